@@ -1,0 +1,90 @@
+"""Docstring sections that the estimators share."""
+
+import re
+import textwrap
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_SECTIONS = {
+    "kernel": """\
+kernel : str or callable, default="auto"
+    A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a callable,
+    a Gaussian-process kernel, "precomputed", "delta" or "distance". "auto" is RBF on
+    the numeric columns times delta on text and categorical ones.
+bandwidth : float or "median", default="median"
+    The sigma of ``exp(-d**2 / (2 * sigma**2))``, or of ``exp(-d1 / sigma)`` for
+    "laplacian". "median" is the median of the positive pairwise distances.
+bandwidth_scale : float, default=1.0
+    Multiplies the bandwidth.
+kernel_params : dict, default=None
+    Passed on to ``kernel``. A ``gamma`` takes the place of ``bandwidth``.""",
+    "kernel_y": """\
+kernel_y : str or callable, default="auto"
+    The kernel of y. "auto" also takes booleans, and up to 20 distinct whole numbers,
+    as class labels.
+bandwidth_y : float or "median", default="median"
+    The bandwidth of y.
+bandwidth_scale_y : float, default=1.0
+    Multiplies the bandwidth of y.""",
+    "null": """\
+null : NullSampler or str, default="auto"
+    A sampler, or "shift", "rotation", "permutation", "vb1" or "vb2". "auto" is
+    rotation for MMD and shifts otherwise; but rotation if a variable is exactly
+    periodic, and permutations if one is sorted.
+n_resamples : int, default=999
+    The number of random draws from the null.""",
+    "alpha": """\
+alpha : float, default=0.05
+    The level of the test.""",
+    "running": """\
+n_jobs : int, default=None
+    The number of joblib workers. The result does not depend on it.
+random_state : int, Generator or RandomState, default=None
+    Seeds the draws.
+verbose : int, default=0
+    1 shows progress and the time remaining.""",
+    "variables": """\
+variables : list, default=None
+    Groups of columns: positions, names, slices or lists. None makes each column a
+    variable. ``kernel``, ``bandwidth``, ``bandwidth_scale`` and ``kernel_params``
+    take one value for all of them, or a list.""",
+    "correction": """\
+correction : {"simple", "holm"}, default="simple"
+    The null is rejected only if every sub-hypothesis is. "simple" reports their
+    largest p-value, which is valid; "holm" the largest Holm-adjusted one.""",
+    "results": """\
+statistic_ : float
+    n times the V-statistic.
+pvalue_ : float
+    Never 0.
+reject_ : bool
+    Whether ``pvalue_ <= alpha``.
+threshold_ : float
+    The statistic above which the null is rejected.
+null_distribution_ : ndarray
+    Draws of the statistic under the null.
+null_ : NullSampler
+    The sampler that was used, with each "auto" resolved.
+bandwidth_, bandwidth_y_ : float or None
+    The bandwidths used, scale included; None for a kernel that has none. With
+    ``variables``, ``bandwidth_`` is a list.""",
+    "sub_results": """\
+hypotheses_ : list of str
+    The sub-hypotheses. The results above are those of the one that decides.
+statistics_, pvalues_, thresholds_ : ndarray
+    One for each sub-hypothesis, uncorrected.
+null_distributions_ : list of ndarray
+    One for each sub-hypothesis.""",
+}
+
+
+def documented(item: T) -> T:
+    """Replace each docstring line ``{section}`` with that section."""
+    item.__doc__ = re.sub(
+        r"^( *)\{(\w+)\}$",
+        lambda match: textwrap.indent(_SECTIONS[match[2]], match[1]),
+        item.__doc__ or "",
+        flags=re.MULTILINE,
+    )
+    return item

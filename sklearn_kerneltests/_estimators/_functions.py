@@ -1,0 +1,187 @@
+"""One-line tests, and the plain statistics."""
+
+from typing import Any, NamedTuple
+
+from .._inputs import Table, as_columns, pool_samples
+from .._runtime import check_flag, execution
+from .._statistics import hsic_estimate, mmd_estimate
+from ._base import KernelTest
+from ._docs import documented
+from ._hsic import HSICTest
+from ._mmd import MMDTest
+
+
+class KernelTestResult(NamedTuple):
+    """The statistic and the p-value of a test."""
+
+    statistic: float
+    pvalue: float
+
+
+def hsic_test(x: Any, y: Any, **params: Any) -> KernelTestResult:
+    """Test whether x and y are independent.
+
+    Parameters
+    ----------
+    x, y : array-like of shape (n_samples,) or (n_samples, n_features)
+        In time order, if they have one.
+    **params
+        Parameters of :class:`HSICTest`.
+
+    Returns
+    -------
+    result : named tuple
+        With the fields ``statistic`` and ``pvalue``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import hsic_test
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 200))
+    >>> hsic_test(x, x**2 + noise).pvalue < 0.001
+    True
+    """
+    test = HSICTest(**params).fit(as_columns(x, "x"), y)
+    return KernelTestResult(test.statistic_, test.pvalue_)
+
+
+def mmd_test(a: Any, b: Any, *more: Any, **params: Any) -> KernelTestResult:
+    """Test whether two or more samples have one distribution.
+
+    Parameters
+    ----------
+    a, b, *more : array-like of shape (n_rows,) or (n_rows, n_features)
+        Each in time order, if it has one.
+    **params
+        Parameters of :class:`MMDTest`.
+
+    Returns
+    -------
+    result : named tuple
+        With the fields ``statistic`` and ``pvalue``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import mmd_test
+    >>> a, b = np.random.default_rng(0).normal(size=(2, 200))
+    >>> mmd_test(a, 2 * b).pvalue < 0.001
+    True
+    """
+    test = MMDTest(**params).fit(*_pooled(params.get("kernel"), a, b, *more))
+    return KernelTestResult(test.statistic_, test.pvalue_)
+
+
+@documented
+def hsic(
+    x: Any,
+    y: Any,
+    *,
+    kernel: Any = "auto",
+    bandwidth: float | str = "median",
+    bandwidth_scale: float = 1.0,
+    kernel_params: dict | None = None,
+    kernel_y: Any = "auto",
+    bandwidth_y: float | str = "median",
+    bandwidth_scale_y: float = 1.0,
+    unbiased: bool = False,
+    normalize: bool = False,
+) -> float:
+    """The Hilbert-Schmidt independence criterion of x and y, with no test.
+
+    Parameters
+    ----------
+    x, y : array-like of shape (n_samples,) or (n_samples, n_features)
+        The two variables.
+    {kernel}
+    {kernel_y}
+    unbiased : bool, default=False
+        The U-statistic, which may be negative, in place of the V-statistic.
+    normalize : bool, default=False
+        Divide by ``sqrt(hsic(x, x) * hsic(y, y))``: centred kernel alignment.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import hsic
+    >>> round(hsic([0.5, 1.5, 4.0], [5.5, 7.5, 12.5], normalize=True), 6)
+    1.0
+    """
+    test = HSICTest(
+        kernel=kernel,
+        bandwidth=bandwidth,
+        bandwidth_scale=bandwidth_scale,
+        kernel_params=kernel_params,
+        kernel_y=kernel_y,
+        bandwidth_y=bandwidth_y,
+        bandwidth_scale_y=bandwidth_scale_y,
+    )
+    check_flag(normalize, "normalize")
+    with execution():
+        sample, (K, L) = _grams(test, as_columns(x, "x"), y)
+        if check_flag(unbiased, "unbiased") and sample.n < 4:
+            raise ValueError(f"unbiased=True needs at least 4 rows; got {sample.n}.")
+        return hsic_estimate(K, L, unbiased=unbiased, normalize=normalize)
+
+
+@documented
+def mmd(
+    a: Any,
+    b: Any,
+    *,
+    kernel: Any = "auto",
+    bandwidth: float | str = "median",
+    bandwidth_scale: float = 1.0,
+    kernel_params: dict | None = None,
+    unbiased: bool = False,
+) -> float:
+    """The squared maximum mean discrepancy of two samples, with no test.
+
+    Parameters
+    ----------
+    a, b : array-like of shape (n_rows,) or (n_rows, n_features)
+        The two samples.
+    {kernel}
+    unbiased : bool, default=False
+        The U-statistic, which may be negative, in place of the V-statistic.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import mmd
+    >>> round(mmd([0, 2], [3, 5], kernel="linear"), 6)
+    9.0
+    """
+    test = MMDTest(
+        kernel=kernel,
+        bandwidth=bandwidth,
+        bandwidth_scale=bandwidth_scale,
+        kernel_params=kernel_params,
+    )
+    with execution():
+        sample, (K,) = _grams(test, *_pooled(kernel, a, b))
+        if check_flag(unbiased, "unbiased") and min(sample.sizes) < 2:
+            raise ValueError(
+                f"unbiased=True needs at least 2 rows a sample; got {sample.sizes}."
+            )
+        return mmd_estimate(K, sample.sizes[0], unbiased=unbiased)
+
+
+def _pooled(kernel: Any, *samples: Any) -> tuple[Any, Any]:
+    if isinstance(kernel, str) and kernel == "precomputed":
+        raise ValueError(
+            "Separate samples have no precomputed kernel. Pass the Gram matrix of the "
+            "pooled rows and their labels to MMDTest(kernel='precomputed').fit."
+        )
+    return pool_samples(*samples)
+
+
+def _grams(test: KernelTest, X: Any, y: Any) -> tuple[Any, list]:
+    sample = test._read(Table(X, "X"), y)
+    return sample, test._grams(sample, test._kernels(sample, test._bandwidths(sample)))

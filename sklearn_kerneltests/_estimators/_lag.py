@@ -1,0 +1,130 @@
+"""The test of independence at every lag."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._grams import Gram
+from .._inputs import Sample, Table
+from .._nulls import Evidence, LagEvidence, NullSampler, Run, scan_lags
+from .._runtime import Array, Seed, check_integer
+from .._statistics import Independence
+from ._base import KernelTest
+from ._docs import documented
+
+
+@documented
+class LagHSICTest(KernelTest):
+    """Test whether X and y are independent at every one of several lags.
+
+    A positive lag m pairs X at time t with y at time t + m, circularly: X leads. By
+    default the largest HSIC among the lags is ranked against the same maximum at
+    every other shift. Other samplers use Bonferroni's correction, which with
+    ``WildBootstrap("vb2", 20, tail="pareto")`` is the procedure of Chwialkowski,
+    Sejdinovic and Gretton (2014).
+
+    Parameters
+    ----------
+    lags : int or sequence of int, default=None
+        M for the lags -M, ..., M, or the lags themselves. None is
+        ``M = max(10, log(n))``, and less for a series of under 42 rows.
+    {kernel}
+    {kernel_y}
+    {null}
+    {alpha}
+    {running}
+
+    Attributes
+    ----------
+    {results}
+    lags_, statistics_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_lags,)
+        The lags, and their results before and after correcting for their number.
+    best_lag_ : int
+        The lag with the most evidence. ``statistic_`` and ``pvalue_`` are its own,
+        and ``threshold_`` is corrected.
+    variable_names_ : list
+        The names of X and y, where they are single named columns.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import LagHSICTest
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> X = make_autoregression(303, random_state=0)
+    >>> test = LagHSICTest().fit(X[3:], X[:-3] ** 2)
+    >>> test.reject_, test.best_lag_
+    (True, 3)
+    """
+
+    _directed = True
+
+    def __init__(
+        self,
+        *,
+        lags: int | Sequence[int] | None = None,
+        kernel: Any = "auto",
+        bandwidth: Any = "median",
+        bandwidth_scale: Any = 1.0,
+        kernel_params: Any = None,
+        kernel_y: Any = "auto",
+        bandwidth_y: float | str = "median",
+        bandwidth_scale_y: float = 1.0,
+        null: NullSampler | str = "auto",
+        n_resamples: int = 999,
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def _read(self, table: Table, y: Any, is_label: Array | None = None) -> Sample:
+        resolve_lags(self.lags, table.n_rows)
+        return super()._read(table, y, is_label)
+
+    def _evidence(
+        self, grams: list[Gram], sample: Sample, run: Run
+    ) -> Iterable[Evidence]:
+        lags = resolve_lags(self.lags, sample.n)
+        return [scan_lags(Independence(*grams), lags, self._sampler(sample), run)]
+
+    def _store(
+        self, evidence: list[Evidence], grams: list[Gram], sample: Sample, run: Run
+    ) -> None:
+        (scan,) = evidence
+        assert isinstance(scan, LagEvidence)
+        self.lags_ = resolve_lags(self.lags, sample.n)
+        self.statistics_ = scan.statistics
+        self.pvalues_ = scan.pvalues
+        self.adjusted_pvalues_ = scan.adjusted
+        self.best_lag_ = int(self.lags_[scan.best])
+        self.variable_names_ = sample.names
+
+
+def resolve_lags(lags: Any, n: int) -> Array:
+    """The lags to test. At least half of the n shifts must remain for the null."""
+    most, furthest = n // 2, (n - 1) // 2
+    widest = (most - 1) // 2
+    if lags is None:
+        lags = min(max(10, int(math.log(n))), widest)
+    if isinstance(lags, str) or not isinstance(lags, Iterable):
+        reach = min(check_integer(lags, "lags, if not a sequence,", 0), n)
+        values = np.arange(-reach, reach + 1)
+    else:
+        values = np.array(list(lags))
+    if (
+        values.ndim != 1
+        or values.dtype.kind not in "iu"
+        or len(set(values)) < len(values)
+    ):
+        raise ValueError(
+            f"lags must be an integer or a sequence of distinct integers; got {lags!r}."
+        )
+    values = values.astype(int)
+    if len(values) > most or np.abs(values).max() > furthest:
+        raise ValueError(
+            f"lags={lags!r} is too long for {n} rows. Pass an integer up to {widest}, "
+            f"or up to {most} lags between -{furthest} and {furthest}."
+        )
+    return values

@@ -1,0 +1,209 @@
+"""HSIC of each column with one target, in batches."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._grams import ColumnGrams, Gram, factor_loosely, make_gram
+from .._inputs import (
+    Diagnostics,
+    Sample,
+    Table,
+    arrangement,
+    check_resolution,
+    check_time_order,
+    read_target,
+)
+from .._kernels import (
+    Kernel,
+    KernelChoice,
+    Variable,
+    build_kernel,
+    resolve_bandwidth,
+    single_column,
+)
+from .._nulls import NullSampler, Permutation, Run, SampledLaw, Shift, named_sampler
+from .._runtime import Array, execution, lazy, map_batches, spans
+from .._statistics import ColumnIndependence, Independence, hsic_estimate
+from ._common import KernelEstimator, automatic_sampler, read_table
+
+_BATCH_VALUES = 2**15
+_BATCHES_A_TASK = 4
+# The columns most likely to be false alarms are those with the smallest p-values.
+_DIAGNOSED = 8
+
+
+def screen_columns(
+    selector: KernelEstimator, X: Any, y: Any, level: Callable[[int], float | None]
+) -> tuple[Array, Array]:
+    """Each column's normalised HSIC with y and its p-value.
+
+    ``level`` gives, for a number of columns, the p-value that must be within reach.
+    """
+    choice, y_choice = selector._choice(), selector._target_choice()
+    if choice.name == "precomputed":
+        raise ValueError(
+            "Each column needs a kernel of its own, so kernel='precomputed' cannot be "
+            "used for screening. Name a kernel, or pass a callable."
+        )
+    sampler = named_sampler(selector.null)
+    if isinstance(selector.null, str) and "tail" in (
+        sampler.get_params() if sampler else ()
+    ):
+        sampler = sampler and sampler.set_params(tail="exponential")
+    run = Run.of(selector.n_resamples, selector.random_state)
+    with execution(selector.n_jobs, selector.verbose):
+        table = read_table(selector, X, reset=True)
+        target, y_table = read_target(
+            y, table, type(selector).__name__, selector.kernel_y
+        )
+        bandwidth = resolve_bandwidth(y_choice, target)
+        kernel = build_kernel(y_choice, target, bandwidth, centred=True)
+        screen = _Screen(choice, sampler, run, target, kernel)
+        return screen.results(table, y_table, level(table.n_columns))
+
+
+@dataclass(frozen=True, eq=False)
+class _Screen:
+    """The target's side of the work, which is done once and shared by all batches."""
+
+    choice: KernelChoice
+    sampler: NullSampler | None
+    run: Run
+    target: Variable
+    target_kernel: Kernel
+
+    def results(
+        self, table: Table, y_table: Table, level: float | None
+    ) -> tuple[Array, Array]:
+        self._target_norm, self._target_arrangement  # noqa: B018 (before the workers)
+        width = _BATCHES_A_TASK * _width(table.n_rows)
+        parts = _Parts(table, spans(table.n_columns, width))
+        results = map_batches(
+            _screen_part, parts, self, label="columns", prefer="processes"
+        )
+        scores, pvalues = np.hstack(list(results))
+        self._diagnose(
+            table, y_table, np.argsort(pvalues, kind="stable")[:_DIAGNOSED], level
+        )
+        return scores, pvalues
+
+    @lazy
+    def _loose_gram(self) -> Gram | None:
+        gram = factor_loosely(self.target_kernel)
+        return None if gram is None else gram.centre()
+
+    @lazy
+    def _gram(self) -> Gram:
+        return self._loose_gram or make_gram(self.target_kernel).centre()
+
+    @lazy
+    def _target_norm(self) -> float:
+        own = hsic_estimate(self._gram, self._gram, unbiased=False, normalize=False)
+        return float(np.sqrt(own)) * len(self.target)
+
+    @lazy
+    def _target_arrangement(self) -> str | None:
+        return arrangement(self.target)
+
+    def _sampler(self, column: Variable) -> NullSampler:
+        if self.sampler is not None:
+            return self.sampler
+        return automatic_sampler([self._target_arrangement, arrangement(column)])
+
+    def _kernel(self, column: Variable) -> Kernel:
+        bandwidth = resolve_bandwidth(self.choice, column)
+        return build_kernel(self.choice, column, bandwidth, centred=True)
+
+    def batch(self, variable: Variable) -> Array:
+        results = np.tile([[0.0], [1.0]], len(variable.columns))
+        if not self._target_norm:
+            return results
+        together: dict[type, list] = {}
+        alone = []
+        for j in np.flatnonzero(variable.varies):
+            column = variable.select([j], f"column {variable.columns[j]!r}")
+            sampler, kernel = self._sampler(column), self._kernel(column)
+            points = single_column(kernel) if self._loose_gram else None
+            if points is not None and type(sampler) in (Shift, Permutation):
+                together.setdefault(type(sampler), []).append(
+                    (j, sampler, kernel, points)
+                )
+            else:
+                alone.append((j, sampler, kernel))
+        for group in together.values():
+            positions, samplers, _, points = zip(*group)
+            grams = ColumnGrams(np.array(points))
+            results[:, positions] = self._together(grams, samplers[0])
+            alone += [own[:3] for own, done in zip(group, grams.complete) if not done]
+        for j, sampler, kernel in alone:
+            results[:, j] = self._alone(kernel, sampler)
+        return results
+
+    def _together(self, grams: ColumnGrams, sampler: NullSampler) -> Array:
+        statistic = ColumnIndependence(grams, self._gram)
+        observed, draws = sampler._sample(statistic, self.run)
+        pvalues = [
+            SampledLaw(own, sampler.tail, skewness).pvalue(value).value
+            for value, own, skewness in zip(observed, draws.T, statistic._skewness)
+        ]
+        norms = np.where(grams.norms > 0, grams.norms, np.inf) * self._target_norm
+        return np.array([(observed * grams.n / norms).clip(0, 1), pvalues])
+
+    def _alone(self, kernel: Kernel, sampler: NullSampler) -> tuple[float, float]:
+        gram = make_gram(kernel, many_passes=sampler._many_passes).centre()
+        evidence = sampler._evidence(Independence(gram, self._gram), self.run)
+        own = hsic_estimate(gram, gram, unbiased=False, normalize=False)
+        score = evidence.statistic / (np.sqrt(own) * self._target_norm) if own else 0
+        return min(max(score, 0), 1), evidence.pvalue.value
+
+    def _diagnose(
+        self, table: Table, y_table: Table, top: Array, level: float | None
+    ) -> None:
+        best = table.take(top.tolist()).read()
+        columns = [
+            best.select([j], f"column {c!r}") for j, c in enumerate(best.columns)
+        ]
+        sample = Sample([*columns, self.target], [], [table, y_table], has_y=True)
+        check_time_order(sample, directed=False)
+        # The median bandwidth suits these checks, whatever the user's kernel.
+        plain = replace(self, choice=KernelChoice())
+        diagnostics = Diagnostics(
+            sample, [*map(plain._kernel, columns), self.target_kernel]
+        )
+        for j, column in enumerate(columns):
+            diagnostics.check((j, len(columns)), self._sampler(column))
+        diagnostics.warn()
+        sampler = self._sampler(columns[0])
+        if (
+            level
+            and (sampler.tail is None or sample.n < 20)
+            and columns[0].varies.any()
+        ):
+            gram = make_gram(self._kernel(columns[0])).centre()
+            law = sampler._evidence(Independence(gram, self._gram), self.run).law
+            check_resolution(law, 1, level)
+
+
+class _Parts(Sequence):
+    """The tasks' columns, cut from the table only as each task is sent off."""
+
+    def __init__(self, table: Table, slices: list[slice]) -> None:
+        self._table, self._slices = table, slices
+
+    def __len__(self) -> int:
+        return len(self._slices)
+
+    def __getitem__(self, position: Any) -> Any:
+        return self._table.take(self._slices[position])
+
+
+def _width(n_rows: int) -> int:
+    return min(max(_BATCH_VALUES // n_rows, 1), 64)
+
+
+def _screen_part(table: Table, screen: _Screen) -> Array:
+    batches = [table.take(s) for s in spans(table.n_columns, _width(table.n_rows))]
+    return np.hstack([screen.batch(batch.read()) for batch in batches])

@@ -1,0 +1,26 @@
+"""Gram matrices in three forms that give the same numbers: dense, factored, streamed.
+
+Statistics use ``Gram`` and the functions below, and never learn the form.
+"""
+
+from ._base import Gram
+from ._choose import forced_form, gram_from_features, make_gram
+from ._columns import ColumnGrams, factor_loosely
+from ._contractions import contractions
+from ._cosines import cosine_basis
+from ._pairs import inner, reordered_inner
+from ._shifts import shifted_inner
+
+__all__ = [
+    "ColumnGrams",
+    "Gram",
+    "contractions",
+    "cosine_basis",
+    "factor_loosely",
+    "forced_form",
+    "gram_from_features",
+    "inner",
+    "make_gram",
+    "reordered_inner",
+    "shifted_inner",
+]

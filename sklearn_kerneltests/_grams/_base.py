@@ -1,0 +1,253 @@
+"""The Gram interface, with every operation written in terms of tiles.
+
+That is the streamed form. The dense form only keeps the tiles, and the factored form
+overrides each operation where its rank makes that cheaper.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from .._kernels import Kernel
+from .._runtime import Array, Index, lazy, memory_budget, spans, sum_batches
+from ._cosines import cosine_basis, segment_slices
+
+# A tile of this shape stays in the processor's cache.
+HEIGHT, WIDTH = 128, 512
+
+
+def fits_dense(n: int) -> bool:
+    """Whether the matrix may be kept. A test holds a few of them at once."""
+    return 8 * n * n <= memory_budget() / 6
+
+
+class Gram(ABC):
+    """A symmetric n by n matrix."""
+
+    n: int
+    #: How many kernels are evaluated for one entry.
+    depth = 1
+    #: Whether to keep the matrix for work that reads it many times.
+    keep = True
+
+    @abstractmethod
+    def tile(self, rows: Index, cols: Index) -> Array:
+        """The entries at ``rows`` by ``cols``. Callers must not write to them."""
+
+    @abstractmethod
+    def diagonal(self) -> Array: ...
+
+    def centre(self) -> "Gram":
+        """The Gram of the features less their mean."""
+        return Centred(self, self.means)
+
+    def __mul__(self, other: "Gram") -> "Gram":
+        """The entrywise product: the Gram of both variables together."""
+        return Product(self, other)
+
+    def take(self, order: Array) -> "Gram":
+        """The Gram of the rows in another order."""
+        return Reordered(self, order)
+
+    @lazy
+    def means(self) -> Array:
+        """The mean of each row."""
+        return self.dot(np.ones((self.n, 1)))[:, 0] / self.n
+
+    @property
+    def stored(self) -> "Gram":
+        """The same matrix, kept in memory if it fits."""
+        return self._kept or self
+
+    @lazy
+    def _kept(self) -> "Gram | None":
+        return Dense(self.matrix()) if self.keep and fits_dense(self.n) else None
+
+    def matrix(self) -> Array:
+        matrix = np.empty((self.n, self.n))
+        for rows in spans(self.n, HEIGHT):
+            for cols in spans(self.n, WIDTH, rows.start):
+                matrix[rows, cols] = tile = self.tile(rows, cols)
+                matrix[cols, rows] = tile.T
+        return matrix
+
+    def dot(self, vectors: Array) -> Array:
+        """``K @ vectors``."""
+        strips = spans(self.n, max(HEIGHT, self.n**0.5))
+        return sum_batches(_dot_strip, strips, self, vectors, label="kernel sums")
+
+    def dot_at(self, rows: Array, vectors: Array) -> Array:
+        """``(K @ vectors)[rows]``, for a few rows."""
+        parts = spans(self.n, WIDTH)
+        return np.sum([self.tile(rows, cols) @ vectors[cols] for cols in parts], axis=0)
+
+    def quadratic(self, weights: Array) -> Array:
+        """``w @ K @ w`` for each row w of ``weights``."""
+        strips = spans(self.n, HEIGHT)
+        columns = np.ascontiguousarray(weights.T)
+        return sum_batches(_quadratic_strip, strips, self, columns, label="kernel sums")
+
+    def cosines(self, m: int, lengths: Sequence[int]) -> tuple[Array, Array]:
+        """``B.T @ K @ B``, where B stacks the first m cosines of each segment of
+        rows; and the same for each segment alone.
+        """
+        basis = np.vstack([cosine_basis(length, m) for length in lengths])
+        strips = [
+            (g, rows, segment.stop)
+            for g, segment in enumerate(segment_slices(lengths))
+            for rows in spans(segment.stop, 2 * HEIGHT, segment.start)
+        ]
+        halves = sum_batches(
+            _cosine_strip, strips, self, basis, len(lengths), label="projections"
+        )
+        parts = halves + halves.transpose(0, 2, 1)
+        return parts.sum(axis=0), parts[:-1]
+
+    def diagonals(self, offsets: slice) -> Array:
+        """``K[t, (t + d) % n]``, a row for each offset d."""
+        width = offsets.stop - offsets.start
+        band = np.empty((width, self.n))
+        for rows in spans(self.n, HEIGHT):
+            start, stop = rows.start + offsets.start, rows.stop + offsets.stop - 1
+            if start >= self.n:
+                start, stop = start - self.n, stop - self.n
+            cols: Index = slice(start, stop)
+            if stop > self.n:
+                cols = np.arange(start, stop) % self.n
+            tile = self.tile(rows, cols)
+            down, right = tile.strides
+            band[:, rows] = as_strided(tile, (width, len(tile)), (right, down + right))
+        return band
+
+
+def _upper(gram: Gram, rows: slice, vectors: Array, stop: int) -> Array:
+    """A strip's upper triangle up to ``stop``, times the vectors. The diagonal
+    block counts half, so that this and its mirror image make the whole.
+    """
+    total = gram.tile(rows, rows) @ vectors[rows] / 2
+    return total + _strip_dot(gram, rows, vectors, rows.stop, stop)
+
+
+def _strip_dot(gram: Gram, rows: slice, vectors: Array, start: int, stop: int) -> Array:
+    total = np.zeros((rows.stop - rows.start, vectors.shape[1]))
+    for cols in spans(stop, WIDTH, start):
+        total += gram.tile(rows, cols) @ vectors[cols]
+    return total
+
+
+def _dot_strip(rows: slice, gram: Gram, vectors: Array) -> Array:
+    total = np.zeros(vectors.shape)
+    total[rows] = gram.tile(rows, rows) @ vectors[rows]
+    for cols in spans(gram.n, WIDTH, rows.stop):
+        tile = gram.tile(rows, cols)
+        total[rows] += tile @ vectors[cols]
+        total[cols] += tile.T @ vectors[rows]
+    return total
+
+
+def _quadratic_strip(rows: slice, gram: Gram, vectors: Array) -> Array:
+    return 2 * np.einsum("ij,ij->j", vectors[rows], _upper(gram, rows, vectors, gram.n))
+
+
+def _cosine_strip(
+    strip: tuple[int, slice, int], gram: Gram, basis: Array, n_segments: int
+) -> Array:
+    segment, rows, stop = strip
+    parts = np.zeros((n_segments + 1, basis.shape[1], basis.shape[1]))
+    parts[segment] = basis[rows].T @ _upper(gram, rows, basis, stop)
+    parts[-1] = basis[rows].T @ _strip_dot(gram, rows, basis, stop, gram.n)
+    return parts
+
+
+class Streamed(Gram):
+    """Evaluates the kernel each time that a tile is asked for."""
+
+    def __init__(self, kernel: Kernel, keep: bool = True) -> None:
+        self.n, self.kernel, self.keep = kernel.n, kernel, keep
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return self.kernel.tile(rows, cols)
+
+    def diagonal(self) -> Array:
+        return self.kernel.diagonal()
+
+
+class Dense(Gram):
+    """Holds the whole matrix."""
+
+    def __init__(self, values: Array) -> None:
+        self.n, self.values = len(values), values
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        if isinstance(cols, slice):
+            return self.values[rows, cols]
+        return self.values[rows].take(cols, axis=1, mode="clip")
+
+    def diagonal(self) -> Array:
+        return self.values.diagonal()
+
+    def centre(self) -> Gram:
+        return Dense(Centred(self, self.means).tile(slice(None), slice(None)))
+
+    @property
+    def stored(self) -> Gram:
+        return self
+
+    def matrix(self) -> Array:
+        return self.values
+
+    def dot(self, vectors: Array) -> Array:
+        return self.values @ vectors
+
+
+class Centred(Gram):
+    def __init__(self, gram: Gram, means: Array) -> None:
+        self.n, self.depth, self.keep = gram.n, gram.depth, gram.keep
+        self.gram, self.offsets = gram, means - means.mean() / 2
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        tile = self.gram.tile(rows, cols) - self.offsets[cols]
+        tile -= self.offsets[rows, None]
+        return tile
+
+    def diagonal(self) -> Array:
+        return self.gram.diagonal() - 2 * self.offsets
+
+
+class Product(Gram):
+    def __init__(self, a: Gram, b: Gram) -> None:
+        self.n, self.a, self.b = a.n, a, b
+        self.depth, self.keep = a.depth + b.depth, a.keep and b.keep
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return self.a.tile(rows, cols) * self.b.tile(rows, cols)
+
+    def diagonal(self) -> Array:
+        return self.a.diagonal() * self.b.diagonal()
+
+
+class Reordered(Gram):
+    def __init__(self, gram: Gram, order: Array) -> None:
+        self.n, self.depth, self.keep = gram.n, gram.depth, gram.keep
+        self.gram, self.order = gram, order
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return self.gram.stored.tile(self.order[rows], self.order[cols])
+
+    def diagonal(self) -> Array:
+        return self.gram.diagonal()[self.order]
+
+
+class Outer(Gram):
+    """Inner products of explicit features, one feature a row."""
+
+    def __init__(self, features: Array) -> None:
+        self.n, self.features = features.shape[1], features
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return self.features[:, rows].T @ self.features[:, cols]
+
+    def diagonal(self) -> Array:
+        return np.einsum("ij,ij->j", self.features, self.features)

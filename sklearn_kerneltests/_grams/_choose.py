@@ -1,0 +1,69 @@
+"""Picks the cheapest form of a Gram."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from .._kernels import Kernel
+from .._runtime import Array
+from ._base import Dense, Gram, Outer, Streamed, fits_dense
+from ._cholesky import TOLERANCE, factorise, isolated_part
+from ._factored import Factored, rank_that_fits
+from ._features import Features
+
+# Up to here the whole matrix costs less than the steps of a factorisation.
+_SMALL = 200
+# Beyond this, reading a matrix back from memory is slower than making its tiles.
+_CACHED = 1500
+
+_forced: ContextVar[str | None] = ContextVar("forced_form", default=None)
+
+
+@contextmanager
+def forced_form(form: str | None) -> Iterator[None]:
+    """Make every Gram "dense", "factored" or "streamed", to test and time them."""
+    token = _forced.set(form)
+    try:
+        yield
+    finally:
+        _forced.reset(token)
+
+
+def make_gram(kernel: Kernel, *, many_passes: bool = False) -> Gram:
+    """The Gram of a kernel. ``many_passes`` says that it will be read once a draw,
+    which makes a higher rank worth its factorisation.
+    """
+    form, n = _forced.get(), kernel.n
+    source = Streamed(kernel, keep=form != "streamed")
+    if kernel.factorable:
+        max_rank = n if form == "factored" else _rank_that_pays(n, many_passes)
+        if form in ("dense", "streamed") or max_rank < 20:
+            max_rank = int(kernel.narrow)  # Still finds a constant, exactly.
+        extra = isolated_part(kernel) if max_rank > 1 else None
+        skip = None if extra is None else extra.row
+        rows = factorise(kernel, max_rank, TOLERANCE, skip) if max_rank else None
+        if rows is not None:
+            features = Features(
+                rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))
+            )
+            return Factored(features, extra, source, insist=form == "factored")
+    worth_keeping = kernel.slow or many_passes or n <= _CACHED
+    if form == "dense" or (form != "streamed" and worth_keeping and fits_dense(n)):
+        whole = kernel.slow or n <= _SMALL
+        return Dense(
+            kernel.tile(slice(None), slice(None)) if whole else source.matrix()
+        )
+    return source
+
+
+def _rank_that_pays(n: int, many_passes: bool) -> int:
+    if many_passes:
+        return min(n // 2, int(14 * n**0.5), rank_that_fits(n))
+    return 0 if n <= _SMALL else min(int(4 * n**0.5), rank_that_fits(n))
+
+
+def gram_from_features(rows: Array) -> Gram:
+    """The Gram ``rows.T @ rows``."""
+    return Factored(Features.of(rows), None, Outer(rows))

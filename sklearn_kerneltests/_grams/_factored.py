@@ -1,0 +1,179 @@
+"""The factored form: low rank, plus a sparse part for outlying rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime import Array, Index, lazy, map_batches, memory_budget
+from ._base import Centred, Gram, Product, Reordered
+from ._cosines import cosine_basis, cosine_transform, segment_slices
+from ._features import Features, principal_axes
+
+# This many features may always be held, since their memory is linear in n.
+_ALWAYS_ALLOWED = 320
+
+
+def rank_that_fits(n: int) -> int:
+    return max(_ALWAYS_ALLOWED, int(memory_budget() / (4 * 8 * n)))
+
+
+class Factored(Gram):
+    """``features`` plus ``extra``, a sparse matrix or None.
+
+    ``source`` is the same matrix in another form, for the work in which the rank is
+    too high to pay. With ``insist`` the features are used all the same.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        extra: sparse.coo_matrix | None,
+        source: Gram,
+        insist: bool = False,
+    ) -> None:
+        self.n, self.depth, self.rank = source.n, source.depth, len(features)
+        self.features, self.extra = features, extra
+        self.source, self.insist = source, insist
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return self.source.tile(rows, cols)
+
+    def diagonal(self) -> Array:
+        return self.source.diagonal() if self.rank else np.zeros(self.n)
+
+    def entries(self, i: Array, j: Array) -> Array:
+        values = self.features.entries(i, j)
+        if self.extra is None:
+            return values
+        return values + np.asarray(self._extra_rows[i, j]).ravel()
+
+    @lazy
+    def _extra_rows(self) -> sparse.csr_matrix:
+        return sparse.csr_matrix(self.extra)
+
+    @lazy
+    def _extra_means(self) -> Array:
+        return np.asarray(self._extra_rows.sum(axis=1)).ravel() / self.n
+
+    @lazy
+    def means(self) -> Array:
+        means = self.features.combine(self.features.sums[:, None] / self.n)[:, 0]
+        return means if self.extra is None else means + self._extra_means
+
+    def centre(self) -> Gram:
+        features = self.features.centre()
+        if self.extra is not None:
+            # Centring adds u 1' + 1 u' to the sparse part: a difference of squares.
+            u = self._extra_means.mean() / 2 - self._extra_means
+            size = np.sqrt(np.sqrt(np.mean(u * u))) or 1.0
+            squares = np.array([u / size + size, u / size - size]) / np.sqrt(2)
+            features = features.extend(squares, np.array([1.0, -1.0]))
+        source = Centred(self.source, self.means)
+        return Factored(features, self.extra, source, self.insist)
+
+    @lazy
+    def _compact(self) -> Features:
+        """The features on principal axes, which leaves a product the fewest pairs."""
+        if self.features.right is not None or isinstance(self.source, Centred):
+            return self.features
+        if (self.features.signs < 0).any():
+            return self.features
+        return principal_axes(self.features.left.copy())
+
+    def __mul__(self, other: Gram) -> Gram:
+        if not isinstance(other, Factored):
+            return Product(self.source, other)
+        source, insist = Product(self.source, other.source), self.insist
+        too_many = self.rank * other.rank > 24 * self.n and not insist
+        if too_many or max(self.rank, other.rank) > rank_that_fits(self.n):
+            return source
+        parts = []
+        if self.extra is not None:
+            parts.append(_scaled(self.extra, other))
+        if other.extra is not None:
+            parts.append(_scaled(other.extra, self.features))
+        extra = sparse.coo_matrix(sum(parts[1:], parts[0])) if parts else None
+        return Factored(self._compact * other._compact, extra, source, insist)
+
+    def take(self, order: Array) -> Gram:
+        extra = self.extra
+        if extra is not None:
+            place = np.argsort(order)
+            where = place[extra.row], place[extra.col]
+            extra = sparse.coo_matrix((extra.data, where), shape=extra.shape)
+        source = Reordered(self.source, order)
+        taken = Factored(self._compact.take(order), extra, source, self.insist)
+        taken.__dict__["_compact"] = taken.features
+        return taken
+
+    @property
+    def _pays(self) -> bool:
+        return self.insist or self.rank < self.n / 2
+
+    @property
+    def stored(self) -> Gram:
+        return self if self._pays else self.source.stored
+
+    def dot(self, vectors: Array) -> Array:
+        if not self._pays:
+            return self.source.dot(vectors)
+        product = self.features.combine(self.features.times(vectors))
+        return product if self.extra is None else product + self._extra_rows @ vectors
+
+    def dot_at(self, rows: Array, vectors: Array) -> Array:
+        return self.dot(vectors)[rows]
+
+    def quadratic(self, weights: Array) -> Array:
+        values = self.features.signs @ np.square(self.features.times(weights.T))
+        if self.extra is not None:
+            ends = weights[:, self.extra.row] * weights[:, self.extra.col]
+            values += ends @ self.extra.data
+        return values
+
+    def cosines(self, m: int, lengths: Sequence[int]) -> tuple[Array, Array]:
+        if not self._pays:
+            return self.source.cosines(m, lengths)
+        segments, features = segment_slices(lengths), self.features
+        blocks = map_batches(
+            _transform, features.blocks(), features, segments, m, label="projections"
+        )
+        each = np.concatenate([np.zeros((len(lengths), 0, m)), *blocks], axis=1)
+        whole, signs = each.sum(axis=0), features.signs
+        total = (whole.T * signs) @ whole
+        within = (each.transpose(0, 2, 1) * signs) @ each
+        if self.extra is not None:
+            rows = np.unique(self.extra.row)
+            inside = [(s.start <= rows) & (rows < s.stop) for s in segments]
+            basis = np.vstack(
+                [
+                    cosine_basis(length, m, rows[mask] - segment.start)
+                    for length, segment, mask in zip(lengths, segments, inside)
+                ]
+            )
+            block = self._extra_rows[rows][:, rows]
+            total += basis.T @ (block @ basis)
+            for part, mask in zip(within, inside):
+                part += basis[mask].T @ (block[mask][:, mask] @ basis[mask])
+        return total, within
+
+
+def _transform(
+    block: slice, features: Features, segments: list[slice], m: int
+) -> Array:
+    rows = features.rows(block)
+    return np.array([cosine_transform(rows[:, segment], m) for segment in segments])
+
+
+def _scaled(extra: sparse.coo_matrix, by: Factored | Features) -> sparse.coo_matrix:
+    values = extra.data * by.entries(extra.row, extra.col)
+    return sparse.coo_matrix((values, (extra.row, extra.col)), shape=extra.shape)
+
+
+def tiled(gram: Gram) -> Gram:
+    """The form of ``gram`` that is read by tiles."""
+    return gram.source if isinstance(gram, Factored) else gram
+
+
+def is_zero(gram: Gram) -> bool:
+    return isinstance(gram, Factored) and not gram.rank

@@ -1,0 +1,102 @@
+"""The sum of the entrywise product of two Grams, with one of them reordered."""
+
+import numpy as np
+
+from .._runtime import Array, spans, sum_batches
+from ._base import HEIGHT, WIDTH, Gram, Reordered
+from ._factored import Factored, is_zero, tiled
+from ._features import BLOCK
+
+# Multiply-adds of a matrix product in the time that one entry of a tile takes.
+_FLOPS_AN_ENTRY = 40
+
+
+def _features_pay(a: Factored, b: Factored) -> bool:
+    entries = a.n / 2 * (a.depth + b.depth)
+    return a.insist or a.rank * b.rank < _FLOPS_AN_ENTRY * entries
+
+
+def inner(a: Gram, b: Gram) -> float:
+    """``(A * B).sum()``."""
+    if is_zero(a) or is_zero(b):
+        return 0.0
+    if isinstance(a, Factored) and isinstance(b, Factored) and _features_pay(a, b):
+        return float(_both_factored(a, b, np.arange(a.n)[None])[0])
+    return _by_tiles(tiled(a), tiled(b))
+
+
+def reordered_inner(a: Gram, b: Gram, orders: Array) -> Array:
+    """``(A * B[order][:, order]).sum()`` for each permutation in ``orders``."""
+    if is_zero(a) or is_zero(b):
+        return np.zeros(len(orders))
+    if isinstance(a, Factored) and isinstance(b, Factored) and _features_pay(a, b):
+        return _both_factored(a, b, orders)
+    if _is_thin(b, a):
+        assert isinstance(b, Factored)
+        return _one_factored(tiled(a).stored, b, orders)
+    if _is_thin(a, b):
+        assert isinstance(a, Factored)
+        return _one_factored(tiled(b).stored, a, invert(orders))
+    a, b = tiled(a).stored, tiled(b)
+    return np.array([_by_tiles(a, Reordered(b, order)) for order in orders])
+
+
+def invert(orders: Array) -> Array:
+    """The inverse of each permutation; -1 marks a row that one never takes."""
+    inverse = np.full(orders.shape, -1)
+    positions = np.arange(orders.shape[-1])
+    for order, place in zip(orders, inverse):
+        place[order] = positions
+    return inverse
+
+
+def _is_thin(gram: Gram, other: Gram) -> bool:
+    if not isinstance(gram, Factored) or gram.extra is not None:
+        return False
+    return gram.rank < _FLOPS_AN_ENTRY * other.depth
+
+
+def _by_tiles(a: Gram, b: Gram) -> float:
+    strips = spans(a.n, HEIGHT)
+    return float(sum_batches(_strip_inner, strips, a, b, label="kernel sums"))
+
+
+def _strip_inner(strip: slice, a: Gram, b: Gram) -> float:
+    # Wide and low, because a reordered matrix is gathered a whole row at a time.
+    total, width = 0.0, 16 * WIDTH
+    for rows in spans(strip.stop, max(16, 2**16 / a.n), strip.start):
+        for cols in spans(a.n, width, rows.start):
+            left, right = a.tile(rows, cols), b.tile(rows, cols)
+            total += 2 * np.einsum("ij,ij", left, right)
+            if cols.start == rows.start:
+                square = slice(len(left))
+                total -= np.einsum("ij,ij", left[:, square], right[:, square])
+    return total
+
+
+def _one_factored(a: Gram, b: Factored, orders: Array) -> Array:
+    rows, values = b.features.rows(), []
+    for part in spans(len(orders), BLOCK / rows.size):
+        moved = rows.take(orders[part], axis=1).reshape(-1, a.n)
+        values.append(b.features.signs @ a.quadratic(moved).reshape(b.rank, -1))
+    return np.concatenate(values)
+
+
+def _both_factored(a: Factored, b: Factored, orders: Array) -> Array:
+    if a.rank < b.rank:  # Move the thinner one.
+        return _both_factored(b, a, invert(orders))
+    moving = np.ascontiguousarray(b.features.rows().T)
+    values = np.empty(len(orders))
+    fixed = a.features.rows() if len(orders) > 1 and a.rank * a.n < 8 * BLOCK else None
+    for part in spans(len(orders), 1 if fixed is None else 2**16 / moving.size):
+        moved = moving.take(orders[part], axis=0, mode="clip")
+        cross = a.features.times(moved[0])[None] if fixed is None else fixed @ moved
+        values[part] = np.square(cross) @ b.features.signs @ a.features.signs
+    if a.extra is not None:
+        i, j = orders[:, a.extra.row].ravel(), orders[:, a.extra.col].ravel()
+        values += b.entries(i, j).reshape(len(orders), -1) @ a.extra.data
+    if b.extra is not None:
+        places = invert(orders)
+        i, j = places[:, b.extra.row].ravel(), places[:, b.extra.col].ravel()
+        values += a.features.entries(i, j).reshape(len(orders), -1) @ b.extra.data
+    return values

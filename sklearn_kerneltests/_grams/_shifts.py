@@ -1,0 +1,132 @@
+"""The sum of the entrywise product of two Grams, at all circular shifts at once."""
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime import Array, memory_budget, spans, sum_batches
+from ._base import Gram
+from ._correlate import Correlator
+from ._factored import Factored, is_zero, tiled
+from ._features import Features, pruning_cut
+
+# FFTs of length n that cost as much as one diagonal of one kernel.
+_FFTS_A_DIAGONAL = 2.2
+_IN_CACHE = 2**16
+
+
+def shifted_inner(a: Gram, b: Gram) -> Array:
+    """``sum_st A[s, t] * B[s + c, t + c]`` for c = 0, ..., n - 1."""
+    if is_zero(a) or is_zero(b):
+        return np.zeros(a.n)
+    if isinstance(a, Factored) and isinstance(b, Factored):
+        if a.rank < b.rank:
+            return _backwards(shifted_inner(b, a))
+        masses = np.outer(a.features.masses, b.features.masses)
+        needed = masses > pruning_cut(masses)
+        # For each feature of b, the number of leading features of a that it meets.
+        reach = (needed * np.arange(1, a.rank + 1)[:, None]).max(axis=0)
+        extra = sum(g.extra.nnz / 2 for g in (a, b) if g.extra is not None)
+        diagonals = a.n / 2 * (a.depth + b.depth)
+        if a.insist or reach.sum() + extra < _FFTS_A_DIAGONAL * diagonals:
+            return _by_features(a, b, reach)
+    return _by_diagonals(tiled(a), tiled(b))
+
+
+def _backwards(values: Array) -> Array:
+    """The values at shifts -c."""
+    return np.roll(values[::-1], 1)
+
+
+def _by_features(a: Factored, b: Factored, reach: Array) -> Array:
+    """One cross-correlation for each pair of features."""
+    correlator = Correlator(a.n)
+    spectra = np.empty(
+        (np.flatnonzero(reach).max() + 1, correlator.length // 2 + 1), complex
+    )
+    for part in spans(len(spectra), max(4, _IN_CACHE / a.n)):
+        spectra[part] = correlator.moving(b.features.rows(part))
+    blocks = spans(int(reach.max()), max(2, _IN_CACHE / a.n))
+    shared = a.features, spectra, b.features.signs, reach, correlator
+    values = sum_batches(_feature_block, blocks, *shared, label="shifts")
+    if a.extra is not None:
+        values += _by_entries(a.extra, b.features, b.extra, correlator)
+    if b.extra is not None:
+        values += _backwards(_by_entries(b.extra, a.features, None, correlator))
+    return values
+
+
+def _feature_block(
+    block: slice,
+    features: Features,
+    spectra: Array,
+    signs: Array,
+    reach: Array,
+    correlator: Correlator,
+) -> Array:
+    own = correlator.fixed(features.rows(block))
+    total = np.zeros(correlator.n)
+    for spectrum, sign, stop in zip(spectra, signs, reach):
+        if stop > block.start:
+            cross = correlator.back(own[: stop - block.start] * spectrum)
+            cross *= cross
+            total += (sign * features.signs[block][: len(cross)]) @ cross
+    return total
+
+
+def _by_entries(
+    entries: sparse.coo_matrix,
+    features: Features,
+    extra: sparse.coo_matrix | None,
+    correlator: Correlator,
+) -> Array:
+    """A sparse matrix against features plus ``extra``: each entry slides along one
+    circular diagonal.
+    """
+    n, total = features.n, np.zeros(features.n)
+    offsets = (entries.col - entries.row) % n
+    rows = features.rows()
+    signed = rows * features.signs[:, None] if (features.signs < 0).any() else rows
+    for offset in np.unique(offsets[2 * offsets <= n]):
+        split = n - offset
+        diagonal = np.concatenate(
+            [
+                np.einsum("ij,ij->j", signed[:, :split], rows[:, offset:]),
+                np.einsum("ij,ij->j", signed[:, split:], rows[:, :offset]),
+            ]
+        )
+        if extra is not None:
+            on = (extra.col - extra.row) % n == offset
+            diagonal[extra.row[on]] += extra.data[on]
+        on = offsets == offset
+        weights = entries.data[on] * _multiplicity(offset, n)
+        if len(weights) == 1:
+            total += weights[0] * np.roll(diagonal, -entries.row[on][0])
+        else:
+            own = correlator.fixed(np.bincount(entries.row[on], weights, n))
+            total += correlator.back(own * correlator.moving(diagonal))
+    return total
+
+
+def _multiplicity(offsets: Array, n: int) -> Array:
+    """Diagonals d and n - d mirror each other, so only the first half is read."""
+    return np.where((offsets == 0) | (2 * offsets == n), 1.0, 2.0)
+
+
+def _by_diagonals(a: Gram, b: Gram) -> Array:
+    """A shift slides along each circular diagonal: one cross-correlation each."""
+    correlator = Correlator(a.n)
+    width = min(384, min(memory_budget() / 8, 2**27) / (8 * a.n))
+    bands = spans(a.n // 2 + 1, width)
+    spectrum = sum_batches(_band, bands, a, b, correlator, label="shifts")
+    return correlator.back(spectrum)
+
+
+def _band(offsets: slice, a: Gram, b: Gram, correlator: Correlator) -> Array:
+    left, right = a.diagonals(offsets), b.diagonals(offsets)
+    weights = _multiplicity(np.arange(offsets.start, offsets.stop), a.n)
+    total = np.zeros(correlator.length // 2 + 1, complex)
+    for part in spans(len(weights), max(4, _IN_CACHE / a.n)):
+        spectra = correlator.fixed(left[part])
+        spectra *= correlator.moving(right[part])
+        total += (weights[part] @ spectra.view(float)).view(complex)
+    return total

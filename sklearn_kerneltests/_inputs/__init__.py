@@ -1,0 +1,21 @@
+"""The one input layer, and the diagnostics that say when not to trust a p-value."""
+
+from ._arrangement import arrangement
+from ._diagnostics import Diagnostics, check_resolution, check_time_order
+from ._pooling import as_columns, pool_samples
+from ._sample import Sample, read_groups, read_target, split_variables
+from ._table import Table
+
+__all__ = [
+    "Diagnostics",
+    "Sample",
+    "Table",
+    "arrangement",
+    "as_columns",
+    "check_resolution",
+    "check_time_order",
+    "pool_samples",
+    "read_groups",
+    "read_target",
+    "split_variables",
+]

@@ -1,0 +1,191 @@
+"""Warnings for when a p-value cannot be trusted. Each fires once a call at most."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from .._kernels import Kernel
+from .._nulls import Law, NullSampler, Permutation
+from .._runtime import Array, spans, warn
+from .._statistics import drift_share, serial_dependence
+from ..exceptions import (
+    NonStationarityWarning,
+    ResolutionWarning,
+    SerialDependenceWarning,
+)
+from ._arrangement import run_starts
+from ._sample import Sample
+
+_DRIFT_SHARE = 0.28
+_MIN_DRIFT_ROWS = 20
+_SERIAL_Z, _SERIAL_SIZE = 4.5, 0.1
+# Along a sorted measurement, a smooth effect is nearly constant over so few rows.
+_LOCAL_ROWS = 12
+# With fewer draws, even a 5% rejection rests on the fitted tail alone.
+_FEW_DRAWS = 19
+
+
+class Diagnostics:
+    """Looks at how a sample's variables depend on time, each variable once."""
+
+    def __init__(self, sample: Sample, kernels: Sequence[Kernel]) -> None:
+        self._sample, self._kernels = sample, kernels
+        edges = np.cumsum([0, *(sample.sizes or [sample.n])])
+        self._segments = _between(edges)
+        self._drifts: dict[int, bool] = {}
+        self._serial: dict[tuple[int, int | None], Array] = {}
+        self._drifting: dict[str, None] = {}
+        self._dependent: dict[str, None] = {}
+        self._sorted: str | None = None
+
+    def check(self, members: Sequence[int], sampler: NullSampler) -> None:
+        """Look at the variables of one test, the last of them first."""
+        # One stationary, or exchangeable, series is enough for a test of independence.
+        needed = 1 if self._sample.sizes else 2
+        if isinstance(sampler, Permutation) and not self._check_serial(members):
+            return
+        drifting = []
+        for left, i in reversed(list(enumerate(members))):
+            if self._is_drifting(i):
+                drifting.append(i)
+            elif len(drifting) + left < needed:
+                return
+        self._drifting.update(self._names(drifting[::-1]))
+
+    def warn(self) -> None:
+        if self._drifting:
+            warn(
+                f"The rows of {_listed(self._drifting)} look non-stationary: they "
+                "drift or trend, and the p-value may be far too small. Test their "
+                "differences (returns, not prices), or remove the trend first.",
+                NonStationarityWarning,
+            )
+        if self._dependent:
+            remedy = "Use null='auto', with the rows in time order."
+            if self._sorted:
+                remedy = (
+                    f"null='auto' permutes when a variable is sorted, as {self._sorted} "
+                    "is. For a before-and-after design use MMDTest; otherwise keep "
+                    "the rows in time order and difference any trend."
+                )
+            warn(
+                f"The rows of {_listed(self._dependent)} are serially dependent, so "
+                f"permuting them gives too small a p-value. {remedy}",
+                SerialDependenceWarning,
+            )
+
+    def _names(self, members: Sequence[int]) -> dict[str, None]:
+        return dict.fromkeys(self._sample.variables[i].name for i in members)
+
+    def _is_drifting(self, i: int) -> bool:
+        if i not in self._drifts:
+            long = [s for s in self._segments if s.stop - s.start >= _MIN_DRIFT_ROWS]
+            shares = (drift_share(self._kernels[i], s) for s in long)
+            # Independent rows have a share of 3 / count, give or take as much.
+            self._drifts[i] = any(s > _DRIFT_SHARE + 5 / count for s, count in shares)
+        return self._drifts[i]
+
+    def _check_serial(self, members: Sequence[int]) -> bool:
+        sample = self._sample
+        arranged = [i for i in members if sample.arrangements[i] == "sorted"]
+        if sample.sizes:
+            found = [i for i in members if self._correlations(i, None).any()]
+        elif arranged:
+            by = min(
+                arranged, key=lambda i: len(run_starts(sample.variables[i].values))
+            )
+            found = [i for i in members if i != by and self._correlations(i, by).any()]
+            if found:
+                self._sorted = sample.variables[by].name
+        else:
+            # Permutations miss the null's mean by the factor 1 + 2 sum(rho_x rho_y).
+            found = [
+                i
+                for a, b in combinations(members, 2)
+                if self._correlations(b, None).any()
+                and self._correlations(a, None) @ self._correlations(b, None) > 0.02
+                for i in (a, b)
+            ]
+        self._dependent.update(self._names(found))
+        return bool(found)
+
+    def _correlations(self, i: int, by: int | None) -> Array:
+        """The clear autocorrelations of variable i, beyond what a sorted one explains."""
+        if (i, by) not in self._serial:
+            segments, n = self._segments, self._sample.n
+            if by is not None:
+                starts = run_starts(self._sample.variables[by].values)
+                segments = spans(n, _LOCAL_ROWS)
+                if len(starts) * _LOCAL_ROWS / 2 <= n:
+                    segments = _between(np.append(starts, n))
+            rho, z = serial_dependence(self._kernels[i], segments)
+            clear = (np.abs(z) > _SERIAL_Z) & (np.abs(rho) > _SERIAL_SIZE)
+            self._serial[i, by] = rho * clear
+        return self._serial[i, by]
+
+
+def _between(edges: Array) -> list[slice]:
+    return [slice(int(a), int(b)) for a, b in zip(edges[:-1], edges[1:])]
+
+
+def _listed(names: dict[str, None]) -> str:
+    shown = list(names)[:5]
+    return " and ".join(shown) + (" and others" if len(names) > 5 else "")
+
+
+def check_resolution(law: Law, multiplicity: float, alpha: float) -> None:
+    """Warn if no value of the statistic could be significant."""
+    draws, floor = len(law.draws), law.floor * multiplicity
+    if not law.floor or not np.ptp(law.draws):
+        return
+    if getattr(law, "tail", None) is None:
+        # Few rows have few orders, so even many draws repeat the largest value.
+        repeats = np.mean(law.draws >= law.draws.max() * (1 - 1e-9))
+        floor = max(floor, repeats * multiplicity * (repeats > 0.05))
+    elif draws >= _FEW_DRAWS:
+        return
+    if floor > alpha:
+        warn(
+            f"The smallest p-value that {draws} draws of these rows resolve is "
+            f"{min(floor, 1):.3g}, above alpha={alpha:g}. Raise n_resamples, use more "
+            "rows, or give the sampler tail='exponential'.",
+            ResolutionWarning,
+        )
+
+
+def check_time_order(sample: Sample, *, directed: bool) -> None:
+    """Warn if a pandas index shows the rows to be out of order.
+
+    ``directed`` says that the result changes when time is reversed.
+    """
+    indexes = [(t.name, t.index) for t in sample.tables if t.index is not None]
+    for name, index in indexes:
+        if type(index).__name__ not in (
+            "DatetimeIndex",
+            "PeriodIndex",
+            "TimedeltaIndex",
+        ):
+            continue
+        series = [index]
+        if sample.order is not None:
+            series = [
+                index[p] for p in np.split(sample.order, np.cumsum(sample.sizes)[:-1])
+            ]
+        unsorted = [s for s in series if not s.is_monotonic_increasing]
+        if not all(s.is_monotonic_decreasing for s in unsorted):
+            cause = "not in time order, which hides their memory from the null"
+        elif unsorted and directed:
+            cause = "in reverse time order, newest first, which flips each lag's sign"
+        else:
+            continue
+        message = f"By its index, the rows of {name} are {cause}. Use sort_index()."
+        return warn(message, SerialDependenceWarning)
+    if len(indexes) == 2:
+        (_, left), (_, right) = indexes
+        if not left.equals(right) and left.is_unique and left.isin(right).all():
+            warn(
+                "X and y have the same index in different orders, and rows are paired "
+                "by position. Use y.loc[X.index] to pair them by label.",
+                SerialDependenceWarning,
+            )

@@ -1,0 +1,197 @@
+"""Kernels bound to their rows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._runtime import Array, Index, spans
+
+# The Gaussian kernel is under 1e-15 beyond this many bandwidths.
+_REACH = 8.5
+
+
+class Kernel(ABC):
+    """The kernel matrix of ``n`` rows, evaluated a tile at a time."""
+
+    n: int
+    #: Known to be positive semi-definite and, for few columns, of low rank.
+    factorable = False
+    #: The rank is set by a count of classes or bandwidths, so the residual of a
+    #: factorisation may fall slowly at first and then at once.
+    narrow = False
+    #: A tile costs so much that the matrix should be kept if it fits.
+    slow = False
+    #: Each row's distance from a centre, in units beyond which the kernel is 0.
+    radii: Array | None = None
+
+    @abstractmethod
+    def tile(self, rows: Index, cols: Index) -> Array:
+        """The entries at ``rows`` by ``cols``. Callers must not write to them."""
+
+    def diagonal(self) -> Array:
+        return np.concatenate([self.tile(s, s).diagonal() for s in spans(self.n, 128)])
+
+
+class _UnitDiagonal(Kernel):
+    def diagonal(self) -> Array:
+        return np.ones(self.n)
+
+
+class Gaussian(_UnitDiagonal):
+    """exp(-d^2 / 2), on points that are centred and in units of the bandwidth."""
+
+    factorable = True
+
+    def __init__(self, points: Array) -> None:
+        self.n, self.narrow = len(points), points.shape[1] == 1
+        self.points = points
+        squares = np.einsum("ij,ij->i", points, points)
+        self.radii = np.sqrt(squares) / _REACH
+        if not self.narrow:
+            # One matrix product gives the whole exponent.
+            self._left = np.column_stack([points, -squares / 2, np.ones(self.n)])
+            self._right = np.vstack([points.T, np.ones(self.n), -squares / 2])
+            far = squares > 1e3
+            self._far = far if far.any() else None
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        if self.narrow:
+            exponent = self.points[rows] - self.points[cols, 0]
+            exponent *= exponent
+            exponent *= -0.5
+            return np.exp(exponent, out=exponent)
+        exponent = self._left[rows] @ self._right[:, cols]
+        if self._far is not None:
+            # The product cancels badly between two rows far from the centre.
+            i, j = np.flatnonzero(self._far[rows]), np.flatnonzero(self._far[cols])
+            if len(i) and len(j):
+                a, b = self.points[rows][i], self.points[cols][j]
+                exponent[np.ix_(i, j)] = -0.5 * cdist(a, b, "sqeuclidean")
+        return np.exp(exponent, out=exponent)
+
+
+class Laplacian(_UnitDiagonal):
+    """exp(-d_1), on points in units of the bandwidth."""
+
+    def __init__(self, points: Array) -> None:
+        self.n, self.points = len(points), points
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return np.exp(-cdist(self.points[rows], self.points[cols], "cityblock"))
+
+
+class Distance(Kernel):
+    """(|x| + |x'| - |x - x'|) / 2."""
+
+    def __init__(self, points: Array) -> None:
+        self.n, self.points = len(points), points / 2
+        self.norms = np.linalg.norm(self.points, axis=1)
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        sums = self.norms[rows, None] + self.norms[cols]
+        sums -= cdist(self.points[rows], self.points[cols])
+        return sums
+
+    def diagonal(self) -> Array:
+        return 2 * self.norms
+
+
+class Delta(_UnitDiagonal):
+    """1 within a class and 0 across, times a Gaussian kernel if one is given."""
+
+    factorable = True
+
+    def __init__(self, codes: Array, times: Gaussian | None = None) -> None:
+        self.n, self.codes, self.times = len(codes), codes, times
+        self.narrow = times is None or times.narrow
+        self.radii = None if times is None else times.radii
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        same = self.codes[rows, None] == self.codes[cols]
+        if self.times is None:
+            return same.astype(float)
+        return self.times.tile(rows, cols) * same
+
+
+class Pairwise(Kernel):
+    """Any function of two arrays of rows. Its every tile is checked."""
+
+    def __init__(
+        self,
+        function: Callable[[Array, Array], Array],
+        points: Array,
+        description: str,
+        *,
+        factorable: bool,
+        slow: bool,
+    ) -> None:
+        self.n, self.points = len(points), points
+        self.function, self.description = function, description
+        self.factorable, self.slow = factorable, slow
+        spread = np.unique(np.linspace(0, self.n - 1, 32).astype(int))
+        check_symmetric(self.tile(spread, spread), description)
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        # Copies: scikit-learn mirrors one triangle if it is given one array twice,
+        # and a user's function may write to its arguments.
+        a, b = self.points[rows].copy(), self.points[cols].copy()
+        with np.errstate(all="ignore"):
+            values = np.asarray(self.function(a, b), dtype=float)
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"The {self.description} returned NaN or infinity. Rescale the data, "
+                "or use a kernel that is defined on all of these rows."
+            )
+        if self.slow and values.shape == (self.n, self.n) and (a == b).all():
+            check_symmetric(values, self.description)
+        return values
+
+
+class Precomputed(Kernel):
+    """A matrix that the user gave."""
+
+    slow = True
+
+    def __init__(self, matrix: Array, name: str) -> None:
+        self.n, self.matrix = len(matrix), matrix
+        if matrix.shape != (self.n, self.n):
+            raise ValueError(
+                f"The precomputed kernel of {name} must be a square matrix, of the "
+                f"rows under test against themselves; got shape {matrix.shape}."
+            )
+        check_symmetric(matrix, f"precomputed kernel of {name}")
+        largest = matrix.max()
+        if matrix.min() >= -1e-6 * largest and matrix.diagonal().max() < 1e-6 * largest:
+            raise ValueError(
+                f"The precomputed kernel of {name} looks like a matrix of distances: "
+                "its diagonal is 0 and the rest is positive. Pass similarities, such "
+                "as np.exp(-D**2 / (2 * np.median(D)**2))."
+            )
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return self.matrix[rows][:, cols]
+
+    def diagonal(self) -> Array:
+        return self.matrix.diagonal()
+
+
+def single_column(kernel: Kernel) -> Array | None:
+    """The points x for which the kernel is exp(-(x - x')^2 / 2), if there are any."""
+    if isinstance(kernel, Gaussian) and kernel.narrow:
+        return kernel.points[:, 0]
+    if isinstance(kernel, Delta) and kernel.times is None:
+        return kernel.codes * 2 * _REACH
+    return None
+
+
+def check_symmetric(matrix: Array, description: str) -> None:
+    tolerance = 1e-6 * max(matrix.max(), -matrix.min())  # float32 rounding passes
+    for rows in spans(len(matrix), 128):
+        gap = np.abs(matrix[rows] - matrix[:, rows].T).max()
+        if gap > tolerance:
+            raise ValueError(
+                f"The {description} is not symmetric: k(a, b) and k(b, a) differ by "
+                f"up to {gap:.3g}. Use a symmetric kernel, such as their mean."
+            )

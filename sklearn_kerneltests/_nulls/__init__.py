@@ -1,0 +1,32 @@
+"""Null samplers and p-values. They see a statistic's interface, and no kernel."""
+
+from ._aggregate import aggregate
+from ._base import Evidence, NullSampler, Run
+from ._corrections import adjust, deciding
+from ._lags import LagEvidence, scan_lags
+from ._laws import Law, SampledLaw
+from ._permutation import Permutation
+from ._pvalue import PValue
+from ._resolve import named_sampler
+from ._rotation import Rotation
+from ._shift import Shift
+from ._wild import WildBootstrap
+
+__all__ = [
+    "Evidence",
+    "LagEvidence",
+    "Law",
+    "NullSampler",
+    "PValue",
+    "Permutation",
+    "Rotation",
+    "Run",
+    "SampledLaw",
+    "Shift",
+    "WildBootstrap",
+    "adjust",
+    "aggregate",
+    "deciding",
+    "named_sampler",
+    "scan_lags",
+]

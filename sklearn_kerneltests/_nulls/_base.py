@@ -1,0 +1,168 @@
+"""The sampler base class: seeding, batching, and the step from draws to evidence."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._runtime import Array, Seed, check_choice, check_integer, map_batches, spans
+from .._statistics import Statistic
+from ._laws import Law, SampledLaw
+from ._pvalue import PValue
+
+_BATCH_DRAWS = 64
+_BATCH_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class Run:
+    """The settings of one fit. All of its hypotheses and candidates share them, and
+    so share their draws.
+    """
+
+    n_resamples: int
+    entropy: int
+    #: Refine the top rank even if the sampler has no ``tail``.
+    refine: bool = False
+
+    @staticmethod
+    def of(n_resamples: Any, random_state: Seed, *, scoring: bool = False) -> "Run":
+        """A run for ``score`` is repeatable and leaves a generator as it was."""
+        count = check_integer(n_resamples, "n_resamples", 1)
+        if scoring:
+            random_state = 0 if random_state is None else copy.deepcopy(random_state)
+        if random_state is None:
+            random_state = np.random.default_rng()
+        if isinstance(random_state, np.random.Generator | np.random.RandomState):
+            return Run(count, int.from_bytes(random_state.bytes(16), "little"), scoring)
+        name = "random_state, if not None, a Generator or a RandomState,"
+        return Run(count, check_integer(random_state, name, 0), scoring)
+
+    def rng(self, batch: int) -> np.random.Generator:
+        # The first key keeps these streams apart from the user's, who may have made
+        # the data with the same seed.
+        seeds = np.random.SeedSequence(self.entropy, spawn_key=(0x4B54, batch))
+        return np.random.default_rng(seeds)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The outcome for one hypothesis.
+
+    ``pvalue`` is that of ``statistic`` under ``law``, times ``multiplicity``.
+    """
+
+    statistic: float
+    pvalue: PValue
+    law: Law
+    sampler: "NullSampler"
+    multiplicity: int = 1
+
+
+class NullSampler(BaseEstimator, ABC):
+    """Base class of the ways to draw a statistic under the null hypothesis.
+
+    A subclass stores its settings in ``__init__`` and defines :meth:`draw`. It then
+    works as ``null=`` of every test, with any ``n_jobs`` and joblib backend.
+
+    Attributes
+    ----------
+    tail : {None, "exponential", "pareto"}
+        How to refine small p-values. A subclass may make it a parameter.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import HSICTest, NullSampler
+    >>> class Shuffle(NullSampler):
+    ...     def draw(self, statistic, n_draws, rng):
+    ...         shape = n_draws, statistic.n_moving, statistic.n_samples
+    ...         return statistic.reordered(rng.random(shape).argsort())
+    >>> X = np.random.default_rng(0).normal(size=(100, 1))
+    >>> HSICTest(null=Shuffle(), random_state=0).fit(X, X**2).pvalue_
+    0.001
+    """
+
+    tail: str | None = None
+
+    @abstractmethod
+    def draw(
+        self, statistic: Statistic, n_draws: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw one batch of values of the statistic under the null.
+
+        Parameters
+        ----------
+        statistic : Statistic
+            Evaluates the test's statistic under weights or reorderings.
+        n_draws : int
+            The size of the batch.
+        rng : numpy.random.Generator
+            The batch's own generator. Use no other source of randomness.
+
+        Returns
+        -------
+        ndarray of shape (n_draws,)
+        """
+
+    #: Whether the Grams are read once a draw, and not just a few times.
+    _many_passes = True
+
+    def _check(self) -> None:
+        check_choice(self.tail, "tail", (None, "exponential", "pareto"))
+
+    def _resolved(self, statistic: Statistic) -> "NullSampler":
+        """The sampler with each "auto" setting replaced by what it comes to."""
+        return self
+
+    def _sample(self, statistic: Statistic, run: Run) -> tuple[Any, Array]:
+        """The observed value and the draws."""
+        return statistic.observed, self._in_batches(self.draw, statistic, run)
+
+    def _in_batches(
+        self, draw: Callable[..., Array], statistic: Statistic, run: Run
+    ) -> Array:
+        size = min(_BATCH_DRAWS, _BATCH_VALUES / statistic.n_samples)
+        batches = list(
+            enumerate(s.stop - s.start for s in spans(run.n_resamples, size))
+        )
+        draws = map_batches(_draw, batches, draw, statistic, run, label="draws")
+        return np.concatenate(list(draws))
+
+    def _tail(self, run: Run) -> str | None:
+        return self.tail or ("exponential" if run.refine else None)
+
+    def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
+        sampler = self._resolved(statistic)
+        observed, draws = sampler._sample(statistic, run)
+        skewness, noise = statistic._skewness, statistic._noise
+        law = SampledLaw(draws, self._tail(run), skewness, noise=noise)
+        observed = without_noise(observed, law.tolerance / 1000 + noise)
+        return Evidence(observed, law.pvalue(observed), law, sampler)
+
+
+def without_noise(value: float, noise: float) -> float:
+    if not np.isfinite(value):
+        raise ValueError(
+            f"The statistic is {value}: the kernel's values are too large for float64. "
+            "Rescale the data, for example with StandardScaler."
+        )
+    return float(value) if abs(value) > noise else 0.0
+
+
+def _draw(
+    batch: tuple[int, int], draw: Callable[..., Array], statistic: Statistic, run: Run
+) -> Array:
+    position, count = batch
+    values = np.asarray(draw(statistic, count, run.rng(position)), dtype=float)
+    if values.shape[:1] != (count,) or not np.isfinite(values).all():
+        raise ValueError(
+            f"{draw.__qualname__} must return n_draws={count} finite values; it "
+            f"returned shape {values.shape}, with {np.isfinite(values).sum()} finite. "
+            "If the kernel overflows, rescale the data."
+        )
+    return values

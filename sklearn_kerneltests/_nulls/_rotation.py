@@ -1,0 +1,117 @@
+"""The rotation null, whose p-value is analytic."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_ndtr
+
+from .._runtime import Array, lazy
+from .._statistics import Statistic
+from ._base import Evidence, NullSampler, Run, without_noise
+from ._laws import TIE, Law
+from ._pvalue import PValue
+from ._spectrum import MIN_BLOCK, spectrum
+
+_NEARLY_FLAT = 0.8
+
+
+class Rotation(NullSampler):
+    """Compare the statistic with random directions among its slow oscillations.
+
+    The statistic is the squared mean of a series in a Hilbert space. Where the
+    spectrum of that series is flat, its projections on the first cosines in time are
+    independent and alike, so the mean is just one direction among them. There is no
+    block length to tune, and the p-value is analytic; ``n_resamples`` only sets the
+    length of ``null_distribution_``.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import Rotation, mmd_test
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> a, b = make_autoregression(300, n_features=2, random_state=0).T
+    >>> mmd_test(a, b + 2, null=Rotation()).pvalue < 0.001
+    True
+    """
+
+    _many_passes = False
+
+    def draw(
+        self, statistic: Statistic, n_draws: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw one batch. See :meth:`NullSampler.draw`."""
+        return _directions(np.linalg.eigh(_flat_block(statistic)), n_draws, rng)
+
+    def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
+        block = _flat_block(statistic)
+        observed = without_noise(block[0, 0], statistic._noise)
+        law = RotationLaw(block, run, statistic._noise)
+        return Evidence(observed, law.pvalue(observed), law, self)
+
+
+def _flat_block(statistic: Statistic) -> Array:
+    """The projections' products where the spectrum is nearly flat, whitened."""
+    products, shape, _ = spectrum(statistic)
+    size = int(np.count_nonzero(shape >= _NEARLY_FLAT))
+    if shape[-1] < 1:
+        n = min(statistic.segments)
+        size = min(size, int(0.4 * n ** (2 / 3)) + 1)  # The usual fixed-b rule.
+    size = min(max(size, MIN_BLOCK), len(products))
+    scale = shape[:size] ** -0.5
+    return products[:size, :size] * np.outer(scale, scale)
+
+
+def _directions(
+    eigen: tuple[Array, Array], n_draws: int, rng: np.random.Generator
+) -> Array:
+    # Drawn in the cosines' own coordinates, a cosine at a time, so that blocks of
+    # different kernels and sizes share their directions as far as they go.
+    values, axes = eigen
+    squares = np.square(axes.T @ rng.standard_normal((len(values), n_draws)))
+    return values @ squares / squares.sum(axis=0)
+
+
+class RotationLaw(Law):
+    """The law of ``u @ block @ u``, for u uniform on the sphere."""
+
+    floor = 0.0
+
+    def __init__(self, block: Array, run: Run, noise: float) -> None:
+        self._block, self._run = block, run
+        self._values = np.linalg.eigvalsh(block)
+        self._tolerance = TIE * np.abs(self._values).mean() + noise
+
+    @lazy
+    def draws(self) -> Array:  # type: ignore[override]
+        eigen = np.linalg.eigh(self._block)
+        return _directions(eigen, self._run.n_resamples, self._run.rng(0))
+
+    def pvalue(self, value: float) -> PValue:
+        if value <= self._values[0] + self._tolerance:
+            return PValue(1.0)
+        return PValue(1.0, _log_positive(self._values - value))
+
+    def threshold(self, level: float) -> float:
+        low, high = self._values[0], self._values[-1]
+
+        def excess(value: float) -> float:
+            return self.pvalue(value).log - math.log(level)
+
+        if excess(high) > 0:
+            return math.inf
+        return float(brentq(excess, low, high, xtol=1e-10 * (high - low)))
+
+
+def _log_positive(weights: Array) -> float:
+    """log P(sum_i weights_i z_i^2 >= 0) for standard normal z, by saddlepoint."""
+    w = weights / np.abs(weights).max()
+    # The largest weight is never negative, but for rounding.
+    w[-1] = max(w[-1], 1e-14)
+    low, high = (1 - 1e-12) / (2 * w.min()), (1 - 1e-12) / (2 * w.max())
+    s = brentq(lambda s: (w / (1 - 2 * s * w)).sum(), low, high, xtol=1e-14)
+    root = math.copysign(math.sqrt(max(np.log1p(-2 * s * w).sum(), 0)), s)
+    if abs(root) < 1e-4:
+        skewness = 8 * (w**3).sum() / (2 * (w**2).sum()) ** 1.5
+        return float(log_ndtr(-skewness / 6))
+    u = s * math.sqrt(2 * np.square(w / (1 - 2 * s * w)).sum())
+    return float(log_ndtr(-root - math.log(u / root) / root))

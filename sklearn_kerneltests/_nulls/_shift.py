@@ -1,0 +1,78 @@
+"""Circular shifts."""
+
+from typing import Any
+
+import numpy as np
+
+from .._runtime import Array, check_integer
+from .._statistics import Statistic
+from ._base import NullSampler, Run
+
+
+class Shift(NullSampler):
+    """Shift one series against the other, circularly, keeping each one's memory.
+
+    Every shift is used, whatever ``n_resamples``, so the result is not random. Only
+    where there are too many (several blocks to move, or Streitberg's statistic on a
+    long series) are ``n_resamples`` of them drawn.
+
+    Parameters
+    ----------
+    min_shift : int, default=1
+        The smallest shift. Leaving out the small ones raises false positives.
+    max_shift : int, default=None
+        The largest shift. None is ``n - min_shift``, as far from a full turn.
+    tail : {None, "exponential", "pareto"}, default="exponential"
+        As for :class:`Permutation`.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import HSICTest, Shift
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> X = make_autoregression(200, random_state=0)
+    >>> HSICTest(null=Shift(tail=None)).fit(X, X**2).pvalue_
+    0.005
+    """
+
+    _many_passes = False
+
+    def __init__(
+        self,
+        min_shift: int = 1,
+        max_shift: int | None = None,
+        tail: str | None = "exponential",
+    ) -> None:
+        self.min_shift = min_shift
+        self.max_shift = max_shift
+        self.tail = tail
+
+    def draw(
+        self, statistic: Statistic, n_draws: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw one batch of random shifts. See :meth:`NullSampler.draw`."""
+        allowed = self._allowed(statistic.n_samples)
+        shape = n_draws, statistic.n_moving
+        return statistic._shifted(rng.integers(allowed.start, allowed.stop, shape))
+
+    def _check(self) -> None:
+        super()._check()
+        check_integer(self.min_shift, "min_shift", 1)
+        if self.max_shift is not None:
+            check_integer(self.max_shift, "max_shift", self.min_shift)
+
+    def _allowed(self, n: int) -> slice:
+        last = n - self.min_shift if self.max_shift is None else self.max_shift
+        if not self.min_shift <= last < n:
+            raise ValueError(
+                f"{self!r} does not fit {n} rows. Pass max_shift below {n}, or "
+                f"min_shift of at most {n // 2}."
+            )
+        return slice(self.min_shift, last + 1)
+
+    def _sample(self, statistic: Statistic, run: Run) -> tuple[Any, Array]:
+        allowed = self._allowed(statistic.n_samples)
+        few = allowed.stop - allowed.start <= run.n_resamples
+        if statistic.n_moving > 1 or not (statistic._fast_shifts or few):
+            return super()._sample(statistic, run)
+        shifts = statistic.shifts()
+        return shifts[0], shifts[allowed]

@@ -1,0 +1,97 @@
+"""The wild bootstrap."""
+
+import math
+
+import numpy as np
+from scipy.signal import lfilter
+from sklearn.base import clone
+
+from .._runtime import Array, check_choice, check_positive
+from .._statistics import Statistic
+from ._base import NullSampler
+from ._spectrum import spectrum
+
+
+class WildBootstrap(NullSampler):
+    """Weight the rows with a random autoregressive process.
+
+    The method of Chwialkowski, Sejdinovic and Gretton (2014). For ``MMDTest`` each
+    group gets a process of its own, unless ``paired=True``.
+
+    Parameters
+    ----------
+    variant : {"vb1", "vb2"}, default="vb1"
+        "vb2" centres the weights, which gives more power and more false positives.
+    block_length : float or "auto", default="auto"
+        The weights have the AR(1) coefficient ``exp(-1 / block_length)``. The papers
+        use 20. "auto" follows the memory in the data; the fitted test's ``null_``
+        holds the value.
+    tail : {None, "exponential", "pareto"}, default=None
+        As for :class:`Permutation`.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import HSICTest, WildBootstrap
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> X = make_autoregression(500, random_state=0)
+    >>> null = WildBootstrap("vb2", block_length=20)
+    >>> HSICTest(null=null, random_state=0).fit(X, X**2).pvalue_
+    0.001
+    """
+
+    def __init__(
+        self,
+        variant: str = "vb1",
+        block_length: float | str = "auto",
+        tail: str | None = None,
+    ) -> None:
+        self.variant = variant
+        self.block_length = block_length
+        self.tail = tail
+
+    def draw(
+        self, statistic: Statistic, n_draws: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw one batch. See :meth:`NullSampler.draw`."""
+        a = math.exp(-1 / self._block_length(statistic))
+        processes = []
+        for length in statistic.segments:
+            steps = rng.standard_normal((n_draws, length))
+            steps[:, 1:] *= math.sqrt(1 - a * a)
+            process = lfilter([1.0], [1.0, -a], steps)
+            if self.variant == "vb2":
+                process -= process.mean(axis=1, keepdims=True)
+            processes.append(process)
+        return statistic.weighted(np.hstack(processes))
+
+    @property
+    def _is_auto(self) -> bool:
+        return isinstance(self.block_length, str) and self.block_length == "auto"
+
+    def _check(self) -> None:
+        super()._check()
+        check_choice(self.variant, "variant", ("vb1", "vb2"))
+        if not self._is_auto:
+            check_positive(self.block_length, "block_length, if not 'auto',")
+
+    def _resolved(self, statistic: Statistic) -> NullSampler:
+        return clone(self).set_params(block_length=self._block_length(statistic))
+
+    def _block_length(self, statistic: Statistic) -> float:
+        """Short blocks lose the share memory / length of the long-run variance, and
+        long ones leave n / length effective draws, so the length goes with
+        sqrt(memory * n).
+        """
+        if not self._is_auto:
+            return self.block_length  # type: ignore[return-value]
+        n = min(statistic.segments)
+        balanced = math.sqrt(spectrum(statistic).memory * n)
+        # The spectrum shows no memory shorter than about n / 1000 rows.
+        shortest = max(1.0, n / 200)
+        return max(
+            shortest, min(_FACTOR[self.variant] * balanced, n / _FEWEST[self.variant])
+        )
+
+
+_FACTOR = {"vb1": 1.0, "vb2": 0.6}
+_FEWEST = {"vb1": 10, "vb2": 12}

@@ -1,0 +1,13 @@
+"""Displays of fitted tests. They read public results only, and import matplotlib late."""
+
+from ._graph import DependenceGraphDisplay
+from ._lag import LagDisplay
+from ._null import NullDistributionDisplay
+from ._witness import WitnessDisplay
+
+__all__ = [
+    "DependenceGraphDisplay",
+    "LagDisplay",
+    "NullDistributionDisplay",
+    "WitnessDisplay",
+]

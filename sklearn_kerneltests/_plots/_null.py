@@ -1,0 +1,151 @@
+"""The null distribution beside the observed statistic."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._runtime import Array
+from ._base import ACCENT, LIMIT, PLAIN, fitted_test, format_pvalue, pyplot
+
+# A statistic this many times the draws' range away would squeeze them into one bar.
+_FAR = 2.0
+
+
+class NullDistributionDisplay:
+    """Draws from the null, the threshold and the statistic: a panel a sub-hypothesis.
+
+    Parameters
+    ----------
+    null_distributions : sequence of ndarray
+    statistics, thresholds, pvalues : sequence of float
+    titles : sequence of str
+        One of each for every panel.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them if there are several panels
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import HSICTest, NullDistributionDisplay
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> X = make_autoregression(random_state=0)
+    >>> display = NullDistributionDisplay.from_estimator(HSICTest().fit(X, X**2))
+    """
+
+    def __init__(
+        self,
+        *,
+        null_distributions: Sequence[Array],
+        statistics: Sequence[float],
+        thresholds: Sequence[float],
+        pvalues: Sequence[float],
+        titles: Sequence[str],
+    ) -> None:
+        self.null_distributions = null_distributions
+        self.statistics = statistics
+        self.thresholds = thresholds
+        self.pvalues = pvalues
+        self.titles = titles
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, ax: Any = None
+    ) -> "NullDistributionDisplay":
+        """Plot a fitted test.
+
+        Parameters
+        ----------
+        estimator : fitted test, or a pipeline that ends in one
+        ax : matplotlib Axes or array of them, default=None
+            One for each panel, or one to be divided among them.
+
+        Returns
+        -------
+        NullDistributionDisplay
+        """
+        test = fitted_test(estimator, "null_distribution_", "a fitted test")
+        several = hasattr(test, "hypotheses_")
+        return cls(
+            null_distributions=test.null_distributions_
+            if several
+            else [test.null_distribution_],
+            statistics=test.statistics_ if several else [test.statistic_],
+            thresholds=test.thresholds_ if several else [test.threshold_],
+            pvalues=test.pvalues_ if several else [test.pvalue_],
+            titles=test.hypotheses_ if several else [type(test).__name__],
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> "NullDistributionDisplay":
+        """Draw the panels.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of them, default=None
+
+        Returns
+        -------
+        self
+        """
+        panels = _panels(ax, len(self.titles))
+        for i, panel in enumerate(panels):
+            _draw(
+                panel,
+                self.null_distributions[i],
+                self.statistics[i],
+                self.thresholds[i],
+            )
+            title = f"{self.titles[i]}\n{format_pvalue(self.pvalues[i])}"
+            panel.set_title(title, fontsize="medium")
+        panels[0].legend(loc="upper center", fontsize="small")
+        self.ax_ = panels[0] if len(panels) == 1 else np.array(panels, dtype=object)
+        self.figure_ = panels[0].figure
+        return self
+
+
+def _panels(ax: Any, count: int) -> list:
+    columns = min(count, 3 if count <= 6 else 4)
+    rows = -(-count // columns)
+    if ax is None:
+        size = (6.4, 3.6) if count == 1 else (3.6 * columns, 3 * rows)
+        ax = pyplot().subplots(figsize=size, layout="constrained")[1]
+    panels = list(np.ravel(ax))
+    if len(panels) == count:
+        return panels
+    if len(panels) != 1:
+        raise ValueError(f"ax must be 1 or {count} axes; got {len(panels)}.")
+    figure, grid = (
+        panels[0].figure,
+        panels[0].get_subplotspec().subgridspec(rows, columns),
+    )
+    panels[0].remove()
+    return [figure.add_subplot(grid[i]) for i in range(count)]
+
+
+def _draw(ax: Any, draws: Array, statistic: float, threshold: float) -> None:
+    low, high = float(draws.min()), float(draws.max())
+    span = high - low
+    if span <= 1e-6 * abs(high):
+        span = abs(high) or 1.0
+    ax.hist(draws, 40, (low, low + span), color=PLAIN, label="null draws")
+    if np.isfinite(threshold):
+        ax.axvline(threshold, color=LIMIT, linestyle="--", label="threshold")
+        high = max(high, threshold)
+    if statistic <= high + _FAR * span:
+        ax.axvline(statistic, color=ACCENT, linewidth=2, label="observed")
+    else:
+        ax.set_xlim(right=high + span / 2)
+        ax.annotate(
+            f"observed\n{statistic:.3g}",
+            (1, 0.3),
+            (0.82, 0.3),
+            xycoords="axes fraction",
+            ha="center",
+            va="center",
+            color=ACCENT,
+            arrowprops={"arrowstyle": "->", "color": ACCENT},
+        )
+    ax.set(xlabel="statistic", ylabel="draws")
+    ax.locator_params(axis="x", nbins=5)

@@ -1,0 +1,29 @@
+"""What every layer may use: parameter checks, the memory budget, batches, progress.
+
+Nothing here knows about kernels or hypotheses.
+"""
+
+from ._checks import check_choice, check_flag, check_integer, check_positive, warn
+from ._lazy import lazy
+from ._memory import memory_budget, require_memory, share_memory
+from ._parallel import execution, map_batches, spans, sum_batches
+from ._types import Array, Index, Seed
+
+__all__ = [
+    "Array",
+    "Index",
+    "Seed",
+    "check_choice",
+    "check_flag",
+    "check_integer",
+    "check_positive",
+    "execution",
+    "lazy",
+    "map_batches",
+    "memory_budget",
+    "require_memory",
+    "share_memory",
+    "spans",
+    "sum_batches",
+    "warn",
+]

@@ -1,0 +1,187 @@
+"""Batches of work through joblib, with the same bits for any workers and backend.
+
+Batches are cut from the problem alone, each runs on one BLAS thread, and their
+results are combined in order.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from itertools import islice
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn import config_context, get_config
+from threadpoolctl import ThreadpoolController
+
+from ._checks import check_integer
+from ._progress import show_finished, with_progress
+
+T = TypeVar("T")
+
+_MAX_ATTEMPTS = 4
+
+
+class _OneBlasThread:
+    """Holds BLAS at one thread while any thread of the process is inside."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._depth = 0
+        self._controller: Any = None
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._depth:
+                self._controller = self._controller or ThreadpoolController()
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._depth += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            if not self._depth:
+                self._limit.restore_original_limits()
+
+
+class _Job:
+    """A function with the data that all its batches share."""
+
+    def __init__(self, function: Callable[..., Any], shared: tuple) -> None:
+        self.function, self.shared = function, shared
+        self.working_memory = get_config()["working_memory"]
+        self.abandoned = False
+
+    def __sizeof__(self) -> int:
+        # joblib's dask backend sends an argument to the cluster once, instead of
+        # with every batch, if it reports more than a kilobyte.
+        return 2**20
+
+
+@dataclass(frozen=True)
+class _Settings:
+    n_jobs: int | None = 1
+    verbose: int = 0
+    job: _Job | None = None
+
+
+_one_blas_thread = _OneBlasThread()
+_settings: ContextVar[_Settings | None] = ContextVar("settings", default=None)
+
+
+@contextmanager
+def _using(settings: _Settings) -> Iterator[None]:
+    token = _settings.set(settings)
+    try:
+        with _one_blas_thread, np.errstate(under="ignore"):
+            yield
+    finally:
+        _settings.reset(token)
+
+
+@contextmanager
+def execution(n_jobs: Any = None, verbose: Any = 0) -> Iterator[None]:
+    """Set the workers and the progress display for all batches inside."""
+    if n_jobs is not None:
+        message = f"n_jobs must be None or a non-zero integer; got {n_jobs!r}."
+        if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral):
+            raise TypeError(message)
+        if n_jobs == 0:
+            raise ValueError(message)
+    if not isinstance(verbose, bool):
+        check_integer(verbose, "verbose", 0)
+    start = time.monotonic()
+    with _using(_Settings(n_jobs, verbose)):
+        yield
+    if verbose:
+        show_finished(time.monotonic() - start)
+
+
+def spans(stop: int, size: float, start: int = 0) -> list[slice]:
+    """``start:stop`` cut into slices of at most ``size``, and at least 1."""
+    step = max(int(size), 1)
+    return [slice(i, min(i + step, stop)) for i in range(start, stop, step)]
+
+
+def map_batches(
+    function: Callable[..., T],
+    batches: Sequence[Any],
+    *shared: Any,
+    label: str,
+    prefer: str = "threads",
+) -> Iterator[T]:
+    """Yield ``function(batch, *shared)`` for each batch, in order.
+
+    Only the outermost call with several batches uses workers and shows progress.
+    """
+    settings = _settings.get() or _Settings()
+    if settings.job is not None:
+        return _nested(function, batches, shared, settings.job)
+    job = _Job(function, shared)
+    if len(batches) == 1:
+        return iter([function(batches[0], *shared)])
+    results: Iterator[T]
+    if settings.n_jobs == 1 or effective_n_jobs(settings.n_jobs) == 1:
+        results = (_run(job, batch) for batch in batches)
+    else:
+        results = _distributed(job, batches, settings.n_jobs, prefer)
+    if settings.verbose and batches:
+        return with_progress(results, len(batches), label)
+    return results
+
+
+def sum_batches(
+    function: Callable[..., Any], batches: Sequence[Any], *shared: Any, label: str
+) -> Any:
+    return sum(map_batches(function, batches, *shared, label=label))
+
+
+def _run(job: _Job, batch: Any) -> Any:
+    with config_context(working_memory=job.working_memory), _using(_Settings(job=job)):
+        return job.function(batch, *job.shared)
+
+
+def _nested(
+    function: Callable[..., T], batches: Sequence[Any], shared: tuple, job: _Job
+) -> Iterator[T]:
+    for batch in batches:
+        # Ctrl-C reaches the main thread only; this is how worker threads stop.
+        if job.abandoned:
+            raise CancelledError
+        yield function(batch, *shared)
+
+
+def _distributed(
+    job: _Job, batches: Sequence[Any], n_jobs: int | None, prefer: str
+) -> Iterator[Any]:
+    done = 0
+    try:
+        for attempt in range(1, _MAX_ATTEMPTS + 1):
+            try:
+                tasks = (
+                    delayed(_run)(job, batch) for batch in islice(batches, done, None)
+                )
+                for result in _pool(n_jobs, prefer)(tasks):
+                    done += 1
+                    yield result
+                return
+            except CancelledError:
+                # A dask worker died with the only copy of the data: send it again.
+                if attempt == _MAX_ATTEMPTS:
+                    raise
+    finally:
+        job.abandoned = True
+
+
+def _pool(n_jobs: int | None, prefer: str) -> Parallel:
+    try:
+        return Parallel(n_jobs, prefer=prefer, return_as="generator")
+    except ValueError:  # A backend that can only return lists.
+        return Parallel(n_jobs, prefer=prefer)

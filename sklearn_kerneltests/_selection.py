@@ -1,0 +1,153 @@
+"""Feature selection by HSIC: a score function and a transformer."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from sklearn.feature_selection import GenericUnivariateSelect, SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ._estimators import KernelEstimator, all_or_nothing, documented, screen_columns
+from ._nulls import NullSampler
+from ._runtime import Array, Seed, check_choice, check_integer, check_positive
+
+
+@documented
+class HSICSelector(SelectorMixin, KernelEstimator):
+    """Keep the columns that depend on y, in any way, with p-values for time series.
+
+    Each column is tested alone, as by :class:`HSICTest`, to about four digits.
+    Constant columns are never kept. A sampler given by name gets
+    ``tail="exponential"``, since many columns need p-values far below 1 / n.
+
+    Parameters
+    ----------
+    mode : {"fdr", "fwe", "fpr", "k_best", "percentile"}, default="fdr"
+        Control the false discovery rate, the chance of any false column or each
+        column's own; or keep a number or a percentage of the best scores.
+    param : float or int, default=0.05
+        The rate, number or percentage.
+    {kernel}
+    {kernel_y}
+    {null}
+    {running}
+
+    Attributes
+    ----------
+    scores_ : ndarray of shape (n_features,)
+        Normalised HSIC, in [0, 1].
+    pvalues_ : ndarray of shape (n_features,)
+        Uncorrected.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import HSICSelector
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> X = make_autoregression(500, n_features=20, random_state=0)
+    >>> HSICSelector().fit(X, X[:, 3] ** 2).get_feature_names_out().tolist()
+    ['x3']
+    """
+
+    def __init__(
+        self,
+        mode: str = "fdr",
+        param: float | str = 0.05,
+        *,
+        kernel: Any = "auto",
+        bandwidth: float | str = "median",
+        bandwidth_scale: float = 1.0,
+        kernel_params: dict | None = None,
+        kernel_y: Any = "auto",
+        bandwidth_y: float | str = "median",
+        bandwidth_scale_y: float = 1.0,
+        null: NullSampler | str = "auto",
+        n_resamples: int = 999,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def fit(self, X: Any, y: Any) -> "HSICSelector":
+        """Test each column of X against y.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The rows, in time order if they have one.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Numbers or class labels.
+
+        Returns
+        -------
+        self
+        """
+        self._check()
+        with all_or_nothing(self) as draft:
+            draft.scores_, draft.pvalues_ = screen_columns(draft, X, y, self._level)
+        return self
+
+    def _check(self) -> None:
+        check_choice(self.mode, "mode", ("fdr", "fwe", "fpr", "k_best", "percentile"))
+        name = f"param, for mode={self.mode!r},"
+        if self.mode == "k_best":
+            if self.param != "all":
+                check_integer(self.param, name, 0)
+        elif self.mode == "percentile":
+            if not (isinstance(self.param, Real) and 0 <= float(self.param) <= 100):
+                raise ValueError(f"{name} must be from 0 to 100; got {self.param!r}.")
+        elif check_positive(self.param, name) > 1:
+            raise ValueError(f"{name} must be a rate of at most 1; got {self.param!r}.")
+
+    def _level(self, n_columns: int) -> float | None:
+        """The p-value that a single relevant column must reach."""
+        if self.mode in ("k_best", "percentile"):
+            return None
+        return float(self.param) / (1 if self.mode == "fpr" else n_columns)
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        self._check()
+        rule = GenericUnivariateSelect(
+            lambda X, y: (self.scores_, self.pvalues_), mode=self.mode, param=self.param
+        )
+        rule.fit(np.zeros((2, self.n_features_in_)), [0, 1])
+        return rule.get_support() & (self.scores_ > 0)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def hsic_scores(X: Any, y: Any, **params: Any) -> tuple[Array, Array]:
+    """Score each column of X against y, for ``SelectKBest``, ``SelectFdr`` and kin.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+        The rows, in time order if they have one.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        Numbers or class labels.
+    **params
+        Kernel, null and running parameters of :class:`HSICSelector`. Here
+        ``random_state`` is 0 unless given, so that a pipeline is repeatable.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        Normalised HSIC, in [0, 1].
+    pvalues : ndarray of shape (n_features,)
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.feature_selection import SelectKBest
+    >>> from sklearn_kerneltests import hsic_scores
+    >>> X, y = load_iris(return_X_y=True)
+    >>> SelectKBest(hsic_scores, k=2).fit(X, y).get_support().tolist()
+    [False, False, True, True]
+    """
+    selector = HSICSelector("fpr", **{"random_state": 0, **params}).fit(X, y)
+    return selector.scores_, selector.pvalues_

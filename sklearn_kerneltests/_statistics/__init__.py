@@ -1,0 +1,27 @@
+"""Test statistics, as centrings and products of Grams. Nothing here is random."""
+
+from ._base import Statistic
+from ._estimates import hsic_estimate, mmd_estimate
+from ._groups import GroupDifference, PairedDifference, witness
+from ._independence import ColumnIndependence, Independence
+from ._joint import JointIndependence, JointLancaster, product
+from ._serial import drift_share, serial_dependence
+from ._streitberg import Streitberg, streitberg_bytes
+
+__all__ = [
+    "ColumnIndependence",
+    "GroupDifference",
+    "Independence",
+    "JointIndependence",
+    "JointLancaster",
+    "PairedDifference",
+    "Statistic",
+    "Streitberg",
+    "drift_share",
+    "hsic_estimate",
+    "mmd_estimate",
+    "product",
+    "serial_dependence",
+    "streitberg_bytes",
+    "witness",
+]

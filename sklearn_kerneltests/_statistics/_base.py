@@ -1,0 +1,171 @@
+"""What a null sampler may ask of a statistic."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._runtime import Array, lazy, map_batches, spans
+
+
+class Statistic(ABC):
+    """A test statistic on fixed data, as a :class:`NullSampler` sees it.
+
+    The tests make these; a sampler only reads them. Every value is on the scale of
+    ``statistic_``. A method that makes no sense for the test at hand raises a
+    ``ValueError`` that says what to use instead.
+
+    Attributes
+    ----------
+    n_samples : int
+        The length of a vector of weights or of an order.
+    n_moving : int
+        How many blocks of variables are reordered, each on its own, against one that
+        stays. It is 1 except in a joint test of three or more variables.
+    segments : tuple of int
+        The lengths of the separate series that the rows consist of. The groups of
+        ``MMDTest`` come one after the other; all other tests have one segment.
+    paired : bool
+        Whether a row is a pair of ``MMDTest(paired=True)``. A weight of -1 then swaps
+        the pair.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import HSICTest, NullSampler, Statistic
+    >>> class SignFlips(NullSampler):
+    ...     def draw(self, statistic: Statistic, n_draws, rng):
+    ...         signs = rng.choice([-1, 1], (n_draws, statistic.n_samples))
+    ...         return statistic.weighted(signs)
+    >>> X = np.random.default_rng(0).normal(size=(100, 1))
+    >>> HSICTest(null=SignFlips(), random_state=0).fit(X, X**2).pvalue_
+    0.001
+    """
+
+    n_samples: int
+    n_moving: int = 1
+    paired: bool = False
+    #: Whether ``shifts`` costs much less than n reorderings.
+    _fast_shifts = False
+    #: Values up to this size are rounding errors of 0.
+    _noise = 0.0
+
+    @property
+    def segments(self) -> tuple[int, ...]:
+        """The lengths of the separate series in the rows."""
+        return (self.n_samples,)
+
+    @lazy
+    def observed(self) -> Any:
+        """The value on the data as they are."""
+        return self._observed()
+
+    def weighted(self, weights: Any) -> Array:
+        """The value with each row's contribution multiplied by a weight.
+
+        Parameters
+        ----------
+        weights : array-like of shape (n_draws, n_samples)
+            Weights of 1 give the observed value.
+
+        Returns
+        -------
+        ndarray of shape (n_draws,)
+        """
+        weights = np.asarray(weights, dtype=float)
+        if weights.ndim != 2 or weights.shape[1] != self.n_samples:
+            raise ValueError(
+                f"weights must have shape (n_draws, {self.n_samples}); "
+                f"got {weights.shape}."
+            )
+        return self._weighted(weights)
+
+    def reordered(self, orders: Any) -> Array:
+        """The value with the moving blocks' rows in other orders.
+
+        Parameters
+        ----------
+        orders : array-like of shape (n_draws, n_moving, n_samples)
+            Permutations of ``range(n_samples)``.
+
+        Returns
+        -------
+        ndarray of shape (n_draws,)
+        """
+        orders, n = np.asarray(orders), self.n_samples
+        if orders.ndim == 2 and self.n_moving == 1:
+            orders = orders[:, None]
+        if orders.shape[1:] != (self.n_moving, n) or orders.dtype.kind not in "iu":
+            raise ValueError(
+                f"orders must be integers of shape (n_draws, {self.n_moving}, {n}); "
+                f"got {orders.dtype} of shape {orders.shape}."
+            )
+        if (np.sort(orders, axis=2) != np.arange(n)).any():
+            raise ValueError(
+                f"Each order must hold each of 0, ..., {n - 1} once. To repeat or "
+                "drop rows, use weighted()."
+            )
+        return self._reordered(orders.astype(np.intp, copy=False))
+
+    def shifts(self) -> Array:
+        """The value at every circular shift of the moving block.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Entry c pairs row t of the block that stays with row t + c of the one that
+            moves, so entry 0 is the observed value.
+        """
+        if self.n_moving > 1:
+            raise ValueError(
+                f"This statistic has {self.n_moving} blocks to move, so there are too "
+                "many shifts to list. Pass rolled orders to reordered()."
+            )
+        return self._shifts()
+
+    def _shifts(self) -> Array:
+        offsets = np.arange(self.n_samples)[:, None]
+        batches = [offsets[part] for part in spans(self.n_samples, 32)]
+        values = map_batches(_shifted, batches, self, label="shifts")
+        return np.concatenate(list(values))
+
+    def _shifted(self, offsets: Array) -> Array:
+        """The value at offsets of shape (n_draws, n_moving)."""
+        return self._reordered(rolled(offsets, self.n_samples))
+
+    @property
+    def _skewness(self) -> Any:
+        """How far the sum behind the statistic is from Gaussian: 0 if it is not."""
+        return 0.0
+
+    @abstractmethod
+    def _observed(self) -> Any: ...
+
+    @abstractmethod
+    def _reordered(self, orders: Array) -> Array: ...
+
+    def _weighted(self, weights: Array) -> Array:
+        raise ValueError(_NO_CORE)
+
+    def _cosines(self, m: int) -> tuple[Array, Array]:
+        """The statistic is |sum_t xi_t|^2 / n for a series xi in a Hilbert space.
+
+        Returns the inner products of that series' first m cosine projections, of
+        which [0, 0] is the statistic, and the version of them that shows the spectrum
+        best.
+        """
+        raise ValueError(_NO_CORE)
+
+
+_NO_CORE = (
+    "This statistic is not a sum over the rows, so it cannot be weighted or rotated. "
+    "Use null='shift' or null='permutation'."
+)
+
+
+def rolled(offsets: Array, n: int) -> Array:
+    return (offsets[..., None] + np.arange(n)) % n
+
+
+def _shifted(offsets: Array, statistic: Statistic) -> Array:
+    return statistic._shifted(offsets)

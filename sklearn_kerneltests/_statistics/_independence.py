@@ -1,0 +1,90 @@
+"""n times HSIC, of two centred Grams."""
+
+from typing import Any
+
+import numpy as np
+
+from .._grams import ColumnGrams, Gram, inner, reordered_inner, shifted_inner
+from .._runtime import Array, lazy
+from ._base import Statistic
+
+
+class SumOfCore(Statistic):
+    """``core.sum() / n``, for a core that is degenerate under the null."""
+
+    @lazy
+    def _core(self) -> Gram:
+        raise NotImplementedError
+
+    def _weighted(self, weights: Array) -> Array:
+        return self._core.stored.quadratic(weights) / self.n_samples
+
+    def _cosines(self, m: int) -> tuple[Array, Array]:
+        products = self._core.cosines(m, self.segments)[0] / self.n_samples
+        return products, products
+
+
+class Independence(SumOfCore):
+    """``(fixed * moving).sum() / n``."""
+
+    _fast_shifts = True
+
+    def __init__(self, fixed: Gram, moving: Gram) -> None:
+        self.n_samples, self._fixed, self._moving = fixed.n, fixed, moving
+
+    def at_lag(self, lag: int) -> "Independence":
+        order = (np.arange(self.n_samples) + lag) % self.n_samples
+        return Independence(self._fixed, self._moving.take(order)) if lag else self
+
+    @lazy
+    def _core(self) -> Gram:
+        return self._fixed * self._moving
+
+    def _observed(self) -> float:
+        return inner(self._fixed, self._moving) / self.n_samples
+
+    def _reordered(self, orders: Array) -> Array:
+        values = reordered_inner(self._fixed, self._moving, orders[:, 0])
+        return values / self.n_samples
+
+    def _shifts(self) -> Array:
+        return shifted_inner(self._fixed, self._moving) / self.n_samples
+
+    @property
+    def _skewness(self) -> Any:
+        return _skewness(self._fixed.diagonal(), self._moving.diagonal())
+
+
+class ColumnIndependence(Statistic):
+    """``Independence`` of many columns with one target: values have a last axis."""
+
+    _fast_shifts = True
+
+    def __init__(self, columns: ColumnGrams, target: Gram) -> None:
+        self.n_samples, self._columns, self._target = target.n, columns, target
+
+    def _observed(self) -> Array:
+        return self._reordered(np.arange(self.n_samples)[None, None])[0]
+
+    def _reordered(self, orders: Array) -> Array:
+        values = self._columns.reordered_inner(self._target, orders[:, 0])
+        return values / self.n_samples
+
+    def _shifts(self) -> Array:
+        return self._columns.shifted_inner(self._target) / self.n_samples
+
+    @property
+    def _skewness(self) -> Any:
+        return _skewness(self._columns.diagonals(), self._target.diagonal())
+
+
+def _skewness(*diagonals: Array) -> Any:
+    """For two binary variables, the skewness of the count of their coincidences.
+
+    In general, it is large when a few rows carry most of both Grams' traces.
+    """
+    squared: Any = 1 / diagonals[0].shape[-1]
+    for diagonal in map(np.abs, diagonals):
+        mean = diagonal.mean(axis=-1, keepdims=True)
+        squared = squared * (diagonal / np.where(mean > 0, mean, 1)).var(axis=-1)
+    return np.sqrt(squared)

@@ -1,0 +1,106 @@
+"""Statistics for the mutual independence of any number of variables."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import permutations
+from operator import mul
+
+import numpy as np
+
+from .._grams import Gram, cosine_basis, inner
+from .._runtime import Array, lazy, map_batches
+from ._independence import SumOfCore
+
+
+def product(grams: Sequence[Gram]) -> Gram:
+    """The Gram of several variables taken together."""
+    return reduce(mul, grams)
+
+
+class _Joint(SumOfCore):
+    """The first variable stays, and each of the others moves on its own."""
+
+    def __init__(self, grams: Sequence[Gram]) -> None:
+        self.n_samples, self.n_moving, self._grams = grams[0].n, len(grams) - 1, grams
+
+    @lazy
+    def _core(self) -> Gram:
+        return product(self._grams)
+
+    def _observed(self) -> float:
+        return self._value(None)
+
+    def _reordered(self, orders: Array) -> Array:
+        return np.array(list(map_batches(self._value, list(orders), label="draws")))
+
+    def _total(self, orders: Array | None) -> float:
+        """The sum of the product of the Grams, over n."""
+        first, *rest = self._grams
+        if orders is not None:
+            rest = [gram.take(order) for gram, order in zip(rest, orders)]
+        half = len(rest) // 2
+        left, right = product([first, *rest[:half]]), product(rest[half:])
+        return inner(left, right) / self.n_samples
+
+    @abstractmethod
+    def _value(self, orders: Array | None) -> float: ...
+
+
+class JointLancaster(_Joint):
+    """The squared norm of the joint central moment, from centred Grams."""
+
+    def _value(self, orders: Array | None) -> float:
+        return self._total(orders)
+
+
+class JointIndependence(_Joint):
+    """dHSIC: the squared distance of the joint embedding from the marginals' product.
+
+    Its core is the Gram of the part of the joint feature that is degenerate under the
+    null: prod(phi) - sum_i phi_i prod(mu_others) + (d - 1) prod(mu).
+    """
+
+    def __init__(self, grams: Sequence[Gram]) -> None:
+        super().__init__(grams)
+        self._means = np.array([gram.means for gram in grams])
+        self._grand = self._means.mean(axis=1)
+        diagonals = np.prod([gram.diagonal() for gram in grams], axis=0)
+        self._noise = 1e-14 * float(np.abs(diagonals).sum())
+
+    def _value(self, orders: Array | None) -> float:
+        means = self._means.copy()
+        if orders is not None:
+            means[1:] = np.take_along_axis(means[1:], orders, axis=1)
+        cross = means.prod(axis=0).sum()
+        return self._total(orders) - 2 * cross + self.n_samples * self._grand.prod()
+
+    def _weighted(self, weights: Array) -> Array:
+        rest = self._beyond_product(weights.T, lambda a, b: np.einsum("ij,ij->j", a, b))
+        return super()._weighted(weights) + rest / self.n_samples
+
+    def _cosines(self, m: int) -> tuple[Array, Array]:
+        rest = self._beyond_product(
+            cosine_basis(self.n_samples, m), lambda a, b: a.T @ b
+        )
+        products = super()._cosines(m)[0] + (rest + rest.T) / (2 * self.n_samples)
+        return products, products
+
+    def _beyond_product(self, w: Array, pair: Callable[[Array, Array], Array]) -> Array:
+        """``pair(w, H @ w)`` up to symmetry, for the core H less the plain product."""
+        means, grand, d = self._means, self._grand, len(self._grams)
+
+        def others(values: Array, *left_out: int) -> Array:
+            return np.delete(values, left_out, axis=0).prod(axis=0)
+
+        sums, ones = (means @ w)[:, None], w.sum(axis=0, keepdims=True)
+        with_constant = 2 * means.prod(axis=0) @ w + (d - 1) * grand.prod() * ones
+        total = sum(
+            others(grand, i, j) * pair(sums[i], sums[j])
+            for i, j in permutations(range(d), 2)
+        )
+        for i, gram in enumerate(self._grams):
+            scale = others(grand, i) - 2 * others(means, i)
+            total = total + pair(w * scale[:, None], gram.stored.dot(w))
+            with_constant -= 2 * others(grand, i) * sums[i]
+        return total + (d - 1) * pair(with_constant, ones)

@@ -1,0 +1,58 @@
+"""Cheap measures of how one variable depends on time, read from its kernel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._grams import cosine_basis
+from .._kernels import Kernel
+from .._runtime import Array, spans
+
+_DRIFT_ROWS = 64
+_PIECE, _MAX_PIECES, _MAX_LAG = 128, 8, 12
+
+
+def _centred_tile(kernel: Kernel, rows: Array | slice) -> Array:
+    tile = kernel.tile(rows, rows)
+    means = tile.mean(axis=0)
+    means -= means.mean() / 2
+    centred = tile - means - means[:, None]
+    # Rounding errors of a constant are no signal.
+    return centred * (np.trace(centred) > 1e-12 * abs(np.trace(tile)))
+
+
+def drift_share(kernel: Kernel, segment: slice) -> tuple[float, int]:
+    """The share of the centred Gram's trace that lies in the first three cosines,
+    and the number of rows, spread over the segment, that it was measured on.
+    """
+    length = segment.stop - segment.start
+    count = min(length, _DRIFT_ROWS)
+    # The golden-ratio jitter keeps a season from aliasing into a slow wave.
+    steps = np.arange(count) + (np.arange(count) * 0.618034 % 1)
+    tile = _centred_tile(kernel, segment.start + (steps * length / count).astype(int))
+    basis, trace = cosine_basis(count, 4)[:, 1:], np.trace(tile)
+    share = np.vdot(basis, tile @ basis) / (count * trace) if trace > 0 else 0.0
+    return float(share), count
+
+
+def serial_dependence(kernel: Kernel, segments: Sequence[slice]) -> tuple[Array, Array]:
+    """The kernel autocorrelation within segments at lags 1 to 12, and its z-score
+    if the rows are exchangeable.
+    """
+    pieces = [p for s in segments for p in spans(s.stop, _PIECE, s.start)]
+    pieces = [p for p in pieces if p.stop - p.start > 3]
+    step = max(1, sum(p.stop - p.start for p in pieces) // (_PIECE * _MAX_PIECES))
+    excess, variance, scale = np.zeros((3, _MAX_LAG))
+    for piece in pieces[::step]:
+        tile = _centred_tile(kernel, piece)
+        m, trace = len(tile), np.trace(tile)
+        mean = -trace / (m * (m - 1))
+        square = np.vdot(tile, tile) - tile.diagonal() @ tile.diagonal()
+        lags = np.arange(1, min(_MAX_LAG, m // 3) + 1)
+        sums = np.array([tile.trace(lag) for lag in lags])
+        excess[lags - 1] += sums - (m - lags) * mean
+        variance[lags - 1] += (m - lags) * max(square / (m * (m - 1)) - mean**2, 0)
+        scale[lags - 1] += (m - lags) * trace / m
+    valid = (variance > 0) & (scale > 0)
+    variance[~valid] = scale[~valid] = np.inf
+    return excess / scale, excess / np.sqrt(variance)

@@ -1,0 +1,56 @@
+"""Every test estimator, with data that it accepts, for the checks they all share."""
+
+import numpy as np
+import pytest
+
+import sklearn_kerneltests as kt
+
+TWO = [kt.HSICTest, kt.LagHSICTest]
+SEVERAL = [
+    kt.LancasterTest,
+    kt.ThreeWayHSICTest,
+    kt.StreitbergTest,
+    kt.JointIndependenceTest,
+    kt.DependenceGraph,
+]
+
+
+def aggregated(**params):
+    return kt.AggregatedTest(kt.HSICTest(**params), {"bandwidth_scale": [0.5, 1]})
+
+
+TESTS = [*TWO, kt.MMDTest, *SEVERAL, aggregated]
+ESTIMATORS = [*TESTS, kt.HSICSelector]
+NULLS = ["auto", "shift", "rotation", "permutation", "vb1", "vb2"]
+
+
+def each(makers):
+    return pytest.mark.parametrize("make", makers, ids=lambda make: make.__name__)
+
+
+def arguments(make, X, y):
+    """Two columns X and a measurement y, as the estimator's ``fit`` takes them."""
+    if make is kt.MMDTest:
+        return X, np.asarray(y) > np.median(y)
+    return X, y
+
+
+def related(n=120, seed=0):
+    X = np.random.default_rng(seed).normal(size=(n, 3))
+    return X[:, :2] + X[:, :1], 2 * X[:, 0] + X[:, 1] + X[:, 2] / 2
+
+
+def fit(make, X, y, **params):
+    params = {"random_state": 0, "n_resamples": 499, **params}
+    return make(**params).fit(*arguments(make, X, y))
+
+
+def outcome(fitted):
+    """The numbers that two fits of the same data must share."""
+    if isinstance(fitted, kt.HSICSelector):
+        return np.append(fitted.scores_, np.log(fitted.pvalues_))
+    return np.array([fitted.statistic_, np.log(fitted.pvalue_)])
+
+
+def supports(make, null):
+    return make is not kt.StreitbergTest or null not in ("rotation", "vb1", "vb2")

@@ -1,0 +1,22 @@
+import os
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20140601)
+
+
+@pytest.fixture(params=["dense", "factored", "streamed"])
+def form(request):
+    from sklearn_kerneltests._grams import forced_form
+
+    with forced_form(request.param):
+        yield request.param
