@@ -99,7 +99,9 @@ def joint_core(*grams):
     means = [f.mean(axis=0) for f in features]
 
     def tensor(t, own):
-        parts = [f[t] if v in own else m for v, (f, m) in enumerate(zip(features, means))]
+        parts = [
+            f[t] if v in own else m for v, (f, m) in enumerate(zip(features, means))
+        ]
         result = parts[0]
         for part in parts[1:]:
             result = np.kron(result, part)

@@ -79,7 +79,9 @@ def test_threshold_agrees_with_the_pvalue(make, null, rng):
 @pytest.mark.parametrize("seed", [np.random.default_rng, np.random.RandomState])
 def test_generators_seed_the_draws(make, seed, rng):
     X, y = rng.normal(size=(60, 2)), rng.normal(size=60)
-    a, b, c = (fit(make, X, y, null="permutation", random_state=seed(s)) for s in (1, 1, 2))
+    a, b, c = (
+        fit(make, X, y, null="permutation", random_state=seed(s)) for s in (1, 1, 2)
+    )
     name = "pvalues_" if make is kt.HSICSelector else "null_distribution_"
     assert_array_equal(getattr(a, name), getattr(b, name))
     assert not np.array_equal(getattr(a, name), getattr(c, name))
@@ -94,7 +96,9 @@ def test_pickles_hold_results_and_public_names_only(make):
     words = {arg for _, arg, _ in pickletools.genops(stored) if isinstance(arg, str)}
     assert {w for w in words if "sklearn_kerneltests" in w} == {"sklearn_kerneltests"}
     assert_array_equal(outcome(pickle.loads(stored)), outcome(fitted))
-    assert_array_equal(outcome(clone(fitted).fit(*arguments(make, X, y))), outcome(fitted))
+    assert_array_equal(
+        outcome(clone(fitted).fit(*arguments(make, X, y))), outcome(fitted)
+    )
 
 
 @each(TESTS)

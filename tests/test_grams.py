@@ -12,6 +12,7 @@ from sklearn import config_context
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._grams import (
     forced_form,
+    gram_from_features,
     inner,
     make_gram,
     reordered_inner,
@@ -52,7 +53,10 @@ def test_pairs(forms, n, rng):
 def test_products(forms, rng):
     (a, K), (b, L), (c, M) = (build(form, 150, rng) for form in (*forms, forms[0]))
     order, weights = rng.permutation(150), rng.normal(size=(4, 150))
-    gram, H = (a.centre() * b.take(order)).centre(), F.centre(F.centre(K) * F.reorder(L, order))
+    gram, H = (
+        (a.centre() * b.take(order)).centre(),
+        F.centre(F.centre(K) * F.reorder(L, order)),
+    )
     close(gram.diagonal(), H.diagonal())
     close(gram.dot(weights.T), H @ weights.T)
     close((gram * c).quadratic(weights), np.diag(weights @ (H * M) @ weights.T))
@@ -131,3 +135,14 @@ def test_work_that_cannot_fit_is_refused_before_it_starts(rng):
             kt.StreitbergTest().fit(X)
 
     assert peak_mib(refused) < 10
+
+
+@pytest.mark.parametrize("n", [150_000, 140_009])  # Folded; also padded.
+def test_long_series_against_explicit_features(n, rng):
+    f, g = rng.normal(size=(2, 2, n))
+    a, b = gram_from_features(f), gram_from_features(g)
+    shifts = [0, 1, 77_777, n - 1]
+    expected = [np.square(f @ np.roll(g, -c, axis=1).T).sum() for c in shifts]
+    close(shifted_inner(a, b)[shifts], expected)
+    projections = f @ F.cosines(n, 128)
+    close(a.cosines(128, [n])[0], projections.T @ projections)

@@ -54,7 +54,9 @@ def test_auto_is_rbf_times_delta(form, rng):
     x, y = rng.normal(size=(2, 300))
     city = rng.choice(["Oslo", "Rome", "Lima"], 300)
     expected = F.hsic(F.rbf(x) * F.delta(city), F.rbf(y))
-    assert_allclose(statistic(pd.DataFrame({"x": x, "c": city}), y), expected, rtol=1e-8)
+    assert_allclose(
+        statistic(pd.DataFrame({"x": x, "c": city}), y), expected, rtol=1e-8
+    )
 
 
 @pytest.mark.parametrize(("classes", "labels"), [(2, True), (20, True), (21, False)])
@@ -62,7 +64,9 @@ def test_auto_is_rbf_times_delta(form, rng):
 def test_few_whole_numbers_in_y_are_labels(classes, labels, dtype, rng):
     x, y = rng.normal(size=100), rng.permutation(100) % classes
     test = HSICTest().fit(x[:, None], y.astype(dtype))
-    assert_allclose(test.statistic_, F.hsic(F.rbf(x), F.delta(y) if labels else F.rbf(y)))
+    assert_allclose(
+        test.statistic_, F.hsic(F.rbf(x), F.delta(y) if labels else F.rbf(y))
+    )
     assert (test.bandwidth_y_ is None) == labels
 
 
@@ -75,7 +79,9 @@ def test_distance_kernel_agrees_with_dcor(form, rng):
     assert_allclose(4 * hsic(x, y, **both), dcor.distance_covariance_sqr(x, y))
     unbiased = 4 * hsic(x, y, **both, unbiased=True)
     assert_allclose(unbiased, dcor.u_distance_covariance_sqr(x, y))
-    assert_allclose(hsic(x, y, **both, normalize=True), dcor.distance_correlation_sqr(x, y))
+    assert_allclose(
+        hsic(x, y, **both, normalize=True), dcor.distance_correlation_sqr(x, y)
+    )
     x = x + 1e3
     assert_allclose(2 * mmd(x, z, kernel="distance"), dcor.energy_distance(x, z))
     unbiased = dcor.energy_distance(x, z, estimation_stat="u_statistic")

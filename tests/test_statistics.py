@@ -45,7 +45,10 @@ def test_hsic(form, rng):
     test = kt.HSICTest().fit(X[:, :1], X[:, 1])
     close(np.append(test.statistic_, test.null_distribution_), F.shifts(K, L))
     close(kt.hsic(*X.T), F.hsic(K, L) / 90)
-    close(kt.hsic(*X.T, normalize=True), F.hsic(K, L) / np.sqrt(F.hsic(K, K) * F.hsic(L, L)))
+    close(
+        kt.hsic(*X.T, normalize=True),
+        F.hsic(K, L) / np.sqrt(F.hsic(K, K) * F.hsic(L, L)),
+    )
     (statistic,) = seen_by_samplers(kt.HSICTest, X[:, :1], X[:, 1])
     check_core(statistic, F.centre(K) * F.centre(L), rng)
 
@@ -78,14 +81,18 @@ def test_paired_mmd(form, rng):
     a, b = rng.normal(size=(2, 40))
     K = F.rbf(np.append(a, b))
     (statistic,) = seen_by_samplers(kt.MMDTest, *kt.pool_samples(a, b), paired=True)
-    check_core(statistic, (K[:40, :40] + K[40:, 40:] - K[:40, 40:] - K[40:, :40]) / 2, rng)
+    check_core(
+        statistic, (K[:40, :40] + K[40:, 40:] - K[:40, 40:] - K[40:, :40]) / 2, rng
+    )
 
 
 def test_witness(form, rng):
     a, b = rng.normal(size=60), rng.normal(1, size=40)
     test = kt.MMDTest(bandwidth=1).fit(*kt.pool_samples(a, b))
     bumps = np.exp(-((test.witness_points_[:, None] - np.append(a, b)) ** 2) / 2)
-    assert_allclose(test.witness_[:, 0], bumps[:, :60].mean(1) - bumps.mean(1), atol=1e-7)
+    assert_allclose(
+        test.witness_[:, 0], bumps[:, :60].mean(1) - bumps.mean(1), atol=1e-7
+    )
 
 
 @pytest.mark.parametrize("null", ["shift", "rotation", "vb2"])

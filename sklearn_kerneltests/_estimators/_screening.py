@@ -14,6 +14,7 @@ from .._inputs import (
     arrangement,
     check_resolution,
     check_time_order,
+    maybe_arranged,
     read_target,
 )
 from .._kernels import (
@@ -29,8 +30,8 @@ from .._runtime import Array, execution, lazy, map_batches, spans
 from .._statistics import ColumnIndependence, Independence, hsic_estimate
 from ._common import KernelEstimator, automatic_sampler, read_table
 
-_BATCH_VALUES = 2**15
-_BATCHES_A_TASK = 4
+_BATCH_VALUES = 2**14
+_BATCHES_A_TASK = 8
 # The columns most likely to be false alarms are those with the smallest p-values.
 _DIAGNOSED = 8
 
@@ -108,10 +109,11 @@ class _Screen:
     def _target_arrangement(self) -> str | None:
         return arrangement(self.target)
 
-    def _sampler(self, column: Variable) -> NullSampler:
+    def _sampler(self, column: Variable, look: bool = True) -> NullSampler:
         if self.sampler is not None:
             return self.sampler
-        return automatic_sampler([self._target_arrangement, arrangement(column)])
+        own = arrangement(column) if look else None
+        return automatic_sampler([self._target_arrangement, own])
 
     def _kernel(self, column: Variable) -> Kernel:
         bandwidth = resolve_bandwidth(self.choice, column)
@@ -122,10 +124,10 @@ class _Screen:
         if not self._target_norm:
             return results
         together: dict[type, list] = {}
-        alone = []
+        alone, suspects = [], maybe_arranged(variable.values)
         for j in np.flatnonzero(variable.varies):
             column = variable.select([j], f"column {variable.columns[j]!r}")
-            sampler, kernel = self._sampler(column), self._kernel(column)
+            sampler, kernel = self._sampler(column, suspects[j]), self._kernel(column)
             points = single_column(kernel) if self._loose_gram else None
             if points is not None and type(sampler) in (Shift, Permutation):
                 together.setdefault(type(sampler), []).append(
@@ -145,9 +147,12 @@ class _Screen:
     def _together(self, grams: ColumnGrams, sampler: NullSampler) -> Array:
         statistic = ColumnIndependence(grams, self._gram)
         observed, draws = sampler._sample(statistic, self.run)
+        noises = grams.precision * draws.max(axis=0)
         pvalues = [
-            SampledLaw(own, sampler.tail, skewness).pvalue(value).value
-            for value, own, skewness in zip(observed, draws.T, statistic._skewness)
+            SampledLaw(own, sampler.tail, skewness, noise=noise).pvalue(value).value
+            for value, own, skewness, noise in zip(
+                observed, draws.T, statistic._skewness, noises
+            )
         ]
         norms = np.where(grams.norms > 0, grams.norms, np.inf) * self._target_norm
         return np.array([(observed * grams.n / norms).clip(0, 1), pvalues])

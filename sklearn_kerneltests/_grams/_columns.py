@@ -1,6 +1,7 @@
 """The Grams of many single columns at once, each against one fixed Gram.
 
-Screening ranks columns and needs a few digits only, so the tolerance is loose.
+Screening needs a few digits only, so the tolerance is loose and the products are in
+single precision.
 """
 
 import numpy as np
@@ -11,17 +12,28 @@ from ._base import Gram, Streamed
 from ._cholesky import factorise
 from ._correlate import Correlator
 from ._factored import Factored
-from ._features import BLOCK, Features, squared_norms
+from ._features import BLOCK, Features
 
-_TOLERANCE = 1e-5
-# The least share of the product of the two traces for which a pair is computed.
-_PRUNING = 2e-6
 _MAX_RANK = 160
+
+
+def _tolerance(n: int) -> float:
+    """The share of the trace to leave out. A signal in that part would weigh n times
+    its share, so it shrinks for long series.
+    """
+    return min(2e-5, 2e-2 / n)
+
+
+def _pruning(n: int) -> float:
+    """The least share of the two traces' product for which a pair is computed."""
+    return _tolerance(n) / 5
 
 
 def factor_loosely(kernel: Kernel) -> Gram | None:
     """The Gram in the form that ``ColumnGrams`` needs of its partner, if it has one."""
-    rows = factorise(kernel, _MAX_RANK, _TOLERANCE) if kernel.factorable else None
+    if not kernel.factorable:
+        return None
+    rows = factorise(kernel, _MAX_RANK, _tolerance(kernel.n) / 10)
     return None if rows is None else Factored(Features.of(rows), None, Streamed(kernel))
 
 
@@ -31,11 +43,13 @@ class ColumnGrams:
     ``complete`` is False for a column whose rank is too high; its results are void.
     """
 
+    #: The rounding error of a value, relative to the largest one of its column.
+    precision = 5e-6
+
     def __init__(self, columns: Array) -> None:
         self.count, self.n = columns.shape
         self.complete = np.zeros(self.count, dtype=bool)
-        parts = [(np.empty((0, self.n)), np.empty(0), np.empty(0, dtype=int))]
-        parts += [_principal(*group) for group in self._factorise(columns)]
+        parts = [_principal(*group) for group in self._factorise(columns)]
         rows, masses, owners = map(np.concatenate, zip(*parts))
         traces = np.bincount(owners, masses, self.count)
         self.norms = np.sqrt(np.bincount(owners, masses**2, self.count))
@@ -43,34 +57,31 @@ class ColumnGrams:
         shares = masses / traces[owners]
         order = np.argsort(-shares, kind="stable")
         self._rows, self._shares = rows[order], shares[order]
-        self._owners = (owners[order] == np.arange(self.count)[:, None]).astype(float)
+        self._owners = np.equal.outer(range(self.count), owners[order]).astype("f4")
 
     def _factorise(self, columns: Array) -> list[tuple[Array, Array]]:
         """Pivoted Cholesky in step on all columns. Each stops by its own residual."""
         active, finished = np.arange(self.count), []
-        rows = np.empty((self.count, 16, self.n))
-        residual = np.ones(columns.shape)
+        rows = np.empty((self.count, 14, self.n))
+        residual, row = np.ones(columns.shape), np.empty(columns.shape)
         trace, live = np.full(self.count, float(self.n)), np.ones(self.count, bool)
         for rank in range(_MAX_RANK + 1):
-            live &= residual.sum(axis=1) > _TOLERANCE * trace + 1e-13 * self.n
-            if (
-                2 * live.sum() <= len(live)
-                and (rank >= 14 or not live.any())
-                or (rank == _MAX_RANK)
-            ):
+            live &= residual.sum(axis=1) > _tolerance(self.n) * trace + 1e-13 * self.n
+            full = rank == rows.shape[1] or rank == _MAX_RANK
+            if full or not live.any():
                 self.complete[active[~live]] = True
-                finished.append((rows[~live, :rank], active[~live]))
+                done = rows[~live, :rank] if live.any() else rows[:, :rank]
+                finished.append((done, active[~live]))
                 if rank == _MAX_RANK or not live.any():
                     break
                 active, columns, rows = active[live], columns[live], rows[live]
-                residual, trace, live = residual[live], trace[live], live[live]
-            if rank == rows.shape[1]:
-                rows = np.concatenate([rows, np.empty_like(rows)], axis=1)
+                residual, row, trace = residual[live], row[live], trace[live]
+                rows, live = np.concatenate([rows, np.empty_like(rows)], 1), live[live]
             each, pivots = np.arange(len(live)), residual.argmax(axis=1)
-            row = columns - columns[each, pivots, None]
+            np.subtract(columns, columns[each, pivots, None], out=row)
             row *= row
             row *= -0.5
-            np.exp(row, out=row)
+            np.exp(row.clip(-50, out=row), out=row)  # Underflow is slow.
             row -= (rows[each, :rank, pivots][:, None] @ rows[:, :rank])[:, 0]
             row *= (live / np.sqrt(np.where(live, residual[each, pivots], 1)))[:, None]
             rows[:, rank] = row
@@ -79,46 +90,53 @@ class ColumnGrams:
         return finished
 
     def diagonals(self) -> Array:
-        return self._owners @ np.square(self._rows)
+        return (self._owners @ np.square(self._rows)).astype(float)
 
-    def _reach(self, other: Gram) -> tuple[Array, Array]:
-        """The other's features, and how many of ours each of them meets."""
+    def _partner(self, other: Gram) -> tuple[Array, Array, float]:
+        """The other's features at unit trace, how many of ours each of them meets,
+        and the trace.
+        """
         assert isinstance(other, Factored)
-        shares = other.features.masses / (other.features.masses.sum() or 1.0)
-        reach = (np.outer(shares, self._shares) > _PRUNING).sum(axis=1)
-        return other.features.rows()[reach > 0], reach[reach > 0]
+        trace = float(other.features.masses.sum())
+        pairs = np.outer(other.features.masses / trace, self._shares)
+        reach = (pairs > _pruning(self.n)).sum(axis=1)
+        rows = other.features.rows()[reach > 0] / np.sqrt(trace)
+        return rows.astype("f4"), reach[reach > 0], trace
 
     def shifted_inner(self, other: Gram) -> Array:
         """``shifted_inner`` of each Gram with the other: shape (n, count)."""
-        features, reach = self._reach(other)
+        features, reach, trace = self._partner(other)
         correlator = Correlator(self.n)
         spectra = correlator.moving(features)
         total = np.zeros((self.count, self.n))
         for block in spans(reach.max(initial=0), max(4, 2**16 / self.n)):
             own = correlator.fixed(self._rows[block])
-            power = np.zeros((len(own), self.n))
+            power = np.zeros((len(own), self.n), "f4")
             for spectrum, stop in zip(spectra, reach[reach > block.start]):
                 cross = correlator.back(own[: stop - block.start] * spectrum)
                 power[: len(cross)] += np.square(cross, out=cross)
             total += self._owners[:, block] @ power
-        return total.T
+        return trace * total.T
 
     def reordered_inner(self, other: Gram, orders: Array) -> Array:
         """``reordered_inner`` of each Gram with the other: shape (draws, count)."""
+        features, reach, trace = self._partner(other)
         power = np.zeros((len(orders), len(self._rows)))
         for part in spans(len(orders), BLOCK / self.n):
-            for feature, stop in zip(*self._reach(other)):
+            for feature, stop in zip(features, reach):
                 cross = feature[orders[part]] @ self._rows[:stop].T
                 power[part, :stop] += cross * cross
-        return power @ self._owners.T
+        return trace * power @ self._owners.T
 
 
 def _principal(rows: Array, columns: Array) -> tuple[Array, Array, Array]:
     """Centred features on principal axes, with their masses and their columns."""
+    n = rows.shape[2]
     rows -= rows.mean(axis=2, keepdims=True)
-    axes = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))[1]
-    rows = axes.transpose(0, 2, 1) @ rows
-    masses = squared_norms(rows)
-    floor = _PRUNING * masses.sum(axis=1, keepdims=True) + 1e-24 * rows.shape[2]
-    kept = masses > floor
-    return rows[kept], masses[kept], np.repeat(columns, kept.sum(axis=1))
+    masses, axes = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))
+    kept = masses > _pruning(n) * masses.sum(axis=1, keepdims=True) + 1e-24 * n
+    rotated = np.empty((np.count_nonzero(kept), n), "f4")
+    ends = np.cumsum(kept.sum(axis=1))
+    for own, basis, mask, end in zip(rows, axes, kept, ends):
+        rotated[end - mask.sum() : end] = basis[:, mask].T @ own
+    return rotated, masses[kept], np.repeat(columns, kept.sum(axis=1))

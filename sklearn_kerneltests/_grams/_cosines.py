@@ -1,11 +1,17 @@
 """Cosines in time, the basis in which the rotation null and the drift check work."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import fft
 
 from .._runtime import Array
+
+_LONG = 2**14
+# Interpolates half a period of a cosine to within rounding.
+_NODES = 16
 
 
 def segment_slices(lengths: Sequence[int]) -> list[slice]:
@@ -24,4 +30,23 @@ def cosine_basis(n: int, m: int, rows: Array | None = None) -> Array:
 
 def cosine_transform(series: Array, m: int) -> Array:
     """``series @ cosine_basis(n, m)``, without the basis."""
-    return fft.dct(series, norm="ortho")[:, :m] * np.sqrt(series.shape[1])
+    count, n = series.shape
+    if n < _LONG:
+        return fft.dct(series, norm="ortho")[:, :m] * np.sqrt(n)
+    to_nodes, basis = _interpolation(n, m)
+    whole = n - n % m
+    at_nodes = series[:, :whole].reshape(count, m, -1) @ to_nodes
+    return np.hstack([at_nodes.reshape(count, -1), series[:, whole:]]) @ basis
+
+
+@lru_cache(maxsize=4)
+def _interpolation(n: int, m: int) -> tuple[Array, Array]:
+    """Over an m-th of the series each cosine is a polynomial, so the rows of that
+    piece can be moved onto a few nodes. Returns the weights that do so, and the basis
+    at all the nodes and at the rows left over.
+    """
+    length, nodes = n // m, chebyshev.chebpts1(_NODES)
+    polynomials = chebyshev.chebvander(np.linspace(-1, 1, length), _NODES - 1)
+    to_nodes = polynomials @ np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
+    times = np.add.outer(length * np.arange(m), (nodes + 1) * (length - 1) / 2)
+    return to_nodes, cosine_basis(n, m, np.append(times, np.arange(m * length, n)))

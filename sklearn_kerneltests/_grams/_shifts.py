@@ -40,12 +40,10 @@ def _backwards(values: Array) -> Array:
 def _by_features(a: Factored, b: Factored, reach: Array) -> Array:
     """One cross-correlation for each pair of features."""
     correlator = Correlator(a.n)
-    spectra = np.empty(
-        (np.flatnonzero(reach).max() + 1, correlator.length // 2 + 1), complex
-    )
+    spectra = np.empty((np.flatnonzero(reach).max() + 1, correlator.size), complex)
     for part in spans(len(spectra), max(4, _IN_CACHE / a.n)):
         spectra[part] = correlator.moving(b.features.rows(part))
-    blocks = spans(int(reach.max()), max(2, _IN_CACHE / a.n))
+    blocks = spans(int(reach.max()), max(1 + (a.n < 2**17), _IN_CACHE / a.n))
     shared = a.features, spectra, b.features.signs, reach, correlator
     values = sum_batches(_feature_block, blocks, *shared, label="shifts")
     if a.extra is not None:
@@ -124,7 +122,7 @@ def _by_diagonals(a: Gram, b: Gram) -> Array:
 def _band(offsets: slice, a: Gram, b: Gram, correlator: Correlator) -> Array:
     left, right = a.diagonals(offsets), b.diagonals(offsets)
     weights = _multiplicity(np.arange(offsets.start, offsets.stop), a.n)
-    total = np.zeros(correlator.length // 2 + 1, complex)
+    total = np.zeros(correlator.size, complex)
     for part in spans(len(weights), max(4, _IN_CACHE / a.n)):
         spectra = correlator.fixed(left[part])
         spectra *= correlator.moving(right[part])

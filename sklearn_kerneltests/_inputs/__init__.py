@@ -1,6 +1,6 @@
 """The one input layer, and the diagnostics that say when not to trust a p-value."""
 
-from ._arrangement import arrangement
+from ._arrangement import arrangement, maybe_arranged
 from ._diagnostics import Diagnostics, check_resolution, check_time_order
 from ._pooling import as_columns, pool_samples
 from ._sample import Sample, read_groups, read_target, split_variables
@@ -14,6 +14,7 @@ __all__ = [
     "as_columns",
     "check_resolution",
     "check_time_order",
+    "maybe_arranged",
     "pool_samples",
     "read_groups",
     "read_target",

@@ -22,6 +22,14 @@ def arrangement(variable: Variable) -> str | None:
     return "periodic" if _is_periodic(values / 2, tolerance / 2) else None
 
 
+def maybe_arranged(values: Array) -> Array:
+    """For many columns at once, False where ``arrangement`` is sure to be None."""
+    head, half = values[:_HEAD], values[: len(values) // 2 + 1] / 2
+    monotone = (head[1:] >= head[:-1]).all(axis=0) | (head[1:] <= head[:-1]).all(axis=0)
+    returns = np.abs(half[1:] - half[0]) <= 1e-9 * np.abs(head).max(axis=0)
+    return monotone | returns.any(axis=0) | (values[1:] == values[:-1]).any(axis=0)
+
+
 def _is_monotone(values: Array) -> bool:
     for rows in (values[:_HEAD], values):
         rises, falls = rows[1:] > rows[:-1], rows[1:] < rows[:-1]

@@ -10,7 +10,8 @@ from scipy.spatial.distance import pdist
 from .._runtime import Array, spans
 
 _EXACT_ROWS = 500
-_QUANTILES = 128
+_QUANTILES = 80
+_LOWER, _UPPER = np.triu_indices(_QUANTILES, 1)
 _PAIRS = 20_000
 
 
@@ -22,12 +23,12 @@ def median_distance(points: Array, metric: str) -> float:
     if points.shape[1] > 1:
         return _from_pairs(points, 2 if metric == "euclidean" else 1)
     ordered = np.sort(points[:, 0])
-    middles = (np.arange(_QUANTILES) + 0.5) * len(ordered) / _QUANTILES - 0.5
-    quantiles = ordered[np.floor(middles).astype(int)]
-    quantiles = (quantiles + ordered[np.ceil(middles).astype(int)]) / 2
+    middles = np.arange(1, 2 * _QUANTILES, 2) * len(ordered) // (2 * _QUANTILES)
+    # From both ends, so that -x has the bandwidth of x.
+    quantiles = (ordered[middles] + ordered[::-1][middles[::-1]]) / 2
     if (quantiles[1:] == quantiles[:-1]).any():
         return _from_counts(*np.unique(ordered, return_counts=True))
-    distances = pdist(quantiles[:, None], "cityblock")
+    distances = quantiles[_UPPER] - quantiles[_LOWER]
     # The pairs of rows within one quantile's bin are missing, and all are small.
     rank = len(distances) // 2 - _QUANTILES // 4
     return float(np.partition(distances, rank)[rank])

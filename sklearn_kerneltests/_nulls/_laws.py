@@ -65,7 +65,7 @@ class SampledLaw(Law):
             return PValue((1 + int(count)) / (1 + len(self.draws)))
         if self.tail != "exponential":
             return PValue(self.floor)
-        log = log_beyond_largest(value, self._ordered, self.skewness)
+        log = log_beyond_largest(value, self._ordered, self.skewness, self.tolerance)
         return PValue(self.floor, log)
 
     def threshold(self, level: float) -> float:

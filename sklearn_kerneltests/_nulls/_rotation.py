@@ -11,9 +11,7 @@ from .._statistics import Statistic
 from ._base import Evidence, NullSampler, Run, without_noise
 from ._laws import TIE, Law
 from ._pvalue import PValue
-from ._spectrum import MIN_BLOCK, spectrum
-
-_NEARLY_FLAT = 0.8
+from ._spectrum import flat_block
 
 
 class Rotation(NullSampler):
@@ -40,25 +38,13 @@ class Rotation(NullSampler):
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator
     ) -> Array:
         """Draw one batch. See :meth:`NullSampler.draw`."""
-        return _directions(np.linalg.eigh(_flat_block(statistic)), n_draws, rng)
+        return _directions(np.linalg.eigh(flat_block(statistic)), n_draws, rng)
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
-        block = _flat_block(statistic)
+        block = flat_block(statistic)
         observed = without_noise(block[0, 0], statistic._noise)
         law = RotationLaw(block, run, statistic._noise)
         return Evidence(observed, law.pvalue(observed), law, self)
-
-
-def _flat_block(statistic: Statistic) -> Array:
-    """The projections' products where the spectrum is nearly flat, whitened."""
-    products, shape, _ = spectrum(statistic)
-    size = int(np.count_nonzero(shape >= _NEARLY_FLAT))
-    if shape[-1] < 1:
-        n = min(statistic.segments)
-        size = min(size, int(0.4 * n ** (2 / 3)) + 1)  # The usual fixed-b rule.
-    size = min(max(size, MIN_BLOCK), len(products))
-    scale = shape[:size] ** -0.5
-    return products[:size, :size] * np.outer(scale, scale)
 
 
 def _directions(

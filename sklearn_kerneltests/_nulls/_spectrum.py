@@ -4,59 +4,112 @@ It is fitted without cosine 0, which is the statistic, so a real effect does not
 for memory.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
+from scipy.linalg import toeplitz
 
 from .._runtime import Array
 from .._statistics import Statistic
 
-MIN_BLOCK = 4
 _MAX_COSINES = 128
 _CORNERS = np.geomspace(1, 500, 28)
 _FLOORS = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75])
+_ORDERS = np.arange(1, 7) / 20
+# What a parameter must gain in deviance. Long memory, the cautious choice, wins ties.
+_PENALTY, _LONG_MEMORY_PENALTY = 3.0, 2.5
+# A whitened peak is trusted over this many cosines at least.
+_PEAK_BLOCK, _LONG_MEMORY_BLOCK = 4, 8
+_NEARLY_FLAT = 0.8
 
 
-class Spectrum(NamedTuple):
-    #: Inner products of the cosine projections; [0, 0] is the statistic.
-    products: Array
-    #: Power at each cosine, relative to frequency 0.
-    shape: Array
+class _Shapes(NamedTuple):
+    """Candidates for the power at each cosine relative to cosine 0, one a row."""
+
+    power: Array
+    penalty: Array
     #: The mean lag of the autocovariance, in rows.
-    memory: float
+    memory: Array
 
 
-def spectrum(statistic: Statistic) -> Spectrum:
+def flat_block(statistic: Statistic) -> Array:
+    """Inner products of the projections on the cosines where the spectrum is nearly
+    flat, whitened. Entry [0, 0] is the statistic.
+    """
     n = min(statistic.segments)
     products, within = statistic._cosines(min(_MAX_COSINES, n))
-    return Spectrum(products, *_fit(within[1:, 1:], n))
+    shape, memory = _fit(within, _shapes(n, long_memory=True))
+    size = int(np.count_nonzero(shape >= _NEARLY_FLAT))
+    if memory:
+        size = min(size, int(0.4 * n ** (2 / 3)) + 1)  # The usual fixed-b rule.
+    size = max(size, _LONG_MEMORY_BLOCK if memory == np.inf else _PEAK_BLOCK)
+    scale = shape[:size] ** -0.5
+    return products[:size, :size] * np.outer(scale, scale)
 
 
-def _fit(products: Array, n: int) -> tuple[Array, float]:
-    """White noise, or an AR(1) peak on a floor, by Whittle's likelihood.
+def memory(statistic: Statistic) -> float:
+    """The mean lag of the autocovariance of the series behind the statistic.
+
+    For two independent variables it is the product of their own autocovariances,
+    whose rates of decay add, and in which a weak slow part shows far better.
+    """
+    n = min(statistic.segments)
+    m, shapes = min(_MAX_COSINES, n), _shapes(n, long_memory=False)
+    own = _fit(statistic._cosines(m)[1], shapes)[1]
+    lags = [_fit(products, shapes)[1] for products in statistic._marginal_cosines(m)]
+    return max(own, 1 / sum(1 / lag for lag in lags)) if lags and all(lags) else own
+
+
+@lru_cache(maxsize=8)
+def _shapes(n: int, long_memory: bool) -> _Shapes:
+    """White noise, AR(1) peaks on a floor and, if asked, fractional noise."""
+    m = min(_MAX_COSINES, n)
+    frequency = 2 * n / np.pi * np.sin(np.pi * np.arange(m) / (2 * n))
+    floors = np.append(1.0, np.repeat(_FLOORS, len(_CORNERS)))
+    corners = np.append(1.0, np.tile(_CORNERS, len(_FLOORS)))
+    peaks = 1 / (1 + (frequency / corners[:, None]) ** 2)
+    power = floors[:, None] + (1 - floors[:, None]) * peaks
+    penalty = _PENALTY * np.where(floors == 1, 0, 1 + (floors > 0))
+    memory = (1 - floors) * n / (np.pi * corners)
+    if long_memory:
+        # It is self-similar, so any long series has the shape of a short one.
+        power = np.vstack([power, _fractional_noise(min(n, 2 * _MAX_COSINES))[:, :m]])
+        penalty = np.append(penalty, [_LONG_MEMORY_PENALTY] * len(_ORDERS))
+        memory = np.append(memory, [np.inf] * len(_ORDERS))
+    return _Shapes(power, penalty, memory)
+
+
+@lru_cache(maxsize=8)
+def _fractional_noise(n: int) -> Array:
+    lags, shapes = np.arange(1, n), []
+    for d in _ORDERS:
+        correlations = np.append(1, np.cumprod((lags - 1 + d) / (lags - d)))
+        power = fft.dctn(toeplitz(correlations), norm="ortho").diagonal()
+        shapes.append(power / power[0])
+    return np.array(shapes)
+
+
+def _fit(products: Array, shapes: _Shapes) -> tuple[Array, float]:
+    """The best shape by Whittle's likelihood, and its memory.
 
     Several ranges are fitted and the most cautious fit kept: a cycle or a season puts
     peaks at high frequencies, which hide a narrow peak at 0 from one wide fit.
     """
+    products = products[1:, 1:]
     m, size = len(products), np.abs(products).max(initial=0)
     if m < 2 or not 0 < size < np.inf:
-        return np.ones(m + 1), 0.0
+        return shapes.power[0], 0.0
     power = np.maximum(np.abs(products.diagonal()) / size, 1e-30)
     correlation = products / size / np.sqrt(np.outer(power, power))
     dimensions = m * (m - 1) / max(np.square(correlation).sum() - m, 1e-12)
-
-    frequency = 2 * n / np.pi * np.sin(np.pi * np.arange(m + 1) / (2 * n))
-    floors = np.append(1.0, np.repeat(_FLOORS, len(_CORNERS)))
-    corners = np.append(1.0, np.tile(_CORNERS, len(_FLOORS)))
-    peaks = 1 / (1 + (frequency / corners[:, None]) ** 2)
-    shapes = floors[:, None] + (1 - floors[:, None]) * peaks
-    n_parameters = np.where(floors == 1, 0, 1 + (floors > 0))
-    ratios, logs = power / shapes[:, 1:], np.log(shapes[:, 1:])
+    ratios, logs = power / shapes.power[:, 1:], np.log(shapes.power[:, 1:])
 
     def best(k: int) -> int:
         whittle = k * np.log(ratios[:, :k].mean(axis=1)) + logs[:, :k].sum(axis=1)
-        return int(np.argmin(dimensions * whittle + 3 * n_parameters))
+        return int(np.argmin(dimensions * whittle + shapes.penalty))
 
     fits = [best(k) for k in (16, 32, 64) if k < m] + [best(m)]
-    fit = min(fits, key=lambda i: shapes[i, : MIN_BLOCK + 1].sum())
-    return shapes[fit], float((1 - floors[fit]) * n / (np.pi * corners[fit]))
+    fit = min(fits, key=lambda i: shapes.power[i, : _PEAK_BLOCK + 1].sum())
+    return shapes.power[fit], float(shapes.memory[fit])

@@ -11,22 +11,25 @@ _CAUTION = 1.25
 _PARETO_SHARE = 0.1
 
 
-def log_beyond_largest(value: float, ordered: Array, skewness: float = 0.0) -> float:
+def log_beyond_largest(
+    value: float, ordered: Array, skewness: float = 0.0, tolerance: float = 0.0
+) -> float:
     """log P(T >= value | T > every draw), for draws in rising order.
 
     The tail is exponential with a scale estimated from the upper half of the draws,
-    hence the Lomax form.
+    hence the Lomax form. Draws within ``tolerance`` of each other are ties.
     """
     k = len(ordered) // 2
-    if not k:
-        return 0.0
     top = np.append(ordered[-k - 1 :], value)
-    if skewness > 0 and top[0] >= 0 and top[-2] > 0:
-        top = _deviance(top / np.abs(ordered).mean(), skewness)
-    spread = _CAUTION * (top[1:-1] - top[0]).sum()
-    if spread <= 1e-9 * abs(top[-2]):
+    mean = (np.abs(ordered).sum() + abs(value)) / (len(ordered) + 1)
+    if not k or not mean:
         return 0.0
-    return -k * math.log1p(max(top[-1] - top[-2], 0) / spread)
+    ties = np.count_nonzero(np.diff(top[:-1]) <= min(tolerance, mean / (10 * k)))
+    top = _deviance(top / mean, skewness) if top[0] >= 0 else top / mean
+    # Draws on a coarse lattice show little of the tail. So a tie counts as the scale
+    # of a chi-square with one degree of freedom, the widest that the mean allows.
+    spread = _CAUTION * max((top[1:-1] - top[0]).sum(), 2 * ties)
+    return -k * math.log1p(max(top[-1] - top[-2], 0) / spread) if spread else 0.0
 
 
 def _deviance(squares: Array, skewness: float) -> Array:

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from .._runtime import Array, check_choice, check_positive
 from .._statistics import Statistic
 from ._base import NullSampler
-from ._spectrum import spectrum
+from ._spectrum import memory
 
 
 class WildBootstrap(NullSampler):
@@ -85,13 +85,7 @@ class WildBootstrap(NullSampler):
         if not self._is_auto:
             return self.block_length  # type: ignore[return-value]
         n = min(statistic.segments)
-        balanced = math.sqrt(spectrum(statistic).memory * n)
-        # The spectrum shows no memory shorter than about n / 1000 rows.
-        shortest = max(1.0, n / 200)
-        return max(
-            shortest, min(_FACTOR[self.variant] * balanced, n / _FEWEST[self.variant])
-        )
-
-
-_FACTOR = {"vb1": 1.0, "vb2": 0.6}
-_FEWEST = {"vb1": 10, "vb2": 12}
+        balanced = 0.75 * math.sqrt(memory(statistic) * n)
+        # The spectrum shows no memory shorter than about n / 1000 rows. With fewer
+        # than ten blocks, Vb1 has no power left.
+        return max(1.0, n / 200, min(balanced, n / 10))

@@ -156,6 +156,10 @@ class Statistic(ABC):
         """
         raise ValueError(_NO_CORE)
 
+    def _marginal_cosines(self, m: int) -> list[Array]:
+        """The same for each of the series that xi is the product of, if it is one."""
+        return []
+
 
 _NO_CORE = (
     "This statistic is not a sum over the rows, so it cannot be weighted or rotated. "

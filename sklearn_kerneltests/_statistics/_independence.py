@@ -47,6 +47,10 @@ class Independence(SumOfCore):
         values = reordered_inner(self._fixed, self._moving, orders[:, 0])
         return values / self.n_samples
 
+    def _marginal_cosines(self, m: int) -> list[Array]:
+        grams = [self._fixed, self._moving] if len(self.segments) == 1 else []
+        return [gram.cosines(m, self.segments)[0] for gram in grams]
+
     def _shifts(self) -> Array:
         return shifted_inner(self._fixed, self._moving) / self.n_samples
 

@@ -1,0 +1,76 @@
+"""What the benchmarks share: the command line, seeded simulation, timing, tables."""
+
+import argparse
+import time
+import warnings
+import zlib
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+ALPHA = 0.05
+
+
+def main(description, *sections):
+    """Run the sections named on the command line, or all of them."""
+    named = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(named)}")
+    parser.add_argument("--quick", action="store_true", help="fewer runs, or less data")
+    options = parser.parse_args()
+    for name in options.sections:
+        if name not in named:
+            parser.error(f"unknown section {name!r}; choose from {', '.join(named)}")
+    warnings.simplefilter("ignore")
+    for name in options.sections or named:
+        print(f"\n## {name}\n\n{' '.join(named[name].__doc__.split())}\n", flush=True)
+        named[name](options.quick)
+
+
+def _trials(trial, seeds, arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return [trial(np.random.default_rng(seed), *arguments) for seed in seeds]
+
+
+def simulate(label, runs, trial, *arguments):
+    """``trial(rng, *arguments)`` for many seeds, which follow from the label."""
+    seeds = np.random.SeedSequence(zlib.crc32(label.encode())).spawn(runs)
+    step = max(1, runs // 20)
+    tasks = [
+        delayed(_trials)(trial, seeds[i : i + step], arguments)
+        for i in range(0, runs, step)
+    ]
+    results = Parallel(-1, return_as="generator")(tasks)
+    shown = tqdm(results, label, len(tasks), leave=False)
+    return np.array([row for rows in shown for row in rows])
+
+
+def rejections(label, runs, trial, *arguments):
+    """The share of runs in which each of a trial's p-values is at most 5%."""
+    return np.atleast_1d((simulate(label, runs, trial, *arguments) <= ALPHA).mean(0))
+
+
+def best_times(*functions, repeats=5):
+    """The least seconds that each takes. They run in turns, to share any disturbance."""
+    times = np.empty((repeats, len(functions)))
+    for i, j in np.ndindex(times.shape):
+        start = time.perf_counter()
+        functions[j]()
+        times[i, j] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def duration(seconds):
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:,.1f} s"
+
+
+def header(*names):
+    row(*names)
+    print("|---" * len(names) + "|", flush=True)
+
+
+def row(*cells):
+    texts = [f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells]
+    print("| " + " | ".join(texts) + " |", flush=True)
