@@ -17,8 +17,9 @@ from ..exceptions import (
 from ._arrangement import run_starts
 from ._sample import Sample
 
-_DRIFT_SHARE = 0.28
-_MIN_DRIFT_ROWS = 20
+# A random walk has about 0.6.
+_SOME_DRIFT, _CLEAR_DRIFT = 0.17, 0.35
+_FEW_ROWS = 20
 _SERIAL_Z, _SERIAL_SIZE = 4.5, 0.1
 # Along a sorted measurement, a smooth effect is nearly constant over so few rows.
 _LOCAL_ROWS = 12
@@ -33,7 +34,7 @@ class Diagnostics:
         self._sample, self._kernels = sample, kernels
         edges = np.cumsum([0, *(sample.sizes or [sample.n])])
         self._segments = _between(edges)
-        self._drifts: dict[int, bool] = {}
+        self._drifts: dict[int, float] = {}
         self._serial: dict[tuple[int, int | None], Array] = {}
         self._drifting: dict[str, None] = {}
         self._dependent: dict[str, None] = {}
@@ -41,17 +42,17 @@ class Diagnostics:
 
     def check(self, members: Sequence[int], sampler: NullSampler) -> None:
         """Look at the variables of one test, the last of them first."""
-        # One stationary, or exchangeable, series is enough for a test of independence.
-        needed = 1 if self._sample.sizes else 2
         if isinstance(sampler, Permutation) and not self._check_serial(members):
             return
-        drifting = []
+        # One stationary series is enough for a test of independence to hold.
+        needed, drifting = 1 if self._sample.sizes else 2, []
         for left, i in reversed(list(enumerate(members))):
-            if self._is_drifting(i):
+            if self._drift(i) > _SOME_DRIFT:
                 drifting.append(i)
             elif len(drifting) + left < needed:
                 return
-        self._drifting.update(self._names(drifting[::-1]))
+        if max(map(self._drift, drifting)) > _CLEAR_DRIFT:
+            self._drifting.update(self._names(drifting[::-1]))
 
     def warn(self) -> None:
         if self._drifting:
@@ -78,12 +79,14 @@ class Diagnostics:
     def _names(self, members: Sequence[int]) -> dict[str, None]:
         return dict.fromkeys(self._sample.variables[i].name for i in members)
 
-    def _is_drifting(self, i: int) -> bool:
+    def _drift(self, i: int) -> float:
+        """The share of slow oscillations, less what a short memory would give."""
         if i not in self._drifts:
-            long = [s for s in self._segments if s.stop - s.start >= _MIN_DRIFT_ROWS]
-            shares = (drift_share(self._kernels[i], s) for s in long)
-            # Independent rows have a share of 3 / count, give or take as much.
-            self._drifts[i] = any(s > _DRIFT_SHARE + 5 / count for s, count in shares)
+            self._drifts[i] = max(
+                drift_share(self._kernels[i], s) - 7 / rows if rows >= _FEW_ROWS else 0
+                for s in self._segments
+                for rows in [s.stop - s.start]
+            )
         return self._drifts[i]
 
     def _check_serial(self, members: Sequence[int]) -> bool:

@@ -21,9 +21,9 @@ def _centred_tile(kernel: Kernel, rows: Array | slice) -> Array:
     return centred * (np.trace(centred) > 1e-12 * abs(np.trace(tile)))
 
 
-def drift_share(kernel: Kernel, segment: slice) -> tuple[float, int]:
+def drift_share(kernel: Kernel, segment: slice) -> float:
     """The share of the centred Gram's trace that lies in the first three cosines,
-    and the number of rows, spread over the segment, that it was measured on.
+    measured on a few rows spread over the segment.
     """
     length = segment.stop - segment.start
     count = min(length, _DRIFT_ROWS)
@@ -32,7 +32,7 @@ def drift_share(kernel: Kernel, segment: slice) -> tuple[float, int]:
     tile = _centred_tile(kernel, segment.start + (steps * length / count).astype(int))
     basis, trace = cosine_basis(count, 4)[:, 1:], np.trace(tile)
     share = np.vdot(basis, tile @ basis) / (count * trace) if trace > 0 else 0.0
-    return float(share), count
+    return float(share)
 
 
 def serial_dependence(kernel: Kernel, segments: Sequence[slice]) -> tuple[Array, Array]:

@@ -1,0 +1,131 @@
+"""Long and wide data: time, peak memory, and the choice among the forms of a Gram."""
+
+import resource
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+from common import best_times, duration, header, main, row
+from sklearn.metrics.pairwise import rbf_kernel
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests._grams import forced_form
+
+WORK = {
+    "HSIC": lambda x, y, z: kt.hsic_test(x, y),
+    "MMD": lambda x, y, z: kt.mmd_test(*np.array_split(x, 2)),
+    "Lags": lambda x, y, z: kt.LagHSICTest().fit(x, y),
+    "Lancaster": lambda x, y, z: kt.LancasterTest().fit(np.hstack([x, y, z])),
+    "HSIC, y of one column": lambda x, y, z: kt.hsic_test(x, y[:, 0]),
+    "HSIC, y of two classes": lambda x, y, z: kt.hsic_test(x, y[:, 0] > 0),
+    "HSIC, 200 outliers each": lambda x, y, z: kt.hsic_test(spiked(x), spiked(y)),
+    "rbf_kernel": lambda x, y, z: rbf_kernel(x),
+}
+
+
+def spiked(x):
+    rng = np.random.default_rng(int(abs(x[0, 0]) * 1e9))
+    x = x.copy()
+    x[rng.choice(len(x), 200)] = rng.normal(0, 1e4, (200, 1))
+    return x
+
+
+def _measure(work, n, d, repeats):
+    data = np.random.default_rng(0).normal(size=(3, n, d))
+    (time,) = best_times(lambda: WORK[work](*data), repeats=repeats)
+    return (
+        time,
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9:.2f} GB",
+    )
+
+
+def measure(*arguments):
+    """Time and peak resident memory, in a process of its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measure, *arguments).result()
+
+
+def long(quick):
+    """One column each. Peak memory is that of the whole process."""
+    n = 10_000 if quick else 100_000
+    header("Test", f"n = {n:,}", "Peak", f"n = {10 * n:,}", "Peak", "Ratio of times")
+    for work in ["HSIC", "MMD", "Lags", "HSIC, 200 outliers each"]:
+        (short, low), (longer, high) = (
+            measure(work, n, 1, 3),
+            measure(work, 10 * n, 1, 2),
+        )
+        row(work, duration(short), low, duration(longer), high, f"{longer / short:.1f}")
+    time, memory = measure("Lancaster", n, 1, 1)
+    row("Lancaster", duration(time), memory, "", "", "")
+
+
+def wide(quick):
+    """50 columns, against the time that rbf_kernel needs to compute the Grams once."""
+    n = 4000 if quick else 20_000
+    gram, memory = measure("rbf_kernel", n, 50, 3)
+    header(f"Work, n = {n:,}", "Time", "Peak", "Grams", "Times `rbf_kernel`")
+    row("`rbf_kernel`", duration(gram), memory, 1, "1.00")
+    for work in ["HSIC", "MMD", "HSIC, y of one column", "HSIC, y of two classes"]:
+        (time, memory), grams = measure(work, n, 50, 2), 1 + (work == "HSIC")
+        row(work, duration(time), memory, grams, f"{time / (grams * gram):.2f}")
+
+
+def _forms(test, n, d):
+    """Seconds under the automatic choice, and under each form that can be in the race."""
+    x, y = np.random.default_rng(0).normal(size=(2, n, d))
+    null = {"null": "permutation", "n_resamples": 199} if "perm" in test else {}
+
+    def run(form):
+        with forced_form(form):
+            if "MMD" in test:
+                kt.mmd_test(x[: n // 2], x[n // 2 :], **null)
+            else:
+                kt.hsic_test(x, y, **null)
+
+    forms = [None, "dense", "streamed"]
+    if d <= 2 or n <= 400 or (d == 3 and "MMD" in test):  # Else the rank nears n.
+        forms.append("factored")
+    if d == 1 and n > 4000:
+        forms = [None, "factored"]
+    calls = [lambda form=form: run(form) for form in forms]
+    return dict(zip(forms, best_times(*calls, repeats=7 if n <= 400 else 2)))
+
+
+def cliff(quick):
+    """The automatic choice of Gram against the best forced one; writes scaling.png."""
+    import matplotlib.pyplot as plt
+
+    lengths = [100, 200, 400, 800, 1600] + ([] if quick else [3200, 6400])
+    widths = [1, 2, 3, 5, 20]
+    figure, axes = plt.subplots(2, 4, figsize=(13, 6), layout="constrained")
+    header("Test", "Cases", "Median ratio", "Worst ratio", "Worst case")
+    for (by_n, by_d), test in zip(
+        axes.T, ["HSIC", "MMD", "HSIC, 199 perm.", "MMD, 199 perm."]
+    ):
+        ns = [n for n in lengths if n <= 1600 or "perm" not in test]
+        times = {(n, d): _forms(test, n, d) for n in ns for d in widths}
+        ratios = {k: t[None] / min(t[f] for f in t if f) for k, t in times.items()}
+        worst = max(ratios, key=ratios.get)
+        case = f"n = {worst[0]}, {worst[1]} column(s)"
+        row(
+            test,
+            len(ratios),
+            f"{np.median(list(ratios.values())):.2f}",
+            f"{ratios[worst]:.2f}",
+            case,
+        )
+        for d in widths:
+            by_n.loglog(ns, [times[n, d][None] for n in ns], ".-", label=f"{d} col.")
+        for n in ns[::2]:
+            by_d.loglog(
+                widths, [times[n, d][None] for d in widths], ".-", label=f"n = {n}"
+            )
+        by_n.set(title=test, xlabel="rows", ylabel="seconds")
+        by_d.set(xlabel="columns", ylabel="seconds")
+        by_n.legend(fontsize="small")
+        by_d.legend(fontsize="small")
+    figure.savefig("scaling.png", dpi=80)
+
+
+if __name__ == "__main__":
+    main(__doc__, long, wide, cliff)

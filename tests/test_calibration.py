@@ -1,0 +1,122 @@
+"""Small seeded versions of the benchmarks. Every bound is a binomial quantile."""
+
+import numpy as np
+import pytest
+from formulas import at_least, at_most
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests import datasets
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def series(seed, a, d=2, n=150):
+    return datasets.make_autoregression(
+        n, n_features=d, coefficient=a, random_state=seed
+    )
+
+
+def rejections(test, runs, data):
+    return sum(test.fit(*data(seed)).reject_ for seed in range(runs))
+
+
+def pair(X):
+    return X[:, :1], X[:, 1]
+
+
+@pytest.mark.parametrize("a", [0, 0.9])
+@pytest.mark.parametrize(
+    "test",
+    [kt.HSICTest(), kt.LagHSICTest(), kt.AggregatedTest(kt.HSICTest())],
+    ids=repr,
+)
+def test_independence_level(test, a):
+    assert rejections(test, 150, lambda s: pair(series(s, a))) <= at_most(150, 0.05)
+
+
+@pytest.mark.parametrize("a", [0, 0.9])
+@pytest.mark.parametrize("aggregate", [False, True])
+def test_mmd_level(aggregate, a):
+    test = kt.MMDTest(n_resamples=199, random_state=0)
+    test = kt.AggregatedTest(test) if aggregate else test
+    assert rejections(test, 120, lambda s: kt.pool_samples(*series(s, a).T)) <= at_most(
+        120, 0.05
+    )
+
+
+def test_mmd_level_with_a_tiny_group():
+    def data(seed):
+        return kt.pool_samples(*np.split(series(seed, 0, 1, 507), [500]))
+
+    assert rejections(kt.MMDTest(), 300, data) <= at_most(300, 0.05)
+
+
+def test_permutation_is_exact_for_independent_rows_only():
+    test = kt.HSICTest(null="permutation", n_resamples=39)
+    counts = [
+        sum(
+            test.set_params(random_state=s).fit(*pair(series(s, a, n=80))).reject_
+            for s in range(200)
+        )
+        for a in (0, 0.9)
+    ]
+    assert at_least(200, 0.05) <= counts[0] <= at_most(200, 0.05) < counts[1] / 3
+
+
+@pytest.mark.parametrize("make", [kt.LancasterTest, kt.ThreeWayHSICTest])
+def test_level_when_two_are_tied_and_the_third_is_free(make):
+    def data(seed):
+        x, noise, z = series(seed, 0.8, 3).T
+        return (np.column_stack([x, x + noise / 2, z]),)
+
+    assert rejections(make(), 150, data) <= at_most(150, 0.05)
+
+
+@pytest.mark.parametrize(
+    "test",
+    [kt.JointIndependenceTest(n_resamples=39, random_state=0), kt.DependenceGraph()],
+    ids=repr,
+)
+def test_level_for_three_free_series(test):
+    assert rejections(test, 120, lambda s: (series(s, 0.8, 3),)) <= at_most(120, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("test", "process"),
+    [
+        (kt.LagHSICTest(), datasets.make_shared_volatility),
+        (kt.AggregatedTest(kt.HSICTest()), datasets.make_extinct_gaussian),
+    ],
+)
+def test_power(test, process):
+    assert rejections(
+        test, 60, lambda s: pair(process(300, random_state=s))
+    ) >= at_least(60, 0.85)
+
+
+def test_the_automatic_block_keeps_power_on_few_rows():
+    def data(seed):
+        x, noise = series(seed, 0, n=50).T
+        return x[:, None], x + noise
+
+    def count(block_length):
+        null = kt.WildBootstrap("vb1", block_length)
+        return rejections(
+            kt.HSICTest(null=null, n_resamples=199, random_state=0), 60, data
+        )
+
+    assert count("auto") >= at_least(60, 0.8)
+    assert count(20) <= at_most(60, 0.05)
+
+
+@pytest.mark.parametrize("kind", ["normal", "binary", "rare"])
+def test_far_tail(kind, rng):
+    def sample(*shape):
+        share = {"binary": 0.5, "rare": 0.05}.get(kind)
+        return rng.random(shape) < share if share else rng.normal(size=shape)
+
+    pvalues = np.concatenate(
+        [kt.hsic_scores(sample(40, 200), sample(40))[1] for _ in range(40)]
+    )
+    assert np.sum(pvalues <= 1e-3) <= at_most(len(pvalues), 1e-3)
+    assert np.sum(pvalues <= 1e-4) <= at_most(len(pvalues), 2e-4)

@@ -1,0 +1,131 @@
+"""The same bits from any workers and backend; progress; Ctrl-C."""
+
+import signal
+import subprocess
+import sys
+import threading
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, get_worker
+from numpy.testing import assert_array_equal
+
+import sklearn_kerneltests as kt
+
+X = np.random.default_rng(0).normal(size=(1700, 300))
+WORK = {
+    "draws": lambda **p: (
+        kt.HSICTest(null="permutation", n_resamples=300, random_state=0, **p)
+        .fit(X[:, :1], X[:, 1])
+        .null_distribution_
+    ),
+    "streamed shifts": lambda **p: (
+        kt.HSICTest(**p).fit(X[:, :9], X[:, 9:20]).null_distribution_
+    ),
+    "streamed rotation": lambda **p: (
+        kt.MMDTest(**p).fit(X[:, 1:9], X[:, 0] > 0).pvalue_
+    ),
+    "screening": lambda **p: kt.HSICSelector(**p).fit(X[:, 1:], X[:, 0]).pvalues_,
+    "graph": lambda **p: kt.DependenceGraph(**p).fit(X[:, :5]).pvalues_,
+}
+
+
+@pytest.mark.parametrize("work", WORK)
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_local_backends(work, backend):
+    serial = WORK[work]()
+    with joblib.parallel_config(backend=backend):
+        assert_array_equal(WORK[work](n_jobs=2), serial)
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        Client(cluster) as c,
+    ):
+        yield c
+
+
+@pytest.mark.parametrize("work", WORK)
+def test_dask(work, client):
+    serial = WORK[work]()
+    with joblib.parallel_config(backend="dask"):
+        assert_array_equal(WORK[work](n_jobs=-1), serial)
+
+
+def test_dask_gets_the_data_once(client):
+    class Fingerprint(kt.NullSampler):
+        def draw(self, statistic, n_draws, rng):
+            # The same object in every batch was unpickled once.
+            statistic.__dict__.setdefault("mark", float(rng.random()))
+            assert get_worker()
+            return np.full(n_draws, statistic.mark)
+
+    with joblib.parallel_config(backend="dask"):
+        test = kt.HSICTest(null=Fingerprint(), n_resamples=2000, n_jobs=-1, alpha=0.99)
+        assert len(set(test.fit(X[:, :1], X[:, 1]).null_distribution_)) <= 2
+
+
+@pytest.mark.parametrize("dies_at", [1, 5])
+def test_dask_worker_dies_in_mid_run(client, tmp_path, dies_at):
+    flag = tmp_path / "died"
+
+    class Mortal(kt.Permutation):
+        def draw(self, statistic, n_draws, rng):
+            import os
+
+            statistic.calls = getattr(statistic, "calls", 0) + 1
+            if statistic.calls == dies_at and not flag.exists():
+                flag.touch()
+                os._exit(1)
+            return super().draw(statistic, n_draws, rng)
+
+    def draws(null, **params):
+        test = kt.HSICTest(null=null, n_resamples=1500, random_state=0, **params)
+        return test.fit(X[:, :1], X[:, 1]).null_distribution_
+
+    client.wait_for_workers(2)
+    with joblib.parallel_config(backend="dask"):
+        survived = draws(Mortal(), n_jobs=-1)
+    assert flag.exists()
+    assert_array_equal(survived, draws("permutation"))
+
+
+@pytest.mark.parametrize("work", WORK)
+def test_progress(work, capsys):
+    WORK[work]()
+    assert capsys.readouterr() == ("", "")
+    WORK[work](verbose=1)
+    shown = capsys.readouterr().err
+    assert "(100%)" in shown
+    assert "0:00:00 remaining" in shown
+
+
+HOURS_OF_WORK = """
+import numpy as np, signal, sklearn_kerneltests as kt
+signal.signal(signal.SIGINT, signal.default_int_handler)
+X = np.random.default_rng(0).normal(size=(8000, 20))
+test = kt.HSICTest(null="permutation", n_resamples=10**5, n_jobs=2, verbose=1)
+try:
+    test.fit(X[:, :10], X[:, 10:])
+except KeyboardInterrupt:
+    print([name for name in vars(test) if name.endswith("_")])
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_the_workers():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", HOURS_OF_WORK], **pipes) as process:
+        watchdog = threading.Timer(120, process.kill)
+        watchdog.start()
+        shown = ""
+        while "draws: 0/" not in shown and process.poll() is None:
+            shown += process.stderr.read(1)
+        threading.Timer(0.5, process.send_signal, [signal.SIGINT]).start()
+        output = process.communicate()[0]
+        watchdog.cancel()
+    assert (output.strip(), process.returncode) == ("[]", 0)

@@ -1,0 +1,149 @@
+"""Feature screening and parameter search."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from formulas import at_most
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn import feature_selection as fs
+from sklearn import model_selection as ms
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests.datasets import make_autoregression
+
+
+def problem(seed=0, n=600, d=40):
+    X = (
+        make_autoregression(n, n_features=d + 1, coefficient=0.7, random_state=seed)
+        * 0.7
+    )
+    return X[:, :-1], X[:, 0] ** 2 + 1.5 * np.sin(2 * X[:, 1]) + X[:, -1] / 2
+
+
+@pytest.mark.parametrize("n", [60, 700])
+@pytest.mark.parametrize("target", ["number", "label", "outputs", "wide"])
+@pytest.mark.parametrize("null", ["auto", "permutation"])
+def test_batches_agree_with_single_tests(n, target, null, rng):
+    x = rng.normal(size=n)
+    y = {
+        "number": np.sin(6 * x) + rng.normal(size=n),
+        "label": np.where(x + rng.normal(size=n) > 0, "up", "down"),
+        "outputs": np.column_stack([x**2, rng.normal(size=n)]),
+        "wide": rng.normal(size=(n, 12)),
+    }[target]
+    frame = pd.DataFrame(
+        {
+            "x": x,
+            "heavy": rng.standard_cauchy(n) ** 3,
+            "binary": rng.random(n) < 0.3,
+            "text": rng.choice(list("abcde"), n),
+            "constant": 3.0,
+        }
+    )
+    settings = {"null": null, "n_resamples": 59, "random_state": 0}
+    scores, pvalues = kt.hsic_scores(frame, y, **settings)
+    for j, name in enumerate(frame):
+        assert_allclose(scores[j], kt.hsic(frame[name], y, normalize=True), rtol=0.01)
+        assert_allclose(
+            pvalues[j], kt.hsic_test(frame[name], y, **settings).pvalue, atol=0.035
+        )
+
+
+@pytest.mark.parametrize(
+    ("mode", "param", "selector"),
+    [
+        ("fdr", 0.01, fs.SelectFdr(kt.hsic_scores, alpha=0.01)),
+        ("fwe", 0.01, fs.SelectFwe(kt.hsic_scores, alpha=0.01)),
+        ("fpr", 1e-4, fs.SelectFpr(kt.hsic_scores, alpha=1e-4)),
+        ("k_best", 2, fs.SelectKBest(kt.hsic_scores, k=2)),
+        ("percentile", 5, fs.GenericUnivariateSelect(kt.hsic_scores, param=5)),
+    ],
+)
+def test_modes(mode, param, selector):
+    X, y = problem()
+    assert_array_equal(selector.fit(X, y).get_support(indices=True), [0, 1])
+    assert_array_equal(kt.HSICSelector(mode, param).fit_transform(X, y), X[:, :2])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("sort", [False, True])
+def test_false_discoveries(sort):
+    false = 0
+    for seed in range(25):
+        X, y = problem(seed, d=60)
+        if sort:  # Independent rows, sorted by class.
+            X = np.random.default_rng(seed).normal(size=(200, 300))
+            y = np.arange(200) // 100
+            X[:, :2] += 1.5 * y[:, None]
+        kept = kt.HSICSelector(random_state=seed).fit(X, y).get_support()
+        assert kept[:2].all()
+        false += kept[2:].any()
+    # With two true columns, a false one has to pass 3 / d of the level.
+    assert false <= at_most(25, 0.15)
+
+
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+def test_names_and_set_output(output):
+    X, y = problem(d=4)
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    selector = kt.HSICSelector(param=0.001).set_output(transform=output)
+    assert list(selector.fit_transform(frame, y).columns) == ["a", "b"]
+    assert list(selector.get_feature_names_out()) == ["a", "b"]
+
+
+def test_sparse_columns_are_never_dense_all_at_once(rng):
+    X = sparse.random(2000, 2000, density=0.002, format="csr", random_state=0)  # 31 MiB
+    y = rng.integers(2, size=2000)
+    tracemalloc.start()
+    scores = kt.hsic_scores(X, y)[0]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 12 * 2**20
+    assert_allclose(scores[:20], kt.hsic_scores(X[:, :20].toarray(), y)[0], rtol=1e-4)
+
+
+@pytest.fixture
+def wiggly(rng):
+    x = rng.normal(size=900)
+    return x[:, None], np.sin(6 * x) + rng.normal(size=900) / 2
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("cv", [ms.KFold(3), ms.TimeSeriesSplit(2)])
+@pytest.mark.parametrize("prefix", ["", "test__"])
+def test_searches(wiggly, prefix, cv, routing):
+    test = kt.HSICTest(n_resamples=99)
+    model = Pipeline([("scale", StandardScaler()), ("test", test)]) if prefix else test
+    common = {"cv": cv, "error_score": "raise"}
+    with sklearn.config_context(enable_metadata_routing=routing):
+        grid = {f"{prefix}bandwidth_scale": [0.125, 1, 4]}
+        best = ms.GridSearchCV(model, grid, **common).fit(*wiggly).best_params_
+        assert list(best.values()) == [0.125]
+        grid = {f"{prefix}kernel": ["rbf", "laplacian"], f"{prefix}bandwidth": [0.2]}
+        assert (
+            ms.RandomizedSearchCV(model, grid, n_iter=2, **common)
+            .fit(*wiggly)
+            .best_score_
+            > 3
+        )
+        model.set_params(**{f"{prefix}null": "vb2", f"{prefix}bandwidth": 0.2})
+        name = f"{prefix}null__block_length"
+        curves = ms.validation_curve(
+            model, *wiggly, param_name=name, param_range=[2, 9], **common
+        )
+        assert (curves[1] > 3).all()
+        assert (ms.cross_val_score(model, *wiggly, **common) > 3).all()
+
+
+def test_folds_of_pooled_samples(rng):
+    a, b = rng.normal(size=300), rng.normal(1, size=200)
+    assert (ms.cross_val_score(kt.MMDTest(), *kt.pool_samples(a, b), cv=3) > 2).all()
+    stacked = np.append(a, b)[:, None], np.arange(500) >= 300
+    with pytest.raises(ValueError, match="pool_samples"):
+        ms.cross_val_score(kt.MMDTest(), *stacked, cv=ms.KFold(3), error_score="raise")
