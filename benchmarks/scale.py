@@ -87,8 +87,12 @@ def _forms(test, n, d):
         forms.append("factored")
     if d == 1 and n > 4000:
         forms = [None, "factored"]
-    calls = [lambda form=form: run(form) for form in forms]
-    return dict(zip(forms, best_times(*calls, repeats=7 if n <= 400 else 2)))
+    # Each twice in a row, as the first run pays for the memory that another gave back.
+    calls = [lambda form=form: run(form) for form in forms for _ in range(2)]
+    times = best_times(
+        *calls, repeats=5 if n <= 400 else 2 if n <= 800 or d == 1 else 1
+    )
+    return dict(zip(forms, times.reshape(-1, 2).min(axis=1)))
 
 
 def cliff(quick):
@@ -102,7 +106,7 @@ def cliff(quick):
     for (by_n, by_d), test in zip(
         axes.T, ["HSIC", "MMD", "HSIC, 199 perm.", "MMD, 199 perm."]
     ):
-        ns = [n for n in lengths if n <= 1600 or "perm" not in test]
+        ns = [n for n in lengths if n <= 800 or test != "HSIC, 199 perm."]
         times = {(n, d): _forms(test, n, d) for n in ns for d in widths}
         ratios = {k: t[None] / min(t[f] for f in t if f) for k, t in times.items()}
         worst = max(ratios, key=ratios.get)

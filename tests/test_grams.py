@@ -91,7 +91,7 @@ def test_the_form_follows_the_data(rng):
     def form(n, d):
         return type(make_gram(Gaussian(rng.normal(size=(n, d))))).__name__
 
-    assert form(50, 1) == form(500, 20) == "Dense"
+    assert form(50, 1) == form(250, 20) == form(900, 100) == "Dense"
     assert form(5000, 1) == "Factored"
     assert form(5000, 20) == "Streamed"
 

@@ -192,7 +192,12 @@ class KernelTest(KernelEstimator):
         """The Grams of the kernels, centred if the statistic only wants them so."""
         many_passes = self._sampler(sample)._many_passes
         with share_memory(len(kernels) / 2):
-            grams = (make_gram(kernel, many_passes=many_passes) for kernel in kernels)
+            grams = (
+                make_gram(
+                    kernel, many_passes=many_passes, alone=len(sample.variables) == 1
+                )
+                for kernel in kernels
+            )
             return [self._prepare(gram) for gram in grams]
 
     def _prepare(self, gram: Gram) -> Gram:

@@ -15,8 +15,8 @@ from ._features import Features
 
 # Up to here the whole matrix costs less than the steps of a factorisation.
 _SMALL = 200
-# Beyond this, reading a matrix back from memory is slower than making its tiles.
-_CACHED = 1500
+# Beyond this, reading a matrix back from memory is slower than a quick kernel.
+_CACHED = 300
 
 _forced: ContextVar[str | None] = ContextVar("forced_form", default=None)
 
@@ -31,14 +31,17 @@ def forced_form(form: str | None) -> Iterator[None]:
         _forced.reset(token)
 
 
-def make_gram(kernel: Kernel, *, many_passes: bool = False) -> Gram:
+def make_gram(
+    kernel: Kernel, *, many_passes: bool = False, alone: bool = False
+) -> Gram:
     """The Gram of a kernel. ``many_passes`` says that it will be read once a draw,
-    which makes a higher rank worth its factorisation.
+    and ``alone`` that it meets no other Gram of high rank. Either makes a higher rank
+    worth its factorisation.
     """
     form, n = _forced.get(), kernel.n
     source = Streamed(kernel, keep=form != "streamed")
     if kernel.factorable:
-        max_rank = n if form == "factored" else _rank_that_pays(n, many_passes)
+        max_rank = n if form == "factored" else _rank_that_pays(n, many_passes, alone)
         if form in ("dense", "streamed") or max_rank < 20:
             max_rank = int(kernel.narrow)  # Still finds a constant, exactly.
         extra = isolated_part(kernel) if max_rank > 1 else None
@@ -49,19 +52,24 @@ def make_gram(kernel: Kernel, *, many_passes: bool = False) -> Gram:
                 rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))
             )
             return Factored(features, extra, source, insist=form == "factored")
-    worth_keeping = kernel.slow or many_passes or n <= _CACHED
+    worth_keeping = not kernel.quick or many_passes or n <= _CACHED
     if form == "dense" or (form != "streamed" and worth_keeping and fits_dense(n)):
-        whole = kernel.slow or n <= _SMALL
+        whole = kernel.foreign or n <= _SMALL
         return Dense(
             kernel.tile(slice(None), slice(None)) if whole else source.matrix()
         )
     return source
 
 
-def _rank_that_pays(n: int, many_passes: bool) -> int:
+def _rank_that_pays(n: int, many_passes: bool, alone: bool) -> int:
+    """Factorising costs n r^2 and the matrix n^2; ``benchmarks/scale.py cliff`` times
+    both sides of the crossing.
+    """
     if many_passes:
-        return min(n // 2, int(14 * n**0.5), rank_that_fits(n))
-    return 0 if n <= _SMALL else min(int(4 * n**0.5), rank_that_fits(n))
+        rank = min(n / (5 if alone else 3), 14 * n**0.5)
+    else:
+        rank = (6 if alone else 3.3) * n**0.5 * (n > _SMALL)
+    return min(int(rank), rank_that_fits(n))
 
 
 def gram_from_features(rows: Array) -> Gram:

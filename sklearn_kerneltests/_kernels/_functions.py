@@ -21,8 +21,10 @@ class Kernel(ABC):
     #: The rank is set by a count of classes or bandwidths, so the residual of a
     #: factorisation may fall slowly at first and then at once.
     narrow = False
-    #: A tile costs so much that the matrix should be kept if it fits.
-    slow = False
+    #: A tile costs no more than reading it from memory.
+    quick = False
+    #: Comes from the user, so the whole matrix is made at once, and checked.
+    foreign = False
     #: Each row's distance from a centre, in units beyond which the kernel is 0.
     radii: Array | None = None
 
@@ -46,7 +48,7 @@ class Gaussian(_UnitDiagonal):
 
     def __init__(self, points: Array) -> None:
         self.n, self.narrow = len(points), points.shape[1] == 1
-        self.points = points
+        self.points, self.quick = points, points.shape[1] <= 64
         squares = np.einsum("ij,ij->i", points, points)
         self.radii = np.sqrt(squares) / _REACH
         if not self.narrow:
@@ -106,6 +108,7 @@ class Delta(_UnitDiagonal):
     def __init__(self, codes: Array, times: Gaussian | None = None) -> None:
         self.n, self.codes, self.times = len(codes), codes, times
         self.narrow = times is None or times.narrow
+        self.quick = times is None or times.quick
         self.radii = None if times is None else times.radii
 
     def tile(self, rows: Index, cols: Index) -> Array:
@@ -125,11 +128,11 @@ class Pairwise(Kernel):
         description: str,
         *,
         factorable: bool,
-        slow: bool,
+        foreign: bool,
     ) -> None:
         self.n, self.points = len(points), points
         self.function, self.description = function, description
-        self.factorable, self.slow = factorable, slow
+        self.factorable, self.foreign = factorable, foreign
         spread = np.unique(np.linspace(0, self.n - 1, 32).astype(int))
         check_symmetric(self.tile(spread, spread), description)
 
@@ -144,7 +147,7 @@ class Pairwise(Kernel):
                 f"The {self.description} returned NaN or infinity. Rescale the data, "
                 "or use a kernel that is defined on all of these rows."
             )
-        if self.slow and values.shape == (self.n, self.n) and (a == b).all():
+        if self.foreign and values.shape == (self.n, self.n) and (a == b).all():
             check_symmetric(values, self.description)
         return values
 
@@ -152,7 +155,7 @@ class Pairwise(Kernel):
 class Precomputed(Kernel):
     """A matrix that the user gave."""
 
-    slow = True
+    foreign = True
 
     def __init__(self, matrix: Array, name: str) -> None:
         self.n, self.matrix = len(matrix), matrix

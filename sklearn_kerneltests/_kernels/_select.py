@@ -184,7 +184,11 @@ def _pairwise(choice: KernelChoice, points: Array, description: str) -> Kernel:
         whole = isinstance(params.get("degree", 3), Integral)
         factorable = whole and params.get("coef0", 1) >= 0
     return Pairwise(
-        function, points, description, factorable=factorable, slow=choice.name is None
+        function,
+        points,
+        description,
+        factorable=factorable,
+        foreign=choice.name is None,
     )
 
 

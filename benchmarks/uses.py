@@ -1,0 +1,178 @@
+"""Feature screening and the choice of a bandwidth, at a nominal 5%."""
+
+import numpy as np
+from common import header, main, rejections, row, simulate
+from scipy.stats import false_discovery_control
+from series import KINDS
+from sklearn.feature_selection import f_regression, mutual_info_regression
+from sklearn.model_selection import GridSearchCV
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests import datasets
+
+N = 300
+SCALES = [1 / 8, 1 / 4, 1 / 2, 1, 2]
+
+
+def _screening_trial(rng):
+    X = 0.6 * datasets.make_autoregression(
+        1000, n_features=101, coefficient=0.8, random_state=rng
+    )
+    X, y = X[:, :-1], X[:, 0] ** 2 + np.sin(2 * X[:, 1]) + X[:, -1] / 2
+    information = mutual_info_regression(X, y, random_state=0)
+    selections = [
+        kt.HSICSelector().fit(X, y).get_support(),
+        false_discovery_control(f_regression(X, y)[1]) <= 0.05,
+        information >= np.sort(information)[-2],
+    ]
+    return [
+        [s[0], s[1], s[2:].sum(), s[2:].sum() / max(s.sum(), 1)] for s in selections
+    ]
+
+
+def screening(quick):
+    """y = x0^2 + sin(2 x1) + noise, among 100 AR(0.8) columns of 1,000 rows; 300 runs."""
+    results = simulate("screening", 10 if quick else 300, _screening_trial).mean(axis=0)
+    header("Selector", "Finds x0", "Finds x1", "False columns", "False discovery rate")
+    names = [
+        "`HSICSelector()`",
+        "`f_regression`, FDR 5%",
+        "`mutual_info_regression`, told k = 2",
+    ]
+    for name, values in zip(names, results):
+        row(name, *values)
+
+
+def _search(X, y):
+    return GridSearchCV(kt.HSICTest(), {"bandwidth_scale": SCALES}, cv=3).fit(X, y)
+
+
+def _tuning_trial(rng, strength):
+    x, noise = rng.normal(size=(2, N))
+    X, y, half = x[:, None], strength * np.sin(6 * x) + noise, N // 2
+    search = _search(X, y)
+    held_out = 10 ** -_search(X[:half], y[:half]).score(X[half:], y[half:])
+    aggregated = kt.AggregatedTest(kt.HSICTest()).fit(X, y)
+    smallest = aggregated.pvalues_.min()
+    pvalues = [search.best_estimator_.pvalue_, smallest, held_out, aggregated.pvalue_]
+    return [
+        *np.less_equal(pvalues, 0.05),
+        search.best_params_["bandwidth_scale"] <= 1 / 4,
+    ]
+
+
+def tuning(quick):
+    """Rejections after a search over five bandwidths; n = 300, 1,000 and 200 runs."""
+    header(
+        "Data",
+        "Refitted `best_estimator_`",
+        "Smallest p of nine",
+        "Search on half, test on half",
+        "`AggregatedTest`",
+        "Search picks 1/8 or 1/4",
+    )
+    for name, strength, runs in [
+        ("independent", 0, 1000),
+        ("y = sin 6x + noise", 1, 200),
+    ]:
+        row(
+            name,
+            *simulate(name, 20 if quick else runs, _tuning_trial, strength).mean(0),
+        )
+
+
+def _level_trial(rng, kind):
+    x, y = kind(rng, N), kind(rng, N)
+    mmd = kt.AggregatedTest(kt.MMDTest(n_resamples=199, random_state=rng))
+    return [
+        kt.AggregatedTest(kt.HSICTest()).fit(x[:, None], y).pvalue_,
+        mmd.fit(*kt.pool_samples(x, y)).pvalue_,
+    ]
+
+
+def level(quick):
+    """False positives of AggregatedTest; n = 300, 500 runs."""
+    header("Series", "HSIC", "MMD")
+    for name in ["independent", "AR(0.8)", "AR(0.95)", "GARCH"]:
+        row(name, *rejections(name, 20 if quick else 500, _level_trial, KINDS[name]))
+
+
+def _regression(function, columns=1):
+    def draw(rng):
+        X = rng.normal(size=(N, columns))
+        return X, function(*X.T[:2], rng.normal(size=N))
+
+    return draw
+
+
+def _circle(rng):
+    angle = rng.uniform(0, 2 * np.pi, N)
+    x, y = rng.normal([np.cos(angle), np.sin(angle)], 0.45)
+    return x[:, None], y
+
+
+def _checkerboard(rng):
+    x, y = rng.uniform(0, 4, (2, N))
+    flip = ((x.astype(int) + y.astype(int)) % 2 == 1) & (rng.random(N) < 0.5)
+    return x[:, None], np.where(flip, (y + 1) % 4, y)
+
+
+def _extinct(rng):
+    X = datasets.make_extinct_gaussian(N, random_state=rng)
+    return X[:, :1], X[:, 1]
+
+
+ALTERNATIVES = {
+    "linear": _regression(lambda x, e: 0.17 * x + e),
+    "quadratic": _regression(lambda x, e: 0.17 * x**2 + e),
+    "step": _regression(lambda x, e: 0.35 * (x > 0) + e),
+    "variance": _regression(lambda x, e: e * np.exp(0.15 * x)),
+    "sin 3x": _regression(lambda x, e: 0.45 * np.sin(3 * x) + e),
+    "sin 6x": _regression(lambda x, e: 0.6 * np.sin(6 * x) + e),
+    "circle": _circle,
+    "checkerboard": _checkerboard,
+    "extinct Gaussian": _extinct,
+    "x1 x2 in 5 columns": _regression(lambda a, b, e: 0.6 * a * b + e, 5),
+}
+
+
+def _power_trial(rng, draw):
+    from causallearn.utils.KCI.KCI import KCI_UInd
+    from hyppo.independence import Hsic
+
+    X, y = draw(rng)
+    test = kt.AggregatedTest(kt.HSICTest()).fit(X, y)
+    single = [
+        p for p, c in zip(test.pvalues_, test.params_) if len(set(c.values())) == 1
+    ]
+    peers = (
+        Hsic().test(X, y[:, None]).pvalue,
+        KCI_UInd().compute_pvalue(X, y[:, None])[0],
+    )
+    return [test.pvalue_, *single, *peers]
+
+
+def power(quick):
+    """n = 300, 200 runs. Single bandwidths are multiples of the median, for X and y.
+    The peers run with their defaults, which assume independent rows.
+    """
+    header(
+        "Alternative",
+        "Aggregated",
+        "1/8",
+        "1/4",
+        "1/2",
+        "1",
+        "2",
+        "hyppo",
+        "causal-learn",
+    )
+    table = []
+    for name, draw in ALTERNATIVES.items():
+        table.append(rejections(name, 10 if quick else 200, _power_trial, draw))
+        row(name, *(f"{rate:.2f}" for rate in table[-1]))
+    row("**Worst**", *(f"{rate:.2f}" for rate in np.min(table, axis=0)))
+
+
+if __name__ == "__main__":
+    main(__doc__, screening, tuning, level, power)
