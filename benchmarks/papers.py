@@ -128,6 +128,8 @@ def independence(quick):
 
 def _lags(rng, process, n):
     one, other = process(n, random_state=rng), process(n, random_state=rng)
+    if process is datasets.make_coupled_oscillators:  # The paper's null has C = 0.
+        other = process(n, coupling=0, random_state=rng)
     paper = kt.WildBootstrap("vb2", 20, tail="pareto")
     tests = [
         kt.LagHSICTest(null=null, n_resamples=300, random_state=rng)
@@ -204,7 +206,7 @@ def interactions(quick):
         "Holm",
         "Default",
     )
-    for d in (0.25, 0.5, 1.5):
+    for d in (0.1, 0.2, 0.4):
         _show(f"weak, d = {d}", quick, 40, _triple, d, False)
     for d in (0.1, 0.3):
         _show(f"strong, d = {d}", quick, 40, _triple, d, True)

@@ -4,11 +4,13 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.feature_selection import GenericUnivariateSelect, SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._estimators import KernelEstimator, all_or_nothing, documented, screen_columns
+from ._inputs import as_container, library
 from ._nulls import NullSampler
 from ._runtime import Array, Seed, check_choice, check_integer, check_positive
 
@@ -87,6 +89,28 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         with all_or_nothing(self) as draft:
             draft.scores_, draft.pvalues_ = screen_columns(draft, X, y, self._level)
         return self
+
+    def transform(self, X: Any) -> Any:
+        """Keep the selected columns.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+
+        Returns
+        -------
+        array, sparse matrix or data frame of shape (n_samples, n_selected)
+        """
+        X = as_container(X, "X")
+        if not library(X) or len(X.shape) != 2:
+            return super().transform(X)
+        # Cut the frame itself, since mixed columns have no common dtype.
+        kept = self.get_support(indices=True).tolist()
+        validate_data(self, X, reset=False, skip_check_array=True)
+        X = X.iloc[:, kept] if library(X) == "pandas" else X[:, kept]
+        own = getattr(self, "_sklearn_output_config", {})
+        output = own.get("transform", get_config()["transform_output"])
+        return X if output == library(X) else X.to_numpy()
 
     def _check(self) -> None:
         check_choice(self.mode, "mode", ("fdr", "fwe", "fpr", "k_best", "percentile"))

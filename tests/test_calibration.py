@@ -44,11 +44,20 @@ def test_mmd_level(aggregate, a):
     )
 
 
-def test_mmd_level_with_a_tiny_group():
+@pytest.mark.parametrize(("small", "a"), [(2, 0), (7, 0), (7, 0.9)])
+def test_mmd_level_with_a_tiny_group(small, a):
     def data(seed):
-        return kt.pool_samples(*np.split(series(seed, 0, 1, 507), [500]))
+        return kt.pool_samples(series(seed, a, 1, 500), series(seed + 999, a, 1, small))
 
-    assert rejections(kt.MMDTest(), 300, data) <= at_most(300, 0.05)
+    assert rejections(kt.MMDTest(), 200, data) <= at_most(200, 0.05)
+
+
+@pytest.mark.parametrize("small", [20, 60])
+def test_mmd_level_when_a_group_may_miss_every_event(small):
+    def data(seed):
+        return kt.pool_samples(*np.split(series(seed, 0, 1, 400) > 2, [small]))
+
+    assert rejections(kt.MMDTest(n_resamples=20), 200, data) <= at_most(200, 0.05)
 
 
 def test_permutation_is_exact_for_independent_rows_only():

@@ -158,7 +158,8 @@ SPIKES = np.isin(T, [40, 130]) * 1.0
         (T % 2, kt.Rotation),
         (T // 50 % 2, kt.Rotation),
         (np.sin(2 * np.pi * T / 12), kt.Rotation),
-        (np.where(T == 150, 0.5, T % 3), kt.Shift),
+        (np.where(T == 150, 0.5, T % 3), kt.Rotation),
+        (np.where(T > 120, T % 2, T % 3), kt.Shift),
         (np.repeat(np.cos(np.arange(25)), 8), kt.Shift),  # A chain that often stays.
         (SPIKES, kt.Shift),
     ],

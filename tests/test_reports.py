@@ -364,12 +364,13 @@ def test_missing_values_in_other_containers():
 
 
 @each(ESTIMATORS)
-@pytest.mark.parametrize("kind", ["decimal commas", "ids", "dates"])
+@pytest.mark.parametrize("kind", ["decimal commas", "whole numbers", "ids", "dates"])
 def test_numbers_read_as_text(make, kind, rng):
     text = {
         "decimal commas": [f"{v:.1f}".replace(".", ",") for v in rng.normal(size=200)],
+        "whole numbers": rng.integers(-40, 40, 200).astype(str),
         "ids": [f"row-{i}" for i in range(200)],
-        "dates": pd.date_range("2020", periods=200).astype(str),
+        "dates": pd.date_range("2020", periods=50).repeat(4).astype(str),
     }[kind]
     with pytest.raises(ValueError, match="Column 'odd' of X"):
         fit(
@@ -440,3 +441,43 @@ def test_mismatched_lengths(make):
     X, y = related(200)
     with pytest.raises(ValueError, match="200 and 199"):
         fit(make, X, y[1:])
+
+
+def test_a_few_constant_rows_are_little_evidence():
+    # Two of the twenty ways to split six rows are as extreme.
+    assert kt.mmd_test([0, 0, 0], [1, 1, 1], null="rotation").pvalue > 0.05
+    with pytest.warns(ResolutionWarning):
+        assert kt.mmd_test([1, 2], [11, 12], random_state=0).pvalue > 0.25
+
+
+def test_nearly_and_partly_periodic_variables(rng):
+    labels, (x, z) = np.arange(200) % 2, rng.normal(size=(2, 200))
+    for y in np.append(1, labels[1:]), labels + z / 1000, np.column_stack([labels, z]):
+        assert kt.hsic_test(x + 2 * labels, y).pvalue < 1e-3
+
+
+def test_nanosecond_integers(rng):
+    steps, y = rng.integers(100, size=80), rng.normal(size=80)
+    assert kt.hsic_test(steps + 17 * 10**17, y) == kt.hsic_test(steps, y)
+
+
+def test_pooling_keeps_types_and_row_numbers():
+    with pytest.raises(ValueError, match="sample 1.*row 2"):
+        kt.mmd_test([1, 2, 3], [1, 2, np.nan])
+    with pytest.raises(TypeError, match="types"):
+        kt.mmd_test(pl.Series([1, 2]), pl.Series(["a", "a"]))
+    a, b = [1, 2] * 9, [2, 50] * 9
+    assert kt.mmd(pd.Categorical(a), pd.Categorical(b)) == kt.mmd(a, b, kernel="delta")
+    enums = [pl.Series(list(v * 9), dtype=pl.Enum(list(v))) for v in ("ab", "bc")]
+    assert kt.mmd(*enums) == kt.mmd(a, b, kernel="delta")
+
+
+def test_drift_is_seen_at_any_bandwidth(rng):
+    x, y = rng.normal(np.linspace(0, 9, 200), size=(2, 200))
+    with pytest.warns(NonStationarityWarning):
+        kt.hsic_test(x, y, bandwidth=0.01, bandwidth_y=0.01)
+
+
+def test_distances_from_a_callable():
+    with pytest.raises(ValueError, match="looks like a matrix of distances"):
+        kt.HSICTest(kernel=pairwise_distances).fit(*related())

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import sklearn
 from formulas import at_most
@@ -147,3 +148,16 @@ def test_folds_of_pooled_samples(rng):
     stacked = np.append(a, b)[:, None], np.arange(500) >= 300
     with pytest.raises(ValueError, match="pool_samples"):
         ms.cross_val_score(kt.MMDTest(), *stacked, cv=ms.KFold(3), error_score="raise")
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_transform_keeps_the_column_types(library, rng):
+    y = rng.integers(3, size=90)
+    dates = rng.permutation(90).astype("M8[D]").astype("M8[ms]")
+    frame = library.DataFrame(
+        {"day": dates, "text": np.array(list("abc"))[y], "count": y}
+    )
+    selector = kt.HSICSelector("k_best", 2).fit(frame, y)
+    assert selector.transform(frame)[:, 1].tolist() == y.tolist()
+    kept = selector.set_output(transform=library.__name__).transform(frame)
+    assert kept.equals(frame[["text", "count"]])

@@ -74,7 +74,7 @@ def test_mmd_of_two_samples(form, rng):
     assert statistic.segments == (50, 30)
     close(statistic.weighted([np.append(u, v)]), [50 * 30 / 80 * paper])
     contrasts = np.vstack([F.cosines(50, 4) / 50, -F.cosines(30, 4) / 30])
-    close(statistic._cosines(4)[0], 50 * 30 / 80 * contrasts.T @ K @ contrasts)
+    close(statistic._cosines(4).products, 50 * 30 / 80 * contrasts.T @ K @ contrasts)
 
 
 def test_paired_mmd(form, rng):

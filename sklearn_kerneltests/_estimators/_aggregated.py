@@ -142,9 +142,7 @@ class AggregatedTest(MetaEstimatorMixin, BaseEstimator):
         winner = self._candidates()[best]
         winner._store_bandwidths(samples[best], self._bandwidths_[best])
         self.bandwidth_, self.bandwidth_y_ = winner.bandwidth_, winner.bandwidth_y_
-        test._diagnose(
-            sample, test._kernels(sample, test._bandwidths(sample)), evidence
-        )
+        test._diagnose(sample, evidence)
 
     def _grid(self, sample: Sample) -> list[dict[str, Any]]:
         if self.param_grid is None:

@@ -73,13 +73,12 @@ class KernelTest(KernelEstimator):
             run = Run.of(test.n_resamples, test.random_state)
             sample = test._read(read_table(test, X, reset=True), y)
             bandwidths = test._bandwidths(sample)
-            kernels = test._kernels(sample, bandwidths)
-            grams = test._grams(sample, kernels)
+            grams = test._grams(sample, test._kernels(sample, bandwidths))
             evidence = test._collect(test._evidence(grams, sample, run))
             test._store_decision(test, evidence)
             test._store_bandwidths(sample, bandwidths)
             test._store(evidence, grams, sample, run)
-            test._diagnose(sample, kernels, evidence)
+            test._diagnose(sample, evidence)
         return self
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -115,10 +114,7 @@ class KernelTest(KernelEstimator):
     def _read(self, table: Table, y: Any, is_label: Array | None = None) -> Sample:
         owner = type(self).__name__
         target, y_table = read_target(y, table, owner, self.kernel_y, is_label)
-        names = [
-            t.columns[0] if t.n_columns == 1 and isinstance(t.columns, list) else t.name
-            for t in (table, y_table)
-        ]
+        names = [table.single_name, y_table.single_name]
         return Sample([table.read(), target], names, [table, y_table], has_y=True)
 
     def _choices(self, sample: Sample) -> list[KernelChoice]:
@@ -224,11 +220,9 @@ class KernelTest(KernelEstimator):
         self.bandwidth_: Any = bandwidths[0]
         self.bandwidth_y_ = bandwidths[-1] if sample.has_y else None
 
-    def _diagnose(
-        self, sample: Sample, kernels: list[Kernel], evidence: list[Evidence]
-    ) -> None:
+    def _diagnose(self, sample: Sample, evidence: list[Evidence]) -> None:
         check_time_order(sample, directed=self._directed)
-        diagnostics = Diagnostics(sample, kernels)
+        diagnostics = Diagnostics(sample, self._choices(sample))
         for members in self._families(sample):
             diagnostics.check(members, self._sampler(sample, members))
         diagnostics.warn()

@@ -30,8 +30,8 @@ bandwidth_scale_y : float, default=1.0
     "null": """\
 null : NullSampler or str, default="auto"
     A sampler, or "shift", "rotation", "permutation", "vb1" or "vb2". "auto" is
-    rotation for MMD and shifts otherwise; but rotation if a variable is exactly
-    periodic, and permutations if one is sorted.
+    rotation for MMD and shifts otherwise; but rotation if a column is periodic,
+    and permutations if a variable is sorted.
 n_resamples : int, default=999
     The number of random draws from the null.""",
     "alpha": """\

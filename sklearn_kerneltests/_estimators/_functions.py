@@ -179,7 +179,10 @@ def _pooled(kernel: Any, *samples: Any) -> tuple[Any, Any]:
             "Separate samples have no precomputed kernel. Pass the Gram matrix of the "
             "pooled rows and their labels to MMDTest(kernel='precomputed').fit."
         )
-    return pool_samples(*samples)
+    pooled = pool_samples(*samples)
+    for g, sample in enumerate(samples):  # So that an error names the user's own row.
+        Table(sample, f"sample {g}", allow_1d=True, min_rows=1).read(groups=True)
+    return pooled
 
 
 def _grams(test: KernelTest, X: Any, y: Any) -> tuple[Any, list]:

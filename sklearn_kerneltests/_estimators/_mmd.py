@@ -7,13 +7,22 @@ import numpy as np
 
 from .._grams import Gram
 from .._inputs import Sample, Table, read_groups
-from .._nulls import Evidence, NullSampler, Permutation, Rotation, Run, named_sampler
+from .._nulls import (
+    Evidence,
+    NullSampler,
+    Permutation,
+    Rotation,
+    Run,
+    Shift,
+    named_sampler,
+)
 from .._runtime import Array, Seed, check_choice, check_flag
 from .._statistics import GroupDifference, PairedDifference, Statistic, witness
 from ._base import KernelTest
 from ._docs import documented
 
 _WITNESS_ROWS = 200
+_SHORT, _FEW_COSINES = 30, 5
 
 
 @documented
@@ -24,6 +33,9 @@ class MMDTest(KernelTest):
     them. Each group may be a time series, in its own order. The statistic is
     ``sum(n_g * |mu_g - mu|**2)`` over the groups' mean embeddings, which for two
     groups is ``n_a * n_b / n * MMD**2``. Since y holds labels, it has no bandwidth.
+
+    ``null="auto"`` is :class:`Rotation`. It is :class:`Shift` for under 30 rows against
+    a far longer group, and otherwise :class:`Permutation` if a group has under 5 rows.
 
     Parameters
     ----------
@@ -94,16 +106,22 @@ class MMDTest(KernelTest):
                 "Use paired=False, or drop the rows that have no partner."
             )
         sampler = named_sampler(self.null)
-        if min(sample.sizes) < 2 and not isinstance(sampler, Permutation | None):
+        if min(sample.sizes) < 2 and not isinstance(
+            sampler, Permutation | Shift | None
+        ):
             raise ValueError(
                 f"Group {min(sizes, key=sizes.__getitem__)!r} has 1 sample, and "
-                f"{sampler!r} needs at least 2. Use null='permutation'."
+                f"{sampler!r} needs at least 2. Use null='auto'."
             )
         return sample
 
     def _automatic(self, sample: Sample, members: Sequence[int]) -> NullSampler:
-        # A single row has no oscillations to be compared with.
-        return Rotation() if min(sample.sizes) > 1 else Permutation()
+        smallest, rest = min(sample.sizes), sample.n - max(sample.sizes)
+        # A short group cannot show its own memory, but a far longer one holds many
+        # stretches of its length to compare it with.
+        if rest < _SHORT and sample.n >= max(10 * rest, 100):
+            return Shift()
+        return Rotation() if smallest >= _FEW_COSINES else Permutation()
 
     def _prepare(self, gram: Gram) -> Gram:
         return gram  # The statistic centres it only if it must.

@@ -30,9 +30,8 @@ class MultiVariableTest(KernelTest):
         tables, owner = [table], type(self).__name__
         if y is not None:
             target, y_table = read_target(y, table, owner, self.kernel_y, is_label)
-            named = y_table.n_columns == 1 and isinstance(y_table.columns, list)
             variables, tables = [*variables, target], [table, y_table]
-            names = [*names, y_table.columns[0] if named else "y"]
+            names = [*names, y_table.single_name]
         if not self._fewest <= len(variables) <= self._most:
             wanted = f"{self._fewest} to {self._most}"
             if self._most in (self._fewest, np.inf):

@@ -1,7 +1,7 @@
 """HSIC of each column with one target, in batches."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,7 @@ def screen_columns(
         )
         bandwidth = resolve_bandwidth(y_choice, target)
         kernel = build_kernel(y_choice, target, bandwidth, centred=True)
-        screen = _Screen(choice, sampler, run, target, kernel)
+        screen = _Screen(choice, sampler, run, target, y_choice, kernel)
         return screen.results(table, y_table, level(table.n_columns))
 
 
@@ -74,6 +74,7 @@ class _Screen:
     sampler: NullSampler | None
     run: Run
     target: Variable
+    target_choice: KernelChoice
     target_kernel: Kernel
 
     def results(
@@ -173,11 +174,8 @@ class _Screen:
         ]
         sample = Sample([*columns, self.target], [], [table, y_table], has_y=True)
         check_time_order(sample, directed=False)
-        # The median bandwidth suits these checks, whatever the user's kernel.
-        plain = replace(self, choice=KernelChoice())
-        diagnostics = Diagnostics(
-            sample, [*map(plain._kernel, columns), self.target_kernel]
-        )
+        choices = [self.choice] * len(columns) + [self.target_choice]
+        diagnostics = Diagnostics(sample, choices)
         for j, column in enumerate(columns):
             diagnostics.check((j, len(columns)), self._sampler(column))
         diagnostics.warn()

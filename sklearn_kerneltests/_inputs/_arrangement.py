@@ -1,33 +1,32 @@
 """Finds rows that were arranged by design, about which shifts say nothing."""
 
 import numpy as np
+from scipy import fft
 
 from .._kernels import Variable, is_class_like
 from .._runtime import Array
 
-_HEAD = 32
+_HEAD, _MAX_COLUMNS = 32, 64
+# The squared change over a period, as a share of that between unrelated rows.
+_MISMATCH = 0.05
 
 
 def arrangement(variable: Variable) -> str | None:
     """ "sorted", "periodic" or None."""
-    values, is_label = variable.values[:, variable.varies], variable.is_label
+    values = variable.values[:, variable.varies]
     if not values.size:
         return None
     if _is_monotone(values) or _in_runs(variable):
         return "sorted"
-    # Computed waves repeat only up to rounding.
-    tolerance = 1e-9 * (values.max(axis=0) / 2 - values.min(axis=0) / 2)
-    sizes = np.abs(values[:_HEAD]).max(axis=0)
-    tolerance = np.minimum(tolerance, 1e-9 * sizes) * ~is_label[variable.varies]
-    return "periodic" if _is_periodic(values / 2, tolerance / 2) else None
+    return "periodic" if _are_periodic(values[:, :_MAX_COLUMNS]).any() else None
 
 
 def maybe_arranged(values: Array) -> Array:
     """For many columns at once, False where ``arrangement`` is sure to be None."""
-    head, half = values[:_HEAD], values[: len(values) // 2 + 1] / 2
+    head = values[:_HEAD]
     monotone = (head[1:] >= head[:-1]).all(axis=0) | (head[1:] <= head[:-1]).all(axis=0)
-    returns = np.abs(half[1:] - half[0]) <= 1e-9 * np.abs(head).max(axis=0)
-    return monotone | returns.any(axis=0) | (values[1:] == values[:-1]).any(axis=0)
+    in_runs = 2 * (values[1:] != values[:-1]).sum(axis=0) < len(values)
+    return monotone | in_runs | _are_periodic(values)
 
 
 def _is_monotone(values: Array) -> bool:
@@ -58,30 +57,23 @@ def _in_runs(variable: Variable) -> bool:
     return distinct and all(map(is_class_like, numeric.T))
 
 
-def _is_periodic(values: Array, tolerance: Array) -> bool:
+def _are_periodic(values: Array) -> Array:
+    """Whether each column repeats itself, or nearly, a quarter to a half of its length
+    later. Any shorter period has a multiple there, and no mixing series does so.
+    """
     n = len(values)
-
-    def equal(a: Array, b: Array) -> Array:
-        return np.asarray((np.abs(a - b) <= tolerance).all(axis=-1))
-
-    periods = 1 + np.flatnonzero(equal(values[1 : n // 2 + 1], values[0]))
-    while len(periods):
-        period, periods = periods[0], periods[1:]
-        same = equal(values[:-period], values[period:])
-        if same.all():
-            # Two or three rare events are evenly spaced by chance.
-            rare = len(run_starts(values)) < 8 and _commonest_share(values) > 0.9
-            return period > 1 and not rare
-        row = int(same.argmin())  # This row refutes most other periods too.
-        for witness in (row, row + period):
-            for partners in (witness + periods, witness - periods):
-                inside = (partners >= 0) & (partners < n)
-                refuted = inside & ~equal(values[partners % n], values[witness])
-                if refuted.any():
-                    periods = periods[~refuted]
-                    break
-    return False
-
-
-def _commonest_share(values: Array) -> float:
-    return float(np.unique(values, axis=0, return_counts=True)[1].max() / len(values))
+    series = np.ascontiguousarray(values.T) / 2
+    series -= series[:, :1].copy()
+    series /= np.abs(series).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    series -= series.mean(axis=1, keepdims=True)
+    energy = np.square(series).cumsum(axis=1)
+    total, lags = energy[:, -1:], np.arange(max(n // 4, 2), n // 2 + 1)
+    length = fft.next_fast_len(n + n // 2 + 1, real=True)
+    products = fft.irfft(np.abs(fft.rfft(series, length)) ** 2, length)[:, lags]
+    gaps = energy[:, n - 1 - lags] + total - energy[:, lags - 1] - 2 * products
+    # Short series come close by chance, so they must repeat more exactly.
+    tolerance = _MISMATCH * min(1, n / 200) ** 3
+    repeats = (gaps < tolerance * 2 * total * (1 - lags / n)).any(axis=1)
+    # So do two or three rare events or spikes, which is no design.
+    events = total[:, 0] ** 2 > 3.9 * np.square(np.square(series)).sum(axis=1)
+    return repeats & events

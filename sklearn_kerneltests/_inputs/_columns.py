@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels import MAX_CLASSES
 from .._runtime import Array
 
 _FRACTION = re.compile(r"\s*[-+$€£]?\s*[\d.,' ]*[.,]\d+([eE][-+]?\d+)?\s*[%€]?\s*")
+_WHOLE_OR_DATE = re.compile(r"\s*([-+]?[\d' ]+|\d{1,4}[-/.]\d{1,2}([-/.]\d.*)?)\s*")
 _NUMBERS = (Real, Decimal, np.bool_)
 _TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
@@ -45,7 +47,9 @@ def read_column(column: Any, where: str, *, groups: bool) -> tuple[Array, Array 
         if dtype == "category":
             codes, levels = column.factorize(sort=True)
             return _labels(codes, np.asarray(levels, dtype=object), where, groups, True)
-        if dtype.startswith("period"):
+        if dtype in ("Int128", "UInt128"):  # polars has these, and NumPy does not.
+            column = column.cast(float)
+        elif dtype.startswith("period"):
             column = column.dt.to_timestamp()
         elif dtype.startswith("datetime64") and column.dt.tz is not None:
             column = column.dt.tz_convert(None)
@@ -88,6 +92,11 @@ def as_floats(values: Array, where: str) -> Array:
             f"{where} has dtype {values.dtype}. Pass numbers, text, categories or "
             "dates; for a structured array, pass a data frame of it."
         )
+    if kind in "iu" and values.itemsize == 8:
+        # Nanosecond timestamps, say, whose differences float64 would round away.
+        low, high = values.min(axis=0), values.max(axis=0)
+        far = (np.abs(low * 1.0) > 2.0**53) & (high * 1.0 - low < 2.0**53)
+        values = values - low * far if far.any() else values
     with np.errstate(over="ignore"):
         return np.asarray(values, dtype=float)
 
@@ -111,10 +120,10 @@ def _from_objects(column: Array, where: str) -> Array:
             return np.array(items, dtype=float)
         except OverflowError:
             raise ValueError(f"{where} is too large for float64. Rescale it.") from None
-    family = str if isinstance(items[0], str) else _NUMBERS
+    family = next((f for f in (str, _TIMES, _NUMBERS) if isinstance(items[0], f)), ())
     row = next(i for i, item in enumerate(items) if not isinstance(item, family))
     raise TypeError(
-        f"{where} has {items[row]!r} at row {row} and {items[0]!r} at row 0. Every "
+        f"{where} has {items[row]!r}, a {type(items[row]).__name__}, at row {row}. Every "
         "entry of the argument must be a string, a number or a date, of one kind "
         "within a column. Convert the column, for example with pandas.to_numeric."
     )
@@ -128,11 +137,14 @@ def _labels(
     examples = ", ".join(repr(str(level)) for level in levels[:3])
     if not categorical:
         sample = levels[:: max(1, len(levels) // 50)].astype(str)
-        if 2 * sum(bool(_FRACTION.fullmatch(text)) for text in sample) > len(sample):
+        patterns = [_FRACTION, _WHOLE_OR_DATE][: 1 + (len(levels) > MAX_CLASSES)]
+        numeric = sum(any(p.fullmatch(text) for p in patterns) for text in sample)
+        if 2 * numeric > len(sample):
             raise ValueError(
-                f"{where} looks like numbers read as text ({examples}, ...), which "
-                "would be compared as labels. Convert it, for example with "
-                "pandas.read_csv(decimal=','), or give it a categorical dtype."
+                f"{where} looks like numbers or dates read as text ({examples}, ...), "
+                "which would be compared as labels. Convert it, for example with "
+                "pandas.read_csv(decimal=',') or pandas.to_datetime, or give it a "
+                "categorical dtype if they are labels."
             )
     alone = np.count_nonzero(np.bincount(codes) == 1)
     if alone == len(codes) or alone > max(20, 0.7 * len(codes)):

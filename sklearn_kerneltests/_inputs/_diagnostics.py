@@ -1,11 +1,12 @@
 """Warnings for when a p-value cannot be trusted. Each fires once a call at most."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from .._kernels import Kernel
+from .._kernels import Kernel, KernelChoice, build_kernel, resolve_bandwidth
 from .._nulls import Law, NullSampler, Permutation
 from .._runtime import Array, spans, warn
 from .._statistics import drift_share, serial_dependence
@@ -20,7 +21,8 @@ from ._sample import Sample
 # A random walk has about 0.6.
 _SOME_DRIFT, _CLEAR_DRIFT = 0.17, 0.35
 _FEW_ROWS = 20
-_SERIAL_Z, _SERIAL_SIZE = 4.5, 0.1
+# Lag 1 is the likeliest, so it needs the least evidence.
+_FIRST_Z, _SERIAL_Z, _SERIAL_SIZE = 3.7, 4.5, 0.1
 # Along a sorted measurement, a smooth effect is nearly constant over so few rows.
 _LOCAL_ROWS = 12
 # With fewer draws, even a 5% rejection rests on the fitted tail alone.
@@ -30,8 +32,9 @@ _FEW_DRAWS = 19
 class Diagnostics:
     """Looks at how a sample's variables depend on time, each variable once."""
 
-    def __init__(self, sample: Sample, kernels: Sequence[Kernel]) -> None:
-        self._sample, self._kernels = sample, kernels
+    def __init__(self, sample: Sample, choices: Sequence[KernelChoice]) -> None:
+        self._sample, self._choices = sample, choices
+        self._kernels: dict[int, Kernel] = {}
         edges = np.cumsum([0, *(sample.sizes or [sample.n])])
         self._segments = _between(edges)
         self._drifts: dict[int, float] = {}
@@ -44,6 +47,8 @@ class Diagnostics:
         """Look at the variables of one test, the last of them first."""
         if isinstance(sampler, Permutation) and not self._check_serial(members):
             return
+        # Classes in one run each are a design, not a drift.
+        members = [i for i in members if not self._is_sorted_labels(i)]
         # One stationary series is enough for a test of independence to hold.
         needed, drifting = 1 if self._sample.sizes else 2, []
         for left, i in reversed(list(enumerate(members))):
@@ -51,15 +56,16 @@ class Diagnostics:
                 drifting.append(i)
             elif len(drifting) + left < needed:
                 return
-        if max(map(self._drift, drifting)) > _CLEAR_DRIFT:
+        if len(drifting) >= needed and max(map(self._drift, drifting)) > _CLEAR_DRIFT:
             self._drifting.update(self._names(drifting[::-1]))
 
     def warn(self) -> None:
         if self._drifting:
             warn(
                 f"The rows of {_listed(self._drifting)} look non-stationary: they "
-                "drift or trend, and the p-value may be far too small. Test their "
-                "differences (returns, not prices), or remove the trend first.",
+                "drift or trend, and the p-value may be far off. Test their "
+                "differences (returns, not prices), or remove the trend first. If "
+                "they are independent rows that were sorted, shuffle them.",
                 NonStationarityWarning,
             )
         if self._dependent:
@@ -76,14 +82,30 @@ class Diagnostics:
                 SerialDependenceWarning,
             )
 
+    def _kernel(self, i: int) -> Kernel:
+        """The default kernel, for which the thresholds hold, where there is a choice."""
+        if i not in self._kernels:
+            choice, variable = self._choices[i], self._sample.variables[i]
+            if choice.name == "delta":
+                variable = replace(variable, is_label=np.ones_like(variable.is_label))
+            if choice.name != "precomputed":
+                choice = KernelChoice()
+            bandwidth = resolve_bandwidth(choice, variable)
+            self._kernels[i] = build_kernel(choice, variable, bandwidth, centred=True)
+        return self._kernels[i]
+
     def _names(self, members: Sequence[int]) -> dict[str, None]:
         return dict.fromkeys(self._sample.variables[i].name for i in members)
+
+    def _is_sorted_labels(self, i: int) -> bool:
+        labels = self._sample.variables[i].is_label.all() and not self._sample.sizes
+        return bool(labels) and self._sample.arrangements[i] == "sorted"
 
     def _drift(self, i: int) -> float:
         """The share of slow oscillations, less what a short memory would give."""
         if i not in self._drifts:
             self._drifts[i] = max(
-                drift_share(self._kernels[i], s) - 7 / rows if rows >= _FEW_ROWS else 0
+                drift_share(self._kernel(i), s) - 7 / rows if rows >= _FEW_ROWS else 0
                 for s in self._segments
                 for rows in [s.stop - s.start]
             )
@@ -122,7 +144,8 @@ class Diagnostics:
                 segments = spans(n, _LOCAL_ROWS)
                 if len(starts) * _LOCAL_ROWS / 2 <= n:
                     segments = _between(np.append(starts, n))
-            rho, z = serial_dependence(self._kernels[i], segments)
+            rho, z = serial_dependence(self._kernel(i), segments)
+            z[0] *= _SERIAL_Z / _FIRST_Z
             clear = (np.abs(z) > _SERIAL_Z) & (np.abs(rho) > _SERIAL_SIZE)
             self._serial[i, by] = rho * clear
         return self._serial[i, by]
@@ -140,14 +163,14 @@ def _listed(names: dict[str, None]) -> str:
 def check_resolution(law: Law, multiplicity: float, alpha: float) -> None:
     """Warn if no value of the statistic could be significant."""
     draws, floor = len(law.draws), law.floor * multiplicity
-    if not law.floor or not np.ptp(law.draws):
-        return
-    if getattr(law, "tail", None) is None:
+    if getattr(law, "tail", True) is not None:
+        if draws >= _FEW_DRAWS:
+            return
+    elif np.ptp(law.draws):
         # Few rows have few orders, so even many draws repeat the largest value.
-        repeats = np.mean(law.draws >= law.draws.max() * (1 - 1e-9))
-        floor = max(floor, repeats * multiplicity * (repeats > 0.05))
-    elif draws >= _FEW_DRAWS:
-        return
+        repeats = np.count_nonzero(law.draws >= law.draws.max() * (1 - 1e-9))
+        if repeats > max(3, 0.05 * draws):
+            floor = max(floor, multiplicity * repeats / draws)
     if floor > alpha:
         warn(
             f"The smallest p-value that {draws} draws of these rows resolve is "

@@ -8,18 +8,15 @@ from scipy import sparse
 
 from .._runtime import Array
 from ._columns import library
-from ._table import to_array
+from ._table import as_container
 
 
 def as_columns(sample: Any, name: str) -> Any:
     """The sample in its own kind of container, with one column if it was 1-D."""
-    if library(sample) and hasattr(sample, "columns"):
+    sample = as_container(sample, name)
+    if len(sample.shape) != 1:
         return sample
-    if library(sample) and hasattr(sample, "to_frame"):
-        return sample.to_frame()
-    if not sparse.issparse(sample):
-        sample = to_array(sample, name)
-    return sample.reshape(-1, 1) if sample.ndim == 1 else sample
+    return sample.to_frame() if library(sample) else sample.reshape(-1, 1)
 
 
 def pool_samples(*samples: Any) -> tuple[Any, Array]:
@@ -66,9 +63,23 @@ def _stack(parts: list, order: Array) -> Any:
     parts = [_like(frames[0], part) if library(part) else part for part in parts]
     sources = {library(part) for part in parts}
     if sources == {"pandas"}:
-        return importlib.import_module("pandas").concat(parts).iloc[order]
+        pooled = importlib.import_module("pandas").concat(parts).iloc[order]
+        # Categories that differ between the samples would turn back into numbers.
+        labels = [
+            c for part in parts for c, t in part.dtypes.items() if t == "category"
+        ]
+        return pooled.astype(dict.fromkeys(labels, "category"))
     if sources == {"polars"}:
         polars = importlib.import_module("polars")
+        labels = polars.selectors.by_dtype(polars.Enum).cast(polars.Categorical)
+        parts = [part.with_columns(labels) for part in parts]
+        for name in parts[0].columns:
+            types = [part.schema[name] for part in parts]
+            if len({(t.is_numeric(), t.is_temporal()) for t in types}) > 1:
+                raise TypeError(
+                    f"Column {name!r} has the types {types} in the samples. Cast it "
+                    "to one of them."
+                )
         return polars.concat(parts, how="vertical_relaxed")[order]
     parts = [part.to_numpy() if library(part) else part for part in parts]
     if any(map(sparse.issparse, parts)):

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._kernels import Variable, is_class_like
 from .._runtime import Array, lazy, require_memory
@@ -59,6 +60,8 @@ def read_target(
     if isinstance(kernel, str) and kernel == "auto":
         if is_label is None or len(is_label) != target.n_columns:
             is_label = np.array([is_class_like(c) for c in variable.values.T])
+        else:
+            is_label = is_label & (variable.values % 1 == 0).all(axis=0)
         variable = replace(variable, is_label=variable.is_label | is_label)
     return variable, target
 
@@ -71,12 +74,10 @@ def read_groups(table: Table, y: Any, owner: str, *, precomputed: bool) -> Sampl
             f"y must be one column of group labels; got {target.n_columns} columns."
         )
     labels = target.read(groups=True)
-    groups, codes = np.unique(labels.values[:, 0], return_inverse=True)
-    if labels.levels[0] is not None:
-        groups = labels.levels[0][groups.astype(int)]
-    elif (groups == np.round(groups)).all() and np.abs(groups).max() < 2**53:
-        groups = groups.astype(int)
-    elif 2 * len(groups) > table.n_rows > 20:
+    values = labels.values[:, 0]
+    _, firsts, codes = np.unique(values, return_index=True, return_inverse=True)
+    groups = values[firsts] if sparse.issparse(y) else np.asarray(y).ravel()[firsts]
+    if 2 * len(groups) > table.n_rows > 20:
         raise ValueError(
             f"y has {len(groups)} distinct values in {table.n_rows} rows, so it holds "
             "measurements, not group labels. To relate X to it, use HSICTest."
@@ -156,8 +157,8 @@ def _position(column: Any, table: Table) -> int:
             return int(column) % count
     elif isinstance(column, str) and list(table.columns).count(column) == 1:
         return int(table.columns.index(column))
-    names = "" if isinstance(table.columns, range) else f" or {table.columns[:20]}"
+    names = [name for name in table.columns[:20] if isinstance(name, str)]
     raise ValueError(
         f"variables lists the unknown column {column!r}; X has {count} feature(s). "
-        f"Pass positions from 0 to {count - 1}{names}."
+        f"Pass positions from 0 to {count - 1}{f' or names: {names}' if names else ''}."
     )

@@ -1,6 +1,7 @@
 """Any container of rows and columns, read a few columns at a time."""
 
 import copy
+import importlib
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,14 @@ from .._runtime import Array, require_memory
 from ._columns import as_floats, library, missing_error, read_column, refuse_complex
 
 
-def to_array(data: Any, name: str) -> Array:
-    """An array of ``data`` in which numbers are not turned into text."""
+def as_container(data: Any, name: str) -> Any:
+    """A frame, a series, a sparse matrix, or an array with no number made text."""
+    if library(data) == "pandas" and not hasattr(data, "iloc"):  # An index or array.
+        return importlib.import_module("pandas").Series(data)
+    if library(data) and not hasattr(data, "shape"):
+        raise TypeError(f"{name} is a lazy frame. Call its collect() first.")
+    if library(data) or sparse.issparse(data):
+        return data
     if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
         return np.where(data.mask, None, data.data)  # type: ignore[call-overload]
     try:
@@ -27,14 +34,11 @@ def to_array(data: Any, name: str) -> Array:
 class Table:
     """Checks the shape at once, and converts values only when they are read."""
 
-    def __init__(self, data: Any, name: str, *, allow_1d: bool = False) -> None:
+    def __init__(
+        self, data: Any, name: str, *, allow_1d: bool = False, min_rows: int = 2
+    ) -> None:
+        data = as_container(data, name)
         self.name, self._library = name, library(data)
-        if self._library == "pandas" and not hasattr(data, "iloc"):  # Index or array
-            data = data.to_series() if hasattr(data, "to_series") else _series(data)
-        if self._library and not hasattr(data, "shape"):
-            raise TypeError(f"{name} is a lazy frame. Call its collect() first.")
-        if not self._library and not sparse.issparse(data):
-            data = to_array(data, name)
         if not self._library:
             refuse_complex(data, name)
         self.index = data.index if self._library == "pandas" else None
@@ -42,10 +46,16 @@ class Table:
         if len(data.shape) == 1 and allow_1d:
             named = named and data.name not in (None, "")
             data = data.to_frame() if self._library else data.reshape(-1, 1)
-        _check_shape(data.shape, name)
+        _check_shape(data.shape, name, min_rows)
         self.n_rows, self.n_columns = data.shape
         self._data = sparse.csc_matrix(data) if sparse.issparse(data) else data
         self.columns: Any = list(data.columns) if named else range(self.n_columns)
+
+    @property
+    def single_name(self) -> Any:
+        """The name of its one column if it has that, or else its own."""
+        named = self.n_columns == 1 and isinstance(self.columns, list)
+        return self.columns[0] if named else self.name
 
     def take(self, columns: slice | list[int]) -> "Table":
         """The table of some columns, which keep their names or positions."""
@@ -88,22 +98,16 @@ class Table:
         return f"Column {self.columns[position]!r} of {self.name}"
 
 
-def _series(array: Any) -> Any:
-    import pandas  # Already loaded: the array is one of its own.
-
-    return pandas.Series(array)
-
-
-def _check_shape(shape: tuple, name: str) -> None:
+def _check_shape(shape: tuple, name: str, min_rows: int) -> None:
     if len(shape) != 2:
         raise ValueError(
             f"{name} must be 2-D, a row for each sample; got shape {shape}. Reshape "
             f"your data, with {name}.reshape(-1, 1) if it is a single column."
         )
-    if shape[0] < 2:
+    if shape[0] < min_rows:
         raise ValueError(
-            f"{name} has {shape[0]} sample(s) (shape={shape}) while a minimum of 2 is "
-            "required."
+            f"{name} has {shape[0]} sample(s) (shape={shape}) while a minimum of "
+            f"{min_rows} is required."
         )
     if not shape[1]:
         raise ValueError(

@@ -2,9 +2,10 @@
 
 from ._functions import Kernel, single_column
 from ._select import KernelChoice, build_kernel, resolve_bandwidth
-from ._variable import Variable, is_class_like
+from ._variable import MAX_CLASSES, Variable, is_class_like
 
 __all__ = [
+    "MAX_CLASSES",
     "Kernel",
     "KernelChoice",
     "Variable",

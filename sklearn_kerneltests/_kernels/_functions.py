@@ -134,7 +134,7 @@ class Pairwise(Kernel):
         self.function, self.description = function, description
         self.factorable, self.foreign = factorable, foreign
         spread = np.unique(np.linspace(0, self.n - 1, 32).astype(int))
-        check_symmetric(self.tile(spread, spread), description)
+        _check_matrix(self.tile(spread, spread), description)
 
     def tile(self, rows: Index, cols: Index) -> Array:
         # Copies: scikit-learn mirrors one triangle if it is given one array twice,
@@ -148,7 +148,7 @@ class Pairwise(Kernel):
                 "or use a kernel that is defined on all of these rows."
             )
         if self.foreign and values.shape == (self.n, self.n) and (a == b).all():
-            check_symmetric(values, self.description)
+            _check_matrix(values, self.description)
         return values
 
 
@@ -164,14 +164,7 @@ class Precomputed(Kernel):
                 f"The precomputed kernel of {name} must be a square matrix, of the "
                 f"rows under test against themselves; got shape {matrix.shape}."
             )
-        check_symmetric(matrix, f"precomputed kernel of {name}")
-        largest = matrix.max()
-        if matrix.min() >= -1e-6 * largest and matrix.diagonal().max() < 1e-6 * largest:
-            raise ValueError(
-                f"The precomputed kernel of {name} looks like a matrix of distances: "
-                "its diagonal is 0 and the rest is positive. Pass similarities, such "
-                "as np.exp(-D**2 / (2 * np.median(D)**2))."
-            )
+        _check_matrix(matrix, f"precomputed kernel of {name}")
 
     def tile(self, rows: Index, cols: Index) -> Array:
         return self.matrix[rows][:, cols]
@@ -189,7 +182,7 @@ def single_column(kernel: Kernel) -> Array | None:
     return None
 
 
-def check_symmetric(matrix: Array, description: str) -> None:
+def _check_matrix(matrix: Array, description: str) -> None:
     tolerance = 1e-6 * max(matrix.max(), -matrix.min())  # float32 rounding passes
     for rows in spans(len(matrix), 128):
         gap = np.abs(matrix[rows] - matrix[:, rows].T).max()
@@ -198,3 +191,9 @@ def check_symmetric(matrix: Array, description: str) -> None:
                 f"The {description} is not symmetric: k(a, b) and k(b, a) differ by "
                 f"up to {gap:.3g}. Use a symmetric kernel, such as their mean."
             )
+    if matrix.min() >= -tolerance and matrix.diagonal().max() < 0.1 * matrix.max():
+        raise ValueError(
+            f"The {description} looks like a matrix of distances: it is near 0 on the "
+            "diagonal and positive elsewhere. Pass similarities, such as "
+            "np.exp(-D**2 / (2 * np.median(D)**2))."
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime import Array, Index, lazy
 from ._bandwidth import median_distance
 
-_MAX_CLASSES = 20
+MAX_CLASSES = 20
 # Far beyond the reach of any bandwidth, and still safe to square and sum.
 FAR = 1e100
 
@@ -94,8 +94,8 @@ class Variable:
 def is_class_like(column: Array) -> bool:
     """Whether a column holds up to 20 distinct whole numbers, some repeated."""
     head = column[:256]
-    if (head != np.round(head)).any() or len(np.unique(head)) > _MAX_CLASSES:
+    if (head != np.round(head)).any() or len(np.unique(head)) > MAX_CLASSES:
         return False
     distinct = np.unique(column)
     whole = bool((distinct == np.round(distinct)).all())
-    return whole and len(distinct) <= min(_MAX_CLASSES, len(column) - 1)
+    return whole and len(distinct) <= min(MAX_CLASSES, len(column) - 1)

@@ -39,14 +39,23 @@ def flat_block(statistic: Statistic) -> Array:
     flat, whitened. Entry [0, 0] is the statistic.
     """
     n = min(statistic.segments)
-    products, within = statistic._cosines(min(_MAX_COSINES, n))
-    shape, memory = _fit(within, _shapes(n, long_memory=True))
+    products, spectrum, floor = statistic._cosines(min(_MAX_COSINES, n))
+    shape, memory = _fit(spectrum, _shapes(n, long_memory=True))
     size = int(np.count_nonzero(shape >= _NEARLY_FLAT))
     if memory:
         size = min(size, int(0.4 * n ** (2 / 3)) + 1)  # The usual fixed-b rule.
     size = max(size, _LONG_MEMORY_BLOCK if memory == np.inf else _PEAK_BLOCK)
     scale = shape[:size] ** -0.5
-    return products[:size, :size] * np.outer(scale, scale)
+    block = products[:size, :size] * np.outer(scale, scale)
+    power = block.diagonal()[1:].mean()
+    if power >= floor or floor <= statistic._noise:
+        return block
+    if power <= 1e-9 * floor:  # No oscillation to scale up: take the widest law.
+        block[:] = np.sqrt(abs(block[0, 0]) * floor)
+        block[0, 0], block[1:, 1:] = products[0, 0], floor
+        return block
+    scale = np.append(1, np.full(len(block) - 1, np.sqrt(floor / power)))
+    return block * np.outer(scale, scale)
 
 
 def memory(statistic: Statistic) -> float:
@@ -57,7 +66,7 @@ def memory(statistic: Statistic) -> float:
     """
     n = min(statistic.segments)
     m, shapes = min(_MAX_COSINES, n), _shapes(n, long_memory=False)
-    own = _fit(statistic._cosines(m)[1], shapes)[1]
+    own = _fit(statistic._cosines(m).spectrum, shapes)[1]
     lags = [_fit(products, shapes)[1] for products in statistic._marginal_cosines(m)]
     return max(own, 1 / sum(1 / lag for lag in lags)) if lags and all(lags) else own
 

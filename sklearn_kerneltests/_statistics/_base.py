@@ -1,11 +1,24 @@
 """What a null sampler may ask of a statistic."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._runtime import Array, lazy, map_batches, spans
+
+
+class Projections(NamedTuple):
+    """A statistic is |sum_t xi_t|^2 / n for a series xi in a Hilbert space. These are
+    that series' projections on the first cosines in time.
+    """
+
+    #: Their inner products; [0, 0] is the statistic.
+    products: Array
+    #: The version of the products that shows the spectrum best.
+    spectrum: Array
+    #: The least mean that the null should be taken to have.
+    floor: float = 0.0
 
 
 class Statistic(ABC):
@@ -147,17 +160,11 @@ class Statistic(ABC):
     def _weighted(self, weights: Array) -> Array:
         raise ValueError(_NO_CORE)
 
-    def _cosines(self, m: int) -> tuple[Array, Array]:
-        """The statistic is |sum_t xi_t|^2 / n for a series xi in a Hilbert space.
-
-        Returns the inner products of that series' first m cosine projections, of
-        which [0, 0] is the statistic, and the version of them that shows the spectrum
-        best.
-        """
+    def _cosines(self, m: int) -> Projections:
         raise ValueError(_NO_CORE)
 
     def _marginal_cosines(self, m: int) -> list[Array]:
-        """The same for each of the series that xi is the product of, if it is one."""
+        """The products for each of the series that xi is a product of, if it is."""
         return []
 
 

@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from .._grams import Gram, gram_from_features
 from .._runtime import Array, lazy
-from ._base import Statistic
+from ._base import Projections, Statistic
 from ._independence import Independence
 
 
@@ -38,12 +38,16 @@ class GroupDifference(Independence):
     def _core(self) -> Gram:
         return self._fixed.centre() * self._moving
 
-    def _cosines(self, m: int) -> tuple[Array, Array]:
+    def _cosines(self, m: int) -> Projections:
         total, each = self._fixed.cosines(m, self.segments)
         between = np.tensordot(1 / self._sizes, each, 1)
         # Without the terms across groups, the spectrum shows with half the noise.
         within = between - each.sum(axis=0) / self.n_samples
-        return between - total / self.n_samples, within
+        # A group may vary little by chance, as when it misses every rare event. So
+        # the null's mean is kept at least at that of permutations.
+        n = self.n_samples
+        variance = (self._fixed.diagonal().sum() - total[0, 0] / n) / (n - 1)
+        return Projections(between - total / n, within, (len(each) - 1) * variance)
 
     @property
     def _skewness(self) -> float:
@@ -72,10 +76,10 @@ class PairedDifference(Statistic):
             "(which swaps within pairs), or paired=False."
         )
 
-    def _cosines(self, m: int) -> tuple[Array, Array]:
+    def _cosines(self, m: int) -> Projections:
         total, each = self._gram.cosines(m, [self.n_samples] * 2)
         products = (2 * each.sum(axis=0) - total) / self._gram.n
-        return products, products
+        return Projections(products, products)
 
 
 def witness(gram: Gram, sizes: Sequence[int], rows: Array) -> Array:

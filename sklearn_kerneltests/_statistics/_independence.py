@@ -6,7 +6,7 @@ import numpy as np
 
 from .._grams import ColumnGrams, Gram, inner, reordered_inner, shifted_inner
 from .._runtime import Array, lazy
-from ._base import Statistic
+from ._base import Projections, Statistic
 
 
 class SumOfCore(Statistic):
@@ -19,9 +19,9 @@ class SumOfCore(Statistic):
     def _weighted(self, weights: Array) -> Array:
         return self._core.stored.quadratic(weights) / self.n_samples
 
-    def _cosines(self, m: int) -> tuple[Array, Array]:
+    def _cosines(self, m: int) -> Projections:
         products = self._core.cosines(m, self.segments)[0] / self.n_samples
-        return products, products
+        return Projections(products, products)
 
 
 class Independence(SumOfCore):

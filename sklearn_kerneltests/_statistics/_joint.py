@@ -10,6 +10,7 @@ import numpy as np
 
 from .._grams import Gram, cosine_basis, inner
 from .._runtime import Array, lazy, map_batches
+from ._base import Projections
 from ._independence import SumOfCore
 
 
@@ -79,12 +80,12 @@ class JointIndependence(_Joint):
         rest = self._beyond_product(weights.T, lambda a, b: np.einsum("ij,ij->j", a, b))
         return super()._weighted(weights) + rest / self.n_samples
 
-    def _cosines(self, m: int) -> tuple[Array, Array]:
+    def _cosines(self, m: int) -> Projections:
         rest = self._beyond_product(
             cosine_basis(self.n_samples, m), lambda a, b: a.T @ b
         )
-        products = super()._cosines(m)[0] + (rest + rest.T) / (2 * self.n_samples)
-        return products, products
+        products = super()._cosines(m).products + (rest + rest.T) / (2 * self.n_samples)
+        return Projections(products, products)
 
     def _beyond_product(self, w: Array, pair: Callable[[Array, Array], Array]) -> Array:
         """``pair(w, H @ w)`` up to symmetry, for the core H less the plain product."""
