@@ -76,7 +76,7 @@ def _moved(a, shift, scale=1, n=N):
 
 
 def hsic(quick):
-    """Two independent runs of each kind of series, 99 draws; then power, in 300 runs."""
+    """Two independent runs of each kind, 99 draws; then power, in 300 runs."""
     alternatives = {
         "y = 0.2 x + noise": _linked(0, 0.2),
         "y = 0.4 x + noise, AR(0.8)": _linked(0.8, 0.4),
@@ -89,7 +89,7 @@ def hsic(quick):
 
 
 def mmd(quick):
-    """Two independent runs of each kind of series, 99 draws; then power, in 300 runs."""
+    """Two independent runs of each kind, 99 draws; then power, in 300 runs."""
     alternatives = {
         "mean + 0.3": _moved(0, 0.3),
         "scale 1.3": _moved(0, 0, 1.3),

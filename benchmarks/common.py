@@ -53,7 +53,7 @@ def rejections(label, runs, trial, *arguments):
 
 
 def best_times(*functions, repeats=5):
-    """The least seconds that each takes. They run in turns, to share any disturbance."""
+    """The least seconds that each takes. They take turns, to share any noise."""
     times = np.empty((repeats, len(functions)))
     for i, j in np.ndindex(times.shape):
         start = time.perf_counter()

@@ -71,7 +71,7 @@ def wide(quick):
 
 
 def _forms(test, n, d):
-    """Seconds under the automatic choice, and under each form that can be in the race."""
+    """Seconds under the automatic choice, and under each form that could win."""
     x, y = np.random.default_rng(0).normal(size=(2, n, d))
     null = {"null": "permutation", "n_resamples": 199} if "perm" in test else {}
 

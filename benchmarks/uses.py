@@ -31,7 +31,7 @@ def _screening_trial(rng):
 
 
 def screening(quick):
-    """y = x0^2 + sin(2 x1) + noise, among 100 AR(0.8) columns of 1,000 rows; 300 runs."""
+    """y = x0^2 + sin(2 x1) + noise, 100 AR(0.8) columns of 1,000 rows; 300 runs."""
     results = simulate("screening", 10 if quick else 300, _screening_trial).mean(axis=0)
     header("Selector", "Finds x0", "Finds x1", "False columns", "False discovery rate")
     names = [

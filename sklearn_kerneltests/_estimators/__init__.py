@@ -1,4 +1,4 @@
-"""The public tests: parameters, input checks, warnings, and which statistic to build."""
+"""The public tests: parameters, checks, warnings, and which statistic to build."""
 
 from ._aggregated import AggregatedTest
 from ._common import KernelEstimator, all_or_nothing

@@ -117,7 +117,8 @@ class AggregatedTest(MetaEstimatorMixin, BaseEstimator):
     def _checked(self) -> KernelTest:
         if not isinstance(self.test, KernelTest):
             raise TypeError(
-                f"test must be a test of this package, such as HSICTest(); got {self.test!r}."
+                f"test must be a test of this package, such as HSICTest(); "
+                f"got {self.test!r}."
             )
         return self.test
 
@@ -176,7 +177,7 @@ class AggregatedTest(MetaEstimatorMixin, BaseEstimator):
     def _evaluate(
         self, samples: list[Sample], run: Run, fitted: list[Bandwidths] | None = None
     ) -> tuple[list[list[Evidence]], list[Bandwidths]]:
-        """Each candidate's evidence and bandwidths. Each distinct Gram is built once."""
+        """Each candidate's evidence and bandwidths. No Gram is built twice."""
         candidates = self._candidates()
         kernels: dict[tuple, Kernel] = {}
         keys, bandwidths = [], []

@@ -63,7 +63,7 @@ class _FactorisationTest(MultiVariableTest):
         return self.correction
 
     def _blocks(self, count: int) -> list[tuple[int, ...]]:
-        """For each sub-hypothesis, the variables it says are independent of the rest."""
+        """For each sub-hypothesis, the block it calls independent of the rest."""
         return [(i,) for i in range(count)]
 
     def _store(
@@ -73,9 +73,9 @@ class _FactorisationTest(MultiVariableTest):
             names = [str(sample.names[i]) for i in members]
             return names[0] if len(names) == 1 else f"({', '.join(names)})"
 
-        everyone = range(len(grams))
+        everyone = set(range(len(grams)))
         self.hypotheses_ = [
-            f"{listed(block)} independent of {listed(i for i in everyone if i not in block)}"
+            f"{listed(block)} independent of {listed(sorted(everyone - set(block)))}"
             for block in self._blocks(len(grams))
         ]
         self.statistics_ = np.array([e.statistic for e in evidence])
@@ -151,7 +151,7 @@ class LancasterTest(_FactorisationTest):
             and check_integer(self.uncentered, "uncentered", 0) > 2
         ):
             raise ValueError(
-                f"uncentered must be None or a position 0, 1 or 2; got {self.uncentered}."
+                f"uncentered must be None, 0, 1 or 2; got {self.uncentered}."
             )
 
     @property
@@ -171,7 +171,7 @@ class LancasterTest(_FactorisationTest):
 
 @documented
 class ThreeWayHSICTest(_FactorisationTest):
-    """Test the same null as :class:`LancasterTest`, by HSIC of each pair with the third.
+    """Test the null of :class:`LancasterTest` by HSIC of each pair with the third.
 
     The statistics are ``(centre(K * L) * centre(M)).sum() / n`` and its two
     rotations. They are more sensitive than Lancaster's when pairs depend strongly.

@@ -34,13 +34,15 @@ class MultiVariableTest(KernelTest):
             names = [*names, y_table.single_name]
         if not self._fewest <= len(variables) <= self._most:
             wanted = f"{self._fewest} to {self._most}"
-            if self._most in (self._fewest, np.inf):
-                wanted = f"{'at least' if self._most == np.inf else 'exactly'} {self._fewest}"
+            if self._most == self._fewest:
+                wanted = f"exactly {self._fewest}"
+            elif self._most == np.inf:
+                wanted = f"at least {self._fewest}"
             raise ValueError(
                 f"{owner} needs {wanted} variables; got {len(variables)}, from "
                 f"{table.n_columns} feature(s) of X{'' if y is None else ' and y'}. "
                 f"{self._why_not_more if len(variables) > self._most else ''}"
-                "Pass that many columns, or group them with variables=[[0, 1], [2], ...]."
+                "Pass that many columns, or group them: variables=[[0, 1], [2], ...]."
             )
         return Sample(variables, names, tables, has_y=y is not None)
 

@@ -126,7 +126,7 @@ class _Screen:
             return results
         together: dict[type, list] = {}
         alone, suspects = [], maybe_arranged(variable.values)
-        for j in np.flatnonzero(variable.varies):
+        for j in np.flatnonzero(variable.varies).tolist():
             column = variable.select([j], f"column {variable.columns[j]!r}")
             sampler, kernel = self._sampler(column, suspects[j]), self._kernel(column)
             points = single_column(kernel) if self._loose_gram else None
@@ -137,8 +137,8 @@ class _Screen:
             else:
                 alone.append((j, sampler, kernel))
         for group in together.values():
-            positions, samplers, _, points = zip(*group)
-            grams = ColumnGrams(np.array(points))
+            positions, samplers, _, columns = zip(*group)
+            grams = ColumnGrams(np.array(columns))
             results[:, positions] = self._together(grams, samplers[0])
             alone += [own[:3] for own, done in zip(group, grams.complete) if not done]
         for j, sampler, kernel in alone:

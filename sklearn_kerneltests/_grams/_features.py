@@ -132,7 +132,9 @@ class Features:
             return Features.of(np.vstack([self.left, rows]), signs)
         masses = np.concatenate([self.masses, squared_norms(rows)])
         order = np.argsort(-masses, kind="stable")
-        new = [len(self.left) + np.arange(len(rows)), [len(self.right)] * len(rows)]
+        new = np.array(
+            [(len(self.left) + k, len(self.right)) for k in range(len(rows))]
+        ).T
         offsets = np.zeros(len(masses))
         offsets[: len(self)] = 0 if self.offsets is None else self.offsets
         return Features(

@@ -123,8 +123,8 @@ def _from_objects(column: Array, where: str) -> Array:
     family = next((f for f in (str, _TIMES, _NUMBERS) if isinstance(items[0], f)), ())
     row = next(i for i, item in enumerate(items) if not isinstance(item, family))
     raise TypeError(
-        f"{where} has {items[row]!r}, a {type(items[row]).__name__}, at row {row}. Every "
-        "entry of the argument must be a string, a number or a date, of one kind "
+        f"{where} has {items[row]!r}, a {type(items[row]).__name__}, at row {row}. "
+        "Each entry of the argument must be a string, a number or a date, of one kind "
         "within a column. Convert the column, for example with pandas.to_numeric."
     )
 

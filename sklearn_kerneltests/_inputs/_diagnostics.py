@@ -72,9 +72,9 @@ class Diagnostics:
             remedy = "Use null='auto', with the rows in time order."
             if self._sorted:
                 remedy = (
-                    f"null='auto' permutes when a variable is sorted, as {self._sorted} "
-                    "is. For a before-and-after design use MMDTest; otherwise keep "
-                    "the rows in time order and difference any trend."
+                    "null='auto' permutes when a variable is sorted, as "
+                    f"{self._sorted} is. For a before-and-after design use MMDTest; "
+                    "otherwise keep the rows in time order and difference any trend."
                 )
             warn(
                 f"The rows of {_listed(self._dependent)} are serially dependent, so "
@@ -83,7 +83,7 @@ class Diagnostics:
             )
 
     def _kernel(self, i: int) -> Kernel:
-        """The default kernel, for which the thresholds hold, where there is a choice."""
+        """The default kernel where possible, since the thresholds are for that."""
         if i not in self._kernels:
             choice, variable = self._choices[i], self._sample.variables[i]
             if choice.name == "delta":
@@ -136,7 +136,7 @@ class Diagnostics:
         return bool(found)
 
     def _correlations(self, i: int, by: int | None) -> Array:
-        """The clear autocorrelations of variable i, beyond what a sorted one explains."""
+        """Clear autocorrelations of variable i that a sorted one cannot explain."""
         if (i, by) not in self._serial:
             segments, n = self._segments, self._sample.n
             if by is not None:

@@ -1,4 +1,4 @@
-"""Displays of fitted tests. They read public results only, and import matplotlib late."""
+"""Displays of fitted tests. They read public results, and import matplotlib late."""
 
 from ._graph import DependenceGraphDisplay
 from ._lag import LagDisplay

@@ -30,8 +30,8 @@ class DependenceGraphDisplay:
     --------
     >>> from sklearn_kerneltests import DependenceGraph, DependenceGraphDisplay
     >>> from sklearn_kerneltests.datasets import make_interacting_triple
-    >>> graph = DependenceGraph().fit(make_interacting_triple(pairwise=True, random_state=0))
-    >>> display = DependenceGraphDisplay.from_estimator(graph)
+    >>> X = make_interacting_triple(pairwise=True, random_state=0)
+    >>> display = DependenceGraphDisplay.from_estimator(DependenceGraph().fit(X))
     """
 
     def __init__(

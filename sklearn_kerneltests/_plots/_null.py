@@ -99,7 +99,7 @@ class NullDistributionDisplay:
             )
             title = f"{self.titles[i]}\n{format_pvalue(self.pvalues[i])}"
             panel.set_title(title, fontsize="medium")
-        panels[0].legend(loc="upper center", fontsize="small")
+        panels[0].legend(fontsize="small")
         self.ax_ = panels[0] if len(panels) == 1 else np.array(panels, dtype=object)
         self.figure_ = panels[0].figure
         return self

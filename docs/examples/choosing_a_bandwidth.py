@@ -1,0 +1,18 @@
+"""The default bandwidth finds nothing. How do I try others and keep a valid p-value?"""
+
+import numpy as np
+from sklearn.model_selection import GridSearchCV
+
+from sklearn_kerneltests import AggregatedTest, HSICTest
+
+x, noise = np.random.default_rng(0).normal(size=(2, 600))
+X, y = x[:, None], np.sin(8 * x) + noise
+print(f"Median bandwidth: p = {HSICTest().fit(X, y).pvalue_:.2g}")
+
+aggregated = AggregatedTest(HSICTest()).fit(X, y)
+print(f"Aggregated: p = {aggregated.pvalue_:.2g} with {aggregated.best_params_}")
+
+search = GridSearchCV(HSICTest(), {"bandwidth_scale": [1 / 8, 1 / 4, 1 / 2, 1]}, cv=3)
+search.fit(X[:300], y[:300])
+pvalue = 10 ** -search.score(X[300:], y[300:])
+print(f"Search, then test on new rows: p = {pvalue:.2g} with {search.best_params_}")

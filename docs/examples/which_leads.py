@@ -1,0 +1,21 @@
+"""Does one series lead another?
+
+US quarterly data, 1959 to 2009, from the Federal Reserve Bank of St. Louis and the
+Bureau of Labor Statistics, as statsmodels ships them.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from statsmodels.datasets import macrodata
+
+from sklearn_kerneltests import LagDisplay, LagHSICTest
+
+levels = macrodata.load_pandas().data
+# Both levels trend, so test their changes.
+growth = np.log(levels[["realcons", "realinv"]]).diff().dropna()
+growth.columns = ["consumption", "investment"]
+
+test = LagHSICTest(lags=8).fit(growth[["consumption"]], growth["investment"])
+print(f"Best lag, in quarters: {test.best_lag_}; p = {test.pvalue_:.2g}")
+LagDisplay.from_estimator(test)
+plt.show()

@@ -1,0 +1,67 @@
+"""Every docstring example, code block of the manual and example script runs."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import sklearn_kerneltests as kt
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PUBLIC = [
+    getattr(module, name)
+    for module in (kt, kt.datasets, kt.exceptions)
+    for name in module.__all__
+    if callable(getattr(module, name))
+]
+# What each script must conclude. The p-values of real effects are in e-notation.
+CONCLUSIONS = {
+    "choosing_a_bandwidth": r"Median bandwidth: p = 0\.\d.*Aggregated: p = \S+e-",
+    "currencies": r"Triangle: p = \S+e-.*control: p = (0\.(0[5-9]|[1-9])|1)",
+    "mcmc_convergence": r"Correct chain: p = 0\.[1-9].*wrong mean: p = \S+e-",
+    "quickstart": r"BMI:  p = \S+e-.*'permutation' +[4-9]\d%.*'auto' +\d%",
+    "screening_pipeline": r"HSIC: keeps \d columns, from \[ *0 +1",
+    "sensor_drift": r"Week 1: p = \S+ \nWeek 2: p = \S+ \nWeek 3: p = \S+ DRIFT",
+    "which_leads": r"quarters: 1; p = \S+e-",
+}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def run_examples(text, name):
+    test = doctest.DocTestParser().get_doctest(
+        text, {"__name__": "__main__"}, name, name, 0
+    )
+    return doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
+
+
+@pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
+def test_docstring(item):
+    failed, attempted = run_examples(item.__doc__, item.__name__)
+    assert attempted
+    assert not failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    text = page.read_text(encoding="utf-8")
+    assert "```python" not in text, "Write code as pycon blocks, so that it is run."
+    blocks = re.findall(r"```pycon\n(.*?)```", text, flags=re.DOTALL)
+    assert not run_examples("\n".join(blocks), page.name).failed
+
+
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+@pytest.mark.parametrize(
+    "script", sorted(ROOT.glob("docs/examples/*.py")), ids=lambda s: s.stem
+)
+def test_example(script, capsys):
+    runpy.run_path(str(script))
+    assert re.search(CONCLUSIONS[script.stem], capsys.readouterr().out, re.DOTALL)
