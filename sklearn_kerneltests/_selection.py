@@ -7,9 +7,15 @@ import numpy as np
 from sklearn import get_config
 from sklearn.feature_selection import GenericUnivariateSelect, SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from ._estimators import KernelEstimator, all_or_nothing, documented, screen_columns
+from ._estimators import (
+    KernelEstimator,
+    all_or_nothing,
+    check_columns,
+    documented,
+    screen_columns,
+)
 from ._inputs import as_container, library
 from ._nulls import NullSampler
 from ._runtime import Array, Seed, check_choice, check_integer, check_positive
@@ -106,7 +112,7 @@ class HSICSelector(SelectorMixin, KernelEstimator):
             return super().transform(X)
         # Cut the frame itself, since mixed columns have no common dtype.
         kept = self.get_support(indices=True).tolist()
-        validate_data(self, X, reset=False, skip_check_array=True)
+        check_columns(self, X, reset=False)
         X = X.iloc[:, kept] if library(X) == "pandas" else X[:, kept]
         own = getattr(self, "_sklearn_output_config", {})
         output = own.get("transform", get_config()["transform_output"])

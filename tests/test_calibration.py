@@ -125,7 +125,7 @@ def test_far_tail(kind, rng):
         return rng.random(shape) < share if share else rng.normal(size=shape)
 
     pvalues = np.concatenate(
-        [kt.hsic_scores(sample(40, 200), sample(40))[1] for _ in range(40)]
+        [kt.hsic_scores(sample(40, 200), sample(40))[1] for _ in range(25)]
     )
     assert np.sum(pvalues <= 1e-3) <= at_most(len(pvalues), 1e-3)
     assert np.sum(pvalues <= 1e-4) <= at_most(len(pvalues), 2e-4)

@@ -1,6 +1,7 @@
 """Each operation, in each form and mixture of forms, against the whole matrix."""
 
 import itertools
+import os
 import tracemalloc
 
 import formulas as F
@@ -21,6 +22,7 @@ from sklearn_kerneltests._grams import (
 from sklearn_kerneltests._kernels._functions import Gaussian
 
 FORMS = ["dense", "factored", "streamed", "spiky"]
+PAIRS = list(itertools.product(FORMS, repeat=2))
 
 
 def build(form, n, rng):
@@ -39,7 +41,7 @@ def close(actual, expected):
 
 
 @pytest.mark.parametrize("n", [140, 211])  # One length is prime.
-@pytest.mark.parametrize("forms", itertools.product(FORMS, repeat=2), ids="-".join)
+@pytest.mark.parametrize("forms", PAIRS, ids="-".join)
 def test_pairs(forms, n, rng):
     (a, K), (b, L) = (build(form, n, rng) for form in forms)
     a, b, K, L = a.centre(), b.centre(), F.centre(K), F.centre(L)
@@ -49,7 +51,7 @@ def test_pairs(forms, n, rng):
     close(reordered_inner(a, b, orders), [np.vdot(K, F.reorder(L, o)) for o in orders])
 
 
-@pytest.mark.parametrize("forms", itertools.product(FORMS, repeat=2), ids="-".join)
+@pytest.mark.parametrize("forms", PAIRS, ids="-".join)
 def test_products(forms, rng):
     (a, K), (b, L), (c, M) = (build(form, 150, rng) for form in (*forms, forms[0]))
     order, weights = rng.permutation(150), rng.normal(size=(4, 150))
@@ -146,3 +148,10 @@ def test_long_series_against_explicit_features(n, rng):
     close(shifted_inner(a, b)[shifts], expected)
     projections = f @ F.cosines(n, 128)
     close(a.cosines(128, [n])[0], projections.T @ projections)
+
+
+@pytest.mark.skipif(not hasattr(os, "sysconf"), reason="reads the installed memory")
+def test_more_factors_than_the_machine_holds_are_refused(rng, monkeypatch):
+    monkeypatch.setattr(os, "sysconf", lambda name: 2**12)  # 16 MiB installed.
+    with pytest.raises(MemoryError, match="needs about 29 MiB.*fewer variables"):
+        kt.DependenceGraph().fit(rng.normal(size=(10_000, 10)))

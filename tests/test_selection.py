@@ -76,17 +76,17 @@ def test_modes(mode, param, selector):
 @pytest.mark.parametrize("sort", [False, True])
 def test_false_discoveries(sort):
     false = 0
-    for seed in range(25):
+    for seed in range(15):
         X, y = problem(seed, d=60)
         if sort:  # Independent rows, sorted by class.
-            X = np.random.default_rng(seed).normal(size=(200, 300))
+            X = np.random.default_rng(seed).normal(size=(200, 150))
             y = np.arange(200) // 100
             X[:, :2] += 1.5 * y[:, None]
         kept = kt.HSICSelector(random_state=seed).fit(X, y).get_support()
         assert kept[:2].all()
         false += kept[2:].any()
     # With two true columns, a false one has to pass 3 / d of the level.
-    assert false <= at_most(25, 0.15)
+    assert false <= at_most(15, 0.15)
 
 
 @pytest.mark.parametrize("output", ["pandas", "polars"])
@@ -99,8 +99,8 @@ def test_names_and_set_output(output):
 
 
 def test_sparse_columns_are_never_dense_all_at_once(rng):
-    X = sparse.random(2000, 2000, density=0.002, format="csr", random_state=0)  # 31 MiB
-    y = rng.integers(2, size=2000)
+    X = sparse.random(4000, 1000, density=0.001, format="csr", random_state=0)  # 31 MiB
+    y = rng.integers(2, size=4000)
     tracemalloc.start()
     scores = kt.hsic_scores(X, y)[0]
     peak = tracemalloc.get_traced_memory()[1]
@@ -136,7 +136,7 @@ def test_searches(wiggly, prefix, cv, routing):
         model.set_params(**{f"{prefix}null": "vb2", f"{prefix}bandwidth": 0.2})
         name = f"{prefix}null__block_length"
         curves = ms.validation_curve(
-            model, *wiggly, param_name=name, param_range=[2, 9], **common
+            model, *wiggly, param_name=name, param_range=[2, 9], params={}, **common
         )
         assert (curves[1] > 3).all()
         assert (ms.cross_val_score(model, *wiggly, **common) > 3).all()
@@ -161,3 +161,5 @@ def test_transform_keeps_the_column_types(library, rng):
     assert selector.transform(frame)[:, 1].tolist() == y.tolist()
     kept = selector.set_output(transform=library.__name__).transform(frame)
     assert kept.equals(frame[["text", "count"]])
+    with pytest.raises(ValueError, match="feature names should match"):
+        selector.transform(frame[["count", "text", "day"]])

@@ -1,7 +1,7 @@
 """The public tests: parameters, checks, warnings, and which statistic to build."""
 
 from ._aggregated import AggregatedTest
-from ._common import KernelEstimator, all_or_nothing
+from ._common import KernelEstimator, all_or_nothing, check_columns
 from ._docs import documented
 from ._functions import hsic, hsic_test, mmd, mmd_test
 from ._graph import DependenceGraph
@@ -24,6 +24,7 @@ __all__ = [
     "StreitbergTest",
     "ThreeWayHSICTest",
     "all_or_nothing",
+    "check_columns",
     "documented",
     "hsic",
     "hsic_test",

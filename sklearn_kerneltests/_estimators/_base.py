@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._grams import Gram, make_gram
+from .._grams import Gram, make_gram, require_room
 from .._inputs import (
     Diagnostics,
     Sample,
@@ -30,6 +30,13 @@ class KernelTest(KernelEstimator):
     """Base class of the tests. By default it tests X against y."""
 
     __metadata_request__score = {"sample_weight": None}
+
+    statistic_: float
+    pvalue_: float
+    reject_: bool
+    threshold_: float
+    null_distribution_: Array
+    null_: NullSampler
 
     #: Whether the statistic uses centred Grams only, so that the origin is free.
     _centred = True
@@ -186,6 +193,7 @@ class KernelTest(KernelEstimator):
 
     def _grams(self, sample: Sample, kernels: Sequence[Kernel]) -> list[Gram]:
         """The Grams of the kernels, centred if the statistic only wants them so."""
+        require_room(kernels)
         many_passes = self._sampler(sample)._many_passes
         with share_memory(len(kernels) / 2):
             grams = (

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from .._inputs import Table
+from .._inputs import Table, library
 from .._kernels import KernelChoice
 from .._nulls import NullSampler, Permutation, Rotation, Shift, named_sampler
 
@@ -29,8 +30,23 @@ def all_or_nothing(estimator: E) -> Iterator[E]:
 def read_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
     """X as a table, with its columns recorded or checked against the fit's."""
     table = Table(X, "X")
-    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    check_columns(estimator, X, reset=reset)
     return table
+
+
+def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
+    # scikit-learn 1.6 does not see the column names of polars 2.
+    names = X.columns if library(X) == "polars" else None
+    if names and not reset and hasattr(estimator, "feature_names_in_"):
+        if names != list(estimator.feature_names_in_):
+            raise ValueError(
+                "The feature names should match those that were passed during fit, "
+                f"{list(estimator.feature_names_in_)}; got {names}."
+            )
+        return
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    if names and reset:
+        estimator.feature_names_in_ = np.array(names, dtype=object)
 
 
 def automatic_sampler(arrangements: Iterable[str | None]) -> NullSampler:

@@ -4,7 +4,7 @@ Statistics use ``Gram`` and the functions below, and never learn the form.
 """
 
 from ._base import Gram
-from ._choose import forced_form, gram_from_features, make_gram
+from ._choose import forced_form, gram_from_features, make_gram, require_room
 from ._columns import ColumnGrams, factor_loosely
 from ._contractions import contractions
 from ._cosines import cosine_basis
@@ -22,5 +22,6 @@ __all__ = [
     "inner",
     "make_gram",
     "reordered_inner",
+    "require_room",
     "shifted_inner",
 ]

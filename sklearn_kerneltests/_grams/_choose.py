@@ -1,13 +1,13 @@
 """Picks the cheapest form of a Gram."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
 
 from .._kernels import Kernel
-from .._runtime import Array
+from .._runtime import Array, require_installed_memory
 from ._base import Dense, Gram, Outer, Streamed, fits_dense
 from ._cholesky import TOLERANCE, factorise, isolated_part
 from ._factored import Factored, rank_that_fits
@@ -17,6 +17,7 @@ from ._features import Features
 _SMALL = 200
 # Beyond this, reading a matrix back from memory is slower than a quick kernel.
 _CACHED = 300
+_USUAL_RANK = 32
 
 _forced: ContextVar[str | None] = ContextVar("forced_form", default=None)
 
@@ -59,6 +60,19 @@ def make_gram(
             kernel.tile(slice(None), slice(None)) if whole else source.matrix()
         )
     return source
+
+
+def require_room(kernels: Sequence[Kernel]) -> None:
+    """Refuse to factorise more than the machine can hold."""
+    count, n = (
+        sum(kernel.factorable and kernel.narrow for kernel in kernels),
+        kernels[0].n,
+    )
+    require_installed_memory(
+        8 * n * _USUAL_RANK * (count + 2),  # The shifts need two more of that size.
+        f"Holding {count} Gram matrices of {n:,} rows in factored form",
+        "Use fewer rows, or fewer variables or candidates at a time",
+    )
 
 
 def _rank_that_pays(n: int, many_passes: bool, alone: bool) -> int:

@@ -5,7 +5,12 @@ Nothing here knows about kernels or hypotheses.
 
 from ._checks import check_choice, check_flag, check_integer, check_positive, warn
 from ._lazy import lazy
-from ._memory import memory_budget, require_memory, share_memory
+from ._memory import (
+    memory_budget,
+    require_installed_memory,
+    require_memory,
+    share_memory,
+)
 from ._parallel import execution, map_batches, spans, sum_batches
 from ._types import Array, Index, Seed
 
@@ -21,6 +26,7 @@ __all__ = [
     "lazy",
     "map_batches",
     "memory_budget",
+    "require_installed_memory",
     "require_memory",
     "share_memory",
     "spans",

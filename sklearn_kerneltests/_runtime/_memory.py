@@ -1,6 +1,7 @@
 """The memory budget: scikit-learn's ``working_memory``."""
 
 import math
+import os
 from contextlib import AbstractContextManager
 
 from sklearn import config_context, get_config
@@ -25,11 +26,26 @@ def share_memory(n_parts: float) -> AbstractContextManager[None]:
 def require_memory(n_bytes: float, work: str, remedy: str) -> None:
     """Refuse ``work`` if it needs more than the budget."""
     if n_bytes > memory_budget():
-        size = f"{n_bytes / _MIB:,.0f} MiB"
-        if n_bytes >= 1024 * _MIB:
-            size = f"{n_bytes / _MIB / 1024:,.1f} GiB"
         raise TooLargeError(
-            f"{work} needs up to {size} of memory, more than working_memory allows "
-            f"({memory_budget() / _MIB:,.0f} MiB). {remedy}, or raise the limit with "
+            f"{work} needs up to {_size(n_bytes)} of memory, more than working_memory "
+            f"allows ({_size(memory_budget())}). {remedy}, or raise the limit with "
             f"sklearn.set_config(working_memory={math.ceil(n_bytes / _MIB)})."
         )
+
+
+def require_installed_memory(n_bytes: float, work: str, remedy: str) -> None:
+    """The same for what grows only as the data do, and so is outside the budget."""
+    try:
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):  # Windows raises MemoryError by itself.
+        return
+    if n_bytes > installed:
+        raise TooLargeError(
+            f"{work} needs about {_size(n_bytes)} of memory, and this machine has "
+            f"{_size(installed)}. {remedy}."
+        )
+
+
+def _size(n_bytes: float) -> str:
+    mib = n_bytes / _MIB
+    return f"{mib:,.0f} MiB" if mib < 1024 else f"{mib / 1024:,.1f} GiB"

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from .._grams import Gram, gram_from_features
-from .._runtime import Array, lazy
+from .._runtime import Array
 from ._base import Projections, Statistic
 from ._independence import Independence
 
@@ -34,8 +34,7 @@ class GroupDifference(Independence):
     def segments(self) -> tuple[int, ...]:
         return tuple(self._sizes.tolist())
 
-    @lazy
-    def _core(self) -> Gram:
+    def _make_core(self) -> Gram:
         return self._fixed.centre() * self._moving
 
     def _cosines(self, m: int) -> Projections:

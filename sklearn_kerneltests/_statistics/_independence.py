@@ -1,5 +1,6 @@
 """n times HSIC, of two centred Grams."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,12 @@ from ._base import Projections, Statistic
 class SumOfCore(Statistic):
     """``core.sum() / n``, for a core that is degenerate under the null."""
 
+    @abstractmethod
+    def _make_core(self) -> Gram: ...
+
     @lazy
     def _core(self) -> Gram:
-        raise NotImplementedError
+        return self._make_core()
 
     def _weighted(self, weights: Array) -> Array:
         return self._core.stored.quadratic(weights) / self.n_samples
@@ -36,8 +40,7 @@ class Independence(SumOfCore):
         order = (np.arange(self.n_samples) + lag) % self.n_samples
         return Independence(self._fixed, self._moving.take(order)) if lag else self
 
-    @lazy
-    def _core(self) -> Gram:
+    def _make_core(self) -> Gram:
         return self._fixed * self._moving
 
     def _observed(self) -> float:

@@ -9,7 +9,7 @@ from operator import mul
 import numpy as np
 
 from .._grams import Gram, cosine_basis, inner
-from .._runtime import Array, lazy, map_batches
+from .._runtime import Array, map_batches
 from ._base import Projections
 from ._independence import SumOfCore
 
@@ -25,8 +25,7 @@ class _Joint(SumOfCore):
     def __init__(self, grams: Sequence[Gram]) -> None:
         self.n_samples, self.n_moving, self._grams = grams[0].n, len(grams) - 1, grams
 
-    @lazy
-    def _core(self) -> Gram:
+    def _make_core(self) -> Gram:
         return product(self._grams)
 
     def _observed(self) -> float:
