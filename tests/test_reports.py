@@ -481,3 +481,9 @@ def test_drift_is_seen_at_any_bandwidth(rng):
 def test_distances_from_a_callable():
     with pytest.raises(ValueError, match="looks like a matrix of distances"):
         kt.HSICTest(kernel=pairwise_distances).fit(*related())
+
+
+@each(ESTIMATORS)
+def test_delta_on_measurements_warns_once(make):
+    (record,) = caught(lambda: fit(make, *related(), kernel="delta", n_resamples=39))
+    assert "class of its own" in str(record.message)

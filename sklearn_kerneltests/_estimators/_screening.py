@@ -1,7 +1,6 @@
 """HSIC of each column with one target, in batches."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ from .._kernels import (
     single_column,
 )
 from .._nulls import NullSampler, Permutation, Run, SampledLaw, Shift, named_sampler
-from .._runtime import Array, execution, lazy, map_batches, spans
+from .._runtime import Array, execution, map_batches, spans
 from .._statistics import ColumnIndependence, Independence, hsic_estimate
 from ._common import KernelEstimator, automatic_sampler, read_table
 
@@ -50,37 +49,41 @@ def screen_columns(
             "used for screening. Name a kernel, or pass a callable."
         )
     sampler = named_sampler(selector.null)
-    if isinstance(selector.null, str) and "tail" in (
-        sampler.get_params() if sampler else ()
-    ):
-        sampler = sampler and sampler.set_params(tail="exponential")
+    if sampler is not None and isinstance(selector.null, str):
+        sampler.tail = "exponential"
     run = Run.of(selector.n_resamples, selector.random_state)
     with execution(selector.n_jobs, selector.verbose):
         table = read_table(selector, X, reset=True)
         target, y_table = read_target(
             y, table, type(selector).__name__, selector.kernel_y
         )
-        bandwidth = resolve_bandwidth(y_choice, target)
-        kernel = build_kernel(y_choice, target, bandwidth, centred=True)
-        screen = _Screen(choice, sampler, run, target, y_choice, kernel)
+        screen = _Screen(choice, sampler, run, target, y_choice)
         return screen.results(table, y_table, level(table.n_columns))
 
 
-@dataclass(frozen=True, eq=False)
 class _Screen:
     """The target's side of the work, which is done once and shared by all batches."""
 
-    choice: KernelChoice
-    sampler: NullSampler | None
-    run: Run
-    target: Variable
-    target_choice: KernelChoice
-    target_kernel: Kernel
+    def __init__(
+        self,
+        choice: KernelChoice,
+        sampler: NullSampler | None,
+        run: Run,
+        target: Variable,
+        target_choice: KernelChoice,
+    ) -> None:
+        self.choice, self.sampler, self.run = choice, sampler, run
+        self.target, self.target_choice = target, target_choice
+        kernel = _kernel(target_choice, target)
+        loose = factor_loosely(kernel)
+        self._can_batch = loose is not None
+        self._gram = (loose or make_gram(kernel)).centre()
+        self._target_norm = _norm(self._gram)
+        self._target_arrangement = arrangement(target)
 
     def results(
         self, table: Table, y_table: Table, level: float | None
     ) -> tuple[Array, Array]:
-        self._target_norm, self._target_arrangement  # noqa: B018 (before the workers)
         width = _BATCHES_A_TASK * _width(table.n_rows)
         parts = _Parts(table, spans(table.n_columns, width))
         results = map_batches(
@@ -92,33 +95,11 @@ class _Screen:
         )
         return scores, pvalues
 
-    @lazy
-    def _loose_gram(self) -> Gram | None:
-        gram = factor_loosely(self.target_kernel)
-        return None if gram is None else gram.centre()
-
-    @lazy
-    def _gram(self) -> Gram:
-        return self._loose_gram or make_gram(self.target_kernel).centre()
-
-    @lazy
-    def _target_norm(self) -> float:
-        own = hsic_estimate(self._gram, self._gram, unbiased=False, normalize=False)
-        return float(np.sqrt(own)) * len(self.target)
-
-    @lazy
-    def _target_arrangement(self) -> str | None:
-        return arrangement(self.target)
-
     def _sampler(self, column: Variable, look: bool = True) -> NullSampler:
         if self.sampler is not None:
             return self.sampler
         own = arrangement(column) if look else None
         return automatic_sampler([self._target_arrangement, own])
-
-    def _kernel(self, column: Variable) -> Kernel:
-        bandwidth = resolve_bandwidth(self.choice, column)
-        return build_kernel(self.choice, column, bandwidth, centred=True)
 
     def batch(self, variable: Variable) -> Array:
         results = np.tile([[0.0], [1.0]], len(variable.columns))
@@ -128,8 +109,11 @@ class _Screen:
         alone, suspects = [], maybe_arranged(variable.values)
         for j in np.flatnonzero(variable.varies).tolist():
             column = variable.select([j], f"column {variable.columns[j]!r}")
-            sampler, kernel = self._sampler(column, suspects[j]), self._kernel(column)
-            points = single_column(kernel) if self._loose_gram else None
+            sampler, kernel = (
+                self._sampler(column, suspects[j]),
+                _kernel(self.choice, column),
+            )
+            points = single_column(kernel) if self._can_batch else None
             if points is not None and type(sampler) in (Shift, Permutation):
                 together.setdefault(type(sampler), []).append(
                     (j, sampler, kernel, points)
@@ -161,8 +145,8 @@ class _Screen:
     def _alone(self, kernel: Kernel, sampler: NullSampler) -> tuple[float, float]:
         gram = make_gram(kernel, many_passes=sampler._many_passes).centre()
         evidence = sampler._evidence(Independence(gram, self._gram), self.run)
-        own = hsic_estimate(gram, gram, unbiased=False, normalize=False)
-        score = evidence.statistic / (np.sqrt(own) * self._target_norm) if own else 0
+        norms = _norm(gram) * self._target_norm
+        score = evidence.statistic * gram.n / norms if norms else 0
         return min(max(score, 0), 1), evidence.pvalue.value
 
     def _diagnose(
@@ -185,7 +169,7 @@ class _Screen:
             and (sampler.tail is None or sample.n < 20)
             and columns[0].varies.any()
         ):
-            gram = make_gram(self._kernel(columns[0])).centre()
+            gram = make_gram(_kernel(self.choice, columns[0])).centre()
             law = sampler._evidence(Independence(gram, self._gram), self.run).law
             check_resolution(law, 1, level)
 
@@ -201,6 +185,15 @@ class _Parts(Sequence):
 
     def __getitem__(self, position: Any) -> Any:
         return self._table.take(self._slices[position])
+
+
+def _kernel(choice: KernelChoice, variable: Variable) -> Kernel:
+    bandwidth = resolve_bandwidth(choice, variable)
+    return build_kernel(choice, variable, bandwidth, centred=True)
+
+
+def _norm(gram: Gram) -> float:
+    return gram.n * hsic_estimate(gram, gram, unbiased=False, normalize=False) ** 0.5
 
 
 def _width(n_rows: int) -> int:

@@ -64,10 +64,7 @@ def make_gram(
 
 def require_room(kernels: Sequence[Kernel]) -> None:
     """Refuse to factorise more than the machine can hold."""
-    count, n = (
-        sum(kernel.factorable and kernel.narrow for kernel in kernels),
-        kernels[0].n,
-    )
+    n, count = kernels[0].n, sum(k.factorable and k.narrow for k in kernels)
     require_installed_memory(
         8 * n * _USUAL_RANK * (count + 2),  # The shifts need two more of that size.
         f"Holding {count} Gram matrices of {n:,} rows in factored form",

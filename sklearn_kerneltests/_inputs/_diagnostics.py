@@ -11,6 +11,7 @@ from .._nulls import Law, NullSampler, Permutation
 from .._runtime import Array, spans, warn
 from .._statistics import drift_share, serial_dependence
 from ..exceptions import (
+    KernelTestWarning,
     NonStationarityWarning,
     ResolutionWarning,
     SerialDependenceWarning,
@@ -60,6 +61,17 @@ class Diagnostics:
             self._drifting.update(self._names(drifting[::-1]))
 
     def warn(self) -> None:
+        unique = {
+            f"{v.name} (columns {list(v.columns[:5])})": None
+            for v, choice in zip(self._sample.variables, self._choices)
+            if choice.name == "delta" and v.codes(v.varies).max() + 1 == len(v)
+        }
+        if unique:
+            warn(
+                f"Every row of {_listed(unique)} is a class of its own, so the delta "
+                "kernel sees no signal. Use the 'auto' kernel for measurements.",
+                KernelTestWarning,
+            )
         if self._drifting:
             warn(
                 f"The rows of {_listed(self._drifting)} look non-stationary: they "

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
 
-from .._runtime import Array, check_positive, warn
-from ..exceptions import KernelTestWarning
+from .._runtime import Array, check_positive
 from ._functions import (
     Delta,
     Distance,
@@ -120,7 +119,7 @@ def build_kernel(
     if name == "precomputed":
         return Precomputed(variable.values, variable.name)
     if name == "delta":
-        return _delta(variable)
+        return Delta(variable.codes(variable.varies))
     if not variable.varies.any() and (centred or name in _METRICS):
         return Delta(np.zeros(len(variable)))
     if name in _METRICS:
@@ -147,18 +146,6 @@ def _with_bandwidth(name: str, variable: Variable, bandwidth: float | None) -> K
     if variable.is_label.any():
         return Delta(variable.codes(variable.is_label), Gaussian(points))
     return Gaussian(points)
-
-
-def _delta(variable: Variable) -> Kernel:
-    codes = variable.codes(variable.varies)
-    if codes.max() + 1 == len(codes):
-        warn(
-            f"Every row of {variable.name} (columns {list(variable.columns[:5])}) is "
-            "a class of its own, so the delta kernel sees no signal. Use the 'auto' "
-            "kernel for measurements.",
-            KernelTestWarning,
-        )
-    return Delta(codes)
 
 
 def _check_range(points: Array, variable: Variable, name: str) -> None:
