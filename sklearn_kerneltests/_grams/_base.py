@@ -183,7 +183,13 @@ class Dense(Gram):
     def tile(self, rows: Index, cols: Index) -> Array:
         if isinstance(cols, slice):
             return self.values[rows, cols]
-        return self.values[rows].take(cols, axis=1, mode="clip")
+        # take() lets other threads run, where indexing by an array would not.
+        strip = (
+            self.values[rows]
+            if isinstance(rows, slice)
+            else self.values.take(rows, axis=0, mode="clip")
+        )
+        return strip.take(cols, axis=1, mode="clip")
 
     def diagonal(self) -> Array:
         return self.values.diagonal()

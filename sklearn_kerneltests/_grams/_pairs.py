@@ -64,7 +64,7 @@ def _by_tiles(a: Gram, b: Gram) -> float:
 def _strip_inner(strip: slice, a: Gram, b: Gram) -> float:
     # Wide and low, because a reordered matrix is gathered a whole row at a time.
     total, width = 0.0, 16 * WIDTH
-    for rows in spans(strip.stop, max(16, 2**16 / a.n), strip.start):
+    for rows in spans(strip.stop, max(16, 2**18 / a.n), strip.start):
         for cols in spans(a.n, width, rows.start):
             left, right = a.tile(rows, cols), b.tile(rows, cols)
             total += 2 * np.einsum("ij,ij", left, right)
