@@ -92,6 +92,8 @@ def _forms(test, n, d):
     times = best_times(
         *calls, repeats=5 if n <= 400 else 2 if n <= 800 or d == 1 else 1
     )
+    if times[:2].min() > 1.25 * times[2:].min():  # Tell a real gap from noise.
+        times = np.minimum(times, best_times(*calls, repeats=8))
     return dict(zip(forms, times.reshape(-1, 2).min(axis=1)))
 
 

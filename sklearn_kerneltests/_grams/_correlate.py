@@ -26,7 +26,7 @@ class Correlator:
             self._length = fft.next_fast_len(2 * n, real=True)
         self._folds, self.size = 1, self._length // 2 + 1
         if self._length > _LONGEST:
-            self._folds = max(k for k in range(2, 101) if self._length % k == 0)
+            self._folds = max(k for k in range(2, 60) if self._length % k == 0)
             times = np.arange(self._length // self._folds) / self._length
             angles = 2 * np.pi * np.outer(np.arange(self._folds // 2 + 1), times)
             self._twiddles = np.exp(1j * angles)

@@ -62,12 +62,15 @@ def _feature_block(
     correlator: Correlator,
 ) -> Array:
     own = correlator.fixed(features.rows(block))
-    total = np.zeros(correlator.n)
+    total, products = np.zeros(correlator.n), np.empty_like(own)
     for spectrum, sign, stop in zip(spectra, signs, reach):
         if stop > block.start:
-            cross = correlator.back(own[: stop - block.start] * spectrum)
+            used = slice(stop - block.start)
+            cross = correlator.back(np.multiply(own[used], spectrum, products[used]))
             cross *= cross
-            total += (sign * features.signs[block][: len(cross)]) @ cross
+            weights = sign * features.signs[block][used]
+            # A long series comes one row at a time, and then needs no temporary.
+            total += cross[0] if weights.tolist() == [1] else weights @ cross
     return total
 
 
