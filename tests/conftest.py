@@ -1,10 +1,14 @@
 import os
+import tempfile
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# dcor compiles on import, and two test workers crash if they share that cache.
+numba_cache = tempfile.TemporaryDirectory()
+os.environ["NUMBA_CACHE_DIR"] = numba_cache.name
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

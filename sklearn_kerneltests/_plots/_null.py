@@ -129,7 +129,7 @@ def _draw(ax: Any, draws: Array, statistic: float, threshold: float) -> None:
     span = high - low
     if span <= 1e-6 * abs(high):
         span = abs(high) or 1.0
-    ax.hist(draws, 40, (low, low + span), color=PLAIN, label="null draws")
+    ax.hist(draws, 40, range=(low, low + span), color=PLAIN, label="null draws")
     if np.isfinite(threshold):
         ax.axvline(threshold, color=LIMIT, linestyle="--", label="threshold")
         high = max(high, threshold)
