@@ -1,5 +1,7 @@
+import importlib
 import os
 import tempfile
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +11,11 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # dcor compiles on import, and two test workers crash if they share that cache.
 numba_cache = tempfile.TemporaryDirectory()
 os.environ["NUMBA_CACHE_DIR"] = numba_cache.name
+# Beside dcor's dependencies, scikit-learn 1.6 imports its checks only with this set.
+# SciPy is loaded first, so that its own behaviour stays the default.
+importlib.import_module("sklearn_kerneltests")
+with mock.patch.dict(os.environ, SCIPY_ARRAY_API="1"):
+    importlib.import_module("sklearn.utils.estimator_checks")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

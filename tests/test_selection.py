@@ -139,7 +139,7 @@ def test_searches(wiggly, prefix, cv, routing):
             model, *wiggly, param_name=name, param_range=[2, 9], params={}, **common
         )
         assert (curves[1] > 3).all()
-        assert (ms.cross_val_score(model, *wiggly, **common) > 3).all()
+        assert (ms.cross_val_score(model, *wiggly, params={}, **common) > 3).all()
 
 
 def test_folds_of_pooled_samples(rng):
