@@ -1,5 +1,8 @@
 """Kernel hypothesis tests that hold on time series, as scikit-learn estimators."""
 
+import copyreg as _copyreg
+from typing import Any as _Any
+
 from . import datasets, exceptions
 from ._estimators import (
     AggregatedTest,
@@ -16,6 +19,7 @@ from ._estimators import (
     mmd,
     mmd_test,
 )
+from ._estimators import KernelTestResult as _KernelTestResult
 from ._inputs import pool_samples
 from ._nulls import NullSampler, Permutation, Rotation, Shift, WildBootstrap
 from ._plots import (
@@ -60,9 +64,34 @@ __all__ = [
     "pool_samples",
 ]
 
-# A pickle names its classes by module. With the public name there, stored estimators
-# keep opening however the private modules are rearranged.
-for _name in __all__:
-    if callable(globals()[_name]):
-        globals()[_name].__module__ = __name__
-del _name
+# A pickle names a class or a function by its module, and the private modules may move.
+# So functions take this module's name. Classes keep their own, which inspect needs to
+# find their source, and their instances are pickled by way of _new.
+
+
+def _new(name: str) -> _Any:
+    """A blank instance of a public class. Pickles call this, so it must stay."""
+    return object.__new__(globals()[name])
+
+
+def _reduce(instance: _Any) -> tuple:
+    get_state = getattr(instance, "__getstate__", lambda: vars(instance))
+    return _new, (type(instance).__name__,), get_state()
+
+
+def _new_result(statistic: float, pvalue: float) -> _KernelTestResult:
+    """The result of a function. Pickles call this, so it must stay."""
+    return _KernelTestResult(statistic, pvalue)
+
+
+def _pickle_by_public_names() -> None:
+    _copyreg.pickle(_KernelTestResult, lambda result: (_new_result, tuple(result)))
+    for name in __all__:
+        item = globals()[name]
+        if isinstance(item, type):
+            _copyreg.pickle(item, _reduce)
+        elif callable(item):
+            item.__module__ = __name__
+
+
+_pickle_by_public_names()

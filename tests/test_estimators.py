@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import datasets
-from sklearn_kerneltests._estimators import _base
+from sklearn_kerneltests._steps import _evaluate as _base
 
 
 def test_a_positive_lag_means_that_x_leads(rng):

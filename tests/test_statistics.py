@@ -37,7 +37,7 @@ def check_core(statistic, core, rng):
     weights, basis = rng.normal(size=(3, n)), F.cosines(n, 5)
     close(statistic.observed, F.total(core))
     close(statistic.weighted(weights), np.diag(weights @ core @ weights.T) / n)
-    assert_allclose(statistic._cosines(5)[0], basis.T @ core @ basis / n, atol=1e-9)
+    assert_allclose(statistic.cosines(5)[0], basis.T @ core @ basis / n, atol=1e-9)
 
 
 def test_hsic(form, rng):
@@ -74,7 +74,7 @@ def test_mmd_of_two_samples(form, rng):
     assert statistic.segments == (50, 30)
     close(statistic.weighted([np.append(u, v)]), [50 * 30 / 80 * paper])
     contrasts = np.vstack([F.cosines(50, 4) / 50, -F.cosines(30, 4) / 30])
-    close(statistic._cosines(4).products, 50 * 30 / 80 * contrasts.T @ K @ contrasts)
+    close(statistic.cosines(4).products, 50 * 30 / 80 * contrasts.T @ K @ contrasts)
 
 
 def test_paired_mmd(form, rng):

@@ -1,16 +1,21 @@
-"""The public tests: parameters, checks, warnings, and which statistic to build."""
+"""The public tests. Each states its hypotheses and stores its results."""
 
 from ._aggregated import AggregatedTest
-from ._common import KernelEstimator, all_or_nothing, check_columns
+from ._common import (
+    KernelEstimator,
+    all_or_nothing,
+    check_columns,
+    kernel_choice,
+    target_choice,
+)
 from ._docs import documented
-from ._functions import hsic, hsic_test, mmd, mmd_test
+from ._functions import KernelTestResult, hsic, hsic_test, mmd, mmd_test
 from ._graph import DependenceGraph
 from ._hsic import HSICTest
 from ._interactions import LancasterTest, StreitbergTest, ThreeWayHSICTest
 from ._joint import JointIndependenceTest
 from ._lag import LagHSICTest
 from ._mmd import MMDTest
-from ._screening import screen_columns
 
 __all__ = [
     "AggregatedTest",
@@ -18,6 +23,7 @@ __all__ = [
     "HSICTest",
     "JointIndependenceTest",
     "KernelEstimator",
+    "KernelTestResult",
     "LagHSICTest",
     "LancasterTest",
     "MMDTest",
@@ -28,7 +34,8 @@ __all__ = [
     "documented",
     "hsic",
     "hsic_test",
+    "kernel_choice",
     "mmd",
     "mmd_test",
-    "screen_columns",
+    "target_choice",
 ]

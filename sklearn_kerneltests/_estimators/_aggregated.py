@@ -1,21 +1,26 @@
 """One valid test over a grid of kernels and bandwidths."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.base import MetaEstimatorMixin
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._inputs import Sample, Table
-from .._kernels import Kernel, build_kernel
-from .._nulls import Evidence, Run, aggregate
-from .._runtime import share_memory
-from ._base import Bandwidths, KernelTest
-from ._common import all_or_nothing, read_table
+from .._inputs import Data
+from .._nulls import NullSampler
+from .._path import Outcome, run_test
+from .._runtime import Array, StoredEstimator, execution
+from .._steps import Learned, Specification, bind_kernels, combine
+from ._base import KernelTest, store_decision
+from ._common import all_or_nothing, check_columns
+from ._multivariable import MultiVariableTest
 
+# Multiples of the median bandwidth. Each further one sees effects on another scale, and
+# costs a little power on the rest (benchmarks/uses.py power).
 _SCALES = (1 / 8, 1 / 4, 1 / 2, 1.0, 2.0)
 _SEARCHABLE = (
     "kernel",
@@ -28,7 +33,7 @@ _SEARCHABLE = (
 )
 
 
-class AggregatedTest(MetaEstimatorMixin, BaseEstimator):
+class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     """Run a test with many kernels or bandwidths, and give one valid p-value.
 
     All candidates share the same draws from the null. The smallest of their rank
@@ -72,6 +77,13 @@ class AggregatedTest(MetaEstimatorMixin, BaseEstimator):
 
     __metadata_request__score = {"sample_weight": None}
 
+    statistic_: float
+    pvalue_: float
+    reject_: bool
+    threshold_: float
+    null_distribution_: Array
+    null_: NullSampler
+
     def __init__(self, test: KernelTest, param_grid: Any = None) -> None:
         self.test = test
         self.param_grid = param_grid
@@ -88,8 +100,12 @@ class AggregatedTest(MetaEstimatorMixin, BaseEstimator):
         -------
         self
         """
-        with all_or_nothing(self) as draft, self._checked()._execution():
-            draft._fit(X, y)
+        test = self._checked_test()
+        with all_or_nothing(self) as draft, execution(test.n_jobs, test.verbose):
+            data = test.read_data(check_columns(draft, X, reset=True), y)
+            grid = _candidates(self.param_grid, test, data)
+            outcome = run_test(data, _specify(test, grid, data))
+            draft._store(outcome, grid)
         return self
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -106,15 +122,16 @@ class AggregatedTest(MetaEstimatorMixin, BaseEstimator):
             -log10 of the aggregated p-value, with its tail always refined.
         """
         check_is_fitted(self)
-        test = self._checked()
-        with test._execution():
-            run = Run.of(test.n_resamples, test.random_state, scoring=True)
-            table = read_table(self, X, reset=False)
-            samples = self._samples(table, y, test._read(table, y, self._y_is_label_))
-            each = self._evaluate(samples, run, self._bandwidths_)[0]
-        return test._decide([aggregate(own) for own in zip(*each)])[2].evidence
+        test = self._checked_test()
+        # Candidates with their own kernel_y did not all read y as the fit recorded it.
+        one_reading = not any("kernel_y" in params for params in self.params_)
+        learned = Learned(self._bandwidths_, self._y_is_label_ if one_reading else None)
+        with execution(test.n_jobs, test.verbose):
+            data = test.read_data(check_columns(self, X, reset=False), y)
+            outcome = run_test(data, _specify(test, self.params_, data), learned)
+        return outcome.decision.pvalue.evidence
 
-    def _checked(self) -> KernelTest:
+    def _checked_test(self) -> KernelTest:
         if not isinstance(self.test, KernelTest):
             raise TypeError(
                 f"test must be a test of this package, such as HSICTest(); "
@@ -122,86 +139,54 @@ class AggregatedTest(MetaEstimatorMixin, BaseEstimator):
             )
         return self.test
 
-    def _candidates(self) -> list[KernelTest]:
-        return [copy.copy(self.test).set_params(**params) for params in self.params_]
-
-    def _fit(self, X: Any, y: Any) -> None:
-        test, table = self.test, read_table(self, X, reset=True)
-        run = Run.of(test.n_resamples, test.random_state)
-        sample = test._read(table, y)
-        self.params_ = self._grid(sample)
-        self._y_is_label_ = np.array(sample.variables[-1].is_label)
-        samples = self._samples(table, y, sample)
-        each, self._bandwidths_ = self._evaluate(samples, run)
-        evidence = [aggregate(own) for own in zip(*each)]
-        test._store_decision(self, evidence)
-
-        pvalues = [test._decide(own)[2] for own in each]
-        best = min(range(len(each)), key=lambda i: pvalues[i].log)
+    def _store(self, outcome: Outcome, grid: list[dict[str, Any]]) -> None:
+        store_decision(self, outcome)
+        plan, has_y = outcome.plan, outcome.data.has_y
+        pvalues = [combine(plan.question, own).pvalue for own in outcome.evidence]
+        best = min(range(len(grid)), key=lambda i: pvalues[i].log)
+        self.params_, self.best_params_ = grid, grid[best]
         self.pvalues_ = np.array([p.value for p in pvalues])
-        self.best_params_ = self.params_[best]
-        winner = self._candidates()[best]
-        winner._store_bandwidths(samples[best], self._bandwidths_[best])
-        self.bandwidth_, self.bandwidth_y_ = winner.bandwidth_, winner.bandwidth_y_
-        test._diagnose(sample, evidence)
-
-    def _grid(self, sample: Sample) -> list[dict[str, Any]]:
-        if self.param_grid is None:
-            bandwidths = self.test._bandwidths(sample)
-            own = bandwidths[: len(bandwidths) - sample.has_y]
-            if not (sample.has_y and bandwidths[-1]):
-                return [
-                    {"bandwidth_scale": s} for s in (_SCALES if any(own) else [1.0])
-                ]
-            pairs = [(s if any(own) else 1.0, t) for s in _SCALES for t in (s, 1.0)]
-            return [
-                {"bandwidth_scale": s, "bandwidth_scale_y": t}
-                for s, t in dict.fromkeys(pairs)
-            ]
-        grid = list(ParameterGrid(self.param_grid))
-        others = sorted({name for params in grid for name in params} - set(_SEARCHABLE))
-        if others or not grid:
-            raise ValueError(
-                f"param_grid needs candidates that share their draws, so it takes only "
-                f"{', '.join(_SEARCHABLE)}; got {others or self.param_grid}. Set other "
-                "parameters on the test itself."
-            )
-        return grid
-
-    def _samples(self, table: Table, y: Any, sample: Sample) -> list[Sample]:
-        """Each candidate's reading of the input, which depends on ``kernel_y`` only."""
-        if not any("kernel_y" in params for params in self.params_):
-            return [sample] * len(self.params_)
-        return [candidate._read(table, y) for candidate in self._candidates()]
-
-    def _evaluate(
-        self, samples: list[Sample], run: Run, fitted: list[Bandwidths] | None = None
-    ) -> tuple[list[list[Evidence]], list[Bandwidths]]:
-        """Each candidate's evidence and bandwidths. No Gram is built twice."""
-        candidates = self._candidates()
-        kernels: dict[tuple, Kernel] = {}
-        keys, bandwidths = [], []
-        for k, (test, sample) in enumerate(zip(candidates, samples)):
-            bandwidths.append(test._bandwidths(sample, fitted[k] if fitted else None))
-            parts = list(zip(test._choices(sample), sample.variables, bandwidths[-1]))
-            keys.append(
-                [
-                    (i, *choice.identity, sigma)
-                    for i, (choice, _, sigma) in enumerate(parts)
-                ]
-            )
-            for key, part in zip(keys[-1], parts):
-                if key not in kernels:
-                    kernels[key] = build_kernel(*part, centred=test._centred)
-        grams = dict(zip(kernels, self.test._grams(samples[0], list(kernels.values()))))
-        with share_memory(len(grams) / 2):
-            each = [
-                list(test._evidence([grams[key] for key in own], samples[0], run))
-                for test, own in zip(candidates, keys)
-            ]
-        return each, bandwidths
+        self._bandwidths_ = [[k.bandwidth for k in own] for own in plan.candidates]
+        self._y_is_label_ = np.array(plan.variables[-1].is_label)
+        of_X = self._bandwidths_[best][: -1 if has_y else None]
+        self.bandwidth_ = of_X if isinstance(self.test, MultiVariableTest) else of_X[0]
+        self.bandwidth_y_ = self._bandwidths_[best][-1] if has_y else None
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self.test)
         tags.input_tags, tags.target_tags = inner.input_tags, inner.target_tags
         return tags
+
+
+def _specify(test: KernelTest, grid: list[dict[str, Any]], data: Data) -> Specification:
+    """The test's own specification, with the kernels of each point of the grid."""
+    variants = (copy.copy(test).set_params(**params) for params in grid)
+    candidates = [variant.specify(data).kernels for variant in variants]
+    return replace(test.specify(data), candidates=candidates)
+
+
+def _candidates(param_grid: Any, test: KernelTest, data: Data) -> list[dict[str, Any]]:
+    if param_grid is None:
+        return _default_candidates(test, data)
+    grid = list(ParameterGrid(param_grid))
+    others = sorted({name for params in grid for name in params} - set(_SEARCHABLE))
+    if others or not grid:
+        raise ValueError(
+            f"param_grid needs candidates that share their draws, so it takes only "
+            f"{', '.join(_SEARCHABLE)}; got {others or param_grid}. Set other "
+            "parameters on the test itself."
+        )
+    return grid
+
+
+def _default_candidates(test: KernelTest, data: Data) -> list[dict[str, Any]]:
+    """Scales for each side that has a bandwidth to scale."""
+    bandwidths = [k.bandwidth for k in bind_kernels(test.specify(data).kernels, data)]
+    scales_y = data.has_y and bandwidths.pop() is not None
+    scales_X = any(bandwidths)
+    if not scales_y:
+        return [{"bandwidth_scale": s} for s in (_SCALES if scales_X else [1.0])]
+    pairs = [(s if scales_X else 1.0, t) for s in _SCALES for t in (s, 1.0)]
+    return [
+        {"bandwidth_scale": s, "bandwidth_scale_y": t} for s, t in dict.fromkeys(pairs)
+    ]

@@ -1,7 +1,7 @@
 """What every estimator here shares with the others, test or selector."""
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -10,9 +10,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from .._inputs import Table, library
+from .._inputs import as_container, is_one_dimensional, library_of
 from .._kernels import KernelChoice
-from .._nulls import NullSampler, Permutation, Rotation, Shift, named_sampler
+from .._nulls import NullSampler, named_sampler
+from .._runtime import Seed, StoredEstimator
 
 E = TypeVar("E", bound=BaseEstimator)
 
@@ -27,46 +28,35 @@ def all_or_nothing(estimator: E) -> Iterator[E]:
     estimator.__dict__ = draft.__dict__
 
 
-def read_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
-    """X as a table, with its columns recorded or checked against the fit's."""
-    table = Table(X, "X")
-    check_columns(estimator, X, reset=reset)
-    return table
-
-
-def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
-    # scikit-learn 1.6 does not see the column names of polars 2.
-    names = X.columns if library(X) == "polars" else None
+def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
+    """X as a container, with its columns recorded or checked against the fit's."""
+    X = as_container(X, "X")
+    if is_one_dimensional(X) or len(X.shape) != 2:
+        return X  # Reading it gives the better message.
+    # scikit-learn 1.6 sees the column names of pandas only.
+    library = library_of(X)
+    names = library.names(X) if library and library.name != "pandas" else None
     if names and not reset and hasattr(estimator, "feature_names_in_"):
         if names != list(estimator.feature_names_in_):
             raise ValueError(
                 "The feature names should match those that were passed during fit, "
                 f"{list(estimator.feature_names_in_)}; got {names}."
             )
-        return
+        return X
     validate_data(estimator, X, reset=reset, skip_check_array=True)
     if names and reset:
         estimator.feature_names_in_ = np.array(names, dtype=object)
+    return X
 
 
-def automatic_sampler(arrangements: Iterable[str | None]) -> NullSampler:
-    """Shifts, unless the rows were arranged so that all shifts look alike."""
-    found = set(arrangements)
-    if "periodic" in found:
-        return Rotation()
-    return Permutation(tail="exponential") if "sorted" in found else Shift()
-
-
-class KernelEstimator(BaseEstimator):
+class KernelEstimator(StoredEstimator):
     """An estimator with the kernel and null parameters."""
 
-    null: Any
-
-    def _keep(self, arguments: dict[str, Any]) -> None:
-        """Store the arguments of ``__init__``, which scikit-learn wants spelled out."""
-        for name, value in arguments.items():
-            if name != "self":
-                setattr(self, name, value)
+    null: NullSampler | str
+    n_resamples: int
+    n_jobs: int | None
+    random_state: Seed
+    verbose: int
 
     def set_params(self, **params: Any) -> Any:
         """Set parameters. ``null__...`` also works where ``null`` names a sampler.
@@ -90,16 +80,30 @@ class KernelEstimator(BaseEstimator):
                 )
         return super().set_params(**params)
 
-    def _choice(self) -> KernelChoice:
-        scale = self.bandwidth_scale
-        return KernelChoice(self.kernel, self.bandwidth, scale, self.kernel_params)
-
-    def _target_choice(self) -> KernelChoice:
-        scale = self.bandwidth_scale_y
-        return KernelChoice(self.kernel_y, self.bandwidth_y, scale, None, "_y")
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.target_tags.required = True
         return tags
+
+
+def kernel_choice(estimator: KernelEstimator) -> KernelChoice:
+    """The estimator's kernel parameters for X."""
+    return KernelChoice(
+        estimator.kernel,
+        estimator.bandwidth,
+        estimator.bandwidth_scale,
+        estimator.kernel_params,
+    )
+
+
+def target_choice(estimator: KernelEstimator) -> KernelChoice:
+    """The estimator's kernel parameters for y."""
+    kernel = estimator.kernel_y
+    return KernelChoice(
+        kernel,
+        estimator.bandwidth_y,
+        estimator.bandwidth_scale_y,
+        suffix="_y",
+        finds_classes=isinstance(kernel, str) and kernel == "auto",
+    )

@@ -41,7 +41,8 @@ alpha : float, default=0.05
 n_jobs : int, default=None
     The number of joblib workers. The result does not depend on it.
 random_state : int, Generator or RandomState, default=None
-    Seeds the draws.
+    Seeds the draws. None takes fresh randomness from the system: unlike in
+    scikit-learn, NumPy's global seed (``np.random.seed``) is neither read nor changed.
 verbose : int, default=0
     1 shows progress and the time remaining.""",
     "variables": """\

@@ -2,15 +2,18 @@
 
 from typing import Any, NamedTuple
 
-from .._inputs import Table, as_columns, pool_samples
+from .._grams import Gram
+from .._inputs import Data, Table, as_columns, pool_samples
 from .._runtime import check_flag, execution
 from .._statistics import hsic_estimate, mmd_estimate
+from .._steps import build_grams, make_plan
 from ._base import KernelTest
 from ._docs import documented
 from ._hsic import HSICTest
 from ._mmd import MMDTest
 
 
+# Pickles of version 0.1.0 name this class by this module, so it must stay here.
 class KernelTestResult(NamedTuple):
     """The statistic and the p-value of a test."""
 
@@ -121,9 +124,9 @@ def hsic(
     )
     check_flag(normalize, "normalize")
     with execution():
-        sample, (K, L) = _grams(test, as_columns(x, "x"), y)
-        if check_flag(unbiased, "unbiased") and sample.n < 4:
-            raise ValueError(f"unbiased=True needs at least 4 rows; got {sample.n}.")
+        K, L = _grams(test, test.read_data(as_columns(x, "x"), y))
+        if check_flag(unbiased, "unbiased") and K.n < 4:
+            raise ValueError(f"unbiased=True needs at least 4 rows; got {K.n}.")
         return hsic_estimate(K, L, unbiased=unbiased, normalize=normalize)
 
 
@@ -165,12 +168,13 @@ def mmd(
         kernel_params=kernel_params,
     )
     with execution():
-        sample, (K,) = _grams(test, *_pooled(kernel, a, b))
-        if check_flag(unbiased, "unbiased") and min(sample.sizes) < 2:
+        data = test.read_data(*_pooled(kernel, a, b))
+        (K,), sizes = _grams(test, data), data.layout.sizes
+        if check_flag(unbiased, "unbiased") and min(sizes) < 2:
             raise ValueError(
-                f"unbiased=True needs at least 2 rows a sample; got {sample.sizes}."
+                f"unbiased=True needs at least 2 rows a sample; got {sizes}."
             )
-        return mmd_estimate(K, sample.sizes[0], unbiased=unbiased)
+        return mmd_estimate(K, sizes[0], unbiased=unbiased)
 
 
 def _pooled(kernel: Any, *samples: Any) -> tuple[Any, Any]:
@@ -181,10 +185,10 @@ def _pooled(kernel: Any, *samples: Any) -> tuple[Any, Any]:
         )
     pooled = pool_samples(*samples)
     for g, sample in enumerate(samples):  # So that an error names the user's own row.
-        Table(sample, f"sample {g}", allow_1d=True, min_rows=1).read(groups=True)
+        Table(sample, f"sample {g}", allow_1d=True, min_rows=1).read(any_labels=True)
     return pooled
 
 
-def _grams(test: KernelTest, X: Any, y: Any) -> tuple[Any, list]:
-    sample = test._read(Table(X, "X"), y)
-    return sample, test._grams(sample, test._kernels(sample, test._bandwidths(sample)))
+def _grams(test: KernelTest, data: Data) -> list[Gram]:
+    """The Grams that the test would use."""
+    return build_grams(make_plan(data, test.specify(data)))[0]

@@ -1,23 +1,21 @@
 """The graph of pairwise dependence."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from .._grams import Gram
-from .._inputs import Sample, Table
-from .._nulls import Evidence, NullSampler, Run, SampledLaw, adjust, scan_lags
-from .._runtime import Array, Seed, check_choice, check_flag, map_batches
-from .._statistics import Independence
+from .._inputs import Data
+from .._nulls import NullSampler, adjust
+from .._path import Outcome
+from .._runtime import Array, Seed, check_choice, check_flag
+from .._statistics import independence, pair_against_third
+from .._steps import Hypothesis, Question, evaluate, follow_up
 from ._docs import documented
-from ._interactions import pair_against_third
 from ._lag import resolve_lags
-from ._multivariable import MultiVariableTest
-
-Task = tuple[Sequence[int], NullSampler]
+from ._multivariable import MultiVariableTest, count_variables
 
 
 @documented
@@ -85,110 +83,88 @@ class DependenceGraph(MultiVariableTest):
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.variables = variables
+        self.lags = lags
+        self.correction = correction
+        self.find_v_structures = find_v_structures
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.null = null
+        self.n_resamples = n_resamples
+        self.alpha = alpha
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
-    def _check(self) -> None:
+    def read_data(self, X: Any, y: Any) -> Data:
+        """X's columns as variables. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        return super().read_data(X, None)
+
+    def _question(self, data: Data) -> Question:
         check_choice(self.correction, "correction", ("holm", "fdr", None))
         check_flag(self.find_v_structures, "find_v_structures")
-
-    @property
-    def _directed(self) -> bool:  # type: ignore[override]
-        return isinstance(self.lags, Iterable) and set(self.lags) != {
-            -m for m in self.lags
-        }
-
-    @property
-    def _rule(self) -> str:
-        return "simes" if self.correction == "fdr" else "bonferroni"
-
-    def _read(self, table: Table, y: Any, is_label: Array | None = None) -> Sample:
-        resolve_lags(self.lags, table.n_rows)
-        return super()._read(table, None)
-
-    def _families(self, sample: Sample) -> Iterable[Sequence[int]]:
-        return combinations(range(len(sample.variables)), 2)
-
-    def _tasks(self, families: Iterable[Sequence[int]], sample: Sample) -> list[Task]:
-        return [(members, self._sampler(sample, members)) for members in families]
-
-    def _evidence(
-        self, grams: list[Gram], sample: Sample, run: Run
-    ) -> Iterable[Evidence]:
-        tasks = self._tasks(self._families(sample), sample)
-        lags = resolve_lags(self.lags, sample.n)
-        return map_batches(_test_pair, tasks, grams, lags, run, label="pairs")
-
-    def _collect(self, evidence: Iterable[Evidence]) -> list[Evidence]:
-        """Keeps the draws of the strongest pair only, as each pair has n of them."""
-        kept: list[Evidence] = []
-        strongest, no_draws = 0, SampledLaw(np.zeros(1))
-        for item in evidence:
-            kept.append(item)
-            if len(kept) > 1:
-                weaker = len(kept) - 1
-                if item.pvalue.log < kept[strongest].pvalue.log:
-                    strongest, weaker = weaker, strongest
-                kept[weaker] = replace(kept[weaker], law=no_draws)
-        return kept
-
-    def _decide(self, evidence: list[Evidence]) -> Any:
-        pvalue = super()._decide(evidence)[2]
-        strongest = min(evidence, key=lambda e: e.pvalue.log)
-        return strongest, len(evidence) * strongest.multiplicity, pvalue
-
-    def _store(
-        self, evidence: list[Evidence], grams: list[Gram], sample: Sample, run: Run
-    ) -> None:
-        names, upper = sample.names, np.triu_indices(len(grams), 1)
-
-        def symmetric(values: Array) -> Array:
-            matrix = np.ones((len(grams), len(grams)))
-            matrix[upper] = matrix.T[upper] = values
-            return matrix
-
-        pvalues = np.array([e.pvalue.value for e in evidence])
-        self.pvalues_ = symmetric(pvalues)
-        self.adjusted_pvalues_ = symmetric(adjust(pvalues, self.correction))
-        self.adjacency_ = self.adjusted_pvalues_ <= self.alpha
-        self.edges_ = [
-            (names[a], names[b]) for a, b in zip(*upper) if self.adjacency_[a, b]
-        ]
-        found = self._v_structures(grams, sample, run) if self.find_v_structures else []
-        self.v_structures_ = [tuple(names[i] for i in triple) for triple in found]
-
-    def _v_structures(self, grams: list[Gram], sample: Sample, run: Run) -> list[tuple]:
-        def shapes(triple: Sequence[int]) -> list[tuple]:
-            ends = [
-                (a, b) for a, b in combinations(triple, 2) if not self.adjacency_[a, b]
-            ]
-            return [(a, sum(triple) - a - b, b) for a, b in ends]
-
-        triples = [t for t in combinations(range(len(grams)), 3) if shapes(t)]
-        tasks = self._tasks(triples, sample)
-        pvalues = map_batches(
-            _test_triple, tasks, grams, run, self.alpha, label="triples"
+        pairs = combinations(range(count_variables(self, data, 2)), 2)
+        lags = resolve_lags(self.lags, data.layout.n_rows)
+        return Question(
+            [Hypothesis(pair, independence) for pair in pairs],
+            needs="any",
+            correction=self.correction,
+            lags=lags if lags.any() else None,
+            directed=set(lags) != set(-lags),
         )
-        rejected = adjust(np.array(list(pvalues)), self.correction) <= self.alpha
-        return [
-            shape for t, found in zip(triples, rejected) if found for shape in shapes(t)
-        ]
+
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        names, decision = outcome.data.names, outcome.decision
+        self.pvalues_ = _symmetric(decision.pvalues, len(names))
+        self.adjusted_pvalues_ = _symmetric(decision.adjusted_pvalues, len(names))
+        self.adjacency_ = self.adjusted_pvalues_ <= self.alpha
+        edges = np.argwhere(np.triu(self.adjacency_))
+        self.edges_ = [(names[a], names[b]) for a, b in edges]
+        found = self._v_structures(outcome) if self.find_v_structures else []
+        self.v_structures_ = [tuple(names[i] for i in shape) for shape in found]
+
+    def _v_structures(self, outcome: Outcome) -> list[tuple]:
+        def shapes(triple: Sequence[int]) -> list[tuple]:
+            """(end, middle, end) for each pair of the triple that has no edge."""
+            return [
+                (a, sum(triple) - a - b, b)
+                for a, b in combinations(triple, 2)
+                if not self.adjacency_[a, b]
+            ]
+
+        triples = [t for t in combinations(range(len(self.adjacency_)), 3) if shapes(t)]
+        pvalues = _lancaster_pvalues(outcome, triples, self.alpha)
+        rejected = np.flatnonzero(adjust(pvalues, self.correction) <= self.alpha)
+        return [shape for t in rejected for shape in shapes(triples[t])]
 
 
-def _test_pair(task: Task, grams: list[Gram], lags: Array, run: Run) -> Evidence:
-    (a, b), sampler = task
-    statistic = Independence(grams[a], grams[b])
-    if lags.any():
-        return scan_lags(statistic, lags, sampler, run)
-    return sampler._evidence(statistic, run)
+def _symmetric(values: Array, size: int) -> Array:
+    """The matrix with these values on each side of a diagonal of ones."""
+    matrix, upper = np.ones((size, size)), np.triu_indices(size, 1)
+    matrix[upper] = matrix.T[upper] = values
+    return matrix
 
 
-def _test_triple(task: Task, grams: list[Gram], run: Run, alpha: float) -> float:
-    """The Lancaster p-value, or 1 as soon as it is known to be above alpha."""
-    members, sampler = task
-    pvalue = 0.0
+def _lancaster_pvalues(
+    outcome: Outcome, triples: Sequence[tuple], alpha: float
+) -> Array:
+    """Each triple's Lancaster p-value, or 1 as soon as it is known to be above alpha.
+
+    That p-value is the largest of three, and most triples drop out at the first.
+    """
+    pvalues = np.zeros(len(triples))
     for i in range(3):
-        statistic = pair_against_third([grams[j] for j in members], i)
-        pvalue = max(pvalue, sampler._evidence(statistic, run).pvalue.value)
-        if pvalue > alpha:
-            return 1.0
-    return pvalue
+        left = np.flatnonzero(pvalues <= alpha).tolist()
+        statistic = partial(pair_against_third, i=i)
+        plan = follow_up(
+            outcome.plan, [Hypothesis(triples[t], statistic) for t in left]
+        )
+        (evidence,) = evaluate(plan, outcome.grams)
+        pvalues[left] = np.maximum(pvalues[left], [e.pvalue.value for e in evidence])
+    return np.where(pvalues <= alpha, pvalues, 1.0)

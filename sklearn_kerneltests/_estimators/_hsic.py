@@ -1,10 +1,12 @@
 """The test of independence."""
 
-from collections.abc import Iterable
+from typing import Any
 
-from .._grams import Gram
-from .._inputs import Sample
-from .._statistics import Independence, Statistic
+from .._inputs import Data
+from .._nulls import NullSampler
+from .._runtime import Seed
+from .._statistics import independence
+from .._steps import Hypothesis, Question
 from ._base import KernelTest
 from ._docs import documented
 
@@ -39,5 +41,36 @@ class HSICTest(KernelTest):
     True
     """
 
-    def _statistics(self, grams: list[Gram], sample: Sample) -> Iterable[Statistic]:
-        return [Independence(*grams)]
+    def __init__(
+        self,
+        *,
+        kernel: Any = "auto",
+        bandwidth: float | str = "median",
+        bandwidth_scale: float = 1.0,
+        kernel_params: Any = None,
+        kernel_y: Any = "auto",
+        bandwidth_y: float | str = "median",
+        bandwidth_scale_y: float = 1.0,
+        null: NullSampler | str = "auto",
+        n_resamples: int = 999,
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.kernel_y = kernel_y
+        self.bandwidth_y = bandwidth_y
+        self.bandwidth_scale_y = bandwidth_scale_y
+        self.null = null
+        self.n_resamples = n_resamples
+        self.alpha = alpha
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _question(self, data: Data) -> Question:
+        return Question([Hypothesis((0, 1), independence)])

@@ -1,38 +1,24 @@
 """Tests of whether a joint distribution factorises in any way."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from .._grams import Gram
-from .._inputs import Sample, Table
-from .._nulls import (
-    Evidence,
-    NullSampler,
-    Permutation,
-    Rotation,
-    Run,
-    WildBootstrap,
-    named_sampler,
-)
-from .._runtime import Array, Seed, check_choice, check_integer, require_memory
-from .._statistics import Independence, Statistic, Streitberg, streitberg_bytes
+from .._inputs import Data
+from .._nulls import NullSampler, Rotation, WildBootstrap, named_sampler
+from .._path import Outcome
+from .._runtime import Seed, check_choice, check_integer, require_memory
+from .._statistics import Streitberg, pair_against_third, streitberg_bytes
+from .._steps import Hypothesis, Question
 from ._docs import documented
-from ._multivariable import MultiVariableTest
-
-
-def pair_against_third(grams: Sequence[Gram], i: int) -> Independence:
-    """HSIC of variable i, whose Gram is centred, with the other two's product."""
-    K, L = (gram for j, gram in enumerate(grams) if j != i)
-    return Independence((K * L).centre(), grams[i])
+from ._multivariable import MultiVariableTest, count_variables
 
 
 class _FactorisationTest(MultiVariableTest):
     """Rejects if no block of variables is independent of the rest."""
-
-    _fewest = _most = 3
 
     def __init__(
         self,
@@ -53,35 +39,48 @@ class _FactorisationTest(MultiVariableTest):
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.variables = variables
+        self.correction = correction
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.kernel_y = kernel_y
+        self.bandwidth_y = bandwidth_y
+        self.bandwidth_scale_y = bandwidth_scale_y
+        self.null = null
+        self.n_resamples = n_resamples
+        self.alpha = alpha
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
-    def _check(self) -> None:
+    def _correction(self) -> str | None:
         check_choice(self.correction, "correction", ("simple", "holm"))
+        return "holm" if self.correction == "holm" else None
 
-    @property
-    def _rule(self) -> str:
-        return self.correction
-
-    def _blocks(self, count: int) -> list[tuple[int, ...]]:
-        """For each sub-hypothesis, the block it calls independent of the rest."""
-        return [(i,) for i in range(count)]
-
-    def _store(
-        self, evidence: list[Evidence], grams: list[Gram], sample: Sample, run: Run
-    ) -> None:
-        def listed(members: Iterable[int]) -> str:
-            names = [str(sample.names[i]) for i in members]
-            return names[0] if len(names) == 1 else f"({', '.join(names)})"
-
-        everyone = set(range(len(grams)))
-        self.hypotheses_ = [
-            f"{listed(block)} independent of {listed(sorted(everyone - set(block)))}"
-            for block in self._blocks(len(grams))
-        ]
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        evidence = outcome.decision.evidence
+        self.hypotheses_ = [h.name for h in outcome.plan.question.hypotheses]
         self.statistics_ = np.array([e.statistic for e in evidence])
-        self.pvalues_ = np.array([e.pvalue.value for e in evidence])
+        self.pvalues_ = outcome.decision.pvalues
         self.thresholds_ = np.array([e.law.threshold(self.alpha) for e in evidence])
         self.null_distributions_ = [e.law.draws for e in evidence]
+
+
+def _split(data: Data, block: Sequence[int], statistic: Callable) -> Hypothesis:
+    """The hypothesis that a block of the variables is independent of the rest."""
+
+    def listed(members: Iterable[int]) -> str:
+        names = [str(data.names[i]) for i in members]
+        return names[0] if len(names) == 1 else f"({', '.join(names)})"
+
+    everyone = tuple(range(len(data.variables)))
+    rest = (i for i in everyone if i not in block)
+    return Hypothesis(
+        everyone, statistic, f"{listed(block)} independent of {listed(rest)}"
+    )
 
 
 @documented
@@ -142,31 +141,36 @@ class LancasterTest(_FactorisationTest):
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.variables = variables
+        self.correction = correction
+        self.uncentered = uncentered
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.kernel_y = kernel_y
+        self.bandwidth_y = bandwidth_y
+        self.bandwidth_scale_y = bandwidth_scale_y
+        self.null = null
+        self.n_resamples = n_resamples
+        self.alpha = alpha
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
-    def _check(self) -> None:
-        super()._check()
-        if (
-            self.uncentered is not None
-            and check_integer(self.uncentered, "uncentered", 0) > 2
-        ):
-            raise ValueError(
-                f"uncentered must be None, 0, 1 or 2; got {self.uncentered}."
-            )
-
-    @property
-    def _centred(self) -> bool:  # type: ignore[override]
-        return self.uncentered is None
-
-    def _blocks(self, count: int) -> list[tuple[int, ...]]:
-        return [(i,) for i in range(count) if i != self.uncentered]
-
-    def _statistics(self, grams: list[Gram], sample: Sample) -> Iterable[Statistic]:
-        if not self._centred:
-            grams = [
-                g if i == self.uncentered else g.centre() for i, g in enumerate(grams)
-            ]
-        return (pair_against_third(grams, i) for (i,) in self._blocks(3))
+    def _question(self, data: Data) -> Question:
+        count_variables(self, data, 3, 3)
+        left_out = self.uncentered
+        if left_out is not None and check_integer(left_out, "uncentered", 0) > 2:
+            raise ValueError(f"uncentered must be None, 0, 1 or 2; got {left_out}.")
+        centred = [i for i in range(3) if i != left_out]
+        to_centre = [] if left_out is None else centred
+        hypotheses = [
+            _split(data, [i], partial(pair_against_third, i=i, to_centre=to_centre))
+            for i in centred
+        ]
+        grams = "centred" if left_out is None else "plain"
+        return Question(hypotheses, correction=self._correction(), grams=grams)
 
 
 @documented
@@ -200,13 +204,12 @@ class ThreeWayHSICTest(_FactorisationTest):
     True
     """
 
-    _centred = False
-
-    def _statistics(self, grams: list[Gram], sample: Sample) -> Iterable[Statistic]:
-        for i in range(3):
-            yield pair_against_third(
-                [*grams[:i], grams[i].centre(), *grams[i + 1 :]], i
-            )
+    def _question(self, data: Data) -> Question:
+        hypotheses = [
+            _split(data, [i], partial(pair_against_third, i=i, to_centre=[i]))
+            for i in range(count_variables(self, data, 3, 3))
+        ]
+        return Question(hypotheses, correction=self._correction(), grams="plain")
 
 
 @documented
@@ -243,39 +246,35 @@ class StreitbergTest(_FactorisationTest):
     (True, 7)
     """
 
-    _fewest, _most = 2, 5
-    _why_not_more = (
-        "Six would have 41 partitions to sum over, in pairs, for each draw of each of "
-        "31 sub-hypotheses; JointIndependenceTest takes any number. "
-    )
-
-    def _check(self) -> None:
-        super()._check()
+    def _question(self, data: Data) -> Question:
+        why_not_more = (
+            "Six would have 41 partitions to sum over, in pairs, for each draw of each "
+            "of 31 sub-hypotheses; JointIndependenceTest takes any number. "
+        )
+        count, n = count_variables(self, data, 2, 5, why_not_more), data.layout.n_rows
         if isinstance(named_sampler(self.null), Rotation | WildBootstrap):
             raise ValueError(
                 f"StreitbergTest cannot use null={self.null!r}: the joint cumulant is "
                 "not a sum over the rows. Use null='shift' or null='permutation'."
             )
-
-    def _read(self, table: Table, y: Any, is_label: Array | None = None) -> Sample:
-        sample = super()._read(table, y, is_label)
-        count = len(sample.variables)
         require_memory(
-            streitberg_bytes(sample.n, count),
-            f"StreitbergTest on {count} variables and {sample.n:,} rows",
+            streitberg_bytes(n, count),
+            f"StreitbergTest on {count} variables and {n:,} rows",
             "Use fewer rows, or JointIndependenceTest(measure='lancaster')",
         )
-        return sample
+        hypotheses = [
+            _split(data, block, partial(Streitberg, moving=block))
+            for block in _smaller_sides(count)
+        ]
+        return Question(hypotheses, correction=self._correction(), sums_rows=False)
 
-    def _automatic(self, sample: Sample, members: Sequence[int]) -> NullSampler:
-        sampler = super()._automatic(sample, members)
-        return Permutation("exponential") if isinstance(sampler, Rotation) else sampler
 
-    def _blocks(self, count: int) -> list[tuple[int, ...]]:
-        if count == 2:
-            return [(1,)]
-        pairs = [p for p in combinations(range(count), 2) if count == 5 or p[0] == 0]
-        return super()._blocks(count) + (pairs if count > 3 else [])
-
-    def _statistics(self, grams: list[Gram], sample: Sample) -> Iterable[Statistic]:
-        return (Streitberg(grams, block) for block in self._blocks(len(grams)))
+def _smaller_sides(count: int) -> list[tuple[int, ...]]:
+    """One side of each way to split up to five variables in two."""
+    if count == 2:
+        return [(1,)]
+    singles: list[tuple[int, ...]] = [(i,) for i in range(count)]
+    if count == 3:
+        return singles
+    # Among four, a pair and the other pair are the same split.
+    return singles + [p for p in combinations(range(count), 2) if count == 5 or 0 in p]

@@ -1,15 +1,16 @@
 """The test of mutual independence."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from .._grams import Gram
-from .._inputs import Sample
+from .._inputs import Data
 from .._nulls import NullSampler
 from .._runtime import Seed, check_choice
-from .._statistics import Independence, JointIndependence, JointLancaster, Statistic
+from .._statistics import Independence, JointIndependence, JointLancaster, independence
+from .._steps import Hypothesis, Question
 from ._docs import documented
-from ._multivariable import MultiVariableTest
+from ._multivariable import MultiVariableTest, count_variables
 
 
 @documented
@@ -65,16 +66,32 @@ class JointIndependenceTest(MultiVariableTest):
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.variables = variables
+        self.measure = measure
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.kernel_y = kernel_y
+        self.bandwidth_y = bandwidth_y
+        self.bandwidth_scale_y = bandwidth_scale_y
+        self.null = null
+        self.n_resamples = n_resamples
+        self.alpha = alpha
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
-    def _check(self) -> None:
+    def _question(self, data: Data) -> Question:
         check_choice(self.measure, "measure", ("joint", "lancaster"))
+        everyone = tuple(range(count_variables(self, data, 2)))
+        is_pair = len(everyone) == 2
+        if self.measure == "lancaster":
+            central = independence if is_pair else JointLancaster
+            return Question([Hypothesis(everyone, central)])
+        joint = _independence_of_plain_grams if is_pair else JointIndependence
+        return Question([Hypothesis(everyone, joint)], grams="plain")
 
-    @property
-    def _centred(self) -> bool:  # type: ignore[override]
-        return self.measure == "lancaster"
 
-    def _statistics(self, grams: list[Gram], sample: Sample) -> Iterable[Statistic]:
-        if len(grams) == 2:
-            return [Independence(*(g if self._centred else g.centre() for g in grams))]
-        return [JointLancaster(grams) if self._centred else JointIndependence(grams)]
+def _independence_of_plain_grams(grams: Sequence[Gram]) -> Independence:
+    return Independence(*(gram.centre() for gram in grams))

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._grams import Gram
-from .._inputs import Sample, Table
-from .._nulls import Evidence, LagEvidence, NullSampler, Run, scan_lags
+from .._inputs import Data
+from .._nulls import LagEvidence, NullSampler
+from .._path import Outcome
 from .._runtime import Array, Seed, check_integer
-from .._statistics import Independence
+from .._statistics import independence
+from .._steps import Hypothesis, Question
 from ._base import KernelTest
 from ._docs import documented
 
@@ -57,8 +58,6 @@ class LagHSICTest(KernelTest):
     (True, 3)
     """
 
-    _directed = True
-
     def __init__(
         self,
         *,
@@ -77,29 +76,35 @@ class LagHSICTest(KernelTest):
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.lags = lags
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.kernel_y = kernel_y
+        self.bandwidth_y = bandwidth_y
+        self.bandwidth_scale_y = bandwidth_scale_y
+        self.null = null
+        self.n_resamples = n_resamples
+        self.alpha = alpha
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
-    def _read(self, table: Table, y: Any, is_label: Array | None = None) -> Sample:
-        resolve_lags(self.lags, table.n_rows)
-        return super()._read(table, y, is_label)
+    def _question(self, data: Data) -> Question:
+        lags = resolve_lags(self.lags, data.layout.n_rows)
+        return Question([Hypothesis((0, 1), independence)], lags=lags, directed=True)
 
-    def _evidence(
-        self, grams: list[Gram], sample: Sample, run: Run
-    ) -> Iterable[Evidence]:
-        lags = resolve_lags(self.lags, sample.n)
-        return [scan_lags(Independence(*grams), lags, self._sampler(sample), run)]
-
-    def _store(
-        self, evidence: list[Evidence], grams: list[Gram], sample: Sample, run: Run
-    ) -> None:
-        (scan,) = evidence
-        assert isinstance(scan, LagEvidence)
-        self.lags_ = resolve_lags(self.lags, sample.n)
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        scan, lags = outcome.decision.decider, outcome.plan.question.lags
+        assert isinstance(scan, LagEvidence) and lags is not None
+        self.lags_ = lags
         self.statistics_ = scan.statistics
         self.pvalues_ = scan.pvalues
         self.adjusted_pvalues_ = scan.adjusted
         self.best_lag_ = int(self.lags_[scan.best])
-        self.variable_names_ = sample.names
+        self.variable_names_ = outcome.data.names
 
 
 def resolve_lags(lags: Any, n: int) -> Array:

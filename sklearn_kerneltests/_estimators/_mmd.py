@@ -1,28 +1,23 @@
 """The test of equal distributions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._grams import Gram
-from .._inputs import Sample, Table, read_groups
-from .._nulls import (
-    Evidence,
-    NullSampler,
-    Permutation,
-    Rotation,
-    Run,
-    Shift,
-    named_sampler,
-)
-from .._runtime import Array, Seed, check_choice, check_flag
+from .._inputs import Data, Layout, read_samples
+from .._nulls import NullSampler, Permutation, Shift, named_sampler
+from .._path import Outcome
+from .._runtime import Seed, check_choice, check_flag
 from .._statistics import GroupDifference, PairedDifference, Statistic, witness
+from .._steps import Hypothesis, Question
 from ._base import KernelTest
 from ._docs import documented
 
+# Enough rows for a smooth curve, and few enough to keep a pickle small.
 _WITNESS_ROWS = 200
-_SHORT, _FEW_COSINES = 30, 5
 
 
 @documented
@@ -90,61 +85,68 @@ class MMDTest(KernelTest):
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.paired = paired
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.kernel_y = kernel_y
+        self.bandwidth_y = bandwidth_y
+        self.bandwidth_scale_y = bandwidth_scale_y
+        self.null = null
+        self.n_resamples = n_resamples
+        self.alpha = alpha
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
-    def _check(self) -> None:
-        check_flag(self.paired, "paired")
+    def read_data(self, X: Any, y: Any) -> Data:
+        """X as samples, by the labels in y. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        precomputed = isinstance(self.kernel, str) and self.kernel == "precomputed"
+        return read_samples(X, y, "MMDTest", precomputed=precomputed)
+
+    def _question(self, data: Data) -> Question:
+        paired = check_flag(self.paired, "paired")
         check_choice(self.kernel_y, "kernel_y, for group labels,", ("auto", "delta"))
+        _check_sizes(data.layout, paired, named_sampler(self.null))
+        statistic = partial(_difference, sizes=data.layout.sizes, paired=paired)
+        return Question([Hypothesis((0,), statistic)], grams="free")
 
-    def _read(self, table: Table, y: Any, is_label: Array | None = None) -> Sample:
-        precomputed = self.__sklearn_tags__().input_tags.pairwise
-        sample = read_groups(table, y, "MMDTest", precomputed=precomputed)
-        sizes = dict(zip(np.asarray(sample.groups).tolist(), sample.sizes))
-        if self.paired and sample.sizes != (sample.n // 2,) * 2:
-            raise ValueError(
-                f"paired=True needs two groups of one size; the sizes are {sizes}. "
-                "Use paired=False, or drop the rows that have no partner."
-            )
-        sampler = named_sampler(self.null)
-        if min(sample.sizes) < 2 and not isinstance(
-            sampler, Permutation | Shift | None
-        ):
-            raise ValueError(
-                f"Group {min(sizes, key=sizes.__getitem__)!r} has 1 sample, and "
-                f"{sampler!r} needs at least 2. Use null='auto'."
-            )
-        return sample
-
-    def _automatic(self, sample: Sample, members: Sequence[int]) -> NullSampler:
-        smallest, rest = min(sample.sizes), sample.n - max(sample.sizes)
-        # A short group cannot show its own memory, but a far longer one holds many
-        # stretches of its length to compare it with.
-        if rest < _SHORT and sample.n >= max(10 * rest, 100):
-            return Shift()
-        return Rotation() if smallest >= _FEW_COSINES else Permutation()
-
-    def _prepare(self, gram: Gram) -> Gram:
-        return gram  # The statistic centres it only if it must.
-
-    def _statistics(self, grams: list[Gram], sample: Sample) -> Iterable[Statistic]:
-        if self.paired:
-            return [PairedDifference(grams[0])]
-        return [GroupDifference(grams[0], sample.sizes)]
-
-    def _store(
-        self, evidence: list[Evidence], grams: list[Gram], sample: Sample, run: Run
-    ) -> None:
-        pooled = sample.variables[0]
-        rows = np.random.default_rng(0).choice(
-            sample.n, min(sample.n, _WITNESS_ROWS), False
-        )
-        values, points = witness(grams[0], sample.sizes, rows), pooled.values[rows]
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        layout, (pooled,) = outcome.data.layout, outcome.data.variables
+        count = min(layout.n_rows, _WITNESS_ROWS)
+        rows = np.random.default_rng(0).choice(layout.n_rows, count, replace=False)
+        values = witness(outcome.grams[0][0], layout.sizes, rows)
+        points = pooled.values[rows]
+        # The column to draw against is the one along which the witness is smoothest.
         orders = np.argsort(points, axis=0, kind="stable")
         strongest = values[:, np.square(values).sum(axis=0).argmax()]
         roughness = np.square(np.diff(strongest[orders], axis=0)).sum(axis=0)
         j = int(np.where(pooled.varies, roughness, np.inf).argmin())
         column, levels = points[orders[:, j], j], pooled.levels[j]
-        self.groups_ = sample.groups
+        self.groups_ = layout.labels
         self.witness_ = values[orders[:, j]]
         self.witness_feature_ = pooled.columns[j]
         self.witness_points_ = column if levels is None else levels[column.astype(int)]
+
+
+def _difference(grams: Sequence[Gram], sizes: Sequence[int], paired: bool) -> Statistic:
+    return PairedDifference(grams[0]) if paired else GroupDifference(grams[0], sizes)
+
+
+def _check_sizes(layout: Layout, paired: bool, sampler: NullSampler | None) -> None:
+    sizes = dict(zip(np.asarray(layout.labels).tolist(), layout.sizes))
+    if paired and layout.sizes != (layout.n_rows // 2,) * 2:
+        raise ValueError(
+            f"paired=True needs two groups of one size; the sizes are {sizes}. "
+            "Use paired=False, or drop the rows that have no partner."
+        )
+    if min(layout.sizes) < 2 and not isinstance(sampler, Permutation | Shift | None):
+        raise ValueError(
+            f"Group {min(sizes, key=sizes.__getitem__)!r} has 1 sample, and "
+            f"{sampler!r} needs at least 2. Use null='auto'."
+        )

@@ -1,15 +1,17 @@
 """The base of the tests that take their variables from the columns of X."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
 
-from .._inputs import Sample, Table, read_target, split_variables
+from .._inputs import Data, read_variables
 from .._kernels import KernelChoice
-from .._runtime import Array
-from ._base import Bandwidths, KernelTest
+from .._path import Outcome
+from ._base import KernelTest
+from ._common import target_choice
 
 _PER_VARIABLE = {
     "kernel": "kernel",
@@ -22,33 +24,16 @@ _PER_VARIABLE = {
 class MultiVariableTest(KernelTest):
     """y, if given, is one more variable, the last."""
 
-    _fewest, _most = 2, np.inf
-    _why_not_more = ""
+    def read_data(self, X: Any, y: Any) -> Data:
+        """X's columns and y as variables. For the package's own meta-estimators.
 
-    def _read(self, table: Table, y: Any, is_label: Array | None = None) -> Sample:
-        variables, names = split_variables(table, self.variables)
-        tables, owner = [table], type(self).__name__
-        if y is not None:
-            target, y_table = read_target(y, table, owner, self.kernel_y, is_label)
-            variables, tables = [*variables, target], [table, y_table]
-            names = [*names, y_table.single_name]
-        if not self._fewest <= len(variables) <= self._most:
-            wanted = f"{self._fewest} to {self._most}"
-            if self._most == self._fewest:
-                wanted = f"exactly {self._fewest}"
-            elif self._most == np.inf:
-                wanted = f"at least {self._fewest}"
-            raise ValueError(
-                f"{owner} needs {wanted} variables; got {len(variables)}, from "
-                f"{table.n_columns} feature(s) of X{'' if y is None else ' and y'}. "
-                f"{self._why_not_more if len(variables) > self._most else ''}"
-                "Pass that many columns, or group them: variables=[[0, 1], [2], ...]."
-            )
-        return Sample(variables, names, tables, has_y=y is not None)
+        :meta private:
+        """
+        return read_variables(X, y, self.variables, type(self).__name__)
 
-    def _choices(self, sample: Sample) -> list[KernelChoice]:
-        total = len(sample.variables)
-        own = total - sample.has_y
+    def _kernels(self, data: Data) -> list[KernelChoice]:
+        total = len(data.variables)
+        own = total - data.has_y
         settings: list[dict[str, Any]] = [{} for _ in range(total)]
         for name, field in _PER_VARIABLE.items():
             values = getattr(self, name)
@@ -64,16 +49,43 @@ class MultiVariableTest(KernelTest):
             for setting, value in zip(settings, values):
                 setting[field] = value
         choices = [KernelChoice(**setting) for setting in settings[:own]]
-        if sample.has_y:
-            choices.append(replace(self._target_choice(), **settings[-1]))
+        if data.has_y:
+            choice = replace(target_choice(self), **settings[-1])
+            finds_classes = choice.finds_classes and choice.name in ("auto", "delta")
+            choices.append(replace(choice, finds_classes=finds_classes))
         return choices
 
-    def _store_bandwidths(self, sample: Sample, bandwidths: Bandwidths) -> None:
-        super()._store_bandwidths(sample, bandwidths)
-        self.bandwidth_ = bandwidths[: len(bandwidths) - sample.has_y]
-        self.variable_names_ = sample.names
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        self.bandwidth_ = self._bandwidths_[: -1 if outcome.data.has_y else None]
+        self.variable_names_ = outcome.data.names
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = tags.input_tags.pairwise = False
         return tags
+
+
+def count_variables(
+    test: MultiVariableTest,
+    data: Data,
+    fewest: int,
+    most: float = math.inf,
+    why_not_more: str = "",
+) -> int:
+    """The number of variables, if the test can take that many."""
+    count = len(data.variables)
+    if fewest <= count <= most:
+        return count
+    wanted = f"{fewest} to {most}"
+    if most == fewest:
+        wanted = f"exactly {fewest}"
+    elif most == math.inf:
+        wanted = f"at least {fewest}"
+    columns = sum(len(v.columns) for v in data.variables[: count - data.has_y])
+    raise ValueError(
+        f"{type(test).__name__} needs {wanted} variables; got {count}, from {columns} "
+        f"feature(s) of X{' and y' if data.has_y else ''}. "
+        f"{why_not_more if count > most else ''}"
+        "Pass that many columns, or group them: variables=[[0, 1], [2], ...]."
+    )

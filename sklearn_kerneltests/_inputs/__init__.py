@@ -1,25 +1,34 @@
-"""The one input layer, and the diagnostics that say when not to trust a p-value."""
+"""The first step, read: from any container to variables and the layout of their rows.
 
-from ._arrangement import arrangement, maybe_arranged
-from ._columns import library
-from ._diagnostics import Diagnostics, check_resolution, check_time_order
-from ._pooling import as_columns, pool_samples
-from ._sample import Sample, read_groups, read_target, split_variables
-from ._table import Table, as_container
+Nothing here knows about kernels or tests.
+"""
+
+from ._arrangement import run_starts
+from ._data import Data, Layout, between
+from ._frames import library_of
+from ._output import select_columns
+from ._pooling import pool_samples
+from ._readers import layout_of, read_pair, read_samples, read_variables, target_table
+from ._table import Table, as_columns, as_container, is_one_dimensional
+from ._variable import FAR, Variable
 
 __all__ = [
-    "Diagnostics",
-    "Sample",
+    "FAR",
+    "Data",
+    "Layout",
     "Table",
-    "arrangement",
+    "Variable",
     "as_columns",
     "as_container",
-    "check_resolution",
-    "check_time_order",
-    "library",
-    "maybe_arranged",
+    "between",
+    "is_one_dimensional",
+    "layout_of",
+    "library_of",
     "pool_samples",
-    "read_groups",
-    "read_target",
-    "split_variables",
+    "read_pair",
+    "read_samples",
+    "read_variables",
+    "run_starts",
+    "select_columns",
+    "target_table",
 ]

@@ -3,20 +3,24 @@
 import numpy as np
 from scipy import fft
 
-from .._kernels import Variable, is_class_like
 from .._runtime import Array
+from ._columns import is_class_like
 
-_HEAD, _MAX_COLUMNS = 32, 64
-# The squared change over a period, as a share of that between unrelated rows.
+# Most series show within this many rows that they are not sorted. It saves time only.
+_HEAD = 32
+# Each column checked for a period costs an FFT, so a wide variable gets this many.
+_MAX_COLUMNS = 64
+# The squared change over a period, as a share of that between unrelated rows. Higher
+# catches noisier designs, but sends smooth series to the less powerful rotation null
+# (benchmarks/constants.py rates).
 _MISMATCH = 0.05
 
 
-def arrangement(variable: Variable) -> str | None:
-    """ "sorted", "periodic" or None."""
-    values = variable.values[:, variable.varies]
+def arrangement(values: Array, is_label: Array) -> str | None:
+    """ "sorted", "periodic" or None, for columns that all vary."""
     if not values.size:
         return None
-    if _is_monotone(values) or _in_runs(variable):
+    if _is_monotone(values) or _in_runs(values, is_label):
         return "sorted"
     return "periodic" if _are_periodic(values[:, :_MAX_COLUMNS]).any() else None
 
@@ -42,17 +46,17 @@ def run_starts(values: Array) -> Array:
     return np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1)))
 
 
-def _in_runs(variable: Variable) -> bool:
+def _in_runs(values: Array, is_label: Array) -> bool:
     """Whether each class is one run. Only classes count: a Metropolis chain also
     never returns to a value.
     """
-    starts = run_starts(variable.values)
-    if 2 * len(starts) > len(variable):
+    starts = run_starts(values)
+    if 2 * len(starts) > len(values):
         return False
-    firsts = variable.values[starts]
+    firsts = values[starts]
     if len(np.unique(firsts[:_HEAD], axis=0)) < len(firsts[:_HEAD]):
         return False
-    numeric = variable.values[:, variable.varies & ~variable.is_label]
+    numeric = values[:, ~is_label]
     distinct = len(np.unique(firsts, axis=0)) == len(starts)
     return distinct and all(map(is_class_like, numeric.T))
 

@@ -3,69 +3,127 @@
 import datetime
 import re
 from decimal import Decimal
+from enum import Enum
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels import MAX_CLASSES
 from .._runtime import Array
+
+#: Up to this many distinct whole numbers in y are class labels. It is part of the API.
+MAX_CLASSES = 20
 
 _FRACTION = re.compile(r"\s*[-+$€£]?\s*[\d.,' ]*[.,]\d+([eE][-+]?\d+)?\s*[%€]?\s*")
 _WHOLE_OR_DATE = re.compile(r"\s*([-+]?[\d' ]+|\d{1,4}[-/.]\d{1,2}([-/.]\d.*)?)\s*")
 _NUMBERS = (Real, Decimal, np.bool_)
-_TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+_DURATIONS = (datetime.timedelta, np.timedelta64)
+_TIMES = (datetime.date, np.datetime64, *_DURATIONS)
 
 
-def library(data: Any) -> str:
-    """ "pandas", "polars" or "", without importing either."""
-    modules = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
-    return next((name for name in ("pandas", "polars") if name in modules), "")
+class Column(NamedTuple):
+    """A column as NumPy holds it, whichever library it came from."""
+
+    #: The entries that are present.
+    values: Array
+    #: For every row, whether it is left out of ``values``. None if no row is.
+    missing: Array | None = None
+    #: Whether its type says that it holds labels, whatever they look like.
+    categorical: bool = False
+    #: If given, ``values`` are positions in it.
+    levels: Array | None = None
+    has_time_zone: bool = False
 
 
-def missing_error(where: str, row: int, value: Any) -> ValueError:
+def column_from_array(values: Array) -> Column:
+    """Sets aside the entries that stand for a missing value."""
+    if values.dtype.kind in "OT":
+        missing = np.fromiter(map(_is_missing, values.tolist()), bool, len(values))
+    elif values.dtype.kind in "fMm":
+        missing = np.isnan(values)
+    else:
+        return Column(values)
+    return Column(values[~missing], missing) if missing.any() else Column(values)
+
+
+def _is_missing(item: Any) -> bool:
+    if isinstance(item, str):
+        return False
+    if isinstance(item, float | np.floating | Decimal | np.datetime64 | np.timedelta64):
+        return bool(item != item)
+    return item is None or type(item).__name__ in ("NAType", "NaTType")
+
+
+def missing_error(where: str, row: int) -> ValueError:
     return ValueError(
         f"{where} has a missing or infinite value (NaN, inf, None or NaT), first at "
-        f"row {row}: {value}. Drop or impute those rows; in a time series, fill the "
-        "gaps by interpolation."
+        f"row {row}. Drop or impute those rows; in a time series, fill the gaps by "
+        "interpolation."
     )
 
 
-def read_column(column: Any, where: str, *, groups: bool) -> tuple[Array, Array | None]:
+def read_column(
+    column: Column, where: str, *, any_labels: bool
+) -> tuple[Array, Array | None]:
     """The values and, for labels, the text behind their codes.
 
-    Group labels may be anything; other text must be plausible as classes.
+    Unless ``any_labels``, text must be plausible as classes.
     """
-    source, categorical = library(column), False
-    if source:
-        missing = np.asarray(column.isna() if source == "pandas" else column.is_null())
-        if missing.any():
-            row = int(missing.argmax())
-            raise missing_error(where, row, column.to_list()[row])
-        dtype = str(column.dtype)
-        categorical = dtype.startswith(("category", "Categorical", "Enum"))
-        if dtype == "category":
-            codes, levels = column.factorize(sort=True)
-            return _labels(codes, np.asarray(levels, dtype=object), where, groups, True)
-        if dtype in ("Int128", "UInt128"):  # polars has these, and NumPy does not.
-            column = column.cast(float)
-        elif dtype.startswith("period"):
-            column = column.dt.to_timestamp()
-        elif dtype.startswith("datetime64") and column.dt.tz is not None:
-            column = column.dt.tz_convert(None)
-        column = column.to_numpy()
-    if column.ndim != 1:
+    if column.missing is not None:
+        raise missing_error(where, int(column.missing.argmax()))
+    values, levels = column.values, column.levels
+    if values.ndim != 1:
         raise TypeError(f"{where} holds lists. Expand it into one column an element.")
-    if column.dtype.kind in "OT":
-        column = _from_objects(column, where)
-    if column.dtype.kind in "US":
-        levels, codes = np.unique(column, return_inverse=True)
-        return _labels(codes, levels, where, groups, categorical)
-    values = as_floats(column, where)
-    bad = ~np.isfinite(values)
-    if bad.any():
-        raise missing_error(where, int(bad.argmax()), column[bad.argmax()])
+    if values.dtype.kind in "OT":
+        values = _from_objects(values, where)
+    if levels is None and (column.categorical or values.dtype.kind in "US"):
+        levels, values = np.unique(values, return_inverse=True)
+    if levels is not None:
+        if not any_labels:
+            _check_labels(values, levels, where, column.categorical)
+        return values.astype(float), levels
+    values = as_floats(values, where)
+    if not np.isfinite(values).all():
+        raise missing_error(where, int(np.isfinite(values).argmin()))
     return values, None
+
+
+def contents(column: Column) -> str | None:
+    """What a column holds, in words, or None if it is empty."""
+    values = column.values if column.levels is None else column.levels
+    if not len(values):
+        return None
+    first = without_enum(values[0])
+    if isinstance(first, _DURATIONS):
+        return "durations"
+    if isinstance(first, _TIMES):
+        zoned = column.has_time_zone or getattr(first, "tzinfo", None) is not None
+        return "dates with a time zone" if zoned else "dates"
+    if isinstance(first, str | bytes):
+        return "text"
+    return "numbers" if isinstance(first, _NUMBERS) else type(first).__name__
+
+
+def as_objects(column: Column) -> Array:
+    """Every row as a Python object, with None for a missing one."""
+    values = column.values if column.levels is None else column.levels[column.values]
+    if values.dtype.kind in "Mm":  # NumPy would turn nanoseconds into integers.
+        values = values.astype(f"{values.dtype.kind}8[us]")
+    if column.missing is None:
+        return values.astype(object)
+    objects = np.full(len(column.missing), None)
+    objects[~column.missing] = values
+    return objects
+
+
+def without_enum(item: Any) -> Any:
+    """A member of an enumeration as its text, or as its number if it is one.
+
+    NumPy would take ``str(item)`` and cut it to the length of the value.
+    """
+    if isinstance(item, Enum) and not isinstance(item, _NUMBERS):
+        return item.value if isinstance(item.value, str) else item.name
+    return str.__str__(item) if isinstance(item, str) else item
 
 
 def refuse_complex(values: Array, where: str) -> None:
@@ -83,10 +141,9 @@ def as_floats(values: Array, where: str) -> Array:
     if kind in "Mm":
         if np.datetime_data(values.dtype)[0] in ("Y", "M", "generic"):
             values = values.astype(f"{kind}8[s]")
-        missing = np.isnat(values)
         if kind == "M":
-            values = values - (values[0] if missing.any() else values.min())
-        return np.where(missing, np.nan, values / np.timedelta64(1, "s"))
+            values = values - values.min()
+        return values / np.timedelta64(1, "s")
     if kind not in "biuf":
         raise TypeError(
             f"{where} has dtype {values.dtype}. Pass numbers, text, categories or "
@@ -103,16 +160,14 @@ def as_floats(values: Array, where: str) -> Array:
 
 def _from_objects(column: Array, where: str) -> Array:
     items = column.tolist()
-    for row, item in enumerate(items):
-        if item is None or type(item).__name__ in ("NAType", "NaTType"):
-            raise missing_error(where, row, item)
-        if isinstance(item, float | np.floating) and not np.isfinite(item):
-            raise missing_error(where, row, item)
     kinds = set(map(type, items))
+    if any(issubclass(kind, Enum | str) for kind in kinds - {str}):
+        items = list(map(without_enum, items))
+        kinds = set(map(type, items))
     if all(issubclass(kind, str | bytes) for kind in kinds):
         return np.array(items)
     if all(issubclass(kind, _TIMES) for kind in kinds):
-        if not isinstance(items[0], datetime.timedelta | np.timedelta64):
+        if not isinstance(items[0], _DURATIONS):
             items = [item - items[0] for item in items]
         return np.array(items, dtype="m8[us]")
     if all(issubclass(kind, _NUMBERS) for kind in kinds):
@@ -129,11 +184,7 @@ def _from_objects(column: Array, where: str) -> Array:
     )
 
 
-def _labels(
-    codes: Array, levels: Array, where: str, groups: bool, categorical: bool
-) -> tuple[Array, Array]:
-    if groups:
-        return codes.astype(float), levels
+def _check_labels(codes: Array, levels: Array, where: str, categorical: bool) -> None:
     examples = ", ".join(repr(str(level)) for level in levels[:3])
     if not categorical:
         sample = levels[:: max(1, len(levels) // 50)].astype(str)
@@ -154,4 +205,13 @@ def _labels(
             "that of the other columns. Drop it if it is an id, or convert it to "
             "numbers or dates."
         )
-    return codes.astype(float), levels
+
+
+def is_class_like(column: Array) -> bool:
+    """Whether a column holds up to 20 distinct whole numbers, some repeated."""
+    head = column[:256]
+    if (head != np.round(head)).any() or len(np.unique(head)) > MAX_CLASSES:
+        return False
+    distinct = np.unique(column)
+    whole = bool((distinct == np.round(distinct)).all())
+    return whole and len(distinct) <= min(MAX_CLASSES, len(column) - 1)

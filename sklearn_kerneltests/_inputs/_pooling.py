@@ -1,22 +1,14 @@
 """Several samples as one X and y."""
 
-import importlib
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._runtime import Array
-from ._columns import library
-from ._table import as_container
-
-
-def as_columns(sample: Any, name: str) -> Any:
-    """The sample in its own kind of container, with one column if it was 1-D."""
-    sample = as_container(sample, name)
-    if len(sample.shape) != 1:
-        return sample
-    return sample.to_frame() if library(sample) else sample.reshape(-1, 1)
+from ._columns import as_objects, contents
+from ._frames import Library, library_of
+from ._table import Table, as_columns, require_room_for_rows
 
 
 def pool_samples(*samples: Any) -> tuple[Any, Array]:
@@ -28,7 +20,8 @@ def pool_samples(*samples: Any) -> tuple[Any, Array]:
     Parameters
     ----------
     *samples : array-like of shape (n_rows,) or (n_rows, n_features)
-        Arrays, sparse matrices, or data frames with the same columns.
+        Arrays, sparse matrices, or data frames with the same columns. A column must
+        hold one kind of thing in all of them: numbers, text, dates or durations.
 
     Returns
     -------
@@ -53,55 +46,99 @@ def pool_samples(*samples: Any) -> tuple[Any, Array]:
             f"number of columns; got shapes {shapes}."
         )
     sizes = [shape[0] for shape in shapes]
+    require_room_for_rows(sum(sizes))
+    parts = _match_columns(parts)
+    _check_contents(parts)
     times = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes])
     order = np.argsort(times, kind="stable")
     return _stack(parts, order), np.repeat(np.arange(len(parts)), sizes)[order]
 
 
-def _stack(parts: list, order: Array) -> Any:
-    frames = [part for part in parts if library(part)]
-    parts = [_like(frames[0], part) if library(part) else part for part in parts]
-    sources = {library(part) for part in parts}
-    if sources == {"pandas"}:
-        pooled = importlib.import_module("pandas").concat(parts).iloc[order]
-        # Categories that differ between the samples would turn back into numbers.
-        labels = [
-            c for part in parts for c, t in part.dtypes.items() if t == "category"
-        ]
-        return pooled.astype(dict.fromkeys(labels, "category"))
-    if sources == {"polars"}:
-        polars = importlib.import_module("polars")
-        labels = polars.selectors.by_dtype(polars.Enum).cast(polars.Categorical)
-        parts = [part.with_columns(labels) for part in parts]
-        for name in parts[0].columns:
-            types = [part.schema[name] for part in parts]
-            if len({(t.is_numeric(), t.is_temporal()) for t in types}) > 1:
-                raise TypeError(
-                    f"Column {name!r} has the types {types} in the samples. Cast it "
-                    "to one of them."
-                )
-        return polars.concat(parts, how="vertical_relaxed")[order]
-    parts = [part.to_numpy() if library(part) else part for part in parts]
-    if any(map(sparse.issparse, parts)):
-        return sparse.vstack(list(map(sparse.csr_matrix, parts)), format="csr")[order]
-    kinds = {part.dtype.kind for part in parts}
-    if len(kinds) > 1 and not kinds <= set("biuf"):
-        parts = [part.astype(object) for part in parts]
-    return np.concatenate(parts)[order]
+def _match_columns(parts: list) -> list:
+    """The parts, with every frame's columns named and ordered as in the first."""
+    frames = [(part, library) for part in parts if (library := library_of(part))]
+    if not frames:
+        return parts
+    first, library = frames[0]
+    wanted = library.names(first)
+    return [
+        _with_columns(part, own, wanted) if (own := library_of(part)) else part
+        for part in parts
+    ]
 
 
-def _like(first: Any, frame: Any) -> Any:
-    """The frame with the first one's columns, matched by name."""
-    wanted, own = list(first.columns), list(frame.columns)
+def _with_columns(frame: Any, library: Library, wanted: list) -> Any:
+    own = library.names(frame)
     if own == wanted:
         return frame
     if len(own) == 1:
-        if library(frame) == "pandas":
-            return frame.set_axis(wanted, axis=1)
-        return frame.rename({own[0]: str(wanted[0])})
-    if set(own) != set(wanted):
+        return library.rename(frame, wanted)
+    if set(own) != set(wanted) or len(set(own)) < len(own):
         raise ValueError(
             f"The samples have different columns: {wanted} and {own}. Rename them to "
             "match, or pass arrays to match them by position."
         )
-    return frame[wanted]
+    return library.take(frame, [own.index(name) for name in wanted])
+
+
+def _check_contents(parts: list) -> None:
+    """Stacking would turn dates into numbers, or booleans into text, in silence."""
+    if all(map(_is_numeric_array, parts)):
+        return
+    tables = [_table(part) for part in parts]
+    names = next((t for t in tables if t.library), tables[0]).columns
+    for j, types in enumerate(zip(*map(_types, parts))):
+        if all(type(t) is type(types[0]) and t == types[0] for t in types):
+            continue
+        held = [contents(table.column(j)) for table in tables]
+        if len(set(held) - {None}) > 1:
+            listed = ", ".join(f"{h} in sample {g}" for g, h in enumerate(held) if h)
+            raise TypeError(
+                f"Column {names[j]!r} has unlike types: {listed}. Convert it to one "
+                "of them in every sample."
+            )
+
+
+def _stack(parts: list, order: Array) -> Any:
+    library = library_of(parts[0])
+    if library and all(library_of(part) is library for part in parts):
+        return library.stack(parts, order)
+    arrays = [_as_array(part) for part in parts]
+    if any(map(sparse.issparse, arrays)):
+        return sparse.vstack(list(map(sparse.csr_matrix, arrays)), format="csr")[order]
+    kinds = {array.dtype.kind for array in arrays}
+    if len(kinds) > 1 and not kinds <= set("biuf"):
+        arrays = [_as_objects(array) for array in arrays]
+    return np.concatenate(arrays)[order]
+
+
+def _as_array(part: Any) -> Any:
+    library = library_of(part)
+    if not library:
+        return part
+    table = _table(part)
+    numeric = all(
+        contents(table.column(j)) == "numbers" for j in range(table.n_columns)
+    )
+    return library.to_numpy(part) if numeric else _as_objects(part)
+
+
+def _as_objects(part: Any) -> Array:
+    table = _table(part)
+    return np.column_stack(
+        [as_objects(table.column(j)) for j in range(table.n_columns)]
+    )
+
+
+def _is_numeric_array(part: Any) -> bool:
+    return not library_of(part) and part.dtype.kind in "biuf"
+
+
+def _types(part: Any) -> list:
+    library = library_of(part)
+    types = library.types(part) if library else [part.dtype] * part.shape[1]
+    return types
+
+
+def _table(part: Any) -> Table:
+    return Table(part, "a sample", min_rows=1)

@@ -1,24 +1,34 @@
 """Any container of rows and columns, read a few columns at a time."""
 
 import copy
-import importlib
+import mmap
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._kernels import Variable
-from .._runtime import Array, require_memory
-from ._columns import as_floats, library, missing_error, read_column, refuse_complex
+from .._runtime import Array, require_installed_memory, require_memory
+from ._columns import (
+    Column,
+    as_floats,
+    column_from_array,
+    missing_error,
+    read_column,
+    refuse_complex,
+)
+from ._frames import library_of
+from ._variable import Variable
+
+# No test holds fewer float64 values for each row than this, whatever its kernel.
+_LEAST_VALUES_A_ROW = 16
 
 
 def as_container(data: Any, name: str) -> Any:
     """A frame, a series, a sparse matrix, or an array with no number made text."""
-    if library(data) == "pandas" and not hasattr(data, "iloc"):  # An index or array.
-        return importlib.import_module("pandas").Series(data)
-    if library(data) and not hasattr(data, "shape"):
-        raise TypeError(f"{name} is a lazy frame. Call its collect() first.")
-    if library(data) or sparse.issparse(data):
+    library = library_of(data)
+    if library:
+        return library.container(data, name)
+    if sparse.issparse(data):
         return data
     if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
         return np.where(data.mask, None, data.data)  # type: ignore[call-overload]
@@ -31,6 +41,29 @@ def as_container(data: Any, name: str) -> Any:
     return array
 
 
+def is_one_dimensional(container: Any) -> bool:
+    library = library_of(container)
+    return library.is_series(container) if library else len(container.shape) == 1
+
+
+def as_columns(data: Any, name: str) -> Any:
+    """The data in their own kind of container, with one column if they were 1-D."""
+    data = as_container(data, name)
+    if not is_one_dimensional(data):
+        return data
+    library = library_of(data)
+    return library.to_frame(data) if library else data.reshape(-1, 1)
+
+
+def require_room_for_rows(n_rows: int) -> None:
+    """Refuse at once, before any copy is made, rows that no test could hold."""
+    require_installed_memory(
+        8 * _LEAST_VALUES_A_ROW * n_rows,
+        f"Even the leanest test of {n_rows:,} rows",
+        "Use fewer rows",
+    )
+
+
 class Table:
     """Checks the shape at once, and converts values only when they are read."""
 
@@ -38,18 +71,24 @@ class Table:
         self, data: Any, name: str, *, allow_1d: bool = False, min_rows: int = 2
     ) -> None:
         data = as_container(data, name)
-        self.name, self._library = name, library(data)
-        if not self._library:
+        self.name, self.library = name, library_of(data)
+        if not self.library:
             refuse_complex(data, name)
-        self.index = data.index if self._library == "pandas" else None
-        named = bool(self._library)
-        if len(data.shape) == 1 and allow_1d:
-            named = named and data.name not in (None, "")
-            data = data.to_frame() if self._library else data.reshape(-1, 1)
+        self.index = self.library.index(data) if self.library else None
+        named = bool(self.library)
+        if is_one_dimensional(data):
+            if not allow_1d:
+                raise _one_dimensional_error(data, name)
+            if self.library:
+                named = self.library.series_name(data) not in (None, "")
+            data = as_columns(data, name)
         _check_shape(data.shape, name, min_rows)
         self.n_rows, self.n_columns = data.shape
+        require_room_for_rows(self.n_rows)
         self._data = sparse.csc_matrix(data) if sparse.issparse(data) else data
-        self.columns: Any = list(data.columns) if named else range(self.n_columns)
+        self.columns: Any = range(self.n_columns)
+        if self.library and named:
+            self.columns = self.library.names(data)
 
     @property
     def single_name(self) -> Any:
@@ -58,51 +97,93 @@ class Table:
         return self.columns[0] if named else self.name
 
     def take(self, columns: slice | list[int]) -> "Table":
-        """The table of some columns, which keep their names or positions."""
+        """The table of some columns, which keep their names or positions.
+
+        It shares no memory-mapped file with this one, so it can be sent to a worker.
+        """
         part = copy.copy(self)
-        source = self._data.iloc if self._library == "pandas" else self._data
-        part._data, part.index = source[:, columns], None
-        if isinstance(columns, slice):
-            part.columns = self.columns[columns]
+        positions = columns
+        if isinstance(positions, slice):
+            positions = list(range(self.n_columns)[positions])
+        if not self.library:
+            part._data = _in_memory(self._data[:, columns])
         else:
-            part.columns = [self.columns[j] for j in columns]
-        part.n_columns = len(part.columns)
+            part._data = self.library.take(self._data, positions)
+            if self.library.name == "pandas":
+                part._data = part._data.copy()
+        part.columns = [self.columns[j] for j in positions]
+        part.n_columns, part.index = len(positions), None
         return part
 
-    def read(self, *, groups: bool = False) -> Variable:
-        data = self._data
-        if sparse.issparse(data):
-            require_memory(
-                8 * self.n_rows * self.n_columns,
-                f"Making the sparse {self.name} dense",
-                "Reduce its columns first, with TruncatedSVD or HSICSelector",
-            )
-            data = data.toarray()
+    def column(self, position: int) -> Column:
+        if self.library:
+            return self.library.column(self._data, position)
+        values = self._data[:, position]
+        return column_from_array(
+            values.toarray()[:, 0] if sparse.issparse(values) else values
+        )
+
+    def read(self, *, any_labels: bool = False) -> Variable:
+        """All the columns. Unless ``any_labels``, text must be plausible as classes."""
         levels: list[Array | None] = [None] * self.n_columns
-        if self._library or data.dtype.kind not in "biuf":
+        if self.library or self._data.dtype.kind not in "biuf":
             values = np.empty((self.n_rows, self.n_columns))
             for j in range(self.n_columns):
-                column = data.iloc[:, j] if self._library == "pandas" else data[:, j]
                 values[:, j], levels[j] = read_column(
-                    column, self._where(j), groups=groups
+                    self.column(j), self._where(j), any_labels=any_labels
                 )
         else:
-            values = as_floats(data, self.name)
+            values = _in_memory(as_floats(self._dense(), self.name))
             if not np.isfinite(values).all():
                 row, j = np.argwhere(~np.isfinite(values))[0]
-                raise missing_error(self._where(j), row, data[row, j])
+                raise missing_error(self._where(j), row)
         is_label = np.array([level is not None for level in levels])
         return Variable(self.name, values, is_label, tuple(self.columns), tuple(levels))
+
+    def _dense(self) -> Array:
+        if not sparse.issparse(self._data):
+            return self._data
+        require_memory(
+            8 * self.n_rows * self.n_columns,
+            f"Making the sparse {self.name} dense",
+            "Reduce its columns first, with TruncatedSVD or HSICSelector",
+        )
+        return self._data.toarray()
 
     def _where(self, position: int) -> str:
         return f"Column {self.columns[position]!r} of {self.name}"
 
 
+def _in_memory(array: Any) -> Any:
+    """A copy of a view of a memory-mapped file; any other array as it is.
+
+    joblib sends such a view to a worker as a file name and an offset. That loses a
+    transposition, a reversal, and any edit that was not written to the file.
+    """
+    owner = array
+    while getattr(owner, "base", None) is not None:
+        owner = owner.base
+    return np.array(array) if isinstance(owner, mmap.mmap) else array
+
+
+def _one_dimensional_error(data: Any, name: str) -> ValueError:
+    library = library_of(data)
+    remedy = f"np.reshape({name}, (-1, 1))"
+    if library:
+        arrow = library.name == "pyarrow"
+        remedy = f"pyarrow.table({{'x': {name}}})" if arrow else f"{name}.to_frame()"
+    return ValueError(
+        f"{name} must be 2-D, a row for each sample; got 1 dimension. Reshape your "
+        f"data, with {remedy} if it is a single column."
+    )
+
+
 def _check_shape(shape: tuple, name: str, min_rows: int) -> None:
     if len(shape) != 2:
+        remedy = f"Reshape your data with np.reshape({name}, (len({name}), -1))"
         raise ValueError(
-            f"{name} must be 2-D, a row for each sample; got shape {shape}. Reshape "
-            f"your data, with {name}.reshape(-1, 1) if it is a single column."
+            f"{name} must be 2-D, a row for each sample; got shape {shape}. "
+            f"{remedy if shape else 'Pass an array or a data frame'}."
         )
     if shape[0] < min_rows:
         raise ValueError(

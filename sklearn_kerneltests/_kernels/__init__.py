@@ -1,16 +1,7 @@
 """Kernels and bandwidths: from a variable's rows to any tile of its kernel matrix."""
 
+from ._choice import KernelChoice
 from ._functions import Kernel, single_column
-from ._select import KernelChoice, build_kernel, resolve_bandwidth
-from ._variable import MAX_CLASSES, Variable, is_class_like
+from ._select import BoundKernel
 
-__all__ = [
-    "MAX_CLASSES",
-    "Kernel",
-    "KernelChoice",
-    "Variable",
-    "build_kernel",
-    "is_class_like",
-    "resolve_bandwidth",
-    "single_column",
-]
+__all__ = ["BoundKernel", "Kernel", "KernelChoice", "single_column"]

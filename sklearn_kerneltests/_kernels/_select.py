@@ -1,17 +1,19 @@
-"""From the user's kernel parameters to a kernel on a variable."""
+"""From a choice of kernel and a variable to a bandwidth and a kernel."""
 
-import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
+from sklearn.metrics.pairwise import pairwise_kernels
 
-from .._runtime import Array, check_positive
+from .._inputs import FAR, Variable
+from .._runtime import Array, lazy
+from ._bandwidth import median_distance
+from ._choice import KernelChoice
 from ._functions import (
     Delta,
     Distance,
@@ -21,72 +23,32 @@ from ._functions import (
     Pairwise,
     Precomputed,
 )
-from ._variable import FAR, Variable
 
 _METRICS = {"auto": "euclidean", "rbf": "euclidean", "laplacian": "cityblock"}
-_OWN = ("auto", "delta", "distance", "precomputed")
 # Products of five Grams of values in this range stay within float64.
 _LARGEST = 1e25
 
 
-@dataclass(frozen=True)
-class KernelChoice:
-    """One variable's kernel parameters, checked. ``suffix`` is "_y" for y's own."""
+@dataclass(frozen=True, eq=False)
+class BoundKernel:
+    """A choice of kernel, applied to one variable."""
 
-    kernel: Any = "auto"
-    bandwidth: Any = "median"
-    scale: Any = 1.0
-    params: Any = None
-    suffix: str = ""
+    choice: KernelChoice
+    variable: Variable
+    #: The bandwidth of an earlier fit, which is kept whatever these rows suggest.
+    fitted_bandwidth: float | None = None
 
-    def __post_init__(self) -> None:
-        names = sorted({*_OWN, *kernel_metrics()})
-        if self.name not in names and not callable(self.kernel):
-            raise ValueError(
-                f"kernel{self.suffix} must be a callable, a Gaussian-process kernel "
-                f"or one of {', '.join(map(repr, names))}; got {self.kernel!r}."
-            )
-        if not self.uses_median:
-            check_positive(self.bandwidth, f"bandwidth{self.suffix}, if not 'median',")
-        check_positive(self.scale, f"bandwidth_scale{self.suffix}")
-        if not isinstance(self.params, Mapping | None):
-            raise TypeError(f"kernel_params must be a dict; got {self.params!r}.")
-        if self.name and self.params:
-            self._check_params()
+    @lazy
+    def bandwidth(self) -> float | None:
+        """The sigma that the choice comes to, or None for a kernel that has none."""
+        return self.fitted_bandwidth or _resolve_bandwidth(self.choice, self.variable)
 
-    @property
-    def name(self) -> str | None:
-        return self.kernel if isinstance(self.kernel, str) else None
-
-    @property
-    def identity(self) -> tuple:
-        """Equal for choices that give one Gram at one bandwidth."""
-        return self.name or id(self.kernel), repr(self.params or None)
-
-    @property
-    def uses_median(self) -> bool:
-        return isinstance(self.bandwidth, str) and self.bandwidth == "median"
-
-    def _check_params(self) -> None:
-        function = kernel_metrics().get("rbf" if self.name == "auto" else self.name)
-        known = list(inspect.signature(function).parameters)[2:] if function else []
-        unknown = [key for key in self.params if key not in known]
-        if unknown:
-            raise ValueError(
-                f"kernel_params has {unknown}, but kernel={self.name!r} takes "
-                f"{known or 'no parameters'}."
-            )
-        if self.params.get("gamma") is not None:
-            check_positive(self.params["gamma"], "kernel_params['gamma']")
-            if not self.uses_median:
-                raise ValueError(
-                    f"bandwidth={self.bandwidth!r} and kernel_params['gamma'] both "
-                    "set the kernel's width. Pass only one of them."
-                )
+    def build(self, *, centred: bool) -> Kernel:
+        """``centred`` says that the Gram is only used centred: the origin is free."""
+        return _build_kernel(self.choice, self.variable, self.bandwidth, centred)
 
 
-def resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None:
-    """The sigma that the choice comes to, or None for a kernel that has none."""
+def _resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None:
     if choice.name not in _METRICS or variable.is_label.all():
         return None
     metric, gamma = _METRICS[choice.name], (choice.params or {}).get("gamma")
@@ -95,7 +57,7 @@ def resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None:
     elif gamma is not None:
         sigma = (2 * gamma) ** -0.5 if metric == "euclidean" else 1 / gamma
     else:
-        sigma = variable.median_distance(metric)
+        sigma = _median_distance(variable, metric)
     sigma = float(sigma) * float(choice.scale)
     if not 0 < sigma < math.inf:
         raise ValueError(
@@ -105,10 +67,18 @@ def resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None:
     return sigma
 
 
-def build_kernel(
-    choice: KernelChoice, variable: Variable, bandwidth: float | None, *, centred: bool
+def _median_distance(variable: Variable, metric: str) -> float:
+    """The median of the positive distances, or 1 if there are none."""
+    if metric not in variable.medians:
+        points, unit = variable.standardised
+        median = median_distance(points, metric) * unit if points.size else 1.0
+        variable.medians[metric] = median
+    return variable.medians[metric]
+
+
+def _build_kernel(
+    choice: KernelChoice, variable: Variable, bandwidth: float | None, centred: bool
 ) -> Kernel:
-    """``centred`` says that the Gram is only used centred, so the origin is free."""
     name, labels = choice.name, variable.is_label
     if labels.any() and name not in ("auto", "delta"):
         raise ValueError(
@@ -131,6 +101,8 @@ def build_kernel(
             points = standardised * unit
     if name is not None:
         _check_range(points, variable, name)
+    if name in ("chi2", "additive_chi2"):
+        _check_not_negative(choice, variable)
     if name == "distance":
         return Distance(points)
     return _pairwise(choice, points, f"kernel {choice.kernel!r} of {variable.name}")
@@ -159,10 +131,23 @@ def _check_range(points: Array, variable: Variable, name: str) -> None:
         )
 
 
+def _check_not_negative(choice: KernelChoice, variable: Variable) -> None:
+    lowest = variable.values.min(axis=0)
+    if lowest.min() < 0:
+        raise ValueError(
+            f"Column {variable.columns[lowest.argmin()]!r} of {variable.name} has "
+            f"negative values, but kernel{choice.suffix}={choice.name!r} is for counts "
+            f"and histograms. Use kernel{choice.suffix}='auto', or subtract the "
+            "column's minimum."
+        )
+
+
 def _pairwise(choice: KernelChoice, points: Array, description: str) -> Kernel:
     params = dict(choice.params or {})
+    # The tiles are small, and already run in parallel. Without n_jobs=1, scikit-learn
+    # would start the workers of the user's parallel_config for each of them.
     function: Callable[..., Any] = partial(
-        pairwise_kernels, metric=choice.kernel, **params
+        pairwise_kernels, metric=choice.kernel, **{"n_jobs": 1, **params}
     )
     if choice.name is None and _takes_matrices(choice.kernel, points, params):
         function = partial(choice.kernel, **params)

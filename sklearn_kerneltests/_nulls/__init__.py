@@ -1,7 +1,7 @@
 """Null samplers and p-values. They see a statistic's interface, and no kernel."""
 
 from ._aggregate import aggregate
-from ._base import Evidence, NullSampler, Run
+from ._base import Evidence, NullSampler, Run, reads_grams_often, weigh, weigh_columns
 from ._corrections import adjust, deciding
 from ._lags import LagEvidence, scan_lags
 from ._laws import Law, SampledLaw
@@ -28,5 +28,8 @@ __all__ = [
     "aggregate",
     "deciding",
     "named_sampler",
+    "reads_grams_often",
     "scan_lags",
+    "weigh",
+    "weigh_columns",
 ]

@@ -35,7 +35,7 @@ class _AggregatedLaw(SampledLaw):
         super().__init__(draws)
         self._n_candidates = n_candidates
         self.floor = max(self.floor, best.law.floor)
-        self.tail = "union" if getattr(best.law, "tail", True) else None
+        self.tail = "union" if best.law.tail else None
 
     def threshold(self, level: float) -> float:
         if level < self.floor and self.tail:

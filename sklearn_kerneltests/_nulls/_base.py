@@ -7,13 +7,24 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import clone
 
-from .._runtime import Array, Seed, check_choice, check_integer, map_batches, spans
-from .._statistics import Statistic
+from .._runtime import (
+    Array,
+    Seed,
+    StoredEstimator,
+    check_choice,
+    check_integer,
+    map_batches,
+    spans,
+)
+from .._statistics import ColumnIndependence, Statistic
 from ._laws import Law, SampledLaw
 from ._pvalue import PValue
 
+# Draws in a batch, and the most weights or row numbers that a batch may hold. Larger
+# batches have less overhead, and smaller ones spread better over workers. Each batch
+# has its own generator, so changing either changes every seeded result.
 _BATCH_DRAWS = 64
 _BATCH_VALUES = 2**22
 
@@ -42,6 +53,10 @@ class Run:
         name = "random_state, if not None, a Generator or a RandomState,"
         return Run(count, check_integer(random_state, name, 0), scoring)
 
+    def tail_of(self, sampler: "NullSampler") -> str | None:
+        """How this run refines the sampler's smallest p-values."""
+        return sampler.tail or ("exponential" if self.refine else None)
+
     def rng(self, batch: int) -> np.random.Generator:
         # The first key keeps these streams apart from the user's, who may have made
         # the data with the same seed.
@@ -63,7 +78,7 @@ class Evidence:
     multiplicity: int = 1
 
 
-class NullSampler(BaseEstimator, ABC):
+class NullSampler(StoredEstimator, ABC):
     """Base class of the ways to draw a statistic under the null hypothesis.
 
     A subclass stores its settings in ``__init__`` and defines :meth:`draw`. It then
@@ -109,6 +124,9 @@ class NullSampler(BaseEstimator, ABC):
         ndarray of shape (n_draws,)
         """
 
+    # The rest is private, so that no name here can clash with one in a user's subclass.
+    # Other modules reach it through the functions below the class.
+
     #: Whether the Grams are read once a draw, and not just a few times.
     _many_passes = True
 
@@ -133,16 +151,44 @@ class NullSampler(BaseEstimator, ABC):
         draws = map_batches(_draw, batches, draw, statistic, run, label="draws")
         return np.concatenate(list(draws))
 
-    def _tail(self, run: Run) -> str | None:
-        return self.tail or ("exponential" if run.refine else None)
-
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
         sampler = self._resolved(statistic)
         observed, draws = sampler._sample(statistic, run)
-        skewness, noise = statistic._skewness, statistic._noise
-        law = SampledLaw(draws, self._tail(run), skewness, noise=noise)
+        skewness, noise = statistic.skewness, statistic.noise
+        law = SampledLaw(draws, run.tail_of(self), skewness, noise=noise)
         observed = without_noise(observed, law.tolerance / 1000 + noise)
         return Evidence(observed, law.pvalue(observed), law, sampler)
+
+
+def checked_copy(sampler: NullSampler) -> NullSampler:
+    sampler._check()
+    return clone(sampler)
+
+
+def reads_grams_often(sampler: NullSampler) -> bool:
+    """Whether the sampler reads the Grams once a draw, and not just a few times."""
+    return sampler._many_passes
+
+
+def weigh(statistic: Statistic, sampler: NullSampler, run: Run) -> Evidence:
+    """The evidence that one statistic gives against the sampler's null."""
+    return sampler._evidence(statistic, run)
+
+
+def weigh_columns(
+    statistic: ColumnIndependence, sampler: NullSampler, run: Run
+) -> list[Evidence]:
+    """The same for a statistic that holds many columns, which share their draws."""
+    observed, draws = sampler._sample(statistic, run)
+    noises = statistic.precision * draws.max(axis=0)
+    laws = [
+        SampledLaw(own, run.tail_of(sampler), skewness, noise=noise)
+        for own, skewness, noise in zip(draws.T, statistic.skewness, noises)
+    ]
+    return [
+        Evidence(value, law.pvalue(value), law, sampler)
+        for value, law in zip(observed.tolist(), laws)
+    ]
 
 
 def without_noise(value: float, noise: float) -> float:

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from .._runtime import Array, map_batches
-from .._statistics import Independence
-from ._base import Evidence, NullSampler, Run
+from .._statistics import Independence, Statistic
+from ._base import Evidence, NullSampler, Run, weigh
 from ._laws import Law, SampledLaw
 from ._pvalue import PValue
 from ._rotation import Rotation
-from ._shift import Shift
+from ._shift import Shift, allowed_shifts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +25,10 @@ class LagEvidence(Evidence):
 
 
 def scan_lags(
-    statistic: Independence, lags: Array, sampler: NullSampler, run: Run
+    statistic: Statistic, lags: Array, sampler: NullSampler, run: Run
 ) -> LagEvidence:
+    """The evidence at each lag, corrected for their number."""
+    assert isinstance(statistic, Independence)
     if isinstance(sampler, Shift):
         return _by_shifts(statistic, lags, sampler, run)
     laws: list[Law]
@@ -36,7 +38,7 @@ def scan_lags(
         )
         values, laws = np.array([e.statistic for e in each]), [e.law for e in each]
     else:  # Under the null every lag has the law of lag 0.
-        shared = sampler._evidence(statistic, run)
+        shared = weigh(statistic, sampler, run)
         values, sampler = statistic.shifts()[lags], shared.sampler
         laws = [shared.law] * len(lags)
     return _bonferroni(values, laws, sampler)
@@ -45,7 +47,7 @@ def scan_lags(
 def _at_lag(
     lag: int, statistic: Independence, sampler: NullSampler, run: Run
 ) -> Evidence:
-    return sampler._evidence(statistic.at_lag(lag), run)
+    return weigh(statistic.at_lag(lag), sampler, run)
 
 
 def _bonferroni(values: Array, laws: list[Law], sampler: NullSampler) -> LagEvidence:
@@ -58,8 +60,8 @@ def _by_shifts(
     statistic: Independence, lags: Array, sampler: Shift, run: Run
 ) -> LagEvidence:
     """The largest statistic among the lags, against the same at every other shift."""
-    n, tail = statistic.n_samples, sampler._tail(run)
-    allowed = sampler._allowed(n)
+    n, tail = statistic.n_samples, run.tail_of(sampler)
+    allowed = allowed_shifts(sampler, n)
     is_outside = np.zeros(n, dtype=bool)
     is_outside[allowed] = True
     is_outside[lags] = False
@@ -68,7 +70,7 @@ def _by_shifts(
             f"Every shift of {sampler!r} is one of the lags under test. Allow more "
             "shifts, or pass fewer lags."
         )
-    shifts, skewness = statistic.shifts(), statistic._skewness
+    shifts, skewness = statistic.shifts(), statistic.skewness
     values, outside = shifts[lags], shifts[is_outside]
     single = SampledLaw(outside, tail, skewness)
     if tail == "pareto":

@@ -18,6 +18,12 @@ class Law(ABC):
     draws: Array
     #: The smallest p-value that needs no fitted tail.
     floor: float
+    #: How p-values below the floor are found, if they are.
+    tail: str | None
+
+    @property
+    def n_draws(self) -> int:
+        return len(self.draws)
 
     @abstractmethod
     def pvalue(self, value: float) -> PValue: ...

@@ -40,4 +40,4 @@ class Permutation(NullSampler):
         if statistic.paired:
             return statistic.weighted(rng.choice([-1.0, 1.0], (n_draws, n)))
         orders = np.tile(np.arange(n), (n_draws, statistic.n_moving, 1))
-        return statistic._reordered(rng.permuted(orders, axis=2, out=orders))
+        return statistic.at_orders(rng.permuted(orders, axis=2, out=orders))

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from sklearn.base import clone
-
-from ._base import NullSampler
+from ._base import NullSampler, checked_copy
 from ._permutation import Permutation
 from ._rotation import Rotation
 from ._shift import Shift
@@ -30,5 +28,4 @@ def named_sampler(null: Any) -> NullSampler | None:
             f"null must be a NullSampler instance or one of 'auto', "
             f"{', '.join(map(repr, _NAMED))}; got {null!r}."
         )
-    null._check()
-    return clone(null)
+    return checked_copy(null)

@@ -42,8 +42,8 @@ class Rotation(NullSampler):
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
         block = flat_block(statistic)
-        observed = without_noise(block[0, 0], statistic._noise)
-        law = RotationLaw(block, run, statistic._noise)
+        observed = without_noise(block[0, 0], statistic.noise)
+        law = RotationLaw(block, run, statistic.noise)
         return Evidence(observed, law.pvalue(observed), law, self)
 
 
@@ -60,12 +60,16 @@ def _directions(
 class RotationLaw(Law):
     """The law of ``u @ block @ u``, for u uniform on the sphere."""
 
-    floor = 0.0
+    floor, tail = 0.0, "saddlepoint"
 
     def __init__(self, block: Array, run: Run, noise: float) -> None:
         self._block, self._run = block, run
         self._values = np.linalg.eigvalsh(block)
         self._tolerance = TIE * np.abs(self._values).mean() + noise
+
+    @property
+    def n_draws(self) -> int:
+        return self._run.n_resamples
 
     @lazy
     def draws(self) -> Array:  # type: ignore[override]

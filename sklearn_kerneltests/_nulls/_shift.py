@@ -50,9 +50,9 @@ class Shift(NullSampler):
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator
     ) -> Array:
         """Draw one batch of random shifts. See :meth:`NullSampler.draw`."""
-        allowed = self._allowed(statistic.n_samples)
+        allowed = allowed_shifts(self, statistic.n_samples)
         shape = n_draws, statistic.n_moving
-        return statistic._shifted(rng.integers(allowed.start, allowed.stop, shape))
+        return statistic.at_offsets(rng.integers(allowed.start, allowed.stop, shape))
 
     def _check(self) -> None:
         super()._check()
@@ -60,19 +60,21 @@ class Shift(NullSampler):
         if self.max_shift is not None:
             check_integer(self.max_shift, "max_shift", self.min_shift)
 
-    def _allowed(self, n: int) -> slice:
-        last = n - self.min_shift if self.max_shift is None else self.max_shift
-        if not self.min_shift <= last < n:
-            raise ValueError(
-                f"{self!r} does not fit {n} rows. Pass max_shift below {n}, or "
-                f"min_shift of at most {n // 2}."
-            )
-        return slice(self.min_shift, last + 1)
-
     def _sample(self, statistic: Statistic, run: Run) -> tuple[Any, Array]:
-        allowed = self._allowed(statistic.n_samples)
+        allowed = allowed_shifts(self, statistic.n_samples)
         few = allowed.stop - allowed.start <= run.n_resamples
-        if statistic.n_moving > 1 or not (statistic._fast_shifts or few):
+        if statistic.n_moving > 1 or not (statistic.has_fast_shifts or few):
             return super()._sample(statistic, run)
         shifts = statistic.shifts()
         return shifts[0], shifts[allowed]
+
+
+def allowed_shifts(sampler: Shift, n: int) -> slice:
+    first = sampler.min_shift
+    last = n - first if sampler.max_shift is None else sampler.max_shift
+    if not first <= last < n:
+        raise ValueError(
+            f"{sampler!r} does not fit {n} rows. Pass max_shift below {n}, or "
+            f"min_shift of at most {n // 2}."
+        )
+    return slice(first, last + 1)

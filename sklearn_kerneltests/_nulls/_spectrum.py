@@ -39,7 +39,7 @@ def flat_block(statistic: Statistic) -> Array:
     flat, whitened. Entry [0, 0] is the statistic.
     """
     n = min(statistic.segments)
-    products, spectrum, floor = statistic._cosines(min(_MAX_COSINES, n))
+    products, spectrum, floor = statistic.cosines(min(_MAX_COSINES, n))
     shape, memory = _fit(spectrum, _shapes(n, long_memory=True))
     size = int(np.count_nonzero(shape >= _NEARLY_FLAT))
     if memory:
@@ -48,7 +48,7 @@ def flat_block(statistic: Statistic) -> Array:
     scale = shape[:size] ** -0.5
     block = products[:size, :size] * np.outer(scale, scale)
     power = block.diagonal()[1:].mean()
-    if power >= floor or floor <= statistic._noise:
+    if power >= floor or floor <= statistic.noise:
         return block
     if power <= 1e-9 * floor:  # No oscillation to scale up: take the widest law.
         block[:] = np.sqrt(abs(block[0, 0]) * floor)
@@ -66,8 +66,8 @@ def memory(statistic: Statistic) -> float:
     """
     n = min(statistic.segments)
     m, shapes = min(_MAX_COSINES, n), _shapes(n, long_memory=False)
-    own = _fit(statistic._cosines(m).spectrum, shapes)[1]
-    lags = [_fit(products, shapes)[1] for products in statistic._marginal_cosines(m)]
+    own = _fit(statistic.cosines(m).spectrum, shapes)[1]
+    lags = [_fit(products, shapes)[1] for products in statistic.marginal_cosines(m)]
     return max(own, 1 / sum(1 / lag for lag in lags)) if lags and all(lags) else own
 
 

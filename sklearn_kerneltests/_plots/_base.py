@@ -6,6 +6,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 ACCENT, PLAIN, LIMIT = "#c0392b", "#7f9cb8", "#333333"
+#: For any text that holds a user's name, in which matplotlib would read $...$ as maths.
+LITERAL = {"parse_math": False, "usetex": False}
 
 
 def pyplot() -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime import Array
-from ._base import ACCENT, PLAIN, axes, fitted_test
+from ._base import ACCENT, LITERAL, PLAIN, axes, fitted_test
 
 
 class DependenceGraphDisplay:
@@ -94,7 +94,7 @@ class DependenceGraphDisplay:
         ax.scatter(*places.T, s=90, color="white", edgecolor="black", zorder=3)
         for name, (x, y) in zip(names, places):
             side = "center" if abs(x) < 0.2 else "left" if x > 0 else "right"
-            ax.text(1.1 * x, 1.14 * y, str(name), ha=side, va="center")
+            ax.text(1.1 * x, 1.14 * y, str(name), ha=side, va="center", **LITERAL)
         title = "Dependent pairs" if self.lines_ else "No dependent pairs found"
         ax.set_title(title + (", v-structures as arrows" if self.v_structures else ""))
         ax.set(xlim=(-1.5, 1.5), ylim=(-1.3, 1.3), aspect="equal")

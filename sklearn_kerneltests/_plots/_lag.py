@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime import Array
-from ._base import ACCENT, LIMIT, PLAIN, axes, fitted_test, format_pvalue
+from ._base import ACCENT, LIMIT, LITERAL, PLAIN, axes, fitted_test, format_pvalue
 
 
 class LagDisplay:
@@ -103,11 +103,9 @@ class LagDisplay:
             finding = f"{leader} leads {follower} by {abs(self.best_lag)}"
             if not self.best_lag:
                 finding = "Strongest at lag 0"
-        ax.set(
-            title=f"{finding}, {format_pvalue(self.pvalue)}",
-            xlabel=f"lag (negative: {y} leads; positive: {x} leads)",
-            ylabel="statistic",
-        )
+        ax.set_title(f"{finding}, {format_pvalue(self.pvalue)}", **LITERAL)
+        ax.set_xlabel(f"lag (negative: {y} leads; positive: {x} leads)", **LITERAL)
+        ax.set_ylabel("statistic")
         ax.locator_params(axis="x", integer=True)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime import Array
-from ._base import ACCENT, LIMIT, PLAIN, fitted_test, format_pvalue, pyplot
+from ._base import ACCENT, LIMIT, LITERAL, PLAIN, fitted_test, format_pvalue, pyplot
 
 # A statistic this many times the draws' range away would squeeze them into one bar.
 _FAR = 2.0
@@ -98,7 +98,7 @@ class NullDistributionDisplay:
                 self.thresholds[i],
             )
             title = f"{self.titles[i]}\n{format_pvalue(self.pvalues[i])}"
-            panel.set_title(title, fontsize="medium")
+            panel.set_title(title, fontsize="medium", **LITERAL)
         panels[0].legend(fontsize="small")
         self.ax_ = panels[0] if len(panels) == 1 else np.array(panels, dtype=object)
         self.figure_ = panels[0].figure
@@ -116,10 +116,13 @@ def _panels(ax: Any, count: int) -> list:
         return panels
     if len(panels) != 1:
         raise ValueError(f"ax must be 1 or {count} axes; got {len(panels)}.")
-    figure, grid = (
-        panels[0].figure,
-        panels[0].get_subplotspec().subgridspec(rows, columns),
-    )
+    figure, cell = panels[0].figure, panels[0].get_subplotspec()
+    if cell is None:  # Placed by hand, with add_axes or inset_axes.
+        box = panels[0].get_position()
+        edges = {"left": box.x0, "right": box.x1, "bottom": box.y0, "top": box.y1}
+        grid = figure.add_gridspec(rows, columns, wspace=0.35, hspace=0.6, **edges)
+    else:
+        grid = cell.subgridspec(rows, columns)
     panels[0].remove()
     return [figure.add_subplot(grid[i]) for i in range(count)]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime import Array
-from ._base import LIMIT, axes, fitted_test, format_pvalue
+from ._base import LIMIT, LITERAL, axes, fitted_test, format_pvalue
 
 
 class WitnessDisplay:
@@ -108,12 +108,18 @@ class WitnessDisplay:
             low, high = np.quantile(points, [0.02, 0.98])
             if np.ptp(points) > 10 * (high - low) > 0:
                 ax.set_xlim(1.5 * low - high / 2, 1.5 * high - low / 2)
+        else:
+            labels = list(dict.fromkeys(points.tolist()))
+            ax.set_xticks(ax.convert_xunits(labels), labels, **LITERAL)
         ax.axhline(0, color=LIMIT, linewidth=0.8)
         ax.set(
             title=f"Where the groups differ, {format_pvalue(self.pvalue)}",
-            xlabel=self.feature,
             ylabel="witness (above 0: more than its share)",
         )
-        ax.legend(fontsize="small")
+        ax.set_xlabel(self.feature, **LITERAL)
+        # A legend leaves out a label that starts with "_", so the texts are set after.
+        legend = ax.legend(self.lines_, ["group"] * len(self.lines_), fontsize="small")
+        for text, line in zip(legend.get_texts(), self.lines_):
+            text.set(text=line.get_label(), **LITERAL)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -12,12 +12,14 @@ from ._memory import (
     share_memory,
 )
 from ._parallel import execution, map_batches, spans, sum_batches
+from ._stored import StoredEstimator
 from ._types import Array, Index, Seed
 
 __all__ = [
     "Array",
     "Index",
     "Seed",
+    "StoredEstimator",
     "check_choice",
     "check_flag",
     "check_integer",

@@ -2,7 +2,10 @@
 
 import math
 import os
-from contextlib import AbstractContextManager
+import sys
+from contextlib import AbstractContextManager, suppress
+from functools import cache
+from pathlib import Path
 
 from sklearn import config_context, get_config
 
@@ -35,15 +38,41 @@ def require_memory(n_bytes: float, work: str, remedy: str) -> None:
 
 def require_installed_memory(n_bytes: float, work: str, remedy: str) -> None:
     """The same for what grows only as the data do, and so is outside the budget."""
-    try:
-        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows raises MemoryError by itself.
-        return
-    if n_bytes > installed:
+    available = min(_physical_memory(), _container_limit(), _address_space_left())
+    if n_bytes > available:
         raise TooLargeError(
-            f"{work} needs about {_size(n_bytes)} of memory, and this machine has "
-            f"{_size(installed)}. {remedy}."
+            f"{work} needs about {_size(n_bytes)} of memory, and this process can have "
+            f"{_size(available)}. {remedy}."
         )
+
+
+def _physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):  # Windows raises MemoryError by itself.
+        return math.inf
+
+
+@cache
+def _container_limit() -> float:
+    """The limit of a Linux control group, beyond which the process is killed."""
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):  # No such file, or it says "max".
+            return int(Path("/sys/fs/cgroup", name).read_text())
+    return math.inf
+
+
+def _address_space_left() -> float:
+    """What ``ulimit -v`` still allows, as batch schedulers set it."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return math.inf
+    pages_used = int(Path("/proc/self/statm").read_text().split()[0])
+    return max(limit - pages_used * resource.getpagesize(), 0)
 
 
 def _size(n_bytes: float) -> str:

@@ -4,7 +4,6 @@ Batches are cut from the problem alone, each runs on one BLAS thread, and their
 results are combined in order.
 """
 
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -16,39 +15,17 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from sklearn import config_context, get_config
-from threadpoolctl import ThreadpoolController
 
+from ._blas import OneBlasThread
 from ._checks import check_integer
 from ._progress import show_finished, with_progress
 
 T = TypeVar("T")
 
+# How often a run is resumed after losing a dask worker, before giving up.
 _MAX_ATTEMPTS = 4
-
-
-class _OneBlasThread:
-    """Holds BLAS at one thread while any thread of the process is inside."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._depth = 0
-        self._controller: Any = None
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._depth:
-                self._controller = self._controller or ThreadpoolController()
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._depth += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._depth -= 1
-            if not self._depth:
-                self._limit.restore_original_limits()
 
 
 class _Job:
@@ -72,7 +49,7 @@ class _Settings:
     job: _Job | None = None
 
 
-_one_blas_thread = _OneBlasThread()
+_one_blas_thread = OneBlasThread()
 _settings: ContextVar[_Settings | None] = ContextVar("settings", default=None)
 
 
@@ -181,6 +158,15 @@ def _distributed(
 
 
 def _pool(n_jobs: int | None, prefer: str) -> Parallel:
+    """``prefer`` is our hint, which gives way to the user's ``parallel_config``."""
+    with parallel_config() as config:
+        # joblib forgets the configured n_jobs when a hint changes its backend.
+        if n_jobs is None and isinstance(config["n_jobs"], Integral):
+            n_jobs = int(config["n_jobs"])
+        if config["require"] == "sharedmem":
+            prefer = "threads"
+        elif isinstance(config["prefer"], str):
+            prefer = config["prefer"]
     try:
         return Parallel(n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # A backend that can only return lists.

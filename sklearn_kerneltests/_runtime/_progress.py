@@ -8,6 +8,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+# Often enough to look alive, and seldom enough not to flood a notebook.
 _SECONDS_BETWEEN_UPDATES = 0.2
 
 

@@ -3,8 +3,8 @@
 from ._base import Statistic
 from ._estimates import hsic_estimate, mmd_estimate
 from ._groups import GroupDifference, PairedDifference, witness
-from ._independence import ColumnIndependence, Independence
-from ._joint import JointIndependence, JointLancaster, product
+from ._independence import ColumnIndependence, Independence, independence
+from ._joint import JointIndependence, JointLancaster, pair_against_third
 from ._serial import drift_share, serial_dependence
 from ._streitberg import Streitberg, streitberg_bytes
 
@@ -19,8 +19,9 @@ __all__ = [
     "Streitberg",
     "drift_share",
     "hsic_estimate",
+    "independence",
     "mmd_estimate",
-    "product",
+    "pair_against_third",
     "serial_dependence",
     "streitberg_bytes",
     "witness",

@@ -59,9 +59,9 @@ class Statistic(ABC):
     n_moving: int = 1
     paired: bool = False
     #: Whether ``shifts`` costs much less than n reorderings.
-    _fast_shifts = False
+    has_fast_shifts = False
     #: Values up to this size are rounding errors of 0.
-    _noise = 0.0
+    noise = 0.0
 
     @property
     def segments(self) -> tuple[int, ...]:
@@ -118,7 +118,7 @@ class Statistic(ABC):
                 f"Each order must hold each of 0, ..., {n - 1} once. To repeat or "
                 "drop rows, use weighted()."
             )
-        return self._reordered(orders.astype(np.intp, copy=False))
+        return self.at_orders(orders.astype(np.intp, copy=False))
 
     def shifts(self) -> Array:
         """The value at every circular shift of the moving block.
@@ -142,12 +142,12 @@ class Statistic(ABC):
         values = map_batches(_shifted, batches, self, label="shifts")
         return np.concatenate(list(values))
 
-    def _shifted(self, offsets: Array) -> Array:
+    def at_offsets(self, offsets: Array) -> Array:
         """The value at offsets of shape (n_draws, n_moving)."""
-        return self._reordered(rolled(offsets, self.n_samples))
+        return self.at_orders(rolled(offsets, self.n_samples))
 
     @property
-    def _skewness(self) -> Any:
+    def skewness(self) -> Any:
         """How far the sum behind the statistic is from Gaussian: 0 if it is not."""
         return 0.0
 
@@ -155,15 +155,17 @@ class Statistic(ABC):
     def _observed(self) -> Any: ...
 
     @abstractmethod
-    def _reordered(self, orders: Array) -> Array: ...
+    def at_orders(self, orders: Array) -> Array:
+        """``reordered`` without its checks, for orders known to be permutations."""
 
     def _weighted(self, weights: Array) -> Array:
         raise ValueError(_NO_CORE)
 
-    def _cosines(self, m: int) -> Projections:
+    def cosines(self, m: int) -> Projections:
+        """The projections on the first m cosines, which the rotation null uses."""
         raise ValueError(_NO_CORE)
 
-    def _marginal_cosines(self, m: int) -> list[Array]:
+    def marginal_cosines(self, m: int) -> list[Array]:
         """The products for each of the series that xi is a product of, if it is."""
         return []
 
@@ -179,4 +181,4 @@ def rolled(offsets: Array, n: int) -> Array:
 
 
 def _shifted(offsets: Array, statistic: Statistic) -> Array:
-    return statistic._shifted(offsets)
+    return statistic.at_offsets(offsets)

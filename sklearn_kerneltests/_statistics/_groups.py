@@ -28,7 +28,7 @@ class GroupDifference(Independence):
         contrasts = null_space(roots[None]).T * (np.sqrt(gram.n) / roots)
         self._contrasts = np.repeat(contrasts, self._sizes, axis=1)
         super().__init__(gram, gram_from_features(self._contrasts))
-        self._noise = _rounding(gram)
+        self.noise = _rounding(gram)
 
     @property
     def segments(self) -> tuple[int, ...]:
@@ -37,7 +37,7 @@ class GroupDifference(Independence):
     def _make_core(self) -> Gram:
         return self._fixed.centre() * self._moving
 
-    def _cosines(self, m: int) -> Projections:
+    def cosines(self, m: int) -> Projections:
         total, each = self._fixed.cosines(m, self.segments)
         between = np.tensordot(1 / self._sizes, each, 1)
         # Without the terms across groups, the spectrum shows with half the noise.
@@ -49,7 +49,7 @@ class GroupDifference(Independence):
         return Projections(between - total / n, within, (len(each) - 1) * variance)
 
     @property
-    def _skewness(self) -> float:
+    def skewness(self) -> float:
         return 0.0
 
 
@@ -59,7 +59,7 @@ class PairedDifference(Statistic):
     paired = True
 
     def __init__(self, gram: Gram) -> None:
-        self.n_samples, self._gram, self._noise = gram.n // 2, gram, _rounding(gram)
+        self.n_samples, self._gram, self.noise = gram.n // 2, gram, _rounding(gram)
 
     def _observed(self) -> float:
         return float(self._weighted(np.ones((1, self.n_samples)))[0])
@@ -68,14 +68,14 @@ class PairedDifference(Statistic):
         signed = np.hstack([weights, -weights])
         return self._gram.stored.quadratic(signed) / self._gram.n
 
-    def _reordered(self, orders: Array) -> Array:
+    def at_orders(self, orders: Array) -> Array:
         raise ValueError(
             "With paired=True the rows cannot be shifted or reordered, as that would "
             "break the pairs. Use null='rotation', 'vb1', 'vb2' or 'permutation' "
             "(which swaps within pairs), or paired=False."
         )
 
-    def _cosines(self, m: int) -> Projections:
+    def cosines(self, m: int) -> Projections:
         total, each = self._gram.cosines(m, [self.n_samples] * 2)
         products = (2 * each.sum(axis=0) - total) / self._gram.n
         return Projections(products, products)

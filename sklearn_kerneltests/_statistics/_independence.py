@@ -1,6 +1,7 @@
 """n times HSIC, of two centred Grams."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ class SumOfCore(Statistic):
     def _weighted(self, weights: Array) -> Array:
         return self._core.stored.quadratic(weights) / self.n_samples
 
-    def _cosines(self, m: int) -> Projections:
+    def cosines(self, m: int) -> Projections:
         products = self._core.cosines(m, self.segments)[0] / self.n_samples
         return Projections(products, products)
 
@@ -31,7 +32,7 @@ class SumOfCore(Statistic):
 class Independence(SumOfCore):
     """``(fixed * moving).sum() / n``."""
 
-    _fast_shifts = True
+    has_fast_shifts = True
 
     def __init__(self, fixed: Gram, moving: Gram) -> None:
         self.n_samples, self._fixed, self._moving = fixed.n, fixed, moving
@@ -46,11 +47,11 @@ class Independence(SumOfCore):
     def _observed(self) -> float:
         return inner(self._fixed, self._moving) / self.n_samples
 
-    def _reordered(self, orders: Array) -> Array:
+    def at_orders(self, orders: Array) -> Array:
         values = reordered_inner(self._fixed, self._moving, orders[:, 0])
         return values / self.n_samples
 
-    def _marginal_cosines(self, m: int) -> list[Array]:
+    def marginal_cosines(self, m: int) -> list[Array]:
         grams = [self._fixed, self._moving] if len(self.segments) == 1 else []
         return [gram.cosines(m, self.segments)[0] for gram in grams]
 
@@ -58,22 +59,29 @@ class Independence(SumOfCore):
         return shifted_inner(self._fixed, self._moving) / self.n_samples
 
     @property
-    def _skewness(self) -> Any:
-        return _skewness(self._fixed.diagonal(), self._moving.diagonal())
+    def skewness(self) -> Any:
+        return _coincidence_skewness(self._fixed.diagonal(), self._moving.diagonal())
+
+
+def independence(grams: Sequence[Gram]) -> Independence:
+    """HSIC of a pair of centred Grams."""
+    return Independence(*grams)
 
 
 class ColumnIndependence(Statistic):
     """``Independence`` of many columns with one target: values have a last axis."""
 
-    _fast_shifts = True
+    has_fast_shifts = True
 
     def __init__(self, columns: ColumnGrams, target: Gram) -> None:
         self.n_samples, self._columns, self._target = target.n, columns, target
+        #: The rounding error of a value, relative to the largest of its column.
+        self.precision = columns.precision
 
     def _observed(self) -> Array:
-        return self._reordered(np.arange(self.n_samples)[None, None])[0]
+        return self.at_orders(np.arange(self.n_samples)[None, None])[0]
 
-    def _reordered(self, orders: Array) -> Array:
+    def at_orders(self, orders: Array) -> Array:
         values = self._columns.reordered_inner(self._target, orders[:, 0])
         return values / self.n_samples
 
@@ -81,11 +89,11 @@ class ColumnIndependence(Statistic):
         return self._columns.shifted_inner(self._target) / self.n_samples
 
     @property
-    def _skewness(self) -> Any:
-        return _skewness(self._columns.diagonals(), self._target.diagonal())
+    def skewness(self) -> Any:
+        return _coincidence_skewness(self._columns.diagonals(), self._target.diagonal())
 
 
-def _skewness(*diagonals: Array) -> Any:
+def _coincidence_skewness(*diagonals: Array) -> Any:
     """For two binary variables, the skewness of the count of their coincidences.
 
     In general, it is large when a few rows carry most of both Grams' traces.

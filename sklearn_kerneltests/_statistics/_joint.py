@@ -11,7 +11,7 @@ import numpy as np
 from .._grams import Gram, cosine_basis, inner
 from .._runtime import Array, map_batches
 from ._base import Projections
-from ._independence import SumOfCore
+from ._independence import Independence, SumOfCore
 
 
 def product(grams: Sequence[Gram]) -> Gram:
@@ -31,7 +31,7 @@ class _Joint(SumOfCore):
     def _observed(self) -> float:
         return self._value(None)
 
-    def _reordered(self, orders: Array) -> Array:
+    def at_orders(self, orders: Array) -> Array:
         return np.array(list(map_batches(self._value, list(orders), label="draws")))
 
     def _total(self, orders: Array | None) -> float:
@@ -66,7 +66,7 @@ class JointIndependence(_Joint):
         self._means = np.array([gram.means for gram in grams])
         self._grand = self._means.mean(axis=1)
         diagonals = np.prod([gram.diagonal() for gram in grams], axis=0)
-        self._noise = 1e-14 * float(np.abs(diagonals).sum())
+        self.noise = 1e-14 * float(np.abs(diagonals).sum())
 
     def _value(self, orders: Array | None) -> float:
         means = self._means.copy()
@@ -79,11 +79,11 @@ class JointIndependence(_Joint):
         rest = self._beyond_product(weights.T, lambda a, b: np.einsum("ij,ij->j", a, b))
         return super()._weighted(weights) + rest / self.n_samples
 
-    def _cosines(self, m: int) -> Projections:
+    def cosines(self, m: int) -> Projections:
         rest = self._beyond_product(
             cosine_basis(self.n_samples, m), lambda a, b: a.T @ b
         )
-        products = super()._cosines(m).products + (rest + rest.T) / (2 * self.n_samples)
+        products = super().cosines(m).products + (rest + rest.T) / (2 * self.n_samples)
         return Projections(products, products)
 
     def _beyond_product(self, w: Array, pair: Callable[[Array, Array], Array]) -> Array:
@@ -104,3 +104,15 @@ class JointIndependence(_Joint):
             total = total + pair(w * scale[:, None], gram.stored.dot(w))
             with_constant -= 2 * others(grand, i) * sums[i]
         return total + (d - 1) * pair(with_constant, ones)
+
+
+def pair_against_third(
+    grams: Sequence[Gram], i: int, to_centre: Sequence[int] = ()
+) -> Independence:
+    """HSIC of variable i with the other two's product.
+
+    Gram i must be centred already, or listed in ``to_centre``.
+    """
+    grams = [gram.centre() if j in to_centre else gram for j, gram in enumerate(grams)]
+    K, L = (gram for j, gram in enumerate(grams) if j != i)
+    return Independence((K * L).centre(), grams[i])

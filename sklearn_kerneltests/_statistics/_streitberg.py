@@ -42,13 +42,13 @@ class Streitberg(Statistic):
             [tuple(i for i in x if i in y) for x, y in ((a, c), (a, d), (b, d), (b, c))]
             for (a, b), (c, d) in combinations(self._splits, 2)
         ]
-        self._fast_shifts = not self._splits
+        self.has_fast_shifts = not self._splits
 
     def _observed(self) -> float:
         return self._moment.observed + self._beyond_moment(np.arange(self.n_samples))
 
-    def _reordered(self, orders: Array) -> Array:
-        return self._moment._reordered(orders) + self._rest(orders)
+    def at_orders(self, orders: Array) -> Array:
+        return self._moment.at_orders(orders) + self._rest(orders)
 
     @lazy
     def _moment_shifts(self) -> Array:
@@ -58,13 +58,13 @@ class Streitberg(Statistic):
         moments = self._moment_shifts  # Once, before the batches that share it.
         return super()._shifts() if self._splits else moments
 
-    def _shifted(self, offsets: Array) -> Array:
+    def at_offsets(self, offsets: Array) -> Array:
         rest = self._rest(rolled(offsets, self.n_samples))
         return self._moment_shifts[offsets[:, 0]] + rest
 
     @property
-    def _skewness(self) -> float:
-        return self._moment._skewness
+    def skewness(self) -> float:
+        return self._moment.skewness
 
     def _rest(self, orders: Array) -> Array:
         values = map_batches(self._beyond_moment, list(orders[:, 0]), label="draws")

@@ -9,16 +9,32 @@ from sklearn.feature_selection import GenericUnivariateSelect, SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._estimators import (
+from .._estimators import (
     KernelEstimator,
     all_or_nothing,
     check_columns,
     documented,
-    screen_columns,
+    kernel_choice,
+    target_choice,
 )
-from ._inputs import as_container, library
-from ._nulls import NullSampler
-from ._runtime import Array, Seed, check_choice, check_integer, check_positive
+from .._inputs import (
+    Table,
+    as_container,
+    is_one_dimensional,
+    library_of,
+    select_columns,
+    target_table,
+)
+from .._nulls import NullSampler
+from .._runtime import (
+    Array,
+    Seed,
+    check_choice,
+    check_integer,
+    check_positive,
+    execution,
+)
+from ._screening import Screening, screen
 
 
 @documented
@@ -57,6 +73,9 @@ class HSICSelector(SelectorMixin, KernelEstimator):
     ['x3']
     """
 
+    scores_: Array
+    pvalues_: Array
+
     def __init__(
         self,
         mode: str = "fdr",
@@ -75,7 +94,20 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.mode = mode
+        self.param = param
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.kernel_y = kernel_y
+        self.bandwidth_y = bandwidth_y
+        self.bandwidth_scale_y = bandwidth_scale_y
+        self.null = null
+        self.n_resamples = n_resamples
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
     def fit(self, X: Any, y: Any) -> "HSICSelector":
         """Test each column of X against y.
@@ -92,8 +124,18 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         self
         """
         self._check()
-        with all_or_nothing(self) as draft:
-            draft.scores_, draft.pvalues_ = screen_columns(draft, X, y, self._level)
+        with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
+            table = Table(check_columns(draft, X, reset=True), "X")
+            target = target_table(y, table, type(self).__name__)
+            screening = Screening(
+                kernel=kernel_choice(self),
+                target_kernel=target_choice(self),
+                null=self.null,
+                n_resamples=self.n_resamples,
+                random_state=self.random_state,
+                level=self._level(table.n_columns),
+            )
+            draft.scores_, draft.pvalues_ = screen(table, target, screening)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -108,15 +150,15 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         array, sparse matrix or data frame of shape (n_samples, n_selected)
         """
         X = as_container(X, "X")
-        if not library(X) or len(X.shape) != 2:
+        library = library_of(X)
+        if not library or is_one_dimensional(X):
             return super().transform(X)
         # Cut the frame itself, since mixed columns have no common dtype.
         kept = self.get_support(indices=True).tolist()
         check_columns(self, X, reset=False)
-        X = X.iloc[:, kept] if library(X) == "pandas" else X[:, kept]
         own = getattr(self, "_sklearn_output_config", {})
         output = own.get("transform", get_config()["transform_output"])
-        return X if output == library(X) else X.to_numpy()
+        return select_columns(X, library, kept, output)
 
     def _check(self) -> None:
         check_choice(self.mode, "mode", ("fdr", "fwe", "fpr", "k_best", "percentile"))

@@ -1,4 +1,4 @@
-"""The rows of one variable, as a kernel sees them."""
+"""The rows of one variable, as numbers and codes of labels."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._runtime import Array, Index, lazy
-from ._bandwidth import median_distance
+from ._arrangement import arrangement, maybe_arranged
+from ._columns import is_class_like
 
-MAX_CLASSES = 20
 # Far beyond the reach of any bandwidth, and still safe to square and sum.
 FAR = 1e100
 
@@ -79,23 +79,39 @@ class Variable:
         return values.clip(-FAR, FAR, out=values), math.ldexp(1, exponent + shrink)
 
     @lazy
-    def _medians(self) -> dict[str, float]:
+    def medians(self) -> dict[str, float]:
+        """Where the kernels keep each metric's median distance, to compute it once."""
         return {}
 
-    def median_distance(self, metric: str) -> float:
-        """The median of the positive distances, or 1 if there are none."""
-        if metric not in self._medians:
-            points, unit = self.standardised
-            median = median_distance(points, metric) * unit if points.size else 1.0
-            self._medians[metric] = median
-        return self._medians[metric]
+    @lazy
+    def arrangement(self) -> str | None:
+        """ "sorted" or "periodic" if the rows were arranged by design, or else None."""
+        return arrangement(self.values[:, self.varies], self.is_label[self.varies])
 
+    @property
+    def with_classes(self) -> "Variable":
+        """The same, with each column of a few whole numbers taken as class labels."""
+        return self._with_classes or self
 
-def is_class_like(column: Array) -> bool:
-    """Whether a column holds up to 20 distinct whole numbers, some repeated."""
-    head = column[:256]
-    if (head != np.round(head)).any() or len(np.unique(head)) > MAX_CLASSES:
-        return False
-    distinct = np.unique(column)
-    whole = bool((distinct == np.round(distinct)).all())
-    return whole and len(distinct) <= min(MAX_CLASSES, len(column) - 1)
+    @lazy
+    def _with_classes(self) -> "Variable | None":
+        marked = self.with_labels(np.array([is_class_like(c) for c in self.values.T]))
+        return None if marked is self else marked  # A cycle would keep the rows alive.
+
+    def with_labels(self, is_label: Array) -> "Variable":
+        """The same, with these columns taken as labels too."""
+        if not (is_label & ~self.is_label).any():
+            return self
+        return replace(self, is_label=self.is_label | is_label)
+
+    def split(self) -> list["Variable"]:
+        """Each column as a variable of its own."""
+        suspects = maybe_arranged(self.values)
+        columns = [
+            self.select([j], f"column {c!r}") for j, c in enumerate(self.columns)
+        ]
+        for j, column in enumerate(columns):  # These cost less for all at once.
+            vars(column)["varies"] = self.varies[j : j + 1]
+            if not suspects[j]:
+                vars(column)["arrangement"] = None
+        return columns

@@ -1,0 +1,27 @@
+"""Runs the checks."""
+
+from .._runtime import warn
+from .._steps import Decision, Plan
+from ._case import Case
+from ._drift import check_drift
+from ._resolution import check_resolution
+from ._serial import check_serial_dependence
+from ._time_order import check_time_order
+from ._unique_rows import check_unique_rows
+
+_CHECKS = (
+    check_time_order,
+    check_unique_rows,
+    check_drift,
+    check_serial_dependence,
+    check_resolution,
+)
+
+
+def diagnose(plan: Plan, decision: Decision) -> None:
+    """Warn of whatever in the data or the plan makes the decision doubtful."""
+    case = Case(plan, decision)
+    for check in _CHECKS:
+        warning = check(case)
+        if warning is not None:
+            warn(str(warning), type(warning))

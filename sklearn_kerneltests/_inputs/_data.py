@@ -1,0 +1,42 @@
+"""What reading gives: the variables, and how their rows lie in time."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._runtime import Array
+from ._variable import Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The rows are one series or, with ``sizes``, several samples laid end to end."""
+
+    n_rows: int
+    #: The pandas index of each input that has one, by the input's name.
+    indexes: dict[str, Any] = field(default_factory=dict)
+    #: The length and the label of each sample.
+    sizes: tuple[int, ...] = ()
+    labels: Array | None = None
+    #: Each row's position in the input, if the rows were moved.
+    order: Array | None = None
+
+    @property
+    def segments(self) -> list[slice]:
+        """The rows of each separate series."""
+        return between(np.cumsum([0, *(self.sizes or [self.n_rows])]))
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The checked input of a test. With ``has_y``, the last variable is y."""
+
+    variables: list[Variable]
+    names: list
+    layout: Layout
+    has_y: bool = False
+
+
+def between(edges: Array) -> list[slice]:
+    return [slice(int(a), int(b)) for a, b in zip(edges[:-1], edges[1:])]

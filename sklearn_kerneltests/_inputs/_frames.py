@@ -1,0 +1,242 @@
+"""The few things that differ between pandas, polars and Arrow.
+
+None of them is imported until one of its objects is passed in.
+"""
+
+import importlib
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._runtime import Array
+from ._columns import Column, as_objects, column_from_array, without_enum
+
+
+class Library(ABC):
+    """A data frame library. A series is its one-dimensional container."""
+
+    name: str
+
+    @property
+    def module(self) -> Any:
+        return importlib.import_module(self.name)
+
+    @abstractmethod
+    def container(self, data: Any, name: str) -> Any:
+        """Any of the library's objects as a frame or a series."""
+
+    def is_series(self, data: Any) -> bool:
+        return len(data.shape) == 1
+
+    def series_name(self, series: Any) -> Any:
+        return series.name
+
+    def to_frame(self, series: Any) -> Any:
+        return series.to_frame()
+
+    def names(self, frame: Any) -> list:
+        return list(frame.columns)
+
+    def types(self, frame: Any) -> list:
+        return list(frame.dtypes)
+
+    def index(self, data: Any) -> Any:
+        """The rows' labels, if the library has such a thing."""
+        return None
+
+    def to_numpy(self, frame: Any) -> Array:
+        return frame.to_numpy()
+
+    @abstractmethod
+    def take(self, frame: Any, positions: list[int]) -> Any:
+        """A frame of some columns."""
+
+    @abstractmethod
+    def rename(self, frame: Any, names: list) -> Any: ...
+
+    @abstractmethod
+    def column(self, frame: Any, position: int) -> Column: ...
+
+    @abstractmethod
+    def stack(self, frames: list, order: Array) -> Any:
+        """Frames with the same columns, one under the other, then in this order."""
+
+
+class _Pandas(Library):
+    name = "pandas"
+
+    def container(self, data: Any, name: str) -> Any:
+        return data if hasattr(data, "iloc") else self.module.Series(data)
+
+    def index(self, data: Any) -> Any:
+        return data.index
+
+    def take(self, frame: Any, positions: list[int]) -> Any:
+        return frame.iloc[:, positions]
+
+    def rename(self, frame: Any, names: list) -> Any:
+        return frame.set_axis(names, axis=1)
+
+    def column(self, frame: Any, position: int) -> Column:
+        series = frame.iloc[:, position]
+        if isinstance(series.dtype, np.dtype):
+            return column_from_array(series.to_numpy())
+        if hasattr(series.dtype, "pyarrow_dtype"):
+            return ARROW.column(ARROW.to_frame(ARROW.module.array(series.array)), 0)
+        missing = _mask(series.isna().to_numpy())
+        if missing is not None:
+            series = series[~missing]
+        if series.dtype.name == "category":
+            codes, found = series.factorize(sort=True)
+            levels = np.fromiter(map(without_enum, found), object, len(found))
+            return Column(codes, missing, categorical=True, levels=levels)
+        if series.dtype.name.startswith("period"):
+            series = series.dt.to_timestamp()
+        zoned = getattr(series.dtype, "tz", None) is not None
+        if zoned:
+            series = series.dt.tz_convert(None)
+        return Column(series.to_numpy(), missing, has_time_zone=zoned)
+
+    def stack(self, frames: list, order: Array) -> Any:
+        pooled = self.module.concat(frames).iloc[order]
+        # Categories that differ between the frames would turn back into numbers.
+        labels = [
+            name
+            for frame in frames
+            for name, dtype in frame.dtypes.items()
+            if dtype.name == "category"
+            or (dtype.name.startswith("dictionary") and dtype != pooled.dtypes[name])
+        ]
+        return pooled.astype(dict.fromkeys(labels, "category"))
+
+
+class _Polars(Library):
+    name = "polars"
+
+    def container(self, data: Any, name: str) -> Any:
+        if not hasattr(data, "shape"):
+            raise TypeError(f"{name} is a lazy frame. Call its collect() first.")
+        return data
+
+    def take(self, frame: Any, positions: list[int]) -> Any:
+        # Selecting no column would lose the number of rows.
+        return frame[:, positions] if positions else frame.drop(frame.columns)
+
+    def rename(self, frame: Any, names: list) -> Any:
+        return frame.rename(dict(zip(frame.columns, map(str, names))))
+
+    def column(self, frame: Any, position: int) -> Column:
+        series, missing = frame.to_series(position), None
+        dtype = str(series.dtype)
+        if dtype.startswith("Float"):  # Both null and NaN become NaN.
+            return column_from_array(series.to_numpy())
+        if series.null_count():
+            series, missing = series.drop_nulls(), series.is_null().to_numpy()
+        if dtype in ("Int128", "UInt128"):  # NumPy has no such type.
+            series = series.cast(float)
+        return Column(
+            series.to_numpy(),
+            missing,
+            categorical=dtype.startswith(("Categorical", "Enum")),
+            has_time_zone=getattr(series.dtype, "time_zone", None) is not None,
+        )
+
+    def stack(self, frames: list, order: Array) -> Any:
+        polars = self.module
+        labels = polars.selectors.by_dtype(polars.Enum).cast(polars.Categorical)
+        frames = [frame.with_columns(labels) for frame in frames]
+        return polars.concat(frames, how="vertical_relaxed")[order]
+
+
+class _Arrow(Library):
+    name = "pyarrow"
+
+    def container(self, data: Any, name: str) -> Any:
+        arrow = self.module
+        if isinstance(data, arrow.RecordBatch):
+            return arrow.Table.from_batches([data])
+        if not isinstance(data, arrow.Table | arrow.Array | arrow.ChunkedArray):
+            raise TypeError(
+                f"{name} is a {type(data).__name__}. Read it into a pyarrow.Table."
+            )
+        return data
+
+    def is_series(self, data: Any) -> bool:
+        return not isinstance(data, self.module.Table)
+
+    def series_name(self, series: Any) -> Any:
+        return None
+
+    def to_frame(self, series: Any) -> Any:
+        return self.module.table([series], names=["0"])
+
+    def names(self, frame: Any) -> list:
+        return list(frame.column_names)
+
+    def types(self, frame: Any) -> list:
+        return list(frame.schema.types)
+
+    def to_numpy(self, frame: Any) -> Array:
+        types = self.module.types
+        if all(types.is_integer(t) or types.is_floating(t) for t in self.types(frame)):
+            columns = [series.to_numpy() for series in frame.columns]
+        else:
+            count = frame.num_columns
+            columns = [as_objects(self.column(frame, j)) for j in range(count)]
+        return np.column_stack(columns)
+
+    def take(self, frame: Any, positions: list[int]) -> Any:
+        return frame.select(positions)
+
+    def rename(self, frame: Any, names: list) -> Any:
+        return frame.rename_columns(list(map(str, names)))
+
+    def column(self, frame: Any, position: int) -> Column:
+        stored, missing = frame.column(position), None
+        series = self._decoded(stored)
+        if self.module.types.is_floating(series.type):  # Null and NaN become NaN.
+            column = column_from_array(series.to_numpy())
+        else:
+            if series.null_count:
+                series, missing = series.drop_null(), series.is_null().to_numpy()
+            zoned = getattr(series.type, "tz", None) is not None
+            column = Column(series.to_numpy(), missing, has_time_zone=zoned)
+        return column._replace(categorical=self._is_encoded(stored))
+
+    def stack(self, frames: list, order: Array) -> Any:
+        arrow, names = self.module, self.names(frames[0])
+        plain = [
+            arrow.table(list(map(self._decoded, f.columns)), names) for f in frames
+        ]
+        pooled = arrow.concat_tables(plain, promote_options="permissive").take(order)
+        for j, name in enumerate(names):
+            if any(self._is_encoded(frame.column(j)) for frame in frames):
+                pooled = pooled.set_column(j, name, pooled[j].dictionary_encode())
+        return pooled
+
+    def _is_encoded(self, series: Any) -> bool:
+        return self.module.types.is_dictionary(series.type)
+
+    def _decoded(self, series: Any) -> Any:
+        """A dictionary column as its values, and text in its plainest type."""
+        if self._is_encoded(series):
+            series = series.cast(series.type.value_type)
+        return series.cast("large_string") if series.type == "string_view" else series
+
+
+ARROW = _Arrow()
+_LIBRARIES = {library.name: library for library in (_Pandas(), _Polars(), ARROW)}
+
+
+def library_of(data: Any) -> Library | None:
+    """The library that ``data`` belongs to, or None for arrays, lists and the like."""
+    for kind in type(data).__mro__:
+        library = _LIBRARIES.get(kind.__module__.partition(".")[0])
+        if library is not None:
+            return library
+    return None
+
+
+def _mask(missing: Array) -> Array | None:
+    return missing if missing.any() else None

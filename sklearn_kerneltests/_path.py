@@ -1,0 +1,47 @@
+"""The one path from data to a p-value, which every test and function takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ._diagnostics import diagnose
+from ._grams import Gram
+from ._inputs import Data
+from ._nulls import Evidence
+from ._steps import (
+    Decision,
+    Learned,
+    Plan,
+    Specification,
+    build_grams,
+    decide,
+    evaluate,
+    make_plan,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What each step gave, for the estimator to take its results from."""
+
+    data: Data
+    plan: Plan
+    grams: Sequence[Sequence[Gram]]
+    evidence: Sequence[Sequence[Evidence]]
+    decision: Decision
+
+
+def run_test(
+    data: Data, specification: Specification, learned: Learned | None = None
+) -> Outcome:
+    """Plan, evaluate, decide and diagnose.
+
+    ``score`` passes what the fit ``learned``. It is called on every fold of a search,
+    so it does not repeat the fit's warnings.
+    """
+    plan = make_plan(data, specification, learned)
+    grams = build_grams(plan)
+    evidence = evaluate(plan, grams)
+    decision = decide(plan, evidence)
+    if learned is None:
+        diagnose(plan, decision)
+    return Outcome(data, plan, grams, evidence, decision)

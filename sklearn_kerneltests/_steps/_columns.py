@@ -1,0 +1,91 @@
+"""The third step for screening: many single columns against one target, at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._grams import ColumnGrams, Gram, factor_loosely, make_gram
+from .._kernels import BoundKernel, Kernel, single_column
+from .._nulls import (
+    Evidence,
+    NullSampler,
+    Permutation,
+    Run,
+    Shift,
+    reads_grams_often,
+    weigh,
+    weigh_columns,
+)
+from .._statistics import ColumnIndependence, Independence, hsic_estimate
+from ._plan import Plan
+
+#: A column's evidence, and its normalised HSIC with the target.
+ColumnResult = tuple[Evidence, float]
+
+
+class Target:
+    """The target's side of the work, which is done once and shared by all columns."""
+
+    def __init__(self, bound: BoundKernel) -> None:
+        kernel = bound.build(centred=True)
+        loose = factor_loosely(kernel)
+        self.has_low_rank = loose is not None
+        self.gram = (loose or make_gram(kernel)).centre()
+        self.norm = _norm(self.gram)
+
+
+def evaluate_columns(plan: Plan, target: Target) -> list[ColumnResult]:
+    """The result for each hypothesis, whose first member is a column."""
+    kernels = [
+        plan.kernels[hypothesis.members[0]].build(centred=True)
+        for hypothesis in plan.question.hypotheses
+    ]
+    results: dict[int, ColumnResult] = {}
+    if target.has_low_rank:
+        for kind in (Shift, Permutation):  # A subclass may draw in any way.
+            own = [j for j, null in enumerate(plan.nulls) if type(null) is kind]
+            if own:
+                sampler = plan.nulls[own[0]]
+                results |= _together(kernels, own, sampler, target, plan.run)
+    return [
+        results.get(j) or _alone(kernel, sampler, target, plan.run)
+        for j, (kernel, sampler) in enumerate(zip(kernels, plan.nulls))
+    ]
+
+
+def _together(
+    kernels: Sequence[Kernel],
+    positions: Sequence[int],
+    sampler: NullSampler,
+    target: Target,
+    run: Run,
+) -> dict[int, ColumnResult]:
+    """The results for those of the kernels that the batched form can hold."""
+    points = {j: p for j in positions if (p := single_column(kernels[j])) is not None}
+    if not points:
+        return {}
+    grams = ColumnGrams(np.array(list(points.values())))
+    evidence = weigh_columns(ColumnIndependence(grams, target.gram), sampler, run)
+    return {
+        j: (own, _normalised(own, norm, target))
+        for j, own, norm, complete in zip(points, evidence, grams.norms, grams.complete)
+        if complete
+    }
+
+
+def _alone(
+    kernel: Kernel, sampler: NullSampler, target: Target, run: Run
+) -> ColumnResult:
+    gram = make_gram(kernel, many_passes=reads_grams_often(sampler)).centre()
+    evidence = weigh(Independence(gram, target.gram), sampler, run)
+    return evidence, _normalised(evidence, _norm(gram), target)
+
+
+def _norm(gram: Gram) -> float:
+    return gram.n * hsic_estimate(gram, gram, unbiased=False, normalize=False) ** 0.5
+
+
+def _normalised(evidence: Evidence, norm: float, target: Target) -> float:
+    if not norm:
+        return 0.0
+    return min(max(evidence.statistic * target.gram.n / (norm * target.norm), 0.0), 1.0)

@@ -1,0 +1,66 @@
+"""The fourth step, decide: from all the evidence to one p-value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._nulls import Evidence, PValue, adjust, aggregate, deciding
+from .._runtime import Array
+from ._plan import Plan
+from ._specification import Question
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The answer to a question."""
+
+    pvalue: PValue
+    #: For each hypothesis, the evidence of all the candidates together.
+    evidence: Sequence[Evidence]
+    #: The evidence whose statistic and null distribution the test reports.
+    decider: Evidence
+    #: That statistic is significant where its own p-value is below alpha over this.
+    multiplicity: float
+    #: The same divisor for the hypothesis that needs the smallest p-value.
+    strictest: float
+    correction: str | None
+
+    @property
+    def pvalues(self) -> Array:
+        """Each hypothesis's own p-value."""
+        return np.array([evidence.pvalue.value for evidence in self.evidence])
+
+    @property
+    def adjusted_pvalues(self) -> Array:
+        """Those, corrected for their number."""
+        return adjust(self.pvalues, self.correction)
+
+
+def decide(plan: Plan, evidence: Sequence[Sequence[Evidence]]) -> Decision:
+    """``evidence`` holds, for each candidate, the evidence against each hypothesis."""
+    if plan.is_aggregated:
+        return combine(plan.question, [aggregate(own) for own in zip(*evidence)])
+    return combine(plan.question, evidence[0])
+
+
+def combine(question: Question, evidence: Sequence[Evidence]) -> Decision:
+    """One decision from the evidence against each hypothesis."""
+    if question.needs == "all":
+        rule = question.correction or "simple"
+    else:
+        rule = "simes" if question.correction == "fdr" else "bonferroni"
+    position, factor = deciding([own.pvalue for own in evidence], rule)
+    decider = evidence[position]
+    pvalue = decider.pvalue.times(factor)
+    if question.needs == "any":  # Only the strongest has kept its draws.
+        decider, factor = min(evidence, key=lambda own: own.pvalue.log), len(evidence)
+    strictest = 1 if rule in ("simple", "simes") else len(evidence)
+    return Decision(
+        pvalue=pvalue,
+        evidence=evidence,
+        decider=decider,
+        multiplicity=factor * decider.multiplicity,
+        strictest=strictest * decider.multiplicity,
+        correction=question.correction,
+    )

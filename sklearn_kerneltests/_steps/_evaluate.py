@@ -1,0 +1,96 @@
+"""The third step, evaluate: the evidence for each candidate and hypothesis."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._grams import Gram, make_gram, require_room
+from .._kernels import BoundKernel
+from .._nulls import (
+    Evidence,
+    NullSampler,
+    Run,
+    SampledLaw,
+    reads_grams_often,
+    scan_lags,
+    weigh,
+)
+from .._runtime import Array, map_batches, share_memory
+from ._plan import Plan
+from ._specification import Hypothesis
+
+_NO_DRAWS = SampledLaw(np.zeros(1))
+
+
+def build_grams(plan: Plan) -> list[list[Gram]]:
+    """For each candidate, a Gram for each variable. None is built twice."""
+    keys = [[_key(*item) for item in enumerate(own)] for own in plan.candidates]
+    distinct = {
+        key: kernel
+        for own_keys, own in zip(keys, plan.candidates)
+        for key, kernel in zip(own_keys, own)
+    }
+    wanted = plan.question.grams
+    kernels = [kernel.build(centred=wanted != "plain") for kernel in distinct.values()]
+    require_room(kernels)
+    many_passes, alone = reads_grams_often(plan.overall_null), len(plan.kernels) == 1
+    grams = {}
+    with share_memory(len(kernels) / 2):
+        for key, kernel in zip(distinct, kernels):
+            grams[key] = make_gram(kernel, many_passes=many_passes, alone=alone)
+            if wanted == "centred":
+                grams[key] = grams[key].centre()
+    return [[grams[key] for key in own] for own in keys]
+
+
+def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Evidence]]:
+    """For each candidate, the evidence against each hypothesis."""
+    if not plan.is_aggregated:
+        evidence = _each_hypothesis(plan, grams[0])
+        many = plan.question.needs == "any"
+        return [keep_strongest_draws(evidence) if many else list(evidence)]
+    n_grams = len({id(gram) for own in grams for gram in own})
+    with share_memory(n_grams / 2):
+        return [list(_each_hypothesis(plan, own)) for own in grams]
+
+
+def keep_strongest_draws(evidence: Iterable[Evidence]) -> list[Evidence]:
+    """Drops the draws of all but the strongest, since each may hold n of them."""
+    kept: list[Evidence] = []
+    strongest = 0
+    for position, item in enumerate(evidence):
+        kept.append(item)
+        if position:
+            weaker = position
+            if item.pvalue.log < kept[strongest].pvalue.log:
+                strongest, weaker = position, strongest
+            kept[weaker] = replace(kept[weaker], law=_NO_DRAWS)
+    return kept
+
+
+def _key(position: int, kernel: BoundKernel) -> tuple:
+    return position, kernel.choice.identity, kernel.bandwidth
+
+
+def _each_hypothesis(plan: Plan, grams: Sequence[Gram]) -> Iterable[Evidence]:
+    tasks = list(zip(plan.question.hypotheses, plan.nulls))
+    shared = grams, plan.question.lags, plan.run
+    # A graph has many hypotheses, which are the best way to share out its work. Other
+    # tests have a few, and keep the workers for the draws and tiles within each.
+    if plan.question.needs == "any":
+        return map_batches(_weigh_hypothesis, tasks, *shared, label="hypotheses")
+    return (_weigh_hypothesis(task, *shared) for task in tasks)
+
+
+def _weigh_hypothesis(
+    task: tuple[Hypothesis, NullSampler],
+    grams: Sequence[Gram],
+    lags: Array | None,
+    run: Run,
+) -> Evidence:
+    hypothesis, sampler = task
+    statistic = hypothesis.statistic([grams[i] for i in hypothesis.members])
+    if lags is None:
+        return weigh(statistic, sampler, run)
+    return scan_lags(statistic, lags, sampler, run)

@@ -1,0 +1,67 @@
+"""What an estimator asks for: its hypotheses, and its parameters as plain values."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._grams import Gram
+from .._kernels import KernelChoice
+from .._runtime import Array, Seed
+from .._statistics import Statistic
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """One null hypothesis about some of the variables."""
+
+    #: The positions of those variables.
+    members: tuple[int, ...]
+    #: Builds the statistic from their Grams. It is sent to workers, so it must pickle.
+    statistic: Callable[[Sequence[Gram]], Statistic]
+    name: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """The hypotheses of a test, and how they make one answer."""
+
+    hypotheses: Sequence[Hypothesis]
+    #: Whether the test rejects when "all" of the hypotheses fall, or "any" of them.
+    needs: str = "all"
+    #: For "all": None or "holm". For "any": "holm", "fdr" or None.
+    correction: str | None = None
+    #: If given, each hypothesis is about all of these lags at once.
+    lags: Array | None = None
+    #: Whether the answer changes when time is reversed.
+    directed: bool = False
+    #: "centred" hands the statistics centred Grams. "free" hands them plain Grams of
+    #: which they ignore the origin, and "plain" ones of which they do not.
+    grams: str = "centred"
+    #: Whether the statistics are sums over the rows, as the rotation null needs.
+    sums_rows: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """All that the steps need to know of an estimator."""
+
+    question: Question
+    #: One for each variable.
+    kernels: Sequence[KernelChoice]
+    null: Any = "auto"
+    n_resamples: int = 999
+    #: None if no verdict is wanted.
+    alpha: float | None = None
+    random_state: Seed = 0
+    #: If given, these lists of kernels are tried instead, and aggregated.
+    candidates: Sequence[Sequence[KernelChoice]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """What ``fit`` chose by looking at its rows, and ``score`` keeps for other rows."""
+
+    #: For each candidate, one for each variable.
+    bandwidths: Sequence[Sequence[float | None]]
+    #: Which columns of y were labels. None looks again.
+    y_is_label: Array | None
