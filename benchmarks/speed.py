@@ -8,7 +8,7 @@ from common import best_times, duration, header, main, row
 from sklearn.feature_selection import mutual_info_regression
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._estimators._base import KernelTest
+from sklearn_kerneltests import _path
 
 rng = np.random.default_rng(0)
 x, y, z = rng.normal(size=(3, 1200, 1))
@@ -152,10 +152,10 @@ def relative(quick):
     for (name, fit), time in zip(fits.items(), times):
         checks = []
 
-        def timed(*arguments, checks=checks, diagnose=KernelTest._diagnose):
+        def timed(*arguments, checks=checks, diagnose=_path.diagnose):
             checks.extend(best_times(lambda: diagnose(*arguments), repeats=1))
 
-        with mock.patch.object(KernelTest, "_diagnose", timed):
+        with mock.patch.object(_path, "diagnose", timed):
             (whole,) = best_times(fit, repeats=repeats)
         row(
             name,

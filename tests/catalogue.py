@@ -1,9 +1,14 @@
 """Every test estimator, with data that it accepts, for the checks they all share."""
 
+import tracemalloc
+import warnings
+
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import sklearn_kerneltests as kt
+from sklearn_kerneltests.exceptions import KernelTestWarning
 
 TWO = [kt.HSICTest, kt.LagHSICTest]
 SEVERAL = [
@@ -54,3 +59,40 @@ def outcome(fitted):
 
 def supports(make, null):
     return make is not kt.StreitbergTest or null not in ("rotation", "vb1", "vb2")
+
+
+AGAINST_Y = [make for make in ESTIMATORS if make is not kt.DependenceGraph]
+
+
+quietly = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def same(make, data, clean, rtol=1e-6, **params):
+    if make is kt.JointIndependenceTest:
+        params["n_resamples"] = 39
+    results = [outcome(fit(make, *given, **params)) for given in (data, clean)]
+    assert_allclose(*results, rtol=rtol, atol=1e-12)
+
+
+def pvalue(fitted):
+    return (
+        fitted.pvalues_.min() if isinstance(fitted, kt.HSICSelector) else fitted.pvalue_
+    )
+
+
+def caught(function):
+    with warnings.catch_warnings(record=True) as records:
+        warnings.simplefilter("always")
+        function()
+    return [
+        record for record in records if issubclass(record.category, KernelTestWarning)
+    ]
+
+
+def peak_mib(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1] / 2**20
+    finally:
+        tracemalloc.stop()

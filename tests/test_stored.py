@@ -6,10 +6,12 @@ Run this file at a release to add that release's pickle.
 import pickle
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 from catalogue import ESTIMATORS, NULLS, arguments, fit, outcome, related
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.feature_selection import SelectKBest
 
 import sklearn_kerneltests as kt
 
@@ -27,6 +29,69 @@ def test_stored_estimators(path):
             assert_allclose(stored.transform(data[0]), fresh.transform(data[0]))
         else:
             assert_allclose(stored.score(*data), fresh.score(*data), rtol=1e-3)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda p: p.stem)
+def test_stored_estimators_can_be_plotted(path):
+    displays = {
+        "null_distribution_": kt.NullDistributionDisplay,
+        "lags_": kt.LagDisplay,
+        "witness_": kt.WitnessDisplay,
+        "adjacency_": kt.DependenceGraphDisplay,
+    }
+    drawn = set()
+    for stored in pickle.loads(path.read_bytes()):
+        for needed, display in displays.items():
+            if hasattr(stored, needed):
+                display.from_estimator(stored).figure_.canvas.draw()
+                drawn.add(display)
+                plt.close("all")
+    assert len(drawn) == len(displays)
+
+
+@pytest.mark.parametrize(
+    ("new", "parameter"),
+    [(kt.HSICTest(), "alpha"), (kt.HSICSelector(), "mode"), (kt.Shift(), "tail")],
+)
+def test_a_parameter_that_a_pickle_lacks_gets_its_default(new, parameter):
+    old = clone(new)
+    delattr(old, parameter)
+    assert pickle.loads(pickle.dumps(old)).get_params() == new.get_params()
+
+
+def test_a_result_stored_by_the_first_release():
+    stored = (
+        b"csklearn_kerneltests._estimators._functions\nKernelTestResult\n"
+        b"(F2.0\nF0.5\ntR."
+    )
+    assert pickle.loads(stored).pvalue == 0.5
+
+
+@pytest.mark.parametrize(
+    "item",
+    [
+        SelectKBest(kt.hsic_scores),
+        kt.hsic_test(*related(30)),
+        kt.WildBootstrap(),
+        kt.LagDisplay(
+            lags=[0], statistics=[1], significant=[0], threshold=2, pvalue=1, best_lag=0
+        ),
+    ],
+    ids=lambda item: type(item).__name__,
+)
+def test_no_pickle_names_a_private_module(item):
+    stored = pickle.dumps(item)
+    assert b"sklearn_kerneltests" in stored
+    assert b"sklearn_kerneltests." not in stored
+    assert type(pickle.loads(stored)) is type(item)
+
+
+class Subclass(kt.HSICTest):
+    pass
+
+
+def test_a_subclass_is_stored_as_itself():
+    assert type(pickle.loads(pickle.dumps(Subclass(alpha=0.1)))) is Subclass
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ from .._kernels import Kernel
 from .._runtime import Array, Index, lazy, memory_budget, spans, sum_batches
 from ._cosines import cosine_basis, segment_slices
 
-# A tile of this shape stays in the processor's cache.
+# The shape of a tile. Larger has less overhead, until it falls out of the processor's
+# cache (benchmarks/constants.py times).
 HEIGHT, WIDTH = 128, 512
 
 

@@ -10,10 +10,14 @@ from .._kernels import Kernel
 from .._runtime import Array, spans
 
 #: The trace left out, as a share of the centred trace. The relative error of a
-#: statistic is of this order.
+#: statistic is of this order, well within the 1e-8 that the tests hold it to. Looser
+#: saves a few features (benchmarks/constants.py times).
 TOLERANCE = 1e-11
+# The outermost rows that are searched for isolated ones. The search is quadratic in
+# them, and each that it misses adds one to the rank (benchmarks/constants.py times).
 _MAX_OUTLIERS = 4000
-# A larger cluster costs less as features than as entries.
+# A larger cluster of outliers costs less as features than as entries
+# (benchmarks/constants.py times).
 _MAX_CLUSTER = 8
 
 

@@ -13,10 +13,14 @@ from ._cholesky import TOLERANCE, factorise, isolated_part
 from ._factored import Factored, rank_that_fits
 from ._features import Features
 
-# Up to here the whole matrix costs less than the steps of a factorisation.
+# Up to this many rows the whole matrix costs less than the steps of a factorisation
+# (benchmarks/scale.py cliff).
 _SMALL = 200
-# Beyond this, reading a matrix back from memory is slower than a quick kernel.
+# Beyond this, reading a matrix back from memory is slower than a quick kernel
+# (benchmarks/scale.py cliff).
 _CACHED = 300
+# About the rank of one column, for estimating memory. Too low lets a fit run out of it,
+# and too high refuses one that would fit (benchmarks/scale.py long).
 _USUAL_RANK = 32
 
 _forced: ContextVar[str | None] = ContextVar("forced_form", default=None)

@@ -14,6 +14,8 @@ from ._correlate import Correlator
 from ._factored import Factored
 from ._features import BLOCK, Features
 
+# A column of higher rank leaves the batch and is tested alone, which is slower for it
+# but spares the others (benchmarks/constants.py times).
 _MAX_RANK = 160
 
 

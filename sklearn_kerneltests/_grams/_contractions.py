@@ -11,6 +11,8 @@ from ._factored import Factored, tiled
 
 Subset = tuple[int, ...]
 
+# Above this rank, products of features cost more than products of matrices
+# (benchmarks/constants.py times).
 _MAX_RANK = 64
 
 

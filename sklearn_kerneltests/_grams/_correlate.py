@@ -5,7 +5,8 @@ from scipy import fft
 
 from .._runtime import Array
 
-# A longer transform falls out of the cache, and is several times slower a row.
+# A longer transform falls out of the cache, so it is folded, at the price of one more
+# pass (benchmarks/constants.py times).
 _LONGEST = 2**17
 
 

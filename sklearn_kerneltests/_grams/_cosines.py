@@ -9,8 +9,11 @@ from scipy import fft
 
 from .._runtime import Array
 
+# From this many rows on, interpolating a few cosines costs less than transforming to
+# all of them (benchmarks/constants.py times).
 _LONG = 2**14
-# Interpolates half a period of a cosine to within rounding.
+# Interpolates half a period of a cosine to within rounding. Fewer lose digits, which
+# the tests of long series would show.
 _NODES = 16
 
 

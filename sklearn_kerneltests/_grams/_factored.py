@@ -10,7 +10,9 @@ from ._base import Centred, Gram, Product, Reordered
 from ._cosines import cosine_basis, cosine_transform, segment_slices
 from ._features import Features, principal_axes
 
-# This many features may always be held, since their memory is linear in n.
+# This many features may be held whatever working_memory is, since their memory is
+# linear in n. Fewer would send long series to quadratic time
+# (benchmarks/scale.py long).
 _ALWAYS_ALLOWED = 320
 
 

@@ -10,8 +10,11 @@ import numpy as np
 
 from .._runtime import Array, Index, lazy, spans
 
-#: The share of the trace, and so of a typical statistic, that pruning may drop.
+#: The share of the trace, and so of a typical statistic, that pruning may drop. Looser
+#: computes fewer pairs of features, and costs digits (benchmarks/constants.py times).
 PRUNING = 1e-10
+# The values in a temporary array: overhead against the cache
+# (benchmarks/constants.py times).
 BLOCK = 2**20
 
 

@@ -7,7 +7,8 @@ from ._base import HEIGHT, WIDTH, Gram, Reordered
 from ._factored import Factored, is_zero, tiled
 from ._features import BLOCK
 
-# Multiply-adds of a matrix product in the time that one entry of a tile takes.
+# Multiply-adds of a matrix product in the time that one entry of a tile takes. It
+# decides between features and tiles (benchmarks/constants.py times).
 _FLOPS_AN_ENTRY = 40
 
 

@@ -9,8 +9,11 @@ from ._correlate import Correlator
 from ._factored import Factored, is_zero, tiled
 from ._features import Features, pruning_cut
 
-# FFTs of length n that cost as much as one diagonal of one kernel.
+# FFTs of length n that cost as much as one diagonal of one kernel. It decides between
+# features and diagonals (benchmarks/constants.py times).
 _FFTS_A_DIAGONAL = 2.2
+# The values transformed in one call: overhead against the cache
+# (benchmarks/constants.py times).
 _IN_CACHE = 2**16
 
 

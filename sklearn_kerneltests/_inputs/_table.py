@@ -19,8 +19,9 @@ from ._columns import (
 from ._frames import library_of
 from ._variable import Variable
 
-# No test holds fewer float64 values for each row than this, whatever its kernel.
-_LEAST_VALUES_A_ROW = 16
+# The float64 values that a lean test holds for each row: the features of one column,
+# and their copy while they are built (benchmarks/scale.py long).
+_LEAST_VALUES_A_ROW = 64
 
 
 def as_container(data: Any, name: str) -> Any:
@@ -59,7 +60,7 @@ def require_room_for_rows(n_rows: int) -> None:
     """Refuse at once, before any copy is made, rows that no test could hold."""
     require_installed_memory(
         8 * _LEAST_VALUES_A_ROW * n_rows,
-        f"Even the leanest test of {n_rows:,} rows",
+        f"A test of {n_rows:,} rows",
         "Use fewer rows",
     )
 

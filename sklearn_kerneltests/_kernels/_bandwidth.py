@@ -9,6 +9,10 @@ from scipy.spatial.distance import pdist
 
 from .._runtime import Array, spans
 
+# The exact median is quadratic in the rows, so beyond this many it is estimated, from
+# this many quantiles of one column or pairs of rows. More is slower
+# (benchmarks/constants.py times); fewer would miss the 5% that the tests hold the
+# estimate to.
 _EXACT_ROWS = 500
 _QUANTILES = 80
 _LOWER, _UPPER = np.triu_indices(_QUANTILES, 1)

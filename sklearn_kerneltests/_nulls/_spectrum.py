@@ -14,14 +14,24 @@ from scipy.linalg import toeplitz
 from .._runtime import Array
 from .._statistics import Statistic
 
+# More cosines give a sharper null on independent rows, and take more time
+# (benchmarks/constants.py rates).
 _MAX_COSINES = 128
+# The shapes to fit: the cosine at which a peak has half its height, the share of the
+# power that is flat, and the order of long memory. The grids cover their ranges; finer
+# ones would only add time.
 _CORNERS = np.geomspace(1, 500, 28)
 _FLOORS = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75])
 _ORDERS = np.arange(1, 7) / 20
 # What a parameter must gain in deviance. Long memory, the cautious choice, wins ties.
+# Higher finds less memory, which gives more power and more false alarms
+# (benchmarks/constants.py rates).
 _PENALTY, _LONG_MEMORY_PENALTY = 3.0, 2.5
-# A whitened peak is trusted over this many cosines at least.
+# A whitened peak is trusted over this many cosines at least. More gives power, and
+# leans harder on the fitted shape (benchmarks/constants.py rates).
 _PEAK_BLOCK, _LONG_MEMORY_BLOCK = 4, 8
+# A cosine is used if it has this share of the power at 0. Lower uses more of them, with
+# the same trade (benchmarks/constants.py rates).
 _NEARLY_FLAT = 0.8
 
 
@@ -43,7 +53,10 @@ def flat_block(statistic: Statistic) -> Array:
     shape, memory = _fit(spectrum, _shapes(n, long_memory=True))
     size = int(np.count_nonzero(shape >= _NEARLY_FLAT))
     if memory:
-        size = min(size, int(0.4 * n ** (2 / 3)) + 1)  # The usual fixed-b rule.
+        # More cosines estimate the variance better, but reach frequencies at which an
+        # error in the shape matters. n^(2/3) balances the two, as it does for the
+        # equal-weighted cosine t-test of econometrics.
+        size = min(size, int(0.4 * n ** (2 / 3)) + 1)
     size = max(size, _LONG_MEMORY_BLOCK if memory == np.inf else _PEAK_BLOCK)
     scale = shape[:size] ** -0.5
     block = products[:size, :size] * np.outer(scale, scale)

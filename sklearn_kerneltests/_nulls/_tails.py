@@ -6,8 +6,11 @@ import numpy as np
 
 from .._runtime import Array
 
-# Widens the fitted scale: the upper half of the draws is not yet the far tail.
+# Widens the fitted scale, since the upper half of the draws is not yet the far tail.
+# Higher makes small p-values safer and weaker (benchmarks/calibration.py tail).
 _CAUTION = 1.25
+# The share of the draws that a Pareto law is fitted to. More gives a steadier fit, to
+# what is less of a tail (benchmarks/papers.py).
 _PARETO_SHARE = 0.1
 
 

@@ -47,6 +47,8 @@ class _Settings:
     n_jobs: int | None = 1
     verbose: int = 0
     job: _Job | None = None
+    #: The user's choice of threads or processes, to which our own hints give way.
+    prefer: str | None = None
 
 
 _one_blas_thread = OneBlasThread()
@@ -75,10 +77,24 @@ def execution(n_jobs: Any = None, verbose: Any = 0) -> Iterator[None]:
     if not isinstance(verbose, bool):
         check_integer(verbose, "verbose", 0)
     start = time.monotonic()
-    with _using(_Settings(n_jobs, verbose)):
+    with _using(_configured(n_jobs, verbose)):
         yield
     if verbose:
         show_finished(time.monotonic() - start)
+
+
+def _configured(n_jobs: int | None, verbose: int) -> _Settings:
+    """The settings, with the gaps filled from the user's ``parallel_config``."""
+    with parallel_config() as config:
+        # joblib itself forgets this n_jobs when a hint makes it change its backend.
+        if n_jobs is None and isinstance(config["n_jobs"], Integral):
+            n_jobs = int(config["n_jobs"])
+        prefer = "threads" if config["require"] == "sharedmem" else config["prefer"]
+    if effective_n_jobs(n_jobs) == 1:
+        n_jobs = 1
+    return _Settings(
+        n_jobs, verbose, prefer=prefer if isinstance(prefer, str) else None
+    )
 
 
 def spans(stop: int, size: float, start: int = 0) -> list[slice]:
@@ -105,10 +121,10 @@ def map_batches(
     if len(batches) == 1:
         return iter([function(batches[0], *shared)])
     results: Iterator[T]
-    if settings.n_jobs == 1 or effective_n_jobs(settings.n_jobs) == 1:
+    if settings.n_jobs == 1:
         results = (_run(job, batch) for batch in batches)
     else:
-        results = _distributed(job, batches, settings.n_jobs, prefer)
+        results = _distributed(job, batches, settings.n_jobs, settings.prefer or prefer)
     if settings.verbose and batches:
         return with_progress(results, len(batches), label)
     return results
@@ -158,15 +174,6 @@ def _distributed(
 
 
 def _pool(n_jobs: int | None, prefer: str) -> Parallel:
-    """``prefer`` is our hint, which gives way to the user's ``parallel_config``."""
-    with parallel_config() as config:
-        # joblib forgets the configured n_jobs when a hint changes its backend.
-        if n_jobs is None and isinstance(config["n_jobs"], Integral):
-            n_jobs = int(config["n_jobs"])
-        if config["require"] == "sharedmem":
-            prefer = "threads"
-        elif isinstance(config["prefer"], str):
-            prefer = config["prefer"]
     try:
         return Parallel(n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # A backend that can only return lists.

@@ -8,7 +8,11 @@ from .._grams import cosine_basis
 from .._kernels import Kernel
 from .._runtime import Array, spans
 
+# The rows on which drift is measured. More is steadier, and quadratic in time
+# (benchmarks/constants.py rates).
 _DRIFT_ROWS = 64
+# Autocorrelations up to a monthly season are measured on a few pieces of the rows. More
+# rows find weaker memory, and take more time (benchmarks/constants.py rates).
 _PIECE, _MAX_PIECES, _MAX_LAG = 128, 8, 12
 
 

@@ -11,7 +11,8 @@ from ._base import Statistic, rolled
 from ._independence import Independence
 from ._joint import product
 
-# The n by n matrices that one draw keeps, if no variable has a low rank.
+# The n by n matrices that one draw keeps, if no variable has a low rank. It is a count,
+# rounded up.
 _MATRICES = {4: 16, 5: 64}
 
 

@@ -7,8 +7,8 @@ from .._nulls import NullSampler, Permutation, Rotation, Shift
 from ._specification import Question
 
 # A sample of fewer rows than this cannot show its own memory. Higher gives more short
-# samples to the shifts, which hold their level there but have less power
-# (benchmarks/constants.py rates).
+# samples to the shifts, which trades the rotation null's false alarms there against its
+# power (benchmarks/constants.py rates).
 _SHORT = 30
 # A sample has as many cosines as rows, and the rotation null needs this many.
 _FEWEST_TO_ROTATE = 5

@@ -1,4 +1,4 @@
-"""The samplers, their p-values, and the rule behind null="auto"."""
+"""The samplers, ours and a user's."""
 
 import formulas as F
 import numpy as np
@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._nulls import SampledLaw, adjust
 from sklearn_kerneltests.datasets import make_autoregression
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -58,31 +57,6 @@ def test_a_faulty_sampler(draw, message):
         kt.HSICTest(null=Faulty(), n_resamples=5).fit(*related())
 
 
-def test_rank_pvalues_and_the_refined_top_rank():
-    draws = np.arange(1.0, 100)
-    plain, refined = SampledLaw(draws), SampledLaw(draws, "exponential")
-    for value, expected in [(0, 1), (95, 0.06), (95 * (1 + 1e-12), 0.06), (99, 0.02)]:
-        assert plain.pvalue(value).value == refined.pvalue(value).value == expected
-    assert plain.pvalue(200).value == 0.01
-    lomax = (1 + 101 / (1.25 * np.arange(1, 50).sum())) ** -49
-    assert_allclose(refined.pvalue(200).value, 0.01 * lomax)
-
-
-def test_pareto_tail_recovers_a_known_one():
-    law = stats.genpareto(0.2)
-    fitted = SampledLaw(law.ppf((np.arange(20_000) + 0.5) / 20_000), "pareto")
-    assert_allclose(fitted.pvalue(law.isf(1e-5)).value, 1e-5, rtol=0.1)
-    assert_allclose(fitted.threshold(1e-4), law.isf(1e-4), rtol=0.02)
-
-
-def test_corrections_agree_with_statsmodels(rng):
-    from statsmodels.stats.multitest import multipletests
-
-    pvalues = rng.random(15) ** 3
-    for ours, theirs in [("holm", "holm"), ("fdr", "fdr_bh")]:
-        assert_allclose(adjust(pvalues, ours), multipletests(pvalues, method=theirs)[1])
-
-
 def test_rotation_agrees_with_its_own_draws(rng):
     a, b = rng.normal(size=(2, 60))
     test = kt.MMDTest(n_resamples=50_000, random_state=0).fit(
@@ -130,43 +104,7 @@ def test_shift_ranges():
         assert_array_equal(kt.HSICTest(null=null).fit(X, y).null_distribution_, part)
 
 
-def test_paired_samples(rng):
-    shared = make_autoregression(500, coefficient=0.5, random_state=rng)
-    a, b = shared + 0.3 * rng.normal(size=(2, 500, 1))
-    for null in ["auto", "permutation", "vb1", "vb2"]:
-        assert (
-            kt.mmd_test(a, b + 0.3, paired=True, null=null, random_state=0).pvalue
-            < 0.02
-        )
-    with pytest.raises(ValueError, match="break the pairs"):
-        kt.mmd_test(a, b, paired=True, null="shift")
-    with pytest.raises(ValueError, match="one size"):
-        kt.mmd_test(a, b[1:], paired=True)
-
-
-T = np.arange(200)
-SPIKES = np.isin(T, [40, 130]) * 1.0
-
-
-@pytest.mark.parametrize(
-    ("y", "expected"),
-    [
-        (np.sqrt(T), kt.Permutation),
-        (-(T // 7), kt.Permutation),
-        (np.repeat(["b", "c", "a", "d"], 50), kt.Permutation),
-        (np.repeat([2, 0, 1, 5], 50), kt.Permutation),
-        (T % 2, kt.Rotation),
-        (T // 50 % 2, kt.Rotation),
-        (np.sin(2 * np.pi * T / 12), kt.Rotation),
-        (np.where(T == 150, 0.5, T % 3), kt.Rotation),
-        (np.where(T > 120, T % 2, T % 3), kt.Shift),
-        (np.repeat(np.cos(np.arange(25)), 8), kt.Shift),  # A chain that often stays.
-        (SPIKES, kt.Shift),
-    ],
-)
-def test_auto(y, expected, rng):
-    x = rng.normal(size=(200, 1))
-    assert type(kt.HSICTest().fit(x, y).null_) is expected
-    assert type(kt.HSICTest().fit(y[:, None], x).null_) is expected
-    alone = kt.hsic_test(y, x, random_state=0).pvalue
-    assert_allclose(kt.hsic_scores(y[:, None], x)[1], alone, atol=0.05)
+def test_a_users_names_clash_with_none_of_ours():
+    """A subclass may call its own attributes and methods anything public."""
+    public = {name for name in vars(kt.NullSampler) if not name.startswith("_")}
+    assert public == {"draw", "tail"}

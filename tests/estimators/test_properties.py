@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from catalogue import ESTIMATORS, NULLS
+from catalogue import ESTIMATORS, NULLS, supports
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
@@ -56,6 +56,23 @@ def anything(draw):
     return draw(st.sampled_from(containers))(X), y
 
 
+def may_be_refused(X, y, make, null, kernel):
+    """Whether the manual gives a reason to refuse this call. All others must work."""
+    X = X.toarray() if sparse.issparse(X) else np.asarray(X)
+    counts = np.unique(y, return_counts=True)[1]
+    if len(y) < 2 or X.dtype.kind == "U" or not supports(make, null):
+        return True
+    if make is kt.MMDTest:
+        too_few = counts.min() < 2 and null in ("rotation", "vb1", "vb2")
+        if len(counts) < 2 or 2 * len(counts) > len(y) > 20 or too_few:
+            return True
+    if X.dtype.kind not in "biuf":
+        return bool(pd.isna(X).any())
+    sizes = np.abs(np.append(X.astype(float), y))
+    limit = 1e150 if kernel in ("auto", "laplacian") else 1e8
+    return bool((sizes > limit).any() or (sizes[sizes > 0] < 1 / limit).any())
+
+
 @settings(max_examples=600)
 @given(
     anything(),
@@ -74,6 +91,7 @@ def test_a_result_or_a_clear_error(data, make, null, kernel):
         raised_in = pytest.ExceptionInfo.from_exception(error).traceback[-1]
         assert "sklearn_kerneltests" in str(raised_in.path)
         assert str(raised_in.statement).lstrip().startswith("raise")
+        assert may_be_refused(*data, make, null, kernel), error
         return
     for name, value in vars(fitted).items():
         if isinstance(value, float | np.ndarray):

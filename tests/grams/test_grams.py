@@ -1,8 +1,6 @@
 """Each operation, in each form and mixture of forms, against the whole matrix."""
 
 import itertools
-import os
-import tracemalloc
 
 import formulas as F
 import numpy as np
@@ -105,40 +103,6 @@ def test_outliers_leave_the_rank_alone(rng):
     assert make_gram(Gaussian(x)).rank <= clean + 2
 
 
-def peak_mib(function):
-    tracemalloc.start()
-    try:
-        function()
-        return tracemalloc.get_traced_memory()[1] / 2**20
-    finally:
-        tracemalloc.stop()
-
-
-@pytest.mark.parametrize("null", ["auto", "rotation", "permutation", "vb1"])
-@pytest.mark.parametrize("make", [kt.HSICTest, kt.MMDTest])
-def test_wide_data_stay_within_working_memory(make, null, rng):
-    X, y = rng.normal(size=(3000, 10)), rng.integers(2, size=3000)  # A Gram: 69 MiB.
-    with config_context(working_memory=32):
-        assert peak_mib(lambda: make(null=null, n_resamples=20).fit(X, y)) < 32
-
-
-@pytest.mark.parametrize("make", [kt.LagHSICTest, kt.LancasterTest, kt.DependenceGraph])
-def test_factored_memory_is_linear(make, rng):
-    X = rng.normal(size=(20_000, 3))  # A Gram: 3,052 MiB.
-    columns = X[:, :1] if make is kt.LagHSICTest else X[:, :2]
-    assert peak_mib(lambda: make().fit(columns, X[:, 2])) < 150
-
-
-def test_work_that_cannot_fit_is_refused_before_it_starts(rng):
-    X = rng.normal(size=(50_000, 4))
-
-    def refused():
-        with pytest.raises(MemoryError, match=r"[\d.]+ GiB.*fewer rows"):
-            kt.StreitbergTest().fit(X)
-
-    assert peak_mib(refused) < 10
-
-
 @pytest.mark.parametrize("n", [150_000, 140_009])  # Folded; also padded.
 def test_long_series_against_explicit_features(n, rng):
     f, g = rng.normal(size=(2, 2, n))
@@ -148,10 +112,3 @@ def test_long_series_against_explicit_features(n, rng):
     close(shifted_inner(a, b)[shifts], expected)
     projections = f @ F.cosines(n, 128)
     close(a.cosines(128, [n])[0], projections.T @ projections)
-
-
-@pytest.mark.skipif(not hasattr(os, "sysconf"), reason="reads the installed memory")
-def test_more_factors_than_the_machine_holds_are_refused(rng, monkeypatch):
-    monkeypatch.setattr(os, "sysconf", lambda name: 2**12)  # 16 MiB installed.
-    with pytest.raises(MemoryError, match="needs about 29 MiB.*fewer variables"):
-        kt.DependenceGraph().fit(rng.normal(size=(10_000, 10)))

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import matplotlib.pyplot as plt
+import matplotlib.text
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,7 +91,7 @@ def test_the_wrong_estimator():
 def test_extras_are_not_needed():
     script = """
 import sys
-sys.modules.update(matplotlib=None, polars=None, distributed=None)
+sys.modules.update(matplotlib=None, polars=None, pyarrow=None, distributed=None)
 import sklearn_kerneltests as kt
 X = kt.datasets.make_autoregression(random_state=0)
 kt.NullDistributionDisplay.from_estimator(kt.HSICTest().fit(X, X))
@@ -99,3 +100,41 @@ kt.NullDistributionDisplay.from_estimator(kt.HSICTest().fit(X, X))
         [sys.executable, "-c", script], capture_output=True, text=True
     )
     assert "ImportError: Plots need matplotlib" in result.stderr
+
+
+def texts(display):
+    """The texts that are drawn exactly as they are written."""
+    display.figure_.canvas.draw()
+    found = display.figure_.findobj(matplotlib.text.Text)
+    return " | ".join(text.get_text() for text in found if not text.get_parse_math())
+
+
+def test_names_stay_text(frame):
+    frame.columns = names = ["spend_$", "sales_$", r"$\oops$"]
+    graph = kt.DependenceGraph().fit(frame)
+    assert names[2] in texts(kt.DependenceGraphDisplay.from_estimator(graph))
+    lags = kt.LagHSICTest().fit(frame[names[:1]], frame[names[1]])
+    assert "sales_$ leads" in texts(kt.LagDisplay.from_estimator(lags))
+    triple = kt.LancasterTest().fit(frame)
+    shown = texts(kt.NullDistributionDisplay.from_estimator(triple))
+    assert triple.hypotheses_[0] in shown
+
+
+def test_groups_and_labels_stay_text(rng):
+    X = pd.DataFrame({"$a_$": rng.choice(["$1_$", "$2_$"], 100)})
+    test = kt.MMDTest().fit(X, rng.choice(["_control", "$_$"], 100))
+    display = kt.WitnessDisplay.from_estimator(test)
+    assert {"$a_$", "$1_$", "$2_$", "_control", "$_$"} <= set(
+        texts(display).split(" | ")
+    )
+
+
+def test_panels_stay_inside_an_axes_placed_by_hand(frame):
+    ax = plt.figure().add_axes((0.2, 0.3, 0.6, 0.4))
+    display = kt.NullDistributionDisplay.from_estimator(
+        kt.LancasterTest().fit(frame), ax
+    )
+    corners = np.vstack([panel.get_position().get_points() for panel in display.ax_])
+    assert_allclose(
+        [corners.min(axis=0), corners.max(axis=0)], [[0.2, 0.3], [0.8, 0.7]]
+    )

@@ -1,5 +1,6 @@
 """The same bits from any workers and backend; progress; Ctrl-C."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -75,8 +76,6 @@ def test_dask_worker_dies_in_mid_run(client, tmp_path, dies_at):
 
     class Mortal(kt.Permutation):
         def draw(self, statistic, n_draws, rng):
-            import os
-
             statistic.calls = getattr(statistic, "calls", 0) + 1
             if statistic.calls == dies_at and not flag.exists():
                 flag.touch()
@@ -129,3 +128,47 @@ def test_ctrl_c_stops_the_workers():
         output = process.communicate()[0]
         watchdog.cancel()
     assert (output.strip(), process.returncode) == ("[]", 0)
+
+
+class WhereAmI(kt.NullSampler):
+    """Draws 1 in the main thread, 2 in another thread and 3 in another process."""
+
+    def __init__(self, parent):
+        self.parent = parent
+
+    def draw(self, statistic, n_draws, rng):
+        in_main = threading.current_thread() is threading.main_thread()
+        return np.full(n_draws, 3.0 if os.getpid() != self.parent else 2 - in_main)
+
+
+@pytest.mark.parametrize(
+    ("config", "n_jobs", "place"),
+    [
+        ({}, None, 1),
+        ({"n_jobs": 2}, None, 2),
+        ({"n_jobs": 2}, 1, 1),
+        ({"n_jobs": 2, "require": "sharedmem"}, None, 2),
+        ({"n_jobs": 2, "prefer": "processes"}, None, 3),
+        ({"n_jobs": 2, "backend": "loky"}, None, 3),
+    ],
+)
+def test_parallel_config(config, n_jobs, place):
+    test = kt.HSICTest(null=WhereAmI(os.getpid()), n_resamples=200, n_jobs=n_jobs)
+    with joblib.parallel_config(**config):
+        assert set(test.fit(X[:50, :1], X[:50, 1]).null_distribution_) == {place}
+
+
+def test_screening_in_shared_memory():
+    with joblib.parallel_config(require="sharedmem"):
+        assert_array_equal(WORK["screening"](n_jobs=2), WORK["screening"]())
+
+
+def test_a_kernel_starts_no_workers_of_its_own(monkeypatch):
+    def refuse(*arguments, **options):
+        raise AssertionError("scikit-learn started workers for one tile")
+
+    monkeypatch.setattr("sklearn.metrics.pairwise.Parallel", refuse)
+    x, y = np.abs(X[:300, :2]), X[:300, 2]
+    with joblib.parallel_config(backend="threading", n_jobs=2):
+        threaded = kt.hsic_test(x, y, kernel="chi2")
+    assert threaded == kt.hsic_test(x, y, kernel="chi2")

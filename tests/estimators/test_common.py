@@ -4,6 +4,7 @@ import pickle
 import pickletools
 
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
 from catalogue import (
@@ -146,19 +147,32 @@ def test_the_callers_arrays_are_not_changed(make):
     assert_array_equal(X, related()[0])
 
 
-@each(ESTIMATORS)
-def test_an_interrupted_fit_leaves_no_trace(make):
-    class Interrupt(kt.NullSampler):
-        def draw(self, statistic, n_draws, rng):
+class Interruptible(kt.Permutation):
+    armed = False
+
+    def draw(self, statistic, n_draws, rng):
+        if self.armed:
             raise KeyboardInterrupt
+        return super().draw(statistic, n_draws, rng)
 
-    estimator = make(null=Interrupt())
-    with pytest.raises(KeyboardInterrupt):
+
+@each(ESTIMATORS)
+@pytest.mark.parametrize("refit", [False, True])
+def test_an_interrupted_fit_leaves_no_trace(make, refit, monkeypatch):
+    estimator = make(null=Interruptible("exponential"), n_resamples=39)
+    if refit:
         estimator.fit(*arguments(make, *related()))
-    assert not [name for name in vars(estimator) if name.endswith("_")]
+    before = pickle.dumps(estimator)
+    monkeypatch.setattr(Interruptible, "armed", True)
+    X, y = related(80, seed=1)
+    with pytest.raises(KeyboardInterrupt):
+        estimator.fit(*arguments(make, pd.DataFrame(X, columns=["u", "v"]), y))
+    assert pickle.dumps(estimator) == before
+    assert hasattr(estimator, "n_features_in_") == refit
 
 
-def test_the_public_names():
-    assert all(hasattr(kt, name) for name in kt.__all__)
-    assert {name for name in vars(kt) if name[0] != "_"} == set(kt.__all__)
-    assert not [name for name in kt.__all__ if name.startswith(("test_", "Test"))]
+@each(ESTIMATORS)
+def test_a_refit_keeps_nothing_of_the_last(make):
+    X, y = related()
+    estimator = fit(make, pd.DataFrame(X, columns=["u", "v"]), y, n_resamples=39)
+    assert not hasattr(estimator.fit(*arguments(make, X, y)), "feature_names_in_")

@@ -5,9 +5,10 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import sklearn
-from formulas import at_most
+from formulas import at_least, at_most
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import feature_selection as fs
@@ -75,18 +76,20 @@ def test_modes(mode, param, selector):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("sort", [False, True])
 def test_false_discoveries(sort):
-    false = 0
-    for seed in range(15):
-        X, y = problem(seed, d=60)
+    runs, false, found = 200, 0, 0
+    for seed in range(runs):
+        X, y = problem(seed, n=300, d=20)
         if sort:  # Independent rows, sorted by class.
-            X = np.random.default_rng(seed).normal(size=(200, 150))
-            y = np.arange(200) // 100
+            X = np.random.default_rng(seed).normal(size=(100, 20))
+            y = np.arange(100) // 50
             X[:, :2] += 1.5 * y[:, None]
-        kept = kt.HSICSelector(random_state=seed).fit(X, y).get_support()
-        assert kept[:2].all()
+        selector = kt.HSICSelector(n_resamples=199, random_state=seed)
+        kept = selector.fit(X, y).get_support()
+        found += kept[:2].all()
         false += kept[2:].any()
-    # With two true columns, a false one has to pass 3 / d of the level.
-    assert false <= at_most(15, 0.15)
+    # Beside two true columns, each of the 18 others has to pass 3 / 20 of the level.
+    assert false <= at_most(runs, 1 - (1 - 0.05 * 3 / 20) ** 18)
+    assert found >= at_least(runs, 0.85)
 
 
 @pytest.mark.parametrize("output", ["pandas", "polars"])
@@ -163,3 +166,79 @@ def test_transform_keeps_the_column_types(library, rng):
     assert kept.equals(frame[["text", "count"]])
     with pytest.raises(ValueError, match="feature names should match"):
         selector.transform(frame[["count", "text", "day"]])
+
+
+@pytest.mark.parametrize("view", ["transposed", "reversed", "edited", "frame"])
+def test_memory_maps_reach_the_workers_as_they_are(view, tmp_path, rng):
+    np.save(tmp_path / "m.npy", rng.normal(size=(1100, 60)))
+    m = np.load(tmp_path / "m.npy", mmap_mode="c" if view == "edited" else "r")
+    X, y = m.T, m[3]
+    if view == "reversed":
+        X, y = m.T[::-1], m[3, ::-1]
+    elif view == "edited":
+        m[3] = m[700] ** 2
+    elif view == "frame":
+        X = pd.DataFrame(m.T[:, ::-1], copy=False)
+    assert_array_equal(kt.hsic_scores(X, y, n_jobs=2), kt.hsic_scores(X, y))
+
+
+def mixed_columns(rng):
+    y = rng.integers(3, size=90)
+    columns = {
+        "day": (40 * y + rng.integers(9, size=90)).astype("M8[D]").astype("M8[ms]"),
+        "text": np.array(list("abc"))[y],
+        "count": y.astype("int32"),
+        "flag": y > 0,
+        "noise": rng.normal(size=90),
+    }
+    return columns, y
+
+
+FRAMES = {"pandas": pd.DataFrame, "polars": pl.DataFrame, "arrow": pa.table}
+
+
+@pytest.mark.parametrize("source", FRAMES)
+@pytest.mark.parametrize("output", ["default", "pandas", "polars"])
+def test_keeping_no_column_keeps_the_rows(source, output, rng):
+    columns, y = mixed_columns(rng)
+    selector = kt.HSICSelector("k_best", 0).set_output(transform=output)
+    assert selector.fit_transform(FRAMES[source](columns), y).shape == (90, 0)
+
+
+def check_types(kept, columns):
+    assert list(kept.columns) == ["day", "text", "count", "flag"]
+    for name in kept.columns:
+        assert_array_equal(kept[name].to_numpy(), columns[name])
+    assert [kept[name].to_numpy().dtype.kind for name in kept.columns] == list("MOib")
+    assert "categor" in str(kept["text"].dtype).lower()
+
+
+def with_categories(source, columns):
+    frame = pd.DataFrame(columns).astype({"text": "category"})
+    convert = {"pandas": pd.DataFrame, "polars": pl.from_pandas, "arrow": pa.table}
+    return convert[source](frame)
+
+
+@pytest.mark.parametrize("source", FRAMES)
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+def test_types_are_kept_between_libraries(source, output, rng):
+    columns, y = mixed_columns(rng)
+    selector = kt.HSICSelector("k_best", 4).set_output(transform=output)
+    kept = selector.fit_transform(with_categories(source, columns), y)
+    assert isinstance(kept, FRAMES[output])
+    check_types(kept, columns)
+
+
+@pytest.mark.parametrize(
+    ("source", "output"), [("pandas", "polars"), ("polars", "pandas")]
+)
+def test_types_are_kept_without_pyarrow(source, output, rng, monkeypatch):
+    def missing(*arguments):
+        raise ModuleNotFoundError("pyarrow")
+
+    columns, y = mixed_columns(rng)
+    frame = with_categories(source, columns)
+    monkeypatch.setattr(pl, "from_pandas", missing)
+    monkeypatch.setattr(pl.DataFrame, "to_pandas", missing)
+    selector = kt.HSICSelector("k_best", 4).set_output(transform=output)
+    check_types(selector.fit_transform(frame, y), columns)

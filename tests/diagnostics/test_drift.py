@@ -1,0 +1,43 @@
+"""Series that drift."""
+
+import numpy as np
+import pytest
+from catalogue import ESTIMATORS, caught, each, fit, related
+from formulas import at_least, at_most
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests.datasets import make_autoregression
+from sklearn_kerneltests.exceptions import (
+    NonStationarityWarning,
+)
+
+
+@pytest.mark.parametrize("test", [kt.hsic_test, kt.mmd_test])
+def test_prices_where_returns_were_meant(test):
+    def count(a):
+        runs = (
+            make_autoregression(300, n_features=2, coefficient=a, random_state=s)
+            for s in range(100)
+        )
+        records = [
+            r for X in runs for r in caught(lambda X=X: test(*X.T, n_resamples=20))
+        ]
+        assert all("differences" in str(record.message) for record in records)
+        return len(records)
+
+    assert count(1) >= at_least(100, 0.8)
+    assert count(0.8) <= at_most(100, 0.02)
+
+
+@each(ESTIMATORS)
+def test_every_estimator_sees_drift(make):
+    X, y = related(200)
+    trend = 20 * np.linspace(0, 1, 200)
+    with pytest.warns(NonStationarityWarning):
+        fit(make, X + trend[:, None], y + trend, n_resamples=39)
+
+
+def test_drift_is_seen_at_any_bandwidth(rng):
+    x, y = rng.normal(np.linspace(0, 9, 200), size=(2, 200))
+    with pytest.warns(NonStationarityWarning):
+        kt.hsic_test(x, y, bandwidth=0.01, bandwidth_y=0.01)

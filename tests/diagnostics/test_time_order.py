@@ -1,0 +1,59 @@
+"""What a pandas index says about the rows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from catalogue import ESTIMATORS, caught, each, fit, related
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests.exceptions import (
+    SerialDependenceWarning,
+)
+
+
+@each(ESTIMATORS)
+def test_rows_out_of_time_order(make, rng):
+    X, y = related()
+    dates = pd.date_range("2020", periods=len(X))
+    with pytest.warns(SerialDependenceWarning, match="not in time order"):
+        fit(make, pd.DataFrame(X, index=rng.permutation(dates)), y, n_resamples=39)
+    newest_first = caught(
+        lambda: fit(make, pd.DataFrame(X, index=dates[::-1]), y, n_resamples=39)
+    )
+    assert ["newest first" in str(r.message) for r in newest_first] == [True] * (
+        make is kt.LagHSICTest
+    )
+
+
+def test_misaligned_indexes():
+    X, y = related()
+    with pytest.warns(SerialDependenceWarning, match="different orders"):
+        kt.HSICTest().fit(pd.DataFrame(X), pd.Series(y).sort_values(key=np.sin))
+
+
+DAYS = pd.date_range("2020", periods=120)
+INDEXES = [
+    pd.RangeIndex(120),
+    pd.Index([f"row {i}" for i in range(120)]),
+    DAYS,
+    DAYS.tz_localize("UTC"),
+    DAYS.to_period(),
+    DAYS - DAYS[0],
+    pd.MultiIndex.from_arrays([range(120), DAYS]),
+    pd.MultiIndex.from_arrays([range(120), DAYS, DAYS]),
+]
+
+
+@pytest.mark.parametrize("left", INDEXES, ids=lambda index: type(index).__name__)
+def test_any_two_kinds_of_index(left):
+    X, y = related()
+    for right in INDEXES:
+        found = kt.hsic_test(pd.DataFrame(X, index=left), pd.Series(y, index=right))
+        assert found == kt.hsic_test(X, y)
+
+
+def test_each_sample_has_its_own_time(rng):
+    a, b = (pd.Series(rng.normal(size=120), index=DAYS) for _ in "ab")
+    assert not caught(lambda: kt.mmd_test(a, b[::-1]))
+    with pytest.warns(SerialDependenceWarning, match="not in time order"):
+        kt.mmd_test(a, b.sample(frac=1, random_state=0))

@@ -1,0 +1,176 @@
+"""Column types, and missing values."""
+
+import enum
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from catalogue import (
+    AGAINST_Y,
+    ESTIMATORS,
+    each,
+    fit,
+    same,
+)
+from numpy.testing import assert_allclose
+
+import sklearn_kerneltests as kt
+
+
+@each(ESTIMATORS)
+@pytest.mark.parametrize("dtype", ["int8", "uint8", "int32", "uint64"])
+def test_integers_near_their_limits(make, dtype, rng):
+    limits = np.iinfo(dtype)
+    X = rng.integers(limits.min, limits.max, (80, 3), dtype=dtype, endpoint=True)
+    same(make, (X[:, :2], X[:, 2]), (X[:, :2] * 1.0, X[:, 2] * 1.0))
+
+
+@each(ESTIMATORS)
+@pytest.mark.parametrize("library", [pd, pl])
+def test_column_types(make, library, rng):
+    counts, x, y = rng.integers(4, size=80), rng.normal(size=80), rng.normal(size=80)
+    seconds, text = rng.integers(10**6, size=80), np.array(list("abcd"))[counts]
+    dates = np.datetime64("2020-01-01", "ms") + seconds.astype("m8[s]")
+    if library is pd:
+        typed = (
+            pd.Categorical(text),
+            pd.array(counts, "Int64"),
+            pd.to_datetime(dates, utc=True),
+        )
+    else:
+        typed = (
+            pl.Series(text, dtype=pl.Categorical),
+            pl.Series(counts),
+            pl.Series(dates).dt.replace_time_zone("UTC"),
+        )
+    labels = np.column_stack([text.astype(object), x])
+    for column, plain in [
+        (text, labels),
+        (typed[0], labels),
+        (typed[1], np.column_stack([counts, x])),
+        (counts > 1, np.column_stack([counts > 1, x])),
+        (dates, np.column_stack([seconds, x])),
+        (typed[2], np.column_stack([seconds, x])),
+        (dates - dates[0], np.column_stack([seconds, x])),
+    ]:
+        same(make, (library.DataFrame({"c": column, "x": x}), y), (plain, y))
+
+
+@each(ESTIMATORS)
+@pytest.mark.parametrize(
+    "gappy",
+    [
+        [0.5, np.nan],
+        [0.5, -np.inf],
+        ["a", None],
+        pd.array([1, pd.NA], "Int64"),
+        pd.Categorical(["a", None]),
+        pd.to_datetime(["2020", None]),
+    ],
+)
+def test_missing_values(make, gappy, rng):
+    column = (
+        pd.Series(gappy).take(np.isin(range(40), [7, 9]) * 1).reset_index(drop=True)
+    )
+    frame = pd.DataFrame(rng.normal(size=(40, 2)), columns=["u", "v"])
+    for X, name in [
+        (frame.assign(v=column), "'v'"),
+        (frame.assign(v=column).to_numpy(), "1"),
+    ]:
+        with pytest.raises(ValueError, match=f"Column {name} of X.*row 7.*impute"):
+            make().fit(X, rng.integers(2, size=40))
+    if make in AGAINST_Y:
+        with pytest.raises(ValueError, match="of y.*row 7.*impute"):
+            make().fit(frame, column)
+
+
+def test_missing_values_in_other_containers():
+    for x in (
+        pl.Series([1.5, None, 3]),
+        [1.5, None, 3],
+        np.ma.array([1, 2, 3], mask=[0, 1, 0]),
+    ):
+        for function in (kt.hsic, kt.hsic_test):
+            with pytest.raises(ValueError, match="row 1"):
+                function(x, [0.1, 0.7, 0.2])
+
+
+@each(ESTIMATORS)
+@pytest.mark.parametrize("kind", ["decimal commas", "whole numbers", "ids", "dates"])
+def test_numbers_read_as_text(make, kind, rng):
+    text = {
+        "decimal commas": [f"{v:.1f}".replace(".", ",") for v in rng.normal(size=200)],
+        "whole numbers": rng.integers(-40, 40, 200).astype(str),
+        "ids": [f"row-{i}" for i in range(200)],
+        "dates": pd.date_range("2020", periods=50).repeat(4).astype(str),
+    }[kind]
+    with pytest.raises(ValueError, match="Column 'odd' of X"):
+        fit(
+            make,
+            pd.DataFrame({"x": rng.normal(size=200), "odd": text}),
+            rng.normal(size=200),
+        )
+
+
+def test_nanosecond_integers(rng):
+    steps, y = rng.integers(100, size=80), rng.normal(size=80)
+    assert kt.hsic_test(steps + 17 * 10**17, y) == kt.hsic_test(steps, y)
+
+
+class Colour(str, enum.Enum):  # noqa: UP042
+    RED, GREEN, BLUE = "red", "green", "blue"
+
+
+Shape = enum.Enum("Shape", ["ROUND", "SQUARE", "FLAT"])
+
+
+@pytest.mark.parametrize("members", [list(Colour), list(Shape)])
+@pytest.mark.parametrize(
+    "container", [list, partial(np.array, dtype=object), pd.Series, pd.Categorical]
+)
+def test_enumerations_are_labels(members, container, rng):
+    codes = rng.integers(3, size=90)
+    x, text = rng.normal(codes), np.array(["red", "green", "blue"])[codes]
+    labels = container([members[code] for code in codes])
+    assert_allclose(kt.hsic_test(x, labels), kt.hsic_test(x, text))
+    assert_allclose(kt.hsic_test(labels, x), kt.hsic_test(text, x))
+    assert_allclose(kt.mmd(labels[:40], labels[40:]), kt.mmd(text[:40], text[40:]))
+    test = kt.MMDTest().fit(x[:, None], labels)
+    assert_allclose(test.statistic_, kt.MMDTest().fit(x[:, None], text).statistic_)
+    assert set(test.groups_) in ({"red", "green", "blue"}, {"ROUND", "SQUARE", "FLAT"})
+
+
+def arrow_backed(array):
+    return pd.Series(pd.arrays.ArrowExtensionArray(array))
+
+
+@pytest.mark.parametrize("wrap", [lambda a: a, arrow_backed])
+def test_arrow_columns(wrap, rng):
+    counts, y = rng.choice([1, 2, 50], 80), rng.normal(size=80)
+    seconds = rng.integers(10**6, size=80)
+    for array, plain in [
+        (pa.array(counts).dictionary_encode(), pd.Categorical(counts)),
+        (pa.array(counts.astype(str)).dictionary_encode(), pd.Categorical(counts)),
+        (pa.array(counts.astype(str)), pd.Categorical(counts)),
+        (pa.array(counts), counts),
+        (pa.array(counts > 1), counts > 1),
+        (pa.array(seconds, pa.timestamp("s", "Europe/Oslo")), seconds),
+        (pa.array(seconds.astype("i4"), pa.date32()), seconds),
+    ]:
+        column = wrap(array)
+        assert_allclose(kt.hsic_test(column, y), kt.hsic_test(plain, y))
+        assert_allclose(
+            kt.mmd(column[:30], column[30:]), kt.mmd(plain[:30], plain[30:])
+        )
+
+
+@pytest.mark.parametrize("wrap", [lambda a: a, arrow_backed])
+@pytest.mark.parametrize("nulls", ["mask", "encode"])
+@pytest.mark.parametrize("entry", ["a", 7, 0.5])
+def test_nulls_in_an_arrow_dictionary(wrap, nulls, entry):
+    array = pa.array([entry, entry, None, entry]).dictionary_encode(nulls)
+    with pytest.raises(ValueError, match="missing.*row 2"):
+        kt.hsic(wrap(array), [0.1, 0.7, 0.2, 0.4])

@@ -1,0 +1,86 @@
+"""Several samples as one X and y."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_allclose
+
+import sklearn_kerneltests as kt
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_pooled_frames_are_matched_by_name(frame, rng):
+    a, b = ({"u": rng.normal(size=60), "v": rng.choice(["p", "q"], 60)} for _ in "ab")
+    first, second = frame(a), frame(b)
+    assert kt.mmd_test(first, frame({"v": b["v"], "u": b["u"]})) == kt.mmd_test(
+        first, second
+    )
+    assert list(
+        kt.MMDTest().fit(*kt.pool_samples(first, second)).feature_names_in_
+    ) == ["u", "v"]
+    with pytest.raises(ValueError, match="different columns"):
+        kt.mmd_test(first, frame({"u": b["u"], "w": b["v"]}))
+
+
+def test_pooling_keeps_types_and_row_numbers():
+    with pytest.raises(ValueError, match="sample 1.*row 2"):
+        kt.mmd_test([1, 2, 3], [1, 2, np.nan])
+    with pytest.raises(TypeError, match="types"):
+        kt.mmd_test(pl.Series([1, 2]), pl.Series(["a", "a"]))
+    a, b = [1, 2] * 9, [2, 50] * 9
+    assert kt.mmd(pd.Categorical(a), pd.Categorical(b)) == kt.mmd(a, b, kernel="delta")
+    enums = [pl.Series(list(v * 9), dtype=pl.Enum(list(v))) for v in ("ab", "bc")]
+    assert kt.mmd(*enums) == kt.mmd(a, b, kernel="delta")
+
+
+STEPS = np.arange(30) % 7
+COLUMNS = {
+    "floats": STEPS / 2,
+    "booleans": STEPS > 3,
+    "text": np.array(list("abcdefg"))[STEPS],
+    "dates": STEPS.astype("M8[D]").astype("M8[ns]"),
+    "durations": STEPS.astype("m8[D]").astype("m8[ns]"),
+}
+CONTAINERS = [np.asarray, pd.Series, pl.Series, pa.array]
+
+
+@pytest.mark.parametrize("first", CONTAINERS)
+@pytest.mark.parametrize("second", CONTAINERS)
+def test_only_like_types_are_pooled(first, second):
+    for (a, left), (b, right) in itertools.combinations(COLUMNS.items(), 2):
+        if (a, b) != ("floats", "booleans"):
+            with pytest.raises(TypeError, match="unlike types.*sample 0.*sample 1"):
+                kt.mmd_test(first(left), second(right))
+    for column in COLUMNS.values():
+        assert_allclose(
+            kt.mmd(first(column[:10]), second(column[10:])),
+            kt.mmd(column[:10], column[10:]),
+        )
+
+
+def test_dates_with_and_without_a_time_zone():
+    naive = pd.Series(COLUMNS["dates"])
+    with pytest.raises(TypeError, match="dates with a time zone in sample 1"):
+        kt.mmd_test(naive, naive.dt.tz_localize("UTC"))
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+@pytest.mark.parametrize("kind", COLUMNS)
+def test_a_column_of_nulls_is_called_missing(frame, kind):
+    samples = frame({"b": COLUMNS[kind]}), frame({"b": [None] * 27})
+    with pytest.raises(ValueError, match="'b' of sample 1 has a missing"):
+        kt.mmd_test(*samples)
+    with pytest.raises(ValueError, match="'b' of X has a missing"):
+        kt.MMDTest().fit(*kt.pool_samples(*samples))
+
+
+def test_rows_are_interleaved_in_order():
+    X, y = kt.pool_samples(pl.DataFrame({"v": [1, 2, 3, 4]}), pd.Series([10, 20]))
+    assert (X.ravel().tolist(), y.tolist()) == (
+        [1, 10, 2, 3, 20, 4],
+        [0, 1, 0, 0, 1, 0],
+    )
