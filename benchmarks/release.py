@@ -122,7 +122,9 @@ def results(quick):
 
 
 def times(quick):
-    """Default fits. Above 1, the working tree is slower."""
+    """Default fits, taking turns. The ratio is the median over the turns; above 1, the
+    working tree is slower.
+    """
     rng = np.random.default_rng(0)
     header("Estimator", "Rows", "Columns", "Release", "Now", "Ratio")
     cases = [(name, n, 2) for name in ESTIMATORS for n in (100, 1200)]
@@ -135,8 +137,10 @@ def times(quick):
             for kt in (released(), sklearn_kerneltests)
         ]
         seconds = (0.3 if quick else 1.5) / best_times(*fits, repeats=1).sum()
-        old, new = best_times(*fits, repeats=max(int(seconds), 5))
-        row(name, n, d, duration(old), duration(new), f"{new / old:.2f}")
+        turns = [best_times(*fits, repeats=1) for _ in range(max(int(seconds), 15))]
+        old, new = np.transpose(turns)
+        ratio = np.median(new / old)
+        row(name, n, d, duration(old.min()), duration(new.min()), f"{ratio:.2f}")
 
 
 if __name__ == "__main__":

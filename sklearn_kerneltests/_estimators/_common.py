@@ -33,6 +33,9 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     X = as_container(X, "X")
     if is_one_dimensional(X) or len(X.shape) != 2:
         return X  # Reading it gives the better message.
+    if reset and isinstance(X, np.ndarray):  # No names, so there is nothing to check.
+        estimator.n_features_in_ = X.shape[1]
+        return X
     # scikit-learn 1.6 sees the column names of pandas only.
     library = library_of(X)
     names = library.names(X) if library and library.name != "pandas" else None

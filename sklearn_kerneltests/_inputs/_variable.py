@@ -106,12 +106,14 @@ class Variable:
 
     def split(self) -> list["Variable"]:
         """Each column as a variable of its own."""
-        suspects = maybe_arranged(self.values)
-        columns = [
-            self.select([j], f"column {c!r}") for j, c in enumerate(self.columns)
-        ]
-        for j, column in enumerate(columns):  # These cost less for all at once.
-            vars(column)["varies"] = self.varies[j : j + 1]
+        suspects, columns = maybe_arranged(self.values), []
+        for j, (name, levels) in enumerate(zip(self.columns, self.levels)):
+            own = slice(j, j + 1)
+            values, is_label = self.values[:, own], self.is_label[own]
+            column = Variable(f"column {name!r}", values, is_label, (name,), (levels,))
+            # These two lazy attributes cost less for all the columns at once.
+            vars(column)["varies"] = self.varies[own]
             if not suspects[j]:
                 vars(column)["arrangement"] = None
+            columns.append(column)
         return columns

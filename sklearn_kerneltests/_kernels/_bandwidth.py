@@ -22,7 +22,8 @@ _PAIRS = 20_000
 def median_distance(points: Array, metric: str) -> float:
     """For "euclidean" or "cityblock" distances, among rows that are not all equal."""
     if len(points) <= _EXACT_ROWS:
-        distances = pdist(points, metric)
+        # On one column the two metrics agree, and this one needs no square root.
+        distances = pdist(points, "cityblock" if points.shape[1] == 1 else metric)
         return _median(distances if distances.all() else distances[distances > 0])
     if points.shape[1] > 1:
         return _from_pairs(points, 2 if metric == "euclidean" else 1)

@@ -1,6 +1,7 @@
 """The rotation null, whose p-value is analytic."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -84,6 +85,7 @@ class RotationLaw(Law):
     def threshold(self, level: float) -> float:
         low, high = self._values[0], self._values[-1]
 
+        @cache  # The search starts by asking again for the ends.
         def excess(value: float) -> float:
             return self.pvalue(value).log - math.log(level)
 
@@ -98,7 +100,7 @@ def _log_positive(weights: Array) -> float:
     # The largest weight is never negative, but for rounding.
     w[-1] = max(w[-1], 1e-14)
     low, high = (1 - 1e-12) / (2 * w.min()), (1 - 1e-12) / (2 * w.max())
-    s = brentq(lambda s: (w / (1 - 2 * s * w)).sum(), low, high, xtol=1e-14)
+    s = brentq(lambda s: np.add.reduce(w / (1 - 2 * s * w)), low, high, xtol=1e-14)
     root = math.copysign(math.sqrt(max(np.log1p(-2 * s * w).sum(), 0)), s)
     if abs(root) < 1e-4:
         skewness = 8 * (w**3).sum() / (2 * (w**2).sum()) ** 1.5

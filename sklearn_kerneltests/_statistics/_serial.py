@@ -1,6 +1,7 @@
 """Cheap measures of how one variable depends on time, read from its kernel."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,12 +32,19 @@ def drift_share(kernel: Kernel, segment: slice) -> float:
     """
     length = segment.stop - segment.start
     count = min(length, _DRIFT_ROWS)
-    # The golden-ratio jitter keeps a season from aliasing into a slow wave.
-    steps = np.arange(count) + (np.arange(count) * 0.618034 % 1)
+    steps, basis = _drift_design(count)
     tile = _centred_tile(kernel, segment.start + (steps * length / count).astype(int))
-    basis, trace = cosine_basis(count, 4)[:, 1:], np.trace(tile)
+    trace = np.trace(tile)
     share = np.vdot(basis, tile @ basis) / (count * trace) if trace > 0 else 0.0
     return float(share)
+
+
+@lru_cache(maxsize=8)
+def _drift_design(count: int) -> tuple[Array, Array]:
+    """Where to take that many rows, and the three slowest cosines on them."""
+    # The golden-ratio jitter keeps a season from aliasing into a slow wave.
+    steps = np.arange(count) + (np.arange(count) * 0.618034 % 1)
+    return steps, cosine_basis(count, 4)[:, 1:]
 
 
 def serial_dependence(kernel: Kernel, segments: Sequence[slice]) -> tuple[Array, Array]:
