@@ -67,6 +67,7 @@ def make_autoregression(
     coefficient : float, default=0.5
         0 gives independent rows, and 1 a random walk.
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------
@@ -107,6 +108,7 @@ def make_extinct_gaussian(
     radius : float, default=1.0
         At most 3.
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------
@@ -138,6 +140,7 @@ def make_gibbs_target(
     n_samples : int, default=500
     mean : pair of float, default=(0, 0)
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------
@@ -164,6 +167,7 @@ def make_gibbs_chain(
     n_samples : int, default=500
     mean : pair of float, default=(0, 0)
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------
@@ -203,6 +207,7 @@ def make_pitch_sound(
     n_features : int, default=20
         Audio samples in a period.
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------
@@ -230,6 +235,7 @@ def make_shared_volatility(n_samples: int = 300, *, random_state: Seed = None) -
     ----------
     n_samples : int, default=300
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------
@@ -258,6 +264,7 @@ def make_coupled_oscillators(
     coupling : float, default=0.4
         0 makes the series independent.
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------
@@ -296,6 +303,7 @@ def make_interacting_triple(
     coefficient : float, default=0.5
         The autoregressive coefficient of all three.
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------
@@ -330,6 +338,7 @@ def make_dataset_a(
     n_features : int, default=1
         The length of each vector. All but the first coordinate are noise.
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------
@@ -363,6 +372,7 @@ def make_dataset_b(
     n_features : int, default=1
         The length of each vector. All but the first coordinate are noise.
     random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
 
     Returns
     -------

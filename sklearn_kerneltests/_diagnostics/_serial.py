@@ -81,5 +81,5 @@ def _correlations(case: Case, i: int, by: int | None) -> Array:
         if len(starts) * _LOCAL_ROWS / 2 <= n:
             segments = between(np.append(starts, n))
     rho, z = serial_dependence(default_kernel(case, i), segments)
-    z[0] *= _SERIAL_Z / _FIRST_Z
-    return rho * ((np.abs(z) > _SERIAL_Z) & (np.abs(rho) > _SERIAL_SIZE))
+    needed = np.where(np.arange(len(z)), _SERIAL_Z, _FIRST_Z)
+    return rho * ((np.abs(z) > needed) & (np.abs(rho) > _SERIAL_SIZE))

@@ -1,5 +1,6 @@
 """A pandas index that shows the rows to be out of order."""
 
+from numbers import Real
 from typing import Any
 
 from ..exceptions import SerialDependenceWarning
@@ -35,14 +36,16 @@ def check_time_order(case: Case) -> Warning | None:
 
 
 def _is_reordering(left: Any, right: Any) -> bool:
-    # pandas cannot look up one kind of index in another, and they hold other labels.
-    if left.nlevels != right.nlevels or _time_kind(left) != _time_kind(right):
-        return False
-    if left.equals(right) or not left.is_unique:
-        return False
-    return bool(left.isin(right).all())
+    left, right = left.to_flat_index(), right.to_flat_index()
+    if left.dtype != right.dtype:
+        # pandas fails to look up some kinds of index in others, but never objects.
+        if not _may_be_equal(left[0], right[0]):
+            return False
+        left, right = left.astype(object), right.astype(object)
+    return left.is_unique and not left.equals(right) and bool(left.isin(right).all())
 
 
-def _time_kind(index: Any) -> Any:
-    name = type(index).__name__
-    return index.dtype if name == "PeriodIndex" else name in _TIME_INDEXES and name
+def _may_be_equal(a: Any, b: Any) -> bool:
+    return any(
+        isinstance(a, kind) and isinstance(b, kind) for kind in (type(a), type(b), Real)
+    )

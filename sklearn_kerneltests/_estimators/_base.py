@@ -58,10 +58,10 @@ class KernelTest(KernelEstimator):
         -------
         self
         """
-        with all_or_nothing(self) as test, execution(self.n_jobs, self.verbose):
-            data = test.read_data(check_columns(test, X, reset=True), y)
-            outcome = run_test(data, test.specify(data))
-            test._store(outcome)
+        with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
+            data = self.read_data(check_columns(draft, X, reset=True), y)
+            outcome = run_test(data, self.specify(data))
+            draft._store(outcome)
         return self
 
     def score(self, X: Any, y: Any = None) -> float:

@@ -116,6 +116,20 @@ def as_objects(column: Column) -> Array:
     return objects
 
 
+def concatenated(columns: list[Column], order: Array) -> Column:
+    """Columns of like contents, end to end and then in this order, in one type."""
+    pooled = column_from_array(np.concatenate(list(map(as_objects, columns)))[order])
+    items = [_with_time(without_enum(item)) for item in pooled.values.tolist()]
+    if contents(pooled) == "numbers" and len(set(map(type, items))) > 1:
+        items = list(map(float, items))
+    return Column(
+        np.fromiter(items, object, len(items)),
+        pooled.missing,
+        categorical=any(column.categorical for column in columns),
+        has_time_zone=any(column.has_time_zone for column in columns),
+    )
+
+
 def without_enum(item: Any) -> Any:
     """A member of an enumeration as its text, or as its number if it is one.
 
@@ -168,6 +182,7 @@ def _from_objects(column: Array, where: str) -> Array:
         return np.array(items)
     if all(issubclass(kind, _TIMES) for kind in kinds):
         if not isinstance(items[0], _DURATIONS):
+            items = list(map(_with_time, items))
             items = [item - items[0] for item in items]
         return np.array(items, dtype="m8[us]")
     if all(issubclass(kind, _NUMBERS) for kind in kinds):
@@ -182,6 +197,13 @@ def _from_objects(column: Array, where: str) -> Array:
         "Each entry of the argument must be a string, a number or a date, of one kind "
         "within a column. Convert the column, for example with pandas.to_numeric."
     )
+
+
+def _with_time(date: Any) -> Any:
+    """A plain date as its midnight, so that it can be subtracted from a time."""
+    if type(date) is datetime.date:
+        return datetime.datetime.combine(date, datetime.time())
+    return date
 
 
 def _check_labels(codes: Array, levels: Array, where: str, categorical: bool) -> None:

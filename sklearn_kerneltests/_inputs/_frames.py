@@ -59,6 +59,10 @@ class Library(ABC):
     def column(self, frame: Any, position: int) -> Column: ...
 
     @abstractmethod
+    def from_columns(self, names: list, columns: list[Column]) -> Any:
+        """A frame of columns from any library. Times with a zone come out in UTC."""
+
+    @abstractmethod
     def stack(self, frames: list, order: Array) -> Any:
         """Frames with the same columns, one under the other, then in this order."""
 
@@ -97,6 +101,14 @@ class _Pandas(Library):
         if zoned:
             series = series.dt.tz_convert(None)
         return Column(series.to_numpy(), missing, has_time_zone=zoned)
+
+    def from_columns(self, names: list, columns: list[Column]) -> Any:
+        series = []
+        for column in columns:
+            own = self.module.Series(_entries(column))
+            own = own.dt.tz_localize("UTC") if column.has_time_zone else own
+            series.append(own.astype("category") if column.categorical else own)
+        return self.rename(self.module.concat(series, axis=1), names)
 
     def stack(self, frames: list, order: Array) -> Any:
         pooled = self.module.concat(frames).iloc[order]
@@ -142,6 +154,16 @@ class _Polars(Library):
             has_time_zone=getattr(series.dtype, "time_zone", None) is not None,
         )
 
+    def from_columns(self, names: list, columns: list[Column]) -> Any:
+        polars, series = self.module, []
+        for name, column in zip(names, columns):
+            own = polars.Series(str(name), _entries(column))
+            own = own.dt.replace_time_zone("UTC") if column.has_time_zone else own
+            if column.categorical:  # Its categories can only be text.
+                own = own.cast(polars.String).cast(polars.Categorical)
+            series.append(own)
+        return polars.DataFrame(series)
+
     def stack(self, frames: list, order: Array) -> Any:
         polars = self.module
         labels = polars.selectors.by_dtype(polars.Enum).cast(polars.Categorical)
@@ -179,7 +201,8 @@ class _Arrow(Library):
 
     def to_numpy(self, frame: Any) -> Array:
         types = self.module.types
-        if all(types.is_integer(t) or types.is_floating(t) for t in self.types(frame)):
+        kinds = types.is_integer, types.is_floating, types.is_boolean
+        if all(any(is_kind(t) for is_kind in kinds) for t in self.types(frame)):
             columns = [series.to_numpy() for series in frame.columns]
         else:
             count = frame.num_columns
@@ -204,6 +227,14 @@ class _Arrow(Library):
             column = Column(series.to_numpy(), missing, has_time_zone=zoned)
         return column._replace(categorical=self._is_encoded(stored))
 
+    def from_columns(self, names: list, columns: list[Column]) -> Any:
+        arrow, series = self.module, []
+        for column in columns:
+            zoned = arrow.timestamp("us", "UTC") if column.has_time_zone else None
+            own = arrow.array(_entries(column), zoned)
+            series.append(own.dictionary_encode() if column.categorical else own)
+        return arrow.table(series, list(map(str, names)))
+
     def stack(self, frames: list, order: Array) -> Any:
         arrow, names = self.module, self.names(frames[0])
         plain = [
@@ -221,21 +252,34 @@ class _Arrow(Library):
     def _decoded(self, series: Any) -> Any:
         """A dictionary column as its values, and text in its plainest type."""
         if self._is_encoded(series):
-            series = series.cast(series.type.value_type)
-        return series.cast("large_string") if series.type == "string_view" else series
+            kind = self._plain_type(series.type.value_type)
+            chunks = [c.dictionary.cast(kind).take(c.indices) for c in series.chunks]
+            return self.module.chunked_array(chunks, kind)
+        return series.cast(self._plain_type(series.type))
+
+    def _plain_type(self, kind: Any) -> Any:
+        return self.module.large_string() if str(kind) == "string_view" else kind
 
 
 ARROW = _Arrow()
-_LIBRARIES = {library.name: library for library in (_Pandas(), _Polars(), ARROW)}
+LIBRARIES = {library.name: library for library in (_Pandas(), _Polars(), ARROW)}
 
 
 def library_of(data: Any) -> Library | None:
     """The library that ``data`` belongs to, or None for arrays, lists and the like."""
     for kind in type(data).__mro__:
-        library = _LIBRARIES.get(kind.__module__.partition(".")[0])
+        library = LIBRARIES.get(kind.__module__.partition(".")[0])
         if library is not None:
             return library
     return None
+
+
+def _entries(column: Column) -> Any:
+    """An array of numbers as it is; anything else as a list, whose type is inferred."""
+    plain = column.missing is None and column.levels is None
+    if plain and column.values.dtype.kind in "biuf":
+        return column.values
+    return list(map(without_enum, as_objects(column).tolist()))
 
 
 def _mask(missing: Array) -> Array | None:

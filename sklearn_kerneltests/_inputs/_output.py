@@ -1,12 +1,12 @@
 """Some columns of a data frame, in the container that ``set_output`` asks for."""
 
-import importlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ._columns import Column, as_objects
-from ._frames import Library
+from ._columns import contents
+from ._frames import LIBRARIES, Library
 
 
 def select_columns(frame: Any, library: Library, kept: list[int], output: str) -> Any:
@@ -16,47 +16,22 @@ def select_columns(frame: Any, library: Library, kept: list[int], output: str) -
     if not kept:
         return np.empty((frame.shape[0], 0))
     frame = library.take(frame, kept)
-    if output not in ("pandas", "polars"):
+    if output not in LIBRARIES:
         return library.to_numpy(frame)
-    try:
-        if output == "pandas":
-            return frame.to_pandas()
-        polars = importlib.import_module("polars")
-        return (polars.from_pandas if library.name == "pandas" else polars.from_arrow)(
-            frame
-        )
-    except ImportError:  # Both libraries convert by way of pyarrow.
-        return _by_columns(frame, library, output)
+    columns = [library.column(frame, j) for j in range(len(kept))]
+    # The libraries' own conversions keep the most, but they need pyarrow, refuse some
+    # types, and turn categories that are numbers into plain numbers.
+    if all(contents(column) == "text" for column in columns if column.categorical):
+        with suppress(ImportError, TypeError, ValueError):
+            return _converted(frame, library, LIBRARIES[output])
+    return LIBRARIES[output].from_columns(library.names(frame), columns)
 
 
-def _by_columns(frame: Any, library: Library, output: str) -> Any:
-    module = importlib.import_module(output)
-    convert = _pandas_series if output == "pandas" else _polars_series
-    return module.DataFrame(
-        {
-            str(name): convert(module, library.column(frame, j))
-            for j, name in enumerate(library.names(frame))
-        }
-    )
-
-
-def _pandas_series(pandas: Any, column: Column) -> Any:
-    series = pandas.Series(
-        _entries(column), dtype="category" if column.categorical else None
-    )
-    return series.dt.tz_localize("UTC") if column.has_time_zone else series
-
-
-def _polars_series(polars: Any, column: Column) -> Any:
-    series = polars.Series(_entries(column))
-    if column.categorical and series.dtype == polars.String:
-        return series.cast(polars.Categorical)
-    return series.dt.replace_time_zone("UTC") if column.has_time_zone else series
-
-
-def _entries(column: Column) -> Any:
-    """An array of numbers as it is; anything else as a list, whose type is inferred."""
-    plain = column.missing is None and column.levels is None
-    if plain and column.values.dtype.kind in "biuf":
-        return column.values
-    return as_objects(column).tolist()
+def _converted(frame: Any, source: Library, target: Library) -> Any:
+    if source.name == "pandas":
+        return target.module.from_pandas(frame)
+    if source.name == "polars":
+        return frame.to_pandas()
+    if target.name == "pandas":
+        return frame.to_pandas(ignore_metadata=True)  # A stored index stays a column.
+    return target.module.from_arrow(frame)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import Array
-from ._columns import as_objects, contents
+from ._columns import as_objects, concatenated, contents
 from ._frames import Library, library_of
-from ._table import Table, as_columns, require_room_for_rows
+from ._table import Table, as_columns, require_room_for
 
 
 def pool_samples(*samples: Any) -> tuple[Any, Array]:
@@ -43,10 +43,13 @@ def pool_samples(*samples: Any) -> tuple[Any, Array]:
     if any(len(s) != 2 or not s[0] or s[1] != shapes[0][1] for s in shapes):
         raise ValueError(
             "Each sample must be 1-D or 2-D, with at least one row and the same "
-            f"number of columns; got shapes {shapes}."
+            f"number of columns; got shapes {shapes}. Flatten further axes with "
+            "np.reshape(sample, (len(sample), -1))."
         )
     sizes = [shape[0] for shape in shapes]
-    require_room_for_rows(sum(sizes))
+    require_room_for(
+        sum(sizes), 0 if any(map(sparse.issparse, parts)) else shapes[0][1]
+    )
     parts = _match_columns(parts)
     _check_contents(parts)
     times = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes])
@@ -102,14 +105,40 @@ def _check_contents(parts: list) -> None:
 def _stack(parts: list, order: Array) -> Any:
     library = library_of(parts[0])
     if library and all(library_of(part) is library for part in parts):
-        return library.stack(parts, order)
+        try:
+            return library.stack(parts, order)
+        except MemoryError:
+            raise
+        except Exception:  # Each has its own error for, say, two time zones.
+            return _stack_by_columns(parts, parts[0], order)
+    for frame in filter(library_of, parts):
+        table = _table(frame)
+        if any(table.column(j).categorical for j in range(table.n_columns)):
+            return _stack_by_columns(parts, frame, order)  # An array cannot say so.
     arrays = [_as_array(part) for part in parts]
     if any(map(sparse.issparse, arrays)):
-        return sparse.vstack(list(map(sparse.csr_matrix, arrays)), format="csr")[order]
+        return sparse.vstack(
+            [
+                sparse.csr_matrix(a if a.dtype != object else a.astype(float))
+                for a in arrays
+            ],
+            format="csr",
+        )[order]
     kinds = {array.dtype.kind for array in arrays}
     if len(kinds) > 1 and not kinds <= set("biuf"):
         arrays = [_as_objects(array) for array in arrays]
     return np.concatenate(arrays)[order]
+
+
+def _stack_by_columns(parts: list, like: Any, order: Array) -> Any:
+    """A frame with the library and the column names of ``like``."""
+    model, tables = _table(like), list(map(_table, parts))
+    assert model.library is not None
+    columns = [
+        concatenated([table.column(j) for table in tables], order)
+        for j in range(model.n_columns)
+    ]
+    return model.library.from_columns(model.columns, columns)
 
 
 def _as_array(part: Any) -> Any:

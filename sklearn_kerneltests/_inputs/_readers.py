@@ -9,7 +9,7 @@ from scipy import sparse
 from .._runtime import Array, require_memory
 from ._data import Data, Layout
 from ._splitting import split_variables
-from ._table import Table, as_container
+from ._table import Table
 from ._variable import Variable
 
 _POOL = (
@@ -93,12 +93,10 @@ def _sample_labels(y: Any, variable: Variable) -> tuple[Array, Array]:
     """The distinct labels as the user wrote them, and each row's position in those."""
     values, (levels,) = variable.values[:, 0], variable.levels
     _, firsts, codes = np.unique(values, return_index=True, return_inverse=True)
-    if sparse.issparse(y):
-        labels = values[firsts]
-    elif levels is not None and isinstance(levels[0], str):
-        labels = levels[values[firsts].astype(int)]
-    else:
-        labels = np.asarray(as_container(y, "y")).ravel()[firsts]
+    labels = values[firsts] if sparse.issparse(y) else np.asarray(y).ravel()[firsts]
+    if levels is not None and isinstance(levels[0], str):  # NumPy garbles enumerations.
+        text = levels[values[firsts].astype(int)]
+        labels = text.astype(object if labels.dtype == object else str)
     if 2 * len(labels) > len(values) > 20:
         raise ValueError(
             f"y has {len(labels)} distinct values in {len(values)} rows, so it holds "

@@ -19,9 +19,8 @@ from ._columns import (
 from ._frames import library_of
 from ._variable import Variable
 
-# The float64 values that a lean test holds for each row: the features of one column,
-# and their copy while they are built (benchmarks/scale.py long).
-_LEAST_VALUES_A_ROW = 64
+# The float64 values that even the leanest test holds for each row at one time.
+_LEAST_VALUES_A_ROW = 12
 
 
 def as_container(data: Any, name: str) -> Any:
@@ -56,12 +55,13 @@ def as_columns(data: Any, name: str) -> Any:
     return library.to_frame(data) if library else data.reshape(-1, 1)
 
 
-def require_room_for_rows(n_rows: int) -> None:
-    """Refuse at once, before any copy is made, rows that no test could hold."""
+def require_room_for(n_rows: int, n_columns: int = 0) -> None:
+    """Refuse at once, before any copy is made, data that no test could hold."""
     require_installed_memory(
-        8 * _LEAST_VALUES_A_ROW * n_rows,
+        8 * n_rows * (_LEAST_VALUES_A_ROW + n_columns),
         f"A test of {n_rows:,} rows",
-        "Use fewer rows",
+        "Use fewer rows or columns",
+        is_least=True,
     )
 
 
@@ -85,7 +85,7 @@ class Table:
             data = as_columns(data, name)
         _check_shape(data.shape, name, min_rows)
         self.n_rows, self.n_columns = data.shape
-        require_room_for_rows(self.n_rows)
+        require_room_for(self.n_rows)
         self._data = sparse.csc_matrix(data) if sparse.issparse(data) else data
         self.columns: Any = range(self.n_columns)
         if self.library and named:
@@ -127,6 +127,8 @@ class Table:
     def read(self, *, any_labels: bool = False) -> Variable:
         """All the columns. Unless ``any_labels``, text must be plausible as classes."""
         levels: list[Array | None] = [None] * self.n_columns
+        if not sparse.issparse(self._data):  # That has a stricter check of its own.
+            require_room_for(self.n_rows, self.n_columns)
         if self.library or self._data.dtype.kind not in "biuf":
             values = np.empty((self.n_rows, self.n_columns))
             for j in range(self.n_columns):

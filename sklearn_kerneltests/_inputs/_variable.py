@@ -30,6 +30,15 @@ class Variable:
     def __len__(self) -> int:
         return len(self.values)
 
+    def where(self, position: int) -> str:
+        """One of its columns, for the start of a message."""
+        column = f"Column {self.columns[position]!r}"
+        return (
+            column
+            if self.name.lower() == column.lower()
+            else f"{column} of {self.name}"
+        )
+
     def take(self, rows: Index) -> "Variable":
         return replace(self, values=self.values[rows])
 

@@ -7,11 +7,16 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
 from sklearn.metrics.pairwise import kernel_metrics
 
 from .._runtime import check_positive
 
 _NAMES = sorted({"auto", "delta", "distance", "precomputed", *kernel_metrics()})
+
+
+class _NotANumberError(ValueError, TypeError):
+    """Both kinds, like scikit-learn's own error for a bad parameter."""
 
 
 @dataclass(frozen=True)
@@ -65,11 +70,12 @@ class KernelChoice:
             )
         for key, value in self.params.items():
             default = parameters[key].default
-            is_number = isinstance(value, Real) and math.isfinite(value)
+            number = value[()] if isinstance(value, np.ndarray) else value
+            is_number = isinstance(number, Real) and math.isfinite(number)
             if key in ("gamma", "degree", "coef0") and not is_number:
                 if value is None and default is None:
                     continue
-                raise ValueError(
+                raise _NotANumberError(
                     f"kernel_params[{key!r}] must be a finite number for "
                     f"kernel={self.name!r}; got {value!r}. Leave it out to get the "
                     f"default, {default}."

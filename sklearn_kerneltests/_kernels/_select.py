@@ -82,7 +82,7 @@ def _build_kernel(
     name, labels = choice.name, variable.is_label
     if labels.any() and name not in ("auto", "delta"):
         raise ValueError(
-            f"Column {variable.columns[labels.argmax()]!r} of {variable.name} holds "
+            f"{variable.where(int(labels.argmax()))} holds "
             f"text or categories, but kernel{choice.suffix}={choice.kernel!r} needs "
             f"numbers. Use kernel{choice.suffix}='auto', or encode the column."
         )
@@ -123,9 +123,9 @@ def _with_bandwidth(name: str, variable: Variable, bandwidth: float | None) -> K
 def _check_range(points: Array, variable: Variable, name: str) -> None:
     largest = np.abs(points).max()
     if largest and not 1 / _LARGEST < largest < _LARGEST:
-        column = variable.columns[np.abs(variable.values).max(axis=0).argmax()]
+        column = variable.where(int(np.abs(variable.values).max(axis=0).argmax()))
         raise ValueError(
-            f"Column {column!r} of {variable.name} has values of the order of "
+            f"{column} has values of the order of "
             f"{largest:.0e}, and products of the {name} kernel would leave the range "
             "of float64. Rescale it, for example with StandardScaler."
         )
@@ -135,7 +135,7 @@ def _check_not_negative(choice: KernelChoice, variable: Variable) -> None:
     lowest = variable.values.min(axis=0)
     if lowest.min() < 0:
         raise ValueError(
-            f"Column {variable.columns[lowest.argmin()]!r} of {variable.name} has "
+            f"{variable.where(int(lowest.argmin()))} has "
             f"negative values, but kernel{choice.suffix}={choice.name!r} is for counts "
             f"and histograms. Use kernel{choice.suffix}='auto', or subtract the "
             "column's minimum."

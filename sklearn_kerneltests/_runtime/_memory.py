@@ -3,7 +3,8 @@
 import math
 import os
 import sys
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -36,14 +37,37 @@ def require_memory(n_bytes: float, work: str, remedy: str) -> None:
         )
 
 
-def require_installed_memory(n_bytes: float, work: str, remedy: str) -> None:
-    """The same for what grows only as the data do, and so is outside the budget."""
-    available = min(_physical_memory(), _container_limit(), _address_space_left())
+def require_installed_memory(
+    n_bytes: float, work: str, remedy: str, *, is_least: bool = False
+) -> None:
+    """The same for what grows only as the data do, and so is outside the budget.
+
+    Running out of memory kills the process, so an estimate is enough to refuse. Running
+    out of address space only raises an error, so there ``n_bytes`` counts only if it
+    ``is_least``: a bound that the work cannot stay under.
+    """
+    available = min(_physical_memory(), _container_limit())
+    if is_least:
+        available = min(available, _address_space_left())
     if n_bytes > available:
         raise TooLargeError(
-            f"{work} needs about {_size(n_bytes)} of memory, and this process can have "
-            f"{_size(available)}. {remedy}."
+            f"{work} needs {'at least' if is_least else 'about'} {_size(n_bytes)} of "
+            f"memory, and this process can have {_size(available)}. {remedy}."
         )
+
+
+@contextmanager
+def memory_errors_explained() -> Iterator[None]:
+    """Add a remedy to an allocation that fails although no estimate foresaw it."""
+    try:
+        yield
+    except TooLargeError:
+        raise
+    except MemoryError as error:
+        raise TooLargeError(
+            f"The process ran out of memory ({error}). Use fewer rows or columns, or "
+            "lower sklearn.set_config(working_memory=...)."
+        ) from error
 
 
 def _physical_memory() -> float:

@@ -20,6 +20,7 @@ from sklearn import config_context, get_config
 
 from ._blas import OneBlasThread
 from ._checks import check_integer
+from ._memory import memory_errors_explained
 from ._progress import show_finished, with_progress
 
 T = TypeVar("T")
@@ -77,7 +78,7 @@ def execution(n_jobs: Any = None, verbose: Any = 0) -> Iterator[None]:
     if not isinstance(verbose, bool):
         check_integer(verbose, "verbose", 0)
     start = time.monotonic()
-    with _using(_configured(n_jobs, verbose)):
+    with _using(_configured(n_jobs, verbose)), memory_errors_explained():
         yield
     if verbose:
         show_finished(time.monotonic() - start)

@@ -22,7 +22,7 @@ from .._steps import (
     Question,
     Specification,
     Target,
-    decide,
+    combine,
     evaluate_columns,
     make_plan,
 )
@@ -72,7 +72,8 @@ def screen(table: Table, y: Table, screening: Screening) -> tuple[Array, Array]:
         top = np.argsort(results.pvalues, kind="stable")[:_DIAGNOSED]
         columns = table.take(top.tolist()).read().split()
         plan = _plan(columns, variable, layout, screening)
-        diagnose(plan, decide(plan, [[results.strongest]]))
+        # Whether anything can be kept rests on the strongest column alone.
+        diagnose(plan, combine(plan.question, [results.strongest]))
     return results.scores, results.pvalues
 
 
@@ -93,7 +94,7 @@ def _settled(screening: Screening) -> Screening:
 def _plan(
     columns: list[Variable], y: Variable, layout: Layout, screening: Screening
 ) -> Plan:
-    count = len(columns)
+    count, variables = len(columns), [*columns, y]
     specification = Specification(
         question=Question([Hypothesis((j, count), independence) for j in range(count)]),
         kernels=[screening.kernel] * count + [screening.target_kernel],
@@ -102,7 +103,9 @@ def _plan(
         alpha=screening.level,
         random_state=screening.random_state,
     )
-    return make_plan(Data([*columns, y], [], layout, has_y=True), specification)
+    return make_plan(
+        Data(variables, [v.name for v in variables], layout, has_y=True), specification
+    )
 
 
 def _screen_part(part: Table, *shared: Any) -> _Results:

@@ -51,16 +51,19 @@ def combine(question: Question, evidence: Sequence[Evidence]) -> Decision:
     else:
         rule = "simes" if question.correction == "fdr" else "bonferroni"
     position, factor = deciding([own.pvalue for own in evidence], rule)
-    decider = evidence[position]
-    pvalue = decider.pvalue.times(factor)
-    if question.needs == "any":  # Only the strongest has kept its draws.
-        decider, factor = min(evidence, key=lambda own: own.pvalue.log), len(evidence)
+    pvalue = evidence[position].pvalue.times(factor)
+    decider, divisor = evidence[position], factor
+    if question.needs == "any":
+        # One hypothesis is enough to reject, so report the strongest, against the
+        # threshold at which it would be enough by itself.
+        decider = min(evidence, key=lambda own: own.pvalue.log)
+        divisor = len(evidence)
     strictest = 1 if rule in ("simple", "simes") else len(evidence)
     return Decision(
         pvalue=pvalue,
         evidence=evidence,
         decider=decider,
-        multiplicity=factor * decider.multiplicity,
+        multiplicity=divisor * decider.multiplicity,
         strictest=strictest * decider.multiplicity,
         correction=question.correction,
     )

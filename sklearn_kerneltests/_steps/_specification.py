@@ -34,8 +34,9 @@ class Question:
     lags: Array | None = None
     #: Whether the answer changes when time is reversed.
     directed: bool = False
-    #: "centred" hands the statistics centred Grams. "free" hands them plain Grams of
-    #: which they ignore the origin, and "plain" ones of which they do not.
+    #: The Grams that the statistics are given. "centred": centred ones. "plain": the
+    #: kernels' own values. "free": uncentred too, but the statistics do not change if
+    #: every row is moved by one vector, so a kernel may pick the most accurate origin.
     grams: str = "centred"
     #: Whether the statistics are sums over the rows, as the rotation null needs.
     sums_rows: bool = True

@@ -41,3 +41,9 @@ def test_drift_is_seen_at_any_bandwidth(rng):
     x, y = rng.normal(np.linspace(0, 9, 200), size=(2, 200))
     with pytest.warns(NonStationarityWarning):
         kt.hsic_test(x, y, bandwidth=0.01, bandwidth_y=0.01)
+
+
+def test_one_stationary_series_is_enough_for_independence(rng):
+    x, trend = rng.normal(size=300), rng.normal(np.linspace(0, 20, 300))
+    assert not caught(lambda: kt.hsic_test(x, trend))
+    assert not caught(lambda: kt.hsic_test(trend, x))

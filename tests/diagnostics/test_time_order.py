@@ -35,6 +35,8 @@ DAYS = pd.date_range("2020", periods=120)
 INDEXES = [
     pd.RangeIndex(120),
     pd.Index([f"row {i}" for i in range(120)]),
+    pd.Index(range(120), dtype="int64[pyarrow]"),
+    pd.MultiIndex.from_arrays([range(120)]),
     DAYS,
     DAYS.tz_localize("UTC"),
     DAYS.to_period(),
@@ -57,3 +59,20 @@ def test_each_sample_has_its_own_time(rng):
     assert not caught(lambda: kt.mmd_test(a, b[::-1]))
     with pytest.warns(SerialDependenceWarning, match="not in time order"):
         kt.mmd_test(a, b.sample(frac=1, random_state=0))
+
+
+def test_one_index_in_two_types_and_orders(rng):
+    (X, y), order = related(), rng.permutation(120)
+    for left, right in [
+        (DAYS, DAYS.astype(object)),
+        (INDEXES[-2].to_flat_index(), INDEXES[-2]),
+    ]:
+        with pytest.warns(SerialDependenceWarning, match="different orders"):
+            kt.hsic_test(pd.DataFrame(X, index=left), pd.Series(y, index=right[order]))
+
+
+def test_one_sided_lags_of_a_graph_depend_on_the_direction_of_time():
+    newest_first = pd.DataFrame(related()[0], index=DAYS[::-1])
+    assert not caught(lambda: kt.DependenceGraph(lags=2).fit(newest_first))
+    with pytest.warns(SerialDependenceWarning, match="newest first"):
+        kt.DependenceGraph(lags=[0, 1]).fit(newest_first)

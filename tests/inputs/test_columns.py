@@ -13,6 +13,7 @@ from catalogue import (
     ESTIMATORS,
     each,
     fit,
+    related,
     same,
 )
 from numpy.testing import assert_allclose
@@ -174,3 +175,11 @@ def test_nulls_in_an_arrow_dictionary(wrap, nulls, entry):
     array = pa.array([entry, entry, None, entry]).dictionary_encode(nulls)
     with pytest.raises(ValueError, match="missing.*row 2"):
         kt.hsic(wrap(array), [0.1, 0.7, 0.2, 0.4])
+
+
+@pytest.mark.parametrize("dtype", [pl.Categorical, pl.Enum(["1.5", "2.5"])])
+@pytest.mark.parametrize("convert", [pl.DataFrame, pa.table])
+def test_a_categorical_type_vouches_for_labels_that_look_like_numbers(dtype, convert):
+    codes, y = np.arange(60) ** 2 % 5 > 1, related(60)[1]
+    labels = pl.Series("c", np.where(codes, "1.5", "2.5"), dtype=dtype)
+    assert_allclose(kt.hsic(convert(labels.to_frame()), y), kt.hsic(y, codes))

@@ -1,6 +1,7 @@
 """Several samples as one X and y."""
 
 import itertools
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 import sklearn_kerneltests as kt
 
@@ -84,3 +86,39 @@ def test_rows_are_interleaved_in_order():
         [1, 10, 2, 3, 20, 4],
         [0, 1, 0, 0, 1, 0],
     )
+
+
+LABELLED = [
+    pd.Categorical,
+    lambda codes: pa.array(codes).dictionary_encode(),
+    lambda codes: pd.Series(pd.Categorical(codes)),
+]
+
+
+@pytest.mark.parametrize("first", LABELLED)
+@pytest.mark.parametrize("second", [*LABELLED, *CONTAINERS])
+def test_categories_stay_labels_in_any_mix_of_containers(first, second, rng):
+    a, b = rng.choice([10001, 10002, 94110], (2, 60))
+    expected = kt.mmd(a, b, kernel="delta")
+    assert_allclose(kt.mmd(first(a), second(b)), expected)
+    assert_allclose(kt.mmd(second(b), first(a)), expected)
+
+
+@pytest.mark.parametrize("container", [pd.Series, pl.Series, pa.array])
+def test_like_contents_in_types_that_a_library_cannot_stack(container):
+    days = pd.date_range("2020", periods=7)[STEPS]
+    zoned = days.tz_localize("UTC")
+    for a, b in [
+        (days.date.tolist(), days.to_pydatetime().tolist()),
+        (
+            zoned.to_pydatetime().tolist(),
+            zoned.tz_convert("CET").to_pydatetime().tolist(),
+        ),
+        ((STEPS > 3).tolist(), [Decimal(int(step > 3)) for step in STEPS]),
+    ]:
+        assert kt.mmd_test(container(a), container(b)) == (0, 1)
+
+
+def test_a_sparse_matrix_and_a_frame():
+    frame = pd.DataFrame({"flag": STEPS > 3, "x": pd.array(STEPS / 2, "Float64")})
+    assert kt.mmd_test(sparse.csr_matrix(frame.to_numpy(float)), frame) == (0, 1)

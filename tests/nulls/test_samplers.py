@@ -108,3 +108,8 @@ def test_a_users_names_clash_with_none_of_ours():
     """A subclass may call its own attributes and methods anything public."""
     public = {name for name in vars(kt.NullSampler) if not name.startswith("_")}
     assert public == {"draw", "tail"}
+
+
+def test_no_two_batches_share_their_draws():
+    test = kt.HSICTest(null="permutation", n_resamples=500, random_state=0)
+    assert len(set(test.fit(*related(60)).null_distribution_)) == 500

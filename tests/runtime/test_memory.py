@@ -5,11 +5,12 @@ import subprocess
 import sys
 import tracemalloc
 
+import numpy as np
 import pytest
 from catalogue import (
     peak_mib,
 )
-from sklearn import config_context
+from sklearn import config_context, get_config
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._runtime import _memory
@@ -62,25 +63,50 @@ UNDER_A_LIMIT = """
 import resource, tracemalloc
 import numpy as np, sklearn_kerneltests as kt
 resource.setrlimit(resource.RLIMIT_AS, (12 * 10**9, 12 * 10**9))
-for n in (2 * 10**8, 3 * 10**7):
-    x = np.broadcast_to(1.0, n) if n > 10**8 else np.random.default_rng(0).random(n)
-    for call in (kt.hsic_test, kt.mmd_test, lambda a, b: kt.hsic_scores(a[:, None], b)):
-        tracemalloc.start()
-        try:
-            call(x, x)
-        except MemoryError as error:
-            print(tracemalloc.get_traced_memory()[1] < n, "fewer rows" in str(error))
-        tracemalloc.stop()
+x, wide = np.broadcast_to(1.0, 2 * 10**8), np.broadcast_to(1.0, (10**6, 2000))
+for call in (
+    lambda: kt.hsic_test(x, x),
+    lambda: kt.mmd_test(x, x),
+    lambda: kt.hsic_scores(x[:, None], x),
+    lambda: kt.hsic_test(wide, wide[:, 0]),
+    lambda: kt.mmd_test(wide, wide),
+):
+    tracemalloc.start()
+    try:
+        call()
+    except MemoryError as error:
+        print(tracemalloc.get_traced_memory()[1] < 10**7, "fewer rows" in str(error))
+    tracemalloc.stop()
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets a limit on the address space")
 def test_too_many_rows_are_refused_before_they_are_copied():
     command = [sys.executable, "-c", UNDER_A_LIMIT]
-    assert subprocess.check_output(command, text=True).split() == ["True"] * 12
+    assert subprocess.check_output(command, text=True).split() == ["True"] * 10
 
 
 def test_the_limit_of_a_container_counts(rng, monkeypatch):
     monkeypatch.setattr(_memory, "_container_limit", lambda: 2**20)
     with pytest.raises(MemoryError, match="can have 1 MiB"):
         kt.hsic_test(*rng.normal(size=(2, 5000)))
+
+
+def test_an_allocation_that_fails_gets_a_remedy(rng):
+    class Greedy(kt.NullSampler):
+        def draw(self, statistic, n_draws, rng):
+            raise MemoryError("Unable to allocate")
+
+    with pytest.raises(MemoryError, match="Unable to allocate.*fewer rows"):
+        kt.hsic_test(*rng.normal(size=(2, 50)), null=Greedy())
+
+
+def test_workers_get_the_callers_working_memory(rng):
+    class Budget(kt.NullSampler):
+        def draw(self, statistic, n_draws, rng):
+            return np.full(n_draws, get_config()["working_memory"])
+
+    with config_context(working_memory=77):
+        test = kt.HSICTest(null=Budget(), n_resamples=200, n_jobs=2)
+        test.fit(rng.normal(size=(50, 1)), rng.normal(size=50))
+    assert set(test.null_distribution_) == {77}

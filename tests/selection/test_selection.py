@@ -1,5 +1,6 @@
 """Feature screening and parameter search."""
 
+import enum
 import tracemalloc
 
 import numpy as np
@@ -242,3 +243,21 @@ def test_types_are_kept_without_pyarrow(source, output, rng, monkeypatch):
     monkeypatch.setattr(pl.DataFrame, "to_pandas", missing)
     selector = kt.HSICSelector("k_best", 4).set_output(transform=output)
     check_types(selector.fit_transform(frame, y), columns)
+
+
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+def test_columns_that_the_libraries_cannot_convert(output, rng):
+    y = rng.integers(3, size=90)
+    members = np.array(list(enum.Enum("Shape", ["A", "B", "C"])))
+    frame = pd.DataFrame({"code": pd.Categorical(y), "x": y / 2}, rng.permutation(90))
+    selector = kt.HSICSelector("k_best", "all").set_output(transform=output)
+    for X in frame, pa.Table.from_pandas(frame):
+        assert "categor" in str(selector.fit_transform(X, y)["code"].dtype).lower()
+    for column in pd.arrays.SparseArray(y), members[y]:
+        assert selector.fit_transform(pd.DataFrame({"c": column}), y).shape == (90, 1)
+
+
+def test_a_sampler_given_by_name_gets_a_refined_tail():
+    X = np.random.default_rng(0).normal(size=(200, 3))
+    pvalues = kt.hsic_scores(X, X[:, 0], null="permutation", n_resamples=99)[1]
+    assert pvalues[0] < 1e-6

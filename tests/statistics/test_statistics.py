@@ -164,3 +164,10 @@ def test_variables_with_several_columns_and_own_kernels(form, rng):
     pair = F.rbf(X[:, :2], 2) * (X[:, 2:] @ X[:, 2:].T)
     close(test.statistics_[2], F.hsic(pair, F.delta(y)))
     assert (test.bandwidth_, test.bandwidth_y_) == ([2, None], None)
+
+
+def test_the_floor_of_mmd_is_the_mean_over_all_permutations(rng):
+    X, y = rng.normal(size=(6, 1)), np.array([0, 0, 0, 1, 1, 2])
+    (statistic,) = seen_by_samplers(kt.MMDTest, np.vstack([X, X + 1]), np.tile(y, 2))
+    K = F.centre(F.rbf(np.vstack([X, X + 1])))
+    close(statistic.cosines(2).floor, 2 * np.trace(K) / 11)

@@ -1,0 +1,22 @@
+"""The fit of the spectrum near frequency 0."""
+
+import numpy as np
+
+from sklearn_kerneltests._nulls._spectrum import _fit, _shapes
+
+
+def fitted(power):
+    return _fit(np.diag(power), _shapes(1000, long_memory=False))
+
+
+def test_flat_power_has_no_memory():
+    shape, memory = fitted(np.ones(128))
+    assert (shape == 1).all()
+    assert memory == 0
+
+
+def test_a_season_does_not_hide_a_peak_at_zero():
+    k = np.arange(128)
+    peak = 1 / (1 + (k / 5) ** 2)
+    season = 30 * np.exp(-(((k - 90) / 15) ** 2))
+    assert (fitted(peak + season)[0][:8] <= peak[:8]).all()
