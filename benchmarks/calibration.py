@@ -3,8 +3,9 @@
 import warnings
 
 import numpy as np
-from common import header, main, rejections, row, simulate
+from common import header, main, rejections, row, runs_of, simulate
 from series import KINDS, filtered
+from structure import SECTIONS
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import datasets, exceptions
@@ -21,10 +22,6 @@ SAMPLERS = {
     "Vb2 auto": "vb2",
     "Vb2 20": kt.WildBootstrap("vb2", 20),
 }
-
-
-def _runs(quick, runs=1000):
-    return max(runs // 25, 10) if quick else runs
 
 
 def _every_sampler(rng, test, draw):
@@ -48,7 +45,7 @@ def _table(test, alternatives, quick):
     for name, kind in KINDS.items():
         rates = rejections(
             name,
-            _runs(quick),
+            runs_of(quick),
             _every_sampler,
             test,
             lambda rng, f=kind: (f(rng, N), f(rng, N)),
@@ -59,7 +56,7 @@ def _table(test, alternatives, quick):
     for name, draw in alternatives.items():
         row(
             f"*Power:* {name}",
-            *rejections(name, _runs(quick, 300), _every_sampler, test, draw),
+            *rejections(name, runs_of(quick, 300), _every_sampler, test, draw),
         )
 
 
@@ -115,10 +112,10 @@ def _volatility_trial(rng):
 def lags(quick):
     """The default test over 21 lags, on every kind of series; then its power."""
     rates = {
-        name: rejections(name, _runs(quick), _lag_trial, kind)[0]
+        name: rejections(name, runs_of(quick), _lag_trial, kind)[0]
         for name, kind in KINDS.items()
     }
-    ours, papers = rejections("volatility", _runs(quick), _volatility_trial)
+    ours, papers = rejections("volatility", runs_of(quick), _volatility_trial)
     header("Measure", "Rate")
     for pick, word in [(min, "Fewest"), (max, "Most")]:
         name = pick(rates, key=rates.get)
@@ -171,14 +168,14 @@ def several(quick):
         "GARCH",
         "sticky states",
     ]:
-        row(name, *rejections(name, _runs(quick), _several_trial, KINDS[name]))
+        row(name, *rejections(name, runs_of(quick), _several_trial, KINDS[name]))
     print()
     header("Streitberg", "False positives")
     for name, ties in {
         "Two tied pairs": [(0, 1), (2, 3)],
         "Three tied, one free": [(0, 1), (0, 2)],
     }.items():
-        row(name, *rejections(name, _runs(quick, 400), _streitberg_trial, ties))
+        row(name, *rejections(name, runs_of(quick, 400), _streitberg_trial, ties))
 
 
 COLUMNS = {
@@ -203,7 +200,12 @@ def tail(quick):
     for kind, target in [*zip(COLUMNS, COLUMNS), ("rare binary (5%)", "skewed")]:
         ratios = [
             simulate(
-                f"{kind} {target} {n}", _runs(quick, 400), _tail_trial, kind, target, n
+                f"{kind} {target} {n}",
+                runs_of(quick, 400),
+                _tail_trial,
+                kind,
+                target,
+                n,
             ).mean(0)
             for n in (40, N)
         ]
@@ -255,8 +257,8 @@ def alarms(quick):
         "Serial, sorted y",
     )
     for name, kind in kinds.items():
-        row(name, *simulate(name, _runs(quick, 500), _warning_trial, kind).mean(0))
+        row(name, *simulate(name, runs_of(quick, 500), _warning_trial, kind).mean(0))
 
 
 if __name__ == "__main__":
-    main(__doc__, hsic, mmd, lags, several, tail, alarms)
+    main(__doc__, hsic, mmd, lags, several, tail, alarms, *SECTIONS)

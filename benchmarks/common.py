@@ -28,6 +28,10 @@ def main(description, *sections):
         named[name](options.quick)
 
 
+def runs_of(quick, runs=1000):
+    return max(runs // 10, 10) if quick else runs
+
+
 def _trials(trial, seeds, arguments):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -21,7 +21,7 @@ from ._estimators import (
 )
 from ._estimators import KernelTestResult as _KernelTestResult
 from ._inputs import pool_samples
-from ._nulls import NullSampler, Permutation, Rotation, Shift, WildBootstrap
+from ._nulls import NullSampler, Permutation, Rotation, Shift, SignFlips, WildBootstrap
 from ._plots import (
     DependenceGraphDisplay,
     LagDisplay,
@@ -49,6 +49,7 @@ __all__ = [
     "Permutation",
     "Rotation",
     "Shift",
+    "SignFlips",
     "Statistic",
     "StreitbergTest",
     "ThreeWayHSICTest",

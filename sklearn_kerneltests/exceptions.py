@@ -1,7 +1,8 @@
-"""Warnings that say when a p-value cannot be trusted."""
+"""Warnings that say when a p-value cannot be trusted, or an effect could be missed."""
 
 __all__ = [
     "KernelTestWarning",
+    "LowPowerWarning",
     "NonStationarityWarning",
     "ResolutionWarning",
     "SerialDependenceWarning",
@@ -20,6 +21,20 @@ class KernelTestWarning(UserWarning):
     """
 
 
+class LowPowerWarning(KernelTestWarning):
+    """The test did not reject, but it had a blind spot that could hide a large effect.
+
+    The message names the cause, and a call that would see such an effect. A null or a
+    bandwidth that you chose yourself gets no such warning.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import exceptions
+    >>> issubclass(exceptions.LowPowerWarning, exceptions.KernelTestWarning)
+    True
+    """
+
+
 class NonStationarityWarning(KernelTestWarning):
     """The series drift, so no null distribution here is right for them.
 
@@ -32,7 +47,7 @@ class NonStationarityWarning(KernelTestWarning):
 
 
 class SerialDependenceWarning(KernelTestWarning):
-    """The null ignores the rows' time order, or the rows are not in that order.
+    """The rows depend on each other, or lie in time, in a way that the null misses.
 
     Examples
     --------
@@ -43,7 +58,7 @@ class SerialDependenceWarning(KernelTestWarning):
 
 
 class ResolutionWarning(KernelTestWarning):
-    """There are too few draws or rows for the p-value to reach ``alpha``.
+    """There are too few draws, rows or units for the p-value to reach ``alpha``.
 
     Examples
     --------

@@ -1,13 +1,12 @@
 """What the checks look at, with the measurements that several of them share."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import wraps
 from typing import Any, TypeVar
 
-import numpy as np
-
-from .._kernels import BoundKernel, Kernel, KernelChoice
+from .._kernels import Kernel
+from .._runtime import Array
+from .._statistics import cosine_power
 from .._steps import Decision, Plan
 
 T = TypeVar("T")
@@ -27,6 +26,17 @@ class Case:
             for hypothesis, sampler in zip(plan.question.hypotheses, plan.nulls)
         }
         self.measurements: dict[tuple, Any] = {}
+
+    @property
+    def rejects(self) -> bool:
+        alpha = self.plan.alpha
+        return alpha is not None and self.decision.pvalue.value <= alpha
+
+    def segments(self, i: int) -> list[slice]:
+        """The rows of each separate series in variable i, which may have gaps."""
+        if self.layout.sizes:
+            return self.layout.segments
+        return [slice(0, len(self.variables[i]))]
 
     def names(self, members: Iterable[int]) -> str:
         return listed(self.variables[i].name for i in members)
@@ -48,12 +58,13 @@ def measured_once(measure: Callable[..., T]) -> Callable[..., T]:
 @measured_once
 def default_kernel(case: Case, i: int) -> Kernel:
     """Variable i under the default kernel, for which the checks' thresholds are set."""
-    choice, variable = case.plan.kernels[i].choice, case.variables[i]
-    if choice.name == "delta":
-        variable = replace(variable, is_label=np.ones_like(variable.is_label))
-    if choice.name != "precomputed":
-        choice = KernelChoice()
-    return BoundKernel(choice, variable).build(centred=True)
+    return case.plan.kernels[i].build_default()
+
+
+@measured_once
+def power_in_time(case: Case, i: int, segment: int) -> Array:
+    """The share of a series' variation in each cosine."""
+    return cosine_power(default_kernel(case, i), case.segments(i)[segment])
 
 
 def listed(names: Iterable[str]) -> str:

@@ -2,19 +2,29 @@
 
 from .._runtime import warn
 from .._steps import Decision, Plan
+from ._alignment import check_alignment
 from ._case import Case
 from ._drift import check_drift
+from ._holes import check_holes
+from ._low_power import check_low_power
+from ._panel import check_panel
 from ._resolution import check_resolution
 from ._serial import check_serial_dependence
+from ._short import check_short_samples
 from ._time_order import check_time_order
 from ._unique_rows import check_unique_rows
 
 _CHECKS = (
+    check_panel,
     check_time_order,
+    check_alignment,
+    check_holes,
     check_unique_rows,
     check_drift,
     check_serial_dependence,
+    check_short_samples,
     check_resolution,
+    check_low_power,
 )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from .._nulls import Permutation
 from .._statistics import drift_share
 from ..exceptions import NonStationarityWarning
-from ._case import Case, default_kernel, measured_once
+from ._case import Case, default_kernel, measured_once, power_in_time
 from ._serial import serially_dependent
 
 # Shares of a series' variation in its three slowest oscillations, where a random walk
@@ -17,6 +17,8 @@ _FEW_ROWS = 20
 
 
 def check_drift(case: Case) -> Warning | None:
+    if case.layout.units is not None:  # Within a unit, the rows may do anything.
+        return None
     drifting: list[int] = []
     for members, sampler in case.families.items():
         # Independent rows that were sorted look like a trend, and may be permuted.
@@ -58,9 +60,17 @@ def _is_sorted_labels(case: Case, i: int) -> bool:
 @measured_once
 def _drift(case: Case, i: int) -> float:
     """The share of slow oscillations, less what a short memory would give."""
-    shares = [
-        drift_share(default_kernel(case, i), segment) - 7 / rows
-        for segment in case.layout.segments
-        if (rows := segment.stop - segment.start) >= _FEW_ROWS
-    ]
-    return max(shares, default=0.0)
+    largest = 0.0
+    for k, segment in enumerate(case.segments(i)):
+        rows = segment.stop - segment.start
+        if rows < _FEW_ROWS:
+            continue
+        share = drift_share(default_kernel(case, i), segment) - 7 / rows
+        # That was measured on a few rows, among which a fast cycle can look like a slow
+        # wave. So a large share is confirmed on all of them.
+        if (
+            share <= _SOME_DRIFT
+            or 2 * power_in_time(case, i, k)[1:4].sum() > _SOME_DRIFT
+        ):
+            largest = max(largest, share)
+    return largest

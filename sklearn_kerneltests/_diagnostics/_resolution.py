@@ -1,4 +1,6 @@
-"""Too few draws or rows for any value of the statistic to be significant."""
+"""Too few draws, rows or units for any value of the statistic to be significant."""
+
+import math
 
 import numpy as np
 
@@ -12,6 +14,9 @@ _FEW_DRAWS = 19
 def check_resolution(case: Case) -> Warning | None:
     law, multiplicity = case.decision.decider.law, case.decision.strictest
     alpha, floor = case.plan.alpha, law.floor * multiplicity
+    n_units = case.layout.n_units
+    if alpha is not None and n_units and multiplicity * 2.0 ** (1 - n_units) > alpha:
+        return _too_few_units(n_units, multiplicity, alpha)
     if alpha is None or (law.tail is not None and law.n_draws >= _FEW_DRAWS):
         return None
     if law.tail is None and np.ptp(law.draws):
@@ -25,4 +30,15 @@ def check_resolution(case: Case) -> Warning | None:
         f"The smallest p-value that {law.n_draws} draws of these rows resolve is "
         f"{min(floor, 1):.3g}, above alpha={alpha:g}. Raise n_resamples, use more "
         "rows, or give the sampler tail='exponential'."
+    )
+
+
+def _too_few_units(n_units: int, multiplicity: float, alpha: float) -> Warning:
+    least = min(multiplicity * 2.0 ** (1 - n_units), 1)
+    needed = 1 + math.ceil(math.log2(multiplicity / alpha))
+    return ResolutionWarning(
+        f"With {n_units} unit(s) in groups, the smallest possible p-value is "
+        f"{least:.3g}, above alpha={alpha:g}; that takes at least {needed} units. To "
+        "ask instead about the rows within units, which is a conditional question, "
+        "test each unit on its own, without groups."
     )

@@ -74,11 +74,12 @@ def _run_starts(case: Case, i: int) -> Array:
 @measured_once
 def _correlations(case: Case, i: int, by: int | None) -> Array:
     """Clear autocorrelations of variable i that the sorted one cannot explain."""
-    segments, n = case.layout.segments, case.layout.n_rows
+    segments, n = case.segments(i), len(case.variables[i])
     if by is not None:
         starts = _run_starts(case, by)
         segments = spans(n, _LOCAL_ROWS)
-        if len(starts) * _LOCAL_ROWS / 2 <= n:
+        same_rows = case.variables[i].present is case.variables[by].present is None
+        if same_rows and len(starts) * _LOCAL_ROWS / 2 <= n:
             segments = between(np.append(starts, n))
     rho, z = serial_dependence(default_kernel(case, i), segments)
     needed = np.where(np.arange(len(z)), _SERIAL_Z, _FIRST_Z)

@@ -6,7 +6,9 @@ from ._common import (
     all_or_nothing,
     check_columns,
     kernel_choice,
+    reading_of,
     target_choice,
+    with_later_results,
 )
 from ._docs import documented
 from ._functions import KernelTestResult, hsic, hsic_test, mmd, mmd_test
@@ -37,5 +39,7 @@ __all__ = [
     "kernel_choice",
     "mmd",
     "mmd_test",
+    "reading_of",
     "target_choice",
+    "with_later_results",
 ]

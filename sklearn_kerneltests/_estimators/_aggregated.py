@@ -16,7 +16,7 @@ from .._path import Outcome, run_test
 from .._runtime import Array, StoredEstimator, execution
 from .._steps import Learned, Specification, bind_kernels, combine
 from ._base import KernelTest, store_decision
-from ._common import all_or_nothing, check_columns
+from ._common import all_or_nothing, check_columns, with_later_results
 from ._multivariable import MultiVariableTest
 
 # Multiples of the median bandwidth. Each further one sees effects on another scale, and
@@ -43,8 +43,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     Parameters
     ----------
     test : estimator
-        Any test of this package. Its ``null``, ``n_resamples``, ``alpha``, ``n_jobs``,
-        ``random_state`` and ``verbose`` apply.
+        Any test of this package. Its ``null``, ``n_resamples``, ``alpha``,
+        ``nan_policy``, ``n_jobs``, ``random_state`` and ``verbose`` apply.
     param_grid : dict or list of dict, default=None
         Kernel and bandwidth parameters of the test, as for ``GridSearchCV``. None
         takes ``bandwidth_scale`` in 1/8, 1/4, 1/2, 1 and 2, and where y has a
@@ -56,6 +56,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         -log10 of the smallest rank p-value among the candidates.
     pvalue_, reject_, threshold_, null_distribution_, null_
         As for the wrapped test, on the scale of ``statistic_``.
+    n_effective_ : float
+        As for the wrapped test, under the candidate with the most evidence.
     params_ : list of dict
         The candidates.
     pvalues_ : ndarray of shape (n_candidates,)
@@ -75,7 +77,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     (True, 0.125)
     """
 
-    __metadata_request__score = {"sample_weight": None}
+    __metadata_request__fit = {"groups": False}
+    __metadata_request__score = {"groups": False, "sample_weight": None}
 
     statistic_: float
     pvalue_: float
@@ -83,17 +86,18 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     threshold_: float
     null_distribution_: Array
     null_: NullSampler
+    n_effective_: float | None
 
     def __init__(self, test: KernelTest, param_grid: Any = None) -> None:
         self.test = test
         self.param_grid = param_grid
 
-    def fit(self, X: Any, y: Any = None) -> "AggregatedTest":
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> "AggregatedTest":
         """Run the test.
 
         Parameters
         ----------
-        X, y : array-like
+        X, y, groups : array-like
             As for the wrapped test.
 
         Returns
@@ -102,18 +106,18 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         """
         test = self._checked_test()
         with all_or_nothing(self) as draft, execution(test.n_jobs, test.verbose):
-            data = test.read_data(check_columns(draft, X, reset=True), y)
+            data = test.read_data(check_columns(draft, X, reset=True), y, groups)
             grid = _candidates(self.param_grid, test, data)
             outcome = run_test(data, _specify(test, grid, data))
             draft._store(outcome, grid)
         return self
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
         """The evidence against the null on these rows, with the fitted bandwidths.
 
         Parameters
         ----------
-        X, y : array-like
+        X, y, groups : array-like
             As for the wrapped test.
 
         Returns
@@ -127,9 +131,28 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         one_reading = not any("kernel_y" in params for params in self.params_)
         learned = Learned(self._bandwidths_, self._y_is_label_ if one_reading else None)
         with execution(test.n_jobs, test.verbose):
-            data = test.read_data(check_columns(self, X, reset=False), y)
+            data = test.read_data(check_columns(self, X, reset=False), y, groups)
             outcome = run_test(data, _specify(test, self.params_, data), learned)
         return outcome.decision.pvalue.evidence
+
+    def get_metadata_routing(self) -> Any:
+        """The metadata that this estimator asks for, or that the wrapped test does.
+
+        Returns
+        -------
+        MetadataRequest
+        """
+        request = super().get_metadata_routing()
+        if isinstance(self.test, KernelTest):
+            wrapped = self.test.get_metadata_routing()
+            for method in ("fit", "score"):
+                own, alias = getattr(request, method), getattr(wrapped, method).requests
+                if own.requests["groups"] is False:
+                    own.add_request(param="groups", alias=alias["groups"])
+        return request
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_later_results(state))
 
     def _checked_test(self) -> KernelTest:
         if not isinstance(self.test, KernelTest):

@@ -17,7 +17,9 @@ from ._common import (
     all_or_nothing,
     check_columns,
     kernel_choice,
+    reading_of,
     target_choice,
+    with_later_results,
 )
 
 Self = TypeVar("Self", bound="KernelTest")
@@ -29,7 +31,13 @@ class KernelTest(KernelEstimator):
     A subclass defines ``_question``, and extends ``_store`` with its own results.
     """
 
-    __metadata_request__score = {"sample_weight": None}
+    # Unless they are asked for, routed groups are meant for a splitter such as
+    # GroupKFold, whose folds hold too few units to test.
+    __metadata_request__fit = {"groups": False}
+    __metadata_request__score = {"groups": False, "sample_weight": None}
+
+    #: Whether under nan_policy="omit" each variable keeps its own gaps.
+    _keeps_gaps = False
 
     alpha: float
 
@@ -39,10 +47,11 @@ class KernelTest(KernelEstimator):
     threshold_: float
     null_distribution_: Array
     null_: NullSampler
+    n_effective_: float | None
     bandwidth_: Any
     bandwidth_y_: float | None
 
-    def fit(self: Self, X: Any, y: Any = None) -> Self:
+    def fit(self: Self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Run the test.
 
         Parameters
@@ -53,18 +62,23 @@ class KernelTest(KernelEstimator):
             The variable to test X against; for :class:`MMDTest`, the label of each
             row's sample. The tests that take ``variables`` use it, if given, as one
             more variable, except :class:`DependenceGraph`, which ignores it.
+        groups : array-like of shape (n_samples,), default=None
+            Each row's unit, such as a subject, a store or a trial. Units must be
+            independent of each other; the rows of one may depend in any way. See
+            :class:`SignFlips`. With metadata routing, ask for it with
+            ``set_fit_request(groups=True)``.
 
         Returns
         -------
         self
         """
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
-            data = self.read_data(check_columns(draft, X, reset=True), y)
+            data = self.read_data(check_columns(draft, X, reset=True), y, groups)
             outcome = run_test(data, self.specify(data))
             draft._store(outcome)
         return self
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
         """The evidence against the null on these rows, with the fitted bandwidths.
 
         Parameters
@@ -73,6 +87,8 @@ class KernelTest(KernelEstimator):
             The rows, in time order if they have one.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs), default=None
             As for :meth:`fit`.
+        groups : array-like of shape (n_samples,), default=None
+            As for :meth:`fit`; ask for it with ``set_score_request(groups=True)``.
 
         Returns
         -------
@@ -83,15 +99,15 @@ class KernelTest(KernelEstimator):
         check_is_fitted(self)
         learned = Learned([self._bandwidths_], self._y_is_label_)
         with execution(self.n_jobs, self.verbose):
-            data = self.read_data(check_columns(self, X, reset=False), y)
+            data = self.read_data(check_columns(self, X, reset=False), y, groups)
             return run_test(data, self.specify(data), learned).decision.pvalue.evidence
 
-    def read_data(self, X: Any, y: Any) -> Data:
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         """X and y as this test's variables. For the package's own meta-estimators.
 
         :meta private:
         """
-        return read_pair(X, y, type(self).__name__)
+        return read_pair(X, y, reading_of(self, groups, keeps_gaps=self._keeps_gaps))
 
     def specify(self, data: Data) -> Specification:
         """What to test on the data. For the package's own meta-estimators.
@@ -124,6 +140,9 @@ class KernelTest(KernelEstimator):
         self.bandwidth_ = self._bandwidths_[0]
         self.bandwidth_y_ = self._bandwidths_[-1] if outcome.data.has_y else None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_later_results(state))
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = (
@@ -142,4 +161,5 @@ def store_decision(estimator: Any, outcome: Outcome) -> None:
     estimator.reject_ = bool(decision.pvalue.value <= alpha)
     estimator.threshold_ = law.threshold(alpha / decision.multiplicity)
     estimator.null_distribution_ = law.draws
+    estimator.n_effective_ = decision.decider.n_effective
     estimator.null_ = decision.decider.sampler

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from .._inputs import as_container, is_one_dimensional, library_of
+from .._inputs import Reading, as_container, is_one_dimensional, library_of
 from .._kernels import KernelChoice
 from .._nulls import NullSampler, named_sampler
 from .._runtime import Seed, StoredEstimator
@@ -57,6 +57,7 @@ class KernelEstimator(StoredEstimator):
 
     null: NullSampler | str
     n_resamples: int
+    nan_policy: str
     n_jobs: int | None
     random_state: Seed
     verbose: int
@@ -86,6 +87,7 @@ class KernelEstimator(StoredEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
         tags.target_tags.required = True
         return tags
 
@@ -110,3 +112,30 @@ def target_choice(estimator: KernelEstimator) -> KernelChoice:
         suffix="_y",
         finds_classes=isinstance(kernel, str) and kernel == "auto",
     )
+
+
+def reading_of(
+    estimator: KernelEstimator, groups: Any, *, keeps_gaps: bool = False
+) -> Reading:
+    """How the estimator wants its rows read."""
+    kernels = estimator.kernel
+    if not isinstance(kernels, list | tuple):
+        kernels = [kernels]
+    names = [
+        k
+        for k in (*kernels, getattr(estimator, "kernel_y", None))
+        if isinstance(k, str)
+    ]
+    return Reading(
+        type(estimator).__name__,
+        groups,
+        estimator.nan_policy,
+        keeps_gaps=keeps_gaps,
+        precomputed="precomputed" in names,
+    )
+
+
+def with_later_results(state: dict[str, Any]) -> dict[str, Any]:
+    """A pickled state, with None for the results that its release did not compute."""
+    is_fitted = "n_features_in_" in state
+    return {"n_effective_": None, **state} if is_fitted else state

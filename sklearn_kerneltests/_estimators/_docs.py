@@ -30,13 +30,18 @@ bandwidth_scale_y : float, default=1.0
     "null": """\
 null : NullSampler or str, default="auto"
     A sampler, or "shift", "rotation", "permutation", "vb1" or "vb2". "auto" is
-    rotation for MMD and shifts otherwise; but rotation if a column is periodic,
-    and permutations if a variable is sorted.
+    rotation for MMD and shifts otherwise; but rotation if a column is periodic or two
+    variables step together, permutations if a variable is sorted, and sign flips if
+    ``groups`` are given.
 n_resamples : int, default=999
     The number of random draws from the null.""",
     "alpha": """\
 alpha : float, default=0.05
     The level of the test.""",
+    "nan_policy": """\
+nan_policy : {"raise", "omit"}, default="raise"
+    "omit" leaves out the rows that have a missing value; pair by pair in a graph and
+    in screening. With lags, time keeps its steps. Nothing is imputed.""",
     "running": """\
 n_jobs : int, default=None
     The number of joblib workers. The result does not depend on it.
@@ -67,6 +72,10 @@ null_distribution_ : ndarray
     Draws of the statistic under the null.
 null_ : NullSampler
     The sampler that was used, with each "auto" resolved.
+n_effective_ : float
+    How many independent rows would give this null: n times the mean of the permutation
+    null over the mean of the null used, and at most n. None if the estimator was
+    pickled by a release that did not compute it.
 bandwidth_, bandwidth_y_ : float or None
     The bandwidths used, scale included; None for a kernel that has none. With
     ``variables``, ``bandwidth_`` is a list.""",

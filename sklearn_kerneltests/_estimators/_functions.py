@@ -2,12 +2,15 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._grams import Gram
 from .._inputs import Data, Table, as_columns, pool_samples
-from .._runtime import check_flag, execution
+from .._runtime import Array, check_flag, execution
 from .._statistics import hsic_estimate, mmd_estimate
 from .._steps import build_grams, make_plan
 from ._base import KernelTest
+from ._common import reading_of
 from ._docs import documented
 from ._hsic import HSICTest
 from ._mmd import MMDTest
@@ -21,13 +24,15 @@ class KernelTestResult(NamedTuple):
     pvalue: float
 
 
-def hsic_test(x: Any, y: Any, **params: Any) -> KernelTestResult:
+def hsic_test(x: Any, y: Any, *, groups: Any = None, **params: Any) -> KernelTestResult:
     """Test whether x and y are independent.
 
     Parameters
     ----------
     x, y : array-like of shape (n_samples,) or (n_samples, n_features)
         In time order, if they have one.
+    groups : array-like of shape (n_samples,), default=None
+        Each row's unit, such as a subject; see :meth:`HSICTest.fit`.
     **params
         Parameters of :class:`HSICTest`.
 
@@ -44,17 +49,22 @@ def hsic_test(x: Any, y: Any, **params: Any) -> KernelTestResult:
     >>> hsic_test(x, x**2 + noise).pvalue < 0.001
     True
     """
-    test = HSICTest(**params).fit(as_columns(x, "x"), y)
+    test = HSICTest(**params).fit(as_columns(x, "x"), y, groups)
     return KernelTestResult(test.statistic_, test.pvalue_)
 
 
-def mmd_test(a: Any, b: Any, *more: Any, **params: Any) -> KernelTestResult:
+def mmd_test(
+    a: Any, b: Any, *more: Any, groups: Any = None, **params: Any
+) -> KernelTestResult:
     """Test whether two or more samples have one distribution.
 
     Parameters
     ----------
     a, b, *more : array-like of shape (n_rows,) or (n_rows, n_features)
         Each in time order, if it has one.
+    groups : sequence of array-like, default=None
+        For each sample, the unit of each of its rows, such as a subject. The same
+        label in two samples is the same unit.
     **params
         Parameters of :class:`MMDTest`.
 
@@ -71,7 +81,9 @@ def mmd_test(a: Any, b: Any, *more: Any, **params: Any) -> KernelTestResult:
     >>> mmd_test(a, 2 * b).pvalue < 0.001
     True
     """
-    test = MMDTest(**params).fit(*_pooled(params.get("kernel"), a, b, *more))
+    test, samples = MMDTest(**params), (a, b, *more)
+    X, y = _pooled(test, *samples)
+    test.fit(X, y, None if groups is None else _pooled_units(groups, y))
     return KernelTestResult(test.statistic_, test.pvalue_)
 
 
@@ -87,6 +99,7 @@ def hsic(
     kernel_y: Any = "auto",
     bandwidth_y: float | str = "median",
     bandwidth_scale_y: float = 1.0,
+    nan_policy: str = "raise",
     unbiased: bool = False,
     normalize: bool = False,
 ) -> float:
@@ -98,6 +111,8 @@ def hsic(
         The two variables.
     {kernel}
     {kernel_y}
+    nan_policy : {"raise", "omit"}, default="raise"
+        "omit" leaves out the rows that have a missing value.
     unbiased : bool, default=False
         The U-statistic, which may be negative, in place of the V-statistic.
     normalize : bool, default=False
@@ -118,6 +133,7 @@ def hsic(
         bandwidth=bandwidth,
         bandwidth_scale=bandwidth_scale,
         kernel_params=kernel_params,
+        nan_policy=nan_policy,
         kernel_y=kernel_y,
         bandwidth_y=bandwidth_y,
         bandwidth_scale_y=bandwidth_scale_y,
@@ -139,6 +155,7 @@ def mmd(
     bandwidth: float | str = "median",
     bandwidth_scale: float = 1.0,
     kernel_params: dict | None = None,
+    nan_policy: str = "raise",
     unbiased: bool = False,
 ) -> float:
     """The squared maximum mean discrepancy of two samples, with no test.
@@ -148,6 +165,8 @@ def mmd(
     a, b : array-like of shape (n_rows,) or (n_rows, n_features)
         The two samples.
     {kernel}
+    nan_policy : {"raise", "omit"}, default="raise"
+        "omit" leaves out the rows that have a missing value.
     unbiased : bool, default=False
         The U-statistic, which may be negative, in place of the V-statistic.
 
@@ -166,9 +185,10 @@ def mmd(
         bandwidth=bandwidth,
         bandwidth_scale=bandwidth_scale,
         kernel_params=kernel_params,
+        nan_policy=nan_policy,
     )
     with execution():
-        data = test.read_data(*_pooled(kernel, a, b))
+        data = test.read_data(*_pooled(test, a, b))
         (K,), sizes = _grams(test, data), data.layout.sizes
         if check_flag(unbiased, "unbiased") and min(sizes) < 2:
             raise ValueError(
@@ -177,16 +197,33 @@ def mmd(
         return mmd_estimate(K, sizes[0], unbiased=unbiased)
 
 
-def _pooled(kernel: Any, *samples: Any) -> tuple[Any, Any]:
-    if isinstance(kernel, str) and kernel == "precomputed":
+def _pooled(test: MMDTest, *samples: Any) -> tuple[Any, Any]:
+    reading = reading_of(test, None)
+    if reading.precomputed:
         raise ValueError(
             "Separate samples have no precomputed kernel. Pass the Gram matrix of the "
             "pooled rows and their labels to MMDTest(kernel='precomputed').fit."
         )
     pooled = pool_samples(*samples)
     for g, sample in enumerate(samples):  # So that an error names the user's own row.
-        Table(sample, f"sample {g}", allow_1d=True, min_rows=1).read(any_labels=True)
+        table = Table(sample, f"sample {g}", allow_1d=True, min_rows=1)
+        table.read(any_labels=True, allow_missing=reading.omits)
     return pooled
+
+
+def _pooled_units(groups: Any, labels: Array) -> Any:
+    """Each sample's units, in the order of the pooled rows that have these labels."""
+    sizes = np.bincount(labels).tolist()
+    try:
+        lengths = [len(own) for own in groups]
+    except TypeError:
+        lengths = []
+    if lengths != sizes:
+        raise ValueError(
+            "groups must hold one array for each sample, with the unit of each of its "
+            f"rows: lengths {sizes}. Pass groups=(units_of_a, units_of_b)."
+        )
+    return pool_samples(*groups)[0]
 
 
 def _grams(test: KernelTest, data: Data) -> list[Gram]:

@@ -38,6 +38,7 @@ class DependenceGraph(MultiVariableTest):
     {kernel}
     {null}
     {alpha}
+    {nan_policy}
     {running}
 
     Attributes
@@ -65,6 +66,8 @@ class DependenceGraph(MultiVariableTest):
     [(0, 3)]
     """
 
+    _keeps_gaps = True
+
     def __init__(
         self,
         *,
@@ -79,6 +82,7 @@ class DependenceGraph(MultiVariableTest):
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
@@ -94,22 +98,23 @@ class DependenceGraph(MultiVariableTest):
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
-    def read_data(self, X: Any, y: Any) -> Data:
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         """X's columns as variables. For the package's own meta-estimators.
 
         :meta private:
         """
-        return super().read_data(X, None)
+        return super().read_data(X, None, groups)
 
     def _question(self, data: Data) -> Question:
         check_choice(self.correction, "correction", ("holm", "fdr", None))
         check_flag(self.find_v_structures, "find_v_structures")
         pairs = combinations(range(count_variables(self, data, 2)), 2)
-        lags = resolve_lags(self.lags, data.layout.n_rows)
+        lags = resolve_lags(self.lags, data.layout)
         return Question(
             [Hypothesis(pair, independence) for pair in pairs],
             needs="any",

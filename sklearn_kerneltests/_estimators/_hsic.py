@@ -24,6 +24,7 @@ class HSICTest(KernelTest):
     {kernel_y}
     {null}
     {alpha}
+    {nan_policy}
     {running}
 
     Attributes
@@ -54,6 +55,7 @@ class HSICTest(KernelTest):
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
@@ -68,6 +70,7 @@ class HSICTest(KernelTest):
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose

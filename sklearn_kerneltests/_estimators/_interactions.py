@@ -35,6 +35,7 @@ class _FactorisationTest(MultiVariableTest):
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
@@ -51,6 +52,7 @@ class _FactorisationTest(MultiVariableTest):
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -104,6 +106,7 @@ class LancasterTest(_FactorisationTest):
     {kernel_y}
     {null}
     {alpha}
+    {nan_policy}
     {running}
 
     Attributes
@@ -137,6 +140,7 @@ class LancasterTest(_FactorisationTest):
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
@@ -154,6 +158,7 @@ class LancasterTest(_FactorisationTest):
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -188,6 +193,7 @@ class ThreeWayHSICTest(_FactorisationTest):
     {kernel_y}
     {null}
     {alpha}
+    {nan_policy}
     {running}
 
     Attributes
@@ -229,6 +235,7 @@ class StreitbergTest(_FactorisationTest):
     {kernel_y}
     {null}
     {alpha}
+    {nan_policy}
     {running}
 
     Attributes
@@ -256,6 +263,12 @@ class StreitbergTest(_FactorisationTest):
             raise ValueError(
                 f"StreitbergTest cannot use null={self.null!r}: the joint cumulant is "
                 "not a sum over the rows. Use null='shift' or null='permutation'."
+            )
+        if data.layout.units is not None and count > 3:
+            raise ValueError(
+                "StreitbergTest cannot use groups with more than three variables: the "
+                "joint cumulant is not a sum over the units. Use "
+                "JointIndependenceTest, or group the variables into three."
             )
         require_memory(
             streitberg_bytes(n, count),

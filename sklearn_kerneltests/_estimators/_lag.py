@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Data
+from .._inputs import Data, Layout
 from .._nulls import LagEvidence, NullSampler
 from .._path import Outcome
 from .._runtime import Array, Seed, check_integer
@@ -26,6 +26,9 @@ class LagHSICTest(KernelTest):
     ``WildBootstrap("vb2", 20, tail="pareto")`` is the procedure of Chwialkowski,
     Sejdinovic and Gretton (2014).
 
+    With ``groups``, each unit is a circle of its own, so its rows must be in time
+    order. With ``nan_policy="omit"``, each lag uses the pairs of rows that it has.
+
     Parameters
     ----------
     lags : int or sequence of int, default=None
@@ -35,6 +38,7 @@ class LagHSICTest(KernelTest):
     {kernel_y}
     {null}
     {alpha}
+    {nan_policy}
     {running}
 
     Attributes
@@ -58,6 +62,8 @@ class LagHSICTest(KernelTest):
     (True, 3)
     """
 
+    _keeps_gaps = True
+
     def __init__(
         self,
         *,
@@ -72,6 +78,7 @@ class LagHSICTest(KernelTest):
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
@@ -87,12 +94,13 @@ class LagHSICTest(KernelTest):
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
     def _question(self, data: Data) -> Question:
-        lags = resolve_lags(self.lags, data.layout.n_rows)
+        lags = resolve_lags(self.lags, data.layout)
         return Question([Hypothesis((0, 1), independence)], lags=lags, directed=True)
 
     def _store(self, outcome: Outcome) -> None:
@@ -107,10 +115,15 @@ class LagHSICTest(KernelTest):
         self.variable_names_ = outcome.data.names
 
 
-def resolve_lags(lags: Any, n: int) -> Array:
-    """The lags to test. At least half of the n shifts must remain for the null."""
-    most, furthest = n // 2, (n - 1) // 2
-    widest = (most - 1) // 2
+def resolve_lags(lags: Any, layout: Layout) -> Array:
+    """The lags to test."""
+    if layout.units is None:  # At least half of the n shifts must remain for the null.
+        n, rows = layout.n_rows, f"{layout.n_rows} rows"
+        most = n // 2
+    else:  # On a circle of n rows, lag m cannot be told from lag m - n.
+        most = n = int(np.median(np.bincount(layout.units)[layout.units]))
+        rows = f"units of {n} rows"
+    furthest, widest = (n - 1) // 2, (most - 1) // 2
     if lags is None:
         lags = min(max(10, int(math.log(n))), widest)
     if isinstance(lags, str) or not isinstance(lags, Iterable):
@@ -129,7 +142,7 @@ def resolve_lags(lags: Any, n: int) -> Array:
     values = values.astype(int)
     if len(values) > most or np.abs(values).max() > furthest:
         raise ValueError(
-            f"lags={lags!r} is too long for {n} rows. Pass an integer up to {widest}, "
+            f"lags={lags!r} is too long for {rows}. Pass an integer up to {widest}, "
             f"or up to {most} lags between -{furthest} and {furthest}."
         )
     return values

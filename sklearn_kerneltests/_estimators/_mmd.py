@@ -8,12 +8,13 @@ import numpy as np
 
 from .._grams import Gram
 from .._inputs import Data, Layout, read_samples
-from .._nulls import NullSampler, Permutation, Shift, named_sampler
+from .._nulls import NullSampler, Permutation, Shift, SignFlips, named_sampler
 from .._path import Outcome
 from .._runtime import Seed, check_choice, check_flag
 from .._statistics import GroupDifference, PairedDifference, Statistic, witness
 from .._steps import Hypothesis, Question
 from ._base import KernelTest
+from ._common import reading_of
 from ._docs import documented
 
 # Enough rows for a smooth curve, and few enough to keep a pickle small.
@@ -29,8 +30,13 @@ class MMDTest(KernelTest):
     ``sum(n_g * |mu_g - mu|**2)`` over the groups' mean embeddings, which for two
     groups is ``n_a * n_b / n * MMD**2``. Since y holds labels, it has no bandwidth.
 
-    ``null="auto"`` is :class:`Rotation`. It is :class:`Shift` for under 30 rows against
-    a far longer group, and otherwise :class:`Permutation` if a group has under 5 rows.
+    ``null="auto"`` is :class:`Rotation`, which reads each sample's memory from that
+    sample. One that is too short for that is assumed to have no more memory than a much
+    longer one: under 30 rows get :class:`Shift`, and others
+    ``Rotation(memory="longest")``. Failing that, under 5 rows get :class:`Permutation`.
+
+    The ``groups`` of :meth:`fit` are not these samples, but units such as subjects. A
+    unit may have rows in several samples.
 
     Parameters
     ----------
@@ -41,6 +47,7 @@ class MMDTest(KernelTest):
     {kernel_y}
     {null}
     {alpha}
+    {nan_policy}
     {running}
 
     Attributes
@@ -81,6 +88,7 @@ class MMDTest(KernelTest):
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
@@ -96,24 +104,24 @@ class MMDTest(KernelTest):
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
-    def read_data(self, X: Any, y: Any) -> Data:
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         """X as samples, by the labels in y. For the package's own meta-estimators.
 
         :meta private:
         """
-        precomputed = isinstance(self.kernel, str) and self.kernel == "precomputed"
-        return read_samples(X, y, "MMDTest", precomputed=precomputed)
+        paired = check_flag(self.paired, "paired")
+        return read_samples(X, y, reading_of(self, groups), paired=paired)
 
     def _question(self, data: Data) -> Question:
-        paired = check_flag(self.paired, "paired")
         check_choice(self.kernel_y, "kernel_y, for group labels,", ("auto", "delta"))
-        _check_sizes(data.layout, paired, named_sampler(self.null))
-        statistic = partial(_difference, sizes=data.layout.sizes, paired=paired)
-        return Question([Hypothesis((0,), statistic)], grams="free")
+        _check_sizes(data.layout, named_sampler(self.null))
+        statistic = partial(_difference, sizes=data.layout.sizes, paired=self.paired)
+        return Question([Hypothesis((0,), statistic)], grams="free", paired=self.paired)
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
@@ -138,14 +146,11 @@ def _difference(grams: Sequence[Gram], sizes: Sequence[int], paired: bool) -> St
     return PairedDifference(grams[0]) if paired else GroupDifference(grams[0], sizes)
 
 
-def _check_sizes(layout: Layout, paired: bool, sampler: NullSampler | None) -> None:
+def _check_sizes(layout: Layout, sampler: NullSampler | None) -> None:
     sizes = dict(zip(np.asarray(layout.labels).tolist(), layout.sizes))
-    if paired and layout.sizes != (layout.n_rows // 2,) * 2:
-        raise ValueError(
-            f"paired=True needs two groups of one size; the sizes are {sizes}. "
-            "Use paired=False, or drop the rows that have no partner."
-        )
-    if min(layout.sizes) < 2 and not isinstance(sampler, Permutation | Shift | None):
+    if min(layout.sizes) < 2 and not isinstance(
+        sampler, Permutation | Shift | SignFlips | None
+    ):
         raise ValueError(
             f"Group {min(sizes, key=sizes.__getitem__)!r} has 1 sample, and "
             f"{sampler!r} needs at least 2. Use null='auto'."

@@ -11,7 +11,7 @@ from .._inputs import Data, read_variables
 from .._kernels import KernelChoice
 from .._path import Outcome
 from ._base import KernelTest
-from ._common import target_choice
+from ._common import reading_of, target_choice
 
 _PER_VARIABLE = {
     "kernel": "kernel",
@@ -24,12 +24,13 @@ _PER_VARIABLE = {
 class MultiVariableTest(KernelTest):
     """y, if given, is one more variable, the last."""
 
-    def read_data(self, X: Any, y: Any) -> Data:
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         """X's columns and y as variables. For the package's own meta-estimators.
 
         :meta private:
         """
-        return read_variables(X, y, self.variables, type(self).__name__)
+        reading = reading_of(self, groups, keeps_gaps=self._keeps_gaps)
+        return read_variables(X, y, self.variables, reading)
 
     def _kernels(self, data: Data) -> list[KernelChoice]:
         total = len(data.variables)

@@ -4,23 +4,28 @@ Statistics use ``Gram`` and the functions below, and never learn the form.
 """
 
 from ._base import Gram
+from ._blocks import block_sums
 from ._choose import forced_form, gram_from_features, make_gram, require_room
 from ._columns import ColumnGrams, factor_loosely
 from ._contractions import contractions
-from ._cosines import cosine_basis
+from ._cosines import cosine_basis, cosine_transform
 from ._pairs import inner, reordered_inner
+from ._picked import pick
 from ._shifts import shifted_inner
 
 __all__ = [
     "ColumnGrams",
     "Gram",
+    "block_sums",
     "contractions",
     "cosine_basis",
+    "cosine_transform",
     "factor_loosely",
     "forced_form",
     "gram_from_features",
     "inner",
     "make_gram",
+    "pick",
     "reordered_inner",
     "require_room",
     "shifted_inner",

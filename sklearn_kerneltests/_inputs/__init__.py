@@ -6,9 +6,18 @@ Nothing here knows about kernels or tests.
 from ._arrangement import run_starts
 from ._data import Data, Layout, between
 from ._frames import library_of
+from ._gaps import complete_rows, require_rows
 from ._output import select_columns
+from ._patterns import PatternedLabels, step_together
 from ._pooling import pool_samples
-from ._readers import layout_of, read_pair, read_samples, read_variables, target_table
+from ._readers import (
+    Reading,
+    read_layout,
+    read_pair,
+    read_samples,
+    read_variables,
+    target_table,
+)
 from ._table import Table, as_columns, as_container, is_one_dimensional
 from ._variable import FAR, Variable
 
@@ -16,19 +25,24 @@ __all__ = [
     "FAR",
     "Data",
     "Layout",
+    "PatternedLabels",
+    "Reading",
     "Table",
     "Variable",
     "as_columns",
     "as_container",
     "between",
+    "complete_rows",
     "is_one_dimensional",
-    "layout_of",
     "library_of",
     "pool_samples",
+    "read_layout",
     "read_pair",
     "read_samples",
     "read_variables",
+    "require_rows",
     "run_starts",
     "select_columns",
+    "step_together",
     "target_table",
 ]

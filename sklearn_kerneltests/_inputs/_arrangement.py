@@ -16,13 +16,18 @@ _MAX_COLUMNS = 64
 _MISMATCH = 0.05
 
 
-def arrangement(values: Array, is_label: Array) -> str | None:
-    """ "sorted", "periodic" or None, for columns that all vary."""
+def arrangement(values: Array, is_label: Array, present: Array | None) -> str | None:
+    """ "sorted", "periodic" or None, for columns that all vary.
+
+    ``present`` says which rows in time the values are, if there are gaps.
+    """
     if not values.size:
         return None
     if _is_monotone(values) or _in_runs(values, is_label):
         return "sorted"
-    return "periodic" if _are_periodic(values[:, :_MAX_COLUMNS]).any() else None
+    return (
+        "periodic" if _are_periodic(values[:, :_MAX_COLUMNS], present).any() else None
+    )
 
 
 def maybe_arranged(values: Array) -> Array:
@@ -61,7 +66,7 @@ def _in_runs(values: Array, is_label: Array) -> bool:
     return distinct and all(map(is_class_like, numeric.T))
 
 
-def _are_periodic(values: Array) -> Array:
+def _are_periodic(values: Array, present: Array | None = None) -> Array:
     """Whether each column repeats itself, or nearly, a quarter to a half of its length
     later. Any shorter period has a multiple there, and no mixing series does so.
     """
@@ -70,14 +75,39 @@ def _are_periodic(values: Array) -> Array:
     series -= series[:, :1].copy()
     series /= np.abs(series).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     series -= series.mean(axis=1, keepdims=True)
-    energy = np.square(series).cumsum(axis=1)
-    total, lags = energy[:, -1:], np.arange(max(n // 4, 2), n // 2 + 1)
-    length = fft.next_fast_len(n + n // 2 + 1, real=True)
-    products = fft.irfft(np.abs(fft.rfft(series, length)) ** 2, length)[:, lags]
-    gaps = energy[:, n - 1 - lags] + total - energy[:, lags - 1] - 2 * products
+    total = np.square(series).sum(axis=1, keepdims=True)
+    gaps, pairs = (
+        _changes(series) if present is None else _changes_with_gaps(series, present)
+    )
     # Short series come close by chance, so they must repeat more exactly.
     tolerance = _MISMATCH * min(1, n / 200) ** 3
-    repeats = (gaps < tolerance * 2 * total * (1 - lags / n)).any(axis=1)
+    repeats = (gaps < tolerance * 2 * total * pairs / n).any(axis=1)
     # So do two or three rare events or spikes, which is no design.
     events = total[:, 0] ** 2 > 3.9 * np.square(np.square(series)).sum(axis=1)
     return repeats & events
+
+
+def _far_lags(n: int) -> tuple[Array, int]:
+    """The lags to look at, and a length of FFT that is enough for them."""
+    lags = np.arange(max(n // 4, 2), n // 2 + 1)
+    return lags, fft.next_fast_len(n + n // 2 + 1, real=True)
+
+
+def _changes(series: Array) -> tuple[Array, Array]:
+    """The sum of the squared changes over each far lag, and the pairs of rows in it."""
+    n, (lags, length) = series.shape[1], _far_lags(series.shape[1])
+    energy = np.square(series).cumsum(axis=1)
+    products = fft.irfft(np.abs(fft.rfft(series, length)) ** 2, length)[:, lags]
+    ends = energy[:, n - 1 - lags] + energy[:, -1:] - energy[:, lags - 1]
+    return ends - 2 * products, n - lags
+
+
+def _changes_with_gaps(series: Array, present: Array) -> tuple[Array, Array]:
+    lags, length = _far_lags(len(present))
+    filled = np.zeros((len(series), len(present)))
+    filled[:, present] = series
+    mask, plain, squares = (fft.rfft(a, length) for a in (present, filled, filled**2))
+    changes = 2 * (squares * mask.conj()).real - 2 * np.abs(plain) ** 2
+    pairs = fft.irfft(np.abs(mask) ** 2, length)[lags].round()
+    enough = 4 * pairs >= series.shape[1]  # A few pairs may agree by chance.
+    return fft.irfft(changes, length)[:, lags[enough]], pairs[enough]

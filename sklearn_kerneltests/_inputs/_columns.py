@@ -56,21 +56,45 @@ def _is_missing(item: Any) -> bool:
 
 def missing_error(where: str, row: int) -> ValueError:
     return ValueError(
-        f"{where} has a missing or infinite value (NaN, inf, None or NaT), first at "
-        f"row {row}. Drop or impute those rows; in a time series, fill the gaps by "
-        "interpolation."
+        f"{where} has a missing value (NaN, None or NaT), first at row {row}. Pass "
+        "nan_policy='omit' to leave such rows out. Do not impute them: filled gaps "
+        "can look like an effect."
+    )
+
+
+def infinite_error(where: str, row: int) -> ValueError:
+    return ValueError(
+        f"{where} has an infinite value (inf), first at row {row}. Make it NaN and "
+        "pass nan_policy='omit' to leave the row out, or clip it. Do not impute it."
     )
 
 
 def read_column(
-    column: Column, where: str, *, any_labels: bool
+    column: Column, where: str, *, any_labels: bool, allow_missing: bool
 ) -> tuple[Array, Array | None]:
-    """The values and, for labels, the text behind their codes.
+    """The values, with NaN for a missing one, and for labels the text of their codes.
 
     Unless ``any_labels``, text must be plausible as classes.
     """
-    if column.missing is not None:
+    levels = None
+    if column.missing is None:
+        values, levels = _read_present(column, where, any_labels)
+    elif not allow_missing:
         raise missing_error(where, int(column.missing.argmax()))
+    else:
+        values = np.full(len(column.missing), np.nan)
+        if len(column.values):
+            values[~column.missing], levels = _read_present(column, where, any_labels)
+    if np.isinf(values).any():
+        raise infinite_error(where, int(np.isinf(values).argmax()))
+    if not allow_missing and np.isnan(values).any():
+        raise missing_error(where, int(np.isnan(values).argmax()))
+    return values, levels
+
+
+def _read_present(
+    column: Column, where: str, any_labels: bool
+) -> tuple[Array, Array | None]:
     values, levels = column.values, column.levels
     if values.ndim != 1:
         raise TypeError(f"{where} holds lists. Expand it into one column an element.")
@@ -82,10 +106,7 @@ def read_column(
         if not any_labels:
             _check_labels(values, levels, where, column.categorical)
         return values.astype(float), levels
-    values = as_floats(values, where)
-    if not np.isfinite(values).all():
-        raise missing_error(where, int(np.isfinite(values).argmin()))
-    return values, None
+    return as_floats(values, where), None
 
 
 def contents(column: Column) -> str | None:

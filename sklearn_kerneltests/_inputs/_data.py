@@ -1,11 +1,12 @@
 """What reading gives: the variables, and how their rows lie in time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._runtime import Array
+from ._units import renumbered
 from ._variable import Variable
 
 
@@ -14,18 +15,36 @@ class Layout:
     """The rows are one series or, with ``sizes``, several samples laid end to end."""
 
     n_rows: int
-    #: The pandas index of each input that has one, by the input's name.
+    #: The pandas index of each input that has one, by the input's name. It is whole,
+    #: even if rows were left out.
     indexes: dict[str, Any] = field(default_factory=dict)
     #: The length and the label of each sample.
     sizes: tuple[int, ...] = ()
     labels: Array | None = None
-    #: Each row's position in the input, if the rows were moved.
+    #: Each row's position in the input, if the rows were sorted into samples.
     order: Array | None = None
+    #: Each row's unit, from 0 on, if ``groups`` were given.
+    units: Array | None = None
 
     @property
     def segments(self) -> list[slice]:
         """The rows of each separate series."""
         return between(np.cumsum([0, *(self.sizes or [self.n_rows])]))
+
+    @property
+    def n_units(self) -> int:
+        return 0 if self.units is None else int(self.units.max(initial=-1)) + 1
+
+    def only(self, kept: Array) -> "Layout":
+        """The layout of the rows for which ``kept`` holds."""
+        sizes = [int(kept[rows].sum()) for rows in self.segments]
+        return replace(
+            self,
+            n_rows=sum(sizes),
+            sizes=tuple(sizes) if self.sizes else (),
+            order=None if self.order is None else self.order[kept],
+            units=None if self.units is None else renumbered(self.units[kept]),
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,7 @@ def pool_samples(*samples: Any) -> tuple[Any, Array]:
     Returns
     -------
     X : array, sparse matrix or data frame of shape (n_samples, n_features)
+        Pooling the samples' units in the same way gives the ``groups`` for ``fit``.
     y : ndarray of shape (n_samples,)
         The position in ``samples`` that each row came from.
 

@@ -10,7 +10,9 @@ from ._table import Table
 from ._variable import Variable
 
 
-def split_variables(table: Table, variables: Any) -> tuple[list[Variable], list]:
+def split_variables(
+    table: Table, variables: Any, allow_missing: bool
+) -> tuple[list[Variable], list]:
     """The variables in a table and their names: a column's own, or a tuple of them."""
     if variables is None:
         variables = [slice(j, j + 1) for j in range(table.n_columns)]
@@ -31,7 +33,8 @@ def split_variables(table: Table, variables: Any) -> tuple[list[Variable], list]
     names = [name[0] if len(name) == 1 else name for name in names]
     if not used:
         return [], []
-    whole = table.take(used).read()  # Columns that are not listed may hold anything.
+    # Columns that are not listed may hold anything.
+    whole = table.take(used).read(allow_missing=allow_missing)
     ends = np.cumsum([len(group) for group in groups])
     return [
         whole.select(list(range(end - len(group), end)), f"variable {name!r}")

@@ -2,6 +2,7 @@
 
 import copy
 import mmap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ._columns import (
     Column,
     as_floats,
     column_from_array,
+    infinite_error,
     missing_error,
     read_column,
     refuse_complex,
@@ -124,8 +126,13 @@ class Table:
             values.toarray()[:, 0] if sparse.issparse(values) else values
         )
 
-    def read(self, *, any_labels: bool = False) -> Variable:
-        """All the columns. Unless ``any_labels``, text must be plausible as classes."""
+    def read(
+        self, *, any_labels: bool = False, allow_missing: bool = False
+    ) -> Variable:
+        """All the columns. Unless ``any_labels``, text must be plausible as classes.
+
+        With ``allow_missing`` the values may hold NaN, until ``without_gaps``.
+        """
         levels: list[Array | None] = [None] * self.n_columns
         if not sparse.issparse(self._data):  # That has a stricter check of its own.
             require_room_for(self.n_rows, self.n_columns)
@@ -133,15 +140,24 @@ class Table:
             values = np.empty((self.n_rows, self.n_columns))
             for j in range(self.n_columns):
                 values[:, j], levels[j] = read_column(
-                    self.column(j), self._where(j), any_labels=any_labels
+                    self.column(j),
+                    self._where(j),
+                    any_labels=any_labels,
+                    allow_missing=allow_missing,
                 )
         else:
             values = _in_memory(as_floats(self._dense(), self.name))
             if not np.isfinite(values).all():
-                row, j = np.argwhere(~np.isfinite(values))[0]
-                raise missing_error(self._where(j), row)
+                self._refuse(np.isinf(values), infinite_error)
+                if not allow_missing:
+                    self._refuse(np.isnan(values), missing_error)
         is_label = np.array([level is not None for level in levels])
         return Variable(self.name, values, is_label, tuple(self.columns), tuple(levels))
+
+    def _refuse(self, is_bad: Array, error: Callable[[str, int], Exception]) -> None:
+        if is_bad.any():
+            row, j = divmod(int(is_bad.argmax()), self.n_columns)
+            raise error(self._where(j), row)
 
     def _dense(self) -> Array:
         if not sparse.issparse(self._data):

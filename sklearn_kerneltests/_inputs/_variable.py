@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._runtime import Array, Index, lazy
-from ._arrangement import arrangement, maybe_arranged
+from ._arrangement import arrangement, maybe_arranged, run_starts
 from ._columns import is_class_like
+from ._rounding import merge_rounding_twins
 
 # Far beyond the reach of any bandwidth, and still safe to square and sum.
 FAR = 1e100
@@ -26,6 +27,10 @@ class Variable:
     is_label: Array
     columns: tuple
     levels: tuple[Array | None, ...]
+    #: If the variable has gaps: for each row of the data, whether ``values`` holds it.
+    present: Array | None = None
+    #: Whether the rows are known to have no memory, so that any order is as likely.
+    is_exchangeable: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -41,6 +46,25 @@ class Variable:
 
     def take(self, rows: Index) -> "Variable":
         return replace(self, values=self.values[rows])
+
+    @property
+    def complete(self) -> Array:
+        """Whether each row is free of NaN."""
+        return np.asarray(~np.isnan(self.values).any(axis=1))
+
+    def without_gaps(self) -> "Variable":
+        """Takes out the rows that hold a NaN, and notes where they were."""
+        present = self.complete
+        if present.all():
+            return self
+        return replace(self, values=self.values[present], present=present)
+
+    def only(self, kept: Array) -> "Variable":
+        """The variable on those rows of the data for which ``kept`` holds."""
+        if self.present is None:
+            return self.take(kept)
+        present = None if self.present[kept].all() else self.present[kept]
+        return replace(self, values=self.values[kept[self.present]], present=present)
 
     def select(self, positions: list[int], name: str) -> "Variable":
         return Variable(
@@ -95,7 +119,41 @@ class Variable:
     @lazy
     def arrangement(self) -> str | None:
         """ "sorted" or "periodic" if the rows were arranged by design, or else None."""
-        return arrangement(self.values[:, self.varies], self.is_label[self.varies])
+        return arrangement(
+            self.values[:, self.varies], self.is_label[self.varies], self.present
+        )
+
+    @lazy
+    def steps(self) -> Array | None:
+        """The rows on which it changes, if it keeps its value for runs of rows."""
+        starts = run_starts(self.values)
+        # Isolated events also leave long runs, but every second run is a single row.
+        if 2 * len(starts) > len(self) or np.sum(np.diff(starts) == 1) > 0.4 * len(
+            starts
+        ):
+            return None
+        return (
+            starts if self.present is None else np.flatnonzero(self.present)[starts]
+        )[1:]
+
+    @property
+    def without_rounding(self) -> "Variable":
+        """The same, unless rounding errors are most of what its rows differ by."""
+        return self._without_rounding or self
+
+    @lazy
+    def _without_rounding(self) -> "Variable | None":
+        points, unit = self.standardised
+        # float32 keeps seven digits, so larger differences are real.
+        if (
+            not points.size
+            or unit > 1e-6 * np.abs(self.values[:: len(self) // 16 + 1]).max()
+        ):
+            return None
+        columns = [merge_rounding_twins(column) for column in self.values.T]
+        merged = replace(self, values=np.column_stack(columns))
+        points, real_unit = merged.standardised
+        return merged if not points.size or real_unit > 10 * unit else None
 
     @property
     def with_classes(self) -> "Variable":
@@ -113,13 +171,21 @@ class Variable:
             return self
         return replace(self, is_label=self.is_label | is_label)
 
-    def split(self) -> list["Variable"]:
+    def split(self, are_exchangeable: Array | None = None) -> list["Variable"]:
         """Each column as a variable of its own."""
         suspects, columns = maybe_arranged(self.values), []
         for j, (name, levels) in enumerate(zip(self.columns, self.levels)):
             own = slice(j, j + 1)
             values, is_label = self.values[:, own], self.is_label[own]
-            column = Variable(f"column {name!r}", values, is_label, (name,), (levels,))
+            column = Variable(
+                f"column {name!r}",
+                values,
+                is_label,
+                (name,),
+                (levels,),
+                is_exchangeable=are_exchangeable is not None
+                and bool(are_exchangeable[j]),
+            )
             # These two lazy attributes cost less for all the columns at once.
             vars(column)["varies"] = self.varies[own]
             if not suspects[j]:

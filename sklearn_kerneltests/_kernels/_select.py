@@ -41,11 +41,36 @@ class BoundKernel:
     @lazy
     def bandwidth(self) -> float | None:
         """The sigma that the choice comes to, or None for a kernel that has none."""
-        return self.fitted_bandwidth or _resolve_bandwidth(self.choice, self.variable)
+        return self.fitted_bandwidth or _resolve_bandwidth(self.choice, self._rows)
 
     def build(self, *, centred: bool) -> Kernel:
         """``centred`` says that the Gram is only used centred: the origin is free."""
-        return _build_kernel(self.choice, self.variable, self.bandwidth, centred)
+        return _build_kernel(self.choice, self._rows, self.bandwidth, centred)
+
+    def build_default(self) -> Kernel:
+        """The variable under the default kernel, for measuring how it depends on time.
+
+        Thresholds on those measurements would not hold at any other bandwidth.
+        """
+        choice, variable = self.choice, self.variable
+        if choice.name == "delta":
+            variable = variable.with_labels(np.ones_like(variable.is_label))
+        if choice.name != "precomputed":
+            choice = KernelChoice()
+        return BoundKernel(choice, variable).build(centred=True)
+
+    @property
+    def has_default_bandwidth(self) -> bool:
+        """Whether the bandwidth is the median that the user left alone."""
+        choice = self.choice
+        is_free = choice.uses_median and choice.scale == 1 and not choice.params
+        return choice.name in _METRICS and is_free
+
+    @property
+    def _rows(self) -> Variable:
+        # A bandwidth follows the data's own scale, so it would magnify rounding errors.
+        has_bandwidth = self.choice.name in _METRICS
+        return self.variable.without_rounding if has_bandwidth else self.variable
 
 
 def _resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None:

@@ -3,7 +3,8 @@
 from ._aggregate import aggregate
 from ._base import Evidence, NullSampler, Run, reads_grams_often, weigh, weigh_columns
 from ._corrections import adjust, deciding
-from ._lags import LagEvidence, scan_lags
+from ._flips import SignFlips
+from ._lags import LagEvidence, scan_lags, scan_lags_within_units
 from ._laws import Law, SampledLaw
 from ._permutation import Permutation
 from ._pvalue import PValue
@@ -23,6 +24,7 @@ __all__ = [
     "Run",
     "SampledLaw",
     "Shift",
+    "SignFlips",
     "WildBootstrap",
     "adjust",
     "aggregate",
@@ -30,6 +32,7 @@ __all__ = [
     "named_sampler",
     "reads_grams_often",
     "scan_lags",
+    "scan_lags_within_units",
     "weigh",
     "weigh_columns",
 ]

@@ -27,7 +27,14 @@ def aggregate(candidates: Sequence[Evidence]) -> Evidence:
         evidence[0] = max(
             evidence[0], best.pvalue.times(1 / best.multiplicity).evidence
         )
-    return Evidence(float(evidence[0]), pvalue, law, best.sampler, best.multiplicity)
+    return Evidence(
+        float(evidence[0]),
+        pvalue,
+        law,
+        best.sampler,
+        best.multiplicity,
+        best.n_effective,
+    )
 
 
 class _AggregatedLaw(SampledLaw):

@@ -1,9 +1,10 @@
 """The sampler base class: seeding, batching, and the step from draws to evidence."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,8 @@ class Evidence:
     law: Law
     sampler: "NullSampler"
     multiplicity: int = 1
+    #: How many independent rows would give this law.
+    n_effective: float = math.inf
 
 
 class NullSampler(StoredEstimator, ABC):
@@ -129,6 +132,8 @@ class NullSampler(StoredEstimator, ABC):
 
     #: Whether the Grams are read once a draw, and not just a few times.
     _many_passes = True
+    #: Whether this is the null against which the effective rows are counted.
+    _permutes = False
 
     def _check(self) -> None:
         check_choice(self.tail, "tail", (None, "exponential", "pareto"))
@@ -172,7 +177,10 @@ def reads_grams_often(sampler: NullSampler) -> bool:
 
 def weigh(statistic: Statistic, sampler: NullSampler, run: Run) -> Evidence:
     """The evidence that one statistic gives against the sampler's null."""
-    return sampler._evidence(statistic, run)
+    evidence = sampler._evidence(statistic, run)
+    # No null is narrower than that of permutations, so a mean of 0 gives all the rows.
+    mean = 0.0 if sampler._permutes else evidence.law.mean
+    return replace(evidence, n_effective=float(statistic.effective_rows(mean)))
 
 
 def weigh_columns(
@@ -185,9 +193,10 @@ def weigh_columns(
         SampledLaw(own, run.tail_of(sampler), skewness, noise=noise)
         for own, skewness, noise in zip(draws.T, statistic.skewness, noises)
     ]
+    rows = statistic.effective_rows(draws.mean(axis=0) * (not sampler._permutes))
     return [
-        Evidence(value, law.pvalue(value), law, sampler)
-        for value, law in zip(observed.tolist(), laws)
+        Evidence(value, law.pvalue(value), law, sampler, n_effective=own)
+        for value, law, own in zip(observed.tolist(), laws, rows.tolist())
     ]
 
 

@@ -1,17 +1,23 @@
 """One test over many lags."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from .._runtime import Array, map_batches
-from .._statistics import Independence, Statistic
+from .._statistics import ByUnits, GappedIndependence, Independence, Statistic
 from ._base import Evidence, NullSampler, Run, weigh
-from ._laws import Law, SampledLaw
+from ._flips import FlipLaw
+from ._laws import TIE, SampledLaw
 from ._pvalue import PValue
 from ._rotation import Rotation
 from ._shift import Shift, allowed_shifts
+
+# With gaps, a shift is a draw only if it has this share of the pairs that the lags
+# under test have. One with no pairs would be a draw of 0, and raise false alarms
+# (benchmarks/calibration.py gaps).
+_FULL_SHARE = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,17 +37,51 @@ def scan_lags(
     assert isinstance(statistic, Independence)
     if isinstance(sampler, Shift):
         return _by_shifts(statistic, lags, sampler, run)
-    laws: list[Law]
-    if isinstance(sampler, Rotation):  # Its law is conditional on the pairing.
-        each = list(
-            map_batches(_at_lag, list(lags), statistic, sampler, run, label="lags")
-        )
-        values, laws = np.array([e.statistic for e in each]), [e.law for e in each]
-    else:  # Under the null every lag has the law of lag 0.
-        shared = weigh(statistic, sampler, run)
-        values, sampler = statistic.shifts()[lags], shared.sampler
-        laws = [shared.law] * len(lags)
-    return _bonferroni(values, laws, sampler)
+    # The rotation null is conditional on the pairing, and with gaps each lag has its
+    # own pairs. Otherwise every lag has the law of lag 0.
+    if isinstance(sampler, Rotation) or isinstance(statistic, GappedIndependence):
+        shared = statistic, sampler, run
+        each = list(map_batches(_at_lag, list(lags), *shared, label="lags"))
+        return _bonferroni(np.array([e.statistic for e in each]), each)
+    return _bonferroni(
+        statistic.shifts()[lags], [weigh(statistic, sampler, run)] * len(lags)
+    )
+
+
+def scan_lags_within_units(
+    statistic: Statistic, lags: Array, units: Array, sampler: NullSampler, run: Run
+) -> LagEvidence:
+    """The same for rows in units, each of which is a circle of its own.
+
+    The lags share their flips, so the most extreme lag is ranked against the most
+    extreme one under each flip. Bonferroni's correction would need far more units.
+    """
+    shared = statistic, units, sampler, run
+    each = list(map_batches(_at_lag_within_units, list(lags), *shared, label="lags"))
+    values = np.array([e.statistic for e in each])
+    table = np.array([np.append(e.statistic, e.law.draws) for e in each])
+    means, spreads = table.mean(axis=1), table.std(axis=1)
+    spreads[spreads <= TIE * np.abs(means)] = np.inf  # A lag that no flip changes.
+    scores = (table - means[:, None]) / spreads[:, None]
+    tail, n_units = each[0].law.tail, int(units.max()) + 1
+    joint = FlipLaw(scores[:, 1:].max(axis=0), tail, n_units)
+    adjusted = [joint.pvalue(score) for score in scores[:, 0]]
+    raw = [min(e.pvalue, p, key=lambda p: p.log) for e, p in zip(each, adjusted)]
+    best = int(scores[:, 0].argmax())
+    # The joint law again, on the scale of the best lag's statistic.
+    draws = means[best] + joint.draws * table[best].std()
+    decider = replace(each[best], law=FlipLaw(draws, tail, n_units))
+    return _collect(values, raw, adjusted, best, decider)
+
+
+def _at_lag_within_units(
+    lag: int, statistic: Independence, units: Array, sampler: NullSampler, run: Run
+) -> Evidence:
+    by_unit, sizes = np.argsort(units, kind="stable"), np.bincount(units)
+    starts, lengths = np.repeat(sizes.cumsum() - sizes, sizes), np.repeat(sizes, sizes)
+    order = np.empty_like(by_unit)
+    order[by_unit] = by_unit[starts + (np.arange(len(units)) - starts + lag) % lengths]
+    return weigh(ByUnits(statistic.in_order(order), units), sampler, run)
 
 
 def _at_lag(
@@ -50,10 +90,12 @@ def _at_lag(
     return weigh(statistic.at_lag(lag), sampler, run)
 
 
-def _bonferroni(values: Array, laws: list[Law], sampler: NullSampler) -> LagEvidence:
-    raw = [law.pvalue(value) for law, value in zip(laws, values)]
-    adjusted = [p.times(len(raw)) for p in raw]
-    return _collect(values, raw, adjusted, laws, sampler, len(raw))
+def _bonferroni(values: Array, each: list[Evidence]) -> LagEvidence:
+    """``each`` holds the law of each lag."""
+    raw = [own.law.pvalue(value) for own, value in zip(each, values)]
+    adjusted, best = [p.times(len(raw)) for p in raw], _strongest(values, raw)
+    decider = replace(each[best], multiplicity=len(raw))
+    return _collect(values, raw, adjusted, best, decider)
 
 
 def _by_shifts(
@@ -61,9 +103,9 @@ def _by_shifts(
 ) -> LagEvidence:
     """The largest statistic among the lags, against the same at every other shift."""
     n, tail = statistic.n_samples, run.tail_of(sampler)
-    allowed = allowed_shifts(sampler, n)
-    is_outside = np.zeros(n, dtype=bool)
-    is_outside[allowed] = True
+    is_window = np.zeros(n, dtype=bool)
+    is_window[allowed_shifts(sampler, n)] = True
+    is_outside = is_window.copy()
     is_outside[lags] = False
     if not is_outside.any():
         raise ValueError(
@@ -71,11 +113,23 @@ def _by_shifts(
             "shifts, or pass fewer lags."
         )
     shifts, skewness = statistic.shifts(), statistic.skewness
-    values, outside = shifts[lags], shifts[is_outside]
+    values = shifts[lags]
+    if isinstance(statistic, GappedIndependence):
+        shifts, is_full, is_full_window = _comparable(statistic, shifts, lags)
+        is_outside &= is_full
+        is_window &= is_full_window
+        if not (is_outside.any() and is_window.any()):
+            raise ValueError(
+                "The gaps leave no shift with nearly as many pairs of rows as the lags "
+                "under test. Pass fewer lags, or use null='rotation'."
+            )
+    outside = shifts[is_outside]
     single = SampledLaw(outside, tail, skewness)
+    rows = float(statistic.effective_rows(single.mean))
+    plain = Evidence(0.0, PValue(1.0), single, sampler, n_effective=rows)
     if tail == "pareto":
-        return _bonferroni(values, [single] * len(lags), sampler)
-    windows = _window_maxima(shifts, lags)[allowed]
+        return _bonferroni(values, [plain] * len(lags))
+    windows = _window_maxima(shifts, lags)[is_window]
     n_top = 1 + int(np.count_nonzero(windows >= values.max()))
     joint = SampledLaw(
         windows, tail, skewness, outside=outside, n_top=min(n_top, len(lags))
@@ -84,7 +138,21 @@ def _by_shifts(
     raw = [
         min(single.pvalue(v), p, key=lambda p: p.log) for v, p in zip(values, adjusted)
     ]
-    return _collect(values, raw, adjusted, [joint] * len(lags), sampler, 1)
+    best = _strongest(values, raw)
+    return _collect(values, raw, adjusted, best, replace(plain, law=joint))
+
+
+def _comparable(
+    statistic: GappedIndependence, shifts: Array, lags: Array
+) -> tuple[Array, Array, Array]:
+    """The shifts as draws for these lags, and whether each of them, and each window of
+    them, has enough pairs of rows to be one.
+    """
+    pairs = statistic.pairs
+    tested = pairs[lags][pairs[lags] > 0]
+    is_full = pairs >= _FULL_SHARE * np.median(tested)
+    in_window = sum(np.roll(pairs, -lag) for lag in lags)
+    return shifts, is_full, in_window >= _FULL_SHARE * tested.sum()
 
 
 def _window_maxima(shifts: Array, lags: Array) -> Array:
@@ -99,21 +167,25 @@ def _window_maxima(shifts: Array, lags: Array) -> Array:
     return maxima
 
 
+def _strongest(values: Array, raw: list[PValue]) -> int:
+    return min(range(len(values)), key=lambda i: (raw[i].log, -values[i]))
+
+
 def _collect(
     values: Array,
     raw: list[PValue],
     adjusted: list[PValue],
-    laws: list[Law],
-    sampler: NullSampler,
-    multiplicity: int,
+    best: int,
+    decider: Evidence,
 ) -> LagEvidence:
-    best = min(range(len(values)), key=lambda i: (raw[i].log, -values[i]))
+    """``decider`` has the law that goes with lag ``best``."""
     return LagEvidence(
         float(values[best]),
         adjusted[best],
-        laws[best],
-        sampler,
-        multiplicity,
+        decider.law,
+        decider.sampler,
+        decider.multiplicity,
+        decider.n_effective,
         best=best,
         statistics=values,
         pvalues=np.array([p.value for p in raw]),

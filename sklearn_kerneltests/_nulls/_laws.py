@@ -25,6 +25,10 @@ class Law(ABC):
     def n_draws(self) -> int:
         return len(self.draws)
 
+    @property
+    def mean(self) -> float:
+        return float(self.draws.mean())
+
     @abstractmethod
     def pvalue(self, value: float) -> PValue: ...
 

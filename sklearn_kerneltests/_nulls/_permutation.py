@@ -29,6 +29,8 @@ class Permutation(NullSampler):
     0.001
     """
 
+    _permutes = True
+
     def __init__(self, tail: str | None = None) -> None:
         self.tail = tail
 

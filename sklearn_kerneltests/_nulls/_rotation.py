@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
-from .._runtime import Array, lazy
+from .._runtime import Array, check_choice, lazy
 from .._statistics import Statistic
 from ._base import Evidence, NullSampler, Run, without_noise
 from ._laws import TIE, Law
@@ -24,6 +24,13 @@ class Rotation(NullSampler):
     block length to tune, and the p-value is analytic; ``n_resamples`` only sets the
     length of ``null_distribution_``.
 
+    Parameters
+    ----------
+    memory : {"each", "longest"}, default="each"
+        For :class:`MMDTest`, whose oscillations to use: each sample's own, or those of
+        the longest alone. The latter is for a sample too short to show its memory, and
+        assumes that it has no more memory than the longest.
+
     Examples
     --------
     >>> from sklearn_kerneltests import Rotation, mmd_test
@@ -34,15 +41,27 @@ class Rotation(NullSampler):
     """
 
     _many_passes = False
+    memory = "each"  # For a subclass with an __init__ of its own.
+
+    def __init__(self, memory: str = "each") -> None:
+        self.memory = memory
 
     def draw(
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator
     ) -> Array:
         """Draw one batch. See :meth:`NullSampler.draw`."""
-        return _directions(np.linalg.eigh(flat_block(statistic)), n_draws, rng)
+        return _directions(
+            np.linalg.eigh(flat_block(statistic, self.memory == "longest")),
+            n_draws,
+            rng,
+        )
+
+    def _check(self) -> None:
+        super()._check()
+        check_choice(self.memory, "memory", ("each", "longest"))
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
-        block = flat_block(statistic)
+        block = flat_block(statistic, self.memory == "longest")
         observed = without_noise(block[0, 0], statistic.noise)
         law = RotationLaw(block, run, statistic.noise)
         return Evidence(observed, law.pvalue(observed), law, self)
@@ -71,6 +90,10 @@ class RotationLaw(Law):
     @property
     def n_draws(self) -> int:
         return self._run.n_resamples
+
+    @property
+    def mean(self) -> float:
+        return float(self._values.mean())
 
     @lazy
     def draws(self) -> Array:  # type: ignore[override]

@@ -44,12 +44,13 @@ class _Shapes(NamedTuple):
     memory: Array
 
 
-def flat_block(statistic: Statistic) -> Array:
+def flat_block(statistic: Statistic, from_longest: bool = False) -> Array:
     """Inner products of the projections on the cosines where the spectrum is nearly
     flat, whitened. Entry [0, 0] is the statistic.
     """
-    n = min(statistic.segments)
-    products, spectrum, floor = statistic.cosines(min(_MAX_COSINES, n))
+    n = max(statistic.segments) if from_longest else min(statistic.segments)
+    project = statistic.cosines_of_longest if from_longest else statistic.cosines
+    products, spectrum, floor = project(min(_MAX_COSINES, n))
     shape, memory = _fit(spectrum, _shapes(n, long_memory=True))
     size = int(np.count_nonzero(shape >= _NEARLY_FLAT))
     if memory:

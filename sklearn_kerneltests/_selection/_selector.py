@@ -15,7 +15,9 @@ from .._estimators import (
     check_columns,
     documented,
     kernel_choice,
+    reading_of,
     target_choice,
+    with_later_results,
 )
 from .._inputs import (
     Table,
@@ -36,6 +38,9 @@ from .._runtime import (
 )
 from ._screening import Screening, screen
 
+_BY_SCORE = ("k_best", "percentile")
+_CORRECTIONS = {"fdr": "fdr", "fwe": "holm"}
+
 
 @documented
 class HSICSelector(SelectorMixin, KernelEstimator):
@@ -55,6 +60,7 @@ class HSICSelector(SelectorMixin, KernelEstimator):
     {kernel}
     {kernel_y}
     {null}
+    {nan_policy}
     {running}
 
     Attributes
@@ -63,6 +69,8 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         Normalised HSIC, in [0, 1].
     pvalues_ : ndarray of shape (n_features,)
         Uncorrected.
+    n_effective_ : ndarray of shape (n_features,)
+        How many independent rows would give each column's null.
 
     Examples
     --------
@@ -73,6 +81,9 @@ class HSICSelector(SelectorMixin, KernelEstimator):
     ['x3']
     """
 
+    __metadata_request__fit = {"groups": False}
+
+    n_effective_: Array | None
     scores_: Array
     pvalues_: Array
 
@@ -90,6 +101,7 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         bandwidth_scale_y: float = 1.0,
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
@@ -105,11 +117,12 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         self.bandwidth_scale_y = bandwidth_scale_y
         self.null = null
         self.n_resamples = n_resamples
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any) -> "HSICSelector":
+    def fit(self, X: Any, y: Any, groups: Any = None) -> "HSICSelector":
         """Test each column of X against y.
 
         Parameters
@@ -118,6 +131,11 @@ class HSICSelector(SelectorMixin, KernelEstimator):
             The rows, in time order if they have one.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Numbers or class labels.
+        groups : array-like of shape (n_samples,), default=None
+            Each row's unit, such as a subject, a store or a trial. Units must be
+            independent of each other; the rows of one may depend in any way. See
+            :class:`SignFlips`. With metadata routing, ask for it with
+            ``set_fit_request(groups=True)``.
 
         Returns
         -------
@@ -133,9 +151,13 @@ class HSICSelector(SelectorMixin, KernelEstimator):
                 null=self.null,
                 n_resamples=self.n_resamples,
                 random_state=self.random_state,
-                level=self._level(table.n_columns),
+                reading=reading_of(self, groups),
+                rate=None if self.mode in _BY_SCORE else float(self.param),
+                correction=_CORRECTIONS.get(self.mode),
             )
-            draft.scores_, draft.pvalues_ = screen(table, target, screening)
+            draft.scores_, draft.pvalues_, draft.n_effective_ = screen(
+                table, target, screening
+            )
         return self
 
     def transform(self, X: Any) -> Any:
@@ -172,12 +194,6 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         elif check_positive(self.param, name) > 1:
             raise ValueError(f"{name} must be a rate of at most 1; got {self.param!r}.")
 
-    def _level(self, n_columns: int) -> float | None:
-        """The p-value that a single relevant column must reach."""
-        if self.mode in ("k_best", "percentile"):
-            return None
-        return float(self.param) / (1 if self.mode == "fpr" else n_columns)
-
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         self._check()
@@ -187,13 +203,18 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         rule.fit(np.zeros((2, self.n_features_in_)), [0, 1])
         return rule.get_support() & (self.scores_ > 0)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_later_results(state))
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
 
-def hsic_scores(X: Any, y: Any, **params: Any) -> tuple[Array, Array]:
+def hsic_scores(
+    X: Any, y: Any, *, groups: Any = None, **params: Any
+) -> tuple[Array, Array]:
     """Score each column of X against y, for ``SelectKBest``, ``SelectFdr`` and kin.
 
     Parameters
@@ -202,6 +223,8 @@ def hsic_scores(X: Any, y: Any, **params: Any) -> tuple[Array, Array]:
         The rows, in time order if they have one.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         Numbers or class labels.
+    groups : array-like of shape (n_samples,), default=None
+        Each row's unit, such as a subject; see :meth:`HSICSelector.fit`.
     **params
         Kernel, null and running parameters of :class:`HSICSelector`. Here
         ``random_state`` is 0 unless given, so that a pipeline is repeatable.
@@ -221,5 +244,5 @@ def hsic_scores(X: Any, y: Any, **params: Any) -> tuple[Array, Array]:
     >>> SelectKBest(hsic_scores, k=2).fit(X, y).get_support().tolist()
     [False, False, True, True]
     """
-    selector = HSICSelector("fpr", **{"random_state": 0, **params}).fit(X, y)
+    selector = HSICSelector("fpr", **{"random_state": 0, **params}).fit(X, y, groups)
     return selector.scores_, selector.pvalues_

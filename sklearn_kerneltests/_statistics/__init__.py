@@ -2,14 +2,19 @@
 
 from ._base import Statistic
 from ._estimates import hsic_estimate, mmd_estimate
+from ._gaps import GappedIndependence, with_gaps
 from ._groups import GroupDifference, PairedDifference, witness
 from ._independence import ColumnIndependence, Independence, independence
 from ._joint import JointIndependence, JointLancaster, pair_against_third
+from ._memory import cosine_power, memory_length
 from ._serial import drift_share, serial_dependence
 from ._streitberg import Streitberg, streitberg_bytes
+from ._units import ByUnits
 
 __all__ = [
+    "ByUnits",
     "ColumnIndependence",
+    "GappedIndependence",
     "GroupDifference",
     "Independence",
     "JointIndependence",
@@ -17,12 +22,15 @@ __all__ = [
     "PairedDifference",
     "Statistic",
     "Streitberg",
+    "cosine_power",
     "drift_share",
     "hsic_estimate",
     "independence",
+    "memory_length",
     "mmd_estimate",
     "pair_against_third",
     "serial_dependence",
     "streitberg_bytes",
+    "with_gaps",
     "witness",
 ]

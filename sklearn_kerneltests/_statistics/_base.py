@@ -165,6 +165,21 @@ class Statistic(ABC):
         """The projections on the first m cosines, which the rotation null uses."""
         raise ValueError(_NO_CORE)
 
+    def cosines_of_longest(self, m: int) -> Projections:
+        """The same, with every projection but the first from the longest segment."""
+        raise ValueError(
+            "Rotation(memory='longest') is for MMDTest with paired=False, whose "
+            "samples are separate series. Use Rotation()."
+        )
+
+    def unit_products(self, units: Array) -> Array:
+        """The inner products of the units' shares, given each row's unit."""
+        raise ValueError(_NO_CORE)
+
+    @abstractmethod
+    def effective_rows(self, null_mean: Any) -> Any:
+        """How many independent rows would give a null with this mean."""
+
     def marginal_cosines(self, m: int) -> list[Array]:
         """The products for each of the series that xi is a product of, if it is."""
         return []
@@ -174,6 +189,14 @@ _NO_CORE = (
     "This statistic is not a sum over the rows, so it cannot be weighted or rotated. "
     "Use null='shift' or null='permutation'."
 )
+
+
+def capped_rows(n: int, permutation_mean: Any, null_mean: Any) -> Any:
+    """n times the ratio of the two means, and at most n."""
+    is_wider = (null_mean > permutation_mean) & (permutation_mean > 0)
+    return n * np.where(
+        is_wider, permutation_mean / np.where(is_wider, null_mean, 1), 1
+    )
 
 
 def rolled(offsets: Array, n: int) -> Array:

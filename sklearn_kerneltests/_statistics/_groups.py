@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import null_space
 
-from .._grams import Gram, gram_from_features
-from .._runtime import Array
-from ._base import Projections, Statistic
+from .._grams import Gram, block_sums, cosine_transform, gram_from_features, pick
+from .._runtime import Array, lazy, spans
+from ._base import Projections, Statistic, capped_rows
+from ._centring import centring_effect
 from ._independence import Independence
 
 
@@ -29,13 +30,35 @@ class GroupDifference(Independence):
         self._contrasts = np.repeat(contrasts, self._sizes, axis=1)
         super().__init__(gram, gram_from_features(self._contrasts))
         self.noise = _rounding(gram)
+        # The projections give this for free. On its own it takes a pass over the Gram.
+        self._gram_sum: float | None = None
 
     @property
     def segments(self) -> tuple[int, ...]:
         return tuple(self._sizes.tolist())
 
+    @lazy
+    def _centred(self) -> Gram:
+        return self._fixed.centre()
+
     def _make_core(self) -> Gram:
-        return self._fixed.centre() * self._moving
+        return self._centred * self._moving
+
+    def unit_products(self, units: Array) -> Array:
+        # The contrasts are fixed by design, so only the Gram has an effect of centring.
+        effect = centring_effect(self._centred, units, np.bincount(units))
+        created = effect.expected * block_sums(self._moving, units)
+        return (block_sums(self._core, units) - created) / self.n_samples
+
+    def effective_rows(self, null_mean: float) -> float:
+        return capped_rows(self.n_samples, self._permutation_mean(), null_mean)
+
+    def _permutation_mean(self) -> float:
+        n = self.n_samples
+        if self._gram_sum is None:
+            self._gram_sum = n * self._fixed.means.sum()
+        variance = (self._diagonals[0].sum() - self._gram_sum / n) / (n - 1)
+        return (len(self._sizes) - 1) * variance
 
     def cosines(self, m: int) -> Projections:
         total, each = self._fixed.cosines(m, self.segments)
@@ -44,9 +67,25 @@ class GroupDifference(Independence):
         within = between - each.sum(axis=0) / self.n_samples
         # A group may vary little by chance, as when it misses every rare event. So
         # the null's mean is kept at least at that of permutations.
-        n = self.n_samples
-        variance = (self._fixed.diagonal().sum() - total[0, 0] / n) / (n - 1)
-        return Projections(between - total / n, within, (len(each) - 1) * variance)
+        self._gram_sum = total[0, 0]
+        products = between - total / self.n_samples
+        return Projections(products, within, self._permutation_mean())
+
+    def cosines_of_longest(self, m: int) -> Projections:
+        """If all groups have one law in time, each contrast of their means varies as
+        much as the longest group's slow projections do, or less.
+        """
+        n, longest = self.n_samples, int(self._sizes.argmax())
+        start, length = int(self._sizes[:longest].sum()), int(self._sizes[longest])
+        rows = np.arange(start, start + length)
+        spectrum = pick(self._fixed, rows).cosines(m, [length])[0] / length
+        sums = self._fixed.dot(np.column_stack([*self._contrasts, np.ones(n)])).T
+        self._gram_sum = sums[-1].sum()
+        cross = cosine_transform(sums[:-1, rows], m).sum(axis=0) / np.sqrt(n * length)
+        products = len(self._contrasts) * spectrum
+        products[0] = products[:, 0] = cross
+        products[0, 0] = np.vdot(self._contrasts, sums[:-1]) / n
+        return Projections(products, spectrum, self._permutation_mean())
 
     @property
     def skewness(self) -> float:
@@ -79,6 +118,23 @@ class PairedDifference(Statistic):
         total, each = self._gram.cosines(m, [self.n_samples] * 2)
         products = (2 * each.sum(axis=0) - total) / self._gram.n
         return Projections(products, products)
+
+    def unit_products(self, units: Array) -> Array:
+        count = int(units.max()) + 1
+        sums = block_sums(self._gram, np.append(units, units + count))
+        signs = np.array([1, -1])
+        blocks = sums.reshape(2, count, 2, count)
+        return np.einsum("a,agbh,b->gh", signs, blocks, signs) / self._gram.n
+
+    def effective_rows(self, null_mean: float) -> float:
+        # Swaps within pairs keep only the squared difference of each pair.
+        half, gram = self.n_samples, self._gram
+        across = sum(
+            gram.tile(rows, slice(rows.start + half, rows.stop + half)).trace()
+            for rows in spans(half, 48)
+        )
+        mean = (gram.diagonal().sum() - 2 * across) / gram.n
+        return capped_rows(gram.n, mean, null_mean)
 
 
 def witness(gram: Gram, sizes: Sequence[int], rows: Array) -> Array:

@@ -6,9 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._grams import ColumnGrams, Gram, inner, reordered_inner, shifted_inner
+from .._grams import (
+    ColumnGrams,
+    Gram,
+    block_sums,
+    inner,
+    reordered_inner,
+    shifted_inner,
+)
 from .._runtime import Array, lazy
-from ._base import Projections, Statistic
+from ._base import Projections, Statistic, capped_rows
+from ._centring import centring_effect, created_by_centring
 
 
 class SumOfCore(Statistic):
@@ -28,6 +36,9 @@ class SumOfCore(Statistic):
         products = self._core.cosines(m, self.segments)[0] / self.n_samples
         return Projections(products, products)
 
+    def unit_products(self, units: Array) -> Array:
+        return block_sums(self._core, units) / self.n_samples
+
 
 class Independence(SumOfCore):
     """``(fixed * moving).sum() / n``."""
@@ -37,9 +48,21 @@ class Independence(SumOfCore):
     def __init__(self, fixed: Gram, moving: Gram) -> None:
         self.n_samples, self._fixed, self._moving = fixed.n, fixed, moving
 
+    @property
+    def grams(self) -> tuple[Gram, Gram]:
+        return self._fixed, self._moving
+
+    @lazy
+    def _diagonals(self) -> list[Array]:
+        return [gram.diagonal() for gram in self.grams]
+
     def at_lag(self, lag: int) -> "Independence":
         order = (np.arange(self.n_samples) + lag) % self.n_samples
-        return Independence(self._fixed, self._moving.take(order)) if lag else self
+        return self.in_order(order) if lag else self
+
+    def in_order(self, order: Array) -> "Independence":
+        """The statistic with the moving variable's rows in this order."""
+        return Independence(self._fixed, self._moving.take(order))
 
     def _make_core(self) -> Gram:
         return self._fixed * self._moving
@@ -60,7 +83,25 @@ class Independence(SumOfCore):
 
     @property
     def skewness(self) -> Any:
-        return _coincidence_skewness(self._fixed.diagonal(), self._moving.diagonal())
+        return _coincidence_skewness(*self._diagonals)
+
+    def effective_rows(self, null_mean: float) -> float:
+        n, (a, b) = self.n_samples, self._diagonals
+        return capped_rows(n, a.sum() * b.sum() / (n * (n - 1)), null_mean)
+
+    def unit_products(self, units: Array) -> Array:
+        sizes_fixed, sizes_moving, pairs = self._unit_sizes(units)
+        effects = [
+            centring_effect(self._fixed, units, sizes_fixed),
+            centring_effect(self._moving, units, sizes_moving),
+        ]
+        created = created_by_centring(effects) * np.outer(pairs, pairs)
+        return super().unit_products(units) - created / self.n_samples
+
+    def _unit_sizes(self, units: Array) -> tuple[Array, Array, Array]:
+        """The rows that each unit has in each variable, and in both."""
+        sizes = np.bincount(units)
+        return sizes, sizes, sizes
 
 
 def independence(grams: Sequence[Gram]) -> Independence:
@@ -90,7 +131,15 @@ class ColumnIndependence(Statistic):
 
     @property
     def skewness(self) -> Any:
-        return _coincidence_skewness(self._columns.diagonals(), self._target.diagonal())
+        return _coincidence_skewness(*self._diagonals)
+
+    @lazy
+    def _diagonals(self) -> list[Array]:
+        return [self._columns.diagonals(), self._target.diagonal()]
+
+    def effective_rows(self, null_mean: Array) -> Array:
+        n, (a, b) = self.n_samples, self._diagonals
+        return capped_rows(n, a.sum(axis=1) * b.sum() / (n * (n - 1)), null_mean)
 
 
 def _coincidence_skewness(*diagonals: Array) -> Any:

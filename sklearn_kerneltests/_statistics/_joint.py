@@ -9,8 +9,9 @@ from operator import mul
 import numpy as np
 
 from .._grams import Gram, cosine_basis, inner
-from .._runtime import Array, map_batches
-from ._base import Projections
+from .._runtime import Array, map_batches, require_installed_memory
+from ._base import Projections, capped_rows
+from ._centring import centring_effect, created_by_centring
 from ._independence import Independence, SumOfCore
 
 
@@ -43,6 +44,22 @@ class _Joint(SumOfCore):
         left, right = product([first, *rest[:half]]), product(rest[half:])
         return inner(left, right) / self.n_samples
 
+    def _unit_products(
+        self, units: Array, centred: Sequence[Gram], offsets: Array | None = None
+    ) -> Array:
+        """Those of the plain product, without what centring alone creates."""
+        sizes = np.bincount(units)
+        effects = [centring_effect(gram, units, sizes) for gram in centred]
+        created = created_by_centring(effects, offsets) * np.outer(sizes, sizes)
+        return super().unit_products(units) - created / self.n_samples
+
+    def _mean_total(self, grand_means: Array) -> float:
+        """The mean of ``_total`` over permutations, given each Gram's mean entry."""
+        n = self.n_samples
+        on = np.array([gram.diagonal().mean() for gram in self._grams])
+        off = (n * grand_means - on) / (n - 1)
+        return on.prod() + (n - 1) * off.prod()
+
     @abstractmethod
     def _value(self, orders: Array | None) -> float: ...
 
@@ -52,6 +69,13 @@ class JointLancaster(_Joint):
 
     def _value(self, orders: Array | None) -> float:
         return self._total(orders)
+
+    def unit_products(self, units: Array) -> Array:
+        return self._unit_products(units, self._grams)
+
+    def effective_rows(self, null_mean: float) -> float:
+        mean = self._mean_total(np.zeros(len(self._grams)))
+        return capped_rows(self.n_samples, mean, null_mean)
 
 
 class JointIndependence(_Joint):
@@ -85,6 +109,24 @@ class JointIndependence(_Joint):
         )
         products = super().cosines(m).products + (rest + rest.T) / (2 * self.n_samples)
         return Projections(products, products)
+
+    def unit_products(self, units: Array) -> Array:
+        count = int(units.max()) + 1
+        require_installed_memory(
+            3 * 8 * self.n_samples * count,
+            f"A joint test of {self.n_samples:,} rows in {count:,} units",
+            "Use fewer rows, or measure='lancaster'",
+        )
+        members = np.equal.outer(units, range(count)) * 1.0
+        rest = self._beyond_product(members, lambda a, b: a.T @ b)
+        centred = [gram.centre() for gram in self._grams]
+        plain = self._unit_products(units, centred, self._grand)
+        return plain + (rest + rest.T) / (2 * self.n_samples)
+
+    def effective_rows(self, null_mean: float) -> float:
+        n = self.n_samples
+        mean = self._mean_total(self._grand) - n * self._grand.prod()
+        return capped_rows(n, mean, null_mean)
 
     def _beyond_product(self, w: Array, pair: Callable[[Array, Array], Array]) -> Array:
         """``pair(w, H @ w)`` up to symmetry, for the core H less the plain product."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._grams import Gram, contractions
 from .._runtime import Array, lazy, map_batches
-from ._base import Statistic, rolled
+from ._base import Statistic, capped_rows, rolled
 from ._independence import Independence
 from ._joint import product
 
@@ -66,6 +66,22 @@ class Streitberg(Statistic):
     @property
     def skewness(self) -> float:
         return self._moment.skewness
+
+    def unit_products(self, units: Array) -> Array:
+        if self._splits:
+            return super().unit_products(units)
+        return self._moment.unit_products(units)
+
+    def effective_rows(self, null_mean: float) -> float:
+        if not self._splits:
+            return self._moment.effective_rows(null_mean)
+        # The cumulant has no formula for its mean over permutations, so this compares
+        # shifts with permutations for its leading term: HSIC of the two blocks.
+        n, grams = self.n_samples, self._moment.grams
+        grand = np.array([gram.means.mean() for gram in grams])
+        traces = np.array([gram.diagonal().sum() for gram in grams]) - n * grand
+        shifted = self._moment_shifts[1:].mean() - n * grand.prod()
+        return capped_rows(n, traces.prod() / (n * (n - 1)), shifted)
 
     def _rest(self, orders: Array) -> Array:
         values = map_batches(self._beyond_moment, list(orders[:, 0]), label="draws")

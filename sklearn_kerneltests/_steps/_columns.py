@@ -16,7 +16,13 @@ from .._nulls import (
     weigh,
     weigh_columns,
 )
-from .._statistics import ColumnIndependence, Independence, hsic_estimate
+from .._statistics import (
+    ByUnits,
+    ColumnIndependence,
+    Independence,
+    Statistic,
+    hsic_estimate,
+)
 from ._plan import Plan
 
 #: A column's evidence, and its normalised HSIC with the target.
@@ -48,7 +54,7 @@ def evaluate_columns(plan: Plan, target: Target) -> list[ColumnResult]:
                 sampler = plan.nulls[own[0]]
                 results |= _together(kernels, own, sampler, target, plan.run)
     return [
-        results.get(j) or _alone(kernel, sampler, target, plan.run)
+        results.get(j) or _alone(kernel, sampler, target, plan)
         for j, (kernel, sampler) in enumerate(zip(kernels, plan.nulls))
     ]
 
@@ -74,10 +80,13 @@ def _together(
 
 
 def _alone(
-    kernel: Kernel, sampler: NullSampler, target: Target, run: Run
+    kernel: Kernel, sampler: NullSampler, target: Target, plan: Plan
 ) -> ColumnResult:
     gram = make_gram(kernel, many_passes=reads_grams_often(sampler)).centre()
-    evidence = weigh(Independence(gram, target.gram), sampler, run)
+    statistic: Statistic = Independence(gram, target.gram)
+    if plan.layout.units is not None:
+        statistic = ByUnits(statistic, plan.layout.units)
+    evidence = weigh(statistic, sampler, plan.run)
     return evidence, _normalised(evidence, _norm(gram), target)
 
 

@@ -18,13 +18,17 @@ class Decision:
     pvalue: PValue
     #: For each hypothesis, the evidence of all the candidates together.
     evidence: Sequence[Evidence]
-    #: The evidence whose statistic and null distribution the test reports.
-    decider: Evidence
+    #: The hypothesis whose statistic and null distribution the test reports.
+    position: int
     #: That statistic is significant where its own p-value is below alpha over this.
     multiplicity: float
     #: The same divisor for the hypothesis that needs the smallest p-value.
     strictest: float
     correction: str | None
+
+    @property
+    def decider(self) -> Evidence:
+        return self.evidence[self.position]
 
     @property
     def pvalues(self) -> Array:
@@ -52,18 +56,18 @@ def combine(question: Question, evidence: Sequence[Evidence]) -> Decision:
         rule = "simes" if question.correction == "fdr" else "bonferroni"
     position, factor = deciding([own.pvalue for own in evidence], rule)
     pvalue = evidence[position].pvalue.times(factor)
-    decider, divisor = evidence[position], factor
+    divisor = factor
     if question.needs == "any":
         # One hypothesis is enough to reject, so report the strongest, against the
         # threshold at which it would be enough by itself.
-        decider = min(evidence, key=lambda own: own.pvalue.log)
+        position = min(range(len(evidence)), key=lambda i: evidence[i].pvalue.log)
         divisor = len(evidence)
     strictest = 1 if rule in ("simple", "simes") else len(evidence)
     return Decision(
         pvalue=pvalue,
         evidence=evidence,
-        decider=decider,
-        multiplicity=divisor * decider.multiplicity,
-        strictest=strictest * decider.multiplicity,
+        position=position,
+        multiplicity=divisor * evidence[position].multiplicity,
+        strictest=strictest * evidence[position].multiplicity,
         correction=question.correction,
     )

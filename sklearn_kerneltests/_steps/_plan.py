@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from .._inputs import Data, Layout, Variable
+from .._inputs import Data, Layout, Variable, complete_rows, require_rows
 from .._kernels import BoundKernel, KernelChoice
-from .._nulls import NullSampler, Run, named_sampler
+from .._nulls import NullSampler, Run, SignFlips, named_sampler
 from .._runtime import Array
 from ._automatic import automatic_null
 from ._specification import Hypothesis, Learned, Question, Specification
@@ -24,15 +24,20 @@ class Plan:
     is_aggregated: bool
     #: The sampler that the user asked for, or None for "auto".
     chosen_null: NullSampler | None
-    #: The sampler for each hypothesis, and the one for all the variables together.
+    #: The sampler for each hypothesis.
     nulls: Sequence[NullSampler]
-    overall_null: NullSampler
     run: Run
     alpha: float | None
 
     @property
     def variables(self) -> list[Variable]:
         return [kernel.variable for kernel in self.kernels]
+
+    @property
+    def goes_pair_by_pair(self) -> bool:
+        """Whether each hypothesis is to be tested on the rows that it has complete."""
+        has_gaps = any(variable.present is not None for variable in self.variables)
+        return has_gaps and not _has_lags(self.question)
 
 
 def make_plan(
@@ -48,10 +53,10 @@ def make_plan(
         ]
     if learned is not None:
         candidates = list(map(_keep_bandwidths, candidates, learned.bandwidths))
-    variables = [kernel.variable for kernel in kernels]
-    everyone = tuple(range(len(variables)))
-    families = [everyone, *(hypothesis.members for hypothesis in question.hypotheses)]
-    overall, *nulls = _nulls(families, chosen, question, data.layout, variables)
+    if chosen is not None:
+        _check_units(chosen, data.layout)
+    families = [hypothesis.members for hypothesis in question.hypotheses]
+    nulls = _nulls(families, chosen, question, data.layout, kernels)
     return Plan(
         question=question,
         layout=data.layout,
@@ -60,7 +65,6 @@ def make_plan(
         is_aggregated=specification.candidates is not None,
         chosen_null=chosen,
         nulls=nulls,
-        overall_null=overall,
         run=Run.of(
             specification.n_resamples,
             specification.random_state,
@@ -74,8 +78,47 @@ def follow_up(plan: Plan, hypotheses: Sequence[Hypothesis]) -> Plan:
     """A plan for further hypotheses, at lag 0, with the same kernels and draws."""
     question = replace(plan.question, hypotheses=hypotheses, lags=None)
     families = [hypothesis.members for hypothesis in hypotheses]
-    nulls = _nulls(families, plan.chosen_null, question, plan.layout, plan.variables)
+    nulls = _nulls(families, plan.chosen_null, question, plan.layout, plan.kernels)
     return replace(plan, question=question, nulls=nulls)
+
+
+def on_complete_rows(plan: Plan, hypothesis: Hypothesis, null: NullSampler) -> Plan:
+    """A plan for one hypothesis alone, on the rows that its variables all have."""
+    members = hypothesis.members
+    kept = complete_rows([plan.variables[i] for i in members], plan.layout.n_rows)
+    alone = replace(hypothesis, members=tuple(range(len(members))))
+    variables: dict[Variable, Variable] = {}  # The candidates share their medians.
+
+    def cut(kernels: Sequence[BoundKernel]) -> list[BoundKernel]:
+        own = [kernels[i] for i in members]
+        for kernel in own:
+            variables.setdefault(kernel.variable, kernel.variable.only(kept))
+        return [replace(kernel, variable=variables[kernel.variable]) for kernel in own]
+
+    return replace(
+        plan,
+        question=replace(plan.question, hypotheses=[alone]),
+        layout=plan.layout.only(kept),
+        kernels=cut(plan.kernels),
+        candidates=list(map(cut, plan.candidates)),
+        nulls=[null],
+    )
+
+
+def _has_lags(question: Question) -> bool:
+    return question.lags is not None and bool(question.lags.any())
+
+
+def _check_units(chosen: NullSampler, layout: Layout) -> None:
+    if layout.units is None and isinstance(chosen, SignFlips):
+        raise ValueError(
+            f"null={chosen!r} needs each row's unit. Pass groups, or use null='auto'."
+        )
+    if layout.units is not None and not isinstance(chosen, SignFlips):
+        raise ValueError(
+            f"null={chosen!r} cannot use groups: it treats the rows as one series. Use "
+            "null='auto', which flips the sign of each unit's share of the statistic."
+        )
 
 
 def _nulls(
@@ -83,14 +126,18 @@ def _nulls(
     chosen: NullSampler | None,
     question: Question,
     layout: Layout,
-    variables: Sequence[Variable],
+    kernels: Sequence[BoundKernel],
 ) -> list[NullSampler]:
     """The sampler for each family of variables."""
-    by_family = {
-        family: chosen
-        or automatic_null(question, layout, [variables[i] for i in family])
-        for family in dict.fromkeys(families)
-    }
+    by_family = {}
+    for family in dict.fromkeys(families):
+        own = [kernels[i] for i in family]
+        variables = [kernel.variable for kernel in own]
+        if not _has_lags(question) and any(v.present is not None for v in variables):
+            kept = complete_rows(variables, layout.n_rows)
+            require_rows(kept, variables)
+            own = [replace(k, variable=k.variable.only(kept)) for k in own]
+        by_family[family] = chosen or automatic_null(question, layout, own)
     return [by_family[family] for family in families]
 
 

@@ -40,6 +40,8 @@ class Question:
     grams: str = "centred"
     #: Whether the statistics are sums over the rows, as the rotation null needs.
     sums_rows: bool = True
+    #: Whether two samples are paired, row by row.
+    paired: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,63 @@
+"""X and y whose indexes say that their rows do not belong together."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..exceptions import SerialDependenceWarning
+from ._case import Case
+from ._indexes import as_times, is_time_index
+
+
+def check_alignment(case: Case) -> Warning | None:
+    if len(case.layout.indexes) < 2:
+        return None
+    left, right = case.layout.indexes.values()
+    if _is_reordering(left, right):
+        return SerialDependenceWarning(
+            "X and y have the same index in different orders, and rows are paired by "
+            "position. Use y.loc[X.index] to pair them by label."
+        )
+    if is_time_index(left) and is_time_index(right) and not _keep_pace(left, right):
+        return SerialDependenceWarning(
+            "X and y have different dates, and rows are paired by position. Align them "
+            "with X, y = X.align(y, axis=0), and pass nan_policy='omit' for the dates "
+            "that only one of them has."
+        )
+    return None
+
+
+def _keep_pace(left: Any, right: Any) -> bool:
+    """Whether two time indexes are the same but for an offset, which is deliberate."""
+    a, b = as_times(left), as_times(right)
+    if a.dtype.kind != b.dtype.kind or left.hasnans or right.hasnans:
+        return True  # There is nothing to compare.
+    if left.equals(right) or _differ_by_rows(a, b) or _differ_by_rows(b, a):
+        return True
+    if getattr(left, "tz", None) is not None and getattr(right, "tz", None) is not None:
+        a, b = as_times(left.tz_convert(None)), as_times(right.tz_convert(None))
+    # The start of a month and its end are not always equally far apart.
+    return bool(2 * np.ptp(b - a) <= np.median(np.abs(np.diff(a))))
+
+
+def _differ_by_rows(a: Any, b: Any) -> bool:
+    """Whether they are ``t[:-k]`` and ``t[k:]`` of one index, however uneven."""
+    (starts,) = np.nonzero(a[1:] == b[0])
+    return bool(len(starts)) and np.array_equal(a[starts[0] + 1 :], b[: -starts[0] - 1])
+
+
+def _is_reordering(left: Any, right: Any) -> bool:
+    left, right = left.to_flat_index(), right.to_flat_index()
+    if left.dtype != right.dtype:
+        # pandas fails to look up some kinds of index in others, but never objects.
+        if not _may_be_equal(left[0], right[0]):
+            return False
+        left, right = left.astype(object), right.astype(object)
+    return left.is_unique and not left.equals(right) and bool(left.isin(right).all())
+
+
+def _may_be_equal(a: Any, b: Any) -> bool:
+    return any(
+        isinstance(a, kind) and isinstance(b, kind) for kind in (type(a), type(b), Real)
+    )

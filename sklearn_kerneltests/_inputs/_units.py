@@ -1,0 +1,62 @@
+"""``groups``: which unit, such as a subject or a store, each row belongs to."""
+
+from typing import Any
+
+import numpy as np
+
+from .._runtime import Array
+from ._columns import Column, without_enum
+from ._table import Table
+
+
+def read_units(groups: Any, n_rows: int, *, allow_missing: bool) -> Array:
+    """A code for each row's unit, or -1 where that is missing.
+
+    The codes follow the units' labels, so they do not depend on the rows' order.
+    Several columns name a unit together, as a subject and a trial do.
+    """
+    table = Table(groups, "groups", allow_1d=True, min_rows=1)
+    if table.n_rows != n_rows:
+        raise ValueError(
+            f"groups has {table.n_rows} entries for {n_rows} rows. Pass the unit of "
+            "each row, such as its subject, in the order of the rows."
+        )
+    codes = np.zeros(n_rows, dtype=np.intp)
+    missing = np.zeros(n_rows, dtype=bool)
+    for j in range(table.n_columns):
+        column = table.column(j)
+        present = slice(None) if column.missing is None else ~column.missing
+        own = np.full(n_rows, -1)
+        own[present] = _codes(column)
+        missing |= own < 0
+        codes = renumbered(codes * (own.max() + 2) + own)
+    if missing.any() and not allow_missing:
+        raise ValueError(
+            f"groups has a missing value, first at row {missing.argmax()}. Give every "
+            "row its unit, or leave those rows out."
+        )
+    return np.where(missing, -1, codes)
+
+
+def renumbered(codes: Array) -> Array:
+    """The same classes as 0, 1, 2 and so on."""
+    return np.unique(codes, return_inverse=True)[1]
+
+
+def _codes(column: Column) -> Array:
+    values = column.values if column.levels is None else column.levels[column.values]
+    if values.dtype != object:
+        return renumbered(values)
+    labels = list(map(without_enum, values.tolist()))
+    try:
+        distinct = set(labels)
+    except TypeError as error:
+        raise TypeError(
+            f"groups holds lists or arrays ({error}). Pass one label for each row."
+        ) from None
+    try:
+        ordered = sorted(distinct)
+    except TypeError:  # Labels of several types.
+        ordered = sorted(distinct, key=repr)
+    places = {label: place for place, label in enumerate(ordered)}
+    return np.array([places[label] for label in labels], dtype=np.intp)

@@ -1,0 +1,90 @@
+"""Sign flips of whole units."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from .._runtime import Array
+from .._statistics import Statistic
+from ._base import Evidence, NullSampler, Run, without_noise
+from ._laws import SampledLaw
+from ._pvalue import PValue
+
+# Up to 12 units, listing every flip costs about as much as the default draws.
+_ALWAYS_LISTED = 2048
+
+
+class SignFlips(NullSampler):
+    """Flip the sign of each unit's share of the statistic: the null for ``groups``.
+
+    Units, such as subjects or stores, must be independent of each other. The rows of
+    one may depend in any way. With up to 12 units every flip is listed, so the result
+    is not random. With G units no p-value is below ``2 ** (1 - G)``, so a rejection at
+    5% needs 6 of them. ``null="auto"`` takes this sampler whenever ``groups`` is given.
+
+    Parameters
+    ----------
+    tail : {None, "exponential", "pareto"}, default="exponential"
+        As for :class:`Permutation`. It applies when the flips are too many to list.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import HSICTest
+    >>> subject = np.repeat(np.arange(8), 25)
+    >>> X = np.random.default_rng(0).normal(size=(200, 1))
+    >>> test = HSICTest().fit(X, X**2, groups=subject)
+    >>> test.null_, test.pvalue_
+    (SignFlips(), 0.0078125)
+    """
+
+    _many_passes = False
+
+    def __init__(self, tail: str | None = "exponential") -> None:
+        self.tail = tail
+
+    def draw(
+        self, statistic: Statistic, n_draws: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw one batch. See :meth:`NullSampler.draw`."""
+        signs = 2.0 * rng.integers(2, size=(n_draws, statistic.n_samples)) - 1
+        return statistic.weighted(signs)
+
+    def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
+        n_units, tail = statistic.n_samples, None
+        if n_units - 1 <= math.log2(max(run.n_resamples + 1, _ALWAYS_LISTED)):
+            draws = statistic.weighted(_other_flips(n_units))
+        else:
+            draws, tail = self._sample(statistic, run)[1], run.tail_of(self)
+        law = FlipLaw(draws, tail, n_units, statistic.noise)
+        observed = without_noise(statistic.observed, law.tolerance / 1000 + law.noise)
+        return Evidence(observed, law.pvalue(observed), law, self)
+
+
+@lru_cache(maxsize=2)
+def _other_flips(n_units: int) -> Array:
+    """Every flip but none at all. Flipping all signs changes nothing, so the last unit
+    keeps its own; unless it is the only one, which leaves that flip as the only draw.
+    """
+    patterns = np.arange(1, max(2 ** (n_units - 1), 2))
+    return 1.0 - 2 * (patterns[:, None] >> np.arange(n_units) & 1)
+
+
+class FlipLaw(SampledLaw):
+    """No fitted tail may go below the chance of the one flip that changes nothing."""
+
+    def __init__(
+        self, draws: Array, tail: str | None, n_units: int, noise: float = 0.0
+    ) -> None:
+        super().__init__(draws, tail, noise=noise)
+        self.n_units, self.noise = n_units, noise
+        self._least = PValue(1.0, (1 - n_units) * math.log(2))
+
+    def pvalue(self, value: float) -> PValue:
+        pvalue = super().pvalue(value)
+        return self._least if self.tail and pvalue.log < self._least.log else pvalue
+
+    def threshold(self, level: float) -> float:
+        out_of_reach = math.log(level) < self._least.log
+        return math.inf if out_of_reach else super().threshold(level)

@@ -1,0 +1,61 @@
+"""How long a variable remembers, read from a few features of its kernel."""
+
+import numpy as np
+from scipy import fft
+
+from .._kernels import Kernel
+from .._runtime import Array
+
+# More landmarks and rows measure more of the kernel, in more time. The slow parts of a
+# series lie in its leading features, so few are enough (benchmarks/constants.py rates).
+_LANDMARKS, _MAX_ROWS = 12, 8192
+# An autocorrelation counts beyond this many standard errors. Lower finds weaker memory,
+# and finds some in independent rows (benchmarks/constants.py rates).
+_CLEAR_Z = 3.5
+
+
+def memory_length(kernel: Kernel, segment: slice) -> float:
+    """About how many rows hold one independent observation: 1 + 2 sum |rho|, over the
+    clear autocorrelations. Their sizes count, since a cycle is a memory too.
+    """
+    rows = np.arange(segment.start, min(segment.stop, segment.start + _MAX_ROWS))
+    n, length = len(rows), fft.next_fast_len(len(rows) * 4 // 3 + 1, real=True)
+    power = np.square(np.abs(fft.rfft(_features(kernel, rows), length))).sum(axis=0)
+    products = fft.irfft(power, length)[: n // 3 + 1]
+    if len(products) < 2 or products[0] <= 0:
+        return 1.0
+    rho = products[1:] / products[0]
+    # Bartlett's standard error of each, if none beyond the earlier ones were real.
+    errors = np.sqrt((1 + 2 * (np.cumsum(rho**2) - rho**2)) / n)
+    clear = np.flatnonzero(np.abs(rho) > _CLEAR_Z * errors)
+    if not len(clear):
+        return 1.0
+    # Memory fades slowly, so it is followed to twice the last lag at which it is clear.
+    sizes = np.abs(rho[: 2 * (clear[-1] + 1)])
+    return float(1 + 2 * sizes[sizes > 2 / np.sqrt(n)].sum())
+
+
+def cosine_power(kernel: Kernel, segment: slice) -> Array:
+    """The share of the variation in each cosine in time; entry k has k half waves."""
+    rows = np.arange(segment.start, segment.stop)
+    if len(rows) > _MAX_ROWS:  # At random, so that no cycle can pass for a slow wave.
+        rows = np.sort(np.random.default_rng(0).choice(rows, _MAX_ROWS, replace=False))
+    power = np.square(fft.dct(_features(kernel, rows), norm="ortho")).sum(axis=0)
+    return power / (power.sum() or 1)
+
+
+def _features(kernel: Kernel, rows: Array) -> Array:
+    """Nystroem's features, centred, one a row. The landmarks follow the golden ratio,
+    which spreads them evenly with no period.
+    """
+    places = np.unique(
+        (np.arange(1, _LANDMARKS + 1) * 0.618034 % 1 * len(rows)).astype(int)
+    )
+    tile = kernel.tile(rows[places], rows)
+    values, axes = np.linalg.eigh(tile[:, places])
+    kept = values > 1e-4 * abs(values[-1])
+    features = (axes[:, kept] / np.sqrt(values[kept])).T @ tile
+    size = np.vdot(features, features)
+    features -= features.mean(axis=1, keepdims=True)
+    # Rounding errors of a constant are no signal.
+    return features * (np.vdot(features, features) > 1e-20 * size)

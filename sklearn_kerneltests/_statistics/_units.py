@@ -1,0 +1,37 @@
+"""A statistic as a sum over units, each of which holds any number of rows."""
+
+from .._runtime import Array, lazy
+from ._base import Statistic
+
+# Up to this many units the core is summed over them once, and a draw costs their
+# square. With more, that matrix would take longer than weighting the rows themselves.
+_MOST_TO_SUM = 2000
+
+
+class ByUnits(Statistic):
+    """``n_samples`` counts units, and a weight applies to all the rows of one."""
+
+    def __init__(self, statistic: Statistic, units: Array) -> None:
+        # The two rows of a pair share a unit, and the statistic has one row for both.
+        self._statistic, self._units = statistic, units[: statistic.n_samples]
+        self.n_samples, self.noise = int(self._units.max()) + 1, statistic.noise
+
+    def _observed(self) -> float:
+        return self._statistic.observed
+
+    @lazy
+    def _products(self) -> Array:
+        return self._statistic.unit_products(self._units)
+
+    def _weighted(self, weights: Array) -> Array:
+        if self.n_samples > _MOST_TO_SUM:
+            return self._statistic.weighted(weights[:, self._units])
+        # What the products leave out belongs to no unit, so every draw keeps it.
+        rest = self.observed - self._products.sum()
+        return rest + ((weights @ self._products) * weights).sum(axis=1)
+
+    def at_orders(self, orders: Array) -> Array:
+        raise ValueError("Units can be weighted, but not reordered.")
+
+    def effective_rows(self, null_mean: float) -> float:
+        return self._statistic.effective_rows(null_mean)
