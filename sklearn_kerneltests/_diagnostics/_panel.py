@@ -119,6 +119,9 @@ def _series(variable: Variable, rows: slice) -> Array:
     series /= np.abs(series).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     series -= series.mean(axis=1, keepdims=True)
     series /= np.linalg.norm(series, axis=1, keepdims=True).clip(1e-9)
+    # A few events or spikes are some period apart by chance.
+    events = 1 / np.square(np.square(series)).sum(axis=1).clip(1e-9)
+    series = series[events > min(20, series.shape[1] / 6)]
     if variable.present is None:
         return series
     times = np.flatnonzero(variable.present)[:_MAX_ROWS]

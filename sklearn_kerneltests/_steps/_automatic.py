@@ -9,12 +9,13 @@ from .._nulls import NullSampler, Permutation, Rotation, Shift, SignFlips
 from .._statistics import memory_length
 from ._specification import Question
 
-# A sample that holds fewer independent observations than this cannot show its own
-# memory. Higher reads the memory of more samples from a longer one, which gives fewer
-# false alarms if both have the same (benchmarks/constants.py rates).
+# A sample of fewer rows than this is too short to rotate well, and one of fewer
+# independent observations cannot show its own memory. Higher trades the false alarms of
+# its own rotation against an assumption (benchmarks/constants.py rates).
 _SHORT = 30
-# How many times as long that other sample must be.
-_LONGER = 2
+# Nor can a sample of fewer rows than this show a weak, slow memory, such as that of
+# volatility, so a sample this many times as long speaks for it (the same benchmark).
+_SHORT_FOR_WEAK_MEMORY, _LONGER = 250, 2
 # A sample has as many cosines as rows, and the rotation null needs this many.
 _FEWEST_TO_ROTATE = 5
 
@@ -32,7 +33,7 @@ def automatic_null(
         n, others = layout.n_rows, layout.n_rows - max(layout.sizes)
         if others < _SHORT and n >= max(10 * others, 100):
             return Shift()
-        if not question.paired and _is_short_against_memory(layout, kernels[0]):
+        if not question.paired and _longest_speaks_for_all(layout, kernels[0]):
             return Rotation(memory="longest")
         if min(layout.sizes) < _FEWEST_TO_ROTATE:
             return Permutation()
@@ -55,11 +56,19 @@ def automatic_null(
     return Shift()
 
 
-def _is_short_against_memory(layout: Layout, kernel: BoundKernel) -> bool:
-    """Whether the longest sample shows a memory that the shortest is too short for."""
-    shortest, longest = min(layout.sizes), max(layout.sizes)
-    if longest < _LONGER * shortest:
+def _longest_speaks_for_all(layout: Layout, kernel: BoundKernel) -> bool:
+    """Whether the shortest sample cannot show its memory, and the longest can."""
+    sizes, segments = layout.sizes, layout.segments
+    shortest, longest = min(sizes), max(sizes)
+    if longest < _LONGER * shortest or longest < 2 * _SHORT:
         return False
-    rows = layout.segments[layout.sizes.index(longest)]
-    memory = memory_length(kernel.build_default(), rows)
-    return memory > 1 and shortest < _SHORT * memory
+    # One sample stands in for every contrast of the means, which costs too much power
+    # among many samples, unless it holds most of the rows.
+    if len(sizes) > 4 and longest < _LONGER * (layout.n_rows - longest):
+        return False
+    default = kernel.build_default()
+    memories = [memory_length(default, rows) for rows in segments]
+    memory = memories[sizes.index(longest)]
+    if max(memories) > 2 * memory:  # Another sample plainly has more.
+        return False
+    return shortest < max(_SHORT_FOR_WEAK_MEMORY, _SHORT * memory)
