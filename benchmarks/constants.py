@@ -149,7 +149,54 @@ SERIAL = {
     "warns on AR(0.2)": serial(pair(ar(0.2))),
     "warns on independent rows": serial(pair(filtered)),
 }
+
+
+def in_units(effect):
+    def trial(rng):
+        units = np.repeat(np.arange(10), 1 + rng.integers(12, size=10))
+        x, y = rng.normal(rng.normal(size=(2, 10, 10))[:, units], 0.5)
+        return kt.hsic_test(x, y + effect * x, groups=units).pvalue <= 0.05
+
+    return trial
+
+
+def small_step(rng):
+    return rng.normal(size=300), rng.normal(1.2 * (np.arange(300) >= 150))
+
+
+def faint_panel(rng):
+    return rng.normal(rng.normal(size=(2, 1, 20)), 2, (2, 20, 20)).reshape(2, -1)
+
+
+low_power = partial(warns, exceptions.LowPowerWarning, kt.mmd_test)
+dependence = partial(warns, exceptions.SerialDependenceWarning, kt.mmd_test)
+BLIND = {
+    "warns of a small step": low_power(small_step),
+    "warns of AR(0.9)": low_power(pair(ar(0.9))),
+}
+LOPSIDED = {
+    "false alarms, GARCH, 1,000 against 150": rejects(
+        kt.mmd_test, pair(KINDS["GARCH"], 1000, 150)
+    ),
+    "power, 300 against 150": rejects(kt.mmd_test, pair(filtered, 300, 150, 0.35)),
+}
+PANEL = {
+    "warns of a faint panel": dependence(faint_panel),
+    "warns of seasonal AR 12": dependence(pair(KINDS["seasonal AR 12"])),
+}
 RATED = {
+    "_statistics._centring.MARGIN": {
+        "false alarms, 10 units of 10 columns": in_units(0),
+        "power there": in_units(1),
+    },
+    "_steps._automatic._SHORT_FOR_WEAK_MEMORY": LOPSIDED,
+    "_steps._automatic._LONGER": LOPSIDED,
+    "_statistics._memory._LANDMARKS": BLIND,
+    "_statistics._memory._CLEAR_Z": BLIND,
+    "_diagnostics._low_power._WIDE_NULL": BLIND,
+    "_diagnostics._low_power._SLOW_RATIO": BLIND,
+    "_diagnostics._short.FEW_OBSERVATIONS": BLIND,
+    "_diagnostics._panel._PEAK_Z": PANEL,
     "_nulls._spectrum._MAX_COSINES": ROTATION,
     "_nulls._spectrum._PENALTY": ROTATION,
     "_nulls._spectrum._LONG_MEMORY_PENALTY": ROTATION,

@@ -157,15 +157,15 @@ def _gaps_trial(rng, kind, pattern):
 
 def gaps(quick):
     """nan_policy="omit" with a quarter of each series missing: the worst rate among
-    independent rows, AR(0.8), AR(0.95) and sticky states.
+    independent rows, AR(0.8) and sticky states, and in brackets that for AR(0.95).
     """
     header("Rows missing", "HSIC", "MMD", "3 lags", "21 lags")
     for name, pattern in GAPS.items():
-        rates = [
+        *rates, longest = (
             rejections(f"{name} {k}", runs_of(quick), _gaps_trial, KINDS[k], pattern)
-            for k in ("independent", "AR(0.8)", "AR(0.95)", "sticky states")
-        ]
-        row(name, *np.max(rates, axis=0))
+            for k in ("independent", "AR(0.8)", "sticky states", "AR(0.95)")
+        )
+        row(name, *(f"{a:.3f} ({b:.3f})" for a, b in zip(np.max(rates, 0), longest)))
 
 
 T = np.arange(1000)
@@ -312,7 +312,7 @@ SOUND = {
     "AR(0.9), 1,000 rows": (ar(0.9), 1000),
     "breast cancer, standardised": (_rows_of(scale(load_breast_cancer().data)), 200),
     "wine, standardised": (_rows_of(scale(load_wine().data)), 200),
-    "digits, as they are": (_rows_of(DIGITS[0]), 200),
+    "pixels of digits, not standardised": (_rows_of(DIGITS[0] / 16), 200),
     "mixed columns, standardised": (_mixed, 200),
 }
 

@@ -94,6 +94,11 @@ def test_a_subclass_is_stored_as_itself():
     assert type(pickle.loads(pickle.dumps(Subclass(alpha=0.1)))) is Subclass
 
 
+def test_the_first_release_did_not_count_effective_rows():
+    for stored in pickle.loads((STORED / "0.1.0.pickle").read_bytes()):
+        assert stored.n_effective_ is None
+
+
 if __name__ == "__main__":
     fitted = [fit(make, *related(60), n_resamples=39) for make in ESTIMATORS]
     fitted += [fit(kt.HSICTest, *related(60), null=n, n_resamples=39) for n in NULLS]

@@ -46,32 +46,49 @@ def _in_memory(case: Case) -> str | None:
     if _WIDE_NULL * n_effective > n_rows:
         return None
     series = [(i, k) for i in members for k in range(len(case.segments(i)))]
-    slow = [i for i, k in series if _has_slow_change(power_in_time(case, i, k))]
-    if slow:
-        remedy = "Test the differences (np.diff), or subtract a moving average first."
-        if case.layout.sizes:
-            remedy = (
-                "To find a change within a sample, test short stretches of it against "
-                "the other sample; to ignore a trend, test the differences."
-            )
+    slow = [(i, k) for i, k in series if _has_slow_change(power_in_time(case, i, k))]
+    count = f"{n_rows:,} rows count as {n_effective:.0f} independent ones"
+    # A short stretch of a smooth series looks like a ramp too, but has no white noise.
+    is_plain_step = any(_has_white_noise(power_in_time(case, *own)) for own in slow)
+    if not is_plain_step and _is_short(case, series):
         return (
-            f"The rows of {case.names(slow)} have a step, a ramp or a sorting, which "
-            f"the null took for memory: {n_rows:,} rows count as {n_effective:.0f}. If "
-            f"the rows are otherwise independent, use null='permutation'. {remedy}"
+            f"The series are short against their memory: {count}. Use longer series, "
+            "or several runs with groups=, or test their differences (np.diff)."
         )
-    # One short sample is enough to blind MMD, but independence takes two.
-    counts = sorted(observations(case, i, k) for i, k in series)
-    if counts[0 if case.layout.sizes else 1] < FEW_OBSERVATIONS:
-        return (
-            f"The series are short against their memory: {n_rows:,} rows count as "
-            f"{n_effective:.0f} independent ones. Use longer series, or several runs "
-            "with groups=, or test their differences (np.diff)."
+    if not slow:
+        return None
+    remedy = "Otherwise test the differences (np.diff), or subtract a moving average."
+    if case.layout.sizes:
+        remedy = (
+            "Otherwise test short stretches of the sample against the other one to "
+            "find a change, or test the differences to ignore it."
         )
-    return None
+    return (
+        f"The rows of {case.names(i for i, _ in slow)} have a step, a ramp or a "
+        f"sorting, which the null took for memory: {count}. If they are independent "
+        f"apart from that, use null='permutation'. {remedy}"
+    )
 
 
 def _has_slow_change(power: Array) -> bool:
     return len(power) > 32 and power[1:5].mean() > _SLOW_RATIO * power[16:48].mean()
+
+
+def _has_white_noise(power: Array) -> bool:
+    """Whether the power is about flat beyond the slowest eighth of the cosines."""
+    n = len(power)
+    return np.median(power[n // 8 : n // 4]) < 4 * np.median(power[n // 2 :])
+
+
+def _is_short(case: Case, series: list[tuple[int, int]]) -> bool:
+    counts = [observations(case, i, k) for i, k in series]
+    sizes = case.layout.sizes
+    if not sizes:  # A test of independence is blind only if two series have memory.
+        return sorted(counts)[1] < FEW_OBSERVATIONS
+    # The shortest sample may have the memory of any other, and be too short to show it.
+    return (
+        min(n / size for n, size in zip(counts, sizes)) * min(sizes) < FEW_OBSERVATIONS
+    )
 
 
 def _in_units(kernel: BoundKernel) -> str | None:
@@ -115,10 +132,12 @@ def _in_labels(kernel: BoundKernel) -> str | None:
     share = counts @ (counts - 1.0) / (n * (n - 1))
     if share >= _FEW_PAIRS:
         return None
-    names = [variable.columns[j] for j in np.flatnonzero(labels)]
+    positions = np.flatnonzero(labels)
+    remedy = "Encode them with OneHotEncoder or pandas.get_dummies, or test each alone."
+    if all(variable.levels[j] is None for j in positions):
+        remedy = "They are whole numbers: pass kernel_y='rbf' to take them as numbers."
     return (
-        f"The labels of {variable.name}, in columns {names[:5]}, leave only "
-        f"{share:.2%} of the pairs of rows alike, and no other pair is compared. "
-        "Encode them with OneHotEncoder or pandas.get_dummies, or test each column on "
-        "its own."
+        f"The labels of {variable.name}, in columns "
+        f"{[variable.columns[j] for j in positions[:5]]}, leave only {share:.2%} of "
+        f"the pairs of rows alike, and no other pair is compared. {remedy}"
     )

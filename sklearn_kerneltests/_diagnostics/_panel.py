@@ -120,8 +120,8 @@ def _series(variable: Variable, rows: slice) -> Array:
     series -= series.mean(axis=1, keepdims=True)
     series /= np.linalg.norm(series, axis=1, keepdims=True).clip(1e-9)
     # A few events or spikes are some period apart by chance.
-    events = 1 / np.square(np.square(series)).sum(axis=1).clip(1e-9)
-    series = series[events > min(20, series.shape[1] / 6)]
+    n, events = series.shape[1], 1 / np.square(np.square(series)).sum(axis=1).clip(1e-9)
+    series = series[events > min(2 * n**0.5, n / 5)]
     if variable.present is None:
         return series
     times = np.flatnonzero(variable.present)[:_MAX_ROWS]
@@ -132,4 +132,5 @@ def _series(variable: Variable, rows: slice) -> Array:
 
 def _is_calendar(variable: Variable, largest: float) -> bool:
     """Whole numbers that repeat exactly are a design, such as the hour of the day."""
-    return largest > 0.95 and bool((variable.values[:_MAX_ROWS] % 1 == 0).all())
+    repeats = largest > 0.95 or variable.arrangement == "periodic"
+    return repeats and bool((variable.values[:_MAX_ROWS] % 1 == 0).all())

@@ -71,6 +71,8 @@ class _Pandas(Library):
     name = "pandas"
 
     def container(self, data: Any, name: str) -> Any:
+        if isinstance(data, self.module.MultiIndex):
+            return data.to_frame(index=False)
         return data if hasattr(data, "iloc") else self.module.Series(data)
 
     def index(self, data: Any) -> Any:

@@ -113,7 +113,7 @@ def _by_shifts(
             "shifts, or pass fewer lags."
         )
     shifts, skewness = statistic.shifts(), statistic.skewness
-    values = shifts[lags]
+    reported = shifts[lags]
     if isinstance(statistic, GappedIndependence):
         shifts, is_full, is_full_window = _comparable(statistic, shifts, lags)
         is_outside &= is_full
@@ -123,12 +123,12 @@ def _by_shifts(
                 "The gaps leave no shift with nearly as many pairs of rows as the lags "
                 "under test. Pass fewer lags, or use null='rotation'."
             )
-    outside = shifts[is_outside]
+    values, outside = shifts[lags], shifts[is_outside]
     single = SampledLaw(outside, tail, skewness)
     rows = float(statistic.effective_rows(single.mean))
     plain = Evidence(0.0, PValue(1.0), single, sampler, n_effective=rows)
     if tail == "pareto":
-        return _bonferroni(values, [plain] * len(lags))
+        return replace(_bonferroni(values, [plain] * len(lags)), statistics=reported)
     windows = _window_maxima(shifts, lags)[is_window]
     n_top = 1 + int(np.count_nonzero(windows >= values.max()))
     joint = SampledLaw(
@@ -139,15 +139,18 @@ def _by_shifts(
         min(single.pvalue(v), p, key=lambda p: p.log) for v, p in zip(values, adjusted)
     ]
     best = _strongest(values, raw)
-    return _collect(values, raw, adjusted, best, replace(plain, law=joint))
+    return _collect(reported, raw, adjusted, best, replace(plain, law=joint))
 
 
 def _comparable(
     statistic: GappedIndependence, shifts: Array, lags: Array
 ) -> tuple[Array, Array, Array]:
-    """The shifts as draws for these lags, and whether each of them, and each window of
-    them, has enough pairs of rows to be one.
+    """The shifts, all on the scale of the strongest lag; and whether each of them, and
+    each window of them, has enough pairs of rows to be a draw.
     """
+    expected = statistic.expected_shifts()
+    shifts = shifts / expected
+    shifts *= expected[lags[shifts[lags].argmax()]]
     pairs = statistic.pairs
     tested = pairs[lags][pairs[lags] > 0]
     is_full = pairs >= _FULL_SHARE * np.median(tested)

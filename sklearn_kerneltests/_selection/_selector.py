@@ -36,7 +36,8 @@ from .._runtime import (
     check_positive,
     execution,
 )
-from ._screening import Screening, screen
+from ._screening import screen
+from ._setup import Screening
 
 _BY_SCORE = ("k_best", "percentile")
 _CORRECTIONS = {"fdr": "fdr", "fwe": "holm"}

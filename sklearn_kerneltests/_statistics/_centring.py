@@ -13,6 +13,11 @@ import numpy as np
 from .._grams import Gram, block_sums
 from .._runtime import Array
 
+#: The effect's size is estimated from few units, and an estimate that is too low raises
+#: false alarms, so a little more is taken out. Higher costs power when the units differ
+#: in many columns (benchmarks/constants.py rates).
+MARGIN = 1.1
+
 
 class CentringEffect(NamedTuple):
     """For each two units, the mean entry of their block of a centred Gram."""
@@ -51,4 +56,4 @@ def created_by_centring(
     alone = sum(
         own.expected * np.delete(offsets, i).prod() for i, own in enumerate(effects)
     )
-    return np.prod(with_effect, axis=0) - np.prod(without, axis=0) - alone
+    return MARGIN * (np.prod(with_effect, axis=0) - np.prod(without, axis=0) - alone)

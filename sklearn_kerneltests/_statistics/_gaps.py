@@ -6,9 +6,13 @@ import numpy as np
 from scipy import fft
 
 from .._grams import Gram, pick
-from .._runtime import Array, lazy
+from .._runtime import Array, lazy, spans
 from ._base import Projections, capped_rows
 from ._independence import Independence
+
+# Memory is followed this many rows. By then a longer one has done most of what it does
+# to the ratio between two shifts, and each row more costs an FFT.
+_REACH = 64
 
 
 def with_gaps(
@@ -51,6 +55,23 @@ class GappedIndependence(Independence):
         spectrum = fft.rfft(self._has_fixed).conj() * fft.rfft(self._has_moving)
         return fft.irfft(spectrum, self.n_samples).round()
 
+    def expected_shifts(self) -> Array:
+        """The mean of each shift's value under the null, up to a common factor.
+
+        Memory makes the pairs of a shift reinforce each other, and the more so the
+        closer they lie in time. If both series lack the same rows, that is at shift 0.
+        """
+        n, (fixed, moving) = self.n_samples, (self._has_fixed, self._has_moving)
+        weights = _autocorrelations(self._fixed, fixed) * _autocorrelations(
+            self._moving, moving
+        )
+        spectrum = 0
+        for lag, weight in enumerate(weights[1:], 1):
+            a, b = (has & np.roll(has, -lag) for has in (fixed, moving))
+            spectrum = spectrum + 2 * weight * fft.rfft(a).conj() * fft.rfft(b)
+        reinforced = fft.irfft(spectrum, n) / np.maximum(self.pairs, 1)
+        return 1 + reinforced.clip(-0.5)
+
     def in_order(self, order: Array) -> Independence:
         return GappedIndependence(
             self._fixed,
@@ -91,3 +112,13 @@ class GappedIndependence(Independence):
         counts = self._has_fixed.sum(), self._has_moving.sum()
         traces = [gram.diagonal().sum() for gram in self.grams]
         return capped_rows(min(counts), np.prod(np.divide(traces, counts)), null_mean)
+
+
+def _autocorrelations(gram: Gram, has: Array) -> Array:
+    """The mean entry of the first few diagonals, over that of the main one."""
+    lags = range(max(min(_REACH, gram.n // 4), 2))
+    sums = np.concatenate(
+        [gram.diagonals(part).sum(axis=1) for part in spans(len(lags), 2**22 / gram.n)]
+    )
+    means = sums / [max(np.count_nonzero(has & np.roll(has, -lag)), 1) for lag in lags]
+    return (means / means[0]).clip(-1, 1) if means[0] > 0 else np.zeros(len(lags))

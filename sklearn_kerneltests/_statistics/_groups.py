@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 from .._grams import Gram, block_sums, cosine_transform, gram_from_features, pick
 from .._runtime import Array, lazy, spans
 from ._base import Projections, Statistic, capped_rows
-from ._centring import centring_effect
+from ._centring import MARGIN, centring_effect
 from ._independence import Independence
 
 
@@ -47,7 +47,7 @@ class GroupDifference(Independence):
     def unit_products(self, units: Array) -> Array:
         # The contrasts are fixed by design, so only the Gram has an effect of centring.
         effect = centring_effect(self._centred, units, np.bincount(units))
-        created = effect.expected * block_sums(self._moving, units)
+        created = MARGIN * effect.expected * block_sums(self._moving, units)
         return (block_sums(self._core, units) - created) / self.n_samples
 
     def effective_rows(self, null_mean: float) -> float:

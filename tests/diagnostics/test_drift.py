@@ -47,3 +47,10 @@ def test_one_stationary_series_is_enough_for_independence(rng):
     x, trend = rng.normal(size=300), rng.normal(np.linspace(0, 20, 300))
     assert not caught(lambda: kt.hsic_test(x, trend))
     assert not caught(lambda: kt.hsic_test(trend, x))
+
+
+@pytest.mark.parametrize("n", [300, 1000, 20_000])
+def test_a_cycle_is_no_drift(n, rng):
+    for period in range(2, 13):
+        cycle, labels = np.arange(n) % period, rng.integers(period, size=n)
+        assert not caught(lambda a=cycle, b=labels: kt.mmd_test(a, b, n_resamples=20))

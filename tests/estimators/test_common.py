@@ -44,6 +44,8 @@ TWO_BLOCKS = {"variables": [[0], slice(1, None)]}
         kt.AggregatedTest(kt.HSICTest()),
         kt.AggregatedTest(kt.MMDTest()),
         kt.HSICSelector(),
+        kt.HSICTest(nan_policy="omit"),
+        kt.HSICSelector(nan_policy="omit"),
     ]
 )
 def test_scikit_learn_checks(estimator, check):

@@ -29,6 +29,7 @@ def test_integers_near_their_limits(make, dtype, rng):
     same(make, (X[:, :2], X[:, 2]), (X[:, :2] * 1.0, X[:, 2] * 1.0))
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_kerneltests.exceptions.LowPowerWarning")
 @each(ESTIMATORS)
 @pytest.mark.parametrize("library", [pd, pl])
 def test_column_types(make, library, rng):

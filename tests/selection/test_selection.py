@@ -261,3 +261,26 @@ def test_a_sampler_given_by_name_gets_a_refined_tail():
     X = np.random.default_rng(0).normal(size=(200, 3))
     pvalues = kt.hsic_scores(X, X[:, 0], null="permutation", n_resamples=99)[1]
     assert pvalues[0] < 1e-6
+
+
+def patterned(rng, memory):
+    y = np.concatenate([np.arange(24) % 2, np.ones(18), rng.integers(2, size=20)])
+    X = make_autoregression(62, n_features=1000, coefficient=memory, random_state=rng)
+    X[:, :60] += 1.2 * y[:, None]
+    return X, y
+
+
+def test_patterned_labels_keep_what_permutations_keep(rng):
+    X, y = patterned(rng, 0)
+    default, permuted = (
+        kt.HSICSelector(null=null, random_state=0).fit(X, y).get_support()[:60].sum()
+        for null in ("auto", "permutation")
+    )
+    assert default >= 0.8 * permuted > 20
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_columns_with_memory_are_not_permuted_against_patterned_labels(rng):
+    X, y = patterned(rng, 0.7)[0][:, 60:260], np.arange(62) // 9 % 3 == rng.integers(3)
+    y[:3] = ~y[:3]
+    assert_array_equal(kt.hsic_scores(X, y), kt.hsic_scores(X, y, null="shift"))

@@ -171,3 +171,18 @@ def test_the_floor_of_mmd_is_the_mean_over_all_permutations(rng):
     (statistic,) = seen_by_samplers(kt.MMDTest, np.vstack([X, X + 1]), np.tile(y, 2))
     K = F.centre(F.rbf(np.vstack([X, X + 1])))
     close(statistic.cosines(2).floor, 2 * np.trace(K) / 11)
+
+
+@pytest.mark.parametrize("sizes", [(20, 70), (15, 60, 15)])
+def test_projections_from_the_longest_sample(form, sizes, rng):
+    X, y = rng.normal(size=(90, 1)), np.repeat(range(len(sizes)), sizes)
+    (statistic,) = seen_by_samplers(kt.MMDTest, X, y)
+    K, basis = F.rbf(X), np.zeros((90, 5))
+    basis[y == 1] = F.cosines(sizes[1], 5) / np.sqrt(sizes[1])
+    products = statistic.cosines_of_longest(5).products
+    close(products[0, 0], F.mmd(K, y))
+    close(products[1:, 1:], (len(sizes) - 1) * (basis.T @ K @ basis)[1:, 1:])
+    assert np.linalg.eigvalsh(products).min() > -1e-9
+    if len(sizes) == 2:
+        gap = np.where(y, 1 / 70, -1 / 20) / np.sqrt(1 / 70 + 1 / 20)
+        close(products[0, 1:] ** 2, (gap @ K @ basis)[1:] ** 2)

@@ -1,5 +1,7 @@
 """The rule behind null="auto"."""
 
+import warnings
+
 import numpy as np
 import pytest
 from catalogue import (
@@ -7,12 +9,14 @@ from catalogue import (
     pvalue,
     quietly,
 )
+from formulas import at_most
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_iris, load_wine
 from sklearn.feature_selection import SelectFdr
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._steps import _plan
+from sklearn_kerneltests.datasets import make_autoregression
 
 
 @quietly
@@ -106,3 +110,51 @@ def test_the_null_is_chosen_once(monkeypatch, rng):
     )
     kt.AggregatedTest(kt.LancasterTest()).fit(rng.normal(size=(60, 3)))
     assert len(calls) == 1
+
+
+def memory_of(a, b):
+    return kt.MMDTest(n_resamples=20).fit(*kt.pool_samples(a, b)).null_.memory
+
+
+@quietly
+def test_whose_memory_mmd_reads(rng):
+    def series(n, a):
+        return make_autoregression(n, coefficient=a, random_state=rng)
+
+    assert memory_of(series(1000, 0), series(100, 0)) == "longest"
+    assert memory_of(series(9000, 0.97), series(400, 0.97)) == "longest"
+    assert memory_of(series(1000, 0), series(400, 0)) == "each"
+    assert memory_of(series(150, 0.5), series(100, 0.5)) == "each"
+    assert memory_of(series(1000, 0), series(100, 0.9)) == "each"  # It has more.
+
+
+@quietly
+@pytest.mark.parametrize(("a", "sizes"), [(0.9, [1000, 30]), (0.95, [1000, 40, 40])])
+def test_level_of_a_short_sample_against_a_long_one(a, sizes, rng):
+    def rejects():
+        runs = [make_autoregression(n, coefficient=a, random_state=rng) for n in sizes]
+        return kt.mmd_test(*runs, n_resamples=20).pvalue <= 0.05
+
+    assert sum(rejects() for _ in range(200)) <= at_most(200, 0.05)
+
+
+@pytest.mark.parametrize("days", [[30] * 12, [31, 28, 31, 30] * 3, [3, 9, 5, 14] * 9])
+def test_series_that_step_together(days, rng):
+    x, y = np.repeat(rng.normal(size=(2, len(days))), days, axis=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert type(kt.HSICTest().fit(x[:, None], y).null_) is kt.Rotation
+        assert type(kt.HSICTest().fit(x[:, None], np.roll(y, 1)).null_) is kt.Shift
+
+
+@quietly
+def test_level_of_monthly_values_filled_to_days(rng):
+    pairs = (np.repeat(rng.normal(size=(2, 36)), 30, axis=1) for _ in range(200))
+    found = sum(kt.hsic_test(*pair, n_resamples=20).pvalue <= 0.05 for pair in pairs)
+    assert found <= at_most(200, 0.05)
+
+
+def test_events_that_coincide_are_evidence_and_no_grid(rng):
+    events = rng.random(300) < 0.03
+    test = kt.HSICTest().fit(events[:, None], events)
+    assert (type(test.null_), test.reject_) == (kt.Shift, True)

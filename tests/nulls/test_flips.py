@@ -1,0 +1,260 @@
+"""Rows in units: ``groups``, and the sign flips."""
+
+import itertools
+
+import formulas as F
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import sklearn
+from catalogue import ESTIMATORS, TESTS, arguments, each, outcome, quietly, related
+from formulas import at_least, at_most
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import GroupKFold, cross_validate
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests._statistics import _units
+from sklearn_kerneltests._statistics._centring import MARGIN
+from sklearn_kerneltests.exceptions import ResolutionWarning
+
+UNITS = np.repeat(np.arange(8), [3, 9, 5, 12, 4, 7, 8, 12])
+
+
+def panel(rng, units, columns=1):
+    levels = rng.normal(size=(units.max() + 1, columns))
+    return levels[units] + rng.normal(size=(len(units), columns)) / 2
+
+
+def without_centring_effect(K, units):
+    """A centred Gram, less the mean that centring gives to entries between units."""
+    share = np.bincount(units)[units] / len(units)
+    pattern = share.mean() - share[:, None] - share
+    apart = units[:, None] != units
+    return K - apart * pattern * K[apart].sum() / pattern[apart].sum()
+
+
+def flipped(core, units, observed):
+    """The statistic under every flip but none, in rising order."""
+    patterns = itertools.product([1, -1], repeat=units.max())
+    signs = np.array([(1, *pattern) for pattern in patterns])[:, units]
+    values = np.einsum("ds,st,dt->d", signs, core, signs) / len(core)
+    return np.sort(values[1:] - values[0] + observed)
+
+
+def test_hsic_against_the_whole_matrices(form, rng):
+    units = rng.permutation(UNITS)
+    x, y = panel(rng, units, 2), panel(rng, units)
+    K, L = F.centre(F.rbf(x)), F.centre(F.rbf(y))
+    core = without_centring_effect(K, units) * without_centring_effect(L, units)
+    core = K * L + MARGIN * (core - K * L)
+    test, observed = kt.HSICTest().fit(x, y, units), F.total(K, L)
+    draws = flipped(core, units, observed)
+    assert_allclose(test.statistic_, observed)
+    assert_allclose(np.sort(test.null_distribution_), draws, rtol=1e-7)
+    assert test.pvalue_ == (1 + np.sum(draws >= observed)) / 128
+
+
+@pytest.mark.parametrize("in_both", [False, True])
+def test_mmd_against_the_whole_matrices(form, in_both, rng):
+    x = panel(rng, UNITS)
+    sample = rng.integers(3, size=60) if in_both else UNITS % 2
+    K = F.centre(F.rbf(x))
+    contrasts = 60 * F.delta(sample) / np.bincount(sample)[sample] - 1
+    core = (K + MARGIN * (without_centring_effect(K, UNITS) - K)) * contrasts
+    test = kt.MMDTest().fit(x, sample, UNITS)
+    expected = flipped(core, UNITS, F.mmd(K, sample))
+    assert_allclose(np.sort(test.null_distribution_), expected, rtol=1e-7)
+
+
+def test_paired_mmd_against_the_whole_matrix(form, rng):
+    a, b = panel(rng, UNITS), panel(rng, UNITS)
+    K = F.rbf(np.vstack([a, b]))
+    core = (K[:60, :60] + K[60:, 60:] - K[:60, 60:] - K[60:, :60]) / 2
+    test = kt.MMDTest(paired=True).fit(*kt.pool_samples(a, b), np.repeat(UNITS, 2))
+    expected = flipped(core, UNITS, F.total(core))
+    assert_allclose(np.sort(test.null_distribution_), expected, rtol=1e-7)
+    with pytest.raises(ValueError, match="both rows of a pair must be in one unit"):
+        kt.mmd_test(a, b, groups=(UNITS, UNITS + 1), paired=True)
+
+
+def test_lags_stay_within_units(form, rng):
+    units = rng.permutation(np.repeat(np.arange(9), 14))
+    x, y = rng.normal(size=(2, 126))
+    for unit in range(9):
+        y[units == unit] += 3 * np.roll(x[units == unit], 2)
+    test = kt.LagHSICTest(lags=3).fit(x[:, None], y, units)
+    assert (test.best_lag_, test.pvalue_) == (2, 1 / 256)
+    assert test.statistic_ > test.threshold_
+    assert (test.pvalues_ <= test.adjusted_pvalues_).all()
+    order = np.arange(126)
+    for unit in range(9):
+        order[units == unit] = np.roll(order[units == unit], 1)
+    assert_allclose(test.statistics_[2], F.hsic(F.rbf(x), F.rbf(y[order])))
+    with pytest.raises(ValueError, match="too long for units of 14 rows"):
+        kt.LagHSICTest(lags=7).fit(x[:, None], y, units)
+
+
+def test_very_many_units_are_flipped_row_by_row(monkeypatch, rng):
+    units = np.arange(400) // 2
+    x, y = panel(rng, units), panel(rng, units)
+    summed = kt.HSICTest(random_state=0).fit(x, y, units).null_distribution_
+    monkeypatch.setattr(_units, "_MOST_TO_SUM", 100)
+    by_rows = kt.HSICTest(random_state=0).fit(x, y, units).null_distribution_
+    assert_allclose(by_rows, summed, atol=0.05 * summed.mean())
+
+
+@each(ESTIMATORS)
+def test_every_estimator_takes_groups_in_any_order(make, rng):
+    (X, y), units = arguments(make, *related(300)), np.arange(300) % 20
+    fitted = make(random_state=0).fit(X, y, groups=units)
+    assert outcome(fitted)[-1] < np.log(0.01)
+    if make is not kt.HSICSelector:
+        assert type(fitted.null_) is kt.SignFlips
+        assert_allclose(fitted.score(X, y, groups=units), -np.log10(fitted.pvalue_))
+    # Lags need the order within each unit.
+    order = np.argsort(units, kind="stable")
+    order = order if make is kt.LagHSICTest else rng.permutation(300)
+    moved = make(random_state=0).fit(X[order], y[order], groups=units[order])
+    assert_allclose(outcome(moved), outcome(fitted), rtol=1e-3)
+
+
+@each(ESTIMATORS)
+@pytest.mark.parametrize(
+    "null", ["shift", "permutation", "rotation", kt.WildBootstrap()]
+)
+def test_no_sampler_ignores_groups(make, null):
+    with pytest.raises(ValueError, match="cannot use"):
+        make(null=null).fit(*arguments(make, *related(60)), groups=UNITS)
+
+
+def test_what_cannot_use_groups_says_so(rng):
+    with pytest.raises(ValueError, match="cannot use groups with more than three"):
+        kt.StreitbergTest().fit(rng.normal(size=(60, 4)), groups=UNITS)
+    with pytest.raises(ValueError, match="Pass groups"):
+        kt.hsic_test(*related(60), null=kt.SignFlips())
+
+
+def test_units_may_be_named_in_any_way():
+    X, y = related(60)
+    expected, text = kt.hsic_test(X, y, groups=UNITS), np.array(list("abcdefgh"))[UNITS]
+    for groups in [
+        text.tolist(),
+        pd.Series(text, dtype="category"),
+        pl.Series(text),
+        2**62 * (UNITS % 2) + UNITS,
+        UNITS.astype("M8[D]"),
+        np.column_stack([UNITS // 3, UNITS % 3]),
+        pd.MultiIndex.from_arrays([UNITS // 3, text]),
+        np.array([*"abcd", 4, 5, 6, 7], dtype=object)[UNITS],
+    ]:
+        assert kt.hsic_test(X, y, groups=groups) == expected
+
+
+def test_bad_groups():
+    X, y = related(60)
+    with pytest.raises(ValueError, match="59 entries for 60 rows"):
+        kt.hsic_test(X, y, groups=UNITS[1:])
+    with pytest.raises(ValueError, match="groups has a missing value, first at row 3"):
+        kt.hsic_test(X, y, groups=np.where(UNITS == 1, np.nan, UNITS))
+    for groups in UNITS, (UNITS,), (UNITS[:20], UNITS[20:]):
+        with pytest.raises(ValueError, match=r"one array for each sample.*\[30, 30\]"):
+            kt.mmd_test(X[:30], X[30:], groups=groups)
+
+
+def test_the_units_of_two_samples_follow_their_rows(rng):
+    x, sample = panel(rng, UNITS), rng.random(60) < 0.3
+    test = kt.MMDTest().fit(x, sample, UNITS)
+    found = kt.mmd_test(x[~sample], x[sample], groups=(UNITS[~sample], UNITS[sample]))
+    assert_allclose(found, (test.statistic_, test.pvalue_))
+
+
+@each(ESTIMATORS)
+@pytest.mark.parametrize("count", [1, 5])
+def test_under_six_units_cannot_reject(make, count):
+    with pytest.warns(ResolutionWarning, match=f"With {count} unit.*conditional"):
+        fitted = make().fit(*arguments(make, *related()), groups=np.arange(120) % count)
+    assert outcome(fitted)[-1] >= np.log(2.0 ** (1 - count)) - 1e-9
+
+
+def test_small_pvalues_come_with_enough_units(rng):
+    for count, most in [(6, 2.0**-5), (14, 1e-3), (60, 1e-6)]:
+        units = np.repeat(np.arange(count), 10)
+        x = rng.normal(size=len(units))
+        assert (
+            2.0 ** (1 - count) * 0.999
+            <= kt.hsic_test(x, x, groups=units).pvalue
+            <= most
+        )
+
+
+def test_screening_a_panel(rng):
+    units = np.repeat(np.arange(60), 5)
+    X = panel(rng, units, 200)
+    selector = kt.HSICSelector("fwe", 0.01, random_state=0)
+    selector.fit(X, X[:, 7] + panel(rng, units)[:, 0] / 4, groups=units)
+    assert_array_equal(selector.get_support(indices=True), [7])
+    assert np.median(selector.n_effective_) < 150
+
+
+@quietly
+@pytest.mark.parametrize("columns", [1, 20])
+@pytest.mark.parametrize("test", ["hsic", "mmd", "joint"])
+def test_level(test, columns, rng):
+    def rejects():
+        x, y, z = (panel(rng, UNITS, columns) for _ in "xyz")
+        if test == "joint":
+            variables = np.arange(2 * columns).reshape(2, -1).tolist()
+            joint = kt.JointIndependenceTest(variables=variables)
+            return joint.fit(np.hstack([x, y]), z, UNITS).reject_
+        if test == "mmd":
+            return kt.MMDTest().fit(x, UNITS % 2, UNITS).reject_
+        return kt.HSICTest().fit(x, y, UNITS).reject_
+
+    assert sum(rejects() for _ in range(200)) <= at_most(200, 0.08)
+
+
+def test_power(rng):
+    units = np.repeat(np.arange(20), 5)
+    pairs = ((x, x + panel(rng, units)) for x in (panel(rng, units) for _ in range(60)))
+    found = sum(kt.HSICTest(random_state=0).fit(*pair, units).reject_ for pair in pairs)
+    assert found >= at_least(60, 0.85)
+
+
+@each(TESTS)
+def test_groups_reach_the_last_step_of_a_pipeline(make):
+
+    data, units = arguments(make, *related(200)), np.arange(200) % 10
+    pipeline = Pipeline([("scale", StandardScaler()), ("test", make())])
+    expected = pipeline.fit(*data, test__groups=units)[-1].pvalue_
+    assert type(pipeline[-1].null_) is kt.SignFlips
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline[-1].set_fit_request(groups=True).set_score_request(groups=True)
+        assert pipeline.fit(*data, groups=units)[-1].pvalue_ == expected
+        assert_allclose(pipeline.score(*data, groups=units), -np.log10(expected))
+
+
+def test_routing():
+
+    (X, y), units = related(240), np.arange(240) // 12
+
+    def nulls(test):
+        found = cross_validate(
+            test,
+            X,
+            y,
+            cv=GroupKFold(2),
+            params={"groups": units},
+            return_estimator=True,
+        )
+        return {type(fitted.null_) for fitted in found["estimator"]}
+
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert nulls(kt.HSICTest()) == {kt.Shift}  # They were meant for the splitter.
+        asking = kt.HSICTest().set_fit_request(groups=True)
+        assert nulls(asking) == nulls(kt.AggregatedTest(asking)) == {kt.SignFlips}
+        selector = kt.HSICSelector(random_state=0).set_fit_request(groups=True)
+        make_pipeline(selector, kt.HSICTest()).fit(X, y, groups=units)
+    assert_array_equal(selector.pvalues_, kt.hsic_scores(X, y, groups=units)[1])
