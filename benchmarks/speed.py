@@ -134,10 +134,13 @@ def relative(quick):
     the warnings' checks add.
     """
     pooled = kt.pool_samples(x[:600], y[:600])
+    slow = kt.datasets.make_autoregression(1200, coefficient=0.8, random_state=0)
+    with_memory = kt.pool_samples(slow[:600], slow[600:])
     fits = {
         "HSICTest": lambda: kt.HSICTest().fit(x, y),
         "HSICTest, permutations": lambda: kt.HSICTest(null="permutation").fit(x, y),
         "MMDTest": lambda: kt.MMDTest().fit(*pooled),
+        "MMDTest, AR(0.8)": lambda: kt.MMDTest().fit(*with_memory),
         "MMDTest, permutations": lambda: kt.MMDTest(null="permutation").fit(*pooled),
         "LagHSICTest, 21 lags": lambda: kt.LagHSICTest().fit(x, y),
         "LancasterTest": lambda: kt.LancasterTest().fit(xyz),

@@ -100,7 +100,7 @@ def units(quick):
         row(*case, *rejections(str(case), runs_of(quick), _other_units_trial, *case))
 
 
-SIZES = [(1000, 10), (1000, 30), (1000, 60), (1000, 200), (300, 60)]
+SIZES = [(1000, 10), (1000, 25), (1000, 30), (1000, 60), (1000, 200), (300, 60)]
 
 
 def _sizes_trial(rng, kind, n, m, shift=0):
@@ -151,7 +151,8 @@ def _gaps_trial(rng, kind, pattern):
     x, y = (np.where(gaps, np.nan, kind(rng, 300)) for gaps in pattern(rng, 300))
     omit = {"nan_policy": "omit", **FEW}
     lagged = (kt.LagHSICTest(lags=lags, **omit).fit(x[:, None], y) for lags in (1, 10))
-    plain = kt.hsic_test(x, y, **omit), kt.mmd_test(x, y, **omit)
+    plain = [kt.hsic_test(x, y, null=null, **omit) for null in ("auto", "rotation")]
+    plain.append(kt.mmd_test(x, y, **omit))
     return [*(result.pvalue for result in plain), *(test.pvalue_ for test in lagged)]
 
 
@@ -159,7 +160,7 @@ def gaps(quick):
     """nan_policy="omit" with a quarter of each series missing: the worst rate among
     independent rows, AR(0.8) and sticky states, and in brackets that for AR(0.95).
     """
-    header("Rows missing", "HSIC", "MMD", "3 lags", "21 lags")
+    header("Rows missing", "HSIC", "HSIC, rotation", "MMD", "3 lags", "21 lags")
     for name, pattern in GAPS.items():
         *rates, longest = (
             rejections(f"{name} {k}", runs_of(quick), _gaps_trial, KINDS[k], pattern)

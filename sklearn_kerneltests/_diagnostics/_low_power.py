@@ -8,9 +8,11 @@ from ..exceptions import LowPowerWarning
 from ._case import Case, power_in_time
 from ._short import FEW_OBSERVATIONS, observations
 
-# Memory is a blind spot only if it has made the null this many times as wide as that of
-# permutations. Lower checks more fits, in more time (benchmarks/constants.py rates).
-_WIDE_NULL = 5
+# The series are measured only if the null is this many times as wide as that of
+# permutations, as a step or a ramp makes it; or if it is a third of that, on a series
+# that it leaves few observations. Lower checks more fits, in more time
+# (benchmarks/constants.py rates).
+_WIDE_NULL = 12
 # The power in cosines 1 to 4 over that in 16 to 47, which steps and ramps exceed. Lower
 # also warns on stationary series with a long memory (benchmarks/constants.py rates).
 _SLOW_RATIO = 15
@@ -43,14 +45,16 @@ def _in_memory(case: Case) -> str | None:
     members = case.plan.question.hypotheses[case.decision.position].members
     n_effective = case.decision.decider.n_effective
     n_rows = min(len(case.variables[i]) for i in members)
-    if _WIDE_NULL * n_effective > n_rows:
+    width = n_rows / n_effective
+    may_be_short = min(case.layout.sizes or [n_rows]) < 1.5 * FEW_OBSERVATIONS * width
+    if width < (_WIDE_NULL / 3 if may_be_short else _WIDE_NULL):
         return None
     series = [(i, k) for i in members for k in range(len(case.segments(i)))]
     slow = [(i, k) for i, k in series if _has_slow_change(power_in_time(case, i, k))]
     count = f"{n_rows:,} rows count as {n_effective:.0f} independent ones"
     # A short stretch of a smooth series looks like a ramp too, but has no white noise.
     is_plain_step = any(_has_white_noise(power_in_time(case, *own)) for own in slow)
-    if not is_plain_step and _is_short(case, series):
+    if may_be_short and not is_plain_step and _is_short(case, series):
         return (
             f"The series are short against their memory: {count}. Use longer series, "
             "or several runs with groups=, or test their differences (np.diff)."

@@ -112,16 +112,17 @@ def _multiples(n: int) -> tuple[Array, Array, Array]:
 
 
 def _series(variable: Variable, rows: slice) -> Array:
-    """A few columns, one a row, centred and on one scale, with 0 in any gaps."""
-    columns = np.flatnonzero(variable.varies)[:_MAX_COLUMNS]
-    series = variable.values[rows][:_MAX_ROWS, columns].T / 2
-    series -= series[:, :1].copy()
-    series /= np.abs(series).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
-    series -= series.mean(axis=1, keepdims=True)
-    series /= np.linalg.norm(series, axis=1, keepdims=True).clip(1e-9)
-    # A few events or spikes are some period apart by chance.
-    n, events = series.shape[1], 1 / np.square(np.square(series)).sum(axis=1).clip(1e-9)
-    series = series[events > min(2 * n**0.5, n / 5)]
+    """A few numeric columns, one a row, centred and on one scale; 0 in any gaps."""
+    series = variable.standardised[0][rows][:_MAX_ROWS, :_MAX_COLUMNS].T
+    n = series.shape[1]
+    series = series - series.sum(axis=1, keepdims=True) / n
+    series /= np.sqrt(np.einsum("ij,ij->i", series, series) + 1e-300)[:, None]
+    # A few events or spikes are some period apart by chance. The sum of the fourth
+    # powers is about 1 over their number.
+    squares = series * series
+    series = series[
+        np.einsum("ij,ij->i", squares, squares) < 1 / min(2 * n**0.5, n / 5)
+    ]
     if variable.present is None:
         return series
     times = np.flatnonzero(variable.present)[:_MAX_ROWS]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import Array
+from .._runtime import Array, lazy
 from ._units import renumbered
 from ._variable import Variable
 
@@ -26,7 +26,7 @@ class Layout:
     #: Each row's unit, from 0 on, if ``groups`` were given.
     units: Array | None = None
 
-    @property
+    @lazy
     def segments(self) -> list[slice]:
         """The rows of each separate series."""
         return between(np.cumsum([0, *(self.sizes or [self.n_rows])]))

@@ -40,7 +40,8 @@ def cosine_power(kernel: Kernel, segment: slice) -> Array:
     rows = np.arange(segment.start, segment.stop)
     if len(rows) > _MAX_ROWS:  # At random, so that no cycle can pass for a slow wave.
         rows = np.sort(np.random.default_rng(0).choice(rows, _MAX_ROWS, replace=False))
-    power = np.square(fft.dct(_features(kernel, rows), norm="ortho")).sum(axis=0)
+    cosines = fft.dct(_features(kernel, rows), norm="ortho", overwrite_x=True)
+    power = np.einsum("ij,ij->j", cosines, cosines)
     return power / (power.sum() or 1)
 
 
@@ -51,9 +52,10 @@ def _features(kernel: Kernel, rows: Array) -> Array:
     places = np.unique(
         (np.arange(1, _LANDMARKS + 1) * 0.618034 % 1 * len(rows)).astype(int)
     )
-    tile = kernel.tile(rows[places], rows)
+    is_run = rows[-1] - rows[0] < len(rows)  # A slice is read faster.
+    tile = kernel.tile(rows[places], slice(rows[0], rows[-1] + 1) if is_run else rows)
     values, axes = np.linalg.eigh(tile[:, places])
-    kept = values > 1e-4 * abs(values[-1])
+    kept = values > 1e-2 * abs(values[-1])
     features = (axes[:, kept] / np.sqrt(values[kept])).T @ tile
     size = np.vdot(features, features)
     features -= features.mean(axis=1, keepdims=True)

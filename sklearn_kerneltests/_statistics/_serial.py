@@ -33,10 +33,14 @@ def drift_share(kernel: Kernel, segment: slice) -> float:
     length = segment.stop - segment.start
     count = min(length, _DRIFT_ROWS)
     steps, basis = _drift_design(count)
-    tile = _centred_tile(kernel, segment.start + (steps * length / count).astype(int))
-    trace = np.trace(tile)
-    share = np.vdot(basis, tile @ basis) / (count * trace) if trace > 0 else 0.0
-    return float(share)
+    rows = segment.start + (steps * length / count).astype(int)
+    # The cosines sum to 0, so only the trace needs centring.
+    tile = kernel.tile(rows, rows)
+    plain = tile.trace()
+    trace = plain - tile.sum() / count
+    if trace <= 1e-12 * abs(plain):  # Rounding errors of a constant are no signal.
+        return 0.0
+    return float(np.vdot(basis, tile @ basis) / (count * trace))
 
 
 @lru_cache(maxsize=8)
