@@ -212,8 +212,14 @@ TRAPS = {
         partial(ar(0.95), n=1000), partial(ar(0.95), n=40)
     ),
     "MMD, AR(0.95), 60 each": _same(partial(ar(0.95), n=60)),
+    "MMD, 1,000 independent rows and 40 of AR(0.8)": _two(
+        partial(filtered, n=1000), lambda rng: 0.6 * filtered(rng, 40, [0.8])
+    ),
     "HSIC, 36 values filled to 30 rows each": _same(_filled([30] * 36), kt.hsic_test),
     "HSIC, 36 months filled to days": _same(_filled(MONTHS), kt.hsic_test),
+    "HSIC, the same with a little noise": _same(
+        lambda rng: rng.normal(_filled(MONTHS)(rng), 0.05), kt.hsic_test
+    ),
     "HSIC, a panel by date, no groups": _same(
         lambda r: _levels(r).ravel(), kt.hsic_test
     ),
@@ -272,6 +278,7 @@ DIGITS = load_digits(return_X_y=True)
 BLIND = {
     "A step of 2 half way through a sample": _two(_normal(), _normal(2 * (T >= 500))),
     "A step of 10 in its last tenth": _two(_normal(), _normal(10 * (T >= 900))),
+    "The same in its last twentieth": _two(_normal(), _normal(10 * (T >= 950))),
     "A ramp from 0 to 2": _two(_normal(), _normal(T / 500)),
     "Digits sorted by class": _sorted_digits,
     "A daily cycle beside a yearly one": _hours,

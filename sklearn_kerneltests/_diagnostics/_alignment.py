@@ -1,4 +1,4 @@
-"""X and y whose indexes say that their rows do not belong together."""
+"""Inputs whose indexes say that their rows do not belong together."""
 
 from numbers import Real
 from typing import Any
@@ -11,6 +11,13 @@ from ._indexes import as_times, is_time_index
 
 
 def check_alignment(case: Case) -> Warning | None:
+    of_units = case.layout.index_of_units
+    for name, index in case.layout.indexes.items():
+        if of_units is not None and _is_reordering(index, of_units):
+            return SerialDependenceWarning(
+                f"{name} and groups have the same index in different orders, and rows "
+                f"are paired by position. Use groups.loc[{name}.index]."
+            )
     if len(case.layout.indexes) < 2:
         return None
     left, right = case.layout.indexes.values()

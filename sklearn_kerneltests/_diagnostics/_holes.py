@@ -5,7 +5,7 @@ import numpy as np
 from .._runtime import Array
 from ..exceptions import SerialDependenceWarning
 from ._case import Case
-from ._indexes import as_times, is_time_index
+from ._indexes import as_times, time_indexes
 from ._panel import sign_in_index
 
 # The share of the steps that may be longer than usual. Public holidays make up to about
@@ -17,8 +17,8 @@ def check_holes(case: Case) -> Warning | None:
     lags, units = case.plan.question.lags, case.layout.units
     if lags is None or not lags.any() or (units is None and sign_in_index(case)):
         return None
-    for name, index in case.layout.indexes.items():
-        if not is_time_index(index) or index.hasnans:
+    for name, index in time_indexes(case.layout):
+        if index.hasnans:
             continue
         times = as_times(index)
         if units is not None and len(units) != len(times):

@@ -15,6 +15,15 @@ def is_time_index(index: Any) -> bool:
     return type(index).__name__ in _TIME_INDEXES
 
 
+def time_indexes(layout: Layout) -> Iterator[tuple[str, Any]]:
+    """The time index of each input that has one, alone or as a level of its index."""
+    for name, index in layout.indexes.items():
+        levels = (index.get_level_values(k) for k in range(index.nlevels))
+        times = next(filter(is_time_index, levels), None)
+        if times is not None:
+            yield name, times
+
+
 def series_indexes(layout: Layout) -> Iterator[tuple[str, Any]]:
     """The index of each separate series, with the name of the input that has it."""
     for name, index in layout.indexes.items():

@@ -21,6 +21,18 @@ _PEAK_Z, _PEAK_SIZE = 4.5, 0.06
 # Each column and row that is looked at costs a share of an FFT.
 _MAX_COLUMNS, _MAX_ROWS = 4, 2**15
 _FEW_ROWS = 40
+# Levels with these names make one date between them.
+_CALENDAR = {
+    "year",
+    "quarter",
+    "month",
+    "week",
+    "day",
+    "date",
+    "hour",
+    "minute",
+    "time",
+}
 
 
 def check_panel(case: Case) -> Warning | None:
@@ -30,10 +42,9 @@ def check_panel(case: Case) -> Warning | None:
     if sign is None:
         return None
     return SerialDependenceWarning(
-        f"The rows look like a panel of several units, such as subjects or stores: "
-        f"{sign}. Taken as one series they give too small a p-value. Pass each row's "
-        "unit as groups=. If it is one series with a season, subtract the seasonal "
-        "means first."
+        f"The rows look like a panel of several units, or have a season: {sign}. Taken "
+        "as one series, a panel gives too small a p-value: pass each row's subject or "
+        "store as groups=. For a season, subtract the seasonal means first."
     )
 
 
@@ -41,7 +52,8 @@ def check_panel(case: Case) -> Warning | None:
 def sign_in_index(case: Case) -> str | None:
     for name, index in series_indexes(case.layout):
         if index.nlevels > 1:
-            if any(len(np.unique(codes)) < len(index) for codes in index.codes):
+            repeats = any(len(np.unique(codes)) < len(index) for codes in index.codes)
+            if repeats and not {str(n).lower() for n in index.names} <= _CALENDAR:
                 return f"{name} has a MultiIndex"
         elif is_time_index(index) and index.nunique() <= _DISTINCT_DATES * len(index):
             return f"the dates in the index of {name} repeat"
@@ -50,6 +62,9 @@ def sign_in_index(case: Case) -> str | None:
 
 def _sign_in_values(case: Case) -> str | None:
     """Sorted by date, a panel returns to each unit's own level with one period."""
+    # Copies of one sample would share any period that it has by chance.
+    if case.layout.sizes and case.decision.pvalue.value > 0.99:
+        return None
     for members in case.families:
         series = [(i, k) for i in members for k in range(len(case.segments(i)))]
         seen: list[tuple[int, Array]] = []

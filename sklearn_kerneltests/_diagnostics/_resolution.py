@@ -14,7 +14,7 @@ _FEW_DRAWS = 19
 def check_resolution(case: Case) -> Warning | None:
     law, multiplicity = case.decision.decider.law, case.decision.strictest
     alpha, floor = case.plan.alpha, law.floor * multiplicity
-    n_units = case.layout.n_units
+    n_units = _units_tested(case)
     if alpha is not None and n_units and multiplicity * 2.0 ** (1 - n_units) > alpha:
         return _too_few_units(n_units, multiplicity, alpha)
     if alpha is None or (law.tail is not None and law.n_draws >= _FEW_DRAWS):
@@ -31,6 +31,17 @@ def check_resolution(case: Case) -> Warning | None:
         f"{min(floor, 1):.3g}, above alpha={alpha:g}. Raise n_resamples, use more "
         "rows, or give the sampler tail='exponential'."
     )
+
+
+def _units_tested(case: Case) -> int:
+    """The units in which all the deciding variables have rows, or 0 with no groups."""
+    units = case.layout.units
+    if units is None:
+        return 0
+    has_all = np.ones(case.layout.n_units, dtype=bool)
+    for i in case.plan.question.hypotheses[case.decision.position].members:
+        has_all &= np.bincount(units, case.variables[i].present) > 0
+    return max(int(has_all.sum()), 1)
 
 
 def _too_few_units(n_units: int, multiplicity: float, alpha: float) -> Warning:

@@ -44,6 +44,8 @@ def check_serial_dependence(case: Case) -> Warning | None:
 
 def serially_dependent(case: Case, members: Sequence[int]) -> list[int]:
     """Those of one hypothesis's variables whose memory makes permutations wrong."""
+    if any(case.variables[i].is_exchangeable for i in members):
+        return []  # Its likeness to its neighbours is all explained by the labels.
     by = _sorted_by(case, members)
     if case.layout.sizes or by is not None:
         return [i for i in members if i != by and _correlations(case, i, by).any()]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..exceptions import SerialDependenceWarning
 from ._case import Case
-from ._indexes import is_time_index, series_indexes
+from ._indexes import is_time_index, series_indexes, time_indexes
 from ._panel import sign_in_index
 
 
@@ -39,6 +39,6 @@ def _ordered_series(case: Case) -> Iterator[tuple[str, Any]]:
         by_unit = np.split(
             np.argsort(units, kind="stable"), np.bincount(units).cumsum()
         )
-        for name, index in case.layout.indexes.items():
-            if is_time_index(index) and len(index) == len(units):
+        for name, index in time_indexes(case.layout):
+            if len(index) == len(units):
                 yield from ((name, index[rows]) for rows in by_unit)

@@ -169,11 +169,11 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         best = min(range(len(grid)), key=lambda i: pvalues[i].log)
         self.params_, self.best_params_ = grid, grid[best]
         self.pvalues_ = np.array([p.value for p in pvalues])
-        self._bandwidths_ = [[k.bandwidth for k in own] for own in plan.candidates]
+        self._bandwidths_ = plan.bandwidths_to_keep
         self._y_is_label_ = np.array(plan.variables[-1].is_label)
-        of_X = self._bandwidths_[best][: -1 if has_y else None]
+        of_X = plan.bandwidths[best][: -1 if has_y else None]
         self.bandwidth_ = of_X if isinstance(self.test, MultiVariableTest) else of_X[0]
-        self.bandwidth_y_ = self._bandwidths_[best][-1] if has_y else None
+        self.bandwidth_y_ = plan.bandwidths[best][-1] if has_y else None
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self.test)

@@ -135,10 +135,11 @@ class KernelTest(KernelEstimator):
 
     def _store(self, outcome: Outcome) -> None:
         store_decision(self, outcome)
-        self._bandwidths_ = [kernel.bandwidth for kernel in outcome.plan.kernels]
+        (bandwidths,) = outcome.plan.bandwidths
+        (self._bandwidths_,) = outcome.plan.bandwidths_to_keep
         self._y_is_label_ = np.array(outcome.plan.variables[-1].is_label)
-        self.bandwidth_ = self._bandwidths_[0]
-        self.bandwidth_y_ = self._bandwidths_[-1] if outcome.data.has_y else None
+        self.bandwidth_ = bandwidths[0]
+        self.bandwidth_y_ = bandwidths[-1] if outcome.data.has_y else None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(with_later_results(state))

@@ -118,7 +118,7 @@ def reading_of(
     estimator: KernelEstimator, groups: Any, *, keeps_gaps: bool = False
 ) -> Reading:
     """How the estimator wants its rows read."""
-    kernels = estimator.kernel
+    kernels, lags = estimator.kernel, getattr(estimator, "lags", 0)
     if not isinstance(kernels, list | tuple):
         kernels = [kernels]
     names = [
@@ -131,6 +131,7 @@ def reading_of(
         groups,
         estimator.nan_policy,
         keeps_gaps=keeps_gaps,
+        keeps_time=not (np.isscalar(lags) and lags == 0),
         precomputed="precomputed" in names,
     )
 

@@ -74,8 +74,9 @@ null_ : NullSampler
     The sampler that was used, with each "auto" resolved.
 n_effective_ : float
     How many independent rows would give this null: n times the mean of the permutation
-    null over the mean of the null used, and at most n. None if the estimator was
-    pickled by a release that did not compute it.
+    null over the mean of the null used, and at most n. With ``groups`` or under
+    rotation, a strong effect widens the null too, and so lowers this. None if the
+    estimator was pickled by a release that did not compute it.
 bandwidth_, bandwidth_y_ : float or None
     The bandwidths used, scale included; None for a kernel that has none. With
     ``variables``, ``bandwidth_`` is a list.""",

@@ -223,7 +223,10 @@ def _pooled_units(groups: Any, labels: Array) -> Any:
             "groups must hold one array for each sample, with the unit of each of its "
             f"rows: lengths {sizes}. Pass groups=(units_of_a, units_of_b)."
         )
-    return pool_samples(*groups)[0]
+    try:
+        return pool_samples(*groups)[0]
+    except TypeError as error:
+        raise TypeError(f"The samples' groups cannot be matched. {error}") from None
 
 
 def _grams(test: KernelTest, data: Data) -> list[Gram]:

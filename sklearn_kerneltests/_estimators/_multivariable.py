@@ -58,7 +58,9 @@ class MultiVariableTest(KernelTest):
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
-        self.bandwidth_ = self._bandwidths_[: -1 if outcome.data.has_y else None]
+        self.bandwidth_ = outcome.plan.bandwidths[0][
+            : -1 if outcome.data.has_y else None
+        ]
         self.variable_names_ = outcome.data.names
 
     def __sklearn_tags__(self) -> Tags:

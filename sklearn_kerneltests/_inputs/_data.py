@@ -25,6 +25,8 @@ class Layout:
     order: Array | None = None
     #: Each row's unit, from 0 on, if ``groups`` were given.
     units: Array | None = None
+    #: The pandas index that came with them, if any.
+    index_of_units: Any = None
 
     @lazy
     def segments(self) -> list[slice]:

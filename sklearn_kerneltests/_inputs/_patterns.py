@@ -18,15 +18,19 @@ _TABLE_Z, _COLUMN_Z, _LARGEST_EXCESS = 2.5, 3.0, 0.3
 
 
 def step_together(a: Variable, b: Variable) -> bool:
-    """Whether two variables keep their values for runs of rows and change on the same
-    rows, as monthly values do when they are filled to days.
+    """Whether two variables have columns that keep their level for runs of rows and
+    change on the same rows, as monthly values do when they are filled to days.
     """
-    if b.steps is None or a.steps is None:
-        return False
-    shared = len(np.intersect1d(a.steps, b.steps, assume_unique=True))
-    by_chance = len(a.steps) * len(b.steps) / max(len(a), len(b))
+    n = max(len(a), len(b))
+    # y first, since it is in every hypothesis and seldom has steps.
+    return any(_coincide(own, other, n) for other in b.steps for own in a.steps)
+
+
+def _coincide(a: Array, b: Array, n_rows: int) -> bool:
+    shared = len(np.intersect1d(a, b, assume_unique=True))
+    by_chance = len(a) * len(b) / n_rows
     # Two binary series on one grid share half of their changes.
-    is_common = 3 * shared >= min(len(a.steps), len(b.steps))
+    is_common = 3 * shared >= min(len(a), len(b))
     return is_common and shared > by_chance + 4 * np.sqrt(by_chance) + 2
 
 

@@ -30,6 +30,8 @@ class Reading:
     #: Whether each variable keeps its own gaps, for lags or for a test of every pair.
     #: Otherwise a row that is missing in one variable is dropped from all.
     keeps_gaps: bool = False
+    #: Whether there are lags, so that no row may lose its place in time.
+    keeps_time: bool = False
     #: Whether a kernel is precomputed, so that the columns stand for rows as well.
     precomputed: bool = False
 
@@ -87,6 +89,11 @@ def read_samples(X: Any, y: Any, reading: Reading, *, paired: bool = False) -> D
         units=None if layout.units is None else layout.units[order],
     )
     if paired:
+        if len(rows) < table.n_rows:
+            raise ValueError(
+                "With paired=True no label in y may be missing, since the labels say "
+                "which rows make a pair. Restore them, or drop those pairs."
+            )
         _check_pairs(layout)
     data = settle_gaps(Data([variable], ["X"], layout), reading, paired=paired)
     if not min(data.layout.sizes):
@@ -112,11 +119,13 @@ def target_table(y: Any, table: Table, owner: str) -> Table:
 
 def read_layout(tables: list[Table], reading: Reading) -> Layout:
     """A row whose unit is missing has -1 here, until ``settle_gaps`` drops it."""
-    n_rows, units = tables[0].n_rows, None
-    if reading.groups is not None:
-        units = read_units(reading.groups, n_rows, allow_missing=reading.omits)
+    n_rows = tables[0].n_rows
     indexes = {table.name: table.index for table in tables if table.index is not None}
-    return Layout(n_rows, indexes, units=units)
+    if reading.groups is None:
+        return Layout(n_rows, indexes)
+    may_drop = reading.omits and not reading.keeps_time
+    units, index = read_units(reading.groups, n_rows, allow_missing=may_drop)
+    return Layout(n_rows, indexes, units=units, index_of_units=index)
 
 
 def settle_gaps(data: Data, reading: Reading, *, paired: bool = False) -> Data:
@@ -126,7 +135,8 @@ def settle_gaps(data: Data, reading: Reading, *, paired: bool = False) -> Data:
     data = replace(data, variables=[own.without_gaps() for own in data.variables])
     layout = data.layout
     kept = complete_rows(data.variables, layout.n_rows)
-    if reading.precomputed and not kept.all():
+    has_unit = np.ones_like(kept) if layout.units is None else layout.units >= 0
+    if reading.precomputed and not (kept & has_unit).all():
         raise ValueError(
             "nan_policy='omit' cannot drop rows from a precomputed kernel. Drop them, "
             "and the same columns of the matrix, before the test."
@@ -135,8 +145,7 @@ def settle_gaps(data: Data, reading: Reading, *, paired: bool = False) -> Data:
         for variable in data.variables:
             require_rows(complete_rows([variable], layout.n_rows), [variable])
         kept[:] = True
-    if layout.units is not None:
-        kept &= layout.units >= 0
+    kept &= has_unit
     if paired:  # A pair goes as a whole.
         kept = np.tile(kept.reshape(2, -1).all(axis=0), 2)
     data = only_rows(data, kept)

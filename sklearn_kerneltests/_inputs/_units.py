@@ -9,12 +9,17 @@ from ._columns import Column, without_enum
 from ._table import Table
 
 
-def read_units(groups: Any, n_rows: int, *, allow_missing: bool) -> Array:
-    """A code for each row's unit, or -1 where that is missing.
+def read_units(groups: Any, n_rows: int, *, allow_missing: bool) -> tuple[Array, Any]:
+    """A code for each row's unit, or -1 where that is missing; and the pandas index.
 
     The codes follow the units' labels, so they do not depend on the rows' order.
     Several columns name a unit together, as a subject and a trial do.
     """
+    if isinstance(groups, str):
+        raise TypeError(
+            f"groups must hold each row's unit; got the name {groups!r}. Pass the "
+            f"column itself, as in groups=frame[{groups!r}]."
+        )
     table = Table(groups, "groups", allow_1d=True, min_rows=1)
     if table.n_rows != n_rows:
         raise ValueError(
@@ -33,9 +38,9 @@ def read_units(groups: Any, n_rows: int, *, allow_missing: bool) -> Array:
     if missing.any() and not allow_missing:
         raise ValueError(
             f"groups has a missing value, first at row {missing.argmax()}. Give every "
-            "row its unit, or leave those rows out."
+            "row its unit; with lags, also the rows that stand for gaps."
         )
-    return np.where(missing, -1, codes)
+    return np.where(missing, -1, codes), table.index
 
 
 def renumbered(codes: Array) -> Array:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._runtime import Array, Index, lazy
-from ._arrangement import arrangement, maybe_arranged, run_starts
+from ._arrangement import arrangement, maybe_arranged
 from ._columns import is_class_like
 from ._rounding import merge_rounding_twins
+from ._steps import step_rows
 
 # Far beyond the reach of any bandwidth, and still safe to square and sum.
 FAR = 1e100
@@ -124,17 +125,12 @@ class Variable:
         )
 
     @lazy
-    def steps(self) -> Array | None:
-        """The rows on which it changes, if it keeps its value for runs of rows."""
-        starts = run_starts(self.values)
-        # Isolated events also leave long runs, but every second run is a single row.
-        if 2 * len(starts) > len(self) or np.sum(np.diff(starts) == 1) > 0.4 * len(
-            starts
-        ):
-            return None
-        return (
-            starts if self.present is None else np.flatnonzero(self.present)[starts]
-        )[1:]
+    def steps(self) -> list[Array]:
+        """For each column that keeps its level for runs of rows, where it changes."""
+        found = step_rows(self.values[:, self.varies], self.is_label[self.varies])
+        if self.present is None:
+            return found
+        return [np.flatnonzero(self.present)[rows] for rows in found]
 
     @property
     def without_rounding(self) -> "Variable":

@@ -6,7 +6,7 @@ from ._gaps import GappedIndependence, with_gaps
 from ._groups import GroupDifference, PairedDifference, witness
 from ._independence import ColumnIndependence, Independence, independence
 from ._joint import JointIndependence, JointLancaster, pair_against_third
-from ._memory import cosine_power, memory_length
+from ._memory import cosine_power, memory_length, neighbour_correlation
 from ._serial import drift_share, serial_dependence
 from ._streitberg import Streitberg, streitberg_bytes
 from ._units import ByUnits
@@ -28,6 +28,7 @@ __all__ = [
     "independence",
     "memory_length",
     "mmd_estimate",
+    "neighbour_correlation",
     "pair_against_third",
     "serial_dependence",
     "streitberg_bytes",

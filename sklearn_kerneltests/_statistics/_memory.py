@@ -35,6 +35,14 @@ def memory_length(kernel: Kernel, segment: slice) -> float:
     return float(1 + 2 * sizes[sizes > 2 / np.sqrt(n)].sum())
 
 
+def neighbour_correlation(kernel: Kernel, segment: slice) -> float:
+    """The autocorrelation at lag 1, which even a short series can show."""
+    rows = np.arange(segment.start, min(segment.stop, segment.start + _MAX_ROWS))
+    features = _features(kernel, rows)
+    total = np.vdot(features, features)
+    return float(np.vdot(features[:, 1:], features[:, :-1]) / total) if total else 0.0
+
+
 def cosine_power(kernel: Kernel, segment: slice) -> Array:
     """The share of the variation in each cosine in time; entry k has k half waves."""
     rows = np.arange(segment.start, segment.stop)

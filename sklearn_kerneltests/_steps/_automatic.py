@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from itertools import combinations
 
+import numpy as np
+
 from .._inputs import Layout, step_together
 from .._kernels import BoundKernel
 from .._nulls import NullSampler, Permutation, Rotation, Shift, SignFlips
-from .._statistics import memory_length
+from .._statistics import memory_length, neighbour_correlation
 from ._specification import Question
 
 # A sample of fewer rows than this is too short to rotate well, and one of fewer
@@ -66,9 +68,14 @@ def _longest_speaks_for_all(layout: Layout, kernel: BoundKernel) -> bool:
     # among many samples, unless it holds most of the rows.
     if len(sizes) > 4 and longest < _LONGER * (layout.n_rows - longest):
         return False
-    default = kernel.build_default()
-    memories = [memory_length(default, rows) for rows in segments]
-    memory = memories[sizes.index(longest)]
-    if max(memories) > 2 * memory:  # Another sample plainly has more.
+    default, own = kernel.build_default(), sizes.index(longest)
+    is_short = shortest < _SHORT_FOR_WEAK_MEMORY
+    if not (is_short or shortest < _SHORT * memory_length(default, segments[own])):
         return False
-    return shortest < max(_SHORT_FOR_WEAK_MEMORY, _SHORT * memory)
+    # No other sample may plainly have more memory. On Fisher's scale a correlation has
+    # the standard error 1 / sqrt(n), or less.
+    rho = np.array([neighbour_correlation(default, rows) for rows in segments])
+    excess = np.arctanh(rho.clip(-0.999, 0.999)) - np.arctanh(
+        np.clip(rho[own], 0, 0.999)
+    )
+    return bool((excess < np.maximum(2 / np.sqrt(sizes), 0.2)).all())

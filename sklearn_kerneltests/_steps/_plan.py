@@ -34,6 +34,18 @@ class Plan:
         return [kernel.variable for kernel in self.kernels]
 
     @property
+    def bandwidths(self) -> list[list[float | None]]:
+        """For each candidate, that of each variable on all the rows that it has."""
+        return [[kernel.bandwidth for kernel in own] for own in self.candidates]
+
+    @property
+    def bandwidths_to_keep(self) -> list[list[float | None]]:
+        """Those, unless each pair chose its own; then ``score`` chooses again."""
+        if self.goes_pair_by_pair:
+            return [[None] * len(own) for own in self.candidates]
+        return self.bandwidths
+
+    @property
     def goes_pair_by_pair(self) -> bool:
         """Whether each hypothesis is to be tested on the rows that it has complete."""
         has_gaps = any(variable.present is not None for variable in self.variables)

@@ -60,9 +60,12 @@ def test_the_start_and_the_end_of_a_month_go_together(rng):
     assert not caught(lambda: kt.hsic_test(x, y))
 
 
-def test_lags_within_units_need_time_order_and_no_holes(rng):
+@pytest.mark.parametrize("levels", [1, 2])
+def test_lags_within_units_need_time_order_and_no_holes(levels, rng):
     days, units = REGULAR["days"][:40], np.arange(400) // 40
     frame, graph = dated(days[np.arange(400) % 40], rng), kt.DependenceGraph(lags=2)
+    if levels == 2:
+        frame.index = pd.MultiIndex.from_arrays([units, frame.index])
     assert not caught(lambda: graph.fit(frame, groups=units))
     for rows, message in [
         (rng.permutation(400), "within"),
@@ -70,3 +73,13 @@ def test_lags_within_units_need_time_order_and_no_holes(rng):
     ]:
         with pytest.warns(SerialDependenceWarning, match=message):
             graph.fit(frame.iloc[rows], groups=units[rows])
+
+
+def test_groups_in_another_order_than_the_rows(rng):
+    frame = dated(pd.RangeIndex(100), rng).assign(unit=np.arange(100) // 5)
+    shuffled = frame.sample(frac=1, random_state=0)
+    assert not caught(
+        lambda: kt.hsic_test(shuffled.x, shuffled.y, groups=shuffled.unit)
+    )
+    with pytest.warns(SerialDependenceWarning, match=r"groups.loc\[X.index\]"):
+        kt.hsic_test(shuffled.x, shuffled.y, groups=frame.unit)

@@ -24,13 +24,16 @@ def blind_spot(call):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("change", [2 * (T >= 500), 10 * (T >= 900), T / 500])
+@pytest.mark.parametrize(
+    "change", [2 * (T >= 500), 10 * (T >= 900), 10 * (T >= 950), T / 500]
+)
 def test_a_change_inside_a_sample(change, rng):
     a, b = rng.normal(size=(2, 1000))
     assert "a step, a ramp" in blind_spot(lambda: kt.mmd_test(a, b + change))
     assert not blind_spot(lambda: kt.mmd_test(a, b + change, null="rotation"))
-    assert kt.mmd_test(a, b + change, null="permutation", **FEW).pvalue < 0.05
-    assert kt.mmd_test(a, (b + change)[-100:]).pvalue < 0.05
+    if np.mean(change != 0) >= 0.1:  # A briefer one is slight in the whole sample.
+        assert kt.mmd_test(a, b + change, null="permutation", **FEW).pvalue < 0.05
+    assert kt.mmd_test(a, (b + change)[-50:]).pvalue < 0.05
 
 
 def test_rows_stored_class_by_class():
@@ -87,6 +90,9 @@ TUMOURS, DIGITS = scale(load_breast_cancer().data), load_digits().data / 16
 SOUND = {
     "independent": lambda rng: rng.normal(size=100),
     "rare events": lambda rng: rng.random(300) < 0.02,
+    "a rare flag": lambda rng: (
+        rng.normal(size=(200, 2)) * [1, 0] + (rng.random((200, 2)) < [0, 0.01])
+    ),
     "Cauchy": lambda rng: rng.standard_cauchy((100, 3)),
     "AR(0.8)": lambda rng: make_autoregression(300, coefficient=0.8, random_state=rng),
     "AR(0.9)": lambda rng: make_autoregression(1000, coefficient=0.9, random_state=rng),

@@ -51,3 +51,9 @@ def test_a_calendar_is_no_panel(rng):
     weekday = np.arange(700) % 7
     sales = rng.normal(rng.normal(size=7)[weekday])
     assert not messages(lambda: kt.hsic_test(weekday, sales))
+
+
+def test_years_and_months_are_one_series():
+    X, y = related()
+    index = pd.MultiIndex.from_product([range(10), range(12)], names=["Year", "Month"])
+    assert not messages(lambda: kt.hsic_test(pd.DataFrame(X, index=index), y))

@@ -193,3 +193,34 @@ def test_what_cannot_be_omitted(rng):
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_what_gives_rows_their_place_may_not_be_missing(rng):
+    (X, y), units = (
+        related(),
+        np.where(np.arange(120) == 7, np.nan, np.arange(120) // 12),
+    )
+    with pytest.raises(ValueError, match="also the rows that stand for gaps"):
+        kt.LagHSICTest(**OMIT).fit(X, y, units)
+    assert kt.DependenceGraph(**OMIT).fit(X, groups=units).reject_
+    with pytest.raises(ValueError, match="precomputed"):
+        kt.hsic_test(F.rbf(X), y, groups=units, kernel="precomputed", **OMIT)
+    labels = np.append(np.nan, np.append(np.repeat([0, 1], 59), np.nan))
+    with pytest.raises(ValueError, match="no label in y may be missing"):
+        kt.MMDTest(paired=True, **OMIT).fit(X, labels)
+
+
+def test_the_score_of_a_graph_with_gaps_is_that_of_its_fit():
+    X = related(200)[0]
+    X[:100] *= [30, np.nan]
+    graph = kt.DependenceGraph(**OMIT).fit(X)
+    assert_allclose(graph.score(X), -np.log10(graph.pvalue_))
+
+
+@each(BY_PAIRS)
+def test_units_that_the_gaps_empty_do_not_count(make, rng):
+    x, units = rng.normal(size=200), T // 10
+    X = np.column_stack([np.where(units < 4, x, np.nan), x + rng.normal(size=200)])
+    data = (X, None) if make is kt.DependenceGraph else (X[:, :1], X[:, 1])
+    with pytest.warns(KernelTestWarning, match="With 4 unit"):
+        make(**OMIT).fit(*data, units)

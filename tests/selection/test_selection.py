@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import feature_selection as fs
 from sklearn import model_selection as ms
+from sklearn.datasets import load_digits
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -284,3 +285,13 @@ def test_columns_with_memory_are_not_permuted_against_patterned_labels(rng):
     X, y = patterned(rng, 0.7)[0][:, 60:260], np.arange(62) // 9 % 3 == rng.integers(3)
     y[:3] = ~y[:3]
     assert_array_equal(kt.hsic_scores(X, y), kt.hsic_scores(X, y, null="shift"))
+
+
+def test_digits_are_screened_with_no_warning():
+    assert (
+        kt.HSICSelector(random_state=0)
+        .fit(*load_digits(return_X_y=True))
+        .get_support()
+        .sum()
+        > 50
+    )

@@ -11,6 +11,7 @@ from catalogue import (
 )
 from formulas import at_most
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from sklearn.datasets import load_iris, load_wine
 from sklearn.feature_selection import SelectFdr
 
@@ -158,3 +159,20 @@ def test_events_that_coincide_are_evidence_and_no_grid(rng):
     events = rng.random(300) < 0.03
     test = kt.HSICTest().fit(events[:, None], events)
     assert (type(test.null_), test.reject_) == (kt.Shift, True)
+
+
+@quietly
+def test_steps_beside_another_column_or_under_noise(rng):
+    x, y = np.repeat(rng.normal(size=(2, 36)), 30, axis=1)
+    for X, target in [
+        (np.column_stack([rng.normal(size=1080), x]), y),
+        (rng.normal(x, 0.02)[:, None], rng.normal(y, 0.02)),
+    ]:
+        assert type(kt.HSICTest().fit(X, target).null_) is kt.Rotation
+
+
+@quietly
+@pytest.mark.parametrize("a", [0, 0.9])
+def test_heavy_tails_are_no_steps(a, rng):
+    x = lfilter([1], [1, -a], rng.standard_cauchy(600))
+    assert type(kt.HSICTest().fit(x[:, None], rng.normal(x)).null_) is kt.Shift
