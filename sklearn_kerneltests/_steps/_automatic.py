@@ -75,7 +75,6 @@ def _longest_speaks_for_all(layout: Layout, kernel: BoundKernel) -> bool:
     # No other sample may plainly have more memory. On Fisher's scale a correlation has
     # the standard error 1 / sqrt(n), or less.
     rho = np.array([neighbour_correlation(default, rows) for rows in segments])
-    excess = np.arctanh(rho.clip(-0.999, 0.999)) - np.arctanh(
-        np.clip(rho[own], 0, 0.999)
-    )
+    scaled = np.arctanh(rho.clip(0, 0.999))
+    excess = scaled - scaled[own]
     return bool((excess < np.maximum(2 / np.sqrt(sizes), 0.2)).all())
