@@ -49,6 +49,9 @@ class SignFlips(NullSampler):
     ) -> Array:
         """Draw one batch. See :meth:`NullSampler.draw`."""
         signs = 2.0 * rng.integers(2, size=(n_draws, statistic.n_samples)) - 1
+        # The data's own signs are counted once already. Drawn again, they would tie
+        # with any statistic, and put small p-values out of reach.
+        signs[np.ptp(signs, axis=1) == 0, 0] *= -1
         return statistic.weighted(signs)
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:

@@ -179,15 +179,13 @@ def test_under_six_units_cannot_reject(make, count):
     assert outcome(fitted)[-1] >= np.log(2.0 ** (1 - count)) - 1e-9
 
 
-def test_small_pvalues_come_with_enough_units(rng):
-    for count, most in [(6, 2.0**-5), (14, 1e-3), (60, 1e-6)]:
-        units = np.repeat(np.arange(count), 10)
-        x = rng.normal(size=len(units))
-        assert (
-            2.0 ** (1 - count) * 0.999
-            <= kt.hsic_test(x, x, groups=units).pvalue
-            <= most
-        )
+@pytest.mark.parametrize(("count", "most"), [(6, 2.0**-5), (13, 1e-3), (60, 1e-6)])
+def test_small_pvalues_come_with_enough_units(count, most, rng):
+    units = np.repeat(np.arange(count), 10)
+    x = rng.normal(size=len(units))
+    for seed in range(20):
+        pvalue = kt.hsic_test(x, x, groups=units, random_state=seed).pvalue
+        assert 0.999 * 2.0 ** (1 - count) <= pvalue <= most
 
 
 def test_screening_a_panel(rng):
