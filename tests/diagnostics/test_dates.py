@@ -17,7 +17,7 @@ REGULAR = {
     "holidays": pd.date_range("2020", periods=400, freq=TRADING),
     "months": pd.date_range("1990", periods=400, freq="MS"),
     "periods": pd.period_range("1990", periods=400, freq="M"),
-    "office hours": HOURS[(HOURS.hour // 8 == 1) & (HOURS.weekday < 5)][:400],
+    "office hours": HOURS[(HOURS.hour // 8 == 1) & (HOURS.day_of_week < 5)][:400],
     "summer time": pd.date_range("2020-03-20", periods=400, freq="6h", tz="CET"),
     "durations": pd.timedelta_range("0s", periods=400, freq="5s"),
 }
