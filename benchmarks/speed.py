@@ -134,13 +134,17 @@ def relative(quick):
     the warnings' checks add.
     """
     pooled = kt.pool_samples(x[:600], y[:600])
-    slow = kt.datasets.make_autoregression(1200, coefficient=0.8, random_state=0)
-    with_memory = kt.pool_samples(slow[:600], slow[600:])
+    slow = kt.datasets.make_autoregression(
+        600, n_features=20, coefficient=0.8, random_state=0
+    )
+    with_memory = [kt.pool_samples(*pair) for pair in slow.T.reshape(10, 2, -1)]
     fits = {
         "HSICTest": lambda: kt.HSICTest().fit(x, y),
         "HSICTest, permutations": lambda: kt.HSICTest(null="permutation").fit(x, y),
         "MMDTest": lambda: kt.MMDTest().fit(*pooled),
-        "MMDTest, AR(0.8)": lambda: kt.MMDTest().fit(*with_memory),
+        "MMDTest, ten pairs of AR(0.8)": lambda: [
+            kt.MMDTest().fit(*pair) for pair in with_memory
+        ],
         "MMDTest, permutations": lambda: kt.MMDTest(null="permutation").fit(*pooled),
         "LagHSICTest, 21 lags": lambda: kt.LagHSICTest().fit(x, y),
         "LancasterTest": lambda: kt.LancasterTest().fit(xyz),
@@ -160,12 +164,9 @@ def relative(quick):
 
         with mock.patch.object(_path, "diagnose", timed):
             (whole,) = best_times(fit, repeats=repeats)
-        row(
-            name,
-            duration(time),
-            f"{time / times[0]:.1f}",
-            f"{min(checks) / (whole - min(checks)):.0%}",
-        )
+        spent = np.reshape(checks, (repeats, -1)).sum(axis=1).min()
+        share = f"{spent / (whole - spent):.0%}"
+        row(name, duration(time), f"{time / times[0]:.1f}", share)
 
 
 def screening(quick):

@@ -83,8 +83,7 @@ def _has_episode(variable: Variable, rows: slice) -> bool:
     means = stretches.sum(axis=1)
     distances = np.abs(means - np.sort(means, axis=0)[_STRETCHES // 2])
     usual = np.sort(distances, axis=0)[3 * _STRETCHES // 4]
-    is_far = (distances > _EPISODE * np.where(usual > 0, usual, np.inf)).any(axis=1)
-    far = np.flatnonzero(is_far)
+    (far,) = ((distances > _EPISODE * usual) & (usual > 0)).any(axis=1).nonzero()
     return len(far) > 0 and far[-1] - far[0] < len(far)
 
 

@@ -147,8 +147,10 @@ def _coincidence_skewness(*diagonals: Array) -> Any:
 
     In general, it is large when a few rows carry most of both Grams' traces.
     """
-    squared: Any = 1 / diagonals[0].shape[-1]
+    n = diagonals[0].shape[-1]
+    squared: Any = 1 / n
     for diagonal in map(np.abs, diagonals):
-        mean = diagonal.mean(axis=-1, keepdims=True)
-        squared = squared * (diagonal / np.where(mean > 0, mean, 1)).var(axis=-1)
+        mean = diagonal.sum(axis=-1, keepdims=True) / n
+        relative = (diagonal - mean) / (mean + (mean == 0))
+        squared = squared * (relative * relative).sum(axis=-1) / n
     return np.sqrt(squared)

@@ -1,5 +1,7 @@
 """How long a variable remembers, read from a few features of its kernel."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -54,18 +56,20 @@ def cosine_power(kernel: Kernel, segment: slice) -> Array:
 
 
 def _features(kernel: Kernel, rows: Array) -> Array:
-    """Nystroem's features, centred, one a row. The landmarks follow the golden ratio,
-    which spreads them evenly with no period.
-    """
-    places = np.unique(
-        (np.arange(1, _LANDMARKS + 1) * 0.618034 % 1 * len(rows)).astype(int)
-    )
+    """Nystroem's features, centred, one a row."""
+    places = _places(len(rows))
     is_run = rows[-1] - rows[0] < len(rows)  # A slice is read faster.
     tile = kernel.tile(rows[places], slice(rows[0], rows[-1] + 1) if is_run else rows)
     values, axes = np.linalg.eigh(tile[:, places])
     kept = values > 1e-2 * abs(values[-1])
     features = (axes[:, kept] / np.sqrt(values[kept])).T @ tile
     size = np.vdot(features, features)
-    features -= features.mean(axis=1, keepdims=True)
+    features -= features.sum(axis=1, keepdims=True) / len(rows)
     # Rounding errors of a constant are no signal.
     return features * (np.vdot(features, features) > 1e-20 * size)
+
+
+@lru_cache(maxsize=8)
+def _places(n: int) -> Array:
+    """The landmarks follow the golden ratio, which spreads them with no period."""
+    return np.unique((np.arange(1, _LANDMARKS + 1) * 0.618034 % 1 * n).astype(int))
