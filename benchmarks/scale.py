@@ -1,8 +1,9 @@
 """Long and wide data: time, peak memory, and the choice among the forms of a Gram."""
 
-import resource
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from common import best_times, duration, header, main, row
@@ -10,6 +11,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._grams import forced_form
+from sklearn_kerneltests._steps import _duration
 
 WORK = {
     "HSIC": lambda x, y, z: kt.hsic_test(x, y),
@@ -19,6 +21,19 @@ WORK = {
     "HSIC, y of one column": lambda x, y, z: kt.hsic_test(x, y[:, 0]),
     "HSIC, y of two classes": lambda x, y, z: kt.hsic_test(x, y[:, 0] > 0),
     "HSIC, 200 outliers each": lambda x, y, z: kt.hsic_test(spiked(x), spiked(y)),
+    "MMD, `n_components=256`": lambda x, y, z: kt.mmd_test(
+        *np.array_split(x, 2), n_components=256
+    ),
+    "HSIC against one column, `n_components=256`": lambda x, y, z: kt.hsic_test(
+        x, y[:, 0], n_components=256
+    ),
+    "Adaptive MMD": lambda x, y, z: kt.mmd_test(
+        *np.array_split(x, 2), kernel="adaptive"
+    ),
+    "HSIC, `n_components=64`": lambda x, y, z: kt.hsic_test(x, y, n_components=64),
+    "The same, Cauchy": lambda x, y, z: kt.hsic_test(
+        x / z, y / np.roll(z, 1), n_components=64
+    ),
     "rbf_kernel": lambda x, y, z: rbf_kernel(x),
 }
 
@@ -30,13 +45,17 @@ def spiked(x):
     return x
 
 
-def _measure(work, n, d, repeats):
+def _peak():
+    """In GB, on Linux. getrusage would include the peak of the parent process."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
+def _measure(work, n, d, repeats, beyond_input=False):
     data = np.random.default_rng(0).normal(size=(3, n, d))
+    before = _peak() if beyond_input else 0
     (time,) = best_times(lambda: WORK[work](*data), repeats=repeats)
-    return (
-        time,
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9:.2f} GB",
-    )
+    return time, f"{_peak() - before:.2f} GB"
 
 
 def measure(*arguments):
@@ -57,6 +76,44 @@ def long(quick):
         row(work, duration(short), low, duration(longer), high, f"{longer / short:.1f}")
     time, memory = measure("Lancaster", n, 1, 1)
     row("Lancaster", duration(time), memory, "", "", "")
+
+
+def linear(quick):
+    """With few features. Peak memory is what the process gains beyond its input."""
+    n = 10_000 if quick else 100_000
+    header("Test", "Columns", f"n = {n:,}", f"n = {10 * n:,}", "Peak", "Ratio of times")
+    for work, d in [
+        ("MMD, `n_components=256`", 50),
+        ("HSIC against one column, `n_components=256`", 50),
+        ("Adaptive MMD", 20),
+        ("HSIC, `n_components=64`", 1),
+        ("The same, Cauchy", 1),
+    ]:
+        short, _ = measure(work, n, d, 2, True)
+        longer, peak = measure(work, 10 * n, d, 1, True)
+        row(work, d, duration(short), duration(longer), peak, f"{longer / short:.1f}")
+
+
+def estimates(quick):
+    """The time that the warning of a slow fit would give, against the time taken."""
+    rng, n = np.random.default_rng(0), 1500 if quick else 3000
+    X, Y = rng.normal(size=(2, 5 * n, 10))
+    permute = {"null": "permutation", "n_resamples": 199}
+    fits = {
+        "MMD": lambda: kt.mmd_test(X, Y),
+        "HSIC": lambda: kt.hsic_test(X, Y),
+        "HSIC, three columns each": lambda: kt.hsic_test(X[:, :3], Y[:, :3]),
+        "MMD, permutations": lambda: kt.mmd_test(X[: 2 * n], Y[: 2 * n], **permute),
+        "HSIC, permutations": lambda: kt.hsic_test(X[:n], Y[:n], **permute),
+    }
+    header("Fit", "Estimate", "Taken")
+    for name, fit in fits.items():
+        with (
+            mock.patch.object(_duration, "_LONG_SECONDS", 0),
+            mock.patch.object(_duration, "_in_words") as words,
+        ):
+            (time,) = best_times(fit, repeats=1)
+        row(name, duration(words.call_args.args[0]), duration(time))
 
 
 def wide(quick):
@@ -134,4 +191,4 @@ def cliff(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, long, wide, cliff)
+    main(__doc__, long, linear, estimates, wide, cliff)

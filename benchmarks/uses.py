@@ -149,7 +149,8 @@ def _power_trial(rng, draw):
         Hsic().test(X, y[:, None]).pvalue,
         KCI_UInd().compute_pvalue(X, y[:, None])[0],
     )
-    return [test.pvalue_, *single, *peers]
+    adaptive = kt.hsic_test(X, y, kernel="adaptive")
+    return [adaptive.pvalue, test.pvalue_, *single, *peers]
 
 
 def power(quick):
@@ -158,6 +159,7 @@ def power(quick):
     """
     header(
         "Alternative",
+        "Adaptive",
         "Aggregated",
         "1/8",
         "1/4",

@@ -1,7 +1,7 @@
 """The one path from data to a p-value, which every test and function takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ._diagnostics import diagnose
 from ._grams import Gram
@@ -28,6 +28,20 @@ class Outcome:
     grams: Sequence[Sequence[Gram]]
     evidence: Sequence[Sequence[Evidence]]
     decision: Decision
+
+    @property
+    def n_components(self) -> int | None:
+        """The most features that a variable was cut to, or None if none was cut."""
+        counts = (item.n_components for own in self.evidence for item in own)
+        return max(filter(None, counts), default=None)
+
+    @property
+    def deciding_grams(self) -> Sequence[Gram]:
+        """Those of the candidate with the most evidence."""
+        position, plan = self.decision.candidate, self.plan
+        if position < len(self.grams):
+            return self.grams[position]
+        return build_grams(replace(plan, candidates=[plan.all_candidates[position]]))[0]
 
 
 def run_test(

@@ -19,7 +19,7 @@ def blind_by_scale(kernel: BoundKernel) -> str | None:
     points = variable.standardised[0]
     if points.shape[1] < 2:
         return None
-    spreads = points.std(axis=0)
+    spreads = points[:: points.size // 2**23 + 1].std(axis=0)
     drowned = _drowned(spreads)
     if drowned.any():  # Heavy tails have a wide spread that the bandwidth ignores.
         low, high = np.quantile(points[:: len(points) // 2000 + 1], [0.1, 0.9], axis=0)

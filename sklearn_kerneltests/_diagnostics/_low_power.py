@@ -13,9 +13,11 @@ def check_low_power(case: Case) -> Warning | None:
     for kernel in case.plan.kernels:
         if kernel.has_default_bandwidth and len(kernel.variable.columns) > 1:
             spots += [blind_by_scale(kernel), blind_by_labels(kernel)]
-    found = [spot for spot in spots if spot]
+    found = [spot for spot in spots if spot][:3]
     if not found:
         return None
+    if any(spots[1:]) and case.plan.question.may_adapt and case.plan.shares is None:
+        found.append("Or use kernel='adaptive', which takes the table as it is.")
     return LowPowerWarning(
-        f"The test did not reject, but could miss a large effect. {' '.join(found[:3])}"
+        f"The test did not reject, but could miss a large effect. {' '.join(found)}"
     )

@@ -43,8 +43,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     Parameters
     ----------
     test : estimator
-        Any test of this package. Its ``null``, ``n_resamples``, ``alpha``,
-        ``nan_policy``, ``n_jobs``, ``random_state`` and ``verbose`` apply.
+        Any test of this package. Its other parameters, such as ``null``,
+        ``alpha``, ``n_components`` and ``n_jobs``, apply.
     param_grid : dict or list of dict, default=None
         Kernel and bandwidth parameters of the test, as for ``GridSearchCV``. None
         takes ``bandwidth_scale`` in 1/8, 1/4, 1/2, 1 and 2, and where y has a
@@ -58,6 +58,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         As for the wrapped test, on the scale of ``statistic_``.
     n_effective_ : float
         As for the wrapped test, under the candidate with the most evidence.
+    n_components_ : int or None
+        As for the wrapped test, over all the candidates.
     params_ : list of dict
         The candidates.
     pvalues_ : ndarray of shape (n_candidates,)
@@ -87,6 +89,7 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     null_distribution_: Array
     null_: NullSampler
     n_effective_: float | None
+    n_components_: int | None
 
     def __init__(self, test: KernelTest, param_grid: Any = None) -> None:
         self.test = test
@@ -152,7 +155,7 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         return request
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state))
+        super().__setstate__(with_later_results(state, "n_effective_", "n_components_"))
 
     def _checked_test(self) -> KernelTest:
         if not isinstance(self.test, KernelTest):
@@ -185,7 +188,13 @@ def _specify(test: KernelTest, grid: list[dict[str, Any]], data: Data) -> Specif
     """The test's own specification, with the kernels of each point of the grid."""
     variants = (copy.copy(test).set_params(**params) for params in grid)
     candidates = [variant.specify(data).kernels for variant in variants]
-    return replace(test.specify(data), candidates=candidates)
+    specification = test.specify(data)
+    if any(own[0].name == "adaptive" for own in [specification.kernels, *candidates]):
+        raise ValueError(
+            "kernel='adaptive' already aggregates many kernels, so AggregatedTest "
+            "cannot take it. Fit that test on its own, or use kernel='auto' here."
+        )
+    return replace(specification, candidates=candidates)
 
 
 def _candidates(param_grid: Any, test: KernelTest, data: Data) -> list[dict[str, Any]]:

@@ -48,6 +48,8 @@ class KernelTest(KernelEstimator):
     null_distribution_: Array
     null_: NullSampler
     n_effective_: float | None
+    n_components_: int | None
+    column_pvalues_: Array | None
     bandwidth_: Any
     bandwidth_y_: float | None
 
@@ -135,14 +137,17 @@ class KernelTest(KernelEstimator):
 
     def _store(self, outcome: Outcome) -> None:
         store_decision(self, outcome)
-        (bandwidths,) = outcome.plan.bandwidths
-        (self._bandwidths_,) = outcome.plan.bandwidths_to_keep
+        plan, decision = outcome.plan, outcome.decision
+        bandwidths = [k.bandwidth for k in plan.all_candidates[decision.candidate]]
+        self.column_pvalues_ = decision.column_pvalues
+        self._bandwidths_ = plan.bandwidths_to_keep[0]
         self._y_is_label_ = np.array(outcome.plan.variables[-1].is_label)
         self.bandwidth_ = bandwidths[0]
         self.bandwidth_y_ = bandwidths[-1] if outcome.data.has_y else None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state))
+        later = "n_effective_", "n_components_", "column_pvalues_"
+        super().__setstate__(with_later_results(state, *later))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -163,4 +168,5 @@ def store_decision(estimator: Any, outcome: Outcome) -> None:
     estimator.threshold_ = law.threshold(alpha / decision.multiplicity)
     estimator.null_distribution_ = law.draws
     estimator.n_effective_ = decision.decider.n_effective
+    estimator.n_components_ = outcome.n_components
     estimator.null_ = decision.decider.sampler

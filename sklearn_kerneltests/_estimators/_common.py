@@ -99,6 +99,7 @@ def kernel_choice(estimator: KernelEstimator) -> KernelChoice:
         estimator.bandwidth,
         estimator.bandwidth_scale,
         estimator.kernel_params,
+        n_components=getattr(estimator, "n_components", None),
     )
 
 
@@ -110,7 +111,8 @@ def target_choice(estimator: KernelEstimator) -> KernelChoice:
         estimator.bandwidth_y,
         estimator.bandwidth_scale_y,
         suffix="_y",
-        finds_classes=isinstance(kernel, str) and kernel == "auto",
+        finds_classes=isinstance(kernel, str) and kernel in ("auto", "adaptive"),
+        n_components=getattr(estimator, "n_components", None),
     )
 
 
@@ -136,7 +138,7 @@ def reading_of(
     )
 
 
-def with_later_results(state: dict[str, Any]) -> dict[str, Any]:
+def with_later_results(state: dict[str, Any], *names: str) -> dict[str, Any]:
     """A pickled state, with None for the results that its release did not compute."""
     is_fitted = "n_features_in_" in state
-    return {"n_effective_": None, **state} if is_fitted else state
+    return {**dict.fromkeys(names), **state} if is_fitted else state

@@ -27,6 +27,12 @@ bandwidth_y : float or "median", default="median"
     The bandwidth of y.
 bandwidth_scale_y : float, default=1.0
     Multiplies the bandwidth of y.""",
+    "n_components": """\
+n_components : int, default=None
+    The most features to keep for each variable, which makes the time linear in the
+    rows. Where no exact factor is that small they are Nystroem's, which costs power but
+    not the level; 256 suits up to 50 columns. None is exact, except that
+    ``kernel="adaptive"`` then chooses.""",
     "null": """\
 null : NullSampler or str, default="auto"
     A sampler, or "shift", "rotation", "permutation", "vb1" or "vb2". "auto" is
@@ -77,9 +83,17 @@ n_effective_ : float
     null over the mean of the null used, and at most n. With ``groups`` or under
     rotation, a strong effect widens the null too, and so lowers this. None if the
     estimator was pickled by a release that did not compute it.
+n_components_ : int or None
+    The most features that a variable was cut to, or None if the test was exact.
 bandwidth_, bandwidth_y_ : float or None
     The bandwidths used, scale included; None for a kernel that has none. With
     ``variables``, ``bandwidth_`` is a list.""",
+    "column_results": """\
+column_pvalues_ : ndarray of shape (n_features,) or None
+    Under ``kernel="adaptive"``, each column's own p-value, corrected over the columns.
+    ``statistic_`` is then -log10 of the smallest rank p-value among the candidates, as
+    for :class:`AggregatedTest`, and the bandwidths are those of the strongest
+    candidate, in its own units.""",
     "sub_results": """\
 hypotheses_ : list of str
     The sub-hypotheses. The results above are those of the one that decides.
@@ -88,6 +102,12 @@ statistics_, pvalues_, thresholds_ : ndarray
 null_distributions_ : list of ndarray
     One for each sub-hypothesis.""",
 }
+_SECTIONS["adaptive_kernel"] = _SECTIONS["kernel"].replace(
+    "categorical ones.",
+    """categorical ones. "adaptive" is
+    for tables: it tries several bandwidths, with each column on its own scale and each
+    column alone, and gives one valid p-value.""",
+)
 
 
 def documented(item: T) -> T:

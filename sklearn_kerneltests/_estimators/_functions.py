@@ -99,6 +99,7 @@ def hsic(
     kernel_y: Any = "auto",
     bandwidth_y: float | str = "median",
     bandwidth_scale_y: float = 1.0,
+    n_components: int | None = None,
     nan_policy: str = "raise",
     unbiased: bool = False,
     normalize: bool = False,
@@ -111,6 +112,9 @@ def hsic(
         The two variables.
     {kernel}
     {kernel_y}
+    n_components : int, default=None
+        The most features to keep for a variable, for time linear in the rows. The
+        value is then that of an approximate kernel, and tends to be smaller.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves out the rows that have a missing value.
     unbiased : bool, default=False
@@ -133,6 +137,7 @@ def hsic(
         bandwidth=bandwidth,
         bandwidth_scale=bandwidth_scale,
         kernel_params=kernel_params,
+        n_components=n_components,
         nan_policy=nan_policy,
         kernel_y=kernel_y,
         bandwidth_y=bandwidth_y,
@@ -155,6 +160,7 @@ def mmd(
     bandwidth: float | str = "median",
     bandwidth_scale: float = 1.0,
     kernel_params: dict | None = None,
+    n_components: int | None = None,
     nan_policy: str = "raise",
     unbiased: bool = False,
 ) -> float:
@@ -165,6 +171,9 @@ def mmd(
     a, b : array-like of shape (n_rows,) or (n_rows, n_features)
         The two samples.
     {kernel}
+    n_components : int, default=None
+        The most features to keep for a variable, for time linear in the rows. The
+        value is then that of an approximate kernel, and tends to be smaller.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves out the rows that have a missing value.
     unbiased : bool, default=False
@@ -185,6 +194,7 @@ def mmd(
         bandwidth=bandwidth,
         bandwidth_scale=bandwidth_scale,
         kernel_params=kernel_params,
+        n_components=n_components,
         nan_policy=nan_policy,
     )
     with execution():

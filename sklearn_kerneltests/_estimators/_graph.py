@@ -36,6 +36,7 @@ class DependenceGraph(MultiVariableTest):
         Whether to run the Lancaster test, at lag 0, on each triple in which two
         variables have no edge. The triples are corrected among themselves.
     {kernel}
+    {n_components}
     {null}
     {alpha}
     {nan_policy}
@@ -79,6 +80,7 @@ class DependenceGraph(MultiVariableTest):
         bandwidth: Any = "median",
         bandwidth_scale: Any = 1.0,
         kernel_params: Any = None,
+        n_components: int | None = None,
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
@@ -95,6 +97,7 @@ class DependenceGraph(MultiVariableTest):
         self.bandwidth = bandwidth
         self.bandwidth_scale = bandwidth_scale
         self.kernel_params = kernel_params
+        self.n_components = n_components
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha

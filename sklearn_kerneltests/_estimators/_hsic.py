@@ -20,8 +20,9 @@ class HSICTest(KernelTest):
 
     Parameters
     ----------
-    {kernel}
+    {adaptive_kernel}
     {kernel_y}
+    {n_components}
     {null}
     {alpha}
     {nan_policy}
@@ -30,6 +31,7 @@ class HSICTest(KernelTest):
     Attributes
     ----------
     {results}
+    {column_results}
 
     Examples
     --------
@@ -52,6 +54,7 @@ class HSICTest(KernelTest):
         kernel_y: Any = "auto",
         bandwidth_y: float | str = "median",
         bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
@@ -67,6 +70,7 @@ class HSICTest(KernelTest):
         self.kernel_y = kernel_y
         self.bandwidth_y = bandwidth_y
         self.bandwidth_scale_y = bandwidth_scale_y
+        self.n_components = n_components
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
@@ -76,4 +80,4 @@ class HSICTest(KernelTest):
         self.verbose = verbose
 
     def _question(self, data: Data) -> Question:
-        return Question([Hypothesis((0, 1), independence)])
+        return Question([Hypothesis((0, 1), independence)], may_adapt=True)

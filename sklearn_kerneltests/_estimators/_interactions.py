@@ -32,6 +32,7 @@ class _FactorisationTest(MultiVariableTest):
         kernel_y: Any = "auto",
         bandwidth_y: float | str = "median",
         bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
@@ -49,6 +50,7 @@ class _FactorisationTest(MultiVariableTest):
         self.kernel_y = kernel_y
         self.bandwidth_y = bandwidth_y
         self.bandwidth_scale_y = bandwidth_scale_y
+        self.n_components = n_components
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
@@ -104,6 +106,7 @@ class LancasterTest(_FactorisationTest):
         rest, so there are two sub-hypotheses.
     {kernel}
     {kernel_y}
+    {n_components}
     {null}
     {alpha}
     {nan_policy}
@@ -137,6 +140,7 @@ class LancasterTest(_FactorisationTest):
         kernel_y: Any = "auto",
         bandwidth_y: float | str = "median",
         bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
@@ -155,6 +159,7 @@ class LancasterTest(_FactorisationTest):
         self.kernel_y = kernel_y
         self.bandwidth_y = bandwidth_y
         self.bandwidth_scale_y = bandwidth_scale_y
+        self.n_components = n_components
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
@@ -191,6 +196,7 @@ class ThreeWayHSICTest(_FactorisationTest):
     {correction}
     {kernel}
     {kernel_y}
+    {n_components}
     {null}
     {alpha}
     {nan_policy}
@@ -233,6 +239,7 @@ class StreitbergTest(_FactorisationTest):
     {correction}
     {kernel}
     {kernel_y}
+    {n_components}
     {null}
     {alpha}
     {nan_policy}

@@ -30,6 +30,7 @@ class JointIndependenceTest(MultiVariableTest):
         one of them is independent of the rest.
     {kernel}
     {kernel_y}
+    {n_components}
     {null}
     {alpha}
     {nan_policy}
@@ -60,6 +61,7 @@ class JointIndependenceTest(MultiVariableTest):
         kernel_y: Any = "auto",
         bandwidth_y: float | str = "median",
         bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
@@ -77,6 +79,7 @@ class JointIndependenceTest(MultiVariableTest):
         self.kernel_y = kernel_y
         self.bandwidth_y = bandwidth_y
         self.bandwidth_scale_y = bandwidth_scale_y
+        self.n_components = n_components
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
@@ -91,9 +94,11 @@ class JointIndependenceTest(MultiVariableTest):
         is_pair = len(everyone) == 2
         if self.measure == "lancaster":
             central = independence if is_pair else JointLancaster
-            return Question([Hypothesis(everyone, central)])
+            return Question([Hypothesis(everyone, central)], moves_several=not is_pair)
         joint = _independence_of_plain_grams if is_pair else JointIndependence
-        return Question([Hypothesis(everyone, joint)], grams="plain")
+        return Question(
+            [Hypothesis(everyone, joint)], grams="plain", moves_several=not is_pair
+        )
 
 
 def _independence_of_plain_grams(grams: Sequence[Gram]) -> Independence:

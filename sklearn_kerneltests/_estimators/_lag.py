@@ -34,8 +34,9 @@ class LagHSICTest(KernelTest):
     lags : int or sequence of int, default=None
         M for the lags -M, ..., M, or the lags themselves. None is
         ``M = max(10, log(n))``, and less for a series of under 42 rows.
-    {kernel}
+    {adaptive_kernel}
     {kernel_y}
+    {n_components}
     {null}
     {alpha}
     {nan_policy}
@@ -44,6 +45,7 @@ class LagHSICTest(KernelTest):
     Attributes
     ----------
     {results}
+    {column_results}
     lags_, statistics_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_lags,)
         The lags, and their results before and after correcting for their number.
     best_lag_ : int
@@ -75,6 +77,7 @@ class LagHSICTest(KernelTest):
         kernel_y: Any = "auto",
         bandwidth_y: float | str = "median",
         bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
@@ -91,6 +94,7 @@ class LagHSICTest(KernelTest):
         self.kernel_y = kernel_y
         self.bandwidth_y = bandwidth_y
         self.bandwidth_scale_y = bandwidth_scale_y
+        self.n_components = n_components
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
@@ -101,7 +105,9 @@ class LagHSICTest(KernelTest):
 
     def _question(self, data: Data) -> Question:
         lags = resolve_lags(self.lags, data.layout)
-        return Question([Hypothesis((0, 1), independence)], lags=lags, directed=True)
+        return Question(
+            [Hypothesis((0, 1), independence)], lags=lags, directed=True, may_adapt=True
+        )
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)

@@ -43,8 +43,9 @@ class MMDTest(KernelTest):
     paired : bool, default=False
         Whether row i of one group belongs with row i of the other, as for two sensors
         read at the same times. Needs two groups of one size.
-    {kernel}
+    {adaptive_kernel}
     {kernel_y}
+    {n_components}
     {null}
     {alpha}
     {nan_policy}
@@ -53,6 +54,7 @@ class MMDTest(KernelTest):
     Attributes
     ----------
     {results}
+    {column_results}
     groups_ : ndarray of shape (n_groups,)
         The group labels.
     witness_ : ndarray of shape (n_points, n_groups)
@@ -85,6 +87,7 @@ class MMDTest(KernelTest):
         kernel_y: Any = "auto",
         bandwidth_y: float | str = "median",
         bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
         null: NullSampler | str = "auto",
         n_resamples: int = 999,
         alpha: float = 0.05,
@@ -101,6 +104,7 @@ class MMDTest(KernelTest):
         self.kernel_y = kernel_y
         self.bandwidth_y = bandwidth_y
         self.bandwidth_scale_y = bandwidth_scale_y
+        self.n_components = n_components
         self.null = null
         self.n_resamples = n_resamples
         self.alpha = alpha
@@ -121,14 +125,19 @@ class MMDTest(KernelTest):
         check_choice(self.kernel_y, "kernel_y, for group labels,", ("auto", "delta"))
         _check_sizes(data.layout, named_sampler(self.null))
         statistic = partial(_difference, sizes=data.layout.sizes, paired=self.paired)
-        return Question([Hypothesis((0,), statistic)], grams="free", paired=self.paired)
+        return Question(
+            [Hypothesis((0,), statistic)],
+            grams="free",
+            paired=self.paired,
+            may_adapt=True,
+        )
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
         layout, (pooled,) = outcome.data.layout, outcome.data.variables
         count = min(layout.n_rows, _WITNESS_ROWS)
         rows = np.random.default_rng(0).choice(layout.n_rows, count, replace=False)
-        values = witness(outcome.grams[0][0], layout.sizes, rows)
+        values = witness(outcome.deciding_grams[0], layout.sizes, rows)
         points = pooled.values[rows]
         # The column to draw against is the one along which the witness is smoothest.
         orders = np.argsort(points, axis=0, kind="stable")

@@ -49,7 +49,10 @@ class MultiVariableTest(KernelTest):
                 values = ["median" if value is None else value for value in values]
             for setting, value in zip(settings, values):
                 setting[field] = value
-        choices = [KernelChoice(**setting) for setting in settings[:own]]
+        choices = [
+            KernelChoice(**setting, n_components=self.n_components)
+            for setting in settings[:own]
+        ]
         if data.has_y:
             choice = replace(target_choice(self), **settings[-1])
             finds_classes = choice.finds_classes and choice.name in ("auto", "delta")

@@ -9,11 +9,17 @@ from ._choose import forced_form, gram_from_features, make_gram, require_room
 from ._columns import ColumnGrams, factor_loosely
 from ._contractions import contractions
 from ._cosines import cosine_basis, cosine_transform
+from ._cost import seconds_for_product
+from ._landmarks import limit_products
 from ._pairs import inner, reordered_inner
 from ._picked import pick
 from ._shifts import shifted_inner
+from ._spaced import spaced_inner
 
 __all__ = [
+    "seconds_for_product",
+    "spaced_inner",
+    "limit_products",
     "ColumnGrams",
     "Gram",
     "block_sums",

@@ -11,12 +11,23 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from .._kernels import Kernel
-from .._runtime import Array, Index, lazy, memory_budget, spans, sum_batches
+from .._runtime import (
+    Array,
+    Index,
+    lazy,
+    map_batches,
+    memory_budget,
+    spans,
+    sum_batches,
+)
 from ._cosines import cosine_basis, segment_slices
+from ._features import BLOCK, FeatureRows
 
 # The shape of a tile. Larger has less overhead, until it falls out of the processor's
 # cache (benchmarks/constants.py times).
 HEIGHT, WIDTH = 128, 512
+# An inner product of this many features takes about as long as one entry of a kernel.
+_FEATURES_A_KERNEL = 64
 
 
 def fits_dense(n: int) -> bool:
@@ -32,6 +43,8 @@ class Gram(ABC):
     depth = 1
     #: Whether to keep the matrix for work that reads it many times.
     keep = True
+    #: If the matrix stands in for a kernel's own: how many features it was given.
+    n_components: int | None = None
 
     @abstractmethod
     def tile(self, rows: Index, cols: Index) -> Array:
@@ -248,13 +261,25 @@ class Reordered(Gram):
 
 
 class Outer(Gram):
-    """Inner products of explicit features, one feature a row."""
+    """Inner products of explicit features."""
 
-    def __init__(self, features: Array) -> None:
-        self.n, self.features = features.shape[1], features
+    def __init__(self, features: FeatureRows) -> None:
+        self.n, self.features = features.n, features
+        self.depth = 1 + len(features) // _FEATURES_A_KERNEL
 
     def tile(self, rows: Index, cols: Index) -> Array:
-        return self.features[:, rows].T @ self.features[:, cols]
+        left = self.features.rows(at=rows) * self.features.signs[:, None]
+        return left.T @ self.features.rows(at=cols)
 
     def diagonal(self) -> Array:
-        return np.einsum("ij,ij->j", self.features, self.features)
+        return self._diagonal
+
+    @lazy
+    def _diagonal(self) -> Array:
+        parts = spans(self.n, BLOCK / max(len(self.features), 1))
+        squares = map_batches(_squares, parts, self.features, label="features")
+        return np.concatenate(list(squares))
+
+
+def _squares(at: slice, features: FeatureRows) -> Array:
+    return features.signs @ np.square(features.rows(at=at))

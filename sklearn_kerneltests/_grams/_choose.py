@@ -8,10 +8,11 @@ import numpy as np
 
 from .._kernels import Kernel
 from .._runtime import Array, require_installed_memory
-from ._base import Dense, Gram, Outer, Streamed, fits_dense
+from ._base import Dense, Gram, Streamed, fits_dense
 from ._cholesky import TOLERANCE, factorise, isolated_part
 from ._factored import Factored, rank_that_fits
 from ._features import Features
+from ._landmarks import with_few_features
 
 # Up to this many rows the whole matrix costs less than the steps of a factorisation
 # (benchmarks/scale.py cliff).
@@ -37,12 +38,18 @@ def forced_form(form: str | None) -> Iterator[None]:
 
 
 def make_gram(
-    kernel: Kernel, *, many_passes: bool = False, alone: bool = False
+    kernel: Kernel,
+    *,
+    many_passes: bool = False,
+    alone: bool = False,
+    n_components: int | None = None,
 ) -> Gram:
     """The Gram of a kernel. ``many_passes`` says that it will be read once a draw,
     and ``alone`` that it meets no other Gram of high rank. Either makes a higher rank
-    worth its factorisation.
+    worth its factorisation. With ``n_components`` it has at most that many features.
     """
+    if n_components is not None and n_components < kernel.n:
+        return with_few_features(kernel, n_components, many_passes)
     form, n = _forced.get(), kernel.n
     source = Streamed(kernel, keep=form != "streamed")
     if kernel.factorable:
@@ -89,4 +96,4 @@ def _rank_that_pays(n: int, many_passes: bool, alone: bool) -> int:
 
 def gram_from_features(rows: Array) -> Gram:
     """The Gram ``rows.T @ rows``."""
-    return Factored(Features.of(rows), None, Outer(rows))
+    return Factored.of(Features.of(rows))

@@ -91,6 +91,15 @@ class ColumnGrams:
             residual -= np.square(row, out=row)
         return finished
 
+    def gram(self, column: int) -> Factored:
+        """One column's Gram, for work that the batch cannot do at once."""
+        rows = self._rows[self._owners[column] > 0]
+        return Factored.of(Features.of(rows.astype(float)))
+
+    @property
+    def ranks(self) -> Array:
+        return self._owners.sum(axis=1)
+
     def diagonals(self) -> Array:
         return (self._owners @ np.square(self._rows)).astype(float)
 

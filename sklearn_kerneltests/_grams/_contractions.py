@@ -8,6 +8,7 @@ import numpy as np
 from .._runtime import Array
 from ._base import Gram, Reordered
 from ._factored import Factored, tiled
+from ._features import Features
 
 Subset = tuple[int, ...]
 
@@ -62,7 +63,11 @@ class _OnFeatures(Contractions):
         if not subset:
             return np.ones((1, self.n))
         own = [g.features for i in subset if isinstance(g := self.grams[i], Factored)]
-        return (own[0] if len(own) == 1 else own[0] * own[1]).rows()
+        held = [
+            f if isinstance(f, Features) else Features.of(f.rows(), f.signs)
+            for f in own
+        ]
+        return (held[0] if len(held) == 1 else held[0] * held[1]).rows()
 
     def _row_sums(self, subset: Subset) -> Array:
         head, last = subset[:-1], subset[-1:]

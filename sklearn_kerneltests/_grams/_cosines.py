@@ -1,13 +1,13 @@
 """Cosines in time, the basis in which the rotation null and the drift check work."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import fft
 
-from .._runtime import Array
+from .._runtime import Array, spans
 
 # From this many rows on, interpolating a few cosines costs less than transforming to
 # all of them (benchmarks/constants.py times).
@@ -40,6 +40,23 @@ def cosine_transform(series: Array, m: int) -> Array:
     whole = n - n % m
     at_nodes = series[:, :whole].reshape(count, m, -1) @ to_nodes
     return np.hstack([at_nodes.reshape(count, -1), series[:, whole:]]) @ basis
+
+
+def cosine_transform_by(
+    times: Callable[[slice, Array], Array], segment: slice, m: int
+) -> Array:
+    """The same for series that are not held, where ``times(rows, vectors)`` is
+    ``series[:, rows] @ vectors``.
+    """
+    n = segment.stop - segment.start
+    if n < _NODES * m:
+        return times(segment, cosine_basis(n, m))
+    to_nodes, basis = _interpolation(n, m)
+    end = segment.stop - n % m
+    parts = [times(piece, to_nodes) for piece in spans(end, n // m, segment.start)]
+    if n % m:
+        parts.append(times(slice(end, segment.stop), np.eye(n % m)))
+    return np.hstack(parts) @ basis
 
 
 @lru_cache(maxsize=4)

@@ -1,14 +1,15 @@
 """The factored form: low rank, plus a sparse part for outlying rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
-from .._runtime import Array, Index, lazy, map_batches, memory_budget
-from ._base import Centred, Gram, Product, Reordered
-from ._cosines import cosine_basis, cosine_transform, segment_slices
-from ._features import Features, principal_axes
+from .._runtime import Array, Index, lazy, memory_budget
+from ._base import Centred, Gram, Outer, Product, Reordered
+from ._cosines import cosine_basis, segment_slices
+from ._features import FeatureRows, Features, principal_axes
+from ._streamed import StreamedFeatures, streamed_product
 
 # This many features may be held whatever working_memory is, since their memory is
 # linear in n. Fewer would send long series to quadratic time
@@ -29,14 +30,20 @@ class Factored(Gram):
 
     def __init__(
         self,
-        features: Features,
+        features: FeatureRows,
         extra: sparse.coo_matrix | None,
         source: Gram,
         insist: bool = False,
+        n_components: int | None = None,
     ) -> None:
         self.n, self.depth, self.rank = source.n, source.depth, len(features)
         self.features, self.extra = features, extra
-        self.source, self.insist = source, insist
+        self.source, self.insist, self.n_components = source, insist, n_components
+
+    @staticmethod
+    def of(features: FeatureRows, n_components: int | None = None) -> "Factored":
+        """The Gram that the features alone define."""
+        return Factored(features, None, Outer(features), n_components=n_components)
 
     def tile(self, rows: Index, cols: Index) -> Array:
         return self.source.tile(rows, cols)
@@ -65,38 +72,49 @@ class Factored(Gram):
 
     def centre(self) -> Gram:
         features = self.features.centre()
+        if self.n_components and isinstance(self.source, Outer):
+            return Factored.of(features, self.n_components)
         if self.extra is not None:
+            assert isinstance(features, Features)
             # Centring adds u 1' + 1 u' to the sparse part: a difference of squares.
             u = self._extra_means.mean() / 2 - self._extra_means
             size = np.sqrt(np.sqrt(np.mean(u * u))) or 1.0
             squares = np.array([u / size + size, u / size - size]) / np.sqrt(2)
             features = features.extend(squares, np.array([1.0, -1.0]))
         source = Centred(self.source, self.means)
-        return Factored(features, self.extra, source, self.insist)
+        return Factored(features, self.extra, source, self.insist, self.n_components)
 
     @lazy
-    def _compact(self) -> Features:
+    def _compact(self) -> FeatureRows:
         """The features on principal axes, which leaves a product the fewest pairs."""
-        if self.features.right is not None or isinstance(self.source, Centred):
-            return self.features
-        if (self.features.signs < 0).any():
-            return self.features
-        return principal_axes(self.features.left.copy())
+        features = self.features
+        if self.n_components or not isinstance(features, Features):
+            return features
+        if features.right is not None or isinstance(self.source, Centred):
+            return features
+        if (features.signs < 0).any():
+            return features
+        return principal_axes(features.left.copy())
 
     def __mul__(self, other: Gram) -> Gram:
         if not isinstance(other, Factored):
             return Product(self.source, other)
         source, insist = Product(self.source, other.source), self.insist
         too_many = self.rank * other.rank > 24 * self.n and not insist
-        if too_many or max(self.rank, other.rank) > rank_that_fits(self.n):
+        too_large = max(self.rank, other.rank) > rank_that_fits(self.n)
+        n_components = self.n_components or other.n_components
+        if too_many or (too_large and not n_components):
             return source
+        a, b = self._compact, other._compact
+        if too_large or not (isinstance(a, Features) and isinstance(b, Features)):
+            return Factored(streamed_product(a, b), None, source, insist, n_components)
         parts = []
         if self.extra is not None:
             parts.append(_scaled(self.extra, other))
         if other.extra is not None:
             parts.append(_scaled(other.extra, self.features))
         extra = sparse.coo_matrix(sum(parts[1:], parts[0])) if parts else None
-        return Factored(self._compact * other._compact, extra, source, insist)
+        return Factored(a * b, extra, source, insist, n_components)
 
     def take(self, order: Array) -> Gram:
         extra = self.extra
@@ -105,7 +123,8 @@ class Factored(Gram):
             where = place[extra.row], place[extra.col]
             extra = sparse.coo_matrix((extra.data, where), shape=extra.shape)
         source = Reordered(self.source, order)
-        taken = Factored(self._compact.take(order), extra, source, self.insist)
+        features = self._compact.take(order)
+        taken = Factored(features, extra, source, self.insist, self.n_components)
         taken.__dict__["_compact"] = taken.features
         return taken
 
@@ -124,7 +143,10 @@ class Factored(Gram):
         return product if self.extra is None else product + self._extra_rows @ vectors
 
     def dot_at(self, rows: Array, vectors: Array) -> Array:
-        return self.dot(vectors)[rows]
+        if not isinstance(self.features, StreamedFeatures):
+            return self.dot(vectors)[rows]
+        weights = self.features.times(vectors) * self.features.signs[:, None]
+        return self.features.rows(at=rows).T @ weights
 
     def quadratic(self, weights: Array) -> Array:
         values = self.features.signs @ np.square(self.features.times(weights.T))
@@ -137,10 +159,7 @@ class Factored(Gram):
         if not self._pays:
             return self.source.cosines(m, lengths)
         segments, features = segment_slices(lengths), self.features
-        blocks = map_batches(
-            _transform, features.blocks(), features, segments, m, label="projections"
-        )
-        each = np.concatenate([np.zeros((len(lengths), 0, m)), *blocks], axis=1)
+        each = features.cosines(segments, m)
         whole, signs = each.sum(axis=0), features.signs
         total = (whole.T * signs) @ whole
         within = (each.transpose(0, 2, 1) * signs) @ each
@@ -160,14 +179,7 @@ class Factored(Gram):
         return total, within
 
 
-def _transform(
-    block: slice, features: Features, segments: list[slice], m: int
-) -> Array:
-    rows = features.rows(block)
-    return np.array([cosine_transform(rows[:, segment], m) for segment in segments])
-
-
-def _scaled(extra: sparse.coo_matrix, by: Factored | Features) -> sparse.coo_matrix:
+def _scaled(extra: sparse.coo_matrix, by: Factored | FeatureRows) -> sparse.coo_matrix:
     values = extra.data * by.entries(extra.row, extra.col)
     return sparse.coo_matrix((values, (extra.row, extra.col)), shape=extra.shape)
 
@@ -179,3 +191,19 @@ def tiled(gram: Gram) -> Gram:
 
 def is_zero(gram: Gram) -> bool:
     return isinstance(gram, Factored) and not gram.rank
+
+
+def is_streamed(gram: Gram) -> bool:
+    """Whether it has features that are made anew each time that they are read."""
+    return isinstance(gram, Factored) and isinstance(gram.features, StreamedFeatures)
+
+
+def held_parts(gram: Factored) -> Iterator[Factored]:
+    """Grams that sum to this one, each with its features in memory."""
+    if not is_streamed(gram):
+        yield gram
+        return
+    for block in gram.features.blocks():
+        masses, signs = gram.features.masses[block], gram.features.signs[block]
+        features = Features(gram.features.rows(block), masses, signs)
+        yield Factored(features, None, Outer(features), insist=True)

@@ -4,11 +4,14 @@ The features of a product are pairs of its parents' features. There are many, so
 are made a few at a time and never held together.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._runtime import Array, Index, lazy, spans
+from .._runtime import Array, Index, lazy, map_batches, spans
+from ._cosines import cosine_transform
 
 #: The share of the trace, and so of a typical statistic, that pruning may drop. Looser
 #: computes fewer pairs of features, and costs digits (benchmarks/constants.py times).
@@ -32,11 +35,67 @@ def pruning_cut(masses: Array) -> float:
     return float(ordered[count - 1]) if count else 0.0
 
 
+class FeatureRows(ABC):
+    """Features of n rows, in falling order of ``masses``, their squared norms."""
+
+    masses: Array
+    signs: Array
+
+    def __len__(self) -> int:
+        return len(self.masses)
+
+    @property
+    @abstractmethod
+    def n(self) -> int: ...
+
+    @abstractmethod
+    def rows(self, which: slice = slice(None), at: Index = slice(None)) -> Array:
+        """Some of the features, one a row, at some of the rows of the data."""
+
+    @abstractmethod
+    def blocks(self) -> list[slice]:
+        """The features, as many at a time as may be held on all the rows."""
+
+    @abstractmethod
+    def times(self, vectors: Array) -> Array:
+        """``F @ vectors``."""
+
+    @abstractmethod
+    def cosines(self, segments: Sequence[slice], m: int) -> Array:
+        """For each segment of rows, each feature's projections on m cosines."""
+
+    @abstractmethod
+    def centre(self) -> "FeatureRows": ...
+
+    @abstractmethod
+    def take(self, order: Array) -> "FeatureRows": ...
+
+    @lazy
+    def sums(self) -> Array:
+        return self._sums()
+
+    def _sums(self) -> Array:
+        return self.times(np.ones((self.n, 1)))[:, 0]
+
+    def combine(self, weights: Array) -> Array:
+        """``F.T @ diag(signs) @ weights``."""
+        weights = weights * self.signs[:, None]
+        parts = spans(self.n, BLOCK / max(len(self), 1))
+        return np.vstack([self.rows(at=at).T @ weights for at in parts])
+
+    def entries(self, i: Array, j: Array) -> Array:
+        """``K[i, j]`` for two index vectors."""
+        values = np.empty(len(i))
+        for part in spans(len(i), BLOCK / max(len(self), 1)):
+            products = self.rows(at=i[part]) * self.rows(at=j[part])
+            values[part] = self.signs @ products
+        return values
+
+
 @dataclass(frozen=True, eq=False)
-class Features:
-    """Feature k is ``left[i[k]] * right[j[k]] - offsets[k]``, or just ``left[k]``
-    where there is no ``right``. They come in falling order of ``masses``, their
-    squared norms.
+class Features(FeatureRows):
+    """Held in memory. Feature k is ``left[i[k]] * right[j[k]] - offsets[k]``, or just
+    ``left[k]`` where there is no ``right``.
     """
 
     left: Array
@@ -55,9 +114,6 @@ class Features:
             rows, masses, signs = rows[order], masses[order], signs[order]
         return Features(rows, masses, signs)
 
-    def __len__(self) -> int:
-        return len(self.masses)
-
     @property
     def n(self) -> int:
         return self.left.shape[1]
@@ -75,7 +131,6 @@ class Features:
         return spans(len(self), BLOCK / self.n)
 
     def times(self, vectors: Array) -> Array:
-        """``F @ vectors``."""
         if self.right is None:
             return self.left @ vectors
         total = np.zeros((len(self), vectors.shape[1]))
@@ -83,22 +138,13 @@ class Features:
             total += self.rows(at=at) @ vectors[at]
         return total
 
-    def combine(self, weights: Array) -> Array:
-        """``F.T @ diag(signs) @ weights``."""
-        weights = weights * self.signs[:, None]
-        parts = spans(self.n, BLOCK / max(len(self), 1))
-        return np.vstack([self.rows(at=at).T @ weights for at in parts])
+    def cosines(self, segments: Sequence[slice], m: int) -> Array:
+        blocks = map_batches(
+            _transform, self.blocks(), self, segments, m, label="projections"
+        )
+        return np.concatenate([np.zeros((len(segments), 0, m)), *blocks], axis=1)
 
-    def entries(self, i: Array, j: Array) -> Array:
-        """``K[i, j]`` for two index vectors."""
-        values = np.empty(len(i))
-        for part in spans(len(i), BLOCK / max(len(self), 1)):
-            products = self.rows(at=i[part]) * self.rows(at=j[part])
-            values[part] = self.signs @ products
-        return values
-
-    @lazy
-    def sums(self) -> Array:
+    def _sums(self) -> Array:
         if self.right is None or self.pairs is None:
             return self.left.sum(axis=1)
         sums = (self.left @ self.right.T)[self.pairs[0], self.pairs[1]]
@@ -148,6 +194,13 @@ class Features:
             np.hstack([self.pairs, new])[:, order],
             offsets[order],
         )
+
+
+def _transform(
+    block: slice, features: Features, segments: Sequence[slice], m: int
+) -> Array:
+    rows = features.rows(block)
+    return np.array([cosine_transform(rows[:, segment], m) for segment in segments])
 
 
 def principal_axes(rows: Array, noise: float = 0.0) -> Features:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._runtime import Array, spans, sum_batches
 from ._base import HEIGHT, WIDTH, Gram, Reordered
-from ._factored import Factored, is_zero, tiled
+from ._factored import Factored, held_parts, is_streamed, is_zero, tiled
 from ._features import BLOCK
 
 # Multiply-adds of a matrix product in the time that one entry of a tile takes. It
@@ -86,7 +86,11 @@ def _one_factored(a: Gram, b: Factored, orders: Array) -> Array:
 def _both_factored(a: Factored, b: Factored, orders: Array) -> Array:
     if a.rank < b.rank:  # Move the thinner one.
         return _both_factored(b, a, invert(orders))
+    if is_streamed(b):
+        return np.sum([_both_factored(a, p, orders) for p in held_parts(b)], axis=0)
     moving = np.ascontiguousarray(b.features.rows().T)
+    if is_streamed(a):
+        return _against_streamed(a, b, moving, orders)
     values = np.empty(len(orders))
     fixed = a.features.rows() if len(orders) > 1 and a.rank * a.n < 8 * BLOCK else None
     for part in spans(len(orders), 1 if fixed is None else 2**16 / moving.size):
@@ -101,3 +105,13 @@ def _both_factored(a: Factored, b: Factored, orders: Array) -> Array:
         i, j = places[:, b.extra.row].ravel(), places[:, b.extra.col].ravel()
         values += a.features.entries(i, j).reshape(len(orders), -1) @ b.extra.data
     return values
+
+
+def _against_streamed(a: Factored, b: Factored, moving: Array, orders: Array) -> Array:
+    """One pass over a's features serves all the orders. ``moving`` holds b's."""
+    cross = np.zeros((a.rank, len(orders) * b.rank))
+    for at in spans(a.n, BLOCK / max(cross.shape)):
+        moved = moving[orders[:, at].T].reshape(-1, cross.shape[1])
+        cross += a.features.rows(at=at) @ moved
+    squares = (a.features.signs @ np.square(cross)).reshape(len(orders), -1)
+    return squares @ b.features.signs

@@ -7,12 +7,15 @@ from .._runtime import Array, Index
 from ._base import Gram
 from ._factored import Factored
 from ._features import Features
+from ._streamed import StreamedFeatures
 
 
 def pick(gram: Gram, rows: Array) -> Gram:
     """The Gram whose row t is row ``rows[t]``, or is 0 where that is -1."""
     if not isinstance(gram, Factored):
         return _Picked(gram, rows)
+    if isinstance(gram.features, StreamedFeatures):
+        return Factored.of(gram.features.take(rows), gram.n_components)
     filled = np.flatnonzero(rows >= 0)
     features = np.zeros((gram.rank, len(rows)))
     features[:, filled] = gram.features.rows(at=rows[filled])
@@ -26,6 +29,7 @@ def pick(gram: Gram, rows: Array) -> Gram:
         extra if extra is not None and extra.nnz else None,
         _Picked(gram.source, rows),
         gram.insist,
+        gram.n_components,
     )
 
 

@@ -6,8 +6,8 @@ from scipy import sparse
 from .._runtime import Array, memory_budget, spans, sum_batches
 from ._base import Gram
 from ._correlate import Correlator
-from ._factored import Factored, is_zero, tiled
-from ._features import Features, pruning_cut
+from ._factored import Factored, held_parts, is_streamed, is_zero, tiled
+from ._features import FeatureRows, pruning_cut
 
 # FFTs of length n that cost as much as one diagonal of one kernel. It decides between
 # features and diagonals (benchmarks/constants.py times).
@@ -24,6 +24,9 @@ def shifted_inner(a: Gram, b: Gram) -> Array:
     if isinstance(a, Factored) and isinstance(b, Factored):
         if a.rank < b.rank:
             return _backwards(shifted_inner(b, a))
+        if is_streamed(a) or is_streamed(b):
+            parts = (shifted_inner(p, q) for q in held_parts(b) for p in held_parts(a))
+            return sum(parts, np.zeros(a.n))
         masses = np.outer(a.features.masses, b.features.masses)
         needed = masses > pruning_cut(masses)
         # For each feature of b, the number of leading features of a that it meets.
@@ -58,7 +61,7 @@ def _by_features(a: Factored, b: Factored, reach: Array) -> Array:
 
 def _feature_block(
     block: slice,
-    features: Features,
+    features: FeatureRows,
     spectra: Array,
     signs: Array,
     reach: Array,
@@ -79,7 +82,7 @@ def _feature_block(
 
 def _by_entries(
     entries: sparse.coo_matrix,
-    features: Features,
+    features: FeatureRows,
     extra: sparse.coo_matrix | None,
     correlator: Correlator,
 ) -> Array:

@@ -6,7 +6,7 @@ Nothing here knows about kernels or tests.
 from ._arrangement import run_starts
 from ._data import Data, Layout, between
 from ._frames import library_of
-from ._gaps import complete_rows, require_rows
+from ._gaps import complete_rows, only_rows, require_rows
 from ._output import select_columns
 from ._patterns import PatternedLabels, step_together
 from ._pooling import pool_samples
@@ -35,6 +35,7 @@ __all__ = [
     "complete_rows",
     "is_one_dimensional",
     "library_of",
+    "only_rows",
     "pool_samples",
     "read_layout",
     "read_pair",

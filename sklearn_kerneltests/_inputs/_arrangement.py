@@ -3,13 +3,16 @@
 import numpy as np
 from scipy import fft
 
-from .._runtime import Array
+from .._runtime import Array, spans
 from ._columns import is_class_like
 
 # Most series show within this many rows that they are not sorted. It saves time only.
 _HEAD = 32
 # Each column checked for a period costs an FFT, so a wide variable gets this many.
 _MAX_COLUMNS = 64
+# A table of more columns than this is checked on its first rows only, up to this many
+# values. That is at least 65,536 rows, and so finds any period up to half of that.
+_FEW_COLUMNS, _MAX_VALUES = 3, 2**22
 # The squared change over a period, as a share of that between unrelated rows. Higher
 # catches noisier designs, but sends smooth series to the less powerful rotation null
 # (benchmarks/constants.py rates).
@@ -25,9 +28,12 @@ def arrangement(values: Array, is_label: Array, present: Array | None) -> str | 
         return None
     if _is_monotone(values) or _in_runs(values, is_label):
         return "sorted"
-    return (
-        "periodic" if _are_periodic(values[:, :_MAX_COLUMNS], present).any() else None
-    )
+    values = values[:, :_MAX_COLUMNS]
+    if present is None and values.shape[1] > _FEW_COLUMNS:
+        values = values[: _MAX_VALUES // values.shape[1]]
+    blocks = spans(values.shape[1], 2**18 / len(values))
+    repeats = any(_are_periodic(values[:, own], present).any() for own in blocks)
+    return "periodic" if repeats else None
 
 
 def maybe_arranged(values: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._runtime import Array
+from .._runtime import Array, spans
 
 # Each column that is looked at costs a pass over the rows.
 _MAX_COLUMNS = 64
@@ -13,14 +13,19 @@ _JUMP = 7.5
 
 def step_rows(values: Array, is_label: Array) -> list[Array]:
     """For each such column, the rows on which a new level starts."""
-    series = values[:, :_MAX_COLUMNS].T / 2  # Halved, so that no difference overflows.
+    blocks = spans(min(values.shape[1], _MAX_COLUMNS), 2**22 / len(values))
+    return [rows for own in blocks for rows in _steps(values[:, own], is_label[own])]
+
+
+def _steps(values: Array, is_label: Array) -> list[Array]:
+    series = values.T / 2  # Halved, so that no difference overflows.
     changes = series[:, 1:] - series[:, :-1]
     is_exact = 2 * np.count_nonzero(changes, axis=1) < len(values)
     # Steps under a little noise are a few changes that dwarf all the others.
     sizes = np.abs(changes)
     has_jumps = sizes.max(axis=1) / _JUMP > sizes.mean(axis=1)
     found = []
-    for j in np.flatnonzero(is_exact | (has_jumps & ~is_label[:_MAX_COLUMNS])):
+    for j in np.flatnonzero(is_exact | (has_jumps & ~is_label)):
         rows = np.flatnonzero(changes[j]) if is_exact[j] else _jumps(changes[j])
         # Isolated events also leave long runs, but every second run is a single row.
         if len(rows) and np.sum(np.diff(rows) == 1) <= 0.4 * (len(rows) + 1):

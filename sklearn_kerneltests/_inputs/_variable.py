@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,20 @@ class Variable:
     present: Array | None = None
     #: Whether the rows are known to have no memory, so that any order is as likely.
     is_exchangeable: bool = False
+
+    def with_points(self, points: Array) -> "Variable":
+        """The same rows in other coordinates, which vary, near 0 and of order 1."""
+        count = points.shape[1]
+        columns = self.columns if count == len(self.columns) else tuple(range(count))
+        variable = replace(
+            self,
+            values=points,
+            is_label=np.zeros(count, dtype=bool),
+            columns=columns,
+            levels=(None,) * count,
+        )
+        vars(variable)["standardised"] = points, 1.0  # This spares a copy.
+        return variable
 
     def __len__(self) -> int:
         return len(self.values)
@@ -76,6 +91,17 @@ class Variable:
             tuple(self.levels[i] for i in positions),
         )
 
+    def column(self, position: int) -> "Variable":
+        """One of its columns, with no copy."""
+        own = slice(position, position + 1)
+        return replace(
+            self,
+            values=self.values[:, own],
+            is_label=self.is_label[own],
+            columns=self.columns[own],
+            levels=self.levels[own],
+        )
+
     @lazy
     def varies(self) -> Array:
         """Whether each column has more than one value."""
@@ -96,7 +122,7 @@ class Variable:
         The origin is a data value and the unit a power of two, so no digit is lost
         at any offset or scale.
         """
-        values = self.values[:, self.varies & ~self.is_label]
+        values = _columns(self.values, self.varies & ~self.is_label)
         if not values.size:
             return values, 1.0
         exponent = math.frexp(max(values.max(), -values.min()))[1]
@@ -113,21 +139,22 @@ class Variable:
         return values.clip(-FAR, FAR, out=values), math.ldexp(1, exponent + shrink)
 
     @lazy
-    def medians(self) -> dict[str, float]:
-        """Where the kernels keep each metric's median distance, to compute it once."""
+    def derived(self) -> dict[str, Any]:
+        """Where the kernels keep what they compute from the rows, to do it once."""
         return {}
 
     @lazy
     def arrangement(self) -> str | None:
         """ "sorted" or "periodic" if the rows were arranged by design, or else None."""
-        return arrangement(
-            self.values[:, self.varies], self.is_label[self.varies], self.present
-        )
+        values = _columns(self.values, self.varies)
+        return arrangement(values, self.is_label[self.varies], self.present)
 
     @lazy
     def steps(self) -> list[Array]:
         """For each column that keeps its level for runs of rows, where it changes."""
-        found = step_rows(self.values[:, self.varies], self.is_label[self.varies])
+        found = step_rows(
+            _columns(self.values, self.varies), self.is_label[self.varies]
+        )
         if self.present is None:
             return found
         return [np.flatnonzero(self.present)[rows] for rows in found]
@@ -188,3 +215,8 @@ class Variable:
                 vars(column)["arrangement"] = None
             columns.append(column)
         return columns
+
+
+def _columns(values: Array, kept: Array) -> Array:
+    """Those columns, with no copy if they are all."""
+    return values if kept.all() else values[:, kept]

@@ -1,7 +1,18 @@
 """Kernels and bandwidths: from a variable's rows to any tile of its kernel matrix."""
 
 from ._choice import KernelChoice
+from ._families import Families, broadened, families_of
 from ._functions import Kernel, single_column
+from ._sample import spread_rows
 from ._select import BoundKernel
 
-__all__ = ["BoundKernel", "Kernel", "KernelChoice", "single_column"]
+__all__ = [
+    "broadened",
+    "Families",
+    "families_of",
+    "spread_rows",
+    "BoundKernel",
+    "Kernel",
+    "KernelChoice",
+    "single_column",
+]

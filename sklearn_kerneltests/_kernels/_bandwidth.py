@@ -67,8 +67,9 @@ def _from_counts(values: Array, counts: Array) -> float:
 
 def _from_pairs(points: Array, order: int) -> float:
     """Several columns: a fixed sample of pairs, drawn from all the rows."""
-    offsets = points - points.mean(axis=0)
-    ranked = np.argsort(np.einsum("ij,ij->i", offsets, offsets))
+    means, blocks = points.mean(axis=0), spans(len(points), 2**20 / points.shape[1])
+    offsets = (points[rows] - means for rows in blocks)
+    ranked = np.argsort(np.concatenate([np.einsum("ij,ij->i", d, d) for d in offsets]))
     # If one row dominates, most pairs are at distance 0. So each pair starts from
     # another row, and counts twice if it ends on that one.
     common = (points == points[ranked[len(ranked) // 2]]).all(axis=1)

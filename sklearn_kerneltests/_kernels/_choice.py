@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from sklearn.metrics.pairwise import kernel_metrics
 
-from .._runtime import check_positive
+from .._runtime import check_integer, check_positive
 
-_NAMES = sorted({"auto", "delta", "distance", "precomputed", *kernel_metrics()})
+_NAMES = sorted(
+    {"auto", "adaptive", "delta", "distance", "precomputed", *kernel_metrics()}
+)
 
 
 class _NotANumberError(ValueError, TypeError):
@@ -30,6 +32,8 @@ class KernelChoice:
     suffix: str = ""
     #: Whether a column of a few whole numbers is taken as class labels.
     finds_classes: bool = False
+    #: The most features that the Gram may have.
+    n_components: Any = None
 
     def __post_init__(self) -> None:
         if self.name not in _NAMES and not callable(self.kernel):
@@ -42,6 +46,14 @@ class KernelChoice:
         check_positive(self.scale, f"bandwidth_scale{self.suffix}")
         if not isinstance(self.params, Mapping | None):
             raise TypeError(f"kernel_params must be a dict; got {self.params!r}.")
+        if self.n_components is not None:
+            check_integer(self.n_components, "n_components, if not None,", 1)
+        if self.name == "adaptive" and not self.uses_median:
+            raise ValueError(
+                f"kernel{self.suffix}='adaptive' chooses its own bandwidths; got "
+                f"bandwidth{self.suffix}={self.bandwidth!r}. Leave that out, or use "
+                f"kernel{self.suffix}='auto'."
+            )
         if self.name and self.params:
             self._check_params()
 
@@ -52,7 +64,11 @@ class KernelChoice:
     @property
     def identity(self) -> tuple:
         """Equal for choices that give one Gram at one bandwidth."""
-        return self.name or id(self.kernel), repr(self.params or None)
+        return (
+            self.name or id(self.kernel),
+            repr(self.params or None),
+            self.n_components,
+        )
 
     @property
     def uses_median(self) -> bool:

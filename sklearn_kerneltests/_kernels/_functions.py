@@ -6,7 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from .._inputs import FAR
 from .._runtime import Array, Index, spans
+from ._sample import row_keys
 
 # The Gaussian kernel is under 1e-15 beyond this many bandwidths.
 _REACH = 8.5
@@ -32,11 +34,22 @@ class Kernel(ABC):
     def tile(self, rows: Index, cols: Index) -> Array:
         """The entries at ``rows`` by ``cols``. Callers must not write to them."""
 
+    @abstractmethod
+    def keys(self) -> Array:
+        """A number for each row that depends on its values, and not on its place."""
+
     def diagonal(self) -> Array:
         return np.concatenate([self.tile(s, s).diagonal() for s in spans(self.n, 128)])
 
 
-class _UnitDiagonal(Kernel):
+class _OnPoints(Kernel):
+    points: Array
+
+    def keys(self) -> Array:
+        return row_keys(self.points)
+
+
+class _UnitDiagonal(_OnPoints):
     def diagonal(self) -> Array:
         return np.ones(self.n)
 
@@ -74,6 +87,25 @@ class Gaussian(_UnitDiagonal):
         return np.exp(exponent, out=exponent)
 
 
+class LeanGaussian(_UnitDiagonal):
+    """The same for ``scale * points``, with no copy of them: for a large table that
+    is read in a few long tiles.
+    """
+
+    factorable = True
+
+    def __init__(self, points: Array, scale: float) -> None:
+        self.n, self.narrow = len(points), points.shape[1] == 1
+        self.points, self.scale = points, scale
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        first = self.points[rows]
+        both = np.concatenate([first, self.points[cols]])
+        both *= self.scale
+        own = Gaussian(both.clip(-FAR, FAR, out=both))
+        return own.tile(slice(len(first)), slice(len(first), None))
+
+
 class Laplacian(_UnitDiagonal):
     """exp(-d_1), on points in units of the bandwidth."""
 
@@ -84,7 +116,7 @@ class Laplacian(_UnitDiagonal):
         return np.exp(-cdist(self.points[rows], self.points[cols], "cityblock"))
 
 
-class Distance(Kernel):
+class Distance(_OnPoints):
     """(|x| + |x'| - |x - x'|) / 2."""
 
     def __init__(self, points: Array) -> None:
@@ -105,7 +137,7 @@ class Delta(_UnitDiagonal):
 
     factorable = True
 
-    def __init__(self, codes: Array, times: Gaussian | None = None) -> None:
+    def __init__(self, codes: Array, times: Kernel | None = None) -> None:
         self.n, self.codes, self.times = len(codes), codes, times
         self.narrow = times is None or times.narrow
         self.quick = times is None or times.quick
@@ -117,8 +149,11 @@ class Delta(_UnitDiagonal):
             return same.astype(float)
         return self.times.tile(rows, cols) * same
 
+    def keys(self) -> Array:
+        return self.codes + (0.0 if self.times is None else self.times.keys())
 
-class Pairwise(Kernel):
+
+class Pairwise(_OnPoints):
     """Any function of two arrays of rows. Its every tile is checked."""
 
     def __init__(
@@ -171,6 +206,9 @@ class Precomputed(Kernel):
 
     def diagonal(self) -> Array:
         return self.matrix.diagonal()
+
+    def keys(self) -> Array:
+        return self.matrix.sum(axis=1)
 
 
 def single_column(kernel: Kernel) -> Array | None:

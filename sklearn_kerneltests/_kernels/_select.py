@@ -20,13 +20,18 @@ from ._functions import (
     Gaussian,
     Kernel,
     Laplacian,
+    LeanGaussian,
     Pairwise,
     Precomputed,
 )
+from ._scales import on_own_scales
 
 _METRICS = {"auto": "euclidean", "rbf": "euclidean", "laplacian": "cityblock"}
 # Products of five Grams of values in this range stay within float64.
 _LARGEST = 1e25
+# A table of more values than this is not copied for a kernel with few features. Lower
+# saves memory, and costs a little time a tile (benchmarks/scale.py linear).
+_LEAN_VALUES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +60,10 @@ class BoundKernel:
         choice, variable = self.choice, self.variable
         if choice.name == "delta":
             variable = variable.with_labels(np.ones_like(variable.is_label))
+        if choice.name == "adaptive":
+            variable = on_own_scales(variable)
         if choice.name != "precomputed":
-            choice = KernelChoice()
+            choice = KernelChoice(n_components=choice.n_components)
         return BoundKernel(choice, variable).build(centred=True)
 
     @property
@@ -94,17 +101,23 @@ def _resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None
 
 def _median_distance(variable: Variable, metric: str) -> float:
     """The median of the positive distances, or 1 if there are none."""
-    if metric not in variable.medians:
+    if metric not in variable.derived:
         points, unit = variable.standardised
         median = median_distance(points, metric) * unit if points.size else 1.0
-        variable.medians[metric] = median
-    return variable.medians[metric]
+        variable.derived[metric] = median
+    return float(variable.derived[metric])
 
 
 def _build_kernel(
     choice: KernelChoice, variable: Variable, bandwidth: float | None, centred: bool
 ) -> Kernel:
     name, labels = choice.name, variable.is_label
+    if name == "adaptive":
+        raise ValueError(
+            f"kernel{choice.suffix}='adaptive' is a family of kernels, which needs "
+            "kernel='adaptive' in HSICTest, MMDTest or LagHSICTest, hsic_test or "
+            "mmd_test. Here use 'auto', and AggregatedTest to try several bandwidths."
+        )
     if labels.any() and name not in ("auto", "delta"):
         raise ValueError(
             f"{variable.where(int(labels.argmax()))} holds "
@@ -118,7 +131,7 @@ def _build_kernel(
     if not variable.varies.any() and (centred or name in _METRICS):
         return Delta(np.zeros(len(variable)))
     if name in _METRICS:
-        return _with_bandwidth(name, variable, bandwidth)
+        return _with_bandwidth(choice, variable, bandwidth)
     points = variable.values
     if centred and name in ("linear", "distance"):
         standardised, unit = variable.standardised
@@ -133,16 +146,23 @@ def _build_kernel(
     return _pairwise(choice, points, f"kernel {choice.kernel!r} of {variable.name}")
 
 
-def _with_bandwidth(name: str, variable: Variable, bandwidth: float | None) -> Kernel:
+def _with_bandwidth(
+    choice: KernelChoice, variable: Variable, bandwidth: float | None
+) -> Kernel:
     points, unit = variable.standardised
     if bandwidth is None or not points.size:
         return Delta(variable.codes(variable.is_label))
-    points = (points * min(unit / bandwidth, FAR)).clip(-FAR, FAR)
-    if name == "laplacian":
-        return Laplacian(points)
+    scale = min(unit / bandwidth, FAR)
+    if choice.name == "laplacian":
+        return Laplacian((points * scale).clip(-FAR, FAR))
+    gaussian: Kernel
+    if choice.n_components and points.shape[1] > 1 and points.size > _LEAN_VALUES:
+        gaussian = LeanGaussian(points, scale)
+    else:
+        gaussian = Gaussian((points * scale).clip(-FAR, FAR))
     if variable.is_label.any():
-        return Delta(variable.codes(variable.is_label), Gaussian(points))
-    return Gaussian(points)
+        return Delta(variable.codes(variable.is_label), gaussian)
+    return gaussian
 
 
 def _check_range(points: Array, variable: Variable, name: str) -> None:

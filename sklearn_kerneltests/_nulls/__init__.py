@@ -1,6 +1,6 @@
 """Null samplers and p-values. They see a statistic's interface, and no kernel."""
 
-from ._aggregate import aggregate
+from ._aggregate import adjust_candidates, aggregate, strongest
 from ._base import Evidence, NullSampler, Run, reads_grams_often, weigh, weigh_columns
 from ._corrections import adjust, deciding
 from ._flips import SignFlips
@@ -27,12 +27,14 @@ __all__ = [
     "SignFlips",
     "WildBootstrap",
     "adjust",
+    "adjust_candidates",
     "aggregate",
     "deciding",
     "named_sampler",
     "reads_grams_often",
     "scan_lags",
     "scan_lags_within_units",
+    "strongest",
     "weigh",
     "weigh_columns",
 ]

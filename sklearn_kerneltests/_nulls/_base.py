@@ -40,6 +40,11 @@ class Run:
     entropy: int
     #: Refine the top rank even if the sampler has no ``tail``.
     refine: bool = False
+    #: Use ``n_resamples`` evenly spaced shifts, and not all of them.
+    spaces_shifts: bool = False
+    #: How much more evidence than usual, in deviance, the rotation null needs before it
+    #: takes a series to have memory.
+    doubt: float = 0.0
 
     @staticmethod
     def of(n_resamples: Any, random_state: Seed, *, scoring: bool = False) -> "Run":
@@ -64,6 +69,16 @@ class Run:
         seeds = np.random.SeedSequence(self.entropy, spawn_key=(0x4B54, batch))
         return np.random.default_rng(seeds)
 
+    def normals(self, size: int) -> Array:
+        """A column of standard normal values for each draw. They come a row at a time,
+        so that every size shares them as far as it goes.
+        """
+        kept = vars(self).get("_normals", ())
+        if len(kept) < size:
+            kept = self.rng(0).standard_normal((size, self.n_resamples))
+            vars(self)["_normals"] = kept
+        return np.asarray(kept[:size])
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -79,6 +94,8 @@ class Evidence:
     multiplicity: int = 1
     #: How many independent rows would give this law.
     n_effective: float = math.inf
+    #: The most features that one of the variables was cut to, if any was.
+    n_components: int | None = None
 
 
 class NullSampler(StoredEstimator, ABC):

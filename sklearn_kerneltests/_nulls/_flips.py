@@ -81,7 +81,7 @@ class FlipLaw(SampledLaw):
         self, draws: Array, tail: str | None, n_units: int, noise: float = 0.0
     ) -> None:
         super().__init__(draws, tail, noise=noise)
-        self.n_units, self.noise = n_units, noise
+        self.n_units = n_units
         self._least = PValue(1.0, (1 - n_units) * math.log(2))
 
     def pvalue(self, value: float) -> PValue:

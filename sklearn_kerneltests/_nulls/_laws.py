@@ -20,6 +20,10 @@ class Law(ABC):
     floor: float
     #: How p-values below the floor are found, if they are.
     tail: str | None
+    #: Values that differ by no more than this are rounding errors of each other.
+    noise = 0.0
+    #: False if the law was fitted to the rows, and found them to have no memory.
+    may_have_memory = True
 
     @property
     def n_draws(self) -> int:
@@ -28,6 +32,10 @@ class Law(ABC):
     @property
     def mean(self) -> float:
         return float(self.draws.mean())
+
+    def reduced(self) -> "Law":
+        """The same law, holding as little memory as it can."""
+        return self
 
     @abstractmethod
     def pvalue(self, value: float) -> PValue: ...
@@ -54,7 +62,7 @@ class SampledLaw(Law):
         outside: Array | None = None,
         n_top: int = 1,
     ) -> None:
-        self.draws, self.tail, self.skewness = draws, tail, skewness
+        self.draws, self.tail, self.skewness, self.noise = draws, tail, skewness, noise
         self._outside = draws if outside is None else outside
         self.floor = n_top / (len(draws) + 1)
         self.tolerance = TIE * float(np.abs(draws).mean()) + noise

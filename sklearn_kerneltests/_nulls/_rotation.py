@@ -1,5 +1,6 @@
 """The rotation null, whose p-value is analytic."""
 
+import copy
 import math
 from functools import cache
 
@@ -50,31 +51,24 @@ class Rotation(NullSampler):
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator
     ) -> Array:
         """Draw one batch. See :meth:`NullSampler.draw`."""
-        return _directions(
-            np.linalg.eigh(flat_block(statistic, self.memory == "longest")),
-            n_draws,
-            rng,
-        )
+        block, _ = flat_block(statistic, self.memory == "longest")
+        return _along(block, rng.standard_normal((len(block), n_draws)))
 
     def _check(self) -> None:
         super()._check()
         check_choice(self.memory, "memory", ("each", "longest"))
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
-        block = flat_block(statistic, self.memory == "longest")
+        block, has_memory = flat_block(statistic, self.memory == "longest", run.doubt)
         observed = without_noise(block[0, 0], statistic.noise)
-        law = RotationLaw(block, run, statistic.noise)
+        law = RotationLaw(block, run, statistic.noise, has_memory)
         return Evidence(observed, law.pvalue(observed), law, self)
 
 
-def _directions(
-    eigen: tuple[Array, Array], n_draws: int, rng: np.random.Generator
-) -> Array:
-    # Drawn in the cosines' own coordinates, a cosine at a time, so that blocks of
-    # different kernels and sizes share their directions as far as they go.
-    values, axes = eigen
-    squares = np.square(axes.T @ rng.standard_normal((len(values), n_draws)))
-    return values @ squares / squares.sum(axis=0)
+def _along(block: Array, directions: Array) -> Array:
+    """``u @ block @ u`` for each column of ``directions``, scaled to length 1."""
+    squares = np.einsum("ij,ij->j", directions, directions)
+    return np.einsum("ij,ij->j", directions, block @ directions) / squares
 
 
 class RotationLaw(Law):
@@ -82,8 +76,9 @@ class RotationLaw(Law):
 
     floor, tail = 0.0, "saddlepoint"
 
-    def __init__(self, block: Array, run: Run, noise: float) -> None:
+    def __init__(self, block: Array, run: Run, noise: float, has_memory: bool) -> None:
         self._block, self._run = block, run
+        self.noise, self.may_have_memory = noise, has_memory
         self._values = np.linalg.eigvalsh(block)
         self._tolerance = TIE * np.abs(self._values).mean() + noise
 
@@ -97,8 +92,12 @@ class RotationLaw(Law):
 
     @lazy
     def draws(self) -> Array:  # type: ignore[override]
-        eigen = np.linalg.eigh(self._block)
-        return _directions(eigen, self._run.n_resamples, self._run.rng(0))
+        return _along(self._block, self._run.normals(len(self._block)))
+
+    def reduced(self) -> Law:
+        law = copy.copy(self)
+        law.draws, law._block = self.draws, np.empty((0, 0))
+        return law
 
     def pvalue(self, value: float) -> PValue:
         if value <= self._values[0] + self._tolerance:

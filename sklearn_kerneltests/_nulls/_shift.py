@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime import Array, check_integer
-from .._statistics import Statistic
+from .._statistics import Independence, Statistic
 from ._base import NullSampler, Run
 
 
@@ -14,7 +14,8 @@ class Shift(NullSampler):
 
     Every shift is used, whatever ``n_resamples``, so the result is not random. Only
     where there are too many (several blocks to move, or Streitberg's statistic on a
-    long series) are ``n_resamples`` of them drawn.
+    long series) are ``n_resamples`` of them drawn. With ``n_components``, no lags and
+    over 32 rows for each of ``n_resamples``, that many are used, evenly spaced.
 
     Parameters
     ----------
@@ -62,6 +63,10 @@ class Shift(NullSampler):
 
     def _sample(self, statistic: Statistic, run: Run) -> tuple[Any, Array]:
         allowed = allowed_shifts(self, statistic.n_samples)
+        takes_any = allowed == slice(1, statistic.n_samples)
+        if run.spaces_shifts and takes_any and isinstance(statistic, Independence):
+            shifts = statistic.spaced_shifts(run.n_resamples + 1)
+            return shifts[0], shifts[1:]
         few = allowed.stop - allowed.start <= run.n_resamples
         if statistic.n_moving > 1 or not (statistic.has_fast_shifts or few):
             return super()._sample(statistic, run)

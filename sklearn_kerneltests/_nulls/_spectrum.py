@@ -33,6 +33,15 @@ _PEAK_BLOCK, _LONG_MEMORY_BLOCK = 4, 8
 # A cosine is used if it has this share of the power at 0. Lower uses more of them, with
 # the same trade (benchmarks/constants.py rates).
 _NEARLY_FLAT = 0.8
+# On independent rows, some shape beats white noise in a quarter of the fits, by a
+# little. In a long sample real memory seldom wins so narrowly, so there a shape must
+# gain this much more deviance; the demand rises from nothing between these lengths.
+# Higher gives smaller p-values, and more false alarms on a faint, slow memory
+# (benchmarks/tables.py memory).
+_LONG_DOUBT, _DOUBT_LENGTHS = 3.0, (300, 500)
+# It is waived if the cosines hold this many standard errors more than their share of
+# the variance, which is evidence of memory too (the same benchmark).
+_EXCESS_Z = 2.0
 
 
 class _Shapes(NamedTuple):
@@ -42,16 +51,34 @@ class _Shapes(NamedTuple):
     penalty: Array
     #: The mean lag of the autocovariance, in rows.
     memory: Array
+    #: From cosine 1 on, one over the power, and the running sum of its logarithm.
+    inverse: Array
+    log_sums: Array
 
 
-def flat_block(statistic: Statistic, from_longest: bool = False) -> Array:
+class _Fit(NamedTuple):
+    power: Array
+    memory: float
+    #: How far the best shape beat white noise, in deviance after its penalty.
+    gain: float = 0.0
+    #: The degrees of freedom of the power in one cosine.
+    dimensions: float = 1.0
+
+
+def flat_block(
+    statistic: Statistic, from_longest: bool = False, doubt: float = 0.0
+) -> tuple[Array, bool]:
     """Inner products of the projections on the cosines where the spectrum is nearly
-    flat, whitened. Entry [0, 0] is the statistic.
+    flat, whitened. Entry [0, 0] is the statistic. Also whether there was any memory.
     """
     n = max(statistic.segments) if from_longest else min(statistic.segments)
     project = statistic.cosines_of_longest if from_longest else statistic.cosines
     products, spectrum, floor = project(min(_MAX_COSINES, n))
-    shape, memory = _fit(spectrum, _shapes(n, long_memory=True))
+    fit = _fit(spectrum, _shapes(n, long_memory=True))
+    doubt += np.interp(n, _DOUBT_LENGTHS, (0, _LONG_DOUBT))
+    shape, memory = fit.power, fit.memory
+    if 0 < fit.gain < doubt and _holds_its_share(products, floor, fit.dimensions, n):
+        shape, memory = np.ones(len(shape)), 0.0
     size = int(np.count_nonzero(shape >= _NEARLY_FLAT))
     if memory:
         # More cosines estimate the variance better, but reach frequencies at which an
@@ -61,12 +88,27 @@ def flat_block(statistic: Statistic, from_longest: bool = False) -> Array:
     size = max(size, _LONG_MEMORY_BLOCK if memory == np.inf else _PEAK_BLOCK)
     scale = shape[:size] ** -0.5
     block = products[:size, :size] * np.outer(scale, scale)
-    power = block.diagonal()[1:].mean()
-    if power >= floor or floor <= statistic.noise:
+    return _with_floor(block, floor, statistic.noise), bool(memory)
+
+
+def _holds_its_share(products: Array, floor: float, dimensions: float, n: int) -> bool:
+    """Whether the cosines have no more power than permutations would give them."""
+    power = products.diagonal()[1:]
+    for count in (min(len(power), _MAX_COSINES // 2), len(power)):
+        error = np.sqrt(2 * (1 - count / n) / (dimensions * count))
+        if power[:count].mean() > floor * (1 + _EXCESS_Z * error):
+            return False
+    return True
+
+
+def _with_floor(block: Array, floor: float, noise: float) -> Array:
+    """The block, with its oscillations scaled up to a mean power of ``floor``."""
+    observed, power = block[0, 0], block.diagonal()[1:].mean()
+    if power >= floor or floor <= noise:
         return block
     if power <= 1e-9 * floor:  # No oscillation to scale up: take the widest law.
         block[:] = np.sqrt(abs(block[0, 0]) * floor)
-        block[0, 0], block[1:, 1:] = products[0, 0], floor
+        block[0, 0], block[1:, 1:] = observed, floor
         return block
     scale = np.append(1, np.full(len(block) - 1, np.sqrt(floor / power)))
     return block * np.outer(scale, scale)
@@ -80,8 +122,8 @@ def memory(statistic: Statistic) -> float:
     """
     n = min(statistic.segments)
     m, shapes = min(_MAX_COSINES, n), _shapes(n, long_memory=False)
-    own = _fit(statistic.cosines(m).spectrum, shapes)[1]
-    lags = [_fit(products, shapes)[1] for products in statistic.marginal_cosines(m)]
+    own = _fit(statistic.cosines(m).spectrum, shapes).memory
+    lags = [_fit(products, shapes).memory for products in statistic.marginal_cosines(m)]
     return max(own, 1 / sum(1 / lag for lag in lags)) if lags and all(lags) else own
 
 
@@ -101,7 +143,8 @@ def _shapes(n: int, long_memory: bool) -> _Shapes:
         power = np.vstack([power, _fractional_noise(min(n, 2 * _MAX_COSINES))[:, :m]])
         penalty = np.append(penalty, [_LONG_MEMORY_PENALTY] * len(_ORDERS))
         memory = np.append(memory, [np.inf] * len(_ORDERS))
-    return _Shapes(power, penalty, memory)
+    log_sums = np.log(power[:, 1:]).cumsum(axis=1)
+    return _Shapes(power, penalty, memory, 1 / power[:, 1:], log_sums)
 
 
 @lru_cache(maxsize=8)
@@ -114,8 +157,8 @@ def _fractional_noise(n: int) -> Array:
     return np.array(shapes)
 
 
-def _fit(products: Array, shapes: _Shapes) -> tuple[Array, float]:
-    """The best shape by Whittle's likelihood, and its memory.
+def _fit(products: Array, shapes: _Shapes) -> _Fit:
+    """The best shape by Whittle's likelihood.
 
     Several ranges are fitted and the most cautious fit kept: a cycle or a season puts
     peaks at high frequencies, which hide a narrow peak at 0 from one wide fit.
@@ -123,16 +166,16 @@ def _fit(products: Array, shapes: _Shapes) -> tuple[Array, float]:
     products = products[1:, 1:]
     m, size = len(products), np.abs(products).max(initial=0)
     if m < 2 or not 0 < size < np.inf:
-        return shapes.power[0], 0.0
+        return _Fit(shapes.power[0], 0.0)
     power = np.maximum(np.abs(products.diagonal()) / size, 1e-30)
     correlation = products / size / np.sqrt(np.outer(power, power))
     dimensions = m * (m - 1) / max(np.square(correlation).sum() - m, 1e-12)
-    ratios, logs = power / shapes.power[:, 1:], np.log(shapes.power[:, 1:])
-
-    def best(k: int) -> int:
-        whittle = k * np.log(ratios[:, :k].mean(axis=1)) + logs[:, :k].sum(axis=1)
-        return int(np.argmin(dimensions * whittle + shapes.penalty))
-
-    fits = [best(k) for k in (16, 32, 64) if k < m] + [best(m)]
+    fits, gain = [], 0.0
+    for k in [k for k in (16, 32, 64) if k < m] + [m]:
+        mean_ratios = shapes.inverse[:, :k] @ power[:k] / k
+        whittle = k * np.log(mean_ratios) + shapes.log_sums[:, k - 1]
+        deviance = dimensions * whittle + shapes.penalty
+        fits.append(int(deviance.argmin()))
+        gain = max(gain, deviance[0] - deviance.min())
     fit = min(fits, key=lambda i: shapes.power[i, : _PEAK_BLOCK + 1].sum())
-    return shapes.power[fit], float(shapes.memory[fit])
+    return _Fit(shapes.power[fit], float(shapes.memory[fit]), gain, dimensions)

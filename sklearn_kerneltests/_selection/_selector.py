@@ -205,7 +205,7 @@ class HSICSelector(SelectorMixin, KernelEstimator):
         return rule.get_support() & (self.scores_ > 0)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state))
+        super().__setstate__(with_later_results(state, "n_effective_"))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

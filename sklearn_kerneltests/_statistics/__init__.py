@@ -3,7 +3,7 @@
 from ._base import Statistic
 from ._estimates import hsic_estimate, mmd_estimate
 from ._gaps import GappedIndependence, with_gaps
-from ._groups import GroupDifference, PairedDifference, witness
+from ._groups import GroupDifference, PairedDifference, contrasts_of, witness
 from ._independence import ColumnIndependence, Independence, independence
 from ._joint import JointIndependence, JointLancaster, pair_against_third
 from ._memory import cosine_power, memory_length, neighbour_correlation
@@ -12,6 +12,7 @@ from ._streitberg import Streitberg, streitberg_bytes
 from ._units import ByUnits
 
 __all__ = [
+    "contrasts_of",
     "ByUnits",
     "ColumnIndependence",
     "GappedIndependence",

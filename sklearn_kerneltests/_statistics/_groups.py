@@ -16,6 +16,13 @@ def _rounding(gram: Gram) -> float:
     return 1e-15 * float(np.abs(gram.diagonal()).sum())
 
 
+def contrasts_of(sizes: Sequence[int]) -> Array:
+    """Orthogonal features of the rows' groups, with mean 0 and variance 1."""
+    roots = np.sqrt(sizes)
+    contrasts = null_space(roots[None]).T * (np.sqrt(sum(sizes)) / roots)
+    return np.repeat(contrasts, sizes, axis=1)
+
+
 class GroupDifference(Independence):
     """For groups of the given sizes, whose rows come one group after the other.
 
@@ -25,9 +32,7 @@ class GroupDifference(Independence):
 
     def __init__(self, gram: Gram, sizes: Sequence[int]) -> None:
         self._sizes = np.asarray(sizes)
-        roots = np.sqrt(self._sizes)
-        contrasts = null_space(roots[None]).T * (np.sqrt(gram.n) / roots)
-        self._contrasts = np.repeat(contrasts, self._sizes, axis=1)
+        self._contrasts = contrasts_of(sizes)
         super().__init__(gram, gram_from_features(self._contrasts))
         self.noise = _rounding(gram)
         # The projections give this for free. On its own it takes a pass over the Gram.

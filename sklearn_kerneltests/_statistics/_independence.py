@@ -13,6 +13,7 @@ from .._grams import (
     inner,
     reordered_inner,
     shifted_inner,
+    spaced_inner,
 )
 from .._runtime import Array, lazy
 from ._base import Projections, Statistic, capped_rows
@@ -80,6 +81,10 @@ class Independence(SumOfCore):
 
     def _shifts(self) -> Array:
         return shifted_inner(self._fixed, self._moving) / self.n_samples
+
+    def spaced_shifts(self, count: int) -> Array:
+        """The value at ``count`` evenly spaced shifts, of which the first is 0."""
+        return spaced_inner(self._fixed, self._moving, count) / self.n_samples
 
     @property
     def skewness(self) -> Any:

@@ -1,11 +1,19 @@
 """The fourth step, decide: from all the evidence to one p-value."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._nulls import Evidence, PValue, adjust, aggregate, deciding
+from .._nulls import (
+    Evidence,
+    PValue,
+    adjust,
+    adjust_candidates,
+    aggregate,
+    deciding,
+    strongest,
+)
 from .._runtime import Array
 from ._plan import Plan
 from ._specification import Question
@@ -25,6 +33,10 @@ class Decision:
     #: The same divisor for the hypothesis that needs the smallest p-value.
     strictest: float
     correction: str | None
+    #: Under the adaptive kernel: which of all the candidates had the most evidence, and
+    #: each column's p-value, corrected over the columns.
+    candidate: int = 0
+    column_pvalues: Array | None = None
 
     @property
     def decider(self) -> Evidence:
@@ -43,9 +55,26 @@ class Decision:
 
 def decide(plan: Plan, evidence: Sequence[Sequence[Evidence]]) -> Decision:
     """``evidence`` holds, for each candidate, the evidence against each hypothesis."""
+    if plan.shares is not None:
+        return _decide_adaptive(plan, [own for (own,) in evidence], plan.shares)
     if plan.is_aggregated:
         return combine(plan.question, [aggregate(own) for own in zip(*evidence)])
     return combine(plan.question, evidence[0])
+
+
+def _decide_adaptive(
+    plan: Plan, evidence: Sequence[Evidence], shares: Array
+) -> Decision:
+    decision = combine(plan.question, [aggregate(evidence, shares)])
+    varies = plan.variables[0].varies
+    pvalues = np.where(varies, decision.pvalue.value, 1.0)  # Right for one column.
+    if plan.columns:
+        pvalues[list(plan.columns)] = adjust_candidates(
+            evidence[len(plan.candidates) :]
+        )
+    return replace(
+        decision, candidate=strongest(evidence, shares), column_pvalues=pvalues
+    )
 
 
 def combine(question: Question, evidence: Sequence[Evidence]) -> Decision:

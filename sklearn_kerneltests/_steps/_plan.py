@@ -1,14 +1,19 @@
 """The second step, plan: the kernels to try and each hypothesis's null, chosen once."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
-from .._inputs import Data, Layout, Variable, complete_rows, require_rows
+from .._inputs import Data, Layout, Variable, complete_rows, only_rows, require_rows
 from .._kernels import BoundKernel, KernelChoice
-from .._nulls import NullSampler, Run, SignFlips, named_sampler
+from .._nulls import NullSampler, Run, SignFlips, named_sampler, reads_grams_often
 from .._runtime import Array
+from ._adaptive import adapt
 from ._automatic import automatic_null
 from ._specification import Hypothesis, Learned, Question, Specification
+
+# With n_components, a series of more rows than this for each draw takes evenly spaced
+# shifts. With fewer, the empty rows that fill up the circle would be over 3% of it.
+_ROWS_A_SHIFT = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,14 @@ class Plan:
     nulls: Sequence[NullSampler]
     run: Run
     alpha: float | None
+    #: Under the adaptive kernel: by position, the candidate for each column on its own.
+    columns: Mapping[int, Sequence[BoundKernel]] = field(default_factory=dict)
+    #: And then the share of the level for each of ``all_candidates``.
+    shares: Array | None = None
+
+    @property
+    def all_candidates(self) -> list[Sequence[BoundKernel]]:
+        return [*self.candidates, *self.columns.values()]
 
     @property
     def variables(self) -> list[Variable]:
@@ -40,8 +53,10 @@ class Plan:
 
     @property
     def bandwidths_to_keep(self) -> list[list[float | None]]:
-        """Those, unless each pair chose its own; then ``score`` chooses again."""
-        if self.goes_pair_by_pair:
+        """Those, unless each pair chose its own or the kernel adapts to the rows; then
+        ``score`` chooses again.
+        """
+        if self.goes_pair_by_pair or self.shares is not None:
             return [[None] * len(own) for own in self.candidates]
         return self.bandwidths
 
@@ -57,6 +72,9 @@ def make_plan(
 ) -> Plan:
     """With ``learned``, the plan is for ``score``, and keeps what ``fit`` chose."""
     question, chosen = specification.question, named_sampler(specification.null)
+    adapts = question.may_adapt and specification.kernels[0].name == "adaptive"
+    if adapts and not _has_lags(question):  # It must adapt to the rows under test.
+        data = only_rows(data, complete_rows(data.variables, data.layout.n_rows))
     kernels = bind_kernels(specification.kernels, data, learned)
     candidates = [kernels]
     if specification.candidates is not None:
@@ -69,7 +87,7 @@ def make_plan(
         _check_units(chosen, data.layout)
     families = [hypothesis.members for hypothesis in question.hypotheses]
     nulls = _nulls(families, chosen, question, data.layout, kernels)
-    return Plan(
+    plan = Plan(
         question=question,
         layout=data.layout,
         kernels=kernels,
@@ -84,6 +102,19 @@ def make_plan(
         ),
         alpha=specification.alpha,
     )
+    return _with_spaced_shifts(_adapted(plan) if adapts else plan)
+
+
+def _adapted(plan: Plan) -> Plan:
+    adapted = adapt(plan.kernels, many_passes=any(map(reads_grams_often, plan.nulls)))
+    return replace(plan, is_aggregated=True, **vars(adapted))
+
+
+def _with_spaced_shifts(plan: Plan) -> Plan:
+    n, count = plan.layout.n_rows, plan.candidates[0][0].choice.n_components
+    if count is None or n <= max(count, _ROWS_A_SHIFT * (plan.run.n_resamples + 1)):
+        return plan
+    return replace(plan, run=replace(plan.run, spaces_shifts=True))
 
 
 def follow_up(plan: Plan, hypotheses: Sequence[Hypothesis]) -> Plan:

@@ -40,8 +40,12 @@ class Question:
     grams: str = "centred"
     #: Whether the statistics are sums over the rows, as the rotation null needs.
     sums_rows: bool = True
+    #: Whether a draw moves several blocks of variables, and so is work of its own.
+    moves_several: bool = False
     #: Whether two samples are paired, row by row.
     paired: bool = False
+    #: Whether the test takes ``kernel="adaptive"``.
+    may_adapt: bool = False
 
 
 @dataclass(frozen=True, eq=False)

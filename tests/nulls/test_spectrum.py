@@ -10,7 +10,7 @@ def fitted(power):
 
 
 def test_flat_power_has_no_memory():
-    shape, memory = fitted(np.ones(128))
+    shape, memory, *_ = fitted(np.ones(128))
     assert (shape == 1).all()
     assert memory == 0
 
