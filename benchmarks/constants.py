@@ -197,9 +197,9 @@ RATED = {
     "_diagnostics._blind_in_time._SLOW_RATIO": BLIND,
     "_diagnostics._short.FEW_OBSERVATIONS": BLIND,
     "_diagnostics._panel._PEAK_Z": PANEL,
-    "_nulls._spectrum._MAX_COSINES": ROTATION,
-    "_nulls._spectrum._PENALTY": ROTATION,
-    "_nulls._spectrum._LONG_MEMORY_PENALTY": ROTATION,
+    "_nulls._shapes.MAX_COSINES": ROTATION,
+    "_nulls._shapes._PENALTY": ROTATION,
+    "_nulls._shapes._LONG_MEMORY_PENALTY": ROTATION,
     "_nulls._spectrum._PEAK_BLOCK": ROTATION,
     "_nulls._spectrum._LONG_MEMORY_BLOCK": ROTATION,
     "_nulls._spectrum._NEARLY_FLAT": ROTATION,
@@ -233,7 +233,7 @@ def _under_each_factor(rng, constant, trial):
 
 
 def _clear_caches():
-    sys.modules["sklearn_kerneltests._nulls._spectrum"]._shapes.cache_clear()
+    sys.modules["sklearn_kerneltests._nulls._shapes"].shapes_for.cache_clear()
 
 
 def rates(quick):

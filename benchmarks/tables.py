@@ -183,7 +183,7 @@ def _compression_trial(rng, n):
     from goodpoints.ctt import ctt
 
     a, b = rng.normal(size=(2, n, 10))
-    b[:, 0] += 6 / n**0.5
+    b[:, 0] += 4.5 / n**0.5
     # Its kernel is exp(-d^2 / lam^2), so this is our median bandwidth.
     lam = 2**0.5 * np.median(pdist(a[:500]))
     seeds = dict(zip(["null_seed", "statistic_seed"], rng.integers(2**31, size=2)))

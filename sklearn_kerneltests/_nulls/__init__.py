@@ -7,6 +7,7 @@ from ._flips import SignFlips
 from ._lags import LagEvidence, scan_lags, scan_lags_within_units
 from ._laws import Law, SampledLaw
 from ._permutation import Permutation
+from ._pooling import pool_memory
 from ._pvalue import PValue
 from ._resolve import named_sampler
 from ._rotation import Rotation
@@ -14,6 +15,7 @@ from ._shift import Shift
 from ._wild import WildBootstrap
 
 __all__ = [
+    "pool_memory",
     "Evidence",
     "LagEvidence",
     "Law",

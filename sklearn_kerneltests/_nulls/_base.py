@@ -22,6 +22,7 @@ from .._runtime import (
 from .._statistics import ColumnIndependence, Statistic
 from ._laws import Law, SampledLaw
 from ._pvalue import PValue
+from ._spectrum import Prior
 
 # Draws in a batch, and the most weights or row numbers that a batch may hold. Larger
 # batches have less overhead, and smaller ones spread better over workers. Each batch
@@ -42,9 +43,8 @@ class Run:
     refine: bool = False
     #: Use ``n_resamples`` evenly spaced shifts, and not all of them.
     spaces_shifts: bool = False
-    #: How much more evidence than usual, in deviance, the rotation null needs before it
-    #: takes a series to have memory.
-    doubt: float = 0.0
+    #: What the rotation null is to assume of the rows' memory.
+    prior: Prior = Prior()
 
     @staticmethod
     def of(n_resamples: Any, random_state: Seed, *, scoring: bool = False) -> "Run":

@@ -22,8 +22,6 @@ class Law(ABC):
     tail: str | None
     #: Values that differ by no more than this are rounding errors of each other.
     noise = 0.0
-    #: False if the law was fitted to the rows, and found them to have no memory.
-    may_have_memory = True
 
     @property
     def n_draws(self) -> int:

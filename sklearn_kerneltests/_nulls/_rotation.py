@@ -13,7 +13,7 @@ from .._statistics import Statistic
 from ._base import Evidence, NullSampler, Run, without_noise
 from ._laws import TIE, Law
 from ._pvalue import PValue
-from ._spectrum import flat_block
+from ._spectrum import Prior, flat_block
 
 
 class Rotation(NullSampler):
@@ -51,7 +51,7 @@ class Rotation(NullSampler):
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator
     ) -> Array:
         """Draw one batch. See :meth:`NullSampler.draw`."""
-        block, _ = flat_block(statistic, self.memory == "longest")
+        block = flat_block(statistic, self.memory == "longest", Prior())
         return _along(block, rng.standard_normal((len(block), n_draws)))
 
     def _check(self) -> None:
@@ -59,9 +59,9 @@ class Rotation(NullSampler):
         check_choice(self.memory, "memory", ("each", "longest"))
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
-        block, has_memory = flat_block(statistic, self.memory == "longest", run.doubt)
+        block = flat_block(statistic, self.memory == "longest", run.prior)
         observed = without_noise(block[0, 0], statistic.noise)
-        law = RotationLaw(block, run, statistic.noise, has_memory)
+        law = RotationLaw(block, run, statistic.noise)
         return Evidence(observed, law.pvalue(observed), law, self)
 
 
@@ -76,9 +76,9 @@ class RotationLaw(Law):
 
     floor, tail = 0.0, "saddlepoint"
 
-    def __init__(self, block: Array, run: Run, noise: float, has_memory: bool) -> None:
+    def __init__(self, block: Array, run: Run, noise: float) -> None:
         self._block, self._run = block, run
-        self.noise, self.may_have_memory = noise, has_memory
+        self.noise = noise
         self._values = np.linalg.eigvalsh(block)
         self._tolerance = TIE * np.abs(self._values).mean() + noise
 

@@ -1,6 +1,6 @@
 """Test statistics, as centrings and products of Grams. Nothing here is random."""
 
-from ._base import Statistic
+from ._base import Projections, Statistic
 from ._estimates import hsic_estimate, mmd_estimate
 from ._gaps import GappedIndependence, with_gaps
 from ._groups import GroupDifference, PairedDifference, contrasts_of, witness
@@ -21,6 +21,7 @@ __all__ = [
     "JointIndependence",
     "JointLancaster",
     "PairedDifference",
+    "Projections",
     "Statistic",
     "Streitberg",
     "cosine_power",

@@ -172,6 +172,14 @@ class Statistic(ABC):
             "samples are separate series. Use Rotation()."
         )
 
+    def projections(self, m: int, from_longest: bool) -> Projections:
+        """Either of the two, computed once."""
+        kept = vars(self).setdefault("_projections", {})
+        if (m, from_longest) not in kept:
+            project = self.cosines_of_longest if from_longest else self.cosines
+            kept[m, from_longest] = project(m)
+        return kept[m, from_longest]
+
     def unit_products(self, units: Array) -> Array:
         """The inner products of the units' shares, given each row's unit."""
         raise ValueError(_NO_CORE)

@@ -10,15 +10,18 @@ from .._kernels import BoundKernel
 from .._nulls import (
     Evidence,
     NullSampler,
+    Rotation,
     SampledLaw,
+    pool_memory,
     reads_grams_often,
+    weigh,
 )
 from .._runtime import map_batches, share_memory
 from ._duration import warn_if_slow
 from ._plan import Plan, on_complete_rows
 from ._single_columns import evaluate_single_columns
 from ._specification import Hypothesis
-from ._weigh import weigh_hypotheses
+from ._weigh import weigh_hypotheses, with_components
 
 _NO_DRAWS = SampledLaw(np.zeros(1))
 
@@ -70,11 +73,28 @@ def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Evidence]
         return [keep_strongest_draws(evidence) if many else list(evidence)]
     n_grams = len({id(gram) for own in grams for gram in own})
     with share_memory(n_grams / 2):
-        evidence_of = [list(weigh_hypotheses(plan, own)) for own in grams]
-        if plan.columns:
-            alone = evaluate_single_columns(plan, grams[0], evidence_of[0][0])
-            evidence_of += [[own] for own in alone]
-    return evidence_of
+        if plan.shares is not None:
+            return [[evidence] for evidence in _evaluate_adaptive(plan, grams)]
+        return [list(weigh_hypotheses(plan, own)) for own in grams]
+
+
+def _evaluate_adaptive(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[Evidence]:
+    """Each candidate's evidence against the one hypothesis, then each column's."""
+    (hypothesis,), (sampler,) = plan.question.hypotheses, plan.nulls
+    if isinstance(sampler, Rotation) and plan.question.lags is None:
+        statistics = [hypothesis.statistic(own) for own in grams]
+        together, alone = pool_memory(statistics, sampler, len(plan.columns))
+        run = replace(plan.run, prior=together)
+        evidence = [
+            with_components(weigh(statistic, sampler, run), own)
+            for statistic, own in zip(statistics, grams)
+        ]
+        plan = replace(plan, run=replace(run, prior=alone))
+    else:
+        evidence = [item for own in grams for item in weigh_hypotheses(plan, own)]
+    if plan.columns:
+        evidence += evaluate_single_columns(plan, grams[0][1:])
+    return evidence
 
 
 def keep_strongest_draws(evidence: Iterable[Evidence]) -> list[Evidence]:

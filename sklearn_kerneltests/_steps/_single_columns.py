@@ -1,6 +1,5 @@
 """The adaptive kernel's single columns, on the batched path that screening takes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -31,20 +30,14 @@ _BLOCK_VALUES = 2**16
 _LONG_COLUMN_FEATURES = 16
 
 
-def evaluate_single_columns(
-    plan: Plan, lead_grams: Sequence[Gram], lead: Evidence
-) -> list[Evidence]:
-    """The evidence of each of ``plan.columns``. The lead is the first candidate, which
-    has all the columns together, and the same kernel on y.
+def evaluate_single_columns(plan: Plan, of_y: Sequence[Gram]) -> list[Evidence]:
+    """The evidence of each of ``plan.columns``. ``of_y`` holds y's Gram, if it has
+    one.
     """
     kernels = [own[0] for own in plan.columns.values()]
-    if not lead.law.may_have_memory:
-        # The columns pool their evidence on memory. Together they showed none, so a
-        # column must show more than the likeliest of so many would by chance.
-        plan = replace(plan, run=replace(plan.run, doubt=2 * math.log(len(kernels))))
     width = min(_BLOCK_VALUES / plan.layout.n_rows, 64)
     blocks = [kernels[part] for part in spans(len(kernels), width)]
-    shared = plan, lead_grams[1:], _partner(plan, lead_grams[1:])
+    shared = plan, of_y, _partner(plan, of_y)
     each = map_batches(_evaluate_block, blocks, *shared, label="columns")
     return [evidence for block in each for evidence in block]
 

@@ -45,8 +45,12 @@ def _weigh_hypothesis(
         statistic: Statistic = with_gaps(own, present, lags)
     else:
         statistic = hypothesis.statistic(own)
-    evidence = _weigh_statistic(statistic, sampler, units, lags, run)
-    counts = [gram.n_components for gram in own if gram.n_components]
+    return with_components(_weigh_statistic(statistic, sampler, units, lags, run), own)
+
+
+def with_components(evidence: Evidence, grams: Sequence[Gram]) -> Evidence:
+    """The evidence, marked if any of the Grams that it came from is approximate."""
+    counts = [gram.n_components for gram in grams if gram.n_components]
     return replace(evidence, n_components=max(counts)) if counts else evidence
 
 

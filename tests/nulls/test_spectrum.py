@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sklearn_kerneltests._nulls._spectrum import _fit, _shapes
+from sklearn_kerneltests._nulls._shapes import fit_shape, shapes_for
 
 
 def fitted(power):
-    return _fit(np.diag(power), _shapes(1000, long_memory=False))
+    return fit_shape(np.diag(power), shapes_for(1000, long_memory=False))
 
 
 def test_flat_power_has_no_memory():
