@@ -55,6 +55,15 @@ WORK = {
     ),
     "MMD, 20 columns": lambda: partial(kt.mmd_test, *normal(2, 1500, 20)),
     "MMD, 20,000 rows each": lambda: partial(kt.mmd_test, *normal(2, 20_000)),
+    "MMD, 128 features": lambda: partial(
+        kt.mmd_test, *normal(2, 12_000, 10), n_components=128
+    ),
+    "HSIC, 64 features": lambda: partial(
+        kt.hsic_test, *normal(2, 100_000, 5), n_components=64
+    ),
+    "Adaptive MMD": lambda: partial(
+        kt.mmd_test, *normal(2, 300, 200), kernel="adaptive"
+    ),
     "Lancaster": lambda: partial(kt.LancasterTest().fit, normal(3000, 3)),
     "Streitberg": lambda: partial(kt.StreitbergTest(n_resamples=3).fit, normal(400, 4)),
     "Screening": lambda: partial(kt.hsic_scores, normal(1000, 128), normal(1000)),
@@ -75,6 +84,11 @@ TIMED = {
     "_grams._cosines._LONG": "MMD, 20,000 rows each",
     "_grams._features.PRUNING": "Lancaster",
     "_grams._features.BLOCK": "Lancaster",
+    "_grams._landmarks._SAMPLE": "MMD, 128 features",
+    "_grams._landmarks._HELD_VALUES": "MMD, 128 features",
+    "_grams._streamed._PIECE": "MMD, 128 features",
+    "_grams._spaced._WIDTH": "HSIC, 64 features",
+    "_steps._single_columns._BLOCK_VALUES": "Adaptive MMD",
     "_grams._pairs._FLOPS_AN_ENTRY": "HSIC, 2 columns, permuted",
     "_grams._shifts._FFTS_A_DIAGONAL": "HSIC, 2 columns",
     "_grams._shifts._IN_CACHE": "Lancaster",

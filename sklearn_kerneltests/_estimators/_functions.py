@@ -241,4 +241,10 @@ def _pooled_units(groups: Any, labels: Array) -> Any:
 
 def _grams(test: KernelTest, data: Data) -> list[Gram]:
     """The Grams that the test would use."""
-    return build_grams(make_plan(data, test.specify(data)))[0]
+    specification = test.specify(data)
+    if specification.kernels[0].name == "adaptive":
+        raise ValueError(
+            "kernel='adaptive' is a family of kernels, so it has no single HSIC or "
+            "MMD. Use hsic_test or mmd_test, or kernel='auto'."
+        )
+    return build_grams(make_plan(data, specification))[0]

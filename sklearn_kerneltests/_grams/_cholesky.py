@@ -22,10 +22,16 @@ _MAX_CLUSTER = 8
 
 
 def factorise(
-    kernel: Kernel, max_rank: int, tolerance: float, skip: Array | None = None
+    kernel: Kernel,
+    max_rank: int,
+    tolerance: float,
+    skip: Array | None = None,
+    *,
+    patient: bool = False,
 ) -> Array | None:
     """F with ``F.T @ F`` close to the Gram, or None if that takes over ``max_rank``
-    rows. Rows in ``skip`` are left out.
+    rows. Rows in ``skip`` are left out. Unless ``patient``, it gives up as soon as
+    that looks likely.
     """
     residual = np.array(kernel.diagonal(), dtype=float)
     uncentred, rounding = residual.sum(), 1e-14 * residual.max()
@@ -39,7 +45,9 @@ def factorise(
         target = tolerance * uncentred
         if residual[pivot] <= rounding or history[-1] <= target:
             return rows[:rank]
-        if rank == max_rank or _hopeless(kernel, history, target, max_rank):
+        if rank == max_rank:
+            break
+        if not patient and _hopeless(kernel, history, target, max_rank):
             break
         if rank == len(rows):
             grown = np.empty((min(rank + rank // 2, max_rank), kernel.n))

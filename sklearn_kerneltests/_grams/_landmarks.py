@@ -41,11 +41,16 @@ def with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
     size = max(_SAMPLE, 2 * count)
     rows = spread_rows(kernel.keys(), size, _OUTERMOST)
     sample = _Sample(kernel, rows)
-    exact = _exact_features(kernel, sample, count)
-    if exact is not None:
-        return Factored(exact, None, Streamed(kernel))
     usual = slice(None) if len(rows) == kernel.n else slice(size)
-    features = _nystroem(kernel, rows[usual], sample.matrix[usual, usual], count)
+    rows, matrix = rows[usual], sample.matrix[usual, usual]
+    if kernel.factorable:
+        chosen = _by_residual(matrix, count + 1)
+        exact = _exact_features(kernel, sample, count) if len(chosen) <= count else None
+        if exact is not None:
+            return Factored(exact, None, Streamed(kernel))
+    else:
+        chosen = np.arange(1, 2 * count, 2) * len(rows) // (2 * count)
+    features = _nystroem(kernel, rows, matrix, chosen[:count])
     most = memory_budget() / (3 * 8)
     if len(features) * kernel.n > (most if many_passes else min(most, _HELD_VALUES)):
         return Factored.of(features, count)
@@ -85,8 +90,7 @@ class _Sample(Kernel):
     """A kernel on some of its rows."""
 
     def __init__(self, kernel: Kernel, rows: Array) -> None:
-        self.n, self.narrow = len(rows), kernel.narrow
-        self.matrix = kernel.tile(rows, rows)
+        self.n, self.matrix = len(rows), kernel.tile(rows, rows)
 
     def tile(self, rows: Index, cols: Index) -> Array:
         return self.matrix[rows][:, cols]
@@ -98,22 +102,20 @@ class _Sample(Kernel):
 def _exact_features(kernel: Kernel, sample: Kernel, count: int) -> Features | None:
     """All the rows need at least a sample's rank, so the sample is tried first."""
     max_rank = min(count, max(_ALWAYS_EXACT, int(memory_budget() / (2 * 8 * kernel.n))))
-    if not kernel.factorable or factorise(sample, max_rank, TOLERANCE) is None:
+    if factorise(sample, max_rank, TOLERANCE, patient=True) is None:
         return None
-    rows = factorise(kernel, max_rank, TOLERANCE)
+    rows = factorise(kernel, max_rank, TOLERANCE, patient=True)
     if rows is None:
         return None
     return Features(rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows)))
 
 
 def _nystroem(
-    kernel: Kernel, rows: Array, matrix: Array, count: int
+    kernel: Kernel, rows: Array, matrix: Array, chosen: Array
 ) -> StreamedFeatures:
-    """``matrix`` is the kernel on a sample of ``rows``."""
-    if kernel.factorable:
-        chosen = _by_residual(matrix, count)
-    else:
-        chosen = np.arange(1, 2 * count, 2) * len(rows) // (2 * count)
+    """``matrix`` is the kernel on a sample of ``rows``, some of which are
+    ``chosen``.
+    """
     values, axes = np.linalg.eigh(matrix[np.ix_(chosen, chosen)])
     sizes = np.abs(values)  # This makes a true kernel of one that is indefinite.
     kept = sizes > 1e-10 * sizes.max(initial=0)
