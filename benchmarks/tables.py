@@ -44,7 +44,7 @@ def _level_trial(rng, kind):
 
 
 def level(quick):
-    """False positives of the adaptive kernel; n = 300, 199 draws, 400 runs. A table has
+    """False positives of the adaptive kernel; n = 300, 199 draws, 300 runs. A table has
     eight columns: in unlike units, skewed, heavy-tailed, boolean and text. HSIC tests
     it against one series. In the last case one column moves.
     """
@@ -59,7 +59,7 @@ def level(quick):
         "Another column is named",
     )
     for name, kind in KINDS.items():
-        row(name, *rejections(name, runs_of(quick, 400), _level_trial, kind))
+        row(name, *rejections(name, runs_of(quick, 300), _level_trial, kind))
 
 
 def _sizes_trial(rng, kind, n, m):
@@ -86,14 +86,14 @@ def _nulls_trial(rng, kind):
 
 
 def designs(quick):
-    """False positives on those tables, with 32 features and 400 runs: MMD at other
+    """False positives on those tables, with 32 features and 300 runs: MMD at other
     sizes; then, on 200 rows, other tests, and two columns in units of ten rows.
     """
     sizes = [(60, 60), (1000, 1000), (1000, 20), (1000, 100)]
     others = ["7 lags", "HSIC, rotation", "Paired", "HSIC, units", "MMD, units"]
     header("Series", *(f"{n:,} and {m:,}" for n, m in sizes), *others)
     for name in ("independent", "AR(0.8)", "GARCH"):
-        runs, kind = runs_of(quick, 400), KINDS[name]
+        runs, kind = runs_of(quick, 300), KINDS[name]
         rates = [rejections(f"{name} {s}", runs, _sizes_trial, kind, *s) for s in sizes]
         row(name, *np.ravel(rates), *rejections(name, runs, _nulls_trial, kind))
 
