@@ -20,6 +20,7 @@ from scipy.spatial.distance import pdist
 from scipy.stats import ks_2samp
 from series import KINDS, filtered
 from speed import peak
+from structure import ar, watched
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._nulls import _spectrum
@@ -96,6 +97,26 @@ def designs(quick):
         runs, kind = runs_of(quick, 300), KINDS[name]
         rates = [rejections(f"{name} {s}", runs, _sizes_trial, kind, *s) for s in sizes]
         row(name, *np.ravel(rates), *rejections(name, runs, _nulls_trial, kind))
+
+
+def _alarms_trial(rng, kind, n, step):
+    a, b = mixed_table(rng, kind, n), mixed_table(rng, kind, n)
+    b["noise"] = rng.normal(size=n) + step * (np.arange(n) >= n // 2)
+    a["noise"] = rng.normal(size=n)
+    return watched(lambda: kt.mmd_test(a, b, **adaptive(rng, n_components=32)))
+
+
+def alarms(quick):
+    """Warnings of adaptive MMD on those tables; 200 runs."""
+    header("Tables", "Warns", "Rejects or warns")
+    for name, case in {
+        "independent, 100 rows": (filtered, 100, 0),
+        "AR(0.8), 300 rows": (KINDS["AR(0.8)"], 300, 0),
+        "AR(0.9), 1,000 rows": (ar(0.9), 1000, 0),
+        "One column steps by 2 half way": (filtered, 300, 2),
+    }.items():
+        found = simulate(name, runs_of(quick, 200), _alarms_trial, *case)
+        row(name, found[:, 1].mean(), found.any(axis=1).mean())
 
 
 def _power_trial(rng, draw, permute):
@@ -230,4 +251,4 @@ def speed(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, level, designs, power, components, memory, speed)
+    main(__doc__, level, designs, alarms, power, components, memory, speed)

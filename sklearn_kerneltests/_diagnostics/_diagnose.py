@@ -11,6 +11,7 @@ from ._panel import check_panel
 from ._resolution import check_resolution
 from ._serial import check_serial_dependence
 from ._short import check_short_samples
+from ._single_columns import check_single_columns
 from ._time_order import check_time_order
 from ._unique_rows import check_unique_rows
 
@@ -25,6 +26,7 @@ _CHECKS = (
     check_short_samples,
     check_resolution,
     check_low_power,
+    check_single_columns,
 )
 
 

@@ -84,7 +84,7 @@ n_effective_ : float
     rotation, a strong effect widens the null too, and so lowers this. None if the
     estimator was pickled by a release that did not compute it.
 n_components_ : int or None
-    The most features that a variable was cut to, or None if the test was exact.
+    The most features that a variable was cut to, or None if every Gram was exact.
 bandwidth_, bandwidth_y_ : float or None
     The bandwidths used, scale included; None for a kernel that has none. With
     ``variables``, ``bandwidth_`` is a list.""",

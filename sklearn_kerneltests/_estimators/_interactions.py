@@ -277,10 +277,15 @@ class StreitbergTest(_FactorisationTest):
                 "joint cumulant is not a sum over the units. Use "
                 "JointIndependenceTest, or group the variables into three."
             )
+        cut = (
+            self.n_components is not None
+            and check_integer(self.n_components, "n_components", 1) < n
+        )
         require_memory(
-            streitberg_bytes(n, count),
+            0 if cut else streitberg_bytes(n, count),
             f"StreitbergTest on {count} variables and {n:,} rows",
-            "Use fewer rows, or JointIndependenceTest(measure='lancaster')",
+            "Use n_components, fewer rows, or "
+            "JointIndependenceTest(measure='lancaster')",
         )
         hypotheses = [
             _split(data, block, partial(Streitberg, moving=block))

@@ -11,7 +11,8 @@ from ._factored import Factored, tiled
 # entry of a product of Grams beside the making of its tiles, for one row of one
 # product of features, and for one multiply-add of a matrix product.
 _AN_ENTRY, _A_FEATURE, _A_MULTIPLY_ADD = 7e-9, 5e-9, 4e-11
-# n_components would not speed up Grams that have no more features than this.
+# n_components would not speed up two or three Grams that have no more features than
+# this.
 _FEW_FEATURES = 64
 
 
@@ -21,7 +22,7 @@ def seconds_for_product(grams: Sequence[Gram], n_sums: int, n_draws: int) -> flo
     """
     n, ranks = grams[0].n, [g.rank for g in grams if isinstance(g, Factored)]
     n_wide = len(grams) - len(ranks)
-    if not n_wide and max(ranks) <= _FEW_FEATURES:
+    if not n_wide and len(grams) <= 3 and max(ranks) <= _FEW_FEATURES:
         return 0.0
     making = sum(_seconds_an_entry(tiled(gram)) for gram in grams)
     # A second pass centres each Gram, unless there is only one.

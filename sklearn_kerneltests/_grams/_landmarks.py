@@ -15,7 +15,7 @@ from .._runtime import Array, Index, memory_budget
 from ._base import Gram, Streamed
 from ._cholesky import TOLERANCE, factorise
 from ._factored import Factored
-from ._features import Features
+from ._features import Features, principal_axes
 from ._streamed import StreamedFeatures
 
 # Landmarks are picked from a sample of this many rows, or of twice their number. More
@@ -59,31 +59,40 @@ def with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
     )
 
 
-def limit_products(grams: Sequence[Gram], arity: int) -> list[Gram]:
-    """The Grams, with each approximate one cut to its heaviest features, so that a
-    product of ``arity`` of them has a bounded number.
+def limit_products(
+    grams: Sequence[Gram], arity: int, n_components: int | None
+) -> list[Gram]:
+    """The Grams cut to their heaviest features, so that a product of ``arity`` of them
+    has a bounded number. Among up to three, an exact one stays whole.
     """
-    counts = [gram.n_components for gram in grams if gram.n_components]
-    if not counts or arity < 2:
+    factored = [gram for gram in grams if isinstance(gram, Factored)]
+    if n_components is None or arity < 2 or len(factored) < len(grams):
         return list(grams)
-    n_cut = min(len(counts), arity)
-    exact = sorted(
-        (g.rank for g in grams if isinstance(g, Factored) and not g.n_components),
-        reverse=True,
-    )
-    room = _PRODUCTS * max(counts) / max(math.prod(exact[: arity - n_cut]), 1)
-    most = max(round(room ** (1 / n_cut)), _FEWEST)
-    return [_leading(gram, most) for gram in grams]
+    room = _PRODUCTS * n_components
+    if arity > 3:
+        most = max(round(room ** (1 / arity)), 2)
+        return [_leading(gram, most, n_components) for gram in factored]
+    exact = sorted((g.rank for g in factored if not g.n_components), reverse=True)
+    n_cut = min(len(grams) - len(exact), arity)
+    if not n_cut:
+        return list(grams)
+    left = room / max(math.prod(exact[: arity - n_cut]), 1)
+    most = max(round(left ** (1 / n_cut)), _FEWEST)
+    return [
+        _leading(g, most, g.n_components) if g.n_components else g for g in factored
+    ]
 
 
-def _leading(gram: Gram, count: int) -> Gram:
-    if not (isinstance(gram, Factored) and gram.n_components and gram.rank > count):
-        return gram
+def _leading(gram: Factored, count: int, n_components: int) -> Gram:
     features, kept = gram.features, slice(count)
+    if gram.rank <= count:
+        return gram
     if isinstance(features, StreamedFeatures):
-        return Factored.of(features.leading(count), gram.n_components)
+        return Factored.of(features.leading(count), n_components)
+    if not gram.n_components:
+        features = principal_axes(features.rows().copy())
     held = Features(features.rows(kept), features.masses[kept], features.signs[kept])
-    return Factored.of(held, gram.n_components)
+    return Factored.of(held, n_components)
 
 
 class _Sample(Kernel):

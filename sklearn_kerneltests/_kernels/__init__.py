@@ -4,9 +4,11 @@ from ._choice import KernelChoice
 from ._families import Families, broadened, families_of
 from ._functions import Kernel, single_column
 from ._sample import spread_rows
+from ._scales import scaled_columns
 from ._select import BoundKernel
 
 __all__ = [
+    "scaled_columns",
     "broadened",
     "Families",
     "families_of",

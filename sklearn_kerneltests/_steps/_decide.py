@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._kernels import scaled_columns
 from .._nulls import (
     Evidence,
     PValue,
@@ -66,12 +67,12 @@ def _decide_adaptive(
     plan: Plan, evidence: Sequence[Evidence], shares: Array
 ) -> Decision:
     decision = combine(plan.question, [aggregate(evidence, shares)])
-    varies = plan.variables[0].varies
-    pvalues = np.where(varies, decision.pvalue.value, 1.0)  # Right for one column.
+    pvalues = np.ones(len(plan.variables[0].columns))
     if plan.columns:
-        pvalues[list(plan.columns)] = adjust_candidates(
-            evidence[len(plan.candidates) :]
-        )
+        alone = evidence[len(plan.candidates) :]
+        pvalues[list(plan.columns)] = adjust_candidates(alone)
+    else:  # At most one column varies.
+        pvalues[list(scaled_columns(plan.variables[0]))] = decision.pvalue.value
     return replace(
         decision, candidate=strongest(evidence, shares), column_pvalues=pvalues
     )

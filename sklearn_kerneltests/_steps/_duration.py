@@ -16,7 +16,7 @@ _FEW_ROWS = 1000
 def warn_if_slow(plan: Plan, candidates: Iterable[Sequence[Gram]]) -> None:
     """``candidates`` holds each one's Grams, on which no work has been done yet."""
     n = plan.layout.n_rows
-    if n < _FEW_ROWS or plan.candidates[0][0].choice.n_components is not None:
+    if n < _FEW_ROWS or plan.n_components is not None:
         return
     seconds = sum(_seconds(plan, grams) for grams in candidates)
     if seconds > _LONG_SECONDS:

@@ -56,7 +56,8 @@ def build_grams(plan: Plan) -> list[list[Gram]]:
             for key in grams:  # One at a time, so that only one is held twice.
                 grams[key] = grams[key].centre()
     arity = max(len(hypothesis.members) for hypothesis in plan.question.hypotheses)
-    return [limit_products([grams[key] for key in own], arity) for own in keys]
+    count = plan.n_components
+    return [limit_products([grams[key] for key in own], arity, count) for own in keys]
 
 
 def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Evidence]]:

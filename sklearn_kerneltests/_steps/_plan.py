@@ -43,6 +43,14 @@ class Plan:
         return [*self.candidates, *self.columns.values()]
 
     @property
+    def n_components(self) -> int | None:
+        """The most features for a variable, as the user or the adaptive kernel set
+        it.
+        """
+        count: int | None = self.candidates[0][0].choice.n_components
+        return count
+
+    @property
     def variables(self) -> list[Variable]:
         return [kernel.variable for kernel in self.kernels]
 
@@ -111,7 +119,7 @@ def _adapted(plan: Plan) -> Plan:
 
 
 def _with_spaced_shifts(plan: Plan) -> Plan:
-    n, count = plan.layout.n_rows, plan.candidates[0][0].choice.n_components
+    n, count = plan.layout.n_rows, plan.n_components
     if count is None or n <= max(count, _ROWS_A_SHIFT * (plan.run.n_resamples + 1)):
         return plan
     return replace(plan, run=replace(plan.run, spaces_shifts=True))

@@ -65,7 +65,7 @@ def _evaluate_block(
         return [_weigh(_own_gram(kernel, plan), of_y, plan) for kernel in block]
     points = [single_column(kernel.build(centred=True)) for kernel in block]
     batch = ColumnGrams(np.array(points))
-    is_held = batch.complete & (batch.ranks <= (block[0].choice.n_components or np.inf))
+    is_held = batch.complete & (batch.ranks <= (plan.n_components or np.inf))
     together = []
     if partner is not None:
         statistic = ColumnIndependence(batch, partner)
@@ -81,7 +81,7 @@ def _evaluate_block(
 
 
 def _own_gram(kernel: BoundKernel, plan: Plan) -> Gram:
-    count = kernel.choice.n_components
+    count = plan.n_components
     if count and plan.layout.n_rows > _BLOCK_VALUES and kernel.bandwidth:
         count = min(count, _LONG_COLUMN_FEATURES)
     gram = make_gram(
@@ -93,7 +93,7 @@ def _own_gram(kernel: BoundKernel, plan: Plan) -> Gram:
 
 
 def _weigh(gram: Gram, of_y: Sequence[Gram], plan: Plan) -> Evidence:
-    grams = limit_products([gram, *of_y], 1 + len(of_y))
+    grams = limit_products([gram, *of_y], 1 + len(of_y), plan.n_components)
     (evidence,) = weigh_hypotheses(plan, grams)
     # Only the draws are needed from here on, and a wide table has many laws.
     return replace(evidence, law=evidence.law.reduced())

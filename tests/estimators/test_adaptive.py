@@ -12,7 +12,7 @@ from scipy.stats import binom
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._path import run_test
 from sklearn_kerneltests._steps import _single_columns
-from sklearn_kerneltests.exceptions import LowPowerWarning
+from sklearn_kerneltests.exceptions import LowPowerWarning, NonStationarityWarning
 
 ADAPTIVE = {"kernel": "adaptive", "random_state": 0}
 
@@ -239,3 +239,26 @@ def test_the_warning_of_a_drowned_column_points_here(rng):
 def test_where_it_makes_no_sense(call, message, rng):
     with pytest.raises(ValueError, match=message):
         call(rng.normal(size=(40, 2)), rng.normal(size=40))
+
+
+def test_a_column_that_is_constant_but_for_rounding_is_not_named(rng):
+    a = np.column_stack([rng.choice([0.3, 0.1 + 0.2], 100), rng.normal(size=100)])
+    b = np.column_stack([np.full(100, 0.3), rng.normal(1, size=100)])
+    test = kt.MMDTest(**ADAPTIVE).fit(*kt.pool_samples(a, b))
+    assert test.column_pvalues_.tolist() == [1, test.pvalue_]
+
+
+def test_one_drifting_column_among_many_is_named_in_a_warning(rng):
+    X = pd.DataFrame(rng.normal(size=(400, 20))).add_prefix("x").assign(id=range(400))
+    (record,) = caught(lambda: kt.mmd_test(X[:200], X[200:], **ADAPTIVE))
+    assert record.category is NonStationarityWarning and "'id'" in str(record.message)
+    assert not caught(lambda: kt.hsic_test(X, rng.normal(size=400), **ADAPTIVE))
+
+
+def test_a_step_in_one_column_is_not_missed_in_silence(rng):
+    a = rng.normal(size=(1000, 20))
+    b = rng.permutation(a)
+    b[:500, 7] -= 0.6
+    b[500:, 7] += 0.6
+    (record,) = caught(lambda: kt.mmd_test(a, b, **ADAPTIVE))
+    assert record.category is LowPowerWarning and "column 7" in str(record.message)

@@ -21,6 +21,7 @@ from scipy.stats import binom
 from sklearn import config_context
 
 import sklearn_kerneltests as kt
+from sklearn_kerneltests._grams import _pairs
 from sklearn_kerneltests.exceptions import KernelTestWarning
 
 
@@ -120,3 +121,18 @@ def test_a_slow_exact_fit_warns_before_the_work(rng):
     X = rng.normal(size=(400_000, 12))  # The fit would take hours.
     with pytest.raises(KernelTestWarning, match=r"about \d+ (min|hour).*n_components"):
         kt.hsic_test(X[:, :6], X[:, 6:])
+
+
+@quietly
+@pytest.mark.parametrize("make", [kt.JointIndependenceTest, kt.StreitbergTest])
+def test_many_variables_need_no_whole_matrix(make, rng, monkeypatch):
+    X = rng.normal(size=(3000, 4))
+    X[:, 3] += X[:, :3].prod(axis=1)
+    monkeypatch.setattr(_pairs, "_by_tiles", None)
+    test = make(n_components=64, n_resamples=19, random_state=0).fit(X)
+    assert test.reject_ and test.n_components_ == 64
+
+
+def test_a_slow_joint_test_warns(rng):
+    with pytest.raises(KernelTestWarning, match="n_components"):
+        kt.JointIndependenceTest().fit(rng.normal(size=(20_000, 5)))

@@ -124,8 +124,8 @@ def test_the_sample_covers_every_season(period):
 @pytest.mark.parametrize("form", FORMS[:2])
 def test_wide_variables_keep_their_heaviest_features(form, rng):
     gram, K = build(form, rng, count=100)
-    assert [g.rank for g in limit_products([gram], 1)] == [100]
-    cut = limit_products([gram, gram], 2)
+    assert [g.rank for g in limit_products([gram], 1, 100)] == [100]
+    cut = limit_products([gram, gram], 2, 100)
     assert [g.rank for g in cut] == [80, 80]  # 64 products for each of n_components.
     close(cut[0].diagonal().sum(), np.linalg.eigvalsh(K)[-80:].sum())
 

@@ -1,0 +1,74 @@
+"""One column that drifts, among others that hide it from the checks on all together."""
+
+from .._nulls import Permutation
+from .._runtime import Array
+from .._statistics import cosine_power
+from ..exceptions import LowPowerWarning, NonStationarityWarning
+from ._case import Case, listed, power_in_time
+from ._drift import check_drift
+from ._low_power import check_low_power
+
+# A series drifts if its three slowest oscillations hold the first share of its
+# variation, beyond what a short memory gives. It has a step or a ramp if they hold the
+# second, and this many times the power of faster ones. Lower warns of smaller changes,
+# and more often of a long memory (benchmarks/tables.py alarms).
+_CLEAR_DRIFT, _SOME_DRIFT, _SLOW_RATIO = 0.35, 0.06, 25
+# In fewer rows, any series has a large share there.
+_FEW_ROWS = 30
+
+
+def check_single_columns(case: Case) -> Warning | None:
+    plan = case.plan
+    if not plan.columns or case.layout.units is not None:
+        return None
+    if isinstance(plan.nulls[0], Permutation):
+        return None
+    drifting, changing = [], []
+    for j, (column, *_) in plan.columns.items():
+        name, kernel = (
+            f"column {case.variables[0].columns[j]!r}",
+            column.build_default(),
+        )
+        for rows in case.segments(0):
+            power = cosine_power(kernel, rows)
+            drifting += [name] * drifts(power)
+            changing += [name] * changes_level(power)
+    # One stationary series is enough for a test of independence to hold.
+    if not (drifting or changing) or not (
+        case.layout.sizes or drifts(power_in_time(case, 1, 0))
+    ):
+        return None
+    if drifting and not check_drift(case):
+        return NonStationarityWarning(
+            f"In X, {listed(drifting)} drifts or trends, so the p-value may be far "
+            "off. Drop ids and dates, and test the differences of other such columns. "
+            "If the rows are independent and were sorted, shuffle them."
+        )
+    if (
+        drifting
+        or case.rejects
+        or plan.chosen_null is not None
+        or check_low_power(case)
+    ):
+        return None
+    return LowPowerWarning(
+        "The test did not reject, but could miss a large effect. In X, "
+        f"{listed(changing)} has a step or a ramp, which the null took for memory. If "
+        "the rows are independent apart from that, use null='permutation'."
+    )
+
+
+def drifts(power: Array) -> bool:
+    """From the share of a series' variation in each cosine."""
+    return len(power) >= _FEW_ROWS and bool(_slow_share(power) > _CLEAR_DRIFT)
+
+
+def changes_level(power: Array) -> bool:
+    """The same for a step or a ramp in noise."""
+    if len(power) < _FEW_ROWS or _slow_share(power) <= _SOME_DRIFT:
+        return False
+    return bool(power[1:5].mean() > _SLOW_RATIO * power[16:48].mean())
+
+
+def _slow_share(power: Array) -> float:
+    return float(power[1:4].sum() - 7 / len(power))
