@@ -17,9 +17,6 @@ from ._shifts import shifted_inner
 from ._spaced import spaced_inner
 
 __all__ = [
-    "seconds_for_product",
-    "spaced_inner",
-    "limit_products",
     "ColumnGrams",
     "Gram",
     "block_sums",
@@ -30,9 +27,12 @@ __all__ = [
     "forced_form",
     "gram_from_features",
     "inner",
+    "limit_products",
     "make_gram",
     "pick",
     "reordered_inner",
     "require_room",
+    "seconds_for_product",
     "shifted_inner",
+    "spaced_inner",
 ]

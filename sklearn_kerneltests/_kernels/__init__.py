@@ -8,13 +8,13 @@ from ._scales import scaled_columns
 from ._select import BoundKernel
 
 __all__ = [
-    "scaled_columns",
-    "broadened",
-    "Families",
-    "families_of",
-    "spread_rows",
     "BoundKernel",
+    "Families",
     "Kernel",
     "KernelChoice",
+    "broadened",
+    "families_of",
+    "scaled_columns",
     "single_column",
+    "spread_rows",
 ]

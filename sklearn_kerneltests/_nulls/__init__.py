@@ -15,7 +15,6 @@ from ._shift import Shift
 from ._wild import WildBootstrap
 
 __all__ = [
-    "pool_memory",
     "Evidence",
     "LagEvidence",
     "Law",
@@ -33,6 +32,7 @@ __all__ = [
     "aggregate",
     "deciding",
     "named_sampler",
+    "pool_memory",
     "reads_grams_often",
     "scan_lags",
     "scan_lags_within_units",

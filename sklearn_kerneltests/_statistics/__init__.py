@@ -12,7 +12,6 @@ from ._streitberg import Streitberg, streitberg_bytes
 from ._units import ByUnits
 
 __all__ = [
-    "contrasts_of",
     "ByUnits",
     "ColumnIndependence",
     "GappedIndependence",
@@ -24,6 +23,7 @@ __all__ = [
     "Projections",
     "Statistic",
     "Streitberg",
+    "contrasts_of",
     "cosine_power",
     "drift_share",
     "hsic_estimate",
