@@ -4,6 +4,7 @@ import copyreg as _copyreg
 from typing import Any as _Any
 
 from . import datasets, exceptions
+from ._drift import DriftDetector, DriftResult, DriftScan
 from ._estimators import (
     AggregatedTest,
     DependenceGraph,
@@ -24,6 +25,7 @@ from ._inputs import pool_samples
 from ._nulls import NullSampler, Permutation, Rotation, Shift, SignFlips, WildBootstrap
 from ._plots import (
     DependenceGraphDisplay,
+    DriftDisplay,
     LagDisplay,
     NullDistributionDisplay,
     WitnessDisplay,
@@ -37,6 +39,10 @@ __all__ = [
     "AggregatedTest",
     "DependenceGraph",
     "DependenceGraphDisplay",
+    "DriftDetector",
+    "DriftDisplay",
+    "DriftResult",
+    "DriftScan",
     "HSICSelector",
     "HSICTest",
     "JointIndependenceTest",

@@ -4,5 +4,6 @@ Each check has a file. It returns a warning or None, so none fires twice in a fi
 """
 
 from ._diagnose import diagnose
+from ._reference import diagnose_reference
 
-__all__ = ["diagnose"]
+__all__ = ["diagnose", "diagnose_reference"]

@@ -53,8 +53,8 @@ def _change_of_level(case: Case, members: list[int], count: str) -> str:
     remedy = "Otherwise test the differences (np.diff), or subtract a moving average."
     if case.layout.sizes:
         remedy = (
-            "Otherwise test short stretches of the sample against the other one to "
-            "find a change, or test the differences to ignore it."
+            "Otherwise fit DriftDetector on the steady sample and test the other one, "
+            "which counts such a change as drift; or test the differences to ignore it."
         )
     return (
         f"The rows of {case.names(members)} have a step, a ramp, an episode or a "

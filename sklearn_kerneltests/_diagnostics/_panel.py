@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from .._inputs import Variable
+from .._inputs import Layout, Variable
 from .._runtime import Array
 from ..exceptions import SerialDependenceWarning
 from ._case import Case, measured_once
@@ -50,7 +50,12 @@ def check_panel(case: Case) -> Warning | None:
 
 @measured_once
 def sign_in_index(case: Case) -> str | None:
-    for name, index in series_indexes(case.layout):
+    return panel_in_index(case.layout)
+
+
+def panel_in_index(layout: Layout) -> str | None:
+    """What in an index says that the rows are a panel, if anything does."""
+    for name, index in series_indexes(layout):
         if index.nlevels > 1:
             repeats = any(len(np.unique(codes)) < len(index) for codes in index.codes)
             if repeats and not {str(n).lower() for n in index.names} <= _CALENDAR:

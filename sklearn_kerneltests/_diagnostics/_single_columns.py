@@ -54,7 +54,8 @@ def check_single_columns(case: Case) -> Warning | None:
     return LowPowerWarning(
         "The test did not reject, but could miss a large effect. In X, "
         f"{listed(changing)} has a step or a ramp, which the null took for memory. If "
-        "the rows are independent apart from that, use null='permutation'."
+        "the rows are independent apart from that, use null='permutation'. To monitor "
+        "new rows against a reference, use DriftDetector."
     )
 
 

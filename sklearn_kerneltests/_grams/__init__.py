@@ -8,9 +8,9 @@ from ._blocks import block_sums
 from ._choose import forced_form, gram_from_features, make_gram, require_room
 from ._columns import ColumnGrams, factor_loosely
 from ._contractions import contractions
-from ._cosines import cosine_basis, cosine_transform
+from ._cosines import cosine_basis, cosine_transform, cosine_transform_by
 from ._cost import seconds_for_product
-from ._landmarks import limit_products
+from ._landmarks import choose_landmarks, limit_products
 from ._pairs import inner, reordered_inner
 from ._picked import pick
 from ._shifts import shifted_inner
@@ -20,9 +20,11 @@ __all__ = [
     "ColumnGrams",
     "Gram",
     "block_sums",
+    "choose_landmarks",
     "contractions",
     "cosine_basis",
     "cosine_transform",
+    "cosine_transform_by",
     "factor_loosely",
     "forced_form",
     "gram_from_features",

@@ -43,13 +43,11 @@ def with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
     sample = _Sample(kernel, rows)
     usual = slice(None) if len(rows) == kernel.n else slice(size)
     rows, matrix = rows[usual], sample.matrix[usual, usual]
-    if kernel.factorable:
-        chosen = _by_residual(matrix, count + 1)
-        exact = _exact_features(kernel, sample, count) if len(chosen) <= count else None
+    chosen = _landmarks(kernel, matrix, count)
+    if kernel.factorable and len(chosen) <= count:
+        exact = _exact_features(kernel, sample, count)
         if exact is not None:
             return Factored(exact, None, Streamed(kernel))
-    else:
-        chosen = np.arange(1, 2 * count, 2) * len(rows) // (2 * count)
     features = _nystroem(kernel, rows, matrix, chosen[:count])
     most = memory_budget() / (3 * 8)
     if len(features) * kernel.n > (most if many_passes else min(most, _HELD_VALUES)):
@@ -57,6 +55,17 @@ def with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
     return Factored.of(
         Features(features.rows(), features.masses, features.signs), count
     )
+
+
+def choose_landmarks(kernel: Kernel, count: int) -> tuple[Array, Array]:
+    """Up to ``count`` of the rows, and the matrix that turns the kernel's values at
+    those into features, which serves for rows that are yet to come.
+    """
+    rows = spread_rows(kernel.keys(), max(_SAMPLE, 2 * count))
+    matrix = kernel.tile(rows, rows)
+    chosen = _landmarks(kernel, matrix, count)[:count]
+    chosen = chosen if len(chosen) else np.arange(1)  # The kernel is 0 on all of them.
+    return rows[chosen], _inverse_root(matrix[np.ix_(chosen, chosen)])
 
 
 def limit_products(
@@ -125,10 +134,7 @@ def _nystroem(
     """``matrix`` is the kernel on a sample of ``rows``, some of which are
     ``chosen``.
     """
-    values, axes = np.linalg.eigh(matrix[np.ix_(chosen, chosen)])
-    sizes = np.abs(values)  # This makes a true kernel of one that is indefinite.
-    kept = sizes > 1e-10 * sizes.max(initial=0)
-    mixing = (axes[:, kept] / np.sqrt(sizes[kept])).T
+    mixing = _inverse_root(matrix[np.ix_(chosen, chosen)])
     # On the sample's principal axes, the first features are the heaviest.
     seen = mixing @ matrix[chosen]
     masses, axes = np.linalg.eigh(seen @ seen.T * (kernel.n / len(rows)))
@@ -137,6 +143,22 @@ def _nystroem(
     return StreamedFeatures(
         read, kernel.n, np.abs(masses[::-1]), np.ones(len(masses)), mixing
     )
+
+
+def _inverse_root(matrix: Array) -> Array:
+    values, axes = np.linalg.eigh(matrix)
+    sizes = np.abs(values)  # This makes a true kernel of one that is indefinite.
+    kept = sizes > 1e-10 * sizes.max(initial=0)
+    return np.asarray((axes[:, kept] / np.sqrt(sizes[kept])).T)
+
+
+def _landmarks(kernel: Kernel, matrix: Array, count: int) -> Array:
+    """Positions in a sample. There is one too many if ``count`` is known to fall
+    short.
+    """
+    if kernel.factorable:
+        return _by_residual(matrix, count + 1)
+    return np.unique(np.arange(1, 2 * count, 2) * len(matrix) // (2 * count))
 
 
 def _by_residual(matrix: Array, count: int) -> Array:

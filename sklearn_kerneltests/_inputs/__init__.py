@@ -18,15 +18,18 @@ from ._readers import (
     read_variables,
     target_table,
 )
+from ._schema import UNSEEN_CODES, Schema
 from ._table import Table, as_columns, as_container, is_one_dimensional
 from ._variable import FAR, Variable
 
 __all__ = [
     "FAR",
+    "UNSEEN_CODES",
     "Data",
     "Layout",
     "PatternedLabels",
     "Reading",
+    "Schema",
     "Table",
     "Variable",
     "as_columns",

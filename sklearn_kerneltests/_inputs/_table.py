@@ -141,7 +141,7 @@ class Table:
             for j in range(self.n_columns):
                 values[:, j], levels[j] = read_column(
                     self.column(j),
-                    self._where(j),
+                    self.where(j),
                     any_labels=any_labels,
                     allow_missing=allow_missing,
                 )
@@ -157,7 +157,7 @@ class Table:
     def _refuse(self, is_bad: Array, error: Callable[[str, int], Exception]) -> None:
         if is_bad.any():
             row, j = divmod(int(is_bad.argmax()), self.n_columns)
-            raise error(self._where(j), row)
+            raise error(self.where(j), row)
 
     def _dense(self) -> Array:
         if not sparse.issparse(self._data):
@@ -169,7 +169,7 @@ class Table:
         )
         return self._data.toarray()
 
-    def _where(self, position: int) -> str:
+    def where(self, position: int) -> str:
         return f"Column {self.columns[position]!r} of {self.name}"
 
 

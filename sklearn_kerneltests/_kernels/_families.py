@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from .._inputs import Variable
-from .._runtime import Array, lazy, spans
+from .._runtime import Array, lazy
 from ._choice import KernelChoice
 from ._sample import row_keys, spread_rows
 from ._scales import on_own_scales, scaled_columns
@@ -56,7 +56,7 @@ class Families:
         if len(self.columns) == 1 and self.variable.is_label[list(self.columns)].all():
             return list(self.columns.values())
         scaled = on_own_scales(self.variable)
-        median, *smaller = _distance_quantiles(scaled.values, [0.5, *quantiles])
+        median, *smaller = distance_quantiles(scaled.values, [0.5, *quantiles])
         bandwidths = [median]
         for bandwidth in [*smaller, _LOWEST * median]:
             if bandwidth < _STEP * bandwidths[-1]:
@@ -67,11 +67,13 @@ class Families:
     def whitened(self) -> list[BoundKernel]:
         """The columns with their correlations undone, which shows a broken one."""
         scaled = on_own_scales(self.variable)
-        n, width = scaled.values.shape
-        if len(self.columns) < 2 or n < _ROWS_TO_WHITEN * width:
+        mixing = whitening_matrix(scaled.values) if len(self.columns) > 1 else None
+        if mixing is None:
             return []
-        white = scaled.with_points(_whitened(scaled.values))
-        (median,) = _distance_quantiles(white.values, [0.5])
+        points = scaled.values @ mixing
+        points -= points.mean(axis=0)
+        white = scaled.with_points(points)
+        (median,) = distance_quantiles(white.values, [0.5])
         return [self._at(median / 2, white)]
 
     @lazy
@@ -86,7 +88,7 @@ class Families:
                 variable.select(numeric, variable.name), present=variable.present
             )
         points, unit = variable.without_rounding.standardised
-        (median,) = _distance_quantiles(points, [0.5])
+        (median,) = distance_quantiles(points, [0.5])
         median = min(median * unit, sys.float_info.max)
         return [self._at(median, variable), self._at(_LOWEST * median, variable)]
 
@@ -102,7 +104,7 @@ def broadened(kernel: BoundKernel) -> BoundKernel:
     return replace(kernel, choice=replace(choice, bandwidth=2 * choice.bandwidth))
 
 
-def _distance_quantiles(points: Array, levels: list[float]) -> list[float]:
+def distance_quantiles(points: Array, levels: list[float]) -> list[float]:
     """Of the distances between rows that differ by more than rounding."""
     distances = pdist(points[spread_rows(row_keys(points), _ROWS)])
     distances = np.sort(distances[distances > 1e-9])
@@ -111,12 +113,11 @@ def _distance_quantiles(points: Array, levels: list[float]) -> list[float]:
     return [float(distances[int(level * len(distances))]) for level in levels]
 
 
-def _whitened(points: Array) -> Array:
-    n, means = len(points), points.mean(axis=0)
+def whitening_matrix(points: Array) -> Array | None:
+    """For columns on their own scales, unless the rows are too few."""
+    (n, width), means = points.shape, points.mean(axis=0)
+    if n < _ROWS_TO_WHITEN * width:
+        return None
     values, axes = np.linalg.eigh(points.T @ points / n - np.outer(means, means))
     # Turning back to the columns' own axes makes the result unique.
-    mixing = axes / np.sqrt(values.clip(0) + _RIDGE) @ axes.T
-    white = np.empty(points.shape)
-    for rows in spans(n, 2**18 / points.shape[1]):
-        white[rows] = (points[rows] - means) @ mixing
-    return white
+    return np.asarray(axes / np.sqrt(values.clip(0) + _RIDGE) @ axes.T)

@@ -47,7 +47,9 @@ class NumberScale:
         counts = np.diff(np.flatnonzero(np.r_[True, halves[1:] != halves[:-1], True]))
         unequal = 1 - np.square(counts / n).sum()
         variance = NumberScale(centre, knee).apply(2 * halves).var()
-        return NumberScale(centre, knee, float(np.sqrt(variance / unequal)))
+        return NumberScale(
+            float(centre), float(knee), float(np.sqrt(variance / unequal))
+        )
 
     def apply(self, column: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -65,12 +67,8 @@ class LabelScale:
     @staticmethod
     def of(column: Array) -> "LabelScale":
         codes, counts = np.unique(column, return_counts=True)
-        vectors = np.eye(len(codes), min(len(codes), _LABEL_WIDTH))
-        rest = vectors[_LABEL_WIDTH:]
-        rest[:] = np.random.default_rng(0).normal(size=rest.shape)
-        rest /= np.linalg.norm(rest, axis=1, keepdims=True)
         by_frequency = np.argsort(np.argsort(-counts, kind="stable"))
-        return LabelScale(codes, vectors[by_frequency])
+        return LabelScale(codes, label_vectors(len(codes))[by_frequency])
 
     @property
     def width(self) -> int:
@@ -78,6 +76,15 @@ class LabelScale:
 
     def apply(self, column: Array) -> Array:
         return self.vectors[np.searchsorted(self.codes, column)]
+
+
+def label_vectors(count: int) -> Array:
+    """A unit vector for each of that many labels, from the commonest on."""
+    vectors = np.eye(count, min(count, _LABEL_WIDTH))
+    rest = vectors[_LABEL_WIDTH:]
+    rest[:] = np.random.default_rng(0).normal(size=rest.shape)
+    rest /= np.linalg.norm(rest, axis=1, keepdims=True)
+    return vectors
 
 
 def on_own_scales(variable: Variable) -> Variable:

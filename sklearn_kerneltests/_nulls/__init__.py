@@ -2,7 +2,7 @@
 
 from ._aggregate import adjust_candidates, aggregate, strongest
 from ._base import Evidence, NullSampler, Run, reads_grams_often, weigh, weigh_columns
-from ._corrections import adjust, deciding
+from ._corrections import adjust, deciding, weighted_simes
 from ._flips import SignFlips
 from ._lags import LagEvidence, scan_lags, scan_lags_within_units
 from ._laws import Law, SampledLaw
@@ -11,10 +11,15 @@ from ._pooling import pool_memory
 from ._pvalue import PValue
 from ._resolve import named_sampler
 from ._rotation import Rotation
+from ._shapes import MAX_COSINES
 from ._shift import Shift
+from ._spectrum import project
+from ._stretch import Baseline, make_baselines, weigh_batch
 from ._wild import WildBootstrap
 
 __all__ = [
+    "MAX_COSINES",
+    "Baseline",
     "Evidence",
     "LagEvidence",
     "Law",
@@ -31,12 +36,16 @@ __all__ = [
     "adjust_candidates",
     "aggregate",
     "deciding",
+    "make_baselines",
     "named_sampler",
     "pool_memory",
+    "project",
     "reads_grams_often",
     "scan_lags",
     "scan_lags_within_units",
     "strongest",
     "weigh",
+    "weigh_batch",
     "weigh_columns",
+    "weighted_simes",
 ]

@@ -38,3 +38,15 @@ def deciding(pvalues: Sequence[PValue], rule: str) -> tuple[int, float]:
     pick = np.argmax if rule in ("simple", "holm") else np.argmin
     position = pick(logs[order] + np.log(factors))
     return int(order[position]), float(factors[position])
+
+
+def weighted_simes(pvalues: Sequence[PValue], shares: Array) -> PValue:
+    """One p-value for "any of them", where the shares of the level sum to 1.
+
+    It needs no shared draws. Candidates that agree cost nothing, as they should.
+    """
+    logs = np.array([p.log for p in pvalues])
+    order = np.argsort(logs, kind="stable")
+    totals = shares[order].cumsum()
+    position = np.argmin(logs[order] - np.log(totals))
+    return pvalues[order[position]].times(1 / float(totals[position]))

@@ -8,8 +8,7 @@ memory that is not there cannot give the small p-value that its share needs.
 import math
 from collections.abc import Sequence
 
-from .._statistics import Statistic
-from ._rotation import Rotation
+from .._statistics import Projections
 from ._shapes import most_cautious
 from ._spectrum import Prior, fit_memory
 
@@ -22,13 +21,12 @@ _MILD_ORDER = 0.2
 
 
 def pool_memory(
-    statistics: Sequence[Statistic], sampler: Rotation, n_columns: int
+    series: Sequence[tuple[int, Projections]], n_columns: int
 ) -> tuple[Prior, Prior]:
-    """What to assume for these statistics, each of which sees all the columns, and for
+    """What to assume for these series, each of which sees all the columns, and for
     each column alone. The first has the median bandwidth, and shows memory best.
     """
-    from_longest = sampler.memory == "longest"
-    fits = [fit_memory(own, from_longest, Prior()) for own in statistics]
+    fits = [fit_memory(own, Prior()) for own in series]
     gain = max(fit.gain for fit in fits)
     if gain <= _SOME:
         # A column must then show more than the likeliest of so many does by chance.
@@ -36,6 +34,6 @@ def pool_memory(
         return Prior(), Prior(doubt)
     together = Prior(may_be_white=False, faint=gain > _CLEAR)
     if gain > _CLEAR and 0 < fits[0].order <= _MILD_ORDER:
-        fits = [fit_memory(own, from_longest, together) for own in statistics]
+        fits = [fit_memory(own, together) for own in series]
         return Prior(fit=most_cautious(fits)), together
     return together, Prior(faint=together.faint)

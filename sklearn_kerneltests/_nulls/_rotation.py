@@ -116,6 +116,11 @@ class RotationLaw(Law):
         return float(brentq(excess, low, high, xtol=1e-10 * (high - low)))
 
 
+def rotation_pvalue(block: Array) -> PValue:
+    """That of entry [0, 0], where nothing else of the law is needed."""
+    return RotationLaw(block, Run(0, 0), 0.0).pvalue(block[0, 0])
+
+
 def _log_positive(weights: Array) -> float:
     """log P(sum_i weights_i z_i^2 >= 0) for standard normal z, by saddlepoint."""
     w = weights / np.abs(weights).max()

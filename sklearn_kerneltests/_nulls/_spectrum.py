@@ -42,11 +42,11 @@ class Prior:
     fit: Fit | None = None
 
 
-def fit_memory(statistic: Statistic, from_longest: bool, prior: Prior) -> Fit:
-    """The shape of the statistic's spectrum."""
+def fit_memory(series: tuple[int, Projections], prior: Prior) -> Fit:
+    """The shape of the spectrum, for what ``project`` gives."""
     if prior.fit is not None:
         return prior.fit
-    n, (products, spectrum, floor) = _project(statistic, from_longest)
+    n, (products, spectrum, floor) = series
     fit = fit_shape(spectrum, shapes_for(n, True, prior.faint), prior.may_be_white)
     doubt = prior.doubt + np.interp(n, _DOUBT_LENGTHS, (0, _LONG_DOUBT))
     is_narrow_win = prior.may_be_white and 0 < fit.gain < doubt
@@ -59,21 +59,26 @@ def flat_block(statistic: Statistic, from_longest: bool, prior: Prior) -> Array:
     """Inner products of the projections on the cosines where the spectrum is nearly
     flat, whitened. Entry [0, 0] is the statistic.
     """
-    n, (products, _, floor) = _project(statistic, from_longest)
-    shape, memory, *_ = fit_memory(statistic, from_longest, prior)
-    size = int(np.count_nonzero(shape >= _NEARLY_FLAT))
-    if memory:
+    series = n, (products, _, floor) = project(statistic, from_longest)
+    fit = fit_memory(series, prior)
+    size = block_size(fit, n)
+    scale = fit.power[:size] ** -0.5
+    block = products[:size, :size] * np.outer(scale, scale)
+    return with_floor(block, floor, statistic.noise)
+
+
+def block_size(fit: Fit, n: int) -> int:
+    """How many cosines, from 0 on, the fitted shape can be trusted over."""
+    size = int(np.count_nonzero(fit.power >= _NEARLY_FLAT))
+    if fit.memory:
         # More cosines estimate the variance better, but reach frequencies at which an
         # error in the shape matters. n^(2/3) balances the two, as it does for the
         # equal-weighted cosine t-test of econometrics.
         size = min(size, int(0.4 * n ** (2 / 3)) + 1)
-    size = max(size, _LONG_MEMORY_BLOCK if memory == np.inf else _PEAK_BLOCK)
-    scale = shape[:size] ** -0.5
-    block = products[:size, :size] * np.outer(scale, scale)
-    return _with_floor(block, floor, statistic.noise)
+    return max(size, _LONG_MEMORY_BLOCK if fit.memory == np.inf else _PEAK_BLOCK)
 
 
-def _project(statistic: Statistic, from_longest: bool) -> tuple[int, Projections]:
+def project(statistic: Statistic, from_longest: bool) -> tuple[int, Projections]:
     """The length of the series that shows the memory, and the projections."""
     n = max(statistic.segments) if from_longest else min(statistic.segments)
     return n, statistic.projections(min(MAX_COSINES, n), from_longest)
@@ -89,7 +94,7 @@ def _holds_its_share(products: Array, floor: float, dimensions: float, n: int) -
     return True
 
 
-def _with_floor(block: Array, floor: float, noise: float) -> Array:
+def with_floor(block: Array, floor: float, noise: float) -> Array:
     """The block, with its oscillations scaled up to a mean power of ``floor``."""
     observed, power = block[0, 0], block.diagonal()[1:].mean()
     if power >= floor or floor <= noise:

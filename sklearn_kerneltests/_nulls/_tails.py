@@ -28,14 +28,14 @@ def log_beyond_largest(
     if not k or not mean:
         return 0.0
     ties = np.count_nonzero(np.diff(top[:-1]) <= min(tolerance, mean / (10 * k)))
-    top = _deviance(top / mean, skewness) if top[0] >= 0 else top / mean
+    top = poisson_deviance(top / mean, skewness) if top[0] >= 0 else top / mean
     # Draws on a coarse lattice show little of the tail. So a tie counts as the scale
     # of a chi-square with one degree of freedom, the widest that the mean allows.
     spread = _CAUTION * max((top[1:-1] - top[0]).sum(), 2 * ties)
     return -k * math.log1p(max(top[-1] - top[-2], 0) / spread) if spread else 0.0
 
 
-def _deviance(squares: Array, skewness: float) -> Array:
+def poisson_deviance(squares: Array, skewness: float) -> Array:
     """Maps squared z-scores of a Poisson count with this skewness to a scale on which
     their tail is exponential again (Bennett's exponent). The identity as it nears 0.
     """

@@ -1,5 +1,6 @@
 """Displays of fitted tests. They read public results, and import matplotlib late."""
 
+from ._drift import DriftDisplay
 from ._graph import DependenceGraphDisplay
 from ._lag import LagDisplay
 from ._null import NullDistributionDisplay
@@ -7,6 +8,7 @@ from ._witness import WitnessDisplay
 
 __all__ = [
     "DependenceGraphDisplay",
+    "DriftDisplay",
     "LagDisplay",
     "NullDistributionDisplay",
     "WitnessDisplay",

@@ -9,6 +9,7 @@ from ._joint import JointIndependence, JointLancaster, pair_against_third
 from ._memory import cosine_power, memory_length, neighbour_correlation
 from ._serial import drift_share, serial_dependence
 from ._streitberg import Streitberg, streitberg_bytes
+from ._summary import Moments, Summary, moments, summarise
 from ._units import ByUnits
 
 __all__ = [
@@ -19,10 +20,12 @@ __all__ = [
     "Independence",
     "JointIndependence",
     "JointLancaster",
+    "Moments",
     "PairedDifference",
     "Projections",
     "Statistic",
     "Streitberg",
+    "Summary",
     "contrasts_of",
     "cosine_power",
     "drift_share",
@@ -30,10 +33,12 @@ __all__ = [
     "independence",
     "memory_length",
     "mmd_estimate",
+    "moments",
     "neighbour_correlation",
     "pair_against_third",
     "serial_dependence",
     "streitberg_bytes",
+    "summarise",
     "with_gaps",
     "witness",
 ]

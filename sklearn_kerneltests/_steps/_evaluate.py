@@ -13,6 +13,7 @@ from .._nulls import (
     Rotation,
     SampledLaw,
     pool_memory,
+    project,
     reads_grams_often,
     weigh,
 )
@@ -84,7 +85,8 @@ def _evaluate_adaptive(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[Evid
     (hypothesis,), (sampler,) = plan.question.hypotheses, plan.nulls
     if isinstance(sampler, Rotation) and plan.question.lags is None:
         statistics = [hypothesis.statistic(own) for own in grams]
-        together, alone = pool_memory(statistics, sampler, len(plan.columns))
+        series = [project(own, sampler.memory == "longest") for own in statistics]
+        together, alone = pool_memory(series, len(plan.columns))
         run = replace(plan.run, prior=together)
         evidence = [
             with_components(weigh(statistic, sampler, run), own)

@@ -1,0 +1,380 @@
+"""The estimator: it reads, hands over to the reference, and reports."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._diagnostics import diagnose_reference
+from .._estimators import all_or_nothing, check_columns, documented
+from .._inputs import (
+    Layout,
+    Reading,
+    Schema,
+    Table,
+    Variable,
+    as_container,
+    is_one_dimensional,
+    read_layout,
+)
+from .._kernels import KernelChoice
+from .._nulls import PValue
+from .._runtime import (
+    Array,
+    StoredEstimator,
+    check_integer,
+    check_positive,
+    execution,
+    map_batches,
+    warn,
+)
+from ..exceptions import KernelTestWarning
+from ._reference import Reference, Verdict, fit_reference, judge_batch
+from ._results import DriftResult, DriftScan
+
+_FEWEST_ROWS, _FEWEST_UNITS = 8, 3
+# The features for all the columns together, unless n_components is given.
+_FEATURES = 256
+
+
+@documented
+class DriftDetector(StoredEstimator):
+    """Tell whether new rows could have come from the process that made a reference.
+
+    How much a stretch of rows varies by chance is read from the reference alone. So
+    the level holds on autocorrelated data, and a change that starts within a batch
+    counts as drift, where :class:`MMDTest` would take it for the batch's own memory.
+    Nothing is random, and a test takes the same time for any size of reference.
+
+    Parameters
+    ----------
+    kernel : str or callable, default="adaptive"
+        "adaptive" takes each column alone, and all of them together on their own
+        scales, at several bandwidths. Any kernel of :class:`MMDTest` but "precomputed"
+        also works; it alone then decides whether the batch has drifted.
+    alpha : float, default=0.05
+        The chance of a false alarm in one test, or in one whole scan.
+    bandwidth : float or "median", default="median"
+        As for :class:`MMDTest`, from the reference.
+    bandwidth_scale : float, default=1.0
+        Multiplies the bandwidths for all the columns together.
+    kernel_params : dict, default=None
+        Passed on to ``kernel``.
+    n_components : int, default=None
+        The most landmarks for a kernel on all the columns. None is 256.
+    nan_policy : {"raise", "omit"}, default="raise"
+        "omit" leaves out the rows that have a missing value.
+    n_jobs : int, default=None
+        The number of joblib workers, for ``fit`` and ``scan``.
+    verbose : int, default=0
+        1 shows progress and the time remaining.
+
+    Attributes
+    ----------
+    columns_ : list
+        The reference's columns, by name or position.
+    n_samples_ : int
+        The rows of the reference that were used.
+
+    See Also
+    --------
+    MMDTest : Compare two or more stationary samples on equal terms.
+    DriftDisplay : Plot a scan.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import DriftDetector
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> X = make_autoregression(2300, n_features=3, coefficient=0.8, random_state=0)
+    >>> detector, batch = DriftDetector().fit(X[:2000]), X[2000:]
+    >>> detector.test(batch).reject
+    False
+    >>> batch[150:, 1] += 4
+    >>> detector.test(batch).columns
+    [1]
+    """
+
+    __metadata_request__fit = {"groups": False}
+    __metadata_request__score = {"groups": False, "sample_weight": None}
+
+    columns_: list
+    n_samples_: int
+
+    def __init__(
+        self,
+        *,
+        kernel: Any = "adaptive",
+        alpha: float = 0.05,
+        bandwidth: float | str = "median",
+        bandwidth_scale: float = 1.0,
+        kernel_params: Any = None,
+        n_components: int | None = None,
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.kernel = kernel
+        self.alpha = alpha
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.n_components = n_components
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> "DriftDetector":
+        """Learn the reference.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            Rows from a time when all was well, in time order if they have one.
+        y : None
+            Ignored.
+        groups : array-like of shape (n_samples,), default=None
+            Each row's unit, such as a subject or a session. Units must be independent
+            of each other. Every batch then needs its ``groups`` too.
+
+        Returns
+        -------
+        self
+        """
+        choice = self._kernel_choice()
+        check_positive(self.alpha, "alpha", below=1)
+        with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
+            table = Table(
+                check_columns(draft, X, reset=True), "X", min_rows=_FEWEST_ROWS
+            )
+            schema = Schema.of(table)
+            values, layout, kept = self._read(table, schema, groups)
+            if not kept.all():
+                values, layout = values[kept], layout.only(kept)
+            _check_reference(layout)
+            levels = (None,) * table.n_columns
+            variable = Variable(
+                "X", values, schema.is_label, tuple(schema.columns), levels
+            )
+            diagnose_reference(variable, layout)
+            count = self.n_components or _FEATURES
+            reference = fit_reference(variable, layout.units, choice, count)
+            draft._schema_, draft._reference_ = asdict(schema), reference.state()
+            draft._has_units_, draft._kept_share_ = (
+                groups is not None,
+                float(kept.mean()),
+            )
+            draft.columns_, draft.n_samples_ = schema.columns, layout.n_rows
+        return self
+
+    def test(self, X: Any, groups: Any = None) -> DriftResult:
+        """Test one batch of rows.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_rows, n_features)
+            One row or more, that follow each other in time. Columns are matched by
+            name if both this and the reference have names; others are ignored.
+        groups : array-like of shape (n_rows,), default=None
+            Each row's unit, if the reference had units.
+
+        Returns
+        -------
+        DriftResult
+        """
+        verdict = self._judge(X, groups)
+        alpha = check_positive(self.alpha, "alpha", below=1)
+        pvalues = verdict.column_pvalues
+        return DriftResult(
+            statistic=verdict.statistic,
+            pvalue=verdict.pvalue.value,
+            reject=bool(verdict.pvalue.value <= alpha),
+            column_pvalues=dict(zip(self.columns_, pvalues.tolist())),
+            columns=[self.columns_[j] for j in verdict.ranking if pvalues[j] <= alpha],
+        )
+
+    def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
+        """The evidence that a batch has drifted.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_rows, n_features)
+            As for :meth:`test`.
+        y : None
+            Ignored.
+        groups : array-like of shape (n_rows,), default=None
+            As for :meth:`test`.
+
+        Returns
+        -------
+        float
+            -log10 of the p-value.
+        """
+        return self._judge(X, groups).pvalue.evidence
+
+    def scan(
+        self, X: Any, window: int = 200, step: int | None = None, groups: Any = None
+    ) -> DriftScan:
+        """Test each window of a stream, with one chance ``alpha`` of any false alarm.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_rows, n_features)
+            The stream, in time order.
+        window : int, default=200
+            The rows in a window. Rows after the last full window are left out, with
+            a warning if they have drifted.
+        step : int, default=None
+            The rows from one window's start to the next. None is ``window``.
+        groups : array-like of shape (n_rows,), default=None
+            As for :meth:`test`.
+
+        Returns
+        -------
+        DriftScan
+        """
+        window = check_integer(window, "window", 1)
+        step = window if step is None else check_integer(step, "step, if not None,", 1)
+        alpha = check_positive(self.alpha, "alpha", below=1)
+        with execution(self.n_jobs, self.verbose):
+            values, layout, kept = self._read_later(X, groups)
+            if window > len(values):
+                raise ValueError(
+                    f"window={window} is longer than the stream of {len(values)} rows. "
+                    "Pass a shorter window, or call test on all the rows."
+                )
+            starts = np.arange(0, len(values) - window + 1, step)
+            windows = [slice(start, start + window) for start in starts.tolist()]
+            shared = Reference.from_state(self._reference_), values, layout.units, kept
+            verdicts = list(
+                map_batches(_judge_window, windows, *shared, label="windows")
+            )
+            rest = slice(windows[-1].stop, None)
+            if _judge_window(rest, *shared).pvalue.value * len(starts) <= alpha:
+                warn(
+                    f"The last rows, from row {rest.start} on, have drifted, but fill "
+                    "no window and so are not in the scan. Call test on them.",
+                    KernelTestWarning,
+                )
+        _check_missing(kept, windows, self._kept_share_)
+        pvalues = np.array([own.pvalue.value for own in verdicts])
+        by_column = np.array([own.column_pvalues for own in verdicts]).T
+        return DriftScan(
+            starts=starts,
+            window=window,
+            pvalues=pvalues,
+            adjusted_pvalues=np.minimum(pvalues * len(starts), 1),
+            column_pvalues=dict(
+                zip(self.columns_, np.minimum(by_column * len(starts), 1))
+            ),
+            alpha=alpha,
+        )
+
+    def _judge(self, X: Any, groups: Any) -> Verdict:
+        with execution():
+            values, layout, kept = self._read_later(X, groups)
+            if not kept.any():
+                raise ValueError(
+                    "Every row of X has a missing value, so nothing is left to test. "
+                    "Restore the values, or fit on a reference without those columns."
+                )
+            _check_missing(kept, [slice(0, None)], self._kept_share_)
+            reference = Reference.from_state(self._reference_)
+            return _judge_window(slice(None), reference, values, layout.units, kept)
+
+    def _kernel_choice(self) -> KernelChoice:
+        choice = KernelChoice(
+            self.kernel,
+            self.bandwidth,
+            self.bandwidth_scale,
+            self.kernel_params,
+            n_components=self.n_components,
+        )
+        if choice.name == "precomputed":
+            raise ValueError(
+                "New rows must be compared with the reference, so kernel='precomputed' "
+                "cannot be used here. Name a kernel, or pass a callable."
+            )
+        return choice
+
+    def _read(
+        self, table: Table, schema: Schema, groups: Any
+    ) -> tuple[Array, Layout, Array]:
+        """All the rows, and whether each is complete."""
+        reading = Reading(type(self).__name__, groups, self.nan_policy)
+        values = schema.read(table, reading.owner, allow_missing=reading.omits)
+        layout, kept = (
+            read_layout([table], reading),
+            np.asarray(~np.isnan(values).any(axis=1)),
+        )
+        return (
+            values,
+            layout,
+            kept if layout.units is None else kept & (layout.units >= 0),
+        )
+
+    def _read_later(self, X: Any, groups: Any) -> tuple[Array, Layout, Array]:
+        check_is_fitted(self)
+        if self._has_units_ != (groups is not None):
+            raise ValueError(
+                f"The detector was fitted {'with' if self._has_units_ else 'without'} "
+                "groups. Pass each row's unit as groups for both the reference and the "
+                "new rows, or for neither."
+            )
+        if is_one_dimensional(as_container(X, "X")):
+            raise ValueError(
+                "X must be 2-D, a row for each sample; got 1 dimension. Reshape your "
+                "data: one row is X[[i]] or X.iloc[[i]], and one column is X[:, None] "
+                "or X.to_frame()."
+            )
+        return self._read(Table(X, "X", min_rows=1), Schema(**self._schema_), groups)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags
+
+
+def _check_reference(layout: Layout) -> None:
+    if layout.n_rows < _FEWEST_ROWS:
+        raise ValueError(
+            f"Only {layout.n_rows} rows of X have no missing value, and a reference "
+            f"needs at least {_FEWEST_ROWS}. Drop the columns that are mostly missing."
+        )
+    if layout.units is not None and layout.n_units < _FEWEST_UNITS:
+        raise ValueError(
+            f"groups has {layout.n_units} unit(s), and it takes at least "
+            f"{_FEWEST_UNITS} to show how much units differ. Fit a detector to each, "
+            "without groups."
+        )
+
+
+def _judge_window(
+    rows: slice, reference: Reference, values: Array, units: Array | None, kept: Array
+) -> Verdict:
+    own = kept[rows]
+    if not own.any():
+        width = values.shape[1]
+        return Verdict(0.0, PValue(1.0), np.ones(width), np.arange(width))
+    return judge_batch(
+        reference, values[rows][own], None if units is None else units[rows][own]
+    )
+
+
+def _check_missing(kept: Array, windows: list[slice], usual: float) -> None:
+    """Warn of windows that keep no row, or under half of the usual share of them."""
+
+    def is_thin(own: Array) -> bool:
+        expected = usual * len(own)
+        return not own.any() or own.sum() < min(expected / 2, expected - 5)
+
+    thin = [rows.start for rows in windows if is_thin(kept[rows])]
+    if thin:
+        warn(
+            f"{len(thin)} batch(es), the first from row {thin[0]}, have missing "
+            "values in far more rows than the reference. Those rows were left out, so "
+            "a drift could be missed. Look for a column that stopped coming.",
+            KernelTestWarning,
+        )

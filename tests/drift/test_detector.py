@@ -1,0 +1,315 @@
+"""DriftDetector: what it finds, what it lets pass, and what it stores."""
+
+import pickle
+
+import formulas as F
+import numpy as np
+import pandas as pd
+import pytest
+from catalogue import caught, quietly
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import binom
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sklearn_kerneltests import DriftDetector, exceptions
+from sklearn_kerneltests.datasets import make_autoregression
+
+
+def table(rng, n):
+    return pd.DataFrame(
+        {
+            "load": make_autoregression(n, coefficient=0.6, random_state=rng)[:, 0],
+            "price": rng.lognormal(8, 1, n),
+            "flag": rng.random(n) < 0.3,
+            "town": rng.choice(["Ayr", "Bath", "Cork"], n),
+            "fee": 9.99,
+        }
+    )
+
+
+@pytest.fixture
+def detector(rng):
+    return DriftDetector().fit(table(rng, 800))
+
+
+@quietly
+@parametrize_with_checks(
+    [DriftDetector(), DriftDetector(kernel="auto", nan_policy="omit")]
+)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"load": lambda t: t["load"] + 3 * (t.index >= 50)},
+        {"price": 1e300},
+        {"flag": True},
+        {"town": "Derby"},
+        {"town": lambda t: t["town"].where(t.index % 4 > 0, "Derby")},
+        {"fee": lambda t: t["fee"] + t.index % 2 / 100},
+    ],
+)
+def test_the_column_that_drifted_comes_first(change, detector, rng):
+    result = detector.test(table(rng, 100).assign(**change))
+    assert result.reject and result.pvalue < 1e-3 and result.columns[:1] == list(change)
+    assert list(result.column_pvalues) == detector.columns_
+    assert min(result.column_pvalues.values()) >= result.pvalue
+
+
+def test_one_row(detector, rng):
+    row = table(rng, 1).assign(load=0.0, price=3000.0)
+    assert not detector.test(row).reject
+    assert detector.test(row.assign(load=1e6)).columns == ["load"]
+
+
+def test_one_new_label_among_many_rows_is_weak_evidence(detector, rng):
+    batch = table(rng, 200)
+    batch.loc[7, ["town", "fee"]] = "Derby", 5.0
+    assert detector.test(batch).column_pvalues["fee"] > 0.05
+
+
+def test_a_large_drift_in_a_short_batch(rng):
+    detector = DriftDetector().fit(rng.normal(size=(1000, 1)))
+    assert detector.test(rng.normal(5, size=(40, 1))).pvalue < 1e-4
+
+
+def test_a_broken_relation_names_no_column(rng):
+    X = rng.normal(rng.normal(size=(1200, 1)), 0.2, (1200, 4))
+    batch = X[:1000][::5].copy()
+    rng.shuffle(batch[:, 2])
+    result = DriftDetector().fit(X[:1000]).test(batch)
+    assert result.reject and result.columns == []
+
+
+@quietly
+@pytest.mark.parametrize("m", [1, 15, 200])
+def test_the_level_on_series(m, rng):
+    def rejects():
+        a, b = make_autoregression(
+            500, n_features=2, coefficient=0.85, random_state=rng
+        ).T
+        return DriftDetector().fit(a[:, None]).test(b[:m, None]).reject
+
+    assert sum(rejects() for _ in range(300)) <= binom.ppf(0.999, 300, 0.05)
+
+
+@quietly
+def test_the_level_with_wide_tables_and_many_labels(rng):
+    """Landmarks, whitening and labels must not suit the reference better than new
+    rows.
+    """
+
+    def rejects():
+        X = pd.DataFrame(rng.normal(size=(800, 10))).add_prefix("x")
+        X["word"] = pd.Categorical(rng.zipf(1.4, 800))
+        return DriftDetector().fit(X[:500]).test(X[500:]).reject
+
+    assert sum(rejects() for _ in range(60)) <= binom.ppf(0.999, 60, 0.05)
+
+
+def test_a_chosen_kernel_gives_the_statistic_of_mmd(rng):
+    a, b = rng.normal(size=(1000, 1)), rng.normal(0.5, size=(100, 1))
+    result = DriftDetector(kernel="rbf", bandwidth=2).fit(a).test(b)
+    K = F.rbf(np.vstack([a[200:], b]), 2)  # The first fifth gave the landmarks.
+    assert result.statistic == pytest.approx(F.mmd(K, np.arange(900) >= 800), rel=1e-4)
+    assert result.columns == [0]
+
+
+@pytest.mark.parametrize("kernel", ["auto", "laplacian", "distance", "linear"])
+def test_other_kernels(kernel, rng):
+    X = rng.normal(size=(600, 3))
+    detector = DriftDetector(kernel=kernel).fit(X)
+    assert detector.test(X[::3] + [0, 1, 0]).columns == [1]
+    assert not detector.test(X[::3]).reject
+
+
+def test_a_scan_is_a_test_of_each_window(detector, rng):
+    stream = table(rng, 500)
+    stream.loc[300:, "price"] *= 5
+    scan = detector.scan(stream, window=100, step=50)
+    assert_array_equal(scan.starts, range(0, 401, 50))
+    results = [detector.test(stream[s : s + 100]) for s in scan.starts]
+    assert_allclose(scan.pvalues, [result.pvalue for result in results])
+    assert_allclose(scan.adjusted_pvalues, np.minimum(9 * scan.pvalues, 1))
+    assert scan.first_alarm in (250, 300) and scan.column_pvalues["price"][-1] < 0.05
+    assert detector.scan(stream[:300], window=100).first_alarm is None
+    parallel = detector.set_params(n_jobs=2).scan(stream, window=100, step=50)
+    assert_array_equal(parallel.pvalues, scan.pvalues)
+
+
+def test_columns_are_matched_by_name_in_any_container(detector, rng):
+    polars = pytest.importorskip("polars")
+    batch = table(rng, 60)
+    expected = detector.test(batch).pvalue
+    other = (
+        batch.iloc[:, ::-1].assign(extra="x").astype({"town": "category", "fee": "f4"})
+    )
+    for same in other, polars.from_pandas(other), batch.to_numpy():
+        assert detector.test(same).pvalue == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_reference_says_what_is_a_label(rng):
+    reference = pd.DataFrame({"zone": pd.Categorical(rng.choice([10, 20, 30], 300))})
+    detector, batch = DriftDetector().fit(reference), reference[:90]
+    assert detector.test(batch.astype(int)) == detector.test(batch)
+    stamps = 2**60 + rng.integers(10**9, size=(300, 1))
+    assert DriftDetector().fit(stamps).test(stamps + 10**9).reject
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t.drop(columns="flag"), r"lacks.*\['flag'\]"),
+        (lambda t: pd.concat([t, t["fee"]], axis=1), r"repeats.*\['fee'\]"),
+        (lambda t: t.to_numpy()[:, :3], "3 features"),
+        (lambda t: t.assign(price="high"), "'price' of X holds text"),
+        (lambda t: t.assign(town=3), "'town' of X holds numbers"),
+        (lambda t: t.assign(load=np.nan), "'load' of X has a missing"),
+        (lambda t: t.assign(load=np.inf), "infinite"),
+        (lambda t: t[:0], "0 sample"),
+    ],
+)
+def test_bad_batches(change, message, detector, rng):
+    with pytest.raises((TypeError, ValueError), match=message):
+        detector.test(change(table(rng, 20)))
+
+
+def test_bad_calls(detector, rng):
+    X = table(rng, 50)
+    with pytest.raises(NotFittedError):
+        DriftDetector().test(X)
+    with pytest.raises(TypeError, match="'day' of X holds dates"):
+        DriftDetector().fit(X.assign(day=pd.date_range("2020", periods=50)))
+    with pytest.raises(ValueError, match="longer than the stream"):
+        detector.scan(X, window=51)
+    with pytest.raises(ValueError, match="fitted without groups"):
+        detector.test(X, groups=range(50))
+    with pytest.raises(ValueError, match="precomputed"):
+        DriftDetector(kernel="precomputed").fit(X)
+
+
+def test_omit_is_dropping(rng):
+    X = table(rng, 600)
+    X.loc[rng.random(600) < 0.2, "town"] = None
+    X.loc[550:, "load"] = np.nan
+    a, b = X[:400], X[400:]
+    omit = DriftDetector(nan_policy="omit").fit(a)
+    with pytest.warns(exceptions.KernelTestWarning, match="far more rows"):
+        omit.test(X[540:])
+    assert omit.test(b) == DriftDetector().fit(a.dropna()).test(b.dropna())
+    with pytest.warns(exceptions.KernelTestWarning, match="from row 150"):
+        assert omit.scan(b, window=50).pvalues[-1] == 1
+    with pytest.raises(ValueError, match="Every row"):
+        omit.test(X[550:])
+
+
+def test_units(rng):
+    def draw(count, shift=0):
+        units = rng.permutation(np.repeat(np.arange(count), 10))
+        return rng.normal(rng.normal(shift, size=(count, 2))[units], 0.3), units
+
+    def fitted():
+        X, units = draw(30)
+        return DriftDetector().fit(X, groups=units)
+
+    alarms = sum(fitted().test(*draw(5)).reject for _ in range(150))
+    assert alarms <= binom.ppf(0.999, 150, 0.05)
+    assert fitted().test(*draw(20, shift=3)).reject
+    X, units = draw(40, shift=3)
+    assert fitted().scan(X, window=200, groups=units).first_alarm == 0
+
+
+@pytest.mark.parametrize(
+    ("make", "category", "message"),
+    [
+        (lambda t: t.assign(load=t["load"].cumsum()), "NonStationarity", "'load'"),
+        (lambda t: t.assign(flag=t.index > 300), "NonStationarity", "'flag'"),
+        (lambda t: t[:20], "SerialDependence", "too short"),
+        (
+            lambda t: t.assign(load=np.cos(t.index * np.pi / 100)),
+            "SerialDependence",
+            "short against",
+        ),
+        (
+            lambda t: t.set_axis(pd.date_range("2020", periods=600)).sample(
+                frac=1, random_state=0
+            ),
+            "SerialDependence",
+            "time order",
+        ),
+    ],
+)
+def test_a_poor_reference_warns(make, category, message, rng):
+    (record,) = caught(lambda: DriftDetector().fit(make(table(rng, 600))))
+    assert record.category.__name__ == f"{category}Warning" and message in str(
+        record.message
+    )
+
+
+def test_pickles_and_pipelines(detector, rng):
+    batch = table(rng, 50)
+    result, scan = detector.test(batch), detector.scan(batch, window=25)
+    stored = pickle.dumps([detector, result, scan])
+    assert b"sklearn_kerneltests." not in stored
+    loaded, old_result, old_scan = pickle.loads(stored)
+    assert (
+        loaded.test(batch) == old_result == result
+        and old_scan.first_alarm == scan.first_alarm
+    )
+    X = rng.normal(size=(400, 3))
+    pipeline = make_pipeline(StandardScaler(), DriftDetector()).fit(X)
+    assert pipeline.score(X[:50] + 2) > 4 > pipeline.score(X[:50])
+
+
+def test_a_long_reference_is_streamed_and_not_kept(rng):
+    X = rng.normal(size=(40_000, 2))
+    before = X.copy()
+    short, long = (DriftDetector(n_components=20).fit(X[:n]) for n in (12_000, 40_000))
+    assert len(pickle.dumps(long)) < 1.01 * len(pickle.dumps(short))
+    assert long.test(X[:5000] + [0.1, 0]).columns == [0]
+    assert_array_equal(X, before)
+
+
+@pytest.mark.parametrize("kernel", ["adaptive", "auto"])
+def test_the_reference_has_not_drifted_from_itself(kernel, rng):
+    X = rng.normal(size=(1000, 8))
+    detector = DriftDetector(kernel=kernel).fit(X)
+    assert detector.test(X).pvalue > 0.5
+    assert detector.scan(X, window=100).first_alarm is None
+    assert detector.test(np.repeat(X[:1], 100, axis=0)).reject  # A stuck sensor.
+
+
+def test_a_few_values_that_the_reference_never_had(detector, rng):
+    batch = table(rng, 200)
+    batch.loc[::30, "town"] = "Derby"
+    batch.loc[::20, "load"] = -9999
+    assert detector.test(batch).columns == ["load", "town"]
+
+
+def test_labels_that_keep_coming_are_no_drift(rng):
+    X = pd.DataFrame({"id": rng.integers(800, size=2000), "lot": np.arange(2000) // 20})
+    X = X.astype("category")
+    detector = DriftDetector().fit(X[:1010])
+    for batch in X[:1010], X[1010:1050], X[1010:]:
+        assert detector.test(batch).pvalue > 0.01
+    assert detector.test(X[1010:1210].assign(id=5000)).columns == ["id"]
+
+
+def test_rounding_and_calendars_are_no_drift(rng):
+    hours = np.arange(1008) % 24
+    detector = DriftDetector().fit(np.column_stack([np.ones(1008), hours]))
+    sums = rng.dirichlet(np.ones(7), 100).sum(axis=1)
+    assert not detector.test(np.column_stack([sums, hours[5:105]])).reject
+
+
+def test_drift_after_the_last_window_warns(detector, rng):
+    stream = table(rng, 170)
+    detector.scan(stream, window=100)
+    stream.loc[100:, "load"] += 50
+    with pytest.warns(exceptions.KernelTestWarning, match="from row 100 on"):
+        assert detector.scan(stream, window=100).first_alarm is None
