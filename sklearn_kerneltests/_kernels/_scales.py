@@ -82,7 +82,8 @@ def label_vectors(count: int) -> Array:
     """A unit vector for each of that many labels, from the commonest on."""
     vectors = np.eye(count, min(count, _LABEL_WIDTH))
     rest = vectors[_LABEL_WIDTH:]
-    rest[:] = np.random.default_rng(0).normal(size=rest.shape)
+    # Stored detectors rely on these, and only RandomState promises never to change.
+    rest[:] = np.random.RandomState(0).normal(size=rest.shape)
     rest /= np.linalg.norm(rest, axis=1, keepdims=True)
     return vectors
 
