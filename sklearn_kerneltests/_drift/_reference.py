@@ -94,11 +94,10 @@ def fit_reference(
     elif width > 1 and len(held_out) >= _FEWEST_LANDMARKS:
         tables = adaptive_maps(held_out, columns, choice.scale, n_components)
         shares = [1 / len(tables)] * len(tables) + [1 / width] * width
+    elif width > 1:
+        tables, shares = [], [1.0] * width
     else:
-        tables, shares = (
-            [],
-            [1.0] * width if width > 1 else [1 - _FINE_SHARE, _FINE_SHARE],
-        )
+        tables, shares = [], [1 - _FINE_SHARE, _FINE_SHARE]
     tasks = [(own, k < len(tables)) for k, own in enumerate(_maps(columns, tables))]
     shared = values, units, is_held_out
     summaries = list(map_batches(_summarise, tasks, *shared, label="kernels"))

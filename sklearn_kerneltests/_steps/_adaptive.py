@@ -51,10 +51,8 @@ def adapt(kernels: Sequence[BoundKernel], *, many_passes: bool) -> Adapted:
         of_y = [replace(y, choice=replace(y.choice, n_components=count))]
         broad_y = of_y[0]
         if _adapts_too(y):
-            kernels = [
-                kernels[0],
-                replace(y, choice=replace(y.choice, kernel="adaptive")),
-            ]
+            marked = replace(y, choice=replace(y.choice, kernel="adaptive"))
+            kernels = [kernels[0], marked]
             of_y = families_of(y, count).ladder(_FOR_PAIRS)
             broad_y = broadened(of_y[0])
         together = _pairs(x.ladder(_FOR_PAIRS), of_y, broad_y)
