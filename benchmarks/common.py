@@ -2,6 +2,7 @@
 
 import argparse
 import time
+import tracemalloc
 import warnings
 import zlib
 
@@ -64,6 +65,14 @@ def best_times(*functions, repeats=5):
         functions[j]()
         times[i, j] = time.perf_counter() - start
     return times.min(axis=0)
+
+
+def peak(function):
+    tracemalloc.start()
+    function()
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{most / 1e6:.0f} MB"
 
 
 def duration(seconds):

@@ -235,6 +235,7 @@ def _vectors(rng, process, p):
         lancaster.pvalues_[2],
         *(test.pvalue_ for test in (*joint, three_way, lancaster)),
         kt.LancasterTest(variables=variables).fit(X).pvalue_,
+        kt.conditional_hsic_test(x, y, z).pvalue,
     ]
 
 
@@ -250,6 +251,7 @@ def dimension(quick):
         "Factorises: HSIC",
         "Factorises: Lancaster",
         "Default Lancaster",
+        "X, Y given Z",
     )
     for name, process in {
         "A": datasets.make_dataset_a,

@@ -1,10 +1,9 @@
 """Whole fits beside their peers and each other. Every figure is a ratio in one run."""
 
-import tracemalloc
 from unittest import mock
 
 import numpy as np
-from common import best_times, duration, header, main, row
+from common import best_times, duration, header, main, peak, row
 from sklearn.feature_selection import mutual_info_regression
 
 import sklearn_kerneltests as kt
@@ -13,14 +12,6 @@ from sklearn_kerneltests import _path
 rng = np.random.default_rng(0)
 x, y, z = rng.normal(size=(3, 1200, 1))
 xyz = np.hstack([x, y, z])
-
-
-def peak(function):
-    tracemalloc.start()
-    function()
-    most = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return f"{most / 1e6:.0f} MB"
 
 
 def peers(quick):

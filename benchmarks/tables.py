@@ -10,6 +10,7 @@ from common import (
     duration,
     header,
     main,
+    peak,
     rejections,
     row,
     runs_of,
@@ -19,7 +20,6 @@ from differences import DIFFERENCES, mixed_table
 from scipy.spatial.distance import pdist
 from scipy.stats import ks_2samp
 from series import KINDS, filtered
-from speed import peak
 from structure import ar, watched
 
 import sklearn_kerneltests as kt

@@ -3,11 +3,13 @@
 import copyreg as _copyreg
 from typing import Any as _Any
 
-from . import datasets, exceptions
+from . import causal, datasets, exceptions
 from ._drift import DriftDetector, DriftResult, DriftScan
 from ._estimators import (
     AggregatedTest,
+    ConditionalHSICTest,
     DependenceGraph,
+    GrangerTest,
     HSICTest,
     JointIndependenceTest,
     LagHSICTest,
@@ -15,6 +17,8 @@ from ._estimators import (
     MMDTest,
     StreitbergTest,
     ThreeWayHSICTest,
+    conditional_hsic_test,
+    granger_test,
     hsic,
     hsic_test,
     mmd,
@@ -37,12 +41,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AggregatedTest",
+    "ConditionalHSICTest",
     "DependenceGraph",
     "DependenceGraphDisplay",
     "DriftDetector",
     "DriftDisplay",
     "DriftResult",
     "DriftScan",
+    "GrangerTest",
     "HSICSelector",
     "HSICTest",
     "JointIndependenceTest",
@@ -61,8 +67,11 @@ __all__ = [
     "ThreeWayHSICTest",
     "WildBootstrap",
     "WitnessDisplay",
+    "causal",
+    "conditional_hsic_test",
     "datasets",
     "exceptions",
+    "granger_test",
     "hsic",
     "hsic_scores",
     "hsic_test",

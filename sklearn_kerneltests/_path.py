@@ -45,17 +45,21 @@ class Outcome:
 
 
 def run_test(
-    data: Data, specification: Specification, learned: Learned | None = None
+    data: Data,
+    specification: Specification,
+    learned: Learned | None = None,
+    warned: set[str] | None = None,
 ) -> Outcome:
     """Plan, evaluate, decide and diagnose.
 
     ``score`` passes what the fit ``learned``. It is called on every fold of a search,
-    so it does not repeat the fit's warnings.
+    so it does not repeat the fit's warnings. A causal search passes one set ``warned``
+    to all of its tests, so that each kind of warning comes once.
     """
     plan = make_plan(data, specification, learned)
     grams = build_grams(plan)
     evidence = evaluate(plan, grams)
     decision = decide(plan, evidence)
     if learned is None:
-        diagnose(plan, decision)
+        diagnose(plan, decision, warned)
     return Outcome(data, plan, grams, evidence, decision)

@@ -1,5 +1,6 @@
 """Inputs whose indexes say that their rows do not belong together."""
 
+from itertools import combinations
 from numbers import Real
 from typing import Any
 
@@ -18,20 +19,18 @@ def check_alignment(case: Case) -> Warning | None:
                 f"{name} and groups have the same index in different orders, and rows "
                 f"are paired by position. Use groups.loc[{name}.index]."
             )
-    if len(case.layout.indexes) < 2:
-        return None
-    left, right = case.layout.indexes.values()
-    if _is_reordering(left, right):
-        return SerialDependenceWarning(
-            "X and y have the same index in different orders, and rows are paired by "
-            "position. Use y.loc[X.index] to pair them by label."
-        )
-    if is_time_index(left) and is_time_index(right) and not _keep_pace(left, right):
-        return SerialDependenceWarning(
-            "X and y have different dates, and rows are paired by position. Align them "
-            "with X, y = X.align(y, axis=0), and pass nan_policy='omit' for the dates "
-            "that only one of them has."
-        )
+    for (a, left), (b, right) in combinations(case.layout.indexes.items(), 2):
+        if _is_reordering(left, right):
+            return SerialDependenceWarning(
+                f"{a} and {b} have the same index in different orders, and rows are "
+                f"paired by position. Use {b}.loc[{a}.index] to pair them by label."
+            )
+        if is_time_index(left) and is_time_index(right) and not _keep_pace(left, right):
+            return SerialDependenceWarning(
+                f"{a} and {b} have different dates, and rows are paired by position. "
+                f"Align them with {a}, {b} = {a}.align({b}, axis=0), and pass "
+                "nan_policy='omit' for the dates that only one of them has."
+            )
     return None
 
 

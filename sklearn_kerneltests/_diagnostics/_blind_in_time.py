@@ -50,16 +50,27 @@ def blind_by_memory(case: Case) -> str | None:
 
 
 def _change_of_level(case: Case, members: list[int], count: str) -> str:
-    remedy = "Otherwise test the differences (np.diff), or subtract a moving average."
+    cause = (
+        f"The rows of {case.names(members)} have a step, a ramp, an episode or a "
+        f"sorting, which the null took for memory: {count}."
+    )
+    if case.plan.conditioning is not None:
+        return (
+            f"{cause} Add the time to the given columns. If they are independent rows "
+            "that were sorted, shuffle them."
+        )
+    remedy = (
+        "Otherwise test the differences (np.diff), or give the time to "
+        "ConditionalHSICTest, which asks whether they are related apart from it."
+    )
     if case.layout.sizes:
         remedy = (
             "Otherwise fit DriftDetector on the steady sample and test the other one, "
             "which counts such a change as drift; or test the differences to ignore it."
         )
     return (
-        f"The rows of {case.names(members)} have a step, a ramp, an episode or a "
-        f"sorting, which the null took for memory: {count}. If they are independent "
-        f"apart from that, use null='permutation'. {remedy}"
+        f"{cause} If they are independent apart from that, use null='permutation'. "
+        f"{remedy}"
     )
 
 

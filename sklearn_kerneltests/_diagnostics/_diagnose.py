@@ -5,6 +5,7 @@ from .._steps import Decision, Plan
 from ._alignment import check_alignment
 from ._case import Case
 from ._drift import check_drift
+from ._given import check_determined, check_misfit, check_rows_for_given
 from ._holes import check_holes
 from ._low_power import check_low_power
 from ._panel import check_panel
@@ -16,6 +17,9 @@ from ._time_order import check_time_order
 from ._unique_rows import check_unique_rows
 
 _CHECKS = (
+    check_determined,
+    check_rows_for_given,
+    check_misfit,
     check_panel,
     check_time_order,
     check_alignment,
@@ -30,10 +34,14 @@ _CHECKS = (
 )
 
 
-def diagnose(plan: Plan, decision: Decision) -> None:
-    """Warn of whatever in the data or the plan makes the decision doubtful."""
-    case = Case(plan, decision)
+def diagnose(plan: Plan, decision: Decision, warned: set[str] | None = None) -> None:
+    """Warn of whatever in the data or the plan makes the decision doubtful.
+
+    The checks named in ``warned`` are skipped, and those that warn are added to it.
+    """
+    case, warned = Case(plan, decision), set() if warned is None else warned
     for check in _CHECKS:
-        warning = check(case)
+        warning = None if check.__name__ in warned else check(case)
         if warning is not None:
+            warned.add(check.__name__)
             warn(str(warning), type(warning))

@@ -14,8 +14,8 @@ _MOST_HOLES = 0.05
 
 
 def check_holes(case: Case) -> Warning | None:
-    lags, units = case.plan.question.lags, case.layout.units
-    if lags is None or not lags.any() or (units is None and sign_in_index(case)):
+    units = case.layout.indexed_units
+    if not case.plan.question.counts_steps or (units is None and sign_in_index(case)):
         return None
     for name, index in time_indexes(case.layout):
         if index.hasnans:

@@ -38,13 +38,19 @@ _CALENDAR = {
 def check_panel(case: Case) -> Warning | None:
     if case.layout.units is not None:
         return None
-    sign = sign_in_index(case) or _sign_in_values(case)
+    # Given labels may be the units themselves. Their levels are then gone, but a lag
+    # would still cross from one to the next.
+    conditioning = case.plan.conditioning
+    has_cells = conditioning is not None and len(conditioning.given.cells) > 1
+    trusts_index = case.plan.question.uses_past or not has_cells
+    sign = (trusts_index and sign_in_index(case)) or _sign_in_values(case)
     if sign is None:
         return None
     return SerialDependenceWarning(
         f"The rows look like a panel of several units, or have a season: {sign}. Taken "
         "as one series, a panel gives too small a p-value: pass each row's subject or "
-        "store as groups=. For a season, subtract the seasonal means first."
+        "store as groups=. For a season, subtract the seasonal means first, or give "
+        "the season to ConditionalHSICTest."
     )
 
 

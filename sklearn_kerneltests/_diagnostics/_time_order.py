@@ -31,11 +31,11 @@ def check_time_order(case: Case) -> Warning | None:
 
 def _ordered_series(case: Case) -> Iterator[tuple[str, Any]]:
     """The index of each run of rows whose order matters."""
-    units, lags = case.layout.units, case.plan.question.lags
+    units = case.layout.indexed_units
     if units is None:
         if not sign_in_index(case):  # Sorting a panel would not help.
             yield from series_indexes(case.layout)
-    elif lags is not None and lags.any():
+    elif case.plan.question.counts_steps:
         by_unit = np.split(
             np.argsort(units, kind="stable"), np.bincount(units).cumsum()
         )

@@ -10,8 +10,10 @@ from ._common import (
     target_choice,
     with_later_results,
 )
+from ._conditional import ConditionalHSICTest, conditional_hsic_test
 from ._docs import documented
 from ._functions import KernelTestResult, hsic, hsic_test, mmd, mmd_test
+from ._granger import GrangerTest, granger_test
 from ._graph import DependenceGraph
 from ._hsic import HSICTest
 from ._interactions import LancasterTest, StreitbergTest, ThreeWayHSICTest
@@ -21,7 +23,9 @@ from ._mmd import MMDTest
 
 __all__ = [
     "AggregatedTest",
+    "ConditionalHSICTest",
     "DependenceGraph",
+    "GrangerTest",
     "HSICTest",
     "JointIndependenceTest",
     "KernelEstimator",
@@ -33,7 +37,9 @@ __all__ = [
     "ThreeWayHSICTest",
     "all_or_nothing",
     "check_columns",
+    "conditional_hsic_test",
     "documented",
+    "granger_test",
     "hsic",
     "hsic_test",
     "kernel_choice",

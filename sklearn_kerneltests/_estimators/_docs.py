@@ -102,6 +102,19 @@ statistics_, pvalues_, thresholds_ : ndarray
 null_distributions_ : list of ndarray
     One for each sub-hypothesis.""",
 }
+_SECTIONS["residual_kernels"] = """\
+kernel, bandwidth, bandwidth_scale, kernel_params
+    As for :class:`HSICTest`. They apply to what the regression leaves of X, with each
+    column on a scale of about 1, so "precomputed" and "adaptive" do not.
+kernel_y, bandwidth_y, bandwidth_scale_y
+    The same for y.
+n_components : int, default=None
+    The most features to keep for each of X and y. None is 40.
+null : NullSampler or str, default="auto"
+    "auto" is rotation, or sign flips if ``groups`` are given. The wild bootstrap works
+    too. Shifts and permutations are refused, since they would raise false alarms.
+n_resamples : int, default=999
+    The number of random draws from the null."""
 _SECTIONS["adaptive_kernel"] = _SECTIONS["kernel"].replace(
     "categorical ones.",
     """categorical ones. "adaptive" is

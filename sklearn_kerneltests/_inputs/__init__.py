@@ -7,6 +7,7 @@ from ._arrangement import run_starts
 from ._data import Data, Layout, between
 from ._frames import library_of
 from ._gaps import complete_rows, only_rows, require_rows
+from ._given import read_given, read_past, read_three
 from ._output import select_columns
 from ._patterns import PatternedLabels, step_together
 from ._pooling import pool_samples
@@ -40,9 +41,12 @@ __all__ = [
     "library_of",
     "only_rows",
     "pool_samples",
+    "read_given",
     "read_layout",
     "read_pair",
+    "read_past",
     "read_samples",
+    "read_three",
     "read_variables",
     "require_rows",
     "run_starts",

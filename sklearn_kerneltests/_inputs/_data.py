@@ -27,6 +27,13 @@ class Layout:
     units: Array | None = None
     #: The pandas index that came with them, if any.
     index_of_units: Any = None
+    #: The unit of each entry of the indexes, if rows were left out for their lags.
+    units_of_indexes: Array | None = None
+
+    @property
+    def indexed_units(self) -> Array | None:
+        """The unit of each entry of the indexes."""
+        return self.units if self.units_of_indexes is None else self.units_of_indexes
 
     @lazy
     def segments(self) -> list[slice]:
@@ -57,6 +64,8 @@ class Data:
     names: list
     layout: Layout
     has_y: bool = False
+    #: The columns that a conditional test allows for.
+    given: Variable | None = None
 
 
 def between(edges: Array) -> list[slice]:

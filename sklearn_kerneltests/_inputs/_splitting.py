@@ -21,7 +21,7 @@ def split_variables(
             "variables must be None or a list of column groups, such as "
             f"[[0, 1], 'price', slice(3, None)]; got {variables!r}."
         )
-    groups = [_positions(group, table) for group in variables]
+    groups = [positions_of(group, table, "variables") for group in variables]
     used = [j for group in groups for j in group]
     if len(set(used)) < len(used):
         twice = next(j for j in used if used.count(j) > 1)
@@ -42,18 +42,19 @@ def split_variables(
     ], names
 
 
-def _positions(group: Any, table: Table) -> list[int]:
+def positions_of(group: Any, table: Table, parameter: str) -> list[int]:
+    """The columns that a name, a position, a slice or a list of those selects."""
     if isinstance(group, slice):
         start, stop = group.start, group.stop
         if isinstance(start, str):
-            start = _position(start, table)
+            start = _position(start, table, parameter)
         if isinstance(stop, str):  # Inclusive, as in pandas.
-            stop = _position(stop, table) + 1
+            stop = _position(stop, table, parameter) + 1
         positions = list(range(table.n_columns)[start : stop : group.step])
     elif isinstance(group, Iterable) and not isinstance(group, str):
-        positions = [_position(column, table) for column in group]
+        positions = [_position(column, table, parameter) for column in group]
     else:
-        positions = [_position(group, table)]
+        positions = [_position(group, table, parameter)]
     if not positions:
         raise ValueError(
             f"The variable {group!r} selects no column of X, which has "
@@ -62,7 +63,7 @@ def _positions(group: Any, table: Table) -> list[int]:
     return positions
 
 
-def _position(column: Any, table: Table) -> int:
+def _position(column: Any, table: Table, parameter: str) -> int:
     count = table.n_columns
     if isinstance(column, Integral) and not isinstance(column, bool):
         if -count <= int(column) < count:
@@ -71,6 +72,6 @@ def _position(column: Any, table: Table) -> int:
         return int(table.columns.index(column))
     names = [name for name in table.columns[:20] if isinstance(name, str)]
     raise ValueError(
-        f"variables lists the unknown column {column!r}; X has {count} feature(s). "
+        f"{parameter} lists the unknown column {column!r}; X has {count} feature(s). "
         f"Pass positions from 0 to {count - 1}{f' or names: {names}' if names else ''}."
     )

@@ -1,5 +1,6 @@
 """Kernels and bandwidths: from a variable's rows to any tile of its kernel matrix."""
 
+from ._bandwidth import median_distance
 from ._choice import KernelChoice
 from ._families import (
     Families,
@@ -8,10 +9,10 @@ from ._families import (
     families_of,
     whitening_matrix,
 )
-from ._functions import Kernel, single_column
-from ._sample import spread_rows
-from ._scales import NumberScale, label_vectors, scaled_columns
-from ._select import BoundKernel
+from ._functions import Kernel, gaussian_between, single_column
+from ._sample import row_keys, spread_rows
+from ._scales import NumberScale, label_vectors, on_own_scales, scaled_columns
+from ._select import BoundKernel, gaussian_kernel
 
 __all__ = [
     "BoundKernel",
@@ -22,7 +23,12 @@ __all__ = [
     "broadened",
     "distance_quantiles",
     "families_of",
+    "gaussian_between",
+    "gaussian_kernel",
     "label_vectors",
+    "median_distance",
+    "on_own_scales",
+    "row_keys",
     "scaled_columns",
     "single_column",
     "spread_rows",

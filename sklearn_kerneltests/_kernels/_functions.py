@@ -211,6 +211,15 @@ class Precomputed(Kernel):
         return self.matrix.sum(axis=1)
 
 
+def gaussian_between(a: Array, b: Array) -> Array:
+    """exp(-d^2 / 2) between each row of a and each of b, which lie near the origin."""
+    exponent = a @ b.T
+    exponent -= np.einsum("ij,ij->i", a, a)[:, None] / 2
+    exponent -= np.einsum("ij,ij->i", b, b) / 2
+    # Underflow is slow, and so is arithmetic on what comes close to it.
+    return np.exp(exponent.clip(-50, out=exponent), out=exponent)
+
+
 def single_column(kernel: Kernel) -> Array | None:
     """The points x for which the kernel is exp(-(x - x')^2 / 2), if there are any."""
     if isinstance(kernel, Gaussian) and kernel.narrow:

@@ -24,6 +24,7 @@ from ._functions import (
     Pairwise,
     Precomputed,
 )
+from ._sample import row_keys, spread_rows
 from ._scales import on_own_scales
 
 _METRICS = {"auto": "euclidean", "rbf": "euclidean", "laplacian": "cityblock"}
@@ -78,6 +79,12 @@ class BoundKernel:
         # A bandwidth follows the data's own scale, so it would magnify rounding errors.
         has_bandwidth = self.choice.name in _METRICS
         return self.variable.without_rounding if has_bandwidth else self.variable
+
+
+def gaussian_kernel(points: Array) -> Kernel:
+    """On points near the origin, with about their median distance as its bandwidth."""
+    sample = points[spread_rows(row_keys(points), 150)]
+    return Gaussian(points / median_distance(sample, "euclidean"))
 
 
 def _resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None:

@@ -13,7 +13,7 @@ from ._resolve import named_sampler
 from ._rotation import Rotation
 from ._shapes import MAX_COSINES
 from ._shift import Shift
-from ._spectrum import project
+from ._spectrum import Prior, prior_of_products, project
 from ._stretch import Baseline, make_baselines, weigh_batch
 from ._wild import WildBootstrap
 
@@ -26,6 +26,7 @@ __all__ = [
     "NullSampler",
     "PValue",
     "Permutation",
+    "Prior",
     "Rotation",
     "Run",
     "SampledLaw",
@@ -39,6 +40,7 @@ __all__ = [
     "make_baselines",
     "named_sampler",
     "pool_memory",
+    "prior_of_products",
     "project",
     "reads_grams_often",
     "scan_lags",

@@ -27,6 +27,10 @@ _LONG_DOUBT, _DOUBT_LENGTHS = 3.0, (300, 500)
 # It is waived if the cosines hold this many standard errors more than their share of
 # the variance, which is evidence of memory too (the same benchmark).
 _EXCESS_Z = 2.0
+# A series counts as white if no shape gains the first of these. A shape must then gain
+# the second more on its product with another. Higher gives more power, and more false
+# alarms on a weak memory (benchmarks/conditional.py level, power and memory).
+_WHITE_GAIN, _PRODUCT_DOUBT = 3.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,8 @@ class Prior:
     #: How much more deviance than usual a shape must gain over white noise.
     doubt: float = 0.0
     may_be_white: bool = True
-    #: Whether to try the shapes of a faint long memory too.
+    #: Whether to try the shapes of a long memory, and those of a faint one too.
+    long_memory: bool = True
     faint: bool = False
     #: If given, it is taken with no look at the statistic's own spectrum.
     fit: Fit | None = None
@@ -47,12 +52,26 @@ def fit_memory(series: tuple[int, Projections], prior: Prior) -> Fit:
     if prior.fit is not None:
         return prior.fit
     n, (products, spectrum, floor) = series
-    fit = fit_shape(spectrum, shapes_for(n, True, prior.faint), prior.may_be_white)
+    shapes = shapes_for(n, prior.long_memory, prior.faint)
+    fit = fit_shape(spectrum, shapes, prior.may_be_white)
     doubt = prior.doubt + np.interp(n, _DOUBT_LENGTHS, (0, _LONG_DOUBT))
     is_narrow_win = prior.may_be_white and 0 < fit.gain < doubt
     if is_narrow_win and _holds_its_share(products, floor, fit.dimensions, n):
         return Fit(np.ones(len(fit.power)))
     return fit
+
+
+def prior_of_products(statistic: Statistic) -> Prior:
+    """For the product of two uncorrelated series, from the spectrum of each.
+
+    Their autocovariances multiply. So the product is white if either is, and has a long
+    memory only if both nearly drift.
+    """
+    n = min(statistic.segments)
+    shapes = shapes_for(n, long_memory=False)
+    sides = statistic.marginal_cosines(min(MAX_COSINES, n))
+    has_white = any(fit_shape(own, shapes).gain < _WHITE_GAIN for own in sides)
+    return Prior(doubt=_PRODUCT_DOUBT if has_white else 0.0, long_memory=False)
 
 
 def flat_block(statistic: Statistic, from_longest: bool, prior: Prior) -> Array:

@@ -58,6 +58,11 @@ def automatic_null(
     return Shift()
 
 
+def conditional_null(layout: Layout) -> NullSampler:
+    """With given columns. No reordering keeps how x and y both depend on those."""
+    return Rotation() if layout.units is None else SignFlips()
+
+
 def _longest_speaks_for_all(layout: Layout, kernel: BoundKernel) -> bool:
     """Whether the shortest sample cannot show its memory, and the longest can."""
     sizes, segments = layout.sizes, layout.segments

@@ -8,7 +8,8 @@ from .._kernels import BoundKernel, KernelChoice
 from .._nulls import NullSampler, Run, SignFlips, named_sampler, reads_grams_often
 from .._runtime import Array
 from ._adaptive import adapt
-from ._automatic import automatic_null
+from ._automatic import automatic_null, conditional_null
+from ._conditional import Conditioning
 from ._specification import Hypothesis, Learned, Question, Specification
 
 # With n_components, a series of more rows than this for each draw takes evenly spaced
@@ -37,6 +38,8 @@ class Plan:
     columns: Mapping[int, Sequence[BoundKernel]] = field(default_factory=dict)
     #: And then the share of the level for each of ``all_candidates``.
     shares: Array | None = None
+    #: With given columns, the kernels above are on what this leaves of each variable.
+    conditioning: Conditioning | None = None
 
     @property
     def all_candidates(self) -> list[Sequence[BoundKernel]]:
@@ -93,8 +96,17 @@ def make_plan(
         candidates = list(map(_keep_bandwidths, candidates, learned.bandwidths))
     if chosen is not None:
         _check_units(chosen, data.layout)
-    families = [hypothesis.members for hypothesis in question.hypotheses]
-    nulls = _nulls(families, chosen, question, data.layout, kernels)
+    seed, conditioning = specification.random_state, None
+    run = Run.of(specification.n_resamples, seed, scoring=learned is not None)
+    if data.given is None:
+        families = [hypothesis.members for hypothesis in question.hypotheses]
+        nulls = _nulls(families, chosen, question, data.layout, kernels)
+    else:
+        conditioning = Conditioning.of(data, kernels)
+        question = conditioning.ask(question)
+        kernels, *candidates = map(conditioning.on_residuals, [kernels, *candidates])
+        nulls = [chosen or conditional_null(data.layout)]
+        run = replace(run, prior=conditioning.prior(kernels))
     plan = Plan(
         question=question,
         layout=data.layout,
@@ -103,12 +115,9 @@ def make_plan(
         is_aggregated=specification.candidates is not None,
         chosen_null=chosen,
         nulls=nulls,
-        run=Run.of(
-            specification.n_resamples,
-            specification.random_state,
-            scoring=learned is not None,
-        ),
+        run=run,
         alpha=specification.alpha,
+        conditioning=conditioning,
     )
     return _with_spaced_shifts(_adapted(plan) if adapts else plan)
 

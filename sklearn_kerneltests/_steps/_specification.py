@@ -46,6 +46,13 @@ class Question:
     paired: bool = False
     #: Whether the test takes ``kernel="adaptive"``.
     may_adapt: bool = False
+    #: Whether the variables were made of earlier rows, so that rows are steps in time.
+    uses_past: bool = False
+
+    @property
+    def counts_steps(self) -> bool:
+        """Whether the answer relies on each row being one step after the last."""
+        return self.uses_past or (self.lags is not None and bool(self.lags.any()))
 
 
 @dataclass(frozen=True, eq=False)

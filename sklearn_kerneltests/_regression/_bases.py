@@ -1,0 +1,84 @@
+"""Sets of functions of the given columns, on each of which a regression is tried."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from .._grams import inverse_root
+from .._kernels import gaussian_between, median_distance, row_keys, spread_rows
+from .._runtime import Array
+from ._scores import uniform_scores
+
+# The bias of a regression must shrink faster than the noise, so the landmarks grow with
+# the root of the rows. More leaves less bias, in time that is cubic in them
+# (benchmarks/conditional.py level and speed).
+_LANDMARKS_A_ROOT, _MOST_LANDMARKS = 4.5, 800
+# Straight lines are scaled up by this much, so that the penalty spares them.
+_LINEAR_WEIGHT = 3.0
+# Landmarks on a line lie this many bandwidths apart, which leaves no ripple.
+_SPACING = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Bumps:
+    """Gaussian bumps around landmarks; both are in units of the bandwidth."""
+
+    points: Array
+    landmarks: Array
+
+
+class Basis:
+    """Straight lines, and some sets of bumps."""
+
+    def __init__(self, linear: Array, parts: Sequence[Bumps] = ()) -> None:
+        self._linear, self._parts = linear, parts
+        roots = [
+            inverse_root(gaussian_between(part.landmarks, part.landmarks)).T
+            for part in parts
+        ]
+        #: ``values @ mixing`` are features whose ridge penalty is that of the kernel.
+        self.mixing = block_diag(_LINEAR_WEIGHT * np.eye(linear.shape[1]), *roots)
+
+    def values(self, rows: Array) -> Array:
+        """Each function, one a column, at these rows."""
+        bumps = [gaussian_between(p.points[rows], p.landmarks) for p in self._parts]
+        return np.hstack([self._linear[rows], *bumps])
+
+
+def bases_for(linear: Array, points: Array, n_numeric: int) -> list[Basis]:
+    """From smooth to flexible. The first ``n_numeric`` columns of ``points`` are normal
+    scores, and the others stand for labels.
+    """
+    count = min(int(_LANDMARKS_A_ROOT * len(points) ** 0.5), _MOST_LANDMARKS)
+    if points.shape[1] == 1:
+        sets = [[_along(points, 1.0)], [_along(points, 1 / 3)]]
+        # Ranks spread evenly, so that one fine grid suits them all. Seasons need that.
+        sets.append([_along(uniform_scores(points), 2 / (_SPACING * count))])
+    else:
+        sigma = median_distance(points[_spread(points, 200)], "euclidean")
+        chosen, few = _spread(points, count), _spread(points, count // 2)
+        sets = [[_around(points, chosen, scale * sigma)] for scale in (1.0, 0.4)]
+        if 12 * n_numeric <= 2 * count:  # Sums of a curve in each column.
+            each = [_along(points[:, [j]], 0.7) for j in range(n_numeric)]
+            sets.append([_around(points, few, 1.5 * sigma), *each])
+    return [Basis(linear), *(Basis(linear, parts) for parts in sets)]
+
+
+def _spread(points: Array, count: int) -> Array:
+    return spread_rows(row_keys(points), count)
+
+
+def _around(points: Array, chosen: Array, sigma: float) -> Bumps:
+    return Bumps(points / sigma, points[chosen] / sigma)
+
+
+def _along(column: Array, sigma: float) -> Bumps:
+    """Evenly spaced bumps over the range of one column."""
+    low, high = column.min() / sigma, column.max() / sigma
+    # A rare value of a tied column lies far out, and must not stretch the grid.
+    if column.std() > 0.9:
+        low, high = max(low, -5 / sigma), min(high, 5 / sigma)
+    grid = np.linspace(low, high, int((high - low) / _SPACING) + 2)
+    return Bumps(column / sigma, grid[:, None])

@@ -1,0 +1,122 @@
+"""One side of a conditional test, x or y, with the given columns taken out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._grams import leading_features
+from .._inputs import Variable
+from .._kernels import BoundKernel, KernelChoice, NumberScale, on_own_scales
+from .._runtime import Array
+from ._determined import is_determined
+from ._given import Given, Residuals
+from ._scores import normal_scores, standardise
+
+# The most features of a side, unless n_components says otherwise.
+_FEATURES = 40
+# A column of up to this many values is like labels: its classes are features already.
+_FEW_VALUES = 10
+# If one value has this share of the rows, subtracting a mean may smear it over z.
+_HEAVY_TIES = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A variable less its mean."""
+
+    #: Each column of numbers is replaced by what is left of it, on a common scale.
+    variable: Variable
+    #: The fitted means, each on a scale of 1.
+    means: Array
+    #: The degrees of freedom that its regressions spent.
+    freedom: float
+    #: Whether the given columns leave nothing of it to test.
+    is_determined: bool
+
+
+def adjust(variable: Variable, given: Given) -> Side:
+    """The variable less its mean, in the form that depends least on the given columns.
+
+    Noise may add to the values, or only to some function of them, which their ranks
+    then show better.
+    """
+    if variable not in given.sides:
+        forms = _forms(variable.without_rounding, given)
+        kernels = [BoundKernel(KernelChoice(), form.variable) for form in forms]
+        shares, fits = zip(*(_regress_features(own, given) for own in kernels))
+        best = int(np.argmax(shares))
+        freedom = max(forms[best].freedom, fits[best].freedom)
+        given.sides[variable] = replace(forms[best], freedom=freedom)
+    side: Side = given.sides[variable]
+    return side
+
+
+def residual_features(kernel: BoundKernel, given: Given) -> Residuals:
+    """The kernel's features of a side's variable, less their regression on z."""
+    return _regress_features(kernel, given)[1]
+
+
+def _regress_features(kernel: BoundKernel, given: Given) -> tuple[float, Residuals]:
+    """Also the share of the features' variance that is left."""
+    key, kept = str((kernel.choice.identity, kernel.bandwidth)), kernel.variable.derived
+    if key not in kept:
+        count = kernel.choice.n_components or _FEATURES
+        features = leading_features(kernel.build(centred=True), count).T
+        left = given.residuals(features)
+        total = np.square(features).sum()
+        kept[key] = (np.square(left.values).sum() / total if total else 0.0), left
+    result: tuple[float, Residuals] = kept[key]
+    return result
+
+
+def _forms(variable: Variable, given: Given) -> list[Side]:
+    """The variable less its mean, as normal scores and as plain values."""
+    numbers = variable.values[:, variable.varies & ~variable.is_label]
+    counts = [np.unique(column, return_counts=True)[1] for column in numbers.T]
+    has_few = np.array([len(own) <= _FEW_VALUES for own in counts], dtype=bool)
+    commonest = np.array([own.max() for own in counts])
+    is_tied = has_few | (commonest > _HEAVY_TIES * given.n)
+
+    classes = _class_points(variable)
+    scales = [normal_scores] if has_few.all() else [normal_scores, standardise]
+    wholes = [np.hstack([scale(numbers), classes]) for scale in scales]
+    fits = [(whole, given.residuals(whole)) for whole in wholes]
+    is_discrete = np.append(is_tied, np.ones(classes.shape[1], dtype=bool))
+    verdicts = [is_determined(own, fit.values, is_discrete, given) for own, fit in fits]
+    # The closer fit decides, since the error of the other may hide a faint noise.
+    closer = np.argmin([np.square(fit.values).sum(axis=0) for _, fit in fits], axis=0)
+    determined = np.choose(closer, verdicts)
+
+    forms = [_side(variable, *fit, has_few, determined) for fit in fits]
+    if (is_tied & ~has_few).any():
+        forms.append(_side(variable, *fits[0], is_tied, determined))
+    return forms
+
+
+def _side(
+    variable: Variable,
+    whole: Array,
+    left: Residuals,
+    stays_whole: Array,
+    determined: Array,
+) -> Side:
+    """The arrays have an entry for each column of numbers, then some for the labels.
+    A column that the given ones determine becomes 0.
+    """
+    values = np.where(variable.is_label, variable.values, 0.0)
+    for i, j in enumerate(np.flatnonzero(variable.varies & ~variable.is_label)):
+        if not determined[i]:
+            column = (whole if stays_whole[i] else left.values)[:, i]
+            values[:, j] = NumberScale.of(column).apply(column)[:, 0]
+    if determined[len(stays_whole) :].all():
+        values[:, variable.is_label] = 0
+    rest, means = replace(variable, values=values), standardise(whole - left.values)
+    return Side(rest, means, left.freedom, bool(determined.all()))
+
+
+def _class_points(variable: Variable) -> Array:
+    """A few columns that stand for the labels, if there are any."""
+    labels = np.flatnonzero(variable.varies & variable.is_label).tolist()
+    if not labels:
+        return np.empty((len(variable), 0))
+    return standardise(on_own_scales(variable.select(labels, variable.name)).values)

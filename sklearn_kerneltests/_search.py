@@ -1,0 +1,100 @@
+"""Many conditional tests on the columns of one table, as a causal search asks them."""
+
+import hashlib
+import math
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from ._estimators import ConditionalHSICTest, reading_of
+from ._inputs import Variable, read_three
+from ._path import run_test
+from ._runtime import execution, memory_budget
+
+
+class Answer(NamedTuple):
+    """The result of one test."""
+
+    pvalue: float
+    #: The correlation that would give that p-value on as many independent rows. Unlike
+    #: the statistic, it ranks links alike whatever is given.
+    strength: float
+
+
+@dataclass
+class _Memory:
+    """What a search carries from one test to the next. The latest entries are last."""
+
+    tested: dict[bytes, Variable] = field(default_factory=dict)
+    given: dict[bytes, Variable] = field(default_factory=dict)
+    warned: set[str] = field(default_factory=set)
+
+
+class Search:
+    """Work on a variable is kept with it, so equal columns are made one variable."""
+
+    def __init__(self, params: dict[str, Any]) -> None:
+        if "given" in params:
+            raise TypeError("The search chooses the given columns. Leave out given.")
+        self._params, self._token, self._memory = params, uuid.uuid4().hex, _Memory()
+        self.alpha = self._test().alpha  # This also refuses an unknown parameter.
+
+    def ask(self, x: Any, y: Any, z: Any, names: Sequence[Any] = ()) -> Answer:
+        """Test x against y given z. ``names`` are those of x, y and z's columns."""
+        test, memory = self._test(), self._memory
+        with execution(test.n_jobs, test.verbose):
+            data = read_three(x, y, z, reading_of(test, self._params.get("groups")))
+            n, variables, given = data.layout.n_rows, data.variables, data.given
+            if names:
+                variables = [
+                    replace(own, name=f"variable {name}")
+                    for own, name in zip(variables, names)
+                ]
+            # A row takes some hundred numbers in a variable, and a regression adds a
+            # dozen for each root of the rows.
+            room = memory_budget() / (4 * 8 * n)
+            variables = [_recall(memory.tested, own, room / 100) for own in variables]
+            if given is not None:
+                if names:
+                    given = replace(given, name=f"[{', '.join(map(str, names[2:]))}]")
+                given = _recall(memory.given, given, room / (1000 + 12 * n**0.5))
+            data = replace(data, variables=variables, given=given)
+            outcome = run_test(data, test.specify(data), warned=memory.warned)
+        pvalue = outcome.decision.pvalue
+        score = abs(float(ndtri_exp(pvalue.log - math.log(2))))
+        return Answer(pvalue.value, score / math.sqrt(score**2 + n))
+
+    def _test(self) -> ConditionalHSICTest:
+        params = {name: v for name, v in self._params.items() if name != "groups"}
+        return ConditionalHSICTest(**params)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"params": self._params, "token": self._token}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._params, self._token = state["params"], state["token"]
+        self._memory, self.alpha = _memory_of_copies(self._token), self._test().alpha
+
+
+@lru_cache(maxsize=1)
+def _memory_of_copies(token: str) -> _Memory:
+    """A worker gets a new copy of the search with each task. They share this."""
+    return _Memory()
+
+
+def _recall(kept: dict[bytes, Variable], variable: Variable, most: float) -> Variable:
+    """The equal variable that was seen lately, or else a copy of this one."""
+    values = np.array(variable.values, order="C")  # The caller may write to its own.
+    digest = hashlib.blake2b(values.data)
+    digest.update(repr((variable.name, variable.is_label.tolist())).encode())
+    key = digest.digest()
+    found = kept.pop(key, None) or replace(variable, values=values)
+    kept[key] = found
+    for stale in list(kept)[: -max(int(most), 1)]:
+        kept.pop(stale, None)
+    return found

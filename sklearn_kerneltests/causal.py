@@ -1,0 +1,271 @@
+"""The conditional test, inside the libraries for causal discovery.
+
+Each function takes the parameters of :class:`~sklearn_kerneltests.ConditionalHSICTest`
+as keywords. A search reuses its work on a set of given columns, and gives each kind of
+warning once in each process. None of the libraries is a dependency.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import joblib
+
+from ._inputs import Table
+from ._search import Answer, Search
+
+__all__ = ["for_causal_learn", "for_dowhy", "for_pgmpy", "for_tigramite"]
+
+
+def for_causal_learn(**params: Any) -> str:
+    """Register the test with causal-learn, for PC, FCI and CD-NOD.
+
+    Parameters
+    ----------
+    **params
+        Parameters of :class:`~sklearn_kerneltests.ConditionalHSICTest`, and ``groups``.
+
+    Returns
+    -------
+    str
+        The name to pass as ``indep_test``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from causallearn.search.ConstraintBased.PC import pc
+    >>> from sklearn_kerneltests.causal import for_causal_learn
+    >>> a, b, c = np.random.default_rng(0).normal(size=(3, 300))
+    >>> data = np.column_stack([a, b, a**2 + b + c / 2])
+    >>> found = pc(data, indep_test=for_causal_learn(), show_progress=False)
+    >>> [str(edge) for edge in found.G.get_graph_edges()]
+    ['X1 --> X3', 'X2 --> X3']
+    """
+    try:
+        from causallearn.utils.cit import CIT_Base, register_ci_test
+    except ImportError as error:
+        raise ImportError(
+            "for_causal_learn needs a causal-learn that has register_ci_test. Run: pip "
+            "install --upgrade causal-learn"
+        ) from error
+    Search(params)  # A wrong parameter is refused here, and not inside the search.
+    digest = joblib.hash(params)
+    name = f"sklearn_kerneltests_{digest[:8]}"
+
+    class ConditionalHSIC(CIT_Base):
+        def __init__(self, data: Any, cache_path: Any = None, **more: Any) -> None:
+            super().__init__(data, cache_path)
+            self.search = Search({**params, **more})
+            self.check_cache_method_consistent(name, joblib.hash([digest, more]))
+
+        def __call__(self, X: Any, Y: Any, condition_set: Any = None) -> float:
+            *columns, key = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
+            if key not in self.pvalue_cache:
+                x, y, z = (self.data[:, own] for own in columns)
+                names = [f"X{j + 1}" for own in columns for j in own]
+                self.pvalue_cache[key] = self.search.ask(x, y, z, names).pvalue
+            return float(self.pvalue_cache[key])
+
+    register_ci_test(name, ConditionalHSIC)
+    return name
+
+
+def for_tigramite(*, mask_type: str | None = None, **params: Any) -> Any:
+    """The test for tigramite's PCMCI, PCMCI+ and LPCMCI.
+
+    A link's value is the correlation that would give its p-value on as many
+    independent rows: from 0 to 1, with no sign. ``pc_alpha`` must be one number.
+
+    Parameters
+    ----------
+    mask_type : str, default=None
+        Which of x, y and z the data frame's mask applies to, as in tigramite's tests.
+    **params
+        Parameters of :class:`~sklearn_kerneltests.ConditionalHSICTest`.
+
+    Returns
+    -------
+    object
+        To pass as ``cond_ind_test``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tigramite.data_processing import DataFrame
+    >>> from tigramite.pcmci import PCMCI
+    >>> from sklearn_kerneltests.causal import for_tigramite
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> data = DataFrame(np.column_stack([x, np.roll(x, 1) ** 2 + noise]))
+    >>> found = PCMCI(data, for_tigramite()).run_pcmci(tau_max=1, alpha_level=0.01)
+    >>> found["graph"][:, :, 1].tolist()
+    [['', '-->'], ['', '']]
+    """
+    if "groups" in params:
+        raise TypeError(
+            "for_tigramite takes no groups, since tigramite chooses the rows of each "
+            "test. Use GrangerTest with groups."
+        )
+    # With nothing given, "auto" would shift. But these columns are lags of the same
+    # series, so some shift lines them up better than none, and hides the link.
+    if params.get("null", "auto") == "auto":
+        params["null"] = "rotation"
+    return _ForTigramite(Search(params), mask_type)
+
+
+def for_pgmpy(data: Any, **params: Any) -> Any:
+    """The test for pgmpy's PC.
+
+    Parameters
+    ----------
+    data : data frame
+        The one that PC is fitted on, since pgmpy passes only the names of columns.
+    **params
+        Parameters of :class:`~sklearn_kerneltests.ConditionalHSICTest`, and ``groups``.
+
+    Returns
+    -------
+    callable
+        To pass as ``ci_test``. It can be pickled. True means independent.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from sklearn_kerneltests.causal import for_pgmpy
+    >>> z, e, f = np.random.default_rng(0).normal(size=(3, 300))
+    >>> independent = for_pgmpy(pd.DataFrame({"x": z + e, "y": z + f, "z": z}))
+    >>> independent("x", "y", []), independent("x", "y", ["z"])
+    (False, True)
+    """
+    return _ForPgmpy(Search(params), data)
+
+
+def for_dowhy(**params: Any) -> Any:
+    """The test for dowhy's ``falsify_graph`` and ``refute_causal_structure``.
+
+    Parameters
+    ----------
+    **params
+        Parameters of :class:`~sklearn_kerneltests.ConditionalHSICTest`, and ``groups``.
+
+    Returns
+    -------
+    callable
+        It takes ``(x, y, z=None)`` and returns the p-value. Pass it as both
+        ``independence_test`` and ``conditional_independence_test``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests.causal import for_dowhy
+    >>> z, e, f = np.random.default_rng(0).normal(size=(3, 300))
+    >>> pvalue = for_dowhy()
+    >>> pvalue(z + e, z + f) < 0.05, pvalue(z + e, z + f, z) < 0.05
+    (True, False)
+    """
+    return _ForDowhy(Search(params))
+
+
+class _ForTigramite:
+    """What PCMCI asks of a test. tigramite is under the GPL, and is never imported."""
+
+    measure, significance, confidence = "conditional_hsic", "analytic", None
+    two_sided = recycle_residuals = False
+
+    def __init__(self, search: Search, mask_type: str | None) -> None:
+        self._search, self.mask_type = search, mask_type
+
+    def set_dataframe(self, dataframe: Any) -> None:
+        self.dataframe = dataframe
+
+    def set_mask_type(self, mask_type: str | None) -> None:
+        self.mask_type = mask_type
+
+    def run_test(
+        self,
+        X: Sequence,
+        Y: Sequence,
+        Z: Sequence | None = None,
+        tau_max: int = 0,
+        cut_off: str = "2xtau_max",
+        alpha_or_thres: float | None = None,
+    ) -> tuple:
+        """The value and the p-value; and, given a level, whether there is a link."""
+        pvalue, strength = self._ask(X, Y, Z, tau_max, cut_off)
+        if alpha_or_thres is None:
+            return strength, pvalue
+        return strength, pvalue, pvalue <= alpha_or_thres
+
+    def get_measure(
+        self, X: Sequence, Y: Sequence, Z: Sequence | None = None, tau_max: int = 0
+    ) -> float:
+        return self._ask(X, Y, Z, tau_max, "2xtau_max").strength
+
+    def get_confidence(self, *arguments: Any, **options: Any) -> None:
+        """There are no intervals, as ``confidence`` says."""
+
+    def get_model_selection_criterion(self, *arguments: Any, **options: Any) -> float:
+        raise ValueError(
+            "This test fits no model of a series, so it cannot choose among values of "
+            "pc_alpha. Pass one number, such as pc_alpha=0.2."
+        )
+
+    def _ask(
+        self, X: Sequence, Y: Sequence, Z: Sequence | None, tau_max: int, cut_off: str
+    ) -> Answer:
+        array, roles, nodes, _ = self.dataframe.construct_array(
+            list(X),
+            list(Y),
+            sorted(Z or []),  # One set of conditions then always looks the same.
+            tau_max,
+            mask_type=self.mask_type,
+            return_cleaned_xyz=True,
+            cut_off=cut_off,
+        )
+        x, y, z = (array[roles == role].T for role in range(3))
+        names = [
+            f"{self.dataframe.var_names[j]} at lag {-lag}"
+            for j, lag in [nodes[0][0], nodes[1][0], *nodes[2]]
+        ]
+        return self._search.ask(x, y, z, names)
+
+
+class _ForPgmpy:
+    """pgmpy's orientation rules read the two attributes after each call."""
+
+    p_value_: float
+    effect_size_: float
+
+    def __init__(self, search: Search, data: Any) -> None:
+        self._search, self._data = search, data
+        self._columns = Table(data, "data").columns
+        if not isinstance(self._columns, list):
+            raise TypeError("data must be the data frame that PC is fitted on.")
+
+    def __call__(
+        self,
+        X: Any,
+        Y: Any,
+        Z: Iterable = (),
+        significance_level: float | None = None,
+        **unused: Any,
+    ) -> bool:
+        names = [X, Y, *sorted(Z, key=repr)]
+        unknown = [name for name in names if name not in self._columns]
+        if unknown:
+            raise ValueError(
+                f"The data given to for_pgmpy have no column {unknown[0]!r}. Pass it "
+                "the data frame that PC is fitted on."
+            )
+        z = self._data[names[2:]] if names[2:] else None
+        answer = self._search.ask(self._data[[X]], self._data[[Y]], z, names)
+        self.p_value_, self.effect_size_ = answer
+        level = self._search.alpha if significance_level is None else significance_level
+        return bool(answer.pvalue > level)
+
+
+class _ForDowhy:
+    def __init__(self, search: Search) -> None:
+        self._search = search
+
+    def __call__(self, x: Any, y: Any, z: Any = None) -> float:
+        return self._search.ask(x, y, z).pvalue

@@ -1,0 +1,160 @@
+"""Each adapter in a real run of its host. The extra "causal" installs the hosts."""
+
+import doctest
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from catalogue import caught
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests import causal
+from sklearn_kerneltests._regression import Given
+
+# Low enough that a whole search makes no false link, but once in hundreds of seeds.
+LEVEL = 1e-3
+EDGES = {("a", "c"), ("b", "c"), ("c", "d")}
+
+
+@pytest.fixture
+def table(rng):
+    """No correlation shows the link from a."""
+    a, b, e, f = rng.normal(size=(4, 600))
+    c = a**2 + b + e / 2
+    return pd.DataFrame({"a": a, "b": b, "c": c, "d": c + np.sin(c) + f})
+
+
+@pytest.mark.parametrize(
+    ("name", "host"),
+    [
+        ("for_causal_learn", "causallearn"),
+        ("for_tigramite", "tigramite"),
+        ("for_pgmpy", "pandas"),
+        ("for_dowhy", "numpy"),
+    ],
+)
+def test_docstring(name, host):
+    pytest.importorskip(host)
+    (test,) = doctest.DocTestFinder().find(getattr(causal, name), globs={})
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert attempted
+    assert not failed
+
+
+def test_pc_in_causal_learn(table, tmp_path):
+    pc = pytest.importorskip("causallearn.search.ConstraintBased.PC").pc
+    name, cache = causal.for_causal_learn(), str(tmp_path / "cache.json")
+    found = pc(table.to_numpy(), LEVEL, name, node_names=list(table), cache_path=cache)
+    edges = {tuple(str(edge).split(" --> ")) for edge in found.G.get_graph_edges()}
+    assert edges == EDGES
+    assert name == causal.for_causal_learn() != causal.for_causal_learn(kernel="rbf")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"variant": "stable", "orient_rule": "pvalue"},
+        {"variant": "parallel", "n_jobs": 2},
+    ],
+)
+def test_pc_in_pgmpy(table, options):
+    PC = pytest.importorskip("pgmpy.causal_discovery").PC
+    ci_test = pickle.loads(pickle.dumps(causal.for_pgmpy(table)))
+    search = PC(ci_test=ci_test, significance_level=LEVEL, **options).fit(table)
+    assert set(search.causal_graph_.edges()) == EDGES
+
+
+@pytest.mark.parametrize("method", ["run_pcmci", "run_pcmciplus"])
+def test_pcmci(method, rng):
+    PCMCI = pytest.importorskip("tigramite.pcmci").PCMCI
+    from tigramite.data_processing import DataFrame
+
+    series = rng.normal(size=(500, 3))
+    for t in range(2, 500):
+        before, earlier = series[t - 1], series[t - 2]
+        series[t] += [before[0] / 2, before[0] ** 2, 2 * np.tanh(earlier[1] - 1)]
+    series[100:110, 1] = 999
+    search = PCMCI(DataFrame(series, missing_flag=999), causal.for_tigramite())
+    level = {"alpha_level": LEVEL} if method == "run_pcmci" else {"pc_alpha": LEVEL}
+    found = getattr(search, method)(tau_max=2, **level)
+    links = np.argwhere(found["graph"] == "-->").tolist()
+    assert links == [[0, 0, 1], [0, 1, 1], [1, 2, 2]]
+    values = search.get_lagged_dependencies(tau_max=2)["val_matrix"]
+    assert 0 <= values[1, 0, 2] < values[0, 1, 1] < 1
+    with pytest.raises(ValueError, match="Pass one number"):
+        search.run_pcmci(pc_alpha=None)
+
+
+def test_falsify_graph_in_dowhy(table):
+    falsify = pytest.importorskip("dowhy.gcm.falsify")
+    from networkx import DiGraph
+
+    def violations(edges):
+        pvalue = causal.for_dowhy()
+        result = falsify.falsify_graph(
+            DiGraph(sorted(edges)),
+            table,
+            independence_test=pvalue,
+            conditional_independence_test=pvalue,
+            significance_ci=LEVEL,
+            n_permutations=5,
+            n_jobs=1,
+        )
+        names = falsify.FalsifyConst
+        return result.summary[names.VALIDATE_LMC][names.GIVEN_VIOLATIONS]
+
+    assert violations(EDGES) == 0
+    assert violations({("a", "b"), ("b", "c"), ("c", "d")}) > 0
+
+
+def test_a_search_gives_the_tests_own_pvalues_and_reuses_its_work(table, monkeypatch):
+    units, built, build = np.arange(600) // 60, [], Given.__init__
+    pairs = [("a", "d"), ("b", "d"), ("a", "b")]
+    expected = [
+        kt.conditional_hsic_test(table[x], table[y], table.c, groups=units).pvalue
+        for x, y in pairs
+    ]
+    monkeypatch.setattr(Given, "__init__", lambda *own: built.append(build(*own)))
+    pvalue = causal.for_dowhy(groups=units)
+    assert [pvalue(table[x], table[y], table.c) for x, y in pairs] == expected
+    assert len(built) == 1
+
+
+def test_a_reused_array_is_read_again(rng):
+    x, y, z = rng.normal(size=(3, 200))
+    pvalue, original = causal.for_dowhy(), x.copy()
+    pvalue(x, y, z)
+    x += 2 * y
+    assert pvalue(x, y, z) < 1e-6
+    assert pvalue(original, y, y + z) == causal.for_dowhy()(original, y, y + z)
+
+
+def test_a_search_warns_once_and_names_the_columns(table):
+    independent = causal.for_pgmpy(table.assign(copy=table.a))
+    records = caught(lambda: [independent("copy", y, ["a"]) for y in "bcd"])
+    assert len(records) == 1
+    assert "[a] is allowed for, nothing is left of variable copy" in str(records[0])
+
+
+def test_errors(table):
+    with pytest.raises(TypeError, match="bandwith"):
+        causal.for_dowhy(bandwith=1)
+    with pytest.raises(TypeError, match="Leave out given"):
+        causal.for_dowhy(given=0)
+    with pytest.raises(TypeError, match="no groups"):
+        causal.for_tigramite(groups=[0])
+    with pytest.raises(TypeError, match="data frame"):
+        causal.for_pgmpy(table.to_numpy())
+    with pytest.raises(ValueError, match="no column 'e'"):
+        causal.for_pgmpy(table)("a", "e")
+
+
+def test_no_host_is_imported():
+    code = (
+        "import sys, sklearn_kerneltests as kt; kt.causal.for_tigramite();"
+        "assert not {'tigramite', 'causallearn', 'pgmpy', 'dowhy'} & set(sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

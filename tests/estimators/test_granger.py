@@ -1,0 +1,81 @@
+"""GrangerTest and its function."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from catalogue import quietly
+from formulas import at_least, at_most
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests.datasets import make_autoregression
+from sklearn_kerneltests.exceptions import SerialDependenceWarning
+
+
+def driven(rng, n=300):
+    x = make_autoregression(n, random_state=rng).ravel()
+    pushes = np.roll(x / x.std(), 1) ** 2 + rng.normal(size=n)
+    return x, lfilter([1], [1, -0.6], pushes)
+
+
+def by_pandas(frame, lags, units=None):
+    """The conditional test on columns that pandas has shifted."""
+    source = frame if units is None else frame.groupby(units)
+    past = {
+        name: pd.concat([source[name].shift(k) for k in lags], axis=1).to_numpy()
+        for name in frame
+    }
+    x, z = past.pop("x"), np.hstack(list(past.values()))
+    return kt.conditional_hsic_test(x, frame.y, z, groups=units, nan_policy="omit")
+
+
+@quietly
+def test_it_finds_the_direction(rng):
+    pairs = [driven(rng) for _ in range(100)]
+    wrong = sum(kt.granger_test(y, x).pvalue <= 0.05 for x, y in pairs)
+    right = sum(kt.granger_test(x, y).pvalue <= 0.05 for x, y in pairs[:15])
+    assert wrong <= at_most(100, 0.05)
+    assert right >= at_least(15, 0.95)
+
+
+@pytest.mark.parametrize(("lags", "listed"), [(1, [1]), (2, [1, 2]), ([5, 1], [1, 5])])
+@pytest.mark.parametrize("gaps", [0, 0.04])
+@pytest.mark.parametrize("units", [None, np.arange(300) // 30, np.arange(300) % 10])
+@quietly
+def test_lags_keep_to_their_unit_and_their_step(lags, listed, gaps, units, rng):
+    frame = pd.DataFrame(rng.normal(size=(300, 3)), columns=["x", "y", "w"])
+    frame = frame.mask(rng.random(frame.shape) < gaps)
+    test = kt.GrangerTest(lags, "w", nan_policy="omit")
+    test.fit(frame[["x", "w"]], frame.y, groups=units)
+    assert_allclose((test.statistic_, test.pvalue_), by_pandas(frame, listed, units))
+
+
+def test_a_common_cause_can_be_given(rng):
+    cause, e, f = rng.normal(size=(3, 500))
+    X, y = np.column_stack([cause + e / 2, cause]), np.roll(cause, 1) + f
+    assert kt.GrangerTest().fit(X[:, :1], y).pvalue_ < 1e-6
+    assert kt.GrangerTest(given=1).fit(X, y).pvalue_ > 1e-3
+
+
+def test_labels(rng):
+    x = rng.choice(["rain", "sun", "fog"], 300)
+    y = np.where((np.roll(x, 1) == "rain") ^ (rng.random(300) < 0.2), "wet", "dry")
+    assert kt.granger_test(x, y).pvalue < 1e-6
+
+
+@pytest.mark.parametrize("units", [None, np.arange(300) // 30])
+def test_dates_out_of_step_warn(units, rng):
+    x, y = driven(rng)
+    dates = pd.date_range("2020", periods=400)
+    with pytest.warns(SerialDependenceWarning, match="reverse time order"):
+        kt.granger_test(pd.Series(x, dates[:300][::-1]), y, groups=units)
+    some = dates[np.sort(rng.permutation(400)[:300])]
+    with pytest.warns(SerialDependenceWarning, match="has holes"):
+        kt.granger_test(pd.Series(x, some), y, groups=units)
+
+
+@pytest.mark.parametrize("lags", [0, -1, 1.5, [], [0, 1], "a", 300, 10**12])
+def test_bad_lags(lags, rng):
+    with pytest.raises((ValueError, TypeError), match="lag"):
+        kt.granger_test(*driven(rng), lags)

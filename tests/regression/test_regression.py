@@ -1,0 +1,124 @@
+"""The regression on the given columns, against plain linear algebra."""
+
+import numpy as np
+import pytest
+import sklearn
+from formulas import centre, cosines, rbf
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_kerneltests._grams import gram_from_features, leading_features
+from sklearn_kerneltests._inputs import Table
+from sklearn_kerneltests._kernels import gaussian_kernel
+from sklearn_kerneltests._regression import Given, adjust, regress_on
+from sklearn_kerneltests._regression._bases import bases_for
+from sklearn_kerneltests._regression._cells import Cells, cells_of
+from sklearn_kerneltests._regression._given import _folds
+from sklearn_kerneltests._regression._ridge import PENALTIES, Ridge
+from sklearn_kerneltests._statistics import ResidualIndependence
+
+
+def variable(values):
+    return Table(values, "v", allow_1d=True).read()
+
+
+def ridge_weights(features, targets, penalty):
+    squares = features.T @ features + penalty * np.eye(features.shape[1])
+    return np.linalg.solve(squares, features.T @ targets)
+
+
+@pytest.mark.parametrize("held", [True, False])
+@pytest.mark.parametrize("n_cells", [1, 4])
+@pytest.mark.parametrize("columns", [1, 3])
+def test_ridge_agrees_with_refitting_without_each_fold(held, n_cells, columns, rng):
+    n, z = 150, rng.normal(size=(150, columns))
+    codes, folds = rng.integers(n_cells, size=n), np.arange(n) // 30
+    dummies = np.eye(n_cells)[codes]
+    within = np.eye(n) - dummies @ np.linalg.pinv(dummies)
+    targets = within @ (np.sin(2 * z[:, :1]) + rng.normal(size=(n, 2)))
+    for basis in bases_for(z, z, columns):
+        features = within @ basis.values(np.arange(n)) @ basis.mixing
+        ridge = Ridge(basis, Cells(codes), folds, held)
+        moments = ridge.moments(targets)
+        for k in (8, 12):
+            penalty, errors = n * PENALTIES[k], 0
+            for out in folds == np.arange(5)[:, None]:
+                weights = ridge_weights(features[~out], targets[~out], penalty)
+                errors += np.square(targets[out] - features[out] @ weights).sum(axis=0)
+            gains = np.square(targets).sum(axis=0) - errors
+            assert_allclose(ridge.gains(moments)[k], gains, atol=1e-2)
+            hat = features @ ridge_weights(features, np.eye(n), penalty)
+            fitted, freedom = ridge.fit(moments, PENALTIES[[k, k]])
+            assert_allclose(fitted, hat @ targets, atol=1e-3)
+            assert_allclose(freedom, hat.trace(), atol=1e-3)
+
+
+def test_little_working_memory_changes_no_residual(rng):
+    z = rng.normal(size=(600, 2))
+    targets = np.sin(z) + rng.normal(size=(600, 2))
+    expected = Given(variable(z), None).residuals(targets).values
+    with sklearn.config_context(working_memory=1):
+        found = Given(variable(z), None).residuals(targets).values
+    assert_allclose(found, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "mean",
+    [lambda z: 3 * z[:, 0], lambda z: np.sin(3 * z[:, 0]), lambda z: z.prod(axis=1)],
+)
+def test_the_mean_is_found(mean, rng):
+    z, noise = rng.normal(size=(1000, 2)), rng.normal(0, 0.3, 1000)
+    left = Given(variable(z), None).residuals((mean(z) + noise)[:, None]).values
+    assert np.mean(np.square(left[:, 0] - noise)) < 0.2 * 0.3**2
+
+
+def test_labels_and_codes_get_a_mean_each(rng):
+    codes, values = rng.integers(30, size=300), rng.normal(size=(300, 1))
+    means = np.bincount(codes, values[:, 0]) / np.bincount(codes)
+    for z in (codes, np.char.add("s", codes.astype(str))):
+        left = Given(variable(z), None).residuals(values).values
+        assert_allclose(left[:, 0], values[:, 0] - means[codes], atol=1e-12)
+    assert len(cells_of(variable(values))[0]) == 1
+
+
+def test_folds_are_whole_units_or_runs_of_rows(rng):
+    one_cell, units = Cells(np.zeros(200, dtype=int)), rng.integers(12, size=200)
+    folds = _folds(one_cell, units)
+    assert len(set(zip(units, folds))) == 12
+    assert len(set(folds)) == 5
+    assert np.count_nonzero(np.diff(_folds(one_cell, None))) == 19
+
+
+def test_work_is_kept_for_equal_units_only(rng):
+    z, x = variable(rng.normal(size=60)), variable(rng.normal(size=60))
+    units = np.arange(60) // 6
+    given = regress_on(z, units)
+    assert regress_on(z, units.copy()) is given
+    assert adjust(x, given) is adjust(x, given)
+    assert regress_on(z, None) is not given
+
+
+@pytest.mark.parametrize("columns", [1, 5])
+def test_leading_features_hold_the_gram(columns, rng):
+    points = rng.normal(size=(200, columns))
+    features = leading_features(gaussian_kernel(points), 60)
+    expected = centre(rbf(points))
+    error = np.linalg.norm(features.T @ features - expected)
+    assert error < 0.05 * np.linalg.norm(expected)
+
+
+def test_the_statistic_is_hsic_of_the_residuals_with_a_wider_null(rng):
+    a, b = (
+        own - own.mean(axis=1, keepdims=True) for own in rng.normal(size=(2, 3, 50))
+    )
+    statistic = ResidualIndependence(*map(gram_from_features, (a, b)), 1.44)
+    core, basis = (a.T @ a) * (b.T @ b), cosines(50, 6) * [1, 1.2, 1.2, 1.2, 1.2, 1.2]
+    assert_allclose(statistic.observed, core.sum() / 50)
+    assert_allclose(statistic.cosines(6).products, basis.T @ core @ basis / 50)
+
+
+def test_the_inflation_of_cells_is_the_true_one(rng):
+    cells = Cells(np.repeat(np.arange(30), [2, 3, 10] * 10))
+    a, b = (cells.centre(own) for own in rng.normal(size=(2, 150, 20_000)))
+    ratio = np.square((a * b).sum(axis=0)).mean() / np.square(a * b).sum(axis=0).mean()
+    assert_allclose(cells.inflation, ratio, rtol=4 * np.sqrt(2 / 20_000))
+    assert_array_equal(cells.positions()[:5], [0, 1 / 2, 0, 1 / 3, 2 / 3])
