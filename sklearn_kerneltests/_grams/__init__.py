@@ -10,7 +10,7 @@ from ._columns import ColumnGrams, factor_loosely
 from ._contractions import contractions
 from ._cosines import cosine_basis, cosine_transform, cosine_transform_by
 from ._cost import seconds_for_product
-from ._landmarks import choose_landmarks, inverse_root, limit_products
+from ._landmarks import choose_landmarks, limit_products
 from ._leading import leading_features
 from ._pairs import inner, reordered_inner
 from ._picked import pick
@@ -30,7 +30,6 @@ __all__ = [
     "forced_form",
     "gram_from_features",
     "inner",
-    "inverse_root",
     "leading_features",
     "limit_products",
     "make_gram",

@@ -65,7 +65,7 @@ def choose_landmarks(kernel: Kernel, count: int) -> tuple[Array, Array]:
     matrix = kernel.tile(rows, rows)
     chosen = _landmarks(kernel, matrix, count)[:count]
     chosen = chosen if len(chosen) else np.arange(1)  # The kernel is 0 on all of them.
-    return rows[chosen], inverse_root(matrix[np.ix_(chosen, chosen)])
+    return rows[chosen], _inverse_root(matrix[np.ix_(chosen, chosen)])
 
 
 def limit_products(
@@ -134,7 +134,7 @@ def _nystroem(
     """``matrix`` is the kernel on a sample of ``rows``, some of which are
     ``chosen``.
     """
-    mixing = inverse_root(matrix[np.ix_(chosen, chosen)])
+    mixing = _inverse_root(matrix[np.ix_(chosen, chosen)])
     # On the sample's principal axes, the first features are the heaviest.
     seen = mixing @ matrix[chosen]
     masses, axes = np.linalg.eigh(seen @ seen.T * (kernel.n / len(rows)))
@@ -145,8 +145,7 @@ def _nystroem(
     )
 
 
-def inverse_root(matrix: Array) -> Array:
-    """From a kernel's matrix at landmarks, what turns its values into features."""
+def _inverse_root(matrix: Array) -> Array:
     values, axes = np.linalg.eigh(matrix)
     sizes = np.abs(values)  # This makes a true kernel of one that is indefinite.
     kept = sizes > 1e-10 * sizes.max(initial=0)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, lapack
 
-from .._grams import inverse_root
 from .._kernels import gaussian_between, median_distance, row_keys, spread_rows
 from .._runtime import Array
 from ._scores import uniform_scores
@@ -19,6 +18,8 @@ _LANDMARKS_A_ROOT, _MOST_LANDMARKS = 4.5, 800
 _LINEAR_WEIGHT = 3.0
 # Landmarks on a line lie this many bandwidths apart, which leaves no ripple.
 _SPACING = 0.7
+# A bump is kept if this share of it is new. No penalty is small enough to use the rest.
+_LEAST_NEW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +34,9 @@ class Basis:
     """Straight lines, and some sets of bumps."""
 
     def __init__(self, linear: Array, parts: Sequence[Bumps] = ()) -> None:
-        self._linear, self._parts = linear, parts
-        roots = [
-            inverse_root(gaussian_between(part.landmarks, part.landmarks)).T
-            for part in parts
-        ]
+        thinned = [_thinned(part) for part in parts]
+        self._linear, self._parts = linear, [part for part, _ in thinned]
+        roots = [root for _, root in thinned]
         #: ``values @ mixing`` are features whose ridge penalty is that of the kernel.
         self.mixing = block_diag(_LINEAR_WEIGHT * np.eye(linear.shape[1]), *roots)
 
@@ -45,6 +44,16 @@ class Basis:
         """Each function, one a column, at these rows."""
         bumps = [gaussian_between(p.points[rows], p.landmarks) for p in self._parts]
         return np.hstack([self._linear[rows], *bumps])
+
+
+def _thinned(bumps: Bumps) -> tuple[Bumps, Array]:
+    """The bumps that the others do not nearly add up to, and the inverse Cholesky
+    factor of the kernel among their landmarks.
+    """
+    matrix = gaussian_between(bumps.landmarks, bumps.landmarks)
+    factor, order, rank, _ = lapack.dpstrf(matrix, tol=_LEAST_NEW)
+    root = lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
+    return Bumps(bumps.points, bumps.landmarks[order[:rank] - 1]), root
 
 
 def bases_for(linear: Array, points: Array, n_numeric: int) -> list[Basis]:

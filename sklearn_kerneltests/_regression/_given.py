@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._inputs import Variable
+from .._inputs import Variable, between
 from .._kernels import on_own_scales
 from .._runtime import Array, lazy, map_batches, memory_budget, require_memory
 from ._bases import bases_for
@@ -18,7 +18,7 @@ from ._scores import normal_scores, standardise
 # Each fold is this many runs of consecutive rows. Leaving out single rows would fit the
 # noise of a time series, and with one long run the fit would have to bridge too wide a
 # gap in a trend, or in sorted rows (benchmarks/conditional.py level and designs).
-_FOLDS, _RUNS_A_FOLD = 5, 4
+_FOLDS, _RUNS_A_FOLD = 4, 5
 # Neighbours are found for at most this many rows.
 _MOST_SEARCHED = 2000
 
@@ -71,23 +71,35 @@ class Given:
             shared = self.cells, _folds(self.cells, units), held
             self._ridges = list(map_batches(Ridge, bases, *shared, label="regressions"))
 
-    def residuals(self, targets: Array) -> Residuals:
-        """Each column takes the basis and the penalty that predict it best."""
-        left, count = self.cells.centre(targets), targets.shape[1]
-        if not (self._ridges and count):
-            return Residuals(left, 0.0)
+    def residuals(self, *targets: Array) -> list[Residuals]:
+        """For each set of columns. They share the passes over the rows."""
+        left = self.cells.centre(np.hstack(targets))
+        freedom = np.zeros(left.shape[1])
+        if self._ridges and left.size:
+            freedom = self._subtract_fits(left)
+        masses = np.square(left).sum(axis=0) + np.finfo(float).tiny
+        edges = np.cumsum([0, *(own.shape[1] for own in targets)])
+        return [
+            Residuals(left[:, own], float(freedom[own] @ (mass / mass.sum())))
+            for own in between(edges)
+            for mass in [masses[own]]
+        ]
+
+    def _subtract_fits(self, left: Array) -> Array:
+        """Each column takes the basis and the penalty that predict it best. This
+        returns their degrees of freedom.
+        """
         moments = [ridge.moments(left) for ridge in self._ridges]
         gains = np.vstack([r.gains(own) for r, own in zip(self._ridges, moments)])
         basis, penalty = np.divmod(gains.argmax(axis=0), len(PENALTIES))
-        freedom = np.zeros(count)
+        freedom = np.zeros(left.shape[1])
         for i in set(basis.tolist()):
             own = basis == i
             fitted, freedom[own] = self._ridges[i].fit(
                 moments[i][..., own], PENALTIES[penalty[own]]
             )
             left[:, own] -= fitted
-        masses = np.square(left).sum(axis=0) + np.finfo(float).tiny
-        return Residuals(left, float(freedom @ masses / masses.sum()))
+        return freedom
 
     def inflation(self, freedom: float) -> float:
         """Both sides lost the same directions, so the sum of their products varies this

@@ -9,7 +9,7 @@ from ._bases import Basis
 from ._cells import Cells
 
 #: For each row. They run from no smoothing to nearly all of it.
-PENALTIES = np.geomspace(1e-7, 10, 17)
+PENALTIES = np.geomspace(1e-7, 10, 13)
 # The values of a basis that are made at one time.
 _BLOCK = 2**20
 
@@ -35,20 +35,21 @@ class Ridge:
         for _, rows, values in self._uncentred() if held else ():
             values -= self._means_at(rows)
 
-        squares = np.zeros((self._n_folds, *basis.mixing.shape[1:] * 2))
+        squares = np.zeros((self._n_folds, width, width))
         for fold, _, values in self._centred():
-            features = values @ basis.mixing
-            squares[fold] += features.T @ features
-        masses, axes = np.linalg.eigh(squares.sum(axis=0))
-        kept = masses > 0.1 * PENALTIES[0] * self._n  # Every penalty removes the rest.
+            squares[fold] += values.T @ values
+        mixing = basis.mixing
+        masses, axes = np.linalg.eigh(mixing.T @ squares.sum(axis=0) @ mixing)
+        kept = masses > PENALTIES[0] * self._n  # Any penalty would shrink the rest.
         self._masses, axes = masses[kept], axes[:, kept]
-        self._mixing = basis.mixing @ axes
+        self._mixing = mixing @ axes
 
         # Without a fold the features have other axes, on which each penalty is again
         # one division.
-        squares = axes.T @ squares @ axes
+        squares = self._mixing.T @ squares @ self._mixing
         rest, self._fold_axes = np.linalg.eigh(np.diag(self._masses) - squares)
-        self._fold_squares = _transposed(self._fold_axes) @ squares @ self._fold_axes
+        whole = (_transposed(self._fold_axes) * self._masses) @ self._fold_axes
+        self._fold_squares = whole - rest[..., None] * np.eye(len(self._masses))
         self._fold_shrinkage = 1 / (rest.clip(0)[..., None] + self._n * PENALTIES)
 
     def moments(self, targets: Array) -> Array:

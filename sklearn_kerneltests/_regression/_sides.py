@@ -43,30 +43,38 @@ def adjust(variable: Variable, given: Given) -> Side:
     if variable not in given.sides:
         forms = _forms(variable.without_rounding, given)
         kernels = [BoundKernel(KernelChoice(), form.variable) for form in forms]
-        shares, fits = zip(*(_regress_features(own, given) for own in kernels))
-        best = int(np.argmax(shares))
-        freedom = max(forms[best].freedom, fits[best].freedom)
-        given.sides[variable] = replace(forms[best], freedom=freedom)
-    side: Side = given.sides[variable]
-    return side
+        features = [_features(kernel) for kernel in kernels]
+        fits = given.residuals(*features)
+        best = int(np.argmax(list(map(_share_left, features, fits))))
+        side, left = forms[best], fits[best]
+        side.variable.derived[_key(kernels[best])] = left
+        given.sides[variable] = replace(side, freedom=max(side.freedom, left.freedom))
+    kept: Side = given.sides[variable]
+    return kept
 
 
 def residual_features(kernel: BoundKernel, given: Given) -> Residuals:
     """The kernel's features of a side's variable, less their regression on z."""
-    return _regress_features(kernel, given)[1]
-
-
-def _regress_features(kernel: BoundKernel, given: Given) -> tuple[float, Residuals]:
-    """Also the share of the features' variance that is left."""
-    key, kept = str((kernel.choice.identity, kernel.bandwidth)), kernel.variable.derived
+    key, kept = _key(kernel), kernel.variable.derived
     if key not in kept:
-        count = kernel.choice.n_components or _FEATURES
-        features = leading_features(kernel.build(centred=True), count).T
-        left = given.residuals(features)
-        total = np.square(features).sum()
-        kept[key] = (np.square(left.values).sum() / total if total else 0.0), left
-    result: tuple[float, Residuals] = kept[key]
-    return result
+        (kept[key],) = given.residuals(_features(kernel))
+    left: Residuals = kept[key]
+    return left
+
+
+def _key(kernel: BoundKernel) -> str:
+    return str((kernel.choice.identity, kernel.bandwidth))
+
+
+def _features(kernel: BoundKernel) -> Array:
+    """One a column."""
+    count = kernel.choice.n_components or _FEATURES
+    return leading_features(kernel.build(centred=True), count).T
+
+
+def _share_left(features: Array, left: Residuals) -> float:
+    total = np.square(features).sum()
+    return float(np.square(left.values).sum() / total) if total else 0.0
 
 
 def _forms(variable: Variable, given: Given) -> list[Side]:
@@ -80,7 +88,7 @@ def _forms(variable: Variable, given: Given) -> list[Side]:
     classes = _class_points(variable)
     scales = [normal_scores] if has_few.all() else [normal_scores, standardise]
     wholes = [np.hstack([scale(numbers), classes]) for scale in scales]
-    fits = [(whole, given.residuals(whole)) for whole in wholes]
+    fits = list(zip(wholes, given.residuals(*wholes)))
     is_discrete = np.append(is_tied, np.ones(classes.shape[1], dtype=bool))
     verdicts = [is_determined(own, fit.values, is_discrete, given) for own, fit in fits]
     # The closer fit decides, since the error of the other may hide a faint noise.

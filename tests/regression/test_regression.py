@@ -39,7 +39,7 @@ def test_ridge_agrees_with_refitting_without_each_fold(held, n_cells, columns, r
         features = within @ basis.values(np.arange(n)) @ basis.mixing
         ridge = Ridge(basis, Cells(codes), folds, held)
         moments = ridge.moments(targets)
-        for k in (8, 12):
+        for k in (6, 9):
             penalty, errors = n * PENALTIES[k], 0
             for out in folds == np.arange(5)[:, None]:
                 weights = ridge_weights(features[~out], targets[~out], penalty)
@@ -55,9 +55,9 @@ def test_ridge_agrees_with_refitting_without_each_fold(held, n_cells, columns, r
 def test_little_working_memory_changes_no_residual(rng):
     z = rng.normal(size=(600, 2))
     targets = np.sin(z) + rng.normal(size=(600, 2))
-    expected = Given(variable(z), None).residuals(targets).values
+    expected = Given(variable(z), None).residuals(targets)[0].values
     with sklearn.config_context(working_memory=1):
-        found = Given(variable(z), None).residuals(targets).values
+        found = Given(variable(z), None).residuals(targets)[0].values
     assert_allclose(found, expected, atol=1e-7)
 
 
@@ -67,7 +67,7 @@ def test_little_working_memory_changes_no_residual(rng):
 )
 def test_the_mean_is_found(mean, rng):
     z, noise = rng.normal(size=(1000, 2)), rng.normal(0, 0.3, 1000)
-    left = Given(variable(z), None).residuals((mean(z) + noise)[:, None]).values
+    left = Given(variable(z), None).residuals((mean(z) + noise)[:, None])[0].values
     assert np.mean(np.square(left[:, 0] - noise)) < 0.2 * 0.3**2
 
 
@@ -75,7 +75,7 @@ def test_labels_and_codes_get_a_mean_each(rng):
     codes, values = rng.integers(30, size=300), rng.normal(size=(300, 1))
     means = np.bincount(codes, values[:, 0]) / np.bincount(codes)
     for z in (codes, np.char.add("s", codes.astype(str))):
-        left = Given(variable(z), None).residuals(values).values
+        left = Given(variable(z), None).residuals(values)[0].values
         assert_allclose(left[:, 0], values[:, 0] - means[codes], atol=1e-12)
     assert len(cells_of(variable(values))[0]) == 1
 
@@ -84,7 +84,7 @@ def test_folds_are_whole_units_or_runs_of_rows(rng):
     one_cell, units = Cells(np.zeros(200, dtype=int)), rng.integers(12, size=200)
     folds = _folds(one_cell, units)
     assert len(set(zip(units, folds))) == 12
-    assert len(set(folds)) == 5
+    assert len(set(folds)) == 4
     assert np.count_nonzero(np.diff(_folds(one_cell, None))) == 19
 
 
