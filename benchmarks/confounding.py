@@ -180,6 +180,12 @@ def several_columns(rng, n, linked):
     return x, np.sin(z) + own + 0.3 * linked * of_x[:, :2], z
 
 
+def nearly_equal_columns(rng, n, linked):
+    z, gap = rng.normal(size=(2, n))
+    x, y = (gap**2 + noise / 2 for noise in noise_pair(rng, n, 0.3 * linked))
+    return x, y, np.column_stack([z, z + gap / 20])
+
+
 def sorted_rows(rng, n, linked):
     x, y, z = CASES["wiggly mean"](rng, n, linked)
     order = np.argsort(z[:, 0])
@@ -189,6 +195,18 @@ def sorted_rows(rng, n, linked):
 def sign_changes(rng, n, linked):
     z, of_x, own = rng.normal(size=(3, n))
     return of_x, own + 0.3 * linked * z * of_x, z
+
+
+def seasonal_link(rng, n, linked, memory):
+    """Four years, in which the link is positive in winter and negative in summer."""
+    phase, (of_x, own) = 8 * np.pi * np.arange(n) / n, gaussian(rng, n, 2, memory).T
+    y = np.cos(phase) * (1 + 0.6 * linked * of_x) + own
+    return 2 * np.sin(phase) + of_x, y, np.column_stack([np.sin(phase), np.cos(phase)])
+
+
+def reversing_link(rng, n, linked):
+    time, (of_x, own) = np.linspace(-1, 1, n), gaussian(rng, n, 2, 0.5).T
+    return time**2 + of_x, time * (2 + 0.8 * linked * of_x) + own, time
 
 
 def exclusive_or(rng, n, linked):
@@ -225,8 +243,15 @@ DESIGNS = {
     "counts": counts,
     "mostly zero": mostly_zero,
     "3 columns against 2": several_columns,
+    "two given that nearly agree": nearly_equal_columns,
+    "product, 15 given": partial(
+        additive, mean=lambda z: z[:, 0] * z[:, 1], spread=0.5, columns=15
+    ),
     "sorted by z": sorted_rows,
     "link changes sign": sign_changes,
+    "link follows the season, AR(0.5)": partial(seasonal_link, memory=0.5),
+    "link follows the season, AR(0.9)": partial(seasonal_link, memory=0.9),
+    "link reverses over time": reversing_link,
     "exclusive or": exclusive_or,
     "groups, 8 units": partial(panel, count=8),
     "groups, 50 units": partial(panel, count=50),

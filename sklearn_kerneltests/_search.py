@@ -3,6 +3,7 @@
 import hashlib
 import math
 import uuid
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -11,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri_exp
 
-from ._estimators import ConditionalHSICTest, reading_of
-from ._inputs import Variable, read_three
+from ._estimators import ConditionalHSICTest, conditional_hsic_test, reading_of
+from ._inputs import Data, Variable, read_three
 from ._path import run_test
-from ._runtime import execution, memory_budget
+from ._runtime import Array, execution, memory_budget
 
 
 class Answer(NamedTuple):
@@ -42,32 +43,61 @@ class Search:
         if "given" in params:
             raise TypeError("The search chooses the given columns. Leave out given.")
         self._params, self._token, self._memory = params, uuid.uuid4().hex, _Memory()
-        self.alpha = self._test().alpha  # This also refuses an unknown parameter.
+        self._try_out()
 
-    def ask(self, x: Any, y: Any, z: Any, names: Sequence[Any] = ()) -> Answer:
-        """Test x against y given z. ``names`` are those of x, y and z's columns."""
-        test, memory = self._test(), self._memory
+    @property
+    def alpha(self) -> float:
+        return self._test().alpha
+
+    def ask(
+        self,
+        x: Any,
+        y: Any,
+        z: Any,
+        names: Sequence[Any] = (),
+        *,
+        z_is_label: Array | None = None,
+        is_own_past: bool = False,
+    ) -> Answer:
+        """Test x against y given z. ``names`` are those of x, y and z's columns.
+
+        If x is y's own past, then memory is the link under test, and no part of the
+        null.
+        """
+        test, called = self._test(), ["x", "y", "z"]
+        if names:
+            called = [f"variable {name}" for name in names[:2]]
+            called.append(f"[{', '.join(map(str, names[2:]))}]")
         with execution(test.n_jobs, test.verbose):
-            data = read_three(x, y, z, reading_of(test, self._params.get("groups")))
-            n, variables, given = data.layout.n_rows, data.variables, data.given
-            if names:
-                variables = [
-                    replace(own, name=f"variable {name}")
-                    for own, name in zip(variables, names)
-                ]
-            # A row takes some hundred numbers in a variable, and a regression adds a
-            # dozen for each root of the rows.
-            room = memory_budget() / (4 * 8 * n)
-            variables = [_recall(memory.tested, own, room / 100) for own in variables]
-            if given is not None:
-                if names:
-                    given = replace(given, name=f"[{', '.join(map(str, names[2:]))}]")
-                given = _recall(memory.given, given, room / (1000 + 12 * n**0.5))
-            data = replace(data, variables=variables, given=given)
-            outcome = run_test(data, test.specify(data), warned=memory.warned)
-        pvalue = outcome.decision.pvalue
+            reading = reading_of(test, self._params.get("groups"))
+            data = read_three(x, y, z, reading, called)
+            if data.given is not None and z_is_label is not None:
+                data = replace(data, given=data.given.with_labels(z_is_label))
+            data = self._recalled(data)
+            asked = test.specify(data)
+            question = replace(asked.question, denies_memory=is_own_past)
+            asked = replace(asked, question=question)
+            pvalue = run_test(data, asked, warned=self._memory.warned).decision.pvalue
         score = abs(float(ndtri_exp(pvalue.log - math.log(2))))
-        return Answer(pvalue.value, score / math.sqrt(score**2 + n))
+        return Answer(pvalue.value, score / math.sqrt(score**2 + data.layout.n_rows))
+
+    def _recalled(self, data: Data) -> Data:
+        # A row takes some hundred numbers in a variable, and a regression adds a dozen
+        # for each root of the rows.
+        n, memory, given = data.layout.n_rows, self._memory, data.given
+        room = memory_budget() / (4 * 8 * n)
+        variables = [_recall(memory.tested, own, room / 100) for own in data.variables]
+        if given is not None:
+            given = _recall(memory.given, given, room / (1000 + 12 * n**0.5))
+        return replace(data, variables=variables, given=given)
+
+    def _try_out(self) -> None:
+        """A wrong parameter is refused here, and not deep inside the search."""
+        groups = None if self._params.get("groups") is None else np.arange(48) // 4
+        params = {**self._params, "groups": groups, "n_jobs": None, "verbose": 0}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            conditional_hsic_test(*np.random.default_rng(0).random((3, 48)), **params)
 
     def _test(self) -> ConditionalHSICTest:
         params = {name: v for name, v in self._params.items() if name != "groups"}
@@ -78,7 +108,7 @@ class Search:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._params, self._token = state["params"], state["token"]
-        self._memory, self.alpha = _memory_of_copies(self._token), self._test().alpha
+        self._memory = _memory_of_copies(self._token)
 
 
 @lru_cache(maxsize=1)

@@ -5,12 +5,15 @@ as keywords. A search reuses its work on a set of given columns, and gives each 
 warning once in each process. None of the libraries is a dependency.
 """
 
+import pickle
+import uuid
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import joblib
 
 from ._inputs import Table
+from ._runtime import check_choice
 from ._search import Answer, Search
 
 __all__ = ["for_causal_learn", "for_dowhy", "for_pgmpy", "for_tigramite"]
@@ -40,32 +43,9 @@ def for_causal_learn(**params: Any) -> str:
     >>> [str(edge) for edge in found.G.get_graph_edges()]
     ['X1 --> X3', 'X2 --> X3']
     """
-    try:
-        from causallearn.utils.cit import CIT_Base, register_ci_test
-    except ImportError as error:
-        raise ImportError(
-            "for_causal_learn needs a causal-learn that has register_ci_test. Run: pip "
-            "install --upgrade causal-learn"
-        ) from error
-    Search(params)  # A wrong parameter is refused here, and not inside the search.
-    digest = joblib.hash(params)
-    name = f"sklearn_kerneltests_{digest[:8]}"
-
-    class ConditionalHSIC(CIT_Base):
-        def __init__(self, data: Any, cache_path: Any = None, **more: Any) -> None:
-            super().__init__(data, cache_path)
-            self.search = Search({**params, **more})
-            self.check_cache_method_consistent(name, joblib.hash([digest, more]))
-
-        def __call__(self, X: Any, Y: Any, condition_set: Any = None) -> float:
-            *columns, key = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
-            if key not in self.pvalue_cache:
-                x, y, z = (self.data[:, own] for own in columns)
-                names = [f"X{j + 1}" for own in columns for j in own]
-                self.pvalue_cache[key] = self.search.ask(x, y, z, names).pvalue
-            return float(self.pvalue_cache[key])
-
-    register_ci_test(name, ConditionalHSIC)
+    Search(params)  # This checks the parameters.
+    name = f"sklearn_kerneltests_{_digest(params)[:8]}"
+    _register(name, params)
     return name
 
 
@@ -120,6 +100,7 @@ def for_pgmpy(data: Any, **params: Any) -> Any:
         The one that PC is fitted on, since pgmpy passes only the names of columns.
     **params
         Parameters of :class:`~sklearn_kerneltests.ConditionalHSICTest`, and ``groups``.
+        PC's ``significance_level`` takes the place of ``alpha``.
 
     Returns
     -------
@@ -165,6 +146,49 @@ def for_dowhy(**params: Any) -> Any:
     return _ForDowhy(Search(params))
 
 
+def _digest(params: dict[str, Any]) -> str:
+    try:
+        return str(joblib.hash(params))
+    except pickle.PicklingError:  # A lambda is equal to no other.
+        return uuid.uuid4().hex
+
+
+def _register(name: str, params: dict[str, Any]) -> type:
+    """The class is made here, since its base can only be imported when it is needed."""
+    try:
+        from causallearn.utils.cit import CIT_Base, register_ci_test
+    except ImportError as error:
+        raise ImportError(
+            "for_causal_learn needs a causal-learn that has register_ci_test. Run: pip "
+            "install --upgrade causal-learn"
+        ) from error
+
+    class ConditionalHSIC(CIT_Base):
+        def __init__(self, data: Any, cache_path: Any = None, **more: Any) -> None:
+            super().__init__(data, cache_path)
+            self.search = Search({**params, **more})
+            self.check_cache_method_consistent(name, _digest(more))
+
+        def __call__(self, X: Any, Y: Any, condition_set: Any = None) -> float:
+            *columns, key = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
+            if key not in self.pvalue_cache:
+                x, y, z = (self.data[:, own] for own in columns)
+                names = [f"X{j + 1}" for own in columns for j in own]
+                self.pvalue_cache[key] = self.search.ask(x, y, z, names).pvalue
+            return float(self.pvalue_cache[key])
+
+        def __reduce__(self) -> tuple:
+            return _new_for_causal_learn, (name, params), vars(self)
+
+    register_ci_test(name, ConditionalHSIC)
+    return ConditionalHSIC
+
+
+def _new_for_causal_learn(name: str, params: dict[str, Any]) -> Any:
+    """A blank test. Pickles of causal-learn's graphs call this, so it must stay."""
+    return object.__new__(_register(name, params))
+
+
 class _ForTigramite:
     """What PCMCI asks of a test. tigramite is under the GPL, and is never imported."""
 
@@ -172,12 +196,16 @@ class _ForTigramite:
     two_sided = recycle_residuals = False
 
     def __init__(self, search: Search, mask_type: str | None) -> None:
-        self._search, self.mask_type = search, mask_type
+        self._search = search
+        self.set_mask_type(mask_type)
 
     def set_dataframe(self, dataframe: Any) -> None:
         self.dataframe = dataframe
 
     def set_mask_type(self, mask_type: str | None) -> None:
+        if mask_type is not None:
+            choices = "x", "y", "z", "xy", "xz", "yz", "xyz"
+            check_choice(mask_type, "mask_type", choices)
         self.mask_type = mask_type
 
     def run_test(
@@ -212,21 +240,27 @@ class _ForTigramite:
     def _ask(
         self, X: Sequence, Y: Sequence, Z: Sequence | None, tau_max: int, cut_off: str
     ) -> Answer:
-        array, roles, nodes, _ = self.dataframe.construct_array(
+        conditions = sorted(set(Z or []))  # One set then always looks the same.
+        array, roles, is_discrete = self.dataframe.construct_array(
             list(X),
             list(Y),
-            sorted(Z or []),  # One set of conditions then always looks the same.
+            conditions,
             tau_max,
             mask_type=self.mask_type,
-            return_cleaned_xyz=True,
             cut_off=cut_off,
         )
         x, y, z = (array[roles == role].T for role in range(3))
         names = [
             f"{self.dataframe.var_names[j]} at lag {-lag}"
-            for j, lag in [nodes[0][0], nodes[1][0], *nodes[2]]
+            for j, lag in [X[0], Y[0], *conditions]
         ]
-        return self._search.ask(x, y, z, names)
+        z_is_label = (
+            None if is_discrete is None else is_discrete[roles == 2].all(axis=1)
+        )
+        is_own_past = {j for j, _ in X} == {j for j, _ in Y}
+        return self._search.ask(
+            x, y, z, names, z_is_label=z_is_label, is_own_past=is_own_past
+        )
 
 
 class _ForPgmpy:

@@ -17,6 +17,8 @@ _SLOW_RATIO = 15
 # A sample is cut into this many stretches, and one is an episode if its mean is this
 # many times as far out as three quarters of them. The trade is the same.
 _STRETCHES, _EPISODE = 40, 6
+# Values count up to this many interquartile ranges beyond the quartiles.
+_CLIP = 2.0
 
 
 def blind_by_memory(case: Case) -> str | None:
@@ -87,10 +89,12 @@ def _has_episode(variable: Variable, rows: slice) -> bool:
     length = len(points) // _STRETCHES
     if length < 2 or not points.size:
         return False
-    # The latest rows matter most. Clipping keeps one spike from making an episode.
-    stretches = (
-        points[-length * _STRETCHES :].clip(-5, 5).reshape(_STRETCHES, length, -1)
-    )
+    # The latest rows matter most. Clipping, on each column's own scale, keeps one spike
+    # from making an episode.
+    points = points[-length * _STRETCHES :]
+    low, high = np.quantile(points[:: len(points) // 200 + 1], [0.25, 0.75], axis=0)
+    reach = np.where(high > low, _CLIP * (high - low), np.inf)
+    stretches = points.clip(low - reach, high + reach).reshape(_STRETCHES, length, -1)
     means = stretches.sum(axis=1)
     distances = np.abs(means - np.sort(means, axis=0)[_STRETCHES // 2])
     usual = np.sort(distances, axis=0)[3 * _STRETCHES // 4]

@@ -5,7 +5,13 @@ from .._steps import Decision, Plan
 from ._alignment import check_alignment
 from ._case import Case
 from ._drift import check_drift
-from ._given import check_determined, check_misfit, check_rows_for_given
+from ._given import (
+    check_determined,
+    check_drifting_past,
+    check_interleaved_cells,
+    check_misfit,
+    check_rows_for_given,
+)
 from ._holes import check_holes
 from ._low_power import check_low_power
 from ._panel import check_panel
@@ -20,6 +26,8 @@ _CHECKS = (
     check_determined,
     check_rows_for_given,
     check_misfit,
+    check_interleaved_cells,
+    check_drifting_past,
     check_panel,
     check_time_order,
     check_alignment,

@@ -1,14 +1,19 @@
-"""Given columns that leave nothing to test, or that no regression could follow."""
+"""What can mislead a test that regresses on given columns."""
 
-from ..exceptions import KernelTestWarning
+from collections.abc import Callable
+from dataclasses import replace
+
+from .._runtime import Array
+from ..exceptions import KernelTestWarning, SerialDependenceWarning
 from ._case import Case, listed
+from ._drift import check_drift
 
-# The rows that a regression needs: so many, and so many more for each column
-# (benchmarks/conditional.py limits).
+# The rows that a regression needs: so many, and so many more for each column, and
+# two for each product of columns (benchmarks/conditional.py limits).
 _LEAST_ROWS, _ROWS_A_COLUMN = 30, 8
 # Both sides' residuals must be this many standard errors too alike among neighbours.
-# One good regression is enough for the test to hold (benchmarks/conditional.py limits).
-_MISFIT_Z = 3.0
+# One sound side is enough for the test to hold (benchmarks/conditional.py limits).
+_FLAW_Z = 3.0
 
 
 def check_determined(case: Case) -> Warning | None:
@@ -20,17 +25,18 @@ def check_determined(case: Case) -> Warning | None:
     return KernelTestWarning(
         f"Once {conditioning.given.name} is allowed for, nothing is left of "
         f"{listed(names)}: it is constant, or a function of what is given. The p-value "
-        "is 1. Leave out of the given columns any copy of it, any parts that add up to "
-        "it, and any identifier of the rows."
+        "is 1. Drop any column that copies it, parts that add up to it, and any "
+        "identifier of the rows. Of a smooth series, test the differences."
     )
 
 
 def check_rows_for_given(case: Case) -> Warning | None:
     conditioning = case.plan.conditioning
-    if conditioning is None or any(side.is_determined for side in conditioning.sides):
+    if conditioning is None:
         return None
-    given = conditioning.given
-    needed = _LEAST_ROWS + _ROWS_A_COLUMN * given.n_smooth + len(given.cells) - 1
+    given, columns = conditioning.given, conditioning.given.n_smooth
+    needed = max(_LEAST_ROWS + _ROWS_A_COLUMN * columns, columns**2)
+    needed += len(given.cells) - 1
     if given.n >= needed:
         return None
     return KernelTestWarning(
@@ -43,14 +49,45 @@ def check_rows_for_given(case: Case) -> Warning | None:
 
 def check_misfit(case: Case) -> Warning | None:
     conditioning = case.plan.conditioning
-    if conditioning is None or not case.rejects:
-        return None
-    kernels = case.plan.candidates[case.decision.candidate]
-    if any(conditioning.misfit(kernel) < _MISFIT_Z for kernel in kernels):
+    if conditioning is None or not _rejects_with(case, conditioning.given.misfit):
         return None
     return KernelTestWarning(
         f"{case.names([0, 1])} vary with {conditioning.given.name} faster than a "
         "regression on these rows can follow, so the rejection may be a false alarm. "
         "Give columns in which they are smooth, such as the sine and cosine of a "
-        "cycle; pass codes as labels; or use more rows."
+        "cycle; pass codes as labels; drop repeated rows; or use more rows."
+    )
+
+
+def check_interleaved_cells(case: Case) -> Warning | None:
+    conditioning = case.plan.conditioning
+    if conditioning is None or case.layout.units is not None:
+        return None
+    if not _rejects_with(case, conditioning.given.hidden_memory):
+        return None
+    return SerialDependenceWarning(
+        f"Rows with the same labels in {conditioning.given.name} are serially "
+        "dependent but lie apart, as in a panel sorted by date. That hides their "
+        "memory, and gives too small a p-value. Pass each row's unit as groups=, or "
+        "sort the rows by unit and then by time."
+    )
+
+
+def check_drifting_past(case: Case) -> Warning | None:
+    """The residuals of a trending series look stationary, so check_drift is silent."""
+    conditioning = case.plan.conditioning
+    if conditioning is None or not (case.plan.question.uses_past and case.rejects):
+        return None
+    if check_drift(case):  # That has warned already.
+        return None
+    as_given = replace(case.plan, kernels=conditioning.originals, conditioning=None)
+    return check_drift(Case(as_given, case.decision))
+
+
+def _rejects_with(case: Case, flaw: Callable[[Array], float]) -> bool:
+    """Whether the test rejects, and both sides' residuals have a high z-score."""
+    conditioning, kernels = case.plan.conditioning, case.plan.candidates[0]
+    assert conditioning is not None
+    return case.rejects and all(
+        flaw(conditioning.residuals(kernel)) > _FLAW_Z for kernel in kernels
     )

@@ -5,7 +5,13 @@ Statistics use ``Gram`` and the functions below, and never learn the form.
 
 from ._base import Gram
 from ._blocks import block_sums
-from ._choose import forced_form, gram_from_features, make_gram, require_room
+from ._choose import (
+    features_of,
+    forced_form,
+    gram_from_features,
+    make_gram,
+    require_room,
+)
 from ._columns import ColumnGrams, factor_loosely
 from ._contractions import contractions
 from ._cosines import cosine_basis, cosine_transform, cosine_transform_by
@@ -27,6 +33,7 @@ __all__ = [
     "cosine_transform",
     "cosine_transform_by",
     "factor_loosely",
+    "features_of",
     "forced_form",
     "gram_from_features",
     "inner",

@@ -97,3 +97,9 @@ def _rank_that_pays(n: int, many_passes: bool, alone: bool) -> int:
 def gram_from_features(rows: Array) -> Gram:
     """The Gram ``rows.T @ rows``."""
     return Factored.of(Features.of(rows))
+
+
+def features_of(gram: Gram) -> Array:
+    """The rows that ``gram_from_features`` made it of, in some order."""
+    assert isinstance(gram, Factored)
+    return gram.features.rows()

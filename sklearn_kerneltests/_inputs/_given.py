@@ -1,5 +1,6 @@
 """Reading for the conditional tests: x, y and the given columns, now or in the past."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from .._runtime import Array, require_installed_memory
 from ._data import Data
 from ._readers import Reading, read_layout, read_pair, settle_gaps, target_table
 from ._splitting import positions_of
-from ._table import Table, as_columns
+from ._table import Table
 from ._variable import Variable
 
 
@@ -20,12 +21,15 @@ def read_given(X: Any, y: Any, given: Any, reading: Reading) -> Data:
     return _settle_given(_read_whole(X, y, given, reading), reading)
 
 
-def read_three(x: Any, y: Any, z: Any, reading: Reading) -> Data:
+def read_three(
+    x: Any, y: Any, z: Any, reading: Reading, names: Sequence[str] = ("x", "y", "z")
+) -> Data:
     """x, y and the given columns z, each in a container of its own. z may be None."""
-    if z is None or getattr(z, "shape", ())[1:] == (0,):
-        return read_pair(as_columns(x, "x"), y, reading)
-    tables = [Table(x, "x", allow_1d=True), Table(y, "y", allow_1d=True)]
-    tables.append(Table(z, "z", allow_1d=True))
+    is_empty = z is None or getattr(z, "shape", ())[1:] == (0,)
+    tables = [
+        Table(own, name, allow_1d=True)
+        for own, name in zip([x, y] if is_empty else [x, y, z], names)
+    ]
     lengths = [table.n_rows for table in tables]
     if len(set(lengths)) > 1:
         raise ValueError(
@@ -33,9 +37,9 @@ def read_three(x: Any, y: Any, z: Any, reading: Reading) -> Data:
             "one row for each time or unit."
         )
     variables = [table.read(allow_missing=reading.omits) for table in tables]
-    names = [table.single_name for table in tables[:2]]
-    data = Data(variables, names, read_layout(tables, reading), has_y=True)
-    return _settle_given(data, reading)
+    single_names = [table.single_name for table in tables[:2]]
+    data = Data(variables, single_names, read_layout(tables, reading), has_y=True)
+    return settle_gaps(data, reading) if is_empty else _settle_given(data, reading)
 
 
 def read_past(X: Any, y: Any, given: Any, lags: Array, reading: Reading) -> Data:
@@ -56,6 +60,11 @@ def read_past(X: Any, y: Any, given: Any, lags: Array, reading: Reading) -> Data
         target.take(rows),
         _lagged([target, *others], past, lags, "the given past"),
     ]
+    if np.count_nonzero(np.all([own.complete for own in variables], axis=0)) < 2:
+        raise ValueError(
+            f"Nearly every row has a missing value in itself or in one of its "
+            f"{len(lags)} lag(s). Use fewer lags, or drop the columns with most gaps."
+        )
     kept = np.zeros(layout.n_rows, dtype=bool)
     kept[rows] = True
     layout = replace(layout.only(kept), units_of_indexes=layout.units)
@@ -69,8 +78,12 @@ def _settle_given(data: Data, reading: Reading) -> Data:
 
 
 def _is_nothing(given: Any) -> bool:
-    is_list = hasattr(given, "__len__") and not isinstance(given, str)
-    return given is None or (is_list and not len(given))
+    return given is None or (_is_list(given) and not len(given))
+
+
+def _is_list(given: Any) -> bool:
+    is_single = isinstance(given, str) or getattr(given, "ndim", 1) == 0
+    return hasattr(given, "__len__") and not is_single
 
 
 def _read_whole(X: Any, y: Any, given: Any, reading: Reading) -> Data:
@@ -94,13 +107,12 @@ def _read_whole(X: Any, y: Any, given: Any, reading: Reading) -> Data:
 
 
 def _given_positions(given: Any, table: Table) -> list[int]:
-    is_one = isinstance(given, str | slice) or not hasattr(given, "__len__")
-    if not is_one and len(given) == table.n_rows > table.n_columns:
+    if _is_list(given) and len(given) == table.n_rows > table.n_columns:
         raise ValueError(
             "given names columns of X; it got a value for each row. Put those in X as "
             "a column, or call conditional_hsic_test(x, y, z)."
         )
-    parts = [given] if is_one else list(given)
+    parts = list(given) if _is_list(given) else [np.asarray(given).item()]
     return sorted({j for part in parts for j in positions_of(part, table, "given")})
 
 

@@ -2,7 +2,7 @@
 
 from ._aggregate import adjust_candidates, aggregate, strongest
 from ._base import Evidence, NullSampler, Run, reads_grams_often, weigh, weigh_columns
-from ._corrections import adjust, deciding, weighted_simes
+from ._corrections import adjust, deciding, deciding_by_shares, weighted_simes
 from ._flips import SignFlips
 from ._lags import LagEvidence, scan_lags, scan_lags_within_units
 from ._laws import Law, SampledLaw
@@ -13,7 +13,7 @@ from ._resolve import named_sampler
 from ._rotation import Rotation
 from ._shapes import MAX_COSINES
 from ._shift import Shift
-from ._spectrum import Prior, prior_of_products, project
+from ._spectrum import Prior, prior_of_products, project, white_prior
 from ._stretch import Baseline, make_baselines, weigh_batch
 from ._wild import WildBootstrap
 
@@ -37,6 +37,7 @@ __all__ = [
     "adjust_candidates",
     "aggregate",
     "deciding",
+    "deciding_by_shares",
     "make_baselines",
     "named_sampler",
     "pool_memory",
@@ -50,4 +51,5 @@ __all__ = [
     "weigh_batch",
     "weigh_columns",
     "weighted_simes",
+    "white_prior",
 ]

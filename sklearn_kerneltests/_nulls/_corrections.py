@@ -45,8 +45,14 @@ def weighted_simes(pvalues: Sequence[PValue], shares: Array) -> PValue:
 
     It needs no shared draws. Candidates that agree cost nothing, as they should.
     """
+    position, factor = deciding_by_shares(pvalues, shares)
+    return pvalues[position].times(factor)
+
+
+def deciding_by_shares(pvalues: Sequence[PValue], shares: Array) -> tuple[int, float]:
+    """The one that decides under the weighted Simes rule, and its factor."""
     logs = np.array([p.log for p in pvalues])
     order = np.argsort(logs, kind="stable")
     totals = shares[order].cumsum()
     position = np.argmin(logs[order] - np.log(totals))
-    return pvalues[order[position]].times(1 / float(totals[position]))
+    return int(order[position]), 1 / float(totals[position])

@@ -61,6 +61,11 @@ def fit_memory(series: tuple[int, Projections], prior: Prior) -> Fit:
     return fit
 
 
+def white_prior(n: int) -> Prior:
+    """For n rows that are taken to have no memory, whatever they show."""
+    return Prior(fit=Fit(np.ones(min(MAX_COSINES, n))))
+
+
 def prior_of_products(statistic: Statistic) -> Prior:
     """For the product of two uncorrelated series, from the spectrum of each.
 

@@ -8,14 +8,14 @@ independent given z, the products of the two sides' residual features have mean 
 
 from ._given import Given, regress_on
 from ._sides import Side, adjust, residual_features
-from ._weights import link_weights, weighted
+from ._weights import drifting, link_weights
 
 __all__ = [
     "Given",
     "Side",
     "adjust",
+    "drifting",
     "link_weights",
     "regress_on",
     "residual_features",
-    "weighted",
 ]

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, lapack
 
 from .._kernels import gaussian_between, median_distance, row_keys, spread_rows
 from .._runtime import Array
-from ._scores import uniform_scores
+from ._scores import normal_scores, standardise, uniform_scores
 
 # The bias of a regression must shrink faster than the noise, so the landmarks grow with
 # the root of the rows. More leaves less bias, in time that is cubic in them
@@ -20,6 +20,10 @@ _LINEAR_WEIGHT = 3.0
 _SPACING = 0.7
 # A bump is kept if this share of it is new. No penalty is small enough to use the rest.
 _LEAST_NEW = 1e-6
+# That is every product of two among 24 columns.
+_MOST_PRODUCTS = 300
+# Standardised columns nearly agree if some direction has less variance than this.
+_THIN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,23 +60,48 @@ def _thinned(bumps: Bumps) -> tuple[Bumps, Array]:
     return Bumps(bumps.points, bumps.landmarks[order[:rank] - 1]), root
 
 
-def bases_for(linear: Array, points: Array, n_numeric: int) -> list[Basis]:
-    """From smooth to flexible. The first ``n_numeric`` columns of ``points`` are normal
-    scores, and the others stand for labels.
+def bases_for(linear: Array, points: Array) -> list[Basis]:
+    """From smooth to flexible.
+
+    ``linear`` holds the normal scores of the numbers, then their standardised values.
+    ``points`` holds the same scores, then some columns that stand for labels.
     """
     count = min(int(_LANDMARKS_A_ROOT * len(points) ** 0.5), _MOST_LANDMARKS)
+    values = linear[:, linear.shape[1] // 2 :]
     if points.shape[1] == 1:
         sets = [[_along(points, 1.0)], [_along(points, 1 / 3)]]
         # Ranks spread evenly, so that one fine grid suits them all. Seasons need that.
         sets.append([_along(uniform_scores(points), 2 / (_SPACING * count))])
     else:
-        sigma = median_distance(points[_spread(points, 200)], "euclidean")
-        chosen, few = _spread(points, count), _spread(points, count // 2)
-        sets = [[_around(points, chosen, scale * sigma)] for scale in (1.0, 0.4)]
-        if 12 * n_numeric <= 2 * count:  # Sums of a curve in each column.
-            each = [_along(points[:, [j]], 0.7) for j in range(n_numeric)]
-            sets.append([_around(points, few, 1.5 * sigma), *each])
-    return [Basis(linear), *(Basis(linear, parts) for parts in sets)]
+        sets = _sets_in_space(points, values, count)
+    bases = [Basis(linear), *(Basis(linear, parts) for parts in sets)]
+    # Among many columns, bumps are too few to make even one product of two.
+    i, j = np.triu_indices(values.shape[1])
+    if 1 < len(i) <= min(3 * count, _MOST_PRODUCTS):
+        products = standardise(values[:, i] * values[:, j])
+        bases.insert(1, Basis(np.hstack([linear, products])))
+    return bases
+
+
+def _sets_in_space(points: Array, values: Array, count: int) -> list[list[Bumps]]:
+    sigma, chosen = _typical_distance(points), _spread(points, count)
+    sets = [[_around(points, chosen, scale * sigma)] for scale in (1.0, 0.4)]
+    if 6 * values.shape[1] <= count:  # Sums of a curve in each column.
+        each = [_along(points[:, [j]], 0.7) for j in range(values.shape[1])]
+        sets.append([_around(points, _spread(points, count // 2), 1.5 * sigma), *each])
+    # Where columns nearly agree, as the lags of one series do, a mean may turn on
+    # their small difference.
+    variances, axes = np.linalg.eigh(values.T @ values / len(values))
+    is_real = variances > 1e-12
+    if variances[is_real].min(initial=1) < _THIN:
+        spread_out = normal_scores(values @ axes[:, is_real])
+        sigma, chosen = _typical_distance(spread_out), _spread(spread_out, count)
+        sets.append([_around(spread_out, chosen, 0.7 * sigma)])
+    return sets
+
+
+def _typical_distance(points: Array) -> float:
+    return median_distance(points[_spread(points, 200)], "euclidean")
 
 
 def _spread(points: Array, count: int) -> Array:

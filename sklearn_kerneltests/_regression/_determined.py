@@ -39,6 +39,12 @@ def is_determined(
     return np.asarray(found)
 
 
+def follows_in_time(residuals: Array, given: Given) -> bool:
+    """Whether little is left of some column, and the given ones move with the time."""
+    is_small = bool(np.square(residuals).mean(axis=0).min() < _SMALL)
+    return is_small and given.n_smooth > 0 and given.neighbours.are_next_in_time
+
+
 def _has_sharp_classes(column: Array, given: Given) -> bool:
     """Classes are often cut from one column, along which neighbours are nearer."""
     return any(

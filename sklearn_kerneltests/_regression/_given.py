@@ -66,7 +66,7 @@ class Given:
                 f"Regressing on {numbers.shape[1]:,} given columns",
                 "Give fewer, or their first principal components",
             )
-            bases = bases_for(linear, self.points, numbers.shape[1])
+            bases = bases_for(linear, self.points)
             held = 8 * self.n * sum(len(b.mixing) for b in bases) < memory_budget() / 2
             shared = self.cells, _folds(self.cells, units), held
             self._ridges = list(map_batches(Ridge, bases, *shared, label="regressions"))
@@ -126,7 +126,18 @@ class Given:
             apart = self.units[rows] != self.units[nearest]
         products = (residuals[rows[apart]] * residuals[nearest[apart]]).sum(axis=1)
         # Two rows are often each other's nearest, and then count twice.
-        return float(products.sum() / np.sqrt(2 * np.square(products).sum() + 1e-300))
+        return _z_score(products) / 2**0.5
+
+    def hidden_memory(self, residuals: Array) -> float:
+        """A z-score of how much more a residual is like the next of its cell, where
+        other rows lie between them, than like the next row.
+        """
+        order = np.argsort(self.cells.codes, kind="stable")
+        rows, later = order[:-1], order[1:]
+        apart = (self.cells.codes[rows] == self.cells.codes[later]) & (later > rows + 1)
+        rows, later = rows[apart], later[apart]
+        excess = residuals[rows] * (residuals[later] - residuals[rows + 1])
+        return _z_score(excess.sum(axis=1))
 
     @lazy
     def neighbours(self) -> Neighbours:
@@ -168,3 +179,7 @@ def _folds(cells: Cells, units: Array | None) -> Array:
     if len(cells) > 1 and cells.are_confined_to(parts):
         parts = (cells.positions() * _FOLDS).astype(int)
     return parts % _FOLDS
+
+
+def _z_score(terms: Array) -> float:
+    return float(terms.sum() / np.sqrt(np.square(terms).sum() + 1e-300))

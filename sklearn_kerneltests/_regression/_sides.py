@@ -8,7 +8,7 @@ from .._grams import leading_features
 from .._inputs import Variable
 from .._kernels import BoundKernel, KernelChoice, NumberScale, on_own_scales
 from .._runtime import Array
-from ._determined import is_determined
+from ._determined import follows_in_time, is_determined
 from ._given import Given, Residuals
 from ._scores import normal_scores, standardise
 
@@ -89,6 +89,9 @@ def _forms(variable: Variable, given: Given) -> list[Side]:
     scales = [normal_scores] if has_few.all() else [normal_scores, standardise]
     wholes = [np.hstack([scale(numbers), classes]) for scale in scales]
     fits = list(zip(wholes, given.residuals(*wholes)))
+    # A series that only grows has the ranks of its own past, whatever its noise.
+    if len(fits) > 1 and follows_in_time(fits[0][1].values, given):
+        del fits[0]
     is_discrete = np.append(is_tied, np.ones(classes.shape[1], dtype=bool))
     verdicts = [is_determined(own, fit.values, is_discrete, given) for own, fit in fits]
     # The closer fit decides, since the error of the other may hide a faint noise.

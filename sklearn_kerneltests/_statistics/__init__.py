@@ -7,7 +7,7 @@ from ._groups import GroupDifference, PairedDifference, contrasts_of, witness
 from ._independence import ColumnIndependence, Independence, independence
 from ._joint import JointIndependence, JointLancaster, pair_against_third
 from ._memory import cosine_power, memory_length, neighbour_correlation
-from ._residuals import ResidualIndependence
+from ._residuals import DriftingLink, ResidualIndependence
 from ._serial import drift_share, serial_dependence
 from ._streitberg import Streitberg, streitberg_bytes
 from ._summary import Moments, Summary, moments, summarise
@@ -18,6 +18,7 @@ __all__ = [
     "ColumnIndependence",
     "GappedIndependence",
     "GroupDifference",
+    "DriftingLink",
     "Independence",
     "JointIndependence",
     "JointLancaster",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._grams import Gram
+from .._grams import Gram, cosine_transform, features_of, gram_from_features
 from .._runtime import Array
 from ._base import Projections
 from ._independence import Independence
@@ -14,6 +14,10 @@ _NO_REORDERING = (
     "both depend on the given columns, which reordering would undo, and so raise false "
     "alarms. Use null='auto', which is the rotation null."
 )
+# The product of two features is kept if it has this share of all products' variance.
+_LEAST_PRODUCT = 5e-4
+# A cosine is scaled up for at most this share of lost variance.
+_MOST_LOST = 0.9
 
 
 class ResidualIndependence(Independence):
@@ -26,8 +30,13 @@ class ResidualIndependence(Independence):
         self._inflation = inflation
 
     @staticmethod
-    def of(grams: Sequence[Gram], inflation: float) -> "ResidualIndependence":
-        return ResidualIndependence(grams[0], grams[1], inflation)
+    def of(
+        grams: Sequence[Gram], weights: Array, inflation: float
+    ) -> "ResidualIndependence":
+        """With each feature of the first Gram under each weight, one a row."""
+        weighted = _products(features_of(grams[0]), weights)
+        weighted -= weighted.mean(axis=1, keepdims=True)
+        return ResidualIndependence(gram_from_features(weighted), grams[1], inflation)
 
     def cosines(self, m: int) -> Projections:
         scale = np.append(1, np.full(m - 1, np.sqrt(self._inflation)))
@@ -54,3 +63,44 @@ class ResidualIndependence(Independence):
 
     def spaced_shifts(self, count: int) -> Array:
         raise ValueError(_NO_REORDERING)
+
+
+class DriftingLink(ResidualIndependence):
+    """The same sum under weights that drift, for the rotation null alone.
+
+    A link that follows such weights is itself slow, and would pass for memory. So the
+    oscillations are those of the residuals' products less their fit on the weights.
+    """
+
+    def __init__(self, grams: Sequence[Gram], weights: Array, inflation: float) -> None:
+        links = _products(*map(features_of, grams))
+        self._axes = np.linalg.qr(weights.T)[0].T
+        self._weights, self._sums = weights, weights @ links.T
+        self._rest = links - (links @ self._axes.T) @ self._axes
+        fixed, moving = gram_from_features(self._rest), gram_from_features(weights)
+        super().__init__(fixed, moving, inflation)
+
+    def _observed(self) -> float:
+        return float(np.square(self._sums).sum() / self.n_samples)
+
+    def cosines(self, m: int) -> Projections:
+        products, _, floor = super().cosines(m)
+        # Cosine 0 is the sum from before the fit was taken out.
+        along_sum = (self._weights * (self._sums @ self._rest)).sum(axis=0)
+        cross = cosine_transform(along_sum[None], m)[0] / self.n_samples
+        products[0] = products[:, 0] = cross * np.sqrt(self._inflation)
+        products[0, 0] = self.observed
+        # The fit also took a known share of each cosine's noise.
+        overlaps = (cosine_transform(self._weights * axis, m) for axis in self._axes)
+        lost = sum(np.square(own).sum(axis=0) for own in overlaps)
+        kept = 1 - np.minimum(lost / np.square(self._weights).sum(), _MOST_LOST)
+        scale = np.append(1, kept[1:] ** -0.5)
+        products *= np.outer(scale, scale)
+        return Projections(products, products, floor)
+
+
+def _products(left: Array, right: Array) -> Array:
+    """Those of each row of one with each row of the other, but for the faint ones."""
+    masses = np.square(left) @ np.square(right).T
+    i, j = np.nonzero(masses > _LEAST_PRODUCT * masses.sum())
+    return np.asarray(left[i] * right[j])

@@ -9,19 +9,24 @@ import numpy as np
 from .._grams import Gram, gram_from_features
 from .._inputs import Data, Variable
 from .._kernels import BoundKernel
-from .._nulls import Prior, prior_of_products
+from .._nulls import NullSampler, Prior, Rotation, prior_of_products
 from .._regression import (
     Given,
     Side,
     adjust,
+    drifting,
     link_weights,
     regress_on,
     residual_features,
-    weighted,
 )
 from .._runtime import Array
-from .._statistics import ResidualIndependence, independence
-from ._specification import Question
+from .._statistics import DriftingLink, ResidualIndependence, independence
+from ._specification import Hypothesis, Question
+
+# The share of the level for a link that changes along a trend or a long season. Its
+# null is the less exact one. More finds such links sooner, and steady ones later
+# (benchmarks/conditional.py designs and power).
+_DRIFTING_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +35,16 @@ class Conditioning:
 
     given: Given
     sides: Sequence[Side]
+    #: The kernels on x and y as they came.
+    originals: Sequence[BoundKernel]
 
     @staticmethod
     def of(data: Data, kernels: Sequence[BoundKernel]) -> "Conditioning":
         """For data that have given columns, and the kernels of x and y."""
         assert data.given is not None
         given = regress_on(data.given, data.layout.units)
-        return Conditioning(given, [adjust(_rows(kernel), given) for kernel in kernels])
+        sides = [adjust(_rows(kernel), given) for kernel in kernels]
+        return Conditioning(given, sides, kernels)
 
     def on_residuals(self, kernels: Sequence[BoundKernel]) -> list[BoundKernel]:
         """The same kernels, each on its variable less that one's mean."""
@@ -45,42 +53,47 @@ class Conditioning:
             for kernel in kernels
         ]
 
-    def ask(self, question: Question) -> Question:
-        """The question, with a statistic that allows for the regressions."""
-        inflation = self.given.inflation(min(side.freedom for side in self.sides))
-        statistic = partial(ResidualIndependence.of, inflation=inflation)
-        (hypothesis,) = question.hypotheses
-        return replace(question, hypotheses=[replace(hypothesis, statistic=statistic)])
+    def ask(self, question: Question, null: NullSampler) -> Question:
+        """The question, with statistics that allow for the regressions."""
+        (x, y), given = self.sides, self.given
+        inflation = given.inflation(min(x.freedom, y.freedom))
+        weights = link_weights(x, y, given)
+        # Under a weight that drifts, even a steady link would pass for memory.
+        drifts = drifting(weights) & (given.units is None)
+        of = partial(
+            ResidualIndependence.of, weights=weights[~drifts], inflation=inflation
+        )
+        steady = Hypothesis((0, 1), of)
+        if not (drifts.any() and isinstance(null, Rotation)):
+            return replace(question, hypotheses=[steady])
+        slow = partial(DriftingLink, weights=weights, inflation=inflation)
+        return replace(
+            question,
+            hypotheses=[steady, Hypothesis((0, 1), slow)],
+            needs="shared",
+            shares=np.array([1 - _DRIFTING_SHARE, _DRIFTING_SHARE]),
+        )
 
     def prior(self, kernels: Sequence[BoundKernel]) -> Prior:
         """What the two sides' residual features say of the memory of their products."""
-        grams = [gram_from_features(self._features(kernel)) for kernel in kernels]
-        return prior_of_products(independence(grams))
+        return prior_of_products(independence(self.grams(kernels)))
 
-    def misfit(self, kernel: BoundKernel) -> float:
-        """A z-score of what the regressions missed in that kernel's features."""
-        return self.given.misfit(residual_features(kernel, self.given).values)
+    def residuals(self, kernel: BoundKernel) -> Array:
+        """What is left of that kernel's features, one a column."""
+        return residual_features(kernel, self.given).values
 
-    def grams(self, candidates: Sequence[Sequence[BoundKernel]]) -> list[list[Gram]]:
-        """For each candidate, the Grams of x's and y's residual features."""
-        x, y = self.sides
-        weights, grams = link_weights(x, y, self.given), []
-        for kernels in candidates:
-            a, b = map(self._features, kernels)
-            grams.append(list(map(gram_from_features, [weighted(a, weights), b])))
-        return grams
-
-    def _features(self, kernel: BoundKernel) -> Array:
-        """One a row."""
-        return np.ascontiguousarray(residual_features(kernel, self.given).values.T)
+    def grams(self, kernels: Sequence[BoundKernel]) -> list[Gram]:
+        """Those of x's and y's residual features."""
+        features = map(self.residuals, kernels)
+        return [gram_from_features(np.ascontiguousarray(own.T)) for own in features]
 
 
 def _rows(kernel: BoundKernel) -> Variable:
     name, variable = kernel.choice.name, kernel.variable
-    if name in ("precomputed", "adaptive"):
+    if name in ("precomputed", "adaptive", "chi2", "additive_chi2", "sigmoid"):
         raise ValueError(
             f"kernel{kernel.choice.suffix}={name!r} cannot be used with given columns, "
-            "since the kernel applies to what a regression leaves of each column. Use "
+            "which need one positive definite kernel for residuals of either sign. Use "
             "'auto', which here puts every column on its own scale; AggregatedTest can "
             "try several bandwidths."
         )

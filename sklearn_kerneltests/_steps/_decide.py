@@ -13,6 +13,7 @@ from .._nulls import (
     adjust_candidates,
     aggregate,
     deciding,
+    deciding_by_shares,
     strongest,
 )
 from .._runtime import Array
@@ -84,7 +85,11 @@ def combine(question: Question, evidence: Sequence[Evidence]) -> Decision:
         rule = question.correction or "simple"
     else:
         rule = "simes" if question.correction == "fdr" else "bonferroni"
-    position, factor = deciding([own.pvalue for own in evidence], rule)
+    pvalues = [own.pvalue for own in evidence]
+    if question.shares is None:
+        position, factor = deciding(pvalues, rule)
+    else:
+        position, factor = deciding_by_shares(pvalues, question.shares)
     pvalue = evidence[position].pvalue.times(factor)
     divisor = factor
     if question.needs == "any":

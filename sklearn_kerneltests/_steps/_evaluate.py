@@ -30,7 +30,7 @@ _NO_DRAWS = SampledLaw(np.zeros(1))
 def build_grams(plan: Plan) -> list[list[Gram]]:
     """For each candidate, a Gram for each variable. None is built twice."""
     if plan.conditioning is not None:
-        return plan.conditioning.grams(plan.candidates)
+        return list(map(plan.conditioning.grams, plan.candidates))
     if plan.goes_pair_by_pair:  # Each pair builds its own, on its own rows.
         return [[] for _ in plan.candidates]
     keys = [[_key(*item) for item in enumerate(own)] for own in plan.candidates]

@@ -5,7 +5,14 @@ from dataclasses import dataclass, field, replace
 
 from .._inputs import Data, Layout, Variable, complete_rows, only_rows, require_rows
 from .._kernels import BoundKernel, KernelChoice
-from .._nulls import NullSampler, Run, SignFlips, named_sampler, reads_grams_often
+from .._nulls import (
+    NullSampler,
+    Run,
+    SignFlips,
+    named_sampler,
+    reads_grams_often,
+    white_prior,
+)
 from .._runtime import Array
 from ._adaptive import adapt
 from ._automatic import automatic_null, conditional_null
@@ -103,10 +110,13 @@ def make_plan(
         nulls = _nulls(families, chosen, question, data.layout, kernels)
     else:
         conditioning = Conditioning.of(data, kernels)
-        question = conditioning.ask(question)
+        null = chosen or conditional_null(data.layout)
+        question = conditioning.ask(question, null)
         kernels, *candidates = map(conditioning.on_residuals, [kernels, *candidates])
-        nulls = [chosen or conditional_null(data.layout)]
+        nulls = [null] * len(question.hypotheses)
         run = replace(run, prior=conditioning.prior(kernels))
+    if question.denies_memory:
+        run = replace(run, prior=white_prior(data.layout.n_rows))
     plan = Plan(
         question=question,
         layout=data.layout,

@@ -27,7 +27,9 @@ class Question:
 
     hypotheses: Sequence[Hypothesis]
     #: Whether the test rejects when "all" of the hypotheses fall, or "any" of them.
+    #: "shared" is like "any", but each has its own part of the level, from ``shares``.
     needs: str = "all"
+    shares: Array | None = None
     #: For "all": None or "holm". For "any": "holm", "fdr" or None.
     correction: str | None = None
     #: If given, each hypothesis is about all of these lags at once.
@@ -48,6 +50,8 @@ class Question:
     may_adapt: bool = False
     #: Whether the variables were made of earlier rows, so that rows are steps in time.
     uses_past: bool = False
+    #: Whether the null hypothesis itself says that the rows have no memory.
+    denies_memory: bool = False
 
     @property
     def counts_steps(self) -> bool:

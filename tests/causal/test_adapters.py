@@ -50,6 +50,9 @@ def test_pc_in_causal_learn(table, tmp_path):
     found = pc(table.to_numpy(), LEVEL, name, node_names=list(table), cache_path=cache)
     edges = {tuple(str(edge).split(" --> ")) for edge in found.G.get_graph_edges()}
     assert edges == EDGES
+    stored = pickle.loads(pickle.dumps(found))
+    assert stored.ci_test(0, 1, [2, 3]) == found.ci_test(0, 1, [2, 3])
+    assert causal.for_causal_learn(kernel=lambda a, b: a @ b.T) != name
     assert name == causal.for_causal_learn() != causal.for_causal_learn(kernel="rbf")
 
 
@@ -86,6 +89,31 @@ def test_pcmci(method, rng):
     assert 0 <= values[1, 0, 2] < values[0, 1, 1] < 1
     with pytest.raises(ValueError, match="Pass one number"):
         search.run_pcmci(pc_alpha=None)
+
+
+def test_tigramite_keeps_the_links_of_persistent_series_to_their_past(rng):
+    PCMCI = pytest.importorskip("tigramite.pcmci").PCMCI
+    from tigramite.data_processing import DataFrame
+
+    series = kt.datasets.make_autoregression(
+        300, n_features=4, coefficient=0.95, random_state=rng
+    )
+    found = []
+    search = PCMCI(DataFrame(series), causal.for_tigramite())
+    caught(lambda: found.append(search.run_pcmciplus(tau_max=1)))
+    assert (found[0]["graph"][:, :, 1].diagonal() == "-->").all()
+
+
+def test_tigramites_vectors_and_discrete_columns(rng):
+    DataFrame = pytest.importorskip("tigramite.data_processing").DataFrame
+    codes = rng.integers(90, size=300)
+    x, y = 3 * rng.normal(size=90)[codes] + rng.normal(size=(2, 300))
+    data, test = np.column_stack([x, y, codes]), causal.for_tigramite()
+    test.set_dataframe(DataFrame(data, data_type=np.tile([0, 0, 1], (300, 1))))
+    assert test.run_test([(0, 0)], [(1, 0)], [(2, 0)])[1] > LEVEL
+    vectors = {0: [(0, 0)], 1: [(1, 0), (2, 0)]}
+    test.set_dataframe(DataFrame(data, vector_vars=vectors))
+    assert test.run_test([(1, -1)], [(0, 0)], [(1, 0)], tau_max=1)[1] > LEVEL
 
 
 def test_falsify_graph_in_dowhy(table):
@@ -142,6 +170,12 @@ def test_a_search_warns_once_and_names_the_columns(table):
 def test_errors(table):
     with pytest.raises(TypeError, match="bandwith"):
         causal.for_dowhy(bandwith=1)
+    with pytest.raises(ValueError, match="cannot shift"):
+        causal.for_dowhy(null="shift")
+    with pytest.raises(ValueError, match="mask_type"):
+        causal.for_tigramite(mask_type="q")
+    with pytest.raises(ValueError, match="variable b has a missing"):
+        causal.for_pgmpy(table.assign(b=table.b.shift()))("a", "b")
     with pytest.raises(TypeError, match="Leave out given"):
         causal.for_dowhy(given=0)
     with pytest.raises(TypeError, match="no groups"):

@@ -23,6 +23,21 @@ def blind_spot(call):
     return str(found[0].message) if found else ""
 
 
+def test_spikes_in_a_column_of_small_units_are_no_episode(rng):
+    def run():
+        a, b = (
+            kt.datasets.make_autoregression(
+                300, n_features=2, coefficient=0.8, random_state=rng
+            )
+            for _ in range(2)
+        )
+        for sample in (a, b):
+            sample[:, 1] *= 1e-3 / rng.normal(size=300)
+        return "an episode" in blind_spot(lambda: kt.mmd_test(a, b))
+
+    assert sum(run() for _ in range(40)) <= at_most(40, 0.02)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "change", [2 * (T >= 500), 10 * (T >= 900), 10 * (T >= 950), T / 500]

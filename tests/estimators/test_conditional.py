@@ -51,6 +51,24 @@ def changing_sign(rng, link):
     return e, f + link * z * e, z
 
 
+def seasonal_link(rng, link):
+    phase, (e, f) = np.linspace(0, 6 * np.pi, 300), rng.normal(size=(2, 300))
+    z = np.column_stack([np.sin(phase), np.cos(phase)])
+    return z[:, 0] + e, f + link * z[:, 1] * e, z
+
+
+def nearly_equal_columns(rng, link):
+    z, gap, e, f = rng.normal(size=(4, 300))
+    mean = np.abs(gap) * 2
+    return mean + e, mean + f + link * e, np.column_stack([z, z + gap / 20])
+
+
+def one_product_of_many(rng, link):
+    z, (e, f) = rng.normal(size=(300, 10)), rng.normal(size=(2, 300))
+    mean = 2 * z[:, 0] * z[:, 1]
+    return mean + e, mean + f + link * e, z
+
+
 def panel(rng, link):
     unit = np.arange(300) // 15
     z, e, f = rng.normal(size=(3, 300)) + rng.normal(size=(3, 20))[:, unit]
@@ -78,6 +96,9 @@ def rejections(law, link, runs, rng, **params):
         labels,
         heavy_tails,
         changing_sign,
+        seasonal_link,
+        nearly_equal_columns,
+        one_product_of_many,
         panel,
     ],
 )
@@ -138,6 +159,15 @@ def test_results_score_and_pickle(rng):
     assert kt.AggregatedTest(kt.ConditionalHSICTest(1)).fit(X, y).reject_
 
 
+@pytest.mark.parametrize("link", [0.0, 0.3])
+def test_the_threshold_agrees_with_the_pvalue_under_a_season(link, rng):
+    x, y, z = seasonal_link(rng, link)
+    pvalue = kt.conditional_hsic_test(x, y, z).pvalue
+    for alpha in (0.9 * pvalue, min(1.1 * pvalue, 0.999)):
+        test = kt.ConditionalHSICTest([1, 2], alpha=alpha).fit(np.c_[x, z], y)
+        assert test.reject_ == (pvalue <= alpha) == (test.statistic_ > test.threshold_)
+
+
 def test_omit_is_dropping(rng):
     data = np.array(confounded(rng, 0.2))
     data[rng.random(data.shape) < 0.05] = np.nan
@@ -194,6 +224,18 @@ def test_given_rows_in_another_order_warn(rng):
         kt.conditional_hsic_test(x, y, z.sample(frac=1, random_state=0))
 
 
+def test_a_panel_sorted_by_date_warns(rng):
+    e, f = make_autoregression(2000, n_features=2, coefficient=0.9, random_state=rng).T
+    frame = pd.DataFrame({"x": e, "y": e + f, "unit": np.arange(2000) // 20})
+    test = kt.ConditionalHSICTest("unit")
+    assert test.fit(frame[["x", "unit"]], frame.y).reject_
+    by_date = frame.iloc[np.arange(2000).reshape(100, 20).T.ravel()]
+    with pytest.warns(KernelTestWarning, match="panel"):
+        test.fit(by_date[["x", "unit"]], by_date.y)
+    weekday = np.arange(2000) % 7  # One series, whose memory the null does see.
+    assert kt.conditional_hsic_test(e, e + f, weekday).pvalue < 1e-3
+
+
 def test_too_few_rows_warn(rng):
     data = rng.normal(size=(50, 12))
     with pytest.warns(KernelTestWarning, match="50 rows are too few"):
@@ -220,6 +262,7 @@ def test_warnings_are_rare(link, rng):
         ({"null": "shift"}, "cannot shift or permute"),
         ({"null": "permutation"}, "cannot shift or permute"),
         ({"kernel": "adaptive"}, "cannot be used with given"),
+        ({"kernel_y": "chi2"}, "cannot be used with given"),
         ({"given": "w"}, "unknown column 'w'"),
         ({"given": [0, 1]}, "none is left"),
         ({"given": np.zeros(300)}, "a value for each row"),

@@ -10,7 +10,10 @@ from scipy.signal import lfilter
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests.datasets import make_autoregression
-from sklearn_kerneltests.exceptions import SerialDependenceWarning
+from sklearn_kerneltests.exceptions import (
+    NonStationarityWarning,
+    SerialDependenceWarning,
+)
 
 
 def driven(rng, n=300):
@@ -56,6 +59,21 @@ def test_a_common_cause_can_be_given(rng):
     X, y = np.column_stack([cause + e / 2, cause]), np.roll(cause, 1) + f
     assert kt.GrangerTest().fit(X[:, :1], y).pvalue_ < 1e-6
     assert kt.GrangerTest(given=1).fit(X, y).pvalue_ > 1e-3
+
+
+def test_growing_series_are_tested_and_warned_of(rng):
+    x, noise = rng.normal(size=(2, 500))
+    y = (np.roll(x, 1) + noise + 10).cumsum()
+    assert kt.granger_test(x, y).pvalue < 1e-6
+    with pytest.warns(NonStationarityWarning):
+        kt.granger_test((x + 1).cumsum(), (noise + 1).cumsum(), alpha=0.5)
+
+
+def test_gaps_in_every_window_of_lags(rng):
+    x, y = driven(rng)
+    x[::7] = np.nan
+    with pytest.raises(ValueError, match="Use fewer lags"):
+        kt.granger_test(x, y, 7, nan_policy="omit")
 
 
 def test_labels(rng):

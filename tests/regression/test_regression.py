@@ -14,7 +14,7 @@ from sklearn_kerneltests._regression._bases import bases_for
 from sklearn_kerneltests._regression._cells import Cells, cells_of
 from sklearn_kerneltests._regression._given import _folds
 from sklearn_kerneltests._regression._ridge import PENALTIES, Ridge
-from sklearn_kerneltests._statistics import ResidualIndependence
+from sklearn_kerneltests._statistics import DriftingLink, ResidualIndependence
 
 
 def variable(values):
@@ -35,7 +35,7 @@ def test_ridge_agrees_with_refitting_without_each_fold(held, n_cells, columns, r
     dummies = np.eye(n_cells)[codes]
     within = np.eye(n) - dummies @ np.linalg.pinv(dummies)
     targets = within @ (np.sin(2 * z[:, :1]) + rng.normal(size=(n, 2)))
-    for basis in bases_for(z, z, columns):
+    for basis in bases_for(np.hstack([z, z**3]), z):
         features = within @ basis.values(np.arange(n)) @ basis.mixing
         ridge = Ridge(basis, Cells(codes), folds, held)
         moments = ridge.moments(targets)
@@ -114,6 +114,21 @@ def test_the_statistic_is_hsic_of_the_residuals_with_a_wider_null(rng):
     core, basis = (a.T @ a) * (b.T @ b), cosines(50, 6) * [1, 1.2, 1.2, 1.2, 1.2, 1.2]
     assert_allclose(statistic.observed, core.sum() / 50)
     assert_allclose(statistic.cosines(6).products, basis.T @ core @ basis / 50)
+
+
+def test_a_drifting_link_agrees_with_explicit_projections(rng):
+    a, b = rng.normal(size=(2, 2, 60))
+    weights = np.array([np.ones(60), np.linspace(-1, 1, 60)])
+    statistic = DriftingLink([*map(gram_from_features, (a, b))], weights, 1.0)
+    links = (a[:, None] * b).reshape(4, 60)
+    off_weights = np.eye(60) - np.linalg.pinv(weights) @ weights
+    sums = [weights @ links.T]
+    for cosine in cosines(60, 8).T[1:]:
+        directions = (weights * cosine) @ off_weights
+        lost = np.square(weights * cosine - directions).sum() / np.square(weights).sum()
+        sums.append(directions @ links.T / np.sqrt(1 - min(lost, 0.9)))
+    flat = np.reshape(sums, (8, -1))
+    assert_allclose(statistic.cosines(8).products, flat @ flat.T / 60)
 
 
 def test_the_inflation_of_cells_is_the_true_one(rng):
