@@ -20,6 +20,10 @@ PUBLIC = [
 ]
 # What each script must conclude.
 CONCLUSIONS = {
+    "causal_graph": r"Kernel: heat --> growth, rain --> growth, growth --> harvest\n",
+    "granger_link": r"Linear.*p = 0\.[1-9].*waves: p = \S+e-.*wind: p = 0\.[1-9]",
+    "weather_and_season": r"same day.*p = \S+e-.*other years.*p = 0\.[1-9]",
+    "within_subjects": r"mood: overall p = \S+e-\d+, within 0\.[1-9].*within \S+e-",
     "choosing_a_bandwidth": r"Median bandwidth: p = 0\.\d.*Aggregated: p = \S+e-",
     "currencies": r"Triangle: p = \S+e-.*control: p = (0\.(0[5-9]|[1-9])|1)",
     "mcmc_convergence": r"Correct chain: p = 0\.[1-9].*wrong mean: p = 0\.00",

@@ -40,6 +40,7 @@ class Basis:
     def __init__(self, linear: Array, parts: Sequence[Bumps] = ()) -> None:
         thinned = [_thinned(part) for part in parts]
         self._linear, self._parts = linear, [part for part, _ in thinned]
+        self.has_bumps = bool(parts)
         roots = [root for _, root in thinned]
         #: ``values @ mixing`` are features whose ridge penalty is that of the kernel.
         self.mixing = block_diag(_LINEAR_WEIGHT * np.eye(linear.shape[1]), *roots)

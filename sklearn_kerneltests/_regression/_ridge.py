@@ -10,6 +10,10 @@ from ._cells import Cells
 
 #: For each row. They run from no smoothing to nearly all of it.
 PENALTIES = np.geomspace(1e-7, 10, 13)
+# Among many straight lines or products, the penalty that predicts best shrinks the few
+# that matter, and leaves the same trace of them on both sides. So the fit takes this
+# many times less (benchmarks/conditional.py designs).
+_UNDERSMOOTHING = 100.0
 # The values of a basis that are made at one time.
 _BLOCK = 2**20
 
@@ -70,6 +74,8 @@ class Ridge:
 
     def fit(self, moments: Array, penalties: Array) -> tuple[Array, Array]:
         """Each target's fitted values under its penalty, and degrees of freedom."""
+        if not self._basis.has_bumps:
+            penalties = penalties / _UNDERSMOOTHING
         shrinkage = 1 / (self._masses[:, None] + self._n * penalties)
         weights = self._mixing @ (shrinkage * moments.sum(axis=0))
         fitted = np.empty((self._n, len(penalties)))

@@ -145,8 +145,8 @@ def test_a_search_gives_the_tests_own_pvalues_and_reuses_its_work(table, monkeyp
         kt.conditional_hsic_test(table[x], table[y], table.c, groups=units).pvalue
         for x, y in pairs
     ]
-    monkeypatch.setattr(Given, "__init__", lambda *own: built.append(build(*own)))
     pvalue = causal.for_dowhy(groups=units)
+    monkeypatch.setattr(Given, "__init__", lambda *own: built.append(build(*own)))
     assert [pvalue(table[x], table[y], table.c) for x, y in pairs] == expected
     assert len(built) == 1
 

@@ -46,6 +46,7 @@ def test_ridge_agrees_with_refitting_without_each_fold(held, n_cells, columns, r
                 errors += np.square(targets[out] - features[out] @ weights).sum(axis=0)
             gains = np.square(targets).sum(axis=0) - errors
             assert_allclose(ridge.gains(moments)[k], gains, atol=1e-2)
+            penalty /= 1 if basis.has_bumps else 100
             hat = features @ ridge_weights(features, np.eye(n), penalty)
             fitted, freedom = ridge.fit(moments, PENALTIES[[k, k]])
             assert_allclose(fitted, hat @ targets, atol=1e-3)
