@@ -60,9 +60,9 @@ def level(quick):
 
 def power(quick):
     """Power at n = 500, in 500 runs."""
-    header("Case", "Power")
+    header("Case", "Power", "Warned")
     for name, law in CASES.items():
-        row(name, _rates(name, law, 500, 1, runs_of(quick, 500))[0])
+        row(name, *_rates(name, law, 500, 1, runs_of(quick, 500))[:2])
 
 
 def _rival(method, x, y, z):

@@ -1,6 +1,5 @@
 """What can mislead a test that regresses on given columns."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from .._runtime import Array
@@ -11,9 +10,10 @@ from ._drift import check_drift
 # The rows that a regression needs: so many, and so many more for each column, and
 # two for each product of columns (benchmarks/conditional.py limits).
 _LEAST_ROWS, _ROWS_A_COLUMN = 30, 8
-# Both sides' residuals must be this many standard errors too alike among neighbours.
-# One sound side is enough for the test to hold (benchmarks/conditional.py limits).
-_FLAW_Z = 3.0
+# The z-scores from which a rejection is doubted: for a missed mean, and for a hidden
+# memory on both sides. Lower warns of more false alarms, and of more true links
+# (benchmarks/conditional.py limits and power).
+_MISFIT_Z, _MEMORY_Z = 2.0, 3.0
 
 
 def check_determined(case: Case) -> Warning | None:
@@ -49,11 +49,14 @@ def check_rows_for_given(case: Case) -> Warning | None:
 
 def check_misfit(case: Case) -> Warning | None:
     conditioning = case.plan.conditioning
-    if conditioning is None or not _rejects_with(case, conditioning.given.misfit):
+    if conditioning is None or not case.rejects:
+        return None
+    given = conditioning.given
+    if given.misfit(*_residuals(case)) < _MISFIT_Z:
         return None
     return KernelTestWarning(
-        f"{case.names([0, 1])} vary with {conditioning.given.name} faster than a "
-        "regression on these rows can follow, so the rejection may be a false alarm. "
+        f"{case.names([0, 1])} may vary with {given.name} faster than a regression on "
+        "these rows can follow, which would make the rejection a false alarm. "
         "Give columns in which they are smooth, such as the sine and cosine of a "
         "cycle; pass codes as labels; drop repeated rows; or use more rows."
     )
@@ -63,7 +66,8 @@ def check_interleaved_cells(case: Case) -> Warning | None:
     conditioning = case.plan.conditioning
     if conditioning is None or case.layout.units is not None:
         return None
-    if not _rejects_with(case, conditioning.given.hidden_memory):
+    scores = map(conditioning.given.hidden_memory, _residuals(case))
+    if not (case.rejects and min(scores) > _MEMORY_Z):
         return None
     return SerialDependenceWarning(
         f"Rows with the same labels in {conditioning.given.name} are serially "
@@ -84,10 +88,6 @@ def check_drifting_past(case: Case) -> Warning | None:
     return check_drift(Case(as_given, case.decision))
 
 
-def _rejects_with(case: Case, flaw: Callable[[Array], float]) -> bool:
-    """Whether the test rejects, and both sides' residuals have a high z-score."""
-    conditioning, kernels = case.plan.conditioning, case.plan.candidates[0]
-    assert conditioning is not None
-    return case.rejects and all(
-        flaw(conditioning.residuals(kernel)) > _FLAW_Z for kernel in kernels
-    )
+def _residuals(case: Case) -> list[Array]:
+    assert case.plan.conditioning is not None
+    return list(map(case.plan.conditioning.residuals, case.plan.candidates[0]))

@@ -23,7 +23,7 @@ def _steps(values: Array, is_label: Array) -> list[Array]:
     is_exact = 2 * np.count_nonzero(changes, axis=1) < len(values)
     # Steps under a little noise are a few changes that dwarf all the others.
     sizes = np.abs(changes)
-    has_jumps = sizes.max(axis=1) / _JUMP > sizes.mean(axis=1)
+    has_jumps = sizes.max(axis=1) / _JUMP > (sizes / sizes.shape[1]).sum(axis=1)
     found = []
     for j in np.flatnonzero(is_exact | (has_jumps & ~is_label)):
         rows = np.flatnonzero(changes[j]) if is_exact[j] else _jumps(changes[j])

@@ -75,8 +75,19 @@ def prior_of_products(statistic: Statistic) -> Prior:
     n = min(statistic.segments)
     shapes = shapes_for(n, long_memory=False)
     sides = statistic.marginal_cosines(min(MAX_COSINES, n))
-    has_white = any(fit_shape(own, shapes).gain < _WHITE_GAIN for own in sides)
-    return Prior(doubt=_PRODUCT_DOUBT if has_white else 0.0, long_memory=False)
+    fits = [fit_shape(own, shapes) for own in sides]
+    if any(fit.gain < _WHITE_GAIN for fit in fits):
+        return Prior(doubt=_PRODUCT_DOUBT, long_memory=False)
+    # A peak on a floor is fainter still in the product, whose own fit would miss it.
+    if all(_has_floor(fit.power) for fit in fits):
+        return Prior(may_be_white=False, faint=True)
+    return Prior(long_memory=False)
+
+
+def _has_floor(power: Array) -> bool:
+    """Whether it has fallen by half in a quarter of the cosines, and then less."""
+    early = power[len(power) // 4]
+    return bool(early < 0.5 and power[-1] > 0.5 * early)
 
 
 def flat_block(statistic: Statistic, from_longest: bool, prior: Prior) -> Array:

@@ -112,8 +112,9 @@ class Given:
             return smooth
         return smooth * self.cells.inflation
 
-    def misfit(self, residuals: Array) -> float:
-        """A z-score of how alike the residuals of neighbours in the given columns are.
+    def misfit(self, x: Array, y: Array) -> float:
+        """A z-score of how far the link between two sides' residuals also holds between
+        neighbours in the given columns, as it does if both share a missed mean.
 
         Rows that are near in time, or of one unit, may be alike anyway, so they do not
         count.
@@ -124,9 +125,10 @@ class Given:
         apart = np.abs(rows - nearest) > self.n / 20
         if self.units is not None:
             apart = self.units[rows] != self.units[nearest]
-        products = (residuals[rows[apart]] * residuals[nearest[apart]]).sum(axis=1)
-        # Two rows are often each other's nearest, and then count twice.
-        return _z_score(products) / 2**0.5
+        # Two rows are often each other's nearest, and must count once.
+        i, j = np.unique(np.sort([rows[apart], nearest[apart]], axis=0), axis=1)
+        link = x.T @ y
+        return _z_score(((x[i] @ link) * y[j] + (x[j] @ link) * y[i]).sum(axis=1))
 
     def hidden_memory(self, residuals: Array) -> float:
         """A z-score of how much more a residual is like the next of its cell, where
