@@ -94,8 +94,8 @@ TIMED = {
     "_grams._shifts._IN_CACHE": "Lancaster",
     "_kernels._bandwidth._EXACT_ROWS": "HSIC, 400 rows",
     "_kernels._bandwidth._PAIRS": "MMD, 20 columns",
-    "_selection._screening._BLOCK_VALUES": "Screening",
-    "_selection._screening._MAX_BLOCK_COLUMNS": "Screening, few rows",
+    "_selection._blocks._BLOCK_VALUES": "Screening",
+    "_selection._blocks._MAX_BLOCK_COLUMNS": "Screening, few rows",
 }
 
 

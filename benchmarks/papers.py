@@ -135,6 +135,7 @@ def _lags(rng, process, n):
         kt.LagHSICTest(null=null, n_resamples=300, random_state=rng)
         for null in (paper, "auto")
     ]
+    tests.append(kt.CrossSpectrumTest())
     return [
         test.fit(one[:, :1], y[:, 1]).pvalue_ for y in (other, one) for test in tests
     ]
@@ -146,8 +147,10 @@ def lags(quick):
         "Process",
         "False, paper's",
         "False, default",
+        "False, spectrum",
         "Power, paper's",
         "Power, default",
+        "Power, spectrum",
     )
     for n in (300, 600, 1200):
         _show(

@@ -143,5 +143,24 @@ def times(quick):
         row(name, n, d, duration(old.min()), duration(new.min()), f"{ratio:.2f}")
 
 
+def spots(quick):
+    """Default fits on normal columns, taking turns; the best time of each."""
+    rng, versions = np.random.default_rng(0), (released(), sklearn_kerneltests)
+    header("Fit", "Release", "Now", "Times faster", "Largest change of a p-value")
+    for name, n, d, repeats in [
+        ("HSIC", 1200, 1, 300),
+        ("HSIC", 100_000 if quick else 1_000_000, 1, 3),
+        ("Graph", 2000, 20 if quick else 100, 2),
+    ]:
+        X, y = rng.normal(size=(n, d)), rng.normal(size=n)
+        X[:, 1::5] += X[:, :-1:5] / 5
+        tests = [kt.HSICTest() if d == 1 else kt.DependenceGraph() for kt in versions]
+        old, new = best_times(*(partial(t.fit, X, y) for t in tests), repeats=repeats)
+        assert d == 1 or tests[0].edges_ == tests[1].edges_
+        gap = _gap(*(getattr(test, "pvalues_", test.pvalue_) for test in tests))
+        label = f"{name}, {n:,} rows of {d} column(s)"
+        row(label, duration(old), duration(new), f"{old / new:.1f}", f"{gap:.0e}")
+
+
 if __name__ == "__main__":
-    main(__doc__, results, times)
+    main(__doc__, results, times, spots)

@@ -8,6 +8,7 @@ from ._drift import DriftDetector, DriftResult, DriftScan
 from ._estimators import (
     AggregatedTest,
     ConditionalHSICTest,
+    CrossSpectrumTest,
     DependenceGraph,
     GrangerTest,
     HSICTest,
@@ -32,9 +33,10 @@ from ._plots import (
     DriftDisplay,
     LagDisplay,
     NullDistributionDisplay,
+    SpectrumDisplay,
     WitnessDisplay,
 )
-from ._selection import HSICSelector, hsic_scores
+from ._selection import HSICLasso, HSICSelector, hsic_scores
 from ._statistics import Statistic
 
 __version__ = "0.1.0"
@@ -42,6 +44,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AggregatedTest",
     "ConditionalHSICTest",
+    "CrossSpectrumTest",
     "DependenceGraph",
     "DependenceGraphDisplay",
     "DriftDetector",
@@ -49,6 +52,7 @@ __all__ = [
     "DriftResult",
     "DriftScan",
     "GrangerTest",
+    "HSICLasso",
     "HSICSelector",
     "HSICTest",
     "JointIndependenceTest",
@@ -62,6 +66,7 @@ __all__ = [
     "Rotation",
     "Shift",
     "SignFlips",
+    "SpectrumDisplay",
     "Statistic",
     "StreitbergTest",
     "ThreeWayHSICTest",

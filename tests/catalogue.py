@@ -24,8 +24,14 @@ def aggregated(**params):
     return kt.AggregatedTest(kt.HSICTest(**params), {"bandwidth_scale": [0.5, 1]})
 
 
-TESTS = [*TWO, kt.MMDTest, *SEVERAL, aggregated]
+def spectrum(**params):
+    return kt.CrossSpectrumTest(**{"max_lag": 2, **params})
+
+
+TESTS = [*TWO, kt.MMDTest, *SEVERAL, aggregated, spectrum]
 ESTIMATORS = [*TESTS, kt.HSICSelector]
+# Those that take every sampler that reorders rows.
+PERMUTING = [make for make in ESTIMATORS if make is not spectrum]
 NULLS = ["auto", "shift", "rotation", "permutation", "vb1", "vb2"]
 
 
@@ -58,6 +64,8 @@ def outcome(fitted):
 
 
 def supports(make, null):
+    if make is spectrum:
+        return null in ("auto", "shift")
     return make is not kt.StreitbergTest or null not in ("rotation", "vb1", "vb2")
 
 

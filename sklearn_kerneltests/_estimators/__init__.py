@@ -11,6 +11,7 @@ from ._common import (
     with_later_results,
 )
 from ._conditional import ConditionalHSICTest, conditional_hsic_test
+from ._cross_spectrum import CrossSpectrumTest
 from ._docs import documented
 from ._functions import KernelTestResult, hsic, hsic_test, mmd, mmd_test
 from ._granger import GrangerTest, granger_test
@@ -24,6 +25,7 @@ from ._mmd import MMDTest
 __all__ = [
     "AggregatedTest",
     "ConditionalHSICTest",
+    "CrossSpectrumTest",
     "DependenceGraph",
     "GrangerTest",
     "HSICTest",

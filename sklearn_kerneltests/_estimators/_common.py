@@ -74,7 +74,7 @@ class KernelEstimator(StoredEstimator):
         -------
         self
         """
-        null = params.get("null", self.null)
+        null = params.get("null", getattr(self, "null", None))
         if isinstance(null, str) and any(key.startswith("null__") for key in params):
             params["null"] = named_sampler(null)
             if params["null"] is None:
@@ -120,7 +120,8 @@ def reading_of(
     estimator: KernelEstimator, groups: Any, *, keeps_gaps: bool = False
 ) -> Reading:
     """How the estimator wants its rows read."""
-    kernels, lags = estimator.kernel, getattr(estimator, "lags", 0)
+    kernels = estimator.kernel
+    lags = getattr(estimator, "lags", getattr(estimator, "max_lag", 0))
     if not isinstance(kernels, list | tuple):
         kernels = [kernels]
     names = [

@@ -247,4 +247,4 @@ def _grams(test: KernelTest, data: Data) -> list[Gram]:
             "kernel='adaptive' is a family of kernels, so it has no single HSIC or "
             "MMD. Use hsic_test or mmd_test, or kernel='auto'."
         )
-    return build_grams(make_plan(data, specification))[0]
+    return build_grams(make_plan(data, specification), is_tested=False)[0]

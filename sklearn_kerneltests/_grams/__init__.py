@@ -3,6 +3,7 @@
 Statistics use ``Gram`` and the functions below, and never learn the form.
 """
 
+from ._alignments import UnitGrams
 from ._base import Gram
 from ._blocks import block_sums
 from ._choose import (
@@ -15,17 +16,20 @@ from ._choose import (
 from ._columns import ColumnGrams, factor_loosely
 from ._contractions import contractions
 from ._cosines import cosine_basis, cosine_transform, cosine_transform_by
-from ._cost import seconds_for_product
+from ._cost import seconds_for_product, sums_by_sorting
+from ._lagged import lagged_products
 from ._landmarks import choose_landmarks, limit_products
 from ._leading import leading_features
 from ._pairs import inner, reordered_inner
 from ._picked import pick
+from ._rough import ranked_shifts
 from ._shifts import shifted_inner
 from ._spaced import spaced_inner
 
 __all__ = [
     "ColumnGrams",
     "Gram",
+    "UnitGrams",
     "block_sums",
     "choose_landmarks",
     "contractions",
@@ -37,13 +41,16 @@ __all__ = [
     "forced_form",
     "gram_from_features",
     "inner",
+    "lagged_products",
     "leading_features",
     "limit_products",
     "make_gram",
     "pick",
+    "ranked_shifts",
     "reordered_inner",
     "require_room",
     "seconds_for_product",
     "shifted_inner",
     "spaced_inner",
+    "sums_by_sorting",
 ]

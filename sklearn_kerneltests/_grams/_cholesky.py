@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._kernels import Kernel
+from .._kernels import Kernel, single_column
 from .._runtime import Array, spans
+from ._interval import factor_on_interval
 
 #: The trace left out, as a share of the centred trace. The relative error of a
 #: statistic is of this order, well within the 1e-8 that the tests hold it to. Looser
@@ -33,6 +34,11 @@ def factorise(
     rows. Rows in ``skip`` are left out. Unless ``patient``, it gives up as soon as
     that looks likely.
     """
+    column = single_column(kernel) if skip is None and max_rank > 1 else None
+    if column is not None:
+        quickly = factor_on_interval(column, max_rank, tolerance)
+        if quickly is not None:
+            return quickly
     residual = np.array(kernel.diagonal(), dtype=float)
     uncentred, rounding = residual.sum(), 1e-14 * residual.max()
     if skip is not None:

@@ -6,13 +6,14 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from .._kernels import Kernel
+from .._kernels import Kernel, distance_column
 from .._runtime import Array, require_installed_memory
 from ._base import Dense, Gram, Streamed, fits_dense
 from ._cholesky import TOLERANCE, factorise, isolated_part
 from ._factored import Factored, rank_that_fits
 from ._features import Features
 from ._landmarks import with_few_features
+from ._line import Line
 
 # Up to this many rows the whole matrix costs less than the steps of a factorisation
 # (benchmarks/scale.py cliff).
@@ -51,6 +52,9 @@ def make_gram(
     if n_components is not None and n_components < kernel.n:
         return with_few_features(kernel, n_components, many_passes)
     form, n = _forced.get(), kernel.n
+    points = distance_column(kernel)
+    if points is not None and form is None and not many_passes and n > _CACHED:
+        return Line(kernel, points)
     source = Streamed(kernel, keep=form != "streamed")
     if kernel.factorable:
         max_rank = n if form == "factored" else _rank_that_pays(n, many_passes, alone)
@@ -100,6 +104,9 @@ def gram_from_features(rows: Array) -> Gram:
 
 
 def features_of(gram: Gram) -> Array:
-    """The rows that ``gram_from_features`` made it of, in some order."""
-    assert isinstance(gram, Factored)
-    return gram.features.rows()
+    """Rows F with ``F.T @ F`` equal to the Gram, which must be factored or small."""
+    if isinstance(gram, Factored) and gram.extra is None:
+        return gram.features.rows()
+    masses, axes = np.linalg.eigh(gram.matrix())
+    kept = masses > 1e-12 * max(masses[-1], 1e-12)
+    return np.asarray((axes[:, kept] * np.sqrt(masses[kept])).T)

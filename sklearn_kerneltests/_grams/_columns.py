@@ -97,6 +97,11 @@ class ColumnGrams:
         return Factored.of(Features.of(rows.astype(float)))
 
     @property
+    def features(self) -> tuple[Array, Array]:
+        """All the columns' features, one a row, and the column of each."""
+        return self._rows, self._owners.argmax(axis=0)
+
+    @property
     def ranks(self) -> Array:
         return self._owners.sum(axis=1)
 

@@ -18,7 +18,7 @@ class Correlator:
     ``size`` frequencies in an order that does not matter here.
     """
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, dtype: type = complex) -> None:
         self.n = self._length = rest = n
         for factor in range(2, 60):
             while rest % factor == 0:
@@ -30,7 +30,7 @@ class Correlator:
             self._folds = max(k for k in range(2, 60) if self._length % k == 0)
             times = np.arange(self._length // self._folds) / self._length
             angles = 2 * np.pi * np.outer(np.arange(self._folds // 2 + 1), times)
-            self._twiddles = np.exp(1j * angles)
+            self._twiddles: Array = np.exp(1j * angles).astype(dtype, copy=False)
             self.size = self._twiddles.size
 
     def fixed(self, series: Array) -> Array:

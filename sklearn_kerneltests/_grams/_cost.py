@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ._base import HEIGHT, WIDTH, Gram
 from ._factored import Factored, tiled
+from ._line import Line
 
 # Seconds on one core, to a factor of about two (benchmarks/scale.py estimates): for one
 # entry of a product of Grams beside the making of its tiles, for one row of one
@@ -36,6 +37,13 @@ def seconds_for_product(grams: Sequence[Gram], n_sums: int, n_draws: int) -> flo
         return by_tiles
     a_row = n_sums * _A_FEATURE + n_draws * _A_MULTIPLY_ADD
     return min(by_tiles, n * math.prod(ranks) * a_row)
+
+
+def sums_by_sorting(grams: Sequence[Gram]) -> bool:
+    """Whether one sum over their product takes n log n, since they are lines."""
+    others = [gram for gram in grams if not isinstance(gram, Line)]
+    are_thin = all(isinstance(g, Factored) and g.extra is None for g in others)
+    return are_thin and len(others) < len(grams)
 
 
 def _seconds_an_entry(gram: Gram) -> float:

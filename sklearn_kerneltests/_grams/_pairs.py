@@ -6,6 +6,7 @@ from .._runtime import Array, spans, sum_batches
 from ._base import HEIGHT, WIDTH, Gram, Reordered
 from ._factored import Factored, held_parts, is_streamed, is_zero, tiled
 from ._features import BLOCK
+from ._line import Line, inner_of_lines, line_of
 
 # Multiply-adds of a matrix product in the time that one entry of a tile takes. It
 # decides between features and tiles (benchmarks/constants.py times).
@@ -23,7 +24,23 @@ def inner(a: Gram, b: Gram) -> float:
         return 0.0
     if isinstance(a, Factored) and isinstance(b, Factored) and _features_pay(a, b):
         return float(_both_factored(a, b, np.arange(a.n)[None])[0])
+    for line, other in ((line_of(a), b), (line_of(b), a)):
+        if line is not None and (other_line := line_of(other)) is not None:
+            return inner_of_lines(line, other_line)
+        if line is not None and isinstance(other, Factored) and other.extra is None:
+            return _with_line(line, other)
     return _by_tiles(tiled(a), tiled(b))
+
+
+def _with_line(line: Line, gram: Factored) -> float:
+    """``inner`` of the centred line and the other Gram."""
+    total = 0.0
+    for block in gram.features.blocks():
+        rows = gram.features.rows(block)
+        columns = (rows - rows.mean(axis=1, keepdims=True)).T
+        sums = np.einsum("ij,ij->j", columns, line.distances_dot(columns))
+        total -= float(sums @ gram.features.signs[block])
+    return total
 
 
 def reordered_inner(a: Gram, b: Gram, orders: Array) -> Array:

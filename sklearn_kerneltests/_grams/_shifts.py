@@ -31,11 +31,28 @@ def shifted_inner(a: Gram, b: Gram) -> Array:
         needed = masses > pruning_cut(masses)
         # For each feature of b, the number of leading features of a that it meets.
         reach = (needed * np.arange(1, a.rank + 1)[:, None]).max(axis=0)
-        extra = sum(g.extra.nnz / 2 for g in (a, b) if g.extra is not None)
-        diagonals = a.n / 2 * (a.depth + b.depth)
-        if a.insist or reach.sum() + extra < _FFTS_A_DIAGONAL * diagonals:
-            return _by_features(a, b, reach)
+        if features_pay(a, b, reach.sum()):
+            return _by_features(a, b, reach) + sparse_shifts(a, b)
     return _by_diagonals(tiled(a), tiled(b))
+
+
+def features_pay(a: Factored, b: Factored, n_pairs: float) -> bool:
+    """Whether that many pairs of features take less time than the diagonals."""
+    extra = sum(g.extra.nnz / 2 for g in (a, b) if g.extra is not None)
+    diagonals = a.n / 2 * (a.depth + b.depth)
+    return a.insist or n_pairs + extra < _FFTS_A_DIAGONAL * diagonals
+
+
+def sparse_shifts(a: Factored, b: Factored) -> Array | float:
+    """What the two sparse parts add to the shifts of the features."""
+    if a.extra is None and b.extra is None:
+        return 0.0
+    correlator, values = Correlator(a.n), np.zeros(a.n)
+    if a.extra is not None:
+        values += _by_entries(a.extra, b.features, b.extra, correlator)
+    if b.extra is not None:
+        values += _backwards(_by_entries(b.extra, a.features, None, correlator))
+    return values
 
 
 def _backwards(values: Array) -> Array:
@@ -51,12 +68,7 @@ def _by_features(a: Factored, b: Factored, reach: Array) -> Array:
         spectra[part] = correlator.moving(b.features.rows(part))
     blocks = spans(int(reach.max()), max(1 + (a.n < 2**17), _IN_CACHE / a.n))
     shared = a.features, spectra, b.features.signs, reach, correlator
-    values = sum_batches(_feature_block, blocks, *shared, label="shifts")
-    if a.extra is not None:
-        values += _by_entries(a.extra, b.features, b.extra, correlator)
-    if b.extra is not None:
-        values += _backwards(_by_entries(b.extra, a.features, None, correlator))
-    return values
+    return sum_batches(_feature_block, blocks, *shared, label="shifts")
 
 
 def _feature_block(

@@ -103,7 +103,9 @@ def _changes(series: Array) -> tuple[Array, Array]:
     """The sum of the squared changes over each far lag, and the pairs of rows in it."""
     n, (lags, length) = series.shape[1], _far_lags(series.shape[1])
     energy = np.square(series).cumsum(axis=1)
-    products = fft.irfft(np.abs(fft.rfft(series, length)) ** 2, length)[:, lags]
+    # From 200 rows on, a repeat need not be exact, and single precision is enough.
+    spectrum = fft.rfft(series.astype("f4") if n >= 200 else series, length)
+    products = fft.irfft(spectrum * spectrum.conj(), length)[:, lags]
     ends = energy[:, n - 1 - lags] + energy[:, -1:] - energy[:, lags - 1]
     return ends - 2 * products, n - lags
 

@@ -9,7 +9,7 @@ from ._families import (
     families_of,
     whitening_matrix,
 )
-from ._functions import Kernel, gaussian_between, single_column
+from ._functions import Kernel, distance_column, gaussian_between, single_column
 from ._sample import row_keys, spread_rows
 from ._scales import NumberScale, label_vectors, on_own_scales, scaled_columns
 from ._select import BoundKernel, gaussian_kernel
@@ -23,6 +23,7 @@ __all__ = [
     "broadened",
     "distance_quantiles",
     "families_of",
+    "distance_column",
     "gaussian_between",
     "gaussian_kernel",
     "label_vectors",

@@ -220,6 +220,12 @@ def gaussian_between(a: Array, b: Array) -> Array:
     return np.exp(exponent.clip(-50, out=exponent), out=exponent)
 
 
+def distance_column(kernel: Kernel) -> Array | None:
+    """The points x for which the kernel is |x| + |x'| - |x - x'|, if there are any."""
+    is_one = isinstance(kernel, Distance) and kernel.points.shape[1] == 1
+    return kernel.points[:, 0] if is_one else None  # type: ignore[attr-defined]
+
+
 def single_column(kernel: Kernel) -> Array | None:
     """The points x for which the kernel is exp(-(x - x')^2 / 2), if there are any."""
     if isinstance(kernel, Gaussian) and kernel.narrow:

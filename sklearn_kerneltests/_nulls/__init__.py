@@ -4,6 +4,7 @@ from ._aggregate import adjust_candidates, aggregate, strongest
 from ._base import Evidence, NullSampler, Run, reads_grams_often, weigh, weigh_columns
 from ._corrections import adjust, deciding, deciding_by_shares, weighted_simes
 from ._flips import SignFlips
+from ._frequencies import FrequencyEvidence, scan_frequencies
 from ._lags import LagEvidence, scan_lags, scan_lags_within_units
 from ._laws import Law, SampledLaw
 from ._permutation import Permutation
@@ -18,11 +19,12 @@ from ._stretch import Baseline, make_baselines, weigh_batch
 from ._wild import WildBootstrap
 
 __all__ = [
-    "MAX_COSINES",
     "Baseline",
     "Evidence",
+    "FrequencyEvidence",
     "LagEvidence",
     "Law",
+    "MAX_COSINES",
     "NullSampler",
     "PValue",
     "Permutation",
@@ -44,6 +46,7 @@ __all__ = [
     "prior_of_products",
     "project",
     "reads_grams_often",
+    "scan_frequencies",
     "scan_lags",
     "scan_lags_within_units",
     "strongest",

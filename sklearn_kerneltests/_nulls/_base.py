@@ -45,6 +45,8 @@ class Run:
     spaces_shifts: bool = False
     #: What the rotation null is to assume of the rows' memory.
     prior: Prior = Prior()
+    #: Draws are ranked against the observed value only, and not against each other.
+    ranks_only: bool = False
 
     @staticmethod
     def of(n_resamples: Any, random_state: Seed, *, scoring: bool = False) -> "Run":

@@ -17,12 +17,14 @@ from ._shift import Shift, allowed_shifts
 # With gaps, a shift is a draw only if it has this share of the pairs that the lags
 # under test have. One with no pairs would be a draw of 0, and raise false alarms
 # (benchmarks/calibration.py gaps).
-_FULL_SHARE = 0.5
+FULL_SHARE = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
 class LagEvidence(Evidence):
-    """The evidence of the lag that decides, at position ``best``, and every lag's."""
+    """The evidence of the lag that decides, at position ``best``, and every lag's. It
+    serves for frequencies too.
+    """
 
     best: int
     statistics: Array
@@ -71,7 +73,7 @@ def scan_lags_within_units(
     # The joint law again, on the scale of the best lag's statistic.
     draws = means[best] + joint.draws * table[best].std()
     decider = replace(each[best], law=FlipLaw(draws, tail, n_units))
-    return _collect(values, raw, adjusted, best, decider)
+    return collect(values, raw, adjusted, best, decider)
 
 
 def _at_lag_within_units(
@@ -95,7 +97,7 @@ def _bonferroni(values: Array, each: list[Evidence]) -> LagEvidence:
     raw = [own.law.pvalue(value) for own, value in zip(each, values)]
     adjusted, best = [p.times(len(raw)) for p in raw], _strongest(values, raw)
     decider = replace(each[best], multiplicity=len(raw))
-    return _collect(values, raw, adjusted, best, decider)
+    return collect(values, raw, adjusted, best, decider)
 
 
 def _by_shifts(
@@ -139,7 +141,7 @@ def _by_shifts(
         min(single.pvalue(v), p, key=lambda p: p.log) for v, p in zip(values, adjusted)
     ]
     best = _strongest(values, raw)
-    return _collect(reported, raw, adjusted, best, replace(plain, law=joint))
+    return collect(reported, raw, adjusted, best, replace(plain, law=joint))
 
 
 def _comparable(
@@ -153,9 +155,9 @@ def _comparable(
     shifts *= expected[lags[shifts[lags].argmax()]]
     pairs = statistic.pairs
     tested = pairs[lags][pairs[lags] > 0]
-    is_full = pairs >= _FULL_SHARE * np.median(tested)
+    is_full = pairs >= FULL_SHARE * np.median(tested)
     in_window = sum(np.roll(pairs, -lag) for lag in lags)
-    return shifts, is_full, in_window >= _FULL_SHARE * tested.sum()
+    return shifts, is_full, in_window >= FULL_SHARE * tested.sum()
 
 
 def _window_maxima(shifts: Array, lags: Array) -> Array:
@@ -174,7 +176,7 @@ def _strongest(values: Array, raw: list[PValue]) -> int:
     return min(range(len(values)), key=lambda i: (raw[i].log, -values[i]))
 
 
-def _collect(
+def collect(
     values: Array,
     raw: list[PValue],
     adjusted: list[PValue],

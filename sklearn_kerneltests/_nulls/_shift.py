@@ -70,7 +70,10 @@ class Shift(NullSampler):
         few = allowed.stop - allowed.start <= run.n_resamples
         if statistic.n_moving > 1 or not (statistic.has_fast_shifts or few):
             return super()._sample(statistic, run)
-        shifts = statistic.shifts()
+        if run.ranks_only and isinstance(statistic, Independence):
+            shifts = statistic.ranked_shifts()
+        else:
+            shifts = statistic.shifts()
         return shifts[0], shifts[allowed]
 
 

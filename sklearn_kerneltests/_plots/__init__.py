@@ -4,6 +4,7 @@ from ._drift import DriftDisplay
 from ._graph import DependenceGraphDisplay
 from ._lag import LagDisplay
 from ._null import NullDistributionDisplay
+from ._spectrum import SpectrumDisplay
 from ._witness import WitnessDisplay
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "DriftDisplay",
     "LagDisplay",
     "NullDistributionDisplay",
+    "SpectrumDisplay",
     "WitnessDisplay",
 ]

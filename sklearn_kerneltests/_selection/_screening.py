@@ -4,9 +4,8 @@ A table may be too wide to read at once, so blocks of columns go through read, p
 evaluate on their own, in parallel. Decide and diagnose then see the strongest columns.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from .._steps import (
     evaluate_columns,
 )
 from ..exceptions import KernelTestWarning
+from ._blocks import BLOCKS_A_TASK, Parts, block_width, with_like_gaps
 from ._setup import (
     Against,
     Screening,
@@ -33,11 +33,6 @@ from ._setup import (
     settled,
 )
 
-# The values in a block of columns. Wider blocks share more of each step's overhead,
-# until their features fall out of the cache (benchmarks/constants.py times).
-_BLOCK_VALUES, _MAX_BLOCK_COLUMNS = 2**14, 64
-# More blocks in a task mean fewer messages to the workers, and a coarser progress line.
-_BLOCKS_A_TASK = 8
 # A false alarm would be among the smallest p-values, so this many columns are checked.
 _DIAGNOSED = 8
 
@@ -54,8 +49,8 @@ def screen(table: Table, y: Table, screening: Screening) -> Array:
     """Each column's normalised HSIC with y, its p-value, and its effective rows."""
     screening = settled(screening)
     against = read_target(table, y, screening)
-    width = _BLOCKS_A_TASK * _block_width(table.n_rows)
-    tasks = _Parts(table, spans(table.n_columns, width))
+    width = BLOCKS_A_TASK * block_width(table.n_rows)
+    tasks = Parts(table, spans(table.n_columns, width))
     shared = against, screening
     results = _joined(
         map_batches(_screen_part, tasks, *shared, label="columns", prefer="processes")
@@ -65,24 +60,16 @@ def screen(table: Table, y: Table, screening: Screening) -> Array:
 
 
 def _screen_part(part: Table, against: Against, screening: Screening) -> _Results:
-    blocks = spans(part.n_columns, _block_width(part.n_rows))
+    blocks = spans(part.n_columns, block_width(part.n_rows))
     return _joined(_screen_block(part.take(b), against, screening) for b in blocks)
 
 
 def _screen_block(block: Table, against: Against, screening: Screening) -> _Results:
     whole = read_columns(block, against, screening)
-    missing = np.isnan(whole.values.T)
-    if not missing.any():
+    if not np.isnan(whole.values).any():
         return _screen_complete(whole, against, screening)
-    # Columns that lack the same rows still share y's side of the work.
-    alike: dict[bytes, list[int]] = {}
-    for j, own in enumerate(missing):
-        alike.setdefault(own.tobytes(), []).append(j)
-    values, strongest = _untested(len(missing), 0), None
-    for positions in alike.values():
-        kept = ~missing[positions[0]]
-        if kept.sum() < 2:
-            continue
+    values, strongest = _untested(len(whole.columns), 0), None
+    for positions, kept in with_like_gaps(whole.values):  # They share y's side.
         own = against
         if not kept.all():
             y, layout = against.y.only(kept), against.layout.only(kept)
@@ -163,20 +150,3 @@ def _joined(parts: Iterable[_Results]) -> _Results:
 
 def _strongest(evidence: Iterable[Evidence | None]) -> Evidence | None:
     return min(filter(None, evidence), key=lambda own: own.pvalue.log, default=None)
-
-
-def _block_width(n_rows: int) -> int:
-    return min(max(_BLOCK_VALUES // n_rows, 1), _MAX_BLOCK_COLUMNS)
-
-
-class _Parts(Sequence):
-    """The tasks' columns, cut from the table only as each task is sent off."""
-
-    def __init__(self, table: Table, slices: list[slice]) -> None:
-        self._table, self._slices = table, slices
-
-    def __len__(self) -> int:
-        return len(self._slices)
-
-    def __getitem__(self, position: Any) -> Any:
-        return self._table.take(self._slices[position])

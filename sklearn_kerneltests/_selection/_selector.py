@@ -4,13 +4,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
-from sklearn.feature_selection import GenericUnivariateSelect, SelectorMixin
-from sklearn.utils import Tags
+from sklearn.feature_selection import GenericUnivariateSelect
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators import (
-    KernelEstimator,
     all_or_nothing,
     check_columns,
     documented,
@@ -21,10 +18,6 @@ from .._estimators import (
 )
 from .._inputs import (
     Table,
-    as_container,
-    is_one_dimensional,
-    library_of,
-    select_columns,
     target_table,
 )
 from .._nulls import NullSampler
@@ -36,6 +29,7 @@ from .._runtime import (
     check_positive,
     execution,
 )
+from ._base import KernelSelector
 from ._screening import screen
 from ._setup import Screening
 
@@ -44,7 +38,7 @@ _CORRECTIONS = {"fdr": "fdr", "fwe": "holm"}
 
 
 @documented
-class HSICSelector(SelectorMixin, KernelEstimator):
+class HSICSelector(KernelSelector):
     """Keep the columns that depend on y, in any way, with p-values for time series.
 
     Each column is tested alone, as by :class:`HSICTest`, to about four digits.
@@ -161,28 +155,6 @@ class HSICSelector(SelectorMixin, KernelEstimator):
             )
         return self
 
-    def transform(self, X: Any) -> Any:
-        """Keep the selected columns.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-
-        Returns
-        -------
-        array, sparse matrix or data frame of shape (n_samples, n_selected)
-        """
-        X = as_container(X, "X")
-        library = library_of(X)
-        if not library or is_one_dimensional(X):
-            return super().transform(X)
-        # Cut the frame itself, since mixed columns have no common dtype.
-        kept = self.get_support(indices=True).tolist()
-        check_columns(self, X, reset=False)
-        own = getattr(self, "_sklearn_output_config", {})
-        output = own.get("transform", get_config()["transform_output"])
-        return select_columns(X, library, kept, output)
-
     def _check(self) -> None:
         check_choice(self.mode, "mode", ("fdr", "fwe", "fpr", "k_best", "percentile"))
         name = f"param, for mode={self.mode!r},"
@@ -206,11 +178,6 @@ class HSICSelector(SelectorMixin, KernelEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(with_later_results(state, "n_effective_"))
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
 
 
 def hsic_scores(

@@ -28,6 +28,7 @@ from .._steps import (
     bind_kernels,
     make_plan,
 )
+from ._base import refuse_precomputed
 
 # The columns, and the values, on which a table's rows are judged to have no memory.
 # More would only sharpen a judgement that is already sharp, in more time.
@@ -64,11 +65,7 @@ class Against:
 
 def settled(screening: Screening) -> Screening:
     """With the sampler and the seed fixed, so that every block gets the same draws."""
-    if screening.kernel.name == "precomputed":
-        raise ValueError(
-            "Each column needs a kernel of its own, so kernel='precomputed' cannot be "
-            "used for screening. Name a kernel, or pass a callable."
-        )
+    refuse_precomputed(screening.kernel)
     sampler = named_sampler(screening.null)
     if sampler is not None and isinstance(screening.null, str):
         sampler.tail = "exponential"  # Many columns need p-values far below 1 / n.

@@ -1,6 +1,7 @@
 """Test statistics, as centrings and products of Grams. Nothing here is random."""
 
 from ._base import Projections, Statistic
+from ._cross_spectrum import CrossSpectrum, frequencies_for
 from ._estimates import hsic_estimate, mmd_estimate
 from ._gaps import GappedIndependence, with_gaps
 from ._groups import GroupDifference, PairedDifference, contrasts_of, witness
@@ -11,14 +12,15 @@ from ._residuals import DriftingLink, ResidualIndependence
 from ._serial import drift_share, serial_dependence
 from ._streitberg import Streitberg, streitberg_bytes
 from ._summary import Moments, Summary, moments, summarise
-from ._units import ByUnits
+from ._units import ByUnits, UnitSums
 
 __all__ = [
     "ByUnits",
     "ColumnIndependence",
+    "CrossSpectrum",
+    "DriftingLink",
     "GappedIndependence",
     "GroupDifference",
-    "DriftingLink",
     "Independence",
     "JointIndependence",
     "JointLancaster",
@@ -29,9 +31,11 @@ __all__ = [
     "Statistic",
     "Streitberg",
     "Summary",
+    "UnitSums",
     "contrasts_of",
     "cosine_power",
     "drift_share",
+    "frequencies_for",
     "hsic_estimate",
     "independence",
     "memory_length",

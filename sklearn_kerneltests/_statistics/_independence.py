@@ -11,6 +11,7 @@ from .._grams import (
     Gram,
     block_sums,
     inner,
+    ranked_shifts,
     reordered_inner,
     shifted_inner,
     spaced_inner,
@@ -18,6 +19,9 @@ from .._grams import (
 from .._runtime import Array, lazy
 from ._base import Projections, Statistic, capped_rows
 from ._centring import centring_effect, created_by_centring
+
+# The skewness of a count of coincidences that is about 100.
+_RARE_EVENTS = 0.1
 
 
 class SumOfCore(Statistic):
@@ -82,12 +86,19 @@ class Independence(SumOfCore):
     def _shifts(self) -> Array:
         return shifted_inner(self._fixed, self._moving) / self.n_samples
 
+    def ranked_shifts(self) -> Array:
+        """``shifts``, with fewer digits for the draws far from the observed value."""
+        # A subclass has shifts of its own. And with rare events, draws tie.
+        if type(self) is not Independence or self.skewness > _RARE_EVENTS:
+            return self.shifts()
+        return ranked_shifts(self._fixed, self._moving) / self.n_samples
+
     def spaced_shifts(self, count: int) -> Array:
         """The value at ``count`` evenly spaced shifts, of which the first is 0."""
         return spaced_inner(self._fixed, self._moving, count) / self.n_samples
 
-    @property
-    def skewness(self) -> Any:
+    @lazy
+    def skewness(self) -> Any:  # type: ignore[override]
         return _coincidence_skewness(*self._diagonals)
 
     def effective_rows(self, null_mean: float) -> float:

@@ -6,6 +6,7 @@ from ._base import Statistic
 # Up to this many units the core is summed over them once, and a draw costs their
 # square. With more, that matrix would take longer than weighting the rows themselves.
 _MOST_TO_SUM = 2000
+_NO_ORDERS = "Units can be weighted, but not reordered."
 
 
 class ByUnits(Statistic):
@@ -31,7 +32,26 @@ class ByUnits(Statistic):
         return rest + ((weights @ self._products) * weights).sum(axis=1)
 
     def at_orders(self, orders: Array) -> Array:
-        raise ValueError("Units can be weighted, but not reordered.")
+        raise ValueError(_NO_ORDERS)
 
     def effective_rows(self, null_mean: float) -> float:
         return self._statistic.effective_rows(null_mean)
+
+
+class UnitSums(Statistic):
+    """The squared norm of a sum over units, given the inner products of its terms."""
+
+    def __init__(self, products: Array) -> None:
+        self.n_samples, self._products = len(products), products
+
+    def _observed(self) -> float:
+        return float(self._products.sum())
+
+    def _weighted(self, weights: Array) -> Array:
+        return ((weights @ self._products) * weights).sum(axis=1)
+
+    def at_orders(self, orders: Array) -> Array:
+        raise ValueError(_NO_ORDERS)
+
+    def effective_rows(self, null_mean: float) -> float:
+        return self.n_samples

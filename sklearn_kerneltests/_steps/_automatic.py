@@ -29,6 +29,9 @@ def automatic_null(
     if layout.units is not None:
         return SignFlips()
 
+    if question.by_frequency:  # Nothing else keeps the spectrum of each series.
+        return Shift()
+
     if layout.sizes:
         # A far longer sample holds many stretches of the short one's length, and
         # shifting the labels compares the short one with each of them.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._grams import Gram, limit_products, make_gram, require_room
+from .._grams import Gram, limit_products, make_gram, require_room, sums_by_sorting
 from .._kernels import BoundKernel
 from .._nulls import (
     Evidence,
@@ -27,8 +27,11 @@ from ._weigh import weigh_hypotheses, with_components
 _NO_DRAWS = SampledLaw(np.zeros(1))
 
 
-def build_grams(plan: Plan) -> list[list[Gram]]:
-    """For each candidate, a Gram for each variable. None is built twice."""
+def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
+    """For each candidate, a Gram for each variable. None is built twice.
+
+    Unless ``is_tested``, they are for the statistic alone.
+    """
     if plan.conditioning is not None:
         return list(map(plan.conditioning.grams, plan.candidates))
     if plan.goes_pair_by_pair:  # Each pair builds its own, on its own rows.
@@ -42,7 +45,7 @@ def build_grams(plan: Plan) -> list[list[Gram]]:
     wanted = plan.question.grams
     kernels = [kernel.build(centred=wanted != "plain") for kernel in distinct.values()]
     require_room(kernels)
-    many_passes = any(map(reads_grams_often, plan.nulls))
+    many_passes = is_tested and any(map(reads_grams_often, plan.nulls))
     alone = len(plan.kernels) == 1
     with share_memory(len(kernels) / 2):
         grams = {
@@ -54,7 +57,8 @@ def build_grams(plan: Plan) -> list[list[Gram]]:
             )
             for key, kernel in zip(distinct, kernels)
         }
-        warn_if_slow(plan, ([grams[key] for key in own] for own in keys))
+        if is_tested or not sums_by_sorting(list(grams.values())):
+            warn_if_slow(plan, ([grams[key] for key in own] for own in keys))
         if wanted == "centred":
             for key in grams:  # One at a time, so that only one is held twice.
                 grams[key] = grams[key].centre()

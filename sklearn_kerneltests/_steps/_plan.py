@@ -117,6 +117,7 @@ def make_plan(
         run = replace(run, prior=conditioning.prior(kernels))
     if question.denies_memory:
         run = replace(run, prior=white_prior(data.layout.n_rows))
+    run = replace(run, ranks_only=specification.candidates is None and not adapts)
     plan = Plan(
         question=question,
         layout=data.layout,

@@ -27,13 +27,16 @@ class Question:
 
     hypotheses: Sequence[Hypothesis]
     #: Whether the test rejects when "all" of the hypotheses fall, or "any" of them.
-    #: "shared" is like "any", but each has its own part of the level, from ``shares``.
+    #: "shared" is like "any", but each has its own part of the level.
     needs: str = "all"
-    shares: Array | None = None
     #: For "all": None or "holm". For "any": "holm", "fdr" or None.
     correction: str | None = None
+    #: For "shared": each hypothesis's part of the level.
+    shares: Array | None = None
     #: If given, each hypothesis is about all of these lags at once.
     lags: Array | None = None
+    #: Whether those lags are a window, through which the frequencies are tested.
+    by_frequency: bool = False
     #: Whether the answer changes when time is reversed.
     directed: bool = False
     #: The Grams that the statistics are given. "centred": centred ones. "plain": the

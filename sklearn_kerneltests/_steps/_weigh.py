@@ -8,12 +8,13 @@ from .._nulls import (
     Evidence,
     NullSampler,
     Run,
+    scan_frequencies,
     scan_lags,
     scan_lags_within_units,
     weigh,
 )
 from .._runtime import Array, map_batches
-from .._statistics import ByUnits, Statistic, with_gaps
+from .._statistics import ByUnits, CrossSpectrum, Statistic, with_gaps
 from ._plan import Plan
 from ._specification import Hypothesis
 
@@ -22,12 +23,23 @@ def weigh_hypotheses(plan: Plan, grams: Sequence[Gram]) -> Iterable[Evidence]:
     """From one candidate's Grams."""
     tasks = list(zip(plan.question.hypotheses, plan.nulls))
     gaps = [variable.present for variable in plan.variables]
+    if plan.question.by_frequency:
+        return [_weigh_spectrum(plan, grams, gaps)]
     shared = grams, gaps, plan.layout.units, plan.question.lags, plan.run
     # A graph has many hypotheses, which are the best way to share out its work. Other
     # tests have a few, and keep the workers for the draws and tiles within each.
     if plan.question.needs == "any":
         return map_batches(_weigh_hypothesis, tasks, *shared, label="hypotheses")
     return (_weigh_hypothesis(task, *shared) for task in tasks)
+
+
+def _weigh_spectrum(
+    plan: Plan, grams: Sequence[Gram], gaps: Sequence[Array | None]
+) -> Evidence:
+    assert plan.question.lags is not None
+    spectrum = CrossSpectrum(grams, gaps, int(plan.question.lags.max()))
+    evidence = scan_frequencies(spectrum, plan.layout.units, plan.nulls[0], plan.run)
+    return with_components(evidence, grams)
 
 
 def _weigh_hypothesis(

@@ -1,7 +1,7 @@
 """Too few draws or rows."""
 
 import pytest
-from catalogue import ESTIMATORS, caught, each, fit, related
+from catalogue import PERMUTING, caught, each, fit, related
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests.exceptions import (
@@ -9,7 +9,7 @@ from sklearn_kerneltests.exceptions import (
 )
 
 
-@each(ESTIMATORS)
+@each(PERMUTING)
 def test_too_few_draws_or_rows(make):
     with pytest.warns(ResolutionWarning, match="n_resamples"):
         fit(make, *related(), null=kt.Permutation(), n_resamples=9)

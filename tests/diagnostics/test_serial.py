@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from catalogue import ESTIMATORS, arguments, caught, each
+from catalogue import PERMUTING, arguments, caught, each
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests.datasets import make_autoregression
@@ -11,7 +11,7 @@ from sklearn_kerneltests.exceptions import (
 )
 
 
-@each(ESTIMATORS)
+@each(PERMUTING)
 def test_permuting_a_time_series_warns_once_at_the_callers_line(make):
     X = make_autoregression(300, n_features=3, coefficient=0.85, random_state=0)
     estimator, data = (

@@ -10,6 +10,7 @@ import sklearn
 from catalogue import (
     ESTIMATORS,
     NULLS,
+    PERMUTING,
     TESTS,
     arguments,
     each,
@@ -44,6 +45,9 @@ TWO_BLOCKS = {"variables": [[0], slice(1, None)]}
         kt.ConditionalHSICTest(),
         kt.ConditionalHSICTest(given=0),
         kt.GrangerTest(),
+        kt.CrossSpectrumTest(),
+        kt.HSICLasso(),
+        kt.HSICLasso(2, nan_policy="omit"),
         kt.AggregatedTest(kt.HSICTest()),
         kt.AggregatedTest(kt.MMDTest()),
         kt.HSICSelector(),
@@ -74,6 +78,7 @@ def test_results_under_every_sampler(make, null):
 @pytest.mark.filterwarnings("ignore::sklearn_kerneltests.exceptions.ResolutionWarning")
 @pytest.mark.parametrize("null", ["auto", "permutation"])
 def test_threshold_agrees_with_the_pvalue(make, null, rng):
+    null = null if supports(make, null) else "shift"
     X, y = rng.normal(size=(90, 2)), rng.normal(size=90)
     pvalue = fit(make, X, y, null=null, n_resamples=99).pvalue_
     for alpha in (0.9 * pvalue, min(1.1 * pvalue, 0.999)):
@@ -81,7 +86,7 @@ def test_threshold_agrees_with_the_pvalue(make, null, rng):
         assert test.reject_ == (pvalue <= alpha) == (test.statistic_ > test.threshold_)
 
 
-@each(ESTIMATORS)
+@each(PERMUTING)
 @pytest.mark.parametrize("seed", [np.random.default_rng, np.random.RandomState])
 def test_generators_seed_the_draws(make, seed, rng):
     X, y = rng.normal(size=(60, 2)), rng.normal(size=60)
@@ -161,7 +166,7 @@ class Interruptible(kt.Permutation):
         return super().draw(statistic, n_draws, rng)
 
 
-@each(ESTIMATORS)
+@each(PERMUTING)
 @pytest.mark.parametrize("refit", [False, True])
 def test_an_interrupted_fit_leaves_no_trace(make, refit, monkeypatch):
     estimator = make(null=Interruptible("exponential"), n_resamples=39)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from catalogue import (
     ESTIMATORS,
+    PERMUTING,
     each,
     fit,
     related,
@@ -15,7 +16,7 @@ from numpy.testing import assert_array_equal
 import sklearn_kerneltests as kt
 
 
-@each(ESTIMATORS)
+@each(PERMUTING)
 def test_the_seed_decides_and_global_state_is_untouched(make, rng):
     X, y = rng.normal(size=(80, 2)), rng.normal(size=80)
     state = np.random.get_state()  # noqa: NPY002

@@ -6,7 +6,16 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from catalogue import ESTIMATORS, NULLS, arguments, each, outcome, quietly, related
+from catalogue import (
+    ESTIMATORS,
+    NULLS,
+    arguments,
+    each,
+    outcome,
+    quietly,
+    related,
+    spectrum,
+)
 from formulas import at_least, at_most
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -22,7 +31,7 @@ def with_gaps(values, rng, share=0.2):
     return np.where(rng.random(values.shape) < share, np.nan, values)
 
 
-@each([make for make in ESTIMATORS if make not in BY_PAIRS])
+@each([make for make in ESTIMATORS if make not in (*BY_PAIRS, spectrum)])
 @pytest.mark.parametrize("units", [False, True])
 def test_it_is_the_result_of_dropping_the_rows(make, units, rng):
     X, y = (with_gaps(a * 1.0, rng, 0.1) for a in arguments(make, *related(200)))

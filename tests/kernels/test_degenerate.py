@@ -12,6 +12,7 @@ from catalogue import (
     pvalue,
     related,
     same,
+    supports,
 )
 from numpy.testing import assert_allclose
 from sklearn.metrics import pairwise_distances
@@ -31,6 +32,7 @@ def test_median_distance_of_zero(make, rng):
 @pytest.mark.parametrize("null", ["auto", "permutation"])
 @pytest.mark.parametrize("n", [50, 400])
 def test_constant_variable(make, null, n, rng):
+    null = null if supports(make, null) else "shift"
     test = fit(make, np.full((n, 2), 0.1), rng.normal(size=n), null=null)
     assert test.pvalue_ == 1
     assert test.statistic_ == 0 or make is kt.ThreeWayHSICTest

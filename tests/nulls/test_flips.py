@@ -8,7 +8,16 @@ import pandas as pd
 import polars as pl
 import pytest
 import sklearn
-from catalogue import ESTIMATORS, TESTS, arguments, each, outcome, quietly, related
+from catalogue import (
+    ESTIMATORS,
+    TESTS,
+    arguments,
+    each,
+    outcome,
+    quietly,
+    related,
+    spectrum,
+)
 from formulas import at_least, at_most
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GroupKFold, cross_validate
@@ -116,7 +125,7 @@ def test_every_estimator_takes_groups_in_any_order(make, rng):
         assert_allclose(fitted.score(X, y, groups=units), -np.log10(fitted.pvalue_))
     # Lags need the order within each unit.
     order = np.argsort(units, kind="stable")
-    order = order if make is kt.LagHSICTest else rng.permutation(300)
+    order = order if make in (kt.LagHSICTest, spectrum) else rng.permutation(300)
     moved = make(random_state=0).fit(X[order], y[order], groups=units[order])
     assert_allclose(outcome(moved), outcome(fitted), rtol=1e-3)
 

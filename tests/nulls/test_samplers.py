@@ -3,7 +3,7 @@
 import formulas as F
 import numpy as np
 import pytest
-from catalogue import ESTIMATORS, each, fit, outcome, related
+from catalogue import PERMUTING, each, fit, outcome, related
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -30,7 +30,7 @@ class BlockPermutation(kt.NullSampler):
         return statistic.reordered([[order() for _ in moving] for _ in range(n_draws)])
 
 
-@each(ESTIMATORS)
+@each(PERMUTING)
 def test_a_sampler_from_outside(make):
     serial, parallel = (
         fit(make, *related(200), null=BlockPermutation(), n_jobs=n) for n in (1, 2)

@@ -1,0 +1,155 @@
+"""The test of coupling at every frequency."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._inputs import Data, Layout
+from .._kernels import KernelChoice
+from .._nulls import FrequencyEvidence, NullSampler
+from .._path import Outcome
+from .._runtime import Seed, check_integer, warn
+from .._statistics import frequencies_for, independence
+from .._steps import Hypothesis, Question
+from ..exceptions import ResolutionWarning
+from ._base import KernelTest
+from ._docs import documented
+
+# The features of a variable, unless n_components says otherwise.
+_FEATURES = 64
+
+
+@documented
+class CrossSpectrumTest(KernelTest):
+    """Test whether X and y are coupled at some frequency, in any way.
+
+    This is the kernel cross-spectral density of Besserve, Logothetis and Schoelkopf
+    (2013), here through a Hann window of lags, and against all circular shifts. Each
+    frequency's statistic is its power over the median power of the shifts. A kernel
+    also sees the squares and cubes of a cycle, so a shared cycle shows at its
+    multiples, and at 0, as well.
+
+    With ``groups``, each unit is a series of its own, less its own means, and its rows
+    must be in time order.
+
+    Parameters
+    ----------
+    max_lag : int, default=10
+        The window reaches from -max_lag to max_lag. Higher tells nearer frequencies
+        apart, and needs more rows. It is lowered, with a warning, to an eighth of the
+        rows, or with ``groups`` to under half of a unit's.
+    {kernel}
+    {kernel_y}
+    n_components : int, default=None
+        The most features to keep for each variable. None is 64, which is exact for one
+        column with light tails.
+    null : NullSampler or str, default="auto"
+        "auto" is shifts, or sign flips if ``groups`` are given. No other is valid.
+    n_resamples : int, default=999
+        The number of random sign flips.
+    {alpha}
+    {nan_policy}
+    {running}
+
+    Attributes
+    ----------
+    {results}
+    frequencies_ : ndarray of shape (max_lag + 2,)
+        In cycles a row, from 0 to 0.5.
+    statistics_, adjusted_pvalues_ : ndarray of shape (max_lag + 2,)
+        Each frequency's relative power, and its p-value corrected for their number.
+    best_frequency_ : float
+        Of the significant frequencies, the one with the most power beyond chance. If
+        there is none, the one with the largest statistic, which is ``statistic_``.
+    variable_names_ : list
+        The names of X and y, where they are single named columns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from sklearn_kerneltests import CrossSpectrumTest
+    >>> shocks, e, f = np.random.default_rng(0).normal(size=(3, 1000))
+    >>> cycle = lfilter([0.5], [1, 0, 0.9], shocks)  # Its period is about 4 rows.
+    >>> test = CrossSpectrumTest(max_lag=9).fit((cycle + 2 * e)[:, None], cycle + 2 * f)
+    >>> test.reject_, test.best_frequency_
+    (True, 0.25)
+    """
+
+    _keeps_gaps = True
+
+    def __init__(
+        self,
+        max_lag: int = 10,
+        *,
+        kernel: Any = "auto",
+        bandwidth: float | str = "median",
+        bandwidth_scale: float = 1.0,
+        kernel_params: Any = None,
+        kernel_y: Any = "auto",
+        bandwidth_y: float | str = "median",
+        bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
+        null: NullSampler | str = "auto",
+        n_resamples: int = 999,
+        alpha: float = 0.05,
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.max_lag = max_lag
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel_params = kernel_params
+        self.kernel_y = kernel_y
+        self.bandwidth_y = bandwidth_y
+        self.bandwidth_scale_y = bandwidth_scale_y
+        self.n_components = n_components
+        self.null = null
+        self.n_resamples = n_resamples
+        self.alpha = alpha
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _question(self, data: Data) -> Question:
+        reach = _reach(check_integer(self.max_lag, "max_lag", 0), data.layout)
+        lags = np.arange(-reach, reach + 1)
+        hypotheses = [Hypothesis((0, 1), independence)]
+        return Question(hypotheses, lags=lags, by_frequency=True)
+
+    def _kernels(self, data: Data) -> list[KernelChoice]:
+        return [
+            replace(own, n_components=own.n_components or _FEATURES)
+            for own in super()._kernels(data)
+        ]
+
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        scan = outcome.decision.decider
+        assert isinstance(scan, FrequencyEvidence)
+        reach = len(scan.statistics) - 2
+        if reach < self.max_lag:
+            warn(
+                f"The series are too short for max_lag={self.max_lag}, so {reach} was "
+                f"used, which tells fewer frequencies apart. Pass max_lag={reach}, or "
+                "use longer series.",
+                ResolutionWarning,
+            )
+        self.frequencies_ = frequencies_for(reach)
+        self.statistics_ = scan.statistics
+        self.adjusted_pvalues_ = scan.adjusted
+        self.best_frequency_ = float(self.frequencies_[scan.peak(self.alpha)])
+        self.variable_names_ = outcome.data.names
+
+
+def _reach(max_lag: int, layout: Layout) -> int:
+    """At least half of the shifts must share no lag with the window."""
+    if layout.units is None:
+        return min(max_lag, layout.n_rows // 8)
+    length = int(np.median(np.bincount(layout.units)[layout.units]))
+    return min(max_lag, (length - 1) // 2)

@@ -1,0 +1,74 @@
+"""The Grams of many columns, each scaled to norm 1, to be multiplied with any other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._kernels import Kernel, single_column
+from .._runtime import Array, spans
+from ._base import Dense, Gram, Streamed
+from ._choose import gram_from_features, make_gram
+from ._columns import ColumnGrams
+from ._factored import Factored
+from ._features import BLOCK
+from ._pairs import inner
+from ._picked import pick
+
+
+class UnitGrams:
+    """Centred Grams on some of n rows, and 0 on the others. A constant's stays 0.
+
+    Most are held as a few features in single precision. Any other is evaluated anew
+    for each product, so the memory stays linear in n.
+    """
+
+    def __init__(self, kernels: Sequence[Kernel], present: Array) -> None:
+        self.count, n = len(kernels), len(present)
+        self._rows, self._owners = np.empty((0, n), "f4"), np.empty(0, np.intp)
+        self._norms = np.zeros(self.count)
+        points = {j: single_column(kernel) for j, kernel in enumerate(kernels)}
+        batched = np.array([j for j in points if points[j] is not None], np.intp)
+        if len(batched):
+            grams = ColumnGrams(np.array([points[j] for j in batched]))
+            rows, owners = grams.features
+            kept = grams.complete[owners]
+            self._rows = np.zeros((np.count_nonzero(kept), n), "f4")
+            self._rows[:, present] = rows[kept]
+            self._owners, self._norms[batched] = batched[owners[kept]], grams.norms
+            batched = batched[grams.complete]
+        places = np.where(present, present.cumsum() - 1, -1)
+        self._others = {}
+        for j in set(points) - set(batched.tolist()):
+            gram = _lean_gram(kernels[j])
+            self._norms[j] = max(inner(gram, gram), 0) ** 0.5
+            self._others[j] = gram if present.all() else pick(gram, places)
+
+    def gram(self, column: int) -> tuple[Gram, float]:
+        """One column's Gram, and the norm to divide it by."""
+        rows = self._rows[self._owners == column].astype(float)
+        gram = self._others.get(column) or gram_from_features(rows)
+        return gram, float(self._norms[column])
+
+    @property
+    def are_usable(self) -> Array:
+        return self._norms > 0
+
+    def inner(self, other: Gram) -> Array:
+        """``(K * other).sum()`` for each K of norm 1."""
+        if isinstance(other, Factored) and other.extra is None:
+            cross = self._rows @ other.features.rows().T.astype("f4")
+            squares = np.square(cross, dtype=float) @ other.features.signs
+        else:
+            squares = np.empty(len(self._rows))
+            for part in spans(len(squares), 4 * BLOCK / other.n):
+                squares[part] = other.quadratic(self._rows[part].astype(float))
+        sums = np.bincount(self._owners, squares, self.count).astype(float)
+        for j, gram in self._others.items():
+            sums[j] = inner(gram, other)
+        return sums / np.where(self.are_usable, self._norms, 1)
+
+
+def _lean_gram(kernel: Kernel) -> Gram:
+    """The centred Gram in any form but the dense one."""
+    gram = make_gram(kernel)
+    return (Streamed(kernel, keep=False) if isinstance(gram, Dense) else gram).centre()

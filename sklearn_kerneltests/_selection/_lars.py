@@ -1,0 +1,61 @@
+"""The path of a lasso with no negative weight, by least-angle regression."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._runtime import Array
+
+# A column is in the span of those that have entered if less than this share of its
+# squared norm is new. The products have about that many digits.
+_LEAST_NEW = 2e-5
+
+
+def follow_path(
+    correlations: Array, products_with: Callable[[int], Array], count: int, noise: float
+) -> tuple[list[int], Array]:
+    """Up to ``count`` columns in the order of entry, and every column's weight at the
+    point where one more would enter.
+
+    The columns have norm 1, or 0. ``correlations`` are their inner products with the
+    target, and ``products_with(j)`` those with column j. The path ends once none
+    is above ``noise``.
+    """
+    left, weights = correlations.copy(), np.zeros(len(correlations))
+    if not count or left.max() <= noise:
+        return [], weights
+    active, is_spanned = [int(left.argmax())], np.zeros(len(left), dtype=bool)
+    level, leaver = left.max(), None
+    while True:
+        rows = np.array([products_with(j) for j in active])
+        among = rows[:, active]
+        direction = np.linalg.solve(among, np.ones(len(active)))
+        rates = direction @ rows  # How fast each correlation falls; 1 for the active.
+        joins = _steps((level - left).clip(0), 1 - rates)
+        joins[active] = joins[is_spanned] = np.inf
+        if leaver is not None and joins[leaver] < noise:
+            joins[leaver] = np.inf  # It has only just left.
+        while joins.min() < level:
+            shared = rows[:, joins.argmin()]
+            if 1 - shared @ np.linalg.solve(among, shared) > _LEAST_NEW:
+                break
+            is_spanned[joins.argmin()], joins[joins.argmin()] = True, np.inf
+        leaves = _steps(weights[active], -direction)
+        step = min(joins.min(), leaves.min(), level)
+        weights[active] += step * direction
+        left, level, leaver = left - step * rates, level - step, None
+        if level <= noise:
+            return active, weights
+        if step == leaves.min():
+            leaver = active.pop(int(leaves.argmin()))
+            weights[leaver], is_spanned[:] = 0, False
+        elif len(active) == count:
+            return active, weights
+        else:
+            active.append(int(joins.argmin()))
+
+
+def _steps(distances: Array, speeds: Array) -> Array:
+    """How long each takes to arrive, which is for ever unless it comes nearer."""
+    never = np.full(len(distances), np.inf)
+    return np.divide(distances, speeds, out=never, where=speeds > 1e-12)

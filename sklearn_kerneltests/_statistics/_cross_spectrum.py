@@ -1,0 +1,112 @@
+"""The kernel cross-spectral density of two series, through a window of lags.
+
+With C(m) the cross-covariance of their features at lag m, and Hann weights w, it is
+S(f) = sum_m w(m) C(m) exp(-2 pi i f m). The statistic is n |S(f)|^2, which with no lags
+but 0 is n times HSIC.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._grams import Gram, features_of, gram_from_features, lagged_products
+from .._runtime import Array, lazy, require_memory
+from ._independence import Independence
+
+
+def frequencies_for(max_lag: int) -> Array:
+    """In cycles a row, from 0 to a half. The window cannot tell nearer ones apart."""
+    return np.arange(max_lag + 2) / (2 * max_lag + 2)
+
+
+class CrossSpectrum:
+    """From two centred Grams, each on the rows that it has ``present``, if not all."""
+
+    def __init__(
+        self, grams: Sequence[Gram], present: Sequence[Array | None], max_lag: int
+    ) -> None:
+        self.max_lag, self.frequencies = max_lag, frequencies_for(max_lag)
+        self.lags = np.arange(-max_lag, max_lag + 1)
+        self._window = np.cos(np.pi * self.lags / (2 * max_lag + 2)) ** 2
+        self._present = [
+            np.ones(gram.n, dtype=bool) if own is None else own
+            for gram, own in zip(grams, present)
+        ]
+        self.n_samples = len(self._present[0])
+        self._features = []
+        for gram, own in zip(grams, self._present):
+            rows = features_of(gram)
+            self._features.append(np.zeros((len(rows), self.n_samples)))
+            self._features[-1][:, own] = rows
+
+    @lazy
+    def at_lag_zero(self) -> Independence:
+        """HSIC of the same features, which says how rare their events are."""
+        return Independence(*map(gram_from_features, self._features))
+
+    def effective_rows(self, null_mean: float) -> float:
+        """From the mean of the null over all the frequencies."""
+        weight = np.square(self._window).sum()
+        return float(self.at_lag_zero.effective_rows(null_mean / weight))
+
+    @lazy
+    def pairs(self) -> Array:
+        """How many pairs of rows each shift has, as a mean over its window."""
+        x, y = (own[None].astype(float) for own in self._present)
+        counts = np.sqrt(lagged_products(x, y, 1)[0].clip(0))
+        weights = self._window**2 / np.square(self._window).sum()
+        return np.asarray(self._around(counts) @ weights)
+
+    def shifts(self) -> Array:
+        """The statistic with y shifted circularly: a row for each frequency, and a
+        column for each shift, from 0 on.
+
+        A shift by c reads C from lag c on, so all of them are one spectrogram of C.
+        """
+        width = len(self.lags)
+        sums = lagged_products(self._features[0], self._features[1], width)
+        for gap, products in enumerate(sums):  # Two lags of the window, so far apart.
+            weights = self._window[: width - gap] * self._window[gap:]
+            products[:] = self._around(products)[:, : width - gap] @ weights
+        sums[1:] *= 2
+        cosines = np.cos(2 * np.pi * np.outer(self.frequencies, np.arange(width)))
+        return np.asarray((cosines @ sums).clip(0) / self.pairs.clip(1))
+
+    def unit_products(self, units: Array) -> Array:
+        """For each frequency, the inner products of the units' shares of S.
+
+        Each unit is a circle of its own, centred on its own means.
+        """
+        n_units, sizes = int(units.max()) + 1, [len(own) for own in self._features]
+        require_memory(
+            8 * len(self.frequencies) * n_units * (n_units + 4 * math.prod(sizes)),
+            f"The cross-spectra of {n_units:,} units",
+            "Lower max_lag or n_components, or use fewer units",
+        )
+        waves = np.exp(-2j * np.pi * np.outer(self.frequencies, self.lags))
+        shares = []
+        for rows in np.split(np.argsort(units, kind="stable"), _ends(units)):
+            x, y = (
+                _centred(own[:, rows], present[rows])
+                for own, present in zip(self._features, self._present)
+            )
+            moments = [(x @ np.roll(y, -lag, axis=1).T).ravel() for lag in self.lags]
+            shares.append((waves * self._window) @ np.array(moments))
+        parts = np.stack(shares, axis=1).view(float)
+        return np.asarray(parts @ parts.transpose(0, 2, 1) / self.n_samples)
+
+    def _around(self, series: Array) -> Array:
+        """For each place on the circle, the values in its window."""
+        places = np.arange(-self.max_lag, self.n_samples + self.max_lag)
+        return sliding_window_view(series.take(places, mode="wrap"), len(self.lags))
+
+
+def _ends(units: Array) -> Array:
+    return np.bincount(units).cumsum()[:-1]
+
+
+def _centred(features: Array, present: Array) -> Array:
+    means = features.sum(axis=1, keepdims=True) / max(present.sum(), 1)
+    return np.asarray(features - means * present)
