@@ -5,6 +5,7 @@ from .._steps import Decision, Plan
 from ._alignment import check_alignment
 from ._case import Case
 from ._drift import check_drift
+from ._fixed_cycle import check_fixed_cycle
 from ._given import (
     check_determined,
     check_drifting_past,
@@ -34,6 +35,7 @@ _CHECKS = (
     check_holes,
     check_unique_rows,
     check_drift,
+    check_fixed_cycle,
     check_serial_dependence,
     check_short_samples,
     check_resolution,

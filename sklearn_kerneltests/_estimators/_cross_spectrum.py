@@ -36,9 +36,10 @@ class CrossSpectrumTest(KernelTest):
     Parameters
     ----------
     max_lag : int, default=10
-        The window reaches from -max_lag to max_lag. Higher tells nearer frequencies
-        apart, and needs more rows. It is lowered, with a warning, to an eighth of the
-        rows, or with ``groups`` to under half of a unit's.
+        The window fades out at -max_lag and max_lag, so make it twice any delay between
+        the series. Higher tells nearer frequencies apart, and needs more rows. It is
+        lowered, with a warning, to an eighth of the rows, or with ``groups`` to under
+        half of a unit's.
     {kernel}
     {kernel_y}
     n_components : int, default=None

@@ -38,12 +38,14 @@ def ranked_shifts(a: Gram, b: Gram) -> Array:
     if not (isinstance(a, Factored) and isinstance(b, Factored) and _suits(a, b)):
         return shifted_inner(a, b)
     values, left_out = _roughly(a, b)
-    values[0] = observed = _at_shift(a, b, 0)
+    observed = _at_shift(a, b, 0)
+    error, values[0] = abs(values[0] - observed), observed
     # That is about the mean of the draws, with any memory. It is never far below that
     # of permutations.
     traces = a.features.masses.sum() * b.features.masses.sum()
     typical = max(float(values[1:].mean()), traces / a.n)
     doubt = _SPREAD * left_out * typical + _ROUNDING * (abs(observed) + typical)
+    doubt += 2 * error  # A shift that repeats the pairing of the rows errs as much.
     near = np.flatnonzero(np.abs(values[1:] - observed) <= doubt) + 1
     if len(near) > _MOST_REDONE:
         return shifted_inner(a, b)

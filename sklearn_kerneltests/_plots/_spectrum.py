@@ -96,13 +96,15 @@ class SpectrumDisplay:
             ax.axhline(
                 self.threshold, color=LIMIT, linestyle="--", label="corrected threshold"
             )
-            ax.legend(fontsize="small")
         finding = "no coupling found"
         if np.any(self.significant):
             finding = "strongest in the slowest changes"
-            ax.axvline(self.best_frequency, color=ACCENT, linewidth=0.8)
+            label = "most power beyond chance"
+            ax.axvline(self.best_frequency, color=ACCENT, linewidth=0.8, label=label)
             if self.best_frequency:
                 finding = f"strongest at a period of {1 / self.best_frequency:.3g} rows"
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(fontsize="small")
         ax.set_title(f"{x} and {y}\n{finding}, {format_pvalue(self.pvalue)}", **LITERAL)
         ax.set_xlabel("frequency, in cycles a row")
         ax.set_ylabel("power over that of chance")

@@ -98,7 +98,8 @@ class HSICLasso(KernelSelector):
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             Numbers or labels.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
-            Numbers or class labels.
+            Numbers or class labels. Several columns share one bandwidth, so put them on
+            one scale first.
 
         Returns
         -------

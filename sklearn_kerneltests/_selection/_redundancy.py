@@ -65,10 +65,10 @@ def select(
     if target.norm and 0 < len(usable) <= count:  # There is nothing to choose.
         order += sorted(set(usable) - set(order), key=lambda j: (-correlations[j], j))
     elif len(order) < count:
+        cause = "no other adds anything about y" if target.norm else "y is constant"
         warn(
             f"The path ended after {len(order)} of the {count} columns that were asked "
-            "for: y is constant, or no other column adds to what those say of it. Ask "
-            "for fewer, or rank the others with HSICSelector.",
+            f"for, since {cause}. Ask for fewer, or rank the others with HSICSelector.",
             KernelTestWarning,
         )
     return np.array(order, dtype=np.intp), weights[order]

@@ -15,7 +15,7 @@ import sklearn_kerneltests as kt
 from sklearn_kerneltests._grams import gram_from_features
 from sklearn_kerneltests._statistics import CrossSpectrum
 from sklearn_kerneltests.datasets import make_autoregression, make_shared_volatility
-from sklearn_kerneltests.exceptions import ResolutionWarning
+from sklearn_kerneltests.exceptions import NonStationarityWarning, ResolutionWarning
 
 
 def dense_spectra(K, L, max_lag):
@@ -90,6 +90,13 @@ def test_a_shared_cycle_is_found_at_its_frequency(step, noise, rng):
     test = kt.CrossSpectrumTest().fit(x[:, None], np.roll(y, 2))
     assert test.pvalue_ < 1e-3
     assert_allclose(test.best_frequency_, step / 22)
+
+
+@pytest.mark.filterwarnings("ignore:The rows look like a panel")
+def test_two_fixed_cycles_warn(rng):
+    x, y = np.sin(0.7 * np.arange(400) + [[0], [1]]) + rng.normal(0, 0.2, (2, 400))
+    with pytest.warns(NonStationarityWarning, match="fixed cycle of about 8.9"):
+        kt.CrossSpectrumTest().fit(x[:, None], y)
 
 
 def test_a_short_series_lowers_the_lags_and_says_so(rng):

@@ -61,6 +61,13 @@ def test_draws_that_tie_with_the_statistic_still_do(rng):
     assert_allclose(values[::400], values[0], rtol=1e-12)
 
 
+@pytest.mark.parametrize(("n", "periods"), [(3600, (24, 60)), (6000, (100, 60))])
+def test_so_do_those_of_two_periodic_columns(n, periods):
+    grams = centred_grams(*(np.arange(n) % period - period / 2 for period in periods))
+    tied = ranked_shifts(*grams)[:: np.gcd(*periods)]
+    assert_allclose(tied, tied[0], rtol=1e-9)
+
+
 @pytest.mark.parametrize("n", [301, 512, 513])
 @pytest.mark.parametrize("unbiased", [False, True])
 @pytest.mark.parametrize("kind", ["normal", "ties", "heavy", "constant"])
