@@ -67,9 +67,9 @@ def _by_shifts(spectrum: CrossSpectrum, sampler: Shift, run: Run) -> FrequencyEv
     usual = np.median(power[:, np.append(True, is_draw[1:])], axis=1)
     ratios = _relative(power, usual)
     values, largest = ratios[:, 0], ratios.max(axis=0)
-    # Neighbouring shifts rise and fall together, about max_lag + 1 at a time.
+    # Neighbouring shifts rise and fall together, so the top rank is a window wide.
     n_above = int(np.count_nonzero(largest[is_draw] >= largest[0]))
-    n_top = min(max(n_above, reach), 4 * reach, int(is_draw.sum())) + 1
+    n_top = min(max(n_above, 2 * reach), 4 * reach, int(is_draw.sum())) + 1
     skewness, outside = spectrum.at_lag_zero.skewness, largest[is_outside]
     joint = SampledLaw(largest[is_draw], tail, skewness, outside=outside, n_top=n_top)
     rows = spectrum.effective_rows(power[:, is_outside].mean())
