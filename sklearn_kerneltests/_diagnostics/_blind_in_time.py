@@ -92,7 +92,8 @@ def _has_episode(variable: Variable, rows: slice) -> bool:
     # The latest rows matter most. Clipping, on each column's own scale, keeps one spike
     # from making an episode.
     points = points[-length * _STRETCHES :]
-    low, high = np.quantile(points[:: len(points) // 200 + 1], [0.25, 0.75], axis=0)
+    sample = np.sort(points[:: len(points) // 200 + 1], axis=0)
+    low, high = sample[len(sample) // 4], sample[-1 - len(sample) // 4]
     reach = np.where(high > low, _CLIP * (high - low), np.inf)
     stretches = points.clip(low - reach, high + reach).reshape(_STRETCHES, length, -1)
     means = stretches.sum(axis=1)

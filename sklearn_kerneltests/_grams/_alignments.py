@@ -29,7 +29,7 @@ class UnitGrams:
         points = {j: single_column(kernel) for j, kernel in enumerate(kernels)}
         batched = np.array([j for j in points if points[j] is not None], np.intp)
         if len(batched):
-            grams = ColumnGrams(np.array([points[j] for j in batched]))
+            grams = ColumnGrams(np.array([points[j] for j in batched]), coarse=True)
             rows, owners = grams.features
             kept = grams.complete[owners]
             self._rows = np.zeros((np.count_nonzero(kept), n), "f4")
@@ -53,19 +53,34 @@ class UnitGrams:
     def are_usable(self) -> Array:
         return self._norms > 0
 
-    def inner(self, other: Gram) -> Array:
-        """``(K * other).sum()`` for each K of norm 1."""
-        if isinstance(other, Factored) and other.extra is None:
-            cross = self._rows @ other.features.rows().T.astype("f4")
-            squares = np.square(cross, dtype=float) @ other.features.signs
-        else:
-            squares = np.empty(len(self._rows))
-            for part in spans(len(squares), 4 * BLOCK / other.n):
-                squares[part] = other.quadratic(self._rows[part].astype(float))
-        sums = np.bincount(self._owners, squares, self.count).astype(float)
-        for j, gram in self._others.items():
-            sums[j] = inner(gram, other)
+    def inner(self, others: Sequence[Gram]) -> Array:
+        """``(K * other).sum()`` for each K of norm 1, with a row for each other."""
+        sums = np.zeros((len(others), self.count))
+        for row, other, squares in zip(sums, others, self._quadratics(others)):
+            row += np.bincount(self._owners, squares, self.count)
+            for j, gram in self._others.items():
+                row[j] = inner(gram, other)
         return sums / np.where(self.are_usable, self._norms, 1)
+
+    def _quadratics(self, others: Sequence[Gram]) -> list[Array]:
+        """``f @ other @ f`` for each feature f. The thin Grams share one pass."""
+        thin = {
+            k: gram.features
+            for k, gram in enumerate(others)
+            if isinstance(gram, Factored) and gram.extra is None
+        }
+        results = {}
+        if thin:
+            stacked = np.vstack([own.rows() for own in thin.values()], dtype="f4")
+            squares = np.square(stacked @ self._rows.T, dtype=float)
+            ends = np.cumsum([len(own) for own in thin.values()])
+            for (k, own), part in zip(thin.items(), np.split(squares, ends)):
+                results[k] = own.signs @ part
+        for k in set(range(len(others))) - set(thin):
+            results[k] = np.empty(len(self._rows))
+            for at in spans(len(self._rows), 4 * BLOCK / others[k].n):
+                results[k][at] = others[k].quadratic(self._rows[at].astype(float))
+        return [results[k] for k in range(len(others))]
 
 
 def _lean_gram(kernel: Kernel) -> Gram:

@@ -17,6 +17,8 @@ from ._features import BLOCK, Features
 # A column of higher rank leaves the batch and is tested alone, which is slower for it
 # but spares the others (benchmarks/constants.py times).
 _MAX_RANK = 160
+# A coarse Gram leaves out this many times as much (benchmarks/lasso.py order, speed).
+_COARSER = 5
 
 
 def _tolerance(n: int) -> float:
@@ -31,6 +33,14 @@ def _pruning(n: int) -> float:
     return _tolerance(n) / 5
 
 
+def _suit_single_precision(columns: Array, tolerance: float) -> bool:
+    """Its rounding must be far below the tolerance, which is relative to the centred
+    trace. That is small if most rows lie well within one bandwidth of each other.
+    """
+    is_spread = np.minimum(np.square(columns), 1).mean(axis=1).min() > 0.2
+    return bool(tolerance >= 5e-5 and is_spread and np.abs(columns).max() < 100)
+
+
 def factor_loosely(kernel: Kernel) -> Gram | None:
     """The Gram in the form that ``ColumnGrams`` needs of its partner, if it has one."""
     if not kernel.factorable:
@@ -43,15 +53,21 @@ class ColumnGrams:
     """Centred Grams of exp(-(x - x')^2 / 2), one for each row x of ``columns``.
 
     ``complete`` is False for a column whose rank is too high; its results are void.
+    ``coarse`` is for work that needs no p-value, and gives up one more digit.
     """
 
     #: The rounding error of a value, relative to the largest one of its column.
     precision = 5e-6
 
-    def __init__(self, columns: Array) -> None:
+    def __init__(self, columns: Array, *, coarse: bool = False) -> None:
         self.count, self.n = columns.shape
+        self._tolerance = _tolerance(self.n) * (_COARSER if coarse else 1)
+        if coarse and _suit_single_precision(columns, self._tolerance):
+            columns = columns.astype("f4")
         self.complete = np.zeros(self.count, dtype=bool)
-        parts = [_principal(*group) for group in self._factorise(columns)]
+        parts = [
+            _principal(*own, self._tolerance / 5) for own in self._factorise(columns)
+        ]
         rows, masses, owners = map(np.concatenate, zip(*parts))
         traces = np.bincount(owners, masses, self.count)
         self.norms = np.sqrt(np.bincount(owners, masses**2, self.count))
@@ -64,11 +80,11 @@ class ColumnGrams:
     def _factorise(self, columns: Array) -> list[tuple[Array, Array]]:
         """Pivoted Cholesky in step on all columns. Each stops by its own residual."""
         active, finished = np.arange(self.count), []
-        rows = np.empty((self.count, 14, self.n))
-        residual, row = np.ones(columns.shape), np.empty(columns.shape)
+        rows = np.empty((self.count, 14, self.n), columns.dtype)
+        residual, row = np.ones_like(columns), np.empty_like(columns)
         trace, live = np.full(self.count, float(self.n)), np.ones(self.count, bool)
         for rank in range(_MAX_RANK + 1):
-            live &= residual.sum(axis=1) > _tolerance(self.n) * trace + 1e-13 * self.n
+            live &= residual.sum(axis=1) > self._tolerance * trace + 1e-13 * self.n
             full = rank == rows.shape[1] or rank == _MAX_RANK
             if full or not live.any():
                 self.complete[active[~live]] = True
@@ -145,14 +161,16 @@ class ColumnGrams:
         return trace * power @ self._owners.T
 
 
-def _principal(rows: Array, columns: Array) -> tuple[Array, Array, Array]:
-    """Centred features on principal axes, with their masses and their columns."""
+def _principal(rows: Array, columns: Array, least: float) -> tuple[Array, Array, Array]:
+    """Centred features on principal axes, with their masses and their columns. Each
+    has at least that share of its column's trace.
+    """
     n = rows.shape[2]
     rows -= rows.mean(axis=2, keepdims=True)
     masses, axes = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))
-    kept = masses > _pruning(n) * masses.sum(axis=1, keepdims=True) + 1e-24 * n
+    kept = masses > least * masses.sum(axis=1, keepdims=True) + 1e-24 * n
     rotated = np.empty((np.count_nonzero(kept), n), "f4")
     ends = np.cumsum(kept.sum(axis=1))
     for own, basis, mask, end in zip(rows, axes, kept, ends):
         rotated[end - mask.sum() : end] = basis[:, mask].T @ own
-    return rotated, masses[kept], np.repeat(columns, kept.sum(axis=1))
+    return rotated, masses[kept].astype(float), np.repeat(columns, kept.sum(axis=1))

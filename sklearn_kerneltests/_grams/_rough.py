@@ -20,9 +20,9 @@ from ._shifts import features_pay, shifted_inner, sparse_shifts
 _FEW_ROWS, _FEW_PAIRS = 700, 120
 # The pairs that are left out hold this share of a typical draw. They could hold n times
 # their share of one shift, so for long series it shrinks to the second over n.
-_SHARE, _WORST_SHARE = 1e-5, 0.05
+_SHARE, _WORST_SHARE = 1e-5, 0.3
 # What they add to a draw stays under this many times their share of the mean draw.
-_SPREAD = 10
+_SPREAD = 4
 # The error of a draw in single precision, relative to its size.
 _ROUNDING = 5e-7
 # With more draws than this to find again, it is faster to find them all exactly.

@@ -9,25 +9,37 @@ from .._runtime import Array
 # A column is in the span of those that have entered if less than this share of its
 # squared norm is new. The products have about that many digits.
 _LEAST_NEW = 2e-5
+# A pass over the table costs little more for a few columns than for one, so it also
+# serves those that are likely to enter next (benchmarks/lasso.py speed).
+_AT_ONCE = 4
 
 
 def follow_path(
-    correlations: Array, products_with: Callable[[int], Array], count: int, noise: float
+    correlations: Array,
+    products_with: Callable[[list[int]], Array],
+    count: int,
+    noise: float,
 ) -> tuple[list[int], Array]:
     """Up to ``count`` columns in the order of entry, and every column's weight at the
     point where one more would enter.
 
     The columns have norm 1, or 0. ``correlations`` are their inner products with the
-    target, and ``products_with(j)`` those with column j. The path ends once none
-    is above ``noise``.
+    target, and ``products_with`` gives a row of those with each of some columns.
+    The path ends once none is above ``noise``.
     """
     left, weights = correlations.copy(), np.zeros(len(correlations))
     if not count or left.max() <= noise:
         return [], weights
     active, is_spanned = [int(left.argmax())], np.zeros(len(left), dtype=bool)
     level, leaver = left.max(), None
+    known: dict[int, Array] = {}
+    likely = np.argsort(-left)
     while True:
-        rows = np.array([products_with(j) for j in active])
+        if active[-1] not in known:
+            soon = [j for j in likely[: 2 * _AT_ONCE].tolist() if j not in known]
+            wanted = list(dict.fromkeys([active[-1], *soon]))[:_AT_ONCE]
+            known.update(zip(wanted, products_with(wanted)))
+        rows = np.array([known[j] for j in active])
         among = rows[:, active]
         direction = np.linalg.solve(among, np.ones(len(active)))
         rates = direction @ rows  # How fast each correlation falls; 1 for the active.
@@ -40,6 +52,7 @@ def follow_path(
             if 1 - shared @ np.linalg.solve(among, shared) > _LEAST_NEW:
                 break
             is_spanned[joins.argmin()], joins[joins.argmin()] = True, np.inf
+        likely = np.argsort(joins)
         leaves = _steps(weights[active], -direction)
         step = min(joins.min(), leaves.min(), level)
         weights[active] += step * direction

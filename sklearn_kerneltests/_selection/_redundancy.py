@@ -1,7 +1,7 @@
 """HSIC Lasso on a table: its columns' Grams, and the path through them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ._lars import follow_path
 # The bytes that a column's features take for each row.
 _BYTES_A_VALUE = 48
 # The error of a product of two Grams falls with the rows, between these two bounds.
-_ERROR_A_ROW, _ERRORS = 1e-2, (2e-7, 1e-5)
+_ERROR_A_ROW, _ERRORS = 5e-2, (2e-7, 5e-5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,18 +47,19 @@ def select(
     blocks = _read_blocks(table, rows, kernels[0], omits)
     homes = {int(j): (b, k) for b in blocks for k, j in enumerate(b.positions)}
 
-    def products(gram: Gram, norm: float) -> Array:
-        values = np.zeros(table.n_columns)
-        for block in blocks if norm else ():
-            values[block.positions] = block.grams.inner(gram) / norm
+    def products(grams: Sequence[Gram], norms: Sequence[float]) -> Array:
+        values = np.zeros((len(grams), table.n_columns))
+        for block in blocks:
+            values[:, block.positions] = block.grams.inner(grams)
+        return values / np.array([[norm or np.inf] for norm in norms])
+
+    def products_with(columns: list[int]) -> Array:
+        values = np.zeros((len(columns), table.n_columns))
+        found = [homes[j][0].grams.gram(homes[j][1]) for j in columns if j in homes]
+        values[[j in homes for j in columns]] = products(*zip(*found))
         return values
 
-    @cache
-    def products_with(column: int) -> Array:
-        block, place = homes[column]
-        return products(*block.grams.gram(place))
-
-    correlations = products(target.gram, target.norm)
+    (correlations,) = products([target.gram], [target.norm])
     noise = np.clip(_ERROR_A_ROW / rows.sum(), *_ERRORS)
     order, weights = follow_path(correlations, products_with, count, noise)
     usable = [j for j, (block, k) in homes.items() if block.grams.are_usable[k]]

@@ -1,6 +1,7 @@
 """HSICLasso."""
 
 import pickle
+from functools import partial
 
 import formulas
 import numpy as np
@@ -50,15 +51,10 @@ def test_the_path_agrees_with_scikit_learn_when_columns_leave(rng):
         design /= np.linalg.norm(design, axis=0)
         target, products = design @ rng.random(12), design.T @ design
         expected = by_scikit_learn(design, target, 7)
-        asked = set()
-        order, weights = follow_path(
-            design.T @ target,
-            lambda j, asked=asked, products=products: asked.add(j) or products[j],
-            7,
-            1e-9,
-        )
+        path = partial(follow_path, design.T @ target, products.__getitem__, noise=1e-9)
+        order, weights = path(7)
         assert_allclose(weights, expected, atol=1e-6)
-        leavers += len(asked - set(order))
+        leavers += not set(path(4)[0]) <= set(order)
     assert leavers
 
 
