@@ -112,7 +112,10 @@ def _periods(case: Case, i: int, segment: int) -> Array:
         return none
     rho = products * (n / products[0]) / (n - np.arange(len(products)))
     periods, lags, counts = _multiples(n)
-    beside = np.maximum(np.maximum(rho[:-4], rho[1:-3]), np.maximum(rho[3:-1], rho[4:]))
+    # The cross-spectrum is for rhythms. A quick one has sharp peaks too, but troughs as
+    # deep beside them.
+    own = np.abs(rho) if case.plan.question.by_frequency else rho
+    beside = np.maximum(np.maximum(own[:-4], own[1:-3]), np.maximum(own[3:-1], own[4:]))
     heights = np.bincount(periods, (rho[2:-2] - beside)[lags - 2]) / counts
     found = np.flatnonzero(
         heights > np.maximum(_PEAK_Z / np.sqrt(n * counts), _PEAK_SIZE)

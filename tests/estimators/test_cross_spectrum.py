@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from catalogue import quietly
+from catalogue import caught, quietly
 from formulas import at_least, at_most
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
@@ -15,7 +15,11 @@ import sklearn_kerneltests as kt
 from sklearn_kerneltests._grams import gram_from_features
 from sklearn_kerneltests._statistics import CrossSpectrum
 from sklearn_kerneltests.datasets import make_autoregression, make_shared_volatility
-from sklearn_kerneltests.exceptions import NonStationarityWarning, ResolutionWarning
+from sklearn_kerneltests.exceptions import (
+    NonStationarityWarning,
+    ResolutionWarning,
+    SerialDependenceWarning,
+)
 
 
 def dense_spectra(K, L, max_lag):
@@ -96,6 +100,17 @@ def test_a_shared_cycle_is_found_at_its_frequency(step, noise, rng):
 def test_two_fixed_cycles_warn(rng):
     x, y = np.sin(0.7 * np.arange(400) + [[0], [1]]) + rng.normal(0, 0.2, (2, 400))
     with pytest.warns(NonStationarityWarning, match="fixed cycle of about 8.9"):
+        kt.CrossSpectrumTest().fit(x[:, None], y)
+
+
+def test_a_quick_rhythm_is_no_panel(rng):
+    def run():
+        x, y = cycle(rng, 0.25, 600) + rng.normal(size=(2, 600)) / 2
+        kt.CrossSpectrumTest().fit(x[:, None], y)
+
+    assert sum(bool(caught(run)) for _ in range(50)) <= at_most(50, 0.02)
+    x, y = np.tile(rng.normal(size=(2, 20)), 30) + rng.normal(size=(2, 600))
+    with pytest.warns(SerialDependenceWarning, match="panel"):
         kt.CrossSpectrumTest().fit(x[:, None], y)
 
 

@@ -62,6 +62,10 @@ def may_be_refused(X, y, make, null, kernel):
     counts = np.unique(y, return_counts=True)[1]
     if len(y) < 2 or X.dtype.kind == "U" or not supports(make, null):
         return True
+    # A list holds a date beyond the year 9999, or before the year 1, as an integer.
+    mixes_kinds = X.dtype == object and len(set(map(type, X.ravel()))) > 1
+    if mixes_kinds or not np.isfinite(y).all():
+        return True
     if make is kt.MMDTest:
         too_few = counts.min() < 2 and null in ("rotation", "vb1", "vb2")
         if len(counts) < 2 or 2 * len(counts) > len(y) > 20 or too_few:
