@@ -34,7 +34,9 @@ def factorise(
     rows. Rows in ``skip`` are left out. Unless ``patient``, it gives up as soon as
     that looks likely.
     """
-    column = single_column(kernel) if skip is None and max_rank > 1 else None
+    # A loose factor has few pivots to save, and its error depends on where they are.
+    is_exact = skip is None and max_rank > 1 and tolerance <= TOLERANCE
+    column = single_column(kernel) if is_exact else None
     if column is not None:
         quickly = factor_on_interval(column, max_rank, tolerance)
         if quickly is not None:
