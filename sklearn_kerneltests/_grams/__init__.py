@@ -22,6 +22,7 @@ from ._landmarks import choose_landmarks, limit_products
 from ._leading import leading_features
 from ._pairs import inner, reordered_inner
 from ._picked import pick
+from ._pivots import pivots_and_inverse
 from ._rough import ranked_shifts
 from ._shifts import shifted_inner
 from ._spaced import spaced_inner
@@ -46,6 +47,7 @@ __all__ = [
     "limit_products",
     "make_gram",
     "pick",
+    "pivots_and_inverse",
     "ranked_shifts",
     "reordered_inner",
     "require_room",

@@ -28,9 +28,9 @@ def _tolerance(n: int) -> float:
     return min(2e-5, 2e-2 / n)
 
 
-def _pruning(n: int) -> float:
+def _pruning(tolerance: float) -> float:
     """The least share of the two traces' product for which a pair is computed."""
-    return _tolerance(n) / 5
+    return tolerance / 5
 
 
 def _suit_single_precision(columns: Array, tolerance: float) -> bool:
@@ -66,7 +66,8 @@ class ColumnGrams:
             columns = columns.astype("f4")
         self.complete = np.zeros(self.count, dtype=bool)
         parts = [
-            _principal(*own, self._tolerance / 5) for own in self._factorise(columns)
+            _principal(*own, _pruning(self._tolerance))
+            for own in self._factorise(columns)
         ]
         rows, masses, owners = map(np.concatenate, zip(*parts))
         traces = np.bincount(owners, masses, self.count)
@@ -131,7 +132,7 @@ class ColumnGrams:
         assert isinstance(other, Factored)
         trace = float(other.features.masses.sum())
         pairs = np.outer(other.features.masses / trace, self._shares)
-        reach = (pairs > _pruning(self.n)).sum(axis=1)
+        reach = (pairs > _pruning(self._tolerance)).sum(axis=1)
         rows = other.features.rows()[reach > 0] / np.sqrt(trace)
         return rows.astype("f4"), reach[reach > 0], trace
 

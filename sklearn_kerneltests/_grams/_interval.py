@@ -8,9 +8,9 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._runtime import Array, spans
+from ._pivots import pivots_and_inverse
 
 # All in bandwidths. Lengths are rounded up to the first, and the column must have a row
 # in most bins of that width. A longer interval would lose digits to the exponential.
@@ -68,7 +68,5 @@ def _pivots(n_steps: int, tolerance: float) -> tuple[Array, Array]:
     """Their places in the grid, and what turns their exponentials into features."""
     grid = np.linspace(-0.5, 0.5, _FINER * n_steps + 1) * n_steps * _STEP
     matrix = np.exp(-0.5 * np.square(grid[:, None] - grid))
-    factor, order, rank, _ = lapack.dpstrf(matrix, tol=tolerance)
-    pivots = order[:rank].astype(np.intp) - 1
-    inverse = lapack.dtrtri(np.triu(factor[:rank, :rank]))[0].T
-    return pivots, inverse * np.exp(-0.5 * np.square(grid[pivots]))
+    pivots, inverse = pivots_and_inverse(matrix, tolerance)
+    return pivots, inverse.T * np.exp(-0.5 * np.square(grid[pivots]))

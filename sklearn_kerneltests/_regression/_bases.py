@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import block_diag
 
+from .._grams import pivots_and_inverse
 from .._kernels import gaussian_between, median_distance, row_keys, spread_rows
 from .._runtime import Array
 from ._scores import normal_scores, standardise, uniform_scores
@@ -56,9 +57,8 @@ def _thinned(bumps: Bumps) -> tuple[Bumps, Array]:
     factor of the kernel among their landmarks.
     """
     matrix = gaussian_between(bumps.landmarks, bumps.landmarks)
-    factor, order, rank, _ = lapack.dpstrf(matrix, tol=_LEAST_NEW)
-    root = lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
-    return Bumps(bumps.points, bumps.landmarks[order[:rank] - 1]), root
+    kept, root = pivots_and_inverse(matrix, _LEAST_NEW)
+    return Bumps(bumps.points, bumps.landmarks[kept]), root
 
 
 def bases_for(linear: Array, points: Array) -> list[Basis]:

@@ -8,12 +8,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._inputs import Variable, between
-from .._kernels import on_own_scales
 from .._runtime import Array, lazy, map_batches, memory_budget, require_memory
 from ._bases import bases_for
 from ._cells import Cells, cells_of
 from ._ridge import PENALTIES, Ridge
-from ._scores import normal_scores, standardise
+from ._scores import label_points, normal_scores, standardise
 
 # Each fold is this many runs of consecutive rows. Leaving out single rows would fit the
 # noise of a time series, and with one long run the fit would have to bridge too wide a
@@ -53,7 +52,7 @@ class Given:
         self.n_smooth = int(np.count_nonzero(~is_inside))
         numbers = z.values[:, z.varies & ~z.is_label]
         #: Normal scores of the numbers, then a few coordinates for each label.
-        self.points = np.hstack([normal_scores(numbers), *_label_points(z)])
+        self.points = np.hstack([normal_scores(numbers), label_points(z)])
         #: What has been worked out for each variable that was regressed on these.
         self.sides: WeakKeyDictionary[Variable, Any] = WeakKeyDictionary()
         self._ridges: list[Ridge] = []
@@ -164,11 +163,6 @@ def regress_on(z: Variable, units: Array | None) -> Given:
     if kept is None or not np.array_equal(kept.units, units):  # type: ignore[arg-type]
         kept = z.derived["given"] = Given(z.without_rounding, units)
     return kept
-
-
-def _label_points(z: Variable) -> list[Array]:
-    labels = np.flatnonzero(z.varies & z.is_label).tolist()
-    return [on_own_scales(z.select(labels, z.name)).values] if labels else []
 
 
 def _folds(cells: Cells, units: Array | None) -> Array:

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
+from .._inputs import Variable
+from .._kernels import on_own_scales
 from .._runtime import Array
 
 
@@ -27,3 +29,11 @@ def uniform_scores(columns: Array) -> Array:
 def normal_scores(columns: Array) -> Array:
     """The ranks, spaced like a normal sample, so that no tail is heavy."""
     return standardise(ndtri(uniform_scores(columns)))
+
+
+def label_points(variable: Variable) -> Array:
+    """A few columns that stand for the labels, or none if no label varies."""
+    labels = np.flatnonzero(variable.varies & variable.is_label).tolist()
+    if not labels:
+        return np.empty((len(variable), 0))
+    return on_own_scales(variable.select(labels, variable.name)).values

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._grams import leading_features
 from .._inputs import Variable
-from .._kernels import BoundKernel, KernelChoice, NumberScale, on_own_scales
+from .._kernels import BoundKernel, KernelChoice, NumberScale
 from .._runtime import Array
 from ._determined import follows_in_time, is_determined
 from ._given import Given, Residuals
-from ._scores import normal_scores, standardise
+from ._scores import label_points, normal_scores, standardise
 
 # The most features of a side, unless n_components says otherwise.
 _FEATURES = 40
@@ -85,7 +85,7 @@ def _forms(variable: Variable, given: Given) -> list[Side]:
     commonest = np.array([own.max() for own in counts])
     is_tied = has_few | (commonest > _HEAVY_TIES * given.n)
 
-    classes = _class_points(variable)
+    classes = standardise(label_points(variable))
     scales = [normal_scores] if has_few.all() else [normal_scores, standardise]
     wholes = [np.hstack([scale(numbers), classes]) for scale in scales]
     fits = list(zip(wholes, given.residuals(*wholes)))
@@ -123,11 +123,3 @@ def _side(
         values[:, variable.is_label] = 0
     rest, means = replace(variable, values=values), standardise(whole - left.values)
     return Side(rest, means, left.freedom, bool(determined.all()))
-
-
-def _class_points(variable: Variable) -> Array:
-    """A few columns that stand for the labels, if there are any."""
-    labels = np.flatnonzero(variable.varies & variable.is_label).tolist()
-    if not labels:
-        return np.empty((len(variable), 0))
-    return standardise(on_own_scales(variable.select(labels, variable.name)).values)

@@ -7,6 +7,7 @@ from .._inputs import Data, Layout, Variable, complete_rows, only_rows, require_
 from .._kernels import BoundKernel, KernelChoice
 from .._nulls import (
     NullSampler,
+    Rotation,
     Run,
     SignFlips,
     named_sampler,
@@ -82,7 +83,7 @@ class Plan:
     def goes_pair_by_pair(self) -> bool:
         """Whether each hypothesis is to be tested on the rows that it has complete."""
         has_gaps = any(variable.present is not None for variable in self.variables)
-        return has_gaps and not _has_lags(self.question)
+        return has_gaps and not self.question.has_lags
 
 
 def make_plan(
@@ -91,7 +92,7 @@ def make_plan(
     """With ``learned``, the plan is for ``score``, and keeps what ``fit`` chose."""
     question, chosen = specification.question, named_sampler(specification.null)
     adapts = question.may_adapt and specification.kernels[0].name == "adaptive"
-    if adapts and not _has_lags(question):  # It must adapt to the rows under test.
+    if adapts and not question.has_lags:  # It must adapt to the rows under test.
         data = only_rows(data, complete_rows(data.variables, data.layout.n_rows))
     kernels = bind_kernels(specification.kernels, data, learned)
     candidates = [kernels]
@@ -114,7 +115,8 @@ def make_plan(
         question = conditioning.ask(question, null)
         kernels, *candidates = map(conditioning.on_residuals, [kernels, *candidates])
         nulls = [null] * len(question.hypotheses)
-        run = replace(run, prior=conditioning.prior(kernels))
+        if isinstance(null, Rotation):  # No other sampler reads the prior.
+            run = replace(run, prior=conditioning.prior(kernels))
     if question.denies_memory:
         run = replace(run, prior=white_prior(data.layout.n_rows))
     run = replace(run, ranks_only=specification.candidates is None and not adapts)
@@ -176,10 +178,6 @@ def on_complete_rows(plan: Plan, hypothesis: Hypothesis, null: NullSampler) -> P
     )
 
 
-def _has_lags(question: Question) -> bool:
-    return question.lags is not None and bool(question.lags.any())
-
-
 def _check_units(chosen: NullSampler, layout: Layout) -> None:
     if layout.units is None and isinstance(chosen, SignFlips):
         raise ValueError(
@@ -204,7 +202,7 @@ def _nulls(
     for family in dict.fromkeys(families):
         own = [kernels[i] for i in family]
         variables = [kernel.variable for kernel in own]
-        if not _has_lags(question) and any(v.present is not None for v in variables):
+        if not question.has_lags and any(v.present is not None for v in variables):
             kept = complete_rows(variables, layout.n_rows)
             require_rows(kept, variables)
             own = [replace(k, variable=k.variable.only(kept)) for k in own]

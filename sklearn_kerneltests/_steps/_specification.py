@@ -57,9 +57,14 @@ class Question:
     denies_memory: bool = False
 
     @property
+    def has_lags(self) -> bool:
+        """Whether any lag other than 0 is tested."""
+        return self.lags is not None and bool(self.lags.any())
+
+    @property
     def counts_steps(self) -> bool:
         """Whether the answer relies on each row being one step after the last."""
-        return self.uses_past or (self.lags is not None and bool(self.lags.any()))
+        return self.uses_past or self.has_lags
 
 
 @dataclass(frozen=True, eq=False)
