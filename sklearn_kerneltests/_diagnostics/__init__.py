@@ -1,6 +1,6 @@
 """The last step, diagnose: warnings for when a p-value cannot be trusted.
 
-Each check has a file. It returns a warning or None, so none fires twice in a fit.
+Each subject has a file. A check returns a warning or None, so none fires twice.
 """
 
 from ._diagnose import diagnose

@@ -5,6 +5,7 @@ import numpy as np
 from .._inputs import Variable
 from .._runtime import Array
 from ._case import Case, power_in_time
+from ._drift import is_slow
 from ._short import FEW_OBSERVATIONS, observations
 
 # A step or a ramp makes the null this many times as wide as that of permutations. A
@@ -77,7 +78,7 @@ def _change_of_level(case: Case, members: list[int], count: str) -> str:
 
 
 def _has_slow_change(power: Array) -> bool:
-    return len(power) > 32 and power[1:5].mean() > _SLOW_RATIO * power[16:48].mean()
+    return len(power) > 32 and is_slow(power, _SLOW_RATIO)
 
 
 def _has_episode(variable: Variable, rows: slice) -> bool:

@@ -16,7 +16,7 @@ from ._given import (
 from ._holes import check_holes
 from ._low_power import check_low_power
 from ._panel import check_panel
-from ._resolution import check_resolution
+from ._resolution import check_resolution, check_window
 from ._serial import check_serial_dependence
 from ._short import check_short_samples
 from ._single_columns import check_single_columns
@@ -39,6 +39,7 @@ _CHECKS = (
     check_serial_dependence,
     check_short_samples,
     check_resolution,
+    check_window,
     check_low_power,
     check_single_columns,
 )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from .._nulls import Permutation
+from .._runtime import Array
 from .._statistics import drift_share
 from ..exceptions import NonStationarityWarning
 from ._case import Case, default_kernel, measured_once, power_in_time
@@ -12,8 +13,14 @@ from ._serial import serially_dependent
 # has about 0.6. Lower catches more walks, and warns more often on stationary series
 # with long memory (benchmarks/constants.py rates).
 _SOME_DRIFT, _CLEAR_DRIFT = 0.17, 0.35
-# In fewer rows, any series has a large share there.
-_FEW_ROWS = 20
+# One column has a step or a ramp if its share there is above _STEP_SHARE, and those
+# oscillations have _STEP_RATIO times the power of faster ones. Lower warns of smaller
+# changes, and more often of a long memory (benchmarks/tables.py alarms).
+_STEP_SHARE, _STEP_RATIO = 0.06, 25
+# In fewer rows, any series has a large share there; and among many columns, one will.
+_FEW_ROWS, _FEW_ROWS_OF_A_COLUMN = 20, 30
+# A short memory gives a share of about this much over the rows.
+_CHANCE_SHARE = 7
 
 
 def check_drift(case: Case) -> Warning | None:
@@ -65,7 +72,7 @@ def _drift(case: Case, i: int) -> float:
         rows = segment.stop - segment.start
         if rows < _FEW_ROWS:
             continue
-        share = drift_share(default_kernel(case, i), segment) - 7 / rows
+        share = drift_share(default_kernel(case, i), segment) - _CHANCE_SHARE / rows
         # That was measured on a few rows, among which a fast cycle can look like a slow
         # wave. So a large share is confirmed on all of them.
         if (
@@ -74,3 +81,24 @@ def _drift(case: Case, i: int) -> float:
         ):
             largest = max(largest, share)
     return largest
+
+
+def drifts(power: Array) -> bool:
+    """From the share of one column's variation in each cosine."""
+    return len(power) >= _FEW_ROWS_OF_A_COLUMN and _slow_share(power) > _CLEAR_DRIFT
+
+
+def changes_level(power: Array) -> bool:
+    """The same for a step or a ramp in noise."""
+    if len(power) < _FEW_ROWS_OF_A_COLUMN or _slow_share(power) <= _STEP_SHARE:
+        return False
+    return is_slow(power, _STEP_RATIO)
+
+
+def is_slow(power: Array, ratio: float) -> bool:
+    """Whether cosines 1 to 4 have that many times the power of cosines 16 to 47."""
+    return bool(power[1:5].mean() > ratio * power[16:48].mean())
+
+
+def _slow_share(power: Array) -> float:
+    return float(power[1:4].sum() - _CHANCE_SHARE / len(power))

@@ -7,6 +7,7 @@ from scipy import fft
 
 from .._inputs import Layout, Variable
 from .._runtime import Array
+from .._statistics import lagged_sums
 from ..exceptions import SerialDependenceWarning
 from ._case import Case, measured_once
 from ._indexes import is_time_index, series_indexes
@@ -106,8 +107,7 @@ def _periods(case: Case, i: int, segment: int) -> Array:
     if n < _FEW_ROWS or not len(series):
         return none
     length = fft.next_fast_len(n + 2 * n // 3 + 3, real=True)
-    power = np.square(np.abs(fft.rfft(series, length))).sum(axis=0)
-    products = fft.irfft(power, length)[: 2 * n // 3 + 3]
+    products = lagged_sums(series, length)[: 2 * n // 3 + 3]
     if products[0] <= 0:
         return none
     rho = products * (n / products[0]) / (n - np.arange(len(products)))

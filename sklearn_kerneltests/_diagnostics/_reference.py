@@ -13,9 +13,9 @@ from ..exceptions import (
     SerialDependenceWarning,
 )
 from ._case import listed
+from ._drift import changes_level, drifts
 from ._indexes import time_indexes
 from ._panel import panel_in_index
-from ._single_columns import changes_level, drifts
 
 # Fewer rows or units than these cannot show a memory or a spread at all.
 _FEW_ROWS, _FEW_UNITS = 30, 6

@@ -33,6 +33,17 @@ def check_resolution(case: Case) -> Warning | None:
     )
 
 
+def check_window(case: Case) -> Warning | None:
+    asked, lags = case.plan.question.window_asked, case.plan.question.lags
+    if asked is None or lags is None or lags.max() == asked:
+        return None
+    return ResolutionWarning(
+        f"The series are too short for max_lag={asked}, so {lags.max()} was used, "
+        f"which tells fewer frequencies apart. Pass max_lag={lags.max()}, or use "
+        "longer series."
+    )
+
+
 def _units_tested(case: Case) -> int:
     """The units in which all the deciding variables have rows, or 0 with no groups."""
     units = case.layout.units

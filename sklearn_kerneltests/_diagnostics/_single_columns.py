@@ -1,20 +1,11 @@
 """One column that drifts, among others that hide it from the checks on all together."""
 
 from .._nulls import Permutation
-from .._runtime import Array
 from .._statistics import cosine_power
 from ..exceptions import LowPowerWarning, NonStationarityWarning
 from ._case import Case, listed, power_in_time
-from ._drift import check_drift
+from ._drift import changes_level, check_drift, drifts
 from ._low_power import check_low_power
-
-# A series drifts if its three slowest oscillations hold the first share of its
-# variation, beyond what a short memory gives. It has a step or a ramp if they hold the
-# second, and this many times the power of faster ones. Lower warns of smaller changes,
-# and more often of a long memory (benchmarks/tables.py alarms).
-_CLEAR_DRIFT, _SOME_DRIFT, _SLOW_RATIO = 0.35, 0.06, 25
-# In fewer rows, any series has a large share there.
-_FEW_ROWS = 30
 
 
 def check_single_columns(case: Case) -> Warning | None:
@@ -57,19 +48,3 @@ def check_single_columns(case: Case) -> Warning | None:
         "the rows are independent apart from that, use null='permutation'. To monitor "
         "new rows against a reference, use DriftDetector."
     )
-
-
-def drifts(power: Array) -> bool:
-    """From the share of a series' variation in each cosine."""
-    return len(power) >= _FEW_ROWS and bool(_slow_share(power) > _CLEAR_DRIFT)
-
-
-def changes_level(power: Array) -> bool:
-    """The same for a step or a ramp in noise."""
-    if len(power) < _FEW_ROWS or _slow_share(power) <= _SOME_DRIFT:
-        return False
-    return bool(power[1:5].mean() > _SLOW_RATIO * power[16:48].mean())
-
-
-def _slow_share(power: Array) -> float:
-    return float(power[1:4].sum() - 7 / len(power))

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
+from .._inputs import rows_of_units
 from ..exceptions import SerialDependenceWarning
 from ._case import Case
 from ._indexes import is_time_index, series_indexes, time_indexes
@@ -36,9 +35,7 @@ def _ordered_series(case: Case) -> Iterator[tuple[str, Any]]:
         if not sign_in_index(case):  # Sorting a panel would not help.
             yield from series_indexes(case.layout)
     elif case.plan.question.counts_steps:
-        by_unit = np.split(
-            np.argsort(units, kind="stable"), np.bincount(units).cumsum()
-        )
+        by_unit = rows_of_units(units)
         for name, index in time_indexes(case.layout):
             if len(index) == len(units):
                 yield from ((name, index[rows]) for rows in by_unit)

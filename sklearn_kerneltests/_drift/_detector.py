@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics import diagnose_reference
-from .._estimators import all_or_nothing, check_columns, documented
+from .._estimators import all_or_nothing, check_columns, documented, kernel_choice
 from .._inputs import (
     Layout,
     Reading,
@@ -284,13 +284,7 @@ class DriftDetector(StoredEstimator):
             return _judge_window(slice(None), reference, values, layout.units, kept)
 
     def _kernel_choice(self) -> KernelChoice:
-        choice = KernelChoice(
-            self.kernel,
-            self.bandwidth,
-            self.bandwidth_scale,
-            self.kernel_params,
-            n_components=self.n_components,
-        )
+        choice = kernel_choice(self)
         if choice.name == "precomputed":
             raise ValueError(
                 "New rows must be compared with the reference, so kernel='precomputed' "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs import Variable
+from .._inputs import Variable, renumbered
 from .._kernels import KernelChoice
 from .._nulls import (
     MAX_COSINES,
@@ -19,7 +19,7 @@ from .._nulls import (
     weighted_simes,
 )
 from .._runtime import Array, map_batches
-from .._statistics import Summary, moments, summarise
+from .._statistics import Digest, make_digest, moments
 from ._columns import ColumnMap
 from ._tables import TableMap, adaptive_maps, chosen_map
 
@@ -100,9 +100,9 @@ def fit_reference(
         tables, shares = [], [1 - _FINE_SHARE, _FINE_SHARE]
     tasks = [(own, k < len(tables)) for k, own in enumerate(_maps(columns, tables))]
     shared = values, units, is_held_out
-    summaries = list(map_batches(_summarise, tasks, *shared, label="kernels"))
-    count = len(tables) or len(summaries)
-    baselines = make_baselines(summaries[:count], summaries[count:])
+    digests = list(map_batches(_digest, tasks, *shared, label="kernels"))
+    count = len(tables) or len(digests)
+    baselines = make_baselines(digests[:count], digests[count:])
     return Reference(
         columns, tables, baselines, np.divide(shares, sum(shares)), own_prints
     )
@@ -196,13 +196,13 @@ def _held_out(n: int, units: Array | None) -> Array:
     return np.isin(units, order[:n_units])
 
 
-def _summarise(
+def _digest(
     task: tuple[Map, bool], values: Array, units: Array | None, is_held_out: Array
-) -> Summary:
+) -> Digest:
     own, has_landmarks = task
     if has_landmarks and units is None:
         values = values[is_held_out.sum() :]
     elif has_landmarks and units is not None:
         values = values[~is_held_out]
-        units = np.unique(units[~is_held_out], return_inverse=True)[1]
-    return summarise(partial(_read, own, values), len(values), MAX_COSINES, units)
+        units = renumbered(units[~is_held_out])
+    return make_digest(partial(_read, own, values), len(values), MAX_COSINES, units)

@@ -92,7 +92,7 @@ class KernelEstimator(StoredEstimator):
         return tags
 
 
-def kernel_choice(estimator: KernelEstimator) -> KernelChoice:
+def kernel_choice(estimator: BaseEstimator) -> KernelChoice:
     """The estimator's kernel parameters for X."""
     return KernelChoice(
         estimator.kernel,

@@ -9,10 +9,9 @@ from .._inputs import Data, Layout
 from .._kernels import KernelChoice
 from .._nulls import FrequencyEvidence, NullSampler
 from .._path import Outcome
-from .._runtime import Seed, check_integer, warn
+from .._runtime import Seed, check_integer
 from .._statistics import frequencies_for, independence
 from .._steps import Hypothesis, Question
-from ..exceptions import ResolutionWarning
 from ._base import KernelTest
 from ._docs import documented
 
@@ -118,10 +117,11 @@ class CrossSpectrumTest(KernelTest):
         self.verbose = verbose
 
     def _question(self, data: Data) -> Question:
-        reach = _reach(check_integer(self.max_lag, "max_lag", 0), data.layout)
+        asked = check_integer(self.max_lag, "max_lag", 0)
+        reach = _reach(asked, data.layout)
         lags = np.arange(-reach, reach + 1)
         hypotheses = [Hypothesis((0, 1), independence)]
-        return Question(hypotheses, lags=lags, by_frequency=True)
+        return Question(hypotheses, lags=lags, window_asked=asked)
 
     def _kernels(self, data: Data) -> list[KernelChoice]:
         return [
@@ -133,15 +133,7 @@ class CrossSpectrumTest(KernelTest):
         super()._store(outcome)
         scan = outcome.decision.decider
         assert isinstance(scan, FrequencyEvidence)
-        reach = len(scan.statistics) - 2
-        if reach < self.max_lag:
-            warn(
-                f"The series are too short for max_lag={self.max_lag}, so {reach} was "
-                f"used, which tells fewer frequencies apart. Pass max_lag={reach}, or "
-                "use longer series.",
-                ResolutionWarning,
-            )
-        self.frequencies_ = frequencies_for(reach)
+        self.frequencies_ = frequencies_for(len(scan.statistics) - 2)
         self.statistics_ = scan.statistics
         self.adjusted_pvalues_ = scan.adjusted
         self.best_frequency_ = float(self.frequencies_[scan.peak(self.alpha)])
@@ -152,5 +144,4 @@ def _reach(max_lag: int, layout: Layout) -> int:
     """At least half of the shifts must share no lag with the window."""
     if layout.units is None:
         return min(max_lag, layout.n_rows // 8)
-    length = int(np.median(np.bincount(layout.units)[layout.units]))
-    return min(max_lag, (length - 1) // 2)
+    return min(max_lag, (layout.typical_unit_size - 1) // 2)

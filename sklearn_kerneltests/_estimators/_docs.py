@@ -67,7 +67,7 @@ correction : {"simple", "holm"}, default="simple"
     largest p-value, which is valid; "holm" the largest Holm-adjusted one.""",
     "results": """\
 statistic_ : float
-    n times the V-statistic.
+    n times the V-statistic, unless the class says otherwise.
 pvalue_ : float
     Never 0.
 reject_ : bool

@@ -127,7 +127,7 @@ def resolve_lags(lags: Any, layout: Layout) -> Array:
         n, rows = layout.n_rows, f"{layout.n_rows} rows"
         most = n // 2
     else:  # On a circle of n rows, lag m cannot be told from lag m - n.
-        most = n = int(np.median(np.bincount(layout.units)[layout.units]))
+        most = n = layout.typical_unit_size
         rows = f"units of {n} rows"
     furthest, widest = (n - 1) // 2, (most - 1) // 2
     if lags is None:

@@ -1,9 +1,10 @@
-"""Gram matrices in three forms that give the same numbers: dense, factored, streamed.
+"""Gram matrices: dense, streamed, sorted or factored, which give the same numbers, and
+as Nystroem features, which come near them.
 
 Statistics use ``Gram`` and the functions below, and never learn the form.
 """
 
-from ._alignments import UnitGrams
+from ._alignments import NormalisedGrams
 from ._base import Gram
 from ._blocks import block_sums
 from ._choose import (
@@ -21,7 +22,7 @@ from ._lagged import lagged_products
 from ._landmarks import choose_landmarks, limit_products
 from ._leading import leading_features
 from ._pairs import inner, reordered_inner
-from ._picked import pick
+from ._picked import pick, with_empty_rows
 from ._pivots import pivots_and_inverse
 from ._rough import ranked_shifts
 from ._shifts import shifted_inner
@@ -30,7 +31,7 @@ from ._spaced import spaced_inner
 __all__ = [
     "ColumnGrams",
     "Gram",
-    "UnitGrams",
+    "NormalisedGrams",
     "block_sums",
     "choose_landmarks",
     "contractions",
@@ -55,4 +56,5 @@ __all__ = [
     "shifted_inner",
     "spaced_inner",
     "sums_by_sorting",
+    "with_empty_rows",
 ]

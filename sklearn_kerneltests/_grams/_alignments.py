@@ -9,13 +9,13 @@ from .._runtime import Array, spans
 from ._base import Dense, Gram, Streamed
 from ._choose import gram_from_features, make_gram
 from ._columns import ColumnGrams
-from ._factored import Factored
+from ._factored import has_only_features
 from ._features import BLOCK
 from ._pairs import inner
-from ._picked import pick
+from ._picked import with_empty_rows
 
 
-class UnitGrams:
+class NormalisedGrams:
     """Centred Grams on some of n rows, and 0 on the others. A constant's stays 0.
 
     Most are held as a few features in single precision. Any other is evaluated anew
@@ -36,12 +36,11 @@ class UnitGrams:
             self._rows[:, present] = rows[kept]
             self._owners, self._norms[batched] = batched[owners[kept]], grams.norms
             batched = batched[grams.complete]
-        places = np.where(present, present.cumsum() - 1, -1)
         self._others = {}
         for j in set(points) - set(batched.tolist()):
             gram = _lean_gram(kernels[j])
             self._norms[j] = max(inner(gram, gram), 0) ** 0.5
-            self._others[j] = gram if present.all() else pick(gram, places)
+            self._others[j] = with_empty_rows(gram, present)
 
     def gram(self, column: int) -> tuple[Gram, float]:
         """One column's Gram, and the norm to divide it by."""
@@ -65,9 +64,7 @@ class UnitGrams:
     def _quadratics(self, others: Sequence[Gram]) -> list[Array]:
         """``f @ other @ f`` for each feature f. The thin Grams share one pass."""
         thin = {
-            k: gram.features
-            for k, gram in enumerate(others)
-            if isinstance(gram, Factored) and gram.extra is None
+            k: gram.features for k, gram in enumerate(others) if has_only_features(gram)
         }
         results = {}
         if thin:

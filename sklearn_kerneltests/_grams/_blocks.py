@@ -11,7 +11,7 @@ from ._factored import Factored, tiled
 def block_sums(gram: Gram, classes: Array) -> Array:
     """Entry [g, h] sums the entries whose row is in class g and column in class h."""
     members = _members(classes, int(classes.max()) + 1)
-    if isinstance(gram, Factored) and (gram.insist or gram.rank < gram.n / 2):
+    if isinstance(gram, Factored) and gram.pays:
         total = np.zeros((members.shape[0],) * 2)
         for block in gram.features.blocks():
             sums = members @ gram.features.rows(block).T

@@ -42,7 +42,7 @@ def factorise(
         if quickly is not None:
             return quickly
     residual = np.array(kernel.diagonal(), dtype=float)
-    uncentred, rounding = residual.sum(), 1e-14 * residual.max()
+    centred_trace, rounding = residual.sum(), 1e-14 * residual.max()
     if skip is not None:
         residual[skip] = 0
     rows = np.empty((min(32, max_rank), kernel.n))
@@ -50,7 +50,7 @@ def factorise(
     for rank in range(max_rank + 1):
         pivot = int(residual.argmax())
         history.append(residual.sum())
-        target = tolerance * uncentred
+        target = tolerance * centred_trace
         if residual[pivot] <= rounding or history[-1] <= target:
             return rows[:rank]
         if rank == max_rank:
@@ -66,7 +66,7 @@ def factorise(
         row *= 1 / math.sqrt(residual[pivot])
         residual -= row * row
         residual[pivot] = 0
-        uncentred -= row.sum() ** 2 / kernel.n
+        centred_trace -= row.sum() ** 2 / kernel.n
     return None
 
 

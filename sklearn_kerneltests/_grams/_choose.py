@@ -10,7 +10,7 @@ from .._kernels import Kernel, distance_column
 from .._runtime import Array, require_installed_memory
 from ._base import Dense, Gram, Streamed, fits_dense
 from ._cholesky import TOLERANCE, factorise, isolated_part
-from ._factored import Factored, rank_that_fits
+from ._factored import Factored, has_only_features, rank_that_fits
 from ._features import Features
 from ._landmarks import with_few_features
 from ._line import Line
@@ -64,9 +64,7 @@ def make_gram(
         skip = None if extra is None else extra.row
         rows = factorise(kernel, max_rank, TOLERANCE, skip) if max_rank else None
         if rows is not None:
-            features = Features(
-                rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))
-            )
+            features = Features.as_they_are(rows)
             return Factored(features, extra, source, insist=form == "factored")
     worth_keeping = not kernel.quick or many_passes or n <= _CACHED
     if form == "dense" or (form != "streamed" and worth_keeping and fits_dense(n)):
@@ -105,7 +103,7 @@ def gram_from_features(rows: Array) -> Gram:
 
 def features_of(gram: Gram) -> Array:
     """Rows F with ``F.T @ F`` equal to the Gram, which must be factored or small."""
-    if isinstance(gram, Factored) and gram.extra is None:
+    if has_only_features(gram):
         return gram.features.rows()
     masses, axes = np.linalg.eigh(gram.matrix())
     kept = masses > 1e-12 * max(masses[-1], 1e-12)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._runtime import Array
 from ._base import Gram, Reordered
-from ._factored import Factored, tiled
+from ._factored import Factored, has_only_features, tiled
 from ._features import Features
 
 Subset = tuple[int, ...]
@@ -106,9 +106,6 @@ class _OnMatrices(Contractions):
 
 def contractions(grams: Sequence[Gram]) -> Contractions:
     thin = all(
-        isinstance(g, Factored)
-        and g.extra is None
-        and (g.insist or g.rank <= _MAX_RANK)
-        for g in grams
+        has_only_features(g) and (g.insist or g.rank <= _MAX_RANK) for g in grams
     )
     return _OnFeatures(grams) if thin else _OnMatrices(grams)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 
 from ._base import HEIGHT, WIDTH, Gram
-from ._factored import Factored, tiled
+from ._factored import Factored, has_only_features, tiled
 from ._line import Line
 
 # Seconds on one core, to a factor of about two (benchmarks/scale.py estimates): for one
@@ -42,7 +42,7 @@ def seconds_for_product(grams: Sequence[Gram], n_sums: int, n_draws: int) -> flo
 def sums_by_sorting(grams: Sequence[Gram]) -> bool:
     """Whether one sum over their product takes n log n, since they are lines."""
     others = [gram for gram in grams if not isinstance(gram, Line)]
-    are_thin = all(isinstance(g, Factored) and g.extra is None for g in others)
+    are_thin = all(has_only_features(g) for g in others)
     return are_thin and len(others) < len(grams)
 
 

@@ -1,6 +1,7 @@
 """The factored form: low rank, plus a sparse part for outlying rows."""
 
 from collections.abc import Iterator, Sequence
+from typing import TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -129,15 +130,16 @@ class Factored(Gram):
         return taken
 
     @property
-    def _pays(self) -> bool:
+    def pays(self) -> bool:
+        """Whether the features are quicker to use than the tiles."""
         return self.insist or self.rank < self.n / 2
 
     @property
     def stored(self) -> Gram:
-        return self if self._pays else self.source.stored
+        return self if self.pays else self.source.stored
 
     def dot(self, vectors: Array) -> Array:
-        if not self._pays:
+        if not self.pays:
             return self.source.dot(vectors)
         product = self.features.combine(self.features.times(vectors))
         return product if self.extra is None else product + self._extra_rows @ vectors
@@ -156,7 +158,7 @@ class Factored(Gram):
         return values
 
     def cosines(self, m: int, lengths: Sequence[int]) -> tuple[Array, Array]:
-        if not self._pays:
+        if not self.pays:
             return self.source.cosines(m, lengths)
         segments, features = segment_slices(lengths), self.features
         each = features.cosines(segments, m)
@@ -187,6 +189,11 @@ def _scaled(extra: sparse.coo_matrix, by: Factored | FeatureRows) -> sparse.coo_
 def tiled(gram: Gram) -> Gram:
     """The form of ``gram`` that is read by tiles."""
     return gram.source if isinstance(gram, Factored) else gram
+
+
+def has_only_features(gram: Gram) -> TypeGuard[Factored]:
+    """Whether it is factored, with no sparse part."""
+    return isinstance(gram, Factored) and gram.extra is None
 
 
 def is_zero(gram: Gram) -> bool:

@@ -35,6 +35,13 @@ def pruning_cut(masses: Array) -> float:
     return float(ordered[count - 1]) if count else 0.0
 
 
+def heaviest_pairs(masses: Array) -> Array:
+    """The rows and the columns of the masses that pruning keeps, heaviest first."""
+    order = np.argsort(-masses, axis=None, kind="stable")
+    kept = order[: np.count_nonzero(masses > pruning_cut(masses))]
+    return np.array(np.divmod(kept, max(masses.shape[1], 1)))
+
+
 class FeatureRows(ABC):
     """Features of n rows, in falling order of ``masses``, their squared norms."""
 
@@ -106,6 +113,11 @@ class Features(FeatureRows):
     offsets: Array | None = None
 
     @staticmethod
+    def as_they_are(rows: Array) -> "Features":
+        """A Cholesky factor, whose rows already fall roughly in mass."""
+        return Features(rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows)))
+
+    @staticmethod
     def of(rows: Array, signs: Array | None = None) -> "Features":
         masses = squared_norms(rows)
         signs = np.ones(len(rows)) if signs is None else signs
@@ -167,9 +179,7 @@ class Features(FeatureRows):
     def __mul__(self, other: "Features") -> "Features":
         left, right = self.rows(), other.rows()
         masses = np.square(left) @ np.square(right).T
-        order = np.argsort(-masses, axis=None, kind="stable")
-        order = order[: np.count_nonzero(masses > pruning_cut(masses))]
-        i, j = pairs = np.array(np.divmod(order, max(len(right), 1)))
+        i, j = pairs = heaviest_pairs(masses)
         return Features(
             left, masses[i, j], self.signs[i] * other.signs[j], right, pairs
         )

@@ -125,7 +125,7 @@ def _exact_features(kernel: Kernel, sample: Kernel, count: int) -> Features | No
     rows = factorise(kernel, max_rank, TOLERANCE, patient=True)
     if rows is None:
         return None
-    return Features(rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows)))
+    return Features.as_they_are(rows)
 
 
 def _nystroem(

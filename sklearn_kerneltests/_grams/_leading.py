@@ -30,11 +30,11 @@ def leading_features(kernel: Kernel, count: int, least_share: float = 1e-3) -> A
 def _by_residual(kernel: Kernel, count: int, tolerance: float) -> Array:
     """Randomly pivoted Cholesky on all the rows, which are drawn by their values."""
     residual, ranked = np.array(kernel.diagonal(), float), np.argsort(kernel.keys())
-    centred, rounding = residual.sum(), 1e-12 * residual.sum()
+    centred_trace, rounding = residual.sum(), 1e-12 * residual.sum()
     rows = np.empty((min(count, kernel.n), kernel.n))
     for rank, row in enumerate(rows):
         running = residual[ranked].cumsum()
-        if running[-1] <= max(tolerance * centred, rounding):
+        if running[-1] <= max(tolerance * centred_trace, rounding):
             return rows[:rank]
         draw = (0.5 + rank * _GOLDEN_RATIO) % 1
         pivot = int(ranked[running.searchsorted(draw * running[-1], "right")])
@@ -43,5 +43,5 @@ def _by_residual(kernel: Kernel, count: int, tolerance: float) -> Array:
         row /= math.sqrt(residual[pivot])
         residual -= row * row
         residual.clip(0, out=residual)
-        centred -= row.sum() ** 2 / kernel.n
+        centred_trace -= row.sum() ** 2 / kernel.n
     return rows

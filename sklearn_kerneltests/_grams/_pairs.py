@@ -4,7 +4,14 @@ import numpy as np
 
 from .._runtime import Array, spans, sum_batches
 from ._base import HEIGHT, WIDTH, Gram, Reordered
-from ._factored import Factored, held_parts, is_streamed, is_zero, tiled
+from ._factored import (
+    Factored,
+    has_only_features,
+    held_parts,
+    is_streamed,
+    is_zero,
+    tiled,
+)
 from ._features import BLOCK
 from ._line import Line, inner_of_lines, line_of
 
@@ -27,7 +34,7 @@ def inner(a: Gram, b: Gram) -> float:
     for line, other in ((line_of(a), b), (line_of(b), a)):
         if line is not None and (other_line := line_of(other)) is not None:
             return inner_of_lines(line, other_line)
-        if line is not None and isinstance(other, Factored) and other.extra is None:
+        if line is not None and has_only_features(other):
             return _with_line(line, other)
     return _by_tiles(tiled(a), tiled(b))
 
@@ -69,7 +76,7 @@ def invert(orders: Array) -> Array:
 
 
 def _is_thin(gram: Gram, other: Gram) -> bool:
-    if not isinstance(gram, Factored) or gram.extra is not None:
+    if not has_only_features(gram):
         return False
     return gram.rank < _FLOPS_AN_ENTRY * other.depth
 

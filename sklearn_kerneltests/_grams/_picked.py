@@ -33,6 +33,13 @@ def pick(gram: Gram, rows: Array) -> Gram:
     )
 
 
+def with_empty_rows(gram: Gram, present: Array) -> Gram:
+    """The Gram spread over the rows that are ``present``, and 0 on the others."""
+    if present.all():
+        return gram
+    return pick(gram, np.where(present, present.cumsum() - 1, -1))
+
+
 class _Picked(Gram):
     def __init__(self, gram: Gram, rows: Array) -> None:
         self.n, self.depth, self.keep = len(rows), gram.depth, gram.keep

@@ -18,8 +18,8 @@ from ._shifts import features_pay, shifted_inner, sparse_shifts
 # With fewer rows, or a smaller product of the ranks, there is little to save. Low ranks
 # are also those of labels, whose draws tie.
 _FEW_ROWS, _FEW_PAIRS = 700, 120
-# The pairs that are left out hold this share of a typical draw. They could hold n times
-# their share of one shift, so for long series it shrinks to the second over n.
+# The pairs that are left out hold min(_SHARE, _WORST_SHARE / n) of a typical draw,
+# since one shift can have n times its share in them.
 _SHARE, _WORST_SHARE = 1e-5, 0.3
 # What they add to a draw stays under this many times their share of the mean draw.
 _SPREAD = 4

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime import Array, Index, map_batches, memory_budget, spans, sum_batches
 from ._cosines import cosine_transform_by
-from ._features import FeatureRows, pruning_cut
+from ._features import FeatureRows, heaviest_pairs
 
 # The values made in one call: overhead against the cache
 # (benchmarks/constants.py times).
@@ -112,10 +112,7 @@ class StreamedFeatures(FeatureRows):
 def streamed_product(a: FeatureRows, b: FeatureRows) -> StreamedFeatures:
     """The features of the entrywise product of two Grams."""
     masses = np.outer(a.masses, b.masses) / a.n
-    order = np.argsort(-masses, axis=None, kind="stable")
-    i, j = np.divmod(
-        order[: np.count_nonzero(masses > pruning_cut(masses))], max(len(b), 1)
-    )
+    i, j = heaviest_pairs(masses)
     read = partial(_read_pairs, a, b, i, j)
     return StreamedFeatures(read, a.n, masses[i, j], a.signs[i] * b.signs[j])
 

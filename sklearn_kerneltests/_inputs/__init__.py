@@ -21,6 +21,7 @@ from ._readers import (
 )
 from ._schema import UNSEEN_CODES, Schema
 from ._table import Table, as_columns, as_container, is_one_dimensional
+from ._units import renumbered, rows_of_units
 from ._variable import FAR, Variable
 
 __all__ = [
@@ -48,7 +49,9 @@ __all__ = [
     "read_samples",
     "read_three",
     "read_variables",
+    "renumbered",
     "require_rows",
+    "rows_of_units",
     "run_starts",
     "select_columns",
     "step_together",

@@ -82,13 +82,13 @@ def _are_periodic(values: Array, present: Array | None = None) -> Array:
     series /= np.abs(series).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     series -= series.mean(axis=1, keepdims=True)
     total = np.square(series).sum(axis=1, keepdims=True)
-    gaps, pairs = (
+    changes, pairs = (
         _changes(series) if present is None else _changes_with_gaps(series, present)
     )
     # Short series come close by chance, so they must repeat more exactly.
     tolerance = _MISMATCH * min(1, n / 200) ** 3
-    repeats = (gaps < tolerance * 2 * total * pairs / n).any(axis=1)
-    # So do two or three rare events or spikes, which is no design.
+    repeats = (changes < tolerance * 2 * total * pairs / n).any(axis=1)
+    # Two or three spikes can line up by chance too, so about four are needed.
     events = total[:, 0] ** 2 > 3.9 * np.square(np.square(series)).sum(axis=1)
     return repeats & events
 

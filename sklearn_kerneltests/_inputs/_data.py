@@ -44,6 +44,12 @@ class Layout:
     def n_units(self) -> int:
         return 0 if self.units is None else int(self.units.max(initial=-1)) + 1
 
+    @property
+    def typical_unit_size(self) -> int:
+        """How many rows the median row's unit has."""
+        assert self.units is not None
+        return int(np.median(np.bincount(self.units)[self.units]))
+
     def only(self, kept: Array) -> "Layout":
         """The layout of the rows for which ``kept`` holds."""
         sizes = [int(kept[rows].sum()) for rows in self.segments]

@@ -48,6 +48,11 @@ def renumbered(codes: Array) -> Array:
     return np.unique(codes, return_inverse=True)[1]
 
 
+def rows_of_units(units: Array) -> list[Array]:
+    """Each unit's rows, in their order."""
+    return np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1])
+
+
 def _codes(column: Column) -> Array:
     values = column.values if column.levels is None else column.levels[column.values]
     if values.dtype != object:

@@ -140,7 +140,7 @@ class Variable:
 
     @lazy
     def derived(self) -> dict[str, Any]:
-        """Where the kernels keep what they compute from the rows, to do it once."""
+        """A cache for what the later layers compute from the rows."""
         return {}
 
     @lazy
@@ -187,6 +187,15 @@ class Variable:
     def _with_classes(self) -> "Variable | None":
         marked = self.with_labels(np.array([is_class_like(c) for c in self.values.T]))
         return None if marked is self else marked  # A cycle would keep the rows alive.
+
+    @property
+    def as_labels(self) -> "Variable":
+        """The same, with every column taken as labels."""
+        return self if self.is_label.all() else self._as_labels
+
+    @lazy
+    def _as_labels(self) -> "Variable":
+        return replace(self, is_label=np.ones_like(self.is_label))
 
     def with_labels(self, is_label: Array) -> "Variable":
         """The same, with these columns taken as labels too."""

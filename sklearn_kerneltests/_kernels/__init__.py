@@ -3,7 +3,6 @@
 from ._bandwidth import median_distance
 from ._choice import KernelChoice
 from ._families import (
-    Families,
     broadened,
     distance_quantiles,
     families_of,
@@ -16,7 +15,6 @@ from ._select import BoundKernel, gaussian_kernel
 
 __all__ = [
     "BoundKernel",
-    "Families",
     "Kernel",
     "KernelChoice",
     "NumberScale",

@@ -60,7 +60,7 @@ class BoundKernel:
         """
         choice, variable = self.choice, self.variable
         if choice.name == "delta":
-            variable = variable.with_labels(np.ones_like(variable.is_label))
+            variable = variable.as_labels
         if choice.name == "adaptive":
             variable = on_own_scales(variable)
         if choice.name != "precomputed":

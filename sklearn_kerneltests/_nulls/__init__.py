@@ -6,7 +6,7 @@ from ._corrections import adjust, deciding, deciding_by_shares, weighted_simes
 from ._flips import SignFlips
 from ._frequencies import FrequencyEvidence, scan_frequencies
 from ._lags import LagEvidence, scan_lags, scan_lags_within_units
-from ._laws import Law, SampledLaw
+from ._laws import SampledLaw
 from ._permutation import Permutation
 from ._pooling import pool_memory
 from ._pvalue import PValue
@@ -23,7 +23,6 @@ __all__ = [
     "Evidence",
     "FrequencyEvidence",
     "LagEvidence",
-    "Law",
     "MAX_COSINES",
     "NullSampler",
     "PValue",

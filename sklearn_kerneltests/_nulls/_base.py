@@ -189,6 +189,11 @@ def checked_copy(sampler: NullSampler) -> NullSampler:
     return clone(sampler)
 
 
+def draws_like(sampler: NullSampler, kind: type[NullSampler]) -> bool:
+    """Whether the shortcuts for that kind apply: a subclass may have its own draw."""
+    return type(sampler).draw is kind.draw
+
+
 def reads_grams_often(sampler: NullSampler) -> bool:
     """Whether the sampler reads the Grams once a draw, and not just a few times."""
     return sampler._many_passes

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._runtime import Array
 from .._statistics import Statistic
-from ._base import Evidence, NullSampler, Run, without_noise
+from ._base import Evidence, NullSampler, Run, draws_like, without_noise
 from ._laws import SampledLaw
 from ._pvalue import PValue
 
@@ -56,7 +56,8 @@ class SignFlips(NullSampler):
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
         n_units, tail = statistic.n_samples, None
-        if n_units - 1 <= math.log2(max(run.n_resamples + 1, _ALWAYS_LISTED)):
+        are_few = n_units - 1 <= math.log2(max(run.n_resamples + 1, _ALWAYS_LISTED))
+        if are_few and draws_like(self, SignFlips):
             draws = statistic.weighted(_other_flips(n_units))
         else:
             draws, tail = self._sample(statistic, run)[1], run.tail_of(self)
@@ -81,7 +82,6 @@ class FlipLaw(SampledLaw):
         self, draws: Array, tail: str | None, n_units: int, noise: float = 0.0
     ) -> None:
         super().__init__(draws, tail, noise=noise)
-        self.n_units = n_units
         self._least = PValue(1.0, (1 - n_units) * math.log(2))
 
     def pvalue(self, value: float) -> PValue:

@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter1d
 
 from .._runtime import Array, map_batches
 from .._statistics import ByUnits, GappedIndependence, Independence, Statistic
-from ._base import Evidence, NullSampler, Run, weigh
+from ._base import Evidence, NullSampler, Run, draws_like, weigh
 from ._flips import FlipLaw
 from ._laws import TIE, SampledLaw
 from ._pvalue import PValue
@@ -37,7 +37,7 @@ def scan_lags(
 ) -> LagEvidence:
     """The evidence at each lag, corrected for their number."""
     assert isinstance(statistic, Independence)
-    if isinstance(sampler, Shift):
+    if isinstance(sampler, Shift) and draws_like(sampler, Shift):
         return _by_shifts(statistic, lags, sampler, run)
     # The rotation null is conditional on the pairing, and with gaps each lag has its
     # own pairs. Otherwise every lag has the law of lag 0.

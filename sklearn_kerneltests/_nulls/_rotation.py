@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 
 from .._runtime import Array, check_choice, lazy
 from .._statistics import Statistic
-from ._base import Evidence, NullSampler, Run, without_noise
+from ._base import Evidence, NullSampler, Run, draws_like, without_noise
 from ._laws import TIE, Law
 from ._pvalue import PValue
 from ._spectrum import Prior, flat_block
@@ -59,6 +59,8 @@ class Rotation(NullSampler):
         check_choice(self.memory, "memory", ("each", "longest"))
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
+        if not draws_like(self, Rotation):
+            return super()._evidence(statistic, run)
         block = flat_block(statistic, self.memory == "longest", run.prior)
         observed = without_noise(block[0, 0], statistic.noise)
         law = RotationLaw(block, run, statistic.noise)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._runtime import Array, check_integer
 from .._statistics import Independence, Statistic
-from ._base import NullSampler, Run
+from ._base import NullSampler, Run, draws_like
 
 
 class Shift(NullSampler):
@@ -62,6 +62,8 @@ class Shift(NullSampler):
             check_integer(self.max_shift, "max_shift", self.min_shift)
 
     def _sample(self, statistic: Statistic, run: Run) -> tuple[Any, Array]:
+        if not draws_like(self, Shift):
+            return super()._sample(statistic, run)
         allowed = allowed_shifts(self, statistic.n_samples)
         takes_any = allowed == slice(1, statistic.n_samples)
         if run.spaces_shifts and takes_any and isinstance(statistic, Independence):

@@ -27,9 +27,9 @@ _LONG_DOUBT, _DOUBT_LENGTHS = 3.0, (300, 500)
 # It is waived if the cosines hold this many standard errors more than their share of
 # the variance, which is evidence of memory too (the same benchmark).
 _EXCESS_Z = 2.0
-# A series counts as white if no shape gains the first of these. A shape must then gain
-# the second more on its product with another. Higher gives more power, and more false
-# alarms on a weak memory (benchmarks/conditional.py level, power and memory).
+# A series is white if no shape gains _WHITE_GAIN. Its product with another series then
+# needs _PRODUCT_DOUBT more deviance to count as having memory. Higher gives more power,
+# and more false alarms on a weak memory (benchmarks/conditional.py level power memory).
 _WHITE_GAIN, _PRODUCT_DOUBT = 3.0, 5.0
 
 
@@ -142,7 +142,7 @@ def with_floor(block: Array, floor: float, noise: float) -> Array:
     return block * np.outer(scale, scale)
 
 
-def memory(statistic: Statistic) -> float:
+def mean_lag(statistic: Statistic) -> float:
     """The mean lag of the autocovariance of the series behind the statistic.
 
     For two independent variables it is the product of their own autocovariances,

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._runtime import Array
-from .._statistics import Moments, Projections, Summary
+from .._statistics import Digest, Moments, Projections
 from ._pooling import pool_memory
 from ._pvalue import PValue
 from ._rotation import rotation_pvalue
@@ -62,7 +62,7 @@ class Baseline:
 
 
 def make_baselines(
-    together: Sequence[Summary], columns: Sequence[Summary]
+    together: Sequence[Digest], columns: Sequence[Digest]
 ) -> list[Baseline]:
     """For features of all the columns, and then for those of each column alone."""
     if together[0].unit_size is not None:
@@ -76,33 +76,33 @@ def make_baselines(
     ]
 
 
-def _spectrum(summary: Summary) -> tuple[int, Projections]:
-    series = np.vstack([0 * summary.oscillations[:1], summary.oscillations])
+def _spectrum(digest: Digest) -> tuple[int, Projections]:
+    series = np.vstack([0 * digest.oscillations[:1], digest.oscillations])
     products = series @ series.T
-    return summary.n, Projections(products, products, summary.second)
+    return digest.n, Projections(products, products, digest.second)
 
 
-def _baseline(summary: Summary, prior: Prior | None) -> Baseline:
+def _baseline(digest: Digest, prior: Prior | None) -> Baseline:
     """With no prior the rows are in units, which have no memory of each other."""
-    power, has_memory = np.ones(len(summary.oscillations)), False
+    power, has_memory = np.ones(len(digest.oscillations)), False
     if prior is not None:
-        fit = fit_memory(_spectrum(summary), prior)
-        if not fit.memory and _has_memory_along_an_axis(summary, prior):
-            fit = fit_memory(_spectrum(summary), replace(prior, may_be_white=False))
-        power, has_memory = fit.power[1 : block_size(fit, summary.n)], bool(fit.memory)
+        fit = fit_memory(_spectrum(digest), prior)
+        if not fit.memory and _has_memory_along_an_axis(digest, prior):
+            fit = fit_memory(_spectrum(digest), replace(prior, may_be_white=False))
+        power, has_memory = fit.power[1 : block_size(fit, digest.n)], bool(fit.memory)
         power = power[:_WITH_MEMORY] if has_memory else power
-    kept = {"oscillations": summary.oscillations[:_KEPT].copy()}
+    kept = {"oscillations": digest.oscillations[:_KEPT].copy()}
     return Baseline(
-        **{**vars(summary), **kept},
+        **{**vars(digest), **kept},
         relative_power=power[:_KEPT].copy(),
         has_memory=has_memory,
     )
 
 
-def _has_memory_along_an_axis(summary: Summary, prior: Prior) -> bool:
+def _has_memory_along_an_axis(digest: Digest, prior: Prior) -> bool:
     """Memory of one feature alone, such as the spread, is diluted by all the others."""
-    axes, sizes, _ = np.linalg.svd(summary.oscillations, full_matrices=False)
-    shapes = shapes_for(summary.n, long_memory=True)
+    axes, sizes, _ = np.linalg.svd(digest.oscillations, full_matrices=False)
+    shapes = shapes_for(digest.n, long_memory=True)
     for axis in axes.T[:_AXES][sizes[:_AXES] > 1e-6 * sizes[0]]:
         series = np.append(0, axis)
         if fit_shape(np.outer(series, series), shapes).gain > _AXIS_GAIN + prior.doubt:

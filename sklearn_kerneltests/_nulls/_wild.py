@@ -9,7 +9,7 @@ from sklearn.base import clone
 from .._runtime import Array, check_choice, check_positive
 from .._statistics import Statistic
 from ._base import NullSampler
-from ._spectrum import memory
+from ._spectrum import mean_lag
 
 
 class WildBootstrap(NullSampler):
@@ -85,7 +85,7 @@ class WildBootstrap(NullSampler):
         if not self._is_auto:
             return self.block_length  # type: ignore[return-value]
         n = min(statistic.segments)
-        balanced = 0.75 * math.sqrt(memory(statistic) * n)
+        balanced = 0.75 * math.sqrt(mean_lag(statistic) * n)
         # The spectrum shows no memory shorter than about n / 1000 rows. With fewer
         # than ten blocks, Vb1 has no power left.
         return max(1.0, n / 200, min(balanced, n / 10))

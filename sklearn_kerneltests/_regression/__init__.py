@@ -7,15 +7,15 @@ independent given z, the products of the two sides' residual features have mean 
 """
 
 from ._given import Given, regress_on
-from ._sides import Side, adjust, residual_features
+from ._sides import Side, residual_features, without_mean
 from ._weights import drifting, link_weights
 
 __all__ = [
     "Given",
     "Side",
-    "adjust",
     "drifting",
     "link_weights",
     "regress_on",
     "residual_features",
+    "without_mean",
 ]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._inputs import Variable
+from .._inputs import Variable, renumbered
 from .._runtime import Array, lazy
 
 # A column of numbers splits the cells further if they keep this many rows on average.
@@ -65,8 +65,8 @@ def cells_of(z: Variable) -> tuple[Cells, Array]:
     for j in sorted(counts, key=lambda j: counts[j]):
         if counts[j] > max(most, codes.max() + 1):
             break
-        own = np.unique(z.values[:, j], return_inverse=True)[1]
-        finer = np.unique(codes * counts[j] + own, return_inverse=True)[1]
+        own = renumbered(z.values[:, j])
+        finer = renumbered(codes * counts[j] + own)
         if finer.max() + 1 <= max(most, codes.max() + 1):
             codes, is_inside[j] = finer, True
     return Cells(codes), is_inside

@@ -34,7 +34,7 @@ class Side:
     is_determined: bool
 
 
-def adjust(variable: Variable, given: Given) -> Side:
+def without_mean(variable: Variable, given: Given) -> Side:
     """The variable less its mean, in the form that depends least on the given columns.
 
     Noise may add to the values, or only to some function of them, which their ranks

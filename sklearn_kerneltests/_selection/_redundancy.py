@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._grams import Gram, UnitGrams
+from .._grams import Gram, NormalisedGrams
 from .._inputs import Data, Layout, Table, require_rows
 from .._kernels import BoundKernel, KernelChoice
 from .._runtime import Array, map_batches, require_installed_memory, spans, warn
@@ -25,7 +25,7 @@ class _Block:
     """Some columns, by their positions in the table."""
 
     positions: Array
-    grams: UnitGrams
+    grams: NormalisedGrams
 
 
 def select(
@@ -104,5 +104,5 @@ def _read_part(
                 for j in varying
             ]
             places = own.start + np.array(positions)[varying]
-            blocks.append(_Block(places, UnitGrams(kernels, present)))
+            blocks.append(_Block(places, NormalisedGrams(kernels, present)))
     return blocks

@@ -2,22 +2,23 @@
 
 from ._base import Projections, Statistic
 from ._cross_spectrum import CrossSpectrum, frequencies_for
+from ._digest import Digest, Moments, make_digest, moments
 from ._estimates import hsic_estimate, mmd_estimate
 from ._gaps import GappedIndependence, with_gaps
 from ._groups import GroupDifference, PairedDifference, contrasts_of, witness
 from ._independence import ColumnIndependence, Independence, independence
 from ._joint import JointIndependence, JointLancaster, pair_against_third
-from ._memory import cosine_power, memory_length, neighbour_correlation
+from ._memory import cosine_power, lagged_sums, memory_length, neighbour_correlation
 from ._residuals import DriftingLink, ResidualIndependence
 from ._serial import drift_share, serial_dependence
 from ._streitberg import Streitberg, streitberg_bytes
-from ._summary import Moments, Summary, moments, summarise
 from ._units import ByUnits, UnitSums
 
 __all__ = [
     "ByUnits",
     "ColumnIndependence",
     "CrossSpectrum",
+    "Digest",
     "DriftingLink",
     "GappedIndependence",
     "GroupDifference",
@@ -30,7 +31,6 @@ __all__ = [
     "ResidualIndependence",
     "Statistic",
     "Streitberg",
-    "Summary",
     "UnitSums",
     "contrasts_of",
     "cosine_power",
@@ -38,6 +38,8 @@ __all__ = [
     "frequencies_for",
     "hsic_estimate",
     "independence",
+    "lagged_sums",
+    "make_digest",
     "memory_length",
     "mmd_estimate",
     "moments",
@@ -45,7 +47,6 @@ __all__ = [
     "pair_against_third",
     "serial_dependence",
     "streitberg_bytes",
-    "summarise",
     "with_gaps",
     "witness",
 ]

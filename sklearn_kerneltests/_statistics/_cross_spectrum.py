@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._grams import Gram, features_of, gram_from_features, lagged_products
+from .._inputs import rows_of_units
 from .._runtime import Array, lazy, require_memory
 from ._independence import Independence
 
@@ -87,7 +88,7 @@ class CrossSpectrum:
         )
         waves = np.exp(-2j * np.pi * np.outer(self.frequencies, self.lags))
         shares = []
-        for rows in np.split(np.argsort(units, kind="stable"), _ends(units)):
+        for rows in rows_of_units(units):
             x, y = (
                 _centred(own[:, rows], present[rows])
                 for own, present in zip(self._features, self._present)
@@ -101,10 +102,6 @@ class CrossSpectrum:
         """For each place on the circle, the values in its window."""
         places = np.arange(-self.max_lag, self.n_samples + self.max_lag)
         return sliding_window_view(series.take(places, mode="wrap"), len(self.lags))
-
-
-def _ends(units: Array) -> Array:
-    return np.bincount(units).cumsum()[:-1]
 
 
 def _centred(features: Array, present: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from .._grams import Gram, pick
+from .._grams import Gram, with_empty_rows
 from .._runtime import Array, lazy, spans
 from ._base import Projections, capped_rows
 from ._independence import Independence
@@ -24,10 +24,7 @@ def with_gaps(
     masks = [
         np.ones(g.n, bool) if own is None else own for g, own in zip(grams, present)
     ]
-    fixed, moving = (
-        gram if own.all() else pick(gram, np.where(own, own.cumsum() - 1, -1))
-        for gram, own in zip(grams, masks)
-    )
+    fixed, moving = map(with_empty_rows, grams, masks)
     statistic = GappedIndependence(fixed, moving, *masks)
     if statistic.pairs[lags].max() < 2:
         raise ValueError(

@@ -16,14 +16,21 @@ _LANDMARKS, _MAX_ROWS = 12, 8192
 _CLEAR_Z = 3.5
 
 
+def lagged_sums(series: Array, length: int) -> Array:
+    """For each lag, the sum of the products of values that far apart, over all the
+    series, one a row. They are padded with zeros to ``length``.
+    """
+    power = np.square(np.abs(fft.rfft(series, length))).sum(axis=0)
+    return np.asarray(fft.irfft(power, length))
+
+
 def memory_length(kernel: Kernel, segment: slice) -> float:
     """About how many rows hold one independent observation: 1 + 2 sum |rho|, over the
     clear autocorrelations. Their sizes count, since a cycle is a memory too.
     """
     rows = np.arange(segment.start, min(segment.stop, segment.start + _MAX_ROWS))
     n, length = len(rows), fft.next_fast_len(len(rows) * 4 // 3 + 1, real=True)
-    power = np.square(np.abs(fft.rfft(_features(kernel, rows), length))).sum(axis=0)
-    products = fft.irfft(power, length)[: n // 3 + 1]
+    products = lagged_sums(_features(kernel, rows), length)[: n // 3 + 1]
     if len(products) < 2 or products[0] <= 0:
         return 1.0
     rho = products[1:] / products[0]

@@ -1,14 +1,12 @@
 """The steps plan, evaluate and decide, as plain functions of plain values."""
 
 from ._columns import Target, evaluate_columns
-from ._conditional import Conditioning
 from ._decide import Decision, combine, decide
-from ._evaluate import build_grams, evaluate, keep_strongest_draws
+from ._evaluate import build_grams, evaluate
 from ._plan import Plan, bind_kernels, follow_up, make_plan
 from ._specification import Hypothesis, Learned, Question, Specification
 
 __all__ = [
-    "Conditioning",
     "Decision",
     "Hypothesis",
     "Learned",
@@ -23,6 +21,5 @@ __all__ = [
     "evaluate",
     "evaluate_columns",
     "follow_up",
-    "keep_strongest_draws",
     "make_plan",
 ]

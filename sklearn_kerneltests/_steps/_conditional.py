@@ -13,11 +13,11 @@ from .._nulls import NullSampler, Prior, Rotation, prior_of_products
 from .._regression import (
     Given,
     Side,
-    adjust,
     drifting,
     link_weights,
     regress_on,
     residual_features,
+    without_mean,
 )
 from .._runtime import Array
 from .._statistics import DriftingLink, ResidualIndependence, independence
@@ -43,13 +43,13 @@ class Conditioning:
         """For data that have given columns, and the kernels of x and y."""
         assert data.given is not None
         given = regress_on(data.given, data.layout.units)
-        sides = [adjust(_rows(kernel), given) for kernel in kernels]
+        sides = [without_mean(_rows(kernel), given) for kernel in kernels]
         return Conditioning(given, sides, kernels)
 
     def on_residuals(self, kernels: Sequence[BoundKernel]) -> list[BoundKernel]:
         """The same kernels, each on its variable less that one's mean."""
         return [
-            replace(kernel, variable=adjust(_rows(kernel), self.given).variable)
+            replace(kernel, variable=without_mean(_rows(kernel), self.given).variable)
             for kernel in kernels
         ]
 
@@ -70,7 +70,6 @@ class Conditioning:
         return replace(
             question,
             hypotheses=[steady, Hypothesis((0, 1), slow)],
-            needs="shared",
             shares=np.array([1 - _DRIFTING_SHARE, _DRIFTING_SHARE]),
         )
 
@@ -98,5 +97,5 @@ def _rows(kernel: BoundKernel) -> Variable:
             "try several bandwidths."
         )
     if name == "delta":
-        return variable.with_labels(np.ones_like(variable.is_label))
+        return variable.as_labels
     return variable

@@ -81,7 +81,7 @@ def _decide_adaptive(
 
 def combine(question: Question, evidence: Sequence[Evidence]) -> Decision:
     """One decision from the evidence against each hypothesis."""
-    if question.needs == "all":
+    if question.needs == "all" and question.shares is None:
         rule = question.correction or "simple"
     else:
         rule = "simes" if question.correction == "fdr" else "bonferroni"

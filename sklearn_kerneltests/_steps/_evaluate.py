@@ -74,11 +74,11 @@ def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Evidence]
         each = map_batches(_evaluate_alone, tasks, plan, label="hypotheses")
         if plan.is_aggregated:
             return [list(own) for own in zip(*each)]
-        return [keep_strongest_draws(own for (own,) in each)]
+        return [_keep_strongest_draws(own for (own,) in each)]
     if not plan.is_aggregated:
         evidence = weigh_hypotheses(plan, grams[0])
         many = plan.question.needs == "any"
-        return [keep_strongest_draws(evidence) if many else list(evidence)]
+        return [_keep_strongest_draws(evidence) if many else list(evidence)]
     n_grams = len({id(gram) for own in grams for gram in own})
     with share_memory(n_grams / 2):
         if plan.shares is not None:
@@ -106,7 +106,7 @@ def _evaluate_adaptive(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[Evid
     return evidence
 
 
-def keep_strongest_draws(evidence: Iterable[Evidence]) -> list[Evidence]:
+def _keep_strongest_draws(evidence: Iterable[Evidence]) -> list[Evidence]:
     """Drops the draws of all but the strongest, since each may hold n of them."""
     kept: list[Evidence] = []
     strongest = 0

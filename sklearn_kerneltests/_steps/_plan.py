@@ -168,14 +168,16 @@ def on_complete_rows(plan: Plan, hypothesis: Hypothesis, null: NullSampler) -> P
             variables.setdefault(kernel.variable, kernel.variable.only(kept))
         return [replace(kernel, variable=variables[kernel.variable]) for kernel in own]
 
-    return replace(
+    cut_plan = replace(
         plan,
         question=replace(plan.question, hypotheses=[alone]),
         layout=plan.layout.only(kept),
         kernels=cut(plan.kernels),
         candidates=list(map(cut, plan.candidates)),
         nulls=[null],
+        run=replace(plan.run, spaces_shifts=False),
     )
+    return _with_spaced_shifts(cut_plan)  # That depends on the rows that are left.
 
 
 def _check_units(chosen: NullSampler, layout: Layout) -> None:

@@ -27,16 +27,16 @@ class Question:
 
     hypotheses: Sequence[Hypothesis]
     #: Whether the test rejects when "all" of the hypotheses fall, or "any" of them.
-    #: "shared" is like "any", but each has its own part of the level.
     needs: str = "all"
     #: For "all": None or "holm". For "any": "holm", "fdr" or None.
     correction: str | None = None
-    #: For "shared": each hypothesis's part of the level.
+    #: If given, these replace both: any hypothesis may fall, at its part of the level.
     shares: Array | None = None
     #: If given, each hypothesis is about all of these lags at once.
     lags: Array | None = None
-    #: Whether those lags are a window, through which the frequencies are tested.
-    by_frequency: bool = False
+    #: If those lags are a window, through which the frequencies are tested: how far the
+    #: user asked it to reach.
+    window_asked: int | None = None
     #: Whether the answer changes when time is reversed.
     directed: bool = False
     #: The Grams that the statistics are given. "centred": centred ones. "plain": the
@@ -55,6 +55,10 @@ class Question:
     uses_past: bool = False
     #: Whether the null hypothesis itself says that the rows have no memory.
     denies_memory: bool = False
+
+    @property
+    def by_frequency(self) -> bool:
+        return self.window_asked is not None
 
     @property
     def has_lags(self) -> bool:

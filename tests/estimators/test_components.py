@@ -136,3 +136,11 @@ def test_many_variables_need_no_whole_matrix(make, rng, monkeypatch):
 def test_a_slow_joint_test_warns(rng):
     with pytest.raises(KernelTestWarning, match="n_components"):
         kt.JointIndependenceTest().fit(rng.normal(size=(20_000, 5)))
+
+
+@pytest.mark.parametrize("rows", [50, 101])
+def test_a_pair_with_few_rows_in_a_long_table(rows, rng):
+    X = rng.normal(size=(4000, 2))
+    X[rows:, 1] = np.nan
+    graph = kt.DependenceGraph(n_components=16, n_resamples=99, nan_policy="omit")
+    assert graph.fit(X).pvalue_ == graph.fit(X[:rows]).pvalue_

@@ -136,3 +136,8 @@ def test_the_display(rng):
     with pytest.raises(TypeError, match="CrossSpectrumTest"):
         kt.SpectrumDisplay.from_estimator(kt.HSICTest().fit(x[:, None], y))
     plt.close("all")
+
+
+def test_a_shortened_window_warns_under_aggregation_too(rng):
+    with pytest.warns(ResolutionWarning, match="Pass max_lag=10"):
+        kt.AggregatedTest(kt.CrossSpectrumTest(30)).fit(*rng.normal(size=(2, 80, 1)))

@@ -113,3 +113,15 @@ def test_a_users_names_clash_with_none_of_ours():
 def test_no_two_batches_share_their_draws():
     test = kt.HSICTest(null="permutation", n_resamples=500, random_state=0)
     assert len(set(test.fit(*related(60)).null_distribution_)) == 500
+
+
+@pytest.mark.parametrize("make", [kt.HSICTest, kt.LagHSICTest])
+@pytest.mark.parametrize("kind", [kt.Shift, kt.Rotation, kt.SignFlips, kt.Permutation])
+def test_a_subclass_that_draws_for_itself_is_asked(kind, make, rng):
+    class Marked(kind):
+        def draw(self, statistic, n_draws, rng):
+            return 1000 + rng.random(n_draws)
+
+    groups = np.arange(200) // 25 if kind is kt.SignFlips else None
+    test = make(null=Marked()).fit(*rng.normal(size=(2, 200, 1)), groups)
+    assert test.null_distribution_.min() > 999

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_kerneltests._grams import gram_from_features, leading_features
 from sklearn_kerneltests._inputs import Table
 from sklearn_kerneltests._kernels import gaussian_kernel
-from sklearn_kerneltests._regression import Given, adjust, regress_on
+from sklearn_kerneltests._regression import Given, regress_on, without_mean
 from sklearn_kerneltests._regression._bases import bases_for
 from sklearn_kerneltests._regression._cells import Cells, cells_of
 from sklearn_kerneltests._regression._given import _folds
@@ -94,7 +94,7 @@ def test_work_is_kept_for_equal_units_only(rng):
     units = np.arange(60) // 6
     given = regress_on(z, units)
     assert regress_on(z, units.copy()) is given
-    assert adjust(x, given) is adjust(x, given)
+    assert without_mean(x, given) is without_mean(x, given)
     assert regress_on(z, None) is not given
 
 

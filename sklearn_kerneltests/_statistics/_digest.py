@@ -9,6 +9,7 @@ from scipy import fft
 
 from .._grams import cosine_transform_by
 from .._runtime import Array, spans
+from ._memory import lagged_sums
 
 #: Gives the features of some rows, a row for each.
 Read = Callable[[slice], Array]
@@ -32,7 +33,7 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Summary:
+class Digest:
     n: int
     mean: Array
     second: float
@@ -53,7 +54,7 @@ def moments(read: Read, n: int, centre: Array) -> Moments:
     return Moments(n, first / n, float(second / n), float(fourth / n))
 
 
-def summarise(read: Read, n: int, n_cosines: int, units: Array | None) -> Summary:
+def make_digest(read: Read, n: int, n_cosines: int, units: Array | None) -> Digest:
     if n <= _RECENT_ROWS:  # Then they are made only once.
         read = read(slice(0, n)).__getitem__
     if units is None:
@@ -65,7 +66,7 @@ def summarise(read: Read, n: int, n_cosines: int, units: Array | None) -> Summar
     _, _, second, fourth = moments(read, n, mean)
     if second <= 1e-20 * (mean @ mean):  # Rounding errors of a constant are no signal.
         oscillations, second, fourth = 0 * oscillations, 0.0, 0.0
-    return Summary(n, mean, second, fourth, oscillations, correlations, unit_size)
+    return Digest(n, mean, second, fourth, oscillations, correlations, unit_size)
 
 
 def _in_time(read: Read, n: int, m: int) -> tuple[Array, Array]:
@@ -101,8 +102,7 @@ def _across_units(read: Read, units: Array, m: int) -> tuple[Array, Array, float
 def _autocorrelations(read: Read, n: int) -> Array:
     series = read(slice(max(n - _RECENT_ROWS, 0), n))
     count, length = len(series), fft.next_fast_len(len(series) + _MAX_LAG, real=True)
-    spectra = fft.rfft((series - series.mean(axis=0)).T, length)
-    products = fft.irfft(np.square(np.abs(spectra)).sum(axis=0), length)
+    products = lagged_sums((series - series.mean(axis=0)).T, length)
     lags = np.arange(max(min(_MAX_LAG, count // 8), 1))
     if products[0] <= 1e-20 * np.vdot(series, series):
         return 1.0 * (lags == 0)
