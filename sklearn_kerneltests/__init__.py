@@ -38,8 +38,9 @@ from ._plots import (
 )
 from ._selection import HSICLasso, HSICSelector, hsic_scores
 from ._statistics import Statistic
+from ._summaries import Summary
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AggregatedTest",
@@ -69,6 +70,7 @@ __all__ = [
     "SpectrumDisplay",
     "Statistic",
     "StreitbergTest",
+    "Summary",
     "ThreeWayHSICTest",
     "WildBootstrap",
     "WitnessDisplay",

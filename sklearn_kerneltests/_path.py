@@ -7,6 +7,7 @@ from ._diagnostics import diagnose
 from ._grams import Gram
 from ._inputs import Data
 from ._nulls import Evidence
+from ._runtime import noting_warnings
 from ._steps import (
     Decision,
     Learned,
@@ -28,6 +29,7 @@ class Outcome:
     grams: Sequence[Sequence[Gram]]
     evidence: Sequence[Sequence[Evidence]]
     decision: Decision
+    warnings: Sequence[str] = ()
 
     @property
     def n_components(self) -> int | None:
@@ -63,3 +65,10 @@ def run_test(
     if learned is None:
         diagnose(plan, decision, warned)
     return Outcome(data, plan, grams, evidence, decision)
+
+
+def run_fit(data: Data, specification: Specification) -> Outcome:
+    """The same, with what a summary needs: effect sizes, and the warnings given."""
+    with noting_warnings() as warnings:
+        outcome = run_test(data, replace(specification, wants_effects=True))
+    return replace(outcome, warnings=warnings)

@@ -60,6 +60,8 @@ def outcome(fitted):
     """The numbers that two fits of the same data must share."""
     if isinstance(fitted, kt.HSICSelector):
         return np.append(fitted.scores_, np.log(fitted.pvalues_))
+    if isinstance(fitted, kt.HSICLasso):
+        return np.append(fitted.order_, fitted.coef_)
     return np.array([fitted.statistic_, np.log(fitted.pvalue_)])
 
 

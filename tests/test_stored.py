@@ -1,6 +1,7 @@
 """Estimators pickled by a release still open, whole, and work.
 
-Run this file at a release to add that release's pickle.
+Run this file at a release to add that release's pickle. Version 0.1.0 has two: that of
+its first commit, and that of its last, which had more estimators.
 """
 
 import pickle
@@ -25,7 +26,11 @@ def test_stored_estimators(path):
         fresh = clone(stored).fit(*data)
         assert set(vars(fresh)) <= set(vars(stored))
         assert_allclose(outcome(stored), outcome(fresh), rtol=1e-3)
-        if isinstance(stored, kt.HSICSelector):
+        then, now = stored.summary(), fresh.summary()
+        assert set(then.table) >= set(now.table) - {"effect_size"}
+        assert then.lines["Verdict"][:8] == now.lines["Verdict"][:8]
+        assert then.lines["Verdict"][:8] in then._repr_html_()
+        if hasattr(stored, "transform"):
             assert_allclose(stored.transform(data[0]), fresh.transform(data[0]))
         else:
             assert_allclose(stored.score(*data), fresh.score(*data), rtol=1e-3)
@@ -38,6 +43,7 @@ def test_stored_estimators_can_be_plotted(path):
         "lags_": kt.LagDisplay,
         "witness_": kt.WitnessDisplay,
         "adjacency_": kt.DependenceGraphDisplay,
+        "frequencies_": kt.SpectrumDisplay,
     }
     drawn = set()
     for stored in pickle.loads(path.read_bytes()):
@@ -46,7 +52,7 @@ def test_stored_estimators_can_be_plotted(path):
                 display.from_estimator(stored).figure_.canvas.draw()
                 drawn.add(display)
                 plt.close("all")
-    assert len(drawn) == len(displays)
+    assert len(drawn) == len(displays) - (path.stem == "0.1.0")
 
 
 @pytest.mark.parametrize(
@@ -102,4 +108,11 @@ def test_the_first_release_did_not_count_effective_rows():
 if __name__ == "__main__":
     fitted = [fit(make, *related(60), n_resamples=39) for make in ESTIMATORS]
     fitted += [fit(kt.HSICTest, *related(60), null=n, n_resamples=39) for n in NULLS]
+    fitted += [
+        fit(kt.HSICTest, *related(60), kernel="adaptive", n_resamples=39),
+        fit(kt.MMDTest, *related(60), kernel="adaptive", n_resamples=39),
+        fit(kt.ConditionalHSICTest, *related(60), given=1, n_resamples=39),
+        fit(kt.GrangerTest, *related(60), n_resamples=39),
+        kt.HSICLasso(1).fit(*related(60)),
+    ]
     (STORED / f"{kt.__version__}.pickle").write_bytes(pickle.dumps(fitted, protocol=4))

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import as_times, is_time_index
 from ..exceptions import SerialDependenceWarning
 from ._case import Case
-from ._indexes import as_times, is_time_index
 
 
 def check_alignment(case: Case) -> Warning | None:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._inputs import as_times, time_indexes
 from .._runtime import Array
 from ..exceptions import SerialDependenceWarning
 from ._case import Case
-from ._indexes import as_times, time_indexes
 from ._panel import sign_in_index
 
 # The share of the steps that may be longer than usual. Public holidays make up to about

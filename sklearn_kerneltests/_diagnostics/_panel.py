@@ -5,12 +5,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from .._inputs import Layout, Variable
+from .._inputs import Layout, Variable, is_time_index, series_indexes
 from .._runtime import Array
 from .._statistics import lagged_sums
 from ..exceptions import SerialDependenceWarning
 from ._case import Case, measured_once
-from ._indexes import is_time_index, series_indexes
 
 # Dates count as repeated if at most this share of them is distinct. Two units give a
 # half, and the few ties of one event series give nearly 1.

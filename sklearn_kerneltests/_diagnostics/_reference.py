@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from .._inputs import Layout, Variable
+from .._inputs import Layout, Variable, time_indexes
 from .._kernels import BoundKernel, KernelChoice, scaled_columns
 from .._runtime import Array, warn
 from .._statistics import cosine_power, memory_length
@@ -14,7 +14,6 @@ from ..exceptions import (
 )
 from ._case import listed
 from ._drift import changes_level, drifts
-from ._indexes import time_indexes
 from ._panel import panel_in_index
 
 # Fewer rows or units than these cannot show a memory or a spread at all.

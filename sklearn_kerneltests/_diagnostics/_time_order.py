@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from .._inputs import rows_of_units
+from .._inputs import is_time_index, rows_of_units, series_indexes, time_indexes
 from ..exceptions import SerialDependenceWarning
 from ._case import Case
-from ._indexes import is_time_index, series_indexes, time_indexes
 from ._panel import sign_in_index
 
 

@@ -8,7 +8,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics import diagnose_reference
-from .._estimators import all_or_nothing, check_columns, documented, kernel_choice
+from .._estimators import (
+    all_or_nothing,
+    check_columns,
+    documented,
+    kernel_choice,
+    with_later_results,
+)
 from .._inputs import (
     Layout,
     Reading,
@@ -20,7 +26,6 @@ from .._inputs import (
     read_layout,
 )
 from .._kernels import KernelChoice
-from .._nulls import PValue
 from .._runtime import (
     Array,
     StoredEstimator,
@@ -28,13 +33,19 @@ from .._runtime import (
     check_positive,
     execution,
     map_batches,
-    warn,
+    noting_warnings,
 )
-from ..exceptions import KernelTestWarning
-from ._reference import Reference, Verdict, fit_reference, judge_batch
+from .._summaries import Record
+from ._reference import Reference, Verdict, fit_reference
 from ._results import DriftResult, DriftScan
+from ._windows import (
+    FEWEST_ROWS,
+    check_missing,
+    check_reference,
+    check_rest,
+    judge_window,
+)
 
-_FEWEST_ROWS, _FEWEST_UNITS = 8, 3
 # The features for all the columns together, unless n_components is given.
 _FEATURES = 256
 
@@ -101,6 +112,7 @@ class DriftDetector(StoredEstimator):
 
     columns_: list
     n_samples_: int
+    _warnings_: list[str] | None
 
     def __init__(
         self,
@@ -146,18 +158,19 @@ class DriftDetector(StoredEstimator):
         check_positive(self.alpha, "alpha", below=1)
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             table = Table(
-                check_columns(draft, X, reset=True), "X", min_rows=_FEWEST_ROWS
+                check_columns(draft, X, reset=True), "X", min_rows=FEWEST_ROWS
             )
             schema = Schema.of(table)
             values, layout, kept = self._read(table, schema, groups)
             if not kept.all():
                 values, layout = values[kept], layout.only(kept)
-            _check_reference(layout)
+            check_reference(layout)
             levels = (None,) * table.n_columns
             variable = Variable(
                 "X", values, schema.is_label, tuple(schema.columns), levels
             )
-            diagnose_reference(variable, layout)
+            with noting_warnings() as draft._warnings_:
+                diagnose_reference(variable, layout)
             count = self.n_components or _FEATURES
             reference = fit_reference(variable, layout.units, choice, count)
             draft._schema_, draft._reference_ = asdict(schema), reference.state()
@@ -183,16 +196,18 @@ class DriftDetector(StoredEstimator):
         -------
         DriftResult
         """
-        verdict = self._judge(X, groups)
+        verdict, record = self._judge(X, groups)
         alpha = check_positive(self.alpha, "alpha", below=1)
         pvalues = verdict.column_pvalues
-        return DriftResult(
+        result = DriftResult(
             statistic=verdict.statistic,
             pvalue=verdict.pvalue.value,
             reject=bool(verdict.pvalue.value <= alpha),
             column_pvalues=dict(zip(self.columns_, pvalues.tolist())),
             columns=[self.columns_[j] for j in verdict.ranking if pvalues[j] <= alpha],
         )
+        result.keep(record)
+        return result
 
     def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
         """The evidence that a batch has drifted.
@@ -211,7 +226,7 @@ class DriftDetector(StoredEstimator):
         float
             -log10 of the p-value.
         """
-        return self._judge(X, groups).pvalue.evidence
+        return self._judge(X, groups)[0].pvalue.evidence
 
     def scan(
         self, X: Any, window: int = 200, step: int | None = None, groups: Any = None
@@ -237,7 +252,7 @@ class DriftDetector(StoredEstimator):
         window = check_integer(window, "window", 1)
         step = window if step is None else check_integer(step, "step, if not None,", 1)
         alpha = check_positive(self.alpha, "alpha", below=1)
-        with execution(self.n_jobs, self.verbose):
+        with execution(self.n_jobs, self.verbose), noting_warnings() as warnings:
             values, layout, kept = self._read_later(X, groups)
             if window > len(values):
                 raise ValueError(
@@ -246,21 +261,17 @@ class DriftDetector(StoredEstimator):
                 )
             starts = np.arange(0, len(values) - window + 1, step)
             windows = [slice(start, start + window) for start in starts.tolist()]
-            shared = Reference.from_state(self._reference_), values, layout.units, kept
+            reference = Reference.from_state(self._reference_)
+            shared = reference, values, layout.units, kept
             verdicts = list(
-                map_batches(_judge_window, windows, *shared, label="windows")
+                map_batches(judge_window, windows, *shared, label="windows")
             )
             rest = slice(windows[-1].stop, None)
-            if _judge_window(rest, *shared).pvalue.value * len(starts) <= alpha:
-                warn(
-                    f"The last rows, from row {rest.start} on, have drifted, but fill "
-                    "no window and so are not in the scan. Call test on them.",
-                    KernelTestWarning,
-                )
-        _check_missing(kept, windows, self._kept_share_)
+            check_rest(judge_window(rest, *shared), rest.start, alpha / len(starts))
+            check_missing(kept, windows, self._kept_share_)
         pvalues = np.array([own.pvalue.value for own in verdicts])
         by_column = np.array([own.column_pvalues for own in verdicts]).T
-        return DriftScan(
+        scan = DriftScan(
             starts=starts,
             window=window,
             pvalues=pvalues,
@@ -270,18 +281,36 @@ class DriftDetector(StoredEstimator):
             ),
             alpha=alpha,
         )
+        scan.keep(self._record(reference, layout, kept, warnings))
+        return scan
 
-    def _judge(self, X: Any, groups: Any) -> Verdict:
-        with execution():
+    def _judge(self, X: Any, groups: Any) -> tuple[Verdict, Record]:
+        with execution(), noting_warnings() as warnings:
             values, layout, kept = self._read_later(X, groups)
             if not kept.any():
                 raise ValueError(
                     "Every row of X has a missing value, so nothing is left to test. "
                     "Restore the values, or fit on a reference without those columns."
                 )
-            _check_missing(kept, [slice(0, None)], self._kept_share_)
+            check_missing(kept, [slice(0, None)], self._kept_share_)
             reference = Reference.from_state(self._reference_)
-            return _judge_window(slice(None), reference, values, layout.units, kept)
+            verdict = judge_window(slice(None), reference, values, layout.units, kept)
+        return verdict, self._record(reference, layout, kept, warnings)
+
+    def _record(
+        self, reference: Reference, layout: Layout, kept: Array, warnings: list[str]
+    ) -> Record:
+        """The reference's warnings bear on every result, so they are repeated."""
+        n_rows = int(kept.sum())
+        return Record(
+            alpha=self.alpha,
+            n_rows=n_rows,
+            n_incomplete=len(kept) - n_rows,
+            n_units=layout.only(kept).n_units,
+            n_reference=self.n_samples_,
+            n_effective=n_rows * reference.independent_share,
+            warnings=[*(self._warnings_ or []), *warnings],
+        )
 
     def _kernel_choice(self) -> KernelChoice:
         choice = kernel_choice(self)
@@ -324,51 +353,11 @@ class DriftDetector(StoredEstimator):
             )
         return self._read(Table(X, "X", min_rows=1), Schema(**self._schema_), groups)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_later_results(state, "_warnings_"))
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
-
-
-def _check_reference(layout: Layout) -> None:
-    if layout.n_rows < _FEWEST_ROWS:
-        raise ValueError(
-            f"Only {layout.n_rows} rows of X have no missing value, and a reference "
-            f"needs at least {_FEWEST_ROWS}. Drop the columns that are mostly missing."
-        )
-    if layout.units is not None and layout.n_units < _FEWEST_UNITS:
-        raise ValueError(
-            f"groups has {layout.n_units} unit(s), and it takes at least "
-            f"{_FEWEST_UNITS} to show how much units differ. Fit a detector to each, "
-            "without groups."
-        )
-
-
-def _judge_window(
-    rows: slice, reference: Reference, values: Array, units: Array | None, kept: Array
-) -> Verdict:
-    own = kept[rows]
-    if not own.any():
-        width = values.shape[1]
-        return Verdict(0.0, PValue(1.0), np.ones(width), np.arange(width))
-    return judge_batch(
-        reference, values[rows][own], None if units is None else units[rows][own]
-    )
-
-
-def _check_missing(kept: Array, windows: list[slice], usual: float) -> None:
-    """Warn of windows that keep no row, or under half of the usual share of them."""
-
-    def is_thin(own: Array) -> bool:
-        expected = usual * len(own)
-        return not own.any() or own.sum() < min(expected / 2, expected - 5)
-
-    thin = [rows.start for rows in windows if is_thin(kept[rows])]
-    if thin:
-        warn(
-            f"{len(thin)} batch(es), the first from row {thin[0]}, have missing "
-            "values in far more rows than the reference. Those rows were left out, so "
-            "a drift could be missed. Look for a column that stopped coming.",
-            KernelTestWarning,
-        )

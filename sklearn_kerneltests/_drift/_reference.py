@@ -14,6 +14,7 @@ from .._nulls import (
     Baseline,
     PValue,
     adjust,
+    independent_share,
     make_baselines,
     weigh_batch,
     weighted_simes,
@@ -62,6 +63,11 @@ class Reference:
     @property
     def maps(self) -> list[Map]:
         return _maps(self.columns, self.tables)
+
+    @property
+    def independent_share(self) -> float:
+        """The independent rows that a row is worth, under the first of the maps."""
+        return independent_share(self.baselines[0])
 
     def state(self) -> dict[str, Any]:
         """As plain values, so that a pickle names no private class."""

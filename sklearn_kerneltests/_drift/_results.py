@@ -1,15 +1,63 @@
 """What the detector returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._runtime import Array
+from .._summaries import (
+    Record,
+    Summary,
+    Table,
+    counted,
+    format_number,
+    joined,
+    name_in_words,
+)
+
+_NULL = (
+    "Rotation: the gap between the new rows and the reference is compared with the "
+    "reference's own slow swings. Chosen because a change within the new rows then "
+    "counts as drift."
+)
+_NULL_IN_UNITS = (
+    "Rotation: the gap between the new rows and the reference is compared with how "
+    "much the reference's units differ. Chosen because groups were given."
+)
+
+
+class _Recorded:
+    """A result that the detector gives a record, which is none of its fields."""
+
+    _recorded: dict[str, Any] | None = None
+
+    def keep(self, record: Record) -> None:
+        """For the detector.
+
+        :meta private:
+        """
+        self._recorded = vars(record)
+
+    def _summary(
+        self, found: dict[str, str], table: Table, shown: Array, hypothesis: str
+    ) -> Summary:
+        record = self._record()
+        lines = {
+            "Null hypothesis": hypothesis,
+            **found,
+            "Rows": record.rows(record.n_effective),
+            "Null used": _NULL_IN_UNITS if record.n_units else _NULL,
+        }
+        title = type(self).__name__
+        return Summary(title, lines, record.warned(), table, shown.tolist())
+
+    def _record(self) -> Record:
+        return Record(**self._recorded or {})
 
 
 @dataclass
-class DriftResult:
+class DriftResult(_Recorded):
     """The result of :meth:`DriftDetector.test`.
 
     Attributes
@@ -44,9 +92,37 @@ class DriftResult:
     column_pvalues: dict[Any, float]
     columns: list
 
+    def summary(self) -> Summary:
+        """The result in words, with a table of the columns.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        finding = f"drift in {joined(list(map(name_in_words, self.columns)))}"
+        if not self.columns:
+            finding = "the columns have drifted together, though none has on its own"
+        names, pvalues = list(self.column_pvalues), list(self.column_pvalues.values())
+        ranks = {name: rank for rank, name in enumerate(self.columns)}
+        table = {
+            "column": names,
+            "adjusted_pvalue": pvalues,
+            "significant": [name in ranks for name in names],
+        }
+        found = {
+            "Verdict": self._record().verdict(self.reject, finding),
+            "P-value": format_number(self.pvalue),
+        }
+        shown = np.argsort(
+            [ranks.get(n, len(ranks) + p) for n, p in zip(names, pvalues)]
+        )
+        hypothesis = "the batch comes from the process that made the reference."
+        return self._summary(found, table, shown, hypothesis)
+
 
 @dataclass(eq=False)
-class DriftScan:
+class DriftScan(_Recorded):
     """The result of :meth:`DriftDetector.scan`.
 
     Attributes
@@ -90,3 +166,41 @@ class DriftScan:
         """The first row of the first window that has drifted, if any has."""
         alarms = np.flatnonzero(self.adjusted_pvalues <= self.alpha)
         return int(self.starts[alarms[0]]) if len(alarms) else None
+
+    def summary(self) -> Summary:
+        """The result in words, with a table of the windows.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        alarms = self.adjusted_pvalues <= self.alpha
+        table = {
+            "start": self.starts.tolist(),
+            "pvalue": self.pvalues.tolist(),
+            "adjusted_pvalue": self.adjusted_pvalues.tolist(),
+            "significant": alarms.tolist(),
+            "columns": [self._drifted_in(k) for k in range(len(alarms))],
+        }
+        finding = (
+            f"drift in {alarms.sum():,} of {counted(len(alarms), 'window')}, first in "
+            f"the one from row {self.first_alarm}"
+        )
+        record = replace(self._record(), alpha=self.alpha)
+        found = {
+            "Verdict": record.verdict(bool(alarms.any()), finding),
+            "P-value": format_number(self.adjusted_pvalues.min()),
+        }
+        # The first alarms say most.
+        shown = np.argsort(np.where(alarms, 0, self.pvalues), kind="stable")
+        hypothesis = (
+            f"every window of {counted(self.window, 'row')} comes from the process "
+            "that made the reference."
+        )
+        return self._summary(found, table, shown, hypothesis)
+
+    def _drifted_in(self, window: int) -> str:
+        pvalues = {name: own[window] for name, own in self.column_pvalues.items()}
+        names = sorted(pvalues, key=pvalues.__getitem__)
+        return ", ".join(name_in_words(n) for n in names if pvalues[n] <= self.alpha)

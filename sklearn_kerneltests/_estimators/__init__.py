@@ -21,8 +21,10 @@ from ._interactions import LancasterTest, StreitbergTest, ThreeWayHSICTest
 from ._joint import JointIndependenceTest
 from ._lag import LagHSICTest
 from ._mmd import MMDTest
+from ._summarising import HSIC_EFFECT, column_names, count_nulls, listed_nulls
 
 __all__ = [
+    "HSIC_EFFECT",
     "AggregatedTest",
     "ConditionalHSICTest",
     "CrossSpectrumTest",
@@ -39,12 +41,15 @@ __all__ = [
     "ThreeWayHSICTest",
     "all_or_nothing",
     "check_columns",
+    "column_names",
     "conditional_hsic_test",
+    "count_nulls",
     "documented",
     "granger_test",
     "hsic",
     "hsic_test",
     "kernel_choice",
+    "listed_nulls",
     "mmd",
     "mmd_test",
     "reading_of",

@@ -12,12 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs import Data
 from .._nulls import NullSampler
-from .._path import Outcome, run_test
+from .._path import Outcome, run_fit, run_test
 from .._runtime import Array, StoredEstimator, execution
 from .._steps import Learned, Specification, bind_kernels, combine
-from ._base import KernelTest, store_decision
+from .._summaries import Summary, counted
+from ._base import FOR_SUMMARY, KernelTest, store_decision
 from ._common import all_or_nothing, check_columns, with_later_results
 from ._multivariable import MultiVariableTest
+from ._summarising import stored_record, summarise_test
 
 # Multiples of the median bandwidth. Each further one sees effects on another scale, and
 # costs a little power on the rest (benchmarks/uses.py power).
@@ -56,6 +58,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         -log10 of the smallest rank p-value among the candidates.
     pvalue_, reject_, threshold_, null_distribution_, null_
         As for the wrapped test, on the scale of ``statistic_``.
+    effect_size_ : float or None
+        That of the wrapped test, if its own kernels are among the candidates.
     n_effective_ : float
         As for the wrapped test, under the candidate with the most evidence.
     n_components_ : int or None
@@ -88,6 +92,7 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     threshold_: float
     null_distribution_: Array
     null_: NullSampler
+    effect_size_: float | None
     n_effective_: float | None
     n_components_: int | None
 
@@ -111,7 +116,7 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         with all_or_nothing(self) as draft, execution(test.n_jobs, test.verbose):
             data = test.read_data(check_columns(draft, X, reset=True), y, groups)
             grid = _candidates(self.param_grid, test, data)
-            outcome = run_test(data, _specify(test, grid, data))
+            outcome = run_fit(data, _specify(test, grid, data))
             draft._store(outcome, grid)
         return self
 
@@ -138,6 +143,22 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
             outcome = run_test(data, _specify(test, self.params_, data), learned)
         return outcome.decision.pvalue.evidence
 
+    def summary(self) -> Summary:
+        """The result in words, with a table of the candidates.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        check_is_fitted(self)
+        test, record = self._checked_test(), stored_record(self, self.test)
+        names = dict.fromkeys(name for params in self.params_ for name in params)
+        table = {name: [own.get(name) for own in self.params_] for name in names}
+        table["pvalue"] = self.pvalues_.tolist()
+        title = f"{type(test).__name__}, over {counted(len(self.params_), 'kernel')}"
+        return summarise_test(self, title, record, test.claim(record), table)
+
     def get_metadata_routing(self) -> Any:
         """The metadata that this estimator asks for, or that the wrapped test does.
 
@@ -155,7 +176,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         return request
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state, "n_effective_", "n_components_"))
+        later = "n_effective_", "n_components_", *FOR_SUMMARY
+        super().__setstate__(with_later_results(state, *later))
 
     def _checked_test(self) -> KernelTest:
         if not isinstance(self.test, KernelTest):

@@ -9,9 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._inputs import Data, read_pair
 from .._kernels import KernelChoice
 from .._nulls import NullSampler
-from .._path import Outcome, run_test
+from .._path import Outcome, run_fit, run_test
 from .._runtime import Array, check_positive, execution
 from .._steps import Learned, Question, Specification
+from .._summaries import Claim, Record, Summary, Table
 from ._common import (
     KernelEstimator,
     all_or_nothing,
@@ -21,14 +22,26 @@ from ._common import (
     target_choice,
     with_later_results,
 )
+from ._summarising import (
+    column_names,
+    independence_claim,
+    record_of,
+    significant_columns,
+    stored_record,
+    summarise_test,
+    with_verdicts,
+)
 
 Self = TypeVar("Self", bound="KernelTest")
+#: The results that came with summaries, and that older pickles lack.
+FOR_SUMMARY = "effect_size_", "_record_"
 
 
 class KernelTest(KernelEstimator):
     """Base class of the tests. By default it tests X against y.
 
     A subclass defines ``_question``, and extends ``_store`` with its own results.
+    ``claim``, ``_finding`` and ``_table`` put them in words.
     """
 
     # Unless they are asked for, routed groups are meant for a splitter such as
@@ -47,6 +60,7 @@ class KernelTest(KernelEstimator):
     threshold_: float
     null_distribution_: Array
     null_: NullSampler
+    effect_size_: float | None
     n_effective_: float | None
     n_components_: int | None
     column_pvalues_: Array | None
@@ -76,8 +90,7 @@ class KernelTest(KernelEstimator):
         """
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             data = self.read_data(check_columns(draft, X, reset=True), y, groups)
-            outcome = run_test(data, self.specify(data))
-            draft._store(outcome)
+            draft._store(run_fit(data, self.specify(data)))
         return self
 
     def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
@@ -103,6 +116,29 @@ class KernelTest(KernelEstimator):
         with execution(self.n_jobs, self.verbose):
             data = self.read_data(check_columns(self, X, reset=False), y, groups)
             return run_test(data, self.specify(data), learned).decision.pvalue.evidence
+
+    def summary(self) -> Summary:
+        """The result in words, with a table of its parts if it has any.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        check_is_fitted(self)
+        record = stored_record(self, self)
+        claim, table = self.claim(record), self._table(record)
+        if self.reject_:
+            finding = self._finding(record) or claim.finding
+            claim = claim._replace(finding=finding + significant_columns(self, record))
+        return summarise_test(self, type(self).__name__, record, claim, table)
+
+    def claim(self, record: Record) -> Claim:
+        """The null hypothesis in words. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        return independence_claim(record)
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         """X and y as this test's variables. For the package's own meta-estimators.
@@ -135,6 +171,17 @@ class KernelTest(KernelEstimator):
             return [kernel_choice(self), target_choice(self)]
         return [kernel_choice(self)]
 
+    def _finding(self, record: Record) -> str | None:
+        """What a rejection shows, if the results say more than the claim does."""
+        return None
+
+    def _table(self, record: Record) -> Table | None:
+        """The summary's table of parts."""
+        if self.column_pvalues_ is None:
+            return None
+        table = {"column": column_names(self)}
+        return with_verdicts(table, self.column_pvalues_, record.level)
+
     def _store(self, outcome: Outcome) -> None:
         store_decision(self, outcome)
         plan, decision = outcome.plan, outcome.decision
@@ -147,7 +194,7 @@ class KernelTest(KernelEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         later = "n_effective_", "n_components_", "column_pvalues_"
-        super().__setstate__(with_later_results(state, *later))
+        super().__setstate__(with_later_results(state, *later, *FOR_SUMMARY))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -170,3 +217,5 @@ def store_decision(estimator: Any, outcome: Outcome) -> None:
     estimator.n_effective_ = decision.decider.n_effective
     estimator.n_components_ = outcome.n_components
     estimator.null_ = decision.decider.sampler
+    estimator.effect_size_ = decision.decider.effect and decision.decider.effect.size
+    vars(estimator)["_record_"] = vars(record_of(outcome))

@@ -1,17 +1,17 @@
 """The test of conditional independence."""
 
+from functools import partial
 from typing import Any
 
 from .._inputs import Data, read_given, read_three
 from .._nulls import NullSampler
-from .._path import run_test
-from .._runtime import Seed, execution
+from .._runtime import Seed
 from .._statistics import independence
 from .._steps import Hypothesis, Question
 from ._base import KernelTest
 from ._common import reading_of
 from ._docs import documented
-from ._functions import KernelTestResult
+from ._functions import KernelTestResult, result_of
 
 
 @documented
@@ -96,7 +96,7 @@ class ConditionalHSICTest(KernelTest):
         return read_given(X, y, self.given, reading_of(self, groups))
 
     def _question(self, data: Data) -> Question:
-        hypotheses = [Hypothesis((0, 1), independence)]
+        hypotheses = [Hypothesis((0, 1), independence, has_effect=True)]
         return Question(hypotheses, may_adapt=data.given is None)
 
 
@@ -132,7 +132,4 @@ def conditional_hsic_test(
     if "given" in params:
         raise TypeError("conditional_hsic_test takes the given columns as z.")
     test = ConditionalHSICTest(**params)
-    with execution(test.n_jobs, test.verbose):
-        data = read_three(x, y, z, reading_of(test, groups))
-        decision = run_test(data, test.specify(data)).decision
-    return KernelTestResult(decision.decider.statistic, decision.pvalue.value)
+    return result_of(test, partial(read_three, x, y, z, reading_of(test, groups)))

@@ -1,19 +1,23 @@
 """The test of coupling at every frequency."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._inputs import Data, Layout
+from .._inputs import Data, Layout, step_name
 from .._kernels import KernelChoice
 from .._nulls import FrequencyEvidence, NullSampler
 from .._path import Outcome
 from .._runtime import Seed, check_integer
 from .._statistics import frequencies_for, independence
 from .._steps import Hypothesis, Question
+from .._summaries import Claim, Record, Table
 from ._base import KernelTest
+from ._common import with_later_results
 from ._docs import documented
+from ._summarising import with_verdicts
 
 # The features of a variable, unless n_components says otherwise.
 _FEATURES = 64
@@ -64,6 +68,9 @@ class CrossSpectrumTest(KernelTest):
         there is none, the one with the largest statistic, which is ``statistic_``.
     variable_names_ : list
         The names of X and y, where they are single named columns.
+    step_ : str
+        The time from one row to the next, such as "month", if an index of dates has a
+        regular one. Otherwise "row".
 
     Examples
     --------
@@ -116,6 +123,32 @@ class CrossSpectrumTest(KernelTest):
         self.random_state = random_state
         self.verbose = verbose
 
+    def claim(self, record: Record) -> Claim:
+        """The null hypothesis in words. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        x, y = record.names
+        return Claim(
+            f"{x} and {y} are coupled at no frequency",
+            f"{x} and {y} are coupled at some frequency",
+        )
+
+    def _finding(self, record: Record) -> str:
+        where = "in the slowest changes"
+        if self.best_frequency_:
+            where = f"at a period of {1 / self.best_frequency_:.3g} {record.step}s"
+        return f"the coupling is strongest {where}"
+
+    def _table(self, record: Record) -> Table:
+        frequencies = self.frequencies_.tolist()
+        table = {
+            "frequency": frequencies,
+            "period": [1 / own if own else math.inf for own in frequencies],
+            "statistic": self.statistics_.tolist(),
+        }
+        return with_verdicts(table, self.adjusted_pvalues_, record.level)
+
     def _question(self, data: Data) -> Question:
         asked = check_integer(self.max_lag, "max_lag", 0)
         reach = _reach(asked, data.layout)
@@ -138,6 +171,10 @@ class CrossSpectrumTest(KernelTest):
         self.adjusted_pvalues_ = scan.adjusted
         self.best_frequency_ = float(self.frequencies_[scan.peak(self.alpha)])
         self.variable_names_ = outcome.data.names
+        self.step_ = step_name(outcome.data.layout)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_later_results(state, "step_"))
 
 
 def _reach(max_lag: int, layout: Layout) -> int:

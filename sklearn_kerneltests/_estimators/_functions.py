@@ -1,11 +1,14 @@
 """One-line tests, and the plain statistics."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._grams import Gram
 from .._inputs import Data, Table, as_columns, pool_samples
+from .._path import run_test
 from .._runtime import Array, check_flag, execution
 from .._statistics import hsic_estimate, mmd_estimate
 from .._steps import build_grams, make_plan
@@ -22,6 +25,14 @@ class KernelTestResult(NamedTuple):
 
     statistic: float
     pvalue: float
+
+
+def result_of(test: KernelTest, read: Callable[[], Data]) -> KernelTestResult:
+    """The two numbers alone, which spares the work on a fit's other results."""
+    with execution(test.n_jobs, test.verbose):
+        data = read()
+        decision = run_test(data, test.specify(data)).decision
+    return KernelTestResult(decision.decider.statistic, decision.pvalue.value)
 
 
 def hsic_test(x: Any, y: Any, *, groups: Any = None, **params: Any) -> KernelTestResult:
@@ -49,8 +60,8 @@ def hsic_test(x: Any, y: Any, *, groups: Any = None, **params: Any) -> KernelTes
     >>> hsic_test(x, x**2 + noise).pvalue < 0.001
     True
     """
-    test = HSICTest(**params).fit(as_columns(x, "x"), y, groups)
-    return KernelTestResult(test.statistic_, test.pvalue_)
+    test = HSICTest(**params)
+    return result_of(test, partial(test.read_data, as_columns(x, "x"), y, groups))
 
 
 def mmd_test(
@@ -83,8 +94,8 @@ def mmd_test(
     """
     test, samples = MMDTest(**params), (a, b, *more)
     X, y = _pooled(test, *samples)
-    test.fit(X, y, None if groups is None else _pooled_units(groups, y))
-    return KernelTestResult(test.statistic_, test.pvalue_)
+    units = None if groups is None else _pooled_units(groups, y)
+    return result_of(test, partial(test.read_data, X, y, units))
 
 
 @documented

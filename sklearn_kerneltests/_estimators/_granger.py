@@ -1,6 +1,7 @@
 """The test of Granger causality."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from .._nulls import NullSampler
 from .._runtime import Array, Seed, check_integer
 from .._statistics import independence
 from .._steps import Hypothesis, Question
+from .._summaries import Claim, Record
 from ._base import KernelTest
 from ._common import reading_of
 from ._docs import documented
-from ._functions import KernelTestResult
+from ._functions import KernelTestResult, result_of
+from ._summarising import lags_in_words
 
 
 @documented
@@ -103,6 +106,20 @@ class GrangerTest(KernelTest):
         lags = _past_lags(self.lags)
         return read_past(X, y, self.given, lags, reading_of(self, groups))
 
+    def claim(self, record: Record) -> Claim:
+        """The null hypothesis in words. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        x, y = record.names
+        lags = lags_in_words(_past_lags(self.lags).tolist(), record.step)
+        others = f" and of {record.given}" if record.given else ""
+        known = f"beyond the past of {y}{others}"
+        return Claim(
+            f"{x}, at {lags}, says nothing of {y} {known}",
+            f"the past of {x} says something of {y} {known}",
+        )
+
     def _question(self, data: Data) -> Question:
         hypotheses = [Hypothesis((0, 1), independence)]
         return Question(hypotheses, directed=True, uses_past=True)
@@ -137,8 +154,8 @@ def granger_test(
     >>> granger_test(x, np.roll(x, 2) ** 2 + noise, lags=2).pvalue < 0.001
     True
     """
-    test = GrangerTest(lags, **params).fit(as_columns(x, "x"), y, groups)
-    return KernelTestResult(test.statistic_, test.pvalue_)
+    test = GrangerTest(lags, **params)
+    return result_of(test, partial(test.read_data, as_columns(x, "x"), y, groups))
 
 
 def _past_lags(lags: Any) -> Array:

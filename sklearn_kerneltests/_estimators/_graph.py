@@ -13,9 +13,12 @@ from .._path import Outcome
 from .._runtime import Array, Seed, check_choice, check_flag
 from .._statistics import independence, pair_against_third
 from .._steps import Hypothesis, Question, evaluate, follow_up
+from .._summaries import Claim, Record, Table, counted, joined, name_in_words
+from ._common import with_later_results
 from ._docs import documented
 from ._lag import resolve_lags
 from ._multivariable import MultiVariableTest, count_variables
+from ._summarising import lags_in_words, with_verdicts
 
 
 @documented
@@ -49,6 +52,8 @@ class DependenceGraph(MultiVariableTest):
         Column names or positions, in the order of the matrices.
     pvalues_, adjusted_pvalues_ : ndarray of shape (n_variables, n_variables)
         Symmetric, with 1 on the diagonal.
+    effect_sizes_ : ndarray of the same shape, or None
+        Each pair's ``effect_size_``.
     adjacency_ : ndarray of bool, of the same shape
         Ready for ``networkx.from_numpy_array`` and ``scipy.sparse.csgraph``.
     edges_ : list of tuple
@@ -113,13 +118,43 @@ class DependenceGraph(MultiVariableTest):
         """
         return super().read_data(X, None, groups)
 
+    def claim(self, record: Record) -> Claim:
+        """The null hypothesis in words. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        lags = f", at {lags_in_words(record.lags, record.step)}" if record.lags else ""
+        hypothesis = f"no two of {joined(record.names)} are related{lags}"
+        return Claim(hypothesis, "some pairs are related")
+
+    def _finding(self, record: Record) -> str:
+        count = len(self.adjacency_)
+        pairs = counted(count * (count - 1) // 2, "pair")
+        finding = f"a link was found in {len(self.edges_):,} of {pairs}"
+        shapes = [
+            "{} -> {} <- {}".format(*map(name_in_words, own))
+            for own in self.v_structures_
+        ]
+        return f"{finding}; v-structures: {joined(shapes)}" if shapes else finding
+
+    def _table(self, record: Record) -> Table:
+        names, pairs = self.variable_names_, np.triu_indices(len(self.adjacency_), 1)
+        table = {
+            "first": [names[i] for i in pairs[0]],
+            "second": [names[i] for i in pairs[1]],
+        }
+        if self.effect_sizes_ is not None:
+            table["effect_size"] = self.effect_sizes_[pairs].tolist()
+        table["pvalue"] = self.pvalues_[pairs].tolist()
+        return with_verdicts(table, self.adjusted_pvalues_[pairs], record.level)
+
     def _question(self, data: Data) -> Question:
         check_choice(self.correction, "correction", ("holm", "fdr", None))
         check_flag(self.find_v_structures, "find_v_structures")
         pairs = combinations(range(count_variables(self, data, 2)), 2)
         lags = resolve_lags(self.lags, data.layout)
         return Question(
-            [Hypothesis(pair, independence) for pair in pairs],
+            [Hypothesis(pair, independence, has_effect=True) for pair in pairs],
             needs="any",
             correction=self.correction,
             lags=lags if lags.any() else None,
@@ -131,11 +166,19 @@ class DependenceGraph(MultiVariableTest):
         names, decision = outcome.data.names, outcome.decision
         self.pvalues_ = _symmetric(decision.pvalues, len(names))
         self.adjusted_pvalues_ = _symmetric(decision.adjusted_pvalues, len(names))
+        sizes = [own.effect.size for own in decision.evidence if own.effect]
+        has_all = len(sizes) == len(decision.evidence)
+        self.effect_sizes_ = (
+            _symmetric(np.array(sizes), len(names)) if has_all else None
+        )
         self.adjacency_ = self.adjusted_pvalues_ <= self.alpha
         edges = np.argwhere(np.triu(self.adjacency_))
         self.edges_ = [(names[a], names[b]) for a, b in edges]
         found = self._v_structures(outcome) if self.find_v_structures else []
         self.v_structures_ = [tuple(names[i] for i in shape) for shape in found]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_later_results(state, "effect_sizes_"))
 
     def _v_structures(self, outcome: Outcome) -> list[tuple]:
         def shapes(triple: Sequence[int]) -> list[tuple]:

@@ -80,4 +80,6 @@ class HSICTest(KernelTest):
         self.verbose = verbose
 
     def _question(self, data: Data) -> Question:
-        return Question([Hypothesis((0, 1), independence)], may_adapt=True)
+        return Question(
+            [Hypothesis((0, 1), independence, has_effect=True)], may_adapt=True
+        )

@@ -13,6 +13,7 @@ from .._path import Outcome
 from .._runtime import Seed, check_choice, check_integer, require_memory
 from .._statistics import Streitberg, pair_against_third, streitberg_bytes
 from .._steps import Hypothesis, Question
+from .._summaries import Claim, Record, Table, joined
 from ._docs import documented
 from ._multivariable import MultiVariableTest, count_variables
 
@@ -58,6 +59,24 @@ class _FactorisationTest(MultiVariableTest):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+
+    def claim(self, record: Record) -> Claim:
+        """The null hypothesis in words. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        return Claim(
+            f"{joined(record.names)} can be split into two independent parts",
+            "they interact, and no split that was tested holds",
+        )
+
+    def _table(self, record: Record) -> Table:
+        return {
+            "hypothesis": list(self.hypotheses_),
+            "statistic": self.statistics_.tolist(),
+            "pvalue": self.pvalues_.tolist(),
+            "significant": (self.pvalues_ <= record.level).tolist(),
+        }
 
     def _correction(self) -> str | None:
         check_choice(self.correction, "correction", ("simple", "holm"))

@@ -9,6 +9,7 @@ from .._nulls import NullSampler
 from .._runtime import Seed, check_choice
 from .._statistics import Independence, JointIndependence, JointLancaster, independence
 from .._steps import Hypothesis, Question
+from .._summaries import Claim, Record, joined
 from ._docs import documented
 from ._multivariable import MultiVariableTest, count_variables
 
@@ -87,6 +88,14 @@ class JointIndependenceTest(MultiVariableTest):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+
+    def claim(self, record: Record) -> Claim:
+        """The null hypothesis in words. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        hypothesis = f"{joined(record.names)} are all independent of each other"
+        return Claim(hypothesis, "some of them are related")
 
     def _question(self, data: Data) -> Question:
         check_choice(self.measure, "measure", ("joint", "lancaster"))

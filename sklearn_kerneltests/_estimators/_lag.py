@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Data, Layout
+from .._inputs import Data, Layout, step_name
 from .._nulls import LagEvidence, NullSampler
 from .._path import Outcome
 from .._runtime import Array, Seed, check_integer
 from .._statistics import independence
 from .._steps import Hypothesis, Question
+from .._summaries import Claim, Record, Table, counted
 from ._base import KernelTest
+from ._common import with_later_results
 from ._docs import documented
+from ._summarising import lags_in_words, with_verdicts
 
 
 @documented
@@ -53,6 +56,9 @@ class LagHSICTest(KernelTest):
         and ``threshold_`` is corrected.
     variable_names_ : list
         The names of X and y, where they are single named columns.
+    step_ : str
+        The time from one row to the next, such as "month", if an index of dates has a
+        regular one. Otherwise "row".
 
     Examples
     --------
@@ -103,10 +109,37 @@ class LagHSICTest(KernelTest):
         self.random_state = random_state
         self.verbose = verbose
 
+    def claim(self, record: Record) -> Claim:
+        """The null hypothesis in words. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        x, y = record.names
+        lags = lags_in_words(record.lags, record.step) if record.lags else "every lag"
+        hypothesis = f"{x} is independent of {y} at {lags}"
+        return Claim(hypothesis, f"{x} and {y} are related at some lag")
+
+    def _finding(self, record: Record) -> str:
+        (x, y), lag = record.names, self.best_lag_
+        leader, follower = (x, y) if lag > 0 else (y, x)
+        when = f"when {leader} leads {follower} by {counted(abs(lag), record.step)}"
+        return f"the link is strongest {when if lag else 'at lag 0'}"
+
+    def _table(self, record: Record) -> Table:
+        table = {
+            "lag": self.lags_.tolist(),
+            "statistic": self.statistics_.tolist(),
+            "pvalue": self.pvalues_.tolist(),
+        }
+        return with_verdicts(table, self.adjusted_pvalues_, record.level)
+
     def _question(self, data: Data) -> Question:
         lags = resolve_lags(self.lags, data.layout)
         return Question(
-            [Hypothesis((0, 1), independence)], lags=lags, directed=True, may_adapt=True
+            [Hypothesis((0, 1), independence, has_effect=True)],
+            lags=lags,
+            directed=True,
+            may_adapt=True,
         )
 
     def _store(self, outcome: Outcome) -> None:
@@ -119,6 +152,10 @@ class LagHSICTest(KernelTest):
         self.adjusted_pvalues_ = scan.adjusted
         self.best_lag_ = int(self.lags_[scan.best])
         self.variable_names_ = outcome.data.names
+        self.step_ = step_name(outcome.data.layout)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_later_results(state, "step_"))
 
 
 def resolve_lags(lags: Any, layout: Layout) -> Array:

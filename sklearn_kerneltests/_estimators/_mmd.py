@@ -13,6 +13,7 @@ from .._path import Outcome
 from .._runtime import Seed, check_choice, check_flag
 from .._statistics import GroupDifference, PairedDifference, Statistic, witness
 from .._steps import Hypothesis, Question
+from .._summaries import Claim, Record, joined
 from ._base import KernelTest
 from ._common import reading_of
 from ._docs import documented
@@ -121,12 +122,22 @@ class MMDTest(KernelTest):
         paired = check_flag(self.paired, "paired")
         return read_samples(X, y, reading_of(self, groups), paired=paired)
 
+    def claim(self, record: Record) -> Claim:
+        """The null hypothesis in words. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        samples = joined(record.samples) or "the samples"
+        columns = "" if record.names[0] == "X" else f" of {record.names[0]}"
+        hypothesis = f"{samples} have the same distribution{columns}"
+        return Claim(hypothesis, "the distributions differ")
+
     def _question(self, data: Data) -> Question:
         check_choice(self.kernel_y, "kernel_y, for group labels,", ("auto", "delta"))
         _check_sizes(data.layout, named_sampler(self.null))
         statistic = partial(_difference, sizes=data.layout.sizes, paired=self.paired)
         return Question(
-            [Hypothesis((0,), statistic)],
+            [Hypothesis((0,), statistic, has_effect=True)],
             grams="free",
             paired=self.paired,
             may_adapt=True,

@@ -21,7 +21,7 @@ from ._cost import seconds_for_product, sums_by_sorting
 from ._lagged import lagged_products
 from ._landmarks import choose_landmarks, limit_products
 from ._leading import leading_features
-from ._pairs import inner, reordered_inner
+from ._pairs import inner, is_quick, reordered_inner, squared_norm
 from ._picked import pick, with_empty_rows
 from ._pivots import pivots_and_inverse
 from ._rough import ranked_shifts
@@ -43,6 +43,7 @@ __all__ = [
     "forced_form",
     "gram_from_features",
     "inner",
+    "is_quick",
     "lagged_products",
     "leading_features",
     "limit_products",
@@ -55,6 +56,7 @@ __all__ = [
     "seconds_for_product",
     "shifted_inner",
     "spaced_inner",
+    "squared_norm",
     "sums_by_sorting",
     "with_empty_rows",
 ]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._runtime import Array, spans, sum_batches
-from ._base import HEIGHT, WIDTH, Gram, Reordered
+from ._base import HEIGHT, WIDTH, Dense, Gram, Reordered
 from ._factored import (
     Factored,
     has_only_features,
@@ -37,6 +37,23 @@ def inner(a: Gram, b: Gram) -> float:
         if line is not None and has_only_features(other):
             return _with_line(line, other)
     return _by_tiles(tiled(a), tiled(b))
+
+
+def is_quick(gram: Gram) -> bool:
+    """Whether a sum over it takes little time, as no kernel need be evaluated."""
+    if isinstance(gram, Factored):
+        return gram.pays and not is_streamed(gram)
+    return isinstance(gram, Dense) or line_of(gram) is not None
+
+
+def squared_norm(gram: Gram) -> float:
+    """``inner(gram, gram)``, with no copy of what is held."""
+    if isinstance(gram, Dense):
+        return float(np.vdot(gram.values, gram.values))
+    if not (has_only_features(gram) and is_quick(gram)):
+        return inner(gram, gram)
+    rows, signs = gram.features.rows(), gram.features.signs
+    return float(signs @ np.square(rows @ rows.T) @ signs)
 
 
 def _with_line(line: Line, gram: Factored) -> float:

@@ -8,6 +8,7 @@ from ._data import Data, Layout, between
 from ._frames import library_of
 from ._gaps import complete_rows, only_rows, require_rows
 from ._given import read_given, read_past, read_three
+from ._indexes import as_times, is_time_index, series_indexes, step_name, time_indexes
 from ._output import select_columns
 from ._patterns import PatternedLabels, step_together
 from ._pooling import pool_samples
@@ -36,9 +37,11 @@ __all__ = [
     "Variable",
     "as_columns",
     "as_container",
+    "as_times",
     "between",
     "complete_rows",
     "is_one_dimensional",
+    "is_time_index",
     "library_of",
     "only_rows",
     "pool_samples",
@@ -54,6 +57,9 @@ __all__ = [
     "rows_of_units",
     "run_starts",
     "select_columns",
+    "series_indexes",
+    "step_name",
     "step_together",
     "target_table",
+    "time_indexes",
 ]

@@ -29,6 +29,8 @@ class Layout:
     index_of_units: Any = None
     #: The unit of each entry of the indexes, if rows were left out for their lags.
     units_of_indexes: Array | None = None
+    #: The rows of the input, if some have been left out since.
+    n_read: int | None = None
 
     @property
     def indexed_units(self) -> Array | None:
@@ -56,6 +58,7 @@ class Layout:
         return replace(
             self,
             n_rows=sum(sizes),
+            n_read=self.n_read or self.n_rows,
             sizes=tuple(sizes) if self.sizes else (),
             order=None if self.order is None else self.order[kept],
             units=None if self.units is None else renumbered(self.units[kept]),
@@ -72,6 +75,8 @@ class Data:
     has_y: bool = False
     #: The columns that a conditional test allows for.
     given: Variable | None = None
+    #: If the variables were made of lags: the user's columns behind x, y and the given.
+    sources: list[tuple] | None = None
 
 
 def between(edges: Array) -> list[slice]:

@@ -67,8 +67,10 @@ def read_past(X: Any, y: Any, given: Any, lags: Array, reading: Reading) -> Data
         )
     kept = np.zeros(layout.n_rows, dtype=bool)
     kept[rows] = True
-    layout = replace(layout.only(kept), units_of_indexes=layout.units)
-    return _settle_given(replace(data, variables=variables, layout=layout), reading)
+    layout = replace(layout.only(kept), units_of_indexes=layout.units, n_read=None)
+    sources = [own.columns for own in data.variables]
+    data = replace(data, variables=variables, layout=layout, sources=sources)
+    return _settle_given(data, reading)
 
 
 def _settle_given(data: Data, reading: Reading) -> Data:

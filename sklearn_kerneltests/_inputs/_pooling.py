@@ -1,5 +1,6 @@
 """Several samples as one X and y."""
 
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from ._frames import Library, library_of
 from ._table import Table, as_columns, require_room_for
 
 
-def pool_samples(*samples: Any) -> tuple[Any, Array]:
+def pool_samples(
+    *samples: Any, names: Sequence[Any] | None = None
+) -> tuple[Any, Array]:
     """Pool two or more samples into the X and y that :class:`MMDTest` takes.
 
     The samples are interleaved evenly, each in its own order, so that every fold of
@@ -22,13 +25,15 @@ def pool_samples(*samples: Any) -> tuple[Any, Array]:
     *samples : array-like of shape (n_rows,) or (n_rows, n_features)
         Arrays, sparse matrices, or data frames with the same columns. A column must
         hold one kind of thing in all of them: numbers, text, dates or durations.
+    names : sequence of str, default=None
+        A name for each sample, which summaries and plots then show.
 
     Returns
     -------
     X : array, sparse matrix or data frame of shape (n_samples, n_features)
         Pooling the samples' units in the same way gives the ``groups`` for ``fit``.
     y : ndarray of shape (n_samples,)
-        The position in ``samples`` that each row came from.
+        The name of the sample that each row came from, or else its position.
 
     Examples
     --------
@@ -36,9 +41,12 @@ def pool_samples(*samples: Any) -> tuple[Any, Array]:
     >>> X, y = pool_samples([1, 2, 3, 4], [10, 20])
     >>> X.ravel().tolist(), y.tolist()
     ([1, 10, 2, 3, 20, 4], [0, 1, 0, 0, 1, 0])
+    >>> pool_samples([1, 2], [10], names=["before", "after"])[1].tolist()
+    ['before', 'after', 'before']
     """
     if len(samples) < 2:
         raise ValueError(f"Pass two or more samples to compare; got {len(samples)}.")
+    labels = _labels(names, len(samples))
     parts = [as_columns(sample, f"sample {g}") for g, sample in enumerate(samples)]
     shapes = [part.shape for part in parts]
     if any(len(s) != 2 or not s[0] or s[1] != shapes[0][1] for s in shapes):
@@ -55,7 +63,20 @@ def pool_samples(*samples: Any) -> tuple[Any, Array]:
     _check_contents(parts)
     times = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes])
     order = np.argsort(times, kind="stable")
-    return _stack(parts, order), np.repeat(np.arange(len(parts)), sizes)[order]
+    return _stack(parts, order), np.repeat(labels, sizes)[order]
+
+
+def _labels(names: Any, count: int) -> Array:
+    if names is None:
+        return np.arange(count)
+    is_list = isinstance(names, Iterable) and not isinstance(names, str | Set | Mapping)
+    texts = [str(name) for name in names] if is_list else []
+    if len(texts) != count or len(set(texts)) < count:
+        raise ValueError(
+            f"names must list {count} different names, one for each sample, such as "
+            f"names=['before', 'after']; got {names!r}."
+        )
+    return np.array(texts, dtype=object)
 
 
 def _match_columns(parts: list) -> list:

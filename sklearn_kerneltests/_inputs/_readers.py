@@ -83,6 +83,7 @@ def read_samples(X: Any, y: Any, reading: Reading, *, paired: bool = False) -> D
     layout = replace(
         layout,
         n_rows=len(order),
+        n_read=table.n_rows,
         sizes=tuple(np.bincount(codes).tolist()),
         labels=labels,
         order=order,

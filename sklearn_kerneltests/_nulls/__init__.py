@@ -15,15 +15,15 @@ from ._rotation import Rotation
 from ._shapes import MAX_COSINES
 from ._shift import Shift
 from ._spectrum import Prior, prior_of_products, project, white_prior
-from ._stretch import Baseline, make_baselines, weigh_batch
+from ._stretch import Baseline, independent_share, make_baselines, weigh_batch
 from ._wild import WildBootstrap
 
 __all__ = [
+    "MAX_COSINES",
     "Baseline",
     "Evidence",
     "FrequencyEvidence",
     "LagEvidence",
-    "MAX_COSINES",
     "NullSampler",
     "PValue",
     "Permutation",
@@ -39,6 +39,7 @@ __all__ = [
     "aggregate",
     "deciding",
     "deciding_by_shares",
+    "independent_share",
     "make_baselines",
     "named_sampler",
     "pool_memory",

@@ -39,6 +39,7 @@ def aggregate(candidates: Sequence[Evidence], shares: Array | None = None) -> Ev
         best.sampler,
         best.multiplicity,
         best.n_effective,
+        effect=next((own.effect for own in candidates if own.effect), None),
     )
     if isinstance(best, LagEvidence):
         return _for_each_lag(result, best.best, candidates, weights)

@@ -19,7 +19,7 @@ from .._runtime import (
     map_batches,
     spans,
 )
-from .._statistics import ColumnIndependence, Statistic
+from .._statistics import ColumnIndependence, Effect, Statistic
 from ._laws import Law, SampledLaw
 from ._pvalue import PValue
 from ._spectrum import Prior
@@ -98,6 +98,7 @@ class Evidence:
     n_effective: float = math.inf
     #: The most features that one of the variables was cut to, if any was.
     n_components: int | None = None
+    effect: Effect | None = None
 
 
 class NullSampler(StoredEstimator, ABC):

@@ -110,6 +110,18 @@ def _has_memory_along_an_axis(digest: Digest, prior: Prior) -> bool:
     return False
 
 
+def independent_share(baseline: Baseline) -> float:
+    """The variance of a long mean of independent rows, over that of these rows."""
+    long_run = _mean_square(_slow_oscillations(baseline))
+    return baseline.second / long_run if long_run > baseline.second else 1.0
+
+
+def _slow_oscillations(baseline: Baseline) -> Array:
+    """Those that stand for frequency 0, on its scale."""
+    power = baseline.relative_power
+    return np.asarray(baseline.oscillations[: len(power)] / np.sqrt(power)[:, None])
+
+
 def weigh_batch(
     baseline: Baseline, batch: Moments, unit_sizes: Array | None
 ) -> tuple[float, PValue]:
@@ -150,8 +162,7 @@ def _null_for(
     baseline: Baseline, m: int, unit_sizes: Array | None
 ) -> tuple[Array, float]:
     """Oscillations that vary as the gap of m rows would, and its mean square."""
-    n, power = baseline.n, baseline.relative_power
-    slow = baseline.oscillations[: len(power)] / np.sqrt(power)[:, None]
+    n, slow = baseline.n, _slow_oscillations(baseline)
     long_run = _mean_square(slow)
     if unit_sizes is not None:
         of_batch = _in_units(baseline, long_run, unit_sizes)

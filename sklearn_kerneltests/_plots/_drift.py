@@ -5,13 +5,22 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._inputs import as_container, library_of
+from .._inputs import as_container, as_times, library_of
 from .._runtime import Array
-from ._base import ACCENT, LIMIT, LITERAL, PLAIN, axes, fitted_test
+from ._base import (
+    ACCENT,
+    LEGEND,
+    LIMIT,
+    LITERAL,
+    PLAIN,
+    axes,
+    fitted_test,
+    short,
+    threshold_label,
+)
 
 # More columns than this would not be legible, so the strongest are shown.
 _MOST_COLUMNS = 12
-_LONGEST_NAME = 28
 
 
 class DriftDisplay:
@@ -108,9 +117,7 @@ class DriftDisplay:
         return self
 
     def _moved_columns(self) -> list:
-        """The strongest of those that ever drifted, in the order of their first
-        alarm.
-        """
+        """The strongest of those that ever drifted, by their first alarm."""
         pvalues, alpha = self.scan.column_pvalues, self.scan.alpha
         moved = [name for name, own in pvalues.items() if own.min() <= alpha]
         moved = sorted(moved, key=lambda name: pvalues[name].min())[:_MOST_COLUMNS]
@@ -122,28 +129,31 @@ class DriftDisplay:
         middles = ends[:, 0] + (ends[:, 1] - ends[:, 0]) / 2
         threshold = -np.log10(scan.alpha / len(evidence))
         ax.plot(middles, evidence, ".-", color=PLAIN)
-        ax.plot(middles[alarms], evidence[alarms], "o", color=ACCENT, markersize=4)
-        ax.axhline(threshold, color=LIMIT, linestyle="--", label="corrected threshold")
+        label = "drift" if alarms.any() else None
+        ax.plot(middles[alarms], evidence[alarms], "o", color=ACCENT, ms=4, label=label)
+        label = threshold_label(scan.alpha, corrected=True)
+        ax.axhline(threshold, color=LIMIT, linestyle="--", label=label)
         title = "No drift found"
         if alarms.any():
             first, last = ends[alarms.argmax()]
             ax.axvspan(first, last, color=ACCENT, alpha=0.15, lw=0, label="first alarm")
             when = f"row {first}" if self.times is None else _in_words(first)
             title = f"First alarm in the window from {when}"
-        top = 1.25 * max(evidence.max(), threshold)
+        top = 1.25 * max(evidence.max(), threshold)  # With room for the legend.
         if top > 20:
+            top *= 1.6
             ax.set_yscale("symlog", linthresh=10)
             ax.set_yticks([tick for tick in (0, 5, 10, 30, 100, 300) if tick < top])
             ax.yaxis.set_major_formatter("{x:g}")
         ax.set(ylim=(0, top), ylabel="evidence, \N{MINUS SIGN}log10 p", title=title)
-        ax.legend(fontsize="small")
+        ax.legend(loc="upper center", ncols=3, **LEGEND)
 
     def _plot_columns(self, ax: Any, ends: Array, moved: list) -> Any:
         below = _split_off(ax, 0.08 * (len(moved) + 0.4))
         for place, name in enumerate(moved):
             first, last = ends[self.scan.column_pvalues[name] <= self.scan.alpha].T
             below.hlines([place] * len(first), first, last, color=ACCENT, linewidth=7)
-        names = [_shortened(str(name)) for name in moved]
+        names = [short(name) for name in moved]
         below.set_yticks(range(len(moved)), names, fontsize="small", **LITERAL)
         below.set_ylim(len(moved) - 0.3, -0.7)
         ax.tick_params(labelbottom=False)
@@ -172,12 +182,8 @@ def _dates(stream: Any) -> Array | None:
     if not library or library.is_series(stream):
         return None
     index = library.index(stream)
-    if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp()
-    if getattr(index, "tz", None) is not None:
-        index = index.tz_localize(None)
     columns = (library.column(stream, j) for j in range(stream.shape[1]))
-    for values in (np.asarray(index), *(column.values for column in columns)):
+    for values in (as_times(index), *(column.values for column in columns)):
         are_dates = values.dtype.kind == "M" and len(values) == stream.shape[0]
         if are_dates and (values[1:] >= values[:-1]).all():
             return values.astype("M8[us]")
@@ -186,10 +192,3 @@ def _dates(stream: Any) -> Array | None:
 
 def _in_words(date: np.datetime64) -> str:
     return str(np.datetime_as_string(date, unit="auto")).replace("T", " ")
-
-
-def _shortened(name: str) -> str:
-    if len(name) <= _LONGEST_NAME:
-        return name
-    half = _LONGEST_NAME // 2
-    return f"{name[:half]}\N{HORIZONTAL ELLIPSIS}{name[1 - half :]}"

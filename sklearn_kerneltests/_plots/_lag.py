@@ -6,7 +6,22 @@ from typing import Any
 import numpy as np
 
 from .._runtime import Array
-from ._base import ACCENT, LIMIT, LITERAL, PLAIN, axes, fitted_test, format_pvalue
+from .._summaries import counted
+from ._base import (
+    ACCENT,
+    LIMIT,
+    LITERAL,
+    PLAIN,
+    axes,
+    fitted_test,
+    format_pvalue,
+    legend_above,
+    set_title,
+    short,
+    threshold_label,
+)
+
+_LONGEST_LABEL = 76
 
 
 class LagDisplay:
@@ -20,6 +35,10 @@ class LagDisplay:
     best_lag : int
     names : pair of str
         The names of X and y.
+    alpha : float, default=None
+        The level of the threshold.
+    unit : str, default="row"
+        The time from one row to the next, such as "month".
 
     Attributes
     ----------
@@ -34,6 +53,10 @@ class LagDisplay:
     >>> display = LagDisplay.from_estimator(LagHSICTest().fit(X[3:], X[:-3] ** 2))
     """
 
+    # For pickles that lack them.
+    alpha: float | None = None
+    unit = "row"
+
     def __init__(
         self,
         *,
@@ -44,6 +67,8 @@ class LagDisplay:
         pvalue: float,
         best_lag: int,
         names: Sequence[Any] = ("X", "y"),
+        alpha: float | None = None,
+        unit: str = "row",
     ) -> None:
         self.lags = lags
         self.statistics = statistics
@@ -52,15 +77,21 @@ class LagDisplay:
         self.pvalue = pvalue
         self.best_lag = best_lag
         self.names = names
+        self.alpha = alpha
+        self.unit = unit
 
     @classmethod
-    def from_estimator(cls, estimator: Any, ax: Any = None) -> "LagDisplay":
+    def from_estimator(
+        cls, estimator: Any, ax: Any = None, *, unit: str | None = None
+    ) -> "LagDisplay":
         """Plot a fitted :class:`LagHSICTest`.
 
         Parameters
         ----------
         estimator : fitted LagHSICTest, or a pipeline that ends in one
         ax : matplotlib Axes, default=None
+        unit : str, default=None
+            The time from one row to the next. None is the test's ``step_``.
 
         Returns
         -------
@@ -75,6 +106,8 @@ class LagDisplay:
             pvalue=test.pvalue_,
             best_lag=test.best_lag_,
             names=test.variable_names_,
+            alpha=test.alpha,
+            unit=unit or test.step_ or "row",
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> "LagDisplay":
@@ -88,23 +121,30 @@ class LagDisplay:
         -------
         self
         """
-        ax, (x, y) = axes(ax), self.names
-        ax.bar(
-            self.lags, self.statistics, color=np.where(self.significant, ACCENT, PLAIN)
-        )
+        ax, (x, y) = axes(ax), map(short, self.names)
+        significant = np.asarray(self.significant, dtype=bool)
+        colours = np.where(significant, ACCENT, PLAIN)
+        bars = ax.bar(self.lags, self.statistics, color=colours)
+        key = {
+            "significant" if is_significant else "not significant": bar
+            for is_significant, bar in zip(significant, bars)
+        }
         if np.isfinite(self.threshold):
-            ax.axhline(
-                self.threshold, color=LIMIT, linestyle="--", label="corrected threshold"
-            )
-            ax.legend(fontsize="small")
+            line = ax.axhline(self.threshold, color=LIMIT, linestyle="--")
+            key[threshold_label(self.alpha, corrected=True)] = line
+        legend_above(ax, list(key.values()), list(key))
         finding = "No dependence found"
-        if np.any(self.significant):
+        if significant.any():
             leader, follower = (x, y) if self.best_lag > 0 else (y, x)
-            finding = f"{leader} leads {follower} by {abs(self.best_lag)}"
+            delay = counted(abs(self.best_lag), self.unit)
+            finding = f"{leader} leads {follower} by {delay}"
             if not self.best_lag:
                 finding = "Strongest at lag 0"
-        ax.set_title(f"{finding}, {format_pvalue(self.pvalue)}", **LITERAL)
-        ax.set_xlabel(f"lag (negative: {y} leads; positive: {x} leads)", **LITERAL)
+        set_title(ax, f"{finding}, {format_pvalue(self.pvalue)}")
+        sides = f"(negative: {y} leads; positive: {x} leads)"
+        if len(sides) > _LONGEST_LABEL:
+            sides = f"(positive: {x} leads)"
+        ax.set_xlabel(f"lag, in {self.unit}s\n{sides}", **LITERAL)
         ax.set_ylabel("statistic")
         ax.locator_params(axis="x", integer=True)
         self.ax_, self.figure_ = ax, ax.figure

@@ -6,10 +6,24 @@ from typing import Any
 import numpy as np
 
 from .._runtime import Array
-from ._base import ACCENT, LIMIT, LITERAL, PLAIN, fitted_test, format_pvalue, pyplot
+from .._summaries import shortened
+from ._base import (
+    ACCENT,
+    LIMIT,
+    PLAIN,
+    fitted_test,
+    format_pvalue,
+    legend_above,
+    pyplot,
+    set_title,
+    threshold_label,
+)
 
 # A statistic this many times the draws' range away would squeeze them into one bar.
 _FAR = 2.0
+# The lines end this far up the axes, below the legend.
+_TOP = 0.82
+_LONGEST_TITLE = 150
 
 
 class NullDistributionDisplay:
@@ -20,7 +34,9 @@ class NullDistributionDisplay:
     null_distributions : sequence of ndarray
     statistics, thresholds, pvalues : sequence of float
     titles : sequence of str
-        One of each for every panel.
+        One of each for every panel. A title is that panel's null hypothesis.
+    alpha : float, default=None
+        The level of the thresholds.
 
     Attributes
     ----------
@@ -35,6 +51,8 @@ class NullDistributionDisplay:
     >>> display = NullDistributionDisplay.from_estimator(HSICTest().fit(X, X**2))
     """
 
+    alpha: float | None = None  # For pickles that lack it.
+
     def __init__(
         self,
         *,
@@ -43,12 +61,14 @@ class NullDistributionDisplay:
         thresholds: Sequence[float],
         pvalues: Sequence[float],
         titles: Sequence[str],
+        alpha: float | None = None,
     ) -> None:
         self.null_distributions = null_distributions
         self.statistics = statistics
         self.thresholds = thresholds
         self.pvalues = pvalues
         self.titles = titles
+        self.alpha = alpha
 
     @classmethod
     def from_estimator(
@@ -68,6 +88,7 @@ class NullDistributionDisplay:
         """
         test = fitted_test(estimator, "null_distribution_", "a fitted test")
         several = hasattr(test, "hypotheses_")
+        hypothesis = test.summary().lines["Null hypothesis"]
         return cls(
             null_distributions=test.null_distributions_
             if several
@@ -75,7 +96,8 @@ class NullDistributionDisplay:
             statistics=test.statistics_ if several else [test.statistic_],
             thresholds=test.thresholds_ if several else [test.threshold_],
             pvalues=test.pvalues_ if several else [test.pvalue_],
-            titles=test.hypotheses_ if several else [type(test).__name__],
+            titles=test.hypotheses_ if several else [hypothesis.rstrip(".")],
+            alpha=getattr(test, "test", test).alpha,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> "NullDistributionDisplay":
@@ -96,10 +118,20 @@ class NullDistributionDisplay:
                 self.null_distributions[i],
                 self.statistics[i],
                 self.thresholds[i],
+                self.alpha,
             )
-            title = f"{self.titles[i]}\n{format_pvalue(self.pvalues[i])}"
-            panel.set_title(title, fontsize="medium", **LITERAL)
-        panels[0].legend(fontsize="small")
+            verdict = format_pvalue(self.pvalues[i])
+            if self.alpha is not None:
+                rejected = self.pvalues[i] <= self.alpha
+                verdict = f"{'Rejected' if rejected else 'Not rejected'}, {verdict}"
+            title = shortened(self.titles[i], _LONGEST_TITLE)
+            is_short = len(panels) == 1 and len(title) < 50
+            lines = (
+                [f"Null hypothesis: {title}"]
+                if is_short
+                else ["Null hypothesis:", title]
+            )
+            set_title(panel, *lines, verdict)
         self.ax_ = panels[0] if len(panels) == 1 else np.array(panels, dtype=object)
         self.figure_ = panels[0].figure
         return self
@@ -109,7 +141,7 @@ def _panels(ax: Any, count: int) -> list:
     columns = min(count, 3 if count <= 6 else 4)
     rows = -(-count // columns)
     if ax is None:
-        size = (6.4, 3.6) if count == 1 else (3.6 * columns, 3 * rows)
+        size = (6.4, 3.6) if count == 1 else (4 * columns, 3.6 * rows)
         ax = pyplot().subplots(figsize=size, layout="constrained")[1]
     panels = list(np.ravel(ax))
     if len(panels) == count:
@@ -127,17 +159,20 @@ def _panels(ax: Any, count: int) -> list:
     return [figure.add_subplot(grid[i]) for i in range(count)]
 
 
-def _draw(ax: Any, draws: Array, statistic: float, threshold: float) -> None:
+def _draw(
+    ax: Any, draws: Array, statistic: float, threshold: float, alpha: float | None
+) -> None:
     low, high = float(draws.min()), float(draws.max())
     span = high - low
     if span <= 1e-6 * abs(high):
         span = abs(high) or 1.0
     ax.hist(draws, 40, range=(low, low + span), color=PLAIN, label="null draws")
     if np.isfinite(threshold):
-        ax.axvline(threshold, color=LIMIT, linestyle="--", label="threshold")
+        label = threshold_label(alpha)
+        ax.axvline(threshold, ymax=_TOP, color=LIMIT, linestyle="--", label=label)
         high = max(high, threshold)
     if statistic <= high + _FAR * span:
-        ax.axvline(statistic, color=ACCENT, linewidth=2, label="observed")
+        ax.axvline(statistic, ymax=_TOP, color=ACCENT, linewidth=2, label="observed")
     else:
         ax.set_xlim(right=high + span / 2)
         ax.annotate(
@@ -152,3 +187,4 @@ def _draw(ax: Any, draws: Array, statistic: float, threshold: float) -> None:
         )
     ax.set(xlabel="statistic", ylabel="draws")
     ax.locator_params(axis="x", nbins=5)
+    legend_above(ax, *ax.get_legend_handles_labels())

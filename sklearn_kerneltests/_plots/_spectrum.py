@@ -6,7 +6,19 @@ from typing import Any
 import numpy as np
 
 from .._runtime import Array
-from ._base import ACCENT, LIMIT, LITERAL, PLAIN, axes, fitted_test, format_pvalue
+from ._base import (
+    ACCENT,
+    LIMIT,
+    LITERAL,
+    PLAIN,
+    axes,
+    fitted_test,
+    format_pvalue,
+    legend_above,
+    set_title,
+    short,
+    threshold_label,
+)
 
 
 class SpectrumDisplay:
@@ -19,6 +31,10 @@ class SpectrumDisplay:
     threshold, pvalue, best_frequency : float
     names : pair of str
         The names of X and y.
+    alpha : float, default=None
+        The level of the threshold.
+    unit : str, default="row"
+        The time from one row to the next, such as "month".
 
     Attributes
     ----------
@@ -34,6 +50,10 @@ class SpectrumDisplay:
     >>> display = SpectrumDisplay.from_estimator(test)
     """
 
+    # For pickles that lack them.
+    alpha: float | None = None
+    unit = "row"
+
     def __init__(
         self,
         *,
@@ -44,6 +64,8 @@ class SpectrumDisplay:
         pvalue: float,
         best_frequency: float,
         names: Sequence[Any] = ("X", "y"),
+        alpha: float | None = None,
+        unit: str = "row",
     ) -> None:
         self.frequencies = frequencies
         self.statistics = statistics
@@ -52,15 +74,21 @@ class SpectrumDisplay:
         self.pvalue = pvalue
         self.best_frequency = best_frequency
         self.names = names
+        self.alpha = alpha
+        self.unit = unit
 
     @classmethod
-    def from_estimator(cls, estimator: Any, ax: Any = None) -> "SpectrumDisplay":
+    def from_estimator(
+        cls, estimator: Any, ax: Any = None, *, unit: str | None = None
+    ) -> "SpectrumDisplay":
         """Plot a fitted :class:`CrossSpectrumTest`.
 
         Parameters
         ----------
         estimator : fitted CrossSpectrumTest, or a pipeline that ends in one
         ax : matplotlib Axes, default=None
+        unit : str, default=None
+            The time from one row to the next. None is the test's ``step_``.
 
         Returns
         -------
@@ -75,6 +103,8 @@ class SpectrumDisplay:
             pvalue=test.pvalue_,
             best_frequency=test.best_frequency_,
             names=test.variable_names_,
+            alpha=test.alpha,
+            unit=unit or test.step_ or "row",
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> "SpectrumDisplay":
@@ -88,26 +118,27 @@ class SpectrumDisplay:
         -------
         self
         """
-        ax, (x, y) = axes(ax), self.names
-        colours = np.where(self.significant, ACCENT, PLAIN)
-        ax.plot(self.frequencies, self.statistics, color=PLAIN)
-        ax.scatter(self.frequencies, self.statistics, color=colours, zorder=3)
+        ax, (x, y) = axes(ax), map(short, self.names)
+        significant = np.asarray(self.significant, dtype=bool)
+        points = np.column_stack([self.frequencies, self.statistics])
+        ax.plot(*points.T, ".-", color=PLAIN)
         if np.isfinite(self.threshold):
-            ax.axhline(
-                self.threshold, color=LIMIT, linestyle="--", label="corrected threshold"
-            )
-        finding = "no coupling found"
-        if np.any(self.significant):
-            finding = "strongest in the slowest changes"
-            label = "most power beyond chance"
-            ax.axvline(self.best_frequency, color=ACCENT, linewidth=0.8, label=label)
+            label = threshold_label(self.alpha, corrected=True)
+            ax.axhline(self.threshold, color=LIMIT, linestyle="--", label=label)
+        finding = "No coupling found"
+        if significant.any():
+            ax.plot(*points[significant].T, "o", color=ACCENT, label="significant")
+            style = {"color": ACCENT, "linewidth": 0.8, "label": "strongest"}
+            ax.axvline(self.best_frequency, ymax=0.82, **style)
+            finding = "Strongest in the slowest changes"
             if self.best_frequency:
-                finding = f"strongest at a period of {1 / self.best_frequency:.3g} rows"
-        if ax.get_legend_handles_labels()[0]:
-            ax.legend(fontsize="small")
-        ax.set_title(f"{x} and {y}\n{finding}, {format_pvalue(self.pvalue)}", **LITERAL)
-        ax.set_xlabel("frequency, in cycles a row")
-        ax.set_ylabel("power over that of chance")
+                period = f"{1 / self.best_frequency:.3g} {self.unit}s"
+                finding = f"Strongest at a period of {period}"
         ax.set_ylim(bottom=0)
+        if ax.get_legend_handles_labels()[0]:
+            legend_above(ax, *ax.get_legend_handles_labels())
+        set_title(ax, f"{x} and {y}", f"{finding}, {format_pvalue(self.pvalue)}")
+        ax.set_xlabel(f"frequency, in cycles per {self.unit}", **LITERAL)
+        ax.set_ylabel("power over that of chance")
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -1,19 +1,36 @@
 """Where samples differ."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from .._runtime import Array
-from ._base import LIMIT, LITERAL, axes, fitted_test, format_pvalue
+from .._summaries import shortened
+from ._base import (
+    LIMIT,
+    LITERAL,
+    axes,
+    fitted_test,
+    format_pvalue,
+    legend_above,
+    set_title,
+    short,
+)
+
+# The width of the running mean, as a share of the rows.
+_SMOOTHING = 0.06
+# More of these would not be legible. Matplotlib has ten colours.
+_MOST_LABELS, _MOST_NAMED, _LONGEST_LABEL = 12, 10, 60
 
 
 class WitnessDisplay:
     """The witness function of each group: above 0 where it has more than its share.
 
-    With several columns it is drawn, as points, against the column that it follows
-    most closely.
+    With several columns it is drawn against the one that it follows most closely, as a
+    running mean over the others. Labels get a mark each, the most telling ones first.
 
     Parameters
     ----------
@@ -24,7 +41,9 @@ class WitnessDisplay:
         The name of the column.
     pvalue : float
     connect : bool, default=True
-        Whether to join the points with lines.
+        Whether the witness depends on this column alone, so that no mean is needed.
+    alpha : float, default=None
+        The level of the test.
 
     Attributes
     ----------
@@ -40,6 +59,8 @@ class WitnessDisplay:
     >>> display = WitnessDisplay.from_estimator(MMDTest().fit(*pool_samples(a, 2 * b)))
     """
 
+    alpha: float | None = None  # For pickles that lack it.
+
     def __init__(
         self,
         *,
@@ -49,6 +70,7 @@ class WitnessDisplay:
         feature: str,
         pvalue: float,
         connect: bool = True,
+        alpha: float | None = None,
     ) -> None:
         self.points = points
         self.witness = witness
@@ -56,6 +78,7 @@ class WitnessDisplay:
         self.feature = feature
         self.pvalue = pvalue
         self.connect = connect
+        self.alpha = alpha
 
     @classmethod
     def from_estimator(cls, estimator: Any, ax: Any = None) -> "WitnessDisplay":
@@ -84,6 +107,7 @@ class WitnessDisplay:
             feature=feature if isinstance(feature, str) else f"column {feature}",
             pvalue=test.pvalue_,
             connect=test.n_features_in_ == 1,
+            alpha=test.alpha,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> "WitnessDisplay":
@@ -97,29 +121,61 @@ class WitnessDisplay:
         -------
         self
         """
-        ax, numeric = axes(ax), self.points.dtype.kind == "f"
-        points = self.points if numeric else self.points.astype(str)
-        self.lines_ = ax.plot(
-            points, self.witness, "-" if self.connect and numeric else "."
-        )
-        for line, group in zip(self.lines_, self.groups):
-            line.set_label(group if isinstance(group, str) else f"group {group}")
-        if numeric:  # A spike should not squeeze the rest into one point.
-            low, high = np.quantile(points, [0.02, 0.98])
-            if np.ptp(points) > 10 * (high - low) > 0:
-                ax.set_xlim(1.5 * low - high / 2, 1.5 * high - low / 2)
+        ax = axes(ax)
+        if self.points.dtype.kind == "f":
+            self.lines_ = self._plot_numbers(ax)
         else:
-            labels = list(dict.fromkeys(points.tolist()))
-            ax.set_xticks(ax.convert_xunits(labels), labels, **LITERAL)
+            self.lines_ = self._plot_labels(ax)
+        for line, group in zip(self.lines_, self.groups):
+            line.set_label(
+                short(group) if isinstance(group, str) else f"sample {group}"
+            )
         ax.axhline(0, color=LIMIT, linewidth=0.8)
-        ax.set(
-            title=f"Where the groups differ, {format_pvalue(self.pvalue)}",
-            ylabel="witness (above 0: more than its share)",
-        )
-        ax.set_xlabel(self.feature, **LITERAL)
-        # A legend leaves out a label that starts with "_", so the texts are set after.
-        legend = ax.legend(self.lines_, ["group"] * len(self.lines_), fontsize="small")
-        for text, line in zip(legend.get_texts(), self.lines_):
-            text.set(text=line.get_label(), **LITERAL)
+        finding = "Where the samples differ"
+        if self.alpha is not None and self.pvalue > self.alpha:
+            finding = "No difference found"
+        set_title(ax, f"{finding}, {format_pvalue(self.pvalue)}")
+        ax.set_xlabel(shortened(self.feature, _LONGEST_LABEL), **LITERAL)
+        meaning = "witness" if self.connect else "mean witness"
+        ax.set_ylabel(f"{meaning}\n(above 0: more than its share)")
+        named = self.lines_[:_MOST_NAMED]
+        legend_above(ax, named, [line.get_label() for line in named])
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+    def _plot_numbers(self, ax: Any) -> list:
+        points, witness = self.points, self.witness
+        distinct, codes = np.unique(points, return_inverse=True)
+        if len(distinct) <= _MOST_LABELS:
+            return list(ax.plot(distinct, _means(witness, codes), "o-"))
+        if not self.connect:
+            # By rank, so that each mean has as many rows behind it.
+            ranks = rankdata(points) / len(points)
+            weights = np.exp(-0.5 * ((ranks[:, None] - ranks) / _SMOOTHING) ** 2)
+            weights /= weights.sum(axis=1, keepdims=True)
+            witness = weights @ witness
+        lines = ax.plot(points, witness)
+        low, high = np.quantile(points, [0.02, 0.98])
+        if np.ptp(points) > 10 * (high - low) > 0:  # A spike must not squeeze the rest.
+            ax.set_xlim(1.5 * low - high / 2, 1.5 * high - low / 2)
+        return list(lines)
+
+    def _plot_labels(self, ax: Any) -> list:
+        labels, codes = np.unique(self.points.astype(str), return_inverse=True)
+        means = _means(self.witness, codes)
+        shown = np.argsort(-np.abs(means).max(axis=1), kind="stable")[:_MOST_LABELS]
+        lines = ax.plot(labels[shown], means[shown], "o", fillstyle="none", mew=1.5)
+        for line, marker in zip(lines, cycle("osD^v")):  # So that none hides another.
+            line.set_marker(marker)
+        names = [short(label) for label in labels[shown]]
+        is_crowded = len(names) * max(map(len, names)) > _LONGEST_LABEL
+        slant = {"rotation": 30, "ha": "right"} if is_crowded else {}
+        ax.set_xticks(range(len(shown)), names, **slant, **LITERAL)
+        ax.set_xlim(-0.5, len(shown) - 0.5)
+        ax.grid(axis="x", alpha=0.3)
+        return list(lines)
+
+
+def _means(values: Array, codes: Array) -> Array:
+    """The mean of the rows that have each code."""
+    return np.array([values[codes == k].mean(axis=0) for k in range(codes.max() + 1)])

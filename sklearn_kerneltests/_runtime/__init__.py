@@ -3,7 +3,14 @@
 Nothing here knows about kernels or hypotheses.
 """
 
-from ._checks import check_choice, check_flag, check_integer, check_positive, warn
+from ._checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_positive,
+    noting_warnings,
+    warn,
+)
 from ._lazy import lazy
 from ._memory import (
     memory_budget,
@@ -28,6 +35,7 @@ __all__ = [
     "lazy",
     "map_batches",
     "memory_budget",
+    "noting_warnings",
     "require_installed_memory",
     "require_memory",
     "share_memory",

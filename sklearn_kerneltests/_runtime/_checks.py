@@ -3,13 +3,16 @@
 import inspect
 import math
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 _LIBRARIES = ("sklearn_kerneltests", "sklearn", "joblib", "contextlib")
+_noted: ContextVar[list[str] | None] = ContextVar("noted_warnings", default=None)
 
 
 def check_positive(value: Any, name: str, below: float = math.inf) -> float:
@@ -46,8 +49,21 @@ def check_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """A list of the warnings given inside, shown or not, for a summary to repeat."""
+    noted: list[str] = []
+    token = _noted.set(noted)
+    try:
+        yield noted
+    finally:
+        _noted.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line of the call stack that is the user's own."""
+    if (noted := _noted.get()) is not None:
+        noted.append(f"{category.__name__}: {message}")
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1

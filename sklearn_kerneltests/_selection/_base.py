@@ -6,13 +6,16 @@ from sklearn import get_config
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 
-from .._estimators import KernelEstimator, check_columns
+from .._estimators import KernelEstimator, check_columns, with_later_results
 from .._inputs import as_container, is_one_dimensional, library_of, select_columns
 from .._kernels import KernelChoice
+from .._summaries import Record
 
 
 class KernelSelector(SelectorMixin, KernelEstimator):
     """A selector that also cuts data frames of mixed columns."""
+
+    _record_: dict[str, Any] | None
 
     def transform(self, X: Any) -> Any:
         """Keep the selected columns.
@@ -35,6 +38,12 @@ class KernelSelector(SelectorMixin, KernelEstimator):
         own = getattr(self, "_sklearn_output_config", {})
         output = own.get("transform", get_config()["transform_output"])
         return select_columns(X, library, kept, output)
+
+    def _stored_record(self) -> Record:
+        return Record(**self._record_) if self._record_ else Record(names=["X", "y"])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_later_results(state, "_record_"))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._estimators import (
     all_or_nothing,
     check_columns,
+    column_names,
     documented,
     kernel_choice,
     reading_of,
@@ -15,6 +16,7 @@ from .._estimators import (
 )
 from .._inputs import Table, target_table
 from .._runtime import Array, check_integer, execution
+from .._summaries import Summary, counted
 from ._base import KernelSelector, refuse_precomputed
 from ._redundancy import select
 
@@ -112,8 +114,37 @@ class HSICLasso(KernelSelector):
             table = Table(check_columns(draft, X, reset=True), "X")
             target = target_table(y, table, type(self).__name__)
             omits = reading_of(self, None).omits
-            draft.order_, draft.coef_ = select(table, target, kernels, count, omits)
+            draft.order_, draft.coef_, record = select(
+                table, target, kernels, count, omits
+            )
+            draft._record_ = vars(record)
         return self
+
+    def summary(self) -> Summary:
+        """The result in words, with a table of the selected columns.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        check_is_fitted(self)
+        record, names, count = (
+            self._stored_record(),
+            column_names(self),
+            len(self.order_),
+        )
+        lines = {
+            "Question": f"Which columns each add something about {record.names[1]}?",
+            "Verdict": f"Kept {count:,} of {counted(len(names), 'column')}.",
+            "P-value": "None: this is a selection, and no test. HSICSelector has them.",
+            "Rows": record.rows(),
+        }
+        table = {
+            "column": [names[j] for j in self.order_],
+            "weight": self.coef_.tolist(),
+        }
+        return Summary(type(self).__name__, lines, record.warned(), table, range(count))
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)

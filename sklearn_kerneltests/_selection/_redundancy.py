@@ -8,8 +8,16 @@ import numpy as np
 from .._grams import Gram, NormalisedGrams
 from .._inputs import Data, Layout, Table, require_rows
 from .._kernels import BoundKernel, KernelChoice
-from .._runtime import Array, map_batches, require_installed_memory, spans, warn
+from .._runtime import (
+    Array,
+    map_batches,
+    noting_warnings,
+    require_installed_memory,
+    spans,
+    warn,
+)
 from .._steps import Target, bind_kernels
+from .._summaries import Record, columns_in_words
 from ..exceptions import KernelTestWarning
 from ._blocks import BLOCKS_A_TASK, Parts, block_width, with_like_gaps
 from ._lars import follow_path
@@ -30,9 +38,9 @@ class _Block:
 
 def select(
     table: Table, y: Table, kernels: list[KernelChoice], count: int, omits: bool
-) -> tuple[Array, Array]:
-    """The positions of up to ``count`` columns in their order of entry, and their
-    weights. ``kernels`` are those of a column and of y.
+) -> tuple[Array, Array, Record]:
+    """The positions of up to ``count`` columns in their order of entry, their weights,
+    and the record. ``kernels`` are those of a column and of y.
     """
     require_installed_memory(
         _BYTES_A_VALUE * table.n_rows * table.n_columns,
@@ -65,14 +73,26 @@ def select(
     usable = [j for j, (block, k) in homes.items() if block.grams.are_usable[k]]
     if target.norm and 0 < len(usable) <= count:  # There is nothing to choose.
         order += sorted(set(usable) - set(order), key=lambda j: (-correlations[j], j))
-    elif len(order) < count:
-        cause = "no other adds anything about y" if target.norm else "y is constant"
+        count = len(order)
+    with noting_warnings() as warnings:
+        _check_count(len(order), count, y_varies=bool(target.norm))
+    record = Record(
+        names=["X", columns_in_words(y.columns, "y")],
+        n_rows=int(rows.sum()),
+        n_incomplete=int((~rows).sum()),
+        warnings=warnings,
+    )
+    return np.array(order, dtype=np.intp), weights[order], record
+
+
+def _check_count(found: int, count: int, *, y_varies: bool) -> None:
+    if found < count:
+        cause = "no other adds anything about y" if y_varies else "y is constant"
         warn(
-            f"The path ended after {len(order)} of the {count} columns that were asked "
+            f"The path ended after {found} of the {count} columns that were asked "
             f"for, since {cause}. Ask for fewer, or rank the others with HSICSelector.",
             KernelTestWarning,
         )
-    return np.array(order, dtype=np.intp), weights[order]
 
 
 def _read_blocks(

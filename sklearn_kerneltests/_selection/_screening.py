@@ -4,23 +4,26 @@ A table may be too wide to read at once, so blocks of columns go through read, p
 evaluate on their own, in parallel. Decide and diagnose then see the strongest columns.
 """
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._diagnostics import diagnose
+from .._estimators import count_nulls, listed_nulls
 from .._inputs import (
     PatternedLabels,
     Table,
     Variable,
 )
 from .._nulls import Evidence, PValue, adjust
-from .._runtime import Array, map_batches, spans, warn
+from .._runtime import Array, map_batches, noting_warnings, spans, warn
 from .._steps import (
     combine,
     evaluate_columns,
 )
+from .._summaries import Record, columns_in_words
 from ..exceptions import KernelTestWarning
 from ._blocks import BLOCKS_A_TASK, Parts, block_width, with_like_gaps
 from ._setup import (
@@ -39,14 +42,16 @@ _DIAGNOSED = 8
 
 @dataclass(frozen=True, eq=False)
 class _Results:
-    #: A row each of scores, p-values and effective rows.
+    #: A row each of scores, p-values, effective rows and effect sizes.
     values: Array
     #: That of the smallest p-value, or None if there was nothing to test.
     strongest: Evidence | None
+    #: How many columns took each kind of sampler, for each reason.
+    nulls: Counter[tuple[str, str]]
 
 
-def screen(table: Table, y: Table, screening: Screening) -> Array:
-    """Each column's normalised HSIC with y, its p-value, and its effective rows."""
+def screen(table: Table, y: Table, screening: Screening) -> tuple[Array, Record]:
+    """Each column's score, p-value, effective rows and effect size; and the record."""
     screening = settled(screening)
     against = read_target(table, y, screening)
     width = BLOCKS_A_TASK * block_width(table.n_rows)
@@ -55,8 +60,16 @@ def screen(table: Table, y: Table, screening: Screening) -> Array:
     results = _joined(
         map_batches(_screen_part, tasks, *shared, label="columns", prefer="processes")
     )
-    _diagnose(table, results, against, screening)
-    return results.values
+    with noting_warnings() as warnings:
+        _diagnose(table, results, against, screening)
+    return results.values, Record(
+        names=["X", columns_in_words(y.columns, "y")],
+        n_rows=against.layout.n_rows,
+        n_incomplete=table.n_rows - against.layout.n_rows,
+        n_units=against.layout.n_units,
+        nulls=listed_nulls(results.nulls),
+        warnings=warnings,
+    )
 
 
 def _screen_part(part: Table, against: Against, screening: Screening) -> _Results:
@@ -69,6 +82,7 @@ def _screen_block(block: Table, against: Against, screening: Screening) -> _Resu
     if not np.isnan(whole.values).any():
         return _screen_complete(whole, against, screening)
     values, strongest = _untested(len(whole.columns), 0), None
+    nulls: Counter[tuple[str, str]] = Counter()
     for positions, kept in with_like_gaps(whole.values):  # They share y's side.
         own = against
         if not kept.all():
@@ -81,7 +95,8 @@ def _screen_block(block: Table, against: Against, screening: Screening) -> _Resu
         results = _screen_complete(columns, own, screening)
         values[:, positions] = results.values
         strongest = _strongest([strongest, results.strongest])
-    return _Results(values, strongest)
+        nulls += results.nulls
+    return _Results(values, strongest, nulls)
 
 
 def _screen_complete(
@@ -92,8 +107,10 @@ def _screen_complete(
     plan = plan_columns([columns[j] for j in tested], against, screening)
     results = evaluate_columns(plan, against.target)
     for j, (evidence, score) in zip(tested, results):
-        values[:, j] = score, evidence.pvalue.value, evidence.n_effective
-    return _Results(values, _strongest(evidence for evidence, _ in results))
+        effect = evidence.effect.size if evidence.effect else 0.0
+        values[:, j] = score, evidence.pvalue.value, evidence.n_effective, effect
+    strongest = _strongest(evidence for evidence, _ in results)
+    return _Results(values, strongest, count_nulls(plan))
 
 
 def _split(whole: Variable, against: Against) -> list[Variable]:
@@ -103,13 +120,13 @@ def _split(whole: Variable, against: Against) -> list[Variable]:
 
 
 def _untested(n_columns: int, n_rows: int) -> Array:
-    return np.tile([[0.0], [1.0], [n_rows]], n_columns)
+    return np.tile([[0.0], [1.0], [n_rows], [0.0]], n_columns)
 
 
 def _diagnose(
     table: Table, results: _Results, against: Against, screening: Screening
 ) -> None:
-    _, pvalues, n_effective = results.values
+    _, pvalues, n_effective, _ = results.values
     empty = [table.columns[j] for j in np.flatnonzero(n_effective == 0)]
     if empty:
         warn(
@@ -142,10 +159,12 @@ def _diagnose(
 
 def _joined(parts: Iterable[_Results]) -> _Results:
     values, strongest = [], None
+    nulls: Counter[tuple[str, str]] = Counter()
     for part in parts:  # One at a time, since each holds n draws.
         values.append(part.values)
         strongest = _strongest([strongest, part.strongest])
-    return _Results(np.hstack(values), strongest)
+        nulls += part.nulls
+    return _Results(np.hstack(values), strongest, nulls)
 
 
 def _strongest(evidence: Iterable[Evidence | None]) -> Evidence | None:

@@ -8,8 +8,10 @@ from sklearn.feature_selection import GenericUnivariateSelect
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators import (
+    HSIC_EFFECT,
     all_or_nothing,
     check_columns,
+    column_names,
     documented,
     kernel_choice,
     reading_of,
@@ -20,7 +22,7 @@ from .._inputs import (
     Table,
     target_table,
 )
-from .._nulls import NullSampler
+from .._nulls import NullSampler, adjust
 from .._runtime import (
     Array,
     Seed,
@@ -29,12 +31,21 @@ from .._runtime import (
     check_positive,
     execution,
 )
+from .._summaries import Summary, counted, format_level
 from ._base import KernelSelector
 from ._screening import screen
 from ._setup import Screening
 
 _BY_SCORE = ("k_best", "percentile")
 _CORRECTIONS = {"fdr": "fdr", "fwe": "holm"}
+_EFFECTS = f"In the table, as unbiased {HSIC_EFFECT}. The plain score runs higher."
+_RULES = {
+    "fdr": "at a false discovery rate of {}",
+    "fwe": "with a chance of {} that any is false",
+    "fpr": "each at the {} level, with no correction for their number",
+    "k_best": "by their scores, whatever their p-values",
+    "percentile": "by their scores, whatever their p-values",
+}
 
 
 @documented
@@ -62,6 +73,8 @@ class HSICSelector(KernelSelector):
     ----------
     scores_ : ndarray of shape (n_features,)
         Normalised HSIC, in [0, 1].
+    effect_sizes_ : ndarray of shape (n_features,)
+        The same without its bias, so near 0 for unrelated columns of independent rows.
     pvalues_ : ndarray of shape (n_features,)
         Uncorrected.
     n_effective_ : ndarray of shape (n_features,)
@@ -79,6 +92,7 @@ class HSICSelector(KernelSelector):
     __metadata_request__fit = {"groups": False}
 
     n_effective_: Array | None
+    effect_sizes_: Array | None
     scores_: Array
     pvalues_: Array
 
@@ -150,10 +164,49 @@ class HSICSelector(KernelSelector):
                 rate=None if self.mode in _BY_SCORE else float(self.param),
                 correction=_CORRECTIONS.get(self.mode),
             )
-            draft.scores_, draft.pvalues_, draft.n_effective_ = screen(
-                table, target, screening
-            )
+            results, record = screen(table, target, screening)
+            draft.scores_, draft.pvalues_ = results[:2]
+            draft.n_effective_, draft.effect_sizes_ = results[2:]
+            draft._record_ = vars(record)
         return self
+
+    def summary(self) -> Summary:
+        """The result in words, with a table of the columns.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        kept, record = self.get_support(), self._stored_record()
+        rule = _RULES[self.mode]
+        if self.mode not in _BY_SCORE:
+            rule = rule.format(format_level(float(self.param)))
+        verdict = f"Kept {kept.sum():,} of {counted(len(kept), 'column')}, {rule}."
+        typical = None if self.n_effective_ is None else np.median(self.n_effective_)
+        y = record.names[1]
+        lines = {
+            "Null hypothesis": f"each column, alone, is independent of {y}.",
+            "Verdict": record.with_caution(verdict),
+            "Effect size": "" if self.effect_sizes_ is None else _EFFECTS,
+            "Rows": record.rows(typical),
+            "Null used": record.null("column"),
+        }
+        shown = np.lexsort([-self.scores_, self.pvalues_, ~kept]).tolist()
+        table = {**self._table(), "selected": kept.tolist()}
+        return Summary(type(self).__name__, lines, record.warned(), table, shown)
+
+    def _table(self) -> dict[str, list]:
+        table = {"column": column_names(self)}
+        if self.effect_sizes_ is not None:
+            table["effect_size"] = self.effect_sizes_.tolist()
+        table |= {"score": self.scores_.tolist(), "pvalue": self.pvalues_.tolist()}
+        if self.mode == "fdr":
+            table["adjusted_pvalue"] = adjust(self.pvalues_, "fdr").tolist()
+        elif self.mode == "fwe":  # scikit-learn keeps columns by Bonferroni's rule.
+            adjusted = np.minimum(self.pvalues_ * self.n_features_in_, 1)
+            table["adjusted_pvalue"] = adjusted.tolist()
+        return table
 
     def _check(self) -> None:
         check_choice(self.mode, "mode", ("fdr", "fwe", "fpr", "k_best", "percentile"))
@@ -177,7 +230,7 @@ class HSICSelector(KernelSelector):
         return rule.get_support() & (self.scores_ > 0)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state, "n_effective_"))
+        super().__setstate__(with_later_results(state, "n_effective_", "effect_sizes_"))
 
 
 def hsic_scores(

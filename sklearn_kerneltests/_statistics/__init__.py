@@ -3,6 +3,7 @@
 from ._base import Projections, Statistic
 from ._cross_spectrum import CrossSpectrum, frequencies_for
 from ._digest import Digest, Moments, make_digest, moments
+from ._effects import Effect, Spread, hsic_effect, mmd_effect, paired_effect
 from ._estimates import hsic_estimate, mmd_estimate
 from ._gaps import GappedIndependence, with_gaps
 from ._groups import GroupDifference, PairedDifference, contrasts_of, witness
@@ -20,6 +21,7 @@ __all__ = [
     "CrossSpectrum",
     "Digest",
     "DriftingLink",
+    "Effect",
     "GappedIndependence",
     "GroupDifference",
     "Independence",
@@ -29,6 +31,7 @@ __all__ = [
     "PairedDifference",
     "Projections",
     "ResidualIndependence",
+    "Spread",
     "Statistic",
     "Streitberg",
     "UnitSums",
@@ -36,15 +39,18 @@ __all__ = [
     "cosine_power",
     "drift_share",
     "frequencies_for",
+    "hsic_effect",
     "hsic_estimate",
     "independence",
     "lagged_sums",
     "make_digest",
     "memory_length",
+    "mmd_effect",
     "mmd_estimate",
     "moments",
     "neighbour_correlation",
     "pair_against_third",
+    "paired_effect",
     "serial_dependence",
     "streitberg_bytes",
     "with_gaps",

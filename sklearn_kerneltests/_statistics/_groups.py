@@ -133,13 +133,18 @@ class PairedDifference(Statistic):
 
     def effective_rows(self, null_mean: float) -> float:
         # Swaps within pairs keep only the squared difference of each pair.
-        half, gram = self.n_samples, self._gram
-        across = sum(
-            gram.tile(rows, slice(rows.start + half, rows.stop + half)).trace()
-            for rows in spans(half, 48)
-        )
-        mean = (gram.diagonal().sum() - 2 * across) / gram.n
-        return capped_rows(gram.n, mean, null_mean)
+        n = self._gram.n
+        return capped_rows(n, squared_differences(self._gram) / n, null_mean)
+
+
+def squared_differences(gram: Gram) -> float:
+    """The squared distance within a pair, summed: row i goes with row i + n / 2."""
+    half = gram.n // 2
+    across = sum(
+        gram.tile(rows, slice(rows.start + half, rows.stop + half)).trace()
+        for rows in spans(half, 48)
+    )
+    return float(gram.diagonal().sum() - 2 * across)
 
 
 def witness(gram: Gram, sizes: Sequence[int], rows: Array) -> Array:

@@ -147,14 +147,15 @@ class ColumnIndependence(Statistic):
 
     @property
     def skewness(self) -> Any:
-        return _coincidence_skewness(*self._diagonals)
+        return _coincidence_skewness(*self.diagonals)
 
     @lazy
-    def _diagonals(self) -> list[Array]:
+    def diagonals(self) -> list[Array]:
+        """Those of the columns' Grams, one a row, and that of the target's."""
         return [self._columns.diagonals(), self._target.diagonal()]
 
     def effective_rows(self, null_mean: Array) -> Array:
-        n, (a, b) = self.n_samples, self._diagonals
+        n, (a, b) = self.n_samples, self.diagonals
         return capped_rows(n, a.sum(axis=1) * b.sum() / (n * (n - 1)), null_mean)
 
 

@@ -21,49 +21,68 @@ _SHORT_FOR_WEAK_MEMORY, _LONGER = 250, 2
 # A sample has as many cosines as rows, and the rotation null needs this many.
 _FEWEST_TO_ROTATE = 5
 
+# Each reason completes "It was chosen because ...".
+CHOSEN = "you asked for it"
+_IN_UNITS = "the rows of one unit may depend on each other in any way"
+
 
 def automatic_null(
     question: Question, layout: Layout, kernels: Sequence[BoundKernel]
-) -> NullSampler:
-    """The sampler for a hypothesis about the variables of these kernels."""
+) -> tuple[NullSampler, str]:
+    """The sampler for a hypothesis about the variables of these kernels, and why."""
     if layout.units is not None:
-        return SignFlips()
-
-    if question.by_frequency:  # Nothing else keeps the spectrum of each series.
-        return Shift()
-
+        return SignFlips(), _IN_UNITS
+    if question.by_frequency:
+        return Shift(), "nothing else keeps the spectrum of each series"
     if layout.sizes:
-        # A far longer sample holds many stretches of the short one's length, and
-        # shifting the labels compares the short one with each of them.
-        n, others = layout.n_rows, layout.n_rows - max(layout.sizes)
-        if others < _SHORT and n >= max(10 * others, 100):
-            return Shift()
-        if not question.paired and _longest_speaks_for_all(layout, kernels[0]):
-            return Rotation(memory="longest")
-        if min(layout.sizes) < _FEWEST_TO_ROTATE:
-            return Permutation()
-        return Rotation()
+        return _for_samples(question, layout, kernels[0])
 
     variables = [kernel.variable for kernel in kernels]
     arrangements = {variable.arrangement for variable in variables}
-    # A shift by the period changes nothing, so it would hide a real effect.
+    permutation = Permutation(tail="exponential")
     if "periodic" in arrangements:
-        return Rotation() if question.sums_rows else Permutation(tail="exponential")
-    # Nor does a small shift change a sorted variable. And if either variable has no
-    # memory, permutations are exact.
-    if "sorted" in arrangements or any(v.is_exchangeable for v in variables):
-        return Permutation(tail="exponential")
-    # Only the unshifted series would step together, so it would stand out.
+        reason = (
+            "a column repeats exactly, so a shift by its period would hide an effect"
+        )
+        return Rotation() if question.sums_rows else permutation, reason
+    if "sorted" in arrangements:
+        return permutation, "a variable is sorted, so a small shift hardly changes it"
+    if any(variable.is_exchangeable for variable in variables):
+        return permutation, "y has a pattern in time, and the column has no memory"
     if question.sums_rows and any(
-        step_together(*p) for p in combinations(variables, 2)
+        step_together(*pair) for pair in combinations(variables, 2)
     ):
-        return Rotation()
-    return Shift()
+        return (
+            Rotation(),
+            "two series step at the same rows, which would mislead shifts",
+        )
+    return Shift(), "it holds for time series and for independent rows alike"
 
 
-def conditional_null(layout: Layout) -> NullSampler:
-    """With given columns. No reordering keeps how x and y both depend on those."""
-    return Rotation() if layout.units is None else SignFlips()
+def _for_samples(
+    question: Question, layout: Layout, kernel: BoundKernel
+) -> tuple[NullSampler, str]:
+    # A far longer sample holds many stretches of the short one's length, and shifting
+    # the labels compares the short one with each of them.
+    n, others = layout.n_rows, layout.n_rows - max(layout.sizes)
+    if others < _SHORT and n >= max(10 * others, 100):
+        return (
+            Shift(),
+            "a very short sample is best compared with parts of the long one",
+        )
+    if not question.paired and _longest_speaks_for_all(layout, kernel):
+        reason = "a sample is too short to show its memory, so the longest stands in"
+        return Rotation(memory="longest"), reason
+    if min(layout.sizes) < _FEWEST_TO_ROTATE:
+        return Permutation(), f"a sample has under {_FEWEST_TO_ROTATE} rows"
+    return Rotation(), "each sample may be a time series with a memory of its own"
+
+
+def conditional_null(layout: Layout) -> tuple[NullSampler, str]:
+    """The same with given columns."""
+    if layout.units is not None:
+        return SignFlips(), _IN_UNITS
+    return Rotation(), "no reordering keeps how both sides follow the given columns"
 
 
 def _longest_speaks_for_all(layout: Layout, kernel: BoundKernel) -> bool:

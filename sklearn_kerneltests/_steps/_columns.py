@@ -1,6 +1,7 @@
 """The third step for screening: many single columns against one target, at once."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,11 +17,14 @@ from .._nulls import (
     weigh,
     weigh_columns,
 )
+from .._runtime import Array
 from .._statistics import (
     ByUnits,
     ColumnIndependence,
     Independence,
+    Spread,
     Statistic,
+    hsic_effect,
     hsic_estimate,
 )
 from ._plan import Plan
@@ -38,6 +42,7 @@ class Target:
         self.has_low_rank = loose is not None
         self.gram = (loose or make_gram(kernel)).centre()
         self.norm = _norm(self.gram)
+        self.spread = Spread.from_square(self.norm**2, self.gram.diagonal())
 
 
 def evaluate_columns(plan: Plan, target: Target) -> list[ColumnResult]:
@@ -71,11 +76,12 @@ def _together(
     if not points:
         return {}
     grams = ColumnGrams(np.array(list(points.values())))
-    evidence = weigh_columns(ColumnIndependence(grams, target.gram), sampler, run)
+    statistic = ColumnIndependence(grams, target.gram)
+    evidence, diagonals = weigh_columns(statistic, sampler, run), statistic.diagonals[0]
     return {
-        j: (own, _normalised(own, norm, target))
-        for j, own, norm, complete in zip(points, evidence, grams.norms, grams.complete)
-        if complete
+        j: _result(evidence[k], grams.norms[k], diagonals[k], target)
+        for k, j in enumerate(points)
+        if grams.complete[k]
     }
 
 
@@ -87,11 +93,19 @@ def _alone(
     if plan.layout.units is not None:
         statistic = ByUnits(statistic, plan.layout.units)
     evidence = weigh(statistic, sampler, plan.run)
-    return evidence, _normalised(evidence, _norm(gram), target)
+    return _result(evidence, _norm(gram), gram.diagonal(), target)
 
 
 def _norm(gram: Gram) -> float:
     return gram.n * hsic_estimate(gram, gram, unbiased=False, normalize=False) ** 0.5
+
+
+def _result(
+    evidence: Evidence, norm: float, diagonal: Array, target: Target
+) -> ColumnResult:
+    spread = Spread.from_square(norm**2, diagonal)
+    effect = hsic_effect(evidence.statistic, spread, target.spread)
+    return replace(evidence, effect=effect), _normalised(evidence, norm, target)
 
 
 def _normalised(evidence: Evidence, norm: float, target: Target) -> float:

@@ -19,6 +19,7 @@ from .._nulls import (
 )
 from .._runtime import map_batches, share_memory
 from ._duration import warn_if_slow
+from ._effects import with_effects
 from ._plan import Plan, on_complete_rows
 from ._single_columns import evaluate_single_columns
 from ._specification import Hypothesis
@@ -75,6 +76,28 @@ def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Evidence]
         if plan.is_aggregated:
             return [list(own) for own in zip(*each)]
         return [_keep_strongest_draws(own for (own,) in each)]
+    evidence, k = _evaluate_candidates(plan, grams), _candidate_for_effects(plan)
+    if k is not None:
+        evidence[k] = with_effects(plan, grams[k], evidence[k])
+    return evidence
+
+
+def _candidate_for_effects(plan: Plan) -> int | None:
+    """One that was fixed beforehand: the strongest would overstate the effect."""
+    if not (plan.wants_effects and any(h.has_effect for h in plan.question.hypotheses)):
+        return None
+    if not plan.is_aggregated or plan.shares is not None:
+        return 0
+    choices = [[kernel.choice.identity for kernel in own] for own in plan.candidates]
+    wanted = [kernel.choice.identity for kernel in plan.kernels]
+    bandwidths = [kernel.bandwidth for kernel in plan.kernels]
+    same = (own == (wanted, bandwidths) for own in zip(choices, plan.bandwidths))
+    return next((k for k, is_same in enumerate(same) if is_same), None)
+
+
+def _evaluate_candidates(
+    plan: Plan, grams: Sequence[Sequence[Gram]]
+) -> list[list[Evidence]]:
     if not plan.is_aggregated:
         evidence = weigh_hypotheses(plan, grams[0])
         many = plan.question.needs == "any"

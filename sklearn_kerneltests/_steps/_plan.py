@@ -16,7 +16,7 @@ from .._nulls import (
 )
 from .._runtime import Array
 from ._adaptive import adapt
-from ._automatic import automatic_null, conditional_null
+from ._automatic import CHOSEN, automatic_null, conditional_null
 from ._conditional import Conditioning
 from ._specification import Hypothesis, Learned, Question, Specification
 
@@ -40,8 +40,11 @@ class Plan:
     chosen_null: NullSampler | None
     #: The sampler for each hypothesis.
     nulls: Sequence[NullSampler]
+    #: Why each was taken, in words.
+    reasons: Sequence[str]
     run: Run
     alpha: float | None
+    wants_effects: bool
     #: Under the adaptive kernel: by position, the candidate for each column on its own.
     columns: Mapping[int, Sequence[BoundKernel]] = field(default_factory=dict)
     #: And then the share of the level for each of ``all_candidates``.
@@ -55,9 +58,7 @@ class Plan:
 
     @property
     def n_components(self) -> int | None:
-        """The most features for a variable, as the user or the adaptive kernel set
-        it.
-        """
+        """The most features for a variable, by the user or the adaptive kernel."""
         count: int | None = self.candidates[0][0].choice.n_components
         return count
 
@@ -108,13 +109,14 @@ def make_plan(
     run = Run.of(specification.n_resamples, seed, scoring=learned is not None)
     if data.given is None:
         families = [hypothesis.members for hypothesis in question.hypotheses]
-        nulls = _nulls(families, chosen, question, data.layout, kernels)
+        nulls, reasons = _nulls(families, chosen, question, data.layout, kernels)
     else:
         conditioning = Conditioning.of(data, kernels)
-        null = chosen or conditional_null(data.layout)
+        null, reason = (chosen, CHOSEN) if chosen else conditional_null(data.layout)
         question = conditioning.ask(question, null)
         kernels, *candidates = map(conditioning.on_residuals, [kernels, *candidates])
         nulls = [null] * len(question.hypotheses)
+        reasons = [reason] * len(nulls)
         if isinstance(null, Rotation):  # No other sampler reads the prior.
             run = replace(run, prior=conditioning.prior(kernels))
     if question.denies_memory:
@@ -128,8 +130,10 @@ def make_plan(
         is_aggregated=specification.candidates is not None,
         chosen_null=chosen,
         nulls=nulls,
+        reasons=reasons,
         run=run,
         alpha=specification.alpha,
+        wants_effects=specification.wants_effects,
         conditioning=conditioning,
     )
     return _with_spaced_shifts(_adapted(plan) if adapts else plan)
@@ -151,8 +155,10 @@ def follow_up(plan: Plan, hypotheses: Sequence[Hypothesis]) -> Plan:
     """A plan for further hypotheses, at lag 0, with the same kernels and draws."""
     question = replace(plan.question, hypotheses=hypotheses, lags=None)
     families = [hypothesis.members for hypothesis in hypotheses]
-    nulls = _nulls(families, plan.chosen_null, question, plan.layout, plan.kernels)
-    return replace(plan, question=question, nulls=nulls)
+    nulls, reasons = _nulls(
+        families, plan.chosen_null, question, plan.layout, plan.kernels
+    )
+    return replace(plan, question=question, nulls=nulls, reasons=reasons)
 
 
 def on_complete_rows(plan: Plan, hypothesis: Hypothesis, null: NullSampler) -> Plan:
@@ -198,8 +204,8 @@ def _nulls(
     question: Question,
     layout: Layout,
     kernels: Sequence[BoundKernel],
-) -> list[NullSampler]:
-    """The sampler for each family of variables."""
+) -> tuple[list[NullSampler], list[str]]:
+    """The sampler for each family of variables, and the reason for it."""
     by_family = {}
     for family in dict.fromkeys(families):
         own = [kernels[i] for i in family]
@@ -208,8 +214,11 @@ def _nulls(
             kept = complete_rows(variables, layout.n_rows)
             require_rows(kept, variables)
             own = [replace(k, variable=k.variable.only(kept)) for k in own]
-        by_family[family] = chosen or automatic_null(question, layout, own)
-    return [by_family[family] for family in families]
+        by_family[family] = (
+            (chosen, CHOSEN) if chosen else automatic_null(question, layout, own)
+        )
+    choices = [by_family[family] for family in families]
+    return [null for null, _ in choices], [reason for _, reason in choices]
 
 
 def bind_kernels(

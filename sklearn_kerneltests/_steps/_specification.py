@@ -19,6 +19,8 @@ class Hypothesis:
     #: Builds the statistic from their Grams. It is sent to workers, so it must pickle.
     statistic: Callable[[Sequence[Gram]], Statistic]
     name: str = ""
+    #: Whether the statistic is plain HSIC or MMD, and so gives an effect size.
+    has_effect: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,8 @@ class Specification:
     random_state: Seed = 0
     #: If given, these lists of kernels are tried instead, and aggregated.
     candidates: Sequence[Sequence[KernelChoice]] | None = None
+    #: ``fit`` stores effect sizes. Whoever needs only a p-value is spared them.
+    wants_effects: bool = False
 
 
 @dataclass(frozen=True, eq=False)

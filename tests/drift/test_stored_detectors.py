@@ -34,6 +34,7 @@ def test_stored_detectors(path):
         now = detector.test(table(2, 60))
         assert now.pvalue == pytest.approx(then.pvalue, rel=1e-4)
         assert now.column_pvalues == pytest.approx(then.column_pvalues, rel=1e-4)
+        assert now.summary().table["column"] == then.summary().table["column"]
 
 
 if __name__ == "__main__":

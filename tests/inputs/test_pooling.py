@@ -122,3 +122,14 @@ def test_like_contents_in_types_that_a_library_cannot_stack(container):
 def test_a_sparse_matrix_and_a_frame():
     frame = pd.DataFrame({"flag": STEPS > 3, "x": pd.array(STEPS / 2, "Float64")})
     assert kt.mmd_test(sparse.csr_matrix(frame.to_numpy(float)), frame) == (0, 1)
+
+
+def test_samples_take_names():
+    X, y = kt.pool_samples([1, 2, 3, 4], [10, 20], names=("old", "new"))
+    assert X[y == "new"].ravel().tolist() == [10, 20]
+
+
+@pytest.mark.parametrize("names", ["ab", ["a"], ["a", "a"], {"a", "b"}, 2])
+def test_bad_names(names):
+    with pytest.raises(ValueError, match="2 different names"):
+        kt.pool_samples([1, 2], [3, 4], names=names)

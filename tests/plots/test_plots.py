@@ -117,7 +117,7 @@ def test_names_stay_text(frame):
     assert "sales_$ leads" in texts(kt.LagDisplay.from_estimator(lags))
     triple = kt.LancasterTest().fit(frame)
     shown = texts(kt.NullDistributionDisplay.from_estimator(triple))
-    assert triple.hypotheses_[0] in shown
+    assert triple.hypotheses_[0] in shown.replace("\n", " ")
 
 
 def test_groups_and_labels_stay_text(rng):
@@ -138,3 +138,97 @@ def test_panels_stay_inside_an_axes_placed_by_hand(frame):
     assert_allclose(
         [corners.min(axis=0), corners.max(axis=0)], [[0.2, 0.3], [0.8, 0.7]]
     )
+
+
+def test_a_null_is_named_as_one_and_the_legend_covers_nothing(frame):
+    for y, verdict in [(frame.sun, "Not rejected"), (frame.crop, "Rejected")]:
+        test = kt.HSICTest(alpha=0.01).fit(frame[["rain"]], y)
+        ax = kt.NullDistributionDisplay.from_estimator(test).ax_
+        hypothesis, result = ax.get_title().split("\n")
+        assert hypothesis == f"Null hypothesis: rain is independent of {y.name}"
+        assert result.startswith(f"{verdict}, p = ")
+        assert "1% threshold" in legend_of(ax)
+        ax.figure.canvas.draw()
+        bottom = ax.get_legend().get_window_extent().y0
+        assert all(
+            own.get_window_extent().y1 < bottom for own in [*ax.lines, *ax.patches]
+        )
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize(
+    ("step", "unit"), [("MS", "month"), ("h", "hour"), ("B", "row"), ("2D", "row")]
+)
+def test_lags_have_a_unit_and_red_has_a_key(frame, step, unit):
+    frame.index = pd.date_range("1990", periods=len(frame), freq=step)
+    river = pd.Series(np.roll(frame.rain, 2), frame.index, name="river")
+    test = kt.LagHSICTest().fit(frame[["rain"]], river)
+    ax = kt.LagDisplay.from_estimator(test).ax_
+    assert f"by 2 {unit}s" in ax.get_title()
+    assert ax.get_xlabel().startswith(f"lag, in {unit}s")
+    assert {"significant", "5% threshold, corrected"} < set(legend_of(ax))
+    assert (
+        "2 frames" in kt.LagDisplay.from_estimator(test, unit="frame").ax_.get_title()
+    )
+
+
+def test_a_witness_of_several_columns_is_a_named_curve(frame):
+    later = frame[200:].assign(sun=frame.sun + 1.5)
+    pooled = kt.pool_samples(frame[:200], later, names=["May", "June"])
+    display = kt.WitnessDisplay.from_estimator(kt.MMDTest().fit(*pooled))
+    assert legend_of(display.ax_) == ["June", "May"]
+    june = display.lines_[0]
+    assert june.get_marker() == "None"
+    assert june.get_ydata()[0] < 0 < june.get_ydata()[-1]
+
+
+def test_a_dense_graph_is_a_matrix(rng):
+    X = rng.normal(size=(200, 8))
+    X[:, 1:] += 2 * rng.normal(size=(200, 1))
+    graph = kt.DependenceGraph().fit(X)
+    display = kt.DependenceGraphDisplay.from_estimator(graph)
+    (image,) = display.ax_.images
+    assert_allclose(image.get_array()[1, 2], graph.effect_sizes_[1, 2])
+    assert [tuple(line.get_xdata()) for line in display.lines_] == graph.edges_
+    circle = kt.DependenceGraphDisplay.from_estimator(graph, kind="circle")
+    assert len(circle.lines_) == len(graph.edges_) >= 21
+    assert "p = 0.01" in legend_of(circle.ax_)
+    with pytest.raises(ValueError, match="kind must be one of"):
+        display.plot(kind="grid")
+
+
+def every_display(X):
+    x, y = X.iloc[:, :1], X.iloc[:, 1]
+    graph = kt.DependenceGraph().fit(X)
+    detector = kt.DriftDetector().fit(X[:200])
+    return [
+        kt.NullDistributionDisplay.from_estimator(kt.HSICTest().fit(x, y)),
+        kt.NullDistributionDisplay.from_estimator(kt.LancasterTest().fit(X)),
+        kt.LagDisplay.from_estimator(kt.LagHSICTest().fit(x, y)),
+        kt.SpectrumDisplay.from_estimator(kt.CrossSpectrumTest().fit(x, y)),
+        kt.WitnessDisplay.from_estimator(kt.MMDTest().fit(x, y > 0)),
+        kt.DependenceGraphDisplay.from_estimator(graph, kind="circle"),
+        kt.DependenceGraphDisplay.from_estimator(graph, kind="matrix"),
+        kt.DriftDisplay.from_estimator(detector, X[200:] + 3, window=100),
+    ]
+
+
+@pytest.mark.parametrize("name", ["<b>x</b>", "$x$"])
+def test_a_name_stays_text_in_every_display(frame, name):
+    for display in every_display(frame.rename(columns={"rain": name})):
+        assert name in texts(display)
+        found = display.figure_.findobj(matplotlib.text.Text)
+        assert not [
+            own for own in found if own.get_parse_math() and name in own.get_text()
+        ]
+
+
+def test_long_names_stay_inside_the_figure(frame):
+    for display in every_display(frame.add_prefix("a very long name, " * 5)):
+        figure = display.figure_
+        figure.canvas.draw()
+        drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.02)
+        assert page.contains(*drawn.min) and page.contains(*drawn.max)

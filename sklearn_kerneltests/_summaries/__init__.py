@@ -1,0 +1,29 @@
+"""Results in words. Nothing here knows how they were computed."""
+
+from ._record import Claim, Record
+from ._summary import Summary, Table
+from ._words import (
+    columns_in_words,
+    counted,
+    format_level,
+    format_number,
+    joined,
+    name_in_words,
+    printable,
+    shortened,
+)
+
+__all__ = [
+    "Claim",
+    "Record",
+    "Summary",
+    "Table",
+    "columns_in_words",
+    "counted",
+    "format_level",
+    "format_number",
+    "joined",
+    "name_in_words",
+    "printable",
+    "shortened",
+]

@@ -1,0 +1,123 @@
+"""What a fit notes for its summary, and the sentences that are made of it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ._words import counted, format_level, format_number, joined
+
+# What each sampler does, by its class.
+_NULLS = {
+    "Shift": "Shifts: the series are slid against each other in time.",
+    "Rotation": "Rotation: the statistic is compared with the slow swings in the data.",
+    "Permutation": "Permutations: the rows are shuffled, so they must be independent.",
+    "SignFlips": "Sign flips: each unit's share of the statistic gets a random sign.",
+    "WildBootstrap": "Wild bootstrap: the rows get random weights that change slowly.",
+}
+# Under these a real effect widens the null too, and so lowers the effective rows.
+_WIDENED_BY_EFFECTS = {"Rotation", "SignFlips", "WildBootstrap"}
+_NOT_RECORDED = "Not recorded by the version that fitted this. Fit it again to see."
+
+
+class Claim(NamedTuple):
+    """A test's null hypothesis, and what its rejection shows, each as a clause."""
+
+    hypothesis: str
+    finding: str
+
+
+@dataclass
+class Record:
+    """Estimators store its fields as plain values, so a new one needs a default. Those
+    that were pickled before there were records have little more than the defaults.
+    """
+
+    #: Each variable, in words; the given columns; and the samples of MMD.
+    names: list[str] = field(default_factory=list)
+    given: str = ""
+    samples: list[str] = field(default_factory=list)
+    alpha: float | None = None
+    n_rows: int | None = None
+    #: Rows of the input that had a missing value, in themselves or in their past.
+    n_incomplete: int = 0
+    sizes: list[int] = field(default_factory=list)
+    n_units: int = 0
+    #: For drift: the rows of the reference, and the independent rows of the batch.
+    n_reference: int = 0
+    n_effective: float | None = None
+    lags: list[int] = field(default_factory=list)
+    #: The time from one row to the next.
+    step: str = "row"
+    #: Each sampler's class, the reason for it, and how many hypotheses it served.
+    nulls: list[tuple[str, str, int]] = field(default_factory=list)
+    #: What the effect size measures, for which pair or lag, and what memory adds.
+    effect_name: str = ""
+    effect_of: str = ""
+    effect_by_memory: float = 0.0
+    warnings: list[str] | None = None
+
+    @property
+    def level(self) -> float:
+        """``alpha``, which every test has."""
+        assert self.alpha is not None
+        return self.alpha
+
+    def verdict(self, reject: bool, finding: str) -> str:
+        level = f" at the {format_level(self.alpha)} level" if self.alpha else ""
+        if reject:
+            sentence = f"Rejected{level}: {finding}."
+        else:
+            sentence = f"Not rejected{level}. That is lack of evidence, not proof."
+        return self.with_caution(sentence)
+
+    def with_caution(self, verdict: str) -> str:
+        return f"{verdict} See the warnings." if self.warnings else verdict
+
+    def effect(self, size: float | None) -> str:
+        if size is None:
+            return ""
+        words = f"{format_number(size)}, as unbiased {self.effect_name}"
+        if self.effect_of:
+            words += f", for {self.effect_of}"
+        if self.effect_by_memory >= max(size / 4, 0.005):
+            words += f". Memory alone could give {format_number(self.effect_by_memory)}"
+        return f"{words}."
+
+    def rows(self, n_effective: Any = None, reject: bool = False) -> str:
+        if self.n_rows is None:
+            return _NOT_RECORDED
+        words = f"{self.n_rows:,}"
+        if self.sizes:
+            each = [f"{name}: {n:,}" for name, n in zip(self.samples, self.sizes)]
+            words += f" ({joined(each)})"
+        if self.n_units:
+            words += f" in {counted(self.n_units, 'unit')}"
+        if n_effective is not None:
+            words += self._worth(n_effective, reject)
+        if self.n_reference:
+            words += f", against a reference of {self.n_reference:,} rows"
+        if self.n_incomplete:
+            words += f". The input had {counted(self.n_incomplete, 'incomplete row')}"
+        return f"{words}."
+
+    def _worth(self, n_effective: float, reject: bool) -> str:
+        samplers = {name for name, _, _ in self.nulls}
+        if samplers == {"Permutation"}:
+            return ", taken to be independent"
+        is_bound = reject and bool(samplers & _WIDENED_BY_EFFECTS)
+        rounded = min(float(f"{n_effective:.2g}"), self.n_rows or 0)
+        if n_effective > 0.98 * (self.n_rows or 0):
+            rounded, is_bound = self.n_rows or 0, False
+        about = "at least" if is_bound else "about"
+        return f", worth {about} {max(rounded, 1):,.0f} independent ones"
+
+    def null(self, noun: str = "pair") -> str:
+        """``noun`` is what a hypothesis is about, where there are several."""
+        sentences = []
+        for name, reason, count in self.nulls:
+            sentences.append(_NULLS.get(name, f"{name}."))
+            share = f" for {counted(count, noun)}" if len(self.nulls) > 1 else ""
+            sentences += [f"Chosen{share} because {reason}."] if reason else []
+        return " ".join(sentences)
+
+    def warned(self) -> list[str]:
+        return [_NOT_RECORDED] if self.warnings is None else self.warnings

@@ -1,0 +1,125 @@
+"""Effect sizes against the plain U-statistics."""
+
+import numpy as np
+import pytest
+from catalogue import quietly
+from scipy.spatial.distance import cdist
+
+import sklearn_kerneltests as kt
+
+UNIT = {"bandwidth": 1.0}
+BOTH = {"bandwidth": 1.0, "bandwidth_y": 1.0}
+
+
+def gram(rows):
+    rows = np.reshape(rows, (len(rows), -1))
+    return np.exp(-cdist(rows, rows, "sqeuclidean") / 2)
+
+
+def u_centred(K):
+    n, K = len(K), K - np.diag(K.diagonal())
+    sums = K.sum(axis=0) / (n - 2)
+    K = K - sums - sums[:, None] + sums.sum() / (n - 1)
+    return K - np.diag(K.diagonal())
+
+
+def plain_hsic(x, y):
+    K, L = u_centred(gram(x)), u_centred(gram(y))
+    return np.vdot(K, L) / np.sqrt(np.vdot(K, K) * np.vdot(L, L))
+
+
+def off_diagonal(K):
+    return (K.sum() - K.trace()) / (len(K) * (len(K) - 1))
+
+
+def plain_mmd(a, b):
+    K, n = gram(np.vstack([a, b])), len(a)
+    return off_diagonal(K[:n, :n]) + off_diagonal(K[n:, n:]) - 2 * K[:n, n:].mean()
+
+
+# Dense and factored; then streamed, with a scale from some of the rows.
+SHAPES = [(50, 3, 1e-6), (900, 1, 1e-6), (350, 5, 0.1), (900, 5, 0.1)]
+
+
+@pytest.mark.parametrize("null", ["auto", "rotation"])
+@pytest.mark.parametrize(("n", "columns", "error"), SHAPES)
+def test_hsic(n, columns, error, null, rng):
+    X = rng.normal(size=(n, columns)) / columns**0.5
+    y = X[:, 0] ** 2 + rng.normal(size=n) / 3
+    found = kt.HSICTest(null=null, **BOTH).fit(X, y).effect_size_
+    assert found == pytest.approx(plain_hsic(X, y), rel=error)
+
+
+def test_wide_noise_has_no_effect(rng):
+    X, y = rng.normal(size=(2, 50, 64))
+    assert kt.hsic(X, y, normalize=True) > 0.6
+    assert abs(kt.HSICTest().fit(X, y).effect_size_) < 0.1
+
+
+@pytest.mark.parametrize(("n", "columns"), [(50, 3), (900, 1), (900, 8)])
+def test_mmd(n, columns, rng):
+    a, b = np.split(rng.normal(size=(n, columns)) / columns**0.5, [n // 3])
+    found = kt.MMDTest(**UNIT).fit(*kt.pool_samples(a, 2 * b)).effect_size_
+    assert found == pytest.approx(plain_mmd(a, 2 * b), abs=0.1 / n if n > 50 else 1e-9)
+
+
+def test_three_samples_give_a_mean_over_pairs(rng):
+    samples = [rng.normal(k, size=(30 + 10 * k, 2)) for k in range(3)]
+    pairs = [(samples[g], samples[g - 1]) for g in range(3)]
+    weights = [len(a) * len(b) for a, b in pairs]
+    expected = np.average([plain_mmd(*pair) for pair in pairs], weights=weights)
+    found = kt.MMDTest(**UNIT).fit(*kt.pool_samples(*samples)).effect_size_
+    assert found == pytest.approx(expected)
+
+
+def test_pairs_are_left_out(rng):
+    a = rng.normal(size=(80, 1))
+    b = a + rng.normal(0.3, 0.2, size=(80, 1))
+    K = gram(np.vstack([a, b]))
+    expected = off_diagonal(K[:80, :80] + K[80:, 80:] - 2 * K[:80, 80:])
+    found = kt.MMDTest(paired=True, **UNIT).fit(*kt.pool_samples(a, b)).effect_size_
+    assert found == pytest.approx(expected)
+
+
+def test_at_the_strongest_lag(rng):
+    x = rng.normal(size=(300, 1))
+    y = np.roll(x[:, 0], 3) + rng.normal(size=300)
+    test = kt.LagHSICTest(nan_policy="omit", **BOTH)
+    assert test.fit(x, y).effect_size_ == pytest.approx(plain_hsic(x, np.roll(y, -3)))
+    x[::7] = np.nan
+    has = ~np.isnan(x[:, 0])
+    expected = plain_hsic(x[has], np.roll(y, -3)[has])
+    assert test.fit(x, y).effect_size_ == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_graphs_and_screening_agree_with_one_test(has_gaps, rng):
+    X = rng.normal(size=(200, 3)) + rng.normal(size=(200, 1))
+    if has_gaps:
+        X[::5, 0] = np.nan
+    omit = {"nan_policy": "omit"}
+    expected = [
+        kt.HSICTest(**omit).fit(X[:, [j]], X[:, 2]).effect_size_ for j in (0, 1)
+    ]
+    graph = kt.DependenceGraph(**omit).fit(X)
+    assert graph.effect_sizes_[2, :2] == pytest.approx(expected)
+    selector = kt.HSICSelector(**omit).fit(X[:, :2], X[:, 2])
+    assert selector.effect_sizes_ == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_search_does_not_pick_the_effect(rng):
+    x = rng.normal(size=(200, 1))
+    y = np.sin(6 * x[:, 0]) + rng.normal(size=200) / 2
+    plain = kt.HSICTest().fit(x, y).effect_size_
+    assert kt.AggregatedTest(kt.HSICTest()).fit(x, y).effect_size_ == pytest.approx(
+        plain
+    )
+    others = kt.AggregatedTest(kt.HSICTest(), {"bandwidth_scale": [0.1, 0.2]})
+    assert others.fit(x, y).effect_size_ is None
+
+
+@quietly
+def test_where_there_is_none(rng):
+    assert kt.HSICTest().fit(*rng.normal(size=(2, 3, 1))).effect_size_ is None
+    assert kt.HSICTest().fit(np.ones((9, 1)), rng.normal(size=9)).effect_size_ == 0
+    assert kt.LancasterTest().fit(rng.normal(size=(30, 3))).effect_size_ is None
