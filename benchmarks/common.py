@@ -75,8 +75,23 @@ def peak(function):
     return f"{most / 1e6:.0f} MB"
 
 
+def rounded(value):
+    """Two significant digits, which is all that a time or a ratio of times earns."""
+    value = float(f"{value:.2g}")
+    return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
+
+
 def duration(seconds):
-    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:,.1f} s"
+    if seconds >= 600:
+        return f"{rounded(seconds / 60)} min"
+    return (
+        f"{rounded(seconds * 1e3)} ms" if seconds < 0.995 else f"{rounded(seconds)} s"
+    )
+
+
+def as_rate(share):
+    """A third decimal means something only for a small share."""
+    return f"{share:.3f}" if share < 0.0995 else f"{share:.2f}"
 
 
 def header(*names):
@@ -85,5 +100,5 @@ def header(*names):
 
 
 def row(*cells):
-    texts = [f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells]
+    texts = [as_rate(c) if isinstance(c, float) else str(c) for c in cells]
     print("| " + " | ".join(texts) + " |", flush=True)

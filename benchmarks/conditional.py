@@ -16,6 +16,7 @@ from common import (
     main,
     peak,
     rejections,
+    rounded,
     row,
     runs_of,
     simulate,
@@ -152,7 +153,7 @@ def speed(quick):
         others = (partial(_rival, method, *data) for method in ("kci", "rcit"))
         kci, rcit, *own = best_times(*others, ours, ours, ours, repeats=3)
         seconds = min(own)
-        against = duration(kci), f"{kci / seconds:.0f}", duration(rcit)
+        against = duration(kci), rounded(kci / seconds), duration(rcit)
         row(f"{n:,}", columns, duration(seconds), memory, *against)
 
 

@@ -12,6 +12,7 @@ from common import (
     header,
     main,
     rejections,
+    rounded,
     row,
     runs_of,
     simulate,
@@ -176,7 +177,7 @@ def speed(quick):
     calls = [partial(detector.test, batch) for detector in detectors.values()]
     *tests, direct = best_times(*calls, partial(kt.mmd_test, X[:10_000], batch))
     header("Reference rows", "`fit`", "Pickle", "`test`", "`mmd_test`", "Times faster")
-    against = [(duration(direct), f"{direct / tests[0]:.0f}"), ("", "")]
+    against = [(duration(direct), rounded(direct / tests[0])), ("", "")]
     for (n, detector), fit, test, cells in zip(detectors.items(), fits, tests, against):
         size = f"{len(pickle.dumps(detector)) / 1e6:.1f} MB"
         row(f"{n:,}", duration(fit), size, duration(test), *cells)

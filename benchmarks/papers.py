@@ -5,7 +5,7 @@ brackets. docs/papers.md explains the differences.
 """
 
 import numpy as np
-from common import header, main, rejections, row
+from common import as_rate, header, main, rejections, row
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import datasets
@@ -18,7 +18,7 @@ def _show(label, quick, runs, trial, *arguments, printed=()):
         f"{trial.__name__} {label}", 4 if quick else runs, trial, *arguments
     )
     notes = [f" [{figure:.3f}]" for figure in printed] + [""] * len(rates)
-    row(label, *(f"{rate:.3f}{note}" for rate, note in zip(rates, notes)))
+    row(label, *(f"{as_rate(rate)}{note}" for rate, note in zip(rates, notes)))
 
 
 def _mcmc(rng, first, second, mean=(0, 0)):

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import best_times, duration, header, main, row
+from common import best_times, duration, header, main, rounded, row
 from series import filtered
 
 import sklearn_kerneltests
@@ -159,7 +159,7 @@ def spots(quick):
         assert d == 1 or tests[0].edges_ == tests[1].edges_
         gap = _gap(*(getattr(test, "pvalues_", test.pvalue_) for test in tests))
         label = f"{name}, {n:,} rows of {d} column(s)"
-        row(label, duration(old), duration(new), f"{old / new:.1f}", f"{gap:.0e}")
+        row(label, duration(old), duration(new), rounded(old / new), f"{gap:.0e}")
 
 
 if __name__ == "__main__":

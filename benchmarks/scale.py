@@ -6,7 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from common import best_times, duration, header, main, row
+from common import best_times, duration, header, main, rounded, row
 from sklearn.metrics.pairwise import rbf_kernel
 
 import sklearn_kerneltests as kt
@@ -55,7 +55,7 @@ def _measure(work, n, d, repeats, beyond_input=False):
     data = np.random.default_rng(0).normal(size=(3, n, d))
     before = _peak() if beyond_input else 0
     (time,) = best_times(lambda: WORK[work](*data), repeats=repeats)
-    return time, f"{_peak() - before:.2f} GB"
+    return time, f"{rounded(_peak() - before)} GB"
 
 
 def measure(*arguments):
@@ -73,7 +73,7 @@ def long(quick):
             measure(work, n, 1, 3),
             measure(work, 10 * n, 1, 2),
         )
-        row(work, duration(short), low, duration(longer), high, f"{longer / short:.1f}")
+        row(work, duration(short), low, duration(longer), high, rounded(longer / short))
     time, memory = measure("Lancaster", n, 1, 1)
     row("Lancaster", duration(time), memory, "", "", "")
 
@@ -91,7 +91,7 @@ def linear(quick):
     ]:
         short, _ = measure(work, n, d, 2, True)
         longer, peak = measure(work, 10 * n, d, 1, True)
-        row(work, d, duration(short), duration(longer), peak, f"{longer / short:.1f}")
+        row(work, d, duration(short), duration(longer), peak, rounded(longer / short))
 
 
 def estimates(quick):
@@ -124,7 +124,7 @@ def wide(quick):
     row("`rbf_kernel`", duration(gram), memory, 1, "1.00")
     for work in ["HSIC", "MMD", "HSIC, y of one column", "HSIC, y of two classes"]:
         (time, memory), grams = measure(work, n, 50, 2), 1 + (work == "HSIC")
-        row(work, duration(time), memory, grams, f"{time / (grams * gram):.2f}")
+        row(work, duration(time), memory, grams, rounded(time / (grams * gram)))
 
 
 def _forms(test, n, d):

@@ -3,7 +3,7 @@
 from unittest import mock
 
 import numpy as np
-from common import best_times, duration, header, main, peak, row
+from common import best_times, duration, header, main, peak, rounded, row
 from sklearn.feature_selection import mutual_info_regression
 
 import sklearn_kerneltests as kt
@@ -99,7 +99,7 @@ def peers(quick):
             peak(ours),
             name,
             duration(theirs),
-            f"{theirs / own:,.1f}",
+            rounded(theirs / own),
         )
     u, v = rng.normal(size=(2, 5000 if quick else 20_000))
 
@@ -116,7 +116,7 @@ def peers(quick):
         peak(statistic),
         "dcor",
         duration(theirs),
-        f"{theirs / own:.2g}",
+        rounded(theirs / own),
     )
 
 
@@ -157,7 +157,7 @@ def relative(quick):
             (whole,) = best_times(fit, repeats=repeats)
         spent = np.reshape(checks, (repeats, -1)).sum(axis=1).min()
         share = f"{spent / (whole - spent):.0%}"
-        row(name, duration(time), f"{time / times[0]:.1f}", share)
+        row(name, duration(time), rounded(time / times[0]), share)
 
 
 def screening(quick):
@@ -177,10 +177,10 @@ def screening(quick):
         f"`hsic_scores`, {width // 10:,} columns",
         f"{duration(few)}, peak {peak(calls[0])}",
     )
-    row("Time for ten times the columns", f"{many / few:.1f} times")
+    row("Time for ten times the columns", f"{rounded(many / few)} times")
     row(
         "`mutual_info_regression`",
-        f"{duration(theirs)}, {theirs / many:.1f} times slower",
+        f"{duration(theirs)}, {rounded(theirs / many)} times slower",
     )
     row("Largest error against `hsic(normalize=True)`", f"{error:.2%}")
 
@@ -208,7 +208,7 @@ def workers(quick):
     header("Work", "One", "Two", "Times faster")
     for work, run in cases.items():
         one, two = best_times(run, lambda run=run: run(n_jobs=2), repeats=3)
-        row(work, duration(one), duration(two), f"{one / two:.2f}")
+        row(work, duration(one), duration(two), rounded(one / two))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import ALPHA, header, rejections, row, runs_of, simulate
+from common import ALPHA, as_rate, header, rejections, row, runs_of, simulate
 from series import KINDS, filtered
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 from sklearn.preprocessing import scale
@@ -83,7 +83,7 @@ def units(quick):
         for case in [(True, 1, 0), (False, 1, 0), (False, 10, 0), (False, 1, 1)]:
             runs = runs_of(quick, 300 if case[2] else 1000)
             rates = rejections(f"{count} {case}", runs, _units_trial, count, *case)
-            cells.append(", ".join(f"{rate:.3f}" for rate in rates))
+            cells.append(", ".join(map(as_rate, rates)))
         row(count, *cells)
     print()
     header(
@@ -119,7 +119,7 @@ def unequal(quick):
             simulate(f"{name} {s}", runs_of(quick), _sizes_trial, kind, *s).mean(0)
             for s in SIZES
         ]
-        row(name, *(f"{every:.3f} ({silent:.3f})" for every, silent in rates))
+        row(name, *(f"{as_rate(every)} ({as_rate(silent)})" for every, silent in rates))
     for name in ("independent", "AR(0.8)"):
         rates = [
             simulate(name, runs_of(quick, 300), _sizes_trial, KINDS[name], *s, 2).mean(
@@ -166,7 +166,13 @@ def gaps(quick):
             rejections(f"{name} {k}", runs_of(quick), _gaps_trial, KINDS[k], pattern)
             for k in ("independent", "AR(0.8)", "sticky states", "AR(0.95)")
         )
-        row(name, *(f"{a:.3f} ({b:.3f})" for a, b in zip(np.max(rates, 0), longest)))
+        row(
+            name,
+            *(
+                f"{as_rate(a)} ({as_rate(b)})"
+                for a, b in zip(np.max(rates, 0), longest)
+            ),
+        )
 
 
 T = np.arange(1000)
@@ -360,7 +366,10 @@ def patterned(quick):
     header("Columns", "Default", "Permutations", "Shifts")
     for name, memory in {"independent": 0, "AR(0.2)": 0.2, "AR(0.6)": 0.6}.items():
         found = simulate(name, runs_of(quick, 30), _patterned_trial, memory).mean(0)
-        row(name, *(f"{kept:.1f} ({rate:.3f})" for kept, rate in found.reshape(-1, 2)))
+        row(
+            name,
+            *(f"{kept:.1f} ({as_rate(rate)})" for kept, rate in found.reshape(-1, 2)),
+        )
 
 
 SECTIONS = units, unequal, gaps, traps, blind, quiet, patterned

@@ -12,6 +12,7 @@ from common import (
     main,
     peak,
     rejections,
+    rounded,
     row,
     runs_of,
     simulate,
@@ -235,14 +236,14 @@ def speed(quick):
     row(
         "Adaptive, 1,000 + 1,000 rows of 30 columns",
         *cells,
-        f"{own / other:.1f}",
+        rounded(own / other),
         "",
         "",
     )
     results = simulate("ctt", runs_of(quick, 100), _compression_trial, n)
     own, other = np.median(results[:, :2], axis=0)
     memory = peak(partial(kt.mmd_test, *rng.normal(size=(2, n, 10)), n_components=128))
-    cells = duration(own), memory, "`ctt`", duration(other), f"{own / other:.2f}"
+    cells = duration(own), memory, "`ctt`", duration(other), rounded(own / other)
     row(
         f"128 features, {n:,} rows a sample",
         *cells,

@@ -32,6 +32,16 @@ def for_causal_learn(**params: Any) -> str:
     str
         The name to pass as ``indep_test``.
 
+    See Also
+    --------
+    sklearn_kerneltests.ConditionalHSICTest : Dependence that remains once other columns
+        are allowed for.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
     Examples
     --------
     >>> import numpy as np
@@ -66,6 +76,17 @@ def for_tigramite(*, mask_type: str | None = None, **params: Any) -> Any:
     -------
     object
         To pass as ``cond_ind_test``.
+
+    See Also
+    --------
+    sklearn_kerneltests.ConditionalHSICTest : Dependence that remains once other columns
+        are allowed for.
+    sklearn_kerneltests.GrangerTest : Whether X's past adds to y's own.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
 
     Examples
     --------
@@ -107,6 +128,16 @@ def for_pgmpy(data: Any, **params: Any) -> Any:
     callable
         To pass as ``ci_test``. It can be pickled. True means independent.
 
+    See Also
+    --------
+    sklearn_kerneltests.ConditionalHSICTest : Dependence that remains once other columns
+        are allowed for.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
     Examples
     --------
     >>> import numpy as np
@@ -133,6 +164,16 @@ def for_dowhy(**params: Any) -> Any:
     callable
         It takes ``(x, y, z=None)`` and returns the p-value. Pass it as both
         ``independence_test`` and ``conditional_independence_test``.
+
+    See Also
+    --------
+    sklearn_kerneltests.ConditionalHSICTest : Dependence that remains once other columns
+        are allowed for.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
 
     Examples
     --------

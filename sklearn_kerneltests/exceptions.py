@@ -12,6 +12,10 @@ __all__ = [
 class KernelTestWarning(UserWarning):
     """Base class of every warning of this package.
 
+    See Also
+    --------
+    sklearn_kerneltests.Summary : Repeats the warnings of a fit.
+
     Examples
     --------
     >>> import warnings
@@ -27,6 +31,10 @@ class LowPowerWarning(KernelTestWarning):
     The message names the cause, and a call that would see such an effect. A null or a
     bandwidth that you chose yourself gets no such warning.
 
+    See Also
+    --------
+    KernelTestWarning : The base class, to filter them all.
+
     Examples
     --------
     >>> from sklearn_kerneltests import exceptions
@@ -37,6 +45,10 @@ class LowPowerWarning(KernelTestWarning):
 
 class NonStationarityWarning(KernelTestWarning):
     """The series drift, so no null distribution here is right for them.
+
+    See Also
+    --------
+    KernelTestWarning : The base class, to filter them all.
 
     Examples
     --------
@@ -49,6 +61,10 @@ class NonStationarityWarning(KernelTestWarning):
 class SerialDependenceWarning(KernelTestWarning):
     """The rows depend on each other, or lie in time, in a way that the null misses.
 
+    See Also
+    --------
+    KernelTestWarning : The base class, to filter them all.
+
     Examples
     --------
     >>> from sklearn_kerneltests import exceptions
@@ -59,6 +75,10 @@ class SerialDependenceWarning(KernelTestWarning):
 
 class ResolutionWarning(KernelTestWarning):
     """There are too few draws, rows or units for the p-value to reach ``alpha``.
+
+    See Also
+    --------
+    KernelTestWarning : The base class, to filter them all.
 
     Examples
     --------

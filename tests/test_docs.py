@@ -28,10 +28,11 @@ CONCLUSIONS = {
     "currencies": r"Triangle: p = \S+e-.*control: p = (0\.(0[5-9]|[1-9])|1)",
     "mcmc_convergence": r"Correct chain: p = 0\.[1-9].*wrong mean: p = 0\.00",
     "monitoring": r"2007: p = 0\.\d+; moved: \[\].*2008: p = \S+e-.*from 2008",
-    "quickstart": r"BMI:  p = \S+e-.*'permutation' +[4-9]\d%.*'auto' +\d%",
+    "quickstart": r"P-value +\S+e-.*'permutation' +[4-9]\d%.*'auto' +\d%",
     "screening_pipeline": r"HSIC: keeps \d columns, from \[ *0 +1",
     "sensor_drift": r"Week 1: p = \S+ \nWeek 2: p = \S+ \nWeek 3: p = \S+ DRIFT",
-    "which_leads": r"quarters: 1; p = \S+e-",
+    "shared_cycle": r"period of 5 rows",
+    "which_leads": r"consumption leads investment by 1 quarter",
 }
 
 
@@ -52,6 +53,7 @@ def run_examples(text, name):
 def test_docstring(item):
     failed, attempted = run_examples(item.__doc__, item.__name__)
     assert attempted
+    assert "See Also" in item.__doc__
     assert not failed
 
 
@@ -60,7 +62,9 @@ def test_page(page):
     text = page.read_text(encoding="utf-8")
     assert "```python" not in text, "Write code as pycon blocks, so that it is run."
     blocks = re.findall(r"```pycon\n(.*?)```", text, flags=re.DOTALL)
-    assert not run_examples("\n".join(blocks), page.name).failed
+    # Within a block, an empty line is part of what is printed.
+    code = "\n".join(block.replace("\n\n", "\n<BLANKLINE>\n") for block in blocks)
+    assert not run_examples(code, page.name).failed
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
@@ -70,3 +74,16 @@ def test_page(page):
 def test_example(script, capsys):
     runpy.run_path(str(script))
     assert re.search(CONCLUSIONS[script.stem], capsys.readouterr().out, re.DOTALL)
+
+
+def test_the_api_page_lists_every_public_object():
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(
+        [*kt.causal.__all__, *(own.__name__ for own in PUBLIC)]
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_work_in_the_repository(page):
+    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target

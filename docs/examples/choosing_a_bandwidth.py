@@ -1,5 +1,12 @@
-"""The default bandwidth finds nothing. How do I try others and keep a valid p-value?"""
+"""
+Try several bandwidths
+======================
 
+The default bandwidth is too wide to see this simulated ripple. Here are two ways to try
+others and keep a valid p-value.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.model_selection import GridSearchCV
 
@@ -16,3 +23,9 @@ search = GridSearchCV(HSICTest(), {"bandwidth_scale": [1 / 8, 1 / 4, 1 / 2, 1]},
 search.fit(X[:300], y[:300])
 pvalue = 10 ** -search.score(X[300:], y[300:])
 print(f"Search, then test on new rows: p = {pvalue:.2g} with {search.best_params_}")
+
+plt.figure(figsize=(6.4, 3.2), layout="constrained")
+plt.scatter(x, y, s=6)
+plt.xlabel("x")
+plt.ylabel("y")
+plt.show()

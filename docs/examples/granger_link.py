@@ -1,4 +1,6 @@
-"""Does one series drive another, in a way that no linear model shows?
+"""
+A cause that no linear model shows
+==================================
 
 The wind's strength drives the waves, whichever way it blows. The data are simulated.
 """

@@ -1,6 +1,9 @@
-"""Has an MCMC chain reached its target?
+"""
+Has an MCMC chain converged?
+============================
 
-Thinning is not needed: the test allows for the chain's autocorrelation.
+The chain is compared with independent draws from its target. Thinning is not needed:
+the test allows for the chain's autocorrelation.
 """
 
 import matplotlib.pyplot as plt

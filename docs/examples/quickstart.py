@@ -1,23 +1,32 @@
-"""Are two things related, and can the p-value be trusted on a time series?"""
+"""
+A first test
+============
+
+Does diabetes progress with body mass? And what goes wrong if a time series is shuffled?
+The 442 patients are those of Efron, Hastie, Johnstone and Tibshirani (2004), as
+scikit-learn ships them.
+"""
 
 import warnings
+from importlib.util import find_spec
 
 import numpy as np
 from sklearn.datasets import load_diabetes
 
-from sklearn_kerneltests import HSICTest, hsic_test, mmd_test
+from sklearn_kerneltests import HSICTest, NullDistributionDisplay
 from sklearn_kerneltests.datasets import make_autoregression
 from sklearn_kerneltests.exceptions import KernelTestWarning
 
-# 442 patients (Efron, Hastie, Johnstone and Tibshirani 2004), shipped by scikit-learn.
 X, progression = load_diabetes(return_X_y=True, scaled=False)
-sex, bmi = X[:, 1], X[:, 2]
-print("Diabetes data")
-print(f"  progression depends on BMI:  p = {hsic_test(bmi, progression).pvalue:.2g}")
-by_sex = mmd_test(progression[sex == 1], progression[sex == 2])
-print(f"  progression differs by sex:  p = {by_sex.pvalue:.2g}")
+test = HSICTest().fit(X[:, [2]], progression)
+print("X is the body mass index, and y the progression of diabetes after a year.")
+print(test.summary())
+if find_spec("matplotlib"):  # To see it from a script, end with pyplot.show().
+    NullDistributionDisplay.from_estimator(test)
 
-print("100 pairs of unrelated autocorrelated series: false alarms at the 5% level")
+# %%
+# Shuffling destroys the memory of a time series, so unrelated series seem related.
+print("\n100 pairs of unrelated autocorrelated series: false alarms at the 5% level")
 warnings.simplefilter("ignore", KernelTestWarning)  # It would warn against permuting.
 for null in ("permutation", "auto"):
     test = HSICTest(null=null, n_resamples=199, random_state=0)

@@ -1,6 +1,8 @@
-"""Has a sensor's distribution moved since it was calibrated, and where?
+"""
+Where has a distribution moved?
+===============================
 
-The readings are simulated. From the third week the sensor saturates.
+The readings of a sensor are simulated. From the third week it saturates.
 """
 
 import matplotlib.pyplot as plt
@@ -16,10 +18,9 @@ readings[3000:] = readings[3000:].clip(upper=21)
 calibration = readings[:1000]
 for week in (1, 2, 3):
     current = readings[1000 * week : 1000 * (week + 1)]
-    X, y = pool_samples(calibration, current)
-    groups = pd.Series(y).map({0: "calibration", 1: f"week {week}"}).to_numpy()
+    X, y = pool_samples(calibration, current, names=["calibration", f"week {week}"])
     # Three looks at the data share the 5%.
-    test = MMDTest(bandwidth_scale=0.5, alpha=0.05 / 3).fit(X, groups)
+    test = MMDTest(bandwidth_scale=0.5, alpha=0.05 / 3).fit(X, y)
     print(f"Week {week}: p = {test.pvalue_:.2g}", "DRIFT" * test.reject_)
 WitnessDisplay.from_estimator(test)
 plt.show()

@@ -1,6 +1,8 @@
-"""Are two weather series related, apart from their season?
+"""
+Related, apart from the season?
+===============================
 
-Daily weather in Seattle, 2012 to 2015, from NOAA, as vega_datasets ships it.
+Daily heat and rain in Seattle, 2012 to 2015, from NOAA, as vega_datasets ships them.
 """
 
 import matplotlib.pyplot as plt

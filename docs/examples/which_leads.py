@@ -1,4 +1,6 @@
-"""Does one series lead another?
+"""
+Does one series lead another?
+=============================
 
 US quarterly data, 1959 to 2009, from the Federal Reserve Bank of St. Louis and the
 Bureau of Labor Statistics, as statsmodels ships them.
@@ -6,16 +8,18 @@ Bureau of Labor Statistics, as statsmodels ships them.
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from statsmodels.datasets import macrodata
 
 from sklearn_kerneltests import LagDisplay, LagHSICTest
 
 levels = macrodata.load_pandas().data
+levels.index = pd.period_range("1959Q1", periods=len(levels), freq="Q")
 # Both levels trend, so test their changes.
 growth = np.log(levels[["realcons", "realinv"]]).diff().dropna()
 growth.columns = ["consumption", "investment"]
 
 test = LagHSICTest(lags=8).fit(growth[["consumption"]], growth["investment"])
-print(f"Best lag, in quarters: {test.best_lag_}; p = {test.pvalue_:.2g}")
+print(test.summary())
 LagDisplay.from_estimator(test)
 plt.show()

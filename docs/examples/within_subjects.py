@@ -1,4 +1,6 @@
-"""Are two measures related within subjects, or only between them?
+"""
+Within subjects, or only between them?
+======================================
 
 Subjects who sleep more are also happier and quicker. But from one day to the next,
 sleep changes only their reaction time. The data are simulated.

@@ -94,6 +94,11 @@ class DriftDetector(StoredEstimator):
     MMDTest : Compare two or more stationary samples on equal terms.
     DriftDisplay : Plot a scan.
 
+    References
+    ----------
+    :ref:`Methods <drift-detector>` describes the null, which was designed for this
+    package.
+
     Examples
     --------
     >>> from sklearn_kerneltests import DriftDetector

@@ -76,6 +76,11 @@ class DriftResult(_Recorded):
         The columns that drifted, strongest first. It is empty if only the relation
         between columns changed.
 
+    See Also
+    --------
+    DriftDetector : New batches against a reference.
+    DriftScan : The result for a stream.
+
     Examples
     --------
     >>> import numpy as np
@@ -143,6 +148,12 @@ class DriftScan(_Recorded):
         The detector's level.
     first_alarm : int or None
         The first row of the first window whose adjusted p-value is at most ``alpha``.
+
+    See Also
+    --------
+    DriftDetector : New batches against a reference.
+    DriftDisplay : Plots a scan for drift.
+    DriftResult : The result for one batch.
 
     Examples
     --------

@@ -73,6 +73,15 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     bandwidth_, bandwidth_y_
         That candidate's bandwidths.
 
+    See Also
+    --------
+    HSICTest : Whether X and y are independent.
+    MMDTest : Whether samples have one distribution.
+
+    References
+    ----------
+    :ref:`Methods <aggregation>` describes how the candidates are combined.
+
     Examples
     --------
     >>> import numpy as np

@@ -37,6 +37,17 @@ class ConditionalHSICTest(KernelTest):
     ----------
     {results}
 
+    See Also
+    --------
+    conditional_hsic_test : The conditional test, as a function.
+    GrangerTest : Whether X's past adds to y's own.
+    HSICTest : Whether X and y are independent.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
     Examples
     --------
     >>> import numpy as np
@@ -118,6 +129,16 @@ def conditional_hsic_test(
     -------
     result : named tuple
         With the fields ``statistic`` and ``pvalue``.
+
+    See Also
+    --------
+    ConditionalHSICTest : Dependence that remains once other columns are allowed for.
+    granger_test : Granger's test, as a function.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
 
     Examples
     --------

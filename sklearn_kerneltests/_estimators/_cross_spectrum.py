@@ -72,6 +72,16 @@ class CrossSpectrumTest(KernelTest):
         The time from one row to the next, such as "month", if an index of dates has a
         regular one. Otherwise "row".
 
+    See Also
+    --------
+    LagHSICTest : Dependence at some lag, and which series leads.
+    SpectrumDisplay : Plots the coupling by frequency.
+
+    References
+    ----------
+    M. Besserve, N. Logothetis and B. Schoelkopf (2013). Statistical analysis of coupled
+    time series with kernel cross-spectral density operators.
+
     Examples
     --------
     >>> import numpy as np

@@ -52,6 +52,16 @@ def hsic_test(x: Any, y: Any, *, groups: Any = None, **params: Any) -> KernelTes
     result : named tuple
         With the fields ``statistic`` and ``pvalue``.
 
+    See Also
+    --------
+    HSICTest : Whether X and y are independent.
+    hsic : The size of a dependence, with no test.
+
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
+
     Examples
     --------
     >>> import numpy as np
@@ -83,6 +93,19 @@ def mmd_test(
     -------
     result : named tuple
         With the fields ``statistic`` and ``pvalue``.
+
+    See Also
+    --------
+    MMDTest : Whether samples have one distribution.
+    mmd : The size of a difference, with no test.
+
+    References
+    ----------
+    K. Chwialkowski, D. Sejdinovic and A. Gretton (2014). A wild bootstrap for
+    degenerate kernel tests.
+
+    :ref:`Methods <rotation-null>` derives the rotation null, which was designed for
+    this package.
 
     Examples
     --------
@@ -131,11 +154,22 @@ def hsic(
     unbiased : bool, default=False
         The U-statistic, which may be negative, in place of the V-statistic.
     normalize : bool, default=False
-        Divide by ``sqrt(hsic(x, x) * hsic(y, y))``: centred kernel alignment.
+        Divide by ``sqrt(hsic(x, x) * hsic(y, y))``: centred kernel alignment. For an
+        effect size, pass ``unbiased=True`` too, or many columns look related.
 
     Returns
     -------
     float
+
+    See Also
+    --------
+    hsic_test : The test of independence, as a function.
+    mmd : The size of a difference, with no test.
+
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
 
     Examples
     --------
@@ -193,6 +227,16 @@ def mmd(
     Returns
     -------
     float
+
+    See Also
+    --------
+    mmd_test : The test of equal distributions, as a function.
+    hsic : The size of a dependence, with no test.
+
+    References
+    ----------
+    K. Chwialkowski, D. Sejdinovic and A. Gretton (2014). A wild bootstrap for
+    degenerate kernel tests.
 
     Examples
     --------

@@ -46,6 +46,17 @@ class GrangerTest(KernelTest):
     ----------
     {results}
 
+    See Also
+    --------
+    granger_test : Granger's test, as a function.
+    LagHSICTest : Dependence at some lag, and which series leads.
+    ConditionalHSICTest : Dependence that remains once other columns are allowed for.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
     Examples
     --------
     >>> import numpy as np
@@ -145,6 +156,16 @@ def granger_test(
     -------
     result : named tuple
         With the fields ``statistic`` and ``pvalue``.
+
+    See Also
+    --------
+    GrangerTest : Whether X's past adds to y's own.
+    conditional_hsic_test : The conditional test, as a function.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
 
     Examples
     --------

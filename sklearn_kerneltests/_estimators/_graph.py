@@ -62,6 +62,20 @@ class DependenceGraph(MultiVariableTest):
         ``(a, c, b)`` for each a -> c <- b. If no pair of a triple has an edge, the
         data cannot tell which is the middle, and all three are listed.
 
+    See Also
+    --------
+    DependenceGraphDisplay : Plots the dependent pairs.
+    JointIndependenceTest : Whether several variables are all independent.
+    HSICSelector : Every column that depends on y, with p-values.
+
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
+
+    D. Sejdinovic, A. Gretton and W. Bergsma (2013). A kernel test for three-variable
+    interactions.
+
     Examples
     --------
     >>> from sklearn_kerneltests import DependenceGraph

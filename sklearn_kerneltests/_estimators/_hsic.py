@@ -15,8 +15,10 @@ from ._docs import documented
 class HSICTest(KernelTest):
     """Test whether X and y are independent, for time series or independent rows.
 
-    The statistic is ``(centre(K) * centre(L)).sum() / n``, for the Gram matrices K of
-    X and L of y. It detects any kind of dependence, given enough rows.
+    HSIC, the Hilbert-Schmidt independence criterion, measures whether rows that are
+    alike in X are also alike in y. It detects any kind of dependence, given enough
+    rows. The statistic is :math:`\\sum_{s,t} K_{st} L_{st} / n`, for the centred kernel
+    matrices K of X and L of y.
 
     Parameters
     ----------
@@ -32,6 +34,18 @@ class HSICTest(KernelTest):
     ----------
     {results}
     {column_results}
+
+    See Also
+    --------
+    hsic_test : The test of independence, as a function.
+    LagHSICTest : Dependence at some lag, and which series leads.
+    ConditionalHSICTest : Dependence that remains once other columns are allowed for.
+    NullDistributionDisplay : Plots the null beside the statistic.
+
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
 
     Examples
     --------

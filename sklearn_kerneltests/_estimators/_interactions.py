@@ -136,6 +136,20 @@ class LancasterTest(_FactorisationTest):
     {results}
     {sub_results}
 
+    See Also
+    --------
+    ThreeWayHSICTest : An interaction of three whose pairs depend strongly.
+    StreitbergTest : An interaction of four or five variables.
+    JointIndependenceTest : Whether several variables are all independent.
+
+    References
+    ----------
+    D. Sejdinovic, A. Gretton and W. Bergsma (2013). A kernel test for three-variable
+    interactions.
+
+    P. K. Rubenstein, K. P. Chwialkowski and A. Gretton (2016). A kernel test for
+    three-variable interactions with random processes.
+
     Examples
     --------
     >>> from sklearn_kerneltests import LancasterTest
@@ -226,6 +240,16 @@ class ThreeWayHSICTest(_FactorisationTest):
     {results}
     {sub_results}
 
+    See Also
+    --------
+    LancasterTest : Whether three variables interact.
+    JointIndependenceTest : Whether several variables are all independent.
+
+    References
+    ----------
+    P. K. Rubenstein, K. P. Chwialkowski and A. Gretton (2016). A kernel test for
+    three-variable interactions with random processes.
+
     Examples
     --------
     >>> from sklearn_kerneltests import ThreeWayHSICTest
@@ -268,6 +292,16 @@ class StreitbergTest(_FactorisationTest):
     ----------
     {results}
     {sub_results}
+
+    See Also
+    --------
+    LancasterTest : Whether three variables interact.
+    JointIndependenceTest : Whether several variables are all independent.
+
+    References
+    ----------
+    D. Sejdinovic, A. Gretton and W. Bergsma (2013). A kernel test for three-variable
+    interactions.
 
     Examples
     --------

@@ -41,6 +41,16 @@ class JointIndependenceTest(MultiVariableTest):
     ----------
     {results}
 
+    See Also
+    --------
+    DependenceGraph : Which pairs of columns are related.
+    LancasterTest : Whether three variables interact.
+
+    References
+    ----------
+    D. Sejdinovic, A. Gretton and W. Bergsma (2013). A kernel test for three-variable
+    interactions.
+
     Examples
     --------
     >>> from sklearn_kerneltests import JointIndependenceTest

@@ -60,6 +60,20 @@ class LagHSICTest(KernelTest):
         The time from one row to the next, such as "month", if an index of dates has a
         regular one. Otherwise "row".
 
+    See Also
+    --------
+    GrangerTest : Whether X's past adds to y's own.
+    CrossSpectrumTest : The frequencies at which two series are coupled.
+    LagDisplay : Plots the statistic by lag.
+
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
+
+    K. Chwialkowski, D. Sejdinovic and A. Gretton (2014). A wild bootstrap for
+    degenerate kernel tests.
+
     Examples
     --------
     >>> from sklearn_kerneltests import LagHSICTest

@@ -26,10 +26,13 @@ _WITNESS_ROWS = 200
 class MMDTest(KernelTest):
     """Test whether two or more groups of rows have one distribution.
 
-    X holds the pooled rows and y their group labels, as :func:`pool_samples` gives
-    them. Each group may be a time series, in its own order. The statistic is
-    ``sum(n_g * |mu_g - mu|**2)`` over the groups' mean embeddings, which for two
-    groups is ``n_a * n_b / n * MMD**2``. Since y holds labels, it has no bandwidth.
+    MMD, the maximum mean discrepancy, measures whether rows are more alike within the
+    groups than across them. X holds the pooled rows and y their group labels, as
+    :func:`pool_samples` gives them. Each group may be a time series, in its own order.
+
+    The statistic is :math:`\\sum_g n_g {\\left\\|\\mu_g - \\mu\\right\\|}^2` over the
+    groups' mean kernel features, which for two groups is :math:`n_a n_b / n` times
+    squared MMD. Since y holds labels, it has no bandwidth.
 
     ``null="auto"`` is :class:`Rotation`, which reads each sample's memory from that
     sample. One that is too short for that is assumed to have no more memory than a much
@@ -65,6 +68,21 @@ class MMDTest(KernelTest):
         The column of X that the witness follows most closely.
     witness_points_ : ndarray of shape (n_points,)
         That column's values at those rows.
+
+    See Also
+    --------
+    mmd_test : The test of equal distributions, as a function.
+    pool_samples : Makes X and y of several samples.
+    DriftDetector : New batches against a reference.
+    WitnessDisplay : Plots where samples differ.
+
+    References
+    ----------
+    K. Chwialkowski, D. Sejdinovic and A. Gretton (2014). A wild bootstrap for
+    degenerate kernel tests.
+
+    :ref:`Methods <rotation-null>` derives the rotation null, which was designed for
+    this package.
 
     Examples
     --------

@@ -238,7 +238,8 @@ def _check_labels(codes: Array, levels: Array, where: str, categorical: bool) ->
                 f"{where} looks like numbers or dates read as text ({examples}, ...), "
                 "which would be compared as labels. Convert it, for example with "
                 "pandas.read_csv(decimal=',') or pandas.to_datetime, or give it a "
-                "categorical dtype if they are labels."
+                "categorical dtype if they are labels. If it is the time of each row, "
+                "make it the index."
             )
     alone = np.count_nonzero(np.bincount(codes) == 1)
     if alone == len(codes) or alone > max(20, 0.7 * len(codes)):

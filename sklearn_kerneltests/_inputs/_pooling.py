@@ -35,6 +35,11 @@ def pool_samples(
     y : ndarray of shape (n_samples,)
         The name of the sample that each row came from, or else its position.
 
+    See Also
+    --------
+    MMDTest : Whether samples have one distribution.
+    mmd_test : The test of equal distributions, as a function.
+
     Examples
     --------
     >>> from sklearn_kerneltests import pool_samples

@@ -112,6 +112,11 @@ class NullSampler(StoredEstimator, ABC):
     tail : {None, "exponential", "pareto"}
         How to refine small p-values. A subclass may make it a parameter.
 
+    See Also
+    --------
+    Statistic : What a sampler may ask of a statistic.
+    Permutation : The null for independent rows.
+
     Examples
     --------
     >>> import numpy as np

@@ -28,6 +28,15 @@ class SignFlips(NullSampler):
     tail : {None, "exponential", "pareto"}, default="exponential"
         As for :class:`Permutation`. It applies when the flips are too many to list.
 
+    See Also
+    --------
+    Shift : The default null for independence.
+    Rotation : The default null for samples.
+
+    References
+    ----------
+    :ref:`Methods <nulls>` describes each null.
+
     Examples
     --------
     >>> import numpy as np

@@ -20,6 +20,15 @@ class Permutation(NullSampler):
         that only for a statistic above every draw. "pareto" fits a generalised Pareto
         law to the top tenth of the draws.
 
+    See Also
+    --------
+    Shift : The default null for independence.
+    Rotation : The default null for samples.
+
+    References
+    ----------
+    :ref:`Methods <nulls>` describes each null.
+
     Examples
     --------
     >>> import numpy as np

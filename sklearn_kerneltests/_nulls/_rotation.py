@@ -32,6 +32,16 @@ class Rotation(NullSampler):
         the longest alone. The latter is for a sample too short to show its memory, and
         assumes that it has no more memory than the longest.
 
+    See Also
+    --------
+    Shift : The default null for independence.
+    WildBootstrap : The null of the published time series tests.
+
+    References
+    ----------
+    :ref:`Methods <rotation-null>` derives the rotation null, which was designed for
+    this package.
+
     Examples
     --------
     >>> from sklearn_kerneltests import Rotation, mmd_test

@@ -26,6 +26,16 @@ class Shift(NullSampler):
     tail : {None, "exponential", "pareto"}, default="exponential"
         As for :class:`Permutation`.
 
+    See Also
+    --------
+    Rotation : The default null for samples.
+    Permutation : The null for independent rows.
+
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
+
     Examples
     --------
     >>> from sklearn_kerneltests import HSICTest, Shift

@@ -29,6 +29,16 @@ class WildBootstrap(NullSampler):
     tail : {None, "exponential", "pareto"}, default=None
         As for :class:`Permutation`.
 
+    See Also
+    --------
+    Rotation : The default null for samples.
+    Shift : The default null for independence.
+
+    References
+    ----------
+    K. Chwialkowski, D. Sejdinovic and A. Gretton (2014). A wild bootstrap for
+    degenerate kernel tests.
+
     Examples
     --------
     >>> from sklearn_kerneltests import HSICTest, WildBootstrap

@@ -3,6 +3,7 @@
 import textwrap
 from typing import Any
 
+import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
@@ -60,23 +61,30 @@ def short(name: Any) -> str:
     return shortened(name, _LONGEST_NAME)
 
 
+def _inches(ax: Any) -> float:
+    """The width of the axes. A layout engine will widen them a little."""
+    return float(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi)
+
+
 def set_title(ax: Any, *lines: str) -> None:
     """Each line is wrapped to the width of the axes."""
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    width = max(int(_LETTERS_AN_INCH * inches), 24)
+    width = max(int(_LETTERS_AN_INCH * _inches(ax)), 24)
     wrapped = (textwrap.fill(printable(line), width) for line in lines)
     ax.set_title("\n".join(wrapped), fontsize="medium", **LITERAL)
 
 
-def legend_above(ax: Any, handles: list, labels: list[str]) -> None:
-    """In room that is made for it, so that it covers nothing."""
-    columns = min(len(handles), 3 if sum(map(len, labels[:3])) < 66 else 2)
+def legend_above(ax: Any, handles: list, labels: list[str]) -> float:
+    """In room that is made for it. Returns the share of the height that is left."""
+    letters = np.cumsum(sorted((len(label) + 6 for label in labels), reverse=True))
+    columns = max(int((letters < 18 * _inches(ax)).sum()), 1)
     rows = -(-len(handles) // columns)
     low, high = ax.get_ylim()
-    ax.set_ylim(low, low + (high - low) / max(1 - 0.06 - 0.09 * rows, 0.4))
+    left = max(0.93 - 0.1 * rows, 0.4)
+    ax.set_ylim(low, low + (high - low) / left)
     # A legend leaves out a label that starts with "_", so the texts are set after.
     legend = ax.legend(
         handles, ["x"] * len(handles), loc="upper center", ncols=columns, **LEGEND
     )
     for text, label in zip(legend.get_texts(), labels):
         text.set(text=label, **LITERAL)
+    return float(left)

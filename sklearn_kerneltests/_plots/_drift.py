@@ -40,6 +40,11 @@ class DriftDisplay:
         The columns that moved, if any did.
     figure_ : matplotlib Figure
 
+    See Also
+    --------
+    DriftDetector : New batches against a reference.
+    DriftScan : The result for a stream.
+
     Examples
     --------
     >>> import numpy as np

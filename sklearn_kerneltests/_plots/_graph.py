@@ -43,6 +43,10 @@ class DependenceGraphDisplay:
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
 
+    See Also
+    --------
+    DependenceGraph : Which pairs of columns are related.
+
     Examples
     --------
     >>> from sklearn_kerneltests import DependenceGraph, DependenceGraphDisplay

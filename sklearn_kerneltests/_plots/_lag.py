@@ -45,6 +45,11 @@ class LagDisplay:
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
 
+    See Also
+    --------
+    LagHSICTest : Dependence at some lag, and which series leads.
+    SpectrumDisplay : Plots the coupling by frequency.
+
     Examples
     --------
     >>> from sklearn_kerneltests import LagDisplay, LagHSICTest

@@ -21,8 +21,6 @@ from ._base import (
 
 # A statistic this many times the draws' range away would squeeze them into one bar.
 _FAR = 2.0
-# The lines end this far up the axes, below the legend.
-_TOP = 0.82
 _LONGEST_TITLE = 150
 
 
@@ -42,6 +40,11 @@ class NullDistributionDisplay:
     ----------
     ax_ : matplotlib Axes, or an array of them if there are several panels
     figure_ : matplotlib Figure
+
+    See Also
+    --------
+    HSICTest : Whether X and y are independent.
+    MMDTest : Whether samples have one distribution.
 
     Examples
     --------
@@ -167,12 +170,13 @@ def _draw(
     if span <= 1e-6 * abs(high):
         span = abs(high) or 1.0
     ax.hist(draws, 40, range=(low, low + span), color=PLAIN, label="null draws")
+    lines = []
     if np.isfinite(threshold):
         label = threshold_label(alpha)
-        ax.axvline(threshold, ymax=_TOP, color=LIMIT, linestyle="--", label=label)
+        lines.append(ax.axvline(threshold, color=LIMIT, linestyle="--", label=label))
         high = max(high, threshold)
     if statistic <= high + _FAR * span:
-        ax.axvline(statistic, ymax=_TOP, color=ACCENT, linewidth=2, label="observed")
+        lines.append(ax.axvline(statistic, color=ACCENT, linewidth=2, label="observed"))
     else:
         ax.set_xlim(right=high + span / 2)
         ax.annotate(
@@ -187,4 +191,6 @@ def _draw(
         )
     ax.set(xlabel="statistic", ylabel="draws")
     ax.locator_params(axis="x", nbins=5)
-    legend_above(ax, *ax.get_legend_handles_labels())
+    top = legend_above(ax, *ax.get_legend_handles_labels())
+    for line in lines:
+        line.set_ydata([0, top])

@@ -41,6 +41,11 @@ class SpectrumDisplay:
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
 
+    See Also
+    --------
+    CrossSpectrumTest : The frequencies at which two series are coupled.
+    LagDisplay : Plots the statistic by lag.
+
     Examples
     --------
     >>> from sklearn_kerneltests import CrossSpectrumTest, SpectrumDisplay

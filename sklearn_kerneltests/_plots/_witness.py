@@ -51,6 +51,11 @@ class WitnessDisplay:
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
 
+    See Also
+    --------
+    MMDTest : Whether samples have one distribution.
+    pool_samples : Makes X and y of several samples.
+
     Examples
     --------
     >>> from sklearn_kerneltests import MMDTest, WitnessDisplay, pool_samples

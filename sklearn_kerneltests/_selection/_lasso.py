@@ -52,6 +52,14 @@ class HSICLasso(KernelSelector):
         Their weights, in that order. It is 0 for a column that was kept only because
         there were no more to choose from.
 
+    See Also
+    --------
+    HSICSelector : Every column that depends on y, with p-values.
+
+    References
+    ----------
+    M. Yamada and others (2014). HSIC Lasso. arXiv:1202.0515.
+
     Examples
     --------
     >>> import numpy as np

@@ -80,6 +80,17 @@ class HSICSelector(KernelSelector):
     n_effective_ : ndarray of shape (n_features,)
         How many independent rows would give each column's null.
 
+    See Also
+    --------
+    HSICLasso : A few columns that each add something.
+    hsic_scores : The same scores, for scikit-learn's selectors.
+    DependenceGraph : Which pairs of columns are related.
+
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
+
     Examples
     --------
     >>> from sklearn_kerneltests import HSICSelector
@@ -255,6 +266,15 @@ def hsic_scores(
     scores : ndarray of shape (n_features,)
         Normalised HSIC, in [0, 1].
     pvalues : ndarray of shape (n_features,)
+
+    See Also
+    --------
+    HSICSelector : Every column that depends on y, with p-values.
+
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
 
     Examples
     --------

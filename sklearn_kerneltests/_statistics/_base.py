@@ -42,6 +42,10 @@ class Statistic(ABC):
         Whether a row is a pair of ``MMDTest(paired=True)``. A weight of -1 then swaps
         the pair.
 
+    See Also
+    --------
+    NullSampler : The base class for a null of your own.
+
     Examples
     --------
     >>> import numpy as np

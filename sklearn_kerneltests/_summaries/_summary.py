@@ -152,5 +152,6 @@ def _tag(name: str, inside: str) -> str:
 
 
 def _cell(tag: str, text: str, is_text: bool) -> str:
-    style = f"text-align: {'left' if is_text else 'right'}; vertical-align: top"
+    side = "left" if is_text else "right"
+    style = f"text-align: {side}; vertical-align: top; padding: 0.15em 0.6em"
     return f'<{tag} style="{style}">{html.escape(printable(text))}</{tag}>'
