@@ -23,7 +23,7 @@ def check_determined(case: Case) -> Warning | None:
     if conditioning is None or not names:
         return None
     return KernelTestWarning(
-        f"Once {conditioning.given.name} is allowed for, nothing is left of "
+        f"After allowing for {conditioning.given.name}, nothing is left of "
         f"{listed(names)}: it is constant, or a function of what is given. The p-value "
         "is 1. Drop any column that copies it, parts that add up to it, and any "
         "identifier of the rows. Of a smooth series, test the differences."

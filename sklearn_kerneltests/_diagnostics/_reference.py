@@ -48,7 +48,8 @@ def _check_index(layout: Layout) -> Warning | None:
     if sign is not None:
         return SerialDependenceWarning(
             f"The reference looks like a panel of several units: {sign}. Pass each "
-            "row's subject or store as groups=, or fit a detector to each."
+            "row's subject or store as groups=, or fit a detector to each. If the rows "
+            "are separate events, such as orders, drop the index with reset_index."
         )
     for _, index in time_indexes(layout):
         if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
@@ -81,10 +82,11 @@ def _check_columns(variable: Variable) -> Warning | None:
                 counts[name] = count
     if drifting:
         return NonStationarityWarning(
-            f"The reference itself drifts, in {listed(drifting)}, or is short against "
-            "a slow memory. The detector will take such drift for chance, and may yet "
-            "raise false alarms. Use a longer or steadier reference, or monitor "
-            "differences."
+            f"The reference itself drifts, in {listed(drifting)}, or is too short for "
+            "how slowly it varies. The detector will take such drift for chance, so it "
+            "can miss a large change, and may yet raise false alarms. Drop ids and "
+            "counters. For a season, subtract the reference's mean for each month or "
+            "weekday. Otherwise use a longer reference, or monitor differences."
         )
     if counts:
         return SerialDependenceWarning(

@@ -62,5 +62,6 @@ def _too_few_units(n_units: int, multiplicity: float, alpha: float) -> Warning:
         f"With {n_units} unit(s) in groups, the smallest possible p-value is "
         f"{least:.3g}, above alpha={alpha:g}; that takes at least {needed} units. To "
         "ask instead about the rows within units, which is a conditional question, "
-        "sort by unit and give it as a column to ConditionalHSICTest, without groups."
+        "leave out groups, sort by unit, and use ConditionalHSICTest with the unit as "
+        "a given column."
     )

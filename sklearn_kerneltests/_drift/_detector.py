@@ -22,8 +22,10 @@ from .._inputs import (
     Table,
     Variable,
     as_container,
+    date_in_words,
     is_one_dimensional,
     read_layout,
+    row_dates,
 )
 from .._kernels import KernelChoice
 from .._runtime import (
@@ -35,7 +37,7 @@ from .._runtime import (
     map_batches,
     noting_warnings,
 )
-from .._summaries import Record
+from .._summaries import NOT_RECORDED, Record
 from ._reference import Reference, Verdict, fit_reference
 from ._results import DriftResult, DriftScan
 from ._windows import (
@@ -273,7 +275,7 @@ class DriftDetector(StoredEstimator):
             )
             rest = slice(windows[-1].stop, None)
             check_rest(judge_window(rest, *shared), rest.start, alpha / len(starts))
-            check_missing(kept, windows, self._kept_share_)
+            check_missing(values, kept, windows, self._kept_share_, self.columns_)
         pvalues = np.array([own.pvalue.value for own in verdicts])
         by_column = np.array([own.column_pvalues for own in verdicts]).T
         scan = DriftScan(
@@ -286,7 +288,13 @@ class DriftDetector(StoredEstimator):
             ),
             alpha=alpha,
         )
-        scan.keep(self._record(reference, layout, kept, warnings))
+        scanned = np.arange(len(kept)) < windows[-1].stop
+        scanned &= np.arange(len(kept)) % step < window
+        record = self._record(reference, layout.only(scanned & kept), warnings)
+        record.n_incomplete = int((scanned & ~kept).sum())
+        if (dates := row_dates(X)) is not None:
+            record.dates = [date_in_words(date) for date in dates[starts]]
+        scan.keep(record)
         return scan
 
     def _judge(self, X: Any, groups: Any) -> tuple[Verdict, Record]:
@@ -297,24 +305,27 @@ class DriftDetector(StoredEstimator):
                     "Every row of X has a missing value, so nothing is left to test. "
                     "Restore the values, or fit on a reference without those columns."
                 )
-            check_missing(kept, [slice(0, None)], self._kept_share_)
+            check_missing(
+                values, kept, [slice(0, None)], self._kept_share_, self.columns_
+            )
             reference = Reference.from_state(self._reference_)
             verdict = judge_window(slice(None), reference, values, layout.units, kept)
-        return verdict, self._record(reference, layout, kept, warnings)
+        record = self._record(reference, layout.only(kept), warnings)
+        record.n_incomplete = int((~kept).sum())
+        return verdict, record
 
     def _record(
-        self, reference: Reference, layout: Layout, kept: Array, warnings: list[str]
+        self, reference: Reference, used: Layout, warnings: list[str]
     ) -> Record:
         """The reference's warnings bear on every result, so they are repeated."""
-        n_rows = int(kept.sum())
+        earlier = [NOT_RECORDED] if self._warnings_ is None else self._warnings_
         return Record(
             alpha=self.alpha,
-            n_rows=n_rows,
-            n_incomplete=len(kept) - n_rows,
-            n_units=layout.only(kept).n_units,
+            n_rows=used.n_rows,
+            n_units=used.n_units,
             n_reference=self.n_samples_,
-            n_effective=n_rows * reference.independent_share,
-            warnings=[*(self._warnings_ or []), *warnings],
+            n_effective=used.n_rows * reference.independent_share,
+            warnings=[*earlier, *warnings],
         )
 
     def _kernel_choice(self) -> KernelChoice:

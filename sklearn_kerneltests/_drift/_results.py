@@ -30,7 +30,14 @@ _NULL_IN_UNITS = (
 class _Recorded:
     """A result that the detector gives a record, which is none of its fields."""
 
-    _recorded: dict[str, Any] | None = None
+    __slots__ = ("_recorded",)  # So that vars() gives the fields alone.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_recorded": vars(self._record())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
 
     def keep(self, record: Record) -> None:
         """For the detector.
@@ -53,7 +60,7 @@ class _Recorded:
         return Summary(title, lines, record.warned(), table, shown.tolist())
 
     def _record(self) -> Record:
-        return Record(**self._recorded or {})
+        return Record(**getattr(self, "_recorded", {}))
 
 
 @dataclass
@@ -187,18 +194,23 @@ class DriftScan(_Recorded):
             It prints in a terminal, and as HTML in a notebook.
         """
         alarms = self.adjusted_pvalues <= self.alpha
-        table = {
-            "start": self.starts.tolist(),
+        record = replace(self._record(), alpha=self.alpha)
+        table: Table = {"start": self.starts.tolist()}
+        if record.dates:
+            table["date"] = list(record.dates)
+        table |= {
             "pvalue": self.pvalues.tolist(),
             "adjusted_pvalue": self.adjusted_pvalues.tolist(),
             "significant": alarms.tolist(),
             "columns": [self._drifted_in(k) for k in range(len(alarms))],
         }
+        first = int(alarms.argmax())
+        when = record.dates[first] if record.dates else f"row {self.starts[first]}"
+        where = f", in {table['columns'][first]}" if table["columns"][first] else ""
         finding = (
             f"drift in {alarms.sum():,} of {counted(len(alarms), 'window')}, first in "
-            f"the one from row {self.first_alarm}"
+            f"the one from {when}{where}"
         )
-        record = replace(self._record(), alpha=self.alpha)
         found = {
             "Verdict": record.verdict(bool(alarms.any()), finding),
             "P-value": format_number(self.adjusted_pvalues.min()),

@@ -9,6 +9,8 @@ from ..exceptions import KernelTestWarning
 from ._reference import Reference, Verdict, judge_batch
 
 FEWEST_ROWS, _FEWEST_UNITS = 8, 3
+# Gaps come in runs, so this share of a batch may be lost beyond the usual, unremarked.
+_MOST_LOST = 0.25
 
 
 def check_reference(layout: Layout) -> None:
@@ -37,21 +39,28 @@ def judge_window(
     )
 
 
-def check_missing(kept: Array, windows: list[slice], usual: float) -> None:
-    """Warn of windows that keep no row, or under half of the usual share of them."""
+def check_missing(
+    values: Array, kept: Array, windows: list[slice], usual: float, columns: list
+) -> None:
+    """Warn of windows that keep no row, or far less than the usual share of them."""
 
     def is_thin(own: Array) -> bool:
-        expected = usual * len(own)
-        return not own.any() or own.sum() < min(expected / 2, expected - 5)
+        expected, spread = usual * len(own), (usual * (1 - usual) * len(own)) ** 0.5
+        least = max(expected / 2, expected - max(_MOST_LOST * len(own), 4 * spread))
+        return not own.any() or own.sum() < min(least, expected - 5)
 
-    thin = [rows.start for rows in windows if is_thin(kept[rows])]
-    if thin:
-        warn(
-            f"{len(thin)} batch(es), the first from row {thin[0]}, have missing "
-            "values in far more rows than the reference. Those rows were left out, so "
-            "a drift could be missed. Look for a column that stopped coming.",
-            KernelTestWarning,
-        )
+    thin = [rows for rows in windows if is_thin(kept[rows])]
+    if not thin:
+        return
+    counts = np.isnan(values[thin[0]]).sum(axis=0)
+    where = f"column {columns[counts.argmax()]!r}" if counts.any() else "groups"
+    which = f"{len(thin)} of the windows, first the one from row {thin[0].start},"
+    warn(
+        f"In {which if len(windows) > 1 else 'this batch,'} far more rows have a "
+        f"missing value than in the reference, most of all in {where}. That is a "
+        "change in itself. Those rows were left out, so the p-value does not show it.",
+        KernelTestWarning,
+    )
 
 
 def check_rest(verdict: Verdict, start: int, level: float) -> None:

@@ -21,7 +21,14 @@ from ._interactions import LancasterTest, StreitbergTest, ThreeWayHSICTest
 from ._joint import JointIndependenceTest
 from ._lag import LagHSICTest
 from ._mmd import MMDTest
-from ._summarising import HSIC_EFFECT, column_names, count_nulls, listed_nulls
+from ._summarising import (
+    HSIC_EFFECT,
+    column_names,
+    count_nulls,
+    known_record,
+    listed_nulls,
+    own_labels,
+)
 
 __all__ = [
     "HSIC_EFFECT",
@@ -49,9 +56,11 @@ __all__ = [
     "hsic",
     "hsic_test",
     "kernel_choice",
+    "known_record",
     "listed_nulls",
     "mmd",
     "mmd_test",
+    "own_labels",
     "reading_of",
     "target_choice",
     "with_later_results",

@@ -82,7 +82,7 @@ effect_size_ : float or None
     Unbiased if the rows are independent: normalised HSIC, at the strongest lag or pair
     if there are several, or squared MMD. None for the other statistics, and for lags
     with ``groups``. Among many columns its scale may come from a sample of the rows,
-    to a few percent. :meth:`summary` says if memory could account for it.
+    and is then rough. :meth:`summary` says if memory could account for it.
 n_effective_ : float
     How many independent rows would give this null: n times the mean of the permutation
     null over the mean of the null used, and at most n. With ``groups`` or under

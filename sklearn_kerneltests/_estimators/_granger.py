@@ -123,7 +123,7 @@ class GrangerTest(KernelTest):
         :meta private:
         """
         x, y = record.names
-        lags = lags_in_words(_past_lags(self.lags).tolist(), record.step)
+        lags = lags_in_words(record.lags, record.step)
         others = f" and of {record.given}" if record.given else ""
         known = f"beyond the past of {y}{others}"
         return Claim(

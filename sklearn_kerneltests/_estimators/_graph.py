@@ -13,7 +13,7 @@ from .._path import Outcome
 from .._runtime import Array, Seed, check_choice, check_flag
 from .._statistics import independence, pair_against_third
 from .._steps import Hypothesis, Question, evaluate, follow_up
-from .._summaries import Claim, Record, Table, counted, joined, name_in_words
+from .._summaries import Claim, Record, Summary, Table, counted, joined, name_in_words
 from ._common import with_later_results
 from ._docs import documented
 from ._lag import resolve_lags
@@ -131,6 +131,22 @@ class DependenceGraph(MultiVariableTest):
         :meta private:
         """
         return super().read_data(X, None, groups)
+
+    def summary(self) -> Summary:
+        """The result in words, with a table of the pairs.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        summary = super().summary()
+        if self.correction is None:
+            summary.lines["Table"] = (
+                "With correction=None the pairs are not corrected for their number, so "
+                "some will be significant by chance. The verdict is corrected."
+            )
+        return summary
 
     def claim(self, record: Record) -> Claim:
         """The null hypothesis in words. For the package's own meta-estimators.

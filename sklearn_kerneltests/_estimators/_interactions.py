@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import Data
-from .._nulls import NullSampler, Rotation, WildBootstrap, named_sampler
+from .._nulls import NullSampler, Rotation, WildBootstrap, adjust, named_sampler
 from .._path import Outcome
 from .._runtime import Seed, check_choice, check_integer, require_memory
 from .._statistics import Streitberg, pair_against_third, streitberg_bytes
@@ -16,6 +16,7 @@ from .._steps import Hypothesis, Question
 from .._summaries import Claim, Record, Table, joined
 from ._docs import documented
 from ._multivariable import MultiVariableTest, count_variables
+from ._summarising import with_verdicts
 
 
 class _FactorisationTest(MultiVariableTest):
@@ -71,12 +72,14 @@ class _FactorisationTest(MultiVariableTest):
         )
 
     def _table(self, record: Record) -> Table:
-        return {
+        table = {
             "hypothesis": list(self.hypotheses_),
             "statistic": self.statistics_.tolist(),
             "pvalue": self.pvalues_.tolist(),
-            "significant": (self.pvalues_ <= record.level).tolist(),
         }
+        if self.correction == "holm":
+            return with_verdicts(table, adjust(self.pvalues_, "holm"), record.level)
+        return {**table, "significant": (self.pvalues_ <= record.level).tolist()}
 
     def _correction(self) -> str | None:
         check_choice(self.correction, "correction", ("simple", "holm"))

@@ -12,7 +12,7 @@ from .._path import Outcome
 from .._runtime import Array, Seed, check_integer
 from .._statistics import independence
 from .._steps import Hypothesis, Question
-from .._summaries import Claim, Record, Table, counted
+from .._summaries import Claim, Record, Table, lead_in_words
 from ._base import KernelTest
 from ._common import with_later_results
 from ._docs import documented
@@ -129,15 +129,16 @@ class LagHSICTest(KernelTest):
         :meta private:
         """
         x, y = record.names
-        lags = lags_in_words(record.lags, record.step) if record.lags else "every lag"
+        lags = lags_in_words(record.lags, record.step)
         hypothesis = f"{x} is independent of {y} at {lags}"
         return Claim(hypothesis, f"{x} and {y} are related at some lag")
 
     def _finding(self, record: Record) -> str:
-        (x, y), lag = record.names, self.best_lag_
-        leader, follower = (x, y) if lag > 0 else (y, x)
-        when = f"when {leader} leads {follower} by {counted(abs(lag), record.step)}"
-        return f"the link is strongest {when if lag else 'at lag 0'}"
+        if not self.best_lag_:
+            return "the link is strongest at lag 0"
+        results = self.lags_, self.statistics_, self.best_lag_
+        lead = lead_in_words(record.names, *results, record.step)
+        return f"the link is strongest when {lead}"
 
     def _table(self, record: Record) -> Table:
         table = {

@@ -1,12 +1,13 @@
 """From a finished test to its record, and from a fitted one to its summary."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._inputs import Data, step_name
+from .._inputs import Data, complete_rows, first_dates, step_name
+from .._nulls import LagEvidence
 from .._path import Outcome
 from .._runtime import Array
 from .._steps import Plan
@@ -23,49 +24,72 @@ from .._summaries import (
 
 HSIC_EFFECT = "normalised HSIC (0 is none, 1 the most)"
 _MMD_EFFECT = "squared MMD (0 is none)"
+_ONE_KERNEL = "under one plain kernel, which may see less than the test did"
 
 
 def record_of(outcome: Outcome) -> Record:
     data, plan, decider = outcome.data, outcome.plan, outcome.decision.decider
     layout, question = plan.layout, plan.question
     names, given = _names(data)
-    # With lags, a series keeps the places of its missing rows.
-    present = [own.present for own in plan.variables if own.present is not None]
-    n_complete = int(np.all(present, axis=0).sum()) if present else layout.n_rows
-    assert plan.alpha is not None
+    lags = question.lags if data.past is None else data.past
+    n_rows, part = _deciding_part(outcome, names)
+    dates = first_dates(layout) if len(layout.indexes) > 1 else {}
     record = Record(
         names=names,
         given=given,
         samples=sample_names([] if layout.labels is None else layout.labels),
         alpha=plan.alpha,
-        n_rows=layout.n_rows,
-        n_incomplete=(layout.n_read or layout.n_rows) - n_complete,
+        columns=own_labels(data.variables[0].columns)
+        if plan.shares is not None
+        else [],
+        n_rows=n_rows,
+        rows_of=f" {part}" if part and n_rows < layout.n_rows else "",
+        n_incomplete=(layout.n_read or layout.n_rows) - n_rows,
         sizes=list(layout.sizes),
         n_units=layout.n_units,
-        lags=[] if question.lags is None else question.lags.tolist(),
+        lags=[] if lags is None else lags.tolist(),
         step=step_name(layout) if question.counts_steps else "row",
         nulls=listed_nulls(count_nulls(plan)),
         warnings=list(outcome.warnings),
     )
+    if len(set(dates.values())) > 1:
+        record.dates = [f"{name} starts at {date}" for name, date in dates.items()]
     if decider.effect is not None:
         record.effect_name = _MMD_EFFECT if layout.sizes else HSIC_EFFECT
-        record.effect_of = _effect_of(outcome, names)
+        record.effect_of = ", ".join(
+            filter(None, [part, _ONE_KERNEL * plan.is_aggregated])
+        )
         # Memory widens the null by this factor, and the bias with it.
-        widening = max(n_complete / max(decider.n_effective, 1), 1)
+        widening = max(n_rows / max(decider.n_effective, 1), 1)
         record.effect_by_memory = decider.effect.bias * (widening - 1)
     return record
 
 
-def _effect_of(outcome: Outcome, names: list[str]) -> str:
-    """The pair and the lag, where the test picked the strongest of several."""
-    question, decision = outcome.plan.question, outcome.decision
-    parts = []
-    if len(question.hypotheses) > 1:
-        members = question.hypotheses[decision.position].members
-        parts.append(joined([names[i] for i in members]))
-    if question.has_lags and decision.decider.effect is not None:
-        parts.append(f"lag {decision.decider.effect.lag}")
-    return " at ".join(parts)
+def _deciding_part(outcome: Outcome, names: list[str]) -> tuple[int, str]:
+    """The rows of the strongest pair or lag, and in words which that is."""
+    plan, decision = outcome.plan, outcome.decision
+    question, decider = plan.question, decision.decider
+    members = question.hypotheses[decision.position].members
+    words, lag = [], 0
+    if question.needs == "any":
+        words.append(f"for {joined([names[i] for i in members])}")
+    if (
+        question.has_lags
+        and not question.by_frequency
+        and isinstance(decider, LagEvidence)
+    ):
+        lag = int(np.asarray(question.lags)[decider.best])
+        words.append(f"at lag {lag}")
+    variables, n = [plan.variables[i] for i in members], plan.layout.n_rows
+    later = np.roll(complete_rows(variables[1:], n), -lag)
+    return int((complete_rows(variables[:1], n) & later).sum()), " ".join(words)
+
+
+def own_labels(columns: Sequence[Any]) -> list:
+    """The labels, unless ``feature_names_in_`` or the positions say as much."""
+    labels = list(columns)
+    are_known = all(isinstance(own, str) for own in labels)
+    return [] if are_known or labels == list(range(len(labels))) else labels
 
 
 def count_nulls(plan: Plan) -> Counter[tuple[str, str]]:
@@ -85,10 +109,15 @@ def _names(data: Data) -> tuple[list[str], str]:
     """Each variable in words, and the given columns."""
     variables = [*data.variables, *([] if data.given is None else [data.given])]
     columns = data.sources or [own.columns for own in variables]
-    names = [
-        columns_in_words(own, name) if name in ("X", "y") else name_in_words(name)
-        for name, own in zip(data.names, columns)
-    ]
+    names = []
+    for name, own in zip(data.names, columns):
+        if isinstance(name, str) and name in ("X", "y"):  # It has no name of its own.
+            names.append(columns_in_words(own, name))
+        else:
+            words = joined([name_in_words(column) for column in own])
+            names.append(words if len(own) == 1 else f"({words})")
+    if data.has_y and names[-1] in names[:-1]:
+        names[-1] += " (the target)"
     given = [name_in_words(column) for own in columns[len(names) :] for column in own]
     return names, joined(given)
 
@@ -103,8 +132,10 @@ def stored_record(fitted: Any, test: Any) -> Record:
         names = list(map(name_in_words, fitted.variable_names_))
     elif hasattr(test, "variables"):
         names = ["the variables"]
+    given = "" if getattr(test, "given", None) is None else "the given columns"
     return Record(
-        names=names,
+        names=["the rest of X", "y"] if given else names,
+        given=given,
         samples=sample_names(getattr(fitted, "groups_", ())),
         alpha=test.alpha,
         lags=np.asarray(getattr(fitted, "lags_", ())).tolist(),
@@ -137,6 +168,8 @@ def summarise_test(
 
 def column_names(fitted: Any) -> list:
     """Those of X, or else their positions."""
+    if labels := (vars(fitted)["_record_"] or {}).get("columns"):
+        return list(labels)
     return list(getattr(fitted, "feature_names_in_", range(fitted.n_features_in_)))
 
 
@@ -167,8 +200,19 @@ def independence_claim(record: Record) -> Claim:
 
 def lags_in_words(lags: list[int], step: str) -> str:
     """Such as "every lag from -3 to 3 months"."""
+    if not lags:  # An old pickle may not say.
+        return "the lags tested"
     if len(lags) == 1:
         return f"a lag of {lags[0]} {step}{'s' * (abs(lags[0]) != 1)}"
     if sorted(lags) == list(range(min(lags), max(lags) + 1)):
         return f"every lag from {min(lags)} to {max(lags)} {step}s"
     return f"lags of {joined([str(lag) for lag in lags])} {step}s"
+
+
+def known_record(test: Any) -> tuple[Record, str]:
+    """The record and the hypothesis, for plots. Those take any estimator's results."""
+    inner = getattr(test, "test", test)
+    if "_record_" not in vars(test):
+        return Record(alpha=getattr(inner, "alpha", None)), ""
+    record = stored_record(test, inner)
+    return record, inner.claim(record).hypothesis

@@ -8,7 +8,16 @@ from ._data import Data, Layout, between
 from ._frames import library_of
 from ._gaps import complete_rows, only_rows, require_rows
 from ._given import read_given, read_past, read_three
-from ._indexes import as_times, is_time_index, series_indexes, step_name, time_indexes
+from ._indexes import (
+    as_times,
+    date_in_words,
+    first_dates,
+    is_time_index,
+    row_dates,
+    series_indexes,
+    step_name,
+    time_indexes,
+)
 from ._output import select_columns
 from ._patterns import PatternedLabels, step_together
 from ._pooling import pool_samples
@@ -40,6 +49,8 @@ __all__ = [
     "as_times",
     "between",
     "complete_rows",
+    "date_in_words",
+    "first_dates",
     "is_one_dimensional",
     "is_time_index",
     "library_of",
@@ -54,6 +65,7 @@ __all__ = [
     "read_variables",
     "renumbered",
     "require_rows",
+    "row_dates",
     "rows_of_units",
     "run_starts",
     "select_columns",

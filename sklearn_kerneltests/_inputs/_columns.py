@@ -247,7 +247,7 @@ def _check_labels(codes: Array, levels: Array, where: str, categorical: bool) ->
             f"{where} has {len(levels)} distinct labels in {len(codes)} rows "
             f"({examples}, ...). Labels that do not repeat carry no signal, and erase "
             "that of the other columns. Drop it if it is an id, or convert it to "
-            "numbers or dates."
+            "numbers or dates if it is a measurement."
         )
 
 

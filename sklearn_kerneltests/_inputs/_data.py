@@ -77,6 +77,8 @@ class Data:
     given: Variable | None = None
     #: If the variables were made of lags: the user's columns behind x, y and the given.
     sources: list[tuple] | None = None
+    #: And those lags.
+    past: Array | None = None
 
 
 def between(edges: Array) -> list[slice]:

@@ -34,5 +34,7 @@ def require_rows(kept: Array, variables: Sequence[Variable]) -> None:
     names = " and ".join(variable.name for variable in variables)
     raise ValueError(
         f"Only {kept.sum()} of the {len(kept)} rows of {names} have no missing value, "
-        "and a test needs at least 2. Drop the columns that are mostly missing."
+        "and a test needs at least 2. Drop the columns that are mostly missing. If you "
+        "aligned series by date, check that their dates match, as month ends and month "
+        "starts do not."
     )

@@ -69,7 +69,7 @@ def read_past(X: Any, y: Any, given: Any, lags: Array, reading: Reading) -> Data
     kept[rows] = True
     layout = replace(layout.only(kept), units_of_indexes=layout.units, n_read=None)
     sources = [own.columns for own in data.variables]
-    data = replace(data, variables=variables, layout=layout, sources=sources)
+    data = replace(data, variables=variables, layout=layout, sources=sources, past=lags)
     return _settle_given(data, reading)
 
 

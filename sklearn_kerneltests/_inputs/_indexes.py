@@ -7,20 +7,21 @@ import numpy as np
 
 from .._runtime import Array
 from ._data import Layout
+from ._frames import library_of
+from ._table import as_container
 from ._units import rows_of_units
 
 _TIME_INDEXES = ("DatetimeIndex", "PeriodIndex", "TimedeltaIndex")
-_DAY = 24 * 3600
-# The shortest and the longest step of each name, in seconds.
+# Steps that have a name: their unit in NumPy's calendar, and how many of it.
 _STEPS = {
-    "second": (1, 1),
-    "minute": (60, 60),
-    "hour": (3600, 3600),
-    "day": (_DAY, _DAY),
-    "week": (7 * _DAY, 7 * _DAY),
-    "month": (28 * _DAY, 31 * _DAY),
-    "quarter": (89 * _DAY, 92 * _DAY),
-    "year": (365 * _DAY, 366 * _DAY),
+    "year": ("M", 12),
+    "quarter": ("M", 3),
+    "month": ("M", 1),
+    "week": ("h", 7 * 24),
+    "day": ("h", 24),
+    "hour": ("s", 3600),
+    "minute": ("s", 60),
+    "second": ("ms", 1000),
 }
 
 
@@ -62,12 +63,39 @@ def step_name(layout: Layout) -> str:
     if index is None or index.hasnans:
         return "row"
     times, units = as_times(index), layout.indexed_units
+    series = [times]
     if units is not None and len(units) == len(times):
-        steps = np.concatenate([np.diff(times[rows]) for rows in rows_of_units(units)])
-    else:
-        steps = np.diff(times)
-    seconds = steps / np.timedelta64(1, "s")
-    for name, (shortest, longest) in _STEPS.items():
-        if len(seconds) and shortest <= seconds.min() <= seconds.max() <= longest:
+        series = [times[rows] for rows in rows_of_units(units)]
+    for name, (unit, count) in _STEPS.items():
+        calendar = f"{times.dtype.kind}8[{unit}]"
+        steps = (np.diff(own.astype(calendar)).astype(int) for own in series)
+        if len(series) < len(times) and all((own == count).all() for own in steps):
             return name
     return "row"
+
+
+def first_dates(layout: Layout) -> dict[str, str]:
+    """The date of the first row of each input that has dates."""
+    firsts = {name: as_times(index[:1])[0] for name, index in time_indexes(layout)}
+    return {name: date_in_words(t) for name, t in firsts.items() if t.dtype.kind == "M"}
+
+
+def date_in_words(date: np.datetime64) -> str:
+    return str(np.datetime_as_string(date, unit="auto")).replace("T", " ")
+
+
+def row_dates(stream: Any) -> Array | None:
+    """The date of each row, if the stream has dates in order. An index gives them by
+    the local clock, and a column in UTC.
+    """
+    stream = as_container(stream, "X")
+    library = library_of(stream)
+    if not library or library.is_series(stream):
+        return None
+    index = as_times(library.index(stream))
+    columns = (library.column(stream, j) for j in range(stream.shape[1]))
+    for values in (index, *(column.values for column in columns)):
+        are_dates = values.dtype.kind == "M" and len(values) == stream.shape[0]
+        if are_dates and (values[1:] >= values[:-1]).all():
+            return values.astype("M8[us]")
+    return None

@@ -113,7 +113,8 @@ def target_table(y: Any, table: Table, owner: str) -> Table:
     if target.n_rows != table.n_rows:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {table.n_rows} and "
-            f"{target.n_rows}. They need one row for each time or unit."
+            f"{target.n_rows}. They need one row for each time or unit. Line series up "
+            "by their dates, with X, y = X.align(y, axis=0) and nan_policy='omit'."
         )
     return target
 

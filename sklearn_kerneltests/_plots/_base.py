@@ -73,14 +73,22 @@ def set_title(ax: Any, *lines: str) -> None:
     ax.set_title("\n".join(wrapped), fontsize="medium", **LITERAL)
 
 
+def point_to_warnings(ax: Any, warnings: Any) -> None:
+    """A plot is often seen without the warnings that came with its result."""
+    if warnings:
+        ax.title.set_text(f"{ax.get_title()}\n(see the warnings in the summary)")
+
+
 def legend_above(ax: Any, handles: list, labels: list[str]) -> float:
     """In room that is made for it. Returns the share of the height that is left."""
     letters = np.cumsum(sorted((len(label) + 6 for label in labels), reverse=True))
     columns = max(int((letters < 18 * _inches(ax)).sum()), 1)
     rows = -(-len(handles) // columns)
-    low, high = ax.get_ylim()
+    low, high = ax.dataLim.intervaly
     left = max(0.93 - 0.1 * rows, 0.4)
-    ax.set_ylim(low, low + (high - low) / left)
+    # Fixed limits would cut off whatever shares these axes.
+    ax.update_datalim([(0, low + (high - low) / left)], updatex=False)
+    ax.autoscale_view(scalex=False)
     # A legend leaves out a label that starts with "_", so the texts are set after.
     legend = ax.legend(
         handles, ["x"] * len(handles), loc="upper center", ncols=columns, **LEGEND

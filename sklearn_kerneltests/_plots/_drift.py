@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._inputs import as_container, as_times, library_of
+from .._inputs import date_in_words, row_dates
 from .._runtime import Array
 from ._base import (
     ACCENT,
@@ -15,6 +15,7 @@ from ._base import (
     PLAIN,
     axes,
     fitted_test,
+    point_to_warnings,
     short,
     threshold_label,
 )
@@ -84,12 +85,17 @@ class DriftDisplay:
         -------
         DriftDisplay
         """
-        detector, dates = fitted_test(estimator, "scan", "a DriftDetector"), _dates(X)
+        detector, dates = (
+            fitted_test(estimator, "scan", "a DriftDetector"),
+            row_dates(X),
+        )
         if isinstance(estimator, Pipeline) and len(estimator) > 1:
             X = estimator[:-1].transform(X)
         scan = detector.scan(X, window=window, step=step, groups=groups)
         ends = scan.starts[:, None] + [0, scan.window - 1]
-        return cls(scan=scan, times=None if dates is None else dates[ends]).plot(ax)
+        display = cls(scan=scan, times=None if dates is None else dates[ends]).plot(ax)
+        point_to_warnings(display.ax_, scan.summary().warnings)
+        return display
 
     def plot(self, ax: Any = None) -> "DriftDisplay":
         """Draw the evidence, and under it the columns.
@@ -142,7 +148,7 @@ class DriftDisplay:
         if alarms.any():
             first, last = ends[alarms.argmax()]
             ax.axvspan(first, last, color=ACCENT, alpha=0.15, lw=0, label="first alarm")
-            when = f"row {first}" if self.times is None else _in_words(first)
+            when = f"row {first}" if self.times is None else date_in_words(first)
             title = f"First alarm in the window from {when}"
         top = 1.25 * max(evidence.max(), threshold)  # With room for the legend.
         if top > 20:
@@ -176,24 +182,3 @@ def _split_off(ax: Any, ratio: float) -> Any:
     lower = height * ratio / (1 + ratio)
     ax.set_position([left, bottom + lower, width, height - lower])
     return ax.figure.add_axes([left, bottom, width, 0.9 * lower], sharex=ax)
-
-
-def _dates(stream: Any) -> Array | None:
-    """The date of each row, if the stream has dates in order. An index gives them by
-    the local clock, and a column in UTC.
-    """
-    stream = as_container(stream, "X")
-    library = library_of(stream)
-    if not library or library.is_series(stream):
-        return None
-    index = library.index(stream)
-    columns = (library.column(stream, j) for j in range(stream.shape[1]))
-    for values in (as_times(index), *(column.values for column in columns)):
-        are_dates = values.dtype.kind == "M" and len(values) == stream.shape[0]
-        if are_dates and (values[1:] >= values[:-1]).all():
-            return values.astype("M8[us]")
-    return None
-
-
-def _in_words(date: np.datetime64) -> str:
-    return str(np.datetime_as_string(date, unit="auto")).replace("T", " ")

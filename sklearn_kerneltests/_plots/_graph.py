@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators import known_record
 from .._runtime import Array, check_choice
 from ._base import (
     ACCENT,
@@ -13,6 +14,7 @@ from ._base import (
     PLAIN,
     axes,
     fitted_test,
+    point_to_warnings,
     pyplot,
     set_title,
     short,
@@ -90,13 +92,16 @@ class DependenceGraphDisplay:
         DependenceGraphDisplay
         """
         graph = fitted_test(estimator, "adjacency_", "a DependenceGraph")
-        return cls(
+        record, _ = known_record(graph)
+        display = cls(
             adjacency=graph.adjacency_,
             pvalues=graph.adjusted_pvalues_,
             names=graph.variable_names_,
             v_structures=graph.v_structures_,
-            effect_sizes=graph.effect_sizes_,
+            effect_sizes=getattr(graph, "effect_sizes_", None),
         ).plot(ax, kind=kind)
+        point_to_warnings(display.ax_, record.warnings)
+        return display
 
     def plot(self, ax: Any = None, *, kind: str = "auto") -> "DependenceGraphDisplay":
         """Draw the graph.
@@ -106,7 +111,7 @@ class DependenceGraphDisplay:
         ax : matplotlib Axes, default=None
         kind : {"auto", "circle", "matrix"}, default="auto"
             "auto" is the circle for up to 16 variables and 15 edges, and otherwise the
-            matrix. Only the circle shows v-structures.
+            matrix. Only the circle shows v-structures, so with those it takes 45 edges.
 
         Returns
         -------
@@ -115,6 +120,7 @@ class DependenceGraphDisplay:
         check_choice(kind, "kind", ("auto", "circle", "matrix"))
         edges, count = np.argwhere(np.triu(self.adjacency)), len(self.names)
         is_sparse = count <= _MOST_ON_CIRCLE and len(edges) <= _MOST_EDGES
+        is_sparse |= bool(self.v_structures) and len(edges) <= 3 * _MOST_EDGES
         names = _INCHES_A_LETTER * max(len(short(name)) for name in self.names)
         if kind == "circle" or (kind == "auto" and is_sparse):
             reach = 1.3 + names / _RADIUS
@@ -174,7 +180,10 @@ class DependenceGraphDisplay:
         ax.set_xticks(named, names, rotation=90, **style)
         ax.set_yticks(named, names, **style)
         found = f"{len(edges):,} of {count * (count - 1) // 2:,} pairs are dependent"
-        set_title(ax, f"{found} (dots)" if lines else "No dependent pairs found")
+        title = [f"{found} (dots)" if lines else "No dependent pairs found"]
+        if self.v_structures:
+            title.append(f"kind='circle' shows {len(self.v_structures)} v-structures")
+        set_title(ax, *title)
         return lines
 
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators import known_record
 from .._runtime import Array
-from .._summaries import counted
+from .._summaries import lead_in_words
 from ._base import (
     ACCENT,
     LIMIT,
@@ -16,6 +17,7 @@ from ._base import (
     fitted_test,
     format_pvalue,
     legend_above,
+    point_to_warnings,
     set_title,
     short,
     threshold_label,
@@ -103,17 +105,20 @@ class LagDisplay:
         LagDisplay
         """
         test = fitted_test(estimator, "lags_", "a LagHSICTest")
-        return cls(
+        record, _ = known_record(test)
+        display = cls(
             lags=test.lags_,
             statistics=test.statistics_,
-            significant=test.adjusted_pvalues_ <= test.alpha,
+            significant=test.adjusted_pvalues_ <= record.alpha,
             threshold=test.threshold_,
             pvalue=test.pvalue_,
             best_lag=test.best_lag_,
             names=test.variable_names_,
-            alpha=test.alpha,
-            unit=unit or test.step_ or "row",
+            alpha=record.alpha,
+            unit=unit or getattr(test, "step_", None) or "row",
         ).plot(ax)
+        point_to_warnings(display.ax_, record.warnings)
+        return display
 
     def plot(self, ax: Any = None) -> "LagDisplay":
         """Draw the bars.
@@ -140,9 +145,8 @@ class LagDisplay:
         legend_above(ax, list(key.values()), list(key))
         finding = "No dependence found"
         if significant.any():
-            leader, follower = (x, y) if self.best_lag > 0 else (y, x)
-            delay = counted(abs(self.best_lag), self.unit)
-            finding = f"{leader} leads {follower} by {delay}"
+            results = self.lags, self.statistics, self.best_lag
+            finding = lead_in_words((x, y), *results, self.unit)
             if not self.best_lag:
                 finding = "Strongest at lag 0"
         set_title(ax, f"{finding}, {format_pvalue(self.pvalue)}")

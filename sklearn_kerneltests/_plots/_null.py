@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators import known_record
 from .._runtime import Array
 from .._summaries import shortened
 from ._base import (
@@ -14,6 +15,7 @@ from ._base import (
     fitted_test,
     format_pvalue,
     legend_above,
+    point_to_warnings,
     pyplot,
     set_title,
     threshold_label,
@@ -32,7 +34,7 @@ class NullDistributionDisplay:
     null_distributions : sequence of ndarray
     statistics, thresholds, pvalues : sequence of float
     titles : sequence of str
-        One of each for every panel. A title is that panel's null hypothesis.
+        One of each for every panel.
     alpha : float, default=None
         The level of the thresholds.
 
@@ -91,17 +93,22 @@ class NullDistributionDisplay:
         """
         test = fitted_test(estimator, "null_distribution_", "a fitted test")
         several = hasattr(test, "hypotheses_")
-        hypothesis = test.summary().lines["Null hypothesis"]
-        return cls(
+        record, hypothesis = known_record(test)
+        hypotheses = test.hypotheses_ if several else [hypothesis]
+        # Under Holm's correction, no sub-hypothesis falls by its own p-value alone.
+        is_judged = not several or getattr(test, "correction", None) != "holm"
+        display = cls(
             null_distributions=test.null_distributions_
             if several
             else [test.null_distribution_],
             statistics=test.statistics_ if several else [test.statistic_],
             thresholds=test.thresholds_ if several else [test.threshold_],
             pvalues=test.pvalues_ if several else [test.pvalue_],
-            titles=test.hypotheses_ if several else [hypothesis.rstrip(".")],
-            alpha=getattr(test, "test", test).alpha,
+            titles=[_title(own, several) or type(test).__name__ for own in hypotheses],
+            alpha=record.alpha if is_judged else None,
         ).plot(ax)
+        point_to_warnings(np.ravel(display.ax_)[0], record.warnings)
+        return display
 
     def plot(self, ax: Any = None) -> "NullDistributionDisplay":
         """Draw the panels.
@@ -127,17 +134,17 @@ class NullDistributionDisplay:
             if self.alpha is not None:
                 rejected = self.pvalues[i] <= self.alpha
                 verdict = f"{'Rejected' if rejected else 'Not rejected'}, {verdict}"
-            title = shortened(self.titles[i], _LONGEST_TITLE)
-            is_short = len(panels) == 1 and len(title) < 50
-            lines = (
-                [f"Null hypothesis: {title}"]
-                if is_short
-                else ["Null hypothesis:", title]
-            )
-            set_title(panel, *lines, verdict)
+            set_title(panel, *str(self.titles[i]).split("\n"), verdict)
         self.ax_ = panels[0] if len(panels) == 1 else np.array(panels, dtype=object)
         self.figure_ = panels[0].figure
         return self
+
+
+def _title(hypothesis: str, is_narrow: bool) -> str:
+    if not hypothesis:
+        return ""
+    gap = "\n" if is_narrow or len(hypothesis) >= 50 else " "
+    return f"Null hypothesis:{gap}{shortened(hypothesis, _LONGEST_TITLE)}"
 
 
 def _panels(ax: Any, count: int) -> list:

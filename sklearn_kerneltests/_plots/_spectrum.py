@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators import known_record
 from .._runtime import Array
 from ._base import (
     ACCENT,
@@ -15,6 +16,7 @@ from ._base import (
     fitted_test,
     format_pvalue,
     legend_above,
+    point_to_warnings,
     set_title,
     short,
     threshold_label,
@@ -100,17 +102,20 @@ class SpectrumDisplay:
         SpectrumDisplay
         """
         test = fitted_test(estimator, "frequencies_", "a CrossSpectrumTest")
-        return cls(
+        record, _ = known_record(test)
+        display = cls(
             frequencies=test.frequencies_,
             statistics=test.statistics_,
-            significant=test.adjusted_pvalues_ <= test.alpha,
+            significant=test.adjusted_pvalues_ <= record.alpha,
             threshold=test.threshold_,
             pvalue=test.pvalue_,
             best_frequency=test.best_frequency_,
             names=test.variable_names_,
-            alpha=test.alpha,
-            unit=unit or test.step_ or "row",
+            alpha=record.alpha,
+            unit=unit or getattr(test, "step_", None) or "row",
         ).plot(ax)
+        point_to_warnings(display.ax_, record.warnings)
+        return display
 
     def plot(self, ax: Any = None) -> "SpectrumDisplay":
         """Draw the curve.
@@ -139,7 +144,7 @@ class SpectrumDisplay:
             if self.best_frequency:
                 period = f"{1 / self.best_frequency:.3g} {self.unit}s"
                 finding = f"Strongest at a period of {period}"
-        ax.set_ylim(bottom=0)
+        ax.update_datalim([(0, 0)], updatex=False)
         if ax.get_legend_handles_labels()[0]:
             legend_above(ax, *ax.get_legend_handles_labels())
         set_title(ax, f"{x} and {y}", f"{finding}, {format_pvalue(self.pvalue)}")

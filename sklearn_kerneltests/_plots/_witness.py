@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
+from .._estimators import known_record
 from .._runtime import Array
 from .._summaries import shortened
 from ._base import (
@@ -16,6 +17,7 @@ from ._base import (
     fitted_test,
     format_pvalue,
     legend_above,
+    point_to_warnings,
     set_title,
     short,
 )
@@ -105,15 +107,18 @@ class WitnessDisplay:
                 "the test on the data themselves."
             )
         feature = test.witness_feature_
-        return cls(
+        record, _ = known_record(test)
+        display = cls(
             points=test.witness_points_,
             witness=test.witness_,
             groups=test.groups_,
             feature=feature if isinstance(feature, str) else f"column {feature}",
             pvalue=test.pvalue_,
             connect=test.n_features_in_ == 1,
-            alpha=test.alpha,
+            alpha=record.alpha,
         ).plot(ax)
+        point_to_warnings(display.ax_, record.warnings)
+        return display
 
     def plot(self, ax: Any = None) -> "WitnessDisplay":
         """Draw one curve for each group.
@@ -143,13 +148,29 @@ class WitnessDisplay:
         ax.set_xlabel(shortened(self.feature, _LONGEST_LABEL), **LITERAL)
         meaning = "witness" if self.connect else "mean witness"
         ax.set_ylabel(f"{meaning}\n(above 0: more than its share)")
-        named = self.lines_[:_MOST_NAMED]
+        named = self._most_telling()
         legend_above(ax, named, [line.get_label() for line in named])
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
+    @property
+    def _values(self) -> Array:
+        return np.reshape(self.witness, (len(self.points), -1))
+
+    def _most_telling(self) -> list:
+        """The lines for the legend. Of many, the rest turn grey and share one entry."""
+        if len(self.lines_) <= _MOST_NAMED:
+            return self.lines_
+        ranked = sorted(self.lines_, key=lambda line: -np.abs(line.get_ydata()).max())
+        named, rest = ranked[: _MOST_NAMED - 1], ranked[_MOST_NAMED - 1 :]
+        for k, line in enumerate(named):
+            line.set_color(f"C{k}")
+        for line in rest:
+            line.set(color="0.85", zorder=1, label=f"{len(rest)} more")
+        return [*named, rest[0]]
+
     def _plot_numbers(self, ax: Any) -> list:
-        points, witness = self.points, self.witness
+        points, witness = self.points, self._values
         distinct, codes = np.unique(points, return_inverse=True)
         if len(distinct) <= _MOST_LABELS:
             return list(ax.plot(distinct, _means(witness, codes), "o-"))
@@ -167,7 +188,7 @@ class WitnessDisplay:
 
     def _plot_labels(self, ax: Any) -> list:
         labels, codes = np.unique(self.points.astype(str), return_inverse=True)
-        means = _means(self.witness, codes)
+        means = _means(self._values, codes)
         shown = np.argsort(-np.abs(means).max(axis=1), kind="stable")[:_MOST_LABELS]
         lines = ax.plot(labels[shown], means[shown], "o", fillstyle="none", mew=1.5)
         for line, marker in zip(lines, cycle("osD^v")):  # So that none hides another.

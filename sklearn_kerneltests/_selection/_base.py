@@ -11,6 +11,9 @@ from .._inputs import as_container, is_one_dimensional, library_of, select_colum
 from .._kernels import KernelChoice
 from .._summaries import Record
 
+#: For a summary's count of rows, where values may be missing.
+AT_MOST = " at most, since each column counts on those that it has"
+
 
 class KernelSelector(SelectorMixin, KernelEstimator):
     """A selector that also cuts data frames of mixed columns."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._diagnostics import diagnose
-from .._estimators import count_nulls, listed_nulls
+from .._estimators import count_nulls, listed_nulls, own_labels
 from .._inputs import (
     PatternedLabels,
     Table,
@@ -25,6 +25,7 @@ from .._steps import (
 )
 from .._summaries import Record, columns_in_words
 from ..exceptions import KernelTestWarning
+from ._base import AT_MOST
 from ._blocks import BLOCKS_A_TASK, Parts, block_width, with_like_gaps
 from ._setup import (
     Against,
@@ -64,6 +65,8 @@ def screen(table: Table, y: Table, screening: Screening) -> tuple[Array, Record]
         _diagnose(table, results, against, screening)
     return results.values, Record(
         names=["X", columns_in_words(y.columns, "y")],
+        columns=own_labels(table.columns),
+        rows_of=AT_MOST if screening.reading.omits else "",
         n_rows=against.layout.n_rows,
         n_incomplete=table.n_rows - against.layout.n_rows,
         n_units=against.layout.n_units,

@@ -38,7 +38,10 @@ from ._setup import Screening
 
 _BY_SCORE = ("k_best", "percentile")
 _CORRECTIONS = {"fdr": "fdr", "fwe": "holm"}
-_EFFECTS = f"In the table, as unbiased {HSIC_EFFECT}. The plain score runs higher."
+_EFFECTS = (
+    f"In the table, as unbiased {HSIC_EFFECT}. Chance raises it if the rows depend on "
+    "each other, and raises the plain score in any case."
+)
 _RULES = {
     "fdr": "at a false discovery rate of {}",
     "fwe": "with a chance of {} that any is false",

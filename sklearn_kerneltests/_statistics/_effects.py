@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._grams import Gram, block_sums, is_quick, squared_norm
+from .._grams import Gram, is_quick, squared_norm
 from .._runtime import Array
 from ._estimates import unbiased_hsic
 from ._groups import squared_differences
@@ -17,9 +17,8 @@ from ._groups import squared_differences
 # Where a pass over the Gram is slow, a third of the rows give the scale of HSIC, within
 # these bounds. Its error is about one over their root.
 _FOR_HSIC = 200, 1000
-# MMD needs only each sample's variance, over its size. So beyond _FEW_ROWS in all, or
-# if a pass is slow, this many rows of each are enough.
-_FOR_MMD, _FEW_ROWS = 96, 4096
+# Then MMD takes the mean entry within each sample from this many of its rows.
+_FOR_MMD = 96
 #: The U-statistic of HSIC is a mean over sets of this many rows.
 FEWEST_FOR_HSIC = 4
 
@@ -30,8 +29,6 @@ class Effect(NamedTuple):
     size: float
     #: What the plain estimate would show by chance on independent rows.
     bias: float
-    #: The lag at which the rows were paired.
-    lag: int = 0
 
 
 class Spread(NamedTuple):
@@ -62,16 +59,16 @@ class Spread(NamedTuple):
         return Spread(diagonal, 0.0 if is_rounding else float(own) ** 0.5)
 
 
-def hsic_effect(statistic: float, x: Spread, y: Spread, lag: int = 0) -> Effect | None:
+def hsic_effect(statistic: float, x: Spread, y: Spread) -> Effect | None:
     """Normalised HSIC. The two diagonals are those of the rows that were paired."""
     n, scale = len(y.diagonal), x.norm * y.norm
     if n < FEWEST_FOR_HSIC:
         return None
     if not scale:
-        return Effect(0.0, 0.0, lag)
+        return Effect(0.0, 0.0)
     size = float(unbiased_hsic(n * statistic, x.diagonal, y.diagonal)) / scale
     bias = float(x.diagonal.sum() * y.diagonal.sum()) / (n**2 * (n - 1) * scale)
-    return Effect(min(max(size, -1.0), 1.0), bias, lag)
+    return Effect(min(max(size, -1.0), 1.0), bias)
 
 
 def mmd_effect(statistic: float, gram: Gram, sizes: Sequence[int]) -> Effect | None:
@@ -95,17 +92,17 @@ def paired_effect(statistic: float, gram: Gram) -> Effect | None:
 def _variances(gram: Gram, sizes: Sequence[int]) -> Array:
     """The unbiased variance of the features within each sample."""
     counts = np.asarray(sizes)
-    if is_quick(gram) and gram.n <= _FEW_ROWS:
-        samples = np.repeat(np.arange(len(sizes)), sizes)
-        traces = np.bincount(samples, gram.diagonal())
-        sums = block_sums(gram, samples).diagonal()
+    starts = counts.cumsum() - counts
+    traces = np.add.reduceat(gram.diagonal(), starts)
+    if is_quick(gram):
+        sums = gram.quadratic(np.repeat(np.eye(len(sizes)), sizes, axis=1))
         return np.asarray((traces - sums / counts) / (counts - 1))
-    variances = []
-    for start, size in zip(counts.cumsum() - counts, sizes):
+    off_diagonal = []
+    for start, size in zip(starts, sizes):
         rows = start + _some_of(size, _FOR_MMD)
         tile = gram.tile(rows, rows)
-        variances.append((tile.trace() - tile.sum() / len(rows)) / (len(rows) - 1))
-    return np.array(variances)
+        off_diagonal.append((tile.sum() - tile.trace()) / (tile.size - len(rows)))
+    return np.asarray(traces / counts - off_diagonal)
 
 
 def _some_of(n: int, most: int) -> Array:

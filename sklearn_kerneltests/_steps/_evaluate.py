@@ -78,7 +78,7 @@ def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Evidence]
         return [_keep_strongest_draws(own for (own,) in each)]
     evidence, k = _evaluate_candidates(plan, grams), _candidate_for_effects(plan)
     if k is not None:
-        evidence[k] = with_effects(plan, grams[k], evidence[k])
+        evidence[k] = with_effects(plan, grams[k], evidence[k], evidence)
     return evidence
 
 

@@ -1,6 +1,6 @@
 """Results in words. Nothing here knows how they were computed."""
 
-from ._record import Claim, Record
+from ._record import NOT_RECORDED, Claim, Record
 from ._summary import Summary, Table
 from ._words import (
     columns_in_words,
@@ -8,12 +8,14 @@ from ._words import (
     format_level,
     format_number,
     joined,
+    lead_in_words,
     name_in_words,
     printable,
     shortened,
 )
 
 __all__ = [
+    "NOT_RECORDED",
     "Claim",
     "Record",
     "Summary",
@@ -23,6 +25,7 @@ __all__ = [
     "format_level",
     "format_number",
     "joined",
+    "lead_in_words",
     "name_in_words",
     "printable",
     "shortened",

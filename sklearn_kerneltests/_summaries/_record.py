@@ -15,7 +15,7 @@ _NULLS = {
 }
 # Under these a real effect widens the null too, and so lowers the effective rows.
 _WIDENED_BY_EFFECTS = {"Rotation", "SignFlips", "WildBootstrap"}
-_NOT_RECORDED = "Not recorded by the version that fitted this. Fit it again to see."
+NOT_RECORDED = "Not recorded. Fit it again, with this version, to see."
 
 
 class Claim(NamedTuple):
@@ -36,14 +36,20 @@ class Record:
     given: str = ""
     samples: list[str] = field(default_factory=list)
     alpha: float | None = None
+    #: The labels of X's columns, if they are neither text nor their positions.
+    columns: list = field(default_factory=list)
+    #: The rows behind the p-value; what to say after that number; and the rows that a
+    #: missing value, in them or in their partners or their past, took away.
     n_rows: int | None = None
-    #: Rows of the input that had a missing value, in themselves or in their past.
+    rows_of: str = ""
     n_incomplete: int = 0
     sizes: list[int] = field(default_factory=list)
     n_units: int = 0
     #: For drift: the rows of the reference, and the independent rows of the batch.
     n_reference: int = 0
     n_effective: float | None = None
+    #: The first date of each window of a scan, or of each input if those differ.
+    dates: list[str] = field(default_factory=list)
     lags: list[int] = field(default_factory=list)
     #: The time from one row to the next.
     step: str = "row"
@@ -77,15 +83,16 @@ class Record:
             return ""
         words = f"{format_number(size)}, as unbiased {self.effect_name}"
         if self.effect_of:
-            words += f", for {self.effect_of}"
+            words += f", {self.effect_of}"
         if self.effect_by_memory >= max(size / 4, 0.005):
-            words += f". Memory alone could give {format_number(self.effect_by_memory)}"
+            chance = format_number(self.effect_by_memory)
+            words += f". As the rows depend on each other, chance gives about {chance}"
         return f"{words}."
 
     def rows(self, n_effective: Any = None, reject: bool = False) -> str:
         if self.n_rows is None:
-            return _NOT_RECORDED
-        words = f"{self.n_rows:,}"
+            return NOT_RECORDED
+        words = f"{self.n_rows:,}{self.rows_of}"
         if self.sizes:
             each = [f"{name}: {n:,}" for name, n in zip(self.samples, self.sizes)]
             words += f" ({joined(each)})"
@@ -96,7 +103,9 @@ class Record:
         if self.n_reference:
             words += f", against a reference of {self.n_reference:,} rows"
         if self.n_incomplete:
-            words += f". The input had {counted(self.n_incomplete, 'incomplete row')}"
+            words += f". Missing values took away {counted(self.n_incomplete, 'row')}"
+        if self.dates and not self.n_reference:
+            words += f". Rows are paired by position, not date: {joined(self.dates)}"
         return f"{words}."
 
     def _worth(self, n_effective: float, reject: bool) -> str:
@@ -108,7 +117,7 @@ class Record:
         if n_effective > 0.98 * (self.n_rows or 0):
             rounded, is_bound = self.n_rows or 0, False
         about = "at least" if is_bound else "about"
-        return f", worth {about} {max(rounded, 1):,.0f} independent ones"
+        return f", worth {about} {counted(max(round(rounded), 1), 'independent one')}"
 
     def null(self, noun: str = "pair") -> str:
         """``noun`` is what a hypothesis is about, where there are several."""
@@ -120,4 +129,4 @@ class Record:
         return " ".join(sentences)
 
     def warned(self) -> list[str]:
-        return [_NOT_RECORDED] if self.warnings is None else self.warnings
+        return [NOT_RECORDED] if self.warnings is None else self.warnings

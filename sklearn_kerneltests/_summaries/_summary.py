@@ -13,6 +13,7 @@ Table = dict[str, list]
 _WIDTH, _MOST_ROWS, _LONGEST_CELL = 80, 25, 40
 # Two digits could not tell these apart.
 _ON_A_GRID = ("frequency", "period", "bandwidth_scale", "bandwidth_scale_y")
+_NAMES = ("column", "first", "second")
 # These classes keep a notebook from typesetting a name such as $x$ as mathematics.
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
@@ -131,7 +132,7 @@ class Summary:
 def _text(value: Any, heading: str, longest: int) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, float):
+    if isinstance(value, float) and heading not in _NAMES:
         return f"{value:.3g}" if heading in _ON_A_GRID else format_number(value)
     return "" if value is None else shortened(value, longest)
 

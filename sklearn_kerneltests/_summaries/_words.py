@@ -1,11 +1,14 @@
 """Names and numbers as they are written in summaries and plots."""
 
+import math
 import unicodedata
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
 _NAMES_LISTED = 4
+# A statistic of at least this share of the largest is nearly as strong.
+_NEARLY = 2 / 3
 
 
 def printable(text: str) -> str:
@@ -30,9 +33,7 @@ def shortened(name: Any, longest: int) -> str:
 
 
 def name_in_words(name: Any) -> str:
-    """A variable's name, which may be a position or a tuple of columns."""
-    if isinstance(name, tuple):
-        return f"({joined([name_in_words(own) for own in name])})"
+    """A column's name, or its position."""
     return f"column {name}" if isinstance(name, Integral) else str(name)
 
 
@@ -63,5 +64,19 @@ def format_level(alpha: float) -> str:
 def format_number(value: float) -> str:
     """Two significant digits, which is all that a p-value or an effect size earns."""
     if 9.95 <= abs(value) < 1e6 or value in (0, 1):
-        return f"{value:,.0f}"
+        return f"{value + 0.0:,.0f}"  # The sum has no negative zero.
     return f"{value:#.2g}"
+
+
+def lead_in_words(
+    names: Sequence[str], lags: Any, statistics: Any, best_lag: int, step: str
+) -> str:
+    """Which series leads. The p-value is for any link, so a close rival is named."""
+    (x, y), by_lag = names, dict(zip(lags, statistics))
+    leader, follower = (x, y) if best_lag > 0 else (y, x)
+    words = f"{leader} leads {follower} by {counted(abs(best_lag), step)}"
+    rivals = [lag for lag in by_lag if lag * best_lag <= 0]
+    rival = max(rivals, key=by_lag.__getitem__, default=None)
+    if rival is not None and by_lag[rival] >= _NEARLY * by_lag.get(best_lag, math.inf):
+        return f"{words}, but lag {rival} is nearly as strong"
+    return words

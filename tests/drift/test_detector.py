@@ -201,7 +201,8 @@ def test_omit_is_dropping(rng):
     omit = DriftDetector(nan_policy="omit").fit(a)
     with pytest.warns(exceptions.KernelTestWarning, match="far more rows"):
         omit.test(X[540:])
-    assert omit.test(b) == DriftDetector().fit(a.dropna()).test(b.dropna())
+    whole = DriftDetector().fit(a.dropna())
+    assert omit.test(b[:160]) == whole.test(b[:160].dropna())
     with pytest.warns(exceptions.KernelTestWarning, match="from row 150"):
         assert omit.scan(b, window=50).pvalues[-1] == 1
     with pytest.raises(ValueError, match="Every row"):

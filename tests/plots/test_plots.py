@@ -160,7 +160,15 @@ def legend_of(ax):
 
 
 @pytest.mark.parametrize(
-    ("step", "unit"), [("MS", "month"), ("h", "hour"), ("B", "row"), ("2D", "row")]
+    ("step", "unit"),
+    [
+        ("MS", "month"),
+        ("h", "hour"),
+        ("B", "row"),
+        ("2D", "row"),
+        ("4W", "row"),
+        ("QS", "quarter"),
+    ],
 )
 def test_lags_have_a_unit_and_red_has_a_key(frame, step, unit):
     frame.index = pd.date_range("1990", periods=len(frame), freq=step)
@@ -232,3 +240,32 @@ def test_long_names_stay_inside_the_figure(frame):
         figure.canvas.draw()
         drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.02)
         assert page.contains(*drawn.min) and page.contains(*drawn.max)
+
+
+def test_shared_axes_hold_every_plot(frame):
+    _, axes = plt.subplots(1, 2, sharey=True)
+    for ax, y in zip(axes, (frame.sun, frame.rain)):
+        test = kt.LagHSICTest().fit(frame[["rain"]], y)
+        kt.LagDisplay.from_estimator(test, ax)
+    assert test.statistic_ < axes[0].get_ylim()[1] < 2 * test.statistic_
+
+
+def test_v_structures_are_not_lost_among_many_variables(rng):
+    X = rng.normal(size=(17, 17))
+    graph = {"adjacency": X > 9, "pvalues": np.ones_like(X), "names": range(17)}
+    display = kt.DependenceGraphDisplay(**graph, v_structures=[(0, 2, 1)])
+    assert "arrows" in display.plot().ax_.get_title()
+    assert "1 v-structure" in display.plot(kind="matrix").ax_.get_title()
+
+
+def test_a_plot_points_to_warnings(frame):
+    with pytest.warns(kt.exceptions.ResolutionWarning):
+        test = kt.HSICTest().fit(frame[["rain"]], frame.crop, np.arange(400) // 100)
+    assert "warnings" in kt.NullDistributionDisplay.from_estimator(test).ax_.get_title()
+
+
+def test_no_two_named_samples_share_a_colour(rng):
+    test = kt.MMDTest().fit(rng.normal(size=(240, 1)), np.arange(240) % 12)
+    display = kt.WitnessDisplay.from_estimator(test)
+    assert legend_of(display.ax_)[-1] == "3 more"
+    assert len({line.get_color() for line in display.lines_}) == 10

@@ -123,3 +123,16 @@ def test_where_there_is_none(rng):
     assert kt.HSICTest().fit(*rng.normal(size=(2, 3, 1))).effect_size_ is None
     assert kt.HSICTest().fit(np.ones((9, 1)), rng.normal(size=9)).effect_size_ == 0
     assert kt.LancasterTest().fit(rng.normal(size=(30, 3))).effect_size_ is None
+
+
+def test_mmd_with_heavy_tails(rng):
+    a, b = rng.lognormal(0, 2, size=(2, 2500, 1))
+    found = kt.MMDTest(kernel="linear").fit(*kt.pool_samples(a, b)).effect_size_
+    assert found == pytest.approx(kt.mmd(a, b, kernel="linear", unbiased=True))
+
+
+@pytest.mark.parametrize(("shift", "size"), [(0.5, 0.05), (1, 0.2)])
+def test_the_scale_that_the_manual_gives(shift, size, rng):
+    a = rng.normal(size=20_000)
+    test = kt.MMDTest().fit(*kt.pool_samples(a, rng.permutation(a) + shift))
+    assert test.effect_size_ == pytest.approx(size, rel=0.15)

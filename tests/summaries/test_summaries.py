@@ -106,7 +106,7 @@ def test_lags_with_gaps(farm):
     summary = test.summary()
     assert "every lag from -3 to 3 months" in summary.lines["Null hypothesis"]
     assert "rain leads crop by 2 months" in summary.lines["Verdict"]
-    assert "24 incomplete rows" in summary.lines["Rows"]
+    assert summary.lines["Rows"].startswith("216 at lag 2")
     assert summary.table["lag"] == list(range(-3, 4))
     assert summary.table["adjusted_pvalue"] == test.adjusted_pvalues_.tolist()
 
@@ -120,7 +120,7 @@ def test_samples_by_name_and_columns_by_strength(farm):
     assert summary.lines["Null hypothesis"].startswith("a and b have the same")
     assert summary.lines["Verdict"].endswith("it shows in sun.")
     assert summary.lines["Rows"].startswith("237 (a: 97 and b: 140)")
-    assert "3 incomplete rows" in summary.lines["Rows"]
+    assert "took away 3 rows" in summary.lines["Rows"]
     assert summary.table["column"] == list(farm)
     assert str(summary).splitlines()[-3].startswith("sun")
 
@@ -134,7 +134,7 @@ def test_given_columns_are_named(farm):
         "rain, at lags of 1 and 12 months, says nothing of crop beyond the past of "
         "crop and of sun."
     )
-    assert "incomplete" not in past["Rows"] and "Effect size" not in past
+    assert "Missing" not in past["Rows"] and "Effect size" not in past
 
 
 @quietly
@@ -194,10 +194,10 @@ def test_warnings_are_kept_even_if_filtered(rng):
 def test_memory_is_not_passed_off_as_an_effect():
     X = make_autoregression(600, n_features=2, coefficient=0.9, random_state=0)
     assert (
-        "Memory alone"
+        "chance gives"
         in fit(kt.HSICTest, X[:, :1], X[:, 1]).summary().lines["Effect size"]
     )
-    assert "Memory" not in fit(kt.HSICTest, *related()).summary().lines["Effect size"]
+    assert "chance" not in fit(kt.HSICTest, *related()).summary().lines["Effect size"]
 
 
 def test_drift_counts_effective_rows_and_keeps_its_fields():
@@ -206,4 +206,67 @@ def test_drift_counts_effective_rows_and_keeps_its_fields():
     worth = result.summary().lines["Rows"].split()[3]
     assert 1000 / 20 < int(worth) < 1000 / 3  # A mean of this series has 1 in 9.
     assert list(asdict(result))[-1] == "columns"
+    assert kt.DriftResult(**vars(result)) == result
     assert kt.DriftResult(**asdict(result)).summary().table == result.summary().table
+
+
+@pytest.mark.parametrize(
+    "labels", [[1, 2, 3], [400.5, 401.5, 402.5], [("a", 1), ("a", 2), ("b", 1)]]
+)
+def test_labels_that_are_not_text(labels, rng):
+    X = pd.DataFrame(rng.normal(size=(100, 3)), columns=pd.Index(labels))
+    y = X.to_numpy()[:, 1] + rng.normal(size=100) / 3
+    for test in kt.HSICTest(kernel="adaptive"), kt.HSICSelector(), kt.HSICLasso(1):
+        summary = test.fit(X, y).summary()
+        assert labels[1] in summary.table["column"]
+        first_row = str(summary).split("\n\n")[1].splitlines()[1]
+        assert first_row.strip().startswith(str(labels[1]))
+
+
+def test_the_effect_is_at_the_lag_that_decided(rng):
+    X = rng.normal(size=(200, 12))
+    y = np.roll(np.sin(3 * X[:, 0]), 2) + rng.normal(size=200) / 5
+    lines = kt.LagHSICTest(lags=3, kernel="adaptive").fit(X, y).summary().lines
+    assert "by 2 rows" in lines["Verdict"]
+    assert "at lag 2, under one plain kernel" in lines["Effect size"]
+
+
+def test_an_unclear_lead_is_called_one():
+    x = make_autoregression(3001, coefficient=0.95, random_state=0)
+    verdict = kt.LagHSICTest(lags=3).fit(x[1:], x[:-1, 0]).summary().lines["Verdict"]
+    assert verdict.endswith("X leads y by 1 row, but lag 0 is nearly as strong.")
+
+
+def test_dates_that_differ_are_pointed_out(farm):
+    test = kt.LagHSICTest().fit(farm[["rain"]][:-3], farm.crop[3:])
+    assert "y starts at 2000-04-01" in test.summary().lines["Rows"]
+    assert "starts" not in test.fit(farm[["rain"]], farm.crop).summary().lines["Rows"]
+
+
+def test_a_scan_says_when_and_where(farm):
+    stream = farm[120:230].copy()
+    stream.loc["2015":, "sun"] += 4
+    with pytest.warns(kt.exceptions.KernelTestWarning, match="fill no window"):
+        summary = kt.DriftDetector().fit(farm[:120]).scan(stream, window=30).summary()
+    assert "from 2015-01-01, in sun" in summary.lines["Verdict"]
+    assert summary.table["date"] == ["2010-01-01", "2012-07-01", "2015-01-01"]
+    assert summary.lines["Rows"].startswith("90,")
+
+
+def test_a_column_that_goes_missing_is_named(farm):
+    detector, batch = (
+        kt.DriftDetector(nan_policy="omit").fit(farm[:140]),
+        farm[140:].copy(),
+    )
+    batch.iloc[:40, 1] = np.nan
+    with pytest.warns(kt.exceptions.KernelTestWarning, match="column 'sun'"):
+        assert "took away 40 rows" in detector.test(batch).summary().lines["Rows"]
+
+
+def test_a_table_follows_its_correction(rng):
+    X = rng.normal(size=(100, 3)) + rng.normal(size=(100, 1))
+    holm = kt.LancasterTest(correction="holm").fit(X)
+    assert max(holm.summary().table["adjusted_pvalue"]) == pytest.approx(holm.pvalue_)
+    assert "not corrected" in str(
+        kt.DependenceGraph(correction=None).fit(X).summary().lines
+    )
