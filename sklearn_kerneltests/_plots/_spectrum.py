@@ -135,15 +135,15 @@ class SpectrumDisplay:
         if np.isfinite(self.threshold):
             label = threshold_label(self.alpha, corrected=True)
             ax.axhline(self.threshold, color=LIMIT, linestyle="--", label=label)
-        finding = "No coupling found"
+        finding = "no coupling found"
         if significant.any():
             ax.plot(*points[significant].T, "o", color=ACCENT, label="significant")
             style = {"color": ACCENT, "linewidth": 0.8, "label": "strongest"}
             ax.axvline(self.best_frequency, ymax=0.82, **style)
-            finding = "Strongest in the slowest changes"
+            finding = "strongest in the slowest changes"
             if self.best_frequency:
                 period = f"{1 / self.best_frequency:.3g} {self.unit}s"
-                finding = f"Strongest at a period of {period}"
+                finding = f"strongest at a period of {period}"
         ax.update_datalim([(0, 0)], updatex=False)
         if ax.get_legend_handles_labels()[0]:
             legend_above(ax, *ax.get_legend_handles_labels())

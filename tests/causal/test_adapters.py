@@ -164,7 +164,7 @@ def test_a_search_warns_once_and_names_the_columns(table):
     independent = causal.for_pgmpy(table.assign(copy=table.a))
     records = caught(lambda: [independent("copy", y, ["a"]) for y in "bcd"])
     assert len(records) == 1
-    assert "[a] is allowed for, nothing is left of variable copy" in str(records[0])
+    assert "allowing for [a], nothing is left of variable copy" in str(records[0])
 
 
 def test_errors(table):
