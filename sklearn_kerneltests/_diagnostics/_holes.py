@@ -57,5 +57,5 @@ def _working_steps(times: Array) -> Array:
         return times.astype("i8")
     weekdays = np.bincount((days.astype("i8") + 3) % 7, minlength=7)  # From Monday.
     # A few rows on a Saturday do not make it a working day.
-    is_working = 4 * weekdays > weekdays.max()
+    is_working = (4 * weekdays > weekdays.max()).tolist()
     return np.busday_count(days.min(), days, weekmask=is_working) * len(slots) + slot
