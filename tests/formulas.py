@@ -54,6 +54,27 @@ def mmd(K, labels):
     return sum(np.sum(labels == g) * w @ K @ w for g, w in zip(set(labels), weights))
 
 
+def u_centre(K):
+    n, K = len(K), K - np.diag(K.diagonal())
+    sums = K.sum(axis=0) / (n - 2)
+    K = K - sums - sums[:, None] + sums.sum() / (n - 1)
+    return K - np.diag(K.diagonal())
+
+
+def normalised_unbiased_hsic(K, L):
+    K, L = u_centre(K), u_centre(L)
+    return np.vdot(K, L) / np.sqrt(np.vdot(K, K) * np.vdot(L, L))
+
+
+def off_diagonal(K):
+    return (K.sum() - K.trace()) / (len(K) * (len(K) - 1))
+
+
+def unbiased_mmd(K, n):
+    """The first n rows are one sample."""
+    return off_diagonal(K[:n, :n]) + off_diagonal(K[n:, n:]) - 2 * K[:n, n:].mean()
+
+
 def cosines(n, m):
     angles = np.pi * np.outer(2 * np.arange(n) + 1, np.arange(m)) / (2 * n)
     return np.cos(angles) * np.sqrt(np.where(np.arange(m), 2, 1))

@@ -32,7 +32,7 @@ CONCLUSIONS = {
     "screening_pipeline": r"HSIC: keeps \d columns, from \[ *0 +1",
     "sensor_drift": r"Week 1: p = \S+ \nWeek 2: p = \S+ \nWeek 3: p = \S+ DRIFT",
     "shared_cycle": r"period of 5 rows",
-    "which_leads": r"consumption leads investment by 1 quarter",
+    "which_leads": r"consumption leads investment by 1 quarter[\s\S]*P-value +\S+e-",
 }
 
 

@@ -13,7 +13,6 @@ from .._estimators import (
     check_columns,
     documented,
     kernel_choice,
-    with_later_results,
 )
 from .._inputs import (
     Layout,
@@ -120,6 +119,8 @@ class DriftDetector(StoredEstimator):
     columns_: list
     n_samples_: int
     _warnings_: list[str] | None
+
+    _later_results = ["_warnings_"]
 
     def __init__(
         self,
@@ -368,9 +369,6 @@ class DriftDetector(StoredEstimator):
                 "or X.to_frame()."
             )
         return self._read(Table(X, "X", min_rows=1), Schema(**self._schema_), groups)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state, "_warnings_"))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -8,7 +8,6 @@ from ._common import (
     kernel_choice,
     reading_of,
     target_choice,
-    with_later_results,
 )
 from ._conditional import ConditionalHSICTest, conditional_hsic_test
 from ._cross_spectrum import CrossSpectrumTest
@@ -63,5 +62,4 @@ __all__ = [
     "own_labels",
     "reading_of",
     "target_choice",
-    "with_later_results",
 ]

@@ -17,7 +17,7 @@ from .._runtime import Array, StoredEstimator, execution
 from .._steps import Learned, Specification, bind_kernels, combine
 from .._summaries import Summary, counted
 from ._base import FOR_SUMMARY, KernelTest, store_decision
-from ._common import all_or_nothing, check_columns, with_later_results
+from ._common import all_or_nothing, check_columns
 from ._multivariable import MultiVariableTest
 from ._summarising import stored_record, summarise_test
 
@@ -105,6 +105,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     n_effective_: float | None
     n_components_: int | None
 
+    _later_results = ["n_effective_", "n_components_", *FOR_SUMMARY]
+
     def __init__(self, test: KernelTest, param_grid: Any = None) -> None:
         self.test = test
         self.param_grid = param_grid
@@ -183,10 +185,6 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
                 if own.requests["groups"] is False:
                     own.add_request(param="groups", alias=alias["groups"])
         return request
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        later = "n_effective_", "n_components_", *FOR_SUMMARY
-        super().__setstate__(with_later_results(state, *later))
 
     def _checked_test(self) -> KernelTest:
         if not isinstance(self.test, KernelTest):

@@ -20,7 +20,6 @@ from ._common import (
     kernel_choice,
     reading_of,
     target_choice,
-    with_later_results,
 )
 from ._summarising import (
     column_names,
@@ -66,6 +65,8 @@ class KernelTest(KernelEstimator):
     column_pvalues_: Array | None
     bandwidth_: Any
     bandwidth_y_: float | None
+
+    _later_results = ["n_effective_", "n_components_", "column_pvalues_", *FOR_SUMMARY]
 
     def fit(self: Self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Run the test.
@@ -191,10 +192,6 @@ class KernelTest(KernelEstimator):
         self._y_is_label_ = np.array(outcome.plan.variables[-1].is_label)
         self.bandwidth_ = bandwidths[0]
         self.bandwidth_y_ = bandwidths[-1] if outcome.data.has_y else None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        later = "n_effective_", "n_components_", "column_pvalues_"
-        super().__setstate__(with_later_results(state, *later, *FOR_SUMMARY))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -137,9 +137,3 @@ def reading_of(
         keeps_time=not (np.isscalar(lags) and lags == 0),
         precomputed="precomputed" in names,
     )
-
-
-def with_later_results(state: dict[str, Any], *names: str) -> dict[str, Any]:
-    """A pickled state, with None for the results that its release did not compute."""
-    is_fitted = "n_features_in_" in state
-    return {**dict.fromkeys(names), **state} if is_fitted else state

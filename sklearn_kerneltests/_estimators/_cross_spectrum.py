@@ -13,9 +13,8 @@ from .._path import Outcome
 from .._runtime import Seed, check_integer
 from .._statistics import frequencies_for, independence
 from .._steps import Hypothesis, Question
-from .._summaries import Claim, Record, Table
+from .._summaries import Claim, Record, Table, frequency_in_words
 from ._base import KernelTest
-from ._common import with_later_results
 from ._docs import documented
 from ._summarising import with_verdicts
 
@@ -96,6 +95,8 @@ class CrossSpectrumTest(KernelTest):
 
     _keeps_gaps = True
 
+    _later_results = ["step_"]
+
     def __init__(
         self,
         max_lag: int = 10,
@@ -145,9 +146,7 @@ class CrossSpectrumTest(KernelTest):
         )
 
     def _finding(self, record: Record) -> str:
-        where = "in the slowest changes"
-        if self.best_frequency_:
-            where = f"at a period of {1 / self.best_frequency_:.3g} {record.step}s"
+        where = frequency_in_words(self.best_frequency_, record.step)
         return f"the coupling is strongest {where}"
 
     def _table(self, record: Record) -> Table:
@@ -182,9 +181,6 @@ class CrossSpectrumTest(KernelTest):
         self.best_frequency_ = float(self.frequencies_[scan.peak(self.alpha)])
         self.variable_names_ = outcome.data.names
         self.step_ = step_name(outcome.data.layout)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state, "step_"))
 
 
 def _reach(max_lag: int, layout: Layout) -> int:

@@ -14,11 +14,10 @@ from .._runtime import Array, Seed, check_choice, check_flag
 from .._statistics import independence, pair_against_third
 from .._steps import Hypothesis, Question, evaluate, follow_up
 from .._summaries import Claim, Record, Summary, Table, counted, joined, name_in_words
-from ._common import with_later_results
 from ._docs import documented
 from ._lag import resolve_lags
 from ._multivariable import MultiVariableTest, count_variables
-from ._summarising import lags_in_words, with_verdicts
+from ._summarising import lags_in_words, stored_record, with_verdicts
 
 
 @documented
@@ -88,6 +87,8 @@ class DependenceGraph(MultiVariableTest):
 
     _keeps_gaps = True
 
+    _later_results = ["effect_sizes_"]
+
     def __init__(
         self,
         *,
@@ -141,7 +142,7 @@ class DependenceGraph(MultiVariableTest):
             It prints in a terminal, and as HTML in a notebook.
         """
         summary = super().summary()
-        if self.correction is None:
+        if stored_record(self, self).correction is None:
             summary.lines["Table"] = (
                 "With correction=None the pairs are not corrected for their number, so "
                 "some will be significant by chance. The verdict is corrected."
@@ -206,9 +207,6 @@ class DependenceGraph(MultiVariableTest):
         self.edges_ = [(names[a], names[b]) for a, b in edges]
         found = self._v_structures(outcome) if self.find_v_structures else []
         self.v_structures_ = [tuple(names[i] for i in shape) for shape in found]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state, "effect_sizes_"))
 
     def _v_structures(self, outcome: Outcome) -> list[tuple]:
         def shapes(triple: Sequence[int]) -> list[tuple]:

@@ -77,7 +77,7 @@ class _FactorisationTest(MultiVariableTest):
             "statistic": self.statistics_.tolist(),
             "pvalue": self.pvalues_.tolist(),
         }
-        if self.correction == "holm":
+        if record.correction == "holm":
             return with_verdicts(table, adjust(self.pvalues_, "holm"), record.level)
         return {**table, "significant": (self.pvalues_ <= record.level).tolist()}
 

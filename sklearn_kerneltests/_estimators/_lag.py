@@ -14,7 +14,6 @@ from .._statistics import independence
 from .._steps import Hypothesis, Question
 from .._summaries import Claim, Record, Table, lead_in_words
 from ._base import KernelTest
-from ._common import with_later_results
 from ._docs import documented
 from ._summarising import lags_in_words, with_verdicts
 
@@ -85,6 +84,8 @@ class LagHSICTest(KernelTest):
     """
 
     _keeps_gaps = True
+
+    _later_results = ["step_"]
 
     def __init__(
         self,
@@ -168,9 +169,6 @@ class LagHSICTest(KernelTest):
         self.best_lag_ = int(self.lags_[scan.best])
         self.variable_names_ = outcome.data.names
         self.step_ = step_name(outcome.data.layout)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state, "step_"))
 
 
 def resolve_lags(lags: Any, layout: Layout) -> Array:

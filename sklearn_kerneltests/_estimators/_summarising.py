@@ -1,7 +1,7 @@
 """From a finished test to its record, and from a fitted one to its summary."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from .._summaries import (
     format_number,
     joined,
     name_in_words,
+    sample_name,
 )
 
 HSIC_EFFECT = "normalised HSIC (0 is none, 1 the most)"
@@ -37,8 +38,9 @@ def record_of(outcome: Outcome) -> Record:
     record = Record(
         names=names,
         given=given,
-        samples=sample_names([] if layout.labels is None else layout.labels),
+        samples=[] if layout.labels is None else list(map(sample_name, layout.labels)),
         alpha=plan.alpha,
+        correction=question.correction,
         columns=own_labels(data.variables[0].columns)
         if plan.shares is not None
         else [],
@@ -94,15 +96,11 @@ def own_labels(columns: Sequence[Any]) -> list:
 
 def count_nulls(plan: Plan) -> Counter[tuple[str, str]]:
     """How many hypotheses took each kind of sampler, for each reason."""
-    return Counter(zip((type(null).__name__ for null in plan.nulls), plan.reasons))
+    return Counter((type(null).__name__, reason) for null, reason in plan.choices)
 
 
 def listed_nulls(counts: Counter[tuple[str, str]]) -> list[tuple[str, str, int]]:
     return [(name, reason, count) for (name, reason), count in counts.most_common()]
-
-
-def sample_names(labels: Iterable[Any]) -> list[str]:
-    return [own if isinstance(own, str) else f"sample {own}" for own in labels]
 
 
 def _names(data: Data) -> tuple[list[str], str]:
@@ -124,20 +122,23 @@ def _names(data: Data) -> tuple[list[str], str]:
 
 def stored_record(fitted: Any, test: Any) -> Record:
     """The record of a fit. ``test`` is the estimator itself, or the one it wraps."""
+    correction = getattr(test, "correction", None)  # For a record that lacks it.
     if (fields := vars(fitted)["_record_"]) is not None:
-        return Record(**fields)
+        return Record(**{"correction": correction, **fields})
     # It was pickled before there were records, so its results must do.
     names = [columns_in_words(getattr(fitted, "feature_names_in_", ()), "X"), "y"]
     if hasattr(fitted, "variable_names_"):
         names = list(map(name_in_words, fitted.variable_names_))
     elif hasattr(test, "variables"):
         names = ["the variables"]
-    given = "" if getattr(test, "given", None) is None else "the given columns"
+    columns = getattr(test, "given", None)
+    given = "" if columns is None or not np.size(columns) else "the given columns"
     return Record(
         names=["the rest of X", "y"] if given else names,
         given=given,
-        samples=sample_names(getattr(fitted, "groups_", ())),
+        samples=list(map(sample_name, getattr(fitted, "groups_", ()))),
         alpha=test.alpha,
+        correction=correction,
         lags=np.asarray(getattr(fitted, "lags_", ())).tolist(),
         nulls=[(type(fitted.null_).__name__, "", 1)],
     )
@@ -213,6 +214,7 @@ def known_record(test: Any) -> tuple[Record, str]:
     """The record and the hypothesis, for plots. Those take any estimator's results."""
     inner = getattr(test, "test", test)
     if "_record_" not in vars(test):
-        return Record(alpha=getattr(inner, "alpha", None)), ""
+        alpha, correction = (getattr(inner, n, None) for n in ("alpha", "correction"))
+        return Record(alpha=alpha, correction=correction), ""
     record = stored_record(test, inner)
     return record, inner.claim(record).hypothesis

@@ -11,7 +11,7 @@ from ._choose import gram_from_features, make_gram
 from ._columns import ColumnGrams
 from ._factored import has_only_features
 from ._features import BLOCK
-from ._pairs import inner
+from ._pairs import inner, squared_norm
 from ._picked import with_empty_rows
 
 
@@ -39,7 +39,7 @@ class NormalisedGrams:
         self._others = {}
         for j in set(points) - set(batched.tolist()):
             gram = _lean_gram(kernels[j])
-            self._norms[j] = max(inner(gram, gram), 0) ** 0.5
+            self._norms[j] = max(squared_norm(gram), 0) ** 0.5
             self._others[j] = with_empty_rows(gram, present)
 
     def gram(self, column: int) -> tuple[Gram, float]:

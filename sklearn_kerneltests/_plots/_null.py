@@ -96,7 +96,7 @@ class NullDistributionDisplay:
         record, hypothesis = known_record(test)
         hypotheses = test.hypotheses_ if several else [hypothesis]
         # Under Holm's correction, no sub-hypothesis falls by its own p-value alone.
-        is_judged = not several or getattr(test, "correction", None) != "holm"
+        is_judged = not several or record.correction != "holm"
         display = cls(
             null_distributions=test.null_distributions_
             if several

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._estimators import known_record
 from .._runtime import Array
+from .._summaries import frequency_in_words
 from ._base import (
     ACCENT,
     LIMIT,
@@ -140,10 +141,7 @@ class SpectrumDisplay:
             ax.plot(*points[significant].T, "o", color=ACCENT, label="significant")
             style = {"color": ACCENT, "linewidth": 0.8, "label": "strongest"}
             ax.axvline(self.best_frequency, ymax=0.82, **style)
-            finding = "strongest in the slowest changes"
-            if self.best_frequency:
-                period = f"{1 / self.best_frequency:.3g} {self.unit}s"
-                finding = f"strongest at a period of {period}"
+            finding = f"strongest {frequency_in_words(self.best_frequency, self.unit)}"
         ax.update_datalim([(0, 0)], updatex=False)
         if ax.get_legend_handles_labels()[0]:
             legend_above(ax, *ax.get_legend_handles_labels())

@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 
 from .._estimators import known_record
 from .._runtime import Array
-from .._summaries import shortened
+from .._summaries import sample_name, shortened
 from ._base import (
     LIMIT,
     LITERAL,
@@ -137,9 +137,7 @@ class WitnessDisplay:
         else:
             self.lines_ = self._plot_labels(ax)
         for line, group in zip(self.lines_, self.groups):
-            line.set_label(
-                short(group) if isinstance(group, str) else f"sample {group}"
-            )
+            line.set_label(short(sample_name(group)))
         ax.axhline(0, color=LIMIT, linewidth=0.8)
         finding = "Where the samples differ"
         if self.alpha is not None and self.pvalue > self.alpha:

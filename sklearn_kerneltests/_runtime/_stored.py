@@ -1,8 +1,8 @@
-"""Estimators that still open after a later release has given them new parameters."""
+"""Estimators that still open after a later release has added parameters or results."""
 
 import inspect
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
 
@@ -13,7 +13,14 @@ class StoredEstimator(BaseEstimator):
     So the default of a new parameter must be the behaviour from before it existed.
     """
 
+    #: Results that an earlier release did not compute, beside those of the base
+    #: classes. In its fitted pickles they become None.
+    _later_results: ClassVar[list[str]] = []
+
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "n_features_in_" in state:
+            for own in type(self).__mro__:
+                state = {**dict.fromkeys(vars(own).get("_later_results", ())), **state}
         super().__setstate__({**_defaults(type(self).__init__), **state})
 
 

@@ -144,7 +144,9 @@ class HSICLasso(KernelSelector):
         )
         lines = {
             "Question": f"Which columns each add something about {record.names[1]}?",
-            "Verdict": f"Kept {count:,} of {counted(len(names), 'column')}.",
+            "Verdict": record.with_caution(
+                f"Kept {count:,} of {counted(len(names), 'column')}."
+            ),
             "P-value": "None: this is a selection, and no test. HSICSelector has them.",
             "Rows": record.rows(),
         }

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._estimators import own_labels
 from .._grams import Gram, NormalisedGrams
 from .._inputs import Data, Layout, Table, require_rows
 from .._kernels import BoundKernel, KernelChoice
@@ -18,9 +17,9 @@ from .._runtime import (
     warn,
 )
 from .._steps import Target, bind_kernels
-from .._summaries import Record, columns_in_words
+from .._summaries import Record
 from ..exceptions import KernelTestWarning
-from ._base import AT_MOST
+from ._base import selection_record
 from ._blocks import BLOCKS_A_TASK, Parts, block_width, with_like_gaps
 from ._lars import follow_path
 
@@ -78,14 +77,7 @@ def select(
         count = len(order)
     with noting_warnings() as warnings:
         _check_count(len(order), count, y_varies=bool(target.norm))
-    record = Record(
-        names=["X", columns_in_words(y.columns, "y")],
-        columns=own_labels(table.columns),
-        rows_of=AT_MOST if omits else "",
-        n_rows=int(rows.sum()),
-        n_incomplete=int((~rows).sum()),
-        warnings=warnings,
-    )
+    record = selection_record(table, y, int(rows.sum()), omits, warnings)
     return np.array(order, dtype=np.intp), weights[order], record
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._diagnostics import diagnose
-from .._estimators import count_nulls, listed_nulls, own_labels
+from .._estimators import count_nulls, listed_nulls
 from .._inputs import (
     PatternedLabels,
     Table,
@@ -23,9 +23,9 @@ from .._steps import (
     combine,
     evaluate_columns,
 )
-from .._summaries import Record, columns_in_words
+from .._summaries import Record
 from ..exceptions import KernelTestWarning
-from ._base import AT_MOST
+from ._base import selection_record
 from ._blocks import BLOCKS_A_TASK, Parts, block_width, with_like_gaps
 from ._setup import (
     Against,
@@ -63,16 +63,10 @@ def screen(table: Table, y: Table, screening: Screening) -> tuple[Array, Record]
     )
     with noting_warnings() as warnings:
         _diagnose(table, results, against, screening)
-    return results.values, Record(
-        names=["X", columns_in_words(y.columns, "y")],
-        columns=own_labels(table.columns),
-        rows_of=AT_MOST if screening.reading.omits else "",
-        n_rows=against.layout.n_rows,
-        n_incomplete=table.n_rows - against.layout.n_rows,
-        n_units=against.layout.n_units,
-        nulls=listed_nulls(results.nulls),
-        warnings=warnings,
-    )
+    layout, omits = against.layout, screening.reading.omits
+    record = selection_record(table, y, layout.n_rows, omits, warnings)
+    record.n_units, record.nulls = layout.n_units, listed_nulls(results.nulls)
+    return results.values, record
 
 
 def _screen_part(part: Table, against: Against, screening: Screening) -> _Results:

@@ -16,7 +16,6 @@ from .._estimators import (
     kernel_choice,
     reading_of,
     target_choice,
-    with_later_results,
 )
 from .._inputs import (
     Table,
@@ -110,6 +109,8 @@ class HSICSelector(KernelSelector):
     scores_: Array
     pvalues_: Array
 
+    _later_results = ["n_effective_", "effect_sizes_"]
+
     def __init__(
         self,
         mode: str = "fdr",
@@ -164,6 +165,11 @@ class HSICSelector(KernelSelector):
         -------
         self
         """
+        return self._fit(X, y, groups, wants_effects=True)
+
+    def _fit(
+        self, X: Any, y: Any, groups: Any, *, wants_effects: bool
+    ) -> "HSICSelector":
         self._check()
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             table = Table(check_columns(draft, X, reset=True), "X")
@@ -177,6 +183,7 @@ class HSICSelector(KernelSelector):
                 reading=reading_of(self, groups),
                 rate=None if self.mode in _BY_SCORE else float(self.param),
                 correction=_CORRECTIONS.get(self.mode),
+                wants_effects=wants_effects,
             )
             results, record = screen(table, target, screening)
             draft.scores_, draft.pvalues_ = results[:2]
@@ -243,9 +250,6 @@ class HSICSelector(KernelSelector):
         rule.fit(np.zeros((2, self.n_features_in_)), [0, 1])
         return rule.get_support() & (self.scores_ > 0)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_results(state, "n_effective_", "effect_sizes_"))
-
 
 def hsic_scores(
     X: Any, y: Any, *, groups: Any = None, **params: Any
@@ -288,5 +292,6 @@ def hsic_scores(
     >>> SelectKBest(hsic_scores, k=2).fit(X, y).get_support().tolist()
     [False, False, True, True]
     """
-    selector = HSICSelector("fpr", **{"random_state": 0, **params}).fit(X, y, groups)
+    selector = HSICSelector("fpr", **{"random_state": 0, **params})
+    selector._fit(X, y, groups, wants_effects=False)
     return selector.scores_, selector.pvalues_

@@ -49,6 +49,7 @@ class Screening:
     #: correction for their number.
     rate: float | None
     correction: str | None
+    wants_effects: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,7 @@ def plan_columns(
         n_resamples=screening.n_resamples,
         alpha=screening.rate,
         random_state=screening.random_state,
+        wants_effects=screening.wants_effects,
     )
     data = Data(variables, [v.name for v in variables], against.layout, has_y=True)
     return make_plan(data, specification)

@@ -66,7 +66,7 @@ def hsic_effect(statistic: float, x: Spread, y: Spread) -> Effect | None:
         return None
     if not scale:
         return Effect(0.0, 0.0)
-    size = float(unbiased_hsic(n * statistic, x.diagonal, y.diagonal)) / scale
+    size = unbiased_hsic(n * statistic, x.diagonal, y.diagonal) / scale
     bias = float(x.diagonal.sum() * y.diagonal.sum()) / (n**2 * (n - 1) * scale)
     return Effect(min(max(size, -1.0), 1.0), bias)
 

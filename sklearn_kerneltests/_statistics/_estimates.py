@@ -1,7 +1,5 @@
 """Plain estimates of HSIC and MMD^2, with no test."""
 
-from typing import Any
-
 import numpy as np
 
 from .._grams import Gram, inner
@@ -22,18 +20,16 @@ def hsic_estimate(a: Gram, b: Gram, *, unbiased: bool, normalize: bool) -> float
     n, total = a.n, inner(a, b)
     if not unbiased:
         return total / n**2
-    return float(unbiased_hsic(total, a.diagonal(), b.diagonal()))
+    return unbiased_hsic(total, a.diagonal(), b.diagonal())
 
 
-def unbiased_hsic(total: Any, left: Array, right: Array) -> Any:
-    """From the sum of the product of two centred Grams, and their diagonals. The first
-    may be many, with a row of ``left`` each.
-    """
+def unbiased_hsic(total: float, left: Array, right: Array) -> float:
+    """From the sum of the product of two centred Grams, and their diagonals."""
     # The U-statistic is blind to centring, and a centred row without its diagonal
     # entry sums to minus that entry.
     n = len(right)
-    traces = left.sum(axis=-1) * right.sum() / ((n - 1) * (n - 2))
-    return (total + (traces - n / (n - 2) * left @ right)) / (n * (n - 3))
+    traces = left.sum() * right.sum() / ((n - 1) * (n - 2))
+    return float(total + (traces - n / (n - 2) * left @ right)) / (n * (n - 3))
 
 
 def mmd_estimate(gram: Gram, n_first: int, *, unbiased: bool) -> float:

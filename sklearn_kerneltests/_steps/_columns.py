@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._grams import ColumnGrams, Gram, factor_loosely, make_gram
+from .._grams import ColumnGrams, Gram, factor_loosely, make_gram, squared_norm
 from .._kernels import BoundKernel, Kernel, single_column
 from .._nulls import (
     Evidence,
     NullSampler,
     Permutation,
-    Run,
     Shift,
     reads_grams_often,
     weigh,
@@ -25,7 +24,6 @@ from .._statistics import (
     Spread,
     Statistic,
     hsic_effect,
-    hsic_estimate,
 )
 from ._plan import Plan
 
@@ -57,7 +55,7 @@ def evaluate_columns(plan: Plan, target: Target) -> list[ColumnResult]:
             own = [j for j, null in enumerate(plan.nulls) if type(null) is kind]
             if own:
                 sampler = plan.nulls[own[0]]
-                results |= _together(kernels, own, sampler, target, plan.run)
+                results |= _together(kernels, own, sampler, target, plan)
     return [
         results.get(j) or _alone(kernel, sampler, target, plan)
         for j, (kernel, sampler) in enumerate(zip(kernels, plan.nulls))
@@ -69,7 +67,7 @@ def _together(
     positions: Sequence[int],
     sampler: NullSampler,
     target: Target,
-    run: Run,
+    plan: Plan,
 ) -> dict[int, ColumnResult]:
     """The results for those of the kernels that the batched form can hold."""
     points = {j: p for j in positions if (p := single_column(kernels[j])) is not None}
@@ -77,9 +75,10 @@ def _together(
         return {}
     grams = ColumnGrams(np.array(list(points.values())))
     statistic = ColumnIndependence(grams, target.gram)
-    evidence, diagonals = weigh_columns(statistic, sampler, run), statistic.diagonals[0]
+    evidence = weigh_columns(statistic, sampler, plan.run)
+    diagonals = statistic.diagonals[0]
     return {
-        j: _result(evidence[k], grams.norms[k], diagonals[k], target)
+        j: _result(evidence[k], grams.norms[k], diagonals[k], target, plan)
         for k, j in enumerate(points)
         if grams.complete[k]
     }
@@ -93,19 +92,21 @@ def _alone(
     if plan.layout.units is not None:
         statistic = ByUnits(statistic, plan.layout.units)
     evidence = weigh(statistic, sampler, plan.run)
-    return _result(evidence, _norm(gram), gram.diagonal(), target)
+    return _result(evidence, _norm(gram), gram.diagonal(), target, plan)
 
 
 def _norm(gram: Gram) -> float:
-    return gram.n * hsic_estimate(gram, gram, unbiased=False, normalize=False) ** 0.5
+    return float(max(squared_norm(gram), 0) ** 0.5)
 
 
 def _result(
-    evidence: Evidence, norm: float, diagonal: Array, target: Target
+    evidence: Evidence, norm: float, diagonal: Array, target: Target, plan: Plan
 ) -> ColumnResult:
-    spread = Spread.from_square(norm**2, diagonal)
-    effect = hsic_effect(evidence.statistic, spread, target.spread)
-    return replace(evidence, effect=effect), _normalised(evidence, norm, target)
+    if plan.wants_effects:
+        spread = Spread.from_square(norm**2, diagonal)
+        effect = hsic_effect(evidence.statistic, spread, target.spread)
+        evidence = replace(evidence, effect=effect)
+    return evidence, _normalised(evidence, norm, target)
 
 
 def _normalised(evidence: Evidence, norm: float, target: Target) -> float:

@@ -9,7 +9,6 @@ from .._grams import Gram, limit_products, make_gram, require_room, sums_by_sort
 from .._kernels import BoundKernel
 from .._nulls import (
     Evidence,
-    NullSampler,
     Rotation,
     SampledLaw,
     pool_memory,
@@ -20,7 +19,7 @@ from .._nulls import (
 from .._runtime import map_batches, share_memory
 from ._duration import warn_if_slow
 from ._effects import with_effects
-from ._plan import Plan, on_complete_rows
+from ._plan import NullChoice, Plan, on_complete_rows
 from ._single_columns import evaluate_single_columns
 from ._specification import Hypothesis
 from ._weigh import weigh_hypotheses, with_components
@@ -71,7 +70,7 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
 def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Evidence]]:
     """For each candidate, the evidence against each hypothesis."""
     if plan.goes_pair_by_pair:
-        tasks = list(zip(plan.question.hypotheses, plan.nulls))
+        tasks = list(zip(plan.question.hypotheses, plan.choices))
         each = map_batches(_evaluate_alone, tasks, plan, label="hypotheses")
         if plan.is_aggregated:
             return [list(own) for own in zip(*each)]
@@ -148,7 +147,7 @@ def _key(position: int, kernel: BoundKernel) -> tuple:
     return position, rows, kernel.choice.identity, kernel.bandwidth
 
 
-def _evaluate_alone(task: tuple[Hypothesis, NullSampler], plan: Plan) -> list[Evidence]:
+def _evaluate_alone(task: tuple[Hypothesis, NullChoice], plan: Plan) -> list[Evidence]:
     """Each candidate's evidence against one hypothesis, on the rows that it has."""
     alone = on_complete_rows(plan, *task)
     return [evidence for (evidence,) in evaluate(alone, build_grams(alone))]

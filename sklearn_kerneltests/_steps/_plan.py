@@ -24,6 +24,9 @@ from ._specification import Hypothesis, Learned, Question, Specification
 # shifts. With fewer, the empty rows that fill up the circle would be over 3% of it.
 _ROWS_A_SHIFT = 32
 
+#: A sampler, and why it was taken, in words.
+NullChoice = tuple[NullSampler, str]
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -38,10 +41,8 @@ class Plan:
     is_aggregated: bool
     #: The sampler that the user asked for, or None for "auto".
     chosen_null: NullSampler | None
-    #: The sampler for each hypothesis.
-    nulls: Sequence[NullSampler]
-    #: Why each was taken, in words.
-    reasons: Sequence[str]
+    #: One for each hypothesis.
+    choices: Sequence[NullChoice]
     run: Run
     alpha: float | None
     wants_effects: bool
@@ -51,6 +52,10 @@ class Plan:
     shares: Array | None = None
     #: With given columns, the kernels above are on what this leaves of each variable.
     conditioning: Conditioning | None = None
+
+    @property
+    def nulls(self) -> list[NullSampler]:
+        return [null for null, _ in self.choices]
 
     @property
     def all_candidates(self) -> list[Sequence[BoundKernel]]:
@@ -109,14 +114,13 @@ def make_plan(
     run = Run.of(specification.n_resamples, seed, scoring=learned is not None)
     if data.given is None:
         families = [hypothesis.members for hypothesis in question.hypotheses]
-        nulls, reasons = _nulls(families, chosen, question, data.layout, kernels)
+        choices = _choose_nulls(families, chosen, question, data.layout, kernels)
     else:
         conditioning = Conditioning.of(data, kernels)
         null, reason = (chosen, CHOSEN) if chosen else conditional_null(data.layout)
         question = conditioning.ask(question, null)
         kernels, *candidates = map(conditioning.on_residuals, [kernels, *candidates])
-        nulls = [null] * len(question.hypotheses)
-        reasons = [reason] * len(nulls)
+        choices = [(null, reason)] * len(question.hypotheses)
         if isinstance(null, Rotation):  # No other sampler reads the prior.
             run = replace(run, prior=conditioning.prior(kernels))
     if question.denies_memory:
@@ -129,8 +133,7 @@ def make_plan(
         candidates=candidates,
         is_aggregated=specification.candidates is not None,
         chosen_null=chosen,
-        nulls=nulls,
-        reasons=reasons,
+        choices=choices,
         run=run,
         alpha=specification.alpha,
         wants_effects=specification.wants_effects,
@@ -155,13 +158,13 @@ def follow_up(plan: Plan, hypotheses: Sequence[Hypothesis]) -> Plan:
     """A plan for further hypotheses, at lag 0, with the same kernels and draws."""
     question = replace(plan.question, hypotheses=hypotheses, lags=None)
     families = [hypothesis.members for hypothesis in hypotheses]
-    nulls, reasons = _nulls(
+    choices = _choose_nulls(
         families, plan.chosen_null, question, plan.layout, plan.kernels
     )
-    return replace(plan, question=question, nulls=nulls, reasons=reasons)
+    return replace(plan, question=question, choices=choices)
 
 
-def on_complete_rows(plan: Plan, hypothesis: Hypothesis, null: NullSampler) -> Plan:
+def on_complete_rows(plan: Plan, hypothesis: Hypothesis, choice: NullChoice) -> Plan:
     """A plan for one hypothesis alone, on the rows that its variables all have."""
     members = hypothesis.members
     kept = complete_rows([plan.variables[i] for i in members], plan.layout.n_rows)
@@ -180,7 +183,7 @@ def on_complete_rows(plan: Plan, hypothesis: Hypothesis, null: NullSampler) -> P
         layout=plan.layout.only(kept),
         kernels=cut(plan.kernels),
         candidates=list(map(cut, plan.candidates)),
-        nulls=[null],
+        choices=[choice],
         run=replace(plan.run, spaces_shifts=False),
     )
     return _with_spaced_shifts(cut_plan)  # That depends on the rows that are left.
@@ -198,13 +201,13 @@ def _check_units(chosen: NullSampler, layout: Layout) -> None:
         )
 
 
-def _nulls(
+def _choose_nulls(
     families: Sequence[tuple[int, ...]],
     chosen: NullSampler | None,
     question: Question,
     layout: Layout,
     kernels: Sequence[BoundKernel],
-) -> tuple[list[NullSampler], list[str]]:
+) -> list[NullChoice]:
     """The sampler for each family of variables, and the reason for it."""
     by_family = {}
     for family in dict.fromkeys(families):
@@ -217,8 +220,7 @@ def _nulls(
         by_family[family] = (
             (chosen, CHOSEN) if chosen else automatic_null(question, layout, own)
         )
-    choices = [by_family[family] for family in families]
-    return [null for null, _ in choices], [reason for _, reason in choices]
+    return [by_family[family] for family in families]
 
 
 def bind_kernels(

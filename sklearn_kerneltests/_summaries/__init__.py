@@ -7,10 +7,12 @@ from ._words import (
     counted,
     format_level,
     format_number,
+    frequency_in_words,
     joined,
     lead_in_words,
     name_in_words,
     printable,
+    sample_name,
     shortened,
 )
 
@@ -24,9 +26,11 @@ __all__ = [
     "counted",
     "format_level",
     "format_number",
+    "frequency_in_words",
     "joined",
     "lead_in_words",
     "name_in_words",
     "printable",
+    "sample_name",
     "shortened",
 ]

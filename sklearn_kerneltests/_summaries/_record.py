@@ -36,6 +36,8 @@ class Record:
     given: str = ""
     samples: list[str] = field(default_factory=list)
     alpha: float | None = None
+    #: Over the test's hypotheses, if it has several.
+    correction: str | None = None
     #: The labels of X's columns, if they are neither text nor their positions.
     columns: list = field(default_factory=list)
     #: The rows behind the p-value; what to say after that number; and the rows that a

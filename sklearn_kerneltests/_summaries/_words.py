@@ -37,6 +37,10 @@ def name_in_words(name: Any) -> str:
     return f"column {name}" if isinstance(name, Integral) else str(name)
 
 
+def sample_name(label: Any) -> str:
+    return label if isinstance(label, str) else f"sample {label}"
+
+
 def columns_in_words(columns: Sequence[Any], otherwise: str) -> str:
     """Columns that make one variable: by their names if they have any."""
     if not len(columns) or all(isinstance(own, Integral) for own in columns[:2]):
@@ -80,3 +84,10 @@ def lead_in_words(
     if rival is not None and by_lag[rival] >= _NEARLY * by_lag.get(best_lag, math.inf):
         return f"{words}, but lag {rival} is nearly as strong"
     return words
+
+
+def frequency_in_words(frequency: float, step: str) -> str:
+    """Where something is strongest, from its cycles per step."""
+    if not frequency:
+        return "in the slowest changes"
+    return f"at a period of {1 / frequency:.3g} {step}s"

@@ -202,7 +202,9 @@ def test_omit_is_dropping(rng):
     with pytest.warns(exceptions.KernelTestWarning, match="far more rows"):
         omit.test(X[540:])
     whole = DriftDetector().fit(a.dropna())
-    assert omit.test(b[:160]) == whole.test(b[:160].dropna())
+    assert omit.test(b[:150]) == whole.test(b[:150].dropna())  # The usual gaps.
+    with pytest.warns(exceptions.KernelTestWarning, match="far more rows"):
+        assert omit.test(b) == whole.test(b.dropna())
     with pytest.warns(exceptions.KernelTestWarning, match="from row 150"):
         assert omit.scan(b, window=50).pvalues[-1] == 1
     with pytest.raises(ValueError, match="Every row"):

@@ -1,9 +1,9 @@
 """Effect sizes against the plain U-statistics."""
 
+import formulas
 import numpy as np
 import pytest
 from catalogue import quietly
-from scipy.spatial.distance import cdist
 
 import sklearn_kerneltests as kt
 
@@ -12,29 +12,15 @@ BOTH = {"bandwidth": 1.0, "bandwidth_y": 1.0}
 
 
 def gram(rows):
-    rows = np.reshape(rows, (len(rows), -1))
-    return np.exp(-cdist(rows, rows, "sqeuclidean") / 2)
-
-
-def u_centred(K):
-    n, K = len(K), K - np.diag(K.diagonal())
-    sums = K.sum(axis=0) / (n - 2)
-    K = K - sums - sums[:, None] + sums.sum() / (n - 1)
-    return K - np.diag(K.diagonal())
+    return formulas.rbf(rows, 1.0)
 
 
 def plain_hsic(x, y):
-    K, L = u_centred(gram(x)), u_centred(gram(y))
-    return np.vdot(K, L) / np.sqrt(np.vdot(K, K) * np.vdot(L, L))
-
-
-def off_diagonal(K):
-    return (K.sum() - K.trace()) / (len(K) * (len(K) - 1))
+    return formulas.normalised_unbiased_hsic(gram(x), gram(y))
 
 
 def plain_mmd(a, b):
-    K, n = gram(np.vstack([a, b])), len(a)
-    return off_diagonal(K[:n, :n]) + off_diagonal(K[n:, n:]) - 2 * K[:n, n:].mean()
+    return formulas.unbiased_mmd(gram(np.vstack([a, b])), len(a))
 
 
 # Dense and factored; then streamed, with a scale from some of the rows.
@@ -76,7 +62,7 @@ def test_pairs_are_left_out(rng):
     a = rng.normal(size=(80, 1))
     b = a + rng.normal(0.3, 0.2, size=(80, 1))
     K = gram(np.vstack([a, b]))
-    expected = off_diagonal(K[:80, :80] + K[80:, 80:] - 2 * K[:80, 80:])
+    expected = formulas.off_diagonal(K[:80, :80] + K[80:, 80:] - 2 * K[:80, 80:])
     found = kt.MMDTest(paired=True, **UNIT).fit(*kt.pool_samples(a, b)).effect_size_
     assert found == pytest.approx(expected)
 

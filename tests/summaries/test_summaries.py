@@ -270,3 +270,34 @@ def test_a_table_follows_its_correction(rng):
     assert "not corrected" in str(
         kt.DependenceGraph(correction=None).fit(X).summary().lines
     )
+
+
+@pytest.mark.parametrize(
+    ("make", "fitted", "later"),
+    [
+        (kt.DependenceGraph, None, "holm"),
+        (kt.DependenceGraph, "fdr", None),
+        (kt.LancasterTest, "holm", "simple"),
+        (kt.LancasterTest, "simple", "holm"),
+    ],
+)
+def test_a_summary_keeps_the_correction_of_the_fit(make, fitted, later, rng):
+    test = make(correction=fitted).fit(rng.normal(size=(100, 3)))
+    before = str(test.summary())
+    assert str(test.set_params(correction=later).summary()) == before
+    del test._record_["correction"]  # As in a pickle whose record lacks it.
+    assert str(test.set_params(correction=fitted).summary()) == before
+
+
+@pytest.mark.parametrize(("given", "says_given"), [([], False), ([0], True)])
+def test_without_a_record_nothing_given_is_not_said_to_be(given, says_given, rng):
+    X = rng.normal(size=(100, 3))
+    test = kt.ConditionalHSICTest(given=given).fit(X[:, :2], X[:, 2])
+    test._record_ = None
+    assert ("given" in test.summary().lines["Null hypothesis"]) == says_given
+
+
+def test_the_lasso_points_to_its_warnings(rng):
+    with pytest.warns(kt.exceptions.KernelTestWarning, match="y is constant"):
+        lasso = kt.HSICLasso(2).fit(rng.normal(size=(50, 4)), np.ones(50))
+    assert lasso.summary().lines["Verdict"].endswith("See the warnings.")
