@@ -23,6 +23,7 @@ from series import KINDS, filtered
 from structure import ar, watched
 
 import sklearn_kerneltests as kt
+from sklearn_kerneltests.exceptions import LowPowerWarning
 
 BATCHES = (1, 10, 40, 200, 1000)
 
@@ -149,6 +150,74 @@ def _alarms_trial(rng, kind):
     return watched(fit)[1]
 
 
+def _seasonal_labels(rng, n, shift):
+    """A year's weather: wet or dry, with the season and with a short memory."""
+    season = 1.2 * np.cos(2 * np.pi * np.arange(n) / 365)
+    is_wet = season + ar(0.5)(rng, n) > shift
+    return pd.DataFrame({"weather": np.where(is_wet, "wet", "dry")})
+
+
+def _series_table(kind, width, rng, n, shift):
+    return np.column_stack([kind(rng, n) for _ in range(width)]) + shift
+
+
+def _hidden_trial(rng, draw, n, m, shift):
+    detector, batch = kt.DriftDetector().fit(draw(rng, n, 0)), draw(rng, m, shift)
+    rejects, warns = watched(partial(detector.test, batch), LowPowerWarning)
+    return rejects, warns, not (rejects or warns)
+
+
+def _gaps_trial(rng, run, m):
+    """A fifth of the rows are missing, in runs of that length."""
+
+    def draw(n):
+        is_missing = np.repeat(rng.random(n // run) < 0.2, run)
+        return np.where(is_missing, np.nan, rng.normal(size=n))[:, None]
+
+    detector, batch = kt.DriftDetector(nan_policy="omit").fit(draw(1000)), draw(m)
+    return np.isnan(batch).all() or watched(partial(detector.test, batch))[1]
+
+
+def batches(quick):
+    """How often test warns of a batch, in 300 runs: of a hidden change; and of missing
+    values, where a fifth of the rows are missing in both the reference and the batch.
+    """
+    runs = runs_of(quick, 300)
+    header("Reference, then batch", "Rejects", "`LowPowerWarning`", "Neither")
+    for name, case in {
+        "AR(0.8), 300 and 100 rows": (partial(_series_table, ar(0.8), 1), 300, 100, 0),
+        "AR(0.9), 300 and 100 rows": (partial(_series_table, ar(0.9), 1), 300, 100, 0),
+        "AR(0.9), 1,000 and 400 rows": (
+            partial(_series_table, ar(0.9), 1),
+            1000,
+            400,
+            0,
+        ),
+        "five AR(0.8) columns, 300 and 300 rows": (
+            partial(_series_table, ar(0.8), 5),
+            300,
+            300,
+            0,
+        ),
+        "AR(0.95), 300 and 300 rows, shifted by 2 standard deviations": (
+            partial(_series_table, ar(0.95), 1),
+            300,
+            300,
+            2 / (1 - 0.95**2) ** 0.5,
+        ),
+        "seasonal text, two like years": (_seasonal_labels, 365, 365, 0),
+        "seasonal text, a year with almost no wet day": (_seasonal_labels, 365, 365, 3),
+    }.items():
+        row(name, *simulate(name, runs, _hidden_trial, *case).mean(axis=0))
+    print()
+    header("Rows in a gap", "Batch of 50", "Of 200", "Of 1,000")
+    for run in (1, 10, 50):
+        trials = (
+            simulate(str(run), runs, _gaps_trial, run, m) for m in (50, 200, 1000)
+        )
+        row(run, *(own.mean() for own in trials))
+
+
 def alarms(quick):
     """How often fit warns of its reference; 500 runs."""
     header("Reference", "Warns")
@@ -184,4 +253,4 @@ def speed(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, level, tables, power, alarms, speed)
+    main(__doc__, level, tables, power, alarms, batches, speed)

@@ -37,7 +37,8 @@ from .._runtime import (
     noting_warnings,
 )
 from .._summaries import NOT_RECORDED, Record
-from ._reference import Reference, Verdict, fit_reference
+from ._low_power import check_hidden_change
+from ._reference import Reference, fit_reference
 from ._results import DriftResult, DriftScan
 from ._windows import (
     FEWEST_ROWS,
@@ -204,8 +205,15 @@ class DriftDetector(StoredEstimator):
         -------
         DriftResult
         """
-        verdict, record = self._judge(X, groups)
         alpha = check_positive(self.alpha, "alpha", below=1)
+        with execution(), noting_warnings() as warnings:
+            values, layout, kept = self._read_batch(X, groups)
+            reference = Reference.from_state(self._reference_)
+            verdict = judge_window(slice(None), reference, values, layout.units, kept)
+            if verdict.pvalue.value > alpha:
+                check_hidden_change(reference, values[kept], self.columns_)
+        record = self._record(reference, layout.only(kept), warnings)
+        record.n_incomplete = int((~kept).sum())
         pvalues = verdict.column_pvalues
         result = DriftResult(
             statistic=verdict.statistic,
@@ -234,7 +242,11 @@ class DriftDetector(StoredEstimator):
         float
             -log10 of the p-value.
         """
-        return self._judge(X, groups)[0].pvalue.evidence
+        with execution():
+            values, layout, kept = self._read_batch(X, groups)
+            reference = Reference.from_state(self._reference_)
+            verdict = judge_window(slice(None), reference, values, layout.units, kept)
+        return verdict.pvalue.evidence
 
     def scan(
         self, X: Any, window: int = 200, step: int | None = None, groups: Any = None
@@ -277,7 +289,9 @@ class DriftDetector(StoredEstimator):
             rest = slice(windows[-1].stop, None)
             check_rest(judge_window(rest, *shared), rest.start, alpha / len(starts))
             check_missing(values, kept, windows, self._kept_share_, self.columns_)
-        pvalues = np.array([own.pvalue.value for own in verdicts])
+            pvalues = np.array([own.pvalue.value for own in verdicts])
+            if pvalues.min() * len(starts) > alpha:
+                check_hidden_change(reference, values[kept], self.columns_)
         by_column = np.array([own.column_pvalues for own in verdicts]).T
         scan = DriftScan(
             starts=starts,
@@ -298,22 +312,15 @@ class DriftDetector(StoredEstimator):
         scan.keep(record)
         return scan
 
-    def _judge(self, X: Any, groups: Any) -> tuple[Verdict, Record]:
-        with execution(), noting_warnings() as warnings:
-            values, layout, kept = self._read_later(X, groups)
-            if not kept.any():
-                raise ValueError(
-                    "Every row of X has a missing value, so nothing is left to test. "
-                    "Restore the values, or fit on a reference without those columns."
-                )
-            check_missing(
-                values, kept, [slice(0, None)], self._kept_share_, self.columns_
+    def _read_batch(self, X: Any, groups: Any) -> tuple[Array, Layout, Array]:
+        values, layout, kept = self._read_later(X, groups)
+        if not kept.any():
+            raise ValueError(
+                "Every row of X has a missing value, so nothing is left to test. "
+                "Restore the values, or fit on a reference without those columns."
             )
-            reference = Reference.from_state(self._reference_)
-            verdict = judge_window(slice(None), reference, values, layout.units, kept)
-        record = self._record(reference, layout.only(kept), warnings)
-        record.n_incomplete = int((~kept).sum())
-        return verdict, record
+        check_missing(values, kept, [slice(0, None)], self._kept_share_, self.columns_)
+        return values, layout, kept
 
     def _record(
         self, reference: Reference, used: Layout, warnings: list[str]

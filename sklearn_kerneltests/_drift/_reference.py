@@ -69,6 +69,12 @@ class Reference:
         """The independent rows that a row is worth, under the first of the maps."""
         return independent_share(self.baselines[0])
 
+    def gap_in_column(self, j: int, values: Array) -> Array:
+        """The mean of one column's features on these rows, less the reference's."""
+        k = len(self.tables) + j
+        read = partial(_read, self.maps[k], values)
+        return moments(read, len(values), self.baselines[k].mean).first
+
     def state(self) -> dict[str, Any]:
         """As plain values, so that a pickle names no private class."""
         return asdict(self)

@@ -211,6 +211,30 @@ def test_omit_is_dropping(rng):
         omit.test(X[550:])
 
 
+def weather(rng, wet):
+    """A year of labels, whose chance follows the season."""
+    chance = wet * (1 + 0.9 * np.cos(2 * np.pi * np.arange(365) / 365))
+    return pd.DataFrame({"weather": np.where(rng.random(365) < chance, "wet", "dry")})
+
+
+@quietly
+def test_a_change_that_a_season_hides_is_not_missed_in_silence(rng):
+    def warns(summary):
+        return any("In 'weather' the new rows" in own for own in summary.warnings)
+
+    hidden = 0
+    for _ in range(10):
+        detector = DriftDetector().fit(weather(rng, 0.5))
+        dry, usual = weather(rng, 0), weather(rng, 0.5)
+        for summary in (detector.test(dry).summary(), detector.scan(dry).summary()):
+            assert warns(summary) != summary.lines["Verdict"].startswith("Rejected")
+            hidden += warns(summary)
+        assert not warns(detector.test(usual).summary())
+        # A summer alone is dry by right.
+        assert not warns(detector.test(dry[150:210]).summary())
+    assert hidden
+
+
 def test_units(rng):
     def draw(count, shift=0):
         units = rng.permutation(np.repeat(np.arange(count), 10))
