@@ -185,12 +185,12 @@ def batches(quick):
     runs = runs_of(quick, 300)
     header("Reference, then batch", "Rejects", "`LowPowerWarning`", "Neither")
     for name, case in {
-        "AR(0.8), 300 and 100 rows": (partial(_series_table, ar(0.8), 1), 300, 100, 0),
-        "AR(0.9), 300 and 100 rows": (partial(_series_table, ar(0.9), 1), 300, 100, 0),
-        "AR(0.9), 1,000 and 400 rows": (
+        "AR(0.8), 300 and 150 rows": (partial(_series_table, ar(0.8), 1), 300, 150, 0),
+        "AR(0.9), 300 and 150 rows": (partial(_series_table, ar(0.9), 1), 300, 150, 0),
+        "AR(0.9), 1,000 and 500 rows": (
             partial(_series_table, ar(0.9), 1),
             1000,
-            400,
+            500,
             0,
         ),
         "five AR(0.8) columns, 300 and 300 rows": (

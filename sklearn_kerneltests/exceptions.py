@@ -28,8 +28,9 @@ class KernelTestWarning(UserWarning):
 class LowPowerWarning(KernelTestWarning):
     """The test did not reject, but it had a blind spot that could hide a large effect.
 
-    The message names the cause, and a call that would see such an effect. A null or a
-    bandwidth that you chose yourself gets no such warning.
+    The message names the cause and a remedy. In a test, a null or a bandwidth that you
+    chose yourself gets no such warning. :class:`DriftDetector` gives it for a column
+    that is far from the reference.
 
     See Also
     --------

@@ -210,8 +210,8 @@ class DriftDetector(StoredEstimator):
             values, layout, kept = self._read_batch(X, groups)
             reference = Reference.from_state(self._reference_)
             verdict = judge_window(slice(None), reference, values, layout.units, kept)
-            if verdict.pvalue.value > alpha:
-                check_hidden_change(reference, values[kept], self.columns_)
+            if verdict.pvalue.value > alpha and groups is None:
+                check_hidden_change(reference, values[kept], self.columns_, alpha)
         record = self._record(reference, layout.only(kept), warnings)
         record.n_incomplete = int((~kept).sum())
         pvalues = verdict.column_pvalues
@@ -290,8 +290,11 @@ class DriftDetector(StoredEstimator):
             check_rest(judge_window(rest, *shared), rest.start, alpha / len(starts))
             check_missing(values, kept, windows, self._kept_share_, self.columns_)
             pvalues = np.array([own.pvalue.value for own in verdicts])
-            if pvalues.min() * len(starts) > alpha:
-                check_hidden_change(reference, values[kept], self.columns_)
+            scanned = np.arange(len(kept)) < windows[-1].stop
+            scanned &= np.arange(len(kept)) % step < window
+            if pvalues.min() * len(starts) > alpha and groups is None:
+                tested = values[scanned & kept]
+                check_hidden_change(reference, tested, self.columns_, alpha)
         by_column = np.array([own.column_pvalues for own in verdicts]).T
         scan = DriftScan(
             starts=starts,
@@ -303,8 +306,6 @@ class DriftDetector(StoredEstimator):
             ),
             alpha=alpha,
         )
-        scanned = np.arange(len(kept)) < windows[-1].stop
-        scanned &= np.arange(len(kept)) % step < window
         record = self._record(reference, layout.only(scanned & kept), warnings)
         record.n_incomplete = int((scanned & ~kept).sum())
         if (dates := row_dates(X)) is not None:

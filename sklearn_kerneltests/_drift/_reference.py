@@ -69,11 +69,8 @@ class Reference:
         """The independent rows that a row is worth, under the first of the maps."""
         return independent_share(self.baselines[0])
 
-    def gap_in_column(self, j: int, values: Array) -> Array:
-        """The mean of one column's features on these rows, less the reference's."""
-        k = len(self.tables) + j
-        read = partial(_read, self.maps[k], values)
-        return moments(read, len(values), self.baselines[k].mean).first
+    def baseline_of(self, column: int) -> Baseline:
+        return self.baselines[len(self.tables) + column]
 
     def state(self) -> dict[str, Any]:
         """As plain values, so that a pickle names no private class."""
@@ -150,6 +147,17 @@ def judge_batch(reference: Reference, values: Array, units: Array | None) -> Ver
     adjusted = adjust(np.array([own.value for own in of_columns]), "holm")
     ranking = np.argsort([own.log for own in of_columns], kind="stable")
     return Verdict(statistic, pvalue, np.maximum(adjusted, pvalue.value), ranking)
+
+
+def judge_column(reference: Reference, j: int, values: Array) -> tuple[float, PValue]:
+    """One column alone, in rows without units: the squared gap between the means of
+    its features over their variance, and its p-value.
+    """
+    baseline, m = reference.baseline_of(j), len(values)
+    own = partial(_of_column, reference.columns[j], j, 1.0)
+    statistic, pvalue = _weigh(own, baseline, values, None)
+    squared_gap = statistic * (1 / baseline.n + 1 / m)
+    return squared_gap / (baseline.second or np.inf), pvalue
 
 
 def _weigh(

@@ -220,7 +220,7 @@ def weather(rng, wet):
 @quietly
 def test_a_change_that_a_season_hides_is_not_missed_in_silence(rng):
     def warns(summary):
-        return any("In 'weather' the new rows" in own for own in summary.warnings)
+        return any("column 'weather' the new rows" in own for own in summary.warnings)
 
     hidden = 0
     for _ in range(10):
@@ -233,6 +233,28 @@ def test_a_change_that_a_season_hides_is_not_missed_in_silence(rng):
         # A summer alone is dry by right.
         assert not warns(detector.test(dry[150:210]).summary())
     assert hidden
+
+
+def test_a_change_that_the_kernel_or_the_window_hides_is_blamed_on_those(rng):
+    X = make_autoregression(1500, n_features=2, coefficient=0.7, random_state=rng)
+    reference, batch = np.split(X / X.std(axis=0) * [1000, 1], [1000])
+    batch[:, 1] += 1.5
+    for call in (
+        lambda: DriftDetector(kernel="rbf", alpha=0.01).fit(reference).test(batch),
+        lambda: DriftDetector(alpha=0.01).fit(reference).scan(batch, window=2),
+    ):
+        with pytest.warns(exceptions.LowPowerWarning, match="column 1 .* together"):
+            call()
+    assert DriftDetector().fit(reference).test(batch).columns[0] == 1
+
+
+@quietly
+def test_a_scan_looks_for_a_hidden_change_late_but_not_past_its_windows(rng):
+    detector = DriftDetector(alpha=1e-6).fit(weather(rng, 0.5))
+    stream = pd.concat([weather(rng, wet) for wet in (0.5, 0.5, 0.5, 0)])
+    for rows, warns in [(stream, True), (stream[:-1], False)]:
+        warnings = detector.scan(rows, window=365).summary().warnings
+        assert any("No drift was found" in own for own in warnings) == warns
 
 
 def test_units(rng):
