@@ -129,12 +129,12 @@ def _several_trial(rng, kind):
     tied = free + np.outer(free[:, 0], [0, 2, 0])
     sampled = {"n_resamples": 39, "random_state": rng}
     fits = [
-        kt.LancasterTest().fit(free),
-        kt.LancasterTest().fit(tied),
-        kt.ThreeWayHSICTest().fit(tied),
+        kt.LancasterTest(random_state=rng).fit(free),
+        kt.LancasterTest(random_state=rng).fit(tied),
+        kt.ThreeWayHSICTest(random_state=rng).fit(tied),
         kt.JointIndependenceTest(**sampled).fit(free),
         kt.JointIndependenceTest(measure="lancaster", **sampled).fit(free),
-        kt.DependenceGraph().fit(free),
+        kt.DependenceGraph(random_state=rng).fit(free),
     ]
     return [test.pvalue_ for test in fits]
 

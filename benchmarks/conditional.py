@@ -31,10 +31,11 @@ from sklearn_kerneltests.exceptions import KernelTestWarning
 def _trial(rng, law, n, linked):
     """Whether the test rejects, and whether it warns."""
     x, y, z, *units = law(rng, n, linked)
+    groups = units[0] if units else None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", KernelTestWarning)
         result = kt.conditional_hsic_test(
-            x, y, z, groups=units[0] if units else None, nan_policy="omit"
+            x, y, z, groups=groups, nan_policy="omit", random_state=rng
         )
     return result.pvalue <= ALPHA, bool(caught)
 
