@@ -49,6 +49,13 @@ def test_mmd(n, columns, rng):
     assert found == pytest.approx(plain_mmd(a, 2 * b), abs=0.1 / n if n > 50 else 1e-9)
 
 
+@pytest.mark.parametrize(("shift", "quoted"), [(0.5, 0.05), (1.0, 0.2)])
+def test_the_sizes_of_a_shift_that_the_manual_quotes(shift, quoted, rng):
+    a, b = rng.normal(size=(2, 100_000))
+    found = kt.MMDTest().fit(*kt.pool_samples(a, b + shift)).effect_size_
+    assert found == pytest.approx(quoted, rel=0.2)  # Quoted to one digit.
+
+
 def test_three_samples_give_a_mean_over_pairs(rng):
     samples = [rng.normal(k, size=(30 + 10 * k, 2)) for k in range(3)]
     pairs = [(samples[g], samples[g - 1]) for g in range(3)]
