@@ -160,7 +160,9 @@ def cliff(quick):
 
     lengths = [100, 200, 400, 800, 1600] + ([] if quick else [3200, 6400])
     widths = [1, 2, 3, 5, 20]
-    figure, axes = plt.subplots(2, 4, figsize=(13, 6), layout="constrained")
+    figure, axes = plt.subplots(
+        2, 4, figsize=(13, 6), sharey=True, layout="constrained"
+    )
     header("Test", "Cases", "Median ratio", "Worst ratio", "Worst case")
     for (by_n, by_d), test in zip(
         axes.T, ["HSIC", "MMD", "HSIC, 199 perm.", "MMD, 199 perm."]
@@ -183,10 +185,14 @@ def cliff(quick):
             by_d.loglog(
                 widths, [times[n, d][None] for d in widths], ".-", label=f"n = {n}"
             )
-        by_n.set(title=test, xlabel="rows", ylabel="seconds")
-        by_d.set(xlabel="columns", ylabel="seconds")
-        by_n.legend(fontsize="small")
-        by_d.legend(fontsize="small")
+        by_n.set(title=test, xlabel="rows")
+        by_d.set(xlabel="columns")
+        for panel, ticks in [(by_n, ns), (by_d, widths)]:
+            panel.set_xticks(ticks, labels=ticks)
+            panel.set_xticks([], minor=True)
+    for panels in axes:
+        panels[0].set(ylabel="seconds")
+        panels[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
     figure.savefig("scaling.png", dpi=80)
 
 
