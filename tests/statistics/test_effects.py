@@ -36,6 +36,14 @@ def test_hsic(n, columns, error, null, rng):
     assert found == pytest.approx(plain_hsic(X, y), rel=error)
 
 
+@pytest.mark.parametrize(("correlation", "quoted"), [(0.5, 0.14), (0.8, 0.5)])
+def test_the_sizes_of_a_correlation_that_the_manual_quotes(correlation, quoted, rng):
+    x, noise = rng.normal(size=(2, 100_000))
+    y = correlation * x + (1 - correlation**2) ** 0.5 * noise
+    found = kt.HSICTest().fit(x[:, None], y).effect_size_
+    assert found == pytest.approx(quoted, rel=0.1)
+
+
 def test_wide_noise_has_no_effect(rng):
     X, y = rng.normal(size=(2, 50, 64))
     assert kt.hsic(X, y, normalize=True) > 0.6
