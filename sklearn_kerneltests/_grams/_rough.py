@@ -32,7 +32,7 @@ _IN_CACHE, _KEPT = 2**17, 2**18
 
 
 def ranked_shifts(a: Gram, b: Gram) -> Array:
-    """``shifted_inner`` to about four digits. Entry 0 is exact, and so is every other
+    """``shifted_inner`` to about 0.1%. Entry 0 is exact, and so is every other
     entry's being above or below it.
     """
     if not (isinstance(a, Factored) and isinstance(b, Factored) and _suits(a, b)):

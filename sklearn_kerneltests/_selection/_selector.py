@@ -54,7 +54,7 @@ _RULES = {
 class HSICSelector(KernelSelector):
     """Keep the columns that depend on y, in any way, with p-values for time series.
 
-    Each column is tested alone, as by :class:`HSICTest`, to about four digits.
+    Each column is tested alone, by a close approximation of :class:`HSICTest`.
     Constant columns are never kept. A sampler given by name gets
     ``tail="exponential"``, since many columns need p-values far below 1 / n.
 
