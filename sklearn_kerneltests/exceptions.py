@@ -16,6 +16,10 @@ class KernelTestWarning(UserWarning):
     --------
     sklearn_kerneltests.Summary : Repeats the warnings of a fit.
 
+    References
+    ----------
+    :ref:`The guide <warning-remedies>` lists the causes and their remedies.
+
     Examples
     --------
     >>> import warnings
@@ -36,6 +40,10 @@ class LowPowerWarning(KernelTestWarning):
     --------
     KernelTestWarning : The base class, to filter them all.
 
+    References
+    ----------
+    :ref:`The guide <warning-remedies>` lists the causes and their remedies.
+
     Examples
     --------
     >>> from sklearn_kerneltests import exceptions
@@ -50,6 +58,10 @@ class NonStationarityWarning(KernelTestWarning):
     See Also
     --------
     KernelTestWarning : The base class, to filter them all.
+
+    References
+    ----------
+    :ref:`The guide <warning-remedies>` lists the causes and their remedies.
 
     Examples
     --------
@@ -66,6 +78,10 @@ class SerialDependenceWarning(KernelTestWarning):
     --------
     KernelTestWarning : The base class, to filter them all.
 
+    References
+    ----------
+    :ref:`The guide <warning-remedies>` lists the causes and their remedies.
+
     Examples
     --------
     >>> from sklearn_kerneltests import exceptions
@@ -80,6 +96,10 @@ class ResolutionWarning(KernelTestWarning):
     See Also
     --------
     KernelTestWarning : The base class, to filter them all.
+
+    References
+    ----------
+    :ref:`The guide <warning-remedies>` lists the causes and their remedies.
 
     Examples
     --------

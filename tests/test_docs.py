@@ -54,6 +54,7 @@ def test_docstring(item):
     failed, attempted = run_examples(item.__doc__, item.__name__)
     assert attempted
     assert "See Also" in item.__doc__
+    assert "References" in item.__doc__
     assert not failed
 
 

@@ -88,6 +88,10 @@ class DriftResult(_Recorded):
     DriftDetector : New batches against a reference.
     DriftScan : The result for a stream.
 
+    References
+    ----------
+    :ref:`Methods <drift-detector>` describes the test and its corrections.
+
     Examples
     --------
     >>> import numpy as np
@@ -161,6 +165,10 @@ class DriftScan(_Recorded):
     DriftDetector : New batches against a reference.
     DriftDisplay : Plots a scan for drift.
     DriftResult : The result for one batch.
+
+    References
+    ----------
+    :ref:`Methods <drift-detector>` describes the test and its corrections.
 
     Examples
     --------

@@ -40,6 +40,10 @@ def pool_samples(
     MMDTest : Whether samples have one distribution.
     mmd_test : The test of equal distributions, as a function.
 
+    References
+    ----------
+    :doc:`/drift` shows how to compare two samples.
+
     Examples
     --------
     >>> from sklearn_kerneltests import pool_samples

@@ -117,6 +117,12 @@ class NullSampler(StoredEstimator, ABC):
     Statistic : What a sampler may ask of a statistic.
     Permutation : The null for independent rows.
 
+    References
+    ----------
+    :ref:`Methods <nulls>` describes each null.
+
+    :doc:`/architecture` shows how to write one.
+
     Examples
     --------
     >>> import numpy as np

@@ -46,6 +46,10 @@ class DriftDisplay:
     DriftDetector : New batches against a reference.
     DriftScan : The result for a stream.
 
+    References
+    ----------
+    :ref:`Methods <drift-detector>` describes the test and its corrections.
+
     Examples
     --------
     >>> import numpy as np

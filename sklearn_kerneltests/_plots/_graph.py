@@ -49,6 +49,11 @@ class DependenceGraphDisplay:
     --------
     DependenceGraph : Which pairs of columns are related.
 
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
+
     Examples
     --------
     >>> from sklearn_kerneltests import DependenceGraph, DependenceGraphDisplay

@@ -52,6 +52,10 @@ class LagDisplay:
     LagHSICTest : Dependence at some lag, and which series leads.
     SpectrumDisplay : Plots the coupling by frequency.
 
+    References
+    ----------
+    :ref:`Methods <nulls>` describes how the lags are compared with the null.
+
     Examples
     --------
     >>> from sklearn_kerneltests import LagDisplay, LagHSICTest

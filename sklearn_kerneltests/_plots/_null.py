@@ -48,6 +48,10 @@ class NullDistributionDisplay:
     HSICTest : Whether X and y are independent.
     MMDTest : Whether samples have one distribution.
 
+    References
+    ----------
+    :ref:`Methods <nulls>` describes each null.
+
     Examples
     --------
     >>> from sklearn_kerneltests import HSICTest, NullDistributionDisplay

@@ -49,6 +49,11 @@ class SpectrumDisplay:
     CrossSpectrumTest : The frequencies at which two series are coupled.
     LagDisplay : Plots the statistic by lag.
 
+    References
+    ----------
+    M. Besserve, N. Logothetis and B. Schoelkopf (2013). Statistical analysis of coupled
+    time series with kernel cross-spectral density operators.
+
     Examples
     --------
     >>> from sklearn_kerneltests import CrossSpectrumTest, SpectrumDisplay

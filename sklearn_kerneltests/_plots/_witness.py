@@ -58,6 +58,11 @@ class WitnessDisplay:
     MMDTest : Whether samples have one distribution.
     pool_samples : Makes X and y of several samples.
 
+    References
+    ----------
+    A. Gretton, K. Borgwardt, M. Rasch, B. Schoelkopf and A. Smola (2012). A kernel
+    two-sample test.
+
     Examples
     --------
     >>> from sklearn_kerneltests import MMDTest, WitnessDisplay, pool_samples

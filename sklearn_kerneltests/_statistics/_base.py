@@ -46,6 +46,10 @@ class Statistic(ABC):
     --------
     NullSampler : The base class for a null of your own.
 
+    References
+    ----------
+    :doc:`/methods` gives the formula of each statistic.
+
     Examples
     --------
     >>> import numpy as np

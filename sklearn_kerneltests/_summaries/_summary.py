@@ -40,6 +40,10 @@ class Summary:
     HSICTest.summary : The summary of a test.
     DriftResult.summary : That of a batch that was checked for drift.
 
+    References
+    ----------
+    :doc:`/start` explains how to read a summary.
+
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes

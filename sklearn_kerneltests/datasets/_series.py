@@ -36,6 +36,10 @@ def make_autoregression(
     --------
     sklearn_kerneltests.HSICTest : Whether X and y are independent.
 
+    References
+    ----------
+    :doc:`/ideas` explains memory, which this process has.
+
     Examples
     --------
     >>> from sklearn_kerneltests.datasets import make_autoregression
