@@ -260,5 +260,28 @@ def alarms(quick):
         row(name, *simulate(name, runs_of(quick, 500), _warning_trial, kind).mean(0))
 
 
+def _correlated(rng, correlation):
+    x, noise = rng.normal(size=(2, N))
+    y = correlation * x + np.sqrt(1 - correlation**2) * noise
+    return kt.HSICTest().fit(x[:, None], y).effect_size_
+
+
+def _shifted(rng, shift):
+    a, b = rng.normal(size=(2, N))
+    return kt.MMDTest().fit(*kt.pool_samples(a, b + shift)).effect_size_
+
+
+def effects(quick):
+    """The mean effect size on independent rows of normal columns."""
+    header("Effect", "Mean effect size")
+    for name, trial, strength in [
+        ("HSIC, a correlation of 0.5", _correlated, 0.5),
+        ("HSIC, a correlation of 0.8", _correlated, 0.8),
+        ("MMD, means half a standard deviation apart", _shifted, 0.5),
+        ("MMD, means one standard deviation apart", _shifted, 1.0),
+    ]:
+        row(name, simulate(name, runs_of(quick), trial, strength).mean())
+
+
 if __name__ == "__main__":
-    main(__doc__, hsic, mmd, lags, several, tail, alarms, *SECTIONS)
+    main(__doc__, hsic, mmd, lags, several, tail, alarms, effects, *SECTIONS)
