@@ -1,10 +1,11 @@
 """Detectors pickled by a release still open, and give the p-values that they gave.
 
-When the stored format changes, run this file with its number to add its pickle.
+When the stored format changes, run this file with its number to add its pickles.
 """
 
 import pickle
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import pytest
 
 from sklearn_kerneltests import DriftDetector
 
-STORED = Path(__file__).parents[1] / "stored" / "drift"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def table(seed, n):
@@ -28,19 +29,42 @@ def table(seed, n):
     return pd.DataFrame(columns)
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda p: p.stem)
+def labels(seed, n):
+    """Categoricals whose labels are not text."""
+    codes = np.random.RandomState(seed).randint(4, size=(5, n))
+    columns = {
+        "flag": codes[0] == seed,
+        "whole": codes[1] * 10,
+        "fraction": codes[2] / 10,
+        "decimal": [Decimal(int(code)) / 10 for code in codes[3]],
+        "bytes": [b"abcd"[code:] for code in codes[4]],
+    }
+    return pd.DataFrame(columns).astype("category")
+
+
+TABLES = {"drift": table, "drift_labels": labels}
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(STORED.glob("drift*/*.pickle")),
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
 def test_stored_detectors(path):
     for detector, then in pickle.loads(path.read_bytes()):
-        now = detector.test(table(2, 60))
+        now = detector.test(TABLES[path.parent.name](2, 60))
         assert now.pvalue == pytest.approx(then.pvalue, rel=1e-4)
         assert now.column_pvalues == pytest.approx(then.column_pvalues, rel=1e-4)
         assert now.summary().table["column"] == then.summary().table["column"]
 
 
 if __name__ == "__main__":
-    fitted = [
-        DriftDetector(kernel=k, n_components=8).fit(table(0, 200))
-        for k in ("adaptive", "auto")
-    ]
-    pairs = [(detector, detector.test(table(2, 60))) for detector in fitted]
-    (STORED / f"{sys.argv[1]}.pickle").write_bytes(pickle.dumps(pairs, protocol=4))
+    for folder, make in TABLES.items():
+        fitted = [
+            DriftDetector(kernel=k, n_components=8).fit(make(0, 200))
+            for k in ("adaptive", "auto")
+        ]
+        pairs = [(detector, detector.test(make(2, 60))) for detector in fitted]
+        path = STORED / folder / f"{sys.argv[1]}.pickle"
+        if not path.exists():
+            path.write_bytes(pickle.dumps(pairs, protocol=4))
