@@ -230,7 +230,7 @@ RATED = {
     "_diagnostics._drift._SOME_DRIFT": DRIFT,
     "_diagnostics._drift._CLEAR_DRIFT": DRIFT,
     "_statistics._serial._DRIFT_ROWS": DRIFT,
-    "_diagnostics._serial._FIRST_Z": SERIAL,
+    "_statistics._serial._FIRST_Z": SERIAL,
     "_diagnostics._serial._SERIAL_SIZE": SERIAL,
     "_statistics._serial._PIECE": SERIAL,
 }

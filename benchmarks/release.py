@@ -26,14 +26,15 @@ _folder = tempfile.TemporaryDirectory()
 
 
 @cache
-def released():
-    command = ["git", "archive", RELEASE, "sklearn_kerneltests"]
+def released(commit=RELEASE):
+    """The package as it was at that commit."""
+    command = ["git", "archive", commit, "sklearn_kerneltests"]
     archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(_folder.name)
-    start = Path(_folder.name, "sklearn_kerneltests", "__init__.py")
-    spec = importlib.util.spec_from_file_location("released", start)
-    sys.modules["released"] = module = importlib.util.module_from_spec(spec)
+        files.extractall(Path(_folder.name, commit))
+    start = Path(_folder.name, commit, "sklearn_kerneltests", "__init__.py")
+    spec = importlib.util.spec_from_file_location(f"released_{commit}", start)
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
 

@@ -3,7 +3,6 @@
 import hashlib
 import math
 import uuid
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -15,7 +14,7 @@ from scipy.special import ndtri_exp
 from ._estimators import ConditionalHSICTest, conditional_hsic_test, reading_of
 from ._inputs import Data, Variable, read_three
 from ._path import run_test
-from ._runtime import Array, execution, memory_budget
+from ._runtime import Array, execution, memory_budget, muted
 
 
 class Answer(NamedTuple):
@@ -56,11 +55,12 @@ class Search:
         z: Any,
         names: Sequence[Any] = (),
         *,
-        z_is_label: Array | None = None,
+        are_labels: Sequence[Array] = (),
         is_own_past: bool = False,
     ) -> Answer:
         """Test x against y given z. ``names`` are those of x, y and z's columns.
 
+        ``are_labels`` marks, for each of the three, the columns that hold labels.
         If x is y's own past, then memory is the link under test, and no part of the
         null.
         """
@@ -71,9 +71,9 @@ class Search:
         with execution(test.n_jobs, test.verbose):
             reading = reading_of(test, self._params.get("groups"))
             data = read_three(x, y, z, reading, called)
-            if data.given is not None and z_is_label is not None:
-                data = replace(data, given=data.given.with_labels(z_is_label))
-            data = self._recalled(data)
+            data = self._recalled(
+                _with_labels(data, are_labels) if are_labels else data
+            )
             asked = test.specify(data)
             question = replace(asked.question, denies_memory=is_own_past)
             asked = replace(asked, question=question)
@@ -95,8 +95,7 @@ class Search:
         """A wrong parameter is refused here, and not deep inside the search."""
         groups = None if self._params.get("groups") is None else np.arange(48) // 4
         params = {**self._params, "groups": groups, "n_jobs": None, "verbose": 0}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with muted():
             conditional_hsic_test(*np.random.default_rng(0).random((3, 48)), **params)
 
     def _test(self) -> ConditionalHSICTest:
@@ -109,6 +108,12 @@ class Search:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._params, self._token = state["params"], state["token"]
         self._memory = _memory_of_copies(self._token)
+
+
+def _with_labels(data: Data, are_labels: Sequence[Array]) -> Data:
+    variables = list(map(Variable.with_labels, data.variables, are_labels))
+    given = None if data.given is None else data.given.with_labels(are_labels[2])
+    return replace(data, variables=variables, given=given)
 
 
 @lru_cache(maxsize=1)

@@ -13,6 +13,7 @@ from typing import Any
 import joblib
 
 from ._inputs import Table
+from ._nulls import named_sampler
 from ._runtime import check_choice
 from ._search import Answer, Search
 
@@ -30,7 +31,7 @@ def for_causal_learn(**params: Any) -> str:
     Returns
     -------
     str
-        The name to pass as ``indep_test``.
+        The name to pass as ``indep_test``. It also works in other processes.
 
     See Also
     --------
@@ -54,9 +55,7 @@ def for_causal_learn(**params: Any) -> str:
     ['X1 --> X3', 'X2 --> X3']
     """
     Search(params)  # This checks the parameters.
-    name = f"sklearn_kerneltests_{_digest(params)[:8]}"
-    _register(name, params)
-    return name
+    return _Registered(f"sklearn_kerneltests_{_digest(params)[:8]}", params)
 
 
 def for_tigramite(*, mask_type: str | None = None, **params: Any) -> Any:
@@ -107,7 +106,7 @@ def for_tigramite(*, mask_type: str | None = None, **params: Any) -> Any:
         )
     # With nothing given, "auto" would shift. But these columns are lags of the same
     # series, so some shift lines them up better than none, and hides the link.
-    if params.get("null", "auto") == "auto":
+    if named_sampler(params.get("null", "auto")) is None:
         params["null"] = "rotation"
     return _ForTigramite(Search(params), mask_type)
 
@@ -118,7 +117,8 @@ def for_pgmpy(data: Any, **params: Any) -> Any:
     Parameters
     ----------
     data : data frame
-        The one that PC is fitted on, since pgmpy passes only the names of columns.
+        The one that PC is fitted on, since pgmpy may pass only the names of columns.
+        Where it passes ``data=`` too, that is used.
     **params
         Parameters of :class:`~sklearn_kerneltests.ConditionalHSICTest`, and ``groups``.
         PC's ``significance_level`` takes the place of ``alpha``.
@@ -194,6 +194,24 @@ def _digest(params: dict[str, Any]) -> str:
         return uuid.uuid4().hex
 
 
+class _Registered(str):
+    """A name that registers its test in each process that it is sent to.
+
+    Pickles name this class, so it must stay.
+    """
+
+    _params: dict[str, Any]
+
+    def __new__(cls, name: str, params: dict[str, Any]) -> "_Registered":
+        _register(name, params)
+        registered = super().__new__(cls, name)
+        registered._params = params
+        return registered
+
+    def __reduce__(self) -> tuple:
+        return _Registered, (str(self), self._params)
+
+
 def _register(name: str, params: dict[str, Any]) -> type:
     """The class is made here, since its base can only be imported when it is needed."""
     try:
@@ -208,7 +226,15 @@ def _register(name: str, params: dict[str, Any]) -> type:
         def __init__(self, data: Any, cache_path: Any = None, **more: Any) -> None:
             super().__init__(data, cache_path)
             self.search = Search({**params, **more})
-            self.check_cache_method_consistent(name, _digest(more))
+            # causal-learn's own check looks up the wrong key, and so never fires.
+            own = {"method_name": name, "parameters_hash": _digest(more)}
+            if any(self.pvalue_cache.get(key, own[key]) != own[key] for key in own):
+                raise ValueError(
+                    f"cache_path={cache_path!r} holds the p-values of another test "
+                    f"({self.pvalue_cache.get('method_name')}), or of other parameters. "
+                    "Pass a new file for each test."
+                )
+            self.check_cache_method_consistent(*own.values())
 
         def __call__(self, X: Any, Y: Any, condition_set: Any = None) -> float:
             *columns, key = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
@@ -295,12 +321,12 @@ class _ForTigramite:
             f"{self.dataframe.var_names[j]} at lag {-lag}"
             for j, lag in [X[0], Y[0], *conditions]
         ]
-        z_is_label = (
-            None if is_discrete is None else is_discrete[roles == 2].all(axis=1)
-        )
+        are_labels = []
+        if is_discrete is not None:
+            are_labels = [is_discrete[roles == role].all(axis=1) for role in range(3)]
         is_own_past = {j for j, _ in X} == {j for j, _ in Y}
         return self._search.ask(
-            x, y, z, names, z_is_label=z_is_label, is_own_past=is_own_past
+            x, y, z, names, are_labels=are_labels, is_own_past=is_own_past
         )
 
 
@@ -312,9 +338,7 @@ class _ForPgmpy:
 
     def __init__(self, search: Search, data: Any) -> None:
         self._search, self._data = search, data
-        self._columns = Table(data, "data").columns
-        if not isinstance(self._columns, list):
-            raise TypeError("data must be the data frame that PC is fitted on.")
+        _column_names(data)
 
     def __call__(
         self,
@@ -322,20 +346,31 @@ class _ForPgmpy:
         Y: Any,
         Z: Iterable = (),
         significance_level: float | None = None,
+        data: Any = None,
         **unused: Any,
     ) -> bool:
-        names = [X, Y, *sorted(Z, key=repr)]
-        unknown = [name for name in names if name not in self._columns]
+        data = self._data if data is None else data
+        names, columns = [X, Y, *sorted(Z, key=repr)], _column_names(data)
+        unknown = [name for name in names if name not in columns]
         if unknown:
             raise ValueError(
                 f"The data given to for_pgmpy have no column {unknown[0]!r}. Pass it "
                 "the data frame that PC is fitted on."
             )
-        z = self._data[names[2:]] if names[2:] else None
-        answer = self._search.ask(self._data[[X]], self._data[[Y]], z, names)
+        z = data[names[2:]] if names[2:] else None
+        answer = self._search.ask(data[[X]], data[[Y]], z, names)
         self.p_value_, self.effect_size_ = answer
         level = self._search.alpha if significance_level is None else significance_level
         return bool(answer.pvalue > level)
+
+    is_independent = __call__  # The name that pgmpy's FisherC calls.
+
+
+def _column_names(data: Any) -> list:
+    columns = Table(data, "data").columns
+    if not isinstance(columns, list):
+        raise TypeError("data must be the data frame that PC is fitted on.")
+    return columns
 
 
 class _ForDowhy:

@@ -145,5 +145,15 @@ def at_most(runs, rate):
     return binom.isf(1e-3, runs, rate)
 
 
+def assert_level(counts, runs, level=0.05):
+    """For the false alarms of several cases, each in so many runs. One case alone has
+    too few runs to show a doubled level, so their sum is bounded too.
+    """
+    total = runs * len(counts)
+    assert at_most(total, level) < binom.ppf(0.01, total, 2 * level), "Too few runs."
+    assert max(counts) <= at_most(runs, level), counts
+    assert sum(counts) <= at_most(total, level), counts
+
+
 def at_least(runs, rate):
     return binom.ppf(1e-3, runs, rate)

@@ -5,5 +5,6 @@ Each subject has a file. A check returns a warning or None, so none fires twice.
 
 from ._diagnose import diagnose
 from ._reference import diagnose_reference
+from ._spellings import spelling_warning
 
-__all__ = ["diagnose", "diagnose_reference"]
+__all__ = ["diagnose", "diagnose_reference", "spelling_warning"]

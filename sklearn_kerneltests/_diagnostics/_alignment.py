@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import as_times, is_time_index
+from .._inputs import as_instants, as_times, is_time_index
 from ..exceptions import SerialDependenceWarning
 from ._case import Case
 
@@ -42,7 +42,7 @@ def _keep_pace(left: Any, right: Any) -> bool:
     if left.equals(right) or _differ_by_rows(a, b) or _differ_by_rows(b, a):
         return True
     if getattr(left, "tz", None) is not None and getattr(right, "tz", None) is not None:
-        a, b = as_times(left.tz_convert(None)), as_times(right.tz_convert(None))
+        a, b = as_instants(left), as_instants(right)
     # The start of a month and its end are not always equally far apart.
     return bool(2 * np.ptp(b - a) <= np.median(np.abs(np.diff(a))))
 

@@ -60,7 +60,8 @@ def _change_of_level(case: Case, members: list[int], count: str) -> str:
     if case.plan.conditioning is not None:
         return (
             f"{cause} Add the time to the given columns. If they are independent rows "
-            "that were sorted, shuffle them."
+            "that were sorted, or that depend on the time alone, use "
+            "null=Rotation(memory='none')."
         )
     remedy = (
         "Otherwise test the differences (np.diff), or give the time to "

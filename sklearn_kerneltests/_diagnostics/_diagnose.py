@@ -20,6 +20,7 @@ from ._resolution import check_resolution, check_window
 from ._serial import check_serial_dependence
 from ._short import check_short_samples
 from ._single_columns import check_single_columns
+from ._spellings import check_spellings
 from ._time_order import check_time_order
 from ._unique_rows import check_unique_rows
 
@@ -34,6 +35,7 @@ _CHECKS = (
     check_alignment,
     check_holes,
     check_unique_rows,
+    check_spellings,
     check_drift,
     check_fixed_cycle,
     check_serial_dependence,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._nulls import Permutation
+from .._nulls import denies_memory
 from .._runtime import Array
 from .._statistics import drift_share
 from ..exceptions import NonStationarityWarning
@@ -29,7 +29,7 @@ def check_drift(case: Case) -> Warning | None:
     drifting: list[int] = []
     for members, sampler in case.families.items():
         # Independent rows that were sorted look like a trend, and may be permuted.
-        if isinstance(sampler, Permutation) and not serially_dependent(case, members):
+        if denies_memory(sampler) and not serially_dependent(case, members):
             continue
         drifting += _drifting(case, members)
     if not drifting:
@@ -38,7 +38,7 @@ def check_drift(case: Case) -> Warning | None:
         f"The rows of {case.names(drifting)} look non-stationary: they drift or "
         "trend, and the p-value may be far off. Test their differences (returns, not "
         "prices), or remove the trend first. If they are independent rows that were "
-        "sorted, shuffle them."
+        "sorted, shuffle them, or use null=Rotation(memory='none')."
     )
 
 

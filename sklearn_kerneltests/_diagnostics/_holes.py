@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs import as_times, time_indexes
+from .._inputs import as_instants, as_times, time_indexes
 from .._runtime import Array
 from ..exceptions import SerialDependenceWarning
 from ._case import Case
@@ -23,7 +23,7 @@ def check_holes(case: Case) -> Warning | None:
         times = as_times(index)
         if units is not None and len(units) != len(times):
             continue
-        share = _share_of_holes(times.astype("i8"), units)
+        share = _share_of_holes(as_instants(index).astype("i8"), units)
         if share > _MOST_HOLES and times.dtype.kind == "M":
             share = min(share, _share_of_holes(_working_steps(times), units))
         if share > _MOST_HOLES:

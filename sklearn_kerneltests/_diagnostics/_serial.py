@@ -1,4 +1,4 @@
-"""Permutations of rows that depend on their neighbours."""
+"""A null for independent rows, on rows that depend on their neighbours."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -6,16 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from .._inputs import between, run_starts
-from .._nulls import Permutation
+from .._nulls import Permutation, denies_memory
 from .._runtime import Array, spans
-from .._statistics import serial_dependence
+from .._statistics import clear_autocorrelations
 from ..exceptions import SerialDependenceWarning
 from ._case import Case, default_kernel, measured_once
 
-# An autocorrelation counts if its z-score and its size pass these. Lag 1 is the
-# likeliest, so it needs the least evidence. Lower catches weaker memory, and warns more
-# often on independent rows (benchmarks/constants.py rates).
-_FIRST_Z, _SERIAL_Z, _SERIAL_SIZE = 3.7, 4.5, 0.1
 # Along a sorted measurement, a smooth effect is nearly constant over so few rows.
 _LOCAL_ROWS = 12
 
@@ -24,11 +20,11 @@ def check_serial_dependence(case: Case) -> Warning | None:
     dependent: list[int] = []
     remedy = "Use null='auto', with the rows in time order."
     for members, sampler in case.families.items():
-        if not isinstance(sampler, Permutation):
+        if not denies_memory(sampler):
             continue
         found, by = serially_dependent(case, members), _sorted_by(case, members)
         dependent += found
-        if found and by is not None:
+        if found and by is not None and isinstance(sampler, Permutation):
             remedy = (
                 f"null='auto' permutes when a variable is sorted, as "
                 f"{case.names([by])} is. For a before-and-after design use MMDTest; "
@@ -38,7 +34,7 @@ def check_serial_dependence(case: Case) -> Warning | None:
         return None
     return SerialDependenceWarning(
         f"The rows of {case.names(dependent)} are serially dependent, so permuting "
-        f"them gives too small a p-value. {remedy}"
+        f"them, or taking them as independent, gives too small a p-value. {remedy}"
     )
 
 
@@ -83,6 +79,4 @@ def _correlations(case: Case, i: int, by: int | None) -> Array:
         same_rows = case.variables[i].present is case.variables[by].present is None
         if same_rows and len(starts) * _LOCAL_ROWS / 2 <= n:
             segments = between(np.append(starts, n))
-    rho, z = serial_dependence(default_kernel(case, i), segments)
-    needed = np.where(np.arange(len(z)), _SERIAL_Z, _FIRST_Z)
-    return rho * ((np.abs(z) > needed) & (np.abs(rho) > _SERIAL_SIZE))
+    return clear_autocorrelations(default_kernel(case, i), segments)

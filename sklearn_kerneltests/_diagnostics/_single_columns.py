@@ -1,6 +1,6 @@
 """One column that drifts, among others that hide it from the checks on all together."""
 
-from .._nulls import Permutation
+from .._nulls import denies_memory
 from .._statistics import cosine_power
 from ..exceptions import LowPowerWarning, NonStationarityWarning
 from ._case import Case, listed, power_in_time
@@ -12,7 +12,7 @@ def check_single_columns(case: Case) -> Warning | None:
     plan = case.plan
     if not plan.columns or case.layout.units is not None:
         return None
-    if isinstance(plan.nulls[0], Permutation):
+    if denies_memory(plan.nulls[0]):
         return None
     drifting, changing = [], []
     for j, (column, *_) in plan.columns.items():

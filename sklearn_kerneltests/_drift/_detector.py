@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics import diagnose_reference
+from .._diagnostics import diagnose_reference, spelling_warning
 from .._estimators import (
     all_or_nothing,
     check_columns,
@@ -23,6 +23,7 @@ from .._inputs import (
     as_container,
     date_in_words,
     is_one_dimensional,
+    most_missing,
     read_layout,
     row_dates,
 )
@@ -35,6 +36,7 @@ from .._runtime import (
     execution,
     map_batches,
     noting_warnings,
+    warn,
 )
 from .._summaries import NOT_RECORDED, Record
 from ._low_power import check_hidden_change
@@ -169,18 +171,17 @@ class DriftDetector(StoredEstimator):
             table = Table(
                 check_columns(draft, X, reset=True), "X", min_rows=FEWEST_ROWS
             )
-            schema = Schema.of(table)
+            omits = Reading(type(self).__name__, nan_policy=self.nan_policy).omits
+            schema = Schema.of(table, allow_missing=omits)
             values, layout, kept = self._read(table, schema, groups)
+            variable = _as_variable(values, schema)
             if not kept.all():
-                values, layout = values[kept], layout.only(kept)
-            check_reference(layout)
-            levels = (None,) * table.n_columns
-            variable = Variable(
-                "X", values, schema.is_label, tuple(schema.columns), levels
-            )
+                layout = layout.only(kept)
+            check_reference(layout, variable)
+            variable = variable if kept.all() else variable.take(kept)
             with noting_warnings() as draft._warnings_:
                 diagnose_reference(variable, layout)
-            count = self.n_components or _FEATURES
+            count = min(self.n_components or _FEATURES, layout.n_rows)
             reference = fit_reference(variable, layout.units, choice, count)
             draft._schema_, draft._reference_ = asdict(schema), reference.state()
             draft._has_units_, draft._kept_share_ = (
@@ -317,7 +318,8 @@ class DriftDetector(StoredEstimator):
         values, layout, kept = self._read_later(X, groups)
         if not kept.any():
             raise ValueError(
-                "Every row of X has a missing value, so nothing is left to test. "
+                "Every row of X has a missing value, so nothing is left to test."
+                f"{most_missing([_as_variable(values, Schema(**self._schema_))])} "
                 "Restore the values, or fit on a reference without those columns."
             )
         check_missing(values, kept, [slice(0, None)], self._kept_share_, self.columns_)
@@ -376,10 +378,25 @@ class DriftDetector(StoredEstimator):
                 "data: one row is X[[i]] or X.iloc[[i]], and one column is X[:, None] "
                 "or X.to_frame()."
             )
-        return self._read(Table(X, "X", min_rows=1), Schema(**self._schema_), groups)
+        table, schema = Table(X, "X", min_rows=1), Schema(**self._schema_)
+        values, layout, kept = self._read(table, schema, groups)
+        found = list(schema.misspellings(table, values, type(self).__name__))
+        if warning := spelling_warning(found):
+            warn(str(warning), type(warning))
+        return values, layout, kept
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_schema_" in state:
+            state = {**state, "_schema_": Schema.upgraded(state["_schema_"])}
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
+
+
+def _as_variable(values: Array, schema: Schema) -> Variable:
+    levels = (None,) * len(schema.columns)
+    return Variable("X", values, schema.is_label, tuple(schema.columns), levels)

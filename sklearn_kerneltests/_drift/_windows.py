@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs import Layout
+from .._inputs import Layout, Variable, most_missing
 from .._nulls import PValue
 from .._runtime import Array, warn
 from ..exceptions import KernelTestWarning
@@ -13,11 +13,13 @@ FEWEST_ROWS, _FEWEST_UNITS = 8, 3
 _MOST_LOST = 0.25
 
 
-def check_reference(layout: Layout) -> None:
+def check_reference(layout: Layout, whole: Variable) -> None:
+    """``layout`` is that of the complete rows of ``whole``."""
     if layout.n_rows < FEWEST_ROWS:
         raise ValueError(
             f"Only {layout.n_rows} rows of X have no missing value, and a reference "
-            f"needs at least {FEWEST_ROWS}. Drop the columns that are mostly missing."
+            f"needs at least {FEWEST_ROWS}.{most_missing([whole])} Drop the columns "
+            "that are mostly missing."
         )
     if layout.units is not None and layout.n_units < _FEWEST_UNITS:
         raise ValueError(

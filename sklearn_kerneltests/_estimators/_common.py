@@ -22,8 +22,6 @@ E = TypeVar("E", bound=BaseEstimator)
 def all_or_nothing(estimator: E) -> Iterator[E]:
     """A copy to fit, whose results replace the estimator's if the fit ends well."""
     draft = copy.copy(estimator)
-    for name in [name for name in vars(draft) if name.endswith("_")]:
-        delattr(draft, name)
     yield draft
     estimator.__dict__ = draft.__dict__
 
@@ -35,6 +33,7 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
         return X  # Reading it gives the better message.
     if reset and isinstance(X, np.ndarray):  # No names, so there is nothing to check.
         estimator.n_features_in_ = X.shape[1]
+        vars(estimator).pop("feature_names_in_", None)
         return X
     # scikit-learn 1.6 sees the column names of pandas only.
     library = library_of(X)

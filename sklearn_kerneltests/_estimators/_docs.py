@@ -40,7 +40,7 @@ null : NullSampler or str, default="auto"
     variables step together, permutations if a variable is sorted, and sign flips if
     ``groups`` are given.
 n_resamples : int, default=999
-    The number of random draws from the null.""",
+    The number of random draws from the null, at most 100 million.""",
     "alpha": """\
 alpha : float, default=0.05
     The level of the test.""",
@@ -119,7 +119,7 @@ null : NullSampler or str, default="auto"
     "auto" is rotation, or sign flips if ``groups`` are given. The wild bootstrap works
     too. Shifts and permutations are refused, since they would raise false alarms.
 n_resamples : int, default=999
-    The number of random draws from the null."""
+    The number of random draws from the null, at most 100 million."""
 _SECTIONS["adaptive_kernel"] = _SECTIONS["kernel"].replace(
     "categorical ones.",
     """categorical ones. "adaptive" is

@@ -4,11 +4,9 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .._inputs import Data, as_columns, read_past
 from .._nulls import NullSampler
-from .._runtime import Array, Seed, check_integer
+from .._runtime import Seed, check_integer
 from .._statistics import independence
 from .._steps import Hypothesis, Question
 from .._summaries import Claim, Record
@@ -179,11 +177,13 @@ def granger_test(
     return result_of(test, partial(test.read_data, as_columns(x, "x"), y, groups))
 
 
-def _past_lags(lags: Any) -> Array:
+def _past_lags(lags: Any) -> Sequence[int]:
+    """In rising order. A range stays one, since it may be far too long to list."""
     if isinstance(lags, str) or not isinstance(lags, Iterable):
-        # No series is this long, and the reader says so.
-        return np.arange(1, min(check_integer(lags, "lags", 1), 10**7) + 1)
+        return range(1, check_integer(lags, "lags", 1) + 1)
+    if isinstance(lags, range) and lags and min(lags.start, lags.step) > 0:
+        return lags
     values = {check_integer(lag, "Each of the lags", 1) for lag in lags}
     if not values:
         raise ValueError("lags is empty. Pass an integer, or lags such as [1, 12].")
-    return np.array(sorted(values))
+    return sorted(values)

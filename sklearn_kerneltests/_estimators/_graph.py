@@ -1,5 +1,6 @@
 """The graph of pairwise dependence."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import combinations
@@ -10,7 +11,7 @@ import numpy as np
 from .._inputs import Data
 from .._nulls import NullSampler, adjust
 from .._path import Outcome
-from .._runtime import Array, Seed, check_choice, check_flag
+from .._runtime import Array, Seed, check_choice, check_flag, require_installed_memory
 from .._statistics import independence, pair_against_third
 from .._steps import Hypothesis, Question, evaluate, follow_up
 from .._summaries import Claim, Record, Summary, Table, counted, joined, name_in_words
@@ -18,6 +19,11 @@ from ._docs import documented
 from ._lag import resolve_lags
 from ._multivariable import MultiVariableTest, count_variables
 from ._summarising import lags_in_words, stored_record, with_verdicts
+
+# So many have 12 million pairs, which take hours. It is part of the API.
+_MOST_VARIABLES = 5000
+# About what the evidence against one pair or triple holds.
+_BYTES_A_HYPOTHESIS = 1000
 
 
 @documented
@@ -182,7 +188,19 @@ class DependenceGraph(MultiVariableTest):
     def _question(self, data: Data) -> Question:
         check_choice(self.correction, "correction", ("holm", "fdr", None))
         check_flag(self.find_v_structures, "find_v_structures")
-        pairs = combinations(range(count_variables(self, data, 2)), 2)
+        count = count_variables(self, data, 2)
+        if count > _MOST_VARIABLES:
+            raise ValueError(
+                f"A graph takes at most {_MOST_VARIABLES:,} variables, since every pair "
+                f"is tested; got {count:,}. Screen the columns first, with HSICSelector, "
+                "or group them with variables=."
+            )
+        require_installed_memory(
+            _BYTES_A_HYPOTHESIS * math.comb(count, 3 if self.find_v_structures else 2),
+            f"A graph of {count:,} variables",
+            "Use fewer of them",
+        )
+        pairs = combinations(range(count), 2)
         lags = resolve_lags(self.lags, data.layout)
         return Question(
             [Hypothesis(pair, independence, has_effect=True) for pair in pairs],

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -186,7 +187,7 @@ def resolve_lags(lags: Any, layout: Layout) -> Array:
         reach = min(check_integer(lags, "lags, if not a sequence,", 0), n)
         values = np.arange(-reach, reach + 1)
     else:
-        values = np.array(list(lags))
+        values = np.array(list(islice(lags, n + 1)))  # A longer list is refused too.
     if (
         values.ndim != 1
         or values.dtype.kind not in "iu"

@@ -6,9 +6,10 @@ Nothing here knows about kernels or tests.
 from ._arrangement import run_starts
 from ._data import Data, Layout, between
 from ._frames import library_of
-from ._gaps import complete_rows, only_rows, require_rows
+from ._gaps import complete_rows, most_missing, only_rows, require_rows
 from ._given import read_given, read_past, read_three
 from ._indexes import (
+    as_instants,
     as_times,
     date_in_words,
     first_dates,
@@ -18,6 +19,7 @@ from ._indexes import (
     step_name,
     time_indexes,
 )
+from ._labels import spelt_alike
 from ._output import select_columns
 from ._patterns import PatternedLabels, step_together
 from ._pooling import pool_samples
@@ -46,6 +48,7 @@ __all__ = [
     "Variable",
     "as_columns",
     "as_container",
+    "as_instants",
     "as_times",
     "between",
     "complete_rows",
@@ -54,6 +57,7 @@ __all__ = [
     "is_one_dimensional",
     "is_time_index",
     "library_of",
+    "most_missing",
     "only_rows",
     "pool_samples",
     "read_given",
@@ -70,6 +74,7 @@ __all__ = [
     "run_starts",
     "select_columns",
     "series_indexes",
+    "spelt_alike",
     "step_name",
     "step_together",
     "target_table",

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from .._runtime import Array, spans
-from ._columns import is_class_like
+from ._labels import is_class_like
 
 # Most series show within this many rows that they are not sorted. It saves time only.
 _HEAD = 32

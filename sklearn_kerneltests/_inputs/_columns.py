@@ -1,24 +1,27 @@
 """One column of any type, as float64 numbers or as codes of labels."""
 
 import datetime
-import re
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from enum import Enum
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._runtime import Array
+from ._labels import (
+    DURATIONS,
+    NUMBERS,
+    check_labels,
+    first_equals,
+    text_codes,
+    without_enum,
+)
 
-#: Up to this many distinct whole numbers in y are class labels. It is part of the API.
-MAX_CLASSES = 20
-
-_FRACTION = re.compile(r"\s*[-+$€£]?\s*[\d.,' ]*[.,]\d+([eE][-+]?\d+)?\s*[%€]?\s*")
-_WHOLE_OR_DATE = re.compile(r"\s*([-+]?[\d' ]+|\d{1,4}[-/.]\d{1,2}([-/.]\d.*)?)\s*")
-_NUMBERS = (Real, Decimal, np.bool_)
-_DURATIONS = (datetime.timedelta, np.timedelta64)
-_TIMES = (datetime.date, np.datetime64, *_DURATIONS)
+T = TypeVar("T")
+# An error gives the cause for so many columns, and the names of so many more.
+_EXPLAINED, _NAMED = 5, 20
+_TIMES = (datetime.date, np.datetime64, *DURATIONS)
 
 
 class Column(NamedTuple):
@@ -69,6 +72,31 @@ def infinite_error(where: str, row: int) -> ValueError:
     )
 
 
+def each_column(
+    read: Callable[[int], T], positions: Iterable[int], names: Any
+) -> Iterator[T]:
+    """Yield ``read(j)`` for each position. One error then names every bad column."""
+    errors: dict[int, Exception] = {}
+    for j in positions:
+        try:
+            yield read(j)
+        except MemoryError:
+            raise
+        except (TypeError, ValueError) as error:
+            errors[j] = error
+    if not errors:
+        return
+    first, *others = errors.values()
+    if not others:
+        raise first
+    lines = [f"{len(errors):,} columns cannot be read."]
+    lines += map(str, [first, *others][:_EXPLAINED])
+    if rest := [repr(names[j]) for j in errors][_EXPLAINED:]:
+        more = ", ..." * (len(rest) > _NAMED)
+        lines.append(f"The others are {', '.join(rest[:_NAMED])}{more}.")
+    raise (TypeError if isinstance(first, TypeError) else ValueError)("\n".join(lines))
+
+
 def read_column(
     column: Column, where: str, *, any_labels: bool, allow_missing: bool
 ) -> tuple[Array, Array | None]:
@@ -99,12 +127,14 @@ def _read_present(
     if values.ndim != 1:
         raise TypeError(f"{where} holds lists. Expand it into one column an element.")
     if values.dtype.kind in "OT":
-        values = _from_objects(values, where)
+        values, levels = _from_objects(values, where)
     if levels is None and (column.categorical or values.dtype.kind in "US"):
         levels, values = np.unique(values, return_inverse=True)
     if levels is not None:
+        if levels.dtype.kind in "fO":  # Two samples may have had unlike types.
+            values = first_equals(levels)[values]
         if not any_labels:
-            _check_labels(values, levels, where, column.categorical)
+            check_labels(values, levels, where, column.categorical)
         return values.astype(float), levels
     return as_floats(values, where), None
 
@@ -115,14 +145,14 @@ def contents(column: Column) -> str | None:
     if not len(values):
         return None
     first = without_enum(values[0])
-    if isinstance(first, _DURATIONS):
+    if isinstance(first, DURATIONS):
         return "durations"
     if isinstance(first, _TIMES):
         zoned = column.has_time_zone or getattr(first, "tzinfo", None) is not None
         return "dates with a time zone" if zoned else "dates"
     if isinstance(first, str | bytes):
         return "text"
-    return "numbers" if isinstance(first, _NUMBERS) else type(first).__name__
+    return "numbers" if isinstance(first, NUMBERS) else type(first).__name__
 
 
 def as_objects(column: Column) -> Array:
@@ -149,16 +179,6 @@ def concatenated(columns: list[Column], order: Array) -> Column:
         categorical=any(column.categorical for column in columns),
         has_time_zone=any(column.has_time_zone for column in columns),
     )
-
-
-def without_enum(item: Any) -> Any:
-    """A member of an enumeration as its text, or as its number if it is one.
-
-    NumPy would take ``str(item)`` and cut it to the length of the value.
-    """
-    if isinstance(item, Enum) and not isinstance(item, _NUMBERS):
-        return item.value if isinstance(item.value, str) else item.name
-    return str.__str__(item) if isinstance(item, str) else item
 
 
 def refuse_complex(values: Array, where: str) -> None:
@@ -193,25 +213,27 @@ def as_floats(values: Array, where: str) -> Array:
         return np.asarray(values, dtype=float)
 
 
-def _from_objects(column: Array, where: str) -> Array:
+def _from_objects(column: Array, where: str) -> tuple[Array, Array | None]:
+    """Numbers or durations; or for text, its codes and their levels."""
     items = column.tolist()
     kinds = set(map(type, items))
     if any(issubclass(kind, Enum | str) for kind in kinds - {str}):
         items = list(map(without_enum, items))
         kinds = set(map(type, items))
     if all(issubclass(kind, str | bytes) for kind in kinds):
-        return np.array(items)
+        levels, codes = text_codes(items)
+        return codes, levels
     if all(issubclass(kind, _TIMES) for kind in kinds):
-        if not isinstance(items[0], _DURATIONS):
+        if not isinstance(items[0], DURATIONS):
             items = list(map(_with_time, items))
             items = [item - items[0] for item in items]
-        return np.array(items, dtype="m8[us]")
-    if all(issubclass(kind, _NUMBERS) for kind in kinds):
+        return np.array(items, dtype="m8[us]"), None
+    if all(issubclass(kind, NUMBERS) for kind in kinds):
         try:
-            return np.array(items, dtype=float)
+            return np.array(items, dtype=float), None
         except OverflowError:
             raise ValueError(f"{where} is too large for float64. Rescale it.") from None
-    family = next((f for f in (str, _TIMES, _NUMBERS) if isinstance(items[0], f)), ())
+    family = next((f for f in (str, _TIMES, NUMBERS) if isinstance(items[0], f)), ())
     row = next(i for i, item in enumerate(items) if not isinstance(item, family))
     raise TypeError(
         f"{where} has {items[row]!r}, a {type(items[row]).__name__}, at row {row}. "
@@ -225,37 +247,3 @@ def _with_time(date: Any) -> Any:
     if type(date) is datetime.date:
         return datetime.datetime.combine(date, datetime.time())
     return date
-
-
-def _check_labels(codes: Array, levels: Array, where: str, categorical: bool) -> None:
-    examples = ", ".join(repr(str(level)) for level in levels[:3])
-    if not categorical:
-        sample = levels[:: max(1, len(levels) // 50)].astype(str)
-        patterns = [_FRACTION, _WHOLE_OR_DATE][: 1 + (len(levels) > MAX_CLASSES)]
-        numeric = sum(any(p.fullmatch(text) for p in patterns) for text in sample)
-        if 2 * numeric > len(sample):
-            raise ValueError(
-                f"{where} looks like numbers or dates read as text ({examples}, ...), "
-                "which would be compared as labels. Convert it, for example with "
-                "pandas.read_csv(decimal=',') or pandas.to_datetime, or give it a "
-                "categorical dtype if they are labels. If it is the time of each row, "
-                "make it the index."
-            )
-    alone = np.count_nonzero(np.bincount(codes) == 1)
-    if alone == len(codes) or alone > max(20, 0.7 * len(codes)):
-        raise ValueError(
-            f"{where} has {len(levels)} distinct labels in {len(codes)} rows "
-            f"({examples}, ...). Labels that do not repeat carry no signal, and erase "
-            "that of the other columns. Drop it if it is an id, or convert it to "
-            "numbers or dates if it is a measurement."
-        )
-
-
-def is_class_like(column: Array) -> bool:
-    """Whether a column holds up to 20 distinct whole numbers, some repeated."""
-    head = column[:256]
-    if (head != np.round(head)).any() or len(np.unique(head)) > MAX_CLASSES:
-        return False
-    distinct = np.unique(column)
-    whole = bool((distinct == np.round(distinct)).all())
-    return whole and len(distinct) <= min(MAX_CLASSES, len(column) - 1)

@@ -3,14 +3,20 @@
 None of them is imported until one of its objects is passed in.
 """
 
+import datetime
 import importlib
+import re
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._runtime import Array
-from ._columns import Column, as_objects, column_from_array, without_enum
+from ._columns import Column, as_objects, column_from_array
+from ._labels import DURATIONS, without_enum
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:|$)|$)")
 
 
 class Library(ABC):
@@ -76,7 +82,41 @@ class _Pandas(Library):
         return data if hasattr(data, "iloc") else self.module.Series(data)
 
     def index(self, data: Any) -> Any:
-        return data.index
+        index = data.index
+        if not isinstance(index, self.module.MultiIndex):
+            return self._with_times(index)
+        levels = [self._with_times(level) for level in index.levels]
+        if all(
+            new is old or not new.is_unique for new, old in zip(levels, index.levels)
+        ):
+            return index
+        return index.set_levels(levels, verify_integrity=False)
+
+    def _with_times(self, index: Any) -> Any:
+        """An index of dates or durations as pandas' own kind, whatever their type."""
+        pandas = self.module
+        own_kinds = pandas.DatetimeIndex, pandas.TimedeltaIndex, pandas.PeriodIndex
+        if isinstance(index, own_kinds) or index.dtype.kind in "biuf" or not len(index):
+            return index
+        first = index[index.isna().argmin()]
+        is_iso = isinstance(first, str) and _ISO_DATE.match(first)
+        with suppress(TypeError, ValueError, OverflowError):
+            if isinstance(first, DURATIONS):
+                return pandas.TimedeltaIndex(index.astype(object))
+            if isinstance(first, pandas.Period):
+                return pandas.PeriodIndex(index.astype(object))
+            if is_iso or isinstance(first, datetime.date | np.datetime64):
+                return self._as_dates(index, pandas.Timestamp(first).tz)
+        return index
+
+    def _as_dates(self, index: Any, zone: Any) -> Any:
+        # Offsets from UTC differ across a change of the clock, so UTC comes first.
+        if not hasattr(index.dtype, "pyarrow_dtype") or index.dtype.kind != "M":
+            dates = self.module.to_datetime(index.astype(object), utc=True)
+        else:
+            instants = ARROW.module.array(index.array).to_numpy(zero_copy_only=False)
+            dates = self.module.to_datetime(instants, utc=True)
+        return dates.tz_convert(zone).rename(index.name)
 
     def take(self, frame: Any, positions: list[int]) -> Any:
         return frame.iloc[:, positions]
@@ -249,15 +289,27 @@ class _Arrow(Library):
         return pooled
 
     def _is_encoded(self, series: Any) -> bool:
-        return self.module.types.is_dictionary(series.type)
+        kind = series.type
+        if self.module.types.is_run_end_encoded(kind):
+            kind = kind.value_type
+        return self.module.types.is_dictionary(kind)
 
     def _decoded(self, series: Any) -> Any:
-        """A dictionary column as its values, and text in its plainest type."""
+        """An encoded column as its values, and text in its plainest type."""
+        if self.module.types.is_run_end_encoded(series.type):
+            chunks = list(map(self._runs_repeated, series.chunks))
+            series = self.module.chunked_array(chunks, series.type.value_type)
         if self._is_encoded(series):
             kind = self._plain_type(series.type.value_type)
             chunks = [c.dictionary.cast(kind).take(c.indices) for c in series.chunks]
             return self.module.chunked_array(chunks, kind)
-        return series.cast(self._plain_type(series.type))
+        kind = self._plain_type(series.type)
+        return series if kind == series.type else series.cast(kind)
+
+    def _runs_repeated(self, runs: Any) -> Any:
+        """Arrow's own decoding lacks some types, and its casts lose a slice's start."""
+        rows = np.arange(runs.offset, runs.offset + len(runs))
+        return runs.values.take(runs.run_ends.to_numpy().searchsorted(rows, "right"))
 
     def _plain_type(self, kind: Any) -> Any:
         return self.module.large_string() if str(kind) == "string_view" else kind

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._runtime import Array, require_installed_memory
 from ._data import Data
+from ._gaps import most_missing
 from ._readers import Reading, read_layout, read_pair, settle_gaps, target_table
 from ._splitting import positions_of
 from ._table import Table
@@ -42,14 +43,18 @@ def read_three(
     return settle_gaps(data, reading) if is_empty else _settle_given(data, reading)
 
 
-def read_past(X: Any, y: Any, given: Any, lags: Array, reading: Reading) -> Data:
+def read_past(
+    X: Any, y: Any, given: Any, asked: Sequence[int], reading: Reading
+) -> Data:
     """X's past against y's present, given the past of y and of the columns ``given``.
 
-    Rows that lack some of that past, at the start of a series or after a gap, go.
+    Rows that lack some of that past, at the start of a series or after a gap, go. The
+    lags that are ``asked`` for come in rising order.
     """
     data = _read_whole(X, y, given, reading)
     (x, target, *others), layout = data.variables, data.layout
-    rows, past = _rows_with_a_past(layout.n_rows, layout.units, lags)
+    rows, past = _rows_with_a_past(layout.n_rows, layout.units, asked)
+    lags = np.array(asked)
     require_installed_memory(
         3 * 8 * past.size * sum(len(own.columns) for own in data.variables),
         f"Holding {len(lags)} lags of {layout.n_rows:,} rows",
@@ -63,7 +68,8 @@ def read_past(X: Any, y: Any, given: Any, lags: Array, reading: Reading) -> Data
     if np.count_nonzero(np.all([own.complete for own in variables], axis=0)) < 2:
         raise ValueError(
             f"Nearly every row has a missing value in itself or in one of its "
-            f"{len(lags)} lag(s). Use fewer lags, or drop the columns with most gaps."
+            f"{len(lags)} lag(s).{most_missing(data.variables)} Use fewer lags, or "
+            "drop the columns with most gaps."
         )
     kept = np.zeros(layout.n_rows, dtype=bool)
     kept[rows] = True
@@ -118,12 +124,15 @@ def _given_positions(given: Any, table: Table) -> list[int]:
     return sorted({j for part in parts for j in positions_of(part, table, "given")})
 
 
-def _rows_with_a_past(n: int, units: Array | None, lags: Array) -> tuple[Array, Array]:
+def _rows_with_a_past(
+    n: int, units: Array | None, lags: Sequence[int]
+) -> tuple[Array, Array]:
     """The rows that have every lag within their own unit, and where those lags are."""
     codes = np.zeros(n, dtype=int) if units is None else units
-    order, furthest = np.argsort(codes, kind="stable"), int(lags.max())
-    places = np.arange(min(furthest, n), n)
-    places = places[codes[order[places]] == codes[order[places - furthest]]]
+    order, furthest = np.argsort(codes, kind="stable"), lags[-1]
+    reach = min(furthest, n)
+    places = np.arange(reach, n)
+    places = places[codes[order[places]] == codes[order[places - reach]]]
     if len(places) < 2:
         longest = np.bincount(codes).max()
         raise ValueError(
@@ -131,7 +140,7 @@ def _rows_with_a_past(n: int, units: Array | None, lags: Array) -> tuple[Array, 
             f"longest series has {longest} rows. Use fewer lags, or longer series."
         )
     places = places[np.argsort(order[places])]
-    return order[places], order[places[:, None] - lags]
+    return order[places], order[places[:, None] - np.array(lags)]
 
 
 def _lagged(variables: list[Variable], past: Array, lags: Array, name: str) -> Variable:

@@ -1,6 +1,7 @@
 """What pandas indexes say of the time of each row."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -57,18 +58,25 @@ def as_times(index: Any) -> Array:
     return np.asarray(index)
 
 
+def as_instants(index: Any) -> Array:
+    """The same in UTC, where a change of the clock neither repeats nor skips an hour."""
+    is_zoned = getattr(index, "tz", None) is not None
+    return as_times(index.tz_convert(None) if is_zoned else index)
+
+
 def step_name(layout: Layout) -> str:
     """The time from each row to the next, such as "month"; or "row" if it has none."""
     index = next((own for _, own in time_indexes(layout)), None)
     if index is None or index.hasnans:
         return "row"
-    times, units = as_times(index), layout.indexed_units
-    series = [times]
-    if units is not None and len(units) == len(times):
-        series = [times[rows] for rows in rows_of_units(units)]
-    for name, (unit, count) in _STEPS.items():
+    units, series = layout.indexed_units, [np.arange(len(index))]
+    if units is not None and len(units) == len(index):
+        series = rows_of_units(units)
+    # Hours are even in UTC, and days by the local clock.
+    clocks = as_instants(index), as_times(index)
+    for (name, (unit, count)), times in product(_STEPS.items(), clocks):
         calendar = f"{times.dtype.kind}8[{unit}]"
-        steps = (np.diff(own.astype(calendar)).astype(int) for own in series)
+        steps = (np.diff(times[rows].astype(calendar)).astype(int) for rows in series)
         if len(series) < len(times) and all((own == count).all() for own in steps):
             return name
     return "row"
@@ -92,9 +100,13 @@ def row_dates(stream: Any) -> Array | None:
     library = library_of(stream)
     if not library or library.is_series(stream):
         return None
-    index = as_times(library.index(stream))
-    columns = (library.column(stream, j) for j in range(stream.shape[1]))
-    for values in (index, *(column.values for column in columns)):
+    index = library.index(stream)
+    if is_time_index(index) and index.is_monotonic_increasing:
+        dates = as_times(index)
+        if dates.dtype.kind == "M":
+            return dates.astype("M8[us]")
+    for j in range(stream.shape[1]):
+        values = library.column(stream, j).values
         are_dates = values.dtype.kind == "M" and len(values) == stream.shape[0]
         if are_dates and (values[1:] >= values[:-1]).all():
             return values.astype("M8[us]")

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from .._runtime import Array, check_choice, require_memory
 from ._data import Data, Layout
-from ._gaps import complete_rows, only_rows, require_rows
+from ._gaps import complete_rows, most_missing, only_rows, require_rows
 from ._splitting import split_variables
-from ._table import Table
+from ._table import Table, as_container
 from ._units import read_units
 from ._variable import Variable
 
@@ -98,10 +98,12 @@ def read_samples(X: Any, y: Any, reading: Reading, *, paired: bool = False) -> D
         _check_pairs(layout)
     data = settle_gaps(Data([variable], ["X"], layout), reading, paired=paired)
     if not min(data.layout.sizes):
-        empty = labels.tolist()[data.layout.sizes.index(0)]
+        position = data.layout.sizes.index(0)
+        empty, rows_of_it = labels.tolist()[position], layout.segments[position]
         raise ValueError(
             f"Every row of group {empty!r} has a missing value, so nothing is left to "
-            "compare. Drop the columns that are missing in that group."
+            f"compare.{most_missing([variable.take(rows_of_it)])} Drop the columns that "
+            "are missing in that group."
         )
     return data
 
@@ -134,7 +136,8 @@ def settle_gaps(data: Data, reading: Reading, *, paired: bool = False) -> Data:
     """The data with no NaN left in any variable."""
     if not reading.omits:
         return data
-    data = replace(data, variables=[own.without_gaps() for own in data.variables])
+    whole = data.variables
+    data = replace(data, variables=[own.without_gaps() for own in whole])
     layout = data.layout
     kept = complete_rows(data.variables, layout.n_rows)
     has_unit = np.ones_like(kept) if layout.units is None else layout.units >= 0
@@ -144,12 +147,13 @@ def settle_gaps(data: Data, reading: Reading, *, paired: bool = False) -> Data:
             "and the same columns of the matrix, before the test."
         )
     if reading.keeps_gaps:
-        for variable in data.variables:
-            require_rows(complete_rows([variable], layout.n_rows), [variable])
+        if empty := [own for own in whole if own.complete.sum() < 2]:
+            require_rows(empty[0].complete, empty)
         kept[:] = True
     kept &= has_unit
     if paired:  # A pair goes as a whole.
         kept = np.tile(kept.reshape(2, -1).all(axis=0), 2)
+    require_rows(kept, whole)
     data = only_rows(data, kept)
     # Even if all rows here stay, a unit may have had only rows with no sample label.
     return replace(data, layout=data.layout.only(np.ones(data.layout.n_rows, bool)))
@@ -176,7 +180,8 @@ def _sample_labels(y: Any, variable: Variable, rows: Array) -> tuple[Array, Arra
     _, firsts, codes = np.unique(values, return_index=True, return_inverse=True)
     labels = values[firsts]
     if not sparse.issparse(y):
-        labels = np.asarray(y).ravel()[rows[firsts]]
+        given = np.asarray(as_container(y, "y")).ravel()[rows[firsts]]
+        labels = np.array(given.tolist()) if isinstance(y, list | tuple) else given
     if levels is not None and isinstance(levels[0], str):  # NumPy garbles enumerations.
         text = levels[values[firsts].astype(int)]
         labels = text.astype(object if labels.dtype == object else str)

@@ -1,13 +1,15 @@
 """The columns of a reference, by which later tables are read in the same way."""
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._runtime import Array, require_installed_memory
-from ._columns import Column, contents, read_column, without_enum
+from ._columns import Column, as_objects, contents, each_column, read_column
+from ._labels import first_equals, plain_label, spelt_alike, without_enum
 from ._table import Table
 
 #: A label that the reference does not have gets one of this many negative codes.
@@ -23,50 +25,87 @@ class Schema:
     columns: list
     #: Whether ``columns`` holds names, and not positions.
     is_named: bool
-    #: For each column of labels, each label's code; None for a column of numbers.
-    codes: list[dict[Any, int] | None]
+    #: For each column, its labels in the order of their codes; None for numbers.
+    labels: list[list | None]
     #: What each column holds, in words.
     contents: list[str | None]
 
     @staticmethod
-    def of(table: Table) -> "Schema":
-        codes, held = [], []
-        for j in range(table.n_columns):
+    def of(table: Table, *, allow_missing: bool) -> "Schema":
+        def learn(j: int) -> tuple[list | None, str | None]:
             column, where = table.column(j), table.where(j)
             values, levels = read_column(
-                column, where, any_labels=False, allow_missing=True
+                column, where, any_labels=False, allow_missing=allow_missing
             )
-            held.append(contents(column))
-            _refuse_dates(held[-1], where)
-            codes.append(None if levels is None else _codes(values, levels))
+            _refuse_dates(contents(column), where)
+            labels = None if levels is None else _commonest(values, levels)
+            return labels, contents(column)
+
+        labels, held = zip(*each_column(learn, range(table.n_columns), table.columns))
         is_named = isinstance(table.columns, list)
         if is_named and len(set(table.columns)) < table.n_columns:
             raise ValueError(
                 f"{table.name} has columns of the same name, so they cannot be matched "
                 "by name. Rename them."
             )
-        return Schema(list(table.columns), is_named, codes, held)
+        return Schema(list(table.columns), is_named, list(labels), list(held))
+
+    @staticmethod
+    def upgraded(state: dict[str, Any]) -> dict[str, Any]:
+        """The fields as they are stored now. Version 0.2.0 kept each column's labels as
+        the keys of a dict, whose types formats such as JSON lose.
+        """
+        state = dict(state)
+        if "codes" in state:
+            state["labels"] = [
+                None
+                if own is None
+                else list(map(plain_label, sorted(own, key=own.get)))
+                for own in state.pop("codes")
+            ]
+        return state
 
     @property
     def is_label(self) -> Array:
-        return np.array([own is not None for own in self.codes])
+        return np.array([own is not None for own in self.labels])
 
     def read(self, table: Table, owner: str, *, allow_missing: bool) -> Array:
         """The table's values in the reference's columns, with labels as its codes."""
         shape = table.n_rows, len(self.columns)
         work = f"Reading {shape[0]:,} rows of {shape[1]:,} columns"
         require_installed_memory(2 * 8 * shape[0] * shape[1], work, "Use fewer of them")
-        values = np.empty(shape)
-        for j, position in enumerate(self._positions(table, owner)):
-            column, where = table.column(position), table.where(position)
+        positions = self._positions(table, owner)
+
+        def read(j: int) -> Array:
+            column, where = table.column(positions[j]), table.where(positions[j])
             held = contents(column)
             if held not in (None, self.contents[j]):
                 raise TypeError(
                     f"{where} holds {held}, but in the reference it holds "
                     f"{self.contents[j]}. Convert it to the reference's type."
                 )
-            values[:, j] = _read(column, where, self.codes[j], allow_missing)
+            return _read(column, where, self.labels[j], allow_missing)
+
+        values = np.empty(shape)
+        for j, column in enumerate(each_column(read, range(shape[1]), self.columns)):
+            values[:, j] = column
         return values
+
+    def misspellings(
+        self, table: Table, values: Array, owner: str
+    ) -> Iterator[tuple[Any, str, str]]:
+        """Each new label in a table that was read as ``values`` and is spelt like one of
+        the reference's: its column, the reference's spelling, and its own.
+        """
+        for j, position in enumerate(self._positions(table, owner)):
+            known = self.labels[j]
+            if known is None or not (values[:, j] < 0).any():
+                continue
+            new = as_objects(table.column(position))[values[:, j] < 0]
+            labels = [*known, *dict.fromkeys(map(plain_label, new))]
+            for first, *_, last in spelt_alike(labels):
+                if first < len(known) <= last:
+                    yield self.columns[j], labels[first], labels[last]
 
     def _positions(self, table: Table, owner: str) -> list[int]:
         if not (self.is_named and isinstance(table.columns, list)):
@@ -99,19 +138,18 @@ def _refuse_dates(held: str | None, where: str) -> None:
         )
 
 
-def _codes(values: Array, levels: Array) -> dict[Any, int]:
-    """From 0 on, by falling frequency."""
+def _commonest(values: Array, levels: Array) -> list:
+    """The labels that occur, by falling frequency."""
     counts = np.bincount(values[~np.isnan(values)].astype(int))
     commonest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    labels = levels[commonest[:_MOST_LABELS]].tolist()
-    return {without_enum(label): code for code, label in enumerate(labels)}
+    return list(map(plain_label, levels[commonest[:_MOST_LABELS]]))
 
 
 def _read(
-    column: Column, where: str, codes: dict[Any, int] | None, allow_missing: bool
+    column: Column, where: str, labels: list | None, allow_missing: bool
 ) -> Array:
     """Whether a column is labels is the reference's say, whatever its own type."""
-    if codes is not None:
+    if labels is not None:
         column = column._replace(categorical=True)
     elif column.values.dtype.kind in "iu" and column.levels is None:
         # Very large ones would otherwise be counted from this table's own smallest.
@@ -121,11 +159,12 @@ def _read(
     )
     if levels is None:
         return values
-    if codes is None:
-        meanings = levels.astype(float)
+    if labels is None:
+        meanings = np.array(list(map(plain_label, levels)), dtype=float)
     else:
-        labels = map(without_enum, levels.tolist())
-        meanings = np.array([codes.get(own, _unseen_code(own)) for own in labels])
+        meanings = first_equals([*labels, *levels])[len(labels) :]
+        unseen = meanings >= len(labels)
+        meanings[unseen] = list(map(_unseen_code, levels[unseen].tolist()))
     present = ~np.isnan(values)
     values[present] = meanings[values[present].astype(int)]
     return values
@@ -133,4 +172,4 @@ def _read(
 
 def _unseen_code(label: Any) -> int:
     """The same for one label in every batch."""
-    return -1 - zlib.crc32(ascii(label).encode()) % UNSEEN_CODES
+    return -1 - zlib.crc32(ascii(without_enum(label)).encode()) % UNSEEN_CODES

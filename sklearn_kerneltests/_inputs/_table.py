@@ -2,7 +2,9 @@
 
 import copy
 import mmap
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,7 @@ from ._columns import (
     Column,
     as_floats,
     column_from_array,
-    infinite_error,
-    missing_error,
+    each_column,
     read_column,
     refuse_complex,
 )
@@ -35,11 +36,25 @@ def as_container(data: Any, name: str) -> Any:
     if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
         return np.where(data.mask, None, data.data)  # type: ignore[call-overload]
     try:
-        array = np.asarray(data)
+        array = _text_rows(data) if _starts_with_text(data) else np.asarray(data)
     except ValueError as error:
         raise ValueError(f"The rows of {name} must all have one length.") from error
     if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
         return np.asarray(data, dtype=object)
+    return array
+
+
+def _starts_with_text(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return any(map(_starts_with_text, data[:20]))
+    return isinstance(data, str | bytes)
+
+
+def _text_rows(data: Any) -> Array:
+    """As objects at once, since an array of text pads each entry to the longest."""
+    array = np.asarray(data, dtype=object)
+    if array.ndim == 1 and any(isinstance(row, list | tuple) for row in data):
+        raise ValueError("The rows are ragged.")
     return array
 
 
@@ -138,26 +153,47 @@ class Table:
             require_room_for(self.n_rows, self.n_columns)
         if self.library or self._data.dtype.kind not in "biuf":
             values = np.empty((self.n_rows, self.n_columns))
-            for j in range(self.n_columns):
-                values[:, j], levels[j] = read_column(
-                    self.column(j),
-                    self.where(j),
-                    any_labels=any_labels,
-                    allow_missing=allow_missing,
-                )
+            columns = self._each(range(self.n_columns), any_labels, allow_missing)
+            for j, column in enumerate(columns):
+                values[:, j], levels[j] = column
         else:
             values = _in_memory(as_floats(self._dense(), self.name))
-            if not np.isfinite(values).all():
-                self._refuse(np.isinf(values), infinite_error)
-                if not allow_missing:
-                    self._refuse(np.isnan(values), missing_error)
+            is_bad = np.isinf(values) if allow_missing else ~np.isfinite(values)
+            if is_bad.any():
+                self._check(np.flatnonzero(is_bad.any(axis=0)).tolist(), allow_missing)
         is_label = np.array([level is not None for level in levels])
         return Variable(self.name, values, is_label, tuple(self.columns), tuple(levels))
 
-    def _refuse(self, is_bad: Array, error: Callable[[str, int], Exception]) -> None:
-        if is_bad.any():
-            row, j = divmod(int(is_bad.argmax()), self.n_columns)
-            raise error(self.where(j), row)
+    @contextmanager
+    def naming_bad_columns(self, allow_missing: bool) -> Iterator[None]:
+        """For work that reads a few columns at a time, and stops at a bad one."""
+        try:
+            yield
+        except MemoryError:
+            raise
+        except (TypeError, ValueError) as error:
+            failure = error
+        else:
+            return
+        self._check(range(self.n_columns), allow_missing)
+        raise failure
+
+    def _check(self, positions: Iterable[int], allow_missing: bool) -> None:
+        """Read these columns for their errors alone."""
+        deque(self._each(positions, False, allow_missing), maxlen=0)
+
+    def _each(
+        self, positions: Iterable[int], any_labels: bool, allow_missing: bool
+    ) -> Iterator[tuple[Array, Array | None]]:
+        def read(j: int) -> tuple[Array, Array | None]:
+            return read_column(
+                self.column(j),
+                self.where(j),
+                any_labels=any_labels,
+                allow_missing=allow_missing,
+            )
+
+        return each_column(read, positions, self.columns)
 
     def _dense(self) -> Array:
         if not sparse.issparse(self._data):

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._runtime import Array
-from ._columns import Column, without_enum
+from ._columns import Column
+from ._labels import without_enum
 from ._table import Table
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime import Array, Index, lazy
 from ._arrangement import arrangement, maybe_arranged
-from ._columns import is_class_like
+from ._labels import is_class_like
 from ._rounding import merge_rounding_twins
 from ._steps import step_rows
 

@@ -1,6 +1,7 @@
 """From a choice of kernel and a variable to a bandwidth and a kernel."""
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -33,6 +34,8 @@ _LARGEST = 1e25
 # A table of more values than this is not copied for a kernel with few features. Lower
 # saves memory, and costs a little time a tile (benchmarks/scale.py linear).
 _LEAN_VALUES = 2**20
+
+_pairwise_lock = threading.RLock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +202,7 @@ def _pairwise(choice: KernelChoice, points: Array, description: str) -> Kernel:
     # The tiles are small, and already run in parallel. Without n_jobs=1, scikit-learn
     # would start the workers of the user's parallel_config for each of them.
     function: Callable[..., Any] = partial(
-        pairwise_kernels, metric=choice.kernel, **{"n_jobs": 1, **params}
+        _pairwise_in_turn, metric=choice.kernel, **{"n_jobs": 1, **params}
     )
     if choice.name is None and _takes_matrices(choice.kernel, points, params):
         function = partial(choice.kernel, **params)
@@ -214,6 +217,14 @@ def _pairwise(choice: KernelChoice, points: Array, description: str) -> Kernel:
         factorable=factorable,
         foreign=choice.name is None,
     )
+
+
+def _pairwise_in_turn(a: Array, b: Array, **params: Any) -> Any:
+    """scikit-learn checks its input inside ``warnings.catch_warnings``. Two threads in
+    there at once can leave its filters on the whole process, so they take turns.
+    """
+    with _pairwise_lock:
+        return pairwise_kernels(a, b, **params)
 
 
 def _takes_matrices(kernel: Callable[..., Any], points: Array, params: dict) -> bool:

@@ -1,7 +1,15 @@
 """Null samplers and p-values. They see a statistic's interface, and no kernel."""
 
 from ._aggregate import adjust_candidates, aggregate, strongest
-from ._base import Evidence, NullSampler, Run, reads_grams_often, weigh, weigh_columns
+from ._base import (
+    Evidence,
+    NullSampler,
+    Run,
+    denies_memory,
+    reads_grams_often,
+    weigh,
+    weigh_columns,
+)
 from ._corrections import adjust, deciding, deciding_by_shares, weighted_simes
 from ._flips import SignFlips
 from ._frequencies import FrequencyEvidence, scan_frequencies
@@ -14,7 +22,7 @@ from ._resolve import named_sampler
 from ._rotation import Rotation
 from ._shapes import MAX_COSINES
 from ._shift import Shift
-from ._spectrum import Prior, prior_of_products, project, white_prior
+from ._spectrum import Prior, prior_of_products, project
 from ._stretch import Baseline, independent_share, make_baselines, weigh_batch
 from ._wild import WildBootstrap
 
@@ -39,6 +47,7 @@ __all__ = [
     "aggregate",
     "deciding",
     "deciding_by_shares",
+    "denies_memory",
     "independent_share",
     "make_baselines",
     "named_sampler",
@@ -54,5 +63,4 @@ __all__ = [
     "weigh_batch",
     "weigh_columns",
     "weighted_simes",
-    "white_prior",
 ]

@@ -17,9 +17,10 @@ from .._runtime import (
     check_choice,
     check_integer,
     map_batches,
+    require_installed_memory,
     spans,
 )
-from .._statistics import ColumnIndependence, Effect, Statistic
+from .._statistics import ColumnIndependence, Effect, RareEvents, Statistic
 from ._laws import Law, SampledLaw
 from ._pvalue import PValue
 from ._spectrum import Prior
@@ -29,6 +30,8 @@ from ._spectrum import Prior
 # has its own generator, so changing either changes every seeded result.
 _BATCH_DRAWS = 64
 _BATCH_VALUES = 2**22
+# So many draws take 800 MB, and hours. It is part of the API.
+_MOST_DRAWS = 10**8
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Run:
     spaces_shifts: bool = False
     #: What the rotation null is to assume of the rows' memory.
     prior: Prior = Prior()
+    #: Whether the null hypothesis itself says that the rows are independent.
+    denies_memory: bool = False
     #: Draws are ranked against the observed value only, and not against each other.
     ranks_only: bool = False
 
@@ -52,6 +57,11 @@ class Run:
     def of(n_resamples: Any, random_state: Seed, *, scoring: bool = False) -> "Run":
         """A run for ``score`` is repeatable and leaves a generator as it was."""
         count = check_integer(n_resamples, "n_resamples", 1)
+        if count > _MOST_DRAWS:
+            raise ValueError(
+                f"n_resamples must be at most {_MOST_DRAWS:,}; got {count:,}. For very "
+                "small p-values, pass a sampler with tail='exponential'."
+            )
         if scoring:
             random_state = 0 if random_state is None else copy.deepcopy(random_state)
         if random_state is None:
@@ -77,6 +87,11 @@ class Run:
         """
         kept = vars(self).get("_normals", ())
         if len(kept) < size:
+            require_installed_memory(
+                3 * 8 * size * self.n_resamples,
+                f"Drawing {self.n_resamples:,} rotations",
+                "Lower n_resamples",
+            )
             kept = self.rng(0).standard_normal((size, self.n_resamples))
             vars(self)["_normals"] = kept
         return np.asarray(kept[:size])
@@ -163,8 +178,13 @@ class NullSampler(StoredEstimator, ABC):
 
     #: Whether the Grams are read once a draw, and not just a few times.
     _many_passes = True
-    #: Whether this is the null against which the effective rows are counted.
-    _permutes = False
+    #: Whether the width of the null comes from the statistic's own terms.
+    _estimates_variance = False
+
+    @property
+    def _denies_memory(self) -> bool:
+        """Whether the rows are taken to be independent."""
+        return False
 
     def _check(self) -> None:
         check_choice(self.tail, "tail", (None, "exponential", "pareto"))
@@ -190,6 +210,7 @@ class NullSampler(StoredEstimator, ABC):
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
         sampler = self._resolved(statistic)
         observed, draws = sampler._sample(statistic, run)
+        draws = draws * rescaling(self, statistic, run, observed, draws.mean())
         skewness, noise = statistic.skewness, statistic.noise
         law = SampledLaw(draws, run.tail_of(self), skewness, noise=noise)
         observed = without_noise(observed, law.tolerance / 1000 + noise)
@@ -211,11 +232,37 @@ def reads_grams_often(sampler: NullSampler) -> bool:
     return sampler._many_passes
 
 
+def denies_memory(sampler: NullSampler) -> bool:
+    """Whether the sampler takes the rows to be independent."""
+    return sampler._denies_memory
+
+
+def rare_events_for(
+    sampler: NullSampler, statistic: Statistic, run: Run
+) -> RareEvents | None:
+    """What the margins imply, if the sampler would read its variance from few rows."""
+    if not sampler._estimates_variance:
+        return None
+    return statistic.rare_events(
+        is_serial=not (run.denies_memory or sampler._denies_memory)
+    )
+
+
+def rescaling(
+    sampler: NullSampler, statistic: Statistic, run: Run, observed: float, mean: float
+) -> float:
+    """The factor that rare events call for, on a null that has this mean."""
+    rare = rare_events_for(sampler, statistic, run)
+    if rare is None or mean <= 0:
+        return 1.0
+    return rare.null_variance(observed, mean) / mean
+
+
 def weigh(statistic: Statistic, sampler: NullSampler, run: Run) -> Evidence:
     """The evidence that one statistic gives against the sampler's null."""
     evidence = sampler._evidence(statistic, run)
     # No null is narrower than that of permutations, so a mean of 0 gives all the rows.
-    mean = 0.0 if sampler._permutes else evidence.law.mean
+    mean = 0.0 if sampler._denies_memory else evidence.law.mean
     return replace(evidence, n_effective=float(statistic.effective_rows(mean)))
 
 
@@ -229,7 +276,7 @@ def weigh_columns(
         SampledLaw(own, run.tail_of(sampler), skewness, noise=noise)
         for own, skewness, noise in zip(draws.T, statistic.skewness, noises)
     ]
-    rows = statistic.effective_rows(draws.mean(axis=0) * (not sampler._permutes))
+    rows = statistic.effective_rows(draws.mean(axis=0) * (not sampler._denies_memory))
     return [
         Evidence(value, law.pvalue(value), law, sampler, n_effective=own)
         for value, law, own in zip(observed.tolist(), laws, rows.tolist())

@@ -4,10 +4,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._runtime import Array
 from .._statistics import Statistic
-from ._base import Evidence, NullSampler, Run, draws_like, without_noise
+from ._base import Evidence, NullSampler, Run, draws_like, rescaling, without_noise
 from ._laws import SampledLaw
 from ._pvalue import PValue
 
@@ -49,6 +50,7 @@ class SignFlips(NullSampler):
     """
 
     _many_passes = False
+    _estimates_variance = True
 
     def __init__(self, tail: str | None = "exponential") -> None:
         self.tail = tail
@@ -57,22 +59,48 @@ class SignFlips(NullSampler):
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator
     ) -> Array:
         """Draw one batch. See :meth:`NullSampler.draw`."""
-        signs = 2.0 * rng.integers(2, size=(n_draws, statistic.n_samples)) - 1
-        # The data's own signs are counted once already. Drawn again, they would tie
-        # with any statistic, and put small p-values out of reach.
-        signs[np.ptp(signs, axis=1) == 0, 0] *= -1
-        return statistic.weighted(signs)
+        return statistic.weighted(_random_flips(n_draws, statistic.n_samples, rng))
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
-        n_units, tail = statistic.n_samples, None
+        n_units, is_plain = statistic.n_samples, draws_like(self, SignFlips)
         are_few = n_units - 1 <= math.log2(max(run.n_resamples + 1, _ALWAYS_LISTED))
-        if are_few and draws_like(self, SignFlips):
+        are_listed = are_few and is_plain
+        if are_listed:
             draws = statistic.weighted(_other_flips(n_units))
         else:
-            draws, tail = self._sample(statistic, run)[1], run.tail_of(self)
+            draws = self._sample(statistic, run)[1]
+        factor = rescaling(self, statistic, run, statistic.observed, draws.mean())
+        # Where a few units hold all the coincidences, flips give only a few values, and
+        # a narrower null would have no tail. Normal weights with the same signs have one.
+        if factor < 1 and are_listed:
+            draws = statistic.weighted(_with_normal_sizes(_other_flips(n_units)))
+        elif factor < 1 and is_plain:
+            draws = self._in_batches(_draw_normal, statistic, run)
+        draws = draws * (factor if is_plain else max(factor, 1))
+        tail = None if are_listed else run.tail_of(self)
         law = FlipLaw(draws, tail, n_units, statistic.noise)
         observed = without_noise(statistic.observed, law.tolerance / 1000 + law.noise)
         return Evidence(observed, law.pvalue(observed), law, self)
+
+
+def _random_flips(n_draws: int, n_units: int, rng: np.random.Generator) -> Array:
+    signs = 2.0 * rng.integers(2, size=(n_draws, n_units)) - 1
+    # The data's own signs are counted once already. Drawn again, they would tie with
+    # any statistic, and put small p-values out of reach.
+    signs[np.ptp(signs, axis=1) == 0, 0] *= -1
+    return signs
+
+
+def _draw_normal(statistic: Statistic, n_draws: int, rng: np.random.Generator) -> Array:
+    signs = _random_flips(n_draws, statistic.n_samples, rng)
+    return statistic.weighted(signs * np.abs(rng.standard_normal(signs.shape)))
+
+
+def _with_normal_sizes(signs: Array) -> Array:
+    """Each unit gets the quantiles of a half-normal size, in a fixed order of its own."""
+    quantiles = ndtri(np.linspace(0.5, 1, 2 * len(signs) + 1)[1::2])
+    sizes = np.tile(quantiles[:, None], signs.shape[1])
+    return np.asarray(signs * np.random.default_rng(0).permuted(sizes, axis=0))
 
 
 @lru_cache(maxsize=2)

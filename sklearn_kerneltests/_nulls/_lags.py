@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter1d
 
 from .._runtime import Array, map_batches
 from .._statistics import ByUnits, GappedIndependence, Independence, Statistic
-from ._base import Evidence, NullSampler, Run, draws_like, weigh
+from ._base import Evidence, NullSampler, Run, draws_like, rare_events_for, weigh
 from ._flips import FlipLaw
 from ._laws import TIE, SampledLaw
 from ._pvalue import PValue
@@ -39,9 +39,14 @@ def scan_lags(
     assert isinstance(statistic, Independence)
     if isinstance(sampler, Shift) and draws_like(sampler, Shift):
         return _by_shifts(statistic, lags, sampler, run)
-    # The rotation null is conditional on the pairing, and with gaps each lag has its
-    # own pairs. Otherwise every lag has the law of lag 0.
-    if isinstance(sampler, Rotation) or isinstance(statistic, GappedIndependence):
+    # The rotation null is conditional on the pairing, and so is any estimate of the
+    # variance from rare events. With gaps each lag has its own pairs. Otherwise every
+    # lag has the law of lag 0.
+    if (
+        isinstance(sampler, Rotation)
+        or isinstance(statistic, GappedIndependence)
+        or rare_events_for(sampler, statistic, run) is not None
+    ):
         shared = statistic, sampler, run
         each = list(map_batches(_at_lag, list(lags), *shared, label="lags"))
         return _bonferroni(np.array([e.statistic for e in each]), each)

@@ -38,7 +38,7 @@ class Permutation(NullSampler):
     0.001
     """
 
-    _permutes = True
+    _denies_memory = True
 
     def __init__(self, tail: str | None = None) -> None:
         self.tail = tail

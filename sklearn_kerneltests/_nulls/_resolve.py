@@ -20,9 +20,9 @@ _NAMED = {
 def named_sampler(null: Any) -> NullSampler | None:
     """A checked copy of the sampler that ``null`` stands for, or None for "auto"."""
     if isinstance(null, str):
-        if null == "auto":
+        if null.lower() == "auto":
             return None
-        null = _NAMED.get(null, null)
+        null = _NAMED.get(null.lower(), null)
     if not isinstance(null, NullSampler):
         raise (ValueError if isinstance(null, str) else TypeError)(
             f"null must be a NullSampler instance or one of 'auto', "

@@ -10,10 +10,10 @@ from scipy.special import log_ndtr
 
 from .._runtime import Array, check_choice, lazy
 from .._statistics import Statistic
-from ._base import Evidence, NullSampler, Run, draws_like, without_noise
+from ._base import Evidence, NullSampler, Run, draws_like, rescaling, without_noise
 from ._laws import TIE, Law
 from ._pvalue import PValue
-from ._spectrum import Prior, flat_block
+from ._spectrum import flat_block, white_prior
 
 
 class Rotation(NullSampler):
@@ -27,10 +27,13 @@ class Rotation(NullSampler):
 
     Parameters
     ----------
-    memory : {"each", "longest"}, default="each"
+    memory : {"each", "longest", "none"}, default="each"
         For :class:`MMDTest`, whose oscillations to use: each sample's own, or those of
         the longest alone. The latter is for a sample too short to show its memory, and
         assumes that it has no more memory than the longest.
+
+        "none", for any test, says that the rows are independent, whatever their order
+        suggests. It is the conditional tests' counterpart of ``null="permutation"``.
 
     See Also
     --------
@@ -52,6 +55,7 @@ class Rotation(NullSampler):
     """
 
     _many_passes = False
+    _estimates_variance = True
     memory = "each"  # For a subclass with an __init__ of its own.
 
     def __init__(self, memory: str = "each") -> None:
@@ -61,17 +65,32 @@ class Rotation(NullSampler):
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator
     ) -> Array:
         """Draw one batch. See :meth:`NullSampler.draw`."""
-        block = flat_block(statistic, self.memory == "longest", Prior())
+        block = self._block(statistic, Run(0, 0))
         return _along(block, rng.standard_normal((len(block), n_draws)))
 
     def _check(self) -> None:
         super()._check()
-        check_choice(self.memory, "memory", ("each", "longest"))
+        check_choice(self.memory, "memory", ("each", "longest", "none"))
+
+    @property
+    def _denies_memory(self) -> bool:
+        return self.memory == "none"
+
+    def _block(self, statistic: Statistic, run: Run) -> Array:
+        prior = run.prior
+        if run.denies_memory or self._denies_memory:
+            prior = white_prior(min(statistic.segments))
+        return flat_block(statistic, self.memory == "longest", prior)
 
     def _evidence(self, statistic: Statistic, run: Run) -> Evidence:
         if not draws_like(self, Rotation):
             return super()._evidence(statistic, run)
-        block = flat_block(statistic, self.memory == "longest", run.prior)
+        block = self._block(statistic, run)
+        factor = rescaling(
+            self, statistic, run, block[0, 0], block.diagonal()[1:].mean()
+        )
+        scale = np.append(1, np.full(len(block) - 1, math.sqrt(factor)))
+        block = block * np.outer(scale, scale)
         observed = without_noise(block[0, 0], statistic.noise)
         law = RotationLaw(block, run, statistic.noise)
         return Evidence(observed, law.pvalue(observed), law, self)

@@ -49,6 +49,8 @@ class WildBootstrap(NullSampler):
     0.001
     """
 
+    _estimates_variance = True
+
     def __init__(
         self,
         variant: str = "vb1",
@@ -69,7 +71,7 @@ class WildBootstrap(NullSampler):
             steps = rng.standard_normal((n_draws, length))
             steps[:, 1:] *= math.sqrt(1 - a * a)
             process = lfilter([1.0], [1.0, -a], steps)
-            if self.variant == "vb2":
+            if self.variant.lower() == "vb2":
                 process -= process.mean(axis=1, keepdims=True)
             processes.append(process)
         return statistic.weighted(np.hstack(processes))
@@ -80,7 +82,10 @@ class WildBootstrap(NullSampler):
 
     def _check(self) -> None:
         super()._check()
-        check_choice(self.variant, "variant", ("vb1", "vb2"))
+        variant = (
+            self.variant.lower() if isinstance(self.variant, str) else self.variant
+        )
+        check_choice(variant, "variant", ("vb1", "vb2"))
         if not self._is_auto:
             check_positive(self.block_length, "block_length, if not 'auto',")
 

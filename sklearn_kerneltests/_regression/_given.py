@@ -53,6 +53,9 @@ class Given:
         numbers = z.values[:, z.varies & ~z.is_label]
         #: Normal scores of the numbers, then a few coordinates for each label.
         self.points = np.hstack([normal_scores(numbers), label_points(z)])
+        codes = z.codes(z.varies)
+        #: For each row, the first that has the same given values.
+        self.first_alike = np.unique(codes, return_index=True)[1][codes]
         #: What has been worked out for each variable that was regressed on these.
         self.sides: WeakKeyDictionary[Variable, Any] = WeakKeyDictionary()
         self._ridges: list[Ridge] = []

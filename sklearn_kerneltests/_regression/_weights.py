@@ -26,8 +26,10 @@ def link_weights(x: Side, y: Side, given: Given) -> Array:
     They are smooth in z, and most of all along the two fitted means, which among many
     columns show the directions that matter.
     """
+    # Equal given values have means that differ by rounding, in a way that follows x and
+    # y. Among many ties the bandwidth would shrink to that.
     parts = [
-        own / own.shape[1] ** 0.5
+        own[given.first_alike] / own.shape[1] ** 0.5
         for own in (x.means, y.means, given.points)
         if own.size
     ]

@@ -8,6 +8,7 @@ from ._checks import (
     check_flag,
     check_integer,
     check_positive,
+    muted,
     noting_warnings,
     warn,
 )
@@ -35,6 +36,7 @@ __all__ = [
     "lazy",
     "map_batches",
     "memory_budget",
+    "muted",
     "noting_warnings",
     "require_installed_memory",
     "require_memory",

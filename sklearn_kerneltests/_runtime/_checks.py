@@ -13,6 +13,7 @@ import numpy as np
 
 _LIBRARIES = ("sklearn_kerneltests", "sklearn", "joblib", "contextlib")
 _noted: ContextVar[list[str] | None] = ContextVar("noted_warnings", default=None)
+_is_muted: ContextVar[bool] = ContextVar("is_muted", default=False)
 
 
 def check_positive(value: Any, name: str, below: float = math.inf) -> float:
@@ -60,8 +61,22 @@ def noting_warnings() -> Iterator[list[str]]:
         _noted.reset(token)
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop this thread's warnings. ``warnings.catch_warnings`` would change the filters
+    of the whole process, and can leave them changed if two threads use it.
+    """
+    token = _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _is_muted.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line of the call stack that is the user's own."""
+    if _is_muted.get():
+        return
     if (noted := _noted.get()) is not None:
         noted.append(f"{category.__name__}: {message}")
     frame, level = inspect.currentframe(), 1

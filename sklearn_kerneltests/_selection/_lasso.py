@@ -51,6 +51,10 @@ class HSICLasso(KernelSelector):
     coef_ : ndarray of shape (n_selected,)
         Their weights, in that order. It is 0 for a column that was kept only because
         there were no more to choose from.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        The weight of every column, in X's order; 0 unless it was selected.
+        ``RFE`` and ``SelectFromModel`` would read ``coef_`` as if it were in that order,
+        so pass them ``importance_getter="feature_importances_"``.
 
     See Also
     --------
@@ -122,11 +126,20 @@ class HSICLasso(KernelSelector):
             table = Table(check_columns(draft, X, reset=True), "X")
             target = target_table(y, table, type(self).__name__)
             omits = reading_of(self, None).omits
-            draft.order_, draft.coef_, record = select(
-                table, target, kernels, count, omits
-            )
+            with table.naming_bad_columns(omits):
+                draft.order_, draft.coef_, record = select(
+                    table, target, kernels, count, omits
+                )
             draft._record_ = vars(record)
         return self
+
+    @property
+    def feature_importances_(self) -> Array:
+        """The weight of every column, in X's order."""
+        check_is_fitted(self)
+        importances = np.zeros(self.n_features_in_)
+        importances[self.order_] = self.coef_
+        return importances
 
     def summary(self) -> Summary:
         """The result in words, with a table of the selected columns.

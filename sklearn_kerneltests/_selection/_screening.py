@@ -58,9 +58,12 @@ def screen(table: Table, y: Table, screening: Screening) -> tuple[Array, Record]
     width = BLOCKS_A_TASK * block_width(table.n_rows)
     tasks = Parts(table, spans(table.n_columns, width))
     shared = against, screening
-    results = _joined(
-        map_batches(_screen_part, tasks, *shared, label="columns", prefer="processes")
-    )
+    with table.naming_bad_columns(screening.reading.omits):
+        results = _joined(
+            map_batches(
+                _screen_part, tasks, *shared, label="columns", prefer="processes"
+            )
+        )
     with noting_warnings() as warnings:
         _diagnose(table, results, against, screening)
     layout, omits = against.layout, screening.reading.omits

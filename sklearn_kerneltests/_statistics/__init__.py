@@ -10,8 +10,9 @@ from ._groups import GroupDifference, PairedDifference, contrasts_of, witness
 from ._independence import ColumnIndependence, Independence, independence
 from ._joint import JointIndependence, JointLancaster, pair_against_third
 from ._memory import cosine_power, lagged_sums, memory_length, neighbour_correlation
+from ._rare_events import RareEvents
 from ._residuals import DriftingLink, ResidualIndependence
-from ._serial import drift_share, serial_dependence
+from ._serial import clear_autocorrelations, drift_share
 from ._streitberg import Streitberg, streitberg_bytes
 from ._units import ByUnits, UnitSums
 
@@ -30,11 +31,13 @@ __all__ = [
     "Moments",
     "PairedDifference",
     "Projections",
+    "RareEvents",
     "ResidualIndependence",
     "Spread",
     "Statistic",
     "Streitberg",
     "UnitSums",
+    "clear_autocorrelations",
     "contrasts_of",
     "cosine_power",
     "drift_share",
@@ -51,7 +54,6 @@ __all__ = [
     "neighbour_correlation",
     "pair_against_third",
     "paired_effect",
-    "serial_dependence",
     "streitberg_bytes",
     "with_gaps",
     "witness",

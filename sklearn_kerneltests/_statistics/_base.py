@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime import Array, lazy, map_batches, spans
+from ._rare_events import Margin, RareEvents, rare_events
 
 
 class Projections(NamedTuple):
@@ -195,6 +196,16 @@ class Statistic(ABC):
     @abstractmethod
     def effective_rows(self, null_mean: Any) -> Any:
         """How many independent rows would give a null with this mean."""
+
+    def rare_events(
+        self, units: Array | None = None, *, is_serial: bool = True
+    ) -> RareEvents | None:
+        """What the margins imply for the null, if few rows carry their products."""
+        return rare_events(self._margins(), units, is_serial=is_serial)
+
+    def _margins(self) -> list[Margin]:
+        """The series that xi is a product of, if it is."""
+        return []
 
     def marginal_cosines(self, m: int) -> list[Array]:
         """The products for each of the series that xi is a product of, if it is."""

@@ -9,6 +9,7 @@ from .._grams import Gram, with_empty_rows
 from .._runtime import Array, lazy, spans
 from ._base import Projections, capped_rows
 from ._independence import Independence
+from ._rare_events import Margin
 
 # Memory is followed this many rows. By then a longer one has done most of what it does
 # to the ratio between two shifts, and each row more costs an FFT.
@@ -96,6 +97,9 @@ class GappedIndependence(Independence):
     def cosines(self, m: int) -> Projections:
         products = super().cosines(m).products * self._scale(self._n_pairs)
         return Projections(products, products)
+
+    def _margins(self) -> list[Margin]:
+        return list(map(Margin, self.grams, (self._has_fixed, self._has_moving)))
 
     def _unit_sizes(self, units: Array) -> tuple[Array, Array, Array]:
         masks = self._has_fixed, self._has_moving, self._has_fixed & self._has_moving

@@ -10,6 +10,7 @@ from .._runtime import Array, lazy, spans
 from ._base import Projections, Statistic, capped_rows
 from ._centring import MARGIN, centring_effect
 from ._independence import Independence
+from ._rare_events import Margin
 
 
 def _rounding(gram: Gram) -> float:
@@ -48,6 +49,12 @@ class GroupDifference(Independence):
 
     def _make_core(self) -> Gram:
         return self._centred * self._moving
+
+    def _margins(self) -> list[Margin]:
+        return [
+            Margin(self._centred, sizes=self.segments),
+            Margin(self._moving, is_design=True),
+        ]
 
     def unit_products(self, units: Array) -> Array:
         # The contrasts are fixed by design, so only the Gram has an effect of centring.

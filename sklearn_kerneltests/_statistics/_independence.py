@@ -19,9 +19,7 @@ from .._grams import (
 from .._runtime import Array, lazy
 from ._base import Projections, Statistic, capped_rows
 from ._centring import centring_effect, created_by_centring
-
-# The skewness of a count of coincidences that is about 100.
-_RARE_EVENTS = 0.1
+from ._rare_events import NEARLY_GAUSSIAN, Margin, coincidence_skewness
 
 
 class SumOfCore(Statistic):
@@ -79,6 +77,9 @@ class Independence(SumOfCore):
         values = reordered_inner(self._fixed, self._moving, orders[:, 0])
         return values / self.n_samples
 
+    def _margins(self) -> list[Margin]:
+        return [Margin(gram) for gram in self.grams]
+
     def marginal_cosines(self, m: int) -> list[Array]:
         grams = [self._fixed, self._moving] if len(self.segments) == 1 else []
         return [gram.cosines(m, self.segments)[0] for gram in grams]
@@ -89,7 +90,7 @@ class Independence(SumOfCore):
     def ranked_shifts(self) -> Array:
         """``shifts``, with fewer digits for the draws far from the observed value."""
         # A subclass has shifts of its own. And with rare events, draws tie.
-        if type(self) is not Independence or self.skewness > _RARE_EVENTS:
+        if type(self) is not Independence or self.skewness > NEARLY_GAUSSIAN:
             return self.shifts()
         return ranked_shifts(self._fixed, self._moving) / self.n_samples
 
@@ -99,7 +100,7 @@ class Independence(SumOfCore):
 
     @lazy
     def skewness(self) -> Any:  # type: ignore[override]
-        return _coincidence_skewness(*self._diagonals)
+        return coincidence_skewness(*self._diagonals)
 
     def effective_rows(self, null_mean: float) -> float:
         n, (a, b) = self.n_samples, self._diagonals
@@ -147,7 +148,7 @@ class ColumnIndependence(Statistic):
 
     @property
     def skewness(self) -> Any:
-        return _coincidence_skewness(*self.diagonals)
+        return coincidence_skewness(*self.diagonals)
 
     @lazy
     def diagonals(self) -> list[Array]:
@@ -157,17 +158,3 @@ class ColumnIndependence(Statistic):
     def effective_rows(self, null_mean: Array) -> Array:
         n, (a, b) = self.n_samples, self.diagonals
         return capped_rows(n, a.sum(axis=1) * b.sum() / (n * (n - 1)), null_mean)
-
-
-def _coincidence_skewness(*diagonals: Array) -> Any:
-    """For two binary variables, the skewness of the count of their coincidences.
-
-    In general, it is large when a few rows carry most of both Grams' traces.
-    """
-    n = diagonals[0].shape[-1]
-    squared: Any = 1 / n
-    for diagonal in map(np.abs, diagonals):
-        mean = diagonal.sum(axis=-1, keepdims=True) / n
-        relative = (diagonal - mean) / (mean + (mean == 0))
-        squared = squared * (relative * relative).sum(axis=-1) / n
-    return np.sqrt(squared)

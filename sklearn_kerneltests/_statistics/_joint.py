@@ -13,11 +13,17 @@ from .._runtime import Array, map_batches, require_installed_memory
 from ._base import Projections, capped_rows
 from ._centring import centring_effect, created_by_centring
 from ._independence import Independence, SumOfCore
+from ._rare_events import Margin
+
+# Each factor adds a level of recursion, so longer products are made as a tree.
+_LONGEST_CHAIN = 100
 
 
 def product(grams: Sequence[Gram]) -> Gram:
     """The Gram of several variables taken together."""
-    return reduce(mul, grams)
+    if len(grams) <= _LONGEST_CHAIN:
+        return reduce(mul, grams)
+    return product(grams[::2]) * product(grams[1::2])
 
 
 class _Joint(SumOfCore):
@@ -70,6 +76,9 @@ class JointLancaster(_Joint):
     def _value(self, orders: Array | None) -> float:
         return self._total(orders)
 
+    def _margins(self) -> list[Margin]:
+        return [Margin(gram) for gram in self._grams]
+
     def unit_products(self, units: Array) -> Array:
         return self._unit_products(units, self._grams)
 
@@ -90,7 +99,7 @@ class JointIndependence(_Joint):
         self._means = np.array([gram.means for gram in grams])
         self._grand = self._means.mean(axis=1)
         diagonals = np.prod([gram.diagonal() for gram in grams], axis=0)
-        self.noise = 1e-14 * float(np.abs(diagonals).sum())
+        self.noise = 1e-12 * float(np.abs(diagonals).sum())
 
     def _value(self, orders: Array | None) -> float:
         means = self._means.copy()
@@ -98,6 +107,12 @@ class JointIndependence(_Joint):
             means[1:] = np.take_along_axis(means[1:], orders, axis=1)
         cross = means.prod(axis=0).sum()
         return self._total(orders) - 2 * cross + self.n_samples * self._grand.prod()
+
+    def _margins(self) -> list[Margin]:
+        return [
+            Margin(gram.centre(), offset=offset)
+            for gram, offset in zip(self._grams, self._grand)
+        ]
 
     def _weighted(self, weights: Array) -> Array:
         rest = self._beyond_product(weights.T, lambda a, b: np.einsum("ij,ij->j", a, b))

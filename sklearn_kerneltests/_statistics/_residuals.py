@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._grams import Gram, cosine_transform, features_of, gram_from_features
-from .._runtime import Array
+from .._runtime import Array, lazy
 from ._base import Projections
 from ._independence import Independence
+from ._rare_events import Margin, RareEvents
 
 _NO_REORDERING = (
     "A conditional test cannot shift or permute rows: the spread of x and of y may "
@@ -21,22 +22,24 @@ _MOST_LOST = 0.9
 
 
 class ResidualIndependence(Independence):
-    """The sum varies ``inflation`` times as much as its terms show, so every null is
+    """Of each feature of x under each weight, one a row, against the features of y.
+
+    The sum varies ``inflation`` times as much as its terms show, so every null is
     widened by that much.
     """
 
-    def __init__(self, fixed: Gram, moving: Gram, inflation: float) -> None:
-        super().__init__(fixed, moving)
-        self._inflation = inflation
+    def __init__(self, grams: Sequence[Gram], weights: Array, inflation: float) -> None:
+        self._sides, self._weights, self._inflation = grams, weights, inflation
+        super().__init__(*self._factors())
 
-    @staticmethod
-    def of(
-        grams: Sequence[Gram], weights: Array, inflation: float
-    ) -> "ResidualIndependence":
-        """With each feature of the first Gram under each weight, one a row."""
-        weighted = _products(features_of(grams[0]), weights)
-        weighted -= weighted.mean(axis=1, keepdims=True)
-        return ResidualIndependence(gram_from_features(weighted), grams[1], inflation)
+    def _factors(self) -> tuple[Gram, Gram]:
+        """The two Grams whose product is the core."""
+        return _under(self._weights, self._sides[0]), self._sides[1]
+
+    @lazy
+    def _axes(self) -> Array:
+        """An orthonormal basis of the weights, one a row."""
+        return np.linalg.qr(self._weights.T)[0].T
 
     def cosines(self, m: int) -> Projections:
         scale = np.append(1, np.full(m - 1, np.sqrt(self._inflation)))
@@ -55,6 +58,24 @@ class ResidualIndependence(Independence):
         between = 1 - np.eye(len(products))
         return products - excess * between / max(between.sum(), 1)
 
+    def rare_events(
+        self, units: Array | None = None, *, is_serial: bool = True
+    ) -> RareEvents | None:
+        """Both kinds of event may be likelier at the same given values, and then
+        coincide more often. So each side's squared norm d is regressed on the weights
+        w, and a term's mean square is the mean of |w|^2 E(d_x | w) E(d_y | w).
+        """
+        found = super().rare_events(units, is_serial=is_serial)
+        if found is None:
+            return None
+        norms = np.array([side.diagonal() for side in self._sides])
+        fitted = (norms @ self._axes.T @ self._axes).clip(0)
+        lengths = np.square(self._weights).sum(axis=0)
+        marginal = (lengths * norms[0]).mean() * norms[1].mean()
+        excess = max((lengths * fitted.prod(axis=0)).mean() / marginal, 1)
+        variance = found.variance * excess * self._inflation
+        return RareEvents(variance, found.skewness / excess**0.5)
+
     def at_orders(self, orders: Array) -> Array:
         raise ValueError(_NO_REORDERING)
 
@@ -72,13 +93,14 @@ class DriftingLink(ResidualIndependence):
     oscillations are those of the residuals' products less their fit on the weights.
     """
 
-    def __init__(self, grams: Sequence[Gram], weights: Array, inflation: float) -> None:
-        links = _products(*map(features_of, grams))
-        self._axes = np.linalg.qr(weights.T)[0].T
-        self._weights, self._sums = weights, weights @ links.T
+    def _factors(self) -> tuple[Gram, Gram]:
+        links = _products(*map(features_of, self._sides))
+        self._sums = self._weights @ links.T
         self._rest = links - (links @ self._axes.T) @ self._axes
-        fixed, moving = gram_from_features(self._rest), gram_from_features(weights)
-        super().__init__(fixed, moving, inflation)
+        return gram_from_features(self._rest), gram_from_features(self._weights)
+
+    def _margins(self) -> list[Margin]:
+        return [Margin(gram) for gram in super()._factors()]
 
     def _observed(self) -> float:
         return float(np.square(self._sums).sum() / self.n_samples)
@@ -97,6 +119,12 @@ class DriftingLink(ResidualIndependence):
         scale = np.append(1, kept[1:] ** -0.5)
         products *= np.outer(scale, scale)
         return Projections(products, products, floor)
+
+
+def _under(weights: Array, gram: Gram) -> Gram:
+    """The centred Gram of each feature times each weight."""
+    weighted = _products(features_of(gram), weights)
+    return gram_from_features(weighted - weighted.mean(axis=1, keepdims=True))
 
 
 def _products(left: Array, right: Array) -> Array:

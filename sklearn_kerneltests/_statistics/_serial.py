@@ -15,6 +15,10 @@ _DRIFT_ROWS = 64
 # Autocorrelations up to a monthly season are measured on a few pieces of the rows. More
 # rows find weaker memory, and take more time (benchmarks/constants.py rates).
 _PIECE, _MAX_PIECES, _MAX_LAG = 128, 8, 12
+# An autocorrelation counts if its z-score and its size pass these. Lag 1 is the
+# likeliest, so it needs the least evidence. Lower catches weaker memory, and warns more
+# often on independent rows (benchmarks/constants.py rates).
+_FIRST_Z, _SERIAL_Z, _SERIAL_SIZE = 3.7, 4.5, 0.1
 
 
 def _centred_tile(kernel: Kernel, rows: Array | slice) -> Array:
@@ -49,6 +53,13 @@ def _drift_design(count: int) -> tuple[Array, Array]:
     # The golden-ratio jitter keeps a season from aliasing into a slow wave.
     steps = np.arange(count) + (np.arange(count) * 0.618034 % 1)
     return steps, cosine_basis(count, 4)[:, 1:]
+
+
+def clear_autocorrelations(kernel: Kernel, segments: Sequence[slice]) -> Array:
+    """Those within segments at lags 1 to 12, with 0 for any that may be chance."""
+    rho, z = serial_dependence(kernel, segments)
+    needed = np.where(np.arange(len(z)), _SERIAL_Z, _FIRST_Z)
+    return np.asarray(rho * ((np.abs(z) > needed) & (np.abs(rho) > _SERIAL_SIZE)))
 
 
 def serial_dependence(kernel: Kernel, segments: Sequence[slice]) -> tuple[Array, Array]:

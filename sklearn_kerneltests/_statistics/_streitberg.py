@@ -10,6 +10,7 @@ from .._runtime import Array, lazy, map_batches
 from ._base import Statistic, capped_rows, rolled
 from ._independence import Independence
 from ._joint import product
+from ._rare_events import Margin
 
 # The n by n matrices that one draw keeps, if no variable has a low rank. It is a count,
 # rounded up.
@@ -66,6 +67,9 @@ class Streitberg(Statistic):
     @property
     def skewness(self) -> float:
         return self._moment.skewness
+
+    def _margins(self) -> list[Margin]:
+        return [Margin(gram) for gram in self._moment.grams]
 
     def unit_products(self, units: Array) -> Array:
         if self._splits:

@@ -2,6 +2,7 @@
 
 from .._runtime import Array, lazy
 from ._base import Statistic
+from ._rare_events import RareEvents
 
 # Up to this many units the core is summed over them once, and a draw costs their
 # square. With more, that matrix would take longer than weighting the rows themselves.
@@ -33,6 +34,11 @@ class ByUnits(Statistic):
 
     def at_orders(self, orders: Array) -> Array:
         raise ValueError(_NO_ORDERS)
+
+    def rare_events(
+        self, units: Array | None = None, *, is_serial: bool = True
+    ) -> RareEvents | None:
+        return self._statistic.rare_events(self._units, is_serial=is_serial)
 
     def effective_rows(self, null_mean: float) -> float:
         return self._statistic.effective_rows(null_mean)

@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from .._inputs import Layout, step_together
+from .._inputs import Layout, between, run_starts, step_together
 from .._kernels import BoundKernel
 from .._nulls import NullSampler, Permutation, Rotation, Shift, SignFlips
-from .._statistics import memory_length, neighbour_correlation
+from .._statistics import clear_autocorrelations, memory_length, neighbour_correlation
 from ._specification import Question
 
 # A sample of fewer rows than this is too short to rotate well, and one of fewer
@@ -45,7 +45,7 @@ def automatic_null(
             "a column repeats exactly, so a shift by its period would hide an effect"
         )
         return Rotation() if question.sums_rows else permutation, reason
-    if "sorted" in arrangements:
+    if "sorted" in arrangements and not _is_episode_in_time(kernels):
         return permutation, "a variable is sorted, so a small shift hardly changes it"
     if any(variable.is_exchangeable for variable in variables):
         return permutation, "y has a pattern in time, and the column has no memory"
@@ -57,6 +57,28 @@ def automatic_null(
             "two series step at the same rows, which would mislead shifts",
         )
     return Shift(), "it holds for time series and for independent rows alike"
+
+
+def _is_episode_in_time(kernels: Sequence[BoundKernel]) -> bool:
+    """Whether a variable only looks sorted, as rare events do if their one run is at
+    the start or the end: it keeps one value for over two thirds of the rows, and another
+    variable is autocorrelated within its runs.
+    """
+    ordered = next(k for k in reversed(kernels) if k.variable.arrangement == "sorted")
+    n = len(ordered.variable)
+    edges = np.append(run_starts(ordered.variable.values), n)
+    if np.diff(edges).max() <= 2 * n / 3:
+        return False
+    for kernel in kernels:
+        if kernel is ordered:
+            continue
+        default, whole = kernel.build_default(), slice(0, len(kernel.variable))
+        runs = between(edges) if whole.stop == n else [whole]  # Their gaps may differ.
+        # Screening asks this of every column, so a quick look comes first.
+        is_doubtful = neighbour_correlation(default, whole) * whole.stop**0.5 > 2
+        if is_doubtful and clear_autocorrelations(default, runs).any():
+            return True
+    return False
 
 
 def _for_samples(

@@ -61,7 +61,7 @@ class Conditioning:
         # Under a weight that drifts, even a steady link would pass for memory.
         drifts = drifting(weights) & (given.units is None)
         of = partial(
-            ResidualIndependence.of, weights=weights[~drifts], inflation=inflation
+            ResidualIndependence, weights=weights[~drifts], inflation=inflation
         )
         steady = Hypothesis((0, 1), of)
         if not (drifts.any() and isinstance(null, Rotation)):

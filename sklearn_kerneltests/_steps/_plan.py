@@ -12,7 +12,6 @@ from .._nulls import (
     SignFlips,
     named_sampler,
     reads_grams_often,
-    white_prior,
 )
 from .._runtime import Array
 from ._adaptive import adapt
@@ -123,9 +122,11 @@ def make_plan(
         choices = [(null, reason)] * len(question.hypotheses)
         if isinstance(null, Rotation):  # No other sampler reads the prior.
             run = replace(run, prior=conditioning.prior(kernels))
-    if question.denies_memory:
-        run = replace(run, prior=white_prior(data.layout.n_rows))
-    run = replace(run, ranks_only=specification.candidates is None and not adapts)
+    run = replace(
+        run,
+        denies_memory=question.denies_memory,
+        ranks_only=specification.candidates is None and not adapts,
+    )
     plan = Plan(
         question=question,
         layout=data.layout,

@@ -1,14 +1,17 @@
 """Each adapter in a real run of its host. The extra "causal" installs the hosts."""
 
 import doctest
+import json
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from catalogue import caught
+from joblib import Parallel, delayed
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import causal
@@ -192,3 +195,107 @@ def test_no_host_is_imported():
         "assert not {'tigramite', 'causallearn', 'pgmpy', 'dowhy'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_threads_leave_the_warning_filters_alone(table, monkeypatch):
+    """catch_warnings is not thread-safe, so no search may reach it."""
+    pytest.importorskip("causallearn")
+    from causallearn.utils.cit import CIT
+
+    values, entered = table.to_numpy(), []
+    with monkeypatch.context() as patch:
+        patch.setattr(warnings.catch_warnings, "__enter__", entered.append)
+        patch.setattr(warnings.catch_warnings, "__exit__", lambda *error: None)
+        test = CIT(values, causal.for_causal_learn())
+        assert test(0, 2) < LEVEL < test(0, 3, [2])
+    assert not entered
+
+
+def test_causal_learns_name_works_in_a_worker(table):
+    pc = pytest.importorskip("causallearn.search.ConstraintBased.PC").pc
+    name = causal.for_causal_learn(bandwidth_scale=1.5)
+    task = delayed(pc)(table.to_numpy(), LEVEL, name, show_progress=False)
+    for found in Parallel(2)([task, task]):
+        assert len(found.G.get_graph_edges()) == len(EDGES)
+
+
+def test_the_cache_of_another_test_is_refused(table, tmp_path):
+    CIT = pytest.importorskip("causallearn.utils.cit").CIT
+    values, cache = table.to_numpy(), tmp_path / "cache.json"
+
+    def write(name):
+        test = CIT(values, name)
+        pvalue = test(0, 2)
+        cache.write_text(json.dumps(test.pvalue_cache))
+        return pvalue
+
+    name = causal.for_causal_learn()
+    for other in "fisherz", causal.for_causal_learn(bandwidth_scale=2):
+        write(other)
+        with pytest.raises(ValueError, match="another test.*new file"):
+            CIT(values, name, cache_path=str(cache))
+    assert write(name) == CIT(values, name, cache_path=str(cache))(0, 2)
+
+
+def test_pc_with_gaps(table, rng):
+    pc = pytest.importorskip("causallearn.search.ConstraintBased.PC").pc
+    values = table.mask(rng.random(table.shape) < 0.05).to_numpy()
+    name = causal.for_causal_learn(nan_policy="omit")
+    found = pc(values, LEVEL, name, node_names=list(table))
+    assert {tuple(str(e).split(" --> ")) for e in found.G.get_graph_edges()} == EDGES
+
+
+@pytest.mark.parametrize("in_domains", [False, True])
+def test_cdnod_finds_the_link_from_the_time(in_domains, rng):
+    cdnod = pytest.importorskip("causallearn.search.ConstraintBased.CDNOD").cdnod
+    time = np.arange(600.0)[:, None]
+    time = time // 200 * 200 if in_domains else time
+    x = time / 200 + rng.normal(size=(600, 1))
+    values = np.hstack([x, x + rng.normal(size=(600, 1))])
+
+    def search(**params):
+        name = causal.for_causal_learn(**params)
+        return cdnod(values, time, LEVEL, name, show_progress=False).G.graph != 0
+
+    found = []
+    caught(lambda: found.append(search(null=kt.Rotation(memory="none"))))
+    assert np.argwhere(np.triu(found[0])).tolist() == [[0, 1], [0, 2]]
+    assert any("memory='none'" in str(own.message) for own in caught(search))
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_tigramites_discrete_x_and_y(order, rng):
+    DataFrame = pytest.importorskip("tigramite.data_processing").DataFrame
+    codes, z, noise = rng.integers(30, size=300), *rng.normal(size=(2, 300))
+    columns = [codes, codes % 2 + noise, z]
+    test = causal.for_tigramite()
+    types = np.tile([1, 0, 0], (300, 1))
+    test.set_dataframe(DataFrame(np.column_stack(columns), data_type=types))
+    columns[0] = pd.Categorical(codes)
+    expected = kt.conditional_hsic_test(*(columns[j] for j in order), z).pvalue
+    found = test.run_test(*([(j, 0)] for j in order), [(2, 0)])[1]
+    assert found == pytest.approx(expected)
+
+
+def test_pgmpy_uses_the_data_that_it_is_passed(table, rng):
+    unrelated = pd.DataFrame(rng.normal(size=table.shape), columns=list(table))
+    independent = causal.for_pgmpy(unrelated)
+    assert not independent("a", "c", [], data=table, significance_level=LEVEL)
+    assert independent("a", "c", [], significance_level=LEVEL)
+
+
+def test_fisher_c_in_pgmpy(table):
+    FisherC = pytest.importorskip("pgmpy.metrics").FisherC
+    from pgmpy.base import DAG
+
+    metric = FisherC(ci_test=causal.for_pgmpy(table), show_progress=False)
+    assert metric(table, DAG(sorted(EDGES))) > LEVEL
+    assert metric(table, DAG([("a", "b"), ("b", "c"), ("c", "d")])) < LEVEL
+
+
+def test_the_advice_on_digits_works_where_the_host_drops_the_dtype(rng):
+    digits = pd.Series(rng.integers(30, size=300).astype(str), dtype="category")
+    y, pvalue = digits.astype(int) % 2 + rng.normal(size=300), causal.for_dowhy()
+    with pytest.raises(ValueError, match="put a letter before each"):
+        pvalue(digits.to_numpy(), y.to_numpy())
+    assert pvalue(("c" + digits.astype(str)).to_numpy(), y.to_numpy()) < 0.05

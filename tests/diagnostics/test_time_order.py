@@ -1,5 +1,7 @@
 """What a pandas index says about the rows."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,8 +69,10 @@ def test_one_index_in_two_types_and_orders(rng):
         (DAYS, DAYS.astype(object)),
         (INDEXES[-2].to_flat_index(), INDEXES[-2]),
     ]:
-        with pytest.warns(SerialDependenceWarning, match="different orders"):
-            kt.hsic_test(pd.DataFrame(X, index=left), pd.Series(y, index=right[order]))
+        pair = pd.DataFrame(X, index=left), pd.Series(y, index=right[order])
+        records = caught(partial(kt.hsic_test, *pair))
+        assert {own.category for own in records} == {SerialDependenceWarning}
+        assert "different orders" in str(records[-1].message)
 
 
 def test_one_sided_lags_of_a_graph_depend_on_the_direction_of_time():
@@ -76,3 +80,49 @@ def test_one_sided_lags_of_a_graph_depend_on_the_direction_of_time():
     assert not caught(lambda: kt.DependenceGraph(lags=2).fit(newest_first))
     with pytest.warns(SerialDependenceWarning, match="newest first"):
         kt.DependenceGraph(lags=[0, 1]).fit(newest_first)
+
+
+DATE_TYPES = {
+    "Arrow timestamps": lambda days: days.astype("timestamp[us][pyarrow]"),
+    "Arrow dates": lambda days: pd.Index(days.date, dtype="date32[pyarrow]"),
+    "Arrow, with a zone": lambda days: days.tz_localize("Asia/Tokyo").astype(
+        "timestamp[s, tz=Asia/Tokyo][pyarrow]"
+    ),
+    "Arrow durations": lambda days: (days - days[0]).astype("duration[s][pyarrow]"),
+    "dates": lambda days: pd.Index(days.date),
+    "objects": lambda days: days.astype(object),
+    "periods as objects": lambda days: days.to_period("D").astype(object),
+    "categorical": pd.CategoricalIndex,
+    "ISO text": lambda days: days.strftime("%Y-%m-%d"),
+}
+
+
+@pytest.mark.parametrize("kind", DATE_TYPES)
+def test_dates_of_any_type(kind):
+    X, y = related()
+    frame = pd.DataFrame(X, index=DATE_TYPES[kind](DAYS))
+    assert kt.LagHSICTest(lags=2).fit(frame, y).step_ == "day"
+    with pytest.warns(SerialDependenceWarning, match="newest first"):
+        kt.LagHSICTest(lags=2).fit(frame.iloc[::-1], y[::-1])
+
+
+def test_dates_of_another_type_in_a_panel():
+    (X, y), units = related(), np.arange(120) // 15
+    index = pd.MultiIndex.from_arrays([units, DAYS.date[::-1]])
+    with pytest.warns(SerialDependenceWarning, match="newest first"):
+        kt.LagHSICTest(lags=1).fit(pd.DataFrame(X, index=index), y, groups=units)
+
+
+@pytest.mark.parametrize("start", ["2020-10-24", "2020-03-28"])
+@pytest.mark.parametrize(("freq", "step"), [("60min", "hour"), ("D", "day")])
+def test_steps_across_a_change_of_the_clock(start, freq, step):
+    X, y = related()
+    index = pd.date_range(start, periods=120, freq=freq, tz="Europe/Berlin")
+    assert kt.LagHSICTest(lags=2).fit(pd.DataFrame(X, index=index), y).step_ == step
+
+
+def test_a_scan_keeps_its_dates_across_a_change_of_the_clock(rng):
+    index = pd.date_range("2020-10-24", periods=200, freq="15min", tz="Europe/Berlin")
+    stream = pd.DataFrame(rng.normal(size=200), index=index)
+    scan = kt.DriftDetector().fit(rng.normal(size=(500, 1))).scan(stream, window=96)
+    assert scan.summary().table["date"] == ["2020-10-24", "2020-10-25"]

@@ -186,3 +186,16 @@ def test_a_refit_keeps_nothing_of_the_last(make):
     X, y = related()
     estimator = fit(make, pd.DataFrame(X, columns=["u", "v"]), y, n_resamples=39)
     assert not hasattr(estimator.fit(*arguments(make, X, y)), "feature_names_in_")
+
+
+@pytest.mark.parametrize("base", [kt.HSICTest, kt.HSICSelector, kt.DriftDetector])
+def test_a_subclass_keeps_its_own_results(base, rng):
+    class Centring(base):
+        def fit(self, X, y):
+            self.mean_ = X.mean(axis=0)
+            return super().fit(X - self.mean_, y)
+
+    X, y = rng.normal(size=(100, 2)), rng.normal(size=100)
+    fitted = Centring().fit(pd.DataFrame(X, columns=["a", "b"]), y).fit(X + 1, y)
+    assert fitted.mean_ == pytest.approx(X.mean(axis=0) + 1)
+    assert not hasattr(fitted, "feature_names_in_")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 from catalogue import (
     AGAINST_Y,
@@ -70,3 +71,12 @@ def test_the_advice_on_a_wrong_shape_works(make, container):
         make().fit(X, y)
     advice = re.search(r"with (.*\))( if|\.)", str(error.value).split(" To ")[0])[1]
     assert eval(advice, {"X": X, "np": np, "pyarrow": pa}).shape == (60, 1)
+
+
+@pytest.mark.parametrize("labels", [[0.5, 1.5, 4.0], [1, 2, None], ["a", "b", "c"]])
+def test_a_slice_of_runs_in_arrow(labels, rng):
+    plain = pa.array([labels[k] for k in rng.integers(3, size=400)])
+    y, table = rng.normal(size=200), pa.table({"x": pc.run_end_encode(plain)})
+    for call in kt.hsic_test, lambda x, _, **params: kt.mmd_test(x, x[:50], **params):
+        expected = call(pa.table({"x": plain})[200:], y, nan_policy="omit")
+        assert call(table[200:], y, nan_policy="omit") == expected

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from formulas import at_least, at_most
+from formulas import assert_level, at_least, at_most
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import datasets
@@ -24,40 +24,81 @@ def pair(X):
     return X[:, :1], X[:, 1]
 
 
-@pytest.mark.parametrize("a", [0, 0.9])
-@pytest.mark.parametrize(
-    "test",
-    [kt.HSICTest(), kt.LagHSICTest(), kt.AggregatedTest(kt.HSICTest())],
-    ids=repr,
-)
-def test_independence_level(test, a):
-    assert rejections(test, 150, lambda s: pair(series(s, a))) <= at_most(150, 0.05)
+def pairs(a):
+    return lambda seed: pair(series(seed, a))
 
 
-@pytest.mark.parametrize("a", [0, 0.9])
-@pytest.mark.parametrize("aggregate", [False, True])
-def test_mmd_level(aggregate, a):
-    test = kt.MMDTest(n_resamples=199, random_state=0)
-    test = kt.AggregatedTest(test) if aggregate else test
-    assert rejections(test, 120, lambda s: kt.pool_samples(*series(s, a).T)) <= at_most(
-        120, 0.05
+def samples(a):
+    return lambda seed: kt.pool_samples(*series(seed, a).T)
+
+
+def tiny_group(size, a):
+    return lambda seed: kt.pool_samples(
+        series(seed, a, 1, 500), series(seed + 99_999, a, 1, size)
     )
 
 
-@pytest.mark.parametrize(("small", "a"), [(2, 0), (7, 0), (7, 0.9)])
-def test_mmd_level_with_a_tiny_group(small, a):
-    def data(seed):
-        return kt.pool_samples(series(seed, a, 1, 500), series(seed + 999, a, 1, small))
-
-    assert rejections(kt.MMDTest(), 200, data) <= at_most(200, 0.05)
+def group_that_may_miss_every_event(size):
+    return lambda seed: kt.pool_samples(*np.split(series(seed, 0, 1, 400) > 2, [size]))
 
 
-@pytest.mark.parametrize("small", [20, 60])
-def test_mmd_level_when_a_group_may_miss_every_event(small):
-    def data(seed):
-        return kt.pool_samples(*np.split(series(seed, 0, 1, 400) > 2, [small]))
+def two_tied_and_one_free(seed):
+    x, noise, z = series(seed, 0.8, 3).T
+    return (np.column_stack([x, x + noise / 2, z]),)
 
-    assert rejections(kt.MMDTest(n_resamples=20), 200, data) <= at_most(200, 0.05)
+
+def three_free(seed):
+    return (series(seed, 0.8, 3),)
+
+
+MMD = kt.MMDTest(n_resamples=199, random_state=0)
+# The runs of each case, and the cases: a test, and its data for a seed.
+POOLS = {
+    "independence": (
+        170,
+        [
+            (test, pairs(a))
+            for test in (
+                kt.HSICTest(),
+                kt.LagHSICTest(),
+                kt.AggregatedTest(kt.HSICTest()),
+            )
+            for a in (0, 0.9)
+        ],
+    ),
+    "samples": (
+        250,
+        [
+            (test, samples(a))
+            for test in (MMD, kt.AggregatedTest(MMD))
+            for a in (0, 0.9)
+        ],
+    ),
+    "small samples": (
+        200,
+        [(MMD, tiny_group(*case)) for case in [(2, 0), (7, 0), (7, 0.9)]]
+        + [(MMD, group_that_may_miss_every_event(size)) for size in (20, 60)],
+    ),
+    "several variables": (
+        250,
+        [
+            (kt.LancasterTest(), two_tied_and_one_free),
+            (kt.ThreeWayHSICTest(), two_tied_and_one_free),
+            (kt.JointIndependenceTest(n_resamples=39, random_state=0), three_free),
+            (kt.DependenceGraph(), three_free),
+        ],
+    ),
+}
+
+
+@pytest.mark.parametrize("pool", POOLS)
+def test_level(pool):
+    runs, cases = POOLS[pool]
+    counts = [
+        sum(test.fit(*data(k * runs + run)).reject_ for run in range(runs))
+        for k, (test, data) in enumerate(cases)  # No two cases share their data.
+    ]
+    assert_level(counts, runs)
 
 
 def test_permutation_is_exact_for_independent_rows_only():
@@ -70,24 +111,6 @@ def test_permutation_is_exact_for_independent_rows_only():
         for a in (0, 0.9)
     ]
     assert at_least(200, 0.05) <= counts[0] <= at_most(200, 0.05) < counts[1] / 3
-
-
-@pytest.mark.parametrize("make", [kt.LancasterTest, kt.ThreeWayHSICTest])
-def test_level_when_two_are_tied_and_the_third_is_free(make):
-    def data(seed):
-        x, noise, z = series(seed, 0.8, 3).T
-        return (np.column_stack([x, x + noise / 2, z]),)
-
-    assert rejections(make(), 150, data) <= at_most(150, 0.05)
-
-
-@pytest.mark.parametrize(
-    "test",
-    [kt.JointIndependenceTest(n_resamples=39, random_state=0), kt.DependenceGraph()],
-    ids=repr,
-)
-def test_level_for_three_free_series(test):
-    assert rejections(test, 120, lambda s: (series(s, 0.8, 3),)) <= at_most(120, 0.05)
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,14 @@ from formulas import centre, cosines, rbf
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_kerneltests._grams import gram_from_features, leading_features
-from sklearn_kerneltests._inputs import Table
+from sklearn_kerneltests._inputs import Reading, Table, read_three
 from sklearn_kerneltests._kernels import gaussian_kernel
-from sklearn_kerneltests._regression import Given, regress_on, without_mean
+from sklearn_kerneltests._regression import (
+    Given,
+    link_weights,
+    regress_on,
+    without_mean,
+)
 from sklearn_kerneltests._regression._bases import bases_for
 from sklearn_kerneltests._regression._cells import Cells, cells_of
 from sklearn_kerneltests._regression._given import _folds
@@ -111,7 +116,9 @@ def test_the_statistic_is_hsic_of_the_residuals_with_a_wider_null(rng):
     a, b = (
         own - own.mean(axis=1, keepdims=True) for own in rng.normal(size=(2, 3, 50))
     )
-    statistic = ResidualIndependence(*map(gram_from_features, (a, b)), 1.44)
+    statistic = ResidualIndependence(
+        [*map(gram_from_features, (a, b))], np.ones((1, 50)), 1.44
+    )
     core, basis = (a.T @ a) * (b.T @ b), cosines(50, 6) * [1, 1.2, 1.2, 1.2, 1.2, 1.2]
     assert_allclose(statistic.observed, core.sum() / 50)
     assert_allclose(statistic.cosines(6).products, basis.T @ core @ basis / 50)
@@ -138,3 +145,12 @@ def test_the_inflation_of_cells_is_the_true_one(rng):
     ratio = np.square((a * b).sum(axis=0)).mean() / np.square(a * b).sum(axis=0).mean()
     assert_allclose(cells.inflation, ratio, rtol=4 * np.sqrt(2 / 20_000))
     assert_array_equal(cells.positions()[:5], [0, 1 / 2, 0, 1 / 3, 2 / 3])
+
+
+@pytest.mark.parametrize("sizes", [1, np.linspace(1, 2, 300)], ids=["flag", "amounts"])
+def test_weights_follow_the_given_columns_alone(sizes, rng):
+    z = (rng.random(300) < 0.1) * sizes
+    data = read_three(z + rng.normal(size=300), rng.normal(size=300), z, Reading(""))
+    given = regress_on(data.given, None)
+    weights = link_weights(*(without_mean(v, given) for v in data.variables), given)
+    assert_allclose(np.ptp(weights[:, z == 0], axis=1), 0, atol=1e-9)

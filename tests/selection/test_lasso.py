@@ -11,6 +11,7 @@ from catalogue import peak_mib
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.linear_model import lars_path
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
@@ -167,3 +168,14 @@ def test_memory_is_linear(rng):
 def test_bad_parameters(params, rng):
     with pytest.raises(ValueError, match=next(iter(params))):
         kt.HSICLasso(**params).fit(*problem(rng))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [partial(RFE, n_features_to_select=2), partial(SelectFromModel, max_features=2)],
+)
+def test_importances_are_by_column(make, rng):
+    X = rng.normal(size=(400, 8))
+    y = 2 * X[:, 4] + X[:, 5] ** 2
+    selector = make(kt.HSICLasso(), importance_getter="feature_importances_")
+    assert selector.fit(X, y).get_support(indices=True).tolist() == [4, 5]

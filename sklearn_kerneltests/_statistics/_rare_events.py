@@ -1,0 +1,206 @@
+"""What the margins alone imply for a sum of products that few rows carry.
+
+Rotation, sign flips and the wild bootstrap read the variance of sum_t a_t b_t from the
+products themselves. If a and b mark rare events, that estimate rests on the few rows
+where they coincide. With none, which is the likeliest outcome, the products hardly vary
+and their mean is just below 0, so the test would reject. With a few, those set their
+own variance, and a real link is missed.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._grams import Gram
+from .._runtime import Array
+
+#: The skewness of a Poisson count with the mean 100. Below it, a sum is taken as
+#: Gaussian, and its own terms show its variance well.
+NEARLY_GAUSSIAN = 0.1
+# Autocorrelations are measured on this many features, which is all that flags, small
+# counts and a few labels have. Of other columns they hold the leading part.
+_FEATURES = 16
+
+
+class Margin(NamedTuple):
+    """One factor of the products."""
+
+    #: Its centred Gram.
+    gram: Gram
+    #: Which rows it has, if not all.
+    present: Array | None = None
+    #: Whether it is fixed by design, as the samples of MMD are, and so marks no events.
+    is_design: bool = False
+    #: The lengths of its samples, if it has several, whose means are under test.
+    sizes: tuple[int, ...] = ()
+    #: The squared norm of its mean feature, if the products are of uncentred features.
+    offset: float = 0.0
+
+
+class RareEvents(NamedTuple):
+    """The null distribution of a statistic |sum_t xi_t|^2 / n, from its margins."""
+
+    #: The mean of the statistic, which is the long-run variance of xi.
+    variance: float
+    #: That of the sum, which for a Poisson count is 1 over the root of its mean.
+    skewness: float
+
+    def null_variance(self, statistic: float, estimate: float) -> float:
+        """The variance to use, given the ``estimate`` from the products themselves.
+
+        For a Poisson count K with the mean m, the statistic goes with (K - m)^2, the
+        margins give m and the products give K. Below m, the margins count. Above it,
+        the result is the variance at which the squared z-score equals the deviance
+        2 (K log(K / m) - K + m). Only so much of the excess over m is put down to the
+        effect as the statistic accounts for; the rest is variance that the margins
+        missed, as when both kinds of event follow a given column.
+        """
+        explained = self.skewness * math.sqrt(max(statistic, 0) * self.variance)
+        baseline = max(self.variance, estimate - explained)
+        excess = estimate / baseline - 1
+        if excess < 1e-4:
+            return baseline
+        return baseline * excess**2 / (2 * ((1 + excess) * math.log1p(excess) - excess))
+
+
+def rare_events(
+    margins: Sequence[Margin], units: Array | None, *, is_serial: bool
+) -> RareEvents | None:
+    """For the products of independent margins, or None unless few rows carry them."""
+    diagonals = list(map(_diagonal, margins))
+    if not any(
+        _is_sparse(diagonal) and not margin.is_design
+        for margin, diagonal in zip(margins, diagonals)
+    ):
+        return None
+    offsets = np.array([margin.offset for margin in margins])
+    means = np.array([diagonal.mean() for diagonal in diagonals])
+    variance = _degenerate_part(means, offsets)
+    if means.min() < 0 or variance <= 0:
+        return None
+    inflation = _inflation(margins, means, units) if is_serial else 1.0
+    spread = _degenerate_part([diagonal.var() for diagonal in diagonals], offsets**2)
+    n = min(map(len, diagonals))
+    skewness = math.sqrt(spread * max(inflation, 1) / n) / variance
+    if skewness < NEARLY_GAUSSIAN or inflation <= 0:
+        return None
+    return RareEvents(float(variance * inflation), float(skewness))
+
+
+def _degenerate_part(values: Iterable, offsets: Array) -> Any:
+    """The terms of prod_i (offset_i + value_i) that hold two values or more. With no
+    offsets, that is the product of the values.
+    """
+    none, one, more = 1.0, 0.0, 0.0
+    for value, offset in zip(values, offsets):
+        more = more * (offset + value) + one * value
+        none, one = none * offset, one * offset + none * value
+    return more
+
+
+def coincidence_skewness(*diagonals: Array) -> Any:
+    """For two flags on independent rows, the skewness of the count of coincidences.
+
+    It is prod_i cv(d_i) / sqrt(n), where cv is the coefficient of variation of a centred
+    Gram's diagonal d_i, of shape (..., n). It is large when few rows carry each trace.
+    """
+    n = diagonals[0].shape[-1]
+    squared: Any = 1 / n
+    for diagonal in map(np.abs, diagonals):
+        mean = diagonal.sum(axis=-1, keepdims=True) / n
+        relative = (diagonal - mean) / (mean + (mean == 0))
+        squared = squared * (relative * relative).sum(axis=-1) / n
+    return np.sqrt(squared)
+
+
+def _diagonal(margin: Margin) -> Array:
+    diagonal = margin.gram.diagonal()
+    return diagonal if margin.present is None else diagonal[margin.present]
+
+
+def _is_sparse(diagonal: Array) -> bool:
+    """Whether two thirds of the rows have under half the mean squared norm.
+
+    That holds for a flag that is on in under a third of the rows. No continuous column
+    comes near it under a kernel with a median bandwidth.
+    """
+    return bool(np.mean(2 * diagonal < diagonal.mean()) > 2 / 3)
+
+
+def _inflation(
+    margins: Sequence[Margin], variances: Array, units: Array | None
+) -> float:
+    """The long-run variance of the products, over their variance.
+
+    It is sum_h (N_h / N_0) prod_i rho_i(h) over all lags h, where rho_i is a margin's
+    autocorrelation, and N_h counts the pairs of complete rows that lie h apart in one
+    unit.
+    """
+    n = margins[0].gram.n
+    masks = [
+        np.ones(n) if own.present is None else 1.0 * own.present for own in margins
+    ]
+    covariances = []
+    for margin, mask, variance in zip(margins, masks, variances):
+        pairs = _lagged_sums(mask[None], units).round()
+        means = _lagged_products(margin, units) / np.maximum(pairs, 1)
+        covariances.append(means * variance / (means[0] or 1))
+    terms = _degenerate_part(covariances, np.array([own.offset for own in margins]))
+    terms *= _lagged_sums(np.prod(masks, axis=0)[None], units).round()
+    return float(2 * terms.sum() / terms[0] - 1) if terms[0] > 0 else 0.0
+
+
+def _lagged_products(margin: Margin, units: Array | None) -> Array:
+    """``_lagged_sums`` of a margin's features."""
+    features = _sketch(margin.gram)
+    if units is not None or not margin.sizes:
+        return _lagged_sums(features, units)
+    # A difference between samples must not pass for autocorrelation, so each is centred.
+    # The sums then add up to 0, and are cut off where they first reach it (Geyer, 1992).
+    for sample in np.split(features, np.cumsum(margin.sizes)[:-1], axis=1):
+        sample -= sample.mean(axis=1, keepdims=True)
+    sums = _lagged_sums(features, None)
+    return np.asarray(sums * np.logical_and.accumulate(sums > 0))
+
+
+def _sketch(gram: Gram) -> Array:
+    """Nystroem's features along fixed random directions; shape (n_features, n)."""
+    directions = np.random.default_rng(0).standard_normal((gram.n, _FEATURES))
+    images = gram.dot(directions)
+    values, axes = np.linalg.eigh(directions.T @ images)
+    kept = values > 1e-9 * abs(values[-1])
+    return np.asarray((images @ (axes[:, kept] / np.sqrt(values[kept]))).T)
+
+
+def _lagged_sums(series: Array, units: Array | None) -> Array:
+    """For each lag from 0 on, the sum of series[:, t] @ series[:, t + lag] over the
+    pairs of rows in one unit.
+    """
+    if units is None:
+        units = np.zeros(series.shape[1], dtype=int)
+    sums = np.zeros(np.bincount(units).max())
+    for rows, is_filled in _padded_units(units):
+        width = rows.shape[1]
+        length = fft.next_fast_len(2 * width, real=True)
+        power = np.zeros(length // 2 + 1)
+        for values in series:
+            spectra = fft.rfft(values[rows] * is_filled, length)
+            power += np.square(np.abs(spectra)).sum(axis=0)
+        sums[:width] += fft.irfft(power, length)[:width]
+    return sums
+
+
+def _padded_units(units: Array) -> Iterator[tuple[Array, Array]]:
+    """Units of about one size together: their rows in order, of shape (n_units,
+    longest), and which of those places are no padding.
+    """
+    order, sizes = np.argsort(units, kind="stable"), np.bincount(units)
+    starts, octaves = sizes.cumsum() - sizes, np.frexp(sizes)[1]
+    for octave in np.unique(octaves[sizes > 0]):
+        chosen = octaves == octave
+        places = np.arange(sizes[chosen].max())
+        is_filled = places < sizes[chosen, None]
+        yield order[starts[chosen, None] + places * is_filled], is_filled

@@ -1,0 +1,193 @@
+"""Nulls that read their variance from the data, where few rows carry the products."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from catalogue import caught
+from formulas import assert_level, at_least, at_most
+from numpy.testing import assert_allclose
+from scipy.special import expit, kl_div
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests._grams import gram_from_features
+from sklearn_kerneltests._statistics import Independence, RareEvents, Statistic
+from sklearn_kerneltests.exceptions import SerialDependenceWarning
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+N = 300
+UNITS = np.arange(N) // 15
+NO_MEMORY = kt.Rotation(memory="none")
+DRAWS = {"n_resamples": 99, "random_state": 0}
+
+
+def joint(x, y, z, groups=None, **params):
+    test = kt.JointIndependenceTest(**params, **DRAWS)
+    return test.fit(np.column_stack([x, y, z]), groups=groups).pvalue_
+
+
+def hsic(x, y, z, **params):
+    return kt.hsic_test(x, y, **params, **DRAWS).pvalue
+
+
+TESTS = {
+    "rotation": partial(hsic, null="rotation"),
+    "no memory": partial(hsic, null=NO_MEMORY),
+    "vb1": partial(hsic, null="vb1"),
+    "vb2": partial(hsic, null="vb2"),
+    "units": partial(hsic, groups=UNITS),
+    "listed units": partial(hsic, groups=UNITS // 2),
+    "conditional": lambda x, y, z: kt.conditional_hsic_test(x, y, z).pvalue,
+    "Granger": lambda x, y, z: kt.granger_test(x[1:], y[:-1]).pvalue,
+    "joint, units": partial(joint, groups=UNITS),
+    "lags": lambda x, y, z: (
+        kt.LagHSICTest(lags=[0, 1], null="vb2", **DRAWS).fit(x[:, None], y).pvalue_
+    ),
+}
+
+
+def in_runs(rng, share):
+    return (rng.random((3, N)) < share)[:, (rng.random(N) < 0.25).cumsum()]
+
+
+KINDS = {
+    "flags": lambda rng: rng.random((3, N)) < 0.03,
+    "amounts": lambda rng: (rng.random((3, N)) < 0.06) * rng.exponential(size=(3, N)),
+    "labels": lambda rng: rng.choice(["a", "b", "ok"], (3, N), p=[0.02, 0.03, 0.95]),
+    "runs": lambda rng: np.array([in_runs(rng, 0.08)[0] for _ in range(3)]),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_level(kind, rng):
+    tests = [TESTS[name] for name in TESTS if (name, kind) != ("no memory", "runs")]
+    counts = [
+        sum(test(*KINDS[kind](rng)) <= 0.05 for _ in range(110)) for test in tests
+    ]
+    assert_level(counts, 110)
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_events_that_never_meet_are_no_evidence(name, rng):
+    """That is the likeliest outcome for so few of them."""
+    rows = 3 * rng.permutation(N // 3)[:21].reshape(3, 7)
+    assert TESTS[name](*(np.isin(np.arange(N), own) for own in rows)) > 0.2
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_four_coincidences_among_eight_events_are_evidence(name, rng):
+    """By the hypergeometric law, they have a chance of 1.4e-5."""
+
+    def pvalue():
+        rows = rng.permutation(N)
+        columns = (np.isin(np.arange(N), rows[k : k + 8]) for k in (0, 4, 12))
+        return TESTS[name](*columns)
+
+    assert sum(pvalue() <= 0.05 for _ in range(30)) >= at_least(30, 0.85)
+
+
+def test_level_when_both_kinds_of_event_follow_the_given_column(rng):
+    def pvalue():
+        z = rng.normal(size=N)
+        return kt.conditional_hsic_test(
+            *rng.random((2, N)) < expit(2 * z - 5), z
+        ).pvalue
+
+    assert sum(pvalue() <= 0.05 for _ in range(200)) <= at_most(200, 0.05)
+
+
+@pytest.mark.parametrize(
+    "params", [{"null": "vb2"}, {"groups": (UNITS, 20 + np.arange(60) // 6)}], ids=str
+)
+def test_a_small_sample_that_misses_every_event(params):
+    a, b = np.arange(N) % 41 == 7, np.zeros(60, dtype=bool)
+    assert kt.mmd_test(a, b, **params, **DRAWS).pvalue > 0.1
+
+
+@pytest.mark.parametrize("name", TESTS)
+@pytest.mark.parametrize("draw", ["normal", "standard_cauchy", "lognormal"])
+def test_continuous_columns_are_left_alone(name, draw, rng, monkeypatch):
+    columns = getattr(rng, draw)(size=(3, N))
+    pvalue = TESTS[name](*columns)
+    monkeypatch.setattr(Statistic, "rare_events", lambda *_, **__: None)
+    assert TESTS[name](*columns) == pvalue
+
+
+@pytest.mark.parametrize(
+    "units", [None, np.arange(N) % 7, np.sqrt(range(N)).astype(int)]
+)
+def test_the_variance_from_the_margins_agrees_with_its_formula(units, rng):
+    a, b = (own - own.mean() for own in (KINDS["runs"](rng)[:2] * 1.0))
+    statistic = Independence(gram_from_features(a[None]), gram_from_features(b[None]))
+    labels, total = np.zeros(N) if units is None else units, 0
+    for lag in range(N):
+        series = [np.array([a, b])[:, labels == unit] for unit in np.unique(labels)]
+        pairs = [
+            own[:, lag:] * own[:, : len(own.T) - lag]
+            for own in series
+            if len(own.T) > lag
+        ]
+        if pairs:
+            products = np.hstack(pairs)
+            total += (2 if lag else 1) * len(products.T) * products.mean(axis=1).prod()
+    assert_allclose(statistic.rare_events(units).variance, total / N)
+    assert_allclose(statistic.rare_events(is_serial=False).variance, a.var() * b.var())
+
+
+@pytest.mark.parametrize(("count", "mean"), [(2, 0.2), (9, 4), (40, 0.5)])
+def test_a_poisson_count_gets_its_deviance_above_the_mean(count, mean):
+    margins, statistic = RareEvents(mean, mean**-0.5), (count - mean) ** 2
+    assert_allclose(
+        statistic / margins.null_variance(statistic, count), 2 * kl_div(count, mean)
+    )
+    assert margins.null_variance(mean**2, 0) == mean
+    # Variance that no effect accounts for stays.
+    assert margins.null_variance(0, count) == count
+
+
+def test_one_run_of_events_at_the_start_is_not_a_sorting(rng):
+    alarm = np.arange(N) < 12
+    series = kt.datasets.make_autoregression(N, coefficient=0.9, random_state=rng)
+    assert isinstance(kt.HSICTest().fit(series, alarm).null_, kt.Shift)
+    shuffled = rng.permutation(series)
+    assert isinstance(kt.HSICTest().fit(shuffled, alarm).null_, kt.Permutation)
+
+
+def test_no_memory_sees_a_link_in_sorted_rows(rng):
+    x, z, noise = rng.normal(size=(3, N))
+    x.sort()
+    y = x + z + noise
+    assert kt.conditional_hsic_test(x, y, z).pvalue > 1e-3
+    found = []
+    test = partial(kt.conditional_hsic_test, x, y, z, null=NO_MEMORY)
+    assert not caught(lambda: found.append(test().pvalue))
+    assert found[0] < 1e-10
+
+
+def test_no_memory_warns_of_autocorrelated_rows(rng):
+    x, y, z = kt.datasets.make_autoregression(
+        N, n_features=3, coefficient=0.8, random_state=rng
+    ).T
+    with pytest.warns(SerialDependenceWarning, match="taking them as independent"):
+        kt.conditional_hsic_test(x, y, z, null=NO_MEMORY)
+
+
+def test_level_with_no_memory(rng):
+    tests = [
+        lambda x, y, z: kt.conditional_hsic_test(x + z, y + z, z, null=NO_MEMORY),
+        lambda x, y, z: kt.conditional_hsic_test(x + z, y, np.sort(z), null=NO_MEMORY),
+        lambda x, y, z: kt.hsic_test(np.sort(x), y, null=NO_MEMORY),
+        lambda x, y, z: kt.mmd_test(x, y, null=NO_MEMORY),
+    ]
+    counts = [
+        sum(test(*rng.normal(size=(3, 120))).pvalue <= 0.05 for _ in range(250))
+        for test in tests
+    ]
+    assert_level(counts, 250)
+
+
+def test_a_joint_test_in_which_only_one_flag_is_ever_on():
+    for start in range(0, 400, 20):
+        flag = np.isin(np.arange(500), range(start + 3, start + 8))
+        assert joint(0 * flag, flag, 0 * flag, null="rotation") == 1
