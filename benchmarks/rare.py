@@ -1,14 +1,69 @@
-"""Rare events that are linked, or that only share a cause. ``sweep.py`` has the rest."""
+"""Rare events: unrelated, linked, and sharing a cause. ``sweep.py`` has more kinds."""
 
 from functools import partial
 
 import numpy as np
-from common import header, main, rejections, row, runs_of
+from common import header, main, rejections, row, runs_of, simulate
 from release import released
-from scipy.special import expit, ndtr
-from sweep import ROWS, units_of
+from scipy import special
+from sweep import ROWS, amounts, counts, flags, labels, p_and_warning, units_of
 
 import sklearn_kerneltests as kt
+
+# Each test with its default null; HSIC also with those that read the variance from the
+# data.
+TESTS = {
+    "Rotation": ("HSIC", "rotation"),
+    "Vb1": ("HSIC", "vb1"),
+    "Vb2": ("HSIC", "vb2"),
+    "Given z": ("conditional", "auto"),
+    "Granger": ("Granger", "auto"),
+}
+# The kind of column, the share of the rows with an event, the rows, and how they lie.
+UNRELATED = [
+    (flags, 0.02, 500, "independent"),
+    (flags, 0.005, 5000, "independent"),
+    (flags, 0.2, 100, "independent"),
+    (counts, 0.05, 300, "independent"),
+    (amounts, 0.06, 500, "independent"),
+    (labels, 0.02, 1000, "independent"),
+    (flags, 0.02, 2000, "runs of 8"),
+    (counts, 0.2, 100, "runs of 8"),
+    (amounts, 0.1, 500, "runs of 8"),
+]
+
+
+def _level_trial(rng, kind, share, n, rows):
+    def columns(rows):
+        return [kind(share)(rng, special.ndtr(ROWS[rows](rng, n))) for _ in range(3)]
+
+    pvalues = [p_and_warning(rng, *test, columns(rows))[0] for test in TESTS.values()]
+    # No run may reach from one unit into the next.
+    sizes = np.bincount(units_of(n))
+    in_units = [
+        kind(share)(
+            rng, special.ndtr(np.concatenate([ROWS[rows](rng, k) for k in sizes]))
+        )
+        for _ in range(3)
+    ]
+    return pvalues + [
+        p_and_warning(rng, test, "auto", in_units, units_of(n))[0]
+        for test in ("HSIC", "joint")
+    ]
+
+
+def level(quick):
+    """False alarms at 5%, and in brackets at 1%."""
+    header("Columns", *TESTS, "20 units", "Joint, 20 units")
+    for kind, share, n, rows in UNRELATED:
+        name = f"{kind.__name__}, {100 * share:g}% of {n:,}, {rows}"
+        pvalues = simulate(name, runs_of(quick), _level_trial, kind, share, n, rows)
+        rates = zip((pvalues <= 0.05).mean(axis=0), (pvalues <= 0.01).mean(axis=0))
+        row(
+            name.removesuffix(", independent"),
+            *(f"{a:.3f} ({b:.3f})" for a, b in rates),
+        )
+
 
 # The rows, the share of them with an event, the share of x's events that y follows, how
 # the rows lie, and whether an event has an amount.
@@ -25,8 +80,8 @@ LINKS = {
 
 
 def linked(rng, n, share, follows, rows, has_amounts):
-    """y follows some of x's runs of events or, if ``follows`` is negative, avoids all."""
-    x, own = (ndtr(ROWS[rows](rng, n)) < share for _ in range(2))
+    """y follows some of x's runs of events. With ``follows`` < 0 it avoids all."""
+    x, own = (special.ndtr(ROWS[rows](rng, n)) < share for _ in range(2))
     run = np.append(0, np.diff(x).cumsum())
     is_followed = rng.random(n)[run] < follows
     y = own & ~x if follows < 0 else own | x & is_followed
@@ -63,10 +118,10 @@ def power(quick):
 
 # Each gives the chance of an event, from z and the mean chance.
 CAUSES = {
-    "logistic": lambda z, share: expit(z + np.log(share) - 0.5),
-    "steep": lambda z, share: expit(2 * z + np.log(share) - 1.7),
+    "logistic": lambda z, share: special.expit(z + np.log(share) - 0.5),
+    "steep": lambda z, share: special.expit(2 * z + np.log(share) - 1.7),
     "both tails": lambda z, share: np.minimum(share * z**2, 1),
-    "threshold": lambda z, share: 0.3 * (ndtr(z) < share / 0.3),
+    "threshold": lambda z, share: 0.3 * (special.ndtr(z) < share / 0.3),
 }
 
 
@@ -96,4 +151,4 @@ def causes(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, power, causes)
+    main(__doc__, level, power, causes)

@@ -1,8 +1,8 @@
 """False alarms of every test and null, on every kind of column and of rows.
 
-Nothing is related. Each cell gets a few runs, and those that may miss the level get
-1,000 new ones. Only the cells that then fail are printed. A new test, null or kind of
-column joins through one line of ``TESTS`` or ``COLUMNS``.
+Nothing is related. A cell is run until it is seen to hold its level, or 1,000 times.
+Only the cells that then fail are printed. A new test, null or kind of column joins
+through one line of ``TESTS`` or ``COLUMNS``.
 """
 
 import itertools
@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import header, main, row, runs_of, simulate
+from common import header, main, row, runs_of
 from joblib import Parallel, delayed
-from scipy.special import ndtr
-from scipy.stats import binom, poisson
+from scipy import special
+from scipy.stats import poisson
 from series import filtered
 
 import sklearn_kerneltests as kt
@@ -35,7 +35,10 @@ def units_of(n):
 
 
 def in_units(rng, n):
-    return (rng.normal(size=20)[units_of(n)] + 2 * held(rng, n, 3)) / 5**0.5
+    """Each unit has a level of its own, and runs of 3 rows around it."""
+    sizes = np.bincount(units_of(n))
+    units = [rng.normal() + 2 * held(rng, size, 3) for size in sizes]
+    return np.concatenate(units) / 5**0.5
 
 
 # Each gives standard normal values, from which a column is made.
@@ -65,18 +68,14 @@ def labels(share):
 
 
 # Each turns uniform values into a column.
-RARE = {
-    f"{kind.__name__}, {share:.1%}": kind(share)
-    for kind, shares in [
-        (flags, (0.005, 0.02, 0.06, 0.2)),
-        (counts, (0.02, 0.2)),
-        (amounts, (0.02, 0.06, 0.2)),
-        (labels, (0.02, 0.1)),
-    ]
-    for share in shares
-}
 COLUMNS = {
-    **RARE,
+    "flags, 0.5%": flags(0.005),
+    "flags, 2%": flags(0.02),
+    "flags, 20%": flags(0.2),
+    "counts, 6%": counts(0.06),
+    "amounts, 6%": amounts(0.06),
+    "amounts, 20%": amounts(0.2),
+    "labels, 10%": labels(0.1),
     "uniform": lambda rng, u: u,
     "Cauchy": lambda rng, u: np.tan(np.pi * (u - 0.5)),
     "far cluster": lambda rng, u: rng.normal(size=len(u)) + 1000 * (u < 0.04),
@@ -97,7 +96,7 @@ def mmd(x, y, z, groups, *, part=1, **params):
     """``part`` is the second sample's length, as a share of the first's."""
     rows = slice(int(part * len(y)))
     if groups is not None:
-        groups = groups, groups[rows] + 20 * (not params.get("paired"))
+        groups = groups, groups[rows] + (0 if params.get("paired") else 20)
     return kt.mmd_test(x, y[rows], groups=groups, **params).pvalue
 
 
@@ -168,12 +167,10 @@ def applies(null, rows):
     return null == "auto" or rows != "units"
 
 
-def trial(rng, test, null, rows, kinds, n):
+def p_and_warning(rng, test, null, columns, groups=None):
     """The p-value, which is NaN if the input is refused, and whether there was a
     warning.
     """
-    columns = [COLUMNS[kind](rng, ndtr(ROWS[rows](rng, n))) for kind in kinds]
-    groups = units_of(n) if rows == "units" else None
     null = kt.Rotation(memory="none") if null == "no memory" else null
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
@@ -186,20 +183,34 @@ def trial(rng, test, null, rows, kinds, n):
     return pvalue, bool(seen)
 
 
-def may_fail(cell):
-    """Whether the first runs leave a doubt, by Wald's sequential test of 3% false alarms
-    against 10%. So do a refusal, and too many small p-values.
+def trial(rng, test, null, rows, kinds, n):
+    columns = [COLUMNS[kind](rng, special.ndtr(ROWS[rows](rng, n))) for kind in kinds]
+    groups = units_of(n) if rows == "units" else None
+    return p_and_warning(rng, test, null, columns, groups)
+
+
+def failure(cell, runs):
+    """The cell's rates if it misses a bound or refuses its input, and otherwise None.
+
+    Wald's sequential test of 5% false alarms against 11% ends the runs early. It lets
+    one in twelve cells with 11% pass, and fewer of those with more.
     """
-    rng, pvalues, evidence = np.random.default_rng(list(repr(cell).encode())), [], 0
-    while -2.5 < evidence < 4 and len(pvalues) < 300:
-        pvalues.append(trial(rng, *cell)[0])
-        evidence += np.log(0.1 / 0.03 if pvalues[-1] <= 0.05 else 0.9 / 0.97)
-    n_small = np.sum(np.less_equal(pvalues, 0.01))
-    is_doubted = evidence > 0 or n_small > binom.isf(0.05, len(pvalues), 0.01)
-    return is_doubted or np.isnan(pvalues).any()
+    rng = np.random.default_rng(list(repr(cell).encode()))
+    results, log_ratio = [], 0
+    for _ in range(runs):
+        results.append(trial(rng, *cell))
+        pvalues, warned = np.transpose(results)
+        rates = {level: np.mean(pvalues <= level) for level in BOUNDS}
+        refused = np.isnan(pvalues).mean()
+        holds = not refused and all(rates[level] <= BOUNDS[level] for level in BOUNDS)
+        log_ratio += np.log(0.11 / 0.05 if pvalues[-1] <= 0.05 else 0.89 / 0.95)
+        if holds and log_ratio < -2.5:
+            break
+    silent = np.mean((pvalues <= 0.05) & (warned == 0))
+    return None if holds else (rates[0.05], silent, rates[0.01], refused)
 
 
-def sweep(columns, sizes, quick, tests=TESTS):
+def sweep(tests, columns, sizes, runs):
     cells = [
         (test, null, rows, kinds, n)
         for test in tests
@@ -207,27 +218,37 @@ def sweep(columns, sizes, quick, tests=TESTS):
         for rows, kinds, n in itertools.product(ROWS, columns, sizes)
         if applies(null, rows)
     ]
-    tasks = (delayed(may_fail)(cell) for cell in cells)
-    doubtful = list(itertools.compress(cells, Parallel(-1)(tasks)))
     names = "Test", "Null", "Rows", "Columns", "n"
     header(*names, "At 5%", "In silence", "At 1%", "Refused")
+    tasks = (delayed(failure)(cell, runs) for cell in cells)
     n_failed = 0
-    for cell in doubtful:
-        pvalues, warned = simulate(repr(cell), runs_of(quick), trial, *cell).T
-        rates = [np.mean(pvalues <= level) for level in BOUNDS]
-        refused = np.isnan(pvalues).mean()
-        if refused or np.greater(rates, list(BOUNDS.values())).any():
+    for cell, rates in zip(cells, Parallel(-1, return_as="generator")(tasks)):
+        if rates is not None:
             n_failed += 1
-            silent = np.mean((pvalues <= 0.05) & (warned == 0))
-            kinds = " against ".join(dict.fromkeys(cell[3]))
-            row(*cell[:3], kinds, cell[4], rates[0], silent, rates[1], refused)
-    print(f"\nOf {len(cells):,} cells, {len(doubtful)} were rerun and {n_failed} fail.")
+            row(*cell[:3], "; ".join(dict.fromkeys(cell[3])), cell[4], *rates)
+    print(f"\n{n_failed} of {len(cells):,} cells fail.")
 
 
 def alike(quick):
-    """All the columns of one kind, with 100 and with 500 rows."""
-    sweep([(kind,) * 3 for kind in COLUMNS], (100, 500), quick)
+    """All the columns of one kind, with 100 and with 300 rows."""
+    kinds = ["flags, 2%", "uniform"] if quick else COLUMNS
+    sweep(TESTS, [(kind,) * 3 for kind in kinds], (100, 300), runs_of(quick))
+
+
+def unlike(quick):
+    """Rare events beside ordinary columns, in the tests of dependence; 200 rows."""
+    columns = [
+        ("flags, 2%", "uniform", "coin"),
+        ("Cauchy", "amounts, 6%", "labels, 10%"),
+    ]
+    tests = [name for name in TESTS if not name.startswith(("MMD", "drift"))]
+    sweep(tests, columns, (200,), runs_of(quick))
+
+
+def long(quick):
+    """Events in 0.5% of 5,000 rows."""
+    sweep(TESTS, [("flags, 0.5%",) * 3], (5000,), runs_of(quick))
 
 
 if __name__ == "__main__":
-    main(__doc__, alike)
+    main(__doc__, alike, unlike, long)

@@ -231,8 +231,8 @@ def _register(name: str, params: dict[str, Any]) -> type:
             if any(self.pvalue_cache.get(key, own[key]) != own[key] for key in own):
                 raise ValueError(
                     f"cache_path={cache_path!r} holds the p-values of another test "
-                    f"({self.pvalue_cache.get('method_name')}), or of other parameters. "
-                    "Pass a new file for each test."
+                    f"({self.pvalue_cache.get('method_name')}), or of other "
+                    "parameters. Pass a new file for each test."
                 )
             self.check_cache_method_consistent(*own.values())
 

@@ -1,5 +1,6 @@
 """Every test estimator, with data that it accepts, for the checks they all share."""
 
+import pickle
 import tracemalloc
 import warnings
 
@@ -106,3 +107,16 @@ def peak_mib(function):
         return tracemalloc.get_traced_memory()[1] / 2**20
     finally:
         tracemalloc.stop()
+
+
+class _AnyNumPy(pickle.Unpickler):
+    def find_class(self, module, name):
+        if np.__version__.startswith("1."):
+            module = module.replace("numpy._core", "numpy.core")
+        return super().find_class(module, name)
+
+
+def load(path):
+    """A stored sample. NumPy 2 wrote them, whose arrays NumPy 1.24 cannot find."""
+    with path.open("rb") as file:
+        return _AnyNumPy(file).load()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
-from catalogue import ESTIMATORS, NULLS, arguments, fit, outcome, related
+from catalogue import ESTIMATORS, NULLS, arguments, fit, load, outcome, related
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.feature_selection import SelectKBest
@@ -21,7 +21,7 @@ STORED = Path(__file__).with_name("stored")
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda p: p.stem)
 def test_stored_estimators(path):
-    for stored in pickle.loads(path.read_bytes()):
+    for stored in load(path):
         data = arguments(type(stored), *related(60))
         fresh = clone(stored).fit(*data)
         assert set(vars(fresh)) <= set(vars(stored))
@@ -46,7 +46,7 @@ def test_stored_estimators_can_be_plotted(path):
         "frequencies_": kt.SpectrumDisplay,
     }
     drawn = set()
-    for stored in pickle.loads(path.read_bytes()):
+    for stored in load(path):
         for needed, display in displays.items():
             if hasattr(stored, needed):
                 display.from_estimator(stored).figure_.canvas.draw()
@@ -101,7 +101,7 @@ def test_a_subclass_is_stored_as_itself():
 
 
 def test_the_first_release_did_not_count_effective_rows():
-    for stored in pickle.loads((STORED / "0.1.0.pickle").read_bytes()):
+    for stored in load(STORED / "0.1.0.pickle"):
         assert stored.n_effective_ is None
 
 

@@ -25,8 +25,8 @@ def spelling_warning(found: Sequence[Misspelling]) -> Warning | None:
     pairs = listed(f"{a!r} and {b!r} in column {name!r}" for name, a, b in found)
     return KernelTestWarning(
         f"Some labels differ only in how they are typed: {pairs}. They count as "
-        "different labels, so that alone can look like a change. If they mean the same, "
-        "spell them alike in all of the data, for example with "
+        "different labels, so that alone can look like a change. If they mean the "
+        "same, spell them alike in all of the data, for example with "
         "column.str.strip().str.lower()."
     )
 

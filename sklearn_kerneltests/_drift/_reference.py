@@ -132,7 +132,7 @@ def judge_batch(reference: Reference, values: Array, units: Array | None) -> Ver
     for j, column in enumerate(reference.columns):
         k = len(reference.tables) + j
         outside = _chance_of(
-            column.is_outside(values[:, j]), reference.baselines[k].n, units
+            column.is_outside(values[:, j]), reference.baselines[k], units
         )
         pvalues[k] = min(pvalues[k], outside, key=lambda own: own.log)
     counted = np.flatnonzero(reference.shares)
@@ -170,12 +170,14 @@ def _weigh(
     return weigh_batch(baseline, batch, sizes)
 
 
-def _chance_of(is_outside: Array, n_reference: int, units: Array | None) -> PValue:
+def _chance_of(is_outside: Array, baseline: Baseline, units: Array | None) -> PValue:
     """That all of these rows, or their units, would fall in the batch and none in the
     reference. A bounded kernel hardly notices a few of them.
     """
     count = is_outside.sum() if units is None else len(np.unique(units[is_outside]))
-    share = len(is_outside) / (len(is_outside) + n_reference)
+    if baseline.clustering > 1:  # Then one run of them is one event.
+        count = np.count_nonzero(np.diff(is_outside * 1, prepend=0) > 0)
+    share = len(is_outside) / (len(is_outside) + baseline.n)
     return PValue(1 / _OUTSIDE_SHARE, float(count * np.log(share)))
 
 

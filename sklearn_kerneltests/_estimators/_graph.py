@@ -191,9 +191,9 @@ class DependenceGraph(MultiVariableTest):
         count = count_variables(self, data, 2)
         if count > _MOST_VARIABLES:
             raise ValueError(
-                f"A graph takes at most {_MOST_VARIABLES:,} variables, since every pair "
-                f"is tested; got {count:,}. Screen the columns first, with HSICSelector, "
-                "or group them with variables=."
+                f"A graph takes at most {_MOST_VARIABLES:,} variables, since every "
+                f"pair is tested; got {count:,}. Screen the columns first, with "
+                "HSICSelector, or group them with variables=."
             )
         require_installed_memory(
             _BYTES_A_HYPOTHESIS * math.comb(count, 3 if self.find_v_structures else 2),

@@ -59,7 +59,7 @@ def as_times(index: Any) -> Array:
 
 
 def as_instants(index: Any) -> Array:
-    """The same in UTC, where a change of the clock neither repeats nor skips an hour."""
+    """The same in UTC, where a clock change neither repeats nor skips an hour."""
     is_zoned = getattr(index, "tz", None) is not None
     return as_times(index.tz_convert(None) if is_zoned else index)
 

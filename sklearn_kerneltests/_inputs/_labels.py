@@ -1,4 +1,4 @@
-"""Class labels: which are equal, which are only spelt alike, and which are no labels."""
+"""Class labels: which are equal, which only spelt alike, and which are no labels."""
 
 import datetime
 import re
@@ -23,7 +23,7 @@ DURATIONS = (datetime.timedelta, np.timedelta64)
 
 _FRACTION = re.compile(r"\s*[-+$€£]?\s*[\d.,' ]*[.,]\d+([eE][-+]?\d+)?\s*[%€]?\s*")
 _WHOLE_OR_DATE = re.compile(r"\s*([-+]?[\d' ]+|\d{1,4}[-/.]\d{1,2}([-/.]\d.*)?)\s*")
-# Ways to write numbers, and what reads each. The first that fits all of them is advised.
+# Ways to write numbers, and what reads each. The first that fits all is advised.
 _NOTATIONS = {
     r"\d*\.?\d+([eE][-+]?\d+)?": "pandas.to_numeric",
     r"(0|[1-9]\d{0,2}(,\d{3})*)(\.\d+)?": "pandas.read_csv(thousands=',')",

@@ -102,8 +102,8 @@ def read_samples(X: Any, y: Any, reading: Reading, *, paired: bool = False) -> D
         empty, rows_of_it = labels.tolist()[position], layout.segments[position]
         raise ValueError(
             f"Every row of group {empty!r} has a missing value, so nothing is left to "
-            f"compare.{most_missing([variable.take(rows_of_it)])} Drop the columns that "
-            "are missing in that group."
+            f"compare.{most_missing([variable.take(rows_of_it)])} Drop the columns "
+            "that are missing in that group."
         )
     return data
 

@@ -13,10 +13,11 @@ _ISOLATION = 100
 def merge_rounding_twins(column: Array) -> Array:
     """The column with each pair of twins made one value."""
     values, codes = np.unique(column, return_inverse=True)
-    low, high, gaps = values[:-1], values[1:], np.diff(values)
+    low, high = values[:-1], values[1:]
     with np.errstate(over="ignore"):
+        gaps = high - low
         is_rounded = (low.astype("f4") == high) | (high.astype("f4") == low)
-    is_error = gaps <= _STEPS * np.spacing(np.abs(low))
+        is_error = gaps <= _STEPS * np.spacing(np.abs(low))
     around = np.pad(gaps, 1, constant_values=np.inf)
     is_isolated = gaps < np.minimum(around[:-2], around[2:]) / _ISOLATION
     # Whole numbers, such as timestamps, are stored exactly and mean what they say.

@@ -94,8 +94,8 @@ class Schema:
     def misspellings(
         self, table: Table, values: Array, owner: str
     ) -> Iterator[tuple[Any, str, str]]:
-        """Each new label in a table that was read as ``values`` and is spelt like one of
-        the reference's: its column, the reference's spelling, and its own.
+        """Each new label in a table that was read as ``values`` and is spelt like one
+        of the reference's: its column, the reference's spelling, and its own.
         """
         for j, position in enumerate(self._positions(table, owner)):
             known = self.labels[j]

@@ -50,6 +50,8 @@ def _median(values: Array) -> float:
 
 def _from_counts(values: Array, counts: Array) -> float:
     """One column with ties: bisect on the distance, counting the pairs below it."""
+    if len(values) == 1:
+        return 1.0
     below = np.cumsum(counts, dtype=float)
     half = counts @ (below[-1] - below) / 2
     low, high = np.diff(values).min(), values[-1] - values[0]

@@ -180,6 +180,9 @@ class NullSampler(StoredEstimator, ABC):
     _many_passes = True
     #: Whether the width of the null comes from the statistic's own terms.
     _estimates_variance = False
+    #: Whether it draws from a symmetry of those terms, and so allows for the error of
+    #: that width, and holds for a symmetric sum however few they are.
+    _is_symmetry = False
 
     @property
     def _denies_memory(self) -> bool:
@@ -243,9 +246,12 @@ def rare_events_for(
     """What the margins imply, if the sampler would read its variance from few rows."""
     if not sampler._estimates_variance:
         return None
-    return statistic.rare_events(
-        is_serial=not (run.denies_memory or sampler._denies_memory)
-    )
+    is_serial = not (run.denies_memory or sampler._denies_memory)
+    rare = statistic.rare_events(is_serial=is_serial)
+    if rare is None or sampler._is_symmetry:
+        return None if rare is None or rare.is_symmetric else rare
+    # Student's correction, and as much again for the bias that centring leaves.
+    return rare._replace(variance=rare.variance * (1 + 2 * rare.uncertainty))
 
 
 def rescaling(

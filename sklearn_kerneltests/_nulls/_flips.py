@@ -50,7 +50,7 @@ class SignFlips(NullSampler):
     """
 
     _many_passes = False
-    _estimates_variance = True
+    _estimates_variance = _is_symmetry = True
 
     def __init__(self, tail: str | None = "exponential") -> None:
         self.tail = tail
@@ -71,7 +71,7 @@ class SignFlips(NullSampler):
             draws = self._sample(statistic, run)[1]
         factor = rescaling(self, statistic, run, statistic.observed, draws.mean())
         # Where a few units hold all the coincidences, flips give only a few values, and
-        # a narrower null would have no tail. Normal weights with the same signs have one.
+        # a narrower null would have no tail. Normal weights with those signs have one.
         if factor < 1 and are_listed:
             draws = statistic.weighted(_with_normal_sizes(_other_flips(n_units)))
         elif factor < 1 and is_plain:
@@ -97,7 +97,7 @@ def _draw_normal(statistic: Statistic, n_draws: int, rng: np.random.Generator) -
 
 
 def _with_normal_sizes(signs: Array) -> Array:
-    """Each unit gets the quantiles of a half-normal size, in a fixed order of its own."""
+    """Each unit gets half-normal quantiles as sizes, in a fixed order of its own."""
     quantiles = ndtri(np.linspace(0.5, 1, 2 * len(signs) + 1)[1::2])
     sizes = np.tile(quantiles[:, None], signs.shape[1])
     return np.asarray(signs * np.random.default_rng(0).permuted(sizes, axis=0))

@@ -55,7 +55,7 @@ class Rotation(NullSampler):
     """
 
     _many_passes = False
-    _estimates_variance = True
+    _estimates_variance = _is_symmetry = True
     memory = "each"  # For a subclass with an __init__ of its own.
 
     def __init__(self, memory: str = "each") -> None:

@@ -59,6 +59,8 @@ class Baseline:
     autocorrelations: Array
     #: With ``groups``, the size of the typical row's unit.
     unit_size: float | None
+    #: How many rows of rare events count as one, since they come in runs.
+    clustering: float = 1.0
 
 
 def make_baselines(
@@ -136,10 +138,11 @@ def weigh_batch(
         return 0.0, PValue(1.0)
     oscillations, expected = _null_for(baseline, m, unit_sizes)
     # The reference may have missed the rare events that the batch has. So, as for MMD,
-    # the null is at least as wide as that of permuting all the rows of both.
+    # the null is at least as wide as that of permuting all the rows of both, and
+    # wider if the reference shows that its events come in runs.
     second = (1 - share) * baseline.second + share * batch.second
     shift = float(batch.first @ batch.first)
-    expected = max(expected, second - share**2 * shift)
+    expected = max(expected, (second - share**2 * shift) * min(baseline.clustering, m))
     # A batch whose rows vary more, as in a burst of volatility, has a mean that does
     # too.
     if baseline.second:

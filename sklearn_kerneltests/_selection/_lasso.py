@@ -53,8 +53,8 @@ class HSICLasso(KernelSelector):
         there were no more to choose from.
     feature_importances_ : ndarray of shape (n_features_in_,)
         The weight of every column, in X's order; 0 unless it was selected.
-        ``RFE`` and ``SelectFromModel`` would read ``coef_`` as if it were in that order,
-        so pass them ``importance_getter="feature_importances_"``.
+        ``RFE`` and ``SelectFromModel`` would read ``coef_`` as if it were in that
+        order, so pass them ``importance_getter="feature_importances_"``.
 
     See Also
     --------

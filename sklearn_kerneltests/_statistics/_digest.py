@@ -10,6 +10,7 @@ from scipy import fft
 from .._grams import cosine_transform_by
 from .._runtime import Array, spans
 from ._memory import lagged_sums
+from ._rare_events import is_sparse
 
 #: Gives the features of some rows, a row for each.
 Read = Callable[[slice], Array]
@@ -42,6 +43,9 @@ class Digest:
     oscillations: Array
     autocorrelations: Array
     unit_size: float | None
+    #: If the features mark rare events: the factor by which their coming in runs raises
+    #: the variance of a mean. Otherwise 1.
+    clustering: float
 
 
 def moments(read: Read, n: int, centre: Array) -> Moments:
@@ -59,14 +63,18 @@ def make_digest(read: Read, n: int, n_cosines: int, units: Array | None) -> Dige
         read = read(slice(0, n)).__getitem__
     if units is None:
         mean, oscillations = _in_time(read, n, min(n_cosines, n))
-        correlations, unit_size = _autocorrelations(read, n), None
+        recent = read(slice(max(n - _RECENT_ROWS, 0), n))
+        correlations, unit_size = _autocorrelations(recent), None
+        clustering = _clustering(recent, correlations)
     else:
         mean, oscillations, unit_size = _across_units(read, units, n_cosines)
-        correlations = np.ones(1)
+        correlations, clustering = np.ones(1), 1.0
     _, _, second, fourth = moments(read, n, mean)
     if second <= 1e-20 * (mean @ mean):  # Rounding errors of a constant are no signal.
         oscillations, second, fourth = 0 * oscillations, 0.0, 0.0
-    return Digest(n, mean, second, fourth, oscillations, correlations, unit_size)
+    return Digest(
+        n, mean, second, fourth, oscillations, correlations, unit_size, clustering
+    )
 
 
 def _in_time(read: Read, n: int, m: int) -> tuple[Array, Array]:
@@ -99,8 +107,15 @@ def _across_units(read: Read, units: Array, m: int) -> tuple[Array, Array, float
     return mean, oscillations * np.sqrt((len(sizes) - 1) / n), unit_size
 
 
-def _autocorrelations(read: Read, n: int) -> Array:
-    series = read(slice(max(n - _RECENT_ROWS, 0), n))
+def _clustering(series: Array, correlations: Array) -> float:
+    """1 + 2 sum(rho), up to the first autocorrelation that may be chance."""
+    if not is_sparse(np.square(series - series.mean(axis=0)).sum(axis=1)):
+        return 1.0
+    is_clear = np.logical_and.accumulate(correlations > 2 / np.sqrt(len(series)))
+    return max(2 * float(correlations[is_clear].sum()) - 1, 1.0)
+
+
+def _autocorrelations(series: Array) -> Array:
     count, length = len(series), fft.next_fast_len(len(series) + _MAX_LAG, real=True)
     products = lagged_sums((series - series.mean(axis=0)).T, length)
     lags = np.arange(max(min(_MAX_LAG, count // 8), 1))

@@ -10,7 +10,7 @@ from .._runtime import Array, lazy, spans
 from ._base import Projections, Statistic, capped_rows
 from ._centring import MARGIN, centring_effect
 from ._independence import Independence
-from ._rare_events import Margin
+from ._rare_events import Margin, RareEvents
 
 
 def _rounding(gram: Gram) -> float:
@@ -137,6 +137,22 @@ class PairedDifference(Statistic):
         signs = np.array([1, -1])
         blocks = sums.reshape(2, count, 2, count)
         return np.einsum("a,agbh,b->gh", signs, blocks, signs) / self._gram.n
+
+    def rare_events(
+        self, units: Array | None = None, *, is_serial: bool = True
+    ) -> RareEvents | None:
+        """The differences take their autocorrelation from the samples."""
+        if units is not None:  # Flips of units are exact for pairs.
+            return None
+        unpaired = GroupDifference(self._gram, [self.n_samples] * 2)
+        serial = unpaired.rare_events(is_serial=is_serial)
+        if serial is None:
+            return None
+        inflation = serial.variance / self._gram.centre().diagonal().mean()
+        variance = squared_differences(self._gram) / self._gram.n
+        if variance <= self.noise:
+            return None
+        return serial._replace(variance=variance * inflation)
 
     def effective_rows(self, null_mean: float) -> float:
         # Swaps within pairs keep only the squared difference of each pair.

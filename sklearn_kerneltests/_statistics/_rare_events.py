@@ -47,6 +47,13 @@ class RareEvents(NamedTuple):
     variance: float
     #: That of the sum, which for a Poisson count is 1 over the root of its mean.
     skewness: float
+    #: The relative variance of ``variance``, if it rests on a few separate samples.
+    uncertainty: float = 0.0
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the sum's sign says nothing of the variance that its terms show."""
+        return self.skewness < NEARLY_GAUSSIAN
 
     def null_variance(self, statistic: float, estimate: float) -> float:
         """The variance to use, given the ``estimate`` from the products themselves.
@@ -72,7 +79,7 @@ def rare_events(
     """For the products of independent margins, or None unless few rows carry them."""
     diagonals = list(map(_diagonal, margins))
     if not any(
-        _is_sparse(diagonal) and not margin.is_design
+        is_sparse(diagonal) and not margin.is_design
         for margin, diagonal in zip(margins, diagonals)
     ):
         return None
@@ -82,12 +89,23 @@ def rare_events(
     if means.min() < 0 or variance <= 0:
         return None
     inflation = _inflation(margins, means, units) if is_serial else 1.0
-    spread = _degenerate_part([diagonal.var() for diagonal in diagonals], offsets**2)
-    n = min(map(len, diagonals))
-    skewness = math.sqrt(spread * max(inflation, 1) / n) / variance
-    if skewness < NEARLY_GAUSSIAN or inflation <= 0:
+    n_effective = min(map(len, diagonals)) / max(inflation, 1)
+
+    def relative_error(spreads: Iterable[float]) -> float:
+        """That of the products' mean square, from the variance of each diagonal."""
+        return math.sqrt(_degenerate_part(spreads, offsets**2) / n_effective) / variance
+
+    skewness = relative_error(diagonal.var() for diagonal in diagonals)
+    # Samples of one size make the sum symmetric, though as few events carry it.
+    if_lopsided = relative_error(
+        max(diagonal.var(), margin.is_design * diagonal.mean() ** 2)
+        for margin, diagonal in zip(margins, diagonals)
+    )
+    if if_lopsided < NEARLY_GAUSSIAN or inflation <= 0:
         return None
-    return RareEvents(float(variance * inflation), float(skewness))
+    shortest = min((size for own in margins for size in own.sizes), default=math.inf)
+    uncertainty = 2 * max(inflation - 1, 0) / shortest if units is None else 0.0
+    return RareEvents(float(variance * inflation), float(skewness), uncertainty)
 
 
 def _degenerate_part(values: Iterable, offsets: Array) -> Any:
@@ -104,8 +122,9 @@ def _degenerate_part(values: Iterable, offsets: Array) -> Any:
 def coincidence_skewness(*diagonals: Array) -> Any:
     """For two flags on independent rows, the skewness of the count of coincidences.
 
-    It is prod_i cv(d_i) / sqrt(n), where cv is the coefficient of variation of a centred
-    Gram's diagonal d_i, of shape (..., n). It is large when few rows carry each trace.
+    It is prod_i cv(d_i) / sqrt(n), where cv is the coefficient of variation of a
+    centred Gram's diagonal d_i, of shape (..., n). It is large when few rows carry each
+    trace.
     """
     n = diagonals[0].shape[-1]
     squared: Any = 1 / n
@@ -121,7 +140,7 @@ def _diagonal(margin: Margin) -> Array:
     return diagonal if margin.present is None else diagonal[margin.present]
 
 
-def _is_sparse(diagonal: Array) -> bool:
+def is_sparse(diagonal: Array) -> bool:
     """Whether two thirds of the rows have under half the mean squared norm.
 
     That holds for a flag that is on in under a third of the rows. No continuous column
@@ -158,8 +177,9 @@ def _lagged_products(margin: Margin, units: Array | None) -> Array:
     features = _sketch(margin.gram)
     if units is not None or not margin.sizes:
         return _lagged_sums(features, units)
-    # A difference between samples must not pass for autocorrelation, so each is centred.
-    # The sums then add up to 0, and are cut off where they first reach it (Geyer, 1992).
+    # A difference between samples must not pass for autocorrelation, so each is
+    # centred. The sums then add up to 0, and are cut off where they first reach it
+    # (Geyer, 1992).
     for sample in np.split(features, np.cumsum(margin.sizes)[:-1], axis=1):
         sample -= sample.mean(axis=1, keepdims=True)
     sums = _lagged_sums(features, None)

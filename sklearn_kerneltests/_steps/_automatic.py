@@ -61,8 +61,8 @@ def automatic_null(
 
 def _is_episode_in_time(kernels: Sequence[BoundKernel]) -> bool:
     """Whether a variable only looks sorted, as rare events do if their one run is at
-    the start or the end: it keeps one value for over two thirds of the rows, and another
-    variable is autocorrelated within its runs.
+    the start or the end: it keeps one value for over two thirds of the rows, and
+    another variable is autocorrelated within its runs.
     """
     ordered = next(k for k in reversed(kernels) if k.variable.arrangement == "sorted")
     n = len(ordered.variable)

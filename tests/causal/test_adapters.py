@@ -294,8 +294,9 @@ def test_fisher_c_in_pgmpy(table):
 
 
 def test_the_advice_on_digits_works_where_the_host_drops_the_dtype(rng):
-    digits = pd.Series(rng.integers(30, size=300).astype(str), dtype="category")
-    y, pvalue = digits.astype(int) % 2 + rng.normal(size=300), causal.for_dowhy()
+    codes = rng.integers(30, size=300)
+    digits = pd.Series(codes.astype(str), dtype="category")
+    y, pvalue = codes % 2 + rng.normal(size=300), causal.for_dowhy()
     with pytest.raises(ValueError, match="put a letter before each"):
-        pvalue(digits.to_numpy(), y.to_numpy())
-    assert pvalue(("c" + digits.astype(str)).to_numpy(), y.to_numpy()) < 0.05
+        pvalue(digits.to_numpy(), y)
+    assert pvalue(np.array(["c" + label for label in digits], dtype=object), y) < 0.05

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from catalogue import load
 
 from sklearn_kerneltests import Rotation, causal
 
@@ -65,7 +66,7 @@ HOSTS = {
 def test_stored_adapters(path):
     _, ask, needed = HOSTS[path.stem.partition("-")[2]]
     pytest.importorskip(needed)
-    adapter, pvalue = pickle.loads(path.read_bytes())
+    adapter, pvalue = load(path)
     assert ask(adapter) == pytest.approx(pvalue, rel=1e-4)
 
 

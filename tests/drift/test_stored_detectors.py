@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from catalogue import load
 
 from sklearn_kerneltests import DriftDetector
 
@@ -51,7 +52,7 @@ TABLES = {"drift": table, "drift_labels": labels}
     ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
 def test_stored_detectors(path):
-    for detector, then in pickle.loads(path.read_bytes()):
+    for detector, then in load(path):
         now = detector.test(TABLES[path.parent.name](2, 60))
         assert now.pvalue == pytest.approx(then.pvalue, rel=1e-4)
         assert now.column_pvalues == pytest.approx(then.column_pvalues, rel=1e-4)

@@ -1,4 +1,4 @@
-"""Labels that are equal in another type or spelling, long, or stored in other formats."""
+"""Labels that are equal in another type or spelling, long, or stored by skops."""
 
 import datetime
 from decimal import Decimal

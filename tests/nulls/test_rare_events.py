@@ -68,6 +68,33 @@ def test_level(kind, rng):
     assert_level(counts, 110)
 
 
+def test_level_of_samples_whose_events_come_in_runs(rng):
+    def mmd(a, b, **params):
+        return kt.mmd_test(a, b, **params, **DRAWS).pvalue
+
+    def drift(a, b):
+        return kt.DriftDetector().fit(a[:, None]).test(b[:75, None]).pvalue
+
+    tests = [
+        partial(mmd, null="vb1"),
+        partial(mmd, null="vb2"),
+        partial(mmd, null="vb2", paired=True),
+        drift,
+    ]
+    counts = [
+        sum(test(*KINDS["runs"](rng)[:2]) <= 0.05 for _ in range(250)) for test in tests
+    ]
+    assert_level(counts, 250)
+
+
+@pytest.mark.parametrize("kernel", ["auto", "adaptive"])
+@pytest.mark.parametrize("n", [100, 700])
+def test_flags_that_are_never_on(kernel, n):
+    off = np.zeros(n, dtype=bool)
+    assert kt.mmd_test(off, off, kernel=kernel).pvalue == 1
+    assert kt.hsic_test(off, off, kernel=kernel).pvalue == 1
+
+
 @pytest.mark.parametrize("name", TESTS)
 def test_events_that_never_meet_are_no_evidence(name, rng):
     """That is the likeliest outcome for so few of them."""
