@@ -117,7 +117,8 @@ n_components : int, default=None
     The most features to keep for each of X and y. None is 40.
 null : NullSampler or str, default="auto"
     "auto" is rotation, or sign flips if ``groups`` are given. The wild bootstrap works
-    too. Shifts and permutations are refused, since they would raise false alarms.
+    too. Shifts and permutations are refused, since they would raise false alarms. For
+    rows that are known to be independent, pass ``Rotation(memory="none")``.
 n_resamples : int, default=999
     The number of random draws from the null, at most 100 million."""
 _SECTIONS["adaptive_kernel"] = _SECTIONS["kernel"].replace(

@@ -31,7 +31,8 @@ class DependenceGraph(MultiVariableTest):
     """Test every pair of variables for dependence, corrected for their number.
 
     An edge means dependence, direct or through other variables. y is ignored. The
-    results that all tests have are for the null that no pair is dependent.
+    results that all tests have are for the null that no pair is dependent. It takes up
+    to 5,000 variables.
 
     Parameters
     ----------

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import Data, complete_rows, first_dates, step_name
-from .._nulls import LagEvidence
+from .._nulls import LagEvidence, NullSampler, Rotation
 from .._path import Outcome
 from .._runtime import Array
 from .._steps import Plan
@@ -96,7 +96,13 @@ def own_labels(columns: Sequence[Any]) -> list:
 
 def count_nulls(plan: Plan) -> Counter[tuple[str, str]]:
     """How many hypotheses took each kind of sampler, for each reason."""
-    return Counter((type(null).__name__, reason) for null, reason in plan.choices)
+    return Counter((_name_of(null), reason) for null, reason in plan.choices)
+
+
+def _name_of(null: NullSampler) -> str:
+    if type(null) is Rotation and null.memory == "none":
+        return "Rotation, no memory"
+    return type(null).__name__
 
 
 def listed_nulls(counts: Counter[tuple[str, str]]) -> list[tuple[str, str, int]]:

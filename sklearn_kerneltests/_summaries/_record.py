@@ -9,6 +9,7 @@ from ._words import counted, format_level, format_number, joined
 _NULLS = {
     "Shift": "Shifts: the series are slid against each other in time.",
     "Rotation": "Rotation: the statistic is compared with the slow swings in the data.",
+    "Rotation, no memory": "Rotation with no memory: the rows must be independent.",
     "Permutation": "Permutations: the rows are shuffled, so they must be independent.",
     "SignFlips": "Sign flips: each unit's share of the statistic gets a random sign.",
     "WildBootstrap": "Wild bootstrap: the rows get random weights that change slowly.",
@@ -112,7 +113,7 @@ class Record:
 
     def _worth(self, n_effective: float, reject: bool) -> str:
         samplers = {name for name, _, _ in self.nulls}
-        if samplers == {"Permutation"}:
+        if samplers in ({"Permutation"}, {"Rotation, no memory"}):
             return ", taken to be independent"
         is_bound = reject and bool(samplers & _WIDENED_BY_EFFECTS)
         rounded = min(float(f"{n_effective:.2g}"), self.n_rows or 0)

@@ -192,6 +192,13 @@ def test_no_memory_sees_a_link_in_sorted_rows(rng):
     assert found[0] < 1e-10
 
 
+def test_a_summary_says_that_no_memory_was_assumed(rng):
+    X = rng.normal(size=(N, 3))
+    test = kt.ConditionalHSICTest(given=[1], null=NO_MEMORY).fit(X[:, :2], X[:, 2])
+    assert "taken to be independent" in test.summary().lines["Rows"]
+    assert "must be independent" in test.summary().lines["Null used"]
+
+
 def test_no_memory_warns_of_autocorrelated_rows(rng):
     x, y, z = kt.datasets.make_autoregression(
         N, n_features=3, coefficient=0.8, random_state=rng
