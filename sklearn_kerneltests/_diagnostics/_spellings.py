@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import spelt_alike
+from .._inputs import SPELLING_RATIO, plain_label, spelt_alike
 from ..exceptions import KernelTestWarning
 from ._case import Case, listed
 
@@ -32,18 +32,25 @@ def spelling_warning(found: Sequence[Misspelling]) -> Warning | None:
 
 
 def _between_samples(case: Case) -> Iterator[Misspelling]:
-    """Where a sample lacks one spelling, and has another."""
-    (variable,) = case.variables
+    """Where a spelling is far commoner in one sample than in another."""
+    (variable,), segments = case.variables, case.layout.segments
     for name, codes, levels in zip(
         variable.columns, variable.values.T, variable.levels
     ):
         if levels is None:
             continue
         for alike in spelt_alike(levels):
-            labels = levels[alike]
-            has = np.array([np.isin(alike, codes[own]) for own in case.layout.segments])
-            for in_sample in has:
-                elsewhere = has.any(axis=0) & ~in_sample
-                if in_sample.any() and elsewhere.any():
-                    yield name, str(labels[in_sample][0]), str(labels[elsewhere][0])
-                    break
+            # Shape (n_samples, n_spellings), without the samples that have none.
+            counts = np.array(
+                [[np.sum(codes[own] == k) for k in alike] for own in segments]
+            )
+            counts = counts[counts.any(axis=1)]
+            if not len(counts):
+                continue
+            shares = counts / counts.sum(axis=1, keepdims=True)
+            is_uneven = shares.max(axis=0) > SPELLING_RATIO * shares.min(axis=0)
+            if is_uneven.any():
+                odd = is_uneven.argmax()
+                usual = shares[shares[:, odd].argmin()].argmax()
+                texts = list(map(plain_label, levels[alike]))
+                yield name, texts[usual], texts[odd]

@@ -19,7 +19,7 @@ from ._indexes import (
     step_name,
     time_indexes,
 )
-from ._labels import spelt_alike
+from ._labels import SPELLING_RATIO, plain_label, spelt_alike
 from ._output import select_columns
 from ._patterns import PatternedLabels, step_together
 from ._pooling import pool_samples
@@ -38,6 +38,7 @@ from ._variable import FAR, Variable
 
 __all__ = [
     "FAR",
+    "SPELLING_RATIO",
     "UNSEEN_CODES",
     "Data",
     "Layout",
@@ -74,6 +75,7 @@ __all__ = [
     "run_starts",
     "select_columns",
     "series_indexes",
+    "plain_label",
     "spelt_alike",
     "step_name",
     "step_together",

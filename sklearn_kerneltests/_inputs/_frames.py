@@ -116,7 +116,15 @@ class _Pandas(Library):
         else:
             instants = ARROW.module.array(index.array).to_numpy(zero_copy_only=False)
             dates = self.module.to_datetime(instants, utc=True)
-        return dates.tz_convert(zone).rename(index.name)
+        dates = dates.tz_convert(zone).rename(index.name)
+        # Text keeps each date's offset, but not its zone. Hours are even in UTC, and
+        # days only by their own clock.
+        if zone is not None and zone.utcoffset(None) is not None:
+            steps = np.diff(np.unique(dates.dropna().tz_convert(None)))
+            if (steps >= np.timedelta64(23, "h")).all():
+                local = [self.module.Timestamp(own).tz_localize(None) for own in index]
+                return self.module.DatetimeIndex(local, name=index.name)
+        return dates
 
     def take(self, frame: Any, positions: list[int]) -> Any:
         return frame.iloc[:, positions]

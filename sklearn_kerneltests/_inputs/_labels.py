@@ -18,6 +18,9 @@ from ._rounding import merge_rounding_twins
 
 #: Up to this many distinct whole numbers in y are class labels. It is part of the API.
 MAX_CLASSES = 20
+#: Labels that are spelt alike may still differ, as genotypes do. They are doubted if
+#: one is this many times as common, among them, in one sample as in another.
+SPELLING_RATIO = 10
 NUMBERS = (Real, Decimal, np.bool_)
 DURATIONS = (datetime.timedelta, np.timedelta64)
 

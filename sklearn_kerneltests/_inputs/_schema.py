@@ -7,9 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import Array, require_installed_memory
+from .._runtime import Array, require_installed_memory, warn
+from ..exceptions import KernelTestWarning
 from ._columns import Column, as_objects, contents, each_column, read_column
-from ._labels import first_equals, plain_label, spelt_alike, without_enum
+from ._labels import (
+    SPELLING_RATIO,
+    first_equals,
+    plain_label,
+    spelt_alike,
+    without_enum,
+)
 from ._table import Table
 
 #: A label that the reference does not have gets one of this many negative codes.
@@ -57,12 +64,7 @@ class Schema:
         """
         state = dict(state)
         if "codes" in state:
-            state["labels"] = [
-                None
-                if own is None
-                else list(map(plain_label, sorted(own, key=own.get)))
-                for own in state.pop("codes")
-            ]
+            state["labels"] = list(map(_listed, state.pop("codes"), state["columns"]))
         return state
 
     @property
@@ -94,18 +96,24 @@ class Schema:
     def misspellings(
         self, table: Table, values: Array, owner: str
     ) -> Iterator[tuple[Any, str, str]]:
-        """Each new label in a table that was read as ``values`` and is spelt like one
-        of the reference's: its column, the reference's spelling, and its own.
+        """Each label in a table that was read as ``values``, if it is spelt like a
+        commoner one of the reference's, and is new or has taken that one's place: its
+        column, the reference's spelling, and its own.
         """
         for j, position in enumerate(self._positions(table, owner)):
-            known = self.labels[j]
-            if known is None or not (values[:, j] < 0).any():
+            known, codes = self.labels[j], values[:, j]
+            if known is None:
                 continue
-            new = as_objects(table.column(position))[values[:, j] < 0]
-            labels = [*known, *dict.fromkeys(map(plain_label, new))]
-            for first, *_, last in spelt_alike(labels):
-                if first < len(known) <= last:
-                    yield self.columns[j], labels[first], labels[last]
+            counts = np.bincount(codes[codes >= 0].astype(int), minlength=len(known))
+            labels = list(known)
+            if (codes < 0).any():
+                new = as_objects(table.column(position))[codes < 0]
+                labels += dict.fromkeys(map(plain_label, new))
+            for usual, *others in spelt_alike(labels):
+                for other in others if usual < len(known) else ():
+                    is_new = other >= len(known)
+                    if is_new or counts[other] > SPELLING_RATIO * (counts[usual] + 1):
+                        yield self.columns[j], labels[usual], labels[other]
 
     def _positions(self, table: Table, owner: str) -> list[int]:
         if not (self.is_named and isinstance(table.columns, list)):
@@ -128,6 +136,20 @@ class Schema:
                 "pass each once, or fit on a reference without them."
             )
         return [own for (own,) in places.values()]
+
+
+def _listed(codes: dict | None, column: Any) -> list | None:
+    """The labels of such a dict, in the order of their codes."""
+    if codes is None:
+        return None
+    if max(codes.values(), default=-1) >= len(codes):
+        warn(
+            f"The file that held this detector lost labels of column {column!r}, as "
+            "skops did with booleans from version 0.2.0. Until you fit it again, that "
+            "column will seem to drift.",
+            KernelTestWarning,
+        )
+    return list(map(plain_label, sorted(codes, key=codes.__getitem__)))
 
 
 def _refuse_dates(held: str | None, where: str) -> None:

@@ -32,8 +32,9 @@ class Rotation(NullSampler):
         the longest alone. The latter is for a sample too short to show its memory, and
         assumes that it has no more memory than the longest.
 
-        "none", for any test, says that the rows are independent, whatever their order
-        suggests. It is the conditional tests' counterpart of ``null="permutation"``.
+        "none", in any test that takes rotation, says that the rows are independent,
+        whatever their order suggests. It is the conditional tests' counterpart of
+        ``null="permutation"``.
 
     See Also
     --------

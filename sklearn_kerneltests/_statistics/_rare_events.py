@@ -162,14 +162,36 @@ def _inflation(
     masks = [
         np.ones(n) if own.present is None else 1.0 * own.present for own in margins
     ]
-    covariances = []
+    covariances, own_inflations = [], []
     for margin, mask, variance in zip(margins, masks, variances):
         pairs = _lagged_sums(mask[None], units).round()
-        means = _lagged_products(margin, units) / np.maximum(pairs, 1)
+        sums = _lagged_products(margin, units)
+        means = sums / np.maximum(pairs, 1)
+        own_inflations.append(_long_run_factor(sums))
         covariances.append(means * variance / (means[0] or 1))
     terms = _degenerate_part(covariances, np.array([own.offset for own in margins]))
     terms *= _lagged_sums(np.prod(masks, axis=0)[None], units).round()
-    return float(2 * terms.sum() / terms[0] - 1) if terms[0] > 0 else 0.0
+    if units is not None and _may_hide_runs(margins, units):
+        # In any order of the rows, prod_i rho_i <= rho_j for each j.
+        return max(_long_run_factor(terms), min(own_inflations))
+    return _long_run_factor(terms)
+
+
+def _long_run_factor(sums: Array) -> float:
+    """The total of lagged sums over the lags of both signs, relative to lag 0."""
+    return float(2 * sums.sum() / sums[0] - 1) if sums[0] > 0 else 0.0
+
+
+def _may_hide_runs(margins: Sequence[Margin], units: Array) -> bool:
+    """Whether the rows may be shuffled, and events coincide less than by chance.
+
+    Shuffled runs look like units with rates of their own, but are far likelier never to
+    meet. If they do meet, the products show the runs themselves.
+    """
+    if np.count_nonzero(np.diff(units)) < len(np.unique(units)):
+        return False  # Each unit's rows lie together.
+    norms = np.array([margin.gram.diagonal() for margin in margins])
+    return bool(norms.prod(axis=0).mean() < norms.mean(axis=1).prod())
 
 
 def _lagged_products(margin: Margin, units: Array | None) -> Array:

@@ -118,7 +118,8 @@ def test_dates_of_another_type_in_a_panel():
 def test_steps_across_a_change_of_the_clock(start, freq, step):
     X, y = related()
     index = pd.date_range(start, periods=120, freq=freq, tz="Europe/Berlin")
-    assert kt.LagHSICTest(lags=2).fit(pd.DataFrame(X, index=index), y).step_ == step
+    for own in index, index.astype(str):
+        assert kt.LagHSICTest(lags=2).fit(pd.DataFrame(X, index=own), y).step_ == step
 
 
 def test_a_scan_keeps_its_dates_across_a_change_of_the_clock(rng):

@@ -84,6 +84,17 @@ def test_labels_that_are_typed_another_way(spellings, compare):
 
 
 @pytest.mark.parametrize("compare", [by_detector, by_mmd])
+@pytest.mark.parametrize("kind", [str, str.encode])
+def test_a_stray_spelling_does_not_hide_the_others(compare, kind):
+    a, b = (
+        np.array([kind(stray), *(kind(own if k > 2 else "rain") for k in CODES)])
+        for stray, own in [("Sun ", "sun"), ("sun", "Sun ")]
+    )
+    with pytest.warns(KernelTestWarning, match=": '(sun|Sun )' and '(sun|Sun )'"):
+        compare(a[:, None], b[:, None])
+
+
+@pytest.mark.parametrize("compare", [by_detector, by_mmd])
 def test_labels_in_which_case_counts_are_not_doubted(compare):
     a, b = (column(lambda k, least=least: "aA"[k > least]) for least in (1, 3))
     assert not caught(lambda: compare(a, b))
@@ -98,6 +109,14 @@ def test_a_detector_survives_skops(kind):
     stored = io.dumps(detector)
     loaded = io.loads(stored, trusted=io.get_untrusted_types(data=stored))
     assert loaded.test(table[200:]).pvalue == detector.test(table[200:]).pvalue
+
+
+def test_labels_that_an_old_file_lost_are_reported():
+    state = kt.DriftDetector().fit(column(lambda k: k > 2)).__getstate__()
+    schema = {**state["_schema_"], "codes": [{True: 1}]}  # As skops gave them back.
+    del schema["labels"]
+    with pytest.warns(KernelTestWarning, match="lost labels of column 'v'"):
+        kt.DriftDetector().__setstate__({**state, "_schema_": schema})
 
 
 @pytest.mark.parametrize("container", [list, lambda own: pd.Series(own, dtype=object)])

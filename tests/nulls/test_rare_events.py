@@ -87,6 +87,33 @@ def test_level_of_samples_whose_events_come_in_runs(rng):
     assert_level(counts, 250)
 
 
+def test_level_when_shuffling_hides_the_runs_within_units(rng):
+    def pvalue():
+        order, units = rng.permutation(1000), np.arange(1000) // 50
+        x, y = np.repeat(rng.random((2, 100)) < 0.1, 10, axis=1)[:, order]
+        return kt.hsic_test(x, y, groups=units[order], **DRAWS).pvalue
+
+    assert sum(pvalue() <= 0.05 for _ in range(400)) <= at_most(400, 0.05)
+
+
+def test_a_long_run_of_a_new_label_is_drift_beside_short_runs():
+    reference = np.where(np.arange(2000) % 97 < 5, "warn", "ok")[:, None]
+    detector = kt.DriftDetector().fit(reference)
+    long, usual = (np.where(np.arange(200) < k, "fire", "ok") for k in (20, 5))
+    assert detector.test(long[:, None]).pvalue < 0.01
+    assert not detector.test(usual[:, None]).reject
+
+
+@pytest.mark.parametrize("method", ["test", "scan"])
+def test_drift_that_rests_on_one_run_against_a_constant_reference(method):
+    judge = getattr(kt.DriftDetector().fit(np.zeros((500, 1), dtype=bool)), method)
+    rows = np.arange(400)[:, None]
+    with pytest.warns(SerialDependenceWarning, match="a few runs of events"):
+        judge(abs(rows - 100) < 8)
+    for events in rows % 20 == 0, rows % 20 < 3, rows > 100:
+        assert not caught(partial(judge, events))
+
+
 @pytest.mark.parametrize("kernel", ["auto", "adaptive"])
 @pytest.mark.parametrize("n", [100, 700])
 def test_flags_that_are_never_on(kernel, n):
