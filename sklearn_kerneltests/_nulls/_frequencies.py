@@ -83,6 +83,8 @@ def _by_flips(
     products = spectrum.unit_products(units)
     each = [weigh(UnitSums(own), sampler, run) for own in products]
     table = np.array([np.append(own.statistic, own.law.draws) for own in each])
+    means, least = table[:, 1:].mean(axis=1), spectrum.least_power(units)
+    table[:, 1:] *= np.maximum(least / np.where(means > 0, means, np.inf), 1)[:, None]
     ratios = _relative(table, table.mean(axis=1))
     joint = FlipLaw(ratios[:, 1:].max(axis=0), each[0].law.tail, products.shape[1])
     decider = replace(

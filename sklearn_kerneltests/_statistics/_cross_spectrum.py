@@ -6,10 +6,11 @@ but 0 is n times HSIC.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from .._grams import Gram, features_of, gram_from_features, lagged_products
 from .._inputs import rows_of_units
@@ -86,17 +87,45 @@ class CrossSpectrum:
             f"The cross-spectra of {n_units:,} units",
             "Lower max_lag or n_components, or use fewer units",
         )
-        waves = np.exp(-2j * np.pi * np.outer(self.frequencies, self.lags))
         shares = []
-        for rows in rows_of_units(units):
-            x, y = (
-                _centred(own[:, rows], present[rows])
-                for own, present in zip(self._features, self._present)
-            )
+        for x, y in self._by_unit(units):
             moments = [(x @ np.roll(y, -lag, axis=1).T).ravel() for lag in self.lags]
-            shares.append((waves * self._window) @ np.array(moments))
+            shares.append(self._waves @ np.array(moments))
         parts = np.stack(shares, axis=1).view(float)
         return np.asarray(parts @ parts.transpose(0, 2, 1) / self.n_samples)
+
+    def least_power(self, units: Array) -> Array:
+        """For each frequency, the null's mean that the margins imply if they mark rare
+        events, and otherwise 0. See ``RareEvents``.
+
+        It is the mean over the shifts of y within each unit: for m rows with the power
+        spectra P, sum_k P_x(k) P_y(k) |W(f - k / m)|^2 / m^2, where W is the transform
+        of the window.
+        """
+        power = np.zeros(len(self.frequencies))
+        if self.at_lag_zero.rare_events(is_serial=False) is None:
+            return power
+        for pair in self._by_unit(units):
+            m = pair[0].shape[1]
+            x, y = (np.square(np.abs(fft.fft(own))).sum(axis=0) for own in pair)
+            # The inverse transform has the sum over k for each gap between two lags.
+            by_gap = fft.ifft(x * y).real[np.subtract.outer(self.lags, self.lags) % m]
+            power += ((self._waves @ by_gap) * self._waves.conj()).real.sum(axis=1) / m
+        return power / self.n_samples
+
+    @lazy
+    def _waves(self) -> Array:
+        """The weight of each C(m) in S(f), of shape (n_frequencies, n_lags)."""
+        phases = -2j * np.pi * np.outer(self.frequencies, self.lags)
+        return np.asarray(np.exp(phases) * self._window)
+
+    def _by_unit(self, units: Array) -> Iterator[list[Array]]:
+        """The features of x and of y in each unit, centred on its own means."""
+        for rows in rows_of_units(units):
+            yield [
+                _centred(own[:, rows], present[rows])
+                for own, present in zip(self._features, self._present)
+            ]
 
     def _around(self, series: Array) -> Array:
         """For each place on the circle, the values in its window."""

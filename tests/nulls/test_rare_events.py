@@ -11,7 +11,12 @@ from scipy.special import expit, kl_div
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._grams import gram_from_features
-from sklearn_kerneltests._statistics import Independence, RareEvents, Statistic
+from sklearn_kerneltests._statistics import (
+    CrossSpectrum,
+    Independence,
+    RareEvents,
+    Statistic,
+)
 from sklearn_kerneltests.exceptions import SerialDependenceWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -94,6 +99,29 @@ def test_level_when_shuffling_hides_the_runs_within_units(rng):
         return kt.hsic_test(x, y, groups=units[order], **DRAWS).pvalue
 
     assert sum(pvalue() <= 0.05 for _ in range(400)) <= at_most(400, 0.05)
+
+
+def test_level_by_frequency_in_units(rng):
+    def pvalue():
+        x, y = rng.random((2, 2000)) < 0.01
+        test = kt.CrossSpectrumTest(max_lag=4, **DRAWS)
+        return test.fit(x[:, None], y, groups=np.arange(2000) // 100).pvalue_
+
+    assert sum(pvalue() <= 0.05 for _ in range(100)) <= at_most(100, 0.05)
+
+
+@pytest.mark.parametrize("size", [5, 30])
+def test_the_least_power_is_the_mean_over_shifts_within_units(size, rng):
+    x, y = rng.random((2, 1, N)) < 0.1
+    units = np.arange(N) // size
+
+    def spectrum(shift):
+        moved = np.roll(y.reshape(-1, size), shift, axis=1).reshape(1, N)
+        grams = [gram_from_features(own - own.mean()) for own in (x, moved)]
+        return CrossSpectrum(grams, [None, None], 3)
+
+    products = np.mean([spectrum(k).unit_products(units) for k in range(size)], axis=0)
+    assert_allclose(spectrum(0).least_power(units), products.trace(axis1=1, axis2=2))
 
 
 def test_a_long_run_of_a_new_label_is_drift_beside_short_runs():
