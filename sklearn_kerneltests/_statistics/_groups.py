@@ -10,7 +10,7 @@ from .._runtime import Array, lazy, spans
 from ._base import Projections, Statistic, capped_rows
 from ._centring import MARGIN, centring_effect
 from ._independence import Independence
-from ._rare_events import Margin, RareEvents
+from ._rare_events import Margin, RareEvents, coincidence_ratio
 
 
 def _rounding(gram: Gram) -> float:
@@ -97,7 +97,11 @@ class GroupDifference(Independence):
         products = len(self._contrasts) * spectrum
         products[0] = products[:, 0] = cross
         products[0, 0] = np.vdot(self._contrasts, sums[:-1]) / n
-        return Projections(products, spectrum, self._permutation_mean())
+        floor = self._permutation_mean()
+        if rare := self.rare_events():
+            # The longest group cannot show that the others have more than their share.
+            floor = max(floor, rare.variance * coincidence_ratio(self._margins()))
+        return Projections(products, spectrum, floor)
 
     @property
     def skewness(self) -> float:

@@ -135,6 +135,15 @@ def coincidence_skewness(*diagonals: Array) -> Any:
     return np.sqrt(squared)
 
 
+def coincidence_ratio(margins: Sequence[Margin]) -> float:
+    """How often events coincide, as a multiple of chance.
+
+    It is mean(prod_i d_i) / prod_i mean(d_i), for the diagonals d_i of the Grams.
+    """
+    diagonals = np.array([margin.gram.diagonal() for margin in margins])
+    return float(diagonals.prod(axis=0).mean() / (diagonals.mean(axis=1).prod() or 1))
+
+
 def _diagonal(margin: Margin) -> Array:
     diagonal = margin.gram.diagonal()
     return diagonal if margin.present is None else diagonal[margin.present]
@@ -190,8 +199,7 @@ def _may_hide_runs(margins: Sequence[Margin], units: Array) -> bool:
     """
     if np.count_nonzero(np.diff(units)) < len(np.unique(units)):
         return False  # Each unit's rows lie together.
-    norms = np.array([margin.gram.diagonal() for margin in margins])
-    return bool(norms.prod(axis=0).mean() < norms.mean(axis=1).prod())
+    return coincidence_ratio(margins) < 1
 
 
 def _lagged_products(margin: Margin, units: Array | None) -> Array:

@@ -101,6 +101,14 @@ def test_level_when_shuffling_hides_the_runs_within_units(rng):
     assert sum(pvalue() <= 0.05 for _ in range(400)) <= at_most(400, 0.05)
 
 
+@pytest.mark.parametrize(("n", "m", "count"), [(100, 20, 1), (1000, 200, 2)])
+def test_all_of_a_few_events_in_the_short_sample(n, m, count):
+    """The exact chance is about (m / (n + m))^count."""
+    short = np.isin(np.arange(m), 7 + 50 * np.arange(count))
+    pvalue = kt.mmd_test(np.zeros(n, dtype=bool), short).pvalue
+    assert 1 / 4 < pvalue / (m / (n + m)) ** count < 4
+
+
 def test_level_by_frequency_in_units(rng):
     def pvalue():
         x, y = rng.random((2, 2000)) < 0.01
