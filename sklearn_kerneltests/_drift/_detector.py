@@ -1,7 +1,6 @@
 """The estimator: it reads, hands over to the reference, and reports."""
 
 from dataclasses import asdict
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -215,8 +214,10 @@ class DriftDetector(StoredEstimator):
             verdict = judge_window(slice(None), reference, values, layout.units, kept)
             if verdict.pvalue.value > alpha and groups is None:
                 check_hidden_change(reference, values[kept], self.columns_, alpha)
-            elif groups is None:
-                check_episodes(reference, [values[kept]], self.columns_, alpha)
+            drifted = [kept] if verdict.pvalue.value <= alpha else []
+            check_episodes(
+                reference, values, layout.units, drifted, self.columns_, alpha
+            )
         record = self._record(reference, layout.only(kept), warnings)
         record.n_incomplete = int((~kept).sum())
         pvalues = verdict.column_pvalues
@@ -300,11 +301,14 @@ class DriftDetector(StoredEstimator):
             if pvalues.min() * len(starts) > alpha and groups is None:
                 tested = values[scanned & kept]
                 check_hidden_change(reference, tested, self.columns_, alpha)
-            elif groups is None:
-                level = alpha / len(starts)
-                drifted = compress(windows, pvalues <= level)
-                batches = (values[rows][kept[rows]] for rows in drifted)
-                check_episodes(reference, batches, self.columns_, level)
+            level = alpha / len(starts)
+            drifted = (
+                start + np.flatnonzero(kept[start : start + window])
+                for start in starts[pvalues <= level]
+            )
+            check_episodes(
+                reference, values, layout.units, drifted, self.columns_, level
+            )
         by_column = np.array([own.column_pvalues for own in verdicts]).T
         scan = DriftScan(
             starts=starts,

@@ -176,14 +176,10 @@ def _chance_of(is_outside: Array, baseline: Baseline, units: Array | None) -> PV
     """
     count = is_outside.sum() if units is None else len(np.unique(units[is_outside]))
     if baseline.clustering > 1:  # A run as long as the reference's is one event.
-        count = max(count_runs(is_outside), count / baseline.clustering)
+        n_runs = np.count_nonzero(np.diff(is_outside * 1, prepend=0) > 0)
+        count = max(n_runs, count / baseline.clustering)
     share = len(is_outside) / (len(is_outside) + baseline.n)
     return PValue(1 / _OUTSIDE_SHARE, float(count * np.log(share)))
-
-
-def count_runs(flags: Array) -> int:
-    """How many unbroken stretches of True there are."""
-    return int(np.count_nonzero(np.diff(flags * 1, prepend=0) > 0))
 
 
 def _fingerprints(values: Array) -> Array:

@@ -10,7 +10,7 @@ from ._groups import GroupDifference, PairedDifference, contrasts_of, witness
 from ._independence import ColumnIndependence, Independence, independence
 from ._joint import JointIndependence, JointLancaster, pair_against_third
 from ._memory import cosine_power, lagged_sums, memory_length, neighbour_correlation
-from ._rare_events import RareEvents
+from ._rare_events import RareEvents, is_sparse
 from ._residuals import DriftingLink, ResidualIndependence
 from ._serial import clear_autocorrelations, drift_share
 from ._streitberg import Streitberg, streitberg_bytes
@@ -45,6 +45,7 @@ __all__ = [
     "hsic_effect",
     "hsic_estimate",
     "independence",
+    "is_sparse",
     "lagged_sums",
     "make_digest",
     "memory_length",

@@ -144,10 +144,26 @@ def test_a_long_run_of_a_new_label_is_drift_beside_short_runs():
 def test_drift_that_rests_on_one_run_against_a_constant_reference(method):
     judge = getattr(kt.DriftDetector().fit(np.zeros((500, 1), dtype=bool)), method)
     rows = np.arange(400)[:, None]
-    with pytest.warns(SerialDependenceWarning, match="a few runs of events"):
+    with pytest.warns(SerialDependenceWarning, match="a few runs of rare events"):
         judge(abs(rows - 100) < 8)
     for events in rows % 20 == 0, rows % 20 < 3, rows > 100:
         assert not caught(partial(judge, events))
+
+
+def test_one_run_is_doubted_only_if_the_reference_has_few_events():
+    rows = np.arange(600)[:, None]
+    few, many = (kt.DriftDetector().fit(rows % k == 5) for k in (400, 60))
+    batch = rows[:150] < 20
+    with pytest.warns(SerialDependenceWarning, match="a few runs of rare events"):
+        assert few.test(batch).reject
+    assert not caught(lambda: many.test(batch)) and many.test(batch).reject
+
+
+def test_the_events_of_one_unit_are_one_run():
+    detector = kt.DriftDetector().fit(np.zeros((N, 1)), groups=UNITS)
+    batch = (np.arange(75)[:, None] < 15) & (np.arange(75)[:, None] % 2 == 0)
+    with pytest.warns(SerialDependenceWarning, match="a few runs of rare events"):
+        assert detector.test(batch, UNITS[:75]).reject
 
 
 @pytest.mark.parametrize("kernel", ["auto", "adaptive"])
