@@ -141,7 +141,7 @@ def causes(quick):
         (0.1, 100),
         (0.1, 500),
     ]
-    header("Chance", *(f"{share:.1%} of {n:,}" for share, n in cases))
+    header("Chance", *(f"{100 * share:g}% of {n:,}" for share, n in cases))
     for cause in CAUSES:
         rates = (
             rejections(f"{cause} {case}", runs_of(quick), _cause_trial, cause, *case)
