@@ -10,7 +10,7 @@ from .._runtime import Array, lazy, spans
 from ._base import Projections, Statistic, capped_rows
 from ._centring import MARGIN, centring_effect
 from ._independence import Independence
-from ._rare_events import Margin, RareEvents, coincidence_ratio
+from ._rare_events import Margin, RareEvents, coincidence_ratio, may_be_sparse
 
 
 def _rounding(gram: Gram) -> float:
@@ -55,6 +55,17 @@ class GroupDifference(Independence):
             Margin(self._centred, sizes=self.segments),
             Margin(self._moving, is_design=True),
         ]
+
+    def rare_events(
+        self, units: Array | None = None, *, is_serial: bool = True
+    ) -> RareEvents | None:
+        if not self._may_be_sparse:
+            return None
+        return super().rare_events(units, is_serial=is_serial)
+
+    @lazy
+    def _may_be_sparse(self) -> bool:
+        return may_be_sparse(self._fixed)
 
     def unit_products(self, units: Array) -> Array:
         # The contrasts are fixed by design, so only the Gram has an effect of centring.
@@ -146,7 +157,8 @@ class PairedDifference(Statistic):
         self, units: Array | None = None, *, is_serial: bool = True
     ) -> RareEvents | None:
         """The differences take their autocorrelation from the samples."""
-        if units is not None:  # Flips of units are exact for pairs.
+        # Flips of units are exact for pairs.
+        if units is not None or not may_be_sparse(self._gram):
             return None
         unpaired = GroupDifference(self._gram, [self.n_samples] * 2)
         serial = unpaired.rare_events(is_serial=is_serial)

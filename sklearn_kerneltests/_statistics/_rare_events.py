@@ -23,6 +23,8 @@ NEARLY_GAUSSIAN = 0.1
 # Autocorrelations are measured on this many features, which is all that flags, small
 # counts and a few labels have. Of other columns they hold the leading part.
 _FEATURES = 16
+# So many rows give a share to within 0.04, and miss a fortieth once in 150 samples.
+_SAMPLE = 200
 
 
 class Margin(NamedTuple):
@@ -156,6 +158,20 @@ def is_sparse(diagonal: Array) -> bool:
     comes near it under a kernel with a median bandwidth.
     """
     return bool(np.mean(2 * diagonal < diagonal.mean()) > 2 / 3)
+
+
+def may_be_sparse(gram: Gram) -> bool:
+    """Whether a sample of the rows leaves it open that ``is_sparse`` holds once the
+    Gram is centred. Centring it all would take another pass over it.
+    """
+    size = min(gram.n, _SAMPLE)
+    rows = np.sort(np.random.default_rng(0).choice(gram.n, size, replace=False))
+    tile, whole = gram.tile(rows, rows), gram.diagonal()
+    centred = tile.diagonal() - 2 * tile.mean(axis=0) + tile.mean()
+    # The sample may miss a fortieth of the rows, each at up to twice the mean diagonal,
+    # and any that have a larger diagonal.
+    unseen = np.abs(whole).mean() / 20 + max(whole.mean() - whole[rows].mean(), 0)
+    return bool(np.mean(centred <= 0.6 * (centred.mean() + unseen)) > 1 / 2)
 
 
 def _inflation(

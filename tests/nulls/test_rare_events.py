@@ -17,6 +17,7 @@ from sklearn_kerneltests._statistics import (
     RareEvents,
     Statistic,
 )
+from sklearn_kerneltests._statistics._rare_events import is_sparse, may_be_sparse
 from sklearn_kerneltests.exceptions import SerialDependenceWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -107,6 +108,21 @@ def test_all_of_a_few_events_in_the_short_sample(n, m, count):
     short = np.isin(np.arange(m), 7 + 50 * np.arange(count))
     pvalue = kt.mmd_test(np.zeros(n, dtype=bool), short).pvalue
     assert 1 / 4 < pvalue / (m / (n + m)) ** count < 4
+
+
+@pytest.mark.parametrize("n", [60, 5000])
+@pytest.mark.parametrize("share", [0.001, 0.02, 0.25])
+def test_the_quick_look_misses_no_sparse_column(n, share, rng):
+    is_event = rng.permutation(n) < share * n
+    bulk, sizes = rng.normal(size=n), rng.lognormal(size=n)
+    for values in is_event * 1.0, is_event * sizes, bulk + 1000 * is_event:
+        for features in values[None], np.array([np.cos(values), np.sin(values)]):
+            gram = gram_from_features(features)
+            assert may_be_sparse(gram) or not is_sparse(gram.centre().diagonal())
+    angles = rng.uniform(0, 2 * np.pi, n)
+    assert not may_be_sparse(
+        gram_from_features(np.array([np.cos(angles), np.sin(angles)]))
+    )
 
 
 def test_level_by_frequency_in_units(rng):
