@@ -51,7 +51,7 @@ class HSICLasso(KernelSelector):
     coef_ : ndarray of shape (n_selected,)
         Their weights, in that order. It is 0 for a column that was kept only because
         there were no more to choose from.
-    feature_importances_ : ndarray of shape (n_features_in_,)
+    feature_importances_ : ndarray of shape (n_features,)
         The weight of every column, in X's order; 0 unless it was selected.
         ``RFE`` and ``SelectFromModel`` would read ``coef_`` as if it were in that
         order, so pass them ``importance_getter="feature_importances_"``.
