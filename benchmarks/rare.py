@@ -34,10 +34,10 @@ UNRELATED = [
 
 
 def _level_trial(rng, kind, share, n, rows):
-    def columns(rows):
+    def columns():
         return [kind(share)(rng, special.ndtr(ROWS[rows](rng, n))) for _ in range(3)]
 
-    pvalues = [p_and_warning(rng, *test, columns(rows))[0] for test in TESTS.values()]
+    pvalues = [p_and_warning(rng, *test, columns())[0] for test in TESTS.values()]
     # No run may reach from one unit into the next.
     sizes = np.bincount(units_of(n))
     in_units = [

@@ -33,7 +33,9 @@ def check_episodes(
     doubtful = [
         j for j in range(len(columns)) if _runs(reference.baseline_of(j)) < _FEWEST_RUNS
     ]
-    for rows in drifted if doubtful else ():
+    if not doubtful:
+        return
+    for rows in drifted:
         batch, own_units = values[rows], None if units is None else units[rows]
         repeats = {j: _repeats(reference, j, batch[:, j], own_units) for j in doubtful}
         kept = ~np.any(list(repeats.values()), axis=0)

@@ -110,7 +110,9 @@ class Schema:
                 new = as_objects(table.column(position))[codes < 0]
                 labels += dict.fromkeys(map(plain_label, new))
             for usual, *others in spelt_alike(labels):
-                for other in others if usual < len(known) else ():
+                if usual >= len(known):  # The reference has none of these spellings.
+                    continue
+                for other in others:
                     is_new = other >= len(known)
                     if is_new or counts[other] > SPELLING_RATIO * (counts[usual] + 1):
                         yield self.columns[j], labels[usual], labels[other]

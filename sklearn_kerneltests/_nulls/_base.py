@@ -248,8 +248,10 @@ def rare_events_for(
         return None
     is_serial = not (run.denies_memory or sampler._denies_memory)
     rare = statistic.rare_events(is_serial=is_serial)
-    if rare is None or sampler._is_symmetry:
-        return None if rare is None or rare.is_symmetric else rare
+    if rare is None:
+        return None
+    if sampler._is_symmetry:
+        return None if rare.is_symmetric else rare
     # Student's correction, and as much again for the bias that centring leaves.
     return rare._replace(variance=rare.variance * (1 + 2 * rare.uncertainty))
 

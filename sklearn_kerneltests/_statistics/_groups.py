@@ -164,7 +164,7 @@ class PairedDifference(Statistic):
         serial = unpaired.rare_events(is_serial=is_serial)
         if serial is None:
             return None
-        inflation = serial.variance / self._gram.centre().diagonal().mean()
+        inflation = serial.variance / unpaired._centred.diagonal().mean()
         variance = squared_differences(self._gram) / self._gram.n
         if variance <= self.noise:
             return None

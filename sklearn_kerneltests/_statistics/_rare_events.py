@@ -15,6 +15,7 @@ import numpy as np
 from scipy import fft
 
 from .._grams import Gram
+from .._inputs import run_starts
 from .._runtime import Array
 
 #: The skewness of a Poisson count with the mean 100. Below it, a sum is taken as
@@ -213,7 +214,7 @@ def _may_hide_runs(margins: Sequence[Margin], units: Array) -> bool:
     Shuffled runs look like units with rates of their own, but are far likelier never to
     meet. If they do meet, the products show the runs themselves.
     """
-    if np.count_nonzero(np.diff(units)) < len(np.unique(units)):
+    if len(run_starts(units[:, None])) == len(np.unique(units)):
         return False  # Each unit's rows lie together.
     return coincidence_ratio(margins) < 1
 
