@@ -109,6 +109,8 @@ class Schema:
             if (codes < 0).any():
                 new = as_objects(table.column(position))[codes < 0]
                 labels += dict.fromkeys(map(plain_label, new))
+            elif counts.max(initial=0) <= SPELLING_RATIO:
+                continue  # None can qualify, and comparing many spellings is slow.
             for usual, *others in spelt_alike(labels):
                 if usual >= len(known):  # The reference has none of these spellings.
                     continue
