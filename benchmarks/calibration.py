@@ -169,7 +169,6 @@ def several(quick):
         "sticky states",
     ]:
         row(name, *rejections(name, runs_of(quick), _several_trial, KINDS[name]))
-    print()
     header("Streitberg", "False positives")
     for name, ties in {
         "Two tied pairs": [(0, 1), (2, 3)],

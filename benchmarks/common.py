@@ -1,32 +1,45 @@
 """What the benchmarks share: the command line, seeded simulation, timing, tables."""
 
 import argparse
+import sys
 import time
 import tracemalloc
 import warnings
 import zlib
+from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
+from saved import markdown_header, markdown_row, provenance, save
 from tqdm import tqdm
 
 ALPHA = 0.05
 
+# What the running section has printed. A table is its header, and then its rows.
+_tables, _notes = [], []
 
-def main(description, *sections):
-    """Run the sections named on the command line, or all of them."""
+
+def main(description, *sections, parents=()):
+    """Run the sections named on the command line, or all, and save their results."""
     named = {section.__name__: section for section in sections}
-    parser = argparse.ArgumentParser(description=description)
+    parser = argparse.ArgumentParser(description=description, parents=parents)
     parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(named)}")
-    parser.add_argument("--quick", action="store_true", help="fewer runs, or less data")
+    parser.add_argument("--quick", action="store_true", help="few runs, and not saved")
     options = parser.parse_args()
     for name in options.sections:
         if name not in named:
             parser.error(f"unknown section {name!r}; choose from {', '.join(named)}")
     warnings.simplefilter("ignore")
     for name in options.sections or named:
-        print(f"\n## {name}\n\n{' '.join(named[name].__doc__.split())}\n", flush=True)
+        method = " ".join(named[name].__doc__.split())
+        print(f"\n## {name}\n\n{method}", flush=True)
+        result, start = {"method": method, **provenance()}, time.monotonic()
+        _tables.clear()
+        _notes.clear()
         named[name](options.quick)
+        result |= {"seconds": round(time.monotonic() - start), "notes": _notes}
+        if not options.quick:
+            save(f"{Path(sys.argv[0]).stem}.{name}", {**result, "tables": _tables})
 
 
 def runs_of(quick, runs=1000):
@@ -89,16 +102,19 @@ def duration(seconds):
     )
 
 
-def as_rate(share):
-    """A third decimal means something only for a small share."""
-    return f"{share:.3f}" if share < 0.0995 else f"{share:.2f}"
-
-
 def header(*names):
-    row(*names)
-    print("|---" * len(names) + "|", flush=True)
+    """Start a table."""
+    _tables.append([list(map(str, names))])
+    print(f"\n{markdown_header(names)}", flush=True)
 
 
 def row(*cells):
-    texts = [as_rate(c) if isinstance(c, float) else str(c) for c in cells]
-    print("| " + " | ".join(texts) + " |", flush=True)
+    cells = [round(float(c), 6) if isinstance(c, float) else str(c) for c in cells]
+    _tables[-1].append(cells)
+    print(markdown_row(cells), flush=True)
+
+
+def note(text):
+    """A result that fits no table."""
+    _notes.append(text)
+    print(f"\n{text}", flush=True)

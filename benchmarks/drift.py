@@ -90,7 +90,6 @@ def tables(quick):
     header("Series", *(f"Batch of {m:,}" for m in BATCHES))
     for name in ("independent", "AR(0.8)", "AR(0.95)", "GARCH", "two time scales"):
         row(name, *rejections(name, runs_of(quick, 200), _table_trial, KINDS[name]))
-    print()
     header("Units in the reference", "One new unit of 3 rows", "One of 60", "Ten of 15")
     for count in (8, 50):
         runs = runs_of(quick, 200)
@@ -209,7 +208,6 @@ def batches(quick):
         "seasonal text, a year with almost no wet day": (_seasonal_labels, 365, 365, 3),
     }.items():
         row(name, *simulate(name, runs, _hidden_trial, *case).mean(axis=0))
-    print()
     header("Rows in a gap", "Batch of 50", "Of 200", "Of 1,000")
     for run in (1, 10, 50):
         trials = (

@@ -5,7 +5,8 @@ brackets. docs/papers.md explains the differences.
 """
 
 import numpy as np
-from common import as_rate, header, main, rejections, row
+from common import header, main, rejections, row
+from saved import as_rate
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import datasets
@@ -80,7 +81,6 @@ def two_samples(quick):
         (2.5, 0),
         printed=[1] * 4,
     )
-    print()
     header("Audio", "Permutation", "MMD k,b", "Default")
     for n, printed in {
         300: (0.970, 0.145),
@@ -213,7 +213,6 @@ def interactions(quick):
         _show(f"weak, d = {d}", quick, 40, _triple, d, False)
     for d in (0.1, 0.3):
         _show(f"strong, d = {d}", quick, 40, _triple, d, True)
-    print()
     header("Free series", "Permutation", "Vb1", "Default")
     for a in (0.5, 0.9):
         _show(f"AR {a}", quick, 100, _free_triple, a)

@@ -1,167 +1,173 @@
-"""The working tree beside the last release: the same results, in no more time.
+"""The working tree beside any commit: the same results, in no more time.
 
-Run it in a git clone. Both versions are loaded into one process and take turns.
+Run it in a git clone, with ``--commit`` (HEAD by default). Both versions are loaded
+into one process. ``cases.py`` has the calls that are compared.
 """
 
+import argparse
 import importlib.util
 import io
-import itertools
 import subprocess
 import sys
 import tarfile
 import tempfile
+import warnings
+from collections import defaultdict
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from common import best_times, duration, header, main, rounded, row
-from series import filtered
+from cases import DATA, ESTIMATORS, all_cases, fit, monitor
+from common import best_times, duration, header, main, note, row
+from joblib import Parallel, delayed
+from saved import git
+from sklearn.base import BaseEstimator
+from tqdm import tqdm
 
 import sklearn_kerneltests
 
-RELEASE = "d94c928"
-NULLS = ["auto", "shift", "rotation", "permutation", "vb1", "vb2"]
+# Of the largest value in a result. Draws in single precision can differ by about this.
+ROUNDING = 1e-6
+
 _folder = tempfile.TemporaryDirectory()
 
 
 @cache
-def released(commit=RELEASE):
+def released(commit):
     """The package as it was at that commit."""
+    name = f"released_{git('rev-parse', '--short', commit)}"
     command = ["git", "archive", commit, "sklearn_kerneltests"]
     archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(Path(_folder.name, commit))
-    start = Path(_folder.name, commit, "sklearn_kerneltests", "__init__.py")
-    spec = importlib.util.spec_from_file_location(f"released_{commit}", start)
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+        files.extractall(Path(_folder.name, name))
+    start = Path(_folder.name, name, "sklearn_kerneltests", "__init__.py")
+    spec = importlib.util.spec_from_file_location(name, start)
+    sys.modules[name] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
 
 
-ESTIMATORS = {
-    "HSIC": lambda kt, **p: kt.HSICTest(**p),
-    "MMD": lambda kt, **p: kt.MMDTest(**p),
-    "MMD, paired": lambda kt, **p: kt.MMDTest(paired=True, **p),
-    "Lags": lambda kt, **p: kt.LagHSICTest(lags=3, **p),
-    "Lancaster": lambda kt, **p: kt.LancasterTest(correction="holm", **p),
-    "Lancaster, incomplete": lambda kt, **p: kt.LancasterTest(uncentered=1, **p),
-    "Three-way": lambda kt, **p: kt.ThreeWayHSICTest(**p),
-    "Streitberg": lambda kt, **p: kt.StreitbergTest(**p),
-    "Joint": lambda kt, **p: kt.JointIndependenceTest(**p),
-    "Graph": lambda kt, **p: kt.DependenceGraph(find_v_structures=True, **p),
-    "Graph, lags": lambda kt, **p: kt.DependenceGraph(lags=2, correction="fdr", **p),
-    "Aggregated HSIC": lambda kt, **p: kt.AggregatedTest(kt.HSICTest(**p)),
-    "Aggregated MMD": lambda kt, **p: kt.AggregatedTest(kt.MMDTest(**p)),
-    "Aggregated graph": lambda kt, **p: kt.AggregatedTest(
-        kt.DependenceGraph(**p), {"bandwidth_scale": [0.5, 1]}
-    ),
-    "Selector": lambda kt, **p: kt.HSICSelector(**p),
-}
+def observe(case, kt):
+    """All that a user sees of a case but its wording, by name."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            seen = dict(_flattened(case(kt)))
+        except (AttributeError, MemoryError, TypeError, ValueError) as error:
+            return {"error": type(error).__name__}
+    return {**seen, "warnings": str(sorted(w.category.__name__ for w in caught))}
 
 
-def _datasets(n):
-    rng = np.random.default_rng(n)
-    a, b, c = (filtered(rng, n, [0.6]) for _ in range(3))
-    X, time = np.column_stack([a, b]), np.arange(n)
-    yield X, a * b + c
-    yield rng.standard_cauchy((n, 2)), rng.integers(3, size=n)
-    yield pd.DataFrame({"x": a, "label": rng.choice(list("uvw"), n)}), a + c
-    yield X, time % 2
-    yield X, 3 * time // n
+def _flattened(value, name=""):
+    if hasattr(value, "summary"):
+        yield from _flattened(value.summary().table, f"{name}.summary")
+    if isinstance(value, BaseEstimator) and hasattr(value, "fit"):
+        value = {k: v for k, v in vars(value).items() if k[0] != "_" and k[-1] == "_"}
+    elif hasattr(value, "__dataclass_fields__"):
+        value = vars(value)
+    if isinstance(value, list | tuple):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for key, part in value.items():
+            yield from _flattened(part, f"{name}.{key}")
+    else:
+        yield name, value
 
 
-def _arguments(name, X, y):
-    if "MMD" not in name:
-        return X, y
-    return X, np.argsort(np.argsort(y, kind="stable")) < len(y) // 2
-
-
-def _results(kt, name, null, X, y):
-    """Every fitted attribute and the score, or None if the call is refused."""
-    estimator = ESTIMATORS[name](kt, null=null, n_resamples=39, random_state=0)
-    try:
-        estimator.fit(X, y)
-    except ValueError:
-        return None
-    found = {key: value for key, value in vars(estimator).items() if key[-1] == "_"}
-    if hasattr(estimator, "score"):
-        found["score"] = estimator.score(X[::-1], y[::-1])
-    return found
-
-
-def _gap(old, new):
-    """The largest relative difference; infinity for anything else that differs."""
-    try:
-        old, new = np.asarray(old, dtype=float), np.asarray(new, dtype=float)
-    except (TypeError, ValueError):
-        if isinstance(old, list) and len(old) == len(new):
-            return max(map(_gap, old, new))
-        return 0.0 if repr(old) == repr(new) else np.inf
-    if old.shape != new.shape:
+def difference(old, new, name):
+    """Relative to the largest value, or for p-values to the logarithm of each. It is
+    infinite for anything else that differs.
+    """
+    if np.shape(old) != np.shape(new):
         return np.inf
+    if np.asarray(old).dtype.kind != "f" or np.asarray(new).dtype.kind != "f":
+        return 0.0 if repr(old) == repr(new) else np.inf
+    old, new = (np.log(v) if "pvalue" in name else np.asarray(v) for v in (old, new))
     moved = (old != new) & ~(np.isnan(old) & np.isnan(new))
-    return np.max(np.abs(old[moved] / new[moved] - 1), initial=0)
+    scale = np.abs(old[np.isfinite(old)]).max(initial=1 if "pvalue" in name else 1e-6)
+    return float(
+        np.nan_to_num(np.abs(old - new)[moved] / scale, nan=np.inf).max(initial=0)
+    )
+
+
+def largest_difference(old, new):
+    """Among the results that the older version has, and the name of that result."""
+    return max(
+        (difference(old[name], new[name], name) if name in new else np.inf, name)
+        for name in old
+    )
+
+
+def _compare(case, commit):
+    old, new = (observe(case, kt) for kt in (released(commit), sklearn_kerneltests))
+    return "error" in old, *largest_difference(old, new)
 
 
 def results(quick):
-    """Every fitted attribute and the score, on five kinds of data under each null."""
-    header("Estimator", "Fits", "Largest relative difference")
+    """Every fitted attribute, score and summary table; each kind of warning or error."""
+    cases = all_cases()[:: 10 if quick else 1]
+    tasks = (delayed(_compare)(case, COMMIT) for _, _, case in cases)
+    compared = tqdm(Parallel(-1, return_as="generator")(tasks), total=len(cases))
+    by_subject, moved = defaultdict(list), []
+    for (subject, label, _), (is_refused, gap, name) in zip(cases, compared):
+        by_subject[subject].append((is_refused, gap))
+        if gap > ROUNDING:
+            moved.append(f"{subject}, {label}: {name} differs by {gap:.1e}.")
+    header("Subject", "Cases", "Refused by that commit", "Largest relative difference")
+    for subject, found in by_subject.items():
+        refused, gaps = np.transpose(found)
+        row(subject, len(found), int(refused.sum()), f"{gaps.max():.0e}")
+    note(f"Against {git('rev-parse', '--short', COMMIT)}, {len(moved)} cases moved.")
+    for line in moved:
+        note(line)
+
+
+def _timed_cases():
+    normal = DATA["independent"]
     for name in ESTIMATORS:
-        gaps = []
-        for n, null in itertools.product([60] if quick else [60, 260], NULLS):
-            for X, y in _datasets(n):
-                old, new = (
-                    _results(kt, name, null, *_arguments(name, X, y))
-                    for kt in (released(), sklearn_kerneltests)
-                )
-                if old and new:
-                    gaps.append(max(_gap(old[key], new[key]) for key in old))
-                elif old or new:
-                    gaps.append(np.inf)
-        row(name, len(gaps), f"{max(gaps):.1e}")
+        for n in 100, 1200:
+            yield f"{name}, {n:,} rows", partial(fit, name, normal, n)
+    for name, n, width, params in [
+        ("HSIC", 1200, 1, {}),
+        ("HSIC", 200_000, 1, {}),
+        ("HSIC", 2000, 20, {}),
+        ("HSIC", 300, 8, {"kernel": "adaptive"}),
+        ("HSIC", 300, 1, {"grid": None}),
+        ("HSIC", 1200, 1, {"n_units": 20}),
+        ("MMD", 100_000, 1, {}),
+        ("MMD", 2000, 20, {}),
+        ("MMD", 600, 30, {"kernel": "adaptive"}),
+        ("MMD", 20_000, 10, {"n_components": 128}),
+        ("Selector", 100, 500, {}),
+        ("Selector", 1000, 200, {}),
+        ("HSICLasso", 500, 200, {}),
+        ("Graph", 100, 12, {}),
+    ]:
+        label = f"{name}, {n:,} rows of {width} column(s) {params or ''}".strip()
+        yield label, partial(fit, name, partial(normal, width=width), n, **params)
+    yield (
+        "MMD, rare events",
+        partial(fit, "MMD", DATA["rare events"], 1100, sizes=(1000, 100)),
+    )
+    yield "Drift, 2,000 rows", partial(monitor, partial(normal, width=5), 2000)
 
 
 def times(quick):
-    """Default fits, taking turns. The ratio is the median over the turns; above 1, the
+    """Fits that take turns. The ratio is the median over the turns; above 1, the
     working tree is slower.
     """
-    rng = np.random.default_rng(0)
-    header("Estimator", "Rows", "Columns", "Release", "Now", "Ratio")
-    cases = [(name, n, 2) for name in ESTIMATORS for n in (100, 1200)]
-    cases += [("Selector", 100, 500), ("Selector", 1000, 200), ("Graph", 100, 12)]
-    cases += [("HSIC", 2000, 20), ("MMD", 2000, 20), ("MMD", 100_000, 1)]
-    for name, n, d in cases:
-        X, y = _arguments(name, rng.normal(size=(n, d)), rng.normal(size=n))
-        fits = [
-            partial(ESTIMATORS[name](kt, n_resamples=99, random_state=0).fit, X, y)
-            for kt in (released(), sklearn_kerneltests)
-        ]
-        seconds = (0.3 if quick else 1.5) / best_times(*fits, repeats=1).sum()
-        turns = [best_times(*fits, repeats=1) for _ in range(max(int(seconds), 15))]
+    header("Fit", git("rev-parse", "--short", COMMIT), "Working tree", "Ratio")
+    for label, case in _timed_cases():
+        fits = [partial(case, kt) for kt in (released(COMMIT), sklearn_kerneltests)]
+        count = (0.3 if quick else 1.5) / best_times(*fits, repeats=2).sum()
+        turns = [best_times(*fits, repeats=1) for _ in range(max(int(count), 7))]
         old, new = np.transpose(turns)
         ratio = np.median(new / old)
-        row(name, n, d, duration(old.min()), duration(new.min()), f"{ratio:.2f}")
-
-
-def spots(quick):
-    """Default fits on normal columns, taking turns; the best time of each."""
-    rng, versions = np.random.default_rng(0), (released(), sklearn_kerneltests)
-    header("Fit", "Release", "Now", "Times faster", "Largest change of a p-value")
-    for name, n, d, repeats in [
-        ("HSIC", 1200, 1, 300),
-        ("HSIC", 100_000 if quick else 1_000_000, 1, 3),
-        ("Graph", 2000, 20 if quick else 100, 2),
-    ]:
-        X, y = rng.normal(size=(n, d)), rng.normal(size=n)
-        X[:, 1::5] += X[:, :-1:5] / 5
-        tests = [kt.HSICTest() if d == 1 else kt.DependenceGraph() for kt in versions]
-        old, new = best_times(*(partial(t.fit, X, y) for t in tests), repeats=repeats)
-        assert d == 1 or tests[0].edges_ == tests[1].edges_
-        gap = _gap(*(getattr(test, "pvalues_", test.pvalue_) for test in tests))
-        label = f"{name}, {n:,} rows of {d} column(s)"
-        row(label, duration(old), duration(new), rounded(old / new), f"{gap:.0e}")
+        row(label, duration(old.min()), duration(new.min()), f"{ratio:.2f}")
 
 
 if __name__ == "__main__":
-    main(__doc__, results, times, spots)
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--commit", default="HEAD", help="the commit to compare with")
+    COMMIT = parser.parse_known_args()[0].commit
+    main(__doc__, results, times, parents=[parser])

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import ALPHA, as_rate, header, rejections, row, runs_of, simulate
+from common import ALPHA, header, rejections, row, runs_of, simulate
+from saved import as_rate
 from series import KINDS, filtered
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 from sklearn.preprocessing import scale
@@ -85,7 +86,6 @@ def units(quick):
             rates = rejections(f"{count} {case}", runs, _units_trial, count, *case)
             cells.append(", ".join(map(as_rate, rates)))
         row(count, *cells)
-    print()
     header(
         "Units",
         "Columns",

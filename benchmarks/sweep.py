@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import header, main, row, runs_of
+from common import header, main, note, row, runs_of
 from joblib import Parallel, delayed
 from scipy import special
 from scipy.stats import poisson
@@ -226,7 +226,7 @@ def sweep(tests, columns, sizes, runs):
         if rates is not None:
             n_failed += 1
             row(*cell[:3], "; ".join(dict.fromkeys(cell[3])), cell[4], *rates)
-    print(f"\n{n_failed} of {len(cells):,} cells fail.")
+    note(f"{n_failed} of {len(cells):,} cells fail.")
 
 
 def alike(quick):
