@@ -1,4 +1,4 @@
-"""False positives and power at a nominal 5%. n = 300 and 1,000 runs, unless stated."""
+"""False alarms and power at a nominal 5%. n = 300 and 1,000 runs, unless stated."""
 
 import warnings
 
@@ -119,7 +119,7 @@ def lags(quick):
     header("Measure", "Rate")
     for pick, word in [(min, "Fewest"), (max, "Most")]:
         name = pick(rates, key=rates.get)
-        row(f"{word} false positives ({name})", rates[name])
+        row(f"{word} false alarms ({name})", rates[name])
     row("Power on shared volatility", ours)
     row("The same, by the paper's procedure", papers)
 
@@ -169,7 +169,7 @@ def several(quick):
         "sticky states",
     ]:
         row(name, *rejections(name, runs_of(quick), _several_trial, KINDS[name]))
-    header("Streitberg", "False positives")
+    header("Streitberg", "False alarms")
     for name, ties in {
         "Two tied pairs": [(0, 1), (2, 3)],
         "Three tied, one free": [(0, 1), (0, 2)],
@@ -192,7 +192,7 @@ def _tail_trial(rng, kind, target, n):
 
 
 def tail(quick):
-    """Actual over nominal false positives of hsic_scores, in 100,000 tests a cell. At
+    """Actual over nominal false alarms of hsic_scores, in 100,000 tests a cell. At
     1e-4 ten are expected, so the sampling error of a ratio near 1 is 0.3.
     """
     header("Columns", "Target", "n = 40, 1e-3", "1e-4", "n = 300, 1e-3", "1e-4")

@@ -48,7 +48,7 @@ def _rates(name, law, n, linked, runs):
 
 
 def level(quick):
-    """False positives, in 1,000 runs, or 300 at n = 3,000; and how often any warning
+    """False alarms, in 1,000 runs, or 300 at n = 3,000; and how often any warning
     is given at n = 500.
     """
     header("Case", "n = 100", "500", "3,000", "Warned")
@@ -95,7 +95,7 @@ def rivals(quick):
 
 def designs(quick):
     """Other columns and designs, at n = 500: 500 runs of the null, and 200 linked."""
-    header("Design", "False positives", "Warned", "Power")
+    header("Design", "False alarms", "Warned", "Power")
     for name, law in DESIGNS.items():
         null = _rates(name, law, 500, 0, runs_of(quick, 500))
         row(name, *null[:2], _rates(name, law, 500, 1, runs_of(quick, 200))[0])
@@ -108,10 +108,10 @@ def _with_noise(rng, n, linked, noise):
 
 
 def memory(quick):
-    """False positives at n = 500 when the noise of x and of y is each kind of series,
+    """False alarms at n = 500 when the noise of x and of y is each kind of series,
     in 500 runs.
     """
-    header("Noise", "False positives", "With no warning")
+    header("Noise", "False alarms", "With no warning")
     for name, kind in KINDS.items():
         law = partial(_with_noise, noise=kind)
         rejects, _, silently = _rates(name, law, 500, 0, runs_of(quick, 500))
@@ -120,7 +120,7 @@ def memory(quick):
 
 def limits(quick):
     """Nulls that no regression on these rows can follow, in 300 runs."""
-    header("Case", "Rows", "False positives", "With no warning")
+    header("Case", "Rows", "False alarms", "With no warning")
     cases = [
         (f"post-nonlinear, {d} given", partial(post_nonlinear, columns=d), n)
         for d, n in [(1, 20), (1, 40), (3, 30), (3, 60), (8, 50), (20, 100), (20, 200)]

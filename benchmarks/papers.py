@@ -116,7 +116,7 @@ def _extinct(rng, extinction, coefficient, independent):
 
 
 def independence(quick):
-    """The extinct Gaussian, n = 1,200, 300 runs: false positives against the AR
+    """The extinct Gaussian, n = 1,200, 300 runs: false alarms against the AR
     coefficient, then power against the extinction rate.
     """
     header("Setting", "Permutation", "Shifts 100 to 400", "Vb1", "Vb2", "Default")
@@ -198,7 +198,7 @@ def _free_triple(rng, a):
 
 def interactions(quick):
     """The Lancaster paper for random processes: power at n = 1,200 in 40 runs, and
-    false positives at n = 1,000 in 100 runs.
+    false alarms at n = 1,000 in 100 runs.
     """
     header(
         "Pairwise interaction",

@@ -104,7 +104,7 @@ def _compare(case, commit):
 
 
 def results(quick):
-    """Every fitted attribute, score and summary table; each kind of warning or error."""
+    """Fitted attributes, scores, summary tables, and kinds of warning and of error."""
     cases = all_cases()[:: 10 if quick else 1]
     tasks = (delayed(_compare)(case, COMMIT) for _, _, case in cases)
     compared = tqdm(Parallel(-1, return_as="generator")(tasks), total=len(cases))

@@ -25,7 +25,7 @@ def _level_trial(rng, kind):
 
 
 def level(quick):
-    """False positives, in 500 runs. The gaps take a block of x and random rows of y."""
+    """False alarms, in 500 runs. The gaps take a block of x and random rows of y."""
     header("Series", "n = 300", "1,200", "300, a quarter missing", "10 units of 30")
     for name, kind in KINDS.items():
         row(name, *rejections(name, runs_of(quick, 500), _level_trial, kind))

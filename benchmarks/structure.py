@@ -74,18 +74,26 @@ def _other_units_trial(rng, count, columns):
 
 
 def units(quick):
-    """With groups, on shuffled rows. Each unit has its own level, with noise of half
-    that size. Unequal sizes are log-normal. A cell holds HSIC, then MMD with each unit
-    in one sample, then MMD with each in both. Power is for unequal sizes, 300 runs.
+    """False alarms with groups, on shuffled rows. Each unit has its own level, with
+    noise of half that size. Unequal sizes are log-normal. Power is for unequal sizes,
+    in 300 runs.
     """
-    header("Units", "Equal", "Unequal", "Unequal, 10 columns", "Power")
+    header(
+        "Units",
+        "Test",
+        "False alarms, units of one size",
+        "Of unequal sizes",
+        "Of unequal sizes, 10 columns",
+        "Power",
+    )
+    tests = "HSIC", "MMD, each unit in one sample", "MMD, each unit in both"
     for count in (6, 7, 8, 10, 20, 50, 200):
-        cells = []
+        rates = []
         for case in [(True, 1, 0), (False, 1, 0), (False, 10, 0), (False, 1, 1)]:
             runs = runs_of(quick, 300 if case[2] else 1000)
-            rates = rejections(f"{count} {case}", runs, _units_trial, count, *case)
-            cells.append(", ".join(map(as_rate, rates)))
-        row(count, *cells)
+            rates += [rejections(f"{count} {case}", runs, _units_trial, count, *case)]
+        for test, cells in zip(tests, np.transpose(rates)):
+            row(count, test, *cells)
     header(
         "Units",
         "Columns",

@@ -1,4 +1,4 @@
-"""The adaptive kernel and n_components: false positives and power, at a nominal 5%."""
+"""The adaptive kernel and n_components: false alarms and power, at a nominal 5%."""
 
 from functools import partial
 from unittest import mock
@@ -46,7 +46,7 @@ def _level_trial(rng, kind):
 
 
 def level(quick):
-    """False positives of the adaptive kernel; n = 300, 199 draws, 300 runs. A table has
+    """False alarms of the adaptive kernel; n = 300, 199 draws, 300 runs. A table has
     eight columns: in unlike units, skewed, heavy-tailed, boolean and text. HSIC tests
     it against one series. In the last case one column moves.
     """
@@ -88,7 +88,7 @@ def _nulls_trial(rng, kind):
 
 
 def designs(quick):
-    """False positives on those tables, with 32 features and 300 runs: MMD at other
+    """False alarms on those tables, with 32 features and 300 runs: MMD at other
     sizes; then, on 200 rows, other tests, and two columns in units of ten rows.
     """
     sizes = [(60, 60), (1000, 1000), (1000, 20), (1000, 100)]
@@ -196,9 +196,9 @@ def memory(quick):
         name: rejections(name, runs_of(quick), _memory_trial, kind, 500, 0)
         for name, kind in {**KINDS, "faint": _faint}.items()
     }
-    row("False positives, white noise with a faint slow part", *rates.pop("faint"))
-    row("False positives, long memory", *rates.pop("long memory (not mixing)"))
-    row("False positives, worst of the mixing kinds", *np.max(list(rates.values()), 0))
+    row("False alarms, white noise with a faint slow part", *rates.pop("faint"))
+    row("False alarms, long memory", *rates.pop("long memory (not mixing)"))
+    row("False alarms, worst of the mixing kinds", *np.max(list(rates.values()), 0))
 
 
 def _compression_trial(rng, n):

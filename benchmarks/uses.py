@@ -91,7 +91,7 @@ def _level_trial(rng, kind):
 
 
 def level(quick):
-    """False positives of AggregatedTest; n = 300, 500 runs."""
+    """False alarms of AggregatedTest; n = 300, 500 runs."""
     header("Series", "HSIC", "MMD")
     for name in ["independent", "AR(0.8)", "AR(0.95)", "GARCH"]:
         row(name, *rejections(name, 20 if quick else 500, _level_trial, KINDS[name]))
