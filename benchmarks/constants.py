@@ -1,18 +1,25 @@
-"""What each tuned constant trades: the package with it halved, and doubled."""
+"""What each constant trades: the package with it halved, and doubled."""
 
 import importlib
 import sys
 import warnings
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from types import ModuleType
 from unittest import mock
 
 import numpy as np
+from cases import all_cases
 from common import best_times, duration, header, main, row, simulate
+from joblib import Parallel, delayed
+from release import ROUNDING, largest_difference, observe
 from series import KINDS, filtered
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import exceptions
+from sklearn_kerneltests._constants import tuning
+from sklearn_kerneltests._drift import features
+from sklearn_kerneltests._serial import autocorrelation, spectrum
 
 
 @contextmanager
@@ -20,18 +27,40 @@ def scaled(constant, factor):
     """Multiply "module.NAME" by a factor, wherever the package has imported it."""
     module, name = f"sklearn_kerneltests.{constant}".rsplit(".", 1)
     value = getattr(importlib.import_module(module), name)
-    owners = [
-        owner
-        for key, owner in list(sys.modules.items())
-        if key.startswith("sklearn_kerneltests.")
-        and getattr(owner, name, None) is value
-    ]
     with ExitStack() as stack:
-        for owner in owners:
-            stack.enter_context(
-                mock.patch.object(owner, name, type(value)(value * factor))
-            )
+        for owner in _modules():
+            if getattr(owner, name, None) is value:
+                stack.enter_context(
+                    mock.patch.object(owner, name, _times(value, factor))
+                )
+        stack.callback(_clear_caches)
+        _clear_caches()
         yield
+
+
+def _times(value, factor):
+    if isinstance(value, tuple):
+        return tuple(_times(part, factor) for part in value)
+    return value * factor if np.ndim(value) else type(value)(value * factor)
+
+
+def _modules():
+    return [
+        m
+        for key, m in list(sys.modules.items())
+        if key.startswith("sklearn_kerneltests.")
+    ]
+
+
+def _clear_caches():
+    """Those that hold what was computed from the constants of p-values."""
+    for function in (
+        spectrum.shapes_for,
+        spectrum._fractional_noise,
+        autocorrelation._landmark_rows,
+        features._vectors,
+    ):
+        function.cache_clear()
 
 
 def normal(*shape):
@@ -73,29 +102,29 @@ WORK = {
     ),
 }
 TIMED = {
-    "_grams._base.HEIGHT": "MMD, 20 columns",
-    "_grams._base.WIDTH": "MMD, 20 columns",
-    "_grams._cholesky.TOLERANCE": "HSIC, 1,200 rows",
-    "_grams._cholesky._MAX_OUTLIERS": "HSIC, outliers",
-    "_grams._cholesky._MAX_CLUSTER": "HSIC, outliers",
-    "_grams._columns._MAX_RANK": "Screening, heavy tails",
-    "_grams._contractions._MAX_RANK": "Streitberg",
-    "_grams._correlate._LONGEST": "HSIC, 200,000 rows",
-    "_grams._cosines._LONG": "MMD, 20,000 rows each",
-    "_grams._features.PRUNING": "Lancaster",
-    "_grams._features.BLOCK": "Lancaster",
-    "_grams._landmarks._SAMPLE": "MMD, 128 features",
-    "_grams._landmarks._HELD_VALUES": "MMD, 128 features",
-    "_grams._streamed._PIECE": "MMD, 128 features",
-    "_grams._spaced._WIDTH": "HSIC, 64 features",
-    "_steps._single_columns._BLOCK_VALUES": "Adaptive MMD",
-    "_grams._pairs._FLOPS_AN_ENTRY": "HSIC, 2 columns, permuted",
-    "_grams._shifts._FFTS_A_DIAGONAL": "HSIC, 2 columns",
-    "_grams._shifts._IN_CACHE": "Lancaster",
-    "_kernels._bandwidth._EXACT_ROWS": "HSIC, 400 rows",
-    "_kernels._bandwidth._PAIRS": "MMD, 20 columns",
-    "_selection._blocks._BLOCK_VALUES": "Screening",
-    "_selection._blocks._MAX_BLOCK_COLUMNS": "Screening, few rows",
+    "_gram.base.HEIGHT": "MMD, 20 columns",
+    "_gram.base.WIDTH": "MMD, 20 columns",
+    "_gram.cholesky.TOLERANCE": "HSIC, 1,200 rows",
+    "_gram.cholesky._MAX_OUTLIERS": "HSIC, outliers",
+    "_gram.cholesky._MAX_CLUSTER": "HSIC, outliers",
+    "_gram.column_batches._MAX_RANK": "Screening, heavy tails",
+    "_gram.contractions._MAX_RANK": "Streitberg",
+    "_gram.features.PRUNING": "Lancaster",
+    "_gram.features.BLOCK": "Lancaster",
+    "_gram.features._PIECE": "MMD, 128 features",
+    "_gram.inner_products._FLOPS_AN_ENTRY": "HSIC, 2 columns, permuted",
+    "_gram.nystroem._HELD_VALUES": "MMD, 128 features",
+    "_gram.shifted_products._BLOCK_WIDTH": "HSIC, 64 features",
+    "_gram.shifted_products._FFTS_A_DIAGONAL": "HSIC, 2 columns",
+    "_gram.shifted_products._IN_CACHE": "Lancaster",
+    "_serial.correlation._LONGEST_FFT": "HSIC, 200,000 rows",
+    "_serial.cosines._LONG": "MMD, 20,000 rows each",
+    "_pipeline.single_columns._BLOCK_VALUES": "Adaptive MMD",
+    "_selection.base._BLOCK_VALUES": "Screening",
+    "_selection.base._MAX_BLOCK_COLUMNS": "Screening, few rows",
+    "_constants.tuning.NYSTROEM_SAMPLE": "MMD, 128 features",
+    "_constants.tuning.MEDIAN_EXACT_ROWS": "HSIC, 400 rows",
+    "_constants.tuning.MEDIAN_PAIRS": "MMD, 20 columns",
 }
 
 
@@ -199,55 +228,49 @@ PANEL = {
     "warns of seasonal AR 12": dependence(pair(KINDS["seasonal AR 12"])),
 }
 RATED = {
-    "_statistics._centring.MARGIN": {
+    "tuning.CENTRING_MARGIN": {
         "false alarms, 10 units of 10 columns": in_units(0),
         "power there": in_units(1),
     },
-    "_steps._automatic._SHORT_FOR_WEAK_MEMORY": LOPSIDED,
-    "_steps._automatic._LONGER": LOPSIDED,
-    "_statistics._memory._LANDMARKS": BLIND,
-    "_statistics._memory._CLEAR_Z": BLIND,
-    "_diagnostics._blind_in_time._WIDE_NULL": BLIND,
-    "_diagnostics._blind_in_time._SLOW_RATIO": BLIND,
-    "_diagnostics._short.FEW_OBSERVATIONS": BLIND,
-    "_diagnostics._panel._PEAK_Z": PANEL,
-    "_nulls._shapes.MAX_COSINES": ROTATION,
-    "_nulls._shapes._PENALTY": ROTATION,
-    "_nulls._shapes._LONG_MEMORY_PENALTY": ROTATION,
-    "_nulls._spectrum._PEAK_BLOCK": ROTATION,
-    "_nulls._spectrum._LONG_MEMORY_BLOCK": ROTATION,
-    "_nulls._spectrum._NEARLY_FLAT": ROTATION,
-    "_steps._automatic._SHORT": {
+    "tuning.MODEST_SAMPLE": LOPSIDED,
+    "tuning.LONGER_SAMPLE_RATIO": LOPSIDED,
+    "tuning.AUTOCORRELATION_LANDMARKS": BLIND,
+    "tuning.AUTOCORRELATION_Z": BLIND,
+    "thresholds.WIDE_NULL": BLIND,
+    "thresholds.SLOW_POWER_RATIO": BLIND,
+    "thresholds.MIN_EFFECTIVE_ROWS": BLIND,
+    "thresholds.PANEL_PEAK_Z": PANEL,
+    "tuning.MAX_COSINES": ROTATION,
+    "tuning.PARAMETER_PENALTY": ROTATION,
+    "tuning.LONG_MEMORY_PENALTY": ROTATION,
+    "tuning.MIN_COSINES": ROTATION,
+    "tuning.MIN_LONG_MEMORY_COSINES": ROTATION,
+    "tuning.NEARLY_FLAT": ROTATION,
+    "tuning.SHORT_SAMPLE": {
         "false alarms, AR(0.9), 1,000 against 20": rejects(
             kt.mmd_test, pair(ar(0.9), 1000, 20)
         ),
         "power, 1,000 against 40": rejects(kt.mmd_test, pair(filtered, 1000, 40, 0.5)),
     },
-    "_inputs._arrangement._MISMATCH": {
+    "tuning.PERIOD_MISMATCH": {
         "power, a noisy periodic label": rejects(kt.hsic_test, noisy_design),
         "power, HSIC of AR(0.8)": rejects(kt.hsic_test, smooth_link),
     },
-    "_diagnostics._drift._SOME_DRIFT": DRIFT,
-    "_diagnostics._drift._CLEAR_DRIFT": DRIFT,
-    "_statistics._serial._DRIFT_ROWS": DRIFT,
-    "_statistics._serial._FIRST_Z": SERIAL,
-    "_diagnostics._serial._SERIAL_SIZE": SERIAL,
-    "_statistics._serial._PIECE": SERIAL,
+    "thresholds.SOME_TREND": DRIFT,
+    "thresholds.CLEAR_TREND": DRIFT,
+    "thresholds.TREND_ROWS": DRIFT,
+    "tuning.SERIAL_FIRST_Z": SERIAL,
+    "tuning.SERIAL_SIZE": SERIAL,
+    "tuning.SERIAL_PIECE_ROWS": SERIAL,
 }
 
 
 def _under_each_factor(rng, constant, trial):
     seed, found = rng.integers(2**32), []
     for factor in (0.5, 1, 2):
-        _clear_caches()
-        with scaled(constant, factor):
+        with scaled(f"_constants.{constant}", factor):
             found.append(trial(np.random.default_rng(seed)))
-    _clear_caches()
     return found
-
-
-def _clear_caches():
-    sys.modules["sklearn_kerneltests._nulls._shapes"].shapes_for.cache_clear()
 
 
 def rates(quick):
@@ -260,5 +283,72 @@ def rates(quick):
             row(f"`{constant}`", name, *found.mean(axis=0))
 
 
+class _Spy(ModuleType):
+    """A module that notes which of its names are read."""
+
+    read = set()
+
+    def __getattribute__(self, name):
+        _Spy.read.add(name)
+        return super().__getattribute__(name)
+
+
+def _constants_read(case):
+    _Spy.read.clear()
+    _clear_caches()
+    tuning.__class__ = _Spy
+    try:
+        observe(case, kt)
+    finally:
+        tuning.__class__ = ModuleType
+    return set(_Spy.read)
+
+
+def _first_change(name, cases):
+    """The label of the first case in which the constant changes a result."""
+    for subject, label, case in cases:
+        usual = observe(case, kt)
+        for factor in 0.5, 2:
+            # Some values make no sense, such as a fraction above 1.
+            with (
+                scaled(f"_constants.tuning.{name}", factor),
+                suppress(ArithmeticError, LookupError),
+            ):
+                changed = observe(case, kt)
+                if (
+                    "error" not in changed
+                    and largest_difference(usual, changed)[0] > ROUNDING
+                ):
+                    return f"{subject}: {label}"
+    return "None"
+
+
+def reach(quick):
+    """For every constant that can change a p-value, how many of the calls in cases.py
+    read it, and one whose results move if it is halved or doubled.
+    """
+    cases = all_cases()[:: 20 if quick else 1]
+    read = Parallel(-1)(delayed(_constants_read)(case) for _, _, case in cases)
+    readers = {
+        name: [case for case, names in zip(cases, read) if name in names]
+        for name in vars(tuning)
+        if name.isupper()
+    }
+    tasks = (
+        delayed(_first_change)(name, _spread_out(calls))
+        for name, calls in readers.items()
+    )
+    header("Constant", "Calls that read it", "A call that it changes")
+    for (name, calls), found in zip(
+        readers.items(), Parallel(-1, return_as="generator")(tasks)
+    ):
+        row(f"`{name}`", len(calls), found)
+
+
+def _spread_out(cases):
+    """In a fixed random order, so that an unusual one comes early."""
+    return [cases[i] for i in np.random.default_rng(0).permutation(len(cases))]
+
+
 if __name__ == "__main__":
-    main(__doc__, times, rates)
+    main(__doc__, times, rates, reach)

@@ -10,8 +10,8 @@ from common import best_times, duration, header, main, rounded, row
 from sklearn.metrics.pairwise import rbf_kernel
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._grams import forced_form
-from sklearn_kerneltests._steps import _duration
+from sklearn_kerneltests._gram.choose_form import forced_form
+from sklearn_kerneltests._pipeline.build_grams import build_grams
 
 WORK = {
     "HSIC": lambda x, y, z: kt.hsic_test(x, y),
@@ -109,8 +109,8 @@ def estimates(quick):
     header("Fit", "Estimate", "Taken")
     for name, fit in fits.items():
         with (
-            mock.patch.object(_duration, "_LONG_SECONDS", 0),
-            mock.patch.object(_duration, "_in_words") as words,
+            mock.patch.object(build_grams, "_LONG_SECONDS", 0),
+            mock.patch.object(build_grams, "_in_words") as words,
         ):
             (time,) = best_times(fit, repeats=1)
         row(name, duration(words.call_args.args[0]), duration(time))

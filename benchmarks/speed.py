@@ -7,7 +7,7 @@ from common import best_times, duration, header, main, peak, rounded, row
 from sklearn.feature_selection import mutual_info_regression
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests import _path
+from sklearn_kerneltests._pipeline import run
 
 rng = np.random.default_rng(0)
 x, y, z = rng.normal(size=(3, 1200, 1))
@@ -128,13 +128,13 @@ def relative(quick):
     slow = kt.datasets.make_autoregression(
         600, n_features=20, coefficient=0.8, random_state=0
     )
-    with_memory = [kt.pool_samples(*pair) for pair in slow.T.reshape(10, 2, -1)]
+    autocorrelated = [kt.pool_samples(*pair) for pair in slow.T.reshape(10, 2, -1)]
     fits = {
         "HSICTest": lambda: kt.HSICTest().fit(x, y),
         "HSICTest, permutations": lambda: kt.HSICTest(null="permutation").fit(x, y),
         "MMDTest": lambda: kt.MMDTest().fit(*pooled),
         "MMDTest, ten pairs of AR(0.8)": lambda: [
-            kt.MMDTest().fit(*pair) for pair in with_memory
+            kt.MMDTest().fit(*pair) for pair in autocorrelated
         ],
         "MMDTest, permutations": lambda: kt.MMDTest(null="permutation").fit(*pooled),
         "LagHSICTest, 21 lags": lambda: kt.LagHSICTest().fit(x, y),
@@ -150,10 +150,10 @@ def relative(quick):
     for (name, fit), time in zip(fits.items(), times):
         checks = []
 
-        def timed(*arguments, checks=checks, diagnose=_path.diagnose):
+        def timed(*arguments, checks=checks, diagnose=run.diagnose):
             checks.extend(best_times(lambda: diagnose(*arguments), repeats=1))
 
-        with mock.patch.object(_path, "diagnose", timed):
+        with mock.patch.object(run, "diagnose", timed):
             (whole,) = best_times(fit, repeats=repeats)
         spent = np.reshape(checks, (repeats, -1)).sum(axis=1).min()
         share = f"{spent / (whole - spent):.0%}"
@@ -206,8 +206,8 @@ def workers(quick):
         f"Shifts, n = {len(u):,}, one column each": lambda **p: kt.hsic_test(u, v, **p),
     }
     header("Work", "One", "Two", "Times faster")
-    for work, run in cases.items():
-        one, two = best_times(run, lambda run=run: run(n_jobs=2), repeats=3)
+    for work, call in cases.items():
+        one, two = best_times(call, lambda call=call: call(n_jobs=2), repeats=3)
         row(work, duration(one), duration(two), rounded(one / two))
 
 

@@ -24,7 +24,7 @@ from series import KINDS, filtered
 from structure import ar, watched
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._nulls import _spectrum
+from sklearn_kerneltests._constants import tuning
 
 N = 300
 
@@ -169,10 +169,10 @@ def components(quick):
         row(d, *(f"{a:.2f}, {b:.2f}" for a, b in rates.reshape(2, -1).T))
 
 
-def _memory_trial(rng, kind, n, shift):
+def _long_samples_trial(rng, kind, n, shift):
     a, b, pvalues = kind(rng, n), kind(rng, n) + shift, []
-    for doubt in (0, _spectrum._LONG_DOUBT, 2 * _spectrum._LONG_DOUBT):
-        with mock.patch.object(_spectrum, "_LONG_DOUBT", doubt):
+    for penalty in (0, tuning.LONG_SAMPLE_PENALTY, 2 * tuning.LONG_SAMPLE_PENALTY):
+        with mock.patch.object(tuning, "LONG_SAMPLE_PENALTY", penalty):
             pvalues.append(kt.mmd_test(a, b, n_resamples=20).pvalue)
     return pvalues
 
@@ -182,23 +182,25 @@ def _faint(rng, n):
     return filtered(rng, n) + 0.056 * filtered(rng, n, [0.97])
 
 
-def memory(quick):
-    """The default MMD test on 500 + 500 rows, by how much more evidence of memory it
-    asks of samples that long; 1,000 runs.
+def long_samples(quick):
+    """The default MMD test on 500 + 500 rows, by the penalty that long samples pay
+    before they count as autocorrelated (LONG_SAMPLE_PENALTY); 1,000 runs.
     """
-    header("Measure", "None", "As shipped", "Twice as much")
-    pvalues = simulate("shift", runs_of(quick), _memory_trial, filtered, 500, 0.5)
+    header("Measure", "No penalty", "As it is", "Twice as much")
+    pvalues = simulate("shift", runs_of(quick), _long_samples_trial, filtered, 500, 0.5)
     row(
         "p above 1e-4, independent rows half a deviation apart",
         *(pvalues > 1e-4).mean(0),
     )
     rates = {
-        name: rejections(name, runs_of(quick), _memory_trial, kind, 500, 0)
+        name: rejections(name, runs_of(quick), _long_samples_trial, kind, 500, 0)
         for name, kind in {**KINDS, "faint": _faint}.items()
     }
     row("False alarms, white noise with a faint slow part", *rates.pop("faint"))
     row("False alarms, long memory", *rates.pop("long memory (not mixing)"))
-    row("False alarms, worst of the mixing kinds", *np.max(list(rates.values()), 0))
+    row(
+        "False alarms, worst of the short-range kinds", *np.max(list(rates.values()), 0)
+    )
 
 
 def _compression_trial(rng, n):
@@ -252,4 +254,4 @@ def speed(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, level, designs, alarms, power, components, memory, speed)
+    main(__doc__, level, designs, alarms, power, components, long_samples, speed)

@@ -1,44 +1,48 @@
 """Kernel hypothesis tests that hold on time series, as scikit-learn estimators."""
 
-import copyreg as _copyreg
+import sys as _sys
 from typing import Any as _Any
 
 from . import causal, datasets, exceptions
-from ._drift import DriftDetector, DriftResult, DriftScan
-from ._estimators import (
-    AggregatedTest,
+from ._data.pooling import pool_samples
+from ._drift.detector import DriftDetector
+from ._drift.results import DriftResult, DriftScan
+from ._estimators.aggregated import AggregatedTest
+from ._estimators.base import KernelTestResult as _KernelTestResult
+from ._estimators.conditional import (
     ConditionalHSICTest,
-    CrossSpectrumTest,
-    DependenceGraph,
     GrangerTest,
-    HSICTest,
-    JointIndependenceTest,
-    LagHSICTest,
-    LancasterTest,
-    MMDTest,
-    StreitbergTest,
-    ThreeWayHSICTest,
     conditional_hsic_test,
     granger_test,
-    hsic,
-    hsic_test,
-    mmd,
-    mmd_test,
 )
-from ._estimators import KernelTestResult as _KernelTestResult
-from ._inputs import pool_samples
-from ._nulls import NullSampler, Permutation, Rotation, Shift, SignFlips, WildBootstrap
-from ._plots import (
-    DependenceGraphDisplay,
-    DriftDisplay,
-    LagDisplay,
-    NullDistributionDisplay,
-    SpectrumDisplay,
-    WitnessDisplay,
+from ._estimators.cross_spectrum import CrossSpectrumTest
+from ._estimators.graph import DependenceGraph
+from ._estimators.independence import HSICTest, hsic, hsic_test
+from ._estimators.interactions import (
+    JointIndependenceTest,
+    LancasterTest,
+    StreitbergTest,
+    ThreeWayHSICTest,
 )
-from ._selection import HSICLasso, HSICSelector, hsic_scores
-from ._statistics import Statistic
-from ._summaries import Summary
+from ._estimators.lags import LagHSICTest
+from ._estimators.two_sample import MMDTest, mmd, mmd_test
+from ._nulls.permutation import Permutation
+from ._nulls.rotation import Rotation
+from ._nulls.sampler import NullSampler
+from ._nulls.shift import Shift
+from ._nulls.sign_flips import SignFlips
+from ._nulls.wild_bootstrap import WildBootstrap
+from ._pickles import keep_stored_names as _keep_stored_names
+from ._plots.drift import DriftDisplay
+from ._plots.graph import DependenceGraphDisplay
+from ._plots.lags import LagDisplay
+from ._plots.null_distribution import NullDistributionDisplay
+from ._plots.spectrum import SpectrumDisplay
+from ._plots.witness import WitnessDisplay
+from ._report.summary import Summary
+from ._selection.lasso import HSICLasso
+from ._selection.selector import HSICSelector, hsic_scores
+from ._statistics.base import Statistic
 
 __version__ = "0.2.0"
 
@@ -87,19 +91,10 @@ __all__ = [
     "pool_samples",
 ]
 
-# A pickle names a class or a function by its module, and the private modules may move.
-# So functions take this module's name. Classes keep their own, which inspect needs to
-# find their source, and their instances are pickled by way of _new.
-
 
 def _new(name: str) -> _Any:
     """A blank instance of a public class. Pickles call this, so it must stay."""
     return object.__new__(globals()[name])
-
-
-def _reduce(instance: _Any) -> tuple:
-    get_state = getattr(instance, "__getstate__", lambda: vars(instance))
-    return _new, (type(instance).__name__,), get_state()
 
 
 def _new_result(statistic: float, pvalue: float) -> _KernelTestResult:
@@ -107,14 +102,4 @@ def _new_result(statistic: float, pvalue: float) -> _KernelTestResult:
     return _KernelTestResult(statistic, pvalue)
 
 
-def _pickle_by_public_names() -> None:
-    _copyreg.pickle(_KernelTestResult, lambda result: (_new_result, tuple(result)))
-    for name in __all__:
-        item = globals()[name]
-        if isinstance(item, type):
-            _copyreg.pickle(item, _reduce)
-        elif callable(item):
-            item.__module__ = __name__
-
-
-_pickle_by_public_names()
+_keep_stored_names(_sys.modules[__name__])

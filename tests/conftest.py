@@ -27,7 +27,7 @@ def rng():
 
 @pytest.fixture(params=["dense", "factored", "streamed"])
 def form(request):
-    from sklearn_kerneltests._grams import forced_form
+    from sklearn_kerneltests._gram.choose_form import forced_form
 
     with forced_form(request.param):
         yield request.param

@@ -5,6 +5,8 @@ its first commit, and that of its last, which had more estimators.
 """
 
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -90,6 +92,37 @@ def test_no_pickle_names_a_private_module(item):
     assert b"sklearn_kerneltests" in stored
     assert b"sklearn_kerneltests." not in stored
     assert type(pickle.loads(stored)) is type(item)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "_drift._detector.DriftDetector",
+        "_estimators._hsic.HSICTest",
+        "_nulls._wild.WildBootstrap",
+        "_plots._lag.LagDisplay",
+        "_selection._lasso.HSICLasso",
+        "_summaries._summary.Summary",
+    ],
+)
+def test_the_modules_of_a_release_can_be_imported(name):
+    """skops names a class by its module, and so does a pickle of the class itself. A
+    new process has not imported the package when it meets that name.
+    """
+    module, _, kind = f"sklearn_kerneltests.{name}".rpartition(".")
+    stored = f"c{module}\n{kind}\n.".encode()
+    assert pickle.loads(stored) is getattr(kt, kind)
+    if kind == "Summary":  # Its whole folder has moved.
+        code = f"import pickle; print(pickle.loads({stored!r}).__name__)"
+        assert (
+            subprocess.check_output([sys.executable, "-c", code]).strip() == b"Summary"
+        )
+
+
+def test_adapters_keep_their_stored_names():
+    stored = pickle.dumps(kt.causal.for_dowhy(), protocol=0)
+    assert b"csklearn_kerneltests.causal\n_ForDowhy\n" in stored
+    assert b"csklearn_kerneltests._search\nSearch\n" in stored
 
 
 class Subclass(kt.HSICTest):

@@ -1,6 +1,5 @@
-"""Monitoring: batches of new rows against one fitted reference."""
+"""Monitoring: batches of new rows against one fitted reference.
 
-from ._detector import DriftDetector
-from ._results import DriftResult, DriftScan
-
-__all__ = ["DriftDetector", "DriftResult", "DriftScan"]
+The two samples come at different times and no Gram of both is built, so this is off the
+pipeline. It shares the readers, kernels, spectra and rotation null.
+"""

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from .._runtime import Array, Seed, check_integer
+from .._utils.arrays import Array, Seed
+from .._utils.validation import check_integer
 
 BURN_IN = 500
 

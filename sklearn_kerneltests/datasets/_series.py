@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import Array, Seed, check_integer, check_positive
+from .._utils.arrays import Array, Seed
+from .._utils.validation import check_integer, check_positive
 from ._common import BURN_IN, autoregress, burn_in, check_between, start
 
 _GIBBS_VARIANCE, _GIBBS_COVARIANCE = 15.5, 14.5

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._runtime import Array, Seed, check_flag, check_integer
+from .._utils.arrays import Array, Seed
+from .._utils.validation import check_flag, check_integer
 from ._common import autoregress, burn_in, check_between, start
 from ._series import make_autoregression
 

@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import causal
-from sklearn_kerneltests._regression import Given
+from sklearn_kerneltests._regression.model import Regression
 
 # Low enough that a whole search makes no false link, but once in hundreds of seeds.
 LEVEL = 1e-3
@@ -142,14 +142,14 @@ def test_falsify_graph_in_dowhy(table):
 
 
 def test_a_search_gives_the_tests_own_pvalues_and_reuses_its_work(table, monkeypatch):
-    units, built, build = np.arange(600) // 60, [], Given.__init__
+    units, built, build = np.arange(600) // 60, [], Regression.__init__
     pairs = [("a", "d"), ("b", "d"), ("a", "b")]
     expected = [
         kt.conditional_hsic_test(table[x], table[y], table.c, groups=units).pvalue
         for x, y in pairs
     ]
     pvalue = causal.for_dowhy(groups=units)
-    monkeypatch.setattr(Given, "__init__", lambda *own: built.append(build(*own)))
+    monkeypatch.setattr(Regression, "__init__", lambda *own: built.append(build(*own)))
     assert [pvalue(table[x], table[y], table.c) for x, y in pairs] == expected
     assert len(built) == 1
 

@@ -282,7 +282,7 @@ def test_units(rng):
         (
             lambda t: t.assign(load=np.cos(t.index * np.pi / 100)),
             "SerialDependence",
-            "short against",
+            "short for its autocorrelation",
         ),
         (
             lambda t: t.set_axis(pd.date_range("2020", periods=600)).sample(

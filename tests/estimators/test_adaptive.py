@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binom
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._path import run_test
-from sklearn_kerneltests._steps import _single_columns
+from sklearn_kerneltests._pipeline import single_columns
+from sklearn_kerneltests._pipeline.run import run_test
 from sklearn_kerneltests.exceptions import LowPowerWarning, NonStationarityWarning
 
 ADAPTIVE = {"kernel": "adaptive", "random_state": 0}
@@ -73,9 +73,7 @@ def test_every_sampler(null, n_components, rng):
 def evidence_of_columns(test, X, y):
     data = test.read_data(X, y)
     outcome = run_test(data, test.specify(data))
-    return outcome.plan, [
-        e for (e,) in outcome.evidence[len(outcome.plan.candidates) :]
-    ]
+    return outcome.plan, [e for (e,) in outcome.results[len(outcome.plan.candidates) :]]
 
 
 @quietly
@@ -90,20 +88,23 @@ def test_batched_columns_are_the_plain_tests_on_the_same_draws(make, null, rng):
     plan, evidence = evidence_of_columns(make(**params, **ADAPTIVE), X, y)
     for (column, *target), own in zip(plan.columns.values(), evidence):
         if target:
-            y, params["bandwidth_y"] = target[0].variable.values, target[0].bandwidth
+            y, params["bandwidth_y"] = (
+                target[0].variable.values,
+                target[0].choose_bandwidth(),
+            )
         else:
             y = np.sort(y)
         plain = make(random_state=0, **params).fit(column.variable.values, y)
         assert own.statistic == pytest.approx(plain.statistic_, rel=2e-3)
         if null != "rotation":  # There the columns pool their evidence on memory.
-            assert_allclose(own.law.draws, plain.null_distribution_, rtol=5e-3)
+            assert_allclose(own.distribution.draws, plain.null_distribution_, rtol=5e-3)
 
 
 def test_long_columns_agree_with_batched_ones(rng, monkeypatch):
     X, y = moved(rng)
     test = kt.MMDTest(n_components=64, **ADAPTIVE)
     batched = evidence_of_columns(test, X, y)[1]
-    monkeypatch.setattr(_single_columns, "_BLOCK_VALUES", 100)
+    monkeypatch.setattr(single_columns, "_BLOCK_VALUES", 100)
     for a, b in zip(batched, evidence_of_columns(test, X, y)[1]):
         assert b.statistic == pytest.approx(a.statistic, rel=0.03)
 

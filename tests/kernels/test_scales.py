@@ -5,9 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
 
-from sklearn_kerneltests._inputs import Table
-from sklearn_kerneltests._kernels import BoundKernel, KernelChoice, families_of
-from sklearn_kerneltests._kernels._scales import on_own_scales
+from sklearn_kerneltests._data.table import Table
+from sklearn_kerneltests._kernels.binding import BoundKernel
+from sklearn_kerneltests._kernels.families import families_of
+from sklearn_kerneltests._kernels.parameters import KernelChoice
+from sklearn_kerneltests._kernels.scaling import rescaled
 
 
 def read(values):
@@ -30,13 +32,13 @@ def families(values):
     ],
 )
 def test_rows_that_differ_do_so_by_a_typical_distance(draw, rng):
-    squares = pdist(on_own_scales(read(draw(rng))).values, "sqeuclidean")
+    squares = pdist(rescaled(read(draw(rng))).values, "sqeuclidean")
     assert squares[squares > 0].mean() == pytest.approx(2, rel=0.03)
 
 
 def test_an_outlier_does_not_squeeze_the_bulk(rng):
     x = np.append(rng.normal(size=999), 1e6)
-    assert on_own_scales(read(x)).values[:-1].std() > 0.5
+    assert rescaled(read(x)).values[:-1].std() > 0.5
 
 
 def test_the_ladder_follows_the_distances(rng):
@@ -44,9 +46,11 @@ def test_the_ladder_follows_the_distances(rng):
     ladder = own.ladder([0.4, 0.1, 0.01])  # The first is too near the median.
     distances = pdist(ladder[0].variable.values)
     expected = np.quantile(distances, [0.5, 0.1, 0.01])
-    assert_allclose([kernel.bandwidth for kernel in ladder], expected, rtol=0.01)
+    assert_allclose(
+        [kernel.choose_bandwidth() for kernel in ladder], expected, rtol=0.01
+    )
     median, lowest = families(rng.normal(size=(300, 200))).ladder([0.1, 0.01])
-    assert lowest.bandwidth == pytest.approx(median.bandwidth / 3)
+    assert lowest.choose_bandwidth() == pytest.approx(median.choose_bandwidth() / 3)
 
 
 def test_whitening(rng):

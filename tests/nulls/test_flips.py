@@ -25,8 +25,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._statistics import _units
-from sklearn_kerneltests._statistics._centring import MARGIN
+from sklearn_kerneltests._constants.tuning import CENTRING_MARGIN
+from sklearn_kerneltests._statistics import units as by_units
 from sklearn_kerneltests.exceptions import ResolutionWarning
 
 UNITS = np.repeat(np.arange(8), [3, 9, 5, 12, 4, 7, 8, 12])
@@ -58,7 +58,7 @@ def test_hsic_against_the_whole_matrices(form, rng):
     x, y = panel(rng, units, 2), panel(rng, units)
     K, L = F.centre(F.rbf(x)), F.centre(F.rbf(y))
     core = without_centring_effect(K, units) * without_centring_effect(L, units)
-    core = K * L + MARGIN * (core - K * L)
+    core = K * L + CENTRING_MARGIN * (core - K * L)
     test, observed = kt.HSICTest().fit(x, y, units), F.total(K, L)
     draws = flipped(core, units, observed)
     assert_allclose(test.statistic_, observed)
@@ -72,7 +72,7 @@ def test_mmd_against_the_whole_matrices(form, in_both, rng):
     sample = rng.integers(3, size=60) if in_both else UNITS % 2
     K = F.centre(F.rbf(x))
     contrasts = 60 * F.delta(sample) / np.bincount(sample)[sample] - 1
-    core = (K + MARGIN * (without_centring_effect(K, UNITS) - K)) * contrasts
+    core = (K + CENTRING_MARGIN * (without_centring_effect(K, UNITS) - K)) * contrasts
     test = kt.MMDTest().fit(x, sample, UNITS)
     expected = flipped(core, UNITS, F.mmd(K, sample))
     assert_allclose(np.sort(test.null_distribution_), expected, rtol=1e-7)
@@ -110,7 +110,7 @@ def test_very_many_units_are_flipped_row_by_row(monkeypatch, rng):
     units = np.arange(400) // 2
     x, y = panel(rng, units), panel(rng, units)
     summed = kt.HSICTest(random_state=0).fit(x, y, units).null_distribution_
-    monkeypatch.setattr(_units, "_MOST_TO_SUM", 100)
+    monkeypatch.setattr(by_units, "_MOST_TO_SUM", 100)
     by_rows = kt.HSICTest(random_state=0).fit(x, y, units).null_distribution_
     assert_allclose(by_rows, summed, atol=0.05 * summed.mean())
 

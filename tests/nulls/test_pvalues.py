@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._nulls import SampledLaw, adjust
+from sklearn_kerneltests._nulls.distributions import EmpiricalDistribution
+from sklearn_kerneltests._nulls.multiple_testing import adjust
 
 
 @pytest.mark.parametrize("null", NULLS)
@@ -27,7 +28,10 @@ def test_ties_survive_rounding():
 @quietly
 def test_rank_pvalues_and_the_refined_top_rank():
     draws = np.arange(1.0, 100)
-    plain, refined = SampledLaw(draws), SampledLaw(draws, "exponential")
+    plain, refined = (
+        EmpiricalDistribution(draws),
+        EmpiricalDistribution(draws, "exponential"),
+    )
     for value, expected in [(0, 1), (95, 0.06), (95 * (1 + 1e-12), 0.06), (99, 0.02)]:
         assert plain.pvalue(value).value == refined.pvalue(value).value == expected
     assert plain.pvalue(200).value == 0.01
@@ -38,7 +42,9 @@ def test_rank_pvalues_and_the_refined_top_rank():
 @quietly
 def test_pareto_tail_recovers_a_known_one():
     law = stats.genpareto(0.2)
-    fitted = SampledLaw(law.ppf((np.arange(20_000) + 0.5) / 20_000), "pareto")
+    fitted = EmpiricalDistribution(
+        law.ppf((np.arange(20_000) + 0.5) / 20_000), "pareto"
+    )
     assert_allclose(fitted.pvalue(law.isf(1e-5)).value, 1e-5, rtol=0.1)
     assert_allclose(fitted.threshold(1e-4), law.isf(1e-4), rtol=0.02)
 

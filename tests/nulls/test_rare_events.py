@@ -10,14 +10,15 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, kl_div
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._grams import gram_from_features
-from sklearn_kerneltests._statistics import (
-    CrossSpectrum,
-    Independence,
+from sklearn_kerneltests._gram.choose_form import gram_from_features
+from sklearn_kerneltests._statistics.base import Statistic
+from sklearn_kerneltests._statistics.cross_spectrum import CrossSpectrum
+from sklearn_kerneltests._statistics.hsic import HSIC
+from sklearn_kerneltests._statistics.rare_events import (
     RareEvents,
-    Statistic,
+    is_sparse,
+    may_be_sparse,
 )
-from sklearn_kerneltests._statistics._rare_events import is_sparse, may_be_sparse
 from sklearn_kerneltests.exceptions import SerialDependenceWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -241,7 +242,7 @@ def test_continuous_columns_are_left_alone(name, draw, rng, monkeypatch):
 )
 def test_the_variance_from_the_margins_agrees_with_its_formula(units, rng):
     a, b = (own - own.mean() for own in (KINDS["runs"](rng)[:2] * 1.0))
-    statistic = Independence(gram_from_features(a[None]), gram_from_features(b[None]))
+    statistic = HSIC(gram_from_features(a[None]), gram_from_features(b[None]))
     labels, total = np.zeros(N) if units is None else units, 0
     for lag in range(N):
         series = [np.array([a, b])[:, labels == unit] for unit in np.unique(labels)]

@@ -6,20 +6,17 @@ import sklearn
 from formulas import centre, cosines, rbf
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_kerneltests._grams import gram_from_features, leading_features
-from sklearn_kerneltests._inputs import Reading, Table, read_three
-from sklearn_kerneltests._kernels import gaussian_kernel
-from sklearn_kerneltests._regression import (
-    Given,
-    link_weights,
-    regress_on,
-    without_mean,
-)
-from sklearn_kerneltests._regression._bases import bases_for
-from sklearn_kerneltests._regression._cells import Cells, cells_of
-from sklearn_kerneltests._regression._given import _folds
-from sklearn_kerneltests._regression._ridge import PENALTIES, Ridge
-from sklearn_kerneltests._statistics import DriftingLink, ResidualIndependence
+from sklearn_kerneltests._constants.tuning import RIDGE_PENALTIES
+from sklearn_kerneltests._data.readers import ReadOptions, read_three
+from sklearn_kerneltests._data.table import Table
+from sklearn_kerneltests._gram.choose_form import gram_from_features
+from sklearn_kerneltests._gram.nystroem import leading_features
+from sklearn_kerneltests._kernels.binding import gaussian_kernel
+from sklearn_kerneltests._regression.basis import bases_for
+from sklearn_kerneltests._regression.model import Regression, _folds, regress_on
+from sklearn_kerneltests._regression.residuals import link_weights, without_mean
+from sklearn_kerneltests._regression.ridge import Ridge, Strata, strata_of
+from sklearn_kerneltests._statistics.conditional import ResidualHSIC, TimeVaryingHSIC
 
 
 def variable(values):
@@ -42,18 +39,18 @@ def test_ridge_agrees_with_refitting_without_each_fold(held, n_cells, columns, r
     targets = within @ (np.sin(2 * z[:, :1]) + rng.normal(size=(n, 2)))
     for basis in bases_for(np.hstack([z, z**3]), z):
         features = within @ basis.values(np.arange(n)) @ basis.mixing
-        ridge = Ridge(basis, Cells(codes), folds, held)
+        ridge = Ridge(basis, Strata(codes), folds, held)
         moments = ridge.moments(targets)
         for k in (6, 9):
-            penalty, errors = n * PENALTIES[k], 0
+            penalty, errors = n * RIDGE_PENALTIES[k], 0
             for out in folds == np.arange(5)[:, None]:
                 weights = ridge_weights(features[~out], targets[~out], penalty)
                 errors += np.square(targets[out] - features[out] @ weights).sum(axis=0)
             gains = np.square(targets).sum(axis=0) - errors
             assert_allclose(ridge.gains(moments)[k], gains, atol=1e-2)
-            penalty /= 1 if basis.has_bumps else 100
+            penalty /= 1 if basis.is_radial else 100
             hat = features @ ridge_weights(features, np.eye(n), penalty)
-            fitted, freedom = ridge.fit(moments, PENALTIES[[k, k]])
+            fitted, freedom = ridge.fit(moments, RIDGE_PENALTIES[[k, k]])
             assert_allclose(fitted, hat @ targets, atol=1e-3)
             assert_allclose(freedom, hat.trace(), atol=1e-3)
 
@@ -61,9 +58,9 @@ def test_ridge_agrees_with_refitting_without_each_fold(held, n_cells, columns, r
 def test_little_working_memory_changes_no_residual(rng):
     z = rng.normal(size=(600, 2))
     targets = np.sin(z) + rng.normal(size=(600, 2))
-    expected = Given(variable(z), None).residuals(targets)[0].values
+    expected = Regression(variable(z), None).residuals(targets)[0].values
     with sklearn.config_context(working_memory=1):
-        found = Given(variable(z), None).residuals(targets)[0].values
+        found = Regression(variable(z), None).residuals(targets)[0].values
     assert_allclose(found, expected, atol=1e-7)
 
 
@@ -73,7 +70,7 @@ def test_little_working_memory_changes_no_residual(rng):
 )
 def test_the_mean_is_found(mean, rng):
     z, noise = rng.normal(size=(1000, 2)), rng.normal(0, 0.3, 1000)
-    left = Given(variable(z), None).residuals((mean(z) + noise)[:, None])[0].values
+    left = Regression(variable(z), None).residuals((mean(z) + noise)[:, None])[0].values
     assert np.mean(np.square(left[:, 0] - noise)) < 0.2 * 0.3**2
 
 
@@ -81,13 +78,13 @@ def test_labels_and_codes_get_a_mean_each(rng):
     codes, values = rng.integers(30, size=300), rng.normal(size=(300, 1))
     means = np.bincount(codes, values[:, 0]) / np.bincount(codes)
     for z in (codes, np.char.add("s", codes.astype(str))):
-        left = Given(variable(z), None).residuals(values)[0].values
+        left = Regression(variable(z), None).residuals(values)[0].values
         assert_allclose(left[:, 0], values[:, 0] - means[codes], atol=1e-12)
-    assert len(cells_of(variable(values))[0]) == 1
+    assert len(strata_of(variable(values))[0]) == 1
 
 
 def test_folds_are_whole_units_or_runs_of_rows(rng):
-    one_cell, units = Cells(np.zeros(200, dtype=int)), rng.integers(12, size=200)
+    one_cell, units = Strata(np.zeros(200, dtype=int)), rng.integers(12, size=200)
     folds = _folds(one_cell, units)
     assert len(set(zip(units, folds))) == 12
     assert len(set(folds)) == 4
@@ -116,9 +113,7 @@ def test_the_statistic_is_hsic_of_the_residuals_with_a_wider_null(rng):
     a, b = (
         own - own.mean(axis=1, keepdims=True) for own in rng.normal(size=(2, 3, 50))
     )
-    statistic = ResidualIndependence(
-        [*map(gram_from_features, (a, b))], np.ones((1, 50)), 1.44
-    )
+    statistic = ResidualHSIC([*map(gram_from_features, (a, b))], np.ones((1, 50)), 1.44)
     core, basis = (a.T @ a) * (b.T @ b), cosines(50, 6) * [1, 1.2, 1.2, 1.2, 1.2, 1.2]
     assert_allclose(statistic.observed, core.sum() / 50)
     assert_allclose(statistic.cosines(6).products, basis.T @ core @ basis / 50)
@@ -127,7 +122,7 @@ def test_the_statistic_is_hsic_of_the_residuals_with_a_wider_null(rng):
 def test_a_drifting_link_agrees_with_explicit_projections(rng):
     a, b = rng.normal(size=(2, 2, 60))
     weights = np.array([np.ones(60), np.linspace(-1, 1, 60)])
-    statistic = DriftingLink([*map(gram_from_features, (a, b))], weights, 1.0)
+    statistic = TimeVaryingHSIC([*map(gram_from_features, (a, b))], weights, 1.0)
     links = (a[:, None] * b).reshape(4, 60)
     off_weights = np.eye(60) - np.linalg.pinv(weights) @ weights
     sums = [weights @ links.T]
@@ -140,7 +135,7 @@ def test_a_drifting_link_agrees_with_explicit_projections(rng):
 
 
 def test_the_inflation_of_cells_is_the_true_one(rng):
-    cells = Cells(np.repeat(np.arange(30), [2, 3, 10] * 10))
+    cells = Strata(np.repeat(np.arange(30), [2, 3, 10] * 10))
     a, b = (cells.centre(own) for own in rng.normal(size=(2, 150, 20_000)))
     ratio = np.square((a * b).sum(axis=0)).mean() / np.square(a * b).sum(axis=0).mean()
     assert_allclose(cells.inflation, ratio, rtol=4 * np.sqrt(2 / 20_000))
@@ -150,7 +145,9 @@ def test_the_inflation_of_cells_is_the_true_one(rng):
 @pytest.mark.parametrize("sizes", [1, np.linspace(1, 2, 300)], ids=["flag", "amounts"])
 def test_weights_follow_the_given_columns_alone(sizes, rng):
     z = (rng.random(300) < 0.1) * sizes
-    data = read_three(z + rng.normal(size=300), rng.normal(size=300), z, Reading(""))
+    data = read_three(
+        z + rng.normal(size=300), rng.normal(size=300), z, ReadOptions("")
+    )
     given = regress_on(data.given, None)
     weights = link_weights(*(without_mean(v, given) for v in data.variables), given)
     assert_allclose(np.ptp(weights[:, z == 0], axis=1), 0, atol=1e-9)

@@ -1,0 +1,93 @@
+"""The choices that decide whether a warning is given. None changes a p-value.
+
+A lower threshold warns of more doubtful results, and of more sound ones. The sections
+on warnings in ``benchmarks/calibration.py``, ``tables.py`` and ``drift.py`` count both.
+"""
+
+# Trends and cycles
+
+#: The fraction of a series' variance in its three lowest cosines, where a random walk
+#: has about 0.6: the least that every series of a test needs, and that one needs.
+SOME_TREND, CLEAR_TREND = 0.17, 0.35
+#: Short-range dependence gives a fraction of about this much over n.
+TREND_BY_CHANCE = 7
+#: The fraction is measured on so many rows, and not at all on fewer than the second.
+TREND_ROWS, TREND_MIN_ROWS = 64, 20
+#: One column has a step or a ramp if it has this fraction there, and the lowest cosines
+#: have so many times the power of higher ones.
+LEVEL_CHANGE, LEVEL_CHANGE_RATIO = 0.06, 25
+#: A column with fewer rows can show neither a trend nor its autocorrelation.
+SHORT_SERIES = 30
+#: A cycle is fixed if one sinusoid holds this fraction of a column's variance, and
+#: turns so often. The periodogram is padded to so many times the rows.
+CYCLE_VARIANCE, MIN_CYCLES, CYCLE_PADDING = 0.45, 3, 4
+
+# Panels and dates
+
+#: Dates repeat if at most this fraction is distinct. Two units give a half.
+DISTINCT_DATES = 0.75
+#: A period stands out if the autocorrelation at its multiples tops that at the lags
+#: beside them by so many standard errors, and by this much.
+PANEL_PEAK_Z, PANEL_PEAK_SIZE = 4.5, 0.06
+#: The fewest and the most rows, and the most columns, that are searched for a period.
+PANEL_MIN_ROWS, PANEL_MAX_ROWS, PERIOD_COLUMNS = 40, 2**15, 4
+#: The fraction of steps that may be long. Holidays make up to 4% of business days'.
+MAX_MISSING_DATES = 0.05
+#: Along a sorted measurement, a smooth effect is nearly constant over so few rows.
+LOCAL_ROWS = 12
+
+# Too little data
+
+#: With fewer draws, even a rejection at 5% rests on a fitted tail.
+MIN_DRAWS = 19
+#: A series is short if it has fewer effective rows. Samples of over so many rows are
+#: not checked, since that much autocorrelation shows as a trend.
+MIN_EFFECTIVE_ROWS, SHORT_SAMPLE_ROWS = 10, 250
+#: The rows that a regression needs: so many, and so many more for each given column.
+REGRESSION_ROWS, ROWS_PER_GIVEN_COLUMN = 30, 8
+
+# Low power
+
+#: A step or a ramp makes the null so many times as wide as that of permutations. An
+#: episode or a short series is looked for from a quarter of that.
+WIDE_NULL = 12
+#: The power in cosines 1 to 4 over that in 16 to 47, which steps and ramps exceed.
+SLOW_POWER_RATIO = 15
+#: Of so many segments, one is an episode if its mean is so many times as far out as
+#: three quarters of them. Values are clipped so many interquartile ranges out.
+EPISODE_SEGMENTS, EPISODE_RATIO, EPISODE_CLIP = 40, 6, 2.0
+#: A column with this fraction of the widest one's spread moves the kernel a fiftieth as
+#: much.
+DROWNED_SPREAD = 1 / 7
+#: With fewer pairs of rows alike in their labels, the test has the power of a seventh
+#: of the rows.
+FEW_MATCHING_PAIRS = 0.02
+
+# Doubtful rejections
+
+#: The z-scores of a mean that a regression missed, and of serial dependence between
+#: rows of one stratum that lie apart.
+MISFIT_Z, INTERLEAVED_Z = 2.0, 3.0
+#: Labels that are spelt alike may still differ, as genotypes do. They are doubted if
+#: one is so many times as common, among them, in one sample as in another.
+SPELLING_RATIO = 10
+#: A false discovery would be among the smallest p-values, so screening checks so many.
+DIAGNOSED_COLUMNS = 8
+
+# DriftDetector
+
+#: Fewer units cannot show how much units differ.
+REFERENCE_UNITS = 6
+#: A reference is short if its eight lowest cosines hold this fraction of its variance,
+#: and it has fewer effective rows than this.
+REFERENCE_SLOW_VARIANCE, REFERENCE_EFFECTIVE_ROWS = 0.3, 20
+#: With fewer runs of events, a reference cannot show how long they get.
+MIN_REFERENCE_RUNS = 5
+#: The squared distance between two mean features, over their variance, that a shift of
+#: 0.9 standard deviations gives.
+LARGE_GAP = 0.4
+#: Few rows are often far from the mean by right, as a winter is. So that warning needs
+#: this multiple of the reference's rows.
+LONG_BATCH = 0.45
+#: Gaps come in runs, so a batch may lose this fraction of its rows beyond the usual.
+MAX_MISSING_EXCESS = 0.25

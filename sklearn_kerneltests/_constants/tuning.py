@@ -1,0 +1,255 @@
+"""The choices that can change a p-value, in the order in which a fit meets them.
+
+Each comment says what the value trades. Most were set on the benchmark that their
+section names. ``benchmarks/constants.py`` halves and doubles every one.
+"""
+
+import numpy as np
+
+# Reading the rows (_data)
+
+#: Up to this many distinct whole numbers in y are class labels. It is part of the API.
+MAX_CLASSES = 20
+#: The columns of a variable that are searched for a period or for steps.
+ORDER_COLUMNS = 64
+#: With more columns than the first, only so many values are searched for a period.
+PERIOD_FEW_COLUMNS, PERIOD_VALUES = 3, 2**22
+#: A column is periodic if its mean squared change over a period is under this fraction
+#: of that between unrelated rows. Higher sends smooth series to the weaker rotation.
+PERIOD_MISMATCH = 0.05
+#: A step under noise is this many median absolute changes: about 5 standard deviations.
+STEP_JUMP = 7.5
+
+# Bandwidths and scales (_kernels; benchmarks/tables.py power)
+
+#: Beyond so many rows, the median distance is estimated from so many quantiles of one
+#: column, or pairs of rows of several. Fewer would miss it by more than 5%.
+MEDIAN_EXACT_ROWS, MEDIAN_QUANTILES, MEDIAN_PAIRS = 500, 80, 20_000
+#: The rows behind any other quantile of the distances. More is steadier, and quadratic.
+QUANTILE_ROWS = 400
+#: Beyond so many robust standard deviations a column's scale turns logarithmic. Lower
+#: tames outliers more, and bends the linear relations that whitening relies on.
+SCALE_KNEE = 3.0
+#: Up to so many labels get orthogonal vectors; more get random ones of this length.
+LABEL_DIMENSIONS = 16
+#: Added to each unit variance before whitening. Lower shows the breach of a tighter
+#: relation, and magnifies more noise.
+WHITENING_RIDGE = 0.01
+#: With fewer rows a column, whitening would make all rows equally far apart.
+WHITENING_ROWS_PER_COLUMN = 4
+
+# The adaptive kernel and grids (_pipeline; benchmarks/tables.py power, uses.py power)
+
+#: The quantiles of the distances that are tried as bandwidths below the median. Each
+#: sees a finer scale, and costs a little power on the rest. HSIC tries them in pairs.
+MMD_QUANTILES, HSIC_QUANTILES = (0.12, 0.04, 0.012), (0.2, 0.06)
+#: The ladder of bandwidths also goes down to this multiple of the median, and skips a
+#: bandwidth that is above that multiple of the one before.
+LADDER_LOWEST, LADDER_STEP = 1 / 3, 0.75
+#: Weights of alpha, beside 1 for all the single columns: for the columns together, and
+#: for them whitened or in their own units.
+JOINT_WEIGHT, RESCALED_WEIGHT = 3, 2
+#: Up to so many rows its Grams are exact; fewer if two are permuted for every draw.
+ADAPTIVE_EXACT_ROWS, ADAPTIVE_EXACT_ROWS_TO_PERMUTE = 4096, 256
+#: Beyond that it takes two features for each column, within these bounds.
+ADAPTIVE_FEATURES = 256, 1024
+#: The features of one very long column. They hold all but about 1e-4 of its kernel.
+LONG_COLUMN_FEATURES = 16
+#: AggregatedTest's default multiples of the median bandwidth.
+GRID_SCALES = (1 / 8, 1 / 4, 1 / 2, 1.0, 2.0)
+
+# Few features (_gram; benchmarks/tables.py components, scale.py linear)
+
+#: Nystroem's landmarks come from so many rows. More follows rare rows better.
+NYSTROEM_SAMPLE = 768
+#: An exact factor of this rank is held whatever working_memory is. One column has less.
+ALWAYS_EXACT_RANK = 40
+#: The products of features that a statistic may have for each of n_components, and the
+#: fewest features that a variable is cut to. More sees finer dependence, in more time.
+PRODUCTS_PER_COMPONENT, MIN_PRODUCT_FEATURES = 64, 8
+#: Evenly spaced shifts need so many rows each, or padding would be over 3% of the rows.
+ROWS_PER_SPACED_SHIFT = 32
+#: The default number of features in CrossSpectrumTest, and in the conditional tests.
+SPECTRUM_FEATURES, RESIDUAL_FEATURES = 64, 40
+
+# null="auto" (_pipeline, _serial; benchmarks/calibration.py unequal, patterned)
+
+#: A sample with fewer rows, or fewer effective ones, cannot show its autocorrelation.
+SHORT_SAMPLE = 30
+#: Nor can one of under so many rows show a weak, slow one, such as that of volatility.
+#: A sample so many times as long then stands in. Higher relies more on that assumption.
+MODEST_SAMPLE, LONGER_SAMPLE_RATIO = 250, 2
+#: A sample has as many cosines as rows, and the rotation null needs so many.
+MIN_ROWS_TO_ROTATE = 5
+#: The kernel features, and the most rows, on which autocorrelations are measured.
+AUTOCORRELATION_LANDMARKS, AUTOCORRELATION_ROWS = 12, 8192
+#: An autocorrelation counts beyond so many standard errors. Lower finds weaker ones,
+#: and finds some in independent rows.
+AUTOCORRELATION_Z = 3.5
+#: The check of exchangeability reads so many pieces of so many rows, up to this lag.
+SERIAL_PIECES, SERIAL_PIECE_ROWS, SERIAL_MAX_LAG = 8, 128, 12
+#: It needs this z-score at lag 1, that at other lags, and an autocorrelation this size.
+SERIAL_FIRST_Z, SERIAL_Z, SERIAL_SIZE = 3.7, 4.5, 0.1
+#: Labels are patterned if their squared autocorrelations sum to more. In random order
+#: the sum is about 1, and passes this in under 1% of cases.
+PATTERNED_LABELS = 2.2
+#: Against such labels, columns are permuted if that understates the null's mean by
+#: under these z-scores, for the table and for the column, and by under this fraction.
+#: Higher gives more power, and more false discoveries under weak autocorrelation.
+EXCHANGEABLE_TABLE_Z, EXCHANGEABLE_COLUMN_Z, EXCHANGEABLE_EXCESS = 2.5, 3.0, 0.3
+#: The most columns, and values, that stand for the table there.
+EXCHANGEABLE_COLUMNS, EXCHANGEABLE_VALUES = 256, 2**20
+
+# Regression on given columns (_regression; benchmarks/conditional.py)
+
+#: A column of numbers splits the strata further if they keep so many rows on average.
+#: It may hold codes, in which no mean is smooth. Each stratum costs one row.
+ROWS_PER_STRATUM = 5
+#: The bias must shrink faster than the noise, so the radial basis functions number
+#: this multiple of sqrt(n), up to a cap. The time is cubic in them.
+CENTRES_PER_ROOT_N, MAX_CENTRES = 4.5, 800
+#: On a line their centres lie so many bandwidths apart, which leaves no ripple.
+CENTRE_SPACING = 0.7
+#: Linear terms are scaled up by this much, so that the ridge penalty spares them.
+LINEAR_TERM_WEIGHT = 3.0
+#: That is every product of two among 24 columns.
+MAX_QUADRATIC_TERMS = 300
+#: Standardised columns are nearly collinear if some direction has less variance.
+COLLINEAR_VARIANCE = 0.1
+#: The penalties that are tried, for each row: from no smoothing to nearly all.
+RIDGE_PENALTIES = np.geomspace(1e-7, 10, 13)
+#: A polynomial fit takes so many times less than the penalty that predicts best, which
+#: would shrink the few terms that matter and leave the same bias in x and in y.
+UNDERSMOOTHING = 100.0
+#: Each fold is so many blocks of consecutive rows. Single rows would fit the noise of a
+#: series, and one long block would leave too wide a gap in a trend.
+FOLDS, BLOCKS_PER_FOLD = 4, 5
+#: A column with up to so many values is kept whole, like labels. So may be one whose
+#: commonest value has this fraction of the rows, since subtracting a mean smears it.
+DISCRETE_VALUES, HEAVY_TIES = 10, 0.2
+#: Nearest neighbours in the given columns are found for so many rows.
+NEIGHBOUR_ROWS = 2000
+#: A column may be a function of the given ones only if its residual has under this
+#: fraction of its variance; for classes more, since no smooth fit follows a jump.
+SMALL_RESIDUAL, SMALL_CLASS_RESIDUAL = 0.02, 0.3
+#: It is one if the variance between neighbours is under this fraction of its own,
+NUGGET, CLASS_NUGGET = 1e-3, 0.02
+#: and under this fraction of the residual's; less if they are neighbours in time too.
+ROUGHNESS, ROUGHNESS_IN_TIME = 0.6, 0.005
+#: The most weight functions, and the least fraction of their variance that one has.
+MAX_LINK_WEIGHTS, MIN_WEIGHT_VARIANCE = 24, 0.02
+#: A weight function is slow if so many of the lowest cosines hold this much of it.
+SLOW_WEIGHT_COSINES, SLOW_WEIGHT_VARIANCE = 12, 0.7
+#: The weight of alpha for a link that follows a slow one, whose null is less exact.
+#: More finds such links sooner, and steady ones later.
+TIME_VARYING_WEIGHT = 0.1
+#: There, a cosine is scaled up for at most this fraction of lost variance.
+MAX_LOST_VARIANCE = 0.9
+#: A product of two features is kept if it has this fraction of all products' variance.
+MIN_PRODUCT_VARIANCE = 5e-4
+
+# The spectrum and the rotation null (_serial, _nulls; benchmarks/calibration.py mmd,
+# tables.py level and long_samples)
+
+#: More cosines give a sharper null on independent rows, in more time.
+MAX_COSINES = 128
+#: The grid of spectra that are fitted: the cosine at which an AR(1) peak has half its
+#: height, the fraction of white noise beside it, and the order d of fractional noise.
+PEAK_WIDTHS = np.geomspace(1, 500, 28)
+WHITE_FRACTIONS = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75])
+LONG_MEMORY_ORDERS = np.arange(1, 7) / 20
+#: Narrow kernels and wide tables show fractional noise faintly, beside white noise.
+FAINT_WHITE_FRACTIONS, FAINT_ORDERS = (0.3, 0.5, 0.7, 0.85), (0.2, 0.3)
+#: The deviance that a parameter must gain; less for long memory, the cautious choice.
+#: Higher finds less autocorrelation, which gives more power and more false alarms.
+PARAMETER_PENALTY, LONG_MEMORY_PENALTY = 3.0, 2.5
+#: Of several fits, that with the least relative power in so many cosines is kept.
+CAUTIOUS_COSINES = 5
+#: On independent rows some shape beats white noise narrowly in a quarter of the fits.
+#: A long sample seldom wins so narrowly by right, so it pays this further penalty,
+#: which rises from 0 between these lengths. Higher misses more faint, slow
+#: autocorrelation.
+LONG_SAMPLE_PENALTY, LONG_SAMPLE_ROWS = 3.0, (300, 500)
+#: That is waived if the cosines hold so many standard errors more than white noise's.
+EXCESS_POWER_Z = 2.0
+#: A series is white if no shape gains the first. Its product with another series then
+#: pays the second as a further penalty.
+WHITE_GAIN, PRODUCT_PENALTY = 3.0, 5.0
+#: Candidate kernels on the same rows all count as somewhat, or clearly, autocorrelated
+#: if one gains this much. Higher gives more power, and more false alarms.
+POOLED_SOME_GAIN, POOLED_CLEAR_GAIN = 2.0, 6.0
+#: Long memory up to this order is too mild for each candidate to measure alone.
+POOLED_MILD_ORDER = 0.2
+#: A cosine is used if it has this fraction of the power at frequency 0, and at least so
+#: many are. More cosines give power, and lean harder on the fitted shape.
+NEARLY_FLAT, MIN_COSINES, MIN_LONG_MEMORY_COSINES = 0.8, 4, 8
+#: Under autocorrelation at most this multiple of n^(2/3) cosines is used: the rule of
+#: Lazarus, Lewis, Stock and Watson (2018) for the equal-weighted cosine test.
+COSINES_PER_ROWS = 0.4
+
+# The other nulls (_nulls, _scans, _statistics; benchmarks/calibration.py, rare.py)
+
+#: The wild bootstrap's automatic block is this multiple of sqrt(n times the mean lag).
+WILD_BLOCK_FACTOR = 0.75
+#: Up to so many sign flips, which is 12 units, all are listed.
+ENUMERATED_FLIPS = 2048
+#: The bias of centring is estimated from few units, so this multiple is taken out.
+#: Lower raises false alarms; higher costs power when units differ in many columns.
+CENTRING_MARGIN = 1.1
+#: Widens the fitted exponential tail, since the upper half of the draws is not yet the
+#: far tail. Higher makes small p-values safer and weaker.
+TAIL_WIDENING = 1.25
+#: The draws that a Pareto tail is fitted to. More is steadier, and less of a tail.
+PARETO_FRACTION = 0.1
+#: With gaps, a shift is a draw only if it has this fraction of the pairs of rows that
+#: the lags under test have. One with no pairs would be a draw of 0.
+MIN_PAIRS_OF_A_SHIFT = 0.5
+#: The lags of autocorrelation for which shifts with gaps are made comparable.
+GAP_MAX_LAG = 64
+#: A frequency's power is relative to its usual power plus this fraction of the mean
+#: one. Where a smooth series has next to none, the wrap-around would be all there is.
+MIN_SPECTRAL_POWER = 0.01
+#: A sum with less skewness counts as Gaussian. A Poisson count of mean 100 has this.
+NEARLY_GAUSSIAN = 0.1
+#: The features on which the autocorrelation of rare events is measured. Flags, small
+#: counts and a few labels have no more.
+RARE_EVENT_FEATURES = 16
+
+# DriftDetector (_drift; benchmarks/drift.py). Stored detectors rely on SCALE_KNEE,
+# LABEL_DIMENSIONS and the first three here, so a change of those needs a migration.
+
+#: A number counts as at most so many standard deviations out, so that one wild value
+#: cannot widen the null until it hides a shift of all the others.
+DRIFT_CLIP = 12.0
+#: A number is also a feature itself, with this weight. That sharpens a shift, and sets
+#: a far value apart from a merely rare one. Higher blunts other changes.
+DRIFT_LINEAR_WEIGHT = 0.35
+#: A lone column also gets this narrow bandwidth, in standard deviations,
+DRIFT_FINE_BANDWIDTH = 0.25
+#: at this weight of alpha.
+DRIFT_FINE_WEIGHT = 0.25
+#: A table's narrow bandwidth: this quantile of the distances, and at most this multiple
+#: of their median. Narrower sees finer changes, and needs more landmarks.
+DRIFT_NARROW_QUANTILE, DRIFT_NARROW_RATIO = 0.04, 0.5
+#: The default number of landmarks, and the most labels that a column keeps.
+DRIFT_FEATURES, DRIFT_MAX_LABELS = 256, 10_000
+#: The part of the reference that gives the landmarks, and not the null; its most rows;
+#: and the fewest that are of use. More gives better features, and a wider null.
+HELD_OUT_FRACTION, MAX_HELD_OUT, MIN_HELD_OUT = 0.2, 2048, 8
+#: A number is out of range if it is so many times as far from the centre as the
+#: reference's furthest. Lower is reached by chance, in a heavy tail.
+OUT_OF_RANGE_RATIO = 2.0
+#: Such values get this weight of their column's alpha, on top of it.
+OUT_OF_RANGE_WEIGHT = 0.2
+#: The cosines that are kept; a test's time is cubic in them. Under autocorrelation
+#: fewer are used, since an error of the fit costs much at a scan's small p-values.
+DRIFT_COSINES, DRIFT_AUTOCORRELATED_COSINES = 63, 12
+#: Autocorrelation is also looked for along so many principal axes, where it must gain
+#: this much deviance. Lower finds more of it, and costs power on independent rows.
+DRIFT_AXES, DRIFT_AXIS_GAIN = 3, 5.0
+#: The null is widened for a batch's own variance up to this factor. Higher would begin
+#: to hide a step within the batch.
+DRIFT_MAX_VARIANCE_RATIO = 1.5
+#: A batch takes its variance from autocorrelations if the reference is so many times as
+#: long, and it has at most so many rows. Otherwise the lowest frequencies give it.
+DRIFT_SHORT_BATCH_RATIO, DRIFT_MAX_LAG = 8, 1024

@@ -1,0 +1,178 @@
+"""Class labels: which are equal, which only spelt alike, and which are no labels."""
+
+import datetime
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from decimal import Decimal
+from enum import Enum
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._constants import tuning
+from .._utils.arrays import Array
+
+NUMBERS = (Real, Decimal, np.bool_)
+DURATIONS = (datetime.timedelta, np.timedelta64)
+
+_FRACTION = re.compile(r"\s*[-+$€£]?\s*[\d.,' ]*[.,]\d+([eE][-+]?\d+)?\s*[%€]?\s*")
+_WHOLE_OR_DATE = re.compile(r"\s*([-+]?[\d' ]+|\d{1,4}[-/.]\d{1,2}([-/.]\d.*)?)\s*")
+# Ways to write numbers, and what reads each. The first that fits all is advised.
+_NOTATIONS = {
+    r"\d*\.?\d+([eE][-+]?\d+)?": "pandas.to_numeric",
+    r"(0|[1-9]\d{0,2}(,\d{3})*)(\.\d+)?": "pandas.read_csv(thousands=',')",
+    r"\d+(,\d+)?": "pandas.read_csv(decimal=',')",
+    r"\d{1,3}(\.\d{3})*(,\d+)?": "pandas.read_csv(thousands='.', decimal=',')",
+    r"\d{1,4}[-/.]\d{1,2}([-/.]\d.*)?": "pandas.to_datetime",
+}
+
+
+def without_enum(item: Any) -> Any:
+    """A member of an enumeration as its text, or as its number if it is one.
+
+    NumPy would take ``str(item)`` and cut it to the length of the value.
+    """
+    if isinstance(item, Enum) and not isinstance(item, NUMBERS):
+        return item.value if isinstance(item.value, str) else item.name
+    return str.__str__(item) if isinstance(item, str) else item
+
+
+def plain_label(label: Any) -> Any:
+    """The label as Python's own text or number, which any format can store, and which
+    is the same for all the types that it may come in. A duration is its seconds.
+    """
+    label = without_enum(label)
+    if isinstance(label, bytes):
+        return label.decode(errors="backslashreplace")
+    if isinstance(label, DURATIONS):
+        if isinstance(label, datetime.timedelta):
+            return label.total_seconds()
+        return float(label / np.timedelta64(1, "s"))
+    if isinstance(label, np.number | np.bool_):
+        return label.item()
+    if isinstance(label, NUMBERS) and not isinstance(label, float | bool):
+        number: Any = label
+        return int(number) if number % 1 == 0 else float(number)
+    if type(label).__name__ == "Interval":  # As pandas.cut makes them.
+        ends = (plain_label(end) for end in (label.left, label.right))
+        texts = (f"{e:.15g}" if isinstance(e, NUMBERS) else str(e) for e in ends)
+        return f"{' to '.join(texts)}, closed {label.closed}"
+    return label
+
+
+def first_equals(labels: Iterable) -> Array:
+    """For each label, the position of the first that is equal to it, whatever their
+    types. A fraction equals its own rounding to 32 bits.
+    """
+    keys = list(map(plain_label, labels))
+    fractions = [i for i, key in enumerate(keys) if isinstance(key, float) and key % 1]
+    merged = merge_rounding_twins(np.array([keys[i] for i in fractions]))
+    for i, key in zip(fractions, merged.tolist()):
+        keys[i] = key
+    firsts: dict[Any, int] = {}
+    return np.array([firsts.setdefault(key, i) for i, key in enumerate(keys)], np.intp)
+
+
+def text_codes(items: list) -> tuple[Array, Array]:
+    """The distinct texts in order, and each item's position among them.
+
+    They stay objects, since an array of text pads each entry to the longest.
+    """
+    distinct = sorted(set(items), key=lambda text: (plain_label(text), repr(text)))
+    positions = {text: position for position, text in enumerate(distinct)}
+    codes = np.fromiter(map(positions.__getitem__, items), np.intp, len(items))
+    return np.array(distinct, dtype=object), codes
+
+
+def spelt_alike(labels: Iterable) -> list[list[int]]:
+    """The positions of each set of texts that differ only in case, spacing, accents,
+    inner dashes, or in how a number is written.
+    """
+    alike = defaultdict(list)
+    for position, label in enumerate(map(plain_label, labels)):
+        if isinstance(label, str):
+            alike[_spelling(label)].append(position)
+    return [positions for positions in alike.values() if len(positions) > 1]
+
+
+def _spelling(text: str) -> str | Decimal:
+    with suppress(ArithmeticError):
+        if Decimal(text).is_finite():
+            return Decimal(text)
+    letters = unicodedata.normalize("NFKD", text).casefold()
+    unmarked = (
+        letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf")
+    )
+    return re.sub(r"\s+|(?<=\w)[-_](?=\w)", "", "".join(unmarked))
+
+
+def check_labels(codes: Array, levels: Array, where: str, categorical: bool) -> None:
+    """Refuse text that is not plausible as classes."""
+    examples = ", ".join(repr(str(level)) for level in levels[:3])
+    if not categorical:
+        sample = list(map(plain_label, levels[:: max(1, len(levels) // 50)]))
+        patterns = [_FRACTION, _WHOLE_OR_DATE][: 1 + (len(levels) > tuning.MAX_CLASSES)]
+        numeric = [text for text in sample if any(p.fullmatch(text) for p in patterns)]
+        if 2 * len(numeric) > len(sample):
+            raise ValueError(
+                f"{where} looks like numbers or dates read as text ({examples}, ...), "
+                f"which would be compared as labels. Convert it with {_reader(numeric)}"
+                ". If they are labels, give it a categorical dtype or, where only an "
+                "array is passed on, put a letter before each. If it is the time of "
+                "each row, make it the index."
+            )
+    alone = np.count_nonzero(np.bincount(codes) == 1)
+    if alone == len(codes) or alone > max(20, 0.7 * len(codes)):
+        raise ValueError(
+            f"{where} has {len(levels)} distinct labels in {len(codes)} rows "
+            f"({examples}, ...). Labels that do not repeat carry no signal, and erase "
+            "that of the other columns. Drop it if it is an id, or convert it to "
+            "numbers or dates if it is a measurement."
+        )
+
+
+def _reader(texts: list[str]) -> str:
+    unsigned = [text.strip().lstrip("+-") for text in texts]
+    for pattern, reader in _NOTATIONS.items():
+        if all(re.fullmatch(pattern, text) for text in unsigned):
+            return reader
+    return "pandas.to_numeric, once any units and marks of thousands are stripped"
+
+
+def is_class_like(column: Array) -> bool:
+    """Whether a column holds up to 20 distinct whole numbers, some repeated."""
+    head = column[:256]
+    if (head != np.round(head)).any() or len(np.unique(head)) > tuning.MAX_CLASSES:
+        return False
+    distinct = np.unique(column)
+    whole = bool((distinct == np.round(distinct)).all())
+    return whole and len(distinct) <= min(tuning.MAX_CLASSES, len(column) - 1)
+
+
+# Arithmetic leaves errors of a few steps of float64, as in 0.1 + 0.2 against 0.3.
+_ULPS = 4
+# Twins must be this much closer to each other than to any third value.
+_ISOLATION = 100
+
+
+def merge_rounding_twins(column: Array) -> Array:
+    """The column with each two values made one if they differ only by how they were
+    stored, such as 9.99 in 32 and in 64 bits.
+    """
+    values, codes = np.unique(column, return_inverse=True)
+    low, high = values[:-1], values[1:]
+    with np.errstate(over="ignore"):
+        gaps = high - low
+        is_rounded = (low.astype("f4") == high) | (high.astype("f4") == low)
+        is_error = gaps <= _ULPS * np.spacing(np.abs(low))
+    around = np.pad(gaps, 1, constant_values=np.inf)
+    is_isolated = gaps < np.minimum(around[:-2], around[2:]) / _ISOLATION
+    # Whole numbers, such as timestamps, are stored exactly and mean what they say.
+    are_whole = (low % 1 == 0) & (high % 1 == 0)
+    twins = np.flatnonzero((is_rounded | is_error) & is_isolated & ~are_whole)
+    values[twins + 1] = values[twins]
+    return values[codes]

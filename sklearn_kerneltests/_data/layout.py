@@ -1,0 +1,157 @@
+"""What reading gives: the variables, the design, and how the rows lie in time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from .._utils.arrays import Array, renumbered, slices_of
+from .._utils.caching import lazy
+from .variable import Variable
+
+
+class Design(Enum):
+    """What a row is, which decides what can be tested and which nulls apply."""
+
+    #: All the variables at one time. The tests of dependence have these.
+    JOINT = auto()
+    #: y at one time, beside earlier values of the others, as in Granger's test.
+    PAST = auto()
+    #: One member of a sample. The samples lie end to end, for MMD.
+    SAMPLES = auto()
+    #: The same, where row i of the first sample belongs with row i of the second.
+    PAIRED_SAMPLES = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """How the rows lie in time, in samples and in units."""
+
+    n_rows: int
+    #: The pandas index of each input that has one, by the input's name. It is whole,
+    #: even if rows were left out.
+    indexes: dict[str, Any] = field(default_factory=dict)
+    design: Design = Design.JOINT
+    #: The length and the label of each sample, if the design has samples.
+    sizes: tuple[int, ...] = ()
+    labels: Array | None = None
+    #: Each row's position in the input, if the rows were sorted into samples.
+    order: Array | None = None
+    #: Each row's unit, from 0 on, if ``groups`` were given.
+    units: Array | None = None
+    #: The pandas index that came with them, if any.
+    index_of_units: Any = None
+    #: The unit of each entry of the indexes, if rows were left out for their lags.
+    units_of_indexes: Array | None = None
+    #: The rows of the input, if some have been left out since.
+    n_read: int | None = None
+
+    @property
+    def compares_samples(self) -> bool:
+        return self.design in (Design.SAMPLES, Design.PAIRED_SAMPLES)
+
+    @property
+    def indexed_units(self) -> Array | None:
+        """The unit of each entry of the indexes."""
+        return self.units if self.units_of_indexes is None else self.units_of_indexes
+
+    @lazy
+    def segments(self) -> list[slice]:
+        """The rows of each separate series."""
+        return slices_of(self.sizes or [self.n_rows])
+
+    @property
+    def n_units(self) -> int:
+        return 0 if self.units is None else int(self.units.max(initial=-1)) + 1
+
+    @property
+    def typical_unit_size(self) -> int:
+        """How many rows the median row's unit has."""
+        assert self.units is not None
+        return int(np.median(np.bincount(self.units)[self.units]))
+
+    def only(self, kept: Array) -> "Layout":
+        """The layout of the rows for which ``kept`` holds."""
+        sizes = [int(kept[rows].sum()) for rows in self.segments]
+        return replace(
+            self,
+            n_rows=sum(sizes),
+            n_read=self.n_read or self.n_rows,
+            sizes=tuple(sizes) if self.compares_samples else (),
+            order=None if self.order is None else self.order[kept],
+            units=None if self.units is None else renumbered(self.units[kept]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The checked input of a test. With ``has_y``, the last variable is y."""
+
+    variables: list[Variable]
+    names: list
+    layout: Layout
+    has_y: bool = False
+    #: The columns that a conditional test allows for.
+    given: Variable | None = None
+    #: If the variables were made of lags: the user's columns behind x, y and the given.
+    sources: list[tuple] | None = None
+    #: And those lags.
+    past: Array | None = None
+
+
+_NAMED = 10
+
+
+def complete_rows(variables: Sequence[Variable], n_rows: int) -> Array:
+    """Whether each row is present in all of the variables."""
+    complete = np.ones(n_rows, dtype=bool)
+    for variable in variables:
+        if variable.present is not None:
+            complete &= variable.present
+    return complete
+
+
+def only_rows(data: Data, kept: Array) -> Data:
+    """The data as if the other rows had never been passed."""
+    if kept.all():
+        return data
+    require_rows(kept, data.variables)
+    variables = [variable.only(kept) for variable in data.variables]
+    return replace(data, variables=variables, layout=data.layout.only(kept))
+
+
+def require_rows(kept: Array, variables: Sequence[Variable]) -> None:
+    if kept.sum() >= 2:
+        return
+    names = " and ".join(variable.name for variable in variables)
+    raise ValueError(
+        f"Only {kept.sum()} of the {len(kept)} rows of {names} have no missing value, "
+        f"and a test needs at least 2.{most_missing(variables)} Drop the columns that "
+        "are mostly missing. If you aligned series by date, check that their dates "
+        "match, as month ends and month starts do not."
+    )
+
+
+def most_missing(variables: Sequence[Variable]) -> str:
+    """A sentence, after a space, that names the columns with the most NaN; or nothing
+    if the variables hold none.
+    """
+    counts = {
+        variable.where(j): count
+        for variable in variables
+        for j, count in enumerate(np.isnan(variable.values).sum(axis=0).tolist())
+    }
+    most = max(counts.values())
+    names = sorted(
+        (n for n in counts if 2 * counts[n] > most), key=lambda n: -counts[n]
+    )
+    parts = [f"{name} lacks {counts[name]:,} values" for name in names[:_NAMED]]
+    parts += [f"{len(names) - _NAMED:,} more lack many"] * (len(names) > _NAMED)
+    return f" {'; '.join(parts)}." if parts else ""
+
+
+def rows_of_units(units: Array) -> list[Array]:
+    """Each unit's rows, in their order."""
+    return np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1])

@@ -1,0 +1,436 @@
+"""From X, y and ``groups`` to ``Data``: one reader for each design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._utils.arrays import Array, renumbered
+from .._utils.memory_limits import require_installed_memory, require_memory
+from .._utils.validation import check_choice
+from .columns import Column
+from .labels import without_enum
+from .layout import (
+    Data,
+    Design,
+    Layout,
+    complete_rows,
+    most_missing,
+    only_rows,
+    require_rows,
+)
+from .table import Table, as_container, positions_of, split_variables
+from .variable import Variable
+
+_POOL = (
+    "To compare two samples a and b, call fit(*pool_samples(a, b)) or mmd_test(a, b)."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ReadOptions:
+    """How an estimator wants its rows read."""
+
+    #: Its name, for messages.
+    owner: str
+    groups: Any = None
+    nan_policy: str = "raise"
+    #: Whether each variable keeps its own gaps, for lags or for a test of every pair.
+    #: Otherwise a row that is missing in one variable is dropped from all.
+    keeps_gaps: bool = False
+    #: Whether there are lags, so that no row may lose its place in time.
+    keeps_time: bool = False
+    #: Whether a kernel is precomputed, so that the columns stand for rows as well.
+    precomputed: bool = False
+
+    @property
+    def omits(self) -> bool:
+        check_choice(self.nan_policy, "nan_policy", ("raise", "omit"))
+        return self.nan_policy == "omit"
+
+
+def read_pair(X: Any, y: Any, options: ReadOptions) -> Data:
+    """All of X as one variable, and y as another."""
+    return read_given(X, y, None, options)
+
+
+def read_variables(
+    X: Any, y: Any, groups_of_columns: Any, options: ReadOptions
+) -> Data:
+    """Groups of the columns of X as variables, and y, if given, as the last."""
+    table = Table(X, "X")
+    variables, names = split_variables(table, groups_of_columns, options.omits)
+    targets = [] if y is None else [target_table(y, table, options.owner)]
+    data = _read_tables(targets, options, indexed=[table, *targets])
+    variables, names = variables + data.variables, names + data.names
+    data = replace(data, variables=variables, names=names, has_y=y is not None)
+    return settle_gaps(data, options)
+
+
+def _read_tables(
+    tables: list[Table], options: ReadOptions, indexed: list[Table]
+) -> Data:
+    """Each table as a variable, which may still hold NaN. The second is y, and a third
+    holds the given columns. ``indexed`` are the inputs as the user passed them.
+    """
+    variables = [table.read(allow_missing=options.omits) for table in tables]
+    names = [table.single_name for table in tables[:2]]
+    return Data(variables, names, read_layout(indexed, options), has_y=True)
+
+
+def read_samples(X: Any, y: Any, options: ReadOptions, *, paired: bool = False) -> Data:
+    """X as one variable, its rows sorted by the labels in y and otherwise in order."""
+    table, target = _sample_tables(X, y, options.owner)
+    labelled = target.read(any_labels=True, allow_missing=options.omits)
+    rows = np.flatnonzero(labelled.complete)
+    labels, codes = _sample_labels(y, labelled, rows)
+    require_memory(
+        3 * 8 * table.n_rows * (len(labels) - 2),
+        f"Comparing {len(labels)} groups",
+        "Merge some groups",
+    )
+    order = rows[np.argsort(codes, kind="stable")]
+    variable = table.read(allow_missing=options.omits).take(order)
+    if options.precomputed and table.n_columns == table.n_rows:
+        variable = replace(variable, values=variable.values[:, order])
+    layout = read_layout([table, target], options)
+    layout = replace(
+        layout,
+        design=Design.PAIRED_SAMPLES if paired else Design.SAMPLES,
+        n_rows=len(order),
+        n_read=table.n_rows,
+        sizes=tuple(np.bincount(codes).tolist()),
+        labels=labels,
+        order=order,
+        units=None if layout.units is None else layout.units[order],
+    )
+    if paired:
+        if len(rows) < table.n_rows:
+            raise ValueError(
+                "With paired=True no label in y may be missing, since the labels say "
+                "which rows make a pair. Restore them, or drop those pairs."
+            )
+        _check_pairs(layout)
+    data = settle_gaps(Data([variable], ["X"], layout), options)
+    if not min(data.layout.sizes):
+        position = data.layout.sizes.index(0)
+        empty, rows_of_it = labels.tolist()[position], layout.segments[position]
+        raise ValueError(
+            f"Every row of group {empty!r} has a missing value, so nothing is left to "
+            f"compare.{most_missing([variable.take(rows_of_it)])} Drop the columns "
+            "that are missing in that group."
+        )
+    return data
+
+
+def target_table(y: Any, table: Table, owner: str) -> Table:
+    if y is None:
+        raise ValueError(f"{owner} requires y to be passed, but the target y is None.")
+    target = Table(y, "y", allow_1d=True)
+    if target.n_rows != table.n_rows:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {table.n_rows} and "
+            f"{target.n_rows}. They need one row for each time or unit. Line series up "
+            "by their dates, with X, y = X.align(y, axis=0) and nan_policy='omit'."
+        )
+    return target
+
+
+def read_layout(tables: list[Table], options: ReadOptions) -> Layout:
+    """The inputs' indexes, and each row's unit. A row whose unit is missing has -1
+    here, until ``settle_gaps`` drops it.
+    """
+    n_rows = tables[0].n_rows
+    indexes = {table.name: table.index for table in tables if table.index is not None}
+    if options.groups is None:
+        return Layout(n_rows, indexes)
+    may_drop = options.omits and not options.keeps_time
+    units, index = read_units(options.groups, n_rows, allow_missing=may_drop)
+    return Layout(n_rows, indexes, units=units, index_of_units=index)
+
+
+def settle_gaps(data: Data, options: ReadOptions) -> Data:
+    """The data with no NaN left in any variable. Under ``nan_policy="omit"`` rows are
+    left out, never imputed.
+    """
+    if not options.omits:
+        return data
+    whole = data.variables
+    data = replace(data, variables=[variable.without_gaps() for variable in whole])
+    layout = data.layout
+    kept = complete_rows(data.variables, layout.n_rows)
+    has_unit = np.ones_like(kept) if layout.units is None else layout.units >= 0
+    if options.precomputed and not (kept & has_unit).all():
+        raise ValueError(
+            "nan_policy='omit' cannot drop rows from a precomputed kernel. Drop them, "
+            "and the same columns of the matrix, before the test."
+        )
+    if options.keeps_gaps:
+        if empty := [variable for variable in whole if variable.complete.sum() < 2]:
+            require_rows(empty[0].complete, empty)
+        kept[:] = True
+    kept &= has_unit
+    if layout.design is Design.PAIRED_SAMPLES:  # A pair goes as a whole.
+        kept = np.tile(kept.reshape(2, -1).all(axis=0), 2)
+    require_rows(kept, whole)
+    data = only_rows(data, kept)
+    # Even if all rows here stay, a unit may have had only rows with no sample label.
+    return replace(data, layout=data.layout.only(np.ones(data.layout.n_rows, bool)))
+
+
+def _sample_tables(X: Any, y: Any, owner: str) -> tuple[Table, Table]:
+    try:
+        table = Table(X, "X")
+        target = target_table(y, table, owner)
+        if target.n_columns != 1:
+            raise ValueError(
+                f"y must be one column of group labels; got {target.n_columns} columns."
+            )
+    except MemoryError:
+        raise
+    except ValueError as error:  # All of these are what fit(a, b) would meet.
+        raise ValueError(f"{error} {_POOL}") from None
+    return table, target
+
+
+def _sample_labels(y: Any, variable: Variable, rows: Array) -> tuple[Array, Array]:
+    """The distinct labels as the user wrote them, and each row's position in those."""
+    values, (levels,) = variable.values[rows, 0], variable.levels
+    _, firsts, codes = np.unique(values, return_index=True, return_inverse=True)
+    labels = values[firsts]
+    if not sparse.issparse(y):
+        given = np.asarray(as_container(y, "y")).ravel()[rows[firsts]]
+        labels = np.array(given.tolist()) if isinstance(y, list | tuple) else given
+    if levels is not None and isinstance(levels[0], str):  # NumPy garbles enumerations.
+        text = levels[values[firsts].astype(int)]
+        labels = text.astype(object if labels.dtype == object else str)
+    if 2 * len(labels) > len(values) > 20:
+        raise ValueError(
+            f"y has {len(labels)} distinct values in {len(values)} rows, so it holds "
+            f"measurements, not group labels. To relate X to it, use HSICTest. {_POOL}"
+        )
+    if not len(labels):
+        raise ValueError("Every label in y is missing. Give each row its group.")
+    if len(labels) < 2:
+        raise ValueError(
+            f"These rows hold one group only (1 class, {labels.tolist()[0]!r}), and a "
+            "comparison needs two. If they are a cross-validation fold, build X and y "
+            "with pool_samples, which puts every group in every fold."
+        )
+    return labels, codes
+
+
+def _check_pairs(layout: Layout) -> None:
+    if layout.sizes != (layout.n_rows // 2,) * 2:
+        sizes = dict(zip(np.asarray(layout.labels).tolist(), layout.sizes))
+        raise ValueError(
+            f"paired=True needs two groups of one size; the sizes are {sizes}. "
+            "Use paired=False, or drop the rows that have no partner."
+        )
+    if layout.units is not None:
+        first, second = layout.units.reshape(2, -1)
+        apart = (first != second) & (first >= 0) & (second >= 0)
+        if apart.any():
+            raise ValueError(
+                "With paired=True both rows of a pair must be in one unit, but groups "
+                f"puts those of pair {apart.argmax()} in two. Give both samples the "
+                "same units, or use paired=False."
+            )
+
+
+def read_given(X: Any, y: Any, given: Any, options: ReadOptions) -> Data:
+    """The columns ``given`` of X, the other columns as one variable, and y."""
+    return _set_given_apart(_read_whole(X, y, given, options), options)
+
+
+def read_three(
+    x: Any, y: Any, z: Any, options: ReadOptions, names: Sequence[str] = ("x", "y", "z")
+) -> Data:
+    """x, y and the given columns z, each in a container of its own. z may be None."""
+    is_empty = z is None or getattr(z, "shape", ())[1:] == (0,)
+    tables = [
+        Table(container, name, allow_1d=True)
+        for container, name in zip([x, y] if is_empty else [x, y, z], names)
+    ]
+    lengths = [table.n_rows for table in tables]
+    if len(set(lengths)) > 1:
+        raise ValueError(
+            f"x, y and z have inconsistent numbers of samples: {lengths}. They need "
+            "one row for each time or unit."
+        )
+    return _set_given_apart(_read_tables(tables, options, tables), options)
+
+
+def read_past(
+    X: Any, y: Any, given: Any, asked: Sequence[int], options: ReadOptions
+) -> Data:
+    """X's past against y's present, given the past of y and of the columns ``given``.
+
+    Rows that lack some of that past, at the start of a series or after a gap, go. The
+    lags that are ``asked`` for come in rising order.
+    """
+    data = _read_whole(X, y, given, options)
+    (x, target, *others), layout = data.variables, data.layout
+    rows, past = _rows_with_a_past(layout.n_rows, layout.units, asked)
+    lags = np.array(asked)
+    require_installed_memory(
+        3 * 8 * past.size * sum(len(variable.columns) for variable in data.variables),
+        f"Holding {len(lags)} lags of {layout.n_rows:,} rows",
+        "Use fewer lags or columns",
+    )
+    variables = [
+        _lagged([x], past, lags, "the past of X"),
+        target.take(rows),
+        _lagged([target, *others], past, lags, "the given past"),
+    ]
+    if (
+        np.count_nonzero(np.all([variable.complete for variable in variables], axis=0))
+        < 2
+    ):
+        raise ValueError(
+            f"Nearly every row has a missing value in itself or in one of its "
+            f"{len(lags)} lag(s).{most_missing(data.variables)} Use fewer lags, or "
+            "drop the columns with most gaps."
+        )
+    kept = np.zeros(layout.n_rows, dtype=bool)
+    kept[rows] = True
+    layout = replace(
+        layout.only(kept),
+        design=Design.PAST,
+        units_of_indexes=layout.units,
+        n_read=None,
+    )
+    sources = [variable.columns for variable in data.variables]
+    data = replace(data, variables=variables, layout=layout, sources=sources, past=lags)
+    return _set_given_apart(data, options)
+
+
+def _set_given_apart(data: Data, options: ReadOptions) -> Data:
+    """From x, y and perhaps z, as variables that may still hold NaN."""
+    data = settle_gaps(data, options)
+    x, y, *given = data.variables
+    return replace(data, variables=[x, y], given=given[0]) if given else data
+
+
+def _is_list(given: Any) -> bool:
+    is_single = isinstance(given, str) or getattr(given, "ndim", 1) == 0
+    return hasattr(given, "__len__") and not is_single
+
+
+def _read_whole(X: Any, y: Any, given: Any, options: ReadOptions) -> Data:
+    """x, y and, if there are any, the given columns, as variables."""
+    table = Table(X, "X")
+    target = target_table(y, table, options.owner)
+    if given is None or (_is_list(given) and not len(given)):
+        return _read_tables([table, target], options, [table, target])
+    positions = _given_positions(given, table)
+    others = [j for j in range(table.n_columns) if j not in positions]
+    if not others:
+        raise ValueError(
+            f"given={given!r} takes all of the {table.n_columns} feature(s) of X, so "
+            "none is left to test. Put the columns to test in X as well."
+        )
+    tables = [table.take(others), target, table.take(positions)]
+    data = _read_tables(tables, options, [table, target])
+    x, y, z = data.variables
+    return replace(data, variables=[x, y, replace(z, name="the given columns")])
+
+
+def _given_positions(given: Any, table: Table) -> list[int]:
+    if _is_list(given) and len(given) == table.n_rows > table.n_columns:
+        raise ValueError(
+            "given names columns of X; it got a value for each row. Put those in X as "
+            "a column, or call conditional_hsic_test(x, y, z)."
+        )
+    parts = list(given) if _is_list(given) else [np.asarray(given).item()]
+    return sorted({j for part in parts for j in positions_of(part, table, "given")})
+
+
+def _rows_with_a_past(
+    n: int, units: Array | None, lags: Sequence[int]
+) -> tuple[Array, Array]:
+    """The rows that have every lag within their unit, of shape (m,), and the row at
+    each of their lags, of shape (m, n_lags).
+    """
+    codes = np.zeros(n, dtype=int) if units is None else units
+    order, furthest = np.argsort(codes, kind="stable"), lags[-1]
+    reach = min(furthest, n)
+    places = np.arange(reach, n)
+    places = places[codes[order[places]] == codes[order[places - reach]]]
+    if len(places) < 2:
+        longest = np.bincount(codes).max()
+        raise ValueError(
+            f"A lag of {furthest} leaves {len(places)} sample(s) to test, since the "
+            f"longest series has {longest} rows. Use fewer lags, or longer series."
+        )
+    places = places[np.argsort(order[places])]
+    return order[places], order[places[:, None] - np.array(lags)]
+
+
+def _lagged(variables: list[Variable], past: Array, lags: Array, name: str) -> Variable:
+    """Every column of the variables at every lag."""
+    parts = [(variable, k) for variable in variables for k in range(len(lags))]
+    return Variable(
+        name,
+        np.hstack([variable.values[past[:, k]] for variable, k in parts]),
+        np.concatenate([variable.is_label for variable, _ in parts]),
+        tuple(
+            f"{c} at lag {lags[k]}" for variable, k in parts for c in variable.columns
+        ),
+        tuple(level for variable, _ in parts for level in variable.levels),
+    )
+
+
+def read_units(groups: Any, n_rows: int, *, allow_missing: bool) -> tuple[Array, Any]:
+    """A code for each row's unit, or -1 where that is missing; and the pandas index.
+
+    The codes follow the units' labels, so they do not depend on the rows' order.
+    Several columns name a unit together, as a subject and a trial do.
+    """
+    if isinstance(groups, str):
+        raise TypeError(
+            f"groups must hold each row's unit; got the name {groups!r}. Pass the "
+            f"column itself, as in groups=frame[{groups!r}]."
+        )
+    table = Table(groups, "groups", allow_1d=True, min_rows=1)
+    if table.n_rows != n_rows:
+        raise ValueError(
+            f"groups has {table.n_rows} entries for {n_rows} rows. Pass the unit of "
+            "each row, such as its subject, in the order of the rows."
+        )
+    codes = np.zeros(n_rows, dtype=np.intp)
+    missing = np.zeros(n_rows, dtype=bool)
+    for j in range(table.n_columns):
+        column = table.column(j)
+        present = slice(None) if column.missing is None else ~column.missing
+        of_column = np.full(n_rows, -1)
+        of_column[present] = _unit_codes(column)
+        missing |= of_column < 0
+        codes = renumbered(codes * (of_column.max() + 2) + of_column)
+    if missing.any() and not allow_missing:
+        raise ValueError(
+            f"groups has a missing value, first at row {missing.argmax()}. Give every "
+            "row its unit; with lags, also the rows that stand for gaps."
+        )
+    return np.where(missing, -1, codes), table.index
+
+
+def _unit_codes(column: Column) -> Array:
+    values = column.values if column.levels is None else column.levels[column.values]
+    if values.dtype != object:
+        return renumbered(values)
+    labels = list(map(without_enum, values.tolist()))
+    try:
+        distinct = set(labels)
+    except TypeError as error:
+        raise TypeError(
+            f"groups holds lists or arrays ({error}). Pass one label for each row."
+        ) from None
+    try:
+        ordered = sorted(distinct)
+    except TypeError:  # Labels of several types.
+        ordered = sorted(distinct, key=repr)
+    places = {label: place for place, label in enumerate(ordered)}
+    return np.array([places[label] for label in labels], dtype=np.intp)

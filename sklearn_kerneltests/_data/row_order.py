@@ -1,0 +1,180 @@
+"""Rows that are sorted, periodic or in steps, on which shifts would mislead."""
+
+import numpy as np
+from scipy import fft
+
+from .._constants import tuning
+from .._utils.arrays import Array, chunks
+from .labels import is_class_like
+
+# Most series show within this many rows that they are not sorted. It saves time only.
+_HEAD = 32
+
+
+def arrangement(values: Array, is_label: Array, present: Array | None) -> str | None:
+    """Whether columns of shape (n, d), which all vary, are "sorted", "periodic" or
+    None.
+
+    ``present`` says which rows in time the values are, if there are gaps.
+    """
+    if not values.size:
+        return None
+    if _is_monotone(values) or _in_runs(values, is_label):
+        return "sorted"
+    values = values[:, : tuning.ORDER_COLUMNS]
+    if present is None and values.shape[1] > tuning.PERIOD_FEW_COLUMNS:
+        values = values[: tuning.PERIOD_VALUES // values.shape[1]]
+    blocks = chunks(values.shape[1], 2**18 / len(values))
+    repeats = any(_are_periodic(values[:, block], present).any() for block in blocks)
+    return "periodic" if repeats else None
+
+
+def maybe_arranged(values: Array) -> Array:
+    """For many columns at once, False where ``arrangement`` is sure to be None."""
+    head = values[:_HEAD]
+    monotone = (head[1:] >= head[:-1]).all(axis=0) | (head[1:] <= head[:-1]).all(axis=0)
+    in_runs = 2 * (values[1:] != values[:-1]).sum(axis=0) < len(values)
+    return monotone | in_runs | _are_periodic(values)
+
+
+def _is_monotone(values: Array) -> bool:
+    for rows in (values[:_HEAD], values):
+        rises, falls = rows[1:] > rows[:-1], rows[1:] < rows[:-1]
+        if (rises.any(axis=0) & falls.any(axis=0)).any():
+            return False
+    return True
+
+
+def run_starts(values: Array) -> Array:
+    """Where each run of equal rows starts."""
+    return np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1)))
+
+
+def _in_runs(values: Array, is_label: Array) -> bool:
+    """Whether each class is one run. Only classes count: a Metropolis chain also
+    never returns to a value.
+    """
+    starts = run_starts(values)
+    if 2 * len(starts) > len(values):
+        return False
+    firsts = values[starts]
+    if len(np.unique(firsts[:_HEAD], axis=0)) < len(firsts[:_HEAD]):
+        return False
+    numeric = values[:, ~is_label]
+    distinct = len(np.unique(firsts, axis=0)) == len(starts)
+    return distinct and all(map(is_class_like, numeric.T))
+
+
+def _are_periodic(values: Array, present: Array | None = None) -> Array:
+    """Whether each column of an (n, d) array nearly repeats itself at some lag h:
+
+        mean_t (x[t + h] - x[t])^2 < PERIOD_MISMATCH * 2 var(x),   n / 4 <= h <= n / 2
+
+    Any shorter period has a multiple among those lags, and no series with short-range
+    dependence comes so close.
+    """
+    n = len(values)
+    series = np.ascontiguousarray(values.T) / 2
+    series -= series[:, :1].copy()
+    series /= np.abs(series).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    series -= series.mean(axis=1, keepdims=True)
+    total = np.square(series).sum(axis=1, keepdims=True)
+    changes, pairs = (
+        _changes(series) if present is None else _changes_with_gaps(series, present)
+    )
+    # Short series come close by chance, so they must repeat more exactly.
+    tolerance = tuning.PERIOD_MISMATCH * min(1, n / 200) ** 3
+    repeats = (changes < tolerance * 2 * total * pairs / n).any(axis=1)
+    # Two or three spikes can line up by chance too, so about four are needed.
+    events = total[:, 0] ** 2 > 3.9 * np.square(np.square(series)).sum(axis=1)
+    return repeats & events
+
+
+def _far_lags(n: int) -> tuple[Array, int]:
+    """The lags to look at, and a length of FFT that is enough for them."""
+    lags = np.arange(max(n // 4, 2), n // 2 + 1)
+    return lags, fft.next_fast_len(n + n // 2 + 1, real=True)
+
+
+def _changes(series: Array) -> tuple[Array, Array]:
+    """sum_t (x[t + h] - x[t])^2, of shape (d, n_lags), for series of shape (d, n); and
+    the number of terms at each lag.
+    """
+    n, (lags, length) = series.shape[1], _far_lags(series.shape[1])
+    energy = np.square(series).cumsum(axis=1)
+    # From 200 rows on, a repeat need not be exact, and single precision is enough.
+    spectrum = fft.rfft(series.astype("f4") if n >= 200 else series, length)
+    products = fft.irfft(spectrum * spectrum.conj(), length)[:, lags]
+    ends = energy[:, n - 1 - lags] + energy[:, -1:] - energy[:, lags - 1]
+    return ends - 2 * products, n - lags
+
+
+def _changes_with_gaps(series: Array, present: Array) -> tuple[Array, Array]:
+    """The same over the pairs of rows that are both present."""
+    lags, length = _far_lags(len(present))
+    filled = np.zeros((len(series), len(present)))
+    filled[:, present] = series
+    mask, plain, squares = (fft.rfft(a, length) for a in (present, filled, filled**2))
+    changes = 2 * (squares * mask.conj()).real - 2 * np.abs(plain) ** 2
+    pairs = fft.irfft(np.abs(mask) ** 2, length)[lags].round()
+    enough = 4 * pairs >= series.shape[1]  # A few pairs may agree by chance.
+    return fft.irfft(changes, length)[:, lags[enough]], pairs[enough]
+
+
+def step_rows(values: Array, is_label: Array) -> list[Array]:
+    """For each column that keeps a level for runs of rows, as monthly values do when
+    they are filled to days, the rows on which a new level starts.
+    """
+    blocks = chunks(min(values.shape[1], tuning.ORDER_COLUMNS), 2**22 / len(values))
+    return [
+        rows
+        for block in blocks
+        for rows in _step_rows(values[:, block], is_label[block])
+    ]
+
+
+def _step_rows(values: Array, is_label: Array) -> list[Array]:
+    series = values.T / 2  # Halved, so that no difference overflows.
+    changes = series[:, 1:] - series[:, :-1]
+    is_exact = 2 * np.count_nonzero(changes, axis=1) < len(values)
+    # Steps under a little noise are a few changes that dwarf all the others.
+    sizes = np.abs(changes)
+    has_jumps = sizes.max(axis=1) / tuning.STEP_JUMP > (sizes / sizes.shape[1]).sum(
+        axis=1
+    )
+    found = []
+    for j in np.flatnonzero(is_exact | (has_jumps & ~is_label)):
+        rows = np.flatnonzero(changes[j]) if is_exact[j] else _jumps(changes[j])
+        # Isolated events also leave long runs, but every second run is a single row.
+        if len(rows) and np.sum(np.diff(rows) == 1) <= 0.4 * (len(rows) + 1):
+            found.append(rows + 1)
+    return found
+
+
+def _jumps(changes: Array) -> Array:
+    """The large changes, if between them there is only noise about a level."""
+    sizes = np.abs(changes)
+    is_jump = sizes / tuning.STEP_JUMP > np.median(sizes)
+    rest = np.where(is_jump, 0, changes) / sizes[~is_jump].max()
+    # Changes of white noise have the correlation -1/2. Those of a series that wanders
+    # have about 0.
+    is_noise = rest[1:] @ rest[:-1] < -0.35 * (rest @ rest)
+    return np.flatnonzero(is_jump & is_noise)
+
+
+def step_together(a: list[Array], b: list[Array], n_rows: int) -> bool:
+    """Whether some columns of two variables change level on the same rows. Each list is
+    what ``step_rows`` gives.
+    """
+    return any(_coincide(first, second, n_rows) for first in a for second in b)
+
+
+def _coincide(a: Array, b: Array, n_rows: int) -> bool:
+    """Whether the rows in both a and b exceed their Poisson expectation, |a| |b| / n,
+    by four standard deviations, and are a third of the fewer.
+    """
+    shared = len(np.intersect1d(a, b, assume_unique=True))
+    by_chance = len(a) * len(b) / n_rows
+    # Two binary series on one grid share half of their changes.
+    is_common = 3 * shared >= min(len(a), len(b))
+    return is_common and shared > by_chance + 4 * np.sqrt(by_chance) + 2

@@ -1,0 +1,252 @@
+"""A fitted reference: its feature maps, the null of each, and the test of a batch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._constants import tuning
+from .._data.variable import Variable
+from .._kernels.parameters import KernelChoice
+from .._nulls.distributions import PValue
+from .._nulls.multiple_testing import adjust, deciding
+from .._utils.arrays import Array, renumbered
+from .._utils.parallel import map_batches
+from .features import ColumnMap, TableMap, adaptive_maps, chosen_map
+from .null import (
+    Baseline,
+    FeatureSummary,
+    batch_pvalue,
+    fit_baselines,
+    independent_share,
+    moments,
+    summarise_features,
+)
+
+#: Gives the features of some rows of values.
+Map = Callable[[Array], Array]
+
+
+class BatchResult(NamedTuple):
+    statistic: float
+    pvalue: PValue
+    #: Each column's p-value, corrected; and the columns from the strongest on.
+    column_pvalues: Array
+    ranking: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    columns: list[ColumnMap]
+    tables: list[TableMap]
+    #: For each of ``maps``, its null and its weight of alpha. The names are stored
+    #: keys.
+    baselines: list[Baseline]
+    shares: Array
+    #: The fingerprints of the rows that only the held-out part has.
+    held_out: Array
+
+    @property
+    def maps(self) -> list[Map]:
+        return _maps(self.columns, self.tables)
+
+    @property
+    def independent_share(self) -> float:
+        """The independent rows that a row is worth, under the first of the maps."""
+        return independent_share(self.baselines[0])
+
+    def baseline_of(self, column: int) -> Baseline:
+        return self.baselines[len(self.tables) + column]
+
+    def state(self) -> dict[str, Any]:
+        """As plain values, so that a pickle names no private class."""
+        return asdict(self)
+
+    @staticmethod
+    def from_state(state: dict[str, Any]) -> "Reference":
+        return Reference(
+            columns=[ColumnMap(**fields) for fields in state["columns"]],
+            tables=[TableMap(**fields) for fields in state["tables"]],
+            baselines=[Baseline(**fields) for fields in state["baselines"]],
+            shares=state["shares"],
+            held_out=state["held_out"],
+        )
+
+
+def fit_reference(
+    variable: Variable, units: Array | None, choice: KernelChoice, n_components: int
+) -> Reference:
+    columns = [ColumnMap.of(variable.column(j)) for j in range(len(variable.columns))]
+    values, is_held_out = variable.values, _held_out(len(variable), units)
+    prints = _fingerprints(values)
+    own_prints = np.setdiff1d(
+        prints[is_held_out][: tuning.MAX_HELD_OUT], prints[~is_held_out]
+    )
+    held_out, width = values[is_held_out][: tuning.MAX_HELD_OUT], len(columns)
+    if choice.name != "adaptive":
+        tables = [chosen_map(variable, held_out, choice, n_components)]
+        weights = [1.0] + [0.0] * width
+    elif width > 1 and len(held_out) >= tuning.MIN_HELD_OUT:
+        tables = adaptive_maps(held_out, columns, choice.scale, n_components)
+        weights = [1 / len(tables)] * len(tables) + [1 / width] * width
+    elif width > 1:
+        tables, weights = [], [1.0] * width
+    else:
+        tables, weights = [], [1 - tuning.DRIFT_FINE_WEIGHT, tuning.DRIFT_FINE_WEIGHT]
+    tasks = [
+        (feature_map, k < len(tables))
+        for k, feature_map in enumerate(_maps(columns, tables))
+    ]
+    shared = values, units, is_held_out
+    summaries = list(map_batches(_summarise, tasks, *shared, label="kernels"))
+    count = len(tables) or len(summaries)
+    baselines = fit_baselines(summaries[:count], summaries[count:])
+    return Reference(
+        columns, tables, baselines, np.divide(weights, sum(weights)), own_prints
+    )
+
+
+def compare_batch(
+    reference: Reference, values: Array, units: Array | None
+) -> BatchResult:
+    """Each feature map's p-value for these complete rows, and Simes' test of all."""
+    # The features of a table suit the rows that they were made from better than any new
+    # ones. So if a batch repeats those rows, they are left out of that comparison.
+    prints, firsts = np.unique(_fingerprints(values), return_index=True)
+    is_new = np.ones(len(values), dtype=bool)
+    is_new[firsts[np.isin(prints, reference.held_out)]] = False
+    new = values[is_new], None if units is None else units[is_new]
+    results = [
+        _compare_features(
+            feature_map,
+            baseline,
+            *(new if k < len(reference.tables) else (values, units)),
+        )
+        for k, (feature_map, baseline) in enumerate(
+            zip(reference.maps, reference.baselines)
+        )
+    ]
+    statistics, pvalues = map(list, zip(*results))
+    for j, column in enumerate(reference.columns):
+        k = len(reference.tables) + j
+        outside = _chance_of(
+            column.is_outside(values[:, j]), reference.baselines[k], units
+        )
+        pvalues[k] = min(pvalues[k], outside, key=lambda p: p.log)
+    counted = np.flatnonzero(reference.shares)
+    best, factor = deciding(
+        [pvalues[k] for k in counted], "simes", reference.shares[counted]
+    )
+    pvalue = pvalues[counted[best]].times(factor)
+    statistic = statistics[0]
+    if len(counted) > 1:
+        statistic = max(p.minus_log10 for p in pvalues)
+    of_columns = pvalues[len(reference.tables) :][: len(reference.columns)]
+    if len(of_columns) == 1:
+        of_columns = [pvalue]
+    # No column is named unless the batch as a whole has drifted.
+    adjusted = adjust(np.array([p.value for p in of_columns]), "holm")
+    ranking = np.argsort([p.log for p in of_columns], kind="stable")
+    return BatchResult(statistic, pvalue, np.maximum(adjusted, pvalue.value), ranking)
+
+
+def compare_window(
+    rows: slice, reference: Reference, values: Array, units: Array | None, kept: Array
+) -> BatchResult:
+    """The same for those of the rows that are ``kept``, which may be none."""
+    is_kept = kept[rows]
+    if not is_kept.any():
+        width = values.shape[1]
+        return BatchResult(0.0, PValue(1.0), np.ones(width), np.arange(width))
+    return compare_batch(
+        reference,
+        values[rows][is_kept],
+        None if units is None else units[rows][is_kept],
+    )
+
+
+def compare_column(reference: Reference, j: int, values: Array) -> tuple[float, PValue]:
+    """One column alone, in rows without units: the squared gap between the means of
+    its features over their variance, and its p-value.
+    """
+    baseline, m = reference.baseline_of(j), len(values)
+    feature_map = partial(_of_column, reference.columns[j], j, 1.0)
+    statistic, pvalue = _compare_features(feature_map, baseline, values, None)
+    squared_gap = statistic * (1 / baseline.n + 1 / m)
+    return squared_gap / (baseline.second or np.inf), pvalue
+
+
+def _compare_features(
+    feature_map: Map, baseline: Baseline, values: Array, units: Array | None
+) -> tuple[float, PValue]:
+    if not len(values):
+        return 0.0, PValue(1.0)
+    sizes = None if units is None else np.unique(units, return_counts=True)[1]
+    batch = moments(partial(_read, feature_map, values), len(values), baseline.mean)
+    return batch_pvalue(baseline, batch, sizes)
+
+
+def _chance_of(is_outside: Array, baseline: Baseline, units: Array | None) -> PValue:
+    """(m / (m + n))^k / OUT_OF_RANGE_WEIGHT: the chance that all k of these rows, or
+    their units, fall in the batch of m and none in the reference of n. A bounded kernel
+    hardly notices a few of them.
+    """
+    count = is_outside.sum() if units is None else len(np.unique(units[is_outside]))
+    if baseline.clustering > 1:  # A run as long as the reference's is one event.
+        n_runs = np.count_nonzero(np.diff(is_outside * 1, prepend=0) > 0)
+        count = max(n_runs, count / baseline.clustering)
+    fraction = len(is_outside) / (len(is_outside) + baseline.n)
+    return PValue(1 / tuning.OUT_OF_RANGE_WEIGHT, float(count * np.log(fraction)))
+
+
+def _fingerprints(values: Array) -> Array:
+    """An integer for each row, which is the same for equal rows on any machine."""
+    prints = np.zeros(len(values), dtype=np.uint64)
+    for column in values.T:
+        prints = (prints ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        prints ^= prints >> np.uint64(32)
+    return prints
+
+
+def _maps(columns: Sequence[ColumnMap], tables: Sequence[TableMap]) -> list[Map]:
+    """Those of all the columns together, then of each alone."""
+    maps: list[Map] = [partial(table.features, columns=columns) for table in tables]
+    maps += [partial(_of_column, column, j, 1.0) for j, column in enumerate(columns)]
+    if len(maps) == 1:
+        maps.append(partial(_of_column, columns[0], 0, tuning.DRIFT_FINE_BANDWIDTH))
+    return maps
+
+
+def _of_column(column: ColumnMap, j: int, bandwidth: float, values: Array) -> Array:
+    return column.features(values[:, j], bandwidth)
+
+
+def _read(feature_map: Map, values: Array, rows: slice) -> Array:
+    return feature_map(values[rows])
+
+
+def _held_out(n: int, units: Array | None) -> Array:
+    """Whether each row is kept for the landmarks: the first rows, or whole units."""
+    count = min(max(int(tuning.HELD_OUT_FRACTION * n), 1), tuning.MAX_HELD_OUT)
+    if units is None:
+        return np.arange(n) < count
+    sizes = np.bincount(units)
+    order = np.random.default_rng(0).permutation(len(sizes))
+    n_units = min(np.searchsorted(sizes[order].cumsum(), count) + 1, len(sizes) - 2)
+    return np.isin(units, order[:n_units])
+
+
+def _summarise(
+    task: tuple[Map, bool], values: Array, units: Array | None, is_held_out: Array
+) -> FeatureSummary:
+    feature_map, has_landmarks = task
+    if has_landmarks and units is None:
+        values = values[is_held_out.sum() :]
+    elif has_landmarks and units is not None:
+        values = values[~is_held_out]
+        units = renumbered(units[~is_held_out])
+    return summarise_features(
+        partial(_read, feature_map, values), len(values), tuning.MAX_COSINES, units
+    )

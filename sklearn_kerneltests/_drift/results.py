@@ -1,0 +1,233 @@
+"""What the detector returns."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._report.record import Record
+from .._report.summary import Summary, SummaryTable
+from .._report.words import counted, format_number, joined, name_in_words
+from .._utils.arrays import Array
+
+_NULL = (
+    "Rotation: the gap between the new rows and the reference is compared with the "
+    "reference's own low frequencies. Chosen because a change within the new rows then "
+    "counts as drift."
+)
+_NULL_IN_UNITS = (
+    "Rotation: the gap between the new rows and the reference is compared with how "
+    "much the reference's units differ. Chosen because groups were given."
+)
+
+
+class _Recorded:
+    """A result that the detector gives a record, which is none of its fields."""
+
+    __slots__ = ("_recorded",)  # So that vars() gives the fields alone.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_recorded": vars(self._record())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
+
+    def keep(self, record: Record) -> None:
+        """For the detector.
+
+        :meta private:
+        """
+        self._recorded = vars(record)
+
+    def _summary(
+        self, found: dict[str, str], table: SummaryTable, shown: Array, hypothesis: str
+    ) -> Summary:
+        record = self._record()
+        lines = {
+            "Null hypothesis": hypothesis,
+            **found,
+            "Rows": record.rows(record.n_effective),
+            "Null used": _NULL_IN_UNITS if record.n_units else _NULL,
+        }
+        title = type(self).__name__
+        return Summary(title, lines, record.warned(), table, shown.tolist())
+
+    def _record(self) -> Record:
+        return Record(**getattr(self, "_recorded", {}))
+
+
+@dataclass
+class DriftResult(_Recorded):
+    """The result of :meth:`DriftDetector.test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Under ``kernel="adaptive"``, -log10 of the smallest p-value among the kernels.
+        Otherwise the statistic of :class:`MMDTest`, on the detector's features.
+    pvalue : float
+        Never 0.
+    reject : bool
+        Whether ``pvalue <= alpha``: the batch has drifted.
+    column_pvalues : dict
+        Each column's own p-value, by name or position, corrected over the columns.
+        None is below ``pvalue``.
+    columns : list
+        The columns that drifted, strongest first. It is empty if only the relation
+        between columns changed.
+
+    See Also
+    --------
+    DriftDetector : New batches against a reference.
+    DriftScan : The result for a stream.
+
+    References
+    ----------
+    :ref:`Methods <drift-detector>` describes the test and its corrections.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import DriftDetector
+    >>> X = np.random.default_rng(0).normal(size=(600, 3))
+    >>> result = DriftDetector().fit(X[:500]).test(X[500:] + [0, 0, 2])
+    >>> result.reject, result.columns
+    (True, [2])
+    """
+
+    statistic: float
+    pvalue: float
+    reject: bool
+    column_pvalues: dict[Any, float]
+    columns: list
+
+    def summary(self) -> Summary:
+        """The result in words, with a table of the columns.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        finding = f"drift in {joined(list(map(name_in_words, self.columns)))}"
+        if not self.columns:
+            finding = "the columns have drifted together, though none has on its own"
+        names, pvalues = list(self.column_pvalues), list(self.column_pvalues.values())
+        ranks = {name: rank for rank, name in enumerate(self.columns)}
+        table = {
+            "column": names,
+            "adjusted_pvalue": pvalues,
+            "significant": [name in ranks for name in names],
+        }
+        found = {
+            "Verdict": self._record().verdict(self.reject, finding),
+            "P-value": format_number(self.pvalue),
+        }
+        shown = np.argsort(
+            [ranks.get(n, len(ranks) + p) for n, p in zip(names, pvalues)]
+        )
+        hypothesis = "the batch comes from the process that made the reference."
+        return self._summary(found, table, shown, hypothesis)
+
+
+@dataclass(eq=False)
+class DriftScan(_Recorded):
+    """The result of :meth:`DriftDetector.scan`.
+
+    Attributes
+    ----------
+    starts : ndarray of shape (n_windows,)
+        The position of each window's first row.
+    window : int
+        The rows in a window.
+    pvalues : ndarray of shape (n_windows,)
+        Each window's own.
+    adjusted_pvalues : ndarray of shape (n_windows,)
+        Those, times the number of windows. They hold the chance of any false alarm in
+        the whole scan.
+    column_pvalues : dict
+        For each column, its p-value in each window, corrected over both the columns and
+        the windows.
+    alpha : float
+        The detector's level.
+    first_alarm : int or None
+        The first row of the first window whose adjusted p-value is at most ``alpha``.
+
+    See Also
+    --------
+    DriftDetector : New batches against a reference.
+    DriftDisplay : Plots a scan for drift.
+    DriftResult : The result for one batch.
+
+    References
+    ----------
+    :ref:`Methods <drift-detector>` describes the test and its corrections.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import DriftDetector
+    >>> reference, stream = np.random.default_rng(0).normal(size=(2, 1000, 1))
+    >>> stream[600:] += 1
+    >>> DriftDetector().fit(reference).scan(stream, window=100).first_alarm
+    600
+    """
+
+    starts: Array
+    window: int
+    pvalues: Array
+    adjusted_pvalues: Array
+    column_pvalues: dict[Any, Array]
+    alpha: float
+
+    @property
+    def first_alarm(self) -> int | None:
+        """The first row of the first window that has drifted, if any has."""
+        alarms = np.flatnonzero(self.adjusted_pvalues <= self.alpha)
+        return int(self.starts[alarms[0]]) if len(alarms) else None
+
+    def summary(self) -> Summary:
+        """The result in words, with a table of the windows.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        alarms = self.adjusted_pvalues <= self.alpha
+        record = replace(self._record(), alpha=self.alpha)
+        table: SummaryTable = {"start": self.starts.tolist()}
+        if record.dates:
+            table["date"] = list(record.dates)
+        table |= {
+            "pvalue": self.pvalues.tolist(),
+            "adjusted_pvalue": self.adjusted_pvalues.tolist(),
+            "significant": alarms.tolist(),
+            "columns": [self._drifted_in(k) for k in range(len(alarms))],
+        }
+        first = int(alarms.argmax())
+        when = record.dates[first] if record.dates else f"row {self.starts[first]}"
+        where = f", in {table['columns'][first]}" if table["columns"][first] else ""
+        finding = (
+            f"drift in {alarms.sum():,} of {counted(len(alarms), 'window')}, first in "
+            f"the one from {when}{where}"
+        )
+        found = {
+            "Verdict": record.verdict(bool(alarms.any()), finding),
+            "P-value": format_number(self.adjusted_pvalues.min()),
+        }
+        # The first alarms say most.
+        shown = np.argsort(np.where(alarms, 0, self.pvalues), kind="stable")
+        hypothesis = (
+            f"every window of {counted(self.window, 'row')} comes from the process "
+            "that made the reference."
+        )
+        return self._summary(found, table, shown, hypothesis)
+
+    def _drifted_in(self, window: int) -> str:
+        pvalues = {
+            name: by_window[window] for name, by_window in self.column_pvalues.items()
+        }
+        names = sorted(pvalues, key=pvalues.__getitem__)
+        return ", ".join(name_in_words(n) for n in names if pvalues[n] <= self.alpha)

@@ -1,0 +1,341 @@
+"""The bases of the tests, which hand a test's question to the pipeline."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.layout import Data
+from .._data.readers import read_pair, read_variables
+from .._gram.base import Gram
+from .._kernels.parameters import KernelChoice
+from .._nulls.sampler import NullSampler, checked_draws
+from .._pipeline.build_grams import build_grams
+from .._pipeline.choose_null import named_sampler
+from .._pipeline.plan import make_plan
+from .._pipeline.preprocess import preprocess
+from .._pipeline.run import Outcome, run_fit, run_score, run_test
+from .._pipeline.specification import Learned, Question, Specification
+from .._report.record import Claim, Record
+from .._report.summary import Summary, SummaryTable
+from .._utils.arrays import Array
+from .._utils.parallel import execution
+from .._utils.validation import check_positive
+from .common import (
+    KernelEstimator,
+    all_or_nothing,
+    check_columns,
+    kernel_choice,
+    read_options,
+    target_choice,
+)
+from .summaries import (
+    column_names,
+    independence_claim,
+    record_of,
+    significant_columns,
+    stored_record,
+    summarise_test,
+    with_verdicts,
+)
+
+Self = TypeVar("Self", bound="KernelTest")
+#: The results that came with summaries, and that older pickles lack.
+FOR_SUMMARY = "effect_size_", "_record_"
+
+
+_PER_VARIABLE = {
+    "kernel": "kernel",
+    "bandwidth": "bandwidth",
+    "bandwidth_scale": "scale",
+    "kernel_params": "params",
+}
+
+
+class KernelTestResult(NamedTuple):
+    """The statistic and the p-value of a test."""
+
+    statistic: float
+    pvalue: float
+
+
+class KernelTest(KernelEstimator):
+    """Base class of the tests. By default it tests X against y.
+
+    A subclass defines ``_question``, and extends ``_store`` with its own results.
+    ``claim``, ``_finding`` and ``_table`` put them in words.
+    """
+
+    # Unless they are asked for, routed groups are meant for a splitter such as
+    # GroupKFold, whose folds hold too few units to test.
+    __metadata_request__fit = {"groups": False}
+    __metadata_request__score = {"groups": False, "sample_weight": None}
+
+    #: Whether under nan_policy="omit" each variable keeps its own gaps.
+    _keeps_gaps = False
+
+    alpha: float
+
+    statistic_: float
+    pvalue_: float
+    reject_: bool
+    threshold_: float
+    null_distribution_: Array
+    null_: NullSampler
+    effect_size_: float | None
+    n_effective_: float | None
+    n_components_: int | None
+    column_pvalues_: Array | None
+    bandwidth_: Any
+    bandwidth_y_: float | None
+
+    _later_results = ["n_effective_", "n_components_", "column_pvalues_", *FOR_SUMMARY]
+
+    def fit(self: Self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Run the test.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The rows, in time order if they have one.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), default=None
+            The variable to test X against; for :class:`MMDTest`, the label of each
+            row's sample. The tests that take ``variables`` use it, if given, as one
+            more variable, except :class:`DependenceGraph`, which ignores it.
+        groups : array-like of shape (n_samples,), default=None
+            Each row's unit, such as a subject, a store or a trial. Units must be
+            independent of each other; the rows of one may depend in any way. See
+            :class:`SignFlips`. With metadata routing, ask for it with
+            ``set_fit_request(groups=True)``.
+
+        Returns
+        -------
+        self
+        """
+        with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
+            data = self.read_data(check_columns(draft, X, reset=True), y, groups)
+            draft._store(run_fit(data, self.specify(data)))
+        return self
+
+    def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
+        """The evidence against the null on these rows, with the fitted bandwidths.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The rows, in time order if they have one.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), default=None
+            As for :meth:`fit`.
+        groups : array-like of shape (n_samples,), default=None
+            As for :meth:`fit`; ask for it with ``set_score_request(groups=True)``.
+
+        Returns
+        -------
+        float
+            -log10 of the p-value, with its tail always refined. Unlike the statistic,
+            it is comparable across kernels and bandwidths.
+        """
+        check_is_fitted(self)
+        learned = Learned([self._bandwidths_], self._y_is_label_)
+        with execution(self.n_jobs, self.verbose):
+            data = self.read_data(check_columns(self, X, reset=False), y, groups)
+            return run_score(data, self.specify(data), learned)
+
+    def summary(self) -> Summary:
+        """The result in words, with a table of its parts if it has any.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        check_is_fitted(self)
+        record = stored_record(self, self)
+        claim, table = self.claim(record), self._table(record)
+        if self.reject_:
+            finding = self._finding(record) or claim.finding
+            claim = claim._replace(finding=finding + significant_columns(self, record))
+        return summarise_test(self, type(self).__name__, record, claim, table)
+
+    def claim(self, record: Record) -> Claim:
+        """The null hypothesis in words. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        return independence_claim(record)
+
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
+        """X and y as this test's variables. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        return read_pair(X, y, read_options(self, groups, keeps_gaps=self._keeps_gaps))
+
+    def specify(self, data: Data) -> Specification:
+        """What to test on the data. For the package's own meta-estimators.
+
+        :meta private:
+        """
+        return Specification(
+            question=self._question(data),
+            kernels=self._kernels(data),
+            null=named_sampler(self.null),
+            n_resamples=checked_draws(self.n_resamples),
+            alpha=check_positive(self.alpha, "alpha", below=1),
+            random_state=self.random_state,
+        )
+
+    def _question(self, data: Data) -> Question:
+        """Check the test's own parameters, and state its hypotheses."""
+        raise NotImplementedError
+
+    def _kernels(self, data: Data) -> list[KernelChoice]:
+        """The kernel parameters of each variable."""
+        if data.has_y:
+            return [kernel_choice(self), target_choice(self)]
+        return [kernel_choice(self)]
+
+    def _finding(self, record: Record) -> str | None:
+        """What a rejection shows, if the results say more than the claim does."""
+        return None
+
+    def _table(self, record: Record) -> SummaryTable | None:
+        """The summary's table of parts."""
+        if self.column_pvalues_ is None:
+            return None
+        table = {"column": column_names(self)}
+        return with_verdicts(table, self.column_pvalues_, record.level)
+
+    def _store(self, outcome: Outcome) -> None:
+        store_decision(self, outcome)
+        plan, decision = outcome.plan, outcome.decision
+        bandwidths = [
+            k.choose_bandwidth() for k in plan.all_candidates[decision.candidate]
+        ]
+        self.column_pvalues_ = decision.column_pvalues
+        self._bandwidths_ = plan.bandwidths_to_keep[0]
+        self._y_is_label_ = np.array(outcome.plan.variables[-1].is_label)
+        self.bandwidth_ = bandwidths[0]
+        self.bandwidth_y_ = bandwidths[-1] if outcome.data.has_y else None
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = (
+            isinstance(self.kernel, str) and self.kernel == "precomputed"
+        )
+        return tags
+
+
+class MultiVariableTest(KernelTest):
+    """Base class of the tests that take their variables from the columns of X. y, if
+    given, is one more variable, the last.
+    """
+
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
+        options = read_options(self, groups, keeps_gaps=self._keeps_gaps)
+        return read_variables(X, y, self.variables, options)
+
+    def _kernels(self, data: Data) -> list[KernelChoice]:
+        total = len(data.variables)
+        n_of_X = total - data.has_y
+        settings: list[dict[str, Any]] = [{} for _ in range(total)]
+        for name, field in _PER_VARIABLE.items():
+            values = getattr(self, name)
+            if not isinstance(values, list | tuple | np.ndarray):
+                values = [values] * n_of_X
+            elif len(values) not in (n_of_X, total):
+                raise ValueError(
+                    f"{name} has {len(values)} entries for {n_of_X} variables in X. "
+                    "Pass one value, or one for each variable."
+                )
+            elif name == "bandwidth":  # None is what bandwidth_ has for labels.
+                values = ["median" if value is None else value for value in values]
+            for setting, value in zip(settings, values):
+                setting[field] = value
+        choices = [
+            KernelChoice(**setting, n_components=self.n_components)
+            for setting in settings[:n_of_X]
+        ]
+        if data.has_y:
+            choice = replace(target_choice(self), **settings[-1])
+            finds_classes = choice.finds_classes and choice.name in ("auto", "delta")
+            choices.append(replace(choice, finds_classes=finds_classes))
+        return choices
+
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        self.bandwidth_ = outcome.plan.bandwidths[0][
+            : -1 if outcome.data.has_y else None
+        ]
+        self.variable_names_ = outcome.data.names
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.input_tags.pairwise = False
+        return tags
+
+
+def count_variables(
+    test: MultiVariableTest,
+    data: Data,
+    fewest: int,
+    most: float = math.inf,
+    why_not_more: str = "",
+) -> int:
+    """The number of variables, if the test can take that many."""
+    count = len(data.variables)
+    if fewest <= count <= most:
+        return count
+    wanted = f"{fewest} to {most}"
+    if most == fewest:
+        wanted = f"exactly {fewest}"
+    elif most == math.inf:
+        wanted = f"at least {fewest}"
+    columns = sum(len(v.columns) for v in data.variables[: count - data.has_y])
+    raise ValueError(
+        f"{type(test).__name__} needs {wanted} variables; got {count}, from {columns} "
+        f"feature(s) of X{' and y' if data.has_y else ''}. "
+        f"{why_not_more if count > most else ''}"
+        "Pass that many columns, or group them: variables=[[0, 1], [2], ...]."
+    )
+
+
+def result_of(test: KernelTest, read: Callable[[], Data]) -> KernelTestResult:
+    """The two numbers alone, which spares the work on a fit's other results."""
+    with execution(test.n_jobs, test.verbose):
+        data = read()
+        decision = run_test(data, test.specify(data)).decision
+    return KernelTestResult(decision.decider.statistic, decision.pvalue.value)
+
+
+def grams_of(test: KernelTest, data: Data) -> list[Gram]:
+    """The Grams that the test would use."""
+    specification = test.specify(data)
+    if specification.kernels[0].name == "adaptive":
+        raise ValueError(
+            "kernel='adaptive' is a family of kernels, so it has no single HSIC or "
+            "MMD. Use hsic_test or mmd_test, or kernel='auto'."
+        )
+    plan = make_plan(preprocess(data, specification), specification)
+    return build_grams(plan, is_tested=False)[0]
+
+
+def store_decision(estimator: Any, outcome: Outcome) -> None:
+    """Set the results that every test has."""
+    decision, alpha = outcome.decision, outcome.plan.alpha
+    assert alpha is not None
+    distribution = decision.decider.distribution
+    estimator.statistic_ = decision.decider.statistic
+    estimator.pvalue_ = decision.pvalue.value
+    estimator.reject_ = bool(decision.pvalue.value <= alpha)
+    estimator.threshold_ = distribution.threshold(alpha / decision.multiplicity)
+    estimator.null_distribution_ = distribution.draws
+    estimator.n_effective_ = decision.decider.n_effective
+    estimator.n_components_ = outcome.n_components
+    estimator.null_ = decision.decider.sampler
+    estimator.effect_size_ = decision.decider.effect and decision.decider.effect.size
+    vars(estimator)["_record_"] = vars(record_of(outcome))

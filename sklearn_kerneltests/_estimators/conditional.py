@@ -1,0 +1,289 @@
+"""The tests of conditional independence and of Granger causality."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from .._data.layout import Data
+from .._data.readers import read_given, read_past, read_three
+from .._data.table import as_columns
+from .._nulls.sampler import NullSampler
+from .._pipeline.specification import Hypothesis, Question
+from .._report.record import Claim, Record
+from .._statistics.hsic import hsic_statistic
+from .._utils.arrays import Seed
+from .._utils.validation import check_integer
+from .base import KernelTest, KernelTestResult, result_of
+from .common import read_options
+from .docstrings import documented
+from .summaries import lags_in_words
+
+
+@documented
+class ConditionalHSICTest(KernelTest):
+    """Test whether X and y are still related, once some columns are allowed for.
+
+    The null hypothesis is that the other columns of X are independent of y, given the
+    columns ``given``. Both sides are regressed on those, and the statistic is HSIC of
+    what is left. It holds for time series and for independent rows, and its time is
+    about linear in the rows. It needs means that are smooth in the given numbers.
+
+    Parameters
+    ----------
+    given : str, int, slice or list of those, default=None
+        The columns of X to allow for, by name or position. They may hold labels. With
+        none, this is :class:`HSICTest`.
+    {residual_kernels}
+    {alpha}
+    {nan_policy}
+    {running}
+
+    Attributes
+    ----------
+    {results}
+
+    See Also
+    --------
+    conditional_hsic_test : The conditional test, as a function.
+    GrangerTest : Whether X's past adds to y's own.
+    HSICTest : Whether X and y are independent.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import ConditionalHSICTest
+    >>> z, e, f = np.random.default_rng(0).normal(size=(3, 300))
+    >>> X, y = np.column_stack([z**2 + e, z]), z**2 + f
+    >>> ConditionalHSICTest().fit(X[:, :1], y).reject_
+    True
+    >>> ConditionalHSICTest(given=1).fit(X, y).reject_
+    False
+    >>> ConditionalHSICTest(given=1).fit(X, y + e).reject_
+    True
+    """
+
+    def __init__(
+        self,
+        given: Any = None,
+        *,
+        kernel: Any = "auto",
+        bandwidth: float | str = "median",
+        bandwidth_scale: float = 1.0,
+        kernel_params: Any = None,
+        kernel_y: Any = "auto",
+        bandwidth_y: float | str = "median",
+        bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
+        null: NullSampler | str = "auto",
+        n_resamples: int = 999,
+        alpha: float = 0.05,
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep_parameters(locals())
+
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
+        return read_given(X, y, self.given, read_options(self, groups))
+
+    def _question(self, data: Data) -> Question:
+        hypotheses = [Hypothesis((0, 1), hsic_statistic, has_effect=True)]
+        return Question(hypotheses, may_adapt=data.given is None)
+
+
+def conditional_hsic_test(
+    x: Any, y: Any, z: Any, *, groups: Any = None, **params: Any
+) -> KernelTestResult:
+    """Test whether x and y are independent given z.
+
+    Parameters
+    ----------
+    x, y, z : array-like of shape (n_samples,) or (n_samples, n_features)
+        In time order, if they have one. With ``z=None`` this is :func:`hsic_test`.
+    groups : array-like of shape (n_samples,), default=None
+        Each row's unit, such as a subject; see :meth:`HSICTest.fit`.
+    **params
+        Parameters of :class:`ConditionalHSICTest`, other than ``given``.
+
+    Returns
+    -------
+    result : named tuple
+        With the fields ``statistic`` and ``pvalue``.
+
+    See Also
+    --------
+    ConditionalHSICTest : Dependence that remains once other columns are allowed for.
+    granger_test : Granger's test, as a function.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import conditional_hsic_test
+    >>> z, e, f = np.random.default_rng(0).normal(size=(3, 300))
+    >>> conditional_hsic_test(z + e, z + f, z).pvalue < 0.05
+    False
+    >>> conditional_hsic_test(e, f, e + f + z / 2).pvalue < 0.001
+    True
+    """
+    if "given" in params:
+        raise TypeError("conditional_hsic_test takes the given columns as z.")
+    test = ConditionalHSICTest(**params)
+    return result_of(test, partial(read_three, x, y, z, read_options(test, groups)))
+
+
+@documented
+class GrangerTest(KernelTest):
+    """Test whether the past of X says anything of y that y's own past does not.
+
+    This is Granger causality with no linear model: :class:`ConditionalHSICTest` of X's
+    last values against y's present one, given the same past of y and of the columns
+    ``given``. A common cause that is left out can still make X seem to lead.
+
+    With ``groups``, no lag crosses from one unit to another, and each unit's rows must
+    be in time order. With ``nan_policy="omit"``, time keeps its steps, and a row is
+    used if it has all of its lags.
+
+    Parameters
+    ----------
+    lags : int or sequence of int, default=1
+        M for the lags 1, ..., M, or the lags themselves, such as ``[1, 12]``.
+    given : str, int, slice or list of those, default=None
+        Columns of X whose past is allowed for too, by name or position.
+    {residual_kernels}
+    {alpha}
+    {nan_policy}
+    {running}
+
+    Attributes
+    ----------
+    {results}
+
+    See Also
+    --------
+    granger_test : Granger's test, as a function.
+    LagHSICTest : Dependence at some lag, and which series leads.
+    ConditionalHSICTest : Dependence that remains once other columns are allowed for.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import GrangerTest
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> x, noise = make_autoregression(401, n_features=2, random_state=0).T
+    >>> x, y = x[1:], x[:-1] ** 2 + noise[1:]
+    >>> GrangerTest().fit(x[:, None], y).reject_
+    True
+    >>> GrangerTest().fit(y[:, None], x).reject_
+    False
+    """
+
+    def __init__(
+        self,
+        lags: int | Sequence[int] = 1,
+        given: Any = None,
+        *,
+        kernel: Any = "auto",
+        bandwidth: float | str = "median",
+        bandwidth_scale: float = 1.0,
+        kernel_params: Any = None,
+        kernel_y: Any = "auto",
+        bandwidth_y: float | str = "median",
+        bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
+        null: NullSampler | str = "auto",
+        n_resamples: int = 999,
+        alpha: float = 0.05,
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep_parameters(locals())
+
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
+        lags = _past_lags(self.lags)
+        return read_past(X, y, self.given, lags, read_options(self, groups))
+
+    def claim(self, record: Record) -> Claim:
+        x, y = record.names
+        lags = lags_in_words(record.lags, record.step)
+        others = f" and of {record.given}" if record.given else ""
+        known = f"beyond the past of {y}{others}"
+        return Claim(
+            f"{x}, at {lags}, says nothing of {y} {known}",
+            f"the past of {x} says something of {y} {known}",
+        )
+
+    def _question(self, data: Data) -> Question:
+        return Question([Hypothesis((0, 1), hsic_statistic)])
+
+
+def granger_test(
+    x: Any, y: Any, lags: int | Sequence[int] = 1, *, groups: Any = None, **params: Any
+) -> KernelTestResult:
+    """Test whether the past of x says anything of y that y's own past does not.
+
+    Parameters
+    ----------
+    x, y : array-like of shape (n_samples,) or (n_samples, n_features)
+        In time order, oldest first.
+    lags : int or sequence of int, default=1
+        M for the lags 1, ..., M, or the lags themselves.
+    groups : array-like of shape (n_samples,), default=None
+        Each row's unit, such as a subject; see :class:`GrangerTest`.
+    **params
+        Parameters of :class:`GrangerTest`.
+
+    Returns
+    -------
+    result : named tuple
+        With the fields ``statistic`` and ``pvalue``.
+
+    See Also
+    --------
+    GrangerTest : Whether X's past adds to y's own.
+    conditional_hsic_test : The conditional test, as a function.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import granger_test
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> granger_test(x, np.roll(x, 2) ** 2 + noise, lags=2).pvalue < 0.001
+    True
+    """
+    test = GrangerTest(lags, **params)
+    return result_of(test, partial(test.read_data, as_columns(x, "x"), y, groups))
+
+
+def _past_lags(lags: Any) -> Sequence[int]:
+    """In rising order. A range stays one, since it may be far too long to list."""
+    if isinstance(lags, str) or not isinstance(lags, Iterable):
+        return range(1, check_integer(lags, "lags", 1) + 1)
+    if isinstance(lags, range) and lags and min(lags.start, lags.step) > 0:
+        return lags
+    values = {check_integer(lag, "Each of the lags", 1) for lag in lags}
+    if not values:
+        raise ValueError("lags is empty. Pass an integer, or lags such as [1, 12].")
+    return sorted(values)

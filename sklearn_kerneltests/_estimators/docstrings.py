@@ -1,0 +1,140 @@
+"""Docstring sections that the estimators share."""
+
+import re
+import textwrap
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_SECTIONS = {
+    "kernel": """\
+kernel : str or callable, default="auto"
+    A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a callable,
+    a Gaussian-process kernel, "precomputed", "delta" or "distance". "auto" is RBF on
+    the numeric columns times delta on text and categorical ones.
+bandwidth : float or "median", default="median"
+    The sigma of ``exp(-d**2 / (2 * sigma**2))``, or of ``exp(-d1 / sigma)`` for
+    "laplacian". "median" is the median of the positive pairwise distances.
+bandwidth_scale : float, default=1.0
+    Multiplies the bandwidth.
+kernel_params : dict, default=None
+    Passed on to ``kernel``. A ``gamma`` takes the place of ``bandwidth``.""",
+    "kernel_y": """\
+kernel_y : str or callable, default="auto"
+    The kernel of y. "auto" also takes booleans, and up to 20 distinct whole numbers,
+    as class labels.
+bandwidth_y : float or "median", default="median"
+    The bandwidth of y.
+bandwidth_scale_y : float, default=1.0
+    Multiplies the bandwidth of y.""",
+    "n_components": """\
+n_components : int, default=None
+    The highest rank of each variable's kernel matrix, which makes the time linear in
+    the rows. A higher rank is cut by Nystroem's method, which costs power but not the
+    level; 256 suits up to 50 columns. None is exact, except that ``kernel="adaptive"``
+    then chooses.""",
+    "null": """\
+null : NullSampler or str, default="auto"
+    A sampler, or "shift", "rotation", "permutation", "vb1" or "vb2". "auto" is
+    rotation for MMD and shifts otherwise; but rotation if a column is periodic or two
+    variables step together, permutations if a variable is sorted, and sign flips if
+    ``groups`` are given.
+n_resamples : int, default=999
+    The number of random draws from the null, at most 100 million.""",
+    "alpha": """\
+alpha : float, default=0.05
+    The level of the test.""",
+    "nan_policy": """\
+nan_policy : {"raise", "omit"}, default="raise"
+    "omit" leaves out the rows that have a missing value; pair by pair in a graph and
+    in screening. With lags, time keeps its steps. Nothing is imputed.""",
+    "running": """\
+n_jobs : int, default=None
+    The number of joblib workers. The result does not depend on it.
+random_state : int, Generator or RandomState, default=None
+    Seeds the draws. None takes fresh randomness from the system: unlike in
+    scikit-learn, NumPy's global seed (``np.random.seed``) is neither read nor changed.
+verbose : int, default=0
+    1 shows progress and the time remaining.""",
+    "variables": """\
+variables : list, default=None
+    Groups of columns: positions, names, slices or lists. None makes each column a
+    variable. ``kernel``, ``bandwidth``, ``bandwidth_scale`` and ``kernel_params``
+    take one value for all of them, or a list.""",
+    "correction": """\
+correction : {"simple", "holm"}, default="simple"
+    The null is rejected only if every sub-hypothesis is. "simple" reports their
+    largest p-value, which is valid; "holm" the largest Holm-adjusted one.""",
+    "results": """\
+statistic_ : float
+    n times the V-statistic, unless the class says otherwise.
+pvalue_ : float
+    Never 0.
+reject_ : bool
+    Whether ``pvalue_ <= alpha``.
+threshold_ : float
+    The statistic above which the null is rejected.
+null_distribution_ : ndarray
+    Draws of the statistic under the null.
+null_ : NullSampler
+    The sampler that was used, with each "auto" resolved.
+effect_size_ : float or None
+    Unbiased if the rows are independent: normalised HSIC, at the strongest lag or pair
+    if there are several, or squared MMD. None for the other statistics, and for lags
+    with ``groups``. Among many columns its scale may come from a sample of the rows,
+    and is then rough. :meth:`summary` says if autocorrelation could account for it.
+n_effective_ : float
+    How many independent rows would give this null: n times the mean of the permutation
+    null over the mean of the null used, and at most n. With ``groups`` or under
+    rotation, a strong effect widens the null too, and so lowers this. None if the
+    estimator was pickled by a release that did not compute it.
+n_components_ : int or None
+    The most features that a variable was cut to, or None if every Gram was exact.
+bandwidth_, bandwidth_y_ : float or None
+    The bandwidths used, scale included; None for a kernel that has none. With
+    ``variables``, ``bandwidth_`` is a list.""",
+    "column_results": """\
+column_pvalues_ : ndarray of shape (n_features,) or None
+    Under ``kernel="adaptive"``, each column's own p-value, corrected over the columns.
+    ``statistic_`` is then -log10 of the smallest rank p-value among the candidates, as
+    for :class:`AggregatedTest`, and the bandwidths are those of the strongest
+    candidate, in its own units.""",
+    "sub_results": """\
+hypotheses_ : list of str
+    The sub-hypotheses. The results above are those of the one that decides.
+statistics_, pvalues_, thresholds_ : ndarray
+    One for each sub-hypothesis, uncorrected.
+null_distributions_ : list of ndarray
+    One for each sub-hypothesis.""",
+}
+_SECTIONS["residual_kernels"] = """\
+kernel, bandwidth, bandwidth_scale, kernel_params
+    As for :class:`HSICTest`. They apply to what the regression leaves of X, with each
+    column on a scale of about 1, so "precomputed" and "adaptive" do not.
+kernel_y, bandwidth_y, bandwidth_scale_y
+    The same for y.
+n_components : int, default=None
+    The most features to keep for each of X and y. None is 40.
+null : NullSampler or str, default="auto"
+    "auto" is rotation, or sign flips if ``groups`` are given. The wild bootstrap works
+    too. Shifts and permutations are refused, since they would raise false alarms. For
+    rows that are known to be independent, pass ``Rotation(memory="none")``.
+n_resamples : int, default=999
+    The number of random draws from the null, at most 100 million."""
+_SECTIONS["adaptive_kernel"] = _SECTIONS["kernel"].replace(
+    "categorical ones.",
+    """categorical ones. "adaptive" is
+    for tables: it tries several bandwidths, with each column on its own scale and each
+    column alone, and gives one valid p-value.""",
+)
+
+
+def documented(item: T) -> T:
+    """Replace each docstring line ``{section}`` with that section."""
+    item.__doc__ = re.sub(
+        r"^( *)\{(\w+)\}$",
+        lambda match: textwrap.indent(_SECTIONS[match[2]], match[1]),
+        item.__doc__ or "",
+        flags=re.MULTILINE,
+    )
+    return item

@@ -1,0 +1,187 @@
+"""The test of independence at every lag."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .._data.layout import Data, Layout
+from .._data.time_index import step_name
+from .._nulls.sampler import NullSampler, ScanResult
+from .._pipeline.run import Outcome
+from .._pipeline.specification import Hypothesis, Question
+from .._report.record import Claim, Record
+from .._report.summary import SummaryTable
+from .._report.words import lead_in_words
+from .._scans.lags import LagScan
+from .._statistics.hsic import hsic_statistic
+from .._utils.arrays import Array, Seed
+from .._utils.validation import check_integer
+from .base import KernelTest
+from .docstrings import documented
+from .summaries import lags_in_words, with_verdicts
+
+
+@documented
+class LagHSICTest(KernelTest):
+    """Test whether X and y are independent at every one of several lags.
+
+    A positive lag m pairs X at time t with y at time t + m, circularly: X leads. By
+    default the largest HSIC among the lags is ranked against the same maximum at
+    every other shift. Other samplers use Bonferroni's correction, which with
+    ``WildBootstrap("vb2", 20, tail="pareto")`` is the procedure of Chwialkowski,
+    Sejdinovic and Gretton (2014).
+
+    With ``groups``, lags wrap around within each unit, so its rows must be in time
+    order. With ``nan_policy="omit"``, each lag uses the pairs of rows that it has.
+
+    Parameters
+    ----------
+    lags : int or sequence of int, default=None
+        M for the lags -M, ..., M, or the lags themselves. None is
+        ``M = max(10, log(n))``, and less for a series of under 42 rows.
+    {adaptive_kernel}
+    {kernel_y}
+    {n_components}
+    {null}
+    {alpha}
+    {nan_policy}
+    {running}
+
+    Attributes
+    ----------
+    {results}
+    {column_results}
+    lags_, statistics_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_lags,)
+        The lags, and their results before and after correcting for their number.
+    best_lag_ : int
+        The lag with the most evidence. ``statistic_`` and ``pvalue_`` are its own,
+        and ``threshold_`` is corrected.
+    variable_names_ : list
+        The names of X and y, where they are single named columns.
+    step_ : str
+        The time from one row to the next, such as "month", if an index of dates has a
+        regular one. Otherwise "row".
+
+    See Also
+    --------
+    GrangerTest : Whether X's past adds to y's own.
+    CrossSpectrumTest : The frequencies at which two series are coupled.
+    LagDisplay : Plots the statistic by lag.
+
+    References
+    ----------
+    K. Chwialkowski and A. Gretton (2014). A kernel independence test for random
+    processes.
+
+    K. Chwialkowski, D. Sejdinovic and A. Gretton (2014). A wild bootstrap for
+    degenerate kernel tests.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import LagHSICTest
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> X = make_autoregression(303, random_state=0)
+    >>> test = LagHSICTest().fit(X[3:], X[:-3] ** 2)
+    >>> test.reject_, test.best_lag_
+    (True, 3)
+    """
+
+    _keeps_gaps = True
+
+    _later_results = ["step_"]
+
+    def __init__(
+        self,
+        *,
+        lags: int | Sequence[int] | None = None,
+        kernel: Any = "auto",
+        bandwidth: Any = "median",
+        bandwidth_scale: Any = 1.0,
+        kernel_params: Any = None,
+        kernel_y: Any = "auto",
+        bandwidth_y: float | str = "median",
+        bandwidth_scale_y: float = 1.0,
+        n_components: int | None = None,
+        null: NullSampler | str = "auto",
+        n_resamples: int = 999,
+        alpha: float = 0.05,
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep_parameters(locals())
+
+    def claim(self, record: Record) -> Claim:
+        x, y = record.names
+        lags = lags_in_words(record.lags, record.step)
+        hypothesis = f"{x} is independent of {y} at {lags}"
+        return Claim(hypothesis, f"{x} and {y} are related at some lag")
+
+    def _finding(self, record: Record) -> str:
+        if not self.best_lag_:
+            return "the link is strongest at lag 0"
+        results = self.lags_, self.statistics_, self.best_lag_
+        lead = lead_in_words(record.names, *results, record.step)
+        return f"the link is strongest when {lead}"
+
+    def _table(self, record: Record) -> SummaryTable:
+        table = {
+            "lag": self.lags_.tolist(),
+            "statistic": self.statistics_.tolist(),
+            "pvalue": self.pvalues_.tolist(),
+        }
+        return with_verdicts(table, self.adjusted_pvalues_, record.level)
+
+    def _question(self, data: Data) -> Question:
+        scan = LagScan(resolve_lags(self.lags, data.layout), is_directed=True)
+        hypothesis = Hypothesis((0, 1), hsic_statistic, scan=scan, has_effect=True)
+        return Question([hypothesis], may_adapt=True)
+
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        scan = outcome.decision.decider
+        assert isinstance(scan, ScanResult)
+        self.lags_ = outcome.plan.question.scan.lags
+        self.statistics_ = scan.statistics
+        self.pvalues_ = scan.pvalues
+        self.adjusted_pvalues_ = scan.adjusted
+        self.best_lag_ = int(self.lags_[scan.best])
+        self.variable_names_ = outcome.data.names
+        self.step_ = step_name(outcome.data.layout)
+
+
+def resolve_lags(lags: Any, layout: Layout) -> Array:
+    """The lags to test."""
+    if layout.units is None:  # At least half of the n shifts must remain for the null.
+        n, rows = layout.n_rows, f"{layout.n_rows} rows"
+        most = n // 2
+    else:  # Among n rows that wrap around, lag m cannot be told from lag m - n.
+        most = n = layout.typical_unit_size
+        rows = f"units of {n} rows"
+    furthest, widest = (n - 1) // 2, (most - 1) // 2
+    if lags is None:
+        lags = min(max(10, int(math.log(n))), widest)
+    if isinstance(lags, str) or not isinstance(lags, Iterable):
+        reach = min(check_integer(lags, "lags, if not a sequence,", 0), n)
+        values = np.arange(-reach, reach + 1)
+    else:
+        values = np.array(list(islice(lags, n + 1)))  # A longer list is refused too.
+    if (
+        values.ndim != 1
+        or values.dtype.kind not in "iu"
+        or len(set(values)) < len(values)
+    ):
+        raise ValueError(
+            f"lags must be an integer or a sequence of distinct integers; got {lags!r}."
+        )
+    values = values.astype(int)
+    if len(values) > most or np.abs(values).max() > furthest:
+        raise ValueError(
+            f"lags={lags!r} is too long for {rows}. Pass an integer up to {widest}, "
+            f"or up to {most} lags between -{furthest} and {furthest}."
+        )
+    return values

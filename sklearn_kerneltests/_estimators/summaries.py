@@ -1,0 +1,229 @@
+"""From a finished test to its record, and from a fitted one to its summary."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._data.layout import Data, complete_rows
+from .._data.time_index import first_dates, step_name
+from .._nulls.rotation import Rotation
+from .._nulls.sampler import NullSampler, ScanResult
+from .._pipeline.plan import KernelSearch, Plan
+from .._pipeline.run import Outcome
+from .._report.record import Claim, Record
+from .._report.summary import Summary, SummaryTable
+from .._report.words import (
+    columns_in_words,
+    format_number,
+    joined,
+    name_in_words,
+    sample_name,
+)
+from .._scans.lags import LagScan
+from .._utils.arrays import Array
+
+HSIC_EFFECT = "normalised HSIC (0 is none, 1 the most)"
+_MMD_EFFECT = "squared MMD (0 is none)"
+_ONE_KERNEL = "at one fixed bandwidth, which may see less than the test did"
+
+
+def record_of(outcome: Outcome) -> Record:
+    data, plan, decider = outcome.data, outcome.plan, outcome.decision.decider
+    layout, question = plan.layout, plan.question
+    names, given = _names(data)
+    lags = question.scan.lags if data.past is None else data.past
+    n_rows, part = _deciding_part(outcome, names)
+    dates = first_dates(layout) if len(layout.indexes) > 1 else {}
+    record = Record(
+        names=names,
+        given=given,
+        samples=[] if layout.labels is None else list(map(sample_name, layout.labels)),
+        alpha=plan.alpha,
+        correction=question.correction,
+        columns=own_labels(data.variables[0].columns)
+        if plan.search is KernelSearch.ADAPTIVE
+        else [],
+        n_rows=n_rows,
+        rows_of=f" {part}" if part and n_rows < layout.n_rows else "",
+        n_incomplete=(layout.n_read or layout.n_rows) - n_rows,
+        sizes=list(layout.sizes),
+        n_units=layout.n_units,
+        lags=lags.tolist(),
+        step=step_name(layout) if plan.counts_steps else "row",
+        nulls=listed_nulls(count_nulls(plan)),
+        warnings=list(outcome.warnings),
+    )
+    if len(set(dates.values())) > 1:
+        record.dates = [f"{name} starts at {date}" for name, date in dates.items()]
+    if decider.effect is not None:
+        record.effect_name = _MMD_EFFECT if layout.compares_samples else HSIC_EFFECT
+        record.effect_of = ", ".join(
+            filter(None, [part, _ONE_KERNEL * (plan.search is not KernelSearch.NONE)])
+        )
+        # Autocorrelation widens the null by this factor, and the bias with it.
+        widening = max(n_rows / max(decider.n_effective, 1), 1)
+        record.effect_by_memory = decider.effect.bias * (widening - 1)
+    return record
+
+
+def _deciding_part(outcome: Outcome, names: list[str]) -> tuple[int, str]:
+    """The rows of the strongest pair or lag, and in words which that is."""
+    plan, decision = outcome.plan, outcome.decision
+    question, decider = plan.question, decision.decider
+    members = question.hypotheses[decision.position].members
+    words, lag = [], 0
+    if question.needs == "any":
+        words.append(f"for {joined([names[i] for i in members])}")
+    if isinstance(question.scan, LagScan) and question.scan.has_lags:
+        assert isinstance(decider, ScanResult)
+        lag = int(question.scan.lags[decider.best])
+        words.append(f"at lag {lag}")
+    variables, n = [plan.variables[i] for i in members], plan.layout.n_rows
+    later = np.roll(complete_rows(variables[1:], n), -lag)
+    return int((complete_rows(variables[:1], n) & later).sum()), " ".join(words)
+
+
+def own_labels(columns: Sequence[Any]) -> list:
+    """The labels, unless ``feature_names_in_`` or the positions say as much."""
+    labels = list(columns)
+    are_known = all(isinstance(label, str) for label in labels)
+    return [] if are_known or labels == list(range(len(labels))) else labels
+
+
+def count_nulls(plan: Plan) -> Counter[tuple[str, str]]:
+    """How many hypotheses took each kind of sampler, for each reason."""
+    return Counter((_name_of(null), reason) for null, reason in plan.null_choices)
+
+
+def _name_of(null: NullSampler) -> str:
+    if type(null) is Rotation and null.memory == "none":
+        return "Rotation, no memory"  # A stored key.
+    return type(null).__name__
+
+
+def listed_nulls(counts: Counter[tuple[str, str]]) -> list[tuple[str, str, int]]:
+    return [(name, reason, count) for (name, reason), count in counts.most_common()]
+
+
+def _names(data: Data) -> tuple[list[str], str]:
+    """Each variable in words, and the given columns."""
+    variables = [*data.variables, *([] if data.given is None else [data.given])]
+    columns = data.sources or [variable.columns for variable in variables]
+    names = []
+    for name, members in zip(data.names, columns):
+        if isinstance(name, str) and name in ("X", "y"):  # It has no name of its own.
+            names.append(columns_in_words(members, name))
+        else:
+            words = joined([name_in_words(column) for column in members])
+            names.append(words if len(members) == 1 else f"({words})")
+    if data.has_y and names[-1] in names[:-1]:
+        names[-1] += " (the target)"
+    given = [
+        name_in_words(column) for members in columns[len(names) :] for column in members
+    ]
+    return names, joined(given)
+
+
+def stored_record(fitted: Any, test: Any) -> Record:
+    """The record of a fit. ``test`` is the estimator itself, or the one it wraps."""
+    correction = getattr(test, "correction", None)  # For a record that lacks it.
+    if (fields := vars(fitted)["_record_"]) is not None:
+        return Record(**{"correction": correction, **fields})
+    # It was pickled before there were records, so its results must do.
+    names = [columns_in_words(getattr(fitted, "feature_names_in_", ()), "X"), "y"]
+    if hasattr(fitted, "variable_names_"):
+        names = list(map(name_in_words, fitted.variable_names_))
+    elif hasattr(test, "variables"):
+        names = ["the variables"]
+    columns = getattr(test, "given", None)
+    given = "" if columns is None or not np.size(columns) else "the given columns"
+    return Record(
+        names=["the rest of X", "y"] if given else names,
+        given=given,
+        samples=list(map(sample_name, getattr(fitted, "groups_", ()))),
+        alpha=test.alpha,
+        correction=correction,
+        lags=np.asarray(getattr(fitted, "lags_", ())).tolist(),
+        nulls=[(type(fitted.null_).__name__, "", 1)],
+    )
+
+
+def summarise_test(
+    fitted: Any, title: str, record: Record, claim: Claim, table: SummaryTable | None
+) -> Summary:
+    """``table`` is None if the test has no parts."""
+    lines = {
+        "Null hypothesis": f"{claim.hypothesis}.",
+        "Verdict": record.verdict(fitted.reject_, claim.finding),
+        "P-value": format_number(fitted.pvalue_),
+        "Effect size": record.effect(fitted.effect_size_),
+        "Rows": record.rows(fitted.n_effective_, fitted.reject_),
+        "Null used": record.null(),
+    }
+    if table is not None:
+        pvalues = table.get("pvalue") or table["adjusted_pvalue"]
+        shown = np.argsort(pvalues, kind="stable").tolist()
+        return Summary(title, lines, record.warned(), table, shown)
+    whole: SummaryTable = {
+        "hypothesis": [claim.hypothesis],
+        "statistic": [fitted.statistic_],
+    }
+    if fitted.effect_size_ is not None:
+        whole["effect_size"] = [fitted.effect_size_]
+    whole |= {"pvalue": [fitted.pvalue_], "significant": [fitted.reject_]}
+    return Summary(title, lines, record.warned(), whole)
+
+
+def column_names(fitted: Any) -> list:
+    """Those of X, or else their positions."""
+    if labels := (vars(fitted)["_record_"] or {}).get("columns"):
+        return list(labels)
+    return list(getattr(fitted, "feature_names_in_", range(fitted.n_features_in_)))
+
+
+def significant_columns(fitted: Any, record: Record) -> str:
+    """Under the adaptive kernel, the columns that show the effect on their own."""
+    pvalues, names = fitted.column_pvalues_, column_names(fitted)
+    if pvalues is None or len(names) < 2:
+        return ""
+    found = [
+        j for j in np.argsort(pvalues, kind="stable") if pvalues[j] <= record.level
+    ]
+    if not found:
+        return "; no column shows it on its own"
+    return f"; it shows in {joined([name_in_words(names[j]) for j in found])}"
+
+
+def with_verdicts(table: SummaryTable, adjusted: Array, alpha: float) -> SummaryTable:
+    """The table with the corrected p-values, and whether each is significant."""
+    significant = (adjusted <= alpha).tolist()
+    return {**table, "adjusted_pvalue": adjusted.tolist(), "significant": significant}
+
+
+def independence_claim(record: Record) -> Claim:
+    x, y = record.names
+    given = f", given {record.given}" if record.given else ""
+    return Claim(f"{x} is independent of {y}{given}", f"{x} and {y} are related{given}")
+
+
+def lags_in_words(lags: list[int], step: str) -> str:
+    """Such as "every lag from -3 to 3 months"."""
+    if not lags:  # An old pickle may not say.
+        return "the lags tested"
+    if len(lags) == 1:
+        return f"a lag of {lags[0]} {step}{'s' * (abs(lags[0]) != 1)}"
+    if sorted(lags) == list(range(min(lags), max(lags) + 1)):
+        return f"every lag from {min(lags)} to {max(lags)} {step}s"
+    return f"lags of {joined([str(lag) for lag in lags])} {step}s"
+
+
+def known_record(test: Any) -> tuple[Record, str]:
+    """The record and the hypothesis, for plots. Those take any estimator's results."""
+    inner = getattr(test, "test", test)
+    if "_record_" not in vars(test):
+        alpha, correction = (getattr(inner, n, None) for n in ("alpha", "correction"))
+        return Record(alpha=alpha, correction=correction), ""
+    record = stored_record(test, inner)
+    return record, inner.claim(record).hypothesis

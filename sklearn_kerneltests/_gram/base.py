@@ -1,0 +1,286 @@
+"""The Gram interface, with every operation written in terms of tiles.
+
+That is the streamed form. The dense form only keeps the tiles, and the factored form
+overrides each operation where its rank makes that cheaper."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from .._kernels.functions import Kernel
+from .._serial.cosines import cosine_basis
+from .._utils.arrays import Array, Index, chunks, slices_of
+from .._utils.caching import lazy
+from .._utils.memory_limits import memory_budget
+from .._utils.parallel import map_batches, sum_batches
+from .features import BLOCK, FeatureRows
+
+# The shape of a tile. Larger has less overhead, until it falls out of the processor's
+# cache.
+HEIGHT, WIDTH = 128, 512
+# An inner product of this many features takes about as long as one entry of a kernel.
+_FEATURES_A_KERNEL = 64
+
+
+def fits_dense(n: int) -> bool:
+    """Whether the matrix may be kept. A test holds a few of them at once."""
+    return 8 * n * n <= memory_budget() / 6
+
+
+class Gram(ABC):
+    """A symmetric n by n matrix."""
+
+    n: int
+    #: How many kernels are evaluated for one entry.
+    depth = 1
+    #: Whether to keep the matrix for work that reads it many times.
+    keep = True
+    #: If the matrix stands in for a kernel's own: how many features it was given.
+    n_components: int | None = None
+
+    @abstractmethod
+    def tile(self, rows: Index, cols: Index) -> Array:
+        """The entries at ``rows`` by ``cols``. Callers must not write to them."""
+
+    @abstractmethod
+    def diagonal(self) -> Array: ...
+
+    def centre(self) -> "Gram":
+        """The Gram of the features less their mean."""
+        return Centred(self, self.means)
+
+    def __mul__(self, other: "Gram") -> "Gram":
+        """The entrywise product: the Gram of both variables together."""
+        return Product(self, other)
+
+    def take(self, order: Array) -> "Gram":
+        """The Gram of the rows in another order."""
+        return Reordered(self, order)
+
+    @lazy
+    def means(self) -> Array:
+        """The mean of each row."""
+        return self.dot(np.ones((self.n, 1)))[:, 0] / self.n
+
+    @property
+    def stored(self) -> "Gram":
+        """The same matrix, kept in memory if it fits."""
+        return self._kept or self
+
+    @lazy
+    def _kept(self) -> "Gram | None":
+        return Dense(self.matrix()) if self.keep and fits_dense(self.n) else None
+
+    def matrix(self) -> Array:
+        matrix = np.empty((self.n, self.n))
+        for rows in chunks(self.n, HEIGHT):
+            for cols in chunks(self.n, WIDTH, rows.start):
+                matrix[rows, cols] = tile = self.tile(rows, cols)
+                matrix[cols, rows] = tile.T
+        return matrix
+
+    def dot(self, vectors: Array) -> Array:
+        """``K @ vectors``."""
+        strips = chunks(self.n, max(HEIGHT, self.n**0.5))
+        return sum_batches(_dot_strip, strips, self, vectors, label="kernel sums")
+
+    def dot_at(self, rows: Array, vectors: Array) -> Array:
+        """``(K @ vectors)[rows]``, for a few rows."""
+        parts = chunks(self.n, WIDTH)
+        return np.sum([self.tile(rows, cols) @ vectors[cols] for cols in parts], axis=0)
+
+    def quadratic(self, weights: Array) -> Array:
+        """``w @ K @ w`` for each row w of ``weights``, of shape (n_draws, n)."""
+        strips = chunks(self.n, HEIGHT)
+        columns = np.ascontiguousarray(weights.T)
+        return sum_batches(_quadratic_strip, strips, self, columns, label="kernel sums")
+
+    def cosines(self, m: int, lengths: Sequence[int]) -> tuple[Array, Array]:
+        """B' K B, of shape (m, m), where B stacks the first m cosines of each segment
+        of rows; and the same for each segment alone, of shape (n_segments, m, m).
+        """
+        basis = np.vstack([cosine_basis(length, m) for length in lengths])
+        strips = [
+            (g, rows, segment.stop)
+            for g, segment in enumerate(slices_of(lengths))
+            for rows in chunks(segment.stop, 2 * HEIGHT, segment.start)
+        ]
+        halves = sum_batches(
+            _cosine_strip, strips, self, basis, len(lengths), label="cosines"
+        )
+        parts = halves + halves.transpose(0, 2, 1)
+        return parts.sum(axis=0), parts[:-1]
+
+    def diagonals(self, offsets: slice) -> Array:
+        """``K[t, (t + d) % n]`` for each offset d; shape (n_offsets, n)."""
+        width = offsets.stop - offsets.start
+        band = np.empty((width, self.n))
+        for rows in chunks(self.n, HEIGHT):
+            start, stop = rows.start + offsets.start, rows.stop + offsets.stop - 1
+            if start >= self.n:
+                start, stop = start - self.n, stop - self.n
+            cols: Index = slice(start, stop)
+            if stop > self.n:
+                cols = np.arange(start, stop) % self.n
+            tile = self.tile(rows, cols)
+            down, right = tile.strides
+            band[:, rows] = as_strided(tile, (width, len(tile)), (right, down + right))
+        return band
+
+
+def _upper(gram: Gram, rows: slice, vectors: Array, stop: int) -> Array:
+    """The entries of these rows from the diagonal up to column ``stop``, times the
+    vectors. The square on the diagonal counts half, so that the result and its
+    transpose add up to the whole product.
+    """
+    total = gram.tile(rows, rows) @ vectors[rows] / 2
+    return total + _strip_dot(gram, rows, vectors, rows.stop, stop)
+
+
+def _strip_dot(gram: Gram, rows: slice, vectors: Array, start: int, stop: int) -> Array:
+    total = np.zeros((rows.stop - rows.start, vectors.shape[1]))
+    for cols in chunks(stop, WIDTH, start):
+        total += gram.tile(rows, cols) @ vectors[cols]
+    return total
+
+
+def _dot_strip(rows: slice, gram: Gram, vectors: Array) -> Array:
+    total = np.zeros(vectors.shape)
+    total[rows] = gram.tile(rows, rows) @ vectors[rows]
+    for cols in chunks(gram.n, WIDTH, rows.stop):
+        tile = gram.tile(rows, cols)
+        total[rows] += tile @ vectors[cols]
+        total[cols] += tile.T @ vectors[rows]
+    return total
+
+
+def _quadratic_strip(rows: slice, gram: Gram, vectors: Array) -> Array:
+    return 2 * np.einsum("ij,ij->j", vectors[rows], _upper(gram, rows, vectors, gram.n))
+
+
+def _cosine_strip(
+    strip: tuple[int, slice, int], gram: Gram, basis: Array, n_segments: int
+) -> Array:
+    segment, rows, stop = strip
+    parts = np.zeros((n_segments + 1, basis.shape[1], basis.shape[1]))
+    parts[segment] = basis[rows].T @ _upper(gram, rows, basis, stop)
+    parts[-1] = basis[rows].T @ _strip_dot(gram, rows, basis, stop, gram.n)
+    return parts
+
+
+class Streamed(Gram):
+    """Evaluates the kernel each time that a tile is asked for."""
+
+    def __init__(self, kernel: Kernel, keep: bool = True) -> None:
+        self.n, self.kernel, self.keep = kernel.n, kernel, keep
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return self.kernel.tile(rows, cols)
+
+    def diagonal(self) -> Array:
+        return self.kernel.diagonal()
+
+
+class Dense(Gram):
+    """Holds the whole matrix."""
+
+    def __init__(self, values: Array) -> None:
+        self.n, self.values = len(values), values
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        if isinstance(cols, slice):
+            return self.values[rows, cols]
+        # take() lets other threads run, where indexing by an array would not.
+        strip = (
+            self.values[rows]
+            if isinstance(rows, slice)
+            else self.values.take(rows, axis=0, mode="clip")
+        )
+        return strip.take(cols, axis=1, mode="clip")
+
+    def diagonal(self) -> Array:
+        return self.values.diagonal()
+
+    def centre(self) -> Gram:
+        return Dense(Centred(self, self.means).tile(slice(None), slice(None)))
+
+    @property
+    def stored(self) -> Gram:
+        return self
+
+    def matrix(self) -> Array:
+        return self.values
+
+    def dot(self, vectors: Array) -> Array:
+        return self.values @ vectors
+
+
+class Centred(Gram):
+    """H K H, from K and the mean of each of its rows."""
+
+    def __init__(self, gram: Gram, means: Array) -> None:
+        self.n, self.depth, self.keep = gram.n, gram.depth, gram.keep
+        self.gram, self.offsets = gram, means - means.mean() / 2
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        tile = self.gram.tile(rows, cols) - self.offsets[cols]
+        tile -= self.offsets[rows, None]
+        return tile
+
+    def diagonal(self) -> Array:
+        return self.gram.diagonal() - 2 * self.offsets
+
+
+class Product(Gram):
+    """The entrywise product of two Grams."""
+
+    def __init__(self, a: Gram, b: Gram) -> None:
+        self.n, self.a, self.b = a.n, a, b
+        self.depth, self.keep = a.depth + b.depth, a.keep and b.keep
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return self.a.tile(rows, cols) * self.b.tile(rows, cols)
+
+    def diagonal(self) -> Array:
+        return self.a.diagonal() * self.b.diagonal()
+
+
+class Reordered(Gram):
+    """``K[order][:, order]``."""
+
+    def __init__(self, gram: Gram, order: Array) -> None:
+        self.n, self.depth, self.keep = gram.n, gram.depth, gram.keep
+        self.gram, self.order = gram, order
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        return self.gram.stored.tile(self.order[rows], self.order[cols])
+
+    def diagonal(self) -> Array:
+        return self.gram.diagonal()[self.order]
+
+
+class FeatureGram(Gram):
+    """F' diag(signs) F, whose tiles are made from the features."""
+
+    def __init__(self, features: FeatureRows) -> None:
+        self.n, self.features = features.n, features
+        self.depth = 1 + len(features) // _FEATURES_A_KERNEL
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        left = self.features.rows(at=rows) * self.features.signs[:, None]
+        return left.T @ self.features.rows(at=cols)
+
+    def diagonal(self) -> Array:
+        return self._diagonal
+
+    @lazy
+    def _diagonal(self) -> Array:
+        parts = chunks(self.n, BLOCK / max(len(self.features), 1))
+        squares = map_batches(_squares, parts, self.features, label="features")
+        return np.concatenate(list(squares))
+
+
+def _squares(at: slice, features: FeatureRows) -> Array:
+    return features.signs @ np.square(features.rows(at=at))

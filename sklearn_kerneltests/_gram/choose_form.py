@@ -1,0 +1,161 @@
+"""Picks the cheapest form of a Gram, and estimates how long work on it will take."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from .._kernels.functions import Kernel, distance_column
+from .._utils.arrays import Array
+from .._utils.memory_limits import require_installed_memory
+from .base import HEIGHT, WIDTH, Dense, Gram, Streamed, fits_dense
+from .cholesky import TOLERANCE, factorise, isolated_part
+from .distance import SortedDistances
+from .factored import Factored, has_only_features, rank_that_fits, tiled
+from .features import Features
+from .nystroem import with_few_features
+
+# Up to this many rows the whole matrix costs less than the steps of a factorisation
+# (benchmarks/scale.py cliff).
+_SMALL = 200
+# Beyond this, reading a matrix back from memory is slower than a quick kernel
+# (benchmarks/scale.py cliff).
+_CACHED = 300
+# About the rank of one column, for estimating memory. Too low lets a fit run out of it,
+# and too high refuses one that would fit (benchmarks/scale.py long).
+_USUAL_RANK = 32
+
+_forced: ContextVar[str | None] = ContextVar("forced_form", default=None)
+
+
+@contextmanager
+def forced_form(form: str | None) -> Iterator[None]:
+    """Make every Gram "dense", "factored" or "streamed", to test and time them."""
+    token = _forced.set(form)
+    try:
+        yield
+    finally:
+        _forced.reset(token)
+
+
+def make_gram(
+    kernel: Kernel,
+    *,
+    many_passes: bool = False,
+    alone: bool = False,
+    n_components: int | None = None,
+) -> Gram:
+    """The Gram of a kernel. ``many_passes`` says that it will be read once a draw,
+    and ``alone`` that it meets no other Gram of high rank. Either makes a higher rank
+    worth its factorisation. With ``n_components`` it has at most that many features.
+    """
+    if n_components is not None and n_components < kernel.n:
+        return with_few_features(kernel, n_components, many_passes)
+    form, n = _forced.get(), kernel.n
+    points = distance_column(kernel)
+    if points is not None and form is None and not many_passes and n > _CACHED:
+        return SortedDistances(kernel, points)
+    source = Streamed(kernel, keep=form != "streamed")
+    if kernel.is_factorable:
+        max_rank = n if form == "factored" else _rank_that_pays(n, many_passes, alone)
+        if form in ("dense", "streamed") or max_rank < 20:
+            max_rank = int(kernel.is_univariate)  # Still finds a constant, exactly.
+        sparse_part = isolated_part(kernel) if max_rank > 1 else None
+        skip = None if sparse_part is None else sparse_part.row
+        rows = factorise(kernel, max_rank, TOLERANCE, skip) if max_rank else None
+        if rows is not None:
+            features = Features.as_they_are(rows)
+            return Factored(features, sparse_part, source, is_forced=form == "factored")
+    worth_keeping = not kernel.is_cheap or many_passes or n <= _CACHED
+    if form == "dense" or (form != "streamed" and worth_keeping and fits_dense(n)):
+        whole = kernel.is_user_defined or n <= _SMALL
+        return Dense(
+            kernel.tile(slice(None), slice(None)) if whole else source.matrix()
+        )
+    return source
+
+
+def require_room(kernels: Sequence[Kernel]) -> None:
+    """Refuse to factorise more than the machine can hold."""
+    n, count = kernels[0].n, sum(k.is_factorable and k.is_univariate for k in kernels)
+    require_installed_memory(
+        8 * n * _USUAL_RANK * (count + 2),  # The shifts need two more of that size.
+        f"Holding {count} Gram matrices of {n:,} rows in factored form",
+        "Use fewer rows, or fewer variables or candidates at a time",
+    )
+
+
+def _rank_that_pays(n: int, many_passes: bool, alone: bool) -> int:
+    """Factorising costs n r^2 and the matrix n^2; ``benchmarks/scale.py cliff`` times
+    both sides of the crossing.
+    """
+    if many_passes:
+        rank = min(n / (5 if alone else 3), 14 * n**0.5)
+    else:
+        rank = (6 if alone else 3.3) * n**0.5 * (n > _SMALL)
+    return min(int(rank), rank_that_fits(n))
+
+
+def gram_from_features(rows: Array) -> Gram:
+    """The Gram ``rows.T @ rows``."""
+    return Factored.of(Features.of(rows))
+
+
+def features_of(gram: Gram) -> Array:
+    """Rows F with ``F.T @ F`` equal to the Gram, which must be factored or small."""
+    if has_only_features(gram):
+        return gram.features.rows()
+    eigenvalues, axes = np.linalg.eigh(gram.matrix())
+    kept = eigenvalues > 1e-12 * max(eigenvalues[-1], 1e-12)
+    return np.asarray((axes[:, kept] * np.sqrt(eigenvalues[kept])).T)
+
+
+# Seconds on one core, to a factor of about two (benchmarks/scale.py estimates): for one
+# entry of a product of Grams beside the making of its tiles, for one row of one
+# product of features, and for one multiply-add of a matrix product.
+_AN_ENTRY, _A_FEATURE, _A_MULTIPLY_ADD = 7e-9, 5e-9, 4e-11
+# n_components would not speed up two or three Grams that have no more features than
+# this.
+_FEW_FEATURES = 64
+
+
+def seconds_for_product(grams: Sequence[Gram], n_sums: int, n_draws: int) -> float:
+    """For ``n_sums`` sums over a product of the Grams, such as all its shifts, and for
+    ``n_draws`` that each reorder or weight it. 0 if fewer features would not help.
+    """
+    n, ranks = grams[0].n, [g.rank for g in grams if isinstance(g, Factored)]
+    n_wide = len(grams) - len(ranks)
+    if not n_wide and len(grams) <= 3 and max(ranks) <= _FEW_FEATURES:
+        return 0.0
+    making = sum(_seconds_an_entry(tiled(gram)) for gram in grams)
+    # A second pass centres each Gram, unless there is only one.
+    a_sum = making * min(len(grams), 2) + _AN_ENTRY * len(grams)
+    # A Gram that meets only thin ones takes a batch of draws in one matrix product.
+    a_draw = making + _AN_ENTRY
+    if n_wide == 1:
+        a_draw = min(a_draw, math.prod(ranks) * (making / 64 + _A_MULTIPLY_ADD))
+    by_tiles = n * n / 2 * (n_sums * a_sum + n_draws * a_draw)
+    if n_wide:
+        return by_tiles
+    a_row = n_sums * _A_FEATURE + n_draws * _A_MULTIPLY_ADD
+    return min(by_tiles, n * math.prod(ranks) * a_row)
+
+
+def sums_by_sorting(grams: Sequence[Gram]) -> bool:
+    """Whether one sum over their product takes n log n, as for sorted distances."""
+    others = [gram for gram in grams if not isinstance(gram, SortedDistances)]
+    are_thin = all(has_only_features(g) for g in others)
+    return are_thin and len(others) < len(grams)
+
+
+def _seconds_an_entry(gram: Gram) -> float:
+    """Timed, since a kernel may be any function."""
+    times = []
+    for _ in range(2):
+        start = time.perf_counter()
+        size = gram.tile(slice(0, HEIGHT), slice(0, WIDTH)).size
+        times.append(time.perf_counter() - start)
+    return min(times) / size

@@ -1,0 +1,277 @@
+"""The Grams of many single columns at once, for screening and for the lasso.
+
+Those need a few digits only, so the tolerance is loose and the products are in single
+precision.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._kernels.functions import Kernel, single_column
+from .._serial.correlation import Correlator
+from .._utils.arrays import Array, chunks
+from .base import Dense, Gram, Streamed
+from .cholesky import factorise
+from .choose_form import gram_from_features, make_gram
+from .factored import Factored, has_only_features, with_empty_rows
+from .features import BLOCK, Features
+from .inner_products import inner, norm_of
+
+# A column of higher rank leaves the batch and is tested alone, which is slower for it
+# but spares the others.
+_MAX_RANK = 160
+# A coarse Gram leaves out this many times as much (benchmarks/lasso.py order, speed).
+_COARSER = 5
+
+
+def _tolerance(n: int) -> float:
+    """The fraction of the trace to leave out. A signal in that part would weigh n times
+    its share, so it shrinks for long series.
+    """
+    return min(2e-5, 2e-2 / n)
+
+
+def _pruning(tolerance: float) -> float:
+    """The least fraction of the two traces' product for which a pair is computed."""
+    return tolerance / 5
+
+
+def _suit_single_precision(columns: Array, tolerance: float) -> bool:
+    """Its rounding must be far below the tolerance, which is relative to the centred
+    trace. That is small if most rows lie well within one bandwidth of each other.
+    """
+    is_spread = np.minimum(np.square(columns), 1).mean(axis=1).min() > 0.2
+    return bool(tolerance >= 5e-5 and is_spread and np.abs(columns).max() < 100)
+
+
+def factor_loosely(kernel: Kernel) -> Gram | None:
+    """The Gram in the form that ``ColumnGrams`` needs of its partner, if it has one."""
+    if not kernel.is_factorable:
+        return None
+    rows = factorise(kernel, _MAX_RANK, _tolerance(kernel.n) / 10)
+    return None if rows is None else Factored(Features.of(rows), None, Streamed(kernel))
+
+
+class TargetGram:
+    """The centred Gram of y, made once for all the columns."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        loose = factor_loosely(kernel)
+        self.has_low_rank = loose is not None
+        self.gram = (loose or make_gram(kernel)).centre()
+        self.norm = norm_of(self.gram)
+        self.diagonal = self.gram.diagonal()
+
+
+class ColumnGrams:
+    """Centred Grams of exp(-(x - x')^2 / 2), for each x in ``columns``, of shape
+    (count, n).
+
+    ``complete`` is False for a column whose rank is too high; its results are void.
+    ``coarse`` is for work that needs no p-value, and gives up one more digit.
+    """
+
+    #: The rounding error of a value, relative to the largest one of its column.
+    precision = 5e-6
+
+    def __init__(self, columns: Array, *, coarse: bool = False) -> None:
+        self.count, self.n = columns.shape
+        self._tolerance = _tolerance(self.n) * (_COARSER if coarse else 1)
+        if coarse and _suit_single_precision(columns, self._tolerance):
+            columns = columns.astype("f4")
+        self.complete = np.zeros(self.count, dtype=bool)
+        parts = [
+            _principal(*batch, _pruning(self._tolerance))
+            for batch in self._factorise(columns)
+        ]
+        rows, eigenvalues, owners = map(np.concatenate, zip(*parts))
+        traces = np.bincount(owners, eigenvalues, self.count)
+        self.norms = np.sqrt(np.bincount(owners, eigenvalues**2, self.count))
+        # All columns' features in one array, by falling fraction of their own trace.
+        fractions = eigenvalues / traces[owners]
+        order = np.argsort(-fractions, kind="stable")
+        self._rows, self._fractions = rows[order], fractions[order]
+        self._owners = np.equal.outer(range(self.count), owners[order]).astype("f4")
+
+    def _factorise(self, columns: Array) -> list[tuple[Array, Array]]:
+        """Batches of finished factors, of shape (n_finished, rank, n), with their
+        columns.
+
+        This is ``PivotedCholesky`` in step on all the columns. One loop for each column
+        would spend most of its time in Python.
+        """
+        active, finished = np.arange(self.count), []
+        rows = np.empty((self.count, 14, self.n), columns.dtype)
+        residual, row = np.ones_like(columns), np.empty_like(columns)
+        trace, live = np.full(self.count, float(self.n)), np.ones(self.count, bool)
+        for rank in range(_MAX_RANK + 1):
+            live &= residual.sum(axis=1) > self._tolerance * trace + 1e-13 * self.n
+            full = rank == rows.shape[1] or rank == _MAX_RANK
+            if full or not live.any():
+                self.complete[active[~live]] = True
+                done = rows[~live, :rank] if live.any() else rows[:, :rank]
+                finished.append((done, active[~live]))
+                if rank == _MAX_RANK or not live.any():
+                    break
+                active, columns, rows = active[live], columns[live], rows[live]
+                residual, row, trace = residual[live], row[live], trace[live]
+                rows, live = np.concatenate([rows, np.empty_like(rows)], 1), live[live]
+            each, pivots = np.arange(len(live)), residual.argmax(axis=1)
+            np.subtract(columns, columns[each, pivots, None], out=row)
+            row *= row
+            row *= -0.5
+            np.exp(row.clip(-50, out=row), out=row)  # Underflow is slow.
+            row -= (rows[each, :rank, pivots][:, None] @ rows[:, :rank])[:, 0]
+            row *= (live / np.sqrt(np.where(live, residual[each, pivots], 1)))[:, None]
+            rows[:, rank] = row
+            trace -= row.sum(axis=1) ** 2 / self.n
+            residual -= np.square(row, out=row)
+        return finished
+
+    def gram(self, column: int) -> Factored:
+        """One column's Gram, for work that the batch cannot do at once."""
+        rows = self._rows[self._owners[column] > 0]
+        return Factored.of(Features.of(rows.astype(float)))
+
+    @property
+    def features(self) -> tuple[Array, Array]:
+        """All the columns' features, one a row, and the column of each."""
+        return self._rows, self._owners.argmax(axis=0)
+
+    @property
+    def ranks(self) -> Array:
+        return self._owners.sum(axis=1)
+
+    def diagonals(self) -> Array:
+        """Those of the Grams; shape (count, n)."""
+        return (self._owners @ np.square(self._rows)).astype(float)
+
+    def _partner(self, other: Gram) -> tuple[Array, Array, float]:
+        """The other Gram's features at a trace of 1; for each, how many of this batch's
+        leading features it must be multiplied with; and its trace.
+        """
+        assert isinstance(other, Factored)
+        trace = float(other.features.eigenvalues.sum())
+        pairs = np.outer(other.features.eigenvalues / trace, self._fractions)
+        reach = (pairs > _pruning(self._tolerance)).sum(axis=1)
+        rows = other.features.rows()[reach > 0] / np.sqrt(trace)
+        return rows.astype("f4"), reach[reach > 0], trace
+
+    def shifted_inner(self, other: Gram) -> Array:
+        """``shifted_inner`` of each Gram with the other: shape (n, count)."""
+        features, reach, trace = self._partner(other)
+        correlator = Correlator(self.n)
+        spectra = correlator.moving(features)
+        total = np.zeros((self.count, self.n))
+        for block in chunks(reach.max(initial=0), max(4, 2**16 / self.n)):
+            of_block = correlator.fixed(self._rows[block])
+            power = np.zeros((len(of_block), self.n), "f4")
+            for spectrum, stop in zip(spectra, reach[reach > block.start]):
+                cross = correlator.back(of_block[: stop - block.start] * spectrum)
+                power[: len(cross)] += np.square(cross, out=cross)
+            total += self._owners[:, block] @ power
+        return trace * total.T
+
+    def reordered_inner(self, other: Gram, orders: Array) -> Array:
+        """``reordered_inner`` of each Gram with the other: shape (draws, count)."""
+        features, reach, trace = self._partner(other)
+        power = np.zeros((len(orders), len(self._rows)))
+        for part in chunks(len(orders), BLOCK / self.n):
+            for feature, stop in zip(features, reach):
+                cross = feature[orders[part]] @ self._rows[:stop].T
+                power[part, :stop] += cross * cross
+        return trace * power @ self._owners.T
+
+
+def _principal(rows: Array, columns: Array, least: float) -> tuple[Array, Array, Array]:
+    """From factors of shape (count, rank, n): all their centred features on principal
+    axes, of shape (n_features, n), with the eigenvalue and the column of each. Each has
+    at least the fraction ``least`` of its column's trace.
+    """
+    n = rows.shape[2]
+    rows -= rows.mean(axis=2, keepdims=True)
+    eigenvalues, axes = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))
+    kept = eigenvalues > least * eigenvalues.sum(axis=1, keepdims=True) + 1e-24 * n
+    rotated = np.empty((np.count_nonzero(kept), n), "f4")
+    ends = np.cumsum(kept.sum(axis=1))
+    for factor, basis, mask, end in zip(rows, axes, kept, ends):
+        rotated[end - mask.sum() : end] = basis[:, mask].T @ factor
+    return (
+        rotated,
+        eigenvalues[kept].astype(float),
+        np.repeat(columns, kept.sum(axis=1)),
+    )
+
+
+class NormalisedGrams:
+    """Centred Grams on some of n rows, and 0 on the others. A constant's stays 0.
+
+    Most are held as a few features in single precision. Any other is evaluated anew
+    for each product, so the memory stays linear in n.
+    """
+
+    def __init__(self, kernels: Sequence[Kernel], present: Array) -> None:
+        self.count, n = len(kernels), len(present)
+        self._rows, self._owners = np.empty((0, n), "f4"), np.empty(0, np.intp)
+        self._norms = np.zeros(self.count)
+        points = {j: single_column(kernel) for j, kernel in enumerate(kernels)}
+        batched = np.array([j for j in points if points[j] is not None], np.intp)
+        if len(batched):
+            grams = ColumnGrams(np.array([points[j] for j in batched]), coarse=True)
+            rows, owners = grams.features
+            kept = grams.complete[owners]
+            self._rows = np.zeros((np.count_nonzero(kept), n), "f4")
+            self._rows[:, present] = rows[kept]
+            self._owners, self._norms[batched] = batched[owners[kept]], grams.norms
+            batched = batched[grams.complete]
+        self._others = {}
+        for j in set(points) - set(batched.tolist()):
+            gram = _lean_gram(kernels[j])
+            self._norms[j] = norm_of(gram)
+            self._others[j] = with_empty_rows(gram, present)
+
+    def gram(self, column: int) -> tuple[Gram, float]:
+        """One column's Gram, and the norm to divide it by."""
+        rows = self._rows[self._owners == column].astype(float)
+        gram = self._others.get(column) or gram_from_features(rows)
+        return gram, float(self._norms[column])
+
+    @property
+    def are_usable(self) -> Array:
+        return self._norms > 0
+
+    def inner(self, others: Sequence[Gram]) -> Array:
+        """``(K * other).sum()`` for each K of norm 1, with a row for each other."""
+        sums = np.zeros((len(others), self.count))
+        for row, other, squares in zip(sums, others, self._quadratics(others)):
+            row += np.bincount(self._owners, squares, self.count)
+            for j, gram in self._others.items():
+                row[j] = inner(gram, other)
+        return sums / np.where(self.are_usable, self._norms, 1)
+
+    def _quadratics(self, others: Sequence[Gram]) -> list[Array]:
+        """``f @ other @ f`` for each feature f. The thin Grams share one pass."""
+        thin = {
+            k: gram.features for k, gram in enumerate(others) if has_only_features(gram)
+        }
+        results = {}
+        if thin:
+            stacked = np.vstack(
+                [features.rows() for features in thin.values()], dtype="f4"
+            )
+            squares = np.square(stacked @ self._rows.T, dtype=float)
+            ends = np.cumsum([len(features) for features in thin.values()])
+            for (k, features), part in zip(thin.items(), np.split(squares, ends)):
+                results[k] = features.signs @ part
+        for k in set(range(len(others))) - set(thin):
+            results[k] = np.empty(len(self._rows))
+            for at in chunks(len(self._rows), 4 * BLOCK / others[k].n):
+                results[k][at] = others[k].quadratic(self._rows[at].astype(float))
+        return [results[k] for k in range(len(others))]
+
+
+def _lean_gram(kernel: Kernel) -> Gram:
+    """The centred Gram in any form but the dense one."""
+    gram = make_gram(kernel)
+    return (Streamed(kernel, keep=False) if isinstance(gram, Dense) else gram).centre()

@@ -1,0 +1,107 @@
+"""The kernels that ``kernel="adaptive"`` tries on one variable."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._constants import tuning
+from .._data.variable import Variable
+from .._utils.arrays import Array
+from .._utils.caching import lazy
+from .bandwidth import distance_quantiles
+from .binding import BoundKernel
+from .parameters import KernelChoice
+from .scaling import rescaled, scaled_columns
+
+
+def families_of(kernel: BoundKernel, n_components: int | None) -> "Families":
+    """The families for a variable whose kernel is "adaptive"."""
+    choice = KernelChoice(scale=kernel.choice.scale, n_components=n_components)
+    return Families(kernel.variable, choice)
+
+
+@dataclass(frozen=True, eq=False)
+class Families:
+    """Each kernel depends on the rows' values alone, and not on their order."""
+
+    variable: Variable
+    choice: KernelChoice
+
+    @lazy
+    def columns(self) -> dict[int, BoundKernel]:
+        """A kernel for each single column that varies, by its position."""
+        columns = scaled_columns(self.variable)
+        return {j: BoundKernel(self.choice, column) for j, column in columns.items()}
+
+    def ladder(self, quantiles: Sequence[float]) -> list[BoundKernel]:
+        """Kernels on all the rescaled columns together, with falling bandwidths.
+
+        The first is the median distance. The others are these quantiles of the
+        distances, which go far down for clusters and for few columns.
+        """
+        if len(self.columns) == 1 and self.variable.is_label[list(self.columns)].all():
+            return list(self.columns.values())
+        scaled = rescaled(self.variable)
+        median, *smaller = distance_quantiles(scaled.values, [0.5, *quantiles])
+        bandwidths = [median]
+        for bandwidth in [*smaller, tuning.LADDER_LOWEST * median]:
+            if bandwidth < tuning.LADDER_STEP * bandwidths[-1]:
+                bandwidths.append(bandwidth)
+        return [self._at(bandwidth, scaled) for bandwidth in bandwidths]
+
+    @lazy
+    def whitened(self) -> list[BoundKernel]:
+        """The columns with their correlations undone, which shows a broken one."""
+        scaled = rescaled(self.variable)
+        mixing = whitening_matrix(scaled.values) if len(self.columns) > 1 else None
+        if mixing is None:
+            return []
+        points = scaled.values @ mixing
+        points -= points.mean(axis=0)
+        white = scaled.with_points(points)
+        (median,) = distance_quantiles(white.values, [0.5])
+        return [self._at(median / 2, white)]
+
+    @lazy
+    def raw(self) -> list[BoundKernel]:
+        """The numbers in their own units, which matter for images and embeddings."""
+        variable = self.variable
+        numeric = [j for j in self.columns if not variable.is_label[j]]
+        if len(numeric) < 2:
+            return []
+        if variable.is_label.any():
+            variable = replace(
+                variable.select(numeric, variable.name), present=variable.present
+            )
+        points, unit = variable.without_rounding.standardised
+        (median,) = distance_quantiles(points, [0.5])
+        median = min(median * unit, sys.float_info.max)
+        return [
+            self._at(median, variable),
+            self._at(tuning.LADDER_LOWEST * median, variable),
+        ]
+
+    def _at(self, bandwidth: float, variable: Variable) -> BoundKernel:
+        return BoundKernel(replace(self.choice, bandwidth=bandwidth), variable)
+
+
+def broadened(kernel: BoundKernel) -> BoundKernel:
+    """A kernel of a ladder at twice its bandwidth, which is best for a trend."""
+    choice = kernel.choice
+    if choice.uses_median:  # One column of labels has no bandwidth.
+        return kernel
+    return replace(kernel, choice=replace(choice, bandwidth=2 * choice.bandwidth))
+
+
+def whitening_matrix(points: Array) -> Array | None:
+    """(C + ridge I)^(-1/2), of shape (d, d), for the covariance C of rescaled points of
+    shape (n, d): ZCA whitening. None if the rows are too few.
+    """
+    (n, width), means = points.shape, points.mean(axis=0)
+    if n < tuning.WHITENING_ROWS_PER_COLUMN * width:
+        return None
+    values, axes = np.linalg.eigh(points.T @ points / n - np.outer(means, means))
+    # Turning back to the columns' own axes makes the result unique.
+    return np.asarray(axes / np.sqrt(values.clip(0) + tuning.WHITENING_RIDGE) @ axes.T)

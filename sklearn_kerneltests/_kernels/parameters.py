@@ -1,0 +1,105 @@
+"""One variable's kernel parameters, as the user gave them."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from sklearn.metrics.pairwise import kernel_metrics
+
+from .._utils.validation import check_integer, check_positive
+
+_NAMES = sorted(
+    {"auto", "adaptive", "delta", "distance", "precomputed", *kernel_metrics()}
+)
+
+
+class _NotANumberError(ValueError, TypeError):
+    """Both kinds, like scikit-learn's own error for a bad parameter."""
+
+
+@dataclass(frozen=True)
+class KernelChoice:
+    """One variable's kernel parameters, checked. ``suffix`` is "_y" for y's own."""
+
+    kernel: Any = "auto"
+    bandwidth: Any = "median"
+    scale: Any = 1.0
+    params: Any = None
+    suffix: str = ""
+    #: Whether a column of a few whole numbers is taken as class labels.
+    finds_classes: bool = False
+    #: The most features that the Gram may have.
+    n_components: Any = None
+
+    def __post_init__(self) -> None:
+        if self.name not in _NAMES and not callable(self.kernel):
+            raise ValueError(
+                f"kernel{self.suffix} must be a callable, a Gaussian-process kernel "
+                f"or one of {', '.join(map(repr, _NAMES))}; got {self.kernel!r}."
+            )
+        if not self.uses_median:
+            check_positive(self.bandwidth, f"bandwidth{self.suffix}, if not 'median',")
+        check_positive(self.scale, f"bandwidth_scale{self.suffix}")
+        if not isinstance(self.params, Mapping | None):
+            raise TypeError(f"kernel_params must be a dict; got {self.params!r}.")
+        if self.n_components is not None:
+            check_integer(self.n_components, "n_components, if not None,", 1)
+        if self.name == "adaptive" and not self.uses_median:
+            raise ValueError(
+                f"kernel{self.suffix}='adaptive' chooses its own bandwidths; got "
+                f"bandwidth{self.suffix}={self.bandwidth!r}. Leave that out, or use "
+                f"kernel{self.suffix}='auto'."
+            )
+        if self.name and self.params:
+            self._check_params()
+
+    @property
+    def name(self) -> str | None:
+        return self.kernel if isinstance(self.kernel, str) else None
+
+    @property
+    def identity(self) -> tuple:
+        """Equal for choices that give one Gram at one bandwidth."""
+        return (
+            self.name or id(self.kernel),
+            repr(self.params or None),
+            self.n_components,
+        )
+
+    @property
+    def uses_median(self) -> bool:
+        return isinstance(self.bandwidth, str) and self.bandwidth == "median"
+
+    def _check_params(self) -> None:
+        function = kernel_metrics().get("rbf" if self.name == "auto" else self.name)
+        parameters = inspect.signature(function).parameters if function else {}
+        known = list(parameters)[2:]
+        unknown = [key for key in self.params if key not in known]
+        if unknown:
+            raise ValueError(
+                f"kernel_params has {unknown}, but kernel={self.name!r} takes "
+                f"{known or 'no parameters'}."
+            )
+        for key, value in self.params.items():
+            default = parameters[key].default
+            number = value[()] if isinstance(value, np.ndarray) else value
+            is_number = isinstance(number, Real) and math.isfinite(number)
+            if key in ("gamma", "degree", "coef0") and not is_number:
+                if value is None and default is None:
+                    continue
+                raise _NotANumberError(
+                    f"kernel_params[{key!r}] must be a finite number for "
+                    f"kernel={self.name!r}; got {value!r}. Leave it out to get the "
+                    f"default, {default}."
+                )
+        if self.params.get("gamma") is not None:
+            check_positive(self.params["gamma"], "kernel_params['gamma']")
+            if not self.uses_median:
+                raise ValueError(
+                    f"bandwidth={self.bandwidth!r} and kernel_params['gamma'] both "
+                    "set the kernel's width. Pass only one of them."
+                )

@@ -1,0 +1,178 @@
+"""Every correction for several hypotheses, columns, windows or candidate kernels.
+
+``adjust`` and ``deciding`` need only p-values. The min-p methods below them (Westfall
+and Young, 1993) use draws that the candidates share, so those that agree cost little.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import false_discovery_control
+
+from .._utils.arrays import Array
+from .distributions import TIE, EmpiricalDistribution, PValue, log_beyond_largest
+from .sampler import Result, ScanResult
+
+
+def adjust(pvalues: Array, correction: str | None, count: int | None = None) -> Array:
+    """Adjusted by "holm", "fdr" (Benjamini and Hochberg), "bonferroni" or None.
+
+    Bonferroni's ``count`` of tests is their number, unless it is given.
+    """
+    if correction is None or not len(pvalues):
+        return pvalues
+    if correction == "bonferroni":
+        return np.minimum(pvalues * (count or len(pvalues)), 1)
+    if correction == "fdr":
+        return np.atleast_1d(false_discovery_control(pvalues))
+    order = np.argsort(pvalues, kind="stable")
+    adjusted = np.empty(len(pvalues))
+    steps = pvalues[order] * np.arange(len(pvalues), 0, -1)
+    adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1)
+    return adjusted
+
+
+def deciding(
+    pvalues: Sequence[PValue], rule: str, weights: Array | None = None
+) -> tuple[int, float]:
+    """The hypothesis that decides a joint test, and the factor on its p-value.
+
+    With p_(1) <= ... <= p_(m), the joint p-value is
+
+        "simple"       max_k p_(k)               to reject all of them
+        "holm"         max_k (m - k + 1) p_(k)   the same
+        "bonferroni"   m p_(1)                   to reject any
+        "simes"        min_k p_(k) / W_k         the same
+
+    W_k is the part of alpha that the first k have: k / m, or by their ``weights``.
+    """
+    m, logs = len(pvalues), np.array([p.log for p in pvalues])
+    order = np.argsort(logs, kind="stable")
+    totals = np.arange(1, m + 1) if weights is None else weights[order].cumsum()
+    factors = {
+        "simple": np.ones(m),
+        "holm": np.arange(m, 0.0, -1),
+        "bonferroni": np.full(m, float(m)),
+        "simes": totals[-1] / totals,
+    }[rule]
+    choose = np.argmax if rule in ("simple", "holm") else np.argmin
+    position = choose(logs[order] + np.log(factors))
+    return int(order[position]), float(factors[position])
+
+
+def aggregate(candidates: Sequence[Result], weights: Array | None = None) -> Result:
+    """One result for all the candidates, which have these weights of alpha.
+
+    The statistic is -log10 min_k (p_k / w_k), over rank p-values and weights of at most
+    1. Its draws are the same minimum for each shared draw.
+    """
+    weights = np.ones(len(candidates)) if weights is None else weights / weights.max()
+    values = _minus_log10_ranks(candidates, weights).max(axis=0)
+    k = strongest(candidates, weights)
+    best = candidates[k]
+    distribution = _MinPDistribution(values[1:], best, weights.sum())
+    pvalue = distribution.pvalue(values[0]).times(best.multiplicity)
+    # Below the smallest rank, Bonferroni's bound on the candidates' own tails holds.
+    bound = best.pvalue.times(weights.sum() / weights[k])
+    if bound.value < distribution.floor * best.multiplicity:
+        pvalue = bound
+        weighted = best.pvalue.times(1 / (best.multiplicity * weights[k]))
+        values[0] = max(values[0], weighted.minus_log10)
+    result = Result(
+        float(values[0]),
+        pvalue,
+        distribution,
+        best.sampler,
+        best.multiplicity,
+        best.n_effective,
+        effect=next((each.effect for each in candidates if each.effect), None),
+    )
+    if isinstance(best, ScanResult):
+        return _for_each_lag(result, best.best, candidates, weights)
+    return result
+
+
+def strongest(candidates: Sequence[Result], weights: Array) -> int:
+    """The position of the candidate with the smallest p-value for its weight."""
+    return int(np.argmin([each.pvalue.log for each in candidates] - np.log(weights)))
+
+
+def adjust_columns(columns: Sequence[Result]) -> Array:
+    """Each column's p-value, corrected for their number: its rank p-value is compared
+    with the smallest of all the columns' in each shared draw.
+    """
+    count = len(columns)
+    values = _minus_log10_ranks(columns, np.ones(count))
+    draws, adjusted = values[:, 1:].max(axis=0), []
+    for column, value in zip(columns, values[:, 0]):
+        distribution = _MinPDistribution(draws, column, count)
+        pvalue = column.pvalue.times(count)
+        if pvalue.value >= distribution.floor * column.multiplicity:
+            pvalue = distribution.pvalue(value).times(column.multiplicity)
+        adjusted.append(max(pvalue.value, column.pvalue.value))
+    return np.array(adjusted)
+
+
+def _minus_log10_ranks(candidates: Sequence[Result], weights: Array) -> Array:
+    """-log10 (p_k / w_k), of shape (n_candidates, 1 + n_draws): first for the observed
+    value, and then for each draw.
+    """
+    logs = [
+        _log_ranks(
+            np.append(each.statistic, each.distribution.draws), each.distribution.noise
+        )
+        for each in candidates
+    ]
+    return (np.log(weights)[:, None] - logs) / math.log(10)
+
+
+def _for_each_lag(
+    result: Result, best: int, candidates: Sequence[Result], weights: Array
+) -> ScanResult:
+    """The result, with each lag taken under the candidate that suits it."""
+    scans = [each for each in candidates if isinstance(each, ScanResult)]
+    raw = np.min([scan.pvalues / w for scan, w in zip(scans, weights)], axis=0)
+    joint = np.min([scan.adjusted / w for scan, w in zip(scans, weights)], axis=0)
+    # The draws are those of the largest over the lags; or under Bonferroni's
+    # correction, which sets a multiplicity, those of one lag.
+    statistics = -np.log10(joint if result.multiplicity == 1 else raw)
+    statistics = statistics.clip(0, result.statistic)
+    by_rank = [
+        result.distribution.pvalue(value).value * result.multiplicity
+        for value in statistics
+    ]
+    adjusted = np.minimum(by_rank, joint * weights.sum()).clip(result.pvalue.value, 1)
+    statistics[best], adjusted[best] = result.statistic, result.pvalue.value
+    pvalues = np.minimum(raw * weights.sum(), adjusted)
+    return ScanResult(
+        **vars(result),
+        best=best,
+        statistics=statistics,
+        pvalues=pvalues,
+        adjusted=adjusted,
+    )
+
+
+class _MinPDistribution(EmpiricalDistribution):
+    def __init__(self, draws: Array, best: Result, total_weight: float) -> None:
+        super().__init__(draws)
+        self._total_weight = total_weight
+        self.floor = max(self.floor, best.distribution.floor)
+        self.tail = "union" if best.distribution.tail else None
+
+    def threshold(self, level: float) -> float:
+        if level < self.floor and self.tail:
+            return -math.log10(level / self._total_weight)
+        return super().threshold(level)
+
+
+def _log_ranks(values: Array, noise: float) -> Array:
+    """Each value's log rank p-value among all, the top rank refined."""
+    ordered = np.sort(values)
+    tied = values - TIE * (np.abs(values) + np.abs(values).mean()) - noise
+    at_least = len(values) - np.searchsorted(ordered, tied)
+    logs = np.log(at_least / len(values))
+    top = at_least == at_least.min()
+    logs[top] += log_beyond_largest(ordered[-1], np.unique(values[~top]))
+    return logs

@@ -1,0 +1,226 @@
+"""The rotation null, whose p-value is analytic.
+
+Let c_0, ..., c_(m - 1) be a series' cosine coefficients, with the statistic |c_0|^2.
+Where its spectrum is flat they are about independent and alike, so the statistic is
+distributed as |sum_k u_k c_k|^2 = u' G u for u uniform on the sphere. The (m, m) matrix
+G of their inner products is called the block below.
+"""
+
+import copy
+import math
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_ndtr
+
+from .._constants import tuning
+from .._serial.spectrum import (
+    CosineProducts,
+    SpectrumOptions,
+    fit_spectrum,
+    n_flat_cosines,
+)
+from .._statistics.base import Statistic
+from .._utils.arrays import Array
+from .._utils.caching import lazy
+from .._utils.validation import check_choice
+from .distributions import TIE, NullDistribution, PValue
+from .sampler import (
+    NullSampler,
+    Resampling,
+    Result,
+    draws_like,
+    rescaling,
+    without_noise,
+)
+
+
+class Rotation(NullSampler):
+    """Compare the statistic with random directions among its low frequencies.
+
+    The statistic is the squared mean of a series in a Hilbert space. Where the
+    spectrum of that series is flat, its coefficients on the first cosines in time are
+    independent and alike, so the mean is just one direction among them. There is no
+    block length to tune, and the p-value is analytic; ``n_resamples`` only sets the
+    length of ``null_distribution_``.
+
+    Parameters
+    ----------
+    memory : {"each", "longest", "none"}, default="each"
+        For :class:`MMDTest`, whose autocorrelation to use: each sample's own, or that
+        of the longest alone. The latter is for a sample too short to show its own, and
+        assumes that it has no more than the longest.
+
+        "none", in any test that takes rotation, says that the rows are independent,
+        whatever their order suggests. It is the conditional tests' counterpart of
+        ``null="permutation"``.
+
+    See Also
+    --------
+    Shift : The default null for independence.
+    WildBootstrap : The null of the published time series tests.
+
+    References
+    ----------
+    :ref:`Methods <rotation-null>` derives the rotation null, which was designed for
+    this package.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import Rotation, mmd_test
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> a, b = make_autoregression(300, n_features=2, random_state=0).T
+    >>> mmd_test(a, b + 2, null=Rotation()).pvalue < 0.001
+    True
+    """
+
+    _many_passes = False
+    _estimates_variance = _is_randomisation = True
+    memory = "each"  # For a subclass with an __init__ of its own.
+
+    def __init__(self, memory: str = "each") -> None:
+        self.memory = memory
+
+    def draw(
+        self, statistic: Statistic, n_draws: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw one batch. See :meth:`NullSampler.draw`."""
+        block = self._block(statistic, Resampling())
+        return _along(block, rng.standard_normal((len(block), n_draws)))
+
+    def _check(self) -> None:
+        super()._check()
+        check_choice(self.memory, "memory", ("each", "longest", "none"))
+
+    @property
+    def _assumes_independence(self) -> bool:
+        return self.memory == "none"
+
+    def _block(self, statistic: Statistic, resampling: Resampling) -> Array:
+        """G over the cosines where the spectrum is nearly flat, whitened by its fit."""
+        options = resampling.spectrum
+        if self._assumes_independence:
+            options = SpectrumOptions(is_white=True)
+        n, cosines = cosines_for(self, statistic)
+        fit = fit_spectrum(n, cosines, options)
+        size = n_flat_cosines(fit, n)
+        scale = fit.power[:size] ** -0.5
+        block = cosines.products[:size, :size] * np.outer(scale, scale)
+        return with_floor(block, cosines.floor, statistic.noise)
+
+    def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
+        if not draws_like(self, Rotation):
+            return super()._test(statistic, resampling)
+        block = self._block(statistic, resampling)
+        factor = rescaling(
+            self, statistic, resampling, block[0, 0], block.diagonal()[1:].mean()
+        )
+        block = _widened(block, factor)
+        observed = without_noise(block[0, 0], statistic.noise)
+        distribution = RotationDistribution(block, resampling, statistic.noise)
+        return Result(observed, distribution.pvalue(observed), distribution, self)
+
+
+def cosines_for(sampler: Rotation, statistic: Statistic) -> tuple[int, CosineProducts]:
+    """The length of the series that shows the autocorrelation, and its products."""
+    from_longest = sampler.memory == "longest"
+    n = max(statistic.segments) if from_longest else min(statistic.segments)
+    return n, statistic.projections(min(tuning.MAX_COSINES, n), from_longest)
+
+
+def with_floor(block: Array, floor: float, noise: float) -> Array:
+    """The block, with c_1 and on scaled up to a mean power of at least ``floor``."""
+    observed, power = block[0, 0], block.diagonal()[1:].mean()
+    if power >= floor or floor <= noise:
+        return block
+    if power <= 1e-9 * floor:  # Nothing to scale up. Rank 1 is the widest distribution.
+        block[:] = np.sqrt(abs(observed) * floor)
+        block[0, 0], block[1:, 1:] = observed, floor
+        return block
+    return _widened(block, floor / power)
+
+
+def _widened(block: Array, factor: float) -> Array:
+    """With the power of every coefficient but c_0 multiplied by the factor."""
+    scale = np.append(1, np.full(len(block) - 1, math.sqrt(factor)))
+    return np.asarray(block * np.outer(scale, scale))
+
+
+def _along(block: Array, directions: Array) -> Array:
+    """``u @ block @ u`` for each column of ``directions``, scaled to length 1."""
+    squares = np.einsum("ij,ij->j", directions, directions)
+    return np.einsum("ij,ij->j", directions, block @ directions) / squares
+
+
+class RotationDistribution(NullDistribution):
+    """That of u' G u. With G's eigenvalues l, and standard normal z,
+
+    P(u' G u >= value) = P(sum_i (l_i - value) z_i^2 >= 0)
+    """
+
+    floor, tail = 0.0, "saddlepoint"
+
+    def __init__(self, block: Array, resampling: Resampling, noise: float) -> None:
+        self._block, self._resampling = block, resampling
+        self.noise = noise
+        self._eigenvalues = np.linalg.eigvalsh(block)
+        self._tolerance = TIE * np.abs(self._eigenvalues).mean() + noise
+
+    @property
+    def n_draws(self) -> int:
+        return self._resampling.n_resamples
+
+    @property
+    def mean(self) -> float:
+        return float(self._eigenvalues.mean())
+
+    @lazy
+    def draws(self) -> Array:  # type: ignore[override]
+        return _along(self._block, self._resampling.normals(len(self._block)))
+
+    def reduced(self) -> NullDistribution:
+        distribution = copy.copy(self)
+        distribution.draws, distribution._block = self.draws, np.empty((0, 0))
+        return distribution
+
+    def pvalue(self, value: float) -> PValue:
+        if value <= self._eigenvalues[0] + self._tolerance:
+            return PValue(1.0)
+        return PValue(1.0, _log_positive(self._eigenvalues - value))
+
+    def threshold(self, level: float) -> float:
+        low, high = self._eigenvalues[0], self._eigenvalues[-1]
+
+        @cache  # The search starts by asking again for the ends.
+        def excess(value: float) -> float:
+            return self.pvalue(value).log - math.log(level)
+
+        if excess(high) > 0:
+            return math.inf
+        return float(brentq(excess, low, high, xtol=1e-10 * (high - low)))
+
+
+def rotation_pvalue(block: Array) -> PValue:
+    """That of G[0, 0], where nothing else of the distribution is needed."""
+    return RotationDistribution(block, Resampling(), 0.0).pvalue(block[0, 0])
+
+
+def _log_positive(weights: Array) -> float:
+    """log P(sum_i w_i z_i^2 >= 0) for standard normal z, by saddlepoint (Kuonen, 1999).
+
+    With K(s) = -sum_i log(1 - 2 s w_i) / 2 and K'(s) = 0, the chance is
+
+        Phi(-r - log(u / r) / r),   r = sign(s) sqrt(-2 K(s)),   u = s sqrt(K''(s))
+    """
+    w = weights / np.abs(weights).max()
+    # The largest weight is never negative, but for rounding.
+    w[-1] = max(w[-1], 1e-14)
+    low, high = (1 - 1e-12) / (2 * w.min()), (1 - 1e-12) / (2 * w.max())
+    s = brentq(lambda s: np.add.reduce(w / (1 - 2 * s * w)), low, high, xtol=1e-14)
+    root = math.copysign(math.sqrt(max(np.log1p(-2 * s * w).sum(), 0)), s)
+    if abs(root) < 1e-4:
+        skewness = 8 * (w**3).sum() / (2 * (w**2).sum()) ** 1.5
+        return float(log_ndtr(-skewness / 6))
+    u = s * math.sqrt(2 * np.square(w / (1 - 2 * s * w)).sum())
+    return float(log_ndtr(-root - math.log(u / root) / root))

@@ -1,0 +1,219 @@
+"""From the parameter ``null`` to a sampler for each hypothesis.
+
+The manual's table for ``null="auto"`` follows ``_automatic_null`` line by line.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .._constants import tuning
+from .._data.layout import Design, Layout, complete_rows, require_rows
+from .._data.row_order import run_starts, step_together
+from .._kernels.binding import BoundKernel
+from .._nulls.permutation import Permutation
+from .._nulls.rotation import Rotation
+from .._nulls.sampler import NullSampler, checked_copy
+from .._nulls.shift import Shift
+from .._nulls.sign_flips import SignFlips
+from .._nulls.wild_bootstrap import WildBootstrap
+from .._scans.frequencies import FrequencyScan
+from .._serial.autocorrelation import (
+    autocorrelation_time,
+    lag_one_autocorrelation,
+    significant_autocorrelations,
+)
+from .._utils.arrays import slices_of
+from .specification import Hypothesis, Question
+
+_NAMED = {
+    "shift": Shift(),
+    "rotation": Rotation(),
+    "permutation": Permutation(),
+    "vb1": WildBootstrap("vb1"),
+    "vb2": WildBootstrap("vb2"),
+}
+
+
+#: A sampler, and why it was taken, in words that complete "It was chosen because".
+NullChoice = tuple[NullSampler, str]
+_CHOSEN = "you asked for it"
+_IN_UNITS = "the rows of one unit may depend on each other in any way"
+
+
+def named_sampler(null: Any) -> NullSampler | None:
+    """A checked copy of the sampler that ``null`` stands for, or None for "auto"."""
+    if isinstance(null, str):
+        if null.lower() == "auto":
+            return None
+        null = _NAMED.get(null.lower(), null)
+    if not isinstance(null, NullSampler):
+        raise (ValueError if isinstance(null, str) else TypeError)(
+            f"null must be a NullSampler instance or one of 'auto', "
+            f"{', '.join(map(repr, _NAMED))}; got {null!r}."
+        )
+    return checked_copy(null)
+
+
+def choose_nulls(
+    chosen: NullSampler | None,
+    question: Question,
+    layout: Layout,
+    kernels: Sequence[BoundKernel],
+) -> list[NullChoice]:
+    """One for each hypothesis. Those about the same variables share it."""
+    _check_units(chosen, layout)
+    by_members: dict[tuple[int, ...], NullChoice] = {}
+    for hypothesis in question.hypotheses:
+        if hypothesis.members in by_members:
+            continue
+        tested = [kernels[i] for i in hypothesis.members]
+        variables = [kernel.variable for kernel in tested]
+        if (
+            any(v.present is not None for v in variables)
+            and not hypothesis.scan.has_lags
+        ):
+            kept = complete_rows(variables, layout.n_rows)
+            require_rows(kept, variables)
+            tested = [replace(k, variable=k.variable.only(kept)) for k in tested]
+        by_members[hypothesis.members] = (
+            (chosen, _CHOSEN) if chosen else _automatic_null(hypothesis, layout, tested)
+        )
+    return [by_members[hypothesis.members] for hypothesis in question.hypotheses]
+
+
+def choose_conditional_null(chosen: NullSampler | None, layout: Layout) -> NullChoice:
+    """The same with given columns."""
+    _check_units(chosen, layout)
+    if chosen:
+        return chosen, _CHOSEN
+    if layout.units is not None:
+        return SignFlips(), _IN_UNITS
+    return Rotation(), "no reordering keeps how x and y follow the given columns"
+
+
+def _check_units(chosen: NullSampler | None, layout: Layout) -> None:
+    if layout.units is None and isinstance(chosen, SignFlips):
+        raise ValueError(
+            f"null={chosen!r} needs each row's unit. Pass groups, or use null='auto'."
+        )
+    if layout.units is not None and not isinstance(chosen, SignFlips | None):
+        raise ValueError(
+            f"null={chosen!r} cannot use groups: it treats the rows as one series. Use "
+            "null='auto', which flips the sign of each unit's part of the statistic."
+        )
+
+
+def _automatic_null(
+    hypothesis: Hypothesis, layout: Layout, kernels: Sequence[BoundKernel]
+) -> NullChoice:
+    """The sampler for a hypothesis about the variables of these kernels, and why."""
+    if layout.units is not None:
+        return SignFlips(), _IN_UNITS
+    if isinstance(hypothesis.scan, FrequencyScan):
+        return Shift(), "nothing else keeps the spectrum of each series"
+    if layout.compares_samples:
+        return _for_samples(layout, kernels[0])
+
+    variables = [kernel.variable for kernel in kernels]
+    arrangements = {variable.arrangement for variable in variables}
+    permutation = Permutation(tail="exponential")
+    if "periodic" in arrangements:
+        reason = (
+            "a column repeats exactly, so a shift by its period would hide an effect"
+        )
+        return Rotation() if hypothesis.sums_rows else permutation, reason
+    if "sorted" in arrangements and not _is_episode_in_time(kernels):
+        return permutation, "a variable is sorted, so a small shift hardly changes it"
+    if any(variable.is_exchangeable for variable in variables):
+        return (
+            permutation,
+            "y has a pattern in time, and the column shows no autocorrelation",
+        )
+    # y is looked at first, since it is in every hypothesis and seldom has steps.
+    if hypothesis.sums_rows and any(
+        b.steps and step_together(a.steps, b.steps, max(len(a), len(b)))
+        for a, b in combinations(variables, 2)
+    ):
+        return (
+            Rotation(),
+            "two series step at the same rows, which would mislead shifts",
+        )
+    return Shift(), "it holds for time series and for independent rows alike"
+
+
+def _is_episode_in_time(kernels: Sequence[BoundKernel]) -> bool:
+    """Whether a variable only looks sorted, as rare events do if their one run is at
+    the start or the end: it keeps one value for over two thirds of the rows, and
+    another variable is autocorrelated within its runs.
+    """
+    ordered = next(k for k in reversed(kernels) if k.variable.arrangement == "sorted")
+    n = len(ordered.variable)
+    lengths = np.diff(run_starts(ordered.variable.values), append=n)
+    if lengths.max() <= 2 * n / 3:
+        return False
+    for kernel in kernels:
+        if kernel is ordered:
+            continue
+        default, whole = kernel.build_default(), slice(0, len(kernel.variable))
+        runs = (
+            slices_of(lengths) if whole.stop == n else [whole]
+        )  # Their gaps may differ.
+        # Screening asks this of every column, so a quick look comes first.
+        is_doubtful = lag_one_autocorrelation(default, whole) * whole.stop**0.5 > 2
+        if is_doubtful and significant_autocorrelations(default, runs).any():
+            return True
+    return False
+
+
+def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
+    # A far longer sample holds many stretches of the short one's length, and shifting
+    # the labels compares the short one with each of them.
+    n, others = layout.n_rows, layout.n_rows - max(layout.sizes)
+    if others < tuning.SHORT_SAMPLE and n >= max(10 * others, 100):
+        return (
+            Shift(),
+            "a very short sample is best compared with parts of the long one",
+        )
+    if layout.design is Design.SAMPLES and _longest_stands_in(layout, kernel):
+        reason = (
+            "a sample is too short to show its autocorrelation, so the longest does"
+        )
+        return Rotation(memory="longest"), reason
+    if min(layout.sizes) < tuning.MIN_ROWS_TO_ROTATE:
+        return Permutation(), f"a sample has under {tuning.MIN_ROWS_TO_ROTATE} rows"
+    return Rotation(), "each sample may be a time series with its own autocorrelation"
+
+
+def _longest_stands_in(layout: Layout, kernel: BoundKernel) -> bool:
+    """Whether the longest sample shows an autocorrelation that the shortest cannot."""
+    sizes, segments = layout.sizes, layout.segments
+    shortest, longest = min(sizes), max(sizes)
+    if (
+        longest < tuning.LONGER_SAMPLE_RATIO * shortest
+        or longest < 2 * tuning.SHORT_SAMPLE
+    ):
+        return False
+    # One sample stands in for every contrast of the means, which costs too much power
+    # among many samples, unless it holds most of the rows.
+    if len(sizes) > 4 and longest < tuning.LONGER_SAMPLE_RATIO * (
+        layout.n_rows - longest
+    ):
+        return False
+    default, position = kernel.build_default(), sizes.index(longest)
+    is_short = shortest < tuning.MODEST_SAMPLE
+    if not (
+        is_short
+        or shortest
+        < tuning.SHORT_SAMPLE * autocorrelation_time(default, segments[position])
+    ):
+        return False
+    # No other sample may be plainly more autocorrelated. On Fisher's scale a
+    # correlation has the standard error 1 / sqrt(n), or less.
+    rho = np.array([lag_one_autocorrelation(default, rows) for rows in segments])
+    scaled = np.arctanh(rho.clip(0, 0.999))
+    excess = scaled - scaled[position]
+    return bool((excess < np.maximum(2 / np.sqrt(sizes), 0.2)).all())

@@ -1,0 +1,91 @@
+"""What can mislead a test that regresses on given columns."""
+
+from dataclasses import replace
+
+from ..._constants import thresholds
+from ..._data.layout import Design
+from ..._report.words import joined_once
+from ..._utils.arrays import Array
+from ...exceptions import KernelTestWarning, SerialDependenceWarning
+from .finished_test import FinishedTest
+from .stationarity import check_trend
+
+
+def check_determined(test: FinishedTest) -> Warning | None:
+    conditioning = test.plan.conditioning
+    sides = conditioning.sides if conditioning else []
+    names = [side.variable.name for side in sides if side.is_determined]
+    if conditioning is None or not names:
+        return None
+    return KernelTestWarning(
+        f"After allowing for {conditioning.regression.name}, nothing is left of "
+        f"{joined_once(names)}: it is constant, or a function of what is given. The "
+        "p-value is 1. Drop any column that copies it, parts that add up to it, and "
+        "any identifier of the rows. Of a smooth series, test the differences."
+    )
+
+
+def check_rows_for_given(test: FinishedTest) -> Warning | None:
+    conditioning = test.plan.conditioning
+    if conditioning is None:
+        return None
+    regression, columns = conditioning.regression, conditioning.regression.n_smooth
+    needed = max(
+        thresholds.REGRESSION_ROWS + thresholds.ROWS_PER_GIVEN_COLUMN * columns,
+        columns**2,
+    )
+    needed += len(regression.strata) - 1
+    if regression.n >= needed:
+        return None
+    return KernelTestWarning(
+        f"{regression.n} rows are too few to allow for {regression.name}, with "
+        f"{regression.n_smooth} column(s) of numbers and {len(regression.strata)} "
+        f"set(s) of labels: that takes about {needed}, and the p-value may be far off. "
+        "Use more rows, or fewer given columns or lags."
+    )
+
+
+def check_misfit(test: FinishedTest) -> Warning | None:
+    conditioning = test.plan.conditioning
+    if conditioning is None or not test.rejects:
+        return None
+    regression = conditioning.regression
+    if regression.misfit(*_residuals(test)) < thresholds.MISFIT_Z:
+        return None
+    return KernelTestWarning(
+        f"{test.names([0, 1])} may vary with {regression.name} faster than a "
+        "regression on these rows can follow, which would make the rejection a false "
+        "alarm. Give columns in which they are smooth, such as the sine and cosine of "
+        "a cycle; pass codes as labels; drop repeated rows; or use more rows."
+    )
+
+
+def check_interleaved_strata(test: FinishedTest) -> Warning | None:
+    conditioning = test.plan.conditioning
+    if conditioning is None or test.layout.units is not None:
+        return None
+    scores = map(conditioning.regression.interleaving_score, _residuals(test))
+    if not (test.rejects and min(scores) > thresholds.INTERLEAVED_Z):
+        return None
+    return SerialDependenceWarning(
+        f"Rows with the same labels in {conditioning.regression.name} are serially "
+        "dependent but lie apart, as in a panel sorted by date. That hides their "
+        "autocorrelation, and gives too small a p-value. Pass each row's unit as "
+        "groups=, or sort the rows by unit and then by time."
+    )
+
+
+def check_trending_past(test: FinishedTest) -> Warning | None:
+    """The residuals of a trending series look stationary, so check_trend is silent."""
+    conditioning = test.plan.conditioning
+    if conditioning is None or not (test.layout.design is Design.PAST and test.rejects):
+        return None
+    if check_trend(test):  # That has warned already.
+        return None
+    as_given = replace(test.plan, kernels=conditioning.originals, conditioning=None)
+    return check_trend(FinishedTest(as_given, test.decision))
+
+
+def _residuals(test: FinishedTest) -> list[Array]:
+    assert test.plan.conditioning is not None
+    return test.plan.conditioning.residuals(test.plan.candidates[0])

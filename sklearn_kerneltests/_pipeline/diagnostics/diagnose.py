@@ -1,0 +1,55 @@
+"""The last step: every check, in the order in which their warnings are given."""
+
+from ..._utils.validation import warn
+from ..decide import Decision
+from ..plan import Plan
+from .conditional import (
+    check_determined,
+    check_interleaved_strata,
+    check_misfit,
+    check_rows_for_given,
+    check_trending_past,
+)
+from .finished_test import FinishedTest
+from .labels import check_spellings, check_unique_rows
+from .low_power import check_low_power, check_single_columns
+from .panel import check_panel
+from .sample_size import check_resolution, check_short_samples, check_window
+from .serial_dependence import check_serial_dependence
+from .stationarity import check_fixed_cycle, check_trend
+from .time_index import check_alignment, check_missing_dates, check_time_order
+
+_CHECKS = (
+    check_determined,
+    check_rows_for_given,
+    check_misfit,
+    check_interleaved_strata,
+    check_trending_past,
+    check_panel,
+    check_time_order,
+    check_alignment,
+    check_missing_dates,
+    check_unique_rows,
+    check_spellings,
+    check_trend,
+    check_fixed_cycle,
+    check_serial_dependence,
+    check_short_samples,
+    check_resolution,
+    check_window,
+    check_low_power,
+    check_single_columns,
+)
+
+
+def diagnose(plan: Plan, decision: Decision, warned: set[str] | None = None) -> None:
+    """Warn of whatever in the data or the plan makes the decision doubtful.
+
+    The checks named in ``warned`` are skipped, and those that warn are added to it.
+    """
+    test, warned = FinishedTest(plan, decision), set() if warned is None else warned
+    for check in _CHECKS:
+        warning = None if check.__name__ in warned else check(test)
+        if warning is not None:
+            warned.add(check.__name__)
+            warn(str(warning), type(warning))

@@ -1,0 +1,52 @@
+"""What the checks look at, with the measurements that several of them share."""
+
+from collections.abc import Iterable
+
+from ..._kernels.functions import Kernel
+from ..._report.words import joined_once
+from ..._serial.autocorrelation import cosine_power
+from ..._utils.arrays import Array
+from ..._utils.caching import memoised
+from ..decide import Decision
+from ..plan import Plan
+
+
+class FinishedTest:
+    """A plan and its decision. What is measured of it is ``memoised``, since a graph
+    asks the same of a variable for every pair.
+    """
+
+    def __init__(self, plan: Plan, decision: Decision) -> None:
+        self.plan, self.decision = plan, decision
+        self.variables, self.layout = plan.variables, plan.layout
+        #: The sampler of each set of variables that is tested together.
+        self.families = {
+            hypothesis.members: sampler
+            for hypothesis, sampler in zip(plan.question.hypotheses, plan.nulls)
+        }
+
+    @property
+    def rejects(self) -> bool:
+        alpha = self.plan.alpha
+        return alpha is not None and self.decision.pvalue.value <= alpha
+
+    def segments(self, i: int) -> list[slice]:
+        """The rows of each separate series in variable i, which may have gaps."""
+        if self.layout.compares_samples:
+            return self.layout.segments
+        return [slice(0, len(self.variables[i]))]
+
+    def names(self, members: Iterable[int]) -> str:
+        return joined_once(self.variables[i].name for i in members)
+
+
+@memoised
+def default_kernel(test: FinishedTest, i: int) -> Kernel:
+    """Variable i under the default kernel, for which the checks' thresholds are set."""
+    return test.plan.kernels[i].build_default()
+
+
+@memoised
+def power_in_time(test: FinishedTest, i: int, segment: int) -> Array:
+    """The fraction of a series' variance in each cosine."""
+    return cosine_power(default_kernel(test, i), test.segments(i)[segment])

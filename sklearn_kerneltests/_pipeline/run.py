@@ -1,0 +1,85 @@
+"""The one path from data to a p-value, which every test, function and screen takes."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from .._data.layout import Data
+from .._gram.base import Gram
+from .._nulls.sampler import Result
+from .._utils.validation import noting_warnings
+from .build_grams import build_grams
+from .decide import Decision, decide
+from .diagnostics.diagnose import diagnose
+from .evaluate import evaluate
+from .plan import Plan, make_plan
+from .preprocess import preprocess
+from .specification import Learned, Specification
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What each step gave, for the estimator to take its results from."""
+
+    data: Data
+    plan: Plan
+    #: For each candidate, the Gram of each variable and the result of each hypothesis.
+    grams: Sequence[Sequence[Gram]]
+    results: Sequence[Sequence[Result]]
+    decision: Decision
+    warnings: Sequence[str] = ()
+
+    @property
+    def n_components(self) -> int | None:
+        """The most features that a variable was cut to, or None if none was cut."""
+        counts = (result.n_components for each in self.results for result in each)
+        return max(filter(None, counts), default=None)
+
+    @property
+    def deciding_grams(self) -> Sequence[Gram]:
+        """Those of the candidate with the smallest p-value."""
+        position, plan = self.decision.candidate, self.plan
+        if position < len(self.grams):
+            return self.grams[position]
+        return build_grams(replace(plan, candidates=[plan.all_candidates[position]]))[0]
+
+
+def run_test(
+    data: Data, specification: Specification, warned: set[str] | None = None
+) -> Outcome:
+    """The steps of a test. Each is a function in the module of that name.
+
+    A causal search passes one set ``warned`` to all of its tests, so that each kind of
+    warning comes once.
+    """
+    preprocessed = preprocess(data, specification)  # The rows that each kernel sees.
+    plan = make_plan(preprocessed, specification)  # The kernels to try, and the nulls.
+    grams = build_grams(plan)  # Their bandwidths and Gram matrices.
+    results = evaluate(plan, grams)  # Each statistic, and its p-value.
+    decision = decide(plan, results)  # One p-value for them all.
+    if specification.wants_warnings:
+        diagnose(plan, decision, warned)
+    return Outcome(data, plan, grams, results, decision)
+
+
+def run_fit(data: Data, specification: Specification) -> Outcome:
+    """The same, with what a summary needs: effect sizes, and the warnings given."""
+    with noting_warnings() as warnings:
+        outcome = run_test(data, replace(specification, wants_effects=True))
+    return replace(outcome, warnings=warnings)
+
+
+def run_score(data: Data, specification: Specification, learned: Learned) -> float:
+    """-log10 of the p-value, with what a fit ``learned``.
+
+    A search calls this on every fold. So it does not repeat the fit's warnings, it is
+    repeatable, and it leaves a generator as it was.
+    """
+    seed = copy.deepcopy(specification.random_state)
+    specification = replace(
+        specification,
+        learned=learned,
+        random_state=0 if seed is None else seed,
+        wants_warnings=False,
+    )
+    return run_test(data, specification).decision.pvalue.minus_log10

@@ -1,0 +1,164 @@
+"""Many single columns against one partner, which share their work and their draws.
+
+Screening and the adaptive kernel both test such blocks. They differ in what a column
+falls back on if the batch cannot hold it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._constants import tuning
+from .._data.layout import Design
+from .._gram.base import Gram
+from .._gram.choose_form import gram_from_features, make_gram
+from .._gram.column_batches import ColumnGrams, TargetGram, factor_loosely
+from .._gram.inner_products import norm_of
+from .._gram.nystroem import limit_products
+from .._kernels.binding import BoundKernel
+from .._kernels.functions import single_column
+from .._nulls.permutation import Permutation
+from .._nulls.sampler import (
+    Result,
+    ShiftMethod,
+    compute_column_pvalues,
+    reads_grams_often,
+)
+from .._nulls.shift import Shift
+from .._scans.base import Observed
+from .._scans.lags import LagScan
+from .._statistics.effect_sizes import GramScale, hsic_effect
+from .._statistics.hsic import ColumnsHSIC
+from .._statistics.mmd import contrasts_of
+from .._utils.arrays import Array, chunks
+from .._utils.parallel import map_batches
+from .candidate import evaluate_candidate
+from .plan import Plan
+
+# The values in a block of the adaptive kernel's columns. More shares more work, until
+# the features fall out of the cache.
+_BLOCK_VALUES = 2**16
+# The samplers that a batch takes. A subclass of theirs may draw in any way.
+_BATCHED = Shift, Permutation
+
+
+def screen_columns(plan: Plan, target: TargetGram) -> list[Result]:
+    """The result of each hypothesis, whose first member is a column."""
+    kernels = [
+        plan.kernels[hypothesis.members[0]].build(centred=True)
+        for hypothesis in plan.question.hypotheses
+    ]
+    nulls, of_y = plan.nulls, GramScale.from_square(target.norm**2, target.diagonal)
+
+    def scored(result: Result, norm: float, diagonal: Array) -> Result:
+        score = result.statistic * target.gram.n / (norm * target.norm) if norm else 0.0
+        effect = None
+        if plan.wants_effects:
+            of_x = GramScale.from_square(norm**2, diagonal)
+            effect = hsic_effect(result.statistic, of_x, of_y)
+        return replace(result, effect=effect, score=min(max(score, 0.0), 1.0))
+
+    results: dict[int, Result] = {}
+    for kind in _BATCHED if target.has_low_rank else ():
+        points = {
+            j: column
+            for j, null in enumerate(nulls)
+            if type(null) is kind and (column := single_column(kernels[j])) is not None
+        }
+        if not points:
+            continue
+        batch = ColumnGrams(np.array(list(points.values())))
+        statistic = ColumnsHSIC(batch, target.gram)
+        together = compute_column_pvalues(
+            statistic, nulls[min(points)], plan.resampling
+        )
+        for k, j in enumerate(points):
+            if batch.complete[k]:
+                results[j] = scored(
+                    together[k], batch.norms[k], statistic.diagonals[0][k]
+                )
+    for j, (hypothesis, null) in enumerate(zip(plan.question.hypotheses, nulls)):
+        if j not in results:
+            gram = make_gram(kernels[j], many_passes=reads_grams_often(null)).centre()
+            grams, units = [gram, target.gram], plan.layout.units
+            observed = Observed(hypothesis.statistic, grams, [None, None], units)
+            result = hypothesis.scan.test(observed, null, plan.resampling)
+            results[j] = scored(result, norm_of(gram), gram.diagonal())
+    return [results[j] for j in range(len(kernels))]
+
+
+def evaluate_single_columns(plan: Plan, of_y: Sequence[Gram]) -> list[Result]:
+    """The result for each of the adaptive kernel's ``plan.columns``. ``of_y`` holds y's
+    Gram, if it has one.
+    """
+    kernels = [candidate[0] for candidate in plan.columns.values()]
+    width = min(_BLOCK_VALUES / plan.layout.n_rows, 64)
+    blocks = [kernels[part] for part in chunks(len(kernels), width)]
+    shared = plan, of_y, _partner(plan, of_y)
+    each = map_batches(_evaluate_block, blocks, *shared, label="columns")
+    return [result for block in each for result in block]
+
+
+def _partner(plan: Plan, of_y: Sequence[Gram]) -> Gram | None:
+    """The Gram that a whole block can be shifted or permuted against, if any."""
+    if (
+        type(plan.nulls[0]) not in _BATCHED
+        or plan.resampling.shifts is ShiftMethod.SPACED
+    ):
+        return None
+    if (
+        isinstance(plan.question.scan, LagScan)
+        or plan.layout.design is Design.PAIRED_SAMPLES
+    ):
+        return None
+    if plan.layout.design is Design.SAMPLES:
+        return gram_from_features(contrasts_of(plan.layout.sizes))
+    if of_y[0].n_components:
+        return of_y[0]
+    loose = factor_loosely(plan.candidates[0][1].build(centred=True))
+    return loose.centre() if loose and plan.variables[1].varies.any() else None
+
+
+def _evaluate_block(
+    block: Sequence[BoundKernel], plan: Plan, of_y: Sequence[Gram], partner: Gram | None
+) -> list[Result]:
+    if plan.layout.n_rows > _BLOCK_VALUES:
+        return [
+            _evaluate_alone(_own_gram(kernel, plan), of_y, plan) for kernel in block
+        ]
+    points = [single_column(kernel.build(centred=True)) for kernel in block]
+    batch = ColumnGrams(np.array(points))
+    is_held = batch.complete & (batch.ranks <= (plan.n_components or np.inf))
+    together = []
+    if partner is not None:
+        statistic = ColumnsHSIC(batch, partner)
+        together = compute_column_pvalues(statistic, plan.nulls[0], plan.resampling)
+    results = []
+    for j, kernel in enumerate(block):
+        if together and is_held[j]:
+            results.append(together[j])
+        else:
+            gram = batch.gram(j) if is_held[j] else _own_gram(kernel, plan)
+            results.append(_evaluate_alone(gram, of_y, plan))
+    return results
+
+
+def _own_gram(kernel: BoundKernel, plan: Plan) -> Gram:
+    count = plan.n_components
+    # A column of numbers that is too long for a block gets a few streamed features.
+    if count and plan.layout.n_rows > _BLOCK_VALUES and kernel.choose_bandwidth():
+        count = min(count, tuning.LONG_COLUMN_FEATURES)
+    gram = make_gram(
+        kernel.build(centred=True),
+        many_passes=reads_grams_often(plan.nulls[0]),
+        n_components=count,
+    )
+    return gram.centre() if plan.question.grams == "centred" else gram
+
+
+def _evaluate_alone(gram: Gram, of_y: Sequence[Gram], plan: Plan) -> Result:
+    grams = limit_products([gram, *of_y], 1 + len(of_y), plan.n_components)
+    (result,) = evaluate_candidate(plan, grams)
+    # Only the draws are needed from here on, and a wide table has many results.
+    return replace(result, distribution=result.distribution.reduced())

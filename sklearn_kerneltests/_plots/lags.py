@@ -1,0 +1,164 @@
+"""The statistic by lag."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._estimators.summaries import known_record
+from .._report.words import lead_in_words
+from .._utils.arrays import Array
+from .base import (
+    ACCENT,
+    LIMIT,
+    LITERAL,
+    PLAIN,
+    axes,
+    fitted_test,
+    format_pvalue,
+    legend_above,
+    point_to_warnings,
+    set_title,
+    short,
+    threshold_label,
+)
+
+_LONGEST_LABEL = 76
+
+
+class LagDisplay:
+    """HSIC at each lag, with the threshold corrected for the number of lags.
+
+    Parameters
+    ----------
+    lags, statistics : ndarray of shape (n_lags,)
+    significant : ndarray of bool, of shape (n_lags,)
+    threshold, pvalue : float
+    best_lag : int
+    names : pair of str
+        The names of X and y.
+    alpha : float, default=None
+        The level of the threshold.
+    unit : str, default="row"
+        The time from one row to the next, such as "month".
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+
+    See Also
+    --------
+    LagHSICTest : Dependence at some lag, and which series leads.
+    SpectrumDisplay : Plots the coupling by frequency.
+
+    References
+    ----------
+    :ref:`Methods <nulls>` describes how the lags are compared with the null.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import LagDisplay, LagHSICTest
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> X = make_autoregression(303, random_state=0)
+    >>> display = LagDisplay.from_estimator(LagHSICTest().fit(X[3:], X[:-3] ** 2))
+    """
+
+    # For pickles that lack them.
+    alpha: float | None = None
+    unit = "row"
+
+    def __init__(
+        self,
+        *,
+        lags: Array,
+        statistics: Array,
+        significant: Array,
+        threshold: float,
+        pvalue: float,
+        best_lag: int,
+        names: Sequence[Any] = ("X", "y"),
+        alpha: float | None = None,
+        unit: str = "row",
+    ) -> None:
+        self.lags = lags
+        self.statistics = statistics
+        self.significant = significant
+        self.threshold = threshold
+        self.pvalue = pvalue
+        self.best_lag = best_lag
+        self.names = names
+        self.alpha = alpha
+        self.unit = unit
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, ax: Any = None, *, unit: str | None = None
+    ) -> "LagDisplay":
+        """Plot a fitted :class:`LagHSICTest`.
+
+        Parameters
+        ----------
+        estimator : fitted LagHSICTest, or a pipeline that ends in one
+        ax : matplotlib Axes, default=None
+        unit : str, default=None
+            The time from one row to the next. None is the test's ``step_``.
+
+        Returns
+        -------
+        LagDisplay
+        """
+        test = fitted_test(estimator, "lags_", "a LagHSICTest")
+        record, _ = known_record(test)
+        display = cls(
+            lags=test.lags_,
+            statistics=test.statistics_,
+            significant=test.adjusted_pvalues_ <= record.alpha,
+            threshold=test.threshold_,
+            pvalue=test.pvalue_,
+            best_lag=test.best_lag_,
+            names=test.variable_names_,
+            alpha=record.alpha,
+            unit=unit or getattr(test, "step_", None) or "row",
+        ).plot(ax)
+        point_to_warnings(display.ax_, record.warnings)
+        return display
+
+    def plot(self, ax: Any = None) -> "LagDisplay":
+        """Draw the bars.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        self
+        """
+        ax, (x, y) = axes(ax), map(short, self.names)
+        significant = np.asarray(self.significant, dtype=bool)
+        colours = np.where(significant, ACCENT, PLAIN)
+        bars = ax.bar(self.lags, self.statistics, color=colours)
+        key = {
+            "significant" if is_significant else "not significant": bar
+            for is_significant, bar in zip(significant, bars)
+        }
+        if np.isfinite(self.threshold):
+            line = ax.axhline(self.threshold, color=LIMIT, linestyle="--")
+            key[threshold_label(self.alpha, corrected=True)] = line
+        legend_above(ax, list(key.values()), list(key))
+        finding = "No dependence found"
+        if significant.any():
+            results = self.lags, self.statistics, self.best_lag
+            finding = lead_in_words((x, y), *results, self.unit)
+            if not self.best_lag:
+                finding = "Strongest at lag 0"
+        set_title(ax, f"{finding}, {format_pvalue(self.pvalue)}")
+        sides = f"(negative: {y} leads; positive: {x} leads)"
+        if len(sides) > _LONGEST_LABEL:
+            sides = f"(positive: {x} leads)"
+        ax.set_xlabel(f"lag, in {self.unit}s\n{sides}", **LITERAL)
+        ax.set_ylabel("statistic")
+        ax.locator_params(axis="x", integer=True)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self

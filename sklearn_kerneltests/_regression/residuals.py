@@ -1,0 +1,223 @@
+"""What the given columns leave of x or of y, and the weights for their products."""
+
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from .._constants import tuning
+from .._data.variable import Variable
+from .._gram.nystroem import leading_features
+from .._kernels.binding import BoundKernel, gaussian_kernel
+from .._kernels.parameters import KernelChoice
+from .._kernels.scaling import NumberScale
+from .._serial.cosines import cosine_transform
+from .._utils.arrays import Array
+from .basis import label_points, normal_scores, standardise
+from .model import Regression, Residuals
+
+# A residual with under this fraction of a column's variance is rounding, or the trace
+# of the smallest penalty.
+_NOTHING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Residualised:
+    """A variable less its mean."""
+
+    #: Each column of numbers is replaced by what is left of it, on a common scale.
+    variable: Variable
+    #: The fitted means, each on a scale of 1.
+    means: Array
+    #: The degrees of degrees_of_freedom that its regressions spent.
+    degrees_of_freedom: float
+    #: Whether the given columns leave nothing of it to test.
+    is_determined: bool
+
+
+def without_mean(variable: Variable, regression: Regression) -> Residualised:
+    """The variable less its mean, in the form that depends least on the given columns.
+
+    Noise may add to the values, or only to some function of them, which their ranks
+    then show better.
+    """
+    if variable not in regression.residualised:
+        forms = _forms(variable.without_rounding, regression)
+        kernels = [BoundKernel(KernelChoice(), form.variable) for form in forms]
+        features = [_kernel_features(kernel) for kernel in kernels]
+        fits = regression.residuals(*features)
+        best = int(np.argmax(list(map(_unexplained_fraction, features, fits))))
+        form, fit = forms[best], fits[best]
+        regression.features[form.variable] = {_key(kernels[best]): fit}
+        spent = max(form.degrees_of_freedom, fit.degrees_of_freedom)
+        regression.residualised[variable] = replace(form, degrees_of_freedom=spent)
+    kept: Residualised = regression.residualised[variable]
+    return kept
+
+
+def residual_features(kernel: BoundKernel, regression: Regression) -> Array:
+    """The kernel's features of what ``without_mean`` left, less their own regression on
+    the given columns; shape (n, n_features).
+    """
+    key, kept = _key(kernel), regression.features.setdefault(kernel.variable, {})
+    if key not in kept:
+        (kept[key],) = regression.residuals(_kernel_features(kernel))
+    return np.asarray(kept[key].values)
+
+
+def _key(kernel: BoundKernel) -> tuple:
+    return kernel.choice.identity, kernel.choose_bandwidth()
+
+
+def _kernel_features(kernel: BoundKernel) -> Array:
+    """Shape (n, n_features)."""
+    count = kernel.choice.n_components or tuning.RESIDUAL_FEATURES
+    return leading_features(kernel.build(centred=True), count).T
+
+
+def _unexplained_fraction(features: Array, left: Residuals) -> float:
+    total = np.square(features).sum()
+    return float(np.square(left.values).sum() / total) if total else 0.0
+
+
+def _forms(variable: Variable, regression: Regression) -> list[Residualised]:
+    """The variable less its mean, as normal scores and as plain values."""
+    numbers = variable.values[:, variable.varies & ~variable.is_label]
+    counts = [np.unique(column, return_counts=True)[1] for column in numbers.T]
+    has_few = np.array(
+        [len(of_column) <= tuning.DISCRETE_VALUES for of_column in counts], dtype=bool
+    )
+    commonest = np.array([of_column.max() for of_column in counts])
+    is_tied = has_few | (commonest > tuning.HEAVY_TIES * regression.n)
+
+    classes = standardise(label_points(variable))
+    scales = [normal_scores] if has_few.all() else [normal_scores, standardise]
+    wholes = [np.hstack([scale(numbers), classes]) for scale in scales]
+    fits = list(zip(wholes, regression.residuals(*wholes)))
+    # A series that only grows has the ranks of its own past, whatever its noise.
+    if len(fits) > 1 and follows_in_time(fits[0][1].values, regression):
+        del fits[0]
+    is_discrete = np.append(is_tied, np.ones(classes.shape[1], dtype=bool))
+    verdicts = [
+        is_determined(whole, fit.values, is_discrete, regression) for whole, fit in fits
+    ]
+    # The closer fit decides, since the error of the other may hide a faint noise.
+    closer = np.argmin([np.square(fit.values).sum(axis=0) for _, fit in fits], axis=0)
+    determined = np.choose(closer, verdicts)
+
+    forms = [_residualised(variable, *fit, has_few, determined) for fit in fits]
+    if (is_tied & ~has_few).any():
+        forms.append(_residualised(variable, *fits[0], is_tied, determined))
+    return forms
+
+
+def _residualised(
+    variable: Variable,
+    whole: Array,
+    left: Residuals,
+    stays_whole: Array,
+    determined: Array,
+) -> Residualised:
+    """One form of the variable. ``whole`` and ``left`` have a column for each column of
+    numbers, then some for the labels. A column that the given ones determine becomes 0.
+    """
+    values = np.where(variable.is_label, variable.values, 0.0)
+    for i, j in enumerate(np.flatnonzero(variable.varies & ~variable.is_label)):
+        if not determined[i]:
+            column = (whole if stays_whole[i] else left.values)[:, i]
+            values[:, j] = NumberScale.of(column).apply(column)[:, 0]
+    if determined[len(stays_whole) :].all():
+        values[:, variable.is_label] = 0
+    rest, means = replace(variable, values=values), standardise(whole - left.values)
+    return Residualised(rest, means, left.degrees_of_freedom, bool(determined.all()))
+
+
+def is_determined(
+    columns: Array, residuals: Array, is_discrete: Array, regression: Regression
+) -> Array:
+    """Whether each standardised column is a function of the given ones, with no noise.
+
+    A regression leaves something even of such a column. But that is smooth in z, so
+    rows that are neighbours in z have nearly the same residual, as noise would not.
+    """
+    left = np.square(residuals).mean(axis=0)
+    found = left < _NOTHING
+    is_small = left < np.where(
+        is_discrete, tuning.SMALL_CLASS_RESIDUAL, tuning.SMALL_RESIDUAL
+    )
+    for j in np.flatnonzero(is_small & ~found) if regression.n_smooth else ():
+        if is_discrete[j]:
+            found[j] = _has_sharp_classes(columns[:, j], regression)
+        else:
+            found[j] = _is_smooth(columns[:, j], residuals[:, j], regression)
+    return np.asarray(found)
+
+
+def follows_in_time(residuals: Array, regression: Regression) -> bool:
+    """Whether little is left of some column, and the given ones move with the time."""
+    is_small = bool(np.square(residuals).mean(axis=0).min() < tuning.SMALL_RESIDUAL)
+    return (
+        is_small and regression.n_smooth > 0 and regression.neighbours.are_next_in_time
+    )
+
+
+def _has_sharp_classes(column: Array, regression: Regression) -> bool:
+    """Classes are often cut from one column, along which neighbours are nearer."""
+    return any(
+        np.square(column[pairs.rows] - column[pairs.nearest]).mean()
+        < 2 * tuning.CLASS_NUGGET
+        for pairs in chain([regression.neighbours], regression.neighbours_by_column())
+        if not pairs.are_next_in_time  # A class that lasts long proves nothing.
+    )
+
+
+def _is_smooth(column: Array, residual: Array, regression: Regression) -> bool:
+    """Whether the residual's variogram is near 0 between nearest neighbours in z."""
+    rows, nearest = neighbours = regression.neighbours
+    others = np.roll(rows, 1)
+    noise = _variance(residual[rows] - residual[nearest])
+    spread = _variance(residual[rows] - residual[others])
+    whole = _variance(column[rows] - column[others])
+    most = tuning.ROUGHNESS_IN_TIME if neighbours.are_next_in_time else tuning.ROUGHNESS
+    return noise < tuning.NUGGET * whole and noise < most * spread
+
+
+def _variance(differences: Array) -> float:
+    """Up to a constant factor. It ignores the few rows whose neighbour is far away."""
+    return float(np.median(np.square(differences)))
+
+
+def link_weights(x: Residualised, y: Residualised, regression: Regression) -> Array:
+    """Functions of z by which the products of residuals are weighted; shape (n_weights,
+    n).
+
+    Without them, a link that is positive for some z and negative for others would
+    cancel. The first is 1, and the others together have the variance 1. They are smooth
+    in z, and most of all along the two fitted means, which among many columns show the
+    directions that matter.
+    """
+    # Equal given values have means that differ by rounding, in a way that follows x and
+    # y. Among many ties the bandwidth would shrink to that.
+    parts = [
+        part[regression.first_alike] / part.shape[1] ** 0.5
+        for part in (x.means, y.means, regression.points)
+        if part.size
+    ]
+    if not parts:
+        return np.ones((1, regression.n))
+    weights = leading_features(
+        gaussian_kernel(np.hstack(parts)),
+        tuning.MAX_LINK_WEIGHTS,
+        tuning.MIN_WEIGHT_VARIANCE,
+    )
+    squares = np.square(weights).sum(axis=1)
+    weights *= np.sqrt(regression.n / max(squares.sum(), 1e-300))
+    return np.vstack([np.ones(regression.n), weights])
+
+
+def are_slow(weights: Array) -> Array:
+    """Whether each weight changes only slowly, as with a trend or a long season."""
+    n = weights.shape[1]
+    slow = cosine_transform(weights, min(tuning.SLOW_WEIGHT_COSINES, n))[:, 1:]
+    total = n * np.square(weights).sum(axis=1)
+    return np.asarray(np.square(slow).sum(axis=1) > tuning.SLOW_WEIGHT_VARIANCE * total)

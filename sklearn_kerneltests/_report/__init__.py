@@ -1,0 +1,1 @@
+"""Results in words. Nothing here knows how they were computed."""

@@ -1,0 +1,136 @@
+"""What a fit notes for its summary, and the sentences that are made of it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from .words import counted, format_level, format_number, joined
+
+# What each sampler does, by its class. The keys are stored.
+_NULLS = {
+    "Shift": "Shifts: the series are slid against each other in time.",
+    "Rotation": "Rotation: the statistic is compared with the data's low frequencies.",
+    "Rotation, no memory": "Rotation for white noise: the rows must be independent.",
+    "Permutation": "Permutations: the rows are shuffled, so they must be independent.",
+    "SignFlips": "Sign flips: each unit's part of the statistic gets a random sign.",
+    "WildBootstrap": "Wild bootstrap: the rows get random weights that change slowly.",
+}
+# Under these a real effect widens the null too, and so lowers the effective rows.
+_WIDENED_BY_EFFECTS = {"Rotation", "SignFlips", "WildBootstrap"}
+NOT_RECORDED = "Not recorded. Fit it again, with this version, to see."
+
+
+class Claim(NamedTuple):
+    """A test's null hypothesis, and what its rejection shows, each as a clause."""
+
+    hypothesis: str
+    finding: str
+
+
+@dataclass
+class Record:
+    """Estimators store its fields as plain values, so a new one needs a default. Those
+    that were pickled before there were records have little more than the defaults.
+    """
+
+    #: Each variable, in words; the given columns; and the samples of MMD.
+    names: list[str] = field(default_factory=list)
+    given: str = ""
+    samples: list[str] = field(default_factory=list)
+    alpha: float | None = None
+    #: Over the test's hypotheses, if it has several.
+    correction: str | None = None
+    #: The labels of X's columns, if they are neither text nor their positions.
+    columns: list = field(default_factory=list)
+    #: The rows behind the p-value; what to say after that number; and the rows that a
+    #: missing value, in them or in their partners or their past, took away.
+    n_rows: int | None = None
+    rows_of: str = ""
+    n_incomplete: int = 0
+    sizes: list[int] = field(default_factory=list)
+    n_units: int = 0
+    #: For drift: the rows of the reference, and the independent rows of the batch.
+    n_reference: int = 0
+    n_effective: float | None = None
+    #: The first date of each window of a scan, or of each input if those differ.
+    dates: list[str] = field(default_factory=list)
+    lags: list[int] = field(default_factory=list)
+    #: The time from one row to the next.
+    step: str = "row"
+    #: Each sampler's class, the reason for it, and how many hypotheses it served.
+    nulls: list[tuple[str, str, int]] = field(default_factory=list)
+    #: What the effect size measures, for which pair or lag, and the bias that
+    #: autocorrelation adds.
+    effect_name: str = ""
+    effect_of: str = ""
+    effect_by_memory: float = 0.0
+    warnings: list[str] | None = None
+
+    @property
+    def level(self) -> float:
+        """``alpha``, which every test has."""
+        assert self.alpha is not None
+        return self.alpha
+
+    def verdict(self, reject: bool, finding: str) -> str:
+        level = f" at the {format_level(self.alpha)} level" if self.alpha else ""
+        if reject:
+            sentence = f"Rejected{level}: {finding}."
+        else:
+            sentence = f"Not rejected{level}. That is lack of evidence, not proof."
+        return self.with_caution(sentence)
+
+    def with_caution(self, verdict: str) -> str:
+        return f"{verdict} See the warnings." if self.warnings else verdict
+
+    def effect(self, size: float | None) -> str:
+        if size is None:
+            return ""
+        words = f"{format_number(size)}, as unbiased {self.effect_name}"
+        if self.effect_of:
+            words += f", {self.effect_of}"
+        if self.effect_by_memory >= max(size / 4, 0.005):
+            chance = format_number(self.effect_by_memory)
+            words += f". As the rows depend on each other, chance gives about {chance}"
+        return f"{words}."
+
+    def rows(self, n_effective: Any = None, reject: bool = False) -> str:
+        if self.n_rows is None:
+            return NOT_RECORDED
+        words = f"{self.n_rows:,}{self.rows_of}"
+        if self.sizes:
+            each = [f"{name}: {n:,}" for name, n in zip(self.samples, self.sizes)]
+            words += f" ({joined(each)})"
+        if self.n_units:
+            words += f" in {counted(self.n_units, 'unit')}"
+        if n_effective is not None:
+            words += self._worth(n_effective, reject)
+        if self.n_reference:
+            words += f", against a reference of {self.n_reference:,} rows"
+        if self.n_incomplete:
+            words += f". Missing values took away {counted(self.n_incomplete, 'row')}"
+        if self.dates and not self.n_reference:
+            words += f". Rows are paired by position, not date: {joined(self.dates)}"
+        return f"{words}."
+
+    def _worth(self, n_effective: float, reject: bool) -> str:
+        samplers = {name for name, _, _ in self.nulls}
+        if samplers in ({"Permutation"}, {"Rotation, no memory"}):
+            return ", taken to be independent"
+        is_bound = reject and bool(samplers & _WIDENED_BY_EFFECTS)
+        rounded = min(float(f"{n_effective:.2g}"), self.n_rows or 0)
+        if n_effective > 0.98 * (self.n_rows or 0):
+            rounded, is_bound = self.n_rows or 0, False
+        about = "at least" if is_bound else "about"
+        return f", worth {about} {counted(max(round(rounded), 1), 'independent one')}"
+
+    def null(self, noun: str = "pair") -> str:
+        """``noun`` is what a hypothesis is about, where there are several."""
+        sentences = []
+        for name, reason, count in self.nulls:
+            sentences.append(_NULLS.get(name, f"{name}."))
+            share = f" for {counted(count, noun)}" if len(self.nulls) > 1 else ""
+            sentences += [f"Chosen{share} because {reason}."] if reason else []
+        return " ".join(sentences)
+
+    def warned(self) -> list[str]:
+        return [NOT_RECORDED] if self.warnings is None else self.warnings

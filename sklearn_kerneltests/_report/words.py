@@ -1,0 +1,98 @@
+"""Names and numbers as they are written in summaries and plots."""
+
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+_NAMES_LISTED = 4
+# A statistic of at least this share of the largest is nearly as strong.
+_NEARLY = 2 / 3
+
+
+def printable(text: str) -> str:
+    """With escapes for whatever would break a line or steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(
+        repr(char)[1:-1]
+        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp")
+        else char
+        for char in text
+    )
+
+
+def shortened(name: Any, longest: int) -> str:
+    """Its middle goes, since names often share a start or an end."""
+    text = printable(str(name))
+    if len(text) <= longest:
+        return text
+    end = (longest - 1) // 2
+    return f"{text[: longest - 1 - end]}\N{HORIZONTAL ELLIPSIS}{text[-end:]}"
+
+
+def name_in_words(name: Any) -> str:
+    """A column's name, or its position."""
+    return f"column {name}" if isinstance(name, Integral) else str(name)
+
+
+def sample_name(label: Any) -> str:
+    return label if isinstance(label, str) else f"sample {label}"
+
+
+def columns_in_words(columns: Sequence[Any], otherwise: str) -> str:
+    """Columns that make one variable: by their names if they have any."""
+    if not len(columns) or all(isinstance(name, Integral) for name in columns[:2]):
+        return otherwise
+    words = joined([name_in_words(name) for name in columns])
+    return words if len(columns) == 1 else f"({words})"
+
+
+def joined(names: Iterable[str]) -> str:
+    """The first few, as a list in a sentence."""
+    names = list(names)
+    if len(names) > _NAMES_LISTED + 1:
+        names[_NAMES_LISTED:] = [f"{len(names) - _NAMES_LISTED:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def joined_once(names: Iterable[str]) -> str:
+    """The same, without repeats."""
+    return joined(dict.fromkeys(names))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def format_level(alpha: float) -> str:
+    return f"{100 * alpha:.3g}%"
+
+
+def format_number(value: float) -> str:
+    """Two significant digits, which is all that a p-value or an effect size earns."""
+    if 9.95 <= abs(value) < 1e6 or value in (0, 1):
+        return f"{value + 0.0:,.0f}"  # The sum has no negative zero.
+    return f"{value:#.2g}"
+
+
+def lead_in_words(
+    names: Sequence[str], lags: Any, statistics: Any, best_lag: int, step: str
+) -> str:
+    """Which series leads. The p-value is for any link, so a close rival is named."""
+    (x, y), by_lag = names, dict(zip(lags, statistics))
+    leader, follower = (x, y) if best_lag > 0 else (y, x)
+    words = f"{leader} leads {follower} by {counted(abs(best_lag), step)}"
+    rivals = [lag for lag in by_lag if lag * best_lag <= 0]
+    rival = max(rivals, key=by_lag.__getitem__, default=None)
+    if rival is not None and by_lag[rival] >= _NEARLY * by_lag.get(best_lag, math.inf):
+        return f"{words}, but lag {rival} is nearly as strong"
+    return words
+
+
+def frequency_in_words(frequency: float, step: str) -> str:
+    """Where something is strongest, from its cycles per step."""
+    if not frequency:
+        return "in the slowest changes"
+    return f"at a period of {1 / frequency:.3g} {step}s"

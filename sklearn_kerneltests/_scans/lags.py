@@ -1,0 +1,205 @@
+"""One test over many lags."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from .._constants import tuning
+from .._nulls.distributions import TIE, EmpiricalDistribution, PValue
+from .._nulls.rotation import Rotation
+from .._nulls.sampler import (
+    NullSampler,
+    Resampling,
+    Result,
+    ScanResult,
+    compute_pvalue,
+    draws_like,
+    rare_events_for,
+)
+from .._nulls.shift import Shift, allowed_shifts
+from .._nulls.sign_flips import SignFlipDistribution
+from .._statistics.base import Statistic
+from .._statistics.hsic import HSIC, GappedHSIC, with_gaps
+from .._statistics.units import ByUnits
+from .._utils.arrays import Array
+from .._utils.parallel import map_batches
+from .base import Observed, Scan, scan_result
+
+
+class LagScan(Scan):
+    """HSIC of x at time t with y at t + lag, circularly, for each of the lags."""
+
+    def __init__(self, lags: Array, *, is_directed: bool) -> None:
+        self.lags, self.is_directed = lags, is_directed
+
+    def test(
+        self, observed: Observed, sampler: NullSampler, resampling: Resampling
+    ) -> Result:
+        make_statistic, grams, present, units = observed
+        lags, has_gaps = self.lags, any(rows is not None for rows in present)
+        statistic = (
+            with_gaps(grams, present, lags) if has_gaps else make_statistic(grams)
+        )
+        assert isinstance(statistic, HSIC)
+        if units is not None:
+            return _by_flips(statistic, lags, units, sampler, resampling)
+        if isinstance(sampler, Shift) and draws_like(sampler, Shift):
+            return _by_shifts(statistic, lags, sampler, resampling)
+        # The rotation null is conditional on the pairing, and so is any estimate of the
+        # variance from rare events. With gaps each lag has its own pairs. Otherwise
+        # every lag has the null distribution of lag 0.
+        if (
+            isinstance(sampler, Rotation)
+            or has_gaps
+            or rare_events_for(sampler, statistic, resampling) is not None
+        ):
+            shared = statistic, sampler, resampling
+            each = list(map_batches(_at_lag, list(lags), *shared, label="lags"))
+            return _bonferroni(np.array([result.statistic for result in each]), each)
+        at_lag_zero = compute_pvalue(statistic, sampler, resampling)
+        return _bonferroni(statistic.shifts()[lags], [at_lag_zero] * len(lags))
+
+
+def _by_flips(
+    statistic: Statistic,
+    lags: Array,
+    units: Array,
+    sampler: NullSampler,
+    resampling: Resampling,
+) -> ScanResult:
+    """For rows in units, where each unit's lags wrap around within it.
+
+    The lags share their flips, so the largest z-score among them is ranked against the
+    largest under each flip. Bonferroni's correction would need far more units.
+    """
+    shared = statistic, units, sampler, resampling
+    each = list(map_batches(_at_lag_in_units, list(lags), *shared, label="lags"))
+    values = np.array([result.statistic for result in each])
+    table = np.array(
+        [np.append(result.statistic, result.distribution.draws) for result in each]
+    )
+    means, spreads = table.mean(axis=1), table.std(axis=1)
+    spreads[spreads <= TIE * np.abs(means)] = np.inf  # A lag that no flip changes.
+    scores = (table - means[:, None]) / spreads[:, None]
+    tail, n_units = each[0].distribution.tail, int(units.max()) + 1
+    joint = SignFlipDistribution(scores[:, 1:].max(axis=0), tail, n_units)
+    adjusted = [joint.pvalue(score) for score in scores[:, 0]]
+    raw = [
+        min(result.pvalue, p, key=lambda p: p.log) for result, p in zip(each, adjusted)
+    ]
+    best = int(scores[:, 0].argmax())
+    # The joint distribution again, on the scale of the best lag's statistic.
+    draws = means[best] + joint.draws * table[best].std()
+    decider = replace(
+        each[best], distribution=SignFlipDistribution(draws, tail, n_units)
+    )
+    return scan_result(values, raw, adjusted, best, decider)
+
+
+def _at_lag_in_units(
+    lag: int,
+    statistic: HSIC,
+    units: Array,
+    sampler: NullSampler,
+    resampling: Resampling,
+) -> Result:
+    by_unit, sizes = np.argsort(units, kind="stable"), np.bincount(units)
+    starts, lengths = np.repeat(sizes.cumsum() - sizes, sizes), np.repeat(sizes, sizes)
+    order = np.empty_like(by_unit)
+    order[by_unit] = by_unit[starts + (np.arange(len(units)) - starts + lag) % lengths]
+    return compute_pvalue(
+        ByUnits(statistic.in_order(order), units), sampler, resampling
+    )
+
+
+def _at_lag(
+    lag: int, statistic: HSIC, sampler: NullSampler, resampling: Resampling
+) -> Result:
+    return compute_pvalue(statistic.at_lag(lag), sampler, resampling)
+
+
+def _bonferroni(values: Array, each: list[Result]) -> ScanResult:
+    """``each`` holds the null distribution of each lag."""
+    raw = [result.distribution.pvalue(value) for result, value in zip(each, values)]
+    adjusted, best = [p.times(len(raw)) for p in raw], _strongest(values, raw)
+    decider = replace(each[best], multiplicity=len(raw))
+    return scan_result(values, raw, adjusted, best, decider)
+
+
+def _by_shifts(
+    statistic: HSIC, lags: Array, sampler: Shift, resampling: Resampling
+) -> ScanResult:
+    """max_lag T(lag), ranked among max_lag T(c + lag) for every other shift c."""
+    n, tail = statistic.n_samples, resampling.tail_of(sampler)
+    is_window = np.zeros(n, dtype=bool)
+    is_window[allowed_shifts(sampler, n)] = True
+    is_outside = is_window.copy()
+    is_outside[lags] = False
+    if not is_outside.any():
+        raise ValueError(
+            f"Every shift of {sampler!r} is one of the lags under test. Allow more "
+            "shifts, or pass fewer lags."
+        )
+    shifts, skewness = statistic.shifts(), statistic.skewness
+    reported = shifts[lags]
+    if isinstance(statistic, GappedHSIC):
+        shifts, is_full, is_full_window = _comparable(statistic, shifts, lags)
+        is_outside &= is_full
+        is_window &= is_full_window
+        if not (is_outside.any() and is_window.any()):
+            raise ValueError(
+                "The gaps leave no shift with nearly as many pairs of rows as the lags "
+                "under test. Pass fewer lags, or use null='rotation'."
+            )
+    values, outside = shifts[lags], shifts[is_outside]
+    single = EmpiricalDistribution(outside, tail, skewness)
+    rows = float(statistic.effective_rows(single.mean))
+    plain = Result(0.0, PValue(1.0), single, sampler, n_effective=rows)
+    if tail == "pareto":
+        return replace(_bonferroni(values, [plain] * len(lags)), statistics=reported)
+    windows = _window_maxima(shifts, lags)[is_window]
+    n_top = 1 + int(np.count_nonzero(windows >= values.max()))
+    joint = EmpiricalDistribution(
+        windows, tail, skewness, outside=outside, n_top=min(n_top, len(lags))
+    )
+    adjusted = [joint.pvalue(value) for value in values]
+    raw = [
+        min(single.pvalue(v), p, key=lambda p: p.log) for v, p in zip(values, adjusted)
+    ]
+    best = _strongest(values, raw)
+    return scan_result(
+        reported, raw, adjusted, best, replace(plain, distribution=joint)
+    )
+
+
+def _comparable(
+    statistic: GappedHSIC, shifts: Array, lags: Array
+) -> tuple[Array, Array, Array]:
+    """The shifts, all on the scale of the strongest lag; and whether each of them, and
+    each window of them, has enough pairs of rows to be a draw.
+    """
+    expected = statistic.expected_shifts()
+    shifts = shifts / expected
+    shifts *= expected[lags[shifts[lags].argmax()]]
+    pairs = statistic.pairs
+    tested = pairs[lags][pairs[lags] > 0]
+    is_full = pairs >= tuning.MIN_PAIRS_OF_A_SHIFT * np.median(tested)
+    in_window = sum(np.roll(pairs, -lag) for lag in lags)
+    return shifts, is_full, in_window >= tuning.MIN_PAIRS_OF_A_SHIFT * tested.sum()
+
+
+def _window_maxima(shifts: Array, lags: Array) -> Array:
+    """``max(shifts[c + lags])`` for each c."""
+    first, width = int(lags.min()), len(lags)
+    if lags.max() - first + 1 == width:
+        centred = maximum_filter1d(shifts, width, mode="wrap")
+        return np.roll(centred, -(first + width // 2))
+    maxima = np.full(len(shifts), -np.inf)
+    for lag in lags:
+        np.maximum(maxima, np.roll(shifts, -lag), out=maxima)
+    return maxima
+
+
+def _strongest(values: Array, raw: list[PValue]) -> int:
+    return min(range(len(values)), key=lambda i: (raw[i].log, -values[i]))

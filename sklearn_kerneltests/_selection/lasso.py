@@ -1,0 +1,275 @@
+"""The selector that skips redundant columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.layout import Data, Layout, require_rows
+from .._data.readers import target_table
+from .._data.table import Table
+from .._estimators.common import (
+    all_or_nothing,
+    check_columns,
+    kernel_choice,
+    read_options,
+    target_choice,
+)
+from .._estimators.docstrings import documented
+from .._estimators.summaries import column_names
+from .._gram.base import Gram
+from .._gram.column_batches import NormalisedGrams, TargetGram
+from .._kernels.binding import BoundKernel
+from .._kernels.parameters import KernelChoice
+from .._pipeline.preprocess import bind_kernels
+from .._report.record import Record
+from .._report.summary import Summary
+from .._report.words import counted
+from .._utils.arrays import Array
+from .._utils.memory_limits import require_installed_memory
+from .._utils.parallel import execution
+from .._utils.validation import check_integer, noting_warnings, warn
+from ..exceptions import KernelTestWarning
+from .base import (
+    KernelSelector,
+    map_column_blocks,
+    refuse_precomputed,
+    selection_record,
+    with_like_gaps,
+)
+from .lars import follow_path
+
+# The bytes that a column's features take for each row.
+_BYTES_A_VALUE = 48
+# The error of a product of two Grams falls with the rows, between these two bounds.
+_ERROR_A_ROW, _ERRORS = 5e-2, (2e-7, 5e-5)
+
+
+@documented
+class HSICLasso(KernelSelector):
+    """Keep a few columns that each add something about y, in any way.
+
+    Screening keeps every copy of a good column. This fits y's Gram matrix by a sum of
+    the columns', with weights that are not negative and mostly 0 (Yamada and others
+    2014), so a copy adds nothing. It uses every pair of rows, in memory linear in them.
+    There are no p-values, and the order of the rows does not matter.
+
+    Parameters
+    ----------
+    n_features_to_select : int, default=10
+        If no more columns than this vary, all of those are kept. Otherwise exactly
+        this many are, unless no other adds anything, which gives a warning.
+    {kernel}
+    {kernel_y}
+    nan_policy : {"raise", "omit"}, default="raise"
+        With "omit", each column counts on the rows that it and y have.
+    n_jobs : int, default=None
+        The workers that prepare the columns. -1 is all cores.
+    verbose : int, default=0
+        Above 0, a line shows the progress.
+
+    Attributes
+    ----------
+    order_ : ndarray of shape (n_selected,)
+        The positions of the selected columns, as they entered.
+    coef_ : ndarray of shape (n_selected,)
+        Their weights, in that order. It is 0 for a column that was kept only because
+        there were no more to choose from.
+    feature_importances_ : ndarray of shape (n_features,)
+        The weight of every column, in X's order; 0 unless it was selected.
+        ``RFE`` and ``SelectFromModel`` would read ``coef_`` as if it were in that
+        order, so pass them ``importance_getter="feature_importances_"``.
+
+    See Also
+    --------
+    HSICSelector : Every column that depends on y, with p-values.
+
+    References
+    ----------
+    M. Yamada and others (2014). HSIC Lasso. arXiv:1202.0515.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import HSICLasso
+    >>> X = np.random.default_rng(0).normal(size=(300, 20))
+    >>> X[:, 1] = X[:, 0] + X[:, 1] / 3  # A noisy copy.
+    >>> HSICLasso(2).fit(X, 3 * X[:, 0] + 2 * X[:, 7] ** 2).order_.tolist()
+    [0, 7]
+    """
+
+    order_: Array
+    coef_: Array
+
+    def __init__(
+        self,
+        n_features_to_select: int = 10,
+        *,
+        kernel: Any = "auto",
+        bandwidth: float | str = "median",
+        bandwidth_scale: float = 1.0,
+        kernel_params: dict | None = None,
+        kernel_y: Any = "auto",
+        bandwidth_y: float | str = "median",
+        bandwidth_scale_y: float = 1.0,
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep_parameters(locals())
+
+    def fit(self, X: Any, y: Any) -> "HSICLasso":
+        """Choose the columns.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            Numbers or labels.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Numbers or class labels. Several columns share one bandwidth, so put them on
+            one scale first.
+
+        Returns
+        -------
+        self
+        """
+        count = check_integer(self.n_features_to_select, "n_features_to_select", 1)
+        with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
+            kernels = [kernel_choice(self), target_choice(self)]
+            refuse_precomputed(kernels[0])
+            table = Table(check_columns(draft, X, reset=True), "X")
+            target = target_table(y, table, type(self).__name__)
+            omits = read_options(self, None).omits
+            with table.naming_bad_columns(omits):
+                draft.order_, draft.coef_, record = _select(
+                    table, target, kernels, count, omits
+                )
+            draft._record_ = vars(record)
+        return self
+
+    @property
+    def feature_importances_(self) -> Array:
+        """The weight of every column, in X's order."""
+        check_is_fitted(self)
+        importances = np.zeros(self.n_features_in_)
+        importances[self.order_] = self.coef_
+        return importances
+
+    def summary(self) -> Summary:
+        """The result in words, with a table of the selected columns.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        check_is_fitted(self)
+        record, names, count = (
+            self._stored_record(),
+            column_names(self),
+            len(self.order_),
+        )
+        lines = {
+            "Question": f"Which columns each add something about {record.names[1]}?",
+            "Verdict": record.with_caution(
+                f"Kept {count:,} of {counted(len(names), 'column')}."
+            ),
+            "P-value": "None: this is a selection, and no test. HSICSelector has them.",
+            "Rows": record.rows(),
+        }
+        table = {
+            "column": [names[j] for j in self.order_],
+            "weight": self.coef_.tolist(),
+        }
+        return Summary(type(self).__name__, lines, record.warned(), table, range(count))
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return np.isin(np.arange(self.n_features_in_), self.order_)
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Some columns, by their positions in the table."""
+
+    positions: Array
+    grams: NormalisedGrams
+
+
+def _select(
+    table: Table, y: Table, kernels: list[KernelChoice], count: int, omits: bool
+) -> tuple[Array, Array, Record]:
+    """Follow the path of min |L - sum_j w_j K_j|^2 / 2 + lambda sum_j w_j, w >= 0, for
+    the centred Grams K_j of the columns and L of y, each with norm 1.
+
+    It returns the positions of up to ``count`` columns in their order of entry, their
+    weights, and the record. ``kernels`` are those of a column and of y.
+    """
+    require_installed_memory(
+        _BYTES_A_VALUE * table.n_rows * table.n_columns,
+        f"HSIC Lasso on {table.n_rows:,} rows of {table.n_columns:,} columns",
+        "Use fewer rows, or screen the columns first with HSICSelector",
+    )
+    variable = y.read(allow_missing=omits)
+    rows = variable.complete
+    require_rows(rows, [variable])
+    data = Data([variable.take(rows)], [y.name], Layout(int(rows.sum()), {}))
+    target = TargetGram(bind_kernels(kernels[1:], data)[0].build(centred=True))
+    blocks, start = [], 0
+    for width, parts in map_column_blocks(_read_block, table, rows, kernels[0], omits):
+        blocks += [_Block(start + part.positions, part.grams) for part in parts]
+        start += width
+    homes = {int(j): (b, k) for b in blocks for k, j in enumerate(b.positions)}
+
+    def products(grams: Sequence[Gram], norms: Sequence[float]) -> Array:
+        values = np.zeros((len(grams), table.n_columns))
+        for block in blocks:
+            values[:, block.positions] = block.grams.inner(grams)
+        return values / np.array([[norm or np.inf] for norm in norms])
+
+    def products_with(columns: list[int]) -> Array:
+        values = np.zeros((len(columns), table.n_columns))
+        found = [homes[j][0].grams.gram(homes[j][1]) for j in columns if j in homes]
+        values[[j in homes for j in columns]] = products(*zip(*found))
+        return values
+
+    (correlations,) = products([target.gram], [target.norm])
+    noise = np.clip(_ERROR_A_ROW / rows.sum(), *_ERRORS)
+    order, weights = follow_path(correlations, products_with, count, noise)
+    usable = [j for j, (block, k) in homes.items() if block.grams.are_usable[k]]
+    if target.norm and 0 < len(usable) <= count:  # There is nothing to choose.
+        order += sorted(set(usable) - set(order), key=lambda j: (-correlations[j], j))
+        count = len(order)
+    with noting_warnings() as warnings:
+        _check_count(len(order), count, y_varies=bool(target.norm))
+    record = selection_record(table, y, int(rows.sum()), omits, warnings)
+    return np.array(order, dtype=np.intp), weights[order], record
+
+
+def _check_count(found: int, count: int, *, y_varies: bool) -> None:
+    if found < count:
+        cause = "no other adds anything about y" if y_varies else "y is constant"
+        warn(
+            f"The path ended after {found} of the {count} columns that were asked "
+            f"for, since {cause}. Ask for fewer, or rank the others with HSICSelector.",
+            KernelTestWarning,
+        )
+
+
+def _read_block(
+    block: Table, rows: Array, kernel: KernelChoice, omits: bool
+) -> tuple[int, list[_Block]]:
+    """Its width, and the Grams of each set of its columns that lack the same rows."""
+    whole, parts = block.read(allow_missing=omits).take(rows), []
+    for positions, present in with_like_gaps(whole.values):
+        columns = whole.select(positions, whole.name).take(present)
+        varying = np.flatnonzero(columns.varies).tolist()
+        kernels = [
+            BoundKernel(kernel, columns.column(j)).build(centred=True) for j in varying
+        ]
+        parts.append(
+            _Block(np.array(positions)[varying], NormalisedGrams(kernels, present))
+        )
+    return block.n_columns, parts

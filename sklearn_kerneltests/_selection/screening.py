@@ -1,0 +1,222 @@
+"""Each column of a table against one target, a block of columns at a time.
+
+Every block is a test of its own on the pipeline, with a hypothesis for each column, so
+whatever the pipeline does to a test applies here too. Only the warnings wait until the
+end, when the strongest columns of all are known.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._constants import thresholds, tuning
+from .._data.layout import Data, Layout, require_rows
+from .._data.readers import ReadOptions, read_layout
+from .._data.table import Table
+from .._data.variable import Variable
+from .._estimators.summaries import count_nulls, listed_nulls
+from .._gram.column_batches import TargetGram
+from .._nulls.distributions import PValue
+from .._nulls.multiple_testing import adjust
+from .._nulls.sampler import Result
+from .._pipeline.decide import combine
+from .._pipeline.diagnostics.diagnose import diagnose
+from .._pipeline.plan import make_plan
+from .._pipeline.preprocess import bind_kernels, preprocess
+from .._pipeline.run import run_test
+from .._pipeline.specification import Hypothesis, Specification
+from .._report.record import Record
+from .._serial.exchangeability import PatternedLabels
+from .._statistics.hsic import hsic_statistic
+from .._utils.arrays import Array
+from .._utils.validation import noting_warnings, warn
+from ..exceptions import KernelTestWarning
+from .base import map_column_blocks, selection_record, with_like_gaps
+
+
+@dataclass(frozen=True, eq=False)
+class _Screen:
+    """What all the blocks share: the parameters, and y on some rows of the input."""
+
+    #: Its kernels are those of one column and of y.
+    specification: Specification
+    options: ReadOptions
+    rows: Array
+    y: Variable
+    layout: Layout
+    target: TargetGram
+    #: If given, a column that shows no autocorrelation is permuted against these
+    #: labels.
+    labels: PatternedLabels | None
+
+    @staticmethod
+    def of(
+        specification: Specification,
+        options: ReadOptions,
+        rows: Array,
+        y: Variable,
+        layout: Layout,
+        finds_labels: bool,
+    ) -> "_Screen":
+        (kernel,) = bind_kernels(specification.kernels[1:], Data([y], [y.name], layout))
+        target = TargetGram(kernel.build(centred=True))
+        labels = PatternedLabels.find(kernel.variable) if finds_labels else None
+        return _Screen(specification, options, rows, y, layout, target, labels)
+
+    def only(self, kept: Array) -> "_Screen":
+        """The same on some of its rows."""
+        if kept.all():
+            return self
+        rows = kept, self.y.only(kept), self.layout.only(kept)
+        return _Screen.of(
+            self.specification, self.options, *rows, self.labels is not None
+        )
+
+    def read(self, block: Table) -> Variable:
+        """The columns on the rows that y has. They may still hold NaN."""
+        whole = block.read(allow_missing=self.options.omits)
+        return whole if self.rows.all() else whole.take(self.rows)
+
+    def split(self, whole: Variable) -> list[Variable]:
+        if self.labels is None:
+            return whole.split()
+        return whole.split(self.labels.are_exchangeable(whole.values))
+
+    def as_test(self, columns: list[Variable]) -> tuple[Data, Specification]:
+        """With a hypothesis for each of the columns."""
+        count, variables = len(columns), [*columns, self.y]
+        hypotheses = [Hypothesis((j, count), hsic_statistic) for j in range(count)]
+        of_x, of_y = self.specification.kernels
+        specification = replace(
+            self.specification,
+            question=replace(self.specification.question, hypotheses=hypotheses),
+            kernels=[of_x] * count + [of_y],
+            target=self.target,
+        )
+        names = [variable.name for variable in variables]
+        return Data(variables, names, self.layout, has_y=True), specification
+
+
+@dataclass(eq=False)
+class _Results:
+    #: Scores, p-values, effective rows and effect sizes; shape (4, n_columns).
+    values: Array
+    #: That of the smallest p-value, or None if there was nothing to test.
+    strongest: Result | None = None
+    #: How many columns took each kind of sampler, for each reason.
+    nulls: Counter[tuple[str, str]] = field(default_factory=Counter)
+
+    @staticmethod
+    def untested(n_columns: int, n_rows: int) -> "_Results":
+        return _Results(np.tile([[0.0], [1.0], [n_rows], [0.0]], n_columns))
+
+    def fill(self, positions: Any, part: "_Results") -> None:
+        """Take over the results of some columns. Only the strongest keeps its draws."""
+        self.values[:, positions] = part.values
+        self.nulls += part.nulls
+        found = filter(None, [self.strongest, part.strongest])
+        self.strongest = min(found, key=lambda result: result.pvalue.log, default=None)
+
+
+def screen(
+    table: Table, y: Table, specification: Specification, options: ReadOptions
+) -> tuple[Array, Record]:
+    """Each column's score, p-value, effective rows and effect size; and the record."""
+    shared = _read_target(table, y, specification, options)
+    results, start = _Results.untested(table.n_columns, 0), 0
+    with table.naming_bad_columns(options.omits):
+        for part in map_column_blocks(_screen_block, table, shared):
+            stop = start + part.values.shape[1]
+            results.fill(slice(start, stop), part)
+            start = stop
+    with noting_warnings() as warnings:
+        _diagnose(table, results, shared)
+    record = selection_record(table, y, shared.layout.n_rows, options.omits, warnings)
+    record.n_units, record.nulls = shared.layout.n_units, listed_nulls(results.nulls)
+    return results.values, record
+
+
+def _read_target(
+    table: Table, y: Table, specification: Specification, options: ReadOptions
+) -> _Screen:
+    """y on the rows that it has."""
+    variable = y.read(allow_missing=options.omits)
+    layout, kept = read_layout([table, y], options), variable.complete
+    if layout.units is not None:
+        kept &= layout.units >= 0
+    require_rows(kept, [variable])
+    may_permute = specification.null is None and layout.units is None
+    rows = kept, variable.take(kept), layout.only(kept)
+    shared = _Screen.of(specification, options, *rows, may_permute)
+    if shared.labels is None or _suits_permutations(table, shared, shared.labels):
+        return shared
+    return replace(shared, labels=None)
+
+
+def _suits_permutations(table: Table, shared: _Screen, labels: PatternedLabels) -> bool:
+    """Whether evenly spaced columns, taken together, show no autocorrelation."""
+    most = min(
+        tuning.EXCHANGEABLE_COLUMNS, tuning.EXCHANGEABLE_VALUES // table.n_rows + 1
+    )
+    spread = np.linspace(0, table.n_columns - 1, min(table.n_columns, most))
+    values = shared.read(table.take(spread.astype(int).tolist())).values
+    complete = values[:, ~np.isnan(values).any(axis=0)]
+    return bool(complete.size) and labels.suit_permutations(complete)
+
+
+def _screen_block(block: Table, shared: _Screen) -> _Results:
+    whole = shared.read(block)
+    if not np.isnan(whole.values).any():
+        return _screen_complete(whole, shared)
+    results = _Results.untested(len(whole.columns), 0)
+    for positions, kept in with_like_gaps(whole.values):  # They share y's Gram.
+        columns = whole.select(positions, whole.name).take(kept)
+        results.fill(positions, _screen_complete(columns, shared.only(kept)))
+    return results
+
+
+def _screen_complete(whole: Variable, shared: _Screen) -> _Results:
+    values = _Results.untested(len(whole.columns), len(whole)).values
+    tested = np.flatnonzero(whole.varies & (shared.target.norm > 0))
+    if not len(tested):
+        return _Results(values)
+    columns = shared.split(whole)
+    outcome = run_test(*shared.as_test([columns[j] for j in tested]))
+    for j, result in zip(tested, outcome.decision.results):
+        effect = result.effect.size if result.effect else 0.0
+        values[:, j] = result.score, result.pvalue.value, result.n_effective, effect
+    return _Results(values, outcome.decision.decider, count_nulls(outcome.plan))
+
+
+def _diagnose(table: Table, results: _Results, shared: _Screen) -> None:
+    _, pvalues, n_effective, _ = results.values
+    empty = [table.columns[j] for j in np.flatnonzero(n_effective == 0)]
+    if empty:
+        warn(
+            f"{len(empty)} column(s) of X, such as {empty[:5]}, have under 2 rows with "
+            "no missing value beside y, so they were not tested. Drop them.",
+            KernelTestWarning,
+        )
+    if results.strongest is None:
+        return
+    top = np.argsort(pvalues, kind="stable")[: thresholds.DIAGNOSED_COLUMNS]
+    whole = shared.read(table.take(top[n_effective[top] > 0].tolist()))
+    if np.isnan(whole.values).any():
+        names = [f"column {name!r}" for name in whole.columns]
+        columns = [
+            whole.select([j], name).without_gaps() for j, name in enumerate(names)
+        ]
+    else:
+        columns = shared.split(whole)
+    data, specification = shared.as_test(columns)
+    plan = make_plan(preprocess(data, specification), specification)
+    # Whether anything is kept rests on the strongest column, among so many.
+    correction = plan.question.correction
+    decision = replace(
+        combine(plan.question, [results.strongest]),
+        pvalue=PValue(float(adjust(pvalues, correction).min())),
+        strictest=len(pvalues) if correction else 1,
+    )
+    diagnose(plan, decision)

@@ -1,0 +1,60 @@
+"""Type aliases, slices of rows, and small pieces of linear algebra."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import kl_div
+
+Array: TypeAlias = NDArray[Any]
+Index: TypeAlias = slice | Array
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+
+
+def chunks(stop: int, size: float, start: int = 0) -> list[slice]:
+    """``start:stop`` cut into slices of at most ``size``, and at least 1."""
+    step = max(int(size), 1)
+    return [slice(i, min(i + step, stop)) for i in range(start, stop, step)]
+
+
+def slices_of(lengths: Sequence[int] | Array) -> list[slice]:
+    """Consecutive slices of these lengths, from 0 on."""
+    ends = np.cumsum(lengths)
+    return [slice(int(end - size), int(end)) for size, end in zip(lengths, ends)]
+
+
+def random_rows(n: int, most: int) -> Array:
+    """A fixed, sorted sample of the n rows. Even spacing could alias with a cycle."""
+    return np.sort(np.random.default_rng(0).choice(n, min(n, most), replace=False))
+
+
+def renumbered(codes: Array) -> Array:
+    """The same classes as 0, 1, 2 and so on."""
+    return np.unique(codes, return_inverse=True)[1]
+
+
+def double_centred(matrix: Array) -> Array:
+    """H K H for a symmetric K, where H = I - 1 1' / n."""
+    offsets = matrix.mean(axis=0)
+    offsets -= offsets.mean() / 2
+    return np.asarray(matrix - offsets - offsets[:, None])
+
+
+def inverse_root(matrix: Array, tolerance: float, *, absolute: bool = False) -> Array:
+    """W = L^(-1/2) U', of shape (rank, m), for the symmetric (m, m) matrix U L U'.
+
+    For the kernel among m landmarks, W k(landmarks, x) are Nystroem's features of x
+    (Williams and Seeger, 2001). Eigenvalues under ``tolerance`` times the largest are
+    dropped. With ``absolute``, negative ones count by their size.
+    """
+    eigenvalues, axes = np.linalg.eigh(matrix)
+    if absolute:
+        eigenvalues = np.abs(eigenvalues)
+    kept = eigenvalues > tolerance * abs(eigenvalues.max()) if len(matrix) else slice(0)
+    return np.asarray((axes[:, kept] / np.sqrt(eigenvalues[kept])).T)
+
+
+def poisson_half_deviance(excess: Any) -> Any:
+    """h(x) = (1 + x) log(1 + x) - x, for a count that is 1 + x times its mean."""
+    return np.maximum(kl_div(1 + excess, 1), 0)

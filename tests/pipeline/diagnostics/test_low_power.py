@@ -1,0 +1,127 @@
+"""Blind spots: each is named, with a call that sees the effect."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from catalogue import caught
+from formulas import at_least, at_most
+from sklearn.datasets import load_breast_cancer, load_digits
+from sklearn.preprocessing import scale
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests.datasets import make_autoregression
+from sklearn_kerneltests.exceptions import LowPowerWarning
+
+T = np.arange(1000)
+FEW = {"n_resamples": 39, "random_state": 0}
+
+
+def blind_spot(call):
+    """The message of the one LowPowerWarning, or "" if there is none."""
+    found = [r for r in caught(call) if r.category is LowPowerWarning]
+    assert len(found) <= 1
+    return str(found[0].message) if found else ""
+
+
+def test_spikes_in_a_column_of_small_units_are_no_episode(rng):
+    def run():
+        a, b = (
+            kt.datasets.make_autoregression(
+                300, n_features=2, coefficient=0.8, random_state=rng
+            )
+            for _ in range(2)
+        )
+        for sample in (a, b):
+            sample[:, 1] *= 1e-3 / rng.normal(size=300)
+        return "an episode" in blind_spot(lambda: kt.mmd_test(a, b))
+
+    assert sum(run() for _ in range(40)) <= at_most(40, 0.02)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "change", [2 * (T >= 500), 10 * (T >= 900), 10 * (T >= 950), T / 500]
+)
+def test_a_change_inside_a_sample(change, rng):
+    a, b = rng.normal(size=(2, 1000))
+    assert "a step, a ramp" in blind_spot(lambda: kt.mmd_test(a, b + change))
+    assert not blind_spot(lambda: kt.mmd_test(a, b + change, null="rotation"))
+    if np.mean(change != 0) >= 0.1:  # A briefer one is slight in the whole sample.
+        assert kt.mmd_test(a, b + change, null="permutation", **FEW).pvalue < 0.05
+    assert kt.mmd_test(a, (b + change)[-50:]).pvalue < 0.05
+
+
+def test_rows_stored_class_by_class():
+    X, y = load_digits(return_X_y=True)
+    a, b = np.split(X[np.argsort(y, kind="stable")], [np.sum(y < 5)])
+    assert "null='permutation'" in blind_spot(lambda: kt.mmd_test(a, b))
+
+
+def test_a_cycle_beside_a_slow_change(rng):
+    t = np.arange(8760)
+    y = rng.normal(4 * np.sin(np.pi * t / 12) + 5 * np.sin(np.pi * t / 4380))
+    for call in kt.hsic_test, lambda x, y: kt.HSICSelector().fit(x[:, None], y):
+        assert "np.diff" in blind_spot(lambda call=call: call(t % 24, y))
+    assert kt.hsic_test(t[1:] % 24, np.diff(y)).pvalue < 0.001
+
+
+def test_series_that_are_short_for_their_autocorrelation():
+    def is_silent(seed):
+        X = make_autoregression(100, n_features=2, coefficient=0.95, random_state=seed)
+        return not caught(lambda: kt.mmd_test(*X.T, **FEW))
+
+    assert sum(map(is_silent, range(100))) <= at_most(100, 0.2)
+    X = make_autoregression(6000, n_features=2, coefficient=0.97, random_state=0)
+    messages = [
+        blind_spot(lambda i=i: kt.mmd_test(X[:5000, 0], X[i : i + 40, 1], **FEW))
+        for i in range(0, 4000, 200)
+    ]
+    assert sum("short for their autocorrelation" in m for m in messages) >= at_least(
+        20, 0.8
+    )
+
+
+def test_a_column_that_drowns_the_others(rng):
+    a, b = (
+        pd.DataFrame({"paid": rng.random(300) < share, "sum": rng.gamma(4, 40, 300)})
+        for share in (0.5, 0.99)
+    )
+    message = blind_spot(lambda: kt.mmd_test(a, b, alpha=0.001))
+    assert "Column 'sum' of X" in message
+    assert "['paid']" in message
+    assert not blind_spot(lambda: kt.mmd_test(a, b, bandwidth=80, alpha=0.001))
+    assert not blind_spot(lambda: kt.mmd_test(a, b + [0, 200]))  # It rejects.
+    X, y = kt.pool_samples(a, b)
+    assert kt.MMDTest().fit(scale(X), y).pvalue_ < 0.001
+
+
+def test_labels_that_leave_few_pairs_alike(rng):
+    X = pd.DataFrame(rng.choice(list("abcde"), (400, 4)), columns=list("pqrs"))
+    y = np.arange(400) // 200
+    X["x"] = rng.normal(y)
+    assert "get_dummies" in blind_spot(lambda: kt.MMDTest(alpha=1e-4).fit(X, y))
+    assert kt.MMDTest().fit(pd.get_dummies(X), y).pvalue_ < 0.001
+
+
+TUMOURS, DIGITS = scale(load_breast_cancer().data), load_digits().data / 16
+SOUND = {
+    "independent": lambda rng: rng.normal(size=100),
+    "rare events": lambda rng: rng.random(300) < 0.02,
+    "a rare flag": lambda rng: (
+        rng.normal(size=(200, 2)) * [1, 0] + (rng.random((200, 2)) < [0, 0.01])
+    ),
+    "Cauchy": lambda rng: rng.standard_cauchy((100, 3)),
+    "AR(0.8)": lambda rng: make_autoregression(300, coefficient=0.8, random_state=rng),
+    "AR(0.9)": lambda rng: make_autoregression(1000, coefficient=0.9, random_state=rng),
+    "standardised": lambda rng: rng.choice(TUMOURS, 100),
+    "pixels": lambda rng: rng.choice(DIGITS, 100),
+}
+
+
+@pytest.mark.parametrize("kind", SOUND)
+@pytest.mark.parametrize("test", [kt.hsic_test, kt.mmd_test])
+def test_no_warning_of_any_kind_where_all_is_well(kind, test, rng):
+    def warns():
+        return bool(caught(lambda: test(SOUND[kind](rng), SOUND[kind](rng), **FEW)))
+
+    assert sum(warns() for _ in range(100)) <= at_most(100, 0.02)
