@@ -19,7 +19,7 @@ import sklearn_kerneltests as kt
 from sklearn_kerneltests import exceptions
 from sklearn_kerneltests._constants import tuning
 from sklearn_kerneltests._drift import features
-from sklearn_kerneltests._serial import autocorrelation, spectrum
+from sklearn_kerneltests._time_series import autocorrelation, spectrum
 
 
 @contextmanager
@@ -109,17 +109,17 @@ TIMED = {
     "_gram.cholesky._MAX_CLUSTER": "HSIC, outliers",
     "_gram.column_batches._MAX_RANK": "Screening, heavy tails",
     "_gram.contractions._MAX_RANK": "Streitberg",
-    "_gram.features.PRUNING": "Lancaster",
-    "_gram.features.BLOCK": "Lancaster",
-    "_gram.features._PIECE": "MMD, 128 features",
+    "_gram.feature_maps.PRUNING": "Lancaster",
+    "_gram.feature_maps.BLOCK": "Lancaster",
+    "_gram.feature_maps._PIECE": "MMD, 128 features",
     "_gram.inner_products._FLOPS_AN_ENTRY": "HSIC, 2 columns, permuted",
     "_gram.nystroem._HELD_VALUES": "MMD, 128 features",
     "_gram.shifted_products._BLOCK_WIDTH": "HSIC, 64 features",
     "_gram.shifted_products._FFTS_A_DIAGONAL": "HSIC, 2 columns",
     "_gram.shifted_products._IN_CACHE": "Lancaster",
-    "_serial.correlation._LONGEST_FFT": "HSIC, 200,000 rows",
-    "_serial.cosines._LONG": "MMD, 20,000 rows each",
-    "_pipeline.single_columns._BLOCK_VALUES": "Adaptive MMD",
+    "_time_series.correlation._LONGEST_FFT": "HSIC, 200,000 rows",
+    "_time_series.cosines._LONG": "MMD, 20,000 rows each",
+    "_pipeline.column_blocks._BLOCK_VALUES": "Adaptive MMD",
     "_selection.base._BLOCK_VALUES": "Screening",
     "_selection.base._MAX_BLOCK_COLUMNS": "Screening, few rows",
     "_constants.tuning.NYSTROEM_SAMPLE": "MMD, 128 features",
@@ -325,7 +325,7 @@ def _first_change(name, cases):
 
 def reach(quick):
     """For every constant that can change a p-value, how many of the calls in cases.py
-    read it, and one whose results move if it is halved or doubled.
+    read it, and one whose results move if it is halved or doubled. Up to 300 are tried.
     """
     cases = all_cases()[:: 20 if quick else 1]
     read = Parallel(-1)(delayed(_constants_read)(case) for _, _, case in cases)
@@ -347,7 +347,7 @@ def reach(quick):
 
 def _spread_out(cases):
     """In a fixed random order, so that an unusual one comes early."""
-    return [cases[i] for i in np.random.default_rng(0).permutation(len(cases))]
+    return [cases[i] for i in np.random.default_rng(0).permutation(len(cases))[:300]]
 
 
 if __name__ == "__main__":

@@ -85,9 +85,8 @@ def difference(old, new, name):
     old, new = (np.log(v) if "pvalue" in name else np.asarray(v) for v in (old, new))
     moved = (old != new) & ~(np.isnan(old) & np.isnan(new))
     scale = np.abs(old[np.isfinite(old)]).max(initial=1 if "pvalue" in name else 1e-6)
-    return float(
-        np.nan_to_num(np.abs(old - new)[moved] / scale, nan=np.inf).max(initial=0)
-    )
+    gaps = np.abs(old[moved] - new[moved]) / scale
+    return float(np.nan_to_num(gaps, nan=np.inf).max(initial=0))
 
 
 def largest_difference(old, new):

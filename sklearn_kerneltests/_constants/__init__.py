@@ -1,5 +1,6 @@
 """Tuned numbers: ``tuning`` can change a p-value, and ``thresholds`` a warning.
 
-Any other constant stands beside its code. It changes only a speed, a rounding error or
-the wording, or it is a limit of the API or a part of a stored format.
+Any other number stands beside its code. It sets a speed, a numerical tolerance or the
+wording; or it is a round term of a rule, such as "half the draws" or "two standard
+errors"; or a stored format depends on it.
 """

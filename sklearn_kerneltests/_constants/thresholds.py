@@ -68,7 +68,7 @@ FEW_MATCHING_PAIRS = 0.02
 #: The z-scores of a mean that a regression missed, and of serial dependence between
 #: rows of one stratum that lie apart.
 MISFIT_Z, INTERLEAVED_Z = 2.0, 3.0
-#: Labels that are spelt alike may still differ, as genotypes do. They are doubted if
+#: Labels that are spelt alike may still differ, as genotypes do. They draw a warning if
 #: one is so many times as common, among them, in one sample as in another.
 SPELLING_RATIO = 10
 #: A false discovery would be among the smallest p-values, so screening checks so many.

@@ -17,8 +17,16 @@ PERIOD_FEW_COLUMNS, PERIOD_VALUES = 3, 2**22
 #: A column is periodic if its mean squared change over a period is under this fraction
 #: of that between unrelated rows. Higher sends smooth series to the weaker rotation.
 PERIOD_MISMATCH = 0.05
+#: Shorter series, and fewer spikes, repeat by chance; so the first must match closer.
+PERIOD_ROWS, PERIOD_SPIKES = 200, 3.9
 #: A step under noise is this many median absolute changes: about 5 standard deviations.
 STEP_JUMP = 7.5
+#: Between steps, the changes must correlate below this: -1/2 is noise, and 0 a walk.
+STEP_NOISE_CORRELATION = -0.35
+#: More runs of one row mean isolated events. Shared steps must have this z-score.
+STEP_SINGLE_ROWS, STEP_Z = 0.4, 4.0
+#: A column marks rare events if over this fraction of its rows has none.
+EVENTLESS_ROWS = 2 / 3
 
 # Bandwidths and scales (_kernels; benchmarks/tables.py power)
 
@@ -58,7 +66,7 @@ LONG_COLUMN_FEATURES = 16
 #: AggregatedTest's default multiples of the median bandwidth.
 GRID_SCALES = (1 / 8, 1 / 4, 1 / 2, 1.0, 2.0)
 
-# Few features (_gram; benchmarks/tables.py components, scale.py linear)
+# Approximate kernels (_gram; benchmarks/tables.py components, scale.py linear)
 
 #: Nystroem's landmarks come from so many rows. More follows rare rows better.
 NYSTROEM_SAMPLE = 768
@@ -72,13 +80,17 @@ ROWS_PER_SPACED_SHIFT = 32
 #: The default number of features in CrossSpectrumTest, and in the conditional tests.
 SPECTRUM_FEATURES, RESIDUAL_FEATURES = 64, 40
 
-# null="auto" (_pipeline, _serial; benchmarks/calibration.py unequal, patterned)
+# null="auto" (_pipeline, _time_series; benchmarks/calibration.py unequal, patterned)
 
 #: A sample with fewer rows, or fewer effective ones, cannot show its autocorrelation.
 SHORT_SAMPLE = 30
 #: Nor can one of under so many rows show a weak, slow one, such as that of volatility.
 #: A sample so many times as long then stands in. Higher relies more on that assumption.
 MODEST_SAMPLE, LONGER_SAMPLE_RATIO = 250, 2
+#: Not among more samples, nor for one whose autocorrelation is this much higher.
+FEW_SAMPLES, AUTOCORRELATION_EXCESS = 4, 0.2
+#: A short sample is shifted along data of so many times its length, and so many rows.
+STRETCHES_TO_SHIFT, ROWS_TO_SHIFT = 10, 100
 #: A sample has as many cosines as rows, and the rotation null needs so many.
 MIN_ROWS_TO_ROTATE = 5
 #: The kernel features, and the most rows, on which autocorrelations are measured.
@@ -91,7 +103,7 @@ SERIAL_PIECES, SERIAL_PIECE_ROWS, SERIAL_MAX_LAG = 8, 128, 12
 #: It needs this z-score at lag 1, that at other lags, and an autocorrelation this size.
 SERIAL_FIRST_Z, SERIAL_Z, SERIAL_SIZE = 3.7, 4.5, 0.1
 #: Labels are patterned if their squared autocorrelations sum to more. In random order
-#: the sum is about 1, and passes this in under 1% of cases.
+#: the sum is about 1 / (n_classes - 1), and passes this in under 1% of cases.
 PATTERNED_LABELS = 2.2
 #: Against such labels, columns are permuted if that understates the null's mean by
 #: under these z-scores, for the table and for the column, and by under this fraction.
@@ -110,6 +122,10 @@ ROWS_PER_STRATUM = 5
 CENTRES_PER_ROOT_N, MAX_CENTRES = 4.5, 800
 #: On a line their centres lie so many bandwidths apart, which leaves no ripple.
 CENTRE_SPACING = 0.7
+#: Their bandwidths: along one column, in standard deviations; around several, in median
+#: distances; for each curve of an additive fit, and its rest; on collinear columns.
+LINE_WIDTHS, SPACE_WIDTHS = (1.0, 1 / 3), (1.0, 0.4)
+ADDITIVE_WIDTHS, COLLINEAR_WIDTH = (0.7, 1.5), 0.7
 #: Linear terms are scaled up by this much, so that the ridge penalty spares them.
 LINEAR_TERM_WEIGHT = 3.0
 #: That is every product of two among 24 columns.
@@ -148,8 +164,8 @@ MAX_LOST_VARIANCE = 0.9
 #: A product of two features is kept if it has this fraction of all products' variance.
 MIN_PRODUCT_VARIANCE = 5e-4
 
-# The spectrum and the rotation null (_serial, _nulls; benchmarks/calibration.py mmd,
-# tables.py level and long_samples)
+# The spectrum and the rotation null (_time_series, _nulls; benchmarks/calibration.py
+# mmd, tables.py level and long_samples)
 
 #: More cosines give a sharper null on independent rows, in more time.
 MAX_COSINES = 128
@@ -163,12 +179,12 @@ FAINT_WHITE_FRACTIONS, FAINT_ORDERS = (0.3, 0.5, 0.7, 0.85), (0.2, 0.3)
 #: The deviance that a parameter must gain; less for long memory, the cautious choice.
 #: Higher finds less autocorrelation, which gives more power and more false alarms.
 PARAMETER_PENALTY, LONG_MEMORY_PENALTY = 3.0, 2.5
-#: Of several fits, that with the least relative power in so many cosines is kept.
-CAUTIOUS_COSINES = 5
-#: On independent rows some shape beats white noise narrowly in a quarter of the fits.
-#: A long sample seldom wins so narrowly by right, so it pays this further penalty,
-#: which rises from 0 between these lengths. Higher misses more faint, slow
-#: autocorrelation.
+#: It is fitted to these counts of cosines, and to all. The fit with the least relative
+#: power in the first few is kept.
+FIT_RANGES, CAUTIOUS_COSINES = (16, 32, 64), 5
+#: On independent rows some shape beats white noise a little in a quarter of the fits.
+#: In a long sample real autocorrelation gains far more, so shapes pay this further
+#: penalty, which rises from 0 between these lengths. Higher misses faint, slow ones.
 LONG_SAMPLE_PENALTY, LONG_SAMPLE_ROWS = 3.0, (300, 500)
 #: That is waived if the cosines hold so many standard errors more than white noise's.
 EXCESS_POWER_Z = 2.0
@@ -191,8 +207,12 @@ COSINES_PER_ROWS = 0.4
 
 #: The wild bootstrap's automatic block is this multiple of sqrt(n times the mean lag).
 WILD_BLOCK_FACTOR = 0.75
+#: With fewer blocks Vb1 has no power; more would be shorter than the spectrum resolves.
+WILD_BLOCKS = 10, 200
 #: Up to so many sign flips, which is 12 units, all are listed.
 ENUMERATED_FLIPS = 2048
+#: With more units the rows are weighted directly, with no correction for centring.
+MAX_SUMMED_UNITS = 2000
 #: The bias of centring is estimated from few units, so this multiple is taken out.
 #: Lower raises false alarms; higher costs power when units differ in many columns.
 CENTRING_MARGIN = 1.1
@@ -218,11 +238,11 @@ RARE_EVENT_FEATURES = 16
 # DriftDetector (_drift; benchmarks/drift.py). Stored detectors rely on SCALE_KNEE,
 # LABEL_DIMENSIONS and the first three here, so a change of those needs a migration.
 
-#: A number counts as at most so many standard deviations out, so that one wild value
-#: cannot widen the null until it hides a shift of all the others.
+#: A number is clipped at so many standard deviations of its arcsinh scale, so that one
+#: wild value cannot widen the null until it hides a shift of all the others.
 DRIFT_CLIP = 12.0
-#: A number is also a feature itself, with this weight. That sharpens a shift, and sets
-#: a far value apart from a merely rare one. Higher blunts other changes.
+#: A number is also a feature itself, weighted by this times the squared bandwidth. That
+#: sharpens a shift, and tells a far value from a rare one. Higher blunts other changes.
 DRIFT_LINEAR_WEIGHT = 0.35
 #: A lone column also gets this narrow bandwidth, in standard deviations,
 DRIFT_FINE_BANDWIDTH = 0.25
@@ -236,8 +256,8 @@ DRIFT_FEATURES, DRIFT_MAX_LABELS = 256, 10_000
 #: The part of the reference that gives the landmarks, and not the null; its most rows;
 #: and the fewest that are of use. More gives better features, and a wider null.
 HELD_OUT_FRACTION, MAX_HELD_OUT, MIN_HELD_OUT = 0.2, 2048, 8
-#: A number is out of range if it is so many times as far from the centre as the
-#: reference's furthest. Lower is reached by chance, in a heavy tail.
+#: A number is out of range if, on that scale, it is so many times as far from the
+#: median as the reference's furthest. Lower is reached by chance, in a heavy tail.
 OUT_OF_RANGE_RATIO = 2.0
 #: Such values get this weight of their column's alpha, on top of it.
 OUT_OF_RANGE_WEIGHT = 0.2

@@ -83,11 +83,11 @@ def _are_periodic(values: Array, present: Array | None = None) -> Array:
         _changes(series) if present is None else _changes_with_gaps(series, present)
     )
     # Short series come close by chance, so they must repeat more exactly.
-    tolerance = tuning.PERIOD_MISMATCH * min(1, n / 200) ** 3
+    tolerance = tuning.PERIOD_MISMATCH * min(1, n / tuning.PERIOD_ROWS) ** 3
     repeats = (changes < tolerance * 2 * total * pairs / n).any(axis=1)
-    # Two or three spikes can line up by chance too, so about four are needed.
-    events = total[:, 0] ** 2 > 3.9 * np.square(np.square(series)).sum(axis=1)
-    return repeats & events
+    # For k equal spikes, (sum x^2)^2 / sum x^4 is k.
+    fourth = np.square(np.square(series)).sum(axis=1)
+    return repeats & (total[:, 0] ** 2 > tuning.PERIOD_SPIKES * fourth)
 
 
 def _far_lags(n: int) -> tuple[Array, int]:
@@ -102,8 +102,9 @@ def _changes(series: Array) -> tuple[Array, Array]:
     """
     n, (lags, length) = series.shape[1], _far_lags(series.shape[1])
     energy = np.square(series).cumsum(axis=1)
-    # From 200 rows on, a repeat need not be exact, and single precision is enough.
-    spectrum = fft.rfft(series.astype("f4") if n >= 200 else series, length)
+    # In a long series a repeat need not be exact, and single precision is enough.
+    is_long = n >= tuning.PERIOD_ROWS
+    spectrum = fft.rfft(series.astype("f4") if is_long else series, length)
     products = fft.irfft(spectrum * spectrum.conj(), length)[:, lags]
     ends = energy[:, n - 1 - lags] + energy[:, -1:] - energy[:, lags - 1]
     return ends - 2 * products, n - lags
@@ -139,14 +140,14 @@ def _step_rows(values: Array, is_label: Array) -> list[Array]:
     is_exact = 2 * np.count_nonzero(changes, axis=1) < len(values)
     # Steps under a little noise are a few changes that dwarf all the others.
     sizes = np.abs(changes)
-    has_jumps = sizes.max(axis=1) / tuning.STEP_JUMP > (sizes / sizes.shape[1]).sum(
-        axis=1
-    )
+    mean_size = (sizes / sizes.shape[1]).sum(axis=1)
+    has_jumps = sizes.max(axis=1) / tuning.STEP_JUMP > mean_size
     found = []
     for j in np.flatnonzero(is_exact | (has_jumps & ~is_label)):
         rows = np.flatnonzero(changes[j]) if is_exact[j] else _jumps(changes[j])
         # Isolated events also leave long runs, but every second run is a single row.
-        if len(rows) and np.sum(np.diff(rows) == 1) <= 0.4 * (len(rows) + 1):
+        single_rows = np.sum(np.diff(rows) == 1)
+        if len(rows) and single_rows <= tuning.STEP_SINGLE_ROWS * (len(rows) + 1):
             found.append(rows + 1)
     return found
 
@@ -156,9 +157,7 @@ def _jumps(changes: Array) -> Array:
     sizes = np.abs(changes)
     is_jump = sizes / tuning.STEP_JUMP > np.median(sizes)
     rest = np.where(is_jump, 0, changes) / sizes[~is_jump].max()
-    # Changes of white noise have the correlation -1/2. Those of a series that wanders
-    # have about 0.
-    is_noise = rest[1:] @ rest[:-1] < -0.35 * (rest @ rest)
+    is_noise = rest[1:] @ rest[:-1] < tuning.STEP_NOISE_CORRELATION * (rest @ rest)
     return np.flatnonzero(is_jump & is_noise)
 
 
@@ -171,10 +170,10 @@ def step_together(a: list[Array], b: list[Array], n_rows: int) -> bool:
 
 def _coincide(a: Array, b: Array, n_rows: int) -> bool:
     """Whether the rows in both a and b exceed their Poisson expectation, |a| |b| / n,
-    by four standard deviations, and are a third of the fewer.
+    by STEP_Z standard deviations plus 2, and are a third of the fewer.
     """
     shared = len(np.intersect1d(a, b, assume_unique=True))
     by_chance = len(a) * len(b) / n_rows
     # Two binary series on one grid share half of their changes.
     is_common = 3 * shared >= min(len(a), len(b))
-    return is_common and shared > by_chance + 4 * np.sqrt(by_chance) + 2
+    return is_common and shared > by_chance + tuning.STEP_Z * np.sqrt(by_chance) + 2

@@ -13,8 +13,8 @@ from .._data.readers import ReadOptions, read_layout
 from .._data.table import Table, as_container, is_one_dimensional
 from .._data.time_index import date_in_words, row_dates
 from .._data.variable import Variable
-from .._estimators.common import all_or_nothing, check_columns, kernel_choice
 from .._estimators.docstrings import documented
+from .._estimators.kernel_estimator import all_or_nothing, check_columns, kernel_choice
 from .._kernels.parameters import KernelChoice
 from .._nulls.multiple_testing import adjust
 from .._pipeline.diagnostics.labels import spelling_warning
@@ -159,10 +159,8 @@ class DriftDetector(StoredEstimator):
             count = min(self.n_components or tuning.DRIFT_FEATURES, layout.n_rows)
             reference = fit_reference(variable, layout.units, choice, count)
             draft._schema_, draft._reference_ = asdict(schema), reference.state()
-            draft._has_units_, draft._kept_share_ = (
-                groups is not None,
-                float(kept.mean()),
-            )
+            draft._has_units_ = groups is not None
+            draft._kept_share_ = float(kept.mean())
             draft.columns_, draft.n_samples_ = schema.columns, layout.n_rows
         return self
 
@@ -345,10 +343,8 @@ class DriftDetector(StoredEstimator):
         """All the rows, and whether each is complete."""
         options = ReadOptions(type(self).__name__, groups, self.nan_policy)
         values = schema.read(table, options.owner, allow_missing=options.omits)
-        layout, kept = (
-            read_layout([table], options),
-            np.asarray(~np.isnan(values).any(axis=1)),
-        )
+        layout = read_layout([table], options)
+        kept = np.asarray(~np.isnan(values).any(axis=1))
         return (
             values,
             layout,

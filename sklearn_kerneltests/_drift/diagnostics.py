@@ -9,14 +9,14 @@ from .._constants import thresholds
 from .._data.layout import Layout, most_missing
 from .._data.time_index import time_indexes
 from .._data.variable import Variable
-from .._kernels.binding import BoundKernel
+from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import scaled_columns
 from .._pipeline.diagnostics.panel import panel_in_index
 from .._pipeline.diagnostics.stationarity import has_level_change, has_trend
 from .._report.words import joined
-from .._serial.autocorrelation import autocorrelation_time, cosine_power
 from .._statistics.rare_events import is_sparse
+from .._time_series.autocorrelation import autocorrelation_time, cosine_power
 from .._utils.arrays import Array
 from .._utils.validation import warn
 from ..exceptions import (
@@ -139,14 +139,10 @@ def check_missing(
     """Warn of windows that keep no row, or far less than the usual share of them."""
 
     def is_thin(is_kept: Array) -> bool:
-        expected, spread = (
-            usual * len(is_kept),
-            (usual * (1 - usual) * len(is_kept)) ** 0.5,
-        )
-        least = max(
-            expected / 2,
-            expected - max(thresholds.MAX_MISSING_EXCESS * len(is_kept), 4 * spread),
-        )
+        expected = usual * len(is_kept)
+        spread = (usual * (1 - usual) * len(is_kept)) ** 0.5
+        allowed = max(thresholds.MAX_MISSING_EXCESS * len(is_kept), 4 * spread)
+        least = max(expected / 2, expected - allowed)
         return not is_kept.any() or is_kept.sum() < min(least, expected - 5)
 
     thin = [rows for rows in windows if is_thin(kept[rows])]
@@ -184,7 +180,7 @@ def check_hidden_change(
         return
     # A long stream would dilute a late change.
     stretches = [values, values[-n:]] if len(values) > 1.5 * n else [values]
-    clear, doubtful = [], []
+    clear, unclear = [], []
     for j, column in enumerate(columns):
         results = [compare_column(reference, j, rows) for rows in stretches]
         pvalues = [
@@ -193,7 +189,7 @@ def check_hidden_change(
         if pvalues and min(pvalues) <= alpha / len(columns):
             clear.append(f"column {column!r}")
         elif pvalues and reference.baseline_of(j).has_memory:
-            doubtful.append(f"column {column!r}")
+            unclear.append(f"column {column!r}")
     if clear:
         warn(
             f"No drift was found, yet in {joined(clear)} the new rows, taken together, "
@@ -201,10 +197,10 @@ def check_hidden_change(
             "one call of test, to see that.",
             LowPowerWarning,
         )
-    elif doubtful:
+    elif unclear:
         warn(
             "No drift was found, but a large change could be missed. In "
-            f"{joined(doubtful)} the new rows are far from the reference, but that "
+            f"{joined(unclear)} the new rows are far from the reference, but that "
             "is so autocorrelated that this could be chance. Use a longer "
             "reference, or take the season out of a column of numbers.",
             LowPowerWarning,
@@ -225,22 +221,23 @@ def check_episodes(
     new kind of episode then look alike, and only the user can tell them apart. With
     ``units``, the events of one unit are a run.
     """
-    doubtful = [
-        j
-        for j in range(len(columns))
-        if _runs(reference.baseline_of(j)) < thresholds.MIN_REFERENCE_RUNS
-    ]
-    if not doubtful:
+    runs = [_runs(reference.baseline_of(j)) for j in range(len(columns))]
+    with_few_runs = [j for j, k in enumerate(runs) if k < thresholds.MIN_REFERENCE_RUNS]
+    if not with_few_runs:
         return
     for rows in drifted:
         batch, own_units = values[rows], None if units is None else units[rows]
-        repeats = {j: _repeats(reference, j, batch[:, j], own_units) for j in doubtful}
+        repeats = {
+            j: _repeats(reference, j, batch[:, j], own_units) for j in with_few_runs
+        }
         kept = ~np.any(list(repeats.values()), axis=0)
         if kept.all():
             continue
         thinned = batch[kept], None if own_units is None else own_units[kept]
         if compare_batch(reference, *thinned).pvalue.value > level:
-            names = [f"column {columns[j]!r}" for j in doubtful if repeats[j].any()]
+            names = [
+                f"column {columns[j]!r}" for j in with_few_runs if repeats[j].any()
+            ]
             warn(
                 f"The drift rests on a few runs of rare events in {joined(names)}. The "
                 "reference has too few such events to show whether they usually come "

@@ -11,7 +11,7 @@ from .._constants import tuning
 from .._data.variable import Variable
 from .._gram.nystroem import choose_landmarks
 from .._kernels.bandwidth import distance_quantiles
-from .._kernels.binding import BoundKernel
+from .._kernels.bound_kernel import BoundKernel
 from .._kernels.families import whitening_matrix
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import NumberScale, label_vectors
@@ -54,9 +54,8 @@ class ColumnMap:
         values = column.values[:, 0]
         scale = NumberScale.of(values)
         furthest = np.abs(scale.apply(np.array([values.min(), values.max()]))).max()
-        return ColumnMap(
-            scale=astuple(scale), limit=tuning.OUT_OF_RANGE_RATIO * float(furthest)
-        )
+        limit = tuning.OUT_OF_RANGE_RATIO * float(furthest)
+        return ColumnMap(scale=astuple(scale), limit=limit)
 
     def is_outside(self, values: Array) -> Array:
         """Whether each value is of a kind that the reference never had."""
@@ -74,19 +73,16 @@ class ColumnMap:
     def coordinates(self, values: Array) -> Array:
         """On the column's own scale."""
         if self.scale is not None:
-            return (
-                NumberScale(*self.scale)
-                .apply(values)
-                .clip(-tuning.DRIFT_CLIP, tuning.DRIFT_CLIP)
-            )
+            scaled = NumberScale(*self.scale).apply(values)
+            return scaled.clip(-tuning.DRIFT_CLIP, tuning.DRIFT_CLIP)
         if self.n_labels is not None:
             return _vectors(self.n_labels, self.is_complete)[values.astype(int)]
         return np.asarray(np.sqrt(2) * self.is_outside(values)[:, None])
 
     def features(self, values: Array, bandwidth: float = 1.0) -> Array:
         """Nystroem's features of a Gaussian kernel, with a bandwidth in standard
-        deviations, and the value itself; or those of the delta kernel. Shape (n,
-        n_features).
+        deviations, and DRIFT_LINEAR_WEIGHT bandwidth^2 times the value; or those of
+        the delta kernel. Shape (n, n_features).
         """
         points = self.coordinates(values)
         if self.scale is None:
@@ -170,10 +166,8 @@ def adaptive_maps(
 
     scaled = _view(held_out, columns, None, None)
     median, narrow = distance_quantiles(scaled, [0.5, tuning.DRIFT_NARROW_QUANTILE])
-    maps = [
-        at(scaled, median),
-        at(scaled, min(narrow, tuning.DRIFT_NARROW_RATIO * median)),
-    ]
+    narrow = min(narrow, tuning.DRIFT_NARROW_RATIO * median)
+    maps = [at(scaled, median), at(scaled, narrow)]
     whitening = whitening_matrix(scaled)
     if whitening is not None:
         white = scaled @ whitening

@@ -16,10 +16,11 @@ from scipy import fft
 
 from .._constants import tuning
 from .._nulls.distributions import PValue, poisson_deviance
-from .._nulls.rotation import rotation_pvalue, with_floor
-from .._serial.correlation import lagged_sums
-from .._serial.cosines import cosine_transform_by
-from .._serial.spectrum import (
+from .._nulls.rotation import rotation_pvalue, with_min_mean
+from .._statistics.rare_events import is_sparse
+from .._time_series.correlation import lagged_sums
+from .._time_series.cosines import cosine_transform_by
+from .._time_series.spectrum import (
     CosineProducts,
     SpectrumOptions,
     fit_shape,
@@ -28,7 +29,6 @@ from .._serial.spectrum import (
     pool_spectra,
     shapes_for,
 )
-from .._statistics.rare_events import is_sparse
 from .._utils.arrays import Array, chunks
 
 #: Gives the features of some rows, a row for each.
@@ -142,10 +142,8 @@ def _clustering(series: Array, correlations: Array) -> float:
 
 def _autocorrelations(series: Array) -> Array:
     """rho(h) from lag 0 on, for features of shape (n, n_features)."""
-    count, length = (
-        len(series),
-        fft.next_fast_len(len(series) + tuning.DRIFT_MAX_LAG, real=True),
-    )
+    count = len(series)
+    length = fft.next_fast_len(len(series) + tuning.DRIFT_MAX_LAG, real=True)
     products = lagged_sums((series - series.mean(axis=0)).T, length)
     lags = np.arange(max(min(tuning.DRIFT_MAX_LAG, count // 8), 1))
     if products[0] <= 1e-20 * np.vdot(series, series):
@@ -209,13 +207,10 @@ def _baseline(summary: FeatureSummary, options: SpectrumOptions | None) -> Basel
             fit = fit_spectrum(
                 *_cosine_products(summary), replace(options, may_be_white=False)
             )
-        power, is_autocorrelated = (
-            fit.power[1 : n_flat_cosines(fit, summary.n)],
-            bool(fit.mean_lag),
-        )
-        power = (
-            power[: tuning.DRIFT_AUTOCORRELATED_COSINES] if is_autocorrelated else power
-        )
+        power = fit.power[1 : n_flat_cosines(fit, summary.n)]
+        is_autocorrelated = bool(fit.mean_lag)
+        if is_autocorrelated:
+            power = power[: tuning.DRIFT_AUTOCORRELATED_COSINES]
     fields = dict(vars(summary))
     return Baseline(
         oscillations=fields.pop("coefficients")[: tuning.DRIFT_COSINES].copy(),
@@ -235,10 +230,8 @@ def _is_autocorrelated_along_an_axis(
         sizes[: tuning.DRIFT_AXES] > 1e-6 * sizes[0]
     ]:
         series = np.append(0, axis)
-        if (
-            fit_shape(np.outer(series, series), shapes).gain
-            > tuning.DRIFT_AXIS_GAIN + options.penalty
-        ):
+        gain = fit_shape(np.outer(series, series), shapes).gain
+        if gain > tuning.DRIFT_AXIS_GAIN + options.penalty:
             return True
     return False
 
@@ -278,14 +271,14 @@ def batch_pvalue(
     expected = max(
         expected, (second - fraction**2 * shift) * min(baseline.clustering, m)
     )
-    # A batch whose rows vary more, as in a burst of volatility, has a mean that does
-    # too.
+    # A batch whose rows vary more, as in a burst, has a mean that does too.
     if baseline.second:
         spread = fraction + (1 - fraction) * (batch.second - shift) / baseline.second
         expected *= min(max(spread, 1), tuning.DRIFT_MAX_VARIANCE_RATIO)
     # A mean of few rows, or of rare events, is skewed. The gap is shrunk to the one
     # that would be as unlikely if it were Gaussian. The skewness is that of as many
-    # independent rows as these are worth.
+    # independent rows as these are worth, for the batch's fraction f of the rows:
+    #   skewness^2 = (fourth / second^2 - 1) (1 - 2 f)^2 / (f (1 - f) n_effective)
     fourth = (1 - fraction) * baseline.fourth + fraction * batch.fourth
     imbalance = (1 - 2 * fraction) ** 2 / (fraction * (1 - fraction))
     squared = (
@@ -293,8 +286,8 @@ def batch_pvalue(
     )
     deviance = poisson_deviance(np.array(statistic / expected), np.sqrt(squared))
     series = np.vstack([gap * np.sqrt(deviance * expected / statistic), coefficients])
-    block = with_floor(series @ series.T, expected, 0.0)
-    return statistic, rotation_pvalue(block)
+    G = with_min_mean(series @ series.T, expected, 0.0)
+    return statistic, rotation_pvalue(G)
 
 
 def _null_for(
@@ -309,9 +302,7 @@ def _null_for(
     long_run = _mean_square(slow)
     if unit_sizes is not None:
         of_batch = _in_units(baseline, long_run, unit_sizes)
-    elif tuning.DRIFT_SHORT_BATCH_RATIO * m <= n and m <= len(
-        baseline.autocorrelations
-    ):
+    elif m <= min(n / tuning.DRIFT_SHORT_BATCH_RATIO, len(baseline.autocorrelations)):
         # A short mean does not reach the lowest frequencies, and does feel fast cycles.
         weights = 1 - np.arange(m) / m
         factor = 2 * float(weights @ baseline.autocorrelations[:m]) - 1
@@ -327,7 +318,9 @@ def _null_for(
 
 
 def _in_units(baseline: Baseline, long_run: float, sizes: Array) -> float:
-    """A bound on m times the variance of the mean of units of these sizes.
+    """A bound on m times the variance of the mean of units of these sizes s:
+
+        sum_g s_g min(long_run max(s_g / unit_size, 1), s_g variance) / sum_g s_g
 
     A unit's rows may depend in any way. So a larger unit than the reference's may hold
     no more information than they do, and a smaller one no more than a single row.

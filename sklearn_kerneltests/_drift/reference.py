@@ -41,8 +41,7 @@ class BatchResult(NamedTuple):
 class Reference:
     columns: list[ColumnMap]
     tables: list[TableMap]
-    #: For each of ``maps``, its null and its weight of alpha. The names are stored
-    #: keys.
+    #: For each of ``maps``, its null and weight of alpha. These names are stored.
     baselines: list[Baseline]
     shares: Array
     #: The fingerprints of the rows that only the held-out part has.

@@ -23,7 +23,7 @@ from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.stored_estimator import StoredEstimator
 from .base import FOR_SUMMARY, KernelTest, MultiVariableTest, store_decision
-from .common import all_or_nothing, check_columns
+from .kernel_estimator import all_or_nothing, check_columns
 from .summaries import stored_record, summarise_test
 
 _SEARCHABLE = (
@@ -182,10 +182,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         if isinstance(self.test, KernelTest):
             wrapped = self.test.get_metadata_routing()
             for method in ("fit", "score"):
-                asked, alias = (
-                    getattr(request, method),
-                    getattr(wrapped, method).requests,
-                )
+                asked = getattr(request, method)
+                alias = getattr(wrapped, method).requests
                 if asked.requests["groups"] is False:
                     asked.add_request(param="groups", alias=alias["groups"])
         return request

@@ -25,7 +25,7 @@ from .._report.summary import Summary, SummaryTable
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive
-from .common import (
+from .kernel_estimator import (
     KernelEstimator,
     all_or_nothing,
     check_columns,

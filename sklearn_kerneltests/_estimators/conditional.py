@@ -14,8 +14,8 @@ from .._statistics.hsic import hsic_statistic
 from .._utils.arrays import Seed
 from .._utils.validation import check_integer
 from .base import KernelTest, KernelTestResult, result_of
-from .common import read_options
 from .docstrings import documented
+from .kernel_estimator import read_options
 from .summaries import lags_in_words
 
 

@@ -147,12 +147,8 @@ class CrossSpectrumTest(KernelTest):
         return Question([Hypothesis((0, 1), hsic_statistic, scan=scan)])
 
     def _kernels(self, data: Data) -> list[KernelChoice]:
-        return [
-            replace(
-                choice, n_components=choice.n_components or tuning.SPECTRUM_FEATURES
-            )
-            for choice in super()._kernels(data)
-        ]
+        default, choices = tuning.SPECTRUM_FEATURES, super()._kernels(data)
+        return [replace(k, n_components=k.n_components or default) for k in choices]
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)

@@ -27,8 +27,8 @@ from .._utils.arrays import Array, Seed
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_flag
 from .base import KernelTest, KernelTestResult, grams_of, result_of
-from .common import read_options
 from .docstrings import documented
+from .kernel_estimator import read_options
 
 # Enough rows for a smooth curve, and few enough to keep a pickle small.
 _WITNESS_ROWS = 200

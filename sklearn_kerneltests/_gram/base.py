@@ -10,15 +10,14 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from .._kernels.functions import Kernel
-from .._serial.cosines import cosine_basis
+from .._time_series.cosines import cosine_basis
 from .._utils.arrays import Array, Index, chunks, slices_of
 from .._utils.caching import lazy
 from .._utils.memory_limits import memory_budget
 from .._utils.parallel import map_batches, sum_batches
-from .features import BLOCK, FeatureRows
+from .feature_maps import BLOCK, FeatureRows
 
-# The shape of a tile. Larger has less overhead, until it falls out of the processor's
-# cache.
+# The shape of a tile. Larger has less overhead, until it falls out of the cache.
 HEIGHT, WIDTH = 128, 512
 # An inner product of this many features takes about as long as one entry of a kernel.
 _FEATURES_A_KERNEL = 64

@@ -148,7 +148,8 @@ def factor_on_interval(column: Array, max_rank: int, tolerance: float) -> Array 
     """The same for exp(-(x - x')^2 / 2) on a column that fills an interval, or None.
 
     The pivots then depend on the interval's length alone. They are found once, and the
-    rows need one matrix product in place of a pass for each pivot.
+    rows need one matrix product in place of a pass for each pivot. Here the tolerance
+    bounds the residual at each point of a grid, not the trace.
     """
     n, low, high = len(column), column.min(), column.max()
     if not _SHORTEST_INTERVAL < high - low < _LONGEST_INTERVAL:

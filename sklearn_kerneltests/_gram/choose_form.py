@@ -15,7 +15,7 @@ from .base import HEIGHT, WIDTH, Dense, Gram, Streamed, fits_dense
 from .cholesky import TOLERANCE, factorise, isolated_part
 from .distance import SortedDistances
 from .factored import Factored, has_only_features, rank_that_fits, tiled
-from .features import Features
+from .feature_maps import Features
 from .nystroem import with_few_features
 
 # Up to this many rows the whole matrix costs less than the steps of a factorisation
@@ -117,8 +117,7 @@ def features_of(gram: Gram) -> Array:
 # entry of a product of Grams beside the making of its tiles, for one row of one
 # product of features, and for one multiply-add of a matrix product.
 _AN_ENTRY, _A_FEATURE, _A_MULTIPLY_ADD = 7e-9, 5e-9, 4e-11
-# n_components would not speed up two or three Grams that have no more features than
-# this.
+# n_components would not speed up two or three Grams of at most this rank.
 _FEW_FEATURES = 64
 
 

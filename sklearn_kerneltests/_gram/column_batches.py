@@ -9,13 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._kernels.functions import Kernel, single_column
-from .._serial.correlation import Correlator
+from .._time_series.correlation import Correlator
 from .._utils.arrays import Array, chunks
 from .base import Dense, Gram, Streamed
 from .cholesky import factorise
 from .choose_form import gram_from_features, make_gram
 from .factored import Factored, has_only_features, with_empty_rows
-from .features import BLOCK, Features
+from .feature_maps import BLOCK, Features
 from .inner_products import inner, norm_of
 
 # A column of higher rank leaves the batch and is tested alone, which is slower for it
@@ -26,8 +26,8 @@ _COARSER = 5
 
 
 def _tolerance(n: int) -> float:
-    """The fraction of the trace to leave out. A signal in that part would weigh n times
-    its share, so it shrinks for long series.
+    """The fraction of the trace to leave out. A signal in that part can add n times
+    that fraction to the statistic, so it shrinks for long series.
     """
     return min(2e-5, 2e-2 / n)
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._utils.arrays import Array
 from .base import Gram, Reordered
 from .factored import Factored, has_only_features, tiled
-from .features import Features
+from .feature_maps import Features
 
 Subset = tuple[int, ...]
 

@@ -6,12 +6,12 @@ from typing import TypeGuard
 import numpy as np
 from scipy import sparse
 
-from .._serial.cosines import cosine_basis
+from .._time_series.cosines import cosine_basis
 from .._utils.arrays import Array, Index, slices_of
 from .._utils.caching import lazy
 from .._utils.memory_limits import memory_budget
 from .base import Centred, FeatureGram, Gram, Product, Reordered
-from .features import (
+from .feature_maps import (
     FeatureRows,
     Features,
     StreamedFeatures,
@@ -242,10 +242,8 @@ def held_parts(gram: Factored) -> Iterator[Factored]:
         yield gram
         return
     for block in gram.features.blocks():
-        eigenvalues, signs = (
-            gram.features.eigenvalues[block],
-            gram.features.signs[block],
-        )
+        eigenvalues = gram.features.eigenvalues[block]
+        signs = gram.features.signs[block]
         features = Features(gram.features.rows(block), eigenvalues, signs)
         yield Factored(features, None, FeatureGram(features), is_forced=True)
 

@@ -15,7 +15,7 @@ from .factored import (
     is_zero,
     tiled,
 )
-from .features import BLOCK
+from .feature_maps import BLOCK
 
 # Multiply-adds of a matrix product in the time that one entry of a tile takes. It
 # decides between features and tiles.
@@ -156,17 +156,13 @@ def _both_factored(a: Factored, b: Factored, orders: Array) -> Array:
         cross = a.features.times(moved[0])[None] if fixed is None else fixed @ moved
         values[part] = np.square(cross) @ b.features.signs @ a.features.signs
     if a.sparse_part is not None:
-        i, j = (
-            orders[:, a.sparse_part.row].ravel(),
-            orders[:, a.sparse_part.col].ravel(),
-        )
+        i = orders[:, a.sparse_part.row].ravel()
+        j = orders[:, a.sparse_part.col].ravel()
         values += b.entries(i, j).reshape(len(orders), -1) @ a.sparse_part.data
     if b.sparse_part is not None:
         places = invert(orders)
-        i, j = (
-            places[:, b.sparse_part.row].ravel(),
-            places[:, b.sparse_part.col].ravel(),
-        )
+        i = places[:, b.sparse_part.row].ravel()
+        j = places[:, b.sparse_part.col].ravel()
         values += a.features.entries(i, j).reshape(len(orders), -1) @ b.sparse_part.data
     return values
 

@@ -19,9 +19,9 @@ from .._utils.memory_limits import memory_budget
 from .base import Gram, Streamed
 from .cholesky import TOLERANCE, PivotedCholesky, factorise
 from .factored import Factored
-from .features import Features, StreamedFeatures, principal_axes
+from .feature_maps import Features, StreamedFeatures, principal_axes
 
-# The rows from each end that join the sample in judging whether an exact factor is
+# The rows from each end that join the sample in deciding whether an exact factor is
 # worth trying. They show a heavy tail, on which that try would fail at full cost.
 _OUTERMOST = 64
 # Features of up to this many values are held even if they are read only a few times.
@@ -118,9 +118,8 @@ class _Sample(Kernel):
 
 def _exact_features(kernel: Kernel, sample: Kernel, count: int) -> Features | None:
     """All the rows need at least a sample's rank, so the sample is tried first."""
-    max_rank = min(
-        count, max(tuning.ALWAYS_EXACT_RANK, int(memory_budget() / (2 * 8 * kernel.n)))
-    )
+    affordable = int(memory_budget() / (2 * 8 * kernel.n))
+    max_rank = min(count, max(tuning.ALWAYS_EXACT_RANK, affordable))
     if factorise(sample, max_rank, TOLERANCE, patient=True) is None:
         return None
     rows = factorise(kernel, max_rank, TOLERANCE, patient=True)
@@ -132,8 +131,8 @@ def _exact_features(kernel: Kernel, sample: Kernel, count: int) -> Features | No
 def _nystroem(
     kernel: Kernel, rows: Array, matrix: Array, chosen: Array
 ) -> StreamedFeatures:
-    """``matrix`` is the kernel on a sample of ``rows``, some of which are
-    ``chosen``.
+    """U' K_LL^(-1/2) k(L, x), for the landmarks L = rows[chosen] and the principal axes
+    U on the sample. ``matrix`` is the kernel on ``rows``.
     """
     mixing = _mixing(matrix, chosen)
     # On the sample's principal axes, the first features have the most variance.

@@ -10,14 +10,14 @@ each circular diagonal, which is one cross-correlation for each of those.
 import numpy as np
 from scipy import fft, sparse
 
-from .._serial.correlation import Correlator
+from .._time_series.correlation import Correlator
 from .._utils.arrays import Array, chunks
 from .._utils.caching import memoised
 from .._utils.memory_limits import memory_budget
 from .._utils.parallel import sum_batches
 from .base import Gram
 from .factored import Factored, held_parts, is_streamed, is_zero, tiled
-from .features import BLOCK, FeatureRows, pruning_cut, sums_of_squares
+from .feature_maps import BLOCK, FeatureRows, pruning_cut, sums_of_squares
 from .inner_products import reordered_inner
 
 # FFTs of length n that cost as much as one diagonal of one kernel. It decides between
@@ -30,10 +30,10 @@ _IN_CACHE = 2**16
 # Single precision saves little with fewer rows, or a smaller product of the ranks. Low
 # ranks are also those of labels, whose draws tie.
 _FEW_ROWS, _FEW_PAIRS = 700, 120
-# It drops pairs of features that hold min(_DROPPED, _DROPPED_TIMES_N / n) of the mean
-# draw, since one shift can have n times their mean.
+# single_precision_shifts drops pairs of features that hold min(_DROPPED,
+# _DROPPED_TIMES_N / n) of the mean draw, since one shift can have n times their mean.
 _DROPPED, _DROPPED_TIMES_N = 1e-5, 0.3
-# What they add to a draw stays under this many times their mean.
+# What those pairs add to a draw stays under this many times their mean.
 _DROPPED_BOUND = 4
 # The error of a draw in single precision, relative to its size.
 _ROUNDING = 5e-7
@@ -182,7 +182,7 @@ def _band(offsets: slice, a: Gram, b: Gram, correlator: Correlator) -> Array:
     return total
 
 
-def ranked_shifts(a: Gram, b: Gram) -> Array:
+def single_precision_shifts(a: Gram, b: Gram) -> Array:
     """T(c) to about 0.1%, with T(0) exact, and each T(c) on the right side of it.
 
     A p-value by rank needs no more. So the shifts are found in single precision, from
@@ -376,10 +376,8 @@ def lagged_products(left: Array, right: Array, count: int) -> Array:
     C(c) = sum_t left[:, t] right[:, t + c]' is the circular cross-covariance of two
     sets of features, each of shape (rank, n).
     """
-    n, eigenvalues = (
-        left.shape[1],
-        np.outer(sums_of_squares(left), sums_of_squares(right)),
-    )
+    n = left.shape[1]
+    eigenvalues = np.outer(sums_of_squares(left), sums_of_squares(right))
     i, j = np.nonzero(eigenvalues > pruning_cut(eigenvalues))
     if not len(i):
         return np.zeros((count, n))

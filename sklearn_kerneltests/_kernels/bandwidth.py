@@ -1,7 +1,7 @@
 """The bandwidth: as the user fixed it, or by the median heuristic.
 
 The median of the positive pairwise distances (Gretton and others, 2012) is exact for
-few rows. Beyond that it is estimated with no seed and whatever the order of the rows,
+few rows. Beyond that it is estimated repeatably, whatever the order of the rows,
 so periodic data cannot alias with a subsample.
 """
 
@@ -62,18 +62,15 @@ def median_distance(points: Array, metric: str = "euclidean") -> float:
 def _from_quantiles(column: Array) -> float:
     """One column: the median distance between its evenly spaced quantiles."""
     ordered = np.sort(column)
-    middles = (
-        np.arange(1, 2 * tuning.MEDIAN_QUANTILES, 2)
-        * len(ordered)
-        // (2 * tuning.MEDIAN_QUANTILES)
-    )
+    q = tuning.MEDIAN_QUANTILES
+    middles = np.arange(1, 2 * q, 2) * len(ordered) // (2 * q)
     # From both ends, so that -x has the bandwidth of x.
     quantiles = (ordered[middles] + ordered[::-1][middles[::-1]]) / 2
     if (quantiles[1:] == quantiles[:-1]).any():
         return _from_counts(*np.unique(ordered, return_counts=True))
     distances = pdist(quantiles[:, None], "cityblock")
-    # The pairs of rows within one quantile's bin are missing, and all are small.
-    rank = len(distances) // 2 - tuning.MEDIAN_QUANTILES // 4
+    # Pairs within one of the q bins are missing: q / 2 of them, all below the median.
+    rank = len(distances) // 2 - q // 4
     return float(np.partition(distances, rank)[rank])
 
 

@@ -11,7 +11,7 @@ from .._data.variable import Variable
 from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .bandwidth import distance_quantiles
-from .binding import BoundKernel
+from .bound_kernel import BoundKernel
 from .parameters import KernelChoice
 from .scaling import rescaled, scaled_columns
 
@@ -38,8 +38,8 @@ class Families:
     def ladder(self, quantiles: Sequence[float]) -> list[BoundKernel]:
         """Kernels on all the rescaled columns together, with falling bandwidths.
 
-        The first is the median distance. The others are these quantiles of the
-        distances, which go far down for clusters and for few columns.
+        The first is the median distance. Then come these quantiles of the distances and
+        LADDER_LOWEST times the median, each if under LADDER_STEP times the last.
         """
         if len(self.columns) == 1 and self.variable.is_label[list(self.columns)].all():
             return list(self.columns.values())
@@ -78,10 +78,7 @@ class Families:
         points, unit = variable.without_rounding.standardised
         (median,) = distance_quantiles(points, [0.5])
         median = min(median * unit, sys.float_info.max)
-        return [
-            self._at(median, variable),
-            self._at(tuning.LADDER_LOWEST * median, variable),
-        ]
+        return [self._at(k * median, variable) for k in (1, tuning.LADDER_LOWEST)]
 
     def _at(self, bandwidth: float, variable: Variable) -> BoundKernel:
         return BoundKernel(replace(self.choice, bandwidth=bandwidth), variable)

@@ -40,11 +40,8 @@ class NumberScale:
         # deviation would jump about for two clusters of one size.
         rank = 4 * len(deviations) // 5
         usual = float(np.partition(deviations, rank)[rank])
-        knee = (
-            min(usual, np.finfo(float).max / tuning.SCALE_KNEE)
-            / 1.28
-            * tuning.SCALE_KNEE
-        )
+        deviation = min(usual, np.finfo(float).max / tuning.SCALE_KNEE) / 1.28
+        knee = deviation * tuning.SCALE_KNEE
         counts = np.diff(np.flatnonzero(np.r_[True, halves[1:] != halves[:-1], True]))
         unequal = 1 - np.square(counts / n).sum()
         variance = NumberScale(centre, knee).apply(2 * halves).var()

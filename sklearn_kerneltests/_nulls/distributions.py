@@ -17,9 +17,7 @@ TIE = 1e-9
 
 
 class PValue(NamedTuple):
-    """``rank * exp(log_tail)``, which is exact as a rank and does not underflow as a
-    tail.
-    """
+    """``rank * exp(log_tail)``: the empirical p-value, and a fitted tail beyond it."""
 
     rank: float
     log_tail: float = 0.0
@@ -137,7 +135,8 @@ def log_beyond_largest(
     The tail is exponential, with a scale estimated from the k = n_draws / 2 largest
     draws. Allowing for the error of that estimate gives the Lomax form
 
-        -k log(1 + (value - largest) / (TAIL_WIDENING sum of the k excesses))
+        -k log(1 + (value - largest) / spread)
+        spread = TAIL_WIDENING max(sum of the k excesses, 2 ties)
 
     on the scale of ``poisson_deviance``. Draws within ``tolerance`` of each other are
     ties.
@@ -149,8 +148,8 @@ def log_beyond_largest(
         return 0.0
     ties = np.count_nonzero(np.diff(top[:-1]) <= min(tolerance, mean / (10 * k)))
     top = poisson_deviance(top / mean, skewness) if top[0] >= 0 else top / mean
-    # Draws on a coarse lattice show little of the tail. So a tie counts as the scale
-    # of a chi-square with one degree of freedom, the widest that the mean allows.
+    # Draws on a coarse lattice show little of the tail. So a tie counts as 2, the
+    # scale of chi-square(1), which has the heaviest tail among sums of mean 1.
     spread = tuning.TAIL_WIDENING * max((top[1:-1] - top[0]).sum(), 2 * ties)
     return -k * math.log1p(max(top[-1] - top[-2], 0) / spread) if spread else 0.0
 
@@ -169,9 +168,12 @@ def poisson_deviance(squares: Array, skewness: float) -> Array:
 
 
 def log_pareto(value: float, ordered: Array) -> float | None:
-    """log P(T >= value) from a generalised Pareto fit to the largest draws, by
-    probability-weighted moments (Hosking and Wallis, 1987). None where there is no fit,
-    or the value is below those draws.
+    """log P(T >= value) from a generalised Pareto fit to the k of B draws above u:
+
+        P = (k + 1) / (B + 1) (1 + shape (value - u) / scale)^(-1 / shape)
+
+    The fit is by probability-weighted moments (Hosking and Wallis, 1987). None where
+    there is none, or the value is below u.
     """
     k = min(max(int(tuning.PARETO_FRACTION * len(ordered)), 10), len(ordered) // 2)
     start = ordered[-k - 1]

@@ -1,4 +1,4 @@
-"""Every correction for several hypotheses, columns, windows or candidate kernels.
+"""Corrections for several hypotheses, columns, windows or candidate kernels.
 
 ``adjust`` and ``deciding`` need only p-values. The min-p methods below them (Westfall
 and Young, 1993) use draws that the candidates share, so those that agree cost little.

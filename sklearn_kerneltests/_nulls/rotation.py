@@ -15,13 +15,13 @@ from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
 from .._constants import tuning
-from .._serial.spectrum import (
+from .._statistics.base import Statistic
+from .._time_series.spectrum import (
     CosineProducts,
     SpectrumOptions,
     fit_spectrum,
     n_flat_cosines,
 )
-from .._statistics.base import Statistic
 from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .._utils.validation import check_choice
@@ -39,7 +39,7 @@ from .sampler import (
 class Rotation(NullSampler):
     """Compare the statistic with random directions among its low frequencies.
 
-    The statistic is the squared mean of a series in a Hilbert space. Where the
+    The statistic is n |mean|^2 for a series in a Hilbert space. Where the
     spectrum of that series is flat, its coefficients on the first cosines in time are
     independent and alike, so the mean is just one direction among them. There is no
     block length to tune, and the p-value is analytic; ``n_resamples`` only sets the
@@ -86,8 +86,8 @@ class Rotation(NullSampler):
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator
     ) -> Array:
         """Draw one batch. See :meth:`NullSampler.draw`."""
-        block = self._block(statistic, Resampling())
-        return _along(block, rng.standard_normal((len(block), n_draws)))
+        G = self._cosine_gram(statistic, Resampling())
+        return _along(G, rng.standard_normal((len(G), n_draws)))
 
     def _check(self) -> None:
         super()._check()
@@ -97,8 +97,8 @@ class Rotation(NullSampler):
     def _assumes_independence(self) -> bool:
         return self.memory == "none"
 
-    def _block(self, statistic: Statistic, resampling: Resampling) -> Array:
-        """G over the cosines where the spectrum is nearly flat, whitened by its fit."""
+    def _cosine_gram(self, statistic: Statistic, resampling: Resampling) -> Array:
+        """G[j, k] = <c_j, c_k> / sqrt(f_j f_k), where the fitted spectrum f is flat."""
         options = resampling.spectrum
         if self._assumes_independence:
             options = SpectrumOptions(is_white=True)
@@ -106,19 +106,19 @@ class Rotation(NullSampler):
         fit = fit_spectrum(n, cosines, options)
         size = n_flat_cosines(fit, n)
         scale = fit.power[:size] ** -0.5
-        block = cosines.products[:size, :size] * np.outer(scale, scale)
-        return with_floor(block, cosines.floor, statistic.noise)
+        G = cosines.products[:size, :size] * np.outer(scale, scale)
+        return with_min_mean(G, cosines.min_mean, statistic.noise)
 
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
         if not draws_like(self, Rotation):
             return super()._test(statistic, resampling)
-        block = self._block(statistic, resampling)
+        G = self._cosine_gram(statistic, resampling)
         factor = rescaling(
-            self, statistic, resampling, block[0, 0], block.diagonal()[1:].mean()
+            self, statistic, resampling, G[0, 0], G.diagonal()[1:].mean()
         )
-        block = _widened(block, factor)
-        observed = without_noise(block[0, 0], statistic.noise)
-        distribution = RotationDistribution(block, resampling, statistic.noise)
+        G = _widened(G, factor)
+        observed = without_noise(G[0, 0], statistic.noise)
+        distribution = RotationDistribution(G, resampling, statistic.noise)
         return Result(observed, distribution.pvalue(observed), distribution, self)
 
 
@@ -129,28 +129,28 @@ def cosines_for(sampler: Rotation, statistic: Statistic) -> tuple[int, CosinePro
     return n, statistic.projections(min(tuning.MAX_COSINES, n), from_longest)
 
 
-def with_floor(block: Array, floor: float, noise: float) -> Array:
-    """The block, with c_1 and on scaled up to a mean power of at least ``floor``."""
-    observed, power = block[0, 0], block.diagonal()[1:].mean()
-    if power >= floor or floor <= noise:
-        return block
-    if power <= 1e-9 * floor:  # Nothing to scale up. Rank 1 is the widest distribution.
-        block[:] = np.sqrt(abs(observed) * floor)
-        block[0, 0], block[1:, 1:] = observed, floor
-        return block
-    return _widened(block, floor / power)
+def with_min_mean(G: Array, min_mean: float, noise: float) -> Array:
+    """G, with c_1 and on scaled up to a mean power of at least ``min_mean``."""
+    observed, power = G[0, 0], G.diagonal()[1:].mean()
+    if power >= min_mean or min_mean <= noise:
+        return G
+    if power <= 1e-9 * min_mean:  # Nothing to scale up. Rank 1 has the widest null.
+        G[:] = np.sqrt(abs(observed) * min_mean)
+        G[0, 0], G[1:, 1:] = observed, min_mean
+        return G
+    return _widened(G, min_mean / power)
 
 
-def _widened(block: Array, factor: float) -> Array:
+def _widened(G: Array, factor: float) -> Array:
     """With the power of every coefficient but c_0 multiplied by the factor."""
-    scale = np.append(1, np.full(len(block) - 1, math.sqrt(factor)))
-    return np.asarray(block * np.outer(scale, scale))
+    scale = np.append(1, np.full(len(G) - 1, math.sqrt(factor)))
+    return np.asarray(G * np.outer(scale, scale))
 
 
-def _along(block: Array, directions: Array) -> Array:
-    """``u @ block @ u`` for each column of ``directions``, scaled to length 1."""
+def _along(G: Array, directions: Array) -> Array:
+    """``u @ G @ u`` for each column of ``directions``, scaled to length 1."""
     squares = np.einsum("ij,ij->j", directions, directions)
-    return np.einsum("ij,ij->j", directions, block @ directions) / squares
+    return np.einsum("ij,ij->j", directions, G @ directions) / squares
 
 
 class RotationDistribution(NullDistribution):
@@ -161,10 +161,10 @@ class RotationDistribution(NullDistribution):
 
     floor, tail = 0.0, "saddlepoint"
 
-    def __init__(self, block: Array, resampling: Resampling, noise: float) -> None:
-        self._block, self._resampling = block, resampling
+    def __init__(self, G: Array, resampling: Resampling, noise: float) -> None:
+        self._G, self._resampling = G, resampling
         self.noise = noise
-        self._eigenvalues = np.linalg.eigvalsh(block)
+        self._eigenvalues = np.linalg.eigvalsh(G)
         self._tolerance = TIE * np.abs(self._eigenvalues).mean() + noise
 
     @property
@@ -177,11 +177,11 @@ class RotationDistribution(NullDistribution):
 
     @lazy
     def draws(self) -> Array:  # type: ignore[override]
-        return _along(self._block, self._resampling.normals(len(self._block)))
+        return _along(self._G, self._resampling.normals(len(self._G)))
 
     def reduced(self) -> NullDistribution:
         distribution = copy.copy(self)
-        distribution.draws, distribution._block = self.draws, np.empty((0, 0))
+        distribution.draws, distribution._G = self.draws, np.empty((0, 0))
         return distribution
 
     def pvalue(self, value: float) -> PValue:
@@ -201,9 +201,9 @@ class RotationDistribution(NullDistribution):
         return float(brentq(excess, low, high, xtol=1e-10 * (high - low)))
 
 
-def rotation_pvalue(block: Array) -> PValue:
+def rotation_pvalue(G: Array) -> PValue:
     """That of G[0, 0], where nothing else of the distribution is needed."""
-    return RotationDistribution(block, Resampling(), 0.0).pvalue(block[0, 0])
+    return RotationDistribution(G, Resampling(), 0.0).pvalue(G[0, 0])
 
 
 def _log_positive(weights: Array) -> float:

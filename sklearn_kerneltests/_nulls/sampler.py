@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._serial.spectrum import SpectrumOptions
 from .._statistics.base import Statistic
 from .._statistics.effect_sizes import EffectSize
 from .._statistics.hsic import ColumnsHSIC
 from .._statistics.rare_events import RareEvents
+from .._time_series.spectrum import SpectrumOptions
 from .._utils.arrays import Array, Seed, chunks
 from .._utils.memory_limits import require_installed_memory
 from .._utils.parallel import map_batches
@@ -56,8 +56,8 @@ class ShiftMethod(Enum):
 
     #: Every shift, in full precision, since the draws are ranked against each other.
     EXACT = auto()
-    #: Every shift, precise enough to be ranked against the observed value.
-    RANKED = auto()
+    #: Every shift, with full precision only where it could change the p-value's rank.
+    SINGLE_PRECISION = auto()
     #: ``n_resamples`` evenly spaced shifts.
     SPACED = auto()
 
@@ -247,6 +247,7 @@ class NullSampler(StoredEstimator, ABC):
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
         sampler = self._resolved(statistic)
         observed, draws = sampler._sample(statistic, resampling)
+        # The factor is 1 for shifts and permutations, and with no rare events.
         draws = draws * rescaling(self, statistic, resampling, observed, draws.mean())
         skewness, noise = statistic.skewness, statistic.noise
         distribution = EmpiricalDistribution(
@@ -288,7 +289,8 @@ def rare_events_for(
         return None
     if sampler._is_randomisation:
         return None if rare.is_symmetric else rare
-    # Student's correction, and as much again for the bias that centring leaves.
+    # The estimate has the relative variance u. Add u for that error, as in Student's t,
+    # and u for the bias of centring.
     return rare._replace(variance=rare.variance * (1 + 2 * rare.uncertainty))
 
 
@@ -311,7 +313,7 @@ def compute_pvalue(
 ) -> Result:
     """The p-value of one statistic under the sampler's null."""
     result = sampler._test(statistic, resampling)
-    # No null is narrower than that of permutations, so a mean of 0 gives all the rows.
+    # For independent rows, a null mean of 0 gives n_effective = n.
     mean = 0.0 if sampler._assumes_independence else result.distribution.mean
     return replace(result, n_effective=float(statistic.effective_rows(mean)))
 

@@ -84,8 +84,8 @@ class Shift(NullSampler):
             if method is ShiftMethod.SPACED and allows_every_shift(self, n):
                 shifts = statistic.spaced_shifts(resampling.n_resamples + 1)
                 return shifts[0], shifts[1:]
-            if method is ShiftMethod.RANKED:
-                shifts = statistic.ranked_shifts()
+            if method is ShiftMethod.SINGLE_PRECISION:
+                shifts = statistic.single_precision_shifts()
                 return shifts[0], shifts[allowed]
         are_few = allowed.stop - allowed.start <= resampling.n_resamples
         if statistic.n_moving > 1 or not (statistic.has_fast_shifts or are_few):

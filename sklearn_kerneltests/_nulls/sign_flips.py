@@ -67,9 +67,8 @@ class SignFlips(NullSampler):
 
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
         n_units, is_plain = statistic.n_samples, draws_like(self, SignFlips)
-        are_few = n_units - 1 <= math.log2(
-            max(resampling.n_resamples + 1, tuning.ENUMERATED_FLIPS)
-        )
+        most = max(resampling.n_resamples + 1, tuning.ENUMERATED_FLIPS)
+        are_few = n_units - 1 <= math.log2(most)
         are_listed = are_few and is_plain
         if are_listed:
             draws = statistic.weighted(_other_flips(n_units))
@@ -115,7 +114,7 @@ def _with_normal_sizes(signs: Array) -> Array:
 
 @lru_cache(maxsize=2)
 def _other_flips(n_units: int) -> Array:
-    """Every flip but none at all; shape (2^(n_units - 1) - 1, n_units).
+    """All signs except all +1; shape (2^(n_units - 1) - 1, n_units).
 
     Flipping all signs changes nothing, so the last unit keeps its own; unless it is the
     only one, which leaves that flip as the only draw.

@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 from sklearn.base import clone
 
 from .._constants import tuning
-from .._serial.spectrum import fit_shape, shapes_for
 from .._statistics.base import Statistic
+from .._time_series.spectrum import fit_shape, shapes_for
 from .._utils.arrays import Array
 from .._utils.validation import check_choice, check_positive
 from .sampler import NullSampler
@@ -97,15 +97,14 @@ class WildBootstrap(NullSampler):
     def _block_length(self, statistic: Statistic) -> float:
         """Short blocks lose the fraction mean_lag / length of the long-run variance,
         and long ones leave n / length effective draws, so the length goes with
-        sqrt(mean_lag * n).
+        sqrt(mean_lag * n), within the bounds of WILD_BLOCKS.
         """
         if not self._is_auto:
             return self.block_length  # type: ignore[return-value]
         n = min(statistic.segments)
         balanced = tuning.WILD_BLOCK_FACTOR * math.sqrt(_mean_lag(statistic) * n)
-        # The spectrum shows no dependence shorter than about n / 1000 rows. With fewer
-        # than ten blocks, Vb1 has no power left.
-        return max(1.0, n / 200, min(balanced, n / 10))
+        fewest, most = tuning.WILD_BLOCKS
+        return max(1.0, n / most, min(balanced, n / fewest))
 
 
 def _mean_lag(statistic: Statistic) -> float:
@@ -116,7 +115,7 @@ def _mean_lag(statistic: Statistic) -> float:
     """
     n = min(statistic.segments)
     m, shapes = min(tuning.MAX_COSINES, n), shapes_for(n, long_memory=False)
-    direct = fit_shape(statistic.cosines(m).spectrum, shapes).mean_lag
+    direct = fit_shape(statistic.cosines(m).products_for_fit, shapes).mean_lag
     lags = [
         fit_shape(products, shapes).mean_lag
         for products in statistic.marginal_cosines(m)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._constants import tuning
-from .._kernels.binding import BoundKernel
+from .._kernels.bound_kernel import BoundKernel
 from .._kernels.families import broadened, families_of
 from .._utils.arrays import Array
 
@@ -64,12 +64,9 @@ def adapt(kernels: Sequence[BoundKernel], *, many_passes: bool) -> Adapted:
 
 def _n_components(kernels: Sequence[BoundKernel], many_passes: bool) -> int | None:
     """None, for exact Grams, unless the rows are many."""
-    permutes_two = many_passes and len(kernels) > 1
-    most_rows = (
-        tuning.ADAPTIVE_EXACT_ROWS_TO_PERMUTE
-        if permutes_two
-        else tuning.ADAPTIVE_EXACT_ROWS
-    )
+    most_rows = tuning.ADAPTIVE_EXACT_ROWS
+    if many_passes and len(kernels) > 1:
+        most_rows = tuning.ADAPTIVE_EXACT_ROWS_TO_PERMUTE
     if max(len(kernel.variable) for kernel in kernels) <= most_rows:
         return None
     width = max(len(kernel.variable.columns) for kernel in kernels)

@@ -10,7 +10,7 @@ from .._gram.choose_form import (
     sums_by_sorting,
 )
 from .._gram.nystroem import limit_products
-from .._kernels.binding import BoundKernel
+from .._kernels.bound_kernel import BoundKernel
 from .._nulls.sampler import reads_grams_often
 from .._nulls.shift import Shift
 from .._utils.memory_limits import share_memory
@@ -50,9 +50,7 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
         if is_tested or not sums_by_sorting(grams):
             _warn_if_slow(plan, ([grams[k] for k in each] for each in positions))
         if wanted == "centred":
-            for k in range(
-                len(grams)
-            ):  # One at a time, so that only one is held twice.
+            for k in range(len(grams)):  # Singly, so that only one is held twice.
                 grams[k] = grams[k].centre()
     arity = max(len(hypothesis.members) for hypothesis in plan.question.hypotheses)
     return [

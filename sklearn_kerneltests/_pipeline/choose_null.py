@@ -13,15 +13,14 @@ import numpy as np
 from .._constants import tuning
 from .._data.layout import Design, Layout, complete_rows, require_rows
 from .._data.row_order import run_starts, step_together
-from .._kernels.binding import BoundKernel
+from .._kernels.bound_kernel import BoundKernel
 from .._nulls.permutation import Permutation
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler, checked_copy
 from .._nulls.shift import Shift
 from .._nulls.sign_flips import SignFlips
 from .._nulls.wild_bootstrap import WildBootstrap
-from .._scans.frequencies import FrequencyScan
-from .._serial.autocorrelation import (
+from .._time_series.autocorrelation import (
     autocorrelation_time,
     lag_one_autocorrelation,
     significant_autocorrelations,
@@ -113,8 +112,8 @@ def _automatic_null(
     """The sampler for a hypothesis about the variables of these kernels, and why."""
     if layout.units is not None:
         return SignFlips(), _IN_UNITS
-    if isinstance(hypothesis.scan, FrequencyScan):
-        return Shift(), "nothing else keeps the spectrum of each series"
+    if required := hypothesis.scan.required_null():
+        return required
     if layout.compares_samples:
         return _for_samples(layout, kernels[0])
 
@@ -129,19 +128,15 @@ def _automatic_null(
     if "sorted" in arrangements and not _is_episode_in_time(kernels):
         return permutation, "a variable is sorted, so a small shift hardly changes it"
     if any(variable.is_exchangeable for variable in variables):
-        return (
-            permutation,
-            "y has a pattern in time, and the column shows no autocorrelation",
-        )
+        reason = "y has a pattern in time, and the column shows no autocorrelation"
+        return permutation, reason
     # y is looked at first, since it is in every hypothesis and seldom has steps.
     if hypothesis.sums_rows and any(
         b.steps and step_together(a.steps, b.steps, max(len(a), len(b)))
         for a, b in combinations(variables, 2)
     ):
-        return (
-            Rotation(),
-            "two series step at the same rows, which would mislead shifts",
-        )
+        reason = "two series step at the same rows, which would mislead shifts"
+        return Rotation(), reason
     return Shift(), "it holds for time series and for independent rows alike"
 
 
@@ -153,18 +148,16 @@ def _is_episode_in_time(kernels: Sequence[BoundKernel]) -> bool:
     ordered = next(k for k in reversed(kernels) if k.variable.arrangement == "sorted")
     n = len(ordered.variable)
     lengths = np.diff(run_starts(ordered.variable.values), append=n)
-    if lengths.max() <= 2 * n / 3:
+    if lengths.max() / n <= tuning.EVENTLESS_ROWS:
         return False
     for kernel in kernels:
         if kernel is ordered:
             continue
         default, whole = kernel.build_default(), slice(0, len(kernel.variable))
-        runs = (
-            slices_of(lengths) if whole.stop == n else [whole]
-        )  # Their gaps may differ.
+        runs = slices_of(lengths) if whole.stop == n else [whole]  # Gaps may differ.
         # Screening asks this of every column, so a quick look comes first.
-        is_doubtful = lag_one_autocorrelation(default, whole) * whole.stop**0.5 > 2
-        if is_doubtful and significant_autocorrelations(default, runs).any():
+        z_score = lag_one_autocorrelation(default, whole) * whole.stop**0.5
+        if z_score > 2 and significant_autocorrelations(default, runs).any():
             return True
     return False
 
@@ -173,11 +166,10 @@ def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
     # A far longer sample holds many stretches of the short one's length, and shifting
     # the labels compares the short one with each of them.
     n, others = layout.n_rows, layout.n_rows - max(layout.sizes)
-    if others < tuning.SHORT_SAMPLE and n >= max(10 * others, 100):
-        return (
-            Shift(),
-            "a very short sample is best compared with parts of the long one",
-        )
+    enough_rows = max(tuning.STRETCHES_TO_SHIFT * others, tuning.ROWS_TO_SHIFT)
+    if others < tuning.SHORT_SAMPLE and n >= enough_rows:
+        reason = "a very short sample is best compared with parts of the long one"
+        return Shift(), reason
     if layout.design is Design.SAMPLES and _longest_stands_in(layout, kernel):
         reason = (
             "a sample is too short to show its autocorrelation, so the longest does"
@@ -190,30 +182,22 @@ def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
 
 def _longest_stands_in(layout: Layout, kernel: BoundKernel) -> bool:
     """Whether the longest sample shows an autocorrelation that the shortest cannot."""
-    sizes, segments = layout.sizes, layout.segments
+    sizes, segments, ratio = layout.sizes, layout.segments, tuning.LONGER_SAMPLE_RATIO
     shortest, longest = min(sizes), max(sizes)
-    if (
-        longest < tuning.LONGER_SAMPLE_RATIO * shortest
-        or longest < 2 * tuning.SHORT_SAMPLE
-    ):
+    if longest < max(ratio * shortest, 2 * tuning.SHORT_SAMPLE):
         return False
     # One sample stands in for every contrast of the means, which costs too much power
     # among many samples, unless it holds most of the rows.
-    if len(sizes) > 4 and longest < tuning.LONGER_SAMPLE_RATIO * (
-        layout.n_rows - longest
-    ):
+    if len(sizes) > tuning.FEW_SAMPLES and longest < ratio * (layout.n_rows - longest):
         return False
     default, position = kernel.build_default(), sizes.index(longest)
-    is_short = shortest < tuning.MODEST_SAMPLE
-    if not (
-        is_short
-        or shortest
-        < tuning.SHORT_SAMPLE * autocorrelation_time(default, segments[position])
-    ):
-        return False
+    if shortest >= tuning.MODEST_SAMPLE:
+        time = autocorrelation_time(default, segments[position])
+        if shortest >= tuning.SHORT_SAMPLE * time:
+            return False
     # No other sample may be plainly more autocorrelated. On Fisher's scale a
     # correlation has the standard error 1 / sqrt(n), or less.
     rho = np.array([lag_one_autocorrelation(default, rows) for rows in segments])
     scaled = np.arctanh(rho.clip(0, 0.999))
-    excess = scaled - scaled[position]
-    return bool((excess < np.maximum(2 / np.sqrt(sizes), 0.2)).all())
+    allowed = np.maximum(2 / np.sqrt(sizes), tuning.AUTOCORRELATION_EXCESS)
+    return bool((scaled - scaled[position] < allowed).all())

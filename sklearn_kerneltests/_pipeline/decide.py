@@ -29,7 +29,7 @@ class Decision:
     results: Sequence[Result]
     #: The hypothesis whose statistic and null distribution the test reports.
     position: int
-    #: That statistic is significant where its own p-value is below alpha over this.
+    #: That statistic is significant if its own p-value <= alpha / multiplicity.
     multiplicity: float
     #: The same divisor for the hypothesis that needs the smallest p-value.
     strictest: float

@@ -9,15 +9,14 @@ from .._gram.base import Gram
 from .._nulls.distributions import EmpiricalDistribution
 from .._nulls.rotation import Rotation, cosines_for
 from .._nulls.sampler import Result, compute_pvalue
-from .._scans.lags import LagScan
-from .._serial.spectrum import pool_spectra
+from .._time_series.spectrum import pool_spectra
 from .._utils.memory_limits import share_memory
 from .._utils.parallel import map_batches
 from .build_grams import build_grams
-from .candidate import evaluate_candidate, with_components, with_effect_sizes
 from .choose_null import NullChoice
+from .column_blocks import evaluate_single_columns, screen_columns
+from .evaluate_candidate import evaluate_candidate, with_components, with_effect_sizes
 from .plan import KernelSearch, Plan, on_complete_rows
-from .single_columns import evaluate_single_columns, screen_columns
 from .specification import Hypothesis
 
 _NO_DRAWS = EmpiricalDistribution(np.zeros(1))
@@ -46,7 +45,7 @@ def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Result]]:
 def _evaluate_adaptive(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[Result]:
     """The one hypothesis under each candidate, and then for each single column."""
     (hypothesis,), (sampler,) = plan.question.hypotheses, plan.nulls
-    if isinstance(sampler, Rotation) and not isinstance(hypothesis.scan, LagScan):
+    if isinstance(sampler, Rotation) and hypothesis.scan.is_plain:
         statistics = [hypothesis.statistic(each) for each in grams]
         series = [cosines_for(sampler, statistic) for statistic in statistics]
         together, alone = pool_spectra(series, len(plan.columns))

@@ -9,7 +9,7 @@ from .._constants import tuning
 from .._data.layout import Design, Layout, complete_rows
 from .._data.variable import Variable
 from .._gram.column_batches import TargetGram
-from .._kernels.binding import BoundKernel
+from .._kernels.bound_kernel import BoundKernel
 from .._nulls.sampler import (
     NullSampler,
     Resampling,
@@ -172,6 +172,9 @@ def _with_adaptive_kernels(plan: Plan) -> Plan:
 
 
 def _with_shift_method(plan: Plan) -> Plan:
+    """Evenly spaced shifts on long, approximated data. Otherwise all of them, in single
+    precision unless several candidates compare their draws.
+    """
     n, count, null = plan.layout.n_rows, plan.n_components, plan.chosen_null
     rows_needed = tuning.ROWS_PER_SPACED_SHIFT * (plan.resampling.n_resamples + 1)
     is_long = count is not None and n > max(count, rows_needed)
@@ -180,7 +183,7 @@ def _with_shift_method(plan: Plan) -> Plan:
     elif is_long and (not isinstance(null, Shift) or allows_every_shift(null, n)):
         method = ShiftMethod.SPACED
     else:
-        method = ShiftMethod.RANKED
+        method = ShiftMethod.SINGLE_PRECISION
     return replace(plan, resampling=replace(plan.resampling, shifts=method))
 
 

@@ -16,7 +16,7 @@ from .._data.layout import Data, Layout, complete_rows, only_rows
 from .._data.variable import Variable
 from .._gram.base import Gram
 from .._gram.choose_form import gram_from_features
-from .._kernels.binding import BoundKernel
+from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler
@@ -27,9 +27,9 @@ from .._regression.residuals import (
     residual_features,
     without_mean,
 )
-from .._serial.spectrum import SpectrumOptions, options_for_product
 from .._statistics.conditional import ResidualHSIC, TimeVaryingHSIC
 from .._statistics.hsic import HSIC
+from .._time_series.spectrum import SpectrumOptions, options_for_product
 from .._utils.arrays import Array
 from .specification import Hypothesis, Learned, Question, Specification
 
@@ -121,10 +121,8 @@ class Conditioning:
     def spectrum_options(self, kernels: Sequence[BoundKernel]) -> SpectrumOptions:
         """What the residual features of x and y say of their products' spectrum."""
         n = self.regression.n
-        cosines = HSIC(*self.grams(kernels)).marginal_cosines(
-            min(tuning.MAX_COSINES, n)
-        )
-        return options_for_product(n, cosines)
+        hsic, count = HSIC(*self.grams(kernels)), min(tuning.MAX_COSINES, n)
+        return options_for_product(n, hsic.marginal_cosines(count))
 
     def residuals(self, kernels: Sequence[BoundKernel]) -> list[Array]:
         """The residual features under each kernel; shape (n, n_features)."""

@@ -8,7 +8,7 @@ from .._gram.column_batches import TargetGram
 from .._kernels.parameters import KernelChoice
 from .._nulls.sampler import NullSampler
 from .._scans.base import MakeStatistic, Scan
-from .._serial.spectrum import SpectrumOptions
+from .._time_series.spectrum import SpectrumOptions
 from .._utils.arrays import Array, Seed
 
 _NO_SCAN = Scan()

@@ -89,10 +89,8 @@ class DriftDisplay:
         -------
         DriftDisplay
         """
-        detector, dates = (
-            fitted_test(estimator, "scan", "a DriftDetector"),
-            row_dates(X),
-        )
+        detector = fitted_test(estimator, "scan", "a DriftDetector")
+        dates = row_dates(X)
         if isinstance(estimator, Pipeline) and len(estimator) > 1:
             X = estimator[:-1].transform(X)
         scan = detector.scan(X, window=window, step=step, groups=groups)

@@ -168,10 +168,8 @@ class DependenceGraphDisplay:
         count, values = len(self.names), self.effect_sizes
         meaning = "effect size (normalised HSIC)"
         if values is None:
-            values, meaning = (
-                -np.log10(self.pvalues),
-                "\N{MINUS SIGN}log10 of corrected p",
-            )
+            values = -np.log10(self.pvalues)
+            meaning = "\N{MINUS SIGN}log10 of corrected p"
         cells = np.ma.masked_array(values.clip(0), np.eye(count, dtype=bool))
         colours = pyplot().get_cmap("Blues").with_extremes(bad="0.85")
         image = ax.imshow(cells, colours, vmin=0, vmax=cells.max() or 1)

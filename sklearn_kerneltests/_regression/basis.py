@@ -60,19 +60,18 @@ def _without_redundant(radial: RadialBasis) -> tuple[RadialBasis, Array]:
 
 
 def bases_for(linear: Array, points: Array) -> list[Basis]:
-    """From smooth to flexible.
+    """Candidate bases, from smooth to flexible.
 
-    ``linear`` holds the normal scores of the numbers, then their standardised values.
-    ``points`` holds the same scores, then some columns that stand for labels.
+    ``linear``, of shape (n, 2 d), holds the numbers' normal scores and standardised
+    values. ``points`` holds the scores, then some columns that stand for labels.
     """
     count = min(int(tuning.CENTRES_PER_ROOT_N * len(points) ** 0.5), tuning.MAX_CENTRES)
     values = linear[:, linear.shape[1] // 2 :]
     if points.shape[1] == 1:
-        sets = [[_along(points, 1.0)], [_along(points, 1 / 3)]]
+        sets = [[_along(points, width)] for width in tuning.LINE_WIDTHS]
         # Ranks spread evenly, so that one fine grid suits them all. Seasons need that.
-        sets.append(
-            [_along(uniform_scores(points), 2 / (tuning.CENTRE_SPACING * count))]
-        )
+        fine = 2 / (tuning.CENTRE_SPACING * count)
+        sets.append([_along(uniform_scores(points), fine)])
     else:
         sets = _sets_in_space(points, values, count)
     bases = [Basis(linear), *(Basis(linear, parts) for parts in sets)]
@@ -87,23 +86,20 @@ def bases_for(linear: Array, points: Array) -> list[Basis]:
 def _sets_in_space(points: Array, values: Array, count: int) -> list[list[RadialBasis]]:
     """For several columns: wide and narrow functions of all, and sums over each."""
     sigma, chosen = _typical_distance(points), spread_sample(points, count)
-    sets = [[_around(points, chosen, scale * sigma)] for scale in (1.0, 0.4)]
+    sets = [[_around(points, chosen, scale * sigma)] for scale in tuning.SPACE_WIDTHS]
     if 6 * values.shape[1] <= count:  # Sums of a curve in each column.
-        each = [_along(points[:, [j]], 0.7) for j in range(values.shape[1])]
-        sets.append(
-            [_around(points, spread_sample(points, count // 2), 1.5 * sigma), *each]
-        )
+        of_curve, of_rest = tuning.ADDITIVE_WIDTHS
+        each = [_along(points[:, [j]], of_curve) for j in range(values.shape[1])]
+        rest = _around(points, spread_sample(points, count // 2), of_rest * sigma)
+        sets.append([rest, *each])
     # Where columns nearly agree, as the lags of one series do, a mean may turn on
     # their small difference.
     variances, axes = np.linalg.eigh(values.T @ values / len(values))
     is_real = variances > 1e-12
     if variances[is_real].min(initial=1) < tuning.COLLINEAR_VARIANCE:
         decorrelated = normal_scores(values @ axes[:, is_real])
-        sigma, chosen = (
-            _typical_distance(decorrelated),
-            spread_sample(decorrelated, count),
-        )
-        sets.append([_around(decorrelated, chosen, 0.7 * sigma)])
+        sigma = tuning.COLLINEAR_WIDTH * _typical_distance(decorrelated)
+        sets.append([_around(decorrelated, spread_sample(decorrelated, count), sigma)])
     return sets
 
 

@@ -21,7 +21,7 @@ class Residuals(NamedTuple):
     """What a regression leaves of some columns."""
 
     values: Array
-    #: The degrees of degrees_of_freedom that it spent, beside the strata's means.
+    #: The degrees of freedom that it spent, beside the strata's means.
     degrees_of_freedom: float
 
 
@@ -87,7 +87,7 @@ class Regression:
 
     def _subtract_fits(self, left: Array) -> Array:
         """Each column takes the basis and the penalty that predict it best. This
-        returns their degrees of degrees_of_freedom.
+        returns their degrees of freedom.
         """
         moments = [ridge.moments(left) for ridge in self._ridges]
         gains = np.vstack([r.gains(m) for r, m in zip(self._ridges, moments)])

@@ -8,10 +8,10 @@ import numpy as np
 from .._constants import tuning
 from .._data.variable import Variable
 from .._gram.nystroem import leading_features
-from .._kernels.binding import BoundKernel, gaussian_kernel
+from .._kernels.bound_kernel import BoundKernel, gaussian_kernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import NumberScale
-from .._serial.cosines import cosine_transform
+from .._time_series.cosines import cosine_transform
 from .._utils.arrays import Array
 from .basis import label_points, normal_scores, standardise
 from .model import Regression, Residuals
@@ -29,7 +29,7 @@ class Residualised:
     variable: Variable
     #: The fitted means, each on a scale of 1.
     means: Array
-    #: The degrees of degrees_of_freedom that its regressions spent.
+    #: The degrees of freedom that its regressions spent.
     degrees_of_freedom: float
     #: Whether the given columns leave nothing of it to test.
     is_determined: bool

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._constants import tuning
 from .._data.variable import Variable
-from .._gram.features import BLOCK
+from .._gram.feature_maps import BLOCK
 from .._utils.arrays import Array, chunks, renumbered
 from .._utils.caching import lazy
 from .basis import Basis
@@ -104,18 +104,17 @@ class Ridge:
             squares[fold] += values.T @ values
         mixing = basis.mixing
         eigenvalues, axes = np.linalg.eigh(mixing.T @ squares.sum(axis=0) @ mixing)
-        kept = (
-            eigenvalues > tuning.RIDGE_PENALTIES[0] * self._n
-        )  # Any penalty would shrink the rest.
-        self._masses, axes = eigenvalues[kept], axes[:, kept]
+        # Any penalty would shrink the others to nothing.
+        kept = eigenvalues > tuning.RIDGE_PENALTIES[0] * self._n
+        self._eigenvalues, axes = eigenvalues[kept], axes[:, kept]
         self._mixing = mixing @ axes
 
         # Without a fold the features have other axes, on which each penalty is again
         # one division.
         squares = self._mixing.T @ squares @ self._mixing
-        rest, self._fold_axes = np.linalg.eigh(np.diag(self._masses) - squares)
-        whole = (_transposed(self._fold_axes) * self._masses) @ self._fold_axes
-        self._fold_squares = whole - rest[..., None] * np.eye(len(self._masses))
+        rest, self._fold_axes = np.linalg.eigh(np.diag(self._eigenvalues) - squares)
+        whole = (_transposed(self._fold_axes) * self._eigenvalues) @ self._fold_axes
+        self._fold_squares = whole - rest[..., None] * np.eye(len(self._eigenvalues))
         self._fold_shrinkage = 1 / (
             rest.clip(0)[..., None] + self._n * tuning.RIDGE_PENALTIES
         )
@@ -145,16 +144,16 @@ class Ridge:
     def fit(self, moments: Array, penalties: Array) -> tuple[Array, Array]:
         """Each target's fitted values under its penalty, of shape (n, n_targets); and
         its degrees of freedom, sum_j l_j / (l_j + n lambda) over the eigenvalues l of
-        Phi' Phi.
+        Phi' Phi. With no radial part, lambda is the penalty / UNDERSMOOTHING.
         """
         if not self._basis.is_radial:
             penalties = penalties / tuning.UNDERSMOOTHING
-        shrinkage = 1 / (self._masses[:, None] + self._n * penalties)
+        shrinkage = 1 / (self._eigenvalues[:, None] + self._n * penalties)
         weights = self._mixing @ (shrinkage * moments.sum(axis=0))
         fitted = np.empty((self._n, len(penalties)))
         for _, rows, values in self._centred():
             fitted[rows] = values @ weights
-        return fitted, self._masses @ shrinkage
+        return fitted, self._eigenvalues @ shrinkage
 
     def _means_at(self, rows: Array) -> Array:
         means = np.asarray(self._means)

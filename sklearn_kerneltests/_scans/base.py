@@ -9,7 +9,7 @@ from .._gram.base import Gram
 from .._nulls.distributions import PValue
 from .._nulls.sampler import NullSampler, Resampling, Result, ScanResult, compute_pvalue
 from .._statistics.base import Statistic
-from .._statistics.units import ByUnits
+from .._statistics.grouped import ByUnits
 from .._utils.arrays import Array
 
 #: Builds a statistic from its variables' Grams. It is sent to workers, so must pickle.
@@ -39,6 +39,15 @@ class Scan:
     def has_lags(self) -> bool:
         """Whether any lag other than 0 is tested."""
         return bool(self.lags.any())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether ``test`` only calls ``compute_pvalue``, so that others may do so."""
+        return type(self) is Scan
+
+    def required_null(self) -> tuple[NullSampler, str] | None:
+        """What ``null="auto"`` must take for a single series, and why."""
+        return None
 
     def test(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling

@@ -10,7 +10,7 @@ from .._nulls.sampler import NullSampler, Resampling, Result, ScanResult, comput
 from .._nulls.shift import Shift, allowed_shifts
 from .._nulls.sign_flips import SignFlipDistribution
 from .._statistics.cross_spectrum import CrossSpectrum
-from .._statistics.units import UnitSums
+from .._statistics.grouped import UnitSums
 from .._utils.arrays import Array
 from .base import Observed, Scan, scan_result
 
@@ -39,6 +39,9 @@ class FrequencyScan(Scan):
     def __init__(self, max_lag: int, max_lag_asked: int) -> None:
         self.max_lag, self.max_lag_asked = max_lag, max_lag_asked
         self.lags = np.arange(-max_lag, max_lag + 1)
+
+    def required_null(self) -> tuple[NullSampler, str]:
+        return Shift(), "nothing else keeps the spectrum of each series"
 
     def test(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling
@@ -116,6 +119,8 @@ def _frequency_result(ratios: Array, excess: Array, decider: Result) -> Frequenc
 
 
 def _relative(power: Array, usual: Array) -> Array:
-    """Rare events may make the usual power 0, and a constant makes all of it so."""
+    """power / (usual + MIN_SPECTRAL_POWER mean(usual)), of shape (n_frequencies, 1 +
+    n_draws). Rare events may make the usual power 0, and a constant all of it.
+    """
     scale = usual + tuning.MIN_SPECTRAL_POWER * (usual.mean() or power.mean() or 1.0)
     return np.asarray(power / scale[:, None])

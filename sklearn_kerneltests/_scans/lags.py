@@ -20,8 +20,8 @@ from .._nulls.sampler import (
 from .._nulls.shift import Shift, allowed_shifts
 from .._nulls.sign_flips import SignFlipDistribution
 from .._statistics.base import Statistic
+from .._statistics.grouped import ByUnits
 from .._statistics.hsic import HSIC, GappedHSIC, with_gaps
-from .._statistics.units import ByUnits
 from .._utils.arrays import Array
 from .._utils.parallel import map_batches
 from .base import Observed, Scan, scan_result

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 
 from .._data.frames import library_of, select_columns
 from .._data.table import Table, as_container, is_one_dimensional
-from .._estimators.common import KernelEstimator, check_columns
+from .._estimators.kernel_estimator import KernelEstimator, check_columns
 from .._estimators.summaries import own_labels
 from .._kernels.parameters import KernelChoice
 from .._report.record import Record

@@ -23,9 +23,9 @@ def follow_path(
     """Up to ``count`` columns in the order of entry, and every column's weight at the
     point where one more would enter.
 
-    The columns have norm 1, or 0. ``correlations`` are their inner products with the
-    target, and ``products_with`` gives a row of those with each of some columns.
-    The path ends once none is above ``noise``.
+    The weights w >= 0 minimise |y - X w|^2 / 2 + lambda sum(w), as lambda falls to
+    ``noise``. X's columns have norm 1 or 0. ``correlations`` is X' y, of shape (d,),
+    and ``products_with(J)`` is X[:, J]' X, of shape (len(J), d).
     """
     left, weights = correlations.copy(), np.zeros(len(correlations))
     if not count or left.max() <= noise:

@@ -10,18 +10,18 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.layout import Data, Layout, require_rows
 from .._data.readers import target_table
 from .._data.table import Table
-from .._estimators.common import (
+from .._estimators.docstrings import documented
+from .._estimators.kernel_estimator import (
     all_or_nothing,
     check_columns,
     kernel_choice,
     read_options,
     target_choice,
 )
-from .._estimators.docstrings import documented
 from .._estimators.summaries import column_names
 from .._gram.base import Gram
 from .._gram.column_batches import NormalisedGrams, TargetGram
-from .._kernels.binding import BoundKernel
+from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice
 from .._pipeline.preprocess import bind_kernels
 from .._report.record import Record
@@ -166,11 +166,9 @@ class HSICLasso(KernelSelector):
             It prints in a terminal, and as HTML in a notebook.
         """
         check_is_fitted(self)
-        record, names, count = (
-            self._stored_record(),
-            column_names(self),
-            len(self.order_),
-        )
+        record = self._stored_record()
+        names = column_names(self)
+        count = len(self.order_)
         lines = {
             "Question": f"Which columns each add something about {record.names[1]}?",
             "Verdict": record.with_caution(

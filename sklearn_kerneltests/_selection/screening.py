@@ -1,8 +1,8 @@
 """Each column of a table against one target, a block of columns at a time.
 
-Every block is a test of its own on the pipeline, with a hypothesis for each column, so
-whatever the pipeline does to a test applies here too. Only the warnings wait until the
-end, when the strongest columns of all are known.
+Every block is a test of its own on the pipeline, with a hypothesis for each column. y
+is preprocessed alone too, for the Gram that all blocks share. The warnings wait until
+the end, when the strongest columns of all are known.
 """
 
 from collections import Counter
@@ -24,12 +24,12 @@ from .._nulls.sampler import Result
 from .._pipeline.decide import combine
 from .._pipeline.diagnostics.diagnose import diagnose
 from .._pipeline.plan import make_plan
-from .._pipeline.preprocess import bind_kernels, preprocess
+from .._pipeline.preprocess import preprocess
 from .._pipeline.run import run_test
 from .._pipeline.specification import Hypothesis, Specification
 from .._report.record import Record
-from .._serial.exchangeability import PatternedLabels
 from .._statistics.hsic import hsic_statistic
+from .._time_series.exchangeability import PatternedLabels
 from .._utils.arrays import Array
 from .._utils.validation import noting_warnings, warn
 from ..exceptions import KernelTestWarning
@@ -47,8 +47,7 @@ class _Screen:
     y: Variable
     layout: Layout
     target: TargetGram
-    #: If given, a column that shows no autocorrelation is permuted against these
-    #: labels.
+    #: If given, a column with no autocorrelation is permuted against these labels.
     labels: PatternedLabels | None
 
     @staticmethod
@@ -60,7 +59,8 @@ class _Screen:
         layout: Layout,
         finds_labels: bool,
     ) -> "_Screen":
-        (kernel,) = bind_kernels(specification.kernels[1:], Data([y], [y.name], layout))
+        of_y = replace(specification, kernels=specification.kernels[1:])
+        (kernel,) = preprocess(Data([y], [y.name], layout, has_y=True), of_y).kernels
         target = TargetGram(kernel.build(centred=True))
         labels = PatternedLabels.find(kernel.variable) if finds_labels else None
         return _Screen(specification, options, rows, y, layout, target, labels)
@@ -157,10 +157,9 @@ def _read_target(
 
 def _suits_permutations(table: Table, shared: _Screen, labels: PatternedLabels) -> bool:
     """Whether evenly spaced columns, taken together, show no autocorrelation."""
-    most = min(
-        tuning.EXCHANGEABLE_COLUMNS, tuning.EXCHANGEABLE_VALUES // table.n_rows + 1
-    )
-    spread = np.linspace(0, table.n_columns - 1, min(table.n_columns, most))
+    affordable = tuning.EXCHANGEABLE_VALUES // table.n_rows + 1
+    count = min(table.n_columns, tuning.EXCHANGEABLE_COLUMNS, affordable)
+    spread = np.linspace(0, table.n_columns - 1, count)
     values = shared.read(table.take(spread.astype(int).tolist())).values
     complete = values[:, ~np.isnan(values).any(axis=0)]
     return bool(complete.size) and labels.suit_permutations(complete)

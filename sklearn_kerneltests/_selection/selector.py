@@ -9,14 +9,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.readers import target_table
 from .._data.table import Table
-from .._estimators.common import (
+from .._estimators.docstrings import documented
+from .._estimators.kernel_estimator import (
     all_or_nothing,
     check_columns,
     kernel_choice,
     read_options,
     target_choice,
 )
-from .._estimators.docstrings import documented
 from .._estimators.summaries import HSIC_EFFECT, column_names
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import NullSampler, checked_draws, entropy_of
@@ -156,10 +156,8 @@ class HSICSelector(KernelSelector):
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             table = Table(check_columns(draft, X, reset=True), "X")
             target = target_table(y, table, type(self).__name__)
-            specification, options = (
-                self._specify(wants_effects),
-                read_options(self, groups),
-            )
+            specification = self._specify(wants_effects)
+            options = read_options(self, groups)
             results, record = screen(table, target, specification, options)
             draft.scores_, draft.pvalues_ = results[:2]
             draft.n_effective_, draft.effect_sizes_ = results[2:]
@@ -194,10 +192,8 @@ class HSICSelector(KernelSelector):
 
     def _specify(self, wants_effects: bool) -> Specification:
         """For one column and y. The seed is fixed, so all blocks share their draws."""
-        kernels, null = (
-            [kernel_choice(self), target_choice(self)],
-            named_sampler(self.null),
-        )
+        kernels = [kernel_choice(self), target_choice(self)]
+        null = named_sampler(self.null)
         refuse_precomputed(kernels[0])
         if null is not None and isinstance(self.null, str):
             null.tail = "exponential"  # Many columns need p-values far below 1 / n.

@@ -1,1 +1,1 @@
-"""Test statistics, as centrings and products of Grams. Nothing here is random."""
+"""Test statistics, as centrings and products of Grams. None uses random_state."""

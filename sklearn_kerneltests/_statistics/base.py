@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._serial.spectrum import CosineProducts
+from .._time_series.spectrum import CosineProducts
 from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy, memoised
 from .._utils.parallel import map_batches
@@ -78,7 +78,8 @@ class Statistic(ABC):
         Parameters
         ----------
         weights : array-like of shape (n_draws, n_samples)
-            Weights of 1 give the observed value.
+            Weights of 1 give the observed value; in a conditional test, times the
+            correction for the degrees of freedom that the regressions spent.
 
         Returns
         -------
@@ -147,7 +148,7 @@ class Statistic(ABC):
 
     @property
     def skewness(self) -> Any:
-        """How far the sum behind the statistic is from Gaussian: 0 if it is not."""
+        """That of the sum behind the statistic; 0 if it is taken as Gaussian."""
         return 0.0
 
     @abstractmethod
@@ -161,7 +162,7 @@ class Statistic(ABC):
         raise ValueError(_NO_CORE)
 
     def cosines(self, m: int) -> CosineProducts:
-        """The statistic is the squared mean of a series in a Hilbert space. These are
+        """The statistic is n |mean|^2 for a series in a Hilbert space. These are
         the inner products of its first m cosine coefficients, which the rotation null
         uses.
         """

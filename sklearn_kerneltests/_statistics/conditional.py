@@ -7,8 +7,8 @@ import numpy as np
 from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.choose_form import features_of, gram_from_features
-from .._serial.cosines import cosine_transform
-from .._serial.spectrum import CosineProducts
+from .._time_series.cosines import cosine_transform
+from .._time_series.spectrum import CosineProducts
 from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .hsic import HSIC
@@ -24,8 +24,9 @@ _NO_REORDERING = (
 class ResidualHSIC(HSIC):
     """sum_k |sum_t w_k(z_t) r_t s_t'|^2 / n, for residual features r of x and s of y.
 
-    The weight functions w have shape (n_weights, n). This is the generalised covariance
-    measure of Shah and Peters (2020), on kernel features and with weights. Both
+    The weight functions w have shape (n_weights, n). This is the weighted generalised
+    covariance measure (Shah and Peters, 2020; Scheidegger, Hoerrmann and Buehlmann,
+    2022), on kernel features. Both
     regressions lose the same degrees of freedom, so the sum varies ``inflation`` times
     as much as its terms show, and every null is widened by that much.
     """
@@ -47,14 +48,14 @@ class ResidualHSIC(HSIC):
         scale = np.append(1, np.full(m - 1, np.sqrt(self._inflation)))
         products = super().cosines(m).products * np.outer(scale, scale)
         terms = self._diagonals[0] * self._diagonals[1]
-        return CosineProducts(products, products, floor=self._inflation * terms.mean())
+        return CosineProducts(products, products, self._inflation * terms.mean())
 
     def _weighted(self, weights: Array) -> Array:
         return super()._weighted(weights) * self._inflation
 
     def unit_products(self, units: Array) -> Array:
-        """The inflation enters as a negative product between any two units. The
-        observed value has it with all its signs alike, so every flip gains by it.
+        """P - e (1 1' - I) / (G (G - 1)), for the products P of G units. That raises
+        the mean over the flips by e = max(inflation - 1 - 1 / n, 0) trace(P).
         """
         products = super().unit_products(units)
         # The products allow for the loss of the overall mean already.
@@ -120,9 +121,8 @@ class TimeVaryingHSIC(ResidualHSIC):
         # The fit also took a known share of each cosine's noise.
         overlaps = (cosine_transform(self._weights * axis, m) for axis in self._axes)
         lost = sum(np.square(overlap).sum(axis=0) for overlap in overlaps)
-        kept = 1 - np.minimum(
-            lost / np.square(self._weights).sum(), tuning.MAX_LOST_VARIANCE
-        )
+        fraction = lost / np.square(self._weights).sum()
+        kept = 1 - np.minimum(fraction, tuning.MAX_LOST_VARIANCE)
         scale = np.append(1, kept[1:] ** -0.5)
         products *= np.outer(scale, scale)
         return CosineProducts(products, products, floor)

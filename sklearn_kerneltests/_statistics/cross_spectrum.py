@@ -70,8 +70,10 @@ class CrossSpectrum:
     def shifts(self) -> Array:
         """The statistic with y shifted circularly; shape (n_frequencies, n).
 
-        A shift by c gives sum_{m, m'} w(m) w(m') cos(2 pi f (m - m')) <C(c + m), C(c +
-        m')>, so all the shifts come from one table of those inner products.
+        With D(m) = sum_t x_t y_(t + m)', one table of inner products gives every shift
+        c:
+
+            sum_{m, k} w(m) w(k) cos(2 pi f (m - k)) <D(c + m), D(c + k)> / pairs[c]
         """
         width = len(self.lags)
         sums = lagged_products(self._features[0], self._features[1], width)
@@ -87,10 +89,8 @@ class CrossSpectrum:
         n_units, n_units). Each unit is centred on its own means, and its lags wrap
         around within it.
         """
-        n_units, sizes = (
-            int(units.max()) + 1,
-            [len(features) for features in self._features],
-        )
+        n_units = int(units.max()) + 1
+        sizes = [len(features) for features in self._features]
         require_memory(
             8 * len(self.frequencies) * n_units * (n_units + 4 * math.prod(sizes)),
             f"The cross-spectra of {n_units:,} units",
@@ -109,7 +109,7 @@ class CrossSpectrum:
 
         It is the mean over the shifts of y within each unit: for m rows with the power
         spectra P, sum_k P_x(k) P_y(k) |W(f - k / m)|^2 / m^2, where W is the transform
-        of the window.
+        of the window. These are summed over the units, and divided by n.
         """
         power = np.zeros(len(self.frequencies))
         if self.at_lag_zero.rare_events(is_serial=False) is None:

@@ -105,9 +105,7 @@ class GramScale(NamedTuple):
         with_itself = (
             unbiased_hsic(square, diagonal, diagonal) if n >= FEWEST_FOR_HSIC else 0
         )
-        is_rounding = (
-            with_itself <= 1e-9 * square / n**2
-        )  # No two rows are alike at all.
+        is_rounding = with_itself <= 1e-9 * square / n**2  # No two rows are alike.
         return GramScale(diagonal, 0.0 if is_rounding else float(with_itself) ** 0.5)
 
 

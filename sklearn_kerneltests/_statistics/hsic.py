@@ -12,13 +12,17 @@ from .._gram.base import Gram
 from .._gram.column_batches import ColumnGrams
 from .._gram.factored import with_empty_rows
 from .._gram.inner_products import block_sums, inner, reordered_inner
-from .._gram.shifted_products import ranked_shifts, shifted_inner, spaced_inner
-from .._serial.spectrum import CosineProducts
+from .._gram.shifted_products import (
+    shifted_inner,
+    single_precision_shifts,
+    spaced_inner,
+)
+from .._time_series.spectrum import CosineProducts
 from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy
 from .base import Statistic, capped_rows
+from .grouped import centring_effect, created_by_centring
 from .rare_events import Margin, coincidence_skewness
-from .units import centring_effect, created_by_centring
 
 
 class DegenerateVStatistic(Statistic):
@@ -93,12 +97,12 @@ class HSIC(DegenerateVStatistic):
     def _shifts(self) -> Array:
         return shifted_inner(self._fixed, self._moving) / self.n_samples
 
-    def ranked_shifts(self) -> Array:
+    def single_precision_shifts(self) -> Array:
         """``shifts``, with fewer digits for the draws far from the observed value."""
         # A subclass has shifts of its own. And with rare events, draws tie.
         if type(self) is not HSIC or self.skewness > tuning.NEARLY_GAUSSIAN:
             return self.shifts()
-        return ranked_shifts(self._fixed, self._moving) / self.n_samples
+        return single_precision_shifts(self._fixed, self._moving) / self.n_samples
 
     def spaced_shifts(self, count: int) -> Array:
         """The value at ``count`` evenly spaced shifts, of which the first is 0."""
@@ -114,6 +118,7 @@ class HSIC(DegenerateVStatistic):
         return capped_rows(n, a.sum() * b.sum() / (n * (n - 1)), null_mean)
 
     def unit_products(self, units: Array) -> Array:
+        """(M (K * L) M' - what centring created) / n; M marks each unit's rows."""
         sizes_fixed, sizes_moving, pairs = self._unit_sizes(units)
         effects = [
             centring_effect(self._fixed, units, sizes_fixed),

@@ -11,16 +11,16 @@ import numpy as np
 from .._gram.base import Gram
 from .._gram.contractions import contractions
 from .._gram.inner_products import inner
-from .._serial.cosines import cosine_basis
-from .._serial.spectrum import CosineProducts
+from .._time_series.cosines import cosine_basis
+from .._time_series.spectrum import CosineProducts
 from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .._utils.memory_limits import require_installed_memory
 from .._utils.parallel import map_batches
 from .base import Statistic, capped_rows, rolled
+from .grouped import centring_effect, created_by_centring
 from .hsic import HSIC, DegenerateVStatistic
 from .rare_events import Margin
-from .units import centring_effect, created_by_centring
 
 # Each factor adds a level of recursion, so longer products are made as a tree.
 _LONGEST_CHAIN = 100
@@ -54,10 +54,8 @@ class _Joint(DegenerateVStatistic):
         if orders is not None:
             rest = [gram.take(order) for gram, order in zip(rest, orders)]
         half = len(rest) // 2
-        left, right = (
-            entrywise_product([first, *rest[:half]]),
-            entrywise_product(rest[half:]),
-        )
+        left = entrywise_product([first, *rest[:half]])
+        right = entrywise_product(rest[half:])
         return inner(left, right) / self.n_samples
 
     def _unit_products(
@@ -195,8 +193,7 @@ def pair_against_third(
     return HSIC((K * L).centre(), grams[i])
 
 
-# The n by n matrices that one draw keeps, if no variable has a low rank. It is a count,
-# rounded up.
+# The n by n matrices that one draw keeps, if no variable has a low rank.
 _MATRICES = {4: 16, 5: 64}
 
 

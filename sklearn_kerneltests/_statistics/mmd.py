@@ -10,14 +10,14 @@ from .._gram.base import Gram
 from .._gram.choose_form import gram_from_features
 from .._gram.factored import take_rows
 from .._gram.inner_products import block_sums
-from .._serial.cosines import cosine_transform
-from .._serial.spectrum import CosineProducts
+from .._time_series.cosines import cosine_transform
+from .._time_series.spectrum import CosineProducts
 from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy, memoised
 from .base import Statistic, capped_rows
+from .grouped import centring_effect
 from .hsic import HSIC
 from .rare_events import Margin, RareEvents, coincidence_ratio, may_be_sparse
-from .units import centring_effect
 
 
 def _rounding(gram: Gram) -> float:
@@ -26,7 +26,7 @@ def _rounding(gram: Gram) -> float:
 
 def contrasts_of(sizes: Sequence[int]) -> Array:
     """Orthogonal contrasts of the samples, with mean 0 and variance 1 over the rows;
-    shape (n_samples - 1, n).
+    shape (len(sizes) - 1, n).
     """
     roots = np.sqrt(sizes)
     contrasts = null_space(roots[None]).T * (np.sqrt(sum(sizes)) / roots)
@@ -46,8 +46,7 @@ class MMD(HSIC):
         self._contrasts = contrasts_of(sizes)
         super().__init__(gram, gram_from_features(self._contrasts))
         self.noise = _rounding(gram)
-        # The cosine products give this for free. On its own it takes a pass over the
-        # Gram.
+        # The cosine products give this for free. Alone, it takes a pass over the Gram.
         self._gram_sum: float | None = None
 
     @property
@@ -98,7 +97,7 @@ class MMD(HSIC):
         return capped_rows(self.n_samples, self._permutation_mean(), null_mean)
 
     def _permutation_mean(self) -> float:
-        """(n_samples - 1) trace(H K H) / (n - 1)."""
+        """(len(sizes) - 1) trace(H K H) / (n - 1)."""
         n = self.n_samples
         if self._gram_sum is None:
             self._gram_sum = n * self._fixed.means.sum()
@@ -108,13 +107,16 @@ class MMD(HSIC):
     def cosines(self, m: int) -> CosineProducts:
         """With c_gk the sum of sample g's features under its own cosine k:
 
-        products[j, k] = sum_g <c_gj, c_gk> / n_g - <sum_g c_gj, sum_g c_gk> / n
+            products[j, k] = sum_g <c_gj, c_gk> / n_g - <sum_g c_gj, sum_g c_gk> / n
+
+        [0, 0] is the statistic. Under the null the samples are independent, and any low
+        cosine of one varies as its mean does, whatever its length.
         """
         total, each = self._fixed.cosines(m, self.segments)
         between = np.tensordot(1 / self._sizes, each, 1)
-        # Without the terms across groups, the spectrum shows with half the noise.
+        # Without the terms across samples, the spectrum shows with half the noise.
         within = between - each.sum(axis=0) / self.n_samples
-        # A group may vary little by chance, as when it misses every rare event. So
+        # A sample may vary little by chance, as when it misses every rare event. So
         # the null's mean is kept at least at that of permutations.
         self._gram_sum = total[0, 0]
         products = between - total / self.n_samples
@@ -135,11 +137,11 @@ class MMD(HSIC):
         products = len(self._contrasts) * spectrum
         products[0] = products[:, 0] = cross
         products[0, 0] = np.vdot(self._contrasts, sums[:-1]) / n
-        floor = self._permutation_mean()
+        min_mean = self._permutation_mean()
         if rare := self.rare_events():
-            # The longest group cannot show that the others have more than their share.
-            floor = max(floor, rare.variance * coincidence_ratio(self._margins()))
-        return CosineProducts(products, spectrum, floor)
+            # The longest sample cannot show that the others have more than their share.
+            min_mean = max(min_mean, rare.variance * coincidence_ratio(self._margins()))
+        return CosineProducts(products, spectrum, min_mean)
 
     @property
     def skewness(self) -> float:
@@ -217,6 +219,6 @@ def squared_differences(gram: Gram) -> float:
 
 
 def witness(gram: Gram, sizes: Sequence[int], rows: Array) -> Array:
-    """The witness function mu_g - mu at these rows; shape (len(rows), n_samples)."""
+    """The witness function mu_g - mu at these rows; shape (len(rows), len(sizes))."""
     contrasts = np.repeat(np.diag(1 / np.asarray(sizes)), sizes, axis=0) - 1 / gram.n
     return gram.dot_at(rows, contrasts)

@@ -15,10 +15,10 @@ import numpy as np
 from .._constants import tuning
 from .._data.row_order import run_starts
 from .._gram.base import Gram
-from .._serial.correlation import lagged_sums_in_units
+from .._time_series.correlation import lagged_sums_in_units
 from .._utils.arrays import Array, inverse_root, poisson_half_deviance, random_rows
 
-# So many rows give a share to within 0.04, and miss a fortieth once in 150 samples.
+# So many rows miss a class of 2.5% once in 150 samples.
 _SAMPLE = 200
 
 
@@ -159,7 +159,7 @@ def is_sparse(diagonal: Array) -> bool:
     That holds for a flag that is on in under a third of the rows. No continuous column
     comes near it under a kernel with a median bandwidth.
     """
-    return bool(np.mean(2 * diagonal < diagonal.mean()) > 2 / 3)
+    return bool(np.mean(2 * diagonal < diagonal.mean()) > tuning.EVENTLESS_ROWS)
 
 
 def may_be_sparse(gram: Gram) -> bool:
@@ -189,12 +189,12 @@ def _inflation(
         np.ones(n) if margin.present is None else 1.0 * margin.present
         for margin in margins
     ]
-    covariances, own_inflations = [], []
+    covariances, marginal_inflations = [], []
     for margin, mask, variance in zip(margins, masks, variances):
         pairs = lagged_sums_in_units(mask[None], units).round()
         sums = _lagged_products(margin, units)
         means = sums / np.maximum(pairs, 1)
-        own_inflations.append(_long_run_factor(sums))
+        marginal_inflations.append(_long_run_factor(sums))
         covariances.append(means * variance / (means[0] or 1))
     terms = _degenerate_part(
         covariances, np.array([margin.offset for margin in margins])
@@ -202,7 +202,7 @@ def _inflation(
     terms *= lagged_sums_in_units(np.prod(masks, axis=0)[None], units).round()
     if units is not None and _may_hide_runs(margins, units):
         # In any order of the rows, prod_i rho_i <= rho_j for each j.
-        return max(_long_run_factor(terms), min(own_inflations))
+        return max(_long_run_factor(terms), min(marginal_inflations))
     return _long_run_factor(terms)
 
 
@@ -223,13 +223,13 @@ def _may_hide_runs(margins: Sequence[Margin], units: Array) -> bool:
 
 
 def _lagged_products(margin: Margin, units: Array | None) -> Array:
-    """``_lagged_sums`` of a margin's features."""
+    """``lagged_sums_in_units`` of a margin's sketched features; shape (n_lags,)."""
     features = _sketch(margin.gram)
     if units is not None or not margin.sizes:
         return lagged_sums_in_units(features, units)
     # A difference between samples must not pass for autocorrelation, so each is
-    # centred. The sums then add up to 0, and are cut off where they first reach it
-    # (Geyer, 1992).
+    # centred. The sums then add up to 0, and are cut at the first that is not
+    # positive, as in Geyer (1992) but without pairing the lags.
     for sample in np.split(features, np.cumsum(margin.sizes)[:-1], axis=1):
         sample -= sample.mean(axis=1, keepdims=True)
     sums = lagged_sums_in_units(features, None)
@@ -238,8 +238,7 @@ def _lagged_products(margin: Margin, units: Array | None) -> Array:
 
 def _sketch(gram: Gram) -> Array:
     """Nystroem's features along fixed random directions; shape (n_features, n)."""
-    directions = np.random.default_rng(0).standard_normal(
-        (gram.n, tuning.RARE_EVENT_FEATURES)
-    )
+    shape = gram.n, tuning.RARE_EVENT_FEATURES
+    directions = np.random.default_rng(0).standard_normal(shape)
     images = gram.dot(directions)
     return np.asarray(inverse_root(directions.T @ images, 1e-9) @ images.T)

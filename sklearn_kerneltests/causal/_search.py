@@ -14,10 +14,10 @@ from scipy.special import ndtri_exp
 from .._data.layout import Data
 from .._data.readers import read_three
 from .._data.variable import Variable
-from .._estimators.common import read_options
 from .._estimators.conditional import ConditionalHSICTest, conditional_hsic_test
+from .._estimators.kernel_estimator import read_options
 from .._pipeline.run import run_test
-from .._serial.spectrum import SpectrumOptions
+from .._time_series.spectrum import SpectrumOptions
 from .._utils.arrays import Array
 from .._utils.memory_limits import memory_budget
 from .._utils.parallel import execution

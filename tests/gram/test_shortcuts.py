@@ -9,8 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._gram.cholesky import factor_on_interval
 from sklearn_kerneltests._gram.choose_form import forced_form, make_gram
-from sklearn_kerneltests._gram.shifted_products import ranked_shifts, shifted_inner
-from sklearn_kerneltests._kernels.binding import gaussian_kernel
+from sklearn_kerneltests._gram.shifted_products import (
+    shifted_inner,
+    single_precision_shifts,
+)
+from sklearn_kerneltests._kernels.bound_kernel import gaussian_kernel
 from sklearn_kerneltests.datasets import make_autoregression
 
 
@@ -44,7 +47,7 @@ def test_rough_shifts_keep_every_rank(n, kind, rng):
     elif kind == "related":
         y += x
     grams = centred_grams(x, y)
-    rough, exact = ranked_shifts(*grams), shifted_inner(*grams)
+    rough, exact = single_precision_shifts(*grams), shifted_inner(*grams)
     assert not np.allclose(rough, exact, rtol=1e-12, atol=0)
     assert_allclose(rough, exact, rtol=1e-3)
     assert_allclose(rough[0], exact[0], rtol=1e-8)
@@ -53,14 +56,14 @@ def test_rough_shifts_keep_every_rank(n, kind, rng):
 
 def test_draws_that_tie_with_the_statistic_still_do(rng):
     x, y = np.tile(rng.normal(size=400), 4), rng.normal(size=1600)
-    values = ranked_shifts(*centred_grams(x, y))
+    values = single_precision_shifts(*centred_grams(x, y))
     assert_allclose(values[::400], values[0], rtol=1e-12)
 
 
 @pytest.mark.parametrize(("n", "periods"), [(3600, (24, 60)), (6000, (100, 60))])
 def test_so_do_those_of_two_periodic_columns(n, periods):
     grams = centred_grams(*(np.arange(n) % period - period / 2 for period in periods))
-    tied = ranked_shifts(*grams)[:: np.gcd(*periods)]
+    tied = single_precision_shifts(*grams)[:: np.gcd(*periods)]
     assert_allclose(tied, tied[0], rtol=1e-9)
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
 
 from sklearn_kerneltests._data.table import Table
-from sklearn_kerneltests._kernels.binding import BoundKernel
+from sklearn_kerneltests._kernels.bound_kernel import BoundKernel
 from sklearn_kerneltests._kernels.families import families_of
 from sklearn_kerneltests._kernels.parameters import KernelChoice
 from sklearn_kerneltests._kernels.scaling import rescaled

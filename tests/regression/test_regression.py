@@ -11,7 +11,7 @@ from sklearn_kerneltests._data.readers import ReadOptions, read_three
 from sklearn_kerneltests._data.table import Table
 from sklearn_kerneltests._gram.choose_form import gram_from_features
 from sklearn_kerneltests._gram.nystroem import leading_features
-from sklearn_kerneltests._kernels.binding import gaussian_kernel
+from sklearn_kerneltests._kernels.bound_kernel import gaussian_kernel
 from sklearn_kerneltests._regression.basis import bases_for
 from sklearn_kerneltests._regression.model import Regression, _folds, regress_on
 from sklearn_kerneltests._regression.residuals import link_weights, without_mean

@@ -2,6 +2,7 @@
 
 import enum
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_kerneltests as kt
+from sklearn_kerneltests._pipeline import preprocess
 from sklearn_kerneltests.datasets import make_autoregression
 
 
@@ -295,3 +297,18 @@ def test_digits_are_screened_with_no_warning():
         .sum()
         > 50
     )
+
+
+def test_screening_sees_what_preprocessing_does_to_y(monkeypatch):
+    """Its Gram is shared by the blocks, and must not be built from y as it came."""
+    bind = preprocess.bind_kernels
+
+    def with_y_reversed(choices, data, learned=None):
+        *of_x, of_y = bind(choices, data, learned)
+        y = of_y.variable
+        return [*of_x, replace(of_y, variable=replace(y, values=y.values[::-1]))]
+
+    X = np.random.default_rng(0).normal(size=(200, 3))
+    expected = kt.hsic_scores(X, X[::-1, 0])[0]
+    monkeypatch.setattr(preprocess, "bind_kernels", with_y_reversed)
+    np.testing.assert_allclose(kt.hsic_scores(X, X[:, 0])[0], expected, rtol=1e-4)

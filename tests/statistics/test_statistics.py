@@ -170,7 +170,7 @@ def test_the_floor_of_mmd_is_the_mean_over_all_permutations(rng):
     X, y = rng.normal(size=(6, 1)), np.array([0, 0, 0, 1, 1, 2])
     (statistic,) = seen_by_samplers(kt.MMDTest, np.vstack([X, X + 1]), np.tile(y, 2))
     K = F.centre(F.rbf(np.vstack([X, X + 1])))
-    close(statistic.cosines(2).floor, 2 * np.trace(K) / 11)
+    close(statistic.cosines(2).min_mean, 2 * np.trace(K) / 11)
 
 
 @pytest.mark.parametrize("sizes", [(20, 70), (15, 60, 15)])

@@ -30,10 +30,8 @@ def check_rows_for_given(test: FinishedTest) -> Warning | None:
     if conditioning is None:
         return None
     regression, columns = conditioning.regression, conditioning.regression.n_smooth
-    needed = max(
-        thresholds.REGRESSION_ROWS + thresholds.ROWS_PER_GIVEN_COLUMN * columns,
-        columns**2,
-    )
+    linear = thresholds.REGRESSION_ROWS + thresholds.ROWS_PER_GIVEN_COLUMN * columns
+    needed = max(linear, columns**2)
     needed += len(regression.strata) - 1
     if regression.n >= needed:
         return None

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ..._kernels.functions import Kernel
 from ..._report.words import joined_once
-from ..._serial.autocorrelation import cosine_power
+from ..._time_series.autocorrelation import cosine_power
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ..decide import Decision

@@ -50,9 +50,8 @@ def _between_samples(test: FinishedTest) -> Iterator[Misspelling]:
             if not len(counts):
                 continue
             fractions = counts / counts.sum(axis=1, keepdims=True)
-            is_uneven = fractions.max(
-                axis=0
-            ) > thresholds.SPELLING_RATIO * fractions.min(axis=0)
+            most, least = fractions.max(axis=0), fractions.min(axis=0)
+            is_uneven = most > thresholds.SPELLING_RATIO * least
             if is_uneven.any():
                 odd = is_uneven.argmax()
                 usual = fractions[fractions[:, odd].argmin()].argmax()

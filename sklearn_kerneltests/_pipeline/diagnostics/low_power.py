@@ -4,10 +4,10 @@ import numpy as np
 
 from ..._constants import thresholds
 from ..._data.variable import Variable
-from ..._kernels.binding import BoundKernel
+from ..._kernels.bound_kernel import BoundKernel
 from ..._nulls.sampler import assumes_independence
 from ..._report.words import joined_once
-from ..._serial.autocorrelation import cosine_power
+from ..._time_series.autocorrelation import cosine_power
 from ..._utils.arrays import Array
 from ...exceptions import LowPowerWarning, NonStationarityWarning
 from ..plan import KernelSearch
@@ -42,9 +42,8 @@ def _blind_by_autocorrelation(test: FinishedTest) -> str | None:
     n_effective = test.decision.decider.n_effective
     n_rows = min(len(test.variables[i]) for i in members)
     width = n_rows / n_effective
-    may_be_short = (
-        min(test.layout.sizes or [n_rows]) < 1.5 * thresholds.MIN_EFFECTIVE_ROWS * width
-    )
+    shortest = min(test.layout.sizes or [n_rows])
+    may_be_short = shortest < 1.5 * thresholds.MIN_EFFECTIVE_ROWS * width
     if width < thresholds.WIDE_NULL / 4:
         return None
     count = f"{n_rows:,} rows count as {n_effective:.0f} independent ones"
@@ -117,11 +116,8 @@ def _has_episode(variable: Variable, rows: slice) -> bool:
     means = stretches.sum(axis=1)
     distances = np.abs(means - np.sort(means, axis=0)[thresholds.EPISODE_SEGMENTS // 2])
     usual = np.sort(distances, axis=0)[3 * thresholds.EPISODE_SEGMENTS // 4]
-    (far,) = (
-        ((distances > thresholds.EPISODE_RATIO * usual) & (usual > 0))
-        .any(axis=1)
-        .nonzero()
-    )
+    is_far = (distances > thresholds.EPISODE_RATIO * usual) & (usual > 0)
+    far = np.flatnonzero(is_far.any(axis=1))
     return len(far) > 0 and far[-1] - far[0] < len(far)
 
 
@@ -137,10 +133,8 @@ def _is_short(test: FinishedTest, series: list[tuple[int, int]]) -> bool:
     if not test.layout.compares_samples:  # It takes two autocorrelated series.
         return sorted(counts)[1] < thresholds.MIN_EFFECTIVE_ROWS
     # The shortest sample may be as autocorrelated as any other, and not show it.
-    return (
-        min(n / size for n, size in zip(counts, sizes)) * min(sizes)
-        < thresholds.MIN_EFFECTIVE_ROWS
-    )
+    per_row = min(n / size for n, size in zip(counts, sizes))
+    return per_row * min(sizes) < thresholds.MIN_EFFECTIVE_ROWS
 
 
 def _blind_by_scale(kernel: BoundKernel) -> str | None:
@@ -208,10 +202,8 @@ def check_single_columns(test: FinishedTest) -> Warning | None:
         return None
     trending, changing = [], []
     for j, (column, *_) in plan.columns.items():
-        name, kernel = (
-            f"column {test.variables[0].columns[j]!r}",
-            column.build_default(),
-        )
+        name = f"column {test.variables[0].columns[j]!r}"
+        kernel = column.build_default()
         for rows in test.segments(0):
             power = cosine_power(kernel, rows)
             trending += [name] * has_trend(power)

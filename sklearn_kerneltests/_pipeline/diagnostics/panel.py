@@ -10,7 +10,7 @@ from ..._data.layout import Design, Layout
 from ..._data.time_index import is_time_index, series_indexes
 from ..._data.variable import Variable
 from ..._scans.frequencies import FrequencyScan
-from ..._serial.correlation import lagged_sums
+from ..._time_series.correlation import lagged_sums
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ...exceptions import SerialDependenceWarning
@@ -81,9 +81,8 @@ def _sign_in_values(test: FinishedTest) -> str | None:
                 break  # One series cannot share a period with itself.
             periods = _periods(test, i, k)
             for other, its_periods in seen:
-                if test.layout.compares_samples and len(
-                    periods
-                ):  # Each has its own units.
+                # Each sample has its own units, so their periods may differ.
+                if test.layout.compares_samples and len(periods):
                     return "two samples repeat with a period"
                 if np.intersect1d(periods, its_periods).size:
                     return f"{test.names([i, other])} repeat with one period"
@@ -124,12 +123,8 @@ def _periods(test: FinishedTest, i: int, segment: int) -> Array:
         np.maximum(compared[3:-1], compared[4:]),
     )
     heights = np.bincount(periods, (rho[2:-2] - beside)[lags - 2]) / counts
-    found = np.flatnonzero(
-        heights
-        > np.maximum(
-            thresholds.PANEL_PEAK_Z / np.sqrt(n * counts), thresholds.PANEL_PEAK_SIZE
-        )
-    )
+    by_chance = thresholds.PANEL_PEAK_Z / np.sqrt(n * counts)
+    found = np.flatnonzero(heights > np.maximum(by_chance, thresholds.PANEL_PEAK_SIZE))
     if len(found) and _is_calendar(variable, rho[lags].max()):
         return none
     return found

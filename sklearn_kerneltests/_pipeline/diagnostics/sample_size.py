@@ -7,7 +7,7 @@ import numpy as np
 from ..._constants import thresholds
 from ..._nulls.rotation import Rotation
 from ..._scans.frequencies import FrequencyScan
-from ..._serial.autocorrelation import autocorrelation_time
+from ..._time_series.autocorrelation import autocorrelation_time
 from ..._utils.caching import memoised
 from ...exceptions import ResolutionWarning, SerialDependenceWarning
 from .finished_test import FinishedTest, default_kernel
@@ -15,10 +15,8 @@ from .stationarity import check_trend
 
 
 def check_resolution(test: FinishedTest) -> Warning | None:
-    distribution, multiplicity = (
-        test.decision.decider.distribution,
-        test.decision.strictest,
-    )
+    distribution = test.decision.decider.distribution
+    multiplicity = test.decision.strictest
     alpha, floor = test.plan.alpha, distribution.floor * multiplicity
     n_units = _units_tested(test)
     if alpha is not None and n_units and multiplicity * 2.0 ** (1 - n_units) > alpha:
@@ -91,9 +89,7 @@ def check_short_samples(test: FinishedTest) -> Warning | None:
         for k, n in lengths.items()
         if n <= thresholds.SHORT_SAMPLE_ROWS
     ]
-    if min(
-        counts, default=thresholds.MIN_EFFECTIVE_ROWS
-    ) >= thresholds.MIN_EFFECTIVE_ROWS or check_trend(test):
+    if all(n >= thresholds.MIN_EFFECTIVE_ROWS for n in counts) or check_trend(test):
         return None
     return SerialDependenceWarning(
         "A sample is short for its autocorrelation: it holds only about "

@@ -9,7 +9,7 @@ from ..._constants import thresholds
 from ..._data.row_order import run_starts
 from ..._nulls.permutation import Permutation
 from ..._nulls.sampler import assumes_independence
-from ..._serial.autocorrelation import significant_autocorrelations
+from ..._time_series.autocorrelation import significant_autocorrelations
 from ..._utils.arrays import Array, chunks, slices_of
 from ..._utils.caching import memoised
 from ...exceptions import SerialDependenceWarning

@@ -9,7 +9,7 @@ from ..._constants import thresholds
 from ..._data.variable import Variable
 from ..._nulls.sampler import assumes_independence
 from ..._scans.frequencies import FrequencyScan
-from ..._serial.autocorrelation import trend_fraction
+from ..._time_series.autocorrelation import trend_fraction
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ...exceptions import NonStationarityWarning

@@ -47,6 +47,7 @@ def _evaluate_hypothesis(
     grams = [grams[i] for i in hypothesis.members]
     present = [present[i] for i in hypothesis.members]
     observed = Observed(hypothesis.statistic, grams, present, units)
+    # With no lags or frequencies, this is Scan.test, which calls compute_pvalue.
     return with_components(hypothesis.scan.test(observed, sampler, resampling), grams)
 
 
@@ -114,10 +115,8 @@ def _effect_size(
     second = _in_time(scale(j).diagonal, plan.kernels[j].variable.present)
     second = np.roll(second, -int(hypothesis.scan.lags[decider.best]))
     paired = ~np.isnan(first + second)
-    x, y = (
-        GramScale(first[paired], scale(i).norm),
-        GramScale(second[paired], scale(j).norm),
-    )
+    x = GramScale(first[paired], scale(i).norm)
+    y = GramScale(second[paired], scale(j).norm)
     return hsic_effect(float(result.statistics[decider.best]), x, y)
 
 

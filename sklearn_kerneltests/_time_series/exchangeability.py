@@ -32,7 +32,7 @@ class PatternedLabels:
         if not y.is_label.all() or not y.varies.any() or y.arrangement is not None:
             return None
         codes = y.codes(y.varies)
-        if codes.max() >= 2 * np.sqrt(len(y)):  # Too few rows a class to judge by.
+        if codes.max() >= 2 * np.sqrt(len(y)):  # Too few rows for class means.
             return None
         labels = PatternedLabels(codes)
         return labels if labels.squared_correlations > tuning.PATTERNED_LABELS else None
@@ -63,9 +63,8 @@ class PatternedLabels:
     def are_exchangeable(self, table: Array) -> Array:
         """Whether each column's own excess may be chance; shape (d,)."""
         error = np.sqrt(2 * self.squared_correlations / len(table))
-        return (
-            self._excess(self._residuals(table)) < tuning.EXCHANGEABLE_COLUMN_Z * error
-        ).all(axis=0)
+        excess = self._excess(self._residuals(table))
+        return (excess < tuning.EXCHANGEABLE_COLUMN_Z * error).all(axis=0)
 
     def _residuals(self, table: Array) -> Array:
         """Each column's centred ranks and their absolute values, less the class means

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from .._serial.cosines import cosine_transform, cosine_transform_by
+from .._time_series.cosines import cosine_transform, cosine_transform_by
 from .._utils.arrays import Array, Index, chunks
 from .._utils.caching import lazy
 from .._utils.memory_limits import memory_budget
@@ -303,11 +303,9 @@ class StreamedFeatures(FeatureRows):
         """The first few of these features."""
         assert self.mixing is not None
         offsets = None if self.offsets is None else self.offsets[:count]
-        eigenvalues, signs, mixing = (
-            self.eigenvalues[:count],
-            self.signs[:count],
-            self.mixing[:count],
-        )
+        eigenvalues = self.eigenvalues[:count]
+        signs = self.signs[:count]
+        mixing = self.mixing[:count]
         return StreamedFeatures(self.read, self.n, eigenvalues, signs, mixing, offsets)
 
     @property

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +27,9 @@ class CosineProducts(NamedTuple):
     #: <c_j, c_k>, of shape (m, m).
     products: Array
     #: The estimate of those from which the spectrum is fitted. MMD has a steadier one.
-    spectrum: Array
+    products_for_fit: Array
     #: The least mean that the null should be taken to have.
-    floor: float = 0.0
+    min_mean: float = 0.0
 
 
 class SpectralShapes(NamedTuple):
@@ -93,11 +94,7 @@ def shapes_for(n: int, long_memory: bool, faint: bool = False) -> SpectralShapes
     mean_lag, order = (1 - whites) * n / (np.pi * widths), np.zeros(len(power))
     kinds = [(0.0, d) for d in tuning.LONG_MEMORY_ORDERS] if long_memory else []
     if faint:
-        kinds += [
-            (white, d)
-            for white in tuning.FAINT_WHITE_FRACTIONS
-            for d in tuning.FAINT_ORDERS
-        ]
+        kinds += product(tuning.FAINT_WHITE_FRACTIONS, tuning.FAINT_ORDERS)
     for white, d in kinds:
         # It is self-similar, so any long series has the shape of a short one.
         fractional = _fractional_noise(min(n, 2 * tuning.MAX_COSINES), d)[:m]
@@ -141,7 +138,7 @@ def fit_shape(
     correlation = products / size / np.sqrt(np.outer(power, power))
     dimensions = m * (m - 1) / max(np.square(correlation).sum() - m, 1e-12)
     fits, gain, first = [], 0.0, 0 if may_be_white else 1
-    for k in [k for k in (16, 32, 64) if k < m] + [m]:
+    for k in [k for k in tuning.FIT_RANGES if k < m] + [m]:
         mean_ratios = shapes.inverse[:, :k] @ power[:k] / k
         whittle = k * np.log(mean_ratios) + shapes.log_sums[:, k - 1]
         deviance = dimensions * whittle + shapes.penalty
@@ -162,25 +159,31 @@ def most_cautious(fits: list[SpectrumFit]) -> SpectrumFit:
 def fit_spectrum(
     n: int, cosines: CosineProducts, options: SpectrumOptions
 ) -> SpectrumFit:
-    """The spectrum of a series of n rows, under the options."""
+    """The spectrum of a series of n rows. It is white noise unless another shape gains
+    more deviance than its penalty, or the cosines have excess power.
+    """
     white = SpectrumFit(np.ones(min(tuning.MAX_COSINES, n)))
     if options.is_white or options.fit is not None:
         return options.fit or white
     shapes = shapes_for(n, options.long_memory, options.faint)
-    fit = fit_shape(cosines.spectrum, shapes, options.may_be_white)
+    fit = fit_shape(cosines.products_for_fit, shapes, options.may_be_white)
     for_length = np.interp(n, tuning.LONG_SAMPLE_ROWS, (0, tuning.LONG_SAMPLE_PENALTY))
-    is_narrow_win = options.may_be_white and 0 < fit.gain < options.penalty + for_length
-    if is_narrow_win and not _has_excess_power(n, cosines, fit.dimensions):
+    gains_little = options.may_be_white and 0 < fit.gain < options.penalty + for_length
+    if gains_little and not _has_excess_power(n, cosines, fit.dimensions):
         return white
     return fit
 
 
 def _has_excess_power(n: int, cosines: CosineProducts, dimensions: float) -> bool:
-    """Whether the mean of |c_k|^2 is clearly above that for permuted rows."""
+    """Whether K cosines, half or all, have more power than those of permuted rows:
+
+    mean_k |c_k|^2 > min_mean (1 + EXCESS_POWER_Z sqrt(2 (1 - K / n) / (nu K)))
+    """
     power = cosines.products.diagonal()[1:]
     for count in (min(len(power), tuning.MAX_COSINES // 2), len(power)):
         error = np.sqrt(2 * (1 - count / n) / (dimensions * count))
-        if power[:count].mean() > cosines.floor * (1 + tuning.EXCESS_POWER_Z * error):
+        by_chance = cosines.min_mean * (1 + tuning.EXCESS_POWER_Z * error)
+        if power[:count].mean() > by_chance:
             return True
     return False
 
@@ -206,8 +209,7 @@ def options_for_product(n: int, factors: Sequence[Array]) -> SpectrumOptions:
     fits = [fit_shape(products, shapes) for products in factors]
     if any(fit.gain < tuning.WHITE_GAIN for fit in fits):
         return SpectrumOptions(penalty=tuning.PRODUCT_PENALTY, long_memory=False)
-    # A peak beside white noise is fainter still in the product, whose fit would miss
-    # it.
+    # A peak beside white noise is too faint in the product, so white is ruled out.
     if all(_levels_off(fit.power) for fit in fits):
         return SpectrumOptions(may_be_white=False, faint=True)
     return SpectrumOptions(long_memory=False)

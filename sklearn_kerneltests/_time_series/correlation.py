@@ -7,8 +7,7 @@ from scipy import fft
 
 from .._utils.arrays import Array
 
-# A longer transform falls out of the cache, so it is folded, at the price of one more
-# pass.
+# A longer transform falls out of the cache, so it is folded, for one more pass.
 _LONGEST_FFT = 2**17
 
 

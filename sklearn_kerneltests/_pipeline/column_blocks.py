@@ -16,7 +16,7 @@ from .._gram.choose_form import gram_from_features, make_gram
 from .._gram.column_batches import ColumnGrams, TargetGram, factor_loosely
 from .._gram.inner_products import norm_of
 from .._gram.nystroem import limit_products
-from .._kernels.binding import BoundKernel
+from .._kernels.bound_kernel import BoundKernel
 from .._kernels.functions import single_column
 from .._nulls.permutation import Permutation
 from .._nulls.sampler import (
@@ -27,13 +27,12 @@ from .._nulls.sampler import (
 )
 from .._nulls.shift import Shift
 from .._scans.base import Observed
-from .._scans.lags import LagScan
 from .._statistics.effect_sizes import GramScale, hsic_effect
 from .._statistics.hsic import ColumnsHSIC
 from .._statistics.mmd import contrasts_of
 from .._utils.arrays import Array, chunks
 from .._utils.parallel import map_batches
-from .candidate import evaluate_candidate
+from .evaluate_candidate import evaluate_candidate
 from .plan import Plan
 
 # The values in a block of the adaptive kernel's columns. More shares more work, until
@@ -107,10 +106,7 @@ def _partner(plan: Plan, of_y: Sequence[Gram]) -> Gram | None:
         or plan.resampling.shifts is ShiftMethod.SPACED
     ):
         return None
-    if (
-        isinstance(plan.question.scan, LagScan)
-        or plan.layout.design is Design.PAIRED_SAMPLES
-    ):
+    if not plan.question.scan.is_plain or plan.layout.design is Design.PAIRED_SAMPLES:
         return None
     if plan.layout.design is Design.SAMPLES:
         return gram_from_features(contrasts_of(plan.layout.sizes))

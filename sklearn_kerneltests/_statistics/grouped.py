@@ -18,11 +18,6 @@ from .._utils.caching import lazy
 from .base import Statistic
 from .rare_events import RareEvents
 
-# Up to this many units the core is summed over them once, and a draw costs their
-# square. With more, that matrix would take longer than weighting the rows themselves.
-_MOST_TO_SUM = 2000
-
-
 _NO_ORDERS = "Units can be weighted, but not reordered."
 
 
@@ -42,9 +37,9 @@ class ByUnits(Statistic):
         return self._statistic.unit_products(self._units)
 
     def _weighted(self, weights: Array) -> Array:
-        if self.n_samples > _MOST_TO_SUM:
+        if self.n_samples > tuning.MAX_SUMMED_UNITS:
             return self._statistic.weighted(weights[:, self._units])
-        # What the products leave out belongs to no unit, so every draw keeps it.
+        # w' P w + (observed - 1' P 1): what the products P leave out is in no unit.
         rest = self.observed - self._products.sum()
         return rest + ((weights @ self._products) * weights).sum(axis=1)
 
@@ -95,10 +90,8 @@ def centring_effect(centred: Gram, units: Array, sizes: Array) -> CentringEffect
     the sum of the blocks between units.
     """
     sums, fractions = block_sums(centred, units), sizes / sizes.sum()
-    entries, pattern = (
-        np.outer(sizes, sizes),
-        fractions @ fractions - fractions[:, None] - fractions,
-    )
+    entries = np.outer(sizes, sizes)
+    pattern = fractions @ fractions - fractions[:, None] - fractions
     np.fill_diagonal(pattern, 0)
     total = (pattern * entries).sum()
     size = (sums.sum() - sums.trace()) / total if total else 0.0

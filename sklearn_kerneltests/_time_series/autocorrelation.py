@@ -18,12 +18,10 @@ from .cosines import cosine_basis
 
 
 def autocorrelation_time(kernel: Kernel, segment: slice) -> float:
-    """1 + 2 sum_h |rho(h)| over the significant lags: about how many rows hold one
-    independent observation. Absolute values count, since a cycle is dependence too.
+    """1 + 2 sum_h |rho(h)|, over the rho beyond two standard errors: about how many
+    rows hold one independent observation. A cycle is dependence too, so signs go.
     """
-    rows = np.arange(
-        segment.start, min(segment.stop, segment.start + tuning.AUTOCORRELATION_ROWS)
-    )
+    rows = _first_rows(segment)
     n, length = len(rows), fft.next_fast_len(len(rows) * 4 // 3 + 1, real=True)
     products = lagged_sums(_features(kernel, rows), length)[: n // 3 + 1]
     if len(products) < 2 or products[0] <= 0:
@@ -41,22 +39,27 @@ def autocorrelation_time(kernel: Kernel, segment: slice) -> float:
 
 def lag_one_autocorrelation(kernel: Kernel, segment: slice) -> float:
     """rho(1), which even a short series can show."""
-    rows = np.arange(
-        segment.start, min(segment.stop, segment.start + tuning.AUTOCORRELATION_ROWS)
-    )
+    rows = _first_rows(segment)
     features = _features(kernel, rows)
     total = np.vdot(features, features)
     return float(np.vdot(features[:, 1:], features[:, :-1]) / total) if total else 0.0
 
 
 def cosine_power(kernel: Kernel, segment: slice) -> Array:
-    """The fraction of the features' variance in each cosine in time; shape (n,)."""
+    """The fraction of the features' variance in each cosine in time, on at most
+    AUTOCORRELATION_ROWS rows, which keep their order.
+    """
     rows = np.arange(segment.start, segment.stop)
     if len(rows) > tuning.AUTOCORRELATION_ROWS:
         rows = rows[random_rows(len(rows), tuning.AUTOCORRELATION_ROWS)]
     cosines = fft.dct(_features(kernel, rows), norm="ortho", overwrite_x=True)
     power = np.einsum("ij,ij->j", cosines, cosines)
     return power / (power.sum() or 1)
+
+
+def _first_rows(segment: slice) -> Array:
+    stop = min(segment.stop, segment.start + tuning.AUTOCORRELATION_ROWS)
+    return np.arange(segment.start, stop)
 
 
 def _features(kernel: Kernel, rows: Array) -> Array:
@@ -74,11 +77,8 @@ def _features(kernel: Kernel, rows: Array) -> Array:
 @lru_cache(maxsize=8)
 def _landmark_rows(n: int) -> Array:
     """The landmarks follow the golden ratio, which spreads them with no period."""
-    return np.unique(
-        (np.arange(1, tuning.AUTOCORRELATION_LANDMARKS + 1) * 0.618034 % 1 * n).astype(
-            int
-        )
-    )
+    places = np.arange(1, tuning.AUTOCORRELATION_LANDMARKS + 1) * 0.618034 % 1
+    return np.unique((places * n).astype(int))
 
 
 def _centred_tile(kernel: Kernel, rows: Array | slice) -> Array:
@@ -131,15 +131,11 @@ def _autocorrelations_and_scores(
     In each piece of m rows, the h-th diagonal of the centred kernel matrix is compared
     with the mean and the variance of all its entries off the main diagonal.
     """
-    pieces = [
-        p for s in segments for p in chunks(s.stop, tuning.SERIAL_PIECE_ROWS, s.start)
-    ]
+    length = tuning.SERIAL_PIECE_ROWS
+    pieces = [p for s in segments for p in chunks(s.stop, length, s.start)]
     pieces = [p for p in pieces if p.stop - p.start > 3]
-    step = max(
-        1,
-        sum(p.stop - p.start for p in pieces)
-        // (tuning.SERIAL_PIECE_ROWS * tuning.SERIAL_PIECES),
-    )
+    n_rows = sum(p.stop - p.start for p in pieces)
+    step = max(1, n_rows // (length * tuning.SERIAL_PIECES))
     excess, variance, scale = np.zeros((3, tuning.SERIAL_MAX_LAG))
     for piece in pieces[::step]:
         tile = _centred_tile(kernel, piece)

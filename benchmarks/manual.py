@@ -1,0 +1,321 @@
+"""Rewrite the tables of the manual from the saved results. It runs no benchmark.
+
+In a page, the table after ``<!-- results: name -->`` is generated. The name is one of
+the functions below; or a saved section, such as ``speed.peers``, and then the position
+of the table in it, if that is not 0.
+"""
+
+import re
+from collections import defaultdict
+
+from saved import ROOT, as_rate, load, markdown_header, markdown_row
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+_MARKED = re.compile(r"(<!-- results: (.*?) -->\n\n)(?:\|.*\n)*")
+_MADE = {}
+
+
+def table(name, position=0):
+    """The header of a saved table, and then its rows."""
+    return load(name)["tables"][int(position)]
+
+
+def cut(name, rows=None, columns=None, position=0):
+    """The same, with only the rows and the columns that these patterns match in full.
+    The first column names the rows, and always stays.
+    """
+    header, *body = table(name, position)
+    kept = [j for j, title in enumerate(header) if not j or _matches(columns, title)]
+    body = [row for row in body if _matches(rows, row[0])]
+    if not body or len(kept) < 2:
+        raise ValueError(f"{name} has no rows {rows!r} with the columns {columns!r}.")
+    return [[row[j] for j in kept] for row in [header, *body]]
+
+
+def _matches(pattern, text):
+    return pattern is None or re.fullmatch(pattern, str(text))
+
+
+def most(*selection, **more):
+    """The largest rate in a cut. A cell of text may hold several."""
+    _, *body = cut(*selection, **more)
+    cells = " ".join(str(cell) for row in body for cell in row[1:])
+    return max(map(float, re.findall(r"\b[01]\.\d+", cells)))
+
+
+def percent(rate):
+    return f"{100 * float(as_rate(rate)):.{int(rate < 0.0995)}f}%"
+
+
+def made(function):
+    _MADE[function.__name__] = function
+    return function
+
+
+LEVELS = r"(?!\*Power).*"
+SHORT_RANGE = r"(?!\*Power|long memory|\*\*Worst\*\*).*"
+
+
+def _sweep(tests, nulls):
+    """The largest rates at 5% among the failing cells that match: all, and silent."""
+    sections = "sweep.alike", "sweep.unlike", "sweep.long"
+    rows = [row for name in sections for row in table(name)[1:]]
+    rows = [row for row in rows if _matches(tests, row[0]) and _matches(nulls, row[1])]
+    return max(row[5] for row in rows), max(row[6] for row in rows)
+
+
+def _hsic():
+    return most("calibration.hsic", LEVELS, ".*default.*")
+
+
+def _mmd():
+    equal = most("calibration.mmd", SHORT_RANGE, ".*default.*")
+    return max(equal, most("calibration.unequal", SHORT_RANGE))
+
+
+def _conditional():
+    return max(
+        most("conditional.level", None, "(?!Warned).*"),
+        most("conditional.designs", None, "False alarms"),
+        most("conditional.memory"),
+    )
+
+
+def _drift():
+    single = most("drift.level", SHORT_RANGE, "(?!KS|Permuted).*")
+    return max(single, most("drift.tables"), most("drift.tables", position=1))
+
+
+@made
+def where_it_holds():
+    several = max(most("calibration.several", position=k) for k in (0, 1))
+    units = max(
+        most("calibration.units", None, "False.*|Of .*"),
+        most("calibration.units", position=1),
+    )
+    screening = max(
+        most("uses.screening", "`HSIC.*", "False discovery rate"),
+        most("calibration.patterned", None, "Default"),
+    )
+    rows = [
+        (
+            "HSIC, with or without lags",
+            "18 kinds of series",
+            max(_hsic(), most("calibration.lags", "Most.*")),
+        ),
+        ("MMD", "17 kinds, in samples of 10 to 1,000 rows", _mmd()),
+        (
+            "The adaptive kernel",
+            "Tables of eight mixed columns",
+            most("tables.level", SHORT_RANGE),
+        ),
+        (
+            "Conditional and Granger",
+            "39 designs, and 18 kinds of noise",
+            _conditional(),
+        ),
+        (
+            "Cross-spectrum",
+            "18 kinds of series, also with gaps",
+            most("spectrum.level"),
+        ),
+        ("Three or more variables", "Six kinds of series", several),
+        ("Any test with `groups`", "6 to 200 units", units),
+        (
+            "Tests of dependence",
+            "Events in 0.5% to 20% of the rows",
+            most("rare.level"),
+        ),
+        ("Screening (false discoveries)", "100 and 1,000 columns", screening),
+        (
+            "`DriftDetector`",
+            "17 kinds; batches of 1 to 1,000 rows, and scans",
+            _drift(),
+        ),
+    ]
+    return [
+        ["Test", "Holds on", "Most false alarms"],
+        *([*row[:2], percent(row[2])] for row in rows),
+    ]
+
+
+@made
+def where_it_fails():
+    def trap(rows):
+        return [most("calibration.traps", rows, c) for c in ("Rejects", "Rejects w.*")]
+
+    def limit(rows):
+        return [most("conditional.limits", rows, c) for c in ("False.*", "With no.*")]
+
+    def alone(*selection):
+        return most(*selection), None
+
+    long_memory = alone("calibration.mmd", "long memory.*", ".*default.*")
+    oscillators = alone("papers.lags", "Osc.*", "False, spectrum")
+    cases = {
+        "HSIC: blocks of missing rows": alone("calibration.gaps", "in bl.*", "HSIC"),
+        "Joint test: 100 rows of a coin, in runs": _sweep("joint", "auto"),
+        "MMD: long memory": long_memory,
+        "MMD: 60 rows of AR(0.95)": trap(".*60 each"),
+        "MMD: a short, autocorrelated sample against independent rows": trap(
+            ".*1,000 ind.*"
+        ),
+        "MMD: 100 autocorrelated pairs": _sweep("MMD, paired", "auto"),
+        "MMD: a panel with no `groups`": trap("MMD, a panel.*"),
+        "Adaptive MMD: short tables whose volatility clusters": alone(
+            "tables.designs", "GARCH"
+        ),
+        "Conditional: 20 given columns of 200 rows": limit(".*20 given"),
+        "Conditional: means that no regression follows": limit("sin.*|z1.*"),
+        "Conditional: rare events that jump in a tail": alone("rare.causes"),
+        "Cross-spectrum: short, steady oscillations": oscillators,
+        "`DriftDetector`: few runs of rare events; far values": _sweep("drift", "auto"),
+        'MMD with `null="rotation"`: 100 rows against 20': _sweep("MMD.*", "rotation"),
+        'Any test with `null="vb1"` or `"vb2"`': _sweep(None, "vb."),
+    }
+    rows = [
+        [case, percent(rate), "–" if silent is None else percent(silent)]
+        for case, (rate, silent) in cases.items()
+    ]
+    return [["Case", "False alarms", "With no warning"], *rows]
+
+
+@made
+def headline_rates():
+    def shuffled(name, column):
+        return percent(most(name, LEVELS, column))
+
+    return [
+        ["Test", "Ours, at worst", "The usual test, which takes rows as independent"],
+        [
+            "Independence (HSIC)",
+            percent(_hsic()),
+            shuffled("calibration.hsic", "Permutation"),
+        ],
+        [
+            "Two samples (MMD)",
+            percent(_mmd()),
+            shuffled("calibration.mmd", "Permutation"),
+        ],
+        ["Drift", percent(_drift()), shuffled("drift.level", "KS")],
+        [
+            "Conditional independence",
+            percent(_conditional()),
+            shuffled("conditional.rivals", "KCI, false"),
+        ],
+    ]
+
+
+@made
+def headline_times():
+    _, time, _, _, _, ratio = table("speed.peers")[1]
+    _, _, _, long, memory, _ = table("scale.long")[1]
+    rows, _, conditional, _, _, faster, _ = table("conditional.speed")[1]
+    slower = dict(table("speed.screening"))["`mutual_info_regression`"].split(", ")[1]
+    return [
+        ["Work", "Result"],
+        ["HSIC on 1,200 rows", f"{time}, {ratio} times faster than causal-learn"],
+        ["HSIC on a million rows", f"{long} and {memory}"],
+        [
+            f"Conditional test on {rows} rows",
+            f"{conditional}, {faster} times faster than causal-learn's KCI",
+        ],
+        [
+            "Screening 5,000 columns, with p-values",
+            f"{slower.replace('slower', 'faster')} than `mutual_info_regression`",
+        ],
+    ]
+
+
+_SOME_KINDS = r"independent|AR\(0.8\)|\*\*Worst\*\*|\*Power.*"
+_SOME_NULLS = r"(?!Vb\d 20).*"
+
+
+@made
+def nulls_of_hsic():
+    return cut("calibration.hsic", _SOME_KINDS, _SOME_NULLS)
+
+
+@made
+def nulls_of_mmd():
+    return cut("calibration.mmd", _SOME_KINDS, _SOME_NULLS)
+
+
+@made
+def power_with_units():
+    by_count = defaultdict(dict)
+    for count, test, *_, power in table("calibration.units")[1:]:
+        by_count[count][test] = power
+    tests = list(next(iter(by_count.values())))
+    return [
+        ["Units", *tests],
+        *([count, *row.values()] for count, row in by_count.items()),
+    ]
+
+
+@made
+def conditional_beside_peers():
+    cases = "post-nonlinear, [18].*|wiggly.*|AR.0.9.*|Granger, 3.*|season"
+    parts = [
+        cut("conditional.level", cases, "500"),
+        cut("conditional.rivals", cases, ".*false"),
+        cut("conditional.power", cases, "Power"),
+        cut("conditional.rivals", cases, ".*power"),
+    ]
+    header = ["Case", "False alarms", "KCI's", "RCIT's", "Power", "KCI's", "RCIT's"]
+    body = [
+        [rows[0][0], *(cell for row in rows for cell in row[1:])]
+        for rows in zip(*parts)
+    ]
+    return [header, *body[1:]]
+
+
+@made
+def power_on_rare_events():
+    rows = cut("rare.power", None, "Shift|Rotation|20 units|Given z|Granger")
+    return [[re.sub(r" \([\d.]+\)", "", cell) for cell in row] for row in rows]
+
+
+@made
+def far_tail():
+    _, *body = table("calibration.tail")
+    header = [f"{n} rows, p = {p}" for n in (40, 300) for p in ("0.001", "0.0001")]
+    return [["Columns", "Target", *header], *body]
+
+
+@made
+def power_by_bandwidth():
+    return cut("uses.power", None, "Adaptive|Aggregated|1/4|1|hyppo|causal-learn")
+
+
+@made
+def machines():
+    """Those behind the tables of the page on performance."""
+    scripts = defaultdict(list)
+    for _, name in _MARKED.findall((ROOT / "docs/performance.md").read_text("utf-8")):
+        if "." in name:
+            scripts[load(name.split()[0])["machine"]].append(f"`{name.split()[0]}`")
+    usual = max(scripts, key=lambda machine: len(scripts[machine]))
+    rest = "All others" if len(scripts) > 1 else "All"
+    others = [[m, ", ".join(names)] for m, names in scripts.items() if m != usual]
+    return [["Machine", "Tables"], *others, [usual, rest]]
+
+
+def rewritten(page):
+    """The text of a page, with each of its marked tables made anew."""
+
+    def render(match):
+        name, *position = match[2].split()
+        header, *body = _MADE[name]() if name in _MADE else table(name, *position)
+        return match[1] + "\n".join(
+            [markdown_header(header), *map(markdown_row, body), ""]
+        )
+
+    return _MARKED.sub(render, page.read_text(encoding="utf-8"))
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        if (text := rewritten(page)) != page.read_text(encoding="utf-8"):
+            page.write_text(text, encoding="utf-8")
+            print(f"Rewrote the tables of {page.relative_to(ROOT)}.")
