@@ -4,7 +4,8 @@ import importlib
 import sys
 import warnings
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from functools import cache, partial
+from itertools import product
 from types import ModuleType
 from unittest import mock
 
@@ -305,27 +306,27 @@ def _constants_read(case):
 
 
 def _first_change(name, cases):
-    """The label of the first case in which the constant changes a result."""
-    for subject, label, case in cases:
-        usual = observe(case, kt)
-        for factor in 0.5, 2:
+    """The first factor on the constant that changes a result, and that case's label."""
+    usual = cache(lambda case: observe(case, kt))
+    for factors in (0.5, 2), (0.1, 10):
+        for (subject, label, case), factor in product(cases, factors):
+            expected = usual(case)
             # Some values make no sense, such as a fraction above 1.
             with (
                 scaled(f"_constants.tuning.{name}", factor),
                 suppress(ArithmeticError, LookupError),
             ):
                 changed = observe(case, kt)
-                if (
-                    "error" not in changed
-                    and largest_difference(usual, changed)[0] > ROUNDING
-                ):
-                    return f"{subject}: {label}"
-    return "None"
+                gap, _ = largest_difference(expected, changed)
+                if "error" not in changed and gap > ROUNDING:
+                    return str(factor), f"{subject}: {label}"
+    return "", "None"
 
 
 def reach(quick):
     """For every constant that can change a p-value, how many of the calls in cases.py
-    read it, and one whose results move if it is halved or doubled. Up to 300 are tried.
+    read it; and one, of up to 300, whose results move if it is halved or doubled, or
+    else multiplied by 0.1 or 10.
     """
     cases = all_cases()[:: 20 if quick else 1]
     read = Parallel(-1)(delayed(_constants_read)(case) for _, _, case in cases)
@@ -338,11 +339,11 @@ def reach(quick):
         delayed(_first_change)(name, _spread_out(calls))
         for name, calls in readers.items()
     )
-    header("Constant", "Calls that read it", "A call that it changes")
+    header("Constant", "Calls that read it", "Factor", "A call that it changes")
     for (name, calls), found in zip(
         readers.items(), Parallel(-1, return_as="generator")(tasks)
     ):
-        row(f"`{name}`", len(calls), found)
+        row(f"`{name}`", len(calls), *found)
 
 
 def _spread_out(cases):

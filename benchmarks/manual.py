@@ -11,7 +11,7 @@ from collections import defaultdict
 from saved import ROOT, as_rate, load, markdown_header, markdown_row
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-_MARKED = re.compile(r"(<!-- results: (.*?) -->\n\n)(?:\|.*\n)*")
+_MARKED = re.compile(r"(<!-- results: (.*?) -->\n\n)(?:\|.*\n)*\n?")
 _MADE = {}
 
 
@@ -97,46 +97,47 @@ def where_it_holds():
         most("uses.screening", "`HSIC.*", "False discovery rate"),
         most("calibration.patterned", None, "Default"),
     )
+    hsic = max(_hsic(), most("calibration.lags", "Most.*"))
+    adaptive = most("tables.level", SHORT_RANGE)
     rows = [
+        ("HSIC, and its lags", "18 kinds of series", hsic, "Blocks of missing rows"),
+        ("MMD", "10 to 1,000 rows", _mmd(), "Long memory; some short series"),
+        ("Adaptive kernel", "Mixed tables", adaptive, "Short, volatile series"),
         (
-            "HSIC, with or without lags",
-            "18 kinds of series",
-            max(_hsic(), most("calibration.lags", "Most.*")),
-        ),
-        ("MMD", "17 kinds, in samples of 10 to 1,000 rows", _mmd()),
-        (
-            "The adaptive kernel",
-            "Tables of eight mixed columns",
-            most("tables.level", SHORT_RANGE),
-        ),
-        (
-            "Conditional and Granger",
-            "39 designs, and 18 kinds of noise",
+            "Conditional, Granger",
+            "39 designs",
             _conditional(),
+            "Wiggly means; many given columns",
         ),
         (
             "Cross-spectrum",
-            "18 kinds of series, also with gaps",
+            "18 kinds of series",
             most("spectrum.level"),
+            "Short, steady oscillations",
         ),
-        ("Three or more variables", "Six kinds of series", several),
-        ("Any test with `groups`", "6 to 200 units", units),
         (
-            "Tests of dependence",
-            "Events in 0.5% to 20% of the rows",
-            most("rare.level"),
+            "Three or more variables",
+            "6 kinds of series",
+            several,
+            "Short binary series in runs",
         ),
-        ("Screening (false discoveries)", "100 and 1,000 columns", screening),
         (
             "`DriftDetector`",
-            "17 kinds; batches of 1 to 1,000 rows, and scans",
+            "Batches and scans",
             _drift(),
+            "Long memory; rare runs; far values",
+        ),
+        ("Screening", "Up to 1,000 columns", screening, ""),
+        ("With `groups`", "6 to 200 units", units, ""),
+        (
+            "Dependence of rare events",
+            "0.5% to 20% of rows",
+            most("rare.level"),
+            "A jump in a given column's tail",
         ),
     ]
-    return [
-        ["Test", "Holds on", "Most false alarms"],
-        *([*row[:2], percent(row[2])] for row in rows),
-    ]
+    header = ["Test", "Holds on", "At worst", "Misses the level on"]
+    return [header, *([a, b, percent(rate), c] for a, b, rate, c in rows)]
 
 
 @made
@@ -169,6 +170,7 @@ def where_it_fails():
         "Conditional: means that no regression follows": limit("sin.*|z1.*"),
         "Conditional: rare events that jump in a tail": alone("rare.causes"),
         "Cross-spectrum: short, steady oscillations": oscillators,
+        "`DriftDetector`: long memory": alone("drift.level", "long.*", "(?!KS|Perm).*"),
         "`DriftDetector`: few runs of rare events; far values": _sweep("drift", "auto"),
         'MMD with `null="rotation"`: 100 rows against 20': _sweep("MMD.*", "rotation"),
         'Any test with `null="vb1"` or `"vb2"`': _sweep(None, "vb."),
@@ -182,8 +184,8 @@ def where_it_fails():
 
 @made
 def headline_rates():
-    def shuffled(name, column):
-        return percent(most(name, LEVELS, column))
+    def shuffled(name, column, rows=SHORT_RANGE):
+        return percent(most(name, rows, column))
 
     return [
         ["Test", "Ours, at worst", "The usual test, which takes rows as independent"],
@@ -201,7 +203,7 @@ def headline_rates():
         [
             "Conditional independence",
             percent(_conditional()),
-            shuffled("conditional.rivals", "KCI, false"),
+            shuffled("conditional.rivals", "KCI, false", "AR.*"),
         ],
     ]
 
@@ -307,11 +309,10 @@ def rewritten(page):
     def render(match):
         name, *position = match[2].split()
         header, *body = _MADE[name]() if name in _MADE else table(name, *position)
-        return match[1] + "\n".join(
-            [markdown_header(header), *map(markdown_row, body), ""]
-        )
+        lines = [markdown_header(header), *map(markdown_row, body)]
+        return match[1] + "\n".join(lines) + "\n\n"
 
-    return _MARKED.sub(render, page.read_text(encoding="utf-8"))
+    return _MARKED.sub(render, page.read_text(encoding="utf-8")).rstrip("\n") + "\n"
 
 
 if __name__ == "__main__":

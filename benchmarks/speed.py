@@ -200,7 +200,7 @@ def workers(quick):
             A, B, null="permutation", **p
         ),
         f"Shifts, n = {len(C):,}, 50 columns each": lambda **p: kt.hsic_test(C, D, **p),
-        f"Rotation, {len(C):,} rows a group, 50 columns": lambda **p: kt.mmd_test(
+        f"Rotation, {len(C):,} rows a sample, 50 columns": lambda **p: kt.mmd_test(
             C, D, **p
         ),
         f"Shifts, n = {len(u):,}, one column each": lambda **p: kt.hsic_test(u, v, **p),

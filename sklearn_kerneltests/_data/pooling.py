@@ -18,7 +18,7 @@ def pool_samples(
     """Pool two or more samples into the X and y that :class:`MMDTest` takes.
 
     The samples are interleaved evenly, each in its own order, so that every fold of
-    an unshuffled split holds every group.
+    an unshuffled split holds every sample.
 
     Parameters
     ----------

@@ -88,8 +88,8 @@ def read_samples(X: Any, y: Any, options: ReadOptions, *, paired: bool = False) 
     labels, codes = _sample_labels(y, labelled, rows)
     require_memory(
         3 * 8 * table.n_rows * (len(labels) - 2),
-        f"Comparing {len(labels)} groups",
-        "Merge some groups",
+        f"Comparing {len(labels)} samples",
+        "Merge some samples",
     )
     order = rows[np.argsort(codes, kind="stable")]
     variable = table.read(allow_missing=options.omits).take(order)
@@ -118,9 +118,9 @@ def read_samples(X: Any, y: Any, options: ReadOptions, *, paired: bool = False) 
         position = data.layout.sizes.index(0)
         empty, rows_of_it = labels.tolist()[position], layout.segments[position]
         raise ValueError(
-            f"Every row of group {empty!r} has a missing value, so nothing is left to "
+            f"Every row of sample {empty!r} has a missing value, so nothing is left to "
             f"compare.{most_missing([variable.take(rows_of_it)])} Drop the columns "
-            "that are missing in that group."
+            "that are missing in that sample."
         )
     return data
 
@@ -186,7 +186,7 @@ def _sample_tables(X: Any, y: Any, owner: str) -> tuple[Table, Table]:
         target = target_table(y, table, owner)
         if target.n_columns != 1:
             raise ValueError(
-                f"y must be one column of group labels; got {target.n_columns} columns."
+                f"y must be one column of labels; got {target.n_columns} columns."
             )
     except MemoryError:
         raise
@@ -209,15 +209,15 @@ def _sample_labels(y: Any, variable: Variable, rows: Array) -> tuple[Array, Arra
     if 2 * len(labels) > len(values) > 20:
         raise ValueError(
             f"y has {len(labels)} distinct values in {len(values)} rows, so it holds "
-            f"measurements, not group labels. To relate X to it, use HSICTest. {_POOL}"
+            f"measurements, not sample labels. To relate X to it, use HSICTest. {_POOL}"
         )
     if not len(labels):
-        raise ValueError("Every label in y is missing. Give each row its group.")
+        raise ValueError("Every label in y is missing. Give each row its sample.")
     if len(labels) < 2:
         raise ValueError(
-            f"These rows hold one group only (1 class, {labels.tolist()[0]!r}), and a "
+            f"These rows hold one sample only (1 class, {labels.tolist()[0]!r}), and a "
             "comparison needs two. If they are a cross-validation fold, build X and y "
-            "with pool_samples, which puts every group in every fold."
+            "with pool_samples, which puts every sample in every fold."
         )
     return labels, codes
 
@@ -226,7 +226,7 @@ def _check_pairs(layout: Layout) -> None:
     if layout.sizes != (layout.n_rows // 2,) * 2:
         sizes = dict(zip(np.asarray(layout.labels).tolist(), layout.sizes))
         raise ValueError(
-            f"paired=True needs two groups of one size; the sizes are {sizes}. "
+            f"paired=True needs two samples of one size; the sizes are {sizes}. "
             "Use paired=False, or drop the rows that have no partner."
         )
     if layout.units is not None:

@@ -140,7 +140,7 @@ class MMDTest(KernelTest):
         return Claim(hypothesis, "the distributions differ")
 
     def _question(self, data: Data) -> Question:
-        check_choice(self.kernel_y, "kernel_y, for group labels,", ("auto", "delta"))
+        check_choice(self.kernel_y, "kernel_y, for sample labels,", ("auto", "delta"))
         _check_sizes(data.layout, named_sampler(self.null))
         statistic = partial(_difference, sizes=data.layout.sizes, paired=self.paired)
         return Question(
@@ -176,8 +176,8 @@ def _check_sizes(layout: Layout, sampler: NullSampler | None) -> None:
         sampler, Permutation | Shift | SignFlips | None
     ):
         raise ValueError(
-            f"Group {min(sizes, key=sizes.__getitem__)!r} has 1 sample, and "
-            f"{sampler!r} needs at least 2. Use null='auto'."
+            f"Sample {min(sizes, key=sizes.__getitem__)!r} has 1 row (n_samples=1), "
+            f"and {sampler!r} needs at least 2. Use null='auto'."
         )
 
 

@@ -39,7 +39,7 @@ from .sampler import (
 class Rotation(NullSampler):
     """Compare the statistic with random directions among its low frequencies.
 
-    The statistic is n |mean|^2 for a series in a Hilbert space. Where the
+    The statistic is n times the squared mean of a series in a Hilbert space. Where the
     spectrum of that series is flat, its coefficients on the first cosines in time are
     independent and alike, so the mean is just one direction among them. There is no
     block length to tune, and the p-value is analytic; ``n_resamples`` only sets the

@@ -18,7 +18,7 @@ class WildBootstrap(NullSampler):
     """Weight the rows with a random autoregressive process.
 
     The method of Chwialkowski, Sejdinovic and Gretton (2014). For ``MMDTest`` each
-    group gets a process of its own, unless ``paired=True``.
+    sample gets a process of its own, unless ``paired=True``.
 
     Parameters
     ----------

@@ -29,7 +29,7 @@ _MOST_LABELS, _MOST_NAMED, _LONGEST_LABEL = 12, 10, 60
 
 
 class WitnessDisplay:
-    """The witness function of each group: above 0 where it has more than its share.
+    """The witness function of each sample: above 0 where it has more than its share.
 
     With several columns it is drawn against the one that it follows most closely, as a
     running mean over the others. Labels get a mark each, the most telling ones first.
@@ -126,7 +126,7 @@ class WitnessDisplay:
         return display
 
     def plot(self, ax: Any = None) -> "WitnessDisplay":
-        """Draw one curve for each group.
+        """Draw one curve for each sample.
 
         Parameters
         ----------

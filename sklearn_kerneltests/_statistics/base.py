@@ -27,7 +27,7 @@ class Statistic(ABC):
         How many blocks of variables are reordered, each on its own, against one that
         stays. It is 1 except in a joint test of three or more variables.
     segments : tuple of int
-        The lengths of the separate series that the rows consist of. The groups of
+        The lengths of the separate series that the rows consist of. The samples of
         ``MMDTest`` come one after the other; all other tests have one segment.
     paired : bool
         Whether a row is a pair of ``MMDTest(paired=True)``. A weight of -1 then swaps

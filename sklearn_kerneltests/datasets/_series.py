@@ -39,7 +39,7 @@ def make_autoregression(
 
     References
     ----------
-    :doc:`/ideas` explains memory, which this process has.
+    :doc:`/ideas` explains autocorrelation, which this process has.
 
     Examples
     --------
@@ -110,7 +110,7 @@ def make_extinct_gaussian(
 def make_gibbs_target(
     n_samples: int = 500, *, mean: Any = (0.0, 0.0), random_state: Seed = None
 ) -> Array:
-    """Independent draws from a normal law with covariance [[15.5, 14.5], [14.5, 15.5]].
+    """Independent draws from N(0, [[15.5, 14.5], [14.5, 15.5]]).
 
     Parameters
     ----------
@@ -125,7 +125,7 @@ def make_gibbs_target(
 
     See Also
     --------
-    make_gibbs_chain : A chain with that law.
+    make_gibbs_chain : A chain with that distribution.
 
     References
     ----------
@@ -146,7 +146,7 @@ def make_gibbs_target(
 def make_gibbs_chain(
     n_samples: int = 500, *, mean: Any = (0.0, 0.0), random_state: Seed = None
 ) -> Array:
-    """A Gibbs sampler for the law of :func:`make_gibbs_target`, a row a full sweep.
+    """A Gibbs sampler for :func:`make_gibbs_target`, a row a full sweep.
 
     Parameters
     ----------
@@ -161,7 +161,7 @@ def make_gibbs_chain(
 
     See Also
     --------
-    make_gibbs_target : Independent draws from the same law.
+    make_gibbs_target : Independent draws from the same distribution.
     sklearn_kerneltests.MMDTest : Whether samples have one distribution.
 
     References

@@ -191,7 +191,7 @@ def test_what_cannot_be_omitted(rng):
         (lambda: kt.hsic_test(early, late, **OMIT), "Only 0 of the 200 rows"),
         (lambda: kt.DependenceGraph(**OMIT).fit(np.c_[x, early, late]), "1 and var"),
         (lambda: kt.LagHSICTest(**OMIT).fit(early[:, None], late), "none of the lags"),
-        (lambda: kt.mmd_test(x, y, x * np.nan, **OMIT), "Every row of group 2"),
+        (lambda: kt.mmd_test(x, y, x * np.nan, **OMIT), "Every row of sample 2"),
         (
             lambda: kt.hsic_test(np.where(T == 9, np.inf, early), y, **OMIT),
             "inf.*row 9",

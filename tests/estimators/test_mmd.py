@@ -11,7 +11,7 @@ def test_unequal_and_tiny_samples(rng):
     big = rng.normal(size=500)
     assert kt.mmd_test(big, rng.normal(4, size=7)).pvalue < 0.01
     assert kt.mmd_test(big, [9.0], random_state=0).pvalue < 0.02
-    with pytest.raises(ValueError, match="Group 1 has 1 sample"):
+    with pytest.raises(ValueError, match="Sample 1 has 1 row"):
         kt.mmd_test(big, [9.0], null="rotation")
 
 
