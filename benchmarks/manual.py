@@ -56,11 +56,12 @@ LEVELS = r"(?!\*Power).*"
 SHORT_RANGE = r"(?!\*Power|long memory|\*\*Worst\*\*).*"
 
 
-def _sweep(tests, nulls):
+def _sweep(tests, nulls, columns=None):
     """The largest rates at 5% among the failing cells that match: all, and silent."""
     sections = "sweep.alike", "sweep.unlike", "sweep.long"
     rows = [row for name in sections for row in table(name)[1:]]
     rows = [row for row in rows if _matches(tests, row[0]) and _matches(nulls, row[1])]
+    rows = [row for row in rows if _matches(columns, row[3])]
     return max(row[5] for row in rows), max(row[6] for row in rows)
 
 
@@ -119,7 +120,7 @@ def where_it_holds():
             "Three or more variables",
             "6 kinds of series",
             several,
-            "Short binary series in runs",
+            "Short series of labels in runs",
         ),
         (
             "`DriftDetector`",
@@ -140,8 +141,9 @@ def where_it_holds():
     return [header, *([a, b, percent(rate), c] for a, b, rate, c in rows)]
 
 
-@made
-def where_it_fails():
+def _failures():
+    """By test and case, the rate of false alarms and that of silent ones."""
+
     def trap(rows):
         return [most("calibration.traps", rows, c) for c in ("Rejects", "Rejects w.*")]
 
@@ -153,9 +155,9 @@ def where_it_fails():
 
     long_memory = alone("calibration.mmd", "long memory.*", ".*default.*")
     oscillators = alone("papers.lags", "Osc.*", "False, spectrum")
-    cases = {
+    return {
         "HSIC: blocks of missing rows": alone("calibration.gaps", "in bl.*", "HSIC"),
-        "Joint test: 100 rows of a coin, in runs": _sweep("joint", "auto"),
+        "Joint test: 100 rows of labels, in runs": _sweep("joint", "auto"),
         "MMD: long memory": long_memory,
         "MMD: 60 rows of AR(0.95)": trap(".*60 each"),
         "MMD: a short, autocorrelated sample against independent rows": trap(
@@ -171,40 +173,63 @@ def where_it_fails():
         "Conditional: rare events that jump in a tail": alone("rare.causes"),
         "Cross-spectrum: short, steady oscillations": oscillators,
         "`DriftDetector`: long memory": alone("drift.level", "long.*", "(?!KS|Perm).*"),
-        "`DriftDetector`: few runs of rare events; far values": _sweep("drift", "auto"),
+        "`DriftDetector`: few runs of rare events": _sweep(
+            "drift", "auto", "(?!far|Cauchy|many).*"
+        ),
+        "`DriftDetector`: far values or many labels, in series": _sweep(
+            "drift", "auto", "(far|Cauchy|many).*"
+        ),
         'MMD with `null="rotation"`: 100 rows against 20': _sweep("MMD.*", "rotation"),
         'Any test with `null="vb1"` or `"vb2"`': _sweep(None, "vb."),
     }
+
+
+@made
+def where_it_fails():
     rows = [
         [case, percent(rate), "–" if silent is None else percent(silent)]
-        for case, (rate, silent) in cases.items()
+        for case, (rate, silent) in _failures().items()
     ]
     return [["Case", "False alarms", "With no warning"], *rows]
 
 
 @made
 def headline_rates():
-    def shuffled(name, column, rows=SHORT_RANGE):
-        return percent(most(name, rows, column))
+    def elsewhere(tests):
+        found = [
+            (rate, name.partition(": ")[2])
+            for name, (rate, _) in _failures().items()
+            if _matches(f"({tests}): .*", name)
+        ]
+        return "; ".join(f"{percent(r)} on {case}" for r, case in sorted(found)[:-3:-1])
 
-    return [
-        ["Test", "Ours, at worst", "The usual test, which takes rows as independent"],
-        [
+    rows = [
+        (
             "Independence (HSIC)",
-            percent(_hsic()),
-            shuffled("calibration.hsic", "Permutation"),
-        ],
-        [
+            _hsic(),
+            ("calibration.hsic", SHORT_RANGE, "Perm.*"),
+            "HSIC",
+        ),
+        (
             "Two samples (MMD)",
-            percent(_mmd()),
-            shuffled("calibration.mmd", "Permutation"),
-        ],
-        ["Drift", percent(_drift()), shuffled("drift.level", "KS")],
-        [
-            "Conditional independence",
-            percent(_conditional()),
-            shuffled("conditional.rivals", "KCI, false", "AR.*"),
-        ],
+            _mmd(),
+            ("calibration.mmd", SHORT_RANGE, "Perm.*"),
+            ".*MMD",
+        ),
+        ("Drift", _drift(), ("drift.level", SHORT_RANGE, "KS"), "`DriftDetector`"),
+        (
+            "Conditional",
+            _conditional(),
+            ("conditional.rivals", "AR.*", "KCI, false"),
+            "Conditional",
+        ),
+    ]
+    return [
+        ["Test", "Ours", "A test for independent rows", "Ours, worst elsewhere"],
+        *(
+            [name, percent(ours), percent(most(*usual)), elsewhere(tests)]
+            for name, ours, usual, tests in rows
+        ),
     ]
 
 

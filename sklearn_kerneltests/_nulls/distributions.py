@@ -106,6 +106,7 @@ class EmpiricalDistribution(NullDistribution):
             return PValue((1 + int(count)) / (1 + len(self.draws)))
         if self.tail != "exponential":
             return PValue(self.floor)
+        # Above every draw, extrapolate. That is the default of Shift.
         log = log_beyond_largest(value, self._ordered, self.skewness, self.tolerance)
         return PValue(self.floor, log)
 

@@ -245,6 +245,7 @@ class NullSampler(StoredEstimator, ABC):
         return np.concatenate(list(draws))
 
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
+        """Draw the null, and rank the observed value among the draws."""
         sampler = self._resolved(statistic)
         observed, draws = sampler._sample(statistic, resampling)
         # The factor is 1 for shifts and permutations, and with no rare events.

@@ -76,6 +76,9 @@ class Shift(NullSampler):
     def _sample(
         self, statistic: Statistic, resampling: Resampling
     ) -> tuple[Any, Array]:
+        """Shift 0 is the statistic, and the others are the draws. ``draw`` is called
+        only where the shifts are too many to list, or a subclass overrides it.
+        """
         if not draws_like(self, Shift):
             return super()._sample(statistic, resampling)
         n, method = statistic.n_samples, resampling.shifts

@@ -47,7 +47,7 @@ def _evaluate_hypothesis(
     grams = [grams[i] for i in hypothesis.members]
     present = [present[i] for i in hypothesis.members]
     observed = Observed(hypothesis.statistic, grams, present, units)
-    # With no lags or frequencies, this is Scan.test, which calls compute_pvalue.
+    # With no scan, this is Scan.test in _scans/base.py, and so NullSampler._test.
     return with_components(hypothesis.scan.test(observed, sampler, resampling), grams)
 
 

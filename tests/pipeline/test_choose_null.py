@@ -176,3 +176,10 @@ def test_steps_beside_another_column_or_under_noise(rng):
 def test_heavy_tails_are_no_steps(a, rng):
     x = lfilter([1], [1, -a], rng.standard_cauchy(600))
     assert type(kt.HSICTest().fit(x[:, None], rng.normal(x)).null_) is kt.Shift
+
+
+@pytest.mark.parametrize(("n_short", "memory"), [(3, "longest"), (4, "each")])
+def test_the_longest_sample_stands_in_for_few_others_only(n_short, memory):
+    rng = np.random.default_rng(0)
+    samples = [rng.normal(size=n) for n in [200] + [90] * n_short]
+    assert kt.MMDTest().fit(*kt.pool_samples(*samples)).null_.memory == memory
