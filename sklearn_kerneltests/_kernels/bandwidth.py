@@ -6,6 +6,7 @@ so periodic data cannot alias with a subsample.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -68,10 +69,16 @@ def _from_quantiles(column: Array) -> float:
     quantiles = (ordered[middles] + ordered[::-1][middles[::-1]]) / 2
     if (quantiles[1:] == quantiles[:-1]).any():
         return _from_counts(*np.unique(ordered, return_counts=True))
-    distances = pdist(quantiles[:, None], "cityblock")
+    lower, upper = _pairs_among(q)
+    distances = quantiles[upper] - quantiles[lower]
     # Pairs within one of the q bins are missing: q / 2 of them, all below the median.
     rank = len(distances) // 2 - q // 4
     return float(np.partition(distances, rank)[rank])
+
+
+@cache
+def _pairs_among(count: int) -> tuple[Array, ...]:
+    return np.triu_indices(count, 1)
 
 
 def _median(values: Array) -> float:

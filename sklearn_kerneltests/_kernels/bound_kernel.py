@@ -12,6 +12,7 @@ from sklearn.metrics.pairwise import pairwise_kernels
 
 from .._data.variable import FAR, Variable
 from .._utils.arrays import Array
+from .._utils.caching import lazy
 from .bandwidth import METRICS, median_distance, resolve_bandwidth, spread_sample
 from .functions import (
     Delta,
@@ -46,6 +47,10 @@ class BoundKernel:
 
     def choose_bandwidth(self) -> float | None:
         """The sigma that the choice comes to, or None for a kernel that has none."""
+        return self._bandwidth
+
+    @lazy
+    def _bandwidth(self) -> float | None:
         return self.fitted_bandwidth or resolve_bandwidth(self.choice, self.variable)
 
     def build(self, *, centred: bool) -> Kernel:

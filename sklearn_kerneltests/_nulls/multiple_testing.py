@@ -47,6 +47,8 @@ def deciding(
 
     W_k is the part of alpha that the first k have: k / m, or by their ``weights``.
     """
+    if len(pvalues) == 1:
+        return 0, 1.0
     m, logs = len(pvalues), np.array([p.log for p in pvalues])
     order = np.argsort(logs, kind="stable")
     totals = np.arange(1, m + 1) if weights is None else weights[order].cumsum()

@@ -1,6 +1,7 @@
 """The base class of the nulls: seeding, batches of draws, and the step to a p-value."""
 
 import math
+import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -44,7 +45,7 @@ def checked_draws(n_resamples: Any) -> int:
 def entropy_of(random_state: Seed) -> int:
     """One integer that seeds all the draws of a fit."""
     if random_state is None:
-        random_state = np.random.default_rng()
+        return secrets.randbits(128)
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(16), "little")
     name = "random_state, if not None, a Generator or a RandomState,"
