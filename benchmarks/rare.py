@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
+from commits import released
 from common import header, main, rejections, row, runs_of, simulate
-from release import released
 from scipy import special
 from sweep import ROWS, amounts, counts, flags, labels, p_and_warning, units_of
 

@@ -5,19 +5,13 @@ into one process. ``cases.py`` has the calls that are compared.
 """
 
 import argparse
-import importlib.util
-import io
-import subprocess
-import sys
-import tarfile
-import tempfile
 import warnings
 from collections import defaultdict
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 from cases import DATA, ESTIMATORS, all_cases, fit, monitor
+from commits import released
 from common import best_times, duration, header, main, note, row
 from joblib import Parallel, delayed
 from saved import git
@@ -28,23 +22,6 @@ import sklearn_kerneltests
 
 # Of the largest value in a result. Draws in single precision can differ by about this.
 ROUNDING = 1e-6
-
-_folder = tempfile.TemporaryDirectory()
-
-
-@cache
-def released(commit):
-    """The package as it was at that commit."""
-    name = f"released_{git('rev-parse', '--short', commit)}"
-    command = ["git", "archive", commit, "sklearn_kerneltests"]
-    archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(Path(_folder.name, name))
-    start = Path(_folder.name, name, "sklearn_kerneltests", "__init__.py")
-    spec = importlib.util.spec_from_file_location(name, start)
-    sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 def observe(case, kt):

@@ -11,7 +11,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._gram.choose_form import forced_form
-from sklearn_kerneltests._pipeline.build_grams import build_grams
+from sklearn_kerneltests._pipeline import build_grams
 
 WORK = {
     "HSIC": lambda x, y, z: kt.hsic_test(x, y),

@@ -107,7 +107,10 @@ class Variable:
     @lazy
     def varies(self) -> Array:
         """Whether each column has more than one value."""
-        return np.asarray((self.values != self.values[0]).any(axis=0))
+        first = self.values[0]
+        if (ends_differ := self.values[-1] != first).all():  # It saves a pass.
+            return np.asarray(ends_differ)
+        return np.asarray((self.values != first).any(axis=0))
 
     def codes(self, columns: Array) -> Array:
         """One integer for each distinct row of the given columns."""
