@@ -1,6 +1,7 @@
 """Every docstring example, code block of the manual and example script runs."""
 
 import doctest
+import importlib
 import re
 import runpy
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 import sklearn_kerneltests as kt
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 PUBLIC = [
     getattr(module, name)
     for module in (kt, kt.datasets, kt.exceptions)
@@ -88,3 +89,39 @@ def test_the_api_page_lists_every_public_object():
 def test_links_work_in_the_repository(page):
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target
+
+
+@pytest.fixture
+def manual(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("manual")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_tables_show_the_saved_results(page, manual):
+    text = page.read_text(encoding="utf-8")
+    assert text == manual.rewritten(page), "Run: ./run benchmarks manual"
+
+
+def test_a_stale_table_is_noticed(manual, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("<!-- results: calibration.lags -->\n\n| Old |\n|---|\n\nText.\n")
+    text = manual.rewritten(page)
+    assert "Old" not in text
+    assert text.endswith("|\n\nText.\n")
+    assert all(row[0] in text for row in manual.table("calibration.lags"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_each_benchmark_that_is_named_has_saved_results(page):
+    scripts = "|".join(path.stem for path in ROOT.glob("benchmarks/*.py"))
+    named = rf"`((?:{scripts})\.(?!py`)\w+)`"
+    for name in re.findall(named, page.read_text(encoding="utf-8")):
+        assert (ROOT / f"benchmarks/results/{name}.json").exists(), name
+
+
+def test_the_files_that_contributors_are_sent_to_exist():
+    text = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    package = ROOT / "sklearn_kerneltests"
+    for name in re.findall(r"`([\w/]+\.py)`", text):
+        assert (ROOT / name).exists() or any(package.rglob(name)), name

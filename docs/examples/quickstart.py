@@ -25,7 +25,7 @@ if find_spec("matplotlib"):  # To see it from a script, end with pyplot.show().
     NullDistributionDisplay.from_estimator(test)
 
 # %%
-# Shuffling destroys the memory of a time series, so unrelated series seem related.
+# Shuffling destroys a series' autocorrelation, so unrelated series seem related.
 print("\n100 pairs of unrelated autocorrelated series: false alarms at the 5% level")
 warnings.simplefilter("ignore", KernelTestWarning)  # It would warn against permuting.
 for null in ("permutation", "auto"):

@@ -1,5 +1,6 @@
 """Draws the pictures of the manual: python docs/pictures/draw.py"""
 
+import doctest
 import io
 import runpy
 import warnings
@@ -47,7 +48,7 @@ def witness():
     right.set_xlabel("value")
 
 
-def memory():
+def autocorrelation():
     x, y = make_autoregression(300, n_features=2, coefficient=0.9, random_state=2).T
     _, axes = plt.subplots(2, 3, figsize=(9.6, 5.4), sharex="row", layout="constrained")
     versions = {
@@ -86,7 +87,7 @@ def rotation():
     right.bar(range(16), np.abs(sizes[:16]), color=[RED] + [BLUE] * 15)
     right.set_xticks([0, 5, 10, 15])
     right.set(
-        title="The mean, beside the slow swings", xlabel="half waves", ylabel="size"
+        title="The mean, beside the low frequencies", xlabel="half waves", ylabel="size"
     )
 
 
@@ -102,6 +103,13 @@ def graph():
     kt.DependenceGraphDisplay.from_estimator(kt.DependenceGraph().fit(table))
 
 
+def changed_values():
+    """What the page on drift plots last."""
+    page = (HERE.parent / "drift.md").read_text(encoding="utf-8")
+    before_picture = page.partition("changed_values.png")[0].replace("```", "\n")
+    exec(doctest.script_from_examples(before_picture), {})
+
+
 def save(name):
     """With few colours, which keeps the files small."""
     plt.savefig(file := io.BytesIO(), dpi=100)
@@ -114,7 +122,15 @@ def save(name):
 if __name__ == "__main__":
     plt.switch_backend("agg")
     warnings.filterwarnings("ignore", ".*non-interactive")
-    for draw in likeness, witness, memory, rotation, diabetes, graph:
+    for draw in (
+        likeness,
+        witness,
+        autocorrelation,
+        rotation,
+        diabetes,
+        graph,
+        changed_values,
+    ):
         draw()
         save(draw.__name__)
     for script in "monitoring", "shared_cycle", "which_leads", "within_subjects":
