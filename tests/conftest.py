@@ -20,6 +20,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """In pyproject.toml, this would import the package before coverage starts."""
+    ours = "error::sklearn_kerneltests.exceptions.KernelTestWarning"
+    config.addinivalue_line("filterwarnings", ours)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(20140601)

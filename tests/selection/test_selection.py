@@ -20,7 +20,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._pipeline.preprocess import preprocess
+from sklearn_kerneltests._pipeline import preprocess
 from sklearn_kerneltests.datasets import make_autoregression
 
 
