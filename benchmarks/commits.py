@@ -9,7 +9,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from saved import git
+from saved import ROOT, git
 
 _folder = tempfile.TemporaryDirectory()
 
@@ -19,7 +19,7 @@ def released(commit):
     """The package as it was at that commit."""
     name = f"released_{git('rev-parse', '--short', commit)}"
     command = ["git", "archive", commit, "sklearn_kerneltests"]
-    archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
+    archive = subprocess.check_output(command, cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(Path(_folder.name, name))
     start = Path(_folder.name, name, "sklearn_kerneltests", "__init__.py")
