@@ -18,6 +18,7 @@ from ._estimators.conditional import (
 from ._estimators.cross_spectrum import CrossSpectrumTest
 from ._estimators.graph import DependenceGraph
 from ._estimators.independence import HSICTest, hsic, hsic_test
+from ._estimators.innovations import innovations
 from ._estimators.interactions import (
     JointIndependenceTest,
     LancasterTest,
@@ -25,6 +26,7 @@ from ._estimators.interactions import (
     ThreeWayHSICTest,
 )
 from ._estimators.lags import LagHSICTest
+from ._estimators.serial import SerialIndependenceTest, serial_independence_test
 from ._estimators.two_sample import MMDTest, mmd, mmd_test
 from ._nulls.permutation import Permutation
 from ._nulls.rotation import Rotation
@@ -69,6 +71,7 @@ __all__ = [
     "NullSampler",
     "Permutation",
     "Rotation",
+    "SerialIndependenceTest",
     "Shift",
     "SignFlips",
     "SpectrumDisplay",
@@ -86,9 +89,11 @@ __all__ = [
     "hsic",
     "hsic_scores",
     "hsic_test",
+    "innovations",
     "mmd",
     "mmd_test",
     "pool_samples",
+    "serial_independence_test",
 ]
 
 

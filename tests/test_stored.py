@@ -29,7 +29,12 @@ def test_stored_estimators(path):
         assert set(vars(fresh)) <= set(vars(stored))
         assert_allclose(outcome(stored), outcome(fresh), rtol=1e-3)
         then, now = stored.summary(), fresh.summary()
-        assert set(then.table) >= set(now.table) - {"effect_size"}
+        assert set(then.table) >= set(now.table) - {
+            "effect_size",
+            "lag",
+            "adjusted_pvalue",
+        }
+        assert ("lag" in then.table) == isinstance(stored, kt.LagHSICTest)
         assert then.lines["Verdict"][:8] == now.lines["Verdict"][:8]
         assert then.lines["Verdict"][:8] in then._repr_html_()
         if hasattr(stored, "transform"):
@@ -50,7 +55,7 @@ def test_stored_estimators_can_be_plotted(path):
     drawn = set()
     for stored in load(path):
         for needed, display in displays.items():
-            if hasattr(stored, needed):
+            if getattr(stored, needed, None) is not None:
                 display.from_estimator(stored).figure_.canvas.draw()
                 drawn.add(display)
                 plt.close("all")

@@ -4,7 +4,7 @@ A lower threshold warns of more doubtful results, and of more sound ones. The se
 on warnings in ``benchmarks/calibration.py``, ``tables.py`` and ``drift.py`` count both.
 """
 
-# Trends and cycles
+# Trends and seasons
 
 #: The fraction of a series' variance in its three lowest cosines, where a random walk
 #: has about 0.6: the least that every series of a test needs, and that one needs.
@@ -18,9 +18,11 @@ TREND_ROWS, TREND_MIN_ROWS = 64, 20
 LEVEL_CHANGE, LEVEL_CHANGE_RATIO = 0.06, 25
 #: A column with fewer rows can show neither a trend nor its autocorrelation.
 SHORT_SERIES = 30
-#: A cycle is fixed if one sinusoid holds this fraction of a column's variance, and
-#: turns so often. The periodogram is padded to so many times the rows.
-CYCLE_VARIANCE, MIN_CYCLES, CYCLE_PADDING = 0.45, 3, 4
+#: A frequency stands out if its power tops the mean by this much more than the highest
+#: of white noise does, which chance gives in exp(-this) / 2 of series.
+PATTERN_HEIGHT = 2.0
+#: A series persists if its autocorrelation time is this fraction of its rows.
+PERSISTENT_FRACTION = 1 / 30
 
 # Panels and dates
 
@@ -67,7 +69,7 @@ FEW_MATCHING_PAIRS = 0.02
 
 #: The z-scores of a mean that a regression missed, and of serial dependence between
 #: rows of one stratum that lie apart.
-MISFIT_Z, INTERLEAVED_Z = 2.0, 3.0
+MISFIT_Z, INTERLEAVED_Z = 2.3, 3.0
 #: Labels that are spelt alike may still differ, as genotypes do. They draw a warning if
 #: one is so many times as common, among them, in one sample as in another.
 SPELLING_RATIO = 10

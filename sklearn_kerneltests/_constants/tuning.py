@@ -28,6 +28,52 @@ STEP_SINGLE_ROWS, STEP_Z = 0.4, 4.0
 #: A column marks rare events if over this fraction of its rows has none.
 EVENTLESS_ROWS = 2 / 3
 
+# Prewhitening (_time_series; benchmarks/prewhitening.py)
+
+#: The fewest rows that a model is fitted to, and that a unit needs for one of its own.
+MIN_ROWS_TO_PREWHITEN, ROWS_FOR_OWN_MODEL = 8, 50
+#: A series is tied if its commonest value has over this share of the rows. Lower breaks
+#: more ties at random, which costs power; higher lets the ties show the time.
+TIED_SHARE = 0.35
+#: The changes are modelled if their spread is under this fraction of the series' own,
+#: which is a lag-one autocorrelation of 0.9.
+SMALL_CHANGES = 0.45
+#: The furthest of the near lags; and the rows for each of them, or for each degree of a
+#: trend. The lag of a whole season needs so many cycles, since it costs the first.
+MAX_ORDER, ROWS_PER_TERM, CYCLES_FOR_LAG = 13, 10, 5
+#: The rows in each mean of the past that a prediction may use.
+PAST_WINDOWS = 3, 10, 40
+#: The squared t-ratio that a harmonic needs, which is Akaike's; and that a mean of the
+#: past or a curve needs beyond Schwarz's. Higher leaves more of a season or a trend in.
+HARMONIC_PENALTY, CURVE_PENALTY = 2.0, 1.0
+#: A harmonic with this fraction of the noise's variance is kept in any case.
+STRONG_WAVE = 0.15
+#: That of a break in level, beyond 2 log n. Random walks pass a lower one.
+BREAK_PENALTY = 10.0
+#: The most breaks, and the fewest rows before the first and after the last.
+MAX_BREAKS, BREAK_ROWS = 5, 5
+#: A whole period of up to so many rows may have any shape; others so many harmonics.
+FREE_SEASON_ROWS, SEASON_HARMONICS = 168, 12
+#: A season is sought if it would turn so often, and taken at this p-value. At most so
+#: many are.
+MIN_CYCLES, SEASON_LEVEL, MAX_SEASONS = 3, 0.02, 3
+#: An outlier is so many times as far from the trend as 95% of the rows: 6 standard
+#: deviations. Errors beyond the second, in mean sizes, get Huber's weights.
+OUTLIER_RATIO, HUBER_SIZE = 3.0, 3.0
+#: A row is left out if the squared coefficients of the lags that it lacks exceed this.
+MISSING_PAST = 0.1
+#: For the spread, sizes are clipped at this quantile, and at so many times the expected
+#: one. This fraction of their mean is added to each.
+SPREAD_CLIP, SPREAD_RATIO, SPREAD_FLOOR = 0.98, 6.0, 0.01
+#: Twice the log-likelihood that a term of the spread must gain; and a plain slope.
+SPREAD_PENALTY, SPREAD_SLOPE_PENALTY = 7.0, 4.0
+#: The rows in each mean of the recent sizes, and its weight against the steady one.
+#: Volatility that moves faster stays in the innovations.
+SPREAD_WINDOWS, RECENT_WEIGHT = (8, 24), 0.9
+#: Errors are mostly ties if their median size is under this fraction of their mean
+#: size. Normal ones have 0.85, and Student's with 2 degrees of freedom 0.65.
+SPIKED_ERRORS = 0.55
+
 # Bandwidths and scales (_kernels; benchmarks/tables.py power)
 
 #: Beyond so many rows, the median distance is estimated from so many quantiles of one
@@ -150,6 +196,8 @@ NEIGHBOUR_ROWS = 2000
 SMALL_RESIDUAL, SMALL_CLASS_RESIDUAL = 0.02, 0.3
 #: It is one if the variance between neighbours is under this fraction of its own,
 NUGGET, CLASS_NUGGET = 1e-3, 0.02
+#: under this fraction of that of its changes in time,
+NUGGET_OF_CHANGES = 0.1
 #: and under this fraction of the residual's; less if they are neighbours in time too.
 ROUGHNESS, ROUGHNESS_IN_TIME = 0.6, 0.005
 #: The most weight functions, and the least fraction of their variance that one has.

@@ -40,6 +40,10 @@ class Library(ABC):
     def to_frame(self, series: Any) -> Any:
         return series.to_frame()
 
+    def to_series(self, frame: Any, like: Any) -> Any:
+        """The frame's only column, under the name of that series."""
+        return frame.to_series()
+
     def names(self, frame: Any) -> list:
         return list(frame.columns)
 
@@ -59,6 +63,10 @@ class Library(ABC):
 
     @abstractmethod
     def rename(self, frame: Any, names: list) -> Any: ...
+
+    @abstractmethod
+    def with_numbers(self, frame: Any, columns: dict[int, Array]) -> Any:
+        """A copy with these values in place of the columns at those positions."""
 
     @abstractmethod
     def column(self, frame: Any, position: int) -> Column: ...
@@ -133,6 +141,17 @@ class _Pandas(Library):
     def rename(self, frame: Any, names: list) -> Any:
         return frame.set_axis(names, axis=1)
 
+    def to_series(self, frame: Any, like: Any) -> Any:
+        return frame.iloc[:, 0].rename(like.name)
+
+    def with_numbers(self, frame: Any, columns: dict[int, Array]) -> Any:
+        arrays = {
+            j: columns[j] if j in columns else frame.iloc[:, j].array
+            for j in range(frame.shape[1])
+        }
+        result = self.module.DataFrame(arrays, copy=True)
+        return self.rename(result.set_axis(frame.index), frame.columns)
+
     def column(self, frame: Any, position: int) -> Column:
         series = frame.iloc[:, position]
         if isinstance(series.dtype, np.dtype):
@@ -188,6 +207,12 @@ class _Polars(Library):
 
     def rename(self, frame: Any, names: list) -> Any:
         return frame.rename(dict(zip(frame.columns, map(str, names))))
+
+    def with_numbers(self, frame: Any, columns: dict[int, Array]) -> Any:
+        names = frame.columns
+        return frame.with_columns(
+            self.module.Series(names[j], columns[j]) for j in columns
+        )
 
     def column(self, frame: Any, position: int) -> Column:
         series, missing = frame.to_series(position), None
@@ -267,6 +292,17 @@ class _Arrow(Library):
 
     def rename(self, frame: Any, names: list) -> Any:
         return frame.rename_columns(list(map(str, names)))
+
+    def to_series(self, frame: Any, like: Any) -> Any:
+        series = frame.column(0)
+        return (
+            series.combine_chunks() if isinstance(like, self.module.Array) else series
+        )
+
+    def with_numbers(self, frame: Any, columns: dict[int, Array]) -> Any:
+        for j, values in columns.items():
+            frame = frame.set_column(j, frame.field(j).name, self.module.array(values))
+        return frame
 
     def column(self, frame: Any, position: int) -> Column:
         stored, missing = frame.column(position), None

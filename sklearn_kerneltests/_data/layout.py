@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Layout:
     units: Array | None = None
     #: The pandas index that came with them, if any.
     index_of_units: Any = None
-    #: The unit of each entry of the indexes, if rows were left out for their lags.
+    #: The unit of each entry of the indexes, if rows were left out for lack of a past.
     units_of_indexes: Array | None = None
     #: The rows of the input, if some have been left out since.
     n_read: int | None = None
@@ -85,6 +85,16 @@ class Layout:
         )
 
 
+class Series(NamedTuple):
+    """The variables with every row in its place in time, and NaN in their gaps."""
+
+    #: The given columns, if there are any, come last.
+    variables: list[Variable]
+    layout: Layout
+    #: Whether each keeps its own gaps in the test.
+    keeps_gaps: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Data:
     """The checked input of a test. With ``has_y``, the last variable is y."""
@@ -99,6 +109,8 @@ class Data:
     sources: list[tuple] | None = None
     #: And those lags.
     past: Array | None = None
+    #: What the variables were made from, before any row was lagged or left out.
+    series: Series | None = None
 
 
 _NAMED = 10

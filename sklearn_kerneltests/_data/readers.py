@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._utils.arrays import Array, renumbered
-from .._utils.memory_limits import require_installed_memory, require_memory
+from .._utils.memory_limits import require_memory
 from .._utils.validation import check_choice
 from .columns import Column
 from .labels import without_enum
@@ -16,11 +16,13 @@ from .layout import (
     Data,
     Design,
     Layout,
+    Series,
     complete_rows,
     most_missing,
     only_rows,
     require_rows,
 )
+from .past import with_past
 from .table import Table, as_container, positions_of, split_variables
 from .variable import Variable
 
@@ -66,7 +68,15 @@ def read_variables(
     data = _read_tables(targets, options, indexed=[table, *targets])
     variables, names = variables + data.variables, names + data.names
     data = replace(data, variables=variables, names=names, has_y=y is not None)
-    return settle_gaps(data, options)
+    return _settled(data, options)
+
+
+def read_one(X: Any, options: ReadOptions) -> Data:
+    """All of X as the only variable."""
+    table = Table(X, "X")
+    return _settled(
+        replace(_read_tables([table], options, [table]), has_y=False), options
+    )
 
 
 def _read_tables(
@@ -242,7 +252,7 @@ def _check_pairs(layout: Layout) -> None:
 
 def read_given(X: Any, y: Any, given: Any, options: ReadOptions) -> Data:
     """The columns ``given`` of X, the other columns as one variable, and y."""
-    return _set_given_apart(_read_whole(X, y, given, options), options)
+    return _arranged(_read_whole(X, y, given, options), options)
 
 
 def read_three(
@@ -260,7 +270,7 @@ def read_three(
             f"x, y and z have inconsistent numbers of samples: {lengths}. They need "
             "one row for each time or unit."
         )
-    return _set_given_apart(_read_tables(tables, options, tables), options)
+    return _arranged(_read_tables(tables, options, tables), options)
 
 
 def read_past(
@@ -271,47 +281,38 @@ def read_past(
     Rows that lack some of that past, at the start of a series or after a gap, go. The
     lags that are ``asked`` for come in rising order.
     """
-    data = _read_whole(X, y, given, options)
-    (x, target, *others), layout = data.variables, data.layout
-    rows, past = _rows_with_a_past(layout.n_rows, layout.units, asked)
-    lags = np.array(asked)
-    require_installed_memory(
-        3 * 8 * past.size * sum(len(variable.columns) for variable in data.variables),
-        f"Holding {len(lags)} lags of {layout.n_rows:,} rows",
-        "Use fewer lags or columns",
-    )
-    variables = [
-        _lagged([x], past, lags, "the past of X"),
-        target.take(rows),
-        _lagged([target, *others], past, lags, "the given past"),
-    ]
-    if (
-        np.count_nonzero(np.all([variable.complete for variable in variables], axis=0))
-        < 2
-    ):
-        raise ValueError(
-            f"Nearly every row has a missing value in itself or in one of its "
-            f"{len(lags)} lag(s).{most_missing(data.variables)} Use fewer lags, or "
-            "drop the columns with most gaps."
-        )
-    kept = np.zeros(layout.n_rows, dtype=bool)
-    kept[rows] = True
-    layout = replace(
-        layout.only(kept),
-        design=Design.PAST,
-        units_of_indexes=layout.units,
-        n_read=None,
-    )
-    sources = [variable.columns for variable in data.variables]
-    data = replace(data, variables=variables, layout=layout, sources=sources, past=lags)
-    return _set_given_apart(data, options)
+    return _arranged(_read_whole(X, y, given, options), options, asked)
 
 
-def _set_given_apart(data: Data, options: ReadOptions) -> Data:
+def with_series(data: Data, variables: list[Variable], kept: Array) -> Data:
+    """The data as if these had been its series, from the rows that are ``kept`` on."""
+    assert data.series is not None
+    layout = data.series.layout
+    layout = replace(layout.only(kept), n_read=None, units_of_indexes=layout.units)
+    variables = [variable.take(kept) for variable in variables]
+    whole = replace(data, variables=variables, layout=layout, given=None)
+    options = ReadOptions("", nan_policy="omit", keeps_gaps=data.series.keeps_gaps)
+    if data.given is None:
+        return _settled(whole, options)
+    return _arranged(whole, options, None if data.past is None else data.past.tolist())
+
+
+def _arranged(
+    whole: Data, options: ReadOptions, lags: Sequence[int] | None = None
+) -> Data:
     """From x, y and perhaps z, as variables that may still hold NaN."""
-    data = settle_gaps(data, options)
+    data = _settled(whole, options, lags)
     x, y, *given = data.variables
     return replace(data, variables=[x, y], given=given[0]) if given else data
+
+
+def _settled(
+    whole: Data, options: ReadOptions, lags: Sequence[int] | None = None
+) -> Data:
+    """The rows that a test takes, which remember the series that they came from."""
+    series = Series(whole.variables, whole.layout, options.keeps_gaps)
+    data = whole if lags is None else with_past(whole, lags)
+    return replace(settle_gaps(data, options), series=series)
 
 
 def _is_list(given: Any) -> bool:
@@ -346,41 +347,6 @@ def _given_positions(given: Any, table: Table) -> list[int]:
         )
     parts = list(given) if _is_list(given) else [np.asarray(given).item()]
     return sorted({j for part in parts for j in positions_of(part, table, "given")})
-
-
-def _rows_with_a_past(
-    n: int, units: Array | None, lags: Sequence[int]
-) -> tuple[Array, Array]:
-    """The rows that have every lag within their unit, of shape (m,), and the row at
-    each of their lags, of shape (m, n_lags).
-    """
-    codes = np.zeros(n, dtype=int) if units is None else units
-    order, furthest = np.argsort(codes, kind="stable"), lags[-1]
-    reach = min(furthest, n)
-    places = np.arange(reach, n)
-    places = places[codes[order[places]] == codes[order[places - reach]]]
-    if len(places) < 2:
-        longest = np.bincount(codes).max()
-        raise ValueError(
-            f"A lag of {furthest} leaves {len(places)} sample(s) to test, since the "
-            f"longest series has {longest} rows. Use fewer lags, or longer series."
-        )
-    places = places[np.argsort(order[places])]
-    return order[places], order[places[:, None] - np.array(lags)]
-
-
-def _lagged(variables: list[Variable], past: Array, lags: Array, name: str) -> Variable:
-    """Every column of the variables at every lag."""
-    parts = [(variable, k) for variable in variables for k in range(len(lags))]
-    return Variable(
-        name,
-        np.hstack([variable.values[past[:, k]] for variable, k in parts]),
-        np.concatenate([variable.is_label for variable, _ in parts]),
-        tuple(
-            f"{c} at lag {lags[k]}" for variable, k in parts for c in variable.columns
-        ),
-        tuple(level for variable, _ in parts for level in variable.levels),
-    )
 
 
 def read_units(groups: Any, n_rows: int, *, allow_missing: bool) -> tuple[Array, Any]:

@@ -81,6 +81,14 @@ def step_name(layout: Layout) -> str:
     return "row"
 
 
+def index_dates(layout: Layout) -> Array | None:
+    """The date of every row by the local clock, if an index has them."""
+    for _, index in time_indexes(layout):
+        if (dates := as_times(index)).dtype.kind == "M" and not index.hasnans:
+            return dates
+    return None
+
+
 def first_dates(layout: Layout) -> dict[str, str]:
     """The date of the first row of each input that has dates."""
     firsts = {name: as_times(index[:1])[0] for name, index in time_indexes(layout)}

@@ -30,6 +30,7 @@ from .kernel_estimator import (
     all_or_nothing,
     check_columns,
     kernel_choice,
+    prewhiten_flag,
     read_options,
     target_choice,
 )
@@ -187,6 +188,7 @@ class KernelTest(KernelEstimator):
             n_resamples=checked_draws(self.n_resamples),
             alpha=check_positive(self.alpha, "alpha", below=1),
             random_state=self.random_state,
+            prewhiten=prewhiten_flag(self),
         )
 
     def _question(self, data: Data) -> Question:

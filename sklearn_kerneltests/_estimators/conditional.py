@@ -1,21 +1,29 @@
 """The tests of conditional independence and of Granger causality."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._data.layout import Data
+from .._data.past import one_lag
 from .._data.readers import read_given, read_past, read_three
 from .._data.table import as_columns
+from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import NullSampler
-from .._pipeline.specification import Hypothesis, Question
+from .._pipeline.decide import Decision
+from .._pipeline.run import Outcome, run_test
+from .._pipeline.specification import Hypothesis, Question, Specification
 from .._report.record import Claim, Record
+from .._report.summary import SummaryTable
 from .._statistics.hsic import hsic_statistic
 from .._utils.arrays import Seed
-from .._utils.validation import check_integer
 from .base import KernelTest, KernelTestResult, result_of
 from .docstrings import documented
 from .kernel_estimator import read_options
+from .lags import past_lags, table_by_lag
 from .summaries import lags_in_words
 
 
@@ -160,6 +168,7 @@ class GrangerTest(KernelTest):
         M for the lags 1, ..., M, or the lags themselves, such as ``[1, 12]``.
     given : str, int, slice or list of those, default=None
         Columns of X whose past is allowed for too, by name or position.
+    {prewhiten}
     {residual_kernels}
     {alpha}
     {nan_policy}
@@ -168,6 +177,12 @@ class GrangerTest(KernelTest):
     Attributes
     ----------
     {results}
+    lags_, statistics_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_lags,)
+        The results for each lag of X alone, given the same past of y; before and after
+        Holm's correction. ``pvalue_`` is for all the lags together.
+    best_lag_ : int
+        The lag with the smallest p-value. Unless X is prewhitened, its autocorrelation
+        spreads a link over the neighbouring lags.
 
     See Also
     --------
@@ -193,11 +208,20 @@ class GrangerTest(KernelTest):
     False
     """
 
+    _later_results = [
+        "lags_",
+        "statistics_",
+        "pvalues_",
+        "adjusted_pvalues_",
+        "best_lag_",
+    ]
+
     def __init__(
         self,
         lags: int | Sequence[int] = 1,
         given: Any = None,
         *,
+        prewhiten: bool = False,
         kernel: Any = "auto",
         bandwidth: float | str = "median",
         bandwidth_scale: float = 1.0,
@@ -217,7 +241,7 @@ class GrangerTest(KernelTest):
         self._keep_parameters(locals())
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        lags = _past_lags(self.lags)
+        lags = past_lags(self.lags)
         return read_past(X, y, self.given, lags, read_options(self, groups))
 
     def claim(self, record: Record) -> Claim:
@@ -232,6 +256,44 @@ class GrangerTest(KernelTest):
 
     def _question(self, data: Data) -> Question:
         return Question([Hypothesis((0, 1), hsic_statistic)])
+
+    def _finding(self, record: Record) -> str | None:
+        if self.lags_ is None or len(self.lags_) == 1:
+            return None
+        finding = self.claim(record).finding
+        if self.adjusted_pvalues_.min() > record.level:
+            return f"{finding}; no lag shows it on its own"
+        return (
+            f"{finding}, most of all at {lags_in_words([self.best_lag_], record.step)}"
+        )
+
+    def _table(self, record: Record) -> SummaryTable | None:
+        return None if self.lags_ is None else table_by_lag(self, record)
+
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        assert outcome.data.past is not None
+        decisions = _by_lag(outcome, self.specify(outcome.data))
+        self.lags_ = outcome.data.past
+        self.statistics_ = np.array([each.decider.statistic for each in decisions])
+        self.pvalues_ = np.array([each.pvalue.value for each in decisions])
+        self.adjusted_pvalues_ = adjust(self.pvalues_, "holm")
+        self.best_lag_ = int(
+            self.lags_[np.argmin([each.pvalue.log for each in decisions])]
+        )
+
+
+def _by_lag(outcome: Outcome, specification: Specification) -> list[Decision]:
+    """The test of each lag of X alone. They share the fit's regression and draws."""
+    data, entropy = outcome.tested, outcome.plan.resampling.entropy
+    assert data.past is not None
+    if len(data.past) == 1:
+        return [outcome.decision]
+    specification = replace(
+        specification, prewhiten=None, random_state=entropy, wants_warnings=False
+    )
+    lags = range(len(data.past))
+    return [run_test(one_lag(data, k), specification).decision for k in lags]
 
 
 def granger_test(
@@ -275,15 +337,3 @@ def granger_test(
     """
     test = GrangerTest(lags, **params)
     return result_of(test, partial(test.read_data, as_columns(x, "x"), y, groups))
-
-
-def _past_lags(lags: Any) -> Sequence[int]:
-    """In rising order. A range stays one, since it may be far too long to list."""
-    if isinstance(lags, str) or not isinstance(lags, Iterable):
-        return range(1, check_integer(lags, "lags", 1) + 1)
-    if isinstance(lags, range) and lags and min(lags.start, lags.step) > 0:
-        return lags
-    values = {check_integer(lag, "Each of the lags", 1) for lag in lags}
-    if not values:
-        raise ValueError("lags is empty. Pass an integer, or lags such as [1, 12].")
-    return sorted(values)

@@ -44,6 +44,7 @@ class CrossSpectrumTest(KernelTest):
         the series. Higher tells nearer frequencies apart, and needs more rows. It is
         lowered, with a warning, to an eighth of the rows, or with ``groups`` to under
         half of a unit's.
+    {prewhiten}
     {kernel}
     {kernel_y}
     n_components : int, default=None
@@ -103,6 +104,7 @@ class CrossSpectrumTest(KernelTest):
         self,
         max_lag: int = 10,
         *,
+        prewhiten: bool = False,
         kernel: Any = "auto",
         bandwidth: float | str = "median",
         bandwidth_scale: float = 1.0,

@@ -27,6 +27,12 @@ bandwidth_y : float or "median", default="median"
     The bandwidth of y.
 bandwidth_scale_y : float, default=1.0
     Multiplies the bandwidth of y.""",
+    "prewhiten": """\
+prewhiten : bool, default=False
+    Test each numeric column's :func:`innovations`: what its own past, a trend and its
+    seasons do not predict. The test then holds on series that trend, wander or have
+    seasons, and is far stronger on those that persist. It misses a link that is only
+    slow. The rows must be in time order.""",
     "n_components": """\
 n_components : int, default=None
     The highest rank of each variable's kernel matrix, which makes the time linear in
@@ -99,6 +105,17 @@ column_pvalues_ : ndarray of shape (n_features,) or None
     ``statistic_`` is then -log10 of the smallest rank p-value among the candidates, as
     for :class:`AggregatedTest`, and the bandwidths are those of the strongest
     candidate, in its own units.""",
+    "lag_results": """\
+lags_, statistics_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_lags,)
+    The lags, and their results before and after correcting for their number.
+best_lag_ : int
+    The lag with the most evidence. ``statistic_`` and ``pvalue_`` are its own,
+    and ``threshold_`` is corrected.
+variable_names_ : list
+    The names of the series, where they are single named columns.
+step_ : str
+    The time from one row to the next, such as "month", if an index of dates has a
+    regular one. Otherwise "row".""",
     "sub_results": """\
 hypotheses_ : list of str
     The sub-hypotheses. The results above are those of the one that decides.

@@ -54,6 +54,7 @@ class DependenceGraph(MultiVariableTest):
     find_v_structures : bool, default=False
         Whether to run the Lancaster test, at lag 0, on each triple in which two
         variables have no edge. The triples are corrected among themselves.
+    {prewhiten}
     {kernel}
     {n_components}
     {null}
@@ -113,6 +114,7 @@ class DependenceGraph(MultiVariableTest):
         lags: int | Sequence[int] = 0,
         correction: str | None = "holm",
         find_v_structures: bool = False,
+        prewhiten: bool = False,
         kernel: Any = "auto",
         bandwidth: Any = "median",
         bandwidth_scale: Any = 1.0,

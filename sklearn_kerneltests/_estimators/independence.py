@@ -27,6 +27,7 @@ class HSICTest(KernelTest):
 
     Parameters
     ----------
+    {prewhiten}
     {adaptive_kernel}
     {kernel_y}
     {n_components}
@@ -66,6 +67,7 @@ class HSICTest(KernelTest):
     def __init__(
         self,
         *,
+        prewhiten: bool = False,
         kernel: Any = "auto",
         bandwidth: float | str = "median",
         bandwidth_scale: float = 1.0,

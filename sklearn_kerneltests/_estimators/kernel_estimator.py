@@ -18,6 +18,7 @@ from .._nulls.sampler import NullSampler
 from .._pipeline.choose_null import named_sampler
 from .._utils.arrays import Seed
 from .._utils.stored_estimator import StoredEstimator
+from .._utils.validation import check_flag
 
 E = TypeVar("E", bound=BaseEstimator)
 
@@ -119,6 +120,13 @@ def target_choice(estimator: KernelEstimator) -> KernelChoice:
     )
 
 
+def prewhiten_flag(estimator: KernelEstimator) -> bool | None:
+    """None if the estimator has no such parameter."""
+    if not hasattr(estimator, "prewhiten"):
+        return None
+    return check_flag(estimator.prewhiten, "prewhiten")
+
+
 def read_options(
     estimator: KernelEstimator, groups: Any, *, keeps_gaps: bool = False
 ) -> ReadOptions:
@@ -137,6 +145,6 @@ def read_options(
         groups,
         estimator.nan_policy,
         keeps_gaps=keeps_gaps,
-        keeps_time=not (np.isscalar(lags) and lags == 0),
+        keeps_time=prewhiten_flag(estimator) or not (np.isscalar(lags) and lags == 0),
         precomputed="precomputed" in names,
     )

@@ -42,6 +42,7 @@ class LagHSICTest(KernelTest):
     lags : int or sequence of int, default=None
         M for the lags -M, ..., M, or the lags themselves. None is
         ``M = max(10, log(n))``, and less for a series of under 42 rows.
+    {prewhiten}
     {adaptive_kernel}
     {kernel_y}
     {n_components}
@@ -54,16 +55,7 @@ class LagHSICTest(KernelTest):
     ----------
     {results}
     {column_results}
-    lags_, statistics_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_lags,)
-        The lags, and their results before and after correcting for their number.
-    best_lag_ : int
-        The lag with the most evidence. ``statistic_`` and ``pvalue_`` are its own,
-        and ``threshold_`` is corrected.
-    variable_names_ : list
-        The names of X and y, where they are single named columns.
-    step_ : str
-        The time from one row to the next, such as "month", if an index of dates has a
-        regular one. Otherwise "row".
+    {lag_results}
 
     See Also
     --------
@@ -89,6 +81,10 @@ class LagHSICTest(KernelTest):
     (True, 3)
     """
 
+    lags_: Array
+    statistics_: Array
+    best_lag_: int
+
     _keeps_gaps = True
 
     _later_results = ["step_"]
@@ -97,6 +93,7 @@ class LagHSICTest(KernelTest):
         self,
         *,
         lags: int | Sequence[int] | None = None,
+        prewhiten: bool = False,
         kernel: Any = "auto",
         bandwidth: Any = "median",
         bandwidth_scale: Any = 1.0,
@@ -129,12 +126,7 @@ class LagHSICTest(KernelTest):
         return f"the link is strongest when {lead}"
 
     def _table(self, record: Record) -> SummaryTable:
-        table = {
-            "lag": self.lags_.tolist(),
-            "statistic": self.statistics_.tolist(),
-            "pvalue": self.pvalues_.tolist(),
-        }
-        return with_verdicts(table, self.adjusted_pvalues_, record.level)
+        return table_by_lag(self, record)
 
     def _question(self, data: Data) -> Question:
         scan = LagScan(resolve_lags(self.lags, data.layout), is_directed=True)
@@ -143,15 +135,29 @@ class LagHSICTest(KernelTest):
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
-        scan = outcome.decision.decider
-        assert isinstance(scan, ScanResult)
-        self.lags_ = outcome.plan.question.scan.lags
-        self.statistics_ = scan.statistics
-        self.pvalues_ = scan.pvalues
-        self.adjusted_pvalues_ = scan.adjusted
-        self.best_lag_ = int(self.lags_[scan.best])
-        self.variable_names_ = outcome.data.names
-        self.step_ = step_name(outcome.data.layout)
+        store_lags(self, outcome)
+
+
+def store_lags(test: Any, outcome: Outcome) -> None:
+    """Set the results of a scan over lags."""
+    scan = outcome.decision.decider
+    assert isinstance(scan, ScanResult)
+    test.lags_ = outcome.plan.question.scan.lags
+    test.statistics_ = scan.statistics
+    test.pvalues_ = scan.pvalues
+    test.adjusted_pvalues_ = scan.adjusted
+    test.best_lag_ = int(test.lags_[scan.best])
+    test.variable_names_ = outcome.data.names
+    test.step_ = step_name(outcome.data.layout)
+
+
+def table_by_lag(test: Any, record: Record) -> SummaryTable:
+    table = {
+        "lag": test.lags_.tolist(),
+        "statistic": test.statistics_.tolist(),
+        "pvalue": test.pvalues_.tolist(),
+    }
+    return with_verdicts(table, test.adjusted_pvalues_, record.level)
 
 
 def resolve_lags(lags: Any, layout: Layout) -> Array:
@@ -185,3 +191,15 @@ def resolve_lags(lags: Any, layout: Layout) -> Array:
             f"or up to {most} lags between -{furthest} and {furthest}."
         )
     return values
+
+
+def past_lags(lags: Any) -> Sequence[int]:
+    """In rising order. A range stays one, since it may be far too long to list."""
+    if isinstance(lags, str) or not isinstance(lags, Iterable):
+        return range(1, check_integer(lags, "lags", 1) + 1)
+    if isinstance(lags, range) and lags and min(lags.start, lags.step) > 0:
+        return lags
+    values = {check_integer(lag, "Each of the lags", 1) for lag in lags}
+    if not values:
+        raise ValueError("lags is empty. Pass an integer, or lags such as [1, 12].")
+    return sorted(values)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._constants import tuning
 from .._data.layout import Data, complete_rows
 from .._data.time_index import first_dates, step_name
 from .._nulls.rotation import Rotation
@@ -16,12 +17,15 @@ from .._report.record import Claim, Record
 from .._report.summary import Summary, SummaryTable
 from .._report.words import (
     columns_in_words,
+    counted,
     format_number,
     joined,
     name_in_words,
     sample_name,
 )
 from .._scans.lags import LagScan
+from .._scans.own_lags import OwnLagScan
+from .._time_series.innovations import TakenOut
 from .._utils.arrays import Array
 
 HSIC_EFFECT = "normalised HSIC (0 is none, 1 the most)"
@@ -53,6 +57,7 @@ def record_of(outcome: Outcome) -> Record:
         lags=lags.tolist(),
         step=step_name(layout) if plan.counts_steps else "row",
         nulls=listed_nulls(count_nulls(plan)),
+        taken_out=[(name, taken_out_in_words(found)) for name, found in plan.taken_out],
         warnings=list(outcome.warnings),
     )
     if len(set(dates.values())) > 1:
@@ -76,13 +81,39 @@ def _deciding_part(outcome: Outcome, names: list[str]) -> tuple[int, str]:
     words, lag = [], 0
     if question.needs == "any":
         words.append(f"for {joined([names[i] for i in members])}")
-    if isinstance(question.scan, LagScan) and question.scan.has_lags:
+    if isinstance(question.scan, LagScan | OwnLagScan) and question.scan.has_lags:
         assert isinstance(decider, ScanResult)
         lag = int(question.scan.lags[decider.best])
         words.append(f"at lag {lag}")
     variables, n = [plan.variables[i] for i in members], plan.layout.n_rows
-    later = np.roll(complete_rows(variables[1:], n), -lag)
+    later = np.roll(complete_rows(variables[1:] or variables, n), -lag)
     return int((complete_rows(variables[:1], n) & later).sum()), " ".join(words)
+
+
+def taken_out_in_words(models: Sequence[TakenOut]) -> str:
+    """What any of a column's models found. Each long unit has one of its own."""
+    if not models:
+        return "nothing, as it holds labels"
+    seasons = dict.fromkeys(season for model in models for season in model.seasons)
+    n_breaks = sum(model.n_breaks for model in models)
+    parts = [
+        "a trend" * any(model.trend for model in models),
+        f"{counted(n_breaks, 'break')} in level" * bool(n_breaks),
+        *(
+            f"the season of the {s}"
+            if isinstance(s, str)
+            else f"a season of {s:.5g} rows"
+            for s in list(seasons)[: tuning.MAX_SEASONS + 1]
+        ),
+        "its own past" * any(model.past for model in models),
+        "a changing spread" * any(model.spread for model in models),
+    ]
+    *first, last = [part for part in parts if part] or ["nothing"]
+    words = " and ".join(filter(None, [", ".join(first), last]))
+    if all(model.is_everything for model in models):
+        return "everything, as it is exactly predictable"
+    words += ", in logarithms" * any(model.is_logged for model in models)
+    return words + ", by ranks" * any(model.is_randomised for model in models)
 
 
 def own_labels(columns: Sequence[Any]) -> list:
@@ -145,7 +176,7 @@ def stored_record(fitted: Any, test: Any) -> Record:
         samples=list(map(sample_name, getattr(fitted, "groups_", ()))),
         alpha=test.alpha,
         correction=correction,
-        lags=np.asarray(getattr(fitted, "lags_", ())).tolist(),
+        lags=[] if getattr(fitted, "lags_", None) is None else fitted.lags_.tolist(),
         nulls=[(type(fitted.null_).__name__, "", 1)],
     )
 
@@ -160,6 +191,7 @@ def summarise_test(
         "P-value": format_number(fitted.pvalue_),
         "Effect size": record.effect(fitted.effect_size_),
         "Rows": record.rows(fitted.n_effective_, fitted.reject_),
+        "Taken out": record.prewhitening(),
         "Null used": record.null(),
     }
     if table is not None:

@@ -233,17 +233,7 @@ class NullSampler(StoredEstimator, ABC):
         self, statistic: Statistic, resampling: Resampling
     ) -> tuple[Any, Array]:
         """The observed value and the draws."""
-        return statistic.observed, self._in_batches(self.draw, statistic, resampling)
-
-    def _in_batches(
-        self, draw: Callable[..., Array], statistic: Statistic, resampling: Resampling
-    ) -> Array:
-        size = min(_BATCH_DRAWS, _BATCH_VALUES / statistic.n_samples)
-        batches = list(
-            enumerate(s.stop - s.start for s in chunks(resampling.n_resamples, size))
-        )
-        draws = map_batches(_draw, batches, draw, statistic, resampling, label="draws")
-        return np.concatenate(list(draws))
+        return statistic.observed, in_batches(self.draw, statistic, resampling)
 
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
         """Draw the null, and rank the observed value among the draws."""
@@ -257,6 +247,18 @@ class NullSampler(StoredEstimator, ABC):
         )
         observed = without_noise(observed, distribution.tolerance / 1000 + noise)
         return Result(observed, distribution.pvalue(observed), distribution, sampler)
+
+
+def in_batches(
+    draw: Callable[..., Array], statistic: Any, resampling: Resampling
+) -> Array:
+    """All the values of ``draw(statistic, n_draws, rng)``, whatever ``n_jobs`` is."""
+    size = min(_BATCH_DRAWS, _BATCH_VALUES / statistic.n_samples)
+    batches = list(
+        enumerate(s.stop - s.start for s in chunks(resampling.n_resamples, size))
+    )
+    draws = map_batches(_draw, batches, draw, statistic, resampling, label="draws")
+    return np.concatenate(list(draws))
 
 
 def checked_copy(sampler: NullSampler) -> NullSampler:

@@ -15,6 +15,7 @@ from .sampler import (
     Resampling,
     Result,
     draws_like,
+    in_batches,
     rescaling,
     without_noise,
 )
@@ -82,7 +83,7 @@ class SignFlips(NullSampler):
         if factor < 1 and are_listed:
             draws = statistic.weighted(_with_normal_sizes(_other_flips(n_units)))
         elif factor < 1 and is_plain:
-            draws = self._in_batches(_draw_normal, statistic, resampling)
+            draws = in_batches(_draw_normal, statistic, resampling)
         draws = draws * (factor if is_plain else max(factor, 1))
         tail = None if are_listed else resampling.tail_of(self)
         distribution = SignFlipDistribution(draws, tail, n_units, statistic.noise)

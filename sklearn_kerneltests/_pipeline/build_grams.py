@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 
+from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.choose_form import (
+    gram_from_features,
     make_gram,
     require_room,
     seconds_for_product,
     sums_by_sorting,
 )
-from .._gram.nystroem import limit_products
+from .._gram.nystroem import leading_features, limit_products
 from .._kernels.bound_kernel import BoundKernel
 from .._nulls.sampler import reads_grams_often
 from .._nulls.shift import Shift
@@ -32,8 +34,10 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
         return list(map(plan.conditioning.grams, plan.candidates))
     if plan.target is not None or plan.goes_pair_by_pair:
         return [[] for _ in plan.candidates]  # Each column or pair builds its own.
-    distinct, positions = _distinct_kernels(plan)
     wanted = plan.question.grams
+    if wanted == "leading":
+        return [list(map(_leading_gram, kernels)) for kernels in plan.candidates]
+    distinct, positions = _distinct_kernels(plan)
     kernels = [kernel.build(centred=wanted != "plain") for kernel in distinct]
     require_room(kernels)
     many_passes = is_tested and any(map(reads_grams_often, plan.nulls))
@@ -57,6 +61,11 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
         limit_products([grams[k] for k in each], arity, plan.n_components)
         for each in positions
     ]
+
+
+def _leading_gram(kernel: BoundKernel) -> Gram:
+    count = kernel.choice.n_components or tuning.RESIDUAL_FEATURES
+    return gram_from_features(leading_features(kernel.build(centred=True), count))
 
 
 def _distinct_kernels(plan: Plan) -> tuple[list[BoundKernel], list[list[int]]]:

@@ -110,10 +110,10 @@ def _automatic_null(
     hypothesis: Hypothesis, layout: Layout, kernels: Sequence[BoundKernel]
 ) -> NullChoice:
     """The sampler for a hypothesis about the variables of these kernels, and why."""
+    if required := hypothesis.scan.required_null(layout.units is not None):
+        return required
     if layout.units is not None:
         return SignFlips(), _IN_UNITS
-    if required := hypothesis.scan.required_null():
-        return required
     if layout.compares_samples:
         return _for_samples(layout, kernels[0])
 

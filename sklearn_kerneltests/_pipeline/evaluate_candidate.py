@@ -105,7 +105,7 @@ def _effect_size(
         return paired_effect(result.statistic, grams[0])
     if layout.design is Design.SAMPLES:
         return mmd_effect(result.statistic, grams[0], layout.sizes)
-    i, j = hypothesis.members
+    i, j = hypothesis.members[0], hypothesis.members[-1]  # One, against its own past.
     if not hypothesis.scan.has_lags:
         return hsic_effect(result.statistic, scale(i), scale(j))
     if layout.units is not None:  # Each unit's lags wrap around on their own.

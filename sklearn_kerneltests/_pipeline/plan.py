@@ -22,6 +22,7 @@ from .._utils.arrays import Array
 from .adaptive_kernel import adapt
 from .choose_null import NullChoice, choose_conditional_null, choose_nulls
 from .preprocess import Conditioning, Preprocessed
+from .prewhiten import TakenOutOf
 from .specification import Hypothesis, Learned, Question, Specification
 
 
@@ -54,6 +55,8 @@ class Plan:
     target: TargetGram | None
     #: With given columns, the kernels above are on what this leaves of each variable.
     conditioning: Conditioning | None
+    #: What prewhitening found, if there was any.
+    taken_out: TakenOutOf
     #: One for each hypothesis.
     null_choices: Sequence[NullChoice] = ()
     search: KernelSearch = KernelSearch.NONE
@@ -112,7 +115,7 @@ class Plan:
 def make_plan(preprocessed: Preprocessed, specification: Specification) -> Plan:
     plan = Plan(
         question=specification.question,
-        layout=preprocessed.layout,
+        layout=preprocessed.data.layout,
         kernels=preprocessed.kernels,
         candidates=preprocessed.grid or [preprocessed.kernels],
         search=KernelSearch.GRID if preprocessed.grid else KernelSearch.NONE,
@@ -122,6 +125,7 @@ def make_plan(preprocessed: Preprocessed, specification: Specification) -> Plan:
         wants_effects=specification.wants_effects,
         target=specification.target,
         conditioning=preprocessed.conditioning,
+        taken_out=preprocessed.taken_out,
     )
     if specification.learned is not None:
         plan = _with_fitted_bandwidths(plan, specification.learned)

@@ -1,8 +1,8 @@
 """The first step: whatever is done to the rows before a kernel sees them.
 
-That is leaving out rows, taking whole numbers in y as labels, and regression on the
-given columns. Any other transformation of the rows, such as taking out a trend or a
-season, belongs here too, so that every test and the choice of the null see its result.
+That is prewhitening, leaving out rows, taking whole numbers in y as labels, and
+regression on the given columns. Any other transformation of the rows belongs here too,
+so that every test and the choice of the null see its result.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from .._constants import tuning
-from .._data.layout import Data, Layout, complete_rows, only_rows
+from .._data.layout import Data, complete_rows, only_rows
 from .._data.variable import Variable
 from .._gram.base import Gram
 from .._gram.choose_form import gram_from_features
@@ -31,6 +31,7 @@ from .._statistics.conditional import ResidualHSIC, TimeVaryingHSIC
 from .._statistics.hsic import HSIC
 from .._time_series.spectrum import SpectrumOptions, options_for_product
 from .._utils.arrays import Array
+from .prewhiten import TakenOutOf, prewhiten
 from .specification import Hypothesis, Learned, Question, Specification
 
 
@@ -38,13 +39,17 @@ from .specification import Hypothesis, Learned, Question, Specification
 class Preprocessed:
     """Each kernel of the specification, on the rows that it is to see."""
 
-    layout: Layout
+    data: Data
     kernels: list[BoundKernel]
     grid: list[list[BoundKernel]]
-    conditioning: "Conditioning | None" = None
+    conditioning: "Conditioning | None"
+    taken_out: TakenOutOf
 
 
 def preprocess(data: Data, specification: Specification) -> Preprocessed:
+    taken_out: TakenOutOf = []
+    if specification.prewhiten:
+        data, taken_out = prewhiten(data, specification.kernels)
     if specification.is_adaptive and not specification.question.scan.has_lags:
         # The adaptive kernel must adapt to the rows under test, and to no others.
         data = only_rows(data, complete_rows(data.variables, data.layout.n_rows))
@@ -53,10 +58,10 @@ def preprocess(data: Data, specification: Specification) -> Preprocessed:
         for choices in [specification.kernels, *(specification.grid or ())]
     )
     if data.given is None:
-        return Preprocessed(data.layout, kernels, grid)
+        return Preprocessed(data, kernels, grid, None, taken_out)
     conditioning = Conditioning(regress_on(data.given, data.layout.units), kernels)
     kernels, *grid = map(conditioning.on_residuals, [kernels, *grid])
-    return Preprocessed(data.layout, kernels, grid, conditioning)
+    return Preprocessed(data, kernels, grid, conditioning, taken_out)
 
 
 def bind_kernels(

@@ -11,6 +11,7 @@ from .._utils.validation import noting_warnings
 from .build_grams import build_grams
 from .decide import Decision, decide
 from .diagnostics.diagnose import diagnose
+from .diagnostics.finished_test import FinishedTest
 from .evaluate import evaluate
 from .plan import Plan, make_plan
 from .preprocess import preprocess
@@ -22,6 +23,8 @@ class Outcome:
     """What each step gave, for the estimator to take its results from."""
 
     data: Data
+    #: The same after prewhitening, if there was any.
+    tested: Data
     plan: Plan
     #: For each candidate, the Gram of each variable and the result of each hypothesis.
     grams: Sequence[Sequence[Gram]]
@@ -58,8 +61,8 @@ def run_test(
     results = evaluate(plan, grams)  # Each statistic, and its p-value.
     decision = decide(plan, results)  # One p-value for them all.
     if specification.wants_warnings:
-        diagnose(plan, decision, warned)
-    return Outcome(data, plan, grams, results, decision)
+        diagnose(FinishedTest(data, specification, plan, decision), warned)
+    return Outcome(data, preprocessed.data, plan, grams, results, decision)
 
 
 def run_fit(data: Data, specification: Specification) -> Outcome:

@@ -46,7 +46,8 @@ class Question:
     #: The Grams that the statistics are given. "centred": centred ones. "plain": the
     #: kernels' own values. "free": uncentred too, but the statistics do not change if
     #: every row is moved by one vector, so a kernel may pick the most accurate origin.
-    grams: Literal["centred", "plain", "free"] = "centred"
+    #: "leading": those of the strongest centred features.
+    grams: Literal["centred", "plain", "free", "leading"] = "centred"
     #: Whether the test takes ``kernel="adaptive"``.
     may_adapt: bool = False
 
@@ -79,6 +80,8 @@ class Specification:
     #: None if no verdict is wanted.
     alpha: float | None = None
     random_state: Seed = 0
+    #: Whether to test the innovations. None if the test has no such parameter.
+    prewhiten: bool | None = None
     #: For ``AggregatedTest``: lists of kernels that are tried in place of ``kernels``.
     grid: Sequence[Sequence[KernelChoice]] | None = None
     #: For screening: y's Gram, which every block of columns shares.

@@ -35,8 +35,8 @@ class LagDisplay:
     significant : ndarray of bool, of shape (n_lags,)
     threshold, pvalue : float
     best_lag : int
-    names : pair of str
-        The names of X and y.
+    names : sequence of str
+        The names of X and y, or that of a series that was tested against its own past.
     alpha : float, default=None
         The level of the threshold.
     unit : str, default="row"
@@ -50,6 +50,7 @@ class LagDisplay:
     See Also
     --------
     LagHSICTest : Dependence at some lag, and which series leads.
+    SerialIndependenceTest : Whether a series is independent of its own past.
     SpectrumDisplay : Plots the coupling by frequency.
 
     References
@@ -95,11 +96,12 @@ class LagDisplay:
     def from_estimator(
         cls, estimator: Any, ax: Any = None, *, unit: str | None = None
     ) -> "LagDisplay":
-        """Plot a fitted :class:`LagHSICTest`.
+        """Plot a fitted test of lags.
 
         Parameters
         ----------
-        estimator : fitted LagHSICTest, or a pipeline that ends in one
+        estimator : fitted LagHSICTest or SerialIndependenceTest
+            Or a pipeline that ends in one.
         ax : matplotlib Axes, default=None
         unit : str, default=None
             The time from one row to the next. None is the test's ``step_``.
@@ -108,7 +110,8 @@ class LagDisplay:
         -------
         LagDisplay
         """
-        test = fitted_test(estimator, "lags_", "a LagHSICTest")
+        wanted = "a LagHSICTest or a SerialIndependenceTest"
+        test = fitted_test(estimator, "lags_ variable_names_", wanted)
         record, _ = known_record(test)
         display = cls(
             lags=test.lags_,
@@ -135,7 +138,8 @@ class LagDisplay:
         -------
         self
         """
-        ax, (x, y) = axes(ax), map(short, self.names)
+        ax, x, y = axes(ax), short(self.names[0]), short(self.names[-1])
+        is_alone = len(self.names) == 1
         significant = np.asarray(self.significant, dtype=bool)
         colours = np.where(significant, ACCENT, PLAIN)
         bars = ax.bar(self.lags, self.statistics, color=colours)
@@ -148,7 +152,9 @@ class LagDisplay:
             key[threshold_label(self.alpha, corrected=True)] = line
         legend_above(ax, list(key.values()), list(key))
         finding = "No dependence found"
-        if significant.any():
+        if significant.any() and is_alone:
+            finding = f"{x} depends on its past, most at lag {self.best_lag}"
+        elif significant.any():
             results = self.lags, self.statistics, self.best_lag
             finding = lead_in_words((x, y), *results, self.unit)
             if not self.best_lag:
@@ -157,7 +163,8 @@ class LagDisplay:
         sides = f"(negative: {y} leads; positive: {x} leads)"
         if len(sides) > _LONGEST_LABEL:
             sides = f"(positive: {x} leads)"
-        ax.set_xlabel(f"lag, in {self.unit}s\n{sides}", **LITERAL)
+        label = f"lag, in {self.unit}s"
+        ax.set_xlabel(label if is_alone else f"{label}\n{sides}", **LITERAL)
         ax.set_ylabel("statistic")
         ax.locator_params(axis="x", integer=True)
         self.ax_, self.figure_ = ax, ax.figure

@@ -179,7 +179,10 @@ def _is_smooth(column: Array, residual: Array, regression: Regression) -> bool:
     spread = _variance(residual[rows] - residual[others])
     whole = _variance(column[rows] - column[others])
     most = tuning.ROUGHNESS_IN_TIME if neighbours.are_next_in_time else tuning.ROUGHNESS
-    return noise < tuning.NUGGET * whole and noise < most * spread
+    # All the noise of a persistent series is small beside the series itself.
+    changes = np.diff(column)
+    is_faint = noise < tuning.NUGGET_OF_CHANGES * _variance(changes[changes != 0])
+    return noise < tuning.NUGGET * whole and is_faint and noise < most * spread
 
 
 def _variance(differences: Array) -> float:

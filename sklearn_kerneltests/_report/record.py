@@ -63,6 +63,8 @@ class Record:
     effect_name: str = ""
     effect_of: str = ""
     effect_by_memory: float = 0.0
+    #: With prewhitening: each column, and what was taken out of it.
+    taken_out: list[tuple[str, str]] = field(default_factory=list)
     warnings: list[str] | None = None
 
     @property
@@ -122,6 +124,15 @@ class Record:
             rounded, is_bound = self.n_rows or 0, False
         about = "at least" if is_bound else "about"
         return f", worth {about} {counted(max(round(rounded), 1), 'independent one')}"
+
+    def prewhitening(self, start: int = 0) -> str:
+        """For the columns from ``start`` on. Those that lost the same go together."""
+        alike: dict[str, list[str]] = {}
+        for name, words in self.taken_out[start:]:
+            alike.setdefault(words, []).append(name)
+        return " ".join(
+            f"From {joined(names)}: {words}." for words, names in alike.items()
+        )
 
     def null(self, noun: str = "pair") -> str:
         """``noun`` is what a hypothesis is about, where there are several."""

@@ -45,8 +45,8 @@ class Scan:
         """Whether ``test`` only calls ``compute_pvalue``, so that others may do so."""
         return type(self) is Scan
 
-    def required_null(self) -> tuple[NullSampler, str] | None:
-        """What ``null="auto"`` must take for a single series, and why."""
+    def required_null(self, has_units: bool) -> tuple[NullSampler, str] | None:
+        """What ``null="auto"`` must take, and why; or None for the usual choice."""
         return None
 
     def test(

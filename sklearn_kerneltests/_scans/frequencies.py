@@ -40,8 +40,9 @@ class FrequencyScan(Scan):
         self.max_lag, self.max_lag_asked = max_lag, max_lag_asked
         self.lags = np.arange(-max_lag, max_lag + 1)
 
-    def required_null(self) -> tuple[NullSampler, str]:
-        return Shift(), "nothing else keeps the spectrum of each series"
+    def required_null(self, has_units: bool) -> tuple[NullSampler, str] | None:
+        reason = "nothing else keeps the spectrum of each series"
+        return None if has_units else (Shift(), reason)
 
     def test(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling

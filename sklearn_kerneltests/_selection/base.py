@@ -19,7 +19,7 @@ from .._utils.arrays import Array, chunks
 from .._utils.parallel import map_batches
 
 # For a summary's count of rows, where values may be missing.
-_AT_MOST = " at most, since each column counts on those that it has"
+AT_MOST = " at most, since each column counts on those that it has"
 
 
 T = TypeVar("T")
@@ -76,7 +76,7 @@ def selection_record(
     return Record(
         names=["X", columns_in_words(y.columns, "y")],
         columns=own_labels(table.columns),
-        rows_of=_AT_MOST if omits else "",
+        rows_of=AT_MOST if omits else "",
         n_rows=n_rows,
         n_incomplete=table.n_rows - n_rows,
         warnings=warnings,

@@ -12,28 +12,31 @@ from typing import Any
 import numpy as np
 
 from .._constants import thresholds, tuning
-from .._data.layout import Data, Layout, require_rows
+from .._data.layout import Data, Layout, Series, require_rows
 from .._data.readers import ReadOptions, read_layout
 from .._data.table import Table
 from .._data.variable import Variable
-from .._estimators.summaries import count_nulls, listed_nulls
+from .._estimators.summaries import count_nulls, listed_nulls, taken_out_in_words
 from .._gram.column_batches import TargetGram
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import Result
 from .._pipeline.decide import combine
 from .._pipeline.diagnostics.diagnose import diagnose
+from .._pipeline.diagnostics.finished_test import FinishedTest
 from .._pipeline.plan import make_plan
 from .._pipeline.preprocess import preprocess
+from .._pipeline.prewhiten import Prewhitener, TakenOutOf, named_columns, prewhiten_for
 from .._pipeline.run import run_test
 from .._pipeline.specification import Hypothesis, Specification
 from .._report.record import Record
+from .._report.words import name_in_words
 from .._statistics.hsic import hsic_statistic
 from .._time_series.exchangeability import PatternedLabels
 from .._utils.arrays import Array
 from .._utils.validation import noting_warnings, warn
 from ..exceptions import KernelTestWarning
-from .base import map_column_blocks, selection_record, with_like_gaps
+from .base import AT_MOST, map_column_blocks, selection_record, with_like_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,8 @@ class _Screen:
     target: TargetGram
     #: If given, a column with no autocorrelation is permuted against these labels.
     labels: PatternedLabels | None
+    #: If given, each column is replaced by its innovations as it is read.
+    prewhitener: Prewhitener | None = None
 
     @staticmethod
     def of(
@@ -74,10 +79,16 @@ class _Screen:
             self.specification, self.options, *rows, self.labels is not None
         )
 
-    def read(self, block: Table) -> Variable:
-        """The columns on the rows that y has. They may still hold NaN."""
-        whole = block.read(allow_missing=self.options.omits)
-        return whole if self.rows.all() else whole.take(self.rows)
+    def read(self, block: Table) -> tuple[Variable, list[str]]:
+        """The columns on the rows that y has, which may still hold NaN; and in words
+        what prewhitening took out of each.
+        """
+        whole, taken_out = block.read(allow_missing=self.options.omits), []
+        if self.prewhitener is not None:
+            choice = self.specification.kernels[0]
+            whole, _, found = prewhiten_for(choice, whole, self.prewhitener)
+            taken_out = list(map(taken_out_in_words, found))
+        return whole if self.rows.all() else whole.take(self.rows), taken_out
 
     def split(self, whole: Variable) -> list[Variable]:
         if self.labels is None:
@@ -107,6 +118,7 @@ class _Results:
     strongest: Result | None = None
     #: How many columns took each kind of sampler, for each reason.
     nulls: Counter[tuple[str, str]] = field(default_factory=Counter)
+    taken_out: list[str] = field(default_factory=list)
 
     @staticmethod
     def untested(n_columns: int, n_rows: int) -> "_Results":
@@ -116,6 +128,7 @@ class _Results:
         """Take over the results of some columns. Only the strongest keeps its draws."""
         self.values[:, positions] = part.values
         self.nulls += part.nulls
+        self.taken_out += part.taken_out
         found = filter(None, [self.strongest, part.strongest])
         self.strongest = min(found, key=lambda result: result.pvalue.log, default=None)
 
@@ -124,7 +137,7 @@ def screen(
     table: Table, y: Table, specification: Specification, options: ReadOptions
 ) -> tuple[Array, Record]:
     """Each column's score, p-value, effective rows and effect size; and the record."""
-    shared = _read_target(table, y, specification, options)
+    shared, of_y = _read_target(table, y, specification, options)
     results, start = _Results.untested(table.n_columns, 0), 0
     with table.naming_bad_columns(options.omits):
         for part in map_column_blocks(_screen_block, table, shared):
@@ -132,27 +145,47 @@ def screen(
             results.fill(slice(start, stop), part)
             start = stop
     with noting_warnings() as warnings:
-        _diagnose(table, results, shared)
+        _diagnose(table, y, results, shared)
     record = selection_record(table, y, shared.layout.n_rows, options.omits, warnings)
     record.n_units, record.nulls = shared.layout.n_units, listed_nulls(results.nulls)
+    if shared.prewhitener is not None:
+        record.n_incomplete, record.rows_of = 0, AT_MOST
+        of_columns = zip(map(name_in_words, table.columns), results.taken_out)
+        record.taken_out = [*of_columns, *((n, taken_out_in_words(m)) for n, m in of_y)]
     return results.values, record
 
 
 def _read_target(
     table: Table, y: Table, specification: Specification, options: ReadOptions
-) -> _Screen:
-    """y on the rows that it has."""
-    variable = y.read(allow_missing=options.omits)
-    layout, kept = read_layout([table, y], options), variable.complete
+) -> tuple[_Screen, TakenOutOf]:
+    """y on the rows that it has, and what prewhitening took out of it."""
+    variable, layout = (
+        y.read(allow_missing=options.omits),
+        read_layout([table, y], options),
+    )
+    prewhitener, taken_out = None, []
+    if (
+        specification.prewhiten
+    ):  # That is done here, while time still has all its steps.
+        prewhitener = Prewhitener(layout)
+        variable, _, found = prewhiten_for(
+            specification.kernels[1], variable, prewhitener
+        )
+        taken_out = named_columns(variable, found)
+        specification = replace(specification, prewhiten=None)
+    kept = variable.complete
     if layout.units is not None:
         kept &= layout.units >= 0
     require_rows(kept, [variable])
     may_permute = specification.null is None and layout.units is None
     rows = kept, variable.take(kept), layout.only(kept)
     shared = _Screen.of(specification, options, *rows, may_permute)
-    if shared.labels is None or _suits_permutations(table, shared, shared.labels):
-        return shared
-    return replace(shared, labels=None)
+    shared = replace(shared, prewhitener=prewhitener)
+    if shared.labels is not None and not _suits_permutations(
+        table, shared, shared.labels
+    ):
+        shared = replace(shared, labels=None)
+    return shared, taken_out
 
 
 def _suits_permutations(table: Table, shared: _Screen, labels: PatternedLabels) -> bool:
@@ -160,20 +193,20 @@ def _suits_permutations(table: Table, shared: _Screen, labels: PatternedLabels) 
     affordable = tuning.EXCHANGEABLE_VALUES // table.n_rows + 1
     count = min(table.n_columns, tuning.EXCHANGEABLE_COLUMNS, affordable)
     spread = np.linspace(0, table.n_columns - 1, count)
-    values = shared.read(table.take(spread.astype(int).tolist())).values
+    values = shared.read(table.take(spread.astype(int).tolist()))[0].values
     complete = values[:, ~np.isnan(values).any(axis=0)]
     return bool(complete.size) and labels.suit_permutations(complete)
 
 
 def _screen_block(block: Table, shared: _Screen) -> _Results:
-    whole = shared.read(block)
+    whole, taken_out = shared.read(block)
     if not np.isnan(whole.values).any():
-        return _screen_complete(whole, shared)
+        return replace(_screen_complete(whole, shared), taken_out=taken_out)
     results = _Results.untested(len(whole.columns), 0)
     for positions, kept in with_like_gaps(whole.values):  # They share y's Gram.
         columns = whole.select(positions, whole.name).take(kept)
         results.fill(positions, _screen_complete(columns, shared.only(kept)))
-    return results
+    return replace(results, taken_out=taken_out)
 
 
 def _screen_complete(whole: Variable, shared: _Screen) -> _Results:
@@ -189,7 +222,7 @@ def _screen_complete(whole: Variable, shared: _Screen) -> _Results:
     return _Results(values, outcome.decision.decider, count_nulls(outcome.plan))
 
 
-def _diagnose(table: Table, results: _Results, shared: _Screen) -> None:
+def _diagnose(table: Table, y: Table, results: _Results, shared: _Screen) -> None:
     _, pvalues, n_effective, _ = results.values
     empty = [table.columns[j] for j in np.flatnonzero(n_effective == 0)]
     if empty:
@@ -201,7 +234,9 @@ def _diagnose(table: Table, results: _Results, shared: _Screen) -> None:
     if results.strongest is None:
         return
     top = np.argsort(pvalues, kind="stable")[: thresholds.DIAGNOSED_COLUMNS]
-    whole = shared.read(table.take(top[n_effective[top] > 0].tolist()))
+    top = top[n_effective[top] > 0]
+    strongest = table.take(top.tolist())
+    whole, _ = shared.read(strongest)
     if np.isnan(whole.values).any():
         names = [f"column {name!r}" for name in whole.columns]
         columns = [
@@ -211,11 +246,24 @@ def _diagnose(table: Table, results: _Results, shared: _Screen) -> None:
         columns = shared.split(whole)
     data, specification = shared.as_test(columns)
     plan = make_plan(preprocess(data, specification), specification)
-    # Whether anything is kept rests on the strongest column, among so many.
+    # Whether anything is kept rests on the strongest columns, among so many.
     correction = plan.question.correction
+    adjusted = [PValue(float(p)) for p in adjust(pvalues, correction)[top]]
     decision = replace(
         combine(plan.question, [results.strongest]),
-        pvalue=PValue(float(adjust(pvalues, correction).min())),
+        pvalue=adjusted[0],
+        results=[replace(results.strongest, pvalue=p) for p in adjusted],
+        correction=None,
         strictest=len(pvalues) if correction else 1,
     )
-    diagnose(plan, decision)
+    data = replace(data, series=_series(strongest, y, table, shared.options))
+    diagnose(FinishedTest(data, specification, plan, decision))
+
+
+def _series(columns: Table, y: Table, table: Table, options: ReadOptions) -> Series:
+    """Those columns of the table, and y, with all their rows."""
+    whole, target = (part.read(allow_missing=options.omits) for part in (columns, y))
+    each = [
+        whole.select([j], f"column {name!r}") for j, name in enumerate(whole.columns)
+    ]
+    return Series([*each, target], read_layout([table, y], options), keeps_gaps=True)

@@ -14,6 +14,7 @@ from .._estimators.kernel_estimator import (
     all_or_nothing,
     check_columns,
     kernel_choice,
+    prewhiten_flag,
     read_options,
     target_choice,
 )
@@ -51,7 +52,8 @@ class HSICSelector(KernelSelector):
     """Keep the columns that depend on y, in any way, with p-values for time series.
 
     Each column is tested alone, by a close approximation of :class:`HSICTest`.
-    Constant columns are never kept. A sampler given by name gets
+    Constant columns are never kept. ``transform`` gives the original columns, even
+    with ``prewhiten``. A sampler given by name gets
     ``tail="exponential"``, since many columns need p-values far below 1 / n.
 
     Parameters
@@ -61,6 +63,7 @@ class HSICSelector(KernelSelector):
         column's own; or keep a number or a percentage of the best scores.
     param : float or int, default=0.05
         The rate, number or percentage.
+    {prewhiten}
     {kernel}
     {kernel_y}
     {null}
@@ -112,6 +115,7 @@ class HSICSelector(KernelSelector):
         mode: str = "fdr",
         param: float | str = 0.05,
         *,
+        prewhiten: bool = False,
         kernel: Any = "auto",
         bandwidth: float | str = "median",
         bandwidth_scale: float = 1.0,
@@ -184,10 +188,13 @@ class HSICSelector(KernelSelector):
             "Verdict": record.with_caution(verdict),
             "Effect size": "" if self.effect_sizes_ is None else _EFFECTS,
             "Rows": record.rows(typical),
+            "Taken out": record.prewhitening(len(kept)),
             "Null used": record.null("column"),
         }
         shown = np.lexsort([-self.scores_, self.pvalues_, ~kept]).tolist()
         table = {**self._table(), "selected": kept.tolist()}
+        if record.taken_out:
+            table["taken_out"] = [words for _, words in record.taken_out[: len(kept)]]
         return Summary(type(self).__name__, lines, record.warned(), table, shown)
 
     def _specify(self, wants_effects: bool) -> Specification:
@@ -204,6 +211,7 @@ class HSICSelector(KernelSelector):
             n_resamples=checked_draws(self.n_resamples),
             alpha=None if self.mode in _BY_SCORE else float(self.param),
             random_state=entropy_of(self.random_state),
+            prewhiten=prewhiten_flag(self),
             wants_effects=wants_effects,
             wants_warnings=False,
         )
@@ -253,8 +261,9 @@ def hsic_scores(
     groups : array-like of shape (n_samples,), default=None
         Each row's unit, such as a subject; see :meth:`HSICSelector.fit`.
     **params
-        Kernel, null and running parameters of :class:`HSICSelector`. Here
-        ``random_state`` is 0 unless given, so that a pipeline is repeatable.
+        ``prewhiten``, and the kernel, null and running parameters of
+        :class:`HSICSelector`. Here ``random_state`` is 0 unless given, so that a
+        pipeline is repeatable.
 
     Returns
     -------

@@ -58,3 +58,9 @@ def inverse_root(matrix: Array, tolerance: float, *, absolute: bool = False) -> 
 def poisson_half_deviance(excess: Any) -> Any:
     """h(x) = (1 + x) log(1 + x) - x, for a count that is 1 + x times its mean."""
     return np.maximum(kl_div(1 + excess, 1), 0)
+
+
+def order_statistic(values: Array, fraction: float) -> float:
+    """The value that about this fraction of them is below; quicker than a quantile."""
+    rank = int(fraction * (len(values) - 1))
+    return float(np.partition(values, rank)[rank])

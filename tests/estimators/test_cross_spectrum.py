@@ -99,7 +99,7 @@ def test_a_shared_cycle_is_found_at_its_frequency(step, noise, rng):
 @pytest.mark.filterwarnings("ignore:The rows look like a panel")
 def test_two_fixed_cycles_warn(rng):
     x, y = np.sin(0.7 * np.arange(400) + [[0], [1]]) + rng.normal(0, 0.2, (2, 400))
-    with pytest.warns(NonStationarityWarning, match="fixed cycle of about 8.9"):
+    with pytest.warns(NonStationarityWarning, match="may rest on a trend, a season"):
         kt.CrossSpectrumTest().fit(x[:, None], y)
 
 

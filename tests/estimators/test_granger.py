@@ -65,8 +65,8 @@ def test_growing_series_are_tested_and_warned_of(rng):
     x, noise = rng.normal(size=(2, 500))
     y = (np.roll(x, 1) + noise + 10).cumsum()
     assert kt.granger_test(x, y).pvalue < 1e-6
-    with pytest.warns(NonStationarityWarning):
-        kt.granger_test((x + 1).cumsum(), (noise + 1).cumsum(), alpha=0.5)
+    with pytest.warns(NonStationarityWarning, match="prewhiten=True"):
+        kt.granger_test((x + 1).cumsum(), (noise + 1).cumsum())
 
 
 def test_gaps_in_every_window_of_lags(rng):

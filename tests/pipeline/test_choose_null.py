@@ -37,6 +37,7 @@ def test_periodic_labels(make, rng):
     assert pvalue(make().fit((rng.normal(size=200) + y)[:, None], y)) < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:The rejection may rest on")
 def test_nearly_and_partly_periodic_variables(rng):
     labels, (x, z) = np.arange(200) % 2, rng.normal(size=(2, 200))
     for y in np.append(1, labels[1:]), labels + z / 1000, np.column_stack([labels, z]):

@@ -244,7 +244,7 @@ def test_long_names_stay_inside_the_figure(frame):
 
 def test_shared_axes_hold_every_plot(frame):
     _, axes = plt.subplots(1, 2, sharey=True)
-    for ax, y in zip(axes, (frame.sun, frame.rain)):
+    for ax, y in zip(axes, (frame.sun, 2 * frame.rain)):
         test = kt.LagHSICTest().fit(frame[["rain"]], y)
         kt.LagDisplay.from_estimator(test, ax)
     assert test.statistic_ < axes[0].get_ylim()[1] < 2 * test.statistic_

@@ -238,7 +238,7 @@ def test_an_unclear_lead_is_called_one():
 
 
 def test_dates_that_differ_are_pointed_out(farm):
-    test = kt.LagHSICTest().fit(farm[["rain"]][:-3], farm.crop[3:])
+    test = kt.HSICTest().fit(farm[["rain"]][:-3], farm.crop[3:])
     assert "y starts at 2000-04-01" in test.summary().lines["Rows"]
     assert "starts" not in test.fit(farm[["rain"]], farm.crop).summary().lines["Rows"]
 

@@ -1,14 +1,10 @@
 """What can mislead a test that regresses on given columns."""
 
-from dataclasses import replace
-
 from ..._constants import thresholds
-from ..._data.layout import Design
 from ..._report.words import joined_once
 from ..._utils.arrays import Array
 from ...exceptions import KernelTestWarning, SerialDependenceWarning
 from .finished_test import FinishedTest
-from .stationarity import check_trend
 
 
 def check_determined(test: FinishedTest) -> Warning | None:
@@ -21,7 +17,7 @@ def check_determined(test: FinishedTest) -> Warning | None:
         f"After allowing for {conditioning.regression.name}, nothing is left of "
         f"{joined_once(names)}: it is constant, or a function of what is given. The "
         "p-value is 1. Drop any column that copies it, parts that add up to it, and "
-        "any identifier of the rows. Of a smooth series, test the differences."
+        "any identifier of the rows. Of a smooth series, test the innovations."
     )
 
 
@@ -71,17 +67,6 @@ def check_interleaved_strata(test: FinishedTest) -> Warning | None:
         "autocorrelation, and gives too small a p-value. Pass each row's unit as "
         "groups=, or sort the rows by unit and then by time."
     )
-
-
-def check_trending_past(test: FinishedTest) -> Warning | None:
-    """The residuals of a trending series look stationary, so check_trend is silent."""
-    conditioning = test.plan.conditioning
-    if conditioning is None or not (test.layout.design is Design.PAST and test.rejects):
-        return None
-    if check_trend(test):  # That has warned already.
-        return None
-    as_given = replace(test.plan, kernels=conditioning.originals, conditioning=None)
-    return check_trend(FinishedTest(as_given, test.decision))
 
 
 def _residuals(test: FinishedTest) -> list[Array]:

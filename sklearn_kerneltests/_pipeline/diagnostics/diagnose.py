@@ -1,22 +1,20 @@
 """The last step: every check, in the order in which their warnings are given."""
 
 from ..._utils.validation import warn
-from ..decide import Decision
-from ..plan import Plan
 from .conditional import (
     check_determined,
     check_interleaved_strata,
     check_misfit,
     check_rows_for_given,
-    check_trending_past,
 )
 from .finished_test import FinishedTest
+from .innovations_check import check_innovations, check_nothing_left
 from .labels import check_spellings, check_unique_rows
 from .low_power import check_low_power, check_single_columns
 from .panel import check_panel
 from .sample_size import check_resolution, check_short_samples, check_window
-from .serial_dependence import check_serial_dependence
-from .stationarity import check_fixed_cycle, check_trend
+from .serial_dependence import check_own_past, check_serial_dependence
+from .stationarity import check_trend
 from .time_index import check_alignment, check_missing_dates, check_time_order
 
 _CHECKS = (
@@ -24,7 +22,6 @@ _CHECKS = (
     check_rows_for_given,
     check_misfit,
     check_interleaved_strata,
-    check_trending_past,
     check_panel,
     check_time_order,
     check_alignment,
@@ -32,8 +29,10 @@ _CHECKS = (
     check_unique_rows,
     check_spellings,
     check_trend,
-    check_fixed_cycle,
+    check_innovations,
+    check_nothing_left,
     check_serial_dependence,
+    check_own_past,
     check_short_samples,
     check_resolution,
     check_window,
@@ -42,12 +41,12 @@ _CHECKS = (
 )
 
 
-def diagnose(plan: Plan, decision: Decision, warned: set[str] | None = None) -> None:
+def diagnose(test: FinishedTest, warned: set[str] | None = None) -> None:
     """Warn of whatever in the data or the plan makes the decision doubtful.
 
     The checks named in ``warned`` are skipped, and those that warn are added to it.
     """
-    test, warned = FinishedTest(plan, decision), set() if warned is None else warned
+    warned = set() if warned is None else warned
     for check in _CHECKS:
         warning = None if check.__name__ in warned else check(test)
         if warning is not None:

@@ -1,7 +1,8 @@
 """What the checks look at, with the measurements that several of them share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from ..._data.layout import Data
 from ..._kernels.functions import Kernel
 from ..._report.words import joined_once
 from ..._time_series.autocorrelation import cosine_power
@@ -9,6 +10,7 @@ from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ..decide import Decision
 from ..plan import Plan
+from ..specification import Specification
 
 
 class FinishedTest:
@@ -16,7 +18,10 @@ class FinishedTest:
     asks the same of a variable for every pair.
     """
 
-    def __init__(self, plan: Plan, decision: Decision) -> None:
+    def __init__(
+        self, data: Data, specification: Specification, plan: Plan, decision: Decision
+    ) -> None:
+        self.data, self.specification = data, specification
         self.plan, self.decision = plan, decision
         self.variables, self.layout = plan.variables, plan.layout
         #: The sampler of each set of variables that is tested together.
@@ -29,6 +34,27 @@ class FinishedTest:
     def rejects(self) -> bool:
         alpha = self.plan.alpha
         return alpha is not None and self.decision.pvalue.value <= alpha
+
+    @property
+    def n_hypotheses(self) -> float:
+        """In screening, only the strongest of them are in the plan."""
+        return max(
+            len(self.families), self.decision.strictest * (self.plan.target is not None)
+        )
+
+    def has_innovations(self, members: Sequence[int]) -> bool:
+        """Whether ``prewhiten=True`` is there to be passed, and would leave one of
+        these variables stationary. Within units the rows may do anything.
+        """
+        if self.specification.prewhiten is not False or self.layout.units is not None:
+            return False
+        kernels = [self.plan.kernels[i] for i in members]
+        assert self.data.series is not None
+        return all(kernel.choice.name != "precomputed" for kernel in kernels) and any(
+            kernel.choice.name != "delta"
+            and not self.data.series.variables[i].is_label.any()
+            for i, kernel in zip(members, kernels)
+        )
 
     def segments(self, i: int) -> list[slice]:
         """The rows of each separate series in variable i, which may have gaps."""

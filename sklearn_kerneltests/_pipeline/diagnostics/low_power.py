@@ -60,9 +60,15 @@ def _blind_by_autocorrelation(test: FinishedTest) -> str | None:
     if may_be_short and not is_plain_step and _is_short(test, series):
         return (
             f"The series are short for their autocorrelation: {count}. Use longer "
-            "series, or several runs with groups=, or test their differences (np.diff)."
+            f"series, or several runs with groups=, or {_without_persistence(test)}."
         )
     return _change_of_level(test, [i for i, _ in slow], count) if slow else None
+
+
+def _without_persistence(test: FinishedTest) -> str:
+    if test.specification.prewhiten is False:
+        return "pass prewhiten=True"
+    return "test their differences (np.diff)"
 
 
 def _change_of_level(test: FinishedTest, members: list[int], count: str) -> str:
@@ -77,7 +83,7 @@ def _change_of_level(test: FinishedTest, members: list[int], count: str) -> str:
             "null=Rotation(memory='none')."
         )
     remedy = (
-        "Otherwise test the differences (np.diff), or give the time to "
+        f"Otherwise {_without_persistence(test)}, or give the time to "
         "ConditionalHSICTest, which asks whether they are related apart from it."
     )
     if test.layout.compares_samples:
@@ -213,7 +219,7 @@ def check_single_columns(test: FinishedTest) -> Warning | None:
         test.layout.sizes or has_trend(power_in_time(test, 1, 0))
     ):
         return None
-    if trending and not check_trend(test):
+    if trending and not (test.has_innovations((0, 1)) or check_trend(test)):
         return NonStationarityWarning(
             f"In X, {joined_once(trending)} drifts or trends, so the p-value may be "
             "far off. Drop ids and dates, and test the differences of other such "

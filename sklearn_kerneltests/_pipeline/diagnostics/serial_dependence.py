@@ -1,4 +1,4 @@
-"""A null for independent rows, on rows that depend on their neighbours."""
+"""Rows that depend on their neighbours, in a way that the test is not made for."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -9,10 +9,11 @@ from ..._constants import thresholds
 from ..._data.row_order import run_starts
 from ..._nulls.permutation import Permutation
 from ..._nulls.sampler import assumes_independence
+from ..._scans.lags import LagScan
 from ..._time_series.autocorrelation import significant_autocorrelations
 from ..._utils.arrays import Array, chunks, slices_of
 from ..._utils.caching import memoised
-from ...exceptions import SerialDependenceWarning
+from ...exceptions import KernelTestWarning, SerialDependenceWarning
 from .finished_test import FinishedTest, default_kernel
 
 
@@ -28,13 +29,32 @@ def check_serial_dependence(test: FinishedTest) -> Warning | None:
             remedy = (
                 f"null='auto' permutes when a variable is sorted, as "
                 f"{test.names([by])} is. For a before-and-after design use MMDTest; "
-                "otherwise keep the rows in time order and difference any trend."
+                "otherwise keep the rows in time order and test their innovations."
             )
     if not dependent:
         return None
     return SerialDependenceWarning(
         f"The rows of {test.names(dependent)} are serially dependent, so permuting "
         f"them, or taking them as independent, gives too small a p-value. {remedy}"
+    )
+
+
+def check_own_past(test: FinishedTest) -> Warning | None:
+    """A series is related to itself at shift 0, which is then one of the draws."""
+    series = test.data.series
+    if series is None or not isinstance(test.plan.question.scan, LagScan):
+        return None
+    if len(series.variables) != 2:
+        return None
+    x, y = (variable.values for variable in series.variables)
+    if not (
+        np.array_equal(x[:2], y[:2], equal_nan=True)
+        and np.array_equal(x, y, equal_nan=True)
+    ):
+        return None
+    return KernelTestWarning(
+        f"{test.names([0, 1])} are the same series, so the p-value says nothing of its "
+        "lags. To test a series against its own past, use SerialIndependenceTest."
     )
 
 

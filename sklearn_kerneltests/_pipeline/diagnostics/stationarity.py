@@ -1,14 +1,9 @@
-"""Trends and fixed cycles, for which no null here is right."""
+"""Trends, for which no null here is right."""
 
 from collections.abc import Sequence
 
-import numpy as np
-from scipy import fft
-
 from ..._constants import thresholds
-from ..._data.variable import Variable
 from ..._nulls.sampler import assumes_independence
-from ..._scans.frequencies import FrequencyScan
 from ..._time_series.autocorrelation import trend_fraction
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
@@ -16,27 +11,50 @@ from ...exceptions import NonStationarityWarning
 from .finished_test import FinishedTest, default_kernel, power_in_time
 from .serial_dependence import serially_dependent
 
+IF_SORTED = (
+    "If they are independent rows that were sorted, shuffle them, or use "
+    "null=Rotation(memory='none')."
+)
+
 
 def check_trend(test: FinishedTest) -> Warning | None:
+    """For the tests and the labels that ``check_innovations`` cannot serve."""
     if test.layout.units is not None:  # Within a unit, the rows may do anything.
         return None
-    trending: list[int] = []
-    for members, sampler in test.families.items():
-        # Independent rows that were sorted look like a trend, and may be permuted.
-        if assumes_independence(sampler) and not serially_dependent(test, members):
-            continue
-        trending += _trending(test, members)
-    if not trending:
+    found = [
+        i
+        for members in test.families
+        if not (test.has_innovations(members) or may_be_sorted_rows(test, members))
+        for i in trending(test, members)
+    ]
+    if not found:
         return None
+    remedy = "Test their innovations(), or remove the trend first."
+    if test.layout.compares_samples:
+        remedy = (
+            "Test their differences (returns, not prices), or remove the trend first."
+        )
+    elif any(test.variables[i].is_label.any() for i in found):
+        remedy = (
+            "Labels cannot be prewhitened, so give the time to ConditionalHSICTest."
+        )
     return NonStationarityWarning(
-        f"The rows of {test.names(trending)} look non-stationary: they drift or "
-        "trend, and the p-value may be far off. Test their differences (returns, not "
-        "prices), or remove the trend first. If they are independent rows that were "
-        "sorted, shuffle them, or use null=Rotation(memory='none')."
+        f"The rows of {test.names(found)} look non-stationary: they drift or trend, "
+        f"and the p-value may be far off. {remedy} {IF_SORTED}"
     )
 
 
-def _trending(test: FinishedTest, members: Sequence[int]) -> list[int]:
+def may_be_sorted_rows(test: FinishedTest, members: tuple[int, ...]) -> bool:
+    """Independent rows that were sorted look like a trend, and may be permuted."""
+    is_permuted = assumes_independence(test.families[members])
+    return is_permuted and not serially_dependent(test, members)
+
+
+def drifts(test: FinishedTest, i: int) -> bool:
+    return _trend_of(test, i) > thresholds.SOME_TREND
+
+
+def trending(test: FinishedTest, members: Sequence[int]) -> list[int]:
     """Those of one hypothesis's variables that drift, if enough do to spoil it."""
     # One stationary series is enough for a test of independence to hold.
     needed = 1 if test.layout.compares_samples else 2
@@ -45,7 +63,7 @@ def _trending(test: FinishedTest, members: Sequence[int]) -> list[int]:
     found: list[int] = []
     while unseen and len(found) + len(unseen) >= needed:
         i = unseen.pop()  # The last first, since a target is in every hypothesis.
-        if _trend_of(test, i) > thresholds.SOME_TREND:
+        if drifts(test, i):
             found.insert(0, i)
     if (
         len(found) >= needed
@@ -108,37 +126,3 @@ def is_slow(power: Array, ratio: float) -> bool:
 
 def _trend_beyond_chance(power: Array) -> float:
     return float(power[1:4].sum() - thresholds.TREND_BY_CHANCE / len(power))
-
-
-def check_fixed_cycle(test: FinishedTest) -> Warning | None:
-    """Two series with one fixed cycle look coupled in the cross-spectrum: unless the
-    rows are whole periods, any shift breaks the phase at the wrap-around.
-    """
-    if not (isinstance(test.plan.question.scan, FrequencyScan) and test.rejects):
-        return None
-    x, y = (_has_line(variable) for variable in test.variables)
-    if not (x & y).any():
-        return None
-    period = (
-        thresholds.CYCLE_PADDING * test.layout.n_rows / np.flatnonzero(x & y).mean()
-    )
-    return NonStationarityWarning(
-        f"{test.names([0, 1])} both have a fixed cycle of about {period:.3g} rows. Any "
-        "two such series look coupled, so the rejection may be a false alarm. Subtract "
-        "the seasonal means first."
-    )
-
-
-def _has_line(variable: Variable) -> Array:
-    """For each frequency, whether its sinusoid makes up much of some column."""
-    columns = variable.standardised[0][:, : thresholds.PERIOD_COLUMNS]
-    columns = columns - columns.mean(axis=0)
-    present = variable.present
-    series = np.zeros((len(columns if present is None else present), columns.shape[1]))
-    series[slice(None) if present is None else present] = columns
-    power = np.square(
-        np.abs(fft.rfft(series, thresholds.CYCLE_PADDING * len(series), axis=0))
-    )
-    power[: thresholds.CYCLE_PADDING * thresholds.MIN_CYCLES] = 0
-    whole = len(columns) / 2 * np.square(columns).sum(axis=0)
-    return np.asarray((power > thresholds.CYCLE_VARIANCE * whole).any(axis=1))

@@ -46,7 +46,7 @@ def _ordered_series(test: FinishedTest) -> Iterator[tuple[str, Any]]:
     if units is None:
         if not sign_in_index(test):  # Sorting a panel would not help.
             yield from series_indexes(test.layout)
-    elif test.plan.counts_steps:
+    elif test.plan.counts_steps or test.specification.prewhiten:
         by_unit = rows_of_units(units)
         for name, index in time_indexes(test.layout):
             if len(index) == len(units):
@@ -67,7 +67,12 @@ def check_alignment(test: FinishedTest) -> Warning | None:
                 f"{a} and {b} have the same index in different orders, and rows are "
                 f"paired by position. Use {b}.loc[{a}.index] to pair them by label."
             )
-        if is_time_index(left) and is_time_index(right) and not _keep_pace(left, right):
+        if not (is_time_index(left) and is_time_index(right)):
+            continue
+        # An offset is a lag that was made by hand, which would add to those under test.
+        if not _keep_pace(left, right) or (
+            test.plan.counts_steps and _are_offset(left, right)
+        ):
             return SerialDependenceWarning(
                 f"{a} and {b} have different dates, and rows are paired by position. "
                 f"Align them with {a}, {b} = {a}.align({b}, axis=0), and pass "
@@ -77,7 +82,7 @@ def check_alignment(test: FinishedTest) -> Warning | None:
 
 
 def _keep_pace(left: Any, right: Any) -> bool:
-    """Whether two time indexes are the same but for an offset, which is deliberate."""
+    """Whether two time indexes are the same but for an offset."""
     a, b = as_times(left), as_times(right)
     if a.dtype.kind != b.dtype.kind or left.hasnans or right.hasnans:
         return True  # There is nothing to compare.
@@ -87,6 +92,19 @@ def _keep_pace(left: Any, right: Any) -> bool:
         a, b = as_instants(left), as_instants(right)
     # The start of a month and its end are not always equally far apart.
     return bool(2 * np.ptp(b - a) <= np.median(np.abs(np.diff(a))))
+
+
+def _are_offset(left: Any, right: Any) -> bool:
+    """Whether most dates of one are a whole step or more from those of the other."""
+    are_zoned = all(getattr(index, "tz", None) is not None for index in (left, right))
+    a, b = map(as_instants if are_zoned else as_times, (left, right))
+    if a.dtype.kind != b.dtype.kind:
+        return False
+    # A month's end is nearly a step from its start, and is the same month.
+    rises = a[1:] > a[:-1]
+    return any(
+        2 * (rises & (u[:-1] >= v[1:])).sum() > len(a) for u, v in [(a, b), (b, a)]
+    )
 
 
 def _differ_by_rows(a: Any, b: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from catalogue import ESTIMATORS, caught, each, fit, related
+from catalogue import ESTIMATORS, caught, each, fit
 from formulas import at_least, at_most
 
 import sklearn_kerneltests as kt
@@ -22,7 +22,8 @@ def test_prices_where_returns_were_meant(test):
         records = [
             r for X in runs for r in caught(lambda X=X: test(*X.T, n_resamples=20))
         ]
-        assert all("differences" in str(record.message) for record in records)
+        remedy = "prewhiten=True" if test is kt.hsic_test else "differences"
+        assert all(remedy in str(record.message) for record in records)
         return len(records)
 
     assert count(1) >= at_least(100, 0.8)
@@ -31,8 +32,8 @@ def test_prices_where_returns_were_meant(test):
 
 @each(ESTIMATORS)
 def test_every_estimator_sees_drift(make):
-    X, y = related(200)
-    trend = 20 * np.linspace(0, 1, 200)
+    *X, y = np.random.default_rng(0).normal(size=(3, 200))
+    X, trend = np.transpose(X), 20 * np.linspace(0, 1, 200)
     with pytest.warns(NonStationarityWarning):
         fit(make, X + trend[:, None], y + trend, n_resamples=39)
 

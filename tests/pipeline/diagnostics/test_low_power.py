@@ -61,7 +61,7 @@ def test_a_cycle_beside_a_slow_change(rng):
     t = np.arange(8760)
     y = rng.normal(4 * np.sin(np.pi * t / 12) + 5 * np.sin(np.pi * t / 4380))
     for call in kt.hsic_test, lambda x, y: kt.HSICSelector().fit(x[:, None], y):
-        assert "np.diff" in blind_spot(lambda call=call: call(t % 24, y))
+        assert "prewhiten=True" in blind_spot(lambda call=call: call(t % 24, y))
     assert kt.hsic_test(t[1:] % 24, np.diff(y)).pvalue < 0.001
 
 

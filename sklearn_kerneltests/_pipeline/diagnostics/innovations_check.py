@@ -1,0 +1,181 @@
+"""The general check: a verdict on series with trends or seasons must hold for their
+innovations too. So a false alarm is silent only if that test raises one as well.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._data.layout import Data
+from ..._kernels.parameters import KernelChoice
+from ..._nulls.multiple_testing import adjust
+from ..._report.words import joined_once
+from ..._time_series.persistence import Signs, signs_of
+from ..._utils.arrays import Array
+from ..._utils.caching import memoised
+from ..._utils.validation import muted
+from ...exceptions import KernelTestWarning, LowPowerWarning, NonStationarityWarning
+from ..build_grams import build_grams
+from ..decide import decide
+from ..evaluate import evaluate
+from ..plan import make_plan
+from ..preprocess import preprocess
+from ..specification import Hypothesis
+from .finished_test import FinishedTest
+from .stationarity import IF_SORTED, drifts, may_be_sorted_rows, trending
+
+_REMEDY = "Pass prewhiten=True, which tests what each one's own past does not predict."
+
+
+def check_innovations(test: FinishedTest) -> Warning | None:
+    hypotheses = test.plan.question.hypotheses
+    suspects = [k for k, h in enumerate(hypotheses) if _is_suspect(test, h.members)]
+    if not suspects:
+        return None
+    alpha = test.plan.alpha or 0
+    is_rejected = test.decision.adjusted_pvalues <= alpha
+    if rejected := [hypotheses[k] for k in suspects if is_rejected[k]]:
+        pvalues = _pvalues_of_innovations(test, rejected)
+        adjusted = adjust(pvalues, test.plan.question.correction)
+        if doubtful := [h for h, p in zip(rejected, adjusted) if p > alpha]:
+            return NonStationarityWarning(
+                f"The rejection may rest on a trend, a season or a slow drift in "
+                f"{_names(test, doubtful)}, since their innovations show no link. "
+                f"{_REMEDY} {IF_SORTED}"
+            )
+    others = [hypotheses[k] for k in suspects if not is_rejected[k]]
+    if wandering := [h for h in others if trending(_as_given(test), h.members)]:
+        return NonStationarityWarning(
+            f"The rows of {_names(test, wandering)} look non-stationary: they trend or "
+            f"wander, which can hide a link. {_REMEDY} {IF_SORTED}"
+        )
+    others = [h for h in others if all(_signs(test, i).has_pattern for i in h.members)]
+    if others and alpha:
+        pvalues = _pvalues_of_innovations(test, others) * test.n_hypotheses
+        if hidden := [h for h, p in zip(others, pvalues) if p <= alpha]:
+            return LowPowerWarning(
+                f"A season or a trend in {_names(test, hidden)} may have hidden a "
+                f"link, since their innovations show one. {_REMEDY}"
+            )
+    return None
+
+
+def check_nothing_left(test: FinishedTest) -> Warning | None:
+    names = [
+        name
+        for name, models in test.plan.taken_out
+        if models and all(model.is_everything for model in models)
+    ]
+    if not names:
+        return None
+    return KernelTestWarning(
+        f"Prewhitening left nothing of {joined_once(names)}, which its own past, trend "
+        "and seasons predict exactly. So no link to it can be found. To allow for the "
+        "time or the calendar, give it to ConditionalHSICTest."
+    )
+
+
+def _is_suspect(test: FinishedTest, members: tuple[int, ...]) -> bool:
+    """One stationary series is enough for the test to hold. The last is looked at
+    first, since a target is in every hypothesis.
+    """
+    return (
+        test.has_innovations(members)
+        and all(_may_mislead(test, i) for i in reversed(members))
+        and not may_be_sorted_rows(test, members)
+    )
+
+
+@memoised
+def _may_mislead(test: FinishedTest, i: int) -> bool:
+    has_pattern, persists, spread_moves = _signs(test, i)
+    if not (has_pattern or persists or (spread_moves and drifts(_as_given(test), i))):
+        return False
+    # Classes that repeat in a fixed order are a design or a calendar, and so the very
+    # thing that is asked about.
+    variable = test.variables[i]
+    return not (
+        variable.with_classes.is_label.all() and variable.arrangement == "periodic"
+    )
+
+
+@memoised
+def _signs(test: FinishedTest, i: int) -> Signs:
+    assert test.data.series is not None
+    return signs_of(test.data.series.variables[i].values)
+
+
+def _as_given(test: FinishedTest) -> FinishedTest:
+    """The test before any regression, whose residuals would look stationary."""
+    return test if test.plan.conditioning is None else _before_regression(test)
+
+
+@memoised
+def _before_regression(test: FinishedTest) -> FinishedTest:
+    assert test.plan.conditioning is not None
+    plan = replace(test.plan, kernels=test.plan.conditioning.originals)
+    return FinishedTest(test.data, test.specification, plan, test.decision)
+
+
+def _names(test: FinishedTest, hypotheses: Sequence[Hypothesis]) -> str:
+    assert test.data.series is not None
+    series = test.data.series.variables
+    return joined_once(series[i].name for h in hypotheses for i in h.members)
+
+
+def _pvalues_of_innovations(
+    test: FinishedTest, hypotheses: Sequence[Hypothesis]
+) -> Array:
+    """Each one's own p-value with ``prewhiten=True``, or 1 if there are too few rows.
+
+    A kernel or a null that was chosen for the series may not suit their innovations.
+    """
+    data, specification, plan = test.data, test.specification, test.plan
+    members = sorted({i for hypothesis in hypotheses for i in hypothesis.members})
+    question = specification.question
+    if question.needs == "any":
+        place = {i: k for k, i in enumerate(members)}
+        hypotheses = [
+            replace(h, members=tuple(place[i] for i in h.members)) for h in hypotheses
+        ]
+        question, data = replace(question, hypotheses=hypotheses), _only(data, members)
+    kernels = [
+        KernelChoice(
+            choice.name if choice.name in ("adaptive", "delta") else "auto",
+            finds_classes=choice.finds_classes,
+            n_components=choice.n_components,
+        )
+        for choice in (specification.kernels[i] for i in members)
+    ]
+    specification = replace(
+        specification,
+        question=question,
+        kernels=kernels,
+        prewhiten=True,
+        null=None,
+        grid=None,
+        target=None,
+        random_state=plan.resampling.entropy,
+        wants_effects=False,
+    )
+    try:
+        with muted():
+            plan = make_plan(preprocess(data, specification), specification)
+            decision = decide(plan, evaluate(plan, build_grams(plan)))
+    except ValueError:
+        return np.ones(len(hypotheses))
+    if question.needs == "any":
+        return decision.pvalues
+    return np.full(len(hypotheses), decision.pvalue.value)
+
+
+def _only(data: Data, members: Sequence[int]) -> Data:
+    assert data.series is not None
+    series = data.series._replace(variables=[data.series.variables[i] for i in members])
+    return replace(
+        data,
+        variables=[data.variables[i] for i in members],
+        names=[data.names[i] for i in members],
+        series=series,
+    )

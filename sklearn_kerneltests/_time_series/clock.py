@@ -1,0 +1,71 @@
+"""Functions of time and of the past, for series that lie end to end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .._constants import tuning
+from .._utils.arrays import Array
+from .._utils.caching import lazy
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """``steps`` counts the rows of each unit from 0 on. No past crosses a unit."""
+
+    steps: Array
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    @lazy
+    def is_single(self) -> bool:
+        """Whether there is one unit."""
+        return bool(self.steps[-1] == len(self) - 1)
+
+    @lazy
+    def typical_length(self) -> int:
+        """About the rows of a typical row's unit."""
+        return int(2 * self.steps.mean() + 1)
+
+    @lazy
+    def _polynomials(self) -> Array:
+        """Legendre's, of degrees 0 to 3, over the longest unit; shape (4, n)."""
+        t = self.steps * (2 / max(self.steps.max(), 1)) - 1
+        return np.array(
+            [np.ones(len(t)), t, 1.5 * t * t - 0.5, (2.5 * t * t - 1.5) * t]
+        )
+
+    def trends(self, degree: int) -> Array:
+        """The polynomials up to that degree, or to a lower one if the rows are few."""
+        return self._polynomials[
+            : 1 + min(degree, len(self) // tuning.ROWS_PER_TERM + 1)
+        ]
+
+    def lagged(self, values: Array, lag: int, fill: float = 0.0) -> Array:
+        """values[t - lag], or ``fill`` where the unit had not begun."""
+        lagged = np.empty_like(values)
+        lagged[:lag], lagged[lag:] = fill, values[:-lag]
+        if not self.is_single:
+            lagged[self.steps < lag] = fill
+        return lagged
+
+    def past_mean(self, values: Array, window: float) -> Array:
+        """The exponentially weighted mean of the earlier rows, which starts from 0:
+
+        m[t] = d m[t - 1] + (1 - d) values[t - 1],   d = 1 - 1 / window
+        """
+        decay = 1 - 1 / window
+        means = lfilter([0, 1 - decay], [1, -decay], values)
+        if not self.is_single:
+            means -= decay**self.steps * means[np.arange(len(self)) - self.steps]
+        return np.asarray(means)
+
+    def across_units(self, values: Array) -> Array:
+        """One series, whose noise is as large as that of each: at every step, the sum
+        over the units divided by the root of their number.
+        """
+        if self.is_single:
+            return values
+        return np.bincount(self.steps, values) / np.sqrt(np.bincount(self.steps))

@@ -1,0 +1,214 @@
+"""A series' innovations: what its past, trend and seasons do not predict.
+
+Each series is filtered with no look at any other. So independent processes have
+independent innovations, whether or not the model is right. It only has to leave
+something near enough to stationary for a null to hold.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._constants import tuning
+from .._utils.arrays import Array, order_statistic
+from .autoregression import Autoregression, Prediction, less_line
+from .clock import Clock
+from .seasons import Seasons
+from .spread import fit_spread
+from .ties import commonest_share, distinct_values, quantile_mapped
+
+# Errors under this fraction of the series' own changes are those of the arithmetic.
+_NOTHING = 1e-6
+
+
+@dataclass(frozen=True)
+class TakenOut:
+    """What was found in a series. With nothing, it is only standardised."""
+
+    trend: bool = False
+    n_breaks: int = 0
+    #: The name of each season, or else its period in rows.
+    seasons: Sequence[str | float] = ()
+    past: bool = False
+    spread: bool = False
+    #: Whether the model was of the logarithms.
+    is_logged: bool = False
+    #: Whether ties were broken at random.
+    is_randomised: bool = False
+    #: Whether the model predicts the series exactly, so that its innovations are 0.
+    is_everything: bool = False
+
+    def __bool__(self) -> bool:
+        return self != TakenOut()
+
+
+class Innovations(NamedTuple):
+    #: NaN where a row is missing, or lacks its past.
+    values: Array
+    #: So many rows at the start of each unit have no past.
+    reach: int
+    taken_out: TakenOut
+
+
+def innovations_of(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
+    """For one column, with NaN in its gaps. Normal innovations have the variance 1."""
+    known = _known(series)
+    if known.min() == known.max():
+        return Innovations(series * 0, 0, TakenOut())
+    is_positive = known.min() > 0
+    # A power of two and a data value lose no digits, at any scale and offset.
+    scaled = np.ldexp(series, -np.frexp(np.abs(known).max())[1])
+    centred = scaled - order_statistic(_known(scaled), 0.5)
+    changes = _changes(scaled, clock)
+    ties, ties_of_changes = commonest_share(scaled), commonest_share(changes)
+    if ties_of_changes > max(ties, tuning.TIED_SHARE) and _persists(centred, clock):
+        values, reach, taken_out = _of_tied(changes, clock, seasons)
+        return Innovations(values, reach + 1, replace(taken_out, past=True))
+    if ties > tuning.TIED_SHARE:
+        return _of_tied(scaled, clock, seasons)
+    if is_positive and _suits_logarithms(scaled, clock):
+        values, reach, taken_out = _of_continuous(np.log(series), clock, seasons)
+        if taken_out:
+            return Innovations(values, reach, replace(taken_out, is_logged=True))
+        return Innovations(centred / _spread(centred), 0, taken_out)
+    return _of_continuous(centred, clock, seasons)
+
+
+def _of_continuous(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
+    """The errors of an autoregression, each divided by their spread at its time."""
+    level, changes = less_line(series, clock), _changes(series, clock)
+    # A model of the changes is the same but for its unit root, and far better
+    # conditioned if they are small.
+    is_smooth = _spread(changes) < tuning.SMALL_CHANGES * _spread(level)
+    series = changes if is_smooth else series
+    unit = _spread(series)
+    has_drift = is_smooth and abs(np.nanmean(changes)) * len(series) ** 0.5 > 3 * unit
+    model = Autoregression(
+        (series - order_statistic(_known(series), 0.5)) / unit,
+        clock,
+        level=clock.lagged(level, 1) / unit if is_smooth else None,
+    ).with_breaks_and_seasons(seasons)
+
+    def fit(weights: Array | float) -> tuple[Prediction, Array, TakenOut]:
+        prediction = model.predict(weights)
+        spread = fit_spread(
+            prediction.errors, prediction.is_known, clock, model.seasons, seasons
+        )
+        is_steady = spread.min() == spread.max()
+        return prediction, spread, replace(_taken_out(prediction), spread=not is_steady)
+
+    prediction, spread, taken_out = fit(1.0)
+    if spread.max() < _NOTHING:
+        nothing = np.where(prediction.is_known, 0, np.nan)
+        taken_out = replace(taken_out, spread=False, is_everything=True)
+        return Innovations(nothing, prediction.reach, taken_out)
+    sizes = np.abs(prediction.errors) / spread
+    if taken_out.spread or (taken_out and sizes.max() > 2 * tuning.HUBER_SIZE):
+        # Otherwise the wildest rows would set the fit, and its errors swamp the others.
+        weights = 1 / np.maximum(sizes, tuning.HUBER_SIZE) / np.square(spread)
+        prediction, spread, taken_out = fit(weights / weights.mean())
+    errors = np.where(prediction.is_known, prediction.errors / spread, np.nan)
+    errors = _with_ties_restored(errors) if taken_out else errors
+    taken_out = replace(taken_out, trend=bool(taken_out.trend or has_drift))
+    return Innovations(errors / _spread(errors), prediction.reach, taken_out)
+
+
+def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
+    """For counts, flags and amounts that are mostly one value.
+
+    Less a fitted mean, the ties would trace that mean, and so show the time. So slow
+    changes are taken out by ranks, and only the last few rows by regression.
+    """
+    is_present = ~np.isnan(series)
+    values, codes = distinct_values(series[is_present])
+    if len(values) == 1:
+        return Innovations(series * 0, 0, TakenOut(is_everything=True))
+
+    def in_time(of_value: Array) -> Array:
+        column = np.full(len(series), np.nan)
+        column[is_present] = of_value[codes]
+        return np.asarray((column - np.nanmean(column)) / np.nanstd(column))
+
+    counts = np.bincount(codes)
+    ranks, commonest = counts.cumsum() - counts / 2, counts.argmax()
+    # With values on both sides of the commonest, their size may change by itself.
+    is_inside = 0 < commonest < len(values) - 1
+    taken_out = TakenOut()
+    for scores in [ranks, *[np.abs(ranks - ranks[commonest])] * bool(is_inside)]:
+        if np.ptp(scores):
+            model = Autoregression(
+                in_time(scores), clock, windows=tuning.PAST_WINDOWS[-1:], is_tied=True
+            )
+            prediction = model.with_breaks_and_seasons(seasons).predict()
+            if np.ptp(prediction.slow_part):
+                codes = quantile_mapped(codes, prediction.slow_part[is_present])
+                taken_out = replace(_taken_out(prediction), is_randomised=True)
+
+    model = Autoregression(in_time(values), clock, windows=(), degree=0, is_tied=True)
+    prediction = model.predict()
+    errors = np.where(prediction.is_known, prediction.errors, np.nan)
+    if prediction.has_past:
+        errors, taken_out = _with_ties_restored(errors), replace(taken_out, past=True)
+    return Innovations(errors / (np.nanstd(errors) or 1), prediction.reach, taken_out)
+
+
+def _taken_out(prediction: Prediction) -> TakenOut:
+    return TakenOut(
+        trend=prediction.has_trend,
+        n_breaks=prediction.n_breaks,
+        seasons=tuple(season.name or season.period for season in prediction.seasons),
+        past=prediction.has_past,
+    )
+
+
+def _with_ties_restored(errors: Array) -> Array:
+    """If most errors are far smaller than their mean size, those become equal.
+
+    Such a series mostly does just what is predicted, and they differ by the fit's own
+    errors. The median bandwidth would shrink to those, and the kernel see the time.
+    """
+    middle = order_statistic(_known(errors), 0.5)
+    sizes = np.abs(errors - middle)
+    mean = _clipped_mean(_known(sizes))
+    if order_statistic(_known(sizes), 0.5) > tuning.SPIKED_ERRORS * mean:
+        return errors
+    return np.where(sizes < mean, middle, errors)
+
+
+def _persists(series: Array, clock: Clock) -> bool:
+    """Whether its changes vary less than it does about a line."""
+    return bool(
+        np.nanvar(_changes(series, clock)) <= np.nanvar(less_line(series, clock))
+    )
+
+
+def _suits_logarithms(series: Array, clock: Clock) -> bool:
+    """Whether the changes of the logarithms are the likelier, by Laplace's distribution
+    and with the Jacobian 1 / value.
+    """
+    logs = np.log(series.clip(1e-300))
+    of_values, of_logs = (_spread(_changes(v, clock)) for v in (series, logs))
+    return bool(np.log(of_values / of_logs) - _known(logs).mean() > 1 / len(series))
+
+
+def _spread(series: Array) -> float:
+    """The standard deviation if the values are normal, whatever their outliers; or 1 if
+    they are all equal.
+    """
+    known = _known(series)
+    sizes = np.abs(known - order_statistic(known, 0.5))
+    return float(np.sqrt(np.pi / 2) * (_clipped_mean(sizes) or sizes.mean())) or 1.0
+
+
+def _clipped_mean(sizes: Array) -> float:
+    return float(np.minimum(sizes, order_statistic(sizes, tuning.SPREAD_CLIP)).mean())
+
+
+def _changes(series: Array, clock: Clock) -> Array:
+    return series - clock.lagged(series, 1, np.nan)
+
+
+def _known(series: Array) -> Array:
+    return series[~np.isnan(series)]

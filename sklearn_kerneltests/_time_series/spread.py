@@ -1,0 +1,83 @@
+"""How the size of a series' innovations changes with the time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._constants import tuning
+from .._utils.arrays import Array, order_statistic
+from .clock import Clock
+from .least_squares import LeastSquares, Terms
+from .seasons import Season, Seasons, likely_periods, with_season
+
+
+def fit_spread(
+    errors: Array,
+    is_known: Array,
+    clock: Clock,
+    seasons: Sequence[Season],
+    wanted: Seasons,
+) -> Array:
+    """The size to expect of each error: a smooth trend, times the ``seasons`` of the
+    mean and any of its own, times the recent sizes relative to those.
+
+    Each factor is used only if the data call for it. Only earlier rows are recent, so
+    that an innovation holds nothing of its own future but a few fitted coefficients.
+    """
+    sizes = np.abs(errors) * is_known
+    known = sizes[is_known]
+    # One outlier is no change of spread, and no row's spread may come to 0.
+    sizes = np.minimum(sizes, order_statistic(known, tuning.SPREAD_CLIP) or known.max())
+    mean = sizes.sum() / len(known)
+    if not mean:
+        return np.full(len(errors), np.finfo(float).tiny)
+    sizes = sizes / mean + tuning.SPREAD_FLOOR
+    spread = _smooth_and_recent(sizes, is_known, clock, seasons)
+    if wanted.are_sought:
+        left = np.sqrt(sizes / spread)
+        left = (left - left[is_known].mean()) * is_known
+        for period in list(likely_periods(clock.across_units(left)))[:1]:
+            seasons = with_season(seasons, Season.of_period(period, clock.steps))
+            spread = _smooth_and_recent(sizes, is_known, clock, seasons)
+    return np.asarray(mean * spread)
+
+
+def _smooth_and_recent(
+    sizes: Array, is_known: Array, clock: Clock, seasons: Sequence[Season]
+) -> Array:
+    smooth = _log_linear(sizes, is_known, Terms(clock.trends(3), seasons))
+    return smooth * _recent(sizes / smooth, is_known, clock)
+
+
+def _log_linear(sizes: Array, is_known: Array, terms: Terms) -> Array:
+    """exp(X b), by Fisher scoring for a gamma regression: b moves by the least-squares
+    fit of sizes / exp(X b) - 1. The terms are chosen on the roots of the sizes.
+    """
+    fit = LeastSquares(terms, np.sqrt(sizes), is_known * 1.0)
+    penalties = np.full(len(terms), tuning.SPREAD_PENALTY)
+    penalties[:2] = 0, tuning.SPREAD_SLOPE_PENALTY
+    kept = fit.select(penalties)
+    if len(kept) == 1:
+        return np.ones(len(sizes))
+    inverse, coefficients = fit.inverse(kept), np.zeros(len(terms))
+    spread, errors = np.ones(len(sizes)), np.log(sizes)
+    for _ in range(4):
+        coefficients[kept] += inverse @ terms.sums(errors * is_known)[kept]
+        spread = np.exp(terms.predict(coefficients).clip(-30, 30))
+        errors = np.minimum(sizes / spread, tuning.SPREAD_RATIO) - 1
+    return spread
+
+
+def _recent(ratios: Array, is_known: Array, clock: Clock) -> Array:
+    """The past mean of the ratios that predicts them best, by Laplace's likelihood; or
+    1 if none does clearly better than that.
+    """
+    ratios = np.minimum(ratios, tuning.SPREAD_RATIO)
+    excess = (ratios / ratios[is_known].mean() - 1) * is_known
+    best, least = np.ones(len(ratios)), is_known.sum() - tuning.SPREAD_PENALTY / 2
+    for window in tuning.SPREAD_WINDOWS:
+        spread = 1 + tuning.RECENT_WEIGHT * clock.past_mean(excess, window)
+        loss = (np.log(spread) + (1 + excess) / spread) @ is_known
+        if loss < least:
+            best, least = spread, loss
+    return best

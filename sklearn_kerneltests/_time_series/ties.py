@@ -1,0 +1,50 @@
+"""Series in which many values are equal, as counts, flags and rainfall are."""
+
+import zlib
+
+import numpy as np
+
+from .._utils.arrays import Array
+
+# Among values of order 1, and their changes, a smaller difference is a rounding error.
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+def commonest_share(series: Array) -> float:
+    """The fraction of the values, other than NaN, that equal the commonest one."""
+    ordered = np.sort(series[~np.isnan(series)])
+    ends = np.flatnonzero(ordered[1:] - ordered[:-1] > _ROUNDING)
+    return float(
+        np.diff(ends, prepend=-1, append=len(ordered) - 1).max() / len(ordered)
+    )
+
+
+def distinct_values(values: Array) -> tuple[Array, Array]:
+    """Those in rising order, and each value's position among them."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > _ROUNDING
+    return distinct[is_new], (is_new.cumsum() - 1)[codes]
+
+
+def quantile_mapped(codes: Array, expected: Array) -> Array:
+    """The same codes in another order, in which they no longer follow ``expected``.
+
+    Each row is ranked among those with about its expectation, with ties broken at
+    random (Dunn and Smyth, 1996), and takes the code of that quantile among all the
+    rows. No fixed rule would do, since 0 cannot be made rarer without some chance. The
+    seed comes from the codes: a series always gets one result, and two get independent
+    ones.
+    """
+    n = len(codes)
+    rng = np.random.default_rng(zlib.crc32(codes.astype("<i8").tobytes()))
+    strata = np.empty(n, dtype=np.intp)
+    count = int(np.sqrt(n) / 2) + 1
+    strata[np.lexsort([rng.random(n), expected])] = np.arange(n) * count // n
+    sizes = np.bincount(strata)
+    ranks = np.arange(n) - np.repeat(sizes.cumsum() - sizes, sizes)
+    quantiles = np.empty(n)
+    order = np.lexsort([rng.random(n), codes, strata])
+    quantiles[order] = (ranks + rng.random(n)) / np.repeat(sizes, sizes)
+    mapped = np.empty_like(codes)
+    mapped[np.argsort(quantiles)] = np.sort(codes)
+    return mapped
