@@ -179,9 +179,13 @@ def _is_smooth(column: Array, residual: Array, regression: Regression) -> bool:
     spread = _variance(residual[rows] - residual[others])
     whole = _variance(column[rows] - column[others])
     most = tuning.ROUGHNESS_IN_TIME if neighbours.are_next_in_time else tuning.ROUGHNESS
-    # All the noise of a persistent series is small beside the series itself.
-    changes = np.diff(column)
-    is_faint = noise < tuning.NUGGET_OF_CHANGES * _variance(changes[changes != 0])
+    # All the noise of a persistent series is small beside the series itself, and may
+    # come in a few rows, as rain does to a river.
+    changes = np.square(np.diff(column)).mean()
+    is_faint = (
+        np.square(residual[rows] - residual[nearest]).mean()
+        < tuning.NUGGET_OF_CHANGES * changes
+    )
     return noise < tuning.NUGGET * whole and is_faint and noise < most * spread
 
 

@@ -17,6 +17,7 @@ from .autoregression import Autoregression, Prediction, less_line
 from .clock import Clock
 from .seasons import Seasons
 from .spread import fit_spread
+from .structure import with_structure
 from .ties import commonest_share, distinct_values, quantile_mapped
 
 # Errors under this fraction of the series' own changes are those of the arithmetic.
@@ -78,18 +79,8 @@ def innovations_of(series: Array, clock: Clock, seasons: Seasons) -> Innovations
 
 def _of_continuous(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
     """The errors of an autoregression, each divided by their spread at its time."""
-    level, changes = less_line(series, clock), _changes(series, clock)
-    # A model of the changes is the same but for its unit root, and far better
-    # conditioned if they are small.
-    is_smooth = _spread(changes) < tuning.SMALL_CHANGES * _spread(level)
-    series = changes if is_smooth else series
-    unit = _spread(series)
-    has_drift = is_smooth and abs(np.nanmean(changes)) * len(series) ** 0.5 > 3 * unit
-    model = Autoregression(
-        (series - order_statistic(_known(series), 0.5)) / unit,
-        clock,
-        level=clock.lagged(level, 1) / unit if is_smooth else None,
-    ).with_breaks_and_seasons(seasons)
+    model, has_drift = _starting_model(series, clock)
+    n_jumps, model = len(model.breaks), with_structure(model, seasons)
 
     def fit(weights: Array | float) -> tuple[Prediction, Array, TakenOut]:
         prediction = model.predict(weights)
@@ -111,8 +102,40 @@ def _of_continuous(series: Array, clock: Clock, seasons: Seasons) -> Innovations
         prediction, spread, taken_out = fit(weights / weights.mean())
     errors = np.where(prediction.is_known, prediction.errors / spread, np.nan)
     errors = _with_ties_restored(errors) if taken_out else errors
-    taken_out = replace(taken_out, trend=bool(taken_out.trend or has_drift))
+    taken_out = replace(
+        taken_out,
+        trend=taken_out.trend or has_drift,
+        n_breaks=max(taken_out.n_breaks, n_jumps),
+    )
     return Innovations(errors / _spread(errors), prediction.reach, taken_out)
+
+
+def _starting_model(series: Array, clock: Clock) -> tuple[Autoregression, bool]:
+    """With no seasons yet; and whether a drift went with the series' centring.
+
+    A model of the changes is the same but for its unit root, and far better conditioned
+    if they are small. But a few jumps between steady levels are breaks.
+    """
+
+    def is_smooth(values: Array) -> bool:
+        return unit < tuning.SMALL_CHANGES * _spread(less_line(values, clock))
+
+    changes = _changes(series, clock)
+    drift, unit = order_statistic(_known(changes), 0.5), _spread(changes)
+    breaks: list[int] = []
+    if is_smooth(series):
+        changes = (changes - drift) / unit
+        is_jump = Autoregression(changes, clock).is_outlier
+        breaks = np.flatnonzero(is_jump).tolist()
+        steadied = series - unit * np.where(is_jump, changes, 0).cumsum()
+        are_few = clock.is_single and 0 < len(breaks) <= tuning.MAX_BREAKS
+        if not are_few or is_smooth(steadied):
+            level = np.nan_to_num(clock.lagged(less_line(series, clock), 1)) / unit
+            has_drift = abs(drift) * len(series) ** 0.5 > 3 * unit
+            return Autoregression(changes, clock, level), has_drift
+        series = steadied
+    series = (series - order_statistic(_known(series), 0.5)) / _spread(series)
+    return Autoregression(series, clock, breaks=breaks), False
 
 
 def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
@@ -141,7 +164,7 @@ def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
             model = Autoregression(
                 in_time(scores), clock, windows=tuning.PAST_WINDOWS[-1:], is_tied=True
             )
-            prediction = model.with_breaks_and_seasons(seasons).predict()
+            prediction = with_structure(model, seasons).predict()
             if np.ptp(prediction.slow_part):
                 codes = quantile_mapped(codes, prediction.slow_part[is_present])
                 taken_out = replace(_taken_out(prediction), is_randomised=True)
@@ -149,7 +172,7 @@ def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
     model = Autoregression(in_time(values), clock, windows=(), degree=0, is_tied=True)
     prediction = model.predict()
     errors = np.where(prediction.is_known, prediction.errors, np.nan)
-    if prediction.has_past:
+    if prediction.reach:
         errors, taken_out = _with_ties_restored(errors), replace(taken_out, past=True)
     return Innovations(errors / (np.nanstd(errors) or 1), prediction.reach, taken_out)
 
@@ -159,7 +182,7 @@ def _taken_out(prediction: Prediction) -> TakenOut:
         trend=prediction.has_trend,
         n_breaks=prediction.n_breaks,
         seasons=tuple(season.name or season.period for season in prediction.seasons),
-        past=prediction.has_past,
+        past=prediction.reach > 0,
     )
 
 

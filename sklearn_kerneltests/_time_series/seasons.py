@@ -1,12 +1,10 @@
-"""Seasons as sums of harmonics, and the search for their periods."""
+"""Seasons as sums of harmonics."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from .._constants import tuning
 from .._utils.arrays import Array
@@ -14,8 +12,6 @@ from .._utils.caching import lazy
 
 # The points of a cycle that are told apart, if its period is not a whole number.
 _PHASES = 2**14
-# A year in days, weeks and hours, and a month in days.
-_CALENDAR_PERIODS = 365.25, 365.25 / 7, 365.25 * 24, 365.25 / 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,84 +99,3 @@ def with_season(seasons: Sequence[Season], new: Season) -> list[Season]:
     """The seasons, and the new one if it has a harmonic that they lack."""
     new = new.beside(seasons) if seasons else new
     return [*seasons, new] if new.n_terms else list(seasons)
-
-
-def likely_periods(series: Array) -> dict[float, float]:
-    """Periods that stand out of a nearly white series, in which a gap is 0. Each comes
-    with the log of the number of trials that it is the best of.
-
-    There are up to two: the whole period whose phases differ most in their means, and
-    that of the highest peak of the periodogram.
-    """
-    n, total = len(series), series @ series
-    if n < 2 * tuning.MIN_CYCLES or not total:
-        return {}
-    length = fft.next_fast_len(2 * n, real=True)
-    spectrum = fft.rfft(series, length)
-    power = (np.square(spectrum.real) + np.square(spectrum.imag)) / total
-    found, log_level = {}, np.log(tuning.SEASON_LEVEL)
-
-    # The fraction of the variance that lies between the phases of the period s is about
-    # (s / n) sum_j rho(j s), over all whole j.
-    periods, multiples, starts = _multiples(n)
-    rho = fft.irfft(power, length)
-    between = periods / n * (1 + 2 * np.add.reduceat(rho[multiples], starts))
-    trials = 2 * np.log(periods)
-    gains = -(n - periods / 2) * np.log1p(-between.clip(0, 1 - 1e-9))
-    logs = log_chi_square_tail(gains, periods - 1) + trials
-    if logs.min() < log_level:
-        found[float(periods[logs.argmin()])] = float(trials[logs.argmin()])
-
-    # An ordinate of white noise is exponential. Those of the slowest cycles are trends.
-    slowest = int((tuning.MIN_CYCLES - 0.5) * length / n)
-    peak = slowest + int(power[slowest:].argmax())
-    height = -n / 2 * np.log1p(-min(2 * power[peak] / n, 1 - 1e-9))
-    if height > np.log(n) - log_level and peak > slowest:
-        period = _simplest_period(_refined(series, peak / length), height, n)
-        found.setdefault(period, float(np.log(n)))
-    return found
-
-
-@lru_cache(maxsize=4)
-def _multiples(n: int) -> tuple[Array, Array, Array]:
-    """The whole periods to try, their multiples below n, and where each one's start."""
-    periods = np.arange(2, min(n // tuning.MIN_CYCLES, tuning.FREE_SEASON_ROWS) + 1)
-    multiples = [np.arange(period, n, period, dtype=np.int32) for period in periods]
-    counts = (n - 1) // periods
-    return periods, np.concatenate(multiples), counts.cumsum() - counts
-
-
-def _refined(series: Array, frequency: float) -> float:
-    """The top of a peak, by Newton's method on log |sum_t h_t x_t exp(-i omega t)|^2.
-    Hann's taper h keeps other peaks from pulling it aside.
-    """
-    n = len(series)
-    t = np.linspace(-0.5, 0.5, n)
-    tapered = series * np.square(np.cos(np.pi * t))
-    omega = 2 * np.pi * frequency * (n - 1)
-    for _ in range(2):
-        terms = tapered * np.exp(-1j * omega * t)
-        mean, square = terms @ t / terms.sum(), terms @ np.square(t) / terms.sum()
-        curvature = (square - mean**2).real
-        omega += np.clip(mean.imag / curvature, -2, 2) if curvature > 0 else 0
-    return float(min(omega / (2 * np.pi * (n - 1)), 0.5))
-
-
-def _simplest_period(frequency: float, height: float, n: int) -> float:
-    """One of the calendar's or a whole number, if it is within about three standard
-    errors of the peak, which are 2 / (n sqrt(height)) in frequency.
-    """
-    for period in (*_CALENDAR_PERIODS, round(1 / frequency)):
-        if abs(1 / period - frequency) * n * np.sqrt(height) < 2:
-            return float(period)
-    return 1 / frequency
-
-
-def log_chi_square_tail(values: Array | float, degrees: Array | int) -> Array:
-    """About log P(chi-square > value), with no underflow. For r = value / degrees > 1:
-
-    -degrees (r - 1 - log r) / 2 - log(2 + (r - 1) sqrt(pi degrees))
-    """
-    excess = np.maximum(values / degrees - 1, 0)
-    deviance = degrees * (excess - np.log1p(excess))
-    return np.asarray(-deviance / 2 - np.log(2 + excess * np.sqrt(np.pi * degrees)))

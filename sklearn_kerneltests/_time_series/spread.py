@@ -8,7 +8,8 @@ from .._constants import tuning
 from .._utils.arrays import Array, order_statistic
 from .clock import Clock
 from .least_squares import LeastSquares, Terms
-from .seasons import Season, Seasons, likely_periods, with_season
+from .periods import likely_periods
+from .seasons import Season, Seasons, with_season
 
 
 def fit_spread(

@@ -97,3 +97,27 @@ def test_dates_out_of_step_warn(units, rng):
 def test_bad_lags(lags, rng):
     with pytest.raises((ValueError, TypeError), match="lag"):
         kt.granger_test(*driven(rng), lags)
+
+
+def test_the_table_by_lag(rng):
+    X, noise = rng.normal(size=(400, 2)), rng.normal(size=400)
+    y = np.roll(X[:, 1], 3) ** 2 + noise
+    test = kt.GrangerTest([1, 3, 5], random_state=0).fit(X, y)
+    assert test.best_lag_ == 3 and test.lags_.tolist() == [1, 3, 5]
+    past = np.column_stack([y[5 - k : -k] for k in (1, 3, 5)])
+    alone = kt.conditional_hsic_test(X[2:-3], y[5:], past, random_state=0)
+    assert (test.statistics_[1], test.pvalues_[1]) == pytest.approx(alone)
+    assert test.adjusted_pvalues_[1] == pytest.approx(3 * alone.pvalue)
+    summary = test.summary()
+    assert summary.lines["Verdict"].endswith("most of all at a lag of 3 rows.")
+    assert summary.table["pvalue"] == test.pvalues_.tolist()
+    single = kt.GrangerTest().fit(X, y)
+    assert (single.best_lag_, single.pvalues_.tolist()) == (1, [single.pvalue_])
+
+
+@pytest.mark.filterwarnings("ignore:.*faster than a regression")
+def test_a_river_is_more_than_its_own_past(rng):
+    """Its noise is faint beside its level, but not beside its changes."""
+    rain = (rng.random(2500) < 0.05) * rng.exponential(size=2500)
+    river = lfilter([0, 1], [1, -0.995], rain + rng.normal(0, 0.01, 2500))
+    assert kt.granger_test(rain, river, 3).pvalue < 1e-6

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._constants import thresholds
 from ..._nulls.rotation import Rotation
+from ..._nulls.sign_flips import SignFlips
 from ..._scans.frequencies import FrequencyScan
 from ..._time_series.autocorrelation import autocorrelation_time
 from ..._utils.caching import memoised
@@ -53,9 +54,11 @@ def check_window(test: FinishedTest) -> Warning | None:
 
 
 def _units_tested(test: FinishedTest) -> int:
-    """The units in which all the deciding variables have rows, or 0 with no groups."""
+    """The units in which all the deciding variables have rows, or 0 if the null
+    does not flip units.
+    """
     units = test.layout.units
-    if units is None:
+    if units is None or not isinstance(test.decision.decider.sampler, SignFlips):
         return 0
     has_all = np.ones(test.layout.n_units, dtype=bool)
     for i in test.plan.question.hypotheses[test.decision.position].members:

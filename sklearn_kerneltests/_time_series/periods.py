@@ -1,0 +1,123 @@
+"""The periods that stand out of a series."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from .._constants import tuning
+from .._utils.arrays import Array
+
+# A year in days, weeks and hours, and a month in days.
+_CALENDAR_PERIODS = 365.25, 365.25 / 7, 365.25 * 24, 365.25 / 12
+
+
+def likely_periods(series: Array) -> dict[float, float]:
+    """Periods that stand out of a nearly white series, in which a gap is 0. Each comes
+    with the log of the number of trials that it is the best of.
+
+    There are up to two: the whole period whose phases differ most in their means, and
+    that of the highest peak of the periodogram.
+    """
+    n = len(series)
+    if n < 2 * tuning.MIN_CYCLES or not series.any():
+        return {}
+    power, length = _periodogram(series)
+    found, log_level = {}, np.log(tuning.SEASON_LEVEL)
+
+    # The fraction of the variance that lies between the phases of the period s is about
+    # (s / n) sum_j rho(j s), over all whole j.
+    periods, multiples, starts = _multiples(n)
+    rho = fft.irfft(power, length)
+    between = periods / n * (1 + 2 * np.add.reduceat(rho[multiples], starts))
+    trials = 2 * np.log(periods)
+    gains = -(n - periods / 2) * np.log1p(-between.clip(0, 1 - 1e-9))
+    logs = log_chi_square_tail(gains, periods - 1) + trials
+    if logs.min() < log_level:
+        found[float(periods[logs.argmin()])] = float(trials[logs.argmin()])
+
+    peak = _highest(power, length / n)  # An ordinate of white noise is exponential.
+    height = -n / 2 * np.log1p(-min(2 * power[peak] / n, 1 - 1e-9))
+    if height > np.log(n) - log_level and peak:
+        period = _simplest_period(_refined(series, peak / length), height, n)
+        found.setdefault(period, float(np.log(n)))
+    return found
+
+
+def prominent_period(series: Array) -> dict[float, float]:
+    """The same for a series that is far from white: the highest peak, if it towers over
+    the eight frequencies on each side.
+    """
+    n = len(series)
+    if n < 2 * tuning.MIN_CYCLES or not series.any():
+        return {}
+    power, length = _periodogram(series)
+    peak = _highest(power, length / n)
+    beside = peak + np.rint(np.r_[-9:-1, 2:10] * length / n).astype(int)
+    beside = beside[(beside > 0) & (beside < len(power))]
+    if not (peak and len(beside)):
+        return {}
+    height = power[peak] / (power[beside].mean() + 1e-300)
+    if height < np.log(n) - np.log(tuning.SEASON_LEVEL):
+        return {}
+    return {_simplest_period(_refined(series, peak / length), height, n): np.log(n)}
+
+
+def _periodogram(series: Array) -> tuple[Array, int]:
+    """Its ordinates, which have the mean 1; and the length that it was padded to."""
+    length = fft.next_fast_len(2 * len(series), real=True)
+    spectrum = fft.rfft(series, length)
+    power = np.square(spectrum.real) + np.square(spectrum.imag)
+    return power / (series @ series), length
+
+
+def _highest(power: Array, padding: float) -> int:
+    """The place of the highest peak, or 0 if that is so slow as to be a trend."""
+    slowest = int((tuning.MIN_CYCLES - 0.5) * padding)
+    beyond = int(power[slowest:].argmax())
+    return slowest + beyond if beyond else 0
+
+
+@lru_cache(maxsize=4)
+def _multiples(n: int) -> tuple[Array, Array, Array]:
+    """The whole periods to try, their multiples below n, and where each one's start."""
+    periods = np.arange(2, min(n // tuning.MIN_CYCLES, tuning.FREE_SEASON_ROWS) + 1)
+    multiples = [np.arange(period, n, period, dtype=np.int32) for period in periods]
+    counts = (n - 1) // periods
+    return periods, np.concatenate(multiples), counts.cumsum() - counts
+
+
+def _refined(series: Array, frequency: float) -> float:
+    """The top of a peak, by Newton's method on log |sum_t h_t x_t exp(-i omega t)|^2.
+    Hann's taper h keeps other peaks from pulling it aside.
+    """
+    n = len(series)
+    t = np.linspace(-0.5, 0.5, n)
+    tapered = series * np.square(np.cos(np.pi * t))
+    omega = 2 * np.pi * frequency * (n - 1)
+    for _ in range(2):
+        terms = tapered * np.exp(-1j * omega * t)
+        mean, square = terms @ t / terms.sum(), terms @ np.square(t) / terms.sum()
+        curvature = (square - mean**2).real
+        omega += np.clip(mean.imag / curvature, -2, 2) if curvature > 0 else 0
+    return float(min(omega / (2 * np.pi * (n - 1)), 0.5))
+
+
+def _simplest_period(frequency: float, height: float, n: int) -> float:
+    """One of the calendar's or a whole number, if it is within about three standard
+    errors of the peak, which are 2 / (n sqrt(height)) in frequency.
+    """
+    for period in (*_CALENDAR_PERIODS, round(1 / frequency)):
+        if abs(1 / period - frequency) * n * np.sqrt(height) < 2:
+            return float(period)
+    return 1 / frequency
+
+
+def log_chi_square_tail(values: Array | float, degrees: Array | int) -> Array:
+    """About log P(chi-square > value), with no underflow. For r = value / degrees > 1:
+
+    -degrees (r - 1 - log r) / 2 - log(2 + (r - 1) sqrt(pi degrees))
+    """
+    excess = np.maximum(values / degrees - 1, 0)
+    deviance = degrees * (excess - np.log1p(excess))
+    return np.asarray(-deviance / 2 - np.log(2 + excess * np.sqrt(np.pi * degrees)))
