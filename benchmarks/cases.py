@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from prewhitening import SHAPES
 from scipy import sparse
 from series import KINDS
 from sklearn import config_context
@@ -277,6 +278,26 @@ def _every_estimator():
                     yield "Aggregated", f"{name}, {kind}, {label}", case
 
 
+def _prewhitened():
+    for name in "HSIC", "Lags", "Spectrum", "Granger", "Graph", "Selector":
+        for kind in "series", "mixed", "rare events", "gaps", "walks", "steps", "dated":
+            case = partial(fit, name, DATA[kind], 120, prewhiten=True)
+            yield "Prewhitened", f"{name}, {kind}", case
+    for n_units in 2, 12:
+        case = partial(fit, "HSIC", DATA["walks"], 156, n_units=n_units, prewhiten=True)
+        yield "Prewhitened", f"{n_units} units", case
+    for label in SHAPES:
+        yield "Prewhitened", label, partial(_innovations_test, SHAPES[label])
+    for kind in "series", "gaps":
+        case = partial(fit, "SerialIndependenceTest", DATA[kind], 120)
+        yield "Serial independence", kind, case
+
+
+def _innovations_test(draw, kt):
+    rng = np.random.default_rng(0)
+    return kt.hsic_test(draw(rng), draw(rng), prewhiten=True, nan_policy="omit")
+
+
 def _both_sides_of_each_switch():
     one = _wide(1, _series)
     for n in itertools.chain(*SWITCHES.values()):
@@ -403,4 +424,5 @@ def _other_options():
 
 def all_cases():
     """Each case's subject, its label, and the case."""
-    return [*_every_estimator(), *_both_sides_of_each_switch(), *_other_options()]
+    parts = _every_estimator, _prewhitened, _both_sides_of_each_switch, _other_options
+    return [case for part in parts for case in part()]

@@ -313,6 +313,9 @@ SHAPES = {
     "A season that grows": lambda rng: (
         np.exp(TIME / 150) * (5 + _WAVE + filtered(rng, N) / 3)
     ),
+    "A pulse of 4 rows in 52, 6 times": lambda rng: (
+        2 * (TIME % 52 < 4) + filtered(rng, N)
+    ),
     "A seasonal spread": lambda rng: np.exp(_WAVE) * filtered(rng, N),
     "A break of 3": lambda rng: 3 * (TIME > 100) + filtered(rng, N, [0.3]),
     "A break of 100": lambda rng: 100 * (TIME > 100) + filtered(rng, N, [0.3]),

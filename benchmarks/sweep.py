@@ -137,6 +137,7 @@ WEIGHTING = "rotation", "vb1", "vb2"
 TESTS = {
     "HSIC": (hsic, "permutation", *WEIGHTING),
     "HSIC, adaptive": (partial(hsic, kernel="adaptive"), "rotation"),
+    "HSIC, prewhitened": (partial(hsic, prewhiten=True),),
     "HSIC, aggregated": (partial(pair, aggregated), "rotation"),
     "lags": (partial(pair, kt.LagHSICTest, lags=2), *WEIGHTING),
     "spectrum": (partial(pair, kt.CrossSpectrumTest, max_lag=4),),

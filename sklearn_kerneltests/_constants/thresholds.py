@@ -21,6 +21,8 @@ SHORT_SERIES = 30
 #: A frequency stands out if its power tops the mean by this much more than the highest
 #: of white noise does, which chance gives in exp(-this) / 2 of series.
 PATTERN_HEIGHT = 2.0
+#: The p-value at which a season of any shape is worth a test of the innovations.
+PULSE_LEVEL = 0.1
 #: A series persists if its autocorrelation time is this fraction of its rows.
 PERSISTENT_FRACTION = 1 / 30
 

@@ -43,20 +43,20 @@ SMALL_CHANGES = 0.45
 MAX_ORDER, ROWS_PER_TERM, CYCLES_FOR_LAG = 13, 10, 5
 #: The rows in each mean of the past that a prediction may use.
 PAST_WINDOWS = 3, 10, 40
-#: The squared t-ratio that a harmonic needs, which is Akaike's; and that a mean of the
-#: past or a curve needs beyond Schwarz's. Higher leaves more of a season or a trend in.
-HARMONIC_PENALTY, CURVE_PENALTY = 2.0, 1.0
+#: The squared t-ratio that a harmonic or the level needs; and that a mean of the past
+#: or a curve needs beyond Schwarz's. Higher leaves more of a season or a trend in.
+AKAIKE_PENALTY, CURVE_PENALTY = 2.0, 2.0
 #: A harmonic with this fraction of the noise's variance is kept in any case.
 STRONG_WAVE = 0.15
 #: That of a break in level, beyond 2 log n. Random walks pass a lower one.
 BREAK_PENALTY = 10.0
 #: The most breaks, and the fewest rows before the first and after the last.
 MAX_BREAKS, BREAK_ROWS = 5, 5
-#: A whole period of up to so many rows may have any shape; others so many harmonics.
+#: A whole period has the harmonics for any shape of up to so many rows; others so many.
 FREE_SEASON_ROWS, SEASON_HARMONICS = 168, 12
 #: A season is sought if it would turn so often, and taken at this p-value. At most so
 #: many are.
-MIN_CYCLES, SEASON_LEVEL, MAX_SEASONS = 3, 0.02, 3
+MIN_CYCLES, SEASON_LEVEL, MAX_SEASONS = 3, 0.01, 3
 #: An outlier is so many times as far from the trend as 95% of the rows: 6 standard
 #: deviations. Errors beyond the second, in mean sizes, get Huber's weights.
 OUTLIER_RATIO, HUBER_SIZE = 3.0, 3.0

@@ -69,6 +69,10 @@ class Library(ABC):
         """A copy with these values in place of the columns at those positions."""
 
     @abstractmethod
+    def local_dates(self, frame: Any, position: int) -> Array:
+        """A column of dates with a time zone, by its own clock."""
+
+    @abstractmethod
     def column(self, frame: Any, position: int) -> Column: ...
 
     @abstractmethod
@@ -141,6 +145,12 @@ class _Pandas(Library):
     def rename(self, frame: Any, names: list) -> Any:
         return frame.set_axis(names, axis=1)
 
+    def local_dates(self, frame: Any, position: int) -> Array:
+        dates = frame.iloc[:, position]
+        if dates.dtype == object:  # Each may have an offset of its own.
+            return np.array([date.replace(tzinfo=None) for date in dates], "M8[us]")
+        return self._with_times(self.module.Index(dates)).tz_localize(None).to_numpy()
+
     def to_series(self, frame: Any, like: Any) -> Any:
         return frame.iloc[:, 0].rename(like.name)
 
@@ -207,6 +217,9 @@ class _Polars(Library):
 
     def rename(self, frame: Any, names: list) -> Any:
         return frame.rename(dict(zip(frame.columns, map(str, names))))
+
+    def local_dates(self, frame: Any, position: int) -> Array:
+        return frame.to_series(position).dt.replace_time_zone(None).to_numpy()
 
     def with_numbers(self, frame: Any, columns: dict[int, Array]) -> Any:
         names = frame.columns
@@ -292,6 +305,10 @@ class _Arrow(Library):
 
     def rename(self, frame: Any, names: list) -> Any:
         return frame.rename_columns(list(map(str, names)))
+
+    def local_dates(self, frame: Any, position: int) -> Array:
+        compute = importlib.import_module("pyarrow.compute")
+        return compute.local_timestamp(self._decoded(frame.column(position))).to_numpy()
 
     def to_series(self, frame: Any, like: Any) -> Any:
         series = frame.column(0)

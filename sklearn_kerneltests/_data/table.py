@@ -17,6 +17,7 @@ from .columns import (
     Column,
     as_floats,
     column_from_array,
+    contents,
     each_column,
     read_column,
     refuse_complex,
@@ -142,6 +143,15 @@ class Table:
         return column_from_array(
             values.toarray()[:, 0] if sparse.issparse(values) else values
         )
+
+    def local_dates(self, position: int) -> Array:
+        """A column of dates that has no gaps, by the local clock."""
+        column = self.column(position)
+        if contents(column) == "dates":
+            return column.values.astype("M8[us]")
+        if self.library:
+            return self.library.local_dates(self._data, position)
+        return np.array([date.replace(tzinfo=None) for date in column.values], "M8[us]")
 
     def read(
         self, *, any_labels: bool = False, allow_missing: bool = False

@@ -67,7 +67,6 @@ def innovations(X: Any, *, season: Any = "auto", groups: Any = None) -> Any:
     X = as_container(X, "X")
     table = Table(X, "X", allow_1d=True)
     layout = read_layout([table], ReadOptions("innovations", groups))
-    _check_order(layout)
     columns = [table.column(j) for j in range(table.n_columns)]
     kinds = [contents(column) or "" for column in columns]
     numeric = [
@@ -75,10 +74,19 @@ def innovations(X: Any, *, season: Any = "auto", groups: Any = None) -> Any:
         for j, column in enumerate(columns)
         if not (column.categorical or kinds[j].startswith(("text", "dates")))
     ]
-    dated = [column for column, kind in zip(columns, kinds) if kind.startswith("dates")]
+    dated = [
+        j
+        for j, column in enumerate(columns)
+        if kinds[j].startswith("dates")
+        and column.missing is None
+        and not column.categorical
+    ]
+    times = [as_instants(index) for _, index in time_indexes(layout)]
     dates = None
-    if len(dated) == 1 and dated[0].missing is None and not any(time_indexes(layout)):
-        dates = dated[0].values if dated[0].values.dtype.kind == "M" else None
+    if len(dated) == 1 and not times:
+        times, dates = [columns[dated[0]].values], table.local_dates(dated[0])
+    for of_rows in times:
+        _check_order(of_rows, layout)
     prewhitener = Prewhitener(layout, season, dates)
     values = np.empty((table.n_rows, 0))
     if numeric:
@@ -88,17 +96,15 @@ def innovations(X: Any, *, season: Any = "auto", groups: Any = None) -> Any:
     return _like(X, numeric, values)
 
 
-def _check_order(layout: Layout) -> None:
-    for _, index in time_indexes(layout):
-        times = as_instants(index)
-        units = [slice(None)] if layout.units is None else rows_of_units(layout.units)
-        if any((times[rows][1:] <= times[rows][:-1]).any() for rows in units):
-            warn(
-                "By its index, the rows of X are not in time order, or repeat a time, "
-                "so the row before is not the past. Use sort_index(); and if they are "
-                "several series, pass each row's unit as groups=.",
-                SerialDependenceWarning,
-            )
+def _check_order(times: Array, layout: Layout) -> None:
+    units = [slice(None)] if layout.units is None else rows_of_units(layout.units)
+    if any((times[rows][1:] <= times[rows][:-1]).any() for rows in units):
+        warn(
+            "By their dates, the rows of X are not in time order, or repeat a time, so "
+            "the row before is not the past. Sort them; and if they are several "
+            "series, pass each row's unit as groups=.",
+            SerialDependenceWarning,
+        )
 
 
 def _like(X: Any, positions: list[int], values: Array) -> Any:
@@ -107,6 +113,8 @@ def _like(X: Any, positions: list[int], values: Array) -> Any:
     if library:
         frame = library.with_numbers(columns, dict(zip(positions, values.T)))
         return library.to_series(frame, X) if is_one_dimensional(X) else frame
+    if not positions:
+        return X.copy()
     if len(positions) < columns.shape[1]:
         mixed = columns.astype(object)
         mixed[:, positions] = values

@@ -178,6 +178,12 @@ def _lags_within(lags: Any, layout: Layout) -> Array:
     """Those that at least half of a typical unit's rows have."""
     asked = past_lags(lags)
     n = layout.n_rows if layout.units is None else layout.typical_unit_size
+    if layout.units is not None and n < 4:
+        raise ValueError(
+            f"Units of {n} sample(s) are too short: every order of their rows looks "
+            "alike. That takes 4. To test one wave of a panel against the next, use "
+            "hsic_test."
+        )
     if isinstance(lags, int | np.integer):
         asked = asked[: max(n // 2, 1)]
     if asked[-1] > n // 2:

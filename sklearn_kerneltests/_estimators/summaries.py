@@ -113,7 +113,9 @@ def taken_out_in_words(models: Sequence[TakenOut]) -> str:
     if all(model.is_everything for model in models):
         return "everything, as it is exactly predictable"
     words += ", in logarithms" * any(model.is_logged for model in models)
-    return words + ", by ranks" * any(model.is_randomised for model in models)
+    return words + ", with ties broken at random" * any(
+        model.is_randomised for model in models
+    )
 
 
 def own_labels(columns: Sequence[Any]) -> list:

@@ -60,15 +60,19 @@ class Prewhitener:
             seasons = _seasons(asked, clock, units, own_dates)
             self._parts.append(_Part(rows, clock, seasons))
 
-    def apply(self, variable: Variable) -> Prewhitened:
-        """``variable`` has all the rows, with NaN in its gaps."""
+    def apply(self, variable: Variable, *, may_be_empty: bool = False) -> Prewhitened:
+        """``variable`` has all the rows, with NaN in its gaps. A column with too few
+        is refused, or if it ``may_be_empty`` becomes all NaN.
+        """
         values, has_past = variable.values.copy(), np.ones(self._n_rows, dtype=bool)
         taken_out: list[list[TakenOut]] = [[] for _ in variable.columns]
         numeric = np.flatnonzero(~variable.is_label).tolist()
-        tasks = [(variable.values[:, j], variable.where(j)) for j in numeric]
+        tasks = [variable.values[:, j] for j in numeric]
         each = map_batches(_of_column, tasks, self._parts, label="columns")
         for j, (column, column_has_past, found) in zip(numeric, each):
-            values[:, j], taken_out[j] = column, found
+            if not (found or may_be_empty):
+                raise _too_short(variable, j)
+            values[:, j], taken_out[j] = column, found or [TakenOut()]
             has_past &= column_has_past
         return Prewhitened(replace(variable, values=values), has_past, taken_out)
 
@@ -103,7 +107,11 @@ def named_columns(variable: Variable, taken_out: list[list[TakenOut]]) -> TakenO
 
 
 def prewhiten_for(
-    choice: KernelChoice, variable: Variable, prewhitener: Prewhitener
+    choice: KernelChoice,
+    variable: Variable,
+    prewhitener: Prewhitener,
+    *,
+    may_be_empty: bool = False,
 ) -> Prewhitened:
     """What that kernel would take as labels stays as it is. So do whole numbers in y,
     if there is nothing to take out of them.
@@ -114,9 +122,8 @@ def prewhiten_for(
             f"kernel{choice.suffix}={choice.name!r} cannot take. Use 'auto'; or call "
             "innovations() on the series, and compute your kernel from those."
         )
-    result = prewhitener.apply(
-        variable.as_labels if choice.name == "delta" else variable
-    )
+    seen = variable.as_labels if choice.name == "delta" else variable
+    result = prewhitener.apply(seen, may_be_empty=may_be_empty)
     if choice.finds_classes:
         classes = variable.take(variable.complete).with_classes.is_label
         stays = classes & [not any(found) for found in result.taken_out]
@@ -182,10 +189,9 @@ def _require_cycles(season: str | float, period: float, n_rows: int) -> None:
 
 
 def _of_column(
-    task: tuple[Array, str], parts: Sequence[_Part]
+    column: Array, parts: Sequence[_Part]
 ) -> tuple[Array, Array, list[TakenOut]]:
     """The innovations, whether each row has a past, and what each model found."""
-    column, where = task
     values, has_past = np.full(len(column), np.nan), np.ones(len(column), dtype=bool)
     found = []
     for part in parts:
@@ -197,12 +203,14 @@ def _of_column(
             values[part.rows] = result.values
             has_past[part.rows] = part.clock.steps >= result.reach
             found.append(result.taken_out)
-    if not found:
-        raise ValueError(
-            f"{where} is too short to prewhiten, with "
-            f"{np.count_nonzero(~np.isnan(column))} sample(s): that takes "
-            f"{tuning.MIN_ROWS_TO_PREWHITEN} in a row, or as many that follow another "
-            "in their unit. Use a longer series or a coarser step, drop the column if "
-            "it is mostly missing, or do not prewhiten."
-        )
     return values, has_past, found
+
+
+def _too_short(variable: Variable, position: int) -> ValueError:
+    count = np.count_nonzero(~np.isnan(variable.values[:, position]))
+    return ValueError(
+        f"{variable.where(position)} has too few consecutive values to prewhiten. "
+        f"It has {count:,} sample(s), and at least {tuning.MIN_ROWS_TO_PREWHITEN - 1} "
+        "must directly follow another. Use a longer series or a coarser step, or drop "
+        "the column if it is mostly missing."
+    )

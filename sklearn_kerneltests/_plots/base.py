@@ -39,10 +39,10 @@ def axes(ax: Any, size: tuple[float, float] = (6.4, 3.6)) -> Any:
 
 
 def fitted_test(estimator: Any, needs: str, wanted: str) -> Any:
-    """The fitted test, or the last step of a pipeline, if it has the results needed."""
+    """The fitted test, or the last step of a pipeline, if it has the result needed."""
     test = estimator[-1] if isinstance(estimator, Pipeline) else estimator
     check_is_fitted(test)
-    if not all(hasattr(test, name) for name in needs.split()):
+    if not hasattr(test, needs):
         raise TypeError(f"This display needs {wanted}; got {type(test).__name__}.")
     return test
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators.conditional import GrangerTest
 from .._estimators.summaries import known_record
 from .._report.words import lead_in_words
 from .._utils.arrays import Array
@@ -100,7 +101,7 @@ class LagDisplay:
 
         Parameters
         ----------
-        estimator : fitted LagHSICTest or SerialIndependenceTest
+        estimator : fitted LagHSICTest, GrangerTest or SerialIndependenceTest
             Or a pipeline that ends in one.
         ax : matplotlib Axes, default=None
         unit : str, default=None
@@ -110,19 +111,23 @@ class LagDisplay:
         -------
         LagDisplay
         """
-        wanted = "a LagHSICTest or a SerialIndependenceTest"
-        test = fitted_test(estimator, "lags_ variable_names_", wanted)
+        test = fitted_test(estimator, "lags_", "a LagHSICTest, or another test of lags")
+        if test.lags_ is None:
+            raise ValueError(
+                "This test has no results by lag. Fit it again to get them."
+            )
         record, _ = known_record(test)
         display = cls(
             lags=test.lags_,
             statistics=test.statistics_,
             significant=test.adjusted_pvalues_ <= record.alpha,
-            threshold=test.threshold_,
+            # Each lag of Granger's test has a null of its own.
+            threshold=np.inf if isinstance(test, GrangerTest) else test.threshold_,
             pvalue=test.pvalue_,
             best_lag=test.best_lag_,
-            names=test.variable_names_,
+            names=getattr(test, "variable_names_", record.names),
             alpha=record.alpha,
-            unit=unit or getattr(test, "step_", None) or "row",
+            unit=unit or getattr(test, "step_", record.step) or "row",
         ).plot(ax)
         point_to_warnings(display.ax_, record.warnings)
         return display
@@ -154,6 +159,8 @@ class LagDisplay:
         finding = "No dependence found"
         if significant.any() and is_alone:
             finding = f"{x} depends on its past, most at lag {self.best_lag}"
+        elif self.alpha and self.pvalue <= self.alpha and not significant.any():
+            finding = "No lag shows the link on its own"
         elif significant.any():
             results = self.lags, self.statistics, self.best_lag
             finding = lead_in_words((x, y), *results, self.unit)

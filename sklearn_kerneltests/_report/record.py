@@ -117,7 +117,12 @@ class Record:
     def _worth(self, n_effective: float, reject: bool) -> str:
         samplers = {name for name, _, _ in self.nulls}
         if samplers in ({"Permutation"}, {"Rotation, no memory"}):
-            return ", taken to be independent"
+            # Of one series against its own past, that is the very question.
+            return (
+                ""
+                if self.lags and len(self.names) == 1
+                else ", taken to be independent"
+            )
         is_bound = reject and bool(samplers & _WIDENED_BY_EFFECTS)
         rounded = min(float(f"{n_effective:.2g}"), self.n_rows or 0)
         if n_effective > 0.98 * (self.n_rows or 0):
@@ -131,7 +136,8 @@ class Record:
         for name, words in self.taken_out[start:]:
             alike.setdefault(words, []).append(name)
         return " ".join(
-            f"From {joined(names)}: {words}." for words, names in alike.items()
+            f"From {'each of ' * (len(names) > 1)}{joined(names)}: {words}."
+            for words, names in alike.items()
         )
 
     def null(self, noun: str = "pair") -> str:

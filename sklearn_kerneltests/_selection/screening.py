@@ -86,7 +86,9 @@ class _Screen:
         whole, taken_out = block.read(allow_missing=self.options.omits), []
         if self.prewhitener is not None:
             choice = self.specification.kernels[0]
-            whole, _, found = prewhiten_for(choice, whole, self.prewhitener)
+            whole, _, found = prewhiten_for(
+                choice, whole, self.prewhitener, may_be_empty=True
+            )
             taken_out = list(map(taken_out_in_words, found))
         return whole if self.rows.all() else whole.take(self.rows), taken_out
 

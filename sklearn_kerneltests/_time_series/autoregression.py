@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum, auto
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +15,10 @@ from .least_squares import LeastSquares, Terms
 from .seasons import Season
 
 
-class Kind(IntEnum):
+class Kind:
     """What a term is, in the order in which they come."""
 
-    CONSTANT = auto()
-    SLOPE = auto()
-    CURVE = auto()
-    BREAK = auto()
-    MEAN = auto()
-    LEVEL = auto()
-    LAG = auto()
-    HARMONIC = auto()
+    CONSTANT, SLOPE, CURVE, BREAK, MEAN, LEVEL, LAG, HARMONIC = range(8)
 
 
 class Prediction(NamedTuple):
@@ -76,11 +69,15 @@ class Autoregression:
         return ~np.isnan(self.series)
 
     @lazy
+    def detrended(self) -> Array:
+        return less_line(self.series, self.clock)
+
+    @lazy
     def is_outlier(self) -> Array:
         """Far from a line, unless it is so at that point of most cycles."""
         if self.is_tied:
             return np.zeros(len(self.series), dtype=bool)
-        distances = np.abs(less_line(self.series, self.clock))
+        distances = np.abs(self.detrended)
         usual = order_statistic(distances[self._is_present], 0.95)
         is_far = distances > (tuning.OUTLIER_RATIO * usual or np.inf)
         for season in self.seasons if is_far.any() else ():
@@ -93,6 +90,11 @@ class Autoregression:
     @lazy
     def _is_usual(self) -> Array:
         return self._is_present & ~self.is_outlier
+
+    @lazy
+    def n_rows(self) -> int:
+        """Those that can be fitted."""
+        return int(np.count_nonzero(self._is_usual))
 
     @lazy
     def usual(self) -> Array:
@@ -110,10 +112,8 @@ class Autoregression:
         return np.where(self._is_usual, values, fitted.clip(values.min(), values.max()))
 
     def _fitted_rows(self, furthest_lag: int) -> Array:
-        if not furthest_lag:
-            return self._is_usual
-        has_past = self.clock.steps >= self._reach(furthest_lag)
-        return has_past & self._is_usual & self.clock.lagged(self._is_usual, 1)
+        rows = self._is_usual & (self.clock.steps >= self._reach(furthest_lag))
+        return rows & self.clock.lagged(self._is_usual, 1) if furthest_lag else rows
 
     def _reach(self, furthest_lag: int) -> int:
         """A unit's first row has no change."""
@@ -124,13 +124,12 @@ class Autoregression:
     @lazy
     def _columns_of_time(self) -> Array:
         steps = [self.clock.steps >= row for row in self.breaks]
-        return np.vstack([self.clock.trends(self.degree), *steps])
+        degree = min(self.degree, self.n_rows // tuning.ROWS_PER_TERM + 1)
+        return np.array([*self.clock.trends(degree), *steps])
 
     @lazy
     def _windows(self) -> list[float]:
-        """Among short units, a long mean stands for each unit's own level."""
-        longest = self.clock.typical_length / 2 if self.clock.is_single else np.inf
-        return [window for window in self.windows if window <= longest]
+        return [window for window in self.windows if window <= self.n_rows / 2]
 
     @lazy
     def _means(self) -> list[Array]:
@@ -140,19 +139,34 @@ class Autoregression:
 
     @lazy
     def lags(self) -> list[int]:
-        """Those to choose from: the nearest few, and those about one cycle back."""
+        """Those to choose from: the nearest few, and those about one cycle back.
+
+        Half of the rows must have all the near ones, and be twice the terms.
+        """
         length = self.clock.typical_length
         nearest = max(min(tuning.MAX_ORDER, length // tuning.ROWS_PER_TERM), 1)
+        if self.n_rows < length * (1 - 0.5 / nearest) or not self.clock.is_single:
+            runs = self.clock.run_lengths(self._is_usual)
+            nearest = min(nearest, int(order_statistic(runs[runs > 0], 0.5)) - 1)
         lags = set(range(1, nearest + 1))
-        for season in self.seasons:
+        for season in self.seasons if nearest else ():
             if tuning.CYCLES_FOR_LAG * season.period <= length:
                 lags |= {int(season.period), int(season.period) + 1}
-        return sorted(lags)
+        kept, n_others = sorted(lags), len(self.kinds([]))
+        while kept and 2 * (n_others + len(kept)) > self._fitted_rows(kept[-1]).sum():
+            kept.pop()
+        if (
+            not kept
+            and self.level is None
+            and self._fitted_rows(1).sum() > n_others + 2
+        ):
+            return [1]  # Without it, there would be no past at all.
+        return kept
 
     def _terms(self, lags: Sequence[int], series: Array) -> Terms:
         level = [] if self.level is None else [self.level]
         lagged = [self.clock.lagged(series, lag) for lag in lags]
-        columns = np.vstack([self._columns_of_time, *self._means, *level, *lagged])
+        columns = np.array([*self._columns_of_time, *self._means, *level, *lagged])
         return Terms(columns, self.seasons)
 
     def kinds(self, lags: Sequence[int]) -> Array:
@@ -168,24 +182,49 @@ class Autoregression:
             Kind.LAG: len(lags),
             Kind.HARMONIC: sum(season.n_terms for season in self.seasons),
         }
-        return np.repeat(list(counts), list(counts.values()))
+        return np.array([kind for kind, count in counts.items() for _ in range(count)])
 
-    def fit(self, lags: Sequence[int], weights: Array | float = 1.0) -> LeastSquares:
+    @lazy
+    def short_fit(self) -> LeastSquares:
+        """With two lags at most. More would absorb a season, but not its spread."""
+        return self._fit(self.lags[:2])
+
+    @lazy
+    def short_errors(self) -> Array:
+        return self.short_fit.residuals(self.short_fit.all) * self.short_fit.weights
+
+    def _needs_more_lags(self) -> bool:
+        """Whether those errors correlate at a further lag, nearly enough to keep it."""
+        errors, lags = self.short_errors, self.lags[2:]
+        products = np.array([errors[lag:] @ errors[:-lag] for lag in lags])
+        gains = self.short_fit.n_rows * np.square(products)
+        return bool(
+            (
+                gains
+                > np.log(len(errors) * np.array(lags)) * (0.7 * (errors @ errors) ** 2)
+            ).any()
+        )
+
+    def _fit(self, lags: Sequence[int], weights: Array | None = None) -> LeastSquares:
         """Of all the terms, with these lags, on the usual rows that have them."""
-        rows = self._fitted_rows(lags[-1]) * weights
+        rows = self._fitted_rows(max(lags, default=0)) * (
+            1.0 if weights is None else weights
+        )
         return LeastSquares(self._terms(lags, self.usual), self.usual, rows)
 
     # The choice among them
 
     def _penalties(self, lags: Sequence[int]) -> Array:
-        """Schwarz's, and more for a term that is picked from many."""
+        """Schwarz's; more for a term picked from many, and less for a likely one."""
         kinds, schwarz = self.kinds(lags), np.log(len(self.clock))
         penalties = np.full(len(kinds), schwarz + tuning.CURVE_PENALTY)
         penalties[kinds == Kind.CONSTANT] = 0
         penalties[kinds == Kind.SLOPE] = schwarz
         penalties[kinds == Kind.BREAK] = self.break_penalty
-        penalties[kinds == Kind.LAG] = schwarz + np.log(lags)
-        penalties[kinds == Kind.HARMONIC] = tuning.HARMONIC_PENALTY
+        penalties[kinds == Kind.LAG] = schwarz + 2 * np.log(lags)
+        penalties[(kinds == Kind.LEVEL) | (kinds == Kind.HARMONIC)] = (
+            tuning.AKAIKE_PENALTY
+        )
         return self.raised(penalties)
 
     @property
@@ -202,13 +241,13 @@ class Autoregression:
     @lazy
     def _skewness(self) -> float:
         usual = self.series[self._is_usual]
-        squares = np.square(usual - usual.mean())
+        squares = np.square(usual - usual.sum() / len(usual))
         kurtosis = len(usual) * (squares @ squares) / (squares.sum() ** 2 + 1e-300)
         return float(max(kurtosis - 3, 0) / len(usual) ** 0.5)
 
-    def _select(self, fit: LeastSquares) -> Array:
-        """The positions of the terms to keep, among those with all of the ``lags``."""
-        kinds, penalties = self.kinds(self.lags), self._penalties(self.lags)
+    def _select(self, fit: LeastSquares, lags: Sequence[int]) -> Array:
+        """The positions of the terms to keep, among those of a fit with these lags."""
+        kinds, penalties = self.kinds(lags), self._penalties(lags)
         of_time = fit.all[(kinds <= Kind.BREAK) | (kinds == Kind.HARMONIC)]
         for part in fit.terms.parts[1:]:
             # Unless the weak harmonics count for something together, none is kept.
@@ -222,35 +261,42 @@ class Autoregression:
             )
             penalties[part] *= ~is_strong.repeat(2)[: len(gains)]
         kept = fit.select(penalties)
-        # A trend that is fitted to noise makes the slow past seem to matter, and then
-        # neither would go alone. So a start with no slow past is tried too.
-        is_slow = (kinds == Kind.MEAN) | (kinds == Kind.LEVEL)
+        # A curve that is fitted to noise makes the means seem to matter, and then
+        # neither would go alone. So a start with neither is tried too.
+        is_slow = (kinds == Kind.MEAN) | (kinds == Kind.CURVE)
         if not is_slow[kept].any():
             return kept
         simpler = fit.select(penalties, fit.all[~is_slow])
         return min(simpler, kept, key=lambda terms: fit.criterion(terms, penalties))
 
-    def predict(self, weights: Array | float = 1.0) -> Prediction:
+    def predict(self, weights: Array | None = None) -> Prediction:
         """Choose the terms on the rows that all of them have, and then fit those that
-        are kept on all the rows that they have.
+        are kept on all the rows that they have, if those are more.
         """
-        kinds = self.kinds(self.lags)
+        lags = self.lags if self._needs_more_lags() else self.lags[:2]
+        is_short = weights is None and len(lags) <= 2
+        fit = self.short_fit if is_short else self._fit(lags, weights)
+        kinds = self.kinds(lags)
         is_kept = np.zeros(len(kinds), dtype=bool)
-        is_kept[self._select(self.fit(self.lags, weights))] = True
-        lags = np.array(self.lags)[is_kept[kinds == Kind.LAG]].tolist()
-        furthest = max(lags, default=int(is_kept[kinds == Kind.MEAN].any()))
-        stays = is_kept | (kinds != Kind.LAG)
-        kinds, is_kept = kinds[stays], is_kept[stays]
+        is_kept[self._select(fit, lags)] = True
+        kept_lags = list(compress(lags, is_kept[kinds == Kind.LAG]))
+        has_means = bool(lags) and is_kept[kinds == Kind.MEAN].any()
+        furthest = max(kept_lags, default=int(has_means))
+        rows = self._fitted_rows(furthest)
+        if np.count_nonzero(rows) > fit.n_rows + 2:
+            stays = is_kept | (kinds != Kind.LAG)
+            lags, kinds, is_kept = kept_lags, kinds[stays], is_kept[stays]
+            rows = rows * (1.0 if weights is None else weights)
+            fit = LeastSquares(self._terms(lags, self.usual), self.usual, rows)
+        terms, coefficients = fit.terms, fit.coefficients(fit.all[is_kept])
 
-        terms = self._terms(lags, self.usual)
-        fit = LeastSquares(terms, self.usual, self._fitted_rows(furthest) * weights)
-        coefficients = fit.coefficients(fit.all[is_kept])
         # An outlier is no part of the fit, but it is an innovation, and may persist.
         series = np.where(self._is_present, self.series, self.usual)
         if self.is_outlier.any():
             terms = self._terms(lags, series)
         is_known = self._is_present & (self.clock.steps >= self._reach(furthest))
-        is_known &= ~self._lacks_past(lags, coefficients[kinds == Kind.LAG])
+        if not self._is_present[self._reach(0) :].all():
+            is_known &= ~self._lacks_past(lags, coefficients[kinds == Kind.LAG])
         is_slow = (kinds != Kind.CONSTANT) & (kinds != Kind.LAG)
         parts = zip(self.seasons, terms.parts[1:])
         return Prediction(
@@ -277,7 +323,9 @@ def less_line(series: Array, clock: Clock) -> Array:
     """The series less a straight line that gross outliers do not move. NaN stays."""
     is_present = ~np.isnan(series)
     known, t = series[is_present], clock.trends(1)[1]
-    low, high = (order_statistic(known, q) for q in (0.05, 0.95))
-    known, t = known.clip(2 * low - high, 2 * high - low), t - t[is_present].mean()
+    low, high = order_statistic(known, 0.05), order_statistic(known, 0.95)
+    known = np.maximum(np.minimum(known, 2 * high - low), 2 * low - high)
+    t = t - t @ is_present / len(known)
     times = t[is_present]
-    return series - known.mean() - t * (known @ times / max(times @ times, 1e-300))
+    slope = known @ times / max(times @ times, 1e-300)
+    return np.asarray(series - known.sum() / len(known) - slope * t)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from .._constants import tuning
 from .._utils.arrays import Array
 from .._utils.caching import lazy
 
@@ -38,10 +37,8 @@ class Clock:
         )
 
     def trends(self, degree: int) -> Array:
-        """The polynomials up to that degree, or to a lower one if the rows are few."""
-        return self._polynomials[
-            : 1 + min(degree, len(self) // tuning.ROWS_PER_TERM + 1)
-        ]
+        """The polynomials up to that degree."""
+        return self._polynomials[: degree + 1]
 
     def lagged(self, values: Array, lag: int, fill: float = 0.0) -> Array:
         """values[t - lag], or ``fill`` where the unit had not begun."""
@@ -50,6 +47,12 @@ class Clock:
         if not self.is_single:
             lagged[self.steps < lag] = fill
         return lagged
+
+    def run_lengths(self, is_present: Array) -> Array:
+        """How many rows of its unit are present in an unbroken run up to each row."""
+        places = np.arange(len(self))
+        last_gap = np.maximum.accumulate(np.where(is_present, -1, places))
+        return np.minimum(places - last_gap, self.steps + 1)
 
     def past_mean(self, values: Array, window: float) -> Array:
         """The exponentially weighted mean of the earlier rows, which starts from 0:

@@ -22,6 +22,8 @@ from .ties import commonest_share, distinct_values, quantile_mapped
 
 # Errors under this fraction of the series' own changes are those of the arithmetic.
 _NOTHING = 1e-6
+# Outliers are cut to so many times the usual values, whose digits they would swamp.
+_FARTHEST = 1e9
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,11 @@ def innovations_of(series: Array, clock: Clock, seasons: Seasons) -> Innovations
         return Innovations(series * 0, 0, TakenOut())
     is_positive = known.min() > 0
     # A power of two and a data value lose no digits, at any scale and offset.
-    scaled = np.ldexp(series, -np.frexp(np.abs(known).max())[1])
-    centred = scaled - order_statistic(_known(scaled), 0.5)
+    sizes = np.abs(known)
+    usual = order_statistic(sizes[sizes > 0], tuning.SPREAD_CLIP)
+    with np.errstate(over="ignore"):
+        scaled = np.ldexp(series, -np.frexp(usual)[1]).clip(-_FARTHEST, _FARTHEST)
+    centred = _centred(scaled)
     changes = _changes(scaled, clock)
     ties, ties_of_changes = commonest_share(scaled), commonest_share(changes)
     if ties_of_changes > max(ties, tuning.TIED_SHARE) and _persists(centred, clock):
@@ -82,7 +87,7 @@ def _of_continuous(series: Array, clock: Clock, seasons: Seasons) -> Innovations
     model, has_drift = _starting_model(series, clock)
     n_jumps, model = len(model.breaks), with_structure(model, seasons)
 
-    def fit(weights: Array | float) -> tuple[Prediction, Array, TakenOut]:
+    def fit(weights: Array | None) -> tuple[Prediction, Array, TakenOut]:
         prediction = model.predict(weights)
         spread = fit_spread(
             prediction.errors, prediction.is_known, clock, model.seasons, seasons
@@ -90,7 +95,7 @@ def _of_continuous(series: Array, clock: Clock, seasons: Seasons) -> Innovations
         is_steady = spread.min() == spread.max()
         return prediction, spread, replace(_taken_out(prediction), spread=not is_steady)
 
-    prediction, spread, taken_out = fit(1.0)
+    prediction, spread, taken_out = fit(None)
     if spread.max() < _NOTHING:
         nothing = np.where(prediction.is_known, 0, np.nan)
         taken_out = replace(taken_out, spread=False, is_everything=True)
@@ -130,12 +135,14 @@ def _starting_model(series: Array, clock: Clock) -> tuple[Autoregression, bool]:
         steadied = series - unit * np.where(is_jump, changes, 0).cumsum()
         are_few = clock.is_single and 0 < len(breaks) <= tuning.MAX_BREAKS
         if not are_few or is_smooth(steadied):
-            level = np.nan_to_num(clock.lagged(less_line(series, clock), 1)) / unit
             has_drift = abs(drift) * len(series) ** 0.5 > 3 * unit
+            level = less_line(series, clock) if has_drift else _centred(series)
+            level = np.nan_to_num(clock.lagged(level, 1)) / unit
             return Autoregression(changes, clock, level), has_drift
         series = steadied
-    series = (series - order_statistic(_known(series), 0.5)) / _spread(series)
-    return Autoregression(series, clock, breaks=breaks), False
+    return Autoregression(
+        _centred(series) / _spread(series), clock, breaks=breaks
+    ), False
 
 
 def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
@@ -156,18 +163,21 @@ def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
 
     counts = np.bincount(codes)
     ranks, commonest = counts.cumsum() - counts / 2, counts.argmax()
-    # With values on both sides of the commonest, their size may change by itself.
-    is_inside = 0 < commonest < len(values) - 1
-    taken_out = TakenOut()
-    for scores in [ranks, *[np.abs(ranks - ranks[commonest])] * bool(is_inside)]:
-        if np.ptp(scores):
-            model = Autoregression(
-                in_time(scores), clock, windows=tuning.PAST_WINDOWS[-1:], is_tied=True
-            )
-            prediction = with_structure(model, seasons).predict()
-            if np.ptp(prediction.slow_part):
-                codes = quantile_mapped(codes, prediction.slow_part[is_present])
-                taken_out = replace(_taken_out(prediction), is_randomised=True)
+    forms, taken_out = [ranks], TakenOut()
+    if 0 < commonest < len(values) - 1:  # Their size may change, and not their mean.
+        forms.append(np.abs(ranks - ranks[commonest]))
+    for scores in forms:
+        if np.ptp(scores[codes]) == 0:
+            continue
+        model = Autoregression(
+            in_time(scores), clock, windows=tuning.PAST_WINDOWS[-1:], is_tied=True
+        )
+        prediction = with_structure(model, seasons).predict()
+        if scores is ranks and np.abs(prediction.errors).max() < _NOTHING:
+            return Innovations(series * 0, 0, TakenOut(is_everything=True))
+        if np.ptp(prediction.slow_part):
+            codes = quantile_mapped(codes, prediction.slow_part[is_present])
+            taken_out = replace(_taken_out(prediction), is_randomised=True)
 
     model = Autoregression(in_time(values), clock, windows=(), degree=0, is_tied=True)
     prediction = model.predict()
@@ -194,8 +204,9 @@ def _with_ties_restored(errors: Array) -> Array:
     """
     middle = order_statistic(_known(errors), 0.5)
     sizes = np.abs(errors - middle)
-    mean = _clipped_mean(_known(sizes))
-    if order_statistic(_known(sizes), 0.5) > tuning.SPIKED_ERRORS * mean:
+    known = _known(sizes)
+    mean = _clipped_mean(known)
+    if order_statistic(known, 0.5) > tuning.SPIKED_ERRORS * mean:
         return errors
     return np.where(sizes < mean, middle, errors)
 
@@ -226,7 +237,13 @@ def _spread(series: Array) -> float:
 
 
 def _clipped_mean(sizes: Array) -> float:
-    return float(np.minimum(sizes, order_statistic(sizes, tuning.SPREAD_CLIP)).mean())
+    return float(
+        np.minimum(sizes, order_statistic(sizes, tuning.SPREAD_CLIP)).sum() / len(sizes)
+    )
+
+
+def _centred(series: Array) -> Array:
+    return series - order_statistic(_known(series), 0.5)
 
 
 def _changes(series: Array, clock: Clock) -> Array:

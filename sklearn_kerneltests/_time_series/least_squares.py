@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .._utils.arrays import Array, slices_of
+from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .seasons import Season
 
@@ -30,13 +31,14 @@ class Terms:
     @lazy
     def parts(self) -> list[slice]:
         """Where the columns, and each season, lie among the terms."""
-        return slices_of([len(self.columns), *(s.n_terms for s in self.seasons)])
+        ends = list(accumulate([len(self.columns), *(s.n_terms for s in self.seasons)]))
+        return list(map(slice, [0, *ends], ends))
 
     def __len__(self) -> int:
         return self.parts[-1].stop
 
     def predict(self, coefficients: Array) -> Array:
-        fitted = coefficients[self.parts[0]] @ self.columns
+        fitted = coefficients[: len(self.columns)] @ self.columns
         for season, part in zip(self.seasons, self.parts[1:]):
             fitted += (season.harmonics @ coefficients[part])[season.phases]
         return np.asarray(fitted)
@@ -49,6 +51,8 @@ class Terms:
     def squares(self, weights: Array) -> Array:
         """X' W X."""
         weighted, (own, *parts) = self.columns * weights, self.parts
+        if not parts:
+            return np.asarray(weighted @ self.columns.T)
         squares = np.empty((len(self), len(self)))
         squares[own, own] = weighted @ self.columns.T
         for k, (season, part) in enumerate(zip(self.seasons, parts)):
@@ -76,12 +80,13 @@ class LeastSquares:
         self.n_rows = int(np.count_nonzero(weights))
         squares, weighted = terms.squares(weights), weights * target
         self._scales = 1 / np.sqrt(squares.diagonal() + 1e-9 * squares[0, 0])
-        self._squares = squares * np.outer(self._scales, self._scales)
-        self._squares.flat[:: len(terms) + 1] += _RIDGE
+        self._squares = squares * self._scales * self._scales[:, None]
+        self._squares.flat[:: len(squares) + 1] += _RIDGE
         self._sums = terms.sums(weighted) * self._scales
         self._total = float(weighted @ target)
         #: The positions of all the terms.
-        self.all = np.arange(len(terms))
+        self.all = np.arange(len(squares))
+        self._factors: dict[bytes, Array] = {}
 
     def inverse(self, kept: Array) -> Array:
         """(X' W X)^(-1) for the terms at those positions."""
@@ -90,7 +95,7 @@ class LeastSquares:
 
     def coefficients(self, kept: Array) -> Array:
         """One for every term, and 0 for those that are not kept."""
-        coefficients = np.zeros(len(self.terms))
+        coefficients = np.zeros(len(self.all))
         coefficients[kept] = self._solve(kept) * self._scales[kept]
         return coefficients
 
@@ -130,16 +135,17 @@ class LeastSquares:
         inverse, costs = self._inverse(kept), penalties * self._variance
         coefficients, costs = inverse @ self._sums[kept], costs[kept]
         is_out = np.zeros(len(kept))
-        while True:
+        for _ in kept[1:]:
             # A term that is out has 0 / 1 - 0 here, and so is not taken again.
             worth = np.square(coefficients) / (inverse.diagonal() + is_out) - costs
             weakest = worth.argmin()
             if worth[weakest] >= 0:
-                return np.asarray(kept[is_out == 0])
+                break
             along = inverse[weakest] / inverse[weakest, weakest]
             coefficients = coefficients - along * coefficients[weakest]
             inverse = inverse - along[:, None] * inverse[weakest]
             is_out[weakest], costs[weakest] = 1, 0
+        return np.asarray(kept[is_out == 0])
 
     @lazy
     def _variance(self) -> float:
@@ -147,7 +153,11 @@ class LeastSquares:
         return self.error(self.all) / max(self.n_rows - len(self.all), 1)
 
     def _factor(self, kept: Array) -> Array:
-        return np.asarray(lapack.dpotrf(self._squares[kept][:, kept])[0])
+        """Cholesky's. Most are asked for several times."""
+        if (key := kept.tobytes()) not in self._factors:
+            squares = self._squares.take(kept, axis=0).take(kept, axis=1)
+            self._factors[key] = lapack.dpotrf(squares)[0]
+        return self._factors[key]
 
     def _solve(self, kept: Array) -> Array:
         return np.asarray(lapack.dpotrs(self._factor(kept), self._sums[kept])[0])

@@ -8,6 +8,8 @@ from scipy import fft
 from .._constants import tuning
 from .._utils.arrays import Array
 
+# The frequencies around a peak that its own leakage does not reach.
+_BESIDE = np.r_[-9:-1, 2:10]
 # A year in days, weeks and hours, and a month in days.
 _CALENDAR_PERIODS = 365.25, 365.25 / 7, 365.25 * 24, 365.25 / 12
 
@@ -23,19 +25,8 @@ def likely_periods(series: Array) -> dict[float, float]:
     if n < 2 * tuning.MIN_CYCLES or not series.any():
         return {}
     power, length = _periodogram(series)
-    found, log_level = {}, np.log(tuning.SEASON_LEVEL)
-
-    # The fraction of the variance that lies between the phases of the period s is about
-    # (s / n) sum_j rho(j s), over all whole j.
-    periods, multiples, starts = _multiples(n)
-    rho = fft.irfft(power, length)
-    between = periods / n * (1 + 2 * np.add.reduceat(rho[multiples], starts))
-    trials = 2 * np.log(periods)
-    gains = -(n - periods / 2) * np.log1p(-between.clip(0, 1 - 1e-9))
-    logs = log_chi_square_tail(gains, periods - 1) + trials
-    if logs.min() < log_level:
-        found[float(periods[logs.argmin()])] = float(trials[logs.argmin()])
-
+    log_level = np.log(tuning.SEASON_LEVEL)
+    found = _whole_period(power, length, n, log_level)
     peak = _highest(power, length / n)  # An ordinate of white noise is exponential.
     height = -n / 2 * np.log1p(-min(2 * power[peak] / n, 1 - 1e-9))
     if height > np.log(n) - log_level and peak:
@@ -44,29 +35,60 @@ def likely_periods(series: Array) -> dict[float, float]:
     return found
 
 
-def prominent_period(series: Array) -> dict[float, float]:
-    """The same for a series that is far from white: the highest peak, if it towers over
+def prominent_periods(series: Array) -> dict[float, float]:
+    """The same for a series that is far from white. Its highest peak must tower over
     the eight frequencies on each side.
     """
     n = len(series)
     if n < 2 * tuning.MIN_CYCLES or not series.any():
         return {}
     power, length = _periodogram(series)
+    found = _whole_period(power, length, n, np.log(tuning.SEASON_LEVEL))
     peak = _highest(power, length / n)
-    beside = peak + np.rint(np.r_[-9:-1, 2:10] * length / n).astype(int)
+    beside = peak + (_BESIDE * length) // n
     beside = beside[(beside > 0) & (beside < len(power))]
-    if not (peak and len(beside)):
+    height = (
+        power[peak] / (power[beside].mean() + 1e-300) if peak and len(beside) else 0
+    )
+    if height > np.log(n / tuning.SEASON_LEVEL):
+        period = _simplest_period(_refined(series, peak / length), height, n)
+        found.setdefault(period, float(np.log(n)))
+    return found
+
+
+def has_whole_period(series: Array, level: float) -> bool:
+    """Whether one stands out at that level."""
+    if len(series) < 2 * tuning.MIN_CYCLES or not series.any():
+        return False
+    return bool(_whole_period(*_periodogram(series), len(series), np.log(level)))
+
+
+def _whole_period(
+    power: Array, length: int, n: int, log_level: float
+) -> dict[float, float]:
+    """The fraction of the variance that lies between the phases of the period s is
+    about (s / n) sum_j rho(j s), over all whole j. For a first-order autoregression,
+    n times that is about c chi-square(s / c - 1), with c = (1 + rho^2) / (1 - rho^2).
+    """
+    periods, multiples, starts = _multiples(n)
+    rho = np.fft.irfft(power, length)
+    between = periods / n * (1 + 2 * np.add.reduceat(rho.take(multiples), starts))
+    c = (1 + rho[1] ** 2) / (1 - rho[1] ** 2)
+    gains = (periods / 2 - n) / c * np.log1p(-np.minimum(between, 1 - 1e-9))
+    degrees = np.maximum(periods / c - 1, 1)
+    if (gains < degrees + 4 * np.sqrt(degrees)).all():  # It saves time only.
         return {}
-    height = power[peak] / (power[beside].mean() + 1e-300)
-    if height < np.log(n) - np.log(tuning.SEASON_LEVEL):
-        return {}
-    return {_simplest_period(_refined(series, peak / length), height, n): np.log(n)}
+    # Short periods are the likelier, so they count as fewer trials.
+    trials = np.log(np.minimum(periods**2, 2 * len(periods)))
+    logs = log_chi_square_tail(gains, degrees) + trials
+    best = logs.argmin()
+    return {float(periods[best]): float(trials[best])} if logs[best] < log_level else {}
 
 
 def _periodogram(series: Array) -> tuple[Array, int]:
     """Its ordinates, which have the mean 1; and the length that it was padded to."""
     length = fft.next_fast_len(2 * len(series), real=True)
-    spectrum = fft.rfft(series, length)
+    spectrum = np.fft.rfft(series, length)
     power = np.square(spectrum.real) + np.square(spectrum.imag)
     return power / (series @ series), length
 
@@ -78,11 +100,11 @@ def _highest(power: Array, padding: float) -> int:
     return slowest + beyond if beyond else 0
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _multiples(n: int) -> tuple[Array, Array, Array]:
     """The whole periods to try, their multiples below n, and where each one's start."""
     periods = np.arange(2, min(n // tuning.MIN_CYCLES, tuning.FREE_SEASON_ROWS) + 1)
-    multiples = [np.arange(period, n, period, dtype=np.int32) for period in periods]
+    multiples = [np.arange(period, n, period) for period in periods]
     counts = (n - 1) // periods
     return periods, np.concatenate(multiples), counts.cumsum() - counts
 

@@ -1,4 +1,4 @@
-"""A quick look for what makes series worth prewhitening, from one periodogram."""
+"""A quick look for what makes series worth prewhitening."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ from scipy import fft
 
 from .._constants import thresholds
 from .._utils.arrays import Array, chunks
+from .periods import has_whole_period
 
 
 class Signs(NamedTuple):
@@ -33,9 +34,18 @@ def signs_of(values: Array) -> Signs:
     return Signs(has_pattern[0], persists[0], has_pattern[1] or persists[1])
 
 
+def has_pulses(values: Array) -> bool:
+    """Whether some column has a season of many weak harmonics, as a brief event in each
+    cycle gives. That takes a longer look.
+    """
+    level = thresholds.PULSE_LEVEL / values.shape[1]
+    columns = (_levels_and_sizes(column[:, None])[0, 0] for column in values.T)
+    return any(has_whole_period(column, level) for column in columns)
+
+
 def _levels_and_sizes(values: Array) -> Array:
-    """The values squeezed into (-1, 1), as a kernel sees them, and their sizes. Both
-    are centred, with 0 in the gaps; shape (2, d, n).
+    """The values with their outliers clipped, and their sizes. Both are
+    centred, with 0 in the gaps; shape (2, d, n).
     """
     columns = values.T / 2  # Halved, so that no difference overflows.
     is_missing = np.isnan(columns)
@@ -44,7 +54,8 @@ def _levels_and_sizes(values: Array) -> Array:
     low, middle, high = sample[np.arange(len(last)), last * np.c_[[1, 2, 3]] // 4]
     series = np.empty((2, *columns.shape))
     np.subtract(columns, middle[:, None], out=series[0])
-    series[0] /= np.abs(series[0]) + (high - low + np.finfo(float).tiny)[:, None]
+    reach = (3 * (high - low) + np.finfo(float).tiny)[:, None]
+    series[0] = series[0].clip(-reach, reach) / reach
     is_missing |= np.isnan(middle)[:, None]
     series[0][is_missing] = 0
     np.abs(series[0], out=series[1])

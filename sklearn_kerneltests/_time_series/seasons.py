@@ -26,11 +26,13 @@ class Season:
     name: str = ""
     #: The frequencies, in cycles a row, that other seasons of the model have already.
     taken: Sequence[float] = ()
+    #: The most terms that the rows can bear.
+    most_terms: float = np.inf
 
     @staticmethod
     def of_period(period: float, steps: Array) -> "Season":
         """``steps`` counts each row's time, from 0 on."""
-        if period % 1 == 0:
+        if period % 1 == 0 and period <= _PHASES:
             return Season(period, steps % int(period), np.arange(period) / period)
         return Season.of_turns(period, steps / period % 1)
 
@@ -46,22 +48,15 @@ class Season:
             distinct = np.arange(period) / period
         return Season(period, (occurs.cumsum() - 1)[points], distinct, name)
 
-    def beside(self, others: Sequence["Season"]) -> "Season":
-        """Without the harmonics that it shares with those, as a week and a day do."""
-        taken = [k / other.period for other in others for k in other.multiples.tolist()]
-        return replace(self, taken=taken)
-
     @lazy
     def multiples(self) -> Array:
-        """The k of each harmonic. They spend at most a third of the rows."""
-        n = len(self.phases)
-        is_free = self.period % 1 == 0 and self.period <= tuning.FREE_SEASON_ROWS
-        most = min(
-            self.period / 2, n / 6, np.inf if is_free else tuning.SEASON_HARMONICS
-        )
-        k = np.arange(1, max(int(most), 1) + 1)
+        """The k of each harmonic."""
+        is_whole = self.period % 1 == 0
+        most = tuning.FREE_SEASON_ROWS // 2 if is_whole else tuning.SEASON_HARMONICS
+        k = np.arange(1, max(int(min(self.period / 2, most)), 1) + 1)
         gaps = np.abs(k[:, None] / self.period - np.array(self.taken))
-        return np.asarray(k[(gaps * n > 0.5).all(axis=1)])
+        k = k[(gaps * len(self.phases) > 0.5).all(axis=1)]
+        return np.asarray(k[: int(min(len(k), max(self.most_terms / 2, 1)))])
 
     @lazy
     def n_terms(self) -> int:
@@ -95,7 +90,12 @@ class Seasons(NamedTuple):
     are_sought: bool = True
 
 
-def with_season(seasons: Sequence[Season], new: Season) -> list[Season]:
-    """The seasons, and the new one if it has a harmonic that they lack."""
-    new = new.beside(seasons) if seasons else new
+def with_season(seasons: Sequence[Season], new: Season, n_rows: int) -> list[Season]:
+    """The seasons, and the new one with the harmonics that they lack, if any: a week
+    holds those of a day. One spends at most a third of the rows, and all a half.
+    """
+    taken = [k / season.period for season in seasons for k in season.multiples.tolist()]
+    new = replace(
+        new, taken=taken, most_terms=min(n_rows / 3, n_rows / 2 - 2 * len(taken))
+    )
     return [*seasons, new] if new.n_terms else list(seasons)

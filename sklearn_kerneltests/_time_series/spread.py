@@ -36,9 +36,11 @@ def fit_spread(
     spread = _smooth_and_recent(sizes, is_known, clock, seasons)
     if wanted.are_sought:
         left = np.sqrt(sizes / spread)
-        left = (left - left[is_known].mean()) * is_known
+        left = (left - left @ is_known / len(known)) * is_known
         for period in list(likely_periods(clock.across_units(left)))[:1]:
-            seasons = with_season(seasons, Season.of_period(period, clock.steps))
+            seasons = with_season(
+                seasons, Season.of_period(period, clock.steps), len(known)
+            )
             spread = _smooth_and_recent(sizes, is_known, clock, seasons)
     return np.asarray(mean * spread)
 
@@ -46,7 +48,8 @@ def fit_spread(
 def _smooth_and_recent(
     sizes: Array, is_known: Array, clock: Clock, seasons: Sequence[Season]
 ) -> Array:
-    smooth = _log_linear(sizes, is_known, Terms(clock.trends(3), seasons))
+    degree = min(int(is_known.sum()) // tuning.ROWS_PER_TERM + 1, 3)
+    smooth = _log_linear(sizes, is_known, Terms(clock.trends(degree), seasons))
     return smooth * _recent(sizes / smooth, is_known, clock)
 
 
@@ -55,7 +58,7 @@ def _log_linear(sizes: Array, is_known: Array, terms: Terms) -> Array:
     fit of sizes / exp(X b) - 1. The terms are chosen on the roots of the sizes.
     """
     fit = LeastSquares(terms, np.sqrt(sizes), is_known * 1.0)
-    penalties = np.full(len(terms), tuning.SPREAD_PENALTY)
+    penalties = np.full(len(fit.all), tuning.SPREAD_PENALTY)
     penalties[:2] = 0, tuning.SPREAD_SLOPE_PENALTY
     kept = fit.select(penalties)
     if len(kept) == 1:
@@ -74,8 +77,9 @@ def _recent(ratios: Array, is_known: Array, clock: Clock) -> Array:
     1 if none does clearly better than that.
     """
     ratios = np.minimum(ratios, tuning.SPREAD_RATIO)
-    excess = (ratios / ratios[is_known].mean() - 1) * is_known
-    best, least = np.ones(len(ratios)), is_known.sum() - tuning.SPREAD_PENALTY / 2
+    count = np.count_nonzero(is_known)
+    excess = (ratios * (count / (ratios @ is_known)) - 1) * is_known
+    best, least = np.ones(len(ratios)), count - tuning.SPREAD_PENALTY / 2
     for window in tuning.SPREAD_WINDOWS:
         spread = 1 + tuning.RECENT_WEIGHT * clock.past_mean(excess, window)
         loss = (np.log(spread) + (1 + excess) / spread) @ is_known

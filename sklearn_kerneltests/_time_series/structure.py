@@ -1,31 +1,18 @@
 """The search for the seasons and the breaks in level that an autoregression needs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._constants import tuning
-from .._utils.arrays import Array, order_statistic
-from .._utils.caching import lazy
-from .autoregression import Autoregression, Kind, less_line
+from .._utils.arrays import order_statistic
+from .autoregression import Autoregression, Kind
 from .least_squares import LeastSquares
-from .periods import likely_periods, log_chi_square_tail, prominent_period
+from .periods import likely_periods, log_chi_square_tail, prominent_periods
 from .seasons import Season, Seasons, with_season
 
-
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    """A model, fitted with two lags. More would absorb a season, but not its spread."""
-
-    model: Autoregression
-
-    @lazy
-    def fit(self) -> LeastSquares:
-        return self.model.fit(self.model.lags[:2])
-
-    @lazy
-    def errors(self) -> Array:
-        return self.fit.residuals(self.fit.all) * self.fit.weights
+# A series that is not this much larger than the errors would show the same periods.
+_DIFFERENT = 1.1
 
 
 def with_structure(model: Autoregression, wanted: Seasons) -> Autoregression:
@@ -33,29 +20,28 @@ def with_structure(model: Autoregression, wanted: Seasons) -> Autoregression:
     bear out, and whatever else stands out of its errors, one thing at a time.
     """
     for season in wanted.given:
-        model = replace(model, seasons=with_season(model.seasons, season))
-    trial = _Trial(model)
+        model = replace(model, seasons=with_season(model.seasons, season, model.n_rows))
     for season in wanted.calendar:
-        trial = _with_best_of(trial, [(season, 0.0)]) or trial
+        model = _with_best_of(model, [(season, 0.0)]) or model
     while True:
         larger = None
-        if wanted.are_sought and len(trial.model.seasons) < tuning.MAX_SEASONS:
-            larger = _with_best_of(trial, _likely_seasons(trial))
-        larger = larger or _with_best_break(trial)
+        if wanted.are_sought and len(model.seasons) < tuning.MAX_SEASONS:
+            larger = _with_best_of(model, _likely_seasons(model))
+        larger = larger or _with_best_break(model)
         if larger is None:
-            return trial.model
-        trial = larger
+            return model
+        model = larger
 
 
-def _likely_seasons(trial: _Trial) -> list[tuple[Season, float]]:
+def _likely_seasons(model: Autoregression) -> list[tuple[Season, float]]:
     """Each with the log of the number of trials that it is the best of."""
-    model, fit, clock = trial.model, trial.fit, trial.model.clock
+    fit, clock = model.short_fit, model.clock
     # Two lags can cancel a clean wave, so the errors under one are searched too.
     kinds = model.kinds(model.lags[:2])
     is_plain = kinds != Kind.MEAN
     is_plain[np.flatnonzero(kinds == Kind.LAG)[1:]] = False
-    sources = [trial.errors]
-    if fit.error(fit.all[is_plain]) > 1.1 * fit.error(fit.all):
+    sources = [model.short_errors]
+    if fit.error(fit.all[is_plain]) > _DIFFERENT * fit.error(fit.all):
         sources.append(fit.residuals(fit.all[is_plain]) * fit.weights)
     periods: dict[float, float] = {}
     # A peak in every cycle looks like outliers, so those count too.
@@ -64,10 +50,15 @@ def _likely_seasons(trial: _Trial) -> list[tuple[Season, float]]:
         most = order_statistic(np.abs(errors), tuning.SPREAD_CLIP)
         errors = errors.clip(-most, most)
         errors[model.is_outlier] = 2 * most * sides
-        periods |= likely_periods(clock.across_units(errors - errors.mean()))
-    if not model.seasons:  # Even one lag hides a slow wave.
-        level = less_line(model.usual, clock) if model.level is None else model.level
-        periods |= prominent_period(clock.across_units(level))
+        periods |= likely_periods(
+            clock.across_units(errors - errors.sum() / len(errors))
+        )
+    if not model.seasons:  # Even one lag hides a slow wave, or a pulse of several rows.
+        level = model.level
+        if level is None:
+            level = np.where(model.usual == model.series, model.detrended, 0)
+        if level @ level > _DIFFERENT * fit.error(fit.all):
+            periods |= prominent_periods(clock.across_units(level))
     # After a day of hours, or of parts of hours, the week is the first thing to try.
     for day in (season.period for season in model.seasons[-1:]):
         has_weeks = 7 * day * tuning.MIN_CYCLES <= clock.typical_length
@@ -76,27 +67,29 @@ def _likely_seasons(trial: _Trial) -> list[tuple[Season, float]]:
     return [(Season.of_period(p, clock.steps), periods[p]) for p in sorted(periods)]
 
 
-def _with_best_of(trial: _Trial, seasons: list[tuple[Season, float]]) -> _Trial | None:
-    """The trial with the most significant of the seasons, if any is."""
-    model, best, least = trial.model, None, 0.0
+def _with_best_of(
+    model: Autoregression, seasons: list[tuple[Season, float]]
+) -> Autoregression | None:
+    """The model with the most significant of the seasons, if any is."""
+    best, least = None, 0.0
     for season, log_trials in seasons:
-        more = with_season(model.seasons, season)
+        more = with_season(model.seasons, season, model.n_rows)
         if len(more) > len(model.seasons):
-            larger = _Trial(replace(model, seasons=more))
+            larger = replace(model, seasons=more)
             # Minus twice a log p-value is about a squared z-score.
             needed = model.raised(2 * (log_trials - np.log(tuning.SEASON_LEVEL))) / 2
-            margin = float(_log_pvalue_of_last_season(larger.fit) + needed)
+            margin = float(_log_pvalue_of_last_season(larger.short_fit) + needed)
             if margin < least:
                 best, least = larger, margin
     return best
 
 
 def _log_pvalue_of_last_season(fit: LeastSquares) -> float:
-    """The least under three alternatives: a wave, any shape, or a few harmonics."""
+    """The least under two alternatives: the first few harmonics, or any few."""
     part, free = fit.terms.parts[-1], max(fit.n_rows - len(fit.all), 1)
     n_terms, without = part.stop - part.start, fit.error(fit.all[: part.start])
     logs = []
-    for count in {min(2, n_terms), n_terms}:
+    for count in {min(count, n_terms) for count in (2, 8, 24, n_terms)}:
         ratio = without / fit.error(fit.all[: part.start + count])
         gain = max(fit.n_rows - part.start - count / 2, 0) * np.log(ratio)
         logs.append(float(log_chi_square_tail(gain, count)))
@@ -107,12 +100,15 @@ def _log_pvalue_of_last_season(fit: LeastSquares) -> float:
     return min(*logs, float((log_chi_square_tail(gains, 2 * k) + ways).min()))
 
 
-def _with_best_break(trial: _Trial) -> _Trial | None:
+def _with_best_break(model: Autoregression) -> Autoregression | None:
     """A step s from row k on takes (s' e)^2 / (s' s - s' X (X' X)^(-1) X' s) off the
     squared errors e. Running sums give that for every k; harmonics add little to X' s.
     """
-    model, fit, errors = trial.model, trial.fit, trial.errors
-    if not model.clock.is_single or len(model.breaks) >= tuning.MAX_BREAKS:
+    fit, errors = model.short_fit, model.short_errors
+    is_full = (
+        len(model.breaks) >= tuning.MAX_BREAKS or 3 * len(fit.all) > 2 * fit.n_rows
+    )
+    if is_full or not model.clock.is_single:
         return None
     columns = fit.terms.columns
     sums = (columns * fit.weights).cumsum(axis=1)
@@ -125,4 +121,4 @@ def _with_best_break(trial: _Trial) -> _Trial | None:
     variance = (errors @ errors - gains[row]) / max(fit.n_rows - len(fit.all), 1)
     if gains[row] <= model.raised(model.break_penalty) * max(variance, 1e-18):
         return None
-    return _Trial(replace(model, breaks=[*model.breaks, row + 1]))
+    return replace(model, breaks=[*model.breaks, row + 1])

@@ -11,12 +11,13 @@ _ROUNDING = 4 * np.finfo(float).eps
 
 
 def commonest_share(series: Array) -> float:
-    """The fraction of the values, other than NaN, that equal the commonest one."""
+    """The fraction of the values, other than NaN, that equal the commonest one. It is
+    exact from a third on, since that value is then at one of the terciles.
+    """
     ordered = np.sort(series[~np.isnan(series)])
-    ends = np.flatnonzero(ordered[1:] - ordered[:-1] > _ROUNDING)
-    return float(
-        np.diff(ends, prepend=-1, append=len(ordered) - 1).max() / len(ordered)
-    )
+    terciles = ordered[[len(ordered) // 3, 2 * len(ordered) // 3]]
+    ends = ordered.searchsorted([terciles - _ROUNDING, terciles + _ROUNDING])
+    return float((ends[1] - ends[0]).max() / len(ordered))
 
 
 def distinct_values(values: Array) -> tuple[Array, Array]:

@@ -62,5 +62,6 @@ def poisson_half_deviance(excess: Any) -> Any:
 
 def order_statistic(values: Array, fraction: float) -> float:
     """The value that about this fraction of them is below; quicker than a quantile."""
-    rank = int(fraction * (len(values) - 1))
-    return float(np.partition(values, rank)[rank])
+    rank, values = int(fraction * (len(values) - 1)), values.copy()
+    values.partition(rank)
+    return float(values[rank])

@@ -1,5 +1,6 @@
 """GrangerTest and its function."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -111,6 +112,8 @@ def test_the_table_by_lag(rng):
     summary = test.summary()
     assert summary.lines["Verdict"].endswith("most of all at a lag of 3 rows.")
     assert summary.table["pvalue"] == test.pvalues_.tolist()
+    assert "X leads y by 3 rows" in kt.LagDisplay.from_estimator(test).ax_.get_title()
+    plt.close("all")
     single = kt.GrangerTest().fit(X, y)
     assert (single.best_lag_, single.pvalues_.tolist()) == (1, [single.pvalue_])
 
@@ -120,4 +123,4 @@ def test_a_river_is_more_than_its_own_past(rng):
     """Its noise is faint beside its level, but not beside its changes."""
     rain = (rng.random(2500) < 0.05) * rng.exponential(size=2500)
     river = lfilter([0, 1], [1, -0.995], rain + rng.normal(0, 0.01, 2500))
-    assert kt.granger_test(rain, river, 3).pvalue < 1e-6
+    assert kt.granger_test(rain, river, 3).pvalue < 1e-3

@@ -49,6 +49,7 @@ SERIES = {
     "breaks": lambda e, t: e + 4 * (t > 400) - 6 * (t > 1100),
     "a huge break": lambda e, t: e + 1e4 * (t > 400),
     "outliers": lambda e, t: ar(e, 0.8) + 1e6 * np.isin(t, [70, 333, 1200]),
+    "a fill value": lambda e, t: np.where(t == 99, 1e300, e.cumsum()),
     "gaps": lambda e, t: np.where(
         t * 0.618 % 1 < 0.15, np.nan, ar(e, 0.8) + wave(t, 7)
     ),
@@ -110,7 +111,13 @@ def test_rare_events_with_no_pattern_are_left_alone(rng):
 
 @pytest.mark.parametrize(
     "series",
-    [np.ones(50), np.arange(50) / 7, wave(np.arange(240), 12), np.arange(90.0) ** 2],
+    [
+        np.ones(50),
+        np.arange(140) % 7 > 4,
+        np.arange(50) / 7,
+        wave(np.arange(240), 12),
+        np.arange(90.0) ** 2,
+    ],
 )
 def test_nothing_is_left_of_an_exact_series(series):
     found = kt.innovations(series)
@@ -119,7 +126,7 @@ def test_nothing_is_left_of_an_exact_series(series):
 
 @pytest.mark.parametrize("series", [np.arange(5.0), [np.nan] * 30, [1, np.nan] * 30])
 def test_too_short(series):
-    with pytest.raises(ValueError, match="too short to prewhiten.*longer series"):
+    with pytest.raises(ValueError, match="too few consecutive.*longer series"):
         kt.innovations(series)
 
 
@@ -200,5 +207,43 @@ def test_bad_seasons(season, words, rng):
 
 
 def test_dates_out_of_order(frame):
-    with pytest.warns(SerialDependenceWarning, match="sort_index"):
+    with pytest.warns(SerialDependenceWarning, match="not in time order"):
         kt.innovations(frame[::-1])
+    with pytest.warns(SerialDependenceWarning, match="not in time order"):
+        kt.innovations(frame[::-1].reset_index())
+
+
+def test_a_column_of_dates_is_read_by_the_local_clock(rng):
+    hours = pd.date_range("2020-02-25", periods=600, freq="h", tz="US/Eastern")
+    series = pd.Series(rng.normal(5.0 * (hours.hour == 9)), hours, name="x")
+    table, expected = series.reset_index(), kt.innovations(series, season="day")
+    objects = table.astype({"index": object})
+    for X in table, objects, pl.from_pandas(table), pa.Table.from_pandas(table):
+        assert_allclose(np.asarray(kt.innovations(X, season="day")["x"]), expected)
+    days = pd.DataFrame(
+        {"day": pd.date_range("2020", periods=600).date, "x": series.array}
+    )
+    assert kt.innovations(days, season="week").day.equals(days.day)
+
+
+def test_few_rows_and_many_gaps_leave_noise(rng):
+    """Never as many terms as rows, whatever is missing."""
+    for k in range(150):
+        n = rng.choice([10, 20, 24, 60, 300])
+        series = rng.normal(size=n) * 3 + rng.normal(size=n).cumsum() * rng.choice(
+            [0, 30]
+        )
+        if n > 24:
+            series[rng.random(n) < rng.choice([0.3, 0.5])] = np.nan
+        if n > 60 and k % 2:
+            series[::3] = np.nan
+        found = kt.innovations(series, season=[None, "auto", 4][k % 3])
+        assert np.nanstd(found) > 0.3
+        assert np.sum(~np.isnan(found)) > np.sum(~np.isnan(series)) / 8
+
+
+def test_a_panel_of_two_waves(rng):
+    shocks = rng.normal(size=(200, 2))
+    waves = (shocks * [30, 1]).cumsum(axis=1)
+    found = kt.innovations(waves.ravel(), groups=np.arange(400) // 2)
+    assert np.isnan(found[::2]).all() and agreement(found[1::2], shocks[:, 1]) > 0.95

@@ -57,7 +57,7 @@ def test_level_on_independent_rows_of_any_kind(rng):
         params = {"n_resamples": 19, "nan_policy": "omit", "random_state": rng}
         return kt.serial_independence_test(x, 3, groups=groups, **params).pvalue <= 0.05
 
-    assert_level([sum(rejects(*case()) for _ in range(100)) for case in cases], 100)
+    assert_level([sum(rejects(*case()) for _ in range(170)) for case in cases], 170)
 
 
 def test_results_summary_and_plot(rng):
@@ -105,3 +105,5 @@ def test_lags(rng):
             kt.serial_independence_test(x, lags)
     with pytest.raises(ValueError, match="2 pairs of rows"):
         kt.serial_independence_test([1, np.nan, 2, np.nan] * 5, 1, nan_policy="omit")
+    with pytest.raises(ValueError, match="Units of 3 sample"):
+        kt.serial_independence_test(x, groups=np.arange(12) // 3)

@@ -149,6 +149,15 @@ def test_a_selector_keeps_the_original_columns(rng):
     assert_allclose(kt.hsic_scores(X, y, prewhiten=True)[1], selector.pvalues_)
 
 
+def test_a_selector_passes_over_an_empty_column(walks):
+    X, selector = (
+        np.c_[walks[0], T * np.nan],
+        kt.HSICSelector(prewhiten=True, nan_policy="omit"),
+    )
+    with pytest.warns(KernelTestWarning, match="were not tested"):
+        assert selector.fit(X, walks[1]).get_support().tolist() == [True, False]
+
+
 def test_given_columns_are_prewhitened_too(rng):
     cause, e, f = rng.normal(size=(3, 400))
     X = np.column_stack([cause + e / 2, cause]).cumsum(axis=0)

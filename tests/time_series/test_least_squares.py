@@ -20,7 +20,7 @@ def plain_harmonics(period, multiples):
 
 
 def test_two_seasons_against_a_plain_regression(rng):
-    seasons = with_season([Season.of_period(4, T)], Season.of_period(12, T))
+    seasons = with_season([Season.of_period(4, T)], Season.of_period(12, T), 600)
     columns = np.vstack([np.ones(600), rng.normal(size=(2, 600))])
     X = np.hstack(
         [columns.T, plain_harmonics(4, [1, 2]), plain_harmonics(12, [1, 2, 4, 5])]

@@ -35,13 +35,6 @@ class FinishedTest:
         alpha = self.plan.alpha
         return alpha is not None and self.decision.pvalue.value <= alpha
 
-    @property
-    def n_hypotheses(self) -> float:
-        """In screening, only the strongest of them are in the plan."""
-        return max(
-            len(self.families), self.decision.strictest * (self.plan.target is not None)
-        )
-
     def has_innovations(self, members: Sequence[int]) -> bool:
         """Whether ``prewhiten=True`` is there to be passed, and would leave one of
         these variables stationary. Within units the rows may do anything.

@@ -11,7 +11,7 @@ from ..._data.layout import Data
 from ..._kernels.parameters import KernelChoice
 from ..._nulls.multiple_testing import adjust
 from ..._report.words import joined_once
-from ..._time_series.persistence import Signs, signs_of
+from ..._time_series.persistence import Signs, has_pulses, signs_of
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ..._utils.validation import muted
@@ -29,12 +29,17 @@ _REMEDY = "Pass prewhiten=True, which tests what each one's own past does not pr
 
 
 def check_innovations(test: FinishedTest) -> Warning | None:
-    hypotheses = test.plan.question.hypotheses
-    suspects = [k for k, h in enumerate(hypotheses) if _is_suspect(test, h.members)]
-    if not suspects:
-        return None
+    has_pairs = test.specification.question.needs == "any"
+    hypotheses = test.specification.question.hypotheses
     alpha = test.plan.alpha or 0
-    is_rejected = test.decision.adjusted_pvalues <= alpha
+    is_rejected = (
+        test.decision.adjusted_pvalues <= alpha if has_pairs else [test.rejects]
+    )
+    suspects = [
+        k
+        for k, h in enumerate(hypotheses)
+        if _is_suspect(test, h.members, bool(is_rejected[k]))
+    ]
     if rejected := [hypotheses[k] for k in suspects if is_rejected[k]]:
         pvalues = _pvalues_of_innovations(test, rejected)
         adjusted = adjust(pvalues, test.plan.question.correction)
@@ -52,7 +57,9 @@ def check_innovations(test: FinishedTest) -> Warning | None:
         )
     others = [h for h in others if all(_signs(test, i).has_pattern for i in h.members)]
     if others and alpha:
-        pvalues = _pvalues_of_innovations(test, others) * test.n_hypotheses
+        # This is a new search, so it is corrected for all the pairs or columns.
+        n_tested = test.decision.strictest if test.plan.target else len(hypotheses)
+        pvalues = _pvalues_of_innovations(test, others) * n_tested
         if hidden := [h for h, p in zip(others, pvalues) if p <= alpha]:
             return LowPowerWarning(
                 f"A season or a trend in {_names(test, hidden)} may have hidden a "
@@ -76,21 +83,29 @@ def check_nothing_left(test: FinishedTest) -> Warning | None:
     )
 
 
-def _is_suspect(test: FinishedTest, members: tuple[int, ...]) -> bool:
+def _is_suspect(
+    test: FinishedTest, members: tuple[int, ...], is_rejected: bool
+) -> bool:
     """One stationary series is enough for the test to hold. The last is looked at
     first, since a target is in every hypothesis.
     """
     return (
         test.has_innovations(members)
-        and all(_may_mislead(test, i) for i in reversed(members))
+        and all(_may_mislead(test, i, is_rejected) for i in reversed(members))
         and not may_be_sorted_rows(test, members)
     )
 
 
 @memoised
-def _may_mislead(test: FinishedTest, i: int) -> bool:
+def _may_mislead(test: FinishedTest, i: int, is_rejected: bool) -> bool:
+    assert test.data.series is not None
     has_pattern, persists, spread_moves = _signs(test, i)
-    if not (has_pattern or persists or (spread_moves and drifts(_as_given(test), i))):
+    if not (
+        has_pattern
+        or persists
+        or (spread_moves and drifts(_as_given(test), i))
+        or (is_rejected and has_pulses(test.data.series.variables[i].values))
+    ):
         return False
     # Classes that repeat in a fixed order are a design or a calendar, and so the very
     # thing that is asked about.

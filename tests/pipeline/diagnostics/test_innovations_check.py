@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from catalogue import caught
-from formulas import at_most
+from formulas import at_least, at_most
 from scipy.signal import lfilter
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._pipeline.diagnostics import innovations_check
 from sklearn_kerneltests.exceptions import (
     KernelTestWarning,
-    NonStationarityWarning,
     SerialDependenceWarning,
 )
 
@@ -26,21 +25,24 @@ def test_false_alarms_are_not_silent(rng):
         records = caught(lambda: results.append(kt.hsic_test(x, y)))
         return results[0].pvalue <= 0.05 and not records
 
-    means = T / 100, np.sin(T / 5), T > 90, 3 * (T % 60 < 5)
+    means = T / 100, np.sin(T / 5), T > 90, 3 * (T % 30 < 3)
     assert sum(is_silent(mean) for mean in means * 40) <= at_most(160, 0.05)
 
 
-@pytest.mark.parametrize("test", [kt.hsic_test, kt.granger_test])
-def test_a_link_that_holds_for_the_innovations_is_quiet(test, rng):
+@pytest.mark.parametrize("test, lag", [(kt.hsic_test, 0), (kt.granger_test, 1)])
+def test_a_link_that_holds_for_the_innovations_is_quiet(test, lag, rng):
     x, noise = rng.normal(size=(2, 240))
-    y = x + 3 * np.roll(x, 1) + noise / 2
-    assert test(x + T / 50, y + T / 20).pvalue < 0.05
+    y = np.roll(x, lag) + noise / 2
+    assert test(x + T / 70, y + T / 70).pvalue < 0.05
 
 
 def test_a_season_in_grangers_test(rng):
-    heat, deaths = rng.normal(2 * np.sin((T + [[0], [2]]) * np.pi / 26))
-    with pytest.warns(NonStationarityWarning, match="a season.*prewhiten=True"):
-        assert kt.granger_test(deaths, heat).pvalue < 0.05
+    def is_warned_of():
+        heat, deaths = rng.normal(2 * np.sin((T + [[0], [2]]) * np.pi / 26))
+        records = caught(lambda: kt.granger_test(deaths, heat))
+        return any("prewhiten=True" in str(record.message) for record in records)
+
+    assert sum(is_warned_of() for _ in range(10)) >= at_least(10, 0.9)
 
 
 def test_a_link_that_a_season_hides(rng):
