@@ -10,6 +10,8 @@ from .._utils.arrays import Array
 
 # The frequencies around a peak that its own leakage does not reach.
 _BESIDE = np.r_[-9:-1, 2:10]
+# Up to so many rows, the multiples of all the periods are listed at once, and kept.
+_FEW_ROWS = 2**15
 # A year in days, weeks and hours, and a month in days.
 _CALENDAR_PERIODS = 365.25, 365.25 / 7, 365.25 * 24, 365.25 / 12
 
@@ -26,7 +28,7 @@ def likely_periods(series: Array) -> dict[float, float]:
         return {}
     power, length = _periodogram(series)
     log_level = np.log(tuning.SEASON_LEVEL)
-    found = _whole_period(power, length, n, log_level)
+    found = _whole_period(power, length, n, log_level, tuning.FREE_SEASON_ROWS)
     peak = _highest(power, length / n)  # An ordinate of white noise is exponential.
     height = -n / 2 * np.log1p(-min(2 * power[peak] / n, 1 - 1e-9))
     if height > np.log(n) - log_level and peak:
@@ -43,7 +45,9 @@ def prominent_periods(series: Array) -> dict[float, float]:
     if n < 2 * tuning.MIN_CYCLES or not series.any():
         return {}
     power, length = _periodogram(series)
-    found = _whole_period(power, length, n, np.log(tuning.SEASON_LEVEL))
+    found = _whole_period(
+        power, length, n, np.log(tuning.SEASON_LEVEL), tuning.FREE_SEASON_ROWS
+    )
     peak = _highest(power, length / n)
     beside = peak + (_BESIDE * length) // n
     beside = beside[(beside > 0) & (beside < len(power))]
@@ -57,22 +61,25 @@ def prominent_periods(series: Array) -> dict[float, float]:
 
 
 def has_whole_period(series: Array, level: float) -> bool:
-    """Whether one stands out at that level."""
+    """Whether one stands out at that level, however long, in the first rows."""
+    series = series[:_FEW_ROWS]
     if len(series) < 2 * tuning.MIN_CYCLES or not series.any():
         return False
-    return bool(_whole_period(*_periodogram(series), len(series), np.log(level)))
+    return bool(
+        _whole_period(*_periodogram(series), len(series), np.log(level), len(series))
+    )
 
 
 def _whole_period(
-    power: Array, length: int, n: int, log_level: float
+    power: Array, length: int, n: int, log_level: float, longest: int
 ) -> dict[float, float]:
     """The fraction of the variance that lies between the phases of the period s is
     about (s / n) sum_j rho(j s), over all whole j. For a first-order autoregression,
     n times that is about c chi-square(s / c - 1), with c = (1 + rho^2) / (1 - rho^2).
     """
-    periods, multiples, starts = _multiples(n)
+    periods = np.arange(2, min(n // tuning.MIN_CYCLES, longest) + 1)
     rho = np.fft.irfft(power, length)
-    between = periods / n * (1 + 2 * np.add.reduceat(rho.take(multiples), starts))
+    between = periods / n * (1 + 2 * _sums_at_multiples(rho[:n], int(periods[-1])))
     c = (1 + rho[1] ** 2) / (1 - rho[1] ** 2)
     gains = (periods / 2 - n) / c * np.log1p(-np.minimum(between, 1 - 1e-9))
     degrees = np.maximum(periods / c - 1, 1)
@@ -100,13 +107,22 @@ def _highest(power: Array, padding: float) -> int:
     return slowest + beyond if beyond else 0
 
 
-@lru_cache(maxsize=2)
-def _multiples(n: int) -> tuple[Array, Array, Array]:
-    """The whole periods to try, their multiples below n, and where each one's start."""
-    periods = np.arange(2, min(n // tuning.MIN_CYCLES, tuning.FREE_SEASON_ROWS) + 1)
-    multiples = [np.arange(period, n, period) for period in periods]
+def _sums_at_multiples(rho: Array, longest: int) -> Array:
+    """sum_{j >= 1} rho[j s] for each s from 2 to the longest."""
+    if len(rho) > _FEW_ROWS:
+        return np.array([rho[s::s].sum() for s in range(2, longest + 1)])
+    multiples, starts = _multiples(len(rho), longest)
+    return np.add.reduceat(rho.take(multiples), starts)
+
+
+@lru_cache(maxsize=8)
+def _multiples(n: int, longest: int) -> tuple[Array, Array]:
+    """Those below n of each period in turn, and where each one's start."""
+    periods = np.arange(2, longest + 1)
     counts = (n - 1) // periods
-    return periods, np.concatenate(multiples), counts.cumsum() - counts
+    starts = counts.cumsum() - counts
+    j = np.arange(1, counts.sum() + 1) - starts.repeat(counts)
+    return periods.repeat(counts) * j, starts
 
 
 def _refined(series: Array, frequency: float) -> float:

@@ -1,77 +1,84 @@
-"""A quick look for what makes series worth prewhitening."""
+"""A quick look for what makes series worth prewhitening.
 
-from typing import NamedTuple
+Every default test of two series takes it, so it is one FFT, in few calls.
+"""
+
+from itertools import chain
 
 import numpy as np
 from scipy import fft
 
 from .._constants import thresholds
 from .._utils.arrays import Array, chunks
+from .._utils.caching import lazy
 from .periods import has_whole_period
 
-
-class Signs(NamedTuple):
-    """What some column of a variable shows."""
-
-    #: A trend or a season: a frequency that stands out of a first-order autoregression.
-    has_pattern: bool
-    #: An autocorrelation time that is much of its length.
-    persists: bool
-    #: Either of those, in the size of its values.
-    spread_moves: bool
+_TINY = 1e-300
 
 
-def signs_of(values: Array) -> Signs:
-    """For columns of shape (n, d), with NaN in their gaps."""
-    n, n_columns = values.shape
-    height = np.log(n * n_columns) + thresholds.PATTERN_HEIGHT
-    has_pattern, persists = np.zeros((2, 2), dtype=bool)
-    for block in chunks(n_columns, 2**20 / n):
-        heights, rho = _highest_peaks(_levels_and_sizes(values[:, block]))
-        has_pattern |= (heights > height).any(axis=1)
-        is_long = 1 + rho > (1 - rho) * max(n * thresholds.PERSISTENT_FRACTION, 2)
-        persists |= is_long.any(axis=1)
-    return Signs(has_pattern[0], persists[0], has_pattern[1] or persists[1])
+class Signs:
+    """What some column shows, among those of shape (n, d), with NaN in their gaps."""
+
+    def __init__(self, values: Array) -> None:
+        n, n_columns = values.shape
+        self._values, self._blocks = values, chunks(n_columns, 2**20 / n)
+        height = np.log(n * n_columns) + thresholds.PATTERN_HEIGHT
+        time = max(n * thresholds.PERSISTENT_FRACTION, 2)
+        peaks, rho = np.zeros((2, 2))
+        for block in self._blocks:
+            self._last_levels = levels = _levels(values[:, block])
+            of_block = _highest_peaks(_with_sizes(levels))
+            peaks, rho = np.maximum([peaks, rho], np.max(of_block, axis=2))
+        has_peak, is_long = peaks > height, rho > (time - 1) / (time + 1)
+        #: A trend or a season: a frequency that stands out of an AR(1) spectrum.
+        self.has_pattern = bool(has_peak[0])
+        #: An autocorrelation time, (1 + rho) / (1 - rho), that is much of its length.
+        self.persists = bool(is_long[0])
+        #: Either of those, in the size of its values.
+        self.spread_moves = bool(has_peak[1] or is_long[1])
+
+    @lazy
+    def has_pulses(self) -> bool:
+        """A season of many weak harmonics, as a brief event in each cycle gives."""
+        level = thresholds.PULSE_LEVEL / self._values.shape[1]
+        others = (_levels(self._values[:, block]) for block in self._blocks[:-1])
+        return any(
+            has_whole_period(column - column.sum() / len(column), level)
+            for levels in chain([self._last_levels], others)
+            for column in levels
+        )
 
 
-def has_pulses(values: Array) -> bool:
-    """Whether some column has a season of many weak harmonics, as a brief event in each
-    cycle gives. That takes a longer look.
+def _levels(values: Array) -> Array:
+    """The values about their median, clipped to [-1, 1] at three interquartile ranges,
+    with 0 in the gaps; shape (d, n).
     """
-    level = thresholds.PULSE_LEVEL / values.shape[1]
-    columns = (_levels_and_sizes(column[:, None])[0, 0] for column in values.T)
-    return any(has_whole_period(column, level) for column in columns)
-
-
-def _levels_and_sizes(values: Array) -> Array:
-    """The values with their outliers clipped, and their sizes. Both are
-    centred, with 0 in the gaps; shape (2, d, n).
-    """
-    columns = values.T / 2  # Halved, so that no difference overflows.
-    is_missing = np.isnan(columns)
+    columns = values.T / 8  # So that nothing overflows.
     sample = np.sort(columns[:, :: len(values) // 100 + 1])  # NaN comes last.
-    last = (sample == sample).sum(axis=1) - 1
-    low, middle, high = sample[np.arange(len(last)), last * np.c_[[1, 2, 3]] // 4]
-    series = np.empty((2, *columns.shape))
-    np.subtract(columns, middle[:, None], out=series[0])
-    reach = (3 * (high - low) + np.finfo(float).tiny)[:, None]
-    series[0] = series[0].clip(-reach, reach) / reach
-    is_missing |= np.isnan(middle)[:, None]
-    series[0][is_missing] = 0
-    np.abs(series[0], out=series[1])
-    counts = np.maximum(len(values) - is_missing.sum(axis=1, keepdims=True), 1)
-    series -= series.sum(axis=2, keepdims=True) / counts
-    series[:, is_missing] = 0
-    return series
+    last = (sample == sample).sum(axis=1, keepdims=True) - 1
+    low, middle, high = sample[np.arange(len(last)), (last * [1, 2, 3] // 4).T, None]
+    reach = 3 * (high - low) + _TINY
+    levels = np.minimum(np.maximum(columns - middle, -reach), reach) / reach
+    levels[np.isnan(levels)] = 0
+    return np.asarray(levels)
+
+
+def _with_sizes(levels: Array) -> Array:
+    """The levels and their sizes, centred; shape (2, d, n)."""
+    series = np.array([levels, np.abs(levels)])
+    return np.asarray(series - series.sum(axis=2, keepdims=True) / levels.shape[1])
 
 
 def _highest_peaks(series: Array) -> tuple[Array, Array]:
     """The largest ordinate, over their mean, in the periodogram of x[t] - rho x[t - 1];
     and that lag-one autocorrelation rho. The last axis is time.
     """
-    later, earlier, tiny = series[..., 1:], series[..., :-1], 1e-20
-    rho = (later * earlier).sum(axis=-1) / (np.square(series).sum(axis=-1) + tiny)
+    later, earlier = series[..., 1:], series[..., :-1]
+    rho = _dot(later, earlier) / (_dot(series, series) + 1e-20)
     errors = later - rho[..., None] * earlier
-    spectrum = fft.rfft(errors, fft.next_fast_len(errors.shape[-1], real=True))
-    peaks = np.square(np.abs(spectrum).max(axis=-1))
-    return peaks / (np.square(errors).sum(axis=-1) + tiny), rho
+    spectrum = np.fft.rfft(errors, fft.next_fast_len(errors.shape[-1], real=True))
+    return np.abs(spectrum).max(axis=-1) ** 2 / (_dot(errors, errors) + 1e-20), rho
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.asarray(np.einsum("...t,...t->...", a, b))

@@ -6,6 +6,7 @@ from ..._data.layout import Data
 from ..._kernels.functions import Kernel
 from ..._report.words import joined_once
 from ..._time_series.autocorrelation import cosine_power
+from ..._time_series.persistence import Signs
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ..decide import Decision
@@ -69,3 +70,10 @@ def default_kernel(test: FinishedTest, i: int) -> Kernel:
 def power_in_time(test: FinishedTest, i: int, segment: int) -> Array:
     """The fraction of a series' variance in each cosine."""
     return cosine_power(default_kernel(test, i), test.segments(i)[segment])
+
+
+@memoised
+def signs_in_time(test: FinishedTest, i: int) -> Signs:
+    """Of variable i as it was read, with its gaps and before any lag or regression."""
+    assert test.data.series is not None
+    return Signs(test.data.series.variables[i].values)

@@ -11,7 +11,6 @@ from ..._data.layout import Data
 from ..._kernels.parameters import KernelChoice
 from ..._nulls.multiple_testing import adjust
 from ..._report.words import joined_once
-from ..._time_series.persistence import Signs, has_pulses, signs_of
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ..._utils.validation import muted
@@ -22,13 +21,15 @@ from ..evaluate import evaluate
 from ..plan import make_plan
 from ..preprocess import preprocess
 from ..specification import Hypothesis
-from .finished_test import FinishedTest
+from .finished_test import FinishedTest, signs_in_time
 from .stationarity import IF_SORTED, drifts, may_be_sorted_rows, trending
 
 _REMEDY = "Pass prewhiten=True, which tests what each one's own past does not predict."
 
 
 def check_innovations(test: FinishedTest) -> Warning | None:
+    if test.specification.prewhiten is not False:
+        return None
     has_pairs = test.specification.question.needs == "any"
     hypotheses = test.specification.question.hypotheses
     alpha = test.plan.alpha or 0
@@ -55,7 +56,9 @@ def check_innovations(test: FinishedTest) -> Warning | None:
             f"The rows of {_names(test, wandering)} look non-stationary: they trend or "
             f"wander, which can hide a link. {_REMEDY} {IF_SORTED}"
         )
-    others = [h for h in others if all(_signs(test, i).has_pattern for i in h.members)]
+    others = [
+        h for h in others if all(signs_in_time(test, i).has_pattern for i in h.members)
+    ]
     if others and alpha:
         # This is a new search, so it is corrected for all the pairs or columns.
         n_tested = test.decision.strictest if test.plan.target else len(hypotheses)
@@ -98,13 +101,12 @@ def _is_suspect(
 
 @memoised
 def _may_mislead(test: FinishedTest, i: int, is_rejected: bool) -> bool:
-    assert test.data.series is not None
-    has_pattern, persists, spread_moves = _signs(test, i)
+    signs = signs_in_time(test, i)
     if not (
-        has_pattern
-        or persists
-        or (spread_moves and drifts(_as_given(test), i))
-        or (is_rejected and has_pulses(test.data.series.variables[i].values))
+        signs.has_pattern
+        or signs.persists
+        or (signs.spread_moves and drifts(_as_given(test), i))
+        or (is_rejected and signs.has_pulses)
     ):
         return False
     # Classes that repeat in a fixed order are a design or a calendar, and so the very
@@ -113,12 +115,6 @@ def _may_mislead(test: FinishedTest, i: int, is_rejected: bool) -> bool:
     return not (
         variable.with_classes.is_label.all() and variable.arrangement == "periodic"
     )
-
-
-@memoised
-def _signs(test: FinishedTest, i: int) -> Signs:
-    assert test.data.series is not None
-    return signs_of(test.data.series.variables[i].values)
 
 
 def _as_given(test: FinishedTest) -> FinishedTest:

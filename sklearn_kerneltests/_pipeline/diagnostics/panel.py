@@ -14,7 +14,7 @@ from ..._time_series.correlation import lagged_sums
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ...exceptions import SerialDependenceWarning
-from .finished_test import FinishedTest
+from .finished_test import FinishedTest, signs_in_time
 
 # Levels with these names make one date between them.
 _CALENDAR = {
@@ -44,8 +44,8 @@ def check_panel(test: FinishedTest) -> Warning | None:
     return SerialDependenceWarning(
         f"The rows look like a panel of several units, or have a season: {sign}. Taken "
         "as one series, a panel gives too small a p-value: pass each row's subject or "
-        "store as groups=. For a season, subtract the seasonal means first, or give "
-        "the season to ConditionalHSICTest."
+        "store as groups=. For a season, test the innovations, or give the season to "
+        "ConditionalHSICTest."
     )
 
 
@@ -74,6 +74,8 @@ def _sign_in_values(test: FinishedTest) -> str | None:
     if test.layout.compares_samples and test.decision.pvalue.value > 0.99:
         return None
     for members in test.families:
+        if test.has_innovations(members) and not _may_repeat(test, members[-1]):
+            continue
         series = [(i, k) for i in members for k in range(len(test.segments(i)))]
         seen: list[tuple[int, Array]] = []
         for left, (i, k) in reversed(list(enumerate(series))):
@@ -89,6 +91,12 @@ def _sign_in_values(test: FinishedTest) -> str | None:
             if len(periods):
                 seen.append((i, periods))
     return None
+
+
+def _may_repeat(test: FinishedTest, i: int) -> bool:
+    """By the look that the check of the innovations takes in any case."""
+    signs = signs_in_time(test, i)
+    return signs.has_pattern or signs.persists or (test.rejects and signs.has_pulses)
 
 
 @memoised
