@@ -102,6 +102,15 @@ def where_it_holds():
     adaptive = most("tables.level", SHORT_RANGE)
     rows = [
         ("HSIC, and its lags", "18 kinds of series", hsic, "Blocks of missing rows"),
+        (
+            "With `prewhiten=True`",
+            "Real series; trends, seasons and walks",
+            max(
+                most("prewhitening.real", None, ".*prewhitened"),
+                most("prewhitening.level", None, "Its rate"),
+            ),
+            "Weak pulses; Granger's test on a nonlinear past",
+        ),
         ("MMD", "10 to 1,000 rows", _mmd(), "Long memory; some short series"),
         ("Adaptive kernel", "Mixed tables", adaptive, "Short, volatile series"),
         (
@@ -157,6 +166,12 @@ def _failures():
     oscillators = alone("papers.lags", "Osc.*", "False, spectrum")
     return {
         "HSIC: blocks of missing rows": alone("calibration.gaps", "in bl.*", "HSIC"),
+        "Prewhitened HSIC: a weak pulse in a few cycles": alone(
+            "prewhitening.shapes", "A pulse.*", "HSIC, prewhitened"
+        ),
+        "Prewhitened Granger: the wrong direction, on a chaotic series": alone(
+            "prewhitening.direction", ".*no noise", "Its rate"
+        ),
         "Joint test: 100 rows of labels, in runs": _sweep("joint", "auto"),
         "MMD: long memory": long_memory,
         "MMD: 60 rows of AR(0.95)": trap(".*60 each"),
@@ -231,6 +246,44 @@ def headline_rates():
             for name, ours, usual, tests in rows
         ),
     ]
+
+
+@made
+def headline_real():
+    def span(columns):
+        _, *body = cut("prewhitening.real", None, columns)
+        rates = [rate for row in body for rate in row[1:]]
+        return f"{percent(min(rates))} to {percent(max(rates))}"
+
+    endings = ", prewhitened", "", ", in silence"
+    return [
+        ["Test", "With `prewhiten=True`", "Without", "Without, and with no warning"],
+        *(
+            [test, *(span(test + end) for end in endings)]
+            for test in ("HSIC", "Granger")
+        ),
+    ]
+
+
+def _mean_and_worst(name, pattern, test):
+    """A table with a row for each pattern and a column for each test, which are in
+    those columns of the saved one.
+    """
+    cells = defaultdict(dict)
+    for row in table(name)[1:]:
+        cells[row[pattern]][row[test]] = f"{as_rate(row[2])} ({as_rate(row[4])})"
+    header = ["Series", *next(iter(cells.values()))]
+    return [header, *([label, *row.values()] for label, row in cells.items())]
+
+
+@made
+def prewhitened_kinds():
+    return _mean_and_worst("prewhitening.level", 0, 1)
+
+
+@made
+def prewhitened_directions():
+    return _mean_and_worst("prewhitening.direction", 1, 0)
 
 
 @made

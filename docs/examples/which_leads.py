@@ -7,7 +7,6 @@ Bureau of Labor Statistics, as statsmodels ships them.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from statsmodels.datasets import macrodata
 
@@ -15,11 +14,10 @@ from sklearn_kerneltests import LagDisplay, LagHSICTest
 
 levels = macrodata.load_pandas().data
 levels.index = pd.period_range("1959Q1", periods=len(levels), freq="Q")
-# Both levels trend, so test their changes.
-growth = np.log(levels[["realcons", "realinv"]]).diff().dropna()
-growth.columns = ["consumption", "investment"]
+levels = levels.rename(columns={"realcons": "consumption", "realinv": "investment"})
 
-test = LagHSICTest(lags=8).fit(growth[["consumption"]], growth["investment"])
+test = LagHSICTest(lags=8, prewhiten=True)  # Both series trend.
+test.fit(levels[["consumption"]], levels["investment"])
 print(test.summary())
 LagDisplay.from_estimator(test)
 plt.show()

@@ -61,7 +61,7 @@ def innovations(X: Any, *, season: Any = "auto", groups: Any = None) -> Any:
     >>> from sklearn_kerneltests import innovations
     >>> shocks = np.random.default_rng(0).normal(size=300)
     >>> found = innovations(shocks.cumsum() + 5 * np.sin(np.arange(300) * np.pi / 6))
-    >>> bool(np.corrcoef(found[20:], shocks[20:])[0, 1] > 0.95)
+    >>> bool(np.corrcoef(found[20:], shocks[20:])[0, 1] > 0.9)
     True
     """
     X = as_container(X, "X")

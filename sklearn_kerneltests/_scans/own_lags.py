@@ -28,7 +28,7 @@ class OwnLagScan(Scan):
     ) -> Result:
         (gram,), (present,) = observed.grams, observed.present
         statistic = SerialHSIC(features_of(gram), self.lags, present, observed.units)
-        values = statistic.in_order(np.arange(gram.n))
+        (values,) = statistic.at_orders(np.arange(gram.n)[None])
         draws = in_batches(_draw, statistic, resampling)
         tail, skewness = resampling.tail_of(sampler), statistic.skewness
         joint = EmpiricalDistribution(draws.max(axis=1), tail, skewness)
@@ -47,6 +47,6 @@ class OwnLagScan(Scan):
 
 def _draw(statistic: SerialHSIC, n_draws: int, rng: np.random.Generator) -> Array:
     """Shape (n_draws, n_lags)."""
-    return np.array(
-        [statistic.in_order(statistic.shuffled(rng)) for _ in range(n_draws)]
+    return statistic.at_orders(
+        np.array([statistic.shuffled(rng) for _ in range(n_draws)])
     )

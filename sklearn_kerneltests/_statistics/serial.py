@@ -1,12 +1,14 @@
 """HSIC of a series with its own past."""
 
+from itertools import product
+
 import numpy as np
 
 from .._utils.arrays import Array, chunks
 from .rare_events import coincidence_skewness
 
 # The values in a block of rows, which stays in the cache for all of the lags.
-_BLOCK_VALUES = 2**14
+_BLOCK_VALUES = 2**15
 
 
 class SerialHSIC:
@@ -34,10 +36,10 @@ class SerialHSIC:
         for feature in rows.T:
             sums = np.bincount(self._units, feature)
             feature -= sums[self._units] / sizes[self._units]
+        #: The last is the empty row.
         self._rows = np.vstack([rows, np.zeros(len(features))])
-        self._empty = np.full(self._length + reach, self.n_samples)
 
-        is_filled = np.zeros(len(self._empty), dtype=bool)
+        is_filled = np.zeros(self._length + reach, dtype=bool)
         is_filled[self._places] = True
         self._pairs = np.array([is_filled[self._places + lag].sum() for lag in lags])
         if self._pairs.max() < 2:
@@ -54,16 +56,19 @@ class SerialHSIC:
             return rng.permutation(self.n_samples)
         return np.argsort(self._units + rng.random(self.n_samples) / 2)
 
-    def in_order(self, order: Array) -> Array:
-        """The value at each lag, with the rows in this order."""
-        in_time, rank = self._empty.copy(), self._rows.shape[1]
-        in_time[self._places] = order
-        reach = len(in_time) - self._length
-        sums = np.zeros((len(self._lags), rank, rank))
-        for block in chunks(self._length, max(_BLOCK_VALUES / (rank + 1), reach)):
-            rows = self._rows.take(in_time[block.start : block.stop + reach], axis=0)
-            length = block.stop - block.start
-            earlier = rows[:length].T
-            for of_lag, lag in zip(sums, self._lags):
-                of_lag += earlier @ rows[lag : lag + length]
-        return np.asarray(np.square(sums).sum(axis=(1, 2)) / np.maximum(self._pairs, 1))
+    def at_orders(self, orders: Array) -> Array:
+        """Shape (n_orders, n_lags), for orders of the rows of shape (n_orders, n)."""
+        rank, reach = self._rows.shape[1], int(self._lags.max())
+        in_time = np.full((len(orders), self._length + reach), self.n_samples)
+        in_time[:, self._places] = orders
+        sums = np.zeros((len(self._lags), len(orders), rank, rank))
+        n_rows = _BLOCK_VALUES / (rank + 1)
+        parts = chunks(len(orders), n_rows / self._length)
+        for part, block in product(parts, chunks(self._length, max(n_rows, reach))):
+            places = in_time[part, block.start : block.stop + reach]
+            rows, length = self._rows.take(places, axis=0), block.stop - block.start
+            earlier = rows[:, :length].transpose(0, 2, 1)
+            for of_lag, lag in zip(sums, self._lags.tolist()):
+                of_lag[part] += earlier @ rows[:, lag : lag + length]
+        squares = np.square(sums).sum(axis=(2, 3)).T
+        return np.asarray(squares / np.maximum(self._pairs, 1))

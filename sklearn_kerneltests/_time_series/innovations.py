@@ -61,7 +61,7 @@ def innovations_of(series: Array, clock: Clock, seasons: Seasons) -> Innovations
     if known.min() == known.max():
         return Innovations(series * 0, 0, TakenOut())
     is_positive = known.min() > 0
-    # A power of two and a data value lose no digits, at any scale and offset.
+    # Dividing by a power of two loses no digits, at any scale.
     sizes = np.abs(known)
     usual = order_statistic(sizes[sizes > 0], tuning.SPREAD_CLIP)
     with np.errstate(over="ignore"):
@@ -140,9 +140,8 @@ def _starting_model(series: Array, clock: Clock) -> tuple[Autoregression, bool]:
             level = np.nan_to_num(clock.lagged(level, 1)) / unit
             return Autoregression(changes, clock, level), has_drift
         series = steadied
-    return Autoregression(
-        _centred(series) / _spread(series), clock, breaks=breaks
-    ), False
+    standardised = _centred(series) / _spread(series)
+    return Autoregression(standardised, clock, breaks=breaks), False
 
 
 def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:

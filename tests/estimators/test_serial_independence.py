@@ -40,7 +40,8 @@ def test_gaps_units_and_blocks_against_a_loop(n, rng):
         products = products[~np.isnan(products[:, 0, 0])]
         expected.append(np.square(products.sum(axis=0)).sum() / len(products))
     statistic = SerialHSIC(features, lags, present, units)
-    assert_allclose(statistic.in_order(np.arange(present.sum())), expected)
+    orders = np.array([statistic.shuffled(rng), np.arange(present.sum())])
+    assert_allclose(statistic.at_orders(orders)[1], expected)
 
 
 def test_level_on_independent_rows_of_any_kind(rng):
