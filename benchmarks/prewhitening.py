@@ -131,14 +131,14 @@ def _over_kinds(label, draw, kinds, pattern, tests, runs):
 
 
 def level(quick):
-    """False alarms after prewhitening, in 300 runs of each of the 18 kinds of series.
-    The kind with most is then run 1,500 times more, since the worst of 18 is mostly
+    """False alarms after prewhitening, in 200 runs of each of the 18 kinds of series.
+    The kind with most is then run 1,000 times more, since the worst of 18 is mostly
     chance.
     """
     header("Series", "Test", "Mean", "Worst kind", "Its rate")
     for label, pattern in PATTERNS.items():
         for cells in _over_kinds(
-            label, _free, [*KINDS], pattern, [*TESTS], runs_of(quick, 300)
+            label, _free, [*KINDS], pattern, [*TESTS], runs_of(quick, 200)
         ):
             row(label, *cells)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._data.layout import Data
+from ..._data.variable import Variable
 from ..._kernels.parameters import KernelChoice
 from ..._nulls.multiple_testing import adjust
 from ..._report.words import joined_once
@@ -102,19 +103,24 @@ def _is_suspect(
 @memoised
 def _may_mislead(test: FinishedTest, i: int, is_rejected: bool) -> bool:
     signs = signs_in_time(test, i)
-    if not (
+    return (
         signs.has_pattern
         or signs.persists
         or (signs.spread_moves and drifts(_as_given(test), i))
         or (is_rejected and signs.has_pulses)
-    ):
+    ) and not _is_design(test.variables[i])
+
+
+def _is_design(variable: Variable) -> bool:
+    """Classes that come round in a fixed order, or a counter such as the hour. Their
+    season is the very thing that is asked about.
+    """
+    if variable.arrangement != "periodic":
         return False
-    # Classes that repeat in a fixed order are a design or a calendar, and so the very
-    # thing that is asked about.
-    variable = test.variables[i]
-    return not (
-        variable.with_classes.is_label.all() and variable.arrangement == "periodic"
-    )
+    codes = variable.codes(variable.varies)
+    period = codes.max() + 1
+    is_counter = period < len(codes) and np.array_equal(codes[period:], codes[:-period])
+    return bool(is_counter or variable.with_classes.is_label.all())
 
 
 def _as_given(test: FinishedTest) -> FinishedTest:

@@ -34,8 +34,8 @@ def test_prices_where_returns_were_meant(test):
 def test_every_estimator_sees_drift(make):
     *X, y = np.random.default_rng(0).normal(size=(3, 200))
     X, trend = np.transpose(X), 20 * np.linspace(0, 1, 200)
-    with pytest.warns(NonStationarityWarning):
-        fit(make, X + trend[:, None], y + trend, n_resamples=39)
+    records = caught(lambda: fit(make, X + trend[:, None], y + trend, n_resamples=39))
+    assert NonStationarityWarning in [record.category for record in records]
 
 
 def test_drift_is_seen_at_any_bandwidth(rng):
