@@ -7,22 +7,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._constants import thresholds, tuning
 from ..._data.layout import Data
 from ..._data.variable import Variable
+from ..._gram.nystroem import leading_features
 from ..._kernels.parameters import KernelChoice
 from ..._nulls.multiple_testing import adjust
 from ..._report.words import joined_once
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ..._utils.validation import muted
-from ...exceptions import KernelTestWarning, LowPowerWarning, NonStationarityWarning
+from ...exceptions import (
+    KernelTestWarning,
+    LowPowerWarning,
+    NonStationarityWarning,
+    SerialDependenceWarning,
+)
 from ..build_grams import build_grams
-from ..decide import decide
+from ..decide import Decision, decide
 from ..evaluate import evaluate
 from ..plan import make_plan
 from ..preprocess import preprocess
-from ..specification import Hypothesis
-from .finished_test import FinishedTest, signs_in_time
+from ..specification import Hypothesis, Specification
+from .finished_test import FinishedTest, default_kernel, signs_in_time
 from .stationarity import IF_SORTED, drifts, may_be_sorted_rows, trending
 
 _REMEDY = "Pass prewhiten=True, which tests what each one's own past does not predict."
@@ -70,6 +77,33 @@ def check_innovations(test: FinishedTest) -> Warning | None:
                 f"link, since their innovations show one. {_REMEDY}"
             )
     return None
+
+
+def check_further_past(test: FinishedTest) -> Warning | None:
+    """A linear filter spreads a curved past over more lags than it had. X can then
+    stand in for those that Granger's test was not given.
+    """
+    past, alpha = test.data.past, test.plan.alpha or 0
+    if past is None or not (test.specification.prewhiten and test.rejects):
+        return None
+    if _own_dependence(_as_given(test), 1) < thresholds.CURVED_PAST:
+        return None
+    more = np.append(past, past[-1] + np.arange(1, 3))
+    decision = _tested_again(test, replace(test.data, past=more), test.specification)
+    if decision is None or decision.pvalue.value <= alpha:
+        return None
+    return SerialDependenceWarning(
+        "The innovations of y still depend on their own past, and with two more lags "
+        "the test does not reject. So X may only mirror y's earlier values. Use "
+        f"lags={more.tolist()}, or do not prewhiten if the series are stationary."
+    )
+
+
+def _own_dependence(test: FinishedTest, i: int) -> float:
+    """Normalised HSIC of variable i with the row before."""
+    features = leading_features(default_kernel(test, i), tuning.RESIDUAL_FEATURES)
+    lagged = np.square(features[:, 1:] @ features[:, :-1].T).sum()
+    return float(lagged / (np.square(features @ features.T).sum() or 1))
 
 
 def check_nothing_left(test: FinishedTest) -> Warning | None:
@@ -148,7 +182,7 @@ def _pvalues_of_innovations(
 
     A kernel or a null that was chosen for the series may not suit their innovations.
     """
-    data, specification, plan = test.data, test.specification, test.plan
+    data, specification = test.data, test.specification
     members = sorted({i for hypothesis in hypotheses for i in hypothesis.members})
     question = specification.question
     if question.needs == "any":
@@ -166,25 +200,34 @@ def _pvalues_of_innovations(
         for choice in (specification.kernels[i] for i in members)
     ]
     specification = replace(
+        specification, question=question, kernels=kernels, null=None
+    )
+    decision = _tested_again(test, data, specification)
+    if decision is None:
+        return np.ones(len(hypotheses))
+    if question.needs == "any":
+        return decision.pvalues
+    return np.full(len(hypotheses), decision.pvalue.value)
+
+
+def _tested_again(
+    test: FinishedTest, data: Data, specification: Specification
+) -> Decision | None:
+    """On the innovations, with the fit's draws; or None if the rows are too few."""
+    specification = replace(
         specification,
-        question=question,
-        kernels=kernels,
         prewhiten=True,
-        null=None,
         grid=None,
         target=None,
-        random_state=plan.resampling.entropy,
+        random_state=test.plan.resampling.entropy,
         wants_effects=False,
     )
     try:
         with muted():
             plan = make_plan(preprocess(data, specification), specification)
-            decision = decide(plan, evaluate(plan, build_grams(plan)))
+            return decide(plan, evaluate(plan, build_grams(plan)))
     except ValueError:
-        return np.ones(len(hypotheses))
-    if question.needs == "any":
-        return decision.pvalues
-    return np.full(len(hypotheses), decision.pvalue.value)
+        return None
 
 
 def _only(data: Data, members: Sequence[int]) -> Data:
