@@ -72,12 +72,17 @@ def _with_sizes(levels: Array) -> Array:
 def _highest_peaks(series: Array) -> tuple[Array, Array]:
     """The largest ordinate, over their mean, in the periodogram of x[t] - rho x[t - 1];
     and that lag-one autocorrelation rho. The last axis is time.
+
+    A straight line is spread over several ordinates, so its squared z-score counts too.
     """
     later, earlier = series[..., 1:], series[..., :-1]
     rho = _dot(later, earlier) / (_dot(series, series) + 1e-20)
     errors = later - rho[..., None] * earlier
     spectrum = np.fft.rfft(errors, fft.next_fast_len(errors.shape[-1], real=True))
-    return np.abs(spectrum).max(axis=-1) ** 2 / (_dot(errors, errors) + 1e-20), rho
+    t = np.arange(errors.shape[-1]) - (errors.shape[-1] - 1) / 2
+    of_line = np.square(errors @ t) * len(t) / (t @ t + 1e-20)
+    highest = np.maximum(np.abs(spectrum).max(axis=-1) ** 2, of_line)
+    return highest / (_dot(errors, errors) + 1e-20), rho
 
 
 def _dot(a: Array, b: Array) -> Array:

@@ -130,7 +130,16 @@ def _is_suspect(
     return (
         test.has_innovations(members)
         and all(_may_mislead(test, i, is_rejected) for i in reversed(members))
-        and not may_be_sorted_rows(test, members)
+        and not (may_be_sorted_rows(test, members) and _is_surely_sorted(test, members))
+    )
+
+
+def _is_surely_sorted(test: FinishedTest, members: tuple[int, ...]) -> bool:
+    """Whether rows that passed for sorted can be trusted to be so. A few years of a
+    growing total would pass too, but not if one variable holds classes.
+    """
+    return test.layout.n_rows >= thresholds.SHORT_SERIES or any(
+        test.variables[i].is_label.all() for i in members
     )
 
 

@@ -36,6 +36,14 @@ def test_a_link_that_holds_for_the_innovations_is_quiet(test, lag, rng):
     assert test(x + T / 70, y + T / 70).pvalue < 0.05
 
 
+def test_a_few_years_of_growing_totals(rng):
+    def is_silent():
+        x, y = rng.normal([[4], [1]], size=(2, 20)).cumsum(axis=1)
+        return not caught(lambda: kt.hsic_test(x, y, n_resamples=39, random_state=rng))
+
+    assert sum(is_silent() for _ in range(40)) <= at_most(40, 0.05)
+
+
 def test_a_season_in_grangers_test(rng):
     def is_warned_of():
         heat, deaths = rng.normal(2 * np.sin((T + [[0], [2]]) * np.pi / 26))
