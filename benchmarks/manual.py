@@ -109,7 +109,7 @@ def where_it_holds():
                 most("prewhitening.real", None, ".*prewhitened"),
                 most("prewhitening.level", None, "Its rate"),
             ),
-            "Weak pulses; Granger's test on a nonlinear past",
+            "Weak pulses; sparse counts; a curved past",
         ),
         ("MMD", "10 to 1,000 rows", _mmd(), "Long memory; some short series"),
         ("Adaptive kernel", "Mixed tables", adaptive, "Short, volatile series"),
@@ -168,6 +168,9 @@ def _failures():
         "HSIC: blocks of missing rows": alone("calibration.gaps", "in bl.*", "HSIC"),
         "Prewhitened HSIC: a weak pulse in a few cycles": alone(
             "prewhitening.shapes", "A pulse.*", "HSIC, prewhitened"
+        ),
+        "Prewhitened lags: sparse counts whose size grows": alone(
+            "prewhitening.level", "A growing.*", "Its rate"
         ),
         "Prewhitened Granger: the wrong direction, on a chaotic series": alone(
             "prewhitening.direction", ".*no noise", "Its rate"
