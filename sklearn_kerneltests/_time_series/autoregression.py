@@ -1,7 +1,8 @@
 """The prediction of one series from its own past, a trend, breaks and seasons."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -29,8 +30,8 @@ class Prediction(NamedTuple):
     is_known: Array
     #: The rows that a unit needs before its first error.
     reach: int
-    #: What the terms other than single lags and the constant add to the prediction.
-    slow_part: Array
+    #: Gives what the terms other than single lags and the constant add to it.
+    slow_part: Callable[[], Array]
     #: The terms that were kept.
     has_trend: bool
     n_breaks: int
@@ -303,7 +304,7 @@ class Autoregression:
             errors=(series - terms.predict(coefficients)) * is_known,
             is_known=is_known,
             reach=self._reach(furthest),
-            slow_part=terms.predict(coefficients * is_slow),
+            slow_part=partial(terms.predict, coefficients * is_slow),
             has_trend=bool(
                 is_kept[(kinds == Kind.SLOPE) | (kinds == Kind.CURVE)].any()
             ),

@@ -18,7 +18,7 @@ from .clock import Clock
 from .seasons import Seasons
 from .spread import fit_spread
 from .structure import with_structure
-from .ties import commonest_share, distinct_values, quantile_mapped
+from .ties import aspects_of, commonest_share, distinct_values, quantile_mapped
 
 # Errors under this fraction of the series' own changes are those of the arithmetic.
 _NOTHING = 1e-6
@@ -160,22 +160,21 @@ def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
         column[is_present] = of_value[codes]
         return np.asarray((column - np.nanmean(column)) / np.nanstd(column))
 
-    counts = np.bincount(codes)
-    ranks, commonest = counts.cumsum() - counts / 2, counts.argmax()
-    forms, taken_out = [ranks], TakenOut()
-    if 0 < commonest < len(values) - 1:  # Their size may change, and not their mean.
-        forms.append(np.abs(ranks - ranks[commonest]))
-    for scores in forms:
-        if np.ptp(scores[codes]) == 0:
-            continue
+    aspects, taken_out = aspects_of(np.bincount(codes)), TakenOut()
+    for aspect in aspects:
         model = Autoregression(
-            in_time(scores), clock, windows=tuning.PAST_WINDOWS[-1:], is_tied=True
+            in_time(aspect.scores),
+            clock,
+            windows=tuning.PAST_WINDOWS[-1:],
+            is_tied=True,
         )
         prediction = with_structure(model, seasons).predict()
-        if scores is ranks and np.abs(prediction.errors).max() < _NOTHING:
+        if aspect is aspects[0] and np.abs(prediction.errors).max() < _NOTHING:
             return Innovations(series * 0, 0, TakenOut(is_everything=True))
-        if np.ptp(prediction.slow_part):
-            codes = quantile_mapped(codes, prediction.slow_part[is_present])
+        rows = aspect.concerns[codes]
+        expected = prediction.slow_part()[is_present][rows]
+        if np.ptp(expected):
+            codes[rows] = quantile_mapped(codes[rows], expected)
             taken_out = replace(_taken_out(prediction), is_randomised=True)
 
     model = Autoregression(in_time(values), clock, windows=(), degree=0, is_tied=True)

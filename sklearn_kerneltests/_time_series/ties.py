@@ -1,6 +1,7 @@
 """Series in which many values are equal, as counts, flags and rainfall are."""
 
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,35 @@ def distinct_values(values: Array) -> tuple[Array, Array]:
     return distinct[is_new], (is_new.cumsum() - 1)[codes]
 
 
+class Aspect(NamedTuple):
+    """One way in which a tied series may change with the time. Each array has an entry
+    for each distinct value.
+    """
+
+    #: Their mean follows that change.
+    scores: Array
+    #: The values that must be exchanged to undo it.
+    concerns: Array
+
+
+def aspects_of(counts: Array) -> list[Aspect]:
+    """Those that can vary, given how often each distinct value occurs, in rising order.
+
+    An event is any value but the commonest. The aspects are the rank of the values;
+    their distance from the commonest, if that lies between others; and the size of the
+    events alone, which can grow with little effect on the first two.
+    """
+    ranks, commonest = counts.cumsum() - counts / 2, counts.argmax()
+    distances = np.abs(ranks - ranks[commonest])
+    is_event, every = distances > 0, np.ones(len(counts), dtype=bool)
+    sizes = distances - np.average(distances, weights=counts * is_event)
+    aspects = [Aspect(ranks, every)]
+    if 0 < commonest < len(counts) - 1:
+        aspects.append(Aspect(distances, every))
+    aspects.append(Aspect(sizes * is_event, is_event))
+    return [aspect for aspect in aspects if np.ptp(aspect.scores[aspect.concerns])]
+
+
 def quantile_mapped(codes: Array, expected: Array) -> Array:
     """The same codes in another order, in which they no longer follow ``expected``.
 
@@ -40,7 +70,10 @@ def quantile_mapped(codes: Array, expected: Array) -> Array:
     rng = np.random.default_rng(zlib.crc32(codes.astype("<i8").tobytes()))
     strata = np.empty(n, dtype=np.intp)
     count = int(np.sqrt(n) / 2) + 1
-    strata[np.lexsort([rng.random(n), expected])] = np.arange(n) * count // n
+    # A trend goes on within each stratum, so sharp edges would leave a sawtooth.
+    places = np.empty(n)
+    places[np.lexsort([rng.random(n), expected])] = np.arange(n) / n
+    strata[np.argsort(places + rng.random(n) / count)] = np.arange(n) * count // n
     sizes = np.bincount(strata)
     ranks = np.arange(n) - np.repeat(sizes.cumsum() - sizes, sizes)
     quantiles = np.empty(n)

@@ -103,6 +103,15 @@ def test_mostly_zero_stays_mostly_zero_and_loses_its_season(rng):
     assert_array_equal(found, kt.innovations(rain * 4))
 
 
+def test_events_lose_the_growth_of_their_size(rng):
+    t = np.arange(300)
+    sales = rng.poisson(0.3, (300, 40)) * (1 + t[:, None] / 75)
+    found = kt.innovations(sales)
+    is_event = found > np.nanmedian(found, axis=0)
+    growth = [spearmanr(t[at], v[at]).statistic for v, at in zip(found.T, is_event.T)]
+    assert np.mean(growth) < 0.2  # It is 0.9 in the sales.
+
+
 def test_rare_events_with_no_pattern_are_left_alone(rng):
     flags = rng.random((500, 60)) < 0.02
     unchanged = (kt.innovations(flags) > 0) == flags
@@ -114,6 +123,7 @@ def test_rare_events_with_no_pattern_are_left_alone(rng):
     [
         np.ones(50),
         np.arange(140) % 7 > 4,
+        np.maximum(np.arange(140) % 7 - 4, 0),
         np.arange(50) / 7,
         wave(np.arange(240), 12),
         np.arange(90.0) ** 2,
