@@ -70,6 +70,13 @@ def rejections(label, runs, trial, *arguments):
     return np.atleast_1d((simulate(label, runs, trial, *arguments) <= ALPHA).mean(0))
 
 
+def with_warning(function, *arguments, **params):
+    """The function's result, and the category of each warning that it gave."""
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        return function(*arguments, **params), [record.category for record in seen]
+
+
 def best_times(*functions, repeats=5):
     """The least seconds that each takes. They take turns, to share any noise."""
     times = np.empty((repeats, len(functions)))

@@ -108,8 +108,9 @@ def where_it_holds():
             max(
                 most("prewhitening.real", None, ".*prewhitened"),
                 most("prewhitening.level", None, "Its rate"),
+                most("prewhitening.direction", None, "Its rate"),
             ),
-            "Weak pulses; sparse counts; a curved past",
+            "A weak pulse in a few cycles",
         ),
         ("MMD", "10 to 1,000 rows", _mmd(), "Long memory; some short series"),
         ("Adaptive kernel", "Mixed tables", adaptive, "Short, volatile series"),
@@ -168,12 +169,6 @@ def _failures():
         "HSIC: blocks of missing rows": alone("calibration.gaps", "in bl.*", "HSIC"),
         "Prewhitened HSIC: a weak pulse in a few cycles": alone(
             "prewhitening.shapes", "A pulse.*", "HSIC, prewhitened"
-        ),
-        "Prewhitened lags: sparse counts whose size grows": alone(
-            "prewhitening.level", "A growing.*", "Its rate"
-        ),
-        "Prewhitened Granger: the wrong direction, on a chaotic series": alone(
-            "prewhitening.direction", ".*no noise", "Its rate"
         ),
         "Joint test: 100 rows of labels, in runs": _sweep("joint", "auto"),
         "MMD: long memory": long_memory,

@@ -3,7 +3,6 @@
 The nominal level is 5%, and a simulated series has 300 rows.
 """
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -19,6 +18,7 @@ from common import (
     row,
     runs_of,
     simulate,
+    with_warning,
 )
 from scipy.signal import lfilter
 from series import KINDS, filtered
@@ -44,12 +44,6 @@ SOURCES = [
     ("M3", "other"),
     ("Tourism", "monthly"),
 ]
-
-
-def with_warning(test, *series, **params):
-    with warnings.catch_warnings(record=True) as seen:
-        warnings.simplefilter("always")
-        return test(*series, **params), bool(seen)
 
 
 def _collection(name, kind):
@@ -112,10 +106,9 @@ def _free(rng, kind):
 
 
 def _trial(rng, draw, kind, pattern, tests):
-    """The innovations are found once, which gives the results of prewhiten=True."""
-    table = kt.innovations(np.column_stack([*map(pattern, draw(rng, KINDS[kind]))]))
-    series = table[~np.isnan(table).any(axis=1)].T
-    return [TESTS[name](*series[:2], series[-1], random_state=rng) for name in tests]
+    series = [*map(pattern, draw(rng, KINDS[kind]))]
+    params = {"prewhiten": True, "random_state": rng}
+    return [TESTS[name](*series[:2], series[-1], **params) for name in tests]
 
 
 def _over_kinds(label, draw, kinds, pattern, tests, runs):
@@ -181,18 +174,13 @@ _OF_SHOCKS = [
 def direction(quick):
     """Granger's false alarms after prewhitening, at one lag: from an effect to its
     cause, and between series whose shocks correlate 0.7 at lag 0. There are 200 runs of
-    each kind, and 1,000 more of the worst. The logistic map, which has no noise, is
-    measured apart.
+    each kind, and 1,000 more of the worst.
     """
-    noisy, runs = (
-        [kind for kind in KINDS if kind != "logistic map"],
-        runs_of(quick, 200),
-    )
+    runs = runs_of(quick, 200)
     header("Case", "Series", "Mean", "Worst kind", "Its rate")
     for case, draw, kinds in [
-        ("Wrong direction", _backwards, noisy),
+        ("Wrong direction", _backwards, [*KINDS]),
         ("Related at lag 0", _at_once, _OF_SHOCKS),
-        ("Wrong direction, no noise", _backwards, ["logistic map"]),
     ]:
         for label, pattern in PATTERNS.items():
             ((_, *cells),) = _over_kinds(
@@ -259,7 +247,7 @@ def _quiet_trial(rng, memory, n):
     x, y = (filtered(rng, n, [memory]) for _ in range(2))
     led = y + 0.3 * np.roll(x, 1)
     return [
-        with_warning(TESTS[name], x, other, None, random_state=rng)[1]
+        bool(with_warning(TESTS[name], x, other, None, random_state=rng)[1])
         for name, related in [("HSIC", y + 0.3 * x), ("Lags", led), ("Granger", led)]
         for other in (y, related)
     ]

@@ -1,12 +1,11 @@
 """The sections of calibration.py on units, unequal sizes, gaps and blind spots."""
 
 import itertools
-import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import ALPHA, header, rejections, row, runs_of, simulate
+from common import ALPHA, header, rejections, row, runs_of, simulate, with_warning
 from saved import as_rate
 from series import KINDS, filtered
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
@@ -25,11 +24,9 @@ def ar(a):
 
 def watched(call, category=exceptions.KernelTestWarning):
     """Whether the call rejects, and whether it warns."""
-    with warnings.catch_warnings(record=True) as records:
-        warnings.simplefilter("always")
-        result = call()
+    result, given = with_warning(call)
     pvalue = result.pvalue_ if hasattr(result, "pvalue_") else result.pvalue
-    return pvalue <= ALPHA, any(issubclass(r.category, category) for r in records)
+    return pvalue <= ALPHA, any(issubclass(kind, category) for kind in given)
 
 
 def _panel(rng, units, columns):

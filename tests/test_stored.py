@@ -29,12 +29,8 @@ def test_stored_estimators(path):
         assert set(vars(fresh)) <= set(vars(stored))
         assert_allclose(outcome(stored), outcome(fresh), rtol=1e-3)
         then, now = stored.summary(), fresh.summary()
-        assert set(then.table) >= set(now.table) - {
-            "effect_size",
-            "lag",
-            "adjusted_pvalue",
-        }
-        assert ("lag" in then.table) == isinstance(stored, kt.LagHSICTest)
+        by_lag = {"lag", "adjusted_pvalue"} if type(stored) is kt.GrangerTest else set()
+        assert set(then.table) >= set(now.table) - {"effect_size"} - by_lag
         assert then.lines["Verdict"][:8] == now.lines["Verdict"][:8]
         assert then.lines["Verdict"][:8] in then._repr_html_()
         if hasattr(stored, "transform"):

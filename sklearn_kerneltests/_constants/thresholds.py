@@ -23,8 +23,6 @@ SHORT_SERIES = 30
 PATTERN_HEIGHT = 2.0
 #: The p-value at which a season of any shape is worth a test of the innovations.
 PULSE_LEVEL = 0.1
-#: With this normalised HSIC at lag 1, innovations still follow their own past.
-CURVED_PAST = 0.05
 #: A series persists if its autocorrelation time is this fraction of its rows.
 PERSISTENT_FRACTION = 1 / 30
 

@@ -73,6 +73,9 @@ SPREAD_WINDOWS, RECENT_WEIGHT = (8, 24), 0.9
 #: Errors are mostly ties if their median size is under this fraction of their mean
 #: size. Normal ones have 0.85, and Student's with 2 degrees of freedom 0.65.
 SPIKED_ERRORS = 0.55
+#: Granger's test is given at least so many of y's last innovations, if it has so many
+#: rows for each. With fewer, an effect seems to lead a cause with a curved past.
+GIVEN_INNOVATIONS, ROWS_PER_INNOVATION = 3, 25
 
 # Bandwidths and scales (_kernels; benchmarks/tables.py power)
 

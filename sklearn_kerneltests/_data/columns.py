@@ -67,8 +67,8 @@ def missing_error(where: str, row: int) -> ValueError:
 
 def infinite_error(where: str, row: int) -> ValueError:
     return ValueError(
-        f"{where} has an infinite value (inf), first at row {row}. Make it NaN and "
-        "pass nan_policy='omit' to leave the row out, or clip it. Do not impute it."
+        f"{where} has an infinite value (inf), first at row {row}. Clip it, or make it "
+        "NaN, which a test leaves out under nan_policy='omit'. Do not impute it."
     )
 
 
@@ -247,3 +247,8 @@ def _with_time(date: Any) -> Any:
     if type(date) is datetime.date:
         return datetime.datetime.combine(date, datetime.time())
     return date
+
+
+def without_zones(dates: Any) -> Array:
+    """``datetime`` objects, each by its own local clock."""
+    return np.array([date.replace(tzinfo=None) for date in dates], "M8[us]")

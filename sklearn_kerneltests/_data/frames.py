@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.arrays import Array
-from .columns import Column, as_objects, column_from_array, contents
+from .columns import Column, as_objects, column_from_array, contents, without_zones
 from .labels import DURATIONS, without_enum
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:|$)|$)")
@@ -148,7 +148,7 @@ class _Pandas(Library):
     def local_dates(self, frame: Any, position: int) -> Array:
         dates = frame.iloc[:, position]
         if dates.dtype == object:  # Each may have an offset of its own.
-            return np.array([date.replace(tzinfo=None) for date in dates], "M8[us]")
+            return without_zones(dates)
         return self._with_times(self.module.Index(dates)).tz_localize(None).to_numpy()
 
     def to_series(self, frame: Any, like: Any) -> Any:

@@ -111,6 +111,8 @@ class Data:
     past: Array | None = None
     #: What the variables were made from, before any row was lagged or left out.
     series: Series | None = None
+    #: Whether prewhitening has been done.
+    are_innovations: bool = False
 
 
 _NAMED = 10

@@ -1,19 +1,34 @@
 """From series to the rows of Granger's test: y beside the past of all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from .._constants import tuning
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
 from .layout import Data, Design, most_missing
 from .variable import Variable
 
 
-def with_past(data: Data, asked: Sequence[int]) -> Data:
+class _Lagged(NamedTuple):
+    """A variable at one lag."""
+
+    variable: Variable
+    lag: int
+    #: The row to read for each row of the test.
+    rows: Array
+
+
+def with_past(data: Data, asked: Sequence[int], *, are_filtered: bool = False) -> Data:
     """From x, y and perhaps z: the past of x, y itself, and the past of y and z. They
     may still hold NaN.
+
+    A linear filter spreads what it cannot take out of y's past over more lags than it
+    had, and x could stand in for those. So if the series ``are_filtered``, the last few
+    values of y are given too, whatever the lags.
     """
     (x, target, *others), layout = data.variables, data.layout
     rows, past = _rows_with_a_past(layout.n_rows, layout.units, asked)
@@ -23,10 +38,18 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
         f"Holding {len(lags)} lags of {layout.n_rows:,} rows",
         "Use fewer lags or columns",
     )
+
+    def at_lags(variable: Variable) -> list[_Lagged]:
+        return [_Lagged(variable, *pair) for pair in zip(lags, past.T)]
+
+    given = [part for variable in (target, *others) for part in at_lags(variable)]
+    if are_filtered:
+        nearest = _nearest_lags(target, rows, layout.units)
+        given += [part for part in nearest if part.lag not in asked]
     variables = [
-        _lagged([x], past, lags, "the past of X"),
+        _joined(at_lags(x), "the past of X"),
         target.take(rows),
-        _lagged([target, *others], past, lags, "the given past"),
+        _joined(given, "the given past"),
     ]
     is_complete = np.all([variable.complete for variable in variables], axis=0)
     if np.count_nonzero(is_complete) < 2:
@@ -76,15 +99,36 @@ def _rows_with_a_past(
     return order[places], order[places[:, None] - np.array(lags)]
 
 
-def _lagged(variables: list[Variable], past: Array, lags: Array, name: str) -> Variable:
-    """Every column of the variables at every lag."""
-    parts = [(variable, k) for variable in variables for k in range(len(lags))]
+def _nearest_lags(
+    variable: Variable, rows: Array, units: Array | None
+) -> Iterator[_Lagged]:
+    """Of its columns of numbers, at those rows. Before a unit's start and in a gap,
+    each has its median, so that no row is lost.
+    """
+    positions = np.flatnonzero(~variable.is_label).tolist()
+    if not positions:
+        return
+    numbers, n = variable.select(positions, variable.name), len(variable)
+    # Row n stands for every time before a start.
+    values = np.vstack([numbers.values, np.full(len(positions), np.nan)])
+    medians = np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0)
+    filled = replace(numbers, values=np.where(np.isnan(values), medians, values))
+    later, earlier = _rows_with_a_past(n, units, [1])
+    previous = np.full(n + 1, n)
+    previous[later] = earlier[:, 0]
+    count = min(tuning.GIVEN_INNOVATIONS, len(rows) // tuning.ROWS_PER_INNOVATION)
+    for lag in range(1, count + 1):
+        rows = previous[rows]
+        yield _Lagged(filled, lag, rows)
+
+
+def _joined(parts: Sequence[_Lagged], name: str) -> Variable:
     return Variable(
         name,
-        np.hstack([variable.values[past[:, k]] for variable, k in parts]),
-        np.concatenate([variable.is_label for variable, _ in parts]),
+        np.hstack([variable.values[rows] for variable, _, rows in parts]),
+        np.concatenate([part.variable.is_label for part in parts]),
         tuple(
-            f"{c} at lag {lags[k]}" for variable, k in parts for c in variable.columns
+            f"{c} at lag {part.lag}" for part in parts for c in part.variable.columns
         ),
-        tuple(level for variable, _ in parts for level in variable.levels),
+        tuple(level for part in parts for level in part.variable.levels),
     )

@@ -281,38 +281,39 @@ def read_past(
     Rows that lack some of that past, at the start of a series or after a gap, go. The
     lags that are ``asked`` for come in rising order.
     """
-    return _arranged(_read_whole(X, y, given, options), options, asked)
+    whole = _read_whole(X, y, given, options)
+    return _arranged(whole, options, with_past(whole, asked))
 
 
-def with_series(data: Data, variables: list[Variable], kept: Array) -> Data:
+def with_innovations(data: Data, variables: list[Variable], kept: Array) -> Data:
     """The data as if these had been its series, from the rows that are ``kept`` on."""
     assert data.series is not None
     layout = data.series.layout
     layout = replace(layout.only(kept), n_read=None, units_of_indexes=layout.units)
     variables = [variable.take(kept) for variable in variables]
-    whole = replace(data, variables=variables, layout=layout, given=None)
+    whole = replace(
+        data, variables=variables, layout=layout, given=None, are_innovations=True
+    )
     options = ReadOptions("", nan_policy="omit", keeps_gaps=data.series.keeps_gaps)
     if data.given is None:
         return _settled(whole, options)
-    return _arranged(whole, options, None if data.past is None else data.past.tolist())
+    if data.past is None:
+        return _arranged(whole, options)
+    lagged = with_past(whole, data.past.tolist(), are_filtered=True)
+    return _arranged(whole, options, lagged)
 
 
-def _arranged(
-    whole: Data, options: ReadOptions, lags: Sequence[int] | None = None
-) -> Data:
+def _arranged(whole: Data, options: ReadOptions, lagged: Data | None = None) -> Data:
     """From x, y and perhaps z, as variables that may still hold NaN."""
-    data = _settled(whole, options, lags)
+    data = _settled(whole, options, lagged)
     x, y, *given = data.variables
     return replace(data, variables=[x, y], given=given[0]) if given else data
 
 
-def _settled(
-    whole: Data, options: ReadOptions, lags: Sequence[int] | None = None
-) -> Data:
+def _settled(whole: Data, options: ReadOptions, lagged: Data | None = None) -> Data:
     """The rows that a test takes, which remember the series that they came from."""
     series = Series(whole.variables, whole.layout, options.keeps_gaps)
-    data = whole if lags is None else with_past(whole, lags)
-    return replace(settle_gaps(data, options), series=series)
+    return replace(settle_gaps(lagged or whole, options), series=series)
 
 
 def _is_list(given: Any) -> bool:

@@ -21,6 +21,7 @@ from .columns import (
     each_column,
     read_column,
     refuse_complex,
+    without_zones,
 )
 from .frames import library_of
 from .variable import Variable
@@ -151,7 +152,7 @@ class Table:
             return column.values.astype("M8[us]")
         if self.library:
             return self.library.local_dates(self._data, position)
-        return np.array([date.replace(tzinfo=None) for date in column.values], "M8[us]")
+        return without_zones(column.values)
 
     def read(
         self, *, any_labels: bool = False, allow_missing: bool = False

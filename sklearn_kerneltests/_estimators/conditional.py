@@ -11,6 +11,7 @@ from .._data.layout import Data
 from .._data.past import one_lag
 from .._data.readers import read_given, read_past, read_three
 from .._data.table import as_columns
+from .._data.time_index import step_name
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import NullSampler
 from .._pipeline.decide import Decision
@@ -160,7 +161,8 @@ class GrangerTest(KernelTest):
 
     With ``groups``, no lag crosses from one unit to another, and each unit's rows must
     be in time order. With ``nan_policy="omit"``, time keeps its steps, and a row is
-    used if it has all of its lags.
+    used if it has all of its lags. With ``prewhiten=True``, y's last three innovations
+    are given even if the lags are fewer, as far as the rows allow.
 
     Parameters
     ----------
@@ -183,6 +185,10 @@ class GrangerTest(KernelTest):
     best_lag_ : int
         The lag with the smallest p-value. Unless X is prewhitened, its autocorrelation
         spreads a link over the neighbouring lags.
+    variable_names_ : list of str
+        The names of X and y.
+    step_ : str
+        The time from one row to the next, such as "month", or "row".
 
     See Also
     --------
@@ -214,6 +220,8 @@ class GrangerTest(KernelTest):
         "pvalues_",
         "adjusted_pvalues_",
         "best_lag_",
+        "variable_names_",
+        "step_",
     ]
 
     def __init__(
@@ -281,6 +289,8 @@ class GrangerTest(KernelTest):
         self.best_lag_ = int(
             self.lags_[np.argmin([each.pvalue.log for each in decisions])]
         )
+        self.variable_names_ = outcome.data.names
+        self.step_ = step_name(outcome.data.layout)
 
 
 def _by_lag(outcome: Outcome, specification: Specification) -> list[Decision]:
@@ -289,9 +299,7 @@ def _by_lag(outcome: Outcome, specification: Specification) -> list[Decision]:
     assert data.past is not None
     if len(data.past) == 1:
         return [outcome.decision]
-    specification = replace(
-        specification, prewhiten=None, random_state=entropy, wants_warnings=False
-    )
+    specification = replace(specification, random_state=entropy, wants_warnings=False)
     lags = range(len(data.past))
     return [run_test(one_lag(data, k), specification).decision for k in lags]
 

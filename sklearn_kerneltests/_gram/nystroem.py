@@ -13,6 +13,7 @@ import numpy as np
 
 from .._constants import tuning
 from .._kernels.bandwidth import spread_rows
+from .._kernels.bound_kernel import BoundKernel
 from .._kernels.functions import Kernel
 from .._utils.arrays import Array, Index, inverse_root
 from .._utils.memory_limits import memory_budget
@@ -184,6 +185,12 @@ def leading_features(kernel: Kernel, count: int, least_fraction: float = 1e-3) -
     return features.rows()[
         features.eigenvalues > least_fraction * features.eigenvalues.sum()
     ]
+
+
+def kernel_features(kernel: BoundKernel) -> Array:
+    """The leading features of a variable, as many as its parameters ask for."""
+    count = kernel.choice.n_components or tuning.RESIDUAL_FEATURES
+    return leading_features(kernel.build(centred=True), count)
 
 
 def _leading_factor(kernel: Kernel, count: int, tolerance: float) -> Array:

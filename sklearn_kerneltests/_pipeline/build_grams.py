@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.choose_form import (
     gram_from_features,
@@ -11,7 +10,7 @@ from .._gram.choose_form import (
     seconds_for_product,
     sums_by_sorting,
 )
-from .._gram.nystroem import leading_features, limit_products
+from .._gram.nystroem import kernel_features, limit_products
 from .._kernels.bound_kernel import BoundKernel
 from .._nulls.sampler import reads_grams_often
 from .._nulls.shift import Shift
@@ -36,7 +35,10 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
         return [[] for _ in plan.candidates]  # Each column or pair builds its own.
     wanted = plan.question.grams
     if wanted == "leading":
-        return [list(map(_leading_gram, kernels)) for kernels in plan.candidates]
+        return [
+            [gram_from_features(kernel_features(kernel)) for kernel in kernels]
+            for kernels in plan.candidates
+        ]
     distinct, positions = _distinct_kernels(plan)
     kernels = [kernel.build(centred=wanted != "plain") for kernel in distinct]
     require_room(kernels)
@@ -61,11 +63,6 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
         limit_products([grams[k] for k in each], arity, plan.n_components)
         for each in positions
     ]
-
-
-def _leading_gram(kernel: BoundKernel) -> Gram:
-    count = kernel.choice.n_components or tuning.RESIDUAL_FEATURES
-    return gram_from_features(leading_features(kernel.build(centred=True), count))
 
 
 def _distinct_kernels(plan: Plan) -> tuple[list[BoundKernel], list[list[int]]]:

@@ -48,7 +48,7 @@ class Preprocessed:
 
 def preprocess(data: Data, specification: Specification) -> Preprocessed:
     taken_out: TakenOutOf = []
-    if specification.prewhiten:
+    if specification.prewhiten and not data.are_innovations:
         data, taken_out = prewhiten(data, specification.kernels)
     if specification.is_adaptive and not specification.question.scan.has_lags:
         # The adaptive kernel must adapt to the rows under test, and to no others.

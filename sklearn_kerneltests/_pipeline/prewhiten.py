@@ -9,7 +9,7 @@ import numpy as np
 from .._constants import tuning
 from .._data.calendar import CYCLES, place_in_cycle, read_season
 from .._data.layout import Data, Layout, rows_of_units
-from .._data.readers import with_series
+from .._data.readers import with_innovations
 from .._data.time_index import index_dates
 from .._data.variable import Variable
 from .._kernels.parameters import KernelChoice
@@ -92,7 +92,8 @@ def prewhiten(data: Data, choices: Sequence[KernelChoice]) -> tuple[Data, TakenO
         for result in each
         for pair in named_columns(result.variable, result.taken_out)
     ]
-    return with_series(data, [result.variable for result in each], has_past), taken_out
+    variables = [result.variable for result in each]
+    return with_innovations(data, variables, has_past), taken_out
 
 
 def named_columns(variable: Variable, taken_out: list[list[TakenOut]]) -> TakenOutOf:

@@ -125,9 +125,9 @@ class LagDisplay:
             threshold=np.inf if isinstance(test, GrangerTest) else test.threshold_,
             pvalue=test.pvalue_,
             best_lag=test.best_lag_,
-            names=getattr(test, "variable_names_", record.names),
+            names=test.variable_names_,
             alpha=record.alpha,
-            unit=unit or getattr(test, "step_", record.step) or "row",
+            unit=unit or test.step_ or "row",
         ).plot(ax)
         point_to_warnings(display.ax_, record.warnings)
         return display

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._constants import tuning
 from .._data.variable import Variable
-from .._gram.nystroem import leading_features
+from .._gram.nystroem import kernel_features, leading_features
 from .._kernels.bound_kernel import BoundKernel, gaussian_kernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import NumberScale
@@ -44,7 +44,7 @@ def without_mean(variable: Variable, regression: Regression) -> Residualised:
     if variable not in regression.residualised:
         forms = _forms(variable.without_rounding, regression)
         kernels = [BoundKernel(KernelChoice(), form.variable) for form in forms]
-        features = [_kernel_features(kernel) for kernel in kernels]
+        features = [kernel_features(kernel).T for kernel in kernels]
         fits = regression.residuals(*features)
         best = int(np.argmax(list(map(_unexplained_fraction, features, fits))))
         form, fit = forms[best], fits[best]
@@ -61,18 +61,12 @@ def residual_features(kernel: BoundKernel, regression: Regression) -> Array:
     """
     key, kept = _key(kernel), regression.features.setdefault(kernel.variable, {})
     if key not in kept:
-        (kept[key],) = regression.residuals(_kernel_features(kernel))
+        (kept[key],) = regression.residuals(kernel_features(kernel).T)
     return np.asarray(kept[key].values)
 
 
 def _key(kernel: BoundKernel) -> tuple:
     return kernel.choice.identity, kernel.choose_bandwidth()
-
-
-def _kernel_features(kernel: BoundKernel) -> Array:
-    """Shape (n, n_features)."""
-    count = kernel.choice.n_components or tuning.RESIDUAL_FEATURES
-    return leading_features(kernel.build(centred=True), count).T
 
 
 def _unexplained_fraction(features: Array, left: Residuals) -> float:

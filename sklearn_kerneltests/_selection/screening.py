@@ -65,7 +65,7 @@ class _Screen:
         finds_labels: bool,
     ) -> "_Screen":
         of_y = replace(specification, kernels=specification.kernels[1:])
-        (kernel,) = preprocess(Data([y], [y.name], layout, has_y=True), of_y).kernels
+        (kernel,) = preprocess(_as_data([y], layout, specification), of_y).kernels
         target = TargetGram(kernel.build(centred=True))
         labels = PatternedLabels.find(kernel.variable) if finds_labels else None
         return _Screen(specification, options, rows, y, layout, target, labels)
@@ -108,8 +108,15 @@ class _Screen:
             kernels=[of_x] * count + [of_y],
             target=self.target,
         )
-        names = [variable.name for variable in variables]
-        return Data(variables, names, self.layout, has_y=True), specification
+        return _as_data(variables, self.layout, specification), specification
+
+
+def _as_data(
+    variables: list[Variable], layout: Layout, specification: Specification
+) -> Data:
+    """Of variables that were prewhitened as they were read, if that was asked for."""
+    names, is_done = [v.name for v in variables], bool(specification.prewhiten)
+    return Data(variables, names, layout, has_y=True, are_innovations=is_done)
 
 
 @dataclass(eq=False)
@@ -166,21 +173,20 @@ def _read_target(
         read_layout([table, y], options),
     )
     prewhitener, taken_out = None, []
-    if (
-        specification.prewhiten
-    ):  # That is done here, while time still has all its steps.
+    # Prewhitening is done here, while time still has all its steps.
+    if specification.prewhiten:
         prewhitener = Prewhitener(layout)
         variable, _, found = prewhiten_for(
             specification.kernels[1], variable, prewhitener
         )
         taken_out = named_columns(variable, found)
-        specification = replace(specification, prewhiten=None)
     kept = variable.complete
     if layout.units is not None:
         kept &= layout.units >= 0
     require_rows(kept, [variable])
     may_permute = specification.null is None and layout.units is None
-    rows = kept, variable.take(kept), layout.only(kept)
+    layout = replace(layout.only(kept), units_of_indexes=layout.units)
+    rows = kept, variable.take(kept), layout
     shared = _Screen.of(specification, options, *rows, may_permute)
     shared = replace(shared, prewhitener=prewhitener)
     if shared.labels is not None and not _suits_permutations(

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .._utils.arrays import Array
+from .._utils.arrays import Array, slices_of
 from .._utils.caching import lazy
 from .seasons import Season
 
@@ -31,8 +30,7 @@ class Terms:
     @lazy
     def parts(self) -> list[slice]:
         """Where the columns, and each season, lie among the terms."""
-        ends = list(accumulate([len(self.columns), *(s.n_terms for s in self.seasons)]))
-        return list(map(slice, [0, *ends], ends))
+        return slices_of([len(self.columns), *(s.n_terms for s in self.seasons)])
 
     def __len__(self) -> int:
         return self.parts[-1].stop

@@ -1,6 +1,8 @@
 """The periods that stand out of a series."""
 
+from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -23,41 +25,43 @@ def likely_periods(series: Array) -> dict[float, float]:
     There are up to two: the whole period whose phases differ most in their means, and
     that of the highest peak of the periodogram.
     """
-    n = len(series)
-    if n < 2 * tuning.MIN_CYCLES or not series.any():
-        return {}
-    power, length = _periodogram(series)
-    log_level = np.log(tuning.SEASON_LEVEL)
-    found = _whole_period(power, length, n, log_level, tuning.FREE_SEASON_ROWS)
-    peak = _highest(power, length / n)  # An ordinate of white noise is exponential.
-    height = -n / 2 * np.log1p(-min(2 * power[peak] / n, 1 - 1e-9))
-    if height > np.log(n) - log_level and peak:
-        period = _simplest_period(_refined(series, peak / length), height, n)
-        found.setdefault(period, float(np.log(n)))
-    return found
+    return _periods(series, _height_over_all)
 
 
 def prominent_periods(series: Array) -> dict[float, float]:
     """The same for a series that is far from white. Its highest peak must tower over
     the eight frequencies on each side.
     """
+    return _periods(series, _height_over_neighbours)
+
+
+def _periods(
+    series: Array, height_of: Callable[[Array, int, int, int], float]
+) -> dict[float, float]:
+    """``height_of`` gives about minus the log p-value of one ordinate."""
     n = len(series)
     if n < 2 * tuning.MIN_CYCLES or not series.any():
         return {}
     power, length = _periodogram(series)
-    found = _whole_period(
-        power, length, n, np.log(tuning.SEASON_LEVEL), tuning.FREE_SEASON_ROWS
-    )
+    log_level = np.log(tuning.SEASON_LEVEL)
+    found = _whole_period(power, length, n, log_level, tuning.FREE_SEASON_ROWS)
     peak = _highest(power, length / n)
-    beside = peak + (_BESIDE * length) // n
-    beside = beside[(beside > 0) & (beside < len(power))]
-    height = (
-        power[peak] / (power[beside].mean() + 1e-300) if peak and len(beside) else 0
-    )
-    if height > np.log(n / tuning.SEASON_LEVEL):
+    height = height_of(power, peak, length, n) if peak else 0
+    if height > np.log(n) - log_level:
         period = _simplest_period(_refined(series, peak / length), height, n)
         found.setdefault(period, float(np.log(n)))
     return found
+
+
+def _height_over_all(power: Array, peak: int, length: int, n: int) -> float:
+    """An ordinate of white noise is exponential, and a share of the whole variance."""
+    return float(-n / 2 * np.log1p(-min(2 * power[peak] / n, 1 - 1e-9)))
+
+
+def _height_over_neighbours(power: Array, peak: int, length: int, n: int) -> float:
+    beside = peak + (_BESIDE * length) // n
+    beside = beside[(beside > 0) & (beside < len(power))]
+    return float(power[peak] / (power[beside].mean() + 1e-300)) if len(beside) else 0
 
 
 def has_whole_period(series: Array, level: float) -> bool:
@@ -111,18 +115,28 @@ def _sums_at_multiples(rho: Array, longest: int) -> Array:
     """sum_{j >= 1} rho[j s] for each s from 2 to the longest."""
     if len(rho) > _FEW_ROWS:
         return np.array([rho[s::s].sum() for s in range(2, longest + 1)])
-    multiples, starts = _multiples(len(rho), longest)
-    return np.add.reduceat(rho.take(multiples), starts)
+    listed = multiples_of(range(2, longest + 1), 1, len(rho) - 1)
+    return np.add.reduceat(rho.take(listed.lags), listed.starts)
 
 
-@lru_cache(maxsize=8)
-def _multiples(n: int, longest: int) -> tuple[Array, Array]:
-    """Those below n of each period in turn, and where each one's start."""
-    periods = np.arange(2, longest + 1)
-    counts = (n - 1) // periods
+class Multiples(NamedTuple):
+    """Those of several periods, end to end."""
+
+    lags: Array
+    #: Where each period's lags start, and how many they are.
+    starts: Array
+    counts: Array
+
+
+@lru_cache(maxsize=12)
+def multiples_of(periods: range, lowest: int, highest: int) -> Multiples:
+    """Those from ``lowest`` to ``highest``, of which each period must have one."""
+    each = np.array(periods)
+    first = -(-lowest // each)
+    counts = highest // each - first + 1
     starts = counts.cumsum() - counts
-    j = np.arange(1, counts.sum() + 1) - starts.repeat(counts)
-    return periods.repeat(counts) * j, starts
+    j = np.arange(counts.sum()) - (starts - first).repeat(counts)
+    return Multiples(each.repeat(counts) * j, starts, counts)
 
 
 def _refined(series: Array, frequency: float) -> float:

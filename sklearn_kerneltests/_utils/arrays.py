@@ -1,6 +1,7 @@
 """Type aliases, slices of rows, and small pieces of linear algebra."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,8 +21,8 @@ def chunks(stop: int, size: float, start: int = 0) -> list[slice]:
 
 def slices_of(lengths: Sequence[int] | Array) -> list[slice]:
     """Consecutive slices of these lengths, from 0 on."""
-    ends = np.cumsum(lengths)
-    return [slice(int(end - size), int(end)) for size, end in zip(lengths, ends)]
+    ends = list(accumulate(map(int, lengths)))
+    return list(map(slice, [0, *ends], ends))
 
 
 def random_rows(n: int, most: int) -> Array:

@@ -18,6 +18,7 @@ from sklearn.feature_selection import SelectFdr
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._pipeline import choose_null
 from sklearn_kerneltests.datasets import make_autoregression
+from sklearn_kerneltests.exceptions import NonStationarityWarning
 
 
 @quietly
@@ -37,11 +38,13 @@ def test_periodic_labels(make, rng):
     assert pvalue(make().fit((rng.normal(size=200) + y)[:, None], y)) < 1e-3
 
 
-@pytest.mark.filterwarnings("ignore:The rejection may rest on")
 def test_nearly_and_partly_periodic_variables(rng):
     labels, (x, z) = np.arange(200) % 2, rng.normal(size=(2, 200))
-    for y in np.append(1, labels[1:]), labels + z / 1000, np.column_stack([labels, z]):
-        assert kt.hsic_test(x + 2 * labels, y).pvalue < 1e-3
+    assert kt.hsic_test(x + 2 * labels, np.append(1, labels[1:])).pvalue < 1e-3
+    for y in labels + z / 1000, np.column_stack([labels, z]):
+        # These are measurements, which share a season with x and nothing else.
+        with pytest.warns(NonStationarityWarning, match="rest on a trend, a season"):
+            assert kt.hsic_test(x + 2 * labels, y).pvalue < 1e-3
 
 
 T = np.arange(200)

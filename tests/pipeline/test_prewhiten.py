@@ -1,6 +1,7 @@
 """prewhiten=True, in each estimator that takes it."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,13 @@ from scipy.signal import lfilter
 from statsmodels.datasets import macrodata
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests.exceptions import KernelTestWarning, NonStationarityWarning
+from sklearn_kerneltests._constants import tuning
+from sklearn_kerneltests._data.past import with_past
+from sklearn_kerneltests.exceptions import (
+    KernelTestWarning,
+    NonStationarityWarning,
+    SerialDependenceWarning,
+)
 
 T = np.arange(200)
 WAVE = np.sin(T * np.pi / 6)
@@ -48,8 +55,10 @@ def walks(rng):
 def test_it_is_the_test_of_the_innovations(make, walks):
     before = np.array(walks)
     table = kt.innovations(np.column_stack(walks))
-    expected = fitted(make, *table[~np.isnan(table).any(axis=1)].T)
-    test = fitted(make, *walks, prewhiten=True)
+    # With fewer lags, Granger's test would be given more of y's past.
+    params = {"lags": 3} if make is kt.GrangerTest else {}
+    expected = fitted(make, *table[~np.isnan(table).any(axis=1)].T, **params)
+    test = fitted(make, *walks, prewhiten=True, **params)
     assert_allclose(outcome(test), outcome(expected), rtol=1e-6)
     assert pvalue(test) < 0.01
     assert_array_equal(walks, before)
@@ -109,6 +118,47 @@ def test_granger_keeps_its_direction(rng):
         backwards += kt.granger_test(y, x, prewhiten=True).pvalue <= 0.05
     assert forwards == 20
     assert backwards <= at_most(20, 0.05)
+
+
+@pytest.mark.filterwarnings("ignore:After allowing for the given past, nothing")
+@pytest.mark.parametrize("lags", [1, 2])
+def test_an_effect_does_not_stand_in_for_a_curved_past(lags, rng):
+    def rejects():
+        cause = [rng.random()]
+        for _ in range(300):
+            cause.append(3.99 * cause[-1] * (1 - cause[-1]))
+        effect = rng.normal(cause[:-1], 0.3)
+        return kt.granger_test(effect, cause[1:], lags, prewhiten=True).pvalue <= 0.05
+
+    assert sum(rejects() for _ in range(20)) <= at_most(20, 0.05)
+
+
+def test_the_nearest_lags_of_y_cost_no_row_and_cross_no_unit(monkeypatch):
+    monkeypatch.setattr(tuning, "ROWS_PER_INNOVATION", 1)
+    y, units = np.array([1, 10, 2, 20, np.nan, 30, 4, 40, 5, 50]), [0, 1] * 5
+    data = kt.GrangerTest(nan_policy="omit").read_data(np.ones((10, 1)), y, units)
+    series = data.series
+    whole = replace(data, variables=series.variables, layout=series.layout, given=None)
+    _, present, given = with_past(whole, [1], are_filtered=True).variables
+    assert_array_equal(present.values[:, 0], y[2:])
+    median = 10
+    assert_array_equal(
+        given.values.T,
+        [
+            y[:-2],
+            [median, median, 1, 10, 2, 20, median, 30],
+            [median, median, median, median, 1, 10, 2, 20],
+        ],
+    )
+
+
+def test_screening_checks_the_order_within_units(rng):
+    days = pd.date_range("2000", periods=60)[rng.permutation(60)]
+    X = pd.DataFrame(rng.normal(size=(600, 2)), np.tile(days, 10))
+    with pytest.warns(SerialDependenceWarning, match="within each unit"):
+        kt.HSICSelector(prewhiten=True).fit(
+            X, rng.normal(size=600), groups=np.arange(600) // 60
+        )
 
 
 def test_output_leads_investment():

@@ -8,7 +8,7 @@ from .conditional import (
     check_rows_for_given,
 )
 from .finished_test import FinishedTest
-from .innovations_check import check_further_past, check_innovations, check_nothing_left
+from .innovations_check import check_innovations, check_nothing_left
 from .labels import check_spellings, check_unique_rows
 from .low_power import check_low_power, check_single_columns
 from .panel import check_panel
@@ -30,7 +30,6 @@ _CHECKS = (
     check_spellings,
     check_trend,
     check_innovations,
-    check_further_past,
     check_nothing_left,
     check_serial_dependence,
     check_own_past,

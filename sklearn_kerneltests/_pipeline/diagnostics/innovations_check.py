@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._constants import thresholds, tuning
+from ..._constants import thresholds
 from ..._data.layout import Data
 from ..._data.variable import Variable
-from ..._gram.nystroem import leading_features
 from ..._kernels.parameters import KernelChoice
 from ..._nulls.multiple_testing import adjust
 from ..._report.words import joined_once
@@ -21,15 +20,14 @@ from ...exceptions import (
     KernelTestWarning,
     LowPowerWarning,
     NonStationarityWarning,
-    SerialDependenceWarning,
 )
 from ..build_grams import build_grams
-from ..decide import Decision, decide
+from ..decide import decide
 from ..evaluate import evaluate
 from ..plan import make_plan
 from ..preprocess import preprocess
-from ..specification import Hypothesis, Specification
-from .finished_test import FinishedTest, default_kernel, signs_in_time
+from ..specification import Hypothesis
+from .finished_test import FinishedTest, signs_in_time
 from .stationarity import IF_SORTED, drifts, may_be_sorted_rows, trending
 
 _REMEDY = "Pass prewhiten=True, which tests what each one's own past does not predict."
@@ -55,7 +53,7 @@ def check_innovations(test: FinishedTest) -> Warning | None:
         if doubtful := [h for h, p in zip(rejected, adjusted) if p > alpha]:
             return NonStationarityWarning(
                 f"The rejection may rest on a trend, a season or a slow drift in "
-                f"{_names(test, doubtful)}, since their innovations show no link. "
+                f"{_names(test, doubtful)}, since their innovations do not confirm it. "
                 f"{_REMEDY} {IF_SORTED}"
             )
     others = [hypotheses[k] for k in suspects if not is_rejected[k]]
@@ -77,33 +75,6 @@ def check_innovations(test: FinishedTest) -> Warning | None:
                 f"link, since their innovations show one. {_REMEDY}"
             )
     return None
-
-
-def check_further_past(test: FinishedTest) -> Warning | None:
-    """A linear filter spreads a curved past over more lags than it had. X can then
-    stand in for those that Granger's test was not given.
-    """
-    past, alpha = test.data.past, test.plan.alpha or 0
-    if past is None or not (test.specification.prewhiten and test.rejects):
-        return None
-    if _own_dependence(_as_given(test), 1) < thresholds.CURVED_PAST:
-        return None
-    more = np.append(past, past[-1] + np.arange(1, 3))
-    decision = _tested_again(test, replace(test.data, past=more), test.specification)
-    if decision is None or decision.pvalue.value <= alpha:
-        return None
-    return SerialDependenceWarning(
-        "The innovations of y still depend on their own past, and with two more lags "
-        "the test does not reject. So X may only mirror y's earlier values. Use "
-        f"lags={more.tolist()}, or do not prewhiten if the series are stationary."
-    )
-
-
-def _own_dependence(test: FinishedTest, i: int) -> float:
-    """Normalised HSIC of variable i with the row before."""
-    features = leading_features(default_kernel(test, i), tuning.RESIDUAL_FEATURES)
-    lagged = np.square(features[:, 1:] @ features[:, :-1].T).sum()
-    return float(lagged / (np.square(features @ features.T).sum() or 1))
 
 
 def check_nothing_left(test: FinishedTest) -> Warning | None:
@@ -187,7 +158,7 @@ def _names(test: FinishedTest, hypotheses: Sequence[Hypothesis]) -> str:
 def _pvalues_of_innovations(
     test: FinishedTest, hypotheses: Sequence[Hypothesis]
 ) -> Array:
-    """Each one's own p-value with ``prewhiten=True``, or 1 if there are too few rows.
+    """Each one's own p-value with ``prewhiten=True``, or 1 if that is refused.
 
     A kernel or a null that was chosen for the series may not suit their innovations.
     """
@@ -209,22 +180,10 @@ def _pvalues_of_innovations(
         for choice in (specification.kernels[i] for i in members)
     ]
     specification = replace(
-        specification, question=question, kernels=kernels, null=None
-    )
-    decision = _tested_again(test, data, specification)
-    if decision is None:
-        return np.ones(len(hypotheses))
-    if question.needs == "any":
-        return decision.pvalues
-    return np.full(len(hypotheses), decision.pvalue.value)
-
-
-def _tested_again(
-    test: FinishedTest, data: Data, specification: Specification
-) -> Decision | None:
-    """On the innovations, with the fit's draws; or None if the rows are too few."""
-    specification = replace(
         specification,
+        question=question,
+        kernels=kernels,
+        null=None,
         prewhiten=True,
         grid=None,
         target=None,
@@ -234,9 +193,12 @@ def _tested_again(
     try:
         with muted():
             plan = make_plan(preprocess(data, specification), specification)
-            return decide(plan, evaluate(plan, build_grams(plan)))
-    except ValueError:
-        return None
+            decision = decide(plan, evaluate(plan, build_grams(plan)))
+    except ValueError:  # As with too few rows. The fit itself must not fail for that.
+        return np.ones(len(hypotheses))
+    if question.needs == "any":
+        return decision.pvalues
+    return np.full(len(hypotheses), decision.pvalue.value)
 
 
 def _only(data: Data, members: Sequence[int]) -> Data:

@@ -1,7 +1,5 @@
 """Rows that come from several units, although no ``groups`` were given."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy import fft
 
@@ -11,6 +9,7 @@ from ..._data.time_index import is_time_index, series_indexes
 from ..._data.variable import Variable
 from ..._scans.frequencies import FrequencyScan
 from ..._time_series.correlation import lagged_sums
+from ..._time_series.periods import multiples_of
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ...exceptions import SerialDependenceWarning
@@ -120,7 +119,8 @@ def _periods(test: FinishedTest, i: int, segment: int) -> Array:
     if products[0] <= 0:
         return none
     rho = products * (n / products[0]) / (n - np.arange(len(products)))
-    periods, lags, counts = _multiples(n)
+    periods = range(3, n // 3 + 1)
+    lags, starts, counts = multiples_of(periods, n // 5, 2 * n // 3)
     # The cross-spectrum is meant for cycles. A fast one has sharp peaks too, but with
     # troughs as deep beside them.
     compared = (
@@ -130,27 +130,12 @@ def _periods(test: FinishedTest, i: int, segment: int) -> Array:
         np.maximum(compared[:-4], compared[1:-3]),
         np.maximum(compared[3:-1], compared[4:]),
     )
-    heights = np.bincount(periods, (rho[2:-2] - beside)[lags - 2]) / counts
+    heights = np.add.reduceat((rho[2:-2] - beside)[lags - 2], starts) / counts
     by_chance = thresholds.PANEL_PEAK_Z / np.sqrt(n * counts)
     found = np.flatnonzero(heights > np.maximum(by_chance, thresholds.PANEL_PEAK_SIZE))
     if len(found) and _is_calendar(variable, rho[lags].max()):
         return none
-    return found
-
-
-@lru_cache(maxsize=4)
-def _multiples(n: int) -> tuple[Array, Array, Array]:
-    """Each period beside each of its multiples from a fifth to two thirds of the rows,
-    and how many of those each period has.
-    """
-    candidates = np.arange(3, n // 3 + 1)
-    first, last = -(-(n // 5) // candidates), 2 * n // 3 // candidates
-    counts = last - first + 1
-    periods = np.repeat(candidates, counts)
-    steps = np.arange(len(periods)) - np.repeat(
-        counts.cumsum() - counts - first, counts
-    )
-    return periods, periods * steps, np.append([1, 1, 1], counts)
+    return found + periods.start
 
 
 def _scaled_series(variable: Variable, rows: slice) -> Array:

@@ -88,16 +88,14 @@ def _keep_pace(left: Any, right: Any) -> bool:
         return True  # There is nothing to compare.
     if left.equals(right) or _differ_by_rows(a, b) or _differ_by_rows(b, a):
         return True
-    if getattr(left, "tz", None) is not None and getattr(right, "tz", None) is not None:
-        a, b = as_instants(left), as_instants(right)
+    a, b = _on_one_clock(left, right)
     # The start of a month and its end are not always equally far apart.
     return bool(2 * np.ptp(b - a) <= np.median(np.abs(np.diff(a))))
 
 
 def _are_offset(left: Any, right: Any) -> bool:
     """Whether most dates of one are a whole step or more from those of the other."""
-    are_zoned = all(getattr(index, "tz", None) is not None for index in (left, right))
-    a, b = map(as_instants if are_zoned else as_times, (left, right))
+    a, b = _on_one_clock(left, right)
     if a.dtype.kind != b.dtype.kind:
         return False
     # A month's end is nearly a step from its start, and is the same month.
@@ -105,6 +103,12 @@ def _are_offset(left: Any, right: Any) -> bool:
     return any(
         2 * (rises & (u[:-1] >= v[1:])).sum() > len(a) for u, v in [(a, b), (b, a)]
     )
+
+
+def _on_one_clock(left: Any, right: Any) -> list[Array]:
+    """UTC if both have a time zone, and otherwise the local one."""
+    are_zoned = all(getattr(index, "tz", None) is not None for index in (left, right))
+    return list(map(as_instants if are_zoned else as_times, (left, right)))
 
 
 def _differ_by_rows(a: Any, b: Any) -> bool:

@@ -8,6 +8,7 @@ from formulas import at_least, at_most
 import sklearn_kerneltests as kt
 from sklearn_kerneltests.datasets import make_autoregression
 from sklearn_kerneltests.exceptions import (
+    LowPowerWarning,
     NonStationarityWarning,
 )
 
@@ -35,7 +36,17 @@ def test_every_estimator_sees_drift(make):
     *X, y = np.random.default_rng(0).normal(size=(3, 200))
     X, trend = np.transpose(X), 20 * np.linspace(0, 1, 200)
     records = caught(lambda: fit(make, X + trend[:, None], y + trend, n_resamples=39))
-    assert NonStationarityWarning in [record.category for record in records]
+    # MMD does not reject, since its null takes the trend for autocorrelation.
+    expected = [NonStationarityWarning] + [LowPowerWarning] * (make is kt.MMDTest)
+    assert [record.category for record in records] == expected
+
+
+@pytest.mark.parametrize("test", [kt.hsic_test, kt.granger_test])
+def test_labels_that_drift(test, rng):
+    levels = rng.normal(np.linspace(0, 6, 300), 0.7, (2, 300))
+    x, y = np.array([*"abc"])[np.digitize(levels, [2, 4])]
+    with pytest.warns(NonStationarityWarning, match="Labels cannot be prewhitened"):
+        test(x, y)
 
 
 def test_drift_is_seen_at_any_bandwidth(rng):

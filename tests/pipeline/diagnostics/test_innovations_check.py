@@ -94,17 +94,6 @@ def test_the_check_draws_nothing_from_a_generator(rng):
     assert states[0] == states[1]
 
 
-def test_an_effect_that_stands_in_for_a_curved_past(rng):
-    def is_silent():
-        cause = [rng.random()]
-        for _ in range(300):
-            cause.append(3.99 * cause[-1] * (1 - cause[-1]))
-        effect, test = rng.normal(cause[:-1], 0.3), kt.GrangerTest(prewhiten=True)
-        return not caught(lambda: test.fit(effect[:, None], cause[1:])) and test.reject_
-
-    assert sum(is_silent() for _ in range(20)) <= at_most(20, 0.05)
-
-
 def test_a_series_against_itself(rng):
     e = lfilter([1], [1, -0.7], rng.normal(size=(200, 1)), axis=0)
     with pytest.warns(KernelTestWarning, match="SerialIndependenceTest"):
