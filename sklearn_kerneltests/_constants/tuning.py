@@ -43,6 +43,9 @@ SMALL_CHANGES = 0.45
 MAX_ORDER, ROWS_PER_TERM, CYCLES_FOR_LAG = 13, 10, 5
 #: The rows in each mean of the past that a prediction may use.
 PAST_WINDOWS = 3, 10, 40
+#: A tied series has one such mean, of at least this fraction of its rows. Lower breaks
+#: the ties of stationary bursts, such as storms; higher misses a rate that wanders.
+TIED_WINDOW = 1 / 8
 #: The squared t-ratio that a harmonic or the level needs; and that a mean of the past
 #: or a curve needs beyond Schwarz's. Higher leaves more of a season or a trend in.
 AKAIKE_PENALTY, CURVE_PENALTY = 2.0, 2.0

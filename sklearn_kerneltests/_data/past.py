@@ -22,13 +22,13 @@ class _Lagged(NamedTuple):
     rows: Array
 
 
-def with_past(data: Data, asked: Sequence[int], *, are_filtered: bool = False) -> Data:
+def with_past(data: Data, asked: Sequence[int]) -> Data:
     """From x, y and perhaps z: the past of x, y itself, and the past of y and z. They
     may still hold NaN.
 
     A linear filter spreads what it cannot take out of y's past over more lags than it
-    had, and x could stand in for those. So if the series ``are_filtered``, the last few
-    values of y are given too, whatever the lags.
+    had, and x could stand in for those. So if the series are innovations, the last
+    few of y are given too, whatever the lags.
     """
     (x, target, *others), layout = data.variables, data.layout
     rows, past = _rows_with_a_past(layout.n_rows, layout.units, asked)
@@ -43,7 +43,7 @@ def with_past(data: Data, asked: Sequence[int], *, are_filtered: bool = False) -
         return [_Lagged(variable, *pair) for pair in zip(lags, past.T)]
 
     given = [part for variable in (target, *others) for part in at_lags(variable)]
-    if are_filtered:
+    if data.are_innovations:
         nearest = _nearest_lags(target, rows, layout.units)
         given += [part for part in nearest if part.lag not in asked]
     variables = [
@@ -116,7 +116,8 @@ def _nearest_lags(
     later, earlier = _rows_with_a_past(n, units, [1])
     previous = np.full(n + 1, n)
     previous[later] = earlier[:, 0]
-    count = min(tuning.GIVEN_INNOVATIONS, len(rows) // tuning.ROWS_PER_INNOVATION)
+    rows_a_column = int(numbers.complete[rows].sum()) // len(positions)
+    count = min(tuning.GIVEN_INNOVATIONS, rows_a_column // tuning.ROWS_PER_INNOVATION)
     for lag in range(1, count + 1):
         rows = previous[rows]
         yield _Lagged(filled, lag, rows)

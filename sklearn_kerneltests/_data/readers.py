@@ -299,8 +299,7 @@ def with_innovations(data: Data, variables: list[Variable], kept: Array) -> Data
         return _settled(whole, options)
     if data.past is None:
         return _arranged(whole, options)
-    lagged = with_past(whole, data.past.tolist(), are_filtered=True)
-    return _arranged(whole, options, lagged)
+    return _arranged(whole, options, with_past(whole, data.past.tolist()))
 
 
 def _arranged(whole: Data, options: ReadOptions, lagged: Data | None = None) -> Data:

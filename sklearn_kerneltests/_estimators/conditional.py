@@ -11,7 +11,6 @@ from .._data.layout import Data
 from .._data.past import one_lag
 from .._data.readers import read_given, read_past, read_three
 from .._data.table import as_columns
-from .._data.time_index import step_name
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import NullSampler
 from .._pipeline.decide import Decision
@@ -185,10 +184,6 @@ class GrangerTest(KernelTest):
     best_lag_ : int
         The lag with the smallest p-value. Unless X is prewhitened, its autocorrelation
         spreads a link over the neighbouring lags.
-    variable_names_ : list of str
-        The names of X and y.
-    step_ : str
-        The time from one row to the next, such as "month", or "row".
 
     See Also
     --------
@@ -220,8 +215,6 @@ class GrangerTest(KernelTest):
         "pvalues_",
         "adjusted_pvalues_",
         "best_lag_",
-        "variable_names_",
-        "step_",
     ]
 
     def __init__(
@@ -289,8 +282,6 @@ class GrangerTest(KernelTest):
         self.best_lag_ = int(
             self.lags_[np.argmin([each.pvalue.log for each in decisions])]
         )
-        self.variable_names_ = outcome.data.names
-        self.step_ = step_name(outcome.data.layout)
 
 
 def _by_lag(outcome: Outcome, specification: Specification) -> list[Decision]:

@@ -166,7 +166,7 @@ def stored_record(fitted: Any, test: Any) -> Record:
         return Record(**{"correction": correction, **fields})
     # It was pickled before there were records, so its results must do.
     names = [columns_in_words(getattr(fitted, "feature_names_in_", ()), "X"), "y"]
-    if getattr(fitted, "variable_names_", None) is not None:
+    if hasattr(fitted, "variable_names_"):
         names = list(map(name_in_words, fitted.variable_names_))
     elif hasattr(test, "variables"):
         names = ["the variables"]

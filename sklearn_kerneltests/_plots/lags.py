@@ -125,9 +125,9 @@ class LagDisplay:
             threshold=np.inf if isinstance(test, GrangerTest) else test.threshold_,
             pvalue=test.pvalue_,
             best_lag=test.best_lag_,
-            names=test.variable_names_,
+            names=getattr(test, "variable_names_", record.names),
             alpha=record.alpha,
-            unit=unit or test.step_ or "row",
+            unit=unit or getattr(test, "step_", record.step) or "row",
         ).plot(ax)
         point_to_warnings(display.ax_, record.warnings)
         return display

@@ -115,8 +115,8 @@ def _as_data(
     variables: list[Variable], layout: Layout, specification: Specification
 ) -> Data:
     """Of variables that were prewhitened as they were read, if that was asked for."""
-    names, is_done = [v.name for v in variables], bool(specification.prewhiten)
-    return Data(variables, names, layout, has_y=True, are_innovations=is_done)
+    data = Data(variables, [v.name for v in variables], layout, has_y=True)
+    return replace(data, are_innovations=bool(specification.prewhiten))
 
 
 @dataclass(eq=False)

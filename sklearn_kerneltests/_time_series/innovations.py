@@ -161,13 +161,11 @@ def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
         return np.asarray((column - np.nanmean(column)) / np.nanstd(column))
 
     aspects, taken_out = aspects_of(np.bincount(codes)), TakenOut()
+    # Bursts that are brief beside the series do no harm, and random ties cost much.
+    window = max(tuning.PAST_WINDOWS[-1], tuning.TIED_WINDOW * clock.typical_length)
     for aspect in aspects:
-        model = Autoregression(
-            in_time(aspect.scores),
-            clock,
-            windows=tuning.PAST_WINDOWS[-1:],
-            is_tied=True,
-        )
+        scores = in_time(aspect.scores)
+        model = Autoregression(scores, clock, windows=[window], is_tied=True)
         prediction = with_structure(model, seasons).predict()
         if aspect is aspects[0] and np.abs(prediction.errors).max() < _NOTHING:
             return Innovations(series * 0, 0, TakenOut(is_everything=True))
@@ -175,7 +173,7 @@ def _of_tied(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
         expected = prediction.slow_part()[is_present][rows]
         if np.ptp(expected):
             codes[rows] = quantile_mapped(codes[rows], expected)
-            taken_out = replace(_taken_out(prediction), is_randomised=True)
+            taken_out = _with_ties_broken(taken_out, _taken_out(prediction))
 
     model = Autoregression(in_time(values), clock, windows=(), degree=0, is_tied=True)
     prediction = model.predict()
@@ -191,6 +189,17 @@ def _taken_out(prediction: Prediction) -> TakenOut:
         n_breaks=prediction.n_breaks,
         seasons=tuple(season.name or season.period for season in prediction.seasons),
         past=prediction.reach > 0,
+    )
+
+
+def _with_ties_broken(before: TakenOut, found: TakenOut) -> TakenOut:
+    """What two passes over a tied series took out between them."""
+    return TakenOut(
+        trend=before.trend or found.trend,
+        n_breaks=max(before.n_breaks, found.n_breaks),
+        seasons=tuple(dict.fromkeys([*before.seasons, *found.seasons])),
+        past=before.past or found.past,
+        is_randomised=True,
     )
 
 

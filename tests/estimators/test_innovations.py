@@ -112,6 +112,16 @@ def test_events_lose_the_growth_of_their_size(rng):
     assert np.mean(growth) < 0.2  # It is 0.9 in the sales.
 
 
+def test_brief_bursts_keep_their_dry_spells(rng):
+    def keeps_them():
+        rain = np.maximum(ar(rng.normal(size=4000), 0.9) - 1, 0)
+        found = kt.innovations(rain)
+        is_dry = np.convolve(rain, np.ones(15))[: len(rain)] == 0
+        return np.nanstd(found[is_dry]) < 1e-9
+
+    assert sum(keeps_them() for _ in range(20)) >= at_least(20, 0.8)
+
+
 def test_rare_events_with_no_pattern_are_left_alone(rng):
     flags = rng.random((500, 60)) < 0.02
     unchanged = (kt.innovations(flags) > 0) == flags

@@ -1,12 +1,13 @@
 """prewhiten=True, in each estimator that takes it."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from catalogue import aggregated, each, outcome, pvalue, quietly, spectrum
+from catalogue import aggregated, caught, each, outcome, pvalue, quietly, spectrum
 from formulas import assert_level, at_least, at_most
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
@@ -139,7 +140,7 @@ def test_the_nearest_lags_of_y_cost_no_row_and_cross_no_unit(monkeypatch):
     data = kt.GrangerTest(nan_policy="omit").read_data(np.ones((10, 1)), y, units)
     series = data.series
     whole = replace(data, variables=series.variables, layout=series.layout, given=None)
-    _, present, given = with_past(whole, [1], are_filtered=True).variables
+    _, present, given = with_past(replace(whole, are_innovations=True), [1]).variables
     assert_array_equal(present.values[:, 0], y[2:])
     median = 10
     assert_array_equal(
@@ -150,6 +151,23 @@ def test_the_nearest_lags_of_y_cost_no_row_and_cross_no_unit(monkeypatch):
             [median, median, median, median, 1, 10, 2, 20],
         ],
     )
+
+
+def test_the_nearest_lags_of_y_are_as_many_as_its_rows_bear(rng):
+    x, y = rng.normal(size=(240, 1)), rng.normal(size=(240, 5))
+    test = kt.GrangerTest(prewhiten=True, nan_policy="omit")
+    assert not caught(lambda: test.fit(x[:160], y[:160]))
+    assert not caught(
+        lambda: test.fit(x, np.where(np.arange(240) < 45, y[:, 0], np.nan))
+    )
+
+
+def test_the_summary_has_all_that_a_tied_series_lost(rng):
+    t = np.arange(600)
+    is_event = rng.random(600) < 0.3 + 0.25 * np.sin(t * np.pi / 6)
+    sales = is_event * rng.gamma(8, size=600) * (1 + t / 60)
+    test = kt.HSICTest(prewhiten=True).fit(sales[:, None], rng.normal(size=600))
+    assert re.search("a trend.*a season of 12", test.summary().lines["Taken out"])
 
 
 def test_screening_checks_the_order_within_units(rng):
