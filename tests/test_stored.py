@@ -31,6 +31,7 @@ def test_stored_estimators(path):
         then, now = stored.summary(), fresh.summary()
         by_lag = {"lag", "adjusted_pvalue"} if type(stored) is kt.GrangerTest else set()
         assert set(then.table) >= set(now.table) - {"effect_size"} - by_lag
+        assert ("lag" in then.table) == isinstance(stored, kt.LagHSICTest)
         assert then.lines["Verdict"][:8] == now.lines["Verdict"][:8]
         assert then.lines["Verdict"][:8] in then._repr_html_()
         if hasattr(stored, "transform"):

@@ -281,8 +281,7 @@ def read_past(
     Rows that lack some of that past, at the start of a series or after a gap, go. The
     lags that are ``asked`` for come in rising order.
     """
-    whole = _read_whole(X, y, given, options)
-    return _arranged(whole, options, with_past(whole, asked))
+    return _arranged(_read_whole(X, y, given, options), options, asked)
 
 
 def with_innovations(data: Data, variables: list[Variable], kept: Array) -> Data:
@@ -297,22 +296,25 @@ def with_innovations(data: Data, variables: list[Variable], kept: Array) -> Data
     options = ReadOptions("", nan_policy="omit", keeps_gaps=data.series.keeps_gaps)
     if data.given is None:
         return _settled(whole, options)
-    if data.past is None:
-        return _arranged(whole, options)
-    return _arranged(whole, options, with_past(whole, data.past.tolist()))
+    return _arranged(whole, options, None if data.past is None else data.past.tolist())
 
 
-def _arranged(whole: Data, options: ReadOptions, lagged: Data | None = None) -> Data:
+def _arranged(
+    whole: Data, options: ReadOptions, lags: Sequence[int] | None = None
+) -> Data:
     """From x, y and perhaps z, as variables that may still hold NaN."""
-    data = _settled(whole, options, lagged)
+    data = _settled(whole, options, lags)
     x, y, *given = data.variables
     return replace(data, variables=[x, y], given=given[0]) if given else data
 
 
-def _settled(whole: Data, options: ReadOptions, lagged: Data | None = None) -> Data:
+def _settled(
+    whole: Data, options: ReadOptions, lags: Sequence[int] | None = None
+) -> Data:
     """The rows that a test takes, which remember the series that they came from."""
     series = Series(whole.variables, whole.layout, options.keeps_gaps)
-    return replace(settle_gaps(lagged or whole, options), series=series)
+    data = whole if lags is None else with_past(whole, lags)
+    return replace(settle_gaps(data, options), series=series)
 
 
 def _is_list(given: Any) -> bool:
