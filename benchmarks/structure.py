@@ -322,6 +322,11 @@ def _mixed(rng, n):
     return table.assign(label=rng.choice(list("uvw"), n))
 
 
+def _bursts(a):
+    """Mostly 0, with runs of positive values."""
+    return lambda rng, n: np.maximum(ar(a)(rng, n) * (1 - a * a) ** 0.5 - 0.5, 0)
+
+
 SOUND = {
     "independent, 30 rows": (filtered, 30),
     "independent, 300 rows": (filtered, 300),
@@ -329,6 +334,8 @@ SOUND = {
     "independent Cauchy, 3 columns": (lambda rng, n: rng.standard_cauchy((n, 3)), 200),
     "AR(0.8), 300 rows": (ar(0.8), 300),
     "AR(0.9), 1,000 rows": (ar(0.9), 1000),
+    "bursts of AR(0.9), 1,000 rows": (_bursts(0.9), 1000),
+    "bursts of AR(0.95), 1,000 rows": (_bursts(0.95), 1000),
     "breast cancer, standardised": (_rows_of(scale(load_breast_cancer().data)), 200),
     "wine, standardised": (_rows_of(scale(load_wine().data)), 200),
     "pixels of digits, not standardised": (_rows_of(DIGITS[0] / 16), 200),

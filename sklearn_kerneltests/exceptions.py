@@ -30,11 +30,11 @@ class KernelTestWarning(UserWarning):
 
 
 class LowPowerWarning(KernelTestWarning):
-    """The test did not reject, but it had a blind spot that could hide a large effect.
+    """A test, or one of its columns, pairs or windows, is inconclusive.
 
-    The message names the cause and a remedy. In a test, a null or a bandwidth that you
-    chose yourself gets no such warning. :class:`DriftDetector` gives it for a column
-    that is far from the reference.
+    It did not reject, although the effect that it sees is large and would be
+    significant on independent rows; or its kernel is blind to some columns. The message
+    names the ways out.
 
     See Also
     --------

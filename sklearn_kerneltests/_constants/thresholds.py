@@ -52,14 +52,16 @@ REGRESSION_ROWS, ROWS_PER_GIVEN_COLUMN = 30, 8
 
 # Low power
 
-#: A step or a ramp makes the null so many times as wide as that of permutations. An
-#: episode or a short series is looked for from a quarter of that.
-WIDE_NULL = 12
-#: The power in cosines 1 to 4 over that in 16 to 47, which steps and ramps exceed.
-SLOW_POWER_RATIO = 15
-#: Of so many segments, one is an episode if its mean is so many times as far out as
-#: three quarters of them. Values are clipped so many interquartile ranges out.
-EPISODE_SEGMENTS, EPISODE_RATIO, EPISODE_CLIP = 40, 6, 2.0
+#: Squared MMD or normalised HSIC is large from here on: a shift of 0.65 standard
+#: deviations, or a correlation of 0.39. Stationary series that are worth 30 independent
+#: rows reach it in about exp(-the second) of runs.
+LARGE_EFFECT, LARGE_EFFECT_LOG_ODDS = 0.08, 4.0
+#: It must be significant on independent rows at this fraction of alpha, and the null so
+#: many times as wide as theirs. A near miss is no sign of a blind test.
+CLEARLY_SIGNIFICANT, WIDE_NULL = 0.2, 1.2
+#: A series is cut into so many pieces. A run of them stands out if its statistic is so
+#: many times that of neighbouring pieces, and of any run in the steadiest sample.
+STRETCH_PIECES, STRETCH_OVER_NOISE, STRETCH_OVER_STEADIEST = 40, 30, 6
 #: A column with this fraction of the widest one's spread moves the kernel a fiftieth as
 #: much.
 DROWNED_SPREAD = 1 / 7
@@ -87,11 +89,5 @@ REFERENCE_UNITS = 6
 REFERENCE_SLOW_VARIANCE, REFERENCE_EFFECTIVE_ROWS = 0.3, 20
 #: With fewer runs of events, a reference cannot show how long they get.
 MIN_REFERENCE_RUNS = 5
-#: The squared distance between two mean features, over their variance, that a shift of
-#: 0.9 standard deviations gives.
-LARGE_GAP = 0.4
-#: Few rows are often far from the mean by right, as a winter is. So that warning needs
-#: this multiple of the reference's rows.
-LONG_BATCH = 0.45
 #: Gaps come in runs, so a batch may lose this fraction of its rows beyond the usual.
 MAX_MISSING_EXCESS = 0.25

@@ -289,6 +289,19 @@ NEARLY_GAUSSIAN = 0.1
 #: counts and a few labels have no more.
 RARE_EVENT_FEATURES = 16
 
+# Effect sizes (_statistics; benchmarks/effects.py). These change no p-value.
+
+#: An interval sees its error in so many blocks of rows. More is narrower and slower.
+INTERVAL_BLOCKS = 64
+#: HSIC's error is at least what so many of the lowest cosines show.
+INTERVAL_SLOW_COSINES = 6
+#: If the blocks' spectrum is not white, or the rows' autocorrelation has this z-score,
+#: it is at least what so many show, and has so many degrees of freedom. Fewer is wider.
+INTERVAL_SERIAL_Z, INTERVAL_SERIAL_COSINES, INTERVAL_SERIAL_DEGREES = 2.5, 2, 5
+#: Its variance is raised by this factor for the error of the median bandwidths, which
+#: adds 10% on normal columns, and 35% on Cauchy ones.
+BANDWIDTH_MARGIN = 1.2
+
 # DriftDetector (_drift; benchmarks/drift.py). Stored detectors rely on SCALE_KNEE,
 # LABEL_DIMENSIONS and the first three here, so a change of those needs a migration.
 

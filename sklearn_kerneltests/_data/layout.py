@@ -113,6 +113,9 @@ class Data:
     series: Series | None = None
     #: Whether prewhitening has been done.
     are_innovations: bool = False
+    #: If samples lost rows: each one's rows as they were passed, and its share of
+    #: missing values in each column.
+    missing: list[tuple[int, Array]] | None = None
 
 
 _NAMED = 10

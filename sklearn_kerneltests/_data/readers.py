@@ -132,7 +132,10 @@ def read_samples(X: Any, y: Any, options: ReadOptions, *, paired: bool = False) 
             f"compare.{most_missing([variable.take(rows_of_it)])} Drop the columns "
             "that are missing in that sample."
         )
-    return data
+    if data.layout.n_rows == layout.n_rows:
+        return data
+    shares = (np.isnan(variable.values[rows]).mean(axis=0) for rows in layout.segments)
+    return replace(data, missing=list(zip(layout.sizes, shares)))
 
 
 def target_table(y: Any, table: Table, owner: str) -> Table:

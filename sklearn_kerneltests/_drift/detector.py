@@ -1,6 +1,6 @@
 """The estimator: it reads, hands over to the reference, and reports."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ from .._kernels.parameters import KernelChoice
 from .._nulls.multiple_testing import adjust
 from .._pipeline.diagnostics.labels import spelling_warning
 from .._report.record import NOT_RECORDED, Record
+from .._report.words import name_in_words
+from .._statistics.profiles import Profile
+from .._statistics.shift_size import checked_tolerance
 from .._utils.arrays import Array
 from .._utils.parallel import execution, map_batches
 from .._utils.stored_estimator import StoredEstimator
@@ -26,14 +29,19 @@ from .._utils.validation import check_integer, check_positive, noting_warnings, 
 from .diagnostics import (
     FEWEST_ROWS,
     check_episodes,
-    check_hidden_change,
     check_missing,
     check_reference,
     check_rest,
     diagnose_reference,
 )
-from .reference import Reference, compare_window, fit_reference
-from .results import DriftResult, DriftScan
+from .effects import measure_batch
+from .inconclusive import check_windows, inconclusive_columns, warn_inconclusive
+from .reference import (
+    Reference,
+    compare_window,
+    fit_reference,
+)
+from .results import DriftResult, DriftScan, drift_comparison
 from .schema import Schema
 
 
@@ -54,6 +62,7 @@ class DriftDetector(StoredEstimator):
         also works; it alone then decides whether the batch has drifted.
     alpha : float, default=0.05
         The chance of a false alarm in one test, or in one whole scan.
+    {tolerance}
     bandwidth : float or "median", default="median"
         As for :class:`MMDTest`, from the reference.
     bandwidth_scale : float, default=1.0
@@ -105,14 +114,16 @@ class DriftDetector(StoredEstimator):
     columns_: list
     n_samples_: int
     _warnings_: list[str] | None
+    _profile_: dict[str, Any] | None
 
-    _later_results = ["_warnings_"]
+    _later_results = ["_warnings_", "_profile_"]
 
     def __init__(
         self,
         *,
         kernel: Any = "adaptive",
         alpha: float = 0.05,
+        tolerance: float = 0.0,
         bandwidth: float | str = "median",
         bandwidth_scale: float = 1.0,
         kernel_params: Any = None,
@@ -142,6 +153,7 @@ class DriftDetector(StoredEstimator):
         """
         choice = self._kernel_choice()
         check_positive(self.alpha, "alpha", below=1)
+        checked_tolerance(self.tolerance, choice)
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             table = Table(
                 check_columns(draft, X, reset=True), "X", min_rows=FEWEST_ROWS
@@ -159,6 +171,7 @@ class DriftDetector(StoredEstimator):
             count = min(self.n_components or tuning.DRIFT_FEATURES, layout.n_rows)
             reference = fit_reference(variable, layout.units, choice, count)
             draft._schema_, draft._reference_ = asdict(schema), reference.state()
+            draft._profile_ = vars(self._profile(schema, table, values, kept))
             draft._has_units_ = groups is not None
             draft._kept_share_ = float(kept.mean())
             draft.columns_, draft.n_samples_ = schema.columns, layout.n_rows
@@ -181,18 +194,33 @@ class DriftDetector(StoredEstimator):
         """
         alpha = check_positive(self.alpha, "alpha", below=1)
         with execution(), noting_warnings() as warnings:
-            values, layout, kept = self._read_batch(X, groups)
-            reference = Reference.from_state(self._reference_)
+            table, values, layout, kept = self._read_batch(X, groups)
+            reference = self._reference()
             compared = compare_window(
                 slice(None), reference, values, layout.units, kept
             )
-            if compared.pvalue.value > alpha and groups is None:
-                check_hidden_change(reference, values[kept], self.columns_, alpha)
+            if found := inconclusive_columns(reference, compared, alpha):
+                where = (
+                    "Part of the test is"
+                    if compared.pvalue.value <= alpha
+                    else "The batch is"
+                )
+                warn_inconclusive(where, found, self.columns_, groups is not None)
             drifted = [kept] if compared.pvalue.value <= alpha else []
             check_episodes(
                 reference, values, layout.units, drifted, self.columns_, alpha
             )
-        record = self._record(reference, layout.only(kept), warnings)
+            used = layout.only(kept)
+            record = self._record(reference, used, warnings)
+            size, interval = measure_batch(
+                reference,
+                compared,
+                values[kept],
+                used.units,
+                self._kernel_choice(),
+                record,
+            )
+            profile = self._profile(Schema(**self._schema_), table, values, kept)
         record.n_incomplete = int((~kept).sum())
         pvalues = compared.column_pvalues
         result = DriftResult(
@@ -201,8 +229,10 @@ class DriftDetector(StoredEstimator):
             reject=bool(compared.pvalue.value <= alpha),
             column_pvalues=dict(zip(self.columns_, pvalues.tolist())),
             columns=[self.columns_[j] for j in compared.ranking if pvalues[j] <= alpha],
+            effect_size=size,
+            effect_interval=interval,
         )
-        result.keep(record)
+        result.keep(record, self._profile_ and [self._profile_, vars(profile)])
         return result
 
     def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
@@ -223,8 +253,8 @@ class DriftDetector(StoredEstimator):
             -log10 of the p-value.
         """
         with execution():
-            values, layout, kept = self._read_batch(X, groups)
-            reference = Reference.from_state(self._reference_)
+            _, values, layout, kept = self._read_batch(X, groups)
+            reference = self._reference()
             compared = compare_window(
                 slice(None), reference, values, layout.units, kept
             )
@@ -255,7 +285,7 @@ class DriftDetector(StoredEstimator):
         step = window if step is None else check_integer(step, "step, if not None,", 1)
         alpha = check_positive(self.alpha, "alpha", below=1)
         with execution(self.n_jobs, self.verbose), noting_warnings() as warnings:
-            values, layout, kept = self._read_later(X, groups)
+            table, values, layout, kept = self._read_later(X, groups)
             if window > len(values):
                 raise ValueError(
                     f"window={window} is longer than the stream of {len(values)} rows. "
@@ -263,7 +293,7 @@ class DriftDetector(StoredEstimator):
                 )
             starts = np.arange(0, len(values) - window + 1, step)
             windows = [slice(start, start + window) for start in starts.tolist()]
-            reference = Reference.from_state(self._reference_)
+            reference = self._reference()
             shared = reference, values, layout.units, kept
             results = list(
                 map_batches(compare_window, windows, *shared, label="windows")
@@ -274,9 +304,9 @@ class DriftDetector(StoredEstimator):
             pvalues = np.array([result.pvalue.value for result in results])
             scanned = np.arange(len(kept)) < windows[-1].stop
             scanned &= np.arange(len(kept)) % step < window
-            if pvalues.min() * len(starts) > alpha and groups is None:
-                tested = values[scanned & kept]
-                check_hidden_change(reference, tested, self.columns_, alpha)
+            doubtful = check_windows(
+                reference, results, starts, self.columns_, alpha, groups is not None
+            )
             level = alpha / len(starts)
             drifted = (
                 start + np.flatnonzero(kept[start : start + window])
@@ -298,13 +328,55 @@ class DriftDetector(StoredEstimator):
         )
         record = self._record(reference, layout.only(scanned & kept), warnings)
         record.n_incomplete = int((scanned & ~kept).sum())
+        record.inconclusive = [bool(columns) for columns in doubtful]
+        for rows, result, columns in zip(windows, results, doubtful):
+            is_telling = columns or result.pvalue.value <= level
+            j = columns[0] if columns and columns[0] >= 0 else int(result.ranking[0])
+            record.changes.append(
+                self._change(table, values, kept, rows, j) if is_telling else None
+            )
         if (dates := row_dates(X)) is not None:
             record.dates = [date_in_words(date) for date in dates[starts]]
         scan.keep(record)
         return scan
 
-    def _read_batch(self, X: Any, groups: Any) -> tuple[Array, Layout, Array]:
-        values, layout, kept = self._read_later(X, groups)
+    def _reference(self) -> Reference:
+        choice = self._kernel_choice()
+        tolerance = checked_tolerance(self.tolerance, choice)
+        reference = Reference.from_state(self._reference_, tolerance)
+        if reference.relative_bandwidth is not None:
+            return reference
+        if choice.uses_median and not choice.params:
+            return replace(reference, relative_bandwidth=choice.scale)
+        if tolerance:
+            raise ValueError(
+                "This detector was fitted by a version that did not record how its "
+                "bandwidth compares with the data. Fit it again to use tolerance."
+            )
+        return reference
+
+    def _profile(
+        self,
+        schema: Schema,
+        table: Table,
+        values: Array,
+        kept: Array,
+        rows: slice = slice(None),
+    ) -> Profile:
+        return schema.profile(table, values, kept, type(self).__name__, rows)
+
+    def _change(
+        self, table: Table, values: Array, kept: Array, rows: slice, j: int
+    ) -> tuple[str, float] | None:
+        """In column j of a window. None if an older version fitted the detector."""
+        if self._profile_ is None:
+            return None
+        batch = self._profile(Schema(**self._schema_), table, values, kept, rows)
+        words, size = drift_comparison([self._profile_, vars(batch)]).change(j)
+        return f"{name_in_words(self.columns_[j])}: {words}", size
+
+    def _read_batch(self, X: Any, groups: Any) -> tuple[Table, Array, Layout, Array]:
+        table, values, layout, kept = self._read_later(X, groups)
         if not kept.any():
             raise ValueError(
                 "Every row of X has a missing value, so nothing is left to test."
@@ -312,7 +384,7 @@ class DriftDetector(StoredEstimator):
                 "Restore the values, or fit on a reference without those columns."
             )
         check_missing(values, kept, [slice(0, None)], self._kept_share_, self.columns_)
-        return values, layout, kept
+        return table, values, layout, kept
 
     def _record(
         self, reference: Reference, used: Layout, warnings: list[str]
@@ -325,6 +397,7 @@ class DriftDetector(StoredEstimator):
             n_units=used.n_units,
             n_reference=self.n_samples_,
             n_effective=used.n_rows * reference.independent_share,
+            tolerance=reference.tolerance,
             warnings=[*earlier, *warnings],
         )
 
@@ -351,7 +424,7 @@ class DriftDetector(StoredEstimator):
             kept if layout.units is None else kept & (layout.units >= 0),
         )
 
-    def _read_later(self, X: Any, groups: Any) -> tuple[Array, Layout, Array]:
+    def _read_later(self, X: Any, groups: Any) -> tuple[Table, Array, Layout, Array]:
         check_is_fitted(self)
         if self._has_units_ != (groups is not None):
             raise ValueError(
@@ -370,7 +443,7 @@ class DriftDetector(StoredEstimator):
         found = list(schema.misspellings(table, values, type(self).__name__))
         if warning := spelling_warning(found):
             warn(str(warning), type(warning))
-        return values, layout, kept
+        return table, values, layout, kept
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_schema_" in state:

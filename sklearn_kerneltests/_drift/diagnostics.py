@@ -21,13 +21,12 @@ from .._utils.arrays import Array
 from .._utils.validation import warn
 from ..exceptions import (
     KernelTestWarning,
-    LowPowerWarning,
     NonStationarityWarning,
     ResolutionWarning,
     SerialDependenceWarning,
 )
 from .null import Baseline
-from .reference import BatchResult, Reference, compare_batch, compare_column
+from .reference import BatchResult, Reference, compare_batch
 
 FEWEST_ROWS, _FEWEST_UNITS = 8, 3
 
@@ -166,44 +165,6 @@ def check_rest(result: BatchResult, start: int, level: float) -> None:
             f"The last rows, from row {start} on, have drifted, but fill no window and "
             "so are not in the scan. Call test on them.",
             KernelTestWarning,
-        )
-
-
-def check_hidden_change(
-    reference: Reference, values: Array, columns: Sequence, alpha: float
-) -> None:
-    """Warn of a column that is far from the reference, where no drift was found.
-    ``values`` are the complete rows that were tested, in time order.
-    """
-    n = reference.baselines[-1].n
-    if len(values) < thresholds.LONG_BATCH * n:
-        return
-    # A long stream would dilute a late change.
-    stretches = [values, values[-n:]] if len(values) > 1.5 * n else [values]
-    clear, unclear = [], []
-    for j, column in enumerate(columns):
-        results = [compare_column(reference, j, rows) for rows in stretches]
-        pvalues = [
-            pvalue.value for gap, pvalue in results if gap > thresholds.LARGE_GAP
-        ]
-        if pvalues and min(pvalues) <= alpha / len(columns):
-            clear.append(f"column {column!r}")
-        elif pvalues and reference.baseline_of(j).has_memory:
-            unclear.append(f"column {column!r}")
-    if clear:
-        warn(
-            f"No drift was found, yet in {joined(clear)} the new rows, taken together, "
-            "are far from the reference. Use kernel='adaptive', and longer windows or "
-            "one call of test, to see that.",
-            LowPowerWarning,
-        )
-    elif unclear:
-        warn(
-            "No drift was found, but a large change could be missed. In "
-            f"{joined(unclear)} the new rows are far from the reference, but that "
-            "is so autocorrelated that this could be chance. Use a longer "
-            "reference, or take the season out of a column of numbers.",
-            LowPowerWarning,
         )
 
 

@@ -35,7 +35,7 @@ from .._utils.arrays import Array, chunks
 Read = Callable[[slice], Array]
 
 # The rows that are read at once: overhead against memory.
-_BLOCK = 4096
+BLOCK = 4096
 
 
 class Moments(NamedTuple):
@@ -68,7 +68,7 @@ class FeatureSummary:
 
 def moments(read: Read, n: int, centre: Array) -> Moments:
     first, second, fourth = 0 * centre, 0.0, 0.0
-    for rows in chunks(n, _BLOCK):
+    for rows in chunks(n, BLOCK):
         offsets = read(rows) - centre
         squares = np.einsum("ij,ij->i", offsets, offsets)
         first += offsets.sum(axis=0)
@@ -101,7 +101,7 @@ def _in_time(read: Read, n: int, m: int) -> tuple[Array, Array]:
     """The mean feature, and the next m - 1 cosine coefficients, a row each."""
 
     def times(rows: slice, vectors: Array) -> Array:
-        parts = chunks(len(vectors), _BLOCK)
+        parts = chunks(len(vectors), BLOCK)
         moved = (
             slice(rows.start + part.start, rows.start + part.stop) for part in parts
         )
@@ -119,7 +119,7 @@ def _across_units(read: Read, units: Array, m: int) -> tuple[Array, Array, float
     """
     n, sizes = len(units), np.bincount(units)
     sums = np.zeros((len(sizes), read(slice(0, 1)).shape[1]))
-    for rows in chunks(n, _BLOCK):
+    for rows in chunks(n, BLOCK):
         np.add.at(sums, units[rows], read(rows))
     mean, unit_size = sums.sum(axis=0) / n, float(sizes @ sizes / n)
     # A unit pulls the mean towards itself, and so looks nearer to it than it is.
@@ -249,20 +249,23 @@ def _low_frequency_coefficients(baseline: Baseline) -> Array:
 
 
 def batch_pvalue(
-    baseline: Baseline, batch: Moments, unit_sizes: Array | None
+    baseline: Baseline, batch: Moments, unit_sizes: Array | None, allowed: float = 0.0
 ) -> tuple[float, PValue]:
     """MMD's statistic n m / (n + m) |mean_batch - mean_reference|^2, and its p-value.
 
     The batch's moments are about the baseline's mean. ``expected`` below is the
-    statistic's mean under the null.
+    statistic's mean under the null. The gap between the means is first shortened by
+    what a tolerance has ``allowed``.
     """
     n, m = baseline.n, batch.count
     total, fraction = n + m, m / (n + m)
     gap = batch.first * np.sqrt(n * fraction)
+    if allowed:
+        gap *= 1 - allowed / max(float(np.linalg.norm(batch.first)), allowed)
     statistic, noise = float(gap @ gap), 1e-12 * (1 + baseline.mean @ baseline.mean)
     if statistic <= noise:
         return 0.0, PValue(1.0)
-    coefficients, expected = _null_for(baseline, m, unit_sizes)
+    coefficients, expected = null_of_gap(baseline, m, unit_sizes)
     # The reference may have missed the rare events that the batch has. So, as for MMD,
     # the null is at least as wide as that of permuting all the rows of both, and
     # wider if the reference shows that its events come in runs.
@@ -290,7 +293,7 @@ def batch_pvalue(
     return statistic, rotation_pvalue(G)
 
 
-def _null_for(
+def null_of_gap(
     baseline: Baseline, m: int, unit_sizes: Array | None
 ) -> tuple[Array, float]:
     """Coefficients that vary as the scaled gap of m rows would, and its mean square.

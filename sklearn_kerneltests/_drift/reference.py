@@ -1,5 +1,6 @@
 """A fitted reference: its feature maps, the null of each, and the test of a batch."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -9,15 +10,20 @@ import numpy as np
 
 from .._constants import tuning
 from .._data.variable import Variable
+from .._kernels.bound_kernel import BOUNDED, BoundKernel
 from .._kernels.parameters import KernelChoice
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust, deciding
+from .._statistics.intervals import Interval
+from .._statistics.shift_size import ShiftScale
 from .._utils.arrays import Array, renumbered
 from .._utils.parallel import map_batches
 from .features import ColumnMap, TableMap, adaptive_maps, chosen_map
+from .gaps import GapScale, NumberGapScale, gap_interval
 from .null import (
     Baseline,
     FeatureSummary,
+    Moments,
     batch_pvalue,
     fit_baselines,
     independent_share,
@@ -35,6 +41,9 @@ class BatchResult(NamedTuple):
     #: Each column's p-value, corrected; and the columns from the strongest on.
     column_pvalues: Array
     ranking: Array
+    #: For each of the reference's maps, the moments of the features; None if no row was
+    #: left for it.
+    moments: Sequence[Moments | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,10 @@ class Reference:
     shares: Array
     #: The fingerprints of the rows that only the held-out part has.
     held_out: Array
+    #: The first table's bandwidth over its median distance. 0.2.0 did not store it.
+    relative_bandwidth: float | None = None
+    #: That of the test at hand, in standard deviations. It is not stored.
+    tolerance: float = 0.0
 
     @property
     def maps(self) -> list[Map]:
@@ -59,18 +72,49 @@ class Reference:
     def baseline_of(self, column: int) -> Baseline:
         return self.baselines[len(self.tables) + column]
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the first of the maps has a kernel between 0 and 1."""
+        return not self.tables or self.tables[0].kernel in BOUNDED
+
+    def scale_of(self, k: int) -> GapScale:
+        """For the first of the maps, or that of a column."""
+        if k < len(self.tables):
+            count = sum(column.constant is None for column in self.columns)
+            relative = self.relative_bandwidth or 1.0
+            return GapScale(ShiftScale(relative, max(count, 1), mixing=0))
+        if self.columns[k - len(self.tables)].scale is None:
+            return GapScale(ShiftScale())
+        return NumberGapScale()
+
+    @property
+    def measured(self) -> list[int]:
+        """The maps that have a scale. The others are there to magnify differences."""
+        start = len(self.tables)
+        return [0] * bool(start) + list(range(start, start + len(self.columns)))
+
+    def allowed_gap(self, k: int) -> float:
+        """The distance between mean features that the tolerance allows under map k."""
+        if not self.tolerance:
+            return 0.0
+        if k not in self.measured:
+            return math.inf
+        return self.scale_of(k).squared_gap(self.tolerance) ** 0.5
+
     def state(self) -> dict[str, Any]:
         """As plain values, so that a pickle names no private class."""
-        return asdict(self)
+        return {name: v for name, v in asdict(self).items() if name != "tolerance"}
 
     @staticmethod
-    def from_state(state: dict[str, Any]) -> "Reference":
+    def from_state(state: dict[str, Any], tolerance: float = 0.0) -> "Reference":
         return Reference(
             columns=[ColumnMap(**fields) for fields in state["columns"]],
             tables=[TableMap(**fields) for fields in state["tables"]],
             baselines=[Baseline(**fields) for fields in state["baselines"]],
             shares=state["shares"],
             held_out=state["held_out"],
+            relative_bandwidth=state.get("relative_bandwidth"),
+            tolerance=tolerance,
         )
 
 
@@ -102,33 +146,25 @@ def fit_reference(
     summaries = list(map_batches(_summarise, tasks, *shared, label="kernels"))
     count = len(tables) or len(summaries)
     baselines = fit_baselines(summaries[:count], summaries[count:])
-    return Reference(
-        columns, tables, baselines, np.divide(weights, sum(weights)), own_prints
-    )
+    relative = choice.scale
+    if choice.name in ("auto", "rbf"):
+        relative = BoundKernel(choice, variable).relative_bandwidth
+    shares = np.divide(weights, sum(weights))
+    return Reference(columns, tables, baselines, shares, own_prints, relative)
 
 
 def compare_batch(
     reference: Reference, values: Array, units: Array | None
 ) -> BatchResult:
     """Each feature map's p-value for these complete rows, and Simes' test of all."""
-    # The features of a table suit the rows that they were made from better than any new
-    # ones. So if a batch repeats those rows, they are left out of that comparison.
-    prints, firsts = np.unique(_fingerprints(values), return_index=True)
-    is_new = np.ones(len(values), dtype=bool)
-    is_new[firsts[np.isin(prints, reference.held_out)]] = False
-    new = values[is_new], None if units is None else units[is_new]
+    rows_for = _rows_for_maps(reference, values, units)
     results = [
-        _compare_features(
-            feature_map,
-            baseline,
-            *(new if k < len(reference.tables) else (values, units)),
-        )
-        for k, (feature_map, baseline) in enumerate(
-            zip(reference.maps, reference.baselines)
-        )
+        _compare_features(reference, k, feature_map, *rows_for[k])
+        for k, feature_map in enumerate(reference.maps)
     ]
-    statistics, pvalues = map(list, zip(*results))
-    for j, column in enumerate(reference.columns):
+    statistics, pvalues, each_moments = map(list, zip(*results))
+    # A few far values are a difference, but not a large one.
+    for j, column in enumerate([] if reference.tolerance else reference.columns):
         k = len(reference.tables) + j
         outside = _chance_of(
             column.is_outside(values[:, j]), reference.baselines[k], units
@@ -148,7 +184,43 @@ def compare_batch(
     # No column is named unless the batch as a whole has drifted.
     adjusted = adjust(np.array([p.value for p in of_columns]), "holm")
     ranking = np.argsort([p.log for p in of_columns], kind="stable")
-    return BatchResult(statistic, pvalue, np.maximum(adjusted, pvalue.value), ranking)
+    adjusted = np.maximum(adjusted, pvalue.value)
+    return BatchResult(statistic, pvalue, adjusted, ranking, each_moments)
+
+
+def _rows_for_maps(
+    reference: Reference, values: Array, units: Array | None
+) -> list[tuple[Array, Array | None]]:
+    """The features of a table suit the rows that they were made from better than any
+    new ones. So if a batch repeats those rows, they are left out of that comparison.
+    """
+    prints, firsts = np.unique(_fingerprints(values), return_index=True)
+    is_new = np.ones(len(values), dtype=bool)
+    is_new[firsts[np.isin(prints, reference.held_out)]] = False
+    new = values[is_new], None if units is None else units[is_new]
+    n_tables, n_maps = len(reference.tables), len(reference.baselines)
+    return [new] * n_tables + [(values, units)] * (n_maps - n_tables)
+
+
+def gap_intervals(
+    reference: Reference,
+    result: BatchResult,
+    values: Array,
+    units: Array | None,
+    maps: Sequence[int],
+    alpha: float,
+) -> list[Interval]:
+    """For the squared gap of the batch behind the result, under each of these maps."""
+    rows_for, intervals = _rows_for_maps(reference, values, units), []
+    for k in maps:
+        (rows, of_rows), batch = rows_for[k], result.moments[k]
+        read, sizes = partial(_read, reference.maps[k], rows), _unit_sizes(of_rows)
+        intervals.append(
+            (0.0, math.inf)
+            if batch is None
+            else gap_interval(reference.baselines[k], batch, read, sizes, alpha)
+        )
+    return intervals
 
 
 def compare_window(
@@ -158,7 +230,8 @@ def compare_window(
     is_kept = kept[rows]
     if not is_kept.any():
         width = values.shape[1]
-        return BatchResult(0.0, PValue(1.0), np.ones(width), np.arange(width))
+        nothing = [None] * len(reference.baselines)
+        return BatchResult(0.0, PValue(1.0), np.ones(width), np.arange(width), nothing)
     return compare_batch(
         reference,
         values[rows][is_kept],
@@ -166,25 +239,18 @@ def compare_window(
     )
 
 
-def compare_column(reference: Reference, j: int, values: Array) -> tuple[float, PValue]:
-    """One column alone, in rows without units: the squared gap between the means of
-    its features over their variance, and its p-value.
-    """
-    baseline, m = reference.baseline_of(j), len(values)
-    feature_map = partial(_of_column, reference.columns[j], j, 1.0)
-    statistic, pvalue = _compare_features(feature_map, baseline, values, None)
-    squared_gap = statistic * (1 / baseline.n + 1 / m)
-    return squared_gap / (baseline.second or np.inf), pvalue
-
-
 def _compare_features(
-    feature_map: Map, baseline: Baseline, values: Array, units: Array | None
-) -> tuple[float, PValue]:
-    if not len(values):
-        return 0.0, PValue(1.0)
-    sizes = None if units is None else np.unique(units, return_counts=True)[1]
+    reference: Reference, k: int, feature_map: Map, values: Array, units: Array | None
+) -> tuple[float, PValue, Moments | None]:
+    baseline, allowed = reference.baselines[k], reference.allowed_gap(k)
+    if not len(values) or allowed == math.inf:
+        return 0.0, PValue(1.0), None
     batch = moments(partial(_read, feature_map, values), len(values), baseline.mean)
-    return batch_pvalue(baseline, batch, sizes)
+    return *batch_pvalue(baseline, batch, _unit_sizes(units), allowed), batch
+
+
+def _unit_sizes(units: Array | None) -> Array | None:
+    return None if units is None else np.unique(units, return_counts=True)[1]
 
 
 def _chance_of(is_outside: Array, baseline: Baseline, units: Array | None) -> PValue:

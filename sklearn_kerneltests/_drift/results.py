@@ -1,13 +1,16 @@
 """What the detector returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._estimators.changes import Comparison
 from .._report.record import Record
 from .._report.summary import Summary, SummaryTable
 from .._report.words import counted, format_number, joined, name_in_words
+from .._statistics.profiles import Profile
 from .._utils.arrays import Array
 
 _NULL = (
@@ -21,34 +24,52 @@ _NULL_IN_UNITS = (
 )
 
 
+def drift_comparison(profiles: Sequence[dict[str, Any]]) -> Comparison:
+    """From the fields of the reference's profile and of a batch's."""
+    names = "the reference", "the batch"
+    return Comparison(names, [Profile(**of) for of in profiles], has_reference=True)
+
+
 class _Recorded:
     """A result that the detector gives a record, which is none of its fields."""
 
-    __slots__ = ("_recorded",)  # So that vars() gives the fields alone.
+    __slots__ = ("_profiles", "_recorded")  # So that vars() gives the fields alone.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_recorded": vars(self._record())}
+        profiles = getattr(self, "_profiles", None)
+        return {**vars(self), "_recorded": vars(self._record()), "_profiles": profiles}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
             setattr(self, name, value)
 
-    def keep(self, record: Record) -> None:
+    def keep(self, record: Record, profiles: Any = None) -> None:
         """For the detector.
 
         :meta private:
         """
-        self._recorded = vars(record)
+        self._recorded, self._profiles = vars(record), profiles
+
+    def comparison(self) -> Comparison | None:
+        """For summaries and plots. None if an older version made the result.
+
+        :meta private:
+        """
+        profiles = getattr(self, "_profiles", None)
+        return drift_comparison(profiles) if profiles else None
 
     def _summary(
         self, found: dict[str, str], table: SummaryTable, shown: Array, hypothesis: str
     ) -> Summary:
-        record = self._record()
+        record, comparison = self._record(), self.comparison()
+        within = record.beyond_tolerance()
+        within = within and f", or one that does not differ from it{within}"
         lines = {
-            "Null hypothesis": hypothesis,
+            "Null hypothesis": f"{hypothesis}{within}.",
             **found,
             "Rows": record.rows(record.n_effective),
             "Null used": _NULL_IN_UNITS if record.n_units else _NULL,
+            "Changes": comparison.legend() if comparison else "",
         }
         title = type(self).__name__
         return Summary(title, lines, record.warned(), table, shown.tolist())
@@ -76,6 +97,14 @@ class DriftResult(_Recorded):
     columns : list
         The columns that drifted, strongest first. It is empty if only the relation
         between columns changed.
+    effect_size : float or None
+        Squared MMD between the batch and the reference, on the scale of
+        :class:`MMDTest`. It is unbiased if the rows are independent. Under
+        ``kernel="adaptive"`` it is that of all the columns together, at the median
+        bandwidth, and None for several columns and a reference of under 40 rows.
+    effect_interval : tuple of float or None
+        ``(low, high)`` for the true effect size, at the confidence ``1 - alpha``, if
+        the batch is as autocorrelated as the reference. ``low`` is 0 unless ``reject``.
 
     See Also
     --------
@@ -101,6 +130,8 @@ class DriftResult(_Recorded):
     reject: bool
     column_pvalues: dict[Any, float]
     columns: list
+    effect_size: float | None = None
+    effect_interval: tuple[float, float] | None = None
 
     def summary(self) -> Summary:
         """The result in words, with a table of the columns.
@@ -120,14 +151,21 @@ class DriftResult(_Recorded):
             "adjusted_pvalue": pvalues,
             "significant": [name in ranks for name in names],
         }
+        if comparison := self.comparison():
+            table |= comparison.table()
+        record = self._record()
         found = {
-            "Verdict": self._record().verdict(self.reject, finding),
+            "Verdict": record.verdict(self.reject, finding),
             "P-value": format_number(self.pvalue),
+            "Effect size": record.effect(self.effect_size, self.effect_interval)
+            if record.alpha
+            else "",
+            "Difference": record.difference(),
         }
         shown = np.argsort(
             [ranks.get(n, len(ranks) + p) for n, p in zip(names, pvalues)]
         )
-        hypothesis = "the batch comes from the process that made the reference."
+        hypothesis = "the batch comes from the process that made the reference"
         return self._summary(found, table, shown, hypothesis)
 
 
@@ -206,6 +244,10 @@ class DriftScan(_Recorded):
             "significant": alarms.tolist(),
             "columns": [self._drifted_in(k) for k in range(len(alarms))],
         }
+        if record.changes:
+            changes = [change or ("", None) for change in record.changes]
+            table["inconclusive"] = list(record.inconclusive)
+            table["change"], table["size"] = map(list, zip(*changes))
         first = int(alarms.argmax())
         when = record.dates[first] if record.dates else f"row {self.starts[first]}"
         where = f", in {table['columns'][first]}" if table["columns"][first] else ""
@@ -213,6 +255,8 @@ class DriftScan(_Recorded):
             f"drift in {alarms.sum():,} of {counted(len(alarms), 'window')}, first in "
             f"the one from {when}{where}"
         )
+        if n_doubtful := sum(record.inconclusive):
+            finding += f"; inconclusive in {n_doubtful:,} more"
         found = {
             "Verdict": record.verdict(bool(alarms.any()), finding),
             "P-value": format_number(self.adjusted_pvalues.min()),
@@ -221,7 +265,7 @@ class DriftScan(_Recorded):
         shown = np.argsort(np.where(alarms, 0, self.pvalues), kind="stable")
         hypothesis = (
             f"every window of {counted(self.window, 'row')} comes from the process "
-            "that made the reference."
+            "that made the reference"
         )
         return self._summary(found, table, shown, hypothesis)
 

@@ -8,9 +8,17 @@ from typing import Any
 import numpy as np
 
 from .._constants import thresholds, tuning
-from .._data.columns import Column, as_objects, contents, each_column, read_column
+from .._data.columns import (
+    Column,
+    as_objects,
+    contents,
+    each_column,
+    labels_at,
+    read_column,
+)
 from .._data.labels import first_equals, plain_label, spelt_alike, without_enum
 from .._data.table import Table
+from .._statistics.profiles import Profile
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
 from .._utils.validation import warn
@@ -87,6 +95,25 @@ class Schema:
         for j, column in enumerate(each_column(read, range(shape[1]), self.columns)):
             values[:, j] = column
         return values
+
+    def profile(
+        self, table: Table, values: Array, kept: Array, owner: str, rows: slice
+    ) -> Profile:
+        """Of some rows of a table that was read as ``values``."""
+        values, kept = values[rows], kept[rows]
+        complete, levels = values[kept], list(self.labels)
+        for j in np.flatnonzero(self.is_label & (complete < 0).any(axis=0)):
+            # Each label that the reference lacks gets a code after the known ones.
+            is_new = complete[:, j] < 0
+            column = table.column(self._positions(table, owner)[j])
+            _, firsts, codes = np.unique(
+                complete[is_new, j], return_index=True, return_inverse=True
+            )
+            places = (rows.start or 0) + np.flatnonzero(kept)[is_new][firsts]
+            known = levels[j] or []
+            levels[j] = [*known, *labels_at(column, places)]
+            complete[is_new, j] = len(known) + codes
+        return Profile.of(complete, levels, np.isnan(values).mean(axis=0), len(values))
 
     def misspellings(
         self, table: Table, values: Array, owner: str

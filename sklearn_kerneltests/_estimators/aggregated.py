@@ -104,6 +104,7 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     null_distribution_: Array
     null_: NullSampler
     effect_size_: float | None
+    effect_interval_: tuple[float, float] | None
     n_effective_: float | None
     n_components_: int | None
 

@@ -25,6 +25,7 @@ from .._report.summary import Summary, SummaryTable
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive
+from .changes import stored_comparison
 from .kernel_estimator import (
     KernelEstimator,
     all_or_nothing,
@@ -46,7 +47,7 @@ from .summaries import (
 
 Self = TypeVar("Self", bound="KernelTest")
 #: The results that came with summaries, and that older pickles lack.
-FOR_SUMMARY = "effect_size_", "_record_"
+FOR_SUMMARY = "effect_size_", "effect_interval_", "_record_"
 
 
 _PER_VARIABLE = {
@@ -88,6 +89,7 @@ class KernelTest(KernelEstimator):
     null_distribution_: Array
     null_: NullSampler
     effect_size_: float | None
+    effect_interval_: tuple[float, float] | None
     n_effective_: float | None
     n_components_: int | None
     column_pvalues_: Array | None
@@ -160,7 +162,8 @@ class KernelTest(KernelEstimator):
         if self.reject_:
             finding = self._finding(record) or claim.finding
             claim = claim._replace(finding=finding + significant_columns(self, record))
-        return summarise_test(self, type(self).__name__, record, claim, table)
+        title, comparison = type(self).__name__, stored_comparison(self)
+        return summarise_test(self, title, record, claim, table, comparison)
 
     def claim(self, record: Record) -> Claim:
         """The null hypothesis in words. For the package's own meta-estimators.
@@ -340,4 +343,5 @@ def store_decision(estimator: Any, outcome: Outcome) -> None:
     estimator.n_components_ = outcome.n_components
     estimator.null_ = decision.decider.sampler
     estimator.effect_size_ = decision.decider.effect and decision.decider.effect.size
+    estimator.effect_interval_ = outcome.interval
     vars(estimator)["_record_"] = vars(record_of(outcome))

@@ -33,6 +33,13 @@ prewhiten : bool, default=False
     seasons do not predict. The test then holds on series that trend, wander or have
     seasons, and is far stronger on those that persist. It misses a link that is only
     slow. The rows must be in time order.""",
+    "tolerance": """\
+tolerance : float, default=0.0
+    A difference that does not matter, in standard deviations: the shift of a normal
+    column that has the same MMD. The null hypothesis is then that the difference is no
+    larger, and the statistic measures what exceeds it. The adaptive kernel holds each
+    column to it; one kernel on several columns, only their mean. It needs a Gaussian
+    kernel, or that of labels.""",
     "n_components": """\
 n_components : int, default=None
     The highest rank of each variable's kernel matrix, which makes the time linear in
@@ -86,9 +93,14 @@ null_ : NullSampler
     The sampler that was used, with each "auto" resolved.
 effect_size_ : float or None
     Unbiased if the rows are independent: normalised HSIC, at the strongest lag or pair
-    if there are several, or squared MMD. None for the other statistics, and for lags
-    with ``groups``. Among many columns its scale may come from a sample of the rows,
-    and is then rough. :meth:`summary` says if autocorrelation could account for it.
+    if there are several, or of the residuals if columns are given; or squared MMD. None
+    for the other statistics, and for lags with ``groups``. Among many columns its scale
+    may come from a sample of the rows, and is then rough. :meth:`summary` says if
+    autocorrelation could account for it.
+effect_interval_ : tuple of float or None
+    ``(low, high)`` for the true effect size, at the confidence ``1 - alpha``. It allows
+    for autocorrelation, for ``groups``, and for the number of lags or pairs. ``low`` is
+    0 unless the test rejects. None if ``effect_size_`` is.
 n_effective_ : float
     How many independent rows would give this null: n times the mean of the permutation
     null over the mean of the null used, and at most n. With ``groups`` or under

@@ -11,6 +11,7 @@ from .._data.layout import Data, complete_rows
 from .._data.time_index import first_dates, step_name
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler, ScanResult
+from .._pipeline.effects import largest_shift
 from .._pipeline.plan import KernelSearch, Plan
 from .._pipeline.run import Outcome
 from .._report.record import Claim, Record
@@ -27,10 +28,11 @@ from .._scans.lags import LagScan
 from .._scans.own_lags import OwnLagScan
 from .._time_series.innovations import TakenOut
 from .._utils.arrays import Array
+from .changes import Comparison
 
 HSIC_EFFECT = "normalised HSIC (0 is none, 1 the most)"
-_MMD_EFFECT = "squared MMD (0 is none)"
-_ONE_KERNEL = "at one fixed bandwidth, which may see less than the test did"
+MMD_EFFECT = "squared MMD (0 is none)"
+ONE_KERNEL = "at one fixed bandwidth, which may see less than the test did"
 
 
 def record_of(outcome: Outcome) -> Record:
@@ -47,7 +49,7 @@ def record_of(outcome: Outcome) -> Record:
         alpha=plan.alpha,
         correction=question.correction,
         columns=own_labels(data.variables[0].columns)
-        if plan.search is KernelSearch.ADAPTIVE
+        if plan.search is KernelSearch.ADAPTIVE or layout.compares_samples
         else [],
         n_rows=n_rows,
         rows_of=f" {part}" if part and n_rows < layout.n_rows else "",
@@ -59,17 +61,22 @@ def record_of(outcome: Outcome) -> Record:
         nulls=listed_nulls(count_nulls(plan)),
         taken_out=[(name, taken_out_in_words(found)) for name, found in plan.taken_out],
         warnings=list(outcome.warnings),
+        tolerance=plan.tolerance,
     )
     if len(set(dates.values())) > 1:
         record.dates = [f"{name} starts at {date}" for name, date in dates.items()]
     if decider.effect is not None:
-        record.effect_name = _MMD_EFFECT if layout.compares_samples else HSIC_EFFECT
+        record.effect_name = MMD_EFFECT if layout.compares_samples else HSIC_EFFECT
         record.effect_of = ", ".join(
-            filter(None, [part, _ONE_KERNEL * (plan.search is not KernelSearch.NONE)])
+            filter(None, [part, ONE_KERNEL * (plan.search is not KernelSearch.NONE)])
         )
+        if plan.conditioning is not None:
+            record.effect_of = "of the residuals"
         # Autocorrelation widens the null by this factor, and the bias with it.
         widening = max(n_rows / max(decider.n_effective, 1), 1)
         record.effect_by_memory = decider.effect.bias * (widening - 1)
+    if layout.compares_samples and outcome.interval is not None:
+        record.largest_shift, record.shift_of = largest_shift(plan, outcome.interval)
     return record
 
 
@@ -184,22 +191,32 @@ def stored_record(fitted: Any, test: Any) -> Record:
 
 
 def summarise_test(
-    fitted: Any, title: str, record: Record, claim: Claim, table: SummaryTable | None
+    fitted: Any,
+    title: str,
+    record: Record,
+    claim: Claim,
+    table: SummaryTable | None,
+    comparison: Comparison | None = None,
 ) -> Summary:
-    """``table`` is None if the test has no parts."""
+    """``table`` is None if the test has no parts. A ``comparison`` of samples adds what
+    changed in each column.
+    """
     lines = {
         "Null hypothesis": f"{claim.hypothesis}.",
         "Verdict": record.verdict(fitted.reject_, claim.finding),
         "P-value": format_number(fitted.pvalue_),
-        "Effect size": record.effect(fitted.effect_size_),
+        "Effect size": record.effect(fitted.effect_size_, fitted.effect_interval_),
+        "Difference": record.difference(),
         "Rows": record.rows(fitted.n_effective_, fitted.reject_),
         "Taken out": record.prewhitening(),
         "Null used": record.null(),
+        "Changes": comparison.legend() if comparison else "",
     }
+    changes = comparison.table() if comparison else {}
     if table is not None:
         pvalues = table.get("pvalue") or table["adjusted_pvalue"]
         shown = np.argsort(pvalues, kind="stable").tolist()
-        return Summary(title, lines, record.warned(), table, shown)
+        return Summary(title, lines, record.warned(), table | changes, shown)
     whole: SummaryTable = {
         "hypothesis": [claim.hypothesis],
         "statistic": [fitted.statistic_],
@@ -207,7 +224,13 @@ def summarise_test(
     if fitted.effect_size_ is not None:
         whole["effect_size"] = [fitted.effect_size_]
     whole |= {"pvalue": [fitted.pvalue_], "significant": [fitted.reject_]}
-    return Summary(title, lines, record.warned(), whole)
+    if not changes:
+        return Summary(title, lines, record.warned(), whole)
+    names = column_names(fitted)
+    table = {key: values * len(names) for key, values in whole.items()}
+    shown = np.argsort(np.negative(changes["size"]), kind="stable").tolist()
+    table |= {"column": names, **changes}
+    return Summary(title, lines, record.warned(), table, shown, unprinted=list(whole))
 
 
 def column_names(fitted: Any) -> list:

@@ -1,6 +1,7 @@
 """MMD: the test of equal distributions, as an estimator and as functions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,16 +18,18 @@ from .._nulls.shift import Shift
 from .._nulls.sign_flips import SignFlips
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.run import Outcome
-from .._pipeline.specification import Hypothesis, Question
+from .._pipeline.specification import Hypothesis, Question, Specification
 from .._report.record import Claim, Record
 from .._report.words import joined
 from .._statistics.base import Statistic
 from .._statistics.effect_sizes import mmd_estimate
 from .._statistics.mmd import MMD, PairedMMD, witness
+from .._statistics.shift_size import checked_tolerance
 from .._utils.arrays import Array, Seed
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_flag
 from .base import KernelTest, KernelTestResult, grams_of, result_of
+from .changes import profile_samples
 from .docstrings import documented
 from .kernel_estimator import read_options
 
@@ -59,6 +62,7 @@ class MMDTest(KernelTest):
     paired : bool, default=False
         Whether row i of one sample belongs with row i of the other, as for two sensors
         read at the same times. Needs two samples of one size.
+    {tolerance}
     {adaptive_kernel}
     {kernel_y}
     {n_components}
@@ -107,10 +111,13 @@ class MMDTest(KernelTest):
     True
     """
 
+    _later_results = ["_profiles_"]
+
     def __init__(
         self,
         *,
         paired: bool = False,
+        tolerance: float = 0.0,
         kernel: Any = "auto",
         bandwidth: Any = "median",
         bandwidth_scale: Any = 1.0,
@@ -137,7 +144,15 @@ class MMDTest(KernelTest):
         samples = joined(record.samples) or "the samples"
         columns = "" if record.names[0] == "X" else f" of {record.names[0]}"
         hypothesis = f"{samples} have the same distribution{columns}"
-        return Claim(hypothesis, "the distributions differ")
+        if record.tolerance:
+            hypothesis = f"the distributions{columns} in {samples} do not differ"
+        beyond = record.beyond_tolerance()
+        return Claim(hypothesis + beyond, f"the distributions differ{beyond}")
+
+    def specify(self, data: Data) -> Specification:
+        specification = super().specify(data)
+        tolerance = checked_tolerance(self.tolerance, specification.kernels[0])
+        return replace(specification, tolerance=tolerance)
 
     def _question(self, data: Data) -> Question:
         check_choice(self.kernel_y, "kernel_y, for sample labels,", ("auto", "delta"))
@@ -160,6 +175,8 @@ class MMDTest(KernelTest):
         roughness = np.square(np.diff(strongest[orders], axis=0)).sum(axis=0)
         j = int(np.where(pooled.varies, roughness, np.inf).argmin())
         column, levels = points[orders[:, j], j], pooled.levels[j]
+        has_columns = outcome.plan.kernels[0].choice.name != "precomputed"
+        self._profiles_ = profile_samples(outcome.data) if has_columns else None
         self.groups_ = layout.labels
         self.witness_ = values[orders[:, j]]
         self.witness_feature_ = pooled.columns[j]

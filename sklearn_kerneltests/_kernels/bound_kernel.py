@@ -33,6 +33,9 @@ _LARGEST = 1e25
 # saves memory, and costs a little time a tile (benchmarks/scale.py linear).
 _LEAN_VALUES = 2**20
 
+#: The kernels whose values lie between 0 and 1.
+BOUNDED = (*METRICS, "delta", "adaptive")
+
 _pairwise_lock = threading.RLock()
 
 
@@ -73,6 +76,18 @@ class BoundKernel:
         if choice.name != "precomputed":
             choice = KernelChoice(n_components=choice.n_components)
         return BoundKernel(choice, variable).build(centred=True)
+
+    @property
+    def relative_bandwidth(self) -> float:
+        """A Gaussian kernel's bandwidth over the median distance; 1 for labels."""
+        bandwidth = self.choose_bandwidth()
+        median = bandwidth and resolve_bandwidth(KernelChoice(), self.variable)
+        return bandwidth / median if bandwidth and median else 1.0
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether its values lie between 0 and 1, whatever the units of the data."""
+        return self.choice.name in BOUNDED
 
     @property
     def has_default_bandwidth(self) -> bool:

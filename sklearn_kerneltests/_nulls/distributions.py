@@ -55,6 +55,10 @@ class NullDistribution(ABC):
     def mean(self) -> float:
         return float(self.draws.mean())
 
+    @property
+    def deviation(self) -> float:
+        return float(self.draws.std())
+
     def reduced(self) -> "NullDistribution":
         """The same distribution, taking as little room as it can."""
         return self

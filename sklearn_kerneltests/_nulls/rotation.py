@@ -175,6 +175,12 @@ class RotationDistribution(NullDistribution):
     def mean(self) -> float:
         return float(self._eigenvalues.mean())
 
+    @property
+    def deviation(self) -> float:
+        return float(
+            self._eigenvalues.std() * (2 / (len(self._eigenvalues) + 2)) ** 0.5
+        )
+
     @lazy
     def draws(self) -> Array:  # type: ignore[override]
         return _along(self._G, self._resampling.normals(len(self._G)))

@@ -129,6 +129,9 @@ class Result:
     effect: EffectSize | None = None
     #: In screening, normalised HSIC.
     score: float = 0.0
+    #: The mean of the statistic's own null, where ``distribution`` is another: that of
+    #: the largest in a scan.
+    null_mean: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -247,6 +250,13 @@ class NullSampler(StoredEstimator, ABC):
         )
         observed = without_noise(observed, distribution.tolerance / 1000 + noise)
         return Result(observed, distribution.pvalue(observed), distribution, sampler)
+
+
+def without_draws(result: Result) -> Result:
+    """The result with its null's mean and deviation alone, as two draws."""
+    null = result.distribution
+    draws = null.mean + null.deviation * np.array([-1, 1])
+    return replace(result, distribution=EmpiricalDistribution(draws))
 
 
 def in_batches(

@@ -28,13 +28,20 @@ class Adapted:
     alpha_weights: Array
 
 
-def adapt(kernels: Sequence[BoundKernel], *, many_passes: bool) -> Adapted:
-    """``kernels`` holds the kernel of X, which is "adaptive", and that of y, if any."""
+def adapt(
+    kernels: Sequence[BoundKernel], *, many_passes: bool, has_tolerance: bool
+) -> Adapted:
+    """``kernels`` holds the kernel of X, which is "adaptive", and that of y, if any.
+
+    A tolerance leaves only the median bandwidths on the columns' own scales. The other
+    kernels are there to magnify small differences.
+    """
     count = kernels[0].choice.n_components or _n_components(kernels, many_passes)
     x = families_of(kernels[0], count)
     if len(kernels) == 1:
         together: dict[Candidate, float] = {
-            (k,): 1.0 for k in x.ladder(tuning.MMD_QUANTILES)
+            (k,): 1.0
+            for k in x.ladder(tuning.MMD_QUANTILES)[: 1 if has_tolerance else None]
         }
     else:
         y = kernels[1]
@@ -47,7 +54,7 @@ def adapt(kernels: Sequence[BoundKernel], *, many_passes: bool) -> Adapted:
             broad_y = broadened(of_y[0])
         together = _pairs(x.ladder(tuning.HSIC_QUANTILES), of_y, broad_y)
     partner = next(iter(together))[1:]
-    others = [(kernel, *partner) for kernel in x.whitened + x.raw]
+    others = [] if has_tolerance else [(k, *partner) for k in x.whitened + x.raw]
     columns = {j: (kernel, *partner) for j, kernel in x.columns.items()}
     if len(columns) < 2:  # The ladder has it already.
         columns = {}

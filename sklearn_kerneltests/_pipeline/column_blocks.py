@@ -34,6 +34,7 @@ from .._utils.arrays import Array, chunks
 from .._utils.parallel import map_batches
 from .evaluate_candidate import evaluate_candidate
 from .plan import Plan
+from .tolerance import beyond_tolerance, scale_of_column
 
 # The values in a block of the adaptive kernel's columns. More shares more work, until
 # the features fall out of the cache.
@@ -108,6 +109,8 @@ def _partner(plan: Plan, of_y: Sequence[Gram]) -> Gram | None:
         return None
     if not plan.question.scan.is_plain or plan.layout.design is Design.PAIRED_SAMPLES:
         return None
+    if plan.tolerance:  # Each column is moved by itself.
+        return None
     if plan.layout.design is Design.SAMPLES:
         return gram_from_features(contrasts_of(plan.layout.sizes))
     if of_y[0].n_components:
@@ -121,7 +124,8 @@ def _evaluate_block(
 ) -> list[Result]:
     if plan.layout.n_rows > _BLOCK_VALUES:
         return [
-            _evaluate_alone(_own_gram(kernel, plan), of_y, plan) for kernel in block
+            _evaluate_alone(kernel, column_gram(kernel, plan), of_y, plan)
+            for kernel in block
         ]
     points = [single_column(kernel.build(centred=True)) for kernel in block]
     batch = ColumnGrams(np.array(points))
@@ -135,12 +139,13 @@ def _evaluate_block(
         if together and is_held[j]:
             results.append(together[j])
         else:
-            gram = batch.gram(j) if is_held[j] else _own_gram(kernel, plan)
-            results.append(_evaluate_alone(gram, of_y, plan))
+            gram = batch.gram(j) if is_held[j] else column_gram(kernel, plan)
+            results.append(_evaluate_alone(kernel, gram, of_y, plan))
     return results
 
 
-def _own_gram(kernel: BoundKernel, plan: Plan) -> Gram:
+def column_gram(kernel: BoundKernel, plan: Plan) -> Gram:
+    """That of one column, outside a batch."""
     count = plan.n_components
     # A column of numbers that is too long for a block gets a few streamed features.
     if count and plan.layout.n_rows > _BLOCK_VALUES and kernel.choose_bandwidth():
@@ -153,7 +158,11 @@ def _own_gram(kernel: BoundKernel, plan: Plan) -> Gram:
     return gram.centre() if plan.question.grams == "centred" else gram
 
 
-def _evaluate_alone(gram: Gram, of_y: Sequence[Gram], plan: Plan) -> Result:
+def _evaluate_alone(
+    kernel: BoundKernel, gram: Gram, of_y: Sequence[Gram], plan: Plan
+) -> Result:
+    if plan.tolerance:
+        gram = beyond_tolerance(plan, gram, scale_of_column(plan, kernel))
     grams = limit_products([gram, *of_y], 1 + len(of_y), plan.n_components)
     (result,) = evaluate_candidate(plan, grams)
     # Only the draws are needed from here on, and a wide table has many results.

@@ -3,23 +3,20 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from .._gram.base import Gram
-from .._nulls.distributions import EmpiricalDistribution
 from .._nulls.rotation import Rotation, cosines_for
-from .._nulls.sampler import Result, compute_pvalue
+from .._nulls.sampler import Result, compute_pvalue, without_draws
 from .._time_series.spectrum import pool_spectra
 from .._utils.memory_limits import share_memory
 from .._utils.parallel import map_batches
 from .build_grams import build_grams
 from .choose_null import NullChoice
 from .column_blocks import evaluate_single_columns, screen_columns
-from .evaluate_candidate import evaluate_candidate, with_components, with_effect_sizes
+from .effects import with_effect_sizes
+from .evaluate_candidate import evaluate_candidate, with_components
 from .plan import KernelSearch, Plan, on_complete_rows
 from .specification import Hypothesis
-
-_NO_DRAWS = EmpiricalDistribution(np.zeros(1))
+from .tolerance import beyond_tolerance, scale_of_table
 
 
 def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Result]]:
@@ -31,14 +28,20 @@ def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Result]]:
     if plan.conditioning is not None and isinstance(plan.nulls[0], Rotation):
         options = plan.conditioning.spectrum_options(plan.kernels)
         plan = replace(plan, resampling=plan.resampling.with_spectrum(options))
+    tested = grams
+    if plan.tolerance:
+        tested = [
+            [beyond_tolerance(plan, gram, scale_of_table(plan, kernels))]
+            for kernels, (gram,) in zip(plan.candidates, grams)
+        ]
     if plan.search is KernelSearch.NONE:
-        results = [_with_few_draws(plan, evaluate_candidate(plan, grams[0]))]
+        results = [_with_few_draws(plan, evaluate_candidate(plan, tested[0]))]
     else:
         with share_memory(len({id(gram) for each in grams for gram in each}) / 2):
             if plan.search is KernelSearch.ADAPTIVE:
-                results = [[result] for result in _evaluate_adaptive(plan, grams)]
+                results = [[result] for result in _evaluate_adaptive(plan, tested)]
             else:
-                results = [list(evaluate_candidate(plan, each)) for each in grams]
+                results = [list(evaluate_candidate(plan, each)) for each in tested]
     return with_effect_sizes(plan, grams, results) if plan.wants_effects else results
 
 
@@ -90,5 +93,5 @@ def _with_few_draws(plan: Plan, results: Iterable[Result]) -> list[Result]:
             weaker = position
             if result.pvalue.log < kept[best].pvalue.log:
                 best, weaker = position, best
-            kept[weaker] = replace(kept[weaker], distribution=_NO_DRAWS)
+            kept[weaker] = without_draws(kept[weaker])
     return kept

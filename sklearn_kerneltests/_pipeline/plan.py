@@ -64,6 +64,7 @@ class Plan:
     columns: Mapping[int, Sequence[BoundKernel]] = field(default_factory=dict)
     #: The weight of alpha for each of ``all_candidates``, if they are not equal.
     alpha_weights: Array | None = None
+    tolerance: float = 0.0
 
     @property
     def nulls(self) -> list[NullSampler]:
@@ -126,6 +127,7 @@ def make_plan(preprocessed: Preprocessed, specification: Specification) -> Plan:
         target=specification.target,
         conditioning=preprocessed.conditioning,
         taken_out=preprocessed.taken_out,
+        tolerance=specification.tolerance,
     )
     if specification.learned is not None:
         plan = _with_fitted_bandwidths(plan, specification.learned)
@@ -171,7 +173,11 @@ def _with_nulls(plan: Plan) -> Plan:
 
 
 def _with_adaptive_kernels(plan: Plan) -> Plan:
-    adapted = adapt(plan.kernels, many_passes=any(map(reads_grams_often, plan.nulls)))
+    adapted = adapt(
+        plan.kernels,
+        many_passes=any(map(reads_grams_often, plan.nulls)),
+        has_tolerance=plan.tolerance > 0,
+    )
     return replace(plan, search=KernelSearch.ADAPTIVE, **vars(adapted))
 
 

@@ -114,12 +114,13 @@ class Conditioning:
         # Under a slow weight, even a steady link would pass for autocorrelation.
         is_slow = are_slow(weights) & (self.regression.units is None)
         steady = partial(ResidualHSIC, weights=weights[~is_slow], inflation=inflation)
+        first = Hypothesis((0, 1), steady, has_effect=True)
         if not (is_slow.any() and isinstance(null, Rotation)):
-            return Question([Hypothesis((0, 1), steady)])
+            return Question([first])
         varying = partial(TimeVaryingHSIC, weights=weights, inflation=inflation)
         weight = tuning.TIME_VARYING_WEIGHT
         return Question(
-            [Hypothesis((0, 1), steady), Hypothesis((0, 1), varying)],
+            [first, replace(first, statistic=varying)],
             alpha_weights=np.array([1 - weight, weight]),
         )
 

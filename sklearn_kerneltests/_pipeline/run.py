@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from .._data.layout import Data
 from .._gram.base import Gram
 from .._nulls.sampler import Result
-from .._utils.validation import noting_warnings
+from .._statistics.intervals import Interval
+from .._utils.validation import muted, noting_warnings
 from .build_grams import build_grams
 from .decide import Decision, decide
 from .diagnostics.diagnose import diagnose
 from .diagnostics.finished_test import FinishedTest
+from .effects import effect_interval
 from .evaluate import evaluate
 from .plan import Plan, make_plan
 from .preprocess import preprocess
@@ -31,6 +33,7 @@ class Outcome:
     results: Sequence[Sequence[Result]]
     decision: Decision
     warnings: Sequence[str] = ()
+    interval: Interval | None = None
 
     @property
     def n_components(self) -> int | None:
@@ -61,15 +64,19 @@ def run_test(
     results = evaluate(plan, grams)  # Each statistic, and its p-value.
     decision = decide(plan, results)  # One p-value for them all.
     if specification.wants_warnings:
-        diagnose(FinishedTest(data, specification, plan, decision), warned)
+        diagnose(FinishedTest(data, specification, plan, results, decision), warned)
     return Outcome(data, preprocessed.data, plan, grams, results, decision)
 
 
 def run_fit(data: Data, specification: Specification) -> Outcome:
-    """The same, with what a summary needs: effect sizes, and the warnings given."""
+    """The same, with what a summary needs: effect sizes, an interval, and the warnings
+    given.
+    """
     with noting_warnings() as warnings:
         outcome = run_test(data, replace(specification, wants_effects=True))
-    return replace(outcome, warnings=warnings)
+    with muted():  # A pair with gaps builds its Grams again.
+        interval = effect_interval(outcome.plan, outcome.grams, outcome.decision)
+    return replace(outcome, warnings=warnings, interval=interval)
 
 
 def run_score(data: Data, specification: Specification, learned: Learned) -> float:

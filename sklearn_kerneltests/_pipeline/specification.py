@@ -24,7 +24,7 @@ class Hypothesis:
     name: str = ""
     #: The lags or frequencies that it is about, all at once.
     scan: Scan = _NO_SCAN
-    #: Whether the statistic is plain HSIC or MMD, and so gives an effect size.
+    #: Whether it has an effect size: normalised HSIC, or squared MMD.
     has_effect: bool = False
     #: Whether it is a sum over the rows, as the rotation null needs.
     sums_rows: bool = True
@@ -82,6 +82,8 @@ class Specification:
     random_state: Seed = 0
     #: Whether to test the innovations. None if the test has no such parameter.
     prewhiten: bool | None = None
+    #: The difference between samples that the null allows, in standard deviations.
+    tolerance: float = 0.0
     #: For ``AggregatedTest``: lists of kernels that are tried in place of ``kernels``.
     grid: Sequence[Sequence[KernelChoice]] | None = None
     #: For screening: y's Gram, which every block of columns shares.

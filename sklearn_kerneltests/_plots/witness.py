@@ -1,14 +1,17 @@
 """Where samples differ."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import cycle
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
-from .._estimators.summaries import known_record
-from .._report.words import sample_name, shortened
+from .._estimators.changes import Comparison, stored_comparison
+from .._estimators.summaries import column_names, known_record
+from .._report.changes import Labels
+from .._report.words import joined, name_in_words, sample_name, shortened
 from .._utils.arrays import Array
 from .base import (
     LIMIT,
@@ -26,6 +29,8 @@ from .base import (
 _SMOOTHING = 0.06
 # More of these would not be legible. Matplotlib has ten colours.
 _MOST_LABELS, _MOST_NAMED, _LONGEST_LABEL = 12, 10, 60
+# More bins would show the coarse steps of the quantiles that a test keeps.
+_BINS = 16
 
 
 class WitnessDisplay:
@@ -33,6 +38,7 @@ class WitnessDisplay:
 
     With several columns it is drawn against the one that it follows most closely, as a
     running mean over the others. Labels get a mark each, the most telling ones first.
+    With ``column``, :meth:`from_estimator` draws that column's distributions instead.
 
     Parameters
     ----------
@@ -46,6 +52,9 @@ class WitnessDisplay:
         Whether the witness depends on this column alone, so that no mean is needed.
     alpha : float, default=None
         The level of the test.
+    change : str, default=None
+        How the column changed, in words. If given, ``witness`` holds each sample's
+        share of the rows at ``points``: labels, values, or the middles of equal bins.
 
     Attributes
     ----------
@@ -71,7 +80,8 @@ class WitnessDisplay:
     >>> display = WitnessDisplay.from_estimator(MMDTest().fit(*pool_samples(a, 2 * b)))
     """
 
-    alpha: float | None = None  # For pickles that lack it.
+    alpha: float | None = None  # For pickles that lack them.
+    change: str | None = None
 
     def __init__(
         self,
@@ -83,6 +93,7 @@ class WitnessDisplay:
         pvalue: float,
         connect: bool = True,
         alpha: float | None = None,
+        change: str | None = None,
     ) -> None:
         self.points = points
         self.witness = witness
@@ -91,20 +102,34 @@ class WitnessDisplay:
         self.pvalue = pvalue
         self.connect = connect
         self.alpha = alpha
+        self.change = change
 
     @classmethod
-    def from_estimator(cls, estimator: Any, ax: Any = None) -> "WitnessDisplay":
+    def from_estimator(
+        cls, estimator: Any, ax: Any = None, *, column: Any = None
+    ) -> "WitnessDisplay":
         """Plot a fitted :class:`MMDTest`.
 
         Parameters
         ----------
         estimator : fitted MMDTest, or a pipeline that ends in one
+            Or a :class:`DriftResult`, of which a column is always drawn: by default
+            the one that changed most.
         ax : matplotlib Axes, default=None
+        column : str or int, default=None
+            A column's name or position. Its distribution in each sample is drawn, in
+            its own units. None draws the witness.
 
         Returns
         -------
         WitnessDisplay
         """
+        if hasattr(estimator, "comparison") and hasattr(estimator, "column_pvalues"):
+            names, summary = list(estimator.column_pvalues), estimator.summary()
+            if column is None:
+                column = names[np.argmax(summary.table.get("size", 0))]
+            shown = estimator.comparison(), names, estimator.pvalue, summary.warnings
+            return cls._of_column(column, *shown, ax)
         test = fitted_test(estimator, "witness_", "an MMDTest")
         if test.kernel == "precomputed":
             raise ValueError(
@@ -113,6 +138,9 @@ class WitnessDisplay:
             )
         feature = test.witness_feature_
         record, _ = known_record(test)
+        if column is not None:
+            of_test = stored_comparison(test), column_names(test), test.pvalue_
+            return cls._of_column(column, *of_test, record.warnings, ax)
         display = cls(
             points=test.witness_points_,
             witness=test.witness_,
@@ -123,6 +151,35 @@ class WitnessDisplay:
             alpha=record.alpha,
         ).plot(ax)
         point_to_warnings(display.ax_, record.warnings)
+        return display
+
+    @classmethod
+    def _of_column(
+        cls,
+        column: Any,
+        comparison: Comparison | None,
+        names: list,
+        pvalue: float,
+        warnings: Any,
+        ax: Any,
+    ) -> "WitnessDisplay":
+        if comparison is None:
+            raise ValueError(
+                "An older version fitted this estimator, and kept nothing of the "
+                "columns. Fit it again to draw one."
+            )
+        j = _position(column, names)
+        points, shares, are_bins = _shares([of.column(j) for of in comparison.profiles])
+        display = cls(
+            points=points,
+            witness=shares,
+            groups=comparison.names,
+            feature=name_in_words(names[j]),
+            pvalue=pvalue,
+            connect=are_bins,
+            change=comparison.change(j).words,
+        ).plot(ax)
+        point_to_warnings(display.ax_, warnings)
         return display
 
     def plot(self, ax: Any = None) -> "WitnessDisplay":
@@ -137,20 +194,26 @@ class WitnessDisplay:
         self
         """
         ax = axes(ax)
-        if self.points.dtype.kind == "f":
+        if self.change is not None:
+            self.lines_ = self._plot_shares(ax)
+        elif self.points.dtype.kind == "f":
             self.lines_ = self._plot_numbers(ax)
         else:
             self.lines_ = self._plot_labels(ax)
         for line, group in zip(self.lines_, self.groups):
             line.set_label(short(sample_name(group)))
         ax.axhline(0, color=LIMIT, linewidth=0.8)
-        finding = "Where the samples differ"
-        if self.alpha is not None and self.pvalue > self.alpha:
-            finding = "No difference found"
-        set_title(ax, f"{finding}, {format_pvalue(self.pvalue)}")
         ax.set_xlabel(shortened(self.feature, _LONGEST_LABEL), **LITERAL)
-        meaning = "witness" if self.connect else "mean witness"
-        ax.set_ylabel(f"{meaning}\n(above 0: more than its share)")
+        if self.change is None:
+            finding = "Where the samples differ"
+            if self.alpha is not None and self.pvalue > self.alpha:
+                finding = "No difference found"
+            set_title(ax, f"{finding}, {format_pvalue(self.pvalue)}")
+            meaning = "witness" if self.connect else "mean witness"
+            ax.set_ylabel(f"{meaning}\n(above 0: more than its share)")
+        else:
+            set_title(ax, f"{short(self.feature)}: {self.change}")
+            ax.set_ylabel("share of the rows")
         named = self._most_telling()
         legend_above(ax, named, [line.get_label() for line in named])
         self.ax_, self.figure_ = ax, ax.figure
@@ -171,6 +234,30 @@ class WitnessDisplay:
         for line in rest:
             line.set(color="0.85", zorder=1, label=f"{len(rest)} more")
         return [*named, rest[0]]
+
+    def _plot_shares(self, ax: Any) -> list:
+        """Steps for bins, and otherwise a stem for each sample, side by side."""
+        shares, lines = self._values, []
+        ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+        if self.connect:
+            half = (self.points[1] - self.points[0]) / 2
+            edges = np.append(self.points - half, self.points[-1] + half).repeat(2)
+            for of_sample in shares.T:
+                heights = np.pad(of_sample.repeat(2), 1)
+                lines += ax.plot(edges, heights)
+                ax.fill_between(edges, heights, color=lines[-1].get_color(), alpha=0.15)
+            return lines
+        places, width = np.arange(len(shares), dtype=float), 0.4
+        if self.points.dtype.kind == "f":
+            places, width = self.points, width * min(np.diff(self.points), default=1)
+            ax.set_xticks(places)
+        else:
+            _name_ticks(ax, self.points)
+        for g, of_sample in enumerate(shares.T):
+            at = places + width * ((g + 0.5) / shares.shape[1] - 0.5)
+            lines += ax.plot(at, of_sample, "o")
+            ax.vlines(at, 0, of_sample, color=lines[-1].get_color(), linewidth=3)
+        return lines
 
     def _plot_numbers(self, ax: Any) -> list:
         points, witness = self.points, self._values
@@ -196,13 +283,56 @@ class WitnessDisplay:
         lines = ax.plot(labels[shown], means[shown], "o", fillstyle="none", mew=1.5)
         for line, marker in zip(lines, cycle("osD^v")):  # So that none hides another.
             line.set_marker(marker)
-        names = [short(label) for label in labels[shown]]
-        is_crowded = len(names) * max(map(len, names)) > _LONGEST_LABEL
-        slant = {"rotation": 30, "ha": "right"} if is_crowded else {}
-        ax.set_xticks(range(len(shown)), names, **slant, **LITERAL)
-        ax.set_xlim(-0.5, len(shown) - 0.5)
+        _name_ticks(ax, labels[shown])
         ax.grid(axis="x", alpha=0.3)
         return list(lines)
+
+
+def _name_ticks(ax: Any, labels: Array) -> None:
+    names = [short(label) for label in labels]
+    is_crowded = len(names) * max(map(len, names)) > _LONGEST_LABEL
+    slant = {"rotation": 30, "ha": "right"} if is_crowded else {}
+    ax.set_xticks(range(len(names)), names, **slant, **LITERAL)
+    ax.set_xlim(-0.5, len(names) - 0.5)
+
+
+def _position(column: Any, names: list) -> int:
+    if isinstance(column, Hashable) and column in names:
+        return names.index(column)
+    if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
+        return int(column) % len(names)
+    raise ValueError(
+        "column must be the name or the position of one of "
+        f"{joined(map(repr, names))}; got {column!r}."
+    )
+
+
+def _shares(columns: Sequence[Any]) -> tuple[Array, Array, bool]:
+    """Points; each sample's share of the rows at each, of shape (n_points, n_samples);
+    and whether the points are the middles of bins.
+    """
+    if isinstance(columns[0], Labels):
+        labels = list(dict.fromkeys(label for of in columns for label in of.shares))
+        shares = np.array([[of.shares.get(k, 0.0) for of in columns] for k in labels])
+        shown = np.argsort(-np.ptp(shares, axis=1), kind="stable")[:_MOST_LABELS]
+        return np.array(labels, dtype=object)[shown], shares[shown], False
+    samples = [of.quantiles for of in columns]
+    pooled = np.concatenate(samples)
+    values = np.unique(pooled)
+    if len(values) <= _MOST_LABELS:
+        shares = np.array([(of[:, None] == values).mean(axis=0) for of in samples])
+        return values, shares.T, False
+    # A few far values must not squeeze the rest.
+    ends = np.array([np.quantile(of, [0.05, 0.95]) for of in samples])
+    low, high = ends[:, 0].min(), ends[:, 1].max()
+    reach = (high - low) / 2 or np.inf
+    low, high = max(low - reach, values[0]), min(high + reach, values[-1])
+    edges = np.linspace(low, high, _BINS + 1)
+    if (values % 1 == 0).all():  # Each bin must hold as many whole numbers.
+        step = np.ceil((high - low + 1) / _BINS)
+        edges = np.floor(low) - 0.5 + step * np.arange((high - low + 1) // step + 2)
+    shares = np.array([np.histogram(of, edges)[0] / len(of) for of in samples])
+    return (edges[1:] + edges[:-1]) / 2, shares.T, True
 
 
 def _means(values: Array, codes: Array) -> Array:

@@ -1,5 +1,6 @@
 """What a fit notes for its summary, and the sentences that are made of it."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ _NULLS = {
 # Under these a real effect widens the null too, and so lowers the effective rows.
 _WIDENED_BY_EFFECTS = {"Rotation", "SignFlips", "WildBootstrap"}
 NOT_RECORDED = "Not recorded. Fit it again, with this version, to see."
+#: For ``Record.shift_of``, if there are several columns.
+WORST_COLUMN, MEAN_COLUMN = "in any column", "as a mean over the columns"
 
 
 class Claim(NamedTuple):
@@ -53,6 +56,10 @@ class Record:
     n_effective: float | None = None
     #: The first date of each window of a scan, or of each input if those differ.
     dates: list[str] = field(default_factory=list)
+    #: For each window of a scan: whether it is inconclusive; and if so, or if it has
+    #: drifted, the change in its strongest column, in words and as a size.
+    inconclusive: list[bool] = field(default_factory=list)
+    changes: list = field(default_factory=list)
     lags: list[int] = field(default_factory=list)
     #: The time from one row to the next.
     step: str = "row"
@@ -63,6 +70,11 @@ class Record:
     effect_name: str = ""
     effect_of: str = ""
     effect_by_memory: float = 0.0
+    #: For samples: the difference that the null allows, and the most that the data
+    #: leave open, both in standard deviations; and of which columns the latter speaks.
+    tolerance: float = 0.0
+    largest_shift: float | None = None
+    shift_of: str = ""
     #: With prewhitening: each column, and what was taken out of it.
     taken_out: list[tuple[str, str]] = field(default_factory=list)
     warnings: list[str] | None = None
@@ -77,23 +89,55 @@ class Record:
         level = f" at the {format_level(self.alpha)} level" if self.alpha else ""
         if reject:
             sentence = f"Rejected{level}: {finding}."
+        elif self.is_inconclusive:
+            sentence = (
+                f"Not rejected{level}, but inconclusive: it could miss a large effect."
+            )
         else:
             sentence = f"Not rejected{level}. That is lack of evidence, not proof."
         return self.with_caution(sentence)
 
+    @property
+    def is_inconclusive(self) -> bool:
+        """Whether the test, or a part of it, could have missed a large effect."""
+        return any(text.startswith("LowPowerWarning") for text in self.warnings or ())
+
     def with_caution(self, verdict: str) -> str:
         return f"{verdict} See the warnings." if self.warnings else verdict
 
-    def effect(self, size: float | None) -> str:
+    def effect(self, size: float | None, interval: Any = None) -> str:
         if size is None:
             return ""
-        words = f"{format_number(size)}, as unbiased {self.effect_name}"
+        words = format_number(size)
+        if interval is not None:
+            low, high = map(format_number, interval)
+            words += f" ({format_level(1 - self.level)} interval: {low} to {high})"
+        words += f", as unbiased {self.effect_name}"
         if self.effect_of:
             words += f", {self.effect_of}"
         if self.effect_by_memory >= max(size / 4, 0.005):
             chance = format_number(self.effect_by_memory)
             words += f". As the rows depend on each other, chance gives about {chance}"
         return f"{words}."
+
+    def beyond_tolerance(self) -> str:
+        """What to add to a claim of a difference, after a space; or nothing."""
+        return f" by more than {_deviations(self.tolerance)}" if self.tolerance else ""
+
+    def difference(self) -> str:
+        """How large it is at most, which says whether samples agree near enough."""
+        if self.largest_shift is None:
+            return ""
+        if self.largest_shift == math.inf:
+            return "It may be of any size."
+        # Rounded up, so that the bound still holds.
+        step = 10 ** (math.floor(math.log10(self.largest_shift or 1)) - 1)
+        most = _deviations(math.ceil(self.largest_shift / step) * step)
+        words = " ".join(filter(None, ["At most", most, self.shift_of]))
+        words += f", with {format_level(1 - self.level)} confidence."
+        if self.tolerance and self.largest_shift <= self.tolerance:
+            return f"{words} So they agree within the tolerance."
+        return words
 
     def rows(self, n_effective: Any = None, reject: bool = False) -> str:
         if self.n_rows is None:
@@ -151,3 +195,7 @@ class Record:
 
     def warned(self) -> list[str]:
         return [NOT_RECORDED] if self.warnings is None else self.warnings
+
+
+def _deviations(count: float) -> str:
+    return f"{count:g} standard deviation{'s' * (count != 1)}"

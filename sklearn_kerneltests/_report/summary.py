@@ -33,7 +33,10 @@ class Summary:
     table : dict of list
         A row for each column, lag, pair, frequency or window, ready for
         ``pandas.DataFrame``. It is whole, while a long one prints only its strongest
-        rows. A test that has no such parts has one row.
+        rows. A test that has no such parts has one row. For :class:`MMDTest` and drift,
+        ``change`` says in words how each column changed, and ``size`` by how many
+        standard deviations. Unless MMD's kernel is adaptive, each column's row repeats
+        the ``pvalue`` and the other results of the whole test.
 
     See Also
     --------
@@ -56,6 +59,8 @@ class Summary:
     [True]
     """
 
+    _unprinted: Sequence[str] = ()  # For pickles that lack it.
+
     def __init__(
         self,
         title: str,
@@ -63,13 +68,17 @@ class Summary:
         warnings: Sequence[str],
         table: SummaryTable,
         shown: Sequence[int] = (),
+        unprinted: Sequence[str] = (),
     ) -> None:
-        """``shown`` lists the table's rows to print, the most telling first."""
+        """``shown`` lists the table's rows to print, the most telling first, and
+        ``unprinted`` the headings that only repeat the lines.
+        """
         self.title = title
         self.lines = {heading: text for heading, text in lines.items() if text}
         self.warnings = list(warnings)
         self.table = table
         self._shown = [int(row) for row in shown]
+        self._unprinted = list(unprinted)
 
     def __repr__(self) -> str:
         indent = max(len(heading) for heading, _ in self._entries()) + 2
@@ -113,6 +122,9 @@ class Summary:
         warnings = [("Warning", text) for text in self.warnings]
         return [*self.lines.items(), *(warnings or [("Warnings", "None.")])]
 
+    def _printed(self) -> SummaryTable:
+        return {k: v for k, v in self.table.items() if k not in self._unprinted}
+
     def _cells(self, longest: int) -> list[list[str]]:
         """The headings, and then the rows to print."""
         rows = self._shown[:_MOST_ROWS]
@@ -121,15 +133,16 @@ class Summary:
         body = [
             [
                 _text(column[row], heading, longest)
-                for heading, column in self.table.items()
+                for heading, column in self._printed().items()
             ]
             for row in rows
         ]
-        return [list(self.table), *body]
+        return [list(self._printed()), *body]
 
     def _are_text(self) -> list[bool]:
         return [
-            isinstance(column[0], str | tuple | bool) for column in self.table.values()
+            isinstance(column[0], str | tuple | bool)
+            for column in self._printed().values()
         ]
 
     def _footer(self) -> list[str]:
@@ -143,7 +156,10 @@ def _text(value: Any, heading: str, longest: int) -> str:
         return "yes" if value else "no"
     if isinstance(value, float) and heading not in _NAMES:
         return f"{value:.3g}" if heading in _ON_A_GRID else format_number(value)
-    return "" if value is None else shortened(value, longest)
+    # A change is a phrase, whose names are short already.
+    return (
+        "" if value is None else shortened(value, longest * (1 + (heading == "change")))
+    )
 
 
 def _aligned(rows: list[list[str]], are_text: list[bool]) -> list[str]:

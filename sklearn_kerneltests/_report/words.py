@@ -37,6 +37,11 @@ def name_in_words(name: Any) -> str:
     return f"column {name}" if isinstance(name, Integral) else str(name)
 
 
+def column_in_words(name: Any) -> str:
+    """The same for a message, in which it must stand out."""
+    return f"column {name!r}"
+
+
 def sample_name(label: Any) -> str:
     return label if isinstance(label, str) else f"sample {label}"
 
@@ -67,7 +72,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def format_level(alpha: float) -> str:
-    return f"{100 * alpha:.3g}%"
+    return f"{100 * alpha:.3g}%" if alpha < 0.9 else f"{100 * alpha:.12g}%"
 
 
 def format_number(value: float) -> str:

@@ -69,6 +69,7 @@ def scan_result(
         decider.sampler,
         decider.multiplicity,
         decider.n_effective,
+        null_mean=decider.null_mean,
         best=best,
         statistics=values,
         pvalues=np.array([p.value for p in raw]),

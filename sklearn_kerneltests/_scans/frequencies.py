@@ -115,6 +115,7 @@ def _by_flips(
 def _frequency_result(ratios: Array, excess: Array, decider: Result) -> FrequencyResult:
     """``decider`` has the null distribution of the largest ratio."""
     adjusted = [decider.distribution.pvalue(value) for value in ratios]
+    decider = replace(decider, null_mean=1.0)
     scan = scan_result(ratios, adjusted, adjusted, int(ratios.argmax()), decider)
     return FrequencyResult(**vars(scan), excess=excess)
 

@@ -92,7 +92,9 @@ def _by_flips(
     # The joint distribution again, on the scale of the best lag's statistic.
     draws = means[best] + joint.draws * table[best].std()
     decider = replace(
-        each[best], distribution=SignFlipDistribution(draws, tail, n_units)
+        each[best],
+        distribution=SignFlipDistribution(draws, tail, n_units),
+        null_mean=each[best].distribution.mean,
     )
     return scan_result(values, raw, adjusted, best, decider)
 
@@ -155,7 +157,9 @@ def _by_shifts(
     values, outside = shifts[lags], shifts[is_outside]
     single = EmpiricalDistribution(outside, tail, skewness)
     rows = float(statistic.effective_rows(single.mean))
-    plain = Result(0.0, PValue(1.0), single, sampler, n_effective=rows)
+    plain = Result(
+        0.0, PValue(1.0), single, sampler, n_effective=rows, null_mean=single.mean
+    )
     if tail == "pareto":
         return replace(_bonferroni(values, [plain] * len(lags)), statistics=reported)
     windows = _window_maxima(shifts, lags)[is_window]

@@ -123,8 +123,8 @@ def _as_data(
 class _Results:
     #: Scores, p-values, effective rows and effect sizes; shape (4, n_columns).
     values: Array
-    #: That of the smallest p-value, or None if there was nothing to test.
-    strongest: Result | None = None
+    #: By column, those with the smallest p-values. Only they keep their draws.
+    leading: dict[int, Result] = field(default_factory=dict)
     #: How many columns took each kind of sampler, for each reason.
     nulls: Counter[tuple[str, str]] = field(default_factory=Counter)
     taken_out: list[str] = field(default_factory=list)
@@ -134,12 +134,18 @@ class _Results:
         return _Results(np.tile([[0.0], [1.0], [n_rows], [0.0]], n_columns))
 
     def fill(self, positions: Any, part: "_Results") -> None:
-        """Take over the results of some columns. Only the strongest keeps its draws."""
+        """Take over the results of some columns."""
         self.values[:, positions] = part.values
         self.nulls += part.nulls
         self.taken_out += part.taken_out
-        found = filter(None, [self.strongest, part.strongest])
-        self.strongest = min(found, key=lambda result: result.pvalue.log, default=None)
+        found = {int(positions[j]): result for j, result in part.leading.items()}
+        self.leading = _leading(self.leading | found)
+
+
+def _leading(results: dict[int, Result]) -> dict[int, Result]:
+    """From the smallest p-value on."""
+    order = sorted(results, key=lambda j: (results[j].pvalue.log, j))
+    return {j: results[j] for j in order[: thresholds.DIAGNOSED_COLUMNS]}
 
 
 def screen(
@@ -151,7 +157,7 @@ def screen(
     with table.naming_bad_columns(options.omits):
         for part in map_column_blocks(_screen_block, table, shared):
             stop = start + part.values.shape[1]
-            results.fill(slice(start, stop), part)
+            results.fill(np.arange(start, stop), part)
             start = stop
     with noting_warnings() as warnings:
         _diagnose(table, y, results, shared)
@@ -227,7 +233,8 @@ def _screen_complete(whole: Variable, shared: _Screen) -> _Results:
     for j, result in zip(tested, outcome.decision.results):
         effect = result.effect.size if result.effect else 0.0
         values[:, j] = result.score, result.pvalue.value, result.n_effective, effect
-    return _Results(values, outcome.decision.decider, count_nulls(outcome.plan))
+    leading = _leading(dict(zip(tested.tolist(), outcome.decision.results)))
+    return _Results(values, leading, count_nulls(outcome.plan))
 
 
 def _diagnose(table: Table, y: Table, results: _Results, shared: _Screen) -> None:
@@ -239,11 +246,10 @@ def _diagnose(table: Table, y: Table, results: _Results, shared: _Screen) -> Non
             "no missing value beside y, so they were not tested. Drop them.",
             KernelTestWarning,
         )
-    if results.strongest is None:
+    if not results.leading:
         return
-    top = np.argsort(pvalues, kind="stable")[: thresholds.DIAGNOSED_COLUMNS]
-    top = top[n_effective[top] > 0]
-    strongest = table.take(top.tolist())
+    top, leading = list(results.leading), list(results.leading.values())
+    strongest = table.take(top)
     whole, _ = shared.read(strongest)
     if np.isnan(whole.values).any():
         names = [f"column {name!r}" for name in whole.columns]
@@ -258,14 +264,14 @@ def _diagnose(table: Table, y: Table, results: _Results, shared: _Screen) -> Non
     correction = plan.question.correction
     adjusted = [PValue(float(p)) for p in adjust(pvalues, correction)[top]]
     decision = replace(
-        combine(plan.question, [results.strongest]),
+        combine(plan.question, leading[:1]),
         pvalue=adjusted[0],
-        results=[replace(results.strongest, pvalue=p) for p in adjusted],
+        results=[replace(result, pvalue=p) for result, p in zip(leading, adjusted)],
         correction=None,
         strictest=len(pvalues) if correction else 1,
     )
     data = replace(data, series=_series(strongest, y, table, shared.options))
-    diagnose(FinishedTest(data, specification, plan, decision))
+    diagnose(FinishedTest(data, specification, plan, [leading], decision))
 
 
 def _series(columns: Table, y: Table, table: Table, options: ReadOptions) -> Series:

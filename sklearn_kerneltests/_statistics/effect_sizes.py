@@ -131,8 +131,14 @@ def mmd_effect(statistic: float, gram: Gram, sizes: Sequence[int]) -> EffectSize
     if counts.min() < 2:
         return None
     by_chance = float((1 - counts / n) @ _variances(gram, sizes))
-    scale = 2 * n / float(n**2 - counts @ counts)
+    scale = mmd_scale(sizes)
     return EffectSize((statistic - by_chance) * scale, by_chance * scale)
+
+
+def mmd_scale(sizes: Sequence[int]) -> float:
+    """The factor from MMD's statistic to squared MMD: 1 / n_a + 1 / n_b for two."""
+    n = sum(sizes)
+    return 2 * n / (n**2 - sum(size**2 for size in sizes))
 
 
 def paired_effect(statistic: float, gram: Gram) -> EffectSize | None:

@@ -12,7 +12,7 @@ from .._gram.factored import take_rows
 from .._gram.inner_products import block_sums
 from .._time_series.cosines import cosine_transform
 from .._time_series.spectrum import CosineProducts
-from .._utils.arrays import Array, chunks
+from .._utils.arrays import Array, chunks, slices_of
 from .._utils.caching import lazy, memoised
 from .base import Statistic, capped_rows
 from .grouped import centring_effect
@@ -22,6 +22,28 @@ from .rare_events import Margin, RareEvents, coincidence_ratio, may_be_sparse
 
 def _rounding(gram: Gram) -> float:
     return 1e-15 * float(np.abs(gram.diagonal()).sum())
+
+
+@memoised
+def _cosines(gram: Gram, m: int, lengths: tuple[int, ...]) -> tuple[Array, Array]:
+    """The null and the effect's interval share this pass over the Gram."""
+    return gram.cosines(m, lengths)
+
+
+@memoised
+def _cosines_of_longest(gram: Gram, m: int, sizes: tuple[int, ...]) -> Array:
+    rows = np.arange(gram.n)[_longest(sizes)]
+    return np.asarray(take_rows(gram, rows).cosines(m, [len(rows)])[0] / len(rows))
+
+
+@memoised
+def _contrast_sums(gram: Gram, sizes: tuple[int, ...]) -> Array:
+    """The Gram times each contrast, and last times 1; shape (len(sizes), n)."""
+    return gram.dot(np.column_stack([*contrasts_of(sizes), np.ones(gram.n)])).T
+
+
+def _longest(sizes: Sequence[int]) -> slice:
+    return slices_of(sizes)[int(np.argmax(sizes))]
 
 
 def contrasts_of(sizes: Sequence[int]) -> Array:
@@ -104,6 +126,24 @@ class MMD(HSIC):
         variance = (self._diagonals[0].sum() - self._gram_sum / n) / (n - 1)
         return (len(self._sizes) - 1) * variance
 
+    def within_variance(self, statistic: float) -> float:
+        """The features' variance within the samples, pooled, given the statistic."""
+        n, k = self.n_samples, len(self._sizes)
+        total = self._permutation_mean() / (k - 1) * (n - 1)
+        return (total - statistic) / (n - k)
+
+    def spread_ratio(self) -> float:
+        """How many times as much the witness varies in a sample as in the longest, if
+        more. A sample counts by its part in the error of the contrasts.
+        """
+        witnesses = _contrast_sums(self._fixed, self.segments)[:-1]
+        spreads = np.array(
+            [witnesses[:, rows].var(axis=1).sum() for rows in slices_of(self._sizes)]
+        )
+        mean = np.average(spreads, weights=self.n_samples - self._sizes)
+        of_longest = spreads[self._sizes.argmax()]
+        return float(mean / of_longest) if mean > of_longest > 0 else 1.0
+
     def cosines(self, m: int) -> CosineProducts:
         """With c_gk the sum of sample g's features under its own cosine k:
 
@@ -112,7 +152,7 @@ class MMD(HSIC):
         [0, 0] is the statistic. Under the null the samples are independent, and any low
         cosine of one varies as its mean does, whatever its length.
         """
-        total, each = self._fixed.cosines(m, self.segments)
+        total, each = _cosines(self._fixed, m, self.segments)
         between = np.tensordot(1 / self._sizes, each, 1)
         # Without the terms across samples, the spectrum shows with half the noise.
         within = between - each.sum(axis=0) / self.n_samples
@@ -127,11 +167,10 @@ class MMD(HSIC):
         varies at most as much as the longest sample's low-frequency coefficients do. So
         those, times the number of contrasts, stand for cosines 1 and on.
         """
-        n, longest = self.n_samples, int(self._sizes.argmax())
-        start, length = int(self._sizes[:longest].sum()), int(self._sizes[longest])
-        rows = np.arange(start, start + length)
-        spectrum = take_rows(self._fixed, rows).cosines(m, [length])[0] / length
-        sums = self._fixed.dot(np.column_stack([*self._contrasts, np.ones(n)])).T
+        n, rows = self.n_samples, _longest(self.segments)
+        length = rows.stop - rows.start
+        spectrum = _cosines_of_longest(self._fixed, m, self.segments)
+        sums = _contrast_sums(self._fixed, self.segments)
         self._gram_sum = sums[-1].sum()
         cross = cosine_transform(sums[:-1, rows], m).sum(axis=0) / np.sqrt(n * length)
         products = len(self._contrasts) * spectrum
@@ -174,7 +213,7 @@ class PairedMMD(Statistic):
         )
 
     def cosines(self, m: int) -> CosineProducts:
-        total, each = self._gram.cosines(m, [self.n_samples] * 2)
+        total, each = _cosines(self._gram, m, (self.n_samples,) * 2)
         products = (2 * each.sum(axis=0) - total) / self._gram.n
         return CosineProducts(products, products)
 

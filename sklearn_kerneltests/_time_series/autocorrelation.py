@@ -23,7 +23,7 @@ def autocorrelation_time(kernel: Kernel, segment: slice) -> float:
     """
     rows = _first_rows(segment)
     n, length = len(rows), fft.next_fast_len(len(rows) * 4 // 3 + 1, real=True)
-    products = lagged_sums(_features(kernel, rows), length)[: n // 3 + 1]
+    products = lagged_sums(landmark_features(kernel, rows), length)[: n // 3 + 1]
     if len(products) < 2 or products[0] <= 0:
         return 1.0
     rho = products[1:] / products[0]
@@ -40,7 +40,7 @@ def autocorrelation_time(kernel: Kernel, segment: slice) -> float:
 def lag_one_autocorrelation(kernel: Kernel, segment: slice) -> float:
     """rho(1), which even a short series can show."""
     rows = _first_rows(segment)
-    features = _features(kernel, rows)
+    features = landmark_features(kernel, rows)
     total = np.vdot(features, features)
     return float(np.vdot(features[:, 1:], features[:, :-1]) / total) if total else 0.0
 
@@ -52,7 +52,7 @@ def cosine_power(kernel: Kernel, segment: slice) -> Array:
     rows = np.arange(segment.start, segment.stop)
     if len(rows) > tuning.AUTOCORRELATION_ROWS:
         rows = rows[random_rows(len(rows), tuning.AUTOCORRELATION_ROWS)]
-    cosines = fft.dct(_features(kernel, rows), norm="ortho", overwrite_x=True)
+    cosines = fft.dct(landmark_features(kernel, rows), norm="ortho", overwrite_x=True)
     power = np.einsum("ij,ij->j", cosines, cosines)
     return power / (power.sum() or 1)
 
@@ -62,7 +62,7 @@ def _first_rows(segment: slice) -> Array:
     return np.arange(segment.start, stop)
 
 
-def _features(kernel: Kernel, rows: Array) -> Array:
+def landmark_features(kernel: Kernel, rows: Array) -> Array:
     """Centred Nystroem features of these rows; shape (n_features, n)."""
     places = _landmark_rows(len(rows))
     is_run = rows[-1] - rows[0] < len(rows)  # A slice is read faster.

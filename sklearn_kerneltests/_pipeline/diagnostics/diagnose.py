@@ -1,6 +1,7 @@
 """The last step: every check, in the order in which their warnings are given."""
 
 from ..._utils.validation import warn
+from .blind_spots import check_low_power
 from .conditional import (
     check_determined,
     check_interleaved_strata,
@@ -10,11 +11,10 @@ from .conditional import (
 from .finished_test import FinishedTest
 from .innovations_check import check_innovations, check_nothing_left
 from .labels import check_spellings, check_unique_rows
-from .low_power import check_low_power, check_single_columns
 from .panel import check_panel
 from .sample_size import check_resolution, check_short_samples, check_window
 from .serial_dependence import check_own_past, check_serial_dependence
-from .stationarity import check_trend
+from .stationarity import check_single_columns, check_trend
 from .time_index import check_alignment, check_missing_dates, check_time_order
 
 _CHECKS = (
@@ -36,8 +36,8 @@ _CHECKS = (
     check_short_samples,
     check_resolution,
     check_window,
-    check_low_power,
     check_single_columns,
+    check_low_power,
 )
 
 

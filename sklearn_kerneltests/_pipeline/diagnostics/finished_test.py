@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ..._data.layout import Data
 from ..._kernels.functions import Kernel
+from ..._nulls.sampler import Result
 from ..._report.words import joined_once
 from ..._time_series.autocorrelation import cosine_power
 from ..._time_series.persistence import Signs
@@ -20,10 +21,15 @@ class FinishedTest:
     """
 
     def __init__(
-        self, data: Data, specification: Specification, plan: Plan, decision: Decision
+        self,
+        data: Data,
+        specification: Specification,
+        plan: Plan,
+        results: Sequence[Sequence[Result]],
+        decision: Decision,
     ) -> None:
         self.data, self.specification = data, specification
-        self.plan, self.decision = plan, decision
+        self.plan, self.results, self.decision = plan, results, decision
         self.variables, self.layout = plan.variables, plan.layout
         #: The sampler of each set of variables that is tested together.
         self.families = {

@@ -146,7 +146,9 @@ def _as_given(test: FinishedTest) -> FinishedTest:
 def _before_regression(test: FinishedTest) -> FinishedTest:
     assert test.plan.conditioning is not None
     plan = replace(test.plan, kernels=test.plan.conditioning.originals)
-    return FinishedTest(test.data, test.specification, plan, test.decision)
+    return FinishedTest(
+        test.data, test.specification, plan, test.results, test.decision
+    )
 
 
 def _names(test: FinishedTest, hypotheses: Sequence[Hypothesis]) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from ..._constants import thresholds
 from ..._nulls.sampler import assumes_independence
-from ..._time_series.autocorrelation import trend_fraction
+from ..._report.words import column_in_words, joined_once
+from ..._time_series.autocorrelation import cosine_power, trend_fraction
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ...exceptions import NonStationarityWarning
@@ -41,6 +42,30 @@ def check_trend(test: FinishedTest) -> Warning | None:
     return NonStationarityWarning(
         f"The rows of {test.names(found)} look non-stationary: they drift or trend, "
         f"and the p-value may be far off. {remedy} {IF_SORTED}"
+    )
+
+
+def check_single_columns(test: FinishedTest) -> Warning | None:
+    """One column that trends, among others that hide it from the checks on them all."""
+    plan = test.plan
+    if not plan.columns or test.layout.units is not None:
+        return None
+    if assumes_independence(plan.nulls[0]):
+        return None
+    # One stationary series is enough for a test of independence to hold.
+    if not (test.layout.sizes or has_trend(power_in_time(test, 1, 0))):
+        return None
+    names = []
+    for j, (column, *_) in plan.columns.items():
+        kernel = column.build_default()
+        if any(has_trend(cosine_power(kernel, rows)) for rows in test.segments(0)):
+            names.append(column_in_words(test.variables[0].columns[j]))
+    if not names or test.has_innovations((0, 1)) or check_trend(test):
+        return None
+    return NonStationarityWarning(
+        f"In X, {joined_once(names)} drifts or trends, so the p-value may be far off. "
+        "Drop ids and dates, and test the differences of other such columns. If the "
+        "rows are independent and were sorted, shuffle them."
     )
 
 
@@ -116,12 +141,7 @@ def has_level_change(power: Array) -> bool:
         or _trend_beyond_chance(power) <= thresholds.LEVEL_CHANGE
     ):
         return False
-    return is_slow(power, thresholds.LEVEL_CHANGE_RATIO)
-
-
-def is_slow(power: Array, ratio: float) -> bool:
-    """Whether cosines 1 to 4 have that many times the power of cosines 16 to 47."""
-    return bool(power[1:5].mean() > ratio * power[16:48].mean())
+    return bool(power[1:5].mean() > thresholds.LEVEL_CHANGE_RATIO * power[16:48].mean())
 
 
 def _trend_beyond_chance(power: Array) -> float:

@@ -1,0 +1,45 @@
+"""A batch's effect size and its interval, and what a summary says of them."""
+
+from .._estimators.summaries import MMD_EFFECT, ONE_KERNEL
+from .._kernels.parameters import KernelChoice
+from .._report.record import MEAN_COLUMN, WORST_COLUMN, Record
+from .._statistics.intervals import Interval, around
+from .._statistics.shift_size import as_bound, has_shift_scale
+from .._utils.arrays import Array
+from .gaps import Gap
+from .reference import BatchResult, Reference, gap_intervals
+
+
+def measure_batch(
+    reference: Reference,
+    result: BatchResult,
+    values: Array,
+    units: Array | None,
+    choice: KernelChoice,
+    record: Record,
+) -> tuple[float | None, Interval | None]:
+    """Squared MMD under the first of the maps, and its interval; the rest goes into the
+    record. There is none if that map is of one column among several, as with a very
+    short reference, or if the batch only repeats the rows that it was made from.
+    """
+    batch, width = result.moments[0], len(reference.columns)
+    if batch is None or (width > 1 and not reference.tables):
+        return None, None
+    maps = reference.measured if reference.tolerance else [0]
+    bounds = gap_intervals(reference, result, values, units, maps, record.level)
+    shifts = [reference.scale_of(k).shift(high) for k, (_, high) in zip(maps, bounds)]
+    is_adaptive = choice.name == "adaptive"
+    has_scale = has_shift_scale(choice) and reference.relative_bandwidth
+    if reference.tolerance:
+        record.largest_shift = as_bound(max(shifts[-width:]))
+        record.shift_of = WORST_COLUMN * (width > 1)
+    elif has_scale and (width == 1 or is_adaptive):  # Else they have their own units.
+        record.largest_shift = as_bound(shifts[0])
+        record.shift_of = MEAN_COLUMN * (width > 1)
+
+    scale, gap = reference.scale_of(0), Gap.of(reference.baselines[0], batch)
+    record.effect_name, record.effect_of = MMD_EFFECT, ONE_KERNEL * is_adaptive
+    widening = 1 / reference.independent_share
+    record.effect_by_memory = scale.mmd(gap.bias * (widening - 1))
+    size, (low, high) = scale.mmd(gap.squared), map(scale.mmd, bounds[0])
+    return size, around(size, (low, high), result.pvalue.value <= record.level)

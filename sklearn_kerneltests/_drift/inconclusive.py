@@ -1,0 +1,127 @@
+"""The rule for an inconclusive test, on batches and on the windows of a scan."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+import numpy as np
+
+from .._nulls.distributions import PValue
+from .._pipeline.diagnostics.inconclusive import (
+    is_large,
+    on_usual_scale,
+    would_be_significant,
+)
+from .._report.words import column_in_words, joined_once
+from .._utils.arrays import Array
+from .._utils.validation import warn
+from ..exceptions import (
+    LowPowerWarning,
+)
+from .gaps import Gap
+from .null import Moments
+from .reference import BatchResult, Reference
+
+
+def inconclusive_columns(
+    reference: Reference, result: BatchResult, alpha: float, n_windows: int = 1
+) -> list[int]:
+    """The columns of a batch that have not drifted, although their gap is large and
+    would be significant on independent rows. -1 is for all of them together.
+    """
+    found, width = [], len(reference.columns)
+    level = alpha / n_windows
+    for k in reference.measured:
+        j, batch = k - len(reference.tables), result.moments[k]
+        j, count = (-1, n_windows) if j < 0 else (j, n_windows * width)
+        pvalue = result.pvalue.value if j < 0 else result.column_pvalues[j]
+        if batch is None or pvalue <= level:
+            continue
+        baseline = reference.baselines[k]
+        squared, bias = Gap.of(baseline, batch)
+        beyond = max((squared + bias) ** 0.5 - reference.allowed_gap(k), 0) ** 2
+        # Few rows show little of their variance, so the reference's counts too.
+        bias = max(bias, baseline.second * (1 / baseline.n + 1 / batch.count))
+        effect = reference.scale_of(k).mmd(beyond - bias)
+        if j < 0 and not reference.is_bounded:
+            effect = on_usual_scale(effect, baseline.second)
+        if (
+            bias
+            and is_large(effect, count)
+            and would_be_significant(beyond / bias, 1, alpha, count)
+        ):
+            found.append(j)
+    return [j for j in found if j >= 0] or found
+
+
+def warn_inconclusive(
+    where: str, found: Iterable[int], columns: Sequence, has_units: bool
+) -> None:
+    """``where`` names the rows, and ``found`` their ``inconclusive_columns``."""
+    names = [
+        column_in_words(columns[j]) if j >= 0 else "the columns together" for j in found
+    ]
+    remedy = (
+        "Take out any season, monitor the innovations() that prewhitening leaves, or "
+        "use a longer reference with no episode in it. If the rows are independent, "
+        "shuffle the reference."
+    )
+    if has_units:
+        remedy = "Use more units."
+    warn(
+        f"{where} inconclusive. No drift was found in {joined_once(names)}, though the "
+        "new rows are far from the reference there, and independent rows would not be "
+        f"by chance. The reference varies too much itself to tell. {remedy} With "
+        "kernel='adaptive' and longer batches, the detector sees most.",
+        LowPowerWarning,
+    )
+
+
+def check_windows(
+    reference: Reference,
+    results: Sequence[BatchResult],
+    starts: Array,
+    columns: Sequence,
+    alpha: float,
+    has_units: bool,
+) -> list[list[int]]:
+    """Warn of the windows that have not drifted, and have ``inconclusive_columns``.
+    Returns those of each window.
+    """
+    count = len(results)
+    found = [
+        inconclusive_columns(reference, result, alpha, count)
+        if result.pvalue.value > alpha / count
+        else []
+        for result in results
+    ]
+    if doubtful := [k for k, of_window in enumerate(found) if of_window]:
+        first = f"the one from row {starts[doubtful[0]]}"
+        where = f"{len(doubtful):,} of the windows, first {first}, are"
+        if len(doubtful) == 1:
+            where = f"Of the windows, {first} is"
+        warn_inconclusive(where, chain(*found), columns, has_units)
+    # Each window may be too short to show what all of them do.
+    has_drifted = min(result.pvalue.value for result in results) <= alpha / count
+    if doubtful or has_drifted:
+        return found
+    if together := inconclusive_columns(reference, _pooled(results), alpha):
+        warn_inconclusive("The windows together are", together, columns, has_units)
+    return found
+
+
+def _pooled(results: Sequence[BatchResult]) -> BatchResult:
+    """With the moments of all the windows' rows, and no drift found."""
+    pooled: list[Moments | None] = []
+    for of_map in zip(*(result.moments for result in results)):
+        parts = [part for part in of_map if part is not None]
+        if not parts:
+            pooled.append(None)
+            continue
+        counts = [part.count for part in parts]
+        first, second, fourth = (
+            np.average([part[field] for part in parts], axis=0, weights=counts)
+            for field in (1, 2, 3)
+        )
+        pooled.append(Moments(sum(counts), first, float(second), float(fourth)))
+    ones = np.ones_like(results[0].column_pvalues)
+    return results[0]._replace(pvalue=PValue(1.0), column_pvalues=ones, moments=pooled)

@@ -1,0 +1,210 @@
+"""One rule for a test that did not reject, but has shown nothing by that.
+
+The effect that it sees is large, and would be significant on independent rows. So the
+null was too wide: it took a step, a ramp or a sorting for autocorrelation, or the
+series are too short for theirs. A sample's effect may also lie in one stretch of it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..._constants import thresholds
+from ..._data.layout import complete_rows
+from ..._gram.inner_products import inner
+from ..._kernels.bound_kernel import BoundKernel
+from ..._nulls.sampler import Result
+from ..._report.words import column_in_words, joined_once
+from ..._statistics.effect_sizes import GramScale, hsic_effect, mmd_scale
+from ..._time_series.stretches import stretch_changes
+from ..._utils.arrays import double_centred, random_rows
+from ..effects import candidate_for_effects
+from ..plan import KernelSearch
+from ..specification import Hypothesis
+from .finished_test import FinishedTest
+
+# The variance of a normal column's features at its median bandwidth.
+_USUAL_VARIANCE = 0.44
+# The rows that give a kernel's effective dimension.
+_SAMPLE = 128
+
+
+def is_large(effect: float, count: int) -> bool:
+    """Whether squared MMD or normalised HSIC is large, for the largest of so many.
+
+    What chance gives has an exponential tail, so the bound grows with log(count).
+    """
+    return effect > thresholds.LARGE_EFFECT * (
+        1 + math.log(count) / thresholds.LARGE_EFFECT_LOG_ODDS
+    )
+
+
+def on_usual_scale(squared_mmd: float, variance: float) -> float:
+    """For a kernel that has units, and whose features have this variance."""
+    return squared_mmd * _USUAL_VARIANCE / variance if variance > 0 else 0.0
+
+
+def would_be_significant(
+    ratio: float, dimension: float, alpha: float, count: int
+) -> bool:
+    """On independent rows, for a statistic that is ``ratio`` times their null's mean.
+
+    That null is about chi-square(dimension) / dimension. One dimension is the cautious
+    choice (Szekely and Bakirov, 2003).
+    """
+    level = alpha * thresholds.CLEARLY_SIGNIFICANT / count
+    return bool(chdtrc(dimension, dimension * max(ratio, 0)) <= level)
+
+
+class _Part(NamedTuple):
+    """A hypothesis or a column that was not rejected, as one of ``n_parts``."""
+
+    name: str
+    hypothesis: Hypothesis
+    kernels: Sequence[BoundKernel]
+    result: Result
+    n_parts: int
+
+
+def hidden_effect(test: FinishedTest) -> str | None:
+    """The finding and the ways out, if the test or a part of it is inconclusive."""
+    found = {
+        part.name: (n_rows, part.result.n_effective)
+        for part in _unrejected(test)
+        if _is_inconclusive(test, part, n_rows := _rows(test, part.hypothesis))
+    }
+    if not found:
+        return None
+    n_rows, n_effective = next(iter(found.values()))
+    subject = "difference in" if test.layout.compares_samples else "link of"
+    count = f"{n_rows:,} rows count as {max(n_effective, 1):,.0f} independent ones"
+    finding = (
+        f"The {subject} {joined_once(found)} is large, and independent rows would not "
+        f"show it by chance, but here {count}."
+    )
+    if test.layout.units is not None:
+        return f"{finding} Units differ that much among themselves: use more units."
+    return (
+        f"{finding} The null takes a step, a ramp, an episode or a sorting for "
+        "autocorrelation, or else the series are short for their autocorrelation. "
+        f"{_ways_out(test)}"
+    )
+
+
+def _unrejected(test: FinishedTest) -> Iterator[_Part]:
+    plan, decision, alpha = test.plan, test.decision, test.plan.alpha
+    assert alpha is not None
+    hypotheses = plan.question.hypotheses
+    k = candidate_for_effects(plan) or 0
+    has_pairs = plan.question.needs == "any"
+    count = max(len(plan.question.scan.lags), 1)
+    if has_pairs:  # Screening diagnoses only a few of its columns.
+        count *= max(len(hypotheses), int(decision.strictest) if plan.target else 1)
+    pvalues = decision.adjusted_pvalues
+    for hypothesis, result, pvalue in zip(hypotheses, test.results[k], pvalues):
+        if pvalue > alpha if has_pairs else not test.rejects:
+            kernels = [plan.candidates[k][i] for i in hypothesis.members]
+            name = " with ".join(dict.fromkeys(k.variable.name for k in kernels))
+            yield _Part(name, hypothesis, kernels, result, count)
+    if plan.search is KernelSearch.ADAPTIVE:
+        assert decision.column_pvalues is not None
+        columns = zip(plan.columns.items(), test.results[len(plan.candidates) :])
+        for (j, of_column), (result,) in columns:
+            if decision.column_pvalues[j] > alpha or not test.rejects:
+                name = column_in_words(test.variables[0].columns[j])
+                yield _Part(
+                    name, hypotheses[0], of_column, result, count * len(plan.columns)
+                )
+
+
+def _rows(test: FinishedTest, hypothesis: Hypothesis) -> int:
+    variables = [test.variables[i] for i in hypothesis.members]
+    if not test.plan.goes_pair_by_pair:
+        return min(map(len, variables))
+    return int(complete_rows(variables, test.layout.n_rows).sum())
+
+
+def _is_inconclusive(test: FinishedTest, part: _Part, n: int) -> bool:
+    result, layout = part.result, test.layout
+    if n < thresholds.WIDE_NULL * result.n_effective or result.n_effective <= 0:
+        return False
+    null = result.distribution
+    # The null's mean if the rows were independent.
+    by_chance = (result.null_mean or null.mean) * result.n_effective / n
+    if by_chance <= 0:
+        return False
+    # Among many columns, autocorrelation adds a nearly fixed amount. That is no effect.
+    excess = result.statistic - max(by_chance, null.mean - 2 * null.deviation)
+    if layout.compares_samples:
+        dimension, effect = len(layout.sizes) - 1.0, excess * mmd_scale(layout.sizes)
+        if not part.kernels[0].is_bounded:
+            effect = on_usual_scale(effect, by_chance / dimension)
+    elif excess <= 0:
+        return False
+    elif test.plan.conditioning is not None:
+        dimension, effect = 1.0, _effect_of_residuals(test, part.kernels)
+    else:
+        # The null has the variance 2 mean^2 / dimension, and normalised HSIC 2 / n^2.
+        dimension = _dimension(part.kernels[0]) * _dimension(part.kernels[-1])
+        effect = excess / by_chance * dimension**0.5 / n
+    ratio, alpha = result.statistic / by_chance, test.plan.alpha or 0
+    if is_large(effect, part.n_parts) and would_be_significant(
+        ratio, dimension, alpha, part.n_parts
+    ):
+        return True
+    is_series = layout.compares_samples and layout.units is None
+    return is_series and _changes_within(test, part)
+
+
+def _dimension(kernel: BoundKernel) -> float:
+    """trace(K)^2 / |K|^2 for the centred Gram K, on some of the rows."""
+    built = kernel.build(centred=True)
+    rows = random_rows(built.n, _SAMPLE)
+    tile = double_centred(built.tile(rows, rows))
+    norm = GramScale.from_square(float(np.vdot(tile, tile)), tile.diagonal()).norm
+    return max(float(tile.diagonal().mean() / norm) ** 2, 1) if norm else 1.0
+
+
+def _effect_of_residuals(test: FinishedTest, kernels: Sequence[BoundKernel]) -> float:
+    assert test.plan.conditioning is not None
+    x, y = test.plan.conditioning.grams(kernels)
+    effect = hsic_effect(inner(x, y) / x.n, GramScale.of(x), GramScale.of(y))
+    return effect.size if effect else 0.0
+
+
+def _changes_within(test: FinishedTest, part: _Part) -> bool:
+    """Whether one sample has a stretch that is far from its other rows, while the
+    steadiest sample has nothing like that. It may be slight in the sample as a whole.
+    """
+    changes = stretch_changes(part.kernels[0].build_default(), test.layout.segments)
+    steadiest = min((change.statistic for change in changes), default=0.0)
+    return len(changes) > 1 and any(
+        is_large(change.squared_mmd, part.n_parts)
+        and change.statistic > thresholds.STRETCH_OVER_NOISE * change.noise
+        and change.statistic > thresholds.STRETCH_OVER_STEADIEST * steadiest
+        for change in changes
+    )
+
+
+def _ways_out(test: FinishedTest) -> str:
+    null = "'permutation'"
+    if test.plan.conditioning is not None:
+        null = "Rotation(memory='none')"
+    shuffle = f"If the rows are independent, shuffle them, or use null={null}."
+    if test.layout.compares_samples:
+        return (
+            f"{shuffle} To count a change within a sample as a difference, fit "
+            "DriftDetector on the steady one. Otherwise take out any season, test the "
+            "innovations() that prewhitening leaves, or use more rows."
+        )
+    prewhiten = "test their innovations(), which prewhitening leaves"
+    if test.specification.prewhiten is False:
+        prewhiten = "pass prewhiten=True"
+    prewhiten = f"{prewhiten}, " * (not test.specification.prewhiten)
+    return (
+        f"{shuffle} Otherwise {prewhiten}give the time or the season to "
+        "ConditionalHSICTest, or use more rows."
+    )

@@ -1,0 +1,229 @@
+"""How large the effect is: each hypothesis's size, and the deciding one's interval."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from .._data.layout import Design, Layout
+from .._gram.base import Gram
+from .._gram.inner_products import inner
+from .._gram.paired_sums import Side
+from .._kernels.families import families_of
+from .._kernels.parameters import KernelChoice
+from .._nulls.multiple_testing import strongest
+from .._nulls.rotation import Rotation
+from .._nulls.sampler import NullSampler, Result, ScanResult, assumes_independence
+from .._nulls.shift import Shift
+from .._report.record import MEAN_COLUMN, WORST_COLUMN
+from .._statistics.effect_sizes import (
+    EffectSize,
+    GramScale,
+    hsic_effect,
+    mmd_effect,
+    paired_effect,
+)
+from .._statistics.intervals import Interval, around, hsic_interval, mmd_interval
+from .._statistics.mmd import MMD
+from .._statistics.shift_size import as_bound, has_shift_scale
+from .._utils.arrays import Array
+from .build_grams import build_grams
+from .column_blocks import column_gram
+from .decide import Decision
+from .plan import KernelSearch, Plan, on_complete_rows
+from .specification import Hypothesis
+from .tolerance import scale_of_column, scale_of_table
+
+
+def with_effect_sizes(
+    plan: Plan, grams: Sequence[Sequence[Gram]], results: list[list[Result]]
+) -> list[list[Result]]:
+    """The results, with effect sizes under one candidate. All of them pick the lag."""
+    k = candidate_for_effects(plan)
+    if k is None:
+        return results
+    scale = cache(lambda i: GramScale.of(grams[k][i]))  # A graph asks for each often.
+    weights = (
+        np.ones(len(results)) if plan.alpha_weights is None else plan.alpha_weights
+    )
+    with_sizes = []
+    for hypothesis, under_each in zip(plan.question.hypotheses, zip(*results)):
+        result = under_each[k]
+        decider = (
+            under_each[strongest(under_each, weights)] if len(results) > 1 else result
+        )
+        effect = _effect_size(plan, hypothesis, result, decider, grams[k], scale)
+        with_sizes.append(replace(result, effect=effect))
+    return [*results[:k], with_sizes, *results[k + 1 :]]
+
+
+def candidate_for_effects(plan: Plan) -> int | None:
+    """One that was fixed beforehand: the strongest would overstate the effect."""
+    if not any(hypothesis.has_effect for hypothesis in plan.question.hypotheses):
+        return None
+    if plan.search is not KernelSearch.GRID:
+        return 0
+    wanted, *candidates = (
+        [(kernel.choice.identity, kernel.choose_bandwidth()) for kernel in kernels]
+        for kernels in [plan.kernels, *plan.candidates]
+    )
+    return candidates.index(wanted) if wanted in candidates else None
+
+
+def _effect_size(
+    plan: Plan,
+    hypothesis: Hypothesis,
+    result: Result,
+    decider: Result,
+    grams: Sequence[Gram],
+    scale: Callable[[int], GramScale],
+) -> EffectSize | None:
+    layout, statistic = plan.layout, result.statistic
+    if plan.tolerance:  # The test saw only what exceeds it.
+        statistic = MMD(grams[0], layout.sizes).observed
+    if plan.conditioning is not None:  # Its statistic has weights too.
+        statistic = inner(*grams) / layout.n_rows
+    if layout.design is Design.PAIRED_SAMPLES:
+        return paired_effect(statistic, grams[0])
+    if layout.design is Design.SAMPLES:
+        return mmd_effect(statistic, grams[0], layout.sizes)
+    i, j = hypothesis.members[0], hypothesis.members[-1]  # One, against its own past.
+    if not hypothesis.scan.has_lags:
+        return hsic_effect(statistic, scale(i), scale(j))
+    if layout.units is not None:  # Each unit's lags wrap around on their own.
+        return None
+    assert isinstance(result, ScanResult) and isinstance(decider, ScanResult)
+    first = _in_time(scale(i).diagonal, plan.kernels[i].variable.present)
+    second = _in_time(scale(j).diagonal, plan.kernels[j].variable.present)
+    second = np.roll(second, -int(hypothesis.scan.lags[decider.best]))
+    paired = ~np.isnan(first + second)
+    x = GramScale(first[paired], scale(i).norm)
+    y = GramScale(second[paired], scale(j).norm)
+    return hsic_effect(float(result.statistics[decider.best]), x, y)
+
+
+def _in_time(values: Array, present: Array | None) -> Array:
+    """A value for every step in time, which is NaN in the gaps."""
+    if present is None:
+        return values
+    in_time = np.full(len(present), np.nan)
+    in_time[present] = values
+    return in_time
+
+
+def effect_interval(
+    plan: Plan, grams: Sequence[Sequence[Gram]], decision: Decision
+) -> Interval | None:
+    """For the deciding hypothesis's effect size, at the confidence 1 - alpha.
+
+    The strongest of several lags or pairs gets Bonferroni's part of alpha.
+    """
+    effect, question, k = decision.decider.effect, plan.question, decision.position
+    if effect is None or plan.alpha is None or plan.target is not None:
+        return None
+    rejects = decision.pvalue.value <= plan.alpha
+    n_pairs = len(question.hypotheses) if question.needs == "any" else 1
+    alpha = plan.alpha / (n_pairs * max(len(question.scan.lags), 1))
+    hypothesis = question.hypotheses[k]
+    if plan.goes_pair_by_pair:
+        plan = on_complete_rows(plan, hypothesis, plan.null_choices[k])
+        (hypothesis,), grams = plan.question.hypotheses, build_grams(plan)
+    of_candidate = grams[candidate_for_effects(plan) or 0]
+    if plan.layout.compares_samples:
+        interval = _for_samples(plan, of_candidate[0], decision.decider.sampler, alpha)
+    else:
+        interval = _for_pairs(plan, of_candidate, hypothesis, decision.decider, alpha)
+    return around(effect.size, interval, rejects)
+
+
+def largest_shift(plan: Plan, interval: Interval) -> tuple[float | None, str]:
+    """How far the samples differ at most, in standard deviations, given the interval of
+    their squared MMD; and in words, of which columns that speaks.
+
+    The largest of several takes an interval for each, so only a tolerance asks for it.
+    It needs no correction, as it fails only if the worst column's own bound does.
+    """
+    kernels = plan.candidates[candidate_for_effects(plan) or 0]
+    n_columns = int(plan.variables[0].varies.sum())
+    if not has_shift_scale(plan.kernels[0].choice) or plan.alpha is None:
+        return None, ""
+    if n_columns > 1 and plan.tolerance:
+        shifts = column_shifts(plan, plan.alpha).values()
+        return as_bound(max((high for _, high in shifts), default=0.0)), WORST_COLUMN
+    if n_columns > 1 and plan.search is not KernelSearch.ADAPTIVE:
+        return None, ""  # The columns are in their own units.
+    shift = scale_of_table(plan, kernels).shift(interval[1])
+    return as_bound(shift), MEAN_COLUMN * (n_columns > 1)
+
+
+def column_shifts(plan: Plan, alpha: float) -> dict[int, Interval]:
+    """For each column that varies, by position: an interval for how far the samples
+    differ in it alone, in standard deviations.
+    """
+    whole = replace(plan.kernels[0], choice=KernelChoice())
+    if plan.kernels[0].choice.name == "delta":
+        whole = replace(whole, variable=whole.variable.as_labels)
+    shifts = {}
+    for j, kernel in families_of(whole, plan.n_components).columns.items():
+        low, high = _for_samples(plan, column_gram(kernel, plan), plan.nulls[0], alpha)
+        scale = scale_of_column(plan, kernel)
+        shifts[j] = scale.shift(low), scale.shift(high)
+    return shifts
+
+
+def _for_samples(
+    plan: Plan, gram: Gram, sampler: NullSampler, alpha: float
+) -> Interval:
+    layout, paired = plan.layout, plan.layout.design is Design.PAIRED_SAMPLES
+    # These nulls let a long sample speak for a short one.
+    from_longest = isinstance(sampler, Shift) or (
+        isinstance(sampler, Rotation) and sampler.memory == "longest"
+    )
+    units = _independent_units(layout, sampler)
+    low, high = mmd_interval(
+        gram, layout.sizes, units, alpha, paired=paired, from_longest=from_longest
+    )
+    return low, min(high, 2.0 if plan.kernels[0].is_bounded else math.inf)
+
+
+def _for_pairs(
+    plan: Plan,
+    grams: Sequence[Gram],
+    hypothesis: Hypothesis,
+    decider: Result,
+    alpha: float,
+) -> Interval:
+    i, j = hypothesis.members[0], hypothesis.members[-1]
+    units = _independent_units(plan.layout, decider.sampler)
+    has_medians = any(
+        kernel.choice.uses_median and kernel.choose_bandwidth()
+        for kernel in (plan.kernels[i], plan.kernels[j])
+    )
+    interval = partial(hsic_interval, alpha=alpha, has_medians=has_medians)
+    if not hypothesis.scan.has_lags:
+        return interval(Side(grams[i]), Side(grams[j]), units)
+    assert isinstance(decider, ScanResult)
+    lag, n = int(hypothesis.scan.lags[decider.best]), plan.layout.n_rows
+    times = np.arange(max(-lag, 0), n - max(lag, 0))
+    first, second = (
+        _in_time(np.arange(grams[k].n), plan.variables[k].present)[at]
+        for k, at in ((i, times), (j, times + lag))
+    )
+    paired = ~np.isnan(first + second)
+    x = Side(grams[i], first[paired].astype(int))
+    y = Side(grams[j], second[paired].astype(int))
+    # A series that depends on its own past has no independent rows.
+    units = None if units is None or i == j else units[times[paired]]
+    return interval(x, y, units)
+
+
+def _independent_units(layout: Layout, sampler: NullSampler) -> Array | None:
+    """Each row's unit. If the null takes the rows to be independent, that is the row
+    itself, or its pair. None is for series.
+    """
+    if layout.units is not None or not assumes_independence(sampler):
+        return layout.units
+    is_paired = layout.design is Design.PAIRED_SAMPLES
+    return np.arange(layout.n_rows) % (layout.sizes[0] if is_paired else layout.n_rows)

@@ -1,0 +1,305 @@
+"""Confidence intervals for the effect sizes, on rows that depend on each other.
+
+Squared MMD and HSIC are both |mu|^2, for the mean mu of a series in a Hilbert space.
+The sample mean is m = mu + e. Its error e is seen in *replicates*, which vary as e does
+whatever mu is: the series' low cosine coefficients, or its centred sums over
+independent units. Everything here works on the inner products of m and the replicates,
+a matrix of shape (1 + n_replicates, 1 + n_replicates) in which m comes first.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._constants import tuning
+from .._gram.base import Gram
+from .._gram.inner_products import block_sums
+from .._gram.paired_sums import Side, paired_sums
+from .._time_series.cosines import cosine_basis
+from .._time_series.spectrum import (
+    CosineProducts,
+    SpectrumOptions,
+    fit_spectrum,
+    n_flat_cosines,
+)
+from .._utils.arrays import Array, renumbered
+from .effect_sizes import FEWEST_FOR_HSIC, GramScale, mmd_scale, unbiased_hsic
+from .mmd import MMD, PairedMMD, contrasts_of
+from .rare_events import Margin, is_sparse, rare_events
+
+Interval = tuple[float, float]
+
+
+class MeanError(NamedTuple):
+    """What |m|^2 needs of the covariance C of the error: its mean is |mu|^2 + trace,
+    and its variance 4 |mu|^2 along + 2 square.
+    """
+
+    #: trace(C), trace(C^2), and the variance in the direction of mu.
+    trace: float
+    square: float
+    along: float
+    degrees_of_freedom: float
+    #: That of the sum behind m, if it counts rare events.
+    skewness: float = 0.0
+
+    @staticmethod
+    def of(products: Array, degrees_of_freedom: float | None = None) -> "MeanError":
+        """From the inner products of m and the replicates."""
+        errors, count = products[1:, 1:], len(products) - 1
+        trace = max(float(errors.trace()) / count, 0)
+        # The diagonal would add trace^2 / count, where the error of the trace calls for
+        # square / count. In many dimensions the first is far more.
+        across = np.vdot(errors, errors) - errors.diagonal() @ errors.diagonal()
+        square = float(across) * (count + 1) / (count**2 * max(count - 1, 1))
+        along = 0.0
+        if products[0, 0] > 0:
+            along = float(products[0, 1:] @ products[0, 1:] / (count * products[0, 0]))
+        if degrees_of_freedom is None:
+            degrees_of_freedom = count
+        return MeanError(trace, square, along, degrees_of_freedom)
+
+    def at_least(self, trace: float) -> "MeanError":
+        """With a trace of at least that. What the replicates lack of it may lie in any
+        one direction, as does a rare event that a sample missed.
+        """
+        lack = max(trace - self.trace, 0)
+        share = lack / trace if lack else 0.0
+        return self._replace(
+            trace=self.trace + lack,
+            square=self.square + lack**2,
+            along=self.along + lack * share,
+        )
+
+
+def norm_interval(estimate: float, error: MeanError, alpha: float) -> Interval:
+    """For theta = |mu|^2, given its unbiased estimate |m|^2 - trace.
+
+    |m| is nearly normal (Patnaik, 1949), with the variance and the mean
+
+        v = (2 theta along + square) / (2 (theta + trace)),   sqrt(theta + trace - v).
+
+    The interval holds each theta that Student's test of that mean accepts. An estimate
+    below 0 counts as 0, or chance could leave nothing.
+    """
+    trace, square, along, degrees_of_freedom, skewness = error
+    estimate = max(estimate, 0.0)
+    if degrees_of_freedom < 1:
+        return 0.0, math.inf
+    if trace <= 0:
+        return estimate, estimate
+    t, root = -float(stdtrit(degrees_of_freedom, alpha / 2)), (estimate + trace) ** 0.5
+
+    # A larger count would vary more than this one does: Wilson's (1927) upper end.
+    half = t * skewness / 2 / (1 + skewness * (estimate / trace) ** 0.5) ** 0.5
+
+    def end(errors: float) -> float:
+        theta = estimate
+        for _ in range(12):  # v varies little with theta, so this settles quickly.
+            v = (2 * theta * along + square) / (2 * (theta + trace))
+            mean = max(root + errors * v**0.5, 0)
+            theta = max(mean**2 + min(v, trace) - trace, 0.0)
+        return theta
+
+    return end(-t), end(t * (half + math.hypot(1, half)))
+
+
+def around(size: float, interval: Interval, rejects: bool) -> Interval:
+    """The interval as it is reported. It holds the effect size, which autocorrelation
+    raises, and it starts at 0 unless the test rejects.
+    """
+    (low, high), size = interval, max(size, 0.0)
+    return float(min(low, size) if rejects else 0), float(max(high, size))
+
+
+def flat_replicates(n: int, cosines: CosineProducts, options: SpectrumOptions) -> Array:
+    """The factor that makes each cosine coefficient vary as cosine 0 does, for as many
+    as the fitted spectrum can be trusted over.
+    """
+    fit = fit_spectrum(n, cosines, options)
+    count = min(n_flat_cosines(fit, n), len(cosines.products))
+    return np.asarray(fit.power[:count] ** -0.5)
+
+
+def in_blocks(n: int, units: Array | None) -> Array:
+    """Each row's block. Whole units go to the blocks at random, so that no sorting of
+    them shows. With no units, the blocks are runs of consecutive rows.
+    """
+    if units is None:
+        return np.arange(n) * min(n, tuning.INTERVAL_BLOCKS) // n
+    units = renumbered(units)
+    places = np.random.default_rng(0).permutation(int(units.max()) + 1)
+    return np.asarray(places[units] % tuning.INTERVAL_BLOCKS)
+
+
+def _unit_residuals(fractions: Array) -> Array:
+    """Weights on the blocks' sums, a row for each replicate: a block's sum less its
+    fraction f of the total, over sqrt(1 - f) for its own pull on that total (Bell and
+    McCaffrey, 2002).
+    """
+    count = len(fractions)
+    scales = np.sqrt(count / np.maximum(1 - fractions, 1e-12))
+    return np.asarray((np.eye(count) - fractions[:, None]) * scales[:, None])
+
+
+def _effective_units(fractions: Array) -> float:
+    return float(1 / (fractions @ fractions))
+
+
+def mmd_interval(
+    gram: Gram,
+    sizes: Sequence[int],
+    units: Array | None,
+    alpha: float,
+    *,
+    paired: bool = False,
+    from_longest: bool = False,
+) -> Interval:
+    """For squared MMD of samples that lie end to end: series, or rows in ``units``.
+
+    ``from_longest`` lets the longest series stand in for one that is too short to
+    show its autocorrelation.
+    """
+    statistic = PairedMMD(gram) if paired else MMD(gram, sizes)
+    if units is None:
+        n = max(sizes) if from_longest else min(sizes)
+        cosines = statistic.projections(min(tuning.MAX_COSINES, n), from_longest)
+        scales = flat_replicates(n, cosines, SpectrumOptions())
+        kept = slice(len(scales))
+        products = cosines.products[kept, kept] * np.outer(scales, scales)
+        error = MeanError.of(products)
+    else:
+        products, degrees = _mmd_of_units(gram, sizes, in_blocks(gram.n, units))
+        error = MeanError.of(products, degrees)
+    observed = float(products[0, 0])
+    estimate = observed - error.trace
+    if isinstance(statistic, MMD):
+        if units is None and from_longest:
+            error = error._replace(along=error.along * statistic.spread_ratio())
+        error = error.at_least(statistic.within_variance(observed) * (len(sizes) - 1))
+    low, high = norm_interval(estimate, error, alpha)
+    return low * mmd_scale(sizes), high * mmd_scale(sizes)
+
+
+def _mmd_of_units(
+    gram: Gram, sizes: Sequence[int], blocks: Array
+) -> tuple[Array, float]:
+    """The products, on the statistic's scale, and their degrees of freedom. A cell
+    holds the rows that one sample has in one block.
+    """
+    k, count = len(sizes), int(blocks.max()) + 1
+    cells = np.repeat(np.arange(k), sizes) * count + blocks
+    counts = np.bincount(cells, minlength=k * count).reshape(k, count)
+    fractions = counts / np.reshape(sizes, (k, 1))
+    # For each sample, from its cells' sums to its total and to its replicates.
+    weights = np.array(
+        [np.vstack([np.ones(count), _unit_residuals(each)]) for each in fractions]
+    )
+    contrasts = contrasts_of(sizes)[:, np.cumsum(sizes) - 1]
+    sums = np.pad(block_sums(gram, cells), (0, k * count - 1 - cells.max()))
+    sums *= np.kron(contrasts.T @ contrasts / gram.n, np.ones((count, count)))
+    weights = np.hstack(list(weights))
+    return weights @ sums @ weights.T, min(map(_effective_units, fractions)) - 1
+
+
+def hsic_interval(
+    x: Side, y: Side, units: Array | None, alpha: float, *, has_medians: bool
+) -> Interval:
+    """For normalised HSIC of pairs of rows: in time order, or in ``units``.
+
+    The error of the scale goes with that of the numerator, and so is taken off it, by
+    the delta method. The interval is found for atanh(sqrt(theta))^2, on which the error
+    depends little on theta, as for a correlation. ``has_medians`` says that a bandwidth
+    came from these rows, and so has an error too.
+    """
+    n = x.gram.n if x.rows is None else len(x.rows)
+    if n < FEWEST_FOR_HSIC:
+        return 0.0, 1.0
+    blocks = in_blocks(n, units)
+    if units is not None:
+        order = np.argsort(blocks, kind="stable")
+        units = renumbered(units[order])
+        x, y = (side._replace(rows=np.asarray(side.at(order))) for side in (x, y))
+    sizes = np.bincount(blocks)
+    sums, squares = paired_sums(x, y, sizes)
+    diagonals = [side.gram.diagonal()[side.at(slice(None))] for side in (x, y)]
+    totals = squares.sum(axis=1)
+    scale = math.prod(GramScale.from_square(*of).norm for of in zip(totals, diagonals))
+    if not scale:  # A constant cannot show what it is related to.
+        return 0.0, 1.0
+
+    weights, degrees_of_freedom = _replicate_weights(sums, sizes / n, units is None)
+    products = weights @ sums @ weights.T / (n**2 * scale)
+    error = MeanError.of(products, degrees_of_freedom)
+    # The U-statistic has lost the part of the bias that independent rows would give.
+    unbiased = min(unbiased_hsic(sums.sum(), *diagonals) / scale, 1)
+    own_pairs = diagonals[0] @ diagonals[1] / (n * scale)
+    excess = error.trace - (own_pairs - products[0, 0]) / (n - 1)
+    estimate = (unbiased - excess) / (1 - excess) if excess < 1 else 0.0
+    estimate = min(max(estimate, 0), 1 - 1e-12)
+
+    of_scale = np.add.reduceat(1 / totals @ squares, sizes.cumsum() - sizes) / 2
+    products[0, 1:] -= products[0, 0] * (weights[1:] @ of_scale)
+    along = MeanError.of(products).along
+    if units is None:
+        # The lowest cosines show a slow change in the link, too faint for the fit.
+        counts = [tuning.INTERVAL_SLOW_COSINES]
+        if len(weights) < len(sizes) or _shows_time(diagonals):
+            degrees = min(error.degrees_of_freedom, tuning.INTERVAL_SERIAL_DEGREES)
+            error = error._replace(degrees_of_freedom=degrees)
+            counts += [tuning.INTERVAL_SERIAL_COSINES]
+        for count in counts:
+            along = max(along, MeanError.of(products[: 1 + count, : 1 + count]).along)
+    along *= tuning.BANDWIDTH_MARGIN if has_medians else 1
+    error = error._replace(along=along / (1 - estimate) ** 2)
+    by_margins = diagonals[0].mean() * diagonals[1].mean()
+    if any(map(is_sparse, diagonals)):
+        margins = [Margin(side.taken) for side in (x, y)]
+        if rare := rare_events(margins, units, is_serial=True):
+            by_margins, error = rare.variance, error._replace(skewness=rare.skewness)
+    error = error.at_least(by_margins * (1 - estimate) / (n * scale))
+    low, high = norm_interval(math.atanh(estimate**0.5) ** 2, error, alpha)
+    return math.tanh(low**0.5) ** 2, math.tanh(high**0.5) ** 2
+
+
+def _shows_time(diagonals: Sequence[Array]) -> bool:
+    """Whether, in either, the rows' distances from the mean are autocorrelated over half
+    a block or more.
+    """
+    lag = max(len(diagonals[0]) // (2 * tuning.INTERVAL_BLOCKS), 1)
+    offsets = (diagonal - diagonal.mean() for diagonal in diagonals)
+    return any(
+        d[lag:] @ d[:-lag] > tuning.INTERVAL_SERIAL_Z * (d @ d) / len(d) ** 0.5
+        for d in offsets
+    )
+
+
+def _replicate_weights(
+    sums: Array, fractions: Array, is_series: bool
+) -> tuple[Array, float | None]:
+    """From the blocks' sums to their total, and then to each replicate; shape
+    (1 + n_replicates, n_blocks). And the degrees of freedom, if not their number.
+    """
+    count = len(fractions)
+    if not is_series:
+        weights = np.vstack([np.ones(count), _unit_residuals(fractions)])
+        # The mean takes one, and the centring of each variable another.
+        n_units = _effective_units(fractions)
+        return weights, max(n_units - 3, min(n_units - 1, 1))
+    weights = _cosines(count).copy()
+    # Blocks differ in size by a row, and the mean must not leak through that.
+    weights[1:] -= (weights[1:] @ fractions)[:, None]
+    products = weights @ sums @ weights.T
+    scales = flat_replicates(
+        count, CosineProducts(products, products), SpectrumOptions()
+    )
+    return weights[: len(scales)] * scales[:, None], None
+
+
+@lru_cache(maxsize=4)
+def _cosines(count: int) -> Array:
+    return cosine_basis(count, count).T
