@@ -61,7 +61,9 @@ LARGE_EFFECT, LARGE_EFFECT_LOG_ODDS = 0.08, 4.0
 CLEARLY_SIGNIFICANT, WIDE_NULL = 0.2, 1.2
 #: A series is cut into so many pieces. A run of them stands out if its statistic is so
 #: many times that of neighbouring pieces, and of any run in the steadiest sample.
-STRETCH_PIECES, STRETCH_OVER_NOISE, STRETCH_OVER_STEADIEST = 40, 30, 6
+STRETCH_PIECES, STRETCH_OVER_NOISE, STRETCH_OVER_STEADIEST = 40, 20, 6
+#: From so many times that of neighbouring pieces it is plain, which bursts seldom are.
+PLAIN_STRETCH = 45
 #: A column with this fraction of the widest one's spread moves the kernel a fiftieth as
 #: much.
 DROWNED_SPREAD = 1 / 7

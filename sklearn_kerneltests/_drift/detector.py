@@ -205,7 +205,7 @@ class DriftDetector(StoredEstimator):
                     if compared.pvalue.value <= alpha
                     else "The batch is"
                 )
-                warn_inconclusive(where, found, self.columns_, groups is not None)
+                warn_inconclusive(where, found, reference, self.columns_)
             drifted = [kept] if compared.pvalue.value <= alpha else []
             check_episodes(
                 reference, values, layout.units, drifted, self.columns_, alpha
@@ -304,9 +304,7 @@ class DriftDetector(StoredEstimator):
             pvalues = np.array([result.pvalue.value for result in results])
             scanned = np.arange(len(kept)) < windows[-1].stop
             scanned &= np.arange(len(kept)) % step < window
-            doubtful = check_windows(
-                reference, results, starts, self.columns_, alpha, groups is not None
-            )
+            doubtful = check_windows(reference, results, starts, self.columns_, alpha)
             level = alpha / len(starts)
             drifted = (
                 start + np.flatnonzero(kept[start : start + window])

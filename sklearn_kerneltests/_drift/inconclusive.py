@@ -54,24 +54,25 @@ def inconclusive_columns(
 
 
 def warn_inconclusive(
-    where: str, found: Iterable[int], columns: Sequence, has_units: bool
+    where: str, found: Iterable[int], reference: Reference, columns: Sequence
 ) -> None:
     """``where`` names the rows, and ``found`` their ``inconclusive_columns``."""
     names = [
         column_in_words(columns[j]) if j >= 0 else "the columns together" for j in found
     ]
     remedy = (
-        "Take out any season, monitor the innovations() that prewhitening leaves, or "
-        "use a longer reference with no episode in it. If the rows are independent, "
-        "shuffle the reference."
+        "The reference may vary too much itself: take out any season or episode, "
+        "monitor the innovations() that prewhitening leaves, or shuffle its rows if "
+        "they are independent. Or test more rows at once"
     )
-    if has_units:
-        remedy = "Use more units."
+    if reference.baselines[0].unit_size is not None:
+        remedy = "Units may differ that much among themselves: test more at once"
+    if not reference.shares.all():
+        remedy += ", and with kernel='adaptive'"
     warn(
-        f"{where} inconclusive. No drift was found in {joined_once(names)}, though the "
-        "new rows are far from the reference there, and independent rows would not be "
-        f"by chance. The reference varies too much itself to tell. {remedy} With "
-        "kernel='adaptive' and longer batches, the detector sees most.",
+        f"{where} inconclusive. No drift was found, yet in {joined_once(names)} the "
+        "new rows are far from the reference, as independent rows would not be by "
+        f"chance. {remedy}.",
         LowPowerWarning,
     )
 
@@ -82,7 +83,6 @@ def check_windows(
     starts: Array,
     columns: Sequence,
     alpha: float,
-    has_units: bool,
 ) -> list[list[int]]:
     """Warn of the windows that have not drifted, and have ``inconclusive_columns``.
     Returns those of each window.
@@ -99,13 +99,13 @@ def check_windows(
         where = f"{len(doubtful):,} of the windows, first {first}, are"
         if len(doubtful) == 1:
             where = f"Of the windows, {first} is"
-        warn_inconclusive(where, chain(*found), columns, has_units)
+        warn_inconclusive(where, chain(*found), reference, columns)
     # Each window may be too short to show what all of them do.
     has_drifted = min(result.pvalue.value for result in results) <= alpha / count
     if doubtful or has_drifted:
         return found
     if together := inconclusive_columns(reference, _pooled(results), alpha):
-        warn_inconclusive("The windows together are", together, columns, has_units)
+        warn_inconclusive("The windows together are", together, reference, columns)
     return found
 
 

@@ -267,8 +267,8 @@ def hsic_interval(
 
 
 def _shows_time(diagonals: Sequence[Array]) -> bool:
-    """Whether, in either, the rows' distances from the mean are autocorrelated over half
-    a block or more.
+    """Whether, in either, the rows' distances from the mean are autocorrelated over
+    half a block or more.
     """
     lag = max(len(diagonals[0]) // (2 * tuning.INTERVAL_BLOCKS), 1)
     offsets = (diagonal - diagonal.mean() for diagonal in diagonals)

@@ -16,7 +16,7 @@ class Stretch(NamedTuple):
     squared_mmd: float
     #: That times m (n - m) / n, which is MMD's statistic.
     statistic: float
-    #: The statistic that neighbouring pieces of the series typically have.
+    #: The mean of that statistic between neighbouring pieces of the series.
     noise: float
 
 
@@ -53,6 +53,5 @@ def _strongest(features: Array) -> Stretch:
     weights = np.maximum(lengths * (n - lengths) / n, 0.5)
     best = np.argmax(squares / weights)
     statistic = float(squares.flat[best] / weights.flat[best])
-    steps = np.sort(np.square(np.diff(sums, axis=1)).sum(axis=0))
-    noise = steps[len(steps) // 2] * count / (2 * n)
+    noise = np.square(np.diff(sums, axis=1)).sum() / (count - 1) * count / (2 * n)
     return Stretch(statistic / float(weights.flat[best]), statistic, float(noise))

@@ -107,7 +107,8 @@ def _unrejected(test: FinishedTest) -> Iterator[_Part]:
     for hypothesis, result, pvalue in zip(hypotheses, test.results[k], pvalues):
         if pvalue > alpha if has_pairs else not test.rejects:
             kernels = [plan.candidates[k][i] for i in hypothesis.members]
-            name = " with ".join(dict.fromkeys(k.variable.name for k in kernels))
+            *others, last = (kernel.variable.name for kernel in kernels)
+            name = " with ".join(filter(None, [", ".join(others), last]))
             yield _Part(name, hypothesis, kernels, result, count)
     if plan.search is KernelSearch.ADAPTIVE:
         assert decision.column_pvalues is not None
@@ -151,12 +152,11 @@ def _is_inconclusive(test: FinishedTest, part: _Part, n: int) -> bool:
         dimension = _dimension(part.kernels[0]) * _dimension(part.kernels[-1])
         effect = excess / by_chance * dimension**0.5 / n
     ratio, alpha = result.statistic / by_chance, test.plan.alpha or 0
-    if is_large(effect, part.n_parts) and would_be_significant(
-        ratio, dimension, alpha, part.n_parts
-    ):
+    is_significant = would_be_significant(ratio, dimension, alpha, part.n_parts)
+    if is_significant and is_large(effect, part.n_parts):
         return True
     is_series = layout.compares_samples and layout.units is None
-    return is_series and _changes_within(test, part)
+    return is_series and _changes_within(test, part, is_significant)
 
 
 def _dimension(kernel: BoundKernel) -> float:
@@ -175,18 +175,27 @@ def _effect_of_residuals(test: FinishedTest, kernels: Sequence[BoundKernel]) -> 
     return effect.size if effect else 0.0
 
 
-def _changes_within(test: FinishedTest, part: _Part) -> bool:
-    """Whether one sample has a stretch that is far from its other rows, while the
-    steadiest sample has nothing like that. It may be slight in the sample as a whole.
+def _changes_within(test: FinishedTest, part: _Part, is_significant: bool) -> bool:
+    """Whether a stretch of a sample differs from its other rows by a large effect, and
+    far beyond their local noise. That may be slight in the sample as a whole.
+
+    Bursts are such stretches too. So the steadiest sample must have nothing like it; or
+    else the samples must differ significantly, and each must change plainly.
     """
     changes = stretch_changes(part.kernels[0].build_default(), test.layout.segments)
-    steadiest = min((change.statistic for change in changes), default=0.0)
-    return len(changes) > 1 and any(
-        is_large(change.squared_mmd, part.n_parts)
-        and change.statistic > thresholds.STRETCH_OVER_NOISE * change.noise
-        and change.statistic > thresholds.STRETCH_OVER_STEADIEST * steadiest
-        for change in changes
+    large = [each for each in changes if is_large(each.squared_mmd, part.n_parts)]
+    if not large:
+        return False
+    steadiest = min(each.statistic for each in changes)
+    stands_out = any(
+        each.statistic > thresholds.STRETCH_OVER_NOISE * each.noise
+        and each.statistic > thresholds.STRETCH_OVER_STEADIEST * steadiest
+        for each in large
     )
+    are_plain = all(
+        each.statistic > thresholds.PLAIN_STRETCH * each.noise for each in changes
+    )
+    return stands_out or (is_significant and are_plain)
 
 
 def _ways_out(test: FinishedTest) -> str:
