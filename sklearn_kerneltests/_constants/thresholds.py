@@ -59,6 +59,8 @@ LARGE_EFFECT, LARGE_EFFECT_LOG_ODDS = 0.08, 4.0
 #: It must be significant on independent rows at this fraction of alpha, and the null so
 #: many times as wide as theirs. A near miss is no sign of a blind test.
 CLEARLY_SIGNIFICANT, WIDE_NULL = 0.2, 1.2
+#: A stretch is looked for if the null is so many times as wide.
+WIDENED_BY_STRETCH = 2.5
 #: A series is cut into so many pieces. A run of them stands out if its statistic is so
 #: many times that of neighbouring pieces, and of any run in the steadiest sample.
 STRETCH_PIECES, STRETCH_OVER_NOISE, STRETCH_OVER_STEADIEST = 40, 20, 6

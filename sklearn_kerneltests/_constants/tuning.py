@@ -293,8 +293,9 @@ RARE_EVENT_FEATURES = 16
 
 #: An interval sees its error in so many blocks of rows. More is narrower and slower.
 INTERVAL_BLOCKS = 64
-#: HSIC's error is at least what so many of the lowest cosines show.
-INTERVAL_SLOW_COSINES = 6
+#: HSIC's error is at least what so many of the lowest cosines show. A spectrum is
+#: fitted if they have so many times the mean power, or the rows show autocorrelation.
+INTERVAL_SLOW_COSINES, INTERVAL_SLOW_EXCESS = 6, 1.3
 #: If the blocks' spectrum is not white, or the rows' autocorrelation has this z-score,
 #: it is at least what so many show, and has so many degrees of freedom. Fewer is wider.
 INTERVAL_SERIAL_Z, INTERVAL_SERIAL_COSINES, INTERVAL_SERIAL_DEGREES = 2.5, 2, 5

@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.arrays import Array, Index, chunks
+from .._utils.arrays import Array, Index, chunks, slices_of
 from .._utils.parallel import sum_batches
-from .base import HEIGHT, WIDTH, FeatureGram, Gram
+from .base import HEIGHT, Dense, FeatureGram, Gram
 from .factored import Factored, is_streamed, take_rows, tiled
-from .feature_maps import BLOCK, FeatureRows, Features
+from .feature_maps import FeatureRows, Features, sums_of_squares
 
 # Features are left out while they hold under this over n of the trace, which is a
 # small part of what chance adds to a statistic.
 _NEGLIGIBLE = 0.1
+# The features that are read at once, and the width of a tile. Several arrays of each
+# size must stay in the cache.
+_VALUES, _WIDTH = 2**16, 256
 
 
 class Side(NamedTuple):
@@ -42,19 +45,32 @@ class PairedSums(NamedTuple):
 
 def paired_sums(x: Side, y: Side, sizes: Array) -> PairedSums:
     """The blocks are consecutive, and have these sizes."""
-    of_x, of_y = _features(x.gram), _features(y.gram)
+    n, of_x, of_y = int(sizes.sum()), _features(x.gram), _features(y.gram)
     if of_x is not None and of_y is not None:
-        return _by_features([(of_x, x), (of_y, y)], sizes)
+        blocks, (own_x, own_y) = _blocks_by_features([(of_x, x), (of_y, y)], sizes)
+        squares = [_squares(of_x, x, own_x, n), _squares(of_y, y, own_y, n)]
+        return PairedSums(blocks, np.array(squares))
+    if isinstance(x.gram, Dense) and isinstance(y.gram, Dense) and n <= 2 * HEIGHT:
+        return _by_matrices(x, y, sizes)
     # Tiles come quicker from a few features than from a kernel.
     sides = [
         side._replace(gram=tiled(side.gram) if found is None else FeatureGram(found))
         for side, found in ((x, of_x), (y, of_y))
     ]
     count, block_of = len(sizes), np.repeat(np.arange(len(sizes)), sizes)
-    strips = chunks(len(block_of), max(HEIGHT, len(block_of) ** 0.5))
+    strips = chunks(n, max(HEIGHT, n**0.5))
     sums = sum_batches(_by_tiles, strips, sides, block_of, label="kernel sums")
     half = sums[: count**2].reshape(count, count)
     return PairedSums(half + half.T, sums[count**2 :].reshape(2, -1))
+
+
+def _by_matrices(x: Side, y: Side, sizes: Array) -> PairedSums:
+    K, L = (
+        side.gram.tile(side.at(slice(None)), side.at(slice(None))) for side in (x, y)
+    )
+    members = np.eye(len(sizes)).repeat(sizes, axis=1)
+    squares = np.array([sums_of_squares(K), sums_of_squares(L)])
+    return PairedSums(members @ (K * L) @ members.T, squares)
 
 
 def _features(gram: Gram) -> FeatureRows | None:
@@ -71,17 +87,19 @@ def _features(gram: Gram) -> FeatureRows | None:
     )
 
 
-def _by_features(sides: list[tuple[FeatureRows, Side]], sizes: Array) -> PairedSums:
-    """With K = F' F and L = G' G, a block has the cross products F_b G_b', and row t of
-    K * K sums to f_t' (F F') f_t.
+def _blocks_by_features(
+    sides: list[tuple[FeatureRows, Side]], sizes: Array
+) -> tuple[Array, list[Array]]:
+    """With K = F' F and L = G' G, a block has the cross products F_b G_b'. The same
+    pass gives F F' and G G'.
     """
     (f, _), (g, _) = sides
     n, starts = int(sizes.sum()), sizes.cumsum() - sizes
     cross = np.zeros((len(sizes), len(f), len(g)))
     own = [np.zeros((len(features),) * 2) for features, _ in sides]
-    height = BLOCK / 8 / max(len(f), len(g), 1)
+    height = _VALUES / max(len(f), len(g), 1) / len(sizes)
     # Each turn takes the next few rows of all the blocks, with 0 past a block's end.
-    for part in chunks(int(sizes.max()), max(height / len(sizes), 16)):
+    for part in chunks(int(sizes.max()), max(height, 16)):
         steps = np.arange(part.start, part.stop)
         is_inside = (steps < sizes[:, None]).ravel()
         pairs = np.minimum(starts[:, None] + steps, n - 1).ravel()
@@ -91,14 +109,17 @@ def _by_features(sides: list[tuple[FeatureRows, Side]], sizes: Array) -> PairedS
             products += rows @ rows.T
             stacks.append(rows.reshape(len(rows), len(sizes), len(steps)))
         cross += stacks[0].transpose(1, 0, 2) @ stacks[1].transpose(1, 2, 0)
-    squares = np.empty((2, n))
-    for (features, side), products, sums in zip(sides, own, squares):
-        products *= np.outer(features.signs, features.signs)
-        for part in chunks(n, height):
-            rows = features.rows(at=side.at(part))
-            sums[part] = np.einsum("ij,ij->j", products @ rows, rows)
     flat = cross.reshape(len(sizes), -1)
-    return PairedSums((flat * np.outer(f.signs, g.signs).ravel()) @ flat.T, squares)
+    return (flat * np.outer(f.signs, g.signs).ravel()) @ flat.T, own
+
+
+def _squares(features: FeatureRows, side: Side, own: Array, n: int) -> Array:
+    """Row t of K * K sums to f_t' (F F') f_t."""
+    own, sums = own * features.signs * features.signs[:, None], np.empty(n)
+    for part in chunks(n, _VALUES / max(len(features), 1)):
+        rows = features.rows(at=side.at(part))
+        sums[part] = np.einsum("ij,ij->j", own @ rows, rows)
+    return sums
 
 
 def _by_tiles(rows: slice, sides: list[Side], block_of: Array) -> Array:
@@ -107,15 +128,20 @@ def _by_tiles(rows: slice, sides: list[Side], block_of: Array) -> Array:
     """
     n, count = len(block_of), int(block_of[-1]) + 1
     blocks = np.arange(block_of[rows.start], block_of[rows.stop - 1] + 1)
-    members = 1.0 * (blocks[:, None] == block_of[rows])
+    members, ones = slices_of(np.bincount(block_of[rows] - blocks[0])), np.ones(n)
     by_column, squares = np.zeros((len(blocks), n)), np.zeros((2, n))
-    for cols in [rows, *chunks(n, WIDTH, rows.stop)]:
+    height = rows.stop - rows.start
+    room = np.empty(height * max(height, _WIDTH))
+    for cols in [rows, *chunks(n, _WIDTH, rows.stop)]:
         tiles = [side.gram.tile(side.at(rows), side.at(cols)) for side in sides]
-        by_column[:, cols] = members @ (tiles[0] * tiles[1])
+        product = room[: tiles[0].size].reshape(tiles[0].shape)
+        np.multiply(tiles[0], tiles[1], out=product)
+        for of_block, part in zip(by_column, members):
+            np.dot(ones[part], product[part], out=of_block[cols])
         for tile, sums in zip(tiles, squares):
-            sums[cols] += np.einsum("ij,ij->j", tile, tile)
+            sums[cols] += ones[rows] @ np.square(tile, out=product)
             if cols is not rows:
-                sums[rows] += np.einsum("ij,ij->i", tile, tile)
+                sums[rows] += product @ ones[cols]
     by_column[:, rows] /= 2
     half = np.zeros((count, count))
     starts = np.searchsorted(block_of, np.arange(count))

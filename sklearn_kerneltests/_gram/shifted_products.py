@@ -15,8 +15,15 @@ from .._utils.arrays import Array, chunks
 from .._utils.caching import memoised
 from .._utils.memory_limits import memory_budget
 from .._utils.parallel import sum_batches
-from .base import Gram
-from .factored import Factored, held_parts, is_streamed, is_zero, tiled
+from .base import FeatureGram, Gram
+from .factored import (
+    Factored,
+    has_only_features,
+    held_parts,
+    is_streamed,
+    is_zero,
+    tiled,
+)
 from .feature_maps import BLOCK, FeatureRows, pruning_cut, sums_of_squares
 from .inner_products import reordered_inner
 
@@ -41,6 +48,8 @@ _ROUNDING = 5e-7
 _MOST_REDONE = 30
 # The most values of transformed features that are kept for other partners.
 _KEPT = 2**18
+# Up to this rank a product of features costs less than an entry of a kernel.
+_QUICK_RANK = 32
 # For spaced shifts, the rows of each stretch that are taken at once, and how many such
 # blocks make a batch: the speed of the matrix products against the cache.
 _BLOCK_WIDTH, _BLOCKS_A_BATCH = 16, 4
@@ -62,7 +71,14 @@ def shifted_inner(a: Gram, b: Gram) -> Array:
         reach = (needed * np.arange(1, a.rank + 1)[:, None]).max(axis=0)
         if features_pay(a, b, reach.sum()):
             return _by_features(a, b, reach) + sparse_shifts(a, b)
-    return _by_diagonals(tiled(a), tiled(b))
+    return _by_diagonals(_quickest_tiles(a), _quickest_tiles(b))
+
+
+def _quickest_tiles(gram: Gram) -> Gram:
+    """A few features give a tile sooner than the kernel does."""
+    if has_only_features(gram) and not is_streamed(gram) and gram.rank <= _QUICK_RANK:
+        return FeatureGram(gram.features)
+    return tiled(gram)
 
 
 def features_pay(a: Factored, b: Factored, n_pairs: float) -> bool:

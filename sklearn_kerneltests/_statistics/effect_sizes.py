@@ -12,7 +12,7 @@ import numpy as np
 
 from .._gram.base import Gram
 from .._gram.inner_products import inner, is_quick, squared_norm
-from .._utils.arrays import Array, double_centred, random_rows
+from .._utils.arrays import Array, random_rows
 from .mmd import squared_differences
 
 # Where a pass over the Gram is slow, a third of the rows give the scale of HSIC, within
@@ -94,9 +94,17 @@ class GramScale(NamedTuple):
         if is_quick(gram):
             return GramScale.from_square(squared_norm(gram), diagonal)
         rows = random_rows(gram.n, int(np.clip(gram.n // 3, *_FOR_HSIC)))
-        tile = double_centred(gram.tile(rows, rows))
-        part = GramScale.from_square(float(np.vdot(tile, tile)), tile.diagonal())
-        return GramScale(diagonal, part.norm)
+        return GramScale(diagonal, GramScale.from_matrix(gram.tile(rows, rows)).norm)
+
+    @staticmethod
+    def from_matrix(K: Array) -> "GramScale":
+        """For H K H. With the row means r of K, and their mean m, its squared entries
+        sum to |K|^2 - 2 n |r|^2 + n^2 m^2.
+        """
+        n, means = len(K), K.mean(axis=0)
+        square = np.vdot(K, K) - 2 * n * (means @ means) + means.sum() ** 2
+        diagonal = K.diagonal() - 2 * means + means.mean()
+        return GramScale.from_square(max(float(square), 0), diagonal)
 
     @staticmethod
     def from_square(square: float, diagonal: Array) -> "GramScale":

@@ -28,7 +28,7 @@ from .._time_series.spectrum import (
 )
 from .._utils.arrays import Array, renumbered
 from .effect_sizes import FEWEST_FOR_HSIC, GramScale, mmd_scale, unbiased_hsic
-from .mmd import MMD, PairedMMD, contrasts_of
+from .mmd import MMD, PairedMMD, sample_contrasts
 from .rare_events import Margin, is_sparse, rare_events
 
 Interval = tuple[float, float]
@@ -99,10 +99,12 @@ def norm_interval(estimate: float, error: MeanError, alpha: float) -> Interval:
 
     def end(errors: float) -> float:
         theta = estimate
-        for _ in range(12):  # v varies little with theta, so this settles quickly.
+        for _ in range(30):  # v varies little with theta, so this settles quickly.
             v = (2 * theta * along + square) / (2 * (theta + trace))
             mean = max(root + errors * v**0.5, 0)
-            theta = max(mean**2 + min(v, trace) - trace, 0.0)
+            theta, last = max(mean**2 + min(v, trace) - trace, 0.0), theta
+            if abs(theta - last) <= 1e-6 * theta:
+                break
         return theta
 
     return end(-t), end(t * (half + math.hypot(1, half)))
@@ -116,11 +118,11 @@ def around(size: float, interval: Interval, rejects: bool) -> Interval:
     return float(min(low, size) if rejects else 0), float(max(high, size))
 
 
-def flat_replicates(n: int, cosines: CosineProducts, options: SpectrumOptions) -> Array:
+def flat_replicates(n: int, cosines: CosineProducts) -> Array:
     """The factor that makes each cosine coefficient vary as cosine 0 does, for as many
     as the fitted spectrum can be trusted over.
     """
-    fit = fit_spectrum(n, cosines, options)
+    fit = fit_spectrum(n, cosines, SpectrumOptions())
     count = min(n_flat_cosines(fit, n), len(cosines.products))
     return np.asarray(fit.power[:count] ** -0.5)
 
@@ -130,20 +132,27 @@ def in_blocks(n: int, units: Array | None) -> Array:
     them shows. With no units, the blocks are runs of consecutive rows.
     """
     if units is None:
-        return np.arange(n) * min(n, tuning.INTERVAL_BLOCKS) // n
+        return np.arange(n) * _n_runs(n) // n
     units = renumbered(units)
     places = np.random.default_rng(0).permutation(int(units.max()) + 1)
     return np.asarray(places[units] % tuning.INTERVAL_BLOCKS)
 
 
-def _unit_residuals(fractions: Array) -> Array:
-    """Weights on the blocks' sums, a row for each replicate: a block's sum less its
-    fraction f of the total, over sqrt(1 - f) for its own pull on that total (Bell and
-    McCaffrey, 2002).
+def _n_runs(n: int) -> int:
+    """A short series gets half as many blocks, which saves much of its time."""
+    most = tuning.INTERVAL_BLOCKS
+    return most if n >= 8 * most else min(n, most // 2)
+
+
+def _unit_weights(fractions: Array) -> Array:
+    """From the blocks' sums to their total, and then to each replicate: a block's sum
+    less its fraction f of the total, over sqrt(1 - f) for its own pull on that total
+    (Bell and McCaffrey, 2002). The shape is (1 + n_blocks, n_blocks).
     """
     count = len(fractions)
     scales = np.sqrt(count / np.maximum(1 - fractions, 1e-12))
-    return np.asarray((np.eye(count) - fractions[:, None]) * scales[:, None])
+    residuals = (np.eye(count) - fractions[:, None]) * scales[:, None]
+    return np.vstack([np.ones(count), residuals])
 
 
 def _effective_units(fractions: Array) -> float:
@@ -168,7 +177,7 @@ def mmd_interval(
     if units is None:
         n = max(sizes) if from_longest else min(sizes)
         cosines = statistic.projections(min(tuning.MAX_COSINES, n), from_longest)
-        scales = flat_replicates(n, cosines, SpectrumOptions())
+        scales = flat_replicates(n, cosines)
         kept = slice(len(scales))
         products = cosines.products[kept, kept] * np.outer(scales, scales)
         error = MeanError.of(products)
@@ -195,14 +204,10 @@ def _mmd_of_units(
     cells = np.repeat(np.arange(k), sizes) * count + blocks
     counts = np.bincount(cells, minlength=k * count).reshape(k, count)
     fractions = counts / np.reshape(sizes, (k, 1))
-    # For each sample, from its cells' sums to its total and to its replicates.
-    weights = np.array(
-        [np.vstack([np.ones(count), _unit_residuals(each)]) for each in fractions]
-    )
-    contrasts = contrasts_of(sizes)[:, np.cumsum(sizes) - 1]
+    contrasts = sample_contrasts(tuple(sizes))
     sums = np.pad(block_sums(gram, cells), (0, k * count - 1 - cells.max()))
     sums *= np.kron(contrasts.T @ contrasts / gram.n, np.ones((count, count)))
-    weights = np.hstack(list(weights))
+    weights = np.hstack(list(map(_unit_weights, fractions)))
     return weights @ sums @ weights.T, min(map(_effective_units, fractions)) - 1
 
 
@@ -232,7 +237,17 @@ def hsic_interval(
     if not scale:  # A constant cannot show what it is related to.
         return 0.0, 1.0
 
-    weights, degrees_of_freedom = _replicate_weights(sums, sizes / n, units is None)
+    if units is None:
+        weights, is_serial = _cosine_weights(sums, sizes / n, _shows_time(diagonals))
+        degrees_of_freedom = min(
+            len(weights) - 1,
+            math.inf if not is_serial else tuning.INTERVAL_SERIAL_DEGREES,
+        )
+    else:
+        weights, is_serial = _unit_weights(sizes / n), False
+        # The mean takes one, and the centring of each variable another.
+        n_units = _effective_units(sizes / n)
+        degrees_of_freedom = max(n_units - 3, min(n_units - 1, 1))
     products = weights @ sums @ weights.T / (n**2 * scale)
     error = MeanError.of(products, degrees_of_freedom)
     # The U-statistic has lost the part of the bias that independent rows would give.
@@ -244,19 +259,16 @@ def hsic_interval(
 
     of_scale = np.add.reduceat(1 / totals @ squares, sizes.cumsum() - sizes) / 2
     products[0, 1:] -= products[0, 0] * (weights[1:] @ of_scale)
-    along = MeanError.of(products).along
+    powers = np.square(products[0, 1:]).cumsum() / (products[0, 0] or np.inf)
+    counts = [len(powers)]
     if units is None:
         # The lowest cosines show a slow change in the link, too faint for the fit.
-        counts = [tuning.INTERVAL_SLOW_COSINES]
-        if len(weights) < len(sizes) or _shows_time(diagonals):
-            degrees = min(error.degrees_of_freedom, tuning.INTERVAL_SERIAL_DEGREES)
-            error = error._replace(degrees_of_freedom=degrees)
-            counts += [tuning.INTERVAL_SERIAL_COSINES]
-        for count in counts:
-            along = max(along, MeanError.of(products[: 1 + count, : 1 + count]).along)
+        counts += [min(tuning.INTERVAL_SLOW_COSINES, len(powers))]
+        counts += [tuning.INTERVAL_SERIAL_COSINES] * is_serial
+    along = max(float(powers[count - 1]) / count for count in counts)
     along *= tuning.BANDWIDTH_MARGIN if has_medians else 1
     error = error._replace(along=along / (1 - estimate) ** 2)
-    by_margins = diagonals[0].mean() * diagonals[1].mean()
+    by_margins = diagonals[0].sum() * diagonals[1].sum() / n**2
     if any(map(is_sparse, diagonals)):
         margins = [Margin(side.taken) for side in (x, y)]
         if rare := rare_events(margins, units, is_serial=True):
@@ -271,33 +283,30 @@ def _shows_time(diagonals: Sequence[Array]) -> bool:
     half a block or more.
     """
     lag = max(len(diagonals[0]) // (2 * tuning.INTERVAL_BLOCKS), 1)
-    offsets = (diagonal - diagonal.mean() for diagonal in diagonals)
+    offsets = (diagonal - diagonal.sum() / len(diagonal) for diagonal in diagonals)
     return any(
         d[lag:] @ d[:-lag] > tuning.INTERVAL_SERIAL_Z * (d @ d) / len(d) ** 0.5
         for d in offsets
     )
 
 
-def _replicate_weights(
-    sums: Array, fractions: Array, is_series: bool
-) -> tuple[Array, float | None]:
+def _cosine_weights(
+    sums: Array, fractions: Array, shows_time: bool
+) -> tuple[Array, bool]:
     """From the blocks' sums to their total, and then to each replicate; shape
-    (1 + n_replicates, n_blocks). And the degrees of freedom, if not their number.
+    (1 + n_replicates, n_blocks). And whether the series is autocorrelated.
     """
-    count = len(fractions)
-    if not is_series:
-        weights = np.vstack([np.ones(count), _unit_residuals(fractions)])
-        # The mean takes one, and the centring of each variable another.
-        n_units = _effective_units(fractions)
-        return weights, max(n_units - 3, min(n_units - 1, 1))
-    weights = _cosines(count).copy()
+    count, basis = len(fractions), _cosines(len(fractions))
     # Blocks differ in size by a row, and the mean must not leak through that.
-    weights[1:] -= (weights[1:] @ fractions)[:, None]
+    weights = basis - np.append(0, basis[1:] @ fractions)[:, None]
     products = weights @ sums @ weights.T
-    scales = flat_replicates(
-        count, CosineProducts(products, products), SpectrumOptions()
-    )
-    return weights[: len(scales)] * scales[:, None], None
+    power = products.diagonal()[1:]
+    slow = power[: tuning.INTERVAL_SLOW_COSINES]
+    excess = tuning.INTERVAL_SLOW_EXCESS * len(slow) / len(power)
+    if not shows_time and slow.sum() <= excess * power.sum():
+        return weights, False
+    scales = flat_replicates(count, CosineProducts(products, products))
+    return weights[: len(scales)] * scales[:, None], shows_time or len(scales) < count
 
 
 @lru_cache(maxsize=4)

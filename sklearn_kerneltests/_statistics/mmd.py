@@ -1,6 +1,7 @@
 """The maximum mean discrepancy (Gretton and others, 2012)."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import null_space
@@ -50,9 +51,14 @@ def contrasts_of(sizes: Sequence[int]) -> Array:
     """Orthogonal contrasts of the samples, with mean 0 and variance 1 over the rows;
     shape (len(sizes) - 1, n).
     """
+    return np.repeat(sample_contrasts(tuple(sizes)), sizes, axis=1)
+
+
+@lru_cache(maxsize=4)
+def sample_contrasts(sizes: tuple[int, ...]) -> Array:
+    """The same with one column for each sample. Callers must not write to it."""
     roots = np.sqrt(sizes)
-    contrasts = null_space(roots[None]).T * (np.sqrt(sum(sizes)) / roots)
-    return np.repeat(contrasts, sizes, axis=1)
+    return np.asarray(null_space(roots[None]).T * (np.sqrt(sum(sizes)) / roots))
 
 
 class MMD(HSIC):

@@ -159,7 +159,9 @@ def is_sparse(diagonal: Array) -> bool:
     That holds for a flag that is on in under a third of the rows. No continuous column
     comes near it under a kernel with a median bandwidth.
     """
-    return bool(np.mean(2 * diagonal < diagonal.mean()) > tuning.EVENTLESS_ROWS)
+    n = len(diagonal)
+    n_small = np.count_nonzero(diagonal < diagonal.sum() / (2 * n))
+    return bool(n_small / n > tuning.EVENTLESS_ROWS)
 
 
 def may_be_sparse(gram: Gram) -> bool:

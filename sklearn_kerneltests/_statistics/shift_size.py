@@ -67,7 +67,9 @@ class ShiftScale:
             return 0.0
         if squared_mmd >= self.mmd(LARGEST_SHIFT):
             return LARGEST_SHIFT
-        return float(brentq(lambda d: self.mmd(d) - squared_mmd, 0, LARGEST_SHIFT))
+        return float(
+            brentq(lambda d: self.mmd(d) - squared_mmd, 0, LARGEST_SHIFT, rtol=1e-6)
+        )
 
 
 def as_bound(shift: float) -> float:

@@ -1,6 +1,7 @@
 """Type aliases, slices of rows, and small pieces of linear algebra."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any, TypeAlias
 
@@ -25,9 +26,12 @@ def slices_of(lengths: Sequence[int] | Array) -> list[slice]:
     return list(map(slice, [0, *ends], ends))
 
 
+@lru_cache(maxsize=16)
 def random_rows(n: int, most: int) -> Array:
     """A fixed, sorted sample of the n rows. Even spacing could alias with a cycle."""
-    return np.sort(np.random.default_rng(0).choice(n, min(n, most), replace=False))
+    rows = np.sort(np.random.default_rng(0).choice(n, min(n, most), replace=False))
+    rows.flags.writeable = False
+    return rows
 
 
 def renumbered(codes: Array) -> Array:

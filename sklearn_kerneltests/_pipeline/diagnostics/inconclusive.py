@@ -9,7 +9,6 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
 from scipy.special import chdtrc
 
 from ..._constants import thresholds
@@ -20,7 +19,7 @@ from ..._nulls.sampler import Result
 from ..._report.words import column_in_words, joined_once
 from ..._statistics.effect_sizes import GramScale, hsic_effect, mmd_scale
 from ..._time_series.stretches import stretch_changes
-from ..._utils.arrays import double_centred, random_rows
+from ..._utils.arrays import random_rows
 from ..effects import candidate_for_effects
 from ..plan import KernelSearch
 from ..specification import Hypothesis
@@ -156,16 +155,16 @@ def _is_inconclusive(test: FinishedTest, part: _Part, n: int) -> bool:
     if is_significant and is_large(effect, part.n_parts):
         return True
     is_series = layout.compares_samples and layout.units is None
-    return is_series and _changes_within(test, part, is_significant)
+    is_wide = n > thresholds.WIDENED_BY_STRETCH * result.n_effective
+    return is_series and is_wide and _changes_within(test, part, is_significant)
 
 
 def _dimension(kernel: BoundKernel) -> float:
     """trace(K)^2 / |K|^2 for the centred Gram K, on some of the rows."""
     built = kernel.build(centred=True)
     rows = random_rows(built.n, _SAMPLE)
-    tile = double_centred(built.tile(rows, rows))
-    norm = GramScale.from_square(float(np.vdot(tile, tile)), tile.diagonal()).norm
-    return max(float(tile.diagonal().mean() / norm) ** 2, 1) if norm else 1.0
+    diagonal, norm = GramScale.from_matrix(built.tile(rows, rows))
+    return max(float(diagonal.mean() / norm) ** 2, 1) if norm else 1.0
 
 
 def _effect_of_residuals(test: FinishedTest, kernels: Sequence[BoundKernel]) -> float:
