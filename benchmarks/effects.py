@@ -218,8 +218,9 @@ def others(quick):
     """
     header("Effect", "Independent rows", "AR(0.8)")
     for name, trial in OTHERS.items():
-        true, rates = simulate(name, 4, trial, 30_000, 0)[:, 0].mean(), []
+        rates = []
         for a in 0, 0.8:
+            true = simulate(name, 4, trial, 30_000, a)[:, 0].mean()
             _, lows, highs = simulate(name, runs_of(quick, 300), trial, 400, a).T
             rates.append(np.mean((lows <= true) & (true <= highs)))
         row(name, *rates)

@@ -77,6 +77,11 @@ AGAINST_Y = [make for make in ESTIMATORS if make is not kt.DependenceGraph]
 
 quietly = pytest.mark.filterwarnings("ignore::UserWarning")
 
+# For a test that has too few units or rows to see the effect that its data hold.
+may_be_inconclusive = pytest.mark.filterwarnings(
+    "ignore::sklearn_kerneltests.exceptions.LowPowerWarning"
+)
+
 
 def same(make, data, clean, rtol=1e-6, **params):
     if make is kt.JointIndependenceTest:

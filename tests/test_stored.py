@@ -30,7 +30,10 @@ def test_stored_estimators(path):
         assert_allclose(outcome(stored), outcome(fresh), rtol=1e-3)
         then, now = stored.summary(), fresh.summary()
         by_lag = {"lag", "adjusted_pvalue"} if type(stored) is kt.GrangerTest else set()
-        assert set(then.table) >= set(now.table) - {"effect_size"} - by_lag
+        added = {"effect_size", "change", "size", *by_lag}
+        if getattr(stored, "column_pvalues_", None) is None:
+            added.add("column")
+        assert set(then.table) >= set(now.table) - added
         assert ("lag" in then.table) == isinstance(stored, kt.LagHSICTest)
         assert then.lines["Verdict"][:8] == now.lines["Verdict"][:8]
         assert then.lines["Verdict"][:8] in then._repr_html_()

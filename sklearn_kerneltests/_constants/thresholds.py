@@ -1,4 +1,4 @@
-"""The choices that decide whether a warning is given. None changes a p-value.
+"""The choices that decide a warning, or an interval's width. None changes a p-value.
 
 A lower threshold warns of more doubtful results, and of more sound ones. The sections
 on warnings in ``benchmarks/calibration.py``, ``tables.py`` and ``drift.py`` count both.
@@ -72,6 +72,20 @@ DROWNED_SPREAD = 1 / 7
 #: With fewer pairs of rows alike in their labels, the test has the power of a seventh
 #: of the rows.
 FEW_MATCHING_PAIRS = 0.02
+
+# Intervals (_statistics; benchmarks/effects.py).
+
+#: An interval sees its error in so many blocks of rows. More is narrower and slower.
+INTERVAL_BLOCKS = 64
+#: HSIC's error is at least what so many of the lowest cosines show. A spectrum is
+#: fitted if they have so many times the mean power, or the rows show autocorrelation.
+INTERVAL_SLOW_COSINES, INTERVAL_SLOW_EXCESS = 6, 1.3
+#: If the blocks' spectrum is not white, or the rows' autocorrelation has this z-score,
+#: it is at least what so many show, and has so many degrees of freedom. Fewer is wider.
+INTERVAL_SERIAL_Z, INTERVAL_SERIAL_COSINES, INTERVAL_SERIAL_DEGREES = 2.5, 2, 5
+#: Its variance is raised by this factor for the error of the median bandwidths, which
+#: adds 10% on normal columns, and 35% on Cauchy ones.
+BANDWIDTH_MARGIN = 1.2
 
 # Doubtful rejections
 

@@ -90,6 +90,9 @@ QUANTILE_ROWS = 400
 #: Beyond so many robust standard deviations a column's scale turns logarithmic. Lower
 #: tames outliers more, and bends the linear relations that whitening relies on.
 SCALE_KNEE = 3.0
+#: That scale draws in the tails, and so gives a normal column's shift the MMD of one
+#: that is so many times as far. A tolerance allows for it.
+RESCALED_GAIN = 1.025
 #: Up to so many labels get orthogonal vectors; more get random ones of this length.
 LABEL_DIMENSIONS = 16
 #: Added to each unit variance before whitening. Lower shows the breach of a tighter
@@ -288,20 +291,6 @@ NEARLY_GAUSSIAN = 0.1
 #: The features on which the autocorrelation of rare events is measured. Flags, small
 #: counts and a few labels have no more.
 RARE_EVENT_FEATURES = 16
-
-# Effect sizes (_statistics; benchmarks/effects.py). These change no p-value.
-
-#: An interval sees its error in so many blocks of rows. More is narrower and slower.
-INTERVAL_BLOCKS = 64
-#: HSIC's error is at least what so many of the lowest cosines show. A spectrum is
-#: fitted if they have so many times the mean power, or the rows show autocorrelation.
-INTERVAL_SLOW_COSINES, INTERVAL_SLOW_EXCESS = 6, 1.3
-#: If the blocks' spectrum is not white, or the rows' autocorrelation has this z-score,
-#: it is at least what so many show, and has so many degrees of freedom. Fewer is wider.
-INTERVAL_SERIAL_Z, INTERVAL_SERIAL_COSINES, INTERVAL_SERIAL_DEGREES = 2.5, 2, 5
-#: Its variance is raised by this factor for the error of the median bandwidths, which
-#: adds 10% on normal columns, and 35% on Cauchy ones.
-BANDWIDTH_MARGIN = 1.2
 
 # DriftDetector (_drift; benchmarks/drift.py). Stored detectors rely on SCALE_KNEE,
 # LABEL_DIMENSIONS and the first three here, so a change of those needs a migration.

@@ -7,6 +7,7 @@ observed gap m, and that error is what every null describes.
 
 from collections.abc import Sequence
 
+from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.moved_samples import moved_together
 from .._kernels.bound_kernel import BoundKernel
@@ -25,14 +26,15 @@ def beyond_tolerance(plan: Plan, gram: Gram, scale: ShiftScale) -> Gram:
 def scale_of_table(plan: Plan, kernels: Sequence[BoundKernel]) -> ShiftScale:
     """For a candidate on all the columns."""
     n_columns = max(int(plan.variables[0].varies.sum()), 1)
-    return _scale(plan, kernels[0].relative_bandwidth, n_columns)
+    return _scale(plan, kernels[0], n_columns)
 
 
 def scale_of_column(plan: Plan, kernel: BoundKernel) -> ShiftScale:
-    return _scale(plan, kernel.relative_bandwidth, 1)
+    return _scale(plan, kernel, 1)
 
 
-def _scale(plan: Plan, relative_bandwidth: float, n_columns: int) -> ShiftScale:
+def _scale(plan: Plan, kernel: BoundKernel, n_columns: int) -> ShiftScale:
     n = plan.layout.n_rows
     mixing = (1 - sum((size / n) ** 2 for size in plan.layout.sizes)) / 2
-    return ShiftScale(relative_bandwidth, n_columns, mixing)
+    gain = tuning.RESCALED_GAIN if kernel.variable.is_standardised else 1.0
+    return ShiftScale(kernel.relative_bandwidth, n_columns, mixing, gain)

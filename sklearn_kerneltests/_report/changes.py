@@ -51,16 +51,13 @@ def change_in_words(
 
 def _of_numbers(a: Numbers, b: Numbers, size: float) -> str:
     """The level, the spread or else the shape, whichever accounts for the size."""
-    # Halves cannot overflow.
-    deciles = [np.quantile(side.quantiles / 2, [0.1, 0.9]) for side in (a, b)]
     names = "mean", "spread (s.d.)"
     levels, spreads = [a.mean, b.mean], [a.deviation, b.deviation]
-    # A few far values would set the moments. A normal column has 2.56 between these.
-    if any(0 < high - low < s / 2 * 1.28 for (low, high), s in zip(deciles, spreads)):
+    if _has_far_values(a) or _has_far_values(b):
         names = "median", "spread (IQR)"
-        quartiles = np.array([_quartiles(side) for side in (a, b)])
-        levels = quartiles[:, 1].tolist()
-        spreads = [high - low for low, _, high in quartiles.tolist()]
+        quartiles = [_at(side, 0.25, 0.5, 0.75) for side in (a, b)]
+        levels = [median for _, median, _ in quartiles]
+        spreads = [high - low for low, _, high in quartiles]
     usual = max(spreads)
     moved = abs(levels[1] / 2 - levels[0] / 2) / (usual / 2) if usual / 2 else math.inf
     # A ratio of spreads has about the MMD of a shift by its logarithm.
@@ -78,8 +75,17 @@ def _of_numbers(a: Numbers, b: Numbers, size: float) -> str:
     return level if moved >= widened else spread
 
 
-def _quartiles(side: Numbers) -> Array:
-    return 2 * np.quantile(side.quantiles / 2, [0.25, 0.5, 0.75])
+def _has_far_values(side: Numbers) -> bool:
+    """Whether a few values set the moments. A normal column has 2.56 standard
+    deviations between its outer deciles; this has under half of that.
+    """
+    low, first, third, high = _at(side, 0.1, 0.25, 0.75, 0.9)
+    return first < third and high - low < 1.28 * side.deviation
+
+
+def _at(side: Numbers, *levels: float) -> list[float]:
+    """Quantiles. Halves cannot overflow."""
+    return [2 * half for half in np.quantile(side.quantiles / 2, levels).tolist()]
 
 
 def _from_to(a: float, b: float, spread: float) -> str:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from .._constants import tuning
+from .._constants import thresholds, tuning
 from .._gram.base import Gram
 from .._gram.inner_products import block_sums
 from .._gram.paired_sums import Side, paired_sums
@@ -135,12 +135,12 @@ def in_blocks(n: int, units: Array | None) -> Array:
         return np.arange(n) * _n_runs(n) // n
     units = renumbered(units)
     places = np.random.default_rng(0).permutation(int(units.max()) + 1)
-    return np.asarray(places[units] % tuning.INTERVAL_BLOCKS)
+    return np.asarray(places[units] % thresholds.INTERVAL_BLOCKS)
 
 
 def _n_runs(n: int) -> int:
     """A short series gets half as many blocks, which saves much of its time."""
-    most = tuning.INTERVAL_BLOCKS
+    most = thresholds.INTERVAL_BLOCKS
     return most if n >= 8 * most else min(n, most // 2)
 
 
@@ -241,7 +241,7 @@ def hsic_interval(
         weights, is_serial = _cosine_weights(sums, sizes / n, _shows_time(diagonals))
         degrees_of_freedom = min(
             len(weights) - 1,
-            math.inf if not is_serial else tuning.INTERVAL_SERIAL_DEGREES,
+            math.inf if not is_serial else thresholds.INTERVAL_SERIAL_DEGREES,
         )
     else:
         weights, is_serial = _unit_weights(sizes / n), False
@@ -263,10 +263,10 @@ def hsic_interval(
     counts = [len(powers)]
     if units is None:
         # The lowest cosines show a slow change in the link, too faint for the fit.
-        counts += [min(tuning.INTERVAL_SLOW_COSINES, len(powers))]
-        counts += [tuning.INTERVAL_SERIAL_COSINES] * is_serial
+        counts += [min(thresholds.INTERVAL_SLOW_COSINES, len(powers))]
+        counts += [thresholds.INTERVAL_SERIAL_COSINES] * is_serial
     along = max(float(powers[count - 1]) / count for count in counts)
-    along *= tuning.BANDWIDTH_MARGIN if has_medians else 1
+    along *= thresholds.BANDWIDTH_MARGIN if has_medians else 1
     error = error._replace(along=along / (1 - estimate) ** 2)
     by_margins = diagonals[0].sum() * diagonals[1].sum() / n**2
     if any(map(is_sparse, diagonals)):
@@ -282,10 +282,10 @@ def _shows_time(diagonals: Sequence[Array]) -> bool:
     """Whether, in either, the rows' distances from the mean are autocorrelated over
     half a block or more.
     """
-    lag = max(len(diagonals[0]) // (2 * tuning.INTERVAL_BLOCKS), 1)
+    lag = max(len(diagonals[0]) // (2 * thresholds.INTERVAL_BLOCKS), 1)
     offsets = (diagonal - diagonal.sum() / len(diagonal) for diagonal in diagonals)
     return any(
-        d[lag:] @ d[:-lag] > tuning.INTERVAL_SERIAL_Z * (d @ d) / len(d) ** 0.5
+        d[lag:] @ d[:-lag] > thresholds.INTERVAL_SERIAL_Z * (d @ d) / len(d) ** 0.5
         for d in offsets
     )
 
@@ -301,8 +301,8 @@ def _cosine_weights(
     weights = basis - np.append(0, basis[1:] @ fractions)[:, None]
     products = weights @ sums @ weights.T
     power = products.diagonal()[1:]
-    slow = power[: tuning.INTERVAL_SLOW_COSINES]
-    excess = tuning.INTERVAL_SLOW_EXCESS * len(slow) / len(power)
+    slow = power[: thresholds.INTERVAL_SLOW_COSINES]
+    excess = thresholds.INTERVAL_SLOW_EXCESS * len(slow) / len(power)
     if not shows_time and slow.sum() <= excess * power.sum():
         return weights, False
     scales = flat_replicates(count, CosineProducts(products, products))

@@ -47,17 +47,22 @@ class ShiftScale:
 
     ``relative_bandwidth`` is its multiple of that median. A shift d widens the pooled
     columns by sqrt(1 + mixing d^2), where samples with the fractions f of the rows have
-    mixing = (1 - sum(f^2)) / 2.
+    mixing = (1 - sum(f^2)) / 2. The kernel sees the shift times ``gain``.
     """
 
     def __init__(
-        self, relative_bandwidth: float = 1.0, n_columns: int = 1, mixing: float = 0.25
+        self,
+        relative_bandwidth: float = 1.0,
+        n_columns: int = 1,
+        mixing: float = 0.25,
+        gain: float = 1.0,
     ) -> None:
         self._bandwidth = relative_bandwidth * normal_median_distance(n_columns)
-        self._n_columns, self._mixing = n_columns, mixing
+        self._n_columns, self._mixing, self._gain = n_columns, mixing, gain
 
     def mmd(self, shift: float) -> float:
         """Squared MMD if every column moves that far."""
+        shift *= self._gain
         widening = math.sqrt(1 + self._mixing * shift**2)
         return mmd_of_shift(shift, self._bandwidth * widening, self._n_columns)
 

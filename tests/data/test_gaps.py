@@ -11,6 +11,7 @@ from catalogue import (
     NULLS,
     arguments,
     each,
+    may_be_inconclusive,
     outcome,
     quietly,
     related,
@@ -227,6 +228,7 @@ def test_the_score_of_a_graph_with_gaps_is_that_of_its_fit():
 
 
 @each(BY_PAIRS)
+@may_be_inconclusive
 def test_units_that_the_gaps_empty_do_not_count(make, rng):
     x, units = rng.normal(size=200), T // 10
     X = np.column_stack([np.where(units < 4, x, np.nan), x + rng.normal(size=200)])

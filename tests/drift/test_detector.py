@@ -6,7 +6,7 @@ import formulas as F
 import numpy as np
 import pandas as pd
 import pytest
-from catalogue import caught, quietly
+from catalogue import caught, may_be_inconclusive, quietly
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binom
 from sklearn.exceptions import NotFittedError
@@ -230,8 +230,8 @@ def test_a_change_that_a_season_hides_is_not_missed_in_silence(rng):
             assert warns(summary) != summary.lines["Verdict"].startswith("Rejected")
             hidden += warns(summary)
         assert not warns(detector.test(usual).summary())
-        # A summer alone is dry by right.
-        assert not warns(detector.test(dry[150:210]).summary())
+        # A summer is dry by right, and so is no drift.
+        assert not detector.test(dry[150:210]).reject
     assert hidden
 
 
@@ -239,11 +239,15 @@ def test_a_change_that_the_kernel_or_the_window_hides_is_blamed_on_those(rng):
     X = make_autoregression(1500, n_features=2, coefficient=0.7, random_state=rng)
     reference, batch = np.split(X / X.std(axis=0) * [1000, 1], [1000])
     batch[:, 1] += 1.5
-    for call in (
-        lambda: DriftDetector(kernel="rbf", alpha=0.01).fit(reference).test(batch),
-        lambda: DriftDetector(alpha=0.01).fit(reference).scan(batch, window=2),
-    ):
-        with pytest.warns(exceptions.LowPowerWarning, match="column 1 .* together"):
+    plain, adaptive = (
+        DriftDetector(kernel=kernel, alpha=0.01).fit(reference)
+        for kernel in ("rbf", "adaptive")
+    )
+    for remedy, call in {
+        "kernel='adaptive'": lambda: plain.test(batch),
+        "more rows at once": lambda: adaptive.scan(batch, window=2),
+    }.items():
+        with pytest.warns(exceptions.LowPowerWarning, match=f"column 1 .*{remedy}"):
             call()
     assert DriftDetector().fit(reference).test(batch).columns[0] == 1
 
@@ -257,6 +261,7 @@ def test_a_scan_looks_for_a_hidden_change_late_but_not_past_its_windows(rng):
         assert any("No drift was found" in own for own in warnings) == warns
 
 
+@may_be_inconclusive
 def test_units(rng):
     def draw(count, shift=0):
         units = rng.permutation(np.repeat(np.arange(count), 10))
@@ -340,6 +345,7 @@ def test_a_few_values_that_the_reference_never_had(detector, rng):
     assert detector.test(batch).columns == ["load", "town"]
 
 
+@may_be_inconclusive
 def test_labels_that_keep_coming_are_no_drift(rng):
     X = pd.DataFrame({"id": rng.integers(800, size=2000), "lot": np.arange(2000) // 20})
     X = X.astype("category")

@@ -13,6 +13,7 @@ from catalogue import (
     TESTS,
     arguments,
     each,
+    may_be_inconclusive,
     outcome,
     quietly,
     related,
@@ -53,6 +54,7 @@ def flipped(core, units, observed):
     return np.sort(values[1:] - values[0] + observed)
 
 
+@may_be_inconclusive
 def test_hsic_against_the_whole_matrices(form, rng):
     units = rng.permutation(UNITS)
     x, y = panel(rng, units, 2), panel(rng, units)
@@ -182,6 +184,7 @@ def test_the_units_of_two_samples_follow_their_rows(rng):
 
 @each(ESTIMATORS)
 @pytest.mark.parametrize("count", [1, 5])
+@may_be_inconclusive
 def test_under_six_units_cannot_reject(make, count):
     with pytest.warns(ResolutionWarning, match=f"With {count} unit.*conditional"):
         fitted = make().fit(*arguments(make, *related()), groups=np.arange(120) % count)

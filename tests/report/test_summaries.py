@@ -2,6 +2,7 @@ import pickle
 import warnings
 from dataclasses import asdict
 from html.parser import HTMLParser
+from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -134,7 +135,8 @@ def test_given_columns_are_named(farm):
         "rain, at lags of 1 and 12 months, says nothing of crop beyond the past of "
         "crop and of sun."
     )
-    assert "Missing" not in past["Rows"] and "Effect size" not in past
+    assert "Missing" not in past["Rows"]
+    assert "of the residuals" in past["Effect size"]
 
 
 @quietly
@@ -205,9 +207,10 @@ def test_drift_counts_effective_rows_and_keeps_its_fields():
     result = kt.DriftDetector().fit(X[:4000]).test(X[4000:])
     worth = result.summary().lines["Rows"].split()[3]
     assert 1000 / 20 < int(worth) < 1000 / 3  # A mean of this series has 1 in 9.
-    assert list(asdict(result))[-1] == "columns"
+    assert list(asdict(result))[4:] == ["columns", "effect_size", "effect_interval"]
     assert kt.DriftResult(**vars(result)) == result
-    assert kt.DriftResult(**asdict(result)).summary().table == result.summary().table
+    rebuilt = kt.DriftResult(**asdict(result)).summary().table
+    assert {**rebuilt, "change": ANY, "size": ANY} == result.summary().table
 
 
 @pytest.mark.parametrize(

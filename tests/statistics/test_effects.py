@@ -3,7 +3,7 @@
 import formulas
 import numpy as np
 import pytest
-from catalogue import quietly
+from catalogue import may_be_inconclusive, quietly
 
 import sklearn_kerneltests as kt
 
@@ -29,6 +29,7 @@ SHAPES = [(50, 3, 1e-6), (900, 1, 1e-6), (350, 5, 0.1), (900, 5, 0.1)]
 
 @pytest.mark.parametrize("null", ["auto", "rotation"])
 @pytest.mark.parametrize(("n", "columns", "error"), SHAPES)
+@may_be_inconclusive
 def test_hsic(n, columns, error, null, rng):
     X = rng.normal(size=(n, columns)) / columns**0.5
     y = X[:, 0] ** 2 + rng.normal(size=n) / 3

@@ -1,5 +1,7 @@
 """Series that drift."""
 
+import re
+
 import numpy as np
 import pytest
 from catalogue import ESTIMATORS, caught, each, fit
@@ -23,8 +25,10 @@ def test_prices_where_returns_were_meant(test):
         records = [
             r for X in runs for r in caught(lambda X=X: test(*X.T, n_resamples=20))
         ]
-        remedy = "prewhiten=True" if test is kt.hsic_test else "differences"
-        assert all(remedy in str(record.message) for record in records)
+        remedy = (
+            "prewhiten=True" if test is kt.hsic_test else "differences|prewhitening"
+        )
+        assert all(re.search(remedy, str(record.message)) for record in records)
         return len(records)
 
     assert count(1) >= at_least(100, 0.8)

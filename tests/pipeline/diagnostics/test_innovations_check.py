@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from catalogue import caught
+from catalogue import caught, may_be_inconclusive
 from formulas import at_least, at_most
 from scipy.signal import lfilter
 
@@ -94,6 +94,7 @@ def test_the_check_draws_nothing_from_a_generator(rng):
     assert states[0] == states[1]
 
 
+@may_be_inconclusive
 def test_a_series_against_itself(rng):
     e = lfilter([1], [1, -0.7], rng.normal(size=(200, 1)), axis=0)
     with pytest.warns(KernelTestWarning, match="SerialIndependenceTest"):

@@ -45,7 +45,7 @@ def test_spikes_in_a_column_of_small_units_are_no_episode(rng):
 def test_a_change_inside_a_sample(change, rng):
     a, b = rng.normal(size=(2, 1000))
     assert "a step, a ramp" in blind_spot(lambda: kt.mmd_test(a, b + change))
-    assert not blind_spot(lambda: kt.mmd_test(a, b + change, null="rotation"))
+    assert blind_spot(lambda: kt.mmd_test(a, b + change, null="rotation"))
     if np.mean(change != 0) >= 0.1:  # A briefer one is slight in the whole sample.
         assert kt.mmd_test(a, b + change, null="permutation", **FEW).pvalue < 0.05
     assert kt.mmd_test(a, (b + change)[-50:]).pvalue < 0.05

@@ -1,7 +1,7 @@
 """Too few draws or rows."""
 
 import pytest
-from catalogue import PERMUTING, caught, each, fit, related
+from catalogue import PERMUTING, caught, each, fit, may_be_inconclusive, related
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests.exceptions import (
@@ -10,6 +10,7 @@ from sklearn_kerneltests.exceptions import (
 
 
 @each(PERMUTING)
+@may_be_inconclusive
 def test_too_few_draws_or_rows(make):
     with pytest.warns(ResolutionWarning, match="n_resamples"):
         fit(make, *related(), null=kt.Permutation(), n_resamples=9)
