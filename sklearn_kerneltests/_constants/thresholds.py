@@ -82,7 +82,7 @@ INTERVAL_BLOCKS = 64
 INTERVAL_SLOW_COSINES, INTERVAL_SLOW_EXCESS = 6, 1.3
 #: If the blocks' spectrum is not white, or the rows' autocorrelation has this z-score,
 #: it is at least what so many show, and has so many degrees of freedom. Fewer is wider.
-INTERVAL_SERIAL_Z, INTERVAL_SERIAL_COSINES, INTERVAL_SERIAL_DEGREES = 2.5, 2, 5
+INTERVAL_SERIAL_Z, INTERVAL_SERIAL_COSINES, INTERVAL_SERIAL_DEGREES = 2.0, 2, 4
 #: Its variance is raised by this factor for the error of the median bandwidths, which
 #: adds 10% on normal columns, and 35% on Cauchy ones.
 BANDWIDTH_MARGIN = 1.2

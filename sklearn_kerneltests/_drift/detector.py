@@ -217,7 +217,6 @@ class DriftDetector(StoredEstimator):
                 compared,
                 values[kept],
                 used.units,
-                self._kernel_choice(),
                 record,
             )
             profile = self._profile(Schema(**self._schema_), table, values, kept)
@@ -328,8 +327,10 @@ class DriftDetector(StoredEstimator):
         record.n_incomplete = int((scanned & ~kept).sum())
         record.inconclusive = [bool(columns) for columns in doubtful]
         for rows, result, columns in zip(windows, results, doubtful):
-            is_telling = columns or result.pvalue.value <= level
-            j = columns[0] if columns and columns[0] >= 0 else int(result.ranking[0])
+            j, has_drifted = int(result.ranking[0]), result.pvalue.value <= level
+            if columns and columns[0] >= 0 and not has_drifted:
+                j = columns[0]
+            is_telling = has_drifted or columns
             record.changes.append(
                 self._change(table, values, kept, rows, j) if is_telling else None
             )
@@ -339,9 +340,13 @@ class DriftDetector(StoredEstimator):
         return scan
 
     def _reference(self) -> Reference:
-        choice = self._kernel_choice()
-        tolerance = checked_tolerance(self.tolerance, choice)
-        reference = Reference.from_state(self._reference_, tolerance)
+        reference, choice = (
+            Reference.from_state(self._reference_),
+            self._kernel_choice(),
+        )
+        tolerance = checked_tolerance(self.tolerance, reference.choice)
+        profile = Profile(**self._profile_) if self._profile_ else None
+        reference = replace(reference, tolerance=tolerance, profile=profile)
         if reference.relative_bandwidth is not None:
             return reference
         if choice.uses_median and not choice.params:

@@ -1,12 +1,14 @@
 """A batch's effect size and its interval, and what a summary says of them."""
 
+import math
+
 from .._estimators.summaries import MMD_EFFECT, ONE_KERNEL
-from .._kernels.parameters import KernelChoice
 from .._report.record import MEAN_COLUMN, WORST_COLUMN, Record
-from .._statistics.intervals import Interval, around
-from .._statistics.shift_size import as_bound, has_shift_scale
+from .._statistics.intervals import LARGEST_MMD, Interval, around
+from .._statistics.shift_size import as_bound
 from .._utils.arrays import Array
 from .gaps import Gap
+from .null import Moments
 from .reference import BatchResult, Reference, gap_intervals
 
 
@@ -15,7 +17,6 @@ def measure_batch(
     result: BatchResult,
     values: Array,
     units: Array | None,
-    choice: KernelChoice,
     record: Record,
 ) -> tuple[float | None, Interval | None]:
     """Squared MMD under the first of the maps, and its interval; the rest goes into the
@@ -27,9 +28,15 @@ def measure_batch(
         return None, None
     maps = reference.measured if reference.tolerance else [0]
     bounds = gap_intervals(reference, result, values, units, maps, record.level)
-    shifts = [reference.scale_of(k).shift(high) for k, (_, high) in zip(maps, bounds)]
-    is_adaptive = choice.name == "adaptive"
-    has_scale = has_shift_scale(choice) and reference.relative_bandwidth
+    shifts = [
+        _largest_shift(reference, k, high, result.moments[k], values)
+        for k, (_, high) in zip(maps, bounds)
+    ]
+    name = reference.choice.name
+    is_adaptive = name == "adaptive"
+    has_scale = is_adaptive or (
+        name in ("auto", "rbf") and reference.relative_bandwidth
+    )
     if reference.tolerance:
         record.largest_shift = as_bound(max(shifts[-width:]))
         record.shift_of = WORST_COLUMN * (width > 1)
@@ -42,4 +49,15 @@ def measure_batch(
     widening = 1 / reference.independent_share
     record.effect_by_memory = scale.mmd(gap.bias * (widening - 1))
     size, (low, high) = scale.mmd(gap.squared), map(scale.mmd, bounds[0])
+    high = min(high, LARGEST_MMD) if reference.is_bounded else high
     return size, around(size, (low, high), result.pvalue.value <= record.level)
+
+
+def _largest_shift(
+    reference: Reference, k: int, high: float, batch: Moments | None, values: Array
+) -> float:
+    """From the high end of map k's squared gap, and what it misses of the size."""
+    if batch is None:
+        return math.inf
+    shift, size = reference.shifts_of(k, batch, values)
+    return reference.scale_of(k).shift(high) + size - shift

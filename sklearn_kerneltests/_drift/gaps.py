@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from .._data.variable import Variable
 from .._statistics.intervals import Interval, MeanError, norm_interval
-from .._statistics.shift_size import LARGEST_SHIFT, ShiftScale
+from .._statistics.shift_size import LARGEST_SHIFT, PooledShiftScale, ShiftScale
 from .._utils.arrays import Array, chunks
 from .features import ColumnMap
 from .null import BLOCK, Baseline, Moments, Read, null_of_gap
@@ -52,7 +52,7 @@ class NumberGapScale(GapScale):
     """
 
     def __init__(self) -> None:
-        super().__init__(ShiftScale())
+        super().__init__(PooledShiftScale())
 
     def mmd(self, squared_gap: float) -> float:
         return float(

@@ -67,7 +67,7 @@ def warn_inconclusive(
     )
     if reference.baselines[0].unit_size is not None:
         remedy = "Units may differ that much among themselves: test more at once"
-    if not reference.shares.all():
+    if reference.choice.name != "adaptive":
         remedy += ", and with kernel='adaptive'"
     warn(
         f"{where} inconclusive. No drift was found, yet in {joined_once(names)} the "
@@ -84,15 +84,10 @@ def check_windows(
     columns: Sequence,
     alpha: float,
 ) -> list[list[int]]:
-    """Warn of the windows that have not drifted, and have ``inconclusive_columns``.
-    Returns those of each window.
-    """
+    """Warn of the windows that have ``inconclusive_columns``, and return those."""
     count = len(results)
     found = [
-        inconclusive_columns(reference, result, alpha, count)
-        if result.pvalue.value > alpha / count
-        else []
-        for result in results
+        inconclusive_columns(reference, result, alpha, count) for result in results
     ]
     if doubtful := [k for k, of_window in enumerate(found) if of_window]:
         first = f"the one from row {starts[doubtful[0]]}"

@@ -15,7 +15,13 @@ from .._kernels.parameters import KernelChoice
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust, deciding
 from .._statistics.intervals import Interval
-from .._statistics.shift_size import ShiftScale
+from .._statistics.profiles import Profile, size_of_change
+from .._statistics.shift_size import (
+    LARGEST_SHIFT,
+    PooledShiftScale,
+    ShiftScale,
+    normal_median_distance,
+)
 from .._utils.arrays import Array, renumbered
 from .._utils.parallel import map_batches
 from .features import ColumnMap, TableMap, adaptive_maps, chosen_map
@@ -57,8 +63,9 @@ class Reference:
     held_out: Array
     #: The first table's bandwidth over its median distance. 0.2.0 did not store it.
     relative_bandwidth: float | None = None
-    #: That of the test at hand, in standard deviations. It is not stored.
+    #: The detector's tolerance, and its profile of the rows, which it stores itself.
     tolerance: float = 0.0
+    profile: Profile | None = None
 
     @property
     def maps(self) -> list[Map]:
@@ -73,19 +80,39 @@ class Reference:
         return self.baselines[len(self.tables) + column]
 
     @property
+    def choice(self) -> KernelChoice:
+        """The kernel that it was fitted with, by its kind alone."""
+        is_adaptive = self.shares.all()
+        return KernelChoice("adaptive" if is_adaptive else self.tables[0].kernel)
+
+    @property
     def is_bounded(self) -> bool:
         """Whether the first of the maps has a kernel between 0 and 1."""
-        return not self.tables or self.tables[0].kernel in BOUNDED
+        return self.choice.name in BOUNDED
 
     def scale_of(self, k: int) -> GapScale:
         """For the first of the maps, or that of a column."""
-        if k < len(self.tables):
-            count = sum(column.constant is None for column in self.columns)
-            relative = self.relative_bandwidth or 1.0
-            return GapScale(ShiftScale(relative, max(count, 1), mixing=0))
-        if self.columns[k - len(self.tables)].scale is None:
-            return GapScale(ShiftScale())
-        return NumberGapScale()
+        j = k - len(self.tables)
+        if j < 0 and self.tables[0].bandwidth is not None:
+            count = max(sum(column.constant is None for column in self.columns), 1)
+            bandwidth = (self.relative_bandwidth or 1.0) * normal_median_distance(count)
+            return GapScale(ShiftScale(bandwidth, count))
+        if j >= 0 and self.columns[j].scale is not None:
+            return NumberGapScale()
+        # Labels are unit vectors, so that is the chance of two rows having one label.
+        mean = self.baselines[k].mean
+        return GapScale(PooledShiftScale(alike=float(mean @ mean) or 1.0))
+
+    def shifts_of(self, k: int, batch: Moments, values: Array) -> tuple[float, float]:
+        """The batch's gap under map k as a shift; and its size, if that is larger. A
+        column's map is made for shifts, and sees less of a change of spread.
+        """
+        scale, j = self.scale_of(k), k - len(self.tables)
+        shift = scale.shift(float(batch.first @ batch.first))
+        if self.profile is None or not isinstance(scale, NumberGapScale):
+            return shift, shift
+        later = Profile.of(values[:, j : j + 1], [None]).column(0)
+        return shift, max(size_of_change(self.profile.column(j), later), shift)
 
     @property
     def measured(self) -> list[int]:
@@ -97,16 +124,18 @@ class Reference:
         """The distance between mean features that the tolerance allows under map k."""
         if not self.tolerance:
             return 0.0
-        if k not in self.measured:
+        if k not in self.measured or self.tolerance >= LARGEST_SHIFT:
             return math.inf
         return self.scale_of(k).squared_gap(self.tolerance) ** 0.5
 
     def state(self) -> dict[str, Any]:
         """As plain values, so that a pickle names no private class."""
-        return {name: v for name, v in asdict(self).items() if name != "tolerance"}
+        state = asdict(self)
+        del state["tolerance"], state["profile"]
+        return state
 
     @staticmethod
-    def from_state(state: dict[str, Any], tolerance: float = 0.0) -> "Reference":
+    def from_state(state: dict[str, Any]) -> "Reference":
         return Reference(
             columns=[ColumnMap(**fields) for fields in state["columns"]],
             tables=[TableMap(**fields) for fields in state["tables"]],
@@ -114,7 +143,6 @@ class Reference:
             shares=state["shares"],
             held_out=state["held_out"],
             relative_bandwidth=state.get("relative_bandwidth"),
-            tolerance=tolerance,
         )
 
 
@@ -246,6 +274,9 @@ def _compare_features(
     if not len(values) or allowed == math.inf:
         return 0.0, PValue(1.0), None
     batch = moments(partial(_read, feature_map, values), len(values), baseline.mean)
+    if allowed:
+        shift, size = reference.shifts_of(k, batch, values)
+        allowed *= shift / size if size > reference.tolerance else 1
     return *batch_pvalue(baseline, batch, _unit_sizes(units), allowed), batch
 
 

@@ -98,8 +98,8 @@ class DriftResult(_Recorded):
         The columns that drifted, strongest first. It is empty if only the relation
         between columns changed.
     effect_size : float or None
-        Squared MMD between the batch and the reference, on the scale of
-        :class:`MMDTest`. It is unbiased if the rows are independent. Under
+        Squared MMD between the batch and the reference, at the reference's bandwidth.
+        It is unbiased if the rows are independent. Under
         ``kernel="adaptive"`` it is that of all the columns together, at the median
         bandwidth, and None for several columns and a reference of under 40 rows.
     effect_interval : tuple of float or None
@@ -160,7 +160,7 @@ class DriftResult(_Recorded):
             "Effect size": record.effect(self.effect_size, self.effect_interval)
             if record.alpha
             else "",
-            "Difference": record.difference(),
+            "Difference": record.difference(self.reject),
         }
         shown = np.argsort(
             [ranks.get(n, len(ranks) + p) for n, p in zip(names, pvalues)]
@@ -256,7 +256,7 @@ class DriftScan(_Recorded):
             f"the one from {when}{where}"
         )
         if n_doubtful := sum(record.inconclusive):
-            finding += f"; inconclusive in {n_doubtful:,} more"
+            finding += f"; inconclusive, wholly or in part, in {n_doubtful:,}"
         found = {
             "Verdict": record.verdict(bool(alarms.any()), finding),
             "P-value": format_number(self.adjusted_pvalues.min()),

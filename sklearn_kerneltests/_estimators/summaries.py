@@ -206,7 +206,7 @@ def summarise_test(
         "Verdict": record.verdict(fitted.reject_, claim.finding),
         "P-value": format_number(fitted.pvalue_),
         "Effect size": record.effect(fitted.effect_size_, fitted.effect_interval_),
-        "Difference": record.difference(),
+        "Difference": record.difference(fitted.reject_),
         "Rows": record.rows(fitted.n_effective_, fitted.reject_),
         "Taken out": record.prewhitening(),
         "Null used": record.null(),

@@ -34,7 +34,7 @@ from .._utils.arrays import Array, chunks
 from .._utils.parallel import map_batches
 from .evaluate_candidate import evaluate_candidate
 from .plan import Plan
-from .tolerance import beyond_tolerance, scale_of_column
+from .tolerance import beyond_tolerance, shift_scale
 
 # The values in a block of the adaptive kernel's columns. More shares more work, until
 # the features fall out of the cache.
@@ -162,7 +162,7 @@ def _evaluate_alone(
     kernel: BoundKernel, gram: Gram, of_y: Sequence[Gram], plan: Plan
 ) -> Result:
     if plan.tolerance:
-        gram = beyond_tolerance(plan, gram, scale_of_column(plan, kernel))
+        gram = beyond_tolerance(plan, gram, shift_scale(plan, kernel))
     grams = limit_products([gram, *of_y], 1 + len(of_y), plan.n_components)
     (result,) = evaluate_candidate(plan, grams)
     # Only the draws are needed from here on, and a wide table has many results.

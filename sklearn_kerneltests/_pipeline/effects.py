@@ -9,7 +9,8 @@ import numpy as np
 
 from .._data.layout import Design, Layout
 from .._gram.base import Gram
-from .._gram.inner_products import inner
+from .._gram.factored import take_rows
+from .._gram.inner_products import block_sums, inner
 from .._gram.paired_sums import Side
 from .._kernels.families import families_of
 from .._kernels.parameters import KernelChoice
@@ -23,9 +24,16 @@ from .._statistics.effect_sizes import (
     GramScale,
     hsic_effect,
     mmd_effect,
+    mmd_scale,
     paired_effect,
 )
-from .._statistics.intervals import Interval, around, hsic_interval, mmd_interval
+from .._statistics.intervals import (
+    LARGEST_MMD,
+    Interval,
+    around,
+    hsic_interval,
+    mmd_interval,
+)
 from .._statistics.mmd import MMD
 from .._statistics.shift_size import as_bound, has_shift_scale
 from .._utils.arrays import Array
@@ -34,7 +42,7 @@ from .column_blocks import column_gram
 from .decide import Decision
 from .plan import KernelSearch, Plan, on_complete_rows
 from .specification import Hypothesis
-from .tolerance import scale_of_column, scale_of_table
+from .tolerance import scale_of_table, shift_scale
 
 
 def with_effect_sizes(
@@ -154,23 +162,52 @@ def largest_shift(plan: Plan, interval: Interval) -> tuple[float | None, str]:
         return as_bound(max((high for _, high in shifts), default=0.0)), WORST_COLUMN
     if n_columns > 1 and plan.search is not KernelSearch.ADAPTIVE:
         return None, ""  # The columns are in their own units.
-    shift = scale_of_table(plan, kernels).shift(interval[1])
+    high = interval[1] * _worst_pair_factor(plan.layout.sizes)
+    shift = scale_of_table(plan, kernels).shift(high)
     return as_bound(shift), MEAN_COLUMN * (n_columns > 1)
 
 
 def column_shifts(plan: Plan, alpha: float) -> dict[int, Interval]:
     """For each column that varies, by position: an interval for how far the samples
-    differ in it alone, in standard deviations.
+    differ in it alone, in standard deviations. Of many, the worst pair counts.
     """
     whole = replace(plan.kernels[0], choice=KernelChoice())
     if plan.kernels[0].choice.name == "delta":
         whole = replace(whole, variable=whole.variable.as_labels)
     shifts = {}
     for j, kernel in families_of(whole, plan.n_components).columns.items():
-        low, high = _for_samples(plan, column_gram(kernel, plan), plan.nulls[0], alpha)
-        scale = scale_of_column(plan, kernel)
+        gram = column_gram(kernel, plan)
+        low, high = _for_samples(plan, gram, plan.nulls[0], alpha)
+        high *= _worst_pair_factor(plan.layout.sizes)
+        if len(plan.layout.sizes) > 2:
+            low = _of_furthest_pair(plan, gram, alpha)[0]
+        scale = shift_scale(plan, kernel)
         shifts[j] = scale.shift(low), scale.shift(high)
     return shifts
+
+
+def _worst_pair_factor(sizes: Sequence[int]) -> float:
+    """No pair's squared MMD is over so many times the mean over the pairs, since
+    n_a n_b / (n_a + n_b) times it is part of the statistic. For two samples it is 1.
+    """
+    return mmd_scale(sorted(sizes)[:2]) / mmd_scale(sizes)
+
+
+def _of_furthest_pair(plan: Plan, gram: Gram, alpha: float) -> Interval:
+    """For the two samples whose own test would have the largest statistic."""
+    layout, sizes = plan.layout, np.array(plan.layout.sizes)
+    samples = np.repeat(np.arange(len(sizes)), sizes)
+    means = block_sums(gram, samples) / np.outer(sizes, sizes)
+    squares = means.diagonal()[:, None] + means.diagonal() - 2 * means
+    firsts, seconds = np.triu_indices(len(sizes), 1)
+    k = np.argmax(squares[firsts, seconds] / (1 / sizes[firsts] + 1 / sizes[seconds]))
+    kept = np.isin(samples, [firsts[k], seconds[k]])
+    two = layout.only(kept)
+    two = replace(two, sizes=tuple(filter(None, two.sizes)))
+    rows = take_rows(gram, np.flatnonzero(kept))
+    return _for_samples(
+        replace(plan, layout=two), rows, plan.nulls[0], alpha / len(firsts)
+    )
 
 
 def _for_samples(
@@ -185,7 +222,7 @@ def _for_samples(
     low, high = mmd_interval(
         gram, layout.sizes, units, alpha, paired=paired, from_longest=from_longest
     )
-    return low, min(high, 2.0 if plan.kernels[0].is_bounded else math.inf)
+    return low, min(high, LARGEST_MMD if plan.kernels[0].is_bounded else math.inf)
 
 
 def _for_pairs(

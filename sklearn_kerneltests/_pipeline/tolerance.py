@@ -5,14 +5,22 @@ the true gap mu is within it, the triangle inequality leaves at most |m - mu| of
 observed gap m, and that error is what every null describes.
 """
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.moved_samples import moved_together
+from .._kernels.bandwidth import median_distance
 from .._kernels.bound_kernel import BoundKernel
 from .._statistics.effect_sizes import mmd_scale
-from .._statistics.shift_size import ShiftScale
+from .._statistics.shift_size import (
+    PooledShiftScale,
+    ShiftScale,
+    normal_median_distance,
+)
 from .plan import Plan
 
 
@@ -25,16 +33,27 @@ def beyond_tolerance(plan: Plan, gram: Gram, scale: ShiftScale) -> Gram:
 
 def scale_of_table(plan: Plan, kernels: Sequence[BoundKernel]) -> ShiftScale:
     """For a candidate on all the columns."""
-    n_columns = max(int(plan.variables[0].varies.sum()), 1)
-    return _scale(plan, kernels[0], n_columns)
+    return shift_scale(plan, kernels[0], max(int(plan.variables[0].varies.sum()), 1))
 
 
-def scale_of_column(plan: Plan, kernel: BoundKernel) -> ShiftScale:
-    return _scale(plan, kernel, 1)
-
-
-def _scale(plan: Plan, kernel: BoundKernel, n_columns: int) -> ShiftScale:
-    n = plan.layout.n_rows
-    mixing = (1 - sum((size / n) ** 2 for size in plan.layout.sizes)) / 2
-    gain = tuning.RESCALED_GAIN if kernel.variable.is_standardised else 1.0
-    return ShiftScale(kernel.relative_bandwidth, n_columns, mixing, gain)
+def shift_scale(plan: Plan, kernel: BoundKernel, n_columns: int = 1) -> ShiftScale:
+    """The standard deviation is that of normal columns whose rows lie as far apart as
+    these do within their samples.
+    """
+    variable, segments = kernel.variable, plan.layout.segments
+    bandwidth = kernel.choose_bandwidth()
+    if bandwidth is None:
+        codes = variable.codes(variable.varies)
+        shares = (np.bincount(codes[rows]) / len(codes[rows]) for rows in segments)
+        return PooledShiftScale(alike=max(float(p @ p) for p in shares))
+    points, unit = variable.without_rounding.standardised
+    varied = [
+        points[rows] for rows in segments if (points[rows] != points[rows.start]).any()
+    ]
+    if not varied:  # Any gap between constants is beyond all sizes.
+        return ShiftScale(math.inf)
+    medians = [median_distance(rows) for rows in varied]
+    within = float(np.average(medians, weights=list(map(len, varied))))
+    gain = tuning.RESCALED_GAIN if variable.is_standardised else 1.0
+    in_deviations = bandwidth / unit / within * normal_median_distance(n_columns)
+    return ShiftScale(in_deviations, n_columns, gain)

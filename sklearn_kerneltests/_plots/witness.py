@@ -10,7 +10,6 @@ from scipy.stats import rankdata
 
 from .._estimators.changes import Comparison, stored_comparison
 from .._estimators.summaries import column_names, known_record
-from .._report.changes import Labels
 from .._report.words import joined, name_in_words, sample_name, shortened
 from .._utils.arrays import Array
 from .base import (
@@ -24,13 +23,12 @@ from .base import (
     set_title,
     short,
 )
+from .column_shares import MOST_LABELS, column_shares
 
 # The width of the running mean, as a share of the rows.
 _SMOOTHING = 0.06
 # More of these would not be legible. Matplotlib has ten colours.
-_MOST_LABELS, _MOST_NAMED, _LONGEST_LABEL = 12, 10, 60
-# More bins would show the coarse steps of the quantiles that a test keeps.
-_BINS = 16
+_MOST_NAMED, _LONGEST_LABEL = 10, 60
 
 
 class WitnessDisplay:
@@ -118,13 +116,19 @@ class WitnessDisplay:
         ax : matplotlib Axes, default=None
         column : str or int, default=None
             A column's name or position. Its distribution in each sample is drawn, in
-            its own units. None draws the witness.
+            its own units; the outer bins also hold any rows beyond them. None
+            draws the witness.
 
         Returns
         -------
         WitnessDisplay
         """
-        if hasattr(estimator, "comparison") and hasattr(estimator, "column_pvalues"):
+        if hasattr(estimator, "first_alarm"):
+            raise TypeError(
+                "A scan keeps nothing of its columns. Pass the result of test on the "
+                "rows of one window."
+            )
+        if hasattr(estimator, "comparison"):
             names, summary = list(estimator.column_pvalues), estimator.summary()
             if column is None:
                 column = names[np.argmax(summary.table.get("size", 0))]
@@ -169,7 +173,9 @@ class WitnessDisplay:
                 "columns. Fit it again to draw one."
             )
         j = _position(column, names)
-        points, shares, are_bins = _shares([of.column(j) for of in comparison.profiles])
+        points, shares, are_bins = column_shares(
+            [of.column(j) for of in comparison.profiles]
+        )
         display = cls(
             points=points,
             witness=shares,
@@ -262,7 +268,7 @@ class WitnessDisplay:
     def _plot_numbers(self, ax: Any) -> list:
         points, witness = self.points, self._values
         distinct, codes = np.unique(points, return_inverse=True)
-        if len(distinct) <= _MOST_LABELS:
+        if len(distinct) <= MOST_LABELS:
             return list(ax.plot(distinct, _means(witness, codes), "o-"))
         if not self.connect:
             # By rank, so that each mean has as many rows behind it.
@@ -279,7 +285,7 @@ class WitnessDisplay:
     def _plot_labels(self, ax: Any) -> list:
         labels, codes = np.unique(self.points.astype(str), return_inverse=True)
         means = _means(self._values, codes)
-        shown = np.argsort(-np.abs(means).max(axis=1), kind="stable")[:_MOST_LABELS]
+        shown = np.argsort(-np.abs(means).max(axis=1), kind="stable")[:MOST_LABELS]
         lines = ax.plot(labels[shown], means[shown], "o", fillstyle="none", mew=1.5)
         for line, marker in zip(lines, cycle("osD^v")):  # So that none hides another.
             line.set_marker(marker)
@@ -305,34 +311,6 @@ def _position(column: Any, names: list) -> int:
         "column must be the name or the position of one of "
         f"{joined(map(repr, names))}; got {column!r}."
     )
-
-
-def _shares(columns: Sequence[Any]) -> tuple[Array, Array, bool]:
-    """Points; each sample's share of the rows at each, of shape (n_points, n_samples);
-    and whether the points are the middles of bins.
-    """
-    if isinstance(columns[0], Labels):
-        labels = list(dict.fromkeys(label for of in columns for label in of.shares))
-        shares = np.array([[of.shares.get(k, 0.0) for of in columns] for k in labels])
-        shown = np.argsort(-np.ptp(shares, axis=1), kind="stable")[:_MOST_LABELS]
-        return np.array(labels, dtype=object)[shown], shares[shown], False
-    samples = [of.quantiles for of in columns]
-    pooled = np.concatenate(samples)
-    values = np.unique(pooled)
-    if len(values) <= _MOST_LABELS:
-        shares = np.array([(of[:, None] == values).mean(axis=0) for of in samples])
-        return values, shares.T, False
-    # A few far values must not squeeze the rest.
-    ends = np.array([np.quantile(of, [0.05, 0.95]) for of in samples])
-    low, high = ends[:, 0].min(), ends[:, 1].max()
-    reach = (high - low) / 2 or np.inf
-    low, high = max(low - reach, values[0]), min(high + reach, values[-1])
-    edges = np.linspace(low, high, _BINS + 1)
-    if (values % 1 == 0).all():  # Each bin must hold as many whole numbers.
-        step = np.ceil((high - low + 1) / _BINS)
-        edges = np.floor(low) - 0.5 + step * np.arange((high - low + 1) // step + 2)
-    shares = np.array([np.histogram(of, edges)[0] / len(of) for of in samples])
-    return (edges[1:] + edges[:-1]) / 2, shares.T, True
 
 
 def _means(values: Array, codes: Array) -> Array:

@@ -1,6 +1,7 @@
 """How a column changed from one sample to another, in its own units."""
 
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ _LONGEST_LABEL = 24
 _WORTH_NAMING, _MISSING_Z = 0.2, 3.0
 # A label that was expected so many times is missed by under 1% of samples.
 _SURELY_SEEN = 5
+# A value is far from a sample if it lies beyond it by so many times its range.
+_STRAY_RANGES = 2
 
 
 class Numbers(NamedTuple):
@@ -46,7 +49,20 @@ def change_in_words(
     side = "above" if b.lowest > a.highest else "below" if b.highest < a.lowest else ""
     if side and is_reference:
         return f"all rows {side} the reference's range"
-    return _of_numbers(a, b, size) + f", all rows {side}" * bool(side)
+    if side:
+        return f"{_of_numbers(a, b, size)}, all rows {side}"
+    return "; ".join(filter(None, [_of_strays(a, b), _of_numbers(a, b, size)]))
+
+
+def _of_strays(a: Numbers, b: Numbers) -> str:
+    """Some rows of b that lie far from all those of a, as a code for "unknown" does."""
+    reach = _STRAY_RANGES * (a.highest - a.lowest)
+    with np.errstate(over="ignore"):
+        below, above = a.lowest - b.quantiles > reach, b.quantiles - a.highest > reach
+    share, side = max((below.mean(), "below"), (above.mean(), "above"))
+    if not reach or share * a.n <= _SURELY_SEEN or share > 0.5:
+        return ""
+    return f"{_percent(share)} of the rows far {side}"
 
 
 def _of_numbers(a: Numbers, b: Numbers, size: float) -> str:
@@ -68,7 +84,10 @@ def _of_numbers(a: Numbers, b: Numbers, size: float) -> str:
         widened = 0.0  # The mean of two values says it all.
     level = f"{names[0]} {_from_to(levels[0], levels[1], usual)}"
     spread = f"{names[1]} {_from_to(spreads[0], spreads[1], usual)}"
-    if size > max(2 * moved, 2 * widened, _WORTH_NAMING):
+    # A skewed column's shift has a larger size than its standard deviation suggests.
+    lower = [_at(side, 0.1, 0.3, 0.5, 0.7) for side in (a, b)]
+    is_shift = all(map(operator.lt, *lower)) or all(map(operator.gt, *lower))
+    if size > max(2 * moved, 2 * widened, _WORTH_NAMING) and not is_shift:
         return f"another shape; {level}"
     if min(moved, widened) > max(_WORTH_NAMING, min(max(moved, widened), size) / 2):
         return f"{level}; {spread}"
@@ -103,35 +122,26 @@ def _from_to(a: float, b: float, spread: float) -> str:
 
 
 def _of_labels(a: Labels, b: Labels) -> str:
-    """The label whose share moved most, by Cohen's arcsine scale; and the commonest new
-    one, unless the first sample could have missed it.
+    """The label whose share moved most, by Cohen's arcsine scale; and the new ones,
+    unless chance would bring as many.
     """
-    named = [max({**a.shares, **b.shares}, key=lambda label: _moved(a, b, label))]
-    named += [
-        label
-        for label, share in b.shares.items()
-        if label not in a.shares and share * a.n > _SURELY_SEEN
-    ][:1]
-    return "; ".join(_of_label(a, b, label) for label in dict.fromkeys(named))
+    most = max({**a.shares, **b.shares}, key=lambda label: _moved(a, b, label))
+    new = [label for label in b.shares if label not in a.shares]
+    share = sum(b.shares[label] for label in new)
+    parts = []
+    if most not in new:
+        before, after = (_percent(side.shares.get(most, 0.0)) for side in (a, b))
+        parts.append(f"{_quoted(most)} {before} to {after}")
+    # Labels that came once foretell the share of new ones (Good's estimate).
+    n_single = sum(of_label * a.n < 1.5 for of_label in a.shares.values())
+    if new and (most in new or share * a.n > _SURELY_SEEN + 2 * n_single):
+        which = "new label" if len(new) == 1 else f"{len(new):,} new labels, such as"
+        parts.append(f"{which} {_quoted(new[0])}, {_percent(min(share, 1))}")
+    return "; ".join(parts)
 
 
-def _of_label(a: Labels, b: Labels, label: str) -> str:
-    name = f"'{shortened(label, _LONGEST_LABEL)}'"
-    before, after = (_share_in_words(side, label) for side in (a, b))
-    return (
-        f"new label {name}, {after}"
-        if before == "0%"
-        else f"{name} {before} to {after}"
-    )
-
-
-def _share_in_words(side: Labels, label: str) -> str:
-    has_all = sum(side.shares.values()) > 1 - 1e-9  # Of many, the rarest were not kept.
-    return (
-        _percent(side.shares.get(label, 0.0))
-        if has_all or label in side.shares
-        else "rare"
-    )
+def _quoted(label: str) -> str:
+    return f"'{shortened(label, _LONGEST_LABEL)}'"
 
 
 def _moved(a: Labels, b: Labels, label: str) -> tuple[float, bool]:
@@ -151,6 +161,6 @@ def missing_in_words(a: float, b: float, n_a: int, n_b: int) -> str:
 
 def _percent(share: float) -> str:
     """Never rounded to none or to all."""
-    nearest = min(share, 1 - share)
+    nearest = round(min(share, 1 - share), 12)
     digits = 0 if not 0 < nearest < 0.0095 else -math.floor(math.log10(100 * nearest))
     return f"{share:.{digits}%}"

@@ -19,7 +19,7 @@ _NULLS = {
 _WIDENED_BY_EFFECTS = {"Rotation", "SignFlips", "WildBootstrap"}
 NOT_RECORDED = "Not recorded. Fit it again, with this version, to see."
 #: For ``Record.shift_of``, if there are several columns.
-WORST_COLUMN, MEAN_COLUMN = "in any column", "as a mean over the columns"
+WORST_COLUMN, MEAN_COLUMN = "in any one column", "as a mean over the columns"
 
 
 class Claim(NamedTuple):
@@ -124,7 +124,7 @@ class Record:
         """What to add to a claim of a difference, after a space; or nothing."""
         return f" by more than {_deviations(self.tolerance)}" if self.tolerance else ""
 
-    def difference(self) -> str:
+    def difference(self, reject: bool) -> str:
         """How large it is at most, which says whether samples agree near enough."""
         if self.largest_shift is None:
             return ""
@@ -135,9 +135,12 @@ class Record:
         most = _deviations(math.ceil(self.largest_shift / step) * step)
         words = " ".join(filter(None, ["At most", most, self.shift_of]))
         words += f", with {format_level(1 - self.level)} confidence."
-        if self.tolerance and self.largest_shift <= self.tolerance:
-            return f"{words} So they agree within the tolerance."
-        return words
+        is_within = self.tolerance and self.largest_shift <= self.tolerance
+        if not is_within or reject or self.is_inconclusive:
+            return words
+        subject = "their complete rows" if self.n_incomplete else "they"
+        so = "So, column by column," if self.shift_of else "So"
+        return f"{words} {so} {subject} agree within the tolerance."
 
     def rows(self, n_effective: Any = None, reject: bool = False) -> str:
         if self.n_rows is None:

@@ -32,6 +32,8 @@ from .mmd import MMD, PairedMMD, sample_contrasts
 from .rare_events import Margin, is_sparse, rare_events
 
 Interval = tuple[float, float]
+#: The most squared MMD under a kernel whose values lie between 0 and 1.
+LARGEST_MMD = 2.0
 
 
 class MeanError(NamedTuple):
@@ -55,7 +57,7 @@ class MeanError(NamedTuple):
         # The diagonal would add trace^2 / count, where the error of the trace calls for
         # square / count. In many dimensions the first is far more.
         across = np.vdot(errors, errors) - errors.diagonal() @ errors.diagonal()
-        square = float(across) * (count + 1) / (count**2 * max(count - 1, 1))
+        square = max(float(across), 0) * (count + 1) / (count**2 * max(count - 1, 1))
         along = 0.0
         if products[0, 0] > 0:
             along = float(products[0, 1:] @ products[0, 1:] / (count * products[0, 0]))
@@ -279,15 +281,19 @@ def hsic_interval(
 
 
 def _shows_time(diagonals: Sequence[Array]) -> bool:
-    """Whether, in either, the rows' distances from the mean are autocorrelated over
-    half a block or more.
+    """Whether, in either, the rows' distances from the mean are autocorrelated: at the
+    lag of half a block, or summed over the lags from there to a sixteenth of the rows.
     """
-    lag = max(len(diagonals[0]) // (2 * thresholds.INTERVAL_BLOCKS), 1)
-    offsets = (diagonal - diagonal.sum() / len(diagonal) for diagonal in diagonals)
-    return any(
-        d[lag:] @ d[:-lag] > thresholds.INTERVAL_SERIAL_Z * (d @ d) / len(d) ** 0.5
-        for d in offsets
-    )
+    n = len(diagonals[0])
+    lag, count = max(n // (2 * thresholds.INTERVAL_BLOCKS), 1), max(n // 16, 1)
+    for diagonal in diagonals:
+        d = diagonal - diagonal.sum() / n
+        by_chance = thresholds.INTERVAL_SERIAL_Z * (d @ d) / n**0.5
+        earlier = d[:-lag].cumsum()
+        earlier[count:] = earlier[count:] - earlier[:-count]
+        if max(d[lag:] @ d[:-lag], d[lag:] @ earlier / count**0.5) > by_chance:
+            return True
+    return False
 
 
 def _cosine_weights(

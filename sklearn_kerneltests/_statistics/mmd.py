@@ -136,7 +136,7 @@ class MMD(HSIC):
         """The features' variance within the samples, pooled, given the statistic."""
         n, k = self.n_samples, len(self._sizes)
         total = self._permutation_mean() / (k - 1) * (n - 1)
-        return (total - statistic) / (n - k)
+        return (total - statistic) / max(n - k, 1)
 
     def spread_ratio(self) -> float:
         """How many times as much the witness varies in a sample as in the longest, if

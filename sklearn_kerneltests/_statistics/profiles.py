@@ -15,13 +15,13 @@ from .._report.changes import Labels, Numbers
 from .._utils.arrays import Array, chunks
 from .shift_size import (
     LARGEST_SHIFT,
+    PooledShiftScale,
     ShiftScale,
     normal_median_distance,
-    shift_of_mmd,
 )
 
 # What a profile keeps of a column. More would show rarer values, in a larger pickle.
-_QUANTILES, _LABELS = 128, 256
+_QUANTILES, _LABELS = 128, 10_000
 # The values that are sorted at once.
 _BLOCK = 2**20
 
@@ -110,7 +110,10 @@ def size_of_change(a: Numbers | Labels, b: Numbers | Labels) -> float:
             np.array([side.shares.get(label, 0) for label in {**a.shares, **b.shares}])
             for side in (a, b)
         )
-        return ShiftScale().shift(_unbiased(p @ p, q @ q, p @ q, a.n, b.n))
+        # If the rarest labels were not kept, these look less alike than they are.
+        has_all = min(p.sum(), q.sum()) > 1 - 1e-9
+        scale = PooledShiftScale(alike=max(p @ p, q @ q) if has_all else 1.0)
+        return scale.shift(_unbiased(p @ p, q @ q, p @ q, a.n, b.n))
     assert isinstance(b, Numbers)
     unit = max(np.abs(a.quantiles).max(), np.abs(b.quantiles).max()) or 1.0
     x, y = a.quantiles / unit, b.quantiles / unit
@@ -124,7 +127,7 @@ def size_of_change(a: Numbers | Labels, b: Numbers | Labels) -> float:
         for u, v in ((x, x), (y, y), (x, y))
     ]
     deviation = within / normal_median_distance()
-    return shift_of_mmd(_unbiased(aa, bb, ab, a.n, b.n), bandwidth / deviation)
+    return ShiftScale(bandwidth / deviation).shift(_unbiased(aa, bb, ab, a.n, b.n))
 
 
 # Relative to the largest value, smaller differences are errors of arithmetic.

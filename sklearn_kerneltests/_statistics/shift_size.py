@@ -1,6 +1,7 @@
 """Squared MMD in standard deviations: as the shift of a normal column that has it."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -13,6 +14,8 @@ from .._utils.validation import check_positive
 
 #: Sizes stop here, where two normal samples have long ceased to overlap.
 LARGEST_SHIFT = 10.0
+# Up to so many equally common labels, a size is that of the plain MMD.
+_FEW_LABELS = 10
 
 
 @lru_cache(maxsize=64)
@@ -34,47 +37,50 @@ def mmd_of_shift(shift: float, bandwidth: float, n_columns: int = 1) -> float:
     return -2 * alike * math.expm1(-n_columns * shift * shift / (2 * (square + 2)))
 
 
-def shift_of_mmd(squared_mmd: float, bandwidth: float) -> float:
-    """The inverse of that for one column."""
-    if squared_mmd >= mmd_of_shift(LARGEST_SHIFT, bandwidth):
-        return LARGEST_SHIFT
-    logarithm = math.log1p(-max(squared_mmd, 0) / mmd_of_shift(math.inf, bandwidth))
-    return math.sqrt(-2 * (bandwidth**2 + 2) * logarithm) + 0.0
-
-
+@dataclass(frozen=True)
 class ShiftScale:
-    """The same for a bandwidth that follows the median distance of the pooled rows.
+    """From a shift of every column to squared MMD under one kernel, and back."""
 
-    ``relative_bandwidth`` is its multiple of that median. A shift d widens the pooled
-    columns by sqrt(1 + mixing d^2), where samples with the fractions f of the rows have
-    mixing = (1 - sum(f^2)) / 2. The kernel sees the shift times ``gain``.
-    """
-
-    def __init__(
-        self,
-        relative_bandwidth: float = 1.0,
-        n_columns: int = 1,
-        mixing: float = 0.25,
-        gain: float = 1.0,
-    ) -> None:
-        self._bandwidth = relative_bandwidth * normal_median_distance(n_columns)
-        self._n_columns, self._mixing, self._gain = n_columns, mixing, gain
+    #: In standard deviations.
+    bandwidth: float
+    n_columns: int = 1
+    #: The kernel sees the shift times this.
+    gain: float = 1.0
 
     def mmd(self, shift: float) -> float:
-        """Squared MMD if every column moves that far."""
-        shift *= self._gain
-        widening = math.sqrt(1 + self._mixing * shift**2)
-        return mmd_of_shift(shift, self._bandwidth * widening, self._n_columns)
+        return mmd_of_shift(self.gain * shift, self.bandwidth, self.n_columns)
 
     def shift(self, squared_mmd: float) -> float:
-        """Its inverse."""
         if squared_mmd <= 0:
             return 0.0
         if squared_mmd >= self.mmd(LARGEST_SHIFT):
             return LARGEST_SHIFT
-        return float(
-            brentq(lambda d: self.mmd(d) - squared_mmd, 0, LARGEST_SHIFT, rtol=1e-6)
-        )
+        return self._inverse(squared_mmd)
+
+    def _inverse(self, squared_mmd: float) -> float:
+        logarithm = math.log1p(-squared_mmd / self.mmd(math.inf))
+        square = -2 * (self.bandwidth**2 + 2) * logarithm / self.n_columns
+        return math.sqrt(square) / self.gain
+
+
+@dataclass(frozen=True)
+class PooledShiftScale(ShiftScale):
+    """For a kernel that has no such bandwidth, as that of labels: the MMD of one normal
+    column at the median distance of both samples, which the shift widens.
+
+    ``alike`` is the chance that two rows of a sample have one label. MMD falls with it,
+    even if no label is shared, so many labels count as ten would.
+    """
+
+    bandwidth: float = normal_median_distance()
+    alike: float = 1.0
+
+    def mmd(self, shift: float) -> float:
+        bandwidth = self.bandwidth * math.hypot(1, shift / 2)
+        return min(_FEW_LABELS * self.alike, 1) * mmd_of_shift(shift, bandwidth)
+
+    def _inverse(self, squared_mmd: float) -> float:
+        return float(brentq(lambda d: self.mmd(d) - squared_mmd, 0, LARGEST_SHIFT))
 
 
 def as_bound(shift: float) -> float:
@@ -91,7 +97,7 @@ def checked_tolerance(tolerance: Any, choice: KernelChoice) -> float:
     ):
         return 0.0
     name = "tolerance, in standard deviations, if not 0,"
-    value = check_positive(tolerance, name, below=LARGEST_SHIFT)
+    value = check_positive(tolerance, name)
     if not has_shift_scale(choice):
         raise ValueError(
             "tolerance is in standard deviations, which only Gaussian kernels and that "

@@ -59,8 +59,9 @@ def test_moving_against_the_whole_matrix(form, distance, has_outliers, rng):
 @pytest.mark.parametrize("share", [0.5, 0.1])
 def test_the_scale_is_the_mmd_of_a_normal_shift(shift, share):
     a, b = (ndtri(np.arange(0.5, n) / n) for n in (4000 * share, 4000 * (1 - share)))
-    scale = ShiftScale(mixing=share * (1 - share))
-    assert scale.shift(kt.mmd(a, b + shift)) == pytest.approx(shift, rel=0.01)
+    found = kt.mmd(a, b + shift, bandwidth=1.3)
+    assert ShiftScale(1.3).mmd(shift) == pytest.approx(found, rel=0.01)
+    assert ShiftScale(1.3).shift(found) == pytest.approx(shift, rel=0.01)
 
 
 @WAYS
@@ -162,7 +163,7 @@ def test_a_detector_takes_it_after_the_fit_and_in_scans(rng):
 
 
 @WAYS
-@pytest.mark.parametrize("value", [-0.1, np.nan, np.inf, 50, "0.2", True, None])
+@pytest.mark.parametrize("value", [-0.1, np.nan, np.inf, "0.2", True, None])
 def test_bad_values(pvalue, value, rng):
     with pytest.raises((TypeError, ValueError), match="tolerance, in standard dev"):
         pvalue(*rng.normal(size=(2, 50)), tolerance=value)
@@ -172,3 +173,46 @@ def test_bad_values(pvalue, value, rng):
 def test_kernels_that_have_no_such_scale(pvalue, rng):
     with pytest.raises(ValueError, match="only Gaussian kernels.*kernel='auto'"):
         pvalue(*rng.normal(size=(2, 50)), tolerance=0.2, kernel="linear")
+
+
+@WAYS
+@pytest.mark.parametrize("shift", [8, 50])
+def test_far_shifts_exceed_a_large_tolerance(pvalue, shift, rng):
+    a, b = rng.normal(size=(2, 1000))
+    assert pvalue(a, b + shift, tolerance=3.5) <= 0.01
+    assert pvalue(a, b + shift, tolerance=1000) > 0.5
+
+
+@WAYS
+def test_a_change_of_spread_counts_by_its_size(pvalue, rng):
+    a, b = rng.normal(size=(2, 4000))  # Its size is 1.1.
+    assert pvalue(a, 0.3 * b, tolerance=0.8) < 0.01 < pvalue(a, 0.3 * b, tolerance=1.2)
+
+
+@WAYS
+@pytest.mark.parametrize("count", [50, 400])
+def test_many_labels_that_are_all_new(pvalue, count, rng):
+    a, same, other = rng.integers(count, size=(3, 2000)) + [[0], [0], [count]]
+    a, same, other = (np.char.add("u", codes.astype(str)) for codes in (a, same, other))
+    assert pvalue(a, other, tolerance=0.4) < 0.01 < pvalue(a, same, tolerance=0.4)
+
+
+def test_one_small_sample_among_large_ones(rng):
+    y = np.repeat([0, 1, 2], [3000, 3000, 200])
+    with pytest.warns(LowPowerWarning, match="two at a time"):
+        test = kt.MMDTest(tolerance=0.6).fit(rng.normal(1.0 * (y == 2))[:, None], y)
+    line = test.summary().lines["Difference"]
+    assert "agree" not in line and float(line.split()[2]) > 1
+
+
+@quietly
+def test_no_agreement_is_claimed_beside_a_sign_of_the_contrary(rng):
+    def line(a, b, **params):
+        test = kt.MMDTest(**params).fit(*kt.pool_samples(a, b))
+        return test.summary().lines["Difference"]
+
+    u, z = rng.normal(size=(2, 2000))
+    assert "agree" not in line(np.c_[u, -u], np.c_[z, z], tolerance=0.2)
+    assert line(u, z + 50) == "It may be of any size."
+    z[::2] = np.nan
+    assert "complete rows agree" in line(u, z, tolerance=0.3, nan_policy="omit")

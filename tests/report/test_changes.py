@@ -48,6 +48,18 @@ WAYS = pytest.mark.parametrize("compare", [by_test, by_detector])
         (NORMAL, 3 + 3 * NORMAL, r"mean 0\.0 to 3\.0; spread \(s\.d\.\) 1\.0 to 3\.0"),
         (np.sinh(3 * NORMAL), np.sinh(3 * NORMAL) + 9, r"median 0\.0 to 9\.0"),
         (NORMAL, np.sign(NORMAL) + NORMAL / 20, r"another shape; mean .*"),
+        (np.exp(NORMAL), np.exp(NORMAL) + 0.3, r"mean 1\.\d+ to 1\.9\d"),
+        (NORMAL.clip(1) - 1, 10 * (NORMAL.clip(1) - 1), r".*; mean 0\.08 to 0\.83; .*"),
+        (
+            NORMAL,
+            np.where(np.arange(1000) % 20, NORMAL, -999),
+            r"5% of the rows far below; .*",
+        ),
+        (
+            labels(**dict.fromkeys("abcd", 250)),
+            labels(**dict.fromkeys("efgh", 250)),
+            "4 new labels, such as '[e-h]', 100%",
+        ),
         (NORMAL > 1.28, NORMAL > 0, r"mean 0\.10 to 0\.50"),
         (
             labels(rain=520, sun=380, fog=100),
@@ -160,4 +172,19 @@ def test_the_plot_has_both_distributions_in_their_units(compare):
     assert count.witness[1] == pytest.approx([0.5, 0.1], abs=0.01)
     with pytest.raises(ValueError, match="one of 'heat', 'sky' and 'n'; got 'wind'"):
         kt.WitnessDisplay.from_estimator(fitted, column="wind")
+    plt.close("all")
+
+
+def test_the_plot_keeps_far_and_rare_values():
+    rare = np.arange(1000)
+    a = {"x": NORMAL, "flag": rare < 1}
+    b = {"x": np.where(rare % 25, NORMAL, -999), "flag": rare < 3}
+    x, flag = (
+        kt.WitnessDisplay.from_estimator(by_test(a, b), column=j) for j in (0, 1)
+    )
+    assert x.witness.sum(axis=0) == pytest.approx(1) and x.points.min() > -10
+    assert flag.witness[1] == pytest.approx([0.001, 0.003])
+    scan = kt.DriftDetector().fit(pd.DataFrame(a)).scan(pd.DataFrame(b))
+    with pytest.raises(TypeError, match="result of test"):
+        kt.WitnessDisplay.from_estimator(scan, column=0)
     plt.close("all")

@@ -189,3 +189,12 @@ def test_few_rows(n, groups, rng):
         low, high = test.fit(X, y, groups).effect_interval_
         assert 0 <= low <= high <= 2
         assert "nan" not in str(test.summary())
+
+
+@pytest.mark.parametrize("params", [{"bandwidth": 0.1}, {"kernel": "delta"}])
+def test_a_kernel_under_which_no_two_rows_are_alike(params, rng):
+    for _ in range(10):
+        X, y = kt.pool_samples(*rng.normal(size=(2, 100, 20)))
+        for test in kt.MMDTest(**params), kt.HSICTest(**params):
+            low, high = test.fit(X, y).effect_interval_
+            assert 0 == low <= high <= 1

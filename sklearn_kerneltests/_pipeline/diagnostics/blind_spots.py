@@ -97,23 +97,23 @@ def _blind_by_labels(kernel: BoundKernel) -> str | None:
 
 
 def _blind_by_dilution(test: FinishedTest) -> str | None:
-    """The cause, if one kernel on all the columns missed one beyond the tolerance."""
+    """The cause, if a mean over columns or samples hid one beyond the tolerance."""
     plan = test.plan
-    if not plan.tolerance or plan.search is KernelSearch.ADAPTIVE:
+    if not (plan.tolerance and plan.alpha):
         return None
-    assert plan.alpha is not None
-    n_columns = int(test.variables[0].varies.sum())
-    if n_columns < 2:
+    n_columns = max(int(test.variables[0].varies.sum()), 1)
+    are_many = len(test.layout.sizes) > 2
+    is_mean = are_many or (n_columns > 1 and plan.search is not KernelSearch.ADAPTIVE)
+    if not is_mean:
         return None
-    shifts = column_shifts(plan, plan.alpha / n_columns)
     names = [
         column_in_words(test.variables[0].columns[j])
-        for j, (low, _) in shifts.items()
+        for j, (low, _) in column_shifts(plan, plan.alpha / n_columns).items()
         if low > plan.tolerance
     ]
     if not names:
         return None
-    return (
-        f"The difference in {joined(names)} is beyond the tolerance, but one kernel on "
-        "all the columns takes their mean."
-    )
+    cause = "one kernel on all the columns takes their mean."
+    if are_many:
+        cause = "the test takes the mean over the samples. Test them two at a time."
+    return f"The difference in {joined(names)} is beyond the tolerance, but {cause}"

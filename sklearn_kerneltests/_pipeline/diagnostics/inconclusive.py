@@ -78,10 +78,13 @@ def hidden_effect(test: FinishedTest) -> str | None:
     if not found:
         return None
     n_rows, n_effective = next(iter(found.values()))
+    names = list(found)
+    if test.plan.columns and len(names) > 1:  # The columns say more than their table.
+        names = [name for name in names if name.startswith("column")]
     subject = "difference in" if test.layout.compares_samples else "link of"
     count = f"{n_rows:,} rows count as {max(n_effective, 1):,.0f} independent ones"
     finding = (
-        f"The {subject} {joined_once(found)} is large, and independent rows would not "
+        f"The {subject} {joined_once(names)} is large, and independent rows would not "
         f"show it by chance, but here {count}."
     )
     if test.layout.units is not None:

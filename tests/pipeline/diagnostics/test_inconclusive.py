@@ -123,3 +123,13 @@ def test_a_difference_within_the_tolerance_is_conclusive(rng):
     assert not warns(lambda: kt.mmd_test(a, b + a.std(), tolerance=1.2))
     detector = kt.DriftDetector(tolerance=1.2).fit(a[:, None])
     assert not warns(lambda: detector.test(b[:, None] + a.std()))
+
+
+def test_a_column_of_a_window_that_drifted_in_another(rng):
+    reference = rng.normal(np.linspace([0, 0], [3, 0], 600))
+    detector = kt.DriftDetector().fit(reference)
+    batch = rng.normal([3.5, 1], size=(100, 2))
+    result, scan = detector.test(batch), detector.scan(batch, window=100)
+    assert result.columns == [1] and result.effect_interval[1] <= 2
+    for summary in result.summary(), scan.summary():
+        assert "yet in column 0 the new rows" in summary.warnings[-1]
