@@ -293,6 +293,12 @@ def _prewhitened():
         yield "Serial independence", kind, case
 
 
+def _with_tolerance():
+    for kernel, kind in itertools.product(["auto", "adaptive"], ["series", "mixed"]):
+        case = partial(fit, "MMD", DATA[kind], 300, kernel=kernel, tolerance=0.01)
+        yield "Tolerance", f"{kernel}, {kind}", case
+
+
 def _innovations_test(draw, kt):
     rng = np.random.default_rng(0)
     return kt.hsic_test(draw(rng), draw(rng), prewhiten=True, nan_policy="omit")
@@ -424,5 +430,11 @@ def _other_options():
 
 def all_cases():
     """Each case's subject, its label, and the case."""
-    parts = _every_estimator, _prewhitened, _both_sides_of_each_switch, _other_options
+    parts = (
+        _every_estimator,
+        _prewhitened,
+        _with_tolerance,
+        _both_sides_of_each_switch,
+        _other_options,
+    )
     return [case for part in parts for case in part()]

@@ -167,13 +167,6 @@ def as_objects(column: Column) -> Array:
     return objects
 
 
-def labels_at(column: Column, rows: Array) -> Array:
-    """``as_objects`` for a few rows, none of which is missing."""
-    if column.missing is not None:
-        rows = np.cumsum(~column.missing)[rows] - 1
-    return as_objects(column._replace(values=column.values[rows], missing=None))
-
-
 def concatenated(columns: list[Column], order: Array) -> Column:
     """Columns of like contents, end to end and then in this order, in one type."""
     pooled = column_from_array(np.concatenate(list(map(as_objects, columns)))[order])

@@ -19,13 +19,13 @@ from .._kernels.parameters import KernelChoice
 from .._nulls.multiple_testing import adjust
 from .._pipeline.diagnostics.labels import spelling_warning
 from .._report.record import NOT_RECORDED, Record
-from .._report.words import name_in_words
 from .._statistics.profiles import Profile
 from .._statistics.shift_size import checked_tolerance
 from .._utils.arrays import Array
 from .._utils.parallel import execution, map_batches
 from .._utils.stored_estimator import StoredEstimator
 from .._utils.validation import check_integer, check_positive, noting_warnings, warn
+from .changes import Profiler, telling_columns, window_change
 from .diagnostics import (
     FEWEST_ROWS,
     check_episodes,
@@ -41,7 +41,7 @@ from .reference import (
     compare_window,
     fit_reference,
 )
-from .results import DriftResult, DriftScan, drift_comparison
+from .results import DriftResult, DriftScan
 from .schema import Schema
 
 
@@ -171,7 +171,7 @@ class DriftDetector(StoredEstimator):
             count = min(self.n_components or tuning.DRIFT_FEATURES, layout.n_rows)
             reference = fit_reference(variable, layout.units, choice, count)
             draft._schema_, draft._reference_ = asdict(schema), reference.state()
-            draft._profile_ = vars(self._profile(schema, table, values, kept))
+            draft._profile_ = vars(self._profiler(schema, table, values, kept).of())
             draft._has_units_ = groups is not None
             draft._kept_share_ = float(kept.mean())
             draft.columns_, draft.n_samples_ = schema.columns, layout.n_rows
@@ -213,13 +213,9 @@ class DriftDetector(StoredEstimator):
             used = layout.only(kept)
             record = self._record(reference, used, warnings)
             size, interval = measure_batch(
-                reference,
-                compared,
-                values[kept],
-                used.units,
-                record,
+                reference, compared, values[kept], used.units, record
             )
-            profile = self._profile(Schema(**self._schema_), table, values, kept)
+            profile = self._profiler(Schema(**self._schema_), table, values, kept).of()
         record.n_incomplete = int((~kept).sum())
         pvalues = compared.column_pvalues
         result = DriftResult(
@@ -326,29 +322,25 @@ class DriftDetector(StoredEstimator):
         record = self._record(reference, layout.only(scanned & kept), warnings)
         record.n_incomplete = int((scanned & ~kept).sum())
         record.inconclusive = [bool(columns) for columns in doubtful]
-        for rows, result, columns in zip(windows, results, doubtful):
-            j, has_drifted = int(result.ranking[0]), result.pvalue.value <= level
-            if columns and columns[0] >= 0 and not has_drifted:
-                j = columns[0]
-            is_telling = has_drifted or columns
-            record.changes.append(
-                self._change(table, values, kept, rows, j) if is_telling else None
-            )
+        if self._profile_ is not None:
+            profiler = self._profiler(Schema(**self._schema_), table, values, kept)
+            record.changes = [
+                window_change(self._profile_, profiler, rows, j, self.columns_)
+                for rows, j in zip(windows, telling_columns(results, doubtful, level))
+            ]
         if (dates := row_dates(X)) is not None:
             record.dates = [date_in_words(date) for date in dates[starts]]
         scan.keep(record)
         return scan
 
     def _reference(self) -> Reference:
-        reference, choice = (
-            Reference.from_state(self._reference_),
-            self._kernel_choice(),
-        )
+        reference = Reference.from_state(self._reference_)
         tolerance = checked_tolerance(self.tolerance, reference.choice)
         profile = Profile(**self._profile_) if self._profile_ else None
         reference = replace(reference, tolerance=tolerance, profile=profile)
         if reference.relative_bandwidth is not None:
             return reference
+        choice = self._kernel_choice()
         if choice.uses_median and not choice.params:
             return replace(reference, relative_bandwidth=choice.scale)
         if tolerance:
@@ -358,25 +350,12 @@ class DriftDetector(StoredEstimator):
             )
         return reference
 
-    def _profile(
-        self,
-        schema: Schema,
-        table: Table,
-        values: Array,
-        kept: Array,
-        rows: slice = slice(None),
-    ) -> Profile:
-        return schema.profile(table, values, kept, type(self).__name__, rows)
-
-    def _change(
-        self, table: Table, values: Array, kept: Array, rows: slice, j: int
-    ) -> tuple[str, float] | None:
-        """In column j of a window. None if an older version fitted the detector."""
-        if self._profile_ is None:
-            return None
-        batch = self._profile(Schema(**self._schema_), table, values, kept, rows)
-        words, size = drift_comparison([self._profile_, vars(batch)]).change(j)
-        return f"{name_in_words(self.columns_[j])}: {words}", size
+    def _profiler(
+        self, schema: Schema, table: Table, values: Array, kept: Array
+    ) -> Profiler:
+        return Profiler(
+            *schema.with_new_labels(table, values, type(self).__name__), kept
+        )
 
     def _read_batch(self, X: Any, groups: Any) -> tuple[Table, Array, Layout, Array]:
         table, values, layout, kept = self._read_later(X, groups)

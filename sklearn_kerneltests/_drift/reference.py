@@ -23,6 +23,7 @@ from .._statistics.shift_size import (
     normal_median_distance,
 )
 from .._utils.arrays import Array, renumbered
+from .._utils.caching import lazy
 from .._utils.parallel import map_batches
 from .features import ColumnMap, TableMap, adaptive_maps, chosen_map
 from .gaps import GapScale, NumberGapScale, gap_interval
@@ -114,7 +115,7 @@ class Reference:
         later = Profile.of(values[:, j : j + 1], [None]).column(0)
         return shift, max(size_of_change(self.profile.column(j), later), shift)
 
-    @property
+    @lazy
     def measured(self) -> list[int]:
         """The maps that have a scale. The others are there to magnify differences."""
         start = len(self.tables)
@@ -240,9 +241,10 @@ def gap_intervals(
 ) -> list[Interval]:
     """For the squared gap of the batch behind the result, under each of these maps."""
     rows_for, intervals = _rows_for_maps(reference, values, units), []
+    feature_maps = reference.maps
     for k in maps:
         (rows, of_rows), batch = rows_for[k], result.moments[k]
-        read, sizes = partial(_read, reference.maps[k], rows), _unit_sizes(of_rows)
+        read, sizes = partial(_read, feature_maps[k], rows), _unit_sizes(of_rows)
         intervals.append(
             (0.0, math.inf)
             if batch is None

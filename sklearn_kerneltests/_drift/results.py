@@ -1,6 +1,5 @@
 """What the detector returns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +9,8 @@ from .._estimators.changes import Comparison
 from .._report.record import Record
 from .._report.summary import Summary, SummaryTable
 from .._report.words import counted, format_number, joined, name_in_words
-from .._statistics.profiles import Profile
 from .._utils.arrays import Array
+from .changes import drift_comparison
 
 _NULL = (
     "Rotation: the gap between the new rows and the reference is compared with the "
@@ -22,12 +21,6 @@ _NULL_IN_UNITS = (
     "Rotation: the gap between the new rows and the reference is compared with how "
     "much the reference's units differ. Chosen because groups were given."
 )
-
-
-def drift_comparison(profiles: Sequence[dict[str, Any]]) -> Comparison:
-    """From the fields of the reference's profile and of a batch's."""
-    names = "the reference", "the batch"
-    return Comparison(names, [Profile(**of) for of in profiles], has_reference=True)
 
 
 class _Recorded:
@@ -244,9 +237,10 @@ class DriftScan(_Recorded):
             "significant": alarms.tolist(),
             "columns": [self._drifted_in(k) for k in range(len(alarms))],
         }
+        if record.inconclusive:
+            table["inconclusive"] = list(record.inconclusive)
         if record.changes:
             changes = [change or ("", None) for change in record.changes]
-            table["inconclusive"] = list(record.inconclusive)
             table["change"], table["size"] = map(list, zip(*changes))
         first = int(alarms.argmax())
         when = record.dates[first] if record.dates else f"row {self.starts[first]}"

@@ -13,12 +13,10 @@ from .._data.columns import (
     as_objects,
     contents,
     each_column,
-    labels_at,
     read_column,
 )
 from .._data.labels import first_equals, plain_label, spelt_alike, without_enum
 from .._data.table import Table
-from .._statistics.profiles import Profile
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
 from .._utils.validation import warn
@@ -96,24 +94,24 @@ class Schema:
             values[:, j] = column
         return values
 
-    def profile(
-        self, table: Table, values: Array, kept: Array, owner: str, rows: slice
-    ) -> Profile:
-        """Of some rows of a table that was read as ``values``."""
-        values, kept = values[rows], kept[rows]
-        complete, levels = values[kept], list(self.labels)
-        for j in np.flatnonzero(self.is_label & (complete < 0).any(axis=0)):
-            # Each label that the reference lacks gets a code after the known ones.
-            is_new = complete[:, j] < 0
-            column = table.column(self._positions(table, owner)[j])
+    def with_new_labels(
+        self, table: Table, values: Array, owner: str
+    ) -> tuple[Array, list[list | None]]:
+        """For a table that was read as ``values``: those, with the labels that the
+        reference lacks coded after its own; and each column's labels.
+        """
+        levels, are_new = list(self.labels), (values < 0) & self.is_label
+        if not are_new.any():
+            return values, levels
+        values, positions = values.copy(), self._positions(table, owner)
+        for j in np.flatnonzero(are_new.any(axis=0)):
+            rows, known = np.flatnonzero(are_new[:, j]), levels[j] or []
             _, firsts, codes = np.unique(
-                complete[is_new, j], return_index=True, return_inverse=True
+                values[rows, j], return_index=True, return_inverse=True
             )
-            places = (rows.start or 0) + np.flatnonzero(kept)[is_new][firsts]
-            known = levels[j] or []
-            levels[j] = [*known, *labels_at(column, places)]
-            complete[is_new, j] = len(known) + codes
-        return Profile.of(complete, levels, np.isnan(values).mean(axis=0), len(values))
+            levels[j] = [*known, *as_objects(table.column(positions[j]))[rows[firsts]]]
+            values[rows, j] = len(known) + codes
+        return values, levels
 
     def misspellings(
         self, table: Table, values: Array, owner: str

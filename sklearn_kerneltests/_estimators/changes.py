@@ -1,12 +1,13 @@
 """What changed in each column, from the samples' profiles: for tables and for plots."""
 
+import re
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.layout import Data
+from .._data.layout import Data, Layout
 from .._report.changes import Labels, Numbers, change_in_words, missing_in_words
 from .._report.words import sample_name
 from .._statistics.profiles import Profile, size_of_change
@@ -62,21 +63,38 @@ class Comparison(NamedTuple):
 def profile_samples(data: Data) -> list[tuple[str, dict[str, Any]]]:
     """Each sample's name and the fields of its profile, for a test to store.
 
-    Samples that are numbered keep that order. Named ones come as their first rows do.
+    They come in the order in which a change is told.
     """
     layout, (pooled,) = data.layout, data.variables
-    assert layout.labels is not None and layout.order is not None
+    assert layout.labels is not None
     levels = [
         known if is_label else None
         for known, is_label in zip(pooled.levels, pooled.is_label)
     ]
-    samples = []
-    for g, (label, rows) in enumerate(zip(layout.labels.tolist(), layout.segments)):
+    names, samples = list(map(sample_name, layout.labels.tolist())), []
+    for g in _in_order(layout):
         n_passed, missing = data.missing[g] if data.missing else (None, None)
-        profile = Profile.of(pooled.values[rows], levels, missing, n_passed)
-        place = layout.order[rows.start] if isinstance(label, str) else g
-        samples.append((place, sample_name(label), vars(profile)))
-    return [sample[1:] for sample in sorted(samples, key=lambda sample: sample[0])]
+        profile = Profile.of(
+            pooled.values[layout.segments[g]], levels, missing, n_passed
+        )
+        samples.append((names[g], vars(profile)))
+    return samples
+
+
+def _in_order(layout: Layout) -> list[int]:
+    """Numbers keep their order, also in names that differ in nothing else. Other names
+    come as their first rows do.
+    """
+    assert layout.labels is not None and layout.order is not None
+    labels, samples = layout.labels.tolist(), range(len(layout.sizes))
+    if not all(isinstance(label, str) for label in labels):
+        return list(samples)
+    if len({re.sub(r"\d+", "", label) for label in labels}) == 1:
+        return sorted(
+            samples, key=lambda g: [(len(k), k) for k in re.findall(r"\d+", labels[g])]
+        )
+    firsts = layout.order[[rows.start for rows in layout.segments]]
+    return sorted(samples, key=lambda g: firsts[g])
 
 
 def stored_comparison(test: Any) -> Comparison | None:

@@ -124,16 +124,13 @@ def _in_time(values: Array, present: Array | None) -> Array:
 def effect_interval(
     plan: Plan, grams: Sequence[Sequence[Gram]], decision: Decision
 ) -> Interval | None:
-    """For the deciding hypothesis's effect size, at the confidence 1 - alpha.
-
-    The strongest of several lags or pairs gets Bonferroni's part of alpha.
-    """
+    """For the deciding hypothesis's effect size, at the confidence 1 - alpha."""
     effect, question, k = decision.decider.effect, plan.question, decision.position
     if effect is None or plan.alpha is None or plan.target is not None:
         return None
     rejects = decision.pvalue.value <= plan.alpha
     n_pairs = len(question.hypotheses) if question.needs == "any" else 1
-    alpha = plan.alpha / (n_pairs * max(len(question.scan.lags), 1))
+    alpha, n_picked = plan.alpha, n_pairs * max(len(question.scan.lags), 1)
     hypothesis = question.hypotheses[k]
     if plan.goes_pair_by_pair:
         plan = on_complete_rows(plan, hypothesis, plan.null_choices[k])
@@ -142,7 +139,9 @@ def effect_interval(
     if plan.layout.compares_samples:
         interval = _for_samples(plan, of_candidate[0], decision.decider.sampler, alpha)
     else:
-        interval = _for_pairs(plan, of_candidate, hypothesis, decision.decider, alpha)
+        interval = _for_pairs(
+            plan, of_candidate, hypothesis, decision.decider, alpha, n_picked
+        )
     return around(effect.size, interval, rejects)
 
 
@@ -231,6 +230,7 @@ def _for_pairs(
     hypothesis: Hypothesis,
     decider: Result,
     alpha: float,
+    n_picked: int,
 ) -> Interval:
     i, j = hypothesis.members[0], hypothesis.members[-1]
     units = _independent_units(plan.layout, decider.sampler)
@@ -238,7 +238,9 @@ def _for_pairs(
         kernel.choice.uses_median and kernel.choose_bandwidth()
         for kernel in (plan.kernels[i], plan.kernels[j])
     )
-    interval = partial(hsic_interval, alpha=alpha, has_medians=has_medians)
+    interval = partial(
+        hsic_interval, alpha=alpha, has_medians=has_medians, n_picked=n_picked
+    )
     if not hypothesis.scan.has_lags:
         return interval(Side(grams[i]), Side(grams[j]), units)
     assert isinstance(decider, ScanResult)

@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from .._constants import thresholds, tuning
 from .._gram.base import Gram
@@ -34,6 +34,8 @@ from .rare_events import Margin, is_sparse, rare_events
 Interval = tuple[float, float]
 #: The most squared MMD under a kernel whose values lie between 0 and 1.
 LARGEST_MMD = 2.0
+# Many samples get fewer blocks, since a sum is kept for every two of their cells.
+_MOST_CELLS = 1024
 
 
 class MeanError(NamedTuple):
@@ -78,7 +80,9 @@ class MeanError(NamedTuple):
         )
 
 
-def norm_interval(estimate: float, error: MeanError, alpha: float) -> Interval:
+def norm_interval(
+    estimate: float, error: MeanError, alpha: float, n_picked: int = 1
+) -> Interval:
     """For theta = |mu|^2, given its unbiased estimate |m|^2 - trace.
 
     |m| is nearly normal (Patnaik, 1949), with the variance and the mean
@@ -86,7 +90,8 @@ def norm_interval(estimate: float, error: MeanError, alpha: float) -> Interval:
         v = (2 theta along + square) / (2 (theta + trace)),   sqrt(theta + trace - v).
 
     The interval holds each theta that Student's test of that mean accepts. An estimate
-    below 0 counts as 0, or chance could leave nothing.
+    below 0 counts as 0, or chance could leave nothing. For the strongest of
+    ``n_picked``, it is as much wider as Bonferroni's correction makes a normal one.
     """
     trace, square, along, degrees_of_freedom, skewness = error
     estimate = max(estimate, 0.0)
@@ -96,6 +101,7 @@ def norm_interval(estimate: float, error: MeanError, alpha: float) -> Interval:
         return estimate, estimate
     t, root = -float(stdtrit(degrees_of_freedom, alpha / 2)), (estimate + trace) ** 0.5
 
+    t *= float(ndtri(alpha / 2 / n_picked) / ndtri(alpha / 2))
     # A larger count would vary more than this one does: Wilson's (1927) upper end.
     half = t * skewness / 2 / (1 + skewness * (estimate / trace) ** 0.5) ** 0.5
 
@@ -129,7 +135,7 @@ def flat_replicates(n: int, cosines: CosineProducts) -> Array:
     return np.asarray(fit.power[:count] ** -0.5)
 
 
-def in_blocks(n: int, units: Array | None) -> Array:
+def in_blocks(n: int, units: Array | None, n_samples: int = 1) -> Array:
     """Each row's block. Whole units go to the blocks at random, so that no sorting of
     them shows. With no units, the blocks are runs of consecutive rows.
     """
@@ -137,7 +143,8 @@ def in_blocks(n: int, units: Array | None) -> Array:
         return np.arange(n) * _n_runs(n) // n
     units = renumbered(units)
     places = np.random.default_rng(0).permutation(int(units.max()) + 1)
-    return np.asarray(places[units] % thresholds.INTERVAL_BLOCKS)
+    most = min(thresholds.INTERVAL_BLOCKS, max(_MOST_CELLS // n_samples, 2))
+    return np.asarray(places[units] % most)
 
 
 def _n_runs(n: int) -> int:
@@ -184,7 +191,9 @@ def mmd_interval(
         products = cosines.products[kept, kept] * np.outer(scales, scales)
         error = MeanError.of(products)
     else:
-        products, degrees = _mmd_of_units(gram, sizes, in_blocks(gram.n, units))
+        products, degrees = _mmd_of_units(
+            gram, sizes, in_blocks(gram.n, units, len(sizes))
+        )
         error = MeanError.of(products, degrees)
     observed = float(products[0, 0])
     estimate = observed - error.trace
@@ -214,7 +223,13 @@ def _mmd_of_units(
 
 
 def hsic_interval(
-    x: Side, y: Side, units: Array | None, alpha: float, *, has_medians: bool
+    x: Side,
+    y: Side,
+    units: Array | None,
+    alpha: float,
+    *,
+    has_medians: bool,
+    n_picked: int,
 ) -> Interval:
     """For normalised HSIC of pairs of rows: in time order, or in ``units``.
 
@@ -239,17 +254,11 @@ def hsic_interval(
     if not scale:  # A constant cannot show what it is related to.
         return 0.0, 1.0
 
-    if units is None:
-        weights, is_serial = _cosine_weights(sums, sizes / n, _shows_time(diagonals))
-        degrees_of_freedom = min(
-            len(weights) - 1,
-            math.inf if not is_serial else thresholds.INTERVAL_SERIAL_DEGREES,
-        )
-    else:
-        weights, is_serial = _unit_weights(sizes / n), False
-        # The mean takes one, and the centring of each variable another.
-        n_units = _effective_units(sizes / n)
-        degrees_of_freedom = max(n_units - 3, min(n_units - 1, 1))
+    weights, degrees_of_freedom, slow_counts = (
+        _of_series(sums, sizes / n, diagonals)
+        if units is None
+        else _of_units(sizes / n)
+    )
     products = weights @ sums @ weights.T / (n**2 * scale)
     error = MeanError.of(products, degrees_of_freedom)
     # The U-statistic has lost the part of the bias that independent rows would give.
@@ -259,15 +268,11 @@ def hsic_interval(
     estimate = (unbiased - excess) / (1 - excess) if excess < 1 else 0.0
     estimate = min(max(estimate, 0), 1 - 1e-12)
 
+    # Each replicate along m, less theta times the relative error of the scale.
     of_scale = np.add.reduceat(1 / totals @ squares, sizes.cumsum() - sizes) / 2
-    products[0, 1:] -= products[0, 0] * (weights[1:] @ of_scale)
-    powers = np.square(products[0, 1:]).cumsum() / (products[0, 0] or np.inf)
-    counts = [len(powers)]
-    if units is None:
-        # The lowest cosines show a slow change in the link, too faint for the fit.
-        counts += [min(thresholds.INTERVAL_SLOW_COSINES, len(powers))]
-        counts += [thresholds.INTERVAL_SERIAL_COSINES] * is_serial
-    along = max(float(powers[count - 1]) / count for count in counts)
+    influences = products[0, 1:] - products[0, 0] * (weights[1:] @ of_scale)
+    powers = np.square(influences) / (products[0, 0] or np.inf)
+    along = max(float(powers[:k].sum()) / len(powers[:k]) for k in [None, *slow_counts])
     along *= thresholds.BANDWIDTH_MARGIN if has_medians else 1
     error = error._replace(along=along / (1 - estimate) ** 2)
     by_margins = diagonals[0].sum() * diagonals[1].sum() / n**2
@@ -276,7 +281,7 @@ def hsic_interval(
         if rare := rare_events(margins, units, is_serial=True):
             by_margins, error = rare.variance, error._replace(skewness=rare.skewness)
     error = error.at_least(by_margins * (1 - estimate) / (n * scale))
-    low, high = norm_interval(math.atanh(estimate**0.5) ** 2, error, alpha)
+    low, high = norm_interval(math.atanh(estimate**0.5) ** 2, error, alpha, n_picked)
     return math.tanh(low**0.5) ** 2, math.tanh(high**0.5) ** 2
 
 
@@ -296,23 +301,42 @@ def _shows_time(diagonals: Sequence[Array]) -> bool:
     return False
 
 
-def _cosine_weights(
-    sums: Array, fractions: Array, shows_time: bool
-) -> tuple[Array, bool]:
-    """From the blocks' sums to their total, and then to each replicate; shape
-    (1 + n_replicates, n_blocks). And whether the series is autocorrelated.
+class _Replicates(NamedTuple):
+    """How HSIC's replicates come from the sums over blocks."""
+
+    #: To their total, and then to each replicate; shape (1 + n_replicates, n_blocks).
+    weights: Array
+    degrees_of_freedom: float
+    #: The variance along the effect is at least what so many of the first ones show.
+    slow_counts: Sequence[int] = ()
+
+
+def _of_units(fractions: Array) -> _Replicates:
+    # The mean takes one degree of freedom, and the centring of each variable another.
+    count = _effective_units(fractions)
+    return _Replicates(_unit_weights(fractions), max(count - 3, min(count - 1, 1)))
+
+
+def _of_series(
+    sums: Array, fractions: Array, diagonals: Sequence[Array]
+) -> _Replicates:
+    """The lowest cosines also show a slow change in the link that is too faint for a
+    fitted spectrum.
     """
     count, basis = len(fractions), _cosines(len(fractions))
     # Blocks differ in size by a row, and the mean must not leak through that.
     weights = basis - np.append(0, basis[1:] @ fractions)[:, None]
     products = weights @ sums @ weights.T
-    power = products.diagonal()[1:]
-    slow = power[: thresholds.INTERVAL_SLOW_COSINES]
-    excess = thresholds.INTERVAL_SLOW_EXCESS * len(slow) / len(power)
-    if not shows_time and slow.sum() <= excess * power.sum():
-        return weights, False
-    scales = flat_replicates(count, CosineProducts(products, products))
-    return weights[: len(scales)] * scales[:, None], shows_time or len(scales) < count
+    power, n_slow = products.diagonal()[1:], thresholds.INTERVAL_SLOW_COSINES
+    excess = thresholds.INTERVAL_SLOW_EXCESS * len(power[:n_slow]) / len(power)
+    shows_time = _shows_time(diagonals)
+    if shows_time or power[:n_slow].sum() > excess * power.sum():
+        scales = flat_replicates(count, CosineProducts(products, products))
+        weights = weights[: len(scales)] * scales[:, None]
+    if not shows_time and len(weights) == count:
+        return _Replicates(weights, count - 1, [n_slow])
+    degrees = min(len(weights) - 1, thresholds.INTERVAL_SERIAL_DEGREES)
+    return _Replicates(weights, degrees, [n_slow, thresholds.INTERVAL_SERIAL_COSINES])
 
 
 @lru_cache(maxsize=4)

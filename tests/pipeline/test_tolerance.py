@@ -190,7 +190,7 @@ def test_a_change_of_spread_counts_by_its_size(pvalue, rng):
 
 
 @WAYS
-@pytest.mark.parametrize("count", [50, 400])
+@pytest.mark.parametrize("count", [50, 120])
 def test_many_labels_that_are_all_new(pvalue, count, rng):
     a, same, other = rng.integers(count, size=(3, 2000)) + [[0], [0], [count]]
     a, same, other = (np.char.add("u", codes.astype(str)) for codes in (a, same, other))

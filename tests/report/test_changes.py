@@ -188,3 +188,10 @@ def test_the_plot_keeps_far_and_rare_values():
     with pytest.raises(TypeError, match="result of test"):
         kt.WitnessDisplay.from_estimator(scan, column=0)
     plt.close("all")
+
+
+@pytest.mark.parametrize("names", [None, ["week 9", "week 10"]])
+def test_numbered_samples_keep_their_order(names):
+    X, y = kt.pool_samples(NORMAL[:300], NORMAL + 5, names=names)
+    (change,) = kt.MMDTest().fit(X, y).summary().table["change"]
+    assert change.startswith("mean") and change.endswith(" to 5.0")

@@ -3,7 +3,7 @@
 import formulas
 import numpy as np
 import pytest
-from catalogue import NULLS, TESTS, each, fit, quietly, related
+from catalogue import NULLS, TESTS, each, fit, peak_mib, quietly, related
 from formulas import at_least
 from numpy.testing import assert_allclose
 from scipy.stats import ncx2
@@ -143,7 +143,7 @@ def test_it_widens_with_the_confidence_and_the_number_of_lags(rng):
         for lags, alpha in [([2], 0.05), (10, 0.05), ([2], 0.05 / 21)]
     )
     assert many[0] < one[0] < one[1] < many[1]
-    assert many == pytest.approx(surer)
+    assert surer[0] < one[0] and many == pytest.approx(surer, rel=0.1)
 
 
 def test_a_graph_with_gaps_has_that_of_its_strongest_pair(rng):
@@ -152,7 +152,7 @@ def test_a_graph_with_gaps_has_that_of_its_strongest_pair(rng):
     X[::7, 0] = X[1::9, 1] = np.nan
     graph = kt.DependenceGraph(nan_policy="omit").fit(X)
     pair = kt.HSICTest(nan_policy="omit", alpha=0.05 / 3).fit(X[:, :1], X[:, 2])
-    assert graph.effect_interval_ == pytest.approx(pair.effect_interval_)
+    assert graph.effect_interval_ == pytest.approx(pair.effect_interval_, rel=0.02)
 
 
 def test_a_conditional_effect_is_that_of_the_residuals(rng):
@@ -198,3 +198,8 @@ def test_a_kernel_under_which_no_two_rows_are_alike(params, rng):
         for test in kt.MMDTest(**params), kt.HSICTest(**params):
             low, high = test.fit(X, y).effect_interval_
             assert 0 == low <= high <= 1
+
+
+def test_many_small_samples_take_little_memory(rng):
+    X, y = rng.normal(size=(1200, 1)), np.arange(1200) // 4
+    assert peak_mib(lambda: kt.MMDTest(n_resamples=19).fit(X, y)) < 200

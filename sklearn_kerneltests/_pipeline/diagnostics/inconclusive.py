@@ -6,8 +6,8 @@ series are too short for theirs. A sample's effect may also lie in one stretch o
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from scipy.special import chdtrc
 
@@ -21,7 +21,6 @@ from ..._statistics.effect_sizes import GramScale, hsic_effect, mmd_scale
 from ..._time_series.stretches import stretch_changes
 from ..._utils.arrays import random_rows
 from ..effects import candidate_for_effects
-from ..plan import KernelSearch
 from ..specification import Hypothesis
 from .finished_test import FinishedTest
 
@@ -70,17 +69,14 @@ class _Part(NamedTuple):
 
 def hidden_effect(test: FinishedTest) -> str | None:
     """The finding and the ways out, if the test or a part of it is inconclusive."""
-    found = {
-        part.name: (n_rows, part.result.n_effective)
-        for part in _unrejected(test)
-        if _is_inconclusive(test, part, n_rows := _rows(test, part.hypothesis))
-    }
+    # Single columns say more than their table does, so they are looked at first.
+    found = _inconclusive(test, _unrejected_columns(test)) or _inconclusive(
+        test, _unrejected_hypotheses(test)
+    )
     if not found:
         return None
-    n_rows, n_effective = next(iter(found.values()))
-    names = list(found)
-    if test.plan.columns and len(names) > 1:  # The columns say more than their table.
-        names = [name for name in names if name.startswith("column")]
+    names = [part.name for part in found]
+    n_rows, n_effective = _rows(test, found[0].hypothesis), found[0].result.n_effective
     subject = "difference in" if test.layout.compares_samples else "link of"
     count = f"{n_rows:,} rows count as {max(n_effective, 1):,.0f} independent ones"
     finding = (
@@ -96,31 +92,39 @@ def hidden_effect(test: FinishedTest) -> str | None:
     )
 
 
-def _unrejected(test: FinishedTest) -> Iterator[_Part]:
-    plan, decision, alpha = test.plan, test.decision, test.plan.alpha
-    assert alpha is not None
-    hypotheses = plan.question.hypotheses
-    k = candidate_for_effects(plan) or 0
-    has_pairs = plan.question.needs == "any"
+def _inconclusive(test: FinishedTest, parts: Iterable[_Part]) -> list[_Part]:
+    return [part for part in parts if _is_inconclusive(test, part)]
+
+
+def _unrejected_hypotheses(test: FinishedTest) -> Iterator[_Part]:
+    plan, decision = test.plan, test.decision
+    hypotheses, k = plan.question.hypotheses, candidate_for_effects(plan) or 0
     count = max(len(plan.question.scan.lags), 1)
-    if has_pairs:  # Screening diagnoses only a few of its columns.
+    are_rejected: Any = [test.rejects] * len(hypotheses)
+    if plan.question.needs == "any":
+        # Screening diagnoses only a few of its columns.
         count *= max(len(hypotheses), int(decision.strictest) if plan.target else 1)
-    pvalues = decision.adjusted_pvalues
-    for hypothesis, result, pvalue in zip(hypotheses, test.results[k], pvalues):
-        if pvalue > alpha if has_pairs else not test.rejects:
+        are_rejected = decision.adjusted_pvalues <= (plan.alpha or 0)
+    for hypothesis, result, is_rejected in zip(
+        hypotheses, test.results[k], are_rejected
+    ):
+        if not is_rejected:
             kernels = [plan.candidates[k][i] for i in hypothesis.members]
             *others, last = (kernel.variable.name for kernel in kernels)
             name = " with ".join(filter(None, [", ".join(others), last]))
             yield _Part(name, hypothesis, kernels, result, count)
-    if plan.search is KernelSearch.ADAPTIVE:
-        assert decision.column_pvalues is not None
-        columns = zip(plan.columns.items(), test.results[len(plan.candidates) :])
-        for (j, of_column), (result,) in columns:
-            if decision.column_pvalues[j] > alpha or not test.rejects:
-                name = column_in_words(test.variables[0].columns[j])
-                yield _Part(
-                    name, hypotheses[0], of_column, result, count * len(plan.columns)
-                )
+
+
+def _unrejected_columns(test: FinishedTest) -> Iterator[_Part]:
+    """Those of the adaptive kernel."""
+    plan, pvalues = test.plan, test.decision.column_pvalues
+    count = max(len(plan.question.scan.lags), 1) * len(plan.columns)
+    results = test.results[len(plan.candidates) :]
+    for (j, kernels), (result,) in zip(plan.columns.items(), results):
+        assert pvalues is not None
+        if pvalues[j] > (plan.alpha or 0) or not test.rejects:
+            name = column_in_words(test.variables[0].columns[j])
+            yield _Part(name, plan.question.hypotheses[0], kernels, result, count)
 
 
 def _rows(test: FinishedTest, hypothesis: Hypothesis) -> int:
@@ -130,8 +134,8 @@ def _rows(test: FinishedTest, hypothesis: Hypothesis) -> int:
     return int(complete_rows(variables, test.layout.n_rows).sum())
 
 
-def _is_inconclusive(test: FinishedTest, part: _Part, n: int) -> bool:
-    result, layout = part.result, test.layout
+def _is_inconclusive(test: FinishedTest, part: _Part) -> bool:
+    result, layout, n = part.result, test.layout, _rows(test, part.hypothesis)
     if n < thresholds.WIDE_NULL * result.n_effective or result.n_effective <= 0:
         return False
     null = result.distribution
