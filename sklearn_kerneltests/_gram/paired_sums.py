@@ -50,7 +50,7 @@ def paired_sums(x: Side, y: Side, sizes: Array) -> PairedSums:
         blocks, (own_x, own_y) = _blocks_by_features([(of_x, x), (of_y, y)], sizes)
         squares = [_squares(of_x, x, own_x, n), _squares(of_y, y, own_y, n)]
         return PairedSums(blocks, np.array(squares))
-    if isinstance(x.gram, Dense) and isinstance(y.gram, Dense) and n <= 2 * HEIGHT:
+    if isinstance(x.gram, Dense) and isinstance(y.gram, Dense) and n <= 3 * HEIGHT:
         return _by_matrices(x, y, sizes)
     # Tiles come quicker from a few features than from a kernel.
     sides = [

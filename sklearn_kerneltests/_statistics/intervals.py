@@ -271,7 +271,7 @@ def hsic_interval(
     # Each replicate along m, less theta times the relative error of the scale.
     of_scale = np.add.reduceat(1 / totals @ squares, sizes.cumsum() - sizes) / 2
     influences = products[0, 1:] - products[0, 0] * (weights[1:] @ of_scale)
-    powers = np.square(influences) / (products[0, 0] or np.inf)
+    powers = np.square(influences) / (abs(products[0, 0]) or np.inf)
     along = max(float(powers[:k].sum()) / len(powers[:k]) for k in [None, *slow_counts])
     along *= thresholds.BANDWIDTH_MARGIN if has_medians else 1
     error = error._replace(along=along / (1 - estimate) ** 2)

@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 
 from .._data.labels import plain_label
 from .._report.changes import Labels, Numbers
-from .._utils.arrays import Array, chunks
+from .._utils.arrays import Array, chunks, order_statistic
 from .shift_size import (
     LARGEST_SHIFT,
     PooledShiftScale,
@@ -121,7 +121,9 @@ def size_of_change(a: Numbers | Labels, b: Numbers | Labels) -> float:
     if not within:  # Each is constant.
         return LARGEST_SHIFT * float(abs(x[0] - y[0]) > _ROUNDING)
     # A bandwidth that grows with the gap keeps far shifts apart.
-    bandwidth = max(_median_gap(np.append(x, y)), abs(np.median(x) - np.median(y)) / 2)
+    bandwidth = max(
+        _median_gap(np.append(x, y)), abs(x[len(x) // 2] - y[len(y) // 2]) / 2
+    )
     aa, bb, ab = [
         np.exp(-0.5 * np.square(np.subtract.outer(u, v) / bandwidth)).mean()
         for u, v in ((x, x), (y, y), (x, y))
@@ -138,7 +140,7 @@ def _median_gap(*samples: Array) -> float:
     """The median of the distances within each sample that are not 0; or 0."""
     gaps = np.concatenate([pdist(values[:, None], "cityblock") for values in samples])
     gaps = gaps[gaps > _ROUNDING]
-    return float(np.median(gaps)) if len(gaps) else 0.0
+    return order_statistic(gaps, 0.5) if len(gaps) else 0.0
 
 
 def _unbiased(aa: float, bb: float, ab: float, n_a: int, n_b: int) -> float:

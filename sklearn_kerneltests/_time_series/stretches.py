@@ -1,6 +1,7 @@
 """The stretch of a series that differs most from the rest of it."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,16 +43,23 @@ def _strongest(features: Array) -> Stretch:
     Kline, 1985). ``features`` has shape (n_features, n).
     """
     n = features.shape[1]
-    count = min(thresholds.STRETCH_PIECES, n // 2)
-    edges = np.arange(count + 1) * n // count
-    sums = np.add.reduceat(features, edges[:-1], axis=1)
-    sums -= np.outer(sums.sum(axis=1) / n, np.diff(edges))
-    running = np.pad(sums.cumsum(axis=1), [(0, 0), (1, 0)])
+    edges, weights = _runs(n, min(thresholds.STRETCH_PIECES, n // 2))
+    running = np.zeros((len(features), len(edges)))
+    np.add.reduceat(features, edges[:-1], axis=1).cumsum(axis=1, out=running[:, 1:])
+    running -= running[:, -1:] * (edges / n)
     products = running.T @ running
-    squares = products.diagonal()[:, None] + products.diagonal() - 2 * products
-    lengths = np.abs(edges[:, None] - edges)
-    weights = np.maximum(lengths * (n - lengths) / n, 0.5)
-    best = np.argmax(squares / weights)
-    statistic = float(squares.flat[best] / weights.flat[best])
-    noise = np.square(np.diff(sums, axis=1)).sum() / (count - 1) * count / (2 * n)
+    norms = products.diagonal()
+    statistics = (norms[:, None] + norms - 2 * products) / weights
+    best = statistics.argmax()
+    steps = running[:, 2:] - 2 * running[:, 1:-1] + running[:, :-2]
+    noise = np.vdot(steps, steps) / steps.shape[1] * (len(edges) - 1) / (2 * n)
+    statistic = float(statistics.flat[best])
     return Stretch(statistic / float(weights.flat[best]), statistic, float(noise))
+
+
+@lru_cache(maxsize=8)
+def _runs(n: int, count: int) -> tuple[Array, Array]:
+    """The pieces' edges; and m (n - m) / n for the m rows between any two of them."""
+    edges = np.arange(count + 1) * n // count
+    lengths = np.abs(edges[:, None] - edges)
+    return edges, np.maximum(lengths * (n - lengths) / n, 0.5)

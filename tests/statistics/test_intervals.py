@@ -200,6 +200,18 @@ def test_a_kernel_under_which_no_two_rows_are_alike(params, rng):
             assert 0 == low <= high <= 1
 
 
+def test_a_kernel_that_is_not_positive_definite(rng):
+    for _ in range(20):
+        X, y = rng.normal(2, size=(60, 2)), rng.integers(2, size=60)
+        for make in kt.HSICTest, kt.MMDTest:
+            low, high = make(kernel="sigmoid").fit(X, y).effect_interval_
+            assert 0 <= low <= high
+        low, high = (
+            kt.DriftDetector(kernel="sigmoid").fit(X).test(X + 1).effect_interval
+        )
+        assert 0 <= low <= high
+
+
 def test_many_small_samples_take_little_memory(rng):
     X, y = rng.normal(size=(1200, 1)), np.arange(1200) // 4
     assert peak_mib(lambda: kt.MMDTest(n_resamples=19).fit(X, y)) < 200

@@ -27,7 +27,9 @@ from .finished_test import FinishedTest
 # The variance of a normal column's features at its median bandwidth.
 _USUAL_VARIANCE = 0.44
 # The rows that give a kernel's effective dimension.
-_SAMPLE = 128
+_SAMPLE = 48
+# At the median bandwidth that is 3 for a normal column, and 5 for a Cauchy one.
+_DIMENSIONS_A_COLUMN = 6
 
 
 def is_large(effect: float, count: int) -> bool:
@@ -143,6 +145,8 @@ def _is_inconclusive(test: FinishedTest, part: _Part) -> bool:
     by_chance = (result.null_mean or null.mean) * result.n_effective / n
     if by_chance <= 0:
         return False
+    if _is_surely_small(test, part, result.statistic / by_chance / n):
+        return False
     # Among many columns, autocorrelation adds a nearly fixed amount. That is no effect.
     excess = result.statistic - max(by_chance, null.mean - 2 * null.deviation)
     if layout.compares_samples:
@@ -164,6 +168,19 @@ def _is_inconclusive(test: FinishedTest, part: _Part) -> bool:
     is_series = layout.compares_samples and layout.units is None
     is_wide = n > thresholds.WIDENED_BY_STRETCH * result.n_effective
     return is_series and is_wide and _changes_within(test, part, is_significant)
+
+
+def _is_surely_small(test: FinishedTest, part: _Part, per_dimension: float) -> bool:
+    """A bound on normalised HSIC, which spares most tests a look at their kernels."""
+    kernels = part.kernels[0], part.kernels[-1]
+    if test.layout.compares_samples or test.plan.conditioning is not None:
+        return False
+    if not all(
+        k.has_default_bandwidth and not k.variable.is_label.any() for k in kernels
+    ):
+        return False
+    most = math.prod(_DIMENSIONS_A_COLUMN * len(k.variable.columns) for k in kernels)
+    return not is_large(per_dimension * most**0.5, part.n_parts)
 
 
 def _dimension(kernel: BoundKernel) -> float:
