@@ -16,6 +16,7 @@ from common import (
     row,
     runs_of,
     simulate,
+    with_warning,
 )
 from differences import mixed_table
 from scipy.stats import ks_2samp
@@ -166,6 +167,12 @@ def _hidden_trial(rng, draw, n, m, shift):
     return rejects, warns, not (rejects or warns)
 
 
+def _windows_trial(rng, a, window):
+    detector = kt.DriftDetector().fit(ar(a)(rng, 2000)[:, None])
+    scan = partial(detector.scan, ar(a)(rng, 5 * window)[:, None], window)
+    return LowPowerWarning in with_warning(scan)[1]
+
+
 def _gaps_trial(rng, run, m):
     """A fifth of the rows are missing, in runs of that length."""
 
@@ -180,6 +187,7 @@ def _gaps_trial(rng, run, m):
 def batches(quick):
     """How often test warns of a batch, in 300 runs: of a hidden change; and of missing
     values, where a fifth of the rows are missing in both the reference and the batch.
+    Last, how often a scan of 5 unchanged windows is inconclusive, after 2,000 rows.
     """
     runs = runs_of(quick, 300)
     header("Reference, then batch", "Rejects", "`LowPowerWarning`", "Neither")
@@ -214,6 +222,10 @@ def batches(quick):
             simulate(str(run), runs, _gaps_trial, run, m) for m in (50, 200, 1000)
         )
         row(run, *(own.mean() for own in trials))
+    header("Series", "Windows of 50", "Of 200", "Of 1,000")
+    for a in (0, 0.5, 0.8, 0.95):
+        trials = (simulate(str(a), runs, _windows_trial, a, m) for m in (50, 200, 1000))
+        row(f"AR({a})" if a else "independent", *(own.mean() for own in trials))
 
 
 def alarms(quick):

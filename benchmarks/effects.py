@@ -1,5 +1,6 @@
 """Intervals, the tolerance and the inconclusive verdict, at a nominal 5%."""
 
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -11,6 +12,8 @@ from sklearn.datasets import load_breast_cancer, load_wine
 from structure import FEW, ar, watched
 
 import sklearn_kerneltests as kt
+from sklearn_kerneltests._pipeline.run import run_fit
+from sklearn_kerneltests._utils.parallel import execution
 from sklearn_kerneltests.exceptions import LowPowerWarning
 
 
@@ -40,21 +43,23 @@ STRENGTHS = {"MMD": (0, 0.5, 2), "HSIC": (0, 0.4, 0.9)}
 _APART = 150
 
 
-@cache
-def _spread(name):
-    values = COLUMNS[name][0](np.random.default_rng(0), 20_000)
+def _spread(kind):
+    values = kind(np.random.default_rng(0), 20_000)
     return np.diff(np.quantile(values, [0.16, 0.84]))[0] / 2
+
+
+SPREADS = {name: _spread(kind) for name, (kind, _) in COLUMNS.items()}
 
 
 def _series(rng, name, n, n_units):
     """On a scale of 1. Each unit has a level of its own."""
     if not n_units:
-        return COLUMNS[name][0](rng, n) / _spread(name)
+        return COLUMNS[name][0](rng, n) / SPREADS[name]
     length = n // n_units
     gap = _APART if length > 1 else 0
     runs = COLUMNS[name][0](rng, n_units * (length + gap)).reshape(n_units, -1)
     levels = rng.normal(0, 0.7, (n_units, 1))
-    return (runs[:, :length] / _spread(name) + levels).ravel()
+    return (runs[:, :length] / SPREADS[name] + levels).ravel()
 
 
 def _with_effect(test, name, a, b, strength):
@@ -76,19 +81,28 @@ def _true_effects(test, name, has_units):
     ]
 
 
+def _effect(make, rng, X, y, groups):
+    """The effect size and the interval of a fit, without the time for its warnings."""
+    test = make(n_resamples=99, random_state=rng)
+    with execution():
+        data = test.read_data(X, y, groups)
+        outcome = run_fit(data, replace(test.specify(data), wants_warnings=False))
+    return outcome.decision.decider.effect.size, *outcome.interval
+
+
 def _interval_trial(rng, name, n, n_units):
     a, b = (_series(rng, name, n, n_units) for _ in range(2))
     units = np.arange(n) * n_units // n if n_units else None
-    of_both = kt.pool_samples(units, units + n_units)[0][:, 0] if n_units else None
-    fits = []
+    samples = np.repeat([0, 1], n)
+    of_both = np.append(units, units + n_units) if n_units else None
+    found = []
     for strength in STRENGTHS["MMD"]:
-        pooled = kt.pool_samples(*_with_effect("MMD", name, a, b, strength))
-        fits.append(kt.MMDTest(n_resamples=99, random_state=rng).fit(*pooled, of_both))
+        pooled = np.concatenate(_with_effect("MMD", name, a, b, strength))
+        found.append(_effect(kt.MMDTest, rng, pooled[:, None], samples, of_both))
     for strength in STRENGTHS["HSIC"]:
         x, y = _with_effect("HSIC", name, a, b, strength)
-        test = kt.HSICTest(n_resamples=99, random_state=rng)
-        fits.append(test.fit(x[:, None], y, units))
-    return [(test.effect_size_, *test.effect_interval_) for test in fits]
+        found.append(_effect(kt.HSICTest, rng, x[:, None], y, units))
+    return found
 
 
 def _coverage(quick, n, n_units):

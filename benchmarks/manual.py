@@ -367,6 +367,25 @@ def power_by_bandwidth():
 
 
 @made
+def coverage():
+    """The lowest of each section's rates for each test, and where it was found."""
+    rows = [["Rows a sample", "MMD, at worst", "HSIC, at worst"]]
+    for section, label in {
+        "short": "200",
+        "long": "2,000",
+        "short_units": "200, in 10 units",
+        "long_units": "2,000, in 40 units",
+    }.items():
+        cells = []
+        for test in "MMD", "HSIC":
+            _, *body = cut(f"effects.{section}", None, f"{test}.*")
+            rate, name = min((min(row[1:]), row[0]) for row in body)
+            cells.append(f"{100 * rate:.1f}% ({name})")
+        rows.append([label, *cells])
+    return rows
+
+
+@made
 def machines():
     """Those behind the tables of the page on performance."""
     scripts = defaultdict(list)

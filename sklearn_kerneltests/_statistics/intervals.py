@@ -312,9 +312,13 @@ class _Replicates(NamedTuple):
 
 
 def _of_units(fractions: Array) -> _Replicates:
-    # The mean takes one degree of freedom, and the centring of each variable another.
+    """Products have heavy tails, which leaves their variance about half the degrees of
+    freedom.
+    """
     count = _effective_units(fractions)
-    return _Replicates(_unit_weights(fractions), max(count - 3, min(count - 1, 1)))
+    return _Replicates(
+        _unit_weights(fractions), max((count - 1) / 2, min(count - 1, 1))
+    )
 
 
 def _of_series(
