@@ -105,13 +105,13 @@ def _interval_trial(rng, name, n, n_units):
     return found
 
 
-def _coverage(quick, n, n_units):
+def _coverage(runs, n, n_units):
     cases = [f"{test} {s}" for test, each in STRENGTHS.items() for s in each]
     widths = {}
     header("Series", *cases)
     for name in COLUMNS:
         true = np.ravel([_true_effects(t, name, n_units > 0) for t in STRENGTHS])
-        found = simulate(name, runs_of(quick), _interval_trial, name, n, n_units)
+        found = simulate(name, runs, _interval_trial, name, n, n_units)
         sizes, lows, highs = found.transpose(2, 0, 1)
         row(name, *((lows <= true) & (true <= highs)).mean(axis=0))
         if name.startswith("independent") and not n_units:
@@ -126,22 +126,22 @@ def short(quick):
     """How often the 95% interval holds the true effect: 200 rows a sample, 1,000 runs.
     Each heading has the shift in standard deviations, or the correlation.
     """
-    _coverage(quick, 200, 0)
+    _coverage(runs_of(quick), 200, 0)
 
 
 def long(quick):
-    """The same with 2,000 rows."""
-    _coverage(quick, 2000, 0)
+    """The same with 2,000 rows; 500 runs."""
+    _coverage(runs_of(quick, 500), 2000, 0)
 
 
 def short_units(quick):
     """The same with 200 rows in 10 units, each with a level of its own."""
-    _coverage(quick, 200, 10)
+    _coverage(runs_of(quick), 200, 10)
 
 
 def long_units(quick):
-    """The same with 2,000 rows in 40 units."""
-    _coverage(quick, 2000, 40)
+    """The same with 2,000 rows in 40 units; 500 runs."""
+    _coverage(runs_of(quick, 500), 2000, 40)
 
 
 def _unit_ar(rng, n, a):

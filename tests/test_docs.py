@@ -30,7 +30,7 @@ CONCLUSIONS = {
     "mcmc_convergence": r"Correct chain: p = 0\.[1-9].*wrong mean: p = 0\.00",
     "model_residuals": r"Ljung-Box: p = 0\.(0[5-9]|[1-9]).*Verdict +Rejected",
     "monitoring": r"2007: p = 0\.\d+; moved: \[\].*2008: p = \S+e-.*from 2008",
-    "near_enough": r"80 parts[^\n]*\n[^\n]*confidence\.\n5,000.*agree within the tol",
+    "near_enough": r"200 parts[^\n]*\n[^\n]*confidence\.\n5,000.*agree within the tol",
     "quickstart": r"P-value +\S+e-.*'permutation' +[4-9]\d%.*'auto' +\d%",
     "screening_pipeline": r"HSIC: keeps \d columns, from \[ *0 +1",
     "sensor_drift": r"Week 1: p = \S+ \nWeek 2: p = \S+ \nWeek 3: p = \S+ DRIFT",

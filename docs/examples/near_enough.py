@@ -19,7 +19,7 @@ def parts(count, seed):
     return pd.DataFrame([25, 140] + noise * [0.02, 1.5], columns=["length", "weight"])
 
 
-for count in 80, 5000:
+for count in 200, 5000:
     X, y = pool_samples(parts(count, 0), parts(count, 1), names=["old", "new"])
     test = MMDTest(kernel="adaptive", tolerance=0.25, random_state=0).fit(X, y)
     print(f"{count:,} parts each: p = {test.pvalue_:.2g}.")
