@@ -130,8 +130,8 @@ def short(quick):
 
 
 def long(quick):
-    """The same with 2,000 rows; 500 runs."""
-    _coverage(runs_of(quick, 500), 2000, 0)
+    """The same with 2,000 rows."""
+    _coverage(runs_of(quick), 2000, 0)
 
 
 def short_units(quick):
