@@ -109,3 +109,19 @@ REFERENCE_SLOW_VARIANCE, REFERENCE_EFFECTIVE_ROWS = 0.3, 20
 MIN_REFERENCE_RUNS = 5
 #: Gaps come in runs, so a batch may lose this fraction of its rows beyond the usual.
 MAX_MISSING_EXCESS = 0.25
+
+# A season that was not asked for (benchmarks/streams.py)
+
+#: It is looked for in so many rows, at this level over all the columns.
+SEASON_ROWS, SEASON_LEVEL = 20_000, 0.002
+#: Fitted to other cycles, it must predict this share of a column's variance.
+SEASON_SHARE = 0.01
+#: This share of a batch may be at points of the cycle that the reference lacks.
+MAX_UNSEEN = 0.05
+
+# Missing values (benchmarks/streams.py)
+
+#: Samples differ widely if a column's share of missing values does by so much.
+FAR_MORE_MISSING = 0.5
+#: One kernel has lost much if the complete rows are under this share of a column's.
+FEW_COMPLETE = 0.25

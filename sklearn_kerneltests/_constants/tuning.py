@@ -80,6 +80,32 @@ SPIKED_ERRORS = 0.55
 #: rows for each. With fewer, an effect seems to lead a cause with a curved past.
 GIVEN_INNOVATIONS, ROWS_PER_INNOVATION = 3, 25
 
+# ``season`` in MMDTest and DriftDetector (_time_series; benchmarks/streams.py)
+
+#: The share of the chosen harmonics that may be noise. Lower leaves more of a weak or a
+#: sharp season in; higher widens the null by the error of more terms.
+HARMONIC_LEVEL = 0.05
+#: Numbers are not adjusted if over this share of the pairs of rows have one value.
+TIED_PAIRS = 0.1
+#: A season in the shape is looked for in so many labels, or bins of equal size.
+SEASON_LABELS, SEASON_BINS = 12, 4
+#: The reference's cycles are held out in so many folds, at this weight. More folds
+#: are slower, and treat its rows more nearly as new ones.
+SEASON_FOLDS, FOLD_RIDGE = 6, 0.02
+#: Between samples, the null allows for what the season takes of so many cosines.
+SEASON_COSINES = 32
+
+# Missing values (benchmarks/streams.py)
+
+#: The fewest values that a column needs to be tested: in a reference, and in a sample.
+MIN_REFERENCE_ROWS, MIN_SAMPLE_ROWS = 8, 2
+#: All the columns are tested together if each sample has so many complete rows.
+MIN_COMPLETE_ROWS = 40
+#: The weight of alpha that "include" gives to the shares of missing values.
+MISSING_WEIGHT = 0.25
+#: A column shows how long its own gaps are if it has so many.
+MIN_GAPS = 20
+
 # Bandwidths and scales (_kernels; benchmarks/tables.py power)
 
 #: Beyond so many rows, the median distance is estimated from so many quantiles of one

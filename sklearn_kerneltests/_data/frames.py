@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from .._utils.arrays import Array
-from .columns import Column, as_objects, column_from_array, contents, without_zones
+from .columns import Column, as_objects, column_from_array, contents
 from .labels import DURATIONS, without_enum
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:|$)|$)")
+_NUMBER_TYPE = re.compile(r"u?int\d|float|double|bool", re.IGNORECASE)
 
 
 class Library(ABC):
@@ -49,6 +50,11 @@ class Library(ABC):
 
     def types(self, frame: Any) -> list:
         return list(frame.dtypes)
+
+    def maybe_dates(self, frame: Any) -> list[int]:
+        """The columns whose type is not plainly a number's. The rest need no look."""
+        types = map(str, self.types(frame))
+        return [j for j, name in enumerate(types) if not _NUMBER_TYPE.match(name)]
 
     def index(self, data: Any) -> Any:
         """The rows' labels, if the library has such a thing."""
@@ -146,10 +152,8 @@ class _Pandas(Library):
         return frame.set_axis(names, axis=1)
 
     def local_dates(self, frame: Any, position: int) -> Array:
-        dates = frame.iloc[:, position]
-        if dates.dtype == object:  # Each may have an offset of its own.
-            return without_zones(dates)
-        return self._with_times(self.module.Index(dates)).tz_localize(None).to_numpy()
+        dates = self._with_times(self.module.Index(frame.iloc[:, position]))
+        return dates.tz_localize(None).to_numpy()
 
     def to_series(self, frame: Any, like: Any) -> Any:
         return frame.iloc[:, 0].rename(like.name)

@@ -47,6 +47,10 @@ class Layout:
     units_of_indexes: Array | None = None
     #: The rows of the input, if some have been left out since.
     n_read: int | None = None
+    #: If samples are compared under a season: its cycles, and each row's date by the
+    #: local clock.
+    cycles: Sequence[str] = ()
+    dates: Array | None = None
 
     @property
     def compares_samples(self) -> bool:
@@ -81,6 +85,7 @@ class Layout:
             n_read=self.n_read or self.n_rows,
             sizes=tuple(sizes) if self.compares_samples else (),
             order=None if self.order is None else self.order[kept],
+            dates=None if self.dates is None else self.dates[kept],
             units=None if self.units is None else renumbered(self.units[kept]),
         )
 
@@ -116,6 +121,12 @@ class Data:
     #: If samples lost rows: each one's rows as they were passed, and its share of
     #: missing values in each column.
     missing: list[tuple[int, Array]] | None = None
+    #: Whether samples still hold NaN, and so are tested in parts; and whether their
+    #: shares of missing values are among those.
+    has_gaps: bool = False
+    includes_gaps: bool = False
+    #: The position in X of the column that gave the dates, and is in no variable.
+    time_column: int | None = None
 
 
 _NAMED = 10

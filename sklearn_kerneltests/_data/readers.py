@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._utils.arrays import Array, renumbered
-from .._utils.memory_limits import require_memory
 from .._utils.validation import check_choice
 from .columns import Column
 from .labels import without_enum
@@ -18,17 +16,12 @@ from .layout import (
     Layout,
     Series,
     complete_rows,
-    most_missing,
     only_rows,
     require_rows,
 )
 from .past import with_past
-from .table import Table, as_container, positions_of, split_variables
+from .table import Table, positions_of, split_variables
 from .variable import Variable
-
-_POOL = (
-    "To compare two samples a and b, call fit(*pool_samples(a, b)) or mmd_test(a, b)."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +39,19 @@ class ReadOptions:
     keeps_time: bool = False
     #: Whether a kernel is precomputed, so that the columns stand for rows as well.
     precomputed: bool = False
+    #: Whether it compares samples, and so can test their shares of missing values.
+    may_include: bool = False
 
     @property
     def omits(self) -> bool:
-        check_choice(self.nan_policy, "nan_policy", ("raise", "omit"))
-        return self.nan_policy == "omit"
+        """Whether values may be missing."""
+        policies = ("raise", "omit", "include")[: 2 + self.may_include]
+        check_choice(self.nan_policy, "nan_policy", policies)
+        return self.nan_policy != "raise"
+
+    @property
+    def includes(self) -> bool:
+        return self.omits and self.nan_policy == "include"
 
 
 def read_pair(X: Any, y: Any, options: ReadOptions) -> Data:
@@ -88,54 +89,6 @@ def _read_tables(
     variables = [table.read(allow_missing=options.omits) for table in tables]
     names = [table.single_name for table in tables[:2]]
     return Data(variables, names, read_layout(indexed, options), has_y=True)
-
-
-def read_samples(X: Any, y: Any, options: ReadOptions, *, paired: bool = False) -> Data:
-    """X as one variable, its rows sorted by the labels in y and otherwise in order."""
-    table, target = _sample_tables(X, y, options.owner)
-    labelled = target.read(any_labels=True, allow_missing=options.omits)
-    rows = np.flatnonzero(labelled.complete)
-    labels, codes = _sample_labels(y, labelled, rows)
-    require_memory(
-        3 * 8 * table.n_rows * (len(labels) - 2),
-        f"Comparing {len(labels)} samples",
-        "Merge some samples",
-    )
-    order = rows[np.argsort(codes, kind="stable")]
-    variable = table.read(allow_missing=options.omits).take(order)
-    if options.precomputed and table.n_columns == table.n_rows:
-        variable = replace(variable, values=variable.values[:, order])
-    layout = read_layout([table, target], options)
-    layout = replace(
-        layout,
-        design=Design.PAIRED_SAMPLES if paired else Design.SAMPLES,
-        n_rows=len(order),
-        n_read=table.n_rows,
-        sizes=tuple(np.bincount(codes).tolist()),
-        labels=labels,
-        order=order,
-        units=None if layout.units is None else layout.units[order],
-    )
-    if paired:
-        if len(rows) < table.n_rows:
-            raise ValueError(
-                "With paired=True no label in y may be missing, since the labels say "
-                "which rows make a pair. Restore them, or drop those pairs."
-            )
-        _check_pairs(layout)
-    data = settle_gaps(Data([variable], ["X"], layout), options)
-    if not min(data.layout.sizes):
-        position = data.layout.sizes.index(0)
-        empty, rows_of_it = labels.tolist()[position], layout.segments[position]
-        raise ValueError(
-            f"Every row of sample {empty!r} has a missing value, so nothing is left to "
-            f"compare.{most_missing([variable.take(rows_of_it)])} Drop the columns "
-            "that are missing in that sample."
-        )
-    if data.layout.n_rows == layout.n_rows:
-        return data
-    shares = (np.isnan(variable.values[rows]).mean(axis=0) for rows in layout.segments)
-    return replace(data, missing=list(zip(layout.sizes, shares)))
 
 
 def target_table(y: Any, table: Table, owner: str) -> Table:
@@ -191,66 +144,6 @@ def settle_gaps(data: Data, options: ReadOptions) -> Data:
     data = only_rows(data, kept)
     # Even if all rows here stay, a unit may have had only rows with no sample label.
     return replace(data, layout=data.layout.only(np.ones(data.layout.n_rows, bool)))
-
-
-def _sample_tables(X: Any, y: Any, owner: str) -> tuple[Table, Table]:
-    try:
-        table = Table(X, "X")
-        target = target_table(y, table, owner)
-        if target.n_columns != 1:
-            raise ValueError(
-                f"y must be one column of labels; got {target.n_columns} columns."
-            )
-    except MemoryError:
-        raise
-    except ValueError as error:  # All of these are what fit(a, b) would meet.
-        raise ValueError(f"{error} {_POOL}") from None
-    return table, target
-
-
-def _sample_labels(y: Any, variable: Variable, rows: Array) -> tuple[Array, Array]:
-    """The distinct labels as the user wrote them, and each row's position in those."""
-    values, (levels,) = variable.values[rows, 0], variable.levels
-    _, firsts, codes = np.unique(values, return_index=True, return_inverse=True)
-    labels = values[firsts]
-    if not sparse.issparse(y):
-        given = np.asarray(as_container(y, "y")).ravel()[rows[firsts]]
-        labels = np.array(given.tolist()) if isinstance(y, list | tuple) else given
-    if levels is not None and isinstance(levels[0], str):  # NumPy garbles enumerations.
-        text = levels[values[firsts].astype(int)]
-        labels = text.astype(object if labels.dtype == object else str)
-    if 2 * len(labels) > len(values) > 20:
-        raise ValueError(
-            f"y has {len(labels)} distinct values in {len(values)} rows, so it holds "
-            f"measurements, not sample labels. To relate X to it, use HSICTest. {_POOL}"
-        )
-    if not len(labels):
-        raise ValueError("Every label in y is missing. Give each row its sample.")
-    if len(labels) < 2:
-        raise ValueError(
-            f"These rows hold one sample only (1 class, {labels.tolist()[0]!r}), and a "
-            "comparison needs two. If they are a cross-validation fold, build X and y "
-            "with pool_samples, which puts every sample in every fold."
-        )
-    return labels, codes
-
-
-def _check_pairs(layout: Layout) -> None:
-    if layout.sizes != (layout.n_rows // 2,) * 2:
-        sizes = dict(zip(np.asarray(layout.labels).tolist(), layout.sizes))
-        raise ValueError(
-            f"paired=True needs two samples of one size; the sizes are {sizes}. "
-            "Use paired=False, or drop the rows that have no partner."
-        )
-    if layout.units is not None:
-        first, second = layout.units.reshape(2, -1)
-        apart = (first != second) & (first >= 0) & (second >= 0)
-        if apart.any():
-            raise ValueError(
-                "With paired=True both rows of a pair must be in one unit, but groups "
-                f"puts those of pair {apart.argmax()} in two. Give both samples the "
-                "same units, or use paired=False."
-            )
 
 
 def read_given(X: Any, y: Any, given: Any, options: ReadOptions) -> Data:

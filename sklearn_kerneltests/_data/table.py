@@ -17,11 +17,9 @@ from .columns import (
     Column,
     as_floats,
     column_from_array,
-    contents,
     each_column,
     read_column,
     refuse_complex,
-    without_zones,
 )
 from .frames import library_of
 from .variable import Variable
@@ -97,6 +95,8 @@ class Table:
         if not self.library:
             refuse_complex(data, name)
         self.index = self.library.index(data) if self.library else None
+        #: The same before any conversion to pandas' own dates.
+        self.raw_index = None if self.index is None else data.index
         named = bool(self.library)
         if is_one_dimensional(data):
             if not allow_1d:
@@ -111,6 +111,10 @@ class Table:
         self.columns: Any = range(self.n_columns)
         if self.library and named:
             self.columns = self.library.names(data)
+
+    @property
+    def container(self) -> Any:
+        return self._data
 
     @property
     def single_name(self) -> Any:
@@ -134,7 +138,7 @@ class Table:
             if self.library.name == "pandas":
                 part._data = part._data.copy()
         part.columns = [self.columns[j] for j in positions]
-        part.n_columns, part.index = len(positions), None
+        part.n_columns, part.index, part.raw_index = len(positions), None, None
         return part
 
     def column(self, position: int) -> Column:
@@ -144,15 +148,6 @@ class Table:
         return column_from_array(
             values.toarray()[:, 0] if sparse.issparse(values) else values
         )
-
-    def local_dates(self, position: int) -> Array:
-        """A column of dates that has no gaps, by the local clock."""
-        column = self.column(position)
-        if contents(column) == "dates":
-            return column.values.astype("M8[us]")
-        if self.library:
-            return self.library.local_dates(self._data, position)
-        return without_zones(column.values)
 
     def read(
         self, *, any_labels: bool = False, allow_missing: bool = False

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.arrays import Array
-from .frames import library_of
 from .layout import Layout, rows_of_units
-from .table import as_container
 
 _TIME_INDEXES = ("DatetimeIndex", "PeriodIndex", "TimedeltaIndex")
 # Steps that have a name: their unit in NumPy's calendar, and how many of it.
@@ -97,24 +95,3 @@ def first_dates(layout: Layout) -> dict[str, str]:
 
 def date_in_words(date: np.datetime64) -> str:
     return str(np.datetime_as_string(date, unit="auto")).replace("T", " ")
-
-
-def row_dates(stream: Any) -> Array | None:
-    """The date of each row, if the stream has dates in order. An index gives them by
-    the local clock, and a column in UTC.
-    """
-    stream = as_container(stream, "X")
-    library = library_of(stream)
-    if not library or library.is_series(stream):
-        return None
-    index = library.index(stream)
-    if is_time_index(index) and index.is_monotonic_increasing:
-        dates = as_times(index)
-        if dates.dtype.kind == "M":
-            return dates.astype("M8[us]")
-    for j in range(stream.shape[1]):
-        values = library.column(stream, j).values
-        are_dates = values.dtype.kind == "M" and len(values) == stream.shape[0]
-        if are_dates and (values[1:] >= values[:-1]).all():
-            return values.astype("M8[us]")
-    return None

@@ -1,30 +1,53 @@
 """What changed in the columns of a batch or a window, against the reference."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from .._estimators.changes import Comparison
 from .._report.words import name_in_words
 from .._statistics.profiles import Profile
-from .._utils.arrays import Array
-from .reference import BatchResult
+from .._time_series.column_season import ColumnSeason
+from .._time_series.table_season import described_table
+from .compare import BatchResult
+from .reading import Stream
+from .rows import Rows
+from .seasons import ReferenceSeason
 
 
 class Profiler(NamedTuple):
-    """A table as it was read: its values, its labels, and its complete rows."""
+    """A table as it was read, with its labels behind each column's codes."""
 
-    values: Array
+    rows: Rows
     levels: Sequence[Any]
-    kept: Array
+    #: Whether each column is tested on its own rows, and not the complete ones.
+    by_column: bool
+    seasons: Sequence[ColumnSeason]
 
-    def of(self, rows: slice = slice(None)) -> Profile:
-        values, kept = self.values[rows], self.kept[rows]
-        if kept.all():
-            return Profile.of(values, self.levels)
-        missing = np.isnan(values).mean(axis=0)
-        return Profile.of(values[kept], self.levels, missing, len(values))
+    @staticmethod
+    def of(
+        stream: Stream, by_column: bool, season: ReferenceSeason | None
+    ) -> "Profiler":
+        rows, seasons = stream.rows, season.columns if season else []
+        values, levels = stream.schema.with_new_labels(stream.table, rows.values, "X")
+        if rows.terms:  # The others are adjusted already.
+            tied = [ColumnSeason() if each.is_adjusted else each for each in seasons]
+            values = described_table(tied, values, rows.terms)
+        if values is not rows.values:
+            rows = replace(rows, values=values)
+        return Profiler(rows, levels, by_column, seasons)
+
+    def profile(self, window: slice | None = None) -> Profile:
+        rows = self.rows if window is None else self.rows.take(window)
+        missing, n_passed = rows.is_missing.mean(axis=0), len(rows)
+        if not rows.are_all_complete:
+            rows = rows.take(rows.is_eligible if self.by_column else rows.is_complete)
+        profile = Profile.of(rows.values, self.levels, missing, n_passed)
+        if rows.terms is None:
+            return profile
+        return profile.over_whole_cycle(
+            self.seasons, rows.terms, rows.values, self.levels
+        )
 
 
 def drift_comparison(profiles: Sequence[dict[str, Any]]) -> Comparison:
@@ -47,7 +70,7 @@ def telling_columns(
 
 
 def window_change(
-    reference: dict[str, Any],
+    reference: Profile,
     profiler: Profiler,
     rows: slice,
     j: int | None,
@@ -56,5 +79,6 @@ def window_change(
     """That of column j, if there is one: in words, and as a size."""
     if j is None:
         return None
-    words, size = drift_comparison([reference, vars(profiler.of(rows))]).change(j)
+    profiles = [vars(reference), vars(profiler.profile(rows))]
+    words, size = drift_comparison(profiles).change(j)
     return f"{name_in_words(columns[j])}: {words}", size

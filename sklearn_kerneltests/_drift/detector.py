@@ -3,46 +3,44 @@
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._constants import tuning
-from .._data.layout import Layout, most_missing
-from .._data.readers import ReadOptions, read_layout
-from .._data.table import Table, as_container, is_one_dimensional
-from .._data.time_index import date_in_words, row_dates
-from .._data.variable import Variable
+from .._data.calendar import read_cycles
+from .._data.readers import ReadOptions
+from .._data.table import Table
 from .._estimators.docstrings import documented
 from .._estimators.kernel_estimator import all_or_nothing, check_columns, kernel_choice
 from .._kernels.parameters import KernelChoice
-from .._nulls.multiple_testing import adjust
-from .._pipeline.diagnostics.labels import spelling_warning
 from .._report.record import NOT_RECORDED, Record
 from .._statistics.profiles import Profile
 from .._statistics.shift_size import checked_tolerance
 from .._utils.arrays import Array
-from .._utils.parallel import execution, map_batches
+from .._utils.parallel import execution
 from .._utils.stored_estimator import StoredEstimator
-from .._utils.validation import check_integer, check_positive, noting_warnings, warn
-from .changes import Profiler, telling_columns, window_change
-from .diagnostics import (
-    FEWEST_ROWS,
-    check_episodes,
-    check_missing,
-    check_reference,
-    check_rest,
-    diagnose_reference,
-)
+from .._utils.validation import check_positive, noting_warnings
+from .changes import Profiler
+from .compare import BatchResult, compare_batch, samples_of
+from .diagnostics import check_episodes, diagnose_reference
 from .effects import measure_batch
-from .inconclusive import check_windows, inconclusive_columns, warn_inconclusive
-from .reference import (
-    Reference,
-    compare_window,
-    fit_reference,
+from .fitting import Training, fit_reference
+from .inconclusive import check_batch
+from .left_out import (
+    check_missing,
+    check_unseen,
+    check_untested,
+    require_batch,
+    require_reference,
 )
+from .reading import Stream, read_later, read_reference
+from .reference import Reference
 from .results import DriftResult, DriftScan
+from .rows import Sample
+from .scanning import scan_windows
 from .schema import Schema
+from .seasons import ReferenceSeason, fit_season
+from .windows import are_counts, calendar_windows, windows_of_rows
 
 
 @documented
@@ -63,6 +61,7 @@ class DriftDetector(StoredEstimator):
     alpha : float, default=0.05
         The chance of a false alarm in one test, or in one whole scan.
     {tolerance}
+    {season}
     bandwidth : float or "median", default="median"
         As for :class:`MMDTest`, from the reference.
     bandwidth_scale : float, default=1.0
@@ -71,8 +70,7 @@ class DriftDetector(StoredEstimator):
         Passed on to ``kernel``.
     n_components : int, default=None
         The most landmarks for a kernel on all the columns. None is 256.
-    nan_policy : {"raise", "omit"}, default="raise"
-        "omit" leaves out the rows that have a missing value.
+    {nan_policy_of_samples}
     n_jobs : int, default=None
         The number of joblib workers, for ``fit`` and ``scan``.
     verbose : int, default=0
@@ -81,7 +79,7 @@ class DriftDetector(StoredEstimator):
     Attributes
     ----------
     columns_ : list
-        The reference's columns, by name or position.
+        The reference's columns, by name or position, without that of the dates.
     n_samples_ : int
         The rows of the reference that were used.
 
@@ -115,8 +113,9 @@ class DriftDetector(StoredEstimator):
     n_samples_: int
     _warnings_: list[str] | None
     _profile_: dict[str, Any] | None
+    _season_: dict[str, Any] | None
 
-    _later_results = ["_warnings_", "_profile_"]
+    _later_results = ["_warnings_", "_profile_", "_season_"]
 
     def __init__(
         self,
@@ -124,6 +123,7 @@ class DriftDetector(StoredEstimator):
         kernel: Any = "adaptive",
         alpha: float = 0.05,
         tolerance: float = 0.0,
+        season: Any = None,
         bandwidth: float | str = "median",
         bandwidth_scale: float = 1.0,
         kernel_params: Any = None,
@@ -140,7 +140,8 @@ class DriftDetector(StoredEstimator):
         Parameters
         ----------
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-            Rows from a time when all was well, in time order if they have one.
+            Rows from a time when all was well, in time order if they have one. Their
+            dates are the index, or else the only column of dates, which is not tested.
         y : None
             Ignored.
         groups : array-like of shape (n_samples,), default=None
@@ -154,27 +155,44 @@ class DriftDetector(StoredEstimator):
         choice = self._kernel_choice()
         check_positive(self.alpha, "alpha", below=1)
         checked_tolerance(self.tolerance, choice)
+        cycles, options = read_cycles(self.season), self._options(groups)
+        by_column, with_gaps = choice.name == "adaptive", options.includes
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
-            table = Table(
-                check_columns(draft, X, reset=True), "X", min_rows=FEWEST_ROWS
+            X = check_columns(draft, X, reset=True)
+            table = Table(X, "X", min_rows=tuning.MIN_REFERENCE_ROWS)
+            stream = read_reference(table, options, cycles)
+            require_reference(stream, by_column=by_column)
+            schema, rows, season, as_new = (
+                stream.schema,
+                stream.rows,
+                None,
+                stream.rows.raw,
             )
-            omits = ReadOptions(type(self).__name__, nan_policy=self.nan_policy).omits
-            schema = Schema.of(table, allow_missing=omits)
-            values, layout, kept = self._read(table, schema, groups)
-            variable = _as_variable(values, schema)
-            if not kept.all():
-                layout = layout.only(kept)
-            check_reference(layout, variable)
-            variable = variable if kept.all() else variable.take(kept)
+            if cycles and stream.dates:
+                season, rows, as_new = fit_season(
+                    cycles,
+                    rows,
+                    stream.dates,
+                    schema.is_label,
+                    choice,
+                    with_gaps=with_gaps,
+                )
+                stream = stream._replace(rows=rows)
+            training = Training(rows, stream.variable(as_new), season)
+            count = self.n_components or tuning.DRIFT_FEATURES
+            reference = fit_reference(training, choice, count, with_gaps=with_gaps)
             with noting_warnings() as draft._warnings_:
-                diagnose_reference(variable, layout)
-            count = min(self.n_components or tuning.DRIFT_FEATURES, layout.n_rows)
-            reference = fit_reference(variable, layout.units, choice, count)
+                check_untested(reference, schema.columns)
+                diagnose_reference(stream, reference, cycles)
+            if season:
+                stream = stream._replace(rows=replace(rows, values=as_new))
             draft._schema_, draft._reference_ = asdict(schema), reference.state()
-            draft._profile_ = vars(self._profiler(schema, table, values, kept).of())
+            draft._season_ = season.state() if season else None
+            draft._profile_ = vars(Profiler.of(stream, by_column, season).profile())
             draft._has_units_ = groups is not None
-            draft._kept_share_ = float(kept.mean())
-            draft.columns_, draft.n_samples_ = schema.columns, layout.n_rows
+            draft._kept_share_ = float(rows.is_complete.mean())
+            draft.columns_ = schema.columns
+            draft.n_samples_ = int(reference.used(rows).sum())
         return self
 
     def test(self, X: Any, groups: Any = None) -> DriftResult:
@@ -193,30 +211,17 @@ class DriftDetector(StoredEstimator):
         DriftResult
         """
         alpha = check_positive(self.alpha, "alpha", below=1)
+        reference, season = self._reference(), self._season()
         with execution(), noting_warnings() as warnings:
-            table, values, layout, kept = self._read_batch(X, groups)
-            reference = self._reference()
-            compared = compare_window(
-                slice(None), reference, values, layout.units, kept
-            )
-            if found := inconclusive_columns(reference, compared, alpha):
-                where = (
-                    "Part of the test is"
-                    if compared.pvalue.value <= alpha
-                    else "The batch is"
-                )
-                warn_inconclusive(where, found, reference, self.columns_)
-            drifted = [kept] if compared.pvalue.value <= alpha else []
-            check_episodes(
-                reference, values, layout.units, drifted, self.columns_, alpha
-            )
-            used = layout.only(kept)
-            record = self._record(reference, used, warnings)
-            size, interval = measure_batch(
-                reference, compared, values[kept], used.units, record
-            )
-            profile = self._profiler(Schema(**self._schema_), table, values, kept).of()
-        record.n_incomplete = int((~kept).sum())
+            stream = self._read(X, groups, season)
+            samples, compared = _compare(reference, stream, alpha)
+            check_batch(reference, compared, self.columns_, alpha)
+            drifted = [stream.rows] * (compared.pvalue.value <= alpha)
+            check_episodes(reference, drifted, self.columns_, alpha)
+            record = self._record(reference, stream)
+            size, interval = measure_batch(reference, compared, samples, record)
+            profile = Profiler.of(stream, reference.by_column, season).profile()
+        record.warnings = self._with_earlier(warnings)
         pvalues = compared.column_pvalues
         result = DriftResult(
             statistic=compared.statistic,
@@ -247,16 +252,15 @@ class DriftDetector(StoredEstimator):
         float
             -log10 of the p-value.
         """
+        reference = self._reference()
         with execution():
-            _, values, layout, kept = self._read_batch(X, groups)
-            reference = self._reference()
-            compared = compare_window(
-                slice(None), reference, values, layout.units, kept
+            _, compared = _compare(
+                reference, self._read(X, groups, self._season()), self.alpha
             )
         return compared.pvalue.minus_log10
 
     def scan(
-        self, X: Any, window: int = 200, step: int | None = None, groups: Any = None
+        self, X: Any, window: Any = 200, step: Any = None, groups: Any = None
     ) -> DriftScan:
         """Test each window of a stream, with one chance ``alpha`` of any false alarm.
 
@@ -264,11 +268,13 @@ class DriftDetector(StoredEstimator):
         ----------
         X : array-like, sparse matrix or data frame of shape (n_rows, n_features)
             The stream, in time order.
-        window : int, default=200
-            The rows in a window. Rows after the last full window are left out, with
-            a warning if they have drifted.
-        step : int, default=None
-            The rows from one window's start to the next. None is ``window``.
+        window : int, str or duration, default=200
+            The rows in a window. Rows after the last full one are left out, with a
+            warning if they have drifted. Or a duration or a period as pandas takes it,
+            such as "6h", "7D", "W" or "MS": those windows start from midnight, or with
+            their period, and may hold any number of rows.
+        step : int, str or duration, default=None
+            From one window's start to the next, in the same terms. None is ``window``.
         groups : array-like of shape (n_rows,), default=None
             As for :meth:`test`.
 
@@ -276,68 +282,31 @@ class DriftDetector(StoredEstimator):
         -------
         DriftScan
         """
-        window = check_integer(window, "window", 1)
-        step = window if step is None else check_integer(step, "step, if not None,", 1)
-        alpha = check_positive(self.alpha, "alpha", below=1)
+        check_positive(self.alpha, "alpha", below=1)
+        reference, season = self._reference(), self._season()
         with execution(self.n_jobs, self.verbose), noting_warnings() as warnings:
-            table, values, layout, kept = self._read_later(X, groups)
-            if window > len(values):
-                raise ValueError(
-                    f"window={window} is longer than the stream of {len(values)} rows. "
-                    "Pass a shorter window, or call test on all the rows."
-                )
-            starts = np.arange(0, len(values) - window + 1, step)
-            windows = [slice(start, start + window) for start in starts.tolist()]
-            reference = self._reference()
-            shared = reference, values, layout.units, kept
-            results = list(
-                map_batches(compare_window, windows, *shared, label="windows")
-            )
-            rest = slice(windows[-1].stop, None)
-            check_rest(compare_window(rest, *shared), rest.start, alpha / len(starts))
-            check_missing(values, kept, windows, self._kept_share_, self.columns_)
-            pvalues = np.array([result.pvalue.value for result in results])
-            scanned = np.arange(len(kept)) < windows[-1].stop
-            scanned &= np.arange(len(kept)) % step < window
-            doubtful = check_windows(reference, results, starts, self.columns_, alpha)
-            level = alpha / len(starts)
-            drifted = (
-                start + np.flatnonzero(kept[start : start + window])
-                for start in starts[pvalues <= level]
-            )
-            check_episodes(
-                reference, values, layout.units, drifted, self.columns_, level
-            )
-        by_column = np.array([result.column_pvalues for result in results]).T
-        scan = DriftScan(
-            starts=starts,
-            window=window,
-            pvalues=pvalues,
-            adjusted_pvalues=adjust(pvalues, "bonferroni"),
-            column_pvalues=dict(
-                zip(self.columns_, adjust(by_column, "bonferroni", len(starts)))
-            ),
-            alpha=alpha,
-        )
-        record = self._record(reference, layout.only(scanned & kept), warnings)
-        record.n_incomplete = int((scanned & ~kept).sum())
-        record.inconclusive = [bool(columns) for columns in doubtful]
-        if self._profile_ is not None:
-            profiler = self._profiler(Schema(**self._schema_), table, values, kept)
-            record.changes = [
-                window_change(self._profile_, profiler, rows, j, self.columns_)
-                for rows, j in zip(windows, telling_columns(results, doubtful, level))
-            ]
-        if (dates := row_dates(X)) is not None:
-            record.dates = [date_in_words(date) for date in dates[starts]]
+            stream = self._read(X, groups, season, wants_dates=True)
+            n_rows = len(stream.rows)
+            if are_counts(window, step):
+                windows = windows_of_rows(n_rows, window, step, stream.dates)
+            else:
+                windows = calendar_windows(window, step, stream.dates)
+            record = self._record(reference, stream, windows.cover(n_rows))
+            profiler = Profiler.of(stream, reference.by_column, season)
+            scan = scan_windows(reference, stream, windows, window, profiler, record)
+        record.warnings = self._with_earlier(warnings)
         scan.keep(record)
         return scan
 
     def _reference(self) -> Reference:
-        reference = Reference.from_state(self._reference_)
-        tolerance = checked_tolerance(self.tolerance, reference.choice)
-        profile = Profile(**self._profile_) if self._profile_ else None
-        reference = replace(reference, tolerance=tolerance, profile=profile)
+        check_is_fitted(self)
+        reference = Reference.from_state(
+            self._reference_,
+            profile=Profile(**self._profile_) if self._profile_ else None,
+            complete_share=self._kept_share_,
+        )
+        if tolerance := checked_tolerance(self.tolerance, reference.choice):
+            reference = replace(reference, tolerance=tolerance)
         if reference.relative_bandwidth is not None:
             return reference
         choice = self._kernel_choice()
@@ -350,38 +319,32 @@ class DriftDetector(StoredEstimator):
             )
         return reference
 
-    def _profiler(
-        self, schema: Schema, table: Table, values: Array, kept: Array
-    ) -> Profiler:
-        return Profiler(
-            *schema.with_new_labels(table, values, type(self).__name__), kept
-        )
-
-    def _read_batch(self, X: Any, groups: Any) -> tuple[Table, Array, Layout, Array]:
-        table, values, layout, kept = self._read_later(X, groups)
-        if not kept.any():
-            raise ValueError(
-                "Every row of X has a missing value, so nothing is left to test."
-                f"{most_missing([_as_variable(values, Schema(**self._schema_))])} "
-                "Restore the values, or fit on a reference without those columns."
-            )
-        check_missing(values, kept, [slice(0, None)], self._kept_share_, self.columns_)
-        return table, values, layout, kept
+    def _season(self) -> ReferenceSeason | None:
+        return ReferenceSeason.from_state(self._season_) if self._season_ else None
 
     def _record(
-        self, reference: Reference, used: Layout, warnings: list[str]
+        self, reference: Reference, stream: Stream, is_wanted: Array | bool = True
     ) -> Record:
-        """The reference's warnings bear on every result, so they are repeated."""
-        earlier = [NOT_RECORDED] if self._warnings_ is None else self._warnings_
+        """For those of the rows that ``is_wanted``."""
+        rows = stream.rows
+        is_used = reference.used(rows) & is_wanted
+        used = stream.layout.only(is_used)
         return Record(
             alpha=self.alpha,
             n_rows=used.n_rows,
             n_units=used.n_units,
+            n_incomplete=int((is_wanted & ~is_used & ~stream.is_unseen).sum()),
             n_reference=self.n_samples_,
             n_effective=used.n_rows * reference.independent_share,
             tolerance=reference.tolerance,
-            warnings=[*earlier, *warnings],
+            cycles=list(self._season_["names"]) if self._season_ else [],
+            by_column=reference.by_column and bool((is_used & ~rows.is_complete).any()),
         )
+
+    def _with_earlier(self, warnings: list[str]) -> list[str]:
+        """The reference's warnings bear on every result, so they are repeated."""
+        earlier = [NOT_RECORDED] if self._warnings_ is None else self._warnings_
+        return [*earlier, *warnings]
 
     def _kernel_choice(self) -> KernelChoice:
         choice = kernel_choice(self)
@@ -392,40 +355,26 @@ class DriftDetector(StoredEstimator):
             )
         return choice
 
-    def _read(
-        self, table: Table, schema: Schema, groups: Any
-    ) -> tuple[Array, Layout, Array]:
-        """All the rows, and whether each is complete."""
-        options = ReadOptions(type(self).__name__, groups, self.nan_policy)
-        values = schema.read(table, options.owner, allow_missing=options.omits)
-        layout = read_layout([table], options)
-        kept = np.asarray(~np.isnan(values).any(axis=1))
-        return (
-            values,
-            layout,
-            kept if layout.units is None else kept & (layout.units >= 0),
-        )
+    def _options(self, groups: Any) -> ReadOptions:
+        owner = type(self).__name__
+        return ReadOptions(owner, groups, self.nan_policy, may_include=True)
 
-    def _read_later(self, X: Any, groups: Any) -> tuple[Table, Array, Layout, Array]:
-        check_is_fitted(self)
+    def _read(
+        self,
+        X: Any,
+        groups: Any,
+        season: ReferenceSeason | None,
+        *,
+        wants_dates: bool = False,
+    ) -> Stream:
         if self._has_units_ != (groups is not None):
             raise ValueError(
                 f"The detector was fitted {'with' if self._has_units_ else 'without'} "
                 "groups. Pass each row's unit as groups for both the reference and the "
                 "new rows, or for neither."
             )
-        if is_one_dimensional(as_container(X, "X")):
-            raise ValueError(
-                "X must be 2-D, a row for each sample; got 1 dimension. Reshape your "
-                "data: one row is X[[i]] or X.iloc[[i]], and one column is X[:, None] "
-                "or X.to_frame()."
-            )
-        table, schema = Table(X, "X", min_rows=1), Schema(**self._schema_)
-        values, layout, kept = self._read(table, schema, groups)
-        found = list(schema.misspellings(table, values, type(self).__name__))
-        if warning := spelling_warning(found):
-            warn(str(warning), type(warning))
-        return table, values, layout, kept
+        schema, options = Schema(**self._schema_), self._options(groups)
+        return read_later(X, schema, options, season, wants_dates=wants_dates)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_schema_" in state:
@@ -435,10 +384,17 @@ class DriftDetector(StoredEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        tags.input_tags.allow_nan = self.nan_policy != "raise"
         return tags
 
 
-def _as_variable(values: Array, schema: Schema) -> Variable:
-    levels = (None,) * len(schema.columns)
-    return Variable("X", values, schema.is_label, tuple(schema.columns), levels)
+def _compare(
+    reference: Reference, stream: Stream, alpha: float
+) -> tuple[list[Sample], BatchResult]:
+    """All of its rows as one batch, with warnings of those that were left out."""
+    require_batch(reference, stream)
+    samples = samples_of(reference, stream.rows)
+    compared = compare_batch(reference, samples)
+    check_unseen(stream)
+    check_missing(reference, stream, [slice(None)], [compared], alpha)
+    return samples, compared

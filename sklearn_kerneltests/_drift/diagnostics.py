@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft
 
 from .._constants import thresholds
-from .._data.layout import Layout, most_missing
+from .._data.calendar import season_in_words
+from .._data.layout import Layout
 from .._data.time_index import time_indexes
 from .._data.variable import Variable
 from .._kernels.bound_kernel import BoundKernel
@@ -14,9 +15,10 @@ from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import scaled_columns
 from .._pipeline.diagnostics.panel import panel_in_index
 from .._pipeline.diagnostics.stationarity import has_level_change, has_trend
-from .._report.words import joined
+from .._report.words import column_in_words, joined
 from .._statistics.rare_events import is_sparse
 from .._time_series.autocorrelation import autocorrelation_time, cosine_power
+from .._time_series.table_season import unasked_season
 from .._utils.arrays import Array
 from .._utils.validation import warn
 from ..exceptions import (
@@ -25,20 +27,41 @@ from ..exceptions import (
     ResolutionWarning,
     SerialDependenceWarning,
 )
+from .compare import BatchResult, compare_window
 from .null import Baseline
-from .reference import BatchResult, Reference, compare_batch
+from .reading import Stream
+from .reference import Reference
+from .rows import Rows
 
-FEWEST_ROWS, _FEWEST_UNITS = 8, 3
 
-
-def diagnose_reference(variable: Variable, layout: Layout) -> None:
-    """Warn of whatever makes the reference a poor guide to later rows."""
+def diagnose_reference(stream: Stream, reference: Reference, cycles: list[str]) -> None:
+    """Warn of whatever makes the reference a poor guide to later rows. ``cycles`` are
+    those of its season.
+    """
+    layout, used = stream.layout, reference.used(stream.rows)
+    of_season = _check_season(stream, cycles)
     if layout.units is not None:
-        found = [_check_units(layout)]
+        found = [_check_units(layout.only(used)), of_season]
     else:
-        found = [_check_index(layout), _check_columns(variable)]
+        of_order = _check_index(layout) or _check_dates(stream)
+        found = [of_order, of_season or _check_columns(stream, reference)]
     for warning in filter(None, found):
         warn(str(warning), type(warning))
+
+
+def _check_season(stream: Stream, cycles: list[str]) -> Warning | None:
+    if stream.dates is None:
+        return None
+    schema, values = stream.schema, stream.rows.values
+    found = unasked_season(cycles, stream.dates.local, values, schema.is_label)
+    if found is None:
+        return None
+    names = joined([column_in_words(schema.columns[j]) for j in found[1]])
+    return NonStationarityWarning(
+        f"The reference has a season, in {names}. The detector will take it for "
+        "chance, so it can miss a large change, and may yet raise false alarms. Pass "
+        f"{season_in_words(found[0])}."
+    )
 
 
 def _check_units(layout: Layout) -> Warning | None:
@@ -69,18 +92,45 @@ def _check_index(layout: Layout) -> Warning | None:
     return None
 
 
-def _check_columns(variable: Variable) -> Warning | None:
-    n = len(variable)
+def _check_dates(stream: Stream) -> Warning | None:
+    """The same for a column of dates."""
+    dates, name = stream.dates, stream.schema.time_column
+    if dates is None or dates.position is None:
+        return None
+    times = dates.instants[~np.isnat(dates.local)]
+    if len(np.unique(times)) <= thresholds.DISTINCT_DATES * len(times):
+        return SerialDependenceWarning(
+            "The reference looks like a panel of several units: the dates in column "
+            f"{name!r} repeat. Pass each row's subject or store as groups=, or fit a "
+            "detector to each. If the rows are separate events, such as orders, ignore "
+            "this."
+        )
+    if dates.are_in_order or (times[1:] <= times[:-1]).all():
+        return None
+    return SerialDependenceWarning(
+        f"By column {name!r}, the reference is not in time order. That hides its "
+        "autocorrelation, so batches in time order will raise false alarms. Sort it."
+    )
+
+
+def _check_columns(stream: Stream, reference: Reference) -> Warning | None:
+    n = int(reference.used(stream.rows).sum())
     if n < thresholds.SHORT_SERIES:
         return SerialDependenceWarning(
             f"A reference of {n} rows is too short to show their autocorrelation, "
             "so the p-values may be far off. Use a longer one."
         )
-    drifting, counts, rows = [], {}, slice(0, n)
-    for j in np.flatnonzero(variable.varies).tolist():
-        name = f"column {variable.columns[j]!r}"
-        kernel = BoundKernel(KernelChoice(), variable.column(j)).build_default()
-        powers = [cosine_power(kernel, rows), *_power_of_values(variable.column(j))]
+    drifting, counts, variable = [], {}, stream.variable(stream.rows.values)
+    for j, found in enumerate(reference.columns):
+        kept = reference.rows_for(
+            reference.maps[len(reference.tables) + j], stream.rows
+        )
+        n, column = int(kept.sum()), variable.column(j).take(kept)
+        if found.keeps_season or n < thresholds.SHORT_SERIES or not column.varies[0]:
+            continue
+        name, rows = f"column {variable.columns[j]!r}", slice(0, n)
+        kernel = BoundKernel(KernelChoice(), column).build_default()
+        powers = [cosine_power(kernel, rows), *_power_of_values(column)]
         if any(has_trend(power) or has_level_change(power) for power in powers):
             drifting.append(name)
         # A fast cycle's autocorrelation never fades, but the reference has many turns.
@@ -89,12 +139,16 @@ def _check_columns(variable: Variable) -> Warning | None:
             if count < thresholds.REFERENCE_EFFECTIVE_ROWS:
                 counts[name] = count
     if drifting:
+        remedy = (
+            "For a season, fit on 2 cycles or more, with season='day', 'week' or "
+            "'year'. Otherwise use"
+        )
         return NonStationarityWarning(
             f"The reference itself drifts, in {joined(drifting)}, or is too short for "
             "how slowly it varies. The detector will take such drift for chance, so it "
             "can miss a large change, and may yet raise false alarms. Drop ids and "
-            "counters. For a season, subtract the reference's mean for each month or "
-            "weekday. Otherwise use a longer reference, or monitor differences."
+            f"counters. {'Use' if stream.rows.terms else remedy} a longer reference, "
+            "or monitor differences."
         )
     if counts:
         return SerialDependenceWarning(
@@ -116,48 +170,6 @@ def _power_of_values(column: Variable) -> list[Array]:
     return [power / power.sum() for power in powers]
 
 
-def check_reference(layout: Layout, whole: Variable) -> None:
-    """``layout`` is that of the complete rows of ``whole``."""
-    if layout.n_rows < FEWEST_ROWS:
-        raise ValueError(
-            f"Only {layout.n_rows} rows of X have no missing value, and a reference "
-            f"needs at least {FEWEST_ROWS}.{most_missing([whole])} Drop the columns "
-            "that are mostly missing."
-        )
-    if layout.units is not None and layout.n_units < _FEWEST_UNITS:
-        raise ValueError(
-            f"groups has {layout.n_units} unit(s), and it takes at least "
-            f"{_FEWEST_UNITS} to show how much units differ. Fit a detector to each, "
-            "without groups."
-        )
-
-
-def check_missing(
-    values: Array, kept: Array, windows: list[slice], usual: float, columns: list
-) -> None:
-    """Warn of windows that keep no row, or far less than the usual share of them."""
-
-    def is_thin(is_kept: Array) -> bool:
-        expected = usual * len(is_kept)
-        spread = (usual * (1 - usual) * len(is_kept)) ** 0.5
-        allowed = max(thresholds.MAX_MISSING_EXCESS * len(is_kept), 4 * spread)
-        least = max(expected / 2, expected - allowed)
-        return not is_kept.any() or is_kept.sum() < min(least, expected - 5)
-
-    thin = [rows for rows in windows if is_thin(kept[rows])]
-    if not thin:
-        return
-    counts = np.isnan(values[thin[0]]).sum(axis=0)
-    where = f"column {columns[counts.argmax()]!r}" if counts.any() else "groups"
-    which = f"{len(thin)} of the windows, first the one from row {thin[0].start},"
-    warn(
-        f"In {which if len(windows) > 1 else 'this batch,'} far more rows have a "
-        f"missing value than in the reference, most of all in {where}. That is a "
-        "change in itself. Those rows were left out, so the p-value does not show it.",
-        KernelTestWarning,
-    )
-
-
 def check_rest(result: BatchResult, start: int, level: float) -> None:
     """Warn if the rows that fill no window have drifted."""
     if result.pvalue.value <= level:
@@ -170,9 +182,7 @@ def check_rest(result: BatchResult, start: int, level: float) -> None:
 
 def check_episodes(
     reference: Reference,
-    values: Array,
-    units: Array | None,
-    drifted: Iterable[Array],
+    drifted: Iterable[Rows],
     columns: Sequence,
     level: float,
 ) -> None:
@@ -180,22 +190,18 @@ def check_episodes(
 
     ``drifted`` has the rows of each batch that drifted at this level. A usual run and a
     new kind of episode then look alike, and only the user can tell them apart. With
-    ``units``, the events of one unit are a run.
+    units, the events of one unit are a run.
     """
     runs = [_runs(reference.baseline_of(j)) for j in range(len(columns))]
     with_few_runs = [j for j, k in enumerate(runs) if k < thresholds.MIN_REFERENCE_RUNS]
     if not with_few_runs:
         return
     for rows in drifted:
-        batch, own_units = values[rows], None if units is None else units[rows]
-        repeats = {
-            j: _repeats(reference, j, batch[:, j], own_units) for j in with_few_runs
-        }
+        repeats = {j: _repeats(reference, j, rows) for j in with_few_runs}
         kept = ~np.any(list(repeats.values()), axis=0)
         if kept.all():
             continue
-        thinned = batch[kept], None if own_units is None else own_units[kept]
-        if compare_batch(reference, *thinned).pvalue.value > level:
+        if compare_window(kept, reference, rows).pvalue.value > level:
             names = [
                 f"column {columns[j]!r}" for j in with_few_runs if repeats[j].any()
             ]
@@ -218,12 +224,18 @@ def _runs(baseline: Baseline) -> float:
     return baseline.n * baseline.second**2 / baseline.fourth / baseline.clustering
 
 
-def _repeats(reference: Reference, j: int, values: Array, units: Array | None) -> Array:
+def _repeats(reference: Reference, j: int, rows: Rows) -> Array:
     """Whether each row of column j is a rare event, and not the first of its run."""
-    gaps = reference.columns[j].features(values) - reference.baseline_of(j).mean
+    k = len(reference.tables) + j
+    repeats = reference.rows_for(reference.maps[k], rows).copy()
+    if not repeats.any():
+        return repeats
+    sample = reference.maps[k].sample(rows, repeats)
+    gaps = reference.reader(k, sample)(slice(None)) - reference.baselines[k].mean
     distances = np.square(gaps).sum(axis=1)
     is_event = (distances > distances.mean()) & is_sparse(distances)
-    runs = np.cumsum(~is_event) if units is None else units
+    runs = np.cumsum(~is_event) if sample.units is None else sample.units
     events = np.flatnonzero(is_event)
     is_event[events[np.unique(runs[events], return_index=True)[1]]] = False
-    return np.asarray(is_event)
+    repeats[repeats] = is_event
+    return repeats

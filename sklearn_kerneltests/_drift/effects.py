@@ -1,22 +1,23 @@
 """A batch's effect size and its interval, and what a summary says of them."""
 
 import math
+from collections.abc import Sequence
 
 from .._estimators.summaries import MMD_EFFECT, ONE_KERNEL
 from .._report.record import MEAN_COLUMN, WORST_COLUMN, Record
 from .._statistics.intervals import LARGEST_MMD, Interval, around
 from .._statistics.shift_size import as_bound
-from .._utils.arrays import Array
-from .gaps import Gap
-from .null import Moments
-from .reference import BatchResult, Reference, gap_intervals
+from .compare import BatchResult
+from .feature_summary import Moments
+from .gaps import Gap, gap_interval
+from .reference import Reference
+from .rows import Sample
 
 
 def measure_batch(
     reference: Reference,
     result: BatchResult,
-    values: Array,
-    units: Array | None,
+    samples: Sequence[Sample],
     record: Record,
 ) -> tuple[float | None, Interval | None]:
     """Squared MMD under the first of the maps, and its interval; the rest goes into the
@@ -27,10 +28,8 @@ def measure_batch(
     if batch is None or (width > 1 and not reference.tables):
         return None, None
     maps = reference.measured if reference.tolerance else [0]
-    bounds = gap_intervals(reference, result, values, units, maps, record.level)
-    shifts = [
-        _largest_shift(reference, k, high, result.moments[k], values)
-        for k, (_, high) in zip(maps, bounds)
+    bounds = [
+        _gap_interval(reference, k, result, samples[k], record.level) for k in maps
     ]
     name = reference.choice.name
     is_adaptive = name == "adaptive"
@@ -38,10 +37,16 @@ def measure_batch(
         name in ("auto", "rbf") and reference.relative_bandwidth
     )
     if reference.tolerance:
-        record.largest_shift = as_bound(max(shifts[-width:]))
+        shifts = [
+            _largest_shift(reference, k, high, result.moments[k], samples[k])
+            for k, (_, high) in zip(maps, bounds)
+        ]
+        record.largest_shift = as_bound(max(shifts[bool(reference.tables) :]))
         record.shift_of = WORST_COLUMN * (width > 1)
     elif has_scale and (width == 1 or is_adaptive):  # Else they have their own units.
-        record.largest_shift = as_bound(shifts[0])
+        record.largest_shift = as_bound(reference.scale_of(0).shift(bounds[0][1]))
+        if reference.is_made_for_shifts(0):
+            record.seen_shift = reference.shift_of(0, batch)
         record.shift_of = MEAN_COLUMN * (width > 1)
 
     scale, gap = reference.scale_of(0), Gap.of(reference.baselines[0], batch)
@@ -53,11 +58,21 @@ def measure_batch(
     return size, around(size, (low, high), result.pvalue.value <= record.level)
 
 
+def _gap_interval(
+    reference: Reference, k: int, result: BatchResult, sample: Sample, alpha: float
+) -> Interval:
+    """For the squared gap under map k."""
+    if (batch := result.moments[k]) is None:
+        return 0.0, math.inf
+    read = reference.reader(k, sample)
+    return gap_interval(reference.baselines[k], batch, read, sample.unit_sizes, alpha)
+
+
 def _largest_shift(
-    reference: Reference, k: int, high: float, batch: Moments | None, values: Array
+    reference: Reference, k: int, high: float, batch: Moments | None, sample: Sample
 ) -> float:
     """From the high end of map k's squared gap, and what it misses of the size."""
     if batch is None:
         return math.inf
-    shift, size = reference.shifts_of(k, batch, values)
+    shift, size = reference.shifts_of(k, batch, sample)
     return reference.scale_of(k).shift(high) + size - shift

@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
 from .._constants import tuning
 from .._data.variable import Variable
@@ -13,6 +14,7 @@ from .._gram.nystroem import choose_landmarks
 from .._kernels.bandwidth import distance_quantiles
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.families import whitening_matrix
+from .._kernels.functions import Gaussian, Kernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import NumberScale, label_vectors
 from .._utils.arrays import Array
@@ -35,6 +37,8 @@ class ColumnMap:
     is_complete: bool = False
     #: For a number that is constant in the reference, its value.
     constant: float | None = None
+    #: Whether its values have a season that only its features lose.
+    keeps_season: bool = False
 
     @staticmethod
     def of(column: Variable) -> "ColumnMap":
@@ -88,9 +92,14 @@ class ColumnMap:
         if self.scale is None:
             return points
         grid, mixing = _grid(bandwidth)
-        exponents = -0.5 * np.square((points - grid) / bandwidth)
-        gaussian = np.exp(exponents.clip(-50)) @ mixing  # Underflow is slow.
-        return np.hstack([gaussian, tuning.DRIFT_LINEAR_WEIGHT * bandwidth**2 * points])
+        # A row for each landmark is faster than a few columns, and underflow is slow.
+        exponents = np.square(points.T - grid[:, None])
+        exponents *= -0.5 / bandwidth**2
+        np.exp(np.maximum(exponents, -50, out=exponents), out=exponents)
+        features = np.empty((len(grid) + 1, len(points)))
+        np.matmul(mixing.T, exponents, out=features[:-1])
+        features[-1] = tuning.DRIFT_LINEAR_WEIGHT * bandwidth**2 * points[:, 0]
+        return features.T
 
 
 @lru_cache(maxsize=32)
@@ -130,16 +139,29 @@ class TableMap:
     bandwidth: float | None
     landmarks: Array
     mixing: Array
+    #: Whether that is square and upper triangular, which halves a product with it.
+    is_triangular: bool = False
 
     def features(self, values: Array, columns: Sequence[ColumnMap]) -> Array:
         points = _view(values, columns, self.positions, self.whitening)
-        variable = _variable(np.vstack([self.landmarks, points]), self.is_label)
-        choice = KernelChoice(self.kernel, params=self.kernel_params)
-        kernel = BoundKernel(choice, variable, self.bandwidth).build(centred=False)
         count = len(self.landmarks)
-        features = kernel.tile(slice(count, None), slice(count)) @ self.mixing.T
+        kernel = self._kernel(np.vstack([self.landmarks, points]))
+        features = self._mixed(kernel.tile(slice(count, None), slice(count)))
         missed = kernel.diagonal()[count:] - np.einsum("ij,ij->i", features, features)
         return np.column_stack([features, np.sqrt(np.abs(missed) * (missed > 1e-9))])
+
+    def _mixed(self, tile: Array) -> Array:
+        """tile @ mixing'. It is most of the work of a fit."""
+        if self.is_triangular:
+            return np.asarray(dtrmm(1.0, self.mixing.T, tile.T, lower=1, trans_a=1).T)
+        return np.asarray(tile @ self.mixing.T)
+
+    def _kernel(self, points: Array) -> Kernel:
+        if self.positions is None and self.bandwidth:  # They are of order 1 already.
+            return Gaussian(points / self.bandwidth)
+        choice = KernelChoice(self.kernel, params=self.kernel_params)
+        variable = _variable(points, self.is_label)
+        return BoundKernel(choice, variable, self.bandwidth).build(centred=False)
 
 
 def chosen_map(
@@ -191,6 +213,7 @@ def _table_map(
     choice, is_label = like.choice, like.variable.is_label
     kernel = BoundKernel(choice, _variable(points, is_label), like.fitted_bandwidth)
     rows, mixing = choose_landmarks(kernel.build(centred=False), count)
+    is_triangular = len(mixing) == len(rows)
     return TableMap(
         positions=positions,
         whitening=whitening,
@@ -199,7 +222,9 @@ def _table_map(
         kernel_params=choice.params,
         bandwidth=like.fitted_bandwidth,
         landmarks=points[rows],
-        mixing=mixing,
+        # Q R has the products that R has, so this only turns the features.
+        mixing=np.linalg.qr(mixing)[1] if is_triangular else mixing,
+        is_triangular=is_triangular,
     )
 
 
@@ -211,8 +236,22 @@ def _view(
 ) -> Array:
     if positions is not None:
         return values[:, positions]
-    scaled = np.hstack([column.coordinates(x) for column, x in zip(columns, values.T)])
+    scaled = _on_own_scales(values, columns)
     return scaled if whitening is None else scaled @ whitening
+
+
+def _on_own_scales(values: Array, columns: Sequence[ColumnMap]) -> Array:
+    """Each column's ``coordinates``, side by side. The numbers are done at once."""
+    numeric = [j for j, column in enumerate(columns) if column.scale is not None]
+    scales = np.reshape([columns[j].scale for j in numeric], (-1, 3)).T
+    numbers = NumberScale(*scales).apply(values[:, numeric])[:, 0]
+    numbers = numbers.clip(-tuning.DRIFT_CLIP, tuning.DRIFT_CLIP)
+    if len(numeric) == len(columns):
+        return numbers
+    each = iter(numbers.T)
+    return np.column_stack(
+        [next(each) if c.scale else c.coordinates(x) for c, x in zip(columns, values.T)]
+    )
 
 
 def _variable(points: Array, is_label: Array) -> Variable:

@@ -10,8 +10,9 @@ from .._data.variable import Variable
 from .._statistics.intervals import Interval, MeanError, norm_interval
 from .._statistics.shift_size import LARGEST_SHIFT, PooledShiftScale, ShiftScale
 from .._utils.arrays import Array, chunks
+from .feature_summary import BLOCK, Moments, Read
 from .features import ColumnMap
-from .null import BLOCK, Baseline, Moments, Read, null_of_gap
+from .null import Baseline, null_of_gap
 
 
 class Gap(NamedTuple):
@@ -26,7 +27,8 @@ class Gap(NamedTuple):
         plain, m = float(batch.first @ batch.first), batch.count
         # One row shows no variance of its own.
         of_batch = (batch.second - plain) / (m - 1) if m > 1 else baseline.second
-        bias = baseline.second / (baseline.n - 1) + max(of_batch, 0)
+        of_reference = baseline.second * (1 / (baseline.n - 1) + batch.timing.leverage)
+        bias = of_reference + max(of_batch, 0)
         return Gap(plain - bias, bias)
 
 
@@ -93,7 +95,7 @@ def gap_interval(
     """
     n, m = baseline.n, batch.count
     scale, plain = 1 / n + 1 / m, float(batch.first @ batch.first)
-    coefficients, expected = null_of_gap(baseline, m, unit_sizes)
+    coefficients, expected = null_of_gap(baseline, batch, unit_sizes)
     series = np.vstack([batch.first, coefficients * scale**0.5])
     error = MeanError.of(series @ series.T)
     if error.trace:

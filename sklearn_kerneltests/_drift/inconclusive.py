@@ -12,14 +12,14 @@ from .._pipeline.diagnostics.inconclusive import (
     would_be_significant,
 )
 from .._report.words import column_in_words, joined_once
-from .._utils.arrays import Array
 from .._utils.validation import warn
 from ..exceptions import (
     LowPowerWarning,
 )
+from .compare import BatchResult
+from .feature_summary import Moments
 from .gaps import Gap
-from .null import Moments
-from .reference import BatchResult, Reference
+from .reference import Reference
 
 
 def inconclusive_columns(
@@ -31,16 +31,17 @@ def inconclusive_columns(
     found, width = [], len(reference.columns)
     level = alpha / n_windows
     for k in reference.measured:
-        j, batch = k - len(reference.tables), result.moments[k]
-        j, count = (-1, n_windows) if j < 0 else (j, n_windows * width)
+        (_, j, is_of_gaps), batch = reference.maps[k], result.moments[k]
+        j, count = (-1, n_windows) if j is None else (j, n_windows * width)
         pvalue = result.pvalue.value if j < 0 else result.column_pvalues[j]
-        if batch is None or pvalue <= level:
+        if batch is None or is_of_gaps or pvalue <= level:
             continue
         baseline = reference.baselines[k]
         squared, bias = Gap.of(baseline, batch)
         beyond = max((squared + bias) ** 0.5 - reference.allowed_gap(k), 0) ** 2
         # Few rows show little of their variance, so the reference's counts too.
-        bias = max(bias, baseline.second * (1 / baseline.n + 1 / batch.count))
+        error = 1 / baseline.n + 1 / batch.count + batch.timing.leverage
+        bias = max(bias, baseline.second * error)
         effect = reference.scale_of(k).mmd(beyond - bias)
         if j < 0 and not reference.is_bounded:
             effect = on_usual_scale(effect, baseline.second)
@@ -61,9 +62,9 @@ def warn_inconclusive(
         column_in_words(columns[j]) if j >= 0 else "the columns together" for j in found
     ]
     remedy = (
-        "The reference may vary too much itself: take out any season or episode, "
-        "monitor the innovations() that prewhitening leaves, or shuffle its rows if "
-        "they are independent. Or test more rows at once"
+        "The reference may vary too much itself: pass season= if it has one, take out "
+        "any episode, monitor the innovations() that prewhitening leaves, or shuffle "
+        "its rows if they are independent. Or test more rows at once"
     )
     if reference.baselines[0].unit_size is not None:
         remedy = "Units may differ that much among themselves: test more at once"
@@ -77,20 +78,32 @@ def warn_inconclusive(
     )
 
 
+def check_batch(
+    reference: Reference, result: BatchResult, columns: Sequence, alpha: float
+) -> None:
+    if found := inconclusive_columns(reference, result, alpha):
+        has_drifted = result.pvalue.value <= alpha
+        where = "Part of the test is" if has_drifted else "The batch is"
+        warn_inconclusive(where, found, reference, columns)
+
+
 def check_windows(
     reference: Reference,
+    windows: Sequence[slice],
     results: Sequence[BatchResult],
-    starts: Array,
+    starts: Sequence[str],
     columns: Sequence,
     alpha: float,
 ) -> list[list[int]]:
-    """Warn of the windows that have ``inconclusive_columns``, and return those."""
+    """Warn of the windows that have ``inconclusive_columns``, and return those.
+    ``starts`` has each one's in words.
+    """
     count = len(results)
     found = [
         inconclusive_columns(reference, result, alpha, count) for result in results
     ]
     if doubtful := [k for k, of_window in enumerate(found) if of_window]:
-        first = f"the one from row {starts[doubtful[0]]}"
+        first = f"the one from {starts[doubtful[0]]}"
         where = f"{len(doubtful):,} of the windows, first {first}, are"
         if len(doubtful) == 1:
             where = f"Of the windows, {first} is"
@@ -99,9 +112,19 @@ def check_windows(
     has_drifted = min(result.pvalue.value for result in results) <= alpha / count
     if doubtful or has_drifted:
         return found
-    if together := inconclusive_columns(reference, _pooled(results), alpha):
+    apart = _not_overlapping(windows)
+    pooled = _pooled([results[k] for k in apart])
+    if together := inconclusive_columns(reference, pooled, alpha):
         warn_inconclusive("The windows together are", together, reference, columns)
     return found
+
+
+def _not_overlapping(windows: Sequence[slice]) -> list[int]:
+    kept = [0]
+    for k, window in enumerate(windows):
+        if window.start >= windows[kept[-1]].stop:
+            kept.append(k)
+    return kept
 
 
 def _pooled(results: Sequence[BatchResult]) -> BatchResult:

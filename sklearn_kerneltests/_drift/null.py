@@ -6,20 +6,14 @@ within the batch counts as drift, where a two-sample test would take it for
 autocorrelation.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from .._constants import tuning
 from .._nulls.distributions import PValue, poisson_deviance
-from .._nulls.rotation import rotation_pvalue, with_min_mean
-from .._statistics.rare_events import is_sparse
-from .._time_series.correlation import lagged_sums
-from .._time_series.cosines import cosine_transform_by
+from .._nulls.rotation import rotation_pvalue
 from .._time_series.spectrum import (
     CosineProducts,
     SpectrumOptions,
@@ -29,126 +23,8 @@ from .._time_series.spectrum import (
     pool_spectra,
     shapes_for,
 )
-from .._utils.arrays import Array, chunks
-
-#: Gives the features of some rows, a row for each.
-Read = Callable[[slice], Array]
-
-# The rows that are read at once: overhead against memory.
-BLOCK = 4096
-
-
-class Moments(NamedTuple):
-    """For d = phi - centre over ``count`` rows: the means of d, |d|^2 and |d|^4."""
-
-    count: int  # type: ignore[assignment]
-    first: Array
-    second: float
-    fourth: float
-
-
-@dataclass(frozen=True, eq=False)
-class FeatureSummary:
-    """A few numbers that stand for a long series of features, which are never all held.
-    Its fields are explained in ``Baseline``, which keeps them.
-    """
-
-    n: int
-    mean: Array
-    second: float
-    fourth: float
-    #: The coefficients of the cosines in time, or across the units, from cosine 1 on.
-    coefficients: Array
-    autocorrelations: Array
-    unit_size: float | None
-    #: If the features mark rare events: the factor by which their coming in runs raises
-    #: the variance of a mean. Otherwise 1.
-    clustering: float
-
-
-def moments(read: Read, n: int, centre: Array) -> Moments:
-    first, second, fourth = 0 * centre, 0.0, 0.0
-    for rows in chunks(n, BLOCK):
-        offsets = read(rows) - centre
-        squares = np.einsum("ij,ij->i", offsets, offsets)
-        first += offsets.sum(axis=0)
-        second, fourth = second + squares.sum(), fourth + squares @ squares
-    return Moments(n, first / n, float(second / n), float(fourth / n))
-
-
-def summarise_features(
-    read: Read, n: int, n_cosines: int, units: Array | None
-) -> FeatureSummary:
-    if n <= tuning.AUTOCORRELATION_ROWS:  # Then they are made only once.
-        read = read(slice(0, n)).__getitem__
-    if units is None:
-        mean, coefficients = _in_time(read, n, min(n_cosines, n))
-        recent = read(slice(max(n - tuning.AUTOCORRELATION_ROWS, 0), n))
-        correlations, unit_size = _autocorrelations(recent), None
-        clustering = _clustering(recent, correlations)
-    else:
-        mean, coefficients, unit_size = _across_units(read, units, n_cosines)
-        correlations, clustering = np.ones(1), 1.0
-    _, _, second, fourth = moments(read, n, mean)
-    if second <= 1e-20 * (mean @ mean):  # Rounding errors of a constant are no signal.
-        coefficients, second, fourth = 0 * coefficients, 0.0, 0.0
-    return FeatureSummary(
-        n, mean, second, fourth, coefficients, correlations, unit_size, clustering
-    )
-
-
-def _in_time(read: Read, n: int, m: int) -> tuple[Array, Array]:
-    """The mean feature, and the next m - 1 cosine coefficients, a row each."""
-
-    def times(rows: slice, vectors: Array) -> Array:
-        parts = chunks(len(vectors), BLOCK)
-        moved = (
-            slice(rows.start + part.start, rows.start + part.stop) for part in parts
-        )
-        return np.sum(
-            [read(at).T @ vectors[part] for at, part in zip(moved, parts)], axis=0
-        )
-
-    sums = cosine_transform_by(times, slice(0, n), m).T
-    return sums[0] / n, sums[1:] / np.sqrt(n)
-
-
-def _across_units(read: Read, units: Array, m: int) -> tuple[Array, Array, float]:
-    """The same for the units' sums in the place of rows; and the size of a typical
-    row's unit.
-    """
-    n, sizes = len(units), np.bincount(units)
-    sums = np.zeros((len(sizes), read(slice(0, 1)).shape[1]))
-    for rows in chunks(n, BLOCK):
-        np.add.at(sums, units[rows], read(rows))
-    mean, unit_size = sums.sum(axis=0) / n, float(sizes @ sizes / n)
-    # A unit pulls the mean towards itself, and so looks nearer to it than it is.
-    offsets = (sums - np.outer(sizes, mean)) / np.sqrt(1 - sizes / n)[:, None]
-    # In a fixed random order, no sorting of the units can pass for a trend. A few
-    # large units hold less information than their number.
-    order = np.random.default_rng(0).permutation(len(sizes))
-    count = min(max(round(n / unit_size), 2), m)
-    coefficients = fft.dct(offsets[order], axis=0, norm="ortho")[1:count]
-    return mean, coefficients * np.sqrt((len(sizes) - 1) / n), unit_size
-
-
-def _clustering(series: Array, correlations: Array) -> float:
-    """1 + 2 sum(rho), up to the first autocorrelation that may be chance."""
-    if not is_sparse(np.square(series - series.mean(axis=0)).sum(axis=1)):
-        return 1.0
-    is_clear = np.logical_and.accumulate(correlations > 2 / np.sqrt(len(series)))
-    return max(2 * float(correlations[is_clear].sum()) - 1, 1.0)
-
-
-def _autocorrelations(series: Array) -> Array:
-    """rho(h) from lag 0 on, for features of shape (n, n_features)."""
-    count = len(series)
-    length = fft.next_fast_len(len(series) + tuning.DRIFT_MAX_LAG, real=True)
-    products = lagged_sums((series - series.mean(axis=0)).T, length)
-    lags = np.arange(max(min(tuning.DRIFT_MAX_LAG, count // 8), 1))
-    if products[0] <= 1e-20 * np.vdot(series, series):
-        return 1.0 * (lags == 0)
-    return np.asarray(products[lags] / products[0] * count / (count - lags))
+from .._utils.arrays import Array
+from .feature_summary import FeatureSummary, Moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +49,8 @@ class Baseline:
     unit_size: float | None
     #: How many rows of rare events count as one, since they come in runs.
     clustering: float = 1.0
+    #: The share of the rows that directly follow another, with no gap between them.
+    adjacency: float = 1.0
 
 
 def fit_baselines(
@@ -186,7 +64,8 @@ def fit_baselines(
     )
     # A column is not given the others' autocorrelation. Its own is looked for more
     # closely here, and among many columns some will show one by chance.
-    alone = SpectrumOptions(max(alone.penalty, math.log(max(len(columns), 1))))
+    among = SpectrumOptions.among(len(columns))
+    alone = replace(among, penalty=max(alone.penalty, among.penalty))
     return [_baseline(summary, pooled) for summary in together] + [
         _baseline(summary, alone) for summary in columns
     ]
@@ -207,7 +86,7 @@ def _baseline(summary: FeatureSummary, options: SpectrumOptions | None) -> Basel
             fit = fit_spectrum(
                 *_cosine_products(summary), replace(options, may_be_white=False)
             )
-        power = fit.power[1 : n_flat_cosines(fit, summary.n)]
+        power = fit.power[1 : n_flat_cosines(fit, summary.n)][: len(power)]
         is_autocorrelated = bool(fit.mean_lag)
         if is_autocorrelated:
             power = power[: tuning.DRIFT_AUTOCORRELATED_COSINES]
@@ -265,18 +144,19 @@ def batch_pvalue(
     statistic, noise = float(gap @ gap), 1e-12 * (1 + baseline.mean @ baseline.mean)
     if statistic <= noise:
         return 0.0, PValue(1.0)
-    coefficients, expected = null_of_gap(baseline, m, unit_sizes)
+    coefficients, expected = null_of_gap(baseline, batch, unit_sizes)
     # The reference may have missed the rare events that the batch has. So, as for MMD,
     # the null is at least as wide as that of permuting all the rows of both, and
     # wider if the reference shows that its events come in runs.
     second = (1 - fraction) * baseline.second + fraction * batch.second
     shift = float(batch.first @ batch.first)
-    expected = max(
-        expected, (second - fraction**2 * shift) * min(baseline.clustering, m)
-    )
+    permuted = (second - fraction**2 * shift) * min(baseline.clustering, m)
+    expected = max(expected, permuted * _by_season(baseline, batch))
     # A batch whose rows vary more, as in a burst, has a mean that does too.
     if baseline.second:
-        spread = fraction + (1 - fraction) * (batch.second - shift) / baseline.second
+        _, usual, spent, _ = batch.timing
+        usual *= baseline.second * (1 + spent) / (1 - spent)
+        spread = fraction + (1 - fraction) * (batch.second - shift) / usual
         expected *= min(max(spread, 1), tuning.DRIFT_MAX_VARIANCE_RATIO)
     # A mean of few rows, or of rare events, is skewed. The gap is shrunk to the one
     # that would be as unlikely if it were Gaussian. The skewness is that of as many
@@ -289,19 +169,40 @@ def batch_pvalue(
     )
     deviance = poisson_deviance(np.array(statistic / expected), np.sqrt(squared))
     series = np.vstack([gap * np.sqrt(deviance * expected / statistic), coefficients])
-    G = with_min_mean(series @ series.T, expected, 0.0)
-    return statistic, rotation_pvalue(G)
+    return statistic, rotation_pvalue(series, expected)
 
 
 def null_of_gap(
-    baseline: Baseline, m: int, unit_sizes: Array | None
+    baseline: Baseline, batch: Moments, unit_sizes: Array | None
 ) -> tuple[Array, float]:
-    """Coefficients that vary as the scaled gap of m rows would, and its mean square.
+    """Coefficients that vary as the batch's scaled gap would, and its mean square.
+
+    Gaps hide a part of the reference's autocorrelation. If they thin it at random, the
+    excess of its long-run variance over its variance falls with its density.
+    """
+    coefficients, expected = _null_of_rows(baseline, batch, unit_sizes)
+    if unit_sizes is None and expected > baseline.second:
+        excess = (expected - baseline.second) * batch.timing.density
+        expected = max(
+            expected, min(baseline.second + excess, baseline.second * batch.count)
+        )
+    return coefficients, expected * batch.timing.spread * _by_season(baseline, batch)
+
+
+def _by_season(baseline: Baseline, batch: Moments) -> float:
+    """The error of the fitted season adds its leverage to 1 / n + 1 / m."""
+    return 1 + batch.timing.leverage / (1 / baseline.n + 1 / batch.count)
+
+
+def _null_of_rows(
+    baseline: Baseline, batch: Moments, unit_sizes: Array | None
+) -> tuple[Array, float]:
+    """The same for m rows that are like the reference's in their timing.
 
     That is (n v_m + m v) / (n + m), where v is the long-run variance, and v_m is m
     times the variance of a mean of m rows: var (1 + 2 sum_{h < m} (1 - h / m) rho(h)).
     """
-    n, slow = baseline.n, _low_frequency_coefficients(baseline)
+    n, m, slow = baseline.n, batch.count, _low_frequency_coefficients(baseline)
     long_run = _mean_square(slow)
     if unit_sizes is not None:
         of_batch = _in_units(baseline, long_run, unit_sizes)
@@ -309,7 +210,8 @@ def null_of_gap(
         # A short mean does not reach the lowest frequencies, and does feel fast cycles.
         weights = 1 - np.arange(m) / m
         factor = 2 * float(weights @ baseline.autocorrelations[:m]) - 1
-        of_batch = baseline.second * factor / (1 - m / n)
+        fitted = m / n + min(m * batch.timing.leverage, 0.5)  # What the fit took of it.
+        of_batch = baseline.second * factor / (1 - fitted)
         if baseline.has_memory:
             slow = baseline.oscillations[: n // m]
     else:

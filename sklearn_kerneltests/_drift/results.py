@@ -9,6 +9,8 @@ from .._estimators.changes import Comparison
 from .._report.record import Record
 from .._report.summary import Summary, SummaryTable
 from .._report.words import counted, format_number, joined, name_in_words
+from .._statistics.profiles import size_of_change
+from .._statistics.shift_size import as_bound
 from .._utils.arrays import Array
 from .changes import drift_comparison
 
@@ -61,6 +63,7 @@ class _Recorded:
             "Null hypothesis": f"{hypothesis}{within}.",
             **found,
             "Rows": record.rows(record.n_effective),
+            "Season": record.season(),
             "Null used": _NULL_IN_UNITS if record.n_units else _NULL,
             "Changes": comparison.legend() if comparison else "",
         }
@@ -147,6 +150,14 @@ class DriftResult(_Recorded):
         if comparison := self.comparison():
             table |= comparison.table()
         record = self._record()
+        if (
+            comparison
+            and record.seen_shift is not None
+            and record.largest_shift is not None
+        ):
+            size = size_of_change(*(of.column(0) for of in comparison.profiles))
+            missed = max(size - record.seen_shift, 0)
+            record.largest_shift = as_bound(record.largest_shift + missed)
         found = {
             "Verdict": record.verdict(self.reject, finding),
             "P-value": format_number(self.pvalue),
@@ -170,13 +181,13 @@ class DriftScan(_Recorded):
     ----------
     starts : ndarray of shape (n_windows,)
         The position of each window's first row.
-    window : int
-        The rows in a window.
+    window : int, str or duration
+        As it was passed.
     pvalues : ndarray of shape (n_windows,)
-        Each window's own.
+        Each window's own. A period that holds no row has NaN, here and below.
     adjusted_pvalues : ndarray of shape (n_windows,)
-        Those, times the number of windows. They hold the chance of any false alarm in
-        the whole scan.
+        Those, times the number of windows that hold rows. They hold the chance of any
+        false alarm in the whole scan.
     column_pvalues : dict
         For each column, its p-value in each window, corrected over both the columns and
         the windows.
@@ -184,6 +195,12 @@ class DriftScan(_Recorded):
         The detector's level.
     first_alarm : int or None
         The first row of the first window whose adjusted p-value is at most ``alpha``.
+    first_alarm_time : datetime or None
+        That row's date, if the stream has dates. For pandas it is a ``Timestamp``.
+    n_rows : ndarray of shape (n_windows,)
+        The rows that were tested in each window.
+    periods : ndarray of shape (n_windows, 2) or None
+        For windows of the calendar, when each opens and closes, by the local clock.
 
     See Also
     --------
@@ -206,11 +223,14 @@ class DriftScan(_Recorded):
     """
 
     starts: Array
-    window: int
+    window: Any
     pvalues: Array
     adjusted_pvalues: Array
     column_pvalues: dict[Any, Array]
     alpha: float
+    first_alarm_time: Any = None
+    n_rows: Array | None = None
+    periods: Array | None = None
 
     @property
     def first_alarm(self) -> int | None:
@@ -231,16 +251,24 @@ class DriftScan(_Recorded):
         table: SummaryTable = {"start": self.starts.tolist()}
         if record.dates:
             table["date"] = list(record.dates)
+        is_empty = (
+            np.zeros(len(alarms), bool) if self.n_rows is None else self.n_rows == 0
+        )
+        if self.n_rows is not None and not self._has_full_windows:
+            table["rows"] = self.n_rows.tolist()
         table |= {
-            "pvalue": self.pvalues.tolist(),
-            "adjusted_pvalue": self.adjusted_pvalues.tolist(),
+            "pvalue": _unless(is_empty, self.pvalues),
+            "adjusted_pvalue": _unless(is_empty, self.adjusted_pvalues),
             "significant": alarms.tolist(),
             "columns": [self._drifted_in(k) for k in range(len(alarms))],
         }
         if record.inconclusive:
             table["inconclusive"] = list(record.inconclusive)
         if record.changes:
-            changes = [change or ("", None) for change in record.changes]
+            changes = [
+                change or ("empty" * empty, None)
+                for change, empty in zip(record.changes, is_empty.tolist())
+            ]
             table["change"], table["size"] = map(list, zip(*changes))
         first = int(alarms.argmax())
         when = record.dates[first] if record.dates else f"row {self.starts[first]}"
@@ -253,15 +281,21 @@ class DriftScan(_Recorded):
             finding += f"; inconclusive, wholly or in part, in {n_doubtful:,}"
         found = {
             "Verdict": record.verdict(bool(alarms.any()), finding),
-            "P-value": format_number(self.adjusted_pvalues.min()),
+            "P-value": format_number(np.nanmin(self.adjusted_pvalues)),
+            "Empty": f"{counted(int(is_empty.sum()), 'window')}, with nothing to test."
+            * bool(is_empty.any()),
         }
         # The first alarms say most.
         shown = np.argsort(np.where(alarms, 0, self.pvalues), kind="stable")
+        length = counted(self.window, "row") if self.periods is None else self.window
         hypothesis = (
-            f"every window of {counted(self.window, 'row')} comes from the process "
-            "that made the reference"
+            f"every window of {length} comes from the process that made the reference"
         )
         return self._summary(found, table, shown, hypothesis)
+
+    @property
+    def _has_full_windows(self) -> bool:
+        return self.periods is None and bool(np.all(self.n_rows == self.window))
 
     def _drifted_in(self, window: int) -> str:
         pvalues = {
@@ -269,3 +303,7 @@ class DriftScan(_Recorded):
         }
         names = sorted(pvalues, key=pvalues.__getitem__)
         return ", ".join(name_in_words(n) for n in names if pvalues[n] <= self.alpha)
+
+
+def _unless(is_empty: Array, values: Array) -> list[float | None]:
+    return [None if empty else value for empty, value in zip(is_empty, values.tolist())]

@@ -37,9 +37,11 @@ class Schema:
     labels: list[list | None]
     #: What each column holds, in words.
     contents: list[str | None]
+    #: The name of the column that gave the dates, which is none of ``columns``.
+    time_column: Any = None
 
     @staticmethod
-    def of(table: Table, *, allow_missing: bool) -> "Schema":
+    def of(table: Table, *, allow_missing: bool, time_column: Any) -> "Schema":
         def learn(j: int) -> tuple[list | None, str | None]:
             column, where = table.column(j), table.where(j)
             values, levels = read_column(
@@ -56,7 +58,9 @@ class Schema:
                 f"{table.name} has columns of the same name, so they cannot be matched "
                 "by name. Rename them."
             )
-        return Schema(list(table.columns), is_named, list(labels), list(held))
+        return Schema(
+            list(table.columns), is_named, list(labels), list(held), time_column
+        )
 
     @staticmethod
     def upgraded(state: dict[str, Any]) -> dict[str, Any]:
@@ -82,6 +86,8 @@ class Schema:
         def read(j: int) -> Array:
             column, where = table.column(positions[j]), table.where(positions[j])
             held = contents(column)
+            if self.contents[j] is None:  # Only whether it is missing can be compared.
+                return _read(column, where, [], allow_missing) * 0
             if held not in (None, self.contents[j]):
                 raise TypeError(
                     f"{where} holds {held}, but in the reference it holds "
@@ -182,7 +188,7 @@ def _refuse_dates(held: str | None, where: str) -> None:
     if held and held.startswith("dates"):
         raise TypeError(
             f"{where} holds dates, which always move on, so it would always drift. "
-            "Drop it, or make it the index."
+            "Keep one source of dates, the index or a column, and drop the others."
         )
 
 

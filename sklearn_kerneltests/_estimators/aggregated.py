@@ -11,11 +11,12 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._constants import tuning
-from .._data.layout import Data
+from .._data.layout import Data, only_rows
 from .._nulls.sampler import NullSampler
 from .._pipeline.decide import combine
+from .._pipeline.outcome import Outcome
 from .._pipeline.preprocess import bind_kernels
-from .._pipeline.run import Outcome, run_fit, run_score
+from .._pipeline.run import run_fit, run_score
 from .._pipeline.specification import Learned, Specification
 from .._report.summary import Summary
 from .._report.words import counted
@@ -250,6 +251,8 @@ def _candidates(param_grid: Any, test: KernelTest, data: Data) -> list[dict[str,
 
 def _default_candidates(test: KernelTest, data: Data) -> list[dict[str, Any]]:
     """Scales for each side that has a bandwidth to scale."""
+    if data.has_gaps:
+        data = only_rows(data, data.variables[0].complete)
     bandwidths = [
         k.choose_bandwidth() for k in bind_kernels(test.specify(data).kernels, data)
     ]

@@ -16,9 +16,10 @@ from .._kernels.parameters import KernelChoice
 from .._nulls.sampler import NullSampler, checked_draws
 from .._pipeline.build_grams import build_grams
 from .._pipeline.choose_null import named_sampler
+from .._pipeline.outcome import Outcome
 from .._pipeline.plan import make_plan
 from .._pipeline.preprocess import preprocess
-from .._pipeline.run import Outcome, run_fit, run_score, run_test
+from .._pipeline.run import run_fit, run_score, run_test
 from .._pipeline.specification import Learned, Question, Specification
 from .._report.record import Claim, Record
 from .._report.summary import Summary, SummaryTable
@@ -42,6 +43,7 @@ from .summaries import (
     significant_columns,
     stored_record,
     summarise_test,
+    tested_pvalues,
     with_verdicts,
 )
 
@@ -213,7 +215,7 @@ class KernelTest(KernelEstimator):
         if self.column_pvalues_ is None:
             return None
         table = {"column": column_names(self)}
-        return with_verdicts(table, self.column_pvalues_, record.level)
+        return with_verdicts(table, tested_pvalues(self, record), record.level)
 
     def _store(self, outcome: Outcome) -> None:
         store_decision(self, outcome)
@@ -221,7 +223,10 @@ class KernelTest(KernelEstimator):
         bandwidths = [
             k.choose_bandwidth() for k in plan.all_candidates[decision.candidate]
         ]
-        self.column_pvalues_ = decision.column_pvalues
+        pvalues, time_column = decision.column_pvalues, outcome.data.time_column
+        if pvalues is not None and time_column is not None:
+            pvalues = np.insert(pvalues, time_column, 1.0)
+        self.column_pvalues_ = pvalues
         self._bandwidths_ = plan.bandwidths_to_keep[0]
         self._y_is_label_ = np.array(outcome.plan.variables[-1].is_label)
         self.bandwidth_ = bandwidths[0]

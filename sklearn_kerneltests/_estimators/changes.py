@@ -7,10 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.layout import Data, Layout
+from .._data.layout import Layout
+from .._kernels.parameters import KernelChoice
+from .._pipeline.outcome import Outcome
+from .._pipeline.seasons import SampleSeason
 from .._report.changes import Labels, Numbers, change_in_words, missing_in_words
 from .._report.words import sample_name
 from .._statistics.profiles import Profile, size_of_change
+from .._time_series.table_season import described_table
 
 
 class Change(NamedTuple):
@@ -30,20 +34,35 @@ class Comparison(NamedTuple):
     def change(self, j: int) -> Change:
         """In column j. Of more than two samples, between the two that differ most."""
         columns = [profile.column(j) for profile in self.profiles]
+        gaps = [_gaps(profile, j) for profile in self.profiles]
         pairs = list(combinations(_extremes(columns), 2))
-        sizes = [size_of_change(columns[g], columns[h]) for g, h in pairs]
-        (g, h), size = pairs[int(np.argmax(sizes))], max(sizes)
-        a, b = self.profiles[g], self.profiles[h]
-        parts = [
-            missing_in_words(a.missing[j], b.missing[j], a.n_passed, b.n_passed),
-            change_in_words(
-                columns[g], columns[h], size, is_reference=self.has_reference
-            ),
+        sizes = [
+            size_of_change(columns[g], columns[h])
+            if columns[g].n * columns[h].n
+            else 0.0
+            for g, h in pairs
         ]
-        words = "; ".join(filter(None, parts))
+        (g, h), size = pairs[int(np.argmax(sizes))], max(sizes)
+        shares = [profile.missing[j] for profile in self.profiles]
+        k, last = sorted([int(np.argmin(shares)), int(np.argmax(shares))])
+        is_clear = self._missing_in_words(j, k, last)
+        if is_clear and (of_gaps := size_of_change(gaps[k], gaps[last])) > size:
+            g, h, size = k, last, of_gaps
+        parts = [self._missing_in_words(j, g, h)]
+        if columns[g].n * columns[h].n:
+            a, b = columns[g], columns[h]
+            own = (
+                sizes[pairs.index((g, h))] if (g, h) in pairs else size_of_change(a, b)
+            )
+            parts.append(change_in_words(a, b, own, is_reference=self.has_reference))
+        words = "; ".join(filter(None, parts)) or "no values to compare"
         if len(columns) > 2:
             words += f" ({self.names[g]} to {self.names[h]})"
         return Change(words, size)
+
+    def _missing_in_words(self, j: int, g: int, h: int) -> str:
+        a, b = self.profiles[g], self.profiles[h]
+        return missing_in_words(a.missing[j], b.missing[j], a.n_passed, b.n_passed)
 
     def table(self) -> dict[str, list]:
         changes = [self.change(j) for j in range(len(self.profiles[0].means))]
@@ -60,12 +79,20 @@ class Comparison(NamedTuple):
         return f"{direction}; the size is in standard deviations."
 
 
-def profile_samples(data: Data) -> list[tuple[str, dict[str, Any]]]:
+def profile_samples(outcome: Outcome) -> list[tuple[str, dict[str, Any]]]:
     """Each sample's name and the fields of its profile, for a test to store.
 
     They come in the order in which a change is told.
     """
+    data, season = outcome.data, outcome.plan.season
     layout, (pooled,) = data.layout, data.variables
+    if season and (data.has_gaps or not season.has_contrasts):
+        season = SampleSeason.of(pooled, layout, KernelChoice(), is_for_test=False)
+    values = (
+        described_table(season.columns, pooled.values, season.terms)
+        if season
+        else pooled.values
+    )
     assert layout.labels is not None
     levels = [
         known if is_label else None
@@ -74,11 +101,20 @@ def profile_samples(data: Data) -> list[tuple[str, dict[str, Any]]]:
     names, samples = list(map(sample_name, layout.labels.tolist())), []
     for g in _in_order(layout):
         n_passed, missing = data.missing[g] if data.missing else (None, None)
-        profile = Profile.of(
-            pooled.values[layout.segments[g]], levels, missing, n_passed
-        )
+        rows = layout.segments[g]
+        profile = Profile.of(values[rows], levels, missing, n_passed)
+        if season:
+            profile = profile.over_whole_cycle(
+                season.columns, season.terms.take(rows), values[rows], levels
+            )
         samples.append((names[g], vars(profile)))
     return samples
+
+
+def _gaps(profile: Profile, j: int) -> Labels:
+    """Whether each value of column j is missing."""
+    share = float(profile.missing[j])
+    return Labels(profile.n_passed, {"missing": share, "present": 1 - share})
 
 
 def _in_order(layout: Layout) -> list[int]:

@@ -14,7 +14,8 @@ from .._data.table import as_columns
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import NullSampler
 from .._pipeline.decide import Decision
-from .._pipeline.run import Outcome, run_test
+from .._pipeline.outcome import Outcome
+from .._pipeline.run import run_test
 from .._pipeline.specification import Hypothesis, Question, Specification
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable

@@ -9,7 +9,7 @@ from .._data.layout import Data, Layout
 from .._data.time_index import step_name
 from .._kernels.parameters import KernelChoice
 from .._nulls.sampler import NullSampler
-from .._pipeline.run import Outcome
+from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable

@@ -61,6 +61,18 @@ alpha : float, default=0.05
 nan_policy : {"raise", "omit"}, default="raise"
     "omit" leaves out the rows that have a missing value; pair by pair in a graph and
     in screening. With lags, time keeps its steps. Nothing is imputed.""",
+    "nan_policy_of_samples": """\
+nan_policy : {"raise", "omit", "include"}, default="raise"
+    Under ``kernel="adaptive"``, "omit" tests each column on the rows that it has, and
+    all of them together on the complete rows if those are enough. Any other kernel
+    takes the complete rows. "include" also tests each column's share of missing
+    values. Nothing is imputed.""",
+    "season": """\
+season : {"day", "week", "year"} or list of those, default=None
+    Rows are compared with those at the same point of that cycle, by the local clock:
+    in mean, in spread and in the shares of labels. A week covers the day too. The dates
+    are the index, or else the only column of dates. It takes 2 cycles, and better
+    3.""",
     "running": """\
 n_jobs : int, default=None
     The number of joblib workers. The result does not depend on it.

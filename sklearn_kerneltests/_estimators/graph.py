@@ -12,8 +12,8 @@ from .._data.layout import Data
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import NullSampler
 from .._pipeline.evaluate import evaluate
+from .._pipeline.outcome import Outcome
 from .._pipeline.plan import follow_up
-from .._pipeline.run import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import Summary, SummaryTable

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._data.columns import contents
+from .._data.dates import find_dates
 from .._data.frames import library_of
 from .._data.layout import Layout, rows_of_units
 from .._data.readers import ReadOptions, read_layout
@@ -69,25 +70,19 @@ def innovations(X: Any, *, season: Any = "auto", groups: Any = None) -> Any:
     layout = read_layout([table], ReadOptions("innovations", groups))
     columns = [table.column(j) for j in range(table.n_columns)]
     kinds = [contents(column) or "" for column in columns]
+    dates = find_dates(table)
     numeric = [
         j
         for j, column in enumerate(columns)
         if not (column.categorical or kinds[j].startswith(("text", "dates")))
     ]
-    dated = [
-        j
-        for j, column in enumerate(columns)
-        if kinds[j].startswith("dates")
-        and column.missing is None
-        and not column.categorical
-    ]
     times = [as_instants(index) for _, index in time_indexes(layout)]
-    dates = None
-    if len(dated) == 1 and not times:
-        times, dates = [columns[dated[0]].values], table.local_dates(dated[0])
+    local = None
+    if dates and not times and not np.isnat(dates.local).any():
+        times, local = [dates.instants], dates.local
     for of_rows in times:
         _check_order(of_rows, layout)
-    prewhitener = Prewhitener(layout, season, dates)
+    prewhitener = Prewhitener(layout, season, local)
     values = np.empty((table.n_rows, 0))
     if numeric:
         with execution():

@@ -14,7 +14,7 @@ from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler
 from .._nulls.wild_bootstrap import WildBootstrap
 from .._pipeline.choose_null import named_sampler
-from .._pipeline.run import Outcome
+from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable

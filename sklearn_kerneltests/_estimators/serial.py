@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from .._data.layout import Data, Layout
 from .._data.readers import read_one
 from .._data.table import as_columns
-from .._pipeline.run import Outcome
+from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable

@@ -12,8 +12,8 @@ from .._data.time_index import first_dates, step_name
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler, ScanResult
 from .._pipeline.effects import largest_shift
+from .._pipeline.outcome import Outcome
 from .._pipeline.plan import KernelSearch, Plan
-from .._pipeline.run import Outcome
 from .._report.record import Claim, Record
 from .._report.summary import Summary, SummaryTable
 from .._report.words import (
@@ -49,7 +49,7 @@ def record_of(outcome: Outcome) -> Record:
         alpha=plan.alpha,
         correction=question.correction,
         columns=own_labels(data.variables[0].columns)
-        if plan.search is KernelSearch.ADAPTIVE or layout.compares_samples
+        if plan.search is KernelSearch.ADAPTIVE
         else [],
         n_rows=n_rows,
         rows_of=f" {part}" if part and n_rows < layout.n_rows else "",
@@ -63,6 +63,8 @@ def record_of(outcome: Outcome) -> Record:
         warnings=list(outcome.warnings),
         tolerance=plan.tolerance,
     )
+    if layout.compares_samples:
+        _note_samples(record, outcome)
     if len(set(dates.values())) > 1:
         record.dates = [f"{name} starts at {date}" for name, date in dates.items()]
     if decider.effect is not None:
@@ -78,6 +80,19 @@ def record_of(outcome: Outcome) -> Record:
     if layout.compares_samples and outcome.interval is not None:
         record.largest_shift, record.shift_of = largest_shift(plan, outcome.interval)
     return record
+
+
+def _note_samples(record: Record, outcome: Outcome) -> None:
+    """The plan knows only of the first part, if the samples were tested in parts."""
+    data, layout = outcome.data, outcome.data.layout
+    columns = data.variables[0].columns
+    record.cycles, record.time_column = list(layout.cycles), data.time_column
+    record.columns = own_labels(columns) if data.time_column is None else list(columns)
+    is_adaptive = outcome.decision.column_pvalues is not None
+    if data.has_gaps and is_adaptive and len(columns) > 1:
+        record.by_column, record.sizes = True, list(layout.sizes)
+        record.n_rows, record.n_units = layout.n_rows, layout.n_units
+        record.n_incomplete = (layout.n_read or layout.n_rows) - layout.n_rows
 
 
 def _deciding_part(outcome: Outcome, names: list[str]) -> tuple[int, str]:
@@ -207,7 +222,10 @@ def summarise_test(
         "P-value": format_number(fitted.pvalue_),
         "Effect size": record.effect(fitted.effect_size_, fitted.effect_interval_),
         "Difference": record.difference(fitted.reject_),
-        "Rows": record.rows(fitted.n_effective_, fitted.reject_),
+        "Rows": record.rows(
+            None if record.by_column else fitted.n_effective_, fitted.reject_
+        ),
+        "Season": record.season(),
         "Taken out": record.prewhitening(),
         "Null used": record.null(),
         "Changes": comparison.legend() if comparison else "",
@@ -240,11 +258,18 @@ def column_names(fitted: Any) -> list:
     return list(getattr(fitted, "feature_names_in_", range(fitted.n_features_in_)))
 
 
+def tested_pvalues(fitted: Any, record: Record) -> Array:
+    """One for each of the ``column_names``, which lack that of the dates."""
+    position = [] if record.time_column is None else [record.time_column]
+    return np.delete(fitted.column_pvalues_, position)
+
+
 def significant_columns(fitted: Any, record: Record) -> str:
     """Under the adaptive kernel, the columns that show the effect on their own."""
-    pvalues, names = fitted.column_pvalues_, column_names(fitted)
-    if pvalues is None or len(names) < 2:
+    names = column_names(fitted)
+    if fitted.column_pvalues_ is None or len(names) < 2:
         return ""
+    pvalues = tested_pvalues(fitted, record)
     found = [
         j for j in np.argsort(pvalues, kind="stable") if pvalues[j] <= record.level
     ]

@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._data.calendar import read_cycles
+from .._data.dates import other_columns, season_dates
 from .._data.layout import Data, Layout
 from .._data.pooling import pool_samples
-from .._data.readers import read_samples
+from .._data.readers import ReadOptions
+from .._data.samples import read_samples
 from .._data.table import Table
 from .._gram.base import Gram
 from .._nulls.permutation import Permutation
@@ -17,7 +20,8 @@ from .._nulls.sampler import NullSampler
 from .._nulls.shift import Shift
 from .._nulls.sign_flips import SignFlips
 from .._pipeline.choose_null import named_sampler
-from .._pipeline.run import Outcome
+from .._pipeline.outcome import Outcome
+from .._pipeline.seasons import require_season
 from .._pipeline.specification import Hypothesis, Question, Specification
 from .._report.record import Claim, Record
 from .._report.words import joined
@@ -63,12 +67,13 @@ class MMDTest(KernelTest):
         Whether row i of one sample belongs with row i of the other, as for two sensors
         read at the same times. Needs two samples of one size.
     {tolerance}
+    {season}
     {adaptive_kernel}
     {kernel_y}
     {n_components}
     {null}
     {alpha}
-    {nan_policy}
+    {nan_policy_of_samples}
     {running}
 
     Attributes
@@ -118,6 +123,7 @@ class MMDTest(KernelTest):
         *,
         paired: bool = False,
         tolerance: float = 0.0,
+        season: Any = None,
         kernel: Any = "auto",
         bandwidth: Any = "median",
         bandwidth_scale: Any = 1.0,
@@ -138,7 +144,19 @@ class MMDTest(KernelTest):
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         paired = check_flag(self.paired, "paired")
-        return read_samples(X, y, read_options(self, groups), paired=paired)
+        options, cycles = _options(self, groups), read_cycles(self.season)
+        if cycles and options.precomputed:
+            raise ValueError(
+                "season is fitted to the columns, and a precomputed kernel has none. "
+                "Pass the data themselves, or season=None."
+            )
+        by_column = isinstance(self.kernel, str) and self.kernel == "adaptive"
+        data = read_samples(
+            X, y, options, paired=paired, cycles=cycles, by_column=by_column
+        )
+        if cycles:
+            require_season(data.layout)
+        return data
 
     def claim(self, record: Record) -> Claim:
         samples = joined(record.samples) or "the samples"
@@ -152,7 +170,7 @@ class MMDTest(KernelTest):
     def specify(self, data: Data) -> Specification:
         specification = super().specify(data)
         tolerance = checked_tolerance(self.tolerance, specification.kernels[0])
-        return replace(specification, tolerance=tolerance)
+        return replace(specification, tolerance=tolerance, question_for=self._question)
 
     def _question(self, data: Data) -> Question:
         check_choice(self.kernel_y, "kernel_y, for sample labels,", ("auto", "delta"))
@@ -164,7 +182,7 @@ class MMDTest(KernelTest):
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
-        layout, (pooled,) = outcome.data.layout, outcome.data.variables
+        layout, (pooled,) = outcome.tested.layout, outcome.tested.variables
         count = min(layout.n_rows, _WITNESS_ROWS)
         rows = np.random.default_rng(0).choice(layout.n_rows, count, replace=False)
         values = witness(outcome.deciding_grams[0], layout.sizes, rows)
@@ -176,11 +194,15 @@ class MMDTest(KernelTest):
         j = int(np.where(pooled.varies, roughness, np.inf).argmin())
         column, levels = points[orders[:, j], j], pooled.levels[j]
         has_columns = outcome.plan.kernels[0].choice.name != "precomputed"
-        self._profiles_ = profile_samples(outcome.data) if has_columns else None
+        self._profiles_ = profile_samples(outcome) if has_columns else None
         self.groups_ = layout.labels
         self.witness_ = values[orders[:, j]]
         self.witness_feature_ = pooled.columns[j]
         self.witness_points_ = column if levels is None else levels[column.astype(int)]
+
+
+def _options(test: MMDTest, groups: Any) -> ReadOptions:
+    return replace(read_options(test, groups), may_include=True)
 
 
 def _difference(grams: Sequence[Gram], sizes: Sequence[int], paired: bool) -> Statistic:
@@ -293,6 +315,7 @@ def mmd(
     >>> round(mmd([0, 2], [3, 5], kernel="linear"), 6)
     9.0
     """
+    check_choice(nan_policy, "nan_policy", ("raise", "omit"))
     test = MMDTest(
         kernel=kernel,
         bandwidth=bandwidth,
@@ -312,7 +335,7 @@ def mmd(
 
 
 def _pooled(test: MMDTest, *samples: Any) -> tuple[Any, Any]:
-    options = read_options(test, None)
+    options, cycles = _options(test, None), read_cycles(test.season)
     if options.precomputed:
         raise ValueError(
             "Separate samples have no precomputed kernel. Pass the Gram matrix of the "
@@ -321,6 +344,8 @@ def _pooled(test: MMDTest, *samples: Any) -> tuple[Any, Any]:
     pooled = pool_samples(*samples)
     for g, sample in enumerate(samples):  # So that an error names the user's own row.
         table = Table(sample, f"sample {g}", allow_1d=True, min_rows=1)
+        if cycles:
+            table = other_columns(table, season_dates(table, cycles))
         table.read(any_labels=True, allow_missing=options.omits)
     return pooled
 

@@ -165,7 +165,6 @@ class RotationDistribution(NullDistribution):
         self._G, self._resampling = G, resampling
         self.noise = noise
         self._eigenvalues = np.linalg.eigvalsh(G)
-        self._tolerance = TIE * np.abs(self._eigenvalues).mean() + noise
 
     @property
     def n_draws(self) -> int:
@@ -191,9 +190,7 @@ class RotationDistribution(NullDistribution):
         return distribution
 
     def pvalue(self, value: float) -> PValue:
-        if value <= self._eigenvalues[0] + self._tolerance:
-            return PValue(1.0)
-        return PValue(1.0, _log_positive(self._eigenvalues - value))
+        return _pvalue_of(value, self._eigenvalues, self.noise)
 
     def threshold(self, level: float) -> float:
         low, high = self._eigenvalues[0], self._eigenvalues[-1]
@@ -207,9 +204,25 @@ class RotationDistribution(NullDistribution):
         return float(brentq(excess, low, high, xtol=1e-10 * (high - low)))
 
 
-def rotation_pvalue(G: Array) -> PValue:
-    """That of G[0, 0], where nothing else of the distribution is needed."""
-    return RotationDistribution(G, Resampling(), 0.0).pvalue(G[0, 0])
+def rotation_pvalue(series: Array, min_mean: float) -> PValue:
+    """For the coefficients themselves, a row each, where nothing else of the
+    distribution is needed. With few features, their products have the block's
+    eigenvalues but for zeros, and are smaller.
+    """
+    (count, width), observed = series.shape, float(series[0] @ series[0])
+    power = float(np.vdot(series[1:], series[1:])) / (count - 1)
+    if width >= count or power <= 1e-9 * min_mean:
+        G = with_min_mean(series @ series.T, min_mean, 0.0)
+        return _pvalue_of(observed, np.linalg.eigvalsh(G), 0.0)
+    others = series[1:].T @ series[1:] * max(min_mean / power, 1)
+    eigenvalues = np.linalg.eigvalsh(others + np.outer(series[0], series[0]))
+    return _pvalue_of(observed, np.append(np.zeros(count - width), eigenvalues), 0.0)
+
+
+def _pvalue_of(value: float, eigenvalues: Array, noise: float) -> PValue:
+    if value <= eigenvalues[0] + TIE * np.abs(eigenvalues).mean() + noise:
+        return PValue(1.0)
+    return PValue(1.0, _log_positive(eigenvalues - value))
 
 
 def _log_positive(weights: Array) -> float:

@@ -55,6 +55,7 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
         ]
         if is_tested or not sums_by_sorting(grams):
             _warn_if_slow(plan, ([grams[k] for k in each] for each in positions))
+        grams = list(map(plan.without_season, grams))
         if wanted == "centred":
             for k in range(len(grams)):  # Singly, so that only one is held twice.
                 grams[k] = grams[k].centre()

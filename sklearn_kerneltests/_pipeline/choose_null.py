@@ -94,6 +94,13 @@ def choose_conditional_null(chosen: NullSampler | None, layout: Layout) -> NullC
     return Rotation(), "no reordering keeps how x and y follow the given columns"
 
 
+def reads_longest(sampler: NullSampler) -> bool:
+    """Whether the null lets a long sample speak for a short one."""
+    return isinstance(sampler, Shift) or (
+        isinstance(sampler, Rotation) and sampler.memory == "longest"
+    )
+
+
 def _check_units(chosen: NullSampler | None, layout: Layout) -> None:
     if layout.units is None and isinstance(chosen, SignFlips):
         raise ValueError(

@@ -92,7 +92,7 @@ def evaluate_single_columns(plan: Plan, of_y: Sequence[Gram]) -> list[Result]:
     """The result for each of the adaptive kernel's ``plan.columns``. ``of_y`` holds y's
     Gram, if it has one.
     """
-    kernels = [candidate[0] for candidate in plan.columns.values()]
+    kernels = [(j, candidate[0]) for j, candidate in plan.columns.items()]
     width = min(_BLOCK_VALUES / plan.layout.n_rows, 64)
     blocks = [kernels[part] for part in chunks(len(kernels), width)]
     shared = plan, of_y, _partner(plan, of_y)
@@ -109,7 +109,7 @@ def _partner(plan: Plan, of_y: Sequence[Gram]) -> Gram | None:
         return None
     if not plan.question.scan.is_plain or plan.layout.design is Design.PAIRED_SAMPLES:
         return None
-    if plan.tolerance:  # Each column is moved by itself.
+    if plan.tolerance or plan.season:  # Each column is moved by itself.
         return None
     if plan.layout.design is Design.SAMPLES:
         return gram_from_features(contrasts_of(plan.layout.sizes))
@@ -120,14 +120,18 @@ def _partner(plan: Plan, of_y: Sequence[Gram]) -> Gram | None:
 
 
 def _evaluate_block(
-    block: Sequence[BoundKernel], plan: Plan, of_y: Sequence[Gram], partner: Gram | None
+    block: Sequence[tuple[int, BoundKernel]],
+    plan: Plan,
+    of_y: Sequence[Gram],
+    partner: Gram | None,
 ) -> list[Result]:
+    """The block has each column's position and kernel."""
     if plan.layout.n_rows > _BLOCK_VALUES:
         return [
-            _evaluate_alone(kernel, column_gram(kernel, plan), of_y, plan)
-            for kernel in block
+            _evaluate_alone(position, kernel, column_gram(kernel, plan), of_y, plan)
+            for position, kernel in block
         ]
-    points = [single_column(kernel.build(centred=True)) for kernel in block]
+    points = [single_column(kernel.build(centred=True)) for _, kernel in block]
     batch = ColumnGrams(np.array(points))
     is_held = batch.complete & (batch.ranks <= (plan.n_components or np.inf))
     together = []
@@ -135,12 +139,12 @@ def _evaluate_block(
         statistic = ColumnsHSIC(batch, partner)
         together = compute_column_pvalues(statistic, plan.nulls[0], plan.resampling)
     results = []
-    for j, kernel in enumerate(block):
+    for j, (position, kernel) in enumerate(block):
         if together and is_held[j]:
             results.append(together[j])
         else:
             gram = batch.gram(j) if is_held[j] else column_gram(kernel, plan)
-            results.append(_evaluate_alone(kernel, gram, of_y, plan))
+            results.append(_evaluate_alone(position, kernel, gram, of_y, plan))
     return results
 
 
@@ -159,8 +163,9 @@ def column_gram(kernel: BoundKernel, plan: Plan) -> Gram:
 
 
 def _evaluate_alone(
-    kernel: BoundKernel, gram: Gram, of_y: Sequence[Gram], plan: Plan
+    position: int, kernel: BoundKernel, gram: Gram, of_y: Sequence[Gram], plan: Plan
 ) -> Result:
+    gram = plan.without_season(gram, position)
     if plan.tolerance:
         gram = beyond_tolerance(plan, gram, shift_scale(plan, kernel))
     grams = limit_products([gram, *of_y], 1 + len(of_y), plan.n_components)

@@ -15,9 +15,7 @@ from .._gram.paired_sums import Side
 from .._kernels.families import families_of
 from .._kernels.parameters import KernelChoice
 from .._nulls.multiple_testing import strongest
-from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler, Result, ScanResult, assumes_independence
-from .._nulls.shift import Shift
 from .._report.record import MEAN_COLUMN, WORST_COLUMN
 from .._statistics.effect_sizes import (
     EffectSize,
@@ -38,6 +36,7 @@ from .._statistics.mmd import MMD
 from .._statistics.shift_size import as_bound, has_shift_scale
 from .._utils.arrays import Array
 from .build_grams import build_grams
+from .choose_null import reads_longest
 from .column_blocks import column_gram
 from .decide import Decision
 from .plan import KernelSearch, Plan, on_complete_rows
@@ -137,7 +136,7 @@ def effect_interval(
         (hypothesis,), grams = plan.question.hypotheses, build_grams(plan)
     of_candidate = grams[candidate_for_effects(plan) or 0]
     if plan.layout.compares_samples:
-        interval = _for_samples(plan, of_candidate[0], decision.decider.sampler, alpha)
+        interval = _for_samples(plan, of_candidate[0], plan.nulls[0], alpha)
     else:
         interval = _for_pairs(
             plan, of_candidate, hypothesis, decision.decider, alpha, n_picked
@@ -175,7 +174,7 @@ def column_shifts(plan: Plan, alpha: float) -> dict[int, Interval]:
         whole = replace(whole, variable=whole.variable.as_labels)
     shifts = {}
     for j, kernel in families_of(whole, plan.n_components).columns.items():
-        gram = column_gram(kernel, plan)
+        gram = plan.without_season(column_gram(kernel, plan), j)
         low, high = _for_samples(plan, gram, plan.nulls[0], alpha)
         high *= _worst_pair_factor(plan.layout.sizes)
         if len(plan.layout.sizes) > 2:
@@ -213,10 +212,7 @@ def _for_samples(
     plan: Plan, gram: Gram, sampler: NullSampler, alpha: float
 ) -> Interval:
     layout, paired = plan.layout, plan.layout.design is Design.PAIRED_SAMPLES
-    # These nulls let a long sample speak for a short one.
-    from_longest = isinstance(sampler, Shift) or (
-        isinstance(sampler, Rotation) and sampler.memory == "longest"
-    )
+    from_longest = reads_longest(sampler)
     units = _independent_units(layout, sampler)
     low, high = mmd_interval(
         gram, layout.sizes, units, alpha, paired=paired, from_longest=from_longest

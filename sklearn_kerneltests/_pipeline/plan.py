@@ -8,6 +8,7 @@ from functools import cache
 from .._constants import tuning
 from .._data.layout import Design, Layout, complete_rows
 from .._data.variable import Variable
+from .._gram.base import Gram
 from .._gram.column_batches import TargetGram
 from .._kernels.bound_kernel import BoundKernel
 from .._nulls.sampler import (
@@ -20,9 +21,15 @@ from .._nulls.sampler import (
 from .._nulls.shift import Shift, allows_every_shift
 from .._utils.arrays import Array
 from .adaptive_kernel import adapt
-from .choose_null import NullChoice, choose_conditional_null, choose_nulls
+from .choose_null import (
+    NullChoice,
+    choose_conditional_null,
+    choose_nulls,
+    reads_longest,
+)
 from .preprocess import Conditioning, Preprocessed
 from .prewhiten import TakenOutOf
+from .seasons import SampleSeason
 from .specification import Hypothesis, Learned, Question, Specification
 
 
@@ -65,6 +72,8 @@ class Plan:
     #: The weight of alpha for each of ``all_candidates``, if they are not equal.
     alpha_weights: Array | None = None
     tolerance: float = 0.0
+    #: The season of samples, which each Gram is to lose.
+    season: SampleSeason | None = None
 
     @property
     def nulls(self) -> list[NullSampler]:
@@ -107,6 +116,13 @@ class Plan:
         has_gaps = any(kernel.variable.present is not None for kernel in self.kernels)
         return has_gaps and not self.question.scan.has_lags
 
+    def without_season(self, gram: Gram, column: int | None = None) -> Gram:
+        """For the Gram of one column, or of all."""
+        if self.season is None:
+            return gram
+        from_longest = reads_longest(self.nulls[0])
+        return self.season.residuals(gram, column, from_longest=from_longest)
+
     @property
     def counts_steps(self) -> bool:
         """Whether the answer relies on each row being one step after the last."""
@@ -128,6 +144,7 @@ def make_plan(preprocessed: Preprocessed, specification: Specification) -> Plan:
         conditioning=preprocessed.conditioning,
         taken_out=preprocessed.taken_out,
         tolerance=specification.tolerance,
+        season=preprocessed.season,
     )
     if specification.learned is not None:
         plan = _with_fitted_bandwidths(plan, specification.learned)

@@ -1,8 +1,8 @@
 """The first step: whatever is done to the rows before a kernel sees them.
 
-That is prewhitening, leaving out rows, taking whole numbers in y as labels, and
-regression on the given columns. Any other transformation of the rows belongs here too,
-so that every test and the choice of the null see its result.
+That is prewhitening, adjusting for a season, leaving out rows, taking whole numbers in
+y as labels, and regression on the given columns. Any other transformation of the rows
+belongs here too, so that every test and the choice of the null see its result.
 """
 
 from collections.abc import Sequence
@@ -32,6 +32,7 @@ from .._statistics.hsic import HSIC
 from .._time_series.spectrum import SpectrumOptions, options_for_product
 from .._utils.arrays import Array
 from .prewhiten import TakenOutOf, prewhiten
+from .seasons import SampleSeason
 from .specification import Hypothesis, Learned, Question, Specification
 
 
@@ -44,6 +45,7 @@ class Preprocessed:
     grid: list[list[BoundKernel]]
     conditioning: "Conditioning | None"
     taken_out: TakenOutOf
+    season: SampleSeason | None = None
 
 
 def preprocess(data: Data, specification: Specification) -> Preprocessed:
@@ -53,12 +55,18 @@ def preprocess(data: Data, specification: Specification) -> Preprocessed:
     if specification.is_adaptive and not specification.question.scan.has_lags:
         # The adaptive kernel must adapt to the rows under test, and to no others.
         data = only_rows(data, complete_rows(data.variables, data.layout.n_rows))
+    season = None
+    if data.layout.cycles:
+        season = SampleSeason.of(
+            data.variables[0], data.layout, specification.kernels[0], is_for_test=True
+        )
+        data = replace(data, variables=[season.adjusted(data.variables[0])])
     kernels, *grid = (
         bind_kernels(choices, data, specification.learned)
         for choices in [specification.kernels, *(specification.grid or ())]
     )
     if data.given is None:
-        return Preprocessed(data, kernels, grid, None, taken_out)
+        return Preprocessed(data, kernels, grid, None, taken_out, season)
     conditioning = Conditioning(regress_on(data.given, data.layout.units), kernels)
     kernels, *grid = map(conditioning.on_residuals, [kernels, *grid])
     return Preprocessed(data, kernels, grid, conditioning, taken_out)

@@ -1,53 +1,21 @@
 """The one path from data to a p-value, which every test, function and screen takes."""
 
 import copy
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from .._data.layout import Data
-from .._gram.base import Gram
-from .._nulls.sampler import Result
-from .._statistics.intervals import Interval
 from .._utils.validation import muted, noting_warnings
 from .build_grams import build_grams
-from .decide import Decision, decide
+from .decide import decide
 from .diagnostics.diagnose import diagnose
 from .diagnostics.finished_test import FinishedTest
 from .effects import effect_interval
 from .evaluate import evaluate
-from .plan import Plan, make_plan
+from .outcome import Outcome
+from .parts import run_parts
+from .plan import make_plan
 from .preprocess import preprocess
 from .specification import Learned, Specification
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What each step gave, for the estimator to take its results from."""
-
-    data: Data
-    #: The same after prewhitening, if there was any.
-    tested: Data
-    plan: Plan
-    #: For each candidate, the Gram of each variable and the result of each hypothesis.
-    grams: Sequence[Sequence[Gram]]
-    results: Sequence[Sequence[Result]]
-    decision: Decision
-    warnings: Sequence[str] = ()
-    interval: Interval | None = None
-
-    @property
-    def n_components(self) -> int | None:
-        """The most features that a variable was cut to, or None if none was cut."""
-        counts = (result.n_components for each in self.results for result in each)
-        return max(filter(None, counts), default=None)
-
-    @property
-    def deciding_grams(self) -> Sequence[Gram]:
-        """Those of the candidate with the smallest p-value."""
-        position, plan = self.decision.candidate, self.plan
-        if position < len(self.grams):
-            return self.grams[position]
-        return build_grams(replace(plan, candidates=[plan.all_candidates[position]]))[0]
 
 
 def run_test(
@@ -58,6 +26,8 @@ def run_test(
     A causal search passes one set ``warned`` to all of its tests, so that each kind of
     warning comes once.
     """
+    if data.has_gaps:
+        return run_parts(data, specification, run_test)
     preprocessed = preprocess(data, specification)  # The rows that each kernel sees.
     plan = make_plan(preprocessed, specification)  # The kernels to try, and the nulls.
     grams = build_grams(plan)  # Their bandwidths and Gram matrices.

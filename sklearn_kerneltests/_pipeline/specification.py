@@ -1,9 +1,10 @@
 """What an estimator asks for: its hypotheses, and its parameters as plain values."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from .._data.layout import Data
 from .._gram.column_batches import TargetGram
 from .._kernels.parameters import KernelChoice
 from .._nulls.sampler import NullSampler
@@ -90,6 +91,8 @@ class Specification:
     target: TargetGram | None = None
     #: For ``score``.
     learned: Learned | None = None
+    #: For data that are tested in parts: the same question about one of them.
+    question_for: Callable[[Data], Question] | None = None
     #: What the null hypothesis itself says of the rows' autocorrelation.
     spectrum: SpectrumOptions = SpectrumOptions()
     wants_effects: bool = False

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._data.time_index import date_in_words, row_dates
+from .._data.dates import later_dates
+from .._data.table import Table
+from .._data.time_index import date_in_words
 from .._utils.arrays import Array
 from .base import (
     ACCENT,
@@ -31,7 +33,8 @@ class DriftDisplay:
     ----------
     scan : DriftScan
     times : ndarray of shape (n_windows, 2), default=None
-        The dates of each window's first and last row. None shows the rows' positions.
+        The dates of each window's first and last row. None shows the scan's
+        ``periods`` if it has any, or else the rows' positions.
 
     Attributes
     ----------
@@ -70,8 +73,8 @@ class DriftDisplay:
         cls,
         estimator: Any,
         X: Any,
-        window: int = 200,
-        step: int | None = None,
+        window: Any = 200,
+        step: Any = None,
         groups: Any = None,
         ax: Any = None,
     ) -> "DriftDisplay":
@@ -90,12 +93,15 @@ class DriftDisplay:
         DriftDisplay
         """
         detector = fitted_test(estimator, "scan", "a DriftDetector")
-        dates = row_dates(X)
+        dates = later_dates(Table(X, "X", allow_1d=True, min_rows=1))
         if isinstance(estimator, Pipeline) and len(estimator) > 1:
             X = estimator[:-1].transform(X)
         scan = detector.scan(X, window=window, step=step, groups=groups)
-        ends = scan.starts[:, None] + [0, scan.window - 1]
-        display = cls(scan=scan, times=None if dates is None else dates[ends]).plot(ax)
+        times = None
+        if scan.periods is None and dates and dates.are_in_order:
+            times = dates.local[scan.starts[:, None] + [0, scan.window - 1]]
+            times = None if np.isnat(times).any() else times
+        display = cls(scan=scan, times=times).plot(ax)
         point_to_warnings(display.ax_, scan.summary().warnings)
         return display
 
@@ -112,7 +118,8 @@ class DriftDisplay:
         """
         scan, moved = self.scan, self._moved_columns()
         ax = axes(ax, (7.2, 3.4 + 0.22 * len(moved)))
-        ends = self.times
+        ends = scan.periods if self.times is None else self.times
+        has_dates = ends is not None
         if ends is None:
             ends = scan.starts[:, None] + [0, scan.window]
         self._plot_evidence(ax, ends)
@@ -120,7 +127,7 @@ class DriftDisplay:
         lowest = ax
         if moved:
             lowest = self.columns_ax_ = self._plot_columns(ax, ends, moved)
-        if self.times is None:
+        if not has_dates:
             lowest.set_xlabel("row")
         else:
             from matplotlib.dates import ConciseDateFormatter
@@ -132,15 +139,22 @@ class DriftDisplay:
     def _moved_columns(self) -> list:
         """The strongest of those that ever drifted, by their first alarm."""
         pvalues, alpha = self.scan.column_pvalues, self.scan.alpha
-        moved = [name for name, p in pvalues.items() if p.min() <= alpha]
-        moved = sorted(moved, key=lambda name: pvalues[name].min())[:_MOST_COLUMNS]
+        moved = [name for name, p in pvalues.items() if (p <= alpha).any()]
+        moved = sorted(moved, key=lambda name: np.nanmin(pvalues[name]))[:_MOST_COLUMNS]
         return sorted(moved, key=lambda name: np.argmax(pvalues[name] <= alpha))
 
     def _plot_evidence(self, ax: Any, ends: Array) -> None:
         scan = self.scan
         evidence, alarms = -np.log10(scan.pvalues), scan.adjusted_pvalues <= scan.alpha
         middles = ends[:, 0] + (ends[:, 1] - ends[:, 0]) / 2
-        threshold = -np.log10(scan.alpha / len(evidence))
+        threshold = -np.log10(scan.alpha / np.isfinite(evidence).sum())
+        is_empty = (
+            np.zeros(len(ends), bool) if scan.n_rows is None else scan.n_rows == 0
+        )
+        evidence[is_empty] = np.nan
+        for k, (first, last) in enumerate(ends[is_empty]):
+            label = None if k else "empty"
+            ax.axvspan(first, last, color=PLAIN, alpha=0.15, lw=0, label=label)
         ax.plot(middles, evidence, ".-", color=PLAIN)
         label = "drift" if alarms.any() else None
         ax.plot(middles[alarms], evidence[alarms], "o", color=ACCENT, ms=4, label=label)
@@ -150,16 +164,16 @@ class DriftDisplay:
         if alarms.any():
             first, last = ends[alarms.argmax()]
             ax.axvspan(first, last, color=ACCENT, alpha=0.15, lw=0, label="first alarm")
-            when = f"row {first}" if self.times is None else date_in_words(first)
+            when = date_in_words(first) if ends.dtype.kind == "M" else f"row {first}"
             title = f"First alarm in the window from {when}"
-        top = 1.25 * max(evidence.max(), threshold)  # With room for the legend.
+        top = 1.25 * np.nanmax([*evidence, threshold])  # With room for the legend.
         if top > 20:
             top *= 1.6
             ax.set_yscale("symlog", linthresh=10)
             ax.set_yticks([tick for tick in (0, 5, 10, 30, 100, 300) if tick < top])
             ax.yaxis.set_major_formatter("{x:g}")
         ax.set(ylim=(0, top), ylabel="evidence, \N{MINUS SIGN}log10 p", title=title)
-        ax.legend(loc="upper center", ncols=3, **LEGEND)
+        ax.legend(loc="upper center", ncols=4, **LEGEND)
 
     def _plot_columns(self, ax: Any, ends: Array, moved: list) -> Any:
         below = _split_off(ax, 0.08 * (len(moved) + 0.4))

@@ -173,9 +173,13 @@ class WitnessDisplay:
                 "columns. Fit it again to draw one."
             )
         j = _position(column, names)
-        points, shares, are_bins = column_shares(
-            [of.column(j) for of in comparison.profiles]
-        )
+        columns = [of.column(j) for of in comparison.profiles]
+        if empty := [name for name, of in zip(comparison.names, columns) if not of.n]:
+            raise ValueError(
+                f"Column {names[j]!r} has no value in {empty[0]}, so there is nothing "
+                "to draw. Pass another column."
+            )
+        points, shares, are_bins = column_shares(columns)
         display = cls(
             points=points,
             witness=shares,

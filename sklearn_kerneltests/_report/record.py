@@ -75,8 +75,17 @@ class Record:
     tolerance: float = 0.0
     largest_shift: float | None = None
     shift_of: str = ""
+    #: For one column's drift: the shift that its map saw. A summary adds to the bound
+    #: whatever the column's size has beyond that.
+    seen_shift: float | None = None
     #: With prewhitening: each column, and what was taken out of it.
     taken_out: list[tuple[str, str]] = field(default_factory=list)
+    #: The cycles of the calendar at whose points the rows were compared.
+    cycles: list[str] = field(default_factory=list)
+    #: The position in X of the column that gave the dates.
+    time_column: int | None = None
+    #: Whether some rows lack values, and each column was tested on those that it has.
+    by_column: bool = False
     warnings: list[str] | None = None
 
     @property
@@ -138,7 +147,9 @@ class Record:
         is_within = self.tolerance and self.largest_shift <= self.tolerance
         if not is_within or reject or self.is_inconclusive:
             return words
-        subject = "their complete rows" if self.n_incomplete else "they"
+        subject = (
+            "their complete rows" if self.n_incomplete or self.by_column else "they"
+        )
         so = "So, column by column," if self.shift_of else "So"
         return f"{words} {so} {subject} agree within the tolerance."
 
@@ -157,6 +168,8 @@ class Record:
             words += f", against a reference of {self.n_reference:,} rows"
         if self.n_incomplete:
             words += f". Missing values took away {counted(self.n_incomplete, 'row')}"
+        if self.by_column:
+            words += ". Some lack values, so each column is tested on those that it has"
         if self.dates and not self.n_reference:
             words += f". Rows are paired by position, not date: {joined(self.dates)}"
         return f"{words}."
@@ -176,6 +189,14 @@ class Record:
             rounded, is_bound = self.n_rows or 0, False
         about = "at least" if is_bound else "about"
         return f", worth {about} {counted(max(round(rounded), 1), 'independent one')}"
+
+    def season(self) -> str:
+        if not self.cycles:
+            return ""
+        return (
+            "Rows are compared with those at the same point of the "
+            f"{joined(self.cycles)}. Changes are told as for a whole cycle."
+        )
 
     def prewhitening(self, start: int = 0) -> str:
         """For the columns from ``start`` on. Those that lost the same go together."""

@@ -4,7 +4,7 @@ A profile is made at every fit, so it takes one sort. The rest waits for a summa
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from scipy.spatial.distance import pdist
 
 from .._data.labels import plain_label
 from .._report.changes import Labels, Numbers
+from .._time_series.column_season import ColumnSeason
+from .._time_series.least_squares import Terms
 from .._utils.arrays import Array, chunks, order_statistic
 from .shift_size import (
     LARGEST_SHIFT,
@@ -43,6 +45,8 @@ class Profile:
     #: Each column's share of missing values, among all the rows that were passed.
     missing: Array
     n_passed: int
+    #: Each column's values, if that is not n for all.
+    counts: Array | None = None
 
     @staticmethod
     def of(
@@ -51,34 +55,28 @@ class Profile:
         missing: Array | None = None,
         n_passed: int | None = None,
     ) -> "Profile":
-        """From complete rows. ``levels`` has the labels behind each column's codes, or
-        None for numbers.
+        """``levels`` has the labels behind each column's codes, or None for numbers.
+        ``missing`` and ``n_passed`` are for rows that have been left out.
         """
-        (n, width), count = values.shape, min(len(values), _QUANTILES)
-        ranks = np.r_[0, np.arange(1, 2 * count, 2) * n // (2 * count), n - 1]
+        (n, width), count = values.shape, max(min(len(values), _QUANTILES), 1)
         quantiles, (means, deviations) = (
-            np.empty((width, count + 2)),
-            np.empty((2, width)),
+            np.zeros((width, count + 2)),
+            np.zeros((2, width)),
         )
-        for part in chunks(width, _BLOCK / n):
+        counts = np.zeros(width, dtype=int)
+        for part in chunks(width if n else 0, _BLOCK / max(n, 1)):
             ordered = values[:, part].T.astype(float, order="C")
-            ordered.sort(axis=1)
-            quantiles[part] = ordered[:, ranks]
-            # In units of the largest value, nothing overflows.
-            units = np.maximum(np.maximum(-ordered[:, 0], ordered[:, -1]), 1e-300)
-            ordered /= units[:, None]
-            centres = ordered.sum(axis=1) / n
-            ordered -= centres[:, None]
-            spreads = np.sqrt(np.einsum("ij,ij->i", ordered, ordered) / n)
-            means[part], deviations[part] = centres * units, spreads * units
+            ordered.sort(axis=1)  # NaN comes last.
+            found = _of_sorted(ordered, count)
+            counts[part], quantiles[part], means[part], deviations[part] = found
         label_columns = [j for j, known in enumerate(levels) if known is not None]
         labels, shares = [], []
         for j in label_columns:
-            counts = np.bincount(values[:, j].astype(int))
-            kept = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+            totals = np.bincount(values[~np.isnan(values[:, j]), j].astype(int))
+            kept = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
             labels.append([str(plain_label(levels[j][k])) for k in kept[:_LABELS]])
-            shares.append(counts[kept[:_LABELS]] / n)
-        missing = np.zeros(width) if missing is None else missing
+            shares.append(totals[kept[:_LABELS]] / max(counts[j], 1))
+        missing = 1 - counts / max(n, 1) if missing is None else missing
         return Profile(
             n=n,
             quantiles=quantiles,
@@ -89,15 +87,61 @@ class Profile:
             shares=shares,
             missing=missing,
             n_passed=n_passed or n,
+            counts=None if (counts == n).all() else counts,
         )
 
+    def over_whole_cycle(
+        self,
+        seasons: Sequence[ColumnSeason],
+        terms: Terms,
+        values: Array,
+        levels: Sequence[Any],
+    ) -> "Profile":
+        """With each label's share less the excess that the season gives it at the rows'
+        dates. ``values`` and ``levels`` are those that the profile was made of.
+        """
+        labels, shares = list(self.labels), list(self.shares)
+        for k, j in enumerate(self.label_columns):
+            found = dict(zip(labels[k], shares[k].tolist()))
+            excess = seasons[j].excess_shares(terms, ~np.isnan(values[:, j]))
+            for code, share in excess.items():
+                label = str(plain_label(levels[j][code]))
+                found[label] = max(found.get(label, 0.0) - share, 0.0)
+            total = sum(found.values()) / (shares[k].sum() or 1)
+            labels[k], shares[k] = list(found), np.divide([*found.values()], total or 1)
+        return replace(self, labels=labels, shares=shares)
+
     def column(self, j: int) -> Numbers | Labels:
+        n = self.n if self.counts is None else int(self.counts[j])
         if j in self.label_columns:
             k = self.label_columns.index(j)
-            return Labels(self.n, dict(zip(self.labels[k], self.shares[k].tolist())))
+            return Labels(n, dict(zip(self.labels[k], self.shares[k].tolist())))
         lowest, highest = self.quantiles[j, [0, -1]].tolist()
         moments = float(self.means[j]), float(self.deviations[j])
-        return Numbers(self.n, self.quantiles[j, 1:-1], *moments, lowest, highest)
+        return Numbers(n, self.quantiles[j, 1:-1], *moments, lowest, highest)
+
+
+def _of_sorted(ordered: Array, count: int) -> tuple[Array, Array, Array, Array]:
+    """For sorted columns of shape (n_columns, n), which it overwrites: how many values
+    each has, its ``Profile.quantiles``, its mean and its standard deviation.
+    """
+    is_missing = np.isnan(ordered) if np.isnan(ordered[:, -1]).any() else None
+    counts = np.full(len(ordered), ordered.shape[1])
+    if is_missing is not None:
+        counts -= is_missing.sum(axis=1)
+        ordered[is_missing] = 0
+    n = np.maximum(counts, 1)[:, None]
+    middles = np.arange(1, 2 * count, 2) * n // (2 * count)
+    quantiles = np.take_along_axis(ordered, np.hstack([0 * n, middles, n - 1]), axis=1)
+    # In units of the largest value, nothing overflows.
+    units = np.maximum(np.maximum(-quantiles[:, 0], quantiles[:, -1]), 1e-300)
+    ordered /= units[:, None]
+    centres = ordered.sum(axis=1) / n[:, 0]
+    ordered -= centres[:, None]
+    if is_missing is not None:
+        ordered[is_missing] = 0
+    spreads = np.sqrt(np.einsum("ij,ij->i", ordered, ordered) / n[:, 0])
+    return counts, quantiles, centres * units, spreads * units
 
 
 def size_of_change(a: Numbers | Labels, b: Numbers | Labels) -> float:

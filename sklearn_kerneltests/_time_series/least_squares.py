@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .._utils.arrays import Array, slices_of
+from .._utils.arrays import Array, Index, slices_of
 from .._utils.caching import lazy
 from .seasons import Season
 
@@ -40,6 +40,20 @@ class Terms:
         for season, part in zip(self.seasons, self.parts[1:]):
             fitted += (season.harmonics @ coefficients[part])[season.phases]
         return np.asarray(fitted)
+
+    def take(self, rows: Index) -> "Terms":
+        """At some of the rows."""
+        seasons = [season.take(rows) for season in self.seasons]
+        return Terms(self.columns[:, rows], seasons)
+
+    def waves(self, harmonics: Array) -> Array:
+        """Some terms of the seasons, which count from 0; shape (n, len(harmonics))."""
+        waves = np.empty((self.columns.shape[1], len(harmonics)))
+        for season, part in zip(self.seasons, self.parts[1:]):
+            own = harmonics + len(self.columns) - part.start
+            is_own = (own >= 0) & (own < season.n_terms)
+            waves[:, is_own] = season.harmonics[np.ix_(season.phases, own[is_own])]
+        return waves
 
     def sums(self, values: Array) -> Array:
         """X' v, for the matrix X of all the terms."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._constants import tuning
-from .._utils.arrays import Array
+from .._utils.arrays import Array, Index
 from .._utils.caching import lazy
 
 # The points of a cycle that are told apart, if its period is not a whole number.
@@ -28,6 +28,8 @@ class Season:
     taken: Sequence[float] = ()
     #: The most terms that the rows can bear.
     most_terms: float = np.inf
+    #: The k of each harmonic, if those were settled elsewhere.
+    given: Array | None = None
 
     @staticmethod
     def of_period(period: float, steps: Array) -> "Season":
@@ -39,18 +41,23 @@ class Season:
     @staticmethod
     def of_turns(period: float, turns: Array, name: str = "") -> "Season":
         """``turns`` says how far each row is through its cycle, from 0 to 1."""
-        points = np.rint(turns * _PHASES).astype(np.intp) % _PHASES
-        occurs = np.bincount(points) > 0
-        distinct = np.flatnonzero(occurs) / _PHASES
+        phases, distinct = _distinct_turns(turns)
         # Five working days, say, are a whole cycle of five even steps.
         if len(distinct) <= min(1.5 * period, tuning.FREE_SEASON_ROWS):
             period = float(len(distinct))
             distinct = np.arange(period) / period
-        return Season(period, (occurs.cumsum() - 1)[points], distinct, name)
+        return Season(period, phases, distinct, name)
+
+    @staticmethod
+    def of_multiples(multiples: Array, turns: Array) -> "Season":
+        """With the cosine and the sine of each of these harmonics, on any rows."""
+        return Season(np.inf, *_distinct_turns(turns), given=multiples)
 
     @lazy
     def multiples(self) -> Array:
         """The k of each harmonic."""
+        if self.given is not None:
+            return self.given
         is_whole = self.period % 1 == 0
         most = tuning.FREE_SEASON_ROWS // 2 if is_whole else tuning.SEASON_HARMONICS
         k = np.arange(1, max(int(min(self.period / 2, most)), 1) + 1)
@@ -73,10 +80,23 @@ class Season:
         waves = powers.take(self.multiples - 1, axis=1).view(float)
         return np.ascontiguousarray(waves[:, : self.n_terms])
 
+    def take(self, rows: Index) -> "Season":
+        """At some of the rows, with the harmonics that were found for all."""
+        part = replace(self, phases=self.phases[rows], given=self.multiples)
+        vars(part)["harmonics"] = self.harmonics
+        return part
+
     def sums(self, values: Array) -> Array:
         """The sum over the rows of each harmonic times the values."""
         at_phase = np.bincount(self.phases, values, len(self.turns))
         return np.asarray(at_phase @ self.harmonics)
+
+
+def _distinct_turns(turns: Array) -> tuple[Array, Array]:
+    """Each row's position among them, and those turns."""
+    points = np.rint(turns * _PHASES).astype(np.intp) % _PHASES
+    occurs = np.bincount(points) > 0
+    return (occurs.cumsum() - 1)[points], np.flatnonzero(occurs) / _PHASES
 
 
 class Seasons(NamedTuple):

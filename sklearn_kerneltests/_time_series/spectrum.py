@@ -73,6 +73,14 @@ class SpectrumOptions:
     fit: SpectrumFit | None = None
     #: Whether the rows are known to be independent.
     is_white: bool = False
+    #: How much more any shape but one plain peak must gain.
+    penalty_for_extras: float = 0.0
+
+    @staticmethod
+    def among(n_columns: int) -> "SpectrumOptions":
+        """For one of so many columns, of which some will show any shape by chance."""
+        by_chance = math.log(max(n_columns, 1))
+        return SpectrumOptions(by_chance, penalty_for_extras=by_chance)
 
 
 @lru_cache(maxsize=8)
@@ -166,6 +174,10 @@ def fit_spectrum(
     if options.is_white or options.fit is not None:
         return options.fit or white
     shapes = shapes_for(n, options.long_memory, options.faint)
+    if options.penalty_for_extras:
+        has_extras = (shapes.order > 0) | (shapes.penalty > tuning.PARAMETER_PENALTY)
+        penalty = shapes.penalty + options.penalty_for_extras * has_extras
+        shapes = shapes._replace(penalty=penalty)
     fit = fit_shape(cosines.products_for_fit, shapes, options.may_be_white)
     for_length = np.interp(n, tuning.LONG_SAMPLE_ROWS, (0, tuning.LONG_SAMPLE_PENALTY))
     gains_little = options.may_be_white and 0 < fit.gain < options.penalty + for_length

@@ -1,6 +1,6 @@
 """How the size of a series' innovations changes with the time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,24 +25,46 @@ def fit_spread(
     Each factor is used only if the data call for it. Only earlier rows are recent, so
     that an innovation holds nothing of its own future but a few fitted coefficients.
     """
-    sizes = np.abs(errors) * is_known
-    known = sizes[is_known]
-    # One outlier is no change of spread, and no row's spread may come to 0.
-    sizes = np.minimum(sizes, order_statistic(known, tuning.SPREAD_CLIP) or known.max())
-    mean = sizes.sum() / len(known)
+    sizes, mean = clipped_sizes(errors, is_known)
+    n_known = int(np.count_nonzero(is_known))
     if not mean:
         return np.full(len(errors), np.finfo(float).tiny)
-    sizes = sizes / mean + tuning.SPREAD_FLOOR
     spread = _smooth_and_recent(sizes, is_known, clock, seasons)
     if wanted.are_sought:
         left = np.sqrt(sizes / spread)
-        left = (left - left @ is_known / len(known)) * is_known
+        left = (left - left @ is_known / n_known) * is_known
         for period in list(likely_periods(clock.across_units(left)))[:1]:
             seasons = with_season(
-                seasons, Season.of_period(period, clock.steps), len(known)
+                seasons, Season.of_period(period, clock.steps), n_known
             )
             spread = _smooth_and_recent(sizes, is_known, clock, seasons)
     return np.asarray(mean * spread)
+
+
+def clipped_sizes(errors: Array, is_known: Array) -> tuple[Array, float]:
+    """The sizes of the errors over their mean size, and that mean.
+
+    One outlier is no change of spread, and no row's spread may come to 0.
+    """
+    sizes = np.abs(errors) * is_known
+    known = sizes[is_known]
+    sizes = np.minimum(sizes, order_statistic(known, tuning.SPREAD_CLIP) or known.max())
+    mean = float(sizes.sum() / len(known))
+    return sizes / (mean or 1) + tuning.SPREAD_FLOOR, mean
+
+
+def log_linear_coefficients(
+    sizes: Array, terms: Terms, least_squares: Callable[[Array], Array]
+) -> Array:
+    """The b for which exp(X b) fits the sizes, by Fisher scoring for a gamma
+    regression: b moves by the ``least_squares`` coefficients of sizes / exp(X b) - 1.
+    """
+    coefficients = least_squares(np.log(sizes))
+    for _ in range(3):
+        spread = np.exp(terms.predict(coefficients).clip(-30, 30))
+        errors = np.minimum(sizes / spread, tuning.SPREAD_RATIO) - 1
+        coefficients += least_squares(errors)
+    return coefficients
 
 
 def _smooth_and_recent(
@@ -54,22 +76,22 @@ def _smooth_and_recent(
 
 
 def _log_linear(sizes: Array, is_known: Array, terms: Terms) -> Array:
-    """exp(X b), by Fisher scoring for a gamma regression: b moves by the least-squares
-    fit of sizes / exp(X b) - 1. The terms are chosen on the roots of the sizes.
-    """
+    """exp(X b). The terms are chosen on the roots of the sizes."""
     fit = LeastSquares(terms, np.sqrt(sizes), is_known * 1.0)
     penalties = np.full(len(fit.all), tuning.SPREAD_PENALTY)
     penalties[:2] = 0, tuning.SPREAD_SLOPE_PENALTY
     kept = fit.select(penalties)
     if len(kept) == 1:
         return np.ones(len(sizes))
-    inverse, coefficients = fit.inverse(kept), np.zeros(len(terms))
-    spread, errors = np.ones(len(sizes)), np.log(sizes)
-    for _ in range(4):
-        coefficients[kept] += inverse @ terms.sums(errors * is_known)[kept]
-        spread = np.exp(terms.predict(coefficients).clip(-30, 30))
-        errors = np.minimum(sizes / spread, tuning.SPREAD_RATIO) - 1
-    return spread
+    inverse = fit.inverse(kept)
+
+    def least_squares(errors: Array) -> Array:
+        coefficients = np.zeros(len(terms))
+        coefficients[kept] = inverse @ terms.sums(errors * is_known)[kept]
+        return coefficients
+
+    coefficients = log_linear_coefficients(sizes, terms, least_squares)
+    return np.exp(terms.predict(coefficients).clip(-30, 30))
 
 
 def _recent(ratios: Array, is_known: Array, clock: Clock) -> Array:

@@ -69,8 +69,10 @@ def test_many_bad_columns_of_an_array():
 
 @pytest.mark.parametrize("reader", READERS)
 def test_an_empty_column_is_named(reader):
+    """Where it leaves nothing to test, as under one kernel for all the columns."""
+    X = table().assign(second=np.nan)
     with pytest.raises(ValueError, match="'second'.* lacks") as error:
-        READERS[reader](table().assign(second=np.nan), nan_policy="omit")
+        READERS[reader](X, nan_policy="omit", kernel="auto")
     assert "fine" not in str(error.value)
 
 

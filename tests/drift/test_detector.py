@@ -183,32 +183,15 @@ def test_bad_calls(detector, rng):
     X = table(rng, 50)
     with pytest.raises(NotFittedError):
         DriftDetector().test(X)
+    days = pd.date_range("2020", periods=50)
     with pytest.raises(TypeError, match="'day' of X holds dates"):
-        DriftDetector().fit(X.assign(day=pd.date_range("2020", periods=50)))
+        DriftDetector().fit(X.assign(day=days).set_axis(days))
     with pytest.raises(ValueError, match="longer than the stream"):
         detector.scan(X, window=51)
     with pytest.raises(ValueError, match="fitted without groups"):
         detector.test(X, groups=range(50))
     with pytest.raises(ValueError, match="precomputed"):
         DriftDetector(kernel="precomputed").fit(X)
-
-
-def test_omit_is_dropping(rng):
-    X = table(rng, 600)
-    X.loc[rng.random(600) < 0.2, "town"] = None
-    X.loc[550:, "load"] = np.nan
-    a, b = X[:400], X[400:]
-    omit = DriftDetector(nan_policy="omit").fit(a)
-    with pytest.warns(exceptions.KernelTestWarning, match="far more rows"):
-        omit.test(X[540:])
-    whole = DriftDetector().fit(a.dropna())
-    assert omit.test(b[:150]) == whole.test(b[:150].dropna())  # The usual gaps.
-    with pytest.warns(exceptions.KernelTestWarning, match="far more rows"):
-        assert omit.test(b) == whole.test(b.dropna())
-    with pytest.warns(exceptions.KernelTestWarning, match="from row 150"):
-        assert omit.scan(b, window=50).pvalues[-1] == 1
-    with pytest.raises(ValueError, match="Every row"):
-        omit.test(X[550:])
 
 
 def weather(rng, wet):

@@ -120,8 +120,9 @@ def test_samples_by_name_and_columns_by_strength(farm):
     summary = kt.MMDTest(kernel="adaptive", nan_policy="omit").fit(*pooled).summary()
     assert summary.lines["Null hypothesis"].startswith("a and b have the same")
     assert summary.lines["Verdict"].endswith("it shows in sun.")
-    assert summary.lines["Rows"].startswith("237 (a: 97 and b: 140)")
-    assert "took away 3 rows" in summary.lines["Rows"]
+    assert summary.lines["Rows"].startswith("240 (a: 100 and b: 140). Some lack")
+    rows = kt.MMDTest(nan_policy="omit").fit(*pooled).summary().lines["Rows"]
+    assert rows.startswith("237 (a: 97 and b: 140)") and "took away 3 rows" in rows
     assert summary.table["column"] == list(farm)
     assert str(summary).splitlines()[-3].startswith("sun")
 
@@ -258,7 +259,7 @@ def test_a_scan_says_when_and_where(farm):
 
 def test_a_column_that_goes_missing_is_named(farm):
     detector, batch = (
-        kt.DriftDetector(nan_policy="omit").fit(farm[:140]),
+        kt.DriftDetector(kernel="auto", nan_policy="omit").fit(farm[:140]),
         farm[140:].copy(),
     )
     batch.iloc[:40, 1] = np.nan

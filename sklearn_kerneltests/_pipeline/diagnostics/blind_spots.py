@@ -29,7 +29,7 @@ def check_low_power(test: FinishedTest) -> Warning | None:
 
 
 def _blind_spots(test: FinishedTest) -> list[str]:
-    spots = [_blind_by_dilution(test)]
+    spots = [_blind_by_gaps(test), _blind_by_dilution(test)]
     for kernel in test.plan.kernels:
         if kernel.has_default_bandwidth and len(kernel.variable.columns) > 1:
             spots += [_blind_by_scale(kernel), _blind_by_labels(kernel)]
@@ -38,6 +38,18 @@ def _blind_spots(test: FinishedTest) -> list[str]:
     if found and test.plan.question.may_adapt and not is_adaptive:
         found.append("With kernel='adaptive', the test takes the table as it is.")
     return found
+
+
+def _blind_by_gaps(test: FinishedTest) -> str | None:
+    """The cause, if some columns' gaps took most of a sample's rows from the others."""
+    for size, (n_passed, shares) in zip(test.layout.sizes, test.data.missing or ()):
+        if size < thresholds.FEW_COMPLETE * n_passed * (1 - shares.min()):
+            worst = column_in_words(test.variables[0].columns[shares.argmax()])
+            return (
+                f"Missing values, most of all in {worst}, leave a sample {size:,} of "
+                f"its {n_passed:,} rows, since one kernel needs complete ones."
+            )
+    return None
 
 
 def _blind_by_scale(kernel: BoundKernel) -> str | None:

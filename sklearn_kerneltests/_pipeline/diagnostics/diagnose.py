@@ -13,6 +13,7 @@ from .innovations_check import check_innovations, check_nothing_left
 from .labels import check_spellings, check_unique_rows
 from .panel import check_panel
 from .sample_size import check_resolution, check_short_samples, check_window
+from .seasons import check_season
 from .serial_dependence import check_own_past, check_serial_dependence
 from .stationarity import check_single_columns, check_trend
 from .time_index import check_alignment, check_missing_dates, check_time_order
@@ -22,6 +23,7 @@ _CHECKS = (
     check_rows_for_given,
     check_misfit,
     check_interleaved_strata,
+    check_season,
     check_panel,
     check_time_order,
     check_alignment,

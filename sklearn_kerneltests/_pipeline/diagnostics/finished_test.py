@@ -42,6 +42,13 @@ class FinishedTest:
         alpha = self.plan.alpha
         return alpha is not None and self.decision.pvalue.value <= alpha
 
+    @property
+    def keeps_season(self) -> bool:
+        """Whether the values have a season that the test took out of their features.
+        It would pass for a trend or a panel.
+        """
+        return bool(self.plan.season and self.plan.season.is_kept_by_values)
+
     def has_innovations(self, members: Sequence[int]) -> bool:
         """Whether ``prewhiten=True`` is there to be passed, and would leave one of
         these variables stationary. Within units the rows may do anything.

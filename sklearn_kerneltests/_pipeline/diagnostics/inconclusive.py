@@ -166,6 +166,7 @@ def _is_inconclusive(test: FinishedTest, part: _Part) -> bool:
     if is_significant and is_large(effect, part.n_parts):
         return True
     is_series = layout.compares_samples and layout.units is None
+    is_series &= not test.keeps_season
     is_wide = n > thresholds.WIDENED_BY_STRETCH * result.n_effective
     return is_series and is_wide and _changes_within(test, part, is_significant)
 
@@ -229,8 +230,8 @@ def _ways_out(test: FinishedTest) -> str:
     if test.layout.compares_samples:
         return (
             f"{shuffle} To count a change within a sample as a difference, fit "
-            "DriftDetector on the steady one. Otherwise take out any season, test the "
-            "innovations() that prewhitening leaves, or use more rows."
+            "DriftDetector on the steady one. Otherwise pass season= if there is one, "
+            "test the innovations() that prewhitening leaves, or use more rows."
         )
     prewhiten = "test their innovations(), which prewhitening leaves"
     if test.specification.prewhiten is False:

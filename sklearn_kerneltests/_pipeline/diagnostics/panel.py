@@ -40,11 +40,13 @@ def check_panel(test: FinishedTest) -> Warning | None:
     sign = (trusts_index and sign_in_index(test)) or _sign_in_values(test)
     if sign is None:
         return None
+    remedy = "test the innovations, or give the season to ConditionalHSICTest"
+    if test.layout.compares_samples:
+        remedy = "give the rows their dates, and pass season="
     return SerialDependenceWarning(
         f"The rows look like a panel of several units, or have a season: {sign}. Taken "
         "as one series, a panel gives too small a p-value: pass each row's subject or "
-        "store as groups=. For a season, test the innovations, or give the season to "
-        "ConditionalHSICTest."
+        f"store as groups=. For a season, {remedy}."
     )
 
 
@@ -69,6 +71,8 @@ def panel_in_index(layout: Layout) -> str | None:
 
 def _sign_in_values(test: FinishedTest) -> str | None:
     """Sorted by date, a panel returns to each unit's own level with one period."""
+    if test.keeps_season:
+        return None
     # Copies of one sample would share any period that it has by chance.
     if test.layout.compares_samples and test.decision.pvalue.value > 0.99:
         return None

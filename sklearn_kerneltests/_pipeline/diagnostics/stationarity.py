@@ -22,6 +22,8 @@ def check_trend(test: FinishedTest) -> Warning | None:
     """For the tests and the labels that ``check_innovations`` cannot serve."""
     if test.layout.units is not None:  # Within a unit, the rows may do anything.
         return None
+    if test.keeps_season:
+        return None
     found = [
         i
         for members in test.families
@@ -33,7 +35,8 @@ def check_trend(test: FinishedTest) -> Warning | None:
     remedy = "Test their innovations(), or remove the trend first."
     if test.layout.compares_samples:
         remedy = (
-            "Test their differences (returns, not prices), or remove the trend first."
+            "Test their differences (returns, not prices), remove the trend first, or "
+            "pass season= if it is one."
         )
     elif any(test.variables[i].is_label.any() for i in found):
         remedy = (
@@ -48,7 +51,7 @@ def check_trend(test: FinishedTest) -> Warning | None:
 def check_single_columns(test: FinishedTest) -> Warning | None:
     """One column that trends, among others that hide it from the checks on them all."""
     plan = test.plan
-    if not plan.columns or test.layout.units is not None:
+    if not plan.columns or test.layout.units is not None or test.keeps_season:
         return None
     if assumes_independence(plan.nulls[0]):
         return None

@@ -1,0 +1,177 @@
+"""From the rows of a reference to its feature maps, and the null of each."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._constants import tuning
+from .._data.variable import Variable
+from .._kernels.bound_kernel import BoundKernel
+from .._kernels.parameters import KernelChoice
+from .._statistics.missing_shares import run_inflation
+from .._time_series.wave_basis import WaveBasis
+from .._utils.arrays import Array, renumbered
+from .._utils.parallel import map_batches
+from .feature_summary import (
+    FeatureSummary,
+    beside_waves,
+    held_if_short,
+    moments,
+    summarise_features,
+)
+from .features import ColumnMap, TableMap, adaptive_maps, chosen_map
+from .null import fit_baselines
+from .reference import Reference, feature_maps, reader
+from .rows import Map, Rows, are_among, fingerprints
+from .seasons import FeatureSeason, ReferenceSeason
+
+#: It takes so many to show how much units differ.
+FEWEST_UNITS = 3
+
+
+class Training(NamedTuple):
+    rows: Rows
+    #: Their values as if each had been new to the fit of the season, if there is one.
+    variable: Variable
+    season: ReferenceSeason | None
+
+
+def are_enough(kept: Array, units: Array | None) -> bool:
+    """Whether those rows can be a reference."""
+    has_units = units is None or len(np.unique(units[kept])) >= FEWEST_UNITS
+    return bool(has_units and np.count_nonzero(kept) >= tuning.MIN_REFERENCE_ROWS)
+
+
+def fit_reference(
+    training: Training, choice: KernelChoice, n_components: int, *, with_gaps: bool
+) -> Reference:
+    rows, variable, season = training
+    by_column, width = choice.name == "adaptive", len(variable.columns)
+    have = [rows.have(j if by_column else None) for j in range(width)]
+    untested = [j for j in range(width) if not are_enough(have[j], rows.units)]
+    columns = [
+        ColumnMap(constant=0.0)
+        if j in untested
+        else ColumnMap.of(_only(variable.column(j), have[j]))
+        for j in range(width)
+    ]
+    for j, found in enumerate(season.columns if season else ()):
+        columns[j] = replace(columns[j], keeps_season=found.is_kept_by_values)
+    is_held_out = _held_out(rows)
+    firsts = np.flatnonzero(is_held_out)[: tuning.MAX_HELD_OUT]
+    tables, weights = _tables(training, firsts, columns, choice, n_components)
+    shares = np.divide(weights, sum(weights))
+    if with_gaps:
+        of_gaps = np.full(width, tuning.MISSING_WEIGHT / width)
+        shares = np.append(shares * (1 - tuning.MISSING_WEIGHT), of_gaps)
+    prints = fingerprints(rows.raw)
+    relative = choice.scale
+    if choice.name in ("auto", "rbf"):
+        complete = _only(variable, rows.is_complete)
+        relative = BoundKernel(choice, complete).relative_bandwidth
+    reference = Reference(
+        columns=columns,
+        tables=tables,
+        baselines=[],
+        shares=shares,
+        held_out=_only_in(prints[firsts], prints[~is_held_out]),
+        relative_bandwidth=relative,
+        by_column=by_column,
+        untested=untested,
+        gap_runs=run_inflation([rows.is_missing]) if with_gaps else None,
+    )
+    maps, shared = feature_maps(columns, tables, with_gaps), (training, is_held_out)
+    each = map_batches(_summarise, maps, reference, *shared, label="kernels")
+    summaries, seasons = zip(*each)
+    count = len(tables) or len(summaries) - width * with_gaps
+    baselines = fit_baselines(summaries[:count], summaries[count:])
+    return replace(reference, baselines=baselines, seasons=list(seasons) * bool(season))
+
+
+def _only(variable: Variable, kept: Array) -> Variable:
+    return variable if kept.all() else variable.take(kept)
+
+
+def _only_in(few: Array, many: Array) -> Array:
+    """The distinct ones of the few that the many lack, sorted."""
+    few = np.unique(few)
+    return np.setdiff1d(few, many[are_among(many, few)])
+
+
+def _held_out(rows: Rows) -> Array:
+    """Whether each row is kept for the landmarks: the first of the complete rows, or
+    whole units.
+    """
+    complete = rows.is_complete
+    if not are_enough(complete, rows.units):
+        return np.zeros(len(rows), dtype=bool)
+    count = min(int(tuning.HELD_OUT_FRACTION * complete.sum()), tuning.MAX_HELD_OUT)
+    if rows.units is None:
+        return np.asarray(complete & (complete.cumsum() <= count))
+    units, sizes = np.unique(rows.units[complete], return_counts=True)
+    order = np.random.default_rng(0).permutation(len(sizes))
+    n_units = min(np.searchsorted(sizes[order].cumsum(), count) + 1, len(sizes) - 2)
+    return np.asarray(complete & np.isin(rows.units, units[order[:n_units]]))
+
+
+def _tables(
+    training: Training,
+    held_out: Array,
+    columns: list[ColumnMap],
+    choice: KernelChoice,
+    count: int,
+) -> tuple[list[TableMap], list[float]]:
+    """The maps of all the columns together, from the rows ``held_out``; and the weights
+    of alpha for those and for the columns' own.
+    """
+    rows, variable, _ = training
+    width, points = len(columns), variable.values[held_out]
+    count = min(count, int(rows.is_complete.sum()))
+    if choice.name != "adaptive":
+        table = chosen_map(_only(variable, rows.is_complete), points, choice, count)
+        return [table], [1.0] + [0.0] * width
+    if width == 1:
+        return [], [1 - tuning.DRIFT_FINE_WEIGHT, tuning.DRIFT_FINE_WEIGHT]
+    if len(points) < tuning.MIN_HELD_OUT:
+        return [], [1.0] * width
+    tables = adaptive_maps(points, columns, choice.scale, count)
+    # They see only the complete rows, and so deserve only that share of their weight.
+    share = rows.is_complete.sum() / np.count_nonzero(~rows.is_missing.all(axis=1))
+    return tables, [float(share) / len(tables)] * len(tables) + [1 / width] * width
+
+
+def _summarise(
+    feature_map: Map, reference: Reference, training: Training, is_held_out: Array
+) -> tuple[FeatureSummary, FeatureSeason | None]:
+    rows, variable, season = training
+    kept = reference.rows_for(feature_map, rows)
+    if feature_map.column is None:
+        kept = kept & ~is_held_out
+    if not kept.any():  # It is never tested, so any constant will do.
+        n = tuning.MIN_REFERENCE_ROWS
+        units = None if rows.units is None else np.arange(n)
+        return summarise_features(np.ones((n, 1)).__getitem__, n, units), None
+    sample = feature_map.sample(rows, kept)
+    n, terms = len(sample.inputs), sample.terms
+    units = None if sample.units is None else renumbered(sample.units)
+    read = held_if_short(reader(feature_map, None, sample), n)
+    harmonics = season.harmonics_for(feature_map) if season else np.empty(0)
+    if terms is None or not len(harmonics):
+        summary = summarise_features(read, n, units)
+        return replace(summary, adjacency=sample.adjacency), None
+    of_features = FeatureSeason.of(read, terms, harmonics)
+    residuals = held_if_short(lambda at: of_features.residuals(read, terms, at), n)
+    summary = summarise_features(residuals, n, units)
+    if units is None:
+        basis = WaveBasis(**of_features.basis)
+        summary = beside_waves(summary, lambda at: basis.at(terms.take(at)))
+    # New rows lie further from the season than those that it was fitted to.
+    as_new = feature_map.sample(replace(rows, values=variable.values), kept)
+    mean = (
+        summary.mean + moments(reader(feature_map, None, as_new), n, summary.mean).first
+    )
+    return (
+        replace(summary, mean=mean, adjacency=sample.adjacency),
+        of_features.with_spread(residuals, terms, summary.mean),
+    )

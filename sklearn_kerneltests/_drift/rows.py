@@ -1,0 +1,106 @@
+"""The rows of a reference or a batch, and those of them that one feature map sees."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._time_series.least_squares import Terms
+from .._utils.arrays import Array, Index
+from .._utils.caching import lazy
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """In time order, each in its place, with NaN for a missing value."""
+
+    #: As they were read; and as they are tested, which is without their season.
+    raw: Array
+    values: Array
+    units: Array | None
+    #: Whether each can be tested at all: it has a unit, and a known point of the cycle.
+    is_eligible: Array
+    #: With a season, the harmonics of the calendar at each.
+    terms: Terms | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Index) -> "Rows":
+        units = None if self.units is None else self.units[rows]
+        terms = None if self.terms is None else self.terms.take(rows)
+        eligible = self.is_eligible[rows]
+        return Rows(self.raw[rows], self.values[rows], units, eligible, terms)
+
+    @lazy
+    def is_missing(self) -> Array:
+        return np.asarray(np.isnan(self.raw))
+
+    @lazy
+    def is_complete(self) -> Array:
+        return np.asarray(self.is_eligible & ~self.is_missing.any(axis=1))
+
+    @lazy
+    def are_all_complete(self) -> bool:
+        return bool(self.is_complete.all())
+
+    def have(self, column: int | None) -> Array:
+        """Whether each has a value there. None is for every column."""
+        if column is None or self.are_all_complete:
+            return self.is_complete
+        return np.asarray(self.is_eligible & ~self.is_missing[:, column])
+
+
+class Sample(NamedTuple):
+    """The rows that one map sees, and what it takes of each."""
+
+    inputs: Array
+    units: Array | None
+    terms: Terms | None
+    #: The share of them that directly follow another of them.
+    adjacency: float = 1.0
+    #: Their features, if those are few and wanted more than once.
+    held: Array | None = None
+
+    @property
+    def unit_sizes(self) -> Array | None:
+        units = self.units
+        return None if units is None else np.unique(units, return_counts=True)[1]
+
+
+class Map(NamedTuple):
+    """A set of features: of one column, of whether it is missing, or of all columns."""
+
+    features: Callable[[Array], Array]
+    column: int | None = None
+    is_of_gaps: bool = False
+
+    def sample(self, rows: Rows, kept: Array) -> Sample:
+        """From those of the rows that are ``kept``."""
+        inputs = rows.is_missing if self.is_of_gaps else rows.values
+        if self.column is not None:
+            inputs = inputs[:, self.column]
+        if kept.all():
+            return Sample(inputs, rows.units, rows.terms)
+        n_pairs = int(np.count_nonzero(kept)) - 1
+        adjacency = int(np.count_nonzero(kept[1:] & kept[:-1])) / max(n_pairs, 1)
+        units = None if rows.units is None else rows.units[kept]
+        terms = None if rows.terms is None else rows.terms.take(kept)
+        return Sample(inputs[kept], units, terms, adjacency)
+
+
+def fingerprints(values: Array) -> Array:
+    """An integer for each row, which is the same for equal rows on any machine."""
+    prints = np.zeros(len(values), dtype=np.uint64)
+    for column in values.T:
+        prints = (prints ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        prints ^= prints >> np.uint64(32)
+    return prints
+
+
+def are_among(prints: Array, known: Array) -> Array:
+    """``np.isin``, faster for ``known`` that are sorted."""
+    if not len(known):
+        return np.zeros(len(prints), dtype=bool)
+    return np.asarray(known.take(known.searchsorted(prints), mode="clip") == prints)

@@ -1,0 +1,186 @@
+"""The reference's season: in its columns' values, and in what features keep of it."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._constants import tuning
+from .._data.dates import Dates
+from .._kernels.parameters import KernelChoice
+from .._time_series.calendar_waves import Calendar, Cycle, require_cycles
+from .._time_series.column_season import ColumnSeason, SeasonFitter, harmonics_of
+from .._time_series.least_squares import Terms
+from .._time_series.table_season import adjusted_table, fit_columns
+from .._time_series.wave_basis import WaveBasis
+from .._utils.arrays import Array, Index, chunks
+from .._utils.validation import warn
+from ..exceptions import KernelTestWarning
+from .feature_summary import BLOCK, Read, Timing
+from .rows import Map, Rows, fingerprints
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceSeason:
+    names: list[str]
+    calendar: Calendar
+    #: Whether the reference's dates had a zone or an offset; and that zone's name.
+    is_zoned: bool
+    zone: str | None
+    #: That of each column; and under ``nan_policy="include"``, that of its gaps.
+    columns: list[ColumnSeason]
+    gaps: list[ColumnSeason]
+    #: For each column, how much larger a new row's error is than a fitted row's.
+    gains: Array
+    #: To know the fitted rows again: the smallest of their fingerprints, which are a
+    #: random sample of them, and their first and last date in microseconds.
+    prints: Array
+    span: Array
+
+    def state(self) -> dict[str, Any]:
+        """As plain values, so that a pickle names no private class."""
+        return asdict(self)
+
+    @staticmethod
+    def from_state(state: dict[str, Any]) -> "ReferenceSeason":
+        cycles = [Cycle(**fields) for fields in state["calendar"]["cycles"]]
+        seasons: dict[str, Any] = {
+            key: [ColumnSeason(**fields) for fields in state[key]]
+            for key in ("columns", "gaps")
+        }
+        return ReferenceSeason(**{**state, **seasons, "calendar": Calendar(cycles)})
+
+    def harmonics_for(self, feature_map: Map) -> Array:
+        if feature_map.column is None:
+            return harmonics_of(self.columns)
+        seasons = self.gaps if feature_map.is_of_gaps else self.columns
+        return seasons[feature_map.column].harmonics
+
+    def adjust(self, rows: Rows, dates: Dates) -> Rows:
+        """Later rows, without the season. None is eligible at a point of the cycle that
+        the reference never had.
+        """
+        if self.is_zoned != (dates.utc is not None):
+            warn(
+                f"The reference's dates had {'a' if self.is_zoned else 'no'} time "
+                f"zone, and these have {'none' if self.is_zoned else 'one'}. Both are "
+                "read by the clock that they show. If those differ, the season is "
+                "misplaced: give both a zone, or neither.",
+                KernelTestWarning,
+            )
+        local = dates.in_zone(self.zone).local
+        terms = self.calendar.terms(local)
+        values = adjusted_table(self.columns, rows.raw, terms)
+        if (is_fitted := self._is_fitted(rows.raw, local)).any():
+            for j, season in enumerate(self.columns):
+                fitted = values[is_fitted, j]
+                values[is_fitted, j] = season.stretched(fitted, self.gains[j])
+        is_eligible = rows.is_eligible & ~self.calendar.is_unseen(local)
+        return Rows(rows.raw, values, rows.units, is_eligible, terms)
+
+    def _is_fitted(self, raw: Array, dates: Array) -> Array:
+        """Whether each row is one of the reference's own. Those lie nearer to the
+        season than new ones do, which would pass for a smaller spread.
+        """
+        times = dates.astype(np.int64)
+        is_within = (self.span[0] <= times) & (times <= self.span[1])
+        if not is_within.any():
+            return np.asarray(is_within)
+        prints = _dated_prints(raw[is_within], times[is_within])
+        is_known = np.isin(prints[prints <= self.prints[-1]], self.prints)
+        return np.asarray(is_within & (2 * is_known.sum() > len(is_known)))
+
+
+def fit_season(
+    names: list[str],
+    rows: Rows,
+    dates: Dates,
+    is_label: Array,
+    kernel: KernelChoice,
+    *,
+    with_gaps: bool,
+) -> tuple[ReferenceSeason, Rows, Array]:
+    """Also returns the rows without it; and their values as if each had been new."""
+    require_cycles(names, dates.local[rows.is_eligible], "the reference")
+    calendar = Calendar.of(names, dates.local[rows.is_eligible])
+    fitter = SeasonFitter(calendar, dates.local)
+    raw = np.where(rows.is_eligible[:, None], rows.raw, np.nan)
+    columns = fit_columns(fitter, raw, is_label, kernel)
+    gaps = [
+        fitter.fit(is_missing * 1.0, is_label=True)
+        for is_missing in (rows.is_missing.T if with_gaps else ())
+    ]
+    values = adjusted_table(columns, raw, fitter.terms)
+    as_new, gains = values.copy(), np.ones(len(columns))
+    for j, season in enumerate(columns):
+        if season.is_adjusted:
+            as_new[:, j] = fitter.held_out(season, raw[:, j])
+            fitted, new = map(season.typical_error, (values[:, j], as_new[:, j]))
+            gains[j] = new / fitted if fitted else 1.0
+    times = dates.local.astype(np.int64)
+    found = ReferenceSeason(
+        names=names,
+        calendar=calendar,
+        is_zoned=dates.utc is not None,
+        zone=dates.zone,
+        columns=columns,
+        gaps=gaps,
+        gains=gains,
+        prints=np.unique(_dated_prints(rows.raw, times))[: tuning.MAX_HELD_OUT].copy(),
+        span=np.array([times.min(), times.max()]),
+    )
+    return found, replace(rows, values=values, terms=fitter.terms), as_new
+
+
+def _dated_prints(raw: Array, times: Array) -> Array:
+    return fingerprints(np.column_stack([raw, times]))
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureSeason:
+    """The regression of one map's features on its harmonics, over the reference. The
+    fields are plain values, as a fitted detector stores them.
+    """
+
+    #: The fields of a ``WaveBasis``.
+    basis: dict[str, Array]
+    #: The coefficients of the centred waves; shape (n_waves, n_features).
+    slopes: Array
+    #: Those of the orthonormal ones, for the residuals' squares over their mean.
+    spread_slopes: Array
+    #: The share of the rows' degrees of freedom that the waves took.
+    spent: float
+
+    @staticmethod
+    def of(read: Read, terms: Terms, harmonics: Array) -> "FeatureSeason":
+        n = terms.columns.shape[1]
+        basis, parts = WaveBasis.of(terms, harmonics[: n // 2]), chunks(n, BLOCK)
+        sums = sum(basis.centred(terms.take(at)).T @ read(at) for at in parts)
+        count = len(basis.harmonics)
+        slopes = basis.root.T @ (basis.root @ sums)
+        return FeatureSeason(vars(basis), slopes, np.zeros(count), count / n)
+
+    def with_spread(
+        self, residuals: Read, terms: Terms, mean: Array
+    ) -> "FeatureSeason":
+        """Labels and counts vary more at some points of the cycle than at others."""
+        basis, n = WaveBasis(**self.basis), terms.columns.shape[1]
+        squares = np.concatenate(
+            [np.square(residuals(at) - mean).sum(axis=1) for at in chunks(n, BLOCK)]
+        )
+        ratios = squares / (squares.mean() or 1)
+        return replace(self, spread_slopes=basis.sums(terms, ratios))
+
+    def residuals(self, read: Read, terms: Terms, at: Index) -> Array:
+        waves = WaveBasis(**self.basis).centred(terms.take(at))
+        return np.asarray(read(at) - waves @ self.slopes)
+
+    def timing(self, terms: Terms) -> Timing:
+        """Of a batch at these points of the cycle."""
+        m = terms.columns.shape[1]
+        place = WaveBasis(**self.basis).sums(terms, np.full(m, 1 / m))
+        return Timing(
+            leverage=float(place @ place),
+            spread=max(1 + float(place @ self.spread_slopes), 1),
+            spent=self.spent,
+        )

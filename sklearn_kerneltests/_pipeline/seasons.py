@@ -1,0 +1,141 @@
+"""``season``: samples are compared at the same points of the calendar's cycles.
+
+It is an analysis of covariance. Numbers are adjusted before a kernel sees them, and the
+kernel's features are then regressed on the same harmonics, beside the samples.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._constants import thresholds, tuning
+from .._data.calendar import season_in_words
+from .._data.layout import Layout
+from .._data.variable import Variable
+from .._gram.base import Gram
+from .._gram.moved_samples import without_fit
+from .._kernels.parameters import KernelChoice
+from .._statistics.mmd import contrasts_of
+from .._time_series.calendar_waves import Calendar, require_cycles
+from .._time_series.column_season import ColumnSeason, SeasonFitter, harmonics_of
+from .._time_series.cosines import cosine_basis
+from .._time_series.least_squares import Terms
+from .._time_series.table_season import adjusted_table, fit_columns
+from .._utils.arrays import Array, inverse_root
+
+# The values in the waves of one regression. Beyond that, the weakest are left out.
+_MOST_VALUES = 2**26
+
+
+@dataclass(frozen=True, eq=False)
+class SampleSeason:
+    layout: Layout
+    #: The harmonics at each row, and what each column has of them.
+    terms: Terms
+    columns: list[ColumnSeason]
+    #: Whether it was fitted beside the contrasts.
+    has_contrasts: bool
+
+    @staticmethod
+    def of(
+        variable: Variable, layout: Layout, kernel: KernelChoice, *, is_for_test: bool
+    ) -> "SampleSeason":
+        """It is fitted beside the samples' contrasts, so that their difference does not
+        pass for a season. But a test compares a very short sample with stretches of the
+        long one, so there its rows must be fitted just as those are.
+        """
+        assert layout.dates is not None
+        is_short = layout.n_rows - max(layout.sizes) < tuning.SHORT_SAMPLE
+        contrasts = None if is_for_test and is_short else contrasts_of(layout.sizes)
+        fitter = SeasonFitter(
+            Calendar.of(layout.cycles, layout.dates), layout.dates, contrasts
+        )
+        columns = fit_columns(fitter, variable.values, variable.is_label, kernel)
+        return SampleSeason(layout, fitter.terms, columns, contrasts is not None)
+
+    @property
+    def is_kept_by_values(self) -> bool:
+        """Whether a column's values still have a season, as labels do."""
+        return any(season.is_kept_by_values for season in self.columns)
+
+    def adjusted(self, variable: Variable) -> Variable:
+        values = adjusted_table(self.columns, variable.values, self.terms)
+        return replace(variable, values=values)
+
+    def residuals(self, gram: Gram, column: int | None, *, from_longest: bool) -> Gram:
+        """For the kernel on one column, or on all: the samples' means as they would be
+        over like points of the cycle, with the rows' residuals around them.
+
+        The error of the fitted season adds to that of those means, while the residuals
+        have lost a part of theirs. So they are widened by a ``_gain``. ``from_longest``
+        says that the null reads the longest sample alone.
+        """
+        sizes, n = self.layout.sizes, gram.n
+        seasons = self.columns if column is None else [self.columns[column]]
+        harmonics = harmonics_of(seasons)[: min(n // 2, _MOST_VALUES // n)]
+        if not len(harmonics):
+            return gram
+        # Both have orthonormal columns: the samples' contrasts, and what the waves do
+        # within the samples. ``waves`` holds the latter's parts between them too.
+        contrasts = contrasts_of(sizes).T / np.sqrt(n)
+        waves = self.terms.waves(harmonics)
+        waves -= waves.mean(axis=0)
+        within = waves - contrasts @ (contrasts.T @ waves)
+        root = inverse_root(within.T @ within, 1e-9).T
+        waves, within = waves @ root, within @ root
+        between = contrasts.T @ waves
+        gain = self._gain(between, within, contrasts, from_longest)
+        of_means = (1 - 1 / gain) * (contrasts - within @ between.T)
+        terms, weights = np.hstack([waves, contrasts]), np.hstack([within, of_means])
+        return without_fit(gram, terms, weights, gain)
+
+    def _gain(
+        self, between: Array, within: Array, contrasts: Array, from_longest: bool
+    ) -> float:
+        """sqrt((1 + |between|^2) / (1 - lost)), where ``lost`` is the mean leverage of
+        the low cosines that the null reads.
+        """
+        sizes, segments = self.layout.sizes, self.layout.segments
+        count = min(tuning.SEASON_COSINES, max(sizes) if from_longest else min(sizes))
+        if count < 2:
+            overlaps = np.zeros(1)
+        elif from_longest:
+            rows, length = segments[int(np.argmax(sizes))], max(sizes)
+            overlaps = within[rows].T @ cosine_basis(length, count)[:, 1:] / length**0.5
+        else:
+            cosines = np.vstack(
+                [cosine_basis(length, count)[:, 1:] for length in sizes]
+            )
+            overlaps = np.hstack(
+                [within.T @ (cosines * c[:, None]) for c in contrasts.T]
+            )
+        lost = min(float(np.square(overlaps).sum(axis=0).mean()), 0.75)
+        error = np.linalg.norm(between, 2) if between.size else 0.0
+        return float(np.sqrt((1 + error**2) / (1 - lost)))
+
+
+def require_season(layout: Layout) -> None:
+    """The dates must allow the samples to be compared at like points of the cycle."""
+    assert layout.dates is not None and layout.labels is not None
+    require_cycles(layout.cycles, layout.dates, "the samples together")
+    if (g := sample_apart(layout)) is not None:
+        label = layout.labels.tolist()[g]
+        raise ValueError(
+            f"{season_in_words(layout.cycles)} compares rows at the same point of "
+            f"the cycle, but sample {label!r} is at points that no other has. Use "
+            "samples that overlap in the cycle, or a shorter season."
+        )
+
+
+def sample_apart(layout: Layout) -> int | None:
+    """Any that shares hardly a point of the cycle with the others."""
+    assert layout.dates is not None
+    for g, rows in enumerate(layout.segments):
+        own, others = layout.dates[rows], np.delete(layout.dates, rows)
+        if all(
+            Calendar.of(layout.cycles, a).is_unseen(b).mean()
+            > 1 - thresholds.MAX_UNSEEN
+            for a, b in [(others, own), (own, others)]
+        ):
+            return g
+    return None

@@ -1,0 +1,94 @@
+"""MMDTest(season=...)."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from catalogue import may_be_inconclusive, quietly
+from dated import KINDS, hourly, most_alarms
+from numpy.testing import assert_allclose
+from vega_datasets import data
+
+from sklearn_kerneltests import AggregatedTest, MMDTest, mmd_test, pool_samples
+from sklearn_kerneltests._gram.choose_form import make_gram
+from sklearn_kerneltests._gram.moved_samples import without_fit
+from sklearn_kerneltests._kernels.functions import Gaussian
+from sklearn_kerneltests.exceptions import NonStationarityWarning
+
+pytestmark = may_be_inconclusive
+
+
+@pytest.mark.parametrize("width", [1, 6])
+def test_the_gram_without_a_fit(width, form, rng):
+    kernel = Gaussian(rng.normal(size=(150, width)))
+    terms, weights = rng.normal(size=(2, 150, 3)) / 10
+    moved = 1.3 * (np.eye(150) - terms @ weights.T)
+    expected = moved @ kernel.tile(slice(None), slice(None)) @ moved.T
+    gram = without_fit(make_gram(kernel), terms, weights, 1.3)
+    assert_allclose(gram.matrix(), expected, atol=1e-7)
+    assert_allclose(gram.diagonal(), expected.diagonal(), atol=1e-7)
+    assert_allclose(gram.dot(terms), expected @ terms, atol=1e-6)
+
+
+@quietly
+@pytest.mark.parametrize("kind", KINDS)
+def test_level_for_samples_at_other_points_of_the_cycle(kind, rng):
+    alarms = np.zeros(2)
+    for run in range(60):
+        rows, start = hourly(rng, 260, kind, memory=0.5 * (run % 2)), 168 + run % 24
+        for k, m in enumerate([6, 60]):
+            batch = rows[start : start + m]
+            pvalue = mmd_test(rows[:168], batch, season="day", random_state=0).pvalue
+            alarms[k] += pvalue <= 0.05
+    assert alarms.max() <= most_alarms(60)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_difference_shows_through_the_season(kind, rng):
+    rows = hourly(rng, 600, kind, shift=1.5 * (np.arange(600) >= 400))
+    X, y = pool_samples(rows[:400], rows[400:])
+    assert MMDTest(season="day").fit(X, y).pvalue_ < 1e-3
+    assert AggregatedTest(MMDTest(season="day", random_state=0)).fit(X, y).reject_
+
+
+@pytest.mark.parametrize("convert", [lambda rows: rows, pl.from_pandas])
+def test_a_column_of_dates_is_not_tested(convert, rng):
+    rows = hourly(rng, 500, shift=1.0 * (np.arange(500) >= 300)).rename_axis("when")
+    rows.insert(0, "w", rng.normal(size=500))
+    samples = [convert(rows.reset_index()[part]) for part in np.s_[:300, 300:]]
+    params = {"kernel": "adaptive", "season": "day", "random_state": 0}
+    test = MMDTest(**params).fit(*pool_samples(*samples))
+    assert test.pvalue_ == pytest.approx(mmd_test(rows[:300], rows[300:], **params)[1])
+    assert test.pvalue_ == pytest.approx(mmd_test(*samples, **params).pvalue)
+    assert test.column_pvalues_[0] == 1 and test.column_pvalues_[2] < 1e-3
+    table = test.summary().table
+    assert table["column"] == ["w", "x"] and table["significant"][1]
+    assert table["size"][1] == pytest.approx(1, abs=0.35)
+
+
+def test_the_tolerance_is_in_deviations_without_the_season(rng):
+    rows = hourly(rng, 4000, shift=0.5 * (np.arange(4000) >= 2000))
+    a, b = rows[:2000], rows[2000:]
+    assert mmd_test(a, b, season="day", tolerance=0.25).pvalue < 0.01
+    assert mmd_test(a, b, season="day", tolerance=0.7).pvalue > 0.5
+
+
+def test_seattle():
+    weather = pd.read_csv(data.seattle_weather.filepath, index_col=0, parse_dates=True)
+    years = weather.loc["2012"], weather.loc["2015"]
+    with pytest.warns(NonStationarityWarning) as seen:
+        assert mmd_test(*years, kernel="adaptive", random_state=0).pvalue > 0.05
+    assert any("Pass season='year'" in str(record.message) for record in seen)
+    assert mmd_test(*years, kernel="adaptive", season="year", random_state=0)[1] < 0.05
+
+
+def test_bad_seasons(rng):
+    rows = hourly(rng, 240)
+    with pytest.raises(ValueError, match="at least 2 cycles"):
+        mmd_test(rows[:120], rows[120:], season="week")
+    with pytest.raises(ValueError, match="sample 0 has no dates"):
+        mmd_test(rows.to_numpy(), rows.to_numpy(), season="day")
+    with pytest.raises(ValueError, match="at points that no other has"):
+        mmd_test(rows[rows.index.hour < 9], rows[rows.index.hour > 11], season="day")
+    with pytest.raises(ValueError, match="precomputed"):
+        MMDTest(kernel="precomputed", season="day").fit(np.eye(4), [0, 0, 1, 1])
