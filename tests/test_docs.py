@@ -4,6 +4,7 @@ import doctest
 import importlib
 import re
 import runpy
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -64,6 +65,8 @@ def test_docstring(item):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
+    if page.name == "drift.md":  # It says that some of its windows are inconclusive.
+        warnings.simplefilter("ignore", kt.exceptions.LowPowerWarning)
     text = page.read_text(encoding="utf-8")
     assert "```python" not in text, "Write code as pycon blocks, so that it is run."
     blocks = re.findall(r"```pycon\n(.*?)```", text, flags=re.DOTALL)

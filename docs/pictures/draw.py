@@ -104,7 +104,7 @@ def graph():
 
 
 def changed_values():
-    """What the page on drift plots last."""
+    """What the page on drift plots before that picture."""
     page = (HERE.parent / "drift.md").read_text(encoding="utf-8")
     before_picture = page.partition("changed_values.png")[0].replace("```", "\n")
     exec(doctest.script_from_examples(before_picture), {})

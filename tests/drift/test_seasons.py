@@ -54,7 +54,7 @@ def test_a_season_that_was_not_given_is_named(kind, rng):
 
 def test_a_longer_cycle_is_named_too(rng):
     rows = hourly(rng, 840)
-    rows["x"] += 3 * (rows.index.dayofweek >= 5)
+    rows["x"] += 3 * (rows.index.day_of_week >= 5)
     with pytest.warns(NonStationarityWarning, match=r"season=\['day', 'week'\]"):
         DriftDetector(season="day").fit(rows)
     assert not caught(lambda: DriftDetector(season="week").fit(rows))
