@@ -88,6 +88,37 @@ def _drift():
 
 
 @made
+def seasons():
+    found = defaultdict(list)
+    for name in "streams.detector", "streams.samples":
+        header, *body = table(name)
+        for kind in dict.fromkeys(row[0] for row in body):
+            found[kind] += map(max, zip(*(row[4:] for row in body if row[0] == kind)))
+    sizes = [title.removeprefix("Batch of ") for title in header[4:]]
+    titles = [
+        f"Detector: {sizes[0]}",
+        *sizes[1:],
+        "Scan",
+        f"MMD: {sizes[0]}",
+        *sizes[1:],
+    ]
+    return [["Season in", *titles], *([kind, *rates] for kind, rates in found.items())]
+
+
+@made
+def seasonal_power():
+    found = defaultdict(list)
+    for kind, weeks, *_, a, b, c, d, e, f in table("streams.power")[1:]:
+        found[kind, weeks].append([b / a, c / a, e / d, f / d])
+    titles = "Detector", "Without `season`", "MMD", "Without `season`"
+    rows = [
+        [*case, *(f"{sum(r) / len(r):.0%} ({min(r):.0%})" for r in zip(*ratios))]
+        for case, ratios in found.items()
+    ]
+    return [["Season in", "Weeks", *titles], *rows]
+
+
+@made
 def where_it_holds():
     several = max(most("calibration.several", position=k) for k in (0, 1))
     units = max(
@@ -137,6 +168,12 @@ def where_it_holds():
             "Batches and scans",
             _drift(),
             "Long memory; rare runs; far values",
+        ),
+        (
+            "With `season`",
+            "3 cycles or more",
+            max(max(row[1:]) for row in seasons()[1:]),
+            "",
         ),
         ("Screening", "Up to 1,000 columns", screening, ""),
         ("With `groups`", "6 to 200 units", units, ""),

@@ -94,6 +94,9 @@ SEASON_LABELS, SEASON_BINS = 12, 4
 SEASON_FOLDS, FOLD_RIDGE = 6, 0.02
 #: Between samples, the null allows for what the season takes of so many cosines.
 SEASON_COSINES = 32
+#: Whether the season of labels and counts has moved is seen on so many harmonics, with
+#: this weight of alpha.
+MOVED_HARMONICS, MOVED_SEASON_WEIGHT = 2, 0.2
 
 # Missing values (benchmarks/streams.py)
 
@@ -105,6 +108,9 @@ MIN_COMPLETE_ROWS = 40
 MISSING_WEIGHT = 0.25
 #: A column shows how long its own gaps are if it has so many.
 MIN_GAPS = 20
+#: Between samples, a gap that is so many times as long as any other is no usual one.
+#: Lower finds more outages, and takes more chance gaps for one.
+OUTAGE_RATIO = 8
 
 # Bandwidths and scales (_kernels; benchmarks/tables.py power)
 

@@ -10,21 +10,24 @@ from typing import Any
 import numpy as np
 
 from .._constants import tuning
-from .._utils.arrays import Array
+from .._utils.arrays import Array, Index
+from .._utils.validation import warn
+from ..exceptions import KernelTestWarning
 from .calendar import season_in_words
 from .columns import Column, as_objects, contents, without_zones
 from .table import Table, as_container
 from .time_index import is_time_index
 
 # The year comes first, so that no day can be taken for a month.
-_DATE = re.compile(r"\d{4}[-/]\d\d([-/]\d\d([T ]\d\d:\d\d.*)?)?")
+_DATE = re.compile(r"\d{4}[-/]\d\d([-/]\d\d([T ]\d\d:\d\d[-+:. \dZUTC]*)?)?")
 _OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|([-+])(\d\d):?(\d\d)?)$")
 # Dates with no zone go back by less than this when the clocks do.
 _CLOCK_CHANGE = np.timedelta64(1, "h")
 
 HOW_TO_DATE = (
-    "Make the dates the index, or the frame's only column of dates. Text must have the "
-    "year first, as in '2024-03-31 14:30'; convert other text with pandas.to_datetime."
+    "Make the dates the index, or the frame's only column of dates, and not "
+    "categorical. Text must have the year first, as in '2024-03-31 14:30'; convert "
+    "other text with pandas.to_datetime."
 )
 
 
@@ -64,6 +67,13 @@ class Dates:
         ]
         local = self.utc + np.array(offsets, "m8[us]")[positions]
         return replace(self, local=local, zone=zone)
+
+    def usual_offset(self, rows: Index = slice(None)) -> float | None:
+        """The hours that the clock of those rows is ahead of UTC, if that is known."""
+        if self.utc is None:
+            return None
+        hours = (self.local[rows] - self.utc[rows]) / _CLOCK_CHANGE
+        return None if np.isnan(hours).any() else float(np.median(hours))
 
     def at(self, row: int) -> datetime.datetime:
         """That row's date, with its zone or offset if it has one."""
@@ -106,8 +116,8 @@ def require_dates(dates: Dates | None, need: str, name: str = "X") -> Dates:
     """``need`` names what asks for them."""
     if dates is None:
         raise ValueError(
-            f"{need} needs the date of every row, and {name} has no dates. "
-            f"{HOW_TO_DATE}"
+            f"{need} needs the date of every row, and {name} has no one source of "
+            f"dates. {HOW_TO_DATE}"
         )
     if (is_missing := np.isnat(dates.local)).any():
         raise ValueError(
@@ -115,6 +125,19 @@ def require_dates(dates: Dates | None, need: str, name: str = "X") -> Dates:
             f", first at row {is_missing.argmax()}. Drop those rows."
         )
     return dates
+
+
+def check_clocks(offsets: Sequence[float | None], whose: str) -> None:
+    """Warn if these ``usual_offset`` differ by more than a clock change does."""
+    known = [offset for offset in offsets if offset is not None]
+    if known and (len(known) < len(offsets) or max(known) - min(known) > 1):
+        clocks = ["no zone" if h is None else f"UTC{h:+g}" for h in offsets]
+        warn(
+            f"{whose} have unlike clocks: {', '.join(dict.fromkeys(clocks))}. Each is "
+            "read by the clock that it shows. If they are of one place, the season is "
+            "misplaced: convert them to its time zone.",
+            KernelTestWarning,
+        )
 
 
 def other_columns(table: Table, dates: Dates | None) -> Table:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_memory
-from .dates import other_columns, season_dates
+from .dates import check_clocks, other_columns, season_dates
 from .layout import Data, Design, Layout, most_missing, only_rows
 from .readers import ReadOptions, read_layout, settle_gaps, target_table
 from .table import Table, as_container
@@ -62,6 +62,9 @@ def read_samples(
         cycles=cycles,
         dates=dates.local[order] if dates else None,
     )
+    if dates:
+        offsets = [dates.usual_offset(order[rows]) for rows in layout.segments]
+        check_clocks(offsets, "The samples")
     if paired:
         if len(rows) < table.n_rows:
             raise ValueError(

@@ -70,8 +70,8 @@ def compare_batch(reference: Reference, samples: Sequence[Sample]) -> BatchResul
         statistic = max(p.minus_log10 for p in pvalues)
     width = len(reference.columns)
     of_columns = pvalues[len(reference.tables) :][:width]
-    if reference.gap_runs is not None:
-        of_columns = list(map(_with_gaps, of_columns, pvalues[-width:]))
+    if reference.maps[-1].is_extra:
+        of_columns = _with_extras(reference, of_columns, pvalues)
     if width == 1:
         of_columns = [pvalue]
     # No column is named unless the batch as a whole has drifted.
@@ -81,11 +81,19 @@ def compare_batch(reference: Reference, samples: Sequence[Sample]) -> BatchResul
     return BatchResult(statistic, pvalue, adjusted, ranking, each_moments)
 
 
-def _with_gaps(of_values: PValue, of_gaps: PValue) -> PValue:
-    """One column's p-value, by Bonferroni's rule."""
-    weight = tuning.MISSING_WEIGHT
-    both = of_values.times(1 / (1 - weight)), of_gaps.times(1 / weight)
-    return min(both, key=lambda p: p.log)
+def _with_extras(
+    reference: Reference, of_values: list[PValue], pvalues: list[PValue]
+) -> list[PValue]:
+    """Each column's p-value, by Bonferroni's rule over its values and extra maps."""
+    extras = [k for k, of in enumerate(reference.maps) if of.is_extra]
+    rest, found = 1 - reference.shares[extras].sum(), []
+    for j, pvalue in enumerate(of_values):
+        own = [k for k in extras if reference.maps[k].column == j]
+        weights = np.array([rest / len(of_values), *reference.shares[own]])
+        each = [pvalue, *(pvalues[k] for k in own)]
+        weighted = map(PValue.times, each, weights.sum() / weights)
+        found.append(min(weighted, key=lambda p: p.log))
+    return found
 
 
 def _compare(
@@ -100,8 +108,8 @@ def _compare(
         shift, size = reference.shifts_of(k, batch, sample)
         allowed *= shift / size if size > reference.tolerance else 1
     statistic, pvalue = batch_pvalue(baseline, batch, sample.unit_sizes, allowed)
-    _, j, is_of_gaps = reference.maps[k]
-    if j is None:
+    _, j, is_of_gaps, source = reference.maps[k]
+    if j is None or source is not None:
         return statistic, pvalue, batch
     if is_of_gaps and sample.units is None:
         pvalue = max(pvalue, _chance_of_gaps(reference, k, sample), key=lambda p: p.log)

@@ -170,12 +170,7 @@ class DriftDetector(StoredEstimator):
             )
             if cycles and stream.dates:
                 season, rows, as_new = fit_season(
-                    cycles,
-                    rows,
-                    stream.dates,
-                    schema.is_label,
-                    choice,
-                    with_gaps=with_gaps,
+                    cycles, rows, stream.dates, schema.is_label, choice
                 )
                 stream = stream._replace(rows=rows)
             training = Training(rows, stream.variable(as_new), season)

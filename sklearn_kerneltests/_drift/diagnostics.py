@@ -33,6 +33,8 @@ from .reading import Stream
 from .reference import Reference
 from .rows import Rows
 
+_EVENTS = "If the rows are separate events, such as orders, ignore this."
+
 
 def diagnose_reference(stream: Stream, reference: Reference, cycles: list[str]) -> None:
     """Warn of whatever makes the reference a poor guide to later rows. ``cycles`` are
@@ -79,8 +81,7 @@ def _check_index(layout: Layout) -> Warning | None:
     if sign is not None:
         return SerialDependenceWarning(
             f"The reference looks like a panel of several units: {sign}. Pass each "
-            "row's subject or store as groups=, or fit a detector to each. If the rows "
-            "are separate events, such as orders, drop the index with reset_index."
+            f"row's subject or store as groups=, or fit a detector to each. {_EVENTS}"
         )
     for _, index in time_indexes(layout):
         if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
@@ -98,18 +99,20 @@ def _check_dates(stream: Stream) -> Warning | None:
     if dates is None or dates.position is None:
         return None
     times = dates.instants[~np.isnat(dates.local)]
+    taken = f"Column {name!r} was taken as the time of each row, and is not tested."
+    otherwise = "If it is not that time, drop it or convert it to numbers."
     if len(np.unique(times)) <= thresholds.DISTINCT_DATES * len(times):
         return SerialDependenceWarning(
-            "The reference looks like a panel of several units: the dates in column "
-            f"{name!r} repeat. Pass each row's subject or store as groups=, or fit a "
-            "detector to each. If the rows are separate events, such as orders, ignore "
-            "this."
+            f"{taken} Its dates repeat, as in a panel of several units. Pass each "
+            f"row's subject or store as groups=, or fit a detector to each. {_EVENTS} "
+            f"{otherwise}"
         )
     if dates.are_in_order or (times[1:] <= times[:-1]).all():
         return None
     return SerialDependenceWarning(
-        f"By column {name!r}, the reference is not in time order. That hides its "
-        "autocorrelation, so batches in time order will raise false alarms. Sort it."
+        f"{taken} By it, the reference is not in time order. That hides its "
+        "autocorrelation, so batches in time order will raise false alarms: sort it. "
+        f"{otherwise}"
     )
 
 

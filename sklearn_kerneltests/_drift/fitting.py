@@ -61,10 +61,16 @@ def fit_reference(
     is_held_out = _held_out(rows)
     firsts = np.flatnonzero(is_held_out)[: tuning.MAX_HELD_OUT]
     tables, weights = _tables(training, firsts, columns, choice, n_components)
-    shares = np.divide(weights, sum(weights))
-    if with_gaps:
-        of_gaps = np.full(width, tuning.MISSING_WEIGHT / width)
-        shares = np.append(shares * (1 - tuning.MISSING_WEIGHT), of_gaps)
+    modulated = _modulated(feature_maps(columns, tables, with_gaps), season, untested)
+    extras = [
+        weight / count
+        for weight, count in [
+            (tuning.MISSING_WEIGHT, width * with_gaps),
+            (tuning.MOVED_SEASON_WEIGHT, len(modulated)),
+        ]
+        for _ in range(count)
+    ]
+    shares = np.append(np.divide(weights, sum(weights)) * (1 - sum(extras)), extras)
     prints = fingerprints(rows.raw)
     relative = choice.scale
     if choice.name in ("auto", "rbf"):
@@ -80,13 +86,27 @@ def fit_reference(
         by_column=by_column,
         untested=untested,
         gap_runs=run_inflation([rows.is_missing]) if with_gaps else None,
+        modulated=modulated,
     )
-    maps, shared = feature_maps(columns, tables, with_gaps), (training, is_held_out)
-    each = map_batches(_summarise, maps, reference, *shared, label="kernels")
+    shared = reference, training, is_held_out
+    each = map_batches(_summarise, reference.maps, *shared, label="kernels")
     summaries, seasons = zip(*each)
-    count = len(tables) or len(summaries) - width * with_gaps
+    count = len(tables) or len(summaries) - len(extras)
     baselines = fit_baselines(summaries[:count], summaries[count:])
     return replace(reference, baselines=baselines, seasons=list(seasons) * bool(season))
+
+
+def _modulated(
+    maps: list[Map], season: ReferenceSeason | None, untested: list[int]
+) -> list[int]:
+    """For each column, and its gaps, whose season only the features lose: its map."""
+    found: dict[tuple[int, bool], int] = {}
+    for k, (_, j, is_of_gaps, _) in enumerate(maps):
+        if season is None or j is None or (j in untested and not is_of_gaps):
+            continue
+        if (season.gaps if is_of_gaps else season.columns)[j].is_kept_by_values:
+            found.setdefault((j, is_of_gaps), k)
+    return list(found.values())
 
 
 def _only(variable: Variable, kept: Array) -> Variable:
@@ -160,18 +180,18 @@ def _summarise(
     if terms is None or not len(harmonics):
         summary = summarise_features(read, n, units)
         return replace(summary, adjacency=sample.adjacency), None
-    of_features = FeatureSeason.of(read, terms, harmonics)
+    is_modulated = feature_map.source is not None
+    of_features = FeatureSeason.of(read, terms, harmonics, is_modulated=is_modulated)
     residuals = held_if_short(lambda at: of_features.residuals(read, terms, at), n)
     summary = summarise_features(residuals, n, units)
     if units is None:
         basis = WaveBasis(**of_features.basis)
         summary = beside_waves(summary, lambda at: basis.at(terms.take(at)))
+    of_features = of_features.with_spread(residuals, terms, summary.mean)
+    summary = replace(summary, adjacency=sample.adjacency)
+    if feature_map.is_extra:
+        return summary, of_features
     # New rows lie further from the season than those that it was fitted to.
     as_new = feature_map.sample(replace(rows, values=variable.values), kept)
-    mean = (
-        summary.mean + moments(reader(feature_map, None, as_new), n, summary.mean).first
-    )
-    return (
-        replace(summary, mean=mean, adjacency=sample.adjacency),
-        of_features.with_spread(residuals, terms, summary.mean),
-    )
+    change = moments(reader(feature_map, None, as_new), n, summary.mean).first
+    return replace(summary, mean=summary.mean + change), of_features

@@ -31,7 +31,7 @@ def inconclusive_columns(
     found, width = [], len(reference.columns)
     level = alpha / n_windows
     for k in reference.measured:
-        (_, j, is_of_gaps), batch = reference.maps[k], result.moments[k]
+        (_, j, is_of_gaps, _), batch = reference.maps[k], result.moments[k]
         j, count = (-1, n_windows) if j is None else (j, n_windows * width)
         pvalue = result.pvalue.value if j < 0 else result.column_pvalues[j]
         if batch is None or is_of_gaps or pvalue <= level:
@@ -51,7 +51,7 @@ def inconclusive_columns(
             and would_be_significant(beyond / bias, 1, alpha, count)
         ):
             found.append(j)
-    return [j for j in found if j >= 0] or found
+    return [j for j in dict.fromkeys(found) if j >= 0] or found
 
 
 def warn_inconclusive(

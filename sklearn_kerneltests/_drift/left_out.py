@@ -94,7 +94,7 @@ def check_missing(
     rows, columns = stream.rows, stream.schema.columns
     if rows.are_all_complete:
         return
-    is_seen, usual = ~stream.is_unseen, reference.kept_shares
+    is_seen, overall = ~stream.is_unseen, reference.kept_shares
     have = np.column_stack(
         [rows.have(j if reference.by_column else None) for j in range(len(columns))]
     )
@@ -102,9 +102,17 @@ def check_missing(
     thin: dict[int, Array] = {}
     for k, (window, result) in enumerate(zip(windows, results)):
         n, counts = is_seen[window].sum(), have[window].sum(axis=0)
-        is_absent = np.asarray(rows.is_missing[window].all(axis=0))
+        usual = overall
+        if stream.season and rows.terms:
+            excess = stream.season.excess_missing(rows.terms.take(window))
+            usual = (overall - (excess if reference.by_column else excess.max())).clip(
+                0, 1
+            )
+        is_absent = np.asarray(
+            rows.is_missing[window].all(axis=0) & (2 * usual >= overall)
+        )
         is_absent[reference.untested] = False
-        is_thin = _is_thin(counts, n, usual) & ~is_absent
+        is_thin = _is_thin(counts, n, usual) & (2 * usual >= overall) & ~is_absent
         if reference.gap_runs is not None:
             is_thin &= result.column_pvalues > level
         if not reference.by_column:  # Each column then has the complete rows.
@@ -124,9 +132,10 @@ def check_missing(
             f"In {_where(list(absent), starts)}, far more rows have a missing value "
             f"than in the reference: there is no value at all of {names}."
         ]
-        if len(columns) > 1 and reference.by_column:
+        has_others = max(map(len, absent.values())) < len(columns)
+        if has_others and reference.by_column:
             sentences.append("The other columns were tested.")
-        elif len(columns) > 1:
+        elif has_others:
             sentences.append("No row there is complete, so no value was tested.")
         sentences += [remedy] * (reference.gap_runs is None)
         warn(" ".join(sentences), KernelTestWarning)

@@ -33,6 +33,8 @@ class Stream(NamedTuple):
     layout: Layout
     rows: Rows
     dates: Dates | None
+    #: For later rows, that of the reference.
+    season: ReferenceSeason | None = None
 
     @property
     def is_unseen(self) -> Array:
@@ -84,7 +86,7 @@ def read_later(
     if season is None:
         return stream
     dates = require_dates(dates, season_in_words(season.names))
-    return stream._replace(rows=season.adjust(stream.rows, dates))
+    return stream._replace(rows=season.adjust(stream.rows, dates), season=season)
 
 
 def _read(

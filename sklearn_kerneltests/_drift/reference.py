@@ -51,6 +51,8 @@ class Reference:
     gap_runs: Array | None = None
     #: With a season, that of each map's features, or None if they have none.
     seasons: Sequence[FeatureSeason | None] = ()
+    #: The positions of the maps that are the ``source`` of another.
+    modulated: list[int] = field(default_factory=list)
     #: The detector stores these itself: its tolerance, its profile of the rows, and the
     #: share of them that was complete.
     tolerance: float = 0.0
@@ -59,7 +61,8 @@ class Reference:
 
     @lazy
     def maps(self) -> list[Map]:
-        return feature_maps(self.columns, self.tables, self.gap_runs is not None)
+        maps = feature_maps(self.columns, self.tables, self.gap_runs is not None)
+        return maps + [maps[k]._replace(source=k) for k in self.modulated]
 
     def rows_for(self, feature_map: Map, rows: Rows) -> Array:
         """Whether the map can take each row."""
@@ -113,7 +116,9 @@ class Reference:
 
     def scale_of(self, k: int) -> GapScale:
         """For one of the maps that are ``measured``."""
-        _, j, is_of_gaps = self.maps[k]
+        _, j, is_of_gaps, source = self.maps[k]
+        if source is not None:
+            return self.scale_of(source)
         if j is None and self.tables[0].bandwidth is not None:
             count = max(sum(column.constant is None for column in self.columns), 1)
             bandwidth = (self.relative_bandwidth or 1.0) * normal_median_distance(count)
@@ -149,8 +154,8 @@ class Reference:
     def measured(self) -> list[int]:
         """The maps that have a scale. The others are there to magnify differences."""
         start = len(self.tables)
-        of_gaps = [k for k, of in enumerate(self.maps) if of.is_of_gaps]
-        return [*[0] * bool(start), *range(start, start + len(self.columns)), *of_gaps]
+        extras = [k for k, of in enumerate(self.maps) if of.is_extra]
+        return [*[0] * bool(start), *range(start, start + len(self.columns)), *extras]
 
     def allowed_gap(self, k: int) -> float:
         """The distance between mean features that the tolerance allows under map k."""

@@ -75,6 +75,14 @@ class Map(NamedTuple):
     features: Callable[[Array], Array]
     column: int | None = None
     is_of_gaps: bool = False
+    #: For one that asks whether a season has moved: the position of the map whose
+    #: residuals it multiplies by ``carrier_waves``.
+    source: int | None = None
+
+    @property
+    def is_extra(self) -> bool:
+        """Whether it is of a column, but not of its values as they are."""
+        return self.is_of_gaps or self.source is not None
 
     def sample(self, rows: Rows, kept: Array) -> Sample:
         """From those of the rows that are ``kept``."""

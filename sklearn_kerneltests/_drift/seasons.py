@@ -6,28 +6,29 @@ from typing import Any
 import numpy as np
 
 from .._constants import tuning
-from .._data.dates import Dates
+from .._data.dates import Dates, check_clocks
 from .._kernels.parameters import KernelChoice
 from .._time_series.calendar_waves import Calendar, Cycle, require_cycles
 from .._time_series.column_season import ColumnSeason, SeasonFitter, harmonics_of
 from .._time_series.least_squares import Terms
 from .._time_series.table_season import adjusted_table, fit_columns
-from .._time_series.wave_basis import WaveBasis
+from .._time_series.wave_basis import WaveBasis, carrier_waves
 from .._utils.arrays import Array, Index, chunks
-from .._utils.validation import warn
-from ..exceptions import KernelTestWarning
 from .feature_summary import BLOCK, Read, Timing
 from .rows import Map, Rows, fingerprints
+
+# Relative to the features' mean, smaller residuals are errors of arithmetic.
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class ReferenceSeason:
     names: list[str]
     calendar: Calendar
-    #: Whether the reference's dates had a zone or an offset; and that zone's name.
-    is_zoned: bool
+    #: The ``usual_offset`` of the reference's dates, and their zone's name.
+    offset: float | None
     zone: str | None
-    #: That of each column; and under ``nan_policy="include"``, that of its gaps.
+    #: That of each column; and that of its gaps.
     columns: list[ColumnSeason]
     gaps: list[ColumnSeason]
     #: For each column, how much larger a new row's error is than a fitted row's.
@@ -56,19 +57,22 @@ class ReferenceSeason:
         seasons = self.gaps if feature_map.is_of_gaps else self.columns
         return seasons[feature_map.column].harmonics
 
+    def excess_missing(self, terms: Terms) -> Array:
+        """How much more often than usual each column is missing at these dates."""
+        every = np.ones(terms.columns.shape[1], dtype=bool)
+        return np.array(
+            [of.excess_shares(terms, every).get(1, 0.0) for of in self.gaps]
+        )
+
     def adjust(self, rows: Rows, dates: Dates) -> Rows:
         """Later rows, without the season. None is eligible at a point of the cycle that
         the reference never had.
         """
-        if self.is_zoned != (dates.utc is not None):
-            warn(
-                f"The reference's dates had {'a' if self.is_zoned else 'no'} time "
-                f"zone, and these have {'none' if self.is_zoned else 'one'}. Both are "
-                "read by the clock that they show. If those differ, the season is "
-                "misplaced: give both a zone, or neither.",
-                KernelTestWarning,
-            )
-        local = dates.in_zone(self.zone).local
+        dates = dates.in_zone(self.zone)
+        check_clocks(
+            [self.offset, dates.usual_offset()], "The reference and these rows"
+        )
+        local = dates.local
         terms = self.calendar.terms(local)
         values = adjusted_table(self.columns, rows.raw, terms)
         if (is_fitted := self._is_fitted(rows.raw, local)).any():
@@ -97,8 +101,6 @@ def fit_season(
     dates: Dates,
     is_label: Array,
     kernel: KernelChoice,
-    *,
-    with_gaps: bool,
 ) -> tuple[ReferenceSeason, Rows, Array]:
     """Also returns the rows without it; and their values as if each had been new."""
     require_cycles(names, dates.local[rows.is_eligible], "the reference")
@@ -106,10 +108,7 @@ def fit_season(
     fitter = SeasonFitter(calendar, dates.local)
     raw = np.where(rows.is_eligible[:, None], rows.raw, np.nan)
     columns = fit_columns(fitter, raw, is_label, kernel)
-    gaps = [
-        fitter.fit(is_missing * 1.0, is_label=True)
-        for is_missing in (rows.is_missing.T if with_gaps else ())
-    ]
+    gaps = [fitter.fit(column * 1.0, is_label=True) for column in rows.is_missing.T]
     values = adjusted_table(columns, raw, fitter.terms)
     as_new, gains = values.copy(), np.ones(len(columns))
     for j, season in enumerate(columns):
@@ -121,7 +120,7 @@ def fit_season(
     found = ReferenceSeason(
         names=names,
         calendar=calendar,
-        is_zoned=dates.utc is not None,
+        offset=dates.usual_offset(),
         zone=dates.zone,
         columns=columns,
         gaps=gaps,
@@ -150,15 +149,26 @@ class FeatureSeason:
     spread_slopes: Array
     #: The share of the rows' degrees of freedom that the waves took.
     spent: float
+    #: The features' mean, which the residuals keep.
+    mean: Array
+    #: Whether they lose it, and are multiplied by ``carrier_waves``.
+    is_modulated: bool
 
     @staticmethod
-    def of(read: Read, terms: Terms, harmonics: Array) -> "FeatureSeason":
+    def of(
+        read: Read, terms: Terms, harmonics: Array, *, is_modulated: bool
+    ) -> "FeatureSeason":
         n = terms.columns.shape[1]
-        basis, parts = WaveBasis.of(terms, harmonics[: n // 2]), chunks(n, BLOCK)
-        sums = sum(basis.centred(terms.take(at)).T @ read(at) for at in parts)
-        count = len(basis.harmonics)
-        slopes = basis.root.T @ (basis.root @ sums)
-        return FeatureSeason(vars(basis), slopes, np.zeros(count), count / n)
+        basis = WaveBasis.of(terms, harmonics[: n // 2])
+        sums = sum(
+            np.insert(basis.centred(terms.take(at)), 0, 1, axis=1).T @ read(at)
+            for at in chunks(n, BLOCK)
+        )
+        assert isinstance(sums, np.ndarray)
+        count, slopes = len(basis.harmonics), basis.root.T @ (basis.root @ sums[1:])
+        return FeatureSeason(
+            vars(basis), slopes, np.zeros(count), count / n, sums[0] / n, is_modulated
+        )
 
     def with_spread(
         self, residuals: Read, terms: Terms, mean: Array
@@ -172,8 +182,14 @@ class FeatureSeason:
         return replace(self, spread_slopes=basis.sums(terms, ratios))
 
     def residuals(self, read: Read, terms: Terms, at: Index) -> Array:
-        waves = WaveBasis(**self.basis).centred(terms.take(at))
-        return np.asarray(read(at) - waves @ self.slopes)
+        basis, terms = WaveBasis(**self.basis), terms.take(at)
+        errors = read(at) - basis.centred(terms) @ self.slopes - self.mean
+        # Nothing is left of a column that the calendar fixes.
+        errors[np.abs(errors) < _ROUNDING * np.abs(self.mean).max()] = 0
+        if not self.is_modulated:
+            return np.asarray(self.mean + errors)
+        products = errors[:, :, None] * carrier_waves(terms, basis.harmonics)[:, None]
+        return np.asarray(products.reshape(len(products), -1))
 
     def timing(self, terms: Terms) -> Timing:
         """Of a batch at these points of the cycle."""

@@ -143,7 +143,9 @@ def _period(size: Any, name: str) -> _Period:
     )
     date = datetime.datetime(2000, 1, 1)
     if period.after(date, 2) < date + datetime.timedelta(microseconds=2):
-        raise ValueError(f"{name} must be a microsecond or longer; got {size!r}.")
+        raise ValueError(
+            f"{name} must be {_EXAMPLES}, of a microsecond or longer; got {size!r}."
+        )
     return period
 
 

@@ -1,8 +1,9 @@
-"""Samples with missing values, tested in parts that each take the rows that they have.
+"""Samples that are tested in parts, of which each is a whole test.
 
-The parts are all the columns together, on the complete rows; under the adaptive kernel,
-each column; and under ``nan_policy="include"``, whether each column is missing. Every
-part is a whole test. Simes' rule makes one p-value of theirs.
+The first is all the columns together, on the complete rows. With missing values, the
+adaptive kernel adds each column on the rows that it has, and ``nan_policy="include"``
+adds whether each is missing. With a season, labels and counts add whether theirs has
+moved. Simes' rule makes one p-value of them all.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constants import thresholds, tuning
+from .._constants import tuning
 from .._data.layout import Data, Design, most_missing, only_rows
 from .._data.variable import Variable
 from .._kernels.parameters import KernelChoice
@@ -20,17 +21,14 @@ from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust, deciding
 from .._nulls.rotation import Rotation
 from .._report.words import column_in_words, joined
-from .._statistics.missing_shares import (
-    log_pvalue_of_shares,
-    run_inflation,
-    run_lengths,
-)
+from .._time_series.column_season import may_keep_season
 from .._time_series.spectrum import SpectrumOptions
 from .._utils.arrays import Array
 from .._utils.validation import warn
-from ..exceptions import KernelTestWarning, LowPowerWarning, SerialDependenceWarning
+from ..exceptions import KernelTestWarning, LowPowerWarning
+from .missing_runs import MissingRuns
 from .outcome import Outcome
-from .seasons import sample_apart
+from .seasons import SampleSeason, sample_apart
 from .specification import Learned, Specification
 
 Run = Callable[[Data, Specification, set[str] | None], Outcome]
@@ -40,73 +38,88 @@ class _Kind(Enum):
     TOGETHER = auto()
     COLUMN = auto()
     GAPS = auto()
+    MOVED = auto()
+
+
+# The weights of alpha that these kinds have, if there is any such part.
+_EXTRAS = {_Kind.GAPS: tuning.MISSING_WEIGHT, _Kind.MOVED: tuning.MOVED_SEASON_WEIGHT}
 
 
 class _Part(NamedTuple):
     kind: _Kind
-    column: int | None
+    column: int
     weight: float
     data: Data
 
 
 def run_parts(data: Data, specification: Specification, run: Run) -> Outcome:
     """The outcome is that of the first part, with the decision of all."""
-    parts = _weighted([*_of_values(data, specification)], [*_of_gaps(data)])
+    parts = [*_of_values(data, specification), *_of_gaps(data)]
     if not parts or (specification.grid and parts[0].kind is not _Kind.TOGETHER):
         raise ValueError(
             "No column has 2 values in every sample, so nothing is left to compare."
             f"{most_missing(data.variables)} Restore the values, or drop a sample."
         )
-    gaps, warned = _Gaps(data), set[str]()
-    first, deciders, pvalues = None, [], []
+    parts = _weighted([*parts, *_of_seasons(data, specification, parts)])
+    runs, warned = MissingRuns(data), set[str]()
+    first, decisions, pvalues = None, [], []
     for part in parts:  # One at a time, so that few Grams are held.
-        outcome = run(part.data, _specify(part, specification, gaps), warned)
-        first = first or outcome
-        deciders.append((outcome.decision.decider, outcome.decision.multiplicity))
-        pvalues.append(gaps.cautious(part, outcome.decision.pvalue))
+        outcome = run(part.data, _specify(part, specification, runs), warned)
+        first, pvalue = first or outcome, outcome.decision.pvalue
+        decisions.append(outcome.decision)
+        is_of_gaps = part.kind is _Kind.GAPS
+        pvalues.append(runs.cautious(part.column, pvalue) if is_of_gaps else pvalue)
     assert first is not None
-    weights = np.array([part.weight for part in parts])
-    k, factor = deciding(pvalues, "simes", weights)
-    pvalue, (decider, multiplicity) = pvalues[k].times(factor), deciders[k]
+    k, factor = deciding(pvalues, "simes", np.array([part.weight for part in parts]))
+    pvalue = pvalues[k].times(factor)
     if specification.wants_warnings and specification.alpha:
         _check_untested(data, specification, parts)
-        gaps.check(parts, parts[k], pvalue.value <= specification.alpha)
+        if pvalue.value > specification.alpha:
+            runs.check_no_rejection(p.column for p in parts if p.kind is _Kind.GAPS)
+        elif parts[k].kind is _Kind.GAPS:
+            runs.check_rejection(parts[k].column)
     decision = replace(
         first.decision,
         pvalue=pvalue,
-        results=[replace(decider, effect=first.decision.decider.effect)],
-        multiplicity=multiplicity * factor,
-        column_pvalues=_column_pvalues(parts, pvalues, gaps.width, pvalue)
-        if specification.is_adaptive
-        else None,
+        results=[replace(decisions[k].decider, effect=first.decision.decider.effect)],
+        multiplicity=decisions[k].multiplicity * factor,
+        column_pvalues=None,
     )
+    if specification.is_adaptive:
+        found = _column_pvalues(data, parts, pvalues, first.decision.column_pvalues)
+        whole = np.array([pvalue.value])
+        decision = replace(decision, column_pvalues=found if len(found) > 1 else whole)
     return replace(first, data=data, decision=decision)
 
 
 def _of_values(data: Data, specification: Specification) -> Iterator[_Part]:
     (variable,), layout = data.variables, data.layout
+    if not data.has_gaps:
+        yield _Part(_Kind.TOGETHER, -1, 1.0, data)
+        return
     by_column = specification.is_adaptive and len(variable.columns) > 1
-    fewest = (
-        np.minimum(tuning.MIN_COMPLETE_ROWS, np.divide(layout.sizes, 2)) * by_column
-    )
-    if together := _complete(data, variable, fewest):
+    fewest = np.minimum(tuning.MIN_COMPLETE_ROWS, np.divide(layout.sizes, 2))
+    if together := _complete(data, variable, fewest * by_column):
         share = together.layout.n_rows / layout.n_rows
         weight = (tuning.JOINT_WEIGHT + tuning.RESCALED_WEIGHT) * share
-        yield _Part(_Kind.TOGETHER, None, weight, together)
+        yield _Part(_Kind.TOGETHER, -1, weight, together)
     for j, column in enumerate(variable.split() if by_column else ()):
-        if own := _complete(data, column, 0):
+        if own := _complete(data, column):
             yield _Part(_Kind.COLUMN, j, 1 / len(variable.columns), own)
 
 
-def _complete(data: Data, variable: Variable, fewest: Array | int) -> Data | None:
+def _complete(data: Data, variable: Variable, fewest: Array | int = 0) -> Data | None:
     """The data with this variable alone, on its complete rows, if each sample has the
     ``fewest`` of them.
     """
     layout, kept = data.layout, variable.complete
+    if kept.all():
+        return Data([variable], data.names, layout)
     if layout.design is Design.PAIRED_SAMPLES:  # A pair goes as a whole.
         kept = np.tile(kept.reshape(2, -1).all(axis=0), 2)
     counts = np.array([kept[rows].sum() for rows in layout.segments])
-    if (counts < np.maximum(fewest, tuning.MIN_SAMPLE_ROWS)).any():
+    least = np.minimum(layout.sizes, tuning.MIN_SAMPLE_ROWS)
+    if (counts < np.maximum(fewest, least)).any():
         return None
     part = only_rows(Data([variable], data.names, layout), kept)
     return None if layout.cycles and sample_apart(part.layout) is not None else part
@@ -123,19 +136,53 @@ def _of_gaps(data: Data) -> Iterator[_Part]:
         yield _Part(_Kind.GAPS, j, 1.0, Data([flags], data.names, data.layout))
 
 
-def _weighted(of_values: list[_Part], of_gaps: list[_Part]) -> list[_Part]:
-    """With weights that sum to 1, unless one kind is lacking."""
-    of_all = tuning.MISSING_WEIGHT if of_gaps else 0.0
-    return [
-        part._replace(weight=share * part.weight / sum(each.weight for each in parts))
-        for parts, share in [(of_values, 1 - of_all), (of_gaps, of_all)]
-        for part in parts
-    ]
+def _of_seasons(
+    data: Data, specification: Specification, parts: list[_Part]
+) -> Iterator[_Part]:
+    """For the columns, and the gaps, whose season only their features lose."""
+    if not data.layout.cycles:
+        return
+    columns = [(part.column, part.data) for part in parts if part.kind is _Kind.GAPS]
+    for j, column in enumerate(data.variables[0].split()):
+        if specification.kernels[0].name == "delta":
+            column = column.as_labels
+        is_label = bool(column.is_label[0])
+        if may_keep_season(column.values[:, 0], is_label=is_label) and (
+            own := _complete(data, column)
+        ):
+            columns.append((j, own))
+    for j, own in columns:
+        season = SampleSeason.of(
+            own.variables[0], own.layout, KernelChoice(), is_for_test=True
+        )
+        if season.is_kept_by_values:
+            yield _Part(_Kind.MOVED, j, 1.0, own)
 
 
-def _specify(part: _Part, whole: Specification, gaps: "_Gaps") -> Specification:
+def _kind_weights(parts: list[_Part]) -> dict[_Kind, float]:
+    """Those of the extras that there are. The values have the rest."""
+    extras = {p.kind: _EXTRAS[p.kind] for p in parts if p.kind in _EXTRAS}
+    rest = 1 - sum(extras.values())
+    return {_Kind.TOGETHER: rest, _Kind.COLUMN: rest, **extras}
+
+
+def _weighted(parts: list[_Part]) -> list[_Part]:
+    """With their weights of alpha."""
+    of_kinds = _kind_weights(parts)
+
+    def total(kind: _Kind) -> float:
+        kinds = {kind} if kind in _EXTRAS else {_Kind.TOGETHER, _Kind.COLUMN}
+        return sum(part.weight for part in parts if part.kind in kinds)
+
+    factors = {kind: of_kinds[kind] / total(kind) for kind in {p.kind for p in parts}}
+    return [part._replace(weight=part.weight * factors[part.kind]) for part in parts]
+
+
+def _specify(part: _Part, whole: Specification, runs: MissingRuns) -> Specification:
     assert whole.question_for is not None
-    own = replace(whole, question=whole.question_for(part.data))
+    own = replace(
+        whole, question=whole.question_for(part.data), part_weight=part.weight
+    )
     if part.kind is _Kind.TOGETHER:
         return own
     # A small part of alpha needs p-values beyond the smallest rank, as a score does.
@@ -145,30 +192,30 @@ def _specify(part: _Part, whole: Specification, gaps: "_Gaps") -> Specification:
         alpha=whole.alpha and whole.alpha * part.weight,
         grid=None,
         learned=Learned([[None]], None),
-        spectrum=SpectrumOptions.among(gaps.width),
+        spectrum=SpectrumOptions.among(len(runs.has_outage)),
+        is_modulated=part.kind is _Kind.MOVED,
         wants_effects=False,
+        wants_warnings=whole.wants_warnings and part.kind is _Kind.COLUMN,
     )
-    if part.kind is _Kind.COLUMN:
-        return own
-    null = whole.null or (Rotation(memory="none") if gaps.is_single else None)
-    return replace(own, null=null, wants_warnings=False)
+    if part.kind is _Kind.GAPS and runs.has_outage[part.column]:
+        return replace(own, null=whole.null or Rotation(memory="none"))
+    return own
 
 
 def _column_pvalues(
-    parts: list[_Part], pvalues: list[PValue], width: int, whole: PValue
+    data: Data, parts: list[_Part], pvalues: list[PValue], of_first: Array | None
 ) -> Array:
-    """By Bonferroni's rule within each column, and Holm's over them."""
-    if width == 1:
-        return np.array([whole.value])
-    totals, ratios = np.zeros(width), np.full(width, np.inf)
-    for part, pvalue in zip(parts, pvalues):
-        if (j := part.column) is not None:
-            weight = tuning.MISSING_WEIGHT
-            weight = weight if part.kind is _Kind.GAPS else 1 - weight
-            totals[j] += weight
-            ratios[j] = min(ratios[j], pvalue.value / weight)
-    found, is_tested = np.ones(width), totals > 0
-    found[is_tested] = adjust(ratios[is_tested] * totals[is_tested], "holm")
+    """By Holm's rule within each kind of part, and Bonferroni's over the kinds. With no
+    gaps, the first part has tested the columns' values itself.
+    """
+    found, weights = np.ones(len(data.variables[0].columns)), _kind_weights(parts)
+    if not data.has_gaps and of_first is not None:
+        found = np.minimum(of_first / weights[_Kind.TOGETHER], 1)
+    for kind in weights.keys() - {_Kind.TOGETHER}:
+        own = [k for k, part in enumerate(parts) if part.kind is kind]
+        adjusted = adjust(np.array([pvalues[k].value for k in own]), "holm")
+        columns = np.array([parts[k].column for k in own], dtype=int)
+        np.minimum.at(found, columns, adjusted / weights[kind])
     return found
 
 
@@ -177,83 +224,26 @@ def _check_untested(
 ) -> None:
     if parts[0].kind is _Kind.TOGETHER:
         return
-    (variable,), tested = (
-        data.variables,
-        {p.column for p in parts if p.kind is _Kind.COLUMN},
-    )
-    names = [
-        column_in_words(n) for j, n in enumerate(variable.columns) if j not in tested
-    ]
-    if not specification.is_adaptive:
+    (variable,) = data.variables
+    tested = {part.column for part in parts if part.kind is _Kind.COLUMN}
+    names = [n for j, n in enumerate(variable.columns) if j not in tested]
+    if not tested:
+        remedy = (
+            " With kernel='adaptive', each column is tested on the rows that it has."
+        )
         warn(
-            "A sample has no complete rows, so only the shares of missing values were "
-            f"compared.{most_missing([variable])} With kernel='adaptive', each column "
-            "is tested on the rows that it has.",
+            "A sample has hardly any rows to compare, so only the shares of missing "
+            f"values were.{most_missing([variable])}"
+            + remedy
+            * (not specification.is_adaptive),
             LowPowerWarning,
         )
     elif names:
+        remedy = " nan_policy='include' tests how often a column is missing."
         warn(
-            f"A sample has hardly any value of {joined(names)}, so those could not be "
-            "compared. The other columns were."
-            + " nan_policy='include' tests how often a column is missing."
+            f"A sample has hardly any value of {joined(map(column_in_words, names))}, "
+            "so those could not be compared. The other columns were."
+            + remedy
             * (not data.includes_gaps),
             KernelTestWarning,
         )
-
-
-class _Gaps:
-    """Missing values come in runs, of which a spectrum sees little if they are few."""
-
-    def __init__(self, data: Data) -> None:
-        (self._variable,), self._layout = data.variables, data.layout
-        is_missing = np.isnan(self._variable.values)
-        samples = [is_missing[rows] for rows in self._layout.segments]
-        self.width = is_missing.shape[1]
-        self._counts = np.array([sample.sum(axis=0) for sample in samples]).T
-        self._inflation = run_inflation(samples)
-        n_runs = sum(len(run_lengths(sample.sum(axis=1) > 0)) for sample in samples)
-        #: Whether the table has one outage, and so nothing to show what is usual.
-        self.is_single = n_runs == 1 and self._layout.units is None
-
-    def cautious(self, part: _Part, pvalue: PValue) -> PValue:
-        """At least what the lengths of the runs give, for a part on gaps."""
-        is_series = self._layout.units is None and not self.is_single
-        if part.kind is not _Kind.GAPS or part.column is None or not is_series:
-            return pvalue
-        by_runs = self._by_counts(part.column, float(self._inflation[part.column]))
-        return max(pvalue, by_runs, key=lambda p: p.log)
-
-    def _by_counts(self, j: int, inflation: float) -> PValue:
-        sizes = np.array(self._layout.sizes)
-        return PValue(1.0, log_pvalue_of_shares(self._counts[j], sizes, inflation))
-
-    def check(self, parts: list[_Part], decider: _Part, rejects: bool) -> None:
-        """Warn if the verdict rests on one gap, or passes over a large difference."""
-        shares = self._counts / self._layout.sizes
-        if rejects:
-            j = decider.column
-            if decider.kind is _Kind.GAPS and self.is_single and shares[j].max() < 1:
-                warn(
-                    "The rejection rests on a single run of missing values. If such "
-                    "outages are usual, it may be chance: use samples that are long "
-                    "enough to hold several.",
-                    SerialDependenceWarning,
-                )
-            return
-        names = [
-            column_in_words(self._variable.columns[j])
-            for kind, j, _, _ in parts
-            if kind is _Kind.GAPS
-            and j is not None
-            and np.ptp(shares[j]) > thresholds.FAR_MORE_MISSING
-            and self._by_counts(j, 1.0).value
-            < thresholds.CLEARLY_SIGNIFICANT / self.width
-        ]
-        if names:
-            warn(
-                "The test did not reject, but is inconclusive. A sample has far more "
-                f"missing values than another in {joined(names)}, but in a few long "
-                "runs, which may be chance. To judge them by the gaps of a steady "
-                "sample, fit DriftDetector on that.",
-                LowPowerWarning,
-            )

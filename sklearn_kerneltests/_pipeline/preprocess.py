@@ -60,6 +60,7 @@ def preprocess(data: Data, specification: Specification) -> Preprocessed:
         season = SampleSeason.of(
             data.variables[0], data.layout, specification.kernels[0], is_for_test=True
         )
+        season = replace(season, is_modulated=specification.is_modulated)
         data = replace(data, variables=[season.adjusted(data.variables[0])])
     kernels, *grid = (
         bind_kernels(choices, data, specification.learned)

@@ -26,7 +26,7 @@ def run_test(
     A causal search passes one set ``warned`` to all of its tests, so that each kind of
     warning comes once.
     """
-    if data.has_gaps:
+    if (data.has_gaps or data.layout.cycles) and specification.part_weight is None:
         return run_parts(data, specification, run_test)
     preprocessed = preprocess(data, specification)  # The rows that each kernel sees.
     plan = make_plan(preprocessed, specification)  # The kernels to try, and the nulls.

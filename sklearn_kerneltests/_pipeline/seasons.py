@@ -13,6 +13,7 @@ from .._data.calendar import season_in_words
 from .._data.layout import Layout
 from .._data.variable import Variable
 from .._gram.base import Gram
+from .._gram.choose_form import gram_from_features
 from .._gram.moved_samples import without_fit
 from .._kernels.parameters import KernelChoice
 from .._statistics.mmd import contrasts_of
@@ -21,6 +22,7 @@ from .._time_series.column_season import ColumnSeason, SeasonFitter, harmonics_o
 from .._time_series.cosines import cosine_basis
 from .._time_series.least_squares import Terms
 from .._time_series.table_season import adjusted_table, fit_columns
+from .._time_series.wave_basis import carrier_waves
 from .._utils.arrays import Array, inverse_root
 
 # The values in the waves of one regression. Beyond that, the weakest are left out.
@@ -35,6 +37,8 @@ class SampleSeason:
     columns: list[ColumnSeason]
     #: Whether it was fitted beside the contrasts.
     has_contrasts: bool
+    #: Whether the residuals are to be multiplied by ``carrier_waves``.
+    is_modulated: bool = False
 
     @staticmethod
     def of(
@@ -85,9 +89,25 @@ class SampleSeason:
         waves, within = waves @ root, within @ root
         between = contrasts.T @ waves
         gain = self._gain(between, within, contrasts, from_longest)
-        of_means = (1 - 1 / gain) * (contrasts - within @ between.T)
-        terms, weights = np.hstack([waves, contrasts]), np.hstack([within, of_means])
-        return without_fit(gram, terms, weights, gain)
+        terms, of_means = np.hstack([waves, contrasts]), contrasts - within @ between.T
+        if from_longest and any(season.is_kept_by_values for season in seasons):
+            errors = without_fit(gram, terms, np.hstack([within, of_means]), 1.0)
+            gain *= self._spread(errors.centre().diagonal(), waves, within) ** 0.5
+        weights = np.hstack([within, (1 - 1 / gain) * of_means])
+        gram = without_fit(gram, terms, weights, gain)
+        if not self.is_modulated:
+            return gram
+        carriers = carrier_waves(self.terms, harmonics)
+        return gram.centre() * gram_from_features(np.ascontiguousarray(carriers.T))
+
+    def _spread(self, squares: Array, waves: Array, within: Array) -> float:
+        """How many times as much the residuals vary at another sample's points of the
+        cycle as at those of the longest, if more. ``squares`` are their squared norms.
+        """
+        fitted = squares.mean() + waves @ (within.T @ squares)
+        means = [fitted[rows].mean() for rows in self.layout.segments]
+        usual = means[int(np.argmax(self.layout.sizes))]
+        return float(max(means) / usual) if usual > 0 else 1.0
 
     def _gain(
         self, between: Array, within: Array, contrasts: Array, from_longest: bool

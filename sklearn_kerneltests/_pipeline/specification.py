@@ -93,6 +93,9 @@ class Specification:
     learned: Learned | None = None
     #: For data that are tested in parts: the same question about one of them.
     question_for: Callable[[Data], Question] | None = None
+    #: For such a part: its weight of alpha; and whether it asks if the season moved.
+    part_weight: float | None = None
+    is_modulated: bool = False
     #: What the null hypothesis itself says of the rows' autocorrelation.
     spectrum: SpectrumOptions = SpectrumOptions()
     wants_effects: bool = False

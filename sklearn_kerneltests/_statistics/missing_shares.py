@@ -10,10 +10,27 @@ from .._constants import tuning
 from .._utils.arrays import Array
 
 
-def run_lengths(is_missing: Array) -> Array:
-    """Of the gaps in one column."""
+def _runs(is_missing: Array) -> tuple[Array, Array]:
+    """The first row and the length of each gap in one column."""
     edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False))
-    return np.asarray(edges[1::2] - edges[::2])
+    return edges[::2], edges[1::2] - edges[::2]
+
+
+def without_outage(is_missing: Array) -> Array:
+    """Which values of a table are missing, but for one outage if it has that: a gap,
+    in one column or in several at once, that is far longer than any other.
+    """
+    gaps = [_runs(column) for column in is_missing.T]
+    longest = [
+        (lengths.max(), starts[lengths.argmax()])
+        for starts, lengths in gaps
+        if len(starts)
+    ]
+    length, start = max(longest, default=(0, 0))
+    usual, rows = is_missing.copy(), slice(start, start + length)
+    usual[rows, 2 * is_missing[rows].sum(axis=0) > length] = False
+    rest = max(_runs(column)[1].max(initial=1) for column in usual.T)
+    return usual if length > tuning.OUTAGE_RATIO * rest else is_missing
 
 
 def run_inflation(samples: Sequence[Array]) -> Array:
@@ -27,7 +44,7 @@ def run_inflation(samples: Sequence[Array]) -> Array:
     n_runs, counts, totals = np.zeros((3, samples[0].shape[1]))
     for sample in samples:
         for j in np.flatnonzero(sample.any(axis=0)):
-            lengths = run_lengths(sample[:, j]) * 1.0
+            lengths = _runs(sample[:, j])[1] * 1.0
             count = lengths.sum()
             factor = (lengths @ lengths / count + 1) * (1 - count / len(sample)) - 1
             n_runs[j] += len(lengths)

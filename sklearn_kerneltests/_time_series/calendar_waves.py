@@ -19,6 +19,8 @@ _PARTS, _THIN_SHARE = 8, 0.1
 _GAP_BY_CHANCE, _LEAST_GAP = 16, 1 / 12
 # Points of a cycle that agree to so many digits are one.
 _DIGITS = 7
+# The length of the mean direction of times of day that vary by about 45 minutes.
+_ONE_TIME = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +35,19 @@ class Cycle:
     step: float
     #: The stretches in which no date fell, from 0 to 2 turns; shape (n_holes, 2).
     holes: Array
+    #: If the rows are all at about one time of day: that fraction of it. Only their
+    #: days then count, so that a late row is not at another point of the cycle.
+    time_of_day: float | None = None
 
     @staticmethod
     def of(name: str, dates: Array, *, has_days: bool = False) -> "Cycle":
         """``has_days`` leaves out what a cycle of the day has already."""
         days = np.diff(np.unique(cycles_passed("day", dates)))
         by_month = name == "year" and are_monthly(days)
-        passed = np.unique(cycles_passed(name, dates, by_month=by_month))
+        time_of_day = None if name == "day" or by_month else _one_time_of_day(dates)
+        passed = np.unique(
+            cycles_passed(name, _snapped(dates, time_of_day), by_month=by_month)
+        )
         points = np.unique((passed % 1).round(_DIGITS) % 1)
         gaps = np.diff(points, append=points[0] + 1)
         step = float(np.median(np.diff(passed))) if len(passed) > 1 else 1.0
@@ -54,10 +62,12 @@ class Cycle:
         margin = min(widest, 1.5 * step) / 2
         holes = np.column_stack([starts + margin, starts + widths - margin])
         kept = multiples % 7 > 0 if has_days and name == "week" else slice(None)
-        return Cycle(name, by_month, multiples[kept], step, holes)
+        return Cycle(name, by_month, multiples[kept], step, holes, time_of_day)
 
     def passed(self, dates: Array) -> Array:
-        return cycles_passed(self.name, dates, by_month=self.by_month)
+        return cycles_passed(
+            self.name, _snapped(dates, self.time_of_day), by_month=self.by_month
+        )
 
     def repeats_in(self, dates: Array) -> bool:
         """Whether nearly every date has one in another cycle at about its point."""
@@ -79,7 +89,7 @@ class Calendar:
     def of(names: Sequence[str], dates: Array) -> "Calendar":
         """A week holds the harmonics of the day, which it is quicker to keep apart."""
         cycles = []
-        if "day" in names or "week" in names:
+        if "day" in names or ("week" in names and _one_time_of_day(dates) is None):
             cycles = [Cycle.of("day", dates)]
         has_days = bool(cycles and len(cycles[0].multiples))
         cycles += [Cycle.of(n, dates, has_days=has_days) for n in names if n != "day"]
@@ -119,6 +129,20 @@ class Calendar:
                 turns, edges = cycle.passed(dates) % 1, cycle.holes.ravel()
                 found |= (edges.searchsorted([turns, turns + 1]) % 2).any(axis=0)
         return found
+
+
+def _one_time_of_day(dates: Array) -> float | None:
+    """The mean, as a fraction of the day, if the dates are all near it."""
+    mean = np.exp(2j * np.pi * (cycles_passed("day", dates) % 1)).mean()
+    return float(np.angle(mean) / (2 * np.pi) % 1) if abs(mean) > _ONE_TIME else None
+
+
+def _snapped(dates: Array, time_of_day: float | None) -> Array:
+    """Each as the day on which that time is nearest."""
+    if time_of_day is None:
+        return dates
+    shift = np.timedelta64(round((0.5 - time_of_day) * 86_400), "s")
+    return np.asarray((dates + shift).astype("M8[D]").astype(dates.dtype))
 
 
 def require_cycles(names: Sequence[str], dates: Array, whose: str) -> None:

@@ -120,13 +120,12 @@ class SeasonFitter:
     def fit(self, values: Array, *, is_label: bool) -> ColumnSeason:
         """``values`` may have NaN."""
         is_present = ~np.isnan(values)
-        distinct, counts = np.unique(values[is_present], return_counts=True)
-        if len(distinct) < 2:
+        if len(np.unique(values[is_present])) < 2:
             return ColumnSeason()
         fit = self._whole.weighted(is_present * 1.0)
         if is_label:
             return self._of_labels(values, _commonest(values), fit)
-        is_tied = bool(np.square(counts / counts.sum()).sum() > tuning.TIED_PAIRS)
+        is_tied = may_keep_season(values, is_label=False)
         season = self._of_numbers(values, fit, is_tied)
         tested = season.adjusted(values, self.terms) if season.is_adjusted else values
         of_shape = fit.choose(shape_indicators(tested, is_label=False), self._level)
@@ -237,6 +236,14 @@ class SeasonFitter:
     def _own(self, coefficients: Array) -> Array:
         """Without those of the contrasts."""
         return np.delete(coefficients, slice(1, len(self._design.columns)))
+
+
+def may_keep_season(values: Array, *, is_label: bool) -> bool:
+    """Whether they are labels, or numbers with so many ties that an adjustment would
+    smear them.
+    """
+    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1] * 1.0
+    return is_label or bool(counts @ counts > tuning.TIED_PAIRS * counts.sum() ** 2)
 
 
 def shape_indicators(values: Array, *, is_label: bool) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._constants import tuning
 from .._utils.arrays import Array
 from .least_squares import Terms
 
@@ -46,3 +47,15 @@ class WaveBasis:
         return np.asarray(
             self.root @ (sums[1 + self.harmonics] - sums[0] * self.centre)
         )
+
+
+def carrier_waves(terms: Terms, harmonics: Array) -> Array:
+    """The cosine and the sine of the first few of those terms' harmonics, as unit
+    vectors of shape (n, n_waves).
+
+    A season that moves leaves residuals that cancel over a cycle. Their products with
+    these waves do not.
+    """
+    pairs = np.array(list(dict.fromkeys(harmonics // 2))[: tuning.MOVED_HARMONICS])
+    waves = terms.waves(np.add.outer(2 * pairs, [0, 1]).ravel())
+    return np.asarray(waves / np.sqrt(len(pairs)))

@@ -90,13 +90,14 @@ def test_rows_with_no_value_at_all(rng):
         detector.test(stream[150:])
 
 
-@quietly
 def test_gaps_that_follow_the_season_are_usual(rng):
     rows = hourly(rng, 600).assign(y=rng.normal(size=600))
     closed = rows.assign(y=rows["y"].where(rows.index.hour >= 8))
     detector = DriftDetector(season="day", nan_policy="include").fit(closed[:480])
     assert detector.test(closed[480:488]).pvalue > 1e-3
     assert detector.test(rows[480:]).columns == ["y"]
+    by_day = rows.assign(y=rows["y"].where(rows.index.hour < 16))
+    assert detector.test(by_day[480:]).columns == ["y"]
 
 
 @quietly

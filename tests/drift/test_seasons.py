@@ -79,7 +79,7 @@ def test_the_local_clock_counts_across_a_clock_change(rng):
     assert detector.test(summer.tz_convert("Asia/Tokyo")) == result
     late = summer.set_axis(summer.index + pd.Timedelta("1h"))
     assert detector.test(late).pvalue < 0.01
-    with pytest.warns(KernelTestWarning, match="had a time zone"):
+    with pytest.warns(KernelTestWarning, match="unlike clocks: UTC\\+1, no zone"):
         assert detector.test(summer.tz_localize(None)) == result
 
 
@@ -180,7 +180,7 @@ def test_a_seasonal_detector_is_stored_as_plain_values(rng):
     [
         ("week", lambda rows: rows, "at least 2 cycles.* span 1.2"),
         ("month", lambda rows: rows, "season must be None, 'day'"),
-        ("day", lambda rows: rows.to_numpy(), "X has no dates"),
+        ("day", lambda rows: rows.to_numpy(), "X has no one source"),
         ("day", lambda rows: rows[::24], "2 or more points of each day"),
         (
             "day",
@@ -198,5 +198,31 @@ def test_bad_seasons(season, change, message, rng):
 def test_a_column_of_dates_out_of_order(rng):
     rows = pd.DataFrame({"x": rng.normal(size=100)})
     rows["when"] = rng.permutation(pd.date_range("2021", periods=100))
-    with pytest.warns(KernelTestWarning, match="By column 'when'.* not in time order"):
+    with pytest.warns(
+        KernelTestWarning, match="'when' was taken as the time.* not in time order"
+    ):
         DriftDetector().fit(rows)
+
+
+@pytest.mark.parametrize("kind", ["labels", "counts"])
+def test_a_season_that_moves(kind, rng):
+    rows = hourly(rng, 840, kind)
+    moved = rows[672:].set_axis(rows.index[672:] + pd.Timedelta("12h"))
+    for params in {}, {"kernel": "auto"}, {"tolerance": 0.1}:
+        assert DriftDetector(season="day", **params).fit(rows[:672]).test(moved).reject
+
+
+def test_daily_rows_that_come_late(rng):
+    late = pd.to_timedelta(rng.integers(600, size=200), "s")
+    dates = pd.date_range("2024-01-01 23:55", periods=200) + late
+    rows = pd.DataFrame({"x": rng.normal(4.0 * (np.arange(200) % 7 > 4))}, index=dates)
+    detector = DriftDetector(season="week").fit(rows[:140])
+    assert detector.test(rows[140:].shift(2, freq="h")) == detector.test(rows[140:])
+
+
+def test_a_reference_whose_zone_has_no_name(rng):
+    dates = pd.date_range("2021-01-01", periods=300, freq="h", tz="America/New_York")
+    rows = hourly(rng, 300, dates=dates)
+    detector = DriftDetector(season="day").fit(rows.set_axis(dates.astype(str))[:240])
+    with pytest.warns(KernelTestWarning, match=r"unlike clocks: UTC-5, UTC\+0"):
+        detector.test(rows[240:].tz_convert("UTC"))

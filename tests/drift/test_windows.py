@@ -95,7 +95,7 @@ def test_windows_of_rows_have_dates_too(detector, rng):
 @pytest.mark.parametrize(
     ("change", "arguments", "message"),
     [
-        (lambda rows: rows.to_numpy(), ["7D"], "X has no dates"),
+        (lambda rows: rows.to_numpy(), ["7D"], "X has no one source"),
         (lambda rows: rows[::-1], ["7D"], "time order"),
         (lambda rows: rows, ["soon"], "window must be a number of rows, or a duration"),
         (lambda rows: rows, ["7D", 24], "both count rows"),

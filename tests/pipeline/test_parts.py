@@ -81,10 +81,10 @@ def test_include_changes_nothing_where_nothing_is_missing(rng):
 
 def test_one_outage_rejects_with_a_warning(rng):
     a, b = rng.normal(size=(2, 300, 2))
-    b[120:, 1] = np.nan
+    a[rng.random(a.shape) < 0.02] = b[120:, 1] = np.nan
     with pytest.warns(SerialDependenceWarning, match="single run"):
         assert fitted(a, b, "include").column_pvalues_[1] < 1e-6
-    b[150:160, 1] = 0
+    b[200:210, 1] = 0
     with pytest.warns(LowPowerWarning, match="few long runs"):
         fitted(a, b, "include", alpha=0.001)
 

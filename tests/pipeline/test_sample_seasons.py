@@ -13,7 +13,7 @@ from sklearn_kerneltests import AggregatedTest, MMDTest, mmd_test, pool_samples
 from sklearn_kerneltests._gram.choose_form import make_gram
 from sklearn_kerneltests._gram.moved_samples import without_fit
 from sklearn_kerneltests._kernels.functions import Gaussian
-from sklearn_kerneltests.exceptions import NonStationarityWarning
+from sklearn_kerneltests.exceptions import KernelTestWarning, NonStationarityWarning
 
 pytestmark = may_be_inconclusive
 
@@ -86,9 +86,51 @@ def test_bad_seasons(rng):
     rows = hourly(rng, 240)
     with pytest.raises(ValueError, match="at least 2 cycles"):
         mmd_test(rows[:120], rows[120:], season="week")
-    with pytest.raises(ValueError, match="sample 0 has no dates"):
+    with pytest.raises(ValueError, match="sample 0 has no one source"):
         mmd_test(rows.to_numpy(), rows.to_numpy(), season="day")
     with pytest.raises(ValueError, match="at points that no other has"):
         mmd_test(rows[rows.index.hour < 9], rows[rows.index.hour > 11], season="day")
     with pytest.raises(ValueError, match="precomputed"):
         MMDTest(kernel="precomputed", season="day").fit(np.eye(4), [0, 0, 1, 1])
+
+
+@pytest.mark.parametrize("kind", ["labels", "counts"])
+def test_a_season_that_moves(kind, rng):
+    rows = hourly(rng, 840, kind).assign(y=rng.normal(size=840))
+    moved = rows[672:].set_axis(rows.index[672:] + pd.Timedelta("12h"))
+    assert mmd_test(rows[:672], moved, season="day").pvalue < 1e-3
+    test = MMDTest(kernel="adaptive", season="day").fit(
+        *pool_samples(rows[:672], moved)
+    )
+    assert test.column_pvalues_[0] < 1e-3 < test.column_pvalues_[1]
+
+
+@quietly
+def test_level_at_the_peak_of_counts_that_are_mostly_zero(rng):
+    dates = pd.date_range("2021", periods=360, freq="h")
+    rates = 0.2 + 30 * np.maximum(np.sin((dates.hour - 6) * np.pi / 12), 0)
+
+    def alarms():
+        rows = pd.Series(rng.poisson(rates), dates)
+        return (
+            mmd_test(rows[:336], rows[345:351], season="day", random_state=0)[1] <= 0.05
+        )
+
+    assert sum(alarms() for _ in range(100)) <= most_alarms(100)
+
+
+def test_samples_in_two_zones(rng):
+    dates = pd.date_range("2021-01-01", periods=300, freq="h", tz="America/New_York")
+    rows = hourly(rng, 300, dates=dates)
+    for later in rows[200:].tz_convert("UTC"), rows[200:].tz_localize(None):
+        with pytest.warns(KernelTestWarning, match="unlike clocks: UTC-5"):
+            mmd_test(rows[:200], later, season="day")
+
+
+def test_a_column_that_the_calendar_fixes(rng):
+    rows = hourly(rng, 600)
+    night = pd.Series(np.where(rows.index.hour < 6, "night", "day"), rows.index)
+    for stop in 486, 520, 600:
+        assert mmd_test(night[:480], night[480:stop], season="day").pvalue > 0.5
+    late = night[480:].shift(5, freq="h")
+    assert mmd_test(night[:480], late, season="day").pvalue < 0.01

@@ -24,7 +24,8 @@ def check_low_power(test: FinishedTest) -> Warning | None:
     found = " ".join(filter(None, [hidden_effect(test), *spots]))
     if not found:
         return None
-    subject = "Part of the test" if test.rejects else "The test did not reject, but"
+    is_part = test.rejects or (test.specification.part_weight or 1) < 1
+    subject = "Part of the test" if is_part else "The test did not reject, but"
     return LowPowerWarning(f"{subject} is inconclusive. {found}")
 
 

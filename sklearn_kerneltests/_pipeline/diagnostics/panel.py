@@ -41,6 +41,13 @@ def check_panel(test: FinishedTest) -> Warning | None:
     if sign is None:
         return None
     remedy = "test the innovations, or give the season to ConditionalHSICTest"
+    if test.layout.cycles:
+        return SerialDependenceWarning(
+            f"The rows look like a panel of several units: {sign}. Taken as one "
+            "series, a panel gives too small a p-value: pass each row's subject or "
+            "store as groups=. If the rows are separate events, such as orders, ignore "
+            "this."
+        )
     if test.layout.compares_samples:
         remedy = "give the rows their dates, and pass season="
     return SerialDependenceWarning(
