@@ -162,12 +162,8 @@ class DriftDetector(StoredEstimator):
             table = Table(X, "X", min_rows=tuning.MIN_REFERENCE_ROWS)
             stream = read_reference(table, options, cycles)
             require_reference(stream, by_column=by_column)
-            schema, rows, season, as_new = (
-                stream.schema,
-                stream.rows,
-                None,
-                stream.rows.raw,
-            )
+            schema, rows = stream.schema, stream.rows
+            season, as_new = None, rows.raw
             if cycles and stream.dates:
                 season, rows, as_new = fit_season(
                     cycles, rows, stream.dates, schema.is_label, choice
