@@ -187,7 +187,13 @@ def _summarise(
     if units is None:
         basis = WaveBasis(**of_features.basis)
         summary = beside_waves(summary, lambda at: basis.at(terms.take(at)))
-    of_features = of_features.with_spread(residuals, terms, summary.mean)
+    j = feature_map.column
+    is_kept = j is not None and (
+        feature_map.is_of_gaps or reference.columns[j].keeps_season
+    )
+    of_features = of_features.with_spread(
+        residuals, terms, summary.mean, n_axes=tuning.DRIFT_AXES * is_kept
+    )
     summary = replace(summary, adjacency=sample.adjacency)
     if feature_map.is_extra:
         return summary, of_features

@@ -13,7 +13,7 @@ from .._time_series.column_season import ColumnSeason, SeasonFitter, harmonics_o
 from .._time_series.least_squares import Terms
 from .._time_series.table_season import adjusted_table, fit_columns
 from .._time_series.wave_basis import WaveBasis, carrier_waves
-from .._utils.arrays import Array, Index, chunks
+from .._utils.arrays import Array, Index, chunks, random_rows
 from .feature_summary import BLOCK, Read, Timing
 from .rows import Map, Rows, fingerprints
 
@@ -153,6 +153,10 @@ class FeatureSeason:
     mean: Array
     #: Whether they lose it, and are multiplied by ``carrier_waves``.
     is_modulated: bool
+    #: The residuals' covariance along a few axes, over its largest eigenvalue; and its
+    #: coefficients, of shape (n_axes, n_axes, n_waves).
+    covariance: Array | None = None
+    covariance_slopes: Array | None = None
 
     @staticmethod
     def of(
@@ -171,15 +175,29 @@ class FeatureSeason:
         )
 
     def with_spread(
-        self, residuals: Read, terms: Terms, mean: Array
+        self, residuals: Read, terms: Terms, mean: Array, *, n_axes: int
     ) -> "FeatureSeason":
-        """Labels and counts vary more at some points of the cycle than at others."""
-        basis, n = WaveBasis(**self.basis), terms.columns.shape[1]
+        """Labels and counts vary more at some points of the cycle than at others, and
+        there along fewer directions. That is seen on so many principal axes.
+        """
+        basis, parts = WaveBasis(**self.basis), chunks(terms.columns.shape[1], BLOCK)
         squares = np.concatenate(
-            [np.square(residuals(at) - mean).sum(axis=1) for at in chunks(n, BLOCK)]
+            [np.square(residuals(at) - mean).sum(axis=1) for at in parts]
         )
-        ratios = squares / (squares.mean() or 1)
-        return replace(self, spread_slopes=basis.sums(terms, ratios))
+        found = replace(
+            self, spread_slopes=basis.sums(terms, squares / (squares.mean() or 1))
+        )
+        if not (n_axes and squares.any()):
+            return found
+        sample = residuals(random_rows(len(squares), BLOCK)) - mean
+        axes = np.linalg.svd(sample, full_matrices=False)[2][:n_axes]
+        along = np.vstack([(residuals(at) - mean) @ axes.T for at in parts]).T
+        covariance = along @ along.T / len(squares)
+        largest = np.linalg.eigvalsh(covariance)[-1] or 1.0
+        slopes = np.array([[basis.sums(terms, a * b) for a in along] for b in along])
+        return replace(
+            found, covariance=covariance / largest, covariance_slopes=slopes / largest
+        )
 
     def residuals(self, read: Read, terms: Terms, at: Index) -> Array:
         basis, terms = WaveBasis(**self.basis), terms.take(at)
@@ -194,9 +212,14 @@ class FeatureSeason:
     def timing(self, terms: Terms) -> Timing:
         """Of a batch at these points of the cycle."""
         m = terms.columns.shape[1]
-        place = WaveBasis(**self.basis).sums(terms, np.full(m, 1 / m))
-        return Timing(
-            leverage=float(place @ place),
-            spread=max(1 + float(place @ self.spread_slopes), 1),
-            spent=self.spent,
-        )
+        basis = WaveBasis(**self.basis)
+        place = basis.sums(terms, np.full(m, 1 / m))
+        spread = max(1 + float(place @ self.spread_slopes), 1)
+        # The tail of a squared gap is set by its largest variance along any direction.
+        if self.covariance is not None and self.covariance_slopes is not None:
+            there = self.covariance + self.covariance_slopes @ place
+            spread = max(spread, float(np.linalg.eigvalsh(there)[-1]))
+        if self.is_modulated:  # Over a part of a cycle, the waves point one way.
+            carriers = carrier_waves(terms, basis.harmonics)
+            spread *= float(np.linalg.norm(carriers, 2)) ** 2 * carriers.shape[1] / m
+        return Timing(leverage=float(place @ place), spread=spread, spent=self.spent)
