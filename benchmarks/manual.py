@@ -173,7 +173,7 @@ def where_it_holds():
             "With `season`",
             "3 cycles or more",
             max(max(row[1:]) for row in seasons()[1:]),
-            "",
+            "MMD on 5 autocorrelated rows",
         ),
         ("Screening", "Up to 1,000 columns", screening, ""),
         ("With `groups`", "6 to 200 units", units, ""),

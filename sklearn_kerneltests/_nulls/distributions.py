@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._constants import tuning
-from .._utils.arrays import Array, poisson_half_deviance
+from .._utils.arrays import Array, deviation_of, poisson_half_deviance
 from .._utils.caching import lazy
 
 # Values closer than this fraction of their size are ties that rounding split.
@@ -57,7 +57,7 @@ class NullDistribution(ABC):
 
     @property
     def deviation(self) -> float:
-        return float(self.draws.std())
+        return deviation_of(self.draws)
 
     def reduced(self) -> "NullDistribution":
         """The same distribution, taking as little room as it can."""

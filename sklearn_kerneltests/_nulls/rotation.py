@@ -22,7 +22,7 @@ from .._time_series.spectrum import (
     fit_spectrum,
     n_flat_cosines,
 )
-from .._utils.arrays import Array
+from .._utils.arrays import Array, deviation_of
 from .._utils.caching import lazy
 from .._utils.validation import check_choice
 from .distributions import TIE, NullDistribution, PValue
@@ -176,8 +176,8 @@ class RotationDistribution(NullDistribution):
 
     @property
     def deviation(self) -> float:
-        return float(
-            self._eigenvalues.std() * (2 / (len(self._eigenvalues) + 2)) ** 0.5
+        return deviation_of(self._eigenvalues) * math.sqrt(
+            2 / (len(self._eigenvalues) + 2)
         )
 
     @lazy

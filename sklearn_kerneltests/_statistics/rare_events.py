@@ -62,7 +62,7 @@ class RareEvents(NamedTuple):
         effect as the statistic accounts for; the rest is variance that the margins
         missed, as when both kinds of event follow a given column.
         """
-        explained = self.skewness * math.sqrt(max(statistic, 0) * self.variance)
+        explained = self.skewness * max(statistic, 0) ** 0.5 * self.variance**0.5
         baseline = max(self.variance, estimate - explained)
         excess = estimate / baseline - 1
         if excess < 1e-4:
@@ -86,11 +86,14 @@ def rare_events(
     ):
         return None
     offsets = np.array([margin.offset for margin in margins])
+    # Each margin is in a unit of its own, a power of two, so that no square overflows.
+    scales = np.ldexp(1.0, np.frexp([np.abs(each).max() for each in diagonals])[1])
+    diagonals, offsets = list(map(np.divide, diagonals, scales)), offsets / scales
     means = np.array([diagonal.mean() for diagonal in diagonals])
     variance = _degenerate_part(means, offsets)
     if means.min() < 0 or variance <= 0:
         return None
-    inflation = _inflation(margins, means, units) if is_serial else 1.0
+    inflation = _inflation(margins, means, offsets, units) if is_serial else 1.0
     n_effective = min(map(len, diagonals)) / max(inflation, 1)
 
     def relative_error(spreads: Iterable[float]) -> float:
@@ -109,7 +112,8 @@ def rare_events(
         (size for margin in margins for size in margin.sizes), default=math.inf
     )
     uncertainty = 2 * max(inflation - 1, 0) / shortest if units is None else 0.0
-    return RareEvents(float(variance * inflation), float(skewness), uncertainty)
+    variance *= inflation * scales.prod()
+    return RareEvents(float(variance), float(skewness), uncertainty)
 
 
 def _degenerate_part(values: Iterable, offsets: Array) -> Any:
@@ -178,7 +182,7 @@ def may_be_sparse(gram: Gram) -> bool:
 
 
 def _inflation(
-    margins: Sequence[Margin], variances: Array, units: Array | None
+    margins: Sequence[Margin], variances: Array, offsets: Array, units: Array | None
 ) -> float:
     """The long-run variance of the products, over their variance.
 
@@ -198,9 +202,7 @@ def _inflation(
         means = sums / np.maximum(pairs, 1)
         marginal_inflations.append(_long_run_factor(sums))
         covariances.append(means * variance / (means[0] or 1))
-    terms = _degenerate_part(
-        covariances, np.array([margin.offset for margin in margins])
-    )
+    terms = _degenerate_part(covariances, offsets)
     terms *= lagged_sums_in_units(np.prod(masks, axis=0)[None], units).round()
     if units is not None and _may_hide_runs(margins, units):
         # In any order of the rows, prod_i rho_i <= rho_j for each j.

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import norm
 from scipy.special import kl_div
 
 Array: TypeAlias = NDArray[Any]
@@ -70,3 +71,8 @@ def order_statistic(values: Array, fraction: float) -> float:
     rank, values = int(fraction * (len(values) - 1)), values.copy()
     values.partition(rank)
     return float(values[rank])
+
+
+def deviation_of(values: Array) -> float:
+    """The standard deviation. BLAS scales its norm, so no square overflows."""
+    return float(norm(values - values.mean(), check_finite=False) / len(values) ** 0.5)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from catalogue import caught
+from catalogue import caught, quietly
 from formulas import assert_level, at_least, at_most
 from numpy.testing import assert_allclose
 from scipy.special import expit, kl_div
@@ -321,3 +321,11 @@ def test_a_joint_test_in_which_only_one_flag_is_ever_on():
     for start in range(0, 400, 20):
         flag = np.isin(np.arange(500), range(start + 3, start + 8))
         assert joint(0 * flag, flag, 0 * flag, null="rotation") == 1
+
+
+@quietly
+def test_rare_events_under_a_kernel_with_vast_values():
+    X, y = np.zeros((24, 2)), np.arange(24) % 5 > 0
+    X[0] = 1.2e13
+    test = kt.LancasterTest(kernel="poly", random_state=0).fit(X, y)
+    assert 0.05 < test.pvalue_ <= 1
