@@ -78,7 +78,7 @@ def _are_periodic(values: Array, present: Array | None = None) -> Array:
     series -= series[:, :1].copy()
     series /= np.abs(series).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     series -= series.mean(axis=1, keepdims=True)
-    total = np.square(series).sum(axis=1, keepdims=True)
+    total = np.einsum("ij,ij->i", series, series)[:, None]
     changes, pairs = (
         _changes(series) if present is None else _changes_with_gaps(series, present)
     )
@@ -86,8 +86,9 @@ def _are_periodic(values: Array, present: Array | None = None) -> Array:
     tolerance = tuning.PERIOD_MISMATCH * min(1, n / tuning.PERIOD_ROWS) ** 3
     repeats = (changes < tolerance * 2 * total * pairs / n).any(axis=1)
     # For k equal spikes, (sum x^2)^2 / sum x^4 is k.
-    fourth = np.square(np.square(series)).sum(axis=1)
-    return repeats & (total[:, 0] ** 2 > tuning.PERIOD_SPIKES * fourth)
+    fourth = np.square(np.square(series[repeats])).sum(axis=1)
+    repeats[repeats] = total[repeats, 0] ** 2 > tuning.PERIOD_SPIKES * fourth
+    return np.asarray(repeats)
 
 
 def _far_lags(n: int) -> tuple[Array, int]:
@@ -101,13 +102,18 @@ def _changes(series: Array) -> tuple[Array, Array]:
     the number of terms at each lag.
     """
     n, (lags, length) = series.shape[1], _far_lags(series.shape[1])
-    energy = np.square(series).cumsum(axis=1)
+    first, last = lags[[0, -1]] if len(lags) else (1, 0)
+    # The squares that a lag leaves out, at the start and at the end.
+    heads, tails = (
+        np.square(part[:, :last]).cumsum(axis=1)[:, first - 1 :]
+        for part in (series, series[:, ::-1])
+    )
     # In a long series a repeat need not be exact, and single precision is enough.
     is_long = n >= tuning.PERIOD_ROWS
     spectrum = fft.rfft(series.astype("f4") if is_long else series, length)
-    products = fft.irfft(spectrum * spectrum.conj(), length)[:, lags]
-    ends = energy[:, n - 1 - lags] + energy[:, -1:] - energy[:, lags - 1]
-    return ends - 2 * products, n - lags
+    products = fft.irfft(spectrum * spectrum.conj(), length)[:, first : last + 1]
+    total = np.einsum("ij,ij->i", series, series)[:, None]
+    return 2 * (total - products) - heads - tails, n - lags
 
 
 def _changes_with_gaps(series: Array, present: Array) -> tuple[Array, Array]:

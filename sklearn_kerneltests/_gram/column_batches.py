@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._kernels.functions import Kernel, single_column
-from .._time_series.correlation import Correlator
 from .._utils.arrays import Array, chunks
+from .._utils.caching import lazy
 from .base import Dense, Gram, Streamed
-from .cholesky import factorise
+from .cholesky import factorise, factors_on_intervals
 from .choose_form import gram_from_features, make_gram
 from .factored import Factored, has_only_features, with_empty_rows
 from .feature_maps import BLOCK, Features
@@ -38,8 +38,9 @@ def _pruning(tolerance: float) -> float:
 
 
 def _suit_single_precision(columns: Array, tolerance: float) -> bool:
-    """Its rounding must be far below the tolerance, which is relative to the centred
-    trace. That is small if most rows lie well within one bandwidth of each other.
+    """For pivots of their own. Its rounding must be far below the tolerance, which is
+    relative to the centred trace. That is small if most rows lie well within one
+    bandwidth of each other.
     """
     is_spread = np.minimum(np.square(columns), 1).mean(axis=1).min() > 0.2
     return bool(tolerance >= 5e-5 and is_spread and np.abs(columns).max() < 100)
@@ -78,33 +79,45 @@ class ColumnGrams:
     def __init__(self, columns: Array, *, coarse: bool = False) -> None:
         self.count, self.n = columns.shape
         self._tolerance = _tolerance(self.n) * (_COARSER if coarse else 1)
-        if coarse and _suit_single_precision(columns, self._tolerance):
-            columns = columns.astype("f4")
         self.complete = np.zeros(self.count, dtype=bool)
+        #: A pair of features counts if their fractions' product is above this.
+        self.least_pair = _pruning(self._tolerance)
         parts = [
-            _principal(*batch, _pruning(self._tolerance))
-            for batch in self._factorise(columns)
+            _principal(*batch, self.least_pair) for batch in self._factors(columns)
         ]
-        rows, eigenvalues, owners = map(np.concatenate, zip(*parts))
-        traces = np.bincount(owners, eigenvalues, self.count)
-        self.norms = np.sqrt(np.bincount(owners, eigenvalues**2, self.count))
-        # All columns' features in one array, by falling fraction of their own trace.
-        fractions = eigenvalues / traces[owners]
-        order = np.argsort(-fractions, kind="stable")
-        self._rows, self._fractions = rows[order], fractions[order]
-        self._owners = np.equal.outer(range(self.count), owners[order]).astype("f4")
+        joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
+        #: All the columns' features, one a row; each one's sum of squares, and its
+        #: column. Those of one column lie together.
+        self.rows, eigenvalues, self.owners = joined
+        self.traces = np.bincount(self.owners, eigenvalues, self.count)
+        self.norms = np.sqrt(np.bincount(self.owners, eigenvalues**2, self.count))
+        #: Each feature's fraction of its column's trace.
+        self.fractions = eigenvalues / self.traces[self.owners]
+        #: 1 where a feature is a column's; shape (count, n_features).
+        self.membership = np.equal.outer(range(self.count), self.owners).astype("f4")
 
-    def _factorise(self, columns: Array) -> list[tuple[Array, Array]]:
-        """Batches of finished factors, of shape (n_finished, rank, n), with their
-        columns.
+    def _factors(self, columns: Array) -> list[tuple[Array, Array]]:
+        """Batches of factors, of shape (n_finished, rank, n), with their columns."""
+        rows, done = factors_on_intervals(columns, self._tolerance)
+        self.complete[done] = True
+        batches = [(rows, done)] if len(done) else []
+        if len(others := np.flatnonzero(~self.complete)):
+            columns = columns[others]
+            if _suit_single_precision(columns, self._tolerance):
+                columns = columns.astype("f4")
+            batches += self._by_own_pivots(columns, others)
+        return batches
 
-        This is ``PivotedCholesky`` in step on all the columns. One loop for each column
+    def _by_own_pivots(
+        self, columns: Array, active: Array
+    ) -> list[tuple[Array, Array]]:
+        """``PivotedCholesky`` in step on all the columns. One loop for each column
         would spend most of its time in Python.
         """
-        active, finished = np.arange(self.count), []
-        rows = np.empty((self.count, 14, self.n), columns.dtype)
+        count, finished = len(columns), []
+        rows = np.empty((count, 14, self.n), columns.dtype)
         residual, row = np.ones_like(columns), np.empty_like(columns)
-        trace, live = np.full(self.count, float(self.n)), np.ones(self.count, bool)
+        trace, live = np.full(count, float(self.n)), np.ones(count, bool)
         for rank in range(_MAX_RANK + 1):
             live &= residual.sum(axis=1) > self._tolerance * trace + 1e-13 * self.n
             full = rank == rows.shape[1] or rank == _MAX_RANK
@@ -123,65 +136,33 @@ class ColumnGrams:
             row *= -0.5
             np.exp(row.clip(-50, out=row), out=row)  # Underflow is slow.
             row -= (rows[each, :rank, pivots][:, None] @ rows[:, :rank])[:, 0]
-            row *= (live / np.sqrt(np.where(live, residual[each, pivots], 1)))[:, None]
+            scale = live / np.sqrt(np.where(live, residual[each, pivots], 1))
+            row *= scale[:, None]
             rows[:, rank] = row
             trace -= row.sum(axis=1) ** 2 / self.n
             residual -= np.square(row, out=row)
         return finished
 
+    @lazy
+    def features_by_column(self) -> list[slice]:
+        """Where each column's features lie among the rows."""
+        starts = np.zeros(self.count, dtype=int)
+        firsts = np.flatnonzero(np.diff(self.owners, prepend=-1))
+        starts[self.owners[firsts]] = firsts
+        return list(map(slice, starts.tolist(), (starts + self.ranks).tolist()))
+
     def gram(self, column: int) -> Factored:
         """One column's Gram, for work that the batch cannot do at once."""
-        rows = self._rows[self._owners[column] > 0]
+        rows = self.rows[self.features_by_column[column]]
         return Factored.of(Features.of(rows.astype(float)))
 
     @property
-    def features(self) -> tuple[Array, Array]:
-        """All the columns' features, one a row, and the column of each."""
-        return self._rows, self._owners.argmax(axis=0)
-
-    @property
     def ranks(self) -> Array:
-        return self._owners.sum(axis=1)
+        return np.bincount(self.owners, minlength=self.count)
 
     def diagonals(self) -> Array:
         """Those of the Grams; shape (count, n)."""
-        return (self._owners @ np.square(self._rows)).astype(float)
-
-    def _partner(self, other: Gram) -> tuple[Array, Array, float]:
-        """The other Gram's features at a trace of 1; for each, how many of this batch's
-        leading features it must be multiplied with; and its trace.
-        """
-        assert isinstance(other, Factored)
-        trace = float(other.features.eigenvalues.sum())
-        pairs = np.outer(other.features.eigenvalues / trace, self._fractions)
-        reach = (pairs > _pruning(self._tolerance)).sum(axis=1)
-        rows = other.features.rows()[reach > 0] / np.sqrt(trace)
-        return rows.astype("f4"), reach[reach > 0], trace
-
-    def shifted_inner(self, other: Gram) -> Array:
-        """``shifted_inner`` of each Gram with the other: shape (n, count)."""
-        features, reach, trace = self._partner(other)
-        correlator = Correlator(self.n)
-        spectra = correlator.moving(features)
-        total = np.zeros((self.count, self.n))
-        for block in chunks(reach.max(initial=0), max(4, 2**16 / self.n)):
-            of_block = correlator.fixed(self._rows[block])
-            power = np.zeros((len(of_block), self.n), "f4")
-            for spectrum, stop in zip(spectra, reach[reach > block.start]):
-                cross = correlator.back(of_block[: stop - block.start] * spectrum)
-                power[: len(cross)] += np.square(cross, out=cross)
-            total += self._owners[:, block] @ power
-        return trace * total.T
-
-    def reordered_inner(self, other: Gram, orders: Array) -> Array:
-        """``reordered_inner`` of each Gram with the other: shape (draws, count)."""
-        features, reach, trace = self._partner(other)
-        power = np.zeros((len(orders), len(self._rows)))
-        for part in chunks(len(orders), BLOCK / self.n):
-            for feature, stop in zip(features, reach):
-                cross = feature[orders[part]] @ self._rows[:stop].T
-                power[part, :stop] += cross * cross
-        return trace * power @ self._owners.T
+        return (self.membership @ np.square(self.rows)).astype(float)
 
 
 def _principal(rows: Array, columns: Array, least: float) -> tuple[Array, Array, Array]:
@@ -190,18 +171,31 @@ def _principal(rows: Array, columns: Array, least: float) -> tuple[Array, Array,
     at least the fraction ``least`` of its column's trace.
     """
     n = rows.shape[2]
-    rows -= rows.mean(axis=2, keepdims=True)
-    eigenvalues, axes = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))
+    rows -= rows @ np.full((n, 1), 1 / n, rows.dtype)
+    eigenvalues, axes = np.linalg.eigh(_row_products(rows))
     kept = eigenvalues > least * eigenvalues.sum(axis=1, keepdims=True) + 1e-24 * n
     rotated = np.empty((np.count_nonzero(kept), n), "f4")
     ends = np.cumsum(kept.sum(axis=1))
     for factor, basis, mask, end in zip(rows, axes, kept, ends):
-        rotated[end - mask.sum() : end] = basis[:, mask].T @ factor
+        rank = np.count_nonzero(mask)  # The eigenvalues rise, so these are the last.
+        rotated[end - rank : end] = basis[:, len(mask) - rank :].T @ factor
     return (
         rotated,
         eigenvalues[kept].astype(float),
         np.repeat(columns, kept.sum(axis=1)),
     )
+
+
+def _row_products(rows: Array) -> Array:
+    """F F' for each factor F. BLAS's routine for symmetric products is slow on so few
+    rows, so the first row is left out of one side, which makes it a general product.
+    """
+    count, rank, _ = rows.shape
+    products = np.empty((count, rank, rank), rows.dtype)
+    products[:, 1:] = rows[:, 1:] @ rows.transpose(0, 2, 1)
+    products[:, :1, 1:] = products[:, 1:, :1].transpose(0, 2, 1)
+    products[:, :1, :1] = np.square(rows[:, :1]).sum(axis=2, keepdims=True)
+    return products
 
 
 class NormalisedGrams:
@@ -219,7 +213,7 @@ class NormalisedGrams:
         batched = np.array([j for j in points if points[j] is not None], np.intp)
         if len(batched):
             grams = ColumnGrams(np.array([points[j] for j in batched]), coarse=True)
-            rows, owners = grams.features
+            rows, owners = grams.rows, grams.owners
             kept = grams.complete[owners]
             self._rows = np.zeros((np.count_nonzero(kept), n), "f4")
             self._rows[:, present] = rows[kept]

@@ -57,23 +57,36 @@ def median_distance(points: Array, metric: str = "euclidean") -> float:
         return _median(distances if distances.all() else distances[distances > 0])
     if points.shape[1] > 1:
         return _from_pairs(points, 2 if metric == "euclidean" else 1)
-    return _from_quantiles(points[:, 0])
+    return float(median_distances(points.T)[0])
 
 
-def _from_quantiles(column: Array) -> float:
-    """One column: the median distance between its evenly spaced quantiles."""
-    ordered = np.sort(column)
+def median_distances(columns: Array, dtype: type = np.float64) -> Array:
+    """``median_distance`` within each of the columns, of shape (count, n). Single
+    precision is faster, and serves for columns whose values lie around 0.
+    """
+    if columns.shape[1] <= tuning.MEDIAN_EXACT_ROWS:
+        return np.array([median_distance(column[:, None]) for column in columns])
+    medians, has_ties = _from_quantiles(np.sort(columns.astype(dtype, copy=False)))
+    for j in np.flatnonzero(has_ties):
+        medians[j] = _from_counts(*np.unique(columns[j], return_counts=True))
+    return medians
+
+
+def _from_quantiles(ordered: Array) -> tuple[Array, Array]:
+    """For sorted columns: the median distance between each one's evenly spaced
+    quantiles, and whether some of those tie.
+    """
     q = tuning.MEDIAN_QUANTILES
-    middles = np.arange(1, 2 * q, 2) * len(ordered) // (2 * q)
+    middles = np.arange(1, 2 * q, 2) * ordered.shape[1] // (2 * q)
     # From both ends, so that -x has the bandwidth of x.
-    quantiles = (ordered[middles] + ordered[::-1][middles[::-1]]) / 2
-    if (quantiles[1:] == quantiles[:-1]).any():
-        return _from_counts(*np.unique(ordered, return_counts=True))
+    quantiles = (ordered[:, middles] + ordered[:, ::-1][:, middles[::-1]]) / 2
     lower, upper = _pairs_among(q)
-    distances = quantiles[upper] - quantiles[lower]
+    distances = quantiles.take(upper, axis=1) - quantiles.take(lower, axis=1)
     # Pairs within one of the q bins are missing: q / 2 of them, all below the median.
-    rank = len(distances) // 2 - q // 4
-    return float(np.partition(distances, rank)[rank])
+    rank = len(lower) // 2 - q // 4
+    distances.partition(rank)
+    has_ties = (quantiles[:, 1:] == quantiles[:, :-1]).any(axis=1)
+    return distances[:, rank].astype(float), has_ties
 
 
 @cache

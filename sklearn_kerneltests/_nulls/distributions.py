@@ -92,7 +92,7 @@ class EmpiricalDistribution(NullDistribution):
         self.draws, self.tail, self.skewness, self.noise = draws, tail, skewness, noise
         self._outside = draws if outside is None else outside
         self.floor = n_top / (len(draws) + 1)
-        self.tolerance = TIE * float(np.abs(draws).mean()) + noise
+        self.tolerance = TIE * float(np.abs(draws).sum()) / len(draws) + noise
 
     @lazy
     def _ordered(self) -> Array:

@@ -17,7 +17,7 @@ from .._gram.column_batches import ColumnGrams, TargetGram, factor_loosely
 from .._gram.inner_products import norm_of
 from .._gram.nystroem import limit_products
 from .._kernels.bound_kernel import BoundKernel
-from .._kernels.functions import single_column
+from .._kernels.single_columns import single_columns
 from .._nulls.permutation import Permutation
 from .._nulls.sampler import (
     Result,
@@ -45,10 +45,7 @@ _BATCHED = Shift, Permutation
 
 def screen_columns(plan: Plan, target: TargetGram) -> list[Result]:
     """The result of each hypothesis, whose first member is a column."""
-    kernels = [
-        plan.kernels[hypothesis.members[0]].build(centred=True)
-        for hypothesis in plan.question.hypotheses
-    ]
+    kernels = [plan.kernels[h.members[0]] for h in plan.question.hypotheses]
     nulls, of_y = plan.nulls, GramScale.from_square(target.norm**2, target.diagonal)
 
     def scored(result: Result, norm: float, diagonal: Array) -> Result:
@@ -61,11 +58,9 @@ def screen_columns(plan: Plan, target: TargetGram) -> list[Result]:
 
     results: dict[int, Result] = {}
     for kind in _BATCHED if target.has_low_rank else ():
-        points = {
-            j: column
-            for j, null in enumerate(nulls)
-            if type(null) is kind and (column := single_column(kernels[j])) is not None
-        }
+        alike = [j for j, null in enumerate(nulls) if type(null) is kind]
+        found = single_columns([kernels[j] for j in alike])
+        points = {alike[k]: column for k, column in found.items()}
         if not points:
             continue
         batch = ColumnGrams(np.array(list(points.values())))
@@ -80,7 +75,9 @@ def screen_columns(plan: Plan, target: TargetGram) -> list[Result]:
                 )
     for j, (hypothesis, null) in enumerate(zip(plan.question.hypotheses, nulls)):
         if j not in results:
-            gram = make_gram(kernels[j], many_passes=reads_grams_often(null)).centre()
+            gram = make_gram(
+                kernels[j].build(centred=True), many_passes=reads_grams_often(null)
+            ).centre()
             grams, units = [gram, target.gram], plan.layout.units
             observed = Observed(hypothesis.statistic, grams, [None, None], units)
             result = hypothesis.scan.test(observed, null, plan.resampling)
@@ -131,7 +128,7 @@ def _evaluate_block(
             _evaluate_alone(position, kernel, column_gram(kernel, plan), of_y, plan)
             for position, kernel in block
         ]
-    points = [single_column(kernel.build(centred=True)) for _, kernel in block]
+    points = list(single_columns([kernel for _, kernel in block]).values())
     batch = ColumnGrams(np.array(points))
     is_held = batch.complete & (batch.ranks <= (plan.n_components or np.inf))
     together = []

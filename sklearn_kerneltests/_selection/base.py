@@ -26,9 +26,9 @@ T = TypeVar("T")
 
 # The values in a block of columns. Wider blocks share more of each step's overhead,
 # until their features fall out of the cache.
-_BLOCK_VALUES, _MAX_BLOCK_COLUMNS = 2**14, 64
+_BLOCK_VALUES, _MAX_BLOCK_COLUMNS = 2**15, 64
 # More blocks in a task mean fewer messages to the workers, and a coarser progress line.
-_BLOCKS_A_TASK = 8
+_BLOCKS_A_TASK = 4
 
 
 class KernelSelector(SelectorMixin, KernelEstimator):

@@ -84,6 +84,7 @@ class _Screen:
         what prewhitening took out of each.
         """
         whole, taken_out = block.read(allow_missing=self.options.omits), []
+        whole = replace(whole, values=np.asfortranarray(whole.values))
         if self.prewhitener is not None:
             choice = self.specification.kernels[0]
             whole, _, found = prewhiten_for(

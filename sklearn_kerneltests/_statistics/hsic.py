@@ -10,6 +10,7 @@ from scipy import fft
 from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.column_batches import ColumnGrams
+from .._gram.column_products import ColumnProducts
 from .._gram.factored import with_empty_rows
 from .._gram.inner_products import block_sums, inner, reordered_inner
 from .._gram.shifted_products import (
@@ -23,6 +24,8 @@ from .._utils.caching import lazy
 from .base import Statistic, capped_rows
 from .grouped import centring_effect, created_by_centring
 from .rare_events import Margin, coincidence_skewness
+
+_LAG_ZERO = np.zeros(1, dtype=int)
 
 
 class DegenerateVStatistic(Statistic):
@@ -145,6 +148,7 @@ class ColumnsHSIC(Statistic):
 
     def __init__(self, columns: ColumnGrams, target: Gram) -> None:
         self.n_samples, self._columns, self._target = target.n, columns, target
+        self._products = ColumnProducts(columns, target)
         #: The rounding error of a value, relative to the largest of its column.
         self.precision = columns.precision
 
@@ -152,14 +156,23 @@ class ColumnsHSIC(Statistic):
         return self.at_orders(np.arange(self.n_samples)[None, None])[0]
 
     def at_orders(self, orders: Array) -> Array:
-        values = self._columns.reordered_inner(self._target, orders[:, 0])
-        return values / self.n_samples
+        return self._products.reordered(orders[:, 0]) / self.n_samples
+
+    def at_lags(self, lags: Array) -> Array:
+        return self._products.at_shifts(lags) / self.n_samples
 
     def _shifts(self) -> Array:
-        return self._columns.shifted_inner(self._target) / self.n_samples
+        return self._products.shifted() / self.n_samples
 
-    @property
-    def skewness(self) -> Any:
+    def single_precision_shifts(self, lags: Array = _LAG_ZERO) -> Array:
+        """``shifts``, with fewer digits for the draws far from the largest value at the
+        lags. Among rare events a small pair of features may carry a draw.
+        """
+        are_rare = self.skewness > tuning.NEARLY_GAUSSIAN
+        return self._products.rough_shifts(lags, are_rare) / self.n_samples
+
+    @lazy
+    def skewness(self) -> Any:  # type: ignore[override]
         return coincidence_skewness(*self.diagonals)
 
     @lazy

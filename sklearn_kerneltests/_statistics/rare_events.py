@@ -138,8 +138,9 @@ def coincidence_skewness(*diagonals: Array) -> Any:
     squared: Any = 1 / n
     for diagonal in map(np.abs, diagonals):
         mean = diagonal.sum(axis=-1, keepdims=True) / n
-        relative = (diagonal - mean) / (mean + (mean == 0))
-        squared = squared * (relative * relative).sum(axis=-1) / n
+        diagonal -= mean
+        diagonal /= mean + (mean == 0)
+        squared = squared * np.einsum("...t,...t->...", diagonal, diagonal) / n
     return np.sqrt(squared)
 
 
