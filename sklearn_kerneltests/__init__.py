@@ -39,6 +39,7 @@ from ._plots.drift import DriftDisplay
 from ._plots.graph import DependenceGraphDisplay
 from ._plots.lags import LagDisplay
 from ._plots.null_distribution import NullDistributionDisplay
+from ._plots.screening import ScreeningDisplay
 from ._plots.spectrum import SpectrumDisplay
 from ._plots.witness import WitnessDisplay
 from ._report.summary import Summary
@@ -71,6 +72,7 @@ __all__ = [
     "NullSampler",
     "Permutation",
     "Rotation",
+    "ScreeningDisplay",
     "SerialIndependenceTest",
     "Shift",
     "SignFlips",

@@ -76,6 +76,9 @@ SPREAD_WINDOWS, RECENT_WEIGHT = (8, 24), 0.9
 #: Errors are mostly ties if their median size is under this fraction of their mean
 #: size. Normal ones have 0.85, and Student's with 2 degrees of freedom 0.65.
 SPIKED_ERRORS = 0.55
+#: Before prewhitening, a screened series loses its regression on the given columns,
+#: unless that multiplies the variance of its changes by more. Higher keeps chance fits.
+ROUGHER_BY_FIT = 1.01
 #: Granger's test is given at least so many of y's last innovations, if it has so many
 #: rows for each. With fewer, an effect seems to lead a cause with a curved past.
 GIVEN_INNOVATIONS, ROWS_PER_INNOVATION = 3, 25
@@ -207,6 +210,8 @@ ROWS_PER_STRATUM = 5
 #: The bias must shrink faster than the noise, so the radial basis functions number
 #: this multiple of sqrt(n), up to a cap. The time is cubic in them.
 CENTRES_PER_ROOT_N, MAX_CENTRES = 4.5, 800
+#: A target that many columns share may take all its bases at once, up to so many.
+MAX_JOINED_FUNCTIONS = 1500
 #: On a line their centres lie so many bandwidths apart, which leaves no ripple.
 CENTRE_SPACING = 0.7
 #: Their bandwidths: along one column, in standard deviations; around several, in median
@@ -308,6 +313,9 @@ CENTRING_MARGIN = 1.1
 #: Widens the fitted exponential tail, since the upper half of the draws is not yet the
 #: far tail. Higher makes small p-values safer and weaker.
 TAIL_WIDENING = 1.25
+#: In screening by lags, up to so many shifts may hold links at lags that were not asked
+#: for. Setting them aside costs this factor; less is unsafe for counts of rare events.
+OTHER_EFFECTS, OTHER_EFFECT_COST = 8, 100.0
 #: The draws that a Pareto tail is fitted to. More is steadier, and less of a tail.
 PARETO_FRACTION = 0.1
 #: With gaps, a shift is a draw only if it has this fraction of the pairs of rows that

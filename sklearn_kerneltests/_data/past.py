@@ -31,7 +31,7 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
     few of y are given too, whatever the lags.
     """
     (x, target, *others), layout = data.variables, data.layout
-    rows, past = _rows_with_a_past(layout.n_rows, layout.units, asked)
+    rows, past = rows_with_a_past(layout.n_rows, layout.units, asked)
     lags = np.array(asked)
     require_installed_memory(
         3 * 8 * past.size * sum(len(variable.columns) for variable in data.variables),
@@ -78,7 +78,7 @@ def one_lag(data: Data, position: int) -> Data:
     return replace(data, variables=[x.select(columns, x.name), y])
 
 
-def _rows_with_a_past(
+def rows_with_a_past(
     n: int, units: Array | None, lags: Sequence[int]
 ) -> tuple[Array, Array]:
     """The rows that have every lag within their unit, of shape (m,), and the row at
@@ -99,6 +99,18 @@ def _rows_with_a_past(
     return order[places], order[places[:, None] - np.array(lags)]
 
 
+def inner_rows(present: Array, units: Array | None) -> Array:
+    """Whether each row lies between its unit's first and last that are ``present``.
+    Those outside can be cut off, and time still keeps its steps.
+    """
+    times = np.arange(len(present))
+    codes = np.zeros_like(times) if units is None else units
+    first, last = np.full((2, codes.max() + 1), [[len(times)], [-1]])
+    np.minimum.at(first, codes[present], times[present])
+    np.maximum.at(last, codes[present], times[present])
+    return np.asarray((first[codes] <= times) & (times <= last[codes]))
+
+
 def _nearest_lags(
     variable: Variable, rows: Array, units: Array | None
 ) -> Iterator[_Lagged]:
@@ -113,7 +125,7 @@ def _nearest_lags(
     values = np.vstack([numbers.values, np.full(len(positions), np.nan)])
     medians = np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0)
     filled = replace(numbers, values=np.where(np.isnan(values), medians, values))
-    later, earlier = _rows_with_a_past(n, units, [1])
+    later, earlier = rows_with_a_past(n, units, [1])
     previous = np.full(n + 1, n)
     previous[later] = earlier[:, 0]
     rows_a_column = int(numbers.complete[rows].sum()) // len(positions)

@@ -23,6 +23,9 @@ from .past import with_past
 from .table import Table, positions_of, split_variables
 from .variable import Variable
 
+#: The name of the variable that holds them.
+GIVEN = "the given columns"
+
 
 @dataclass(frozen=True, eq=False)
 class ReadOptions:
@@ -222,19 +225,27 @@ def _read_whole(X: Any, y: Any, given: Any, options: ReadOptions) -> Data:
     """x, y and, if there are any, the given columns, as variables."""
     table = Table(X, "X")
     target = target_table(y, table, options.owner)
-    if given is None or (_is_list(given) and not len(given)):
+    others, positions = split_given(table, given)
+    if not positions:
         return _read_tables([table, target], options, [table, target])
+    tables = [table.take(others), target, table.take(positions)]
+    data = _read_tables(tables, options, [table, target])
+    x, y, z = data.variables
+    return replace(data, variables=[x, y, replace(z, name=GIVEN)])
+
+
+def split_given(table: Table, given: Any) -> tuple[Sequence[int], list[int]]:
+    """The positions of the columns to test, and of those that ``given`` names."""
+    if given is None or (_is_list(given) and not len(given)):
+        return range(table.n_columns), []
     positions = _given_positions(given, table)
-    others = [j for j in range(table.n_columns) if j not in positions]
+    others = np.delete(np.arange(table.n_columns), positions).tolist()
     if not others:
         raise ValueError(
             f"given={given!r} takes all of the {table.n_columns} feature(s) of X, so "
             "none is left to test. Put the columns to test in X as well."
         )
-    tables = [table.take(others), target, table.take(positions)]
-    data = _read_tables(tables, options, [table, target])
-    x, y, z = data.variables
-    return replace(data, variables=[x, y, replace(z, name="the given columns")])
+    return others, positions
 
 
 def _given_positions(given: Any, table: Table) -> list[int]:

@@ -3,7 +3,7 @@
 import copy
 import mmap
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
@@ -122,17 +122,18 @@ class Table:
         named = self.n_columns == 1 and isinstance(self.columns, list)
         return self.columns[0] if named else self.name
 
-    def take(self, columns: slice | list[int]) -> "Table":
+    def take(self, columns: slice | Sequence[int]) -> "Table":
         """The table of some columns, which keep their names or positions.
 
         It shares no memory-mapped file with this one, so it can be sent to a worker.
         """
         part = copy.copy(self)
-        positions = columns
-        if isinstance(positions, slice):
-            positions = list(range(self.n_columns)[positions])
+        is_slice = isinstance(columns, slice)
+        positions = list(
+            range(self.n_columns)[columns] if isinstance(columns, slice) else columns
+        )
         if not self.library:
-            part._data = _in_memory(self._data[:, columns])
+            part._data = _in_memory(self._data[:, columns if is_slice else positions])
         else:
             part._data = self.library.take(self._data, positions)
             if self.library.name == "pandas":
@@ -314,13 +315,24 @@ def positions_of(group: Any, table: Table, parameter: str) -> list[int]:
 
 def _position(column: Any, table: Table, parameter: str) -> int:
     count = table.n_columns
-    if isinstance(column, Integral) and not isinstance(column, bool):
-        if -count <= int(column) < count:
-            return int(column) % count
-    elif isinstance(column, str) and list(table.columns).count(column) == 1:
-        return int(table.columns.index(column))
-    names = [name for name in table.columns[:20] if isinstance(name, str)]
+    is_integer = isinstance(column, Integral) and not isinstance(column, bool)
+    if is_integer and -count <= int(column) < count:
+        return int(column) % count
+    names = [name for name in table.columns if isinstance(name, str)]
+    if isinstance(column, str):
+        # A ColumnTransformer puts its step's name before each column's own.
+        found = [name for name in names if name == column] or [
+            name for name in names if name.endswith(f"__{column}")
+        ]
+        if len(found) == 1:
+            return int(table.columns.index(found[0]))
+        names.sort(key=lambda name: column not in name)
+    remedy = f" or names: {names[:20]}." if names else "."
+    if isinstance(column, str) and not names:
+        remedy += (
+            " X has no names; in a Pipeline, set_output(transform='pandas') keeps them."
+        )
     raise ValueError(
         f"{parameter} lists the unknown column {column!r}; X has {count} feature(s). "
-        f"Pass positions from 0 to {count - 1}{f' or names: {names}' if names else ''}."
+        f"Pass positions from 0 to {count - 1}{remedy}"
     )

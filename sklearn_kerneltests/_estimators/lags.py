@@ -193,13 +193,15 @@ def resolve_lags(lags: Any, layout: Layout) -> Array:
     return values
 
 
-def past_lags(lags: Any) -> Sequence[int]:
-    """In rising order. A range stays one, since it may be far too long to list."""
+def past_lags(lags: Any, *, least: int = 1) -> Sequence[int]:
+    """In rising order; a list may go down to ``least``. A range stays one, since it may
+    be far too long to list.
+    """
     if isinstance(lags, str) or not isinstance(lags, Iterable):
         return range(1, check_integer(lags, "lags", 1) + 1)
     if isinstance(lags, range) and lags and min(lags.start, lags.step) > 0:
         return lags
-    values = {check_integer(lag, "Each of the lags", 1) for lag in lags}
+    values = {check_integer(lag, "Each of the lags", least) for lag in lags}
     if not values:
         raise ValueError("lags is empty. Pass an integer, or lags such as [1, 12].")
     return sorted(values)

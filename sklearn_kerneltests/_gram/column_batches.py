@@ -8,7 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._constants import tuning
+from .._kernels.bound_kernel import BoundKernel
 from .._kernels.functions import Kernel, single_column
+from .._kernels.single_columns import single_columns
 from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy
 from .base import Dense, Gram, Streamed
@@ -17,6 +20,7 @@ from .choose_form import gram_from_features, make_gram
 from .factored import Factored, has_only_features, with_empty_rows
 from .feature_maps import BLOCK, Features
 from .inner_products import inner, norm_of
+from .nystroem import LEADING_FRACTION, kernel_features
 
 # A column of higher rank leaves the batch and is tested alone, which is slower for it
 # but spares the others.
@@ -57,12 +61,16 @@ def factor_loosely(kernel: Kernel) -> Gram | None:
 class TargetGram:
     """The centred Gram of y, made once for all the columns."""
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, gram: Gram, *, has_low_rank: bool) -> None:
+        self.gram, self.has_low_rank = gram, has_low_rank
+        self.norm = norm_of(gram)
+        self.diagonal = gram.diagonal()
+
+    @staticmethod
+    def of(kernel: Kernel) -> "TargetGram":
         loose = factor_loosely(kernel)
-        self.has_low_rank = loose is not None
-        self.gram = (loose or make_gram(kernel)).centre()
-        self.norm = norm_of(self.gram)
-        self.diagonal = self.gram.diagonal()
+        gram = (loose or make_gram(kernel)).centre()
+        return TargetGram(gram, has_low_rank=loose is not None)
 
 
 class ColumnGrams:
@@ -184,6 +192,21 @@ def _principal(rows: Array, columns: Array, least: float) -> tuple[Array, Array,
         eigenvalues[kept].astype(float),
         np.repeat(columns, kept.sum(axis=1)),
     )
+
+
+def column_features(kernels: Sequence[BoundKernel]) -> list[Array]:
+    """``kernel_features`` for many single columns at once, to a few digits."""
+    points, found = single_columns(kernels), {}
+    if points:
+        batch = ColumnGrams(np.array(list(points.values())), coarse=True)
+        for j, own, rank in zip(points, batch.features_by_column, batch.ranks):
+            if 0 < rank <= tuning.RESIDUAL_FEATURES:
+                is_leading = batch.fractions[own] > LEADING_FRACTION
+                found[j] = batch.rows[own][is_leading][::-1].astype(float)
+    return [
+        found[j] if j in found else kernel_features(kernel)
+        for j, kernel in enumerate(kernels)
+    ]
 
 
 def _row_products(rows: Array) -> Array:

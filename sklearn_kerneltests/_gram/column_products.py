@@ -7,6 +7,8 @@ For features F of a column and G of the partner, that at the circular shift c is
 as in ``shifted_products.py``. Pairs i, j that hold next to nothing are left out.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._time_series.correlation import SquaredCorrelations
@@ -17,8 +19,8 @@ from .column_batches import ColumnGrams
 from .factored import Factored
 from .feature_maps import BLOCK
 
-# BLAS multiplies a few features fastest on about so many rows at a time.
-_ROWS_A_PRODUCT = 2048
+# BLAS multiplies a few features fastest on about so many rows, and shifts, at a time.
+_ROWS_A_PRODUCT, _SHIFTS_A_PRODUCT = 2048, 16
 # Rough shifts take the pairs that hold this fraction of the product of the traces.
 # Higher saves FFTs, and leaves more draws to be found again.
 _ROUGH_PAIR = 8e-5
@@ -40,12 +42,17 @@ class _Partner:
         self.rows, self._n = rows.astype("f4"), gram.n
         self._parts = chunks(gram.n, _ROWS_A_PRODUCT)
 
-    def cross(self, features: Array, shift: int, out: Array) -> None:
-        """Add sum_t F[i, t] G[j, t + shift] to ``out[i, j]``."""
+    def cross(self, features: Array, shifts: Sequence[int]) -> Array:
+        """sum_t F[i, t] G[j, t + c] for each shift c; shape (n_shifts, rank, len(F))."""
+        total = np.zeros((len(shifts) * len(self.rows), len(features)))
         for at in self._parts:
-            start = (at.start + shift) % self._n
-            moved = self._around[:, start : start + at.stop - at.start]
-            out += (moved @ features[:, at].T).T
+            width, starts = (
+                at.stop - at.start,
+                ((at.start + c) % self._n for c in shifts),
+            )
+            moved = [self._around[:, start : start + width] for start in starts]
+            total += (np.vstack(moved) if moved[1:] else moved[0]) @ features[:, at].T
+        return total.reshape(len(shifts), len(self.rows), len(features))
 
     @lazy
     def _around(self) -> Array:
@@ -87,10 +94,10 @@ class ColumnProducts:
 
     def at_shifts(self, shifts: Array) -> Array:
         """T(c) at a few shifts; shape (len(shifts), count)."""
-        cross = np.zeros((len(shifts), *self._counts.shape))
-        for shift, out in zip(shifts.tolist(), cross):
-            self._other.cross(self._columns.rows, shift, out)
-        power = (np.square(cross) * self._counts).sum(axis=2)
+        power = np.empty((len(shifts), len(self._counts)))
+        for part in chunks(len(shifts), _SHIFTS_A_PRODUCT):
+            cross = self._other.cross(self._columns.rows, shifts[part].tolist())
+            power[part] = np.einsum("cji,cji,ij->ci", cross, cross, self._counts)
         return self._other.trace * power @ self._columns.membership.T
 
     def shifted(self) -> Array:
@@ -131,13 +138,11 @@ class ColumnProducts:
     def _one_by_one(self, owners: Array, shifts: Array) -> Array:
         """T(c) of each of these columns, at a shift of its own."""
         rows, features = self._columns.rows, self._columns.features_by_column
-        shape = len(shifts), self._columns.ranks.max(), self._counts.shape[1]
-        cross, counts = np.zeros(shape), np.zeros(shape, dtype=bool)
+        values = np.empty(len(shifts))
         for k, (j, shift) in enumerate(zip(owners.tolist(), shifts.tolist())):
-            own = rows[features[j]]
-            self._other.cross(own, shift, cross[k, : len(own)])
-            counts[k, : len(own)] = self._counts[features[j]]
-        return self._other.trace * (np.square(cross) * counts).sum(axis=(1, 2))
+            cross = self._other.cross(rows[features[j]], [shift])[0].T
+            values[k] = np.vdot(cross * self._counts[features[j]], cross)
+        return self._other.trace * values
 
     def _by_fft(self, is_taken: Array) -> Array:
         """T(c) of the pairs that are taken; shape (count, n)."""

@@ -28,6 +28,8 @@ _OUTERMOST = 64
 # Features of up to this many values are held even if they are read only a few times.
 # Reading more back from memory is no faster than making them again.
 _HELD_VALUES = 2**21
+# A leading feature has at least this fraction of the variance.
+LEADING_FRACTION = 1e-3
 
 
 def with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
@@ -170,7 +172,9 @@ def _landmarks(kernel: Kernel, matrix: Array, count: int) -> Array:
     return np.array(cholesky.pivots, dtype=int)
 
 
-def leading_features(kernel: Kernel, count: int, least_fraction: float = 1e-3) -> Array:
+def leading_features(
+    kernel: Kernel, count: int, least_fraction: float = LEADING_FRACTION
+) -> Array:
     """Up to ``count`` centred features on their principal axes; shape (rank, n). Each
     has at least that fraction of their variance. They do not depend on the order of the
     rows.

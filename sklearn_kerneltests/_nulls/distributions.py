@@ -114,6 +114,25 @@ class EmpiricalDistribution(NullDistribution):
         log = log_beyond_largest(value, self._ordered, self.skewness, self.tolerance)
         return PValue(self.floor, log)
 
+    def pvalue_beside_effects(self, value: float, plain: PValue) -> PValue:
+        """Its ``plain`` p-value, or less if a few draws hold real effects.
+
+        Suppose that the value and the j largest draws all lie so far beyond the rest
+        that the tail gives the nearest of them the chance t. Under the null that has
+        about the chance floor t^(j + 1), so the bound floor OTHER_EFFECT_COST (j + 1) t
+        adds next to nothing to the false alarms.
+        """
+        best, most = plain, tuning.OTHER_EFFECTS
+        n_above = int(np.count_nonzero(self._outside >= value - self.tolerance))
+        if self.tail != "exponential" or n_above > most:
+            return best
+        for j in range(max(n_above, 1), min(most, len(self._outside) // 4) + 1):
+            nearest, rest = min(value, self._ordered[-j]), self._ordered[:-j]
+            log = log_beyond_largest(nearest, rest, self.skewness, self.tolerance)
+            bound = PValue(self.floor * tuning.OTHER_EFFECT_COST * (j + 1), log)
+            best = bound if bound.log < best.log else best
+        return best
+
     def threshold(self, level: float) -> float:
         if level >= self.floor and self.tail != "pareto":
             rank = max(int(level * (len(self.draws) + 1) + 1e-9), 1)

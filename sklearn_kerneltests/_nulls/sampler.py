@@ -127,19 +127,25 @@ class Result:
     #: The most features that one of the variables was cut to, if any was.
     n_components: int | None = None
     effect: EffectSize | None = None
-    #: In screening, normalised HSIC.
-    score: float = 0.0
+    #: In screening, normalised HSIC at each lag.
+    scores: Array | None = None
     #: The mean of the statistic's own null, where ``distribution`` is another: that of
     #: the largest in a scan.
     null_mean: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScanResult(Result):
-    """That of the lag or frequency that decides, at ``best``, and each one's."""
+class BestOfScan(Result):
+    """That of the lag or frequency that decides, at ``best``, and each statistic."""
 
     best: int
     statistics: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanResult(BestOfScan):
+    """The same with each one's p-value, before and after the correction."""
+
     pvalues: Array
     adjusted: Array
 

@@ -29,10 +29,10 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
 
     Unless ``is_tested``, they are for the statistic alone.
     """
-    if plan.conditioning is not None:
-        return list(map(plan.conditioning.grams, plan.candidates))
     if plan.target is not None or plan.goes_pair_by_pair:
         return [[] for _ in plan.candidates]  # Each column or pair builds its own.
+    if plan.conditioning is not None:
+        return list(map(plan.conditioning.grams, plan.candidates))
     wanted = plan.question.grams
     if wanted == "leading":
         return [

@@ -1,8 +1,4 @@
-"""Many single columns against one partner, which share their work and their draws.
-
-Screening and the adaptive kernel both test such blocks. They differ in what a column
-falls back on if the batch cannot hold it.
-"""
+"""The adaptive kernel's single columns, in blocks that share their work and draws."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,8 +9,7 @@ from .._constants import tuning
 from .._data.layout import Design
 from .._gram.base import Gram
 from .._gram.choose_form import gram_from_features, make_gram
-from .._gram.column_batches import ColumnGrams, TargetGram, factor_loosely
-from .._gram.inner_products import norm_of
+from .._gram.column_batches import ColumnGrams, factor_loosely
 from .._gram.nystroem import limit_products
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.single_columns import single_columns
@@ -26,11 +21,9 @@ from .._nulls.sampler import (
     reads_grams_often,
 )
 from .._nulls.shift import Shift
-from .._scans.base import Observed
-from .._statistics.effect_sizes import GramScale, hsic_effect
 from .._statistics.hsic import ColumnsHSIC
 from .._statistics.mmd import contrasts_of
-from .._utils.arrays import Array, chunks
+from .._utils.arrays import chunks
 from .._utils.parallel import map_batches
 from .evaluate_candidate import evaluate_candidate
 from .plan import Plan
@@ -40,49 +33,7 @@ from .tolerance import beyond_tolerance, shift_scale
 # the features fall out of the cache.
 _BLOCK_VALUES = 2**16
 # The samplers that a batch takes. A subclass of theirs may draw in any way.
-_BATCHED = Shift, Permutation
-
-
-def screen_columns(plan: Plan, target: TargetGram) -> list[Result]:
-    """The result of each hypothesis, whose first member is a column."""
-    kernels = [plan.kernels[h.members[0]] for h in plan.question.hypotheses]
-    nulls, of_y = plan.nulls, GramScale.from_square(target.norm**2, target.diagonal)
-
-    def scored(result: Result, norm: float, diagonal: Array) -> Result:
-        score = result.statistic * target.gram.n / (norm * target.norm) if norm else 0.0
-        effect = None
-        if plan.wants_effects:
-            of_x = GramScale.from_square(norm**2, diagonal)
-            effect = hsic_effect(result.statistic, of_x, of_y)
-        return replace(result, effect=effect, score=min(max(score, 0.0), 1.0))
-
-    results: dict[int, Result] = {}
-    for kind in _BATCHED if target.has_low_rank else ():
-        alike = [j for j, null in enumerate(nulls) if type(null) is kind]
-        found = single_columns([kernels[j] for j in alike])
-        points = {alike[k]: column for k, column in found.items()}
-        if not points:
-            continue
-        batch = ColumnGrams(np.array(list(points.values())))
-        statistic = ColumnsHSIC(batch, target.gram)
-        together = compute_column_pvalues(
-            statistic, nulls[min(points)], plan.resampling
-        )
-        for k, j in enumerate(points):
-            if batch.complete[k]:
-                results[j] = scored(
-                    together[k], batch.norms[k], statistic.diagonals[0][k]
-                )
-    for j, (hypothesis, null) in enumerate(zip(plan.question.hypotheses, nulls)):
-        if j not in results:
-            gram = make_gram(
-                kernels[j].build(centred=True), many_passes=reads_grams_often(null)
-            ).centre()
-            grams, units = [gram, target.gram], plan.layout.units
-            observed = Observed(hypothesis.statistic, grams, [None, None], units)
-            result = hypothesis.scan.test(observed, null, plan.resampling)
-            results[j] = scored(result, norm_of(gram), gram.diagonal())
-    return [results[j] for j in range(len(kernels))]
+BATCHED = Shift, Permutation
 
 
 def evaluate_single_columns(plan: Plan, of_y: Sequence[Gram]) -> list[Result]:
@@ -100,7 +51,7 @@ def evaluate_single_columns(plan: Plan, of_y: Sequence[Gram]) -> list[Result]:
 def _partner(plan: Plan, of_y: Sequence[Gram]) -> Gram | None:
     """The Gram that a whole block can be shifted or permuted against, if any."""
     if (
-        type(plan.nulls[0]) not in _BATCHED
+        type(plan.nulls[0]) not in BATCHED
         or plan.resampling.shifts is ShiftMethod.SPACED
     ):
         return None

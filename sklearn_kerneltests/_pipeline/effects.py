@@ -102,8 +102,8 @@ def _effect_size(
     if layout.units is not None:  # Each unit's lags wrap around on their own.
         return None
     assert isinstance(result, ScanResult) and isinstance(decider, ScanResult)
-    first = _in_time(scale(i).diagonal, plan.kernels[i].variable.present)
-    second = _in_time(scale(j).diagonal, plan.kernels[j].variable.present)
+    first = in_time(scale(i).diagonal, plan.kernels[i].variable.present)
+    second = in_time(scale(j).diagonal, plan.kernels[j].variable.present)
     second = np.roll(second, -int(hypothesis.scan.lags[decider.best]))
     paired = ~np.isnan(first + second)
     x = GramScale(first[paired], scale(i).norm)
@@ -111,13 +111,13 @@ def _effect_size(
     return hsic_effect(float(result.statistics[decider.best]), x, y)
 
 
-def _in_time(values: Array, present: Array | None) -> Array:
+def in_time(values: Array, present: Array | None) -> Array:
     """A value for every step in time, which is NaN in the gaps."""
     if present is None:
         return values
-    in_time = np.full(len(present), np.nan)
-    in_time[present] = values
-    return in_time
+    spread = np.full(len(present), np.nan)
+    spread[present] = values
+    return spread
 
 
 def effect_interval(
@@ -243,7 +243,7 @@ def _for_pairs(
     lag, n = int(hypothesis.scan.lags[decider.best]), plan.layout.n_rows
     times = np.arange(max(-lag, 0), n - max(lag, 0))
     first, second = (
-        _in_time(np.arange(grams[k].n), plan.variables[k].present)[at]
+        in_time(np.arange(grams[k].n), plan.variables[k].present)[at]
         for k, at in ((i, times), (j, times + lag))
     )
     paired = ~np.isnan(first + second)

@@ -11,10 +11,11 @@ from .._utils.memory_limits import share_memory
 from .._utils.parallel import map_batches
 from .build_grams import build_grams
 from .choose_null import NullChoice
-from .column_blocks import evaluate_single_columns, screen_columns
+from .column_blocks import evaluate_single_columns
 from .effects import with_effect_sizes
 from .evaluate_candidate import evaluate_candidate, with_components
 from .plan import KernelSearch, Plan, on_complete_rows
+from .screen_columns import screen_columns
 from .specification import Hypothesis
 from .tolerance import beyond_tolerance, scale_of_table
 
@@ -26,7 +27,9 @@ def evaluate(plan: Plan, grams: Sequence[Sequence[Gram]]) -> list[list[Result]]:
     if plan.goes_pair_by_pair:
         return _evaluate_pair_by_pair(plan)
     if plan.conditioning is not None and isinstance(plan.nulls[0], Rotation):
-        options = plan.conditioning.spectrum_options(plan.kernels)
+        options = plan.conditioning.spectrum_options(
+            plan.conditioning.grams(plan.kernels)
+        )
         plan = replace(plan, resampling=plan.resampling.with_spectrum(options))
     tested = grams
     if plan.tolerance:

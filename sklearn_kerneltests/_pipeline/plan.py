@@ -184,7 +184,8 @@ def _with_nulls(plan: Plan) -> Plan:
         choices = choose_nulls(chosen, question, plan.layout, plan.kernels)
         return replace(plan, null_choices=choices)
     null, reason = choose_conditional_null(chosen, plan.layout)
-    question = plan.conditioning.question(null)
+    if plan.target is None:  # In screening, each column gets its own later.
+        question = plan.conditioning.question(null)
     choices = [(null, reason)] * len(question.hypotheses)
     return replace(plan, question=question, null_choices=choices)
 

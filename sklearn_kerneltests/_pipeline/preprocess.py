@@ -22,15 +22,23 @@ from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler
 from .._regression.model import Regression, regress_on
 from .._regression.residuals import (
+    Role,
     are_slow,
     link_weights,
+    regress_together,
     residual_features,
     without_mean,
 )
-from .._statistics.conditional import ResidualHSIC, TimeVaryingHSIC
-from .._statistics.hsic import HSIC
-from .._time_series.spectrum import SpectrumOptions, options_for_product
+from .._statistics.conditional import ResidualHSIC, ScreenedHSIC, TimeVaryingHSIC
+from .._time_series.spectrum import (
+    SpectrumFit,
+    SpectrumOptions,
+    fit_shape,
+    options_for_product,
+    shapes_for,
+)
 from .._utils.arrays import Array
+from .._utils.caching import lazy, memoised
 from .prewhiten import TakenOutOf, prewhiten
 from .seasons import SampleSeason
 from .specification import Hypothesis, Learned, Question, Specification
@@ -68,7 +76,10 @@ def preprocess(data: Data, specification: Specification) -> Preprocessed:
     )
     if data.given is None:
         return Preprocessed(data, kernels, grid, None, taken_out, season)
-    conditioning = Conditioning(regress_on(data.given, data.layout.units), kernels)
+    regression = regress_on(data.given, data.layout.units)
+    conditioning = Conditioning(
+        regression, kernels, is_screening=specification.is_screening
+    )
     kernels, *grid = map(conditioning.on_residuals, [kernels, *grid])
     return Preprocessed(data, kernels, grid, conditioning, taken_out)
 
@@ -95,18 +106,42 @@ def _with_classes(variable: Variable, were_labels: Array | None) -> Variable:
 
 
 class Conditioning:
-    """The regression on the given columns, and what it leaves of x and of y."""
+    """The regression on the given columns, and what it leaves of x and of y.
 
-    def __init__(self, regression: Regression, kernels: Sequence[BoundKernel]) -> None:
-        self.regression = regression
-        #: The kernels on x and y as they came.
+    y is the last variable. In screening many single columns come before it. They are
+    regressed together, and share the weights of their links, which so follow y alone.
+    """
+
+    def __init__(
+        self,
+        regression: Regression,
+        kernels: Sequence[BoundKernel],
+        *,
+        is_screening: bool = False,
+    ) -> None:
+        self.regression, self._is_screening = regression, is_screening
+        #: The kernels on the variables as they came.
         self.originals = kernels
-        self.sides = x, y = [
-            without_mean(_rows(kernel), regression) for kernel in kernels
-        ]
-        self._weights = link_weights(x, y, regression)
-        spent = min(x.degrees_of_freedom, y.degrees_of_freedom)
-        self._inflation = regression.inflation(spent)
+        variables = list(map(_rows, kernels))
+        if is_screening:
+            without_mean(variables[-1], regression, Role.TARGET)
+        if is_screening and len(variables) > 1:
+            regress_together(variables[:-1], regression, Role.COLUMN)
+        self.sides = [without_mean(variable, regression) for variable in variables]
+
+    @lazy
+    def _weights(self) -> Array:
+        if not self._is_screening:
+            return link_weights(self.sides, self.regression)
+        y, kept = self.sides[-1], self.regression.weights
+        if y.variable not in kept:
+            kept[y.variable] = link_weights([y], self.regression)
+        return kept[y.variable]
+
+    @lazy
+    def _is_slow(self) -> Array:
+        """Under a slow weight, even a steady link would pass for autocorrelation."""
+        return are_slow(self._weights) & (self.regression.units is None)
 
     def on_residuals(self, kernels: Sequence[BoundKernel]) -> list[BoundKernel]:
         """The same kernels, each on its variable less that one's mean."""
@@ -117,13 +152,16 @@ class Conditioning:
             for kernel in kernels
         ]
 
-    def question(self, null: NullSampler) -> Question:
-        """Whether the residuals are related: steadily, or in a slowly changing way."""
-        weights, inflation = self._weights, self._inflation
-        # Under a slow weight, even a steady link would pass for autocorrelation.
-        is_slow = are_slow(weights) & (self.regression.units is None)
-        steady = partial(ResidualHSIC, weights=weights[~is_slow], inflation=inflation)
-        first = Hypothesis((0, 1), steady, has_effect=True)
+    def question(self, null: NullSampler, x: int = 0) -> Question:
+        """Whether the residuals of the variable at ``x`` and of y are related:
+        steadily, or in a slowly changing way.
+        """
+        weights, is_slow, y = self._weights, self._is_slow, len(self.sides) - 1
+        spent = min(self.sides[i].degrees_of_freedom for i in (x, y))
+        inflation = self.regression.inflation(spent)
+        kind = ScreenedHSIC if self._is_screening else ResidualHSIC
+        steady = partial(kind, weights=weights[~is_slow], inflation=inflation)
+        first = Hypothesis((x, y), steady, has_effect=True)
         if not (is_slow.any() and isinstance(null, Rotation)):
             return Question([first])
         varying = partial(TimeVaryingHSIC, weights=weights, inflation=inflation)
@@ -133,11 +171,9 @@ class Conditioning:
             alpha_weights=np.array([1 - weight, weight]),
         )
 
-    def spectrum_options(self, kernels: Sequence[BoundKernel]) -> SpectrumOptions:
-        """What the residual features of x and y say of their products' spectrum."""
-        n = self.regression.n
-        hsic, count = HSIC(*self.grams(kernels)), min(tuning.MAX_COSINES, n)
-        return options_for_product(n, hsic.marginal_cosines(count))
+    def spectrum_options(self, grams: Sequence[Gram]) -> SpectrumOptions:
+        """What the residuals' Grams, of x and y, say of their products' spectrum."""
+        return options_for_product(map(_own_spectrum, grams[::-1]))
 
     def residuals(self, kernels: Sequence[BoundKernel]) -> list[Array]:
         """The residual features under each kernel; shape (n, n_features)."""
@@ -149,6 +185,12 @@ class Conditioning:
             gram_from_features(np.ascontiguousarray(features.T))
             for features in self.residuals(kernels)
         ]
+
+
+@memoised
+def _own_spectrum(gram: Gram) -> SpectrumFit:
+    products, _ = gram.cosines(min(tuning.MAX_COSINES, gram.n), (gram.n,))
+    return fit_shape(products, shapes_for(gram.n, long_memory=False))
 
 
 def _rows(kernel: BoundKernel) -> Variable:

@@ -87,7 +87,8 @@ class Specification:
     tolerance: float = 0.0
     #: For ``AggregatedTest``: lists of kernels that are tried in place of ``kernels``.
     grid: Sequence[Sequence[KernelChoice]] | None = None
-    #: For screening: y's Gram, which every block of columns shares.
+    #: Whether many columns are tested against y; and y's Gram, which they share.
+    is_screening: bool = False
     target: TargetGram | None = None
     #: For ``score``.
     learned: Learned | None = None

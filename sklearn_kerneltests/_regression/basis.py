@@ -36,7 +36,7 @@ class Basis:
 
     def __init__(self, linear: Array, parts: Sequence[RadialBasis] = ()) -> None:
         thinned = [_without_redundant(part) for part in parts]
-        self._linear, self._parts = linear, [part for part, _ in thinned]
+        self.linear, self.parts = linear, [part for part, _ in thinned]
         self.is_radial = bool(parts)
         roots = [root for _, root in thinned]
         #: ``values @ mixing`` are features whose ridge penalty is that of the kernel.
@@ -46,8 +46,14 @@ class Basis:
 
     def values(self, rows: Array) -> Array:
         """Each function at these rows; shape (len(rows), n_functions)."""
-        radial = [gaussian_between(p.points[rows], p.centres) for p in self._parts]
-        return np.hstack([self._linear[rows], *radial])
+        radial = [gaussian_between(p.points[rows], p.centres) for p in self.parts]
+        return np.hstack([self.linear[rows], *radial])
+
+
+def joined_bases(bases: Sequence[Basis]) -> Basis:
+    """All of their functions. The longest set of linear terms holds the others."""
+    linear = max((basis.linear for basis in bases), key=lambda terms: terms.shape[1])
+    return Basis(linear, [part for basis in bases for part in basis.parts])
 
 
 def _without_redundant(radial: RadialBasis) -> tuple[RadialBasis, Array]:
@@ -134,7 +140,13 @@ def uniform_scores(columns: Array) -> Array:
     """rank / (n + 1) in each column. Ties share the mean of their ranks."""
     ranks = np.empty(columns.shape)
     for j, column in enumerate(columns.T):  # Older SciPy refuses an empty axis.
-        ranks[:, j] = rankdata(column)
+        order = np.argsort(column)
+        if np.diff(
+            column[order] / 2
+        ).all():  # With no ties, that is all there is to do.
+            ranks[order, j] = np.arange(1, len(column) + 1)
+        else:
+            ranks[:, j] = rankdata(column)
     return ranks / (len(columns) + 1)
 
 

@@ -13,7 +13,14 @@ from .._utils.arrays import Array, slices_of
 from .._utils.caching import lazy, memoised
 from .._utils.memory_limits import memory_budget, require_memory
 from .._utils.parallel import map_batches
-from .basis import bases_for, label_points, normal_scores, standardise
+from .basis import (
+    Basis,
+    bases_for,
+    joined_bases,
+    label_points,
+    normal_scores,
+    standardise,
+)
 from .ridge import Ridge, Strata, strata_of
 
 
@@ -55,6 +62,9 @@ class Regression:
         #: for each of those, its residual features under each kernel.
         self.residualised: WeakKeyDictionary[Variable, Any] = WeakKeyDictionary()
         self.features: WeakKeyDictionary[Variable, dict] = WeakKeyDictionary()
+        #: For a target that many columns share, the weights of its links.
+        self.weights: WeakKeyDictionary[Variable, Array] = WeakKeyDictionary()
+        self._bases: list[Basis] = []
         self._ridges: list[Ridge] = []
         if self.n_smooth:
             # A relation may be straight in the values, or only in their ranks.
@@ -65,17 +75,19 @@ class Regression:
                 f"Regressing on {numbers.shape[1]:,} given columns",
                 "Give fewer, or their first principal components",
             )
-            bases = bases_for(linear, self.points)
+            self._bases = bases = bases_for(linear, self.points)
             held = 8 * self.n * sum(len(b.mixing) for b in bases) < memory_budget() / 2
             shared = self.strata, _folds(self.strata, units), held
             self._ridges = list(map_batches(Ridge, bases, *shared, label="regressions"))
 
-    def residuals(self, *targets: Array) -> list[Residuals]:
-        """For each array of shape (n, k). They share the passes over the rows."""
+    def residuals(self, *targets: Array, dtype: type = np.float64) -> list[Residuals]:
+        """For each array of shape (n, k). They share the passes over the rows.
+        ``dtype`` is the precision in which the fits are compared.
+        """
         left = self.strata.centre(np.hstack(targets))
         spent = np.zeros(left.shape[1])
         if self._ridges and left.size:
-            spent = self._subtract_fits(left)
+            spent = self._subtract_fits(left, dtype)
         squares = np.square(left).sum(axis=0) + np.finfo(float).tiny
         return [
             Residuals(
@@ -85,12 +97,12 @@ class Regression:
             for part in slices_of([target.shape[1] for target in targets])
         ]
 
-    def _subtract_fits(self, left: Array) -> Array:
+    def _subtract_fits(self, left: Array, dtype: type) -> Array:
         """Each column takes the basis and the penalty that predict it best. This
         returns their degrees of freedom.
         """
         moments = [ridge.moments(left) for ridge in self._ridges]
-        gains = np.vstack([r.gains(m) for r, m in zip(self._ridges, moments)])
+        gains = np.vstack([r.gains(m, dtype) for r, m in zip(self._ridges, moments)])
         basis, penalty = np.divmod(gains.argmax(axis=0), len(tuning.RIDGE_PENALTIES))
         degrees_of_freedom = np.zeros(left.shape[1])
         for i in set(basis.tolist()):
@@ -100,6 +112,48 @@ class Regression:
             )
             left[:, takes_it] -= fitted
         return degrees_of_freedom
+
+    def closer_residuals(self, *targets: Array) -> list[Residuals]:
+        """``residuals``; but a column takes all the bases at once if that is better by
+        generalised cross-validation, |r|^2 / (n - degrees of freedom)^2.
+
+        Held-out blocks are judged mostly by their outermost rows, and so favour a fit
+        that misses a little of a strong mean. One test can bear that; many that share a
+        target all get the same bias.
+        """
+        fits, ridge = self.residuals(*targets), self._joint_ridge()
+        if ridge is None:
+            return fits
+        free = self.n - len(self.strata)
+        for target, (left, spent) in zip(targets, fits):
+            centred = self.strata.centre(target)
+            moments = ridge.moments(centred)
+            falls, costs = ridge.in_sample(moments)
+            errors = np.square(centred).sum(axis=0) - falls
+            errors /= np.square((free - costs).clip(1e-3))[:, None]
+            so_far = np.square(left).sum(axis=0) / max(free - spent, 1) ** 2
+            fitted, _ = ridge.fit(
+                moments, tuning.RIDGE_PENALTIES[errors.argmin(axis=0)]
+            )
+            np.copyto(left, centred - fitted, where=errors.min(axis=0) < so_far)
+        return fits
+
+    def _joint_ridge(self) -> Ridge | None:
+        """None if it would be too large; or if rows that are near in the given columns
+        may share their noise, which it would then fit.
+        """
+        if not self._bases or self.neighbours.are_next_in_time:
+            return None
+        rows, nearest = self.neighbours
+        if (
+            self.units is not None
+            and np.mean(self.units[rows] == self.units[nearest]) > 0.5
+        ):
+            return None
+        basis = joined_bases(self._bases)
+        if len(basis.mixing) > tuning.MAX_JOINED_FUNCTIONS:
+            return None
+        return Ridge(basis, self.strata, np.zeros(self.n, dtype=int), held=False)
 
     def inflation(self, degrees_of_freedom: float) -> float:
         """m / (m - degrees_of_freedom) for m = n - n_strata, times the strata's own

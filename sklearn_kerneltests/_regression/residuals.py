@@ -1,24 +1,38 @@
 """What the given columns leave of x or of y, and the weights for their products."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from enum import Enum, auto
+from itertools import chain, islice
 
 import numpy as np
 
 from .._constants import tuning
 from .._data.variable import Variable
+from .._gram.column_batches import column_features
 from .._gram.nystroem import kernel_features, leading_features
 from .._kernels.bound_kernel import BoundKernel, gaussian_kernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import NumberScale
 from .._time_series.cosines import cosine_transform
-from .._utils.arrays import Array
+from .._utils.arrays import Array, slices_of
 from .basis import label_points, normal_scores, standardise
 from .model import Regression, Residuals
 
 # A residual with under this fraction of a column's variance is rounding, or the trace
 # of the smallest penalty.
 _NOTHING = 1e-13
+
+
+class Role(Enum):
+    """What a variable is to its test."""
+
+    #: One side of a single test.
+    ALONE = auto()
+    #: In screening: one of many columns, whose features need a few digits only; and the
+    #: target that they share.
+    COLUMN = auto()
+    TARGET = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,24 +49,45 @@ class Residualised:
     is_determined: bool
 
 
-def without_mean(variable: Variable, regression: Regression) -> Residualised:
+def without_mean(
+    variable: Variable, regression: Regression, role: Role = Role.ALONE
+) -> Residualised:
     """The variable less its mean, in the form that depends least on the given columns.
 
     Noise may add to the values, or only to some function of them, which their ranks
     then show better.
     """
     if variable not in regression.residualised:
-        forms = _forms(variable.without_rounding, regression)
-        kernels = [BoundKernel(KernelChoice(), form.variable) for form in forms]
-        features = [kernel_features(kernel).T for kernel in kernels]
-        fits = regression.residuals(*features)
-        best = int(np.argmax(list(map(_unexplained_fraction, features, fits))))
-        form, fit = forms[best], fits[best]
-        regression.features[form.variable] = {_key(kernels[best]): fit}
-        spent = max(form.degrees_of_freedom, fit.degrees_of_freedom)
-        regression.residualised[variable] = replace(form, degrees_of_freedom=spent)
+        regress_together([variable], regression, role)
     kept: Residualised = regression.residualised[variable]
     return kept
+
+
+def regress_together(
+    variables: Sequence[Variable], regression: Regression, role: Role
+) -> None:
+    """Find what ``without_mean`` gives for each, in two passes for them all."""
+    scaled = [_Scaled(variable.without_rounding, regression) for variable in variables]
+    wholes, are_columns = (
+        [w for each in scaled for w in each.wholes],
+        role is Role.COLUMN,
+    )
+    if role is Role.TARGET:
+        of_values = iter(regression.closer_residuals(*wholes))
+    else:
+        of_values = iter(regression.residuals(*wholes))
+    forms = [each.forms(list(islice(of_values, len(each.wholes)))) for each in scaled]
+    kernels = [BoundKernel(KernelChoice(), f.variable) for own in forms for f in own]
+    each = column_features(kernels) if are_columns else map(kernel_features, kernels)
+    features = [rows.T for rows in each]
+    fits = regression.residuals(*features, dtype=np.float32 if are_columns else float)
+    unexplained = list(map(_unexplained_fraction, features, fits))
+    for variable, own, part in zip(variables, forms, slices_of(list(map(len, forms)))):
+        best = int(np.argmax(unexplained[part]))
+        form, kernel, fit = own[best], kernels[part][best], fits[part][best]
+        regression.features[form.variable] = {_key(kernel): fit}
+        spent = max(form.degrees_of_freedom, fit.degrees_of_freedom)
+        regression.residualised[variable] = replace(form, degrees_of_freedom=spent)
 
 
 def residual_features(kernel: BoundKernel, regression: Regression) -> Array:
@@ -66,6 +101,9 @@ def residual_features(kernel: BoundKernel, regression: Regression) -> Array:
 
 
 def _key(kernel: BoundKernel) -> tuple:
+    """The variable alone decides a default bandwidth, which so need not be found."""
+    if kernel.has_default_bandwidth and kernel.fitted_bandwidth is None:
+        return (kernel.choice.identity,)
     return kernel.choice.identity, kernel.choose_bandwidth()
 
 
@@ -74,35 +112,43 @@ def _unexplained_fraction(features: Array, left: Residuals) -> float:
     return float(np.square(left.values).sum() / total) if total else 0.0
 
 
-def _forms(variable: Variable, regression: Regression) -> list[Residualised]:
-    """The variable less its mean, as normal scores and as plain values."""
-    numbers = variable.values[:, variable.varies & ~variable.is_label]
-    counts = [np.unique(column, return_counts=True)[1] for column in numbers.T]
-    has_few = np.array(
-        [len(of_column) <= tuning.DISCRETE_VALUES for of_column in counts], dtype=bool
-    )
-    commonest = np.array([of_column.max() for of_column in counts])
-    is_tied = has_few | (commonest > tuning.HEAVY_TIES * regression.n)
+class _Scaled:
+    """A variable as normal scores and as plain values, before its mean is taken out."""
 
-    classes = standardise(label_points(variable))
-    scales = [normal_scores] if has_few.all() else [normal_scores, standardise]
-    wholes = [np.hstack([scale(numbers), classes]) for scale in scales]
-    fits = list(zip(wholes, regression.residuals(*wholes)))
-    # A series that only grows has the ranks of its own past, whatever its noise.
-    if len(fits) > 1 and follows_in_time(fits[0][1].values, regression):
-        del fits[0]
-    is_discrete = np.append(is_tied, np.ones(classes.shape[1], dtype=bool))
-    verdicts = [
-        is_determined(whole, fit.values, is_discrete, regression) for whole, fit in fits
-    ]
-    # The closer fit decides, since the error of the other may hide a faint noise.
-    closer = np.argmin([np.square(fit.values).sum(axis=0) for _, fit in fits], axis=0)
-    determined = np.choose(closer, verdicts)
+    def __init__(self, variable: Variable, regression: Regression) -> None:
+        self._variable, self._regression = variable, regression
+        numbers = variable.values[:, variable.varies & ~variable.is_label]
+        counts = [np.unique(column, return_counts=True)[1] for column in numbers.T]
+        self._has_few = np.array(
+            [len(own) <= tuning.DISCRETE_VALUES for own in counts], dtype=bool
+        )
+        commonest = np.array([own.max() for own in counts])
+        self._is_tied = self._has_few | (commonest > tuning.HEAVY_TIES * regression.n)
+        classes = standardise(label_points(variable))
+        self._is_discrete = np.append(self._is_tied, np.ones(classes.shape[1], bool))
+        scales = [normal_scores] + [standardise] * (not self._has_few.all())
+        #: Under each scale: a column for each column of numbers, then some for labels.
+        self.wholes = [np.hstack([scale(numbers), classes]) for scale in scales]
 
-    forms = [_residualised(variable, *fit, has_few, determined) for fit in fits]
-    if (is_tied & ~has_few).any():
-        forms.append(_residualised(variable, *fits[0], is_tied, determined))
-    return forms
+    def forms(self, residuals: Sequence[Residuals]) -> list[Residualised]:
+        """The variable less its mean, given the residuals of the ``wholes``."""
+        variable, regression = self._variable, self._regression
+        fits = list(zip(self.wholes, residuals))
+        # A series that only grows has the ranks of its own past, whatever its noise.
+        if len(fits) > 1 and follows_in_time(fits[0][1].values, regression):
+            del fits[0]
+        verdicts = [
+            is_determined(whole, fit.values, self._is_discrete, regression)
+            for whole, fit in fits
+        ]
+        # The closer fit decides, since the error of the other may hide a faint noise.
+        errors = [np.square(fit.values).sum(axis=0) for _, fit in fits]
+        determined = np.choose(np.argmin(errors, axis=0), verdicts)
+        has_few, is_tied = self._has_few, self._is_tied
+        forms = [_residualised(variable, *fit, has_few, determined) for fit in fits]
+        if (is_tied & ~has_few).any():
+            forms.append(_residualised(variable, *fits[0], is_tied, determined))
+        return forms
 
 
 def _residualised(
@@ -188,20 +234,20 @@ def _variance(differences: Array) -> float:
     return float(np.median(np.square(differences)))
 
 
-def link_weights(x: Residualised, y: Residualised, regression: Regression) -> Array:
+def link_weights(sides: Sequence[Residualised], regression: Regression) -> Array:
     """Functions of z by which the products of residuals are weighted; shape (n_weights,
     n).
 
     Without them, a link that is positive for some z and negative for others would
     cancel. The first is 1, and the others together have the variance 1. They are smooth
-    in z, and most of all along the two fitted means, which among many columns show the
-    directions that matter.
+    in z, and most of all along the sides' fitted means, which among many columns show
+    the directions that matter.
     """
     # Equal given values have means that differ by rounding, in a way that follows x and
     # y. Among many ties the bandwidth would shrink to that.
     parts = [
         part[regression.first_alike] / part.shape[1] ** 0.5
-        for part in (x.means, y.means, regression.points)
+        for part in (*(side.means for side in sides), regression.points)
         if part.size
     ]
     if not parts:

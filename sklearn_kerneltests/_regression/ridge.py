@@ -128,27 +128,46 @@ class Ridge:
             sums[fold] += values.T @ targets[rows]
         return self._mixing.T @ sums
 
-    def gains(self, moments: Array) -> Array:
+    def gains(self, moments: Array, dtype: type = np.float64) -> Array:
         """How much the held-out squared error falls, 2 beta' Phi_f' y_f - |Phi_f
         beta|^2, summed over the folds f; shape (n_penalties, n_targets).
         """
         to_fold = _transposed(self._fold_axes)
         held_out, rest = to_fold @ moments, to_fold @ (moments.sum(axis=0) - moments)
-        weights = self._fold_shrinkage[..., None] * rest[:, :, None]
-        flat = weights.reshape(
-            *weights.shape[:2], len(tuning.RIDGE_PENALTIES) * moments.shape[2]
-        )
-        predicted = (self._fold_squares @ flat).reshape(weights.shape)
-        return np.einsum("frpt,frpt->pt", weights, 2 * held_out[:, :, None] - predicted)
+        held_out, rest = held_out.astype(dtype), rest.astype(dtype)
+        shrinkage: Array = self._fold_shrinkage.astype(dtype, copy=False)
+        squares: Array = self._fold_squares.astype(dtype, copy=False)
+        gains = np.zeros((len(tuning.RIDGE_PENALTIES), moments.shape[2]))
+        for fold, own in enumerate(squares):
+            # Shape (n_penalties, n_features, n_targets).
+            weights = shrinkage[fold].T[:, :, None] * rest[fold]
+            errors = own @ weights
+            errors -= 2 * held_out[fold]
+            gains -= np.einsum("prt,prt->pt", weights, errors)
+        return gains
+
+    def in_sample(self, moments: Array) -> tuple[Array, Array]:
+        """Under each penalty as ``fit`` applies it: how much the squared error falls on
+        the rows that were fitted, of shape (n_penalties, n_targets); and the degrees of
+        freedom.
+        """
+        shrinkage = self._shrinkage(tuning.RIDGE_PENALTIES)
+        kept = self._eigenvalues[:, None] * shrinkage
+        falls = (shrinkage * (2 - kept)).T @ np.square(moments.sum(axis=0))
+        return falls, kept.sum(axis=0)
+
+    def _shrinkage(self, penalties: Array) -> Array:
+        """1 / (l_j + n lambda); shape (n_features, len(penalties))."""
+        if not self._basis.is_radial:
+            penalties = penalties / tuning.UNDERSMOOTHING
+        return np.asarray(1 / (self._eigenvalues[:, None] + self._n * penalties))
 
     def fit(self, moments: Array, penalties: Array) -> tuple[Array, Array]:
         """Each target's fitted values under its penalty, of shape (n, n_targets); and
         its degrees of freedom, sum_j l_j / (l_j + n lambda) over the eigenvalues l of
         Phi' Phi. With no radial part, lambda is the penalty / UNDERSMOOTHING.
         """
-        if not self._basis.is_radial:
-            penalties = penalties / tuning.UNDERSMOOTHING
-        shrinkage = 1 / (self._eigenvalues[:, None] + self._n * penalties)
+        shrinkage = self._shrinkage(penalties)
         weights = self._mixing @ (shrinkage * moments.sum(axis=0))
         fitted = np.empty((self._n, len(penalties)))
         for _, rows, values in self._centred():

@@ -106,13 +106,19 @@ def _at_lag_in_units(
     sampler: NullSampler,
     resampling: Resampling,
 ) -> Result:
+    in_order = statistic.in_order(later_rows(lag, statistic.n_samples, units))
+    return compute_pvalue(ByUnits(in_order, units), sampler, resampling)
+
+
+def later_rows(lag: int, n: int, units: Array | None) -> Array:
+    """The row that lies ``lag`` after each one, wrapping around within its unit."""
+    if units is None:
+        return (np.arange(n) + lag) % n
     by_unit, sizes = np.argsort(units, kind="stable"), np.bincount(units)
     starts, lengths = np.repeat(sizes.cumsum() - sizes, sizes), np.repeat(sizes, sizes)
     order = np.empty_like(by_unit)
-    order[by_unit] = by_unit[starts + (np.arange(len(units)) - starts + lag) % lengths]
-    return compute_pvalue(
-        ByUnits(statistic.in_order(order), units), sampler, resampling
-    )
+    order[by_unit] = by_unit[starts + (np.arange(n) - starts + lag) % lengths]
+    return order
 
 
 def _at_lag(
@@ -134,15 +140,7 @@ def _by_shifts(
 ) -> ScanResult:
     """max_lag T(lag), ranked among max_lag T(c + lag) for every other shift c."""
     n, tail = statistic.n_samples, resampling.tail_of(sampler)
-    is_window = np.zeros(n, dtype=bool)
-    is_window[allowed_shifts(sampler, n)] = True
-    is_outside = is_window.copy()
-    is_outside[lags] = False
-    if not is_outside.any():
-        raise ValueError(
-            f"Every shift of {sampler!r} is one of the lags under test. Allow more "
-            "shifts, or pass fewer lags."
-        )
+    is_window, is_outside = null_shifts(sampler, n, lags)
     shifts, skewness = statistic.shifts(), statistic.skewness
     reported = shifts[lags]
     if isinstance(statistic, GappedHSIC):
@@ -162,11 +160,8 @@ def _by_shifts(
     )
     if tail == "pareto":
         return replace(_bonferroni(values, [plain] * len(lags)), statistics=reported)
-    windows = _window_maxima(shifts, lags)[is_window]
-    n_top = 1 + int(np.count_nonzero(windows >= values.max()))
-    joint = EmpiricalDistribution(
-        windows, tail, skewness, outside=outside, n_top=min(n_top, len(lags))
-    )
+    windows = window_maxima(shifts, lags)[is_window]
+    joint = null_of_largest(values, windows, outside, tail, skewness)
     adjusted = [joint.pvalue(value) for value in values]
     raw = [
         min(single.pvalue(v), p, key=lambda p: p.log) for v, p in zip(values, adjusted)
@@ -174,6 +169,39 @@ def _by_shifts(
     best = _strongest(values, raw)
     return scan_result(
         reported, raw, adjusted, best, replace(plain, distribution=joint)
+    )
+
+
+def null_shifts(sampler: Shift, n: int, lags: Array) -> tuple[Array, Array]:
+    """Whether each shift starts a window that is a draw; and whether it is also none of
+    the lags.
+    """
+    is_window = np.zeros(n, dtype=bool)
+    is_window[allowed_shifts(sampler, n)] = True
+    is_outside = is_window.copy()
+    is_outside[lags] = False
+    if not is_outside.any():
+        raise ValueError(
+            f"Every shift of {sampler!r} is one of the lags under test. Allow more "
+            "shifts, or pass fewer lags."
+        )
+    return is_window, is_outside
+
+
+def null_of_largest(
+    values: Array,
+    windows: Array,
+    outside: Array,
+    tail: str | None,
+    skewness: float,
+    noise: float = 0.0,
+) -> EmpiricalDistribution:
+    """For the ``values`` at the lags, from the maxima of the other windows. Those that
+    overlap the lags share the top rank.
+    """
+    n_top = min(1 + int(np.count_nonzero(windows >= values.max())), len(values))
+    return EmpiricalDistribution(
+        windows, tail, skewness, noise=noise, outside=outside, n_top=n_top
     )
 
 
@@ -193,15 +221,15 @@ def _comparable(
     return shifts, is_full, in_window >= tuning.MIN_PAIRS_OF_A_SHIFT * tested.sum()
 
 
-def _window_maxima(shifts: Array, lags: Array) -> Array:
-    """``max(shifts[c + lags])`` for each c."""
+def window_maxima(shifts: Array, lags: Array) -> Array:
+    """``max(shifts[..., c + lags])`` for each c."""
     first, width = int(lags.min()), len(lags)
     if lags.max() - first + 1 == width:
         centred = maximum_filter1d(shifts, width, mode="wrap")
-        return np.roll(centred, -(first + width // 2))
-    maxima = np.full(len(shifts), -np.inf)
+        return np.roll(centred, -(first + width // 2), axis=-1)
+    maxima = np.full(shifts.shape, -np.inf)
     for lag in lags:
-        np.maximum(maxima, np.roll(shifts, -lag), out=maxima)
+        np.maximum(maxima, np.roll(shifts, -lag, axis=-1), out=maxima)
     return maxima
 
 

@@ -105,14 +105,20 @@ def with_like_gaps(values: Array) -> Iterator[tuple[list[int], Array]]:
 
 
 def map_column_blocks(
-    function: Callable[..., T], table: Table, *shared: Any
+    function: Callable[..., T],
+    table: Table,
+    *shared: Any,
+    positions: Sequence[int] | None = None,
+    least_width: int = 1,
 ) -> Iterator[T]:
-    """Yield ``function(block, *shared)`` for each block of columns, in order.
+    """Yield ``function(block, *shared)`` for each block of columns, in order; of those
+    at the ``positions``, or of all.
 
     The table may be too wide to read at once, so each worker reads its own blocks.
     """
-    width = min(max(_BLOCK_VALUES // table.n_rows, 1), _MAX_BLOCK_COLUMNS)
-    tasks = _Parts(table, chunks(table.n_columns, _BLOCKS_A_TASK * width))
+    width = min(max(_BLOCK_VALUES // table.n_rows, least_width), _MAX_BLOCK_COLUMNS)
+    positions = range(table.n_columns) if positions is None else positions
+    tasks = _Parts(table, positions, _BLOCKS_A_TASK * width)
     for results in map_batches(
         _each_block, tasks, function, width, shared, label="columns", prefer="processes"
     ):
@@ -130,11 +136,16 @@ def _each_block(
 class _Parts(Sequence):
     """The tasks' columns, cut from the table only as each task is sent off."""
 
-    def __init__(self, table: Table, slices: list[slice]) -> None:
-        self._table, self._slices = table, slices
+    def __init__(self, table: Table, positions: Sequence[int], size: int) -> None:
+        self._table, self._positions = table, positions
+        self._slices = chunks(len(positions), size)
 
     def __len__(self) -> int:
         return len(self._slices)
 
     def __getitem__(self, position: Any) -> Any:
-        return self._table.take(self._slices[position])
+        part = self._positions[self._slices[position]]
+        is_unbroken = (
+            part[-1] - part[0] == len(part) - 1
+        )  # An array then needs no copy.
+        return self._table.take(slice(part[0], part[-1] + 1) if is_unbroken else part)

@@ -19,19 +19,21 @@ def follow_path(
     products_with: Callable[[list[int]], Array],
     count: int,
     noise: float,
+    copy_product: float = np.inf,
 ) -> tuple[list[int], Array]:
     """Up to ``count`` columns in the order of entry, and every column's weight at the
     point where one more would enter.
 
     The weights w >= 0 minimise |y - X w|^2 / 2 + lambda sum(w), as lambda falls to
     ``noise``. X's columns have norm 1 or 0. ``correlations`` is X' y, of shape (d,),
-    and ``products_with(J)`` is X[:, J]' X, of shape (len(J), d).
+    and ``products_with(J)`` is X[:, J]' X, of shape (len(J), d). A column never
+    enters if its product with one that has entered is above ``copy_product``.
     """
     left, weights = correlations.copy(), np.zeros(len(correlations))
     if not count or left.max() <= noise:
         return [], weights
     active, is_spanned = [int(left.argmax())], np.zeros(len(left), dtype=bool)
-    level, leaver = left.max(), None
+    level, leaver, is_copy = left.max(), None, np.zeros_like(is_spanned)
     known: dict[int, Array] = {}
     likely = np.argsort(-left)
     while True:
@@ -40,11 +42,13 @@ def follow_path(
             wanted = list(dict.fromkeys([active[-1], *soon]))[:_AT_ONCE]
             known.update(zip(wanted, products_with(wanted)))
         rows = np.array([known[j] for j in active])
+        is_copy |= rows[-1] > copy_product
+        is_copy[active] = False
         among = rows[:, active]
         direction = np.linalg.solve(among, np.ones(len(active)))
         rates = direction @ rows  # How fast each correlation falls; 1 for the active.
         joins = _steps((level - left).clip(0), 1 - rates)
-        joins[active] = joins[is_spanned] = np.inf
+        joins[active] = joins[is_spanned | is_copy] = np.inf
         if leaver is not None and joins[leaver] < noise:
             joins[leaver] = np.inf  # It has only just left.
         while joins.min() < level:

@@ -45,6 +45,9 @@ from .lars import follow_path
 _BYTES_A_VALUE = 48
 # The error of a product of two Grams falls with the rows, between these two bounds.
 _ERROR_A_ROW, _ERRORS = 5e-2, (2e-7, 5e-5)
+# Two columns are near copies above this normalised HSIC. Normal ones then correlate at
+# about 0.99. Lower would pass over columns that differ in a way that matters.
+_NEAR_COPY = 0.95
 
 
 @documented
@@ -53,8 +56,9 @@ class HSICLasso(KernelSelector):
 
     Screening keeps every copy of a good column. This fits y's Gram matrix by a sum of
     the columns', with weights that are not negative and mostly 0 (Yamada and others
-    2014), so a copy adds nothing. It uses every pair of rows, in memory linear in them.
-    There are no p-values, and the order of the rows does not matter.
+    2014), so a copy adds nothing. A near copy of a chosen column, whose normalised HSIC
+    with it is above 0.95, is passed over too. It uses every pair of rows, in memory
+    linear in them. There are no p-values, and the order of the rows does not matter.
 
     Parameters
     ----------
@@ -214,7 +218,7 @@ def _select(
     rows = variable.complete
     require_rows(rows, [variable])
     data = Data([variable.take(rows)], [y.name], Layout(int(rows.sum()), {}))
-    target = TargetGram(bind_kernels(kernels[1:], data)[0].build(centred=True))
+    target = TargetGram.of(bind_kernels(kernels[1:], data)[0].build(centred=True))
     blocks, start = [], 0
     for width, parts in map_column_blocks(_read_block, table, rows, kernels[0], omits):
         blocks += [_Block(start + part.positions, part.grams) for part in parts]
@@ -235,7 +239,7 @@ def _select(
 
     (correlations,) = products([target.gram], [target.norm])
     noise = np.clip(_ERROR_A_ROW / rows.sum(), *_ERRORS)
-    order, weights = follow_path(correlations, products_with, count, noise)
+    order, weights = follow_path(correlations, products_with, count, noise, _NEAR_COPY)
     usable = [j for j, (block, k) in homes.items() if block.grams.are_usable[k]]
     if target.norm and 0 < len(usable) <= count:  # There is nothing to choose.
         order += sorted(set(usable) - set(order), key=lambda j: (-correlations[j], j))

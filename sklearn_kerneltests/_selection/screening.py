@@ -5,280 +5,127 @@ is preprocessed alone too, for the Gram that all blocks share. The warnings wait
 the end, when the strongest columns of all are known.
 """
 
-from collections import Counter
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._constants import thresholds, tuning
-from .._data.layout import Data, Layout, Series, require_rows
-from .._data.readers import ReadOptions, read_layout
+from .._data.past import inner_rows
 from .._data.table import Table
+from .._data.time_index import step_name
 from .._data.variable import Variable
 from .._estimators.summaries import count_nulls, listed_nulls, taken_out_in_words
-from .._gram.column_batches import TargetGram
-from .._nulls.distributions import PValue
-from .._nulls.multiple_testing import adjust
-from .._nulls.sampler import Result
-from .._pipeline.decide import combine
-from .._pipeline.diagnostics.diagnose import diagnose
-from .._pipeline.diagnostics.finished_test import FinishedTest
-from .._pipeline.plan import make_plan
-from .._pipeline.preprocess import preprocess
-from .._pipeline.prewhiten import Prewhitener, TakenOutOf, named_columns, prewhiten_for
 from .._pipeline.run import run_test
-from .._pipeline.specification import Hypothesis, Specification
+from .._pipeline.specification import Specification
 from .._report.record import Record
-from .._report.words import name_in_words
-from .._statistics.hsic import hsic_statistic
-from .._time_series.exchangeability import PatternedLabels
-from .._utils.arrays import Array
-from .._utils.validation import noting_warnings, warn
-from ..exceptions import KernelTestWarning
+from .._report.words import joined, name_in_words
+from .._utils.arrays import Array, chunks
+from .._utils.validation import noting_warnings
 from .base import AT_MOST, map_column_blocks, selection_record, with_like_gaps
+from .diagnostics import diagnose_screening
+from .results import ColumnResults
+from .screen import Inputs, Screen, Target, scanned_lags
+
+# The columns that share a pass of the regression on given ones, and the most values
+# among them. A pass over many rows costs more than the columns in it do.
+_REGRESSED_COLUMNS, _REGRESSED_VALUES = 32, 2**21
 
 
-@dataclass(frozen=True, eq=False)
-class _Screen:
-    """What all the blocks share: the parameters, and y on some rows of the input."""
-
-    #: Its kernels are those of one column and of y.
-    specification: Specification
-    options: ReadOptions
-    rows: Array
-    y: Variable
-    layout: Layout
-    target: TargetGram
-    #: If given, a column with no autocorrelation is permuted against these labels.
-    labels: PatternedLabels | None
-    #: If given, each column is replaced by its innovations as it is read.
-    prewhitener: Prewhitener | None = None
-
-    @staticmethod
-    def of(
-        specification: Specification,
-        options: ReadOptions,
-        rows: Array,
-        y: Variable,
-        layout: Layout,
-        finds_labels: bool,
-    ) -> "_Screen":
-        of_y = replace(specification, kernels=specification.kernels[1:])
-        (kernel,) = preprocess(_as_data([y], layout, specification), of_y).kernels
-        target = TargetGram(kernel.build(centred=True))
-        labels = PatternedLabels.find(kernel.variable) if finds_labels else None
-        return _Screen(specification, options, rows, y, layout, target, labels)
-
-    def only(self, kept: Array) -> "_Screen":
-        """The same on some of its rows."""
-        if kept.all():
-            return self
-        rows = kept, self.y.only(kept), self.layout.only(kept)
-        return _Screen.of(
-            self.specification, self.options, *rows, self.labels is not None
-        )
-
-    def read(self, block: Table) -> tuple[Variable, list[str]]:
-        """The columns on the rows that y has, which may still hold NaN; and in words
-        what prewhitening took out of each.
-        """
-        whole, taken_out = block.read(allow_missing=self.options.omits), []
-        whole = replace(whole, values=np.asfortranarray(whole.values))
-        if self.prewhitener is not None:
-            choice = self.specification.kernels[0]
-            whole, _, found = prewhiten_for(
-                choice, whole, self.prewhitener, may_be_empty=True
-            )
-            taken_out = list(map(taken_out_in_words, found))
-        return whole if self.rows.all() else whole.take(self.rows), taken_out
-
-    def split(self, whole: Variable) -> list[Variable]:
-        if self.labels is None:
-            return whole.split()
-        return whole.split(self.labels.are_exchangeable(whole.values))
-
-    def as_test(self, columns: list[Variable]) -> tuple[Data, Specification]:
-        """With a hypothesis for each of the columns."""
-        count, variables = len(columns), [*columns, self.y]
-        hypotheses = [Hypothesis((j, count), hsic_statistic) for j in range(count)]
-        of_x, of_y = self.specification.kernels
-        specification = replace(
-            self.specification,
-            question=replace(self.specification.question, hypotheses=hypotheses),
-            kernels=[of_x] * count + [of_y],
-            target=self.target,
-        )
-        return _as_data(variables, self.layout, specification), specification
-
-
-def _as_data(
-    variables: list[Variable], layout: Layout, specification: Specification
-) -> Data:
-    """Of variables that were prewhitened as they were read, if that was asked for."""
-    data = Data(variables, [v.name for v in variables], layout, has_y=True)
-    return replace(data, are_innovations=bool(specification.prewhiten))
-
-
-@dataclass(eq=False)
-class _Results:
-    #: Scores, p-values, effective rows and effect sizes; shape (4, n_columns).
-    values: Array
-    #: By column, those with the smallest p-values. Only they keep their draws.
-    leading: dict[int, Result] = field(default_factory=dict)
-    #: How many columns took each kind of sampler, for each reason.
-    nulls: Counter[tuple[str, str]] = field(default_factory=Counter)
-    taken_out: list[str] = field(default_factory=list)
-
-    @staticmethod
-    def untested(n_columns: int, n_rows: int) -> "_Results":
-        return _Results(np.tile([[0.0], [1.0], [n_rows], [0.0]], n_columns))
-
-    def fill(self, positions: Any, part: "_Results") -> None:
-        """Take over the results of some columns."""
-        self.values[:, positions] = part.values
-        self.nulls += part.nulls
-        self.taken_out += part.taken_out
-        found = {int(positions[j]): result for j, result in part.leading.items()}
-        self.leading = _leading(self.leading | found)
-
-
-def _leading(results: dict[int, Result]) -> dict[int, Result]:
-    """From the smallest p-value on."""
-    order = sorted(results, key=lambda j: (results[j].pvalue.log, j))
-    return {j: results[j] for j in order[: thresholds.DIAGNOSED_COLUMNS]}
-
-
-def screen(
-    table: Table, y: Table, specification: Specification, options: ReadOptions
-) -> tuple[Array, Record]:
-    """Each column's score, p-value, effective rows and effect size; and the record."""
-    shared, of_y = _read_target(table, y, specification, options)
-    results, start = _Results.untested(table.n_columns, 0), 0
-    with table.naming_bad_columns(options.omits):
-        for part in map_column_blocks(_screen_block, table, shared):
-            stop = start + part.values.shape[1]
-            results.fill(np.arange(start, stop), part)
-            start = stop
+def screen_table(
+    inputs: Inputs, specification: Specification
+) -> tuple[ColumnResults, Record]:
+    """The results of the tested columns, in their order; and the record."""
+    with inputs.X.naming_bad_columns(inputs.options.omits):
+        screen, start = Screen(inputs, specification), 0
+        results = ColumnResults.untested(len(inputs.tested), len(screen.lags), 0)
+        width = _regressed_at_once(screen.target) // screen.n_copies
+        for part in map_column_blocks(
+            _screen_block,
+            inputs.X,
+            screen,
+            positions=inputs.tested,
+            least_width=max(width, 1) if inputs.given else 1,
+        ):
+            results.fill(np.arange(start, start + len(part)), part)
+            start += len(part)
     with noting_warnings() as warnings:
-        _diagnose(table, y, results, shared)
-    record = selection_record(table, y, shared.layout.n_rows, options.omits, warnings)
-    record.n_units, record.nulls = shared.layout.n_units, listed_nulls(results.nulls)
-    if shared.prewhitener is not None:
+        diagnose_screening(inputs, screen, results)
+    return results, _record(inputs, screen, results, warnings)
+
+
+def _record(
+    inputs: Inputs, screen: Screen, results: ColumnResults, warnings: list[str]
+) -> Record:
+    (X, y, tested, given, lags, options), target = inputs, screen.target
+    record = selection_record(X, y, len(target.y), options.omits, warnings)
+    record.n_incomplete, record.n_units = screen.n_incomplete, target.layout.n_units
+    record.nulls = listed_nulls(results.nulls)
+    record.given = joined([name_in_words(X.columns[j]) for j in given])
+    if lags is not None:
+        record.lags, record.step = screen.lags.tolist(), step_name(target.layout)
+    if target.specification.prewhiten:
         record.n_incomplete, record.rows_of = 0, AT_MOST
-        of_columns = zip(map(name_in_words, table.columns), results.taken_out)
-        record.taken_out = [*of_columns, *((n, taken_out_in_words(m)) for n, m in of_y)]
-    return results.values, record
-
-
-def _read_target(
-    table: Table, y: Table, specification: Specification, options: ReadOptions
-) -> tuple[_Screen, TakenOutOf]:
-    """y on the rows that it has, and what prewhitening took out of it."""
-    variable, layout = (
-        y.read(allow_missing=options.omits),
-        read_layout([table, y], options),
-    )
-    prewhitener, taken_out = None, []
-    # Prewhitening is done here, while time still has all its steps.
-    if specification.prewhiten:
-        prewhitener = Prewhitener(layout)
-        variable, _, found = prewhiten_for(
-            specification.kernels[1], variable, prewhitener
-        )
-        taken_out = named_columns(variable, found)
-    kept = variable.complete
-    if layout.units is not None:
-        kept &= layout.units >= 0
-    require_rows(kept, [variable])
-    may_permute = specification.null is None and layout.units is None
-    layout = replace(layout.only(kept), units_of_indexes=layout.units)
-    rows = kept, variable.take(kept), layout
-    shared = _Screen.of(specification, options, *rows, may_permute)
-    shared = replace(shared, prewhitener=prewhitener)
-    if shared.labels is not None and not _suits_permutations(
-        table, shared, shared.labels
-    ):
-        shared = replace(shared, labels=None)
-    return shared, taken_out
-
-
-def _suits_permutations(table: Table, shared: _Screen, labels: PatternedLabels) -> bool:
-    """Whether evenly spaced columns, taken together, show no autocorrelation."""
-    affordable = tuning.EXCHANGEABLE_VALUES // table.n_rows + 1
-    count = min(table.n_columns, tuning.EXCHANGEABLE_COLUMNS, affordable)
-    spread = np.linspace(0, table.n_columns - 1, count)
-    values = shared.read(table.take(spread.astype(int).tolist()))[0].values
-    complete = values[:, ~np.isnan(values).any(axis=0)]
-    return bool(complete.size) and labels.suit_permutations(complete)
-
-
-def _screen_block(block: Table, shared: _Screen) -> _Results:
-    whole, taken_out = shared.read(block)
-    if not np.isnan(whole.values).any():
-        return replace(_screen_complete(whole, shared), taken_out=taken_out)
-    results = _Results.untested(len(whole.columns), 0)
-    for positions, kept in with_like_gaps(whole.values):  # They share y's Gram.
-        columns = whole.select(positions, whole.name).take(kept)
-        results.fill(positions, _screen_complete(columns, shared.only(kept)))
-    return replace(results, taken_out=taken_out)
-
-
-def _screen_complete(whole: Variable, shared: _Screen) -> _Results:
-    values = _Results.untested(len(whole.columns), len(whole)).values
-    tested = np.flatnonzero(whole.varies & (shared.target.norm > 0))
-    if not len(tested):
-        return _Results(values)
-    columns = shared.split(whole)
-    outcome = run_test(*shared.as_test([columns[j] for j in tested]))
-    for j, result in zip(tested, outcome.decision.results):
-        effect = result.effect.size if result.effect else 0.0
-        values[:, j] = result.score, result.pvalue.value, result.n_effective, effect
-    leading = _leading(dict(zip(tested.tolist(), outcome.decision.results)))
-    return _Results(values, leading, count_nulls(outcome.plan))
-
-
-def _diagnose(table: Table, y: Table, results: _Results, shared: _Screen) -> None:
-    _, pvalues, n_effective, _ = results.values
-    empty = [table.columns[j] for j in np.flatnonzero(n_effective == 0)]
-    if empty:
-        warn(
-            f"{len(empty)} column(s) of X, such as {empty[:5]}, have under 2 rows with "
-            "no missing value beside y, so they were not tested. Drop them.",
-            KernelTestWarning,
-        )
-    if not results.leading:
-        return
-    top, leading = list(results.leading), list(results.leading.values())
-    strongest = table.take(top)
-    whole, _ = shared.read(strongest)
-    if np.isnan(whole.values).any():
-        names = [f"column {name!r}" for name in whole.columns]
-        columns = [
-            whole.select([j], name).without_gaps() for j, name in enumerate(names)
+        words = dict(zip(tested, results.taken_out))
+        record.taken_out = [
+            *((name_in_words(c), words.get(j, "")) for j, c in enumerate(X.columns)),
+            *((name, taken_out_in_words(models)) for name, models in screen.taken_out),
         ]
+    return record
+
+
+def _regressed_at_once(target: Target) -> int:
+    return int(np.clip(_REGRESSED_VALUES // len(target.y), 1, _REGRESSED_COLUMNS))
+
+
+def _screen_block(block: Table, screen: Screen) -> ColumnResults:
+    (whole, taken_out), target = screen.read(block), screen.target
+    n_scanned = len(screen.lags) // screen.n_copies
+    results = ColumnResults.untested(len(whole.columns), n_scanned, 0)
+    for positions, kept in _sharing_rows(whole, target):
+        on_rows = target.only(kept)
+        size = len(positions) if target.given is None else _regressed_at_once(on_rows)
+        for part in chunks(len(positions), size):
+            columns = whole
+            if len(positions[part]) < len(whole.columns):
+                columns = whole.select(positions[part], whole.name)
+            columns = columns if kept.all() else columns.take(kept)
+            results.fill(positions[part], _screen_columns(columns, on_rows))
+    results.taken_out = taken_out
+    return results.best_of_each(screen.n_copies)
+
+
+def _sharing_rows(whole: Variable, target: Target) -> Iterator[tuple[list[int], Array]]:
+    """The positions of columns that are tested on the same rows, and those rows."""
+    if not np.isnan(whole.values).any():
+        yield list(range(len(whole.columns))), np.ones(len(whole), dtype=bool)
+    elif not target.scan.has_lags:
+        yield from with_like_gaps(whole.values)
     else:
-        columns = shared.split(whole)
-    data, specification = shared.as_test(columns)
-    plan = make_plan(preprocess(data, specification), specification)
-    # Whether anything is kept rests on the strongest columns, among so many.
-    correction = plan.question.correction
-    adjusted = [PValue(float(p)) for p in adjust(pvalues, correction)[top]]
-    decision = replace(
-        combine(plan.question, leading[:1]),
-        pvalue=adjusted[0],
-        results=[replace(result, pvalue=p) for result, p in zip(leading, adjusted)],
-        correction=None,
-        strictest=len(pvalues) if correction else 1,
-    )
-    data = replace(data, series=_series(strongest, y, table, shared.options))
-    diagnose(FinishedTest(data, specification, plan, [leading], decision))
+        for positions, present in with_like_gaps(whole.values):
+            kept = inner_rows(present, target.layout.units)
+            if _allows_scan(target, present, kept):
+                yield positions, kept
 
 
-def _series(columns: Table, y: Table, table: Table, options: ReadOptions) -> Series:
-    """Those columns of the table, and y, with all their rows."""
-    whole, target = (part.read(allow_missing=options.omits) for part in (columns, y))
-    each = [
-        whole.select([j], f"column {name!r}") for j, name in enumerate(whole.columns)
-    ]
-    return Series([*each, target], read_layout([table, y], options), keeps_gaps=True)
+def _allows_scan(target: Target, present: Array, kept: Array) -> bool:
+    """Whether a column with values in these rows can be scanned on those ``kept``."""
+    try:
+        scanned_lags(target.scan.lags.tolist(), target.layout.only(kept))
+    except ValueError:
+        return False
+    of_y = kept if target.y.present is None else target.y.present
+    pairs = (present[kept] & np.roll(of_y[kept], -lag) for lag in target.scan.lags)
+    return any(np.count_nonzero(both) >= 2 for both in pairs)
+
+
+def _screen_columns(whole: Variable, target: Target) -> ColumnResults:
+    """Columns that lack the same rows. Only in a scan do they still hold NaN."""
+    complete = whole.take(whole.complete) if target.scan.has_lags else whole
+    n_lags = max(len(target.scan.lags), 1)
+    results = ColumnResults.untested(len(whole.columns), n_lags, len(complete))
+    tested = np.flatnonzero(complete.varies & (target.gram.norm > 0))
+    if len(tested):
+        columns = target.split(whole)
+        outcome = run_test(*target.as_test([columns[j] for j in tested]))
+        found = ColumnResults.of(outcome.decision.results, count_nulls(outcome.plan))
+        results.fill(tested, found)
+    return results

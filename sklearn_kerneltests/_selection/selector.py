@@ -1,5 +1,7 @@
 """Feature selection by HSIC: a score function and a transformer."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 from sklearn.feature_selection import GenericUnivariateSelect
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.readers import target_table
+from .._data.readers import split_given, target_table
 from .._data.table import Table
 from .._estimators.docstrings import documented
 from .._estimators.kernel_estimator import (
@@ -18,26 +20,26 @@ from .._estimators.kernel_estimator import (
     read_options,
     target_choice,
 )
-from .._estimators.summaries import HSIC_EFFECT, column_names
+from .._estimators.lags import past_lags
+from .._estimators.summaries import HSIC_EFFECT, column_names, lags_in_words
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import NullSampler, checked_draws, entropy_of
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.specification import Question, Specification
+from .._report.record import Record
 from .._report.summary import Summary
 from .._report.words import counted, format_level
 from .._utils.arrays import Array, Seed
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_integer, check_positive
 from .base import KernelSelector, refuse_precomputed
-from .screening import screen
+from .results import ColumnResults
+from .screen import Inputs
+from .screening import screen_table
 
 _BY_SCORE = ("k_best", "percentile")
 # Those by which scikit-learn keeps columns.
 _CORRECTIONS = {"fdr": "fdr", "fwe": "bonferroni"}
-_EFFECTS = (
-    f"In the table, as unbiased {HSIC_EFFECT}. Chance raises it if the rows depend on "
-    "each other, and raises the plain score in any case."
-)
 _RULES = {
     "fdr": "at a false discovery rate of {}",
     "fwe": "with a chance of {} that any is false",
@@ -51,10 +53,11 @@ _RULES = {
 class HSICSelector(KernelSelector):
     """Keep the columns that depend on y, in any way, with p-values for time series.
 
-    Each column is tested alone, by a close approximation of :class:`HSICTest`.
-    Constant columns are never kept. ``transform`` gives the original columns, even
-    with ``prewhiten``. A sampler given by name gets
-    ``tail="exponential"``, since many columns need p-values far below 1 / n.
+    Each column is tested alone, by a close approximation of :class:`HSICTest`; of
+    :class:`LagHSICTest` with ``lags``; and of :class:`ConditionalHSICTest` with
+    ``given``. Constant columns are never kept, unless they are given. ``transform``
+    gives the original columns, neither lagged nor prewhitened. A sampler given by name
+    gets ``tail="exponential"``, since many columns need p-values far below 1 / n.
 
     Parameters
     ----------
@@ -62,7 +65,16 @@ class HSICSelector(KernelSelector):
         Control the false discovery rate, the chance of any false column or each
         column's own; or keep a number or a percentage of the best scores.
     param : float or int, default=0.05
-        The rate, number or percentage.
+        The rate, number or percentage. The given columns do not count in it.
+    given : str, int, slice or list of those, default=None
+        Columns of X that you have already, by name or position. They are always kept,
+        and each other column is tested for what it adds to them. After a
+        ``ColumnTransformer``, "age" also finds "scale__age". ``null="auto"`` is then
+        rotation, or sign flips with ``groups``.
+    lags : int or sequence of int, default=None
+        M for the lags 1, ..., M, or the lags themselves, which may include 0. A column
+        is kept if it leads y by any of them. With ``prewhiten=True`` that is the
+        forecaster's question. Given columns are taken at y's time, with no lag.
     {prewhiten}
     {kernel}
     {kernel_y}
@@ -73,11 +85,21 @@ class HSICSelector(KernelSelector):
     Attributes
     ----------
     scores_ : ndarray of shape (n_features,)
-        Normalised HSIC, in [0, 1].
+        Normalised HSIC, in [0, 1]: at the best lag, and of the residuals if columns are
+        given. Those have the score 1, the effect size 0 and the p-value 0.
     effect_sizes_ : ndarray of shape (n_features,)
         The same without its bias, so near 0 for unrelated columns of independent rows.
     pvalues_ : ndarray of shape (n_features,)
-        Uncorrected.
+        Corrected for the lags, but not for the number of columns.
+    best_lags_ : ndarray of shape (n_features,) or None
+        The lag with the most evidence, which is 0 for a given column. None without
+        ``lags``, like the next two.
+    lags_ : ndarray of shape (n_lags,) or None
+        The lags, in rising order.
+    lag_scores_ : ndarray of shape (n_features, n_lags) or None
+        The score at each of them, which is 0 for a given column.
+    given_ : ndarray of shape (n_given,)
+        The positions of the given columns.
     n_effective_ : ndarray of shape (n_features,)
         How many independent rows would give each column's null.
 
@@ -85,6 +107,7 @@ class HSICSelector(KernelSelector):
     --------
     HSICLasso : A few columns that each add something.
     hsic_scores : The same scores, for scikit-learn's selectors.
+    ScreeningDisplay : Plots the strongest columns, and their lags.
     DependenceGraph : Which pairs of columns are related.
 
     References
@@ -99,6 +122,9 @@ class HSICSelector(KernelSelector):
     >>> X = make_autoregression(500, n_features=20, random_state=0)
     >>> HSICSelector().fit(X, X[:, 3] ** 2).get_feature_names_out().tolist()
     ['x3']
+    >>> selector = HSICSelector(lags=5, prewhiten=True).fit(X[2:], X[:-2, 3] + X[2:, 4])
+    >>> selector.get_support(indices=True).tolist(), int(selector.best_lags_[3])
+    ([3], 2)
     """
 
     __metadata_request__fit = {"groups": False}
@@ -108,13 +134,26 @@ class HSICSelector(KernelSelector):
     scores_: Array
     pvalues_: Array
 
-    _later_results = ["n_effective_", "effect_sizes_"]
+    best_lags_: Array | None
+    lags_: Array | None
+    lag_scores_: Array | None
+    given_: Array
+
+    _later_results = [
+        "n_effective_",
+        "effect_sizes_",
+        "best_lags_",
+        "lags_",
+        "lag_scores_",
+    ]
 
     def __init__(
         self,
         mode: str = "fdr",
         param: float | str = 0.05,
         *,
+        given: Any = None,
+        lags: int | Sequence[int] | None = None,
         prewhiten: bool = False,
         kernel: Any = "auto",
         bandwidth: float | str = "median",
@@ -131,6 +170,11 @@ class HSICSelector(KernelSelector):
         verbose: int = 0,
     ) -> None:
         self._keep_parameters(locals())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "n_features_in_" in state:
+            state = {"given_": np.zeros(0, dtype=int), **state}
+        super().__setstate__(state)
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> "HSICSelector":
         """Test each column of X against y.
@@ -160,42 +204,80 @@ class HSICSelector(KernelSelector):
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             table = Table(check_columns(draft, X, reset=True), "X")
             target = target_table(y, table, type(self).__name__)
-            specification = self._specify(wants_effects)
-            options = read_options(self, groups)
-            results, record = screen(table, target, specification, options)
-            draft.scores_, draft.pvalues_ = results[:2]
-            draft.n_effective_, draft.effect_sizes_ = results[2:]
-            draft._record_ = vars(record)
+            lags = None if self.lags is None else past_lags(self.lags, least=0)
+            options = replace(
+                read_options(self, groups),
+                keeps_time=bool(prewhiten_flag(self) or (lags and lags[-1])),
+            )
+            inputs = Inputs(
+                table, target, *split_given(table, self.given), lags, options
+            )
+            results, record = screen_table(inputs, self._specify(wants_effects))
+            draft._store(results, inputs, record)
         return self
 
+    def _store(self, results: ColumnResults, inputs: Inputs, record: Record) -> None:
+        def by_column(values: Array, of_given: float) -> Array:
+            places = np.array(inputs.given, dtype=int) - np.arange(len(inputs.given))
+            return np.insert(values, places, of_given, axis=0)
+
+        self.given_, self._record_ = np.array(inputs.given, dtype=int), vars(record)
+        self.scores_ = by_column(results.scores, 1)
+        self.pvalues_ = by_column(results.pvalues, 0)
+        self.effect_sizes_ = by_column(results.effect_sizes, 0)
+        self.n_effective_ = by_column(results.n_effective, record.n_rows or 0)
+        self.lags_ = self.best_lags_ = self.lag_scores_ = None
+        if inputs.lags is not None:
+            self.lags_ = np.array(record.lags)
+            self.best_lags_ = by_column(self.lags_[results.best], 0)
+            self.lag_scores_ = by_column(results.lag_scores, 0)
+
     def summary(self) -> Summary:
-        """The result in words, with a table of the columns.
+        """The result in words, with each column's effect size, p-value and lag.
 
         Returns
         -------
         Summary
             It prints in a terminal, and as HTML in a notebook.
         """
-        kept, record = self.get_support(), self._stored_record()
+        kept, record, tested = self.get_support(), self._stored_record(), self._tested
         rule = _RULES[self.mode]
         if self.mode not in _BY_SCORE:
             rule = rule.format(format_level(float(self.param)))
-        verdict = f"Kept {kept.sum():,} of {counted(len(kept), 'column')}, {rule}."
-        typical = None if self.n_effective_ is None else np.median(self.n_effective_)
-        y = record.names[1]
+        noun = "other column" if record.given else "column"
+        verdict = f"{kept[tested].sum():,} of {counted(tested.sum(), noun)}, {rule}."
+        verdict = (
+            f"Kept the given, and {verdict}" if record.given else f"Kept {verdict}"
+        )
+        hypothesis = f"each column, alone, is independent of {record.names[1]}"
+        if record.lags:
+            hypothesis += f" when it leads by {lags_in_words(record.lags, record.step)}"
+        if record.given:
+            hypothesis += f", given {record.given}"
+        rows = None if self.n_effective_ is None else self.n_effective_[tested]
         lines = {
-            "Null hypothesis": f"each column, alone, is independent of {y}.",
+            "Null hypothesis": f"{hypothesis}.",
             "Verdict": record.with_caution(verdict),
-            "Effect size": "" if self.effect_sizes_ is None else _EFFECTS,
-            "Rows": record.rows(typical),
+            "Effect size": "" if self.effect_sizes_ is None else _effects(record),
+            "Rows": record.rows(None if rows is None else np.median(rows)),
             "Taken out": record.prewhitening(len(kept)),
-            "Null used": record.null("column"),
+            "Null used": record.null("test" if record.given else "column"),
         }
         shown = np.lexsort([-self.scores_, self.pvalues_, ~kept]).tolist()
         table = {**self._table(), "selected": kept.tolist()}
+        if record.given:
+            table["given"] = (~tested).tolist()
         if record.taken_out:
             table["taken_out"] = [words for _, words in record.taken_out[: len(kept)]]
-        return Summary(type(self).__name__, lines, record.warned(), table, shown)
+        shown = [j for j in shown if tested[j]]
+        return Summary(
+            type(self).__name__, lines, record.warned(), table, shown, ["given"]
+        )
+
+    @property
+    def _tested(self) -> Array:
+        """Whether each column is none of the given."""
+        return ~np.isin(np.arange(self.n_features_in_), self.given_)
 
     def _specify(self, wants_effects: bool) -> Specification:
         """For one column and y. The seed is fixed, so all blocks share their draws."""
@@ -212,17 +294,22 @@ class HSICSelector(KernelSelector):
             alpha=None if self.mode in _BY_SCORE else float(self.param),
             random_state=entropy_of(self.random_state),
             prewhiten=prewhiten_flag(self),
+            is_screening=True,
             wants_effects=wants_effects,
             wants_warnings=False,
         )
 
     def _table(self) -> dict[str, list]:
         table = {"column": column_names(self)}
+        if self.best_lags_ is not None:
+            table["lag"] = self.best_lags_.tolist()
         if self.effect_sizes_ is not None:
             table["effect_size"] = self.effect_sizes_.tolist()
         table |= {"score": self.scores_.tolist(), "pvalue": self.pvalues_.tolist()}
         if correction := _CORRECTIONS.get(self.mode):
-            table["adjusted_pvalue"] = adjust(self.pvalues_, correction).tolist()
+            adjusted = self.pvalues_.copy()
+            adjusted[self._tested] = adjust(adjusted[self._tested], correction)
+            table["adjusted_pvalue"] = adjusted.tolist()
         return table
 
     def _check(self) -> None:
@@ -240,11 +327,24 @@ class HSICSelector(KernelSelector):
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         self._check()
+        tested = self._tested
+        scores, pvalues, kept = self.scores_[tested], self.pvalues_[tested], ~tested
         rule = GenericUnivariateSelect(
-            lambda X, y: (self.scores_, self.pvalues_), mode=self.mode, param=self.param
+            lambda X, y: (scores, pvalues), mode=self.mode, param=self.param
         )
-        rule.fit(np.zeros((2, self.n_features_in_)), [0, 1])
-        return rule.get_support() & (self.scores_ > 0)
+        rule.fit(np.zeros((2, len(scores))), [0, 1])
+        kept[tested] = rule.get_support() & (scores > 0)
+        return kept
+
+
+def _effects(record: Record) -> str:
+    of = ", of the residuals" * bool(record.given) + ", at the best lag" * bool(
+        record.lags
+    )
+    return (
+        f"In the table, as unbiased {HSIC_EFFECT}{of}. Chance raises it if the rows "
+        "depend on each other, and raises the plain score in any case."
+    )
 
 
 def hsic_scores(
@@ -261,8 +361,8 @@ def hsic_scores(
     groups : array-like of shape (n_samples,), default=None
         Each row's unit, such as a subject; see :meth:`HSICSelector.fit`.
     **params
-        ``prewhiten``, and the kernel, null and running parameters of
-        :class:`HSICSelector`. Here ``random_state`` is 0 unless given, so that a
+        ``given``, ``lags``, ``prewhiten``, and the kernel, null and running parameters
+        of :class:`HSICSelector`. Here ``random_state`` is 0 unless given, so that a
         pipeline is repeatable.
 
     Returns
@@ -270,6 +370,9 @@ def hsic_scores(
     scores : ndarray of shape (n_features,)
         Normalised HSIC, in [0, 1].
     pvalues : ndarray of shape (n_features,)
+        Given columns have the score 1 and the p-value 0, so that any selector keeps
+        them. ``SelectFdr`` then counts them as discoveries, which raises the rate among
+        the others; :class:`HSICSelector` does not.
 
     See Also
     --------

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import fft
 
 from .._constants import tuning
 from .._gram.base import Gram
@@ -46,9 +47,12 @@ class ResidualHSIC(HSIC):
 
     def cosines(self, m: int) -> CosineProducts:
         scale = np.append(1, np.full(m - 1, np.sqrt(self._inflation)))
-        products = super().cosines(m).products * np.outer(scale, scale)
+        products = self._cosine_products(m) * np.outer(scale, scale)
         terms = self._diagonals[0] * self._diagonals[1]
         return CosineProducts(products, products, self._inflation * terms.mean())
+
+    def _cosine_products(self, m: int) -> Array:
+        return super().cosines(m).products
 
     def _weighted(self, weights: Array) -> Array:
         return super()._weighted(weights) * self._inflation
@@ -89,6 +93,18 @@ class ResidualHSIC(HSIC):
 
     def spaced_shifts(self, count: int) -> Array:
         raise ValueError(_NO_REORDERING)
+
+
+class ScreenedHSIC(ResidualHSIC):
+    """The same for one column of many, whose cosines need a few digits only. They come
+    from the larger products of features, in single precision.
+    """
+
+    def _cosine_products(self, m: int) -> Array:
+        left, right = (features_of(gram).astype("f4") for gram in self.grams)
+        cosines = fft.dct(_products(left, right), norm="ortho", overwrite_x=True)
+        cosines = cosines[:, :m].astype(float)
+        return cosines.T @ cosines
 
 
 class TimeVaryingHSIC(ResidualHSIC):

@@ -5,7 +5,7 @@ for autocorrelation.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -211,16 +211,17 @@ def n_flat_cosines(fit: SpectrumFit, n: int) -> int:
     return max(count, tuning.MIN_LONG_MEMORY_COSINES if is_long else tuning.MIN_COSINES)
 
 
-def options_for_product(n: int, factors: Sequence[Array]) -> SpectrumOptions:
-    """For the product of two uncorrelated series, from the cosine products of each.
+def options_for_product(factors: Iterable[SpectrumFit]) -> SpectrumOptions:
+    """For the product of two uncorrelated series, from each one's short-range spectrum.
 
     Their autocovariances multiply. So the product is white if either is, and has long
     memory only if both nearly trend.
     """
-    shapes = shapes_for(n, long_memory=False)
-    fits = [fit_shape(products, shapes) for products in factors]
-    if any(fit.gain < tuning.WHITE_GAIN for fit in fits):
-        return SpectrumOptions(penalty=tuning.PRODUCT_PENALTY, long_memory=False)
+    fits = []
+    for fit in factors:
+        if fit.gain < tuning.WHITE_GAIN:
+            return SpectrumOptions(penalty=tuning.PRODUCT_PENALTY, long_memory=False)
+        fits.append(fit)
     # A peak beside white noise is too faint in the product, so white is ruled out.
     if all(_levels_off(fit.power) for fit in fits):
         return SpectrumOptions(may_be_white=False, faint=True)

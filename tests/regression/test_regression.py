@@ -149,5 +149,5 @@ def test_weights_follow_the_given_columns_alone(sizes, rng):
         z + rng.normal(size=300), rng.normal(size=300), z, ReadOptions("")
     )
     given = regress_on(data.given, None)
-    weights = link_weights(*(without_mean(v, given) for v in data.variables), given)
+    weights = link_weights([without_mean(v, given) for v in data.variables], given)
     assert_allclose(np.ptp(weights[:, z == 0], axis=1), 0, atol=1e-9)

@@ -26,7 +26,7 @@ from ..decide import decide
 from ..evaluate import evaluate
 from ..plan import make_plan
 from ..preprocess import preprocess
-from ..specification import Hypothesis
+from ..specification import Hypothesis, Question
 from .finished_test import FinishedTest, signs_in_time
 from .stationarity import IF_SORTED, drifts, may_be_sorted_rows, trending
 
@@ -167,7 +167,9 @@ def _pvalues_of_innovations(
     data, specification = test.data, test.specification
     members = sorted({i for hypothesis in hypotheses for i in hypothesis.members})
     question = specification.question
-    if question.needs == "any":
+    if data.given is not None:  # In screening too, that is one pair.
+        question = Question(hypotheses)
+    elif question.needs == "any":
         place = {i: k for k, i in enumerate(members)}
         hypotheses = [
             replace(h, members=tuple(place[i] for i in h.members)) for h in hypotheses
@@ -188,6 +190,7 @@ def _pvalues_of_innovations(
         null=None,
         prewhiten=True,
         grid=None,
+        is_screening=False,
         target=None,
         random_state=test.plan.resampling.entropy,
         wants_effects=False,

@@ -1,0 +1,107 @@
+"""What screening finds for some columns, as blocks hand it on."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._constants import thresholds
+from .._nulls.sampler import BestOfScan, Result
+from .._utils.arrays import Array
+
+_BY_COLUMN = "lag_scores", "best", "pvalues", "n_effective", "effect_sizes"
+
+
+@dataclass(eq=False)
+class ColumnResults:
+    """Each array has a row for each column. Without lags there is one, the lag 0."""
+
+    #: Normalised HSIC, of shape (n_columns, n_lags); and the position of the best lag.
+    lag_scores: Array
+    best: Array
+    pvalues: Array
+    #: It is 0 for a column that had too few rows to be tested.
+    n_effective: Array
+    effect_sizes: Array
+    #: By column, those with the smallest p-values. Only they keep their draws.
+    leading: dict[int, Result] = field(default_factory=dict)
+    #: How many tests took each kind of sampler, for each reason.
+    nulls: Counter[tuple[str, str]] = field(default_factory=Counter)
+    taken_out: list[str] = field(default_factory=list)
+
+    @staticmethod
+    def untested(n_columns: int, n_lags: int, n_rows: int) -> "ColumnResults":
+        return ColumnResults(
+            lag_scores=np.zeros((n_columns, n_lags)),
+            best=np.zeros(n_columns, dtype=int),
+            pvalues=np.ones(n_columns),
+            n_effective=np.full(n_columns, float(n_rows)),
+            effect_sizes=np.zeros(n_columns),
+        )
+
+    @staticmethod
+    def of(
+        results: Sequence[Result], nulls: Counter[tuple[str, str]]
+    ) -> "ColumnResults":
+        return ColumnResults(
+            lag_scores=np.array([each.scores for each in results]),
+            best=np.array(
+                [r.best if isinstance(r, BestOfScan) else 0 for r in results]
+            ),
+            pvalues=np.array([each.pvalue.value for each in results]),
+            n_effective=np.array([each.n_effective for each in results]),
+            effect_sizes=np.array([r.effect.size if r.effect else 0 for r in results]),
+            leading=_leading(dict(enumerate(results))),
+            nulls=nulls,
+        )
+
+    def __len__(self) -> int:
+        return len(self.pvalues)
+
+    @property
+    def scores(self) -> Array:
+        """At each column's best lag."""
+        return self.lag_scores[np.arange(len(self)), self.best]
+
+    def fill(self, positions: Any, part: "ColumnResults") -> None:
+        """Take over the results of some columns."""
+        for name in _BY_COLUMN:
+            getattr(self, name)[positions] = getattr(part, name)
+        self.nulls += part.nulls
+        self.taken_out += part.taken_out
+        found = {int(positions[j]): result for j, result in part.leading.items()}
+        self.leading = _leading(self.leading | found)
+
+    def best_of_each(self, n_lags: int) -> "ColumnResults":
+        """If every so many of these are the lags of one column: those columns' results,
+        with Bonferroni's correction.
+        """
+        if n_lags == 1:
+            return self
+        scores = self.lag_scores.reshape(-1, n_lags)
+        was_untested = self.n_effective.reshape(-1, n_lags) == 0
+        best = np.lexsort([was_untested, -scores, self.pvalues.reshape(-1, n_lags)])[
+            :, 0
+        ]
+        chosen = n_lags * np.arange(len(best)) + best
+        return replace(
+            self,
+            lag_scores=scores,
+            best=best,
+            pvalues=np.minimum(self.pvalues[chosen] * n_lags, 1),
+            n_effective=self.n_effective[chosen],
+            effect_sizes=self.effect_sizes[chosen],
+            leading={
+                j // n_lags: replace(result, pvalue=result.pvalue.times(n_lags))
+                for j, result in self.leading.items()
+                if j == chosen[j // n_lags]
+            },
+        )
+
+
+def _leading(results: dict[int, Result]) -> dict[int, Result]:
+    """From the smallest p-value on."""
+    order = sorted(results, key=lambda j: (results[j].pvalue.log, j))
+    return {j: results[j] for j in order[: thresholds.DIAGNOSED_COLUMNS]}

@@ -1,0 +1,266 @@
+"""What all the blocks of a screening share: y, the given columns and the lags."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._constants import tuning
+from .._data.layout import Data, Layout, require_rows
+from .._data.past import inner_rows, rows_with_a_past
+from .._data.readers import GIVEN, ReadOptions, read_layout
+from .._data.table import Table
+from .._data.variable import Variable
+from .._estimators.summaries import taken_out_in_words
+from .._gram.column_batches import TargetGram
+from .._kernels.parameters import KernelChoice
+from .._pipeline.preprocess import preprocess
+from .._pipeline.prewhiten import Prewhitener, TakenOutOf, named_columns, prewhiten_for
+from .._pipeline.specification import Hypothesis, Specification
+from .._scans.base import Scan
+from .._scans.lags import LagScan
+from .._statistics.hsic import hsic_statistic
+from .._time_series.exchangeability import PatternedLabels
+from .._utils.arrays import Array
+from .._utils.memory_limits import require_installed_memory
+from .given_series import GivenSeries
+
+
+class Inputs(NamedTuple):
+    """What a screening is asked about."""
+
+    X: Table
+    y: Table
+    #: The positions in X of the columns to test, and of the given ones.
+    tested: Sequence[int]
+    given: list[int]
+    #: In rising order, or None.
+    lags: Sequence[int] | None
+    options: ReadOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """y and the given columns on some rows, ready for any columns on the same rows."""
+
+    #: Its kernels are those of one column and of y.
+    specification: Specification
+    y: Variable
+    given: Variable | None
+    layout: Layout
+    scan: Scan
+    gram: TargetGram
+    #: If given, a column with no autocorrelation is permuted against these labels.
+    labels: PatternedLabels | None
+
+    @staticmethod
+    def of(
+        specification: Specification,
+        data: Data,
+        scan: Scan,
+        *,
+        finds_labels: bool,
+    ) -> "Target":
+        """y is the only variable of the data."""
+        (y,), of_y = data.variables, specification.kernels[1:]
+        preprocessed = preprocess(data, replace(specification, kernels=of_y))
+        (kernel,), conditioning = preprocessed.kernels, preprocessed.conditioning
+        if conditioning is None:
+            gram = TargetGram.of(kernel.build(centred=True))
+        else:
+            gram = TargetGram(conditioning.grams([kernel])[0], has_low_rank=True)
+        labels = PatternedLabels.find(kernel.variable) if finds_labels else None
+        return Target(specification, y, data.given, data.layout, scan, gram, labels)
+
+    def only(self, kept: Array) -> "Target":
+        """The same on some of its rows."""
+        if kept.all():
+            return self
+        given = None if self.given is None else self.given.take(kept)
+        rows = [self.y.only(kept)], given, self.layout.only(kept)
+        data, finds_labels = _as_data(self.specification, *rows), bool(self.labels)
+        return Target.of(self.specification, data, self.scan, finds_labels=finds_labels)
+
+    def split(self, whole: Variable) -> list[Variable]:
+        """Each of the columns as a variable, with any gaps of its own."""
+        if np.isnan(whole.values).any():
+            return [column.without_gaps() for column in each_column(whole)]
+        if self.labels is None:
+            return whole.split()
+        return whole.split(self.labels.are_exchangeable(whole.values))
+
+    def as_test(self, columns: list[Variable]) -> tuple[Data, Specification]:
+        """With a hypothesis for each of the columns."""
+        count, (of_x, of_y) = len(columns), self.specification.kernels
+        hypotheses = [
+            Hypothesis((j, count), hsic_statistic, scan=self.scan) for j in range(count)
+        ]
+        specification = replace(
+            self.specification,
+            question=replace(self.specification.question, hypotheses=hypotheses),
+            kernels=[of_x] * count + [of_y],
+            target=self.gram,
+        )
+        data = _as_data(specification, [*columns, self.y], self.given, self.layout)
+        return data, specification
+
+
+def each_column(whole: Variable) -> list[Variable]:
+    """They may still hold NaN."""
+    return [whole.select([j], f"column {c!r}") for j, c in enumerate(whole.columns)]
+
+
+def _as_data(
+    specification: Specification,
+    variables: list[Variable],
+    given: Variable | None,
+    layout: Layout,
+) -> Data:
+    """Of variables that were prewhitened as they were read, if that was asked for."""
+    data = Data(variables, [v.name for v in variables], layout, has_y=True, given=given)
+    return replace(data, are_innovations=bool(specification.prewhiten))
+
+
+class Screen:
+    """The target, and how a block of columns is read to meet it.
+
+    Shifts give every lag at once, so without given columns the lags are a scan, and
+    time keeps its steps. With them, each lag of a column is a column of its own.
+    """
+
+    def __init__(self, inputs: Inputs, specification: Specification) -> None:
+        self._omits, self._kernel = inputs.options.omits, specification.kernels[0]
+        layout = read_layout([inputs.X, inputs.y], inputs.options)
+        y, given = inputs.y.read(allow_missing=self._omits), None
+        if inputs.given:
+            given = inputs.X.take(inputs.given).read(allow_missing=self._omits)
+            given = replace(given, name=GIVEN)
+        self._units = layout.units
+        self._prewhitener: Prewhitener | None = None
+        self._given_series: GivenSeries | None = None
+        #: What prewhitening took out of y and of the given columns.
+        self.taken_out: TakenOutOf = []
+        if specification.prewhiten:  # It is done here, while time has all its steps.
+            y, given = self._prewhitened(y, given, layout, specification.kernels[1])
+
+        variables = [y] if given is None else [y, given]
+        kept = np.all([variable.complete for variable in variables], axis=0)
+        if layout.units is not None:
+            kept &= layout.units >= 0
+        require_rows(kept, variables)
+        #: How many rows lack a value of y or of a given column.
+        self.n_incomplete = int(np.count_nonzero(~kept))
+        scan, self.lags = Scan(), np.zeros(1, dtype=int)
+        #: For each lag that is a column of its own, the input's row to read for each of
+        #: the target's; shape (n_lags, n_rows). Otherwise it has one row.
+        self._sources = np.flatnonzero(kept)[None]
+        if inputs.lags is not None and inputs.lags[-1] and given is None:
+            kept = inner_rows(kept, layout.units)
+            self._sources = np.flatnonzero(kept)[None]
+            self.lags = scanned_lags(inputs.lags, layout.only(kept))
+            scan = LagScan(self.lags, is_directed=True)
+        elif inputs.lags is not None and inputs.lags[-1]:
+            kept, self._sources = _lagged_rows(kept, layout.units, inputs.lags)
+            require_rows(kept, variables)
+            self.lags = np.array(inputs.lags)
+
+        layout = replace(layout.only(kept), units_of_indexes=layout.units)
+        rows = [y.take(kept).without_gaps()], given and given.take(kept), layout
+        may_permute = specification.null is None and layout.units is None
+        may_permute &= given is None and rows[0][0].present is None
+        data = _as_data(specification, *rows)
+        self.target = Target.of(specification, data, scan, finds_labels=may_permute)
+        if self.target.labels and not self._suits_permutations(inputs.X):
+            self.target = replace(self.target, labels=None)
+
+    @property
+    def n_copies(self) -> int:
+        """How many columns ``read`` makes of each."""
+        return len(self._sources)
+
+    def read(self, block: Table) -> tuple[Variable, list[str]]:
+        """The columns on the target's rows, which may still hold NaN; and in words what
+        prewhitening took out of each. The copies of a column lie together.
+        """
+        whole, taken_out = block.read(allow_missing=self._omits), []
+        if self._prewhitener is not None:
+            if self._given_series is not None:
+                whole = self._given_series.without_means(whole, self._kernel)
+            whole, _, found = prewhiten_for(
+                self._kernel, whole, self._prewhitener, may_be_empty=True
+            )
+            taken_out = list(map(taken_out_in_words, found))
+        values = np.ascontiguousarray(whole.values.T)
+        if self._sources.shape != (1, len(whole)):
+            values = self._at_sources(values)
+        copies = np.repeat(range(block.n_columns), self.n_copies).tolist()
+        if self.n_copies > 1:
+            whole = whole.take(slice(0)).select(copies, whole.name)
+        return replace(whole, values=values.T), taken_out
+
+    def _at_sources(self, columns: Array) -> Array:
+        """From shape (count, n_input_rows) to (count * n_copies, n_rows)."""
+        values = columns.take(self._sources, axis=1)
+        if self.n_copies > 1:
+            # All the lags of a column start and end together, and so share a
+            # regression.
+            for column, copies in zip(columns, values):
+                if (is_missing := np.isnan(column)).any():
+                    is_inner = inner_rows(~is_missing, self._units)[self._sources]
+                    copies[:, ~is_inner.all(axis=0)] = np.nan
+        return values.reshape(-1, values.shape[2])
+
+    def _prewhitened(
+        self, y: Variable, given: Variable | None, layout: Layout, of_y: KernelChoice
+    ) -> tuple[Variable, Variable | None]:
+        self._prewhitener = prewhitener = Prewhitener(layout)
+        of_given: TakenOutOf = []
+        if given is not None:
+            self._given_series = GivenSeries(given, layout.units)
+            y = self._given_series.without_means(y, of_y)
+            innovations = prewhitener.apply(given)
+            of_given = named_columns(given, innovations.taken_out)
+            given = self._given_series.beside(innovations)
+        y, _, found = prewhiten_for(of_y, y, prewhitener)
+        self.taken_out = named_columns(y, found) + of_given
+        return y, given
+
+    def _suits_permutations(self, table: Table) -> bool:
+        """Whether evenly spaced columns, taken together, show no autocorrelation."""
+        assert self.target.labels is not None
+        affordable = tuning.EXCHANGEABLE_VALUES // table.n_rows + 1
+        count = min(table.n_columns, tuning.EXCHANGEABLE_COLUMNS, affordable)
+        spread = np.linspace(0, table.n_columns - 1, count)
+        values = self.read(table.take(spread.astype(int).tolist()))[0].values
+        complete = values[:, ~np.isnan(values).any(axis=0)]
+        return bool(complete.size) and self.target.labels.suit_permutations(complete)
+
+
+def scanned_lags(lags: Sequence[int], layout: Layout) -> Array:
+    """The lags as an array, if the rows are enough for a scan of them."""
+    length = layout.n_rows if layout.units is None else layout.typical_unit_size
+    if lags[-1] > (length - 1) // 2 or len(lags) > length // 2:
+        rows = f"{length:,} rows" if layout.units is None else f"units of {length} rows"
+        raise ValueError(
+            f"A lag of {lags[-1]:,} is too long for {rows}, since the lags wrap "
+            f"around. Use lags below {length // 2:,}, or longer series."
+        )
+    return np.array(lags)
+
+
+def _lagged_rows(
+    kept: Array, units: Array | None, lags: Sequence[int]
+) -> tuple[Array, Array]:
+    """Those of the rows that have every lag within their unit; and the row at each of
+    their lags, of shape (n_lags, n_kept).
+    """
+    require_installed_memory(
+        8 * 4 * len(kept) * min(len(lags), len(kept)),
+        f"Holding {len(lags):,} lags of {len(kept):,} rows",
+        "Use fewer lags",
+    )
+    rows, past = rows_with_a_past(len(kept), units, lags)
+    has_past = np.zeros_like(kept)
+    has_past[rows] = True
+    return kept & has_past, np.ascontiguousarray(past[kept[rows]].T)
