@@ -397,6 +397,14 @@ def _other_options():
     for mode, param in ("fwe", 0.05), ("fpr", 0.1), ("k_best", 3), ("percentile", 10):
         case = partial(fit, "Selector", _wide(700), 90, mode=mode, param=param)
         yield "Selector", mode, case
+    for kind in "series", "mixed", "rare events", "gaps", "walks":
+        for params in (
+            {"given": 0},
+            {"lags": 3},
+            {"given": 0, "lags": 2, "prewhiten": True},
+        ):
+            case = partial(fit, "Selector", DATA[kind], 150, **params)
+            yield "Selector", f"{kind}, {params}", case
     yield "Selector", "sparse", partial(fit, "Selector", _sparse, 200)
     for kind, draw in {**DATA, "wide": _wide(600), "sparse": _sparse}.items():
         yield (

@@ -12,13 +12,13 @@ import sklearn_kerneltests as kt
 N_TRUE = 10
 
 
-def _near_copies(rng, n, d):
-    """Ten columns act on y. The second half of the table nearly copies the first."""
+def _with_copies(rng, n, d, noise=0.1):
+    """Ten columns act on y. The second half of the table copies the first, with noise."""
     X = rng.normal(size=(n, d // 2))
     shapes = [np.positive, np.square, lambda x: np.sin(2 * x), np.abs, np.tanh] * 2
     effects = np.array([shape(x) for shape, x in zip(shapes, X.T)])
     y = (effects / effects.std(axis=1, keepdims=True)).sum(axis=0) + rng.normal(size=n)
-    return np.hstack([X, X + rng.normal(0, 0.1, X.shape)]), y
+    return np.hstack([X, X + rng.normal(0, noise, X.shape)]), y
 
 
 def _peer(X, y, count, **options):
@@ -32,13 +32,14 @@ def _peer(X, y, count, **options):
 
 
 def order(quick):
-    """8 of 60 standardised columns of 200 rows, with bandwidths of 1, against B=0. That
-    package lists its columns by weight; their order of entry is read from its path.
+    """8 of 60 standardised columns of 200 rows, which correlate at 0.96 in pairs, with
+    bandwidths of 1, against B=0. That package lists its columns by weight; their order
+    of entry is read from its path.
     """
     header("Data sets", "Same order of entry", "Same order by weight", "Largest gap")
     runs, results = 3 if quick else 20, []
     for seed in range(runs):
-        X, y = _near_copies(np.random.default_rng(seed), 200, 60)
+        X, y = _with_copies(np.random.default_rng(seed), 200, 60, noise=0.3)
         X, y = X / X.std(axis=0), y / y.std()
         ours = kt.HSICLasso(8, bandwidth=1, bandwidth_y=1).fit(X, y)
         peer = _peer(X, y, 8, B=0, M=1, n_jobs=1)
@@ -69,7 +70,7 @@ def speed(quick):
     }
     d, results = 200 if quick else 2000, {name: [] for name in selectors}
     for seed in range(5):
-        X, y = _near_copies(np.random.default_rng(seed), 1000, d)
+        X, y = _with_copies(np.random.default_rng(seed), 1000, d)
         for name, choose in selectors.items():
             start = time.perf_counter()
             chosen = np.array(choose(X, y)) % (d // 2)
@@ -83,7 +84,7 @@ def speed(quick):
 def wide(quick):
     """Choosing 20 columns of 200 rows. The peak is what the fit allocates."""
     header("Columns", "Time", "Peak")
-    X, y = _near_copies(np.random.default_rng(0), 200, 2000 if quick else 50_000)
+    X, y = _with_copies(np.random.default_rng(0), 200, 2000 if quick else 50_000)
 
     def fit():
         kt.HSICLasso(20).fit(X, y)

@@ -128,6 +128,7 @@ def where_it_holds():
     screening = max(
         most("uses.screening", "`HSIC.*", "False discovery rate"),
         most("calibration.patterned", None, "Default"),
+        most("screening.discoveries", "(?!Given, strong).*", "FDR.*"),
     )
     hsic = max(_hsic(), most("calibration.lags", "Most.*"))
     adaptive = most("tables.level", SHORT_RANGE)
@@ -175,7 +176,7 @@ def where_it_holds():
             max(max(row[1:]) for row in seasons()[1:]),
             "MMD on 5 autocorrelated rows",
         ),
-        ("Screening", "Up to 1,000 columns", screening, ""),
+        ("Screening", "Up to 2,000 columns", screening, "A strong mean that all share"),
         ("With `groups`", "6 to 200 units", units, ""),
         (
             "Dependence of rare events",
@@ -326,7 +327,7 @@ def headline_times():
     _, time, _, _, _, ratio = table("speed.peers")[1]
     _, _, _, long, memory, _ = table("scale.long")[1]
     rows, _, conditional, _, _, faster, _ = table("conditional.speed")[1]
-    slower = dict(table("speed.screening"))["`mutual_info_regression`"].split(", ")[1]
+    (times_faster,) = (r[-1] for r in table("screening.speed") if "mutual_info" in r[3])
     return [
         ["Work", "Result"],
         ["HSIC on 1,200 rows", f"{time}, {ratio} times faster than causal-learn"],
@@ -337,7 +338,7 @@ def headline_times():
         ],
         [
             "Screening 5,000 columns, with p-values",
-            f"{slower.replace('slower', 'faster')} than `mutual_info_regression`",
+            f"{times_faster} times faster than `mutual_info_regression`",
         ],
     ]
 

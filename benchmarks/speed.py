@@ -4,7 +4,6 @@ from unittest import mock
 
 import numpy as np
 from common import best_times, duration, header, main, peak, rounded, row
-from sklearn.feature_selection import mutual_info_regression
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._pipeline import run
@@ -160,31 +159,6 @@ def relative(quick):
         row(name, duration(time), rounded(time / times[0]), share)
 
 
-def screening(quick):
-    """Columns of 1,000 rows against a numeric target."""
-    width = 1000 if quick else 5000
-    X, target = rng.normal(size=(1000, width)), rng.normal(size=1000)
-    tenth = X[:, : width // 10]
-    calls = [lambda Z=Z: kt.hsic_scores(Z, target) for Z in (tenth, X)]
-    few, many, theirs = best_times(
-        *calls, lambda: mutual_info_regression(X, target), repeats=2
-    )
-    exact = [kt.hsic(column, target, normalize=True) for column in tenth.T]
-    error = np.abs(calls[0]()[0] / exact - 1).max()
-    header("Measure", "Value")
-    row(f"`hsic_scores`, {width:,} columns", f"{duration(many)}, peak {peak(calls[1])}")
-    row(
-        f"`hsic_scores`, {width // 10:,} columns",
-        f"{duration(few)}, peak {peak(calls[0])}",
-    )
-    row("Time for ten times the columns", f"{rounded(many / few)} times")
-    row(
-        "`mutual_info_regression`",
-        f"{duration(theirs)}, {rounded(theirs / many)} times slower",
-    )
-    row("Largest error against `hsic(normalize=True)`", f"{error:.2%}")
-
-
 def workers(quick):
     """n_jobs=2 against one worker. Each has one BLAS thread, and the pool is warm."""
     scale = 2 if quick else 1
@@ -212,4 +186,4 @@ def workers(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, peers, relative, screening, workers)
+    main(__doc__, peers, relative, workers)

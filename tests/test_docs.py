@@ -22,6 +22,8 @@ PUBLIC = [
 ]
 # What each script must conclude.
 CONCLUSIONS = {
+    "beyond_age_and_sex": r"given age and\s+sex.*\ns5 .*too: age sex bmi bp s3 s5",
+    "forecast_inputs": r"2004Q3: {'realcons': 1.*growth: 3\.7%.*too: 3\.[0-3]%",
     "causal_graph": r"Kernel: heat --> growth, rain --> growth, growth --> harvest\n",
     "granger_link": r"Linear.*p = 0\.[1-9].*waves: p = \S+e-.*wind: p = 0\.[1-9]",
     "weather_and_season": r"same day.*p = \S+e-.*other years.*p = 0\.[1-9]",

@@ -22,7 +22,7 @@ y = levels["realinv"]
 X = levels[["realcons", "realgovt", "realdpi", "cpi", "m1", "tbilrate", "unemp", "pop"]]
 growth = np.log(X.assign(realinv=y)).diff()
 
-errors = {"its own last growth": [], "and the chosen inputs": []}
+errors = {"its own last growth": [], "the chosen inputs too": []}
 for train, test in TimeSeriesSplit(3, test_size=20).split(X):
     selector = HSICSelector(lags=4, prewhiten=True).fit(X.iloc[train], y.iloc[train])
     kept = selector.get_support()

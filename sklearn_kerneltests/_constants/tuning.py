@@ -314,7 +314,7 @@ CENTRING_MARGIN = 1.1
 #: far tail. Higher makes small p-values safer and weaker.
 TAIL_WIDENING = 1.25
 #: In screening by lags, up to so many shifts may hold links at lags that were not asked
-#: for. Setting them aside costs this factor; less is unsafe for counts of rare events.
+#: for. Setting them aside costs this factor; less is unsafe where draws tie.
 OTHER_EFFECTS, OTHER_EFFECT_COST = 8, 100.0
 #: The draws that a Pareto tail is fitted to. More is steadier, and less of a tail.
 PARETO_FRACTION = 0.1

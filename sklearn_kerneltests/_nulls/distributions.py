@@ -124,7 +124,10 @@ class EmpiricalDistribution(NullDistribution):
         """
         best, most = plain, tuning.OTHER_EFFECTS
         n_above = int(np.count_nonzero(self._outside >= value - self.tolerance))
-        if self.tail != "exponential" or n_above > most:
+        are_counts = (
+            self.skewness > tuning.NEARLY_GAUSSIAN
+        )  # Those lie far apart anyway.
+        if self.tail != "exponential" or n_above > most or are_counts:
             return best
         for j in range(max(n_above, 1), min(most, len(self._outside) // 4) + 1):
             nearest, rest = min(value, self._ordered[-j]), self._ordered[:-j]

@@ -141,8 +141,8 @@ def _scored(
 
 
 def _beside_other_lags(result: BestOfScan) -> Result:
-    """A column that leads y is often tied to it at other lags too, such as 0. Those are
-    among the shifts, and would hold its p-value above what many columns need.
+    """A column that leads y is often tied to it at other lags too, or follows it. Those
+    are among the shifts, and would hold its p-value above what many columns need.
     """
     if not (isinstance(result.sampler, Shift) and result.multiplicity == 1):
         return result

@@ -80,14 +80,14 @@ class Regression:
             shared = self.strata, _folds(self.strata, units), held
             self._ridges = list(map_batches(Ridge, bases, *shared, label="regressions"))
 
-    def residuals(self, *targets: Array, dtype: type = np.float64) -> list[Residuals]:
-        """For each array of shape (n, k). They share the passes over the rows.
-        ``dtype`` is the precision in which the fits are compared.
+    def residuals(self, *targets: Array, is_rough: bool = False) -> list[Residuals]:
+        """For each array of shape (n, k). They share the passes over the rows. If the
+        search for each column's fit ``is_rough``, it takes a quarter of the time.
         """
         left = self.strata.centre(np.hstack(targets))
         spent = np.zeros(left.shape[1])
         if self._ridges and left.size:
-            spent = self._subtract_fits(left, dtype)
+            spent = self._subtract_fits(left, is_rough)
         squares = np.square(left).sum(axis=0) + np.finfo(float).tiny
         return [
             Residuals(
@@ -97,12 +97,14 @@ class Regression:
             for part in slices_of([target.shape[1] for target in targets])
         ]
 
-    def _subtract_fits(self, left: Array, dtype: type) -> Array:
+    def _subtract_fits(self, left: Array, is_rough: bool) -> Array:
         """Each column takes the basis and the penalty that predict it best. This
         returns their degrees of freedom.
         """
         moments = [ridge.moments(left) for ridge in self._ridges]
-        gains = np.vstack([r.gains(m, dtype) for r, m in zip(self._ridges, moments)])
+        gains = np.vstack(
+            [r.gains(m, is_rough=is_rough) for r, m in zip(self._ridges, moments)]
+        )
         basis, penalty = np.divmod(gains.argmax(axis=0), len(tuning.RIDGE_PENALTIES))
         degrees_of_freedom = np.zeros(left.shape[1])
         for i in set(basis.tolist()):

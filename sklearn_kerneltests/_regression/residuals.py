@@ -80,7 +80,7 @@ def regress_together(
     kernels = [BoundKernel(KernelChoice(), f.variable) for own in forms for f in own]
     each = column_features(kernels) if are_columns else map(kernel_features, kernels)
     features = [rows.T for rows in each]
-    fits = regression.residuals(*features, dtype=np.float32 if are_columns else float)
+    fits = regression.residuals(*features, is_rough=are_columns)
     unexplained = list(map(_unexplained_fraction, features, fits))
     for variable, own, part in zip(variables, forms, slices_of(list(map(len, forms)))):
         best = int(np.argmax(unexplained[part]))

@@ -128,22 +128,27 @@ class Ridge:
             sums[fold] += values.T @ targets[rows]
         return self._mixing.T @ sums
 
-    def gains(self, moments: Array, dtype: type = np.float64) -> Array:
+    def gains(self, moments: Array, *, is_rough: bool = False) -> Array:
         """How much the held-out squared error falls, 2 beta' Phi_f' y_f - |Phi_f
         beta|^2, summed over the folds f; shape (n_penalties, n_targets).
+
+        If it ``is_rough``, that is in single precision, and every second penalty is
+        passed over with -inf.
         """
+        dtype, step = (np.float32, 2) if is_rough else (np.float64, 1)
         to_fold = _transposed(self._fold_axes)
         held_out, rest = to_fold @ moments, to_fold @ (moments.sum(axis=0) - moments)
         held_out, rest = held_out.astype(dtype), rest.astype(dtype)
-        shrinkage: Array = self._fold_shrinkage.astype(dtype, copy=False)
+        shrinkage: Array = self._fold_shrinkage[..., ::step].astype(dtype, copy=False)
         squares: Array = self._fold_squares.astype(dtype, copy=False)
-        gains = np.zeros((len(tuning.RIDGE_PENALTIES), moments.shape[2]))
+        gains = np.full((len(tuning.RIDGE_PENALTIES), moments.shape[2]), -np.inf)
+        gains[::step] = 0
         for fold, own in enumerate(squares):
             # Shape (n_penalties, n_features, n_targets).
             weights = shrinkage[fold].T[:, :, None] * rest[fold]
             errors = own @ weights
             errors -= 2 * held_out[fold]
-            gains -= np.einsum("prt,prt->pt", weights, errors)
+            gains[::step] -= np.einsum("prt,prt->pt", weights, errors)
         return gains
 
     def in_sample(self, moments: Array) -> tuple[Array, Array]:

@@ -105,6 +105,15 @@ def test_copies_are_skipped(noise, rng):
     assert sorted(kt.HSICLasso(3).fit(copies, y).order_ % 12) == [0, 1, 2]
 
 
+@pytest.mark.parametrize("noise", [0.02, 0.1])
+def test_near_copies_do_not_crowd_out_a_weak_column(noise, rng):
+    for _ in range(8):
+        X = rng.normal(size=(500, 10))
+        y = 2 * X[:, 0] + 1.5 * X[:, 1] ** 2 + X[:, 2] + rng.normal(size=500) / 2
+        doubled = np.hstack([X, X + noise * rng.normal(size=X.shape)])
+        assert sorted(kt.HSICLasso(3).fit(doubled, y).order_ % 10) == [0, 1, 2]
+
+
 @pytest.mark.parametrize("width", [1, 2, 10])
 def test_a_narrow_table_keeps_all_that_vary(width, rng):
     X, y = problem(rng)
