@@ -128,7 +128,7 @@ def where_it_holds():
     screening = max(
         most("uses.screening", "`HSIC.*", "False discovery rate"),
         most("calibration.patterned", None, "Default"),
-        most("screening.discoveries", "(?!Given, strong).*", "FDR.*"),
+        most("screening.discoveries", None, "FDR.*"),
     )
     hsic = max(_hsic(), most("calibration.lags", "Most.*"))
     adaptive = most("tables.level", SHORT_RANGE)
