@@ -1,6 +1,6 @@
 """Screening beside given columns and at lags: false discoveries, power and speed."""
 
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from commits import released
@@ -101,15 +101,13 @@ def discoveries(quick):
         row(name, *map(_any_kept, each), *ratios)
 
 
-@cache
 def _last_decades(name):
     return np.array([s[-120:] for s in collection(name, "monthly") if len(s) >= 120])
 
 
-def _real(rng, count):
+def _real(m3, tourism, rng, count):
     """Monthly series of the M3 competition, against one of the tourism competition."""
-    columns = rng.permutation(_last_decades("M3"))[:count]
-    return columns.T, rng.choice(_last_decades("Tourism"))
+    return rng.permutation(m3)[:count].T, rng.choice(tourism)
 
 
 def _of_kind(kind, rng, count):
@@ -125,9 +123,10 @@ def _flags(values):
 def others(quick):
     """The same for harder cases, with 20 columns in 200 runs."""
     shared = partial(_following, memory=0, is_shared=True)
+    real = partial(_real, _last_decades("M3"), _last_decades("Tourism"))
     cases = {
         "Given, one mean for all": (shared, GIVEN),
-        "The same, with a third of the noise": (partial(shared, noise=1 / 3), GIVEN),
+        "The same, with a tenth of the noise": (partial(shared, noise=0.1), GIVEN),
         "Given, flags at 5%": (partial(_of_kind, _flags), GIVEN),
         "Given and 2 lags, AR(0.8)": (
             partial(_following, memory=0.8),
@@ -141,7 +140,7 @@ def others(quick):
             partial(_following, memory=1),
             {**GIVEN, "prewhiten": True},
         ),
-        "Lags, prewhitened real series": (_real, LEADS),
+        "Lags, prewhitened real series": (real, LEADS),
     }
     header("Case", "False discovery rate", "Columns with p under 0.05")
     for name, (draw, params) in cases.items():
@@ -212,7 +211,7 @@ def speed(quick):
             kt.conditional_hsic_test(x, y_given, X[:, :2])
 
     # Each has its call, the one to compare it with, and the share of the work that
-    # does.
+    # the latter does.
     cases = [
         ("5,000 columns", plain, "The release", partial(old.hsic_scores, X, y), 1),
         (

@@ -133,6 +133,12 @@ if __name__ == "__main__":
     ):
         draw()
         save(draw.__name__)
-    for script in "forecast_inputs", "monitoring", "shared_cycle", "which_leads", "within_subjects":
+    for script in (
+        "forecast_inputs",
+        "monitoring",
+        "shared_cycle",
+        "which_leads",
+        "within_subjects",
+    ):
         runpy.run_path(str(HERE.parent / "examples" / f"{script}.py"))
         save(script)
