@@ -13,7 +13,7 @@ N_TRUE = 10
 
 
 def _with_copies(rng, n, d, noise=0.1):
-    """Ten columns act on y. The second half of the table copies the first, with noise."""
+    """Ten columns act on y. The second half of the table is the first plus noise."""
     X = rng.normal(size=(n, d // 2))
     shapes = [np.positive, np.square, lambda x: np.sin(2 * x), np.abs, np.tanh] * 2
     effects = np.array([shape(x) for shape, x in zip(shapes, X.T)])

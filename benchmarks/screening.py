@@ -140,6 +140,14 @@ def others(quick):
             partial(_following, memory=1),
             {**GIVEN, "prewhiten": True},
         ),
+        "Given and 2 lags, prewhitened AR(0.8)": (
+            partial(_following, memory=0.8),
+            {**GIVEN, **LEADS, "lags": 2},
+        ),
+        "Given and 2 lags, prewhitened walks": (
+            partial(_following, memory=1),
+            {**GIVEN, **LEADS, "lags": 2},
+        ),
         "Lags, prewhitened real series": (real, LEADS),
     }
     header("Case", "False discovery rate", "Columns with p under 0.05")

@@ -197,6 +197,8 @@ def past_lags(lags: Any, *, least: int = 1) -> Sequence[int]:
     """In rising order; a list may go down to ``least``. A range stays one, since it may
     be far too long to list.
     """
+    if getattr(lags, "ndim", None) == 0:
+        lags = lags.item()
     if isinstance(lags, str) or not isinstance(lags, Iterable):
         return range(1, check_integer(lags, "lags", 1) + 1)
     if isinstance(lags, range) and lags and min(lags.start, lags.step) > 0:

@@ -43,13 +43,11 @@ class _Partner:
         self._parts = chunks(gram.n, _ROWS_A_PRODUCT)
 
     def cross(self, features: Array, shifts: Sequence[int]) -> Array:
-        """sum_t F[i, t] G[j, t + c] for each shift c; shape (n_shifts, rank, len(F))."""
+        """sum_t F[i, t] G[j, t + c] at each shift c; shape (n_shifts, rank, len(F))."""
         total = np.zeros((len(shifts) * len(self.rows), len(features)))
         for at in self._parts:
-            width, starts = (
-                at.stop - at.start,
-                ((at.start + c) % self._n for c in shifts),
-            )
+            width = at.stop - at.start
+            starts = ((at.start + c) % self._n for c in shifts)
             moved = [self._around[:, start : start + width] for start in starts]
             total += (np.vstack(moved) if moved[1:] else moved[0]) @ features[:, at].T
         return total.reshape(len(shifts), len(self.rows), len(features))

@@ -42,9 +42,8 @@ def _in_bandwidths(columns: Array) -> tuple[Array, Array]:
     columns -= sample[:, sample.shape[1] // 2, None]
     sigmas = median_distances(columns, np.float32)
     columns /= sigmas[:, None]
-    return columns, is_ordinary & (sigmas > _ORDINARY_SPREAD * sizes) & columns.any(
-        axis=1
-    )
+    is_ordinary &= (sigmas > _ORDINARY_SPREAD * sizes) & columns.any(axis=1)
+    return columns, is_ordinary
 
 
 def _is_default_gaussian(kernel: BoundKernel) -> bool:

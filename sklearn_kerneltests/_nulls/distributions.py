@@ -124,9 +124,8 @@ class EmpiricalDistribution(NullDistribution):
         """
         best, most = plain, tuning.OTHER_EFFECTS
         n_above = int(np.count_nonzero(self._outside >= value - self.tolerance))
-        are_counts = (
-            self.skewness > tuning.NEARLY_GAUSSIAN
-        )  # Those lie far apart anyway.
+        # Those lie far apart anyway.
+        are_counts = self.skewness > tuning.NEARLY_GAUSSIAN
         if self.tail != "exponential" or n_above > most or are_counts:
             return best
         for j in range(max(n_above, 1), min(most, len(self._outside) // 4) + 1):

@@ -1,4 +1,4 @@
-"""The fourth step in screening: each column of a block against the target they share."""
+"""The fourth step in screening: each column of a block against one target."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

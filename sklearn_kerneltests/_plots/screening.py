@@ -206,7 +206,8 @@ class ScreeningDisplay:
         bars = ax.barh(range(len(lengths)), lengths, color=colours)
         key = {"kept" if kept else "not kept": bar for kept, bar in zip(selected, bars)}
         key["cut"] = ax.axvline(cut, color=LIMIT, linestyle="--")
-        ax.legend(key.values(), key, loc="lower right", fontsize="small")
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+        ax.legend(key.values(), key, ncols=len(key), fontsize="small", **above)
         ax.set_xlabel("normalised HSIC" if self.by_score else "−log10 of the p-value")
 
     def _draw_lags(self, ax: Any) -> None:

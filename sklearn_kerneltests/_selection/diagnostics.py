@@ -78,7 +78,8 @@ def _warn_of_untested(inputs: Inputs, screen: Screen, results: ColumnResults) ->
     target, (empty,) = screen.target, np.nonzero(results.n_effective == 0)
     if len(empty):
         names = [inputs.X.columns[inputs.tested[j]] for j in empty[:5]]
-        rows = "too few rows for the lags" if screen.lags.any() else "under 2 rows"
+        needs_past = screen.lags.any() or target.specification.prewhiten
+        rows = "too few consecutive rows" if needs_past else "under 2 rows"
         warn(
             f"{len(empty)} column(s) of X, such as {names}, have {rows} with "
             "no missing value beside y, so they were not tested. Drop them.",

@@ -76,27 +76,30 @@ class ColumnResults:
 
     def best_of_each(self, n_lags: int) -> "ColumnResults":
         """If every so many of these are the lags of one column: those columns' results,
-        with Bonferroni's correction.
+        with Bonferroni's correction. The best lag has the highest score, since tiny
+        p-values rank poorly.
         """
         if n_lags == 1:
             return self
         scores = self.lag_scores.reshape(-1, n_lags)
         was_untested = self.n_effective.reshape(-1, n_lags) == 0
-        best = np.lexsort([was_untested, -scores, self.pvalues.reshape(-1, n_lags)])[
-            :, 0
-        ]
-        chosen = n_lags * np.arange(len(best)) + best
+        pvalues = self.pvalues.reshape(-1, n_lags)
+        firsts, smallest = n_lags * np.arange(len(scores)), pvalues.min(axis=1)
+        # Among the lags whose evidence is at least half that of the strongest.
+        is_weak = pvalues > np.sqrt(smallest)[:, None]
+        best = np.lexsort([was_untested, -scores, is_weak])[:, 0]
+        chosen, deciding = firsts + best, firsts + pvalues.argmin(axis=1)
         return replace(
             self,
             lag_scores=scores,
             best=best,
-            pvalues=np.minimum(self.pvalues[chosen] * n_lags, 1),
+            pvalues=np.minimum(smallest * n_lags, 1),
             n_effective=self.n_effective[chosen],
             effect_sizes=self.effect_sizes[chosen],
             leading={
                 j // n_lags: replace(result, pvalue=result.pvalue.times(n_lags))
                 for j, result in self.leading.items()
-                if j == chosen[j // n_lags]
+                if j == deciding[j // n_lags]
             },
         )
 

@@ -183,28 +183,38 @@ class Screen:
         """The columns on the target's rows, which may still hold NaN; and in words what
         prewhitening took out of each. The copies of a column lie together.
         """
-        whole, taken_out = block.read(allow_missing=self._omits), []
+        whole = as_read = block.read(allow_missing=self._omits)
+        taken_out: list[str] = []
         if self._prewhitener is not None:
-            if self._given_series is not None:
-                whole = self._given_series.without_means(whole, self._kernel)
-            whole, _, found = prewhiten_for(
-                self._kernel, whole, self._prewhitener, may_be_empty=True
-            )
-            taken_out = list(map(taken_out_in_words, found))
+            whole, taken_out = self._innovations(as_read, self.lags[-1])
         values = np.ascontiguousarray(whole.values.T)
         if self._sources.shape != (1, len(whole)):
             values = self._at_sources(values)
-        copies = np.repeat(range(block.n_columns), self.n_copies).tolist()
         if self.n_copies > 1:
+            if self._prewhitener is not None and not self.lags[0]:
+                at_once = self._innovations(as_read, 0)[0].values.T
+                values[:: self.n_copies] = self._at_sources(at_once)[:: self.n_copies]
+            copies = np.repeat(range(block.n_columns), self.n_copies).tolist()
             whole = whole.take(slice(0)).select(copies, whole.name)
         return replace(whole, values=values.T), taken_out
+
+    def _innovations(self, columns: Variable, lag: int) -> tuple[Variable, list[str]]:
+        """Only at y's time does a column lose its mean in the given ones. At a lag,
+        that would allow for their past.
+        """
+        assert self._prewhitener is not None
+        if self._given_series is not None and not lag:
+            columns = self._given_series.without_means(columns, self._kernel)
+        columns, _, found = prewhiten_for(
+            self._kernel, columns, self._prewhitener, may_be_empty=True
+        )
+        return columns, list(map(taken_out_in_words, found))
 
     def _at_sources(self, columns: Array) -> Array:
         """From shape (count, n_input_rows) to (count * n_copies, n_rows)."""
         values = columns.take(self._sources, axis=1)
         if self.n_copies > 1:
-            # All the lags of a column start and end together, and so share a
-            # regression.
+            # A column's lags start and end together, and so share a regression.
             for column, copies in zip(columns, values):
                 if (is_missing := np.isnan(column)).any():
                     is_inner = inner_rows(~is_missing, self._units)[self._sources]
@@ -242,9 +252,10 @@ def scanned_lags(lags: Sequence[int], layout: Layout) -> Array:
     length = layout.n_rows if layout.units is None else layout.typical_unit_size
     if lags[-1] > (length - 1) // 2 or len(lags) > length // 2:
         rows = f"{length:,} rows" if layout.units is None else f"units of {length} rows"
+        shorter = f"lags below {length // 2:,}, or " * (length > 3)
         raise ValueError(
             f"A lag of {lags[-1]:,} is too long for {rows}, since the lags wrap "
-            f"around. Use lags below {length // 2:,}, or longer series."
+            f"around. Use {shorter}longer series."
         )
     return np.array(lags)
 

@@ -322,3 +322,21 @@ def test_inner_rows():
     present, units = np.array([0, 1, 1, 0, 0, 0, 1, 0], bool), np.arange(8) % 2
     assert np.flatnonzero(inner_rows(present, None)).tolist() == [1, 2, 3, 4, 5, 6]
     assert np.flatnonzero(inner_rows(present, units)).tolist() == [1, 2, 4, 6]
+
+
+@pytest.mark.parametrize("lags", [3, [2], [0, 2]])
+def test_prewhitening_does_not_allow_for_the_past_of_a_given_column(lags):
+    x, noise, error = np.random.default_rng(0).normal(size=(3, 300))
+    X, y = np.column_stack([x + 0.3 * error, x]), np.roll(x, 2) + noise
+    selector = kt.HSICSelector(given=0, lags=lags, prewhiten=True).fit(X, y)
+    assert selector.pvalues_[1] < 1e-6 and selector.best_lags_[1] == 2
+
+
+@quiet
+@pytest.mark.parametrize("seed", range(6))
+def test_of_several_significant_lags_the_best_is_the_closest(seed):
+    rng = np.random.default_rng(seed)
+    X = make_autoregression(300, n_features=2, coefficient=0.9, random_state=seed)
+    y = np.roll(X[:, 0], 2) + 0.15 * rng.normal(size=300)
+    X[:, 1] = rng.normal(size=300)
+    assert kt.HSICSelector(lags=np.array(5), given=1).fit(X, y).best_lags_[0] == 2
