@@ -9,6 +9,7 @@ from ._drift.detector import DriftDetector
 from ._drift.results import DriftResult, DriftScan
 from ._estimators.aggregated import AggregatedTest
 from ._estimators.base import KernelTestResult as _KernelTestResult
+from ._estimators.change_points import ChangePointTest
 from ._estimators.conditional import (
     ConditionalHSICTest,
     GrangerTest,
@@ -35,6 +36,7 @@ from ._nulls.shift import Shift
 from ._nulls.sign_flips import SignFlips
 from ._nulls.wild_bootstrap import WildBootstrap
 from ._pickles import keep_stored_names as _keep_stored_names
+from ._plots.change_points import ChangePointDisplay
 from ._plots.drift import DriftDisplay
 from ._plots.graph import DependenceGraphDisplay
 from ._plots.lags import LagDisplay
@@ -51,6 +53,8 @@ __version__ = "0.2.0"
 
 __all__ = [
     "AggregatedTest",
+    "ChangePointDisplay",
+    "ChangePointTest",
     "ConditionalHSICTest",
     "CrossSpectrumTest",
     "DependenceGraph",

@@ -125,3 +125,16 @@ MAX_UNSEEN = 0.05
 FAR_MORE_MISSING = 0.5
 #: One kernel has lost much if the complete rows are under this share of a column's.
 FEW_COMPLETE = 0.25
+
+# Change points (benchmarks/changes.py)
+
+#: A trend is clear if it gains so much deviance. Each degree beyond 1 costs so much.
+TREND_GAIN, TREND_TERM_COST = 12.0, 4.0
+#: A series wanders if, beside its steps, it is worth fewer independent rows.
+WANDERING_ROWS = 8
+#: Steps are doubtful if a stretch is worth fewer independent rows on average, unless
+#: their p-value is under this fraction of alpha.
+ROWS_A_STRETCH, CLEAR_STEP = 40, 0.05
+#: A step is large if it explains this share of an axis's variance. One in the middle
+#: then has this size, in standard deviations.
+LARGE_STEP_SHARE, LARGE_STEP_SIZE = 0.15, 0.8

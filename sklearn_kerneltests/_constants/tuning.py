@@ -370,3 +370,48 @@ DRIFT_MAX_VARIANCE_RATIO = 1.5
 #: A batch takes its variance from autocorrelations if the reference is so many times as
 #: long, and it has at most so many rows. Otherwise the lowest frequencies give it.
 DRIFT_SHORT_BATCH_RATIO, DRIFT_MAX_LAG = 8, 1024
+
+# Change points (_time_series/step_*.py, _statistics/splits.py; benchmarks/changes.py)
+
+#: A column's bandwidth, over its median distance. Wider gives the level more of alpha,
+#: and the spread less.
+STEP_BANDWIDTH = 1.5
+#: The principal axes that are searched; and the share of the variance beyond them for
+#: which their slowest direction is searched too.
+STEP_AXES, FOLLOWING_AXES_SHARE = 3, 0.1
+#: The cosines that are fitted: at least so many, and so many times the root of the
+#: rows. More find briefer stretches, and need a closer fit of the spectrum.
+STEP_COSINES, COSINES_A_ROOT = 256, 4.0
+#: Under autocorrelation the evidence must also hold on those up to so many corners, and
+#: at least on so many. Fewer cost power, and more let a wild innovation pass for a
+#: step.
+CORNERS_OF_COSINES, FEWEST_STEP_COSINES = 1.5, 12
+#: The floors under a spectrum's peak, as fractions of it.
+STEP_FLOORS = (0.0, 0.002, 0.01, 0.05, 0.2, 0.5)
+#: The deviance that a spectrum pays for each parameter.
+STEP_PARAMETER_PENALTY = 0.3
+#: A peak on a floor pays so much for each halving of its corner below the usual one.
+#: More finds smaller steps, and raises false alarms on a faint, slow autocorrelation.
+SLOW_PENALTY = 4.0
+#: The usual corner is at this cosine; in a short series, at one for so many rows.
+SLOW_CORNER, ROWS_A_SLOW_CORNER = 3.0, 100
+#: A stretch spans so many cells of n / n_cosines rows, so that no spike is one; among
+#: several steps, twice as many.
+STEP_CELLS = 3
+#: Among several steps it also spans so many cells of the slow cosines. Fewer take the
+#: excursions of a skewed series for episodes.
+SLOW_CELLS = 5
+#: Steps are compared with a polynomial trend of up to this degree.
+STEP_TREND_DEGREE = 5
+#: Under permutations, a split leaves one of so many parts of the rows on either side.
+SPLIT_EDGE_PARTS = 50
+#: Several steps at once get this weight of alpha. Each needs so many cosines, and there
+#: are at most so many.
+SEVERAL_STEPS_WEIGHT, COSINES_A_STEP, MAX_STEPS = 0.2, 10, 64
+#: Fewer rows are not tested.
+MIN_STRETCH = 12
+#: The weight of alpha for all the columns together, and that for their relations.
+TABLE_CHANGE_WEIGHT = 0.15
+#: Relations are sought among so many columns. So many pieces of the series pick so many
+#: products for the search; and permutations take at most so many.
+RELATION_COLUMNS, RELATION_PIECES, RELATION_AXES, RELATION_FEATURES = 500, 32, 6, 200

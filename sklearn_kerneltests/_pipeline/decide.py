@@ -60,6 +60,10 @@ def decide(plan: Plan, results: Sequence[Sequence[Result]]) -> Decision:
         return _decide_adaptive(plan, [result for (result,) in results])
     if plan.search is KernelSearch.GRID:
         return combine(plan.question, [aggregate(each) for each in zip(*results)])
+    if plan.question.shares_draws:
+        return combine(
+            plan.question, [aggregate(results[0], plan.question.alpha_weights)]
+        )
     return combine(plan.question, results[0])
 
 

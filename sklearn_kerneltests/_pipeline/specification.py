@@ -51,6 +51,8 @@ class Question:
     grams: Literal["centred", "plain", "free", "leading"] = "centred"
     #: Whether the test takes ``kernel="adaptive"``.
     may_adapt: bool = False
+    #: Whether the hypotheses are joined by the smallest weighted p-value in each draw.
+    shares_draws: bool = False
 
     @property
     def scan(self) -> Scan:

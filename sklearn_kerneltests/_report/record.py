@@ -12,6 +12,7 @@ _NULLS = {
     "Rotation": "Rotation: the statistic is compared with the data's low frequencies.",
     "Rotation, no memory": "Rotation for white noise: the rows must be independent.",
     "Permutation": "Permutations: the rows are shuffled, so they must be independent.",
+    "Spectra": "Spectra: steps must explain the rows better than autocorrelation can.",
     "SignFlips": "Sign flips: each unit's part of the statistic gets a random sign.",
     "WildBootstrap": "Wild bootstrap: the rows get random weights that change slowly.",
 }

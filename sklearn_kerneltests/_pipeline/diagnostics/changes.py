@@ -1,0 +1,274 @@
+"""The warnings of a search for change points."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._constants import thresholds, tuning
+from ..._data.calendar import season_in_words
+from ..._data.dates import Dates
+from ..._data.variable import Variable
+from ..._kernels.bound_kernel import BoundKernel
+from ..._kernels.parameters import KernelChoice
+from ..._report.words import column_in_words, joined, joined_once
+from ..._time_series.autocorrelation import significant_autocorrelations
+from ..._time_series.step_fit import StepFit
+from ..._time_series.table_season import unasked_season
+from ..._utils.arrays import slices_of
+from ..._utils.validation import warn
+from ...exceptions import (
+    KernelTestWarning,
+    LowPowerWarning,
+    NonStationarityWarning,
+    ResolutionWarning,
+    SerialDependenceWarning,
+)
+from ..specification import Specification
+from ..stretch_test import Finding, Kind
+from .inconclusive import is_large, would_be_significant
+
+
+@dataclass(frozen=True, eq=False)
+class FinishedSearch:
+    """What the checks look at. The findings are those on the whole series."""
+
+    table: Variable
+    specification: Specification
+    dates: Dates | None
+    cycles: Sequence[str]
+    findings: Sequence[Finding]
+    significant: Sequence[Finding]
+    cuts: Sequence[int]
+
+    @property
+    def alpha(self) -> float:
+        return self.specification.alpha or 0.0
+
+    @property
+    def permutes(self) -> bool:
+        return self.specification.null is not None
+
+    def names(self, findings: Iterable[Finding]) -> str:
+        return joined_once(map(self._name, findings))
+
+    def _name(self, finding: Finding) -> str:
+        (kind, column), columns = finding.subject, self.table.columns
+        if finding.pair:
+            a, b = (column_in_words(columns[j]) for j in finding.pair)
+            return f"the relation of {a} to {b}"
+        if column is None:
+            return "the columns together"
+        return "the gaps of " * (kind is Kind.GAPS) + column_in_words(columns[column])
+
+    def telling(self) -> Iterator[tuple[Finding, StepFit]]:
+        """The axis that a rejection rests on, and the first of each column."""
+        for finding in self.findings:
+            if finding in self.significant and finding.result.fit:
+                yield finding, finding.result.fit
+            if finding.subject.kind is Kind.VALUES and finding.result.fits:
+                yield finding, finding.result.fits[0]
+
+
+def diagnose_changes(search: FinishedSearch) -> bool:
+    """Gives the warnings. Returns whether any makes the places doubtful."""
+    of_places = [
+        _order,
+        _trend,
+        _wandering,
+        _too_short,
+        _maybe_gradual,
+        _serial_dependence,
+        _season,
+    ]
+    doubts = [warning for check in of_places if (warning := check(search))]
+    for warning in *doubts, _untested(search), _resolution(search), _hidden(search):
+        if warning is not None:
+            warn(str(warning), type(warning))
+    return bool(doubts)
+
+
+def _order(search: FinishedSearch) -> Warning | None:
+    if search.dates is None or search.dates.are_in_order:
+        return None
+    return SerialDependenceWarning(
+        "By their dates, the rows of X are not in time order, and change points follow "
+        "the rows. Sort them by date. If X stacks several series, test each alone."
+    )
+
+
+def _is_trend(search: FinishedSearch, finding: Finding, fit: StepFit) -> bool:
+    is_clear = finding in search.significant or fit.trend_gain > thresholds.TREND_GAIN
+    return fit.is_gradual and is_clear
+
+
+def _trend(search: FinishedSearch) -> Warning | None:
+    found = [f for f, fit in search.telling() if _is_trend(search, f, fit)]
+    if not found:
+        return None
+    return NonStationarityWarning(
+        f"In {search.names(found)}, a trend explains the rows as well as any step, so "
+        "that change has no date. Drop ids and years. For a change in the slope, test "
+        "the differences."
+    )
+
+
+def _wanders(fit: StepFit) -> bool:
+    return fit.n_independent < min(thresholds.WANDERING_ROWS, fit.n_cosines / 2)
+
+
+def _wandering(search: FinishedSearch) -> Warning | None:
+    found = [
+        finding
+        for finding, fit in search.telling()
+        if _wanders(fit) and not _is_trend(search, finding, fit)
+    ]
+    if not found:
+        return None
+    return NonStationarityWarning(
+        f"In {search.names(found)}, the series wanders or trends, or is too short for "
+        "its autocorrelation. It has no steady level, so only a sharp jump is found, "
+        "and no date is sure. Test the differences (returns, not prices), or use more "
+        "rows."
+    )
+
+
+def _too_short(search: FinishedSearch) -> Warning | None:
+    """Few independent rows cannot rule out a slow part, and that has some of the
+    evidence of a step.
+    """
+
+    def is_doubtful(finding: Finding) -> bool:
+        fit = finding.result.fit
+        if fit is None or finding.pvalue.value < thresholds.CLEAR_STEP * search.alpha:
+            return False
+        return fit.n_independent < thresholds.ROWS_A_STRETCH * (len(fit.cuts) + 1)
+
+    found = search.significant
+    if search.permutes or not search.cuts or not all(map(is_doubtful, found)):
+        return None
+    return SerialDependenceWarning(
+        f"In {search.names(found)}, the series is short, or short for its "
+        "autocorrelation, and the evidence is modest. A slow swing could pass for this "
+        "change, so its date is not sure. Use more rows."
+    )
+
+
+def _maybe_gradual(search: FinishedSearch) -> Warning | None:
+    fits = [f.result.fit for f in search.significant if f.result.fit]
+    if not search.cuts or any(fit.over_trend > fit.by_search for fit in fits):
+        return None
+    return NonStationarityWarning(
+        f"In {search.names(search.significant)}, a trend explains the rows nearly as "
+        "well as a step. The change may be gradual, so its date is not sure."
+    )
+
+
+def _serial_dependence(search: FinishedSearch) -> Warning | None:
+    if not search.permutes:
+        return None
+    table, found = search.table, []
+    for finding in search.findings:
+        kind, j = finding.subject
+        if kind is not Kind.VALUES:
+            continue
+        variable = table if j is None else table.column(j)
+        rows = np.flatnonzero(variable.complete)
+        sizes = np.diff([0, *rows.searchsorted(search.cuts), len(rows)])
+        kernel = BoundKernel(KernelChoice(), variable.take(rows)).build_default()
+        is_slow = finding.result.fits and _wanders(finding.result.fits[0])
+        if is_slow or significant_autocorrelations(kernel, slices_of(sizes)).any():
+            found.append(finding)
+    if not found:
+        return None
+    return SerialDependenceWarning(
+        f"In {search.names(found)}, the rows are serially dependent, so permuting them "
+        "gives too small a p-value, and false change points. Use null='auto'."
+    )
+
+
+def _season(search: FinishedSearch) -> Warning | None:
+    table = search.table
+    if search.dates is None:
+        return None
+    found = unasked_season(
+        search.cycles, search.dates.local, table.values, table.is_label
+    )
+    if found is None:
+        return None
+    names = joined([column_in_words(table.columns[j]) for j in found[1]])
+    return NonStationarityWarning(
+        f"The series has a season, in {names}. It can hide a change, or pass for one. "
+        f"Pass {season_in_words(found[0])}."
+    )
+
+
+def _untested(search: FinishedSearch) -> Warning | None:
+    table, least = search.table, tuning.MIN_STRETCH
+    counts = np.count_nonzero(~np.isnan(table.values), axis=0)
+    if search.specification.kernels[0].name != "adaptive":
+        counts[:] = table.complete.sum()
+    if counts.max() < least:
+        return ResolutionWarning(
+            f"X has under {least} rows with values, which are too few to show a "
+            "change, so the p-value is 1. Use more rows."
+        )
+    if short := [table.columns[j] for j in np.flatnonzero(counts < least)]:
+        return KernelTestWarning(
+            f"In {joined(map(column_in_words, short))} there are under {least} values, "
+            "which were not tested. Drop such columns."
+        )
+    return None
+
+
+def _resolution(search: FinishedSearch) -> Warning | None:
+    if not search.findings:
+        return None
+    null = search.findings[0].result.distribution
+    if null.tail or null.floor <= search.alpha:
+        return None
+    return ResolutionWarning(
+        f"The smallest p-value that {null.n_draws} draws resolve is {null.floor:.3g}, "
+        f"above alpha={search.alpha:g}. Raise n_resamples."
+    )
+
+
+def _hidden(search: FinishedSearch) -> Warning | None:
+    """The rule of ``inconclusive.py``: large, and significant on independent rows."""
+
+    n, count = len(search.table), len(search.findings)
+
+    def may_hide(finding: Finding, fit: StepFit) -> bool:
+        # A relation is the likeliest of many.
+        among = count**2 if finding.subject.kind is Kind.RELATIONS else count
+        effect = fit.share / thresholds.LARGE_STEP_SHARE * thresholds.LARGE_EFFECT
+        score = max(fit.naive_score, fit.share * n / 2)
+        return fit.standing > 2 * math.log(among) or (
+            is_large(effect, among**2)
+            and would_be_significant(score, 1, search.alpha, int((n * among) ** 0.5))
+        )
+
+    found = [
+        finding
+        for finding in search.findings
+        if finding not in search.significant
+        and any(may_hide(finding, fit) for fit in finding.result.fits)
+    ]
+    of_columns = [f for f in found if f.subject.column is not None]
+    # The table's axes are chosen to be slow, and repeat what its columns show.
+    others = [f for f in found if f.subject.kind is not Kind.ALL_COLUMNS]
+    found = of_columns or ([] if search.significant else others)
+    if not found:
+        return None
+    cause = (
+        "Independent rows would not show it by chance, but autocorrelation could. If "
+        "the rows are independent, use null='permutation'. Otherwise pass season= if "
+        "there is one, or use more rows."
+    )
+    if search.permutes:
+        cause = "One split is weak on an episode, so try null='auto', or more rows."
+    return LowPowerWarning(
+        f"In {search.names(found)} there may be a large change, as near row "
+        f"{found[0].rows[0]:,}. {cause}"
+    )

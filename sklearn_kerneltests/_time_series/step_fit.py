@@ -1,0 +1,210 @@
+"""Whether steps explain one series better than autocorrelation can.
+
+Each passes for the other, so neither is fitted first. The statistic is the likelihood
+ratio between some spectrum with steps, and some spectrum alone.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.special import log_ndtr
+
+from .._constants import thresholds, tuning
+from .._utils.arrays import Array
+from .periods import log_chi_square_tail
+from .step_places import RunningSums
+from .step_spectra import Band, Explained, step_cosines, trend_cosines
+
+# The median of chi-square with one degree of freedom.
+_MEDIAN_SQUARE = 0.455
+# A p-value above this decides nothing, so it is not confirmed on fewer cosines.
+_HOPELESS = 0.5
+
+
+@dataclass(frozen=True)
+class StepFit:
+    """The steps with the most evidence, and what else might explain the series."""
+
+    cuts: list[int]
+    #: The likelihood ratio, and the log of its p-value.
+    statistic: float
+    log_pvalue: float
+    #: The independent rows that the series is worth beside those steps, and the most
+    #: that could have been found.
+    n_independent: float
+    n_cosines: int
+    #: How much a polynomial trend lowers the deviance; how much more the steps do,
+    #: for their number; and how much of that the search for a place gives by chance.
+    trend_gain: float
+    over_trend: float
+    by_search: float
+    #: The share of the variance that a step explains: the best one, or each of several.
+    share: float
+    #: The best single step's squared z-score, if the rows were independent.
+    naive_score: float
+    #: Above 0 if large steps stand out of the autocorrelation that they leave: Wald's
+    #: statistic, less what the search gives by chance.
+    standing: float
+
+    @property
+    def is_gradual(self) -> bool:
+        """Whether a trend is as good, if the place counts as one parameter."""
+        return self.over_trend <= 2
+
+
+class _Evidence(NamedTuple):
+    log_pvalue: float
+    statistic: float
+    cuts: list[int]
+    #: On all the cosines.
+    explained: Explained
+    #: The least ``gain_at_shape`` on those and on the slow ones.
+    gain_at_shape: float
+
+
+def fit_steps(series: Array) -> StepFit:
+    """For a series with the mean 0 and the variance 1."""
+    n, sums = len(series), RunningSums(series)
+    m = min(n, max(tuning.STEP_COSINES, int(tuning.COSINES_A_ROOT * n**0.5))) - 1
+    band = Band(_low_cosines(series, m), n)
+    # The cosines tell the time to a cell of n / m rows.
+    cell, least = n // m, tuning.STEP_CELLS * n // (m + 1)
+    singles = sums.likely_cuts(least)
+    found = [_evidence(band, [cut]) for cut in singles]
+    noise = np.median(np.square(band.cosines)) / _MEDIAN_SQUARE
+    count = min(m // tuning.COSINES_A_STEP, tuning.MAX_STEPS)
+    cuts = sums.greedy_cuts(count, 2 * least, cell, 2 * math.log(n) * noise)
+    shares = [max(sums.explained([cut]) for cut in singles) / n]
+    if len(cuts) > 1:
+        if count := _best_count(band, cuts):
+            found.append(_evidence(band, cuts[:count]))
+        for some in cuts[:2], cuts[: max(count, 2)]:
+            left = max(1 - sums.explained(some) / n, 0)
+            shares.append(1 - left ** (1 / len(some)))
+    best = min(found, key=lambda each: (each.log_pvalue, each.explained.deviance))
+    by_trend = band.deviances(trend_cosines(n, m)).min(axis=0)
+    trend = float(
+        (by_trend + thresholds.TREND_TERM_COST * np.arange(len(by_trend))).min()
+    )
+    by_steps = best.explained.deviance + 2 * (len(best.cuts) - 1) * math.log(n)
+    return StepFit(
+        cuts=sorted(best.cuts),
+        statistic=best.statistic,
+        log_pvalue=best.log_pvalue,
+        n_independent=band.independent_cosines(best.explained.shape),
+        n_cosines=m,
+        trend_gain=band.deviance - trend,
+        over_trend=trend - by_steps,
+        by_search=2 * math.log(band.shapes.lengths[best.explained.shape]),
+        share=max(shares),
+        naive_score=n * shares[0],
+        standing=max(_standing(sums, each) for each in found),
+    )
+
+
+def _standing(sums: RunningSums, evidence: _Evidence) -> float:
+    by_chance = (2 * len(evidence.cuts) + 1) * math.log(sums.n)
+    sizes = np.abs(np.diff(sums.means(evidence.cuts)))
+    is_large = sizes.max() > thresholds.LARGE_STEP_SIZE
+    return evidence.gain_at_shape - by_chance if is_large else -math.inf
+
+
+def _low_cosines(series: Array, m: int) -> Array:
+    """Cosines 1 to m, with the variance of the series if that is white.
+
+    A long series is first summed over about 8 m blocks, so any length is as quick.
+    """
+    n = len(series)
+    count = fft.next_fast_len(8 * (m + 1), real=True)
+    if n > 2 * count:
+        sums = np.concatenate([[0.0], series.cumsum()])
+        edges = np.linspace(0, n, count + 1)
+        whole = edges.astype(int).clip(max=n - 1)
+        series = np.diff(sums[whole] + (edges - whole) * series[whole])
+        series *= math.sqrt(count / n)
+    return np.asarray(fft.dct(series, norm="ortho")[1 : m + 1])
+
+
+def _evidence(band: Band, cuts: list[int]) -> _Evidence:
+    """Under autocorrelation one wild innovation looks like a step, and only the slow
+    cosines are near to Gaussian. So the evidence must hold on those too.
+    """
+    explained = band.explain(cuts)
+    log, statistic = _log_pvalue(band, cuts, explained)
+    slow = _n_slow(band, explained.shape, len(cuts))
+    at_shape = explained.gain_at_shape
+    if slow <= band.m and (
+        log < math.log(_HOPELESS) or at_shape > math.log(band.n) * 3
+    ):
+        few = Band(band.cosines[: int(slow) - 1], band.n)
+        again = few.explain(cuts)
+        log, statistic = max((log, statistic), _log_pvalue(few, cuts, again))
+        at_shape = min(at_shape, again.gain_at_shape)
+    return _Evidence(log, statistic, cuts, explained, at_shape)
+
+
+def _n_slow(band: Band, shapes: Array | int, counts: Array | int) -> Array:
+    """The cosines that are slow under those shapes, and enough for so many steps."""
+    fewest = tuning.FEWEST_STEP_COSINES + tuning.COSINES_A_STEP * (counts - 1)
+    corners = band.shapes.corners[shapes]
+    return np.asarray(np.maximum(tuning.CORNERS_OF_COSINES * corners, fewest))
+
+
+def _log_pvalue(
+    band: Band, cuts: Sequence[int], explained: Explained
+) -> tuple[float, float]:
+    """That of the best of all such steps; and their statistic g.
+
+    For one step it is Hotelling's tube formula, for a curve of the length L:
+
+        P(chi-square(1) > g) + L exp(-g / 2) / pi
+    """
+    statistic = float(_bartlett(explained.gain, len(cuts), band.m))
+    length = band.shapes.lengths[explained.shape]
+    if len(cuts) > 1:
+        log = _log_pvalues_of_several(statistic, len(cuts), length, band.n)
+        return float(log), statistic
+    log = np.logaddexp(
+        math.log(2) + log_ndtr(-math.sqrt(statistic)),
+        math.log(length / math.pi) - statistic / 2,
+    )
+    return float(log) - math.log(1 - tuning.SEVERAL_STEPS_WEIGHT), statistic
+
+
+def _bartlett(gains: Array | float, counts: Array | int, m: int) -> Array:
+    """Likelihood ratios, shrunk for the parameters that m cosines had to fit."""
+    return np.asarray(gains * np.maximum(1 - 2 * (counts + 1) / m, 0))
+
+
+def _log_pvalues_of_several(
+    statistics: Array | float, counts: Array | int, lengths: Array, n: int
+) -> Array:
+    """Bonferroni's bound over N^K ways to place K steps. By the tube formula each has
+    N = L sqrt(g / (2 pi K)) distinct places, and at most n. Their K! orders are counted
+    too, since many steps can mimic a series that switches between states.
+    """
+    distinct = lengths * np.sqrt(np.maximum(statistics / counts, 1) / (2 * np.pi))
+    ways = counts * np.log(np.minimum(distinct, n))
+    tail = log_chi_square_tail(statistics, counts)
+    return np.asarray(tail + ways - math.log(tuning.SEVERAL_STEPS_WEIGHT))
+
+
+def _best_count(band: Band, cuts: list[int]) -> int:
+    """How many of these cuts, from the first on, have the most evidence: at least 2, or
+    else 0. The slow cosines must resolve each stretch, or it may be a mere excursion.
+    """
+    counts = np.arange(1, len(cuts) + 1)
+    deviances = band.deviances(step_cosines(band.n, band.m, cuts))
+    shapes = deviances.argmin(axis=0)
+    statistics = _bartlett(band.deviance - deviances.min(axis=0), counts, band.m)
+    logs = _log_pvalues_of_several(
+        statistics, counts, band.shapes.lengths[shapes], band.n
+    )
+    shortest = [np.diff([0, *sorted(cuts[:count]), band.n]).min() for count in counts]
+    cells = np.array(shortest) * _n_slow(band, shapes, counts) / band.n
+    (allowed,) = np.nonzero((counts > 1) & (cells >= tuning.SLOW_CELLS))
+    return int(counts[allowed[logs[allowed].argmin()]]) if len(allowed) else 0
