@@ -401,6 +401,9 @@ STEP_CELLS = 3
 #: Among several steps it also spans so many cells of the slow cosines. Fewer take the
 #: excursions of a skewed series for episodes.
 SLOW_CELLS = 5
+#: Evidence that the slow cosines do not confirm counts by this over the kurtosis of the
+#: innovations, and at most by half. Higher takes heavy tails for steps.
+JUMP_KURTOSIS = 1.5
 #: Steps are compared with a polynomial trend of up to this degree.
 STEP_TREND_DEGREE = 5
 #: Under permutations, a split leaves one of so many parts of the rows on either side.

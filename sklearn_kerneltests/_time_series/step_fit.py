@@ -76,13 +76,13 @@ def fit_steps(series: Array) -> StepFit:
     singles = sums.likely_cuts(least)
     found = [_evidence(band, [cut]) for cut in singles]
     noise = np.median(np.square(band.cosines)) / _MEDIAN_SQUARE
-    count = min(m // tuning.COSINES_A_STEP, tuning.MAX_STEPS)
+    count = int(np.clip(m // tuning.COSINES_A_STEP, 5, tuning.MAX_STEPS))
     cuts = sums.greedy_cuts(count, 2 * least, cell, 2 * math.log(n) * noise)
     shares = [max(sums.explained([cut]) for cut in singles) / n]
     if len(cuts) > 1:
-        if count := _best_count(band, cuts):
-            found.append(_evidence(band, cuts[:count]))
-        for some in cuts[:2], cuts[: max(count, 2)]:
+        counts = sorted(_best_counts(band, cuts))
+        found += [_evidence(band, cuts[:count]) for count in counts]
+        for some in (cuts[:count] for count in {2, *counts}):
             left = max(1 - sums.explained(some) / n, 0)
             shares.append(1 - left ** (1 / len(some)))
     best = min(found, key=lambda each: (each.log_pvalue, each.explained.deviance))
@@ -130,21 +130,30 @@ def _low_cosines(series: Array, m: int) -> Array:
 
 
 def _evidence(band: Band, cuts: list[int]) -> _Evidence:
-    """Under autocorrelation one wild innovation looks like a step, and only the slow
-    cosines are near to Gaussian. So the evidence must hold on those too.
+    """Under autocorrelation a wild innovation looks like a step, and only the slow
+    cosines are near to Gaussian. So the evidence counts as far as those confirm it, or
+    else in part: the less, the heavier the tails of the other innovations.
     """
     explained = band.explain(cuts)
     log, statistic = _log_pvalue(band, cuts, explained)
-    slow = _n_slow(band, explained.shape, len(cuts))
-    at_shape = explained.gain_at_shape
-    if slow <= band.m and (
-        log < math.log(_HOPELESS) or at_shape > math.log(band.n) * 3
-    ):
+    slow, at_shape = _n_slow(band, explained.shape, len(cuts)), explained.gain_at_shape
+    is_of_use = log < math.log(_HOPELESS) or at_shape > 3 * math.log(band.n)
+    if slow <= band.m and is_of_use:
         few = Band(band.cosines[: int(slow) - 1], band.n)
         again = few.explain(cuts)
-        log, statistic = max((log, statistic), _log_pvalue(few, cuts, again))
         at_shape = min(at_shape, again.gain_at_shape)
+        part = explained.gain * min(tuning.JUMP_KURTOSIS / explained.kurtosis, 1 / 2)
+        ways = [_log_pvalue(band, cuts, explained._replace(gain=part))]
+        if len(cuts) == 1 or _are_resolved(cuts, slow, band.n):
+            ways.append(_log_pvalue(few, cuts, again))
+        log, statistic = max((log, statistic), min(ways))
     return _Evidence(log, statistic, cuts, explained, at_shape)
+
+
+def _are_resolved(cuts: list[int], n_slow: Array, n: int) -> bool:
+    """Whether each stretch is too long to be a mere excursion of a skewed series."""
+    shortest = np.diff([0, *sorted(cuts), n]).min()
+    return bool(shortest * n_slow >= tuning.SLOW_CELLS * n)
 
 
 def _n_slow(band: Band, shapes: Array | int, counts: Array | int) -> Array:
@@ -193,18 +202,16 @@ def _log_pvalues_of_several(
     return np.asarray(tail + ways - math.log(tuning.SEVERAL_STEPS_WEIGHT))
 
 
-def _best_count(band: Band, cuts: list[int]) -> int:
-    """How many of these cuts, from the first on, have the most evidence: at least 2, or
-    else 0. The slow cosines must resolve each stretch, or it may be a mere excursion.
+def _best_counts(band: Band, cuts: list[int]) -> set[int]:
+    """How many of these cuts, from the first on, have the most evidence: among all
+    counts from 2 on, and among those that the slow cosines can confirm.
     """
     counts = np.arange(1, len(cuts) + 1)
     deviances = band.deviances(step_cosines(band.n, band.m, cuts))
     shapes = deviances.argmin(axis=0)
     statistics = _bartlett(band.deviance - deviances.min(axis=0), counts, band.m)
-    logs = _log_pvalues_of_several(
-        statistics, counts, band.shapes.lengths[shapes], band.n
-    )
-    shortest = [np.diff([0, *sorted(cuts[:count]), band.n]).min() for count in counts]
-    cells = np.array(shortest) * _n_slow(band, shapes, counts) / band.n
-    (allowed,) = np.nonzero((counts > 1) & (cells >= tuning.SLOW_CELLS))
-    return int(counts[allowed[logs[allowed].argmin()]]) if len(allowed) else 0
+    logs = _log_pvalues_of_several(statistics, counts, band.shapes.lengths[shapes], band.n)
+    slow = _n_slow(band, shapes, counts)
+    ranked = (2 + np.argsort(logs[1:], kind="stable")).tolist()
+    resolved = (k for k in ranked if _are_resolved(cuts[:k], slow[k - 1], band.n))
+    return {ranked[0], next(resolved, ranked[0])}

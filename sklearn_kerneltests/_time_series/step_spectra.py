@@ -105,8 +105,9 @@ class Explained(NamedTuple):
     gain: float
     #: The same if that fit had to keep this one's shape, as in Wald's test.
     gain_at_shape: float
-    #: The position of its shape.
+    #: The position of its shape, and the kurtosis of the residuals that it whitens.
     shape: int
+    kurtosis: float
 
 
 class Band:
@@ -145,19 +146,20 @@ class Band:
         shape = int(deviances.argmin())
         gains = np.array([self.deviance, self._without[shape]]) - deviances[shape]
         squares = self.m * np.expm1(gains.clip(0) / self.m)
-        variance, skewness = self._local_moments(design, shape)
+        variance, skewness, kurtosis = self._local_moments(design, shape)
         squares /= variance
         if skewness > _NO_SKEW:  # Bennett's bound, on which the tail is Gaussian again.
             squares = 2 * poisson_half_deviance(squares**0.5 * skewness) / skewness**2
         gain, at_shape = (self.m * np.log1p(squares / self.m)).tolist()
-        return Explained(float(deviances[shape]), gain, at_shape, shape)
+        return Explained(float(deviances[shape]), gain, at_shape, shape, kurtosis)
 
-    def _local_moments(self, design: Array, shape: int) -> tuple[float, float]:
+    def _local_moments(self, design: Array, shape: int) -> tuple[float, float, float]:
         """A burst or a few rare events raise the mean of a short stretch by chance.
 
         The first result is how many times as much the whitened residuals vary where the
         steps are measured as elsewhere, if more: the sandwich estimate HC2, in time.
-        The second is the skewness that they give to the steps' z-score.
+        The second is the skewness that they give to the steps' z-score, and the third
+        their kurtosis.
         """
         roots = np.sqrt(self.shapes.inverses[shape])
         basis, whitened = np.linalg.qr((design * roots).T)[0].T, self.cosines * roots
@@ -168,12 +170,13 @@ class Band:
         errors, leverages = in_time[0] - fitted, np.square(in_time[1:]).sum(axis=0)
         left, least = errors @ errors, _NOTHING * self._totals[shape]
         if min(left, fitted @ fitted) <= least:
-            return 1.0, 0.0
+            return 1.0, 0.0, 3.0
         local = leverages @ (errors * errors / (1 - leverages)) / len(basis)
         variance = max(float(local * (self.m - len(basis)) / left), 1.0)
         # Several steps can pick out the very rows that make a series skewed.
         rows = errors if len(basis) == 1 else in_time[0]
-        return variance, _skew(rows) * self.m**0.5 * _skew(fitted)
+        kurtosis = float(self.m * np.square(errors * errors).sum() / left**2)
+        return variance, _skew(rows) * self.m**0.5 * _skew(fitted), kurtosis
 
     def independent_cosines(self, shape: int) -> float:
         """sum_j s_j / s_1: about how many independent rows the series is worth, and at
