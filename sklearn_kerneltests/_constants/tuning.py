@@ -373,12 +373,12 @@ DRIFT_SHORT_BATCH_RATIO, DRIFT_MAX_LAG = 8, 1024
 
 # Change points (_time_series/step_*.py, _statistics/splits.py; benchmarks/changes.py)
 
-#: A column's bandwidth, over its median distance. Wider gives the level more of alpha,
-#: and the spread less.
-STEP_BANDWIDTH = 1.5
-#: The principal axes that are searched; and the share of the variance beyond them for
+#: A column's bandwidth, over its median distance. Wider sees large steps better, and
+#: lets heavy tails pass for them.
+STEP_BANDWIDTH = 2.0
+#: The principal axes that are searched; and the share of the weight beyond them for
 #: which their slowest direction is searched too.
-STEP_AXES, FOLLOWING_AXES_SHARE = 3, 0.1
+STEP_AXES, FOLLOWING_AXES_SHARE = 3, 0.2
 #: The cosines that are fitted: at least so many, and so many times the root of the
 #: rows. More find briefer stretches, and need a closer fit of the spectrum.
 STEP_COSINES, COSINES_A_ROOT = 256, 4.0
@@ -418,3 +418,5 @@ TABLE_CHANGE_WEIGHT = 0.15
 #: Relations are sought among so many columns. So many pieces of the series pick so many
 #: products for the search; and permutations take at most so many.
 RELATION_COLUMNS, RELATION_PIECES, RELATION_AXES, RELATION_FEATURES = 500, 32, 6, 200
+#: A product is softly clipped at this size.
+PRODUCT_BOUND = 2.0

@@ -102,7 +102,7 @@ class Splits(Statistic):
 
     def _whitened(self, ranks: slice) -> tuple[Array, Array, Array]:
         """Those features of every variable, with their correlations undone; shape
-        (count, n). And for each, its variable and its share of that one's variance.
+        (count, n). And for each, its variable and its share within that one.
         """
         shares = [of[ranks] for of in self._shares]
         owners = np.repeat(range(len(shares)), list(map(len, shares)))
@@ -114,7 +114,7 @@ class Splits(Statistic):
 
 class OwnSplits(Splits):
     """Of one variable. Its first axes are about its level, its spread and its skew,
-    and each has its share of the variance as its weight. The slowest direction among
+    and each has a weight in proportion to its deviation. The slowest direction among
     all of them stands for the rest.
     """
 
@@ -162,7 +162,7 @@ class RelationSplits(Splits):
         is 0 on and below the diagonal, and within a variable.
         """
         rows, owners, shares = self._whitened(slice(2))
-        weights = np.outer(shares, shares) * (owners[:, None] < owners)
+        weights = np.outer(shares, shares) ** 2 * (owners[:, None] < owners)
         return rows, owners, weights / (weights.sum() or 1)
 
     @lazy
@@ -172,8 +172,7 @@ class RelationSplits(Splits):
         count = min(np.count_nonzero(weights), tuning.RELATION_FEATURES)
         heaviest = np.argsort(-weights.ravel(), kind="stable")[:count]
         a, b = np.unravel_index(heaviest, weights.shape)
-        products = rows[a] * rows[b]
-        return _unit(products - products.mean(axis=1, keepdims=True))
+        return _products(rows[a], rows[b])
 
     def _joined(self, sums: Array) -> Array:
         """One pair may change among many, so the largest counts."""
@@ -189,8 +188,7 @@ class RelationSplits(Splits):
             scores = _product_scores(rows)[a, b] + 2 * np.log(weights[a, b])
             likeliest = np.argsort(-scores, kind="stable")[: tuning.RELATION_AXES]
             a, b = a[likeliest], b[likeliest]
-        products = rows[a] * rows[b]
-        products = _unit(products - products.mean(axis=1, keepdims=True))
+        products = _products(rows[a], rows[b])
         return [
             Axis(y, float(weights[i, j]), (int(owners[i]), int(owners[j])))
             for y, i, j in zip(products, a, b)
@@ -199,7 +197,7 @@ class RelationSplits(Splits):
 
 def _principal(rows: Array, waves: Array | None) -> tuple[Array, Array]:
     """Centred features less their regression on the waves, from the strongest on; and
-    each one's share of their variance.
+    each one's share of the sum of their deviations.
     """
     total = np.einsum("it,it->", rows, rows)
     if waves is not None and waves.size:
@@ -209,13 +207,20 @@ def _principal(rows: Array, waves: Array | None) -> tuple[Array, Array]:
     squares = np.einsum("it,it->i", rows, rows)
     order = np.argsort(-squares, kind="stable")
     order = order[squares[order] > _NOTHING * total]
-    return rows[order], squares[order] / (squares[order].sum() or 1)
+    sizes = np.sqrt(squares[order])
+    return rows[order], sizes / (sizes.sum() or 1)
 
 
 def _unit(rows: Array) -> Array:
     """Centred rows with the variance 1; or 0, if they hardly vary."""
     deviations = np.sqrt(np.einsum("it,it->i", rows, rows) / rows.shape[1])[:, None]
     return np.asarray(rows / np.where(deviations > 1e-100, deviations, np.inf))
+
+
+def _products(a: Array, b: Array) -> Array:
+    """Of rows with the variance 1. They are bounded, since their tails are heavy."""
+    products = np.tanh(a * b / tuning.PRODUCT_BOUND)
+    return _unit(products - products.mean(axis=1, keepdims=True))
 
 
 def _slowest(rows: Array, count: int) -> Array:

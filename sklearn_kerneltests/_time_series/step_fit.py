@@ -16,7 +16,7 @@ from scipy.special import log_ndtr
 from .._constants import thresholds, tuning
 from .._utils.arrays import Array
 from .periods import log_chi_square_tail
-from .step_places import RunningSums
+from .step_places import RunningSums, to_the_row
 from .step_spectra import Band, Explained, step_cosines, trend_cosines
 
 # The median of chi-square with one degree of freedom.
@@ -81,7 +81,10 @@ def fit_steps(series: Array) -> StepFit:
     shares = [max(sums.explained([cut]) for cut in singles) / n]
     if len(cuts) > 1:
         counts = sorted(_best_counts(band, cuts))
-        found += [_evidence(band, cuts[:count]) for count in counts]
+        for count in counts:
+            moved = to_the_row(series[None], cuts[:count])
+            is_apart = np.diff([0, *moved, n]).min() >= 2 * least
+            found.append(_evidence(band, moved if is_apart else cuts[:count]))
         for some in (cuts[:count] for count in {2, *counts}):
             left = max(1 - sums.explained(some) / n, 0)
             shares.append(1 - left ** (1 / len(some)))
@@ -210,7 +213,9 @@ def _best_counts(band: Band, cuts: list[int]) -> set[int]:
     deviances = band.deviances(step_cosines(band.n, band.m, cuts))
     shapes = deviances.argmin(axis=0)
     statistics = _bartlett(band.deviance - deviances.min(axis=0), counts, band.m)
-    logs = _log_pvalues_of_several(statistics, counts, band.shapes.lengths[shapes], band.n)
+    logs = _log_pvalues_of_several(
+        statistics, counts, band.shapes.lengths[shapes], band.n
+    )
     slow = _n_slow(band, shapes, counts)
     ranked = (2 + np.argsort(logs[1:], kind="stable")).tolist()
     resolved = (k for k in ranked if _are_resolved(cuts[:k], slow[k - 1], band.n))
