@@ -404,6 +404,9 @@ SLOW_CELLS = 5
 #: Evidence that the slow cosines do not confirm counts by this over the kurtosis of the
 #: innovations, and at most by half. Higher takes heavy tails for steps.
 JUMP_KURTOSIS = 1.5
+#: Large steps are also fitted to so many cosines alone, where their evidence counts by
+#: this fraction. Higher finds steps in more random walks.
+COARSE_COSINES, COARSE_EVIDENCE = (16, 32), 0.8
 #: Steps are compared with a polynomial trend of up to this degree.
 STEP_TREND_DEGREE = 5
 #: Under permutations, a split leaves one of so many parts of the rows on either side.

@@ -64,6 +64,9 @@ class _Evidence(NamedTuple):
     explained: Explained
     #: The least ``gain_at_shape`` on those and on the slow ones.
     gain_at_shape: float
+    #: The cosines on which the steps have this evidence, and their deviance there.
+    band: Band
+    deviance: float
 
 
 def fit_steps(series: Array) -> StepFit:
@@ -80,33 +83,37 @@ def fit_steps(series: Array) -> StepFit:
     cuts = sums.greedy_cuts(count, 2 * least, cell, 2 * math.log(n) * noise)
     shares = [max(sums.explained([cut]) for cut in singles) / n]
     if len(cuts) > 1:
-        counts = sorted(_best_counts(band, cuts))
+        counts = sorted({2, *_best_counts(band, cuts)})
         for count in counts:
             moved = to_the_row(series[None], cuts[:count])
             is_apart = np.diff([0, *moved, n]).min() >= 2 * least
             found.append(_evidence(band, moved if is_apart else cuts[:count]))
-        for some in (cuts[:count] for count in {2, *counts}):
-            left = max(1 - sums.explained(some) / n, 0)
-            shares.append(1 - left ** (1 / len(some)))
+            left = max(1 - sums.explained(cuts[:count]) / n, 0)
+            shares.append(1 - left ** (1 / count))
+    if max(shares) > thresholds.LARGE_STEP_SHARE / 2:
+        found += [_coarse_evidence(e, k) for e in found for k in tuning.COARSE_COSINES]
     best = min(found, key=lambda each: (each.log_pvalue, each.explained.deviance))
-    by_trend = band.deviances(trend_cosines(n, m)).min(axis=0)
-    trend = float(
-        (by_trend + thresholds.TREND_TERM_COST * np.arange(len(by_trend))).min()
-    )
-    by_steps = best.explained.deviance + 2 * (len(best.cuts) - 1) * math.log(n)
+    by_steps = best.deviance + 2 * (len(best.cuts) - 1) * math.log(n)
     return StepFit(
         cuts=sorted(best.cuts),
         statistic=best.statistic,
         log_pvalue=best.log_pvalue,
         n_independent=band.independent_cosines(best.explained.shape),
         n_cosines=m,
-        trend_gain=band.deviance - trend,
-        over_trend=trend - by_steps,
+        trend_gain=band.deviance - _trend_deviance(band),
+        over_trend=_trend_deviance(best.band) - by_steps,
         by_search=2 * math.log(band.shapes.lengths[best.explained.shape]),
         share=max(shares),
         naive_score=n * shares[0],
         standing=max(_standing(sums, each) for each in found),
     )
+
+
+def _trend_deviance(band: Band) -> float:
+    """That of the best polynomial, with a cost for each degree beyond 1."""
+    deviances = band.deviances(trend_cosines(band.n, band.m)).min(axis=0)
+    costs = thresholds.TREND_TERM_COST * np.arange(len(deviances))
+    return float((deviances + costs).min())
 
 
 def _standing(sums: RunningSums, evidence: _Evidence) -> float:
@@ -150,10 +157,29 @@ def _evidence(band: Band, cuts: list[int]) -> _Evidence:
         if len(cuts) == 1 or _are_resolved(cuts, slow, band.n):
             ways.append(_log_pvalue(few, cuts, again))
         log, statistic = max((log, statistic), min(ways))
-    return _Evidence(log, statistic, cuts, explained, at_shape)
+    return _Evidence(
+        log, statistic, cuts, explained, at_shape, band, explained.deviance
+    )
 
 
-def _are_resolved(cuts: list[int], n_slow: Array, n: int) -> bool:
+def _coarse_evidence(fine: _Evidence, count: int) -> _Evidence:
+    """On the first cosines alone. Those see a step that takes a few rows, or is under a
+    cycle. But they know less of the spectrum, so their evidence counts only in part.
+    """
+    cuts, n = fine.cuts, fine.band.n
+    count += tuning.COSINES_A_STEP // 2 * (len(cuts) - 1)
+    if count > fine.band.m or (len(cuts) > 1 and not _are_resolved(cuts, count, n)):
+        return fine
+    band = Band(fine.band.cosines[:count], n)
+    explained = band.explain(cuts)
+    part = explained._replace(gain=tuning.COARSE_EVIDENCE * explained.gain)
+    log, statistic = _log_pvalue(band, cuts, part)
+    return fine._replace(
+        log_pvalue=log, statistic=statistic, band=band, deviance=explained.deviance
+    )
+
+
+def _are_resolved(cuts: list[int], n_slow: Array | int, n: int) -> bool:
     """Whether each stretch is too long to be a mere excursion of a skewed series."""
     shortest = np.diff([0, *sorted(cuts), n]).min()
     return bool(shortest * n_slow >= tuning.SLOW_CELLS * n)
