@@ -436,6 +436,31 @@ def _other_options():
         yield "Adapters", host, partial(search, host)
 
 
+def changes(draw, n, cuts, kt, **params):
+    """A test of a series whose first column steps at these fractions of its rows."""
+    X = pd.DataFrame(draw(np.random.default_rng(n), n)[0]).copy()
+    level = np.searchsorted(np.multiply(cuts, n), np.arange(n), "right") % 2
+    X.insert(0, "stepping", KINDS["AR(0.8)"](np.random.default_rng(0), n) + 4 * level)
+    test = kt.ChangePointTest(nan_policy="omit", random_state=0, **params)
+    return test.fit(X.rename(columns=str))
+
+
+def _change_points():
+    for (kind, draw), cuts in itertools.product(
+        DATA.items(), [(0.4,), (0.2, 0.5, 0.6)]
+    ):
+        yield "Change points", f"{kind}, {cuts}", partial(changes, draw, 300, cuts)
+    for params in {"null": "permutation", "n_resamples": 99}, {"kernel": "auto"}:
+        yield (
+            "Change points",
+            f"{params}",
+            partial(changes, _series, 300, [0.1], **params),
+        )
+    for n in 20, 40_000:
+        cuts = np.arange(1, 40) / 40 if n > 20 else [0.5]
+        yield "Change points", f"{n} rows", partial(changes, _series, n, cuts)
+
+
 def all_cases():
     """Each case's subject, its label, and the case."""
     parts = (
@@ -444,5 +469,6 @@ def all_cases():
         _with_tolerance,
         _both_sides_of_each_switch,
         _other_options,
+        _change_points,
     )
     return [case for part in parts for case in part()]

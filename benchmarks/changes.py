@@ -16,6 +16,7 @@ from common import (
     simulate,
     with_warning,
 )
+from scipy.ndimage import uniform_filter1d
 from series import KINDS, filtered
 
 import sklearn_kerneltests as kt
@@ -71,10 +72,19 @@ STATIONARY = {
 }
 
 
+INDEPENDENT = {
+    "normal": filtered,
+    "flags at 5%": lambda rng, n: rng.random(n) < 0.05,
+    "a mixed table": lambda rng, n: _mixed(rng, n).iloc[rng.permutation(n)],
+}
+
+
 def _fit(X, **params):
     """The test, and the categories of its warnings."""
     X = X if X.ndim == 2 else X[:, None]
-    return with_warning(kt.ChangePointTest(nan_policy="omit", **params).fit, X)
+    return with_warning(
+        kt.ChangePointTest(nan_policy="omit", random_state=0, **params).fit, X
+    )
 
 
 def _by_ruptures(X):
@@ -93,8 +103,28 @@ def _alarms(rng, draw, n, compares):
     return test.reject_, test.reject_ and not seen, bool(seen), theirs
 
 
+def _permuted(rng, draw):
+    return _fit(draw(rng, 120), null="permutation", n_resamples=99)[0].reject_
+
+
+SEASONS = {
+    "3 years of days": ("year", "D", 1096),
+    "20 days of hours": ("day", "h", 480),
+}
+
+
+def _seasonal(rng, season, freq, n, kind):
+    period = 365.25 if season == "year" else 24
+    x = _ar(rng, n, 0.7) + 2 * np.sin(
+        2 * np.pi * (np.arange(n) / period + rng.random())
+    )
+    column = x if kind == "numbers" else np.where(x > 1, "high", "low")
+    X = pd.DataFrame({"x": column}, pd.date_range("2020", periods=n, freq=freq))
+    return _fit(X, season=season)[0].reject_
+
+
 def level(quick):
-    """False alarms on stationary series, in 500 runs; 200 at 5,000 rows. Silent ones
+    """False alarms on stationary series, in 500 runs; 100 at 5,000 rows. Silent ones
     have no warning. ruptures is `KernelCPD` with the penalty log n.
     """
     titles = "Warned", "ruptures", "120 rows", "Silent", "5,000 rows"
@@ -102,10 +132,21 @@ def level(quick):
     for name, draw in STATIONARY.items():
         usual, short, long = (
             simulate(f"{name} {n}", runs_of(quick, runs), _alarms, draw, n, n == 500)
-            for n, runs in [(500, 500), (120, 500), (5000, 200)]
+            for n, runs in [(500, 500), (120, 500), (5000, 100)]
         )
         usual, short, long = usual.mean(0), short.mean(0), long.mean(0)
         row(name, *usual[[0, 2, 3]], *short[:2], long[0])
+    header("Other options", "False alarms")
+    for name, draw in INDEPENDENT.items():
+        rate = simulate(name, runs_of(quick, 500), _permuted, draw).mean()
+        row(f"Permutations, 120 independent rows: {name}", rate)
+    for name, (season, freq, n) in SEASONS.items():
+        for kind in "numbers", "labels":
+            label, case = (
+                f"`season`, {name} of AR(0.7): {kind}",
+                (season, freq, n, kind),
+            )
+            row(label, simulate(label, runs_of(quick, 300), _seasonal, *case).mean())
 
 
 def _after(n, *places):
@@ -161,6 +202,9 @@ CHANGES = {
     "A step of 2 in AR(0.8)": _step(2, 0.8),
     "A step of 1.5 in AR(0.95)": _step(1.5, 0.95),
     "Five steps of 3 in AR(0.5)": _step(3, 0.5, [0.15, 0.3, 0.5, 0.65, 0.85]),
+    "A step of 5 that takes 10 rows, in AR(0.8)": _of(
+        lambda rng, after: _ar(rng, 300, 0.8) + 5 * uniform_filter1d(after * 1.0, 10)
+    ),
     "Twenty steps of 1 in 20,000 rows": _step(1, 0, np.arange(1, 21) / 21, 20_000),
 }
 

@@ -176,6 +176,12 @@ def where_it_holds():
             max(max(row[1:]) for row in seasons()[1:]),
             "MMD on 5 autocorrelated rows",
         ),
+        (
+            "`ChangePointTest`",
+            "25 kinds of series, at 500 rows",
+            most("changes.level", "(?!sticky).*", "500 rows"),
+            "Short series, mostly with a warning",
+        ),
         ("Screening", "Up to 2,000 columns", screening, "A strong mean that all share"),
         ("With `groups`", "6 to 200 units", units, ""),
         (
@@ -222,6 +228,13 @@ def _failures():
         "Conditional: 20 given columns of 200 rows": limit(".*20 given"),
         "Conditional: means that no regression follows": limit("sin.*|z1.*"),
         "Conditional: rare events that jump in a tail": alone("rare.causes"),
+        "Screening: one mean in the given columns for all, with little noise": alone(
+            "screening.others", ".*tenth.*", "False.*"
+        ),
+        "Change points: 120 rows": tuple(
+            most("changes.level", "(?!sticky|flags in).*", title)
+            for title in ("120 rows", "Silent")
+        ),
         "Cross-spectrum: short, steady oscillations": oscillators,
         "`DriftDetector`: long memory": alone("drift.level", "long.*", "(?!KS|Perm).*"),
         "`DriftDetector`: few runs of rare events": _sweep(

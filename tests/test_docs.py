@@ -23,6 +23,8 @@ PUBLIC = [
 # What each script must conclude.
 CONCLUSIONS = {
     "beyond_age_and_sex": r"given age and\s+sex.*\ns5 .*too: age sex bmi bp s3 s5",
+    "burn_in": r"Whole chain: p = \S+e-.*After \d+ draws: p = (0\.(0[5-9]|[1-9])|1)",
+    "nile": r"it changed at 1899.*mean 1,098 to 850",
     "forecast_inputs": r"2004Q3: {'realcons': 1.*growth: 3\.7%.*too: 3\.[0-3]%",
     "causal_graph": r"Kernel: heat --> growth, rain --> growth, growth --> harvest\n",
     "granger_link": r"Linear.*p = 0\.[1-9].*waves: p = \S+e-.*wind: p = 0\.[1-9]",

@@ -136,6 +136,7 @@ if __name__ == "__main__":
     for script in (
         "forecast_inputs",
         "monitoring",
+        "nile",
         "shared_cycle",
         "which_leads",
         "within_subjects",

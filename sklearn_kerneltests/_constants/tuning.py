@@ -385,7 +385,7 @@ STEP_COSINES, COSINES_A_ROOT = 256, 4.0
 #: Under autocorrelation the evidence must also hold on those up to so many corners, and
 #: at least on so many. Fewer cost power, and more let a wild innovation pass for a
 #: step.
-CORNERS_OF_COSINES, FEWEST_STEP_COSINES = 1.5, 12
+CORNERS_OF_COSINES, FEWEST_STEP_COSINES = 1.2, 12
 #: The floors under a spectrum's peak, as fractions of it.
 STEP_FLOORS = (0.0, 0.002, 0.01, 0.05, 0.2, 0.5)
 #: The deviance that a spectrum pays for each parameter.

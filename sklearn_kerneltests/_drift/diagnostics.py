@@ -151,7 +151,7 @@ def _check_columns(stream: Stream, reference: Reference) -> Warning | None:
             "how slowly it varies. The detector will take such drift for chance, so it "
             "can miss a large change, and may yet raise false alarms. Drop ids and "
             f"counters. {'Use' if stream.rows.terms else remedy} a longer reference, "
-            "or monitor differences."
+            "or monitor differences. ChangePointTest finds its steady stretches."
         )
     if counts:
         return SerialDependenceWarning(

@@ -1,6 +1,7 @@
 """The test of whether a series changed, and when."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.calendar import read_cycles
 from .._data.frames import library_of
 from .._data.layout import Data
-from .._data.series import read_series
+from .._data.series import read_series, row_names
 from .._data.table import as_columns
 from .._nulls.multiple_testing import adjust, adjust_columns
 from .._nulls.permutation import Permutation
@@ -154,18 +155,17 @@ class ChangePointTest(KernelEstimator):
                 require_cycles(cycles, dates.local, "X")
             with noting_warnings() as warnings:
                 found = find_change_points(data, specification)
-                whole, cuts = found.whole, [change.row for change in found.changes]
-                draft._is_doubtful_ = diagnose_changes(
-                    FinishedSearch(
-                        found.tested,
-                        specification,
-                        dates,
-                        cycles,
-                        whole.findings,
-                        whole.significant,
-                        cuts,
-                    )
+                search = FinishedSearch(
+                    table=found.tested,
+                    specification=specification,
+                    dates=dates,
+                    cycles=cycles,
+                    findings=found.whole.findings,
+                    significant=found.whole.significant,
+                    cuts=[change.row for change in found.changes],
+                    row_names=partial(row_names, data),
                 )
+                draft._is_doubtful_ = diagnose_changes(search)
             draft._store(data, specification, found, warnings)
         return self
 

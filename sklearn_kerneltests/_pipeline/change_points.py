@@ -21,7 +21,7 @@ from .._time_series.table_season import adjusted_table, described_table, fit_col
 from .._utils.arrays import Array
 from .run import run_test
 from .specification import Specification
-from .stretch_test import Finding, Kind, StretchTest
+from .stretch_test import Finding, Kind, StretchTest, likeliest_cuts
 
 # The values in the waves of a season. Beyond that, the weakest are left out.
 _MOST_VALUES = 2**25
@@ -64,14 +64,14 @@ def find_change_points(data: Data, specification: Specification) -> ChangePoints
     """The one variable of the data may hold NaN."""
     seed = entropy_of(specification.random_state)
     specification = replace(specification, random_state=seed)
-    search = _Search.of(data, specification, [])
-    whole, changes = search.test(0, data.layout.n_rows), search.changes()
-    if changes and data.layout.cycles:
-        # A step bends a season that is fitted without it, which would add false places.
-        again = _Search.of(data, specification, [change.row for change in changes])
-        if found := again.changes():
-            search, changes = again, found
-    return ChangePoints(whole, changes, search.table, search.described)
+    search, n = _Search.of(data, specification, []), data.layout.n_rows
+    if data.layout.cycles:
+        # A step hides a season that is fitted without it, or bends it.
+        cuts = [change.row for change in search.changes()]
+        cuts = cuts or likeliest_cuts(search.test(0, n).findings)
+        search = _Search.of(data, specification, cuts)
+    whole = search.test(0, n)
+    return ChangePoints(whole, search.changes(), search.table, search.described)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +145,8 @@ class _Search:
             start = changes[-1].row if changes else 0
             if change := self._between(start, stop, row, found[row]):
                 changes.append(change)
+        if found and not changes:  # They were significant only together.
+            return [Change(row, [found[row]]) for row in sorted(found)]
         return changes
 
     def _candidates(self) -> dict[int, Finding]:
@@ -190,9 +192,11 @@ class _Search:
         ]
         if near:
             return Change(near[0].rows[0] if len(near[0].rows) == 1 else row, near)
-        # Alone it is not significant. It stays if it would be on independent rows.
+        # Alone it is not significant. It stays if it stands out of what it leaves.
+        least = 2 * math.log(stop - start)
         for again in (f for f in tested.findings if f.subject == first.subject):
-            least = 2 * math.log(stop - start)
-            if any(fit.naive_score > least for fit in again.result.fits):
-                return Change(row, [again])
+            for fit in again.result.fits:
+                score = fit.naive_score * fit.n_independent / fit.n_cosines
+                if fit.standing > 0 or score > least:
+                    return Change(row, [again])
         return None

@@ -54,6 +54,15 @@ class Finding:
     pair: tuple[int, int] | None
 
 
+def likeliest_cuts(findings: Sequence[Finding]) -> list[int]:
+    """Those of the finding whose steps explain the most, significant or not."""
+
+    def share(finding: Finding) -> float:
+        return finding.result.fit.share if finding.result.fit else 0.0
+
+    return max(findings, key=share).rows if findings else []
+
+
 @dataclass(frozen=True, eq=False)
 class StretchTest:
     """The variables and hypotheses for some rows of a table."""

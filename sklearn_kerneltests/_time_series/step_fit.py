@@ -168,7 +168,10 @@ def _coarse_evidence(fine: _Evidence, count: int) -> _Evidence:
     """
     cuts, n = fine.cuts, fine.band.n
     count += tuning.COSINES_A_STEP // 2 * (len(cuts) - 1)
-    if count > fine.band.m or (len(cuts) > 1 and not _are_resolved(cuts, count, n)):
+    is_brief = min(cuts[0], n - cuts[0]) < tuning.MIN_STRETCH
+    if len(cuts) > 1:
+        is_brief = not _are_resolved(cuts, count, n)
+    if count > fine.band.m or is_brief:
         return fine
     band = Band(fine.band.cosines[:count], n)
     explained = band.explain(cuts)

@@ -17,8 +17,9 @@ from scipy import fft
 from .._constants import tuning
 from .._utils.arrays import Array, chunks, poisson_half_deviance
 
-# The share of a weighted sum of squares below which residuals are rounding errors.
-_NOTHING = 1e-12
+# White noise of this share of the cosines' variance is added, so that steps which leave
+# nothing leave that, and not their rounding errors.
+_NOTHING = 1e-8
 # A smaller skewness changes nothing.
 _NO_SKEW = 1e-4
 # The places at which the length of the curve of steps is measured.
@@ -116,7 +117,9 @@ class Band:
     def __init__(self, cosines: Array, n: int) -> None:
         self.cosines, self.n, self.m = cosines, n, len(cosines)
         self.shapes = step_shapes(n, self.m)
-        self._totals = self.shapes.inverses @ np.square(cosines) + np.finfo(float).tiny
+        squares, inverses = np.square(cosines), self.shapes.inverses
+        self._least = (_NOTHING * squares.mean() + 1e-200) * inverses.sum(axis=1)
+        self._totals = inverses @ squares + self._least
         self._without = self.m * np.log(self._totals) + self.shapes.costs
         #: With no design.
         self.deviance = float(self._without.min())
@@ -135,8 +138,7 @@ class Band:
             products[:, range(count), range(count)] *= 1 + 1e-10
             whitened = np.linalg.solve(np.linalg.cholesky(products), scores[..., None])
             explained = np.square(whitened[..., 0]).cumsum(axis=1)
-        totals = self._totals[:, None]
-        left = np.maximum(totals - explained, _NOTHING * totals)
+        left = np.maximum(self._totals[:, None] - explained, self._least[:, None])
         return np.asarray(self.m * np.log(left) + self.shapes.costs[:, None])
 
     def explain(self, cuts: Sequence[int]) -> Explained:
@@ -158,8 +160,9 @@ class Band:
 
         The first result is how many times as much the whitened residuals vary where the
         steps are measured as elsewhere, if more: the sandwich estimate HC2, in time.
-        The second is the skewness that they give to the steps' z-score, and the third
-        their kurtosis.
+        The second is the skewness of the steps' z-score. Steps can pick out the very
+        rows that make a series skewed, so it comes from the whole series; but among few
+        cosines one step is itself a skew. The third is the residuals' kurtosis.
         """
         roots = np.sqrt(self.shapes.inverses[shape])
         basis, whitened = np.linalg.qr((design * roots).T)[0].T, self.cosines * roots
@@ -168,13 +171,13 @@ class Band:
         in_time = fft.idct(with_constant, norm="ortho")
         fitted = basis @ whitened @ in_time[1:]
         errors, leverages = in_time[0] - fitted, np.square(in_time[1:]).sum(axis=0)
-        left, least = errors @ errors, _NOTHING * self._totals[shape]
+        left, least = errors @ errors, self._least[shape]
         if min(left, fitted @ fitted) <= least:
             return 1.0, 0.0, 3.0
         local = leverages @ (errors * errors / (1 - leverages)) / len(basis)
         variance = max(float(local * (self.m - len(basis)) / left), 1.0)
-        # Several steps can pick out the very rows that make a series skewed.
-        rows = errors if len(basis) == 1 else in_time[0]
+        is_coarse = len(basis) == 1 and self.m < min(self.n, tuning.STEP_COSINES) - 1
+        rows = errors if is_coarse else in_time[0]
         kurtosis = float(self.m * np.square(errors * errors).sum() / left**2)
         return variance, _skew(rows) * self.m**0.5 * _skew(fitted), kurtosis
 

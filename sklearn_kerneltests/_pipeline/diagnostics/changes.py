@@ -1,7 +1,7 @@
 """The warnings of a search for change points."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..._data.variable import Variable
 from ..._kernels.bound_kernel import BoundKernel
 from ..._kernels.parameters import KernelChoice
 from ..._report.words import column_in_words, joined, joined_once
+from ..._statistics.mmd import contrasts_of
 from ..._time_series.autocorrelation import significant_autocorrelations
 from ..._time_series.step_fit import StepFit
 from ..._time_series.table_season import unasked_season
@@ -26,7 +27,7 @@ from ...exceptions import (
     SerialDependenceWarning,
 )
 from ..specification import Specification
-from ..stretch_test import Finding, Kind
+from ..stretch_test import Finding, Kind, likeliest_cuts
 from .inconclusive import is_large, would_be_significant
 
 
@@ -41,6 +42,8 @@ class FinishedSearch:
     findings: Sequence[Finding]
     significant: Sequence[Finding]
     cuts: Sequence[int]
+    #: Rows by their dates or their index, if they have either.
+    row_names: Callable[[Sequence[int]], list[str] | None]
 
     @property
     def alpha(self) -> float:
@@ -73,20 +76,15 @@ class FinishedSearch:
 
 def diagnose_changes(search: FinishedSearch) -> bool:
     """Gives the warnings. Returns whether any makes the places doubtful."""
-    of_places = [
-        _order,
-        _trend,
-        _wandering,
-        _too_short,
-        _maybe_gradual,
-        _serial_dependence,
-        _season,
-    ]
-    doubts = [warning for check in of_places if (warning := check(search))]
+    checks = [_order, _too_short, _maybe_gradual, _serial_dependence]
+    # A season of few cycles passes for a trend, or for wandering.
+    season = _season(search)
+    doubts = [season] if season else [_trend(search), _wandering(search)]
+    doubts += [check(search) for check in checks]
     for warning in *doubts, _untested(search), _resolution(search), _hidden(search):
         if warning is not None:
             warn(str(warning), type(warning))
-    return bool(doubts)
+    return any(doubts)
 
 
 def _order(search: FinishedSearch) -> Warning | None:
@@ -123,6 +121,8 @@ def _wandering(search: FinishedSearch) -> Warning | None:
         finding
         for finding, fit in search.telling()
         if _wanders(fit) and not _is_trend(search, finding, fit)
+        # Another axis may have fitted fewer of the steps, and taken the rest for that.
+        if finding not in search.significant or fit is finding.result.fit
     ]
     if not found:
         return None
@@ -192,9 +192,10 @@ def _season(search: FinishedSearch) -> Warning | None:
     table = search.table
     if search.dates is None:
         return None
-    found = unasked_season(
-        search.cycles, search.dates.local, table.values, table.is_label
-    )
+    cuts = (search.cuts or likeliest_cuts(search.findings))[: tuning.MAX_STEPS]
+    contrasts = contrasts_of(np.diff([0, *cuts, len(table)]).tolist()) if cuts else None
+    dates, values = search.dates.local, table.values
+    found = unasked_season(search.cycles, dates, values, table.is_label, contrasts)
     if found is None:
         return None
     names = joined([column_in_words(table.columns[j]) for j in found[1]])
@@ -268,7 +269,9 @@ def _hidden(search: FinishedSearch) -> Warning | None:
     )
     if search.permutes:
         cause = "One split is weak on an episode, so try null='auto', or more rows."
+    row = found[0].rows[0]
+    (place,) = search.row_names([row]) or [f"row {row:,}"]
     return LowPowerWarning(
-        f"In {search.names(found)} there may be a large change, as near row "
-        f"{found[0].rows[0]:,}. {cause}"
+        f"In {search.names(found)} there may be a large change, as near {place}. "
+        f"{cause}"
     )

@@ -230,8 +230,9 @@ def _ways_out(test: FinishedTest) -> str:
     if test.layout.compares_samples:
         return (
             f"{shuffle} To count a change within a sample as a difference, fit "
-            "DriftDetector on the steady one. Otherwise pass season= if there is one, "
-            "test the innovations() that prewhitening leaves, or use more rows."
+            "DriftDetector on the steady one; to date it, use ChangePointTest. "
+            "Otherwise pass season= if there is one, test the innovations() that "
+            "prewhitening leaves, or use more rows."
         )
     prewhiten = "test their innovations(), which prewhitening leaves"
     if test.specification.prewhiten is False:

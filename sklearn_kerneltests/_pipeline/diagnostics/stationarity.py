@@ -36,7 +36,7 @@ def check_trend(test: FinishedTest) -> Warning | None:
     if test.layout.compares_samples:
         remedy = (
             "Test their differences (returns, not prices), remove the trend first, or "
-            "pass season= if it is one."
+            "pass season= if it is one. ChangePointTest dates a step within a sample."
         )
     elif any(test.variables[i].is_label.any() for i in found):
         remedy = (

@@ -1,0 +1,283 @@
+"""ChangePointTest: its level, its places, its words and its warnings."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from catalogue import caught, quietly
+from formulas import assert_level, at_least, at_most
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import lfilter
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests.exceptions import (
+    KernelTestWarning,
+    LowPowerWarning,
+    NonStationarityWarning,
+    ResolutionWarning,
+    SerialDependenceWarning,
+)
+
+
+def noise(rng, n, memory=0.0, d=1):
+    shocks = rng.normal(size=(n + 200, d)) * (1 - memory**2) ** 0.5
+    return lfilter([1], [1, -memory], shocks, axis=0)[200:]
+
+
+def steps(n, cuts, levels):
+    return np.array(levels)[np.searchsorted(cuts, np.arange(n), "right"), None]
+
+
+def fit(X, **params):
+    return kt.ChangePointTest(random_state=0, **params).fit(X)
+
+
+def warned(X, **params):
+    return {record.category for record in caught(lambda: fit(X, **params))}
+
+
+def mixed(rng, n=600):
+    columns = {
+        "level": noise(rng, n, 0.5)[:, 0],
+        "amount": np.exp(noise(rng, n)[:, 0]) * 1e6,
+        "flag": rng.random(n) < 0.05,
+        "town": rng.choice(["Ayr", "Bath", "Cork"], n),
+        "fee": 9.99,
+    }
+    return pd.DataFrame(columns, pd.date_range("2020", periods=n))
+
+
+@quietly
+@parametrize_with_checks(
+    [kt.ChangePointTest(), kt.ChangePointTest("auto", "permutation", n_resamples=19)]
+)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@quietly
+def test_level_on_stationary_series(rng):
+    kinds = [
+        lambda: noise(rng, 400),
+        lambda: noise(rng, 400, 0.9),
+        lambda: np.maximum(noise(rng, 400, 0.9) - 0.5, 0),
+        lambda: rng.random((400, 1)) < 0.02,
+        lambda: (rng.random((5000, 1)) < 0.001) * 1.0,
+    ]
+    assert_level([sum(fit(draw()).reject_ for _ in range(160)) for draw in kinds], 160)
+
+
+@quietly
+def test_level_on_mixed_tables(rng):
+    assert sum(fit(mixed(rng, 300)).reject_ for _ in range(40)) <= at_most(40, 0.05)
+
+
+@quietly
+@pytest.mark.parametrize("d", [1, 3])
+def test_permutations_are_exact(rng, d):
+    tests = (
+        fit(
+            rng.exponential(size=(40, d)), null="permutation", n_resamples=39, alpha=0.2
+        )
+        for _ in range(120)
+    )
+    assert at_least(120, 0.2) <= sum(t.reject_ for t in tests) <= at_most(120, 0.2)
+
+
+@quietly
+@pytest.mark.parametrize(
+    ("null", "size", "power"), [("auto", 1, 0.9), ("permutation", 0.5, 0.8)]
+)
+def test_power(rng, null, size, power):
+    draws = (noise(rng, 300) + steps(300, [150], [0, size]) for _ in range(50))
+    found = sum(fit(X, null=null, n_resamples=99).reject_ for X in draws)
+    assert found >= at_least(50, power)
+
+
+@pytest.mark.parametrize("n", [300, 5003, 200_000])
+@pytest.mark.parametrize("memory", [0, 0.8])
+def test_large_steps_are_placed_to_the_row(rng, n, memory):
+    cuts = [n // 5 + 1, n // 2 + 7, n - n // 4]
+    test = fit(noise(rng, n, memory) + steps(n, cuts, [0, 8, -1, 7]), alpha=0.001)
+    assert test.change_points_.tolist() == cuts
+    assert_array_equal(test.labels_, steps(n, cuts, range(4))[:, 0])
+
+
+@pytest.mark.parametrize("null", ["auto", "permutation"])
+def test_exact_states_have_change_points(null):
+    cuts = [40, 90, 200]
+    test = fit(steps(300, cuts, [0.1, 0.7, 0.3, 0.1]), null=null)
+    assert test.change_points_.tolist() == cuts
+
+
+@quietly
+def test_a_step_that_takes_some_rows_or_lies_under_a_cycle(rng):
+    level, cycle = steps(600, [250], [0.0, 6]), 3 * np.sin(np.arange(600) / 2)[:, None]
+    for mean in uniform_filter1d(level, 15, axis=0), level + cycle:
+        cuts = fit(mean + noise(rng, 600, 0.7)).change_points_
+        assert len(cuts) and np.abs(cuts - 250).min() <= 8
+
+
+def test_each_change_has_its_date_and_its_column(rng):
+    X = mixed(rng)
+    X.iloc[200:, 0] += 6
+    X.iloc[400:, 3] = "Derry"
+    before, test = X.copy(), fit(X, alpha=0.001)
+    table = test.summary().table
+    assert table["start"] == [200, 400] and table["column"] == ["level", "town"]
+    assert table["date"] == ["2020-07-19", "2021-02-04"]
+    assert "mean" in table["change"][0] and "Derry" in table["change"][1]
+    assert table["size"][0] == pytest.approx(6, abs=1)
+    assert test.effect_size_ == max(table["size"])
+    assert (test.column_pvalues_ < 0.001).tolist() == [True, False, False, True, False]
+    assert repr(pickle.loads(pickle.dumps(test)).summary()) == repr(test.summary())
+    pd.testing.assert_frame_equal(X, before)
+
+
+@pytest.mark.parametrize("null", ["auto", "permutation"])
+def test_a_change_of_relation_alone(rng, null):
+    X = noise(rng, 500, d=4)
+    X[:, 3] = steps(500, [300], [0.8, -0.8])[:, 0] * X[:, 1] + 0.6 * X[:, 3]
+    test = fit(X, null=null, n_resamples=199, alpha=0.01)
+    (cut,), table = test.change_points_, test.summary().table
+    assert abs(cut - 300) <= 8 and test.column_pvalues_.min() > 0.01
+    assert table["column"] == ["column 1 and column 3"]
+    assert table["change"][0].startswith("correlation from 0.")
+
+
+@quietly
+def test_a_small_change_in_every_column(rng):
+    X = noise(rng, 400, d=30) + steps(400, [160], [0, 0.35])
+    assert abs(fit(X, alpha=0.01).change_points_ - 160).max() <= 5
+
+
+@pytest.mark.parametrize("kernel", ["auto", "linear", "laplacian", "distance"])
+def test_one_kernel_on_all_the_columns(rng, kernel):
+    test = fit(noise(rng, 300, d=2) + steps(300, [100], [0, 6]), kernel=kernel)
+    assert 100 in test.change_points_ and test.column_pvalues_ is None
+
+
+def test_containers_units_and_workers_change_nothing(rng):
+    X = noise(rng, 200, d=2) + steps(200, [80], [0, 5])
+    plain = fit(X)
+    others = X * [1e-150, 1e150], sparse.csr_matrix(X), pl.DataFrame(X), X.tolist()
+    for test in *map(fit, others), fit(X, n_jobs=2):
+        assert_allclose(np.log(test.pvalue_), np.log(plain.pvalue_), rtol=0.01)
+        assert_array_equal(test.change_points_, plain.change_points_)
+    pipeline = make_pipeline(StandardScaler(), kt.ChangePointTest())
+    assert_array_equal(pipeline.fit_predict(X), plain.labels_)
+    assert fit(pd.Series(X[:, 0], name="x")).summary().table["column"] == ["x"]
+
+
+def test_a_column_of_dates_gives_the_time(rng):
+    X = pd.DataFrame({"x": (noise(rng, 200) + steps(200, [80], [0, 8]))[:, 0]})
+    X.insert(0, "day", pd.date_range("2020", periods=200).astype(str))
+    test = fit(X)
+    assert test.summary().table["date"] == ["2020-03-21"]
+    assert test.column_pvalues_[0] == 1 and test.column_pvalues_[1] < 1e-6
+    with pytest.warns(SerialDependenceWarning, match="not in time order"):
+        fit(X[::-1])
+
+
+def test_gaps_keep_their_rows(rng):
+    X = noise(rng, 600, d=3)
+    X[:, :1] += steps(600, [400], [0, 8])
+    X[50:250, 0] = np.nan
+    X[rng.random(600) < 0.9, 1] = np.nan
+    with pytest.raises(ValueError, match="nan_policy"):
+        fit(X)
+    assert fit(X, nan_policy="omit", alpha=0.001).change_points_.tolist() == [400]
+    test = fit(X, nan_policy="include", alpha=0.001)
+    assert test.change_points_.tolist() == [50, 250, 400]
+    assert "missing" in test.summary().table["change"][0]
+
+
+@quietly
+@pytest.mark.parametrize("holds", ["numbers", "labels"])
+def test_a_season_is_taken_out(rng, holds):
+    n = 1461
+    x = (noise(rng, n, 0.3) + steps(n, [800], [0, 4]))[:, 0]
+    x += 2 * np.sin(np.arange(n) * 2 * np.pi / 365.25)
+    column = x if holds == "numbers" else np.where(x > 2, "high", "low")
+    X = pd.DataFrame({"x": column}, pd.date_range("2020", periods=n))
+    assert any("season='year'" in str(w.message) for w in caught(lambda: fit(X)))
+    cuts = fit(X, season="year", alpha=0.01).change_points_
+    # Labels show nothing while the season holds them at one value.
+    assert np.abs(cuts - 800).min() <= (5 if holds == "numbers" else 100)
+    assert len(cuts) == 1 or holds == "labels"
+
+
+@quietly
+def test_a_trend_or_a_walk_has_no_silent_date(rng):
+    t = np.linspace(0, 1, 500)[:, None]
+    kinds = [
+        lambda: noise(rng, 500).cumsum(axis=0),
+        lambda: 3 * t + noise(rng, 500),
+        lambda: np.exp(3 * t + noise(rng, 500) / 10),
+    ]
+    for draw in kinds:
+        tests = [fit(draw()) for _ in range(20)]
+        summaries = [test.summary() for test in tests]
+        assert sum(not s.warnings for s in summaries) <= at_most(20, 0.05)
+        named = sum("NonStationarity" in "".join(s.warnings) for s in summaries)
+        assert named >= at_least(20, 0.9)
+        assert sum(len(t.change_points_) > 0 for t in tests) <= at_most(20, 0.1)
+
+
+@quietly
+def test_a_large_step_is_found_or_inconclusive(rng):
+    for _ in range(20):
+        test = fit(noise(rng, 300, 0.9) + steps(300, [150], [0, 2.5]))
+        assert test.reject_ or "inconclusive" in test.summary().lines["Verdict"]
+
+
+def test_a_counter_hides_no_change(rng):
+    X = np.hstack([np.arange(300)[:, None], noise(rng, 300) + steps(300, [70], [0, 6])])
+    with pytest.warns(KernelTestWarning) as records:
+        test = fit(X)
+    assert test.change_points_.tolist() == [70]
+    assert any("In column 0" in str(record.message) for record in records)
+
+
+def test_other_warnings(rng):
+    assert SerialDependenceWarning in warned(noise(rng, 300, 0.8), null="permutation")
+    assert ResolutionWarning in warned(
+        noise(rng, 50), null="permutation", n_resamples=9
+    )
+    assert warned(noise(rng, 8)) == {ResolutionWarning}
+    X = noise(rng, 100, d=2)
+    X[5:, 1] = np.nan
+    assert KernelTestWarning in warned(X, nan_policy="omit")
+    assert not warned(np.ones((50, 2))) and fit(np.ones((50, 2))).pvalue_ == 1
+    assert not warned(noise(rng, 500)) & {LowPowerWarning, NonStationarityWarning}
+
+
+def test_warnings_of_drift_within_a_sample_point_here(rng):
+    ramp = np.linspace(0, 8, 400)[:, None] + noise(rng, 400)
+    for call in (
+        lambda: kt.mmd_test(ramp, noise(rng, 400)),
+        lambda: kt.DriftDetector().fit(ramp),
+    ):
+        assert any("ChangePointTest" in str(w.message) for w in caught(call))
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"null": "shift"}, "'auto' or 'permutation'"),
+        ({"kernel": "precomputed"}, "cannot find change points"),
+        ({"season": "year"}, "needs the date of every row"),
+        ({"alpha": 2}, "alpha"),
+        ({"nan_policy": "drop"}, "nan_policy"),
+    ],
+)
+def test_bad_parameters(rng, params, message):
+    with pytest.raises(ValueError, match=message):
+        fit(noise(rng, 50), **params)
