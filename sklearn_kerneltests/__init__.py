@@ -49,7 +49,7 @@ from ._selection.lasso import HSICLasso
 from ._selection.selector import HSICSelector, hsic_scores
 from ._statistics.base import Statistic
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AggregatedTest",

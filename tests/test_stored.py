@@ -10,6 +10,8 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 import pytest
 from catalogue import ESTIMATORS, NULLS, arguments, fit, load, outcome, related
 from numpy.testing import assert_allclose
@@ -143,6 +145,46 @@ def test_the_first_release_did_not_count_effective_rows():
         assert stored.n_effective_ is None
 
 
+def dated():
+    """Six weeks of hours. One column has a season and a step, and y follows it."""
+    noise, hours = np.random.RandomState(0).normal(size=(1008, 3)), np.arange(1008)
+    noise[:, 0] += np.sin(hours * np.pi / 12) + 5 * (hours >= 600)
+    index = np.datetime64("2024-01-01T00") + hours.astype("m8[h]")
+    X = pd.DataFrame(noise[:, :2], index.astype("M8[ns]"), ["a", "b"])
+    return X, np.roll(noise[:, 1], 2) + noise[:, 2]
+
+
+def with_options():
+    """Estimators with what came in 0.3.0, each with what it printed."""
+    X, y = dated()
+    fitted = [
+        kt.ChangePointTest(season="day").fit(X),
+        kt.ChangePointTest(null="permutation", n_resamples=39).fit(X[["b"]]),
+        kt.SerialIndependenceTest(2, n_resamples=39).fit(X[["b"]]),
+        kt.LagHSICTest(lags=3, prewhiten=True).fit(X[["b"]], y),
+        kt.HSICSelector(given="a", lags=2, prewhiten=True).fit(X, y),
+        kt.MMDTest(season="day", tolerance=0.1).fit(X, np.arange(1008) >= 600),
+    ]
+    detector = kt.DriftDetector(season="day", n_components=8).fit(X[:600])
+    return [(each, each.summary()) for each in fitted], detector, detector.test(X[600:])
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("options/*.pickle")), ids=lambda p: p.stem
+)
+def test_stored_estimators_with_options(path):
+    (X, _), (fitted, detector, result) = dated(), load(path)
+    for stored, then in fitted:
+        assert stored.summary().table == then.table
+        assert stored.summary().lines["Verdict"][:8] == then.lines["Verdict"][:8]
+    changes, selector = fitted[0][0], fitted[4][0]
+    assert changes.change_points_.tolist() == [600]
+    assert selector.best_lags_[1] == 2 and selector.transform(X).shape == X.shape
+    assert_allclose(np.log(detector.test(X[600:]).pvalue), np.log(result.pvalue), 1e-3)
+    kt.ChangePointDisplay.from_estimator(changes, X).figure_.canvas.draw()
+    plt.close("all")
+
+
 if __name__ == "__main__":
     fitted = [fit(make, *related(60), n_resamples=39) for make in ESTIMATORS]
     fitted += [fit(kt.HSICTest, *related(60), null=n, n_resamples=39) for n in NULLS]
@@ -153,4 +195,9 @@ if __name__ == "__main__":
         fit(kt.GrangerTest, *related(60), n_resamples=39),
         kt.HSICLasso(1).fit(*related(60)),
     ]
-    (STORED / f"{kt.__version__}.pickle").write_bytes(pickle.dumps(fitted, protocol=4))
+    for path, stored in [
+        (STORED / f"{kt.__version__}.pickle", fitted),
+        (STORED / "options" / f"{kt.__version__}.pickle", with_options()),
+    ]:
+        if not path.exists():
+            path.write_bytes(pickle.dumps(stored, protocol=4))

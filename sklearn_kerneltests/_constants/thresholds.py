@@ -135,6 +135,8 @@ WANDERING_ROWS = 8
 #: Steps are doubtful if a stretch is worth fewer independent rows on average, unless
 #: their p-value is under this fraction of alpha.
 ROWS_A_STRETCH, CLEAR_STEP = 40, 0.05
-#: A step is large if it explains this share of an axis's variance. One in the middle
-#: then has this size, in standard deviations.
-LARGE_STEP_SHARE, LARGE_STEP_SIZE = 0.15, 0.8
+#: A step is large if it explains this share of an axis's variance; or, where it stands
+#: out of the autocorrelation, if it has this size in standard deviations.
+LARGE_STEP_SHARE, LARGE_STEP_SIZE = 0.15, 0.65
+#: Places within this share of the rows may be those of one change.
+SAME_PLACE = 0.02

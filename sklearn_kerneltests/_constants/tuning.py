@@ -411,9 +411,14 @@ COARSE_COSINES, COARSE_EVIDENCE = (16, 32), 0.8
 STEP_TREND_DEGREE = 5
 #: Under permutations, a split leaves one of so many parts of the rows on either side.
 SPLIT_EDGE_PARTS = 50
-#: Several steps at once get this weight of alpha. Each needs so many cosines, and there
-#: are at most so many.
-SEVERAL_STEPS_WEIGHT, COSINES_A_STEP, MAX_STEPS = 0.2, 10, 64
+#: Several steps at once get this weight of alpha. Each needs so many cosines, and so
+#: the search is for a number between these two.
+SEVERAL_STEPS_WEIGHT, COSINES_A_STEP, STEP_COUNTS = 0.2, 10, (5, 64)
+#: A jump is sharp if it is so many times the root mean square of all. If such jumps are
+#: left over, more cosines are fitted.
+SHARP_JUMP = 3.0
+#: A season is fitted beside at most so many steps.
+SEASON_STEPS = 64
 #: Fewer rows are not tested.
 MIN_STRETCH = 12
 #: The weight of alpha for all the columns together, and that for their relations.

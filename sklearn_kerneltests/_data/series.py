@@ -42,7 +42,10 @@ def row_names(data: Data, rows: Sequence[int]) -> list[str] | None:
     index, dates = data.layout.indexes.get("X"), data.layout.dates
     is_period = type(index).__name__ == "PeriodIndex"
     if dates is not None and not is_period:
-        return [date_in_words(dates[row]) for row in rows]
+        return [
+            f"row {row:,}" if np.isnat(dates[row]) else date_in_words(dates[row])
+            for row in rows
+        ]
     if index is None or (index.dtype.kind in "iu" and _counts_rows(index)):
         return None
     labels = index[list(rows)].tolist()

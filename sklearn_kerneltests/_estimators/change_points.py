@@ -166,6 +166,7 @@ class ChangePointTest(KernelEstimator):
                     row_names=partial(row_names, data),
                 )
                 draft._is_doubtful_ = diagnose_changes(search)
+            draft._possible_ = search.possible[0].rows if search.possible else []
             draft._store(data, specification, found, warnings)
         return self
 

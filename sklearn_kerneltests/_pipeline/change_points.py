@@ -93,7 +93,7 @@ class _Search:
         if not layout.cycles:
             return _Search(table, table.values, None, data.includes_gaps, specification)
         assert layout.dates is not None
-        sizes = np.diff([0, *cuts[: tuning.MAX_STEPS], layout.n_rows]).tolist()
+        sizes = np.diff([0, *cuts[: tuning.SEASON_STEPS], layout.n_rows]).tolist()
         fitter = SeasonFitter(
             Calendar.of(layout.cycles, layout.dates),
             layout.dates,
@@ -140,13 +140,20 @@ class _Search:
         )
 
     def changes(self) -> list[Change]:
-        found, changes = self._candidates(), list[Change]()
-        for row, stop in pairwise([*sorted(found), len(self.table)]):
+        found = self._candidates()
+        candidates = [Change(row, [found[row]]) for row in sorted(found)]
+        changes = self._retested(candidates)
+        if [change.row for change in changes] != sorted(found):
+            changes = self._retested(changes)  # Some have new neighbours.
+        return changes or candidates  # They may be significant only together.
+
+    def _retested(self, candidates: list[Change]) -> list[Change]:
+        changes: list[Change] = []
+        stops = [*(change.row for change in candidates[1:]), len(self.table)]
+        for old, stop in zip(candidates, stops):
             start = changes[-1].row if changes else 0
-            if change := self._between(start, stop, row, found[row]):
+            if change := self._between(start, stop, old.row, old.findings[0]):
                 changes.append(change)
-        if found and not changes:  # They were significant only together.
-            return [Change(row, [found[row]]) for row in sorted(found)]
         return changes
 
     def _candidates(self) -> dict[int, Finding]:
@@ -191,7 +198,8 @@ class _Search:
             or min(abs(other - row) for other in finding.rows) <= reach
         ]
         if near:
-            return Change(near[0].rows[0] if len(near[0].rows) == 1 else row, near)
+            rows = min(near, key=lambda finding: finding.follows_gap).rows
+            return Change(rows[0] if len(rows) == 1 else row, near)
         # Alone it is not significant. It stays if it stands out of what it leaves.
         least = 2 * math.log(stop - start)
         for again in (f for f in tested.findings if f.subject == first.subject):

@@ -52,6 +52,8 @@ class Finding:
     rows: list[int]
     #: For relations: the positions of the two columns.
     pair: tuple[int, int] | None
+    #: Whether a cut comes after missing rows, and so may have been earlier.
+    follows_gap: bool
 
 
 def likeliest_cuts(findings: Sequence[Finding]) -> list[int]:
@@ -154,7 +156,11 @@ class StretchTest:
                 self.subjects[self.members[k][i]].column for i in result.pair or ()
             ]
             pair = None if not columns else (columns[0] or 0, columns[1] or 0)
-            rows = (start + self.rows_of(k)[result.cuts]).tolist()
+            tested, cuts = start + self.rows_of(k), np.array(result.cuts, dtype=int)
+            rows, gap = (
+                tested[cuts].tolist(),
+                (tested[cuts] - tested[cuts - 1] > 1).any(),
+            )
             pvalue = result.pvalue.times(1 / weight)
-            found.append(Finding(self.subjects[k], result, pvalue, rows, pair))
+            found.append(Finding(self.subjects[k], result, pvalue, rows, pair, gap))
         return found

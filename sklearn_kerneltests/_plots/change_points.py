@@ -53,6 +53,10 @@ class ChangePointDisplay:
     levels : sequence, default=None
         For each column, the labels behind its codes, or None for numbers.
     xlabel : str, default="row"
+    possible : sequence of int, default=()
+        Rows at which an inconclusive test may have missed a change. They are dotted.
+    shows_medians : bool, default=True
+        False for a test with a season, which the values still have.
 
     Attributes
     ----------
@@ -88,6 +92,8 @@ class ChangePointDisplay:
         title: str,
         levels: Sequence[Any] | None = None,
         xlabel: str = "row",
+        possible: Sequence[int] = (),
+        shows_medians: bool = True,
     ) -> None:
         self.times = times
         self.values = values
@@ -96,6 +102,8 @@ class ChangePointDisplay:
         self.title = title
         self.levels = levels
         self.xlabel = xlabel
+        self.possible = possible
+        self.shows_medians = shows_medians
 
     @classmethod
     def from_estimator(
@@ -136,6 +144,8 @@ class ChangePointDisplay:
         shown = order[: count if ax is None else np.size(ax)]
         times, xlabel = _times(layout.dates, layout.indexes.get("X"), len(table))
         found = counted(len(test.change_points_), "change point")
+        if possible := vars(test)["_possible_"]:
+            found += f", and {len(possible):,} possible"
         display = cls(
             times=times,
             values=table.values[:, shown],
@@ -144,6 +154,8 @@ class ChangePointDisplay:
             title=f"{found} ({format_pvalue(test.pvalue_)})",
             levels=[table.levels[j] if table.is_label[j] else None for j in shown],
             xlabel=xlabel,
+            possible=possible,
+            shows_medians=not record["cycles"],
         ).plot(ax)
         point_to_warnings(display.ax_, record["warnings"])
         return display
@@ -180,7 +192,7 @@ class ChangePointDisplay:
         if levels is None:
             ax.plot(times[rows], values[rows], color=PLAIN, linewidth=0.8)
             for a, b in pairwise([0, *self.change_points, len(values)]):
-                if not np.isnan(values[a:b]).all():
+                if self.shows_medians and not np.isnan(values[a:b]).all():
                     median = np.nanmedian(values[a:b])
                     ax.plot(times[[a, b - 1]], [median] * 2, color=LIMIT)
         else:
@@ -190,6 +202,8 @@ class ChangePointDisplay:
             codes = np.argsort(-counts, kind="stable")[:_LABELS]
             ax.set_yticks(codes, [short(levels[k]) for k in codes], **LITERAL)
             ax.margins(y=0.2)
+        for row in self.possible:
+            ax.axvline(times[row], color=LIMIT, linestyle=":")
         for row in self.change_points:
             ax.axvline(times[row], color=ACCENT, linestyle="--")
         ax.set_ylabel(short(self.names[j]), **LITERAL)

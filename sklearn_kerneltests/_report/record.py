@@ -196,7 +196,7 @@ class Record:
             return ""
         return (
             "Rows are compared with those at the same point of the "
-            f"{joined(self.cycles)}. Changes are told as for a whole cycle."
+            f"{joined(self.cycles)}. Changes are averages over that cycle."
         )
 
     def prewhitening(self, start: int = 0) -> str:

@@ -251,7 +251,7 @@ class HSICSelector(KernelSelector):
         )
         hypothesis = f"each column, alone, is independent of {record.names[1]}"
         if record.lags:
-            hypothesis += f" when it leads by {lags_in_words(record.lags, record.step)}"
+            hypothesis += f" at {lags_in_words(record.lags, record.step)}"
         if record.given:
             hypothesis += f", given {record.given}"
         rows = None if self.n_effective_ is None else self.n_effective_[tested]
@@ -271,7 +271,12 @@ class HSICSelector(KernelSelector):
             table["taken_out"] = [words for _, words in record.taken_out[: len(kept)]]
         shown = [j for j in shown if tested[j]]
         return Summary(
-            type(self).__name__, lines, record.warned(), table, shown, ["given"]
+            type(self).__name__,
+            lines,
+            record.warned(),
+            table,
+            shown,
+            ["given", "taken_out"],
         )
 
     @property
@@ -338,12 +343,11 @@ class HSICSelector(KernelSelector):
 
 
 def _effects(record: Record) -> str:
-    of = ", of the residuals" * bool(record.given) + ", at the best lag" * bool(
-        record.lags
-    )
+    of = ", of the residuals" * bool(record.given)
+    of += ", at the best lag" * bool(record.lags)
     return (
         f"In the table, as unbiased {HSIC_EFFECT}{of}. Chance raises it if the rows "
-        "depend on each other, and raises the plain score in any case."
+        "depend on each other. The score is the same with its bias, which is upwards."
     )
 
 

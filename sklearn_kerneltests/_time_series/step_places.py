@@ -16,6 +16,8 @@ from .._utils.arrays import Array
 _JUMP_WEIGHTS = 0, 1, 16, 256
 # Residuals that follow each other more closely are taken as a random walk.
 _MOST_RHO = 0.999
+# A cut may move so many times, by half the way to a neighbour or else by so many rows.
+_MOST_MOVES, _LEAST_REACH = 6, 3
 # Relative to a series' variance, less is a rounding error.
 _NOTHING = 1e-12
 
@@ -117,11 +119,17 @@ def to_the_row(series: Array, cuts: Sequence[int]) -> list[int]:
     """
     edges = [0, *sorted(cuts), series.shape[1]]
     for k in range(1, len(edges) - 1):
-        start, cut, stop = edges[k - 1 : k + 2]
-        reach = min(cut - start, stop - cut) // 2
-        near = np.arange(-reach, reach + 1) + cut - start
-        scores = sum(_scores_near(y[start:stop], cut - start, near) for y in series)
-        edges[k] = start + int(near[np.argmax(scores)]) if np.any(scores) else cut
+        start, stop = edges[k - 1], edges[k + 1]
+        for _ in range(_MOST_MOVES):
+            cut = edges[k] - start
+            room = min(cut, stop - edges[k])
+            reach = max(room // 2, min(room - 1, _LEAST_REACH))
+            near = np.arange(cut - reach, cut + reach + 1)
+            scores = sum(_scores_near(y[start:stop], cut, near) for y in series)
+            move = int(np.argmax(scores)) - reach if np.any(scores) else 0
+            edges[k] += move
+            if 2 * abs(move) <= reach:  # Otherwise a better row may lie beyond.
+                break
     return edges[1:-1]
 
 

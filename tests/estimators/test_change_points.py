@@ -281,3 +281,32 @@ def test_warnings_of_drift_within_a_sample_point_here(rng):
 def test_bad_parameters(rng, params, message):
     with pytest.raises(ValueError, match=message):
         fit(noise(rng, 50), **params)
+
+
+@pytest.mark.parametrize("spread", [0, 1])
+def test_very_many_sharp_steps(rng, spread):
+    cuts = rng.integers(60, 140, 40).cumsum()
+    X = steps(cuts[-1], cuts, np.arange(40) % 2 * 8.0) + spread * noise(rng, cuts[-1])
+    assert_array_equal(fit(X, alpha=0.001).change_points_, cuts[:-1])
+
+
+@pytest.mark.parametrize(("n", "gap"), [(4000, 10), (4000, 25), (400, 6)])
+def test_nearby_steps_in_two_columns(rng, n, gap):
+    cuts = [n // 2, n // 2 + gap]
+    X = noise(rng, n, d=2) + 10 * (np.arange(n)[:, None] >= cuts)
+    assert fit(X, alpha=0.001).change_points_.tolist() == cuts
+
+
+@pytest.mark.parametrize("gap", [1, 3, 30])
+def test_a_gap_at_the_change_loses_neither_the_row_nor_the_column(rng, gap):
+    X = noise(rng, 400, d=2) + steps(400, [200], [0, 10])
+    X[200 : 200 + gap, 0] = np.nan
+    table = fit(X, nan_policy="omit", alpha=0.001).summary().table
+    assert table["start"] == [200, 200] and sorted(table["column"]) == [0, 1]
+
+
+def test_a_ramp_gets_no_place_and_a_missing_date_its_row(rng):
+    assert warned(np.arange(300.0)[:, None]) == {NonStationarityWarning}
+    dates = pd.date_range("2020", periods=200).where(np.arange(200) != 80)
+    X = pd.DataFrame(noise(rng, 200) + steps(200, [80], [0, 9]), dates)
+    assert "at row 80" in fit(X).summary().lines["Verdict"]

@@ -9,6 +9,7 @@ import numpy as np
 from ..._constants import thresholds, tuning
 from ..._data.calendar import season_in_words
 from ..._data.dates import Dates
+from ..._data.layout import most_missing
 from ..._data.variable import Variable
 from ..._kernels.bound_kernel import BoundKernel
 from ..._kernels.parameters import KernelChoice
@@ -18,6 +19,7 @@ from ..._time_series.autocorrelation import significant_autocorrelations
 from ..._time_series.step_fit import StepFit
 from ..._time_series.table_season import unasked_season
 from ..._utils.arrays import slices_of
+from ..._utils.caching import lazy
 from ..._utils.validation import warn
 from ...exceptions import (
     KernelTestWarning,
@@ -53,6 +55,11 @@ class FinishedSearch:
     def permutes(self) -> bool:
         return self.specification.null is not None
 
+    @lazy
+    def possible(self) -> list[Finding]:
+        """Those that are not significant, and leave the test inconclusive."""
+        return _possible_changes(self)
+
     def names(self, findings: Iterable[Finding]) -> str:
         return joined_once(map(self._name, findings))
 
@@ -66,8 +73,13 @@ class FinishedSearch:
         return "the gaps of " * (kind is Kind.GAPS) + column_in_words(columns[column])
 
     def telling(self) -> Iterator[tuple[Finding, StepFit]]:
-        """The axis that a rejection rests on, and the first of each column."""
-        for finding in self.findings:
+        """The axis that a rejection rests on, and the first of each column. The table's
+        own axes mix the changes of its columns, so they count only if those have none.
+        """
+        findings = self.findings
+        if any(finding.subject.column is not None for finding in self.significant):
+            findings = [f for f in findings if f.subject.column is not None]
+        for finding in findings:
             if finding in self.significant and finding.result.fit:
                 yield finding, finding.result.fit
             if finding.subject.kind is Kind.VALUES and finding.result.fits:
@@ -192,7 +204,7 @@ def _season(search: FinishedSearch) -> Warning | None:
     table = search.table
     if search.dates is None:
         return None
-    cuts = (search.cuts or likeliest_cuts(search.findings))[: tuning.MAX_STEPS]
+    cuts = (search.cuts or likeliest_cuts(search.findings))[: tuning.SEASON_STEPS]
     contrasts = contrasts_of(np.diff([0, *cuts, len(table)]).tolist()) if cuts else None
     dates, values = search.dates.local, table.values
     found = unasked_season(search.cycles, dates, values, table.is_label, contrasts)
@@ -208,12 +220,12 @@ def _season(search: FinishedSearch) -> Warning | None:
 def _untested(search: FinishedSearch) -> Warning | None:
     table, least = search.table, tuning.MIN_STRETCH
     counts = np.count_nonzero(~np.isnan(table.values), axis=0)
-    if search.specification.kernels[0].name != "adaptive":
-        counts[:] = table.complete.sum()
-    if counts.max() < least:
+    is_whole = search.specification.kernels[0].name != "adaptive"
+    if (table.complete.sum() if is_whole else counts.max()) < least:
         return ResolutionWarning(
-            f"X has under {least} rows with values, which are too few to show a "
-            "change, so the p-value is 1. Use more rows."
+            f"X has under {least} rows with {'all their ' * is_whole}values, which are "
+            f"too few to show a change in those.{most_missing([table])} Use more rows, "
+            "or drop the columns that are mostly missing."
         )
     if short := [table.columns[j] for j in np.flatnonzero(counts < least)]:
         return KernelTestWarning(
@@ -235,9 +247,8 @@ def _resolution(search: FinishedSearch) -> Warning | None:
     )
 
 
-def _hidden(search: FinishedSearch) -> Warning | None:
+def _possible_changes(search: FinishedSearch) -> list[Finding]:
     """The rule of ``inconclusive.py``: large, and significant on independent rows."""
-
     n, count = len(search.table), len(search.findings)
 
     def may_hide(finding: Finding, fit: StepFit) -> bool:
@@ -250,17 +261,28 @@ def _hidden(search: FinishedSearch) -> Warning | None:
             and would_be_significant(score, 1, search.alpha, int((n * among) ** 0.5))
         )
 
+    def is_told(finding: Finding) -> bool:
+        """As a trend, or as a change that other evidence has placed."""
+        gaps = np.subtract.outer(finding.rows, list(search.cuts))
+        is_placed = (np.abs(gaps) <= n * thresholds.SAME_PLACE).any(axis=1).all()
+        trends = (_is_trend(search, finding, fit) for fit in finding.result.fits[:1])
+        return bool(is_placed) or any(trends)
+
     found = [
         finding
         for finding in search.findings
         if finding not in search.significant
+        and not is_told(finding)
         and any(may_hide(finding, fit) for fit in finding.result.fits)
     ]
     of_columns = [f for f in found if f.subject.column is not None]
     # The table's axes are chosen to be slow, and repeat what its columns show.
     others = [f for f in found if f.subject.kind is not Kind.ALL_COLUMNS]
-    found = of_columns or ([] if search.significant else others)
-    if not found:
+    return of_columns or ([] if search.significant else others)
+
+
+def _hidden(search: FinishedSearch) -> Warning | None:
+    if not (found := search.possible):
         return None
     cause = (
         "Independent rows would not show it by chance, but autocorrelation could. If "
@@ -269,8 +291,8 @@ def _hidden(search: FinishedSearch) -> Warning | None:
     )
     if search.permutes:
         cause = "One split is weak on an episode, so try null='auto', or more rows."
-    row = found[0].rows[0]
-    (place,) = search.row_names([row]) or [f"row {row:,}"]
+    rows = found[0].rows
+    place = joined(search.row_names(rows) or [f"row {row:,}" for row in rows])
     return LowPowerWarning(
         f"In {search.names(found)} there may be a large change, as near {place}. "
         f"{cause}"
