@@ -36,7 +36,8 @@ def test_stored_estimators(path):
         if getattr(stored, "column_pvalues_", None) is None:
             added.add("column")
         assert set(then.table) >= set(now.table) - added
-        assert ("lag" in then.table) == isinstance(stored, kt.LagHSICTest)
+        has_lags = isinstance(stored, kt.LagHSICTest) or (by_lag and path.stem >= "0.3")
+        assert ("lag" in then.table) == bool(has_lags)
         assert then.lines["Verdict"][:8] == now.lines["Verdict"][:8]
         assert then.lines["Verdict"][:8] in then._repr_html_()
         if hasattr(stored, "transform"):

@@ -122,7 +122,8 @@ class HSICSelector(KernelSelector):
     >>> X = make_autoregression(500, n_features=20, random_state=0)
     >>> HSICSelector().fit(X, X[:, 3] ** 2).get_feature_names_out().tolist()
     ['x3']
-    >>> selector = HSICSelector(lags=5, prewhiten=True).fit(X[2:], X[:-2, 3] + X[2:, 4])
+    >>> selector = HSICSelector(param=0.01, lags=5, prewhiten=True)
+    >>> selector = selector.fit(X[2:], X[:-2, 3] + X[2:, 4])
     >>> selector.get_support(indices=True).tolist(), int(selector.best_lags_[3])
     ([3], 2)
     """
