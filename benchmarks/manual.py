@@ -341,6 +341,7 @@ def headline_times():
     _, _, _, long, memory, _ = table("scale.long")[1]
     rows, _, conditional, _, _, faster, _ = table("conditional.speed")[1]
     (times_faster,) = (r[-1] for r in table("screening.speed") if "mutual_info" in r[3])
+    series, search, _, _, _, against_ruptures = table("changes.speed")[1]
     return [
         ["Work", "Result"],
         ["HSIC on 1,200 rows", f"{time}, {ratio} times faster than causal-learn"],
@@ -352,6 +353,10 @@ def headline_times():
         [
             "Screening 5,000 columns, with p-values",
             f"{times_faster} times faster than `mutual_info_regression`",
+        ],
+        [
+            f"Change points in {series} rows",
+            f"{search}, {against_ruptures} than ruptures' `KernelCPD`",
         ],
     ]
 

@@ -167,14 +167,11 @@ class _Search:
             tested = self.test(start, stop)
             # The stretches share alpha, so that many do not add false changes.
             level = (self.specification.alpha or 0) * ((stop - start) / len(self.table))
-            if tested.pvalue.value <= max(level, self._floor) and (
-                dated := tested.dated
-            ):
-                found |= dict.fromkeys(dated[0].rows, dated[0])
-                stretches += pairwise([start, *dated[0].rows, stop])
-                weaker += [
-                    f for f in dated[1:] if f.subject.kind is not Kind.ALL_COLUMNS
-                ]
+            if tested.dated and tested.pvalue.value <= max(level, self._floor):
+                strongest, *others = tested.dated
+                found |= dict.fromkeys(strongest.rows, strongest)
+                stretches += pairwise([start, *strongest.rows, stop])
+                weaker += [f for f in others if f.subject.kind is not Kind.ALL_COLUMNS]
         for finding in weaker:
             for row in finding.rows:
                 if min(abs(row - other) for other in found) >= tuning.MIN_STRETCH:
