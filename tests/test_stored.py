@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 from catalogue import ESTIMATORS, NULLS, arguments, fit, load, outcome, related
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 from sklearn.feature_selection import SelectKBest
 
@@ -176,8 +177,9 @@ def with_options():
 def test_stored_estimators_with_options(path):
     (X, _), (fitted, detector, result) = dated(), load(path)
     for stored, then in fitted:
-        assert stored.summary().table == then.table
-        assert stored.summary().lines["Verdict"][:8] == then.lines["Verdict"][:8]
+        now = stored.summary()
+        assert_frame_equal(pd.DataFrame(now.table), pd.DataFrame(then.table), atol=0)
+        assert now.lines["Verdict"][:8] == then.lines["Verdict"][:8]
     changes, selector = fitted[0][0], fitted[4][0]
     assert changes.change_points_.tolist() == [600]
     assert selector.best_lags_[1] == 2 and selector.transform(X).shape == X.shape
