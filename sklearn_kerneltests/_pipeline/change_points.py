@@ -167,8 +167,9 @@ class _Search:
             tested = self.test(start, stop)
             # The stretches share alpha, so that many do not add false changes.
             level = (self.specification.alpha or 0) * ((stop - start) / len(self.table))
-            if tested.dated and tested.pvalue.value <= max(level, self._floor):
-                strongest, *others = tested.dated
+            dated = tested.dated
+            if dated and tested.pvalue.value <= max(level, self._floor):
+                strongest, *others = dated
                 found |= dict.fromkeys(strongest.rows, strongest)
                 stretches += pairwise([start, *strongest.rows, stop])
                 weaker += [f for f in others if f.subject.kind is not Kind.ALL_COLUMNS]
