@@ -3,6 +3,7 @@
 import pickle
 import tracemalloc
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -33,6 +34,8 @@ TESTS = [*TWO, kt.MMDTest, *SEVERAL, aggregated, spectrum]
 ESTIMATORS = [*TESTS, kt.HSICSelector]
 # Those that take every sampler that reorders rows.
 PERMUTING = [make for make in ESTIMATORS if make is not spectrum]
+# One Gaussian kernel on the values, in their own units.
+PLAIN = {"bandwidth": "median", "prewhiten": False}
 NULLS = ["auto", "shift", "rotation", "permutation", "vb1", "vb2"]
 
 
@@ -125,3 +128,8 @@ def load(path):
     """A stored sample. NumPy 2 wrote them, whose arrays NumPy 1.24 cannot find."""
     with path.open("rb") as file:
         return _AnyNumPy(file).load()
+
+
+def forced_form(form):
+    """A context in which every Gram is "dense", "factored" or "streamed"."""
+    return mock.patch("sklearn_kerneltests._gram.choose_form.forced_form", form)

@@ -33,7 +33,7 @@ def rng():
 
 @pytest.fixture(params=["dense", "factored", "streamed"])
 def form(request):
-    from sklearn_kerneltests._gram.choose_form import forced_form
+    from catalogue import forced_form
 
     with forced_form(request.param):
         yield request.param

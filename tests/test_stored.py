@@ -9,61 +9,24 @@ import subprocess
 import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from catalogue import ESTIMATORS, NULLS, arguments, fit, load, outcome, related
-from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal
+from catalogue import ESTIMATORS, NULLS, arguments, fit, load, quietly, related
 from sklearn.base import clone
 from sklearn.feature_selection import SelectKBest
+from stored_values import assert_works, load_whole
 
 import sklearn_kerneltests as kt
 
 STORED = Path(__file__).with_name("stored")
 
 
+@quietly
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda p: p.stem)
 def test_stored_estimators(path):
-    for stored in load(path):
-        data = arguments(type(stored), *related(60))
-        fresh = clone(stored).fit(*data)
-        assert set(vars(fresh)) <= set(vars(stored))
-        assert_allclose(outcome(stored), outcome(fresh), rtol=1e-3)
-        then, now = stored.summary(), fresh.summary()
-        by_lag = {"lag", "adjusted_pvalue"} if type(stored) is kt.GrangerTest else set()
-        added = {"effect_size", "change", "size", *by_lag}
-        if getattr(stored, "column_pvalues_", None) is None:
-            added.add("column")
-        assert set(then.table) >= set(now.table) - added
-        has_lags = isinstance(stored, kt.LagHSICTest) or (by_lag and path.stem >= "0.3")
-        assert ("lag" in then.table) == bool(has_lags)
-        assert then.lines["Verdict"][:8] == now.lines["Verdict"][:8]
-        assert then.lines["Verdict"][:8] in then._repr_html_()
-        if hasattr(stored, "transform"):
-            assert_allclose(stored.transform(data[0]), fresh.transform(data[0]))
-        else:
-            assert_allclose(stored.score(*data), fresh.score(*data), rtol=1e-3)
-
-
-@pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda p: p.stem)
-def test_stored_estimators_can_be_plotted(path):
-    displays = {
-        "null_distribution_": kt.NullDistributionDisplay,
-        "lags_": kt.LagDisplay,
-        "witness_": kt.WitnessDisplay,
-        "adjacency_": kt.DependenceGraphDisplay,
-        "frequencies_": kt.SpectrumDisplay,
-    }
-    drawn = set()
-    for stored in load(path):
-        for needed, display in displays.items():
-            if getattr(stored, needed, None) is not None:
-                display.from_estimator(stored).figure_.canvas.draw()
-                drawn.add(display)
-                plt.close("all")
-    assert len(drawn) == len(displays) - (path.stem == "0.1.0")
+    for stored in load_whole(path):
+        assert_works(stored, *arguments(type(stored), *related(60)))
 
 
 @pytest.mark.parametrize(
@@ -171,21 +134,19 @@ def with_options():
     return [(each, each.summary()) for each in fitted], detector, detector.test(X[600:])
 
 
+@quietly
 @pytest.mark.parametrize(
     "path", sorted(STORED.glob("options/*.pickle")), ids=lambda p: p.stem
 )
 def test_stored_estimators_with_options(path):
-    (X, _), (fitted, detector, result) = dated(), load(path)
-    for stored, then in fitted:
-        now = stored.summary()
-        assert_frame_equal(pd.DataFrame(now.table), pd.DataFrame(then.table), atol=0)
-        assert now.lines["Verdict"][:8] == then.lines["Verdict"][:8]
-    changes, selector = fitted[0][0], fitted[4][0]
-    assert changes.change_points_.tolist() == [600]
-    assert selector.best_lags_[1] == 2 and selector.transform(X).shape == X.shape
-    assert_allclose(np.log(detector.test(X[600:]).pvalue), np.log(result.pvalue), 1e-3)
-    kt.ChangePointDisplay.from_estimator(changes, X).figure_.canvas.draw()
-    plt.close("all")
+    (X, y), (fitted, detector, result) = dated(), load_whole(path)
+    b, is_late = X[["b"]], np.arange(1008) >= 600
+    inputs = [[X], [b], [b], [b, y], [X, y], [X, is_late]]
+    for (stored, then), data in zip(fitted, inputs):
+        assert_works(stored, *data)
+        assert stored.summary().lines["Verdict"][:8] == then.lines["Verdict"][:8]
+    assert_works(detector, X[600:])
+    assert detector.test(X[600:]).columns[0] == result.columns[0] == "a"
 
 
 if __name__ == "__main__":

@@ -10,6 +10,9 @@ import numpy as np
 
 #: Up to this many distinct whole numbers in y are class labels. It is part of the API.
 MAX_CLASSES = 20
+#: Dates take even steps if over this share of their distances are whole steps. Absent
+#: ones become gaps, unless they are so many for each row that hardly any has a past.
+EVEN_STEPS, ABSENT_DATES_A_ROW = 0.95, 4
 #: The columns of a variable that are searched for a period or for steps.
 ORDER_COLUMNS = 64
 #: With more columns than the first, only so many values are searched for a period.
@@ -28,8 +31,23 @@ STEP_SINGLE_ROWS, STEP_Z = 0.4, 4.0
 #: A column marks rare events if over this fraction of its rows has none.
 EVENTLESS_ROWS = 2 / 3
 
-# Prewhitening (_time_series; benchmarks/prewhitening.py)
+# Prewhitening (_time_series; the gates)
 
+#: Under "auto", a model is sought for a column if any of a few signs has the chance
+#: exp(-this) on independent rows. Lower is slower, and higher misses weak trends.
+SIGN_LOG_ODDS = 5.0
+#: A series is not steady if it hints so much at a trend or a season. Higher admits the
+#: values of series that share a weak one; lower loses links that are only slow.
+HINT_LOG_ODDS = 2.5
+#: The 95% quantile, for random walks, of the ratio that shows a series to be steady.
+FLAT_RATIO = 0.438
+#: A monotone column was sorted if its spacings are this ragged. Those of a sorted
+#: sample have 1/2. Lower takes growing totals for sorted rows.
+RAGGED_SPACINGS = 0.4
+#: In screening, a column's score is the larger of two views if both have this p-value.
+REPORTED_LEVEL = 0.05
+#: What units share on their dates is a series if there are so many dates.
+SHARED_DATES = 12
 #: The fewest rows that a model is fitted to, and that a unit needs for one of its own.
 MIN_ROWS_TO_PREWHITEN, ROWS_FOR_OWN_MODEL = 8, 50
 #: A series is tied if its commonest value has over this share of the rows. Lower breaks
@@ -46,6 +64,8 @@ PAST_WINDOWS = 3, 10, 40
 #: A tied series has one such mean, of at least this fraction of its rows. Lower breaks
 #: the ties of stationary bursts, such as storms; higher misses a rate that wanders.
 TIED_WINDOW = 1 / 8
+#: Its rows are ranked apart if a gap of this share of the range parts their means.
+STRATUM_GAP = 0.25
 #: The squared t-ratio that a harmonic or the level needs; and that a mean of the past
 #: or a curve needs beyond Schwarz's. Higher leaves more of a season or a trend in.
 AKAIKE_PENALTY, CURVE_PENALTY = 2.0, 2.0
@@ -60,6 +80,16 @@ FREE_SEASON_ROWS, SEASON_HARMONICS = 168, 12
 #: A season is sought if it would turn so often, and taken at this p-value. At most so
 #: many are.
 MIN_CYCLES, SEASON_LEVEL, MAX_SEASONS = 3, 0.01, 3
+#: The month counts as so many trials: it has two forms, and spends many terms.
+MONTH_TRIALS = 10
+#: A point of a cycle is closed if at most this share of its rows are active; and a
+#: schedule is taken at this p-value. Higher takes rows from rare events.
+OPEN_BY_EXCEPTION, SCHEDULE_LEVEL = 0.05, 1e-4
+#: A run of one value is a shutdown if it is so many times as long as the other runs.
+#: The rows that stay open must change their value so often.
+SHUTDOWN, OPEN_CHANGES = 5, 20
+#: Twice the log-likelihood that a clock with summer time must gain over the dates' own.
+SUMMER_TIME_PENALTY = 10.0
 #: An outlier is so many times as far from the trend as 95% of the rows: 6 standard
 #: deviations. Errors beyond the second, in mean sizes, get Huber's weights.
 OUTLIER_RATIO, HUBER_SIZE = 3.0, 3.0
@@ -82,9 +112,19 @@ ROUGHER_BY_FIT = 1.01
 #: Granger's test is given at least so many of y's last innovations, if it has so many
 #: rows for each. With fewer, an effect seems to lead a cause with a curved past.
 GIVEN_INNOVATIONS, ROWS_PER_INNOVATION = 3, 25
+#: Under "auto" it tries so many lags, and the nearest has this share of alpha.
+GRANGER_LAGS, NEAREST_LAG_WEIGHT = 10, 0.75
+#: The deviance that a lag must gain, where a plain autoregression chooses its order.
+PAST_PENALTY = 3.0
+#: Fitting K classes to n rows lowers an autocorrelation r by up to (1 + this r) K / n.
+#: Lower takes walks for effects of a sorted variable; higher misses smooth effects.
+CLASS_BIAS = 5.0
 
-# ``season`` in MMDTest and DriftDetector (_time_series; benchmarks/streams.py)
+# ``season`` in MMDTest and DriftDetector (_time_series; the gates)
 
+#: "auto" looks for a cycle in so many rows, at this level over all the columns. Fitted
+#: to its other turns, it must predict this share of a column's variance.
+SEASON_ROWS, SHOWN_SEASON_LEVEL, SEASON_SHARE = 20_000, 0.002, 0.01
 #: The share of the chosen harmonics that may be noise. Lower leaves more of a weak or a
 #: sharp season in; higher widens the null by the error of more terms.
 HARMONIC_LEVEL = 0.05
@@ -101,7 +141,20 @@ SEASON_COSINES = 32
 #: this weight of alpha.
 MOVED_HARMONICS, MOVED_SEASON_WEIGHT = 2, 0.2
 
-# Missing values (benchmarks/streams.py)
+# Scans of lags (_scans/lags.py)
+
+#: By default the lags up to the first are near. The further ones together have the
+#: second as their weight of alpha, where the near ones together have 1.
+NEAR_LAGS, FAR_LAGS_WEIGHT = 10, 0.1
+#: The same weight for the sum over the lags on each side of 0, if those are so many.
+#: Higher costs power on a link at one lag.
+LAG_SUM_WEIGHT, LAGS_TO_SUM = 0.05, 3
+#: The sums take so many principal features, which are found from so many rows.
+LAG_SUM_FEATURES, LAG_SUM_ROWS = 2, 12
+#: The scale of the null's tail is the mean excess of this share of the shifts.
+LAG_TAIL_SHARE = 0.1
+
+# Missing values (the gates)
 
 #: The fewest values that a column needs to be tested: in a reference, and in a sample.
 MIN_REFERENCE_ROWS, MIN_SAMPLE_ROWS = 8, 2
@@ -156,7 +209,7 @@ LONG_COLUMN_FEATURES = 16
 #: AggregatedTest's default multiples of the median bandwidth.
 GRID_SCALES = (1 / 8, 1 / 4, 1 / 2, 1.0, 2.0)
 
-# Approximate kernels (_gram; benchmarks/tables.py components, scale.py linear)
+# Approximate kernels (_gram; benchmarks/scale.py linear)
 
 #: Nystroem's landmarks come from so many rows. More follows rare rows better.
 NYSTROEM_SAMPLE = 768
@@ -170,7 +223,7 @@ ROWS_PER_SPACED_SHIFT = 32
 #: The default number of features in CrossSpectrumTest, and in the conditional tests.
 SPECTRUM_FEATURES, RESIDUAL_FEATURES = 64, 40
 
-# null="auto" (_pipeline, _time_series; benchmarks/calibration.py unequal, patterned)
+# null="auto" (_pipeline, _time_series; the gates)
 
 #: A sample with fewer rows, or fewer effective ones, cannot show its autocorrelation.
 SHORT_SAMPLE = 30
@@ -258,8 +311,7 @@ MAX_LOST_VARIANCE = 0.9
 #: A product of two features is kept if it has this fraction of all products' variance.
 MIN_PRODUCT_VARIANCE = 5e-4
 
-# The spectrum and the rotation null (_time_series, _nulls; benchmarks/calibration.py
-# mmd, tables.py level and long_samples)
+# The spectrum and the rotation null (_time_series, _nulls; the gates)
 
 #: More cosines give a sharper null on independent rows, in more time.
 MAX_COSINES = 128
@@ -297,7 +349,7 @@ NEARLY_FLAT, MIN_COSINES, MIN_LONG_MEMORY_COSINES = 0.8, 4, 8
 #: Lazarus, Lewis, Stock and Watson (2018) for the equal-weighted cosine test.
 COSINES_PER_ROWS = 0.4
 
-# The other nulls (_nulls, _scans, _statistics; benchmarks/calibration.py, rare.py)
+# The other nulls (_nulls, _scans, _statistics; the gates)
 
 #: The wild bootstrap's automatic block is this multiple of sqrt(n times the mean lag).
 WILD_BLOCK_FACTOR = 0.75
@@ -332,7 +384,7 @@ NEARLY_GAUSSIAN = 0.1
 #: counts and a few labels have no more.
 RARE_EVENT_FEATURES = 16
 
-# DriftDetector (_drift; benchmarks/drift.py). Stored detectors rely on SCALE_KNEE,
+# DriftDetector (_drift; the gates). Stored detectors rely on SCALE_KNEE,
 # LABEL_DIMENSIONS and the first three here, so a change of those needs a migration.
 
 #: A number is clipped at so many standard deviations of its arcsinh scale, so that one
@@ -370,6 +422,14 @@ DRIFT_MAX_VARIANCE_RATIO = 1.5
 #: A batch takes its variance from autocorrelations if the reference is so many times as
 #: long, and it has at most so many rows. Otherwise the lowest frequencies give it.
 DRIFT_SHORT_BATCH_RATIO, DRIFT_MAX_LAG = 8, 1024
+#: Units are compared with themselves if a batch has this share of the reference's, and
+#: as much of it is theirs. The detector keeps the means of at most so many.
+KNOWN_SHARE, MAX_KNOWN_UNITS = 0.8, 1000
+#: The rows that they need on average. Fewer hide their autocorrelation.
+MIN_KNOWN_ROWS = 16
+#: They are the same units if their means correlate beyond this chance, or differ by at
+#: most this multiple of the variance that their errors explain.
+KNOWN_CHANCE, KNOWN_VARIANCE_RATIO = 0.01, 3.0
 
 # Change points (_time_series/step_*.py, _statistics/splits.py; benchmarks/changes.py)
 

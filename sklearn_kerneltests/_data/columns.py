@@ -59,16 +59,16 @@ def _is_missing(item: Any) -> bool:
 
 def missing_error(where: str, row: int) -> ValueError:
     return ValueError(
-        f"{where} has a missing value (NaN, None or NaT), first at row {row}. Pass "
-        "nan_policy='omit' to leave such rows out. Do not impute them: filled gaps "
-        "can look like an effect."
+        f"{where} has a missing value (NaN, None or NaT), first at row {row}. With the "
+        "default nan_policy='auto', or with nan_policy='omit', such rows are left out. "
+        "Do not impute them: filled gaps can look like an effect."
     )
 
 
 def infinite_error(where: str, row: int) -> ValueError:
     return ValueError(
         f"{where} has an infinite value (inf), first at row {row}. Clip it, or make it "
-        "NaN, which a test leaves out under nan_policy='omit'. Do not impute it."
+        "NaN, which a test leaves out. Do not impute it."
     )
 
 
@@ -233,6 +233,8 @@ def _from_objects(column: Array, where: str) -> tuple[Array, Array | None]:
             return np.array(items, dtype=float), None
         except OverflowError:
             raise ValueError(f"{where} is too large for float64. Rescale it.") from None
+    if any(issubclass(kind, np.ndarray | list | tuple) for kind in kinds):
+        raise TypeError(f"{where} holds lists. Expand it into one column an element.")
     family = next((f for f in (str, _TIMES, NUMBERS) if isinstance(items[0], f)), ())
     row = next(i for i, item in enumerate(items) if not isinstance(item, family))
     raise TypeError(

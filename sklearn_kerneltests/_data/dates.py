@@ -13,15 +13,14 @@ from .._constants import tuning
 from .._utils.arrays import Array, Index
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning
-from .calendar import season_in_words
 from .columns import Column, as_objects, contents, without_zones
-from .table import Table, as_container
-from .time_index import is_time_index
+from .labels import DATE_IN_TEXT
+from .table import Table
 
 # The year comes first, so that no day can be taken for a month.
 _DATE = re.compile(r"\d{4}[-/]\d\d([-/]\d\d([T ]\d\d:\d\d[-+:. \dZUTC]*)?)?")
 _OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|([-+])(\d\d):?(\d\d)?)$")
-# Dates with no zone go back by less than this when the clocks do.
+# Dates with no zone go back by less than this when the clocks do, once a year.
 _CLOCK_CHANGE = np.timedelta64(1, "h")
 
 HOW_TO_DATE = (
@@ -40,8 +39,15 @@ class Dates:
     utc: Array | None = None
     #: The name of their zone, if it has one.
     zone: str | None = None
-    #: The position of their column. None is the index.
+    #: The position of their column, and that of their level in the index, if any.
     position: int | None = None
+    level: int | None = None
+    #: Whether they are durations, such as the time since a start, and have no calendar.
+    are_durations: bool = False
+
+    def take(self, rows: Index) -> "Dates":
+        utc = None if self.utc is None else self.utc[rows]
+        return replace(self, local=self.local[rows], utc=utc)
 
     @property
     def instants(self) -> Array:
@@ -51,8 +57,26 @@ class Dates:
     @property
     def are_in_order(self) -> bool:
         instants = self.instants[~np.isnat(self.local)]
-        allowed = _CLOCK_CHANGE if self.utc is None else np.timedelta64(1, "us")
-        return bool((np.maximum.accumulate(instants) - instants < allowed).all())
+        if not (n_back := np.count_nonzero(instants[1:] < instants[:-1])):
+            return True
+        n_years = np.ptp(instants) / np.timedelta64(365, "D")
+        is_near = np.maximum.accumulate(instants) - instants < _CLOCK_CHANGE
+        return bool(self.utc is None and n_back <= 1 + n_years and is_near.all())
+
+    def on_clock(self, zone: str | None, offset: float | None) -> "Dates":
+        """The same instants by another table's clock, which has this zone, or else this
+        ``usual_offset``. Two offsets an hour apart may be the summer and the winter of
+        one place, and stay; unless one of them is UTC.
+        """
+        own = self.usual_offset()
+        if self.utc is None or own is None or offset is None:
+            return self
+        if zone is not None:
+            return self if zone == self.zone else self.in_zone(zone)
+        if own == offset or (own and offset and abs(own - offset) <= 1):
+            return self
+        local = self.utc + np.timedelta64(round(60 * offset), "m")
+        return replace(self, local=local, zone=None)
 
     def in_zone(self, zone: str | None) -> "Dates":
         """The same instants by the clock of that zone, if both are known."""
@@ -85,11 +109,16 @@ class Dates:
         return date.astimezone(zoneinfo.ZoneInfo(self.zone)) if self.zone else date
 
 
-def find_dates(table: Table) -> Dates | None:
-    """Those of the index, or else of a frame's only column of dates."""
+def find_dates(table: Table, *, is_needed: bool = False) -> Dates | None:
+    """Those of the index, or else of a frame's only column of dates, unless that is all
+    of it. Text with few distinct values is labels, unless the time ``is_needed``.
+    """
+    most_labels = 0 if is_needed else tuning.MAX_CLASSES
+    found = list(_of_columns(table, most_labels)) if table.n_columns > 1 else []
     if dates := _of_index(table):
-        return dates
-    found = list(_of_columns(table, tuning.MAX_CLASSES))
+        # A column that repeats the index is the time too, and no data.
+        copies = (d.position for d in found if np.array_equal(d.local, dates.local))
+        return replace(dates, position=next(copies, None))
     return found[0] if len(found) == 1 else None
 
 
@@ -98,7 +127,8 @@ def later_dates(table: Table, name: Any = None) -> Dates | None:
     the column of that name comes first, and of several the first that is in order.
     """
     is_named = name is not None and name in table.columns
-    dates = _of_column(table, list(table.columns).index(name), 0) if is_named else None
+    j = list(table.columns).index(name) if is_named else 0
+    dates = _of_column(table, j, 0, table.column(j)) if is_named else None
     if dates := dates or _of_index(table):
         return dates
     found = list(_of_columns(table, 0))
@@ -106,78 +136,80 @@ def later_dates(table: Table, name: Any = None) -> Dates | None:
     return ordered[0] if ordered else None
 
 
-def season_dates(table: Table, cycles: Sequence[str]) -> Dates:
-    """Those that a fit with this season needs. Even a few are then no labels."""
-    dates = find_dates(table) or later_dates(table)
-    return require_dates(dates, season_in_words(cycles), table.name)
-
-
-def require_dates(dates: Dates | None, need: str, name: str = "X") -> Dates:
+def require_dates(dates: Dates | None, need: str) -> Dates:
     """``need`` names what asks for them."""
-    if dates is None:
+    if dates is None or dates.are_durations:
         raise ValueError(
-            f"{need} needs the date of every row, and {name} has no one source of "
+            f"{need} needs the date of every row, and X has no one source of "
             f"dates. {HOW_TO_DATE}"
         )
     if (is_missing := np.isnat(dates.local)).any():
         raise ValueError(
-            f"{need} needs the date of every row, but {name} lacks {is_missing.sum():,}"
+            f"{need} needs the date of every row, but X lacks {is_missing.sum():,}"
             f", first at row {is_missing.argmax()}. Drop those rows."
         )
     return dates
 
 
 def check_clocks(offsets: Sequence[float | None], whose: str) -> None:
-    """Warn if these ``usual_offset`` differ by more than a clock change does."""
-    known = [offset for offset in offsets if offset is not None]
-    if known and (len(known) < len(offsets) or max(known) - min(known) > 1):
+    """Warn if only some of these ``usual_offset`` are known."""
+    if None in offsets and any(offset is not None for offset in offsets):
         clocks = ["no zone" if h is None else f"UTC{h:+g}" for h in offsets]
         warn(
             f"{whose} have unlike clocks: {', '.join(dict.fromkeys(clocks))}. Each is "
             "read by the clock that it shows. If they are of one place, the season is "
-            "misplaced: convert them to its time zone.",
+            "misplaced: give them all its time zone.",
             KernelTestWarning,
         )
 
 
-def other_columns(table: Table, dates: Dates | None) -> Table:
-    """The table without the column that gave these dates, if one did."""
-    if dates is None or dates.position is None:
-        return table
-    if table.n_columns == 1:
-        raise ValueError(
-            f"{table.name} holds only dates, which give the time of each row. Add the "
-            "columns to test."
-        )
-    return table.take([j for j in range(table.n_columns) if j != dates.position])
+def date_in_words(date: np.datetime64) -> str:
+    return str(np.datetime_as_string(date, unit="auto")).replace("T", " ")
+
+
+def index_levels(table: Table) -> Table:
+    """The index of a pandas table, with a column for each level."""
+    numbered = table.index.set_names(range(table.index.nlevels))  # Names may repeat.
+    levels = numbered.to_frame(index=False).infer_objects()
+    levels.columns = table.index.names
+    return Table(levels, f"the index of {table.name}", min_rows=1)
 
 
 def _of_index(table: Table) -> Dates | None:
-    index = table.raw_index
-    if index is None or index.dtype.kind in "biuf":
+    if table.index is None or table.index.dtype.kind in "biuf":
         return None
-    levels = Table(as_container(index, table.name), "", allow_1d=True, min_rows=1)
-    dates = next(_of_columns(levels, 0), None)
-    if dates is None and is_time_index(table.index):  # Text that only pandas can read.
-        converted = Table(table.index, "", allow_1d=True, min_rows=1)
-        dates = _of_column(converted, 0, 0)
-    return dates and replace(dates, position=None)
+    levels = index_levels(table)
+    for j in range(levels.n_columns):
+        column = levels.column(j)._replace(categorical=False)
+        if dates := _of_column(levels, j, 0, column):
+            return replace(dates, position=None, level=j)
+        if contents(column) == "durations":
+            since = np.datetime64(0, "us") + as_objects(column).astype("m8[us]")
+            return Dates(since, level=j, are_durations=True)
+        texts = as_objects(column)[:: levels.n_rows // 50 + 1].tolist()
+        if all(isinstance(t, str) and DATE_IN_TEXT.fullmatch(t) for t in texts):
+            raise ValueError(
+                f"The index of {table.name} looks like dates ({texts[0]!r}, ...), "
+                f"which cannot be read. {HOW_TO_DATE}"
+            )
+    return None
 
 
 def _of_columns(table: Table, most_labels: int) -> Iterator[Dates]:
     if table.library:
         for j in table.library.maybe_dates(table.container):
-            if dates := _of_column(table, j, most_labels):
+            if dates := _of_column(table, j, most_labels, table.column(j)):
                 yield dates
 
 
-def _of_column(table: Table, j: int, most_labels: int) -> Dates | None:
-    """Text with up to ``most_labels`` distinct values is labels, whatever it spells."""
-    column = table.column(j)
+def _of_column(table: Table, j: int, most_labels: int, column: Column) -> Dates | None:
+    """From the table's column j. Text with up to ``most_labels`` distinct values is
+    labels, whatever it spells.
+    """
     held = None if column.categorical else contents(column)
     try:
         if held == "text":
-            clocks = _from_text(column.values, most_labels)
+            clocks = _from_text(_present(column), most_labels)
         elif held == "dates":
             clocks = _as_dates(column), None
         elif held == "dates with a time zone":
@@ -192,15 +224,18 @@ def _of_column(table: Table, j: int, most_labels: int) -> Dates | None:
     return Dates(local, utc, None if utc is None else _zone_name(table, j), j)
 
 
+def _present(column: Column) -> Array:
+    return column.values if column.levels is None else column.levels[column.values]
+
+
 def _as_dates(column: Column) -> Array:
-    values = column.values if column.levels is None else as_objects(column)
-    return values.astype("M8[us]")
+    return _present(column).astype("M8[us]")
 
 
 def _zoned(table: Table, j: int, column: Column) -> tuple[Array, Array]:
-    if column.values.dtype == object:  # Each may have an offset of its own.
-        local = without_zones(column.values)
-        offsets = [date.utcoffset() for date in column.values]
+    if (dates := _present(column)).dtype == object:  # Each has an offset of its own.
+        local = without_zones(dates)
+        offsets = [date.utcoffset() for date in dates]
         return local, local - np.array(offsets, "m8[us]")
     assert table.library is not None
     local = table.library.local_dates(table.container, j).astype("M8[us]")

@@ -2,7 +2,6 @@
 
 None of them is imported until one of its objects is passed in."""
 
-import datetime
 import importlib
 import re
 from abc import ABC, abstractmethod
@@ -13,9 +12,8 @@ import numpy as np
 
 from .._utils.arrays import Array
 from .columns import Column, as_objects, column_from_array, contents
-from .labels import DURATIONS, without_enum
+from .labels import without_enum
 
-_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:|$)|$)")
 _NUMBER_TYPE = re.compile(r"u?int\d|float|double|bool", re.IGNORECASE)
 
 
@@ -99,51 +97,7 @@ class _Pandas(Library):
         return data if hasattr(data, "iloc") else self.module.Series(data)
 
     def index(self, data: Any) -> Any:
-        index = data.index
-        if not isinstance(index, self.module.MultiIndex):
-            return self._with_times(index)
-        levels = [self._with_times(level) for level in index.levels]
-        if all(
-            new is old or not new.is_unique for new, old in zip(levels, index.levels)
-        ):
-            return index
-        return index.set_levels(levels, verify_integrity=False)
-
-    def _with_times(self, index: Any) -> Any:
-        """An index of dates or durations as pandas' own kind, whatever their type."""
-        pandas = self.module
-        own_kinds = pandas.DatetimeIndex, pandas.TimedeltaIndex, pandas.PeriodIndex
-        if isinstance(index, own_kinds) or index.dtype.kind in "biuf" or not len(index):
-            return index
-        first = index[index.isna().argmin()]
-        is_iso = isinstance(first, str) and _ISO_DATE.match(first)
-        with suppress(TypeError, ValueError, OverflowError):
-            if isinstance(first, DURATIONS):
-                return pandas.TimedeltaIndex(index.astype(object))
-            if isinstance(first, pandas.Period):
-                return pandas.PeriodIndex(index.astype(object))
-            if is_iso or isinstance(first, datetime.date | np.datetime64):
-                return self._as_dates(index, pandas.Timestamp(first).tz)
-        return index
-
-    def _as_dates(self, index: Any, zone: Any) -> Any:
-        # Offsets from UTC differ across a change of the clock, so UTC comes first.
-        if not hasattr(index.dtype, "pyarrow_dtype") or index.dtype.kind != "M":
-            dates = self.module.to_datetime(index.astype(object), utc=True)
-        else:
-            instants = ARROW.module.array(index.array).to_numpy(zero_copy_only=False)
-            dates = self.module.to_datetime(instants, utc=True)
-        dates = dates.tz_convert(zone).rename(index.name)
-        # Text keeps each date's offset, but not its zone. Hours are even in UTC, and
-        # days only by their own clock.
-        if zone is not None and zone.utcoffset(None) is not None:
-            steps = np.diff(np.unique(dates.dropna().tz_convert(None)))
-            if (steps >= np.timedelta64(23, "h")).all():
-                local = [
-                    self.module.Timestamp(date).tz_localize(None) for date in index
-                ]
-                return self.module.DatetimeIndex(local, name=index.name)
-        return dates
+        return data.index
 
     def take(self, frame: Any, positions: list[int]) -> Any:
         return frame.iloc[:, positions]
@@ -152,8 +106,13 @@ class _Pandas(Library):
         return frame.set_axis(names, axis=1)
 
     def local_dates(self, frame: Any, position: int) -> Array:
-        dates = self._with_times(self.module.Index(frame.iloc[:, position]))
-        return dates.tz_localize(None).to_numpy()
+        series = frame.iloc[:, position]
+        if hasattr(series.dtype, "pyarrow_dtype"):
+            return ARROW.local_dates(self._as_arrow(series), 0)
+        return self.module.DatetimeIndex(series).tz_localize(None).to_numpy()
+
+    def _as_arrow(self, series: Any) -> Any:
+        return ARROW.to_frame(ARROW.module.array(series.array))
 
     def to_series(self, frame: Any, like: Any) -> Any:
         return frame.iloc[:, 0].rename(like.name)
@@ -171,7 +130,7 @@ class _Pandas(Library):
         if isinstance(series.dtype, np.dtype):
             return column_from_array(series.to_numpy())
         if hasattr(series.dtype, "pyarrow_dtype"):
-            return ARROW.column(ARROW.to_frame(ARROW.module.array(series.array)), 0)
+            return ARROW.column(self._as_arrow(series), 0)
         missing = _mask(series.isna().to_numpy())
         if missing is not None:
             series = series[~missing]
@@ -180,7 +139,9 @@ class _Pandas(Library):
             levels = np.fromiter(map(without_enum, found), object, len(found))
             return Column(codes, missing, categorical=True, levels=levels)
         if series.dtype.name.startswith("period"):
-            series = series.dt.to_timestamp()
+            # Timestamps of nanoseconds would reach back only to 1677.
+            starts = series.array.asfreq("us", how="start").asi8
+            return Column(starts.view("M8[us]"), missing)
         zoned = getattr(series.dtype, "tz", None) is not None
         if zoned:
             series = series.dt.tz_convert(None)
@@ -228,7 +189,7 @@ class _Polars(Library):
     def with_numbers(self, frame: Any, columns: dict[int, Array]) -> Any:
         names = frame.columns
         return frame.with_columns(
-            self.module.Series(names[j], columns[j]) for j in columns
+            self.module.Series(names[j], columns[j], nan_to_null=True) for j in columns
         )
 
     def column(self, frame: Any, position: int) -> Column:
@@ -322,7 +283,8 @@ class _Arrow(Library):
 
     def with_numbers(self, frame: Any, columns: dict[int, Array]) -> Any:
         for j, values in columns.items():
-            frame = frame.set_column(j, frame.field(j).name, self.module.array(values))
+            series = self.module.array(values, mask=np.isnan(values))
+            frame = frame.set_column(j, frame.field(j).name, series)
         return frame
 
     def column(self, frame: Any, position: int) -> Column:

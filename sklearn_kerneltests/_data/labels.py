@@ -20,15 +20,22 @@ NUMBERS = (Real, Decimal, np.bool_)
 DURATIONS = (datetime.timedelta, np.timedelta64)
 
 _FRACTION = re.compile(r"\s*[-+$€£]?\s*[\d.,' ]*[.,]\d+([eE][-+]?\d+)?\s*[%€]?\s*")
-_WHOLE_OR_DATE = re.compile(r"\s*([-+]?[\d' ]+|\d{1,4}[-/.]\d{1,2}([-/.]\d.*)?)\s*")
-# Ways to write numbers, and what reads each. The first that fits all is advised.
-_NOTATIONS = {
-    r"\d*\.?\d+([eE][-+]?\d+)?": "pandas.to_numeric",
-    r"(0|[1-9]\d{0,2}(,\d{3})*)(\.\d+)?": "pandas.read_csv(thousands=',')",
-    r"\d+(,\d+)?": "pandas.read_csv(decimal=',')",
-    r"\d{1,3}(\.\d{3})*(,\d+)?": "pandas.read_csv(thousands='.', decimal=',')",
-    r"\d{1,4}[-/.]\d{1,2}([-/.]\d.*)?": "pandas.to_datetime",
-}
+#: Dates as people write them, in any order of day, month and year.
+DATE_IN_TEXT = re.compile(
+    r"(\d\d?[-/.]\d\d?[-/.](\d\d){1,2}|\d{4}[-/.]\d\d?[-/.]\d\d?"
+    r"|([a-z]+,? )?(\d\d?\W+)?"
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+(\d\d?\W+)?(\d\d){1,2})"
+    r"([T, ].*)?",
+    re.IGNORECASE,
+)
+_WHOLE_OR_DATE = re.compile(
+    rf"\s*([-+]?[\d' ]+|\d{{1,4}}[-/.]\d\d?([-/.]\d.*)?|{DATE_IN_TEXT.pattern})\s*",
+    re.IGNORECASE,
+)
+
+
+class IdentifierError(ValueError):
+    """A column's labels do not repeat. A selector drops it, and a test refuses it."""
 
 
 def without_enum(item: Any) -> Any:
@@ -120,27 +127,19 @@ def check_labels(codes: Array, levels: Array, where: str, categorical: bool) -> 
         if 2 * len(numeric) > len(sample):
             raise ValueError(
                 f"{where} looks like numbers or dates read as text ({examples}, ...), "
-                f"which would be compared as labels. Convert it with {_reader(numeric)}"
-                ". If they are labels, give it a categorical dtype or, where only an "
-                "array is passed on, put a letter before each. If it is the time of "
-                "each row, make it the index."
+                f"which would be compared as labels. Convert it with pandas.to_numeric "
+                "or pandas.to_datetime, or pass read_csv its decimal= and thousands=. "
+                "If they are labels, give it a categorical dtype or, where only an "
+                "array is passed on, put a letter before each."
             )
     alone = np.count_nonzero(np.bincount(codes) == 1)
     if alone == len(codes) or alone > max(20, 0.7 * len(codes)):
-        raise ValueError(
+        raise IdentifierError(
             f"{where} has {len(levels)} distinct labels in {len(codes)} rows "
             f"({examples}, ...). Labels that do not repeat carry no signal, and erase "
             "that of the other columns. Drop it if it is an id, or convert it to "
             "numbers or dates if it is a measurement."
         )
-
-
-def _reader(texts: list[str]) -> str:
-    unsigned = [text.strip().lstrip("+-") for text in texts]
-    for pattern, reader in _NOTATIONS.items():
-        if all(re.fullmatch(pattern, text) for text in unsigned):
-            return reader
-    return "pandas.to_numeric, once any units and marks of thousands are stripped"
 
 
 def is_class_like(column: Array) -> bool:

@@ -1,6 +1,6 @@
 """What reading gives: the variables, the design, and how the rows lie in time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -37,29 +37,28 @@ class Layout:
     #: The length and the label of each sample, if the design has samples.
     sizes: tuple[int, ...] = ()
     labels: Array | None = None
-    #: Each row's position in the input, if the rows were sorted into samples.
+    #: Each row's position in X, if they were sorted in time or into samples. A gap has
+    #: -1.
     order: Array | None = None
-    #: Each row's unit, from 0 on, if ``groups`` were given.
+    #: Each row's unit, from 0 on, if there are units; and whether those are too few
+    #: for sign flips, and so lie end to end as one series.
     units: Array | None = None
-    #: The pandas index that came with them, if any.
-    index_of_units: Any = None
-    #: The unit of each entry of the indexes, if rows were left out for lack of a past.
-    units_of_indexes: Array | None = None
+    are_units_few: bool = False
     #: The rows of the input, if some have been left out since.
     n_read: int | None = None
-    #: If samples are compared under a season: its cycles, and each row's date by the
-    #: local clock.
-    cycles: Sequence[str] = ()
+    #: Each row's date by the local clock, and the cycles of a season that samples lose.
     dates: Array | None = None
+    cycles: Sequence[str] = ()
+    #: The time from one row to the next, such as "month", if the test counts steps.
+    step: str = "row"
+    #: The positions of X's columns that gave the time or the units, and are not tested.
+    set_aside: Sequence[int] = ()
+    #: What reading did to the rows, in sentences for the summary.
+    notes: Sequence[str] = ()
 
     @property
     def compares_samples(self) -> bool:
         return self.design in (Design.SAMPLES, Design.PAIRED_SAMPLES)
-
-    @property
-    def indexed_units(self) -> Array | None:
-        """The unit of each entry of the indexes."""
-        return self.units if self.units_of_indexes is None else self.units_of_indexes
 
     @lazy
     def segments(self) -> list[slice]:
@@ -114,6 +113,8 @@ class Data:
     sources: list[tuple] | None = None
     #: And those lags.
     past: Array | None = None
+    #: Whether those were left to the package, so that each is a test of its own.
+    scans_past: bool = False
     #: What the variables were made from, before any row was lagged or left out.
     series: Series | None = None
     #: Whether prewhitening has been done.
@@ -125,8 +126,6 @@ class Data:
     #: shares of missing values are among those.
     has_gaps: bool = False
     includes_gaps: bool = False
-    #: The position in X of the column that gave the dates, and is in no variable.
-    time_column: int | None = None
 
 
 _NAMED = 10
@@ -157,8 +156,7 @@ def require_rows(kept: Array, variables: Sequence[Variable]) -> None:
     raise ValueError(
         f"Only {kept.sum()} of the {len(kept)} rows of {names} have no missing value, "
         f"and a test needs at least 2.{most_missing(variables)} Drop the columns that "
-        "are mostly missing. If you aligned series by date, check that their dates "
-        "match, as month ends and month starts do not."
+        "are mostly missing, and check that dated series have dates in common."
     )
 
 
@@ -183,3 +181,16 @@ def most_missing(variables: Sequence[Variable]) -> str:
 def rows_of_units(units: Array) -> list[Array]:
     """Each unit's rows, in their order."""
     return np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1])
+
+
+def with_like_gaps(values: Array) -> Iterator[tuple[list[int], Array]]:
+    """The positions of the columns that lack the same rows, and which rows they have.
+    Columns with under 2 rows are left out.
+    """
+    present = ~np.isnan(values.T)
+    alike: dict[bytes, list[int]] = {}
+    for j, rows in enumerate(present):
+        alike.setdefault(rows.tobytes(), []).append(j)
+    for positions in alike.values():
+        if present[positions[0]].sum() >= 2:
+            yield positions, present[positions[0]]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import rankdata
 
 from .._constants import tuning
 from .._utils.arrays import Array
@@ -26,28 +27,43 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
     """From x, y and perhaps z: the past of x, y itself, and the past of y and z. They
     may still hold NaN.
 
+    If no lags are ``asked`` for, y and z get as many as y's prediction needs, and x
+    gets the nearest few. A lag of x that is missing is then its median, which says
+    nothing of y, and loses no row.
+
     A linear filter spreads what it cannot take out of y's past over more lags than it
     had, and x could stand in for those. So if the series are innovations, the last
     few of y are given too, whatever the lags.
     """
     (x, target, *others), layout = data.variables, data.layout
+    scans = not len(asked)
+    if scans:
+        length = layout.n_rows if layout.units is None else layout.typical_unit_size
+        most = min(layout.n_rows // tuning.ROWS_PER_INNOVATION, length // 3)
+        reach = int(np.clip(most, 1, tuning.GRANGER_LAGS))
+        asked = range(1, _order_of_past([target, *others], layout.units, reach) + 1)
     rows, past = rows_with_a_past(layout.n_rows, layout.units, asked)
-    lags = np.array(asked)
     require_installed_memory(
         3 * 8 * past.size * sum(len(variable.columns) for variable in data.variables),
-        f"Holding {len(lags)} lags of {layout.n_rows:,} rows",
+        f"Holding {len(asked)} lags of {layout.n_rows:,} rows",
         "Use fewer lags or columns",
     )
 
     def at_lags(variable: Variable) -> list[_Lagged]:
-        return [_Lagged(variable, *pair) for pair in zip(lags, past.T)]
+        return [_Lagged(variable, *pair) for pair in zip(asked, past.T)]
 
+    of_x = list(_filled_lags(x, rows, layout.units, reach)) if scans else at_lags(x)
     given = [part for variable in (target, *others) for part in at_lags(variable)]
-    if data.are_innovations:
-        nearest = _nearest_lags(target, rows, layout.units)
+    if data.are_innovations and not target.is_label.all():
+        numbers = target.select(np.flatnonzero(~target.is_label).tolist(), target.name)
+        rows_a_column = int(numbers.complete[rows].sum()) // len(numbers.columns)
+        count = min(
+            tuning.GIVEN_INNOVATIONS, rows_a_column // tuning.ROWS_PER_INNOVATION
+        )
+        nearest = _filled_lags(numbers, rows, layout.units, count)
         given += [part for part in nearest if part.lag not in asked]
     variables = [
-        _joined(at_lags(x), "the past of X"),
+        _joined(of_x, "the past of X"),
         target.take(rows),
         _joined(given, "the given past"),
     ]
@@ -55,19 +71,65 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
     if np.count_nonzero(is_complete) < 2:
         raise ValueError(
             f"Nearly every row has a missing value in itself or in one of its "
-            f"{len(lags)} lag(s).{most_missing(data.variables)} Use fewer lags, or "
+            f"{len(asked)} lag(s).{most_missing(data.variables)} Use fewer lags, or "
             "drop the columns with most gaps."
         )
     kept = np.zeros(layout.n_rows, dtype=bool)
     kept[rows] = True
-    layout = replace(
-        layout.only(kept),
-        design=Design.PAST,
-        units_of_indexes=layout.indexed_units,
-        n_read=None,
+    return replace(
+        data,
+        variables=variables,
+        layout=replace(layout.only(kept), design=Design.PAST, n_read=None),
+        sources=[variable.columns for variable in data.variables],
+        past=np.array([part.lag for part in of_x]),
+        scans_past=scans,
     )
-    sources = [variable.columns for variable in data.variables]
-    return replace(data, variables=variables, layout=layout, sources=sources, past=lags)
+
+
+def _order_of_past(
+    variables: Sequence[Variable], units: Array | None, most: int
+) -> int:
+    """How many lags of all these variables the first needs, and at least one. Ranks and
+    their distances from the middle let the past act along a curve.
+    """
+    values = np.hstack([variable.values for variable in variables])
+    ranks = rankdata(values, axis=0, nan_policy="omit")
+    ranks -= np.count_nonzero(~np.isnan(values), axis=0) / 2
+    inputs = np.hstack([ranks, np.abs(ranks)])
+    targets = ranks.T[: len(variables[0].columns)]
+    fits = (
+        autoregression(y, inputs, units, most, tuning.PAST_PENALTY) for y in targets
+    )
+    return max(1, *(len(coefficients) for coefficients, _ in fits))
+
+
+def autoregression(
+    target: Array, inputs: Array, units: Array | None, most: int, penalty: float
+) -> tuple[Array, float]:
+    """Least squares of target[t] on inputs[t - 1], ..., inputs[t - p], which have shape
+    (n, k). The order p <= most minimises m log(squared errors) + penalty k p, on the m
+    rows that have every lag. Gaps, or many inputs, lower ``most`` until those are
+    enough.
+
+    Returns the coefficients, of shape (p, k), and the variance of the errors.
+    """
+    width = inputs.shape[1]
+    for reach in range(most, 0, -1):
+        rows, past = rows_with_a_past(len(target), units, range(1, reach + 1))
+        table = np.column_stack([inputs[past].reshape(len(rows), -1), target[rows]])
+        table = table[~np.isnan(table).any(axis=1)]
+        if len(table) > max(2 * table.shape[1], np.count_nonzero(target == target) / 3):
+            break
+    else:
+        return np.zeros((0, width)), 0.0
+    # The last column of R holds what each further term explains of the target.
+    R = np.asarray(np.linalg.qr(table - table.mean(axis=0), mode="r"))
+    errors = np.square(R[::-1, -1]).cumsum()[::-1][::width]
+    logs = np.log(errors + 1e-12 * errors[0] + 1e-300)
+    order = int(np.argmin(len(table) * logs + penalty * width * np.arange(len(logs))))
+    size = order * width
+    coefficients = np.linalg.lstsq(R[:size, :size], R[:size, -1], rcond=None)[0]
+    return coefficients.reshape(order, width), float(errors[order] / len(table))
 
 
 def one_lag(data: Data, position: int) -> Data:
@@ -111,25 +173,21 @@ def inner_rows(present: Array, units: Array | None) -> Array:
     return np.asarray((first[codes] <= times) & (times <= last[codes]))
 
 
-def _nearest_lags(
-    variable: Variable, rows: Array, units: Array | None
+def _filled_lags(
+    variable: Variable, rows: Array, units: Array | None, count: int
 ) -> Iterator[_Lagged]:
-    """Of its columns of numbers, at those rows. Before a unit's start and in a gap,
-    each has its median, so that no row is lost.
+    """Its nearest lags at those rows. Before a unit's start and in a gap, each column
+    has its median, so that no row is lost.
     """
-    positions = np.flatnonzero(~variable.is_label).tolist()
-    if not positions:
-        return
-    numbers, n = variable.select(positions, variable.name), len(variable)
+    n = len(variable)
     # Row n stands for every time before a start.
-    values = np.vstack([numbers.values, np.full(len(positions), np.nan)])
-    medians = np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0)
-    filled = replace(numbers, values=np.where(np.isnan(values), medians, values))
+    values = np.vstack([variable.values, np.full(len(variable.columns), np.nan)])
+    middles = np.count_nonzero(~np.isnan(values), axis=0) // 2
+    medians = np.sort(values, axis=0)[middles, np.arange(len(middles))]
+    filled = replace(variable, values=np.where(np.isnan(values), medians, values))
     later, earlier = rows_with_a_past(n, units, [1])
     previous = np.full(n + 1, n)
     previous[later] = earlier[:, 0]
-    rows_a_column = int(numbers.complete[rows].sum()) // len(positions)
-    count = min(tuning.GIVEN_INNOVATIONS, rows_a_column // tuning.ROWS_PER_INNOVATION)
     for lag in range(1, count + 1):
         rows = previous[rows]
         yield _Lagged(filled, lag, rows)
@@ -145,3 +203,12 @@ def _joined(parts: Sequence[_Lagged], name: str) -> Variable:
         ),
         tuple(level for part in parts for level in part.variable.levels),
     )
+
+
+def lag_weights(count: int) -> Array:
+    """The shares of alpha for the lags from 1 on: most for the nearest, and then
+    falling as one over the lag.
+    """
+    others = 1 / np.arange(2, count + 1)
+    rest = (1 - tuning.NEAREST_LAG_WEIGHT) * (count > 1)
+    return np.append(1 - rest, rest * others / (others.sum() or 1))

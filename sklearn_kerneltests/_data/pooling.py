@@ -198,8 +198,7 @@ def _is_numeric_array(part: Any) -> bool:
 
 def _types(part: Any) -> list:
     library = library_of(part)
-    types = library.types(part) if library else [part.dtype] * part.shape[1]
-    return types
+    return library.types(part) if library else [part.dtype] * part.shape[1]
 
 
 def _as_table(part: Any) -> Table:

@@ -38,11 +38,32 @@ def maybe_arranged(values: Array) -> Array:
 
 
 def _is_monotone(values: Array) -> bool:
+    """Whether all the columns are; or any that has more than a few events."""
+    is_monotone = np.ones(values.shape[1], dtype=bool)
     for rows in (values[:_HEAD], values):
+        rows = rows[:, is_monotone]
         rises, falls = rows[1:] > rows[:-1], rows[1:] < rows[:-1]
-        if (rises.any(axis=0) & falls.any(axis=0)).any():
-            return False
-    return True
+        is_monotone[is_monotone] = ~(rises.any(axis=0) & falls.any(axis=0))
+    # Among many columns of few rows, one would be so by chance.
+    moves = values[len(values) // 4] != values[-1 - len(values) // 4]
+    return bool(
+        is_monotone.all() or (len(values) >= _HEAD and (is_monotone & moves).any())
+    )
+
+
+def is_sorted_sample(column: Array) -> bool:
+    """Whether a monotone column is as ragged as independent rows that were sorted, and
+    not as smooth as a total that grows. Neighbouring spacings d of a sorted sample are
+    independent exponentials, so |d' - d| / (d' + d) is uniform, and ties raise it.
+
+    A grid, such as a geometric one, counts too. Its spacings turn at most twice, where
+    those of a total turn at two rows in three.
+    """
+    spacings = np.abs(np.diff(column / 4))
+    sums = spacings[1:] + spacings[:-1]
+    ratios = np.diff(spacings)[sums > 0] / sums[sums > 0]
+    is_grid = len(ratios) >= _HEAD and np.count_nonzero(np.diff(ratios > 0)) <= 2
+    return bool(is_grid or np.abs(ratios).sum() > tuning.RAGGED_SPACINGS * len(ratios))
 
 
 def run_starts(values: Array) -> Array:

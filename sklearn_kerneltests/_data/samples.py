@@ -1,6 +1,5 @@
 """From X and its labels to samples that lie end to end."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +8,11 @@ from scipy import sparse
 
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_memory
-from .dates import check_clocks, other_columns, season_dates
-from .layout import Data, Design, Layout, most_missing, only_rows
-from .readers import ReadOptions, read_layout, settle_gaps, target_table
+from .dates import Dates
+from .layout import Data, Design, most_missing, only_rows
+from .readers import settle_gaps, target_table
 from .table import Table, as_container
+from .timeline import ReadOptions, read_timeline, require_same_rows
 from .variable import Variable
 
 _POOL = (
@@ -26,17 +26,15 @@ def read_samples(
     options: ReadOptions,
     *,
     paired: bool = False,
-    cycles: Sequence[str] = (),
     by_column: bool = False,
-) -> Data:
-    """X as one variable, its rows sorted by the labels in y and otherwise in order.
-
-    ``cycles`` are those of a season. ``by_column`` says that each column is to keep the
-    rows that it has.
+) -> tuple[Data, Dates | None]:
+    """X as one variable, its rows sorted by the labels in y and then in time; and the
+    dates of those rows. ``by_column`` says that each column is to keep the rows that it
+    has.
     """
     whole, target = _sample_tables(X, y, options.owner)
-    dates = season_dates(whole, cycles) if cycles else None
-    table = other_columns(whole, dates)
+    _, layout, dates = read_timeline([whole], options)
+    table = whole.without(layout.set_aside)
     labelled = target.read(any_labels=True, allow_missing=options.omits)
     rows = np.flatnonzero(labelled.complete)
     labels, codes = _sample_labels(y, labelled, rows)
@@ -45,37 +43,42 @@ def read_samples(
         f"Comparing {len(labels)} samples",
         "Merge some samples",
     )
-    order = rows[np.argsort(codes, kind="stable")]
-    variable = table.read(allow_missing=options.omits).take(order)
-    if options.precomputed and table.n_columns == table.n_rows:
-        variable = replace(variable, values=variable.values[:, order])
-    layout = read_layout([whole, target], options)
-    layout = replace(
-        layout,
-        design=Design.PAIRED_SAMPLES if paired else Design.SAMPLES,
-        n_rows=len(order),
-        n_read=table.n_rows,
-        sizes=tuple(np.bincount(codes).tolist()),
-        labels=labels,
-        order=order,
-        units=None if layout.units is None else layout.units[order],
-        cycles=cycles,
-        dates=dates.local[order] if dates else None,
+    # Each row's place in the timeline. A pair stays together, at its first row's place.
+    places = (
+        np.arange(table.n_rows) if layout.order is None else np.argsort(layout.order)
     )
-    if dates:
-        offsets = [dates.usual_offset(order[rows]) for rows in layout.segments]
-        check_clocks(offsets, "The samples")
+    order, sizes = rows[np.argsort(codes, kind="stable")], np.bincount(codes)
     if paired:
         if len(rows) < table.n_rows:
             raise ValueError(
                 "With paired=True no label in y may be missing, since the labels say "
                 "which rows make a pair. Restore them, or drop those pairs."
             )
-        _check_pairs(layout)
-    data = Data(
-        [variable], ["X"], layout, time_column=dates.position if dates else None
+        _check_pairs(
+            labels, sizes, None if layout.units is None else layout.units[places[order]]
+        )
+        order = order.reshape(2, -1)[:, np.argsort(places[order[: sizes[0]]])].ravel()
+    elif layout.order is not None:
+        order = rows[np.lexsort([places[rows], codes])]
+    variable = table.read(allow_missing=options.omits).take(order)
+    if options.precomputed and table.n_columns == table.n_rows:
+        variable = replace(variable, values=variable.values[:, order])
+    layout = replace(
+        layout,
+        design=Design.PAIRED_SAMPLES if paired else Design.SAMPLES,
+        n_rows=len(order),
+        n_read=table.n_rows,
+        sizes=tuple(sizes.tolist()),
+        labels=labels,
+        order=order,
+        units=None if layout.units is None else layout.units[places[order]],
     )
-    return _without_gaps(data, options, by_column)
+    if dates is not None and layout.dates is not None:
+        dates = dates.take(places[order])
+        clock = dates.zone, dates.usual_offset(layout.segments[0])
+        each = [dates.take(rows).on_clock(*clock).local for rows in layout.segments]
+        layout = replace(layout, dates=np.concatenate(each))
+    return _without_gaps(Data([variable], ["X"], layout), options, by_column), dates
 
 
 def _without_gaps(whole: Data, options: ReadOptions, by_column: bool) -> Data:
@@ -102,8 +105,7 @@ def _without_gaps(whole: Data, options: ReadOptions, by_column: bool) -> Data:
         raise ValueError(
             f"Every row of sample {empty!r} has a missing value, so nothing is left to "
             f"compare.{most_missing([variable.take(rows_of_it)])} Drop the columns "
-            "that are missing in that sample, or use kernel='adaptive', which tests "
-            "each on the rows that it has."
+            "that are missing in that sample."
         )
     if data.has_gaps or data.layout.n_rows == layout.n_rows:
         return data
@@ -114,7 +116,8 @@ def _without_gaps(whole: Data, options: ReadOptions, by_column: bool) -> Data:
 def _sample_tables(X: Any, y: Any, owner: str) -> tuple[Table, Table]:
     try:
         table = Table(X, "X")
-        target = target_table(y, table, owner)
+        target = target_table(y, owner)
+        require_same_rows(table, target)
         if target.n_columns != 1:
             raise ValueError(
                 f"y must be one column of labels; got {target.n_columns} columns."
@@ -153,15 +156,15 @@ def _sample_labels(y: Any, variable: Variable, rows: Array) -> tuple[Array, Arra
     return labels, codes
 
 
-def _check_pairs(layout: Layout) -> None:
-    if layout.sizes != (layout.n_rows // 2,) * 2:
-        sizes = dict(zip(np.asarray(layout.labels).tolist(), layout.sizes))
+def _check_pairs(labels: Array, sizes: Array, units: Array | None) -> None:
+    if len(sizes) != 2 or sizes[0] != sizes[1]:
+        found = dict(zip(labels.tolist(), sizes.tolist()))
         raise ValueError(
-            f"paired=True needs two samples of one size; the sizes are {sizes}. "
+            f"paired=True needs two samples of one size; the sizes are {found}. "
             "Use paired=False, or drop the rows that have no partner."
         )
-    if layout.units is not None:
-        first, second = layout.units.reshape(2, -1)
+    if units is not None:
+        first, second = units.reshape(2, -1)
         apart = (first != second) & (first >= 0) & (second >= 0)
         if apart.any():
             raise ValueError(

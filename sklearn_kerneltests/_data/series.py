@@ -5,36 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from .dates import Dates, find_dates, other_columns, season_dates
+from .._utils.arrays import Array
+from .dates import Dates, date_in_words
 from .layout import Data, Layout
-from .readers import ReadOptions
 from .table import Table
-from .time_index import date_in_words
+from .timeline import ReadOptions, read_timeline
 
 
-def read_series(
-    X: Any, options: ReadOptions, cycles: Sequence[str] = ()
-) -> tuple[Data, Dates | None]:
-    """All of X but a column of dates, as one variable that keeps NaN in its gaps.
-    ``cycles`` are those of a season.
+def read_series(X: Any, options: ReadOptions) -> tuple[Data, Dates | None]:
+    """All of X but a column of dates, in time order, as one variable that keeps NaN in
+    its gaps.
     """
-    whole = Table(X, "X")
-    dates = season_dates(whole, cycles) if cycles else find_dates(whole)
-    table = other_columns(whole, dates).read(allow_missing=options.omits)
-    layout = Layout(
-        whole.n_rows,
-        indexes={} if whole.index is None else {"X": whole.index},
-        cycles=cycles,
-        dates=dates.local if dates else None,
-    )
-    data = Data(
-        [table],
-        ["X"],
-        layout,
-        includes_gaps=options.includes,
-        time_column=dates.position if dates else None,
-    )
-    return data, dates
+    (whole,), layout, dates = read_timeline([Table(X, "X")], options)
+    table = whole.without(layout.set_aside).read(allow_missing=options.omits)
+    return Data([table], ["X"], layout, includes_gaps=options.includes), dates
+
+
+def rows_as_passed(layout: Layout, rows: Sequence[int] | Array) -> Array:
+    """The positions that these rows of the series have in the caller's X."""
+    places = np.array(rows, dtype=np.intp)
+    return places if layout.order is None else layout.order[places]
 
 
 def row_names(data: Data, rows: Sequence[int]) -> list[str] | None:
@@ -48,7 +38,7 @@ def row_names(data: Data, rows: Sequence[int]) -> list[str] | None:
         ]
     if index is None or (index.dtype.kind in "iu" and _counts_rows(index)):
         return None
-    labels = index[list(rows)].tolist()
+    labels = index[rows_as_passed(data.layout, rows)].tolist()
     return [f"{x:.10g}" if isinstance(x, float) else str(x) for x in labels]
 
 

@@ -22,6 +22,7 @@ from .columns import (
     refuse_complex,
 )
 from .frames import library_of
+from .labels import IdentifierError
 from .variable import Variable
 
 # The float64 values that even the leanest test holds for each row at one time.
@@ -94,9 +95,9 @@ class Table:
         self.name, self.library = name, library_of(data)
         if not self.library:
             refuse_complex(data, name)
-        self.index = self.library.index(data) if self.library else None
-        #: The same before any conversion to pandas' own dates.
-        self.raw_index = None if self.index is None else data.index
+        self.index: Any = self.library.index(data) if self.library else None
+        #: If given, the row that ``read`` puts at each step in time; -1 is a gap.
+        self.rows: Array | None = None
         named = bool(self.library)
         if is_one_dimensional(data):
             if not allow_1d:
@@ -139,8 +140,19 @@ class Table:
             if self.library.name == "pandas":
                 part._data = part._data.copy()
         part.columns = [self.columns[j] for j in positions]
-        part.n_columns, part.index, part.raw_index = len(positions), None, None
+        part.n_columns, part.index = len(positions), None
         return part
+
+    def without(self, positions: Sequence[int]) -> "Table":
+        """The table of all the other columns."""
+        others = [j for j in range(self.n_columns) if j not in positions]
+        return self.take(others) if positions else self
+
+    def in_time(self, rows: Array | None) -> "Table":
+        """The same table, to be read in the order of these ``rows``."""
+        ordered = copy.copy(self)
+        ordered.rows = rows
+        return ordered
 
     def column(self, position: int) -> Column:
         if self.library:
@@ -170,11 +182,15 @@ class Table:
             is_bad = np.isinf(values) if allow_missing else ~np.isfinite(values)
             if is_bad.any():
                 self._check(np.flatnonzero(is_bad.any(axis=0)).tolist(), allow_missing)
+        if self.rows is not None:
+            values = np.where(self.rows[:, None] < 0, np.nan, values[self.rows])
         is_label = np.array([level is not None for level in levels])
         return Variable(self.name, values, is_label, tuple(self.columns), tuple(levels))
 
     @contextmanager
-    def naming_bad_columns(self, allow_missing: bool) -> Iterator[None]:
+    def naming_bad_columns(
+        self, positions: Sequence[int], allow_missing: bool
+    ) -> Iterator[None]:
         """For work that reads a few columns at a time, and stops at a bad one."""
         try:
             yield
@@ -184,8 +200,24 @@ class Table:
             failure = error
         else:
             return
-        self._check(range(self.n_columns), allow_missing)
+        self._check(positions, allow_missing)
         raise failure
+
+    def identifiers(self, positions: Sequence[int]) -> list[int]:
+        """Those of these columns whose labels do not repeat."""
+        if self.library:
+            positions = sorted({*positions} & {*self.library.maybe_dates(self._data)})
+        elif self._data.dtype.kind in "biuf":
+            return []
+        found = []
+        for j in positions:
+            try:
+                self._check([j], allow_missing=True)
+            except IdentifierError:
+                found.append(j)
+            except (TypeError, ValueError):  # Reading will name all such columns.
+                continue
+        return found
 
     def _check(self, positions: Iterable[int], allow_missing: bool) -> None:
         """Read these columns for their errors alone."""
@@ -261,11 +293,12 @@ def _check_shape(shape: tuple, name: str, min_rows: int) -> None:
 
 
 def split_variables(
-    table: Table, variables: Any, allow_missing: bool
+    table: Table, variables: Any, allow_missing: bool, set_aside: Sequence[int]
 ) -> tuple[list[Variable], list]:
     """The variables in a table and their names: a column's own, or a tuple of them."""
     if variables is None:
-        variables = [slice(j, j + 1) for j in range(table.n_columns)]
+        tested = (j for j in range(table.n_columns) if j not in set_aside)
+        variables = [slice(j, j + 1) for j in tested]
     if isinstance(variables, str | dict) or not isinstance(variables, Iterable):
         raise TypeError(
             "variables must be None or a list of column groups, such as "
@@ -316,6 +349,8 @@ def positions_of(group: Any, table: Table, parameter: str) -> list[int]:
 def _position(column: Any, table: Table, parameter: str) -> int:
     count = table.n_columns
     is_integer = isinstance(column, Integral) and not isinstance(column, bool)
+    if is_integer and column in table.columns:  # A name comes before a position.
+        return int(table.columns.index(column))
     if is_integer and -count <= int(column) < count:
         return int(column) % count
     names = [name for name in table.columns if isinstance(name, str)]

@@ -95,6 +95,8 @@ class Variable:
 
     def column(self, position: int) -> "Variable":
         """One of its columns, with no copy."""
+        if len(self.columns) == 1:  # So that what is known of it is kept.
+            return self
         one = slice(position, position + 1)
         return replace(
             self,
@@ -153,6 +155,19 @@ class Variable:
             return None
         values = _columns(self.values, self.varies)
         return arrangement(values, self.is_label[self.varies], self.present)
+
+    @lazy
+    def period(self) -> int:
+        """For a counter, such as the hour, which comes round to each of its values once
+        in a cycle, and does so at least twice: their number. Otherwise 0.
+        """
+        if self.arrangement != "periodic":
+            return 0
+        codes = self.codes(self.varies)
+        period = int(codes.max()) + 1
+        present = np.ones(len(self), bool) if self.present is None else self.present
+        n_pairs = len(np.unique(codes * period + np.flatnonzero(present) % period))
+        return period * (n_pairs == period <= len(present) / 2)
 
     @lazy
     def steps(self) -> list[Array]:

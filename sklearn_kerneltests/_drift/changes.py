@@ -42,7 +42,7 @@ class Profiler(NamedTuple):
         missing, n_passed = rows.is_missing.mean(axis=0), len(rows)
         if not rows.are_all_complete:
             rows = rows.take(rows.is_eligible if self.by_column else rows.is_complete)
-        profile = Profile.of(rows.values, self.levels, missing, n_passed)
+        profile = Profile.of(rows.values, self.levels, missing, n_passed, rows.units)
         if rows.terms is None:
             return profile
         return profile.over_whole_cycle(

@@ -14,7 +14,7 @@ from .._utils.arrays import Array, Index
 from .feature_summary import BLOCK, Moments, Timing, moments
 from .null import Baseline, batch_pvalue
 from .reference import Reference
-from .rows import Rows, Sample, are_among, fingerprints
+from .rows import Rows, Sample, fingerprints
 
 
 class BatchResult(NamedTuple):
@@ -37,12 +37,15 @@ def samples_of(reference: Reference, rows: Rows) -> list[Sample]:
     is_new = rows.is_complete
     if reference.tables:
         prints = fingerprints(rows.raw)
-        repeats = np.flatnonzero(are_among(prints, reference.held_out))
+        repeats = np.flatnonzero(np.isin(prints, reference.held_out))
         if len(repeats):
             is_new = is_new.copy()
             is_new[repeats[np.unique(prints[repeats], return_index=True)[1]]] = False
     samples = []
     for k, of in enumerate(reference.maps):
+        if reference.has_no_gaps(k, rows):
+            samples.append(Sample(np.empty(0), None, None))
+            continue
         kept = is_new if of.column is None else reference.rows_for(of, rows)
         sample = of.sample(rows, kept)
         if 0 < len(sample.inputs) <= BLOCK and k in reference.measured:
@@ -60,18 +63,17 @@ def compare_batch(reference: Reference, samples: Sequence[Sample]) -> BatchResul
     """Each feature map's p-value, and Simes' test of all."""
     results = [_compare(reference, k, sample) for k, sample in enumerate(samples)]
     statistics, pvalues, each_moments = map(list, zip(*results))
-    counted = np.flatnonzero(reference.shares)
-    best, factor = deciding(
-        [pvalues[k] for k in counted], "simes", reference.shares[counted]
-    )
+    shares = _shares(reference, samples)
+    counted = np.flatnonzero(shares).tolist()
+    best, factor = deciding([pvalues[k] for k in counted], "simes", shares[counted])
     pvalue = pvalues[counted[best]].times(factor)
     statistic = statistics[0]
     if reference.choice.name == "adaptive":
         statistic = max(p.minus_log10 for p in pvalues)
     width = len(reference.columns)
     of_columns = pvalues[len(reference.tables) :][:width]
-    if reference.maps[-1].is_extra:
-        of_columns = _with_extras(reference, of_columns, pvalues)
+    if extras := [k for k in counted if reference.maps[k].is_extra]:
+        of_columns = _with_extras(reference, of_columns, pvalues, extras, shares)
     if width == 1:
         of_columns = [pvalue]
     # No column is named unless the batch as a whole has drifted.
@@ -81,15 +83,31 @@ def compare_batch(reference: Reference, samples: Sequence[Sample]) -> BatchResul
     return BatchResult(statistic, pvalue, adjusted, ranking, each_moments)
 
 
+def _shares(reference: Reference, samples: Sequence[Sample]) -> Array:
+    """Each map's weight of alpha. A map of gaps that has nothing to compare leaves its
+    own to the maps of the values.
+    """
+    is_idle = [
+        m.is_of_gaps and not len(s.inputs) for m, s in zip(reference.maps, samples)
+    ]
+    shares = np.where(is_idle, 0, reference.shares)
+    of_values = shares[: sum(not of.is_extra for of in reference.maps)]
+    of_values *= 1 + reference.shares[is_idle].sum() / of_values.sum()
+    return shares
+
+
 def _with_extras(
-    reference: Reference, of_values: list[PValue], pvalues: list[PValue]
+    reference: Reference,
+    of_values: list[PValue],
+    pvalues: list[PValue],
+    extras: list[int],
+    shares: Array,
 ) -> list[PValue]:
     """Each column's p-value, by Bonferroni's rule over its values and extra maps."""
-    extras = [k for k, of in enumerate(reference.maps) if of.is_extra]
-    rest, found = 1 - reference.shares[extras].sum(), []
+    rest, found = 1 - shares[extras].sum(), []
     for j, pvalue in enumerate(of_values):
         own = [k for k in extras if reference.maps[k].column == j]
-        weights = np.array([rest / len(of_values), *reference.shares[own]])
+        weights = np.array([rest / len(of_values), *shares[own]])
         each = [pvalue, *(pvalues[k] for k in own)]
         weighted = map(PValue.times, each, weights.sum() / weights)
         found.append(min(weighted, key=lambda p: p.log))

@@ -1,24 +1,30 @@
 """The estimator: it reads, hands over to the reference, and reports."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._constants import tuning
-from .._data.calendar import read_cycles
-from .._data.readers import ReadOptions
+from .._data.calendar import read_cycles, season_in_words
+from .._data.dates import require_dates
 from .._data.table import Table
+from .._data.timeline import ReadOptions
 from .._estimators.docstrings import documented
-from .._estimators.kernel_estimator import all_or_nothing, check_columns, kernel_choice
+from .._estimators.kernel_estimator import (
+    KernelEstimator,
+    all_or_nothing,
+    check_columns,
+    column_kernel_choice,
+)
+from .._estimators.parameters import VerdictParameters
 from .._kernels.parameters import KernelChoice
 from .._report.record import NOT_RECORDED, Record
 from .._statistics.profiles import Profile
-from .._statistics.shift_size import checked_tolerance
+from .._statistics.shift_size import LARGEST_SHIFT, LARGEST_TOLERANCE, checked_tolerance
+from .._time_series.table_season import is_automatic, names_cycles, shown_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
-from .._utils.stored_estimator import StoredEstimator
 from .._utils.validation import check_positive, noting_warnings
 from .changes import Profiler
 from .compare import BatchResult, compare_batch, samples_of
@@ -26,6 +32,7 @@ from .diagnostics import check_episodes, diagnose_reference
 from .effects import measure_batch
 from .fitting import Training, fit_reference
 from .inconclusive import check_batch
+from .known_units import KnownUnits, fit_known_units
 from .left_out import (
     check_missing,
     check_unseen,
@@ -36,7 +43,7 @@ from .left_out import (
 from .reading import Stream, read_later, read_reference
 from .reference import Reference
 from .results import DriftResult, DriftScan
-from .rows import Sample
+from .rows import Rows, Sample
 from .scanning import scan_windows
 from .schema import Schema
 from .seasons import ReferenceSeason, fit_season
@@ -44,7 +51,8 @@ from .windows import are_counts, calendar_windows, windows_of_rows
 
 
 @documented
-class DriftDetector(StoredEstimator):
+@dataclass(kw_only=True, eq=False, repr=False)
+class DriftDetector(KernelEstimator, VerdictParameters):
     """Tell whether new rows could have come from the process that made a reference.
 
     How much a stretch of rows varies by chance is read from the reference alone. So
@@ -109,30 +117,13 @@ class DriftDetector(StoredEstimator):
     __metadata_request__fit = {"groups": False}
     __metadata_request__score = {"groups": False, "sample_weight": None}
 
-    columns_: list
-    n_samples_: int
-    _warnings_: list[str] | None
-    _profile_: dict[str, Any] | None
-    _season_: dict[str, Any] | None
+    #: The fields of ``KnownUnits``, and the state of the reference within them.
 
-    _later_results = ["_warnings_", "_profile_", "_season_"]
+    _later_results = ["_warnings_", "_profile_", "_season_", "_known_"]
 
-    def __init__(
-        self,
-        *,
-        kernel: Any = "adaptive",
-        alpha: float = 0.05,
-        tolerance: float = 0.0,
-        season: Any = None,
-        bandwidth: float | str = "median",
-        bandwidth_scale: float = 1.0,
-        kernel_params: Any = None,
-        n_components: int | None = None,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    kernel: Any = "adaptive"
+    tolerance: float = 0.0
+    season: Any = "auto"
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> "DriftDetector":
         """Learn the reference.
@@ -140,48 +131,57 @@ class DriftDetector(StoredEstimator):
         Parameters
         ----------
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-            Rows from a time when all was well, in time order if they have one. Their
-            dates are the index, or else the only column of dates, which is not tested.
+            Rows from a time when all was well, in time order unless they have dates.
+            Those are the index, or else the only column of dates, which is not tested.
         y : None
             Ignored.
         groups : array-like of shape (n_samples,), default=None
-            Each row's unit, such as a subject or a session. Units must be independent
-            of each other. Every batch then needs its ``groups`` too.
+            Each row's unit, such as a subject or a session. Every batch then needs its
+            ``groups`` too. If it holds the same units again, they are compared with
+            themselves. Otherwise units must be independent of each other.
 
         Returns
         -------
         self
         """
-        choice = self._kernel_choice()
+        choice = column_kernel_choice(self).as_adaptive
         check_positive(self.alpha, "alpha", below=1)
-        checked_tolerance(self.tolerance, choice)
-        cycles, options = read_cycles(self.season), self._options(groups)
+        self._tolerance(choice)
+        options = replace(self._options(groups), needs_dates=names_cycles(self.season))
         by_column, with_gaps = choice.name == "adaptive", options.includes
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             X = check_columns(draft, X, reset=True)
             table = Table(X, "X", min_rows=tuning.MIN_REFERENCE_ROWS)
-            stream = read_reference(table, options, cycles)
+            stream = read_reference(table, options)
             require_reference(stream, by_column=by_column)
             schema, rows = stream.schema, stream.rows
             season, as_new = None, rows.raw
-            if cycles and stream.dates:
+            if is_automatic(self.season):
+                cycles = shown_cycles(stream.layout.dates, rows.raw, schema.is_label)
+            else:
+                cycles = read_cycles(self.season)
+            if cycles:
+                dates = require_dates(stream.dates, season_in_words(cycles))
                 season, rows, as_new = fit_season(
-                    cycles, rows, stream.dates, schema.is_label, choice
+                    cycles, rows, dates, schema.is_label, choice
                 )
                 stream = stream._replace(rows=rows)
             training = Training(rows, stream.variable(as_new), season)
             count = self.n_components or tuning.DRIFT_FEATURES
             reference = fit_reference(training, choice, count, with_gaps=with_gaps)
+            draft._known_ = None
+            if fitted := fit_known_units(stream, training):
+                within = fit_reference(fitted[1], choice, count, with_gaps=with_gaps)
+                draft._known_ = [vars(fitted[0]), within.state()]
             with noting_warnings() as draft._warnings_:
                 check_untested(reference, schema.columns)
-                diagnose_reference(stream, reference, cycles)
+                diagnose_reference(stream, reference)
             if season:
                 stream = stream._replace(rows=replace(rows, values=as_new))
             draft._schema_, draft._reference_ = asdict(schema), reference.state()
             draft._season_ = season.state() if season else None
             draft._profile_ = vars(Profiler.of(stream, by_column, season).profile())
-            draft._has_units_ = groups is not None
-            draft._kept_share_ = float(rows.is_complete.mean())
+            draft._has_units_ = rows.units is not None
             draft.columns_ = schema.columns
             draft.n_samples_ = int(reference.used(rows).sum())
         return self
@@ -202,14 +202,15 @@ class DriftDetector(StoredEstimator):
         DriftResult
         """
         alpha = check_positive(self.alpha, "alpha", below=1)
-        reference, season = self._reference(), self._season()
+        season = self._season()
         with execution(), noting_warnings() as warnings:
             stream = self._read(X, groups, season)
-            samples, compared = _compare(reference, stream, alpha)
+            reference, rows = self._against(stream, [slice(None)])
+            samples, compared = _compare(reference, stream, rows)
             check_batch(reference, compared, self.columns_, alpha)
-            drifted = [stream.rows] * (compared.pvalue.value <= alpha)
+            drifted = [rows] * (compared.pvalue.value <= alpha)
             check_episodes(reference, drifted, self.columns_, alpha)
-            record = self._record(reference, stream)
+            record = self._record(reference, stream, rows)
             size, interval = measure_batch(reference, compared, samples, record)
             profile = Profiler.of(stream, reference.by_column, season).profile()
         record.warnings = self._with_earlier(warnings)
@@ -243,11 +244,10 @@ class DriftDetector(StoredEstimator):
         float
             -log10 of the p-value.
         """
-        reference = self._reference()
         with execution():
-            _, compared = _compare(
-                reference, self._read(X, groups, self._season()), self.alpha
-            )
+            stream = self._read(X, groups, self._season())
+            reference, rows = self._against(stream, [slice(None)])
+            _, compared = _compare(reference, stream, rows)
         return compared.pvalue.minus_log10
 
     def scan(
@@ -260,10 +260,9 @@ class DriftDetector(StoredEstimator):
         X : array-like, sparse matrix or data frame of shape (n_rows, n_features)
             The stream, in time order.
         window : int, str or duration, default=200
-            The rows in a window. Rows after the last full one are left out, with a
-            warning if they have drifted. Or a duration or a period as pandas takes it,
-            such as "6h", "7D", "W" or "MS": those windows start from midnight, or with
-            their period, and may hold any number of rows.
+            The rows in a window. The last is shorter if fewer are left. Or a duration
+            or a period such as "6h", "7D", "W" or "MS": those windows are cut as
+            pandas' ``resample`` cuts them, and may hold any number of rows.
         step : int, str or duration, default=None
             From one window's start to the next, in the same terms. None is ``window``.
         groups : array-like of shape (n_rows,), default=None
@@ -274,33 +273,41 @@ class DriftDetector(StoredEstimator):
         DriftScan
         """
         check_positive(self.alpha, "alpha", below=1)
-        reference, season = self._reference(), self._season()
+        season = self._season()
         with execution(self.n_jobs, self.verbose), noting_warnings() as warnings:
-            stream = self._read(X, groups, season, wants_dates=True)
+            stream = self._read(X, groups, season)
             n_rows = len(stream.rows)
             if are_counts(window, step):
                 windows = windows_of_rows(n_rows, window, step, stream.dates)
             else:
                 windows = calendar_windows(window, step, stream.dates)
-            record = self._record(reference, stream, windows.cover(n_rows))
+            reference, rows = self._against(stream, windows.slices)
+            record = self._record(reference, stream, rows, windows.cover(n_rows))
             profiler = Profiler.of(stream, reference.by_column, season)
-            scan = scan_windows(reference, stream, windows, window, profiler, record)
+            scan = scan_windows(
+                reference, stream, rows, windows, window, profiler, record
+            )
         record.warnings = self._with_earlier(warnings)
         scan.keep(record)
         return scan
 
-    def _reference(self) -> Reference:
-        check_is_fitted(self)
+    def _against(self, stream: Stream, windows: list[slice]) -> tuple[Reference, Rows]:
+        """The reference that suits these rows, and the rows as it takes them."""
+        if self._known_:
+            fields, within = self._known_
+            if rows := KnownUnits(**fields).find(stream, windows):
+                return self._reference(within), rows
+        return self._reference(self._reference_), stream.rows
+
+    def _reference(self, state: dict[str, Any]) -> Reference:
         reference = Reference.from_state(
-            self._reference_,
-            profile=Profile(**self._profile_) if self._profile_ else None,
-            complete_share=self._kept_share_,
+            state, profile=Profile(**self._profile_) if self._profile_ else None
         )
-        if tolerance := checked_tolerance(self.tolerance, reference.choice):
+        if tolerance := self._tolerance(reference.choice):
             reference = replace(reference, tolerance=tolerance)
         if reference.relative_bandwidth is not None:
             return reference
-        choice = self._kernel_choice()
+        choice = column_kernel_choice(self).as_adaptive
         if choice.uses_median and not choice.params:
             return replace(reference, relative_bandwidth=choice.scale)
         if tolerance:
@@ -310,21 +317,35 @@ class DriftDetector(StoredEstimator):
             )
         return reference
 
+    def _tolerance(self, choice: KernelChoice) -> float:
+        """The adaptive kernel also sees each value itself, and so reaches further."""
+        largest = LARGEST_SHIFT - 1 if choice.name == "adaptive" else LARGEST_TOLERANCE
+        return checked_tolerance(self.tolerance, choice, largest)
+
     def _season(self) -> ReferenceSeason | None:
+        check_is_fitted(self)
         return ReferenceSeason.from_state(self._season_) if self._season_ else None
 
     def _record(
-        self, reference: Reference, stream: Stream, is_wanted: Array | bool = True
+        self,
+        reference: Reference,
+        stream: Stream,
+        rows: Rows,
+        is_wanted: Array | bool = True,
     ) -> Record:
         """For those of the rows that ``is_wanted``."""
-        rows = stream.rows
+        is_new_unit = is_wanted & stream.rows.is_eligible & ~rows.is_eligible
         is_used = reference.used(rows) & is_wanted
         used = stream.layout.only(is_used)
         return Record(
             alpha=self.alpha,
             n_rows=used.n_rows,
             n_units=used.n_units,
-            n_incomplete=int((is_wanted & ~is_used & ~stream.is_unseen).sum()),
+            notes=list(stream.layout.notes),
+            n_incomplete=int(
+                (is_wanted & ~(is_used | stream.is_unseen | is_new_unit)).sum()
+            ),
+            n_of_new_units=None if rows.known is None else int(is_new_unit.sum()),
             n_reference=self.n_samples_,
             n_effective=used.n_rows * reference.independent_share,
             tolerance=reference.tolerance,
@@ -337,55 +358,34 @@ class DriftDetector(StoredEstimator):
         earlier = [NOT_RECORDED] if self._warnings_ is None else self._warnings_
         return [*earlier, *warnings]
 
-    def _kernel_choice(self) -> KernelChoice:
-        choice = kernel_choice(self)
-        if choice.name == "precomputed":
-            raise ValueError(
-                "New rows must be compared with the reference, so kernel='precomputed' "
-                "cannot be used here. Name a kernel, or pass a callable."
-            )
-        return choice
-
     def _options(self, groups: Any) -> ReadOptions:
         owner = type(self).__name__
         return ReadOptions(owner, groups, self.nan_policy, may_include=True)
 
-    def _read(
-        self,
-        X: Any,
-        groups: Any,
-        season: ReferenceSeason | None,
-        *,
-        wants_dates: bool = False,
-    ) -> Stream:
-        if self._has_units_ != (groups is not None):
+    def _read(self, X: Any, groups: Any, season: ReferenceSeason | None) -> Stream:
+        options = replace(self._options(groups), finds_units=self._has_units_)
+        stream = read_later(X, Schema(**self._schema_), options, season)
+        if self._has_units_ != (stream.groups is not None):
             raise ValueError(
                 f"The detector was fitted {'with' if self._has_units_ else 'without'} "
                 "groups. Pass each row's unit as groups for both the reference and the "
                 "new rows, or for neither."
             )
-        schema, options = Schema(**self._schema_), self._options(groups)
-        return read_later(X, schema, options, season, wants_dates=wants_dates)
+        return stream
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_schema_" in state:
             state = {**state, "_schema_": Schema.upgraded(state["_schema_"])}
         super().__setstate__(state)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = self.nan_policy != "raise"
-        return tags
-
 
 def _compare(
-    reference: Reference, stream: Stream, alpha: float
+    reference: Reference, stream: Stream, rows: Rows
 ) -> tuple[list[Sample], BatchResult]:
     """All of its rows as one batch, with warnings of those that were left out."""
     require_batch(reference, stream)
-    samples = samples_of(reference, stream.rows)
+    samples = samples_of(reference, rows)
     compared = compare_batch(reference, samples)
     check_unseen(stream)
-    check_missing(reference, stream, [slice(None)], [compared], alpha)
+    check_missing(reference, stream, [slice(None)])
     return samples, compared

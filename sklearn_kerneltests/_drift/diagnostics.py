@@ -6,64 +6,41 @@ import numpy as np
 from scipy import fft
 
 from .._constants import thresholds
-from .._data.calendar import season_in_words
 from .._data.layout import Layout
-from .._data.time_index import time_indexes
 from .._data.variable import Variable
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import scaled_columns
-from .._pipeline.diagnostics.panel import panel_in_index
-from .._pipeline.diagnostics.stationarity import has_level_change, has_trend
-from .._report.words import column_in_words, joined
+from .._pipeline.diagnostics.panel import panel_sign, panel_warning
+from .._pipeline.diagnostics.stationarity import drifts
+from .._report.words import joined
 from .._statistics.rare_events import is_sparse
 from .._time_series.autocorrelation import autocorrelation_time, cosine_power
-from .._time_series.table_season import unasked_season
 from .._utils.arrays import Array
 from .._utils.validation import warn
 from ..exceptions import (
-    KernelTestWarning,
     NonStationarityWarning,
     ResolutionWarning,
     SerialDependenceWarning,
 )
-from .compare import BatchResult, compare_window
+from .compare import compare_window
 from .null import Baseline
 from .reading import Stream
 from .reference import Reference
 from .rows import Rows
 
-_EVENTS = "If the rows are separate events, such as orders, ignore this."
 
-
-def diagnose_reference(stream: Stream, reference: Reference, cycles: list[str]) -> None:
-    """Warn of whatever makes the reference a poor guide to later rows. ``cycles`` are
-    those of its season.
-    """
-    layout, used = stream.layout, reference.used(stream.rows)
-    of_season = _check_season(stream, cycles)
+def diagnose_reference(stream: Stream, reference: Reference) -> None:
+    """Warn of whatever makes the reference a poor guide to later rows."""
+    layout = stream.layout
     if layout.units is not None:
-        found = [_check_units(layout.only(used)), of_season]
+        warning = _check_units(layout.only(reference.used(stream.rows)))
+    elif sign := panel_sign(layout, [stream.variable(stream.rows.values)]):
+        warning = panel_warning(sign)
     else:
-        of_order = _check_index(layout) or _check_dates(stream)
-        found = [of_order, of_season or _check_columns(stream, reference)]
-    for warning in filter(None, found):
+        warning = _check_columns(stream, reference)
+    if warning:
         warn(str(warning), type(warning))
-
-
-def _check_season(stream: Stream, cycles: list[str]) -> Warning | None:
-    if stream.dates is None:
-        return None
-    schema, values = stream.schema, stream.rows.values
-    found = unasked_season(cycles, stream.dates.local, values, schema.is_label)
-    if found is None:
-        return None
-    names = joined([column_in_words(schema.columns[j]) for j in found[1]])
-    return NonStationarityWarning(
-        f"The reference has a season, in {names}. The detector will take it for "
-        "chance, so it can miss a large change, and may yet raise false alarms. Pass "
-        f"{season_in_words(found[0])}."
-    )
 
 
 def _check_units(layout: Layout) -> Warning | None:
@@ -71,48 +48,7 @@ def _check_units(layout: Layout) -> Warning | None:
         return None
     return ResolutionWarning(
         f"The reference has {layout.n_units} units, too few to show how much units "
-        f"differ. Use at least {thresholds.REFERENCE_UNITS}, or fit a detector to "
-        "each, without groups."
-    )
-
-
-def _check_index(layout: Layout) -> Warning | None:
-    sign = panel_in_index(layout)
-    if sign is not None:
-        return SerialDependenceWarning(
-            f"The reference looks like a panel of several units: {sign}. Pass each "
-            f"row's subject or store as groups=, or fit a detector to each. {_EVENTS}"
-        )
-    for _, index in time_indexes(layout):
-        if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-            return SerialDependenceWarning(
-                "By its index, the reference is not in time order. That hides its "
-                "autocorrelation, so batches in time order will raise false alarms. "
-                "Use sort_index()."
-            )
-    return None
-
-
-def _check_dates(stream: Stream) -> Warning | None:
-    """The same for a column of dates."""
-    dates, name = stream.dates, stream.schema.time_column
-    if dates is None or dates.position is None:
-        return None
-    times = dates.instants[~np.isnat(dates.local)]
-    taken = f"Column {name!r} was taken as the time of each row, and is not tested."
-    otherwise = "If it is not that time, drop it or convert it to numbers."
-    if len(np.unique(times)) <= thresholds.DISTINCT_DATES * len(times):
-        return SerialDependenceWarning(
-            f"{taken} Its dates repeat, as in a panel of several units. Pass each "
-            f"row's subject or store as groups=, or fit a detector to each. {_EVENTS} "
-            f"{otherwise}"
-        )
-    if dates.are_in_order or (times[1:] <= times[:-1]).all():
-        return None
-    return SerialDependenceWarning(
-        f"{taken} By it, the reference is not in time order. That hides its "
-        "autocorrelation, so batches in time order will raise false alarms: sort it. "
-        f"{otherwise}"
+        f"differ. Use at least {thresholds.REFERENCE_UNITS}."
     )
 
 
@@ -134,7 +70,7 @@ def _check_columns(stream: Stream, reference: Reference) -> Warning | None:
         name, rows = f"column {variable.columns[j]!r}", slice(0, n)
         kernel = BoundKernel(KernelChoice(), column).build_default()
         powers = [cosine_power(kernel, rows), *_power_of_values(column)]
-        if any(has_trend(power) or has_level_change(power) for power in powers):
+        if any(map(drifts, powers)):
             drifting.append(name)
         # A fast cycle's autocorrelation never fades, but the reference has many turns.
         elif powers[0][1:9].sum() > thresholds.REFERENCE_SLOW_VARIANCE:
@@ -142,22 +78,17 @@ def _check_columns(stream: Stream, reference: Reference) -> Warning | None:
             if count < thresholds.REFERENCE_EFFECTIVE_ROWS:
                 counts[name] = count
     if drifting:
-        remedy = (
-            "For a season, fit on 2 cycles or more, with season='day', 'week' or "
-            "'year'. Otherwise use"
-        )
         return NonStationarityWarning(
-            f"The reference itself drifts, in {joined(drifting)}, or is too short for "
-            "how slowly it varies. The detector will take such drift for chance, so it "
-            "can miss a large change, and may yet raise false alarms. Drop ids and "
-            f"counters. {'Use' if stream.rows.terms else remedy} a longer reference, "
-            "or monitor differences. ChangePointTest finds its steady stretches."
+            f"The reference itself drifts, in {joined(drifting)}. The detector will "
+            "take such drift for chance, so it can miss a large change, and may yet "
+            "raise false alarms. Fit on a steady stretch, which ChangePointTest "
+            "can find."
         )
     if counts:
         return SerialDependenceWarning(
             f"The reference is short for its autocorrelation: {joined(counts)} holds "
             f"only about {min(counts.values()):.0f} independent observations, so the "
-            "p-values may be far off. Use a longer reference, or monitor differences."
+            "p-values may be far off. Use a longer reference."
         )
     return None
 
@@ -173,21 +104,8 @@ def _power_of_values(column: Variable) -> list[Array]:
     return [power / power.sum() for power in powers]
 
 
-def check_rest(result: BatchResult, start: int, level: float) -> None:
-    """Warn if the rows that fill no window have drifted."""
-    if result.pvalue.value <= level:
-        warn(
-            f"The last rows, from row {start} on, have drifted, but fill no window and "
-            "so are not in the scan. Call test on them.",
-            KernelTestWarning,
-        )
-
-
 def check_episodes(
-    reference: Reference,
-    drifted: Iterable[Rows],
-    columns: Sequence,
-    level: float,
+    reference: Reference, drifted: Iterable[Rows], columns: Sequence, level: float
 ) -> None:
     """Warn if a batch would not have drifted, had each run of events been one row.
 

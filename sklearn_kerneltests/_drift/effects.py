@@ -15,10 +15,7 @@ from .rows import Sample
 
 
 def measure_batch(
-    reference: Reference,
-    result: BatchResult,
-    samples: Sequence[Sample],
-    record: Record,
+    reference: Reference, result: BatchResult, samples: Sequence[Sample], record: Record
 ) -> tuple[float | None, Interval | None]:
     """Squared MMD under the first of the maps, and its interval; the rest goes into the
     record. There is none if that map is of one column among several, as with a very
@@ -28,6 +25,7 @@ def measure_batch(
     if batch is None or (width > 1 and not reference.tables):
         return None, None
     maps = reference.measured if reference.tolerance else [0]
+    maps = [k for k in maps if result.moments[k] or not reference.maps[k].is_of_gaps]
     bounds = [
         _gap_interval(reference, k, result, samples[k], record.level) for k in maps
     ]
@@ -54,7 +52,10 @@ def measure_batch(
     widening = 1 / reference.independent_share
     record.effect_by_memory = scale.mmd(gap.bias * (widening - 1))
     size, (low, high) = scale.mmd(gap.squared), map(scale.mmd, bounds[0])
-    high = min(high, LARGEST_MMD) if reference.is_bounded else high
+    if reference.is_bounded:
+        # The scale of one column ends at the largest shift, which is then no bound.
+        is_beyond = width == 1 and is_adaptive and high >= scale.mmd(math.inf)
+        high = LARGEST_MMD if is_beyond else min(high, LARGEST_MMD)
     return size, around(size, (low, high), result.pvalue.value <= record.level)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.sparse import csc_array
 
 from .._constants import tuning
 from .._statistics.rare_events import is_sparse
@@ -110,7 +111,7 @@ def summarise_features(read: Read, n: int, units: Array | None) -> FeatureSummar
         correlations, unit_size = _autocorrelations(recent), None
         clustering = _clustering(recent, correlations)
     else:
-        coefficients, unit_size = _across_units(sums.read, units, len(centre))
+        coefficients, unit_size = _across_units(sums.read, units)
         correlations, clustering = np.ones(1), 1.0
     _, shift, second, fourth, _ = sums.moments
     mean, second = centre + shift, second - float(shift @ shift)
@@ -161,14 +162,19 @@ def _in_time(read: Read, n: int) -> Array:
     return np.asarray(sums[1:] / np.sqrt(n))
 
 
-def _across_units(read: Read, units: Array, width: int) -> tuple[Array, float]:
+def unit_sums(read: Read, units: Array, n_units: int) -> Array:
+    """The sum of each unit's features; shape (n_units, n_features)."""
+    n = len(units)
+    members = csc_array((np.ones(n), (units, np.arange(n))), shape=(n_units, n))
+    return np.asarray(sum(members[:, rows] @ read(rows) for rows in chunks(n, BLOCK)))
+
+
+def _across_units(read: Read, units: Array) -> tuple[Array, float]:
     """The same for the units' sums in the place of rows; and the size of a typical
     row's unit.
     """
     n, sizes = len(units), np.bincount(units)
-    sums = np.zeros((len(sizes), width))
-    for rows in chunks(n, BLOCK):
-        np.add.at(sums, units[rows], read(rows))
+    sums = unit_sums(read, units, len(sizes))
     mean, unit_size = sums.sum(axis=0) / n, float(sizes @ sizes / n)
     # A unit pulls the mean towards itself, and so looks nearer to it than it is.
     offsets = (sums - np.outer(sizes, mean)) / np.sqrt(1 - sizes / n)[:, None]

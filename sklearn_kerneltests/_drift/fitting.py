@@ -1,6 +1,7 @@
 """From the rows of a reference to its feature maps, and the null of each."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +16,17 @@ from .._utils.arrays import Array, renumbered
 from .._utils.parallel import map_batches
 from .feature_summary import (
     FeatureSummary,
+    Read,
     beside_waves,
     held_if_short,
     moments,
     summarise_features,
+    unit_sums,
 )
 from .features import ColumnMap, TableMap, adaptive_maps, chosen_map
 from .null import fit_baselines
-from .reference import Reference, feature_maps, reader
-from .rows import Map, Rows, are_among, fingerprints
+from .reference import Reference, feature_maps, less_offsets, reader
+from .rows import Map, Rows, Sample, fingerprints
 from .seasons import FeatureSeason, ReferenceSeason
 
 #: It takes so many to show how much units differ.
@@ -81,7 +84,7 @@ def fit_reference(
         tables=tables,
         baselines=[],
         shares=shares,
-        held_out=_only_in(prints[firsts], prints[~is_held_out]),
+        held_out=np.setdiff1d(prints[firsts], prints[~is_held_out]),
         relative_bandwidth=relative,
         by_column=by_column,
         untested=untested,
@@ -90,10 +93,11 @@ def fit_reference(
     )
     shared = reference, training, is_held_out
     each = map_batches(_summarise, reference.maps, *shared, label="kernels")
-    summaries, seasons = zip(*each)
+    summaries, seasons, offsets = map(list, zip(*each))
     count = len(tables) or len(summaries) - len(extras)
     baselines = fit_baselines(summaries[:count], summaries[count:])
-    return replace(reference, baselines=baselines, seasons=list(seasons) * bool(season))
+    seasons, offsets = seasons * bool(season), offsets * (rows.known is not None)
+    return replace(reference, baselines=baselines, seasons=seasons, offsets=offsets)
 
 
 def _modulated(
@@ -111,12 +115,6 @@ def _modulated(
 
 def _only(variable: Variable, kept: Array) -> Variable:
     return variable if kept.all() else variable.take(kept)
-
-
-def _only_in(few: Array, many: Array) -> Array:
-    """The distinct ones of the few that the many lack, sorted."""
-    few = np.unique(few)
-    return np.setdiff1d(few, many[are_among(many, few)])
 
 
 def _held_out(rows: Rows) -> Array:
@@ -163,7 +161,7 @@ def _tables(
 
 def _summarise(
     feature_map: Map, reference: Reference, training: Training, is_held_out: Array
-) -> tuple[FeatureSummary, FeatureSeason | None]:
+) -> tuple[FeatureSummary, FeatureSeason | None, Array | None]:
     rows, variable, season = training
     kept = reference.rows_for(feature_map, rows)
     if feature_map.column is None:
@@ -171,19 +169,31 @@ def _summarise(
     if not kept.any():  # It is never tested, so any constant will do.
         n = tuning.MIN_REFERENCE_ROWS
         units = None if rows.units is None else np.arange(n)
-        return summarise_features(np.ones((n, 1)).__getitem__, n, units), None
+        return summarise_features(np.ones((n, 1)).__getitem__, n, units), None, None
     sample = feature_map.sample(rows, kept)
     n, terms = len(sample.inputs), sample.terms
     units = None if sample.units is None else renumbered(sample.units)
-    read = held_if_short(reader(feature_map, None, sample), n)
+    read = reader(feature_map, None, sample)
+    if feature_map.is_of_gaps and units is None and not sample.inputs.any():
+        # A constant is summarised by as many rows as there are cosines.
+        few = min(n, tuning.MAX_COSINES)
+        return replace(summarise_features(read, few, None), n=n), None, None
+    read = held_if_short(read, n)
     harmonics = season.harmonics_for(feature_map) if season else np.empty(0)
-    if terms is None or not len(harmonics):
-        summary = summarise_features(read, n, units)
-        return replace(summary, adjacency=sample.adjacency), None
-    is_modulated = feature_map.source is not None
-    of_features = FeatureSeason.of(read, terms, harmonics, is_modulated=is_modulated)
-    residuals = held_if_short(lambda at: of_features.residuals(read, terms, at), n)
-    summary = summarise_features(residuals, n, units)
+    of_features = None
+    if terms is not None and len(harmonics):
+        is_modulated = feature_map.source is not None
+        of_features = FeatureSeason.of(
+            read, terms, harmonics, is_modulated=is_modulated
+        )
+        read = held_if_short(partial(of_features.residuals, read, terms), n)
+    offsets = _offsets(read, sample, rows)
+    residuals = less_offsets(read, sample, offsets)
+    summary = replace(
+        summarise_features(residuals, n, units), adjacency=sample.adjacency
+    )
+    if terms is None or of_features is None:
+        return summary, None, offsets
     if units is None:
         basis = WaveBasis(**of_features.basis)
         summary = beside_waves(summary, lambda at: basis.at(terms.take(at)))
@@ -194,10 +204,18 @@ def _summarise(
     of_features = of_features.with_spread(
         residuals, terms, summary.mean, n_axes=tuning.DRIFT_AXES * is_kept
     )
-    summary = replace(summary, adjacency=sample.adjacency)
     if feature_map.is_extra:
-        return summary, of_features
+        return summary, of_features, offsets
     # New rows lie further from the season than those that it was fitted to.
     as_new = feature_map.sample(replace(rows, values=variable.values), kept)
     change = moments(reader(feature_map, None, as_new), n, summary.mean).first
-    return replace(summary, mean=summary.mean + change), of_features
+    return replace(summary, mean=summary.mean + change), of_features, offsets
+
+
+def _offsets(read: Read, sample: Sample, rows: Rows) -> Array | None:
+    """Each known unit's mean features, less those of all; 0 if it has no rows here."""
+    if sample.known is None or rows.known is None:
+        return None
+    sizes = np.bincount(sample.known, minlength=rows.known.max() + 1)[:, None]
+    sums = unit_sums(read, sample.known, len(sizes))
+    return np.asarray((sums - sizes * sums.sum(axis=0) / sizes.sum()) / sizes.clip(1))

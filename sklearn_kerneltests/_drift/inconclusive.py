@@ -13,9 +13,7 @@ from .._pipeline.diagnostics.inconclusive import (
 )
 from .._report.words import column_in_words, joined_once
 from .._utils.validation import warn
-from ..exceptions import (
-    LowPowerWarning,
-)
+from ..exceptions import LowPowerWarning
 from .compare import BatchResult
 from .feature_summary import Moments
 from .gaps import Gap
@@ -55,21 +53,28 @@ def inconclusive_columns(
 
 
 def warn_inconclusive(
-    where: str, found: Iterable[int], reference: Reference, columns: Sequence
+    where: str,
+    found: Iterable[int],
+    reference: Reference,
+    columns: Sequence,
+    result: BatchResult,
 ) -> None:
-    """``where`` names the rows, and ``found`` their ``inconclusive_columns``."""
+    """``where`` names the rows, and ``found`` their ``inconclusive_columns``.
+    ``result`` is that of the batch, or of one of the windows.
+    """
     names = [
         column_in_words(columns[j]) if j >= 0 else "the columns together" for j in found
     ]
-    remedy = (
-        "The reference may vary too much itself: pass season= if it has one, take out "
-        "any episode, monitor the innovations() that prewhitening leaves, or shuffle "
-        "its rows if they are independent. Or test more rows at once"
-    )
-    if reference.baselines[0].unit_size is not None:
+    baseline = reference.baselines[0]
+    n_rows = max(batch.count for batch in result.moments if batch)
+    if reference.choice.name != "adaptive" and len(columns) > 1:
+        remedy = "One kernel on all the columns can miss that: use kernel='adaptive'"
+    elif baseline.unit_size is not None:
         remedy = "Units may differ that much among themselves: test more at once"
-    if reference.choice.name != "adaptive":
-        remedy += ", and with kernel='adaptive'"
+    elif 2 * n_rows < baseline.n:
+        remedy = "So short a stretch may stray that far: test more rows at once"
+    else:
+        remedy = "The reference strays that far itself: fit on a longer one"
     warn(
         f"{where} inconclusive. No drift was found, yet in {joined_once(names)} the "
         "new rows are far from the reference, as independent rows would not be by "
@@ -84,7 +89,7 @@ def check_batch(
     if found := inconclusive_columns(reference, result, alpha):
         has_drifted = result.pvalue.value <= alpha
         where = "Part of the test is" if has_drifted else "The batch is"
-        warn_inconclusive(where, found, reference, columns)
+        warn_inconclusive(where, found, reference, columns, result)
 
 
 def check_windows(
@@ -107,7 +112,9 @@ def check_windows(
         where = f"{len(doubtful):,} of the windows, first {first}, are"
         if len(doubtful) == 1:
             where = f"Of the windows, {first} is"
-        warn_inconclusive(where, chain(*found), reference, columns)
+        warn_inconclusive(
+            where, chain(*found), reference, columns, results[doubtful[0]]
+        )
     # Each window may be too short to show what all of them do.
     has_drifted = min(result.pvalue.value for result in results) <= alpha / count
     if doubtful or has_drifted:
@@ -115,7 +122,8 @@ def check_windows(
     apart = _not_overlapping(windows)
     pooled = _pooled([results[k] for k in apart])
     if together := inconclusive_columns(reference, pooled, alpha):
-        warn_inconclusive("The windows together are", together, reference, columns)
+        where = "The windows together are"
+        warn_inconclusive(where, together, reference, columns, results[0])
     return found
 
 

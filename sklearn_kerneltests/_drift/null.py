@@ -59,12 +59,11 @@ def fit_baselines(
     """For features of all the columns, and then for those of each column alone."""
     if together[0].unit_size is not None:
         return [_baseline(summary, None) for summary in [*together, *columns]]
-    pooled, alone = pool_spectra(
-        [_cosine_products(summary) for summary in together], len(columns)
-    )
+    count = sum(bool(summary.second) for summary in columns)  # Those that vary.
+    pooled, alone = pool_spectra(list(map(_cosine_products, together)), count)
     # A column is not given the others' autocorrelation. Its own is looked for more
     # closely here, and among many columns some will show one by chance.
-    among = SpectrumOptions.among(len(columns))
+    among = SpectrumOptions.among(count)
     alone = replace(among, penalty=max(alone.penalty, among.penalty))
     return [_baseline(summary, pooled) for summary in together] + [
         _baseline(summary, alone) for summary in columns
@@ -80,7 +79,7 @@ def _cosine_products(summary: FeatureSummary) -> tuple[int, CosineProducts]:
 def _baseline(summary: FeatureSummary, options: SpectrumOptions | None) -> Baseline:
     """With no options the rows are in units, which are independent of each other."""
     power, is_autocorrelated = np.ones(len(summary.coefficients)), False
-    if options is not None:
+    if options is not None and summary.second:
         fit = fit_spectrum(*_cosine_products(summary), options)
         if not fit.mean_lag and _is_autocorrelated_along_an_axis(summary, options):
             fit = fit_spectrum(

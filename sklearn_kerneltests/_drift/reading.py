@@ -4,20 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.calendar import season_in_words
-from .._data.dates import (
-    Dates,
-    find_dates,
-    later_dates,
-    other_columns,
-    require_dates,
-    season_dates,
-)
+from .._data.dates import Dates, find_dates, later_dates, require_dates
 from .._data.layout import Layout
-from .._data.readers import ReadOptions, read_layout
 from .._data.table import Table, as_container, is_one_dimensional
+from .._data.timeline import ReadOptions, read_timeline, time_order
+from .._data.units import unit_codes, unit_table
 from .._data.variable import Variable
 from .._pipeline.diagnostics.labels import spelling_warning
+from .._report.words import joined
 from .._utils.arrays import Array
 from .._utils.validation import warn
 from .rows import Rows
@@ -33,6 +27,8 @@ class Stream(NamedTuple):
     layout: Layout
     rows: Rows
     dates: Dates | None
+    #: The columns that name each row's unit, in the caller's order.
+    groups: Table | None = None
     #: For later rows, that of the reference.
     season: ReferenceSeason | None = None
 
@@ -49,22 +45,20 @@ class Stream(NamedTuple):
         return Variable("X", values, self.schema.is_label, columns, levels)
 
 
-def read_reference(whole: Table, options: ReadOptions, cycles: list[str]) -> Stream:
-    """``cycles`` are those of the season. Any column of dates is taken out."""
-    dates = season_dates(whole, cycles) if cycles else find_dates(whole)
-    table = other_columns(whole, dates)
-    name = None if table is whole or not dates else whole.columns[dates.position]
+def read_reference(whole: Table, options: ReadOptions) -> Stream:
+    """Any column that gives the time or the units is taken out."""
+    dates = find_dates(whole, is_needed=options.needs_dates)
+    groups, _ = unit_table(whole, options.groups, dates)
+    _, layout, _ = read_timeline([whole], options)
+    table = whole.without(layout.set_aside)
+    j = dates.position if dates else None
+    name = None if j is None else whole.columns[j]
     schema = Schema.of(table, allow_missing=options.omits, time_column=name)
-    return _read(table, schema, read_layout([whole], options), options, dates)
+    return _read(table, schema, layout, options, dates)._replace(groups=groups)
 
 
 def read_later(
-    X: Any,
-    schema: Schema,
-    options: ReadOptions,
-    season: ReferenceSeason | None,
-    *,
-    wants_dates: bool,
+    X: Any, schema: Schema, options: ReadOptions, season: ReferenceSeason | None
 ) -> Stream:
     if is_one_dimensional(as_container(X, "X")):
         raise ValueError(
@@ -72,20 +66,28 @@ def read_later(
             "data: one row is X[[i]] or X.iloc[[i]], and one column is X[:, None] "
             "or X.to_frame()."
         )
-    table, dates = Table(X, "X", min_rows=1), None
-    layout = read_layout([table], options)
-    has_one_more = not schema.is_named and table.n_columns == len(schema.columns) + 1
-    if season or wants_dates or has_one_more:
-        dates = later_dates(table, schema.time_column)
-    if has_one_more:
-        table = other_columns(table, dates)
-    stream = _read(table, schema, layout, options, dates)
-    found = list(schema.misspellings(table, stream.rows.raw, options.owner))
+    table = Table(X, "X", min_rows=1)
+    dates = later_dates(table, schema.time_column)
+    named, position = unit_table(
+        table, options.groups, dates if options.finds_units else None, is_panel=True
+    )
+    units = unit_codes(named, allow_missing=options.omits) if named else None
+    notes: list[str] = []
+    order = time_order(dates, None, False, notes)
+    if units is not None and order is not None:
+        units = units[order]
+    layout = Layout(table.n_rows, order=order, units=units, notes=notes)
+    if not schema.is_named and table.n_columns > len(schema.columns):
+        table = table.without(
+            [j for j in (position, dates.position if dates else None) if j is not None]
+        )
+    stream = _read(table, schema, layout, options, dates)._replace(groups=named)
+    found = list(schema.misspellings(stream.table, stream.rows.raw, options.owner))
     if warning := spelling_warning(found):
         warn(str(warning), type(warning))
     if season is None:
         return stream
-    dates = require_dates(dates, season_in_words(season.names))
+    dates = require_dates(stream.dates, f"The season of the {joined(season.names)}")
     return stream._replace(rows=season.adjust(stream.rows, dates), season=season)
 
 
@@ -96,7 +98,13 @@ def _read(
     options: ReadOptions,
     dates: Dates | None,
 ) -> Stream:
+    """``layout`` is in time order already, and the table and its dates are put so."""
     values = schema.read(table, options.owner, allow_missing=options.omits)
+    if layout.order is not None and table.library and dates:
+        table = Table(
+            table.library.stack([table.container], layout.order), "X", min_rows=1
+        )
+        values, dates = values[layout.order], dates.take(layout.order)
     has_unit = np.ones(len(values), bool) if layout.units is None else layout.units >= 0
     return Stream(
         table, schema, layout, Rows(values, values, layout.units, has_unit), dates

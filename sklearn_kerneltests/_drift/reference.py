@@ -13,7 +13,6 @@ from .._kernels.bound_kernel import BOUNDED
 from .._kernels.parameters import KernelChoice
 from .._statistics.profiles import Profile, size_of_change
 from .._statistics.shift_size import (
-    LARGEST_SHIFT,
     PooledShiftScale,
     ShiftScale,
     normal_median_distance,
@@ -53,11 +52,12 @@ class Reference:
     seasons: Sequence[FeatureSeason | None] = ()
     #: The positions of the maps that are the ``source`` of another.
     modulated: list[int] = field(default_factory=list)
-    #: The detector stores these itself: its tolerance, its profile of the rows, and the
-    #: share of them that was complete.
+    #: If units are compared with themselves: for each map, how far each unit's mean
+    #: features lie from those of all.
+    offsets: Sequence[Array | None] = ()
+    #: The detector stores these itself: its tolerance, and its profile of the rows.
     tolerance: float = 0.0
     profile: Profile | None = None
-    complete_share: float = 1.0
 
     @lazy
     def maps(self) -> list[Map]:
@@ -72,20 +72,20 @@ class Reference:
             return np.zeros(len(rows), dtype=bool)
         return rows.have(feature_map.column if self.by_column else None)
 
+    def has_no_gaps(self, k: int, rows: Rows) -> bool:
+        """Whether map k is of a column's gaps, and neither these rows nor the reference
+        have any. The second of its features marks a gap.
+        """
+        _, j, is_of_gaps, source = self.maps[k]
+        if not is_of_gaps or source is not None or self.baselines[k].mean[1]:
+            return False
+        return rows.are_all_complete or not rows.is_missing[:, j].any()
+
     def used(self, rows: Rows) -> Array:
         """Whether any map can."""
         if rows.are_all_complete:
             return rows.is_complete
         return np.asarray(np.any([self.rows_for(m, rows) for m in self.maps], axis=0))
-
-    @property
-    def kept_shares(self) -> Array:
-        """For each column, the share of the reference's rows that it was tested on."""
-        if not (self.by_column and self.profile):
-            return np.full(len(self.columns), self.complete_share)
-        shares = 1 - self.profile.missing
-        shares[self.untested] = 0
-        return shares
 
     def season_of(self, k: int) -> FeatureSeason | None:
         return self.seasons[k] if self.seasons else None
@@ -93,7 +93,8 @@ class Reference:
     def reader(self, k: int, sample: Sample) -> Read:
         if sample.held is not None:
             return sample.held.__getitem__
-        return reader(self.maps[k], self.season_of(k), sample)
+        read = reader(self.maps[k], self.season_of(k), sample)
+        return less_offsets(read, sample, self.offsets[k] if self.offsets else None)
 
     @property
     def independent_share(self) -> float:
@@ -134,10 +135,8 @@ class Reference:
 
     def is_made_for_shifts(self, k: int) -> bool:
         """Whether it is the map of one column of numbers, that a profile can check."""
-        j, is_of_numbers = (
-            self.maps[k].column,
-            isinstance(self.scale_of(k), NumberGapScale),
-        )
+        j = self.maps[k].column
+        is_of_numbers = isinstance(self.scale_of(k), NumberGapScale)
         return j is not None and is_of_numbers and not self.columns[j].keeps_season
 
     def shifts_of(self, k: int, batch: Moments, sample: Sample) -> tuple[float, float]:
@@ -161,14 +160,14 @@ class Reference:
         """The distance between mean features that the tolerance allows under map k."""
         if not self.tolerance:
             return 0.0
-        if k not in self.measured or self.tolerance >= LARGEST_SHIFT:
+        if k not in self.measured:
             return math.inf
         return self.scale_of(k).squared_gap(self.tolerance) ** 0.5
 
     def state(self) -> dict[str, Any]:
         """As plain values, so that a pickle names no private class."""
         state = asdict(self)
-        del state["tolerance"], state["profile"], state["complete_share"]
+        del state["tolerance"], state["profile"]
         return state
 
     @staticmethod
@@ -210,3 +209,10 @@ def reader(feature_map: Map, season: FeatureSeason | None, sample: Sample) -> Re
     if season is None or sample.terms is None:
         return read
     return partial(season.residuals, read, sample.terms)
+
+
+def less_offsets(read: Read, sample: Sample, offsets: Array | None) -> Read:
+    """It gives the features less those of each row's known unit."""
+    if offsets is None or (known := sample.known) is None:
+        return read
+    return lambda rows: read(rows) - offsets[known[rows]]

@@ -1,7 +1,10 @@
 """What the detector returns."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
+from importlib import import_module
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -21,7 +24,12 @@ _NULL = (
 )
 _NULL_IN_UNITS = (
     "Rotation: the gap between the new rows and the reference is compared with how "
-    "much the reference's units differ. Chosen because groups were given."
+    "much the reference's units differ. Chosen because groups were given, and the "
+    "units count as new ones."
+)
+_NULL_IN_SAME_UNITS = (
+    "Rotation: each unit is compared with itself, and the gap with the reference's "
+    "low frequencies in time. Chosen because the reference's units recur."
 )
 
 
@@ -59,12 +67,17 @@ class _Recorded:
         record, comparison = self._record(), self.comparison()
         within = record.beyond_tolerance()
         within = within and f", or one that does not differ from it{within}"
+        null = _NULL_IN_UNITS if record.n_units else _NULL
+        if (count := record.n_of_new_units) is not None:
+            left_out = f" New units are left out: {counted(count, 'row')}."
+            null = _NULL_IN_SAME_UNITS + left_out * bool(count)
         lines = {
             "Null hypothesis": f"{hypothesis}{within}.",
             **found,
             "Rows": record.rows(record.n_effective),
+            "Data": " ".join(record.notes),
             "Season": record.season(),
-            "Null used": _NULL_IN_UNITS if record.n_units else _NULL,
+            "Null used": null,
             "Changes": comparison.legend() if comparison else "",
         }
         title = type(self).__name__
@@ -147,14 +160,11 @@ class DriftResult(_Recorded):
             "adjusted_pvalue": pvalues,
             "significant": [name in ranks for name in names],
         }
+        record, of_means = self._record(), []
         if comparison := self.comparison():
-            table |= comparison.table()
-        record = self._record()
-        if (
-            comparison
-            and record.seen_shift is not None
-            and record.largest_shift is not None
-        ):
+            table |= comparison.table(record.alpha)
+            of_means = comparison.largest_mean_shifts(record.alpha)
+        if comparison and record.seen_shift is not None and record.largest_shift:
             size = size_of_change(*(of.column(0) for of in comparison.profiles))
             missed = max(size - record.seen_shift, 0)
             record.largest_shift = as_bound(record.largest_shift + missed)
@@ -164,7 +174,7 @@ class DriftResult(_Recorded):
             "Effect size": record.effect(self.effect_size, self.effect_interval)
             if record.alpha
             else "",
-            "Difference": record.difference(self.reject),
+            "Difference": record.difference(self.reject, of_means),
         }
         shown = np.argsort(
             [ranks.get(n, len(ranks) + p) for n, p in zip(names, pvalues)]
@@ -232,6 +242,27 @@ class DriftScan(_Recorded):
     n_rows: Array | None = None
     periods: Array | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """skops cannot load a date with every version, nor a duration of pandas."""
+        state = super().__getstate__()
+        if hasattr(self.window, "to_pytimedelta"):
+            state["window"] = self.window.to_pytimedelta()
+        if date := state.pop("first_alarm_time", None):
+            zone = getattr(date.tzinfo, "key", None)
+            state["_alarm"] = [date.isoformat(), zone, type(date) is not datetime]
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"first_alarm_time": None, **state}
+        if "_alarm" in state:
+            text, zone, is_of_pandas = state.pop("_alarm")
+            date = datetime.fromisoformat(text)
+            date = date.astimezone(ZoneInfo(zone)) if zone else date
+            state["first_alarm_time"] = (
+                import_module("pandas").Timestamp(date) if is_of_pandas else date
+            )
+        super().__setstate__(state)
+
     @property
     def first_alarm(self) -> int | None:
         """The first row of the first window that has drifted, if any has."""
@@ -287,10 +318,7 @@ class DriftScan(_Recorded):
         }
         # The first alarms say most.
         shown = np.argsort(np.where(alarms, 0, self.pvalues), kind="stable")
-        length = counted(self.window, "row") if self.periods is None else self.window
-        hypothesis = (
-            f"every window of {length} comes from the process that made the reference"
-        )
+        hypothesis = "every window comes from the process that made the reference"
         return self._summary(found, table, shown, hypothesis)
 
     @property

@@ -23,15 +23,18 @@ class Rows:
     is_eligible: Array
     #: With a season, the harmonics of the calendar at each.
     terms: Terms | None = None
+    #: In the place of ``units``, if those are compared with themselves: the position of
+    #: each one's among the reference's.
+    known: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def take(self, rows: Index) -> "Rows":
-        units = None if self.units is None else self.units[rows]
         terms = None if self.terms is None else self.terms.take(rows)
+        units, known = _at(self.units, rows), _at(self.known, rows)
         eligible = self.is_eligible[rows]
-        return Rows(self.raw[rows], self.values[rows], units, eligible, terms)
+        return Rows(self.raw[rows], self.values[rows], units, eligible, terms, known)
 
     @lazy
     def is_missing(self) -> Array:
@@ -62,6 +65,8 @@ class Sample(NamedTuple):
     adjacency: float = 1.0
     #: Their features, if those are few and wanted more than once.
     held: Array | None = None
+    #: As for ``Rows``.
+    known: Array | None = None
 
     @property
     def unit_sizes(self) -> Array | None:
@@ -90,12 +95,16 @@ class Map(NamedTuple):
         if self.column is not None:
             inputs = inputs[:, self.column]
         if kept.all():
-            return Sample(inputs, rows.units, rows.terms)
+            return Sample(inputs, rows.units, rows.terms, known=rows.known)
         n_pairs = int(np.count_nonzero(kept)) - 1
         adjacency = int(np.count_nonzero(kept[1:] & kept[:-1])) / max(n_pairs, 1)
-        units = None if rows.units is None else rows.units[kept]
+        units, known = _at(rows.units, kept), _at(rows.known, kept)
         terms = None if rows.terms is None else rows.terms.take(kept)
-        return Sample(inputs[kept], units, terms, adjacency)
+        return Sample(inputs[kept], units, terms, adjacency, known=known)
+
+
+def _at(values: Array | None, rows: Index) -> Array | None:
+    return None if values is None else values[rows]
 
 
 def fingerprints(values: Array) -> Array:
@@ -105,10 +114,3 @@ def fingerprints(values: Array) -> Array:
         prints = (prints ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         prints ^= prints >> np.uint64(32)
     return prints
-
-
-def are_among(prints: Array, known: Array) -> Array:
-    """``np.isin``, faster for ``known`` that are sorted."""
-    if not len(known):
-        return np.zeros(len(prints), dtype=bool)
-    return np.asarray(known.take(known.searchsorted(prints), mode="clip") == prints)

@@ -4,32 +4,36 @@ from typing import Any
 
 import numpy as np
 
-from .._data.dates import Dates
-from .._data.time_index import date_in_words
+from .._data.dates import Dates, date_in_words
+from .._data.series import rows_as_passed
 from .._nulls.multiple_testing import adjust
 from .._report.record import Record
 from .._utils.parallel import map_batches
 from .changes import Profiler, telling_columns, window_change
 from .compare import compare_window
-from .diagnostics import check_episodes, check_rest
+from .diagnostics import check_episodes
 from .inconclusive import check_windows
 from .left_out import check_missing, check_unseen
 from .reading import Stream
 from .reference import Reference
 from .results import DriftScan
+from .rows import Rows
 from .windows import Windows
 
 
 def scan_windows(
     reference: Reference,
     stream: Stream,
+    rows: Rows,
     windows: Windows,
     window: Any,
     profiler: Profiler,
     record: Record,
 ) -> DriftScan:
-    """``window`` is the user's argument. It adds to the record what a summary says."""
-    rows, columns, alpha = stream.rows, stream.schema.columns, record.level
+    """``rows`` are the stream's, as the reference takes them, and ``window`` is the
+    user's argument. It adds to the record what a summary says.
+    """
+    columns, alpha = stream.schema.columns, record.level
     has_rows = windows.stops > windows.starts
     slices = [part for part in windows.slices if part.stop > part.start]
     starts = [windows.start_in_words(k) for k in np.flatnonzero(has_rows).tolist()]
@@ -41,11 +45,8 @@ def scan_windows(
         map_batches(compare_window, slices, reference, rows, label="windows")
     )
     level = alpha / len(results)
-    if windows.closes is None:
-        rest = slice(slices[-1].stop, None)
-        check_rest(compare_window(rest, reference, rows), rest.start, level)
     check_unseen(stream)
-    check_missing(reference, stream, slices, results, level, starts)
+    check_missing(reference, stream, slices)
     doubtful = check_windows(reference, slices, results, starts, columns, alpha)
     drifted = (s for s, result in zip(slices, results) if result.pvalue.value <= level)
     check_episodes(reference, map(rows.take, drifted), columns, level)
@@ -69,7 +70,7 @@ def scan_windows(
     if windows.opens is not None:
         record.dates = list(map(date_in_words, windows.opens))
     scan = DriftScan(
-        starts=windows.starts,
+        starts=rows_as_passed(stream.layout, windows.starts.clip(max=len(rows) - 1)),
         window=int(window) if windows.closes is None else window,
         pvalues=pvalues,
         adjusted_pvalues=adjust(pvalues, "bonferroni", len(results)),
@@ -82,7 +83,8 @@ def scan_windows(
     if windows.opens is not None and windows.closes is not None:
         scan.periods = np.column_stack([windows.opens, windows.closes])
     if scan.first_alarm is not None and stream.dates:
-        scan.first_alarm_time = _date_of(stream, stream.dates, scan.first_alarm)
+        first = windows.starts[np.argmax(scan.adjusted_pvalues <= alpha)]
+        scan.first_alarm_time = _date_of(stream, stream.dates, first)
     return scan
 
 

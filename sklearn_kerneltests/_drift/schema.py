@@ -8,13 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._constants import thresholds, tuning
-from .._data.columns import (
-    Column,
-    as_objects,
-    contents,
-    each_column,
-    read_column,
-)
+from .._data.columns import Column, as_objects, contents, each_column, read_column
 from .._data.labels import first_equals, plain_label, spelt_alike, without_enum
 from .._data.table import Table
 from .._utils.arrays import Array

@@ -57,18 +57,11 @@ class ReferenceSeason:
         seasons = self.gaps if feature_map.is_of_gaps else self.columns
         return seasons[feature_map.column].harmonics
 
-    def excess_missing(self, terms: Terms) -> Array:
-        """How much more often than usual each column is missing at these dates."""
-        every = np.ones(terms.columns.shape[1], dtype=bool)
-        return np.array(
-            [of.excess_shares(terms, every).get(1, 0.0) for of in self.gaps]
-        )
-
     def adjust(self, rows: Rows, dates: Dates) -> Rows:
         """Later rows, without the season. None is eligible at a point of the cycle that
         the reference never had.
         """
-        dates = dates.in_zone(self.zone)
+        dates = dates.on_clock(self.zone, self.offset)
         check_clocks(
             [self.offset, dates.usual_offset()], "The reference and these rows"
         )
@@ -96,11 +89,7 @@ class ReferenceSeason:
 
 
 def fit_season(
-    names: list[str],
-    rows: Rows,
-    dates: Dates,
-    is_label: Array,
-    kernel: KernelChoice,
+    names: list[str], rows: Rows, dates: Dates, is_label: Array, kernel: KernelChoice
 ) -> tuple[ReferenceSeason, Rows, Array]:
     """Also returns the rows without it; and their values as if each had been new."""
     require_cycles(names, dates.local[rows.is_eligible], "the reference")

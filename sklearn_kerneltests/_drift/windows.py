@@ -3,19 +3,19 @@
 import datetime
 import importlib
 import re
-from collections.abc import Callable, Iterator
-from itertools import count
 from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.dates import Dates, require_dates
-from .._data.time_index import date_in_words
+from .._data.dates import Dates, date_in_words, require_dates
 from .._utils.arrays import Array
 from .._utils.validation import check_integer
 
 _DAY = datetime.timedelta(days=1)
+_SHORTEST, _LONGEST = datetime.timedelta(microseconds=1), 36_525 * _DAY
+# The months in a period, by the first letter of its name in pandas.
+_MONTHS = {"M": 1, "Q": 3, "Y": 12, "A": 12}
 # Beyond so many, there may be no more windows than rows.
 _MOST_WINDOWS = 100_000
 # Pandas knows these as periods, but from version 3 on not as offsets.
@@ -67,6 +67,7 @@ def are_counts(window: Any, step: Any) -> bool:
 def windows_of_rows(
     n_rows: int, window: Any, step: Any, dates: Dates | None
 ) -> Windows:
+    """If rows are left after the last full window, a shorter one takes them."""
     window = check_integer(window, "window", 1)
     step = window if step is None else check_integer(step, "step, if not None,", 1)
     if window > n_rows:
@@ -74,9 +75,9 @@ def windows_of_rows(
             f"window={window} is longer than the stream of {n_rows} rows. "
             "Pass a shorter window, or call test on all the rows."
         )
-    starts = np.arange(0, n_rows - window + 1, step)
-    opens = dates.local[starts] if dates and dates.are_in_order else None
-    return Windows(starts, starts + window, opens)
+    starts = np.arange(0, min(n_rows - window + step, n_rows), step)
+    opens = dates.local[starts] if dates else None
+    return Windows(starts, np.minimum(starts + window, n_rows), opens)
 
 
 def calendar_windows(window: Any, step: Any, dates: Dates | None) -> Windows:
@@ -86,114 +87,96 @@ def calendar_windows(window: Any, step: Any, dates: Dates | None) -> Windows:
     Whole days follow the local clock, and shorter durations the time that passes.
     """
     dates = require_dates(dates, f"window={window!r}")
-    if not dates.are_in_order:
-        raise ValueError(
-            f"window={window!r} needs the rows in time order, and their dates are not. "
-            "Sort the rows by date."
-        )
     length = _period(window, "window")
     stride = length if step is None else _period(step, "step")
-    clock = dates.local if length.is_in_days and stride.is_in_days else dates.instants
-    times = np.maximum.accumulate(clock)
-    first = dates.local[0].item()
-    midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
-    origin = stride.start(midnight) if stride.is_anchored else length.start(midnight)
-    origin += (clock[0] - dates.local[0]).item()
-    if not stride.is_in_days:  # Those that are over before the first row are of no use.
-        origin += (times[0].item() - origin) // stride.offset * stride.offset
-    edges = _edges(origin, length, stride, times[-1].item(), len(times))
-    opens, closes = np.array(list(edges), "M8[us]").T
-    starts, stops = np.asarray(times.searchsorted([opens, closes]))
-    nearest = np.minimum([starts, stops], len(times) - 1)
-    offsets = dates.local[nearest] - clock[nearest]
-    return Windows(starts, stops, opens + offsets[0], closes + offsets[1])
-
-
-class _Period(NamedTuple):
-    #: A ``timedelta``, or pandas' offset.
-    offset: Any
-    #: Pandas names some periods by their last day, and those open a day later.
-    lag: datetime.timedelta = datetime.timedelta(0)
-
-    @property
-    def is_anchored(self) -> bool:
-        return not isinstance(self.offset, datetime.timedelta)
-
-    @property
-    def is_in_days(self) -> bool:
-        return self.is_anchored or not self.offset % _DAY
-
-    def start(self, midnight: datetime.datetime) -> Any:
-        """Of the period that holds this day."""
-        if not self.is_anchored:
-            return midnight
-        return self.offset.rollback(midnight - self.lag) + self.lag
-
-    def after(self, date: Any, times: int = 1) -> Any:
-        return date - self.lag + times * self.offset + self.lag if times else date
-
-
-def _period(size: Any, name: str) -> _Period:
-    if isinstance(size, np.timedelta64) and np.datetime_data(size)[0] not in "MY":
-        size = size.astype("m8[us]").item()
-    period = (
-        _Period(size)
-        if isinstance(size, datetime.timedelta)
-        else _from_pandas(size, name)
-    )
-    date = datetime.datetime(2000, 1, 1)
-    if period.after(date, 2) < date + datetime.timedelta(microseconds=2):
+    are_days = not any(_is_duration(size) and size % _DAY for size in (length, stride))
+    clock = dates.local if are_days else dates.instants
+    times = np.maximum.accumulate(clock) + (dates.local[0] - clock[0])
+    most = max(_MOST_WINDOWS, len(times))
+    if (times[-1] - times[0]).item() / _usual_length(stride) > most:
         raise ValueError(
-            f"{name} must be {_EXAMPLES}, of a microsecond or longer; got {size!r}."
+            f"There would be over {most:,} windows for {len(times):,} rows, most of "
+            "them empty. Pass a longer window and step, and look for stray dates."
         )
-    return period
+    edges = _edges(stride, times[0], times[-1])
+    opens = edges[:-1]
+    closes = edges[1:] if stride == length else _after(opens, length)
+    ends = np.array([opens, closes])[:, : np.count_nonzero(closes <= times[-1]) + 1]
+    starts, stops = positions = np.asarray(times.searchsorted(ends))
+    opens, closes = ends + (dates.local - times)[positions.clip(max=len(times) - 1)]
+    return Windows(starts, stops, opens, closes)
 
 
-def _from_pandas(size: Any, name: str) -> _Period:
+def _edges(period: Any, first: Any, last: Any) -> Array:
+    """When each period opens, from that of the first date to beyond the last."""
+    if _is_duration(period):
+        step = np.timedelta64(period)
+        start = first - (first - first.astype("M8[D]")) % step
+        return np.asarray(start + step * np.arange((last - start) // step + 2))
+    pandas = importlib.import_module("pandas")
+    day, end = pandas.Timestamp(first).normalize(), pandas.Timestamp(last) + 2 * period
+    # As resample does. Periods that are named by their last day close a day later.
+    is_plain = type(period) is pandas.DateOffset
+    by_end = not is_plain and pandas.Grouper(freq=period).closed == "right"
+    start = day - period if by_end else period.rollback(day)
+    return np.array(
+        pandas.date_range(start, end, freq=period) + by_end * _DAY, "M8[us]"
+    )
+
+
+def _after(opens: Array, period: Any) -> Array:
+    """When windows of that length close, wherever in the period they open."""
+    if _is_duration(period):
+        return np.asarray(opens + np.timedelta64(period))
+    pandas = importlib.import_module("pandas")
+    dates = pandas.DatetimeIndex(opens)
+    if months := _MONTHS.get(period.freqstr.lstrip("0123456789CB")[:1]):
+        return np.array(dates + pandas.DateOffset(months=months * period.n), "M8[us]")
+    # Any other window is as long as the period in which it opens.
+    starts = map(period.rollback, dates)
+    return np.array([d + (s + period - s) for d, s in zip(dates, starts)], "M8[us]")
+
+
+def _is_duration(period: Any) -> bool:
+    """Otherwise it is an offset of pandas."""
+    return isinstance(period, datetime.timedelta)
+
+
+def _usual_length(period: Any) -> Any:
+    """That of the second period after some date, as the first may be cut short."""
+    date = datetime.datetime(2000, 1, 1) + period
+    return date + period - date
+
+
+def _period(size: Any, name: str) -> Any:
+    """A ``timedelta``, or an offset of pandas."""
+    try:
+        if isinstance(size, np.timedelta64) and np.datetime_data(size)[0] not in "MY":
+            size = _SHORTEST * float(size / np.timedelta64(_SHORTEST))
+        period = size if _is_duration(size) else _from_pandas(size)
+        if _SHORTEST <= _usual_length(period) <= _LONGEST:
+            return period
+    except (ArithmeticError, NotImplementedError, TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"{name} must be {_EXAMPLES}, from a microsecond to a century; got {size!r}."
+    )
+
+
+def _from_pandas(size: Any) -> Any:
     try:
         pandas = importlib.import_module("pandas")
     except ImportError:
         raise ImportError(
-            f"{name}={size!r} is read by pandas. Install it, or pass a "
+            f"A window or step of {size!r} is read by pandas. Install it, or pass a "
             "datetime.timedelta."
         ) from None
-    to_offset = pandas.tseries.frequencies.to_offset
-    readers: list[Callable[[Any], Any]] = [to_offset]
-    if isinstance(size, str):
-        readers.append(lambda text: to_offset(pandas.Timedelta(text)))  # "2 days".
-        if _PERIOD.fullmatch(size):
-            readers = [lambda text: pandas.PeriodDtype(text).freq]
-    for read in readers:
-        try:
-            offset = read(size)
-        except (TypeError, ValueError):
-            continue
-        if isinstance(offset, pandas.offsets.Day):
-            return _Period(offset.n * _DAY)
-        if isinstance(offset, pandas.offsets.Tick):
-            return _Period(pandas.Timedelta(offset).to_pytimedelta())
-        is_week = isinstance(offset, pandas.offsets.Week) and offset.weekday is not None
-        return _Period(
-            offset, _DAY * (is_week or type(offset).__name__.endswith("End"))
-        )
-    raise (ValueError if isinstance(size, str) else TypeError)(
-        f"{name} must be {_EXAMPLES}; got {size!r}."
-    )
-
-
-def _edges(
-    origin: Any, length: _Period, stride: _Period, last: datetime.datetime, n_rows: int
-) -> Iterator[tuple[Any, Any]]:
-    for k in count():
-        opens = stride.after(origin, k)
-        if opens > last:
-            return
-        if k >= max(_MOST_WINDOWS, n_rows):
-            raise ValueError(
-                f"There would be over {k:,} windows for {n_rows:,} rows, most of them "
-                "empty. Pass a longer window and step, and look for stray dates."
-            )
-        closes = length.after(opens)
-        yield opens, closes
-        if closes > last:
-            return
+    if isinstance(size, str) and _PERIOD.fullmatch(size):
+        return pandas.PeriodDtype(size).freq
+    try:
+        offset = pandas.tseries.frequencies.to_offset(size)
+    except ValueError:  # Such as "2 days".
+        return pandas.Timedelta(size).to_pytimedelta()
+    if isinstance(offset, pandas.offsets.Day | pandas.offsets.Tick):
+        return offset.nanos // 1000 * _SHORTEST
+    return offset

@@ -1,7 +1,7 @@
 """One valid test over a grid of kernels and bandwidths."""
 
 import copy
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._constants import tuning
 from .._data.layout import Data, only_rows
-from .._nulls.sampler import NullSampler
 from .._pipeline.decide import combine
 from .._pipeline.outcome import Outcome
 from .._pipeline.preprocess import bind_kernels
@@ -20,25 +19,22 @@ from .._pipeline.run import run_fit, run_score
 from .._pipeline.specification import Learned, Specification
 from .._report.summary import Summary
 from .._report.words import counted
-from .._utils.arrays import Array
 from .._utils.parallel import execution
-from .._utils.stored_estimator import StoredEstimator
-from .base import FOR_SUMMARY, KernelTest, MultiVariableTest, store_decision
+from .base import (
+    KERNEL_PARAMETERS,
+    DecisionResults,
+    KernelTest,
+    MultiVariableTest,
+    store_decision,
+)
 from .kernel_estimator import all_or_nothing, check_columns
+from .parameters import TargetParameters
 from .summaries import stored_record, summarise_test
 
-_SEARCHABLE = (
-    "kernel",
-    "bandwidth",
-    "bandwidth_scale",
-    "kernel_params",
-    "kernel_y",
-    "bandwidth_y",
-    "bandwidth_scale_y",
-)
+_SEARCHABLE = *KERNEL_PARAMETERS, *(field.name for field in fields(TargetParameters))
 
 
-class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
+class AggregatedTest(MetaEstimatorMixin, DecisionResults):
     """Run a test with many kernels or bandwidths, and give one valid p-value.
 
     All candidates share the same draws from the null. The smallest of their rank
@@ -61,8 +57,9 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         -log10 of the smallest rank p-value among the candidates.
     pvalue_, reject_, threshold_, null_distribution_, null_
         As for the wrapped test, on the scale of ``statistic_``.
-    effect_size_ : float or None
-        That of the wrapped test, if its own kernels are among the candidates.
+    effect_size_, effect_interval_
+        That of the wrapped test under its own kernels, if those are among the
+        candidates; otherwise under the first candidate.
     n_effective_ : float
         As for the wrapped test, under the candidate with the most evidence.
     n_components_ : int or None
@@ -70,7 +67,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     params_ : list of dict
         The candidates.
     pvalues_ : ndarray of shape (n_candidates,)
-        Each candidate's own p-value. The smallest is too small to report.
+        Each candidate's own p-value, on the values or the innovations, whichever
+        decided. The smallest is too small to report.
     best_params_ : dict
         The candidate with the smallest.
     bandwidth_, bandwidth_y_
@@ -95,22 +93,6 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
     (True, 0.125)
     """
 
-    __metadata_request__fit = {"groups": False}
-    __metadata_request__score = {"groups": False, "sample_weight": None}
-
-    statistic_: float
-    pvalue_: float
-    reject_: bool
-    threshold_: float
-    null_distribution_: Array
-    null_: NullSampler
-    effect_size_: float | None
-    effect_interval_: tuple[float, float] | None
-    n_effective_: float | None
-    n_components_: int | None
-
-    _later_results = ["n_effective_", "n_components_", *FOR_SUMMARY]
-
     def __init__(self, test: KernelTest, param_grid: Any = None) -> None:
         self.test = test
         self.param_grid = param_grid
@@ -131,7 +113,7 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         with all_or_nothing(self) as draft, execution(test.n_jobs, test.verbose):
             data = test.read_data(check_columns(draft, X, reset=True), y, groups)
             grid = _candidates(self.param_grid, test, data)
-            outcome = run_fit(data, _specify(test, grid, data))
+            outcome = run_fit(data, _specify(test, grid, data, self.param_grid is None))
             draft._store(outcome, grid)
         return self
 
@@ -155,7 +137,8 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         learned = Learned(self._bandwidths_, self._y_is_label_ if one_reading else None)
         with execution(test.n_jobs, test.verbose):
             data = test.read_data(check_columns(self, X, reset=False), y, groups)
-            return run_score(data, _specify(test, self.params_, data), learned)
+            specification = _specify(test, self.params_, data, self.param_grid is None)
+            return run_score(data, specification, learned)
 
     def summary(self) -> Summary:
         """The result in words, with a table of the candidates.
@@ -207,8 +190,7 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         best = min(range(len(grid)), key=lambda i: pvalues[i].log)
         self.params_, self.best_params_ = grid, grid[best]
         self.pvalues_ = np.array([p.value for p in pvalues])
-        self._bandwidths_ = plan.bandwidths_to_keep
-        self._y_is_label_ = np.array(plan.variables[-1].is_label)
+        self._bandwidths_ = outcome.bandwidths_to_keep
         of_X = plan.bandwidths[best][: -1 if has_y else None]
         self.bandwidth_ = of_X if isinstance(self.test, MultiVariableTest) else of_X[0]
         self.bandwidth_y_ = plan.bandwidths[best][-1] if has_y else None
@@ -219,11 +201,17 @@ class AggregatedTest(MetaEstimatorMixin, StoredEstimator):
         return tags
 
 
-def _specify(test: KernelTest, grid: list[dict[str, Any]], data: Data) -> Specification:
-    """The test's own specification, with the kernels of each point of the grid."""
+def _specify(
+    test: KernelTest, grid: list[dict[str, Any]], data: Data, is_default: bool
+) -> Specification:
+    """The test's own specification, with the kernels of each point of the grid. The
+    default grid leaves the columns on their own scales, if the test has them so.
+    """
+    specification = test.specify(data, may_adapt=False)
     variants = (copy.copy(test).set_params(**params) for params in grid)
-    candidates = [variant.specify(data).kernels for variant in variants]
-    specification = test.specify(data)
+    candidates = [
+        variant.specify(data, may_adapt=False).kernels for variant in variants
+    ]
     if any(
         kernels[0].name == "adaptive"
         for kernels in [specification.kernels, *candidates]
@@ -232,6 +220,9 @@ def _specify(test: KernelTest, grid: list[dict[str, Any]], data: Data) -> Specif
             "kernel='adaptive' already aggregates many kernels, so AggregatedTest "
             "cannot take it. Fit that test on its own, or use kernel='auto' here."
         )
+    for kernels in candidates if is_default else ():
+        for i, own in enumerate(specification.kernels):
+            kernels[i] = replace(kernels[i], is_free=own.is_free)
     return replace(specification, grid=candidates)
 
 
@@ -254,7 +245,8 @@ def _default_candidates(test: KernelTest, data: Data) -> list[dict[str, Any]]:
     if data.has_gaps:
         data = only_rows(data, data.variables[0].complete)
     bandwidths = [
-        k.choose_bandwidth() for k in bind_kernels(test.specify(data).kernels, data)
+        k.choose_bandwidth()
+        for k in bind_kernels(test.specify(data, may_adapt=False).kernels, data)
     ]
     scales_y = data.has_y and bandwidths.pop() is not None
     scales_X = any(bandwidths)

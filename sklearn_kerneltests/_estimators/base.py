@@ -1,15 +1,15 @@
 """The bases of the tests, which hand a test's question to the pipeline."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.layout import Data
+from .._data.layout import Data, Layout
 from .._data.readers import read_pair, read_variables
 from .._gram.base import Gram
 from .._kernels.parameters import KernelChoice
@@ -25,6 +25,7 @@ from .._report.record import Claim, Record
 from .._report.summary import Summary, SummaryTable
 from .._utils.arrays import Array
 from .._utils.parallel import execution
+from .._utils.stored_estimator import StoredEstimator
 from .._utils.validation import check_positive
 from .changes import stored_comparison
 from .kernel_estimator import (
@@ -32,10 +33,11 @@ from .kernel_estimator import (
     all_or_nothing,
     check_columns,
     kernel_choice,
-    prewhiten_flag,
+    prewhiten_mode,
     read_options,
     target_choice,
 )
+from .parameters import DrawParameters, SeriesParameters, VerdictParameters
 from .summaries import (
     column_names,
     independence_claim,
@@ -49,15 +51,9 @@ from .summaries import (
 
 Self = TypeVar("Self", bound="KernelTest")
 #: The results that came with summaries, and that older pickles lack.
-FOR_SUMMARY = "effect_size_", "effect_interval_", "_record_"
-
-
-_PER_VARIABLE = {
-    "kernel": "kernel",
-    "bandwidth": "bandwidth",
-    "bandwidth_scale": "scale",
-    "kernel_params": "params",
-}
+_FOR_SUMMARY = "effect_size_", "effect_interval_", "_record_"
+#: The parameters of X's kernel.
+KERNEL_PARAMETERS = "kernel", "bandwidth", "bandwidth_scale", "kernel_params"
 
 
 class KernelTestResult(NamedTuple):
@@ -67,22 +63,13 @@ class KernelTestResult(NamedTuple):
     pvalue: float
 
 
-class KernelTest(KernelEstimator):
-    """Base class of the tests. By default it tests X against y.
-
-    A subclass defines ``_question``, and extends ``_store`` with its own results.
-    ``claim``, ``_finding`` and ``_table`` put them in words.
-    """
+class DecisionResults(StoredEstimator):
+    """What ``store_decision`` sets, on a test or on one that wraps a test."""
 
     # Unless they are asked for, routed groups are meant for a splitter such as
     # GroupKFold, whose folds hold too few units to test.
     __metadata_request__fit = {"groups": False}
     __metadata_request__score = {"groups": False, "sample_weight": None}
-
-    #: Whether under nan_policy="omit" each variable keeps its own gaps.
-    _keeps_gaps = False
-
-    alpha: float
 
     statistic_: float
     pvalue_: float
@@ -94,11 +81,25 @@ class KernelTest(KernelEstimator):
     effect_interval_: tuple[float, float] | None
     n_effective_: float | None
     n_components_: int | None
+
+    _later_results = ["n_effective_", "n_components_", *_FOR_SUMMARY]
+
+
+class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParameters):
+    """Base class of the tests. By default it tests X against y.
+
+    A subclass defines ``_question``, and extends ``_store`` with its own results.
+    ``claim``, ``_finding`` and ``_table`` put them in words.
+    """
+
+    #: Whether under nan_policy="omit" each variable keeps its own gaps.
+    _keeps_gaps = False
+
     column_pvalues_: Array | None
     bandwidth_: Any
     bandwidth_y_: float | None
 
-    _later_results = ["n_effective_", "n_components_", "column_pvalues_", *FOR_SUMMARY]
+    _later_results = ["column_pvalues_"]
 
     def fit(self: Self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Run the test.
@@ -106,14 +107,16 @@ class KernelTest(KernelEstimator):
         Parameters
         ----------
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-            The rows, in time order if they have one.
+            The rows. Dates, as the index or the only such column, give their time;
+            undated rows must be in time order if they have one.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs), default=None
             The variable to test X against; for :class:`MMDTest`, the label of each
             row's sample. The tests that take ``variables`` use it, if given, as one
             more variable, except :class:`DependenceGraph`, which ignores it.
-        groups : array-like of shape (n_samples,), default=None
-            Each row's unit, such as a subject, a store or a trial. Units must be
-            independent of each other; the rows of one may depend in any way. See
+        groups : array-like of shape (n_samples,) or str, default=None
+            Each row's unit, such as a subject, a store or a trial; or the name of that
+            column of X. None takes the other levels of a dated index. Units must be
+            independent, but for what they all share on a date. See
             :class:`SignFlips`. With metadata routing, ask for it with
             ``set_fit_request(groups=True)``.
 
@@ -181,19 +184,26 @@ class KernelTest(KernelEstimator):
         """
         return read_pair(X, y, read_options(self, groups, keeps_gaps=self._keeps_gaps))
 
-    def specify(self, data: Data) -> Specification:
+    def specify(self, data: Data, *, may_adapt: bool = True) -> Specification:
         """What to test on the data. For the package's own meta-estimators.
 
         :meta private:
         """
+        question, kernels = self._question(data), self._kernels(data)
+        is_table = any(
+            kernel.is_free and len(variable.columns) > 1
+            for kernel, variable in zip(kernels, data.variables)
+        )
+        if is_table and may_adapt and question.may_adapt:
+            kernels[0] = kernels[0].as_adaptive
         return Specification(
-            question=self._question(data),
-            kernels=self._kernels(data),
+            question=question,
+            kernels=kernels,
             null=named_sampler(self.null),
             n_resamples=checked_draws(self.n_resamples),
             alpha=check_positive(self.alpha, "alpha", below=1),
             random_state=self.random_state,
-            prewhiten=prewhiten_flag(self),
+            prewhiten=prewhiten_mode(self),
         )
 
     def _question(self, data: Data) -> Question:
@@ -223,12 +233,10 @@ class KernelTest(KernelEstimator):
         bandwidths = [
             k.choose_bandwidth() for k in plan.all_candidates[decision.candidate]
         ]
-        pvalues, time_column = decision.column_pvalues, outcome.data.time_column
-        if pvalues is not None and time_column is not None:
-            pvalues = np.insert(pvalues, time_column, 1.0)
-        self.column_pvalues_ = pvalues
-        self._bandwidths_ = plan.bandwidths_to_keep[0]
-        self._y_is_label_ = np.array(outcome.plan.variables[-1].is_label)
+        self.column_pvalues_ = with_set_aside(
+            decision.column_pvalues, outcome.data.layout
+        )
+        self._bandwidths_ = outcome.bandwidths_to_keep[0]
         self.bandwidth_ = bandwidths[0]
         self.bandwidth_y_ = bandwidths[-1] if outcome.data.has_y else None
 
@@ -240,10 +248,13 @@ class KernelTest(KernelEstimator):
         return tags
 
 
-class MultiVariableTest(KernelTest):
+@dataclass(kw_only=True, eq=False, repr=False)
+class MultiVariableTest(KernelTest, SeriesParameters):
     """Base class of the tests that take their variables from the columns of X. y, if
     given, is one more variable, the last.
     """
+
+    variables: Sequence[Any] | None = None
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         options = read_options(self, groups, keeps_gaps=self._keeps_gaps)
@@ -252,8 +263,8 @@ class MultiVariableTest(KernelTest):
     def _kernels(self, data: Data) -> list[KernelChoice]:
         total = len(data.variables)
         n_of_X = total - data.has_y
-        settings: list[dict[str, Any]] = [{} for _ in range(total)]
-        for name, field in _PER_VARIABLE.items():
+        settings: list[list] = [[] for _ in range(total)]
+        for name in KERNEL_PARAMETERS:
             values = getattr(self, name)
             if not isinstance(values, list | tuple | np.ndarray):
                 values = [values] * n_of_X
@@ -262,18 +273,20 @@ class MultiVariableTest(KernelTest):
                     f"{name} has {len(values)} entries for {n_of_X} variables in X. "
                     "Pass one value, or one for each variable."
                 )
-            elif name == "bandwidth":  # None is what bandwidth_ has for labels.
-                values = ["median" if value is None else value for value in values]
-            for setting, value in zip(settings, values):
-                setting[field] = value
+            # Unless the list has an entry for y, that has its own parameter, or none.
+            for setting, value in zip(
+                settings, [*values, getattr(self, f"{name}_y", None)]
+            ):
+                setting.append(value)
+        count = self.n_components
         choices = [
-            KernelChoice(**setting, n_components=self.n_components)
-            for setting in settings[:n_of_X]
+            KernelChoice.of(*each, n_components=count) for each in settings[:n_of_X]
         ]
         if data.has_y:
-            choice = replace(target_choice(self), **settings[-1])
-            finds_classes = choice.finds_classes and choice.name in ("auto", "delta")
-            choices.append(replace(choice, finds_classes=finds_classes))
+            choice = KernelChoice.of(*settings[-1], suffix="_y", n_components=count)
+            choices.append(
+                replace(choice, finds_classes=choice.name in ("auto", "delta"))
+            )
         return choices
 
     def _store(self, outcome: Outcome) -> None:
@@ -314,22 +327,30 @@ def count_variables(
     )
 
 
+def with_set_aside(pvalues: Array | None, layout: Layout) -> Array | None:
+    """With 1 for each column of X that gave the time or the units."""
+    places = np.array(layout.set_aside, dtype=int) - np.arange(len(layout.set_aside))
+    return None if pvalues is None else np.insert(pvalues, places, 1.0)
+
+
 def result_of(test: KernelTest, read: Callable[[], Data]) -> KernelTestResult:
     """The two numbers alone, which spares the work on a fit's other results."""
     with execution(test.n_jobs, test.verbose):
         data = read()
         decision = run_test(data, test.specify(data)).decision
-    return KernelTestResult(decision.decider.statistic, decision.pvalue.value)
+    return KernelTestResult(decision.decider.statistic, float(decision.pvalue.value))
 
 
 def grams_of(test: KernelTest, data: Data) -> list[Gram]:
-    """The Grams that the test would use."""
-    specification = test.specify(data)
+    """Those of one kernel on each variable's values, in their own units."""
+    specification = test.specify(data, may_adapt=False)
     if specification.kernels[0].name == "adaptive":
         raise ValueError(
             "kernel='adaptive' is a family of kernels, so it has no single HSIC or "
             "MMD. Use hsic_test or mmd_test, or kernel='auto'."
         )
+    kernels = [replace(kernel, is_free=False) for kernel in specification.kernels]
+    specification = replace(specification, kernels=kernels)
     plan = make_plan(preprocess(data, specification), specification)
     return build_grams(plan, is_tested=False)[0]
 
@@ -340,7 +361,7 @@ def store_decision(estimator: Any, outcome: Outcome) -> None:
     assert alpha is not None
     distribution = decision.decider.distribution
     estimator.statistic_ = decision.decider.statistic
-    estimator.pvalue_ = decision.pvalue.value
+    estimator.pvalue_ = float(decision.pvalue.value)
     estimator.reject_ = bool(decision.pvalue.value <= alpha)
     estimator.threshold_ = distribution.threshold(alpha / decision.multiplicity)
     estimator.null_distribution_ = distribution.draws
@@ -349,4 +370,5 @@ def store_decision(estimator: Any, outcome: Outcome) -> None:
     estimator.null_ = decision.decider.sampler
     estimator.effect_size_ = decision.decider.effect and decision.decider.effect.size
     estimator.effect_interval_ = outcome.interval
+    estimator._y_is_label_ = np.array(outcome.plan.variables[-1].is_label)
     vars(estimator)["_record_"] = vars(record_of(outcome))

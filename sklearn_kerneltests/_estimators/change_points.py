@@ -1,17 +1,17 @@
 """The test of whether a series changed, and when."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.calendar import read_cycles
+from .._data.calendar import read_cycles, season_in_words
+from .._data.dates import require_dates
 from .._data.frames import library_of
 from .._data.layout import Data
-from .._data.series import read_series, row_names
+from .._data.series import read_series, row_names, rows_as_passed
 from .._data.table import as_columns
 from .._nulls.multiple_testing import adjust, adjust_columns
 from .._nulls.permutation import Permutation
@@ -24,23 +24,27 @@ from .._report.record import Record
 from .._report.summary import Summary
 from .._report.words import columns_in_words, format_number, joined_once
 from .._time_series.calendar_waves import require_cycles
-from .._utils.arrays import Array, Seed
+from .._time_series.table_season import is_automatic
+from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings
+from .base import with_set_aside
 from .change_table import change_table, changed_columns
 from .docstrings import documented
 from .kernel_estimator import (
     KernelEstimator,
     all_or_nothing,
     check_columns,
-    kernel_choice,
+    column_kernel_choice,
     read_options,
 )
+from .parameters import DrawParameters
 from .summaries import own_labels
 
 
 @documented
-class ChangePointTest(KernelEstimator):
+@dataclass(eq=False, repr=False)
+class ChangePointTest(KernelEstimator, DrawParameters):
     """Test whether a series changed, and find where.
 
     The null hypothesis is that X is one stationary series with short-range dependence.
@@ -63,10 +67,10 @@ class ChangePointTest(KernelEstimator):
         As for :class:`HSICTest`.
     n_resamples : int, default=999
         The number of permutations, if there are any.
-    nan_policy : {"raise", "omit", "include"}, default="raise"
+    nan_policy : {"auto", "include", "omit", "raise"}, default="auto"
         Under ``kernel="adaptive"``, "omit" tests each column on the rows that it has.
-        Any other kernel takes the complete rows. "include" also looks for a change in
-        how often a column is missing. Places count every row.
+        Any other kernel takes the complete rows. "include", which "auto" is, also looks
+        for a change in how often a column is missing. Places count every row.
     {running}
 
     Attributes
@@ -79,8 +83,8 @@ class ChangePointTest(KernelEstimator):
         Under ``kernel="adaptive"``, each column's own p-value, corrected over the
         columns.
     change_points_ : ndarray of int, of shape (n_changes,)
-        The first row of each new stretch, by position. It is empty unless the test
-        rejects, and for a change that a trend explains as well.
+        The earliest row of each new stretch, by its position in X. It is empty unless
+        the test rejects, and for a change that a trend explains as well.
     labels_ : ndarray of int, of shape (n_samples,)
         Each row's stretch, from 0 on.
     effect_size_ : float
@@ -111,23 +115,10 @@ class ChangePointTest(KernelEstimator):
     [300]
     """
 
-    def __init__(
-        self,
-        kernel: Any = "adaptive",
-        null: NullSampler | str = "auto",
-        season: Any = None,
-        alpha: float = 0.05,
-        *,
-        bandwidth: float | str = "median",
-        bandwidth_scale: float = 1.0,
-        kernel_params: Any = None,
-        n_resamples: int = 999,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    kernel: Any = "adaptive"
+    null: NullSampler | str = "auto"
+    season: Any = "auto"
+    alpha: float = 0.05
 
     def fit(self, X: Any, y: Any = None) -> "ChangePointTest":
         """Run the test, and place the changes.
@@ -135,8 +126,8 @@ class ChangePointTest(KernelEstimator):
         Parameters
         ----------
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-            The rows in time order; or one pandas or polars series. Their dates are the
-            index, or else the only column of dates.
+            The rows; or one pandas or polars series. Their dates are the index, or else
+            the only column of dates. Undated rows must be in time order.
         y : None
             Ignored.
 
@@ -144,22 +135,25 @@ class ChangePointTest(KernelEstimator):
         -------
         self
         """
-        specification, cycles = self._specify(), read_cycles(self.season)
-        options = replace(read_options(self, None), may_include=True)
+        specification, options = self._specify(), read_options(self, None)
+        options = replace(options, may_include=True, finds_units=False)
         X = as_columns(X, "X") if library_of(X) else X
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
-            data, dates = read_series(
-                check_columns(draft, X, reset=True), options, cycles
-            )
-            if cycles and dates:
-                require_cycles(cycles, dates.local, "X")
+            data, dates = read_series(check_columns(draft, X, reset=True), options)
+            if options.needs_dates:
+                cycles = read_cycles(self.season)
+                require_cycles(
+                    cycles, require_dates(dates, season_in_words(cycles)).local, "X"
+                )
+                data = replace(data, layout=replace(data.layout, cycles=cycles))
             with noting_warnings() as warnings:
-                found = find_change_points(data, specification)
+                found = find_change_points(
+                    data, specification, is_automatic(self.season)
+                )
                 search = FinishedSearch(
                     table=found.tested,
                     specification=specification,
-                    dates=dates,
-                    cycles=cycles,
+                    layout=data.layout,
                     findings=found.whole.findings,
                     significant=found.whole.significant,
                     cuts=[change.row for change in found.changes],
@@ -201,6 +195,7 @@ class ChangePointTest(KernelEstimator):
             "Verdict": record.verdict(self.reject_, self._finding()),
             "P-value": format_number(self.pvalue_),
             "Rows": record.rows(),
+            "Data": " ".join(record.notes),
             "Season": record.season(),
             "Null used": record.null(),
         }
@@ -224,12 +219,7 @@ class ChangePointTest(KernelEstimator):
 
     def _specify(self) -> Specification:
         """Each stretch gets its own question."""
-        kernel, null = kernel_choice(self), named_sampler(self.null)
-        if kernel.name == "precomputed":
-            raise ValueError(
-                "Each stretch needs a kernel of its own, so kernel='precomputed' "
-                "cannot find change points. Name a kernel, or pass a callable."
-            )
+        kernel, null = column_kernel_choice(self).as_adaptive, named_sampler(self.null)
         if null is not None and not draws_like(null, Permutation):
             raise ValueError(
                 f"null must be 'auto' or 'permutation' for change points; got "
@@ -254,8 +244,10 @@ class ChangePointTest(KernelEstimator):
         (table,), n, null = data.variables, data.layout.n_rows, specification.null
         self.pvalue_ = found.whole.pvalue.value
         self.reject_ = bool(found.whole.significant)
-        self.change_points_ = np.array([c.row for c in found.changes], dtype=np.intp)
-        self.labels_ = self.change_points_.searchsorted(np.arange(n), "right")
+        cuts = [change.row for change in found.changes]
+        self.change_points_ = rows_as_passed(data.layout, cuts)
+        places = np.argsort(rows_as_passed(data.layout, range(n)))
+        self.labels_ = np.searchsorted(cuts, places, "right")
         self.column_pvalues_ = None
         if specification.kernels[0].name == "adaptive":
             self.column_pvalues_ = _column_pvalues(data, found, null is not None)
@@ -269,8 +261,9 @@ class ChangePointTest(KernelEstimator):
             columns=own_labels(table.columns),
             n_rows=n,
             nulls=[("Permutation", "", 1) if null else ("Spectra", reason, 1)],
-            cycles=list(data.layout.cycles),
-            time_column=data.time_column,
+            cycles=found.cycles,
+            set_aside=list(data.layout.set_aside),
+            notes=list(data.layout.notes),
             by_column=self.column_pvalues_ is not None and not table.complete.all(),
             warnings=warnings,
         )
@@ -279,13 +272,8 @@ class ChangePointTest(KernelEstimator):
             record.n_incomplete = n - record.n_rows
         self._record_ = vars(record)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = False
-        return tags
 
-
-def _column_pvalues(data: Data, found: ChangePoints, has_draws: bool) -> Array:
+def _column_pvalues(data: Data, found: ChangePoints, has_draws: bool) -> Array | None:
     """1 for a column that was not tested, as that of the dates is not."""
     own = [f for f in found.whole.findings if f.subject.column is not None]
     pvalues, results = np.ones(len(data.variables[0].columns)), [f.result for f in own]
@@ -294,6 +282,4 @@ def _column_pvalues(data: Data, found: ChangePoints, has_draws: bool) -> Array:
     else:
         adjusted = adjust(np.array([each.pvalue.value for each in results]), "holm")
     np.minimum.at(pvalues, np.array([f.subject.column for f in own], int), adjusted)
-    if data.time_column is None:
-        return pvalues
-    return np.insert(pvalues, data.time_column, 1.0)
+    return with_set_aside(pvalues, data.layout)

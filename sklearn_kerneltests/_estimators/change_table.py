@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._data.layout import Data
-from .._data.series import row_names
+from .._data.series import row_names, rows_as_passed
 from .._pipeline.change_points import Change, ChangePoints
 from .._pipeline.stretch_test import Finding
 from .._report.summary import SummaryTable
@@ -35,11 +35,11 @@ def change_table(data: Data, found: ChangePoints) -> SummaryTable:
     edges = [0, *rows, len(table)] if rows else []
     stretches = [found.described[a:b] for a, b in pairwise(edges)]
     profiles = [Profile.of(values, levels) for values in stretches]
-    lines = []
+    lines, starts = [], rows_as_passed(data.layout, rows).tolist()
     for k, change in enumerate(found.changes):
         comparison = Comparison(["before", "after"], profiles[k : k + 2])
         for line in _lines(found, change, comparison, stretches[k : k + 2]):
-            lines.append((change.row, names[k] if names else None, *line))
+            lines.append((starts[k], names[k] if names else None, *line))
     headings = "start", "date", "column", "change", "size"
     result = {h: [line[i] for line in lines] for i, h in enumerate(headings)}
     if names is None:

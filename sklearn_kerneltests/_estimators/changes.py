@@ -1,5 +1,6 @@
 """What changed in each column, from the samples' profiles: for tables and for plots."""
 
+import math
 import re
 from collections.abc import Sequence
 from itertools import combinations
@@ -13,7 +14,7 @@ from .._pipeline.outcome import Outcome
 from .._pipeline.seasons import SampleSeason
 from .._report.changes import Labels, Numbers, change_in_words, missing_in_words
 from .._report.words import sample_name
-from .._statistics.profiles import Profile, size_of_change
+from .._statistics.profiles import Profile, mean_change, size_of_change
 from .._time_series.table_season import described_table
 
 
@@ -64,12 +65,38 @@ class Comparison(NamedTuple):
         a, b = self.profiles[g], self.profiles[h]
         return missing_in_words(a.missing[j], b.missing[j], a.n_passed, b.n_passed)
 
-    def table(self) -> dict[str, list]:
-        changes = [self.change(j) for j in range(len(self.profiles[0].means))]
-        return {
-            "change": [change.words for change in changes],
-            "size": [change.size for change in changes],
-        }
+    def _means(self, j: int, alpha: float | None) -> tuple[float, float, float] | None:
+        """The change of a numeric column's mean, and the ends of its interval. Of more
+        than two samples, between the lowest mean and the highest.
+        """
+        having = [of for of in self.profiles if of.column(j).n and of.parts is not None]
+        if not alpha or len(having) < 2 or j in having[0].label_columns:
+            return None
+        order = np.argsort([of.means[j] for of in having], kind="stable")
+        g, h = sorted(order[[0, -1]])
+        change, half = mean_change(having[g], having[h], j, alpha)
+        return change, change - half, change + half
+
+    def largest_mean_shifts(self, alpha: float | None) -> list[float]:
+        """For each numeric column, the far end of that interval, in the standard
+        deviations of the first sample.
+        """
+        shifts = []
+        for j, deviation in enumerate(self.profiles[0].deviations.tolist()):
+            if (found := self._means(j, alpha)) and (most := max(map(abs, found))):
+                shifts.append(most / deviation if deviation else math.inf)
+        return shifts
+
+    def table(self, alpha: float | None) -> dict[str, list]:
+        columns = range(len(self.profiles[0].means))
+        words, sizes = map(list, zip(*map(self.change, columns)))
+        table = {"change": words, "size": sizes}
+        means = [self._means(j, alpha) or (None,) * 3 for j in columns]
+        if any(change is not None for change, _, _ in means):
+            table |= zip(
+                ["mean_change", "mean_low", "mean_high"], map(list, zip(*means))
+            )
+        return table
 
     def legend(self) -> str:
         """How to read that table."""
@@ -102,7 +129,8 @@ def profile_samples(outcome: Outcome) -> list[tuple[str, dict[str, Any]]]:
     for g in _in_order(layout):
         n_passed, missing = data.missing[g] if data.missing else (None, None)
         rows = layout.segments[g]
-        profile = Profile.of(values[rows], levels, missing, n_passed)
+        units = None if layout.units is None else layout.units[rows]
+        profile = Profile.of(values[rows], levels, missing, n_passed, units)
         if season:
             profile = profile.over_whole_cycle(
                 season.columns, season.terms.take(rows), values[rows], levels

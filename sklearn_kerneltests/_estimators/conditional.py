@@ -1,35 +1,35 @@
 """The tests of conditional independence and of Granger causality."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._data.layout import Data
-from .._data.past import one_lag
+from .._data.past import lag_weights, one_lag
 from .._data.readers import read_given, read_past, read_three
 from .._data.table import as_columns
 from .._nulls.multiple_testing import adjust
-from .._nulls.sampler import NullSampler
 from .._pipeline.decide import Decision
 from .._pipeline.outcome import Outcome
-from .._pipeline.run import run_test
+from .._pipeline.run import run_steps
 from .._pipeline.specification import Hypothesis, Question, Specification
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable
 from .._statistics.hsic import hsic_statistic
-from .._utils.arrays import Seed
 from .base import KernelTest, KernelTestResult, result_of
 from .docstrings import documented
 from .kernel_estimator import read_options
 from .lags import past_lags, table_by_lag
+from .parameters import SeriesParameters, TargetParameters
 from .summaries import lags_in_words
 
 
 @documented
-class ConditionalHSICTest(KernelTest):
+@dataclass(eq=False, repr=False)
+class ConditionalHSICTest(KernelTest, TargetParameters, SeriesParameters):
     """Test whether X and y are still related, once some columns are allowed for.
 
     The null hypothesis is that the other columns of X are independent of y, given the
@@ -42,6 +42,7 @@ class ConditionalHSICTest(KernelTest):
     given : str, int, slice or list of those, default=None
         The columns of X to allow for, by name or position. They may hold labels. With
         none, this is :class:`HSICTest`.
+    {prewhiten}
     {residual_kernels}
     {alpha}
     {nan_policy}
@@ -76,27 +77,7 @@ class ConditionalHSICTest(KernelTest):
     True
     """
 
-    def __init__(
-        self,
-        given: Any = None,
-        *,
-        kernel: Any = "auto",
-        bandwidth: float | str = "median",
-        bandwidth_scale: float = 1.0,
-        kernel_params: Any = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    given: Any = None
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         return read_given(X, y, self.given, read_options(self, groups))
@@ -152,22 +133,25 @@ def conditional_hsic_test(
 
 
 @documented
-class GrangerTest(KernelTest):
+@dataclass(eq=False, repr=False)
+class GrangerTest(KernelTest, TargetParameters, SeriesParameters):
     """Test whether the past of X says anything of y that y's own past does not.
 
     This is Granger causality with no linear model: :class:`ConditionalHSICTest` of X's
     last values against y's present one, given the same past of y and of the columns
     ``given``. A common cause that is left out can still make X seem to lead.
 
-    With ``groups``, no lag crosses from one unit to another, and each unit's rows must
-    be in time order. With ``nan_policy="omit"``, time keeps its steps, and a row is
-    used if it has all of its lags. With ``prewhiten=True``, y's last three innovations
-    are given even if the lags are fewer, as far as the rows allow.
+    With ``groups``, no lag crosses from one unit to another. Time keeps its steps
+    across gaps, and a row is used if it has all of its given past. Among innovations,
+    y's last three are given even if the lags are fewer, as far as the rows allow.
 
     Parameters
     ----------
-    lags : int or sequence of int, default=1
-        M for the lags 1, ..., M, or the lags themselves, such as ``[1, 12]``.
+    lags : "auto", int or sequence of int, default="auto"
+        "auto" gives as much of y's past as it needs, and tests each of X's lags up to
+        10, with most of alpha on the nearest. Otherwise M for the lags 1, ..., M, or
+        the lags themselves, such as ``[1, 12]``; those are given of y, and tested
+        together.
     given : str, int, slice or list of those, default=None
         Columns of X whose past is allowed for too, by name or position.
     {prewhiten}
@@ -181,7 +165,7 @@ class GrangerTest(KernelTest):
     {results}
     lags_, statistics_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_lags,)
         The results for each lag of X alone, given the same past of y; before and after
-        Holm's correction. ``pvalue_`` is for all the lags together.
+        the correction for their number. ``pvalue_`` is for all the lags together.
     best_lag_ : int
         The lag with the smallest p-value. Unless X is prewhitened, its autocorrelation
         spreads a link over the neighbouring lags.
@@ -218,32 +202,12 @@ class GrangerTest(KernelTest):
         "best_lag_",
     ]
 
-    def __init__(
-        self,
-        lags: int | Sequence[int] = 1,
-        given: Any = None,
-        *,
-        prewhiten: bool = False,
-        kernel: Any = "auto",
-        bandwidth: float | str = "median",
-        bandwidth_scale: float = 1.0,
-        kernel_params: Any = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    lags: int | Sequence[int] | str = "auto"
+    given: Any = None
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        lags = past_lags(self.lags)
+        is_automatic = isinstance(self.lags, str) and self.lags == "auto"
+        lags = [] if is_automatic else past_lags(self.lags)
         return read_past(X, y, self.given, lags, read_options(self, groups))
 
     def claim(self, record: Record) -> Claim:
@@ -274,15 +238,18 @@ class GrangerTest(KernelTest):
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
-        assert outcome.data.past is not None
-        decisions = _by_lag(outcome, self.specify(outcome.data))
-        self.lags_ = outcome.data.past
+        assert outcome.tested.past is not None
+        decisions = outcome.by_lag or _by_lag(outcome, self.specify(outcome.data))
+        self.lags_ = outcome.tested.past
         self.statistics_ = np.array([each.decider.statistic for each in decisions])
         self.pvalues_ = np.array([each.pvalue.value for each in decisions])
         self.adjusted_pvalues_ = adjust(self.pvalues_, "holm")
-        self.best_lag_ = int(
-            self.lags_[np.argmin([each.pvalue.log for each in decisions])]
-        )
+        weights = np.ones(len(decisions))
+        if outcome.by_lag:
+            weights = lag_weights(len(decisions))
+            self.adjusted_pvalues_ = (self.pvalues_ / weights).clip(self.pvalue_, 1)
+        logs = [each.pvalue.log for each in decisions] - np.log(weights)
+        self.best_lag_ = int(self.lags_[logs.argmin()])
 
 
 def _by_lag(outcome: Outcome, specification: Specification) -> list[Decision]:
@@ -291,13 +258,18 @@ def _by_lag(outcome: Outcome, specification: Specification) -> list[Decision]:
     assert data.past is not None
     if len(data.past) == 1:
         return [outcome.decision]
-    specification = replace(specification, random_state=entropy, wants_warnings=False)
+    specification = replace(specification, random_state=entropy)
     lags = range(len(data.past))
-    return [run_test(one_lag(data, k), specification).decision for k in lags]
+    return [run_steps(one_lag(data, k), specification).decision for k in lags]
 
 
 def granger_test(
-    x: Any, y: Any, lags: int | Sequence[int] = 1, *, groups: Any = None, **params: Any
+    x: Any,
+    y: Any,
+    lags: int | Sequence[int] | str = "auto",
+    *,
+    groups: Any = None,
+    **params: Any,
 ) -> KernelTestResult:
     """Test whether the past of x says anything of y that y's own past does not.
 
@@ -305,8 +277,8 @@ def granger_test(
     ----------
     x, y : array-like of shape (n_samples,) or (n_samples, n_features)
         In time order, oldest first.
-    lags : int or sequence of int, default=1
-        M for the lags 1, ..., M, or the lags themselves.
+    lags : "auto", int or sequence of int, default="auto"
+        As for :class:`GrangerTest`.
     groups : array-like of shape (n_samples,), default=None
         Each row's unit, such as a subject; see :class:`GrangerTest`.
     **params

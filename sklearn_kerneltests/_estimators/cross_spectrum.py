@@ -1,14 +1,11 @@
 """The test of coupling at every frequency."""
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 from .._constants import tuning
 from .._data.layout import Data, Layout
-from .._data.time_index import step_name
 from .._kernels.parameters import KernelChoice
-from .._nulls.sampler import NullSampler
 from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
@@ -17,15 +14,16 @@ from .._report.words import frequency_in_words
 from .._scans.frequencies import FrequencyResult, FrequencyScan
 from .._statistics.cross_spectrum import frequencies_for
 from .._statistics.hsic import hsic_statistic
-from .._utils.arrays import Seed
 from .._utils.validation import check_integer
 from .base import KernelTest
 from .docstrings import documented
+from .parameters import SeriesParameters, TargetParameters
 from .summaries import with_verdicts
 
 
 @documented
-class CrossSpectrumTest(KernelTest):
+@dataclass(eq=False, repr=False)
+class CrossSpectrumTest(KernelTest, TargetParameters, SeriesParameters):
     """Test whether X and y are coupled at some frequency, in any way.
 
     This is the kernel cross-spectral density of Besserve, Logothetis and Schoelkopf
@@ -100,28 +98,7 @@ class CrossSpectrumTest(KernelTest):
 
     _later_results = ["step_"]
 
-    def __init__(
-        self,
-        max_lag: int = 10,
-        *,
-        prewhiten: bool = False,
-        kernel: Any = "auto",
-        bandwidth: float | str = "median",
-        bandwidth_scale: float = 1.0,
-        kernel_params: Any = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    max_lag: int = 10
 
     def claim(self, record: Record) -> Claim:
         x, y = record.names
@@ -161,7 +138,7 @@ class CrossSpectrumTest(KernelTest):
         self.adjusted_pvalues_ = scan.adjusted
         self.best_frequency_ = float(self.frequencies_[scan.peak(self.alpha)])
         self.variable_names_ = outcome.data.names
-        self.step_ = step_name(outcome.data.layout)
+        self.step_ = outcome.data.layout.step
 
 
 def _reach(max_lag: int, layout: Layout) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -10,7 +11,6 @@ import numpy as np
 
 from .._data.layout import Data
 from .._nulls.multiple_testing import adjust
-from .._nulls.sampler import NullSampler
 from .._pipeline.evaluate import evaluate
 from .._pipeline.outcome import Outcome
 from .._pipeline.plan import follow_up
@@ -22,7 +22,7 @@ from .._scans.base import Scan
 from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
 from .._statistics.interactions import pair_against_third
-from .._utils.arrays import Array, Seed
+from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
 from .._utils.validation import check_choice, check_flag
 from .base import MultiVariableTest, count_variables
@@ -37,6 +37,7 @@ _BYTES_A_HYPOTHESIS = 1000
 
 
 @documented
+@dataclass(kw_only=True, eq=False, repr=False)
 class DependenceGraph(MultiVariableTest):
     """Test every pair of variables for dependence, corrected for their number.
 
@@ -107,28 +108,9 @@ class DependenceGraph(MultiVariableTest):
 
     _later_results = ["effect_sizes_"]
 
-    def __init__(
-        self,
-        *,
-        variables: Sequence[Any] | None = None,
-        lags: int | Sequence[int] = 0,
-        correction: str | None = "holm",
-        find_v_structures: bool = False,
-        prewhiten: bool = False,
-        kernel: Any = "auto",
-        bandwidth: Any = "median",
-        bandwidth_scale: Any = 1.0,
-        kernel_params: Any = None,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    lags: int | Sequence[int] = 0
+    correction: str | None = "holm"
+    find_v_structures: bool = False
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         return super().read_data(X, None, groups)
@@ -192,9 +174,7 @@ class DependenceGraph(MultiVariableTest):
         )
         pairs = combinations(range(count), 2)
         lags = resolve_lags(self.lags, data.layout)
-        scan = (
-            LagScan(lags, is_directed=set(lags) != set(-lags)) if lags.any() else Scan()
-        )
+        scan = LagScan(lags) if lags.any() else Scan()
         hypotheses = [
             Hypothesis(pair, hsic_statistic, scan=scan, has_effect=True)
             for pair in pairs
@@ -227,7 +207,10 @@ class DependenceGraph(MultiVariableTest):
             ]
 
         triples = [t for t in combinations(range(len(self.adjacency_)), 3) if shapes(t)]
-        pvalues = _lancaster_pvalues(outcome, triples, self.alpha)
+        # The innovations hold for any triple, whichever pair was the strongest.
+        pvalues = _lancaster_pvalues(
+            outcome.of_innovations or outcome, triples, self.alpha
+        )
         rejected = np.flatnonzero(adjust(pvalues, self.correction) <= self.alpha)
         return [shape for t in rejected for shape in shapes(triples[t])]
 

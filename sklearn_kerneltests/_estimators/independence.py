@@ -1,23 +1,24 @@
 """HSIC: the test of independence, as an estimator and as functions."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from .._data.layout import Data
 from .._data.table import as_columns
-from .._nulls.sampler import NullSampler
 from .._pipeline.specification import Hypothesis, Question
 from .._statistics.effect_sizes import hsic_estimate
 from .._statistics.hsic import hsic_statistic
-from .._utils.arrays import Seed
 from .._utils.parallel import execution
 from .._utils.validation import check_flag
 from .base import KernelTest, KernelTestResult, grams_of, result_of
 from .docstrings import documented
+from .parameters import SeriesParameters, TargetParameters
 
 
 @documented
-class HSICTest(KernelTest):
+@dataclass(kw_only=True, eq=False, repr=False)
+class HSICTest(KernelTest, TargetParameters, SeriesParameters):
     """Test whether X and y are independent, for time series or independent rows.
 
     HSIC, the Hilbert-Schmidt independence criterion, measures whether rows that are
@@ -63,28 +64,6 @@ class HSICTest(KernelTest):
     >>> HSICTest().fit(X[:, :1], X[:, 0] ** 2 + X[:, 1]).reject_
     True
     """
-
-    def __init__(
-        self,
-        *,
-        prewhiten: bool = False,
-        kernel: Any = "auto",
-        bandwidth: float | str = "median",
-        bandwidth_scale: float = 1.0,
-        kernel_params: Any = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
 
     def _question(self, data: Data) -> Question:
         return Question(
@@ -144,7 +123,7 @@ def hsic(
     bandwidth_y: float | str = "median",
     bandwidth_scale_y: float = 1.0,
     n_components: int | None = None,
-    nan_policy: str = "raise",
+    nan_policy: str = "auto",
     unbiased: bool = False,
     normalize: bool = False,
 ) -> float:
@@ -154,13 +133,14 @@ def hsic(
     ----------
     x, y : array-like of shape (n_samples,) or (n_samples, n_features)
         The two variables.
-    {kernel}
-    {kernel_y}
+    {one_kernel}
+    kernel_y, bandwidth_y, bandwidth_scale_y
+        The same for y.
     n_components : int, default=None
         The most features to keep for a variable, for time linear in the rows. The
         value is then that of an approximate kernel, and tends to be smaller.
-    nan_policy : {"raise", "omit"}, default="raise"
-        "omit" leaves out the rows that have a missing value.
+    nan_policy : {"auto", "omit", "raise"}, default="auto"
+        "auto" and "omit" leave out the rows that have a missing value.
     unbiased : bool, default=False
         The U-statistic, which may be negative, in place of the V-statistic.
     normalize : bool, default=False
@@ -188,6 +168,7 @@ def hsic(
     1.0
     """
     test = HSICTest(
+        null="shift",  # No test is run, so the rows have no units and no innovations.
         kernel=kernel,
         bandwidth=bandwidth,
         bandwidth_scale=bandwidth_scale,

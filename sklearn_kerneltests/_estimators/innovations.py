@@ -4,21 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from .._data.columns import contents
-from .._data.dates import find_dates
+from .._data.columns import Column, contents
 from .._data.frames import library_of
-from .._data.layout import Layout, rows_of_units
-from .._data.readers import ReadOptions, read_layout
+from .._data.series import rows_as_passed
 from .._data.table import Table, as_columns, as_container, is_one_dimensional
-from .._data.time_index import as_instants, time_indexes
+from .._data.timeline import ReadOptions, read_timeline
 from .._pipeline.prewhiten import Prewhitener
 from .._utils.arrays import Array
 from .._utils.parallel import execution
-from .._utils.validation import warn
-from ..exceptions import SerialDependenceWarning
 
 
-def innovations(X: Any, *, season: Any = "auto", groups: Any = None) -> Any:
+def innovations(
+    X: Any, *, season: Any = "auto", groups: Any = None, nan_policy: str = "auto"
+) -> Any:
     """What each column's own past, trend and seasons do not predict, on a steady scale.
 
     This is what ``prewhiten=True`` tests. Independent series have independent
@@ -28,25 +26,29 @@ def innovations(X: Any, *, season: Any = "auto", groups: Any = None) -> Any:
     Parameters
     ----------
     X : array-like or data frame of shape (n_samples,) or (n_samples, n_features)
-        One row for each step in time, oldest first, with NaN in the gaps. Columns of
-        text, categories or dates pass through, with any trend or season that they have.
+        Dated rows may come in any order, and lack dates. Otherwise give one row for
+        each step in time, oldest first, with NaN in the gaps. Columns of text,
+        categories or dates pass through, with any trend or season that they have.
     season : "auto", None, float, str or list, default="auto"
-        A period in rows, which need not be whole; "day", "week" or "year", by the dates
-        in the index or in a frame's only column of dates; or a list of those. "auto"
-        tries the calendar's three, and then searches the data. None looks for none.
-    groups : array-like of shape (n_samples,), default=None
-        Each row's unit, such as a store. No lag crosses from one unit to another.
+        A period in rows, which need not be whole; "day", "week", "month" or "year", by
+        the dates in the index or in a frame's only column of dates; or a list of those.
+        "auto" tries the calendar's four, and then searches the data. None takes none.
+    groups : array-like of shape (n_samples,) or str, default=None
+        Each row's unit, such as a store, or the name of that column, which passes
+        through. No lag crosses from one unit to another.
+    nan_policy : {"auto", "omit", "raise"}, default="auto"
+        Missing values are gaps, unless this is "raise".
 
     Returns
     -------
     array or data frame, like X
         With a standard deviation of about 1, or 0 throughout for a column that is
-        constant or exactly predictable. NaN where a row is missing or lacks the past
-        that its column's model uses, so pass ``nan_policy="omit"`` to a test.
+        constant or exactly predictable. Missing where a row is missing, or lacks the
+        past that its column's model uses: NaN, or null in polars and Arrow.
 
     See Also
     --------
-    HSICTest : Whether X and y are independent; it takes ``prewhiten=True``.
+    HSICTest : Whether X and y are independent; it tests the innovations itself.
     SerialIndependenceTest : Whether a series is independent of its own past.
 
     References
@@ -66,40 +68,28 @@ def innovations(X: Any, *, season: Any = "auto", groups: Any = None) -> Any:
     True
     """
     X = as_container(X, "X")
-    table = Table(X, "X", allow_1d=True)
-    layout = read_layout([table], ReadOptions("innovations", groups))
-    columns = [table.column(j) for j in range(table.n_columns)]
-    kinds = [contents(column) or "" for column in columns]
-    dates = find_dates(table)
+    options = ReadOptions("innovations", groups, nan_policy, keeps_time=True)
+    (table,), layout, _ = read_timeline([Table(X, "X", allow_1d=True)], options)
     numeric = [
         j
-        for j, column in enumerate(columns)
-        if not (column.categorical or kinds[j].startswith(("text", "dates")))
+        for j in range(table.n_columns)
+        if j not in layout.set_aside and _is_measurement(table.column(j), groups)
     ]
-    times = [as_instants(index) for _, index in time_indexes(layout)]
-    local = None
-    if dates and not times and not np.isnat(dates.local).any():
-        times, local = [dates.instants], dates.local
-    for of_rows in times:
-        _check_order(of_rows, layout)
-    prewhitener = Prewhitener(layout, season, local)
-    values = np.empty((table.n_rows, 0))
+    # The last row takes the gaps.
+    values = np.full((table.n_rows + 1, len(numeric)), np.nan)
     if numeric:
         with execution():
-            variable = table.take(numeric).read(allow_missing=True)
-            values = prewhitener.apply(variable).variable.values
-    return _like(X, numeric, values)
+            variable = table.take(numeric).read(allow_missing=options.omits)
+            found = Prewhitener(layout, season).apply(variable).variable.values
+        values[rows_as_passed(layout, range(layout.n_rows))] = found
+    return _like(X, numeric, values[:-1])
 
 
-def _check_order(times: Array, layout: Layout) -> None:
-    units = [slice(None)] if layout.units is None else rows_of_units(layout.units)
-    if any((times[rows][1:] <= times[rows][:-1]).any() for rows in units):
-        warn(
-            "By their dates, the rows of X are not in time order, or repeat a time, so "
-            "the row before is not the past. Sort them; and if they are several "
-            "series, pass each row's unit as groups=.",
-            SerialDependenceWarning,
-        )
+def _is_measurement(column: Column, groups: Any) -> bool:
+    """Labels and dates are none, nor is the column that was passed as ``groups``."""
+    if column.categorical or (contents(column) or "").startswith(("text", "dates")):
+        return False
+    return not np.array_equal(column.values, groups)
 
 
 def _like(X: Any, positions: list[int], values: Array) -> Any:

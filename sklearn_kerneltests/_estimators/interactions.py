@@ -1,9 +1,9 @@
 """Tests of three or more variables: interactions, and mutual independence."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from .._data.layout import Data
 from .._gram.base import Gram
 from .._nulls.multiple_testing import adjust
 from .._nulls.rotation import Rotation
-from .._nulls.sampler import NullSampler
 from .._nulls.wild_bootstrap import WildBootstrap
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.outcome import Outcome
@@ -27,39 +26,19 @@ from .._statistics.interactions import (
     pair_against_third,
     streitberg_bytes,
 )
-from .._utils.arrays import Seed
 from .._utils.memory_limits import require_memory
 from .._utils.validation import check_choice, check_integer
 from .base import MultiVariableTest, count_variables
 from .docstrings import documented
+from .parameters import TargetParameters
 from .summaries import with_verdicts
 
 
-class _FactorisationTest(MultiVariableTest):
+@dataclass(kw_only=True, eq=False, repr=False)
+class _FactorisationTest(MultiVariableTest, TargetParameters):
     """Rejects if no block of variables is independent of the rest."""
 
-    def __init__(
-        self,
-        *,
-        variables: Sequence[Any] | None = None,
-        correction: str = "simple",
-        kernel: Any = "auto",
-        bandwidth: Any = "median",
-        bandwidth_scale: Any = 1.0,
-        kernel_params: Any = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    correction: str = "simple"
 
     def claim(self, record: Record) -> Claim:
         return Claim(
@@ -109,6 +88,7 @@ def _split(
 
 
 @documented
+@dataclass(kw_only=True, eq=False, repr=False)
 class LancasterTest(_FactorisationTest):
     """Test whether three variables interact, so that none is independent of the rest.
 
@@ -125,6 +105,7 @@ class LancasterTest(_FactorisationTest):
         The position of a variable whose Gram is not centred, for the incomplete
         measure. That vanishes only if one of the other two is independent of the
         rest, so there are two sub-hypotheses.
+    {prewhiten}
     {kernel}
     {kernel_y}
     {n_components}
@@ -162,29 +143,7 @@ class LancasterTest(_FactorisationTest):
     (True, '2 independent of (0, 1)')
     """
 
-    def __init__(
-        self,
-        *,
-        variables: Sequence[Any] | None = None,
-        correction: str = "simple",
-        uncentered: int | None = None,
-        kernel: Any = "auto",
-        bandwidth: Any = "median",
-        bandwidth_scale: Any = 1.0,
-        kernel_params: Any = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    uncentered: int | None = None
 
     def _question(self, data: Data) -> Question:
         count_variables(self, data, 3, 3)
@@ -215,6 +174,7 @@ class ThreeWayHSICTest(_FactorisationTest):
     ----------
     {variables}
     {correction}
+    {prewhiten}
     {kernel}
     {kernel_y}
     {n_components}
@@ -268,6 +228,7 @@ class StreitbergTest(_FactorisationTest):
     ----------
     {variables}
     {correction}
+    {prewhiten}
     {kernel}
     {kernel_y}
     {n_components}
@@ -347,7 +308,8 @@ def _smaller_sides(count: int) -> list[tuple[int, ...]]:
 
 
 @documented
-class JointIndependenceTest(MultiVariableTest):
+@dataclass(kw_only=True, eq=False, repr=False)
+class JointIndependenceTest(MultiVariableTest, TargetParameters):
     """Test whether any number of variables are mutually independent.
 
     With two variables it is :class:`HSICTest`. With more, every variable but the
@@ -361,6 +323,7 @@ class JointIndependenceTest(MultiVariableTest):
         marginals (dHSIC), and detects any dependence. "lancaster" is the joint central
         moment, which is sharper for a dependence that needs all the variables, and
         blind if one of them is independent of the rest.
+    {prewhiten}
     {kernel}
     {kernel_y}
     {n_components}
@@ -392,28 +355,7 @@ class JointIndependenceTest(MultiVariableTest):
     True
     """
 
-    def __init__(
-        self,
-        *,
-        variables: Sequence[Any] | None = None,
-        measure: str = "joint",
-        kernel: Any = "auto",
-        bandwidth: Any = "median",
-        bandwidth_scale: Any = 1.0,
-        kernel_params: Any = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    measure: str = "joint"
 
     def claim(self, record: Record) -> Claim:
         hypothesis = f"{joined(record.names)} are all independent of each other"
@@ -425,11 +367,9 @@ class JointIndependenceTest(MultiVariableTest):
         is_pair = len(everyone) == 2
         if self.measure == "lancaster":
             central = hsic_statistic if is_pair else JointLancaster
-            return Question([Hypothesis(everyone, central, moves_several=not is_pair)])
+            return Question([Hypothesis(everyone, central)])
         joint = _independence_of_plain_grams if is_pair else JointHSIC
-        return Question(
-            [Hypothesis(everyone, joint, moves_several=not is_pair)], grams="plain"
-        )
+        return Question([Hypothesis(everyone, joint)], grams="plain")
 
 
 def _independence_of_plain_grams(grams: Sequence[Gram]) -> HSIC:

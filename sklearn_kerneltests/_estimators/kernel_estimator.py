@@ -1,6 +1,7 @@
 """What every estimator here shares with the others, test or selector."""
 
 import copy
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -11,14 +12,15 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from .._data.frames import library_of
-from .._data.readers import ReadOptions
 from .._data.table import as_container, is_one_dimensional
+from .._data.timeline import ReadOptions
 from .._kernels.parameters import KernelChoice
-from .._nulls.sampler import NullSampler
 from .._pipeline.choose_null import named_sampler
-from .._utils.arrays import Seed
+from .._pipeline.prewhiten import NEED_VALUES
+from .._time_series.table_season import names_cycles
 from .._utils.stored_estimator import StoredEstimator
-from .._utils.validation import check_flag
+from .._utils.validation import check_positive
+from .parameters import CommonParameters, TargetParameters
 
 E = TypeVar("E", bound=BaseEstimator)
 
@@ -56,15 +58,8 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     return X
 
 
-class KernelEstimator(StoredEstimator):
+class KernelEstimator(StoredEstimator, CommonParameters):
     """An estimator with the kernel and null parameters."""
-
-    null: NullSampler | str
-    n_resamples: int
-    nan_policy: str
-    n_jobs: int | None
-    random_state: Seed
-    verbose: int
 
     def set_params(self, **params: Any) -> Any:
         """Set parameters. ``null__...`` also works where ``null`` names a sampler.
@@ -90,15 +85,16 @@ class KernelEstimator(StoredEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.input_tags.sparse = tags.input_tags.string = True
+        tags.input_tags.categorical = True
         tags.input_tags.allow_nan = self.nan_policy != "raise"
-        tags.target_tags.required = True
+        tags.target_tags.required = isinstance(self, TargetParameters)
         return tags
 
 
 def kernel_choice(estimator: BaseEstimator) -> KernelChoice:
     """The estimator's kernel parameters for X."""
-    return KernelChoice(
+    return KernelChoice.of(
         estimator.kernel,
         estimator.bandwidth,
         estimator.bandwidth_scale,
@@ -107,10 +103,21 @@ def kernel_choice(estimator: BaseEstimator) -> KernelChoice:
     )
 
 
+def column_kernel_choice(estimator: BaseEstimator) -> KernelChoice:
+    """The same, if it builds kernels on single columns, on stretches or on new rows."""
+    choice = kernel_choice(estimator)
+    if choice.name == "precomputed":
+        raise ValueError(
+            f"{type(estimator).__name__} needs the columns themselves, so it cannot "
+            "use kernel='precomputed'. Name a kernel, or pass a callable."
+        )
+    return choice
+
+
 def target_choice(estimator: KernelEstimator) -> KernelChoice:
     """The estimator's kernel parameters for y."""
     kernel = estimator.kernel_y
-    return KernelChoice(
+    return KernelChoice.of(
         kernel,
         estimator.bandwidth_y,
         estimator.bandwidth_scale_y,
@@ -120,31 +127,55 @@ def target_choice(estimator: KernelEstimator) -> KernelChoice:
     )
 
 
-def prewhiten_flag(estimator: KernelEstimator) -> bool | None:
-    """None if the estimator has no such parameter."""
+def prewhiten_mode(estimator: KernelEstimator) -> bool | str | None:
+    """True, False or "auto"; or None if the estimator has no such parameter.
+
+    A null that the user chose says what the rows are, and so turns "auto" off. So does
+    a kernel that cannot take innovations.
+    """
     if not hasattr(estimator, "prewhiten"):
         return None
-    return check_flag(estimator.prewhiten, "prewhiten")
+    if isinstance(estimator.prewhiten, bool | np.bool_):
+        return bool(estimator.prewhiten)
+    if not (isinstance(estimator.prewhiten, str) and estimator.prewhiten == "auto"):
+        raise (ValueError if isinstance(estimator.prewhiten, str) else TypeError)(
+            f"prewhiten must be 'auto', True or False; got {estimator.prewhiten!r}."
+        )
+    is_off = named_sampler(estimator.null) or _kernel_names(estimator) & {*NEED_VALUES}
+    return False if is_off else "auto"
+
+
+def _kernel_names(estimator: BaseEstimator) -> set[str]:
+    kernels = estimator.kernel
+    each = kernels if isinstance(kernels, list | tuple) else [kernels]
+    of_y = getattr(estimator, "kernel_y", None)
+    return {kernel for kernel in (*each, of_y) if isinstance(kernel, str)}
 
 
 def read_options(
-    estimator: KernelEstimator, groups: Any, *, keeps_gaps: bool = False
+    estimator: KernelEstimator,
+    groups: Any,
+    *,
+    keeps_gaps: bool = False,
+    level: float | None = None,
 ) -> ReadOptions:
-    """How the estimator wants its rows read."""
-    kernels = estimator.kernel
+    """How the estimator wants its rows read. ``level`` is the smallest p-value that it
+    needs, if that is not its alpha.
+    """
     lags = getattr(estimator, "lags", getattr(estimator, "max_lag", 0))
-    if not isinstance(kernels, list | tuple):
-        kernels = [kernels]
-    names = [
-        k
-        for k in (*kernels, getattr(estimator, "kernel_y", None))
-        if isinstance(k, str)
-    ]
+    has_lags = not (np.isscalar(lags) and lags == 0)
+    is_automatic = named_sampler(getattr(estimator, "null", "auto")) is None
+    # The flips of G units give no p-value below 2^(1 - G).
+    level = level or check_positive(getattr(estimator, "alpha", 0.5), "alpha", below=1)
     return ReadOptions(
         type(estimator).__name__,
         groups,
         estimator.nan_policy,
         keeps_gaps=keeps_gaps,
-        keeps_time=prewhiten_flag(estimator) or not (np.isscalar(lags) and lags == 0),
-        precomputed="precomputed" in names,
+        keeps_time=has_lags or bool(prewhiten_mode(estimator)),
+        has_lags=has_lags,
+        precomputed="precomputed" in _kernel_names(estimator),
+        finds_units=is_automatic,
+        fewest_units=math.ceil(1 - math.log2(level)) * is_automatic,
+        needs_dates=names_cycles(getattr(estimator, "season", None)),
     )

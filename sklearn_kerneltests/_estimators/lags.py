@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from .._constants import tuning
 from .._data.layout import Data, Layout
-from .._data.time_index import step_name
-from .._nulls.sampler import NullSampler, ScanResult
+from .._nulls.sampler import ScanResult
 from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
@@ -17,21 +18,44 @@ from .._report.summary import SummaryTable
 from .._report.words import lead_in_words
 from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
-from .._utils.arrays import Array, Seed
+from .._utils.arrays import Array
 from .._utils.validation import check_integer
 from .base import KernelTest
 from .docstrings import documented
+from .parameters import SeriesParameters, TargetParameters
 from .summaries import lags_in_words, with_verdicts
 
 
+class LagScanTest(KernelTest):
+    """Base class of the tests that scan lags, and have a result for each."""
+
+    def _table(self, record: Record) -> SummaryTable:
+        return table_by_lag(self, record)
+
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        scan = outcome.decision.decider
+        assert isinstance(scan, ScanResult)
+        self.lags_ = outcome.plan.question.scan.lags
+        self.statistics_ = scan.statistics
+        self.pvalues_ = scan.pvalues
+        self.adjusted_pvalues_ = scan.adjusted
+        self.best_lag_ = int(self.lags_[scan.best])
+        self.variable_names_ = outcome.data.names
+        self.step_ = outcome.data.layout.step
+
+
 @documented
-class LagHSICTest(KernelTest):
+@dataclass(kw_only=True, eq=False, repr=False)
+class LagHSICTest(LagScanTest, TargetParameters, SeriesParameters):
     """Test whether X and y are independent at every one of several lags.
 
     A positive lag m pairs X at time t with y at time t + m, circularly: X leads. By
     default the largest HSIC among the lags is ranked against the same maximum at
-    every other shift. Other samplers use Bonferroni's correction, which with
-    ``WildBootstrap("vb2", 20, tail="pareto")`` is the procedure of Chwialkowski,
+    every other shift. The sums over the positive and over the negative lags join that
+    maximum, for a link that is spread thinly. Other samplers have no sums, and use
+    Bonferroni's correction. With ``lags=10`` and
+    ``WildBootstrap("vb2", 20, tail="pareto")``, that is the procedure of Chwialkowski,
     Sejdinovic and Gretton (2014).
 
     With ``groups``, lags wrap around within each unit, so its rows must be in time
@@ -40,8 +64,9 @@ class LagHSICTest(KernelTest):
     Parameters
     ----------
     lags : int or sequence of int, default=None
-        M for the lags -M, ..., M, or the lags themselves. None is
-        ``M = max(10, log(n))``, and less for a series of under 42 rows.
+        M for the lags -M, ..., M, or the lags themselves. They share alpha equally.
+        None is ``M = max(10, sqrt(n))``, with most of alpha on the lags up to 10. With
+        ``groups`` it is 10, and it is less for a series of under 42 rows.
     {prewhiten}
     {adaptive_kernel}
     {kernel_y}
@@ -81,36 +106,11 @@ class LagHSICTest(KernelTest):
     (True, 3)
     """
 
-    lags_: Array
-    statistics_: Array
-    best_lag_: int
-
     _keeps_gaps = True
 
     _later_results = ["step_"]
 
-    def __init__(
-        self,
-        *,
-        lags: int | Sequence[int] | None = None,
-        prewhiten: bool = False,
-        kernel: Any = "auto",
-        bandwidth: Any = "median",
-        bandwidth_scale: Any = 1.0,
-        kernel_params: Any = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    lags: int | Sequence[int] | None = None
 
     def claim(self, record: Record) -> Claim:
         x, y = record.names
@@ -119,36 +119,20 @@ class LagHSICTest(KernelTest):
         return Claim(hypothesis, f"{x} and {y} are related at some lag")
 
     def _finding(self, record: Record) -> str:
+        if self.adjusted_pvalues_.min() > record.level:
+            return "the link is spread over many lags, and none shows it on its own"
         if not self.best_lag_:
             return "the link is strongest at lag 0"
         results = self.lags_, self.statistics_, self.best_lag_
         lead = lead_in_words(record.names, *results, record.step)
         return f"the link is strongest when {lead}"
 
-    def _table(self, record: Record) -> SummaryTable:
-        return table_by_lag(self, record)
-
     def _question(self, data: Data) -> Question:
-        scan = LagScan(resolve_lags(self.lags, data.layout), is_directed=True)
+        lags = resolve_lags(self.lags, data.layout)
+        near = tuning.NEAR_LAGS if self.lags is None else math.inf
+        scan = LagScan(lags, near=near, has_sums=True)
         hypothesis = Hypothesis((0, 1), hsic_statistic, scan=scan, has_effect=True)
         return Question([hypothesis], may_adapt=True)
-
-    def _store(self, outcome: Outcome) -> None:
-        super()._store(outcome)
-        store_lags(self, outcome)
-
-
-def store_lags(test: Any, outcome: Outcome) -> None:
-    """Set the results of a scan over lags."""
-    scan = outcome.decision.decider
-    assert isinstance(scan, ScanResult)
-    test.lags_ = outcome.plan.question.scan.lags
-    test.statistics_ = scan.statistics
-    test.pvalues_ = scan.pvalues
-    test.adjusted_pvalues_ = scan.adjusted
-    test.best_lag_ = int(test.lags_[scan.best])
-    test.variable_names_ = outcome.data.names
-    test.step_ = step_name(outcome.data.layout)
 
 
 def table_by_lag(test: Any, record: Record) -> SummaryTable:
@@ -170,7 +154,8 @@ def resolve_lags(lags: Any, layout: Layout) -> Array:
         rows = f"units of {n} rows"
     furthest, widest = (n - 1) // 2, (most - 1) // 2
     if lags is None:
-        lags = min(max(10, int(math.log(n))), widest)
+        far = math.isqrt(n) if layout.units is None else 0
+        lags = min(max(tuning.NEAR_LAGS, far), widest)
     if isinstance(lags, str) or not isinstance(lags, Iterable):
         reach = min(check_integer(lags, "lags, if not a sequence,", 0), n)
         values = np.arange(-reach, reach + 1)
@@ -201,8 +186,9 @@ def past_lags(lags: Any, *, least: int = 1) -> Sequence[int]:
         lags = lags.item()
     if isinstance(lags, str) or not isinstance(lags, Iterable):
         return range(1, check_integer(lags, "lags", 1) + 1)
-    if isinstance(lags, range) and lags and min(lags.start, lags.step) > 0:
-        return lags
+    if isinstance(lags, range) and lags:
+        check_integer(min(lags[0], lags[-1]), "Each of the lags", least)
+        return lags if lags.step > 0 else lags[::-1]
     values = {check_integer(lag, "Each of the lags", least) for lag in lags}
     if not values:
         raise ValueError("lags is empty. Pass an integer, or lags such as [1, 12].")

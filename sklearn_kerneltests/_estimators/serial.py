@@ -1,32 +1,31 @@
 """The test of one series against its own past."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Tags
 
 from .._data.layout import Data, Layout
 from .._data.readers import read_one
 from .._data.table import as_columns
-from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
-from .._report.summary import SummaryTable
 from .._report.words import counted
 from .._scans.own_lags import OwnLagScan
 from .._statistics.hsic import hsic_statistic
-from .._utils.arrays import Array, Seed
-from .base import KernelTest, KernelTestResult, result_of
+from .._utils.arrays import Array
+from .base import KernelTestResult, result_of
 from .docstrings import documented
 from .kernel_estimator import read_options
-from .lags import past_lags, store_lags, table_by_lag
+from .lags import LagScanTest, past_lags
 from .summaries import lags_in_words
 
 
 @documented
-class SerialIndependenceTest(KernelTest):
+@dataclass(eq=False, repr=False)
+class SerialIndependenceTest(LagScanTest):
     """Test whether a series, such as a model's residuals, is independent of its past.
 
     It sees what Ljung and Box's test cannot: volatility that clusters, and a past that
@@ -79,30 +78,13 @@ class SerialIndependenceTest(KernelTest):
     (True, 2)
     """
 
-    best_lag_: int
-
     null = "auto"
 
-    def __init__(
-        self,
-        lags: int | Sequence[int] = 10,
-        *,
-        kernel: Any = "auto",
-        bandwidth: float | str = "median",
-        bandwidth_scale: float = 1.0,
-        kernel_params: Any = None,
-        n_components: int | None = None,
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    lags: int | Sequence[int] = 10
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        return read_one(X, read_options(self, groups, keeps_gaps=True))
+        options = read_options(self, groups, keeps_gaps=True)
+        return read_one(X, replace(options, fewest_units=0))  # It flips no units.
 
     def claim(self, record: Record) -> Claim:
         (x,), lags = record.names, lags_in_words(record.lags, record.step)
@@ -115,22 +97,10 @@ class SerialIndependenceTest(KernelTest):
         back = counted(self.best_lag_, record.step)
         return f"{self.claim(record).finding}, most of all {back} back"
 
-    def _table(self, record: Record) -> SummaryTable:
-        return table_by_lag(self, record)
-
     def _question(self, data: Data) -> Question:
         scan = OwnLagScan(_lags_within(self.lags, data.layout))
         hypothesis = Hypothesis((0,), hsic_statistic, scan=scan, has_effect=True)
         return Question([hypothesis], grams="leading")
-
-    def _store(self, outcome: Outcome) -> None:
-        super()._store(outcome)
-        store_lags(self, outcome)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = False
-        return tags
 
 
 def serial_independence_test(

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._constants import tuning
 from .._data.layout import Data, complete_rows
-from .._data.time_index import first_dates, step_name
+from .._nulls.permutation import Permutation
 from .._nulls.rotation import Rotation
-from .._nulls.sampler import NullSampler, ScanResult
+from .._nulls.sampler import NullSampler, ScanResult, assumes_independence
 from .._pipeline.effects import largest_shift
 from .._pipeline.outcome import Outcome
 from .._pipeline.plan import KernelSearch, Plan
@@ -39,34 +39,33 @@ def record_of(outcome: Outcome) -> Record:
     data, plan, decider = outcome.data, outcome.plan, outcome.decision.decider
     layout, question = plan.layout, plan.question
     names, given = _names(data)
-    lags = question.scan.lags if data.past is None else data.past
+    lags = question.scan.lags if outcome.tested.past is None else outcome.tested.past
     n_rows, part = _deciding_part(outcome, names)
-    dates = first_dates(layout) if len(layout.indexes) > 1 else {}
     record = Record(
         names=names,
         given=given,
         samples=[] if layout.labels is None else list(map(sample_name, layout.labels)),
         alpha=plan.alpha,
         correction=question.correction,
-        columns=own_labels(data.variables[0].columns)
-        if plan.search is KernelSearch.ADAPTIVE
-        else [],
+        columns=_tested_columns(data) if plan.search is KernelSearch.ADAPTIVE else [],
         n_rows=n_rows,
         rows_of=f" {part}" if part and n_rows < layout.n_rows else "",
         n_incomplete=(layout.n_read or layout.n_rows) - n_rows,
         sizes=list(layout.sizes),
-        n_units=layout.n_units,
+        n_units=outcome.data.layout.n_units if layout.are_units_few else layout.n_units,
         lags=lags.tolist(),
-        step=step_name(layout) if plan.counts_steps else "row",
+        step=layout.step,
+        set_aside=list(layout.set_aside),
+        notes=[*layout.notes, *outcome.notes],
         nulls=listed_nulls(count_nulls(plan)),
-        taken_out=[(name, taken_out_in_words(found)) for name, found in plan.taken_out],
+        taken_out=[
+            (name, taken_out_in_words(found)) for name, found in outcome.taken_out
+        ],
         warnings=list(outcome.warnings),
         tolerance=plan.tolerance,
     )
     if layout.compares_samples:
         _note_samples(record, outcome)
-    if len(set(dates.values())) > 1:
-        record.dates = [f"{name} starts at {date}" for name, date in dates.items()]
     if decider.effect is not None:
         record.effect_name = MMD_EFFECT if layout.compares_samples else HSIC_EFFECT
         record.effect_of = ", ".join(
@@ -86,13 +85,17 @@ def _note_samples(record: Record, outcome: Outcome) -> None:
     """The plan knows only of the first part, if the samples were tested in parts."""
     data, layout = outcome.data, outcome.data.layout
     columns = data.variables[0].columns
-    record.cycles, record.time_column = list(layout.cycles), data.time_column
-    record.columns = own_labels(columns) if data.time_column is None else list(columns)
+    record.cycles, record.columns = list(layout.cycles), _tested_columns(data)
     is_adaptive = outcome.decision.column_pvalues is not None
     if data.has_gaps and is_adaptive and len(columns) > 1:
         record.by_column, record.sizes = True, list(layout.sizes)
         record.n_rows, record.n_units = layout.n_rows, layout.n_units
         record.n_incomplete = (layout.n_read or layout.n_rows) - layout.n_rows
+
+
+def _tested_columns(data: Data) -> list:
+    columns = data.variables[0].columns
+    return list(columns) if data.layout.set_aside else own_labels(columns)
 
 
 def _deciding_part(outcome: Outcome, names: list[str]) -> tuple[int, str]:
@@ -155,6 +158,8 @@ def count_nulls(plan: Plan) -> Counter[tuple[str, str]]:
 def _name_of(null: NullSampler) -> str:
     if type(null) is Rotation and null.memory == "none":
         return "Rotation, no memory"  # A stored key.
+    if type(null) is Permutation and not assumes_independence(null):
+        return "Permutation, widened"
     return type(null).__name__
 
 
@@ -216,21 +221,23 @@ def summarise_test(
     """``table`` is None if the test has no parts. A ``comparison`` of samples adds what
     changed in each column.
     """
+    of_means = comparison.largest_mean_shifts(record.alpha) if comparison else []
     lines = {
         "Null hypothesis": f"{claim.hypothesis}.",
         "Verdict": record.verdict(fitted.reject_, claim.finding),
         "P-value": format_number(fitted.pvalue_),
         "Effect size": record.effect(fitted.effect_size_, fitted.effect_interval_),
-        "Difference": record.difference(fitted.reject_),
+        "Difference": record.difference(fitted.reject_, of_means),
         "Rows": record.rows(
             None if record.by_column else fitted.n_effective_, fitted.reject_
         ),
+        "Data": " ".join(record.notes),
         "Season": record.season(),
         "Taken out": record.prewhitening(),
         "Null used": record.null(),
         "Changes": comparison.legend() if comparison else "",
     }
-    changes = comparison.table() if comparison else {}
+    changes = comparison.table(record.alpha) if comparison else {}
     if table is not None:
         pvalues = table.get("pvalue") or table["adjusted_pvalue"]
         shown = np.argsort(pvalues, kind="stable").tolist()
@@ -259,9 +266,8 @@ def column_names(fitted: Any) -> list:
 
 
 def tested_pvalues(fitted: Any, record: Record) -> Array:
-    """One for each of the ``column_names``, which lack that of the dates."""
-    position = [] if record.time_column is None else [record.time_column]
-    return np.delete(fitted.column_pvalues_, position)
+    """One for each of the ``column_names``, which lack those that were set aside."""
+    return np.delete(fitted.column_pvalues_, record.set_aside)
 
 
 def significant_columns(fitted: Any, record: Record) -> str:

@@ -1,19 +1,17 @@
 """MMD: the test of equal distributions, as an estimator and as functions."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._data.calendar import read_cycles
-from .._data.dates import other_columns, season_dates
-from .._data.layout import Data, Layout
+from .._data.layout import Data, Layout, only_rows
 from .._data.pooling import pool_samples
-from .._data.readers import ReadOptions
 from .._data.samples import read_samples
 from .._data.table import Table
+from .._data.timeline import ReadOptions
 from .._gram.base import Gram
 from .._nulls.permutation import Permutation
 from .._nulls.sampler import NullSampler
@@ -21,7 +19,7 @@ from .._nulls.shift import Shift
 from .._nulls.sign_flips import SignFlips
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.outcome import Outcome
-from .._pipeline.seasons import require_season
+from .._pipeline.seasons import with_cycles
 from .._pipeline.specification import Hypothesis, Question, Specification
 from .._report.record import Claim, Record
 from .._report.words import joined
@@ -29,20 +27,22 @@ from .._statistics.base import Statistic
 from .._statistics.effect_sizes import mmd_estimate
 from .._statistics.mmd import MMD, PairedMMD, witness
 from .._statistics.shift_size import checked_tolerance
-from .._utils.arrays import Array, Seed
+from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_flag
 from .base import KernelTest, KernelTestResult, grams_of, result_of
 from .changes import profile_samples
 from .docstrings import documented
-from .kernel_estimator import read_options
+from .kernel_estimator import kernel_choice, read_options
+from .parameters import TargetParameters
 
 # Enough rows for a smooth curve, and few enough to keep a pickle small.
 _WITNESS_ROWS = 200
 
 
 @documented
-class MMDTest(KernelTest):
+@dataclass(kw_only=True, eq=False, repr=False)
+class MMDTest(KernelTest, TargetParameters):
     """Test whether two or more samples have one distribution.
 
     MMD, the maximum mean discrepancy, measures whether rows are more alike within the
@@ -118,45 +118,21 @@ class MMDTest(KernelTest):
 
     _later_results = ["_profiles_"]
 
-    def __init__(
-        self,
-        *,
-        paired: bool = False,
-        tolerance: float = 0.0,
-        season: Any = None,
-        kernel: Any = "auto",
-        bandwidth: Any = "median",
-        bandwidth_scale: Any = 1.0,
-        kernel_params: Any = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        n_components: int | None = None,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        alpha: float = 0.05,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    paired: bool = False
+    tolerance: float = 0.0
+    season: Any = "auto"
+    null: NullSampler | str = "auto"
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        paired = check_flag(self.paired, "paired")
-        options, cycles = _options(self, groups), read_cycles(self.season)
-        if cycles and options.precomputed:
+        paired, options = check_flag(self.paired, "paired"), _options(self, groups)
+        if options.needs_dates and options.precomputed:
             raise ValueError(
                 "season is fitted to the columns, and a precomputed kernel has none. "
                 "Pass the data themselves, or season=None."
             )
-        by_column = isinstance(self.kernel, str) and self.kernel == "adaptive"
-        data = read_samples(
-            X, y, options, paired=paired, cycles=cycles, by_column=by_column
-        )
-        if cycles:
-            require_season(data.layout)
-        return data
+        by_column = kernel_choice(self).as_adaptive.name == "adaptive"
+        data, dates = read_samples(X, y, options, paired=paired, by_column=by_column)
+        return with_cycles(data, self.season, dates)
 
     def claim(self, record: Record) -> Claim:
         samples = joined(record.samples) or "the samples"
@@ -167,9 +143,12 @@ class MMDTest(KernelTest):
         beyond = record.beyond_tolerance()
         return Claim(hypothesis + beyond, f"the distributions differ{beyond}")
 
-    def specify(self, data: Data) -> Specification:
-        specification = super().specify(data)
+    def specify(self, data: Data, *, may_adapt: bool = True) -> Specification:
+        specification = super().specify(data, may_adapt=may_adapt)
         tolerance = checked_tolerance(self.tolerance, specification.kernels[0])
+        if specification.null is None and self.random_state is None:
+            # Rotation draws only to join kernels, which must not make a p-value vary.
+            specification = replace(specification, random_state=0)
         return replace(specification, tolerance=tolerance, question_for=self._question)
 
     def _question(self, data: Data) -> Question:
@@ -229,9 +208,9 @@ def mmd_test(
     ----------
     a, b, *more : array-like of shape (n_rows,) or (n_rows, n_features)
         Each in time order, if it has one.
-    groups : sequence of array-like, default=None
-        For each sample, the unit of each of its rows, such as a subject. The same
-        label in two samples is the same unit.
+    groups : sequence of array-like, or str, default=None
+        For each sample, the unit of each of its rows, such as a subject; or the name of
+        that column. The same label in two samples is the same unit.
     **params
         Parameters of :class:`MMDTest`.
 
@@ -262,8 +241,8 @@ def mmd_test(
     True
     """
     test, samples = MMDTest(**params), (a, b, *more)
-    X, y = _pooled(test, *samples)
-    units = None if groups is None else _pooled_units(groups, y)
+    X, y = _pooled(test, samples)
+    units = groups if isinstance(groups, str | None) else _pooled_units(groups, y)
     return result_of(test, partial(test.read_data, X, y, units))
 
 
@@ -277,7 +256,7 @@ def mmd(
     bandwidth_scale: float = 1.0,
     kernel_params: dict | None = None,
     n_components: int | None = None,
-    nan_policy: str = "raise",
+    nan_policy: str = "auto",
     unbiased: bool = False,
 ) -> float:
     """The squared maximum mean discrepancy of two samples, with no test.
@@ -286,12 +265,12 @@ def mmd(
     ----------
     a, b : array-like of shape (n_rows,) or (n_rows, n_features)
         The two samples.
-    {kernel}
+    {one_kernel}
     n_components : int, default=None
         The most features to keep for a variable, for time linear in the rows. The
         value is then that of an approximate kernel, and tends to be smaller.
-    nan_policy : {"raise", "omit"}, default="raise"
-        "omit" leaves out the rows that have a missing value.
+    nan_policy : {"auto", "omit", "raise"}, default="auto"
+        "auto" and "omit" leave out the rows that have a missing value.
     unbiased : bool, default=False
         The U-statistic, which may be negative, in place of the V-statistic.
 
@@ -315,17 +294,20 @@ def mmd(
     >>> round(mmd([0, 2], [3, 5], kernel="linear"), 6)
     9.0
     """
-    check_choice(nan_policy, "nan_policy", ("raise", "omit"))
+    check_choice(nan_policy, "nan_policy", ("auto", "omit", "raise"))
     test = MMDTest(
+        season=None,
+        null="shift",  # No test is run, so the rows have no units.
         kernel=kernel,
         bandwidth=bandwidth,
         bandwidth_scale=bandwidth_scale,
         kernel_params=kernel_params,
         n_components=n_components,
-        nan_policy=nan_policy,
+        nan_policy="raise" if nan_policy == "raise" else "omit",
     )
     with execution():
-        data = test.read_data(*_pooled(test, a, b))
+        data = test.read_data(*_pooled(test, (a, b)))
+        data = only_rows(data, data.variables[0].complete)
         (K,), sizes = grams_of(test, data), data.layout.sizes
         if check_flag(unbiased, "unbiased") and min(sizes) < 2:
             raise ValueError(
@@ -334,8 +316,8 @@ def mmd(
         return mmd_estimate(K, sizes[0], unbiased=unbiased)
 
 
-def _pooled(test: MMDTest, *samples: Any) -> tuple[Any, Any]:
-    options, cycles = _options(test, None), read_cycles(test.season)
+def _pooled(test: MMDTest, samples: Sequence[Any]) -> tuple[Any, Any]:
+    options = _options(test, None)
     if options.precomputed:
         raise ValueError(
             "Separate samples have no precomputed kernel. Pass the Gram matrix of the "
@@ -344,8 +326,6 @@ def _pooled(test: MMDTest, *samples: Any) -> tuple[Any, Any]:
     pooled = pool_samples(*samples)
     for g, sample in enumerate(samples):  # So that an error names the user's own row.
         table = Table(sample, f"sample {g}", allow_1d=True, min_rows=1)
-        if cycles:
-            table = other_columns(table, season_dates(table, cycles))
         table.read(any_labels=True, allow_missing=options.omits)
     return pooled
 

@@ -1,20 +1,16 @@
-"""Picks the cheapest form of a Gram, and estimates how long work on it will take."""
+"""Picks the cheapest form of a Gram."""
 
-import math
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._kernels.functions import Kernel, distance_column
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
-from .base import HEIGHT, WIDTH, Dense, Gram, Streamed, fits_dense
+from .base import Dense, Gram, Streamed, fits_dense
 from .cholesky import TOLERANCE, factorise, isolated_part
 from .distance import SortedDistances
-from .factored import Factored, has_only_features, rank_that_fits, tiled
+from .factored import Factored, has_only_features, rank_that_fits
 from .feature_maps import Features
 from .nystroem import with_few_features
 
@@ -28,17 +24,8 @@ _CACHED = 300
 # and too high refuses one that would fit (benchmarks/scale.py long).
 _USUAL_RANK = 32
 
-_forced: ContextVar[str | None] = ContextVar("forced_form", default=None)
-
-
-@contextmanager
-def forced_form(form: str | None) -> Iterator[None]:
-    """Make every Gram "dense", "factored" or "streamed", to test and time them."""
-    token = _forced.set(form)
-    try:
-        yield
-    finally:
-        _forced.reset(token)
+#: Tests and timings set it to make every Gram "dense", "factored" or "streamed".
+forced_form: str | None = None
 
 
 def make_gram(
@@ -54,7 +41,7 @@ def make_gram(
     """
     if n_components is not None and n_components < kernel.n:
         return with_few_features(kernel, n_components, many_passes)
-    form, n = _forced.get(), kernel.n
+    form, n = forced_form, kernel.n
     points = distance_column(kernel)
     if points is not None and form is None and not many_passes and n > _CACHED:
         return SortedDistances(kernel, points)
@@ -111,50 +98,3 @@ def features_of(gram: Gram) -> Array:
     eigenvalues, axes = np.linalg.eigh(gram.matrix())
     kept = eigenvalues > 1e-12 * max(eigenvalues[-1], 1e-12)
     return np.asarray((axes[:, kept] * np.sqrt(eigenvalues[kept])).T)
-
-
-# Seconds on one core, to a factor of about two (benchmarks/scale.py estimates): for one
-# entry of a product of Grams beside the making of its tiles, for one row of one
-# product of features, and for one multiply-add of a matrix product.
-_AN_ENTRY, _A_FEATURE, _A_MULTIPLY_ADD = 7e-9, 5e-9, 4e-11
-# n_components would not speed up two or three Grams of at most this rank.
-_FEW_FEATURES = 64
-
-
-def seconds_for_product(grams: Sequence[Gram], n_sums: int, n_draws: int) -> float:
-    """For ``n_sums`` sums over a product of the Grams, such as all its shifts, and for
-    ``n_draws`` that each reorder or weight it. 0 if fewer features would not help.
-    """
-    n, ranks = grams[0].n, [g.rank for g in grams if isinstance(g, Factored)]
-    n_wide = len(grams) - len(ranks)
-    if not n_wide and len(grams) <= 3 and max(ranks) <= _FEW_FEATURES:
-        return 0.0
-    making = sum(_seconds_an_entry(tiled(gram)) for gram in grams)
-    # A second pass centres each Gram, unless there is only one.
-    a_sum = making * min(len(grams), 2) + _AN_ENTRY * len(grams)
-    # A Gram that meets only thin ones takes a batch of draws in one matrix product.
-    a_draw = making + _AN_ENTRY
-    if n_wide == 1:
-        a_draw = min(a_draw, math.prod(ranks) * (making / 64 + _A_MULTIPLY_ADD))
-    by_tiles = n * n / 2 * (n_sums * a_sum + n_draws * a_draw)
-    if n_wide:
-        return by_tiles
-    a_row = n_sums * _A_FEATURE + n_draws * _A_MULTIPLY_ADD
-    return min(by_tiles, n * math.prod(ranks) * a_row)
-
-
-def sums_by_sorting(grams: Sequence[Gram]) -> bool:
-    """Whether one sum over their product takes n log n, as for sorted distances."""
-    others = [gram for gram in grams if not isinstance(gram, SortedDistances)]
-    are_thin = all(has_only_features(g) for g in others)
-    return are_thin and len(others) < len(grams)
-
-
-def _seconds_an_entry(gram: Gram) -> float:
-    """Timed, since a kernel may be any function."""
-    times = []
-    for _ in range(2):
-        start = time.perf_counter()
-        size = gram.tile(slice(0, HEIGHT), slice(0, WIDTH)).size
-        times.append(time.perf_counter() - start)
-    return min(times) / size

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -34,6 +34,25 @@ class KernelChoice:
     finds_classes: bool = False
     #: The most features that the Gram may have.
     n_components: Any = None
+    #: Whether the user left the kernel and its bandwidth to the package. Several
+    #: columns are then each on its own scale, or adaptive where the test has that.
+    is_free: bool = False
+
+    @staticmethod
+    def of(
+        kernel: Any, bandwidth: Any, scale: Any, params: Any = None, **more: Any
+    ) -> "KernelChoice":
+        """From an estimator's parameters, of which "auto" and None are the defaults."""
+        is_open = isinstance(bandwidth, str) and bandwidth == "auto"
+        is_auto = isinstance(kernel, str) and kernel == "auto"
+        return KernelChoice(
+            kernel,
+            "median" if is_open else bandwidth,
+            1.0 if scale is None else scale,
+            params,
+            is_free=is_auto and is_open and scale is None and not params,
+            **more,
+        )
 
     def __post_init__(self) -> None:
         if self.name not in _NAMES and not callable(self.kernel):
@@ -42,7 +61,9 @@ class KernelChoice:
                 f"or one of {', '.join(map(repr, _NAMES))}; got {self.kernel!r}."
             )
         if not self.uses_median:
-            check_positive(self.bandwidth, f"bandwidth{self.suffix}, if not 'median',")
+            check_positive(
+                self.bandwidth, f"bandwidth{self.suffix}, if not 'auto' or 'median',"
+            )
         check_positive(self.scale, f"bandwidth_scale{self.suffix}")
         if not isinstance(self.params, Mapping | None):
             raise TypeError(f"kernel_params must be a dict; got {self.params!r}.")
@@ -60,6 +81,11 @@ class KernelChoice:
     @property
     def name(self) -> str | None:
         return self.kernel if isinstance(self.kernel, str) else None
+
+    @property
+    def as_adaptive(self) -> "KernelChoice":
+        """For a table, in a test that has the adaptive kernel."""
+        return replace(self, kernel="adaptive", is_free=False) if self.is_free else self
 
     @property
     def identity(self) -> tuple:

@@ -145,7 +145,9 @@ def _for_each_lag(
         for value in statistics
     ]
     adjusted = np.minimum(by_rank, joint * weights.sum()).clip(result.pvalue.value, 1)
-    statistics[best], adjusted[best] = result.statistic, result.pvalue.value
+    decider = scans[strongest(scans, weights)]
+    if decider.adjusted[best] <= decider.pvalue.value:  # Otherwise a sum has decided.
+        statistics[best], adjusted[best] = result.statistic, result.pvalue.value
     pvalues = np.minimum(raw * weights.sum(), adjusted)
     return ScanResult(
         **vars(result),

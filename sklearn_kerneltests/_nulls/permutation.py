@@ -38,7 +38,8 @@ class Permutation(NullSampler):
     0.001
     """
 
-    _assumes_independence = True
+    #: The factor on the draws, where the package has allowed for autocorrelation.
+    _widening = 1.0
 
     def __init__(self, tail: str | None = None) -> None:
         self.tail = tail
@@ -51,4 +52,16 @@ class Permutation(NullSampler):
         if statistic.paired:
             return statistic.weighted(rng.choice([-1.0, 1.0], (n_draws, n)))
         orders = np.tile(np.arange(n), (n_draws, statistic.n_moving, 1))
-        return statistic.at_orders(rng.permuted(orders, axis=2, out=orders))
+        draws = statistic.at_orders(rng.permuted(orders, axis=2, out=orders))
+        return draws * self._widening
+
+    @property
+    def _assumes_independence(self) -> bool:
+        return self._widening == 1
+
+
+def widened_permutation(factor: float) -> Permutation:
+    """With a fitted tail, and with draws that are so many times as large."""
+    sampler = Permutation(tail="exponential")
+    sampler._widening = factor
+    return sampler

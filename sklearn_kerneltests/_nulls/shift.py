@@ -1,5 +1,6 @@
 """The shift null: one series is moved against the other, circularly."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._utils.validation import check_integer
 from .sampler import NullSampler, Resampling, ShiftMethod, draws_like
 
 
+@dataclass(eq=False, repr=False)
 class Shift(NullSampler):
     """Shift one series against the other, circularly, keeping its autocorrelation.
 
@@ -47,17 +49,11 @@ class Shift(NullSampler):
     0.005
     """
 
-    _many_passes = False
+    min_shift: int = 1
+    max_shift: int | None = None
+    tail: str | None = "exponential"
 
-    def __init__(
-        self,
-        min_shift: int = 1,
-        max_shift: int | None = None,
-        tail: str | None = "exponential",
-    ) -> None:
-        self.min_shift = min_shift
-        self.max_shift = max_shift
-        self.tail = tail
+    _many_passes = False
 
     def draw(
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator

@@ -1,6 +1,7 @@
 """The wild bootstrap."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import lfilter
@@ -14,6 +15,7 @@ from .._utils.validation import check_choice, check_positive
 from .sampler import NullSampler
 
 
+@dataclass(eq=False, repr=False)
 class WildBootstrap(NullSampler):
     """Weight the rows with a random autoregressive process.
 
@@ -51,17 +53,11 @@ class WildBootstrap(NullSampler):
     0.001
     """
 
-    _estimates_variance = True
+    variant: str = "vb1"
+    block_length: float | str = "auto"
+    tail: str | None = None
 
-    def __init__(
-        self,
-        variant: str = "vb1",
-        block_length: float | str = "auto",
-        tail: str | None = None,
-    ) -> None:
-        self.variant = variant
-        self.block_length = block_length
-        self.tail = tail
+    _estimates_variance = True
 
     def draw(
         self, statistic: Statistic, n_draws: int, rng: np.random.Generator

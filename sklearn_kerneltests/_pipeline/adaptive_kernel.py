@@ -48,7 +48,7 @@ def adapt(
         of_y = [replace(y, choice=replace(y.choice, n_components=count))]
         broad_y = of_y[0]
         if _adapts_too(y):
-            marked = replace(y, choice=replace(y.choice, kernel="adaptive"))
+            marked = replace(y, choice=y.choice.as_adaptive)
             kernels = [kernels[0], marked]
             of_y = families_of(y, count).ladder(tuning.HSIC_QUANTILES)
             broad_y = broadened(of_y[0])
@@ -82,7 +82,7 @@ def _n_components(kernels: Sequence[BoundKernel], many_passes: bool) -> int | No
 
 def _adapts_too(y: BoundKernel) -> bool:
     """Whether the user left y's kernel and bandwidth to us."""
-    return y.choice.name in ("auto", "adaptive") and y.choice.uses_median
+    return y.choice.as_adaptive.name == "adaptive"
 
 
 def _pairs(

@@ -1,27 +1,17 @@
-"""The third step: each kernel's bandwidth and Gram, after a warning if that is slow."""
+"""The third step: each kernel's bandwidth and Gram."""
 
-from collections.abc import Iterable, Sequence
-
-from .._gram.base import Gram
-from .._gram.choose_form import (
-    gram_from_features,
-    make_gram,
-    require_room,
-    seconds_for_product,
-    sums_by_sorting,
-)
+from .._gram.base import Gram, Streamed
+from .._gram.choose_form import gram_from_features, make_gram, require_room
 from .._gram.nystroem import kernel_features, limit_products
 from .._kernels.bound_kernel import BoundKernel
 from .._nulls.sampler import reads_grams_often
-from .._nulls.shift import Shift
 from .._utils.memory_limits import share_memory
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning
 from .plan import Plan
 
-_LONG_SECONDS = 60
-# With fewer rows, n_components has little to save.
-_FEW_ROWS = 1000
+# So many kernel values take about a minute.
+_MANY_ENTRIES = 1e10
 
 
 def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
@@ -53,8 +43,12 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
             )
             for bound, kernel in zip(distinct, kernels)
         ]
-        if is_tested or not sums_by_sorting(grams):
-            _warn_if_slow(plan, ([grams[k] for k in each] for each in positions))
+        if sum(g.n**2 for g in grams if type(g) is Streamed) > _MANY_ENTRIES:
+            warn(
+                f"The exact computation on {kernels[0].n:,} rows will be slow, as its "
+                "time grows with their square. With n_components=256 it is linear.",
+                KernelTestWarning,
+            )
         grams = list(map(plan.without_season, grams))
         if wanted == "centred":
             for k in range(len(grams)):  # Singly, so that only one is held twice.
@@ -79,42 +73,3 @@ def _distinct_kernels(plan: Plan) -> tuple[list[BoundKernel], list[list[int]]]:
             key = i, id(kernel.variable.values), kernel.choice.identity, bandwidth
             found.append(distinct.setdefault(key, (len(distinct), kernel))[0])
     return [kernel for _, kernel in distinct.values()], positions
-
-
-def _warn_if_slow(plan: Plan, candidates: Iterable[Sequence[Gram]]) -> None:
-    """``candidates`` holds each one's Grams, on which no work has been done yet."""
-    n = plan.layout.n_rows
-    if n < _FEW_ROWS or plan.n_components is not None:
-        return
-    seconds = sum(_seconds(plan, grams) for grams in candidates)
-    if seconds > _LONG_SECONDS:
-        warn(
-            f"The exact computation on {n:,} rows will take about {_in_words(seconds)} "
-            "on one core, since its time grows with the square of the rows. With "
-            "n_components=256 it is linear in them; a test then keeps its level, and "
-            "nearly all of its power.",
-            KernelTestWarning,
-        )
-
-
-def _seconds(plan: Plan, grams: Sequence[Gram]) -> float:
-    """The first few hypotheses stand for all, of which a graph may have thousands."""
-    question, times = plan.question, []
-    for hypothesis, sampler in zip(question.hypotheses[:8], plan.nulls):
-        n_sums, n_draws = 1, 0
-        shifts = isinstance(sampler, Shift)
-        if reads_grams_often(sampler) or (shifts and hypothesis.moves_several):
-            n_draws = plan.resampling.n_resamples
-        elif not shifts:
-            n_sums = max(len(hypothesis.scan.lags), 1)
-        members = [grams[i] for i in hypothesis.members]
-        times.append(seconds_for_product(members, n_sums, n_draws))
-    return sum(times) / len(times) * len(question.hypotheses)
-
-
-def _in_words(seconds: float) -> str:
-    if seconds < 100:
-        return f"{round(seconds, -1):.0f} seconds"
-    if seconds < 6000:
-        return f"{seconds / 60:.0f} minutes"
-    return f"{seconds / 3600:,.0f} hours"

@@ -17,7 +17,12 @@ from .._scans.splits import SplitResult
 from .._statistics.mmd import contrasts_of
 from .._time_series.calendar_waves import Calendar
 from .._time_series.column_season import SeasonFitter, harmonics_of
-from .._time_series.table_season import adjusted_table, described_table, fit_columns
+from .._time_series.table_season import (
+    adjusted_table,
+    described_table,
+    fit_columns,
+    shown_cycles,
+)
 from .._utils.arrays import Array
 from .run import run_test
 from .specification import Specification
@@ -58,20 +63,38 @@ class ChangePoints:
     #: The table without its season, as the test saw it and as a summary tells of it.
     tested: Variable
     described: Array
+    #: Those of that season.
+    cycles: list[str]
 
 
-def find_change_points(data: Data, specification: Specification) -> ChangePoints:
-    """The one variable of the data may hold NaN."""
+def find_change_points(
+    data: Data, specification: Specification, finds_season: bool
+) -> ChangePoints:
+    """The one variable of the data may hold NaN. With ``finds_season``, it loses each
+    cycle of the calendar that it shows.
+    """
     seed = entropy_of(specification.random_state)
     specification = replace(specification, random_state=seed)
-    search, n = _Search.of(data, specification, []), data.layout.n_rows
-    if data.layout.cycles:
+    (table,), layout, n = data.variables, data.layout, data.layout.n_rows
+    finds_season &= layout.dates is not None
+
+    def with_shown(contrasts: Array | None) -> Data:
+        cycles = shown_cycles(layout.dates, table.values, table.is_label, contrasts)
+        return replace(data, layout=replace(layout, cycles=cycles))
+
+    data = with_shown(None) if finds_season else data
+    search = _Search.of(data, specification, [])
+    if finds_season or data.layout.cycles:
         # A step hides a season that is fitted without it, or bends it.
         cuts = [change.row for change in search.changes()]
-        cuts = cuts or likeliest_cuts(search.test(0, n).findings)
-        search = _Search.of(data, specification, cuts)
-    whole = search.test(0, n)
-    return ChangePoints(whole, search.changes(), search.table, search.described)
+        cuts = (cuts or likeliest_cuts(search.test(0, n).findings))[
+            : tuning.SEASON_STEPS
+        ]
+        if cuts and not data.layout.cycles:
+            data = with_shown(contrasts_of(np.diff([0, *cuts, n]).tolist()))
+        search = _Search.of(data, specification, cuts) if data.layout.cycles else search
+    whole, cycles = search.test(0, n), list(data.layout.cycles)
+    return ChangePoints(whole, search.changes(), search.table, search.described, cycles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +116,7 @@ class _Search:
         if not layout.cycles:
             return _Search(table, table.values, None, data.includes_gaps, specification)
         assert layout.dates is not None
-        sizes = np.diff([0, *cuts[: tuning.SEASON_STEPS], layout.n_rows]).tolist()
+        sizes = np.diff([0, *cuts, layout.n_rows]).tolist()
         fitter = SeasonFitter(
             Calendar.of(layout.cycles, layout.dates),
             layout.dates,

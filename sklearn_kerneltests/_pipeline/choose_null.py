@@ -13,19 +13,16 @@ import numpy as np
 from .._constants import tuning
 from .._data.layout import Design, Layout, complete_rows, require_rows
 from .._data.row_order import run_starts, step_together
+from .._data.variable import Variable
 from .._kernels.bound_kernel import BoundKernel
-from .._nulls.permutation import Permutation
+from .._nulls.permutation import Permutation, widened_permutation
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler, checked_copy
 from .._nulls.shift import Shift
 from .._nulls.sign_flips import SignFlips
 from .._nulls.wild_bootstrap import WildBootstrap
-from .._time_series.autocorrelation import (
-    autocorrelation_time,
-    lag_one_autocorrelation,
-    significant_autocorrelations,
-)
-from .._utils.arrays import slices_of
+from .._time_series.autocorrelation import autocorrelation_time, lag_one_autocorrelation
+from .._time_series.designs import widening
 from .specification import Hypothesis, Question
 
 _NAMED = {
@@ -71,10 +68,8 @@ def choose_nulls(
             continue
         tested = [kernels[i] for i in hypothesis.members]
         variables = [kernel.variable for kernel in tested]
-        if (
-            any(v.present is not None for v in variables)
-            and not hypothesis.scan.has_lags
-        ):
+        has_gaps = any(variable.present is not None for variable in variables)
+        if has_gaps and not hypothesis.scan.has_lags:
             kept = complete_rows(variables, layout.n_rows)
             require_rows(kept, variables)
             tested = [replace(k, variable=k.variable.only(kept)) for k in tested]
@@ -127,13 +122,17 @@ def _automatic_null(
     variables = [kernel.variable for kernel in kernels]
     arrangements = {variable.arrangement for variable in variables}
     permutation = Permutation(tail="exponential")
+    if design := design_of(variables):
+        factor = max(
+            widening(design, other) for other in variables if other is not design
+        )
+        reason = "a variable is sorted or repeats, so a shift could leave it as it is"
+        return widened_permutation(factor), reason
     if "periodic" in arrangements:
         reason = (
             "a column repeats exactly, so a shift by its period would hide an effect"
         )
         return Rotation() if hypothesis.sums_rows else permutation, reason
-    if "sorted" in arrangements and not _is_episode_in_time(kernels):
-        return permutation, "a variable is sorted, so a small shift hardly changes it"
     if any(variable.is_exchangeable for variable in variables):
         reason = "y has a pattern in time, and the column shows no autocorrelation"
         return permutation, reason
@@ -147,26 +146,16 @@ def _automatic_null(
     return Shift(), "it holds for time series and for independent rows alike"
 
 
-def _is_episode_in_time(kernels: Sequence[BoundKernel]) -> bool:
-    """Whether a variable only looks sorted, as rare events do if their one run is at
-    the start or the end: it keeps one value for over two thirds of the rows, and
-    another variable is autocorrelated within its runs.
+def design_of(variables: Sequence[Variable]) -> Variable | None:
+    """A counter, or else the sorted variable with the fewest runs; or None. Beside a
+    variable that is periodic in any other way, only a counter is one.
     """
-    ordered = next(k for k in reversed(kernels) if k.variable.arrangement == "sorted")
-    n = len(ordered.variable)
-    lengths = np.diff(run_starts(ordered.variable.values), append=n)
-    if lengths.max() / n <= tuning.EVENTLESS_ROWS:
-        return False
-    for kernel in kernels:
-        if kernel is ordered:
-            continue
-        default, whole = kernel.build_default(), slice(0, len(kernel.variable))
-        runs = slices_of(lengths) if whole.stop == n else [whole]  # Gaps may differ.
-        # Screening asks this of every column, so a quick look comes first.
-        z_score = lag_one_autocorrelation(default, whole) * whole.stop**0.5
-        if z_score > 2 and significant_autocorrelations(default, runs).any():
-            return True
-    return False
+    if counters := [variable for variable in variables if variable.period]:
+        return counters[0]
+    ordered = [variable for variable in variables if variable.arrangement == "sorted"]
+    if any(variable.arrangement == "periodic" for variable in variables):
+        return None
+    return min(ordered, key=lambda v: len(run_starts(v.values)), default=None)
 
 
 def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:

@@ -53,6 +53,12 @@ class Decision:
         """Those, corrected for their number."""
         return adjust(self.pvalues, self.correction)
 
+    def verdicts(self, question: Question, alpha: float) -> Array:
+        """Whether each hypothesis is rejected: alone in a graph, or else with all."""
+        if question.needs == "any":
+            return np.asarray(self.adjusted_pvalues <= alpha)
+        return np.full(len(question.hypotheses), self.pvalue.value <= alpha)
+
 
 def decide(plan: Plan, results: Sequence[Sequence[Result]]) -> Decision:
     """``results`` holds, for each candidate, the result of each hypothesis."""

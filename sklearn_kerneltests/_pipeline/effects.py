@@ -76,7 +76,7 @@ def candidate_for_effects(plan: Plan) -> int | None:
         [(kernel.choice.identity, kernel.choose_bandwidth()) for kernel in kernels]
         for kernels in [plan.kernels, *plan.candidates]
     )
-    return candidates.index(wanted) if wanted in candidates else None
+    return candidates.index(wanted) if wanted in candidates else 0
 
 
 def _effect_size(

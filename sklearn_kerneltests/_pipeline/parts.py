@@ -73,7 +73,7 @@ def run_parts(data: Data, specification: Specification, run: Run) -> Outcome:
     k, factor = deciding(pvalues, "simes", np.array([part.weight for part in parts]))
     pvalue = pvalues[k].times(factor)
     if specification.wants_warnings and specification.alpha:
-        _check_untested(data, specification, parts)
+        _check_untested(data, parts)
         if pvalue.value > specification.alpha:
             runs.check_no_rejection(p.column for p in parts if p.kind is _Kind.GAPS)
         elif parts[k].kind is _Kind.GAPS:
@@ -219,31 +219,22 @@ def _column_pvalues(
     return found
 
 
-def _check_untested(
-    data: Data, specification: Specification, parts: list[_Part]
-) -> None:
+def _check_untested(data: Data, parts: list[_Part]) -> None:
     if parts[0].kind is _Kind.TOGETHER:
         return
     (variable,) = data.variables
     tested = {part.column for part in parts if part.kind is _Kind.COLUMN}
     names = [n for j, n in enumerate(variable.columns) if j not in tested]
     if not tested:
-        remedy = (
-            " With kernel='adaptive', each column is tested on the rows that it has."
-        )
         warn(
-            "A sample has hardly any rows to compare, so only the shares of missing "
-            f"values were.{most_missing([variable])}"
-            + remedy
-            * (not specification.is_adaptive),
+            "A sample has hardly any complete rows, so only the shares of missing "
+            f"values were compared.{most_missing([variable])} Restore those values.",
             LowPowerWarning,
         )
     elif names:
-        remedy = " nan_policy='include' tests how often a column is missing."
         warn(
             f"A sample has hardly any value of {joined(map(column_in_words, names))}, "
-            "so those could not be compared. The other columns were."
-            + remedy
-            * (not data.includes_gaps),
+            "so those could not be compared. The other columns were. Restore those "
+            "values, or drop the columns.",
             KernelTestWarning,
         )

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from functools import cache
 
 from .._constants import tuning
-from .._data.layout import Design, Layout, complete_rows
+from .._data.layout import Layout, complete_rows
 from .._data.variable import Variable
 from .._gram.base import Gram
 from .._gram.column_batches import TargetGram
@@ -28,7 +28,6 @@ from .choose_null import (
     reads_longest,
 )
 from .preprocess import Conditioning, Preprocessed
-from .prewhiten import TakenOutOf
 from .seasons import SampleSeason
 from .specification import Hypothesis, Learned, Question, Specification
 
@@ -62,8 +61,6 @@ class Plan:
     target: TargetGram | None
     #: With given columns, the kernels above are on what this leaves of each variable.
     conditioning: Conditioning | None
-    #: What prewhitening found, if there was any.
-    taken_out: TakenOutOf
     #: One for each hypothesis.
     null_choices: Sequence[NullChoice] = ()
     search: KernelSearch = KernelSearch.NONE
@@ -123,11 +120,6 @@ class Plan:
         from_longest = reads_longest(self.nulls[0])
         return self.season.residuals(gram, column, from_longest=from_longest)
 
-    @property
-    def counts_steps(self) -> bool:
-        """Whether the answer relies on each row being one step after the last."""
-        return self.layout.design is Design.PAST or self.question.scan.has_lags
-
 
 def make_plan(preprocessed: Preprocessed, specification: Specification) -> Plan:
     plan = Plan(
@@ -142,7 +134,6 @@ def make_plan(preprocessed: Preprocessed, specification: Specification) -> Plan:
         wants_effects=specification.wants_effects,
         target=specification.target,
         conditioning=preprocessed.conditioning,
-        taken_out=preprocessed.taken_out,
         tolerance=specification.tolerance,
         season=preprocessed.season,
     )

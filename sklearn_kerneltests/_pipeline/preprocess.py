@@ -1,8 +1,9 @@
 """The first step: whatever is done to the rows before a kernel sees them.
 
-That is prewhitening, adjusting for a season, leaving out rows, taking whole numbers in
-y as labels, and regression on the given columns. Any other transformation of the rows
-belongs here too, so that every test and the choice of the null see its result.
+That is adjusting for a season, putting columns on their own scales, leaving out rows,
+taking whole numbers in y as labels, and regression on the given columns. Any other
+transformation of the rows belongs here too, so that every test and the choice of the
+null see its result.
 """
 
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ from .._gram.base import Gram
 from .._gram.choose_form import gram_from_features
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice
+from .._kernels.scaling import rescaled
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler
 from .._regression.model import Regression, regress_on
@@ -39,7 +41,6 @@ from .._time_series.spectrum import (
 )
 from .._utils.arrays import Array
 from .._utils.caching import lazy, memoised
-from .prewhiten import TakenOutOf, prewhiten
 from .seasons import SampleSeason
 from .specification import Hypothesis, Learned, Question, Specification
 
@@ -52,14 +53,12 @@ class Preprocessed:
     kernels: list[BoundKernel]
     grid: list[list[BoundKernel]]
     conditioning: "Conditioning | None"
-    taken_out: TakenOutOf
     season: SampleSeason | None = None
 
 
 def preprocess(data: Data, specification: Specification) -> Preprocessed:
-    taken_out: TakenOutOf = []
-    if specification.prewhiten and not data.are_innovations:
-        data, taken_out = prewhiten(data, specification.kernels)
+    if data.layout.are_units_few:  # They lie end to end, as one series.
+        data = replace(data, layout=replace(data.layout, units=None))
     if specification.is_adaptive and not specification.question.scan.has_lags:
         # The adaptive kernel must adapt to the rows under test, and to no others.
         data = only_rows(data, complete_rows(data.variables, data.layout.n_rows))
@@ -75,27 +74,29 @@ def preprocess(data: Data, specification: Specification) -> Preprocessed:
         for choices in [specification.kernels, *(specification.grid or ())]
     )
     if data.given is None:
-        return Preprocessed(data, kernels, grid, None, taken_out, season)
+        return Preprocessed(data, kernels, grid, None, season)
     regression = regress_on(data.given, data.layout.units)
     conditioning = Conditioning(
         regression, kernels, is_screening=specification.is_screening
     )
     kernels, *grid = map(conditioning.on_residuals, [kernels, *grid])
-    return Preprocessed(data, kernels, grid, conditioning, taken_out)
+    return Preprocessed(data, kernels, grid, conditioning)
 
 
 def bind_kernels(
     choices: Sequence[KernelChoice], data: Data, learned: Learned | None = None
 ) -> list[BoundKernel]:
     """Each variable with its kernel."""
-    y_is_label = None if learned is None else learned.y_is_label
-    return [
-        BoundKernel(
-            choice,
-            _with_classes(variable, y_is_label) if choice.finds_classes else variable,
-        )
-        for choice, variable in zip(choices, data.variables)
-    ]
+    y_is_label, kernels = None if learned is None else learned.y_is_label, []
+    # The adaptive kernel and the regression have scales of their own.
+    keeps_units = data.given is not None or choices[0].name == "adaptive"
+    for choice, variable in zip(choices, data.variables):
+        if choice.finds_classes:
+            variable = _with_classes(variable, y_is_label)
+        if choice.is_free and len(variable.columns) > 1 and not keeps_units:
+            variable = rescaled(variable)
+        kernels.append(BoundKernel(choice, variable))
+    return kernels
 
 
 def _with_classes(variable: Variable, were_labels: Array | None) -> Variable:
@@ -120,8 +121,6 @@ class Conditioning:
         is_screening: bool = False,
     ) -> None:
         self.regression, self._is_screening = regression, is_screening
-        #: The kernels on the variables as they came.
-        self.originals = kernels
         variables = list(map(_rows, kernels))
         if is_screening:
             without_mean(variables[-1], regression, Role.TARGET)

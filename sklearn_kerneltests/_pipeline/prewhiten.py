@@ -1,4 +1,4 @@
-"""Part of the first step: each column of numbers is replaced by its innovations."""
+"""The innovations of a table: each column of numbers under a model of its own."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,21 +7,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._constants import tuning
-from .._data.calendar import CYCLES, place_in_cycle, read_season
-from .._data.layout import Data, Layout, rows_of_units
-from .._data.readers import with_innovations
-from .._data.time_index import index_dates
+from .._data.calendar import (
+    CYCLES,
+    are_weekdays,
+    by_other_clocks,
+    place_in_cycle,
+    read_season,
+)
+from .._data.layout import Layout, rows_of_units
 from .._data.variable import Variable
 from .._kernels.parameters import KernelChoice
 from .._report.words import name_in_words
 from .._time_series.clock import Clock
 from .._time_series.innovations import TakenOut, innovations_of
+from .._time_series.persistence import signs_in_time
 from .._time_series.seasons import Season, Seasons
 from .._utils.arrays import Array
 from .._utils.parallel import map_batches
 
 #: Each column by its name in words, with what each of its models found.
-TakenOutOf = list[tuple[str, list[TakenOut]]]
+TakenOutOf = Sequence[tuple[str, list[TakenOut]]]
+
+
+#: The kernels that cannot take innovations.
+NEED_VALUES = "precomputed", "chi2", "additive_chi2"
 
 
 class Prewhitened(NamedTuple):
@@ -46,11 +55,11 @@ class _Part:
 class Prewhitener:
     """What all the columns of a table share: its units, and the seasons to try."""
 
-    def __init__(
-        self, layout: Layout, season: Any = "auto", dates: Array | None = None
-    ) -> None:
+    def __init__(self, layout: Layout, season: Any = "auto") -> None:
         asked, self._n_rows = read_season(season), layout.n_rows
-        dates = index_dates(layout) if dates is None else dates
+        dates = layout.dates
+        if dates is not None and np.isnat(dates).any():
+            dates = None
         self._parts = []
         for rows, units in _rows_by_model(layout):
             is_first = np.diff(units, prepend=-1) != 0
@@ -59,6 +68,21 @@ class Prewhitener:
             own_dates = None if dates is None else dates[rows]
             seasons = _seasons(asked, clock, units, own_dates)
             self._parts.append(_Part(rows, clock, seasons))
+
+    @property
+    def waves(self) -> Array:
+        """The harmonics of the seasons that a single series must have; shape (n, k)."""
+        blocks = [s.harmonics[s.phases] for s in self._parts[0].seasons.given]
+        return np.hstack([np.empty((self._n_rows, 0)), *blocks])
+
+    def look_at(self, values: Array) -> Array:
+        """The ``signs_in_time`` of each of the columns, in any of the units."""
+        looks = [
+            signs_in_time(values[part.rows], [s.phases for s in part.seasons.calendar])
+            for part in self._parts
+            if len(part.clock) >= tuning.MIN_ROWS_TO_PREWHITEN
+        ]
+        return np.any([np.zeros((2, values.shape[1]), dtype=bool), *looks], axis=0)
 
     def apply(self, variable: Variable, *, may_be_empty: bool = False) -> Prewhitened:
         """``variable`` has all the rows, with NaN in its gaps. A column with too few
@@ -75,25 +99,6 @@ class Prewhitener:
             values[:, j], taken_out[j] = column, found or [TakenOut()]
             has_past &= column_has_past
         return Prewhitened(replace(variable, values=values), has_past, taken_out)
-
-
-def prewhiten(data: Data, choices: Sequence[KernelChoice]) -> tuple[Data, TakenOutOf]:
-    """The data on the innovations of its series, and what was taken out of each. All
-    start at the first row that has a past in all.
-    """
-    assert data.series is not None
-    prewhitener = Prewhitener(data.series.layout)
-    # Granger's given columns come last, and have no kernel of their own.
-    pairs = zip(data.series.variables, [*choices, KernelChoice()])
-    each = [prewhiten_for(choice, series, prewhitener) for series, choice in pairs]
-    has_past = np.all([result.has_past for result in each], axis=0)
-    taken_out = [
-        pair
-        for result in each
-        for pair in named_columns(result.variable, result.taken_out)
-    ]
-    variables = [result.variable for result in each]
-    return with_innovations(data, variables, has_past), taken_out
 
 
 def named_columns(variable: Variable, taken_out: list[list[TakenOut]]) -> TakenOutOf:
@@ -117,7 +122,7 @@ def prewhiten_for(
     """What that kernel would take as labels stays as it is. So do whole numbers in y,
     if there is nothing to take out of them.
     """
-    if choice.name in ("precomputed", "chi2", "additive_chi2"):
+    if choice.name in NEED_VALUES:
         raise ValueError(
             f"prewhiten=True gives innovations of either sign, which "
             f"kernel{choice.suffix}={choice.name!r} cannot take. Use 'auto'; or call "
@@ -151,6 +156,18 @@ def _rows_by_model(layout: Layout) -> list[tuple[Array | slice, Array]]:
 def _seasons(
     asked: list[str | float], clock: Clock, units: Array, dates: Array | None
 ) -> Seasons:
+    """By the clock of the dates; and if a day has several rows, by other clocks too."""
+    seasons = _seasons_by_clock(asked, clock, units, dates)
+    cycles = [s for s in (*seasons.given, *seasons.calendar) if s.name]
+    if dates is None or not any(s.period > 2 * CYCLES[s.name] for s in cycles):
+        return seasons
+    others = (_seasons_by_clock(asked, clock, units, d) for d in by_other_clocks(dates))
+    return seasons._replace(other_clocks=list(others))
+
+
+def _seasons_by_clock(
+    asked: list[str | float], clock: Clock, units: Array, dates: Array | None
+) -> Seasons:
     given = []
     for item in dict.fromkeys(item for item in asked if item != "auto"):
         if not isinstance(item, str):
@@ -163,15 +180,19 @@ def _seasons(
                 "frame's only column of dates. Or pass the period in rows, as in "
                 "season=12."
             )
-        period, turns = place_in_cycle(item, dates, units)
+        period, turns = place_in_cycle(
+            item, dates, units, by_weekday=are_weekdays(dates)
+        )
         _require_cycles(item, period, len(clock))
         given.append(Season.of_turns(period, turns, item))
     calendar = []
     for name in CYCLES if "auto" in asked and dates is not None else ():
         assert dates is not None
-        period, turns = place_in_cycle(name, dates, units)
-        if name not in asked and _has_cycles(period, len(clock)):
-            calendar.append(Season.of_turns(period, turns, name))
+        # A month may end on its last day, or on its last business day.
+        for by_weekday in (False, True) if name == "month" else (False,):
+            period, turns = place_in_cycle(name, dates, units, by_weekday=by_weekday)
+            if name not in asked and _has_cycles(period, len(clock)):
+                calendar.append(Season.of_turns(period, turns, name))
     return Seasons(sorted(given, key=lambda s: s.period), calendar, "auto" in asked)
 
 

@@ -16,6 +16,7 @@ from .._nulls.rotation import Rotation
 from .._nulls.sampler import (
     BestOfScan,
     Result,
+    assumes_independence,
     compute_column_pvalues,
     reads_grams_often,
 )
@@ -61,7 +62,12 @@ def _in_batches(plan: Plan, target: TargetGram) -> Iterator[tuple[int, _Tested]]
     is_whole = [kernel.variable.present is None for kernel in kernels]
     for kind in BATCHED if target.has_low_rank and is_whole[-1] else ():
         alike = [
-            j for j, null in enumerate(nulls) if type(null) is kind and is_whole[j]
+            j
+            for j, null in enumerate(nulls)
+            # A permutation that was widened is that of its own column.
+            if type(null) is kind
+            and (kind is Shift or assumes_independence(null))
+            and is_whole[j]
         ]
         points = single_columns([kernels[j] for j in alike])
         if not points:

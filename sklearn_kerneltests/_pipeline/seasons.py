@@ -5,12 +5,14 @@ kernel's features are then regressed on the same harmonics, beside the samples.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._constants import thresholds, tuning
-from .._data.calendar import season_in_words
-from .._data.layout import Layout
+from .._data.calendar import read_cycles, season_in_words
+from .._data.dates import Dates, check_clocks, require_dates
+from .._data.layout import Data, Layout
 from .._data.variable import Variable
 from .._gram.base import Gram
 from .._gram.choose_form import gram_from_features
@@ -21,7 +23,12 @@ from .._time_series.calendar_waves import Calendar, require_cycles
 from .._time_series.column_season import ColumnSeason, SeasonFitter, harmonics_of
 from .._time_series.cosines import cosine_basis
 from .._time_series.least_squares import Terms
-from .._time_series.table_season import adjusted_table, fit_columns
+from .._time_series.table_season import (
+    adjusted_table,
+    fit_columns,
+    is_automatic,
+    shown_cycles,
+)
 from .._time_series.wave_basis import carrier_waves
 from .._utils.arrays import Array, inverse_root
 
@@ -134,8 +141,29 @@ class SampleSeason:
         return float(np.sqrt((1 + error**2) / (1 - lost)))
 
 
-def require_season(layout: Layout) -> None:
-    """The dates must allow the samples to be compared at like points of the cycle."""
+def with_cycles(data: Data, season: Any, dates: Dates | None) -> Data:
+    """Samples, with the cycles that ``season`` comes to. The dates must allow them to
+    be compared at like points of those. So "auto" takes a cycle that shows within the
+    samples only if it can be told from their difference.
+    """
+    (variable,), layout = data.variables, data.layout
+    if is_automatic(season):
+        contrasts = contrasts_of(layout.sizes)
+        shown = shown_cycles(
+            layout.dates, variable.values, variable.is_label, contrasts
+        )
+        cycles = [c for c in shown if sample_apart(replace(layout, cycles=[c])) is None]
+    elif cycles := read_cycles(season):
+        _require_season(replace(layout, cycles=cycles), dates)
+    if cycles and dates:
+        check_clocks(
+            [dates.usual_offset(rows) for rows in layout.segments], "The samples"
+        )
+    return replace(data, layout=replace(layout, cycles=cycles))
+
+
+def _require_season(layout: Layout, dates: Dates | None) -> None:
+    require_dates(dates, season_in_words(layout.cycles))
     assert layout.dates is not None and layout.labels is not None
     require_cycles(layout.cycles, layout.dates, "the samples together")
     if (g := sample_apart(layout)) is not None:

@@ -29,8 +29,6 @@ class Hypothesis:
     has_effect: bool = False
     #: Whether it is a sum over the rows, as the rotation null needs.
     sums_rows: bool = True
-    #: Whether a draw moves several blocks of variables, and so is work of its own.
-    moves_several: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +81,9 @@ class Specification:
     #: None if no verdict is wanted.
     alpha: float | None = None
     random_state: Seed = 0
-    #: Whether to test the innovations. None if the test has no such parameter.
-    prewhiten: bool | None = None
+    #: True is the innovations alone, False the values alone, and "auto" both views.
+    #: None if the test has no such parameter.
+    prewhiten: bool | str | None = None
     #: The difference between samples that the null allows, in standard deviations.
     tolerance: float = 0.0
     #: For ``AggregatedTest``: lists of kernels that are tried in place of ``kernels``.

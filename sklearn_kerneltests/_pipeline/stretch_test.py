@@ -157,10 +157,8 @@ class StretchTest:
             ]
             pair = None if not columns else (columns[0] or 0, columns[1] or 0)
             tested, cuts = start + self.rows_of(k), np.array(result.cuts, dtype=int)
-            rows, gap = (
-                tested[cuts].tolist(),
-                (tested[cuts] - tested[cuts - 1] > 1).any(),
-            )
+            rows = tested[cuts].tolist()
+            gap = (tested[cuts] - tested[cuts - 1] > 1).any()
             pvalue = result.pvalue.times(1 / weight)
             found.append(Finding(self.subjects[k], result, pvalue, rows, pair, gap))
         return found

@@ -66,11 +66,11 @@ def _inches(ax: Any) -> float:
     return float(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi)
 
 
-def set_title(ax: Any, *lines: str) -> None:
-    """Each line is wrapped to the width of the axes."""
+def set_title(ax: Any, *lines: str, pad: float | None = None) -> None:
+    """Each line is wrapped to the width of the axes. ``pad`` is in points."""
     width = max(int(_LETTERS_AN_INCH * _inches(ax)), 24)
     wrapped = (textwrap.fill(printable(line), width) for line in lines)
-    ax.set_title("\n".join(wrapped), fontsize="medium", **LITERAL)
+    ax.set_title("\n".join(wrapped), fontsize="medium", pad=pad, **LITERAL)
 
 
 def point_to_warnings(ax: Any, warnings: Any) -> None:

@@ -1,6 +1,7 @@
 """A series with its change points."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -8,9 +9,9 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._data.frames import library_of
-from .._data.readers import ReadOptions
-from .._data.series import read_series
+from .._data.series import read_series, rows_as_passed
 from .._data.table import as_columns
+from .._data.timeline import ReadOptions
 from .._report.words import counted, name_in_words
 from .._utils.arrays import Array
 from .._utils.validation import check_integer
@@ -35,6 +36,7 @@ _PARTS = 2000
 _LABELS = 8
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class ChangePointDisplay:
     """The columns of a series over time, with a line at each change point.
 
@@ -82,28 +84,15 @@ class ChangePointDisplay:
     >>> display = ChangePointDisplay.from_estimator(ChangePointTest().fit(X), X)
     """
 
-    def __init__(
-        self,
-        *,
-        times: Array,
-        values: Array,
-        names: Sequence[Any],
-        change_points: Array,
-        title: str,
-        levels: Sequence[Any] | None = None,
-        xlabel: str = "row",
-        possible: Sequence[int] = (),
-        shows_medians: bool = True,
-    ) -> None:
-        self.times = times
-        self.values = values
-        self.names = names
-        self.change_points = change_points
-        self.title = title
-        self.levels = levels
-        self.xlabel = xlabel
-        self.possible = possible
-        self.shows_medians = shows_medians
+    times: Array
+    values: Array
+    names: Sequence[Any]
+    change_points: Array
+    title: str
+    levels: Sequence[Any] | None = None
+    xlabel: str = "row"
+    possible: Sequence[int] = ()
+    shows_medians: bool = True
 
     @classmethod
     def from_estimator(
@@ -131,16 +120,18 @@ class ChangePointDisplay:
             X = estimator[:-1].transform(X)
         X = as_columns(X, "X") if library_of(X) else X
         record = vars(test)["_record_"]
-        data, _ = read_series(X, ReadOptions("", nan_policy="omit"), record["cycles"])
+        data, _ = read_series(
+            X, ReadOptions("", finds_units=False, needs_dates=bool(record["cycles"]))
+        )
         (table,), layout = data.variables, data.layout
-        shape = len(table), len(table.columns) + (data.time_column is not None)
+        shape = len(table), len(table.columns) + len(layout.set_aside)
         if shape != (fitted := (len(test.labels_), test.n_features_in_)):
             raise ValueError(
                 f"X has shape {shape}, but the test was fitted on {fitted}. Pass the "
                 "same X, since the change points are positions in it."
             )
         count = check_integer(max_columns, "max_columns", 1)
-        order = _by_evidence(test, len(table.columns), data.time_column)
+        order = _by_evidence(test, len(table.columns), layout.set_aside)
         shown = order[: count if ax is None else np.size(ax)]
         times, xlabel = _times(layout.dates, layout.indexes.get("X"), len(table))
         found = counted(len(test.change_points_), "change point")
@@ -150,7 +141,9 @@ class ChangePointDisplay:
             times=times,
             values=table.values[:, shown],
             names=[name_in_words(table.columns[j]) for j in shown],
-            change_points=test.change_points_,
+            change_points=np.argsort(rows_as_passed(layout, range(len(table))))[
+                test.change_points_
+            ],
             title=f"{found} ({format_pvalue(test.pvalue_)})",
             levels=[table.levels[j] if table.is_label[j] else None for j in shown],
             xlabel=xlabel,
@@ -215,13 +208,11 @@ class ChangePointDisplay:
             )
 
 
-def _by_evidence(test: Any, count: int, time_column: int | None) -> list[int]:
+def _by_evidence(test: Any, count: int, set_aside: Sequence[int]) -> list[int]:
     """The columns that the summary names, and then the others by their p-values."""
     pvalues = np.ones(count)
     if test.column_pvalues_ is not None:
-        pvalues = np.delete(
-            test.column_pvalues_, [] if time_column is None else [time_column]
-        )
+        pvalues = np.delete(test.column_pvalues_, set_aside)
     named = np.isin(range(count), vars(test)["_changed_columns_"])
     return list(np.lexsort([pvalues, ~named]).tolist())
 

@@ -1,13 +1,13 @@
 """The evidence of drift against time, and which columns moved when."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._data.dates import later_dates
+from .._data.dates import date_in_words, later_dates
 from .._data.table import Table
-from .._data.time_index import date_in_words
 from .._utils.arrays import Array
 from .base import (
     ACCENT,
@@ -26,6 +26,7 @@ from .base import (
 _MOST_COLUMNS = 12
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class DriftDisplay:
     """The evidence of drift in each window of a stream, above the columns that moved.
 
@@ -64,9 +65,8 @@ class DriftDisplay:
     600
     """
 
-    def __init__(self, *, scan: Any, times: Array | None = None) -> None:
-        self.scan = scan
-        self.times = times
+    scan: Any
+    times: Array | None = None
 
     @classmethod
     def from_estimator(
@@ -99,7 +99,8 @@ class DriftDisplay:
         scan = detector.scan(X, window=window, step=step, groups=groups)
         times = None
         if scan.periods is None and dates and dates.are_in_order:
-            times = dates.local[scan.starts[:, None] + [0, scan.window - 1]]
+            rows = scan.starts[:, None] + [0, scan.window - 1]
+            times = dates.local.take(rows, mode="clip")
             times = None if np.isnat(times).any() else times
         display = cls(scan=scan, times=times).plot(ax)
         point_to_warnings(display.ax_, scan.summary().warnings)
@@ -122,6 +123,8 @@ class DriftDisplay:
         has_dates = ends is not None
         if ends is None:
             ends = scan.starts[:, None] + [0, scan.window]
+            if scan.n_rows is not None:  # The last window may be shorter.
+                ends[-1, 1] = ends[-1, 0] + scan.n_rows[-1]
         self._plot_evidence(ax, ends)
         self.ax_, self.columns_ax_, self.figure_ = ax, None, ax.figure
         lowest = ax

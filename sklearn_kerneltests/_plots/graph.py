@@ -1,6 +1,7 @@
 """The dependence graph."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ _INCHES_A_LETTER, _RADIUS = 0.08, 1.55
 _KEY = 0.01, 1e-8, 1e-32
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class DependenceGraphDisplay:
     """The dependent pairs, as edges on a circle or as a matrix.
 
@@ -63,22 +65,11 @@ class DependenceGraphDisplay:
     >>> display = DependenceGraphDisplay.from_estimator(DependenceGraph().fit(X))
     """
 
-    effect_sizes: Array | None = None  # For pickles that lack them.
-
-    def __init__(
-        self,
-        *,
-        adjacency: Array,
-        pvalues: Array,
-        names: Sequence[Any],
-        v_structures: Sequence[tuple] = (),
-        effect_sizes: Array | None = None,
-    ) -> None:
-        self.adjacency = adjacency
-        self.pvalues = pvalues
-        self.names = names
-        self.v_structures = v_structures
-        self.effect_sizes = effect_sizes
+    adjacency: Array
+    pvalues: Array
+    names: Sequence[Any]
+    v_structures: Sequence[tuple] = ()
+    effect_sizes: Array | None = None
 
     @classmethod
     def from_estimator(

@@ -1,6 +1,7 @@
 """The statistic by lag."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from .base import (
 _LONGEST_LABEL = 76
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class LagDisplay:
     """HSIC at each lag, with the threshold corrected for the number of lags.
 
@@ -66,32 +68,15 @@ class LagDisplay:
     >>> display = LagDisplay.from_estimator(LagHSICTest().fit(X[3:], X[:-3] ** 2))
     """
 
-    # For pickles that lack them.
+    lags: Array
+    statistics: Array
+    significant: Array
+    threshold: float
+    pvalue: float
+    best_lag: int
+    names: Sequence[Any] = ("X", "y")
     alpha: float | None = None
-    unit = "row"
-
-    def __init__(
-        self,
-        *,
-        lags: Array,
-        statistics: Array,
-        significant: Array,
-        threshold: float,
-        pvalue: float,
-        best_lag: int,
-        names: Sequence[Any] = ("X", "y"),
-        alpha: float | None = None,
-        unit: str = "row",
-    ) -> None:
-        self.lags = lags
-        self.statistics = statistics
-        self.significant = significant
-        self.threshold = threshold
-        self.pvalue = pvalue
-        self.best_lag = best_lag
-        self.names = names
-        self.alpha = alpha
-        self.unit = unit
+    unit: str = "row"
 
     @classmethod
     def from_estimator(

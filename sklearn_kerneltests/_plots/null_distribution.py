@@ -1,6 +1,7 @@
 """The null distribution beside the observed statistic."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _FAR = 2.0
 _LONGEST_TITLE = 150
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class NullDistributionDisplay:
     """Draws from the null, the threshold and the statistic: a panel a sub-hypothesis.
 
@@ -60,24 +62,12 @@ class NullDistributionDisplay:
     >>> display = NullDistributionDisplay.from_estimator(HSICTest().fit(X, X**2))
     """
 
-    alpha: float | None = None  # For pickles that lack it.
-
-    def __init__(
-        self,
-        *,
-        null_distributions: Sequence[Array],
-        statistics: Sequence[float],
-        thresholds: Sequence[float],
-        pvalues: Sequence[float],
-        titles: Sequence[str],
-        alpha: float | None = None,
-    ) -> None:
-        self.null_distributions = null_distributions
-        self.statistics = statistics
-        self.thresholds = thresholds
-        self.pvalues = pvalues
-        self.titles = titles
-        self.alpha = alpha
+    null_distributions: Sequence[Array]
+    statistics: Sequence[float]
+    thresholds: Sequence[float]
+    pvalues: Sequence[float]
+    titles: Sequence[str]
+    alpha: float | None = None
 
     @classmethod
     def from_estimator(

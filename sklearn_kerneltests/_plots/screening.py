@@ -1,6 +1,7 @@
 """The strongest columns of a screening, and their lags."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,11 @@ from .base import (
 _MARGIN, _A_COLUMN = 1.5, 0.22
 # Bars stop at so many times the cut, so that a p-value of 1e-200 cannot hide the rest.
 _LONGEST_BAR = 6
+# The room for the legend, between the bars and the title.
+_LEGEND_POINTS = 24
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class ScreeningDisplay:
     """The strongest columns against the cut; and with lags, those columns by lags.
 
@@ -75,30 +79,16 @@ class ScreeningDisplay:
     >>> display = ScreeningDisplay.from_estimator(selector)
     """
 
-    def __init__(
-        self,
-        *,
-        names: Sequence[Any],
-        values: Array,
-        selected: Array,
-        cut: float,
-        title: str,
-        by_score: bool = False,
-        lags: Array | None = None,
-        lag_scores: Array | None = None,
-        best_lags: Array | None = None,
-        unit: str = "row",
-    ) -> None:
-        self.names = names
-        self.values = values
-        self.selected = selected
-        self.cut = cut
-        self.title = title
-        self.by_score = by_score
-        self.lags = lags
-        self.lag_scores = lag_scores
-        self.best_lags = best_lags
-        self.unit = unit
+    names: Sequence[Any]
+    values: Array
+    selected: Array
+    cut: float
+    title: str
+    by_score: bool = False
+    lags: Array | None = None
+    lag_scores: Array | None = None
+    best_lags: Array | None = None
+    unit: str = "row"
 
     @classmethod
     def from_estimator(
@@ -129,10 +119,8 @@ class ScreeningDisplay:
             found = [step for _, step in estimator.steps if hasattr(step, "given_")]
             estimator = found[-1] if found else estimator
         selector = fitted_test(estimator, "given_", "a fitted HSICSelector")
-        record, names = (
-            Record(**vars(selector)["_record_"] or {}),
-            column_names(selector),
-        )
+        record = Record(**vars(selector)["_record_"] or {})
+        names = column_names(selector)
         tested = np.delete(np.arange(selector.n_features_in_), selector.given_)
         kept, pvalues = selector.get_support()[tested], selector.pvalues_[tested]
         scores = selector.scores_[tested]
@@ -188,7 +176,7 @@ class ScreeningDisplay:
         places = range(len(self.names))
         self.ax_.set_yticks(places, list(map(short, self.names)), **LITERAL)
         self.ax_.set_ylim(len(self.names) - 0.5, -0.5)
-        set_title(self.ax_, self.title)
+        set_title(self.ax_, self.title, pad=None if kind == "lags" else _LEGEND_POINTS)
         self.figure_ = self.ax_.figure
         return self
 

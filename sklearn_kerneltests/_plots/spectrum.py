@@ -1,6 +1,7 @@
 """The cross-spectrum by frequency."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from .base import (
 )
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SpectrumDisplay:
     """The coupling at each frequency, with the threshold corrected for their number.
 
@@ -63,32 +65,15 @@ class SpectrumDisplay:
     >>> display = SpectrumDisplay.from_estimator(test)
     """
 
-    # For pickles that lack them.
+    frequencies: Array
+    statistics: Array
+    significant: Array
+    threshold: float
+    pvalue: float
+    best_frequency: float
+    names: Sequence[Any] = ("X", "y")
     alpha: float | None = None
-    unit = "row"
-
-    def __init__(
-        self,
-        *,
-        frequencies: Array,
-        statistics: Array,
-        significant: Array,
-        threshold: float,
-        pvalue: float,
-        best_frequency: float,
-        names: Sequence[Any] = ("X", "y"),
-        alpha: float | None = None,
-        unit: str = "row",
-    ) -> None:
-        self.frequencies = frequencies
-        self.statistics = statistics
-        self.significant = significant
-        self.threshold = threshold
-        self.pvalue = pvalue
-        self.best_frequency = best_frequency
-        self.names = names
-        self.alpha = alpha
-        self.unit = unit
+    unit: str = "row"
 
     @classmethod
     def from_estimator(

@@ -1,6 +1,7 @@
 """Where samples differ."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from itertools import cycle
 from numbers import Integral
 from typing import Any
@@ -31,6 +32,7 @@ _SMOOTHING = 0.06
 _MOST_NAMED, _LONGEST_LABEL = 10, 60
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class WitnessDisplay:
     """The witness function of each sample: above 0 where it has more than its share.
 
@@ -78,29 +80,14 @@ class WitnessDisplay:
     >>> display = WitnessDisplay.from_estimator(MMDTest().fit(*pool_samples(a, 2 * b)))
     """
 
-    alpha: float | None = None  # For pickles that lack them.
+    points: Array
+    witness: Array
+    groups: Sequence[Any]
+    feature: str
+    pvalue: float
+    connect: bool = True
+    alpha: float | None = None
     change: str | None = None
-
-    def __init__(
-        self,
-        *,
-        points: Array,
-        witness: Array,
-        groups: Sequence[Any],
-        feature: str,
-        pvalue: float,
-        connect: bool = True,
-        alpha: float | None = None,
-        change: str | None = None,
-    ) -> None:
-        self.points = points
-        self.witness = witness
-        self.groups = groups
-        self.feature = feature
-        self.pvalue = pvalue
-        self.connect = connect
-        self.alpha = alpha
-        self.change = change
 
     @classmethod
     def from_estimator(

@@ -190,19 +190,6 @@ class Regression:
         link = x.T @ y
         return _z_score(((x[i] @ link) * y[j] + (x[j] @ link) * y[i]).sum(axis=1))
 
-    def interleaving_score(self, residuals: Array) -> float:
-        """A z-score of how much more a residual is like the next of its stratum, where
-        other rows lie between them, than like the next row.
-        """
-        order = np.argsort(self.strata.codes, kind="stable")
-        rows, later = order[:-1], order[1:]
-        apart = (self.strata.codes[rows] == self.strata.codes[later]) & (
-            later > rows + 1
-        )
-        rows, later = rows[apart], later[apart]
-        excess = residuals[rows] * (residuals[later] - residuals[rows + 1])
-        return _z_score(excess.sum(axis=1))
-
     @lazy
     def neighbours(self) -> Neighbours:
         # With many columns a search is nearly quadratic, so it gets only some rows.

@@ -68,10 +68,8 @@ def regress_together(
 ) -> None:
     """Find what ``without_mean`` gives for each, in two passes for them all."""
     scaled = [_Scaled(variable.without_rounding, regression) for variable in variables]
-    wholes, are_columns = (
-        [w for each in scaled for w in each.wholes],
-        role is Role.COLUMN,
-    )
+    wholes = [w for each in scaled for w in each.wholes]
+    are_columns = role is Role.COLUMN
     if role is Role.TARGET:
         of_values = iter(regression.closer_residuals(*wholes))
     else:

@@ -1,6 +1,7 @@
 """What a fit notes for its summary, and the sentences that are made of it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ _NULLS = {
     "Rotation": "Rotation: the statistic is compared with the data's low frequencies.",
     "Rotation, no memory": "Rotation for white noise: the rows must be independent.",
     "Permutation": "Permutations: the rows are shuffled, so they must be independent.",
+    "Permutation, widened": "Permutations, widened to allow for autocorrelation.",
     "Spectra": "Spectra: steps must explain the rows better than autocorrelation can.",
     "SignFlips": "Sign flips: each unit's part of the statistic gets a random sign.",
     "WildBootstrap": "Wild bootstrap: the rows get random weights that change slowly.",
@@ -55,6 +57,8 @@ class Record:
     #: For drift: the rows of the reference, and the independent rows of the batch.
     n_reference: int = 0
     n_effective: float | None = None
+    #: If its units were compared with themselves: the rows of others, which were not.
+    n_of_new_units: int | None = None
     #: The first date of each window of a scan, or of each input if those differ.
     dates: list[str] = field(default_factory=list)
     #: For each window of a scan: whether it is inconclusive; and if so, or if it has
@@ -83,11 +87,19 @@ class Record:
     taken_out: list[tuple[str, str]] = field(default_factory=list)
     #: The cycles of the calendar at whose points the rows were compared.
     cycles: list[str] = field(default_factory=list)
-    #: The position in X of the column that gave the dates.
+    #: The positions of the columns of X that were not tested, as they gave the time or
+    #: the units. Version 0.3.0 stored only the first kind.
+    set_aside: list[int] = field(default_factory=list)
     time_column: int | None = None
+    #: How the rows were read, and which of their views were tested, in sentences.
+    notes: list[str] = field(default_factory=list)
     #: Whether some rows lack values, and each column was tested on those that it has.
     by_column: bool = False
     warnings: list[str] | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_column is not None:
+            self.set_aside = [self.time_column]
 
     @property
     def level(self) -> float:
@@ -134,18 +146,26 @@ class Record:
         """What to add to a claim of a difference, after a space; or nothing."""
         return f" by more than {_deviations(self.tolerance)}" if self.tolerance else ""
 
-    def difference(self, reject: bool) -> str:
-        """How large it is at most, which says whether samples agree near enough."""
+    def difference(self, reject: bool, of_means: Sequence[float]) -> str:
+        """How large it is at most, which says whether samples agree near enough.
+
+        A bounded kernel hardly sees a mean that a few large values moved. So the bound
+        is at least that of the columns' means, which are in the same terms.
+        """
         if self.largest_shift is None:
             return ""
-        if self.largest_shift == math.inf:
+        of_mean = max(of_means, default=0.0)
+        if of_means and self.shift_of == MEAN_COLUMN:
+            of_mean = sum(of_means) / len(of_means)
+        largest = max(self.largest_shift, of_mean)
+        if largest == math.inf:
             return "It may be of any size."
         # Rounded up, so that the bound still holds.
-        step = 10 ** (math.floor(math.log10(self.largest_shift or 1)) - 1)
-        most = _deviations(math.ceil(self.largest_shift / step) * step)
+        step = 10 ** (math.floor(math.log10(largest or 1)) - 1)
+        most = _deviations(math.ceil(largest / step) * step)
         words = " ".join(filter(None, ["At most", most, self.shift_of]))
         words += f", with {format_level(1 - self.level)} confidence."
-        is_within = self.tolerance and self.largest_shift <= self.tolerance
+        is_within = self.tolerance and largest <= self.tolerance
         if not is_within or reject or self.is_inconclusive:
             return words
         subject = (
@@ -168,7 +188,7 @@ class Record:
         if self.n_reference:
             words += f", against a reference of {self.n_reference:,} rows"
         if self.n_incomplete:
-            words += f". Missing values took away {counted(self.n_incomplete, 'row')}"
+            words += f". Gaps took away {counted(self.n_incomplete, 'row')}"
         if self.by_column:
             words += ". Some lack values, so each column is tested on those that it has"
         if self.dates and not self.n_reference:

@@ -35,8 +35,9 @@ class Summary:
         ``pandas.DataFrame``. It is whole, while a long one prints only its strongest
         rows. A test that has no such parts has one row. For :class:`MMDTest` and drift,
         ``change`` says in words how each column changed, and ``size`` by how many
-        standard deviations. Unless MMD's kernel is adaptive, each column's row repeats
-        the ``pvalue`` and the other results of the whole test.
+        standard deviations. ``mean_change`` is the change of its mean, with an interval
+        from ``mean_low`` to ``mean_high``. Unless MMD's kernel is adaptive, each
+        column's row repeats the ``pvalue`` and the other results of the whole test.
 
     See Also
     --------

@@ -32,8 +32,6 @@ class Scan:
 
     #: The lags at which the variables are paired.
     lags: Array = np.zeros(0, dtype=int)
-    #: Whether the answer changes when time is reversed.
-    is_directed = False
 
     @property
     def has_lags(self) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from .._nulls.distributions import EmpiricalDistribution
 from .._nulls.sampler import (
     BestOfScan,
     NullSampler,
@@ -12,7 +13,7 @@ from .._nulls.sampler import (
 from .._nulls.shift import Shift
 from .._statistics.hsic import ColumnsHSIC
 from .._utils.arrays import Array
-from .lags import null_of_largest, null_shifts, window_maxima
+from .lags import null_shifts, top_places, window_maxima
 
 
 def scan_columns(
@@ -46,8 +47,9 @@ def _by_shifts(
     results = []
     for j, values in enumerate(shifts[:, lags]):
         best = int(values.argmax())
-        joint = null_of_largest(
-            values, windows[j], outside[j], tail, statistic.skewness[j], noises[j]
+        n_top, skewness = top_places(values, windows[j]), statistic.skewness[j]
+        joint = EmpiricalDistribution(
+            windows[j], tail, skewness, noise=noises[j], outside=outside[j], n_top=n_top
         )
         result = BestOfScan(
             float(values[best]),

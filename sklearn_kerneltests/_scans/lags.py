@@ -25,13 +25,26 @@ from .._statistics.hsic import HSIC, GappedHSIC, with_gaps
 from .._utils.arrays import Array
 from .._utils.parallel import map_batches
 from .base import Observed, Scan, scan_result
+from .lag_sums import summed_shifts
 
 
 class LagScan(Scan):
-    """HSIC of x at time t with y at t + lag, circularly, for each of the lags."""
+    """HSIC of x at time t with y at t + lag, circularly, for each of the lags.
 
-    def __init__(self, lags: Array, *, is_directed: bool) -> None:
-        self.lags, self.is_directed = lags, is_directed
+    Those up to ``near`` have most of alpha. If it ``has_sums``, the shift null also
+    tests the sum of the near ones on each side of 0.
+    """
+
+    def __init__(
+        self, lags: Array, *, near: float = np.inf, has_sums: bool = False
+    ) -> None:
+        self.lags = lags
+        is_near = np.abs(lags) <= near
+        far = tuning.FAR_LAGS_WEIGHT * is_near.sum() / max((~is_near).sum(), 1)
+        #: Each lag's weight of alpha; and the lags of each sum.
+        self.weights = np.where(is_near, 1.0, min(far, 1))
+        sides = (lags[is_near & (sign * lags > 0)] for sign in (1, -1) if has_sums)
+        self.sums = [side for side in sides if len(side) >= tuning.LAGS_TO_SUM]
 
     def test(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling
@@ -45,7 +58,7 @@ class LagScan(Scan):
         if units is not None:
             return _by_flips(statistic, lags, units, sampler, resampling)
         if isinstance(sampler, Shift) and draws_like(sampler, Shift):
-            return _by_shifts(statistic, lags, sampler, resampling)
+            return _by_shifts(statistic, self, sampler, resampling)
         # The rotation null is conditional on the pairing, and so is any estimate of the
         # variance from rare events. With gaps each lag has its own pairs. Otherwise
         # every lag has the null distribution of lag 0.
@@ -56,9 +69,11 @@ class LagScan(Scan):
         ):
             shared = statistic, sampler, resampling
             each = list(map_batches(_at_lag, list(lags), *shared, label="lags"))
-            return _bonferroni(np.array([result.statistic for result in each]), each)
+            return _bonferroni(
+                np.array([result.statistic for result in each]), each, self
+            )
         at_lag_zero = compute_pvalue(statistic, sampler, resampling)
-        return _bonferroni(statistic.shifts()[lags], [at_lag_zero] * len(lags))
+        return _bonferroni(statistic.shifts()[lags], [at_lag_zero] * len(lags), self)
 
 
 def _by_flips(
@@ -127,19 +142,33 @@ def _at_lag(
     return compute_pvalue(statistic.at_lag(lag), sampler, resampling)
 
 
-def _bonferroni(values: Array, each: list[Result]) -> ScanResult:
-    """``each`` holds the null distribution of each lag."""
+def _bonferroni(values: Array, each: list[Result], scan: LagScan) -> ScanResult:
+    """``each`` holds the null distribution of each lag. If a far one decides, the
+    statistic is the value that a near one would need to match it.
+    """
     raw = [result.distribution.pvalue(value) for result, value in zip(each, values)]
-    adjusted, best = [p.times(len(raw)) for p in raw], _strongest(values, raw)
-    decider = replace(each[best], multiplicity=len(raw))
-    return scan_result(values, raw, adjusted, best, decider)
+    weighted = [p.times(1 / weight) for p, weight in zip(raw, scan.weights)]
+    best, count = _strongest(values, weighted), round(scan.weights.sum())
+    adjusted = [p.times(count) for p in weighted]
+    decider = replace(each[best], multiplicity=count)
+    result = scan_result(values, raw, adjusted, best, decider)
+    if scan.weights[best] == 1:
+        return result
+    matched = decider.distribution.threshold(min(weighted[best].value, 0.5))
+    return replace(result, statistic=min(matched, result.statistic))
 
 
 def _by_shifts(
-    statistic: HSIC, lags: Array, sampler: Shift, resampling: Resampling
+    statistic: HSIC, scan: LagScan, sampler: Shift, resampling: Resampling
 ) -> ScanResult:
-    """max_lag T(lag), ranked among max_lag T(c + lag) for every other shift c."""
-    n, tail = statistic.n_samples, resampling.tail_of(sampler)
+    """M(0), ranked among M(c) for every other shift c, where
+
+        M(c) = max_k T_k(c) + scale log(weight_k)
+
+    T_k(c) is T(c + lag) for a lag, or one of the sums. The tail of T is about
+    exp(-T / scale), so each k gets its weight of alpha.
+    """
+    n, tail, lags = statistic.n_samples, resampling.tail_of(sampler), scan.lags
     is_window, is_outside = null_shifts(sampler, n, lags)
     shifts, skewness = statistic.shifts(), statistic.skewness
     reported = shifts[lags]
@@ -159,17 +188,44 @@ def _by_shifts(
         0.0, PValue(1.0), single, sampler, n_effective=rows, null_mean=single.mean
     )
     if tail == "pareto":
-        return replace(_bonferroni(values, [plain] * len(lags)), statistics=reported)
-    windows = window_maxima(shifts, lags)[is_window]
-    joint = null_of_largest(values, windows, outside, tail, skewness)
-    adjusted = [joint.pvalue(value) for value in values]
-    raw = [
-        min(single.pvalue(v), p, key=lambda p: p.log) for v, p in zip(values, adjusted)
-    ]
-    best = _strongest(values, raw)
-    return scan_result(
+        result = _bonferroni(values, [plain] * len(lags), scan)
+        return replace(result, statistics=reported)
+    top = np.sort(outside)[-2 - int(tuning.LAG_TAIL_SHARE * len(outside)) :]
+    scale, is_near = (top - top[0]).mean(), scan.weights == 1
+    near = window_maxima(shifts, lags[is_near])
+    scores, largest = values + scale * np.log(scan.weights), near
+    for side in lags[~is_near & (lags > 0)], lags[~is_near & (lags < 0)]:
+        if len(side):
+            far = window_maxima(shifts, side) + scale * np.log(scan.weights.min())
+            largest = np.maximum(largest, far)
+    of_sum = tuning.LAG_SUM_WEIGHT * is_near.sum()
+    if scan.sums:
+        sums = summed_shifts(statistic, scan.sums, outside.mean())
+        largest = np.maximum(largest, sums + scale * np.log(of_sum))
+    # The top rank has a place for each near lag, and for the others by their weights.
+    share = (scan.weights.sum() + of_sum * len(scan.sums)) / is_near.sum()
+    n_top = round(share * top_places(values[is_near], near[is_window]))
+    joint = EmpiricalDistribution(
+        largest[is_window], tail, skewness, outside=outside, n_top=n_top
+    )
+    adjusted = _pvalues(joint, scores, top[-1])
+    raw = _pvalues(single, values, top[-1])
+    # Among lags that all stand out, the weights do not say which is the strongest.
+    best = int(np.where(scores >= min(scores.max(), top[-1]), values, -np.inf).argmax())
+    result = scan_result(
         reported, raw, adjusted, best, replace(plain, distribution=joint)
     )
+    np.minimum(result.pvalues, result.adjusted, out=result.pvalues)
+    return replace(result, statistic=float(largest[0]), pvalue=joint.pvalue(largest[0]))
+
+
+def _pvalues(
+    null: EmpiricalDistribution, values: Array, highest: float
+) -> list[PValue]:
+    """``null.pvalue`` of each. Those up to the ``highest`` draw are ranked at once."""
+    tied, count = values - TIE * np.abs(values) - null.tolerance, null.n_draws + 1
+    ranks = ((count - np.sort(null.draws).searchsorted(tied)) / count).tolist()
+    return [PValue(p) if v < highest else null.pvalue(v) for v, p in zip(values, ranks)]
 
 
 def null_shifts(sampler: Shift, n: int, lags: Array) -> tuple[Array, Array]:
@@ -188,21 +244,11 @@ def null_shifts(sampler: Shift, n: int, lags: Array) -> tuple[Array, Array]:
     return is_window, is_outside
 
 
-def null_of_largest(
-    values: Array,
-    windows: Array,
-    outside: Array,
-    tail: str | None,
-    skewness: float,
-    noise: float = 0.0,
-) -> EmpiricalDistribution:
-    """For the ``values`` at the lags, from the maxima of the other windows. Those that
-    overlap the lags share the top rank.
+def top_places(values: Array, windows: Array) -> int:
+    """The places in the top rank, for the ``values`` at the lags and the maxima of the
+    other windows. Those that overlap the lags share it.
     """
-    n_top = min(1 + int(np.count_nonzero(windows >= values.max())), len(values))
-    return EmpiricalDistribution(
-        windows, tail, skewness, noise=noise, outside=outside, n_top=n_top
-    )
+    return min(1 + int(np.count_nonzero(windows >= values.max())), len(values))
 
 
 def _comparable(

@@ -1,21 +1,26 @@
 """What the selectors share, and a wide table a few columns at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from sklearn import get_config
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
+from sklearn.utils.validation import validate_data
 
 from .._data.frames import library_of, select_columns
+from .._data.layout import Layout
+from .._data.readers import split_given, target_table
 from .._data.table import Table, as_container, is_one_dimensional
+from .._data.timeline import ReadOptions, read_timeline
 from .._estimators.kernel_estimator import KernelEstimator, check_columns
+from .._estimators.parameters import TargetParameters
 from .._estimators.summaries import own_labels
-from .._kernels.parameters import KernelChoice
 from .._report.record import Record
-from .._report.words import columns_in_words
-from .._utils.arrays import Array, chunks
+from .._report.words import column_in_words, columns_in_words, joined
+from .._utils.arrays import chunks
 from .._utils.parallel import map_batches
 
 # For a summary's count of rows, where values may be missing.
@@ -31,7 +36,7 @@ _BLOCK_VALUES, _MAX_BLOCK_COLUMNS = 2**15, 64
 _BLOCKS_A_TASK = 4
 
 
-class KernelSelector(SelectorMixin, KernelEstimator):
+class KernelSelector(SelectorMixin, KernelEstimator, TargetParameters):
     """A selector that also cuts data frames of mixed columns."""
 
     _record_: dict[str, Any] | None
@@ -52,7 +57,15 @@ class KernelSelector(SelectorMixin, KernelEstimator):
         X = as_container(X, "X")
         library = library_of(X)
         if not library or is_one_dimensional(X):
-            return super().transform(X)
+            X = validate_data(
+                self,
+                X,
+                dtype=None,
+                accept_sparse="csr",
+                ensure_all_finite=False,
+                reset=False,
+            )
+            return self._transform(X)
         # Cut the frame itself, since mixed columns have no common dtype.
         kept = self.get_support(indices=True).tolist()
         check_columns(self, X, reset=False)
@@ -69,55 +82,66 @@ class KernelSelector(SelectorMixin, KernelEstimator):
         return tags
 
 
-def selection_record(
-    table: Table, y: Table, n_rows: int, omits: bool, warnings: list[str]
-) -> Record:
+class Inputs(NamedTuple):
+    """What a selector is asked about. Both tables are read in the layout's order."""
+
+    X: Table
+    y: Table
+    layout: Layout
+    #: The positions in X of the columns to test, and of the given ones.
+    tested: Sequence[int]
+    given: list[int]
+    #: In rising order, or None.
+    lags: Sequence[int] | None
+    omits: bool
+
+
+def read_inputs(
+    X: Table,
+    y: Any,
+    options: ReadOptions,
+    given: Any = None,
+    lags: Sequence[int] | None = None,
+) -> Inputs:
+    """The time, the units and any ids among X's columns are not tested."""
+    (X, target), layout, _ = read_timeline([X, target_table(y, options.owner)], options)
+    tested, positions = split_given(X, given, layout.set_aside)
+    ids = X.identifiers(tested)
+    if 0 < len(ids) < len(tested):
+        names = joined([column_in_words(X.columns[j]) for j in ids])
+        note = f"Dropped as an id, since its labels do not repeat: {names}."
+        layout = replace(layout, notes=[*layout.notes, note])
+        tested = np.setdiff1d(tested, ids).tolist()
+    return Inputs(X, target, layout, tested, positions, lags, options.omits)
+
+
+def selection_record(inputs: Inputs, n_rows: int, warnings: list[str]) -> Record:
     """What either selector notes. ``n_rows`` are those that y has."""
+    X, y, layout, tested, given, _, _ = inputs
     return Record(
         names=["X", columns_in_words(y.columns, "y")],
-        columns=own_labels(table.columns),
-        rows_of=AT_MOST if omits else "",
+        columns=own_labels(X.columns),
+        set_aside=np.setdiff1d(range(X.n_columns), [*tested, *given]).tolist(),
+        notes=list(layout.notes),
         n_rows=n_rows,
-        n_incomplete=table.n_rows - n_rows,
+        n_incomplete=layout.n_rows - n_rows,
         warnings=warnings,
     )
-
-
-def refuse_precomputed(kernel: KernelChoice) -> None:
-    if kernel.name == "precomputed":
-        raise ValueError(
-            "Each column needs a kernel of its own, so kernel='precomputed' cannot be "
-            "used to select columns. Name a kernel, or pass a callable."
-        )
-
-
-def with_like_gaps(values: Array) -> Iterator[tuple[list[int], Array]]:
-    """The positions of the columns that lack the same rows, and which rows they have.
-    Columns with under 2 rows are left out.
-    """
-    present = ~np.isnan(values.T)
-    alike: dict[bytes, list[int]] = {}
-    for j, rows in enumerate(present):
-        alike.setdefault(rows.tobytes(), []).append(j)
-    for positions in alike.values():
-        if present[positions[0]].sum() >= 2:
-            yield positions, present[positions[0]]
 
 
 def map_column_blocks(
     function: Callable[..., T],
     table: Table,
+    positions: Sequence[int],
     *shared: Any,
-    positions: Sequence[int] | None = None,
     least_width: int = 1,
 ) -> Iterator[T]:
-    """Yield ``function(block, *shared)`` for each block of columns, in order; of those
-    at the ``positions``, or of all.
+    """Yield ``function(block, *shared)`` for each block of columns, in order, of those
+    at the ``positions``.
 
     The table may be too wide to read at once, so each worker reads its own blocks.
     """
     width = min(max(_BLOCK_VALUES // table.n_rows, least_width), _MAX_BLOCK_COLUMNS)
-    positions = range(table.n_columns) if positions is None else positions
     tasks = _Parts(table, positions, _BLOCKS_A_TASK * width)
     for results in map_batches(
         _each_block, tasks, function, width, shared, label="columns", prefer="processes"
@@ -145,7 +169,6 @@ class _Parts(Sequence):
 
     def __getitem__(self, position: Any) -> Any:
         part = self._positions[self._slices[position]]
-        is_unbroken = (
-            part[-1] - part[0] == len(part) - 1
-        )  # An array then needs no copy.
+        # An unbroken run of an array's columns needs no copy.
+        is_unbroken = part[-1] - part[0] == len(part) - 1
         return self._table.take(slice(part[0], part[-1] + 1) if is_unbroken else part)

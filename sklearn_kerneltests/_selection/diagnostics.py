@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._constants import thresholds
 from .._data.layout import Data, Design, Series
-from .._data.past import rows_with_a_past
-from .._data.readers import GIVEN, read_layout
+from .._data.readers import GIVEN
 from .._data.variable import Variable
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust
@@ -14,51 +14,68 @@ from .._nulls.sampler import Result
 from .._pipeline.decide import Decision, combine
 from .._pipeline.diagnostics.diagnose import diagnose
 from .._pipeline.diagnostics.finished_test import FinishedTest
+from .._pipeline.diagnostics.stationarity import undecided_warning
 from .._pipeline.plan import make_plan
 from .._pipeline.preprocess import preprocess
 from .._pipeline.specification import Specification
+from .._report.words import column_in_words, joined
 from .._utils.validation import warn
-from ..exceptions import KernelTestWarning
+from ..exceptions import KernelTestWarning, LowPowerWarning
+from .base import Inputs
+from .both_views import BothViews
 from .results import ColumnResults
-from .screen import Inputs, Screen, each_column
+from .screen import Screen, each_column
 
 
-def diagnose_screening(inputs: Inputs, screen: Screen, results: ColumnResults) -> None:
-    """Whether anything is kept rests on the strongest columns, among so many."""
+def diagnose_screening(
+    inputs: Inputs, views: BothViews, results: ColumnResults, others: list[Variable]
+) -> None:
+    """Whether anything is kept rests on the strongest columns, among so many. The
+    ``others`` are y and any given columns, as they were read.
+    """
+    screen = views.values
+    specification = screen.target.specification
+    pvalues = adjust(results.pvalues, specification.question.correction)
     _warn_of_untested(inputs, screen, results)
+    alpha = specification.alpha or 0
+    is_clear = (
+        results.unadmitted * len(results) <= alpha * thresholds.CLEARLY_SIGNIFICANT
+    )
+    if undecided := np.flatnonzero(is_clear & (pvalues > alpha)).tolist():
+        names = [column_in_words(inputs.X.columns[inputs.tested[j]]) for j in undecided]
+        warn(str(undecided_warning(f"y and {joined(names)}")), LowPowerWarning)
     if not results.leading:
         return
-    top, question = list(results.leading), screen.target.specification.question
-    adjusted = adjust(results.pvalues, question.correction)[top].tolist()
-    leading = list(results.leading.values())
-    corrected = [replace(r, pvalue=PValue(p)) for r, p in zip(leading, adjusted)]
-    strongest = inputs.X.take([inputs.tested[j] for j in top])
-    whole, series = screen.read(strongest)[0], _series(inputs, top)
-    strictest = (len(results) if question.correction else 1) * screen.n_copies
+    top, leading = list(results.leading), list(results.leading.values())
+    corrected = [replace(r, pvalue=PValue(pvalues[j])) for j, r in zip(top, leading)]
+    as_read = inputs.X.take([inputs.tested[j] for j in top]).read(
+        allow_missing=inputs.omits
+    )
+    whole = screen.on_rows(views.strand.of(as_read))
+    strictest = (
+        len(results) if specification.question.correction else 1
+    ) * screen.n_copies
 
     def check(data: Data, specification: Specification, part: slice) -> None:
+        series = Series([*each_column(as_read)[part], *others], inputs.layout, True)
         plan = make_plan(preprocess(data, specification), specification)
         decision = _decision(specification, corrected[part], strictest)
-        test = FinishedTest(data, specification, plan, [leading[part]], decision)
-        diagnose(test, warned)
+        found = specification, plan, [leading[part]], decision
+        diagnose(FinishedTest(replace(data, series=series), *found), warned)
 
-    warned: set[str] = set()
+    warned = {"check_low_power"} if undecided else set()
     if screen.target.given is None:
-        data, specification = screen.target.as_test(screen.target.split(whole))
-        check(replace(data, series=series), specification, slice(None))
+        check(*screen.target.as_test(screen.target.split(whole)), slice(None))
         return
     # The checks of a regression are for one pair: here each column at its best lag.
     copies = each_column(whole)
     for k, best in enumerate(results.best[top].tolist()):
         column = copies[k * screen.n_copies + best]
         kept = column.complete
-        data, specification = screen.target.only(kept).as_test([column.take(kept)])
-        x, (y, z) = series.variables[k], series.variables[-2:]
-        x = _delayed(x, int(screen.lags[best]), series)
-        data = replace(data, series=Series([x, y, z], series.layout, keeps_gaps=False))
+        data, own = screen.target.only(kept).as_test([column.take(kept)])
         if screen.lags.any():
             data = replace(data, layout=replace(data.layout, design=Design.PAST))
-        check(data, specification, slice(k, k + 1))
+        check(data, own, slice(k, k + 1))
 
 
 def _decision(
@@ -78,40 +95,17 @@ def _warn_of_untested(inputs: Inputs, screen: Screen, results: ColumnResults) ->
     target, (empty,) = screen.target, np.nonzero(results.n_effective == 0)
     if len(empty):
         names = [inputs.X.columns[inputs.tested[j]] for j in empty[:5]]
-        needs_past = screen.lags.any() or target.specification.prewhiten
+        needs_past = screen.lags.any() or target.specification.prewhiten is True
         rows = "too few consecutive rows" if needs_past else "under 2 rows"
         warn(
             f"{len(empty)} column(s) of X, such as {names}, have {rows} with "
             "no missing value beside y, so they were not tested. Drop them.",
             KernelTestWarning,
         )
-    if not target.gram.norm and (inputs.given or target.specification.prewhiten):
-        known = GIVEN if inputs.given else "its own past, trend and seasons"
+    if not target.gram.norm and inputs.given:
         warn(
-            f"After allowing for {known}, nothing is left of y, so every p-value is 1. "
+            f"After allowing for {GIVEN}, nothing is left of y, so every p-value is 1. "
             "Check that y varies, and that what is given holds no copy of it, no parts "
             "that add up to it and no identifier of the rows.",
             KernelTestWarning,
         )
-
-
-def _series(inputs: Inputs, top: list[int]) -> Series:
-    """Those of the tested columns, y and any given ones, with all their rows."""
-    X, y, tested, given, _, options = inputs
-    strongest = X.take([tested[j] for j in top]).read(allow_missing=options.omits)
-    variables = [*each_column(strongest), y.read(allow_missing=options.omits)]
-    if given:
-        variables += [
-            replace(X.take(given).read(allow_missing=options.omits), name=GIVEN)
-        ]
-    return Series(variables, read_layout([X, y], options), keeps_gaps=True)
-
-
-def _delayed(variable: Variable, lag: int, series: Series) -> Variable:
-    """Each row has the value from ``lag`` rows earlier, or NaN."""
-    if not lag:
-        return variable
-    rows, past = rows_with_a_past(len(variable), series.layout.units, [lag])
-    values = np.full(variable.values.shape, np.nan)
-    values[rows] = variable.values[past[:, 0]]
-    return replace(variable, values=values)

@@ -1,20 +1,19 @@
 """The selector that skips redundant columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.layout import Data, Layout, require_rows
-from .._data.readers import target_table
+from .._data.layout import Data, Layout, require_rows, with_like_gaps
 from .._data.table import Table
 from .._estimators.docstrings import documented
 from .._estimators.kernel_estimator import (
     all_or_nothing,
     check_columns,
-    kernel_choice,
+    column_kernel_choice,
     read_options,
     target_choice,
 )
@@ -33,11 +32,12 @@ from .._utils.parallel import execution
 from .._utils.validation import check_integer, noting_warnings, warn
 from ..exceptions import KernelTestWarning
 from .base import (
+    AT_MOST,
+    Inputs,
     KernelSelector,
     map_column_blocks,
-    refuse_precomputed,
+    read_inputs,
     selection_record,
-    with_like_gaps,
 )
 from .lars import follow_path
 
@@ -51,6 +51,7 @@ _NEAR_COPY = 0.95
 
 
 @documented
+@dataclass(eq=False, repr=False)
 class HSICLasso(KernelSelector):
     """Keep a few columns that each add something about y, in any way.
 
@@ -67,8 +68,8 @@ class HSICLasso(KernelSelector):
         this many are, unless no other adds anything, which gives a warning.
     {kernel}
     {kernel_y}
-    nan_policy : {"raise", "omit"}, default="raise"
-        With "omit", each column counts on the rows that it and y have.
+    nan_policy : {"auto", "omit", "raise"}, default="auto"
+        Unless it is "raise", each column counts on the rows that it and y have.
     n_jobs : int, default=None
         The workers that prepare the columns. -1 is all cores.
     verbose : int, default=0
@@ -78,13 +79,11 @@ class HSICLasso(KernelSelector):
     ----------
     order_ : ndarray of shape (n_selected,)
         The positions of the selected columns, as they entered.
-    coef_ : ndarray of shape (n_selected,)
-        Their weights, in that order. It is 0 for a column that was kept only because
-        there were no more to choose from.
+    coef_ : ndarray of shape (n_features,)
+        The weight of every column, in X's order. It is 0 for one that was not selected,
+        or was kept only because there were no more to choose from.
     feature_importances_ : ndarray of shape (n_features,)
-        The weight of every column, in X's order; 0 unless it was selected.
-        ``RFE`` and ``SelectFromModel`` would read ``coef_`` as if it were in that
-        order, so pass them ``importance_getter="feature_importances_"``.
+        The same.
 
     See Also
     --------
@@ -104,25 +103,7 @@ class HSICLasso(KernelSelector):
     [0, 7]
     """
 
-    order_: Array
-    coef_: Array
-
-    def __init__(
-        self,
-        n_features_to_select: int = 10,
-        *,
-        kernel: Any = "auto",
-        bandwidth: float | str = "median",
-        bandwidth_scale: float = 1.0,
-        kernel_params: dict | None = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    n_features_to_select: int = 10
 
     def fit(self, X: Any, y: Any) -> "HSICLasso":
         """Choose the columns.
@@ -132,8 +113,7 @@ class HSICLasso(KernelSelector):
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             Numbers or labels.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
-            Numbers or class labels. Several columns share one bandwidth, so put them on
-            one scale first.
+            Numbers or class labels.
 
         Returns
         -------
@@ -141,25 +121,22 @@ class HSICLasso(KernelSelector):
         """
         count = check_integer(self.n_features_to_select, "n_features_to_select", 1)
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
-            kernels = [kernel_choice(self), target_choice(self)]
-            refuse_precomputed(kernels[0])
+            kernels = [column_kernel_choice(self), target_choice(self)]
             table = Table(check_columns(draft, X, reset=True), "X")
-            target = target_table(y, table, type(self).__name__)
-            omits = read_options(self, None).omits
-            with table.naming_bad_columns(omits):
-                draft.order_, draft.coef_, record = _select(
-                    table, target, kernels, count, omits
-                )
-            draft._record_ = vars(record)
+            options = replace(read_options(self, None), finds_units=False)
+            inputs = read_inputs(table, y, options)
+            with table.naming_bad_columns(inputs.tested, inputs.omits):
+                draft.order_, draft.coef_, record = _select(inputs, kernels, count)
+            draft.feature_importances_, draft._record_ = draft.coef_, vars(record)
         return self
 
-    @property
-    def feature_importances_(self) -> Array:
-        """The weight of every column, in X's order."""
-        check_is_fitted(self)
-        importances = np.zeros(self.n_features_in_)
-        importances[self.order_] = self.coef_
-        return importances
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Up to 0.3.0, only the selected columns' weights were stored, as they entered.
+        if "coef_" in state and "feature_importances_" not in state:
+            weights = np.zeros(state["n_features_in_"])
+            weights[state["order_"]] = state["coef_"]
+            state = {**state, "coef_": weights, "feature_importances_": weights}
+        super().__setstate__(state)
 
     def summary(self) -> Summary:
         """The result in words, with a table of the selected columns.
@@ -180,10 +157,11 @@ class HSICLasso(KernelSelector):
             ),
             "P-value": "None: this is a selection, and no test. HSICSelector has them.",
             "Rows": record.rows(),
+            "Data": " ".join(record.notes),
         }
         table = {
             "column": [names[j] for j in self.order_],
-            "weight": self.coef_.tolist(),
+            "weight": self.coef_[self.order_].tolist(),
         }
         return Summary(type(self).__name__, lines, record.warned(), table, range(count))
 
@@ -198,17 +176,19 @@ class _Block:
 
     positions: Array
     grams: NormalisedGrams
+    has_gaps: bool
 
 
 def _select(
-    table: Table, y: Table, kernels: list[KernelChoice], count: int, omits: bool
+    inputs: Inputs, kernels: list[KernelChoice], count: int
 ) -> tuple[Array, Array, Record]:
     """Follow the path of min |L - sum_j w_j K_j|^2 / 2 + lambda sum_j w_j, w >= 0, for
     the centred Grams K_j of the columns and L of y, each with norm 1.
 
-    It returns the positions of up to ``count`` columns in their order of entry, their
-    weights, and the record. ``kernels`` are those of a column and of y.
+    It returns the positions of up to ``count`` columns in their order of entry, the
+    weights of all, and the record. ``kernels`` are those of a column and of y.
     """
+    table, y, omits, tested = inputs.X, inputs.y, inputs.omits, np.array(inputs.tested)
     require_installed_memory(
         _BYTES_A_VALUE * table.n_rows * table.n_columns,
         f"HSIC Lasso on {table.n_rows:,} rows of {table.n_columns:,} columns",
@@ -220,8 +200,12 @@ def _select(
     data = Data([variable.take(rows)], [y.name], Layout(int(rows.sum()), {}))
     target = TargetGram.of(bind_kernels(kernels[1:], data)[0].build(centred=True))
     blocks, start = [], 0
-    for width, parts in map_column_blocks(_read_block, table, rows, kernels[0], omits):
-        blocks += [_Block(start + part.positions, part.grams) for part in parts]
+    for width, parts in map_column_blocks(
+        _read_block, table, inputs.tested, rows, kernels[0], omits
+    ):
+        blocks += [
+            replace(part, positions=tested[start + part.positions]) for part in parts
+        ]
         start += width
     homes = {int(j): (b, k) for b in blocks for k, j in enumerate(b.positions)}
 
@@ -246,8 +230,9 @@ def _select(
         count = len(order)
     with noting_warnings() as warnings:
         _check_count(len(order), count, y_varies=bool(target.norm))
-    record = selection_record(table, y, int(rows.sum()), omits, warnings)
-    return np.array(order, dtype=np.intp), weights[order], record
+    record = selection_record(inputs, int(rows.sum()), warnings)
+    record.rows_of = AT_MOST * any(part.has_gaps for part in blocks)
+    return np.array(order, dtype=np.intp), weights, record
 
 
 def _check_count(found: int, count: int, *, y_varies: bool) -> None:
@@ -272,6 +257,10 @@ def _read_block(
             BoundKernel(kernel, columns.column(j)).build(centred=True) for j in varying
         ]
         parts.append(
-            _Block(np.array(positions)[varying], NormalisedGrams(kernels, present))
+            _Block(
+                np.array(positions)[varying],
+                NormalisedGrams(kernels, present),
+                not present.all(),
+            )
         )
     return block.n_columns, parts

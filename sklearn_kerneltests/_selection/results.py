@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import thresholds
+from .._constants import thresholds, tuning
+from .._nulls.distributions import PValue
 from .._nulls.sampler import BestOfScan, Result
+from .._pipeline.either import simes
+from .._pipeline.views import Views
 from .._utils.arrays import Array
 
-_BY_COLUMN = "lag_scores", "best", "pvalues", "n_effective", "effect_sizes"
+_OF_A_VIEW = "lag_scores", "best", "n_effective", "effect_sizes"
+_BY_COLUMN = *_OF_A_VIEW, "pvalues", "unadmitted"
 
 
 @dataclass(eq=False)
@@ -25,11 +29,16 @@ class ColumnResults:
     #: It is 0 for a column that had too few rows to be tested.
     n_effective: Array
     effect_sizes: Array
+    #: The p-value of the values where those were not admitted, and otherwise 1.
+    unadmitted: Array
     #: By column, those with the smallest p-values. Only they keep their draws.
     leading: dict[int, Result] = field(default_factory=dict)
     #: How many tests took each kind of sampler, for each reason.
     nulls: Counter[tuple[str, str]] = field(default_factory=Counter)
     taken_out: list[str] = field(default_factory=list)
+    #: Those of the columns that were tested on their innovations.
+    views: set[Views] = field(default_factory=set)
+    has_gaps: bool = False
 
     @staticmethod
     def untested(n_columns: int, n_lags: int, n_rows: int) -> "ColumnResults":
@@ -39,6 +48,7 @@ class ColumnResults:
             pvalues=np.ones(n_columns),
             n_effective=np.full(n_columns, float(n_rows)),
             effect_sizes=np.zeros(n_columns),
+            unadmitted=np.ones(n_columns),
         )
 
     @staticmethod
@@ -53,6 +63,7 @@ class ColumnResults:
             pvalues=np.array([each.pvalue.value for each in results]),
             n_effective=np.array([each.n_effective for each in results]),
             effect_sizes=np.array([r.effect.size if r.effect else 0 for r in results]),
+            unadmitted=np.ones(len(results)),
             leading=_leading(dict(enumerate(results))),
             nulls=nulls,
         )
@@ -71,8 +82,36 @@ class ColumnResults:
             getattr(self, name)[positions] = getattr(part, name)
         self.nulls += part.nulls
         self.taken_out += part.taken_out
+        self.views |= part.views
+        self.has_gaps |= part.has_gaps
         found = {int(positions[j]): result for j, result in part.leading.items()}
         self.leading = _leading(self.leading | found)
+
+    def join(self, positions: Array, other: "ColumnResults", counts: Array) -> None:
+        """Take in another test of some columns, by Simes' rule where the present one
+        ``counts``, and otherwise in its place. The one with more evidence is reported;
+        or the stronger, if both show the link.
+        """
+        own, was_tested = self.pvalues[positions], other.n_effective > 0
+        self.unadmitted[positions] = np.minimum(
+            np.where(counts, self.unadmitted[positions], own), other.unadmitted
+        )
+        joint = np.where(counts, simes(np.array([own, other.pvalues])), other.pvalues)
+        self.pvalues[positions] = np.where(was_tested, joint, own)
+        is_better = ~counts | (other.pvalues < own)
+        if self.lag_scores.shape[1] == 1:  # Lags are sharpest where the evidence is.
+            are_clear = np.maximum(own, other.pvalues) <= tuning.REPORTED_LEVEL
+            is_better[are_clear] = (other.scores > self.scores[positions])[are_clear]
+        is_better &= was_tested
+        for name in _OF_A_VIEW:
+            getattr(self, name)[positions[is_better]] = getattr(other, name)[is_better]
+        # The checks look at the other test, which holds for any series.
+        for j in self.leading.keys() & set(positions.tolist()):
+            self.leading[j] = replace(self.leading[j], n_effective=np.inf)
+        found = self.leading | {int(positions[j]): r for j, r in other.leading.items()}
+        self.leading = _leading(
+            {j: replace(r, pvalue=PValue(self.pvalues[j])) for j, r in found.items()}
+        )
 
     def best_of_each(self, n_lags: int) -> "ColumnResults":
         """If every so many of these are the lags of one column: those columns' results,
@@ -96,6 +135,7 @@ class ColumnResults:
             pvalues=np.minimum(smallest * n_lags, 1),
             n_effective=self.n_effective[chosen],
             effect_sizes=self.effect_sizes[chosen],
+            unadmitted=self.unadmitted[chosen],
             leading={
                 j // n_lags: replace(result, pvalue=result.pvalue.times(n_lags))
                 for j, result in self.leading.items()

@@ -2,42 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from .._constants import tuning
 from .._data.layout import Data, Layout, require_rows
 from .._data.past import inner_rows, rows_with_a_past
-from .._data.readers import GIVEN, ReadOptions, read_layout
-from .._data.table import Table
 from .._data.variable import Variable
-from .._estimators.summaries import taken_out_in_words
 from .._gram.column_batches import TargetGram
-from .._kernels.parameters import KernelChoice
 from .._pipeline.preprocess import preprocess
-from .._pipeline.prewhiten import Prewhitener, TakenOutOf, named_columns, prewhiten_for
 from .._pipeline.specification import Hypothesis, Specification
+from .._pipeline.strands import Strand
 from .._scans.base import Scan
 from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
 from .._time_series.exchangeability import PatternedLabels
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
-from .given_series import GivenSeries
-
-
-class Inputs(NamedTuple):
-    """What a screening is asked about."""
-
-    X: Table
-    y: Table
-    #: The positions in X of the columns to test, and of the given ones.
-    tested: Sequence[int]
-    given: list[int]
-    #: In rising order, or None.
-    lags: Sequence[int] | None
-    options: ReadOptions
+from .base import Inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +38,7 @@ class Target:
 
     @staticmethod
     def of(
-        specification: Specification,
-        data: Data,
-        scan: Scan,
-        *,
-        finds_labels: bool,
+        specification: Specification, data: Data, scan: Scan, *, finds_labels: bool
     ) -> "Target":
         """y is the only variable of the data."""
         (y,), of_y = data.variables, specification.kernels[1:]
@@ -79,7 +57,7 @@ class Target:
             return self
         given = None if self.given is None else self.given.take(kept)
         rows = [self.y.only(kept)], given, self.layout.only(kept)
-        data, finds_labels = _as_data(self.specification, *rows), bool(self.labels)
+        data, finds_labels = _as_data(*rows), bool(self.labels)
         return Target.of(self.specification, data, self.scan, finds_labels=finds_labels)
 
     def split(self, whole: Variable) -> list[Variable]:
@@ -102,7 +80,7 @@ class Target:
             kernels=[of_x] * count + [of_y],
             target=self.gram,
         )
-        data = _as_data(specification, [*columns, self.y], self.given, self.layout)
+        data = _as_data([*columns, self.y], self.given, self.layout)
         return data, specification
 
 
@@ -111,15 +89,9 @@ def each_column(whole: Variable) -> list[Variable]:
     return [whole.select([j], f"column {c!r}") for j, c in enumerate(whole.columns)]
 
 
-def _as_data(
-    specification: Specification,
-    variables: list[Variable],
-    given: Variable | None,
-    layout: Layout,
-) -> Data:
-    """Of variables that were prewhitened as they were read, if that was asked for."""
-    data = Data(variables, [v.name for v in variables], layout, has_y=True, given=given)
-    return replace(data, are_innovations=bool(specification.prewhiten))
+def _as_data(variables: list[Variable], given: Variable | None, layout: Layout) -> Data:
+    """It has no ``series``, since each view has been taken already."""
+    return Data(variables, [v.name for v in variables], layout, has_y=True, given=given)
 
 
 class Screen:
@@ -129,21 +101,19 @@ class Screen:
     time keeps its steps. With them, each lag of a column is a column of its own.
     """
 
-    def __init__(self, inputs: Inputs, specification: Specification) -> None:
-        self._omits, self._kernel = inputs.options.omits, specification.kernels[0]
-        layout = read_layout([inputs.X, inputs.y], inputs.options)
-        y, given = inputs.y.read(allow_missing=self._omits), None
-        if inputs.given:
-            given = inputs.X.take(inputs.given).read(allow_missing=self._omits)
-            given = replace(given, name=GIVEN)
+    def __init__(
+        self,
+        inputs: Inputs,
+        specification: Specification,
+        strand: Strand,
+        y: Variable,
+        given: Variable | None,
+    ) -> None:
+        """y and the given columns are those of the strand, in one view, with NaN in
+        their gaps.
+        """
+        layout = strand.layout
         self._units = layout.units
-        self._prewhitener: Prewhitener | None = None
-        self._given_series: GivenSeries | None = None
-        #: What prewhitening took out of y and of the given columns.
-        self.taken_out: TakenOutOf = []
-        if specification.prewhiten:  # It is done here, while time has all its steps.
-            y, given = self._prewhitened(y, given, layout, specification.kernels[1])
-
         variables = [y] if given is None else [y, given]
         kept = np.all([variable.complete for variable in variables], axis=0)
         if layout.units is not None:
@@ -159,19 +129,19 @@ class Screen:
             kept = inner_rows(kept, layout.units)
             self._sources = np.flatnonzero(kept)[None]
             self.lags = scanned_lags(inputs.lags, layout.only(kept))
-            scan = LagScan(self.lags, is_directed=True)
+            scan = LagScan(self.lags)
         elif inputs.lags is not None and inputs.lags[-1]:
             kept, self._sources = _lagged_rows(kept, layout.units, inputs.lags)
             require_rows(kept, variables)
             self.lags = np.array(inputs.lags)
 
-        layout = replace(layout.only(kept), units_of_indexes=layout.units)
+        layout = layout.only(kept)
         rows = [y.take(kept).without_gaps()], given and given.take(kept), layout
         may_permute = specification.null is None and layout.units is None
         may_permute &= given is None and rows[0][0].present is None
-        data = _as_data(specification, *rows)
+        data = _as_data(*rows)
         self.target = Target.of(specification, data, scan, finds_labels=may_permute)
-        if self.target.labels and not self._suits_permutations(inputs.X):
+        if self.target.labels and not self._suits_permutations(inputs):
             self.target = replace(self.target, labels=None)
 
     @property
@@ -179,36 +149,20 @@ class Screen:
         """How many columns ``read`` makes of each."""
         return len(self._sources)
 
-    def read(self, block: Table) -> tuple[Variable, list[str]]:
-        """The columns on the target's rows, which may still hold NaN; and in words what
-        prewhitening took out of each. The copies of a column lie together.
+    def on_rows(self, whole: Variable, at_once: Variable | None = None) -> Variable:
+        """The columns on the target's rows, which may still hold NaN. The copies of a
+        column lie together. ``at_once`` stands for them at lag 0, if it is given.
         """
-        whole = as_read = block.read(allow_missing=self._omits)
-        taken_out: list[str] = []
-        if self._prewhitener is not None:
-            whole, taken_out = self._innovations(as_read, self.lags[-1])
         values = np.ascontiguousarray(whole.values.T)
         if self._sources.shape != (1, len(whole)):
             values = self._at_sources(values)
         if self.n_copies > 1:
-            if self._prewhitener is not None and not self.lags[0]:
-                at_once = self._innovations(as_read, 0)[0].values.T
-                values[:: self.n_copies] = self._at_sources(at_once)[:: self.n_copies]
-            copies = np.repeat(range(block.n_columns), self.n_copies).tolist()
+            if at_once is not None:
+                firsts = slice(None, None, self.n_copies)
+                values[firsts] = self._at_sources(at_once.values.T)[firsts]
+            copies = np.repeat(range(len(whole.columns)), self.n_copies).tolist()
             whole = whole.take(slice(0)).select(copies, whole.name)
-        return replace(whole, values=values.T), taken_out
-
-    def _innovations(self, columns: Variable, lag: int) -> tuple[Variable, list[str]]:
-        """Only at y's time does a column lose its mean in the given ones. At a lag,
-        that would allow for their past.
-        """
-        assert self._prewhitener is not None
-        if self._given_series is not None and not lag:
-            columns = self._given_series.without_means(columns, self._kernel)
-        columns, _, found = prewhiten_for(
-            self._kernel, columns, self._prewhitener, may_be_empty=True
-        )
-        return columns, list(map(taken_out_in_words, found))
+        return replace(whole, values=values.T)
 
     def _at_sources(self, columns: Array) -> Array:
         """From shape (count, n_input_rows) to (count * n_copies, n_rows)."""
@@ -221,28 +175,14 @@ class Screen:
                     copies[:, ~is_inner.all(axis=0)] = np.nan
         return values.reshape(-1, values.shape[2])
 
-    def _prewhitened(
-        self, y: Variable, given: Variable | None, layout: Layout, of_y: KernelChoice
-    ) -> tuple[Variable, Variable | None]:
-        self._prewhitener = prewhitener = Prewhitener(layout)
-        of_given: TakenOutOf = []
-        if given is not None:
-            self._given_series = GivenSeries(given, layout.units)
-            y = self._given_series.without_means(y, of_y)
-            innovations = prewhitener.apply(given)
-            of_given = named_columns(given, innovations.taken_out)
-            given = self._given_series.beside(innovations)
-        y, _, found = prewhiten_for(of_y, y, prewhitener)
-        self.taken_out = named_columns(y, found) + of_given
-        return y, given
-
-    def _suits_permutations(self, table: Table) -> bool:
+    def _suits_permutations(self, inputs: Inputs) -> bool:
         """Whether evenly spaced columns, taken together, show no autocorrelation."""
         assert self.target.labels is not None
-        affordable = tuning.EXCHANGEABLE_VALUES // table.n_rows + 1
-        count = min(table.n_columns, tuning.EXCHANGEABLE_COLUMNS, affordable)
-        spread = np.linspace(0, table.n_columns - 1, count)
-        values = self.read(table.take(spread.astype(int).tolist()))[0].values
+        affordable = tuning.EXCHANGEABLE_VALUES // inputs.X.n_rows + 1
+        count = min(len(inputs.tested), tuning.EXCHANGEABLE_COLUMNS, affordable)
+        spread = np.linspace(0, len(inputs.tested) - 1, count).astype(int)
+        sample = inputs.X.take([inputs.tested[j] for j in spread])
+        values = self.on_rows(sample.read(allow_missing=inputs.omits)).values
         complete = values[:, ~np.isnan(values).any(axis=0)]
         return bool(complete.size) and self.target.labels.suit_permutations(complete)
 

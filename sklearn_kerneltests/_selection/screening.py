@@ -6,24 +6,29 @@ the end, when the strongest columns of all are known.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from .._data.layout import with_like_gaps
 from .._data.past import inner_rows
+from .._data.readers import GIVEN
 from .._data.table import Table
-from .._data.time_index import step_name
 from .._data.variable import Variable
 from .._estimators.summaries import count_nulls, listed_nulls, taken_out_in_words
-from .._pipeline.run import run_test
+from .._pipeline.run import run_steps
 from .._pipeline.specification import Specification
+from .._pipeline.strands import strands_of
+from .._pipeline.views import views_in_words
 from .._report.record import Record
 from .._report.words import joined, name_in_words
 from .._utils.arrays import Array, chunks
 from .._utils.validation import noting_warnings
-from .base import AT_MOST, map_column_blocks, selection_record, with_like_gaps
+from .base import AT_MOST, Inputs, map_column_blocks, selection_record
+from .both_views import BothViews
 from .diagnostics import diagnose_screening
 from .results import ColumnResults
-from .screen import Inputs, Screen, Target, scanned_lags
+from .screen import Screen, Target, scanned_lags
 
 # The columns that share a pass of the regression on given ones, and the most values
 # among them. A pass over many rows costs more than the columns in it do.
@@ -34,41 +39,50 @@ def screen_table(
     inputs: Inputs, specification: Specification
 ) -> tuple[ColumnResults, Record]:
     """The results of the tested columns, in their order; and the record."""
-    with inputs.X.naming_bad_columns(inputs.options.omits):
-        screen, start = Screen(inputs, specification), 0
-        results = ColumnResults.untested(len(inputs.tested), len(screen.lags), 0)
+    X, target, layout, tested, positions, _, omits = inputs
+    with X.naming_bad_columns(sorted([*tested, *positions]), omits):
+        y, given = target.read(allow_missing=omits), None
+        if positions:
+            given = replace(X.take(positions).read(allow_missing=omits), name=GIVEN)
+        each = [
+            BothViews(inputs, specification, strand, y, given)
+            for strand in strands_of(layout, [y], has_given=bool(positions))
+        ]
+        screen, start = each[0].values, 0
+        results = ColumnResults.untested(len(tested), len(screen.lags), 0)
         width = _regressed_at_once(screen.target) // screen.n_copies
+        least_width = max(width, 1) if positions else 1
         for part in map_column_blocks(
-            _screen_block,
-            inputs.X,
-            screen,
-            positions=inputs.tested,
-            least_width=max(width, 1) if inputs.given else 1,
+            _screen_block, X, tested, each, omits, least_width=least_width
         ):
             results.fill(np.arange(start, start + len(part)), part)
             start += len(part)
     with noting_warnings() as warnings:
-        diagnose_screening(inputs, screen, results)
-    return results, _record(inputs, screen, results, warnings)
+        diagnose_screening(
+            inputs, each[0], results, [y, *([] if given is None else [given])]
+        )
+    return results, _record(inputs, each[0], results, warnings)
 
 
 def _record(
-    inputs: Inputs, screen: Screen, results: ColumnResults, warnings: list[str]
+    inputs: Inputs, views: BothViews, results: ColumnResults, warnings: list[str]
 ) -> Record:
-    (X, y, tested, given, lags, options), target = inputs, screen.target
-    record = selection_record(X, y, len(target.y), options.omits, warnings)
-    record.n_incomplete, record.n_units = screen.n_incomplete, target.layout.n_units
+    screen, X = views.values, inputs.X
+    record = selection_record(inputs, len(screen.target.y), warnings)
+    record.n_incomplete = screen.n_incomplete
+    record.n_units = screen.target.layout.n_units
     record.nulls = listed_nulls(results.nulls)
-    record.given = joined([name_in_words(X.columns[j]) for j in given])
-    if lags is not None:
-        record.lags, record.step = screen.lags.tolist(), step_name(target.layout)
-    if target.specification.prewhiten:
-        record.n_incomplete, record.rows_of = 0, AT_MOST
-        words = dict(zip(tested, results.taken_out))
+    record.notes += filter(None, [views.strand.note, views_in_words(results.views)])
+    record.given = joined([name_in_words(X.columns[j]) for j in inputs.given])
+    if inputs.lags is not None:
+        record.lags, record.step = screen.lags.tolist(), inputs.layout.step
+    if results.views or screen.target.specification.prewhiten is True:
+        words = dict(zip(inputs.tested, results.taken_out))
         record.taken_out = [
             *((name_in_words(c), words.get(j, "")) for j, c in enumerate(X.columns)),
-            *((name, taken_out_in_words(models)) for name, models in screen.taken_out),
+            *((name, taken_out_in_words(models)) for name, models in views.taken_out),
         ]
+    record.rows_of = AT_MOST * bool(results.has_gaps or record.taken_out)
     return record
 
 
@@ -76,9 +90,17 @@ def _regressed_at_once(target: Target) -> int:
     return int(np.clip(_REGRESSED_VALUES // len(target.y), 1, _REGRESSED_COLUMNS))
 
 
-def _screen_block(block: Table, screen: Screen) -> ColumnResults:
-    (whole, taken_out), target = screen.read(block), screen.target
-    n_scanned = len(screen.lags) // screen.n_copies
+def _screen_block(block: Table, strands: list[BothViews], omits: bool) -> ColumnResults:
+    columns = block.read(allow_missing=omits)
+    results, *others = (views.test(columns, _screen_view) for views in strands)
+    for other in others:
+        results.join(np.arange(len(other)), other, np.ones(len(other), dtype=bool))
+    results.has_gaps = bool(np.isnan(columns.values).any())
+    return results
+
+
+def _screen_view(whole: Variable, screen: Screen) -> ColumnResults:
+    target, n_scanned = screen.target, len(screen.lags) // screen.n_copies
     results = ColumnResults.untested(len(whole.columns), n_scanned, 0)
     for positions, kept in _sharing_rows(whole, target):
         on_rows = target.only(kept)
@@ -89,7 +111,6 @@ def _screen_block(block: Table, screen: Screen) -> ColumnResults:
                 columns = whole.select(positions[part], whole.name)
             columns = columns if kept.all() else columns.take(kept)
             results.fill(positions[part], _screen_columns(columns, on_rows))
-    results.taken_out = taken_out
     return results.best_of_each(screen.n_copies)
 
 
@@ -125,7 +146,7 @@ def _screen_columns(whole: Variable, target: Target) -> ColumnResults:
     tested = np.flatnonzero(complete.varies & (target.gram.norm > 0))
     if len(tested):
         columns = target.split(whole)
-        outcome = run_test(*target.as_test([columns[j] for j in tested]))
+        outcome = run_steps(*target.as_test([columns[j] for j in tested]))
         found = ColumnResults.of(outcome.decision.results, count_nulls(outcome.plan))
         results.fill(tested, found)
     return results

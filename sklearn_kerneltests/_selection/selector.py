@@ -1,7 +1,7 @@
 """Feature selection by HSIC: a score function and a transformer."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -9,32 +9,31 @@ import numpy as np
 from sklearn.feature_selection import GenericUnivariateSelect
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.readers import split_given, target_table
 from .._data.table import Table
 from .._estimators.docstrings import documented
 from .._estimators.kernel_estimator import (
     all_or_nothing,
     check_columns,
-    kernel_choice,
-    prewhiten_flag,
+    column_kernel_choice,
+    prewhiten_mode,
     read_options,
     target_choice,
 )
 from .._estimators.lags import past_lags
+from .._estimators.parameters import DrawParameters, SeriesParameters
 from .._estimators.summaries import HSIC_EFFECT, column_names, lags_in_words
 from .._nulls.multiple_testing import adjust
-from .._nulls.sampler import NullSampler, checked_draws, entropy_of
+from .._nulls.sampler import checked_draws, entropy_of
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.specification import Question, Specification
 from .._report.record import Record
 from .._report.summary import Summary
 from .._report.words import counted, format_level
-from .._utils.arrays import Array, Seed
+from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_integer, check_positive
-from .base import KernelSelector, refuse_precomputed
+from .base import Inputs, KernelSelector, read_inputs
 from .results import ColumnResults
-from .screen import Inputs
 from .screening import screen_table
 
 _BY_SCORE = ("k_best", "percentile")
@@ -50,12 +49,14 @@ _RULES = {
 
 
 @documented
-class HSICSelector(KernelSelector):
+@dataclass(eq=False, repr=False)
+class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
     """Keep the columns that depend on y, in any way, with p-values for time series.
 
     Each column is tested alone, by a close approximation of :class:`HSICTest`; of
     :class:`LagHSICTest` with ``lags``; and of :class:`ConditionalHSICTest` with
-    ``given``. Constant columns are never kept, unless they are given. ``transform``
+    ``given``. Constant columns, ids, and the columns that give the time or the units
+    are never kept, unless they are given. ``transform``
     gives the original columns, neither lagged nor prewhitened. A sampler given by name
     gets ``tail="exponential"``, since many columns need p-values far below 1 / n.
 
@@ -130,16 +131,6 @@ class HSICSelector(KernelSelector):
 
     __metadata_request__fit = {"groups": False}
 
-    n_effective_: Array | None
-    effect_sizes_: Array | None
-    scores_: Array
-    pvalues_: Array
-
-    best_lags_: Array | None
-    lags_: Array | None
-    lag_scores_: Array | None
-    given_: Array
-
     _later_results = [
         "n_effective_",
         "effect_sizes_",
@@ -148,29 +139,11 @@ class HSICSelector(KernelSelector):
         "lag_scores_",
     ]
 
-    def __init__(
-        self,
-        mode: str = "fdr",
-        param: float | str = 0.05,
-        *,
-        given: Any = None,
-        lags: int | Sequence[int] | None = None,
-        prewhiten: bool = False,
-        kernel: Any = "auto",
-        bandwidth: float | str = "median",
-        bandwidth_scale: float = 1.0,
-        kernel_params: dict | None = None,
-        kernel_y: Any = "auto",
-        bandwidth_y: float | str = "median",
-        bandwidth_scale_y: float = 1.0,
-        null: NullSampler | str = "auto",
-        n_resamples: int = 999,
-        nan_policy: str = "raise",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self._keep_parameters(locals())
+    mode: str = "fdr"
+    param: float | str = 0.05
+    _: KW_ONLY
+    given: Any = None
+    lags: int | Sequence[int] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "n_features_in_" in state:
@@ -186,9 +159,10 @@ class HSICSelector(KernelSelector):
             The rows, in time order if they have one.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Numbers or class labels.
-        groups : array-like of shape (n_samples,), default=None
-            Each row's unit, such as a subject, a store or a trial. Units must be
-            independent of each other; the rows of one may depend in any way. See
+        groups : array-like of shape (n_samples,) or str, default=None
+            Each row's unit, such as a subject, a store or a trial; or the name of that
+            column of X. None takes the other levels of a dated index. Units must be
+            independent, but for what they all share on a date. See
             :class:`SignFlips`. With metadata routing, ask for it with
             ``set_fit_request(groups=True)``.
 
@@ -204,27 +178,34 @@ class HSICSelector(KernelSelector):
         self._check()
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             table = Table(check_columns(draft, X, reset=True), "X")
-            target = target_table(y, table, type(self).__name__)
             lags = None if self.lags is None else past_lags(self.lags, least=0)
+            has_lags = bool(lags and lags[-1])
             options = replace(
-                read_options(self, groups),
-                keeps_time=bool(prewhiten_flag(self) or (lags and lags[-1])),
+                read_options(self, groups, level=self._level(table.n_columns)),
+                keeps_time=has_lags or bool(prewhiten_mode(self)),
+                has_lags=has_lags,
             )
-            inputs = Inputs(
-                table, target, *split_given(table, self.given), lags, options
-            )
+            inputs = read_inputs(table, y, options, self.given, lags)
             results, record = screen_table(inputs, self._specify(wants_effects))
             draft._store(results, inputs, record)
         return self
 
+    def _level(self, n_columns: int) -> float | None:
+        """The p-value at which a column is kept by itself, if p-values decide."""
+        if self.mode in _BY_SCORE:
+            return None
+        return float(self.param) / (n_columns if self.mode in _CORRECTIONS else 1)
+
     def _store(self, results: ColumnResults, inputs: Inputs, record: Record) -> None:
-        def by_column(values: Array, of_given: float) -> Array:
-            places = np.array(inputs.given, dtype=int) - np.arange(len(inputs.given))
-            return np.insert(values, places, of_given, axis=0)
+        def by_column(values: Array, of_given: float, of_others: float = 0) -> Array:
+            shape = inputs.X.n_columns, *values.shape[1:]
+            whole = np.full(shape, of_others, dtype=values.dtype)
+            whole[inputs.tested], whole[inputs.given] = values, of_given
+            return whole
 
         self.given_, self._record_ = np.array(inputs.given, dtype=int), vars(record)
         self.scores_ = by_column(results.scores, 1)
-        self.pvalues_ = by_column(results.pvalues, 0)
+        self.pvalues_ = by_column(results.pvalues, 0, 1)
         self.effect_sizes_ = by_column(results.effect_sizes, 0)
         self.n_effective_ = by_column(results.n_effective, record.n_rows or 0)
         self.lags_ = self.best_lags_ = self.lag_scores_ = None
@@ -261,13 +242,15 @@ class HSICSelector(KernelSelector):
             "Verdict": record.with_caution(verdict),
             "Effect size": "" if self.effect_sizes_ is None else _effects(record),
             "Rows": record.rows(None if rows is None else np.median(rows)),
+            "Data": " ".join(record.notes),
             "Taken out": record.prewhitening(len(kept)),
             "Null used": record.null("test" if record.given else "column"),
         }
-        shown = np.lexsort([-self.scores_, self.pvalues_, ~kept]).tolist()
+        # Tiny p-values rank poorly, so the kept columns come by their strength.
+        shown = np.lexsort([-self.scores_, self.pvalues_ * ~kept, ~kept]).tolist()
         table = {**self._table(), "selected": kept.tolist()}
         if record.given:
-            table["given"] = (~tested).tolist()
+            table["given"] = np.isin(range(len(kept)), self.given_).tolist()
         if record.taken_out:
             table["taken_out"] = [words for _, words in record.taken_out[: len(kept)]]
         shown = [j for j in shown if tested[j]]
@@ -282,14 +265,14 @@ class HSICSelector(KernelSelector):
 
     @property
     def _tested(self) -> Array:
-        """Whether each column is none of the given."""
-        return ~np.isin(np.arange(self.n_features_in_), self.given_)
+        """Whether each column is none of the given, and was not set aside."""
+        others = [*self.given_, *self._stored_record().set_aside]
+        return ~np.isin(np.arange(self.n_features_in_), others)
 
     def _specify(self, wants_effects: bool) -> Specification:
         """For one column and y. The seed is fixed, so all blocks share their draws."""
-        kernels = [kernel_choice(self), target_choice(self)]
+        kernels = [column_kernel_choice(self), target_choice(self)]
         null = named_sampler(self.null)
-        refuse_precomputed(kernels[0])
         if null is not None and isinstance(self.null, str):
             null.tail = "exponential"  # Many columns need p-values far below 1 / n.
         return Specification(
@@ -299,7 +282,7 @@ class HSICSelector(KernelSelector):
             n_resamples=checked_draws(self.n_resamples),
             alpha=None if self.mode in _BY_SCORE else float(self.param),
             random_state=entropy_of(self.random_state),
-            prewhiten=prewhiten_flag(self),
+            prewhiten=prewhiten_mode(self),
             is_screening=True,
             wants_effects=wants_effects,
             wants_warnings=False,
@@ -333,8 +316,8 @@ class HSICSelector(KernelSelector):
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         self._check()
-        tested = self._tested
-        scores, pvalues, kept = self.scores_[tested], self.pvalues_[tested], ~tested
+        tested, kept = self._tested, np.isin(range(self.n_features_in_), self.given_)
+        scores, pvalues = self.scores_[tested], self.pvalues_[tested]
         rule = GenericUnivariateSelect(
             lambda X, y: (scores, pvalues), mode=self.mode, param=self.param
         )

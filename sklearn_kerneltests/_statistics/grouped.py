@@ -86,16 +86,20 @@ class CentringEffect(NamedTuple):
 
 def centring_effect(centred: Gram, units: Array, sizes: Array) -> CentringEffect:
     """A unit with the fraction p of the rows pulls the mean towards itself. So between
-    units g and h the expected entry is s (sum(p^2) - p_g - p_h), where s is fitted to
-    the sum of the blocks between units.
+    units g and h the expected entry is s (sum(p^2) - p_g - p_h) - w / n. Here w is the
+    features' variance within units, which is nearly all that a narrow kernel has. Their
+    variance s between units is fitted to the sum of the blocks between units.
     """
     sums, fractions = block_sums(centred, units), sizes / sizes.sum()
     entries = np.outer(sizes, sizes)
     pattern = fractions @ fractions - fractions[:, None] - fractions
     np.fill_diagonal(pattern, 0)
-    total = (pattern * entries).sum()
-    size = (sums.sum() - sums.trace()) / total if total else 0.0
-    return CentringEffect(sums / np.maximum(entries, 1), size * pattern)
+    total, n = (pattern * entries).sum(), sizes.sum()
+    squares = centred.diagonal().sum() - (sums.diagonal() / np.maximum(sizes, 1)).sum()
+    of_rows = (np.eye(len(sizes)) - 1) * squares / max(n - len(sizes), 1) / n
+    between = sums.sum() - sums.trace() - (of_rows * entries).sum()
+    size = between / total if total else 0.0
+    return CentringEffect(sums / np.maximum(entries, 1), size * pattern + of_rows)
 
 
 def created_by_centring(

@@ -3,18 +3,21 @@
 A profile is made at every fit, so it takes one sort. The rest waits for a summary.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import pdist
+from scipy.special import ndtri, stdtrit
 
 from .._data.labels import plain_label
 from .._report.changes import Labels, Numbers
 from .._time_series.column_season import ColumnSeason
 from .._time_series.least_squares import Terms
-from .._utils.arrays import Array, chunks, order_statistic
+from .._utils.arrays import Array, chunks, order_statistic, renumbered
 from .shift_size import (
     LARGEST_SHIFT,
     PooledShiftScale,
@@ -24,6 +27,11 @@ from .shift_size import (
 
 # What a profile keeps of a column. More would show rarer values, in a larger pickle.
 _QUANTILES, _LABELS = 128, 10_000
+# The parts of a sample whose sums show the error of its mean. More would narrow the
+# interval a little, and feel autocorrelation more.
+_PARTS = 32
+# A sample that is so many times as long as the other lends it its autocorrelation.
+_MUCH_LONGER = 4
 # The values that are sorted at once.
 _BLOCK = 2**20
 
@@ -47,6 +55,9 @@ class Profile:
     n_passed: int
     #: Each column's values, if that is not n for all.
     counts: Array | None = None
+    #: For each column, sum(x - mean) / n over each part of the rows: consecutive ones,
+    #: or whole units; shape (n_columns, n_parts). Versions up to 0.3.0 kept none.
+    parts: Array | None = None
 
     @staticmethod
     def of(
@@ -54,15 +65,14 @@ class Profile:
         levels: Sequence[Any],
         missing: Array | None = None,
         n_passed: int | None = None,
+        units: Array | None = None,
     ) -> "Profile":
         """``levels`` has the labels behind each column's codes, or None for numbers.
         ``missing`` and ``n_passed`` are for rows that have been left out.
         """
         (n, width), count = values.shape, max(min(len(values), _QUANTILES), 1)
-        quantiles, (means, deviations) = (
-            np.zeros((width, count + 2)),
-            np.zeros((2, width)),
-        )
+        quantiles = np.zeros((width, count + 2))
+        (means, deviations) = np.zeros((2, width))
         counts = np.zeros(width, dtype=int)
         for part in chunks(width if n else 0, _BLOCK / max(n, 1)):
             ordered = values[:, part].T.astype(float, order="C")
@@ -88,6 +98,7 @@ class Profile:
             missing=missing,
             n_passed=n_passed or n,
             counts=None if (counts == n).all() else counts,
+            parts=_sums_of_parts(values, means, counts, units),
         )
 
     def over_whole_cycle(
@@ -142,6 +153,52 @@ def _of_sorted(ordered: Array, count: int) -> tuple[Array, Array, Array, Array]:
         ordered[is_missing] = 0
     spreads = np.sqrt(np.einsum("ij,ij->i", ordered, ordered) / n[:, 0])
     return counts, quantiles, centres * units, spreads * units
+
+
+def _sums_of_parts(
+    values: Array, means: Array, counts: Array, units: Array | None
+) -> Array:
+    n = len(values)
+    parts = np.arange(n) * min(n, _PARTS) // max(n, 1)
+    if units is not None:
+        parts = renumbered(units) % _PARTS
+    each = zip(values.T, means, np.maximum(counts, 1))
+    shares = (x / count - mean / count for x, mean, count in each)
+    return np.array([np.bincount(parts, np.where(np.isnan(x), 0, x)) for x in shares])
+
+
+def mean_change(a: Profile, b: Profile, j: int, alpha: float) -> tuple[float, float]:
+    """The change of column j's mean from a to b, and half the width of its interval.
+
+    The error shows in the differences between the samples' parts. Paired rows fall in
+    the same parts, so what they share cancels. A sample of m rows may be too short to
+    show its autocorrelation, so it is given at least the error of m rows of a much
+    longer one, up to that of a single row.
+    """
+    assert a.parts is not None and b.parts is not None
+    change = float(b.means[j]) - float(a.means[j])
+    count = min(a.parts.shape[1], b.parts.shape[1])
+    if count < 2:
+        return change, math.inf
+    differences = np.diff(list(zip_longest(a.parts[j], b.parts[j], fillvalue=0)))[:, 0]
+    half = _half_width(differences, count, alpha)
+    shorter, longer = (a, b) if a.n < b.n else (b, a)
+    if (ratio := longer.n / shorter.n) >= _MUCH_LONGER and longer.parts is not None:
+        of_longer = _half_width(longer.parts[j], count, alpha) * math.sqrt(1 + ratio)
+        half = max(half, min(of_longer, -ndtri(alpha / 2) * longer.deviations[j]))
+    return change, float(half)
+
+
+def _half_width(sums: Array, count: int, alpha: float) -> float:
+    """For the sums d_k of K parts, whose correlation with the next ones is r >= 0, the
+    variance is f sum_k d_k^2 K / (K - 1), with f = (1 + r) / (1 - r). Student's t has
+    K / f - 1 degrees of freedom.
+    """
+    norm = math.hypot(*sums) or 1e-300
+    r = max(float((sums[1:] / norm) @ (sums[:-1] / norm)), 0)
+    factor = (1 + r) / (1 - r)
+    t = -float(stdtrit(max(count / factor - 1, 1), alpha / 2))
+    return t * math.hypot(*sums) * math.sqrt(factor * count / (count - 1))
 
 
 def size_of_change(a: Numbers | Labels, b: Numbers | Labels) -> float:

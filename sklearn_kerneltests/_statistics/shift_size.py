@@ -14,6 +14,9 @@ from .._utils.validation import check_positive
 
 #: Sizes stop here, where two normal samples have long ceased to overlap.
 LARGEST_SHIFT = 10.0
+#: A Gaussian kernel's MMD levels off. At this shift it has half of its limit, and
+#: not far beyond, no shift can be shown to exceed a tolerance.
+LARGEST_TOLERANCE = 2.0
 # Up to so many equally common labels, a size is that of the plain MMD.
 _FEW_LABELS = 10
 
@@ -88,16 +91,21 @@ def as_bound(shift: float) -> float:
     return shift if shift < LARGEST_SHIFT else math.inf
 
 
-def checked_tolerance(tolerance: Any, choice: KernelChoice) -> float:
+def checked_tolerance(
+    tolerance: Any, choice: KernelChoice, largest: float = LARGEST_TOLERANCE
+) -> float:
     """The parameter ``tolerance``, for a kernel whose MMD has such a size."""
-    if (
-        isinstance(tolerance, Real)
-        and not isinstance(tolerance, bool)
-        and not tolerance
-    ):
+    is_number = isinstance(tolerance, Real) and not isinstance(tolerance, bool)
+    if is_number and not tolerance:
         return 0.0
     name = "tolerance, in standard deviations, if not 0,"
     value = check_positive(tolerance, name)
+    if value > largest:
+        raise ValueError(
+            f"tolerance must be at most {largest:g} standard deviations, since the "
+            f"kernel hardly tells larger differences apart; got {tolerance!r}. If that "
+            "is in a column's own units, divide it by the standard deviation."
+        )
     if not has_shift_scale(choice):
         raise ValueError(
             "tolerance is in standard deviations, which only Gaussian kernels and that "

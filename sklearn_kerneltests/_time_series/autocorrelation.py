@@ -10,11 +10,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from .._constants import thresholds, tuning
+from .._constants import tuning
 from .._kernels.functions import Kernel
 from .._utils.arrays import Array, chunks, double_centred, inverse_root, random_rows
 from .correlation import lagged_sums
-from .cosines import cosine_basis
 
 
 def autocorrelation_time(kernel: Kernel, segment: slice) -> float:
@@ -86,34 +85,6 @@ def _centred_tile(kernel: Kernel, rows: Array | slice) -> Array:
     centred = double_centred(tile)
     # Rounding errors of a constant are no signal.
     return centred * (np.trace(centred) > 1e-12 * abs(np.trace(tile)))
-
-
-def trend_fraction(kernel: Kernel, segment: slice) -> float:
-    """The fraction of the variance in cosines 1 to 3, as ``cosine_power`` has it:
-
-        sum_{k = 1}^3 b_k' K b_k / (m trace(H K H))
-
-    Here K is the kernel on only m rows, spread over the segment, so it costs little.
-    """
-    length = segment.stop - segment.start
-    count = min(length, thresholds.TREND_ROWS)
-    steps, basis = _trend_design(count)
-    rows = segment.start + (steps * length / count).astype(int)
-    # The cosines sum to 0, so only the trace needs centring.
-    tile = kernel.tile(rows, rows)
-    plain = tile.trace()
-    trace = plain - tile.sum() / count
-    if trace <= 1e-12 * abs(plain):  # Rounding errors of a constant are no signal.
-        return 0.0
-    return float(np.vdot(basis, tile @ basis) / (count * trace))
-
-
-@lru_cache(maxsize=8)
-def _trend_design(count: int) -> tuple[Array, Array]:
-    """Where to take that many rows, and the three slowest cosines on them."""
-    # The golden-ratio jitter keeps a season from aliasing into a slow wave.
-    steps = np.arange(count) + (np.arange(count) * 0.618034 % 1)
-    return steps, cosine_basis(count, 4)[:, 1:]
 
 
 def significant_autocorrelations(kernel: Kernel, segments: Sequence[slice]) -> Array:

@@ -250,7 +250,7 @@ class Autoregression:
         """The positions of the terms to keep, among those of a fit with these lags."""
         kinds, penalties = self.kinds(lags), self._penalties(lags)
         of_time = fit.all[(kinds <= Kind.BREAK) | (kinds == Kind.HARMONIC)]
-        for part in fit.terms.parts[1:]:
+        for season, part in zip(self.seasons, fit.terms.parts[1:]):
             # Unless the weak harmonics count for something together, none is kept.
             gains, schwarz = fit.gains(fit.all)[part], self.raised(np.log(fit.n_rows))
             weak = gains[gains < schwarz]
@@ -261,6 +261,8 @@ class Autoregression:
                 fit.harmonic_gains(of_time, part) > tuning.STRONG_WAVE * fit.n_rows
             )
             penalties[part] *= ~is_strong.repeat(2)[: len(gains)]
+            # A month's pattern is one of single days, which takes all its harmonics.
+            penalties[part] *= season.name != "month"
         kept = fit.select(penalties)
         # A curve that is fitted to noise makes the means seem to matter, and then
         # neither would go alone. So a start with neither is tried too.

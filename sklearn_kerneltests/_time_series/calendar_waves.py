@@ -1,12 +1,18 @@
-"""The harmonics of the day, the week and the year, at any dates."""
+"""The harmonics of the day, the week, the month and the year, at any dates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._constants import tuning
-from .._data.calendar import are_monthly, cycles_passed, season_in_words
+from .._data.calendar import (
+    CYCLES,
+    are_monthly,
+    are_weekdays,
+    cycles_passed,
+    season_in_words,
+)
 from .._utils.arrays import Array
 from .least_squares import Terms
 from .seasons import Season
@@ -38,16 +44,18 @@ class Cycle:
     #: If the rows are all at about one time of day: that fraction of it. Only their
     #: days then count, so that a late row is not at another point of the cycle.
     time_of_day: float | None = None
+    #: Whether a month starts and ends on a business day.
+    by_weekday: bool = False
 
     @staticmethod
     def of(name: str, dates: Array, *, has_days: bool = False) -> "Cycle":
         """``has_days`` leaves out what a cycle of the day has already."""
         days = np.diff(np.unique(cycles_passed("day", dates)))
-        by_month = name == "year" and are_monthly(days)
+        by_month = CYCLES[name] > 7 and are_monthly(days)
         time_of_day = None if name == "day" or by_month else _one_time_of_day(dates)
-        passed = np.unique(
-            cycles_passed(name, _snapped(dates, time_of_day), by_month=by_month)
-        )
+        by_weekday = name == "month" and are_weekdays(dates)
+        bare = Cycle(name, by_month, days, 1.0, days, time_of_day, by_weekday)
+        passed = np.unique(bare.passed(dates))
         points = np.unique((passed % 1).round(_DIGITS) % 1)
         gaps = np.diff(points, append=points[0] + 1)
         step = float(np.median(np.diff(passed))) if len(passed) > 1 else 1.0
@@ -62,11 +70,16 @@ class Cycle:
         margin = min(widest, 1.5 * step) / 2
         holes = np.column_stack([starts + margin, starts + widths - margin])
         kept = multiples % 7 > 0 if has_days and name == "week" else slice(None)
-        return Cycle(name, by_month, multiples[kept], step, holes, time_of_day)
+        if name == "month" and len(days):  # The rows of a day share its point.
+            step = float(np.median(days)) / CYCLES[name]
+        return replace(bare, multiples=multiples[kept], step=step, holes=holes)
 
     def passed(self, dates: Array) -> Array:
         return cycles_passed(
-            self.name, _snapped(dates, self.time_of_day), by_month=self.by_month
+            self.name,
+            _snapped(dates, self.time_of_day),
+            by_month=self.by_month,
+            by_weekday=self.by_weekday,
         )
 
     def repeats_in(self, dates: Array) -> bool:

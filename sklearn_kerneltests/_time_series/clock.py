@@ -36,6 +36,11 @@ class Clock:
             [np.ones(len(t)), t, 1.5 * t * t - 0.5, (2.5 * t * t - 1.5) * t]
         )
 
+    def take(self, rows: Array) -> "Clock":
+        """For these rows alone, as if they were consecutive."""
+        first_of_unit = rows - self.steps[rows]
+        return Clock(np.arange(len(rows)) - first_of_unit.searchsorted(first_of_unit))
+
     def trends(self, degree: int) -> Array:
         """The polynomials up to that degree."""
         return self._polynomials[: degree + 1]

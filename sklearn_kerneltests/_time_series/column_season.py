@@ -120,7 +120,8 @@ class SeasonFitter:
     def fit(self, values: Array, *, is_label: bool) -> ColumnSeason:
         """``values`` may have NaN."""
         is_present = ~np.isnan(values)
-        if len(np.unique(values[is_present])) < 2:
+        # Rows that are all at one point of the cycle, such as Mondays, have no season.
+        if not self._calendar.cycles or len(np.unique(values[is_present])) < 2:
             return ColumnSeason()
         fit = self._whole.weighted(is_present * 1.0)
         if is_label:

@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import rankdata
 
 from .._constants import tuning
 from .._utils.arrays import Array, order_statistic
 from .autoregression import Autoregression, Prediction, less_line
 from .clock import Clock
+from .closures import closures
 from .seasons import Seasons
 from .spread import fit_spread
 from .structure import with_structure
@@ -48,7 +50,7 @@ class TakenOut:
 
 
 class Innovations(NamedTuple):
-    #: NaN where a row is missing, or lacks its past.
+    #: NaN where a row is missing or closed, or lacks its past.
     values: Array
     #: So many rows at the start of each unit have no past.
     reach: int
@@ -56,7 +58,46 @@ class Innovations(NamedTuple):
 
 
 def innovations_of(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
-    """For one column, with NaN in its gaps. Normal innovations have the variance 1."""
+    """For one column, with NaN in its gaps. Normal innovations have the variance 1.
+
+    Closed rows have none. The model is of the others, as if they were consecutive.
+    """
+    seasons = _by_best_clock(series, clock, seasons)
+    is_closed, schedules, n_shutdowns = closures(series, clock, seasons)
+    if not is_closed.any():
+        return _of_open(series, clock, seasons)
+    rows, values = np.flatnonzero(~is_closed), np.full(len(series), np.nan)
+    values[rows], reach, found = _of_open(
+        series[rows], clock.take(rows), seasons.take(rows)
+    )
+    if found.is_everything:
+        return _of_open(series, clock, seasons)
+    names = tuple(dict.fromkeys([*schedules, *found.seasons]))
+    found = replace(found, seasons=names, n_breaks=found.n_breaks + n_shutdowns)
+    return Innovations(values, reach, found)
+
+
+def _by_best_clock(series: Array, clock: Clock, seasons: Seasons) -> Seasons:
+    """The seasons by the clock whose phases best explain the series' ranks and their
+    changes. The misfit is -2 log-likelihood, n log(squares within the phases).
+    """
+    if not seasons.other_clocks:
+        return seasons
+    ranks = np.nan_to_num(_centred(rankdata(series, nan_policy="omit")))
+
+    def misfit(candidate: Seasons) -> float:
+        cycles = (s for s in (*candidate.given, *candidate.calendar) if s.name)
+        phases = min(cycles, key=lambda season: season.period).phases
+        total = tuning.SUMMER_TIME_PENALTY * (candidate is not seasons)
+        for x in ranks, ranks - clock.lagged(ranks, 1):
+            means = np.bincount(phases, x) / np.bincount(phases)
+            total += len(x) * np.log1p(np.square(x - means[phases]).sum())
+        return total
+
+    return min([seasons, *seasons.other_clocks], key=misfit)
+
+
+def _of_open(series: Array, clock: Clock, seasons: Seasons) -> Innovations:
     known = _known(series)
     if known.min() == known.max():
         return Innovations(series * 0, 0, TakenOut())

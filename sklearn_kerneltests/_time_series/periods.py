@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -64,16 +63,6 @@ def _height_over_neighbours(power: Array, peak: int, length: int, n: int) -> flo
     return float(power[peak] / (power[beside].mean() + 1e-300)) if len(beside) else 0
 
 
-def has_whole_period(series: Array, level: float) -> bool:
-    """Whether one stands out at that level, however long, in the first rows."""
-    series = series[:_FEW_ROWS]
-    if len(series) < 2 * tuning.MIN_CYCLES or not series.any():
-        return False
-    return bool(
-        _whole_period(*_periodogram(series), len(series), np.log(level), len(series))
-    )
-
-
 def _whole_period(
     power: Array, length: int, n: int, log_level: float, longest: int
 ) -> dict[float, float]:
@@ -83,7 +72,7 @@ def _whole_period(
     """
     periods = np.arange(2, min(n // tuning.MIN_CYCLES, longest) + 1)
     rho = np.fft.irfft(power, length)
-    between = periods / n * (1 + 2 * _sums_at_multiples(rho[:n], int(periods[-1])))
+    between = periods / n * (1 + 2 * sums_at_multiples(rho[:n], int(periods[-1])))
     c = (1 + rho[1] ** 2) / (1 - rho[1] ** 2)
     gains = (periods / 2 - n) / c * np.log1p(-np.minimum(between, 1 - 1e-9))
     degrees = np.maximum(periods / c - 1, 1)
@@ -111,32 +100,22 @@ def _highest(power: Array, padding: float) -> int:
     return slowest + beyond if beyond else 0
 
 
-def _sums_at_multiples(rho: Array, longest: int) -> Array:
+def sums_at_multiples(rho: Array, longest: int) -> Array:
     """sum_{j >= 1} rho[j s] for each s from 2 to the longest."""
     if len(rho) > _FEW_ROWS:
         return np.array([rho[s::s].sum() for s in range(2, longest + 1)])
-    listed = multiples_of(range(2, longest + 1), 1, len(rho) - 1)
-    return np.add.reduceat(rho.take(listed.lags), listed.starts)
-
-
-class Multiples(NamedTuple):
-    """Those of several periods, end to end."""
-
-    lags: Array
-    #: Where each period's lags start, and how many they are.
-    starts: Array
-    counts: Array
+    lags, starts = _multiples(longest, len(rho) - 1)
+    return np.add.reduceat(rho.take(lags), starts)
 
 
 @lru_cache(maxsize=12)
-def multiples_of(periods: range, lowest: int, highest: int) -> Multiples:
-    """Those from ``lowest`` to ``highest``, of which each period must have one."""
-    each = np.array(periods)
-    first = -(-lowest // each)
-    counts = highest // each - first + 1
+def _multiples(longest: int, highest: int) -> tuple[Array, Array]:
+    """Those of each period from 2 on, end to end; and where each period's start."""
+    periods = np.arange(2, longest + 1)
+    counts = highest // periods
     starts = counts.cumsum() - counts
-    j = np.arange(counts.sum()) - (starts - first).repeat(counts)
-    return Multiples(each.repeat(counts) * j, starts, counts)
+    j = np.arange(1, counts.sum() + 1) - starts.repeat(counts)
+    return periods.repeat(counts) * j, starts
 
 
 def _refined(series: Array, frequency: float) -> float:

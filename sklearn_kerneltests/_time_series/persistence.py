@@ -1,55 +1,97 @@
-"""A quick look for what makes series worth prewhitening.
+"""Quick looks at a series: whether it may be serial, and whether it is steady."""
 
-Every default test of two series takes it, so it is one FFT, in few calls.
-"""
-
-from itertools import chain
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
+from scipy.special import chdtrc, chdtri
 
-from .._constants import thresholds
+from .._constants import tuning
 from .._utils.arrays import Array, chunks
-from .._utils.caching import lazy
-from .periods import has_whole_period
+from .cosines import cosine_transform
+from .periods import sums_at_multiples
 
 _TINY = 1e-300
+# The cosines in the test of a unit root.
+_COSINES = 12
 
 
-class Signs:
-    """What some column shows, among those of shape (n, d), with NaN in their gaps."""
+def signs_in_time(values: Array, calendar: Sequence[Array] = ()) -> Array:
+    """Two answers for each of the columns, of shape (n, d) and with NaN in their gaps.
 
-    def __init__(self, values: Array) -> None:
-        n, n_columns = values.shape
-        self._values, self._blocks = values, chunks(n_columns, 2**20 / n)
-        height = np.log(n * n_columns) + thresholds.PATTERN_HEIGHT
-        time = max(n * thresholds.PERSISTENT_FRACTION, 2)
-        peaks, rho = np.zeros((2, 2))
-        for block in self._blocks:
-            self._last_levels = levels = _levels(values[:, block])
-            of_block = _highest_peaks(_with_sizes(levels))
-            peaks, rho = np.maximum([peaks, rho], np.max(of_block, axis=2))
-        has_peak, is_long = peaks > height, rho > (time - 1) / (time + 1)
-        #: A trend or a season: a frequency that stands out of an AR(1) spectrum.
-        self.has_pattern = bool(has_peak[0])
-        #: An autocorrelation time, (1 + rho) / (1 - rho), that is much of its length.
-        self.persists = bool(is_long[0])
-        #: Either of those, in the size of its values.
-        self.spread_moves = bool(has_peak[1] or is_long[1])
+    The first is whether it shows a trend, a season or a past, in its level or in its
+    size. That spares most independent columns the search for a model. The second is
+    whether it even hints at a trend or a season, and so is not shown to be steady.
+    ``calendar`` has each row's phase in some cycles. Every default test takes this
+    look, so it is one FFT.
+    """
+    n, count = values.shape
+    log_odds = tuning.SIGN_LOG_ODDS + np.log(count)
+    blocks = (clipped_levels(values[:, block]) for block in chunks(count, 2**20 / n))
+    return np.hstack([_signs(levels, calendar, log_odds) for levels in blocks])
 
-    @lazy
-    def has_pulses(self) -> bool:
-        """A season of many weak harmonics, as a brief event in each cycle gives."""
-        level = thresholds.PULSE_LEVEL / self._values.shape[1]
-        others = (_levels(self._values[:, block]) for block in self._blocks[:-1])
-        return any(
-            has_whole_period(column - column.sum() / len(column), level)
-            for levels in chain([self._last_levels], others)
-            for column in levels
+
+def hints_in_time(values: Array) -> Array:
+    """The second of those answers alone."""
+    return np.asarray(_pattern(clipped_levels(values))[2] > tuning.HINT_LOG_ODDS)
+
+
+def _pattern(series: Array) -> tuple[Array, Array, Array]:
+    """For series along the last axis: each centred, with norm 1; its periodogram; and
+    minus the log of the chance of its slope or of its highest peak.
+    """
+    n = series.shape[-1]
+    series = series - series.sum(axis=-1, keepdims=True) / n
+    series /= np.sqrt(np.einsum("...t,...t->...", series, series) + 1e-20)[..., None]
+    length = fft.next_fast_len(2 * n, real=True)
+    power = np.square(np.abs(fft.rfft(series, length)))  # Each is exponential.
+    # A squared z-score of 2 L - 3 has about the chance exp(-L).
+    of_line = np.square(series @ np.arange(n)) * 6 / (n * n - 1) + 1.5
+    return series, power, np.maximum(of_line, power.max(axis=-1) - np.log(n))
+
+
+def _signs(levels: Array, calendar: Sequence[Array], log_odds: float) -> Array:
+    """On independent rows, each sign has about the chance exp(-log_odds)."""
+    series, power, of_pattern = _pattern(np.array([levels, np.abs(levels)]))
+    n = levels.shape[1]
+    lags, by_period = _design(n, log_odds)
+    rho = fft.irfft(power, fft.next_fast_len(2 * n, real=True))[..., :n]
+    of_past = (n * np.square(rho[..., 1 : len(lags) + 1]) - lags).max(axis=2) / 2 + 1.5
+    found = (np.maximum(of_pattern, of_past) > log_odds).any(axis=0)
+    for j in np.flatnonzero(~found):
+        # The variance between the phases of a period s is chi-square(s - 1) / n.
+        sums = sums_at_multiples(rho[0, j], len(by_period) + 1)
+        found[j] = (sums > by_period).any() or any(
+            _differs_by_phase(one, phases, log_odds)
+            for one in series[:, j]
+            for phases in calendar
         )
+    return np.array([found, of_pattern[0] > tuning.HINT_LOG_ODDS])
 
 
-def _levels(values: Array) -> Array:
+@lru_cache(maxsize=4)
+def _design(n: int, log_odds: float) -> tuple[Array, Array]:
+    """The cost of each lag; and for each period from 2 on, the limit of the sum of rho
+    at its multiples.
+    """
+    costs = 4 * np.log(np.arange(1, min(tuning.MAX_ORDER, n - 1) + 1))
+    longest = np.clip(n // tuning.MIN_CYCLES, 2, tuning.FREE_SEASON_ROWS)
+    periods = np.arange(2, longest + 1)
+    limits = chdtri(periods - 1, np.exp(-log_odds) / periods)
+    return costs, (limits / periods - 1) / 2
+
+
+def _differs_by_phase(series: Array, phases: Array, log_odds: float) -> bool:
+    """By an analysis of variance, for a centred series with norm 1."""
+    counts = np.bincount(phases)
+    between = (
+        len(series) * np.square(np.bincount(phases, series)) @ (1 / counts.clip(1))
+    )
+    return bool(chdtrc(np.count_nonzero(counts) - 1, between) < np.exp(-log_odds))
+
+
+def clipped_levels(values: Array) -> Array:
     """The values about their median, clipped to [-1, 1] at three interquartile ranges,
     with 0 in the gaps; shape (d, n).
     """
@@ -63,27 +105,21 @@ def _levels(values: Array) -> Array:
     return np.asarray(levels)
 
 
-def _with_sizes(levels: Array) -> Array:
-    """The levels and their sizes, centred; shape (2, d, n)."""
-    series = np.array([levels, np.abs(levels)])
-    return np.asarray(series - series.sum(axis=2, keepdims=True) / levels.shape[1])
+def is_flat(column: Array) -> bool:
+    """Whether the 12 lowest cosines c_k of its ranks are too flat for a trend or a
+    walk, at the 5% level. It is the low-frequency unit root test of Mueller and Watson
+    (2008):
 
+        sum_k c_k^2 w_k / sum_k c_k^2 (w_k + 20^2) > FLAT_RATIO,   w_k = (pi k)^2
 
-def _highest_peaks(series: Array) -> tuple[Array, Array]:
-    """The largest ordinate, over their mean, in the periodogram of x[t] - rho x[t - 1];
-    and that lag-one autocorrelation rho. The last axis is time.
-
-    A straight line is spread over several ordinates, so its squared z-score counts too.
+    The same must hold for the ranks' sizes, since a spread can trend too.
     """
-    later, earlier = series[..., 1:], series[..., :-1]
-    rho = _dot(later, earlier) / (_dot(series, series) + 1e-20)
-    errors = later - rho[..., None] * earlier
-    spectrum = np.fft.rfft(errors, fft.next_fast_len(errors.shape[-1], real=True))
-    t = np.arange(errors.shape[-1]) - (errors.shape[-1] - 1) / 2
-    of_line = np.square(errors @ t) * len(t) / (t @ t + 1e-20)
-    highest = np.maximum(np.abs(spectrum).max(axis=-1) ** 2, of_line)
-    return highest / (_dot(errors, errors) + 1e-20), rho
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return np.asarray(np.einsum("...t,...t->...", a, b))
+    known = column[~np.isnan(column)]
+    if len(known) < 2 * _COSINES:
+        return False
+    _, codes, counts = np.unique(known, return_inverse=True, return_counts=True)
+    ranks = (counts.cumsum() - (counts + len(known)) / 2)[codes]  # Their mean is 0.
+    power = np.square(cosine_transform(np.array([ranks, np.abs(ranks)]), _COSINES + 1))
+    squares = np.square(np.pi * np.arange(1, _COSINES + 1))
+    ratios = power[:, 1:] @ squares, power[:, 1:] @ (squares + 20**2)
+    return bool((ratios[0] >= tuning.FLAT_RATIO * ratios[1]).all())

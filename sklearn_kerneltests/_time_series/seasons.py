@@ -42,6 +42,9 @@ class Season:
     def of_turns(period: float, turns: Array, name: str = "") -> "Season":
         """``turns`` says how far each row is through its cycle, from 0 to 1."""
         phases, distinct = _distinct_turns(turns)
+        if name == "month":  # Its points are days, however many rows a day has.
+            multiples = np.arange(1, min(len(distinct) // 2, len(turns) // 6 + 1) + 1)
+            return Season(period, phases, distinct, name, given=multiples)
         # Five working days, say, are a whole cycle of five even steps.
         if len(distinct) <= min(1.5 * period, tuning.FREE_SEASON_ROWS):
             period = float(len(distinct))
@@ -104,10 +107,21 @@ class Seasons(NamedTuple):
 
     #: Those that it must have, shortest first.
     given: Sequence[Season] = ()
-    #: Those that it takes if the data bear them out.
+    #: Those that it takes if the data bear them out: the best of each name.
     calendar: Sequence[Season] = ()
     #: Whether it searches the data for more.
     are_sought: bool = True
+    #: The same by clocks that move against that of the dates, for summer time.
+    other_clocks: Sequence["Seasons"] = ()
+
+    def take(self, rows: Array) -> "Seasons":
+        """At some of the rows, which must span two cycles of a calendar's season."""
+        spanned = [s for s in self.calendar if np.ptp(rows) + 1 > 1.99 * s.period]
+        given, calendar = (
+            [replace(season, phases=season.phases[rows]) for season in seasons]
+            for seasons in (self.given, spanned)
+        )
+        return Seasons(given, calendar, self.are_sought)
 
 
 def with_season(seasons: Sequence[Season], new: Season, n_rows: int) -> list[Season]:

@@ -75,10 +75,8 @@ class RunningSums:
         near = np.arange(
             max(rows[best] - spacing, first), min(rows[best] + spacing, last) + 1
         )
-        low, high = (
-            max(near[0] - widths[k, 0], start),
-            min(near[-1] + widths[k, 0], stop),
-        )
+        low = max(near[0] - widths[k, 0], start)
+        high = min(near[-1] + widths[k, 0], stop)
         gains = self._contrasts(near, self.n, low, high)
         return float(gains.max()), int(near[gains.argmax()])
 

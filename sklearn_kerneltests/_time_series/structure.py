@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._constants import tuning
-from .._utils.arrays import order_statistic
+from .._utils.arrays import Array, order_statistic
 from .autoregression import Autoregression, Kind
 from .least_squares import LeastSquares
 from .periods import likely_periods, log_chi_square_tail, prominent_periods
@@ -21,8 +21,10 @@ def with_structure(model: Autoregression, wanted: Seasons) -> Autoregression:
     """
     for season in wanted.given:
         model = replace(model, seasons=with_season(model.seasons, season, model.n_rows))
-    for season in wanted.calendar:
-        model = _with_best_of(model, [(season, 0.0)]) or model
+    for name in dict.fromkeys(season.name for season in wanted.calendar):
+        log_trials = np.log(tuning.MONTH_TRIALS) * (name == "month")
+        forms = [(s, log_trials) for s in wanted.calendar if s.name == name]
+        model = _with_best_of(model, forms) or model
     while True:
         larger = None
         if wanted.are_sought and len(model.seasons) < tuning.MAX_SEASONS:
@@ -78,23 +80,33 @@ def _with_best_of(
             larger = replace(model, seasons=more)
             # Minus twice a log p-value is about a squared z-score.
             needed = model.raised(2 * (log_trials - np.log(tuning.SEASON_LEVEL))) / 2
-            margin = float(_log_pvalue_of_last_season(larger.short_fit) + needed)
+            margin = _log_pvalue_of_last_season(larger, -float(needed)) + float(needed)
             if margin < least:
                 best, least = larger, margin
     return best
 
 
-def _log_pvalue_of_last_season(fit: LeastSquares) -> float:
+def _log_pvalue_of_last_season(model: Autoregression, needed: float) -> float:
+    """It must be as small as ``needed`` without the means of the past too. Slow
+    harmonics that are fitted to noise leave errors that those means seem to predict.
+    """
+    fit = model.short_fit
+    log = _log_pvalue_beside(fit, fit.all)
+    is_plain = model.kinds(model.lags[:2]) != Kind.MEAN
+    return log if log > needed else max(log, _log_pvalue_beside(fit, fit.all[is_plain]))
+
+
+def _log_pvalue_beside(fit: LeastSquares, terms: Array) -> float:
     """The least under two alternatives: the first few harmonics, or any few."""
     part, free = fit.terms.parts[-1], max(fit.n_rows - len(fit.all), 1)
-    n_terms, without = part.stop - part.start, fit.error(fit.all[: part.start])
+    n_terms, without = part.stop - part.start, fit.error(terms[terms < part.start])
     logs = []
     for count in {min(count, n_terms) for count in (2, 8, 24, n_terms)}:
-        ratio = without / fit.error(fit.all[: part.start + count])
+        ratio = without / fit.error(terms[terms < part.start + count])
         gain = max(fit.n_rows - part.start - count / 2, 0) * np.log(ratio)
         logs.append(float(log_chi_square_tail(gain, count)))
     # The k strongest, corrected for the ways to choose k.
-    sums = np.sort(fit.harmonic_gains(fit.all, part))[::-1].cumsum()
+    sums = np.sort(fit.harmonic_gains(terms, part))[::-1].cumsum()
     k = np.arange(1, len(sums) + 1)
     gains, ways = (free + k) * np.log1p(sums / free), np.log(k[::-1] / k).cumsum()
     return min(*logs, float((log_chi_square_tail(gains, 2 * k) + ways).min()))

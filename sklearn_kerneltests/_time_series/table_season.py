@@ -1,12 +1,13 @@
-"""The season of every column of a table, and the cycles that it was not given."""
+"""The season of every column of a table, and the cycles that it shows."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._constants import thresholds, tuning
-from .._data.calendar import CYCLES
+from .._data.calendar import CYCLES, read_cycles
 from .._kernels.parameters import KernelChoice
 from .._utils.arrays import Array, random_rows, slices_of
 from .calendar_waves import Calendar, Cycle
@@ -45,49 +46,41 @@ def described_table(
     return np.column_stack([s.adjusted(x, terms) for s, x in zip(seasons, values.T)])
 
 
-def unasked_season(
-    asked: Sequence[str],
-    dates: Array,
-    values: Array,
-    is_label: Array,
-    contrasts: Array | None = None,
-) -> tuple[list[str], list[int]] | None:
-    """If columns follow a cycle that is not among those ``asked`` for: the cycles to
-    ask for, and the positions of those columns.
-    """
-    rows = np.flatnonzero(~np.isnat(dates))
-    rows = rows[random_rows(len(rows), thresholds.SEASON_ROWS)]
-    if len(rows) < thresholds.SHORT_SERIES:
-        return None
+def shown_cycles(
+    dates: Array | None, values: Array, is_label: Array, contrasts: Array | None = None
+) -> list[str]:
+    """The cycles of the calendar that any of the columns follows: season="auto"."""
+    if dates is None or len(dates) < thresholds.SHORT_SERIES or np.isnat(dates).any():
+        return []
+    rows = random_rows(len(dates), tuning.SEASON_ROWS)
     dates = dates[rows]
     names = [name for name in CYCLES if Cycle.of(name, dates).repeats_in(dates)]
     calendar = Calendar.of(names, dates)
-    covered = {*asked, *["day"] * ("week" in asked)}
-    if all(cycle.name in covered for cycle in calendar.cycles):
-        return None
+    if not calendar.cycles:
+        return []
     design = calendar.terms(dates, None if contrasts is None else contrasts[:, rows])
     whole = HarmonicFit(calendar, design, np.ones(len(rows)))
-    found: dict[int, list[str]] = {}
+    found: set[str] = set()
     for j, column in enumerate(values[rows].T):
         is_present = ~np.isnan(column)
         if is_present.sum() < thresholds.SHORT_SERIES:
             continue
         fit = whole.weighted(is_present * 1.0)
-        level = thresholds.SEASON_LEVEL / values.shape[1]
+        level = tuning.SHOWN_SEASON_LEVEL / values.shape[1]
         for series in _views(column, is_label=bool(is_label[j])):
-            cycles = _recurring(fit, series, fit.choose(series, level), dates)
-            if unasked := [name for name in cycles if name not in covered]:
-                found.setdefault(j, []).extend(unasked)
-    wanted = {*asked, *(name for names in found.values() for name in names)}
-    return ([name for name in CYCLES if name in wanted], list(found)) if found else None
+            found.update(_recurring(fit, series, fit.choose(series, level), dates))
+    return [name for name in names if name in found]
 
 
 def _views(column: Array, *, is_label: bool) -> Iterator[Array]:
-    """Series that show its season. That of the spread is faint among the others."""
+    """Series that show its season. That of the spread is faint among the others, and
+    so is a peak on one day of the month.
+    """
     yield shape_indicators(column, is_label=is_label) * 1.0
     if not is_label:
-        low, high = np.nanquantile(column, [0.25, 0.75], method="lower")
-        yield ((column < low) | (column > high))[None] * 1.0
+        for share in 0.25, 0.025:
+            low, high = np.nanquantile(column, [share, 1 - share], method="nearest")
+            yield ((column < low) | (column > high))[None] * 1.0
 
 
 def _recurring(
@@ -116,5 +109,14 @@ def _recurring(
                 coefficients[:n_columns] = 0
                 errors = y - fit.terms.predict(coefficients)
                 gain += (y * y - errors * errors) @ (fit.weights * half)
-        if gain > thresholds.SEASON_SHARE * (np.square(left) @ fit.weights).sum():
+        if gain > tuning.SEASON_SHARE * (np.square(left) @ fit.weights).sum():
             yield cycle.name
+
+
+def is_automatic(season: Any) -> bool:
+    return isinstance(season, str) and season == "auto"
+
+
+def names_cycles(season: Any) -> bool:
+    """Whether the parameter asks for any, and so needs dates."""
+    return not is_automatic(season) and bool(read_cycles(season))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._constants import tuning
 from .._utils.arrays import Array
 
 # Among values of order 1, and their changes, a smaller difference is a rounding error.
@@ -74,6 +75,10 @@ def quantile_mapped(codes: Array, expected: Array) -> Array:
     places = np.empty(n)
     places[np.lexsort([rng.random(n), expected])] = np.arange(n) / n
     strata[np.argsort(places + rng.random(n) / count)] = np.arange(n) * count // n
+    # No stratum bridges a wide gap, as between a few peak days and all the others.
+    ordered = np.sort(expected)
+    gaps = ordered[1:][np.diff(ordered) > tuning.STRATUM_GAP * np.ptp(ordered)]
+    strata += count * gaps.searchsorted(expected, side="right")
     sizes = np.bincount(strata)
     ranks = np.arange(n) - np.repeat(sizes.cumsum() - sizes, sizes)
     quantiles = np.empty(n)

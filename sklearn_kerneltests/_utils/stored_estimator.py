@@ -1,4 +1,4 @@
-"""The base of every estimator and sampler: how parameters are kept, and restored."""
+"""The base of every estimator and sampler: how an old pickle is restored."""
 
 import inspect
 from functools import lru_cache
@@ -8,20 +8,11 @@ from sklearn.base import BaseEstimator
 
 
 class StoredEstimator(BaseEstimator):
-    """On unpickling, a parameter that the pickle lacks gets its default.
-
-    So the default of a new parameter must be the behaviour from before it existed.
-    """
+    """On unpickling, a parameter that the pickle lacks gets its default."""
 
     #: Results that an earlier release did not compute, beside those of the base
     #: classes. In its fitted pickles they become None.
     _later_results: ClassVar[list[str]] = []
-
-    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
-        """Store each of ``__init__``'s ``locals()`` unchanged, as scikit-learn asks."""
-        for name, value in arguments.items():
-            if name != "self":
-                setattr(self, name, value)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "n_features_in_" in state:

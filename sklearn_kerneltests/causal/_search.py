@@ -107,8 +107,9 @@ class Search:
             conditional_hsic_test(*np.random.default_rng(0).random((3, 48)), **params)
 
     def _test(self) -> ConditionalHSICTest:
+        """Time is left to the host, which may have lagged the rows already."""
         params = {name: v for name, v in self._params.items() if name != "groups"}
-        return ConditionalHSICTest(**params)
+        return ConditionalHSICTest(**{"prewhiten": False, **params})
 
     def __getstate__(self) -> dict[str, Any]:
         return {"params": self._params, "token": self._token}

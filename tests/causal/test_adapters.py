@@ -145,7 +145,9 @@ def test_a_search_gives_the_tests_own_pvalues_and_reuses_its_work(table, monkeyp
     units, built, build = np.arange(600) // 60, [], Regression.__init__
     pairs = [("a", "d"), ("b", "d"), ("a", "b")]
     expected = [
-        kt.conditional_hsic_test(table[x], table[y], table.c, groups=units).pvalue
+        kt.conditional_hsic_test(
+            table[x], table[y], table.c, groups=units, prewhiten=False
+        ).pvalue
         for x, y in pairs
     ]
     pvalue = causal.for_dowhy(groups=units)
@@ -178,7 +180,7 @@ def test_errors(table):
     with pytest.raises(ValueError, match="mask_type"):
         causal.for_tigramite(mask_type="q")
     with pytest.raises(ValueError, match="variable b has a missing"):
-        causal.for_pgmpy(table.assign(b=table.b.shift()))("a", "b")
+        causal.for_pgmpy(table.assign(b=table.b.shift()), nan_policy="raise")("a", "b")
     with pytest.raises(TypeError, match="Leave out given"):
         causal.for_dowhy(given=0)
     with pytest.raises(TypeError, match="no groups"):
@@ -240,7 +242,7 @@ def test_the_cache_of_another_test_is_refused(table, tmp_path):
 def test_pc_with_gaps(table, rng):
     pc = pytest.importorskip("causallearn.search.ConstraintBased.PC").pc
     values = table.mask(rng.random(table.shape) < 0.05).to_numpy()
-    name = causal.for_causal_learn(nan_policy="omit")
+    name = causal.for_causal_learn()
     found = pc(values, LEVEL, name, node_names=list(table))
     assert {tuple(str(e).split(" --> ")) for e in found.G.get_graph_edges()} == EDGES
 

@@ -11,6 +11,7 @@ import pytest
 from catalogue import (
     AGAINST_Y,
     ESTIMATORS,
+    TESTS,
     each,
     fit,
     related,
@@ -54,11 +55,12 @@ def test_column_types(make, library, rng):
         (typed[0], labels),
         (typed[1], np.column_stack([counts, x])),
         (counts > 1, np.column_stack([counts > 1, x])),
-        (dates, np.column_stack([seconds, x])),
-        (typed[2], np.column_stack([seconds, x])),
         (dates - dates[0], np.column_stack([seconds, x])),
     ]:
         same(make, (library.DataFrame({"c": column, "x": x}), y), (plain, y))
+    for column in dates, typed[2]:  # A frame's only column of dates would be its time.
+        frame = library.DataFrame({"c": column, "d": dates[::-1]})
+        same(make, (frame, y), (np.column_stack([seconds, seconds[::-1]]), y))
 
 
 @each(ESTIMATORS)
@@ -70,7 +72,7 @@ def test_column_types(make, library, rng):
         ["a", None],
         pd.array([1, pd.NA], "Int64"),
         pd.Categorical(["a", None]),
-        pd.to_datetime(["2020", None]),
+        pd.to_timedelta(["1D", None]),
     ],
 )
 def test_missing_values(make, gappy, rng):
@@ -83,10 +85,10 @@ def test_missing_values(make, gappy, rng):
         (frame.assign(v=column).to_numpy(), "1"),
     ]:
         with pytest.raises(ValueError, match=f"Column {name} of X.*row 7.*impute"):
-            make().fit(X, rng.integers(2, size=40))
+            make(nan_policy="raise").fit(X, rng.integers(2, size=40))
     if make in AGAINST_Y:
         with pytest.raises(ValueError, match="of y.*row 7.*impute"):
-            make().fit(frame, column)
+            make(nan_policy="raise").fit(frame, column)
 
 
 def test_missing_values_in_other_containers():
@@ -97,17 +99,18 @@ def test_missing_values_in_other_containers():
     ):
         for function in (kt.hsic, kt.hsic_test):
             with pytest.raises(ValueError, match="row 1"):
-                function(x, [0.1, 0.7, 0.2])
+                function(x, [0.1, 0.7, 0.2], nan_policy="raise")
 
 
 @each(ESTIMATORS)
-@pytest.mark.parametrize("kind", ["decimal commas", "whole numbers", "ids", "dates"])
+@pytest.mark.parametrize("kind", ["decimal commas", "whole numbers", "dates", "months"])
 def test_numbers_read_as_text(make, kind, rng):
+    days = pd.date_range("2020", periods=50).repeat(4)
     text = {
         "decimal commas": [f"{v:.1f}".replace(".", ",") for v in rng.normal(size=200)],
         "whole numbers": rng.integers(-40, 40, 200).astype(str),
-        "ids": [f"row-{i}" for i in range(200)],
-        "dates": pd.date_range("2020", periods=50).repeat(4).astype(str),
+        "dates": days.strftime("%d/%m/%Y"),
+        "months": days.strftime("%d %b %Y"),
     }[kind]
     with pytest.raises(ValueError, match="Column 'odd' of X"):
         fit(
@@ -115,6 +118,35 @@ def test_numbers_read_as_text(make, kind, rng):
             pd.DataFrame({"x": rng.normal(size=200), "odd": text}),
             rng.normal(size=200),
         )
+
+
+@each(TESTS)
+def test_a_test_refuses_an_id(make):
+    X, y = related()
+    with pytest.raises(ValueError, match="Column 'odd' of X.*Drop it if it is an id"):
+        fit(make, pd.DataFrame({"x": X[:, 0], "odd": [f"r{i}" for i in range(120)]}), y)
+
+
+def test_a_selector_drops_an_id_and_names_it():
+    X, y = related()
+    frame = pd.DataFrame({"odd": [f"r{i}" for i in range(120)], "x": X[:, 0]})
+    selector = kt.HSICSelector().fit(frame, y)
+    assert selector.get_support().tolist() == [False, True]
+    assert "'odd'" in selector.summary().lines["Data"]
+
+
+@pytest.mark.parametrize("names", [[1, 2, 3], [2020, 2021, 2022]])
+def test_whole_numbers_are_names_before_they_are_positions(names, rng):
+    X, y = rng.normal(size=(100, 3)), rng.normal(size=100)
+    named = kt.ConditionalHSICTest(names[:1]).fit(pd.DataFrame(X, columns=names), y)
+    assert_allclose(named.pvalue_, kt.ConditionalHSICTest([0]).fit(X, y).pvalue_)
+
+
+def test_a_column_of_vectors_is_refused_briefly(rng):
+    frame = pd.DataFrame({"embedding": list(rng.normal(size=(40, 300)))})
+    with pytest.raises(TypeError, match="'embedding' of X holds lists") as error:
+        kt.hsic_test(frame, rng.normal(size=40))
+    assert len(str(error.value)) < 100
 
 
 def test_nanosecond_integers(rng):
@@ -175,7 +207,7 @@ def test_arrow_columns(wrap, rng):
 def test_nulls_in_an_arrow_dictionary(wrap, nulls, entry):
     array = pa.array([entry, entry, None, entry]).dictionary_encode(nulls)
     with pytest.raises(ValueError, match="missing.*row 2"):
-        kt.hsic(wrap(array), [0.1, 0.7, 0.2, 0.4])
+        kt.hsic(wrap(array), [0.1, 0.7, 0.2, 0.4], nan_policy="raise")
 
 
 @pytest.mark.parametrize("dtype", [pl.Categorical, pl.Enum(["1.5", "2.5"])])

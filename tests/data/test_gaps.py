@@ -40,8 +40,10 @@ def test_it_is_the_result_of_dropping_the_rows(make, units, rng):
     kept = ~np.isnan(X.sum(axis=1) + y + groups)
     given, dropped = ((X[r], y[r], groups[r] if units else None) for r in (..., kept))
     before = X.copy()
-    omitted = make(n_resamples=99, **OMIT).fit(*given)
-    expected = make(n_resamples=99, random_state=0).fit(*dropped)
+    # Prewhitening keeps a gap's place in time, and the adaptive MMD each column's rows.
+    plain = {"kernel": "rbf"} if make is kt.MMDTest else {"prewhiten": False}
+    omitted = make(n_resamples=99, **plain, **OMIT).fit(*given)
+    expected = make(n_resamples=99, random_state=0, **plain).fit(*dropped)
     assert_array_equal(outcome(omitted), outcome(expected))
     assert omitted.n_effective_ == expected.n_effective_
     assert omitted.score(*given) == expected.score(*dropped)
@@ -66,10 +68,19 @@ def test_graphs_and_screening_drop_pair_by_pair(units, rng):
     assert_allclose(aggregated.pvalues_, [graph.pvalue_])
 
 
+def test_by_default_rows_with_a_gap_are_left_out_and_counted():
+    X, y = related()
+    X[:7, 0] = np.nan
+    test = kt.HSICTest(prewhiten=False)
+    assert_allclose(test.fit(X[7:], y[7:]).pvalue_, test.fit(X, y).pvalue_)
+    assert "7 rows" in test.summary().lines["Rows"]
+
+
 def test_lag_zero_alone_drops_the_rows(rng):
     X, y = (with_gaps(a, rng) for a in related())
-    test = kt.LagHSICTest(lags=0, **OMIT).fit(X, y)
-    assert_allclose((test.statistic_, test.pvalue_), kt.hsic_test(X, y, **OMIT))
+    test = kt.LagHSICTest(lags=0, kernel="rbf", **OMIT).fit(X, y)
+    expected = kt.hsic_test(X, y, kernel="rbf", **OMIT)
+    assert_allclose((test.statistic_, test.pvalue_), expected)
 
 
 def test_a_pair_is_dropped_whole(rng):
@@ -142,7 +153,7 @@ def test_lags_across_gaps_within_units(rng):
 def test_a_period_is_seen_across_gaps(rng):
     y = np.arange(300) % 3.0
     test = kt.LagHSICTest(lags=1, **OMIT).fit(rng.normal(y)[:, None], with_gaps(y, rng))
-    assert (type(test.null_), test.reject_) == (kt.Rotation, True)
+    assert (type(test.null_), test.reject_) == (kt.Permutation, True)
 
 
 T = np.arange(200)
@@ -161,7 +172,7 @@ def test_level_when_both_lack_the_same_rows(missing, lags):
         X[missing] = np.nan
         return kt.LagHSICTest(lags=lags, **OMIT).fit(X[:, :1], X[:, 1]).reject_
 
-    assert sum(map(rejects, range(200))) <= at_most(200, 0.075)
+    assert sum(map(rejects, range(60))) <= at_most(60, 0.05)
 
 
 @quietly
@@ -198,8 +209,11 @@ def test_what_cannot_be_omitted(rng):
             "inf.*row 9",
         ),
         (lambda: kt.hsic_test(F.rbf(x), late, kernel="precomputed", **OMIT), "precomp"),
-        (lambda: kt.hsic_test(x, y, nan_policy="propagate"), "'raise', 'omit'"),
-        (lambda: kt.hsic_test(early, y), "nan_policy='omit'"),
+        (
+            lambda: kt.hsic_test(x, y, nan_policy="propagate"),
+            "nan_policy must be one of",
+        ),
+        (lambda: kt.hsic_test(early, y, nan_policy="raise"), "nan_policy='omit'"),
     ]:
         with pytest.raises(ValueError, match=message):
             call()

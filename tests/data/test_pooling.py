@@ -12,15 +12,16 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import sklearn_kerneltests as kt
+from sklearn_kerneltests.exceptions import LowPowerWarning
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_pooled_frames_are_matched_by_name(frame, rng):
     a, b = ({"u": rng.normal(size=60), "v": rng.choice(["p", "q"], 60)} for _ in "ab")
     first, second = frame(a), frame(b)
-    assert kt.mmd_test(first, frame({"v": b["v"], "u": b["u"]})) == kt.mmd_test(
-        first, second
-    )
+    swapped = frame({"v": b["v"], "u": b["u"]})
+    found, expected = (kt.mmd_test(first, s, random_state=0) for s in (swapped, second))
+    assert found == expected
     assert list(
         kt.MMDTest().fit(*kt.pool_samples(first, second)).feature_names_in_
     ) == ["u", "v"]
@@ -30,7 +31,7 @@ def test_pooled_frames_are_matched_by_name(frame, rng):
 
 def test_pooling_keeps_types_and_row_numbers():
     with pytest.raises(ValueError, match="sample 1.*row 2"):
-        kt.mmd_test([1, 2, 3], [1, 2, np.nan])
+        kt.mmd_test([1, 2, 3], [1, 2, np.nan], nan_policy="raise")
     with pytest.raises(TypeError, match="types"):
         kt.mmd_test(pl.Series([1, 2]), pl.Series(["a", "a"]))
     a, b = [1, 2] * 9, [2, 50] * 9
@@ -75,9 +76,11 @@ def test_dates_with_and_without_a_time_zone():
 def test_a_column_of_nulls_is_called_missing(frame, kind):
     samples = frame({"b": COLUMNS[kind]}), frame({"b": [None] * 27})
     with pytest.raises(ValueError, match="'b' of sample 1 has a missing"):
-        kt.mmd_test(*samples)
+        kt.mmd_test(*samples, nan_policy="raise")
     with pytest.raises(ValueError, match="'b' of X has a missing"):
-        kt.MMDTest().fit(*kt.pool_samples(*samples))
+        kt.MMDTest(nan_policy="raise").fit(*kt.pool_samples(*samples))
+    with pytest.warns(LowPowerWarning, match="only the shares.*'b' of X lacks 27"):
+        assert kt.mmd_test(*samples).pvalue < 0.05
 
 
 def test_rows_are_interleaved_in_order():

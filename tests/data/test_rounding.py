@@ -24,7 +24,9 @@ def test_a_real_difference_beside_the_rounding(rng):
 def test_a_column_whose_precision_changed(rng):
     prices = rng.choice([9.99, 19.99], 300, p=[0.9, 0.1])
     stored, y = np.append(prices[:150], prices[150:].astype("f4")), rng.normal(prices)
-    assert_allclose(kt.hsic_test(stored, y), kt.hsic_test(prices, y), rtol=1e-4)
+    found, expected = (kt.hsic_test(x, y, prewhiten=False) for x in (stored, prices))
+    assert_allclose(found, expected, rtol=1e-4)
+    assert kt.hsic_test(stored, y).pvalue < 1e-20
 
 
 def test_small_real_differences_are_kept(rng):

@@ -169,7 +169,6 @@ def test_the_reference_says_what_is_a_label(rng):
         (lambda t: t.to_numpy()[:, :3], "3 features"),
         (lambda t: t.assign(price="high"), "'price' of X holds text"),
         (lambda t: t.assign(town=3), "'town' of X holds numbers"),
-        (lambda t: t.assign(load=np.nan), "'load' of X has a missing"),
         (lambda t: t.assign(load=np.inf), "infinite"),
         (lambda t: t[:0], "0 sample"),
     ],
@@ -185,7 +184,9 @@ def test_bad_calls(detector, rng):
         DriftDetector().test(X)
     days = pd.date_range("2020", periods=50)
     with pytest.raises(TypeError, match="'day' of X holds dates"):
-        DriftDetector().fit(X.assign(day=days).set_axis(days))
+        DriftDetector().fit(X.assign(day=days, due=days.shift(9)))
+    with pytest.raises(ValueError, match="'load' of X has a missing"):
+        DriftDetector(nan_policy="raise").fit(X).test(X.assign(load=np.nan))
     with pytest.raises(ValueError, match="longer than the stream"):
         detector.scan(X, window=51)
     with pytest.raises(ValueError, match="fitted without groups"):
@@ -236,10 +237,10 @@ def test_a_change_that_the_kernel_or_the_window_hides_is_blamed_on_those(rng):
 
 
 @quietly
-def test_a_scan_looks_for_a_hidden_change_late_but_not_past_its_windows(rng):
+def test_a_scan_looks_for_a_hidden_change_in_its_last_rows(rng):
     detector = DriftDetector(alpha=1e-6).fit(weather(rng, 0.5))
     stream = pd.concat([weather(rng, wet) for wet in (0.5, 0.5, 0.5, 0)])
-    for rows, warns in [(stream, True), (stream[:-1], False)]:
+    for rows, warns in [(stream, True), (stream[:-1], True), (stream[:-365], False)]:
         warnings = detector.scan(rows, window=365).summary().warnings
         assert any("No drift was found" in own for own in warnings) == warns
 
@@ -271,13 +272,6 @@ def test_units(rng):
             lambda t: t.assign(load=np.cos(t.index * np.pi / 100)),
             "SerialDependence",
             "short for its autocorrelation",
-        ),
-        (
-            lambda t: t.set_axis(pd.date_range("2020", periods=600)).sample(
-                frac=1, random_state=0
-            ),
-            "SerialDependence",
-            "time order",
         ),
     ],
 )
@@ -345,9 +339,38 @@ def test_rounding_and_calendars_are_no_drift(rng):
     assert not detector.test(np.column_stack([sums, hours[5:105]])).reject
 
 
-def test_drift_after_the_last_window_warns(detector, rng):
-    stream = table(rng, 170)
-    detector.scan(stream, window=100)
-    stream.loc[100:, "load"] += 50
-    with pytest.warns(exceptions.KernelTestWarning, match="from row 100 on"):
-        assert detector.scan(stream, window=100).first_alarm is None
+@pytest.mark.parametrize(
+    ("n", "step", "starts"),
+    [(170, None, [0, 100]), (170, 30, [0, 30, 60, 90]), (170, 160, [0, 160])],
+)
+def test_the_last_rows_get_a_shorter_window(n, step, starts, detector, rng):
+    stream = table(rng, n)
+    stream.loc[160:, "load"] += 50
+    scan = detector.scan(stream, window=100, step=step)
+    assert scan.starts.tolist() == starts and scan.first_alarm == starts[-1]
+    assert scan.pvalues[-1] == detector.test(stream[starts[-1] :]).pvalue
+    assert scan.summary().table["rows"][-1] == n - starts[-1]
+
+
+@pytest.mark.parametrize("shift", [12, 1000])
+def test_the_interval_of_a_huge_shift_has_a_width(shift, rng):
+    a, b = rng.normal(size=(2, 500, 1))
+    low, high = DriftDetector().fit(a).test(b + shift).effect_interval
+    assert 1.5 < low < high == 2
+
+
+@pytest.mark.parametrize("width", [1, 5])
+@pytest.mark.parametrize("kernel", ["adaptive", "rbf"])
+def test_testing_for_gaps_costs_nothing_where_there_are_none(kernel, width, rng):
+    X = make_autoregression(800, n_features=width, coefficient=0.5, random_state=rng)
+    omit, include = (
+        DriftDetector(kernel=kernel, nan_policy=policy).fit(X[:600])
+        for policy in ("omit", "include")
+    )
+    batch = X[600:] + 1
+    expected, found = omit.test(batch), include.test(batch)
+    assert found.pvalue == pytest.approx(expected.pvalue, rel=1e-9, abs=0)
+    assert found.column_pvalues == pytest.approx(expected.column_pvalues)
+    batch = X[600:].copy()
+    batch[::3, 0] = np.nan
+    assert include.test(batch).columns == [0]

@@ -1,5 +1,7 @@
 """The detector on tables with missing values."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,8 +21,8 @@ def table(rng, n):
 
 def test_one_kernel_takes_the_complete_rows(rng):
     X = pd.DataFrame(with_gaps(rng, rng.normal(size=(600, 2))))
-    omit = DriftDetector(kernel="auto", nan_policy="omit").fit(X[:400])
-    whole = DriftDetector(kernel="auto").fit(X[:400].dropna())
+    omit = DriftDetector(kernel="rbf", nan_policy="omit").fit(X[:400])
+    whole = DriftDetector(kernel="rbf").fit(X[:400].dropna())
     assert omit.test(X[400:]).statistic == whole.test(X[400:].dropna()).statistic
 
 
@@ -48,13 +50,12 @@ def test_level_with_gaps(length, rng):
 def test_include_tests_the_share_of_missing_values(rng):
     reference, batch = table(rng, 500), table(rng, 200)
     batch["town"] = batch["town"].where(rng.random(200) < 0.4)
-    result = DriftDetector(nan_policy="include").fit(reference).test(batch)
+    result = DriftDetector().fit(reference).test(batch)
     assert result.pvalue < 1e-6 and result.columns == ["town"]
     assert result.summary().table["change"][2].startswith("missing 0% to ")
-    for kernel in "adaptive", "auto":
-        omit = DriftDetector(kernel=kernel, nan_policy="omit").fit(reference)
-        with pytest.warns(KernelTestWarning, match="'town'.*nan_policy='include'"):
-            assert omit.test(batch).pvalue > 1e-3
+    for params in {}, {"kernel": "auto", "bandwidth": "median"}:
+        omit = DriftDetector(**params, nan_policy="omit").fit(reference)
+        assert omit.test(batch).pvalue > 1e-3
         assert omit.set_params(nan_policy="include").fit(reference).test(batch).reject
     tolerant = DriftDetector(nan_policy="include", tolerance=0.3).fit(reference)
     assert tolerant.test(batch).columns == ["town"]
@@ -64,7 +65,8 @@ def test_include_tests_the_share_of_missing_values(rng):
 def test_a_column_that_a_batch_lacks_is_named(policy, rng):
     detector = DriftDetector(nan_policy=policy).fit(table(rng, 500))
     batch = table(rng, 100).assign(b=None, town="Ayr")
-    with pytest.warns(KernelTestWarning, match="no value at all of column 'b'"):
+    warns = pytest.warns(KernelTestWarning, match="no value at all of column 'b'")
+    with warns if policy == "omit" else nullcontext():
         result = detector.test(batch)
     assert set(result.columns) == {"town", *["b"] * (policy == "include")}
     assert result.summary().table["change"][1] == "missing 0% to 100%"
@@ -83,7 +85,7 @@ def test_rows_with_no_value_at_all(rng):
     stream = rng.normal(size=(200, 2))
     stream[150:] = np.nan
     detector = DriftDetector(nan_policy="omit").fit(rng.normal(size=(400, 2)))
-    with pytest.warns(KernelTestWarning, match="from row 150"):
+    with pytest.warns(KernelTestWarning, match="A window has no value at all"):
         scan = detector.scan(stream, window=50)
     assert scan.pvalues[-1] == 1 and scan.summary().table["change"][-1] == "empty"
     with pytest.raises(ValueError, match="Every row"):

@@ -12,7 +12,7 @@ from catalogue import caught, may_be_inconclusive, quietly
 from dated import KINDS, hourly, most_alarms
 
 from sklearn_kerneltests import DriftDetector
-from sklearn_kerneltests.exceptions import KernelTestWarning, NonStationarityWarning
+from sklearn_kerneltests.exceptions import KernelTestWarning
 
 pytestmark = may_be_inconclusive
 
@@ -47,27 +47,28 @@ def test_a_change_is_told_without_the_season(rng):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_season_that_was_not_given_is_named(kind, rng):
-    with pytest.warns(NonStationarityWarning, match="'x'.* Pass season='day'"):
-        DriftDetector().fit(hourly(rng, 500, kind))
+def test_a_season_is_found_in_the_reference(kind, rng):
+    rows = hourly(rng, 530, kind)
+    found, told = (DriftDetector(season=s).fit(rows[:500]) for s in ("auto", "day"))
+    assert found.test(rows[500:]) == told.test(rows[500:])
 
 
-def test_a_longer_cycle_is_named_too(rng):
+def test_a_longer_cycle_is_found_too(rng):
     rows = hourly(rng, 840)
     rows["x"] += 3 * (rows.index.day_of_week >= 5)
-    with pytest.warns(NonStationarityWarning, match=r"season=\['day', 'week'\]"):
-        DriftDetector(season="day").fit(rows)
+    weekend = DriftDetector().fit(rows[:672]).test(rows[-48:])
+    assert weekend.pvalue > 0.01 and "week" in weekend.summary().lines["Season"]
     assert not caught(lambda: DriftDetector(season="week").fit(rows))
 
 
+@quietly
 def test_no_season_is_seen_in_noise(rng):
-    def warns():
+    def has_season():
         noise = hourly(rng, 500, memory=0.7, dates=pd.DatetimeIndex(["2021"] * 500))
         noise.index = pd.date_range("2021", periods=500, freq="h")
-        found = caught(lambda: DriftDetector().fit(noise))
-        return any("has a season" in str(record.message) for record in found)
+        return "Season" in DriftDetector().fit(noise).test(noise[:9]).summary().lines
 
-    assert sum(warns() for _ in range(40)) <= 2
+    assert sum(has_season() for _ in range(40)) <= 2
 
 
 def test_the_local_clock_counts_across_a_clock_change(rng):
@@ -179,7 +180,7 @@ def test_a_seasonal_detector_is_stored_as_plain_values(rng):
     ("season", "change", "message"),
     [
         ("week", lambda rows: rows, "at least 2 cycles.* span 1.2"),
-        ("month", lambda rows: rows, "season must be None, 'day'"),
+        ("decade", lambda rows: rows, "season must be None, 'day'"),
         ("day", lambda rows: rows.to_numpy(), "X has no one source"),
         ("day", lambda rows: rows[::24], "2 or more points of each day"),
         (
@@ -187,21 +188,22 @@ def test_a_seasonal_detector_is_stored_as_plain_values(rng):
             lambda rows: rows.set_axis([pd.NaT, *rows.index[1:]]),
             "first at row 0",
         ),
-        ("day", lambda rows: rows.reset_index()[["index"]], "holds only dates"),
+        ("day", lambda rows: rows.reset_index()[["index"]], "'index' of X holds dates"),
     ],
 )
 def test_bad_seasons(season, change, message, rng):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises((TypeError, ValueError), match=message):
         DriftDetector(season=season).fit(change(hourly(rng, 200)))
 
 
 def test_a_column_of_dates_out_of_order(rng):
     rows = pd.DataFrame({"x": rng.normal(size=100)})
     rows["when"] = rng.permutation(pd.date_range("2021", periods=100))
-    with pytest.warns(
-        KernelTestWarning, match="'when' was taken as the time.* not in time order"
-    ):
-        DriftDetector().fit(rows)
+    batch = rows[:30].assign(x=rng.normal(size=30))
+    shuffled, ordered = (
+        DriftDetector().fit(X) for X in (rows, rows.sort_values("when"))
+    )
+    assert shuffled.test(batch) == ordered.test(batch)
 
 
 @pytest.mark.parametrize("kind", ["labels", "counts"])
@@ -224,5 +226,4 @@ def test_a_reference_whose_zone_has_no_name(rng):
     dates = pd.date_range("2021-01-01", periods=300, freq="h", tz="America/New_York")
     rows = hourly(rng, 300, dates=dates)
     detector = DriftDetector(season="day").fit(rows.set_axis(dates.astype(str))[:240])
-    with pytest.warns(KernelTestWarning, match=r"unlike clocks: UTC-5, UTC\+0"):
-        detector.test(rows[240:].tz_convert("UTC"))
+    assert detector.test(rows[240:].tz_convert("UTC")) == detector.test(rows[240:])

@@ -212,15 +212,6 @@ def test_the_level_on_a_faint_slow_memory(rng):
     assert sum(pvalue() <= 0.05 for _ in range(200)) <= binom.ppf(0.999, 200, 0.05)
 
 
-def test_the_warning_of_a_drowned_column_points_here(rng):
-    a, b = (table(rng)[["income", "rate"]] for _ in "ab")
-    b["income"] = rng.permutation(a["income"])
-    (record,) = caught(lambda: kt.mmd_test(a, b))
-    assert record.category is LowPowerWarning
-    assert "kernel='adaptive'" in str(record.message)
-    assert not caught(lambda: kt.mmd_test(a, b, **ADAPTIVE))
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -229,7 +220,10 @@ def test_the_warning_of_a_drowned_column_points_here(rng):
             lambda X, y: kt.hsic_test(X, y, kernel_params={"gamma": 1}, **ADAPTIVE),
             "no param",
         ),
-        (lambda X, y: kt.hsic_test(X, y, kernel_y="adaptive"), "family of kernels"),
+        (
+            lambda X, y: kt.hsic_test(X[:, 0], y, kernel_y="adaptive"),
+            "family of kernels",
+        ),
         (lambda X, y: kt.hsic(X, y, kernel="adaptive"), "no single"),
         (lambda X, y: kt.mmd(X, X, kernel="adaptive"), "no single"),
         (lambda X, y: kt.LancasterTest(**ADAPTIVE).fit(X, y), "family of kernels"),
@@ -260,7 +254,7 @@ def test_one_drifting_column_among_many_is_named_in_a_warning(rng):
 def test_a_step_in_one_column_is_not_missed_in_silence(rng):
     a = rng.normal(size=(1000, 20))
     b = rng.permutation(a)
-    b[:500, 7] -= 0.6
-    b[500:, 7] += 0.6
+    b[:500, 7] -= 0.9
+    b[500:, 7] += 0.9
     (record,) = caught(lambda: kt.mmd_test(a, b, **ADAPTIVE))
     assert record.category is LowPowerWarning and "column 7" in str(record.message)

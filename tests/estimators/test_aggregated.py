@@ -13,6 +13,8 @@ def test_every_test_aggregates(make, null):
     data = arguments(make, *related(120))
     grid = [{"kernel": ["laplacian"]}, {"bandwidth_scale": [0.5]}]
     test = make(null=null, n_resamples=499, random_state=0)
+    if make is not kt.MMDTest:  # Two views would share alpha.
+        test.set_params(prewhiten=False)
     if not supports(make, null):
         with pytest.raises(ValueError, match="not a sum over the rows"):
             kt.AggregatedTest(test, grid).fit(*data)

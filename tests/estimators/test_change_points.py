@@ -158,7 +158,7 @@ def test_a_small_change_in_every_column(rng):
     assert abs(fit(X, alpha=0.01).change_points_ - 160).max() <= 5
 
 
-@pytest.mark.parametrize("kernel", ["auto", "linear", "laplacian", "distance"])
+@pytest.mark.parametrize("kernel", ["rbf", "linear", "laplacian", "distance"])
 def test_one_kernel_on_all_the_columns(rng, kernel):
     test = fit(noise(rng, 300, d=2) + steps(300, [100], [0, 6]), kernel=kernel)
     assert 100 in test.change_points_ and test.column_pvalues_ is None
@@ -182,8 +182,10 @@ def test_a_column_of_dates_gives_the_time(rng):
     test = fit(X)
     assert test.summary().table["date"] == ["2020-03-21"]
     assert test.column_pvalues_[0] == 1 and test.column_pvalues_[1] < 1e-6
-    with pytest.warns(SerialDependenceWarning, match="not in time order"):
-        fit(X[::-1])
+    newest_first = fit(X[::-1])
+    assert newest_first.summary().table["date"] == ["2020-03-21"]
+    assert newest_first.change_points_.tolist() == [119]
+    assert_array_equal(newest_first.labels_, test.labels_[::-1])
 
 
 def test_gaps_keep_their_rows(rng):
@@ -192,9 +194,9 @@ def test_gaps_keep_their_rows(rng):
     X[50:250, 0] = np.nan
     X[rng.random(600) < 0.9, 1] = np.nan
     with pytest.raises(ValueError, match="nan_policy"):
-        fit(X)
+        fit(X, nan_policy="raise")
     assert fit(X, nan_policy="omit", alpha=0.001).change_points_.tolist() == [400]
-    test = fit(X, nan_policy="include", alpha=0.001)
+    test = fit(X, alpha=0.001)
     assert test.change_points_.tolist() == [50, 250, 400]
     assert "missing" in test.summary().table["change"][0]
 
@@ -207,8 +209,8 @@ def test_a_season_is_taken_out(rng, holds):
     x += 2 * np.sin(np.arange(n) * 2 * np.pi / 365.25)
     column = x if holds == "numbers" else np.where(x > 2, "high", "low")
     X = pd.DataFrame({"x": column}, pd.date_range("2020", periods=n))
-    assert any("season='year'" in str(w.message) for w in caught(lambda: fit(X)))
-    cuts = fit(X, season="year", alpha=0.01).change_points_
+    assert "year" in fit(X).summary().lines["Season"]
+    cuts = fit(X, alpha=0.01).change_points_
     # Labels show nothing while the season holds them at one value.
     assert np.abs(cuts - 800).min() <= (5 if holds == "numbers" else 100)
     assert len(cuts) == 1 or holds == "labels"
@@ -259,20 +261,17 @@ def test_other_warnings(rng):
     assert not warned(noise(rng, 500)) & {LowPowerWarning, NonStationarityWarning}
 
 
-def test_warnings_of_drift_within_a_sample_point_here(rng):
+def test_the_warning_of_a_drifting_reference_points_here(rng):
     ramp = np.linspace(0, 8, 400)[:, None] + noise(rng, 400)
-    for call in (
-        lambda: kt.mmd_test(ramp, noise(rng, 400)),
-        lambda: kt.DriftDetector().fit(ramp),
-    ):
-        assert any("ChangePointTest" in str(w.message) for w in caught(call))
+    with pytest.warns(NonStationarityWarning, match="ChangePointTest"):
+        kt.DriftDetector().fit(ramp)
 
 
 @pytest.mark.parametrize(
     ("params", "message"),
     [
         ({"null": "shift"}, "'auto' or 'permutation'"),
-        ({"kernel": "precomputed"}, "cannot find change points"),
+        ({"kernel": "precomputed"}, "needs the columns themselves"),
         ({"season": "year"}, "needs the date of every row"),
         ({"alpha": 2}, "alpha"),
         ({"nan_policy": "drop"}, "nan_policy"),

@@ -131,7 +131,7 @@ def test_score(make):
 
 def test_score_keeps_the_fitted_bandwidths_and_refines_the_tail():
     (X, y), (new_X, new_y) = related(), related(seed=1)
-    fitted = kt.HSICTest(null="permutation", random_state=0).fit(X, y)
+    fitted = kt.HSICTest(kernel="rbf", null="permutation", random_state=0).fit(X, y)
     fixed = kt.HSICTest(
         bandwidth=fitted.bandwidth_,
         bandwidth_y=fitted.bandwidth_y_,

@@ -1,4 +1,4 @@
-"""n_components on every test, and the warning of a slow exact fit."""
+"""n_components on every test."""
 
 import pickle
 
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from catalogue import (
     NULLS,
+    PLAIN,
     TESTS,
     each,
     fit,
@@ -22,7 +23,6 @@ from sklearn import config_context
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._gram import inner_products
-from sklearn_kerneltests.exceptions import KernelTestWarning
 
 
 @quietly
@@ -31,7 +31,7 @@ from sklearn_kerneltests.exceptions import KernelTestWarning
 def test_held_and_streamed_features_agree(make, null):
     if not supports(make, null):
         return pytest.skip("The cumulant is no sum over the rows.")
-    params = {"null": null, "n_components": 5, "n_resamples": 39}
+    params = {"null": null, "n_components": 5, "n_resamples": 39, "kernel": "rbf"}
     held = fit(make, *related(), **params)
     with config_context(working_memory=0.012):
         streamed = fit(make, *related(), **params)
@@ -80,7 +80,9 @@ def test_any_kernel_sees_a_shift(kernel, rng):
 def test_a_precomputed_kernel():
     X, y = related()
     test = kt.HSICTest(kernel="precomputed", n_components=40).fit(F.rbf(X), y)
-    assert test.statistic_ == pytest.approx(kt.hsic_test(X, y).statistic, rel=0.001)
+    assert test.statistic_ == pytest.approx(
+        kt.hsic_test(X, y, kernel="rbf").statistic, rel=0.001
+    )
 
 
 def test_no_seed_is_needed_and_workers_change_nothing(rng):
@@ -100,7 +102,9 @@ def test_no_seed_is_needed_and_workers_change_nothing(rng):
 def test_the_level_holds_on_series(n, rng):
     def pvalue():
         X = kt.datasets.make_autoregression(n, n_features=8, random_state=rng)
-        return kt.hsic_test(X[:, :4], X[:, 4:], n_components=6, n_resamples=19).pvalue
+        return kt.hsic_test(
+            X[:, :4], X[:, 4:], n_components=6, n_resamples=19, **PLAIN
+        ).pvalue
 
     assert sum(pvalue() <= 0.05 for _ in range(200)) <= binom.ppf(0.999, 200, 0.05)
 
@@ -108,19 +112,13 @@ def test_the_level_holds_on_series(n, rng):
 def test_features_stay_within_working_memory(rng):
     a, b = rng.normal(size=(2, 50_000, 4))  # All their features would take 98 MiB.
     with config_context(working_memory=32):
-        assert peak_mib(lambda: kt.mmd_test(a, b, n_components=128)) < 50
+        assert peak_mib(lambda: kt.mmd_test(a, b, kernel="rbf", n_components=128)) < 50
 
 
 @pytest.mark.parametrize("value", [0, -3, 2.5, "auto", True])
 def test_bad_values(value):
     with pytest.raises((TypeError, ValueError), match="n_components"):
         kt.hsic_test(*related(), n_components=value)
-
-
-def test_a_slow_exact_fit_warns_before_the_work(rng):
-    X = rng.normal(size=(400_000, 12))  # The fit would take hours.
-    with pytest.raises(KernelTestWarning, match=r"about \d+ (min|hour).*n_components"):
-        kt.hsic_test(X[:, :6], X[:, 6:])
 
 
 @quietly
@@ -131,11 +129,6 @@ def test_many_variables_need_no_whole_matrix(make, rng, monkeypatch):
     monkeypatch.setattr(inner_products, "_by_tiles", None)
     test = make(n_components=64, n_resamples=19, random_state=0).fit(X)
     assert test.reject_ and test.n_components_ == 64
-
-
-def test_a_slow_joint_test_warns(rng):
-    with pytest.raises(KernelTestWarning, match="n_components"):
-        kt.JointIndependenceTest().fit(rng.normal(size=(20_000, 5)))
 
 
 @pytest.mark.parametrize("rows", [50, 101])

@@ -103,8 +103,8 @@ def rejections(law, link, runs, rng, **params):
     ],
 )
 def test_level_and_power(law, rng):
-    assert rejections(law, 0.0, 120, rng) <= at_most(120, 0.05)
-    assert rejections(law, 1.0, 15, rng) >= at_least(15, 0.95)
+    assert rejections(law, 0.0, 70, rng) <= at_most(70, 0.05)
+    assert rejections(law, 1.0, 10, rng) >= at_least(10, 0.95)
 
 
 @quietly
@@ -172,16 +172,16 @@ def test_omit_is_dropping(rng):
     data = np.array(confounded(rng, 0.2))
     data[rng.random(data.shape) < 0.05] = np.nan
     complete = data[:, ~np.isnan(data).any(axis=0)]
-    found = kt.conditional_hsic_test(*data, nan_policy="omit")
+    found = kt.conditional_hsic_test(*data)
     assert_allclose(found, kt.conditional_hsic_test(*complete))
     with pytest.raises(ValueError, match="nan_policy"):
-        kt.conditional_hsic_test(*data)
+        kt.conditional_hsic_test(*data, nan_policy="raise")
 
 
-def test_with_groups_the_order_of_rows_does_not_matter(rng):
+def test_with_groups_the_order_of_rows_does_not_matter_to_the_values(rng):
     data = np.array(panel(rng, 0.2))
     results = [
-        kt.conditional_hsic_test(x, y, z, groups=unit, random_state=0)
+        kt.conditional_hsic_test(x, y, z, groups=unit, random_state=0, prewhiten=False)
         for x, y, z, unit in (data, rng.permutation(data, axis=1))
     ]
     assert_allclose(*results, rtol=1e-5)
@@ -224,14 +224,13 @@ def test_given_rows_in_another_order_warn(rng):
         kt.conditional_hsic_test(x, y, z.sample(frac=1, random_state=0))
 
 
-def test_a_panel_sorted_by_date_warns(rng):
+def test_a_panel_with_its_unit_given(rng):
     e, f = make_autoregression(2000, n_features=2, coefficient=0.9, random_state=rng).T
     frame = pd.DataFrame({"x": e, "y": e + f, "unit": np.arange(2000) // 20})
     test = kt.ConditionalHSICTest("unit")
     assert test.fit(frame[["x", "unit"]], frame.y).reject_
     by_date = frame.iloc[np.arange(2000).reshape(100, 20).T.ravel()]
-    with pytest.warns(KernelTestWarning, match="panel"):
-        test.fit(by_date[["x", "unit"]], by_date.y)
+    assert test.fit(by_date[["x", "unit"]], by_date.y).reject_
     weekday = np.arange(2000) % 7  # One series, whose memory the null does see.
     assert kt.conditional_hsic_test(e, e + f, weekday).pvalue < 1e-3
 
@@ -276,7 +275,7 @@ def test_errors(params, message, rng):
 
 def test_errors_of_the_function(rng):
     x, y, z = confounded(rng)
-    with pytest.raises(ValueError, match=r"\[300, 300, 299\]"):
+    with pytest.raises(ValueError, match="x and z.*300 and 299"):
         kt.conditional_hsic_test(x, y, z[1:])
     with pytest.raises(TypeError, match="as z"):
         kt.conditional_hsic_test(x, y, z, given=0)

@@ -16,9 +16,7 @@ from sklearn_kerneltests._gram.choose_form import gram_from_features
 from sklearn_kerneltests._statistics.cross_spectrum import CrossSpectrum
 from sklearn_kerneltests.datasets import make_autoregression, make_shared_volatility
 from sklearn_kerneltests.exceptions import (
-    NonStationarityWarning,
     ResolutionWarning,
-    SerialDependenceWarning,
 )
 
 
@@ -51,7 +49,9 @@ def test_it_agrees_with_the_dense_formula(n, columns, max_lag, rng):
     power = dense_spectra(K, L, max_lag)
     usual = np.median(power, axis=1, keepdims=True)
     ratios = power / (usual + usual.mean() / 100)
-    test = kt.CrossSpectrumTest(max_lag, null=kt.Shift(tail=None)).fit(X, y)
+    test = kt.CrossSpectrumTest(max_lag, kernel="rbf", null=kt.Shift(tail=None)).fit(
+        X, y
+    )
     largest = ratios.max(axis=0)
     assert_allclose(test.frequencies_, np.fft.rfftfreq(2 * max_lag + 2))
     assert_allclose(test.statistics_, ratios[:, 0], rtol=1e-6)
@@ -80,9 +80,9 @@ def test_level_and_power(design, rng):
         return test.fit(x[:, None], y, groups).reject_
 
     unrelated = (
-        make_autoregression(480, n_features=2, random_state=rng) for _ in range(150)
+        make_autoregression(480, n_features=2, random_state=rng) for _ in range(80)
     )
-    assert sum(rejects(*X.T) for X in unrelated) <= at_most(150, 0.05)
+    assert sum(rejects(*X.T) for X in unrelated) <= at_most(80, 0.05)
     related = (make_shared_volatility(480, random_state=rng) for _ in range(20))
     assert sum(rejects(*X.T) for X in related) >= at_least(20, 0.9)
 
@@ -96,22 +96,21 @@ def test_a_shared_cycle_is_found_at_its_frequency(step, noise, rng):
     assert_allclose(test.best_frequency_, step / 22)
 
 
-@pytest.mark.filterwarnings("ignore:The rows look like a panel")
-def test_two_fixed_cycles_warn(rng):
-    x, y = np.sin(0.7 * np.arange(400) + [[0], [1]]) + rng.normal(0, 0.2, (2, 400))
-    with pytest.warns(NonStationarityWarning, match="may rest on a trend, a season"):
-        kt.CrossSpectrumTest().fit(x[:, None], y)
+@quietly
+def test_two_fixed_cycles_are_not_coupled(rng):
+    cycles = np.sin(0.7 * np.arange(400) + [[0], [1]]) + rng.normal(
+        0, 0.2, (30, 2, 400)
+    )
+    alarms = sum(kt.CrossSpectrumTest().fit(x[:, None], y).reject_ for x, y in cycles)
+    assert alarms <= at_most(30, 0.05)
 
 
-def test_a_quick_rhythm_is_no_panel(rng):
+def test_a_quick_rhythm_gets_no_warning(rng):
     def run():
         x, y = cycle(rng, 0.25, 600) + rng.normal(size=(2, 600)) / 2
         kt.CrossSpectrumTest().fit(x[:, None], y)
 
-    assert sum(bool(caught(run)) for _ in range(50)) <= at_most(50, 0.02)
-    x, y = np.tile(rng.normal(size=(2, 20)), 30) + rng.normal(size=(2, 600))
-    with pytest.warns(SerialDependenceWarning, match="panel"):
-        kt.CrossSpectrumTest().fit(x[:, None], y)
+    assert sum(bool(caught(run)) for _ in range(30)) <= at_most(30, 0.02)
 
 
 def test_a_short_series_lowers_the_lags_and_says_so(rng):

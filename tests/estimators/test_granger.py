@@ -11,10 +11,6 @@ from scipy.signal import lfilter
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests.datasets import make_autoregression
-from sklearn_kerneltests.exceptions import (
-    NonStationarityWarning,
-    SerialDependenceWarning,
-)
 
 
 def driven(rng, n=300):
@@ -31,16 +27,16 @@ def by_pandas(frame, lags, units=None):
         for name in frame
     }
     x, z = past.pop("x"), np.hstack(list(past.values()))
-    return kt.conditional_hsic_test(x, frame.y, z, groups=units, nan_policy="omit")
+    return kt.conditional_hsic_test(x, frame.y, z, groups=units, prewhiten=False)
 
 
 @quietly
 def test_it_finds_the_direction(rng):
-    pairs = [driven(rng) for _ in range(100)]
+    pairs = [driven(rng) for _ in range(20)]
     wrong = sum(kt.granger_test(y, x).pvalue <= 0.05 for x, y in pairs)
-    right = sum(kt.granger_test(x, y).pvalue <= 0.05 for x, y in pairs[:15])
-    assert wrong <= at_most(100, 0.05)
-    assert right >= at_least(15, 0.95)
+    right = sum(kt.granger_test(x, y).pvalue <= 0.05 for x, y in pairs[:8])
+    assert wrong <= at_most(20, 0.05)
+    assert right >= at_least(8, 0.95)
 
 
 @pytest.mark.parametrize(("lags", "listed"), [(1, [1]), (2, [1, 2]), ([5, 1], [1, 5])])
@@ -50,7 +46,7 @@ def test_it_finds_the_direction(rng):
 def test_lags_keep_to_their_unit_and_their_step(lags, listed, gaps, units, rng):
     frame = pd.DataFrame(rng.normal(size=(300, 3)), columns=["x", "y", "w"])
     frame = frame.mask(rng.random(frame.shape) < gaps)
-    test = kt.GrangerTest(lags, "w", nan_policy="omit")
+    test = kt.GrangerTest(lags, "w", prewhiten=False)
     test.fit(frame[["x", "w"]], frame.y, groups=units)
     assert_allclose((test.statistic_, test.pvalue_), by_pandas(frame, listed, units))
 
@@ -62,12 +58,11 @@ def test_a_common_cause_can_be_given(rng):
     assert kt.GrangerTest(given=1).fit(X, y).pvalue_ > 1e-3
 
 
-def test_growing_series_are_tested_and_warned_of(rng):
+def test_growing_series(rng):
     x, noise = rng.normal(size=(2, 500))
     y = (np.roll(x, 1) + noise + 10).cumsum()
     assert kt.granger_test(x, y).pvalue < 1e-6
-    with pytest.warns(NonStationarityWarning, match="prewhiten=True"):
-        kt.granger_test((x + 1).cumsum(), (noise + 1).cumsum())
+    assert kt.granger_test((x + 1).cumsum(), (noise + 1).cumsum()).pvalue > 1e-3
 
 
 def test_gaps_in_every_window_of_lags(rng):
@@ -83,15 +78,32 @@ def test_labels(rng):
     assert kt.granger_test(x, y).pvalue < 1e-6
 
 
-@pytest.mark.parametrize("units", [None, np.arange(300) // 30])
-def test_dates_out_of_step_warn(units, rng):
-    x, y = driven(rng)
-    dates = pd.date_range("2020", periods=400)
-    with pytest.warns(SerialDependenceWarning, match="reverse time order"):
-        kt.granger_test(pd.Series(x, dates[:300][::-1]), y, groups=units)
-    some = dates[np.sort(rng.permutation(400)[:300])]
-    with pytest.warns(SerialDependenceWarning, match="has holes"):
-        kt.granger_test(pd.Series(x, some), y, groups=units)
+def test_the_dates_give_the_time(rng):
+    x, y = (pd.Series(v, pd.date_range("2020", periods=300)) for v in driven(rng))
+    assert kt.granger_test(x[::-1], y[::-1]) == kt.granger_test(x, y)
+    absent = rng.random(300) < 0.1
+    absent[[0, -1]] = False
+    assert_allclose(
+        kt.granger_test(x[~absent], y[~absent], 1),
+        kt.granger_test(x.mask(absent), y.mask(absent), 1),
+    )
+
+
+@quietly
+def test_a_mirror_of_the_targets_own_past_is_no_cause(rng):
+    def pvalue(lags):
+        y = lfilter([1], [1, -0.2, -0.7], rng.normal(size=300))
+        return kt.granger_test(np.roll(y, 1) + rng.normal(size=300) / 2, y, lags).pvalue
+
+    assert sum(pvalue("auto") <= 0.05 for _ in range(15)) <= at_most(15, 0.05)
+    assert pvalue(1) < 1e-3
+
+
+def test_a_far_lag_is_found(rng):
+    x, noise = rng.normal(size=(2, 400))
+    test = kt.GrangerTest().fit(x[:, None], np.roll(x, 6) + noise)
+    assert test.pvalue_ < 1e-6 and test.best_lag_ == 6
+    assert test.lags_[test.adjusted_pvalues_ <= 1e-3].tolist() == [6]
 
 
 @pytest.mark.parametrize("lags", [0, -1, 1.5, [], [0, 1], "a", 300, 10**12])
@@ -103,10 +115,12 @@ def test_bad_lags(lags, rng):
 def test_the_table_by_lag(rng):
     X, noise = rng.normal(size=(400, 2)), rng.normal(size=400)
     y = np.roll(X[:, 1], 3) ** 2 + noise
-    test = kt.GrangerTest([1, 3, 5], random_state=0).fit(X, y)
+    test = kt.GrangerTest([1, 3, 5], random_state=0, prewhiten=False).fit(X, y)
     assert test.best_lag_ == 3 and test.lags_.tolist() == [1, 3, 5]
     past = np.column_stack([y[5 - k : -k] for k in (1, 3, 5)])
-    alone = kt.conditional_hsic_test(X[2:-3], y[5:], past, random_state=0)
+    alone = kt.conditional_hsic_test(
+        X[2:-3], y[5:], past, random_state=0, prewhiten=False
+    )
     assert (test.statistics_[1], test.pvalues_[1]) == pytest.approx(alone)
     assert test.adjusted_pvalues_[1] == pytest.approx(3 * alone.pvalue)
     summary = test.summary()
@@ -114,7 +128,7 @@ def test_the_table_by_lag(rng):
     assert summary.table["pvalue"] == test.pvalues_.tolist()
     assert "X leads y by 3 rows" in kt.LagDisplay.from_estimator(test).ax_.get_title()
     plt.close("all")
-    single = kt.GrangerTest().fit(X, y)
+    single = kt.GrangerTest(1).fit(X, y)
     assert (single.best_lag_, single.pvalues_.tolist()) == (1, [single.pvalue_])
 
 

@@ -11,7 +11,6 @@ from scipy.signal import lfilter
 from scipy.stats import spearmanr
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests.exceptions import SerialDependenceWarning
 
 
 def wave(t, period):
@@ -215,7 +214,7 @@ def test_seasons_that_are_given(rng):
     [
         *[
             (bad, "season must be")
-            for bad in ("month", 1, np.nan, True, [12, "x"], object)
+            for bad in ("decade", 1, np.nan, True, [12, "x"], object)
         ],
         (60, "at least 2 cycles"),
         ("week", "needs the date of every row"),
@@ -227,10 +226,11 @@ def test_bad_seasons(season, words, rng):
 
 
 def test_dates_out_of_order(frame):
-    with pytest.warns(SerialDependenceWarning, match="not in time order"):
-        kt.innovations(frame[::-1])
-    with pytest.warns(SerialDependenceWarning, match="not in time order"):
-        kt.innovations(frame[::-1].reset_index())
+    expected = kt.innovations(frame)[::-1]
+    pd.testing.assert_frame_equal(kt.innovations(frame[::-1]), expected)
+    pd.testing.assert_frame_equal(
+        kt.innovations(frame[::-1].reset_index()), expected.reset_index()
+    )
 
 
 def test_a_column_of_dates_is_read_by_the_local_clock(rng):

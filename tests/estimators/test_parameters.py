@@ -31,7 +31,7 @@ def test_the_seed_decides_and_global_state_is_untouched(make, rng):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *[("bandwidth", value) for value in (0, np.nan, True, "mean", -1.0)],
+        *[("bandwidth", value) for value in (0, np.nan, True, "mean", -1.0, None)],
         ("bandwidth_scale", np.inf),
         ("kernel", "gauss"),
         ("kernel_params", 3),

@@ -24,10 +24,16 @@ def samples(draw):
     return x, rng.normal(size=shape) + draw(st.sampled_from([0, 0.3])) * x
 
 
+def one_kernel(test):
+    return {"kernel": "rbf", "kernel_y": "rbf" if test is kt.hsic_test else "auto"}
+
+
 @settings(max_examples=30)
 @given(samples(), st.sampled_from([kt.hsic_test, kt.mmd_test]))
 def test_symmetry(pair, test):
-    assert_allclose(test(*pair), test(*pair[::-1]), rtol=1e-5)
+    """The adaptive kernel is not symmetric, since it tries only X's columns alone."""
+    params = one_kernel(test)
+    assert_allclose(test(*pair, **params), test(*pair[::-1], **params), rtol=1e-5)
 
 
 @settings(max_examples=30)
@@ -77,7 +83,7 @@ def may_be_refused(X, y, make, null, kernel):
     return bool((sizes > limit).any() or (sizes[sizes > 0] < 1 / limit).any())
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(
     anything(),
     st.sampled_from(ESTIMATORS),

@@ -5,12 +5,12 @@ import itertools
 import formulas as F
 import numpy as np
 import pytest
+from catalogue import forced_form
 from numpy.testing import assert_allclose
 from sklearn import config_context
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._gram.choose_form import (
-    forced_form,
     gram_from_features,
     make_gram,
 )

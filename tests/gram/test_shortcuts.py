@@ -3,12 +3,12 @@
 import formulas
 import numpy as np
 import pytest
-from catalogue import caught
+from catalogue import caught, forced_form
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._gram.cholesky import factor_on_interval
-from sklearn_kerneltests._gram.choose_form import forced_form, make_gram
+from sklearn_kerneltests._gram.choose_form import make_gram
 from sklearn_kerneltests._gram.shifted_products import (
     shifted_inner,
     single_precision_shifts,

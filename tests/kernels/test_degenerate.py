@@ -51,8 +51,12 @@ def test_constant_under_any_kernel(null, kernel, rng):
 def test_constant_among_other_columns(n, rng):
     x, y = rng.normal(size=(2, n))
     padded = np.column_stack([x, np.full(n, 1e12)])
-    assert kt.hsic_test(padded, y) == kt.hsic_test(x, y)
-    assert kt.mmd_test(padded[:90], padded[90:]) == kt.mmd_test(x[:90], x[90:])
+    for of_table, alone in ("auto", "adaptive"), ("rbf", "auto"):
+        assert kt.hsic_test(padded, y, kernel=of_table) == kt.hsic_test(
+            x, y, kernel=alone
+        )
+        found = kt.mmd_test(padded[:90], padded[90:], kernel=of_table)
+        assert found == kt.mmd_test(x[:90], x[90:], kernel=alone)
     assert kt.HSICSelector("k_best", 2).fit(padded, y).get_support().tolist() == [
         True,
         False,

@@ -50,12 +50,14 @@ def test_precomputed(form, rng):
     assert_allclose(test.statistic_, F.mmd(K, groups))
 
 
-def test_auto_is_rbf_times_delta(form, rng):
+def test_one_kernel_on_a_mixed_table_is_rbf_times_delta(form, rng):
     x, y = rng.normal(size=(2, 300))
     city = rng.choice(["Oslo", "Rome", "Lima"], 300)
     expected = F.hsic(F.rbf(x) * F.delta(city), F.rbf(y))
     assert_allclose(
-        statistic(pd.DataFrame({"x": x, "c": city}), y), expected, rtol=1e-8
+        statistic(pd.DataFrame({"x": x, "c": city}), y, bandwidth="median"),
+        expected,
+        rtol=1e-8,
     )
 
 
@@ -103,13 +105,16 @@ SHAPES = {
 def test_median_bandwidth(shape, d, rng):
     for n, tolerance in [(500, 1e-12), (3000, 0.05)]:
         X = SHAPES[shape](rng, n, d).round(9)
-        fitted = MMDTest().fit(X, np.arange(n) % 2)
+        fitted = MMDTest(kernel="rbf").fit(X, np.arange(n) % 2)
         assert_allclose(fitted.bandwidth_, F.median(X), rtol=tolerance)
 
 
 def test_median_is_over_the_pooled_rows_in_any_order(rng):
     a, b = rng.normal(size=(2, 400, 2))
-    fits = [MMDTest().fit(*pool_samples(*pair)) for pair in [(a, 3 * b), (3 * b, a)]]
+    fits = [
+        MMDTest(kernel="rbf").fit(*pool_samples(*pair))
+        for pair in [(a, 3 * b), (3 * b, a)]
+    ]
     assert_allclose(fits[0].bandwidth_, fits[1].bandwidth_)
     assert_allclose(fits[0].bandwidth_, F.median(np.vstack([a, 3 * b])), rtol=0.05)
 

@@ -10,11 +10,13 @@ import pytest
 import sklearn
 from catalogue import (
     ESTIMATORS,
+    PLAIN,
     TESTS,
     arguments,
     each,
     may_be_inconclusive,
     outcome,
+    pvalue,
     quietly,
     related,
     spectrum,
@@ -43,6 +45,9 @@ def without_centring_effect(K, units):
     share = np.bincount(units)[units] / len(units)
     pattern = share.mean() - share[:, None] - share
     apart = units[:, None] != units
+    n, sizes = len(units), np.bincount(units)
+    within = (K.trace() - (K * ~apart / sizes[units]).sum()) / (n - len(sizes))
+    K = K + apart * within / n
     return K - apart * pattern * K[apart].sum() / pattern[apart].sum()
 
 
@@ -61,7 +66,7 @@ def test_hsic_against_the_whole_matrices(form, rng):
     K, L = F.centre(F.rbf(x)), F.centre(F.rbf(y))
     core = without_centring_effect(K, units) * without_centring_effect(L, units)
     core = K * L + CENTRING_MARGIN * (core - K * L)
-    test, observed = kt.HSICTest().fit(x, y, units), F.total(K, L)
+    test, observed = kt.HSICTest(**PLAIN).fit(x, y, units), F.total(K, L)
     draws = flipped(core, units, observed)
     assert_allclose(test.statistic_, observed)
     assert_allclose(np.sort(test.null_distribution_), draws, rtol=1e-7)
@@ -169,7 +174,9 @@ def test_bad_groups():
     with pytest.raises(ValueError, match="59 entries for 60 rows"):
         kt.hsic_test(X, y, groups=UNITS[1:])
     with pytest.raises(ValueError, match="groups has a missing value, first at row 3"):
-        kt.hsic_test(X, y, groups=np.where(UNITS == 1, np.nan, UNITS))
+        kt.hsic_test(
+            X, y, groups=np.where(UNITS == 1, np.nan, UNITS), nan_policy="raise"
+        )
     for groups in UNITS, (UNITS,), (UNITS[:20], UNITS[20:]):
         with pytest.raises(ValueError, match=r"one array for each sample.*\[30, 30\]"):
             kt.mmd_test(X[:30], X[30:], groups=groups)
@@ -184,11 +191,22 @@ def test_the_units_of_two_samples_follow_their_rows(rng):
 
 @each(ESTIMATORS)
 @pytest.mark.parametrize("count", [1, 5])
+def test_under_six_units_the_answer_is_about_these_units(make, count):
+    fitted = make(random_state=0).fit(
+        *arguments(make, *related()), groups=np.arange(120) % count
+    )
+    assert pvalue(fitted) <= 0.05
+    assert "these units only" in fitted.summary().lines["Data"]
+
+
+@pytest.mark.parametrize("count", [1, 5])
 @may_be_inconclusive
-def test_under_six_units_cannot_reject(make, count):
-    with pytest.warns(ResolutionWarning, match=f"With {count} unit.*conditional"):
-        fitted = make().fit(*arguments(make, *related()), groups=np.arange(120) % count)
-    assert outcome(fitted)[-1] >= np.log(2.0 ** (1 - count)) - 1e-9
+def test_under_six_units_flips_cannot_reject(count):
+    with pytest.warns(ResolutionWarning, match=f"With {count} unit"):
+        found = kt.hsic_test(
+            *related(), groups=np.arange(120) % count, null=kt.SignFlips()
+        )
+    assert found.pvalue >= 2.0 ** (1 - count)
 
 
 @pytest.mark.parametrize(("count", "most"), [(6, 2.0**-5), (13, 1e-3), (60, 1e-6)])
@@ -196,8 +214,8 @@ def test_small_pvalues_come_with_enough_units(count, most, rng):
     units = np.repeat(np.arange(count), 10)
     x = rng.normal(size=len(units))
     for seed in range(20):
-        pvalue = kt.hsic_test(x, x, groups=units, random_state=seed).pvalue
-        assert 0.999 * 2.0 ** (1 - count) <= pvalue <= most
+        found = kt.hsic_test(x, x, groups=units, random_state=seed).pvalue
+        assert 0.999 * 2.0 ** (1 - count) <= found <= most
 
 
 def test_screening_a_panel(rng):
@@ -206,6 +224,7 @@ def test_screening_a_panel(rng):
     selector = kt.HSICSelector("fwe", 0.01, random_state=0)
     selector.fit(X, X[:, 7] + panel(rng, units)[:, 0] / 4, groups=units)
     assert_array_equal(selector.get_support(indices=True), [7])
+    selector.set_params(prewhiten=False).fit(X, X[:, 7], groups=units)
     assert np.median(selector.n_effective_) < 150
 
 
@@ -223,7 +242,19 @@ def test_level(test, columns, rng):
             return kt.MMDTest().fit(x, UNITS % 2, UNITS).reject_
         return kt.HSICTest().fit(x, y, UNITS).reject_
 
-    assert sum(rejects() for _ in range(200)) <= at_most(200, 0.08)
+    runs = 200 if columns == 1 else 40
+    assert sum(rejects() for _ in range(runs)) <= at_most(runs, 0.05)
+
+
+@quietly
+def test_narrow_kernels_keep_the_level_on_units_of_unequal_size(rng):
+    """Their Grams are nearly the identity, so all that units share is the centring."""
+    narrow = {"bandwidth_scale": 0.3, "bandwidth_scale_y": 0.3, "prewhiten": False}
+    pairs = rng.normal(size=(300, 2, 60, 20))
+    alarms = sum(
+        kt.hsic_test(*pair, groups=UNITS, **narrow).pvalue <= 0.05 for pair in pairs
+    )
+    assert alarms <= at_most(300, 0.05)
 
 
 def test_power(rng):

@@ -46,7 +46,7 @@ TESTS = {
     "units": partial(hsic, groups=UNITS),
     "listed units": partial(hsic, groups=UNITS // 2),
     "conditional": lambda x, y, z: kt.conditional_hsic_test(x, y, z).pvalue,
-    "Granger": lambda x, y, z: kt.granger_test(x[1:], y[:-1]).pvalue,
+    "Granger": lambda x, y, z: kt.granger_test(x[1:], y[:-1], 1).pvalue,
     "joint, units": partial(joint, groups=UNITS),
     "lags": lambda x, y, z: (
         kt.LagHSICTest(lags=[0, 1], null="vb2", **DRAWS).fit(x[:, None], y).pvalue_
@@ -269,12 +269,14 @@ def test_a_poisson_count_gets_its_deviance_above_the_mean(count, mean):
     assert margins.null_variance(0, count) == count
 
 
-def test_one_run_of_events_at_the_start_is_not_a_sorting(rng):
+def test_one_run_of_events_at_the_start_keeps_the_level(rng):
     alarm = np.arange(N) < 12
-    series = kt.datasets.make_autoregression(N, coefficient=0.9, random_state=rng)
-    assert isinstance(kt.HSICTest().fit(series, alarm).null_, kt.Shift)
-    shuffled = rng.permutation(series)
-    assert isinstance(kt.HSICTest().fit(shuffled, alarm).null_, kt.Permutation)
+    series = kt.datasets.make_autoregression(
+        N, n_features=100, coefficient=0.9, random_state=rng
+    )
+    pvalues = np.array([kt.hsic_test(x, alarm, **DRAWS).pvalue for x in series.T])
+    assert (pvalues <= 0.05).sum() <= at_most(100, 0.05)
+    assert kt.hsic_test(rng.normal(2.0 * alarm), alarm, **DRAWS).pvalue <= 0.01
 
 
 def test_no_memory_sees_a_link_in_sorted_rows(rng):

@@ -99,9 +99,11 @@ def test_the_automatic_block_length_follows_the_memory():
 
 def test_shift_ranges():
     X, y = related(100)
-    every = kt.HSICTest().fit(X, y).null_distribution_
+    every = kt.HSICTest(kernel="rbf").fit(X, y).null_distribution_
     for null, part in [(kt.Shift(10, 40), every[9:40]), (kt.Shift(10), every[9:90])]:
-        assert_array_equal(kt.HSICTest(null=null).fit(X, y).null_distribution_, part)
+        assert_array_equal(
+            kt.HSICTest(kernel="rbf", null=null).fit(X, y).null_distribution_, part
+        )
 
 
 def test_a_users_names_clash_with_none_of_ours():
@@ -111,7 +113,9 @@ def test_a_users_names_clash_with_none_of_ours():
 
 
 def test_no_two_batches_share_their_draws():
-    test = kt.HSICTest(null="permutation", n_resamples=500, random_state=0)
+    test = kt.HSICTest(
+        kernel="rbf", null="permutation", n_resamples=500, random_state=0
+    )
     assert len(set(test.fit(*related(60)).null_distribution_)) == 500
 
 

@@ -9,7 +9,7 @@ from catalogue import (
     pvalue,
     quietly,
 )
-from formulas import at_most
+from formulas import at_least, at_most
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from sklearn.datasets import load_iris, load_wine
@@ -18,7 +18,7 @@ from sklearn.feature_selection import SelectFdr
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._pipeline import choose_null
 from sklearn_kerneltests.datasets import make_autoregression
-from sklearn_kerneltests.exceptions import NonStationarityWarning
+from sklearn_kerneltests.exceptions import LowPowerWarning
 
 
 @quietly
@@ -42,9 +42,14 @@ def test_nearly_and_partly_periodic_variables(rng):
     labels, (x, z) = np.arange(200) % 2, rng.normal(size=(2, 200))
     assert kt.hsic_test(x + 2 * labels, np.append(1, labels[1:])).pvalue < 1e-3
     for y in labels + z / 1000, np.column_stack([labels, z]):
-        # These are measurements, which share a season with x and nothing else.
-        with pytest.warns(NonStationarityWarning, match="rest on a trend, a season"):
-            assert kt.hsic_test(x + 2 * labels, y).pvalue < 1e-3
+        assert kt.hsic_test(x + 2 * labels, y, prewhiten=False).pvalue < 1e-3
+    # These are measurements, which share a season with x and nothing else.
+    with pytest.warns(LowPowerWarning, match="Their values move together"):
+        kt.hsic_test(x + 2 * labels, labels + z / 1000)
+
+
+def null_for_values(X, y):
+    return type(kt.HSICTest(prewhiten=False).fit(X, y).null_)
 
 
 T = np.arange(200)
@@ -61,7 +66,7 @@ SPIKES = np.isin(T, [40, 130]) * 1.0
         (-(T // 7), kt.Permutation),
         (np.repeat(["b", "c", "a", "d"], 50), kt.Permutation),
         (np.repeat([2, 0, 1, 5], 50), kt.Permutation),
-        (T % 2, kt.Rotation),
+        (T % 2, kt.Permutation),
         (T // 50 % 2, kt.Rotation),
         (np.sin(2 * np.pi * T / 12), kt.Rotation),
         (np.where(T == 150, 0.5, T % 3), kt.Rotation),
@@ -72,8 +77,7 @@ SPIKES = np.isin(T, [40, 130]) * 1.0
 )
 def test_auto(y, expected, rng):
     x = rng.normal(size=(200, 1))
-    assert type(kt.HSICTest().fit(x, y).null_) is expected
-    assert type(kt.HSICTest().fit(y[:, None], x).null_) is expected
+    assert null_for_values(x, y) is null_for_values(y[:, None], x) is expected
     alone = kt.hsic_test(y, x, random_state=0).pvalue
     assert_allclose(kt.hsic_scores(y[:, None], x)[1], alone, atol=0.05)
 
@@ -148,15 +152,19 @@ def test_series_that_step_together(days, rng):
     x, y = np.repeat(rng.normal(size=(2, len(days))), days, axis=1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        assert type(kt.HSICTest().fit(x[:, None], y).null_) is kt.Rotation
-        assert type(kt.HSICTest().fit(x[:, None], np.roll(y, 1)).null_) is kt.Shift
+        assert null_for_values(x[:, None], y) is kt.Rotation
+        assert null_for_values(x[:, None], np.roll(y, 1)) is kt.Shift
 
 
 @quietly
-def test_level_of_monthly_values_filled_to_days(rng):
-    pairs = (np.repeat(rng.normal(size=(2, 36)), 30, axis=1) for _ in range(200))
-    found = sum(kt.hsic_test(*pair, n_resamples=20).pvalue <= 0.05 for pair in pairs)
-    assert found <= at_most(200, 0.05)
+@pytest.mark.parametrize("prewhiten", ["auto", False])
+def test_monthly_values_filled_to_days(prewhiten, rng):
+    def rejects(slope):
+        x, noise = np.repeat(rng.normal(size=(2, 36)), 30, axis=1)
+        return kt.hsic_test(x, slope * x + noise, prewhiten=prewhiten).pvalue <= 0.05
+
+    assert sum(rejects(0) for _ in range(80)) <= at_most(80, 0.05)
+    assert sum(rejects(2) for _ in range(10)) >= at_least(10, 0.95)
 
 
 def test_events_that_coincide_are_evidence_and_no_grid(rng):
@@ -172,7 +180,7 @@ def test_steps_beside_another_column_or_under_noise(rng):
         (np.column_stack([rng.normal(size=1080), x]), y),
         (rng.normal(x, 0.02)[:, None], rng.normal(y, 0.02)),
     ]:
-        assert type(kt.HSICTest().fit(X, target).null_) is kt.Rotation
+        assert null_for_values(X, target) is kt.Rotation
 
 
 @quietly

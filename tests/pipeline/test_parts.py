@@ -43,8 +43,6 @@ def test_a_mostly_empty_column_takes_no_rows_from_the_others(rng):
     assert test.pvalue_ < 1e-3 and test.column_pvalues_[0] < 1e-3
     assert test.summary().lines["Rows"].startswith("2,300 (sample 0: 2,000")
     assert test.score(*pool_samples(a, b)) > 3
-    with pytest.warns(LowPowerWarning, match="10 of its 300 rows|61 of its 2,000"):
-        fitted(a, a[:300], kernel="auto")
 
 
 @quietly
@@ -54,10 +52,10 @@ def test_level_with_gaps(length, rng):
         a, b = (with_gaps(rng, rng.normal(size=(150, 3)), length) for _ in "ab")
         return mmd_test(a, b, kernel="adaptive", nan_policy="include").pvalue <= 0.05
 
-    assert sum(alarms() for _ in range(50)) <= most_alarms(50)
+    assert sum(alarms() for _ in range(30)) <= most_alarms(30)
 
 
-@pytest.mark.parametrize("kernel", ["auto", "adaptive"])
+@pytest.mark.parametrize("kernel", ["rbf", "adaptive"])
 @pytest.mark.parametrize("width", [1, 3])
 def test_include_tests_the_share_of_missing_values(kernel, width, rng):
     a, b = rng.normal(size=(2, 300, width))
@@ -114,9 +112,9 @@ def test_gaps_beside_pairs_units_and_a_season(rng):
 
 def test_only_tests_of_samples_take_include(rng):
     X = rng.normal(size=(30, 1))
-    with pytest.raises(ValueError, match="'raise', 'omit'; got 'include'"):
+    with pytest.raises(ValueError, match="must be one of .*; got 'include'"):
         HSICTest(nan_policy="include").fit(X, X)
-    with pytest.raises(ValueError, match="'raise', 'omit'; got 'include'"):
+    with pytest.raises(ValueError, match="must be one of .*; got 'include'"):
         mmd(X, X, nan_policy="include")
     with pytest.raises(ValueError, match="No column has 2 values in every sample"):
         fitted(X.repeat(2, 1) * [1, np.nan], X.repeat(2, 1) * [np.nan, 1])

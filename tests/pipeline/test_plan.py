@@ -11,7 +11,7 @@ import sklearn_kerneltests as kt
 @pytest.mark.parametrize("aggregate", [False, True])
 def test_score_reads_y_as_the_fit_did(aggregate, rng):
     def make(**params):
-        test = kt.HSICTest(bandwidth=1, bandwidth_y=3, **params)
+        test = kt.HSICTest(bandwidth=1, bandwidth_y=3, prewhiten=False, **params)
         return kt.AggregatedTest(test, {"bandwidth": [1]}) if aggregate else test
 
     X = rng.normal(size=(150, 1))
@@ -24,10 +24,12 @@ def test_score_reads_y_as_the_fit_did(aggregate, rng):
 
 def test_aggregated_score_keeps_each_candidates_bandwidth():
     (X, y), (new_X, new_y) = related(), related(seed=1)
-    fitted = kt.AggregatedTest(kt.HSICTest(), {"bandwidth_scale": [0.5, 2]}).fit(X, y)
-    plain = kt.HSICTest().fit(X, y)
+    fitted = kt.AggregatedTest(
+        kt.HSICTest(kernel="rbf", prewhiten=False), {"bandwidth_scale": [0.5, 2]}
+    ).fit(X, y)
+    plain = kt.HSICTest(kernel="rbf", prewhiten=False).fit(X, y)
     fixed = kt.AggregatedTest(
-        kt.HSICTest(bandwidth_y=plain.bandwidth_y_),
+        kt.HSICTest(bandwidth_y=plain.bandwidth_y_, prewhiten=False),
         {"bandwidth": [plain.bandwidth_ / 2, plain.bandwidth_ * 2]},
     ).fit(5 * new_X, new_y)
     assert_allclose(fitted.score(5 * new_X, new_y), -np.log10(fixed.pvalue_))

@@ -19,7 +19,6 @@ from sklearn_kerneltests._data.past import with_past
 from sklearn_kerneltests.exceptions import (
     KernelTestWarning,
     NonStationarityWarning,
-    SerialDependenceWarning,
 )
 
 T = np.arange(200)
@@ -74,12 +73,12 @@ def test_gaps_and_units(make, has_units, rng):
         e.cumsum(axis=1).ravel(),
         (f + e + np.roll(e, 1, axis=1)).cumsum(axis=1).ravel(),
     )
-    x[rng.random(480) < 0.05] = y[100:110] = np.nan
+    x[rng.random(480) < 0.05] = y[100:140] = np.nan
     groups = np.arange(480) // 40 if has_units else None
     test = fitted(make, x, y, groups, prewhiten=True, nan_policy="omit")
     assert pvalue(test) < 0.05
     with pytest.raises(ValueError, match="nan_policy='omit'"):
-        fitted(make, x, y, groups, prewhiten=True)
+        fitted(make, x, y, groups, prewhiten=True, nan_policy="raise")
 
 
 SHARED = [
@@ -115,8 +114,8 @@ def test_granger_keeps_its_direction(rng):
     for _ in range(20):
         e, f = rng.normal(size=(2, 200))
         x, y = e.cumsum() + 3 * WAVE, (f + e + np.roll(e, 1)).cumsum() + 3 * WAVE
-        forwards += kt.granger_test(x, y, prewhiten=True).pvalue <= 0.05
-        backwards += kt.granger_test(y, x, prewhiten=True).pvalue <= 0.05
+        forwards += kt.granger_test(x, y, 1, prewhiten=True).pvalue <= 0.05
+        backwards += kt.granger_test(y, x, 1, prewhiten=True).pvalue <= 0.05
     assert forwards == 20
     assert backwards <= at_most(20, 0.05)
 
@@ -137,7 +136,7 @@ def test_an_effect_does_not_stand_in_for_a_curved_past(lags, rng):
 def test_the_nearest_lags_of_y_cost_no_row_and_cross_no_unit(monkeypatch):
     monkeypatch.setattr(tuning, "ROWS_PER_INNOVATION", 1)
     y, units = np.array([1, 10, 2, 20, np.nan, 30, 4, 40, 5, 50]), [0, 1] * 5
-    data = kt.GrangerTest(nan_policy="omit").read_data(np.ones((10, 1)), y, units)
+    data = kt.GrangerTest(null=kt.SignFlips()).read_data(np.ones((10, 1)), y, units)
     series = data.series
     whole = replace(data, variables=series.variables, layout=series.layout, given=None)
     _, present, given = with_past(replace(whole, are_innovations=True), [1]).variables
@@ -170,19 +169,9 @@ def test_the_summary_has_all_that_a_tied_series_lost(rng):
     assert re.search("a trend.*a season of 12", test.summary().lines["Taken out"])
 
 
-def test_screening_checks_the_order_within_units(rng):
-    days = pd.date_range("2000", periods=60)[rng.permutation(60)]
-    X = pd.DataFrame(rng.normal(size=(600, 2)), np.tile(days, 10))
-    with pytest.warns(SerialDependenceWarning, match="within each unit"):
-        kt.HSICSelector(prewhiten=True).fit(
-            X, rng.normal(size=600), groups=np.arange(600) // 60
-        )
-
-
 def test_output_leads_investment():
     levels = macrodata.load_pandas().data
-    with pytest.warns(NonStationarityWarning, match="prewhiten=True"):
-        assert kt.granger_test(levels.realgdp, levels.realinv, 4).pvalue > 0.05
+    assert kt.granger_test(levels.realgdp, levels.realinv).pvalue < 0.05
     test = kt.GrangerTest(4, prewhiten=True).fit(levels[["realgdp"]], levels.realinv)
     assert test.reject_
 
@@ -202,7 +191,8 @@ def test_the_summary_says_what_was_taken_out(rng):
     assert sales.endswith("in logarithms") and "labels" in shop
     assert y.startswith("From y:") and "1 break in level" in y
     assert "Missing" not in summary.lines["Rows"]
-    assert "Taken out" not in kt.HSICTest().fit(X, rng.normal(size=200)).summary().lines
+    plain = kt.HSICTest(prewhiten=False).fit(X, rng.normal(size=200))
+    assert "Taken out" not in plain.summary().lines
 
 
 def test_a_selector_keeps_the_original_columns(rng):
@@ -247,11 +237,6 @@ def test_score_and_workers(walks):
     assert kt.HSICTest(prewhiten=True, n_jobs=2).fit(X, y).pvalue_ == test.pvalue_
 
 
-def test_nothing_left_is_said(rng):
-    with pytest.warns(KernelTestWarning, match="left nothing of X"):
-        assert kt.hsic_test(T, rng.normal(T), prewhiten=True).pvalue == 1
-
-
 def test_labels_that_drift_are_still_warned_of(rng):
     x, y = (np.where(rng.normal(T, 20) > 100, "new", "old") for _ in range(2))
     for prewhiten in False, True:
@@ -260,7 +245,8 @@ def test_labels_that_drift_are_still_warned_of(rng):
 
 
 def test_bad_parameters(walks):
-    with pytest.raises(TypeError, match="prewhiten must be True or False"):
-        kt.hsic_test(*walks, prewhiten="auto")
+    for value, error in ("yes", ValueError), (1, TypeError):
+        with pytest.raises(error, match="prewhiten must be 'auto', True or False"):
+            kt.hsic_test(*walks, prewhiten=value)
     with pytest.raises(ValueError, match="'precomputed' cannot take"):
         kt.hsic_test(np.eye(200), walks[1], kernel="precomputed", prewhiten=True)

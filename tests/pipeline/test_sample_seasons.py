@@ -1,5 +1,7 @@
 """MMDTest(season=...)."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -76,17 +78,17 @@ def test_the_tolerance_is_in_deviations_without_the_season(rng):
 def test_seattle():
     weather = pd.read_csv(data.seattle_weather.filepath, index_col=0, parse_dates=True)
     years = weather.loc["2012"], weather.loc["2015"]
-    with pytest.warns(NonStationarityWarning) as seen:
-        assert mmd_test(*years, kernel="adaptive", random_state=0).pvalue > 0.05
-    assert any("Pass season='year'" in str(record.message) for record in seen)
-    assert mmd_test(*years, kernel="adaptive", season="year", random_state=0)[1] < 0.05
+    with pytest.warns(NonStationarityWarning):
+        assert mmd_test(*years, season=None, random_state=0).pvalue > 0.05
+    for season in "year", "auto":
+        assert mmd_test(*years, season=season, random_state=0).pvalue < 0.05
 
 
 def test_bad_seasons(rng):
     rows = hourly(rng, 240)
     with pytest.raises(ValueError, match="at least 2 cycles"):
         mmd_test(rows[:120], rows[120:], season="week")
-    with pytest.raises(ValueError, match="sample 0 has no one source"):
+    with pytest.raises(ValueError, match="has no one source of dates"):
         mmd_test(rows.to_numpy(), rows.to_numpy(), season="day")
     with pytest.raises(ValueError, match="at points that no other has"):
         mmd_test(rows[rows.index.hour < 9], rows[rows.index.hour > 11], season="day")
@@ -122,9 +124,14 @@ def test_level_at_the_peak_of_counts_that_are_mostly_zero(rng):
 def test_samples_in_two_zones(rng):
     dates = pd.date_range("2021-01-01", periods=300, freq="h", tz="America/New_York")
     rows = hourly(rng, 300, dates=dates)
-    for later in rows[200:].tz_convert("UTC"), rows[200:].tz_localize(None):
-        with pytest.warns(KernelTestWarning, match="unlike clocks: UTC-5"):
-            mmd_test(rows[:200], later, season="day")
+    with pytest.warns(KernelTestWarning, match="unlike clocks: UTC-5"):
+        mmd_test(rows[:200], rows[200:].tz_localize(None), season="day")
+    expected = mmd_test(rows[:200], rows[200:])
+    in_utc = rows[200:].tz_convert("UTC")
+    at_offset = rows[:200].tz_convert(datetime.timezone(datetime.timedelta(hours=-5)))
+    as_text = [part.set_axis(part.index.astype(str)) for part in (at_offset, in_utc)]
+    for samples in (rows[:200], in_utc), (at_offset, in_utc), as_text:
+        assert_allclose(mmd_test(*samples), expected)
 
 
 def test_a_column_that_the_calendar_fixes(rng):

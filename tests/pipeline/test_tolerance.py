@@ -131,9 +131,7 @@ def test_one_column_of_many(rng):
     a, b = rng.normal(size=(2, 1000, 10))
     b[:, 3] += 0.7
     b[:, 4] += 0.2
-    with pytest.warns(LowPowerWarning, match="column 3 is beyond the tol.*adaptive"):
-        assert by_test(a, b, tolerance=0.3) > 0.05
-    test = kt.MMDTest(kernel="adaptive", tolerance=0.3).fit(*kt.pool_samples(a, b))
+    test = kt.MMDTest(tolerance=0.3).fit(*kt.pool_samples(a, b))
     assert np.flatnonzero(test.column_pvalues_ <= 0.05).tolist() == [3]
     assert kt.DriftDetector(tolerance=0.3).fit(a).test(b).columns == [3]
 
@@ -179,8 +177,16 @@ def test_kernels_that_have_no_such_scale(pvalue, rng):
 @pytest.mark.parametrize("shift", [8, 50])
 def test_far_shifts_exceed_a_large_tolerance(pvalue, shift, rng):
     a, b = rng.normal(size=(2, 1000))
-    assert pvalue(a, b + shift, tolerance=3.5) <= 0.01
-    assert pvalue(a, b + shift, tolerance=1000) > 0.5
+    assert pvalue(a, b[:100] + shift, tolerance=2) <= 0.01
+    with pytest.raises(ValueError, match="tolerance must be at most"):
+        pvalue(a, b + shift, tolerance=10)
+
+
+def test_the_detector_takes_larger_tolerances(rng):
+    a, b = rng.normal(size=(2, 300, 2))
+    assert by_detector(a, b + 1000, tolerance=9) <= 0.01
+    assert by_detector(a[:, 0], b[:, 0] + 1000, tolerance=9) <= 0.01
+    assert by_detector(a, b + 4, tolerance=9) > 0.5
 
 
 @WAYS

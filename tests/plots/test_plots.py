@@ -260,7 +260,9 @@ def test_v_structures_are_not_lost_among_many_variables(rng):
 
 def test_a_plot_points_to_warnings(frame):
     with pytest.warns(kt.exceptions.ResolutionWarning):
-        test = kt.HSICTest().fit(frame[["rain"]], frame.crop, np.arange(400) // 100)
+        test = kt.HSICTest(null="permutation", n_resamples=9).fit(
+            frame[["rain"]], frame.crop
+        )
     assert "warnings" in kt.NullDistributionDisplay.from_estimator(test).ax_.get_title()
 
 

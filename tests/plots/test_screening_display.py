@@ -55,3 +55,16 @@ def test_what_cannot_be_plotted(data):
         kt.ScreeningDisplay.from_estimator(kt.HSICLasso(1).fit(*data))
     with pytest.raises(ValueError, match="lags="):
         kt.ScreeningDisplay.from_estimator(kt.HSICSelector().fit(*data), kind="lags")
+
+
+@pytest.mark.parametrize("lags", [None, 2])
+def test_the_legend_is_clear_of_a_title_that_has_a_warning(lags, data):
+    X, y = data
+    with pytest.warns(UserWarning):
+        selector = kt.HSICSelector(lags=lags, null="permutation", n_resamples=9).fit(
+            X, y
+        )
+    ax = kt.ScreeningDisplay.from_estimator(selector).ax_
+    ax.figure.canvas.draw()
+    assert "see the warnings" in ax.get_title()
+    assert ax.get_legend().get_window_extent().y1 <= ax.title.get_window_extent().y0

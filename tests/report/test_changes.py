@@ -113,12 +113,14 @@ def test_constants(compare):
 
 
 def test_the_table_keeps_the_results_of_the_whole_test():
-    test = by_test({"x": NORMAL, "y": NORMAL}, {"x": NORMAL, "y": NORMAL + 1})
+    a, b = {"x": NORMAL, "y": NORMAL}, {"x": NORMAL, "y": NORMAL + 1}
+    assert by_test(a, b).summary().table["significant"] == [False, True]
+    test = by_test(a, b, kernel="rbf")
     summary = test.summary()
     assert summary.table["pvalue"] == [test.pvalue_] * 2
     assert summary.lines["Changes"].startswith("From old to new")
     heading, strongest, _ = str(summary).splitlines()[-3:]
-    assert heading.split() == ["column", "change", "size"] and strongest[0] == "y"
+    assert heading.split()[:3] == ["column", "change", "size"] and strongest[0] == "y"
 
 
 @pytest.mark.parametrize("count", [3, 9])

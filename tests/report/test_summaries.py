@@ -2,7 +2,6 @@ import pickle
 import warnings
 from dataclasses import asdict
 from html.parser import HTMLParser
-from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -117,11 +116,13 @@ def test_samples_by_name_and_columns_by_strength(farm):
     pooled = kt.pool_samples(
         farm[:100], farm[100:].assign(sun=farm.sun + 2), names=["a", "b"]
     )
-    summary = kt.MMDTest(kernel="adaptive", nan_policy="omit").fit(*pooled).summary()
+    summary = kt.MMDTest().fit(*pooled).summary()
     assert summary.lines["Null hypothesis"].startswith("a and b have the same")
     assert summary.lines["Verdict"].endswith("it shows in sun.")
     assert summary.lines["Rows"].startswith("240 (a: 100 and b: 140). Some lack")
-    rows = kt.MMDTest(nan_policy="omit").fit(*pooled).summary().lines["Rows"]
+    rows = (
+        kt.MMDTest(kernel="rbf", nan_policy="omit").fit(*pooled).summary().lines["Rows"]
+    )
     assert rows.startswith("237 (a: 97 and b: 140)") and "took away 3 rows" in rows
     assert summary.table["column"] == list(farm)
     assert str(summary).splitlines()[-3].startswith("sun")
@@ -147,7 +148,8 @@ def test_given_columns_are_named(farm):
         (None, None, "auto", "Shifts.*time series"),
         (None, None, "vb1", "Wild bootstrap.*you asked"),
         (np.arange(240) // 80, None, "auto", "Permutations.*sorted"),
-        (np.arange(240) % 3, None, "auto", "Rotation.*repeats"),
+        (np.arange(240) % 3, None, "auto", "Permutations.*repeats"),
+        (np.resize([0, 2, 0, 1, 1], 240), None, "auto", "Rotation.*repeats"),
         (None, np.arange(240) // 20, "auto", "Sign flips.*one unit"),
     ],
 )
@@ -184,8 +186,8 @@ def test_warnings_are_kept_even_if_filtered(rng):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         found = [
-            kt.HSICTest().fit(walks[:, :1], walks[:, 1]),
-            kt.HSICSelector().fit(walks[:, :1], walks[:, 1]),
+            kt.HSICTest(prewhiten=False).fit(walks[:, :1], walks[:, 1]),
+            kt.HSICSelector(prewhiten=False).fit(walks[:, :1], walks[:, 1]),
             kt.DriftDetector().fit(walks).test(walks[-20:]),
         ]
     for summary in (own.summary() for own in found):
@@ -198,7 +200,9 @@ def test_memory_is_not_passed_off_as_an_effect():
     X = make_autoregression(600, n_features=2, coefficient=0.9, random_state=0)
     assert (
         "chance gives"
-        in fit(kt.HSICTest, X[:, :1], X[:, 1]).summary().lines["Effect size"]
+        in fit(kt.HSICTest, X[:, :1], X[:, 1], prewhiten=False)
+        .summary()
+        .lines["Effect size"]
     )
     assert "chance" not in fit(kt.HSICTest, *related()).summary().lines["Effect size"]
 
@@ -211,7 +215,7 @@ def test_drift_counts_effective_rows_and_keeps_its_fields():
     assert list(asdict(result))[4:] == ["columns", "effect_size", "effect_interval"]
     assert kt.DriftResult(**vars(result)) == result
     rebuilt = kt.DriftResult(**asdict(result)).summary().table
-    assert {**rebuilt, "change": ANY, "size": ANY} == result.summary().table
+    assert rebuilt.items() <= result.summary().table.items()
 
 
 @pytest.mark.parametrize(
@@ -237,34 +241,39 @@ def test_the_effect_is_at_the_lag_that_decided(rng):
 
 def test_an_unclear_lead_is_called_one():
     x = make_autoregression(3001, coefficient=0.95, random_state=0)
-    verdict = kt.LagHSICTest(lags=3).fit(x[1:], x[:-1, 0]).summary().lines["Verdict"]
-    assert verdict.endswith("X leads y by 1 row, but lag 0 is nearly as strong.")
+    for prewhiten, doubt in ("auto", ""), (False, ", but lag 0 is nearly as strong"):
+        test = kt.LagHSICTest(lags=3, prewhiten=prewhiten).fit(x[1:], x[:-1, 0])
+        assert test.summary().lines["Verdict"].endswith(f"X leads y by 1 row{doubt}.")
 
 
 def test_dates_that_differ_are_pointed_out(farm):
     test = kt.HSICTest().fit(farm[["rain"]][:-3], farm.crop[3:])
-    assert "y starts at 2000-04-01" in test.summary().lines["Rows"]
-    assert "starts" not in test.fit(farm[["rain"]], farm.crop).summary().lines["Rows"]
+    assert "position" in test.summary().lines["Data"]
+    assert "position" not in str(test.fit(farm[["rain"]], farm.crop).summary())
 
 
 def test_a_scan_says_when_and_where(farm):
     stream = farm[120:230].copy()
     stream.loc["2015":, "sun"] += 4
-    with pytest.warns(kt.exceptions.KernelTestWarning, match="fill no window"):
-        summary = kt.DriftDetector().fit(farm[:120]).scan(stream, window=30).summary()
+    summary = kt.DriftDetector().fit(farm[:120]).scan(stream, window=30).summary()
     assert "from 2015-01-01, in sun" in summary.lines["Verdict"]
-    assert summary.table["date"] == ["2010-01-01", "2012-07-01", "2015-01-01"]
-    assert summary.lines["Rows"].startswith("90,")
+    assert summary.table["date"] == [
+        "2010-01-01",
+        "2012-07-01",
+        "2015-01-01",
+        "2017-07-01",
+    ]
+    assert summary.lines["Rows"].startswith("110,")
 
 
-def test_a_column_that_goes_missing_is_named(farm):
+def test_rows_that_one_kernel_leaves_out_are_counted(farm):
     detector, batch = (
-        kt.DriftDetector(kernel="auto", nan_policy="omit").fit(farm[:140]),
+        kt.DriftDetector(kernel="rbf", nan_policy="omit").fit(farm[:140]),
         farm[140:].copy(),
     )
     batch.iloc[:40, 1] = np.nan
-    with pytest.warns(kt.exceptions.KernelTestWarning, match="column 'sun'"):
-        assert "took away 40 rows" in detector.test(batch).summary().lines["Rows"]
+    assert "took away 40 rows" in detector.test(batch).summary().lines["Rows"]
+    assert kt.DriftDetector().fit(farm[:140]).test(batch).columns == ["sun"]
 
 
 def test_a_table_follows_its_correction(rng):

@@ -23,8 +23,6 @@ from sklearn_kerneltests._regression.model import regress_on
 from sklearn_kerneltests.datasets import make_autoregression
 from sklearn_kerneltests.exceptions import (
     KernelTestWarning,
-    NonStationarityWarning,
-    SerialDependenceWarning,
 )
 
 quiet = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -113,7 +111,6 @@ def test_lag_zero_alone_is_plain_screening(rng):
 def test_a_lead_is_found_beside_a_stronger_link_at_another_lag(other, rng):
     X = rng.normal(size=(500, 5))
     y = 1.5 * np.roll(X[:, 0], other) + np.roll(X[:, 0], 1) + rng.normal(size=500) / 2
-    assert kt.LagHSICTest(lags=range(1, 11)).fit(X[:, :1], y).pvalue_ > 0.02
     assert kt.HSICSelector(lags=10).fit(X, y).pvalues_[0] < 1e-6
 
 
@@ -269,20 +266,16 @@ def test_a_target_that_the_given_columns_determine(rng):
     assert selector.get_support(indices=True).tolist() == [0]
 
 
+@quiet
 @pytest.mark.parametrize("params", [{"lags": 2}, {"lags": 2, "given": 0}], ids=str)
-def test_trends_and_reversed_dates_are_warned_of(params, rng):
+def test_trends_and_reversed_dates_do_not_mislead(params, rng):
     X, y = leading(rng)
-    newest_first = pd.DataFrame(X, pd.date_range("2020", periods=300)[::-1])
-    with pytest.warns(SerialDependenceWarning, match="reverse time order"):
-        kt.HSICSelector(**params).fit(newest_first, y)
+    newest_first = pd.DataFrame(X, pd.date_range("2020", periods=300))[::-1]
+    selector = kt.HSICSelector(param=0.005, **params)
+    expected = selector.fit(X, y).get_support()
+    assert_array_equal(selector.fit(newest_first, y[::-1]).get_support(), expected)
     X[:, 1:], y = (X[:, 1:] + 0.3).cumsum(axis=0), (rng.normal(size=300) + 0.3).cumsum()
-    with pytest.warns(KernelTestWarning) as seen:
-        kt.HSICSelector(**params).fit(X, y)
-    assert any(
-        each.category is NonStationarityWarning
-        and "prewhiten=True" in str(each.message)
-        for each in seen
-    )
+    assert not selector.fit(X, y).get_support()[1:].any()
 
 
 @quiet

@@ -39,12 +39,6 @@ def by_scikit_learn(design, target, count):
     return path[np.argmax(sizes > count)] if sizes.max() > count else None
 
 
-def weights_of(fitted):
-    weights = np.zeros(fitted.n_features_in_)
-    weights[fitted.order_] = fitted.coef_
-    return weights
-
-
 def test_the_path_agrees_with_scikit_learn_when_columns_leave(rng):
     leavers = 0
     for _ in range(60):
@@ -77,8 +71,8 @@ def test_it_agrees_with_the_dense_lasso(kernel, target, rng):
     gram = formulas.rbf if kernel == "auto" else laplacian
     design = np.column_stack([unit(gram(column)) for column in X.T])
     L = formulas.delta(y) if target == "labels" else formulas.rbf(y)
-    fitted = kt.HSICLasso(5, kernel=kernel).fit(X, y)
-    assert_allclose(weights_of(fitted), by_scikit_learn(design, unit(L), 5), atol=2e-4)
+    fitted = kt.HSICLasso(5, kernel=kernel, bandwidth_y="median").fit(X, y)
+    assert_allclose(fitted.coef_, by_scikit_learn(design, unit(L), 5), atol=2e-4)
     assert fitted.order_[0] == np.argmax(unit(L) @ design)
 
 
@@ -92,10 +86,10 @@ def test_gaps_count_as_no_information(rng):
             len(has), -1
         )
     expected = by_scikit_learn(design.reshape(-1, 12), unit(formulas.rbf(y[10:])), 4)
-    fitted = kt.HSICLasso(4, nan_policy="omit").fit(X, y)
-    assert_allclose(weights_of(fitted), expected, atol=2e-4)
+    fitted = kt.HSICLasso(4).fit(X, y)
+    assert_allclose(fitted.coef_, expected, atol=2e-4)
     with pytest.raises(ValueError, match="nan_policy"):
-        kt.HSICLasso().fit(X, y)
+        kt.HSICLasso(nan_policy="raise").fit(X, y)
 
 
 @pytest.mark.parametrize("noise", [0, 1e-6, 0.01])
@@ -119,7 +113,7 @@ def test_a_narrow_table_keeps_all_that_vary(width, rng):
     X, y = problem(rng)
     fitted = kt.HSICLasso().fit(np.column_stack([X[:, :width], np.ones(150)]), y)
     assert sorted(fitted.order_) == list(range(width))
-    assert fitted.coef_.shape == (width,)
+    assert fitted.coef_.shape == (width + 1,)
     assert fitted.coef_.min() >= 0
 
 
@@ -153,9 +147,7 @@ def test_workers_pickles_and_the_callers_arrays(rng, capsys):
         kt.HSICLasso(**params).fit(X, y) for params in ({}, {"n_jobs": 2, "verbose": 1})
     )
     assert "columns" in "".join(capsys.readouterr())
-    assert_array_equal(
-        weights_of(pickle.loads(pickle.dumps(shared))), weights_of(plain)
-    )
+    assert_array_equal(pickle.loads(pickle.dumps(shared)).coef_, plain.coef_)
 
 
 def test_in_a_grid_search(rng):
@@ -186,5 +178,5 @@ def test_bad_parameters(params, rng):
 def test_importances_are_by_column(make, rng):
     X = rng.normal(size=(400, 8))
     y = 2 * X[:, 4] + X[:, 5] ** 2
-    selector = make(kt.HSICLasso(), importance_getter="feature_importances_")
+    selector = make(kt.HSICLasso())
     assert selector.fit(X, y).get_support(indices=True).tolist() == [4, 5]

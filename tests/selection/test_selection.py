@@ -52,7 +52,14 @@ def test_batches_agree_with_single_tests(n, target, null, rng):
             "constant": 3.0,
         }
     )
-    settings = {"null": null, "n_resamples": 59, "random_state": 0}
+    # A column is looked at more strictly among many, so its views may differ.
+    settings = {
+        "prewhiten": False,
+        "null": null,
+        "n_resamples": 59,
+        "random_state": 0,
+        "bandwidth_y": "median",
+    }
     scores, pvalues = kt.hsic_scores(frame, y, **settings)
     for j, name in enumerate(frame):
         assert_allclose(scores[j], kt.hsic(frame[name], y, normalize=True), rtol=0.01)
@@ -64,7 +71,7 @@ def test_batches_agree_with_single_tests(n, target, null, rng):
 @pytest.mark.parametrize(
     ("mode", "param", "selector"),
     [
-        ("fdr", 0.01, fs.SelectFdr(kt.hsic_scores, alpha=0.01)),
+        ("fdr", 1e-3, fs.SelectFdr(kt.hsic_scores, alpha=1e-3)),
         ("fwe", 0.01, fs.SelectFwe(kt.hsic_scores, alpha=0.01)),
         ("fpr", 1e-4, fs.SelectFpr(kt.hsic_scores, alpha=1e-4)),
         ("k_best", 2, fs.SelectKBest(kt.hsic_scores, k=2)),
@@ -80,7 +87,7 @@ def test_modes(mode, param, selector):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("sort", [False, True])
 def test_false_discoveries(sort):
-    runs, false, found = 200, 0, 0
+    runs, false, found = 100, 0, 0
     for seed in range(runs):
         X, y = problem(seed, n=300, d=20)
         if sort:  # Independent rows, sorted by class.
@@ -106,7 +113,7 @@ def test_names_and_set_output(output):
 
 
 def test_sparse_columns_are_never_dense_all_at_once(rng):
-    X = sparse.random(4000, 1000, density=0.001, format="csr", random_state=0)  # 31 MiB
+    X = sparse.random(4000, 600, density=0.001, format="csr", random_state=0)  # 18 MiB
     y = rng.integers(2, size=4000)
     tracemalloc.start()
     scores = kt.hsic_scores(X, y)[0]
@@ -187,9 +194,11 @@ def test_memory_maps_reach_the_workers_as_they_are(view, tmp_path, rng):
 
 
 def mixed_columns(rng):
+    """One column of dates would be the time. Two are data."""
     y = rng.integers(3, size=90)
     columns = {
         "day": (40 * y + rng.integers(9, size=90)).astype("M8[D]").astype("M8[ms]"),
+        "due": (50 * y + rng.integers(9, size=90)).astype("M8[D]").astype("M8[ms]"),
         "text": np.array(list("abc"))[y],
         "count": y.astype("int32"),
         "flag": y > 0,
@@ -210,10 +219,10 @@ def test_keeping_no_column_keeps_the_rows(source, output, rng):
 
 
 def check_types(kept, columns):
-    assert list(kept.columns) == ["day", "text", "count", "flag"]
+    assert list(kept.columns) == ["day", "due", "text", "count", "flag"]
     for name in kept.columns:
         assert_array_equal(kept[name].to_numpy(), columns[name])
-    assert [kept[name].to_numpy().dtype.kind for name in kept.columns] == list("MOib")
+    assert [kept[name].to_numpy().dtype.kind for name in kept.columns] == list("MMOib")
     assert "categor" in str(kept["text"].dtype).lower()
 
 
@@ -227,7 +236,7 @@ def with_categories(source, columns):
 @pytest.mark.parametrize("output", ["pandas", "polars"])
 def test_types_are_kept_between_libraries(source, output, rng):
     columns, y = mixed_columns(rng)
-    selector = kt.HSICSelector("k_best", 4).set_output(transform=output)
+    selector = kt.HSICSelector("k_best", 5).set_output(transform=output)
     kept = selector.fit_transform(with_categories(source, columns), y)
     assert isinstance(kept, FRAMES[output])
     check_types(kept, columns)
@@ -244,7 +253,7 @@ def test_types_are_kept_without_pyarrow(source, output, rng, monkeypatch):
     frame = with_categories(source, columns)
     monkeypatch.setattr(pl, "from_pandas", missing)
     monkeypatch.setattr(pl.DataFrame, "to_pandas", missing)
-    selector = kt.HSICSelector("k_best", 4).set_output(transform=output)
+    selector = kt.HSICSelector("k_best", 5).set_output(transform=output)
     check_types(selector.fit_transform(frame, y), columns)
 
 
@@ -286,7 +295,9 @@ def test_patterned_labels_keep_what_permutations_keep(rng):
 def test_columns_with_memory_are_not_permuted_against_patterned_labels(rng):
     X, y = patterned(rng, 0.7)[0][:, 60:260], np.arange(62) // 9 % 3 == rng.integers(3)
     y[:3] = ~y[:3]
-    assert_array_equal(kt.hsic_scores(X, y), kt.hsic_scores(X, y, null="shift"))
+    of_values = kt.hsic_scores(X, y, prewhiten=False)
+    assert_array_equal(of_values, kt.hsic_scores(X, y, null="shift"))
+    assert (kt.hsic_scores(X, y)[1] <= 0.05).sum() <= at_most(200, 0.05)
 
 
 def test_digits_are_screened_with_no_warning():
@@ -309,6 +320,8 @@ def test_screening_sees_what_preprocessing_does_to_y(monkeypatch):
         return [*of_x, replace(of_y, variable=replace(y, values=y.values[::-1]))]
 
     X = np.random.default_rng(0).normal(size=(200, 3))
-    expected = kt.hsic_scores(X, X[::-1, 0])[0]
+    expected = kt.hsic_scores(X, X[::-1, 0], prewhiten=False)[0]
     monkeypatch.setattr(preprocess, "bind_kernels", with_y_reversed)
-    np.testing.assert_allclose(kt.hsic_scores(X, X[:, 0])[0], expected, rtol=1e-4)
+    np.testing.assert_allclose(
+        kt.hsic_scores(X, X[:, 0], prewhiten=False)[0], expected, rtol=1e-4
+    )

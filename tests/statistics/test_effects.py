@@ -117,7 +117,8 @@ def test_a_search_does_not_pick_the_effect(rng):
         plain
     )
     others = kt.AggregatedTest(kt.HSICTest(), {"bandwidth_scale": [0.1, 0.2]})
-    assert others.fit(x, y).effect_size_ is None
+    first = kt.HSICTest(bandwidth_scale=0.1).fit(x, y).effect_size_
+    assert others.fit(x, y).effect_size_ == pytest.approx(first)
 
 
 @quietly

@@ -57,7 +57,8 @@ def test_hsic(form, rng):
 @pytest.mark.parametrize("groups", [2, 4])
 def test_mmd(form, groups, null, rng):
     X, y = rng.normal(size=(90, 2)), rng.integers(groups, size=90)
-    close(kt.MMDTest(null=null, n_resamples=5).fit(X, y).statistic_, F.mmd(F.rbf(X), y))
+    test = kt.MMDTest(kernel="rbf", null=null, n_resamples=5).fit(X, y)
+    close(test.statistic_, F.mmd(F.rbf(X), y))
 
 
 def test_mmd_of_two_samples(form, rng):

@@ -50,5 +50,5 @@ def test_fits_that_overlap_in_two_threads():
         first.result()
         first_out.set()
         second.result()
-        assert seen == [{1}, {1}]
+        assert len(seen) >= 2 and all(counts == {1} for counts in seen)
         assert threads() == {2}

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -14,17 +15,19 @@ from sklearn import config_context, get_config
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._utils import memory_limits
+from sklearn_kerneltests.exceptions import KernelTestWarning
 
 
-def test_wide_samples_run_in_bounded_memory(rng):
-
+@pytest.mark.parametrize(("kernel", "copies"), [("rbf", 0), ("auto", 12)])
+def test_wide_samples_run_in_bounded_memory(kernel, copies, rng):
+    """Each of the adaptive kernel's candidates holds its own copies of the rows."""
     a, b = rng.normal(size=(2, 10_000, 50))  # The Gram would take 3,052 MiB.
     tracemalloc.start()
     with config_context(working_memory=128):
-        assert kt.mmd_test(a, b + 0.05).pvalue < 1e-3
+        assert kt.mmd_test(a, b + 0.05, kernel=kernel).pvalue < 1e-3
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 128 * 2**20
+    assert peak < 128 * 2**20 + copies * (a.nbytes + b.nbytes)
 
 
 @pytest.mark.parametrize("null", ["auto", "rotation", "permutation", "vb1"])
@@ -110,3 +113,11 @@ def test_workers_get_the_callers_working_memory(rng):
         test = kt.HSICTest(null=Budget(), n_resamples=200, n_jobs=2)
         test.fit(rng.normal(size=(50, 1)), rng.normal(size=50))
     assert set(test.null_distribution_) == {77}
+
+
+def test_a_quadratic_fit_on_very_many_rows_warns_before_it_starts(rng):
+    a, b = rng.normal(size=(2, 60_000, 12))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(KernelTestWarning, match="n_components"):
+            kt.mmd_test(a, b, kernel="rbf")

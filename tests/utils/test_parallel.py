@@ -22,10 +22,13 @@ WORK = {
         .null_distribution_
     ),
     "streamed shifts": lambda **p: (
-        kt.HSICTest(**p).fit(X[:, :9], X[:, 9:20]).null_distribution_
+        kt.HSICTest(kernel="rbf", **p).fit(X[:, :9], X[:, 9:20]).null_distribution_
     ),
     "streamed rotation": lambda **p: (
-        kt.MMDTest(**p).fit(X[:, 1:9], X[:, 0] > 0).pvalue_
+        kt.MMDTest(kernel="rbf", **p).fit(X[:, 1:9], X[:, 0] > 0).pvalue_
+    ),
+    "adaptive": lambda **p: (
+        kt.MMDTest(**p).fit(X[:600, 1:5], X[:600, 0] > 0).null_distribution_
     ),
     "screening": lambda **p: kt.HSICSelector(**p).fit(X[:, 1:], X[:, 0]).pvalues_,
     "graph": lambda **p: kt.DependenceGraph(**p).fit(X[:, :5]).pvalues_,

@@ -7,17 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._constants import thresholds, tuning
-from ..._data.calendar import season_in_words
-from ..._data.dates import Dates
-from ..._data.layout import most_missing
+from ..._data.layout import Layout, most_missing
 from ..._data.variable import Variable
 from ..._kernels.bound_kernel import BoundKernel
 from ..._kernels.parameters import KernelChoice
 from ..._report.words import column_in_words, joined, joined_once
-from ..._statistics.mmd import contrasts_of
 from ..._time_series.autocorrelation import significant_autocorrelations
 from ..._time_series.step_fit import StepFit
-from ..._time_series.table_season import unasked_season
 from ..._utils.arrays import slices_of
 from ..._utils.caching import lazy
 from ..._utils.validation import warn
@@ -29,8 +25,9 @@ from ...exceptions import (
     SerialDependenceWarning,
 )
 from ..specification import Specification
-from ..stretch_test import Finding, Kind, likeliest_cuts
+from ..stretch_test import Finding, Kind
 from .inconclusive import is_large, would_be_significant
+from .panel import panel_sign
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +36,7 @@ class FinishedSearch:
 
     table: Variable
     specification: Specification
-    dates: Dates | None
-    cycles: Sequence[str]
+    layout: Layout
     findings: Sequence[Finding]
     significant: Sequence[Finding]
     cuts: Sequence[int]
@@ -88,23 +84,27 @@ class FinishedSearch:
 
 def diagnose_changes(search: FinishedSearch) -> bool:
     """Gives the warnings. Returns whether any makes the places doubtful."""
-    checks = [_order, _too_short, _maybe_gradual, _serial_dependence]
-    # A season of few cycles passes for a trend, or for wandering.
-    season = _season(search)
-    doubts = [season] if season else [_trend(search), _wandering(search)]
-    doubts += [check(search) for check in checks]
+    checks = (
+        _trend,
+        _wandering,
+        _stacked,
+        _too_short,
+        _maybe_gradual,
+        _serial_dependence,
+    )
+    doubts = [check(search) for check in checks]
     for warning in *doubts, _untested(search), _resolution(search), _hidden(search):
         if warning is not None:
             warn(str(warning), type(warning))
     return any(doubts)
 
 
-def _order(search: FinishedSearch) -> Warning | None:
-    if search.dates is None or search.dates.are_in_order:
+def _stacked(search: FinishedSearch) -> Warning | None:
+    if panel_sign(search.layout, [search.table]) is None:
         return None
     return SerialDependenceWarning(
-        "By their dates, the rows of X are not in time order, and change points follow "
-        "the rows. Sort them by date. If X stacks several series, test each alone."
+        "X looks like several series stacked in one table, which hides their changes. "
+        "Test each alone, or give each a column."
     )
 
 
@@ -200,23 +200,6 @@ def _serial_dependence(search: FinishedSearch) -> Warning | None:
     )
 
 
-def _season(search: FinishedSearch) -> Warning | None:
-    table = search.table
-    if search.dates is None:
-        return None
-    cuts = (search.cuts or likeliest_cuts(search.findings))[: tuning.SEASON_STEPS]
-    contrasts = contrasts_of(np.diff([0, *cuts, len(table)]).tolist()) if cuts else None
-    dates, values = search.dates.local, table.values
-    found = unasked_season(search.cycles, dates, values, table.is_label, contrasts)
-    if found is None:
-        return None
-    names = joined([column_in_words(table.columns[j]) for j in found[1]])
-    return NonStationarityWarning(
-        f"The series has a season, in {names}. It can hide a change, or pass for one. "
-        f"Pass {season_in_words(found[0])}."
-    )
-
-
 def _untested(search: FinishedSearch) -> Warning | None:
     table, least = search.table, tuning.MIN_STRETCH
     counts = np.count_nonzero(~np.isnan(table.values), axis=0)
@@ -286,11 +269,10 @@ def _hidden(search: FinishedSearch) -> Warning | None:
         return None
     cause = (
         "Independent rows would not show it by chance, but autocorrelation could. If "
-        "the rows are independent, use null='permutation'. Otherwise pass season= if "
-        "there is one, or use more rows."
+        "the rows are independent, use null='permutation'."
     )
     if search.permutes:
-        cause = "One split is weak on an episode, so try null='auto', or more rows."
+        cause = "One split is weak on an episode, so use null='auto'."
     rows = found[0].rows
     place = joined(search.row_names(rows) or [f"row {row:,}" for row in rows])
     return LowPowerWarning(

@@ -3,7 +3,7 @@
 from ..._constants import thresholds
 from ..._report.words import joined_once
 from ..._utils.arrays import Array
-from ...exceptions import KernelTestWarning, SerialDependenceWarning
+from ...exceptions import KernelTestWarning
 from .finished_test import FinishedTest
 
 
@@ -51,21 +51,6 @@ def check_misfit(test: FinishedTest) -> Warning | None:
         "regression on these rows can follow, which would make the rejection a false "
         "alarm. Give columns in which they are smooth, such as the sine and cosine of "
         "a cycle; pass codes as labels; drop repeated rows; or use more rows."
-    )
-
-
-def check_interleaved_strata(test: FinishedTest) -> Warning | None:
-    conditioning = test.plan.conditioning
-    if conditioning is None or test.layout.units is not None:
-        return None
-    scores = map(conditioning.regression.interleaving_score, _residuals(test))
-    if not (test.rejects and min(scores) > thresholds.INTERLEAVED_Z):
-        return None
-    return SerialDependenceWarning(
-        f"Rows with the same labels in {conditioning.regression.name} are serially "
-        "dependent but lie apart, as in a panel sorted by date. That hides their "
-        "autocorrelation, and gives too small a p-value. Pass each row's unit as "
-        "groups=, or sort the rows by unit and then by time."
     )
 
 

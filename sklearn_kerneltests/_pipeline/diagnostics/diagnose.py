@@ -1,44 +1,31 @@
 """The last step: every check, in the order in which their warnings are given."""
 
 from ..._utils.validation import warn
+from .alignment import check_alignment
 from .blind_spots import check_low_power
-from .conditional import (
-    check_determined,
-    check_interleaved_strata,
-    check_misfit,
-    check_rows_for_given,
-)
+from .conditional import check_determined, check_misfit, check_rows_for_given
 from .finished_test import FinishedTest
-from .innovations_check import check_innovations, check_nothing_left
 from .labels import check_spellings, check_unique_rows
 from .panel import check_panel
 from .sample_size import check_resolution, check_short_samples, check_window
-from .seasons import check_season
 from .serial_dependence import check_own_past, check_serial_dependence
-from .stationarity import check_single_columns, check_trend
-from .time_index import check_alignment, check_missing_dates, check_time_order
+from .stationarity import check_trend, check_undecided
 
 _CHECKS = (
     check_determined,
     check_rows_for_given,
     check_misfit,
-    check_interleaved_strata,
-    check_season,
     check_panel,
-    check_time_order,
     check_alignment,
-    check_missing_dates,
     check_unique_rows,
     check_spellings,
     check_trend,
-    check_innovations,
-    check_nothing_left,
+    check_undecided,
     check_serial_dependence,
     check_own_past,
     check_short_samples,
     check_resolution,
     check_window,
-    check_single_columns,
     check_low_power,
 )
 

@@ -6,11 +6,9 @@ from ..._data.layout import Data
 from ..._kernels.functions import Kernel
 from ..._nulls.sampler import Result
 from ..._report.words import joined_once
-from ..._time_series.autocorrelation import cosine_power
-from ..._time_series.persistence import Signs
-from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ..decide import Decision
+from ..outcome import Outcome
 from ..plan import Plan
 from ..specification import Specification
 
@@ -27,8 +25,9 @@ class FinishedTest:
         plan: Plan,
         results: Sequence[Sequence[Result]],
         decision: Decision,
+        undecided: Sequence[int] = (),
     ) -> None:
-        self.data, self.specification = data, specification
+        self.data, self.specification, self.undecided = data, specification, undecided
         self.plan, self.results, self.decision = plan, results, decision
         self.variables, self.layout = plan.variables, plan.layout
         #: The sampler of each set of variables that is tested together.
@@ -36,6 +35,13 @@ class FinishedTest:
             hypothesis.members: sampler
             for hypothesis, sampler in zip(plan.question.hypotheses, plan.nulls)
         }
+
+    @staticmethod
+    def of(outcome: Outcome, specification: Specification) -> "FinishedTest":
+        """Of two views, the innovations are checked, since they hold for any series."""
+        seen = outcome.of_innovations or outcome
+        found = seen.plan, seen.results, outcome.decision, outcome.undecided
+        return FinishedTest(seen.data, specification, *found)
 
     @property
     def rejects(self) -> bool:
@@ -49,18 +55,16 @@ class FinishedTest:
         """
         return bool(self.plan.season and self.plan.season.is_kept_by_values)
 
-    def has_innovations(self, members: Sequence[int]) -> bool:
-        """Whether ``prewhiten=True`` is there to be passed, and would leave one of
-        these variables stationary. Within units the rows may do anything.
+    def is_prewhitened(self, members: Sequence[int]) -> bool:
+        """Whether one of these variables holds only numbers, and has been looked at for
+        a trend already. That is enough for a test of dependence.
         """
-        if self.specification.prewhiten is not False or self.layout.units is not None:
+        if not self.specification.prewhiten or self.data.series is None:
             return False
-        kernels = [self.plan.kernels[i] for i in members]
-        assert self.data.series is not None
-        return all(kernel.choice.name != "precomputed" for kernel in kernels) and any(
-            kernel.choice.name != "delta"
+        return any(
+            self.plan.kernels[i].choice.name != "delta"
             and not self.data.series.variables[i].is_label.any()
-            for i, kernel in zip(members, kernels)
+            for i in members
         )
 
     def segments(self, i: int) -> list[slice]:
@@ -77,16 +81,3 @@ class FinishedTest:
 def default_kernel(test: FinishedTest, i: int) -> Kernel:
     """Variable i under the default kernel, for which the checks' thresholds are set."""
     return test.plan.kernels[i].build_default()
-
-
-@memoised
-def power_in_time(test: FinishedTest, i: int, segment: int) -> Array:
-    """The fraction of a series' variance in each cosine."""
-    return cosine_power(default_kernel(test, i), test.segments(i)[segment])
-
-
-@memoised
-def signs_in_time(test: FinishedTest, i: int) -> Signs:
-    """Of variable i as it was read, with its gaps and before any lag or regression."""
-    assert test.data.series is not None
-    return Signs(test.data.series.variables[i].values)

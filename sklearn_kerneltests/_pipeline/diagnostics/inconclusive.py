@@ -2,23 +2,24 @@
 
 The effect that it sees is large, and would be significant on independent rows. So the
 null was too wide: it took a step, a ramp or a sorting for autocorrelation, or the
-series are too short for theirs. A sample's effect may also lie in one stretch of it.
+series are too short for theirs. Between samples, a smaller effect counts too if a trend
+within one of them widened the null.
 """
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scipy.special import chdtrc
 
 from ..._constants import thresholds
-from ..._data.layout import complete_rows
+from ..._data.layout import Layout, complete_rows
 from ..._gram.inner_products import inner
 from ..._kernels.bound_kernel import BoundKernel
 from ..._nulls.sampler import Result
 from ..._report.words import column_in_words, joined_once
 from ..._statistics.effect_sizes import GramScale, hsic_effect, mmd_scale
-from ..._time_series.stretches import stretch_changes
+from ..._time_series.autocorrelation import lag_one_autocorrelation
 from ..._utils.arrays import random_rows
 from ..effects import candidate_for_effects
 from ..specification import Hypothesis
@@ -70,7 +71,7 @@ class _Part(NamedTuple):
 
 
 def hidden_effect(test: FinishedTest) -> str | None:
-    """The finding and the ways out, if the test or a part of it is inconclusive."""
+    """The finding and the way out, if the test or a part of it is inconclusive."""
     # Single columns say more than their table does, so they are looked at first.
     found = _inconclusive(test, _unrejected_columns(test)) or _inconclusive(
         test, _unrejected_hypotheses(test)
@@ -90,7 +91,7 @@ def hidden_effect(test: FinishedTest) -> str | None:
     return (
         f"{finding} The null takes a step, a ramp, an episode or a sorting for "
         "autocorrelation, or else the series are short for their autocorrelation. "
-        f"{_ways_out(test)}"
+        f"{_way_out(test)}"
     )
 
 
@@ -102,11 +103,10 @@ def _unrejected_hypotheses(test: FinishedTest) -> Iterator[_Part]:
     plan, decision = test.plan, test.decision
     hypotheses, k = plan.question.hypotheses, candidate_for_effects(plan) or 0
     count = max(len(plan.question.scan.lags), 1)
-    are_rejected: Any = [test.rejects] * len(hypotheses)
+    are_rejected = decision.verdicts(plan.question, plan.alpha or 0)
     if plan.question.needs == "any":
         # Screening diagnoses only a few of its columns.
         count *= max(len(hypotheses), int(decision.strictest) if plan.target else 1)
-        are_rejected = decision.adjusted_pvalues <= (plan.alpha or 0)
     for hypothesis, result, is_rejected in zip(
         hypotheses, test.results[k], are_rejected
     ):
@@ -166,9 +166,28 @@ def _is_inconclusive(test: FinishedTest, part: _Part) -> bool:
     if is_significant and is_large(effect, part.n_parts):
         return True
     is_series = layout.compares_samples and layout.units is None
-    is_series &= not test.keeps_season
-    is_wide = n > thresholds.WIDENED_BY_STRETCH * result.n_effective
-    return is_series and is_wide and _changes_within(test, part, is_significant)
+    return (
+        is_series
+        and is_significant
+        and not test.keeps_season
+        and _changes_within(part, layout, n)
+    )
+
+
+def _changes_within(part: _Part, layout: Layout, n: int) -> bool:
+    """Whether the null is too wide for the samples' autocorrelation rho at lag 1, and
+    so rests on a step or a trend in one of them.
+
+    An autoregression would widen it by (1 + rho) / (1 - rho). But a kernel's features
+    mix slow parts with fast ones, and the width is an estimate, so persistent series
+    often have several times that. The bound therefore grows as 1 / (1 - rho)^3.
+    """
+    widening = n / part.result.n_effective / thresholds.WIDENED_BY_CHANGE
+    if widening < 1:
+        return False
+    kernel = part.kernels[0].build_default()
+    rho = max(lag_one_autocorrelation(kernel, rows) for rows in layout.segments)
+    return widening * (1 - rho) ** 3 > 1
 
 
 def _is_surely_small(test: FinishedTest, part: _Part, per_dimension: float) -> bool:
@@ -199,46 +218,10 @@ def _effect_of_residuals(test: FinishedTest, kernels: Sequence[BoundKernel]) -> 
     return effect.size if effect else 0.0
 
 
-def _changes_within(test: FinishedTest, part: _Part, is_significant: bool) -> bool:
-    """Whether a stretch of a sample differs from its other rows by a large effect, and
-    far beyond their local noise. That may be slight in the sample as a whole.
-
-    Bursts are such stretches too. So the steadiest sample must have nothing like it; or
-    else the samples must differ significantly, and each must change plainly.
-    """
-    changes = stretch_changes(part.kernels[0].build_default(), test.layout.segments)
-    large = [each for each in changes if is_large(each.squared_mmd, part.n_parts)]
-    if not large:
-        return False
-    steadiest = min(each.statistic for each in changes)
-    stands_out = any(
-        each.statistic > thresholds.STRETCH_OVER_NOISE * each.noise
-        and each.statistic > thresholds.STRETCH_OVER_STEADIEST * steadiest
-        for each in large
+def _way_out(test: FinishedTest) -> str:
+    if test.specification.prewhiten is False and test.plan.conditioning is None:
+        return "Leave prewhiten and null at 'auto', which tests their innovations too."
+    null = (
+        "'permutation'" if test.plan.conditioning is None else "Rotation(memory='none')"
     )
-    are_plain = all(
-        each.statistic > thresholds.PLAIN_STRETCH * each.noise for each in changes
-    )
-    return stands_out or (is_significant and are_plain)
-
-
-def _ways_out(test: FinishedTest) -> str:
-    null = "'permutation'"
-    if test.plan.conditioning is not None:
-        null = "Rotation(memory='none')"
-    shuffle = f"If the rows are independent, shuffle them, or use null={null}."
-    if test.layout.compares_samples:
-        return (
-            f"{shuffle} To count a change within a sample as a difference, fit "
-            "DriftDetector on the steady one; to date it, use ChangePointTest. "
-            "Otherwise pass season= if there is one, test the innovations() that "
-            "prewhitening leaves, or use more rows."
-        )
-    prewhiten = "test their innovations(), which prewhitening leaves"
-    if test.specification.prewhiten is False:
-        prewhiten = "pass prewhiten=True"
-    prewhiten = f"{prewhiten}, " * (not test.specification.prewhiten)
-    return (
-        f"{shuffle} Otherwise {prewhiten}give the time or the season to "
-        "ConditionalHSICTest, or use more rows."
-    )
+    return f"If the rows are independent and were only sorted, use null={null}."

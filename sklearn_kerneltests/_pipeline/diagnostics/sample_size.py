@@ -71,10 +71,8 @@ def _too_few_units(n_units: int, multiplicity: float, alpha: float) -> Warning:
     needed = 1 + math.ceil(math.log2(multiplicity / alpha))
     return ResolutionWarning(
         f"With {n_units} unit(s) in groups, the smallest possible p-value is "
-        f"{least:.3g}, above alpha={alpha:g}; that takes at least {needed} units. To "
-        "ask instead about the rows within units, which is a conditional question, "
-        "leave out groups, sort by unit, and use ConditionalHSICTest with the unit as "
-        "a given column."
+        f"{least:.3g}, above alpha={alpha:g}; that takes at least {needed} units. "
+        "Use more units, or ask fewer questions at once."
     )
 
 

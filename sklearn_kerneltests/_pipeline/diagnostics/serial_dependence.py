@@ -6,33 +6,27 @@ from itertools import combinations
 import numpy as np
 
 from ..._constants import thresholds
-from ..._data.row_order import run_starts
-from ..._nulls.permutation import Permutation
 from ..._nulls.sampler import assumes_independence
 from ..._scans.lags import LagScan
 from ..._time_series.autocorrelation import significant_autocorrelations
-from ..._utils.arrays import Array, chunks, slices_of
+from ..._time_series.designs import widening
+from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ...exceptions import KernelTestWarning, SerialDependenceWarning
+from ..choose_null import design_of
 from .finished_test import FinishedTest, default_kernel
 
 
 def check_serial_dependence(test: FinishedTest) -> Warning | None:
-    dependent: list[int] = []
-    remedy = "Use null='auto', with the rows in time order."
-    for members, sampler in test.families.items():
-        if not assumes_independence(sampler):
-            continue
-        found, by = serially_dependent(test, members), _sorted_by(test, members)
-        dependent += found
-        if found and by is not None and isinstance(sampler, Permutation):
-            remedy = (
-                f"null='auto' permutes when a variable is sorted, as "
-                f"{test.names([by])} is. For a before-and-after design use MMDTest; "
-                "otherwise keep the rows in time order and test their innovations."
-            )
+    dependent = [
+        i
+        for members, sampler in test.families.items()
+        if assumes_independence(sampler)
+        for i in serially_dependent(test, members)
+    ]
     if not dependent:
         return None
+    remedy = "Use null='auto'." if test.plan.chosen_null else "Use longer samples."
     return SerialDependenceWarning(
         f"The rows of {test.names(dependent)} are serially dependent, so permuting "
         f"them, or taking them as independent, gives too small a p-value. {remedy}"
@@ -60,43 +54,27 @@ def check_own_past(test: FinishedTest) -> Warning | None:
 
 def serially_dependent(test: FinishedTest, members: Sequence[int]) -> list[int]:
     """Those of one hypothesis's variables whose autocorrelation spoils permutations."""
-    if any(test.variables[i].is_exchangeable for i in members):
-        return []  # The labels explain all of its autocorrelation.
-    by = _sorted_by(test, members)
-    if test.layout.sizes or by is not None:
-        return [i for i in members if i != by and _correlations(test, i, by).any()]
+    if test.layout.sizes:
+        return [i for i in members if _correlations(test, i).any()]
+    if test.plan.chosen_null is None:  # The choice of the null has seen to it.
+        return []
+    if design := design_of([test.variables[i] for i in members]):
+        return [
+            i
+            for i in members
+            if test.variables[i] is not design
+            and widening(design, test.variables[i]) > thresholds.TOO_NARROW
+        ]
     # Permutations miss the null's mean by the factor 1 + 2 sum(rho_x rho_y).
     return [
         i
         for a, b in combinations(members, 2)
-        if _correlations(test, b, None).any()
-        and _correlations(test, a, None) @ _correlations(test, b, None) > 0.02
+        if _correlations(test, b).any()
+        and _correlations(test, a) @ _correlations(test, b) > 0.02
         for i in (a, b)
     ]
 
 
 @memoised
-def _sorted_by(test: FinishedTest, members: Sequence[int]) -> int | None:
-    """The sorted variable with the fewest runs, if any is sorted."""
-    if test.layout.compares_samples:
-        return None
-    found = [i for i in members if test.variables[i].arrangement == "sorted"]
-    return min(found, key=lambda i: len(_runs_of(test, i)), default=None)
-
-
-@memoised
-def _runs_of(test: FinishedTest, i: int) -> Array:
-    return run_starts(test.variables[i].values)
-
-
-@memoised
-def _correlations(test: FinishedTest, i: int, by: int | None) -> Array:
-    """Significant autocorrelations of variable i, beyond the sorted one's effect."""
-    segments, n = test.segments(i), len(test.variables[i])
-    if by is not None:
-        starts = _runs_of(test, by)
-        segments = chunks(n, thresholds.LOCAL_ROWS)
-        same_rows = test.variables[i].present is test.variables[by].present is None
-        if same_rows and len(starts) * thresholds.LOCAL_ROWS / 2 <= n:
-            segments = slices_of(np.diff(starts, append=n))
-    return significant_autocorrelations(default_kernel(test, i), segments)
+def _correlations(test: FinishedTest, i: int) -> Array:
+    return significant_autocorrelations(default_kernel(test, i), test.segments(i))

@@ -1,6 +1,6 @@
 """Series that drift."""
 
-import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,31 +15,33 @@ from sklearn_kerneltests.exceptions import (
 )
 
 
-@pytest.mark.parametrize("test", [kt.hsic_test, kt.mmd_test])
-def test_prices_where_returns_were_meant(test):
+@pytest.mark.parametrize(
+    ("test", "remedy"),
+    [
+        (partial(kt.hsic_test, prewhiten=False), "Leave prewhiten"),
+        (kt.mmd_test, "differences"),
+    ],
+)
+def test_prices_where_returns_were_meant(test, remedy):
     def count(a):
         runs = (
             make_autoregression(300, n_features=2, coefficient=a, random_state=s)
             for s in range(100)
         )
-        records = [
-            r for X in runs for r in caught(lambda X=X: test(*X.T, n_resamples=20))
-        ]
-        remedy = (
-            "prewhiten=True" if test is kt.hsic_test else "differences|prewhitening"
-        )
-        assert all(re.search(remedy, str(record.message)) for record in records)
-        return len(records)
+        each = (caught(lambda X=X: test(*X.T, n_resamples=20)) for X in runs)
+        return sum(any(remedy in str(r.message) for r in found) for found in each)
 
     assert count(1) >= at_least(100, 0.8)
     assert count(0.8) <= at_most(100, 0.02)
 
 
 @each(ESTIMATORS)
-def test_every_estimator_sees_drift(make):
+def test_every_estimator_sees_drift_in_the_values(make):
     *X, y = np.random.default_rng(0).normal(size=(3, 200))
     X, trend = np.transpose(X), 20 * np.linspace(0, 1, 200)
-    records = caught(lambda: fit(make, X + trend[:, None], y + trend, n_resamples=39))
+    plain = {} if make is kt.MMDTest else {"prewhiten": False}
+    X, y = X + trend[:, None], y + trend
+    records = caught(lambda: fit(make, X, y, n_resamples=39, **plain))
     # MMD does not reject, since its null takes the trend for autocorrelation.
     expected = [NonStationarityWarning] + [LowPowerWarning] * (make is kt.MMDTest)
     assert [record.category for record in records] == expected
@@ -56,7 +58,7 @@ def test_labels_that_drift(test, rng):
 def test_drift_is_seen_at_any_bandwidth(rng):
     x, y = rng.normal(np.linspace(0, 9, 200), size=(2, 200))
     with pytest.warns(NonStationarityWarning):
-        kt.hsic_test(x, y, bandwidth=0.01, bandwidth_y=0.01)
+        kt.hsic_test(x, y, bandwidth=0.01, bandwidth_y=0.01, prewhiten=False)
 
 
 def test_one_stationary_series_is_enough_for_independence(rng):

@@ -10,7 +10,7 @@ from sklearn.datasets import load_breast_cancer
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests.datasets import make_autoregression
-from sklearn_kerneltests.exceptions import LowPowerWarning
+from sklearn_kerneltests.exceptions import LowPowerWarning, NonStationarityWarning
 
 pytestmark = quietly
 
@@ -41,9 +41,9 @@ def test_rows_that_are_partly_sorted():
     tumours = load_breast_cancer(as_frame=True)
     given = ["mean radius", "mean texture"]
     X, y = tumours.data[["mean concave points", *given]], tumours.target
-    test = kt.ConditionalHSICTest(given).fit(X, y)
+    assert kt.ConditionalHSICTest(given).fit(X, y).pvalue_ < 1e-4
+    test = kt.ConditionalHSICTest(given, prewhiten=False).fit(X, y)
     assert is_inconclusive(test)
-    assert "Rotation(memory='none')" in test.summary().warnings[-1]
     assert test.set_params(null=kt.Rotation(memory="none")).fit(X, y).pvalue_ < 1e-4
 
 
@@ -80,7 +80,7 @@ def test_bursts_are_seldom_inconclusive(a, rng):
     [
         lambda x: x * np.repeat([1, 1, 5], 300),
         lambda x: np.where(np.arange(900) // 100 == 4, 0, x + 4) - 4,
-        lambda x: np.sort(x) + 0.4,
+        lambda x: x + np.linspace(0, 1, 900),
     ],
 )
 def test_a_change_within_a_sample(change, rng):
@@ -90,6 +90,21 @@ def test_a_change_within_a_sample(change, rng):
         return test.reject_ or is_inconclusive(test)
 
     assert sum(run() for _ in range(20)) >= at_least(20, 0.95)
+
+
+def test_a_weak_trend_in_counts_does_not_hide_their_difference(rng):
+    def run():
+        a, b = rng.poisson([np.full(2000, 0.78), np.linspace(0.8, 1.6, 2000)])
+        test = kt.MMDTest().fit(*kt.pool_samples(a, b))
+        return test.reject_ or is_inconclusive(test)
+
+    assert sum(run() for _ in range(20)) >= at_least(20, 0.95)
+
+
+def test_a_sorted_sample_is_warned_of(rng):
+    a, b = rng.normal(size=(2, 900))
+    with pytest.warns(NonStationarityWarning):
+        kt.mmd_test(a, np.sort(b) + 0.4)
 
 
 def test_a_column_is_named_though_another_rejects(rng):
@@ -105,7 +120,7 @@ def test_a_column_is_named_though_another_rejects(rng):
 def test_few_units(rng):
     units = np.arange(200) // 50
     x = rng.normal(units)
-    test = kt.HSICTest().fit(x[:, None], x, groups=units)
+    test = kt.HSICTest(null=kt.SignFlips()).fit(x[:, None], x, groups=units)
     assert is_inconclusive(test) and "more units" in test.summary().warnings[-1]
 
 

@@ -1,4 +1,4 @@
-"""Blind spots: each is named, with a call that sees the effect."""
+"""Where a test could be blind, it sees the effect, or else says that it cannot."""
 
 import numpy as np
 import pandas as pd
@@ -39,15 +39,12 @@ def test_spikes_in_a_column_of_small_units_are_no_episode(rng):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
-    "change", [2 * (T >= 500), 10 * (T >= 900), 10 * (T >= 950), T / 500]
-)
+@pytest.mark.parametrize("change", [2 * (T >= 500), 10 * (T >= 900), T / 500])
 def test_a_change_inside_a_sample(change, rng):
     a, b = rng.normal(size=(2, 1000))
     assert "a step, a ramp" in blind_spot(lambda: kt.mmd_test(a, b + change))
     assert blind_spot(lambda: kt.mmd_test(a, b + change, null="rotation"))
-    if np.mean(change != 0) >= 0.1:  # A briefer one is slight in the whole sample.
-        assert kt.mmd_test(a, b + change, null="permutation", **FEW).pvalue < 0.05
+    assert kt.mmd_test(a, b + change, null="permutation", **FEW).pvalue < 0.05
     assert kt.mmd_test(a, (b + change)[-50:]).pvalue < 0.05
 
 
@@ -55,14 +52,6 @@ def test_rows_stored_class_by_class():
     X, y = load_digits(return_X_y=True)
     a, b = np.split(X[np.argsort(y, kind="stable")], [np.sum(y < 5)])
     assert "null='permutation'" in blind_spot(lambda: kt.mmd_test(a, b))
-
-
-def test_a_cycle_beside_a_slow_change(rng):
-    t = np.arange(8760)
-    y = rng.normal(4 * np.sin(np.pi * t / 12) + 5 * np.sin(np.pi * t / 4380))
-    for call in kt.hsic_test, lambda x, y: kt.HSICSelector().fit(x[:, None], y):
-        assert "prewhiten=True" in blind_spot(lambda call=call: call(t % 24, y))
-    assert kt.hsic_test(t[1:] % 24, np.diff(y)).pvalue < 0.001
 
 
 def test_series_that_are_short_for_their_autocorrelation():
@@ -81,26 +70,29 @@ def test_series_that_are_short_for_their_autocorrelation():
     )
 
 
-def test_a_column_that_drowns_the_others(rng):
+def test_a_column_in_large_units_drowns_no_other(rng):
     a, b = (
         pd.DataFrame({"paid": rng.random(300) < share, "sum": rng.gamma(4, 40, 300)})
         for share in (0.5, 0.99)
     )
-    message = blind_spot(lambda: kt.mmd_test(a, b, alpha=0.001))
-    assert "Column 'sum' of X" in message
-    assert "['paid']" in message
-    assert not blind_spot(lambda: kt.mmd_test(a, b, bandwidth=80, alpha=0.001))
-    assert not blind_spot(lambda: kt.mmd_test(a, b + [0, 200]))  # It rejects.
-    X, y = kt.pool_samples(a, b)
-    assert kt.MMDTest().fit(scale(X), y).pvalue_ < 0.001
+    assert kt.mmd_test(a, b).pvalue < 0.001
+    X = pd.DataFrame(
+        {"income": rng.lognormal(10, 1, 300), "age": rng.normal(40, 9, 300)}
+    )
+    assert kt.hsic_test(X, X.age).pvalue < 0.001
+    assert kt.LagHSICTest().fit(X, X.age).pvalue_ < 0.001
 
 
-def test_labels_that_leave_few_pairs_alike(rng):
+def test_dead_columns_draw_no_warning(rng):
+    a, b = rng.normal(size=(2, 200, 20)) * np.repeat([1e-9, 1], [3, 17])
+    assert not caught(lambda: kt.mmd_test(a, b, **FEW))
+
+
+def test_labels_that_leave_few_pairs_alike_hide_nothing(rng):
     X = pd.DataFrame(rng.choice(list("abcde"), (400, 4)), columns=list("pqrs"))
     y = np.arange(400) // 200
     X["x"] = rng.normal(y)
-    assert "get_dummies" in blind_spot(lambda: kt.MMDTest(alpha=1e-4).fit(X, y))
-    assert kt.MMDTest().fit(pd.get_dummies(X), y).pvalue_ < 0.001
+    assert kt.MMDTest().fit(X, y).pvalue_ < 0.001
 
 
 TUMOURS, DIGITS = scale(load_breast_cancer().data), load_digits().data / 16
@@ -124,4 +116,5 @@ def test_no_warning_of_any_kind_where_all_is_well(kind, test, rng):
     def warns():
         return bool(caught(lambda: test(SOUND[kind](rng), SOUND[kind](rng), **FEW)))
 
-    assert sum(warns() for _ in range(100)) <= at_most(100, 0.02)
+    runs = 15 if kind in ("standardised", "pixels") else 50  # Wide tables are slow.
+    assert sum(warns() for _ in range(runs)) <= at_most(runs, 0.02)

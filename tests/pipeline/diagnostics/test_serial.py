@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from catalogue import PERMUTING, arguments, caught, each
+from catalogue import PERMUTING, arguments, caught, each, may_be_inconclusive
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests.datasets import make_autoregression
 from sklearn_kerneltests.exceptions import (
+    KernelTestWarning,
     SerialDependenceWarning,
 )
 
@@ -22,13 +23,20 @@ def test_permuting_a_time_series_warns_once_at_the_callers_line(make):
     assert (record.category, record.filename) == (SerialDependenceWarning, __file__)
 
 
+@may_be_inconclusive
+def test_a_series_against_itself():
+    e = make_autoregression(200, coefficient=0.7, random_state=0)
+    with pytest.warns(KernelTestWarning, match="SerialIndependenceTest"):
+        kt.LagHSICTest(lags=range(1, 11)).fit(e, e.ravel())
+
+
 def test_permuting_is_right_if_one_variable_is_exchangeable(rng):
     x = make_autoregression(300, coefficient=0.9, random_state=0)
     assert not caught(lambda: kt.hsic_test(x, rng.normal(size=300), null="permutation"))
 
 
 @each([kt.HSICTest, kt.HSICSelector, kt.LagHSICTest])
-def test_sorted_labels_on_a_time_series_warn(make):
+def test_permuting_a_time_series_against_sorted_labels_warns(make):
     X = make_autoregression(300, coefficient=0.8, random_state=0)
-    with pytest.warns(SerialDependenceWarning, match="sorted"):
-        make().fit(X, np.arange(300) // 150)
+    with pytest.warns(SerialDependenceWarning, match="serially dependent"):
+        make(null="permutation").fit(X, np.arange(300) // 150)

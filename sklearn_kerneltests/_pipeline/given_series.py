@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._constants import tuning
+from .._data.layout import with_like_gaps
 from .._data.variable import Variable
 from .._kernels.parameters import KernelChoice
-from .._pipeline.prewhiten import Prewhitened
 from .._regression.basis import label_points, standardise
 from .._regression.model import regress_on
 from .._utils.arrays import Array, renumbered
-from .base import with_like_gaps
+from .prewhiten import Prewhitened
 
 
 class GivenSeries:
@@ -27,8 +27,12 @@ class GivenSeries:
         self._given, self._units = given, units
         self._complete = given.take(given.complete)  # Its regression is kept with it.
 
-    def without_means(self, series: Variable, choice: KernelChoice) -> Variable:
-        """Each column of measurements less its regression on the given ones."""
+    def without_means(
+        self, series: Variable, choice: KernelChoice, waves: Array
+    ) -> Variable:
+        """Each column of measurements less its regression on the given ones. ``waves``
+        has the harmonics of their seasons, since to share those is not to follow them.
+        """
         if choice.name == "delta":
             return series
         values = np.where(self._given.complete[:, None], series.values, np.nan)
@@ -36,13 +40,16 @@ class GivenSeries:
         for positions, rows in with_like_gaps(values):
             part = series.select(positions, series.name).take(rows)
             numeric = np.flatnonzero(~part.with_classes.is_label & part.varies)
-            left, is_real = self._regress(standardise(part.values[:, numeric]), rows)
+            columns = standardise(part.values[:, numeric])
+            left, is_real = self._regress(columns, rows, waves[rows])
             replaced = np.array(positions)[numeric[is_real]]
             result[:, replaced] = np.nan
             result[np.ix_(rows, replaced)] = left[:, is_real]
         return replace(series, values=result)
 
-    def _regress(self, columns: Array, rows: Array) -> tuple[Array, Array]:
+    def _regress(
+        self, columns: Array, rows: Array, waves: Array
+    ) -> tuple[Array, Array]:
         """The residuals on these rows, and whether each column has a mean to lose.
 
         Any two series that wander fit each other by chance, so a fit is judged by the
@@ -66,18 +73,21 @@ class GivenSeries:
         numbers = standardise(given.values[:, ~given.is_label])
         terms = np.hstack([numbers, label_points(given)])
 
-        def off_line(values: Array) -> Array:
+        def off_line(values: Array, *blocks: Array) -> Array:
+            terms = np.hstack([*blocks, waves])
             slopes = np.linalg.lstsq(changes(terms), changes(values), rcond=None)[0]
             return np.asarray(values - terms @ slopes)
 
-        straight, curved = off_line(columns), off_line(left)
+        straight, curved = off_line(columns, terms), off_line(left, terms)
         is_curved = roughness(curved) <= tuning.ROUGHER_BY_FIT * roughness(straight)
         left = np.where(is_curved, curved, straight)
         # Schwarz's criterion. A series that stays as it is may still be put in
         # logarithms.
         count = max(len(changes(terms)), 1)
         by_chance = count ** (terms.shape[1] / count)
-        return left, by_chance * roughness(left) < roughness(columns)
+        off_season = off_line(columns)
+        is_real = by_chance * roughness(left) < roughness(off_season)
+        return left + columns - off_season, is_real  # A season is left for the model.
 
     def beside(self, innovations: Prewhitened) -> Variable:
         """The given columns, and the innovations of those that lost anything."""

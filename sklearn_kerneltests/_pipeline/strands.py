@@ -1,0 +1,172 @@
+"""Units that are too few for sign flips, or that share something on each date.
+
+Flips need many units, which are independent of each other. A strand is a part of the
+data for which some null holds, and the strands of a panel share alpha.
+"""
+
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .._constants import tuning
+from .._data.layout import Layout
+from .._data.variable import Variable
+from .._time_series.ties import commonest_share, quantile_mapped
+from .._utils.arrays import Array, renumbered
+
+
+class Strand(NamedTuple):
+    """Its layout; and how it is made of a variable with all the rows and their gaps,
+    and of the given columns. It is sent to workers, so the functions must pickle.
+    """
+
+    layout: Layout
+    of: Callable[[Variable], Variable]
+    of_given: Callable[[Variable], Variable]
+    note: str = ""
+
+
+def strands_of(
+    layout: Layout, variables: Sequence[Variable], *, has_given: bool = False
+) -> list[Strand]:
+    """Mostly there is one, which is the data as they are."""
+    units = layout.units
+    if units is None:
+        return [Strand(layout, _as_it_is, _as_it_is)]
+    if layout.are_units_few and has_given:
+        return [Strand(layout, _as_it_is, partial(_beside_units, units=units))]
+    if layout.are_units_few:
+        within = partial(_within_units, layout=layout)
+        return [Strand(layout, within, within)]
+    if layout.dates is None:
+        return [Strand(layout, _as_it_is, _as_it_is)]
+    dates, codes = np.unique(layout.dates, return_inverse=True)
+    samples = np.repeat(range(len(layout.segments)), layout.sizes or layout.n_rows)
+    series = renumbered(units * len(layout.segments) + samples)
+    n_sharing = sum(_is_shared(variable, codes, series) for variable in variables)
+    if n_sharing < min(len(variables), 2):
+        return [Strand(layout, _as_it_is, _as_it_is)]
+    note = "What the units share on each date was tested as one series of its own."
+    apart = partial(_less_dates, codes=codes)
+    strands = [Strand(layout, apart, partial(_beside_dates, codes=codes), note)]
+    # Samples have a common series if each has dates of its own.
+    keys, codes = np.unique(samples * len(dates) + codes, return_inverse=True)
+    sizes = np.bincount(keys // len(dates)).tolist() if layout.sizes else []
+    if len(keys) == len(dates):
+        common = replace(
+            layout,
+            n_rows=len(keys),
+            sizes=tuple(sizes),
+            order=None,
+            units=None,
+            n_read=None,
+            dates=dates[keys % len(dates)],
+        )
+        by_date = partial(_date_means, codes=codes)
+        strands.append(Strand(common, by_date, by_date, note))
+    return strands
+
+
+def _as_it_is(variable: Variable) -> Variable:
+    return variable
+
+
+def _means(values: Array, codes: Array) -> Array:
+    """Of each column in each class, or NaN; shape (n_classes, n_columns)."""
+    is_known = ~np.isnan(values)
+    sums, counts = (
+        np.array([np.bincount(codes, column) for column in table.T]).T
+        for table in (np.where(is_known, values, 0), is_known)
+    )
+    return np.asarray(sums / np.where(counts > 0, counts, np.nan))
+
+
+def _is_shared(variable: Variable, dates: Array, series: Array) -> bool:
+    """Whether some column's means by date vary more than independent series make them,
+    by three standard errors of the F ratio. A few dates, such as the waves of a survey,
+    are no series.
+    """
+    numbers, n_dates = variable.values[:, ~variable.is_label], dates.max() + 1
+    if not numbers.size or not tuning.SHARED_DATES <= n_dates <= len(dates) / 2:
+        return False
+    ranks = rankdata(numbers, axis=0, nan_policy="omit")
+    ranks -= _means(ranks, series)[series]
+    between = np.nansum(np.square(_means(ranks, dates)[dates]), axis=0) / n_dates
+    within = np.nansum(np.square(ranks), axis=0) / len(dates)
+    return bool((between > within * (1 + 3 * np.sqrt(2 / n_dates))).any())
+
+
+def _date_means(variable: Variable, codes: Array) -> Variable:
+    """Labels have no mean, and so are constant."""
+    return replace(variable, values=_means(variable.values, codes) * ~variable.is_label)
+
+
+def _less_dates(variable: Variable, codes: Array) -> Variable:
+    """Each number less its date's mean. That would show through ties, so those are
+    exchanged at random.
+    """
+    means = _date_means(variable, codes).values[codes]
+    values = variable.values - means
+    for j, column in enumerate(variable.values.T):
+        known = ~np.isnan(column)
+        if (
+            known.any()
+            and not variable.is_label[j]
+            and commonest_share(column) > tuning.TIED_SHARE
+        ):
+            distinct, ranks = np.unique(column[known], return_inverse=True)
+            values[known, j] = distinct[quantile_mapped(ranks, means[known, j])]
+    return replace(variable, values=values)
+
+
+def _beside_dates(given: Variable, codes: Array) -> Variable:
+    """A mean by date of what follows the given columns follows their means by date."""
+    numbers = np.flatnonzero(~given.is_label).tolist()
+    both = given.select([*range(len(given.columns)), *numbers], given.name)
+    means = _means(given.values, codes)[codes][:, numbers]
+    return replace(both, values=np.hstack([given.values, means]))
+
+
+def _beside_units(given: Variable, units: Array) -> Variable:
+    return Variable(
+        given.name,
+        np.column_stack([given.values, units]),
+        np.append(given.is_label, True),
+        (*given.columns, "unit"),
+        (*given.levels, None),
+    )
+
+
+def _within_units(variable: Variable, layout: Layout) -> Variable:
+    """Without what tells the units apart.
+
+    In a test of dependence, each value is replaced by the one that has its rank in its
+    unit among all the rows, with ties broken at random. Samples must keep their
+    difference, so they lose only the units' means, and only if every unit is in
+    several.
+    """
+    units, values = layout.units, variable.values.copy()
+    assert units is not None
+    if layout.compares_samples:
+        is_in = [
+            np.bincount(units[rows], minlength=layout.n_units) > 0
+            for rows in layout.segments
+        ]
+        if (np.sum(is_in, axis=0) > 1).all():
+            offsets = _means(values, units)[units] - _means(values, 0 * units)
+            values -= offsets * ~variable.is_label
+        return replace(variable, values=values)
+    for column in values.T:
+        known = np.flatnonzero(~np.isnan(column))
+        rng = np.random.default_rng(zlib.crc32(column[known].tobytes()))
+        rows = known[np.lexsort([rng.random(len(known)), column[known], units[known]])]
+        sizes = np.bincount(units[known])
+        ranks = np.arange(len(rows)) - np.repeat(sizes.cumsum() - sizes, sizes)
+        quantiles = (ranks + rng.random(len(rows))) / np.repeat(sizes, sizes)
+        column[rows[np.argsort(quantiles)]] = np.sort(column[known])
+    return replace(variable, values=values)

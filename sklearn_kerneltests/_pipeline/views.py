@@ -1,0 +1,298 @@
+"""The two views of a series, its values and its innovations, and which of them to test.
+
+The innovations hold for any series, and see a link between its shocks best. The values
+see a link that is only slow, but hold only if a series is steady. So they are admitted
+when that is shown. Rows that were sorted, and counters, are no series: their values are
+the question itself.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import chisquare
+
+from .._constants import tuning
+from .._data.layout import Data, Design, Layout
+from .._data.readers import with_series
+from .._data.row_order import is_sorted_sample, step_together
+from .._data.variable import Variable
+from .._kernels.parameters import KernelChoice
+from .._time_series.innovations import TakenOut
+from .._time_series.persistence import hints_in_time, is_flat
+from .._utils.arrays import Array, order_statistic
+from .given_series import GivenSeries
+from .prewhiten import (
+    Prewhitened,
+    Prewhitener,
+    TakenOutOf,
+    named_columns,
+    prewhiten_for,
+)
+from .specification import Specification
+
+
+class Nature(NamedTuple):
+    """What a column or a variable is in time; by default, independent rows."""
+
+    #: Whether prewhitening takes anything out of it.
+    is_changed: bool = False
+    #: Whether it is shown to have no season, and neither to trend nor to wander.
+    is_steady: bool = True
+    #: Whether it has a trend or a season; and whether it hints at one that is too weak
+    #: to take out, which matters beside a series that has one.
+    has_pattern: bool = False
+    has_hint: bool = False
+    #: Whether it is fixed by its place: classes in runs, a counter or an even grid.
+    is_design: bool = False
+    #: Whether it is monotone; and whether that is because undated rows were sorted.
+    is_monotone: bool = False
+    is_sorted: bool = False
+
+    @staticmethod
+    def of_all(columns: Sequence["Nature"]) -> "Nature":
+        """That of a variable with these columns. One that sorts it, such as an id,
+        makes the null allow for that, so the values hold as if it were steady.
+        """
+        if len(columns) == 1:
+            return columns[0]
+        sorts = any(c.is_sorted or (c.is_design and c.is_monotone) for c in columns)
+        return Nature(
+            is_changed=any(column.is_changed for column in columns),
+            is_steady=sorts or all(column.is_steady for column in columns),
+            has_pattern=any(column.has_pattern for column in columns),
+            has_hint=any(column.has_hint for column in columns),
+            is_design=all(column.is_design for column in columns),
+            is_monotone=any(c.is_monotone and not c.is_design for c in columns),
+        )
+
+
+class Views(NamedTuple):
+    """Those in which one hypothesis is tested."""
+
+    values: bool
+    innovations: bool
+
+
+def views_of(natures: Sequence[Nature], layout: Layout) -> Views:
+    """For a hypothesis about variables of these natures."""
+    if not any(nature.is_changed for nature in natures):
+        return Views(values=True, innovations=False)
+    # Sorting by one variable does not make the other monotone, but growth does.
+    are_totals = all(nature.is_monotone for nature in natures)
+    is_fixed = any(n.is_design or (n.is_sorted and not are_totals) for n in natures)
+    if is_fixed and len(natures) == 2 and layout.design is not Design.PAST:
+        return Views(values=True, innovations=False)
+    if layout.units is not None and not layout.are_units_few:
+        return Views(values=True, innovations=True)  # Flips hold for any series.
+    is_wary = any(nature.has_pattern for nature in natures)
+    n_unsteady = sum(
+        not nature.is_steady or (is_wary and (nature.has_hint or nature.has_pattern))
+        for nature in natures
+    )
+    return Views(values=n_unsteady < 2 and not are_totals, innovations=True)
+
+
+class Examined(NamedTuple):
+    """A variable's innovations, and the nature of each of its columns."""
+
+    prewhitened: Prewhitened
+    natures: list[Nature]
+
+
+class Examiner:
+    """Finds the innovations of the variables on one layout, beside any given columns.
+
+    If it ``is_automatic``, a column that shows nothing to take out, or is too short for
+    a model, stays as it is; and innovations get their column's own level and spread, so
+    that a kernel's parameters keep their meaning.
+    """
+
+    def __init__(
+        self, layout: Layout, given: Variable | None, *, is_automatic: bool
+    ) -> None:
+        self._prewhitener, self._is_automatic = Prewhitener(layout), is_automatic
+        self._is_dated = layout.dates is not None
+        self._series = None if given is None else GivenSeries(given, layout.units)
+        if given is None or self._series is None:
+            return
+        found = self.examine(given, KernelChoice(), less_means=False).prewhitened
+        #: The given columns beside their innovations, and what those lost.
+        self.given = self._series.beside(found), named_columns(given, found.taken_out)
+        if layout.units is None:
+            # A series may share the given columns' seasons without following them.
+            seasons = [
+                s for models in found.taken_out for m in models for s in m.seasons
+            ]
+            self._prewhitener = Prewhitener(layout, [*seasons, "auto"])
+
+    def examine(
+        self,
+        variable: Variable,
+        choice: KernelChoice,
+        partners: Sequence[Variable] = (),
+        *,
+        less_means: bool = True,
+        may_be_empty: bool = False,
+    ) -> Examined:
+        """``variable`` has all the rows, with NaN in its gaps. With ``less_means`` it
+        first loses its regression on the given columns. ``partners`` are the variables
+        that it is tested against.
+        """
+        count = len(variable.columns)
+        is_serial, has_hint = np.ones((2, count), dtype=bool)
+        if self._is_automatic:
+            is_serial, has_hint = self._prewhitener.look_at(variable.values)
+        natures = [Nature(has_hint=hint) for hint in has_hint.tolist()]
+        serial = np.flatnonzero(is_serial).tolist()
+        taken_out: list[list[TakenOut]] = [[TakenOut()] for _ in range(count)]
+        if not serial:
+            has_past = np.ones(len(variable), dtype=bool)
+            return Examined(Prewhitened(variable, has_past, taken_out), natures)
+        series = variable.select(serial, variable.name)
+        if self._is_automatic and choice.finds_classes:
+            series = series.with_labels(_are_balanced_classes(series))
+        if self._series is not None and less_means:
+            series = self._series.without_means(series, choice, self._prewhitener.waves)
+        may_be_empty |= self._is_automatic
+        found = prewhiten_for(
+            choice, series, self._prewhitener, may_be_empty=may_be_empty
+        )
+        if not self._is_automatic:
+            return Examined(found, [Nature(is_changed=True)] * count)
+        values, has_hint = variable.values.copy(), hints_in_time(found.variable.values)
+        for k, j in enumerate(serial):
+            own, innovations = series.values[:, k], found.variable.values[:, k]
+            natures[j] = self._nature(
+                variable.column(j), own, found.taken_out[k], has_hint[k]
+            )
+            if natures[j].is_changed:
+                values[:, j], taken_out[j] = _like(own, innovations), found.taken_out[k]
+                values[_between_steps(variable.column(j), partners), j] = np.nan
+        are_errors = all(nature.is_changed for nature in natures)
+        variable = replace(variable, values=values, may_be_arranged=not are_errors)
+        return Examined(Prewhitened(variable, found.has_past, taken_out), natures)
+
+    def _nature(
+        self, column: Variable, series: Array, models: list[TakenOut], has_hint: bool
+    ) -> Nature:
+        """Of a column, which was modelled as this series, and whose innovations may
+        still hint at a trend or a season. Labels have no model.
+        """
+        column = column.without_gaps()
+        if len(column) < tuning.MIN_ROWS_TO_PREWHITEN or not column.varies[0]:
+            return Nature()
+        is_monotone = column.arrangement == "sorted"
+        is_classes = column.arrangement and column.with_classes.is_label[0]
+        is_exact = models and all(model.is_everything for model in models)
+        if (
+            column.period
+            or is_exact
+            or (is_classes and 2 * len(np.unique(column.values)) <= len(column))
+        ):
+            # A counter is steady, so a table that holds one is tested in its values.
+            is_counter = column.period > 0
+            return Nature(is_steady=is_counter, is_design=True, is_monotone=is_monotone)
+        is_sorted = (
+            is_monotone and not self._is_dated and is_sorted_sample(column.values[:, 0])
+        )
+        has_season = any(model.seasons for model in models) or (has_hint and not models)
+        return Nature(
+            is_changed=any(models),
+            is_steady=not has_season and is_flat(series),
+            has_pattern=has_season or any(model.trend for model in models),
+            has_hint=has_hint,
+            is_monotone=is_monotone,
+            is_sorted=is_sorted,
+        )
+
+
+class SeriesViews:
+    """The series of a test: the nature of each variable, and their innovations."""
+
+    def __init__(self, data: Data, specification: Specification) -> None:
+        assert data.series is not None
+        self._data, (variables, self._layout, _) = data, data.series
+        # Granger's given columns are series like any other, with no kernel of their
+        # own.
+        self._has_given = data.given is not None and data.past is None
+        self._examiner = Examiner(
+            self._layout,
+            variables[-1] if self._has_given else None,
+            is_automatic=specification.prewhiten == "auto",
+        )
+        choices = [*specification.kernels, *[KernelChoice()] * (not self._has_given)]
+        tested = [
+            variable.without_gaps() for variable in variables[: len(data.variables)]
+        ]
+        self._each = [
+            self._examiner.examine(variable, choice, tested[:i] + tested[i + 1 :])
+            for i, (variable, choice) in enumerate(zip(variables, choices))
+        ]
+        self.natures = [Nature.of_all(each.natures) for each in self._each]
+
+    def innovations(self) -> tuple[Data, TakenOutOf]:
+        """The data on the innovations, from the first row that has a past in all; and
+        what was taken out of each column.
+        """
+        found = [each.prewhitened for each in self._each]
+        variables = [each.variable for each in found]
+        taken_out = [
+            pair
+            for each in found
+            for pair in named_columns(each.variable, each.taken_out)
+        ]
+        if self._has_given:
+            given, of_given = self._examiner.given
+            variables, taken_out = [*variables, given], [*taken_out, *of_given]
+        kept = np.all([each.has_past for each in found], axis=0)
+        layout = replace(self._layout.only(kept), n_read=None)
+        variables = [variable.take(kept) for variable in variables]
+        data = with_series(self._data, variables, layout, are_innovations=True)
+        return data, taken_out
+
+
+def _are_balanced_classes(variable: Variable) -> Array:
+    """Whether each column has three classes or more, whose sizes are closer than chance
+    leaves them, by the lower tail of Pearson's chi-square. Such codes were assigned,
+    and are no counts to take a season out of.
+    """
+    variable = variable.take(variable.complete).with_classes
+    found = variable.is_label.copy()
+    for j in np.flatnonzero(found):
+        sizes = np.unique(variable.values[:, j], return_counts=True)[1]
+        found[j] = len(sizes) > 2 and chisquare(sizes)[1] > 0.999
+    return found
+
+
+def _between_steps(column: Variable, partners: Sequence[Variable]) -> Array:
+    """Whether each row only carries a value forward, on a grid that a partner shares,
+    as monthly figures do when they are filled to days. Such rows have no innovation.
+    """
+    steps, n = column.without_gaps().steps, len(column)
+    if steps and any(step_together(steps, other.steps, n) for other in partners):
+        return np.append(False, column.values[1:, 0] == column.values[:-1, 0])
+    return np.zeros(n, dtype=bool)
+
+
+def _like(series: Array, innovations: Array) -> Array:
+    """The innovations, with about the level and the spread of the series."""
+    known = series[~np.isnan(series)]
+    middle = order_statistic(known, 0.5)
+    distances = np.abs(known / 2 - middle / 2)
+    unit = order_statistic(distances[distances > 0], 0.68) if distances.any() else 1.0
+    largest = np.finfo(float).max
+    with np.errstate(over="ignore"):
+        return np.asarray((middle + innovations * unit * 2).clip(-largest, largest))
+
+
+def views_in_words(views: Iterable[Views]) -> str:
+    """For a summary, if any hypothesis was tested on innovations."""
+    admitted = {each.values for each in views if each.innovations}
+    if admitted == {True}:
+        return "The values and the innovations were both tested, and share alpha."
+    if admitted == {False}:
+        return "The innovations were tested, and not the values: no series is steady."
+    both = "The innovations were tested, and the values too where a series is steady."
+    return both if admitted else ""

@@ -1,0 +1,84 @@
+"""The change of the mean in a summary, and the bound that covers it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from catalogue import quietly
+from formulas import at_most
+from scipy.stats import ttest_ind, ttest_rel
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests.datasets import make_autoregression
+
+pytestmark = quietly
+
+
+def by_test(a, b, groups=None, **params):
+    test = kt.MMDTest(n_resamples=19, **params)
+    return test.fit(*kt.pool_samples(a, b), groups=groups).summary()
+
+
+def by_detector(a, b, **params):
+    a, b = map(pd.DataFrame, (a, b))
+    return kt.DriftDetector(**params).fit(a).test(b).summary()
+
+
+def interval(summary):
+    return summary.table["mean_low"][0], summary.table["mean_high"][0]
+
+
+WAYS = pytest.mark.parametrize("summarise", [by_test, by_detector])
+
+
+@WAYS
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_mean_that_a_few_values_moved_is_no_agreement(summarise, width, rng):
+    a, b = rng.lognormal(size=(2, 5000, width))
+    assert "agree" in summarise(a, b, tolerance=0.2).lines["Difference"]
+    b[::50, 0] *= 30
+    summary, change = summarise(a, b, tolerance=0.2), b[:, 0].mean() - a[:, 0].mean()
+    line, (low, high) = summary.lines["Difference"], interval(summary)
+    assert "agree" not in line and float(line.split()[2]) >= high / a[:, 0].std()
+    assert summary.table["mean_change"][0] == pytest.approx(change)
+    assert 0 < low < change < high
+
+
+@WAYS
+@pytest.mark.parametrize(("coefficient", "m"), [(0, 500), (0.8, 500), (0.8, 15)])
+def test_coverage(summarise, coefficient, m, rng):
+    def misses():
+        X = make_autoregression(
+            500, n_features=2, coefficient=coefficient, random_state=rng
+        )
+        low, high = interval(summarise(X[:, 0], X[:m, 1] + 2))
+        return not low <= 2 <= high
+
+    assert sum(misses() for _ in range(100)) <= at_most(100, 0.05)
+
+
+def test_independent_rows_pairs_and_units_against_student(rng):
+    a, b = rng.normal(size=(2, 3200))
+    shared, units = 5 * rng.normal(size=3200), np.arange(6400) // 200
+    levels = rng.normal(size=32)[units].reshape(2, -1)
+    means = (levels + [a, b]).reshape(2, 16, -1).mean(axis=2)
+    for summary, student in [
+        (by_test(a, b), ttest_ind(b, a)),
+        (by_test(a + shared, b + shared, paired=True), ttest_rel(b, a)),
+        (by_test(*(levels + [a, b]), groups=units), ttest_ind(*means)),
+    ]:
+        ratio = np.ptp(interval(summary)) / np.ptp(student.confidence_interval())
+        assert 0.7 < ratio < 1.8
+
+
+@WAYS
+def test_labels_constants_and_huge_numbers(summarise, rng):
+    a, b = (
+        pd.DataFrame(
+            {"huge": x * 1e300, "same": 0.1, "label": np.where(x > 0, "p", "q")}
+        )
+        for x in rng.normal(size=(2, 300))
+    )
+    summary = summarise(a, b[:100], kernel="adaptive", tolerance=1)
+    assert np.isfinite(interval(summary)).all()
+    assert summary.table["mean_change"][1:] == [0, None]
+    assert "agree" in summary.lines["Difference"]
