@@ -10,9 +10,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from prewhitening import SHAPES
 from scipy import sparse
-from series import KINDS
+from series import KINDS, filtered, hourly_week
 from sklearn import config_context
 from sklearn.gaussian_process.kernels import Matern
 from sklearn.metrics.pairwise import rbf_kernel
@@ -144,6 +143,65 @@ DATA = {
     "sorted": _with_target(lambda t: 3 * t // len(t)),
     "episode": _with_target(lambda t: t > 0.9 * len(t)),
     "patterned": _with_target(lambda t: (t % 2) | (t > 0.4 * len(t))),
+}
+
+
+def _gappy(rng, n):
+    return np.where(rng.random(n) < 0.15, np.nan, filtered(rng, n).cumsum())
+
+
+def _days(rng, n=4 * 365):
+    t = np.arange(n)
+    return 3 * np.sin(t * 2 * np.pi / 365.25) + (t % 7 > 4) + filtered(rng, n, [0.6])
+
+
+def _panel(rng, n_units, length):
+    levels, steps = (
+        rng.normal(0, 3, (n_units, 1)),
+        rng.normal(0.3, 1, (n_units, length)),
+    )
+    return (levels + steps.cumsum(axis=1)).ravel()
+
+
+N = 300
+TIME = np.arange(N)
+_WAVE = np.sin(TIME * np.pi / 6)
+
+
+# Patterns in time that prewhitening must take out.
+SHAPES = {
+    "A week of hours, 8 times": lambda rng: hourly_week(rng, 8 * 168),
+    "4 years of days, with weekends": _days,
+    "The same, with dates": lambda rng: pd.Series(
+        _days(rng), pd.date_range("2020", periods=4 * 365)
+    ),
+    "A period of 29.53": lambda rng: (
+        3 * np.sin(TIME * 2 * np.pi / 29.53) + filtered(rng, N)
+    ),
+    "A season that grows": lambda rng: (
+        np.exp(TIME / 150) * (5 + _WAVE + filtered(rng, N) / 3)
+    ),
+    "A pulse of 4 rows in 52, 6 times": lambda rng: (
+        2 * (TIME % 52 < 4) + filtered(rng, N)
+    ),
+    "A seasonal spread": lambda rng: np.exp(_WAVE) * filtered(rng, N),
+    "A break of 3": lambda rng: 3 * (TIME > 100) + filtered(rng, N, [0.3]),
+    "A break of 100": lambda rng: 100 * (TIME > 100) + filtered(rng, N, [0.3]),
+    "Walks with outliers": lambda rng: (
+        filtered(rng, N).cumsum() + 1e3 * (rng.random(N) < 0.01)
+    ),
+    "Walks, 15% missing": lambda rng: _gappy(rng, N),
+    "Counts that grow": lambda rng: rng.poisson(0.1 + 3 * TIME / N),
+    "Counts with a wandering rate": lambda rng: rng.poisson(
+        np.exp(filtered(rng, N).cumsum() / 10)
+    ),
+    "Seasonal flags": lambda rng: rng.random(N) < 0.1 + 0.09 * _WAVE,
+    "Seasonal rain": lambda rng: np.maximum(filtered(rng, N) + _WAVE - 0.5, 0) ** 2,
+    "Months, filled to days": lambda rng: filtered(rng, 40).cumsum()[
+        (np.arange(1200) / 30.4375).astype(int)
+    ],
+    "10 units of 100 rows": lambda rng: _panel(rng, 10, 100),
+    "100 units of 10 rows": lambda rng: _panel(rng, 100, 10),
 }
 
 

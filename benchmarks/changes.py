@@ -1,4 +1,4 @@
-"""Change points: false alarms, power, places, warnings and speed, beside ruptures."""
+"""Change points: false alarms, power, places and speed, beside ruptures."""
 
 from functools import partial
 
@@ -20,7 +20,7 @@ from scipy.ndimage import uniform_filter1d
 from series import KINDS, filtered
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests.exceptions import LowPowerWarning, NonStationarityWarning
+from sklearn_kerneltests.exceptions import LowPowerWarning
 
 
 def _ar(rng, n, memory=0.0):
@@ -72,13 +72,6 @@ STATIONARY = {
 }
 
 
-INDEPENDENT = {
-    "normal": filtered,
-    "flags at 5%": lambda rng, n: rng.random(n) < 0.05,
-    "a mixed table": lambda rng, n: _mixed(rng, n).iloc[rng.permutation(n)],
-}
-
-
 def _fit(X, **params):
     """The test, and the categories of its warnings."""
     X = X if X.ndim == 2 else X[:, None]
@@ -96,57 +89,18 @@ def _by_ruptures(X):
     return ruptures.KernelCPD("rbf").fit(X).predict(pen=np.log(len(X)))[:-1]
 
 
-def _alarms(rng, draw, n, compares):
-    X = draw(rng, n)
-    test, seen = _fit(X)
-    theirs = compares and bool(_by_ruptures(X))
-    return test.reject_, test.reject_ and not seen, bool(seen), theirs
-
-
-def _permuted(rng, draw):
-    return _fit(draw(rng, 120), null="permutation", n_resamples=99)[0].reject_
-
-
-SEASONS = {
-    "3 years of days": ("year", "D", 1096),
-    "20 days of hours": ("day", "h", 480),
-}
-
-
-def _seasonal(rng, season, freq, n, kind):
-    period = 365.25 if season == "year" else 24
-    x = _ar(rng, n, 0.7) + 2 * np.sin(
-        2 * np.pi * (np.arange(n) / period + rng.random())
-    )
-    column = x if kind == "numbers" else np.where(x > 1, "high", "low")
-    X = pd.DataFrame({"x": column}, pd.date_range("2020", periods=n, freq=freq))
-    return _fit(X, season=season)[0].reject_
+def _alarms(rng, draw):
+    X = draw(rng, 500)
+    return _fit(X)[0].reject_, bool(_by_ruptures(X))
 
 
 def level(quick):
-    """False alarms on stationary series, in 500 runs; 100 at 5,000 rows. Silent ones
-    have no warning. ruptures is `KernelCPD` with the penalty log n.
+    """False alarms on stationary series of 500 rows, in 500 runs. ruptures is
+    `KernelCPD` with the penalty log n.
     """
-    titles = "Warned", "ruptures", "120 rows", "Silent", "5,000 rows"
-    header("Series", "500 rows", *titles)
+    header("Series", "Ours", "ruptures")
     for name, draw in STATIONARY.items():
-        usual, short, long = (
-            simulate(f"{name} {n}", runs_of(quick, runs), _alarms, draw, n, n == 500)
-            for n, runs in [(500, 500), (120, 500), (5000, 100)]
-        )
-        usual, short, long = usual.mean(0), short.mean(0), long.mean(0)
-        row(name, *usual[[0, 2, 3]], *short[:2], long[0])
-    header("Other options", "False alarms")
-    for name, draw in INDEPENDENT.items():
-        rate = simulate(name, runs_of(quick, 500), _permuted, draw).mean()
-        row(f"Permutations, 120 independent rows: {name}", rate)
-    for name, (season, freq, n) in SEASONS.items():
-        for kind in "numbers", "labels":
-            label, case = (
-                f"`season`, {name} of AR(0.7): {kind}",
-                (season, freq, n, kind),
-            )
-            row(label, simulate(label, runs_of(quick, 300), _seasonal, *case).mean())
+        row(name, *simulate(f"{name} 500", runs_of(quick, 500), _alarms, draw).mean(0))
 
 
 def _after(n, *places):
@@ -238,28 +192,6 @@ def power(quick):
         row(name, *rates[:3], error, *others)
 
 
-def _told(rng, draw):
-    test, seen = _fit(draw(rng))
-    has_dates = len(test.change_points_) > 0
-    return NonStationarityWarning in seen, bool(seen), has_dates, has_dates and not seen
-
-
-def trends(quick):
-    """Series with no steady level and no step, in 300 runs of 500 rows."""
-    t = np.linspace(0, 1, 500)
-    cases = {
-        "A random walk": lambda rng: _ar(rng, 500).cumsum(),
-        "A walk in noise": lambda rng: _ar(rng, 500).cumsum() / 4 + _ar(rng, 500),
-        "A rise of 1 deviation": lambda rng: t + _ar(rng, 500),
-        "A rise of 3": lambda rng: 3 * t + _ar(rng, 500),
-        "A rise of 3 in AR(0.8)": lambda rng: 3 * t + _ar(rng, 500, 0.8),
-        "Exponential growth": lambda rng: np.exp(3 * t + _ar(rng, 500, 0.5) / 10),
-    }
-    header("Series", "Called non-stationary", "Any warning", "Dates", "Silent dates")
-    for name, draw in cases.items():
-        row(name, *simulate(name, runs_of(quick, 300), _told, draw).mean(axis=0))
-
-
 def speed(quick):
     """One AR(0.5) column with three steps of 2. The peak is what the fit allocates."""
     rng, scale = np.random.default_rng(0), 10 if quick else 1
@@ -281,4 +213,4 @@ def speed(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, level, power, trends, speed)
+    main(__doc__, level, power, speed)

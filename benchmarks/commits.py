@@ -11,6 +11,8 @@ from pathlib import Path
 
 from saved import ROOT, git
 
+# The last release, against which the gates and the times of the defaults are set.
+RELEASE = "c8fb76b"
 _folder = tempfile.TemporaryDirectory()
 
 

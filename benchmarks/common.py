@@ -14,6 +14,10 @@ from saved import markdown_header, markdown_row, provenance, save
 from tqdm import tqdm
 
 ALPHA = 0.05
+# The plain procedure: the values as they are, and one Gaussian kernel for each
+# variable. A test with no y or no prewhitening takes only the first of these.
+ONE_KERNEL = {"bandwidth": "median"}
+PLAIN = {**ONE_KERNEL, "bandwidth_y": "median", "prewhiten": False}
 
 # What the running section has printed. A table is its header, and then its rows.
 _tables, _notes = [], []

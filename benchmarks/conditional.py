@@ -1,5 +1,6 @@
 """The conditional test: its level, power and speed, beside causal-learn's.
 
+It runs the plain procedure, as they do.
 ``search`` also needs tigramite.
 """
 
@@ -10,6 +11,7 @@ from functools import partial
 import numpy as np
 from common import (
     ALPHA,
+    PLAIN,
     best_times,
     duration,
     header,
@@ -21,8 +23,7 @@ from common import (
     runs_of,
     simulate,
 )
-from confounding import CASES, DESIGNS, additive, gaussian, post_nonlinear
-from series import KINDS
+from confounding import CASES, gaussian, post_nonlinear
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests.exceptions import KernelTestWarning
@@ -30,21 +31,18 @@ from sklearn_kerneltests.exceptions import KernelTestWarning
 
 def _trial(rng, law, n, linked):
     """Whether the test rejects, and whether it warns."""
-    x, y, z, *units = law(rng, n, linked)
-    groups = units[0] if units else None
+    x, y, z = law(rng, n, linked)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", KernelTestWarning)
-        result = kt.conditional_hsic_test(
-            x, y, z, groups=groups, nan_policy="omit", random_state=rng
-        )
+        result = kt.conditional_hsic_test(x, y, z, random_state=rng, **PLAIN)
     return result.pvalue <= ALPHA, bool(caught)
 
 
 def _rates(name, law, n, linked, runs):
-    """The shares of runs that reject, that warn, and that reject with no warning."""
+    """The shares of runs that reject, and that warn."""
     label = f"{name}, n = {n}, linked = {linked}"
     rejects, warns = simulate(label, runs, _trial, law, n, linked).T
-    return rejects.mean(), warns.mean(), (rejects & ~warns).mean()
+    return rejects.mean(), warns.mean()
 
 
 def level(quick):
@@ -64,7 +62,7 @@ def power(quick):
     """Power at n = 500, in 500 runs."""
     header("Case", "Power", "Warned")
     for name, law in CASES.items():
-        row(name, *_rates(name, law, 500, 1, runs_of(quick, 500))[:2])
+        row(name, *_rates(name, law, 500, 1, runs_of(quick, 500)))
 
 
 def _rival(method, x, y, z):
@@ -93,59 +91,13 @@ def rivals(quick):
         row(name, *null, *linked)
 
 
-def designs(quick):
-    """Other columns and designs, at n = 500: 500 runs of the null, and 200 linked."""
-    header("Design", "False alarms", "Warned", "Power")
-    for name, law in DESIGNS.items():
-        null = _rates(name, law, 500, 0, runs_of(quick, 500))
-        row(name, *null[:2], _rates(name, law, 500, 1, runs_of(quick, 200))[0])
-
-
-def _with_noise(rng, n, linked, noise):
-    z = gaussian(rng, n, memory=0.8)[:, 0]
-    of_x, of_y = (own / (own.std() or 1) for own in (noise(rng, n), noise(rng, n)))
-    return np.sin(z) + of_x, z**2 / 2 + of_y, z
-
-
-def memory(quick):
-    """False alarms at n = 500 when the noise of x and of y is each kind of series,
-    in 500 runs.
-    """
-    header("Noise", "False alarms", "With no warning")
-    for name, kind in KINDS.items():
-        law = partial(_with_noise, noise=kind)
-        rejects, _, silently = _rates(name, law, 500, 0, runs_of(quick, 500))
-        row(name, rejects, silently)
-
-
-def limits(quick):
-    """Nulls that no regression on these rows can follow, in 300 runs."""
-    header("Case", "Rows", "False alarms", "With no warning")
-    cases = [
-        (f"post-nonlinear, {d} given", partial(post_nonlinear, columns=d), n)
-        for d, n in [(1, 20), (1, 40), (3, 30), (3, 60), (8, 50), (20, 100), (20, 200)]
-    ]
-    for name, mean, columns in [
-        ("sin(40 z)", lambda z: np.sin(40 * z[:, 0]), 1),
-        ("sin(4 z1 z2)", lambda z: np.sin(4 * z[:, 0] * z[:, 1]), 2),
-        ("a step at z = 0", lambda z: 3.0 * (z[:, 0] > 0), 1),
-        ("z1 z2 z3, 5 given", lambda z: z[:, :3].prod(axis=1), 5),
-    ]:
-        cases += [
-            (name, partial(additive, mean=mean, spread=0.5, columns=columns), 500)
-        ]
-    for name, law, n in cases:
-        rejects, _, silently = _rates(name, law, n, 0, runs_of(quick, 300))
-        row(name, n, rejects, silently)
-
-
 def speed(quick):
     """One test of the post-nonlinear case."""
     header("Rows", "Given", "Time", "Peak", "KCI", "Times faster", "RCIT")
     small, large = (500, 10_000) if quick else (2000, 100_000)
     for n, columns in [(small, 1), (small, 3), (large, 1), (large, 3)]:
         data = post_nonlinear(np.random.default_rng(0), n, 0, columns)
-        ours = partial(kt.conditional_hsic_test, *data)
+        ours = partial(kt.conditional_hsic_test, *data, **PLAIN)
         memory = peak(ours)
         if n == large:
             seconds = best_times(ours, repeats=1)[0]
@@ -200,4 +152,4 @@ def search(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, level, power, rivals, designs, memory, limits, speed, search)
+    main(__doc__, level, power, rivals, speed, search)

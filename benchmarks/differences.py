@@ -1,7 +1,6 @@
-"""Pairs of samples that differ, each ``f(rng)``, and mixed tables."""
+"""Pairs of samples that differ, each ``f(rng)``."""
 
 import numpy as np
-import pandas as pd
 from sklearn.datasets import load_breast_cancer, load_digits
 
 from sklearn_kerneltests.datasets import make_gibbs_chain
@@ -79,20 +78,3 @@ DIFFERENCES = {
     "20 columns all move a little": small_shifts,
     "Gibbs chains": gibbs_chains,
 }
-
-
-def mixed_table(rng, kind, n):
-    """Six columns from runs of one kind of series, beside two of independent rows."""
-    a, b, c, d, e = (kind(rng, n) for _ in range(5))
-    return pd.DataFrame(
-        {
-            "plain": a,
-            "linked": 1000 * (a + b / 2),
-            "heavy": c / rng.normal(size=n),
-            "skewed": np.exp(np.arcsinh(d)) * 1e-3,
-            "flag": e > 0.6,
-            "label": np.array(list("uvwx"))[np.digitize(b, [-0.5, 0.5, 1.5])],
-            "rare": rng.random(n) < 0.03,
-            "noise": rng.standard_t(2, n),
-        }
-    )

@@ -1,8 +1,8 @@
 """Run benchmarks by name, and then rewrite the manual's tables.
 
-A name is a script, such as "calibration", or one of its sections, such as
-"calibration.lags". With no name, all are run, which takes hours. "manual" runs none.
-Options, such as --quick, are passed on.
+A name is a script, such as "speed", or one of its sections, such as "speed.peers". With
+no name, all are run, which takes hours. "manual" runs none. Options, such as --quick,
+are passed on, and so is whatever follows "gates", which takes a filter.
 """
 
 import subprocess
@@ -16,16 +16,21 @@ SCRIPTS = sorted(
 )
 
 
+def run(script, *arguments):
+    return subprocess.call([sys.executable, HERE / f"{script}.py", *arguments])
+
+
 def launch(arguments):
     names = list(takewhile(lambda word: not word.startswith("-"), arguments))
+    if "gates" in names:
+        names = names[: names.index("gates") + 1]
     options = arguments[len(names) :]
     jobs = [name.split(".", 1) for name in names or SCRIPTS if name != "manual"]
     if {"-h", "--help"} & set(arguments[:1]) or any(j[0] not in SCRIPTS for j in jobs):
         sys.exit(f"{__doc__}\nThe scripts are: {', '.join(SCRIPTS)}.")
-    for script, *section in [*jobs, ["manual"]]:
-        command = [sys.executable, HERE / f"{script}.py", *section]
-        if code := subprocess.call(command + options * (script != "manual")):
-            sys.exit(code)
+    # The tables are rewritten after a failure too, so that they show a missed limit.
+    codes = [run(*job, *options) for job in jobs]
+    sys.exit(any([*codes, run("manual")]))
 
 
 if __name__ == "__main__":

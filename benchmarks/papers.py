@@ -1,5 +1,6 @@
-"""The synthetic experiments of the four papers, with their settings and our defaults.
+"""The synthetic experiments of the four papers, with their null and with ours.
 
+All run the papers' plain procedure: the values as they are, under one Gaussian kernel.
 Cells are rejection rates at 5%. A paper's own figure, where it prints one, follows in
 brackets. docs/papers.md explains the differences.
 """
@@ -12,6 +13,7 @@ import sklearn_kerneltests as kt
 from sklearn_kerneltests import datasets
 
 VB1, VB2 = kt.WildBootstrap("vb1", 20), kt.WildBootstrap("vb2", 20)
+PLAIN = {"prewhiten": False, "kernel": "rbf", "kernel_y": "rbf"}
 
 
 def _show(label, quick, runs, trial, *arguments, printed=()):
@@ -24,26 +26,28 @@ def _show(label, quick, runs, trial, *arguments, printed=()):
 
 def _mcmc(rng, first, second, mean=(0, 0)):
     a, b = first(500, random_state=rng), second(500, mean=mean, random_state=rng)
-    paper = {"bandwidth": 1.7, "n_resamples": 199, "random_state": rng}
+    paper = {"kernel": "rbf", "bandwidth": 1.7, "n_resamples": 199, "random_state": rng}
     nulls = [("permutation", False), (VB2, False), (VB1, True), (VB2, True)]
     results = [
         kt.mmd_test(a, b, null=null, paired=paired, **paper) for null, paired in nulls
     ]
-    return [result.pvalue for result in (*results, kt.mmd_test(a, b, n_resamples=20))]
+    ours = kt.mmd_test(a, b, kernel="rbf", n_resamples=20)
+    return [result.pvalue for result in (*results, ours)]
 
 
 def _audio(rng, n, width):
     a = datasets.make_pitch_sound(n, random_state=rng)
     b = datasets.make_pitch_sound(2 * n // 3, width=width, random_state=rng)
-    paper = {"bandwidth": 14, "n_resamples": 199, "random_state": rng}
+    paper = {"kernel": "rbf", "bandwidth": 14, "n_resamples": 199, "random_state": rng}
     results = [kt.mmd_test(a, b, null=null, **paper) for null in ("permutation", VB2)]
-    return [result.pvalue for result in (*results, kt.mmd_test(a, b, n_resamples=20))]
+    ours = kt.mmd_test(a, b, kernel="rbf", n_resamples=20)
+    return [result.pvalue for result in (*results, ours)]
 
 
 def two_samples(quick):
     """Table 1 of the wild bootstrap paper; 200 runs."""
     target, chain = datasets.make_gibbs_target, datasets.make_gibbs_chain
-    header("MCMC", "Permutation", "MMD k,b", "Vb1", "Vb2", "Default")
+    header("MCMC", "Permutation", "MMD k,b", "Vb1", "Vb2", "Ours")
     _show(
         "i.i.d., i.i.d.",
         quick,
@@ -81,7 +85,7 @@ def two_samples(quick):
         (2.5, 0),
         printed=[1] * 4,
     )
-    header("Audio", "Permutation", "MMD k,b", "Default")
+    header("Audio", "Permutation", "MMD k,b", "Ours")
     for n, printed in {
         300: (0.970, 0.145),
         600: (0.965, 0.120),
@@ -110,7 +114,7 @@ def _extinct(rng, extinction, coefficient, independent):
     x, y = one[:, 0], (other if independent else one)[:, 1]
     nulls = ["permutation", kt.Shift(100, 400, None), VB1, VB2, "auto"]
     return [
-        kt.hsic_test(x, y, null=null, n_resamples=99, random_state=rng).pvalue
+        kt.hsic_test(x, y, null=null, n_resamples=99, random_state=rng, **PLAIN).pvalue
         for null in nulls
     ]
 
@@ -119,7 +123,7 @@ def independence(quick):
     """The extinct Gaussian, n = 1,200, 300 runs: false alarms against the AR
     coefficient, then power against the extinction rate.
     """
-    header("Setting", "Permutation", "Shifts 100 to 400", "Vb1", "Vb2", "Default")
+    header("Setting", "Permutation", "Shifts 100 to 400", "Vb1", "Vb2", "Ours")
     for a in (0.2, 0.6, 0.8, 0.95):
         _show(f"AR {a}", quick, 300, _extinct, 0.5, a, True)
     for rate in (0.3, 0.5, 0.7, 0.9):
@@ -132,10 +136,10 @@ def _lags(rng, process, n):
         other = process(n, coupling=0, random_state=rng)
     paper = kt.WildBootstrap("vb2", 20, tail="pareto")
     tests = [
-        kt.LagHSICTest(null=null, n_resamples=300, random_state=rng)
+        kt.LagHSICTest(lags=10, null=null, n_resamples=300, random_state=rng, **PLAIN)
         for null in (paper, "auto")
     ]
-    tests.append(kt.CrossSpectrumTest())
+    tests.append(kt.CrossSpectrumTest(**PLAIN))
     return [
         test.fit(one[:, :1], y[:, 1]).pvalue_ for y in (other, one) for test in tests
     ]
@@ -146,10 +150,10 @@ def lags(quick):
     header(
         "Process",
         "False, paper's",
-        "False, default",
+        "False, ours",
         "False, spectrum",
         "Power, paper's",
-        "Power, default",
+        "Power, ours",
         "Power, spectrum",
     )
     for n in (300, 600, 1200):
@@ -182,8 +186,9 @@ def _triple(rng, strength, pairwise):
     )
     pvalues = []
     for make in (kt.LancasterTest, kt.ThreeWayHSICTest):
-        paper = make(bandwidth=1, null=VB1, n_resamples=250, random_state=rng).fit(X)
-        pvalues += [paper.pvalue_, _holm(paper.pvalues_), make().fit(X).pvalue_]
+        paper = make(bandwidth=1, null=VB1, n_resamples=250, random_state=rng, **PLAIN)
+        paper.fit(X)
+        pvalues += [paper.pvalue_, _holm(paper.pvalues_), make(**PLAIN).fit(X).pvalue_]
     return pvalues
 
 
@@ -191,9 +196,9 @@ def _free_triple(rng, a):
     X = datasets.make_autoregression(
         1000, n_features=3, coefficient=a, random_state=rng
     )
-    paper = {"bandwidth": 1, "n_resamples": 19, "random_state": rng}
+    paper = {"bandwidth": 1, "n_resamples": 19, "random_state": rng, **PLAIN}
     tests = [kt.LancasterTest(null=null, **paper) for null in ("permutation", VB1)]
-    return [test.fit(X).pvalue_ for test in (*tests, kt.LancasterTest())]
+    return [test.fit(X).pvalue_ for test in (*tests, kt.LancasterTest(**PLAIN))]
 
 
 def interactions(quick):
@@ -204,16 +209,16 @@ def interactions(quick):
         "Pairwise interaction",
         "Lancaster",
         "Holm",
-        "Default",
+        "Ours",
         "3-way HSIC",
         "Holm",
-        "Default",
+        "Ours",
     )
     for d in (0.1, 0.2, 0.4):
         _show(f"weak, d = {d}", quick, 40, _triple, d, False)
     for d in (0.1, 0.3):
         _show(f"strong, d = {d}", quick, 40, _triple, d, True)
-    header("Free series", "Permutation", "Vb1", "Default")
+    header("Free series", "Permutation", "Vb1", "Ours")
     for a in (0.5, 0.9):
         _show(f"AR {a}", quick, 100, _free_triple, a)
 
@@ -222,7 +227,7 @@ def _vectors(rng, process, p):
     X = process(500, n_features=p, random_state=rng)
     x, y, z = np.hsplit(X, 3)
     variables = [slice(i * p, (i + 1) * p) for i in range(3)]
-    paper = {"null": "permutation", "n_resamples": 59, "random_state": rng}
+    paper = {"null": "permutation", "n_resamples": 59, "random_state": rng, **PLAIN}
     lancaster, three_way = (
         make(variables=variables, correction="holm", **paper).fit(X)
         for make in (kt.LancasterTest, kt.ThreeWayHSICTest)
@@ -236,8 +241,8 @@ def _vectors(rng, process, p):
         three_way.pvalues_[2],
         lancaster.pvalues_[2],
         *(test.pvalue_ for test in (*joint, three_way, lancaster)),
-        kt.LancasterTest(variables=variables).fit(X).pvalue_,
-        kt.conditional_hsic_test(x, y, z).pvalue,
+        kt.LancasterTest(variables=variables, **PLAIN).fit(X).pvalue_,
+        kt.conditional_hsic_test(x, y, z, **PLAIN).pvalue,
     ]
 
 
@@ -252,7 +257,7 @@ def dimension(quick):
         "Total: Lancaster",
         "Factorises: HSIC",
         "Factorises: Lancaster",
-        "Default Lancaster",
+        "Our Lancaster",
         "X, Y given Z",
     )
     for name, process in {

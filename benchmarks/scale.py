@@ -1,37 +1,40 @@
 """Long and wide data: time, peak memory, and the choice among the forms of a Gram."""
 
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from common import best_times, duration, header, main, rounded, row
+from common import ONE_KERNEL, PLAIN, best_times, duration, header, main, rounded, row
 from sklearn.metrics.pairwise import rbf_kernel
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram.choose_form import forced_form
-from sklearn_kerneltests._pipeline import build_grams
+from sklearn_kerneltests._gram import choose_form
+
+hsic_test = partial(kt.hsic_test, **PLAIN)
+mmd_test = partial(kt.mmd_test, **ONE_KERNEL)
 
 WORK = {
-    "HSIC": lambda x, y, z: kt.hsic_test(x, y),
-    "MMD": lambda x, y, z: kt.mmd_test(*np.array_split(x, 2)),
-    "Lags": lambda x, y, z: kt.LagHSICTest().fit(x, y),
-    "Lancaster": lambda x, y, z: kt.LancasterTest().fit(np.hstack([x, y, z])),
-    "HSIC, y of one column": lambda x, y, z: kt.hsic_test(x, y[:, 0]),
-    "HSIC, y of two classes": lambda x, y, z: kt.hsic_test(x, y[:, 0] > 0),
-    "HSIC, 200 outliers each": lambda x, y, z: kt.hsic_test(spiked(x), spiked(y)),
-    "MMD, `n_components=256`": lambda x, y, z: kt.mmd_test(
+    "HSIC": lambda x, y, z: hsic_test(x, y),
+    "MMD": lambda x, y, z: mmd_test(*np.array_split(x, 2)),
+    "Lags": lambda x, y, z: kt.LagHSICTest(lags=int(np.log(len(x))), **PLAIN).fit(x, y),
+    "Lancaster": lambda x, y, z: kt.LancasterTest(**PLAIN).fit(np.hstack([x, y, z])),
+    "HSIC, y of one column": lambda x, y, z: hsic_test(x, y[:, 0]),
+    "HSIC, y of two classes": lambda x, y, z: hsic_test(x, y[:, 0] > 0),
+    "HSIC, 200 outliers each": lambda x, y, z: hsic_test(spiked(x), spiked(y)),
+    "MMD, `n_components=256`": lambda x, y, z: mmd_test(
         *np.array_split(x, 2), n_components=256
     ),
-    "HSIC against one column, `n_components=256`": lambda x, y, z: kt.hsic_test(
+    "HSIC against one column, `n_components=256`": lambda x, y, z: hsic_test(
         x, y[:, 0], n_components=256
     ),
     "Adaptive MMD": lambda x, y, z: kt.mmd_test(
         *np.array_split(x, 2), kernel="adaptive"
     ),
-    "HSIC, `n_components=64`": lambda x, y, z: kt.hsic_test(x, y, n_components=64),
-    "The same, Cauchy": lambda x, y, z: kt.hsic_test(
+    "HSIC, `n_components=64`": lambda x, y, z: hsic_test(x, y, n_components=64),
+    "The same, Cauchy": lambda x, y, z: hsic_test(
         x / z, y / np.roll(z, 1), n_components=64
     ),
     "rbf_kernel": lambda x, y, z: rbf_kernel(x),
@@ -94,28 +97,6 @@ def linear(quick):
         row(work, d, duration(short), duration(longer), peak, rounded(longer / short))
 
 
-def estimates(quick):
-    """The time that the warning of a slow fit would give, against the time taken."""
-    rng, n = np.random.default_rng(0), 1500 if quick else 3000
-    X, Y = rng.normal(size=(2, 5 * n, 10))
-    permute = {"null": "permutation", "n_resamples": 199}
-    fits = {
-        "MMD": lambda: kt.mmd_test(X, Y),
-        "HSIC": lambda: kt.hsic_test(X, Y),
-        "HSIC, three columns each": lambda: kt.hsic_test(X[:, :3], Y[:, :3]),
-        "MMD, permutations": lambda: kt.mmd_test(X[: 2 * n], Y[: 2 * n], **permute),
-        "HSIC, permutations": lambda: kt.hsic_test(X[:n], Y[:n], **permute),
-    }
-    header("Fit", "Estimate", "Taken")
-    for name, fit in fits.items():
-        with (
-            mock.patch.object(build_grams, "_LONG_SECONDS", 0),
-            mock.patch.object(build_grams, "_in_words") as words,
-        ):
-            (time,) = best_times(fit, repeats=1)
-        row(name, duration(words.call_args.args[0]), duration(time))
-
-
 def wide(quick):
     """50 columns, against the time that rbf_kernel needs to compute the Grams once."""
     n = 4000 if quick else 20_000
@@ -133,11 +114,11 @@ def _forms(test, n, d):
     null = {"null": "permutation", "n_resamples": 199} if "perm" in test else {}
 
     def run(form):
-        with forced_form(form):
+        with mock.patch.object(choose_form, "forced_form", form):
             if "MMD" in test:
-                kt.mmd_test(x[: n // 2], x[n // 2 :], **null)
+                mmd_test(x[: n // 2], x[n // 2 :], **null)
             else:
-                kt.hsic_test(x, y, **null)
+                hsic_test(x, y, **null)
 
     forms = [None, "dense", "streamed"]
     if d <= 2 or n <= 400 or (d == 3 and "MMD" in test):  # Else the rank nears n.
@@ -197,4 +178,4 @@ def cliff(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, long, linear, estimates, wide, cliff)
+    main(__doc__, long, linear, wide, cliff)

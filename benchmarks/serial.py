@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from common import (
+    ONE_KERNEL,
     best_times,
     duration,
     header,
@@ -22,7 +23,9 @@ import sklearn_kerneltests as kt
 
 N = 300
 TESTS = {
-    "Ours": lambda x, **params: kt.serial_independence_test(x, **params).pvalue,
+    "Ours": lambda x, **params: (
+        kt.serial_independence_test(x, **ONE_KERNEL, **params).pvalue
+    ),
     "Ljung-Box": lambda x, **_: acorr_ljungbox(x, [10])["lb_pvalue"].iloc[0],
     "BDS": lambda x, **_: float(bds(x)[1]),
 }

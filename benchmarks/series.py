@@ -17,6 +17,10 @@ def filtered(rng, n, ar=(), ma=(1,), degrees=None):
     return lfilter(ma, np.append(1, np.negative(ar)), noise)[-n:]
 
 
+def ar(coefficient):
+    return partial(filtered, ar=[coefficient])
+
+
 def iterate(step, start, inputs, n):
     states = [start]
     for value in inputs.tolist():
@@ -72,10 +76,17 @@ def long_memory(rng, n):
     return fftconvolve(rng.standard_normal(n + len(weights) - 1), weights, "valid")
 
 
+def hourly_week(rng, n):
+    """A daily cycle on working days. It is not stationary, so it is no kind."""
+    t = np.arange(n)
+    return 2 * np.sin(t * np.pi / 12) * (t % 168 < 120) + filtered(rng, n, [0.8])
+
+
 KINDS = {
     "independent": filtered,
     "AR(0.8)": partial(filtered, ar=[0.8]),
     "AR(0.95)": partial(filtered, ar=[0.95]),
+    "ARMA(1,1)": partial(filtered, ar=[0.8], ma=[1, 0.5]),
     "moving average 20": partial(filtered, ma=np.ones(20)),
     "negative AR": partial(filtered, ar=[-0.8]),
     "noisy cycle": partial(filtered, ar=[1.6, -0.9]),

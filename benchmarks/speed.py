@@ -1,12 +1,24 @@
 """Whole fits beside their peers and each other. Every figure is a ratio in one run."""
 
-from unittest import mock
+from functools import partial
+from itertools import product
 
 import numpy as np
-from common import best_times, duration, header, main, peak, rounded, row
+from commits import RELEASE, released
+from common import (
+    ONE_KERNEL,
+    PLAIN,
+    best_times,
+    duration,
+    header,
+    main,
+    peak,
+    rounded,
+    row,
+)
+from series import ar, filtered, hourly_week
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._pipeline import run
 
 rng = np.random.default_rng(0)
 x, y, z = rng.normal(size=(3, 1200, 1))
@@ -30,7 +42,7 @@ def peers(quick):
         dcor.independence.distance_covariance_test(x, y, num_resamples=draws)
 
     def permuted():
-        kt.hsic_test(x, y, null="permutation")
+        kt.hsic_test(x, y, null="permutation", **PLAIN)
 
     cases = [
         (
@@ -50,21 +62,21 @@ def peers(quick):
         ),
         (
             "MMD, 600 + 600 rows of 20 columns, 999 permutations",
-            lambda: kt.mmd_test(a, b, null="permutation"),
+            lambda: kt.mmd_test(a, b, null="permutation", **ONE_KERNEL),
             "dcor `energy_test`",
             lambda draws: dcor.homogeneity.energy_test(a, b, num_resamples=draws),
             100,
         ),
         (
             "21 lags",
-            lambda: kt.LagHSICTest().fit(x, y),
+            lambda: kt.LagHSICTest(lags=10, **PLAIN).fit(x, y),
             "hyppo `DcorrX`",
             lambda draws: DcorrX(max_lag=20).test(x, y, reps=draws),
             2,
         ),
         (
             "Joint test of 3, 999 draws",
-            lambda: kt.JointIndependenceTest().fit(xyz),
+            lambda: kt.JointIndependenceTest(**PLAIN).fit(xyz),
             "hyppo `dHsic`",
             lambda draws: dHsic().test(x, y, z, reps=draws),
             11,
@@ -120,9 +132,7 @@ def peers(quick):
 
 
 def relative(quick):
-    """Default fits at n = 1,200, against one HSICTest; and the share of each fit that
-    the warnings' checks add.
-    """
+    """Default fits at n = 1,200, against one HSICTest."""
     pooled = kt.pool_samples(x[:600], y[:600])
     slow = kt.datasets.make_autoregression(
         600, n_features=20, coefficient=0.8, random_state=0
@@ -136,7 +146,7 @@ def relative(quick):
             kt.MMDTest().fit(*pair) for pair in autocorrelated
         ],
         "MMDTest, permutations": lambda: kt.MMDTest(null="permutation").fit(*pooled),
-        "LagHSICTest, 21 lags": lambda: kt.LagHSICTest().fit(x, y),
+        "LagHSICTest": lambda: kt.LagHSICTest().fit(x, y),
         "LancasterTest": lambda: kt.LancasterTest().fit(xyz),
         "ThreeWayHSICTest": lambda: kt.ThreeWayHSICTest().fit(xyz),
         "AggregatedTest(HSICTest())": lambda: kt.AggregatedTest(kt.HSICTest()).fit(
@@ -145,18 +155,69 @@ def relative(quick):
     }
     repeats = 3 if quick else 20
     times = best_times(*fits.values(), repeats=repeats)
-    header("Fit", "Time", "Times HSICTest", "Checks add")
-    for (name, fit), time in zip(fits.items(), times):
-        checks = []
+    header("Fit", "Time", "Times HSICTest")
+    for name, time in zip(fits, times):
+        row(name, duration(time), rounded(time / times[0]))
 
-        def timed(*arguments, checks=checks, diagnose=run.diagnose):
-            checks.extend(best_times(lambda: diagnose(*arguments), repeats=1))
 
-        with mock.patch.object(run, "diagnose", timed):
-            (whole,) = best_times(fit, repeats=repeats)
-        spent = np.reshape(checks, (repeats, -1)).sum(axis=1).min()
-        share = f"{spent / (whole - spent):.0%}"
-        row(name, duration(time), rounded(time / times[0]), share)
+def _fit(package, x, y, **params):
+    return package.HSICTest(**params).fit(x[:, None], y)
+
+
+def _function(package, x, y, **params):
+    return package.hsic_test(x, y, **params)
+
+
+def defaults(quick):
+    """One column against another with no options, beside commit c8fb76b. On series,
+    that commit runs both its default test and the one with prewhiten=True. A time is
+    the mean over several data sets of the best of a few turns.
+    """
+    release, both = released(RELEASE), [{}, {"prewhiten": True}]
+    kinds = {
+        "Independent rows": (filtered, [{}], 1.2),
+        "AR(0.8)": (ar(0.8), both, 1),
+        "Random walks": (lambda rng, n: filtered(rng, n).cumsum(), both, 1),
+    }
+    # For each number of rows, the data sets and the turns on each.
+    sizes = {100: (20, 3), 1200: (10, 3), 20_000: (3, 2), 200_000: (1, 2)}
+    header("Data", "Rows", "Fit", "Ratio", "`hsic_test`", "Ratio", "Limit", "Met")
+    for (name, (kind, options, limit)), n in product(kinds.items(), sizes):
+        if quick and n > 1200:
+            continue
+        (count, turns), cells, ratios = sizes[n], [], []
+        pairs = [(kind(rng, n), kind(rng, n)) for _ in range(count)]
+        for call in _fit, _function:
+            times = []
+            for pair in pairs:
+                theirs = [partial(call, release, *pair, **given) for given in options]
+                ours = partial(call, kt, *pair)
+                times.append(best_times(ours, *theirs, repeats=turns))
+            own, *others = np.mean(times, axis=0)
+            ratios.append(own / sum(others))
+            cells += [duration(own), f"{ratios[-1]:.2f}"]
+        row(name, f"{n:,}", *cells, limit, "yes" if max(ratios) <= limit else "**no**")
+
+
+def prewhitening(quick):
+    """hsic_test on two independent series of a kind, on one core."""
+    kinds = {
+        "Independent rows": filtered,
+        "Random walks": lambda rng, n: filtered(rng, n).cumsum(),
+        "A season of 12": lambda rng, n: (
+            filtered(rng, n, [0.8]) + 2 * np.sin(np.arange(n) * np.pi / 6)
+        ),
+        "A day and a week of hours": hourly_week,
+    }
+    header("Series", "Rows", "Default", "Prewhitened", "Ratio", "Its peak memory")
+    for name, kind in kinds.items():
+        for n in (1200, 10**4) if quick else (1200, 10**5, 10**6):
+            x, y = (kind(np.random.default_rng(seed), n) for seed in (0, 1))
+            default = partial(kt.hsic_test, x, y)
+            white = partial(default, prewhiten=True)
+            times = best_times(default, white, repeats=max(2, min(30, 400_000 // n)))
+            ratio = rounded(times[1] / times[0])
+            row(name, f"{n:,}", *map(duration, times), ratio, peak(white))
 
 
 def workers(quick):
@@ -168,16 +229,20 @@ def workers(quick):
     u, v = rng.normal(size=(2, 200_000 // scale))
     cases = {
         f"Screening {X.shape[1]:,} columns": lambda **p: kt.hsic_scores(
-            X, X[:, 0], **p
+            X, X[:, 0], **PLAIN, **p
         ),
         f"999 permutations, n = {len(A):,}, 50 columns each": lambda **p: kt.hsic_test(
-            A, B, null="permutation", **p
+            A, B, null="permutation", **PLAIN, **p
         ),
-        f"Shifts, n = {len(C):,}, 50 columns each": lambda **p: kt.hsic_test(C, D, **p),
+        f"Shifts, n = {len(C):,}, 50 columns each": lambda **p: kt.hsic_test(
+            C, D, **PLAIN, **p
+        ),
         f"Rotation, {len(C):,} rows a sample, 50 columns": lambda **p: kt.mmd_test(
-            C, D, **p
+            C, D, **ONE_KERNEL, **p
         ),
-        f"Shifts, n = {len(u):,}, one column each": lambda **p: kt.hsic_test(u, v, **p),
+        f"Shifts, n = {len(u):,}, one column each": lambda **p: kt.hsic_test(
+            u, v, **PLAIN, **p
+        ),
     }
     header("Work", "One", "Two", "Times faster")
     for work, call in cases.items():
@@ -186,4 +251,4 @@ def workers(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, peers, relative, workers)
+    main(__doc__, peers, relative, defaults, prewhitening, workers)

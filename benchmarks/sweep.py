@@ -1,5 +1,6 @@
 """False alarms of every test and null, on every kind of column and of rows.
 
+It tests the nulls, so it runs the plain procedure; ``gates.py`` has the defaults.
 Nothing is related. A cell is run until it is seen to hold its level, or 1,000 times.
 Only the cells that then fail are printed. A new test, null or kind of column joins
 through one line of ``TESTS`` or ``COLUMNS``.
@@ -11,7 +12,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import header, main, note, row, runs_of
+from common import ONE_KERNEL, PLAIN, header, main, note, row, runs_of
 from joblib import Parallel, delayed
 from scipy import special
 from scipy.stats import poisson
@@ -101,19 +102,20 @@ def mmd(x, y, z, groups, *, part=1, **params):
 
 
 def conditional(x, y, z, groups, **params):
-    return kt.conditional_hsic_test(x, y, z, groups=groups, **params).pvalue
+    return kt.conditional_hsic_test(x, y, z, groups=groups, **PLAIN, **params).pvalue
 
 
 def granger(x, y, z, groups, **params):
-    return kt.granger_test(x, y, groups=groups, **params).pvalue
+    return kt.granger_test(x, y, lags=1, groups=groups, **PLAIN, **params).pvalue
 
 
 def pair(make, x, y, z, groups, **params):
-    return make(**params).fit(table(x), y, groups=groups).pvalue_
+    return make(**PLAIN, **params).fit(table(x), y, groups=groups).pvalue_
 
 
 def triple(make, x, y, z, groups, **params):
-    return make(**params).fit(table(x, y, z), groups=groups).pvalue_
+    test = make(prewhiten=False, **ONE_KERNEL, **params)
+    return test.fit(table(x, y, z), groups=groups).pvalue_
 
 
 def aggregated(**params):
@@ -121,7 +123,8 @@ def aggregated(**params):
 
 
 def screening(x, y, z, groups, **params):
-    return kt.HSICSelector(**params).fit(table(x, z), y, groups=groups).pvalues_[0]
+    selector = kt.HSICSelector(**PLAIN, **params)
+    return selector.fit(table(x, z), y, groups=groups).pvalues_[0]
 
 
 def drift(x, y, z, groups, **unused):
@@ -135,9 +138,9 @@ def drift(x, y, z, groups, **unused):
 WEIGHTING = "rotation", "vb1", "vb2"
 # Each test, and the nulls that it is tried with beside "auto".
 TESTS = {
-    "HSIC": (hsic, "permutation", *WEIGHTING),
-    "HSIC, adaptive": (partial(hsic, kernel="adaptive"), "rotation"),
-    "HSIC, prewhitened": (partial(hsic, prewhiten=True),),
+    "HSIC": (partial(hsic, **PLAIN), "permutation", *WEIGHTING),
+    "HSIC, adaptive": (partial(hsic, kernel="adaptive", prewhiten=False), "rotation"),
+    "HSIC, prewhitened": (partial(hsic, **PLAIN | {"prewhiten": True}),),
     "HSIC, aggregated": (partial(pair, aggregated), "rotation"),
     "lags": (partial(pair, kt.LagHSICTest, lags=2), *WEIGHTING),
     "spectrum": (partial(pair, kt.CrossSpectrumTest, max_lag=4),),
@@ -153,9 +156,9 @@ TESTS = {
         "rotation",
     ),
     "graph": (partial(triple, kt.DependenceGraph), "rotation"),
-    "MMD": (mmd, "permutation", "vb1", "vb2"),
-    "MMD, 5 to 1": (partial(mmd, part=0.2), *WEIGHTING),
-    "MMD, paired": (partial(mmd, paired=True), "vb1", "vb2"),
+    "MMD": (partial(mmd, **ONE_KERNEL), "permutation", "vb1", "vb2"),
+    "MMD, 5 to 1": (partial(mmd, part=0.2, **ONE_KERNEL), *WEIGHTING),
+    "MMD, paired": (partial(mmd, paired=True, **ONE_KERNEL), "vb1", "vb2"),
     "MMD, adaptive": (partial(mmd, kernel="adaptive"),),
     "drift": (drift,),
 }

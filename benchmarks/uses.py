@@ -1,17 +1,14 @@
-"""Feature screening and the choice of a bandwidth, at a nominal 5%."""
+"""Screening and HSIC's power beside their peers, and the scale of the effect sizes."""
 
 import numpy as np
-from common import header, main, rejections, row, simulate
+from common import ONE_KERNEL, PLAIN, header, main, rejections, row, runs_of, simulate
 from scipy.stats import false_discovery_control
-from series import KINDS
 from sklearn.feature_selection import f_regression, mutual_info_regression
-from sklearn.model_selection import GridSearchCV
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import datasets
 
 N = 300
-SCALES = [1 / 8, 1 / 4, 1 / 2, 1, 2]
 
 
 def _screening_trial(rng):
@@ -21,7 +18,7 @@ def _screening_trial(rng):
     X, y = X[:, :-1], X[:, 0] ** 2 + np.sin(2 * X[:, 1]) + X[:, -1] / 2
     information = mutual_info_regression(X, y, random_state=0)
     selections = [
-        kt.HSICSelector().fit(X, y).get_support(),
+        kt.HSICSelector(**PLAIN).fit(X, y).get_support(),
         false_discovery_control(f_regression(X, y)[1]) <= 0.05,
         information >= np.sort(information)[-2],
     ]
@@ -35,66 +32,12 @@ def screening(quick):
     results = simulate("screening", 10 if quick else 300, _screening_trial).mean(axis=0)
     header("Selector", "Finds x0", "Finds x1", "False columns", "False discovery rate")
     names = [
-        "`HSICSelector()`",
+        "`HSICSelector`",
         "`f_regression`, FDR 5%",
         "`mutual_info_regression`, told k = 2",
     ]
     for name, values in zip(names, results):
         row(name, *values)
-
-
-def _search(X, y):
-    return GridSearchCV(kt.HSICTest(), {"bandwidth_scale": SCALES}, cv=3).fit(X, y)
-
-
-def _tuning_trial(rng, strength):
-    x, noise = rng.normal(size=(2, N))
-    X, y, half = x[:, None], strength * np.sin(6 * x) + noise, N // 2
-    search = _search(X, y)
-    held_out = 10 ** -_search(X[:half], y[:half]).score(X[half:], y[half:])
-    aggregated = kt.AggregatedTest(kt.HSICTest()).fit(X, y)
-    smallest = aggregated.pvalues_.min()
-    pvalues = [search.best_estimator_.pvalue_, smallest, held_out, aggregated.pvalue_]
-    return [
-        *np.less_equal(pvalues, 0.05),
-        search.best_params_["bandwidth_scale"] <= 1 / 4,
-    ]
-
-
-def tuning(quick):
-    """Rejections after a search over five bandwidths; n = 300, 1,000 and 200 runs."""
-    header(
-        "Data",
-        "Refitted `best_estimator_`",
-        "Smallest p of nine",
-        "Search on half, test on half",
-        "`AggregatedTest`",
-        "Search picks 1/8 or 1/4",
-    )
-    for name, strength, runs in [
-        ("independent", 0, 1000),
-        ("y = sin 6x + noise", 1, 200),
-    ]:
-        row(
-            name,
-            *simulate(name, 20 if quick else runs, _tuning_trial, strength).mean(0),
-        )
-
-
-def _level_trial(rng, kind):
-    x, y = kind(rng, N), kind(rng, N)
-    mmd = kt.AggregatedTest(kt.MMDTest(n_resamples=199, random_state=rng))
-    return [
-        kt.AggregatedTest(kt.HSICTest()).fit(x[:, None], y).pvalue_,
-        mmd.fit(*kt.pool_samples(x, y)).pvalue_,
-    ]
-
-
-def level(quick):
-    """False alarms of AggregatedTest; n = 300, 500 runs."""
-    header("Series", "HSIC", "MMD")
-    for name in ["independent", "AR(0.8)", "AR(0.95)", "GARCH"]:
-        row(name, *rejections(name, 20 if quick else 500, _level_trial, KINDS[name]))
 
 
 def _regression(function, columns=1):
@@ -141,7 +84,7 @@ def _power_trial(rng, draw):
     from hyppo.independence import Hsic
 
     X, y = draw(rng)
-    test = kt.AggregatedTest(kt.HSICTest()).fit(X, y)
+    test = kt.AggregatedTest(kt.HSICTest(**PLAIN)).fit(X, y)
     single = [
         p for p, c in zip(test.pvalues_, test.params_) if len(set(c.values())) == 1
     ]
@@ -149,7 +92,7 @@ def _power_trial(rng, draw):
         Hsic().test(X, y[:, None]).pvalue,
         KCI_UInd().compute_pvalue(X, y[:, None])[0],
     )
-    adaptive = kt.hsic_test(X, y, kernel="adaptive")
+    adaptive = kt.hsic_test(X, y, kernel="adaptive", prewhiten=False)
     return [adaptive.pvalue, test.pvalue_, *single, *peers]
 
 
@@ -176,5 +119,28 @@ def power(quick):
     row("**Worst**", *(f"{rate:.2f}" for rate in np.min(table, axis=0)))
 
 
+def _correlated(rng, correlation):
+    x, noise = rng.normal(size=(2, N))
+    y = correlation * x + np.sqrt(1 - correlation**2) * noise
+    return kt.HSICTest(**PLAIN).fit(x[:, None], y).effect_size_
+
+
+def _shifted(rng, shift):
+    a, b = rng.normal(size=(2, N))
+    return kt.MMDTest(**ONE_KERNEL).fit(*kt.pool_samples(a, b + shift)).effect_size_
+
+
+def effects(quick):
+    """The mean effect size on independent rows of normal columns."""
+    header("Effect", "Mean effect size")
+    for name, trial, strength in [
+        ("HSIC, a correlation of 0.5", _correlated, 0.5),
+        ("HSIC, a correlation of 0.8", _correlated, 0.8),
+        ("MMD, means half a standard deviation apart", _shifted, 0.5),
+        ("MMD, means one standard deviation apart", _shifted, 1.0),
+    ]:
+        row(name, simulate(name, runs_of(quick), trial, strength).mean())
+
+
 if __name__ == "__main__":
-    main(__doc__, screening, tuning, level, power)
+    main(__doc__, screening, power, effects)
