@@ -50,7 +50,7 @@ html_css_files = ["site.css"]
 html_math_renderer = "mathml"
 html_show_copyright = False
 html_show_sourcelink = False
-html_sidebars = {name: [] for name in ("start", "ideas", "upgrading", "extending")}
+html_sidebars = {name: [] for name in ("start", "ideas", "changelog", "extending")}
 html_theme_options = {
     "header_links_before_dropdown": 6,
     "navbar_align": "left",

@@ -36,7 +36,7 @@ CONCLUSIONS = {
     "model_residuals": r"Ljung-Box: p = 0\.(0[5-9]|[1-9]).*Verdict +Rejected",
     "monitoring": r"2007: p = 0\.\d+; moved: \[\].*2008: p = \S+e-.*from 2008",
     "near_enough": r"200 parts[^\n]*\n[^\n]*confidence\.\n5,000.*agree within the tol",
-    "quickstart": r"P-value +\S+e-.*'permutation' +[4-9]\d%.*'auto' +\d%",
+    "quickstart": r"lag of 1 quarter.*round: Not rejected.*Kept 8 of 8.*\nOrigin .*yes",
     "screening_pipeline": r"HSIC: keeps \d columns, from \[ *0 +1",
     "sensor_drift": r"Week 1: p = \S+ \nWeek 2: p = \S+ \nWeek 3: p = \S+ DRIFT",
     "shared_cycle": r"period of 5 rows",
@@ -101,6 +101,16 @@ def test_links_work_in_the_repository(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_name_a_heading(page):
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", text):
+        linked = (page.parent / target).read_text(encoding="utf-8") if target else text
+        headings = re.findall(r"^#+ (.*)", linked.lower(), re.MULTILINE)
+        anchors = [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]
+        assert anchor in anchors, f"{target}#{anchor}"
+
+
 @pytest.fixture
 def manual(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
@@ -115,11 +125,31 @@ def test_tables_show_the_saved_results(page, manual):
 
 def test_a_stale_table_is_noticed(manual, tmp_path):
     page = tmp_path / "page.md"
-    page.write_text("<!-- results: calibration.lags -->\n\n| Old |\n|---|\n\nText.\n")
+    page.write_text("<!-- results: speed.peers -->\n\n| Old |\n|---|\n\nText.\n")
     text = manual.rewritten(page)
     assert "Old" not in text
     assert text.endswith("|\n\nText.\n")
-    assert all(row[0] in text for row in manual.table("calibration.lags"))
+    assert all(row[0] in text for row in manual.table("speed.peers"))
+
+
+def test_the_gates_show_what_is_missed_or_not_run(manual, monkeypatch):
+    cells = [
+        ["block", "case", "test", "limit", "rate", "outcome"],
+        ["kinds", "Short", "HSIC", 0.075, 0.05, "met"],
+        ["kinds", "Short", "MMD", 0.075, 0.2, "missed"],
+        ["kinds", "Long", "HSIC", 0.075, None, None],
+        ["kinds", "Long", "MMD", 0.12, 0.09, "met"],
+    ]
+    monkeypatch.setattr(manual, "table", lambda name: cells)
+    assert manual.gates("kinds")[1:] == [
+        ["Short", "5.0", "**20.0**"],
+        ["Long", "not run", "9.0 (limit 12)"],
+    ]
+
+
+def test_a_gate_tells_the_nominal_level_from_twice_it(manual):
+    assert manual.chance_of_a_miss(0.05, 0.075) < 1e-4
+    assert manual.chance_of_a_miss(0.1, 0.075) > 0.9
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

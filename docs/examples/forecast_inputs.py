@@ -24,7 +24,7 @@ growth = np.log(X.assign(realinv=y)).diff()
 
 errors = {"its own last growth": [], "the chosen inputs too": []}
 for train, test in TimeSeriesSplit(3, test_size=20).split(X):
-    selector = HSICSelector(lags=4, prewhiten=True).fit(X.iloc[train], y.iloc[train])
+    selector = HSICSelector(lags=4).fit(X.iloc[train], y.iloc[train])
     kept = selector.get_support()
     lags = dict(zip(X.columns[kept], selector.best_lags_[kept].tolist()))
     print(f"Up to {X.index[train[-1]]}: {lags}")

@@ -3,7 +3,8 @@ Has an MCMC chain converged?
 ============================
 
 The chain is compared with independent draws from its target. Thinning is not needed:
-the test allows for the chain's autocorrelation.
+the test allows for the chain's autocorrelation. This is an experiment of Chwialkowski,
+Sejdinovic and Gretton (2014), so it takes one Gaussian kernel, as they do.
 """
 
 import matplotlib.pyplot as plt
@@ -18,7 +19,7 @@ chains = {
 }
 _, axes = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained")
 for ax, (name, chain) in zip(axes, chains.items()):
-    test = MMDTest(random_state=0).fit(*pool_samples(chain, reference))
+    test = MMDTest(kernel="rbf").fit(*pool_samples(chain, reference))
     print(f"{name}: p = {test.pvalue_:.2g}")
     NullDistributionDisplay.from_estimator(test, ax=ax)
     ax.set_title(f"{name}, p = {test.pvalue_:.2g}")

@@ -21,6 +21,6 @@ def parts(count, seed):
 
 for count in 200, 5000:
     X, y = pool_samples(parts(count, 0), parts(count, 1), names=["old", "new"])
-    test = MMDTest(kernel="adaptive", tolerance=0.25, random_state=0).fit(X, y)
+    test = MMDTest(tolerance=0.25, random_state=0).fit(X, y)
     print(f"{count:,} parts each: p = {test.pvalue_:.2g}.")
     print(test.summary().lines["Difference"])

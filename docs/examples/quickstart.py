@@ -2,37 +2,37 @@
 A first test
 ============
 
-Does diabetes progress with body mass? And what goes wrong if a time series is shuffled?
-The 442 patients are those of Efron, Hastie, Johnstone and Tibshirani (2004), as
-scikit-learn ships them.
+Real series and a real table go in as they are, with no options. The US quarterly
+figures are from the Federal Reserve Bank of St. Louis, as statsmodels ships them. The
+406 cars are as vega_datasets ships them.
 """
 
-import warnings
 from importlib.util import find_spec
 
-import numpy as np
-from sklearn.datasets import load_diabetes
+import pandas as pd
+from statsmodels.datasets import macrodata
+from vega_datasets import local_data
 
-from sklearn_kerneltests import HSICTest, NullDistributionDisplay
-from sklearn_kerneltests.datasets import make_autoregression
-from sklearn_kerneltests.exceptions import KernelTestWarning
-
-X, progression = load_diabetes(return_X_y=True, scaled=False)
-test = HSICTest().fit(X[:, [2]], progression)
-print("X is the body mass index, and y the progression of diabetes after a year.")
-print(test.summary())
-if find_spec("matplotlib"):  # To see it from a script, end with pyplot.show().
-    NullDistributionDisplay.from_estimator(test)
+from sklearn_kerneltests import GrangerTest, HSICSelector, ScreeningDisplay
 
 # %%
-# Shuffling destroys a series' autocorrelation, so unrelated series seem related.
-print("\n100 pairs of unrelated autocorrelated series: false alarms at the 5% level")
-warnings.simplefilter("ignore", KernelTestWarning)  # It would warn against permuting.
-for null in ("permutation", "auto"):
-    test = HSICTest(null=null, n_resamples=199, random_state=0)
-    pairs = (
-        make_autoregression(300, n_features=2, coefficient=0.9, random_state=seed)
-        for seed in range(100)
-    )
-    alarms = [test.fit(pair[:, :1], pair[:, 1]).reject_ for pair in pairs]
-    print(f"  null={null!r:14} {np.mean(alarms):.0%}")
+# Consumption and investment have both grown for fifty years. Does either help to
+# predict the other?
+us = macrodata.load_pandas().data
+us = us.rename(columns={"realcons": "consumption", "realinv": "investment"})
+us.index = pd.period_range("1959Q1", periods=len(us), freq="Q")
+
+print(GrangerTest().fit(us[["consumption"]], us["investment"]).summary())
+reverse = GrangerTest().fit(us[["investment"]], us["consumption"])
+print("\nThe other way round:", reverse.summary().lines["Verdict"], end="\n\n")
+
+# %%
+# Which columns matter for a car's fuel economy? The table has numbers in several units,
+# text and missing values.
+cars = pd.read_json(local_data.cars.filepath)
+economy = cars.pop("Miles_per_Gallon")
+
+selector = HSICSelector().fit(cars, economy)
+print(selector.summary())
+if find_spec("matplotlib"):  # To see it from a script, end with pyplot.show().
+    ScreeningDisplay.from_estimator(selector)

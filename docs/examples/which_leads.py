@@ -16,8 +16,7 @@ levels = macrodata.load_pandas().data
 levels.index = pd.period_range("1959Q1", periods=len(levels), freq="Q")
 levels = levels.rename(columns={"realcons": "consumption", "realinv": "investment"})
 
-test = LagHSICTest(lags=8, prewhiten=True)  # Both series trend.
-test.fit(levels[["consumption"]], levels["investment"])
+test = LagHSICTest().fit(levels[["consumption"]], levels["investment"])
 print(test.summary())
 LagDisplay.from_estimator(test)
 plt.show()
