@@ -36,7 +36,7 @@ CONCLUSIONS = {
     "model_residuals": r"Ljung-Box: p = 0\.(0[5-9]|[1-9]).*Verdict +Rejected",
     "monitoring": r"2007: p = 0\.\d+; moved: \[\].*2008: p = \S+e-.*from 2008",
     "near_enough": r"200 parts[^\n]*\n[^\n]*confidence\.\n5,000.*agree within the tol",
-    "quickstart": r"lag of 1 quarter.*round: Not rejected.*Kept 8 of 8.*\nOrigin .*yes",
+    "quickstart": r"lag of 1 quarter.*round: Not rejected.*Kept 7 of 7.*\nOrigin .*yes",
     "screening_pipeline": r"HSIC: keeps \d columns, from \[ *0 +1",
     "sensor_drift": r"Week 1: p = \S+ \nWeek 2: p = \S+ \nWeek 3: p = \S+ DRIFT",
     "shared_cycle": r"period of 5 rows",

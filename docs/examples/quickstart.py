@@ -28,7 +28,7 @@ print("\nThe other way round:", reverse.summary().lines["Verdict"], end="\n\n")
 
 # %%
 # Which columns matter for a car's fuel economy? The table has numbers in several units,
-# text and missing values.
+# text, dates and missing values.
 cars = pd.read_json(local_data.cars.filepath)
 economy = cars.pop("Miles_per_Gallon")
 

@@ -13,6 +13,8 @@ MAX_CLASSES = 20
 #: Dates take even steps if over this share of their distances are whole steps. Absent
 #: ones become gaps, unless they are so many for each row that hardly any has a past.
 EVEN_STEPS, ABSENT_DATES_A_ROW = 0.95, 4
+#: Absent dates are still gaps if this share of the rows repeat the date before.
+REPEATED_DATES = 0.05
 #: The columns of a variable that are searched for a period or for steps.
 ORDER_COLUMNS = 64
 #: With more columns than the first, only so many values are searched for a period.

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._utils.arrays import Array, Index
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning
@@ -109,12 +108,11 @@ class Dates:
         return date.astimezone(zoneinfo.ZoneInfo(self.zone)) if self.zone else date
 
 
-def find_dates(table: Table, *, is_needed: bool = False) -> Dates | None:
+def find_dates(table: Table) -> Dates | None:
     """Those of the index, or else of a frame's only column of dates, unless that is all
-    of it. Text with few distinct values is labels, unless the time ``is_needed``.
+    of it.
     """
-    most_labels = 0 if is_needed else tuning.MAX_CLASSES
-    found = list(_of_columns(table, most_labels)) if table.n_columns > 1 else []
+    found = list(_of_columns(table)) if table.n_columns > 1 else []
     if dates := _of_index(table):
         # A column that repeats the index is the time too, and no data.
         copies = (d.position for d in found if np.array_equal(d.local, dates.local))
@@ -128,10 +126,10 @@ def later_dates(table: Table, name: Any = None) -> Dates | None:
     """
     is_named = name is not None and name in table.columns
     j = list(table.columns).index(name) if is_named else 0
-    dates = _of_column(table, j, 0, table.column(j)) if is_named else None
+    dates = _of_column(table, j, table.column(j)) if is_named else None
     if dates := dates or _of_index(table):
         return dates
-    found = list(_of_columns(table, 0))
+    found = list(_of_columns(table))
     ordered = [dates for dates in found if dates.are_in_order or len(found) == 1]
     return ordered[0] if ordered else None
 
@@ -181,7 +179,7 @@ def _of_index(table: Table) -> Dates | None:
     levels = index_levels(table)
     for j in range(levels.n_columns):
         column = levels.column(j)._replace(categorical=False)
-        if dates := _of_column(levels, j, 0, column):
+        if dates := _of_column(levels, j, column):
             return replace(dates, position=None, level=j)
         if contents(column) == "durations":
             since = np.datetime64(0, "us") + as_objects(column).astype("m8[us]")
@@ -195,21 +193,19 @@ def _of_index(table: Table) -> Dates | None:
     return None
 
 
-def _of_columns(table: Table, most_labels: int) -> Iterator[Dates]:
+def _of_columns(table: Table) -> Iterator[Dates]:
     if table.library:
         for j in table.library.maybe_dates(table.container):
-            if dates := _of_column(table, j, most_labels, table.column(j)):
+            if dates := _of_column(table, j, table.column(j)):
                 yield dates
 
 
-def _of_column(table: Table, j: int, most_labels: int, column: Column) -> Dates | None:
-    """From the table's column j. Text with up to ``most_labels`` distinct values is
-    labels, whatever it spells.
-    """
+def _of_column(table: Table, j: int, column: Column) -> Dates | None:
+    """From the table's column j. A categorical is labels, whatever it spells."""
     held = None if column.categorical else contents(column)
     try:
         if held == "text":
-            clocks = _from_text(_present(column), most_labels)
+            clocks = _from_text(_present(column))
         elif held == "dates":
             clocks = _as_dates(column), None
         elif held == "dates with a time zone":
@@ -242,12 +238,10 @@ def _zoned(table: Table, j: int, column: Column) -> tuple[Array, Array]:
     return local[~np.isnat(local)], _as_dates(column)
 
 
-def _from_text(texts: Array, most_labels: int) -> tuple[Array, Array | None] | None:
+def _from_text(texts: Array) -> tuple[Array, Array | None] | None:
     if not (isinstance(texts[0], str) and _DATE.fullmatch(texts[0])):
         return None
     items = [text.replace("/", "-") for text in texts.tolist()]
-    if len(set(items)) <= most_labels:
-        return None
     matches = list(map(_OFFSET.search, items))
     if not any(matches):
         return np.array(items, "M8[us]"), None

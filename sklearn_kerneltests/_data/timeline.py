@@ -44,7 +44,7 @@ class ReadOptions:
     finds_units: bool = True
     #: The units that it takes to resolve alpha. Fewer are tested as series.
     fewest_units: int = 0
-    #: Whether a season was asked for, so that even a few dates are no labels.
+    #: Whether a season was asked for by its name.
     needs_dates: bool = False
 
     @property
@@ -73,12 +73,7 @@ def read_timeline(tables: Sequence[Table], options: ReadOptions) -> Timeline:
     missing has -1 here, until ``settle_gaps`` drops it.
     """
     first, notes = tables[0], []
-    each = [
-        None
-        if options.precomputed
-        else find_dates(table, is_needed=options.needs_dates)
-        for table in tables
-    ]
+    each = [None if options.precomputed else find_dates(table) for table in tables]
     dated = next((k for k, dates in enumerate(each) if dates), 0)
     of_levels = each[0] if options.finds_units else None
     named, unit_column = unit_table(first, options.groups, of_levels)
@@ -129,7 +124,14 @@ def read_timeline(tables: Sequence[Table], options: ReadOptions) -> Timeline:
         set_aside=set_aside,
         notes=notes,
     )
+    tables = [first, *map(_without_time, tables[1:], each[1:])]
     return Timeline(list(map(Table.in_time, tables, rows)), layout, dates)
+
+
+def _without_time(table: Table, dates: Dates | None) -> Table:
+    """X keeps its column of dates, so that positions hold, but the others do not."""
+    j = dates.position if dates else None
+    return table if j is None else table.without([j])
 
 
 def _composed(rows: Array | None, order: Array) -> Array:
@@ -266,10 +268,10 @@ def _with_gaps(
     codes = np.zeros(len(places), dtype=int) if units is None else units
     by_unit = np.lexsort([places, codes])
     steps = np.where(np.diff(codes[by_unit]), 1, np.diff(places[by_unit]))
-    if not steps.all():  # Dates repeat, so a row is no step in time.
+    if np.mean(steps == 0) > tuning.REPEATED_DATES:  # A row is no step in time.
         return order, "row"
     # No lag reaches across a gap that is as long as the data.
-    positions = np.append(0, np.minimum(steps, len(places)).cumsum())
+    positions = np.append(0, steps.clip(1, len(places)).cumsum())
     n_absent = int(positions[-1]) + 1 - len(places)
     if n_absent > tuning.ABSENT_DATES_A_ROW * len(places):
         return order, "row"

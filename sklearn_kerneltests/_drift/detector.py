@@ -22,7 +22,7 @@ from .._kernels.parameters import KernelChoice
 from .._report.record import NOT_RECORDED, Record
 from .._statistics.profiles import Profile
 from .._statistics.shift_size import LARGEST_SHIFT, LARGEST_TOLERANCE, checked_tolerance
-from .._time_series.table_season import is_automatic, names_cycles, shown_cycles
+from .._time_series.table_season import is_automatic, shown_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings
@@ -147,7 +147,7 @@ class DriftDetector(KernelEstimator, VerdictParameters):
         choice = column_kernel_choice(self).as_adaptive
         check_positive(self.alpha, "alpha", below=1)
         self._tolerance(choice)
-        options = replace(self._options(groups), needs_dates=names_cycles(self.season))
+        options = self._options(groups)
         by_column, with_gaps = choice.name == "adaptive", options.includes
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             X = check_columns(draft, X, reset=True)

@@ -47,7 +47,7 @@ class Stream(NamedTuple):
 
 def read_reference(whole: Table, options: ReadOptions) -> Stream:
     """Any column that gives the time or the units is taken out."""
-    dates = find_dates(whole, is_needed=options.needs_dates)
+    dates = find_dates(whole)
     groups, _ = unit_table(whole, options.groups, dates)
     _, layout, _ = read_timeline([whole], options)
     table = whole.without(layout.set_aside)

@@ -184,13 +184,10 @@ class Examiner:
         if len(column) < tuning.MIN_ROWS_TO_PREWHITEN or not column.varies[0]:
             return Nature()
         is_monotone = column.arrangement == "sorted"
-        is_classes = column.arrangement and column.with_classes.is_label[0]
+        most = min(tuning.MAX_CLASSES, len(column) / 2)
+        is_classes = column.arrangement and len(np.unique(column.values)) <= most
         is_exact = models and all(model.is_everything for model in models)
-        if (
-            column.period
-            or is_exact
-            or (is_classes and 2 * len(np.unique(column.values)) <= len(column))
-        ):
+        if column.period or is_exact or is_classes:
             # A counter is steady, so a table that holds one is tested in its values.
             is_counter = column.period > 0
             return Nature(is_steady=is_counter, is_design=True, is_monotone=is_monotone)

@@ -120,9 +120,7 @@ class ChangePointDisplay:
             X = estimator[:-1].transform(X)
         X = as_columns(X, "X") if library_of(X) else X
         record = vars(test)["_record_"]
-        data, _ = read_series(
-            X, ReadOptions("", finds_units=False, needs_dates=bool(record["cycles"]))
-        )
+        data, _ = read_series(X, ReadOptions("", finds_units=False))
         (table,), layout = data.variables, data.layout
         shape = len(table), len(table.columns) + len(layout.set_aside)
         if shape != (fitted := (len(test.labels_), test.n_features_in_)):

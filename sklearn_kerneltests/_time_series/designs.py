@@ -33,6 +33,11 @@ def widening(design: Variable, other: Variable) -> float:
         classes, spectrum = design.codes(design.varies), _at_harmonics
     else:
         starts, count = run_starts(design.values), math.isqrt(n)
+        # If the other variable breaks the design's ties, the rows were only sorted.
+        changes = np.diff(levels[0])
+        within = np.delete(changes, starts[1:] - 1)
+        if within.min(initial=0) >= 0 > changes.min() and (within > 0).sum() >= count:
+            return 1.0
         starts = starts if len(starts) <= count else np.arange(count) * n // count
         classes, spectrum = starts.searchsorted(np.arange(n), "right") - 1, _at_zero
     # Among many columns, some show an autocorrelation by chance.

@@ -107,6 +107,9 @@ def _log_pvalue_beside(fit: LeastSquares, terms: Array) -> float:
         logs.append(float(log_chi_square_tail(gain, count)))
     # The k strongest, corrected for the ways to choose k.
     sums = np.sort(fit.harmonic_gains(terms, part))[::-1].cumsum()
+    # Each is judged beside all the others, which have lowered the autoregression's
+    # coefficients. So together they must not claim more than they gain.
+    sums *= min(free * (without / fit.error(terms) - 1) / (sums[-1] or 1), 1)
     k = np.arange(1, len(sums) + 1)
     gains, ways = (free + k) * np.log1p(sums / free), np.log(k[::-1] / k).cumsum()
     return min(*logs, float((log_chi_square_tail(gains, 2 * k) + ways).min()))

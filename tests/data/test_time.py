@@ -219,3 +219,26 @@ def test_groups_in_another_order_than_the_rows(rng):
     )
     with pytest.warns(SerialDependenceWarning, match=r"groups.loc\[X.index\]"):
         kt.hsic_test(shuffled.x, shuffled.y, groups=frame.unit)
+
+
+def test_a_column_of_dates_in_y_is_its_time(rng):
+    days, (x, y) = pd.date_range("2020", periods=300), rng.normal(size=(2, 300))
+    X, Y = (pd.DataFrame({"date": days, "v": v}) for v in (x + np.arange(300) / 50, y))
+    expected = kt.hsic_test(X.set_index("date"), Y.set_index("date"))
+    assert kt.hsic_test(X, Y.iloc[::-1]) == expected
+
+
+def test_a_few_dates_as_text_are_dates(rng):
+    days = pd.date_range("2020", periods=14).repeat(20)
+    X, y = pd.DataFrame({"date": days, "v": rng.normal(size=280)}), rng.normal(size=280)
+    assert kt.hsic_test(X.assign(date=days.astype(str)), y) == kt.hsic_test(X, y)
+
+
+def test_one_repeated_date_keeps_the_gaps(rng):
+    x = rng.normal(size=600)
+    table = pd.DataFrame(
+        {"x": x, "y": np.roll(x, 5)}, pd.date_range("2020", periods=600)
+    )
+    rows = np.flatnonzero(rng.random(600) > 0.3)
+    table = table.iloc[np.sort(np.append(rows, rows[100]))]
+    assert kt.LagHSICTest().fit(table[["x"]], table.y).best_lag_ == 5

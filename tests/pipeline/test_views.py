@@ -214,3 +214,18 @@ def test_screening_names_a_link_in_unsteady_values_alone(rng):
     with pytest.warns(LowPowerWarning, match="column 0"):
         selector = kt.HSICSelector().fit(x[:, None], y)
     assert not selector.get_support().any()
+
+
+def test_a_table_that_is_sorted_by_both_columns(rng):
+    def draw():
+        x = rng.normal(15, 5, 50).round()
+        y = x + 4 * rng.normal(size=50)
+        order = np.lexsort([y, x])
+        return x[order], y[order]
+
+    assert rejections(draw, 20) >= at_least(20, 0.99)
+
+
+def test_doses_in_repeated_blocks(rng):
+    dose = np.tile(np.repeat([0.5, 1, 2], 10), 2)
+    assert kt.hsic_test(dose, 3 * dose + rng.normal(size=60)).pvalue < 0.05

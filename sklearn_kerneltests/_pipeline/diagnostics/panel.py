@@ -71,10 +71,11 @@ def panel_sign(
 
 
 def _repeats(values: Array, lag: int) -> bool:
-    """Whether a column's ranks are clearly more alike at this lag than at the last."""
+    """Whether a column's ranks are far more alike at this lag than at the last two."""
     ranks = rankdata(values, axis=0, nan_policy="omit")
-    same, other = (
+    same, *others = (
         np.nansum(np.square(ranks[k:] - ranks[:-k]), axis=0) / (len(ranks) - k)
-        for k in (lag, lag - 1)
+        for k in (lag, lag - 1, max(lag - 2, 1))
     )
-    return any(same < other * (1 - thresholds.PANEL_Z * np.sqrt(2 / len(ranks))))
+    margin = thresholds.PANEL_Z * np.sqrt(2 / len(ranks))
+    return any(same < np.minimum(*others) * (1 - margin))

@@ -27,8 +27,8 @@ def undecided_warning(names: str) -> Warning:
     return LowPowerWarning(
         f"The test is inconclusive for {names}. Their values move together, but only "
         "as unrelated series with a trend, a season or a slow drift often do, and "
-        "their innovations show no link. If the rows are no time series and were only "
-        "sorted, use null='permutation'."
+        "their innovations show no link. If the rows are no time series, whatever "
+        "their order or their dates, use null='permutation'."
     )
 
 

@@ -74,3 +74,8 @@ def test_undated_panels_that_seem_to_differ_are_named(rng):
     a, b = rng.normal(rng.normal([[[0]], [[1]]], 1, (2, 1, 10)), 0.5, (2, 60, 10))
     found = messages(lambda: kt.mmd_test(a.ravel(), b.ravel()))
     assert any("groups=" in message for message in found)
+
+
+def test_rows_that_alternate_are_no_panel(rng):
+    a, b = rng.normal(np.arange(150) % 2 * 3, 1, (2, 150))
+    assert not any("groups=" in m for m in messages(lambda: kt.mmd_test(a, b + 3)))
