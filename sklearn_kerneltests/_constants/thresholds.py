@@ -84,7 +84,7 @@ REFERENCE_SLOW_VARIANCE, REFERENCE_EFFECTIVE_ROWS = 0.3, 20
 #: With fewer runs of events, a reference cannot show how long they get.
 MIN_REFERENCE_RUNS = 5
 
-# A season that was not asked for (the gates)
+# Seasons
 
 #: This share of a batch may be at points of the cycle that the reference lacks.
 MAX_UNSEEN = 0.05

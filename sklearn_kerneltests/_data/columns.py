@@ -37,6 +37,11 @@ class Column(NamedTuple):
     levels: Array | None = None
     has_time_zone: bool = False
 
+    @property
+    def entries(self) -> Array:
+        """Those that are present, with the labels in place of their positions."""
+        return self.values if self.levels is None else self.levels[self.values]
+
 
 def column_from_array(values: Array) -> Column:
     """Sets aside the entries that stand for a missing value."""
@@ -157,7 +162,7 @@ def contents(column: Column) -> str | None:
 
 def as_objects(column: Column) -> Array:
     """Every row as a Python object, with None for a missing one."""
-    values = column.values if column.levels is None else column.levels[column.values]
+    values = column.entries
     if values.dtype.kind in "Mm":  # NumPy would turn nanoseconds into integers.
         values = values.astype(f"{values.dtype.kind}8[us]")
     if column.missing is None:

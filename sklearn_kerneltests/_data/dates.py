@@ -205,7 +205,7 @@ def _of_column(table: Table, j: int, column: Column) -> Dates | None:
     held = None if column.categorical else contents(column)
     try:
         if held == "text":
-            clocks = _from_text(_present(column))
+            clocks = _from_text(column.entries)
         elif held == "dates":
             clocks = _as_dates(column), None
         elif held == "dates with a time zone":
@@ -220,16 +220,12 @@ def _of_column(table: Table, j: int, column: Column) -> Dates | None:
     return Dates(local, utc, None if utc is None else _zone_name(table, j), j)
 
 
-def _present(column: Column) -> Array:
-    return column.values if column.levels is None else column.levels[column.values]
-
-
 def _as_dates(column: Column) -> Array:
-    return _present(column).astype("M8[us]")
+    return column.entries.astype("M8[us]")
 
 
 def _zoned(table: Table, j: int, column: Column) -> tuple[Array, Array]:
-    if (dates := _present(column)).dtype == object:  # Each has an offset of its own.
+    if (dates := column.entries).dtype == object:  # Each has an offset of its own.
         local = without_zones(dates)
         offsets = [date.utcoffset() for date in dates]
         return local, local - np.array(offsets, "m8[us]")

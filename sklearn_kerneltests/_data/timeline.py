@@ -44,8 +44,6 @@ class ReadOptions:
     finds_units: bool = True
     #: The units that it takes to resolve alpha. Fewer are tested as series.
     fewest_units: int = 0
-    #: Whether a season was asked for by its name.
-    needs_dates: bool = False
 
     @property
     def omits(self) -> bool:
@@ -74,7 +72,6 @@ def read_timeline(tables: Sequence[Table], options: ReadOptions) -> Timeline:
     """
     first, notes = tables[0], []
     each = [None if options.precomputed else find_dates(table) for table in tables]
-    dated = next((k for k, dates in enumerate(each) if dates), 0)
     of_levels = each[0] if options.finds_units else None
     named, unit_column = unit_table(first, options.groups, of_levels)
     may_lack = options.omits and not options.has_lags
@@ -92,8 +89,7 @@ def read_timeline(tables: Sequence[Table], options: ReadOptions) -> Timeline:
         notes.append(f"The units are {joined(map(str, named.columns))}, by the index.")
 
     rows, dates = _aligned(tables, each, units, notes)
-    if dates is None:
-        dates = each[dated]
+    dates = dates or next(filter(None, each), None)
     n_units = 0 if units is None else len(np.unique(units[units >= 0]))
     are_few = 0 < n_units < options.fewest_units
     if are_few:

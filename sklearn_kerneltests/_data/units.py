@@ -78,7 +78,7 @@ def unit_codes(table: Table, *, allow_missing: bool) -> Array:
 
 
 def _codes(column: Column) -> Array:
-    values = column.values if column.levels is None else column.levels[column.values]
+    values = column.entries
     if values.dtype != object:
         return renumbered(values)
     labels = list(map(without_enum, values.tolist()))

@@ -117,8 +117,7 @@ class DriftDetector(KernelEstimator, VerdictParameters):
     __metadata_request__fit = {"groups": False}
     __metadata_request__score = {"groups": False, "sample_weight": None}
 
-    #: The fields of ``KnownUnits``, and the state of the reference within them.
-
+    # ``_known_`` holds the fields of ``KnownUnits``, and the reference within them.
     _later_results = ["_warnings_", "_profile_", "_season_", "_known_"]
 
     kernel: Any = "adaptive"

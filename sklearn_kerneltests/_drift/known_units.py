@@ -19,8 +19,7 @@ from .._data.columns import as_objects
 from .._data.labels import plain_label
 from .._data.table import Table
 from .._data.units import unit_codes
-from .._utils.arrays import Array
-from .feature_summary import unit_sums
+from .._utils.arrays import Array, class_means
 from .fitting import Training
 from .reading import Stream
 from .rows import Rows
@@ -123,11 +122,8 @@ def fit_known_units(
 
 
 def _unit_means(rows: Rows, kept: Array, n_units: int) -> Array:
-    """Of shape (n_units, n_columns), with NaN where a unit has no value."""
     assert rows.known is not None
-    values, units = np.nan_to_num(rows.values[kept]), rows.known[kept]
-    counts = unit_sums((~rows.is_missing[kept]).__getitem__, units, n_units)
-    return np.asarray(unit_sums(values.__getitem__, units, n_units) / counts)
+    return class_means(rows.values[kept], rows.known[kept], n_units)
 
 
 def _centred(table: Array) -> Array:

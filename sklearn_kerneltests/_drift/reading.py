@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.dates import Dates, find_dates, later_dates, require_dates
+from .._data.dates import Dates, later_dates, require_dates
 from .._data.layout import Layout
 from .._data.table import Table, as_container, is_one_dimensional
 from .._data.timeline import ReadOptions, read_timeline, time_order
@@ -47,9 +47,8 @@ class Stream(NamedTuple):
 
 def read_reference(whole: Table, options: ReadOptions) -> Stream:
     """Any column that gives the time or the units is taken out."""
-    dates = find_dates(whole)
+    _, layout, dates = read_timeline([whole], options)
     groups, _ = unit_table(whole, options.groups, dates)
-    _, layout, _ = read_timeline([whole], options)
     table = whole.without(layout.set_aside)
     j = dates.position if dates else None
     name = None if j is None else whole.columns[j]
@@ -74,8 +73,8 @@ def read_later(
     units = unit_codes(named, allow_missing=options.omits) if named else None
     notes: list[str] = []
     order = time_order(dates, None, False, notes)
-    if units is not None and order is not None:
-        units = units[order]
+    if dates and order is not None:
+        dates, units = dates.take(order), None if units is None else units[order]
     layout = Layout(table.n_rows, order=order, units=units, notes=notes)
     if not schema.is_named and table.n_columns > len(schema.columns):
         table = table.without(
@@ -98,13 +97,13 @@ def _read(
     options: ReadOptions,
     dates: Dates | None,
 ) -> Stream:
-    """``layout`` is in time order already, and the table and its dates are put so."""
+    """``layout`` and the dates are in time order already, and the table is put so."""
     values = schema.read(table, options.owner, allow_missing=options.omits)
-    if layout.order is not None and table.library and dates:
+    if layout.order is not None and table.library:
         table = Table(
             table.library.stack([table.container], layout.order), "X", min_rows=1
         )
-        values, dates = values[layout.order], dates.take(layout.order)
+        values = values[layout.order]
     has_unit = np.ones(len(values), bool) if layout.units is None else layout.units >= 0
     return Stream(
         table, schema, layout, Rows(values, values, layout.units, has_unit), dates

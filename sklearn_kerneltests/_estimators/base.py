@@ -92,7 +92,7 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
     ``claim``, ``_finding`` and ``_table`` put them in words.
     """
 
-    #: Whether under nan_policy="omit" each variable keeps its own gaps.
+    #: Whether each variable keeps its own gaps, where values are missing.
     _keeps_gaps = False
 
     column_pvalues_: Array | None

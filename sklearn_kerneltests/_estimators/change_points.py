@@ -24,7 +24,7 @@ from .._report.record import Record
 from .._report.summary import Summary
 from .._report.words import columns_in_words, format_number, joined_once
 from .._time_series.calendar_waves import require_cycles
-from .._time_series.table_season import is_automatic
+from .._time_series.table_season import is_automatic, names_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings
@@ -140,7 +140,7 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         X = as_columns(X, "X") if library_of(X) else X
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             data, dates = read_series(check_columns(draft, X, reset=True), options)
-            if options.needs_dates:
+            if names_cycles(self.season):
                 cycles = read_cycles(self.season)
                 require_cycles(
                     cycles, require_dates(dates, season_in_words(cycles)).local, "X"

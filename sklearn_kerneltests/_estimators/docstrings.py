@@ -5,6 +5,9 @@ kernel : str or callable, default="auto"
     A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a callable,
     a Gaussian-process kernel, "precomputed", "delta" or "distance". "auto" is a
     Gaussian kernel that takes labels too, with each column on its own scale.
+{bandwidth}
+
+[bandwidth]
 bandwidth : "auto", "median" or float, default="auto"
     The sigma of ``exp(-d**2 / (2 * sigma**2))``, or of ``exp(-d1 / sigma)`` for
     "laplacian". "median" is the median of the positive pairwise distances. Giving
@@ -187,15 +190,7 @@ kernel : str or callable, default="auto"
     Gaussian kernel that takes labels too, with each column on its own scale. For
     several columns it is "adaptive", which tries several bandwidths, and each
     column alone, and gives one valid p-value.
-bandwidth : "auto", "median" or float, default="auto"
-    The sigma of ``exp(-d**2 / (2 * sigma**2))``, or of ``exp(-d1 / sigma)`` for
-    "laplacian". "median" is the median of the positive pairwise distances. Giving
-    it, or ``bandwidth_scale``, makes "auto" one Gaussian kernel in the columns' own
-    units.
-bandwidth_scale : float, default=None
-    Multiplies the bandwidth.
-kernel_params : dict, default=None
-    Passed on to ``kernel``. A ``gamma`` takes the place of ``bandwidth``.
+{bandwidth}
 
 [one_kernel]
 kernel, bandwidth, bandwidth_scale, kernel_params
@@ -216,10 +211,15 @@ _SECTIONS = dict(
 
 def documented(item: T) -> T:
     """Replace each docstring line ``{section}`` with that section."""
-    item.__doc__ = re.sub(
+    item.__doc__ = _filled(item.__doc__ or "")
+    return item
+
+
+def _filled(text: str) -> str:
+    """A section may name another."""
+    return re.sub(
         r"^( *)\{(\w+)\}$",
-        lambda match: textwrap.indent(_SECTIONS[match[2]], match[1]),
-        item.__doc__ or "",
+        lambda match: textwrap.indent(_filled(_SECTIONS[match[2]]), match[1]),
+        text,
         flags=re.MULTILINE,
     )
-    return item

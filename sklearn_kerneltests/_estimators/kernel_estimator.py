@@ -17,7 +17,6 @@ from .._data.timeline import ReadOptions
 from .._kernels.parameters import KernelChoice
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.prewhiten import NEED_VALUES
-from .._time_series.table_season import names_cycles
 from .._utils.stored_estimator import StoredEstimator
 from .._utils.validation import check_positive
 from .parameters import CommonParameters, TargetParameters
@@ -177,5 +176,4 @@ def read_options(
         precomputed="precomputed" in _kernel_names(estimator),
         finds_units=is_automatic,
         fewest_units=math.ceil(1 - math.log2(level)) * is_automatic,
-        needs_dates=names_cycles(getattr(estimator, "season", None)),
     )

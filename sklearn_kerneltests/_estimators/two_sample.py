@@ -27,6 +27,7 @@ from .._statistics.base import Statistic
 from .._statistics.effect_sizes import mmd_estimate
 from .._statistics.mmd import MMD, PairedMMD, witness
 from .._statistics.shift_size import checked_tolerance
+from .._time_series.table_season import names_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_flag
@@ -125,7 +126,7 @@ class MMDTest(KernelTest, TargetParameters):
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         paired, options = check_flag(self.paired, "paired"), _options(self, groups)
-        if options.needs_dates and options.precomputed:
+        if names_cycles(self.season) and options.precomputed:
             raise ValueError(
                 "season is fitted to the columns, and a precomputed kernel has none. "
                 "Pass the data themselves, or season=None."

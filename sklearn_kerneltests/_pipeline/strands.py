@@ -17,7 +17,7 @@ from .._constants import tuning
 from .._data.layout import Layout
 from .._data.variable import Variable
 from .._time_series.ties import commonest_share, quantile_mapped
-from .._utils.arrays import Array, renumbered
+from .._utils.arrays import Array, class_means, renumbered
 
 
 class Strand(NamedTuple):
@@ -36,15 +36,14 @@ def strands_of(
 ) -> list[Strand]:
     """Mostly there is one, which is the data as they are."""
     units = layout.units
-    if units is None:
+    if units is None or (layout.dates is None and not layout.are_units_few):
         return [Strand(layout, _as_it_is, _as_it_is)]
     if layout.are_units_few and has_given:
         return [Strand(layout, _as_it_is, partial(_beside_units, units=units))]
     if layout.are_units_few:
         within = partial(_within_units, layout=layout)
         return [Strand(layout, within, within)]
-    if layout.dates is None:
-        return [Strand(layout, _as_it_is, _as_it_is)]
+    assert layout.dates is not None
     dates, codes = np.unique(layout.dates, return_inverse=True)
     samples = np.repeat(range(len(layout.segments)), layout.sizes or layout.n_rows)
     series = renumbered(units * len(layout.segments) + samples)
@@ -76,16 +75,6 @@ def _as_it_is(variable: Variable) -> Variable:
     return variable
 
 
-def _means(values: Array, codes: Array) -> Array:
-    """Of each column in each class, or NaN; shape (n_classes, n_columns)."""
-    is_known = ~np.isnan(values)
-    sums, counts = (
-        np.array([np.bincount(codes, column) for column in table.T]).T
-        for table in (np.where(is_known, values, 0), is_known)
-    )
-    return np.asarray(sums / np.where(counts > 0, counts, np.nan))
-
-
 def _is_shared(variable: Variable, dates: Array, series: Array) -> bool:
     """Whether some column's means by date vary more than independent series make them,
     by three standard errors of the F ratio. A few dates, such as the waves of a survey,
@@ -95,15 +84,17 @@ def _is_shared(variable: Variable, dates: Array, series: Array) -> bool:
     if not numbers.size or not tuning.SHARED_DATES <= n_dates <= len(dates) / 2:
         return False
     ranks = rankdata(numbers, axis=0, nan_policy="omit")
-    ranks -= _means(ranks, series)[series]
-    between = np.nansum(np.square(_means(ranks, dates)[dates]), axis=0) / n_dates
+    ranks -= class_means(ranks, series)[series]
+    between = np.nansum(np.square(class_means(ranks, dates)[dates]), axis=0) / n_dates
     within = np.nansum(np.square(ranks), axis=0) / len(dates)
     return bool((between > within * (1 + 3 * np.sqrt(2 / n_dates))).any())
 
 
 def _date_means(variable: Variable, codes: Array) -> Variable:
     """Labels have no mean, and so are constant."""
-    return replace(variable, values=_means(variable.values, codes) * ~variable.is_label)
+    return replace(
+        variable, values=class_means(variable.values, codes) * ~variable.is_label
+    )
 
 
 def _less_dates(variable: Variable, codes: Array) -> Variable:
@@ -128,7 +119,7 @@ def _beside_dates(given: Variable, codes: Array) -> Variable:
     """A mean by date of what follows the given columns follows their means by date."""
     numbers = np.flatnonzero(~given.is_label).tolist()
     both = given.select([*range(len(given.columns)), *numbers], given.name)
-    means = _means(given.values, codes)[codes][:, numbers]
+    means = class_means(given.values, codes)[codes][:, numbers]
     return replace(both, values=np.hstack([given.values, means]))
 
 
@@ -158,7 +149,7 @@ def _within_units(variable: Variable, layout: Layout) -> Variable:
             for rows in layout.segments
         ]
         if (np.sum(is_in, axis=0) > 1).all():
-            offsets = _means(values, units)[units] - _means(values, 0 * units)
+            offsets = class_means(values, units)[units] - class_means(values, 0 * units)
             values -= offsets * ~variable.is_label
         return replace(variable, values=values)
     for column in values.T:

@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 from .._estimators.changes import Comparison, stored_comparison
 from .._estimators.summaries import column_names, known_record
 from .._report.words import joined, name_in_words, sample_name, shortened
-from .._utils.arrays import Array
+from .._utils.arrays import Array, class_means
 from .base import (
     LIMIT,
     LITERAL,
@@ -260,7 +260,7 @@ class WitnessDisplay:
         points, witness = self.points, self._values
         distinct, codes = np.unique(points, return_inverse=True)
         if len(distinct) <= MOST_LABELS:
-            return list(ax.plot(distinct, _means(witness, codes), "o-"))
+            return list(ax.plot(distinct, class_means(witness, codes), "o-"))
         if not self.connect:
             # By rank, so that each mean has as many rows behind it.
             ranks = rankdata(points) / len(points)
@@ -275,7 +275,7 @@ class WitnessDisplay:
 
     def _plot_labels(self, ax: Any) -> list:
         labels, codes = np.unique(self.points.astype(str), return_inverse=True)
-        means = _means(self._values, codes)
+        means = class_means(self._values, codes)
         shown = np.argsort(-np.abs(means).max(axis=1), kind="stable")[:MOST_LABELS]
         lines = ax.plot(labels[shown], means[shown], "o", fillstyle="none", mew=1.5)
         for line, marker in zip(lines, cycle("osD^v")):  # So that none hides another.
@@ -302,8 +302,3 @@ def _position(column: Any, names: list) -> int:
         "column must be the name or the position of one of "
         f"{joined(map(repr, names))}; got {column!r}."
     )
-
-
-def _means(values: Array, codes: Array) -> Array:
-    """The mean of the rows that have each code."""
-    return np.array([values[codes == k].mean(axis=0) for k in range(codes.max() + 1)])

@@ -76,3 +76,15 @@ def order_statistic(values: Array, fraction: float) -> float:
 def deviation_of(values: Array) -> float:
     """The standard deviation. BLAS scales its norm, so no square overflows."""
     return float(norm(values - values.mean(), check_finite=False) / len(values) ** 0.5)
+
+
+def class_means(values: Array, codes: Array, n_classes: int = 0) -> Array:
+    """Each column's mean in each class, over the values that are not NaN; or NaN if
+    there are none. Its shape is (n_classes, n_columns), with every class that occurs.
+    """
+    is_known = ~np.isnan(values)
+    sums, counts = (
+        np.array([np.bincount(codes, column, n_classes) for column in table.T]).T
+        for table in (np.where(is_known, values, 0), is_known)
+    )
+    return np.asarray(sums / np.where(counts > 0, counts, np.nan))
