@@ -115,17 +115,11 @@ class Cell:
 
 def _block(block, limit, cases):
     return [
-        Cell(block, case, test, draw, KNOWN_LIMITS.get((block, case, test), limit))
+        Cell(block, case, test, draw, limit)
         for case, (draw, tests) in cases.items()
         for test in tests
     ]
 
-
-# The theory needs autocorrelation that fades fast. On long memory the release had 9%.
-KNOWN_LIMITS = {
-    ("kinds", "long memory (not mixing)", "MMD"): 0.12,
-    ("kinds", "long memory (not mixing)", "Detector"): 0.12,
-}
 
 QUICK = ["HSIC", "Lags", "Screening"]
 MAIN = ["HSIC", "Lags", "Granger", "Graph", "Screening"]
