@@ -86,8 +86,10 @@ TESTS = {
     "Streitberg": Test(_of_tied_columns("StreitbergTest", **FEW), 4),
     "Interaction": Test(_of_columns("LancasterTest"), 3),
     "MMD": Test(_mmd, 1, 600, least_runs=144),
+    "MMD, long": Test(_mmd, 1, 3000),
     "MMD, table": Test(_mmd, 4, 600),
     "Detector": Test(_detector, 1, 1200),
+    "Detector, long": Test(_detector, 1, 6000),
     "Detector, table": Test(_detector, 4, 1200),
     "Change points": Test(_of_columns("ChangePointTest"), 1, 500),
     "Serial": Test(_of_columns("SerialIndependenceTest"), 1),
@@ -185,8 +187,21 @@ UNCHANGED = {
     "Independent rows, with a date column": (data.independent_rows, ["Serial"]),
 }
 STATIONARY = {name: (runs(kind), [*QUICK, *SAMPLES]) for name, kind in KINDS.items()}
+# 300 rows of these are worth 30 independent ones or fewer. Such samples often differ
+# widely by chance, which is called inconclusive, so here they are five times as long.
+PERSISTENT = [
+    "AR(0.95)",
+    "moving average 20",
+    "smooth AR(2)",
+    "sticky states",
+    "two time scales",
+]
+SHORT, LONG = ["MMD", "Detector"], ["MMD, long", "Detector, long"]
 QUIET = {
-    **{name: (draw, QUICK) for name, (draw, _) in STATIONARY.items()},
+    **{
+        name: (draw, QUICK + (LONG if name in PERSISTENT else SHORT))
+        for name, (draw, _) in STATIONARY.items()
+    },
     "Real tables": (
         data.real_table,
         ["HSIC", "HSIC, table", "Screening", "MMD, table"],

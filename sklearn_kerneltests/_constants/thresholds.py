@@ -45,8 +45,9 @@ LARGE_EFFECT, LARGE_EFFECT_LOG_ODDS = 0.08, 4.0
 #: many times as wide as theirs. A near miss is no sign of a blind test.
 CLEARLY_SIGNIFICANT, WIDE_NULL = 0.2, 1.2
 #: A sample changes within itself if the null is so many times as wide as its rows'
-#: nearest autocorrelation explains.
-WIDENED_BY_CHANGE = 4.0
+#: nearest autocorrelation explains, and its first cosine, or its first four, have so
+#: many times the power of higher ones.
+WIDENED_BY_CHANGE, TREND_RATIO, EPISODE_RATIO = 4.0, 12.0, 16.0
 #: Permutations that were asked for get a warning if their null is so much too narrow.
 TOO_NARROW = 2.5
 

@@ -19,7 +19,7 @@ from ..._kernels.bound_kernel import BoundKernel
 from ..._nulls.sampler import Result
 from ..._report.words import column_in_words, joined_once
 from ..._statistics.effect_sizes import GramScale, hsic_effect, mmd_scale
-from ..._time_series.autocorrelation import lag_one_autocorrelation
+from ..._time_series.autocorrelation import cosine_power, lag_one_autocorrelation
 from ..._utils.arrays import random_rows
 from ..effects import candidate_for_effects
 from ..specification import Hypothesis
@@ -175,19 +175,28 @@ def _is_inconclusive(test: FinishedTest, part: _Part) -> bool:
 
 
 def _changes_within(part: _Part, layout: Layout, n: int) -> bool:
-    """Whether the null is too wide for the samples' autocorrelation rho at lag 1, and
-    so rests on a step or a trend in one of them.
+    """Whether the null is wide because of a trend, a step or an episode in a sample.
 
-    An autoregression would widen it by (1 + rho) / (1 - rho). But a kernel's features
-    mix slow parts with fast ones, and the width is an estimate, so persistent series
-    often have several times that. The bound therefore grows as 1 / (1 - rho)^3.
+    It must be too wide for the samples' autocorrelation rho at lag 1. An autoregression
+    would widen it by (1 + rho) / (1 - rho). But a kernel's features mix slow parts with
+    fast ones, and the width is an estimate, so the bound grows as 1 / (1 - rho)^3.
+
+    Stationary series with a slow part pass that bound too. But their low cosines have
+    about the same power, whereas a trend has most of it in the first, and an episode in
+    the first few.
     """
     widening = n / part.result.n_effective / thresholds.WIDENED_BY_CHANGE
     if widening < 1:
         return False
     kernel = part.kernels[0].build_default()
     rho = max(lag_one_autocorrelation(kernel, rows) for rows in layout.segments)
-    return widening * (1 - rho) ** 3 > 1
+    powers = (cosine_power(kernel, rows) for rows in layout.segments)
+    return widening * (1 - rho) ** 3 > 1 and any(
+        power[1] > thresholds.TREND_RATIO * power[2:13].mean()
+        or power[1:5].mean() > thresholds.EPISODE_RATIO * power[16:48].mean()
+        for power in powers
+        if len(power) >= thresholds.TREND_MIN_ROWS
+    )
 
 
 def _is_surely_small(test: FinishedTest, part: _Part, per_dimension: float) -> bool:
