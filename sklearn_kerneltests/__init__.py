@@ -42,6 +42,7 @@ from ._plots.graph import DependenceGraphDisplay
 from ._plots.lags import LagDisplay
 from ._plots.null_distribution import NullDistributionDisplay
 from ._plots.screening import ScreeningDisplay
+from ._plots.shape import ShapeDisplay
 from ._plots.spectrum import SpectrumDisplay
 from ._plots.witness import WitnessDisplay
 from ._report.summary import Summary
@@ -78,6 +79,7 @@ __all__ = [
     "Rotation",
     "ScreeningDisplay",
     "SerialIndependenceTest",
+    "ShapeDisplay",
     "Shift",
     "SignFlips",
     "SpectrumDisplay",

@@ -31,6 +31,14 @@ def rng():
     return np.random.default_rng(20140601)
 
 
+@pytest.fixture
+def screening_with_every_bandwidth(monkeypatch):
+    """Screening tries fewer than a single test, which alone makes the two differ."""
+    from sklearn_kerneltests._constants import tuning
+
+    monkeypatch.setattr(tuning, "SCREENING_CANDIDATES", tuning.PAIR_CANDIDATES)
+
+
 @pytest.fixture(params=["dense", "factored", "streamed"])
 def form(request):
     from catalogue import forced_form

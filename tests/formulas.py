@@ -22,6 +22,21 @@ def rbf(x, sigma=None):
     return np.exp(-(distances**2) / 2)
 
 
+def ranks(x, cutoff=2):
+    """The kernel on one column's ranks u, by default the widest. Its features are u,
+    u^2 and cos(pi j u) for j > 2, made orthonormal; tied rows take their mean.
+    """
+    x = columns(x)[:, 0]
+    n, orders = len(x), np.arange(1, 2 * cutoff + 1)
+    u = (np.argsort(np.argsort(x)) + 0.5) / n
+    basis = [u**j if j < 3 else np.cos(np.pi * j * u) for j in [0, *orders]]
+    features = np.linalg.qr(np.transpose(basis))[0][:, 1:] * np.sqrt(n)
+    features = delta(x) @ features / delta(x).sum(axis=1, keepdims=True)
+    weights = np.exp(-((orders / cutoff) ** 2) / 2)
+    weights = (0.44 * weights / weights.sum())[: n - 1]
+    return features * weights @ features.T
+
+
 def delta(labels):
     return np.equal.outer(*[np.unique(labels, return_inverse=True)[1]] * 2) * 1.0
 
@@ -37,6 +52,10 @@ def total(*grams):
 
 def hsic(K, L):
     return total(centre(K), centre(L))
+
+
+def normalised_hsic(K, L):
+    return hsic(K, L) / (np.sqrt(hsic(K, K) * hsic(L, L)) or 1)
 
 
 def reorder(K, order):

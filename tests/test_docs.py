@@ -29,8 +29,8 @@ CONCLUSIONS = {
     "causal_graph": r"Kernel: heat --> growth, rain --> growth, growth --> harvest\n",
     "granger_link": r"Linear.*p = 0\.[1-9].*waves: p = \S+e-.*wind: p = 0\.[1-9]",
     "weather_and_season": r"same day.*p = \S+e-.*other years.*p = 0\.[1-9]",
-    "within_subjects": r"mood: overall p = \S+e-\d+, within 0\.[1-9].*within \S+e-",
-    "choosing_a_bandwidth": r"Median bandwidth: p = 0\.\d.*Aggregated: p = \S+e-",
+    "within_subjects": r"mood: overall p = 0\.00.*within 0\.[1-9].*within \S+e-",
+    "choosing_a_bandwidth": r"Median bandwidth: p = 0\.\d.*lt: p = \S+e-.*ed: p = \S+e-",
     "currencies": r"Triangle: p = \S+e-.*control: p = (0\.(0[5-9]|[1-9])|1)",
     "mcmc_convergence": r"Correct chain: p = 0\.[1-9].*wrong mean: p = 0\.00",
     "model_residuals": r"Ljung-Box: p = 0\.(0[5-9]|[1-9]).*Verdict +Rejected",
@@ -41,7 +41,7 @@ CONCLUSIONS = {
     "sensor_drift": r"Week 1: p = \S+ \nWeek 2: p = \S+ \nWeek 3: p = \S+ DRIFT",
     "shared_cycle": r"period of 5 rows",
     "too_small_to_matter": r"Tolerance 0: p = \S+e-.*0\.2: p = 1\n.*At most 0\.0",
-    "which_leads": r"consumption leads investment by 1 quarter.*P-value +0\.000",
+    "which_leads": r"consumption leads investment by 1 quarter.*P-value +\S+e-",
 }
 
 

@@ -128,6 +128,7 @@ def make_samples():
     ]
     results.append(detector.scan(stream.tz_localize("Europe/Paris"), "MS"))
     results.append(detector.scan(stream.to_numpy() - 3, 48))
+    column = stream.iloc[:, :1]
     displays = [
         kt.ChangePointDisplay.from_estimator(
             by_class["ChangePointTest"], data["step"]["X"]
@@ -137,6 +138,7 @@ def make_samples():
         kt.LagDisplay.from_estimator(by_class["LagHSICTest"]),
         kt.NullDistributionDisplay.from_estimator(by_class["HSICTest"]),
         kt.ScreeningDisplay.from_estimator(by_class["HSICSelector"]),
+        kt.ShapeDisplay.from_estimator(kt.HSICTest().fit(column, column**2)),
         kt.SpectrumDisplay.from_estimator(by_class["CrossSpectrumTest"]),
         kt.WitnessDisplay.from_estimator(by_class["MMDTest"]),
     ]

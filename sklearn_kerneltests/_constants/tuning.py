@@ -193,12 +193,21 @@ WHITENING_ROWS_PER_COLUMN = 4
 
 # The adaptive kernel and grids (_pipeline; benchmarks/tables.py power, uses.py power)
 
+#: The kernels on the ranks of one column. Each has the cut-off of x's cosines, that of
+#: y's, and its weight of alpha. Most links are smooth, so the widest weighs most. A
+#: fine one may be a wiggly function of either variable, or fine in both.
+PAIR_CANDIDATES = (2, 2, 4), (8, 0.5, 0.5), (0.5, 8, 0.5), (4, 4, 1)
+#: Screening takes fewer cosines, which is three times as fast.
+SCREENING_CANDIDATES = (2, 2, 4), (5, 0.5, 1)
+#: The same between samples. Ranks hardly see a mean that a few large values moved, so
+#: the last is the plain value. It sees a shift as the widest does, so each weighs less.
+SAMPLE_CANDIDATES = (2, 2, 1), (5, 5, 4), (0, 0, 1)
 #: The quantiles of the distances that are tried as bandwidths below the median. Each
 #: sees a finer scale, and costs a little power on the rest. HSIC tries them in pairs.
 MMD_QUANTILES, HSIC_QUANTILES = (0.12, 0.04, 0.012), (0.2, 0.06)
 #: The ladder of bandwidths also goes down to this multiple of the median, and skips a
 #: bandwidth that is above that multiple of the one before.
-LADDER_LOWEST, LADDER_STEP = 1 / 3, 0.75
+LADDER_LOWEST, LADDER_STEP = 1 / 3, 2 / 3
 #: Weights of alpha, beside 1 for all the single columns: for the columns together, and
 #: for them whitened or in their own units.
 JOINT_WEIGHT, RESCALED_WEIGHT = 3, 2
@@ -206,8 +215,6 @@ JOINT_WEIGHT, RESCALED_WEIGHT = 3, 2
 ADAPTIVE_EXACT_ROWS, ADAPTIVE_EXACT_ROWS_TO_PERMUTE = 4096, 256
 #: Beyond that it takes two features for each column, within these bounds.
 ADAPTIVE_FEATURES = 256, 1024
-#: The features of one very long column. They hold all but about 1e-4 of its kernel.
-LONG_COLUMN_FEATURES = 16
 #: AggregatedTest's default multiples of the median bandwidth.
 GRID_SCALES = (1 / 8, 1 / 4, 1 / 2, 1.0, 2.0)
 

@@ -152,6 +152,14 @@ def is_class_like(column: Array) -> bool:
     return whole and len(distinct) <= min(tuning.MAX_CLASSES, len(column) - 1)
 
 
+def thins_out(column: Array) -> bool:
+    """Whether four or more distinct values get rare towards the highest, as counts do:
+    the highest quarter of them have under a third of an even share of the rows.
+    """
+    sizes = np.unique(column, return_counts=True)[1]
+    return bool(len(sizes) > 3 and 3 * sizes[-len(sizes) // 4 :].mean() < sizes.mean())
+
+
 # Arithmetic leaves errors of a few steps of float64, as in 0.1 + 0.2 against 0.3.
 _ULPS = 4
 # Twins must be this much closer to each other than to any third value.
@@ -159,19 +167,24 @@ _ISOLATION = 100
 
 
 def merge_rounding_twins(column: Array) -> Array:
-    """The column with each two values made one if they differ only by how they were
-    stored, such as 9.99 in 32 and in 64 bits.
-    """
+    """The column with each two ``rounding_twins`` made one."""
     values, codes = np.unique(column, return_inverse=True)
-    low, high = values[:-1], values[1:]
-    with np.errstate(over="ignore"):
-        gaps = high - low
-        is_rounded = (low.astype("f4") == high) | (high.astype("f4") == low)
-        is_error = gaps <= _ULPS * np.spacing(np.abs(low))
-    around = np.pad(gaps, 1, constant_values=np.inf)
-    is_isolated = gaps < np.minimum(around[:-2], around[2:]) / _ISOLATION
-    # Whole numbers, such as timestamps, are stored exactly and mean what they say.
-    are_whole = (low % 1 == 0) & (high % 1 == 0)
-    twins = np.flatnonzero((is_rounded | is_error) & is_isolated & ~are_whole)
+    twins = rounding_twins(values)
     values[twins + 1] = values[twins]
     return values[codes]
+
+
+def rounding_twins(values: Array) -> Array:
+    """Among distinct values in rising order, the position of each that differs from the
+    next only by how it was stored, such as 9.99 in 32 and in 64 bits.
+    """
+    with np.errstate(over="ignore"):
+        gaps = np.concatenate([[np.inf], np.diff(values), [np.inf]])
+        is_isolated = gaps[1:-1] < np.minimum(gaps[:-2], gaps[2:]) / _ISOLATION
+        (places,) = np.nonzero(is_isolated)
+        low, high = values[places], values[places + 1]
+        is_rounded = (low.astype("f4") == high) | (high.astype("f4") == low)
+        is_error = high - low <= _ULPS * np.spacing(np.abs(low))
+    # Whole numbers, such as timestamps, are stored exactly and mean what they say.
+    are_whole = (low % 1 == 0) & (high % 1 == 0)
+    return places[(is_rounded | is_error) & ~are_whole]

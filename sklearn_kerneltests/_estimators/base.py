@@ -12,13 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.layout import Data, Layout
 from .._data.readers import read_pair, read_variables
 from .._gram.base import Gram
-from .._kernels.parameters import KernelChoice
+from .._kernels.parameters import KernelChoice, with_ranks
 from .._nulls.sampler import NullSampler, checked_draws
 from .._pipeline.build_grams import build_grams
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.outcome import Outcome
 from .._pipeline.plan import make_plan
-from .._pipeline.preprocess import preprocess
+from .._pipeline.preprocess import is_table, preprocess
 from .._pipeline.run import run_fit, run_score, run_test
 from .._pipeline.specification import Learned, Question, Specification
 from .._report.record import Claim, Record
@@ -190,12 +190,13 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
         :meta private:
         """
         question, kernels = self._question(data), self._kernels(data)
-        is_table = any(
-            kernel.is_free and len(variable.columns) > 1
-            for kernel, variable in zip(kernels, data.variables)
-        )
-        if is_table and may_adapt and question.may_adapt:
-            kernels[0] = kernels[0].as_adaptive
+        if may_adapt and question.on_ranks:
+            kernels = with_ranks(kernels, question.on_ranks)
+        if may_adapt and question.may_adapt and kernels[0].is_free:
+            for i, variable in enumerate(data.variables):
+                if kernels[i].is_free and is_table(variable, kernels[i]):
+                    kernels[0] = kernels[0].as_adaptive
+                    kernels[i] = kernels[i].as_adaptive
         return Specification(
             question=question,
             kernels=kernels,
@@ -233,9 +234,12 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
         bandwidths = [
             k.choose_bandwidth() for k in plan.all_candidates[decision.candidate]
         ]
-        self.column_pvalues_ = with_set_aside(
-            decision.column_pvalues, outcome.data.layout
-        )
+        by_column, varies = decision.column_pvalues, outcome.data.variables[0].varies
+        is_ranked = plan.question.may_adapt and plan.kernels[0].choice.on_ranks
+        wants_columns = is_ranked and (self.kernel != "auto" or len(varies) > 1)
+        if by_column is None and wants_columns:
+            by_column = np.where(varies, self.pvalue_, 1.0)
+        self.column_pvalues_ = with_set_aside(by_column, outcome.data.layout)
         self._bandwidths_ = outcome.bandwidths_to_keep[0]
         self.bandwidth_ = bandwidths[0]
         self.bandwidth_y_ = bandwidths[-1] if outcome.data.has_y else None
@@ -363,7 +367,7 @@ def store_decision(estimator: Any, outcome: Outcome) -> None:
     estimator.statistic_ = decision.decider.statistic
     estimator.pvalue_ = float(decision.pvalue.value)
     estimator.reject_ = bool(decision.pvalue.value <= alpha)
-    estimator.threshold_ = distribution.threshold(alpha / decision.multiplicity)
+    estimator.threshold_ = decision.decider.threshold(alpha / decision.multiplicity)
     estimator.null_distribution_ = distribution.draws
     estimator.n_effective_ = decision.decider.n_effective
     estimator.n_components_ = outcome.n_components

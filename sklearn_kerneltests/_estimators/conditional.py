@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._constants import tuning
 from .._data.layout import Data
 from .._data.past import lag_weights, one_lag
 from .._data.readers import read_given, read_past, read_three
@@ -84,7 +85,9 @@ class ConditionalHSICTest(KernelTest, TargetParameters, SeriesParameters):
 
     def _question(self, data: Data) -> Question:
         hypotheses = [Hypothesis((0, 1), hsic_statistic, has_effect=True)]
-        return Question(hypotheses, may_adapt=data.given is None)
+        if data.given is not None:
+            return Question(hypotheses)
+        return Question(hypotheses, may_adapt=True, on_ranks=tuning.PAIR_CANDIDATES)
 
 
 def conditional_hsic_test(

@@ -7,6 +7,14 @@ kernel : str or callable, default="auto"
     Gaussian kernel that takes labels too, with each column on its own scale.
 {bandwidth}
 
+[rank_kernel]
+kernel : str or callable, default="auto"
+    A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a callable,
+    a Gaussian-process kernel, "delta" or "distance". "auto" takes labels too. It
+    takes one column of numbers by its ranks, and in a test tries several bandwidths
+    on those. Several columns get a Gaussian kernel, each on its own scale.
+{bandwidth}
+
 [bandwidth]
 bandwidth : "auto", "median" or float, default="auto"
     The sigma of ``exp(-d**2 / (2 * sigma**2))``, or of ``exp(-d1 / sigma)`` for
@@ -21,7 +29,7 @@ kernel_params : dict, default=None
 [kernel_y]
 kernel_y : str or callable, default="auto"
     The kernel of y. "auto" also takes booleans, and up to 20 distinct whole
-    numbers, as class labels.
+    numbers, as class labels; but the kernel on ranks takes counts as numbers.
 bandwidth_y : "auto", "median" or float, default="auto"
     The bandwidth of y.
 bandwidth_scale_y : float, default=None
@@ -106,13 +114,15 @@ correction : {"simple", "holm"}, default="simple"
 
 [results]
 statistic_ : float
-    n times the V-statistic, unless the class says otherwise.
+    n times the V-statistic, unless the class says otherwise. On a column's ranks it
+    is that of the widest bandwidth, as are the null's draws and the effect size.
 pvalue_ : float
     Never 0.
 reject_ : bool
     Whether ``pvalue_ <= alpha``.
 threshold_ : float
-    The statistic above which the null is rejected.
+    The statistic above which the null is rejected. It is 0 if only a narrower
+    bandwidth rejects.
 null_distribution_ : ndarray
     Draws of the statistic under the null.
 null_ : NullSampler
@@ -137,13 +147,13 @@ n_effective_ : float
 n_components_ : int or None
     The most features that a variable was cut to, or None if every Gram was exact.
 bandwidth_, bandwidth_y_ : float or None
-    The bandwidths used, scale included; None for a kernel that has none. With
-    ``variables``, ``bandwidth_`` is a list.
+    The bandwidths used, scale included; None for a kernel that has none. Ranks need
+    none, and give the median distance. With ``variables``, ``bandwidth_`` is a list.
 
 [column_results]
 column_pvalues_ : ndarray of shape (n_features,) or None
-    Under the adaptive kernel, each column's own p-value, corrected over the
-    columns. ``statistic_`` is then -log10 of the smallest rank p-value among the
+    Under the adaptive kernel on a table, each column's own p-value, corrected over
+    the columns. ``statistic_`` is then -log10 of the smallest rank p-value among the
     candidates, as for :class:`AggregatedTest`, and the bandwidths are those of the
     strongest candidate, in its own units.
 
@@ -186,10 +196,10 @@ n_resamples : int, default=999
 [adaptive_kernel]
 kernel : str or callable, default="auto"
     A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a callable,
-    a Gaussian-process kernel, "precomputed", "delta" or "distance". "auto" is a
-    Gaussian kernel that takes labels too, with each column on its own scale. For
-    several columns it is "adaptive", which tries several bandwidths, and each
-    column alone, and gives one valid p-value.
+    a Gaussian-process kernel, "precomputed", "delta" or "distance". "auto" is
+    "adaptive", which takes labels too, tries several bandwidths, and gives one valid
+    p-value. It takes one column by its ranks. Several are each on its own scale, and
+    are also tested alone.
 {bandwidth}
 
 [one_kernel]

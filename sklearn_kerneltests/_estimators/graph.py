@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._constants import tuning
 from .._data.layout import Data
 from .._nulls.multiple_testing import adjust
 from .._pipeline.evaluate import evaluate
@@ -56,7 +57,7 @@ class DependenceGraph(MultiVariableTest):
         Whether to run the Lancaster test, at lag 0, on each triple in which two
         variables have no edge. The triples are corrected among themselves.
     {prewhiten}
-    {kernel}
+    {rank_kernel}
     {n_components}
     {null}
     {alpha}
@@ -155,7 +156,8 @@ class DependenceGraph(MultiVariableTest):
         if self.effect_sizes_ is not None:
             table["effect_size"] = self.effect_sizes_[pairs].tolist()
         table["pvalue"] = self.pvalues_[pairs].tolist()
-        return with_verdicts(table, self.adjusted_pvalues_[pairs], record.level)
+        table = with_verdicts(table, self.adjusted_pvalues_[pairs], record.level)
+        return table | record.shape_cells(table["significant"], range(len(pairs[0])))
 
     def _question(self, data: Data) -> Question:
         check_choice(self.correction, "correction", ("holm", "fdr", None))
@@ -179,7 +181,9 @@ class DependenceGraph(MultiVariableTest):
             Hypothesis(pair, hsic_statistic, scan=scan, has_effect=True)
             for pair in pairs
         ]
-        return Question(hypotheses, needs="any", correction=self.correction)
+        return Question(
+            hypotheses, "any", self.correction, on_ranks=tuning.PAIR_CANDIDATES
+        )
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from .._constants import tuning
 from .._data.layout import Data
 from .._data.table import as_columns
 from .._pipeline.specification import Hypothesis, Question
@@ -66,9 +67,8 @@ class HSICTest(KernelTest, TargetParameters, SeriesParameters):
     """
 
     def _question(self, data: Data) -> Question:
-        return Question(
-            [Hypothesis((0, 1), hsic_statistic, has_effect=True)], may_adapt=True
-        )
+        hypothesis = Hypothesis((0, 1), hsic_statistic, has_effect=True)
+        return Question([hypothesis], may_adapt=True, on_ranks=tuning.PAIR_CANDIDATES)
 
 
 def hsic_test(x: Any, y: Any, *, groups: Any = None, **params: Any) -> KernelTestResult:

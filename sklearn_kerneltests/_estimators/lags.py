@@ -123,7 +123,11 @@ class LagHSICTest(LagScanTest, TargetParameters, SeriesParameters):
             return "the link is spread over many lags, and none shows it on its own"
         if not self.best_lag_:
             return "the link is strongest at lag 0"
-        results = self.lags_, self.statistics_, self.best_lag_
+        results = (
+            self.lags_,
+            np.array(record.matched or self.statistics_),
+            self.best_lag_,
+        )
         lead = lead_in_words(record.names, *results, record.step)
         return f"the link is strongest when {lead}"
 
@@ -132,7 +136,7 @@ class LagHSICTest(LagScanTest, TargetParameters, SeriesParameters):
         near = tuning.NEAR_LAGS if self.lags is None else math.inf
         scan = LagScan(lags, near=near, has_sums=True)
         hypothesis = Hypothesis((0, 1), hsic_statistic, scan=scan, has_effect=True)
-        return Question([hypothesis], may_adapt=True)
+        return Question([hypothesis], may_adapt=True, on_ranks=tuning.PAIR_CANDIDATES)
 
 
 def table_by_lag(test: Any, record: Record) -> SummaryTable:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._constants import tuning
 from .._data.layout import Data, Layout
 from .._data.readers import read_one
 from .._data.table import as_columns
@@ -30,8 +31,8 @@ class SerialIndependenceTest(LagScanTest):
 
     It sees what Ljung and Box's test cannot: volatility that clusters, and a past that
     acts through a curve. The largest HSIC among the lags is ranked among the same under
-    permutations of the rows, so the test is exact for independent rows of any
-    distribution. y is ignored.
+    permutations of the rows, so the test holds for independent rows of any
+    distribution. A long series takes many draws from each permutation. y is ignored.
 
     With ``groups``, rows are paired and permuted within their units, which may differ
     in any way. With ``nan_policy="omit"``, each lag uses the pairs of rows that it has.
@@ -41,12 +42,12 @@ class SerialIndependenceTest(LagScanTest):
     lags : int or sequence of int, default=10
         M for the lags 1, ..., M, of which those beyond half of the rows are left out;
         or the lags themselves, such as ``[1, 12]``.
-    {kernel}
+    {rank_kernel}
     n_components : int, default=None
-        The most features of the kernel to keep. None is 40. Those with under 0.1% of
-        the variance are left out too, which leaves about 8 for one column.
+        The most features of the kernel to keep. None is 16 on ranks, and otherwise 40,
+        less those with under 0.1% of the variance.
     n_resamples : int, default=999
-        The number of permutations, to which the time is proportional.
+        The number of draws from the null.
     {alpha}
     {nan_policy}
     {running}
@@ -100,7 +101,7 @@ class SerialIndependenceTest(LagScanTest):
     def _question(self, data: Data) -> Question:
         scan = OwnLagScan(_lags_within(self.lags, data.layout))
         hypothesis = Hypothesis((0,), hsic_statistic, scan=scan, has_effect=True)
-        return Question([hypothesis], grams="leading")
+        return Question([hypothesis], grams="leading", on_ranks=tuning.PAIR_CANDIDATES)
 
 
 def serial_independence_test(

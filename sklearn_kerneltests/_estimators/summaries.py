@@ -14,7 +14,7 @@ from .._nulls.sampler import NullSampler, ScanResult, assumes_independence
 from .._pipeline.effects import largest_shift
 from .._pipeline.outcome import Outcome
 from .._pipeline.plan import KernelSearch, Plan
-from .._report.record import Claim, Record
+from .._report.record import Claim, PairShape, Record
 from .._report.summary import Summary, SummaryTable
 from .._report.words import (
     columns_in_words,
@@ -30,6 +30,9 @@ from .._time_series.innovations import TakenOut
 from .._utils.arrays import Array
 from .changes import Comparison
 
+# So many links keep their shape for a plot. More would make a wide table's pickle
+# large.
+_MOST_GRIDS = 100
 HSIC_EFFECT = "normalised HSIC (0 is none, 1 the most)"
 MMD_EFFECT = "squared MMD (0 is none)"
 ONE_KERNEL = "at one fixed bandwidth, which may see less than the test did"
@@ -66,11 +69,17 @@ def record_of(outcome: Outcome) -> Record:
     )
     if layout.compares_samples:
         _note_samples(record, outcome)
+    pairs = [[names[i] for i in each.members] for each in question.hypotheses]
+    shapes = [result.shape for result in outcome.decision.results]
+    record.shapes = listed_shapes(shapes, pairs, outcome.decision.pvalues)
+    level = record.level / outcome.decision.multiplicity
+    if decider.matched is not None and not decider.threshold(level):
+        record.matched = decider.matched.tolist()
+        record.matched_threshold = decider.distribution.threshold(level)
+    is_one_of_many = bool(record.matched) or plan.search is not KernelSearch.NONE
     if decider.effect is not None:
         record.effect_name = MMD_EFFECT if layout.compares_samples else HSIC_EFFECT
-        record.effect_of = ", ".join(
-            filter(None, [part, ONE_KERNEL * (plan.search is not KernelSearch.NONE)])
-        )
+        record.effect_of = ", ".join(filter(None, [part, ONE_KERNEL * is_one_of_many]))
         if plan.conditioning is not None:
             record.effect_of = "of the residuals"
         # Autocorrelation widens the null by this factor, and the bias with it.
@@ -79,6 +88,18 @@ def record_of(outcome: Outcome) -> Record:
     if layout.compares_samples and outcome.interval is not None:
         record.largest_shift, record.shift_of = largest_shift(plan, outcome.interval)
     return record
+
+
+def listed_shapes(shapes: Any, pairs: Sequence[list], pvalues: Array) -> list[list]:
+    """For a record: the fields of a ``PairShape`` for each of the shapes that is not
+    None, the strongest first. ``pairs`` has the names of each one's x and y.
+    """
+    listed: list[list] = []
+    for k in np.argsort(pvalues, kind="stable").tolist():
+        if shape := shapes[k]:
+            grid = shape.grid() if len(listed) < _MOST_GRIDS else None
+            listed.append([k, *pairs[k], shape.lag, shape.words, grid])
+    return listed
 
 
 def _note_samples(record: Record, outcome: Outcome) -> None:
@@ -225,6 +246,7 @@ def summarise_test(
     lines = {
         "Null hypothesis": f"{claim.hypothesis}.",
         "Verdict": record.verdict(fitted.reject_, claim.finding),
+        "Shape": _shape_line(record, table) if fitted.reject_ else "",
         "P-value": format_number(fitted.pvalue_),
         "Effect size": record.effect(fitted.effect_size_, fitted.effect_interval_),
         "Difference": record.difference(fitted.reject_, of_means),
@@ -256,6 +278,13 @@ def summarise_test(
     shown = np.argsort(np.negative(changes["size"]), kind="stable").tolist()
     table |= {"column": names, **changes}
     return Summary(title, lines, record.warned(), table, shown, unprinted=list(whole))
+
+
+def _shape_line(record: Record, table: SummaryTable | None) -> str:
+    if table and "first" in table:
+        return "In the table: how the second follows the first." * ("shape" in table)
+    sentence = record.shapes and PairShape(*record.shapes[0]).sentence()
+    return f"{sentence}." if sentence else ""
 
 
 def column_names(fitted: Any) -> list:

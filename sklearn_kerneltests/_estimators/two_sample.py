@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._constants import tuning
 from .._data.layout import Data, Layout, only_rows
 from .._data.pooling import pool_samples
 from .._data.samples import read_samples
 from .._data.table import Table
 from .._data.timeline import ReadOptions
 from .._gram.base import Gram
+from .._gram.rank_products import at_every_scale
 from .._nulls.permutation import Permutation
 from .._nulls.sampler import NullSampler
 from .._nulls.shift import Shift
@@ -156,16 +158,16 @@ class MMDTest(KernelTest, TargetParameters):
         check_choice(self.kernel_y, "kernel_y, for sample labels,", ("auto", "delta"))
         _check_sizes(data.layout, named_sampler(self.null))
         statistic = partial(_difference, sizes=data.layout.sizes, paired=self.paired)
-        return Question(
-            [Hypothesis((0,), statistic, has_effect=True)], grams="free", may_adapt=True
-        )
+        hypothesis = Hypothesis((0,), statistic, has_effect=True)
+        on_ranks = () if self.tolerance else tuning.SAMPLE_CANDIDATES
+        return Question([hypothesis], grams="free", may_adapt=True, on_ranks=on_ranks)
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
         layout, (pooled,) = outcome.tested.layout, outcome.tested.variables
         count = min(layout.n_rows, _WITNESS_ROWS)
         rows = np.random.default_rng(0).choice(layout.n_rows, count, replace=False)
-        values = witness(outcome.deciding_grams[0], layout.sizes, rows)
+        values = witness(at_every_scale(outcome.deciding_grams[0]), layout.sizes, rows)
         points = pooled.values[rows]
         # The column to draw against is the one along which the witness is smoothest.
         orders = np.argsort(points, axis=0, kind="stable")

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from .._kernels.functions import Kernel, distance_column
-from .._utils.arrays import Array
+from .._constants import tuning
+from .._kernels.functions import Delta, Kernel, distance_column
+from .._kernels.ranks import RankKernel
 from .._utils.memory_limits import require_installed_memory
 from .base import Dense, Gram, Streamed, fits_dense
 from .cholesky import TOLERANCE, factorise, isolated_part
 from .distance import SortedDistances
-from .factored import Factored, has_only_features, rank_that_fits
+from .factored import Factored, rank_that_fits
 from .feature_maps import Features
 from .nystroem import with_few_features
+from .rank_products import RankGram
 
 # Up to this many rows the whole matrix costs less than the steps of a factorisation
 # (benchmarks/scale.py cliff).
@@ -39,6 +39,8 @@ def make_gram(
     and ``alone`` that it meets no other Gram of high rank. Either makes a higher rank
     worth its factorisation. With ``n_components`` it has at most that many features.
     """
+    if isinstance(kernel, RankKernel):
+        return RankGram(kernel.family)
     if n_components is not None and n_components < kernel.n:
         return with_few_features(kernel, n_components, many_passes)
     form, n = forced_form, kernel.n
@@ -50,6 +52,8 @@ def make_gram(
         max_rank = n if form == "factored" else _rank_that_pays(n, many_passes, alone)
         if form in ("dense", "streamed") or max_rank < 20:
             max_rank = int(kernel.is_univariate)  # Still finds a constant, exactly.
+        if form is None and isinstance(kernel, Delta) and kernel.times is None:
+            max_rank = max(max_rank, tuning.MAX_CLASSES)  # Ranks need their features.
         sparse_part = isolated_part(kernel) if max_rank > 1 else None
         skip = None if sparse_part is None else sparse_part.row
         rows = factorise(kernel, max_rank, TOLERANCE, skip) if max_rank else None
@@ -84,17 +88,3 @@ def _rank_that_pays(n: int, many_passes: bool, alone: bool) -> int:
     else:
         rank = (6 if alone else 3.3) * n**0.5 * (n > _SMALL)
     return min(int(rank), rank_that_fits(n))
-
-
-def gram_from_features(rows: Array) -> Gram:
-    """The Gram ``rows.T @ rows``."""
-    return Factored.of(Features.of(rows))
-
-
-def features_of(gram: Gram) -> Array:
-    """Rows F with ``F.T @ F`` equal to the Gram, which must be factored or small."""
-    if has_only_features(gram):
-        return gram.features.rows()
-    eigenvalues, axes = np.linalg.eigh(gram.matrix())
-    kept = eigenvalues > 1e-12 * max(eigenvalues[-1], 1e-12)
-    return np.asarray((axes[:, kept] * np.sqrt(eigenvalues[kept])).T)

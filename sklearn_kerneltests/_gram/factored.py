@@ -290,3 +290,17 @@ class _TakenRows(Gram):
 
     def diagonal(self) -> Array:
         return self._gram.diagonal()[self._rows] * self._filled
+
+
+def gram_from_features(rows: Array) -> Gram:
+    """The Gram ``rows.T @ rows``."""
+    return Factored.of(Features.of(rows))
+
+
+def features_of(gram: Gram) -> Array:
+    """Rows F with ``F.T @ F`` equal to the Gram, which must be factored or small."""
+    if has_only_features(gram):
+        return gram.features.rows()
+    eigenvalues, axes = np.linalg.eigh(gram.matrix())
+    kept = eigenvalues > 1e-12 * max(eigenvalues[-1], 1e-12)
+    return np.asarray((axes[:, kept] * np.sqrt(eigenvalues[kept])).T)

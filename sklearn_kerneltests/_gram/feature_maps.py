@@ -90,9 +90,6 @@ class FeatureRows(ABC):
 
     @lazy
     def sums(self) -> Array:
-        return self._sums()
-
-    def _sums(self) -> Array:
         return self.times(np.ones((self.n, 1)))[:, 0]
 
     def combine(self, weights: Array) -> Array:
@@ -167,7 +164,8 @@ class Features(FeatureRows):
         )
         return np.concatenate([np.zeros((len(segments), 0, m)), *blocks], axis=1)
 
-    def _sums(self) -> Array:
+    @lazy
+    def sums(self) -> Array:  # type: ignore[override]
         if self.right is None or self.pairs is None:
             return self.left.sum(axis=1)
         sums = (self.left @ self.right.T)[self.pairs[0], self.pairs[1]]

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._utils.arrays import Array, Index, chunks, slices_of
 from .._utils.parallel import sum_batches
-from .base import HEIGHT, Dense, FeatureGram, Gram
+from .base import HEIGHT, FeatureGram, Gram
 from .factored import Factored, is_streamed, take_rows, tiled
-from .feature_maps import FeatureRows, Features, sums_of_squares
+from .feature_maps import FeatureRows, Features
 
 # Features are left out while they hold under this over n of the trace, which is a
 # small part of what chance adds to a statistic.
@@ -50,8 +50,6 @@ def paired_sums(x: Side, y: Side, sizes: Array) -> PairedSums:
         blocks, (own_x, own_y) = _blocks_by_features([(of_x, x), (of_y, y)], sizes)
         squares = [_squares(of_x, x, own_x, n), _squares(of_y, y, own_y, n)]
         return PairedSums(blocks, np.array(squares))
-    if isinstance(x.gram, Dense) and isinstance(y.gram, Dense) and n <= 3 * HEIGHT:
-        return _by_matrices(x, y, sizes)
     # Tiles come quicker from a few features than from a kernel.
     sides = [
         side._replace(gram=tiled(side.gram) if found is None else FeatureGram(found))
@@ -62,15 +60,6 @@ def paired_sums(x: Side, y: Side, sizes: Array) -> PairedSums:
     sums = sum_batches(_by_tiles, strips, sides, block_of, label="kernel sums")
     half = sums[: count**2].reshape(count, count)
     return PairedSums(half + half.T, sums[count**2 :].reshape(2, -1))
-
-
-def _by_matrices(x: Side, y: Side, sizes: Array) -> PairedSums:
-    K, L = (
-        side.gram.tile(side.at(slice(None)), side.at(slice(None))) for side in (x, y)
-    )
-    members = np.eye(len(sizes)).repeat(sizes, axis=1)
-    squares = np.array([sums_of_squares(K), sums_of_squares(L)])
-    return PairedSums(members @ (K * L) @ members.T, squares)
 
 
 def _features(gram: Gram) -> FeatureRows | None:

@@ -12,20 +12,17 @@ from scipy import fft, sparse
 
 from .._time_series.correlation import Correlator
 from .._utils.arrays import Array, chunks
-from .._utils.caching import memoised
 from .._utils.memory_limits import memory_budget
 from .._utils.parallel import sum_batches
-from .base import FeatureGram, Gram
+from .base import Gram
 from .factored import (
     Factored,
-    has_only_features,
     held_parts,
     is_streamed,
     is_zero,
     tiled,
 )
-from .feature_maps import BLOCK, FeatureRows, pruning_cut, sums_of_squares
-from .inner_products import reordered_inner
+from .feature_maps import FeatureRows, pruning_cut, sums_of_squares
 
 # FFTs of length n that cost as much as one diagonal of one kernel. It decides between
 # features and diagonals.
@@ -34,22 +31,6 @@ _FFTS_A_DIAGONAL = 2.2
 _IN_CACHE = 2**16
 
 
-# Single precision saves little with fewer rows, or a smaller product of the ranks. Low
-# ranks are also those of labels, whose draws tie.
-_FEW_ROWS, _FEW_PAIRS = 700, 120
-# single_precision_shifts drops pairs of features that hold min(_DROPPED,
-# _DROPPED_TIMES_N / n) of the mean draw, since one shift can have n times their mean.
-_DROPPED, _DROPPED_TIMES_N = 1e-5, 0.3
-# What those pairs add to a draw stays under this many times their mean.
-_DROPPED_BOUND = 4
-# The error of a draw in single precision, relative to its size.
-_ROUNDING = 5e-7
-# With more draws than this to find again, it is faster to find them all exactly.
-_MOST_REDONE = 30
-# The most values of transformed features that are kept for other partners.
-_KEPT = 2**18
-# Up to this rank a product of features costs less than an entry of a kernel.
-_QUICK_RANK = 32
 # For spaced shifts, the rows of each stretch that are taken at once, and how many such
 # blocks make a batch: the speed of the matrix products against the cache.
 _BLOCK_WIDTH, _BLOCKS_A_BATCH = 16, 4
@@ -71,14 +52,7 @@ def shifted_inner(a: Gram, b: Gram) -> Array:
         reach = (needed * np.arange(1, a.rank + 1)[:, None]).max(axis=0)
         if features_pay(a, b, reach.sum()):
             return _by_features(a, b, reach) + sparse_shifts(a, b)
-    return _by_diagonals(_quickest_tiles(a), _quickest_tiles(b))
-
-
-def _quickest_tiles(gram: Gram) -> Gram:
-    """A few features give a tile sooner than the kernel does."""
-    if has_only_features(gram) and not is_streamed(gram) and gram.rank <= _QUICK_RANK:
-        return FeatureGram(gram.features)
-    return tiled(gram)
+    return _by_diagonals(tiled(a), tiled(b))
 
 
 def features_pay(a: Factored, b: Factored, n_pairs: float) -> bool:
@@ -196,132 +170,6 @@ def _band(offsets: slice, a: Gram, b: Gram, correlator: Correlator) -> Array:
         spectra *= correlator.moving(right[part])
         total += (weights[part] @ spectra.view(float)).view(complex)
     return total
-
-
-def single_precision_shifts(a: Gram, b: Gram) -> Array:
-    """T(c) to about 0.1%, with T(0) exact, and each T(c) on the right side of it.
-
-    A p-value by rank needs no more. So the shifts are found in single precision, from
-    the larger pairs of features; then T(0) and the draws near it are found again
-    exactly.
-    """
-    if not (
-        isinstance(a, Factored)
-        and isinstance(b, Factored)
-        and _single_precision_pays(a, b)
-    ):
-        return shifted_inner(a, b)
-    values, dropped = _single_precision_shifts(a, b)
-    observed = _at_shift(a, b, 0)
-    error, values[0] = abs(values[0] - observed), observed
-    # The mean draw, which is never far below that of permutations.
-    traces = a.features.eigenvalues.sum() * b.features.eigenvalues.sum()
-    typical = max(float(values[1:].mean()), traces / a.n)
-    error_bound = _DROPPED_BOUND * dropped * typical + _ROUNDING * (
-        abs(observed) + typical
-    )
-    error_bound += 2 * error  # A shift that repeats shift 0 has its error too.
-    near = np.flatnonzero(np.abs(values[1:] - observed) <= error_bound) + 1
-    if len(near) > _MOST_REDONE:
-        return shifted_inner(a, b)
-    for shift in near.tolist():
-        values[shift] = _at_shift(a, b, shift)
-    return values
-
-
-def _at_shift(a: Factored, b: Factored, shift: int) -> float:
-    """T(shift), exactly."""
-    if a.sparse_part is not None or b.sparse_part is not None:
-        return float(reordered_inner(a, b, np.roll(np.arange(a.n), -shift)[None])[0])
-    cross, split = np.zeros((a.rank, b.rank)), a.n - shift
-    for start, stop, offset in [(0, split, shift), (split, a.n, -split)]:
-        for at in chunks(stop, BLOCK / (a.rank + b.rank), start):
-            moved = slice(at.start + offset, at.stop + offset)
-            cross += a.features.rows(at=at) @ b.features.rows(at=moved).T
-    return float(a.features.signs @ np.square(cross) @ b.features.signs)
-
-
-def _single_precision_pays(a: Factored, b: Factored) -> bool:
-    if a.n < _FEW_ROWS or a.rank * b.rank < _FEW_PAIRS:
-        return False
-    if is_streamed(a) or is_streamed(b):
-        return False
-    return features_pay(a, b, a.rank * b.rank / 4)
-
-
-def _single_precision_shifts(a: Factored, b: Factored) -> tuple[Array, float]:
-    """T(c), and the fraction of trace(A) trace(B) in the pairs that were dropped."""
-    n, traces = a.n, a.features.eigenvalues.sum() * b.features.eigenvalues.sum()
-    fractions = np.outer(a.features.eigenvalues, b.features.eigenvalues) / traces
-    signs = np.outer(a.features.signs, b.features.signs).astype("f4")
-    ordered = np.sort(fractions, axis=None)
-    count = np.searchsorted(ordered.cumsum(), min(_DROPPED, _DROPPED_TIMES_N / n))
-    is_needed = fractions >= ordered[count]
-    i, j = np.nonzero(is_needed)
-
-    correlator = Correlator(n, np.complex64)
-    left = _single_precision_spectra(
-        a.features, i.max() + 1, correlator, is_moving=False
-    )
-    right = _single_precision_spectra(
-        b.features, j.max() + 1, correlator, is_moving=True
-    )
-    blocks = [(i[part], j[part]) for part in chunks(len(i), 2 * _IN_CACHE / n)]
-    batches = [blocks[part] for part in chunks(len(blocks), 16)]
-    shared = left, right, signs, correlator
-    values = traces * sum_batches(
-        _squared_correlations, batches, *shared, label="shifts"
-    )
-    values += sparse_shifts(a, b)
-    dropped = fractions[~is_needed]
-    # The dropped pairs are replaced by their mean over the shifts.
-    values += traces / (n - 1) * (dropped @ signs[~is_needed])
-    return values, float(dropped.sum())
-
-
-def _single_precision_spectra(
-    features: FeatureRows, count: int, correlator: Correlator, *, is_moving: bool
-) -> Array:
-    """The FFTs of at least that many features, scaled to a trace of 1."""
-    kept = _kept_spectra(features)
-    if len(kept.get(is_moving, ())) >= count:
-        return kept[is_moving]
-    transform = correlator.moving if is_moving else correlator.fixed
-    scale = features.eigenvalues.sum() ** -0.5
-    spectra = np.empty((count, correlator.size), np.complex64)
-    for part in chunks(count, 2 * _IN_CACHE / features.n):
-        spectra[part] = transform((features.rows(part) * scale).astype("f4"))
-    if spectra.size <= _KEPT:
-        kept[is_moving] = spectra
-    return spectra
-
-
-@memoised
-def _kept_spectra(features: FeatureRows) -> dict[bool, Array]:
-    """In a graph each Gram meets many others, so a short series' FFTs are kept."""
-    return {}
-
-
-def _squared_correlations(
-    blocks: list[tuple[Array, Array]],
-    left: Array,
-    right: Array,
-    signs: Array,
-    correlator: Correlator,
-) -> Array:
-    """The signed sum of the squared cross-correlations of these pairs of features."""
-    total = np.zeros(correlator.n, "f4")
-    for i, j in blocks:
-        if len(i) == 1:  # A long series comes one pair at a time, and needs no copy.
-            cross = correlator.back(left[i[0]] * right[j[0]])
-            cross *= cross
-            total += cross if signs[i[0], j[0]] > 0 else -cross
-        else:
-            products = left[i]
-            products *= right[j]
-            cross = correlator.back(products)
-            total += signs[i, j] @ np.square(cross, out=cross)
-    return total.astype(float)
 
 
 def spaced_inner(a: Gram, b: Gram, count: int) -> Array:

@@ -6,7 +6,6 @@ so periodic data cannot alias with a subsample.
 """
 
 import math
-from functools import cache
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -57,41 +56,23 @@ def median_distance(points: Array, metric: str = "euclidean") -> float:
         return _median(distances if distances.all() else distances[distances > 0])
     if points.shape[1] > 1:
         return _from_pairs(points, 2 if metric == "euclidean" else 1)
-    return float(median_distances(points.T)[0])
+    return _from_quantiles(np.sort(points[:, 0]))
 
 
-def median_distances(columns: Array, dtype: type = np.float64) -> Array:
-    """``median_distance`` within each of the columns, of shape (count, n). Single
-    precision is faster, and serves for columns whose values lie around 0.
-    """
-    if columns.shape[1] <= tuning.MEDIAN_EXACT_ROWS:
-        return np.array([median_distance(column[:, None]) for column in columns])
-    medians, has_ties = _from_quantiles(np.sort(columns.astype(dtype, copy=False)))
-    for j in np.flatnonzero(has_ties):
-        medians[j] = _from_counts(*np.unique(columns[j], return_counts=True))
-    return medians
-
-
-def _from_quantiles(ordered: Array) -> tuple[Array, Array]:
-    """For sorted columns: the median distance between each one's evenly spaced
-    quantiles, and whether some of those tie.
+def _from_quantiles(ordered: Array) -> float:
+    """One sorted column: the median distance between its evenly spaced quantiles,
+    unless some of those tie.
     """
     q = tuning.MEDIAN_QUANTILES
-    middles = np.arange(1, 2 * q, 2) * ordered.shape[1] // (2 * q)
+    middles = np.arange(1, 2 * q, 2) * len(ordered) // (2 * q)
     # From both ends, so that -x has the bandwidth of x.
-    quantiles = (ordered[:, middles] + ordered[:, ::-1][:, middles[::-1]]) / 2
-    lower, upper = _pairs_among(q)
-    distances = quantiles.take(upper, axis=1) - quantiles.take(lower, axis=1)
+    quantiles = (ordered[middles] + ordered[::-1][middles[::-1]]) / 2
+    if (quantiles[1:] == quantiles[:-1]).any():
+        return _from_counts(*np.unique(ordered, return_counts=True))
+    distances = pdist(quantiles[:, None], "cityblock")
     # Pairs within one of the q bins are missing: q / 2 of them, all below the median.
-    rank = len(lower) // 2 - q // 4
-    distances.partition(rank)
-    has_ties = (quantiles[:, 1:] == quantiles[:, :-1]).any(axis=1)
-    return distances[:, rank].astype(float), has_ties
-
-
-@cache
-def _pairs_among(count: int) -> tuple[Array, ...]:
-    return np.triu_indices(count, 1)
+    rank = len(distances) // 2 - q // 4
+    return float(np.partition(distances, rank)[rank])
 
 
 def _median(values: Array) -> float:

@@ -12,7 +12,7 @@ from sklearn.metrics.pairwise import pairwise_kernels
 
 from .._data.variable import FAR, Variable
 from .._utils.arrays import Array
-from .._utils.caching import lazy
+from .._utils.caching import lazy, memoised
 from .bandwidth import METRICS, median_distance, resolve_bandwidth, spread_sample
 from .functions import (
     Delta,
@@ -25,6 +25,7 @@ from .functions import (
     Precomputed,
 )
 from .parameters import KernelChoice
+from .ranks import RankFamily, RankKernel, Ranks
 from .scaling import rescaled
 
 # Products of five Grams of values in this range stay within float64.
@@ -49,16 +50,28 @@ class BoundKernel:
     fitted_bandwidth: float | None = None
 
     def choose_bandwidth(self) -> float | None:
-        """The sigma that the choice comes to, or None for a kernel that has none."""
+        """The sigma that the choice comes to, or None for a kernel that has none.
+
+        Ranks need none. There it is the median distance, as a start for a search.
+        """
         return self._bandwidth
 
     @lazy
     def _bandwidth(self) -> float | None:
         return self.fitted_bandwidth or resolve_bandwidth(self.choice, self.variable)
 
+    @lazy
+    def is_ranked(self) -> bool:
+        """Whether it is the adaptive kernel of one numeric column."""
+        is_label = self.variable.is_label
+        return bool(self.choice.on_ranks) and len(is_label) == 1 and not is_label[0]
+
     def build(self, *, centred: bool) -> Kernel:
         """``centred`` says that the Gram is only used centred: the origin is free."""
-        variable = self.variable
+        variable, choice = self.variable, self.choice
+        if self.is_ranked and variable.varies[0]:
+            ranks = ranks_of(variable)
+            return RankKernel(RankFamily(ranks, choice.on_ranks, choice.n_components))
         if self.choice.name in METRICS:  # A bandwidth would magnify rounding errors.
             variable = variable.without_rounding
         return _build_kernel(self.choice, variable, self.choose_bandwidth(), centred)
@@ -97,6 +110,12 @@ class BoundKernel:
         return choice.name in METRICS and is_free
 
 
+@memoised
+def ranks_of(variable: Variable) -> Ranks:
+    """For a variable of one column."""
+    return Ranks(variable.values.T)
+
+
 def _build_kernel(
     choice: KernelChoice, variable: Variable, bandwidth: float | None, centred: bool
 ) -> Kernel:
@@ -104,8 +123,8 @@ def _build_kernel(
     if name == "adaptive":
         raise ValueError(
             f"kernel{choice.suffix}='adaptive' is a family of kernels, which needs "
-            "kernel='adaptive' in HSICTest, MMDTest or LagHSICTest, hsic_test or "
-            "mmd_test. Here use 'auto', and AggregatedTest to try several bandwidths."
+            "kernel='adaptive' in a test of HSIC or MMD, a graph or HSICSelector. "
+            "Here use 'auto', and AggregatedTest to try several bandwidths."
         )
     if labels.any() and name not in ("auto", "delta"):
         raise ValueError(

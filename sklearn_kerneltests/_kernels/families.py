@@ -12,7 +12,7 @@ from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .bandwidth import distance_quantiles
 from .bound_kernel import BoundKernel
-from .parameters import KernelChoice
+from .parameters import Candidates, KernelChoice
 from .scaling import rescaled, scaled_columns
 
 
@@ -35,6 +35,12 @@ class Families:
         columns = scaled_columns(self.variable)
         return {j: BoundKernel(self.choice, column) for j, column in columns.items()}
 
+    def on_ranks(self, candidates: Candidates) -> dict[int, BoundKernel]:
+        """The same, with the numbers on their ranks if there are candidates."""
+        choice = replace(self.choice, on_ranks=candidates)
+        ranked = {j: BoundKernel(choice, self.variable.column(j)) for j in self.columns}
+        return ranked if candidates else self.columns
+
     def ladder(self, quantiles: Sequence[float]) -> list[BoundKernel]:
         """Kernels on all the rescaled columns together, with falling bandwidths.
 
@@ -53,10 +59,12 @@ class Families:
 
     @lazy
     def whitened(self) -> list[BoundKernel]:
-        """The columns with their correlations undone, which shows a broken one."""
+        """The columns with their correlations undone, which shows a broken one. There
+        is none if they correlate no more than by chance, as the ladder then has it.
+        """
         scaled = rescaled(self.variable)
         mixing = whitening_matrix(scaled.values) if len(self.columns) > 1 else None
-        if mixing is None:
+        if mixing is None or _are_alike(np.linalg.eigvalsh(mixing), len(scaled)):
             return []
         points = scaled.values @ mixing
         points -= points.mean(axis=0)
@@ -66,7 +74,9 @@ class Families:
 
     @lazy
     def raw(self) -> list[BoundKernel]:
-        """The numbers in their own units, which matter for images and embeddings."""
+        """The numbers in their own units, which matter for images and embeddings. There
+        are none if all have about one spread, as the ladder then has them.
+        """
         variable = self.variable
         numeric = [j for j in self.columns if not variable.is_label[j]]
         if len(numeric) < 2:
@@ -76,6 +86,9 @@ class Families:
                 variable.select(numeric, variable.name), present=variable.present
             )
         points, unit = variable.without_rounding.standardised
+        is_all = not self.variable.is_label.any()
+        if is_all and _are_alike(points.std(axis=0), len(points)):
+            return []
         (median,) = distance_quantiles(points, [0.5])
         median = min(median * unit, sys.float_info.max)
         return [self._at(k * median, variable) for k in (1, tuning.LADDER_LOWEST)]
@@ -84,12 +97,15 @@ class Families:
         return BoundKernel(replace(self.choice, bandwidth=bandwidth), variable)
 
 
-def broadened(kernel: BoundKernel) -> BoundKernel:
-    """A kernel of a ladder at twice its bandwidth, which is best for a trend."""
-    choice = kernel.choice
-    if choice.uses_median:  # One column of labels has no bandwidth.
-        return kernel
-    return replace(kernel, choice=replace(choice, bandwidth=2 * choice.bandwidth))
+def _are_alike(spreads: Array, n: int) -> bool:
+    """Whether chance explains how these spreads of n rows differ, and they differ
+    little.
+
+    Along any axes, those of d independent columns lie within 1 +- sqrt(d / n)
+    (Marchenko and Pastur, 1967). The 1 below is a margin for few columns.
+    """
+    reach = min((len(spreads) ** 0.5 + 1) / n**0.5, 0.25)
+    return bool(spreads.max() * (1 - reach) < spreads.min() * (1 + reach))
 
 
 def whitening_matrix(points: Array) -> Array | None:

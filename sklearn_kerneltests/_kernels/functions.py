@@ -227,15 +227,6 @@ def distance_column(kernel: Kernel) -> Array | None:
     return kernel.points[:, 0] if is_one else None  # type: ignore[attr-defined]
 
 
-def single_column(kernel: Kernel) -> Array | None:
-    """The points x for which the kernel is exp(-(x - x')^2 / 2), if there are any."""
-    if isinstance(kernel, Gaussian) and kernel.is_univariate:
-        return kernel.points[:, 0]
-    if isinstance(kernel, Delta) and kernel.times is None:
-        return kernel.codes * 2 * _REACH
-    return None
-
-
 def _check_matrix(matrix: Array, description: str) -> None:
     tolerance = 1e-6 * max(matrix.max(), -matrix.min())  # float32 rounding passes
     for rows in chunks(len(matrix), 128):

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -11,6 +11,10 @@ import numpy as np
 from sklearn.metrics.pairwise import kernel_metrics
 
 from .._utils.validation import check_integer, check_positive
+
+#: For each candidate: the cut-off of the first variable, that of the second, and its
+#: weight of alpha. The first is the widest. A cut-off of 0 stands for the plain value.
+Candidates = tuple[tuple[float, float, float], ...]
 
 _NAMES = sorted(
     {"auto", "adaptive", "delta", "distance", "precomputed", *kernel_metrics()}
@@ -37,6 +41,8 @@ class KernelChoice:
     #: Whether the user left the kernel and its bandwidth to the package. Several
     #: columns are then each on its own scale, or adaptive where the test has that.
     is_free: bool = False
+    #: If there are any, a single column of numbers takes these kernels on its ranks.
+    on_ranks: Candidates = ()
 
     @staticmethod
     def of(
@@ -90,11 +96,8 @@ class KernelChoice:
     @property
     def identity(self) -> tuple:
         """Equal for choices that give one Gram at one bandwidth."""
-        return (
-            self.name or id(self.kernel),
-            repr(self.params or None),
-            self.n_components,
-        )
+        kernel = self.name or id(self.kernel)
+        return kernel, repr(self.params or None), self.n_components, self.on_ranks
 
     @property
     def uses_median(self) -> bool:
@@ -129,3 +132,18 @@ class KernelChoice:
                     f"bandwidth={self.bandwidth!r} and kernel_params['gamma'] both "
                     "set the kernel's width. Pass only one of them."
                 )
+
+
+def with_ranks(
+    choices: Sequence[KernelChoice], candidates: Candidates
+) -> list[KernelChoice]:
+    """The choices, with those that the user left open taking the candidates for a
+    single column. A kernel or a bandwidth that was chosen for X leaves none open.
+    """
+    are_open = [c.as_adaptive.name == "adaptive" and c.scale == 1 for c in choices]
+    return [
+        replace(choice, kernel="auto", is_free=True, on_ranks=candidates)
+        if is_open and are_open[0]
+        else choice
+        for choice, is_open in zip(choices, are_open)
+    ]

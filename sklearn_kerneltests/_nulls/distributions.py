@@ -59,10 +59,6 @@ class NullDistribution(ABC):
     def deviation(self) -> float:
         return deviation_of(self.draws)
 
-    def reduced(self) -> "NullDistribution":
-        """The same distribution, taking as little room as it can."""
-        return self
-
     @abstractmethod
     def pvalue(self, value: float) -> PValue: ...
 
@@ -164,8 +160,9 @@ def log_beyond_largest(
         -k log(1 + (value - largest) / spread)
         spread = TAIL_WIDENING max(sum of the k excesses, 2 ties)
 
-    on the scale of ``poisson_deviance``. Draws within ``tolerance`` of each other are
-    ties.
+    The two values are on the scale of ``poisson_deviance``, on which rare events have
+    the tail that the excesses show for Gaussian sums. Draws within ``tolerance`` of
+    each other are ties.
     """
     k = len(ordered) // 2
     top = np.append(ordered[-k - 1 :], value)
@@ -173,11 +170,14 @@ def log_beyond_largest(
     if not k or not mean:
         return 0.0
     ties = np.count_nonzero(np.diff(top[:-1]) <= min(tolerance, mean / (10 * k)))
-    top = poisson_deviance(top / mean, skewness) if top[0] >= 0 else top / mean
+    top = top / mean
+    largest, observed = (
+        poisson_deviance(top[-2:], skewness) if top[0] >= 0 else top[-2:]
+    )
     # Draws on a coarse lattice show little of the tail. So a tie counts as 2, the
     # scale of chi-square(1), which has the heaviest tail among sums of mean 1.
     spread = tuning.TAIL_WIDENING * max((top[1:-1] - top[0]).sum(), 2 * ties)
-    return -k * math.log1p(max(top[-1] - top[-2], 0) / spread) if spread else 0.0
+    return -k * math.log1p(max(observed - largest, 0) / spread) if spread else 0.0
 
 
 def poisson_deviance(squares: Array, skewness: float) -> Array:

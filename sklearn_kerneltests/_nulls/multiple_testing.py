@@ -63,6 +63,23 @@ def deciding(
     return int(order[position]), float(factors[position])
 
 
+def simes(pvalues: Array, weights: Array | None = None) -> Array:
+    """min_k p_(k) / W_k, over the first axis of shape (m, count); see ``deciding``."""
+    order = np.argsort(pvalues, axis=0)
+    totals = (np.ones(len(pvalues)) if weights is None else weights)[order].cumsum(
+        axis=0
+    )
+    ordered = np.take_along_axis(pvalues, order, axis=0)
+    return np.asarray((ordered * totals[-1] / totals).min(axis=0))
+
+
+def simes_factor(pvalues: Sequence[PValue], weights: Array) -> tuple[int, float]:
+    """The position of the smallest for its weight, and Simes' p-value over that one."""
+    k, factor = deciding(pvalues, "simes", weights)
+    best = int(np.argmin([p.log for p in pvalues] - np.log(weights)))
+    return best, max(factor * math.exp(pvalues[k].log - pvalues[best].log), 1.0)
+
+
 def aggregate(candidates: Sequence[Result], weights: Array | None = None) -> Result:
     """One result for all the candidates, which have these weights of alpha.
 
@@ -120,6 +137,7 @@ def _minus_log10_ranks(candidates: Sequence[Result], weights: Array) -> Array:
     """-log10 (p_k / w_k), of shape (n_candidates, 1 + n_draws): first for the observed
     value, and then for each draw.
     """
+    candidates = [each.joined or each for each in candidates]
     logs = [
         _log_ranks(
             np.append(each.statistic, each.distribution.draws), each.distribution.noise
@@ -172,11 +190,13 @@ class _MinPDistribution(EmpiricalDistribution):
 
 
 def _log_ranks(values: Array, noise: float) -> Array:
-    """Each value's log rank p-value among all, the top rank refined."""
-    ordered = np.sort(values)
-    tied = values - TIE * (np.abs(values) + np.abs(values).mean()) - noise
-    at_least = len(values) - np.searchsorted(ordered, tied)
-    logs = np.log(at_least / len(values))
-    top = at_least == at_least.min()
-    logs[top] += log_beyond_largest(ordered[-1], np.unique(values[~top]))
+    """Each value's log rank p-value among all. One that is alone at the top is refined,
+    which orders the candidates that it would otherwise tie.
+    """
+    order, logs = np.argsort(values), np.empty(len(values))
+    ordered = values[order]
+    tolerance = TIE * np.abs(values).mean() + noise
+    tied = ordered - TIE * np.abs(ordered) - tolerance
+    logs[order] = np.log1p(-np.searchsorted(ordered, tied) / len(values))
+    logs[order[-1]] += log_beyond_largest(ordered[-1], ordered[:-1], 0.0, tolerance)
     return logs

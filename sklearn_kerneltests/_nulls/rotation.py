@@ -6,11 +6,11 @@ distributed as |sum_k u_k c_k|^2 = u' G u for u uniform on the sphere. The (m, m
 G of their inner products is called the block below.
 """
 
-import copy
 import math
 from functools import cache
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
@@ -162,9 +162,11 @@ class RotationDistribution(NullDistribution):
     floor, tail = 0.0, "saddlepoint"
 
     def __init__(self, G: Array, resampling: Resampling, noise: float) -> None:
-        self._G, self._resampling = G, resampling
-        self.noise = noise
-        self._eigenvalues = np.linalg.eigvalsh(G)
+        self._resampling, self.noise, self._factor = resampling, noise, _thin_factor(G)
+        # A wide table has many of these, so G is kept only if it has no such factor.
+        self._G = G if self._factor is None else self._factor @ self._factor.T
+        zeros = np.zeros(len(G) - len(self._G))
+        self._eigenvalues = np.append(zeros, np.linalg.eigvalsh(self._G))
 
     @property
     def n_draws(self) -> int:
@@ -182,12 +184,11 @@ class RotationDistribution(NullDistribution):
 
     @lazy
     def draws(self) -> Array:  # type: ignore[override]
-        return _along(self._G, self._resampling.normals(len(self._G)))
-
-    def reduced(self) -> NullDistribution:
-        distribution = copy.copy(self)
-        distribution.draws, distribution._G = self.draws, np.empty((0, 0))
-        return distribution
+        normals = self._resampling.normals(len(self._eigenvalues))
+        if self._factor is None:
+            return _along(self._G, normals)
+        squares = np.einsum("ij,ij->j", normals, normals)
+        return np.asarray(np.square(self._factor @ normals).sum(axis=0) / squares)
 
     def pvalue(self, value: float) -> PValue:
         return _pvalue_of(value, self._eigenvalues, self.noise)
@@ -202,6 +203,19 @@ class RotationDistribution(NullDistribution):
         if excess(high) > 0:
             return math.inf
         return float(brentq(excess, low, high, xtol=1e-10 * (high - low)))
+
+
+def _thin_factor(G: Array) -> Array | None:
+    """F with F' F = G, if it has under half as many rows. A single column has so few
+    features, and then the eigenvalues and the draws take a fraction of the time.
+    """
+    trace = float(G.trace())
+    upper, order, rank, _ = lapack.dpstrf(G, tol=1e-14 * trace)
+    if not 0 < rank < len(G) / 2:
+        return None
+    factor = np.triu(upper[:rank])[:, np.argsort(order)]
+    # The factorisation also stops early if G has a negative eigenvalue.
+    return factor if np.abs(factor.T @ factor - G).max() < 1e-12 * trace else None
 
 
 def rotation_pvalue(series: Array, min_mean: float) -> PValue:

@@ -5,16 +5,17 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from .._statistics.adaptive import AdaptiveHSIC, skewness_of_joined
 from .._statistics.base import Statistic
 from .._statistics.effect_sizes import EffectSize
-from .._statistics.hsic import ColumnsHSIC
 from .._statistics.rare_events import RareEvents
+from .._statistics.shapes import Shape
 from .._time_series.spectrum import SpectrumOptions
 from .._utils.arrays import Array, Seed, chunks
 from .._utils.memory_limits import require_installed_memory
@@ -52,17 +53,6 @@ def entropy_of(random_state: Seed) -> int:
     return check_integer(random_state, name, 0)
 
 
-class ShiftMethod(Enum):
-    """How the shift null lists its draws. See ``_gram/shifted_products.py``."""
-
-    #: Every shift, in full precision, since the draws are ranked against each other.
-    EXACT = auto()
-    #: Every shift, with full precision only where it could change the p-value's rank.
-    SINGLE_PRECISION = auto()
-    #: ``n_resamples`` evenly spaced shifts.
-    SPACED = auto()
-
-
 @dataclass(eq=False)
 class Resampling:
     """The settings of one fit. All of its hypotheses and candidates share them, and
@@ -73,7 +63,8 @@ class Resampling:
     entropy: int = 0
     #: For a sampler that has no ``tail`` of its own.
     default_tail: str | None = None
-    shifts: ShiftMethod = ShiftMethod.EXACT
+    #: Whether the shift null takes ``n_resamples`` evenly spaced shifts, and not all.
+    spaces_shifts: bool = False
     #: What the rotation null may assume of the rows' autocorrelation.
     spectrum: SpectrumOptions = SpectrumOptions()
 
@@ -132,6 +123,23 @@ class Result:
     #: The mean of the statistic's own null, where ``distribution`` is another: that of
     #: the largest in a scan.
     null_mean: float | None = None
+    #: On a column's ranks, the statistic and its distribution are those of the widest
+    #: bandwidth. The p-value is from this result, which joins all of them.
+    joined: "Result | None" = None
+    #: There, the value that the widest would need to match them all; one for each lag.
+    matched: Array | None = None
+    shape: Shape | None = None
+
+    def threshold(self, level: float) -> float:
+        """The statistic above which the p-value is at most the level, before its
+        ``multiplicity``. It is 0 if a narrower bandwidth has rejected by itself.
+        """
+        threshold = self.distribution.threshold(level)
+        if self.joined is None:
+            return threshold
+        if self.joined.pvalue.value > level * self.multiplicity:
+            return max(threshold, self.statistic)
+        return threshold if threshold < self.statistic else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -258,11 +266,18 @@ class NullSampler(StoredEstimator, ABC):
         return Result(observed, distribution.pvalue(observed), distribution, sampler)
 
 
+def statistics_of(result: Result) -> Array:
+    """That of each lag, or the only one."""
+    if isinstance(result, BestOfScan):
+        return result.statistics
+    return np.array([result.statistic])
+
+
 def without_draws(result: Result) -> Result:
     """The result with its null's mean and deviation alone, as two draws."""
     null = result.distribution
     draws = null.mean + null.deviation * np.array([-1, 1])
-    return replace(result, distribution=EmpiricalDistribution(draws))
+    return replace(result, distribution=EmpiricalDistribution(draws), joined=None)
 
 
 def in_batches(
@@ -338,33 +353,26 @@ def compute_pvalue(
     return replace(result, n_effective=float(statistic.effective_rows(mean)))
 
 
-def compute_column_pvalues(
-    statistic: ColumnsHSIC, sampler: NullSampler, resampling: Resampling
+def compute_adaptive_pvalues(
+    statistic: AdaptiveHSIC, sampler: NullSampler, resampling: Resampling
 ) -> list[Result]:
-    """The same for a statistic that holds many columns, which share their draws."""
+    """The same for each of some columns, under shifts or permutations. All the columns
+    and bandwidths share their draws.
+    """
     observed, draws = sampler._sample(statistic, resampling)
-    noises = statistic.precision * draws.max(axis=0)
-    distributions = [
-        EmpiricalDistribution(
-            of_column, resampling.tail_of(sampler), skewness, noise=noise
-        )
-        for of_column, skewness, noise in zip(draws.T, statistic.skewness, noises)
-    ]
-    rows = statistic.effective_rows(
-        draws.mean(axis=0) * (not sampler._assumes_independence)
-    )
-    return [
-        Result(
-            value,
-            distribution.pvalue(value),
-            distribution,
-            sampler,
-            n_effective=n_effective,
-        )
-        for value, distribution, n_effective in zip(
-            observed.tolist(), distributions, rows.tolist()
-        )
-    ]
+    widest, joined = statistic.widest_and_joined(np.concatenate([[observed], draws]))
+    means = widest[:, 1:].mean(axis=1) * (not sampler._assumes_independence)
+    rows, tail = statistic.effective_rows(means).tolist(), resampling.tail_of(sampler)
+    noises, results = statistic.noise_of(joined).tolist(), []
+    skewnesses = skewness_of_joined(statistic.skewness, widest, joined)
+    for j, skewness in enumerate(skewnesses.tolist()):
+        null = partial(EmpiricalDistribution, tail=tail, skewness=skewness)
+        own, of_all = (null(v[j, 1:], noise=noises[j]) for v in (widest, joined))
+        pvalue = of_all.pvalue(value := float(joined[j, 0]))
+        of_joined = Result(value, pvalue, of_all, sampler)
+        result = Result(float(widest[j, 0]), pvalue, own, sampler, 1, rows[j])
+        results.append(replace(result, joined=of_joined, matched=joined[j, :1].copy()))
+    return results
 
 
 def without_noise(value: float, noise: float) -> float:

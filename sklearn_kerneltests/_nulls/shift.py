@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._statistics.adaptive import AdaptiveHSIC
 from .._statistics.base import Statistic
-from .._statistics.hsic import HSIC, ColumnsHSIC
+from .._statistics.hsic import HSIC
 from .._utils.arrays import Array
 from .._utils.validation import check_integer
-from .sampler import NullSampler, Resampling, ShiftMethod, draws_like
+from .sampler import NullSampler, Resampling, draws_like
 
 
 @dataclass(eq=False, repr=False)
@@ -77,16 +78,12 @@ class Shift(NullSampler):
         """
         if not draws_like(self, Shift):
             return super()._sample(statistic, resampling)
-        n, method = statistic.n_samples, resampling.shifts
+        n = statistic.n_samples
         allowed = allowed_shifts(self, n)
-        is_spaced = method is ShiftMethod.SPACED and allows_every_shift(self, n)
-        if is_spaced and isinstance(statistic, HSIC):
+        is_spaced = resampling.spaces_shifts and allows_every_shift(self, n)
+        if is_spaced and isinstance(statistic, HSIC | AdaptiveHSIC):
             shifts = statistic.spaced_shifts(resampling.n_resamples + 1)
             return shifts[0], shifts[1:]
-        is_rough = method is ShiftMethod.SINGLE_PRECISION
-        if is_rough and isinstance(statistic, HSIC | ColumnsHSIC):
-            shifts = statistic.single_precision_shifts()
-            return shifts[0], shifts[allowed]
         are_few = allowed.stop - allowed.start <= resampling.n_resamples
         if statistic.n_moving > 1 or not (statistic.has_fast_shifts or are_few):
             return super()._sample(statistic, resampling)

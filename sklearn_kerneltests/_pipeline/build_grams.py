@@ -1,7 +1,8 @@
 """The third step: each kernel's bandwidth and Gram."""
 
 from .._gram.base import Gram, Streamed
-from .._gram.choose_form import gram_from_features, make_gram, require_room
+from .._gram.choose_form import make_gram, require_room
+from .._gram.factored import gram_from_features
 from .._gram.nystroem import kernel_features, limit_products
 from .._kernels.bound_kernel import BoundKernel
 from .._nulls.sampler import reads_grams_often
@@ -24,7 +25,7 @@ def build_grams(plan: Plan, *, is_tested: bool = True) -> list[list[Gram]]:
     if plan.conditioning is not None:
         return list(map(plan.conditioning.grams, plan.candidates))
     wanted = plan.question.grams
-    if wanted == "leading":
+    if wanted == "leading" and not plan.kernels[0].is_ranked:
         return [
             [gram_from_features(kernel_features(kernel)) for kernel in kernels]
             for kernels in plan.candidates
@@ -68,7 +69,7 @@ def _distinct_kernels(plan: Plan) -> tuple[list[BoundKernel], list[list[int]]]:
     positions: list[list[int]] = [[] for _ in plan.candidates]
     for candidate, found in zip(plan.candidates, positions):
         for i, kernel in enumerate(candidate):
-            bandwidth = kernel.choose_bandwidth()
+            bandwidth = None if kernel.is_ranked else kernel.choose_bandwidth()
             # The adaptive kernel has several forms of one variable's rows.
             key = i, id(kernel.variable.values), kernel.choice.identity, bandwidth
             found.append(distinct.setdefault(key, (len(distinct), kernel))[0])

@@ -7,16 +7,26 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._data.layout import Design, Layout
+from .._constants import tuning
+from .._data.layout import Design, Layout, complete_rows
+from .._data.variable import Variable
 from .._gram.base import Gram
 from .._gram.factored import take_rows
 from .._gram.inner_products import block_sums, inner
 from .._gram.paired_sums import Side
+from .._kernels.bound_kernel import ranks_of
 from .._kernels.families import families_of
 from .._kernels.parameters import KernelChoice
 from .._nulls.multiple_testing import strongest
-from .._nulls.sampler import NullSampler, Result, ScanResult, assumes_independence
+from .._nulls.sampler import (
+    BestOfScan,
+    NullSampler,
+    Result,
+    ScanResult,
+    assumes_independence,
+)
 from .._report.record import MEAN_COLUMN, WORST_COLUMN
+from .._scans.lags import later_rows
 from .._statistics.effect_sizes import (
     EffectSize,
     GramScale,
@@ -33,6 +43,7 @@ from .._statistics.intervals import (
     mmd_interval,
 )
 from .._statistics.mmd import MMD
+from .._statistics.shapes import Shape
 from .._statistics.shift_size import as_bound, has_shift_scale
 from .._utils.arrays import Array
 from .build_grams import build_grams
@@ -62,7 +73,8 @@ def with_effect_sizes(
             under_each[strongest(under_each, weights)] if len(results) > 1 else result
         )
         effect = _effect_size(plan, hypothesis, result, decider, grams[k], scale)
-        with_sizes.append(replace(result, effect=effect))
+        shape = shape_of(plan, hypothesis, decider)
+        with_sizes.append(replace(result, effect=effect, shape=shape))
     return [*results[:k], with_sizes, *results[k + 1 :]]
 
 
@@ -102,22 +114,45 @@ def _effect_size(
     if layout.units is not None:  # Each unit's lags wrap around on their own.
         return None
     assert isinstance(result, ScanResult) and isinstance(decider, ScanResult)
-    first = in_time(scale(i).diagonal, plan.kernels[i].variable.present)
-    second = in_time(scale(j).diagonal, plan.kernels[j].variable.present)
-    second = np.roll(second, -int(hypothesis.scan.lags[decider.best]))
-    paired = ~np.isnan(first + second)
-    x = GramScale(first[paired], scale(i).norm)
-    y = GramScale(second[paired], scale(j).norm)
+    first, second = paired_rows(plan, i, j, hypothesis.scan.lags[decider.best])
+    x = GramScale(scale(i).diagonal[first], scale(i).norm)
+    y = GramScale(scale(j).diagonal[second], scale(j).norm)
     return hsic_effect(float(result.statistics[decider.best]), x, y)
 
 
-def in_time(values: Array, present: Array | None) -> Array:
-    """A value for every step in time, which is NaN in the gaps."""
-    if present is None:
-        return values
-    spread = np.full(len(present), np.nan)
-    spread[present] = values
-    return spread
+def shape_of(plan: Plan, hypothesis: Hypothesis, result: Result) -> Shape | None:
+    """For two single columns of numbers, at their best lag. Among many hypotheses, only
+    those that may be rejected get one.
+    """
+    if len(hypothesis.members) != 2 or plan.conditioning is not None:
+        return None
+    level = plan.alpha or tuning.REPORTED_LEVEL
+    if plan.question.needs == "any" and result.pvalue.value > level:
+        return None
+    i, j = hypothesis.members
+    variables = plan.kernels[i].variable, plan.kernels[j].variable
+    if not all(map(_has_order, variables)):
+        return None
+    lag = hypothesis.scan.lags[result.best] if isinstance(result, BestOfScan) else 0
+    rows = paired_rows(plan, i, j, lag)
+    x, y = (ranks_of(v).shares()[own] for v, own in zip(variables, rows))
+    return Shape.of(x, y, result.n_effective, lag) if len(x) else None
+
+
+def _has_order(variable: Variable) -> bool:
+    """Whether it is one column of numbers, or of two classes that are numbers."""
+    if len(variable.columns) > 1 or variable.levels[0] is not None:
+        return False
+    return not variable.is_label[0] or len(np.unique(variable.values)) <= 2
+
+
+def paired_rows(plan: Plan, i: int, j: int, lag: int) -> tuple[Array, Array]:
+    """The rows of variables i and j that meet at the lag, which wraps around."""
+    n = plan.layout.n_rows
+    has_i, has_j = (complete_rows([plan.kernels[k].variable], n) for k in (i, j))
+    later = later_rows(lag, n, plan.layout.units)
+    has_both = has_i & has_j[later]
+    return has_i.cumsum()[has_both] - 1, has_j.cumsum()[later[has_both]] - 1
 
 
 def effect_interval(
@@ -155,9 +190,10 @@ def largest_shift(plan: Plan, interval: Interval) -> tuple[float | None, str]:
     n_columns = int(plan.variables[0].varies.sum())
     if not has_shift_scale(plan.kernels[0].choice) or plan.alpha is None:
         return None, ""
-    if n_columns > 1 and plan.tolerance:
-        shifts = column_shifts(plan, plan.alpha).values()
-        return as_bound(max((high for _, high in shifts), default=0.0)), WORST_COLUMN
+    # Ranks have no standard deviations, so a Gaussian kernel measures their column.
+    if (n_columns > 1 and plan.tolerance) or kernels[0].is_ranked:
+        highs = (high for _, high in column_shifts(plan, plan.alpha).values())
+        return as_bound(max(highs, default=0.0)), WORST_COLUMN * (n_columns > 1)
     if n_columns > 1 and plan.search is not KernelSearch.ADAPTIVE:
         return None, ""  # The columns are in their own units.
     high = interval[1] * _worst_pair_factor(plan.layout.sizes)
@@ -240,18 +276,10 @@ def _for_pairs(
     if not hypothesis.scan.has_lags:
         return interval(Side(grams[i]), Side(grams[j]), units)
     assert isinstance(decider, ScanResult)
-    lag, n = int(hypothesis.scan.lags[decider.best]), plan.layout.n_rows
-    times = np.arange(max(-lag, 0), n - max(lag, 0))
-    first, second = (
-        in_time(np.arange(grams[k].n), plan.variables[k].present)[at]
-        for k, at in ((i, times), (j, times + lag))
-    )
-    paired = ~np.isnan(first + second)
-    x = Side(grams[i], first[paired].astype(int))
-    y = Side(grams[j], second[paired].astype(int))
+    first, second = paired_rows(plan, i, j, hypothesis.scan.lags[decider.best])
     # A series that depends on its own past has no independent rows.
-    units = None if units is None or i == j else units[times[paired]]
-    return interval(x, y, units)
+    units = None if units is None or i == j else units[first]
+    return interval(Side(grams[i], first), Side(grams[j], second), units)
 
 
 def _independent_units(layout: Layout, sampler: NullSampler) -> Array | None:

@@ -10,8 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._nulls.distributions import PValue
-from .._nulls.multiple_testing import deciding
+from .._nulls.multiple_testing import simes, simes_factor
 from .._nulls.sampler import Result, ScanResult
 from .._utils.arrays import Array
 from .decide import Decision, combine, decide
@@ -35,7 +34,7 @@ def either(
     if outcomes[0].plan.question.needs == "any":
         return _by_hypothesis(outcomes, counts)
     decisions = [outcome.decision for outcome in outcomes]
-    best, factor = _strongest([decision.pvalue for decision in decisions], weights)
+    best, factor = simes_factor([decision.pvalue for decision in decisions], weights)
     decision = decisions[best]
     by_column = [d.column_pvalues for d in decisions if d.column_pvalues is not None]
     decision = replace(
@@ -63,19 +62,6 @@ def at_least(outcome: Outcome, other: Decision) -> Outcome:
     return replace(outcome, decision=decision)
 
 
-def simes(pvalues: Array) -> Array:
-    """min_k m p_(k) / k, over the first axis of shape (m, count)."""
-    factors = len(pvalues) / np.arange(1, len(pvalues) + 1)
-    return np.asarray((np.sort(pvalues, axis=0) * factors[:, None]).min(axis=0))
-
-
-def _strongest(pvalues: Sequence[PValue], weights: Array) -> tuple[int, float]:
-    """The position of the smallest for its weight, and Simes' p-value over that one."""
-    k, factor = deciding(pvalues, "simes", weights)
-    best = int(np.argmin([p.log for p in pvalues] - np.log(weights)))
-    return best, max(factor * math.exp(pvalues[k].log - pvalues[best].log), 1.0)
-
-
 def _raised(result: Result, factor: float) -> Result:
     result = replace(result, pvalue=result.pvalue.times(factor))
     if isinstance(result, ScanResult):
@@ -88,7 +74,7 @@ def _by_hypothesis(outcomes: Sequence[Outcome], counts: Array | None) -> Outcome
     question, picks = outcomes[0].plan.question, []
     for h, each in enumerate(zip(*(outcome.decision.results for outcome in outcomes))):
         own = np.arange(len(each)) if counts is None else np.flatnonzero(counts[:, h])
-        best, factor = _strongest([each[k].pvalue for k in own], np.ones(len(own)))
+        best, factor = simes_factor([each[k].pvalue for k in own], np.ones(len(own)))
         picks.append((own[best], factor, _raised(each[own[best]], factor)))
     sources, factors, results = map(list, zip(*picks))
     h = combine(question, results).position
@@ -96,7 +82,9 @@ def _by_hypothesis(outcomes: Sequence[Outcome], counts: Array | None) -> Outcome
     if h != outcome.decision.position:  # Only that pair kept its draws.
         plan = follow_up(outcome.plan, [question.hypotheses[h]])
         again = decide(plan, evaluate(plan, outcome.grams)).decider
-        results[h] = replace(results[h], distribution=again.distribution)
+        results[h] = replace(
+            results[h], distribution=again.distribution, joined=again.joined
+        )
     decision = combine(question, results)
     decision = replace(decision, multiplicity=decision.multiplicity * factors[h])
     return replace(outcome, decision=decision)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from .._gram.base import Gram
 from .._nulls.sampler import NullSampler, Resampling, Result
+from .._scans.bandwidths import test_every_bandwidth
 from .._scans.base import Observed
 from .._utils.arrays import Array
 from .._utils.parallel import map_batches
@@ -36,7 +37,8 @@ def _evaluate_hypothesis(
     present = [present[i] for i in hypothesis.members]
     observed = Observed(hypothesis.statistic, grams, present, units)
     # With no scan, this is Scan.test in _scans/base.py, and so NullSampler._test.
-    return with_components(hypothesis.scan.test(observed, sampler, resampling), grams)
+    result = test_every_bandwidth(hypothesis.scan, observed, sampler, resampling)
+    return with_components(result, grams)
 
 
 def with_components(result: Result, grams: Sequence[Gram]) -> Result:

@@ -185,10 +185,12 @@ def _specify(part: _Part, whole: Specification, runs: MissingRuns) -> Specificat
     )
     if part.kind is _Kind.TOGETHER:
         return own
+    choice = whole.kernels[0]
+    on_ranks = choice.on_ranks if part.kind is _Kind.COLUMN else ()
     # A small part of alpha needs p-values beyond the smallest rank, as a score does.
     own = replace(
         own,
-        kernels=[KernelChoice(n_components=whole.kernels[0].n_components)],
+        kernels=[KernelChoice(n_components=choice.n_components, on_ranks=on_ranks)],
         alpha=whole.alpha and whole.alpha * part.weight,
         grid=None,
         learned=Learned([[None]], None),

@@ -3,22 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from functools import cache
+from functools import cache, partial
 
 from .._constants import tuning
 from .._data.layout import Layout, complete_rows
 from .._data.variable import Variable
 from .._gram.base import Gram
-from .._gram.column_batches import TargetGram
+from .._gram.column_grams import TargetGram
+from .._gram.rank_products import RankGram
 from .._kernels.bound_kernel import BoundKernel
-from .._nulls.sampler import (
-    NullSampler,
-    Resampling,
-    ShiftMethod,
-    entropy_of,
-    reads_grams_often,
-)
-from .._nulls.shift import Shift, allows_every_shift
+from .._nulls.sampler import NullSampler, Resampling, entropy_of, reads_grams_often
 from .._utils.arrays import Array
 from .adaptive_kernel import adapt
 from .choose_null import (
@@ -118,7 +112,14 @@ class Plan:
         if self.season is None:
             return gram
         from_longest = reads_longest(self.nulls[0])
-        return self.season.residuals(gram, column, from_longest=from_longest)
+        adjust = partial(
+            self.season.residuals, column=column, from_longest=from_longest
+        )
+        return (
+            RankGram(gram.family, adjust)
+            if isinstance(gram, RankGram)
+            else adjust(gram)
+        )
 
 
 def make_plan(preprocessed: Preprocessed, specification: Specification) -> Plan:
@@ -182,28 +183,20 @@ def _with_nulls(plan: Plan) -> Plan:
 
 
 def _with_adaptive_kernels(plan: Plan) -> Plan:
-    adapted = adapt(
-        plan.kernels,
-        many_passes=any(map(reads_grams_often, plan.nulls)),
-        has_tolerance=plan.tolerance > 0,
+    many_passes = any(map(reads_grams_often, plan.nulls))
+    candidates, columns, weights = adapt(
+        plan.kernels, many_passes=many_passes, has_tolerance=plan.tolerance > 0
     )
-    return replace(plan, search=KernelSearch.ADAPTIVE, **vars(adapted))
+    plan = replace(plan, candidates=candidates, columns=columns, alpha_weights=weights)
+    return replace(plan, search=KernelSearch.ADAPTIVE)
 
 
 def _with_shift_method(plan: Plan) -> Plan:
-    """Evenly spaced shifts on long, approximated data. Otherwise all of them, in single
-    precision unless several candidates compare their draws.
-    """
-    n, count, null = plan.layout.n_rows, plan.n_components, plan.chosen_null
+    """Evenly spaced shifts on long, approximated data, and otherwise all of them."""
+    n, count = plan.layout.n_rows, plan.n_components
     rows_needed = tuning.ROWS_PER_SPACED_SHIFT * (plan.resampling.n_resamples + 1)
     is_long = count is not None and n > max(count, rows_needed)
-    if plan.search is not KernelSearch.NONE:
-        method = ShiftMethod.SPACED if is_long else ShiftMethod.EXACT
-    elif is_long and (not isinstance(null, Shift) or allows_every_shift(null, n)):
-        method = ShiftMethod.SPACED
-    else:
-        method = ShiftMethod.SINGLE_PRECISION
-    return replace(plan, resampling=replace(plan.resampling, shifts=method))
+    return replace(plan, resampling=replace(plan.resampling, spaces_shifts=is_long))
 
 
 def follow_up(plan: Plan, hypotheses: Sequence[Hypothesis]) -> Plan:

@@ -13,10 +13,11 @@ from functools import partial
 import numpy as np
 
 from .._constants import tuning
+from .._data.labels import thins_out
 from .._data.layout import Data, complete_rows, only_rows
 from .._data.variable import Variable
 from .._gram.base import Gram
-from .._gram.choose_form import gram_from_features
+from .._gram.factored import gram_from_features
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import rescaled
@@ -92,18 +93,34 @@ def bind_kernels(
     keeps_units = data.given is not None or choices[0].name == "adaptive"
     for choice, variable in zip(choices, data.variables):
         if choice.finds_classes:
-            variable = _with_classes(variable, y_is_label)
+            variable = _with_classes(variable, choice, y_is_label)
+        if choice.is_free and not is_table(variable, choice):
+            variable = variable.column(int(variable.varies.argmax()))
         if choice.is_free and len(variable.columns) > 1 and not keeps_units:
             variable = rescaled(variable)
         kernels.append(BoundKernel(choice, variable))
     return kernels
 
 
-def _with_classes(variable: Variable, were_labels: Array | None) -> Variable:
-    """A fold may hold few distinct numbers by chance, so ``score`` follows ``fit``."""
-    if were_labels is None or len(were_labels) != len(variable.columns):
-        return variable.with_classes
-    return variable.with_labels(were_labels & (variable.values % 1 == 0).all(axis=0))
+def is_table(variable: Variable, choice: KernelChoice) -> bool:
+    """Whether it has several columns. Constants do not keep one off its ranks."""
+    return len(variable.columns) > 1 and not (
+        choice.on_ranks and sum(variable.varies) == 1
+    )
+
+
+def _with_classes(
+    variable: Variable, choice: KernelChoice, were_labels: Array | None
+) -> Variable:
+    """A few whole numbers are class labels, unless they are counts that can be ranked.
+    A fold may hold few distinct numbers by chance, so ``score`` follows ``fit``.
+    """
+    if were_labels is not None and len(were_labels) == len(variable.columns):
+        are_whole = (variable.values % 1 == 0).all(axis=0)
+        return variable.with_labels(were_labels & are_whole)
+    marked = variable.with_classes
+    may_rank = marked is not variable and BoundKernel(choice, variable).is_ranked
+    return variable if may_rank and thins_out(variable.values) else marked
 
 
 class Conditioning:

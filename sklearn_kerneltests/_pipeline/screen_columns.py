@@ -8,28 +8,28 @@ import numpy as np
 
 from .._gram.base import Gram
 from .._gram.choose_form import make_gram
-from .._gram.column_batches import ColumnGrams, TargetGram
+from .._gram.column_grams import TargetGram
 from .._gram.inner_products import inner, norm_of
-from .._kernels.single_columns import single_columns
+from .._gram.rank_products import can_share_products
 from .._nulls.distributions import EmpiricalDistribution
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import (
     BestOfScan,
     Result,
     assumes_independence,
-    compute_column_pvalues,
+    compute_adaptive_pvalues,
     reads_grams_often,
+    statistics_of,
 )
 from .._nulls.shift import Shift
-from .._scans.base import Observed
+from .._scans.bandwidths import test_every_bandwidth
+from .._scans.base import SHARING, Observed
 from .._scans.column_lags import scan_columns
-from .._scans.lags import later_rows
 from .._statistics.effect_sizes import GramScale, hsic_effect
-from .._statistics.hsic import ColumnsHSIC
 from .._utils.arrays import Array
-from .column_blocks import BATCHED
+from .column_blocks import columns_against
 from .decide import combine
-from .effects import in_time
+from .effects import paired_rows, shape_of
 from .plan import Plan
 
 
@@ -57,32 +57,33 @@ def screen_columns(plan: Plan, target: TargetGram) -> list[Result]:
 
 
 def _in_batches(plan: Plan, target: TargetGram) -> Iterator[tuple[int, _Tested]]:
-    """Those columns that have a low rank and no gaps, under shifts or permutations."""
+    """Columns on their ranks, with no gaps, that are shifted or permuted together."""
     nulls, kernels, scan = plan.nulls, plan.kernels, plan.question.scan
-    is_whole = [kernel.variable.present is None for kernel in kernels]
-    for kind in BATCHED if target.has_low_rank and is_whole[-1] else ():
+    if kernels[-1].variable.present is not None or not can_share_products(target.gram):
+        return
+    for kind in (Shift,) if scan.has_lags else SHARING:
         alike = [
             j
             for j, null in enumerate(nulls)
             # A permutation that was widened is that of its own column.
             if type(null) is kind
             and (kind is Shift or assumes_independence(null))
-            and is_whole[j]
+            and not (scan.has_lags and null.tail == "pareto")
+            and kernels[j].is_ranked
+            and kernels[j].variable.present is None
         ]
-        points = single_columns([kernels[j] for j in alike])
-        if not points:
+        if not alike:
             continue
-        batch = ColumnGrams(np.array(list(points.values())))
-        statistic, null = ColumnsHSIC(batch, target.gram), nulls[alike[0]]
+        null, resampling = nulls[alike[0]], plan.resampling
+        statistic = columns_against([kernels[j] for j in alike], target.gram)
         results: Sequence[Result]
-        if scan.has_lags:
-            results = scan_columns(statistic, scan.lags, null, plan.resampling)
+        if scan.has_lags and isinstance(null, Shift):
+            results = scan_columns(statistic, scan.lags, null, resampling)
         else:
-            results = compute_column_pvalues(statistic, null, plan.resampling)
-        for k, (place, result) in enumerate(zip(points, results)):
-            if batch.complete[k]:
-                scale = batch.norms[k], statistic.diagonals[0][k]
-                yield alike[place], _Tested(result, _statistics(result), *scale)
+            results = compute_adaptive_pvalues(statistic, null, resampling)
+        scales = zip(statistic.products.norms(), statistic.products.diagonals[0])
+        for j, result, scale in zip(alike, results, scales):
+            yield j, _Tested(result, statistics_of(result), *scale)
 
 
 def _alone(plan: Plan, j: int, target: TargetGram) -> _Tested:
@@ -92,14 +93,8 @@ def _alone(plan: Plan, j: int, target: TargetGram) -> _Tested:
     present = [plan.kernels[i].variable.present for i in hypothesis.members]
     grams, units = [gram, target.gram], plan.layout.units
     observed = Observed(hypothesis.statistic, grams, present, units)
-    result = hypothesis.scan.test(observed, null, plan.resampling)
-    return _Tested(result, _statistics(result), norm_of(gram), gram.diagonal())
-
-
-def _statistics(result: Result) -> Array:
-    if isinstance(result, BestOfScan):
-        return result.statistics
-    return np.array([result.statistic])
+    result = test_every_bandwidth(hypothesis.scan, observed, null, plan.resampling)
+    return _Tested(result, statistics_of(result), norm_of(gram), gram.diagonal())
 
 
 def _given_others(plan: Plan, j: int, target: TargetGram) -> _Tested:
@@ -126,24 +121,32 @@ def _scored(
 ) -> Result:
     """With normalised HSIC at each lag, and the effect size at the best."""
     result, statistics, norm, diagonal = tested
-    lags, best, effect = plan.question.scan.lags, 0, None
+    lags, best, effect, shape = plan.question.scan.lags, 0, None, None
     if isinstance(result, BestOfScan):
         best = result.best
         result = _beside_other_lags(result)
     present = [plan.kernels[i].variable.present for i in (j, -1)]
     n_pairs: Any = plan.layout.n_rows
     if any(rows is not None for rows in present):
-        in_both = (_paired(plan, j, lag, diagonal, target.diagonal) for lag in lags)
-        n_pairs = np.array([max(len(x), 1) for x, _ in in_both])
+        in_both = (paired_rows(plan, j, -1, lag)[0] for lag in lags)
+        n_pairs = np.array([max(len(rows), 1) for rows in in_both])
     scale = n_pairs * (norm / len(diagonal)) * (target.norm / target.gram.n)
-    scores = (statistics / scale).clip(0, 1) if np.all(scale) else 0 * statistics
+    # A wiggly link must outscore noise, while a smooth one keeps the widest's value.
+    matched = 0 if result.matched is None else result.matched / 2
+    scores = (
+        (np.maximum(statistics, matched) / scale).clip(0, 1)
+        if np.all(scale)
+        else 0 * statistics
+    )
     if plan.wants_effects:
         of_x = GramScale.from_square(norm**2, diagonal)
         if len(lags):
-            x, y = _paired(plan, j, lags[best], diagonal, target.diagonal)
-            of_x, of_y = GramScale(x, of_x.norm), GramScale(y, of_y.norm)
+            first, second = paired_rows(plan, j, -1, lags[best])
+            of_x = GramScale(diagonal[first], of_x.norm)
+            of_y = GramScale(target.diagonal[second], of_y.norm)
         effect = hsic_effect(float(statistics[best]), of_x, of_y)
-    return replace(result, effect=effect, scores=scores)
+        shape = shape_of(plan, plan.question.hypotheses[j], result)
+    return replace(result, effect=effect, scores=scores, shape=shape)
 
 
 def _beside_other_lags(result: BestOfScan) -> Result:
@@ -152,15 +155,7 @@ def _beside_other_lags(result: BestOfScan) -> Result:
     """
     if not (isinstance(result.sampler, Shift) and result.multiplicity == 1):
         return result
-    assert isinstance(result.distribution, EmpiricalDistribution)
-    pvalue = result.distribution.pvalue_beside_effects(result.statistic, result.pvalue)
+    tested = result.joined or result
+    assert isinstance(tested.distribution, EmpiricalDistribution)
+    pvalue = tested.distribution.pvalue_beside_effects(tested.statistic, result.pvalue)
     return result if pvalue is result.pvalue else replace(result, pvalue=pvalue)
-
-
-def _paired(plan: Plan, j: int, lag: int, x: Array, y: Array) -> tuple[Array, Array]:
-    """Values for the rows of column j and of y, on the pairs of rows at that lag."""
-    x = in_time(x, plan.kernels[j].variable.present)
-    y = in_time(y, plan.kernels[-1].variable.present)
-    y = y[later_rows(lag, plan.layout.n_rows, plan.layout.units)]
-    has_both = ~np.isnan(x + y)
-    return x[has_both], y[has_both]

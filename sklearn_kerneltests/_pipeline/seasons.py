@@ -15,7 +15,7 @@ from .._data.dates import Dates, check_clocks, require_dates
 from .._data.layout import Data, Layout
 from .._data.variable import Variable
 from .._gram.base import Gram
-from .._gram.choose_form import gram_from_features
+from .._gram.factored import gram_from_features
 from .._gram.moved_samples import without_fit
 from .._kernels.parameters import KernelChoice
 from .._statistics.mmd import contrasts_of

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .._data.layout import Data
-from .._gram.column_batches import TargetGram
-from .._kernels.parameters import KernelChoice
+from .._gram.column_grams import TargetGram
+from .._kernels.parameters import Candidates, KernelChoice
 from .._nulls.sampler import NullSampler
 from .._scans.base import MakeStatistic, Scan
 from .._time_series.spectrum import SpectrumOptions
@@ -47,8 +47,10 @@ class Question:
     #: every row is moved by one vector, so a kernel may pick the most accurate origin.
     #: "leading": those of the strongest centred features.
     grams: Literal["centred", "plain", "free", "leading"] = "centred"
-    #: Whether the test takes ``kernel="adaptive"``.
+    #: Whether the test takes ``kernel="adaptive"`` on a table; and the kernels that it
+    #: tries on the ranks of a single column, if any.
     may_adapt: bool = False
+    on_ranks: Candidates = ()
     #: Whether the hypotheses are joined by the smallest weighted p-value in each draw.
     shares_draws: bool = False
 

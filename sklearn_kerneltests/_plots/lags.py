@@ -102,12 +102,13 @@ class LagDisplay:
                 "This test has no results by lag. Fit it again to get them."
             )
         record, _ = known_record(test)
+        threshold = record.matched_threshold or test.threshold_
         display = cls(
             lags=test.lags_,
-            statistics=test.statistics_,
+            statistics=np.array(record.matched or test.statistics_),
             significant=test.adjusted_pvalues_ <= record.alpha,
             # Each lag of Granger's test has a null of its own.
-            threshold=np.inf if isinstance(test, GrangerTest) else test.threshold_,
+            threshold=np.inf if isinstance(test, GrangerTest) else threshold,
             pvalue=test.pvalue_,
             best_lag=test.best_lag_,
             names=getattr(test, "variable_names_", record.names),

@@ -95,8 +95,12 @@ class NullDistributionDisplay:
             null_distributions=test.null_distributions_
             if several
             else [test.null_distribution_],
-            statistics=test.statistics_ if several else [test.statistic_],
-            thresholds=test.thresholds_ if several else [test.threshold_],
+            statistics=test.statistics_
+            if several
+            else [max(record.matched, default=test.statistic_)],
+            thresholds=test.thresholds_
+            if several
+            else [record.matched_threshold or test.threshold_],
             pvalues=test.pvalues_ if several else [test.pvalue_],
             titles=[
                 _title(name, several) or type(test).__name__ for name in hypotheses

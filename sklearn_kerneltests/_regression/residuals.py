@@ -9,7 +9,6 @@ import numpy as np
 
 from .._constants import tuning
 from .._data.variable import Variable
-from .._gram.column_batches import column_features
 from .._gram.nystroem import kernel_features, leading_features
 from .._kernels.bound_kernel import BoundKernel, gaussian_kernel
 from .._kernels.parameters import KernelChoice
@@ -76,8 +75,7 @@ def regress_together(
         of_values = iter(regression.residuals(*wholes))
     forms = [each.forms(list(islice(of_values, len(each.wholes)))) for each in scaled]
     kernels = [BoundKernel(KernelChoice(), f.variable) for own in forms for f in own]
-    each = column_features(kernels) if are_columns else map(kernel_features, kernels)
-    features = [rows.T for rows in each]
+    features = [kernel_features(kernel).T for kernel in kernels]
     fits = regression.residuals(*features, is_rough=are_columns)
     unexplained = list(map(_unexplained_fraction, features, fits))
     for variable, own, part in zip(variables, forms, slices_of(list(map(len, forms)))):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from .words import counted, format_level, format_number, joined
@@ -30,6 +31,24 @@ class Claim(NamedTuple):
 
     hypothesis: str
     finding: str
+
+
+class PairShape(NamedTuple):
+    """The shape of one link. A record holds these as plain lists."""
+
+    #: That of the pair, or of the screened column among those that were tested.
+    position: int
+    x: str
+    y: str
+    lag: int
+    #: What stands between y and x in a sentence, such as "rises with"; or nothing.
+    words: str
+    #: How frequent each pair of ranks is. Only the strongest links keep it.
+    grid: list[list[float]] | None
+
+    def sentence(self) -> str:
+        at_lag = f", at lag {self.lag}" * bool(self.lag)
+        return self.words and f"{self.y} {self.words} {self.x}{at_lag}"
 
 
 @dataclass
@@ -95,6 +114,12 @@ class Record:
     notes: list[str] = field(default_factory=list)
     #: Whether some rows lack values, and each column was tested on those that it has.
     by_column: bool = False
+    #: If only a narrower bandwidth rejects: the statistic that the widest would need to
+    #: match it, at each lag; and the widest's threshold. Plots show these.
+    matched: list[float] = field(default_factory=list)
+    matched_threshold: float = 0.0
+    #: The fields of a ``PairShape`` for each link that has one, the strongest first.
+    shapes: list[list] = field(default_factory=list)
     warnings: list[str] | None = None
 
     def __post_init__(self) -> None:
@@ -141,6 +166,17 @@ class Record:
             chance = format_number(self.effect_by_memory)
             words += f". As the rows depend on each other, chance gives about {chance}"
         return f"{words}."
+
+    def shape_cells(self, are_found: Any, rows: Any) -> dict[str, list]:
+        """A table's column with the shape of each link that was found, if any has one.
+        ``rows`` has the row of each hypothesis. A cell has no names, so it needs no
+        preposition.
+        """
+        cells = [""] * len(are_found)
+        for shape in starmap(PairShape, self.shapes):
+            if are_found[row := rows[shape.position]]:
+                cells[row] = shape.words.rpartition(" ")[0].removeprefix("is ")
+        return {"shape": cells} if any(cells) else {}
 
     def beyond_tolerance(self) -> str:
         """What to add to a claim of a difference, after a space; or nothing."""

@@ -1,19 +1,39 @@
 """The interface of a scan, and the plain case of one statistic."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._gram.base import Gram
+from .._gram.rank_products import RankProducts, can_share_products
 from .._nulls.distributions import PValue
-from .._nulls.sampler import NullSampler, Resampling, Result, ScanResult, compute_pvalue
+from .._nulls.permutation import Permutation
+from .._nulls.sampler import (
+    NullSampler,
+    Resampling,
+    Result,
+    ScanResult,
+    compute_adaptive_pvalues,
+    compute_pvalue,
+    statistics_of,
+    without_noise,
+)
+from .._nulls.shift import Shift
+from .._statistics.adaptive import AdaptiveHSIC
 from .._statistics.base import Statistic
 from .._statistics.grouped import ByUnits
+from .._statistics.hsic import HSIC
 from .._utils.arrays import Array
 
 #: Builds a statistic from its variables' Grams. It is sent to workers, so must pickle.
 MakeStatistic = Callable[[Sequence[Gram]], Statistic]
+
+
+#: Under these samplers, columns and bandwidths share their cross-products. A subclass
+#: of theirs may draw in any way.
+SHARING = Shift, Permutation
 
 
 class Observed(NamedTuple):
@@ -55,6 +75,22 @@ class Scan:
             statistic = ByUnits(statistic, observed.units)
         return compute_pvalue(statistic, sampler, resampling)
 
+    def test_together(
+        self, observed: Observed, sampler: NullSampler, resampling: Resampling
+    ) -> Result | None:
+        """``test`` at every bandwidth on the ranks, if they can share their work."""
+        statistic = observed.make_statistic(observed.grams)
+        if not (isinstance(statistic, HSIC) and type(sampler) in SHARING):
+            return None
+        if not all(map(can_share_products, statistic.grams)):
+            return None
+        adaptive = AdaptiveHSIC(RankProducts(*statistic.grams))
+        (result,) = compute_adaptive_pvalues(adaptive, sampler, resampling)
+        # In full precision, and from the statistic's own formula.
+        return replace(
+            result, statistic=without_noise(statistic.observed, statistic.noise)
+        )
+
 
 def scan_result(
     values: Array, raw: list[PValue], adjusted: list[PValue], best: int, decider: Result
@@ -72,4 +108,15 @@ def scan_result(
         statistics=values,
         pvalues=np.array([p.value for p in raw]),
         adjusted=np.array([p.value for p in adjusted]),
+    )
+
+
+def with_joined(widest: Result, joined: Result) -> Result:
+    """The widest bandwidth's statistics, with the p-values of all the bandwidths."""
+    matched = statistics_of(joined)
+    result = replace(widest, pvalue=joined.pvalue, joined=joined, matched=matched)
+    if not (isinstance(result, ScanResult) and isinstance(joined, ScanResult)):
+        return result
+    return replace(
+        result, best=joined.best, pvalues=joined.pvalues, adjusted=joined.adjusted
     )

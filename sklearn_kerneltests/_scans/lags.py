@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from .._constants import tuning
+from .._gram.rank_products import RankProducts, can_share_products
 from .._nulls.distributions import TIE, EmpiricalDistribution, PValue
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import (
@@ -19,12 +20,13 @@ from .._nulls.sampler import (
 )
 from .._nulls.shift import Shift, allowed_shifts
 from .._nulls.sign_flips import SignFlipDistribution
+from .._statistics.adaptive import ROUNDING, AdaptiveHSIC, skewness_of_joined
 from .._statistics.base import Statistic
 from .._statistics.grouped import ByUnits
 from .._statistics.hsic import HSIC, GappedHSIC, with_gaps
 from .._utils.arrays import Array
 from .._utils.parallel import map_batches
-from .base import Observed, Scan, scan_result
+from .base import Observed, Scan, scan_result, with_joined
 from .lag_sums import summed_shifts
 
 
@@ -49,22 +51,18 @@ class LagScan(Scan):
     def test(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling
     ) -> Result:
-        make_statistic, grams, present, units = observed
-        lags, has_gaps = self.lags, any(rows is not None for rows in present)
-        statistic = (
-            with_gaps(grams, present, lags) if has_gaps else make_statistic(grams)
-        )
-        assert isinstance(statistic, HSIC)
+        statistic, lags, units = self._statistic(observed), self.lags, observed.units
         if units is not None:
             return _by_flips(statistic, lags, units, sampler, resampling)
         if isinstance(sampler, Shift) and draws_like(sampler, Shift):
-            return _by_shifts(statistic, self, sampler, resampling)
+            shifts, skewness = statistic.shifts(), statistic.skewness
+            return _by_shifts(statistic, shifts, self, sampler, resampling, skewness)
         # The rotation null is conditional on the pairing, and so is any estimate of the
         # variance from rare events. With gaps each lag has its own pairs. Otherwise
         # every lag has the null distribution of lag 0.
         if (
             isinstance(sampler, Rotation)
-            or has_gaps
+            or isinstance(statistic, GappedHSIC)
             or rare_events_for(sampler, statistic, resampling) is not None
         ):
             shared = statistic, sampler, resampling
@@ -74,6 +72,28 @@ class LagScan(Scan):
             )
         at_lag_zero = compute_pvalue(statistic, sampler, resampling)
         return _bonferroni(statistic.shifts()[lags], [at_lag_zero] * len(lags), self)
+
+    def test_together(
+        self, observed: Observed, sampler: NullSampler, resampling: Resampling
+    ) -> Result | None:
+        _, (x, y), present, _ = observed
+        if type(sampler) is not Shift or not all(map(can_share_products, (x, y))):
+            return None
+        statistic = self._statistic(observed)
+        adaptive = AdaptiveHSIC(RankProducts(x, y, present))
+        shifts = adaptive.shifts()
+        if isinstance(statistic, GappedHSIC):
+            shifts = shifts * statistic.shift_scale[:, None, None]
+        (widest,), (joined,) = adaptive.widest_and_joined(shifts)
+        skewness = skewness_of_joined(statistic.skewness, widest, joined)
+        shared = self, sampler, resampling, skewness, ROUNDING * joined.max()
+        results = (_by_shifts(statistic, own, *shared) for own in (widest, joined))
+        return with_joined(*results)
+
+    def _statistic(self, observed: Observed) -> HSIC:
+        if any(rows is not None for rows in observed.present):
+            return with_gaps(observed.grams, observed.present, self.lags)
+        return HSIC(*observed.grams)
 
 
 def _by_flips(
@@ -159,18 +179,24 @@ def _bonferroni(values: Array, each: list[Result], scan: LagScan) -> ScanResult:
 
 
 def _by_shifts(
-    statistic: HSIC, scan: LagScan, sampler: Shift, resampling: Resampling
+    statistic: HSIC,
+    shifts: Array,
+    scan: LagScan,
+    sampler: Shift,
+    resampling: Resampling,
+    skewness: float,
+    noise: float = 0.0,
 ) -> ScanResult:
     """M(0), ranked among M(c) for every other shift c, where
 
         M(c) = max_k T_k(c) + scale log(weight_k)
 
     T_k(c) is T(c + lag) for a lag, or one of the sums. The tail of T is about
-    exp(-T / scale), so each k gets its weight of alpha.
+    exp(-T / scale), so each k gets its weight of alpha. ``shifts`` holds T, with
+    rounding errors up to ``noise``.
     """
     n, tail, lags = statistic.n_samples, resampling.tail_of(sampler), scan.lags
     is_window, is_outside = null_shifts(sampler, n, lags)
-    shifts, skewness = statistic.shifts(), statistic.skewness
     reported = shifts[lags]
     if isinstance(statistic, GappedHSIC):
         shifts, is_full, is_full_window = _comparable(statistic, shifts, lags)
@@ -182,7 +208,7 @@ def _by_shifts(
                 "under test. Pass fewer lags, or use null='rotation'."
             )
     values, outside = shifts[lags], shifts[is_outside]
-    single = EmpiricalDistribution(outside, tail, skewness)
+    single = EmpiricalDistribution(outside, tail, skewness, noise=noise)
     rows = float(statistic.effective_rows(single.mean))
     plain = Result(
         0.0, PValue(1.0), single, sampler, n_effective=rows, null_mean=single.mean
@@ -204,9 +230,9 @@ def _by_shifts(
         largest = np.maximum(largest, sums + scale * np.log(of_sum))
     # The top rank has a place for each near lag, and for the others by their weights.
     share = (scan.weights.sum() + of_sum * len(scan.sums)) / is_near.sum()
-    n_top = round(share * top_places(values[is_near], near[is_window]))
+    n_top = round(share * top_places(values[is_near] - noise, near[is_window]))
     joint = EmpiricalDistribution(
-        largest[is_window], tail, skewness, outside=outside, n_top=n_top
+        largest[is_window], tail, skewness, noise=noise, outside=outside, n_top=n_top
     )
     adjusted = _pvalues(joint, scores, top[-1])
     raw = _pvalues(single, values, top[-1])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._constants import tuning
 from .._data.layout import Data, Layout, require_rows, with_like_gaps
 from .._data.table import Table
 from .._estimators.docstrings import documented
@@ -19,9 +20,9 @@ from .._estimators.kernel_estimator import (
 )
 from .._estimators.summaries import column_names
 from .._gram.base import Gram
-from .._gram.column_batches import NormalisedGrams, TargetGram
+from .._gram.column_grams import NormalisedGrams, TargetGram, loose_gram
 from .._kernels.bound_kernel import BoundKernel
-from .._kernels.parameters import KernelChoice
+from .._kernels.parameters import KernelChoice, with_ranks
 from .._pipeline.preprocess import bind_kernels
 from .._report.record import Record
 from .._report.summary import Summary
@@ -66,7 +67,7 @@ class HSICLasso(KernelSelector):
     n_features_to_select : int, default=10
         If no more columns than this vary, all of those are kept. Otherwise exactly
         this many are, unless no other adds anything, which gives a warning.
-    {kernel}
+    {rank_kernel}
     {kernel_y}
     nan_policy : {"auto", "omit", "raise"}, default="auto"
         Unless it is "raise", each column counts on the rows that it and y have.
@@ -122,6 +123,7 @@ class HSICLasso(KernelSelector):
         count = check_integer(self.n_features_to_select, "n_features_to_select", 1)
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             kernels = [column_kernel_choice(self), target_choice(self)]
+            kernels = with_ranks(kernels, tuning.SCREENING_CANDIDATES[:1])
             table = Table(check_columns(draft, X, reset=True), "X")
             options = replace(read_options(self, None), finds_units=False)
             inputs = read_inputs(table, y, options)
@@ -198,7 +200,8 @@ def _select(
     rows = variable.complete
     require_rows(rows, [variable])
     data = Data([variable.take(rows)], [y.name], Layout(int(rows.sum()), {}))
-    target = TargetGram.of(bind_kernels(kernels[1:], data)[0].build(centred=True))
+    (of_y,) = bind_kernels(kernels[1:], data)
+    target = TargetGram(loose_gram(of_y.build(centred=True)))
     blocks, start = [], 0
     for width, parts in map_column_blocks(
         _read_block, table, inputs.tested, rows, kernels[0], omits

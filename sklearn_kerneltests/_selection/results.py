@@ -9,12 +9,12 @@ import numpy as np
 
 from .._constants import thresholds, tuning
 from .._nulls.distributions import PValue
+from .._nulls.multiple_testing import simes
 from .._nulls.sampler import BestOfScan, Result
-from .._pipeline.either import simes
 from .._pipeline.views import Views
 from .._utils.arrays import Array
 
-_OF_A_VIEW = "lag_scores", "best", "n_effective", "effect_sizes"
+_OF_A_VIEW = "lag_scores", "best", "n_effective", "effect_sizes", "shapes"
 _BY_COLUMN = *_OF_A_VIEW, "pvalues", "unadmitted"
 
 
@@ -29,6 +29,8 @@ class ColumnResults:
     #: It is 0 for a column that had too few rows to be tested.
     n_effective: Array
     effect_sizes: Array
+    #: Objects: a ``Shape``, or None.
+    shapes: Array
     #: The p-value of the values where those were not admitted, and otherwise 1.
     unadmitted: Array
     #: By column, those with the smallest p-values. Only they keep their draws.
@@ -48,6 +50,7 @@ class ColumnResults:
             pvalues=np.ones(n_columns),
             n_effective=np.full(n_columns, float(n_rows)),
             effect_sizes=np.zeros(n_columns),
+            shapes=np.full(n_columns, None),
             unadmitted=np.ones(n_columns),
         )
 
@@ -63,6 +66,7 @@ class ColumnResults:
             pvalues=np.array([each.pvalue.value for each in results]),
             n_effective=np.array([each.n_effective for each in results]),
             effect_sizes=np.array([r.effect.size if r.effect else 0 for r in results]),
+            shapes=np.fromiter((each.shape for each in results), object),
             unadmitted=np.ones(len(results)),
             leading=_leading(dict(enumerate(results))),
             nulls=nulls,
@@ -135,6 +139,7 @@ class ColumnResults:
             pvalues=np.minimum(smallest * n_lags, 1),
             n_effective=self.n_effective[chosen],
             effect_sizes=self.effect_sizes[chosen],
+            shapes=self.shapes[chosen],
             unadmitted=self.unadmitted[chosen],
             leading={
                 j // n_lags: replace(result, pvalue=result.pvalue.times(n_lags))

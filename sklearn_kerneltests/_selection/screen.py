@@ -9,7 +9,7 @@ from .._constants import tuning
 from .._data.layout import Data, Layout, require_rows
 from .._data.past import inner_rows, rows_with_a_past
 from .._data.variable import Variable
-from .._gram.column_batches import TargetGram
+from .._gram.column_grams import TargetGram, loose_gram
 from .._pipeline.preprocess import preprocess
 from .._pipeline.specification import Hypothesis, Specification
 from .._pipeline.strands import Strand
@@ -45,9 +45,9 @@ class Target:
         preprocessed = preprocess(data, replace(specification, kernels=of_y))
         (kernel,), conditioning = preprocessed.kernels, preprocessed.conditioning
         if conditioning is None:
-            gram = TargetGram.of(kernel.build(centred=True))
+            gram = TargetGram(loose_gram(kernel.build(centred=True)))
         else:
-            gram = TargetGram(conditioning.grams([kernel])[0], has_low_rank=True)
+            gram = TargetGram(conditioning.grams([kernel])[0])
         labels = PatternedLabels.find(kernel.variable) if finds_labels else None
         return Target(specification, y, data.given, data.layout, scan, gram, labels)
 

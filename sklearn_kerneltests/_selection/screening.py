@@ -15,7 +15,12 @@ from .._data.past import inner_rows
 from .._data.readers import GIVEN
 from .._data.table import Table
 from .._data.variable import Variable
-from .._estimators.summaries import count_nulls, listed_nulls, taken_out_in_words
+from .._estimators.summaries import (
+    count_nulls,
+    listed_nulls,
+    listed_shapes,
+    taken_out_in_words,
+)
 from .._pipeline.run import run_steps
 from .._pipeline.specification import Specification
 from .._pipeline.strands import strands_of
@@ -82,6 +87,8 @@ def _record(
             *((name_in_words(c), words.get(j, "")) for j, c in enumerate(X.columns)),
             *((name, taken_out_in_words(models)) for name, models in views.taken_out),
         ]
+    pairs = [[name_in_words(X.columns[j]), record.names[1]] for j in inputs.tested]
+    record.shapes = listed_shapes(results.shapes, pairs, results.pvalues)
     record.rows_of = AT_MOST * bool(results.has_gaps or record.taken_out)
     return record
 

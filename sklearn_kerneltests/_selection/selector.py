@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.feature_selection import GenericUnivariateSelect
 from sklearn.utils.validation import check_is_fitted
 
+from .._constants import tuning
 from .._data.table import Table
 from .._estimators.docstrings import documented
 from .._estimators.kernel_estimator import (
@@ -22,6 +23,7 @@ from .._estimators.kernel_estimator import (
 from .._estimators.lags import past_lags
 from .._estimators.parameters import DrawParameters, SeriesParameters
 from .._estimators.summaries import HSIC_EFFECT, column_names, lags_in_words
+from .._kernels.parameters import with_ranks
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import checked_draws, entropy_of
 from .._pipeline.choose_null import named_sampler
@@ -53,7 +55,7 @@ _RULES = {
 class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
     """Keep the columns that depend on y, in any way, with p-values for time series.
 
-    Each column is tested alone, by a close approximation of :class:`HSICTest`; of
+    Each column is tested alone, by a quicker form of :class:`HSICTest`; of
     :class:`LagHSICTest` with ``lags``; and of :class:`ConditionalHSICTest` with
     ``given``. Constant columns, ids, and the columns that give the time or the units
     are never kept, unless they are given. ``transform``
@@ -77,7 +79,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         is kept if it leads y by any of them. With ``prewhiten=True`` that is the
         forecaster's question. Given columns are taken at y's time, with no lag.
     {prewhiten}
-    {kernel}
+    {rank_kernel}
     {kernel_y}
     {null}
     {nan_policy}
@@ -87,9 +89,10 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
     ----------
     scores_ : ndarray of shape (n_features,)
         Normalised HSIC, in [0, 1]: at the best lag, and of the residuals if columns are
-        given. Those have the score 1, the effect size 0 and the p-value 0.
+        given. Those have the score 1, the effect size 0 and the p-value 0. It is that
+        of the widest bandwidth, raised if a narrower one shows over twice as much.
     effect_sizes_ : ndarray of shape (n_features,)
-        The same without its bias, so near 0 for unrelated columns of independent rows.
+        That of the widest without its bias, so near 0 for unrelated, independent rows.
     pvalues_ : ndarray of shape (n_features,)
         Corrected for the lags, but not for the number of columns.
     best_lags_ : ndarray of shape (n_features,) or None
@@ -186,7 +189,8 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
                 has_lags=has_lags,
             )
             inputs = read_inputs(table, y, options, self.given, lags)
-            results, record = screen_table(inputs, self._specify(wants_effects))
+            specification = self._specify(wants_effects, has_given=bool(inputs.given))
+            results, record = screen_table(inputs, specification)
             draft._store(results, inputs, record)
         return self
 
@@ -237,9 +241,13 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         if record.given:
             hypothesis += f", given {record.given}"
         rows = None if self.n_effective_ is None else self.n_effective_[tested]
+        table = {**self._table(), "selected": kept.tolist()}
+        table |= record.shape_cells(kept, np.flatnonzero(tested))
+        of_shapes = f"In the table: how {record.names[1]} follows each column."
         lines = {
             "Null hypothesis": f"{hypothesis}.",
             "Verdict": record.with_caution(verdict),
+            "Shape": of_shapes * ("shape" in table),
             "Effect size": "" if self.effect_sizes_ is None else _effects(record),
             "Rows": record.rows(None if rows is None else np.median(rows)),
             "Data": " ".join(record.notes),
@@ -248,7 +256,6 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         }
         # Tiny p-values rank poorly, so the kept columns come by their strength.
         shown = np.lexsort([-self.scores_, self.pvalues_ * ~kept, ~kept]).tolist()
-        table = {**self._table(), "selected": kept.tolist()}
         if record.given:
             table["given"] = np.isin(range(len(kept)), self.given_).tolist()
         if record.taken_out:
@@ -269,9 +276,11 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         others = [*self.given_, *self._stored_record().set_aside]
         return ~np.isin(np.arange(self.n_features_in_), others)
 
-    def _specify(self, wants_effects: bool) -> Specification:
+    def _specify(self, wants_effects: bool, *, has_given: bool) -> Specification:
         """For one column and y. The seed is fixed, so all blocks share their draws."""
         kernels = [column_kernel_choice(self), target_choice(self)]
+        if not has_given:
+            kernels = with_ranks(kernels, tuning.SCREENING_CANDIDATES)
         null = named_sampler(self.null)
         if null is not None and isinstance(self.null, str):
             null.tail = "exponential"  # Many columns need p-values far below 1 / n.
@@ -331,7 +340,7 @@ def _effects(record: Record) -> str:
     of += ", at the best lag" * bool(record.lags)
     return (
         f"In the table, as unbiased {HSIC_EFFECT}{of}. Chance raises it if the rows "
-        "depend on each other. The score is the same with its bias, which is upwards."
+        "depend on each other. The score is biased upwards, and sees finer links too."
     )
 
 

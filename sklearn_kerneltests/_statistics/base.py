@@ -154,9 +154,11 @@ class Statistic(ABC):
     @abstractmethod
     def _observed(self) -> Any: ...
 
-    @abstractmethod
     def at_orders(self, orders: Array) -> Array:
-        """``reordered`` without its checks, for orders known to be permutations."""
+        """``reordered`` without its checks, for orders known to be permutations. Only a
+        sum over units has none.
+        """
+        raise ValueError("Units can be weighted, but not reordered.")
 
     def _weighted(self, weights: Array) -> Array:
         raise ValueError(_NO_CORE)

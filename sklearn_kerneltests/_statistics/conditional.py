@@ -7,7 +7,7 @@ from scipy import fft
 
 from .._constants import tuning
 from .._gram.base import Gram
-from .._gram.choose_form import features_of, gram_from_features
+from .._gram.factored import features_of, gram_from_features
 from .._time_series.cosines import cosine_transform
 from .._time_series.spectrum import CosineProducts
 from .._utils.arrays import Array

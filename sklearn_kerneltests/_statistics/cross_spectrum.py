@@ -16,7 +16,7 @@ from scipy import fft
 
 from .._data.layout import rows_of_units
 from .._gram.base import Gram
-from .._gram.choose_form import features_of, gram_from_features
+from .._gram.factored import features_of, gram_from_features
 from .._gram.shifted_products import lagged_products
 from .._utils.arrays import Array
 from .._utils.caching import lazy

@@ -18,8 +18,6 @@ from .._utils.caching import lazy
 from .base import Statistic
 from .rare_events import RareEvents
 
-_NO_ORDERS = "Units can be weighted, but not reordered."
-
 
 class ByUnits(Statistic):
     """``n_samples`` counts units, and a weight applies to all the rows of one."""
@@ -43,9 +41,6 @@ class ByUnits(Statistic):
         rest = self.observed - self._products.sum()
         return rest + ((weights @ self._products) * weights).sum(axis=1)
 
-    def at_orders(self, orders: Array) -> Array:
-        raise ValueError(_NO_ORDERS)
-
     def rare_events(
         self, units: Array | None = None, *, is_serial: bool = True
     ) -> RareEvents | None:
@@ -66,9 +61,6 @@ class UnitSums(Statistic):
 
     def _weighted(self, weights: Array) -> Array:
         return ((weights @ self._products) * weights).sum(axis=1)
-
-    def at_orders(self, orders: Array) -> Array:
-        raise ValueError(_NO_ORDERS)
 
     def effective_rows(self, null_mean: float) -> float:
         return self.n_samples

@@ -9,23 +9,15 @@ from scipy import fft
 
 from .._constants import tuning
 from .._gram.base import Gram
-from .._gram.column_batches import ColumnGrams
-from .._gram.column_products import ColumnProducts
 from .._gram.factored import with_empty_rows
 from .._gram.inner_products import block_sums, inner, reordered_inner
-from .._gram.shifted_products import (
-    shifted_inner,
-    single_precision_shifts,
-    spaced_inner,
-)
+from .._gram.shifted_products import shifted_inner, spaced_inner
 from .._time_series.spectrum import CosineProducts
 from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy
 from .base import Statistic, capped_rows
 from .grouped import centring_effect, created_by_centring
 from .rare_events import Margin, coincidence_skewness
-
-_LAG_ZERO = np.zeros(1, dtype=int)
 
 
 class DegenerateVStatistic(Statistic):
@@ -100,13 +92,6 @@ class HSIC(DegenerateVStatistic):
     def _shifts(self) -> Array:
         return shifted_inner(self._fixed, self._moving) / self.n_samples
 
-    def single_precision_shifts(self) -> Array:
-        """``shifts``, with fewer digits for the draws far from the observed value."""
-        # A subclass has shifts of its own. And with rare events, draws tie.
-        if type(self) is not HSIC or self.skewness > tuning.NEARLY_GAUSSIAN:
-            return self.shifts()
-        return single_precision_shifts(self._fixed, self._moving) / self.n_samples
-
     def spaced_shifts(self, count: int) -> Array:
         """The value at ``count`` evenly spaced shifts, of which the first is 0."""
         return spaced_inner(self._fixed, self._moving, count) / self.n_samples
@@ -139,50 +124,6 @@ class HSIC(DegenerateVStatistic):
 def hsic_statistic(grams: Sequence[Gram]) -> HSIC:
     """HSIC of a pair of centred Grams."""
     return HSIC(*grams)
-
-
-class ColumnsHSIC(Statistic):
-    """``HSIC`` of many columns with one target. Values have a last axis of columns."""
-
-    has_fast_shifts = True
-
-    def __init__(self, columns: ColumnGrams, target: Gram) -> None:
-        self.n_samples, self._columns, self._target = target.n, columns, target
-        self._products = ColumnProducts(columns, target)
-        #: The rounding error of a value, relative to the largest of its column.
-        self.precision = columns.precision
-
-    def _observed(self) -> Array:
-        return self.at_orders(np.arange(self.n_samples)[None, None])[0]
-
-    def at_orders(self, orders: Array) -> Array:
-        return self._products.reordered(orders[:, 0]) / self.n_samples
-
-    def at_lags(self, lags: Array) -> Array:
-        return self._products.at_shifts(lags) / self.n_samples
-
-    def _shifts(self) -> Array:
-        return self._products.shifted() / self.n_samples
-
-    def single_precision_shifts(self, lags: Array = _LAG_ZERO) -> Array:
-        """``shifts``, with fewer digits for the draws far from the largest value at the
-        lags. Among rare events a small pair of features may carry a draw.
-        """
-        are_rare = self.skewness > tuning.NEARLY_GAUSSIAN
-        return self._products.rough_shifts(lags, are_rare) / self.n_samples
-
-    @lazy
-    def skewness(self) -> Any:  # type: ignore[override]
-        return coincidence_skewness(*self.diagonals)
-
-    @lazy
-    def diagonals(self) -> list[Array]:
-        """Those of the columns' Grams, one a row, and that of the target's."""
-        return [self._columns.diagonals(), self._target.diagonal()]
-
-    def effective_rows(self, null_mean: Array) -> Array:
-        n, (a, b) = self.n_samples, self.diagonals
-        return capped_rows(n, a.sum(axis=1) * b.sum() / (n * (n - 1)), null_mean)
 
 
 def with_gaps(
@@ -258,7 +199,12 @@ class GappedHSIC(HSIC):
         return float(super()._observed() * self._scale(self._n_pairs))
 
     def _shifts(self) -> Array:
-        return super()._shifts() * self._scale(self.pairs)
+        return super()._shifts() * self.shift_scale
+
+    @property
+    def shift_scale(self) -> Array:
+        """What each shift is multiplied by, for the pairs of rows that it lacks."""
+        return self._scale(self.pairs)
 
     def at_orders(self, orders: Array) -> Array:
         pairs = (self._has_fixed & self._has_moving[orders[:, 0]]).sum(axis=1)

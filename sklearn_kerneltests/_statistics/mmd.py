@@ -8,8 +8,7 @@ from scipy.linalg import null_space
 
 from .._constants import tuning
 from .._gram.base import Gram
-from .._gram.choose_form import gram_from_features
-from .._gram.factored import take_rows
+from .._gram.factored import gram_from_features, take_rows
 from .._gram.inner_products import block_sums
 from .._time_series.cosines import cosine_transform
 from .._time_series.spectrum import CosineProducts

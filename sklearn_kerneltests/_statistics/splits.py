@@ -13,7 +13,7 @@ import numpy as np
 
 from .._constants import tuning
 from .._gram.base import Gram
-from .._gram.choose_form import features_of
+from .._gram.factored import features_of
 from .._kernels.families import whitening_matrix
 from .._time_series.cosines import cosine_transform
 from .._time_series.step_fit import StepFit, fit_steps

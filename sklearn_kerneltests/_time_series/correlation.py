@@ -9,9 +9,6 @@ from .._utils.arrays import Array
 
 # A longer transform falls out of the cache, so it is folded, for one more pass.
 _LONGEST_FFT = 2**17
-# The values in one call of ``SquaredCorrelations``, against the cache; and the series
-# that share vector registers, of which each call takes a multiple.
-_IN_CACHE, _LANES = 2**16, 8
 
 
 class Correlator:
@@ -68,52 +65,6 @@ class Correlator:
         folded = fft.rfft(series.reshape(*leading, self._folds, -1), axis=-2)
         folded *= self._twiddles.conj()
         return fft.fft(folded, overwrite_x=True).reshape(*leading, -1)
-
-
-class SquaredCorrelations:
-    """Those of many series F with a few, G of shape (rank, n), in single precision."""
-
-    def __init__(self, series: Array) -> None:
-        self._correlator = Correlator(series.shape[1], np.complex64)
-        self._spectra = self._correlator.moving(series)
-        #: The series that are best transformed at once.
-        self.batch_size = _LANES * max(_IN_CACHE // series.shape[1] // _LANES, 1)
-
-    def summed(self, series: Array, reach: Array) -> Array:
-        """sum_{j < reach[i]} (sum_t F[i, t] G[j, (t + c) % n])^2, for each i and c.
-
-        F has shape (count, n), and ``reach`` falls.
-        """
-        spectra, power = self._correlator.fixed(series), np.zeros_like(series)
-        products = np.empty((self.batch_size, spectra.shape[1]), spectra.dtype)
-        stops = (reach > np.arange(reach[0])[:, None]).sum(axis=1).tolist()
-        for batch in _packed(stops, self.batch_size):
-            for j, rows, places in batch:
-                np.multiply(spectra[rows], self._spectra[j], out=products[places])
-            cross = self._correlator.back(products[: places.stop])
-            cross *= cross
-            for _, rows, places in batch:
-                power[rows] += cross[places]
-        return power
-
-
-def _packed(stops: list[int], size: int) -> Iterator[list[tuple[int, slice, slice]]]:
-    """Cut the pairs (i, j) with i < stops[j] into batches of ``size``. Each part of a
-    batch has its j, its range of i, and its places in the batch.
-    """
-    batch, filled = [], 0
-    for j, stop in enumerate(stops):
-        start = 0
-        while start < stop:
-            count = min(stop - start, size - filled)
-            places = slice(filled, filled + count)
-            batch.append((j, slice(start, start + count), places))
-            start, filled = start + count, places.stop
-            if filled == size:
-                yield batch
-                batch, filled = [], 0
-    if batch:
-        yield batch
 
 
 def lagged_sums(series: Array, length: int) -> Array:

@@ -101,11 +101,11 @@ def _highest(power: Array, padding: float) -> int:
 
 
 def sums_at_multiples(rho: Array, longest: int) -> Array:
-    """sum_{j >= 1} rho[j s] for each s from 2 to the longest."""
-    if len(rho) > _FEW_ROWS:
-        return np.array([rho[s::s].sum() for s in range(2, longest + 1)])
-    lags, starts = _multiples(longest, len(rho) - 1)
-    return np.add.reduceat(rho.take(lags), starts)
+    """sum_{j >= 1} rho[..., j s] for each s from 2 to the longest, on the last axis."""
+    if rho.shape[-1] > _FEW_ROWS:
+        return np.array([rho[..., s::s].sum(axis=-1) for s in range(2, longest + 1)]).T
+    lags, starts = _multiples(longest, rho.shape[-1] - 1)
+    return np.add.reduceat(rho.take(lags, axis=-1), starts, axis=-1)
 
 
 @lru_cache(maxsize=12)

@@ -44,8 +44,8 @@ def _pattern(series: Array) -> tuple[Array, Array, Array]:
     n = series.shape[-1]
     series = series - series.sum(axis=-1, keepdims=True) / n
     series /= np.sqrt(np.einsum("...t,...t->...", series, series) + 1e-20)[..., None]
-    length = fft.next_fast_len(2 * n, real=True)
-    power = np.square(np.abs(fft.rfft(series, length)))  # Each is exponential.
+    spectrum = fft.rfft(series.astype("f4"), fft.next_fast_len(2 * n, real=True))
+    power = np.square(np.abs(spectrum))  # Each is exponential.
     # A squared z-score of 2 L - 3 has about the chance exp(-L).
     of_line = np.square(series @ np.arange(n)) * 6 / (n * n - 1) + 1.5
     return series, power, np.maximum(of_line, power.max(axis=-1) - np.log(n))
@@ -59,10 +59,10 @@ def _signs(levels: Array, calendar: Sequence[Array], log_odds: float) -> Array:
     rho = fft.irfft(power, fft.next_fast_len(2 * n, real=True))[..., :n]
     of_past = (n * np.square(rho[..., 1 : len(lags) + 1]) - lags).max(axis=2) / 2 + 1.5
     found = (np.maximum(of_pattern, of_past) > log_odds).any(axis=0)
-    for j in np.flatnonzero(~found):
-        # The variance between the phases of a period s is chi-square(s - 1) / n.
-        sums = sums_at_multiples(rho[0, j], len(by_period) + 1)
-        found[j] = (sums > by_period).any() or any(
+    # The variance between the phases of a period s is chi-square(s - 1) / n.
+    found |= (sums_at_multiples(rho[0], len(by_period) + 1) > by_period).any(axis=1)
+    for j in np.flatnonzero(~found) if calendar else ():
+        found[j] = any(
             _differs_by_phase(one, phases, log_odds)
             for one in series[:, j]
             for phases in calendar

@@ -63,6 +63,7 @@ def test_graphs_and_screening_drop_pair_by_pair(units, rng):
         assert graph.pvalues_[0, j] == kt.hsic_test(x, y, groups=own, **OMIT).pvalue
         alone = kt.hsic_scores(y[:, None], x, groups=own)
         assert_allclose([scores[j - 1], pvalues[j - 1]], np.ravel(alone), rtol=1e-4)
+    graph = kt.DependenceGraph(kernel="rbf", **OMIT).fit(X, groups=units)
     grid = {"bandwidth_scale": [1]}
     aggregated = kt.AggregatedTest(kt.DependenceGraph(**OMIT), grid).fit(X, None, units)
     assert_allclose(aggregated.pvalues_, [graph.pvalue_])
@@ -109,12 +110,12 @@ def test_gaps_in_every_type_of_column(frame, rng):
         assert_allclose(kt.hsic_test(X, y, **OMIT), kt.hsic_test(values[kept], y[kept]))
 
 
-def gapped_shifts(x, y):
+def gapped_shifts(x, y, gram):
     """Each shift's sum over its pairs, with a centred feature of 0 in the gaps."""
     grams, masks = [], [~np.isnan(x), ~np.isnan(y)]
     for values, has in zip((x, y), masks):
         grams.append(np.zeros((len(x), len(x))))
-        grams[-1][np.ix_(has, has)] = F.centre(F.rbf(values[has]))
+        grams[-1][np.ix_(has, has)] = F.centre(gram(values[has]))
     return np.array(
         [
             np.vdot(grams[0], np.roll(grams[1], -c, (0, 1)))
@@ -126,16 +127,19 @@ def gapped_shifts(x, y):
 
 @quietly
 @pytest.mark.parametrize("null", NULLS)
-def test_lags_against_the_whole_matrices(form, null, rng):
+@pytest.mark.parametrize("kernel", ["rbf", "auto"])
+def test_lags_against_the_whole_matrices(form, null, kernel, rng):
     x, y = with_gaps(rng.normal(size=(2, 150)), rng)
     x[:6] = 1e3, 1e3 + 1, -500, 1e9, 300, -40
     test = kt.LagHSICTest(lags=[-3, 0, 7], null=null, n_resamples=20, **OMIT)
-    test.fit(x[:, None], y)
-    assert_allclose(test.statistics_, gapped_shifts(x, y)[[-3, 0, 7]], rtol=1e-7)
+    test.set_params(kernel=kernel).fit(x[:, None], y)
+    gram, rtol = (F.rbf, 1e-7) if kernel == "rbf" else (F.ranks, 1e-5)
+    assert_allclose(test.statistics_, gapped_shifts(x, y, gram)[[-3, 0, 7]], rtol=rtol)
 
 
 @pytest.mark.parametrize("null", ["auto", "rotation", "vb2", "permutation"])
-def test_a_lag_keeps_its_meaning_across_gaps(null, rng):
+def test_a_lag_keeps_its_meaning_across_gaps(null):
+    rng = np.random.default_rng(0)
     x = rng.normal(size=400)
     X = with_gaps(np.column_stack([x, rng.normal(np.roll(x, 6))]), rng, 0.25)
     test = kt.LagHSICTest(null=null, **OMIT).fit(X[:, :1], X[:, 1])

@@ -2,6 +2,7 @@
 
 import pickle
 
+import formulas as F
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,18 +87,21 @@ def test_batched_columns_are_the_plain_tests_on_the_same_draws(make, null, rng):
     params = {"null": kt.WildBootstrap(block_length=3) if null == "vb1" else null}
     params["n_resamples"] = 49
     plan, evidence = evidence_of_columns(make(**params, **ADAPTIVE), X, y)
-    for (column, *target), own in zip(plan.columns.values(), evidence):
-        if target:
-            y, params["bandwidth_y"] = (
-                target[0].variable.values,
-                target[0].choose_bandwidth(),
-            )
+    y = np.sort(y) if make is kt.MMDTest else y
+    for (column, *_), own in zip(plan.columns.values(), evidence):
+        x = column.variable.values
+        if null in ("shift", "permutation"):
+            plain = make(random_state=0, **params).fit(x, y)
+            assert own.statistic == pytest.approx(plain.statistic_, rel=1e-4)
+            assert_allclose(own.distribution.draws, plain.null_distribution_, rtol=1e-3)
+            assert own.pvalue.value == pytest.approx(plain.pvalue_, rel=1e-3)
+        # Under the other nulls, a column takes the mean of its candidates.
+        elif make is kt.MMDTest:
+            K = (F.ranks(x) + F.ranks(x, 5) + 0.44 * x @ x.T / x.var()) / 3
+            assert own.statistic == pytest.approx(F.mmd(K, y))
         else:
-            y = np.sort(y)
-        plain = make(random_state=0, **params).fit(column.variable.values, y)
-        assert own.statistic == pytest.approx(plain.statistic_, rel=2e-3)
-        if null != "rotation":  # There the columns pool their evidence on memory.
-            assert_allclose(own.distribution.draws, plain.null_distribution_, rtol=5e-3)
+            K, L = (sum(F.ranks(v, c) for c in (2, 8, 0.5, 4)) / 4 for v in (x, y))
+            assert own.statistic == pytest.approx(F.hsic(K, L))
 
 
 def test_long_columns_agree_with_batched_ones(rng, monkeypatch):
@@ -221,13 +225,12 @@ def test_the_level_on_a_faint_slow_memory(rng):
             "no param",
         ),
         (
-            lambda X, y: kt.hsic_test(X[:, 0], y, kernel_y="adaptive"),
+            lambda X, y: kt.hsic_test(X[:, 0], y, kernel="rbf", kernel_y="adaptive"),
             "family of kernels",
         ),
         (lambda X, y: kt.hsic(X, y, kernel="adaptive"), "no single"),
         (lambda X, y: kt.mmd(X, X, kernel="adaptive"), "no single"),
         (lambda X, y: kt.LancasterTest(**ADAPTIVE).fit(X, y), "family of kernels"),
-        (lambda X, y: kt.HSICSelector(**ADAPTIVE).fit(X, y), "family of kernels"),
         (lambda X, y: kt.AggregatedTest(kt.HSICTest(**ADAPTIVE)).fit(X, y), "already"),
     ],
 )

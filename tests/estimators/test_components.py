@@ -136,4 +136,5 @@ def test_a_pair_with_few_rows_in_a_long_table(rows, rng):
     X = rng.normal(size=(4000, 2))
     X[rows:, 1] = np.nan
     graph = kt.DependenceGraph(n_components=16, n_resamples=99, nan_policy="omit")
+    graph.set_params(prewhiten=False)  # What is taken out depends on the whole table.
     assert graph.fit(X).pvalue_ == graph.fit(X[:rows]).pvalue_

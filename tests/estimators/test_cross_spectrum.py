@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.signal.windows import hann
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram.choose_form import gram_from_features
+from sklearn_kerneltests._gram.factored import gram_from_features
 from sklearn_kerneltests._statistics.cross_spectrum import CrossSpectrum
 from sklearn_kerneltests.datasets import make_autoregression, make_shared_volatility
 from sklearn_kerneltests.exceptions import (

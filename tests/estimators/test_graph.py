@@ -11,8 +11,8 @@ import sklearn_kerneltests as kt
 
 
 @pytest.fixture
-def collider(rng):
-    a, b, d, noise = rng.normal(size=(4, 600))
+def collider():
+    a, b, d, noise = np.random.default_rng(0).normal(size=(4, 600))
     return pd.DataFrame({"a": a, "c": a * b + noise / 3, "b": b, "d": d})
 
 

@@ -22,7 +22,7 @@ def test_statistics_against_the_formula(rng):
     x = squared_lag(rng, 150)
     K = centre(rbf(x))
     expected = [(K[:-k, :-k] * K[k:, k:]).sum() / (150 - k) for k in range(1, 5)]
-    test = kt.SerialIndependenceTest(4).fit(x)
+    test = kt.SerialIndependenceTest(4, kernel="rbf").fit(x)
     assert_allclose(test.statistics_, expected, rtol=0.02)
 
 
@@ -39,9 +39,9 @@ def test_gaps_units_and_blocks_against_a_loop(n, rng):
         products = np.vstack([rows[:-k, :, None] * rows[k:, None] for rows in each])
         products = products[~np.isnan(products[:, 0, 0])]
         expected.append(np.square(products.sum(axis=0)).sum() / len(products))
-    statistic = SerialHSIC(features, lags, present, units)
-    orders = np.array([statistic.shuffled(rng), np.arange(present.sum())])
-    assert_allclose(statistic.at_orders(orders)[1], expected)
+    statistic = SerialHSIC(features, np.ones((1, 3, 3)), lags, present, units)
+    orders = np.vstack([statistic.shuffled(1, rng), np.arange(present.sum())])
+    assert_allclose(statistic.at_orders(orders)[1, :, 0], expected)
 
 
 def test_level_on_independent_rows_of_any_kind(rng):

@@ -10,10 +10,8 @@ from numpy.testing import assert_allclose
 from sklearn import config_context
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram.choose_form import (
-    gram_from_features,
-    make_gram,
-)
+from sklearn_kerneltests._gram.choose_form import make_gram
+from sklearn_kerneltests._gram.factored import gram_from_features
 from sklearn_kerneltests._gram.inner_products import inner, reordered_inner
 from sklearn_kerneltests._gram.shifted_products import shifted_inner
 from sklearn_kerneltests._kernels.functions import Gaussian

@@ -21,6 +21,8 @@ import sklearn_kerneltests as kt
 
 
 @each(ESTIMATORS)
+# In MMD the longer sample is constant in one column, whose p-value is then cautious.
+@pytest.mark.filterwarnings("ignore:Part of the test is inconclusive")
 def test_median_distance_of_zero(make, rng):
     x = np.where(rng.random(200) < 0.85, 0, rng.normal(size=200))
     noisy = x[:, None] + rng.normal(size=(200, 2)) / 10
@@ -51,7 +53,7 @@ def test_constant_under_any_kernel(null, kernel, rng):
 def test_constant_among_other_columns(n, rng):
     x, y = rng.normal(size=(2, n))
     padded = np.column_stack([x, np.full(n, 1e12)])
-    for of_table, alone in ("auto", "adaptive"), ("rbf", "auto"):
+    for of_table, alone in ("auto", "adaptive"), ("rbf", "rbf"):
         assert kt.hsic_test(padded, y, kernel=of_table) == kt.hsic_test(
             x, y, kernel=alone
         )
@@ -88,7 +90,12 @@ def test_spikes(make):
         X, [10, 500, 900, 1500], [[7e5, 4e3], [3e5, -6e5], [4e3, 9e4], [80, 80]], 0
     )
     with_spikes = fit(make, spiky, np.insert(y, [10, 500, 900, 1500], 0))
-    assert_allclose(outcome(with_spikes)[0], outcome(fit(make, X, y))[0], rtol=0.05)
+    clean = fit(make, X, y)
+    if make is kt.MMDTest:  # Its statistic is the logarithm of a p-value near 1e-80.
+        assert with_spikes.statistic_ > 0.95 * clean.statistic_
+        assert_allclose(with_spikes.effect_size_, clean.effect_size_, rtol=0.05)
+    else:
+        assert_allclose(outcome(with_spikes)[0], outcome(clean)[0], rtol=0.05)
 
 
 def test_distances_from_a_callable():

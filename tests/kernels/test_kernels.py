@@ -67,7 +67,7 @@ def test_few_whole_numbers_in_y_are_labels(classes, labels, dtype, rng):
     x, y = rng.normal(size=100), rng.permutation(100) % classes
     test = HSICTest().fit(x[:, None], y.astype(dtype))
     assert_allclose(
-        test.statistic_, F.hsic(F.rbf(x), F.delta(y) if labels else F.rbf(y))
+        test.statistic_, F.hsic(F.ranks(x), F.delta(y) if labels else F.ranks(y))
     )
     assert (test.bandwidth_y_ is None) == labels
 

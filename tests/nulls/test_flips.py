@@ -80,7 +80,7 @@ def test_mmd_against_the_whole_matrices(form, in_both, rng):
     K = F.centre(F.rbf(x))
     contrasts = 60 * F.delta(sample) / np.bincount(sample)[sample] - 1
     core = (K + CENTRING_MARGIN * (without_centring_effect(K, UNITS) - K)) * contrasts
-    test = kt.MMDTest().fit(x, sample, UNITS)
+    test = kt.MMDTest(kernel="rbf").fit(x, sample, UNITS)
     expected = flipped(core, UNITS, F.mmd(K, sample))
     assert_allclose(np.sort(test.null_distribution_), expected, rtol=1e-7)
 
@@ -89,7 +89,8 @@ def test_paired_mmd_against_the_whole_matrix(form, rng):
     a, b = panel(rng, UNITS), panel(rng, UNITS)
     K = F.rbf(np.vstack([a, b]))
     core = (K[:60, :60] + K[60:, 60:] - K[:60, 60:] - K[60:, :60]) / 2
-    test = kt.MMDTest(paired=True).fit(*kt.pool_samples(a, b), np.repeat(UNITS, 2))
+    test = kt.MMDTest(kernel="rbf", paired=True)
+    test.fit(*kt.pool_samples(a, b), np.repeat(UNITS, 2))
     expected = flipped(core, UNITS, F.total(core))
     assert_allclose(np.sort(test.null_distribution_), expected, rtol=1e-7)
     with pytest.raises(ValueError, match="both rows of a pair must be in one unit"):
@@ -108,7 +109,7 @@ def test_lags_stay_within_units(form, rng):
     order = np.arange(126)
     for unit in range(9):
         order[units == unit] = np.roll(order[units == unit], 1)
-    assert_allclose(test.statistics_[2], F.hsic(F.rbf(x), F.rbf(y[order])))
+    assert_allclose(test.statistics_[2], F.hsic(F.ranks(x), F.ranks(y[order])))
     with pytest.raises(ValueError, match="too long for units of 14 rows"):
         kt.LagHSICTest(lags=7).fit(x[:, None], y, units)
 
@@ -166,7 +167,7 @@ def test_units_may_be_named_in_any_way():
         pd.MultiIndex.from_arrays([UNITS // 3, text]),
         np.array([*"abcd", 4, 5, 6, 7], dtype=object)[UNITS],
     ]:
-        assert kt.hsic_test(X, y, groups=groups) == expected
+        assert_allclose(kt.hsic_test(X, y, groups=groups), expected, rtol=1e-13)
 
 
 def test_bad_groups():

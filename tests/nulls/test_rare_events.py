@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, kl_div
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram.choose_form import gram_from_features
+from sklearn_kerneltests._gram.factored import gram_from_features
 from sklearn_kerneltests._statistics.base import Statistic
 from sklearn_kerneltests._statistics.cross_spectrum import CrossSpectrum
 from sklearn_kerneltests._statistics.hsic import HSIC

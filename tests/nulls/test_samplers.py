@@ -59,7 +59,7 @@ def test_a_faulty_sampler(draw, message):
 
 def test_rotation_agrees_with_its_own_draws(rng):
     a, b = rng.normal(size=(2, 60))
-    test = kt.MMDTest(n_resamples=50_000, random_state=0).fit(
+    test = kt.MMDTest(kernel="rbf", n_resamples=50_000, random_state=0).fit(
         *kt.pool_samples(a, b + 0.4)
     )
     share = np.mean(test.null_distribution_ >= test.statistic_)
@@ -76,7 +76,10 @@ def test_wild_draws_have_the_mean_of_their_process(variant, rng):
     covariance = F.centre(covariance) if variant == "vb2" else covariance
     expected = F.total(F.centre(F.rbf(x)), F.centre(F.rbf(y)), covariance)
     test = kt.HSICTest(
-        null=kt.WildBootstrap(variant, 7), n_resamples=20_000, random_state=0
+        kernel="rbf",
+        null=kt.WildBootstrap(variant, 7),
+        n_resamples=20_000,
+        random_state=0,
     )
     draws = test.fit(x[:, None], y).null_distribution_
     assert abs(draws.mean() - expected) < 4 * stats.sem(draws)

@@ -75,6 +75,7 @@ SPIKES = np.isin(T, [40, 130]) * 1.0
         (SPIKES, kt.Shift),
     ],
 )
+@pytest.mark.usefixtures("screening_with_every_bandwidth")
 def test_auto(y, expected, rng):
     x = rng.normal(size=(200, 1))
     assert null_for_values(x, y) is null_for_values(y[:, None], x) is expected
@@ -103,7 +104,8 @@ def test_each_pair_of_a_graph_gets_its_own_null(rng):
     X = np.column_stack([x, y, T % 2, T])
     graph = kt.DependenceGraph(random_state=0).fit(X)
     for a, b in [(0, 1), (0, 2), (1, 3)]:
-        alone = kt.hsic_test(X[:, a], X[:, b], kernel_y="rbf", random_state=0)
+        # Halves are numbers in y too, as the whole numbers of a graph are.
+        alone = kt.hsic_test(X[:, a], X[:, b] + 0.5, random_state=0)
         assert_allclose(graph.pvalues_[a, b], alone.pvalue, rtol=1e-6)
 
 

@@ -40,7 +40,8 @@ def test_each_candidate_reads_y_by_its_own_kernel(rng):
     kernels = ["auto", "rbf"]
     test = kt.AggregatedTest(kt.HSICTest(), {"kernel_y": kernels}).fit(X, y)
     assert_allclose(
-        test.pvalues_, [kt.hsic_test(X, y, kernel_y=k).pvalue for k in kernels]
+        test.pvalues_,
+        [kt.hsic_test(X, y, kernel="rbf", kernel_y=k).pvalue for k in kernels],
     )
 
 

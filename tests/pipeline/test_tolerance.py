@@ -120,7 +120,8 @@ def test_streamed_features_give_the_result_of_held_ones(rng):
 
 def test_the_effect_size_is_of_the_whole_difference(rng):
     X, y = kt.pool_samples(rng.normal(size=500), rng.normal(1, size=500))
-    plain, tolerant = (kt.MMDTest(tolerance=t).fit(X, y) for t in (0, 0.3))
+    plain = kt.MMDTest(kernel="rbf").fit(X, y)
+    tolerant = kt.MMDTest(tolerance=0.3).fit(X, y)
     assert tolerant.effect_size_ == pytest.approx(plain.effect_size_)
     assert tolerant.effect_interval_ == pytest.approx(plain.effect_interval_)
     assert tolerant.threshold_ < tolerant.statistic_ < plain.statistic_

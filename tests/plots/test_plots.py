@@ -216,6 +216,7 @@ def every_display(X):
         kt.NullDistributionDisplay.from_estimator(kt.HSICTest().fit(x, y)),
         kt.NullDistributionDisplay.from_estimator(kt.LancasterTest().fit(X)),
         kt.LagDisplay.from_estimator(kt.LagHSICTest().fit(x, y)),
+        kt.ShapeDisplay.from_estimator(kt.HSICTest().fit(x, y)),
         kt.SpectrumDisplay.from_estimator(kt.CrossSpectrumTest().fit(x, y)),
         kt.WitnessDisplay.from_estimator(kt.MMDTest().fit(x, y > 0)),
         kt.DependenceGraphDisplay.from_estimator(graph, kind="circle"),

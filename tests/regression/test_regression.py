@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_kerneltests._constants.tuning import RIDGE_PENALTIES
 from sklearn_kerneltests._data.readers import ReadOptions, read_three
 from sklearn_kerneltests._data.table import Table
-from sklearn_kerneltests._gram.choose_form import gram_from_features
+from sklearn_kerneltests._gram.factored import gram_from_features
 from sklearn_kerneltests._gram.nystroem import leading_features
 from sklearn_kerneltests._kernels.bound_kernel import gaussian_kernel
 from sklearn_kerneltests._regression.basis import bases_for

@@ -2,6 +2,7 @@
 
 import pickle
 
+import formulas as F
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,6 +65,7 @@ def test_the_effect_size_is_that_of_the_residuals(rng):
 @quiet
 @pytest.mark.parametrize("case", ["plain", "gaps", "groups", "permutation", "rotation"])
 @pytest.mark.parametrize("lags", [[1, 2, 3], [0, 2, 12]])
+@pytest.mark.usefixtures("screening_with_every_bandwidth")
 def test_lags_agree_with_the_single_test(case, lags, rng):
     X, y = leading(rng)
     X[:, 4], groups = X[:, 4] > 1, np.arange(300) // 30 if case == "groups" else None
@@ -92,9 +94,10 @@ def test_the_scores_by_lag_are_normalised_hsic(rng):
     selector = kt.HSICSelector(lags=[3, 0, 2]).fit(X, y)
     assert selector.lags_.tolist() == [0, 2, 3]
     expected = [
-        [kt.hsic(x, np.roll(y, -lag), normalize=True) for lag in (0, 2, 3)] for x in X.T
+        [F.normalised_hsic(F.ranks(x), F.ranks(np.roll(y, -lag))) for lag in (0, 2, 3)]
+        for x in X.T
     ]
-    assert_allclose(selector.lag_scores_, expected, rtol=0.01)
+    assert_allclose(selector.lag_scores_, expected, rtol=1e-4)
     assert_array_equal(selector.scores_, selector.lag_scores_.max(axis=1))
     assert selector.best_lags_[:2].tolist() == [0, 2]
 

@@ -58,7 +58,7 @@ def laplacian(x):
     return np.exp(-cdist(x, x, "cityblock") / formulas.median(x, "cityblock"))
 
 
-@pytest.mark.parametrize("kernel", ["auto", "laplacian"])
+@pytest.mark.parametrize("kernel", ["auto", "rbf", "laplacian"])
 @pytest.mark.parametrize("target", ["number", "labels", "columns"])
 def test_it_agrees_with_the_dense_lasso(kernel, target, rng):
     X, y = problem(rng)
@@ -68,7 +68,7 @@ def test_it_agrees_with_the_dense_lasso(kernel, target, rng):
         "labels": np.array(["low", "mid", "high"])[np.digitize(y, [0, 2])],
         "columns": np.column_stack([y, X[:, 4:9]]),
     }[target]
-    gram = formulas.rbf if kernel == "auto" else laplacian
+    gram = {"auto": formulas.ranks, "rbf": formulas.rbf, "laplacian": laplacian}[kernel]
     design = np.column_stack([unit(gram(column)) for column in X.T])
     L = formulas.delta(y) if target == "labels" else formulas.rbf(y)
     fitted = kt.HSICLasso(5, kernel=kernel, bandwidth_y="median").fit(X, y)
@@ -82,10 +82,10 @@ def test_gaps_count_as_no_information(rng):
     design = np.zeros((140, 140, 12))
     for j in set(range(12)) - {5}:
         (has,) = np.nonzero(~np.isnan(X[10:, j]))
-        design[has[:, None], has, j] = unit(formulas.rbf(X[10:, j][has])).reshape(
+        design[has[:, None], has, j] = unit(formulas.ranks(X[10:, j][has])).reshape(
             len(has), -1
         )
-    expected = by_scikit_learn(design.reshape(-1, 12), unit(formulas.rbf(y[10:])), 4)
+    expected = by_scikit_learn(design.reshape(-1, 12), unit(formulas.ranks(y[10:])), 4)
     fitted = kt.HSICLasso(4).fit(X, y)
     assert_allclose(fitted.coef_, expected, atol=2e-4)
     with pytest.raises(ValueError, match="nan_policy"):
@@ -164,7 +164,7 @@ def test_memory_is_linear(rng):
 
 @pytest.mark.parametrize(
     "params",
-    [{"n_features_to_select": 0}, {"kernel": "precomputed"}, {"kernel": "adaptive"}],
+    [{"n_features_to_select": 0}, {"kernel": "precomputed"}],
 )
 def test_bad_parameters(params, rng):
     with pytest.raises(ValueError, match=next(iter(params))):

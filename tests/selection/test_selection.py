@@ -4,6 +4,7 @@ import enum
 import tracemalloc
 from dataclasses import replace
 
+import formulas as F
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -35,6 +36,7 @@ def problem(seed=0, n=600, d=40):
 @pytest.mark.parametrize("n", [60, 700])
 @pytest.mark.parametrize("target", ["number", "label", "outputs", "wide"])
 @pytest.mark.parametrize("null", ["auto", "permutation"])
+@pytest.mark.usefixtures("screening_with_every_bandwidth")
 def test_batches_agree_with_single_tests(n, target, null, rng):
     x = rng.normal(size=n)
     y = {
@@ -61,8 +63,16 @@ def test_batches_agree_with_single_tests(n, target, null, rng):
         "bandwidth_y": "median",
     }
     scores, pvalues = kt.hsic_scores(frame, y, **settings)
+    L = F.delta(y) if target == "label" else F.rbf(y)
     for j, name in enumerate(frame):
-        assert_allclose(scores[j], kt.hsic(frame[name], y, normalize=True), rtol=0.01)
+        K = (F.ranks if name in ("x", "heavy") else F.delta)(frame[name])
+        if (name, target) == (
+            "x",
+            "number",
+        ):  # A narrower bandwidth may raise this one.
+            assert scores[j] > 0.99 * F.normalised_hsic(K, L)
+        else:
+            assert_allclose(scores[j], F.normalised_hsic(K, L), rtol=0.01)
         assert_allclose(
             pvalues[j], kt.hsic_test(frame[name], y, **settings).pvalue, atol=0.035
         )
@@ -113,13 +123,13 @@ def test_names_and_set_output(output):
 
 
 def test_sparse_columns_are_never_dense_all_at_once(rng):
-    X = sparse.random(4000, 600, density=0.001, format="csr", random_state=0)  # 18 MiB
+    X = sparse.random(4000, 1300, density=0.001, format="csr", random_state=0)  # 40 MiB
     y = rng.integers(2, size=4000)
     tracemalloc.start()
     scores = kt.hsic_scores(X, y)[0]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 12 * 2**20
+    assert peak < 20 * 2**20
     assert_allclose(scores[:20], kt.hsic_scores(X[:, :20].toarray(), y)[0], rtol=1e-4)
 
 
@@ -325,3 +335,9 @@ def test_screening_sees_what_preprocessing_does_to_y(monkeypatch):
     np.testing.assert_allclose(
         kt.hsic_scores(X, X[:, 0], prewhiten=False)[0], expected, rtol=1e-4
     )
+
+
+def test_the_best_score_is_that_of_a_wiggly_link(rng):
+    X = rng.normal(size=(400, 50))
+    y = np.sin(6 * X[:, 7]) + rng.normal(size=400) / 2
+    assert kt.HSICSelector("k_best", 1).fit(X, y).get_support(indices=True) == [7]

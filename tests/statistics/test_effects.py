@@ -37,7 +37,7 @@ def test_hsic(n, columns, error, null, rng):
     assert found == pytest.approx(plain_hsic(X, y), rel=error)
 
 
-@pytest.mark.parametrize(("correlation", "quoted"), [(0.5, 0.14), (0.8, 0.5)])
+@pytest.mark.parametrize(("correlation", "quoted"), [(0.5, 0.16), (0.8, 0.5)])
 def test_the_sizes_of_a_correlation_that_the_manual_quotes(correlation, quoted, rng):
     x, noise = rng.normal(size=(2, 100_000))
     y = correlation * x + (1 - correlation**2) ** 0.5 * noise
@@ -99,7 +99,8 @@ def test_graphs_and_screening_agree_with_one_test(has_gaps, rng):
     X = rng.normal(size=(200, 3)) + rng.normal(size=(200, 1))
     if has_gaps:
         X[::5, 0] = np.nan
-    omit = {"nan_policy": "omit"}
+    # Each might otherwise report the size in another view.
+    omit = {"nan_policy": "omit", "prewhiten": False}
     expected = [
         kt.HSICTest(**omit).fit(X[:, [j]], X[:, 2]).effect_size_ for j in (0, 1)
     ]
@@ -112,7 +113,7 @@ def test_graphs_and_screening_agree_with_one_test(has_gaps, rng):
 def test_a_search_does_not_pick_the_effect(rng):
     x = rng.normal(size=(200, 1))
     y = np.sin(6 * x[:, 0]) + rng.normal(size=200) / 2
-    plain = kt.HSICTest().fit(x, y).effect_size_
+    plain = kt.HSICTest(kernel="rbf").fit(x, y).effect_size_
     assert kt.AggregatedTest(kt.HSICTest()).fit(x, y).effect_size_ == pytest.approx(
         plain
     )
@@ -134,7 +135,7 @@ def test_mmd_with_heavy_tails(rng):
     assert found == pytest.approx(kt.mmd(a, b, kernel="linear", unbiased=True))
 
 
-@pytest.mark.parametrize(("shift", "size"), [(0.5, 0.05), (1, 0.2)])
+@pytest.mark.parametrize(("shift", "size"), [(0.5, 0.05), (1, 0.16)])
 def test_the_scale_that_the_manual_gives(shift, size, rng):
     a = rng.normal(size=20_000)
     test = kt.MMDTest().fit(*kt.pool_samples(a, rng.permutation(a) + shift))

@@ -135,7 +135,8 @@ def test_it_starts_at_0_unless_the_test_rejects(make, null):
     assert not test.reject_ and test.effect_interval_[0] == 0
 
 
-def test_it_widens_with_the_confidence_and_the_number_of_lags(rng):
+def test_it_widens_with_the_confidence_and_the_number_of_lags():
+    rng = np.random.default_rng(0)
     x = rng.normal(size=(500, 1))
     y = np.roll(x[:, 0], 2) + rng.normal(size=500)
     one, many, surer = (

@@ -18,7 +18,7 @@ def seen_by_samplers(make, *data, **params):
             seen.append(statistic)
             return np.ones(n_draws)
 
-    make(null=Spy(), n_resamples=1, **params).fit(*data)
+    make(null=Spy(), n_resamples=1, bandwidth="median", **params).fit(*data)
     return seen
 
 
@@ -42,7 +42,7 @@ def check_core(statistic, core, rng):
 
 def test_hsic(form, rng):
     X, (K, L) = variables(rng, 90, 2)
-    test = kt.HSICTest().fit(X[:, :1], X[:, 1])
+    test = kt.HSICTest(kernel="rbf").fit(X[:, :1], X[:, 1])
     close(np.append(test.statistic_, test.null_distribution_), F.shifts(K, L))
     close(kt.hsic(*X.T), F.hsic(K, L) / 90)
     close(
@@ -67,7 +67,7 @@ def test_mmd_of_two_samples(form, rng):
     Kaa, Kab, Kbb = K[:50, :50], K[:50, 50:], K[50:, 50:]
     squared = Kaa.mean() + Kbb.mean() - 2 * Kab.mean()
     close(kt.mmd(a, b), squared)
-    close(kt.mmd_test(a, b).statistic, 50 * 30 / 80 * squared)
+    close(kt.mmd_test(a, b, kernel="rbf").statistic, 50 * 30 / 80 * squared)
     # With weights centred in each group, a draw is the paper's bootstrapped MMD.
     u, v = (w - w.mean() for w in (rng.normal(size=50), rng.normal(size=30)))
     paper = u @ Kaa @ u / 50**2 + v @ Kbb @ v / 30**2 - 2 * u @ Kab @ v / (50 * 30)
@@ -99,7 +99,9 @@ def test_witness(form, rng):
 @pytest.mark.parametrize("null", ["shift", "rotation", "vb2"])
 def test_lags(form, null, rng):
     X, (K, L) = variables(rng, 70, 2)
-    test = kt.LagHSICTest(lags=[-3, 0, 7], null=null).fit(X[:, :1], X[:, 1])
+    test = kt.LagHSICTest(lags=[-3, 0, 7], kernel="rbf", null=null).fit(
+        X[:, :1], X[:, 1]
+    )
     close(test.statistics_, F.shifts(K, L)[[-3, 0, 7]])
 
 
@@ -144,7 +146,7 @@ def test_streitberg(form, d, rng):
 
 def test_special_cases_coincide(rng):
     X, _ = variables(rng, 250, 3)
-    hsic = kt.HSICTest().fit(X[:, :1], X[:, 2])
+    hsic = kt.HSICTest(kernel="rbf").fit(X[:, :1], X[:, 2])
     pairs = [
         (kt.JointIndependenceTest().fit(X[:, :1], X[:, 2]), hsic),
         (kt.StreitbergTest().fit(X[:, :1], X[:, 2]), hsic),

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import fft
 from sklearn.metrics.pairwise import rbf_kernel
 
-from sklearn_kerneltests._gram.choose_form import gram_from_features
+from sklearn_kerneltests._gram.factored import gram_from_features
 from sklearn_kerneltests._statistics.splits import OwnSplits
 from sklearn_kerneltests._time_series.step_fit import _low_cosines
 from sklearn_kerneltests._time_series.step_places import RunningSums, to_the_row

@@ -93,7 +93,7 @@ def test_dask_worker_dies_in_mid_run(client, tmp_path, dies_at):
     with joblib.parallel_config(backend="dask"):
         survived = draws(Mortal(), n_jobs=-1)
     assert flag.exists()
-    assert_array_equal(survived, draws("permutation"))
+    assert_array_equal(survived, draws(Mortal()))  # With the flag set, it lives.
 
 
 @pytest.mark.parametrize("work", WORK)

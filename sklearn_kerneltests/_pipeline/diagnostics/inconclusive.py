@@ -16,6 +16,7 @@ from ..._constants import thresholds
 from ..._data.layout import Layout, complete_rows
 from ..._gram.inner_products import inner
 from ..._kernels.bound_kernel import BoundKernel
+from ..._kernels.ranks import USUAL_VARIANCE
 from ..._nulls.sampler import Result
 from ..._report.words import column_in_words, joined_once
 from ..._statistics.effect_sizes import GramScale, hsic_effect, mmd_scale
@@ -25,12 +26,8 @@ from ..effects import candidate_for_effects
 from ..specification import Hypothesis
 from .finished_test import FinishedTest
 
-# The variance of a normal column's features at its median bandwidth.
-_USUAL_VARIANCE = 0.44
 # The rows that give a kernel's effective dimension.
 _SAMPLE = 48
-# At the median bandwidth that is 3 for a normal column, and 5 for a Cauchy one.
-_DIMENSIONS_A_COLUMN = 6
 
 
 def is_large(effect: float, count: int) -> bool:
@@ -45,7 +42,7 @@ def is_large(effect: float, count: int) -> bool:
 
 def on_usual_scale(squared_mmd: float, variance: float) -> float:
     """For a kernel that has units, and whose features have this variance."""
-    return squared_mmd * _USUAL_VARIANCE / variance if variance > 0 else 0.0
+    return squared_mmd * USUAL_VARIANCE / variance if variance > 0 else 0.0
 
 
 def would_be_significant(
@@ -145,8 +142,6 @@ def _is_inconclusive(test: FinishedTest, part: _Part) -> bool:
     by_chance = (result.null_mean or null.mean) * result.n_effective / n
     if by_chance <= 0:
         return False
-    if _is_surely_small(test, part, result.statistic / by_chance / n):
-        return False
     # Among many columns, autocorrelation adds a nearly fixed amount. That is no effect.
     excess = result.statistic - max(by_chance, null.mean - 2 * null.deviation)
     if layout.compares_samples:
@@ -197,19 +192,6 @@ def _changes_within(part: _Part, layout: Layout, n: int) -> bool:
         for power in powers
         if len(power) >= thresholds.TREND_MIN_ROWS
     )
-
-
-def _is_surely_small(test: FinishedTest, part: _Part, per_dimension: float) -> bool:
-    """A bound on normalised HSIC, which spares most tests a look at their kernels."""
-    kernels = part.kernels[0], part.kernels[-1]
-    if test.layout.compares_samples or test.plan.conditioning is not None:
-        return False
-    if not all(
-        k.has_default_bandwidth and not k.variable.is_label.any() for k in kernels
-    ):
-        return False
-    most = math.prod(_DIMENSIONS_A_COLUMN * len(k.variable.columns) for k in kernels)
-    return not is_large(per_dimension * most**0.5, part.n_parts)
 
 
 def _dimension(kernel: BoundKernel) -> float:

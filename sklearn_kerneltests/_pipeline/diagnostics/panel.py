@@ -65,7 +65,9 @@ def panel_sign(
         else:
             starts = run_starts(layout.dates[rows, None])
             count = int(np.median(np.diff(starts, append=n)))
-        if 1 < count < n and _repeats(values, count):
+        # Units stay alike through the dates, where a seasonal autocorrelation fades.
+        turns = 1 if layout.dates is not None else max(n // (3 * count or n), 1)
+        if 1 < count < n and _repeats(values, count * turns):
             return f"their values repeat after {count} rows"
     return None
 
