@@ -97,9 +97,6 @@ WORK = {
     ),
     "Screening": lambda: partial(hsic_scores, normal(1000, 128), normal(1000)),
     "Screening, few rows": lambda: partial(hsic_scores, normal(80, 512), normal(80)),
-    "Screening, heavy tails": lambda: partial(
-        hsic_scores, normal(1000, 32) ** 3, normal(1000)
-    ),
 }
 TIMED = {
     "_gram.base.HEIGHT": "MMD, 20 columns",
@@ -107,7 +104,7 @@ TIMED = {
     "_gram.cholesky.TOLERANCE": "HSIC, 1,200 rows",
     "_gram.cholesky._MAX_OUTLIERS": "HSIC, outliers",
     "_gram.cholesky._MAX_CLUSTER": "HSIC, outliers",
-    "_gram.column_batches._MAX_RANK": "Screening, heavy tails",
+    "_gram.rank_products._IN_CACHE": "Screening",
     "_gram.contractions._MAX_RANK": "Streitberg",
     "_gram.feature_maps.PRUNING": "Lancaster",
     "_gram.feature_maps.BLOCK": "Lancaster",

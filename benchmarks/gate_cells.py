@@ -224,11 +224,7 @@ def _season(cycle):
 
 # Where the defaults cost more than .05 beside an option that was told the answer.
 WIDER_MARGINS = {
-    # The innovations have half of alpha, since the values are tested too.
-    ("HSIC", "Shocks of AR(0.8), squared"): 0.075,
-    ("Screening", "Shocks of one AR(0.8) in three, squared"): 0.1,
     # A far lag has little of alpha.
-    ("Lags", "Shocks of AR(0.8), at lag 14"): 0.075,
     ("Granger", "Shocks of AR(0.8), at lag 6"): 0.175,
     # The link is in the values alone, and some runs cannot be shown to be steady.
     ("HSIC", "Shared volatility"): 0.1,

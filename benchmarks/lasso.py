@@ -5,7 +5,7 @@ import io
 import time
 
 import numpy as np
-from common import PLAIN, best_times, duration, header, main, peak, row
+from common import best_times, duration, header, main, peak, row
 
 import sklearn_kerneltests as kt
 
@@ -65,7 +65,7 @@ def speed(quick):
         "`HSICLasso`": lambda X, y: kt.HSICLasso(20).fit(X, y).order_,
         "pyHSICLasso": lambda X, y: _peer(X, y, 20).get_index(),
         "`HSICSelector`, best 20": lambda X, y: (
-            kt.HSICSelector("k_best", 20, **PLAIN).fit(X, y).get_support(indices=True)
+            kt.HSICSelector("k_best", 20).fit(X, y).get_support(indices=True)
         ),
     }
     d, results = 200 if quick else 2000, {name: [] for name in selectors}

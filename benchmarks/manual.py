@@ -192,7 +192,7 @@ def changes_beside_ruptures():
 @made
 def headline_times():
     _, time, _, _, _, ratio = table("speed.peers")[1]
-    _, _, _, long, memory, _ = table("scale.long")[1]
+    _, long, memory, *_ = table("speed.peers")[2]
     rows, _, conditional, _, _, faster, _ = table("conditional.speed")[1]
     (times_faster,) = (r[-1] for r in table("screening.speed") if "mutual_info" in r[3])
     series, search, _, _, _, against_ruptures = table("changes.speed")[1]
@@ -233,8 +233,8 @@ def conditional_beside_peers():
 
 
 @made
-def power_by_bandwidth():
-    return cut("uses.power", None, "Adaptive|Aggregated|1/4|1|hyppo|causal-learn")
+def small_samples():
+    return cut("uses.small_samples", r"linear|quadratic|circle|spiral|sin.*|\W*Mean\W*")
 
 
 @made

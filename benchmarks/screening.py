@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from commits import released
+from commits import RELEASE, released
 from common import (
     PLAIN,
     best_times,
@@ -18,8 +18,6 @@ from sklearn.feature_selection import mutual_info_regression
 
 import sklearn_kerneltests as kt
 
-RELEASE = "830c723"
-
 
 def _curves(rng, z, count):
     """Each has the square of z's first column, and about three other terms."""
@@ -32,7 +30,7 @@ def _curves(rng, z, count):
 
 def speed(quick):
     """Normal columns of 1,000 rows against a numeric target, unless stated. The peak is
-    what a call allocates. The release is 0.2.0.
+    what a call allocates.
     """
     rng, old, scale = np.random.default_rng(0), released(RELEASE), 10 if quick else 1
     X, y = rng.normal(size=(1000, 5000 // scale)), rng.normal(size=1000)
@@ -42,17 +40,17 @@ def speed(quick):
         [X[:, :2], _curves(rng, X[:, :2], tenth.shape[1]) + tenth[::-1]]
     )
     y_given = _curves(rng, X[:, :2], 1)[:, 0] + y
-    scores = partial(kt.hsic_scores, **PLAIN)
+    scores = kt.hsic_scores
     plain, few = (partial(scores, each, y) for each in (X, tenth))
 
     def one_by_one():
         for x in following.T[2:22]:
-            kt.conditional_hsic_test(x, y_given, X[:, :2], **PLAIN)
+            kt.conditional_hsic_test(x, y_given, X[:, :2])
 
     # Each has its call, the one to compare it with, and the share of the work that
     # the latter does.
     cases = [
-        ("5,000 columns", plain, "The release", partial(old.hsic_scores, X, y), 1),
+        ("5,000 columns", plain, "Version 0.3.0", partial(old.hsic_scores, X, y), 1),
         (
             "5,000 columns",
             plain,
@@ -61,11 +59,11 @@ def speed(quick):
             0.1,
         ),
         ("5,000 columns", plain, "Ten times 500 columns", few, 0.1),
-        ("500 columns", few, "The release", partial(old.hsic_scores, tenth, y), 1),
+        ("500 columns, one Gaussian kernel", partial(few, **PLAIN), "Default", few, 1),
         (
             "50 columns of 100,000 rows",
             partial(scores, long, long_y),
-            "The release",
+            "Version 0.3.0",
             partial(old.hsic_scores, long, long_y),
             1,
         ),
@@ -82,13 +80,6 @@ def speed(quick):
     for work, call, against, other, share in cases:
         ours, theirs = best_times(call, other, repeats=4)
         row(work, duration(ours), peak(call), against, rounded(theirs / share / ours))
-    ranks = np.abs(plain()[1] - old.hsic_scores(X, y)[1]) * len(X)
-    exact = [kt.hsic(column, y, normalize=True) for column in tenth.T]
-    header(
-        "Same rank as in the release", "Largest gap in rank", "Largest error of a score"
-    )
-    error = np.abs(few()[0] / exact - 1).max()
-    row(f"{np.mean(ranks < 0.5):.1%}", f"{ranks.max():.0f}", f"{error:.2%}")
 
 
 if __name__ == "__main__":

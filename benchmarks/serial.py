@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
+from commits import RELEASE, released
 from common import (
-    ONE_KERNEL,
     best_times,
     duration,
     header,
@@ -23,9 +23,7 @@ import sklearn_kerneltests as kt
 
 N = 300
 TESTS = {
-    "Ours": lambda x, **params: (
-        kt.serial_independence_test(x, **ONE_KERNEL, **params).pvalue
-    ),
+    "Ours": lambda x, **params: kt.serial_independence_test(x, **params).pvalue,
     "Ljung-Box": lambda x, **_: acorr_ljungbox(x, [10])["lb_pvalue"].iloc[0],
     "BDS": lambda x, **_: float(bds(x)[1]),
 }
@@ -82,14 +80,18 @@ def speed(quick):
     """The same tests on normal rows, on one core; ours has its default of 999
     permutations. BDS holds a matrix of all the pairs of rows, so it stops at 10,000.
     """
-    header("Rows", *TESTS)
+    header("Rows", *TESTS, "Version 0.3.0")
     ours = []
     for n in (N, 1000, 10_000) if quick else (N, 10_000, 100_000):
         x = np.random.default_rng(0).normal(size=n)
         tests = [partial(test, x) for test in TESTS.values()][: 2 + (n <= 10_000)]
         times = best_times(*tests, repeats=3)
         ours.append(times[0])
-        row(f"{n:,}", *map(duration, times), *["–"] * (len(TESTS) - len(tests)))
+        (old,) = best_times(
+            partial(released(RELEASE).serial_independence_test, x), repeats=2
+        )
+        cells = *map(duration, times), *["–"] * (len(TESTS) - len(tests))
+        row(f"{n:,}", *cells, duration(old))
     note(f"Ten times the rows take {rounded(ours[-1] / ours[-2])} times as long.")
 
 

@@ -36,13 +36,14 @@ def peers(quick):
     from hyppo.time_series import DcorrX
 
     a, b = rng.normal(size=(2, 600, 20))
+    long = rng.normal(size=(2, 10**4 if quick else 10**6))
     distance = {"kernel": "distance", "kernel_y": "distance", "null": "permutation"}
 
     def dcov(draws):
         dcor.independence.distance_covariance_test(x, y, num_resamples=draws)
 
     def permuted():
-        kt.hsic_test(x, y, null="permutation", **PLAIN)
+        kt.hsic_test(x, y, null="permutation")
 
     cases = [
         (
@@ -50,6 +51,13 @@ def peers(quick):
             lambda: kt.hsic_test(x, y),
             "causal-learn `KCI_UInd`",
             lambda _: KCI_UInd().compute_pvalue(x, y),
+            0,
+        ),
+        (
+            f"HSIC, default, n = {long.shape[1]:,}",
+            lambda: kt.hsic_test(*long),
+            "Version 0.3.0",
+            lambda _: released(RELEASE).hsic_test(*long),
             0,
         ),
         ("HSIC, 999 permutations", permuted, "dcor", dcov, 100),
@@ -69,14 +77,14 @@ def peers(quick):
         ),
         (
             "21 lags",
-            lambda: kt.LagHSICTest(lags=10, **PLAIN).fit(x, y),
+            lambda: kt.LagHSICTest(lags=10).fit(x, y),
             "hyppo `DcorrX`",
             lambda draws: DcorrX(max_lag=20).test(x, y, reps=draws),
             2,
         ),
         (
             "Joint test of 3, 999 draws",
-            lambda: kt.JointIndependenceTest(**PLAIN).fit(xyz),
+            lambda: kt.JointIndependenceTest().fit(xyz),
             "hyppo `dHsic`",
             lambda draws: dHsic().test(x, y, z, reps=draws),
             11,
@@ -98,7 +106,7 @@ def peers(quick):
             lambda f=peer, k=draws: f(k or 1),
             ours,
         ]
-        times = best_times(*calls, repeats=2 if quick or draws else 10)
+        times = best_times(*calls, repeats=2 if quick or draws else 5)
         own, one, several = times[::2].min(), times[1], times[3]
         theirs = (
             one + (several - one) * 998 / (draws - 1) if draws else min(one, several)
@@ -228,8 +236,8 @@ def workers(quick):
     C, D = rng.normal(size=(2, 8000 // scale, 50))
     u, v = rng.normal(size=(2, 200_000 // scale))
     cases = {
-        f"Screening {X.shape[1]:,} columns": lambda **p: kt.hsic_scores(
-            X, X[:, 0], **PLAIN, **p
+        f"Default screening, {X.shape[1]:,} columns": lambda **p: kt.hsic_scores(
+            X, X[:, 0], **p
         ),
         f"999 permutations, n = {len(A):,}, 50 columns each": lambda **p: kt.hsic_test(
             A, B, null="permutation", **PLAIN, **p

@@ -1,8 +1,11 @@
 """Screening and HSIC's power beside their peers, and the scale of the effect sizes."""
 
+from functools import partial
+
 import numpy as np
-from common import ONE_KERNEL, PLAIN, header, main, rejections, row, runs_of, simulate
-from scipy.stats import false_discovery_control
+from commits import RELEASE, released
+from common import header, main, rejections, row, runs_of, simulate
+from scipy.stats import chatterjeexi, false_discovery_control
 from sklearn.feature_selection import f_regression, mutual_info_regression
 
 import sklearn_kerneltests as kt
@@ -18,7 +21,7 @@ def _screening_trial(rng):
     X, y = X[:, :-1], X[:, 0] ** 2 + np.sin(2 * X[:, 1]) + X[:, -1] / 2
     information = mutual_info_regression(X, y, random_state=0)
     selections = [
-        kt.HSICSelector(**PLAIN).fit(X, y).get_support(),
+        kt.HSICSelector().fit(X, y).get_support(),
         false_discovery_control(f_regression(X, y)[1]) <= 0.05,
         information >= np.sort(information)[-2],
     ]
@@ -75,6 +78,7 @@ ALTERNATIVES = {
     "circle": _circle,
     "checkerboard": _checkerboard,
     "extinct Gaussian": _extinct,
+    "spread by size": _regression(lambda x, e: e * (1 + 0.4 * np.abs(x))),
     "x1 x2 in 5 columns": _regression(lambda a, b, e: 0.6 * a * b + e, 5),
 }
 
@@ -84,50 +88,60 @@ def _power_trial(rng, draw):
     from hyppo.independence import Hsic
 
     X, y = draw(rng)
-    test = kt.AggregatedTest(kt.HSICTest(**PLAIN)).fit(X, y)
-    single = [
-        p for p, c in zip(test.pvalues_, test.params_) if len(set(c.values())) == 1
-    ]
-    peers = (
+    # Screening and xi take each column alone, with Bonferroni's correction.
+    width = X.shape[1]
+    return [
+        kt.hsic_test(X, y).pvalue,
+        kt.hsic_scores(X, y)[1].min() * width,
+        released(RELEASE).hsic_test(X, y).pvalue,
         Hsic().test(X, y[:, None]).pvalue,
         KCI_UInd().compute_pvalue(X, y[:, None])[0],
-    )
-    adaptive = kt.hsic_test(X, y, kernel="adaptive", prewhiten=False)
-    return [adaptive.pvalue, test.pvalue_, *single, *peers]
+        min(chatterjeexi(x, y).pvalue for x in X.T) * width,
+    ]
+
+
+def _table_of_power(cases, runs):
+    names = "Default", "Screening", "0.3.0", "hyppo", "causal-learn", "Chatterjee"
+    header("Alternative", *names)
+    table = []
+    for name, draw in cases.items():
+        table.append(rejections(name, runs, _power_trial, draw))
+        row(name, *(f"{rate:.2f}" for rate in table[-1]))
+    row("**Mean**", *(f"{rate:.2f}" for rate in np.mean(table, axis=0)))
 
 
 def power(quick):
-    """n = 300, 200 runs. Single bandwidths are multiples of the median, for X and y.
-    The peers run with their defaults, which assume independent rows.
-    """
-    header(
-        "Alternative",
-        "Adaptive",
-        "Aggregated",
-        "1/8",
-        "1/4",
-        "1/2",
-        "1",
-        "2",
-        "hyppo",
-        "causal-learn",
-    )
-    table = []
-    for name, draw in ALTERNATIVES.items():
-        table.append(rejections(name, 10 if quick else 200, _power_trial, draw))
-        row(name, *(f"{rate:.2f}" for rate in table[-1]))
-    row("**Worst**", *(f"{rate:.2f}" for rate in np.min(table, axis=0)))
+    """n = 300, 400 runs. Each has its defaults; the peers' assume independent rows."""
+    _table_of_power(ALTERNATIVES, runs_of(quick, 400))
+
+
+def _of_hyppo(name, rng):
+    from hyppo.tools import SIMULATIONS
+
+    np.random.seed(rng.integers(2**32))  # noqa: NPY002 (hyppo has no other generator)
+    noise = {} if name == "multiplicative_noise" else {"noise": True}
+    X, y = SIMULATIONS[name](60, 1, **noise)
+    return X, y.ravel()
+
+
+def small_samples(quick):
+    """hyppo's 19 alternatives, with their noise; n = 60, 200 runs."""
+    from hyppo.tools import SIMULATIONS
+
+    names = [name for name in SIMULATIONS if name != "multimodal_independence"]
+    cases = {name: partial(_of_hyppo, name) for name in names}
+    _table_of_power(cases, runs_of(quick, 200))
 
 
 def _correlated(rng, correlation):
     x, noise = rng.normal(size=(2, N))
     y = correlation * x + np.sqrt(1 - correlation**2) * noise
-    return kt.HSICTest(**PLAIN).fit(x[:, None], y).effect_size_
+    return kt.HSICTest().fit(x[:, None], y).effect_size_
 
 
 def _shifted(rng, shift):
     a, b = rng.normal(size=(2, N))
-    return kt.MMDTest(**ONE_KERNEL).fit(*kt.pool_samples(a, b + shift)).effect_size_
+    return kt.MMDTest().fit(*kt.pool_samples(a, b + shift)).effect_size_
 
 
 def effects(quick):
@@ -143,4 +157,4 @@ def effects(quick):
 
 
 if __name__ == "__main__":
-    main(__doc__, screening, power, effects)
+    main(__doc__, screening, power, small_samples, effects)

@@ -2,8 +2,9 @@
 Try several bandwidths
 ======================
 
-The default bandwidth is too wide to see this simulated ripple. Here are two ways to try
-others and keep a valid p-value.
+One Gaussian kernel at the median distance is too wide to see this simulated ripple. The
+default tries several bandwidths. Here are also two ways to try your own, and keep a
+valid p-value.
 """
 
 import matplotlib.pyplot as plt
@@ -14,7 +15,8 @@ from sklearn_kerneltests import AggregatedTest, HSICTest
 
 x, noise = np.random.default_rng(0).normal(size=(2, 600))
 X, y = x[:, None], np.sin(8 * x) + noise
-print(f"Median bandwidth: p = {HSICTest().fit(X, y).pvalue_:.2g}")
+print(f"Median bandwidth: p = {HSICTest(kernel='rbf').fit(X, y).pvalue_:.2g}")
+print(f"Default: p = {HSICTest().fit(X, y).pvalue_:.2g}")
 
 aggregated = AggregatedTest(HSICTest()).fit(X, y)
 print(f"Aggregated: p = {aggregated.pvalue_:.2g} with {aggregated.best_params_}")

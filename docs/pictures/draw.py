@@ -98,6 +98,11 @@ def diabetes():
     )
 
 
+def shape():
+    table = load_diabetes(as_frame=True).frame.rename(columns={"s3": "hdl"})
+    kt.ShapeDisplay.from_estimator(kt.HSICTest().fit(table[["bmi"]], table.hdl))
+
+
 def graph():
     table = load_diabetes(as_frame=True).data
     kt.DependenceGraphDisplay.from_estimator(kt.DependenceGraph().fit(table))
@@ -128,6 +133,7 @@ if __name__ == "__main__":
         autocorrelation,
         rotation,
         diabetes,
+        shape,
         graph,
         changed_values,
     ):
