@@ -30,7 +30,7 @@ CONCLUSIONS = {
     "granger_link": r"Linear.*p = 0\.[1-9].*waves: p = \S+e-.*wind: p = 0\.[1-9]",
     "weather_and_season": r"same day.*p = \S+e-.*other years.*p = 0\.[1-9]",
     "within_subjects": r"mood: overall p = 0\.00.*within 0\.[1-9].*within \S+e-",
-    "choosing_a_bandwidth": r"Median bandwidth: p = 0\.\d.*lt: p = \S+e-.*ed: p = \S+e-",
+    "choosing_a_bandwidth": r"bandwidth: p = 0\.\d.*Default: p = \S+e-.*ed: p = \S+e-",
     "currencies": r"Triangle: p = \S+e-.*control: p = (0\.(0[5-9]|[1-9])|1)",
     "mcmc_convergence": r"Correct chain: p = 0\.[1-9].*wrong mean: p = 0\.00",
     "model_residuals": r"Ljung-Box: p = 0\.(0[5-9]|[1-9]).*Verdict +Rejected",

@@ -123,11 +123,8 @@ class LagHSICTest(LagScanTest, TargetParameters, SeriesParameters):
             return "the link is spread over many lags, and none shows it on its own"
         if not self.best_lag_:
             return "the link is strongest at lag 0"
-        results = (
-            self.lags_,
-            np.array(record.matched or self.statistics_),
-            self.best_lag_,
-        )
+        statistics = np.array(record.matched or self.statistics_)
+        results = self.lags_, statistics, self.best_lag_
         lead = lead_in_words(record.names, *results, record.step)
         return f"the link is strongest when {lead}"
 

@@ -97,8 +97,8 @@ def listed_shapes(shapes: Any, pairs: Sequence[list], pvalues: Array) -> list[li
     listed: list[list] = []
     for k in np.argsort(pvalues, kind="stable").tolist():
         if shape := shapes[k]:
-            grid = shape.grid() if len(listed) < _MOST_GRIDS else None
-            listed.append([k, *pairs[k], shape.lag, shape.words, grid])
+            counts = shape.counts.tolist() if len(listed) < _MOST_GRIDS else None
+            listed.append([k, *pairs[k], shape.lag, shape.words, counts])
     return listed
 
 

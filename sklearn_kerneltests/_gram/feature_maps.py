@@ -28,15 +28,15 @@ def sums_of_squares(rows: Array) -> Array:
     return np.einsum("...j,...j->...", rows, rows)
 
 
-def pruning_cut(eigenvalues: Array) -> float:
+def pruning_cut(eigenvalues: Array, dropped: float = PRUNING) -> float:
     """The largest eigenvalue that can be dropped, with all below it, while they sum to
-    at most ``PRUNING`` of the trace.
+    at most that fraction of the trace.
     """
     ordered = np.sort(eigenvalues, axis=None)
     if not len(ordered):
         return 0.0
     running = np.cumsum(ordered)
-    count = np.searchsorted(running, PRUNING * running[-1], "right")
+    count = np.searchsorted(running, dropped * running[-1], "right")
     return float(ordered[count - 1]) if count else 0.0
 
 

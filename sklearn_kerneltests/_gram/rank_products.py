@@ -114,7 +114,8 @@ class RankProducts:
         # Each feature on the left meets a leading part of those on the right.
         for reach, run in groupby(self._weights.any(axis=0).sum(axis=1).tolist()):
             stop = start + len(list(run))
-            size = _IN_CACHE / (reach * width * n)
+            # Even long FFTs go several at a time, as they share vector registers.
+            size = max(_IN_CACHE / n, 16) / (reach * width)
             blocks += [(rows, reach) for rows in chunks(stop, size, start)]
             start = stop
         shared = self._left, spectra, self._weights, correlator

@@ -22,7 +22,7 @@ from .factored import (
     is_zero,
     tiled,
 )
-from .feature_maps import FeatureRows, pruning_cut, sums_of_squares
+from .feature_maps import PRUNING, FeatureRows, pruning_cut, sums_of_squares
 
 # FFTs of length n that cost as much as one diagonal of one kernel. It decides between
 # features and diagonals.
@@ -36,18 +36,20 @@ _IN_CACHE = 2**16
 _BLOCK_WIDTH, _BLOCKS_A_BATCH = 16, 4
 
 
-def shifted_inner(a: Gram, b: Gram) -> Array:
-    """T(c) for c = 0, ..., n - 1."""
+def shifted_inner(a: Gram, b: Gram, dropped: float = PRUNING) -> Array:
+    """T(c) for c = 0, ..., n - 1. The lightest pairs of features are left out, up to
+    the fraction ``dropped`` of the product of the traces.
+    """
     if is_zero(a) or is_zero(b):
         return np.zeros(a.n)
     if isinstance(a, Factored) and isinstance(b, Factored):
         if a.rank < b.rank:
-            return _backwards(shifted_inner(b, a))
+            return _backwards(shifted_inner(b, a, dropped))
         if is_streamed(a) or is_streamed(b):
             parts = (shifted_inner(p, q) for q in held_parts(b) for p in held_parts(a))
             return sum(parts, np.zeros(a.n))
         eigenvalues = np.outer(a.features.eigenvalues, b.features.eigenvalues)
-        needed = eigenvalues > pruning_cut(eigenvalues)
+        needed = eigenvalues > pruning_cut(eigenvalues, dropped)
         # For each feature of b, the number of leading features of a that it meets.
         reach = (needed * np.arange(1, a.rank + 1)[:, None]).max(axis=0)
         if features_pay(a, b, reach.sum()):

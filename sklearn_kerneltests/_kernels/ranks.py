@@ -32,13 +32,13 @@ _KEPT_ROWS = 2**16
 
 
 @lru_cache(maxsize=8)
-def rank_table(n: int, count: int, dtype: type = np.float64) -> Array:
-    """``_features_at`` the n ranks in rising order. Callers must not write to it."""
+def _kept(n: int, count: int, dtype: type) -> Array:
     return _features_at(np.arange(n), count, dtype)
 
 
 def _table(n: int, count: int, dtype: type) -> Array:
-    return (rank_table if n <= _KEPT_ROWS else rank_table.__wrapped__)(n, count, dtype)
+    """``_features_at`` the n ranks in rising order. Callers must not write to it."""
+    return (_kept if n <= _KEPT_ROWS else _kept.__wrapped__)(n, count, dtype)
 
 
 def _features_at(places: Array, count: int, dtype: type) -> Array:
@@ -61,9 +61,8 @@ class Ranks:
 
     def __init__(self, columns: Array) -> None:
         self.columns, (count, self.n) = columns, columns.shape
-        order, each = np.argsort(columns), np.arange(count)[:, None]
-        self._places = np.empty_like(order)
-        self._places[each, order] = np.arange(self.n)
+        self._places = np.empty(columns.shape, dtype=np.intp)
+        self._places[np.arange(count)[:, None], np.argsort(columns)] = np.arange(self.n)
         #: For each column that has ties, the place at which each of its values starts.
         self._starts: dict[int, Array] = {}
         ordered = np.sort(columns)

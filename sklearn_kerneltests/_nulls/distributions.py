@@ -171,9 +171,7 @@ def log_beyond_largest(
         return 0.0
     ties = np.count_nonzero(np.diff(top[:-1]) <= min(tolerance, mean / (10 * k)))
     top = top / mean
-    largest, observed = (
-        poisson_deviance(top[-2:], skewness) if top[0] >= 0 else top[-2:]
-    )
+    largest, observed = poisson_deviance(top[-2:], skewness * (top[0] >= 0))
     # Draws on a coarse lattice show little of the tail. So a tie counts as 2, the
     # scale of chi-square(1), which has the heaviest tail among sums of mean 1.
     spread = tuning.TAIL_WIDENING * max((top[1:-1] - top[0]).sum(), 2 * ties)

@@ -133,11 +133,8 @@ def _scored(
     scale = n_pairs * (norm / len(diagonal)) * (target.norm / target.gram.n)
     # A wiggly link must outscore noise, while a smooth one keeps the widest's value.
     matched = 0 if result.matched is None else result.matched / 2
-    scores = (
-        (np.maximum(statistics, matched) / scale).clip(0, 1)
-        if np.all(scale)
-        else 0 * statistics
-    )
+    scores = np.maximum(statistics, matched)
+    scores = (scores / scale).clip(0, 1) if np.all(scale) else 0 * scores
     if plan.wants_effects:
         of_x = GramScale.from_square(norm**2, diagonal)
         if len(lags):

@@ -6,9 +6,11 @@ from itertools import starmap
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from .._report.record import PairShape
 from .._report.words import name_in_words
+from .._utils.arrays import Array
 from .base import LITERAL, axes, fitted_test, point_to_warnings, set_title, short
 
 
@@ -81,7 +83,7 @@ class ShapeDisplay:
         record = vars(test)["_record_"] or {}
         wanted = () if of is None else of if isinstance(of, tuple | list) else (of,)
         for shape in starmap(PairShape, record.get("shapes", ())):
-            if shape.grid and {*map(name_in_words, wanted)} <= {shape.x, shape.y}:
+            if shape.counts and {*map(name_in_words, wanted)} <= {shape.x, shape.y}:
                 break
         else:
             raise ValueError(
@@ -90,7 +92,7 @@ class ShapeDisplay:
                 "numbers, fit HSICTest on them."
             )
         display = cls(
-            frequencies=np.array(shape.grid),
+            frequencies=_frequencies(np.array(shape.counts)),
             names=(shape.x, shape.y),
             title=shape.sentence() or "No plain shape is clear",
         ).plot(ax)
@@ -124,3 +126,15 @@ class ShapeDisplay:
         set_title(ax, self.title)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _frequencies(counts: Array) -> Array:
+    """As multiples of chance, smoothed until that leaves a standard error of about 0.2.
+
+    Tied rows were counted in one cell, which stands for all the ranks that they have.
+    """
+    n, x, y = counts.sum(), counts.sum(axis=1), counts.sum(axis=0)
+    middles = (np.arange(len(x)) + 0.5) / len(x) * n
+    rows, columns = (side.cumsum().searchsorted(middles) for side in (x, y))
+    ratios = (counts * n / np.outer(x, y).clip(1))[rows][:, columns]
+    return np.asarray(gaussian_filter(ratios, max((800 / n) ** 0.5, 0.8)))

@@ -43,8 +43,8 @@ class PairShape(NamedTuple):
     lag: int
     #: What stands between y and x in a sentence, such as "rises with"; or nothing.
     words: str
-    #: How frequent each pair of ranks is. Only the strongest links keep it.
-    grid: list[list[float]] | None
+    #: The pairs of ranks in each cell of a grid. Only the strongest links keep them.
+    counts: list[list[int]] | None
 
     def sentence(self) -> str:
         at_lag = f", at lag {self.lag}" * bool(self.lag)

@@ -19,6 +19,9 @@ from .base import Statistic, capped_rows
 from .grouped import centring_effect, created_by_centring
 from .rare_events import Margin, coincidence_skewness
 
+# The fraction of the traces that the draws of one test may leave out.
+_DROPPED = 3e-6
+
 
 class DegenerateVStatistic(Statistic):
     """sum_st core[s, t] / n = |sum_t xi_t|^2 / n, where xi has mean 0 under the null.
@@ -91,6 +94,17 @@ class HSIC(DegenerateVStatistic):
 
     def _shifts(self) -> Array:
         return shifted_inner(self._fixed, self._moving) / self.n_samples
+
+    def quick_shifts(self) -> Array:
+        """``shifts`` to about five digits, from the heavier pairs of features.
+
+        Those define a statistic of their own, so a rank among them is as valid. All are
+        then raised alike, until the first is the exact value. One shift can hold n
+        times the mean of what is left out, so a long series leaves out less.
+        """
+        n = self.n_samples
+        shifts = shifted_inner(self._fixed, self._moving, min(_DROPPED, 0.3 / n)) / n
+        return np.asarray(shifts + (self.observed - shifts[0]))
 
     def spaced_shifts(self, count: int) -> Array:
         """The value at ``count`` evenly spaced shifts, of which the first is 0."""

@@ -4,7 +4,6 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from .._utils.arrays import Array, renumbered
 
@@ -42,22 +41,8 @@ class Shape(NamedTuple):
         level, spread = (_turns(parts, v, inflation) for v in (y, np.square(y - 0.5)))
         words = _WORDS.get(level or spread, ("", ""))[not level]
         cells = (x * _CELLS).astype(int) * _CELLS + (y * _CELLS).astype(int)
-        counts = np.bincount(cells, minlength=_CELLS**2).astype("f4")
+        counts = np.bincount(cells, minlength=_CELLS**2)
         return Shape(words, counts.reshape(_CELLS, _CELLS), int(lag))
-
-    def grid(self) -> list[list[float]]:
-        """How frequent each pair of ranks is, as a multiple of chance; a row for each
-        rank of x. It is smoothed until chance leaves a standard error of about 0.2.
-        """
-        n, middles = self.counts.sum(), (np.arange(_CELLS) + 0.5) / _CELLS
-        x, y = self.counts.sum(axis=1), self.counts.sum(axis=0)
-        ratios = self.counts * n / np.outer(x, y).clip(1)
-        # Tied rows were counted in one cell, which stands for all the ranks that they
-        # have.
-        rows, columns = (side.cumsum().searchsorted(middles * n) for side in (x, y))
-        ratios = ratios[rows][:, columns]
-        smooth = gaussian_filter(ratios.astype(float), max((800 / n) ** 0.5, 0.8))
-        return list(smooth.round(3).tolist())
 
 
 def _turns(parts: Array, values: Array, inflation: float) -> tuple[float, ...]:
