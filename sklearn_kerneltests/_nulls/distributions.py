@@ -140,7 +140,7 @@ class EmpiricalDistribution(NullDistribution):
         def excess(value: float) -> float:
             return self.pvalue(value).log - math.log(level)
 
-        low = float(self.draws.min())
+        low = float(self._outside.min())  # Windows may all lie beyond those.
         step = float(self.draws.max()) - low
         for _ in range(40 if self.tail and step > 0 else 0):
             if excess(low + step) <= 0:
