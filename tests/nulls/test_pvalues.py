@@ -56,3 +56,9 @@ def test_corrections_agree_with_statsmodels(rng):
     pvalues = rng.random(15) ** 3
     for ours, theirs in [("holm", "holm"), ("fdr", "fdr_bh")]:
         assert_allclose(adjust(pvalues, ours), multipletests(pvalues, method=theirs)[1])
+
+
+def test_a_threshold_where_every_window_holds_the_largest_lag(rng):
+    windows, shifts = 9 + rng.random(50), rng.random(30)
+    null = EmpiricalDistribution(windows, "exponential", outside=shifts, n_top=20)
+    assert null.pvalue(null.threshold(0.05)).value == pytest.approx(0.05)
