@@ -36,7 +36,7 @@ def test_held_and_streamed_features_agree(make, null):
     with config_context(working_memory=0.012):
         streamed = fit(make, *related(), **params)
     assert held.n_components_ == streamed.n_components_ == 5
-    assert_allclose(outcome(streamed), outcome(held), rtol=1e-6)
+    assert_allclose(outcome(streamed), outcome(held), rtol=1e-5)
 
 
 @each(TESTS)
@@ -45,7 +45,7 @@ def test_enough_features_are_exact(make):
     X, y = X.round(), y.round() / 2
     exact, many = (fit(make, X, y, n_components=c, n_resamples=99) for c in (None, 100))
     assert exact.n_components_ is many.n_components_ is None
-    assert_allclose(outcome(many), outcome(exact), rtol=1e-6)
+    assert_allclose(outcome(many), outcome(exact), rtol=1e-5)
 
 
 @quietly

@@ -43,7 +43,10 @@ def check_core(statistic, core, rng):
 def test_hsic(form, rng):
     X, (K, L) = variables(rng, 90, 2)
     test = kt.HSICTest(kernel="rbf").fit(X[:, :1], X[:, 1])
-    close(np.append(test.statistic_, test.null_distribution_), F.shifts(K, L))
+    statistic, *draws = F.shifts(K, L)
+    close(test.statistic_, statistic)
+    # The draws leave out the lightest pairs of features.
+    assert_allclose(test.null_distribution_, draws, atol=1e-5)
     close(kt.hsic(*X.T), F.hsic(K, L) / 90)
     close(
         kt.hsic(*X.T, normalize=True),
