@@ -4,12 +4,12 @@ import sys as _sys
 from typing import Any as _Any
 
 from . import causal, datasets, exceptions
+from ._changes.estimator import ChangePointTest
 from ._data.pooling import pool_samples
 from ._drift.detector import DriftDetector
 from ._drift.results import DriftResult, DriftScan
 from ._estimators.aggregated import AggregatedTest
 from ._estimators.base import KernelTestResult as _KernelTestResult
-from ._estimators.change_points import ChangePointTest
 from ._estimators.conditional import (
     ConditionalHSICTest,
     GrangerTest,
@@ -35,7 +35,6 @@ from ._nulls.sampler import NullSampler
 from ._nulls.shift import Shift
 from ._nulls.sign_flips import SignFlips
 from ._nulls.wild_bootstrap import WildBootstrap
-from ._pickles import keep_stored_names as _keep_stored_names
 from ._plots.change_points import ChangePointDisplay
 from ._plots.drift import DriftDisplay
 from ._plots.graph import DependenceGraphDisplay
@@ -49,6 +48,7 @@ from ._report.summary import Summary
 from ._selection.lasso import HSICLasso
 from ._selection.selector import HSICSelector, hsic_scores
 from ._statistics.base import Statistic
+from ._stored.names import keep_stored_names as _keep_stored_names
 
 __version__ = "0.3.0"
 

@@ -56,6 +56,8 @@ def _assert_kept(loaded, raw, where):
             kept = getattr(loaded, key) if has_it else loaded.__getstate__()[key]
             _assert_kept(kept, value, f"{where}.{key}")
     elif isinstance(raw, dict):
+        if (position := raw.pop("time_column", None)) is not None and "nulls" in raw:
+            raw["set_aside"] = [position]
         for key, value in raw.items():
             _assert_kept(loaded[key], value, f"{where}[{key!r}]")
     elif isinstance(raw, list | tuple):

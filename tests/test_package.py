@@ -2,13 +2,11 @@
 
 import ast
 import inspect
-import re
 from pathlib import Path
 
 import pytest
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._constants import thresholds, tuning
 
 PUBLIC = [getattr(kt, name) for name in kt.__all__ if callable(getattr(kt, name))]
 MODULES = sorted(Path(kt.__file__).parent.rglob("*.py"))
@@ -56,10 +54,3 @@ def test_an_underscore_means_mine():
                 names = [] if is_own else [node.attr]
             trespasses += [(path.name, n) for n in {*names} - allowed if is_private(n)]
     assert not trespasses
-
-
-@pytest.mark.parametrize("module", [tuning, thresholds], ids=lambda m: m.__name__)
-def test_every_tuned_constant_is_used(module):
-    source = "".join(path.read_text(encoding="utf-8") for path in MODULES)
-    used = re.findall(rf"{module.__name__.rpartition('.')[2]}\.([A-Z_]+)\b", source)
-    assert set(used) == {name for name in vars(module) if name.isupper()}

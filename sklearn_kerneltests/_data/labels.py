@@ -13,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._utils.arrays import Array
+
+#: Up to this many distinct whole numbers in y are class labels. It is part of the API.
+MAX_CLASSES = 20
 
 NUMBERS = (Real, Decimal, np.bool_)
 DURATIONS = (datetime.timedelta, np.timedelta64)
@@ -122,7 +124,7 @@ def check_labels(codes: Array, levels: Array, where: str, categorical: bool) -> 
     examples = ", ".join(repr(str(level)) for level in levels[:3])
     if not categorical:
         sample = list(map(plain_label, levels[:: max(1, len(levels) // 50)]))
-        patterns = [_FRACTION, _WHOLE_OR_DATE][: 1 + (len(levels) > tuning.MAX_CLASSES)]
+        patterns = [_FRACTION, _WHOLE_OR_DATE][: 1 + (len(levels) > MAX_CLASSES)]
         numeric = [text for text in sample if any(p.fullmatch(text) for p in patterns)]
         if 2 * len(numeric) > len(sample):
             raise ValueError(
@@ -145,11 +147,11 @@ def check_labels(codes: Array, levels: Array, where: str, categorical: bool) -> 
 def is_class_like(column: Array) -> bool:
     """Whether a column holds up to 20 distinct whole numbers, some repeated."""
     head = column[:256]
-    if (head != np.round(head)).any() or len(np.unique(head)) > tuning.MAX_CLASSES:
+    if (head != np.round(head)).any() or len(np.unique(head)) > MAX_CLASSES:
         return False
     distinct = np.unique(column)
     whole = bool((distinct == np.round(distinct)).all())
-    return whole and len(distinct) <= min(tuning.MAX_CLASSES, len(column) - 1)
+    return whole and len(distinct) <= min(MAX_CLASSES, len(column) - 1)
 
 
 def thins_out(column: Array) -> bool:

@@ -7,11 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from .._constants import tuning
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
 from .layout import Data, Design, most_missing
 from .variable import Variable
+
+#: Granger's test is given at least so many of y's last innovations, if it has so many
+#: rows for each. With fewer, an effect seems to lead a cause with a curved past.
+GIVEN_INNOVATIONS, ROWS_PER_INNOVATION = 3, 25
+#: Under "auto" it tries so many lags, and the nearest has this share of alpha.
+GRANGER_LAGS, NEAREST_LAG_WEIGHT = 10, 0.75
+#: The deviance that a lag must gain, where a plain autoregression chooses its order.
+PAST_PENALTY = 3.0
 
 
 class _Lagged(NamedTuple):
@@ -39,8 +46,8 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
     scans = not len(asked)
     if scans:
         length = layout.n_rows if layout.units is None else layout.typical_unit_size
-        most = min(layout.n_rows // tuning.ROWS_PER_INNOVATION, length // 3)
-        reach = int(np.clip(most, 1, tuning.GRANGER_LAGS))
+        most = min(layout.n_rows // ROWS_PER_INNOVATION, length // 3)
+        reach = int(np.clip(most, 1, GRANGER_LAGS))
         asked = range(1, _order_of_past([target, *others], layout.units, reach) + 1)
     rows, past = rows_with_a_past(layout.n_rows, layout.units, asked)
     require_installed_memory(
@@ -57,9 +64,7 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
     if data.are_innovations and not target.is_label.all():
         numbers = target.select(np.flatnonzero(~target.is_label).tolist(), target.name)
         rows_a_column = int(numbers.complete[rows].sum()) // len(numbers.columns)
-        count = min(
-            tuning.GIVEN_INNOVATIONS, rows_a_column // tuning.ROWS_PER_INNOVATION
-        )
+        count = min(GIVEN_INNOVATIONS, rows_a_column // ROWS_PER_INNOVATION)
         nearest = _filled_lags(numbers, rows, layout.units, count)
         given += [part for part in nearest if part.lag not in asked]
     variables = [
@@ -97,9 +102,7 @@ def _order_of_past(
     ranks -= np.count_nonzero(~np.isnan(values), axis=0) / 2
     inputs = np.hstack([ranks, np.abs(ranks)])
     targets = ranks.T[: len(variables[0].columns)]
-    fits = (
-        autoregression(y, inputs, units, most, tuning.PAST_PENALTY) for y in targets
-    )
+    fits = (autoregression(y, inputs, units, most, PAST_PENALTY) for y in targets)
     return max(1, *(len(coefficients) for coefficients, _ in fits))
 
 
@@ -210,5 +213,5 @@ def lag_weights(count: int) -> Array:
     falling as one over the lag.
     """
     others = 1 / np.arange(2, count + 1)
-    rest = (1 - tuning.NEAREST_LAG_WEIGHT) * (count > 1)
+    rest = (1 - NEAREST_LAG_WEIGHT) * (count > 1)
     return np.append(1 - rest, rest * others / (others.sum() or 1))

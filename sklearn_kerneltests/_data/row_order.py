@@ -3,9 +3,27 @@
 import numpy as np
 from scipy import fft
 
-from .._constants import tuning
 from .._utils.arrays import Array, chunks
 from .labels import is_class_like
+
+#: The columns of a variable that are searched for a period or for steps.
+ORDER_COLUMNS = 64
+#: With more columns than the first, only so many values are searched for a period.
+PERIOD_FEW_COLUMNS, PERIOD_VALUES = 3, 2**22
+#: A column is periodic if its mean squared change over a period is under this fraction
+#: of that between unrelated rows. Higher sends smooth series to the weaker rotation.
+PERIOD_MISMATCH = 0.05
+#: Shorter series, and fewer spikes, repeat by chance; so the first must match closer.
+PERIOD_ROWS, PERIOD_SPIKES = 200, 3.9
+#: A step under noise is this many median absolute changes: about 5 standard deviations.
+STEP_JUMP = 7.5
+#: Between steps, the changes must correlate below this: -1/2 is noise, and 0 a walk.
+STEP_NOISE_CORRELATION = -0.35
+#: More runs of one row mean isolated events. Shared steps must have this z-score.
+STEP_SINGLE_ROWS, STEP_Z = 0.4, 4.0
+#: A monotone column was sorted if its spacings are this ragged. Those of a sorted
+#: sample have 1/2. Lower takes growing totals for sorted rows.
+RAGGED_SPACINGS = 0.4
 
 # Most series show within this many rows that they are not sorted. It saves time only.
 _HEAD = 32
@@ -21,9 +39,9 @@ def arrangement(values: Array, is_label: Array, present: Array | None) -> str | 
         return None
     if _is_monotone(values) or _in_runs(values, is_label):
         return "sorted"
-    values = values[:, : tuning.ORDER_COLUMNS]
-    if present is None and values.shape[1] > tuning.PERIOD_FEW_COLUMNS:
-        values = values[: tuning.PERIOD_VALUES // values.shape[1]]
+    values = values[:, :ORDER_COLUMNS]
+    if present is None and values.shape[1] > PERIOD_FEW_COLUMNS:
+        values = values[: PERIOD_VALUES // values.shape[1]]
     blocks = chunks(values.shape[1], 2**18 / len(values))
     repeats = any(_are_periodic(values[:, block], present).any() for block in blocks)
     return "periodic" if repeats else None
@@ -63,7 +81,7 @@ def is_sorted_sample(column: Array) -> bool:
     sums = spacings[1:] + spacings[:-1]
     ratios = np.diff(spacings)[sums > 0] / sums[sums > 0]
     is_grid = len(ratios) >= _HEAD and np.count_nonzero(np.diff(ratios > 0)) <= 2
-    return bool(is_grid or np.abs(ratios).sum() > tuning.RAGGED_SPACINGS * len(ratios))
+    return bool(is_grid or np.abs(ratios).sum() > RAGGED_SPACINGS * len(ratios))
 
 
 def run_starts(values: Array) -> Array:
@@ -104,11 +122,11 @@ def _are_periodic(values: Array, present: Array | None = None) -> Array:
         _changes(series) if present is None else _changes_with_gaps(series, present)
     )
     # Short series come close by chance, so they must repeat more exactly.
-    tolerance = tuning.PERIOD_MISMATCH * min(1, n / tuning.PERIOD_ROWS) ** 3
+    tolerance = PERIOD_MISMATCH * min(1, n / PERIOD_ROWS) ** 3
     repeats = (changes < tolerance * 2 * total * pairs / n).any(axis=1)
     # For k equal spikes, (sum x^2)^2 / sum x^4 is k.
     fourth = np.square(np.square(series[repeats])).sum(axis=1)
-    repeats[repeats] = total[repeats, 0] ** 2 > tuning.PERIOD_SPIKES * fourth
+    repeats[repeats] = total[repeats, 0] ** 2 > PERIOD_SPIKES * fourth
     return np.asarray(repeats)
 
 
@@ -130,7 +148,7 @@ def _changes(series: Array) -> tuple[Array, Array]:
         for part in (series, series[:, ::-1])
     )
     # In a long series a repeat need not be exact, and single precision is enough.
-    is_long = n >= tuning.PERIOD_ROWS
+    is_long = n >= PERIOD_ROWS
     spectrum = fft.rfft(series.astype("f4") if is_long else series, length)
     products = fft.irfft(spectrum * spectrum.conj(), length)[:, first : last + 1]
     total = np.einsum("ij,ij->i", series, series)[:, None]
@@ -153,7 +171,7 @@ def step_rows(values: Array, is_label: Array) -> list[Array]:
     """For each column that keeps a level for runs of rows, as monthly values do when
     they are filled to days, the rows on which a new level starts.
     """
-    blocks = chunks(min(values.shape[1], tuning.ORDER_COLUMNS), 2**22 / len(values))
+    blocks = chunks(min(values.shape[1], ORDER_COLUMNS), 2**22 / len(values))
     return [
         rows
         for block in blocks
@@ -168,13 +186,13 @@ def _step_rows(values: Array, is_label: Array) -> list[Array]:
     # Steps under a little noise are a few changes that dwarf all the others.
     sizes = np.abs(changes)
     mean_size = (sizes / sizes.shape[1]).sum(axis=1)
-    has_jumps = sizes.max(axis=1) / tuning.STEP_JUMP > mean_size
+    has_jumps = sizes.max(axis=1) / STEP_JUMP > mean_size
     found = []
     for j in np.flatnonzero(is_exact | (has_jumps & ~is_label)):
         rows = np.flatnonzero(changes[j]) if is_exact[j] else _jumps(changes[j])
         # Isolated events also leave long runs, but every second run is a single row.
         single_rows = np.sum(np.diff(rows) == 1)
-        if len(rows) and single_rows <= tuning.STEP_SINGLE_ROWS * (len(rows) + 1):
+        if len(rows) and single_rows <= STEP_SINGLE_ROWS * (len(rows) + 1):
             found.append(rows + 1)
     return found
 
@@ -182,9 +200,9 @@ def _step_rows(values: Array, is_label: Array) -> list[Array]:
 def _jumps(changes: Array) -> Array:
     """The large changes, if between them there is only noise about a level."""
     sizes = np.abs(changes)
-    is_jump = sizes / tuning.STEP_JUMP > np.median(sizes)
+    is_jump = sizes / STEP_JUMP > np.median(sizes)
     rest = np.where(is_jump, 0, changes) / sizes[~is_jump].max()
-    is_noise = rest[1:] @ rest[:-1] < tuning.STEP_NOISE_CORRELATION * (rest @ rest)
+    is_noise = rest[1:] @ rest[:-1] < STEP_NOISE_CORRELATION * (rest @ rest)
     return np.flatnonzero(is_jump & is_noise)
 
 
@@ -203,4 +221,4 @@ def _coincide(a: Array, b: Array, n_rows: int) -> bool:
     by_chance = len(a) * len(b) / n_rows
     # Two binary series on one grid share half of their changes.
     is_common = 3 * shared >= min(len(a), len(b))
-    return is_common and shared > by_chance + tuning.STEP_Z * np.sqrt(by_chance) + 2
+    return is_common and shared > by_chance + STEP_Z * np.sqrt(by_chance) + 2

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from .._constants import tuning
 from .._utils.arrays import Array, order_statistic
 from .dates import Dates
+
+#: Dates take even steps if over this share of their distances are whole steps. Absent
+#: ones become gaps, unless they are so many for each row that hardly any has a past.
+EVEN_STEPS, ABSENT_DATES_A_ROW = 0.95, 4
 
 _HOUR = np.timedelta64(1, "h")
 # Steps that have a name, by their unit in NumPy's calendar and how many of it.
@@ -72,7 +75,7 @@ def _on_grid(ticks: Array) -> tuple[Array, int] | None:
     short = distances[distances < 1.5 * order_statistic(distances, 0.1)]
     step = int(order_statistic(short, 0.5))
     counts = np.maximum(np.rint(distances / step), 1)
-    is_even = np.mean(np.abs(distances / step - counts) < 0.2) > tuning.EVEN_STEPS
+    is_even = np.mean(np.abs(distances / step - counts) < 0.2) > EVEN_STEPS
     return (np.append(0, counts.cumsum()).astype(np.int64), step) if is_even else None
 
 

@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._constants import tuning
 from .._report.words import column_in_words, counted, joined
 from .._utils.arrays import Array
 from .._utils.validation import check_choice
 from .dates import Dates, date_in_words, find_dates
 from .layout import Layout
-from .steps import coarsest_unit, places_in_time, ticks_of
+from .steps import ABSENT_DATES_A_ROW, coarsest_unit, places_in_time, ticks_of
 from .table import Table
 from .units import unit_codes, unit_table
+
+#: Absent dates are still gaps if this share of the rows repeat the date before.
+REPEATED_DATES = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,12 +266,12 @@ def _with_gaps(
     codes = np.zeros(len(places), dtype=int) if units is None else units
     by_unit = np.lexsort([places, codes])
     steps = np.where(np.diff(codes[by_unit]), 1, np.diff(places[by_unit]))
-    if np.mean(steps == 0) > tuning.REPEATED_DATES:  # A row is no step in time.
+    if np.mean(steps == 0) > REPEATED_DATES:  # A row is no step in time.
         return order, "row"
     # No lag reaches across a gap that is as long as the data.
     positions = np.append(0, steps.clip(1, len(places)).cumsum())
     n_absent = int(positions[-1]) + 1 - len(places)
-    if n_absent > tuning.ABSENT_DATES_A_ROW * len(places):
+    if n_absent > ABSENT_DATES_A_ROW * len(places):
         return order, "row"
     if n_absent:
         notes.append(f"Absent dates are gaps: there are {n_absent:,}.")

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constants import tuning
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust, deciding
 from .._statistics.missing_shares import log_pvalue_of_shares
@@ -15,6 +14,9 @@ from .feature_summary import BLOCK, Moments, Timing, moments
 from .null import Baseline, batch_pvalue
 from .reference import Reference
 from .rows import Rows, Sample, fingerprints
+
+#: Such values get this weight of their column's alpha, on top of it.
+OUT_OF_RANGE_WEIGHT = 0.2
 
 
 class BatchResult(NamedTuple):
@@ -173,4 +175,4 @@ def _chance_of(is_outside: Array, baseline: Baseline, units: Array | None) -> PV
         n_runs = np.count_nonzero(np.diff(is_outside * 1, prepend=0) > 0)
         count = max(n_runs, count / baseline.clustering)
     fraction = len(is_outside) / (len(is_outside) + baseline.n)
-    return PValue(1 / tuning.OUT_OF_RANGE_WEIGHT, float(count * np.log(fraction)))
+    return PValue(1 / OUT_OF_RANGE_WEIGHT, float(count * np.log(fraction)))

@@ -5,7 +5,6 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._constants import tuning
 from .._data.calendar import read_cycles, season_in_words
 from .._data.dates import require_dates
 from .._data.table import Table
@@ -19,10 +18,11 @@ from .._estimators.kernel_estimator import (
 )
 from .._estimators.parameters import VerdictParameters
 from .._kernels.parameters import KernelChoice
-from .._report.record import NOT_RECORDED, Record
+from .._pipeline.parts import MIN_REFERENCE_ROWS
+from .._report.record import Record
 from .._statistics.profiles import Profile
 from .._statistics.shift_size import LARGEST_SHIFT, LARGEST_TOLERANCE, checked_tolerance
-from .._time_series.table_season import is_automatic, shown_cycles
+from .._time.table_season import is_automatic, shown_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings
@@ -45,7 +45,7 @@ from .reference import Reference
 from .results import DriftResult, DriftScan
 from .rows import Rows, Sample
 from .scanning import scan_windows
-from .schema import Schema
+from .schema import DRIFT_FEATURES, Schema
 from .seasons import ReferenceSeason, fit_season
 from .windows import are_counts, calendar_windows, windows_of_rows
 
@@ -117,9 +117,6 @@ class DriftDetector(KernelEstimator, VerdictParameters):
     __metadata_request__fit = {"groups": False}
     __metadata_request__score = {"groups": False, "sample_weight": None}
 
-    # ``_known_`` holds the fields of ``KnownUnits``, and the reference within them.
-    _later_results = ["_warnings_", "_profile_", "_season_", "_known_"]
-
     kernel: Any = "adaptive"
     tolerance: float = 0.0
     season: Any = "auto"
@@ -150,7 +147,7 @@ class DriftDetector(KernelEstimator, VerdictParameters):
         by_column, with_gaps = choice.name == "adaptive", options.includes
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             X = check_columns(draft, X, reset=True)
-            table = Table(X, "X", min_rows=tuning.MIN_REFERENCE_ROWS)
+            table = Table(X, "X", min_rows=MIN_REFERENCE_ROWS)
             stream = read_reference(table, options)
             require_reference(stream, by_column=by_column)
             schema, rows = stream.schema, stream.rows
@@ -166,7 +163,7 @@ class DriftDetector(KernelEstimator, VerdictParameters):
                 )
                 stream = stream._replace(rows=rows)
             training = Training(rows, stream.variable(as_new), season)
-            count = self.n_components or tuning.DRIFT_FEATURES
+            count = self.n_components or DRIFT_FEATURES
             reference = fit_reference(training, choice, count, with_gaps=with_gaps)
             draft._known_ = None
             if fitted := fit_known_units(stream, training):
@@ -212,7 +209,7 @@ class DriftDetector(KernelEstimator, VerdictParameters):
             record = self._record(reference, stream, rows)
             size, interval = measure_batch(reference, compared, samples, record)
             profile = Profiler.of(stream, reference.by_column, season).profile()
-        record.warnings = self._with_earlier(warnings)
+        record.warnings = [*self._warnings_, *warnings]
         pvalues = compared.column_pvalues
         result = DriftResult(
             statistic=compared.statistic,
@@ -286,7 +283,7 @@ class DriftDetector(KernelEstimator, VerdictParameters):
             scan = scan_windows(
                 reference, stream, rows, windows, window, profiler, record
             )
-        record.warnings = self._with_earlier(warnings)
+        record.warnings = [*self._warnings_, *warnings]
         scan.keep(record)
         return scan
 
@@ -304,12 +301,7 @@ class DriftDetector(KernelEstimator, VerdictParameters):
         )
         if tolerance := self._tolerance(reference.choice):
             reference = replace(reference, tolerance=tolerance)
-        if reference.relative_bandwidth is not None:
-            return reference
-        choice = column_kernel_choice(self).as_adaptive
-        if choice.uses_median and not choice.params:
-            return replace(reference, relative_bandwidth=choice.scale)
-        if tolerance:
+        if tolerance and reference.relative_bandwidth is None:
             raise ValueError(
                 "This detector was fitted by a version that did not record how its "
                 "bandwidth compares with the data. Fit it again to use tolerance."
@@ -352,11 +344,6 @@ class DriftDetector(KernelEstimator, VerdictParameters):
             by_column=reference.by_column and bool((is_used & ~rows.is_complete).any()),
         )
 
-    def _with_earlier(self, warnings: list[str]) -> list[str]:
-        """The reference's warnings bear on every result, so they are repeated."""
-        earlier = [NOT_RECORDED] if self._warnings_ is None else self._warnings_
-        return [*earlier, *warnings]
-
     def _options(self, groups: Any) -> ReadOptions:
         owner = type(self).__name__
         return ReadOptions(owner, groups, self.nan_policy, may_include=True)
@@ -371,11 +358,6 @@ class DriftDetector(KernelEstimator, VerdictParameters):
                 "new rows, or for neither."
             )
         return stream
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_schema_" in state:
-            state = {**state, "_schema_": Schema.upgraded(state["_schema_"])}
-        super().__setstate__(state)
 
 
 def _compare(

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import fft
 
-from .._constants import thresholds
 from .._data.layout import Layout
 from .._data.variable import Variable
 from .._kernels.bound_kernel import BoundKernel
@@ -15,7 +14,8 @@ from .._pipeline.diagnostics.panel import panel_sign, panel_warning
 from .._pipeline.diagnostics.stationarity import drifts
 from .._report.words import joined
 from .._statistics.rare_events import is_sparse
-from .._time_series.autocorrelation import autocorrelation_time, cosine_power
+from .._time.autocorrelation import autocorrelation_time, cosine_power
+from .._time.table_season import SHORT_SERIES
 from .._utils.arrays import Array
 from .._utils.validation import warn
 from ..exceptions import (
@@ -28,6 +28,14 @@ from .null import Baseline
 from .reading import Stream
 from .reference import Reference
 from .rows import Rows
+
+#: Fewer units cannot show how much units differ.
+REFERENCE_UNITS = 6
+#: A reference is short if its eight lowest cosines hold this fraction of its variance,
+#: and it has fewer effective rows than this.
+REFERENCE_SLOW_VARIANCE, REFERENCE_EFFECTIVE_ROWS = 0.3, 20
+#: With fewer runs of events, a reference cannot show how long they get.
+MIN_REFERENCE_RUNS = 5
 
 
 def diagnose_reference(stream: Stream, reference: Reference) -> None:
@@ -44,17 +52,17 @@ def diagnose_reference(stream: Stream, reference: Reference) -> None:
 
 
 def _check_units(layout: Layout) -> Warning | None:
-    if layout.n_units >= thresholds.REFERENCE_UNITS:
+    if layout.n_units >= REFERENCE_UNITS:
         return None
     return ResolutionWarning(
         f"The reference has {layout.n_units} units, too few to show how much units "
-        f"differ. Use at least {thresholds.REFERENCE_UNITS}."
+        f"differ. Use at least {REFERENCE_UNITS}."
     )
 
 
 def _check_columns(stream: Stream, reference: Reference) -> Warning | None:
     n = int(reference.used(stream.rows).sum())
-    if n < thresholds.SHORT_SERIES:
+    if n < SHORT_SERIES:
         return SerialDependenceWarning(
             f"A reference of {n} rows is too short to show their autocorrelation, "
             "so the p-values may be far off. Use a longer one."
@@ -65,7 +73,7 @@ def _check_columns(stream: Stream, reference: Reference) -> Warning | None:
             reference.maps[len(reference.tables) + j], stream.rows
         )
         n, column = int(kept.sum()), variable.column(j).take(kept)
-        if found.keeps_season or n < thresholds.SHORT_SERIES or not column.varies[0]:
+        if found.keeps_season or n < SHORT_SERIES or not column.varies[0]:
             continue
         name, rows = f"column {variable.columns[j]!r}", slice(0, n)
         kernel = BoundKernel(KernelChoice(), column).build_default()
@@ -73,9 +81,9 @@ def _check_columns(stream: Stream, reference: Reference) -> Warning | None:
         if any(map(drifts, powers)):
             drifting.append(name)
         # A fast cycle's autocorrelation never fades, but the reference has many turns.
-        elif powers[0][1:9].sum() > thresholds.REFERENCE_SLOW_VARIANCE:
+        elif powers[0][1:9].sum() > REFERENCE_SLOW_VARIANCE:
             count = n / autocorrelation_time(kernel, rows)
-            if count < thresholds.REFERENCE_EFFECTIVE_ROWS:
+            if count < REFERENCE_EFFECTIVE_ROWS:
                 counts[name] = count
     if drifting:
         return NonStationarityWarning(
@@ -114,7 +122,7 @@ def check_episodes(
     units, the events of one unit are a run.
     """
     runs = [_runs(reference.baseline_of(j)) for j in range(len(columns))]
-    with_few_runs = [j for j, k in enumerate(runs) if k < thresholds.MIN_REFERENCE_RUNS]
+    with_few_runs = [j for j, k in enumerate(runs) if k < MIN_REFERENCE_RUNS]
     if not with_few_runs:
         return
     for rows in drifted:

@@ -8,11 +8,15 @@ import numpy as np
 from scipy import fft
 from scipy.sparse import csc_array
 
-from .._constants import tuning
 from .._statistics.rare_events import is_sparse
-from .._time_series.correlation import lagged_sums
-from .._time_series.cosines import cosine_transform, cosine_transform_by
+from .._time.autocorrelation import AUTOCORRELATION_ROWS
+from .._time.spectrum import MAX_COSINES
 from .._utils.arrays import Array, Index, chunks, random_rows
+from .._utils.fourier import cosine_transform, cosine_transform_by, lagged_sums
+
+#: A batch takes its variance from autocorrelations if the reference is so many times as
+#: long, and it has at most so many rows. Otherwise the lowest frequencies give it.
+DRIFT_SHORT_BATCH_RATIO, DRIFT_MAX_LAG = 8, 1024
 
 #: Gives the features of some rows, a row for each.
 Read = Callable[[Index], Array]
@@ -96,18 +100,18 @@ def moments(read: Read, n: int, centre: Array) -> Moments:
 
 def held_if_short(read: Read, n: int) -> Read:
     """Then the features are made only once."""
-    return read(slice(0, n)).__getitem__ if n <= tuning.AUTOCORRELATION_ROWS else read
+    return read(slice(0, n)).__getitem__ if n <= AUTOCORRELATION_ROWS else read
 
 
 def summarise_features(read: Read, n: int, units: Array | None) -> FeatureSummary:
     """In one pass. The fourth moment is about the mean of a sample of the rows, which
     is all of them unless they are many.
     """
-    centre = read(random_rows(n, tuning.AUTOCORRELATION_ROWS)).mean(axis=0)
+    centre = read(random_rows(n, AUTOCORRELATION_ROWS)).mean(axis=0)
     sums = _Sums(read, centre)
     if units is None:
         coefficients = _in_time(sums.read, n)
-        recent = read(slice(max(n - tuning.AUTOCORRELATION_ROWS, 0), n))
+        recent = read(slice(max(n - AUTOCORRELATION_ROWS, 0), n))
         correlations, unit_size = _autocorrelations(recent), None
         clustering = _clustering(recent, correlations)
     else:
@@ -143,8 +147,8 @@ def beside_waves(summary: FeatureSummary, basis: Read) -> FeatureSummary:
 
 def _in_time(read: Read, n: int) -> Array:
     """The cosine coefficients from 1 on, a row each."""
-    count = min(tuning.MAX_COSINES, n)
-    if n <= tuning.AUTOCORRELATION_ROWS:
+    count = min(MAX_COSINES, n)
+    if n <= AUTOCORRELATION_ROWS:
         return np.asarray(
             cosine_transform(read(slice(0, n)).T, count).T[1:] / np.sqrt(n)
         )
@@ -181,7 +185,7 @@ def _across_units(read: Read, units: Array) -> tuple[Array, float]:
     # In a fixed random order, no sorting of the units can pass for a trend. A few
     # large units hold less information than their number.
     order = np.random.default_rng(0).permutation(len(sizes))
-    count = min(max(round(n / unit_size), 2), tuning.MAX_COSINES)
+    count = min(max(round(n / unit_size), 2), MAX_COSINES)
     coefficients = fft.dct(offsets[order], axis=0, norm="ortho")[1:count]
     return coefficients * np.sqrt((len(sizes) - 1) / n), unit_size
 
@@ -197,9 +201,9 @@ def _clustering(series: Array, correlations: Array) -> float:
 def _autocorrelations(series: Array) -> Array:
     """rho(h) from lag 0 on, for features of shape (n, n_features)."""
     count = len(series)
-    length = fft.next_fast_len(len(series) + tuning.DRIFT_MAX_LAG, real=True)
+    length = fft.next_fast_len(len(series) + DRIFT_MAX_LAG, real=True)
     products = lagged_sums((series - series.mean(axis=0)).T, length)
-    lags = np.arange(max(min(tuning.DRIFT_MAX_LAG, count // 8), 1))
+    lags = np.arange(max(min(DRIFT_MAX_LAG, count // 8), 1))
     if products[0] <= _ROUNDING * np.vdot(series, series):
         return 1.0 * (lags == 0)
     return np.asarray(products[lags] / products[0] * count / (count - lags))

@@ -8,7 +8,6 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.blas import dtrmm
 
-from .._constants import tuning
 from .._data.variable import Variable
 from .._gram.nystroem import choose_landmarks
 from .._kernels.bandwidth import distance_quantiles
@@ -19,6 +18,19 @@ from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import NumberScale, label_vectors
 from .._utils.arrays import Array
 from .schema import UNSEEN_CODES
+
+#: A number is clipped at so many standard deviations of its arcsinh scale, so that one
+#: wild value cannot widen the null until it hides a shift of all the others.
+DRIFT_CLIP = 12.0
+#: A number is also a feature itself, weighted by this times the squared bandwidth. That
+#: sharpens a shift, and tells a far value from a rare one. Higher blunts other changes.
+DRIFT_LINEAR_WEIGHT = 0.35
+#: A table's narrow bandwidth: this quantile of the distances, and at most this multiple
+#: of their median. Narrower sees finer changes, and needs more landmarks.
+DRIFT_NARROW_QUANTILE, DRIFT_NARROW_RATIO = 0.04, 0.5
+#: A number is out of range if, on that scale, it is so many times as far from the
+#: median as the reference's furthest. Lower is reached by chance, in a heavy tail.
+OUT_OF_RANGE_RATIO = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +70,7 @@ class ColumnMap:
         values = column.values[:, 0]
         scale = NumberScale.of(values)
         furthest = np.abs(scale.apply(np.array([values.min(), values.max()]))).max()
-        limit = tuning.OUT_OF_RANGE_RATIO * float(furthest)
+        limit = OUT_OF_RANGE_RATIO * float(furthest)
         return ColumnMap(scale=astuple(scale), limit=limit)
 
     def is_outside(self, values: Array) -> Array:
@@ -78,7 +90,7 @@ class ColumnMap:
         """On the column's own scale."""
         if self.scale is not None:
             scaled = NumberScale(*self.scale).apply(values)
-            return scaled.clip(-tuning.DRIFT_CLIP, tuning.DRIFT_CLIP)
+            return scaled.clip(-DRIFT_CLIP, DRIFT_CLIP)
         if self.n_labels is not None:
             return _vectors(self.n_labels, self.is_complete)[values.astype(int)]
         return np.asarray(np.sqrt(2) * self.is_outside(values)[:, None])
@@ -98,7 +110,7 @@ class ColumnMap:
         np.exp(np.maximum(exponents, -50, out=exponents), out=exponents)
         features = np.empty((len(grid) + 1, len(points)))
         np.matmul(mixing.T, exponents, out=features[:-1])
-        features[-1] = tuning.DRIFT_LINEAR_WEIGHT * bandwidth**2 * points[:, 0]
+        features[-1] = DRIFT_LINEAR_WEIGHT * bandwidth**2 * points[:, 0]
         return features.T
 
 
@@ -187,8 +199,8 @@ def adaptive_maps(
         return _table_map(points, kernel, count, *view)  # type: ignore[arg-type]
 
     scaled = _view(held_out, columns, None, None)
-    median, narrow = distance_quantiles(scaled, [0.5, tuning.DRIFT_NARROW_QUANTILE])
-    narrow = min(narrow, tuning.DRIFT_NARROW_RATIO * median)
+    median, narrow = distance_quantiles(scaled, [0.5, DRIFT_NARROW_QUANTILE])
+    narrow = min(narrow, DRIFT_NARROW_RATIO * median)
     maps = [at(scaled, median), at(scaled, narrow)]
     whitening = whitening_matrix(scaled)
     if whitening is not None:
@@ -245,7 +257,7 @@ def _on_own_scales(values: Array, columns: Sequence[ColumnMap]) -> Array:
     numeric = [j for j, column in enumerate(columns) if column.scale is not None]
     scales = np.reshape([columns[j].scale for j in numeric], (-1, 3)).T
     numbers = NumberScale(*scales).apply(values[:, numeric])[:, 0]
-    numbers = numbers.clip(-tuning.DRIFT_CLIP, tuning.DRIFT_CLIP)
+    numbers = numbers.clip(-DRIFT_CLIP, DRIFT_CLIP)
     if len(numeric) == len(columns):
         return numbers
     each = iter(numbers.T)

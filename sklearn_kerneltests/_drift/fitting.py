@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.variable import Variable
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice
+from .._pipeline.parts import MIN_REFERENCE_ROWS, MISSING_WEIGHT
 from .._statistics.missing_shares import run_inflation
-from .._time_series.wave_basis import WaveBasis
+from .._time.spectrum import MAX_COSINES
+from .._time.wave_basis import MOVED_SEASON_WEIGHT, WaveBasis
 from .._utils.arrays import Array, renumbered
 from .._utils.parallel import map_batches
 from .feature_summary import (
@@ -24,10 +25,19 @@ from .feature_summary import (
     unit_sums,
 )
 from .features import ColumnMap, TableMap, adaptive_maps, chosen_map
-from .null import fit_baselines
+from .null import DRIFT_AXES, fit_baselines
 from .reference import Reference, feature_maps, less_offsets, reader
 from .rows import Map, Rows, Sample, fingerprints
-from .seasons import FeatureSeason, ReferenceSeason
+from .seasons import (
+    HELD_OUT_FRACTION,
+    MAX_HELD_OUT,
+    MIN_HELD_OUT,
+    FeatureSeason,
+    ReferenceSeason,
+)
+
+#: at this weight of alpha.
+DRIFT_FINE_WEIGHT = 0.25
 
 #: It takes so many to show how much units differ.
 FEWEST_UNITS = 3
@@ -43,7 +53,7 @@ class Training(NamedTuple):
 def are_enough(kept: Array, units: Array | None) -> bool:
     """Whether those rows can be a reference."""
     has_units = units is None or len(np.unique(units[kept])) >= FEWEST_UNITS
-    return bool(has_units and np.count_nonzero(kept) >= tuning.MIN_REFERENCE_ROWS)
+    return bool(has_units and np.count_nonzero(kept) >= MIN_REFERENCE_ROWS)
 
 
 def fit_reference(
@@ -62,14 +72,14 @@ def fit_reference(
     for j, found in enumerate(season.columns if season else ()):
         columns[j] = replace(columns[j], keeps_season=found.is_kept_by_values)
     is_held_out = _held_out(rows)
-    firsts = np.flatnonzero(is_held_out)[: tuning.MAX_HELD_OUT]
+    firsts = np.flatnonzero(is_held_out)[:MAX_HELD_OUT]
     tables, weights = _tables(training, firsts, columns, choice, n_components)
     modulated = _modulated(feature_maps(columns, tables, with_gaps), season, untested)
     extras = [
         weight / count
         for weight, count in [
-            (tuning.MISSING_WEIGHT, width * with_gaps),
-            (tuning.MOVED_SEASON_WEIGHT, len(modulated)),
+            (MISSING_WEIGHT, width * with_gaps),
+            (MOVED_SEASON_WEIGHT, len(modulated)),
         ]
         for _ in range(count)
     ]
@@ -124,7 +134,7 @@ def _held_out(rows: Rows) -> Array:
     complete = rows.is_complete
     if not are_enough(complete, rows.units):
         return np.zeros(len(rows), dtype=bool)
-    count = min(int(tuning.HELD_OUT_FRACTION * complete.sum()), tuning.MAX_HELD_OUT)
+    count = min(int(HELD_OUT_FRACTION * complete.sum()), MAX_HELD_OUT)
     if rows.units is None:
         return np.asarray(complete & (complete.cumsum() <= count))
     units, sizes = np.unique(rows.units[complete], return_counts=True)
@@ -150,8 +160,8 @@ def _tables(
         table = chosen_map(_only(variable, rows.is_complete), points, choice, count)
         return [table], [1.0] + [0.0] * width
     if width == 1:
-        return [], [1 - tuning.DRIFT_FINE_WEIGHT, tuning.DRIFT_FINE_WEIGHT]
-    if len(points) < tuning.MIN_HELD_OUT:
+        return [], [1 - DRIFT_FINE_WEIGHT, DRIFT_FINE_WEIGHT]
+    if len(points) < MIN_HELD_OUT:
         return [], [1.0] * width
     tables = adaptive_maps(points, columns, choice.scale, count)
     # They see only the complete rows, and so deserve only that share of their weight.
@@ -167,7 +177,7 @@ def _summarise(
     if feature_map.column is None:
         kept = kept & ~is_held_out
     if not kept.any():  # It is never tested, so any constant will do.
-        n = tuning.MIN_REFERENCE_ROWS
+        n = MIN_REFERENCE_ROWS
         units = None if rows.units is None else np.arange(n)
         return summarise_features(np.ones((n, 1)).__getitem__, n, units), None, None
     sample = feature_map.sample(rows, kept)
@@ -176,7 +186,7 @@ def _summarise(
     read = reader(feature_map, None, sample)
     if feature_map.is_of_gaps and units is None and not sample.inputs.any():
         # A constant is summarised by as many rows as there are cosines.
-        few = min(n, tuning.MAX_COSINES)
+        few = min(n, MAX_COSINES)
         return replace(summarise_features(read, few, None), n=n), None, None
     read = held_if_short(read, n)
     harmonics = season.harmonics_for(feature_map) if season else np.empty(0)
@@ -202,7 +212,7 @@ def _summarise(
         feature_map.is_of_gaps or reference.columns[j].keeps_season
     )
     of_features = of_features.with_spread(
-        residuals, terms, summary.mean, n_axes=tuning.DRIFT_AXES * is_kept
+        residuals, terms, summary.mean, n_axes=DRIFT_AXES * is_kept
     )
     if feature_map.is_extra:
         return summary, of_features, offsets

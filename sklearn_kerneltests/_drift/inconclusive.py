@@ -52,7 +52,7 @@ def inconclusive_columns(
     return [j for j in dict.fromkeys(found) if j >= 0] or found
 
 
-def warn_inconclusive(
+def _warn(
     where: str,
     found: Iterable[int],
     reference: Reference,
@@ -89,7 +89,7 @@ def check_batch(
     if found := inconclusive_columns(reference, result, alpha):
         has_drifted = result.pvalue.value <= alpha
         where = "Part of the test is" if has_drifted else "The batch is"
-        warn_inconclusive(where, found, reference, columns, result)
+        _warn(where, found, reference, columns, result)
 
 
 def check_windows(
@@ -112,9 +112,7 @@ def check_windows(
         where = f"{len(doubtful):,} of the windows, first {first}, are"
         if len(doubtful) == 1:
             where = f"Of the windows, {first} is"
-        warn_inconclusive(
-            where, chain(*found), reference, columns, results[doubtful[0]]
-        )
+        _warn(where, chain(*found), reference, columns, results[doubtful[0]])
     # Each window may be too short to show what all of them do.
     has_drifted = min(result.pvalue.value for result in results) <= alpha / count
     if doubtful or has_drifted:
@@ -123,7 +121,7 @@ def check_windows(
     pooled = _pooled([results[k] for k in apart])
     if together := inconclusive_columns(reference, pooled, alpha):
         where = "The windows together are"
-        warn_inconclusive(where, together, reference, columns, results[0])
+        _warn(where, together, reference, columns, results[0])
     return found
 
 

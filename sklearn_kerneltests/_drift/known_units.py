@@ -14,7 +14,6 @@ import numpy as np
 from scipy.special import stdtr
 from scipy.stats import rankdata
 
-from .._constants import tuning
 from .._data.columns import as_objects
 from .._data.labels import plain_label
 from .._data.table import Table
@@ -23,6 +22,15 @@ from .._utils.arrays import Array, class_means
 from .fitting import Training
 from .reading import Stream
 from .rows import Rows
+
+#: Units are compared with themselves if a batch has this share of the reference's, and
+#: as much of it is theirs. The detector keeps the means of at most so many.
+KNOWN_SHARE, MAX_KNOWN_UNITS = 0.8, 1000
+#: The rows that they need on average. Fewer hide their autocorrelation.
+MIN_KNOWN_ROWS = 16
+#: They are the same units if their means correlate beyond this chance, or differ by at
+#: most this multiple of the variance that their errors explain.
+KNOWN_CHANCE, KNOWN_VARIANCE_RATIO = 0.01, 3.0
 
 
 def unit_labels(table: Table) -> dict[int, list]:
@@ -63,7 +71,7 @@ class KnownUnits:
         counts = [len(np.unique(known[part][is_known[part]])) for part in windows]
         share = min(np.median(counts) / len(places), np.mean(known >= 0))
         rows = replace(rows, units=None, known=known, is_eligible=is_known)
-        return rows if share >= tuning.KNOWN_SHARE and self._are_in(rows) else None
+        return rows if share >= KNOWN_SHARE and self._are_in(rows) else None
 
     @np.errstate(all="ignore")
     def _are_in(self, rows: Rows) -> bool:
@@ -81,11 +89,11 @@ class KnownUnits:
         expected = self.errors + np.minimum(of_rows, self.variances)
         # New units would add twice the variance of the true means, so if that is clear
         # the limit is at most halfway there.
-        ratio = tuning.KNOWN_VARIANCE_RATIO
+        ratio = KNOWN_VARIANCE_RATIO
         of_units = _variance(self.means) - self.errors
         halfway = np.where(of_units > 2 * self.errors, expected + of_units, np.inf)
         are_far = _variance(later - self.means) > np.minimum(ratio * expected, halfway)
-        is_confirmed = (chances <= tuning.KNOWN_CHANCE / len(r)).any()
+        is_confirmed = (chances <= KNOWN_CHANCE / len(r)).any()
         return bool(is_confirmed or not are_far.any())
 
 
@@ -104,7 +112,7 @@ def fit_known_units(
     labels, kept = unit_labels(stream.groups), np.flatnonzero(rows.is_eligible)
     codes, units = np.unique(rows.units[kept], return_inverse=True)
     sizes = np.bincount(units)
-    if len(codes) > tuning.MAX_KNOWN_UNITS or sizes.mean() < tuning.MIN_KNOWN_ROWS:
+    if len(codes) > MAX_KNOWN_UNITS or sizes.mean() < MIN_KNOWN_ROWS:
         return None
     ranks = rankdata(units, "ordinal") - rankdata(units, "min")
     times = stream.dates.instants[kept] if stream.dates else ranks / sizes[units]

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._constants import thresholds, tuning
 from .._data.layout import most_missing
+from .._pipeline.parts import MIN_REFERENCE_ROWS
+from .._pipeline.seasons import MAX_UNSEEN
 from .._report.words import column_in_words, joined
 from .._utils.arrays import Array
 from .._utils.validation import warn
@@ -27,10 +28,10 @@ def require_reference(stream: Stream, *, by_column: bool) -> None:
     if any(are_enough(kept, rows.units) for kept in each):
         return
     kept = max(each, key=np.count_nonzero)
-    if rows.units is None or kept.sum() < tuning.MIN_REFERENCE_ROWS:
+    if rows.units is None or kept.sum() < MIN_REFERENCE_ROWS:
         raise ValueError(
             f"Only {kept.sum()} rows of X have no missing value, and a reference needs "
-            f"at least {tuning.MIN_REFERENCE_ROWS}."
+            f"at least {MIN_REFERENCE_ROWS}."
             f"{most_missing([stream.variable(rows.raw)])} Drop the columns that are "
             "mostly missing."
         )
@@ -46,7 +47,7 @@ def check_untested(reference: Reference, columns: Sequence) -> None:
         warn(
             "The reference has too few values of "
             f"{_named(reference.untested, columns)} to test later ones: it takes "
-            f"{tuning.MIN_REFERENCE_ROWS}, from {FEWEST_UNITS} units if there are "
+            f"{MIN_REFERENCE_ROWS}, from {FEWEST_UNITS} units if there are "
             "groups. The other columns are tested.",
             KernelTestWarning,
         )
@@ -70,7 +71,7 @@ def require_batch(reference: Reference, stream: Stream) -> None:
 
 def check_unseen(stream: Stream) -> None:
     is_unseen = stream.is_unseen
-    if is_unseen.mean() > thresholds.MAX_UNSEEN:
+    if is_unseen.mean() > MAX_UNSEEN:
         warn(
             f"{is_unseen.sum():,} rows, first row {is_unseen.argmax()}, are {_UNSEEN}. "
             "They were left out. Fit on a reference that has them.",

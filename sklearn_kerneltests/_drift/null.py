@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constants import tuning
 from .._nulls.distributions import PValue, poisson_deviance
 from .._nulls.rotation import rotation_pvalue
-from .._time_series.spectrum import (
+from .._time.spectrum import (
     CosineProducts,
     SpectrumOptions,
     fit_shape,
@@ -24,7 +23,17 @@ from .._time_series.spectrum import (
     shapes_for,
 )
 from .._utils.arrays import Array
-from .feature_summary import FeatureSummary, Moments
+from .feature_summary import DRIFT_SHORT_BATCH_RATIO, FeatureSummary, Moments
+
+#: The cosines that are kept; a test's time is cubic in them. Under autocorrelation
+#: fewer are used, since an error of the fit costs much at a scan's small p-values.
+DRIFT_COSINES, DRIFT_AUTOCORRELATED_COSINES = 63, 12
+#: Autocorrelation is also looked for along so many principal axes, where it must gain
+#: this much deviance. Lower finds more of it, and costs power on independent rows.
+DRIFT_AXES, DRIFT_AXIS_GAIN = 3, 5.0
+#: The null is widened for a batch's own variance up to this factor. Higher would begin
+#: to hide a step within the batch.
+DRIFT_MAX_VARIANCE_RATIO = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +97,12 @@ def _baseline(summary: FeatureSummary, options: SpectrumOptions | None) -> Basel
         power = fit.power[1 : n_flat_cosines(fit, summary.n)][: len(power)]
         is_autocorrelated = bool(fit.mean_lag)
         if is_autocorrelated:
-            power = power[: tuning.DRIFT_AUTOCORRELATED_COSINES]
+            power = power[:DRIFT_AUTOCORRELATED_COSINES]
     fields = dict(vars(summary))
     return Baseline(
-        oscillations=fields.pop("coefficients")[: tuning.DRIFT_COSINES].copy(),
+        oscillations=fields.pop("coefficients")[:DRIFT_COSINES].copy(),
         **fields,
-        relative_power=power[: tuning.DRIFT_COSINES].copy(),
+        relative_power=power[:DRIFT_COSINES].copy(),
         has_memory=is_autocorrelated,
     )
 
@@ -104,12 +113,10 @@ def _is_autocorrelated_along_an_axis(
     """That of one feature alone, such as the spread, is diluted by all the others."""
     axes, sizes, _ = np.linalg.svd(summary.coefficients, full_matrices=False)
     shapes = shapes_for(summary.n, long_memory=True)
-    for axis in axes.T[: tuning.DRIFT_AXES][
-        sizes[: tuning.DRIFT_AXES] > 1e-6 * sizes[0]
-    ]:
+    for axis in axes.T[:DRIFT_AXES][sizes[:DRIFT_AXES] > 1e-6 * sizes[0]]:
         series = np.append(0, axis)
         gain = fit_shape(np.outer(series, series), shapes).gain
-        if gain > tuning.DRIFT_AXIS_GAIN + options.penalty:
+        if gain > DRIFT_AXIS_GAIN + options.penalty:
             return True
     return False
 
@@ -156,7 +163,7 @@ def batch_pvalue(
         _, usual, spent, _ = batch.timing
         usual *= baseline.second * (1 + spent) / (1 - spent)
         spread = fraction + (1 - fraction) * (batch.second - shift) / usual
-        expected *= min(max(spread, 1), tuning.DRIFT_MAX_VARIANCE_RATIO)
+        expected *= min(max(spread, 1), DRIFT_MAX_VARIANCE_RATIO)
     # A mean of few rows, or of rare events, is skewed. The gap is shrunk to the one
     # that would be as unlikely if it were Gaussian. The skewness is that of as many
     # independent rows as these are worth, for the batch's fraction f of the rows:
@@ -205,7 +212,7 @@ def _null_of_rows(
     long_run = _mean_square(slow)
     if unit_sizes is not None:
         of_batch = _in_units(baseline, long_run, unit_sizes)
-    elif m <= min(n / tuning.DRIFT_SHORT_BATCH_RATIO, len(baseline.autocorrelations)):
+    elif m <= min(n / DRIFT_SHORT_BATCH_RATIO, len(baseline.autocorrelations)):
         # A short mean does not reach the lowest frequencies, and does feel fast cycles.
         weights = 1 - np.arange(m) / m
         factor = 2 * float(weights @ baseline.autocorrelations[:m]) - 1

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._kernels.bound_kernel import BOUNDED
 from .._kernels.parameters import KernelChoice
 from .._statistics.profiles import Profile, size_of_change
@@ -25,6 +24,9 @@ from .gaps import GapScale, NumberGapScale
 from .null import Baseline, independent_share
 from .rows import Map, Rows, Sample
 from .seasons import FeatureSeason
+
+#: A lone column also gets this narrow bandwidth, in standard deviations,
+DRIFT_FINE_BANDWIDTH = 0.25
 
 _OF_GAPS = ColumnMap(n_labels=2, is_complete=True)
 
@@ -194,7 +196,7 @@ def feature_maps(
     maps = [Map(partial(table.features, columns=columns)) for table in tables]
     maps += [Map(column.features, j) for j, column in enumerate(columns)]
     if len(maps) == 1:
-        fine = partial(columns[0].features, bandwidth=tuning.DRIFT_FINE_BANDWIDTH)
+        fine = partial(columns[0].features, bandwidth=DRIFT_FINE_BANDWIDTH)
         maps.append(Map(fine, 0))
     of_gaps = range(len(columns) * with_gaps)
     return maps + [Map(_OF_GAPS.features, j, is_of_gaps=True) for j in of_gaps]

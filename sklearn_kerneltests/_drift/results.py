@@ -14,6 +14,7 @@ from .._report.summary import Summary, SummaryTable
 from .._report.words import counted, format_number, joined, name_in_words
 from .._statistics.profiles import size_of_change
 from .._statistics.shift_size import as_bound
+from .._stored.migrations import upgraded_result
 from .._utils.arrays import Array
 from .changes import drift_comparison
 
@@ -43,7 +44,7 @@ class _Recorded:
         return {**vars(self), "_recorded": vars(self._record()), "_profiles": profiles}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
+        for name, value in upgraded_result(state).items():
             setattr(self, name, value)
 
     def keep(self, record: Record, profiles: Any = None) -> None:

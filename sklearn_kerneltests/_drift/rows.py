@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._time_series.least_squares import Terms
+from .._time.least_squares import Terms
 from .._utils.arrays import Array, Index
 from .._utils.caching import lazy
 

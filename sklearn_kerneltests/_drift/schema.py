@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import thresholds, tuning
 from .._data.columns import Column, as_objects, contents, each_column, read_column
 from .._data.labels import first_equals, plain_label, spelt_alike, without_enum
 from .._data.table import Table
+from .._pipeline.diagnostics.labels import SPELLING_RATIO
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
-from .._utils.validation import warn
-from ..exceptions import KernelTestWarning
+
+#: The default number of landmarks, and the most labels that a column keeps.
+DRIFT_FEATURES, DRIFT_MAX_LABELS = 256, 10_000
 
 #: A label that the reference does not have gets one of this many negative codes.
 UNSEEN_CODES = 4096
@@ -55,16 +56,6 @@ class Schema:
         return Schema(
             list(table.columns), is_named, list(labels), list(held), time_column
         )
-
-    @staticmethod
-    def upgraded(state: dict[str, Any]) -> dict[str, Any]:
-        """The fields as they are stored now. Version 0.2.0 kept each column's labels as
-        the keys of a dict, whose types formats such as JSON lose.
-        """
-        state = dict(state)
-        if "codes" in state:
-            state["labels"] = list(map(_listed, state.pop("codes"), state["columns"]))
-        return state
 
     @property
     def is_label(self) -> Array:
@@ -129,16 +120,14 @@ class Schema:
             if (codes < 0).any():
                 new = as_objects(table.column(position))[codes < 0]
                 labels += dict.fromkeys(map(plain_label, new))
-            elif counts.max(initial=0) <= thresholds.SPELLING_RATIO:
+            elif counts.max(initial=0) <= SPELLING_RATIO:
                 continue  # None can qualify, and comparing many spellings is slow.
             for usual, *others in spelt_alike(labels):
                 if usual >= len(known):  # The reference has none of these spellings.
                     continue
                 for other in others:
                     is_new = other >= len(known)
-                    if is_new or counts[other] > thresholds.SPELLING_RATIO * (
-                        counts[usual] + 1
-                    ):
+                    if is_new or counts[other] > SPELLING_RATIO * (counts[usual] + 1):
                         yield self.columns[j], labels[usual], labels[other]
 
     def _positions(self, table: Table, owner: str) -> list[int]:
@@ -164,20 +153,6 @@ class Schema:
         return [found for (found,) in places.values()]
 
 
-def _listed(codes: dict | None, column: Any) -> list | None:
-    """The labels of such a dict, in the order of their codes."""
-    if codes is None:
-        return None
-    if max(codes.values(), default=-1) >= len(codes):
-        warn(
-            f"The file that held this detector lost labels of column {column!r}, as "
-            "skops did with booleans from version 0.2.0. Until you fit it again, that "
-            "column will seem to drift.",
-            KernelTestWarning,
-        )
-    return list(map(plain_label, sorted(codes, key=codes.__getitem__)))
-
-
 def _refuse_dates(held: str | None, where: str) -> None:
     if held and held.startswith("dates"):
         raise TypeError(
@@ -190,7 +165,7 @@ def _commonest(values: Array, levels: Array) -> list:
     """The labels that occur, by falling frequency."""
     counts = np.bincount(values[~np.isnan(values)].astype(int))
     commonest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    return list(map(plain_label, levels[commonest[: tuning.DRIFT_MAX_LABELS]]))
+    return list(map(plain_label, levels[commonest[:DRIFT_MAX_LABELS]]))
 
 
 def _read(

@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.dates import Dates, check_clocks
 from .._kernels.parameters import KernelChoice
-from .._time_series.calendar_waves import Calendar, Cycle, require_cycles
-from .._time_series.column_season import ColumnSeason, SeasonFitter, harmonics_of
-from .._time_series.least_squares import Terms
-from .._time_series.table_season import adjusted_table, fit_columns
-from .._time_series.wave_basis import WaveBasis, carrier_waves
+from .._time.calendar_waves import Calendar, Cycle, require_cycles
+from .._time.column_season import ColumnSeason, SeasonFitter, harmonics_of
+from .._time.least_squares import Terms
+from .._time.table_season import adjusted_table, fit_columns
+from .._time.wave_basis import WaveBasis, carrier_waves
 from .._utils.arrays import Array, Index, chunks, random_rows
 from .feature_summary import BLOCK, Read, Timing
 from .rows import Map, Rows, fingerprints
+
+#: The part of the reference that gives the landmarks, and not the null; its most rows;
+#: and the fewest that are of use. More gives better features, and a wider null.
+HELD_OUT_FRACTION, MAX_HELD_OUT, MIN_HELD_OUT = 0.2, 2048, 8
 
 # Relative to the features' mean, smaller residuals are errors of arithmetic.
 _ROUNDING = 1e-7
@@ -114,7 +117,7 @@ def fit_season(
         columns=columns,
         gaps=gaps,
         gains=gains,
-        prints=np.unique(_dated_prints(rows.raw, times))[: tuning.MAX_HELD_OUT].copy(),
+        prints=np.unique(_dated_prints(rows.raw, times))[:MAX_HELD_OUT].copy(),
         span=np.array([times.min(), times.max()]),
     )
     return found, replace(rows, values=values, terms=fitter.terms), as_new

@@ -10,13 +10,13 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._constants import tuning
 from .._data.layout import Data, only_rows
 from .._pipeline.decide import combine
 from .._pipeline.outcome import Outcome
 from .._pipeline.preprocess import bind_kernels
 from .._pipeline.run import run_fit, run_score
 from .._pipeline.specification import Learned, Specification
+from .._report.record import Record
 from .._report.summary import Summary
 from .._report.words import counted
 from .._utils.parallel import execution
@@ -29,7 +29,10 @@ from .base import (
 )
 from .kernel_estimator import all_or_nothing, check_columns
 from .parameters import TargetParameters
-from .summaries import stored_record, summarise_test
+from .summaries import summarise_test
+
+#: AggregatedTest's default multiples of the median bandwidth.
+GRID_SCALES = (1 / 8, 1 / 4, 1 / 2, 1.0, 2.0)
 
 _SEARCHABLE = *KERNEL_PARAMETERS, *(field.name for field in fields(TargetParameters))
 
@@ -149,7 +152,7 @@ class AggregatedTest(MetaEstimatorMixin, DecisionResults):
             It prints in a terminal, and as HTML in a notebook.
         """
         check_is_fitted(self)
-        test, record = self._checked_test(), stored_record(self, self.test)
+        test, record = self._checked_test(), Record(**self._record_)
         names = dict.fromkeys(name for params in self.params_ for name in params)
         table = {name: [params.get(name) for params in self.params_] for name in names}
         table["pvalue"] = self.pvalues_.tolist()
@@ -251,10 +254,8 @@ def _default_candidates(test: KernelTest, data: Data) -> list[dict[str, Any]]:
     scales_y = data.has_y and bandwidths.pop() is not None
     scales_X = any(bandwidths)
     if not scales_y:
-        return [
-            {"bandwidth_scale": s} for s in (tuning.GRID_SCALES if scales_X else [1.0])
-        ]
-    pairs = [(s if scales_X else 1.0, t) for s in tuning.GRID_SCALES for t in (s, 1.0)]
+        return [{"bandwidth_scale": s} for s in (GRID_SCALES if scales_X else [1.0])]
+    pairs = [(s if scales_X else 1.0, t) for s in GRID_SCALES for t in (s, 1.0)]
     return [
         {"bandwidth_scale": s, "bandwidth_scale_y": t} for s, t in dict.fromkeys(pairs)
     ]

@@ -23,9 +23,9 @@ from .._pipeline.run import run_fit, run_score, run_test
 from .._pipeline.specification import Learned, Question, Specification
 from .._report.record import Claim, Record
 from .._report.summary import Summary, SummaryTable
+from .._stored.migrations import StoredEstimator
 from .._utils.arrays import Array
 from .._utils.parallel import execution
-from .._utils.stored_estimator import StoredEstimator
 from .._utils.validation import check_positive
 from .changes import stored_comparison
 from .kernel_estimator import (
@@ -43,15 +43,12 @@ from .summaries import (
     independence_claim,
     record_of,
     significant_columns,
-    stored_record,
     summarise_test,
     tested_pvalues,
     with_verdicts,
 )
 
 Self = TypeVar("Self", bound="KernelTest")
-#: The results that came with summaries, and that older pickles lack.
-_FOR_SUMMARY = "effect_size_", "effect_interval_", "_record_"
 #: The parameters of X's kernel.
 KERNEL_PARAMETERS = "kernel", "bandwidth", "bandwidth_scale", "kernel_params"
 
@@ -81,8 +78,8 @@ class DecisionResults(StoredEstimator):
     effect_interval_: tuple[float, float] | None
     n_effective_: float | None
     n_components_: int | None
-
-    _later_results = ["n_effective_", "n_components_", *_FOR_SUMMARY]
+    #: The fields of the ``Record`` for the summary.
+    _record_: dict[str, Any]
 
 
 class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParameters):
@@ -98,8 +95,6 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
     column_pvalues_: Array | None
     bandwidth_: Any
     bandwidth_y_: float | None
-
-    _later_results = ["column_pvalues_"]
 
     def fit(self: Self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Run the test.
@@ -162,7 +157,7 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
             It prints in a terminal, and as HTML in a notebook.
         """
         check_is_fitted(self)
-        record = stored_record(self, self)
+        record = Record(**self._record_)
         claim, table = self.claim(record), self._table(record)
         if self.reject_:
             finding = self._finding(record) or claim.finding

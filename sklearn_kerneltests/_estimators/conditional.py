@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Data
 from .._data.past import lag_weights, one_lag
 from .._data.readers import read_given, read_past, read_three
 from .._data.table import as_columns
+from .._kernels.ranks import PAIR_CANDIDATES
 from .._nulls.multiple_testing import adjust
 from .._pipeline.decide import Decision
 from .._pipeline.outcome import Outcome
@@ -87,7 +87,7 @@ class ConditionalHSICTest(KernelTest, TargetParameters, SeriesParameters):
         hypotheses = [Hypothesis((0, 1), hsic_statistic, has_effect=True)]
         if data.given is not None:
             return Question(hypotheses)
-        return Question(hypotheses, may_adapt=True, on_ranks=tuning.PAIR_CANDIDATES)
+        return Question(hypotheses, may_adapt=True, on_ranks=PAIR_CANDIDATES)
 
 
 def conditional_hsic_test(
@@ -196,14 +196,6 @@ class GrangerTest(KernelTest, TargetParameters, SeriesParameters):
     >>> GrangerTest().fit(y[:, None], x).reject_
     False
     """
-
-    _later_results = [
-        "lags_",
-        "statistics_",
-        "pvalues_",
-        "adjusted_pvalues_",
-        "best_lag_",
-    ]
 
     lags: int | Sequence[int] | str = "auto"
     given: Any = None

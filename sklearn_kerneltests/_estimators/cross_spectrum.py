@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from .._constants import tuning
 from .._data.layout import Data, Layout
+from .._gram.nystroem import SPECTRUM_FEATURES
 from .._kernels.parameters import KernelChoice
 from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
@@ -96,8 +96,6 @@ class CrossSpectrumTest(KernelTest, TargetParameters, SeriesParameters):
 
     _keeps_gaps = True
 
-    _later_results = ["step_"]
-
     max_lag: int = 10
 
     def claim(self, record: Record) -> Claim:
@@ -126,7 +124,7 @@ class CrossSpectrumTest(KernelTest, TargetParameters, SeriesParameters):
         return Question([Hypothesis((0, 1), hsic_statistic, scan=scan)])
 
     def _kernels(self, data: Data) -> list[KernelChoice]:
-        default, choices = tuning.SPECTRUM_FEATURES, super()._kernels(data)
+        default, choices = SPECTRUM_FEATURES, super()._kernels(data)
         return [replace(k, n_components=k.n_components or default) for k in choices]
 
     def _store(self, outcome: Outcome) -> None:

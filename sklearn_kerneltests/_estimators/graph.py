@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Data
+from .._kernels.ranks import PAIR_CANDIDATES
 from .._nulls.multiple_testing import adjust
 from .._pipeline.evaluate import evaluate
 from .._pipeline.outcome import Outcome
@@ -29,7 +29,7 @@ from .._utils.validation import check_choice, check_flag
 from .base import MultiVariableTest, count_variables
 from .docstrings import documented
 from .lags import resolve_lags
-from .summaries import lags_in_words, stored_record, with_verdicts
+from .summaries import lags_in_words, with_verdicts
 
 # So many have 12 million pairs, which take hours. It is part of the API.
 _MOST_VARIABLES = 5000
@@ -107,8 +107,6 @@ class DependenceGraph(MultiVariableTest):
 
     _keeps_gaps = True
 
-    _later_results = ["effect_sizes_"]
-
     lags: int | Sequence[int] = 0
     correction: str | None = "holm"
     find_v_structures: bool = False
@@ -125,7 +123,7 @@ class DependenceGraph(MultiVariableTest):
             It prints in a terminal, and as HTML in a notebook.
         """
         summary = super().summary()
-        if stored_record(self, self).correction is None:
+        if Record(**self._record_).correction is None:
             summary.lines["Table"] = (
                 "With correction=None the pairs are not corrected for their number, so "
                 "some will be significant by chance. The verdict is corrected."
@@ -181,9 +179,7 @@ class DependenceGraph(MultiVariableTest):
             Hypothesis(pair, hsic_statistic, scan=scan, has_effect=True)
             for pair in pairs
         ]
-        return Question(
-            hypotheses, "any", self.correction, on_ranks=tuning.PAIR_CANDIDATES
-        )
+        return Question(hypotheses, "any", self.correction, on_ranks=PAIR_CANDIDATES)
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from .._constants import tuning
 from .._data.layout import Data
 from .._data.table import as_columns
+from .._kernels.ranks import PAIR_CANDIDATES
 from .._pipeline.specification import Hypothesis, Question
 from .._statistics.effect_sizes import hsic_estimate
 from .._statistics.hsic import hsic_statistic
@@ -68,7 +68,7 @@ class HSICTest(KernelTest, TargetParameters, SeriesParameters):
 
     def _question(self, data: Data) -> Question:
         hypothesis = Hypothesis((0, 1), hsic_statistic, has_effect=True)
-        return Question([hypothesis], may_adapt=True, on_ranks=tuning.PAIR_CANDIDATES)
+        return Question([hypothesis], may_adapt=True, on_ranks=PAIR_CANDIDATES)
 
 
 def hsic_test(x: Any, y: Any, *, groups: Any = None, **params: Any) -> KernelTestResult:

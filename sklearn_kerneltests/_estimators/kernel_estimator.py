@@ -17,7 +17,7 @@ from .._data.timeline import ReadOptions
 from .._kernels.parameters import KernelChoice
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.prewhiten import NEED_VALUES
-from .._utils.stored_estimator import StoredEstimator
+from .._stored.migrations import StoredEstimator
 from .._utils.validation import check_positive
 from .parameters import CommonParameters, TargetParameters
 

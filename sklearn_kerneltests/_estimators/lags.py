@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Data, Layout
+from .._kernels.ranks import PAIR_CANDIDATES
 from .._nulls.sampler import ScanResult
 from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable
 from .._report.words import lead_in_words
-from .._scans.lags import LagScan
+from .._scans.lags import NEAR_LAGS, LagScan
 from .._statistics.hsic import hsic_statistic
 from .._utils.arrays import Array
 from .._utils.validation import check_integer
@@ -108,8 +108,6 @@ class LagHSICTest(LagScanTest, TargetParameters, SeriesParameters):
 
     _keeps_gaps = True
 
-    _later_results = ["step_"]
-
     lags: int | Sequence[int] | None = None
 
     def claim(self, record: Record) -> Claim:
@@ -130,10 +128,10 @@ class LagHSICTest(LagScanTest, TargetParameters, SeriesParameters):
 
     def _question(self, data: Data) -> Question:
         lags = resolve_lags(self.lags, data.layout)
-        near = tuning.NEAR_LAGS if self.lags is None else math.inf
+        near = NEAR_LAGS if self.lags is None else math.inf
         scan = LagScan(lags, near=near, has_sums=True)
         hypothesis = Hypothesis((0, 1), hsic_statistic, scan=scan, has_effect=True)
-        return Question([hypothesis], may_adapt=True, on_ranks=tuning.PAIR_CANDIDATES)
+        return Question([hypothesis], may_adapt=True, on_ranks=PAIR_CANDIDATES)
 
 
 def table_by_lag(test: Any, record: Record) -> SummaryTable:
@@ -156,7 +154,7 @@ def resolve_lags(lags: Any, layout: Layout) -> Array:
     furthest, widest = (n - 1) // 2, (most - 1) // 2
     if lags is None:
         far = math.isqrt(n) if layout.units is None else 0
-        lags = min(max(tuning.NEAR_LAGS, far), widest)
+        lags = min(max(NEAR_LAGS, far), widest)
     if isinstance(lags, str) or not isinstance(lags, Iterable):
         reach = min(check_integer(lags, "lags, if not a sequence,", 0), n)
         values = np.arange(-reach, reach + 1)

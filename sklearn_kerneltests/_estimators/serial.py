@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Data, Layout
 from .._data.readers import read_one
 from .._data.table import as_columns
+from .._kernels.ranks import PAIR_CANDIDATES
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.words import counted
@@ -101,7 +101,7 @@ class SerialIndependenceTest(LagScanTest):
     def _question(self, data: Data) -> Question:
         scan = OwnLagScan(_lags_within(self.lags, data.layout))
         hypothesis = Hypothesis((0,), hsic_statistic, scan=scan, has_effect=True)
-        return Question([hypothesis], grams="leading", on_ranks=tuning.PAIR_CANDIDATES)
+        return Question([hypothesis], grams="leading", on_ranks=PAIR_CANDIDATES)
 
 
 def serial_independence_test(

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Data, complete_rows
 from .._nulls.permutation import Permutation
 from .._nulls.rotation import Rotation
@@ -26,7 +25,8 @@ from .._report.words import (
 )
 from .._scans.lags import LagScan
 from .._scans.own_lags import OwnLagScan
-from .._time_series.innovations import TakenOut
+from .._time.innovations import TakenOut
+from .._time.periods import MAX_SEASONS
 from .._utils.arrays import Array
 from .changes import Comparison
 
@@ -149,7 +149,7 @@ def taken_out_in_words(models: Sequence[TakenOut]) -> str:
             f"the season of the {s}"
             if isinstance(s, str)
             else f"a season of {s:.5g} rows"
-            for s in list(seasons)[: tuning.MAX_SEASONS + 1]
+            for s in list(seasons)[: MAX_SEASONS + 1]
         ),
         "its own past" * any(model.past for model in models),
         "a changing spread" * any(model.spread for model in models),
@@ -205,30 +205,6 @@ def _names(data: Data) -> tuple[list[str], str]:
         name_in_words(column) for members in columns[len(names) :] for column in members
     ]
     return names, joined(given)
-
-
-def stored_record(fitted: Any, test: Any) -> Record:
-    """The record of a fit. ``test`` is the estimator itself, or the one it wraps."""
-    correction = getattr(test, "correction", None)  # For a record that lacks it.
-    if (fields := vars(fitted)["_record_"]) is not None:
-        return Record(**{"correction": correction, **fields})
-    # It was pickled before there were records, so its results must do.
-    names = [columns_in_words(getattr(fitted, "feature_names_in_", ()), "X"), "y"]
-    if hasattr(fitted, "variable_names_"):
-        names = list(map(name_in_words, fitted.variable_names_))
-    elif hasattr(test, "variables"):
-        names = ["the variables"]
-    columns = getattr(test, "given", None)
-    given = "" if columns is None or not np.size(columns) else "the given columns"
-    return Record(
-        names=["the rest of X", "y"] if given else names,
-        given=given,
-        samples=list(map(sample_name, getattr(fitted, "groups_", ()))),
-        alpha=test.alpha,
-        correction=correction,
-        lags=[] if getattr(fitted, "lags_", None) is None else fitted.lags_.tolist(),
-        nulls=[(type(fitted.null_).__name__, "", 1)],
-    )
 
 
 def summarise_test(
@@ -289,7 +265,7 @@ def _shape_line(record: Record, table: SummaryTable | None) -> str:
 
 def column_names(fitted: Any) -> list:
     """Those of X, or else their positions."""
-    if labels := (vars(fitted)["_record_"] or {}).get("columns"):
+    if labels := vars(fitted)["_record_"].get("columns"):
         return list(labels)
     return list(getattr(fitted, "feature_names_in_", range(fitted.n_features_in_)))
 
@@ -337,10 +313,6 @@ def lags_in_words(lags: list[int], step: str) -> str:
 
 
 def known_record(test: Any) -> tuple[Record, str]:
-    """The record and the hypothesis, for plots. Those take any estimator's results."""
-    inner = getattr(test, "test", test)
-    if "_record_" not in vars(test):
-        alpha, correction = (getattr(inner, n, None) for n in ("alpha", "correction"))
-        return Record(alpha=alpha, correction=correction), ""
-    record = stored_record(test, inner)
-    return record, inner.claim(record).hypothesis
+    """The record of a fitted test, or of one that wraps a test; and its hypothesis."""
+    record = Record(**vars(test)["_record_"])
+    return record, getattr(test, "test", test).claim(record).hypothesis

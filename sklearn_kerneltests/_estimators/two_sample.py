@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Data, Layout, only_rows
 from .._data.pooling import pool_samples
 from .._data.samples import read_samples
@@ -15,6 +14,7 @@ from .._data.table import Table
 from .._data.timeline import ReadOptions
 from .._gram.base import Gram
 from .._gram.rank_products import at_every_scale
+from .._kernels.ranks import SAMPLE_CANDIDATES
 from .._nulls.permutation import Permutation
 from .._nulls.sampler import NullSampler
 from .._nulls.shift import Shift
@@ -29,7 +29,7 @@ from .._statistics.base import Statistic
 from .._statistics.effect_sizes import mmd_estimate
 from .._statistics.mmd import MMD, PairedMMD, witness
 from .._statistics.shift_size import checked_tolerance
-from .._time_series.table_season import names_cycles
+from .._time.table_season import names_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_flag
@@ -119,8 +119,6 @@ class MMDTest(KernelTest, TargetParameters):
     True
     """
 
-    _later_results = ["_profiles_"]
-
     paired: bool = False
     tolerance: float = 0.0
     season: Any = "auto"
@@ -159,7 +157,7 @@ class MMDTest(KernelTest, TargetParameters):
         _check_sizes(data.layout, named_sampler(self.null))
         statistic = partial(_difference, sizes=data.layout.sizes, paired=self.paired)
         hypothesis = Hypothesis((0,), statistic, has_effect=True)
-        on_ranks = () if self.tolerance else tuning.SAMPLE_CANDIDATES
+        on_ranks = () if self.tolerance else SAMPLE_CANDIDATES
         return Question([hypothesis], grams="free", may_adapt=True, on_ranks=on_ranks)
 
     def _store(self, outcome: Outcome) -> None:

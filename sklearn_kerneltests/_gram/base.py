@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from .._kernels.functions import Kernel
-from .._time_series.cosines import cosine_basis
 from .._utils.arrays import Array, Index, chunks, slices_of
 from .._utils.caching import lazy
+from .._utils.fourier import cosine_basis
 from .._utils.memory_limits import memory_budget
 from .._utils.parallel import map_batches, sum_batches
 from .feature_maps import BLOCK, FeatureRows

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._constants import tuning
+from .._data.labels import MAX_CLASSES
 from .._kernels.functions import Delta, Kernel, distance_column
 from .._kernels.ranks import RankKernel
 from .._utils.memory_limits import require_installed_memory
@@ -53,7 +53,7 @@ def make_gram(
         if form in ("dense", "streamed") or max_rank < 20:
             max_rank = int(kernel.is_univariate)  # Still finds a constant, exactly.
         if form is None and isinstance(kernel, Delta) and kernel.times is None:
-            max_rank = max(max_rank, tuning.MAX_CLASSES)  # Ranks need their features.
+            max_rank = max(max_rank, MAX_CLASSES)  # Ranks need their features.
         sparse_part = isolated_part(kernel) if max_rank > 1 else None
         skip = None if sparse_part is None else sparse_part.row
         rows = factorise(kernel, max_rank, TOLERANCE, skip) if max_rank else None

@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from .._time_series.cosines import cosine_transform, cosine_transform_by
 from .._utils.arrays import Array, Index, chunks
 from .._utils.caching import lazy
+from .._utils.fourier import cosine_transform, cosine_transform_by
 from .._utils.memory_limits import memory_budget
 from .._utils.parallel import map_batches, sum_batches
 

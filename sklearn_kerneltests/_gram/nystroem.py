@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from .._constants import tuning
 from .._kernels.bandwidth import spread_rows
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.functions import Kernel
@@ -21,6 +20,16 @@ from .base import Gram, Streamed
 from .cholesky import TOLERANCE, PivotedCholesky, factorise
 from .factored import Factored
 from .feature_maps import Features, StreamedFeatures, principal_axes
+
+#: Nystroem's landmarks come from so many rows. More follows rare rows better.
+NYSTROEM_SAMPLE = 768
+#: An exact factor of this rank is held whatever working_memory is. One column has less.
+ALWAYS_EXACT_RANK = 40
+#: The products of features that a statistic may have for each of n_components, and the
+#: fewest features that a variable is cut to. More sees finer dependence, in more time.
+PRODUCTS_PER_COMPONENT, MIN_PRODUCT_FEATURES = 64, 8
+#: The default number of features in CrossSpectrumTest, and in the conditional tests.
+SPECTRUM_FEATURES, RESIDUAL_FEATURES = 64, 40
 
 # The rows from each end that join the sample in deciding whether an exact factor is
 # worth trying. They show a heavy tail, on which that try would fail at full cost.
@@ -34,7 +43,7 @@ LEADING_FRACTION = 1e-3
 
 def with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
     """A Gram of at most ``count`` features, in time linear in the rows."""
-    size = max(tuning.NYSTROEM_SAMPLE, 2 * count)
+    size = max(NYSTROEM_SAMPLE, 2 * count)
     rows = spread_rows(kernel.keys(), size, _OUTERMOST)
     sample = _Sample(kernel.tile(rows, rows))
     usual = slice(None) if len(rows) == kernel.n else slice(size)
@@ -57,7 +66,7 @@ def choose_landmarks(kernel: Kernel, count: int) -> tuple[Array, Array]:
     """Up to ``count`` of the rows L, and K_LL^(-1/2), of shape (rank, len(L)), which
     also serves for rows that are yet to come.
     """
-    rows = spread_rows(kernel.keys(), max(tuning.NYSTROEM_SAMPLE, 2 * count))
+    rows = spread_rows(kernel.keys(), max(NYSTROEM_SAMPLE, 2 * count))
     matrix = kernel.tile(rows, rows)
     chosen = _landmarks(kernel, matrix, count)[:count]
     chosen = chosen if len(chosen) else np.arange(1)  # The kernel is 0 on all of them.
@@ -74,7 +83,7 @@ def limit_products(
     factored = [gram for gram in grams if isinstance(gram, Factored)]
     if n_components is None or arity < 2 or len(factored) < len(grams):
         return list(grams)
-    room = tuning.PRODUCTS_PER_COMPONENT * n_components
+    room = PRODUCTS_PER_COMPONENT * n_components
     if arity > 3:
         most = max(round(room ** (1 / arity)), 2)
         return [_leading(gram, most, n_components) for gram in factored]
@@ -83,7 +92,7 @@ def limit_products(
     if not n_cut:
         return list(grams)
     left = room / max(math.prod(exact[: arity - n_cut]), 1)
-    most = max(round(left ** (1 / n_cut)), tuning.MIN_PRODUCT_FEATURES)
+    most = max(round(left ** (1 / n_cut)), MIN_PRODUCT_FEATURES)
     return [
         _leading(g, most, g.n_components) if g.n_components else g for g in factored
     ]
@@ -122,7 +131,7 @@ class _Sample(Kernel):
 def _exact_features(kernel: Kernel, sample: Kernel, count: int) -> Features | None:
     """All the rows need at least a sample's rank, so the sample is tried first."""
     affordable = int(memory_budget() / (2 * 8 * kernel.n))
-    max_rank = min(count, max(tuning.ALWAYS_EXACT_RANK, affordable))
+    max_rank = min(count, max(ALWAYS_EXACT_RANK, affordable))
     if factorise(sample, max_rank, TOLERANCE, patient=True) is None:
         return None
     rows = factorise(kernel, max_rank, TOLERANCE, patient=True)
@@ -193,7 +202,7 @@ def leading_features(
 
 def kernel_features(kernel: BoundKernel) -> Array:
     """The leading features of a variable, as many as its parameters ask for."""
-    count = kernel.choice.n_components or tuning.RESIDUAL_FEATURES
+    count = kernel.choice.n_components or RESIDUAL_FEATURES
     return leading_features(kernel.build(centred=True), count)
 
 

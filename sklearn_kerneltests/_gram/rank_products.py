@@ -14,8 +14,8 @@ from itertools import groupby
 import numpy as np
 
 from .._kernels.ranks import RankFamily
-from .._time_series.correlation import Correlator
 from .._utils.arrays import Array, chunks
+from .._utils.fourier import Correlator
 from .._utils.parallel import sum_batches
 from .base import Gram
 from .factored import (

@@ -10,8 +10,8 @@ each circular diagonal, which is one cross-correlation for each of those.
 import numpy as np
 from scipy import fft, sparse
 
-from .._time_series.correlation import Correlator
 from .._utils.arrays import Array, chunks
+from .._utils.fourier import Correlator
 from .._utils.memory_limits import memory_budget
 from .._utils.parallel import sum_batches
 from .base import Gram

@@ -10,11 +10,16 @@ import math
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from .._constants import tuning
 from .._data.variable import Variable
 from .._utils.arrays import Array, chunks
 from .._utils.caching import memoised
 from .parameters import KernelChoice
+
+#: Beyond so many rows, the median distance is estimated from so many quantiles of one
+#: column, or pairs of rows of several. Fewer would miss it by more than 5%.
+MEDIAN_EXACT_ROWS, MEDIAN_QUANTILES, MEDIAN_PAIRS = 500, 80, 20_000
+#: The rows behind any other quantile of the distances. More is steadier, and quadratic.
+QUANTILE_ROWS = 400
 
 #: The kernels that have a bandwidth, and the distance that each is a function of.
 METRICS = {"auto": "euclidean", "rbf": "euclidean", "laplacian": "cityblock"}
@@ -50,7 +55,7 @@ def median_distance(points: Array, metric: str = "euclidean") -> float:
     """median{ d(x_i, x_j) : i < j, d > 0 } for points of shape (n, d), or 1 if no two
     differ.
     """
-    if len(points) <= tuning.MEDIAN_EXACT_ROWS:
+    if len(points) <= MEDIAN_EXACT_ROWS:
         # On one column the two metrics agree, and this one needs no square root.
         distances = pdist(points, "cityblock" if points.shape[1] == 1 else metric)
         return _median(distances if distances.all() else distances[distances > 0])
@@ -63,7 +68,7 @@ def _from_quantiles(ordered: Array) -> float:
     """One sorted column: the median distance between its evenly spaced quantiles,
     unless some of those tie.
     """
-    q = tuning.MEDIAN_QUANTILES
+    q = MEDIAN_QUANTILES
     middles = np.arange(1, 2 * q, 2) * len(ordered) // (2 * q)
     # From both ends, so that -x has the bandwidth of x.
     quantiles = (ordered[middles] + ordered[::-1][middles[::-1]]) / 2
@@ -115,12 +120,10 @@ def _from_pairs(points: Array, order: int) -> float:
     common = (points == points[ranked[len(ranked) // 2]]).all(axis=1)
     others = ranked[~common[ranked]]
     rng = np.random.default_rng(0)
-    first = others[np.arange(tuning.MEDIAN_PAIRS) * len(others) // tuning.MEDIAN_PAIRS]
-    second = ranked[
-        rng.permutation(tuning.MEDIAN_PAIRS) * len(ranked) // tuning.MEDIAN_PAIRS
-    ]
-    distances = np.empty(tuning.MEDIAN_PAIRS)
-    for part in chunks(tuning.MEDIAN_PAIRS, 2**15 / points.shape[1]):
+    first = others[np.arange(MEDIAN_PAIRS) * len(others) // MEDIAN_PAIRS]
+    second = ranked[rng.permutation(MEDIAN_PAIRS) * len(ranked) // MEDIAN_PAIRS]
+    distances = np.empty(MEDIAN_PAIRS)
+    for part in chunks(MEDIAN_PAIRS, 2**15 / points.shape[1]):
         gaps = points.take(first[part], axis=0)
         gaps -= points.take(second[part], axis=0)
         if order == 2:
@@ -137,7 +140,7 @@ def distance_quantiles(points: Array, levels: list[float]) -> list[float]:
     They are order statistics of a sample of the rows. So the one at 0.5 is near
     ``median_distance`` but not equal to it, and using either for both moves p-values.
     """
-    distances = pdist(points[spread_sample(points, tuning.QUANTILE_ROWS)])
+    distances = pdist(points[spread_sample(points, QUANTILE_ROWS)])
     distances = np.sort(distances[distances > 1e-9])
     if not len(distances):
         return [1.0] * len(levels)

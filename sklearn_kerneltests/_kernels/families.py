@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.variable import Variable
 from .._utils.arrays import Array
 from .._utils.caching import lazy
@@ -14,6 +13,15 @@ from .bandwidth import distance_quantiles
 from .bound_kernel import BoundKernel
 from .parameters import Candidates, KernelChoice
 from .scaling import rescaled, scaled_columns
+
+#: Added to each unit variance before whitening. Lower shows the breach of a tighter
+#: relation, and magnifies more noise.
+WHITENING_RIDGE = 0.01
+#: With fewer rows a column, whitening would make all rows equally far apart.
+WHITENING_ROWS_PER_COLUMN = 4
+#: The ladder of bandwidths also goes down to this multiple of the median, and skips a
+#: bandwidth that is above that multiple of the one before.
+LADDER_LOWEST, LADDER_STEP = 1 / 3, 2 / 3
 
 
 def families_of(kernel: BoundKernel, n_components: int | None) -> "Families":
@@ -52,8 +60,8 @@ class Families:
         scaled = rescaled(self.variable)
         median, *smaller = distance_quantiles(scaled.values, [0.5, *quantiles])
         bandwidths = [median]
-        for bandwidth in [*smaller, tuning.LADDER_LOWEST * median]:
-            if bandwidth < tuning.LADDER_STEP * bandwidths[-1]:
+        for bandwidth in [*smaller, LADDER_LOWEST * median]:
+            if bandwidth < LADDER_STEP * bandwidths[-1]:
                 bandwidths.append(bandwidth)
         return [self._at(bandwidth, scaled) for bandwidth in bandwidths]
 
@@ -91,7 +99,7 @@ class Families:
             return []
         (median,) = distance_quantiles(points, [0.5])
         median = min(median * unit, sys.float_info.max)
-        return [self._at(k * median, variable) for k in (1, tuning.LADDER_LOWEST)]
+        return [self._at(k * median, variable) for k in (1, LADDER_LOWEST)]
 
     def _at(self, bandwidth: float, variable: Variable) -> BoundKernel:
         return BoundKernel(replace(self.choice, bandwidth=bandwidth), variable)
@@ -113,8 +121,8 @@ def whitening_matrix(points: Array) -> Array | None:
     shape (n, d): ZCA whitening. None if the rows are too few.
     """
     (n, width), means = points.shape, points.mean(axis=0)
-    if n < tuning.WHITENING_ROWS_PER_COLUMN * width:
+    if n < WHITENING_ROWS_PER_COLUMN * width:
         return None
     values, axes = np.linalg.eigh(points.T @ points / n - np.outer(means, means))
     # Turning back to the columns' own axes makes the result unique.
-    return np.asarray(axes / np.sqrt(values.clip(0) + tuning.WHITENING_RIDGE) @ axes.T)
+    return np.asarray(axes / np.sqrt(values.clip(0) + WHITENING_RIDGE) @ axes.T)

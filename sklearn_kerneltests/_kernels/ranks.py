@@ -185,3 +185,18 @@ class RankKernel(Kernel):
 
     def keys(self) -> Array:
         return self._rows[0]
+
+
+#: The kernels on the ranks of one column. Each has the cut-off of x's cosines, that of
+#: y's, and its weight of alpha. Most links are smooth, so the widest weighs most. A
+#: fine one may be a wiggly function of either variable, or fine in both.
+PAIR_CANDIDATES = (2, 2, 4), (8, 0.5, 0.5), (0.5, 8, 0.5), (4, 4, 1)
+
+
+#: Screening takes fewer cosines, which is three times as fast.
+SCREENING_CANDIDATES = (2, 2, 4), (5, 0.5, 1)
+
+
+#: The same between samples. Ranks hardly see a mean that a few large values moved, so
+#: the last is the plain value. It sees a shift as the widest does, so each weighs less.
+SAMPLE_CANDIDATES = (2, 2, 1), (5, 5, 4), (0, 0, 1)

@@ -8,10 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.variable import FAR, Variable
 from .._utils.arrays import Array
 from .._utils.caching import memoised
+
+#: Beyond so many robust standard deviations a column's scale turns logarithmic. Lower
+#: tames outliers more, and bends the linear relations that whitening relies on.
+SCALE_KNEE = 3.0
+#: Up to so many labels get orthogonal vectors; more get random ones of this length.
+LABEL_DIMENSIONS = 16
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,8 @@ class NumberScale:
         # deviation would jump about for two clusters of one size.
         rank = 4 * len(deviations) // 5
         usual = float(np.partition(deviations, rank)[rank])
-        deviation = min(usual, np.finfo(float).max / tuning.SCALE_KNEE) / 1.28
-        knee = deviation * tuning.SCALE_KNEE
+        deviation = min(usual, np.finfo(float).max / SCALE_KNEE) / 1.28
+        knee = deviation * SCALE_KNEE
         counts = np.diff(np.flatnonzero(np.r_[True, halves[1:] != halves[:-1], True]))
         unequal = 1 - np.square(counts / n).sum()
         variance = NumberScale(centre, knee).apply(2 * halves).var()
@@ -78,8 +83,8 @@ class LabelScale:
 
 def label_vectors(count: int) -> Array:
     """A unit vector for each of that many labels, from the commonest on."""
-    vectors = np.eye(count, min(count, tuning.LABEL_DIMENSIONS))
-    rest = vectors[tuning.LABEL_DIMENSIONS :]
+    vectors = np.eye(count, min(count, LABEL_DIMENSIONS))
+    rest = vectors[LABEL_DIMENSIONS:]
     # Stored detectors rely on these, and only RandomState promises never to change.
     rest[:] = np.random.RandomState(0).normal(size=rest.shape)
     rest /= np.linalg.norm(rest, axis=1, keepdims=True)

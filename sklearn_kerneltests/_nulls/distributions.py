@@ -8,9 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from .._constants import tuning
+from .._statistics.rare_events import NEARLY_GAUSSIAN
 from .._utils.arrays import Array, deviation_of, poisson_half_deviance
 from .._utils.caching import lazy
+
+#: Widens the fitted exponential tail, since the upper half of the draws is not yet the
+#: far tail. Higher makes small p-values safer and weaker.
+TAIL_WIDENING = 1.25
+#: In screening by lags, up to so many shifts may hold links at lags that were not asked
+#: for. Setting them aside costs this factor; less is unsafe where draws tie.
+OTHER_EFFECTS, OTHER_EFFECT_COST = 8, 100.0
+#: The draws that a Pareto tail is fitted to. More is steadier, and less of a tail.
+PARETO_FRACTION = 0.1
 
 # Values closer than this fraction of their size are ties that rounding split.
 TIE = 1e-9
@@ -118,16 +127,16 @@ class EmpiricalDistribution(NullDistribution):
         about the chance floor t^(j + 1), so the bound floor OTHER_EFFECT_COST (j + 1) t
         adds next to nothing to the false alarms.
         """
-        best, most = plain, tuning.OTHER_EFFECTS
+        best, most = plain, OTHER_EFFECTS
         n_above = int(np.count_nonzero(self._outside >= value - self.tolerance))
         # Those lie far apart anyway.
-        are_counts = self.skewness > tuning.NEARLY_GAUSSIAN
+        are_counts = self.skewness > NEARLY_GAUSSIAN
         if self.tail != "exponential" or n_above > most or are_counts:
             return best
         for j in range(max(n_above, 1), min(most, len(self._outside) // 4) + 1):
             nearest, rest = min(value, self._ordered[-j]), self._ordered[:-j]
             log = log_beyond_largest(nearest, rest, self.skewness, self.tolerance)
-            bound = PValue(self.floor * tuning.OTHER_EFFECT_COST * (j + 1), log)
+            bound = PValue(self.floor * OTHER_EFFECT_COST * (j + 1), log)
             best = bound if bound.log < best.log else best
         return best
 
@@ -174,7 +183,7 @@ def log_beyond_largest(
     largest, observed = poisson_deviance(top[-2:], skewness * (top[0] >= 0))
     # Draws on a coarse lattice show little of the tail. So a tie counts as 2, the
     # scale of chi-square(1), which has the heaviest tail among sums of mean 1.
-    spread = tuning.TAIL_WIDENING * max((top[1:-1] - top[0]).sum(), 2 * ties)
+    spread = TAIL_WIDENING * max((top[1:-1] - top[0]).sum(), 2 * ties)
     return -k * math.log1p(max(observed - largest, 0) / spread) if spread else 0.0
 
 
@@ -199,7 +208,7 @@ def log_pareto(value: float, ordered: Array) -> float | None:
     The fit is by probability-weighted moments (Hosking and Wallis, 1987). None where
     there is none, or the value is below u.
     """
-    k = min(max(int(tuning.PARETO_FRACTION * len(ordered)), 10), len(ordered) // 2)
+    k = min(max(int(PARETO_FRACTION * len(ordered)), 10), len(ordered) // 2)
     start = ordered[-k - 1]
     excess = ordered[len(ordered) - k :] - start
     if k < 2 or value <= start or excess[-1] <= 1e-9 * abs(start):

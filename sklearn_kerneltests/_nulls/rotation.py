@@ -14,9 +14,9 @@ from scipy.linalg import lapack
 from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
-from .._constants import tuning
 from .._statistics.base import Statistic
-from .._time_series.spectrum import (
+from .._time.spectrum import (
+    MAX_COSINES,
     CosineProducts,
     SpectrumOptions,
     fit_spectrum,
@@ -126,7 +126,7 @@ def cosines_for(sampler: Rotation, statistic: Statistic) -> tuple[int, CosinePro
     """The length of the series that shows the autocorrelation, and its products."""
     from_longest = sampler.memory == "longest"
     n = max(statistic.segments) if from_longest else min(statistic.segments)
-    return n, statistic.projections(min(tuning.MAX_COSINES, n), from_longest)
+    return n, statistic.projections(min(MAX_COSINES, n), from_longest)
 
 
 def with_min_mean(G: Array, min_mean: float, noise: float) -> Array:

@@ -16,11 +16,11 @@ from .._statistics.base import Statistic
 from .._statistics.effect_sizes import EffectSize
 from .._statistics.rare_events import RareEvents
 from .._statistics.shapes import Shape
-from .._time_series.spectrum import SpectrumOptions
+from .._stored.migrations import StoredEstimator
+from .._time.spectrum import SpectrumOptions
 from .._utils.arrays import Array, Seed, chunks
 from .._utils.memory_limits import require_installed_memory
 from .._utils.parallel import map_batches
-from .._utils.stored_estimator import StoredEstimator
 from .._utils.validation import check_choice, check_integer
 from .distributions import EmpiricalDistribution, NullDistribution, PValue
 

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from .._constants import tuning
 from .._statistics.base import Statistic
 from .._utils.arrays import Array
 from .distributions import EmpiricalDistribution, PValue
@@ -19,6 +18,9 @@ from .sampler import (
     rescaling,
     without_noise,
 )
+
+#: Up to so many sign flips, which is 12 units, all are listed.
+ENUMERATED_FLIPS = 2048
 
 
 class SignFlips(NullSampler):
@@ -68,7 +70,7 @@ class SignFlips(NullSampler):
 
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
         n_units, is_plain = statistic.n_samples, draws_like(self, SignFlips)
-        most = max(resampling.n_resamples + 1, tuning.ENUMERATED_FLIPS)
+        most = max(resampling.n_resamples + 1, ENUMERATED_FLIPS)
         are_few = n_units - 1 <= math.log2(most)
         are_listed = are_few and is_plain
         if are_listed:

@@ -7,12 +7,16 @@ import numpy as np
 from scipy.signal import lfilter
 from sklearn.base import clone
 
-from .._constants import tuning
 from .._statistics.base import Statistic
-from .._time_series.spectrum import fit_shape, shapes_for
+from .._time.spectrum import MAX_COSINES, fit_shape, shapes_for
 from .._utils.arrays import Array
 from .._utils.validation import check_choice, check_positive
 from .sampler import NullSampler
+
+#: The wild bootstrap's automatic block is this multiple of sqrt(n times the mean lag).
+WILD_BLOCK_FACTOR = 0.75
+#: With fewer blocks Vb1 has no power; more would be shorter than the spectrum resolves.
+WILD_BLOCKS = 10, 200
 
 
 @dataclass(eq=False, repr=False)
@@ -98,8 +102,8 @@ class WildBootstrap(NullSampler):
         if not self._is_auto:
             return self.block_length  # type: ignore[return-value]
         n = min(statistic.segments)
-        balanced = tuning.WILD_BLOCK_FACTOR * math.sqrt(_mean_lag(statistic) * n)
-        fewest, most = tuning.WILD_BLOCKS
+        balanced = WILD_BLOCK_FACTOR * math.sqrt(_mean_lag(statistic) * n)
+        fewest, most = WILD_BLOCKS
         return max(1.0, n / most, min(balanced, n / fewest))
 
 
@@ -110,7 +114,7 @@ def _mean_lag(statistic: Statistic) -> float:
     whose rates of decay add, and in which a weak slow part shows far better.
     """
     n = min(statistic.segments)
-    m, shapes = min(tuning.MAX_COSINES, n), shapes_for(n, long_memory=False)
+    m, shapes = min(MAX_COSINES, n), shapes_for(n, long_memory=False)
     direct = fit_shape(statistic.cosines(m).products_for_fit, shapes).mean_lag
     lags = [
         fit_shape(products, shapes).mean_lag

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Design, Layout, complete_rows, require_rows
 from .._data.row_order import run_starts, step_together
 from .._data.variable import Variable
@@ -21,9 +20,20 @@ from .._nulls.sampler import NullSampler, checked_copy
 from .._nulls.shift import Shift
 from .._nulls.sign_flips import SignFlips
 from .._nulls.wild_bootstrap import WildBootstrap
-from .._time_series.autocorrelation import autocorrelation_time, lag_one_autocorrelation
-from .._time_series.designs import widening
+from .._time.autocorrelation import autocorrelation_time, lag_one_autocorrelation
+from .._time.designs import widening
+from .seasons import SHORT_SAMPLE
 from .specification import Hypothesis, Question
+
+#: Nor can one of under so many rows show a weak, slow one, such as that of volatility.
+#: A sample so many times as long then stands in. Higher relies more on that assumption.
+MODEST_SAMPLE, LONGER_SAMPLE_RATIO = 250, 2
+#: Not among more samples, nor for one whose autocorrelation is this much higher.
+FEW_SAMPLES, AUTOCORRELATION_EXCESS = 4, 0.2
+#: A short sample is shifted along data of so many times its length, and so many rows.
+STRETCHES_TO_SHIFT, ROWS_TO_SHIFT = 10, 100
+#: A sample has as many cosines as rows, and the rotation null needs so many.
+MIN_ROWS_TO_ROTATE = 5
 
 _NAMED = {
     "shift": Shift(),
@@ -162,8 +172,8 @@ def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
     # A far longer sample holds many stretches of the short one's length, and shifting
     # the labels compares the short one with each of them.
     n, others = layout.n_rows, layout.n_rows - max(layout.sizes)
-    enough_rows = max(tuning.STRETCHES_TO_SHIFT * others, tuning.ROWS_TO_SHIFT)
-    if others < tuning.SHORT_SAMPLE and n >= enough_rows:
+    enough_rows = max(STRETCHES_TO_SHIFT * others, ROWS_TO_SHIFT)
+    if others < SHORT_SAMPLE and n >= enough_rows:
         reason = "a very short sample is best compared with parts of the long one"
         return Shift(), reason
     if layout.design is Design.SAMPLES and _longest_stands_in(layout, kernel):
@@ -171,29 +181,29 @@ def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
             "a sample is too short to show its autocorrelation, so the longest does"
         )
         return Rotation(memory="longest"), reason
-    if min(layout.sizes) < tuning.MIN_ROWS_TO_ROTATE:
-        return Permutation(), f"a sample has under {tuning.MIN_ROWS_TO_ROTATE} rows"
+    if min(layout.sizes) < MIN_ROWS_TO_ROTATE:
+        return Permutation(), f"a sample has under {MIN_ROWS_TO_ROTATE} rows"
     return Rotation(), "each sample may be a time series with its own autocorrelation"
 
 
 def _longest_stands_in(layout: Layout, kernel: BoundKernel) -> bool:
     """Whether the longest sample shows an autocorrelation that the shortest cannot."""
-    sizes, segments, ratio = layout.sizes, layout.segments, tuning.LONGER_SAMPLE_RATIO
+    sizes, segments, ratio = layout.sizes, layout.segments, LONGER_SAMPLE_RATIO
     shortest, longest = min(sizes), max(sizes)
-    if longest < max(ratio * shortest, 2 * tuning.SHORT_SAMPLE):
+    if longest < max(ratio * shortest, 2 * SHORT_SAMPLE):
         return False
     # One sample stands in for every contrast of the means, which costs too much power
     # among many samples, unless it holds most of the rows.
-    if len(sizes) > tuning.FEW_SAMPLES and longest < ratio * (layout.n_rows - longest):
+    if len(sizes) > FEW_SAMPLES and longest < ratio * (layout.n_rows - longest):
         return False
     default, position = kernel.build_default(), sizes.index(longest)
-    if shortest >= tuning.MODEST_SAMPLE:
+    if shortest >= MODEST_SAMPLE:
         time = autocorrelation_time(default, segments[position])
-        if shortest >= tuning.SHORT_SAMPLE * time:
+        if shortest >= SHORT_SAMPLE * time:
             return False
     # No other sample may be plainly more autocorrelated. On Fisher's scale a
     # correlation has the standard error 1 / sqrt(n), or less.
     rho = np.array([lag_one_autocorrelation(default, rows) for rows in segments])
     scaled = np.arctanh(rho.clip(0, 0.999))
-    allowed = np.maximum(2 / np.sqrt(sizes), tuning.AUTOCORRELATION_EXCESS)
+    allowed = np.maximum(2 / np.sqrt(sizes), AUTOCORRELATION_EXCESS)
     return bool((scaled - scaled[position] < allowed).all())

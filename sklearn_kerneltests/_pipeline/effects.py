@@ -7,7 +7,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Design, Layout, complete_rows
 from .._data.variable import Variable
 from .._gram.base import Gram
@@ -53,6 +52,9 @@ from .decide import Decision
 from .plan import KernelSearch, Plan, on_complete_rows
 from .specification import Hypothesis
 from .tolerance import scale_of_table, shift_scale
+
+#: In screening, a column's score is the larger of two views if both have this p-value.
+REPORTED_LEVEL = 0.05
 
 
 def with_effect_sizes(
@@ -126,7 +128,7 @@ def shape_of(plan: Plan, hypothesis: Hypothesis, result: Result) -> Shape | None
     """
     if len(hypothesis.members) != 2 or plan.conditioning is not None:
         return None
-    level = plan.alpha or tuning.REPORTED_LEVEL
+    level = plan.alpha or REPORTED_LEVEL
     if plan.question.needs == "any" and result.pvalue.value > level:
         return None
     i, j = hypothesis.members

@@ -6,7 +6,7 @@ from dataclasses import replace
 from .._gram.base import Gram
 from .._nulls.rotation import Rotation, cosines_for
 from .._nulls.sampler import Result, compute_pvalue, without_draws
-from .._time_series.spectrum import pool_spectra
+from .._time.spectrum import pool_spectra
 from .._utils.memory_limits import share_memory
 from .._utils.parallel import map_batches
 from .build_grams import build_grams

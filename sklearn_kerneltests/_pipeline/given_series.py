@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import with_like_gaps
 from .._data.variable import Variable
 from .._kernels.parameters import KernelChoice
@@ -18,6 +17,10 @@ from .._regression.basis import label_points, standardise
 from .._regression.model import regress_on
 from .._utils.arrays import Array, renumbered
 from .prewhiten import Prewhitened
+
+#: Before prewhitening, a screened series loses its regression on the given columns,
+#: unless that multiplies the variance of its changes by more. Higher keeps chance fits.
+ROUGHER_BY_FIT = 1.01
 
 
 class GivenSeries:
@@ -79,7 +82,7 @@ class GivenSeries:
             return np.asarray(values - terms @ slopes)
 
         straight, curved = off_line(columns, terms), off_line(left, terms)
-        is_curved = roughness(curved) <= tuning.ROUGHER_BY_FIT * roughness(straight)
+        is_curved = roughness(curved) <= ROUGHER_BY_FIT * roughness(straight)
         left = np.where(is_curved, curved, straight)
         # Schwarz's criterion. A series that stays as it is may still be put in
         # logarithms.

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._constants import thresholds
 from .._data.layout import Data
 from .._nulls.distributions import PValue
 from .._report.words import column_in_words, joined
@@ -15,6 +14,12 @@ from .._statistics.missing_shares import (
 )
 from .._utils.validation import warn
 from ..exceptions import LowPowerWarning, SerialDependenceWarning
+
+#: It must be significant on independent rows at this fraction of alpha, and the null so
+#: many times as wide as theirs. A near miss is no sign of a blind test.
+CLEARLY_SIGNIFICANT, WIDE_NULL = 0.2, 1.2
+#: Samples differ widely if a column's share of missing values does by so much.
+FAR_MORE_MISSING = 0.5
 
 
 class MissingRuns:
@@ -52,11 +57,11 @@ class MissingRuns:
 
     def check_no_rejection(self, tested: Iterable[int]) -> None:
         shares = self._counts / self._layout.sizes
-        level = thresholds.CLEARLY_SIGNIFICANT / len(shares)
+        level = CLEARLY_SIGNIFICANT / len(shares)
         names = [
             column_in_words(self._variable.columns[j])
             for j in tested
-            if np.ptp(shares[j]) > thresholds.FAR_MORE_MISSING
+            if np.ptp(shares[j]) > FAR_MORE_MISSING
             and self._by_counts(j, 1.0).value < level
         ]
         if names:

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Data, Design, most_missing, only_rows
 from .._data.variable import Variable
 from .._kernels.parameters import KernelChoice
@@ -21,15 +20,24 @@ from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust, deciding
 from .._nulls.rotation import Rotation
 from .._report.words import column_in_words, joined
-from .._time_series.column_season import may_keep_season
-from .._time_series.spectrum import SpectrumOptions
+from .._time.column_season import may_keep_season
+from .._time.spectrum import SpectrumOptions
+from .._time.wave_basis import MOVED_SEASON_WEIGHT
 from .._utils.arrays import Array
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning, LowPowerWarning
+from .adaptive_kernel import JOINT_WEIGHT, RESCALED_WEIGHT
 from .missing_runs import MissingRuns
 from .outcome import Outcome
 from .seasons import SampleSeason, sample_apart
 from .specification import Learned, Specification
+
+#: The fewest values that a column needs to be tested: in a reference, and in a sample.
+MIN_REFERENCE_ROWS, MIN_SAMPLE_ROWS = 8, 2
+#: All the columns are tested together if each sample has so many complete rows.
+MIN_COMPLETE_ROWS = 40
+#: The weight of alpha that "include" gives to the shares of missing values.
+MISSING_WEIGHT = 0.25
 
 Run = Callable[[Data, Specification, set[str] | None], Outcome]
 
@@ -42,7 +50,7 @@ class _Kind(Enum):
 
 
 # The weights of alpha that these kinds have, if there is any such part.
-_EXTRAS = {_Kind.GAPS: tuning.MISSING_WEIGHT, _Kind.MOVED: tuning.MOVED_SEASON_WEIGHT}
+_EXTRAS = {_Kind.GAPS: MISSING_WEIGHT, _Kind.MOVED: MOVED_SEASON_WEIGHT}
 
 
 class _Part(NamedTuple):
@@ -98,10 +106,10 @@ def _of_values(data: Data, specification: Specification) -> Iterator[_Part]:
         yield _Part(_Kind.TOGETHER, -1, 1.0, data)
         return
     by_column = specification.is_adaptive and len(variable.columns) > 1
-    fewest = np.minimum(tuning.MIN_COMPLETE_ROWS, np.divide(layout.sizes, 2))
+    fewest = np.minimum(MIN_COMPLETE_ROWS, np.divide(layout.sizes, 2))
     if together := _complete(data, variable, fewest * by_column):
         share = together.layout.n_rows / layout.n_rows
-        weight = (tuning.JOINT_WEIGHT + tuning.RESCALED_WEIGHT) * share
+        weight = (JOINT_WEIGHT + RESCALED_WEIGHT) * share
         yield _Part(_Kind.TOGETHER, -1, weight, together)
     for j, column in enumerate(variable.split() if by_column else ()):
         if own := _complete(data, column):
@@ -118,7 +126,7 @@ def _complete(data: Data, variable: Variable, fewest: Array | int = 0) -> Data |
     if layout.design is Design.PAIRED_SAMPLES:  # A pair goes as a whole.
         kept = np.tile(kept.reshape(2, -1).all(axis=0), 2)
     counts = np.array([kept[rows].sum() for rows in layout.segments])
-    least = np.minimum(layout.sizes, tuning.MIN_SAMPLE_ROWS)
+    least = np.minimum(layout.sizes, MIN_SAMPLE_ROWS)
     if (counts < np.maximum(fewest, least)).any():
         return None
     part = only_rows(Data([variable], data.names, layout), kept)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cache, partial
 
-from .._constants import tuning
 from .._data.layout import Layout, complete_rows
 from .._data.variable import Variable
 from .._gram.base import Gram
@@ -24,6 +23,9 @@ from .choose_null import (
 from .preprocess import Conditioning, Preprocessed
 from .seasons import SampleSeason
 from .specification import Hypothesis, Learned, Question, Specification
+
+#: Evenly spaced shifts need so many rows each, or padding would be over 3% of the rows.
+ROWS_PER_SPACED_SHIFT = 32
 
 
 class KernelSearch(Enum):
@@ -194,7 +196,7 @@ def _with_adaptive_kernels(plan: Plan) -> Plan:
 def _with_shift_method(plan: Plan) -> Plan:
     """Evenly spaced shifts on long, approximated data, and otherwise all of them."""
     n, count = plan.layout.n_rows, plan.n_components
-    rows_needed = tuning.ROWS_PER_SPACED_SHIFT * (plan.resampling.n_resamples + 1)
+    rows_needed = ROWS_PER_SPACED_SHIFT * (plan.resampling.n_resamples + 1)
     is_long = count is not None and n > max(count, rows_needed)
     return replace(plan, resampling=replace(plan.resampling, spaces_shifts=is_long))
 

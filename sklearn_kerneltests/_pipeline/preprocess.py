@@ -12,7 +12,6 @@ from functools import partial
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.labels import thins_out
 from .._data.layout import Data, complete_rows, only_rows
 from .._data.variable import Variable
@@ -33,7 +32,8 @@ from .._regression.residuals import (
     without_mean,
 )
 from .._statistics.conditional import ResidualHSIC, ScreenedHSIC, TimeVaryingHSIC
-from .._time_series.spectrum import (
+from .._time.spectrum import (
+    MAX_COSINES,
     SpectrumFit,
     SpectrumOptions,
     fit_shape,
@@ -44,6 +44,10 @@ from .._utils.arrays import Array
 from .._utils.caching import lazy, memoised
 from .seasons import SampleSeason
 from .specification import Hypothesis, Learned, Question, Specification
+
+#: The weight of alpha for a link that follows a slow one, whose null is less exact.
+#: More finds such links sooner, and steady ones later.
+TIME_VARYING_WEIGHT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +185,7 @@ class Conditioning:
         if not (is_slow.any() and isinstance(null, Rotation)):
             return Question([first])
         varying = partial(TimeVaryingHSIC, weights=weights, inflation=inflation)
-        weight = tuning.TIME_VARYING_WEIGHT
+        weight = TIME_VARYING_WEIGHT
         return Question(
             [first, replace(first, statistic=varying)],
             alpha_weights=np.array([1 - weight, weight]),
@@ -205,7 +209,7 @@ class Conditioning:
 
 @memoised
 def _own_spectrum(gram: Gram) -> SpectrumFit:
-    products, _ = gram.cosines(min(tuning.MAX_COSINES, gram.n), (gram.n,))
+    products, _ = gram.cosines(min(MAX_COSINES, gram.n), (gram.n,))
     return fit_shape(products, shapes_for(gram.n, long_memory=False))
 
 

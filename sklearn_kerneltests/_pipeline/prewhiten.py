@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.calendar import (
     CYCLES,
     are_weekdays,
@@ -18,10 +17,11 @@ from .._data.layout import Layout, rows_of_units
 from .._data.variable import Variable
 from .._kernels.parameters import KernelChoice
 from .._report.words import name_in_words
-from .._time_series.clock import Clock
-from .._time_series.innovations import TakenOut, innovations_of
-from .._time_series.persistence import signs_in_time
-from .._time_series.seasons import Season, Seasons
+from .._time.clock import Clock
+from .._time.designs import MIN_ROWS_TO_PREWHITEN, ROWS_FOR_OWN_MODEL
+from .._time.innovations import TakenOut, innovations_of
+from .._time.persistence import signs_in_time
+from .._time.seasons import Season, Seasons
 from .._utils.arrays import Array
 from .._utils.parallel import map_batches
 
@@ -80,7 +80,7 @@ class Prewhitener:
         looks = [
             signs_in_time(values[part.rows], [s.phases for s in part.seasons.calendar])
             for part in self._parts
-            if len(part.clock) >= tuning.MIN_ROWS_TO_PREWHITEN
+            if len(part.clock) >= MIN_ROWS_TO_PREWHITEN
         ]
         return np.any([np.zeros((2, values.shape[1]), dtype=bool), *looks], axis=0)
 
@@ -146,7 +146,7 @@ def _rows_by_model(layout: Layout) -> list[tuple[Array | slice, Array]]:
     if layout.units is None:
         return [(slice(None), np.zeros(layout.n_rows, dtype=int))]
     by_unit = rows_of_units(layout.units)
-    enough = max(tuning.ROWS_FOR_OWN_MODEL, 2 * len(by_unit))
+    enough = max(ROWS_FOR_OWN_MODEL, 2 * len(by_unit))
     parts = [rows for rows in by_unit if len(rows) >= enough]
     if short := [rows for rows in by_unit if 0 < len(rows) < enough]:
         parts.append(np.concatenate(short))
@@ -220,7 +220,7 @@ def _of_column(
         series = np.ascontiguousarray(column[part.rows])
         is_present = ~np.isnan(series)
         follows = is_present & part.clock.lagged(is_present, 1)
-        if np.count_nonzero(follows) + 1 >= tuning.MIN_ROWS_TO_PREWHITEN:
+        if np.count_nonzero(follows) + 1 >= MIN_ROWS_TO_PREWHITEN:
             result = innovations_of(series, part.clock, part.seasons)
             values[part.rows] = result.values
             has_past[part.rows] = part.clock.steps >= result.reach
@@ -232,7 +232,7 @@ def _too_short(variable: Variable, position: int) -> ValueError:
     count = np.count_nonzero(~np.isnan(variable.values[:, position]))
     return ValueError(
         f"{variable.where(position)} has too few consecutive values to prewhiten. "
-        f"It has {count:,} sample(s), and at least {tuning.MIN_ROWS_TO_PREWHITEN - 1} "
+        f"It has {count:,} sample(s), and at least {MIN_ROWS_TO_PREWHITEN - 1} "
         "must directly follow another. Use a longer series or a coarser step, or drop "
         "the column if it is mostly missing."
     )

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._constants import thresholds
 from .._data.layout import Data
 from .._data.past import lag_weights, one_lag
 from .._data.readers import with_series
@@ -17,6 +16,7 @@ from .diagnostics.finished_test import FinishedTest
 from .effects import effect_interval
 from .either import at_least, either
 from .evaluate import evaluate
+from .missing_runs import CLEARLY_SIGNIFICANT
 from .outcome import Outcome
 from .parts import run_parts
 from .plan import make_plan
@@ -126,9 +126,7 @@ def _in_views(data: Data, specification: Specification) -> Outcome:
     ):
         values = _at_lags(data, specification)
         outcome = either([values, innovations], counts) if counts[0].any() else outcome
-        is_clear = values.decision.verdicts(
-            question, alpha * thresholds.CLEARLY_SIGNIFICANT
-        )
+        is_clear = values.decision.verdicts(question, alpha * CLEARLY_SIGNIFICANT)
         is_open = ~counts[0] & ~outcome.decision.verdicts(question, alpha)
         undecided = np.flatnonzero(is_clear & is_open).tolist()
     return replace(

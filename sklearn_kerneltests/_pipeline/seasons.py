@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import thresholds, tuning
 from .._data.calendar import read_cycles, season_in_words
 from .._data.dates import Dates, check_clocks, require_dates
 from .._data.layout import Data, Layout
@@ -19,18 +18,20 @@ from .._gram.factored import gram_from_features
 from .._gram.moved_samples import without_fit
 from .._kernels.parameters import KernelChoice
 from .._statistics.mmd import contrasts_of
-from .._time_series.calendar_waves import Calendar, require_cycles
-from .._time_series.column_season import ColumnSeason, SeasonFitter, harmonics_of
-from .._time_series.cosines import cosine_basis
-from .._time_series.least_squares import Terms
-from .._time_series.table_season import (
-    adjusted_table,
-    fit_columns,
-    is_automatic,
-    shown_cycles,
-)
-from .._time_series.wave_basis import carrier_waves
+from .._time.calendar_waves import Calendar, require_cycles
+from .._time.column_season import ColumnSeason, SeasonFitter, harmonics_of
+from .._time.least_squares import Terms
+from .._time.table_season import adjusted_table, fit_columns, is_automatic, shown_cycles
+from .._time.wave_basis import carrier_waves
 from .._utils.arrays import Array, inverse_root
+from .._utils.fourier import cosine_basis
+
+#: Between samples, the null allows for what the season takes of so many cosines.
+SEASON_COSINES = 32
+#: A sample with fewer rows, or fewer effective ones, cannot show its autocorrelation.
+SHORT_SAMPLE = 30
+#: This share of a batch may be at points of the cycle that the reference lacks.
+MAX_UNSEEN = 0.05
 
 # The values in the waves of one regression. Beyond that, the weakest are left out.
 _MOST_VALUES = 2**26
@@ -56,7 +57,7 @@ class SampleSeason:
         long one, so there its rows must be fitted just as those are.
         """
         assert layout.dates is not None
-        is_short = layout.n_rows - max(layout.sizes) < tuning.SHORT_SAMPLE
+        is_short = layout.n_rows - max(layout.sizes) < SHORT_SAMPLE
         contrasts = None if is_for_test and is_short else contrasts_of(layout.sizes)
         fitter = SeasonFitter(
             Calendar.of(layout.cycles, layout.dates), layout.dates, contrasts
@@ -123,7 +124,7 @@ class SampleSeason:
         the low cosines that the null reads.
         """
         sizes, segments = self.layout.sizes, self.layout.segments
-        count = min(tuning.SEASON_COSINES, max(sizes) if from_longest else min(sizes))
+        count = min(SEASON_COSINES, max(sizes) if from_longest else min(sizes))
         if count < 2:
             overlaps = np.zeros(1)
         elif from_longest:
@@ -181,8 +182,7 @@ def sample_apart(layout: Layout) -> int | None:
     for g, rows in enumerate(layout.segments):
         own, others = layout.dates[rows], np.delete(layout.dates, rows)
         if all(
-            Calendar.of(layout.cycles, a).is_unseen(b).mean()
-            > 1 - thresholds.MAX_UNSEEN
+            Calendar.of(layout.cycles, a).is_unseen(b).mean() > 1 - MAX_UNSEEN
             for a, b in [(others, own), (own, others)]
         ):
             return g

@@ -9,7 +9,7 @@ from .._gram.column_grams import TargetGram
 from .._kernels.parameters import Candidates, KernelChoice
 from .._nulls.sampler import NullSampler
 from .._scans.base import MakeStatistic, Scan
-from .._time_series.spectrum import SpectrumOptions
+from .._time.spectrum import SpectrumOptions
 from .._utils.arrays import Array, Seed
 
 _NO_SCAN = Scan()

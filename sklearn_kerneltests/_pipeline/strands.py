@@ -13,11 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from .._constants import tuning
 from .._data.layout import Layout
 from .._data.variable import Variable
-from .._time_series.ties import commonest_share, quantile_mapped
+from .._time.innovations import TIED_SHARE
+from .._time.ties import commonest_share, quantile_mapped
 from .._utils.arrays import Array, class_means, renumbered
+
+#: What units share on their dates is a series if there are so many dates.
+SHARED_DATES = 12
 
 
 class Strand(NamedTuple):
@@ -81,7 +84,7 @@ def _is_shared(variable: Variable, dates: Array, series: Array) -> bool:
     are no series.
     """
     numbers, n_dates = variable.values[:, ~variable.is_label], dates.max() + 1
-    if not numbers.size or not tuning.SHARED_DATES <= n_dates <= len(dates) / 2:
+    if not numbers.size or not SHARED_DATES <= n_dates <= len(dates) / 2:
         return False
     ranks = rankdata(numbers, axis=0, nan_policy="omit")
     ranks -= class_means(ranks, series)[series]
@@ -108,7 +111,7 @@ def _less_dates(variable: Variable, codes: Array) -> Variable:
         if (
             known.any()
             and not variable.is_label[j]
-            and commonest_share(column) > tuning.TIED_SHARE
+            and commonest_share(column) > TIED_SHARE
         ):
             distinct, ranks = np.unique(column[known], return_inverse=True)
             values[known, j] = distinct[quantile_mapped(ranks, means[known, j])]

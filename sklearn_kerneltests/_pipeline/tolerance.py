@@ -10,7 +10,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.moved_samples import moved_together
 from .._kernels.bandwidth import median_distance
@@ -22,6 +21,10 @@ from .._statistics.shift_size import (
     normal_median_distance,
 )
 from .plan import Plan
+
+#: That scale draws in the tails, and so gives a normal column's shift the MMD of one
+#: that is so many times as far. A tolerance allows for it.
+RESCALED_GAIN = 1.025
 
 
 def beyond_tolerance(plan: Plan, gram: Gram, scale: ShiftScale) -> Gram:
@@ -54,6 +57,6 @@ def shift_scale(plan: Plan, kernel: BoundKernel, n_columns: int = 1) -> ShiftSca
         return ShiftScale(math.inf)
     medians = [median_distance(rows) for rows in varied]
     within = float(np.average(medians, weights=list(map(len, varied))))
-    gain = tuning.RESCALED_GAIN if variable.is_standardised else 1.0
+    gain = RESCALED_GAIN if variable.is_standardised else 1.0
     in_deviations = bandwidth / unit / within * normal_median_distance(n_columns)
     return ShiftScale(in_deviations, n_columns, gain)

@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chisquare
 
-from .._constants import tuning
+from .._data.labels import MAX_CLASSES
 from .._data.layout import Data, Design, Layout
 from .._data.readers import with_series
 from .._data.row_order import is_sorted_sample, step_together
 from .._data.variable import Variable
 from .._kernels.parameters import KernelChoice
-from .._time_series.innovations import TakenOut
-from .._time_series.persistence import hints_in_time, is_flat
+from .._time.designs import MIN_ROWS_TO_PREWHITEN
+from .._time.innovations import TakenOut
+from .._time.persistence import hints_in_time, is_flat
 from .._utils.arrays import Array, order_statistic
 from .given_series import GivenSeries
 from .prewhiten import (
@@ -181,10 +182,10 @@ class Examiner:
         still hint at a trend or a season. Labels have no model.
         """
         column = column.without_gaps()
-        if len(column) < tuning.MIN_ROWS_TO_PREWHITEN or not column.varies[0]:
+        if len(column) < MIN_ROWS_TO_PREWHITEN or not column.varies[0]:
             return Nature()
         is_monotone = column.arrangement == "sorted"
-        most = min(tuning.MAX_CLASSES, len(column) / 2)
+        most = min(MAX_CLASSES, len(column) / 2)
         is_classes = column.arrangement and len(np.unique(column.values)) <= most
         is_exact = models and all(model.is_everything for model in models)
         if column.period or is_exact or is_classes:

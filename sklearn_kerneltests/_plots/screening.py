@@ -119,7 +119,7 @@ class ScreeningDisplay:
             found = [step for _, step in estimator.steps if hasattr(step, "given_")]
             estimator = found[-1] if found else estimator
         selector = fitted_test(estimator, "given_", "a fitted HSICSelector")
-        record = Record(**vars(selector)["_record_"] or {})
+        record = Record(**vars(selector)["_record_"])
         names = column_names(selector)
         tested = np.delete(np.arange(selector.n_features_in_), selector.given_)
         kept, pvalues = selector.get_support()[tested], selector.pvalues_[tested]

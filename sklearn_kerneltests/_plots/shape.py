@@ -80,7 +80,7 @@ class ShapeDisplay:
         ShapeDisplay
         """
         test = fitted_test(estimator, "_record_", "a test of dependence or a selector")
-        record = vars(test)["_record_"] or {}
+        record = vars(test)["_record_"]
         wanted = () if of is None else of if isinstance(of, tuple | list) else (of,)
         for shape in starmap(PairShape, record.get("shapes", ())):
             if shape.counts and {*map(name_in_words, wanted)} <= {shape.x, shape.y}:

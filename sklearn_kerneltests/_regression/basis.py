@@ -8,13 +8,28 @@ from scipy.linalg import block_diag
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from .._constants import tuning
 from .._data.variable import Variable
 from .._gram.cholesky import pivots_and_inverse
 from .._kernels.bandwidth import median_distance, spread_sample
 from .._kernels.functions import gaussian_between
 from .._kernels.scaling import rescaled
 from .._utils.arrays import Array
+
+#: The bias must shrink faster than the noise, so the radial basis functions number
+#: this multiple of sqrt(n), up to a cap. The time is cubic in them.
+CENTRES_PER_ROOT_N, MAX_CENTRES = 4.5, 800
+#: On a line their centres lie so many bandwidths apart, which leaves no ripple.
+CENTRE_SPACING = 0.7
+#: Their bandwidths: along one column, in standard deviations; around several, in median
+#: distances; for each curve of an additive fit, and its rest; on collinear columns.
+LINE_WIDTHS, SPACE_WIDTHS = (1.0, 1 / 3), (1.0, 0.4)
+ADDITIVE_WIDTHS, COLLINEAR_WIDTH = (0.7, 1.5), 0.7
+#: Linear terms are scaled up by this much, so that the ridge penalty spares them.
+LINEAR_TERM_WEIGHT = 3.0
+#: That is every product of two among 24 columns.
+MAX_QUADRATIC_TERMS = 300
+#: Standardised columns are nearly collinear if some direction has less variance.
+COLLINEAR_VARIANCE = 0.1
 
 # A radial basis function is dropped if the others leave less of its squared norm. No
 # penalty is small enough to use the rest.
@@ -40,9 +55,7 @@ class Basis:
         self.is_radial = bool(parts)
         roots = [root for _, root in thinned]
         #: ``values @ mixing`` are features whose ridge penalty is that of the kernel.
-        self.mixing = block_diag(
-            tuning.LINEAR_TERM_WEIGHT * np.eye(linear.shape[1]), *roots
-        )
+        self.mixing = block_diag(LINEAR_TERM_WEIGHT * np.eye(linear.shape[1]), *roots)
 
     def values(self, rows: Array) -> Array:
         """Each function at these rows; shape (len(rows), n_functions)."""
@@ -71,19 +84,19 @@ def bases_for(linear: Array, points: Array) -> list[Basis]:
     ``linear``, of shape (n, 2 d), holds the numbers' normal scores and standardised
     values. ``points`` holds the scores, then some columns that stand for labels.
     """
-    count = min(int(tuning.CENTRES_PER_ROOT_N * len(points) ** 0.5), tuning.MAX_CENTRES)
+    count = min(int(CENTRES_PER_ROOT_N * len(points) ** 0.5), MAX_CENTRES)
     values = linear[:, linear.shape[1] // 2 :]
     if points.shape[1] == 1:
-        sets = [[_along(points, width)] for width in tuning.LINE_WIDTHS]
+        sets = [[_along(points, width)] for width in LINE_WIDTHS]
         # Ranks spread evenly, so that one fine grid suits them all. Seasons need that.
-        fine = 2 / (tuning.CENTRE_SPACING * count)
+        fine = 2 / (CENTRE_SPACING * count)
         sets.append([_along(uniform_scores(points), fine)])
     else:
         sets = _sets_in_space(points, values, count)
     bases = [Basis(linear), *(Basis(linear, parts) for parts in sets)]
     # Among many columns, the radial functions are too few to fit a product of two.
     i, j = np.triu_indices(values.shape[1])
-    if 1 < len(i) <= min(3 * count, tuning.MAX_QUADRATIC_TERMS):
+    if 1 < len(i) <= min(3 * count, MAX_QUADRATIC_TERMS):
         products = standardise(values[:, i] * values[:, j])
         bases.insert(1, Basis(np.hstack([linear, products])))
     return bases
@@ -92,9 +105,9 @@ def bases_for(linear: Array, points: Array) -> list[Basis]:
 def _sets_in_space(points: Array, values: Array, count: int) -> list[list[RadialBasis]]:
     """For several columns: wide and narrow functions of all, and sums over each."""
     sigma, chosen = _typical_distance(points), spread_sample(points, count)
-    sets = [[_around(points, chosen, scale * sigma)] for scale in tuning.SPACE_WIDTHS]
+    sets = [[_around(points, chosen, scale * sigma)] for scale in SPACE_WIDTHS]
     if 6 * values.shape[1] <= count:  # Sums of a curve in each column.
-        of_curve, of_rest = tuning.ADDITIVE_WIDTHS
+        of_curve, of_rest = ADDITIVE_WIDTHS
         each = [_along(points[:, [j]], of_curve) for j in range(values.shape[1])]
         rest = _around(points, spread_sample(points, count // 2), of_rest * sigma)
         sets.append([rest, *each])
@@ -102,9 +115,9 @@ def _sets_in_space(points: Array, values: Array, count: int) -> list[list[Radial
     # their small difference.
     variances, axes = np.linalg.eigh(values.T @ values / len(values))
     is_real = variances > 1e-12
-    if variances[is_real].min(initial=1) < tuning.COLLINEAR_VARIANCE:
+    if variances[is_real].min(initial=1) < COLLINEAR_VARIANCE:
         decorrelated = normal_scores(values @ axes[:, is_real])
-        sigma = tuning.COLLINEAR_WIDTH * _typical_distance(decorrelated)
+        sigma = COLLINEAR_WIDTH * _typical_distance(decorrelated)
         sets.append([_around(decorrelated, spread_sample(decorrelated, count), sigma)])
     return sets
 
@@ -123,7 +136,7 @@ def _along(column: Array, sigma: float) -> RadialBasis:
     # A rare value of a tied column lies far out, and must not stretch the grid.
     if column.std() > 0.9:
         low, high = max(low, -5 / sigma), min(high, 5 / sigma)
-    grid = np.linspace(low, high, int((high - low) / tuning.CENTRE_SPACING) + 2)
+    grid = np.linspace(low, high, int((high - low) / CENTRE_SPACING) + 2)
     return RadialBasis(column / sigma, grid[:, None])
 
 

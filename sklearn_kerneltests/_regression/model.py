@@ -7,7 +7,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._constants import tuning
 from .._data.variable import Variable
 from .._utils.arrays import Array, slices_of
 from .._utils.caching import lazy, memoised
@@ -21,7 +20,15 @@ from .basis import (
     normal_scores,
     standardise,
 )
-from .ridge import Ridge, Strata, strata_of
+from .ridge import RIDGE_PENALTIES, Ridge, Strata, strata_of
+
+#: A target that many columns share may take all its bases at once, up to so many.
+MAX_JOINED_FUNCTIONS = 1500
+#: Each fold is so many blocks of consecutive rows. Single rows would fit the noise of a
+#: series, and one long block would leave too wide a gap in a trend.
+FOLDS, BLOCKS_PER_FOLD = 4, 5
+#: Nearest neighbours in the given columns are found for so many rows.
+NEIGHBOUR_ROWS = 2000
 
 
 class Residuals(NamedTuple):
@@ -71,7 +78,7 @@ class Regression:
             scores = self.points[:, : numbers.shape[1]]
             linear = np.hstack([scores, standardise(numbers)])
             require_memory(
-                8 * 20 * tuning.FOLDS * linear.shape[1] ** 2,
+                8 * 20 * FOLDS * linear.shape[1] ** 2,
                 f"Regressing on {numbers.shape[1]:,} given columns",
                 "Give fewer, or their first principal components",
             )
@@ -105,12 +112,12 @@ class Regression:
         gains = np.vstack(
             [r.gains(m, is_rough=is_rough) for r, m in zip(self._ridges, moments)]
         )
-        basis, penalty = np.divmod(gains.argmax(axis=0), len(tuning.RIDGE_PENALTIES))
+        basis, penalty = np.divmod(gains.argmax(axis=0), len(RIDGE_PENALTIES))
         degrees_of_freedom = np.zeros(left.shape[1])
         for i in set(basis.tolist()):
             takes_it = basis == i
             fitted, degrees_of_freedom[takes_it] = self._ridges[i].fit(
-                moments[i][..., takes_it], tuning.RIDGE_PENALTIES[penalty[takes_it]]
+                moments[i][..., takes_it], RIDGE_PENALTIES[penalty[takes_it]]
             )
             left[:, takes_it] -= fitted
         return degrees_of_freedom
@@ -134,9 +141,7 @@ class Regression:
             errors = np.square(centred).sum(axis=0) - falls
             errors /= np.square((free - costs).clip(1e-3))[:, None]
             so_far = np.square(left).sum(axis=0) / max(free - spent, 1) ** 2
-            fitted, _ = ridge.fit(
-                moments, tuning.RIDGE_PENALTIES[errors.argmin(axis=0)]
-            )
+            fitted, _ = ridge.fit(moments, RIDGE_PENALTIES[errors.argmin(axis=0)])
             np.copyto(left, centred - fitted, where=errors.min(axis=0) < so_far)
         return fits
 
@@ -153,7 +158,7 @@ class Regression:
         ):
             return None
         basis = joined_bases(self._bases)
-        if len(basis.mixing) > tuning.MAX_JOINED_FUNCTIONS:
+        if len(basis.mixing) > MAX_JOINED_FUNCTIONS:
             return None
         return Ridge(basis, self.strata, np.zeros(self.n, dtype=int), held=False)
 
@@ -193,9 +198,9 @@ class Regression:
     @lazy
     def neighbours(self) -> Neighbours:
         # With many columns a search is nearly quadratic, so it gets only some rows.
-        most = self.n if self.points.shape[1] <= 3 else tuning.NEIGHBOUR_ROWS
+        most = self.n if self.points.shape[1] <= 3 else NEIGHBOUR_ROWS
         pool = np.random.default_rng(0).permutation(self.n)[:most]
-        rows = pool[: tuning.NEIGHBOUR_ROWS]
+        rows = pool[:NEIGHBOUR_ROWS]
         found = pool[KDTree(self.points[pool]).query(self.points[rows], k=2)[1]]
         return Neighbours(rows, np.where(found[:, 0] == rows, found[:, 1], found[:, 0]))
 
@@ -221,14 +226,14 @@ def _regression(z: Variable, units: bytes | None) -> Regression:
 def _folds(strata: Strata, units: Array | None) -> Array:
     """Each row's fold: blocks of consecutive rows, or whole units."""
     n = len(strata.codes)
-    parts = np.arange(n) * (tuning.FOLDS * tuning.BLOCKS_PER_FOLD) // n
+    parts = np.arange(n) * (FOLDS * BLOCKS_PER_FOLD) // n
     if units is not None and units.max() > 0:
         parts = units
     # What is special to a stratum, such as a subject's own slope, can only be validated
     # on other rows of that stratum.
     if len(strata) > 1 and strata.are_confined_to(parts):
-        parts = (strata.positions() * tuning.FOLDS).astype(int)
-    return parts % tuning.FOLDS
+        parts = (strata.positions() * FOLDS).astype(int)
+    return parts % FOLDS
 
 
 def _z_score(terms: Array) -> float:

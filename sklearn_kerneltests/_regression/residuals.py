@@ -7,16 +7,32 @@ from itertools import chain, islice
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.variable import Variable
 from .._gram.nystroem import kernel_features, leading_features
 from .._kernels.bound_kernel import BoundKernel, gaussian_kernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import NumberScale
-from .._time_series.cosines import cosine_transform
 from .._utils.arrays import Array, slices_of
+from .._utils.fourier import cosine_transform
 from .basis import label_points, normal_scores, standardise
 from .model import Regression, Residuals
+
+#: A column with up to so many values is kept whole, like labels. So may be one whose
+#: commonest value has this fraction of the rows, since subtracting a mean smears it.
+DISCRETE_VALUES, HEAVY_TIES = 10, 0.2
+#: A column may be a function of the given ones only if its residual has under this
+#: fraction of its variance; for classes more, since no smooth fit follows a jump.
+SMALL_RESIDUAL, SMALL_CLASS_RESIDUAL = 0.02, 0.3
+#: It is one if the variance between neighbours is under this fraction of its own,
+NUGGET, CLASS_NUGGET = 1e-3, 0.02
+#: under this fraction of that of its changes in time,
+NUGGET_OF_CHANGES = 0.1
+#: and under this fraction of the residual's; less if they are neighbours in time too.
+ROUGHNESS, ROUGHNESS_IN_TIME = 0.6, 0.005
+#: The most weight functions, and the least fraction of their variance that one has.
+MAX_LINK_WEIGHTS, MIN_WEIGHT_VARIANCE = 24, 0.02
+#: A weight function is slow if so many of the lowest cosines hold this much of it.
+SLOW_WEIGHT_COSINES, SLOW_WEIGHT_VARIANCE = 12, 0.7
 
 # A residual with under this fraction of a column's variance is rounding, or the trace
 # of the smallest penalty.
@@ -116,10 +132,10 @@ class _Scaled:
         numbers = variable.values[:, variable.varies & ~variable.is_label]
         counts = [np.unique(column, return_counts=True)[1] for column in numbers.T]
         self._has_few = np.array(
-            [len(own) <= tuning.DISCRETE_VALUES for own in counts], dtype=bool
+            [len(own) <= DISCRETE_VALUES for own in counts], dtype=bool
         )
         commonest = np.array([own.max() for own in counts])
-        self._is_tied = self._has_few | (commonest > tuning.HEAVY_TIES * regression.n)
+        self._is_tied = self._has_few | (commonest > HEAVY_TIES * regression.n)
         classes = standardise(label_points(variable))
         self._is_discrete = np.append(self._is_tied, np.ones(classes.shape[1], bool))
         scales = [normal_scores] + [standardise] * (not self._has_few.all())
@@ -178,9 +194,7 @@ def is_determined(
     """
     left = np.square(residuals).mean(axis=0)
     found = left < _NOTHING
-    is_small = left < np.where(
-        is_discrete, tuning.SMALL_CLASS_RESIDUAL, tuning.SMALL_RESIDUAL
-    )
+    is_small = left < np.where(is_discrete, SMALL_CLASS_RESIDUAL, SMALL_RESIDUAL)
     for j in np.flatnonzero(is_small & ~found) if regression.n_smooth else ():
         if is_discrete[j]:
             found[j] = _has_sharp_classes(columns[:, j], regression)
@@ -191,7 +205,7 @@ def is_determined(
 
 def follows_in_time(residuals: Array, regression: Regression) -> bool:
     """Whether little is left of some column, and the given ones move with the time."""
-    is_small = bool(np.square(residuals).mean(axis=0).min() < tuning.SMALL_RESIDUAL)
+    is_small = bool(np.square(residuals).mean(axis=0).min() < SMALL_RESIDUAL)
     return (
         is_small and regression.n_smooth > 0 and regression.neighbours.are_next_in_time
     )
@@ -200,8 +214,7 @@ def follows_in_time(residuals: Array, regression: Regression) -> bool:
 def _has_sharp_classes(column: Array, regression: Regression) -> bool:
     """Classes are often cut from one column, along which neighbours are nearer."""
     return any(
-        np.square(column[pairs.rows] - column[pairs.nearest]).mean()
-        < 2 * tuning.CLASS_NUGGET
+        np.square(column[pairs.rows] - column[pairs.nearest]).mean() < 2 * CLASS_NUGGET
         for pairs in chain([regression.neighbours], regression.neighbours_by_column())
         if not pairs.are_next_in_time  # A class that lasts long proves nothing.
     )
@@ -214,15 +227,15 @@ def _is_smooth(column: Array, residual: Array, regression: Regression) -> bool:
     noise = _variance(residual[rows] - residual[nearest])
     spread = _variance(residual[rows] - residual[others])
     whole = _variance(column[rows] - column[others])
-    most = tuning.ROUGHNESS_IN_TIME if neighbours.are_next_in_time else tuning.ROUGHNESS
+    most = ROUGHNESS_IN_TIME if neighbours.are_next_in_time else ROUGHNESS
     # All the noise of a persistent series is small beside the series itself, and may
     # come in a few rows, as rain does to a river.
     changes = np.square(np.diff(column)).mean()
     is_faint = (
         np.square(residual[rows] - residual[nearest]).mean()
-        < tuning.NUGGET_OF_CHANGES * changes
+        < NUGGET_OF_CHANGES * changes
     )
-    return noise < tuning.NUGGET * whole and is_faint and noise < most * spread
+    return noise < NUGGET * whole and is_faint and noise < most * spread
 
 
 def _variance(differences: Array) -> float:
@@ -250,8 +263,8 @@ def link_weights(sides: Sequence[Residualised], regression: Regression) -> Array
         return np.ones((1, regression.n))
     weights = leading_features(
         gaussian_kernel(np.hstack(parts)),
-        tuning.MAX_LINK_WEIGHTS,
-        tuning.MIN_WEIGHT_VARIANCE,
+        MAX_LINK_WEIGHTS,
+        MIN_WEIGHT_VARIANCE,
     )
     squares = np.square(weights).sum(axis=1)
     weights *= np.sqrt(regression.n / max(squares.sum(), 1e-300))
@@ -261,6 +274,6 @@ def link_weights(sides: Sequence[Residualised], regression: Regression) -> Array
 def are_slow(weights: Array) -> Array:
     """Whether each weight changes only slowly, as with a trend or a long season."""
     n = weights.shape[1]
-    slow = cosine_transform(weights, min(tuning.SLOW_WEIGHT_COSINES, n))[:, 1:]
+    slow = cosine_transform(weights, min(SLOW_WEIGHT_COSINES, n))[:, 1:]
     total = n * np.square(weights).sum(axis=1)
-    return np.asarray(np.square(slow).sum(axis=1) > tuning.SLOW_WEIGHT_VARIANCE * total)
+    return np.asarray(np.square(slow).sum(axis=1) > SLOW_WEIGHT_VARIANCE * total)

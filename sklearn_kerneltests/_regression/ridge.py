@@ -5,12 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from .._constants import tuning
 from .._data.variable import Variable
 from .._gram.feature_maps import BLOCK
 from .._utils.arrays import Array, chunks, renumbered
 from .._utils.caching import lazy
 from .basis import Basis
+
+#: A column of numbers splits the strata further if they keep so many rows on average.
+#: It may hold codes, in which no mean is smooth. Each stratum costs one row.
+ROWS_PER_STRATUM = 5
+#: The penalties that are tried, for each row: from no smoothing to nearly all.
+RIDGE_PENALTIES = np.geomspace(1e-7, 10, 13)
+#: A polynomial fit takes so many times less than the penalty that predicts best, which
+#: would shrink the few terms that matter and leave the same bias in x and in y.
+UNDERSMOOTHING = 100.0
 
 
 class Strata:
@@ -64,7 +72,7 @@ class Strata:
 def strata_of(z: Variable) -> tuple[Strata, Array]:
     """The strata, and for each column of z whether it is constant within them."""
     is_inside = z.is_label | ~z.varies
-    codes, most = z.codes(is_inside), len(z) / tuning.ROWS_PER_STRATUM
+    codes, most = z.codes(is_inside), len(z) / ROWS_PER_STRATUM
     counts = {j: len(np.unique(z.values[:, j])) for j in np.flatnonzero(~is_inside)}
     for j in sorted(counts, key=lambda j: counts[j]):
         if counts[j] > max(most, codes.max() + 1):
@@ -105,7 +113,7 @@ class Ridge:
         mixing = basis.mixing
         eigenvalues, axes = np.linalg.eigh(mixing.T @ squares.sum(axis=0) @ mixing)
         # Any penalty would shrink the others to nothing.
-        kept = eigenvalues > tuning.RIDGE_PENALTIES[0] * self._n
+        kept = eigenvalues > RIDGE_PENALTIES[0] * self._n
         self._eigenvalues, axes = eigenvalues[kept], axes[:, kept]
         self._mixing = mixing @ axes
 
@@ -115,9 +123,7 @@ class Ridge:
         rest, self._fold_axes = np.linalg.eigh(np.diag(self._eigenvalues) - squares)
         whole = (_transposed(self._fold_axes) * self._eigenvalues) @ self._fold_axes
         self._fold_squares = whole - rest[..., None] * np.eye(len(self._eigenvalues))
-        self._fold_shrinkage = 1 / (
-            rest.clip(0)[..., None] + self._n * tuning.RIDGE_PENALTIES
-        )
+        self._fold_shrinkage = 1 / (rest.clip(0)[..., None] + self._n * RIDGE_PENALTIES)
 
     def moments(self, targets: Array) -> Array:
         """Phi' y within each fold, for centred targets of shape (n, n_targets); shape
@@ -141,7 +147,7 @@ class Ridge:
         held_out, rest = held_out.astype(dtype), rest.astype(dtype)
         shrinkage: Array = self._fold_shrinkage[..., ::step].astype(dtype, copy=False)
         squares: Array = self._fold_squares.astype(dtype, copy=False)
-        gains = np.full((len(tuning.RIDGE_PENALTIES), moments.shape[2]), -np.inf)
+        gains = np.full((len(RIDGE_PENALTIES), moments.shape[2]), -np.inf)
         gains[::step] = 0
         for fold, own in enumerate(squares):
             # Shape (n_penalties, n_features, n_targets).
@@ -156,7 +162,7 @@ class Ridge:
         the rows that were fitted, of shape (n_penalties, n_targets); and the degrees of
         freedom.
         """
-        shrinkage = self._shrinkage(tuning.RIDGE_PENALTIES)
+        shrinkage = self._shrinkage(RIDGE_PENALTIES)
         kept = self._eigenvalues[:, None] * shrinkage
         falls = (shrinkage * (2 - kept)).T @ np.square(moments.sum(axis=0))
         return falls, kept.sum(axis=0)
@@ -164,7 +170,7 @@ class Ridge:
     def _shrinkage(self, penalties: Array) -> Array:
         """1 / (l_j + n lambda); shape (n_features, len(penalties))."""
         if not self._basis.is_radial:
-            penalties = penalties / tuning.UNDERSMOOTHING
+            penalties = penalties / UNDERSMOOTHING
         return np.asarray(1 / (self._eigenvalues[:, None] + self._n * penalties))
 
     def fit(self, moments: Array, penalties: Array) -> tuple[Array, Array]:

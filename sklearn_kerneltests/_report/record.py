@@ -107,9 +107,8 @@ class Record:
     #: The cycles of the calendar at whose points the rows were compared.
     cycles: list[str] = field(default_factory=list)
     #: The positions of the columns of X that were not tested, as they gave the time or
-    #: the units. Version 0.3.0 stored only the first kind.
+    #: the units.
     set_aside: list[int] = field(default_factory=list)
-    time_column: int | None = None
     #: How the rows were read, and which of their views were tested, in sentences.
     notes: list[str] = field(default_factory=list)
     #: Whether some rows lack values, and each column was tested on those that it has.
@@ -121,10 +120,6 @@ class Record:
     #: The fields of a ``PairShape`` for each link that has one, the strongest first.
     shapes: list[list] = field(default_factory=list)
     warnings: list[str] | None = None
-
-    def __post_init__(self) -> None:
-        if self.time_column is not None:
-            self.set_aside = [self.time_column]
 
     @property
     def level(self) -> float:

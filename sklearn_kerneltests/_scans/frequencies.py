@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constants import tuning
 from .._nulls.distributions import EmpiricalDistribution, PValue
 from .._nulls.sampler import NullSampler, Resampling, Result, ScanResult, compute_pvalue
 from .._nulls.shift import Shift, allowed_shifts
@@ -13,6 +12,13 @@ from .._statistics.cross_spectrum import CrossSpectrum
 from .._statistics.grouped import UnitSums
 from .._utils.arrays import Array
 from .base import Observed, Scan, scan_result
+
+#: With gaps, a shift is a draw only if it has this fraction of the pairs of rows that
+#: the lags under test have. One with no pairs would be a draw of 0.
+MIN_PAIRS_OF_A_SHIFT = 0.5
+#: A frequency's power is relative to its usual power plus this fraction of the mean
+#: one. Where a smooth series has next to none, the wrap-around would be all there is.
+MIN_SPECTRAL_POWER = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +71,7 @@ def _by_shifts(
     n, reach, tail = spectrum.n_samples, spectrum.max_lag, resampling.tail_of(sampler)
     is_draw = np.zeros(n, dtype=bool)
     is_draw[allowed_shifts(sampler, n)] = True
-    is_draw &= spectrum.pairs >= tuning.MIN_PAIRS_OF_A_SHIFT * spectrum.pairs[0]
+    is_draw &= spectrum.pairs >= MIN_PAIRS_OF_A_SHIFT * spectrum.pairs[0]
     # The other shifts share some lags with the window under test.
     is_outside = is_draw & (np.minimum(np.arange(n), n - np.arange(n)) > 2 * reach)
     if not is_outside.any():
@@ -124,5 +130,5 @@ def _relative(power: Array, usual: Array) -> Array:
     """power / (usual + MIN_SPECTRAL_POWER mean(usual)), of shape (n_frequencies, 1 +
     n_draws). Rare events may make the usual power 0, and a constant all of it.
     """
-    scale = usual + tuning.MIN_SPECTRAL_POWER * (usual.mean() or power.mean() or 1.0)
+    scale = usual + MIN_SPECTRAL_POWER * (usual.mean() or power.mean() or 1.0)
     return np.asarray(power / scale[:, None])

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from .._constants import tuning
 from .._gram.base import Gram
 from .._statistics.hsic import HSIC, GappedHSIC
 from .._utils.arrays import Array, chunks, inverse_root
+
+#: The sums take so many principal features, which are found from so many rows.
+LAG_SUM_FEATURES, LAG_SUM_ROWS = 2, 12
 
 
 def summed_shifts(statistic: HSIC, sums: Sequence[Array], mean: float) -> Array:
@@ -35,10 +37,10 @@ def summed_shifts(statistic: HSIC, sums: Sequence[Array], mean: float) -> Array:
 
 def _principal_features(gram: Gram) -> Array:
     """By Nystroem's method, on rows at the quantiles of the diagonal; shape (k, n)."""
-    diagonal, count = gram.diagonal(), tuning.LAG_SUM_ROWS
+    diagonal, count = gram.diagonal(), LAG_SUM_ROWS
     order = np.argsort(diagonal)[np.count_nonzero(diagonal <= 0) - gram.n :]
     rows = order[np.linspace(0, len(order) - 1, count).astype(int)]
     kernel = np.hstack([gram.tile(rows, part) for part in chunks(gram.n, 2**14)])
     features = inverse_root(kernel[:, rows], 1e-6, absolute=True) @ kernel
-    axes = np.linalg.eigh(features @ features.T)[1][:, -tuning.LAG_SUM_FEATURES :]
+    axes = np.linalg.eigh(features @ features.T)[1][:, -LAG_SUM_FEATURES:]
     return np.asarray(axes.T @ features)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from .._constants import tuning
 from .._gram.rank_products import RankProducts, can_share_products
 from .._nulls.distributions import TIE, EmpiricalDistribution, PValue
 from .._nulls.rotation import Rotation
@@ -27,7 +26,17 @@ from .._statistics.hsic import HSIC, GappedHSIC, with_gaps
 from .._utils.arrays import Array
 from .._utils.parallel import map_batches
 from .base import Observed, Scan, scan_result, with_joined
+from .frequencies import MIN_PAIRS_OF_A_SHIFT
 from .lag_sums import summed_shifts
+
+#: By default the lags up to the first are near. The further ones together have the
+#: second as their weight of alpha, where the near ones together have 1.
+NEAR_LAGS, FAR_LAGS_WEIGHT = 10, 0.1
+#: The same weight for the sum over the lags on each side of 0, if those are so many.
+#: Higher costs power on a link at one lag.
+LAG_SUM_WEIGHT, LAGS_TO_SUM = 0.05, 3
+#: The scale of the null's tail is the mean excess of this share of the shifts.
+LAG_TAIL_SHARE = 0.1
 
 
 class LagScan(Scan):
@@ -42,11 +51,11 @@ class LagScan(Scan):
     ) -> None:
         self.lags = lags
         is_near = np.abs(lags) <= near
-        far = tuning.FAR_LAGS_WEIGHT * is_near.sum() / max((~is_near).sum(), 1)
+        far = FAR_LAGS_WEIGHT * is_near.sum() / max((~is_near).sum(), 1)
         #: Each lag's weight of alpha; and the lags of each sum.
         self.weights = np.where(is_near, 1.0, min(far, 1))
         sides = (lags[is_near & (sign * lags > 0)] for sign in (1, -1) if has_sums)
-        self.sums = [side for side in sides if len(side) >= tuning.LAGS_TO_SUM]
+        self.sums = [side for side in sides if len(side) >= LAGS_TO_SUM]
 
     def test(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling
@@ -216,7 +225,7 @@ def _by_shifts(
     if tail == "pareto":
         result = _bonferroni(values, [plain] * len(lags), scan)
         return replace(result, statistics=reported)
-    top = np.sort(outside)[-2 - int(tuning.LAG_TAIL_SHARE * len(outside)) :]
+    top = np.sort(outside)[-2 - int(LAG_TAIL_SHARE * len(outside)) :]
     scale, is_near = (top - top[0]).mean(), scan.weights == 1
     near = window_maxima(shifts, lags[is_near])
     scores, largest = values + scale * np.log(scan.weights), near
@@ -224,7 +233,7 @@ def _by_shifts(
         if len(side):
             far = window_maxima(shifts, side) + scale * np.log(scan.weights.min())
             largest = np.maximum(largest, far)
-    of_sum = tuning.LAG_SUM_WEIGHT * is_near.sum()
+    of_sum = LAG_SUM_WEIGHT * is_near.sum()
     if scan.sums:
         sums = summed_shifts(statistic, scan.sums, outside.mean())
         largest = np.maximum(largest, sums + scale * np.log(of_sum))
@@ -288,9 +297,9 @@ def _comparable(
     shifts *= expected[lags[shifts[lags].argmax()]]
     pairs = statistic.pairs
     tested = pairs[lags][pairs[lags] > 0]
-    is_full = pairs >= tuning.MIN_PAIRS_OF_A_SHIFT * np.median(tested)
+    is_full = pairs >= MIN_PAIRS_OF_A_SHIFT * np.median(tested)
     in_window = sum(np.roll(pairs, -lag) for lag in lags)
-    return shifts, is_full, in_window >= tuning.MIN_PAIRS_OF_A_SHIFT * tested.sum()
+    return shifts, is_full, in_window >= MIN_PAIRS_OF_A_SHIFT * tested.sum()
 
 
 def window_maxima(shifts: Array, lags: Array) -> Array:

@@ -39,9 +39,7 @@ _BLOCKS_A_TASK = 4
 class KernelSelector(SelectorMixin, KernelEstimator, TargetParameters):
     """A selector that also cuts data frames of mixed columns."""
 
-    _record_: dict[str, Any] | None
-
-    _later_results = ["_record_"]
+    _record_: dict[str, Any]
 
     def transform(self, X: Any) -> Any:
         """Keep the selected columns.
@@ -72,9 +70,6 @@ class KernelSelector(SelectorMixin, KernelEstimator, TargetParameters):
         configured = getattr(self, "_sklearn_output_config", {})
         output = configured.get("transform", get_config()["transform_output"])
         return select_columns(X, library, kept, output)
-
-    def _stored_record(self) -> Record:
-        return Record(**self._record_) if self._record_ else Record(names=["X", "y"])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._constants import thresholds
 from .._data.layout import Data, Design, Series
 from .._data.readers import GIVEN
 from .._data.variable import Variable
@@ -15,6 +14,7 @@ from .._pipeline.decide import Decision, combine
 from .._pipeline.diagnostics.diagnose import diagnose
 from .._pipeline.diagnostics.finished_test import FinishedTest
 from .._pipeline.diagnostics.stationarity import undecided_warning
+from .._pipeline.missing_runs import CLEARLY_SIGNIFICANT
 from .._pipeline.plan import make_plan
 from .._pipeline.preprocess import preprocess
 from .._pipeline.specification import Specification
@@ -38,9 +38,7 @@ def diagnose_screening(
     pvalues = adjust(results.pvalues, specification.question.correction)
     _warn_of_untested(inputs, screen, results)
     alpha = specification.alpha or 0
-    is_clear = (
-        results.unadmitted * len(results) <= alpha * thresholds.CLEARLY_SIGNIFICANT
-    )
+    is_clear = results.unadmitted * len(results) <= alpha * CLEARLY_SIGNIFICANT
     if undecided := np.flatnonzero(is_clear & (pvalues > alpha)).tolist():
         names = [column_in_words(inputs.X.columns[inputs.tested[j]]) for j in undecided]
         warn(str(undecided_warning(f"y and {joined(names)}")), LowPowerWarning)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._constants import tuning
 from .._data.layout import Data, Layout, require_rows, with_like_gaps
 from .._data.table import Table
 from .._estimators.docstrings import documented
@@ -23,6 +22,7 @@ from .._gram.base import Gram
 from .._gram.column_grams import NormalisedGrams, TargetGram, loose_gram
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice, with_ranks
+from .._kernels.ranks import SCREENING_CANDIDATES
 from .._pipeline.preprocess import bind_kernels
 from .._report.record import Record
 from .._report.summary import Summary
@@ -123,7 +123,7 @@ class HSICLasso(KernelSelector):
         count = check_integer(self.n_features_to_select, "n_features_to_select", 1)
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             kernels = [column_kernel_choice(self), target_choice(self)]
-            kernels = with_ranks(kernels, tuning.SCREENING_CANDIDATES[:1])
+            kernels = with_ranks(kernels, SCREENING_CANDIDATES[:1])
             table = Table(check_columns(draft, X, reset=True), "X")
             options = replace(read_options(self, None), finds_units=False)
             inputs = read_inputs(table, y, options)
@@ -131,14 +131,6 @@ class HSICLasso(KernelSelector):
                 draft.order_, draft.coef_, record = _select(inputs, kernels, count)
             draft.feature_importances_, draft._record_ = draft.coef_, vars(record)
         return self
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Up to 0.3.0, only the selected columns' weights were stored, as they entered.
-        if "coef_" in state and "feature_importances_" not in state:
-            weights = np.zeros(state["n_features_in_"])
-            weights[state["order_"]] = state["coef_"]
-            state = {**state, "coef_": weights, "feature_importances_": weights}
-        super().__setstate__(state)
 
     def summary(self) -> Summary:
         """The result in words, with a table of the selected columns.
@@ -149,7 +141,7 @@ class HSICLasso(KernelSelector):
             It prints in a terminal, and as HTML in a notebook.
         """
         check_is_fitted(self)
-        record = self._stored_record()
+        record = Record(**self._record_)
         names = column_names(self)
         count = len(self.order_)
         lines = {

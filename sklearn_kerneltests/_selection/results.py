@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._constants import thresholds, tuning
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import simes
 from .._nulls.sampler import BestOfScan, Result
+from .._pipeline.effects import REPORTED_LEVEL
 from .._pipeline.views import Views
 from .._utils.arrays import Array
+
+#: A false discovery would be among the smallest p-values, so screening checks so many.
+DIAGNOSED_COLUMNS = 8
 
 _OF_A_VIEW = "lag_scores", "best", "n_effective", "effect_sizes", "shapes"
 _BY_COLUMN = *_OF_A_VIEW, "pvalues", "unadmitted"
@@ -104,7 +107,7 @@ class ColumnResults:
         self.pvalues[positions] = np.where(was_tested, joint, own)
         is_better = ~counts | (other.pvalues < own)
         if self.lag_scores.shape[1] == 1:  # Lags are sharpest where the evidence is.
-            are_clear = np.maximum(own, other.pvalues) <= tuning.REPORTED_LEVEL
+            are_clear = np.maximum(own, other.pvalues) <= REPORTED_LEVEL
             is_better[are_clear] = (other.scores > self.scores[positions])[are_clear]
         is_better &= was_tested
         for name in _OF_A_VIEW:
@@ -152,4 +155,4 @@ class ColumnResults:
 def _leading(results: dict[int, Result]) -> dict[int, Result]:
     """From the smallest p-value on."""
     order = sorted(results, key=lambda j: (results[j].pvalue.log, j))
-    return {j: results[j] for j in order[: thresholds.DIAGNOSED_COLUMNS]}
+    return {j: results[j] for j in order[:DIAGNOSED_COLUMNS]}

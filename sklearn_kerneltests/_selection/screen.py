@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.layout import Data, Layout, require_rows
 from .._data.past import inner_rows, rows_with_a_past
 from .._data.variable import Variable
@@ -16,10 +15,13 @@ from .._pipeline.strands import Strand
 from .._scans.base import Scan
 from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
-from .._time_series.exchangeability import PatternedLabels
+from .._time.exchangeability import PatternedLabels
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
 from .base import Inputs
+
+#: The most columns, and values, that stand for the table there.
+EXCHANGEABLE_COLUMNS, EXCHANGEABLE_VALUES = 256, 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,8 +180,8 @@ class Screen:
     def _suits_permutations(self, inputs: Inputs) -> bool:
         """Whether evenly spaced columns, taken together, show no autocorrelation."""
         assert self.target.labels is not None
-        affordable = tuning.EXCHANGEABLE_VALUES // inputs.X.n_rows + 1
-        count = min(len(inputs.tested), tuning.EXCHANGEABLE_COLUMNS, affordable)
+        affordable = EXCHANGEABLE_VALUES // inputs.X.n_rows + 1
+        count = min(len(inputs.tested), EXCHANGEABLE_COLUMNS, affordable)
         spread = np.linspace(0, len(inputs.tested) - 1, count).astype(int)
         sample = inputs.X.take([inputs.tested[j] for j in spread])
         values = self.on_rows(sample.read(allow_missing=inputs.omits)).values

@@ -9,7 +9,6 @@ import numpy as np
 from sklearn.feature_selection import GenericUnivariateSelect
 from sklearn.utils.validation import check_is_fitted
 
-from .._constants import tuning
 from .._data.table import Table
 from .._estimators.docstrings import documented
 from .._estimators.kernel_estimator import (
@@ -24,6 +23,7 @@ from .._estimators.lags import past_lags
 from .._estimators.parameters import DrawParameters, SeriesParameters
 from .._estimators.summaries import HSIC_EFFECT, column_names, lags_in_words
 from .._kernels.parameters import with_ranks
+from .._kernels.ranks import SCREENING_CANDIDATES
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import checked_draws, entropy_of
 from .._pipeline.choose_null import named_sampler
@@ -134,24 +134,11 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
 
     __metadata_request__fit = {"groups": False}
 
-    _later_results = [
-        "n_effective_",
-        "effect_sizes_",
-        "best_lags_",
-        "lags_",
-        "lag_scores_",
-    ]
-
     mode: str = "fdr"
     param: float | str = 0.05
     _: KW_ONLY
     given: Any = None
     lags: int | Sequence[int] | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "n_features_in_" in state:
-            state = {"given_": np.zeros(0, dtype=int), **state}
-        super().__setstate__(state)
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> "HSICSelector":
         """Test each column of X against y.
@@ -226,7 +213,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         Summary
             It prints in a terminal, and as HTML in a notebook.
         """
-        kept, record, tested = self.get_support(), self._stored_record(), self._tested
+        kept, record, tested = self.get_support(), Record(**self._record_), self._tested
         rule = _RULES[self.mode]
         if self.mode not in _BY_SCORE:
             rule = rule.format(format_level(float(self.param)))
@@ -273,14 +260,14 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
     @property
     def _tested(self) -> Array:
         """Whether each column is none of the given, and was not set aside."""
-        others = [*self.given_, *self._stored_record().set_aside]
+        others = [*self.given_, *Record(**self._record_).set_aside]
         return ~np.isin(np.arange(self.n_features_in_), others)
 
     def _specify(self, wants_effects: bool, *, has_given: bool) -> Specification:
         """For one column and y. The seed is fixed, so all blocks share their draws."""
         kernels = [column_kernel_choice(self), target_choice(self)]
         if not has_given:
-            kernels = with_ranks(kernels, tuning.SCREENING_CANDIDATES)
+            kernels = with_ranks(kernels, SCREENING_CANDIDATES)
         null = named_sampler(self.null)
         if null is not None and isinstance(self.null, str):
             null.tail = "exponential"  # Many columns need p-values far below 1 / n.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._time_series.spectrum import CosineProducts
+from .._time.spectrum import CosineProducts
 from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy, memoised
 from .._utils.parallel import map_batches

@@ -5,15 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.factored import features_of, gram_from_features
-from .._time_series.cosines import cosine_transform
-from .._time_series.spectrum import CosineProducts
+from .._time.spectrum import CosineProducts
 from .._utils.arrays import Array
 from .._utils.caching import lazy
+from .._utils.fourier import cosine_transform
 from .hsic import HSIC
 from .rare_events import Margin, RareEvents
+
+#: There, a cosine is scaled up for at most this fraction of lost variance.
+MAX_LOST_VARIANCE = 0.9
+#: A product of two features is kept if it has this fraction of all products' variance.
+MIN_PRODUCT_VARIANCE = 5e-4
 
 _NO_REORDERING = (
     "A conditional test cannot shift or permute rows: the spread of x and of y may "
@@ -138,7 +142,7 @@ class TimeVaryingHSIC(ResidualHSIC):
         overlaps = (cosine_transform(self._weights * axis, m) for axis in self._axes)
         lost = sum(np.square(overlap).sum(axis=0) for overlap in overlaps)
         fraction = lost / np.square(self._weights).sum()
-        kept = 1 - np.minimum(fraction, tuning.MAX_LOST_VARIANCE)
+        kept = 1 - np.minimum(fraction, MAX_LOST_VARIANCE)
         scale = np.append(1, kept[1:] ** -0.5)
         products *= np.outer(scale, scale)
         return CosineProducts(products, products, floor)
@@ -155,5 +159,5 @@ def _products(left: Array, right: Array) -> Array:
     shape (n_kept, n).
     """
     variances = np.square(left) @ np.square(right).T
-    i, j = np.nonzero(variances > tuning.MIN_PRODUCT_VARIANCE * variances.sum())
+    i, j = np.nonzero(variances > MIN_PRODUCT_VARIANCE * variances.sum())
     return np.asarray(left[i] * right[j])

@@ -10,13 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.inner_products import block_sums
 from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .base import Statistic
 from .rare_events import RareEvents
+
+#: With more units the rows are weighted directly, with no correction for centring.
+MAX_SUMMED_UNITS = 2000
+#: The bias of centring is estimated from few units, so this multiple is taken out.
+#: Lower raises false alarms; higher costs power when units differ in many columns.
+CENTRING_MARGIN = 1.1
 
 
 class ByUnits(Statistic):
@@ -35,7 +40,7 @@ class ByUnits(Statistic):
         return self._statistic.unit_products(self._units)
 
     def _weighted(self, weights: Array) -> Array:
-        if self.n_samples > tuning.MAX_SUMMED_UNITS:
+        if self.n_samples > MAX_SUMMED_UNITS:
             return self._statistic.weighted(weights[:, self._units])
         # w' P w + (observed - 1' P 1): what the products P leave out is in no unit.
         rest = self.observed - self._products.sum()
@@ -111,6 +116,6 @@ def created_by_centring(
         effect.expected * np.delete(offsets, i).prod()
         for i, effect in enumerate(effects)
     )
-    return tuning.CENTRING_MARGIN * (
+    return CENTRING_MARGIN * (
         np.prod(with_effect, axis=0) - np.prod(without, axis=0) - alone
     )

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.factored import with_empty_rows
 from .._gram.inner_products import block_sums, inner, reordered_inner
 from .._gram.shifted_products import shifted_inner, spaced_inner
-from .._time_series.spectrum import CosineProducts
+from .._time.spectrum import CosineProducts
 from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy
 from .base import Statistic, capped_rows
 from .grouped import centring_effect, created_by_centring
 from .rare_events import Margin, coincidence_skewness
+
+#: The lags of autocorrelation for which shifts with gaps are made comparable.
+GAP_MAX_LAG = 64
 
 # The fraction of the traces that the draws of one test may leave out.
 _DROPPED = 3e-6
@@ -252,7 +254,7 @@ def _autocorrelations(gram: Gram, has: Array) -> Array:
     """rho(h) for the first few lags: the mean of diagonal h over the rows that are
     present, relative to that of the main one.
     """
-    lags = range(max(min(tuning.GAP_MAX_LAG, gram.n // 4), 2))
+    lags = range(max(min(GAP_MAX_LAG, gram.n // 4), 2))
     sums = np.concatenate(
         [gram.diagonals(part).sum(axis=1) for part in chunks(len(lags), 2**22 / gram.n)]
     )

@@ -11,10 +11,10 @@ import numpy as np
 from .._gram.base import Gram
 from .._gram.contractions import contractions
 from .._gram.inner_products import inner
-from .._time_series.cosines import cosine_basis
-from .._time_series.spectrum import CosineProducts
+from .._time.spectrum import CosineProducts
 from .._utils.arrays import Array
 from .._utils.caching import lazy
+from .._utils.fourier import cosine_basis
 from .._utils.memory_limits import require_installed_memory
 from .._utils.parallel import map_batches
 from .base import Statistic, capped_rows, rolled

@@ -15,21 +15,33 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from .._constants import thresholds, tuning
 from .._gram.base import Gram
 from .._gram.inner_products import block_sums
 from .._gram.paired_sums import Side, paired_sums
-from .._time_series.cosines import cosine_basis
-from .._time_series.spectrum import (
+from .._time.spectrum import (
+    MAX_COSINES,
     CosineProducts,
     SpectrumOptions,
     fit_spectrum,
     n_flat_cosines,
 )
 from .._utils.arrays import Array, renumbered
+from .._utils.fourier import cosine_basis
 from .effect_sizes import FEWEST_FOR_HSIC, GramScale, mmd_scale, unbiased_hsic
 from .mmd import MMD, PairedMMD, sample_contrasts
 from .rare_events import Margin, is_sparse, rare_events
+
+#: An interval sees its error in so many blocks of rows. More is narrower and slower.
+INTERVAL_BLOCKS = 64
+#: HSIC's error is at least what so many of the lowest cosines show. A spectrum is
+#: fitted if they have so many times the mean power, or the rows show autocorrelation.
+INTERVAL_SLOW_COSINES, INTERVAL_SLOW_EXCESS = 6, 1.3
+#: If the blocks' spectrum is not white, or the rows' autocorrelation has this z-score,
+#: it is at least what so many show, and has so many degrees of freedom. Fewer is wider.
+INTERVAL_SERIAL_Z, INTERVAL_SERIAL_COSINES, INTERVAL_SERIAL_DEGREES = 2.0, 2, 4
+#: Its variance is raised by this factor for the error of the median bandwidths, which
+#: adds 10% on normal columns, and 35% on Cauchy ones.
+BANDWIDTH_MARGIN = 1.2
 
 Interval = tuple[float, float]
 #: The most squared MMD under a kernel whose values lie between 0 and 1.
@@ -143,13 +155,13 @@ def in_blocks(n: int, units: Array | None, n_samples: int = 1) -> Array:
         return np.arange(n) * _n_runs(n) // n
     units = renumbered(units)
     places = np.random.default_rng(0).permutation(int(units.max()) + 1)
-    most = min(thresholds.INTERVAL_BLOCKS, max(_MOST_CELLS // n_samples, 2))
+    most = min(INTERVAL_BLOCKS, max(_MOST_CELLS // n_samples, 2))
     return np.asarray(places[units] % most)
 
 
 def _n_runs(n: int) -> int:
     """A short series gets half as many blocks, which saves much of its time."""
-    most = thresholds.INTERVAL_BLOCKS
+    most = INTERVAL_BLOCKS
     return most if n >= 8 * most else min(n, most // 2)
 
 
@@ -185,7 +197,7 @@ def mmd_interval(
     statistic = PairedMMD(gram) if paired else MMD(gram, sizes)
     if units is None:
         n = max(sizes) if from_longest else min(sizes)
-        cosines = statistic.projections(min(tuning.MAX_COSINES, n), from_longest)
+        cosines = statistic.projections(min(MAX_COSINES, n), from_longest)
         scales = flat_replicates(n, cosines)
         kept = slice(len(scales))
         products = cosines.products[kept, kept] * np.outer(scales, scales)
@@ -273,7 +285,7 @@ def hsic_interval(
     influences = products[0, 1:] - products[0, 0] * (weights[1:] @ of_scale)
     powers = np.square(influences) / (abs(products[0, 0]) or np.inf)
     along = max(float(powers[:k].sum()) / len(powers[:k]) for k in [None, *slow_counts])
-    along *= thresholds.BANDWIDTH_MARGIN if has_medians else 1
+    along *= BANDWIDTH_MARGIN if has_medians else 1
     error = error._replace(along=along / (1 - estimate) ** 2)
     by_margins = diagonals[0].sum() * diagonals[1].sum() / n**2
     if any(map(is_sparse, diagonals)):
@@ -290,10 +302,10 @@ def _shows_time(diagonals: Sequence[Array]) -> bool:
     lag of half a block, or summed over the lags from there to a sixteenth of the rows.
     """
     n = len(diagonals[0])
-    lag, count = max(n // (2 * thresholds.INTERVAL_BLOCKS), 1), max(n // 16, 1)
+    lag, count = max(n // (2 * INTERVAL_BLOCKS), 1), max(n // 16, 1)
     for diagonal in diagonals:
         d = diagonal - diagonal.sum() / n
-        by_chance = thresholds.INTERVAL_SERIAL_Z * (d @ d) / n**0.5
+        by_chance = INTERVAL_SERIAL_Z * (d @ d) / n**0.5
         earlier = d[:-lag].cumsum()
         earlier[count:] = earlier[count:] - earlier[:-count]
         if max(d[lag:] @ d[:-lag], d[lag:] @ earlier / count**0.5) > by_chance:
@@ -331,16 +343,16 @@ def _of_series(
     # Blocks differ in size by a row, and the mean must not leak through that.
     weights = basis - np.append(0, basis[1:] @ fractions)[:, None]
     products = weights @ sums @ weights.T
-    power, n_slow = products.diagonal()[1:], thresholds.INTERVAL_SLOW_COSINES
-    excess = thresholds.INTERVAL_SLOW_EXCESS * len(power[:n_slow]) / len(power)
+    power, n_slow = products.diagonal()[1:], INTERVAL_SLOW_COSINES
+    excess = INTERVAL_SLOW_EXCESS * len(power[:n_slow]) / len(power)
     shows_time = _shows_time(diagonals)
     if shows_time or power[:n_slow].sum() > excess * power.sum():
         scales = flat_replicates(count, CosineProducts(products, products))
         weights = weights[: len(scales)] * scales[:, None]
     if not shows_time and len(weights) == count:
         return _Replicates(weights, count - 1, [n_slow])
-    degrees = min(len(weights) - 1, thresholds.INTERVAL_SERIAL_DEGREES)
-    return _Replicates(weights, degrees, [n_slow, thresholds.INTERVAL_SERIAL_COSINES])
+    degrees = min(len(weights) - 1, INTERVAL_SERIAL_DEGREES)
+    return _Replicates(weights, degrees, [n_slow, INTERVAL_SERIAL_COSINES])
 
 
 @lru_cache(maxsize=4)

@@ -6,8 +6,13 @@ import numpy as np
 from scipy.special import xlogy
 from scipy.stats import chi2
 
-from .._constants import tuning
 from .._utils.arrays import Array
+
+#: A column shows how long its own gaps are if it has so many.
+MIN_GAPS = 20
+#: Between samples, a gap that is so many times as long as any other is no usual one.
+#: Lower finds more outages, and takes more chance gaps for one.
+OUTAGE_RATIO = 8
 
 
 def _runs(is_missing: Array) -> tuple[Array, Array]:
@@ -30,7 +35,7 @@ def without_outage(is_missing: Array) -> Array:
     usual, rows = is_missing.copy(), slice(start, start + length)
     usual[rows, 2 * is_missing[rows].sum(axis=0) > length] = False
     rest = max(_runs(column)[1].max(initial=1) for column in usual.T)
-    return usual if length > tuning.OUTAGE_RATIO * rest else is_missing
+    return usual if length > OUTAGE_RATIO * rest else is_missing
 
 
 def run_inflation(samples: Sequence[Array]) -> Array:
@@ -52,7 +57,7 @@ def run_inflation(samples: Sequence[Array]) -> Array:
             totals[j] += count * max(factor, 1)
     own = np.maximum(totals / np.maximum(counts, 1), 1)
     pooled = totals.sum() / max(counts.sum(), 1)
-    return np.where(n_runs < tuning.MIN_GAPS, np.maximum(own, pooled), own)
+    return np.where(n_runs < MIN_GAPS, np.maximum(own, pooled), own)
 
 
 def log_pvalue_of_shares(counts: Array, sizes: Array, inflation: float) -> float:

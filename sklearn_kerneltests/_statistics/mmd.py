@@ -6,16 +6,15 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import null_space
 
-from .._constants import tuning
 from .._gram.base import Gram
 from .._gram.factored import gram_from_features, take_rows
 from .._gram.inner_products import block_sums
-from .._time_series.cosines import cosine_transform
-from .._time_series.spectrum import CosineProducts
+from .._time.spectrum import CosineProducts
 from .._utils.arrays import Array, chunks, slices_of
 from .._utils.caching import lazy, memoised
+from .._utils.fourier import cosine_transform
 from .base import Statistic, capped_rows
-from .grouped import centring_effect
+from .grouped import CENTRING_MARGIN, centring_effect
 from .hsic import HSIC
 from .rare_events import Margin, RareEvents, coincidence_ratio, may_be_sparse
 
@@ -115,9 +114,7 @@ class MMD(HSIC):
     def unit_products(self, units: Array) -> Array:
         # The contrasts are fixed by design, so only the Gram has an effect of centring.
         effect = centring_effect(self._centred, units, np.bincount(units))
-        created = (
-            tuning.CENTRING_MARGIN * effect.expected * block_sums(self._moving, units)
-        )
+        created = CENTRING_MARGIN * effect.expected * block_sums(self._moving, units)
         return (block_sums(self._core, units) - created) / self.n_samples
 
     def effective_rows(self, null_mean: float) -> float:

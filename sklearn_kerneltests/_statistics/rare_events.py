@@ -12,11 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._constants import tuning
 from .._data.row_order import run_starts
 from .._gram.base import Gram
-from .._time_series.correlation import lagged_sums_in_units
 from .._utils.arrays import Array, inverse_root, poisson_half_deviance, random_rows
+from .._utils.fourier import lagged_sums_in_units
+
+#: A column marks rare events if over this fraction of its rows has none.
+EVENTLESS_ROWS = 2 / 3
+#: A sum with less skewness counts as Gaussian. A Poisson count of mean 100 has this.
+NEARLY_GAUSSIAN = 0.1
+#: The features on which the autocorrelation of rare events is measured. Flags, small
+#: counts and a few labels have no more.
+RARE_EVENT_FEATURES = 16
 
 # So many rows miss a class of 2.5% once in 150 samples.
 _SAMPLE = 200
@@ -50,7 +57,7 @@ class RareEvents(NamedTuple):
     @property
     def is_symmetric(self) -> bool:
         """Whether the sum's sign says nothing of the variance that its terms show."""
-        return self.skewness < tuning.NEARLY_GAUSSIAN
+        return self.skewness < NEARLY_GAUSSIAN
 
     def null_variance(self, statistic: float, estimate: float) -> float:
         """The variance to use, given the ``estimate`` from the products themselves.
@@ -106,7 +113,7 @@ def rare_events(
         max(diagonal.var(), margin.is_design * diagonal.mean() ** 2)
         for margin, diagonal in zip(margins, diagonals)
     )
-    if if_lopsided < tuning.NEARLY_GAUSSIAN or inflation <= 0:
+    if if_lopsided < NEARLY_GAUSSIAN or inflation <= 0:
         return None
     shortest = min(
         (size for margin in margins for size in margin.sizes), default=math.inf
@@ -166,7 +173,7 @@ def is_sparse(diagonal: Array) -> bool:
     """
     n = len(diagonal)
     n_small = np.count_nonzero(diagonal < diagonal.sum() / (2 * n))
-    return bool(n_small / n > tuning.EVENTLESS_ROWS)
+    return bool(n_small / n > EVENTLESS_ROWS)
 
 
 def may_be_sparse(gram: Gram) -> bool:
@@ -243,7 +250,7 @@ def _lagged_products(margin: Margin, units: Array | None) -> Array:
 
 def _sketch(gram: Gram) -> Array:
     """Nystroem's features along fixed random directions; shape (n_features, n)."""
-    shape = gram.n, tuning.RARE_EVENT_FEATURES
+    shape = gram.n, RARE_EVENT_FEATURES
     directions = np.random.default_rng(0).standard_normal(shape)
     images = gram.dot(directions)
     return np.asarray(inverse_root(directions.T @ images, 1e-9) @ images.T)

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from .._time_series.correlation import Correlator, lagged_sums
 from .._utils.arrays import Array, chunks
+from .._utils.fourier import Correlator, lagged_sums
 from .rare_events import coincidence_skewness
 
 # The values in a block of rows, which stays in the cache for all of the lags.

@@ -17,7 +17,7 @@ from .._data.variable import Variable
 from .._estimators.conditional import ConditionalHSICTest, conditional_hsic_test
 from .._estimators.kernel_estimator import read_options
 from .._pipeline.run import run_test
-from .._time_series.spectrum import SpectrumOptions
+from .._time.spectrum import SpectrumOptions
 from .._utils.arrays import Array
 from .._utils.memory_limits import memory_budget
 from .._utils.parallel import execution

@@ -14,7 +14,6 @@ from scipy.signal import lfilter
 from statsmodels.datasets import macrodata
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._constants import tuning
 from sklearn_kerneltests._data.past import with_past
 from sklearn_kerneltests.exceptions import (
     KernelTestWarning,
@@ -134,7 +133,7 @@ def test_an_effect_does_not_stand_in_for_a_curved_past(lags, rng):
 
 
 def test_the_nearest_lags_of_y_cost_no_row_and_cross_no_unit(monkeypatch):
-    monkeypatch.setattr(tuning, "ROWS_PER_INNOVATION", 1)
+    monkeypatch.setattr("sklearn_kerneltests._data.past.ROWS_PER_INNOVATION", 1)
     y, units = np.array([1, 10, 2, 20, np.nan, 30, 4, 40, 5, 50]), [0, 1] * 5
     data = kt.GrangerTest(null=kt.SignFlips()).read_data(np.ones((10, 1)), y, units)
     series = data.series

@@ -6,16 +6,21 @@ import sklearn
 from formulas import centre, cosines, rbf
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_kerneltests._constants.tuning import RIDGE_PENALTIES
-from sklearn_kerneltests._data.readers import ReadOptions, read_three
+from sklearn_kerneltests._data.readers import read_three
 from sklearn_kerneltests._data.table import Table
+from sklearn_kerneltests._data.timeline import ReadOptions
 from sklearn_kerneltests._gram.factored import gram_from_features
 from sklearn_kerneltests._gram.nystroem import leading_features
 from sklearn_kerneltests._kernels.bound_kernel import gaussian_kernel
 from sklearn_kerneltests._regression.basis import bases_for
 from sklearn_kerneltests._regression.model import Regression, _folds, regress_on
 from sklearn_kerneltests._regression.residuals import link_weights, without_mean
-from sklearn_kerneltests._regression.ridge import Ridge, Strata, strata_of
+from sklearn_kerneltests._regression.ridge import (
+    RIDGE_PENALTIES,
+    Ridge,
+    Strata,
+    strata_of,
+)
 from sklearn_kerneltests._statistics.conditional import ResidualHSIC, TimeVaryingHSIC
 
 

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
-from sklearn_kerneltests._time_series.clock import Clock
-from sklearn_kerneltests._time_series.least_squares import LeastSquares, Terms
-from sklearn_kerneltests._time_series.periods import likely_periods, log_chi_square_tail
-from sklearn_kerneltests._time_series.seasons import Season, with_season
+from sklearn_kerneltests._time.clock import Clock
+from sklearn_kerneltests._time.least_squares import LeastSquares, Terms
+from sklearn_kerneltests._time.periods import likely_periods, log_chi_square_tail
+from sklearn_kerneltests._time.seasons import Season, with_season
 
 T = np.arange(600)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom
 
 from sklearn_kerneltests import mmd_test
-from sklearn_kerneltests._time_series.spectrum import fit_shape, shapes_for
+from sklearn_kerneltests._time.spectrum import fit_shape, shapes_for
 
 
 def fitted(power):

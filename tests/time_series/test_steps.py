@@ -6,15 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import fft
 from sklearn.metrics.pairwise import rbf_kernel
 
+from sklearn_kerneltests._changes.splits import OwnSplits
+from sklearn_kerneltests._changes.step_fit import _low_cosines
+from sklearn_kerneltests._changes.step_places import RunningSums, to_the_row
+from sklearn_kerneltests._changes.step_spectra import Band, step_cosines, step_shapes
 from sklearn_kerneltests._gram.factored import gram_from_features
-from sklearn_kerneltests._statistics.splits import OwnSplits
-from sklearn_kerneltests._time_series.step_fit import _low_cosines
-from sklearn_kerneltests._time_series.step_places import RunningSums, to_the_row
-from sklearn_kerneltests._time_series.step_spectra import (
-    Band,
-    step_cosines,
-    step_shapes,
-)
 
 
 def cosines(series, m):

@@ -1,10 +1,14 @@
 """What can mislead a test that regresses on given columns."""
 
-from ..._constants import thresholds
 from ..._report.words import joined_once
 from ..._utils.arrays import Array
 from ...exceptions import KernelTestWarning
 from .finished_test import FinishedTest
+
+#: The rows that a regression needs: so many, and so many more for each given column.
+REGRESSION_ROWS, ROWS_PER_GIVEN_COLUMN = 30, 8
+#: The z-score of a mean that a regression missed.
+MISFIT_Z = 2.3
 
 
 def check_determined(test: FinishedTest) -> Warning | None:
@@ -26,7 +30,7 @@ def check_rows_for_given(test: FinishedTest) -> Warning | None:
     if conditioning is None:
         return None
     regression, columns = conditioning.regression, conditioning.regression.n_smooth
-    linear = thresholds.REGRESSION_ROWS + thresholds.ROWS_PER_GIVEN_COLUMN * columns
+    linear = REGRESSION_ROWS + ROWS_PER_GIVEN_COLUMN * columns
     needed = max(linear, columns**2)
     needed += len(regression.strata) - 1
     if regression.n >= needed:
@@ -44,7 +48,7 @@ def check_misfit(test: FinishedTest) -> Warning | None:
     if conditioning is None or not test.rejects:
         return None
     regression = conditioning.regression
-    if regression.misfit(*_residuals(test)) < thresholds.MISFIT_Z:
+    if regression.misfit(*_residuals(test)) < MISFIT_Z:
         return None
     return KernelTestWarning(
         f"{test.names([0, 1])} may vary with {regression.name} faster than a "

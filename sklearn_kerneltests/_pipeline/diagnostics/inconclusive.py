@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from scipy.special import chdtrc
 
-from ..._constants import thresholds
 from ..._data.layout import Layout, complete_rows
 from ..._gram.inner_products import inner
 from ..._kernels.bound_kernel import BoundKernel
@@ -20,11 +19,22 @@ from ..._kernels.ranks import USUAL_VARIANCE
 from ..._nulls.sampler import Result
 from ..._report.words import column_in_words, joined_once
 from ..._statistics.effect_sizes import GramScale, hsic_effect, mmd_scale
-from ..._time_series.autocorrelation import cosine_power, lag_one_autocorrelation
+from ..._time.autocorrelation import cosine_power, lag_one_autocorrelation
 from ..._utils.arrays import random_rows
 from ..effects import candidate_for_effects
+from ..missing_runs import CLEARLY_SIGNIFICANT, WIDE_NULL
 from ..specification import Hypothesis
 from .finished_test import FinishedTest
+from .stationarity import TREND_MIN_ROWS
+
+#: Squared MMD or normalised HSIC is large from here on: a shift of 0.65 standard
+#: deviations, or a correlation of 0.39. Stationary series that are worth 30 independent
+#: rows reach it in about exp(-the second) of runs.
+LARGE_EFFECT, LARGE_EFFECT_LOG_ODDS = 0.08, 4.0
+#: A sample changes within itself if the null is so many times as wide as its rows'
+#: nearest autocorrelation explains, and its first cosine, or its first four, have so
+#: many times the power of higher ones.
+WIDENED_BY_CHANGE, TREND_RATIO, EPISODE_RATIO = 4.0, 12.0, 16.0
 
 # The rows that give a kernel's effective dimension.
 _SAMPLE = 48
@@ -35,9 +45,7 @@ def is_large(effect: float, count: int) -> bool:
 
     What chance gives has an exponential tail, so the bound grows with log(count).
     """
-    return effect > thresholds.LARGE_EFFECT * (
-        1 + math.log(count) / thresholds.LARGE_EFFECT_LOG_ODDS
-    )
+    return effect > LARGE_EFFECT * (1 + math.log(count) / LARGE_EFFECT_LOG_ODDS)
 
 
 def on_usual_scale(squared_mmd: float, variance: float) -> float:
@@ -53,7 +61,7 @@ def would_be_significant(
     That null is about chi-square(dimension) / dimension. One dimension is the cautious
     choice (Szekely and Bakirov, 2003).
     """
-    level = alpha * thresholds.CLEARLY_SIGNIFICANT / count
+    level = alpha * CLEARLY_SIGNIFICANT / count
     return bool(chdtrc(dimension, dimension * max(ratio, 0)) <= level)
 
 
@@ -135,7 +143,7 @@ def _rows(test: FinishedTest, hypothesis: Hypothesis) -> int:
 
 def _is_inconclusive(test: FinishedTest, part: _Part) -> bool:
     result, layout, n = part.result, test.layout, _rows(test, part.hypothesis)
-    if n < thresholds.WIDE_NULL * result.n_effective or result.n_effective <= 0:
+    if n < WIDE_NULL * result.n_effective or result.n_effective <= 0:
         return False
     null = result.distribution
     # The null's mean if the rows were independent.
@@ -180,17 +188,17 @@ def _changes_within(part: _Part, layout: Layout, n: int) -> bool:
     about the same power, whereas a trend has most of it in the first, and an episode in
     the first few.
     """
-    widening = n / part.result.n_effective / thresholds.WIDENED_BY_CHANGE
+    widening = n / part.result.n_effective / WIDENED_BY_CHANGE
     if widening < 1:
         return False
     kernel = part.kernels[0].build_default()
     rho = max(lag_one_autocorrelation(kernel, rows) for rows in layout.segments)
     powers = (cosine_power(kernel, rows) for rows in layout.segments)
     return widening * (1 - rho) ** 3 > 1 and any(
-        power[1] > thresholds.TREND_RATIO * power[2:13].mean()
-        or power[1:5].mean() > thresholds.EPISODE_RATIO * power[16:48].mean()
+        power[1] > TREND_RATIO * power[2:13].mean()
+        or power[1:5].mean() > EPISODE_RATIO * power[16:48].mean()
         for power in powers
-        if len(power) >= thresholds.TREND_MIN_ROWS
+        if len(power) >= TREND_MIN_ROWS
     )
 
 

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._constants import thresholds
 from ..._data.labels import plain_label, spelt_alike
 from ..._report.words import joined_once
 from ...exceptions import KernelTestWarning
 from .finished_test import FinishedTest
+
+#: Labels that are spelt alike may still differ, as genotypes do. They draw a warning if
+#: one is so many times as common, among them, in one sample as in another.
+SPELLING_RATIO = 10
 
 #: A column's name, and two spellings of one of its labels.
 Misspelling = tuple[Any, Any, Any]
@@ -51,7 +54,7 @@ def _between_samples(test: FinishedTest) -> Iterator[Misspelling]:
                 continue
             fractions = counts / counts.sum(axis=1, keepdims=True)
             most, least = fractions.max(axis=0), fractions.min(axis=0)
-            is_uneven = most > thresholds.SPELLING_RATIO * least
+            is_uneven = most > SPELLING_RATIO * least
             if is_uneven.any():
                 odd = is_uneven.argmax()
                 usual = fractions[fractions[:, odd].argmin()].argmax()

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import rankdata
 
-from ..._constants import thresholds
 from ..._data.layout import Design, Layout
 from ..._data.row_order import run_starts
 from ..._data.units import CALENDAR_NAMES
 from ..._data.variable import Variable
-from ..._time_series.correlation import lagged_sums
-from ..._time_series.persistence import clipped_levels
+from ..._time.persistence import clipped_levels
 from ..._utils.arrays import Array
+from ..._utils.fourier import lagged_sums
 from ...exceptions import SerialDependenceWarning
 from .finished_test import FinishedTest
+
+#: In a panel, a row is nearer to the one in its place on the date before than to the
+#: next one there, by so many standard errors, in one of so many columns.
+PANEL_Z, PANEL_COLUMNS = 4.5, 4
 
 
 def check_panel(test: FinishedTest) -> Warning | None:
@@ -56,7 +59,7 @@ def panel_sign(
         return None
     rows, n = layout.segments[0], layout.segments[0].stop
     for variable in variables:
-        values = variable.values[rows, : thresholds.PANEL_COLUMNS]
+        values = variable.values[rows, :PANEL_COLUMNS]
         if layout.dates is None:
             levels = clipped_levels(values)
             sums = lagged_sums(levels - levels.mean(axis=1, keepdims=True), 2 * n)
@@ -79,5 +82,5 @@ def _repeats(values: Array, lag: int) -> bool:
         np.nansum(np.square(ranks[k:] - ranks[:-k]), axis=0) / (len(ranks) - k)
         for k in (lag, lag - 1, max(lag - 2, 1))
     )
-    margin = thresholds.PANEL_Z * np.sqrt(2 / len(ranks))
+    margin = PANEL_Z * np.sqrt(2 / len(ranks))
     return any(same < np.minimum(*others) * (1 - margin))

@@ -4,15 +4,20 @@ import math
 
 import numpy as np
 
-from ..._constants import thresholds
 from ..._nulls.rotation import Rotation
 from ..._nulls.sign_flips import SignFlips
 from ..._scans.frequencies import FrequencyScan
-from ..._time_series.autocorrelation import autocorrelation_time
+from ..._time.autocorrelation import autocorrelation_time
 from ..._utils.caching import memoised
 from ...exceptions import ResolutionWarning, SerialDependenceWarning
 from .finished_test import FinishedTest, default_kernel
 from .stationarity import check_trend
+
+#: With fewer draws, even a rejection at 5% rests on a fitted tail.
+MIN_DRAWS = 19
+#: A series is short if it has fewer effective rows. Samples of over so many rows are
+#: not checked, since that much autocorrelation shows as a trend.
+MIN_EFFECTIVE_ROWS, SHORT_SAMPLE_ROWS = 10, 250
 
 
 def check_resolution(test: FinishedTest) -> Warning | None:
@@ -23,7 +28,7 @@ def check_resolution(test: FinishedTest) -> Warning | None:
     if alpha is not None and n_units and multiplicity * 2.0 ** (1 - n_units) > alpha:
         return _too_few_units(n_units, multiplicity, alpha)
     if alpha is None or (
-        distribution.tail is not None and distribution.n_draws >= thresholds.MIN_DRAWS
+        distribution.tail is not None and distribution.n_draws >= MIN_DRAWS
     ):
         return None
     if distribution.tail is None and np.ptp(distribution.draws):
@@ -86,11 +91,9 @@ def check_short_samples(test: FinishedTest) -> Warning | None:
     if sampler.memory == "longest":  # The others' own spectra are not used.
         lengths = {k: n for k, n in lengths.items() if n == max(test.layout.sizes)}
     counts = [
-        observations(test, 0, k)
-        for k, n in lengths.items()
-        if n <= thresholds.SHORT_SAMPLE_ROWS
+        observations(test, 0, k) for k, n in lengths.items() if n <= SHORT_SAMPLE_ROWS
     ]
-    if all(n >= thresholds.MIN_EFFECTIVE_ROWS for n in counts) or check_trend(test):
+    if all(n >= MIN_EFFECTIVE_ROWS for n in counts) or check_trend(test):
         return None
     return SerialDependenceWarning(
         "A sample is short for its autocorrelation: it holds only about "

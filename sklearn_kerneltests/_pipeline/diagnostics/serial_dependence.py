@@ -5,16 +5,18 @@ from itertools import combinations
 
 import numpy as np
 
-from ..._constants import thresholds
 from ..._nulls.sampler import assumes_independence
 from ..._scans.lags import LagScan
-from ..._time_series.autocorrelation import significant_autocorrelations
-from ..._time_series.designs import widening
+from ..._time.autocorrelation import significant_autocorrelations
+from ..._time.designs import widening
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ...exceptions import KernelTestWarning, SerialDependenceWarning
 from ..choose_null import design_of
 from .finished_test import FinishedTest, default_kernel
+
+#: Permutations that were asked for get a warning if their null is so much too narrow.
+TOO_NARROW = 2.5
 
 
 def check_serial_dependence(test: FinishedTest) -> Warning | None:
@@ -63,7 +65,7 @@ def serially_dependent(test: FinishedTest, members: Sequence[int]) -> list[int]:
             i
             for i in members
             if test.variables[i] is not design
-            and widening(design, test.variables[i]) > thresholds.TOO_NARROW
+            and widening(design, test.variables[i]) > TOO_NARROW
         ]
     # Permutations miss the null's mean by the factor 1 + 2 sum(rho_x rho_y).
     return [

@@ -2,16 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..._constants import thresholds
 from ..._kernels.functions import Kernel
 from ..._nulls.sampler import assumes_independence
 from ..._report.words import column_in_words, joined_once
-from ..._time_series.autocorrelation import cosine_power
+from ..._time.autocorrelation import cosine_power
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ...exceptions import LowPowerWarning, NonStationarityWarning
 from .finished_test import FinishedTest, default_kernel
 from .serial_dependence import serially_dependent
+
+#: The fraction of a series' variance in its three lowest cosines, where a random walk
+#: has about 0.6: the least that every series of a test needs, and that one needs.
+SOME_TREND, CLEAR_TREND = 0.17, 0.35
+#: Short-range dependence gives a fraction of about this much over n.
+TREND_BY_CHANCE = 7
+#: The fraction is not measured on fewer rows.
+TREND_MIN_ROWS = 20
+#: One column has a step or a ramp if it has this fraction there, and the lowest cosines
+#: have so many times the power of higher ones.
+LEVEL_CHANGE, LEVEL_CHANGE_RATIO = 0.06, 25
 
 
 def check_undecided(test: FinishedTest) -> Warning | None:
@@ -61,10 +71,7 @@ def _trending_columns(test: FinishedTest) -> Iterator[str]:
     """Those of samples, which the other columns may hide from a check on them all."""
     if test.layout.sizes and not assumes_independence(test.plan.nulls[0]):
         for j, (column, *_) in test.plan.columns.items():
-            if (
-                _trend_of(column.build_default(), test.segments(0))
-                > thresholds.CLEAR_TREND
-            ):
+            if _trend_of(column.build_default(), test.segments(0)) > CLEAR_TREND:
                 yield column_in_words(test.variables[0].columns[j])
 
 
@@ -83,9 +90,9 @@ def _trending(test: FinishedTest, members: Sequence[int]) -> list[int]:
     found: dict[int, float] = {}
     while unseen and len(found) + len(unseen) >= needed:
         i = unseen.pop()  # The last first, since a target is in every hypothesis.
-        if (trend := _trend_of_variable(test, i)) > thresholds.SOME_TREND:
+        if (trend := _trend_of_variable(test, i)) > SOME_TREND:
             found[i] = trend
-    is_clear = len(found) >= needed and max(found.values()) > thresholds.CLEAR_TREND
+    is_clear = len(found) >= needed and max(found.values()) > CLEAR_TREND
     return sorted(found) if is_clear else []
 
 
@@ -102,19 +109,19 @@ def _trend_of_variable(test: FinishedTest, i: int) -> float:
 
 def _trend_of(kernel: Kernel, segments: Sequence[slice]) -> float:
     """The largest among those series that are long enough to show one."""
-    long = [s for s in segments if s.stop - s.start >= thresholds.TREND_MIN_ROWS]
+    long = [s for s in segments if s.stop - s.start >= TREND_MIN_ROWS]
     return max((_trend_beyond_chance(cosine_power(kernel, s)) for s in long), default=0)
 
 
 def drifts(power: Array) -> bool:
     """Whether a column's ``cosine_power`` shows a trend, or a step or ramp in noise."""
     trend, low, high = _trend_beyond_chance(power), power[1:5], power[16:48]
-    is_steep = low.mean() > thresholds.LEVEL_CHANGE_RATIO * high.mean()
-    return trend > (thresholds.LEVEL_CHANGE if is_steep else thresholds.CLEAR_TREND)
+    is_steep = low.mean() > LEVEL_CHANGE_RATIO * high.mean()
+    return trend > (LEVEL_CHANGE if is_steep else CLEAR_TREND)
 
 
 def _trend_beyond_chance(power: Array) -> float:
     """The fraction of the variance in cosines 1 to 3, less what short-range dependence
     would give.
     """
-    return float(power[1:4].sum() - thresholds.TREND_BY_CHANCE / len(power))
+    return float(power[1:4].sum() - TREND_BY_CHANCE / len(power))

@@ -1,0 +1,1 @@
+"""Change points: whether a series changed, and when."""

@@ -1,0 +1,90 @@
+"""The warnings that tests, screening, the drift detector and change points share.
+
+Each gives one cause and one remedy. ``names`` says in words which columns or variables
+it is about. A warning that only one check can give has its text beside that check.
+"""
+
+from .._utils.validation import warn
+from ..exceptions import (
+    KernelTestWarning,
+    LowPowerWarning,
+    NonStationarityWarning,
+    ResolutionWarning,
+    SerialDependenceWarning,
+)
+
+
+def warn_of_drift(names: str, remedy: str) -> None:
+    warn(
+        f"The rows of {names} look non-stationary: they drift, trend or wander, so the "
+        f"p-value may be far off, and a large change may be missed. {remedy}",
+        NonStationarityWarning,
+    )
+
+
+def warn_of_serial_dependence(names: str, remedy: str = "Use null='auto'.") -> None:
+    warn(
+        f"The rows of {names} are serially dependent, so permuting them, or taking "
+        f"them as independent, gives too small a p-value. {remedy}",
+        SerialDependenceWarning,
+    )
+
+
+def warn_of_panel(sign: str, remedy: str = "Pass each row's unit as groups=.") -> None:
+    warn(
+        f"The rows look like a panel of several units: {sign}. Taken as one series, a "
+        f"panel gives a wrong p-value. {remedy}",
+        SerialDependenceWarning,
+    )
+
+
+def warn_of_short_series(names: str, n_independent: float) -> None:
+    warn(
+        f"The series is short for its autocorrelation: {names} holds only about "
+        f"{n_independent:.0f} independent observations, too few to show how much it "
+        "varies by chance. A rejection may be a false alarm. Use longer series.",
+        SerialDependenceWarning,
+    )
+
+
+def warn_of_few_runs(events: str) -> None:
+    """``events`` is such as "missing values in column 'a'"."""
+    warn(
+        f"The rejection rests on one or a few runs of {events}. If such runs are "
+        "usual, it may be chance: use data that are long enough to hold several.",
+        SerialDependenceWarning,
+    )
+
+
+def warn_of_untested(names: str) -> None:
+    warn(
+        f"There are too few values of {names}, so those were not tested. Restore the "
+        "values, or drop the columns.",
+        KernelTestWarning,
+    )
+
+
+def warn_of_few_units(n_units: int, needed: int) -> None:
+    warn(
+        f"With {n_units} unit(s) in groups, the p-value cannot be resolved; that takes "
+        f"at least {needed} units. Use more units, or ask fewer questions at once.",
+        ResolutionWarning,
+    )
+
+
+def warn_of_few_draws(n_draws: int, floor: float, alpha: float) -> None:
+    warn(
+        f"The smallest p-value that {n_draws} draws of these rows resolve is "
+        f"{min(floor, 1):.3g}, above alpha={alpha:g}. Raise n_resamples, use more "
+        "rows, or give the sampler tail='exponential'.",
+        ResolutionWarning,
+    )
+
+
+def warn_inconclusive(subject: str, names: str, remedy: str) -> None:
+    """``subject`` is the test, or the part of it, that did not reject."""
+    warn(
+        f"{subject} is inconclusive. The effect in {names} is large, and independent "
+        f"rows would not show it by chance, but rows like these could. {remedy}",
+        LowPowerWarning,
+    )

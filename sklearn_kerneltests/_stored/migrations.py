@@ -1,0 +1,147 @@
+"""From the state that an earlier release stored to the one that this release reads.
+
+A result that an earlier release did not compute becomes None. Summaries and plots treat
+that as they treat any result that a test does not have.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._data.labels import plain_label
+from .._report.record import NOT_RECORDED
+from .._report.words import columns_in_words, name_in_words, sample_name
+from .._utils.validation import warn
+from ..exceptions import KernelTestWarning
+
+State = dict[str, Any]
+
+# By class, the fitted attributes that some release lacked.
+_LATER_RESULTS = {
+    "DecisionResults": "n_effective_ n_components_ effect_size_ effect_interval_",
+    "KernelTest": "column_pvalues_",
+    "GrangerTest": "lags_ statistics_ pvalues_ adjusted_pvalues_ best_lag_",
+    "LagHSICTest": "step_",
+    "CrossSpectrumTest": "step_",
+    "DependenceGraph": "effect_sizes_",
+    "MMDTest": "_profiles_",
+    "HSICSelector": "n_effective_ effect_sizes_ best_lags_ lags_ lag_scores_",
+    "DriftDetector": "_profile_ _season_ _known_",
+}
+
+
+class StoredEstimator(BaseEstimator):
+    """The base of every estimator and sampler. It migrates them as they are loaded."""
+
+    def __setstate__(self, state: State) -> None:
+        super().__setstate__(upgraded(type(self), state))
+
+
+def upgraded(kind: type, state: State) -> State:
+    """A copy of the state of an estimator of this class, in the present format.
+
+    A parameter that it lacks gets its default. If it was fitted, it then takes the
+    migrations of its class and of each base class. Those leave a present state alone.
+    """
+    parameters = inspect.signature(kind).parameters.values()
+    state = {p.name: p.default for p in parameters if p.default is not p.empty} | state
+    for base in kind.__mro__ if "n_features_in_" in state else ():
+        state = dict.fromkeys(_LATER_RESULTS.get(base.__name__, "").split()) | state
+        if migrate := _MIGRATIONS.get(base.__name__):
+            migrate(state)
+    if state.get("_record_"):
+        state["_record_"] = _upgraded_record(state["_record_"])
+    return state
+
+
+def upgraded_result(state: State) -> State:
+    """The same for a result of the drift detector."""
+    record = _upgraded_record(state.get("_recorded", {}))
+    return {"_profiles": None, **state, "_recorded": record}
+
+
+def _upgraded_record(fields: State) -> State:
+    """Version 0.3.0 could set aside only one column, that of the dates."""
+    fields = dict(fields)
+    if (position := fields.pop("time_column", None)) is not None:
+        fields["set_aside"] = [position]
+    return fields
+
+
+def _of_test(state: State) -> None:
+    """Version 0.1.0 kept no record for the summary, so one is made of its results."""
+    test = vars(state["test"]) if "test" in state else state
+    record = state.get("_record_")
+    if record is None:
+        has_given = test.get("given") is not None and np.size(test["given"])
+        names = [columns_in_words(state.get("feature_names_in_", ()), "X"), "y"]
+        if "variable_names_" in state:
+            names = list(map(name_in_words, state["variable_names_"]))
+        elif "variables" in test:
+            names = ["the variables"]
+        record = {
+            "names": ["the rest of X", "y"] if has_given else names,
+            "given": "the given columns" if has_given else "",
+            "samples": list(map(sample_name, state.get("groups_", ()))),
+            "alpha": test["alpha"],
+            "lags": [] if state.get("lags_") is None else state["lags_"].tolist(),
+            "nulls": [(type(state["null_"]).__name__, "", 1)],
+        }
+    state["_record_"] = {"correction": test.get("correction"), **record}
+
+
+def _of_selector(state: State) -> None:
+    state["_record_"] = state.get("_record_") or {"names": ["X", "y"]}
+
+
+def _of_screening(state: State) -> None:
+    state.setdefault("given_", np.zeros(0, dtype=int))
+
+
+def _of_lasso(state: State) -> None:
+    """Up to 0.3.0, only the selected columns' weights were stored, as they entered."""
+    if "feature_importances_" not in state:
+        weights = np.zeros(state["n_features_in_"])
+        weights[state["order_"]] = state["coef_"]
+        state["coef_"] = state["feature_importances_"] = weights
+
+
+def _of_detector(state: State) -> None:
+    """Version 0.2.0 kept each column's labels as the keys of a dict, whose types some
+    formats lose. Nor did it record how its bandwidth compares with the data, which is
+    known only if that was a multiple of the median distance.
+    """
+    if state.get("_warnings_") is None:
+        state["_warnings_"] = [NOT_RECORDED]
+    schema = state["_schema_"] = dict(state["_schema_"])
+    if "codes" in schema:
+        schema["labels"] = list(map(_listed, schema.pop("codes"), schema["columns"]))
+    if isinstance(state["bandwidth"], str) and not state["kernel_params"]:
+        relative = {"relative_bandwidth": state["bandwidth_scale"] or 1.0}
+        state["_reference_"] = relative | state["_reference_"]
+
+
+def _listed(codes: dict | None, column: Any) -> list | None:
+    """The labels of such a dict, in the order of their codes."""
+    if codes is None:
+        return None
+    if max(codes.values(), default=-1) >= len(codes):
+        warn(
+            f"The file that held this detector lost labels of column {column!r}, as "
+            "skops did with booleans from version 0.2.0. Until you fit it again, that "
+            "column will seem to drift.",
+            KernelTestWarning,
+        )
+    return list(map(plain_label, sorted(codes, key=codes.__getitem__)))
+
+
+_MIGRATIONS: dict[str, Callable[[State], None]] = {
+    "DecisionResults": _of_test,
+    "KernelSelector": _of_selector,
+    "HSICSelector": _of_screening,
+    "HSICLasso": _of_lasso,
+    "DriftDetector": _of_detector,
+}
