@@ -11,7 +11,6 @@ from common import ONE_KERNEL, PLAIN, best_times, duration, header, main, rounde
 from sklearn.metrics.pairwise import rbf_kernel
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram import choose_form
 
 hsic_test = partial(kt.hsic_test, **PLAIN)
 mmd_test = partial(kt.mmd_test, **ONE_KERNEL)

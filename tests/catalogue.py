@@ -3,6 +3,7 @@
 import pickle
 import tracemalloc
 import warnings
+from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sklearn_kerneltests as kt
+from sklearn_kerneltests._features import choice, low_rank
 from sklearn_kerneltests.exceptions import KernelTestWarning
 
 TWO = [kt.HSICTest, kt.LagHSICTest]
@@ -130,6 +132,18 @@ def load(path):
         return _AnyNumPy(file).load()
 
 
+@contextmanager
 def forced_form(form):
     """A context in which every Gram is "dense", "factored" or "streamed"."""
-    return mock.patch("sklearn_kerneltests._gram.choose_form.forced_form", form)
+
+    def make_gram(kernel, n_components=None, **options):
+        if n_components or form == "factored":
+            return usual(kernel, n_components=n_components, **options)
+        return kernel.stored if form == "dense" else kernel
+
+    usual, most = low_rank.make_gram, lambda kernel, *_: kernel.n * kernel.is_factorable
+    with (
+        mock.patch.object(low_rank, "rank_that_pays", most),
+        mock.patch.object(choice, "make_gram", make_gram),
+    ):
+        yield

@@ -34,7 +34,7 @@ def rng():
 @pytest.fixture
 def screening_with_every_bandwidth(monkeypatch):
     """Screening tries fewer than a single test, which alone makes the two differ."""
-    from sklearn_kerneltests._kernels.ranks import PAIR_CANDIDATES
+    from sklearn_kerneltests._features.ranks import PAIR_CANDIDATES
 
     name = "sklearn_kerneltests._selection.selector.SCREENING_CANDIDATES"
     monkeypatch.setattr(name, PAIR_CANDIDATES)

@@ -8,14 +8,9 @@ import numpy as np
 
 from .._data.layout import Layout, most_missing
 from .._data.variable import Variable
-from .._kernels.bound_kernel import BoundKernel
-from .._kernels.parameters import KernelChoice
-from .._pipeline.diagnostics.inconclusive import (
-    LARGE_EFFECT,
-    is_large,
-    would_be_significant,
-)
-from .._pipeline.diagnostics.panel import panel_sign
+from .._features.choice import BoundKernel, KernelChoice
+from .._pipeline.checks_in_time import panel_sign
+from .._pipeline.checks_of_power import LARGE_EFFECT, is_large, would_be_significant
 from .._pipeline.specification import Specification
 from .._report.words import column_in_words, joined, joined_once
 from .._time.autocorrelation import significant_autocorrelations

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._gram.base import Gram
-from .._gram.factored import features_of
-from .._kernels.families import whitening_matrix
+from .._features.factored import features_of
+from .._features.gram import Gram
+from .._features.scales import whitening_matrix
 from .._statistics.base import Statistic
 from .._utils.arrays import Array, chunks, inverse_root
 from .._utils.caching import lazy

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._data.layout import Layout, complete_rows
 from .._data.variable import Variable
-from .._kernels.parameters import KernelChoice
+from .._features.choice import KernelChoice
 from .._nulls.distributions import PValue
 from .._pipeline.specification import Hypothesis, Question, Specification
 from .._utils.arrays import Array
@@ -148,7 +148,6 @@ class StretchTest:
             hypotheses,
             alpha_weights=self.weights,
             grams="leading",
-            shares_draws=whole.null is not None and len(hypotheses) > 1,
         )
         return replace(
             whole, question=question, kernels=self.kernels, wants_warnings=False

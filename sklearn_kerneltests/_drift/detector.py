@@ -17,7 +17,7 @@ from .._estimators.kernel_estimator import (
     column_kernel_choice,
 )
 from .._estimators.parameters import VerdictParameters
-from .._kernels.parameters import KernelChoice
+from .._features.choice import KernelChoice
 from .._pipeline.parts import MIN_REFERENCE_ROWS
 from .._report.record import Record
 from .._statistics.profiles import Profile

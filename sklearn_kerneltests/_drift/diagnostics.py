@@ -7,11 +7,10 @@ from scipy import fft
 
 from .._data.layout import Layout
 from .._data.variable import Variable
-from .._kernels.bound_kernel import BoundKernel
-from .._kernels.parameters import KernelChoice
-from .._kernels.scaling import scaled_columns
-from .._pipeline.diagnostics.panel import panel_sign, panel_warning
-from .._pipeline.diagnostics.stationarity import drifts
+from .._features.choice import BoundKernel, KernelChoice
+from .._features.scales import scaled_columns
+from .._pipeline.checks_in_time import drifts, panel_sign
+from .._report.warnings import warn_of_panel
 from .._report.words import joined
 from .._statistics.rare_events import is_sparse
 from .._time.autocorrelation import autocorrelation_time, cosine_power
@@ -44,7 +43,7 @@ def diagnose_reference(stream: Stream, reference: Reference) -> None:
     if layout.units is not None:
         warning = _check_units(layout.only(reference.used(stream.rows)))
     elif sign := panel_sign(layout, [stream.variable(stream.rows.values)]):
-        warning = panel_warning(sign)
+        return warn_of_panel(sign)
     else:
         warning = _check_columns(stream, reference)
     if warning:

@@ -9,13 +9,15 @@ import numpy as np
 from scipy.linalg.blas import dtrmm
 
 from .._data.variable import Variable
-from .._gram.nystroem import choose_landmarks
-from .._kernels.bandwidth import distance_quantiles
-from .._kernels.bound_kernel import BoundKernel
-from .._kernels.families import whitening_matrix
-from .._kernels.functions import Gaussian, Kernel
-from .._kernels.parameters import KernelChoice
-from .._kernels.scaling import NumberScale, label_vectors
+from .._features.choice import BoundKernel, KernelChoice
+from .._features.kernels import Gaussian, Kernel
+from .._features.low_rank import choose_landmarks
+from .._features.scales import (
+    NumberScale,
+    distance_quantiles,
+    label_vectors,
+    whitening_matrix,
+)
 from .._utils.arrays import Array
 from .schema import UNSEEN_CODES
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.variable import Variable
-from .._kernels.bound_kernel import BoundKernel
-from .._kernels.parameters import KernelChoice
+from .._features.choice import BoundKernel, KernelChoice
 from .._pipeline.parts import MIN_REFERENCE_ROWS, MISSING_WEIGHT
 from .._statistics.missing_shares import run_inflation
 from .._time.spectrum import MAX_COSINES

@@ -6,11 +6,7 @@ from itertools import chain
 import numpy as np
 
 from .._nulls.distributions import PValue
-from .._pipeline.diagnostics.inconclusive import (
-    is_large,
-    on_usual_scale,
-    would_be_significant,
-)
+from .._pipeline.checks_of_power import is_large, on_usual_scale, would_be_significant
 from .._report.words import column_in_words, joined_once
 from .._utils.validation import warn
 from ..exceptions import LowPowerWarning

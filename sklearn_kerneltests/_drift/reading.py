@@ -10,7 +10,7 @@ from .._data.table import Table, as_container, is_one_dimensional
 from .._data.timeline import ReadOptions, read_timeline, time_order
 from .._data.units import unit_codes, unit_table
 from .._data.variable import Variable
-from .._pipeline.diagnostics.labels import spelling_warning
+from .._pipeline.checks import spelling_warning
 from .._report.words import joined
 from .._utils.arrays import Array
 from .._utils.validation import warn

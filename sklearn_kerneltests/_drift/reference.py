@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.bound_kernel import BOUNDED
-from .._kernels.parameters import KernelChoice
+from .._features.choice import BOUNDED, KernelChoice
 from .._statistics.profiles import Profile, size_of_change
 from .._statistics.shift_size import (
     PooledShiftScale,

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.columns import Column, as_objects, contents, each_column, read_column
 from .._data.labels import first_equals, plain_label, spelt_alike, without_enum
 from .._data.table import Table
-from .._pipeline.diagnostics.labels import SPELLING_RATIO
+from .._pipeline.checks import SPELLING_RATIO
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
 

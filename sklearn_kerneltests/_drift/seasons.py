@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._data.dates import Dates, check_clocks
-from .._kernels.parameters import KernelChoice
+from .._features.choice import KernelChoice
 from .._time.calendar_waves import Calendar, Cycle, require_cycles
 from .._time.column_season import ColumnSeason, SeasonFitter, harmonics_of
 from .._time.least_squares import Terms

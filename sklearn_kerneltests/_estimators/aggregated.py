@@ -11,9 +11,8 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.layout import Data, only_rows
-from .._pipeline.decide import combine
-from .._pipeline.outcome import Outcome
-from .._pipeline.preprocess import bind_kernels
+from .._pipeline.decide import Outcome, combine
+from .._pipeline.plan import bind_kernels
 from .._pipeline.run import run_fit, run_score
 from .._pipeline.specification import Learned, Specification
 from .._report.record import Record
@@ -194,9 +193,10 @@ class AggregatedTest(MetaEstimatorMixin, DecisionResults):
         self.params_, self.best_params_ = grid, grid[best]
         self.pvalues_ = np.array([p.value for p in pvalues])
         self._bandwidths_ = outcome.bandwidths_to_keep
-        of_X = plan.bandwidths[best][: -1 if has_y else None]
+        bandwidths = [k.choose_bandwidth() for k in plan.candidates[best].kernels]
+        of_X = bandwidths[: -1 if has_y else None]
         self.bandwidth_ = of_X if isinstance(self.test, MultiVariableTest) else of_X[0]
-        self.bandwidth_y_ = plan.bandwidths[best][-1] if has_y else None
+        self.bandwidth_y_ = bandwidths[-1] if has_y else None
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self.test)

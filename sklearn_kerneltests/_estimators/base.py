@@ -11,14 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.layout import Data, Layout
 from .._data.readers import read_pair, read_variables
-from .._gram.base import Gram
-from .._kernels.parameters import KernelChoice, with_ranks
+from .._features.choice import KernelChoice, with_ranks
+from .._features.gram import Gram
 from .._nulls.sampler import NullSampler, checked_draws
-from .._pipeline.build_grams import build_grams
 from .._pipeline.choose_null import named_sampler
-from .._pipeline.outcome import Outcome
-from .._pipeline.plan import make_plan
-from .._pipeline.preprocess import is_table, preprocess
+from .._pipeline.decide import Outcome
+from .._pipeline.plan import is_table, make_plan
 from .._pipeline.run import run_fit, run_score, run_test
 from .._pipeline.specification import Learned, Question, Specification
 from .._report.record import Claim, Record
@@ -226,9 +224,8 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
     def _store(self, outcome: Outcome) -> None:
         store_decision(self, outcome)
         plan, decision = outcome.plan, outcome.decision
-        bandwidths = [
-            k.choose_bandwidth() for k in plan.all_candidates[decision.candidate]
-        ]
+        kernels = plan.candidates[decision.candidate].kernels
+        bandwidths = [kernel.choose_bandwidth() for kernel in kernels]
         by_column, varies = decision.column_pvalues, outcome.data.variables[0].varies
         is_ranked = plan.question.may_adapt and plan.kernels[0].choice.on_ranks
         wants_columns = is_ranked and (self.kernel != "auto" or len(varies) > 1)
@@ -290,9 +287,8 @@ class MultiVariableTest(KernelTest, SeriesParameters):
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
-        self.bandwidth_ = outcome.plan.bandwidths[0][
-            : -1 if outcome.data.has_y else None
-        ]
+        of_X = outcome.plan.kernels[: -1 if outcome.data.has_y else None]
+        self.bandwidth_ = [kernel.choose_bandwidth() for kernel in of_X]
         self.variable_names_ = outcome.data.names
 
     def __sklearn_tags__(self) -> Tags:
@@ -349,15 +345,12 @@ def grams_of(test: KernelTest, data: Data) -> list[Gram]:
             "MMD. Use hsic_test or mmd_test, or kernel='auto'."
         )
     kernels = [replace(kernel, is_free=False) for kernel in specification.kernels]
-    specification = replace(specification, kernels=kernels)
-    plan = make_plan(preprocess(data, specification), specification)
-    return build_grams(plan, is_tested=False)[0]
+    return make_plan(data, replace(specification, kernels=kernels)).grams
 
 
 def store_decision(estimator: Any, outcome: Outcome) -> None:
     """Set the results that every test has."""
-    decision, alpha = outcome.decision, outcome.plan.alpha
-    assert alpha is not None
+    decision, alpha = outcome.decision, outcome.alpha
     distribution = decision.decider.distribution
     estimator.statistic_ = decision.decider.statistic
     estimator.pvalue_ = float(decision.pvalue.value)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.layout import Layout
-from .._kernels.parameters import KernelChoice
-from .._pipeline.outcome import Outcome
+from .._features.choice import KernelChoice
+from .._pipeline.decide import Outcome
 from .._pipeline.seasons import SampleSeason
 from .._report.changes import Labels, Numbers, change_in_words, missing_in_words
 from .._report.words import sample_name

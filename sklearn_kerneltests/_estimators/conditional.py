@@ -11,12 +11,11 @@ from .._data.layout import Data
 from .._data.past import lag_weights, one_lag
 from .._data.readers import read_given, read_past, read_three
 from .._data.table import as_columns
-from .._kernels.ranks import PAIR_CANDIDATES
+from .._features.ranks import PAIR_CANDIDATES
 from .._nulls.multiple_testing import adjust
-from .._pipeline.decide import Decision
-from .._pipeline.outcome import Outcome
-from .._pipeline.run import run_steps
-from .._pipeline.specification import Hypothesis, Question, Specification
+from .._pipeline.decide import Outcome
+from .._pipeline.run import run_way
+from .._pipeline.specification import Hypothesis, Question, Way
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable
 from .._statistics.hsic import hsic_statistic
@@ -233,29 +232,27 @@ class GrangerTest(KernelTest, TargetParameters, SeriesParameters):
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
-        assert outcome.tested.past is not None
-        decisions = outcome.by_lag or _by_lag(outcome, self.specify(outcome.data))
-        self.lags_ = outcome.tested.past
-        self.statistics_ = np.array([each.decider.statistic for each in decisions])
-        self.pvalues_ = np.array([each.pvalue.value for each in decisions])
+        data = outcome.way.with_all_lags or outcome.plan.data
+        assert data.past is not None
+        each = [own for own in outcome.each if own.way.with_all_lags is data]
+        decisions = [own.decision for own in each or _by_lag(outcome, len(data.past))]
+        self.lags_ = data.past
+        self.statistics_ = np.array([own.decider.statistic for own in decisions])
+        self.pvalues_ = np.array([own.pvalue.value for own in decisions])
         self.adjusted_pvalues_ = adjust(self.pvalues_, "holm")
-        weights = np.ones(len(decisions))
-        if outcome.by_lag:
-            weights = lag_weights(len(decisions))
+        weights = lag_weights(len(each)) if each else np.ones(len(decisions))
+        if each:
             self.adjusted_pvalues_ = (self.pvalues_ / weights).clip(self.pvalue_, 1)
-        logs = [each.pvalue.log for each in decisions] - np.log(weights)
+        logs = [own.pvalue.log for own in decisions] - np.log(weights)
         self.best_lag_ = int(self.lags_[logs.argmin()])
 
 
-def _by_lag(outcome: Outcome, specification: Specification) -> list[Decision]:
+def _by_lag(outcome: Outcome, count: int) -> list[Outcome]:
     """The test of each lag of X alone. They share the fit's regression and draws."""
-    data, entropy = outcome.tested, outcome.plan.resampling.entropy
-    assert data.past is not None
-    if len(data.past) == 1:
-        return [outcome.decision]
-    specification = replace(specification, random_state=entropy)
-    lags = range(len(data.past))
-    return [run_steps(one_lag(data, k), specification).decision for k in lags]
+    plan = outcome.plan
+    specification = replace(plan.specification, random_state=plan.resampling.entropy)
+    ways = (Way(one_lag(plan.data, k), specification, np.ones(1)) for k in range(count))
+    return [outcome] if count == 1 else list(map(run_way, ways))
 
 
 def granger_test(

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from .._data.layout import Data, Layout
-from .._gram.nystroem import SPECTRUM_FEATURES
-from .._kernels.parameters import KernelChoice
-from .._pipeline.outcome import Outcome
+from .._features.choice import KernelChoice
+from .._pipeline.decide import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable
@@ -19,6 +18,9 @@ from .base import KernelTest
 from .docstrings import documented
 from .parameters import SeriesParameters, TargetParameters
 from .summaries import with_verdicts
+
+# The default number of features. Each pair of them costs an FFT for every lag.
+_FEATURES = 64
 
 
 @documented
@@ -124,7 +126,7 @@ class CrossSpectrumTest(KernelTest, TargetParameters, SeriesParameters):
         return Question([Hypothesis((0, 1), hsic_statistic, scan=scan)])
 
     def _kernels(self, data: Data) -> list[KernelChoice]:
-        default, choices = SPECTRUM_FEATURES, super()._kernels(data)
+        default, choices = _FEATURES, super()._kernels(data)
         return [replace(k, n_components=k.n_components or default) for k in choices]
 
     def _store(self, outcome: Outcome) -> None:

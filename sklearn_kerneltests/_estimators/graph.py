@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._data.layout import Data
-from .._kernels.ranks import PAIR_CANDIDATES
+from .._features.ranks import PAIR_CANDIDATES
 from .._nulls.multiple_testing import adjust
+from .._pipeline.decide import Outcome
 from .._pipeline.evaluate import evaluate
-from .._pipeline.outcome import Outcome
 from .._pipeline.plan import follow_up
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
@@ -208,9 +208,7 @@ class DependenceGraph(MultiVariableTest):
 
         triples = [t for t in combinations(range(len(self.adjacency_)), 3) if shapes(t)]
         # The innovations hold for any triple, whichever pair was the strongest.
-        pvalues = _lancaster_pvalues(
-            outcome.of_innovations or outcome, triples, self.alpha
-        )
+        pvalues = _lancaster_pvalues(outcome.safest, triples, self.alpha)
         rejected = np.flatnonzero(adjust(pvalues, self.correction) <= self.alpha)
         return [shape for t in rejected for shape in shapes(triples[t])]
 
@@ -236,6 +234,6 @@ def _lancaster_pvalues(
         plan = follow_up(
             outcome.plan, [Hypothesis(triples[t], statistic) for t in left]
         )
-        (results,) = evaluate(plan, outcome.grams)
+        (results,) = evaluate(plan) if left else [[]]
         pvalues[left] = np.maximum(pvalues[left], [e.pvalue.value for e in results])
     return np.where(pvalues <= alpha, pvalues, 1.0)

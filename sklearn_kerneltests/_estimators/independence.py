@@ -6,7 +6,7 @@ from typing import Any
 
 from .._data.layout import Data
 from .._data.table import as_columns
-from .._kernels.ranks import PAIR_CANDIDATES
+from .._features.ranks import PAIR_CANDIDATES
 from .._pipeline.specification import Hypothesis, Question
 from .._statistics.effect_sizes import hsic_estimate
 from .._statistics.hsic import hsic_statistic

@@ -8,12 +8,12 @@ from itertools import combinations
 import numpy as np
 
 from .._data.layout import Data
-from .._gram.base import Gram
+from .._features.gram import Gram
 from .._nulls.multiple_testing import adjust
 from .._nulls.rotation import Rotation
 from .._nulls.wild_bootstrap import WildBootstrap
 from .._pipeline.choose_null import named_sampler
-from .._pipeline.outcome import Outcome
+from .._pipeline.decide import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable

@@ -14,7 +14,7 @@ from sklearn.utils.validation import validate_data
 from .._data.frames import library_of
 from .._data.table import as_container, is_one_dimensional
 from .._data.timeline import ReadOptions
-from .._kernels.parameters import KernelChoice
+from .._features.choice import KernelChoice
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.prewhiten import NEED_VALUES
 from .._stored.migrations import StoredEstimator

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._data.layout import Data, Layout
-from .._kernels.ranks import PAIR_CANDIDATES
+from .._features.ranks import PAIR_CANDIDATES
 from .._nulls.sampler import ScanResult
-from .._pipeline.outcome import Outcome
+from .._pipeline.decide import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.layout import Data, Layout
 from .._data.readers import read_one
 from .._data.table import as_columns
-from .._kernels.ranks import PAIR_CANDIDATES
+from .._features.ranks import PAIR_CANDIDATES
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.words import counted

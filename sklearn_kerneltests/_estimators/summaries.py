@@ -10,9 +10,9 @@ from .._data.layout import Data, complete_rows
 from .._nulls.permutation import Permutation
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler, ScanResult, assumes_independence
+from .._pipeline.decide import Outcome
 from .._pipeline.effects import largest_shift
-from .._pipeline.outcome import Outcome
-from .._pipeline.plan import KernelSearch, Plan
+from .._pipeline.plan import Plan
 from .._report.record import Claim, PairShape, Record
 from .._report.summary import Summary, SummaryTable
 from .._report.words import (
@@ -42,15 +42,15 @@ def record_of(outcome: Outcome) -> Record:
     data, plan, decider = outcome.data, outcome.plan, outcome.decision.decider
     layout, question = plan.layout, plan.question
     names, given = _names(data)
-    lags = question.scan.lags if outcome.tested.past is None else outcome.tested.past
+    lags = question.scan.lags if plan.data.past is None else plan.data.past
     n_rows, part = _deciding_part(outcome, names)
     record = Record(
         names=names,
         given=given,
         samples=[] if layout.labels is None else list(map(sample_name, layout.labels)),
-        alpha=plan.alpha,
+        alpha=outcome.alpha,
         correction=question.correction,
-        columns=_tested_columns(data) if plan.search is KernelSearch.ADAPTIVE else [],
+        columns=_tested_columns(data) if plan.specification.is_adaptive else [],
         n_rows=n_rows,
         rows_of=f" {part}" if part and n_rows < layout.n_rows else "",
         n_incomplete=(layout.n_read or layout.n_rows) - n_rows,
@@ -59,13 +59,13 @@ def record_of(outcome: Outcome) -> Record:
         lags=lags.tolist(),
         step=layout.step,
         set_aside=list(layout.set_aside),
-        notes=[*layout.notes, *outcome.notes],
+        notes=[*layout.notes, *outcome.way.notes],
         nulls=listed_nulls(count_nulls(plan)),
         taken_out=[
-            (name, taken_out_in_words(found)) for name, found in outcome.taken_out
+            (name, taken_out_in_words(found)) for name, found in outcome.way.taken_out
         ],
         warnings=list(outcome.warnings),
-        tolerance=plan.tolerance,
+        tolerance=plan.specification.tolerance,
     )
     if layout.compares_samples:
         _note_samples(record, outcome)
@@ -76,7 +76,7 @@ def record_of(outcome: Outcome) -> Record:
     if decider.matched is not None and not decider.threshold(level):
         record.matched = decider.matched.tolist()
         record.matched_threshold = decider.distribution.threshold(level)
-    is_one_of_many = bool(record.matched) or plan.search is not KernelSearch.NONE
+    is_one_of_many = bool(record.matched) or plan.is_search
     if decider.effect is not None:
         record.effect_name = MMD_EFFECT if layout.compares_samples else HSIC_EFFECT
         record.effect_of = ", ".join(filter(None, [part, ONE_KERNEL * is_one_of_many]))

@@ -12,15 +12,14 @@ from .._data.pooling import pool_samples
 from .._data.samples import read_samples
 from .._data.table import Table
 from .._data.timeline import ReadOptions
-from .._gram.base import Gram
-from .._gram.rank_products import at_every_scale
-from .._kernels.ranks import SAMPLE_CANDIDATES
+from .._features.gram import Gram
+from .._features.ranks import SAMPLE_CANDIDATES, at_every_scale
 from .._nulls.permutation import Permutation
 from .._nulls.sampler import NullSampler
 from .._nulls.shift import Shift
 from .._nulls.sign_flips import SignFlips
 from .._pipeline.choose_null import named_sampler
-from .._pipeline.outcome import Outcome
+from .._pipeline.decide import Outcome
 from .._pipeline.seasons import with_cycles
 from .._pipeline.specification import Hypothesis, Question, Specification
 from .._report.record import Claim, Record
@@ -162,10 +161,13 @@ class MMDTest(KernelTest, TargetParameters):
 
     def _store(self, outcome: Outcome) -> None:
         super()._store(outcome)
-        layout, (pooled,) = outcome.tested.layout, outcome.tested.variables
+        layout, (pooled,) = outcome.plan.layout, outcome.plan.data.variables
         count = min(layout.n_rows, _WITNESS_ROWS)
         rows = np.random.default_rng(0).choice(layout.n_rows, count, replace=False)
-        values = witness(at_every_scale(outcome.deciding_grams[0]), layout.sizes, rows)
+        (gram,) = outcome.plan.grams_of(
+            outcome.plan.candidates[outcome.decision.candidate]
+        )
+        values = witness(at_every_scale(gram), layout.sizes, rows)
         points = pooled.values[rows]
         # The column to draw against is the one along which the witness is smoothest.
         orders = np.argsort(points, axis=0, kind="stable")

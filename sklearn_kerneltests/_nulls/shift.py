@@ -87,9 +87,7 @@ class Shift(NullSampler):
         are_few = allowed.stop - allowed.start <= resampling.n_resamples
         if statistic.n_moving > 1 or not (statistic.has_fast_shifts or are_few):
             return super()._sample(statistic, resampling)
-        # A subclass of HSIC has shifts of its own.
-        quick = statistic.quick_shifts if type(statistic) is HSIC else statistic.shifts
-        shifts = quick()
+        shifts = statistic.shifts()
         return shifts[0], shifts[allowed]
 
 

@@ -1,21 +1,18 @@
 """How large the effect is: each hypothesis's size, and the deciding one's interval."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
 from .._data.layout import Design, Layout, complete_rows
 from .._data.variable import Variable
-from .._gram.base import Gram
-from .._gram.factored import take_rows
-from .._gram.inner_products import block_sums, inner
-from .._gram.paired_sums import Side
-from .._kernels.bound_kernel import ranks_of
-from .._kernels.families import families_of
-from .._kernels.parameters import KernelChoice
+from .._features.choice import BoundKernel, KernelChoice, ranks_of
+from .._features.gram import Gram
+from .._features.products import Side, block_sums, inner
+from .._features.scales import median_distance, scaled_columns
 from .._nulls.multiple_testing import strongest
 from .._nulls.sampler import (
     BestOfScan,
@@ -43,54 +40,42 @@ from .._statistics.intervals import (
 )
 from .._statistics.mmd import MMD
 from .._statistics.shapes import Shape
-from .._statistics.shift_size import as_bound, has_shift_scale
+from .._statistics.shift_size import (
+    PooledShiftScale,
+    ShiftScale,
+    as_bound,
+    has_shift_scale,
+    normal_median_distance,
+)
 from .._utils.arrays import Array
-from .build_grams import build_grams
+from .adaptive_kernel import Candidate
 from .choose_null import reads_longest
-from .column_blocks import column_gram
-from .decide import Decision
-from .plan import KernelSearch, Plan, on_complete_rows
+from .plan import Plan, on_complete_rows
 from .specification import Hypothesis
-from .tolerance import scale_of_table, shift_scale
 
 #: In screening, a column's score is the larger of two views if both have this p-value.
 REPORTED_LEVEL = 0.05
+#: That scale draws in the tails, and so gives a normal column's shift the MMD of one
+#: that is so many times as far. A tolerance allows for it.
+RESCALED_GAIN = 1.025
 
 
-def with_effect_sizes(
-    plan: Plan, grams: Sequence[Sequence[Gram]], results: list[list[Result]]
-) -> list[list[Result]]:
+def with_effect_sizes(plan: Plan, results: list[list[Result]]) -> list[list[Result]]:
     """The results, with effect sizes under one candidate. All of them pick the lag."""
-    k = candidate_for_effects(plan)
-    if k is None:
-        return results
-    scale = cache(lambda i: GramScale.of(grams[k][i]))  # A graph asks for each often.
-    weights = (
-        np.ones(len(results)) if plan.alpha_weights is None else plan.alpha_weights
+    scale = cache(lambda i: GramScale.of(plan.grams[i]))  # A graph asks for each often.
+    weights, measured = (
+        np.array([c.weight for c in plan.candidates]),
+        results[plan.measured],
     )
-    with_sizes = []
-    for hypothesis, under_each in zip(plan.question.hypotheses, zip(*results)):
-        result = under_each[k]
-        decider = (
-            under_each[strongest(under_each, weights)] if len(results) > 1 else result
-        )
-        effect = _effect_size(plan, hypothesis, result, decider, grams[k], scale)
-        shape = shape_of(plan, hypothesis, decider)
-        with_sizes.append(replace(result, effect=effect, shape=shape))
-    return [*results[:k], with_sizes, *results[k + 1 :]]
-
-
-def candidate_for_effects(plan: Plan) -> int | None:
-    """One that was fixed beforehand: the strongest would overstate the effect."""
-    if not any(hypothesis.has_effect for hypothesis in plan.question.hypotheses):
-        return None
-    if plan.search is not KernelSearch.GRID:
-        return 0
-    wanted, *candidates = (
-        [(kernel.choice.identity, kernel.choose_bandwidth()) for kernel in kernels]
-        for kernels in [plan.kernels, *plan.candidates]
-    )
-    return candidates.index(wanted) if wanted in candidates else 0
+    for h, under_each in enumerate(zip(*results)):
+        if (hypothesis := plan.question.hypotheses[h]).has_effect:
+            decider = under_each[
+                strongest(under_each, weights) if plan.is_search else 0
+            ]
+            effect = _effect_size(plan, hypothesis, measured[h], decider, scale)
+            shape = shape_of(plan, hypothesis, decider)
+            measured[h] = replace(measured[h], effect=effect, shape=shape)
+    return results
 
 
 def _effect_size(
@@ -98,11 +83,11 @@ def _effect_size(
     hypothesis: Hypothesis,
     result: Result,
     decider: Result,
-    grams: Sequence[Gram],
     scale: Callable[[int], GramScale],
 ) -> EffectSize | None:
-    layout, statistic = plan.layout, result.statistic
-    if plan.tolerance:  # The test saw only what exceeds it.
+    """From the ``result`` under the measured candidate, at the ``decider``'s best lag."""
+    layout, statistic, grams = plan.layout, result.statistic, plan.grams
+    if plan.specification.tolerance:  # The test saw only what exceeds it.
         statistic = MMD(grams[0], layout.sizes).observed
     if plan.conditioning is not None:  # Its statistic has weights too.
         statistic = inner(*grams) / layout.n_rows
@@ -128,7 +113,7 @@ def shape_of(plan: Plan, hypothesis: Hypothesis, result: Result) -> Shape | None
     """
     if len(hypothesis.members) != 2 or plan.conditioning is not None:
         return None
-    level = plan.alpha or REPORTED_LEVEL
+    level = plan.specification.alpha or REPORTED_LEVEL
     if plan.question.needs == "any" and result.pvalue.value > level:
         return None
     i, j = hypothesis.members
@@ -158,27 +143,42 @@ def paired_rows(plan: Plan, i: int, j: int, lag: int) -> tuple[Array, Array]:
 
 
 def effect_interval(
-    plan: Plan, grams: Sequence[Sequence[Gram]], decision: Decision
+    plan: Plan, position: int, decider: Result, rejects: bool
 ) -> Interval | None:
-    """For the deciding hypothesis's effect size, at the confidence 1 - alpha."""
-    effect, question, k = decision.decider.effect, plan.question, decision.position
-    if effect is None or plan.alpha is None or plan.target is not None:
+    """For the effect size of the hypothesis at that position, which decided the test.
+    Its confidence is 1 - alpha, and it allows for having been picked.
+    """
+    question, alpha = plan.question, plan.specification.alpha
+    if decider.effect is None or alpha is None:
         return None
-    rejects = decision.pvalue.value <= plan.alpha
-    n_pairs = len(question.hypotheses) if question.needs == "any" else 1
-    alpha, n_picked = plan.alpha, n_pairs * max(len(question.scan.lags), 1)
-    hypothesis = question.hypotheses[k]
-    if plan.goes_pair_by_pair:
-        plan = on_complete_rows(plan, hypothesis, plan.null_choices[k])
-        (hypothesis,), grams = plan.question.hypotheses, build_grams(plan)
-    of_candidate = grams[candidate_for_effects(plan) or 0]
     if plan.layout.compares_samples:
-        interval = _for_samples(plan, of_candidate[0], plan.nulls[0], alpha)
-    else:
-        interval = _for_pairs(
-            plan, of_candidate, hypothesis, decision.decider, alpha, n_picked
+        return around(
+            decider.effect.size, _for_samples(plan, plan.grams[0], alpha), rejects
         )
-    return around(effect.size, interval, rejects)
+    n_pairs = len(question.hypotheses) if question.needs == "any" else 1
+    if plan.goes_pair_by_pair:
+        plan, position = on_complete_rows(position, plan), 0
+    members = plan.question.hypotheses[position].members
+    (i, j), units = (
+        (members[0], members[-1]),
+        _independent_units(plan.layout, decider.sampler),
+    )
+    x, y = Side(plan.grams[i]), Side(plan.grams[j])
+    if question.scan.has_lags:
+        assert isinstance(decider, ScanResult)
+        first, second = paired_rows(plan, i, j, question.scan.lags[decider.best])
+        x, y = Side(x.gram, first), Side(y.gram, second)
+        # A series that depends on its own past has no independent rows.
+        units = None if units is None or i == j else units[first]
+    has_medians = any(
+        kernel.choice.uses_median and kernel.choose_bandwidth()
+        for kernel in (plan.kernels[i], plan.kernels[j])
+    )
+    n_picked = n_pairs * max(len(question.scan.lags), 1)
+    interval = hsic_interval(
+        x, y, units, alpha, has_medians=has_medians, n_picked=n_picked
+    )
+    return around(decider.effect.size, interval, rejects)
 
 
 def largest_shift(plan: Plan, interval: Interval) -> tuple[float | None, str]:
@@ -188,67 +188,63 @@ def largest_shift(plan: Plan, interval: Interval) -> tuple[float | None, str]:
     The largest of several takes an interval for each, so only a tolerance asks for it.
     It needs no correction, as it fails only if the worst column's own bound does.
     """
-    kernels = plan.candidates[candidate_for_effects(plan) or 0]
-    n_columns = int(plan.variables[0].varies.sum())
-    if not has_shift_scale(plan.kernels[0].choice) or plan.alpha is None:
+    specification, measured = plan.specification, plan.candidates[plan.measured]
+    has_several, sizes = plan.variables[0].varies.sum() > 1, plan.layout.sizes
+    if not has_shift_scale(plan.kernels[0].choice) or specification.alpha is None:
         return None, ""
+    # No pair's squared MMD is over so many times the mean over the pairs, since
+    # n_a n_b / (n_a + n_b) times it is part of the statistic. For two samples it is 1.
+    of_worst = mmd_scale(sorted(sizes)[:2]) / mmd_scale(sizes)
     # Ranks have no standard deviations, so a Gaussian kernel measures their column.
-    if (n_columns > 1 and plan.tolerance) or kernels[0].is_ranked:
-        highs = (high for _, high in column_shifts(plan, plan.alpha).values())
-        return as_bound(max(highs, default=0.0)), WORST_COLUMN * (n_columns > 1)
-    if n_columns > 1 and plan.search is not KernelSearch.ADAPTIVE:
+    if (has_several and specification.tolerance) or measured.kernels[0].is_ranked:
+        highs = [
+            scale.shift(of_worst * _for_samples(plan, gram, specification.alpha)[1])
+            for _, gram, scale in _each_column(plan)
+        ]
+        return as_bound(max(highs, default=0.0)), WORST_COLUMN * int(has_several)
+    if has_several and not specification.is_adaptive:
         return None, ""  # The columns are in their own units.
-    high = interval[1] * _worst_pair_factor(plan.layout.sizes)
-    shift = scale_of_table(plan, kernels).shift(high)
-    return as_bound(shift), MEAN_COLUMN * (n_columns > 1)
+    shift = shift_scale(plan, measured).shift(of_worst * interval[1])
+    return as_bound(shift), MEAN_COLUMN * int(has_several)
 
 
-def column_shifts(plan: Plan, alpha: float) -> dict[int, Interval]:
-    """For each column that varies, by position: an interval for how far the samples
-    differ in it alone, in standard deviations. Of many, the worst pair counts.
+def columns_beyond_tolerance(plan: Plan, alpha: float) -> Iterator[int]:
+    """The columns in which the two samples that differ most do so by over the
+    tolerance, at the level alpha for each column.
     """
-    whole = replace(plan.kernels[0], choice=KernelChoice())
-    if plan.kernels[0].choice.name == "delta":
-        whole = replace(whole, variable=whole.variable.as_labels)
-    shifts = {}
-    for j, kernel in families_of(whole, plan.n_components).columns.items():
-        gram = plan.without_season(column_gram(kernel, plan), j)
-        low, high = _for_samples(plan, gram, plan.nulls[0], alpha)
-        high *= _worst_pair_factor(plan.layout.sizes)
-        if len(plan.layout.sizes) > 2:
-            low = _of_furthest_pair(plan, gram, alpha)[0]
-        scale = shift_scale(plan, kernel)
-        shifts[j] = scale.shift(low), scale.shift(high)
-    return shifts
-
-
-def _worst_pair_factor(sizes: Sequence[int]) -> float:
-    """No pair's squared MMD is over so many times the mean over the pairs, since
-    n_a n_b / (n_a + n_b) times it is part of the statistic. For two samples it is 1.
-    """
-    return mmd_scale(sorted(sizes)[:2]) / mmd_scale(sizes)
-
-
-def _of_furthest_pair(plan: Plan, gram: Gram, alpha: float) -> Interval:
-    """For the two samples whose own test would have the largest statistic."""
-    layout, sizes = plan.layout, np.array(plan.layout.sizes)
-    samples = np.repeat(np.arange(len(sizes)), sizes)
-    means = block_sums(gram, samples) / np.outer(sizes, sizes)
-    squares = means.diagonal()[:, None] + means.diagonal() - 2 * means
-    firsts, seconds = np.triu_indices(len(sizes), 1)
-    k = np.argmax(squares[firsts, seconds] / (1 / sizes[firsts] + 1 / sizes[seconds]))
-    kept = np.isin(samples, [firsts[k], seconds[k]])
-    two = layout.only(kept)
-    two = replace(two, sizes=tuple(filter(None, two.sizes)))
-    rows = take_rows(gram, np.flatnonzero(kept))
-    return _for_samples(
-        replace(plan, layout=two), rows, plan.nulls[0], alpha / len(firsts)
+    sizes = np.array(plan.layout.sizes)
+    samples, (a, b) = (
+        np.repeat(range(len(sizes)), sizes),
+        np.triu_indices(len(sizes), 1),
     )
+    for j, gram, scale in _each_column(plan):
+        means = block_sums(gram, samples) / np.outer(sizes, sizes)
+        squares = means[a, a] + means[b, b] - 2 * means[a, b]
+        k = np.argmax(squares / (1 / sizes[a] + 1 / sizes[b]))
+        kept = np.isin(samples, [a[k], b[k]])
+        layout = replace(
+            plan.layout.only(kept), sizes=tuple(sizes[[a[k], b[k]]].tolist())
+        )
+        two = replace(plan, data=replace(plan.data, layout=layout))
+        low, _ = _for_samples(two, gram.take(np.flatnonzero(kept)), alpha / len(a))
+        if scale.shift(low) > plan.specification.tolerance:
+            yield j
 
 
-def _for_samples(
-    plan: Plan, gram: Gram, sampler: NullSampler, alpha: float
-) -> Interval:
+def _each_column(plan: Plan) -> Iterator[tuple[int, Gram, ShiftScale]]:
+    """Each column that varies: its position, its Gaussian Gram, and the scale of that."""
+    variable, choice = plan.variables[0], KernelChoice(n_components=plan.n_components)
+    variable = (
+        variable.as_labels if plan.kernels[0].choice.name == "delta" else variable
+    )
+    for j, column in scaled_columns(variable).items():
+        kernel = BoundKernel(choice, column)
+        yield j, plan.gram(kernel, j), shift_scale(plan, Candidate([kernel], column=j))
+
+
+def _for_samples(plan: Plan, gram: Gram, alpha: float) -> Interval:
+    """The interval of squared MMD, on the assumptions of the plan's null."""
+    sampler = plan.nulls[0]
     layout, paired = plan.layout, plan.layout.design is Design.PAIRED_SAMPLES
     from_longest = reads_longest(sampler)
     units = _independent_units(layout, sampler)
@@ -256,32 +252,6 @@ def _for_samples(
         gram, layout.sizes, units, alpha, paired=paired, from_longest=from_longest
     )
     return low, min(high, LARGEST_MMD if plan.kernels[0].is_bounded else math.inf)
-
-
-def _for_pairs(
-    plan: Plan,
-    grams: Sequence[Gram],
-    hypothesis: Hypothesis,
-    decider: Result,
-    alpha: float,
-    n_picked: int,
-) -> Interval:
-    i, j = hypothesis.members[0], hypothesis.members[-1]
-    units = _independent_units(plan.layout, decider.sampler)
-    has_medians = any(
-        kernel.choice.uses_median and kernel.choose_bandwidth()
-        for kernel in (plan.kernels[i], plan.kernels[j])
-    )
-    interval = partial(
-        hsic_interval, alpha=alpha, has_medians=has_medians, n_picked=n_picked
-    )
-    if not hypothesis.scan.has_lags:
-        return interval(Side(grams[i]), Side(grams[j]), units)
-    assert isinstance(decider, ScanResult)
-    first, second = paired_rows(plan, i, j, hypothesis.scan.lags[decider.best])
-    # A series that depends on its own past has no independent rows.
-    units = None if units is None or i == j else units[first]
-    return interval(Side(grams[i], first), Side(grams[j], second), units)
 
 
 def _independent_units(layout: Layout, sampler: NullSampler) -> Array | None:
@@ -292,3 +262,33 @@ def _independent_units(layout: Layout, sampler: NullSampler) -> Array | None:
         return layout.units
     is_paired = layout.design is Design.PAIRED_SAMPLES
     return np.arange(layout.n_rows) % (layout.sizes[0] if is_paired else layout.n_rows)
+
+
+def shift_scale(plan: Plan, candidate: Candidate) -> ShiftScale:
+    """From squared MMD under a candidate to a shift in standard deviations, and back.
+
+    The standard deviation is that of normal columns whose rows lie as far apart as
+    these do within their samples.
+    """
+    (kernel,), n_columns = (
+        candidate.kernels,
+        max(int(plan.variables[0].varies.sum()), 1),
+    )
+    n_columns = n_columns if candidate.column is None else 1
+    variable, segments = kernel.variable, plan.layout.segments
+    bandwidth = kernel.choose_bandwidth()
+    if bandwidth is None:
+        codes = variable.codes(variable.varies)
+        shares = (np.bincount(codes[rows]) / len(codes[rows]) for rows in segments)
+        return PooledShiftScale(alike=max(float(p @ p) for p in shares))
+    points, unit = variable.without_rounding.standardised
+    varied = [
+        points[rows] for rows in segments if (points[rows] != points[rows.start]).any()
+    ]
+    if not varied:  # Any gap between constants is beyond all sizes.
+        return ShiftScale(math.inf)
+    medians = [median_distance(rows) for rows in varied]
+    within = float(np.average(medians, weights=list(map(len, varied))))
+    gain = RESCALED_GAIN if variable.is_standardised else 1.0
+    in_deviations = bandwidth / unit / within * normal_median_distance(n_columns)
+    return ShiftScale(in_deviations, n_columns, gain)

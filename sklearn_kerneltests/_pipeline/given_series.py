@@ -12,7 +12,7 @@ import numpy as np
 
 from .._data.layout import with_like_gaps
 from .._data.variable import Variable
-from .._kernels.parameters import KernelChoice
+from .._features.choice import KernelChoice
 from .._regression.basis import label_points, standardise
 from .._regression.model import regress_on
 from .._utils.arrays import Array, renumbered

@@ -1,218 +1,246 @@
-"""The second step: the kernels to try and each hypothesis's null, chosen once."""
+"""All that is settled before a statistic is computed: the rows that each kernel sees,
+the kernels to try, and each hypothesis's null. Then their Grams.
+"""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from .._data.layout import Layout, complete_rows
+from .._data.labels import thins_out
+from .._data.layout import Data, Layout, complete_rows, only_rows
 from .._data.variable import Variable
-from .._gram.base import Gram
-from .._gram.column_grams import TargetGram
-from .._gram.rank_products import RankGram
-from .._kernels.bound_kernel import BoundKernel
+from .._features.choice import BoundKernel, KernelChoice, kernel_features
+from .._features.factored import Factored
+from .._features.gram import Gram
+from .._features.low_rank import limit_products
+from .._features.ranks import RankGram
+from .._features.scales import rescaled
 from .._nulls.sampler import NullSampler, Resampling, entropy_of, reads_grams_often
+from .._regression.model import regress_on
 from .._utils.arrays import Array
-from .adaptive_kernel import adapt
+from .._utils.caching import lazy
+from .._utils.memory_limits import share_memory
+from .adaptive_kernel import Candidate, adaptive_candidates, affordable_components
 from .choose_null import (
     NullChoice,
     choose_conditional_null,
     choose_nulls,
     reads_longest,
 )
-from .preprocess import Conditioning, Preprocessed
+from .conditioning import Conditioning
 from .seasons import SampleSeason
 from .specification import Hypothesis, Learned, Question, Specification
-
-#: Evenly spaced shifts need so many rows each, or padding would be over 3% of the rows.
-ROWS_PER_SPACED_SHIFT = 32
-
-
-class KernelSearch(Enum):
-    """Where the candidate kernels come from."""
-
-    #: The estimator's own kernels are the only candidate.
-    NONE = auto()
-    #: ``AggregatedTest``.
-    GRID = auto()
-    #: ``kernel="adaptive"``.
-    ADAPTIVE = auto()
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Everything that is settled before a Gram is built."""
+    """One way to test the data, with nothing left to choose."""
 
+    specification: Specification
+    #: The rows under test, without any season.
+    data: Data
     question: Question
-    layout: Layout
-    #: The estimator's own kernel on each variable.
+    #: The estimator's own kernel on each variable; and the sets of kernels to try.
     kernels: Sequence[BoundKernel]
-    #: The lists of kernels to try, one for each variable.
-    candidates: Sequence[Sequence[BoundKernel]]
-    #: The sampler that the user asked for, or None for "auto".
-    chosen_null: NullSampler | None
-    resampling: Resampling
-    alpha: float | None
-    wants_effects: bool
-    target: TargetGram | None
-    #: With given columns, the kernels above are on what this leaves of each variable.
-    conditioning: Conditioning | None
+    candidates: Sequence[Candidate]
     #: One for each hypothesis.
-    null_choices: Sequence[NullChoice] = ()
-    search: KernelSearch = KernelSearch.NONE
-    #: Under the adaptive kernel: by position, the candidate for each column on its own.
-    columns: Mapping[int, Sequence[BoundKernel]] = field(default_factory=dict)
-    #: The weight of alpha for each of ``all_candidates``, if they are not equal.
-    alpha_weights: Array | None = None
-    tolerance: float = 0.0
+    null_choices: Sequence[NullChoice]
+    resampling: Resampling
+    #: With given columns, the kernels are on what this leaves of each variable.
+    conditioning: Conditioning | None
     #: The season of samples, which each Gram is to lose.
-    season: SampleSeason | None = None
+    season: SampleSeason | None
+
+    @property
+    def layout(self) -> Layout:
+        return self.data.layout
 
     @property
     def nulls(self) -> list[NullSampler]:
         return [null for null, _ in self.null_choices]
 
     @property
-    def all_candidates(self) -> list[Sequence[BoundKernel]]:
-        return [*self.candidates, *self.columns.values()]
-
-    @property
-    def n_components(self) -> int | None:
-        """The most features for a variable, by the user or the adaptive kernel."""
-        count: int | None = self.candidates[0][0].choice.n_components
-        return count
-
-    @property
     def variables(self) -> list[Variable]:
         return [kernel.variable for kernel in self.kernels]
 
     @property
-    def bandwidths(self) -> list[list[float | None]]:
-        """For each candidate, that of each variable on all the rows that it has."""
-        return [
-            [kernel.choose_bandwidth() for kernel in kernels]
-            for kernels in self.candidates
-        ]
+    def n_components(self) -> int | None:
+        """The most features for a variable, whether the user or the package chose."""
+        count: int | None = self.candidates[0].kernels[0].choice.n_components
+        return count
 
     @property
-    def bandwidths_to_keep(self) -> list[list[float | None]]:
-        """Those, unless each pair chose its own or the kernel adapts to the rows; then
-        ``score`` chooses again.
-        """
-        if self.goes_pair_by_pair or self.search is KernelSearch.ADAPTIVE:
-            return [[None] * len(kernels) for kernels in self.candidates]
-        return self.bandwidths
+    def is_search(self) -> bool:
+        """Whether the candidates are joined by their smallest p-value."""
+        return self.specification.is_adaptive or self.specification.grid is not None
 
     @property
     def goes_pair_by_pair(self) -> bool:
         """Whether each hypothesis is to be tested on the rows that it has complete."""
-        has_gaps = any(kernel.variable.present is not None for kernel in self.kernels)
+        has_gaps = any(variable.present is not None for variable in self.variables)
         return has_gaps and not self.question.scan.has_lags
 
-    def without_season(self, gram: Gram, column: int | None = None) -> Gram:
-        """For the Gram of one column, or of all."""
-        if self.season is None:
-            return gram
-        from_longest = reads_longest(self.nulls[0])
-        adjust = partial(
-            self.season.residuals, column=column, from_longest=from_longest
+    @lazy
+    def measured(self) -> int:
+        """The position of the candidate that effect sizes are measured with. It is
+        fixed beforehand, since the strongest would overstate the effect.
+        """
+        if self.specification.grid is None:
+            return 0
+        own, *each = (
+            [
+                (kernel.choice.identity[:2], kernel.choose_bandwidth())
+                for kernel in kernels
+            ]
+            for kernels in [self.kernels, *(c.kernels for c in self.candidates)]
         )
-        return (
-            RankGram(gram.family, adjust)
-            if isinstance(gram, RankGram)
-            else adjust(gram)
+        return each.index(own) if own in each else 0
+
+    @lazy
+    def grams(self) -> list[Gram]:
+        """Those of that candidate. The others are not kept."""
+        return self._build(self.candidates[self.measured])
+
+    def grams_of(self, candidate: Candidate) -> list[Gram]:
+        """The Gram of each variable, as the question's statistics take it."""
+        is_kept = candidate is self.candidates[self.measured]
+        return self.grams if is_kept else self._build(candidate)
+
+    def _build(self, candidate: Candidate) -> list[Gram]:
+        if self.conditioning is not None:
+            return self.conditioning.grams(candidate.kernels)
+        with share_memory(len(candidate.kernels) / 2):
+            grams = [
+                self.gram(kernel, candidate.column) for kernel in candidate.kernels
+            ]
+        arity = max(len(hypothesis.members) for hypothesis in self.question.hypotheses)
+        return limit_products(grams, arity, self.n_components)
+
+    def gram(self, kernel: BoundKernel, column: int | None = None) -> Gram:
+        """That of one kernel, on one column of the samples or on a whole variable."""
+        wanted = self.question.grams
+        if wanted == "leading" and not kernel.is_ranked:
+            return Factored(kernel_features(kernel))
+        gram = kernel.gram(
+            centred=wanted != "plain",
+            many_passes=any(map(reads_grams_often, self.nulls)),
+            alone=len(self.kernels) == 1,
         )
+        if self.season is not None:
+            adjust = partial(
+                self.season.residuals,
+                column=column,
+                from_longest=reads_longest(self.nulls[0]),
+            )
+            gram = (
+                RankGram(gram.family, adjust)
+                if isinstance(gram, RankGram)
+                else adjust(gram)
+            )
+        return gram.centre() if wanted == "centred" else gram
 
 
-def make_plan(preprocessed: Preprocessed, specification: Specification) -> Plan:
-    plan = Plan(
-        question=specification.question,
-        layout=preprocessed.data.layout,
-        kernels=preprocessed.kernels,
-        candidates=preprocessed.grid or [preprocessed.kernels],
-        search=KernelSearch.GRID if preprocessed.grid else KernelSearch.NONE,
-        chosen_null=specification.null,
-        resampling=_resampling(specification),
-        alpha=specification.alpha,
-        wants_effects=specification.wants_effects,
-        target=specification.target,
-        conditioning=preprocessed.conditioning,
-        tolerance=specification.tolerance,
-        season=preprocessed.season,
+def make_plan(data: Data, specification: Specification) -> Plan:
+    """Any transformation of the rows belongs here, before the kernels are bound, so
+    that the bandwidths and the choice of the null see its result.
+    """
+    question, chosen, season = specification.question, specification.null, None
+    if data.layout.are_units_few:  # They lie end to end, as one series.
+        data = replace(data, layout=replace(data.layout, units=None))
+    if specification.is_adaptive and not question.scan.has_lags:
+        # The adaptive kernel must adapt to the rows under test, and to no others.
+        data = only_rows(data, complete_rows(data.variables, data.layout.n_rows))
+    if data.layout.cycles:
+        (pooled,), choice = data.variables, specification.kernels[0]
+        season = SampleSeason.of(pooled, data.layout, choice, is_for_test=True)
+        season = replace(season, is_modulated=specification.is_modulated)
+        data = replace(data, variables=[season.adjusted(pooled)])
+    kernels, *grid = (
+        bind_kernels(choices, data, specification.learned)
+        for choices in [specification.kernels, *(specification.grid or ())]
     )
-    if specification.learned is not None:
-        plan = _with_fitted_bandwidths(plan, specification.learned)
-    plan = _with_nulls(plan)
-    if specification.is_adaptive:
-        plan = _with_adaptive_kernels(plan)
-    return _with_shift_method(plan)
-
-
-def _resampling(specification: Specification) -> Resampling:
-    return Resampling(
+    conditioning = None
+    if data.given is not None:
+        regression, is_screening = (
+            regress_on(data.given, data.layout.units),
+            specification.is_screening,
+        )
+        conditioning = Conditioning(regression, kernels, is_screening=is_screening)
+        kernels, *grid = map(conditioning.on_residuals, [kernels, *grid])
+        null = choose_conditional_null(chosen, data.layout)
+        # In screening, each column gets its question later.
+        question = question if is_screening else conditioning.question(null[0])
+        nulls = [null] * len(question.hypotheses)
+    else:
+        nulls = choose_nulls(chosen, question, data.layout, kernels)
+    many_passes = any(reads_grams_often(null) for null, _ in nulls)
+    candidates = _candidates(specification, kernels, grid, many_passes)
+    resampling = Resampling(
         specification.n_resamples,
         entropy_of(specification.random_state),
-        # Scores are compared with each other, so none may stop at the smallest rank.
-        default_tail=None if specification.learned is None else "exponential",
+        specification.tail,
         spectrum=specification.spectrum,
     )
+    settled = question, kernels, candidates, nulls, resampling, conditioning, season
+    return _with_spacing(Plan(specification, data, *settled))
 
 
-def _with_fitted_bandwidths(plan: Plan, learned: Learned) -> Plan:
-    if len(learned.bandwidths[0]) != len(plan.kernels):
+def _candidates(
+    specification: Specification,
+    kernels: list[BoundKernel],
+    grid: list[list[BoundKernel]],
+    many_passes: bool,
+) -> list[Candidate]:
+    """Those of the adaptive kernel, of a grid, or else the estimator's own kernels. For
+    ``score`` they keep the bandwidths of the fit.
+    """
+    count = affordable_components(kernels, many_passes=many_passes)
+    if specification.is_adaptive:
+        return adaptive_candidates(
+            kernels, count, has_tolerance=specification.tolerance > 0
+        )
+    if grid and kernels[0].choice.is_free and not kernels[0].variable.is_label.all():
+        grid = [
+            [replace(k, choice=replace(k.choice, n_components=count)) for k in each]
+            for each in grid
+        ]
+    if (learned := specification.learned) is None:
+        return [Candidate(each) for each in grid or [kernels]]
+    if len(learned.bandwidths[0]) != len(kernels):
         raise ValueError(
             f"The test was fitted on {len(learned.bandwidths[0])} variables and got "
-            f"{len(plan.kernels)}. Pass y to both fit and score, or to neither."
+            f"{len(kernels)}. Pass y to both fit and score, or to neither."
         )
-    candidates = [
-        [replace(k, fitted_bandwidth=b) for k, b in zip(kernels, bandwidths)]
-        for kernels, bandwidths in zip(plan.candidates, learned.bandwidths)
+    return [
+        Candidate([replace(k, fitted_bandwidth=b) for k, b in zip(each, bandwidths)])
+        for each, bandwidths in zip(grid or [kernels], learned.bandwidths)
     ]
-    return replace(plan, candidates=candidates)
 
 
-def _with_nulls(plan: Plan) -> Plan:
-    """With given columns, the hypotheses follow the null too."""
-    question, chosen = plan.question, plan.chosen_null
-    if plan.conditioning is None:
-        choices = choose_nulls(chosen, question, plan.layout, plan.kernels)
-        return replace(plan, null_choices=choices)
-    null, reason = choose_conditional_null(chosen, plan.layout)
-    if plan.target is None:  # In screening, each column gets its own later.
-        question = plan.conditioning.question(null)
-    choices = [(null, reason)] * len(question.hypotheses)
-    return replace(plan, question=question, null_choices=choices)
-
-
-def _with_adaptive_kernels(plan: Plan) -> Plan:
-    many_passes = any(map(reads_grams_often, plan.nulls))
-    candidates, columns, weights = adapt(
-        plan.kernels, many_passes=many_passes, has_tolerance=plan.tolerance > 0
-    )
-    plan = replace(plan, candidates=candidates, columns=columns, alpha_weights=weights)
-    return replace(plan, search=KernelSearch.ADAPTIVE)
-
-
-def _with_shift_method(plan: Plan) -> Plan:
-    """Evenly spaced shifts on long, approximated data, and otherwise all of them."""
+def _with_spacing(plan: Plan) -> Plan:
+    """Long, approximated data take evenly spaced shifts, and others all of them. With
+    32 rows for each shift, the padding is at most 3% of the rows.
+    """
     n, count = plan.layout.n_rows, plan.n_components
-    rows_needed = ROWS_PER_SPACED_SHIFT * (plan.resampling.n_resamples + 1)
-    is_long = count is not None and n > max(count, rows_needed)
-    return replace(plan, resampling=replace(plan.resampling, spaces_shifts=is_long))
+    if count is None or n <= max(count, 32 * (plan.resampling.n_resamples + 1)):
+        return plan
+    return replace(plan, resampling=replace(plan.resampling, spaces_shifts=True))
 
 
 def follow_up(plan: Plan, hypotheses: Sequence[Hypothesis]) -> Plan:
     """A plan for further hypotheses, with the same kernels and draws."""
     question = replace(plan.question, hypotheses=hypotheses)
-    return _with_nulls(replace(plan, question=question))
+    nulls = choose_nulls(plan.specification.null, question, plan.layout, plan.kernels)
+    return replace(plan, question=question, null_choices=nulls)
 
 
-def on_complete_rows(plan: Plan, hypothesis: Hypothesis, choice: NullChoice) -> Plan:
-    """A plan for one hypothesis alone, on the rows that its variables all have."""
+def on_complete_rows(position: int, plan: Plan) -> Plan:
+    """A plan for that hypothesis alone, on the rows that its variables all have."""
+    hypothesis = plan.question.hypotheses[position]
     members = hypothesis.members
     kept = complete_rows([plan.variables[i] for i in members], plan.layout.n_rows)
     alone = replace(hypothesis, members=tuple(range(len(members))))
-    # One copy of each variable, so that the candidates share its median.
+    # There is one copy of each variable, so that the candidates share its median.
     only_kept = cache(lambda variable: variable.only(kept))
 
     def cut(kernels: Sequence[BoundKernel]) -> list[BoundKernel]:
@@ -223,10 +251,50 @@ def on_complete_rows(plan: Plan, hypothesis: Hypothesis, choice: NullChoice) -> 
 
     plan = replace(
         plan,
+        data=replace(plan.data, layout=plan.layout.only(kept)),
         question=replace(plan.question, hypotheses=[alone]),
-        layout=plan.layout.only(kept),
         kernels=cut(plan.kernels),
-        candidates=list(map(cut, plan.candidates)),
-        null_choices=[choice],
+        candidates=[Candidate(cut(each.kernels)) for each in plan.candidates],
+        null_choices=[plan.null_choices[position]],
+        resampling=replace(plan.resampling, spaces_shifts=False),
     )
-    return _with_shift_method(plan)  # That depends on the rows that are left.
+    return _with_spacing(plan)
+
+
+def bind_kernels(
+    choices: Sequence[KernelChoice], data: Data, learned: Learned | None = None
+) -> list[BoundKernel]:
+    """Each variable with its kernel."""
+    y_is_label, kernels = None if learned is None else learned.y_is_label, []
+    # The adaptive kernel and the regression have scales of their own.
+    keeps_units = data.given is not None or choices[0].name == "adaptive"
+    for choice, variable in zip(choices, data.variables):
+        if choice.finds_classes:
+            variable = _with_classes(variable, choice, y_is_label)
+        if choice.is_free and not is_table(variable, choice):
+            variable = variable.column(int(variable.varies.argmax()))
+        if choice.is_free and len(variable.columns) > 1 and not keeps_units:
+            variable = rescaled(variable)
+        kernels.append(BoundKernel(choice, variable))
+    return kernels
+
+
+def is_table(variable: Variable, choice: KernelChoice) -> bool:
+    """Whether it has several columns. Constants do not keep one off its ranks."""
+    return len(variable.columns) > 1 and not (
+        choice.on_ranks and sum(variable.varies) == 1
+    )
+
+
+def _with_classes(
+    variable: Variable, choice: KernelChoice, were_labels: Array | None
+) -> Variable:
+    """A few whole numbers are class labels, unless they are counts that can be ranked.
+    A fold may hold few distinct numbers by chance, so ``score`` follows ``fit``.
+    """
+    if were_labels is not None and len(were_labels) == len(variable.columns):
+        are_whole = (variable.values % 1 == 0).all(axis=0)
+        return variable.with_labels(were_labels & are_whole)
+    marked = variable.with_classes
+    may_rank = marked is not variable and BoundKernel(choice, variable).is_ranked
+    return variable if may_rank and thins_out(variable.values) else marked

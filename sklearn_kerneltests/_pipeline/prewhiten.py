@@ -15,7 +15,7 @@ from .._data.calendar import (
 )
 from .._data.layout import Layout, rows_of_units
 from .._data.variable import Variable
-from .._kernels.parameters import KernelChoice
+from .._features.choice import KernelChoice
 from .._report.words import name_in_words
 from .._time.clock import Clock
 from .._time.designs import MIN_ROWS_TO_PREWHITEN, ROWS_FOR_OWN_MODEL

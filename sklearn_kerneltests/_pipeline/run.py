@@ -1,29 +1,24 @@
-"""The one path from data to a p-value, which every test, function and screen takes."""
+"""The one path from data to a p-value, which every test and function takes."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._data.layout import Data
 from .._data.past import lag_weights, one_lag
-from .._data.readers import with_series
 from .._utils.validation import muted, noting_warnings
-from .build_grams import build_grams
-from .decide import decide
-from .diagnostics.diagnose import diagnose
-from .diagnostics.finished_test import FinishedTest
+from .checks import diagnose
+from .checks_of_power import CLEARLY_SIGNIFICANT
+from .decide import Outcome, at_least, decide, either
 from .effects import effect_interval
-from .either import at_least, either
 from .evaluate import evaluate
-from .missing_runs import CLEARLY_SIGNIFICANT
-from .outcome import Outcome
-from .parts import run_parts
+from .parts import in_parts, with_first_part
 from .plan import make_plan
-from .preprocess import preprocess
-from .specification import Learned, Specification
-from .strands import strands_of
-from .views import SeriesViews, Views, views_in_words, views_of
+from .specification import Learned, Specification, Way
+from .strands import in_strands
+from .views import in_views
 
 
 def run_test(
@@ -34,131 +29,94 @@ def run_test(
     A causal search passes one set ``warned`` to all of its tests, so that each kind of
     warning comes once.
     """
-    if (data.has_gaps or data.layout.cycles) and specification.part_weight is None:
-        return run_parts(data, specification, run_test)
-    outcome = _in_strands(data, specification)
-    if specification.wants_warnings:
-        diagnose(FinishedTest.of(outcome, specification), warned)
-    return replace(outcome, data=data)
-
-
-def run_steps(data: Data, specification: Specification) -> Outcome:
-    """The steps of one test. Each is a function in the module of that name."""
-    preprocessed = preprocess(data, specification)  # The rows that each kernel sees.
-    plan = make_plan(preprocessed, specification)  # The kernels to try, and the nulls.
-    grams = build_grams(plan)  # Their bandwidths and Gram matrices.
-    results = evaluate(plan, grams)  # Each statistic, and its p-value.
-    decision = decide(plan, results)  # One p-value for them all.
-    return Outcome(data, preprocessed.data, plan, grams, results, decision)
-
-
-def _in_strands(data: Data, specification: Specification) -> Outcome:
-    """Only a panel can have more than one; see ``strands.py``."""
-    if data.layout.compares_samples:
-        return _samples_in_strands(data, specification)
-    series, has_given = data.series, data.given is not None and data.past is None
-    if series is None or series.layout.units is None or specification.prewhiten is None:
-        return _in_views(data, specification)
-    if not series.layout.are_units_few and series.layout.dates is None:
-        return _in_views(data, specification)  # A causal search's work stays with it.
-    tested = series.variables[: len(data.variables)]
-    outcomes = []
-    for strand in strands_of(series.layout, tested, has_given=has_given):
-        of_given = strand.of_given if has_given else strand.of
-        variables = [
-            *map(strand.of, tested),
-            *map(of_given, series.variables[len(tested) :]),
-        ]
-        own = with_series(data, variables, strand.layout)
-        outcomes.append(_in_views(own, specification))
-    outcome = either(outcomes)
-    return replace(outcome, notes=[strand.note] * bool(strand.note) + [*outcome.notes])
-
-
-def _samples_in_strands(data: Data, specification: Specification) -> Outcome:
-    """If units share their dates, the plain test measures the difference, and the
-    strands must confirm it.
-    """
-    (variable,), strands = data.variables, strands_of(data.layout, data.variables)
-    each = [replace(data, variables=[s.of(variable)], layout=s.layout) for s in strands]
-    if not strands[0].note:
-        return run_steps(each[0], specification)
-    plain, question_for = run_steps(data, specification), specification.question_for
-    assert question_for is not None
-    confirming = replace(specification, tolerance=0.0, wants_effects=False, null=None)
-    found = [
-        run_steps(own, replace(confirming, question=question_for(own))) for own in each
-    ]
-    return replace(at_least(plain, either(found).decision), notes=[strands[0].note])
-
-
-def _in_views(data: Data, specification: Specification) -> Outcome:
-    """On the values, the innovations or both; see ``views.py``."""
-    if not specification.prewhiten or data.series is None:
-        return _at_lags(data, specification)
-    is_automatic, question = specification.prewhiten == "auto", specification.question
-    series = SeriesViews(data, specification)
-    views = [
-        views_of([series.natures[i] for i in hypothesis.members], data.layout)
-        if is_automatic
-        else Views(values=False, innovations=True)
-        for hypothesis in question.hypotheses
-    ]
-    if not any(each.innovations for each in views):
-        return _at_lags(data, specification)
-    own = specification
-    if is_automatic and own.learned:  # Those bandwidths are the values'.
-        blank = [[None] * len(each) for each in own.learned.bandwidths]
-        own = replace(own, learned=replace(own.learned, bandwidths=blank))
+    whole = Way(data, specification, np.ones(len(specification.question.hypotheses)))
     try:
-        prewhitened, taken_out = series.innovations()
-        outcome = innovations = _at_lags(prewhitened, own)
+        ways = _ways_of(whole)
+        each = [run_way(way) for way in ways if way.weights.any()]
     except ValueError:  # Gaps or lags can leave too few rows that have a past.
-        if not is_automatic:
+        if specification.prewhiten != "auto":
             raise
         note = "Too few rows have a past, so only the values were tested."
-        return replace(_at_lags(data, specification), notes=[note])
-    counts, alpha = np.array(views).T, specification.alpha or 0
-    asks = specification.wants_warnings and is_automatic
-    undecided = []
-    if counts[0].any() or (
-        asks and not outcome.decision.verdicts(question, alpha).all()
-    ):
-        values = _at_lags(data, specification)
-        outcome = either([values, innovations], counts) if counts[0].any() else outcome
-        is_clear = values.decision.verdicts(question, alpha * CLEARLY_SIGNIFICANT)
-        is_open = ~counts[0] & ~outcome.decision.verdicts(question, alpha)
-        undecided = np.flatnonzero(is_clear & is_open).tolist()
-    return replace(
-        outcome,
-        taken_out=taken_out,
-        notes=[views_in_words(views)] * is_automatic,
-        undecided=undecided,
-        of_innovations=innovations,
+        ways = _ways_of(
+            replace(whole, specification=replace(specification, prewhiten=False))
+        )
+        each = [run_way(replace(way, notes=[*way.notes, note])) for way in ways]
+    outcome = either(each)
+    if data.has_gaps or data.layout.cycles:
+        outcome = with_first_part(outcome, each, whole)
+    outcome = replace(outcome, way=replace(outcome.way, data=data), each=each)
+    if specification.wants_warnings:
+        diagnose(outcome, _undecided(outcome, ways), warned)
+    return outcome
+
+
+def _ways_of(whole: Way) -> list[Way]:
+    """The flat list of them. Independent rows with no gaps have one."""
+    ways = [whole]
+    for split in in_parts, in_strands, in_views, _at_lags:
+        ways = [each for way in ways for each in split(way)]
+    return ways
+
+
+def run_way(way: Way) -> Outcome:
+    """The steps of one test. Each is a function in the module of its name."""
+    plan = make_plan(way.data, way.specification)  # The kernels to try, and the nulls.
+    results = evaluate(plan)  # Each statistic, and its p-value.
+    decision = at_least(decide(plan, results), way.least, None)  # One for them all.
+    if way.confirmations:
+        other = either(list(map(run_way, way.confirmations))).decision
+        decision = at_least(decision, other.pvalue, other.column_pvalues)
+    # A table may have many columns, so a copy of the plan is kept, which has no Grams.
+    return Outcome(
+        way, plan if way.column is None else replace(plan), results, decision
     )
 
 
-def _at_lags(data: Data, specification: Specification) -> Outcome:
+def _at_lags(way: Way) -> list[Way]:
     """If Granger's test chose its lags, each is tested alone, since one kernel on all
     of them would hardly see any.
     """
-    if not data.scans_past:
-        return run_steps(data, specification)
-    assert data.past is not None
-    each = [run_steps(one_lag(data, k), specification) for k in range(len(data.past))]
-    outcome = either(each, weights=lag_weights(len(each)))
-    by_lag = [own.decision for own in each]
-    return replace(outcome, data=data, tested=data, by_lag=by_lag)
+    if way.data.past is None or not way.data.scans_past:
+        return [way]
+    return [
+        replace(
+            way,
+            data=one_lag(way.data, k),
+            weights=way.weights * weight,
+            with_all_lags=way.data,
+        )
+        for k, weight in enumerate(lag_weights(len(way.data.past)))
+    ]
+
+
+def _undecided(outcome: Outcome, ways: Sequence[Way]) -> list[int]:
+    """The hypotheses that stand, although their values, which were not admitted,
+    clearly show a link.
+    """
+    question, alpha = outcome.plan.specification.question, outcome.alpha
+    values = [
+        way for way in ways if not (way.weights.all() or way.data.are_innovations)
+    ]
+    if not values:
+        return []
+    is_open = np.any([way.weights == 0 for way in values], axis=0)
+    is_open &= ~outcome.decision.verdicts(question, alpha)
+    if not is_open.any():
+        return []
+    again = either([run_way(replace(w, weights=np.ones(len(is_open)))) for w in values])
+    is_clear = again.decision.verdicts(question, alpha * CLEARLY_SIGNIFICANT)
+    return np.flatnonzero(is_open & is_clear).tolist()
 
 
 def run_fit(data: Data, specification: Specification) -> Outcome:
-    """The same, with what a summary needs: effect sizes, an interval, and the warnings
-    given.
-    """
+    """The same, with what a summary needs: effect sizes, an interval, and the warnings."""
     with noting_warnings() as warnings:
         outcome = run_test(data, replace(specification, wants_effects=True))
+    decision = outcome.decision
     with muted():  # A pair with gaps builds its Grams again.
-        interval = effect_interval(outcome.plan, outcome.grams, outcome.decision)
+        interval = effect_interval(
+            outcome.plan, decision.position, decision.decider, outcome.rejects
+        )
     return replace(outcome, warnings=warnings, interval=interval)
 
 
@@ -166,12 +124,14 @@ def run_score(data: Data, specification: Specification, learned: Learned) -> flo
     """-log10 of the p-value, with what a fit ``learned``.
 
     A search calls this on every fold. So it does not repeat the fit's warnings, it is
-    repeatable, and it leaves a generator as it was.
+    repeatable, and it leaves a generator as it was. Scores are compared with each
+    other, so none may stop at the smallest rank.
     """
     seed = copy.deepcopy(specification.random_state)
     specification = replace(
         specification,
         learned=learned,
+        tail="exponential",
         random_state=0 if seed is None else seed,
         wants_warnings=False,
     )

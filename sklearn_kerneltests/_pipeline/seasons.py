@@ -13,10 +13,9 @@ from .._data.calendar import read_cycles, season_in_words
 from .._data.dates import Dates, check_clocks, require_dates
 from .._data.layout import Data, Layout
 from .._data.variable import Variable
-from .._gram.base import Gram
-from .._gram.factored import gram_from_features
-from .._gram.moved_samples import without_fit
-from .._kernels.parameters import KernelChoice
+from .._features.choice import KernelChoice
+from .._features.factored import Factored
+from .._features.gram import Gram
 from .._statistics.mmd import contrasts_of
 from .._time.calendar_waves import Calendar, require_cycles
 from .._time.column_season import ColumnSeason, SeasonFitter, harmonics_of
@@ -99,14 +98,14 @@ class SampleSeason:
         gain = self._gain(between, within, contrasts, from_longest)
         terms, of_means = np.hstack([waves, contrasts]), contrasts - within @ between.T
         if from_longest and any(season.is_kept_by_values for season in seasons):
-            errors = without_fit(gram, terms, np.hstack([within, of_means]), 1.0)
+            errors = gram.less_fit(terms, np.hstack([within, of_means]), 1.0)
             gain *= self._spread(errors.centre().diagonal(), waves, within) ** 0.5
         weights = np.hstack([within, (1 - 1 / gain) * of_means])
-        gram = without_fit(gram, terms, weights, gain)
+        gram = gram.less_fit(terms, weights, gain)
         if not self.is_modulated:
             return gram
         carriers = carrier_waves(self.terms, harmonics)
-        return gram.centre() * gram_from_features(np.ascontiguousarray(carriers.T))
+        return gram.centre() * Factored(np.ascontiguousarray(carriers.T))
 
     def _spread(self, squares: Array, waves: Array, within: Array) -> float:
         """How many times as much the residuals vary at another sample's points of the

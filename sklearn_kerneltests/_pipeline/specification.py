@@ -1,12 +1,14 @@
 """What an estimator asks for: its hypotheses, and its parameters as plain values."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from .._data.layout import Data
-from .._gram.column_grams import TargetGram
-from .._kernels.parameters import Candidates, KernelChoice
+from .._features.choice import KernelChoice
+from .._features.ranks import Candidates
+from .._nulls.distributions import PValue
 from .._nulls.sampler import NullSampler
 from .._scans.base import MakeStatistic, Scan
 from .._time.spectrum import SpectrumOptions
@@ -51,8 +53,6 @@ class Question:
     #: tries on the ranks of a single column, if any.
     may_adapt: bool = False
     on_ranks: Candidates = ()
-    #: Whether the hypotheses are joined by the smallest weighted p-value in each draw.
-    shares_draws: bool = False
 
     @property
     def scan(self) -> Scan:
@@ -90,15 +90,15 @@ class Specification:
     tolerance: float = 0.0
     #: For ``AggregatedTest``: lists of kernels that are tried in place of ``kernels``.
     grid: Sequence[Sequence[KernelChoice]] | None = None
-    #: Whether many columns are tested against y; and y's Gram, which they share.
+    #: Whether many columns are tested against y, the last variable.
     is_screening: bool = False
-    target: TargetGram | None = None
-    #: For ``score``.
+    #: What ``score`` keeps of the fit.
     learned: Learned | None = None
+    #: How p-values go beyond the smallest rank, if the sampler does not say.
+    tail: str | None = None
     #: For data that are tested in parts: the same question about one of them.
     question_for: Callable[[Data], Question] | None = None
-    #: For such a part: its weight of alpha; and whether it asks if the season moved.
-    part_weight: float | None = None
+    #: Whether such a part asks if the season has moved.
     is_modulated: bool = False
     #: What the null hypothesis itself says of the rows' autocorrelation.
     spectrum: SpectrumOptions = SpectrumOptions()
@@ -108,3 +108,28 @@ class Specification:
     @property
     def is_adaptive(self) -> bool:
         return self.question.may_adapt and self.kernels[0].name == "adaptive"
+
+
+@dataclass(frozen=True, eq=False)
+class Way:
+    """One way to test the data: some rows, with a weight of alpha.
+
+    Missing values, units, the two views of a series and Granger's lags each turn a way
+    into several. ``run_test`` tests them all, and joins them by Simes' rule.
+    """
+
+    data: Data
+    specification: Specification
+    #: That for each hypothesis. It is 0 where this way's null is not shown to hold.
+    weights: Array
+    #: What was tested, in sentences for the summary; and what prewhitening took out.
+    notes: Sequence[str] = ()
+    taken_out: Sequence[tuple[str, list]] = ()
+    #: For a part of some samples: what it compares, and in which column if in one.
+    kind: Literal["values", "gaps", "season"] = "values"
+    column: int | None = None
+    #: Its p-value is at least this one, and at least that of these ways together.
+    least: PValue = PValue(1.0, -math.inf)
+    confirmations: Sequence["Way"] = ()
+    #: For one of Granger's lags, the data with all of them.
+    with_all_lags: Data | None = None

@@ -14,10 +14,12 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._data.layout import Layout
+from .._data.readers import with_series
 from .._data.variable import Variable
 from .._time.innovations import TIED_SHARE
 from .._time.ties import commonest_share, quantile_mapped
 from .._utils.arrays import Array, class_means, renumbered
+from .specification import Way
 
 #: What units share on their dates is a series if there are so many dates.
 SHARED_DATES = 12
@@ -32,6 +34,41 @@ class Strand(NamedTuple):
     of: Callable[[Variable], Variable]
     of_given: Callable[[Variable], Variable]
     note: str = ""
+
+
+def in_strands(way: Way) -> list[Way]:
+    """Each strand is a way. But if the units of samples share their dates, the plain
+    test measures the difference, and the strands must confirm it.
+    """
+    data, specification = way.data, way.specification
+    if data.layout.compares_samples:
+        assert specification.question_for is not None
+        strands, each = strands_of(data.layout, data.variables), []
+        for strand in strands:
+            own = replace(
+                data, variables=[strand.of(data.variables[0])], layout=strand.layout
+            )
+            if not strand.note:
+                return [replace(way, data=own)]
+            question = specification.question_for(own)
+            asked = replace(specification, question=question, tolerance=0.0, null=None)
+            each.append(Way(own, replace(asked, wants_effects=False), way.weights))
+        return [replace(way, confirmations=each, notes=[strands[0].note])]
+    if data.series is None or specification.prewhiten is None:
+        return [way]
+    (variables, layout, _), count = data.series, len(data.variables)
+    if layout.units is None or (layout.dates is None and not layout.are_units_few):
+        return [way]
+    has_given, ways = data.given is not None and data.past is None, []
+    for strand in strands_of(layout, variables[:count], has_given=has_given):
+        of_given = strand.of_given if has_given else strand.of
+        series = [*map(strand.of, variables[:count]), *map(of_given, variables[count:])]
+        own, notes = (
+            with_series(data, series, strand.layout),
+            [strand.note] * bool(strand.note),
+        )
+        ways.append(replace(way, data=own, notes=notes))
+    return ways
 
 
 def strands_of(

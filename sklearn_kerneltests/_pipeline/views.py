@@ -14,11 +14,11 @@ import numpy as np
 from scipy.stats import chisquare
 
 from .._data.labels import MAX_CLASSES
-from .._data.layout import Data, Design, Layout
+from .._data.layout import Design, Layout
 from .._data.readers import with_series
 from .._data.row_order import is_sorted_sample, step_together
 from .._data.variable import Variable
-from .._kernels.parameters import KernelChoice
+from .._features.choice import KernelChoice
 from .._time.designs import MIN_ROWS_TO_PREWHITEN
 from .._time.innovations import TakenOut
 from .._time.persistence import hints_in_time, is_flat
@@ -27,11 +27,10 @@ from .given_series import GivenSeries
 from .prewhiten import (
     Prewhitened,
     Prewhitener,
-    TakenOutOf,
     named_columns,
     prewhiten_for,
 )
-from .specification import Specification
+from .specification import Way
 
 
 class Nature(NamedTuple):
@@ -206,49 +205,66 @@ class Examiner:
         )
 
 
-class SeriesViews:
-    """The series of a test: the nature of each variable, and their innovations."""
-
-    def __init__(self, data: Data, specification: Specification) -> None:
-        assert data.series is not None
-        self._data, (variables, self._layout, _) = data, data.series
-        # Granger's given columns are series like any other, with no kernel of their
-        # own.
-        self._has_given = data.given is not None and data.past is None
-        self._examiner = Examiner(
-            self._layout,
-            variables[-1] if self._has_given else None,
-            is_automatic=specification.prewhiten == "auto",
+def in_views(way: Way) -> list[Way]:
+    """The values, the innovations or both. Values that are not admitted have no weight."""
+    data, specification = way.data, way.specification
+    if not specification.prewhiten or data.series is None:
+        return [way]
+    (variables, layout, _), is_automatic = (
+        data.series,
+        specification.prewhiten == "auto",
+    )
+    # Granger's given columns are series like any other, with no kernel of their own.
+    given = variables[-1] if data.given is not None and data.past is None else None
+    examiner = Examiner(layout, given, is_automatic=is_automatic)
+    choices = [*specification.kernels, *[KernelChoice()] * (given is None)]
+    tested = [variable.without_gaps() for variable in variables[: len(data.variables)]]
+    examined = [
+        examiner.examine(variable, choice, tested[:i] + tested[i + 1 :])
+        for i, (variable, choice) in enumerate(zip(variables, choices))
+    ]
+    natures = [Nature.of_all(each.natures) for each in examined]
+    views = [
+        views_of([natures[i] for i in hypothesis.members], data.layout)
+        if is_automatic
+        else Views(values=False, innovations=True)
+        for hypothesis in specification.question.hypotheses
+    ]
+    if not any(each.innovations for each in views):
+        return [way]
+    found = [each.prewhitened for each in examined]
+    series = [each.variable for each in found]
+    taken_out = [
+        pair for each in found for pair in named_columns(each.variable, each.taken_out)
+    ]
+    if given is not None:
+        series, taken_out = (
+            [*series, examiner.given[0]],
+            [*taken_out, *examiner.given[1]],
         )
-        choices = [*specification.kernels, *[KernelChoice()] * (not self._has_given)]
-        tested = [
-            variable.without_gaps() for variable in variables[: len(data.variables)]
-        ]
-        self._each = [
-            self._examiner.examine(variable, choice, tested[:i] + tested[i + 1 :])
-            for i, (variable, choice) in enumerate(zip(variables, choices))
-        ]
-        self.natures = [Nature.of_all(each.natures) for each in self._each]
-
-    def innovations(self) -> tuple[Data, TakenOutOf]:
-        """The data on the innovations, from the first row that has a past in all; and
-        what was taken out of each column.
-        """
-        found = [each.prewhitened for each in self._each]
-        variables = [each.variable for each in found]
-        taken_out = [
-            pair
-            for each in found
-            for pair in named_columns(each.variable, each.taken_out)
-        ]
-        if self._has_given:
-            given, of_given = self._examiner.given
-            variables, taken_out = [*variables, given], [*taken_out, *of_given]
-        kept = np.all([each.has_past for each in found], axis=0)
-        layout = replace(self._layout.only(kept), n_read=None)
-        variables = [variable.take(kept) for variable in variables]
-        data = with_series(self._data, variables, layout, are_innovations=True)
-        return data, taken_out
+    kept = np.all([each.has_past for each in found], axis=0)
+    series, layout = [each.take(kept) for each in series], layout.only(kept)
+    innovations = with_series(
+        data, series, replace(layout, n_read=None), are_innovations=True
+    )
+    if not is_automatic:
+        return [replace(way, data=innovations, taken_out=taken_out)]
+    way = replace(way, notes=[*way.notes, views_in_words(views)], taken_out=taken_out)
+    if learned := specification.learned:  # Those bandwidths are the values'.
+        blank = [[None] * len(each) for each in learned.bandwidths]
+        specification = replace(
+            specification, learned=replace(learned, bandwidths=blank)
+        )
+    shares = np.array(views).T / np.sum(views, axis=1)
+    return [
+        replace(way, weights=way.weights * shares[0]),
+        replace(
+            way,
+            data=innovations,
+            specification=specification,
+            weights=way.weights * shares[1],
+        ),
+    ]
 
 
 def _are_balanced_classes(variable: Variable) -> Array:

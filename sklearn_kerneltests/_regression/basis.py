@@ -9,10 +9,9 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .._data.variable import Variable
-from .._gram.cholesky import pivots_and_inverse
-from .._kernels.bandwidth import median_distance, spread_sample
-from .._kernels.functions import gaussian_between
-from .._kernels.scaling import rescaled
+from .._features.kernels import gaussian_between
+from .._features.low_rank import pivots_and_inverse
+from .._features.scales import median_distance, rescaled, spread_sample
 from .._utils.arrays import Array
 
 #: The bias must shrink faster than the noise, so the radial basis functions number

@@ -8,10 +8,14 @@ from itertools import chain, islice
 import numpy as np
 
 from .._data.variable import Variable
-from .._gram.nystroem import kernel_features, leading_features
-from .._kernels.bound_kernel import BoundKernel, gaussian_kernel
-from .._kernels.parameters import KernelChoice
-from .._kernels.scaling import NumberScale
+from .._features.choice import (
+    BoundKernel,
+    KernelChoice,
+    gaussian_kernel,
+    kernel_features,
+)
+from .._features.low_rank import leading_features
+from .._features.scales import NumberScale
 from .._utils.arrays import Array, slices_of
 from .._utils.fourier import cosine_transform
 from .basis import label_points, normal_scores, standardise

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._data.variable import Variable
-from .._gram.feature_maps import BLOCK
+from .._features.gram import BLOCK
 from .._utils.arrays import Array, chunks, renumbered
 from .._utils.caching import lazy
 from .basis import Basis

@@ -56,11 +56,12 @@ def warn_of_few_runs(events: str) -> None:
     )
 
 
-def warn_of_untested(names: str) -> None:
+def warn_of_untested(names: str, *, is_all: bool = False) -> None:
+    """If that ``is_all`` of the values, the test is inconclusive."""
     warn(
         f"There are too few values of {names}, so those were not tested. Restore the "
         "values, or drop the columns.",
-        KernelTestWarning,
+        LowPowerWarning if is_all else KernelTestWarning,
     )
 
 

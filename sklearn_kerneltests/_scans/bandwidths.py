@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._gram.rank_products import RankGram
+from .._features.ranks import RankGram
 from .._nulls.multiple_testing import (
     aggregate,
     simes,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._gram.base import Gram
-from .._gram.rank_products import RankProducts, can_share_products
+from .._features.gram import Gram
+from .._features.ranks import RankProducts, can_share_products
 from .._nulls.distributions import PValue
 from .._nulls.permutation import Permutation
 from .._nulls.sampler import (

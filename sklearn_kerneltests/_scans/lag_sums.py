@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from .._gram.base import Gram
+from .._features.gram import Gram
 from .._statistics.hsic import HSIC, GappedHSIC
 from .._utils.arrays import Array, chunks, inverse_root
 

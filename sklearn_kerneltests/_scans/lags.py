@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from .._gram.rank_products import RankProducts, can_share_products
+from .._features.ranks import RankProducts, can_share_products
 from .._nulls.distributions import TIE, EmpiricalDistribution, PValue
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import (

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from .._gram.factored import features_of
-from .._gram.rank_products import RankGram
+from .._features.factored import features_of
+from .._features.ranks import RankGram
 from .._nulls.distributions import EmpiricalDistribution, NullDistribution, PValue
 from .._nulls.permutation import Permutation
 from .._nulls.sampler import NullSampler, Resampling, Result, ScanResult, in_batches

@@ -18,6 +18,8 @@ from .._data.timeline import ReadOptions, read_timeline
 from .._estimators.kernel_estimator import KernelEstimator, check_columns
 from .._estimators.parameters import TargetParameters
 from .._estimators.summaries import own_labels
+from .._features.choice import BoundKernel
+from .._features.gram import Gram
 from .._report.record import Record
 from .._report.words import column_in_words, columns_in_words, joined
 from .._utils.arrays import chunks
@@ -167,3 +169,10 @@ class _Parts(Sequence):
         # An unbroken run of an array's columns needs no copy.
         is_unbroken = part[-1] - part[0] == len(part) - 1
         return self._table.take(slice(part[0], part[-1] + 1) if is_unbroken else part)
+
+
+def column_gram(kernel: BoundKernel) -> Gram:
+    """The centred Gram of one column or of y. It meets many others, so it is worth
+    factorising at any length.
+    """
+    return kernel.gram(many_passes=True).centre()

@@ -4,23 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.layout import Data, Design, Series
+from .._data.layout import Design, Series
 from .._data.readers import GIVEN
 from .._data.variable import Variable
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import Result
-from .._pipeline.decide import Decision, combine
-from .._pipeline.diagnostics.diagnose import diagnose
-from .._pipeline.diagnostics.finished_test import FinishedTest
-from .._pipeline.diagnostics.stationarity import undecided_warning
-from .._pipeline.missing_runs import CLEARLY_SIGNIFICANT
-from .._pipeline.plan import make_plan
-from .._pipeline.preprocess import preprocess
-from .._pipeline.specification import Specification
+from .._pipeline.checks import diagnose, warn_of_nothing_left
+from .._pipeline.checks_of_power import CLEARLY_SIGNIFICANT, warn_undecided
+from .._pipeline.decide import Decision, Outcome, combine
+from .._pipeline.plan import Plan
+from .._pipeline.specification import Specification, Way
+from .._report.warnings import warn_of_untested
 from .._report.words import column_in_words, joined
-from .._utils.validation import warn
-from ..exceptions import KernelTestWarning, LowPowerWarning
 from .base import Inputs
 from .both_views import BothViews
 from .results import ColumnResults
@@ -41,7 +37,7 @@ def diagnose_screening(
     is_clear = results.unadmitted * len(results) <= alpha * CLEARLY_SIGNIFICANT
     if undecided := np.flatnonzero(is_clear & (pvalues > alpha)).tolist():
         names = [column_in_words(inputs.X.columns[inputs.tested[j]]) for j in undecided]
-        warn(str(undecided_warning(f"y and {joined(names)}")), LowPowerWarning)
+        warn_undecided(f"y and {joined(names)}")
     if not results.leading:
         return
     top, leading = list(results.leading), list(results.leading.values())
@@ -54,26 +50,30 @@ def diagnose_screening(
         len(results) if specification.question.correction else 1
     ) * screen.n_copies
 
-    def check(data: Data, specification: Specification, part: slice) -> None:
+    def check(plan: Plan, part: slice) -> None:
         series = Series([*each_column(as_read)[part], *others], inputs.layout, True)
-        plan = make_plan(preprocess(data, specification), specification)
-        decision = _decision(specification, corrected[part], strictest)
-        found = specification, plan, [leading[part]], decision
-        diagnose(FinishedTest(replace(data, series=series), *found), warned)
+        data = replace(
+            plan.data,
+            series=series,
+            layout=replace(plan.layout, units=screen.target.layout.units),
+        )
+        way = Way(data, plan.specification, np.ones(1))
+        decision = _decision(plan.specification, corrected[part], strictest)
+        diagnose(Outcome(way, plan, [leading[part]], decision), warned=warned)
 
-    warned = {"check_low_power"} if undecided else set()
+    warned = {"check_power"} if undecided else set()
     if screen.target.given is None:
-        check(*screen.target.as_test(screen.target.split(whole)), slice(None))
+        check(screen.target.plan(screen.target.split(whole)), slice(None))
         return
     # The checks of a regression are for one pair: here each column at its best lag.
     copies = each_column(whole)
     for k, best in enumerate(results.best[top].tolist()):
         column = copies[k * screen.n_copies + best]
         kept = column.complete
-        data, own = screen.target.only(kept).as_test([column.take(kept)])
+        target = screen.target.only(kept)
         if screen.lags.any():
-            data = replace(data, layout=replace(data.layout, design=Design.PAST))
-        check(data, own, slice(k, k + 1))
+            target = replace(target, layout=replace(target.layout, design=Design.PAST))
+        check(target.plan([column.take(kept)]), slice(k, k + 1))
 
 
 def _decision(
@@ -90,20 +90,9 @@ def _decision(
 
 
 def _warn_of_untested(inputs: Inputs, screen: Screen, results: ColumnResults) -> None:
-    target, (empty,) = screen.target, np.nonzero(results.n_effective == 0)
-    if len(empty):
-        names = [inputs.X.columns[inputs.tested[j]] for j in empty[:5]]
-        needs_past = screen.lags.any() or target.specification.prewhiten is True
-        rows = "too few consecutive rows" if needs_past else "under 2 rows"
-        warn(
-            f"{len(empty)} column(s) of X, such as {names}, have {rows} with "
-            "no missing value beside y, so they were not tested. Drop them.",
-            KernelTestWarning,
-        )
-    if not target.gram.norm and inputs.given:
-        warn(
-            f"After allowing for {GIVEN}, nothing is left of y, so every p-value is 1. "
-            "Check that y varies, and that what is given holds no copy of it, no parts "
-            "that add up to it and no identifier of the rows.",
-            KernelTestWarning,
-        )
+    if empty := [
+        inputs.tested[j] for j in np.flatnonzero(results.n_effective == 0).tolist()
+    ]:
+        warn_of_untested(joined(column_in_words(inputs.X.columns[j]) for j in empty))
+    if not screen.target.gram.norm and inputs.given:
+        warn_of_nothing_left(GIVEN, "y")

@@ -18,16 +18,16 @@ from .._estimators.kernel_estimator import (
     target_choice,
 )
 from .._estimators.summaries import column_names
-from .._gram.base import Gram
-from .._gram.column_grams import NormalisedGrams, TargetGram, loose_gram
-from .._kernels.bound_kernel import BoundKernel
-from .._kernels.parameters import KernelChoice, with_ranks
-from .._kernels.ranks import SCREENING_CANDIDATES
-from .._pipeline.preprocess import bind_kernels
+from .._features.choice import BoundKernel, KernelChoice, with_ranks
+from .._features.factored import Factored, features_of
+from .._features.gram import BLOCK, Dense, Gram, with_empty_rows
+from .._features.products import inner, norm_of
+from .._features.ranks import SCREENING_CANDIDATES, can_share_products
+from .._pipeline.plan import bind_kernels
 from .._report.record import Record
 from .._report.summary import Summary
 from .._report.words import counted
-from .._utils.arrays import Array
+from .._utils.arrays import Array, chunks
 from .._utils.memory_limits import require_installed_memory
 from .._utils.parallel import execution
 from .._utils.validation import check_integer, noting_warnings, warn
@@ -36,10 +36,12 @@ from .base import (
     AT_MOST,
     Inputs,
     KernelSelector,
+    column_gram,
     map_column_blocks,
     read_inputs,
     selection_record,
 )
+from .columns import TargetGram
 from .lars import follow_path
 
 # The bytes that a column's features take for each row.
@@ -164,12 +166,67 @@ class HSICLasso(KernelSelector):
         return np.isin(np.arange(self.n_features_in_), self.order_)
 
 
+class _NormalisedGrams:
+    """Centred Grams on some of n rows, and 0 on the others. A constant's stays 0.
+
+    Most are held as a few features in single precision. Any other is evaluated anew
+    for each product, so the memory stays linear in n.
+    """
+
+    def __init__(self, kernels: Sequence[BoundKernel], present: Array) -> None:
+        self.count, self._norms = len(kernels), np.zeros(len(kernels))
+        held, self._others = {}, {}
+        for j, kernel in enumerate(kernels):
+            gram = column_gram(kernel)
+            if isinstance(gram, Dense):
+                gram = kernel.build(centred=True).centre()
+            self._norms[j] = norm_of(gram)
+            if can_share_products(gram):
+                # At norm 1, any kernel's features are within single precision.
+                held[j] = features_of(gram) / (self._norms[j] or 1) ** 0.5
+                self._norms[j] = self._norms[j] > 0
+            else:
+                self._others[j] = with_empty_rows(gram, present)
+        self._owners = np.array([j for j in held for _ in held[j]], dtype=int)
+        self._rows = np.zeros((len(self._owners), len(present)), "f4")
+        if held:
+            self._rows[:, present] = np.vstack(list(held.values()))
+
+    def gram(self, column: int) -> tuple[Gram, float]:
+        """One column's Gram, and the norm to divide it by."""
+        rows = self._rows[self._owners == column].astype(float)
+        gram = self._others.get(column) or Factored(rows)
+        return gram, float(self._norms[column])
+
+    @property
+    def are_usable(self) -> Array:
+        return self._norms > 0
+
+    def inner(self, others: Sequence[Gram]) -> Array:
+        """``(K * other).sum()`` for each K of norm 1, with a row for each other."""
+        sums = np.zeros((len(others), self.count))
+        for row, other in zip(sums, others):
+            row += np.bincount(self._owners, self._quadratic(other), self.count)
+            for j, gram in self._others.items():
+                row[j] = inner(gram, other)
+        return sums / np.where(self.are_usable, self._norms, 1)
+
+    def _quadratic(self, other: Gram) -> Array:
+        """``f @ other @ f`` for each feature f that is held."""
+        if can_share_products(other):
+            cross = features_of(other).astype("f4") @ self._rows.T
+            return np.asarray(np.square(cross, dtype=float).sum(axis=0))
+        parts = chunks(len(self._rows), 4 * BLOCK / other.n)
+        each = (other.quadratic(self._rows[at].astype(float)) for at in parts)
+        return np.concatenate([[], *each])
+
+
 @dataclass(frozen=True, eq=False)
 class _Block:
     """Some columns, by their positions in the table."""
 
     positions: Array
-    grams: NormalisedGrams
+    grams: _NormalisedGrams
     has_gaps: bool
 
 
@@ -193,7 +250,7 @@ def _select(
     require_rows(rows, [variable])
     data = Data([variable.take(rows)], [y.name], Layout(int(rows.sum()), {}))
     (of_y,) = bind_kernels(kernels[1:], data)
-    target = TargetGram(loose_gram(of_y.build(centred=True)))
+    target = TargetGram(column_gram(of_y))
     blocks, start = [], 0
     for width, parts in map_column_blocks(
         _read_block, table, inputs.tested, rows, kernels[0], omits
@@ -248,13 +305,11 @@ def _read_block(
     for positions, present in with_like_gaps(whole.values):
         columns = whole.select(positions, whole.name).take(present)
         varying = np.flatnonzero(columns.varies).tolist()
-        kernels = [
-            BoundKernel(kernel, columns.column(j)).build(centred=True) for j in varying
-        ]
+        kernels = [BoundKernel(kernel, columns.column(j)) for j in varying]
         parts.append(
             _Block(
                 np.array(positions)[varying],
-                NormalisedGrams(kernels, present),
+                _NormalisedGrams(kernels, present),
                 not present.all(),
             )
         )

@@ -8,8 +8,7 @@ import numpy as np
 from .._data.layout import Data, Layout, require_rows
 from .._data.past import inner_rows, rows_with_a_past
 from .._data.variable import Variable
-from .._gram.column_grams import TargetGram, loose_gram
-from .._pipeline.preprocess import preprocess
+from .._pipeline.plan import Plan, make_plan
 from .._pipeline.specification import Hypothesis, Specification
 from .._pipeline.strands import Strand
 from .._scans.base import Scan
@@ -18,7 +17,8 @@ from .._statistics.hsic import hsic_statistic
 from .._time.exchangeability import PatternedLabels
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
-from .base import Inputs
+from .base import Inputs, column_gram
+from .columns import TargetGram
 
 #: The most columns, and values, that stand for the table there.
 EXCHANGEABLE_COLUMNS, EXCHANGEABLE_VALUES = 256, 2**20
@@ -44,12 +44,12 @@ class Target:
     ) -> "Target":
         """y is the only variable of the data."""
         (y,), of_y = data.variables, specification.kernels[1:]
-        preprocessed = preprocess(data, replace(specification, kernels=of_y))
-        (kernel,), conditioning = preprocessed.kernels, preprocessed.conditioning
-        if conditioning is None:
-            gram = TargetGram(loose_gram(kernel.build(centred=True)))
-        else:
-            gram = TargetGram(conditioning.grams([kernel])[0])
+        plan = make_plan(data, replace(specification, kernels=of_y))
+        (kernel,), conditioning = plan.kernels, plan.conditioning
+        (centred,) = (
+            conditioning.grams([kernel]) if conditioning else [column_gram(kernel)]
+        )
+        gram = TargetGram(centred)
         labels = PatternedLabels.find(kernel.variable) if finds_labels else None
         return Target(specification, y, data.given, data.layout, scan, gram, labels)
 
@@ -70,8 +70,8 @@ class Target:
             return whole.split()
         return whole.split(self.labels.are_exchangeable(whole.values))
 
-    def as_test(self, columns: list[Variable]) -> tuple[Data, Specification]:
-        """With a hypothesis for each of the columns."""
+    def plan(self, columns: list[Variable]) -> Plan:
+        """The plan of a test with a hypothesis for each of the columns."""
         count, (of_x, of_y) = len(columns), self.specification.kernels
         hypotheses = [
             Hypothesis((j, count), hsic_statistic, scan=self.scan) for j in range(count)
@@ -80,10 +80,10 @@ class Target:
             self.specification,
             question=replace(self.specification.question, hypotheses=hypotheses),
             kernels=[of_x] * count + [of_y],
-            target=self.gram,
         )
-        data = _as_data([*columns, self.y], self.given, self.layout)
-        return data, specification
+        return make_plan(
+            _as_data([*columns, self.y], self.given, self.layout), specification
+        )
 
 
 def each_column(whole: Variable) -> list[Variable]:

@@ -21,7 +21,6 @@ from .._estimators.summaries import (
     listed_shapes,
     taken_out_in_words,
 )
-from .._pipeline.run import run_steps
 from .._pipeline.specification import Specification
 from .._pipeline.strands import strands_of
 from .._pipeline.views import views_in_words
@@ -31,6 +30,7 @@ from .._utils.arrays import Array, chunks
 from .._utils.validation import noting_warnings
 from .base import AT_MOST, Inputs, map_column_blocks, selection_record
 from .both_views import BothViews
+from .columns import screen_columns
 from .diagnostics import diagnose_screening
 from .results import ColumnResults
 from .screen import Screen, Target, scanned_lags
@@ -153,7 +153,7 @@ def _screen_columns(whole: Variable, target: Target) -> ColumnResults:
     tested = np.flatnonzero(complete.varies & (target.gram.norm > 0))
     if len(tested):
         columns = target.split(whole)
-        outcome = run_steps(*target.as_test([columns[j] for j in tested]))
-        found = ColumnResults.of(outcome.decision.results, count_nulls(outcome.plan))
+        plan = target.plan([columns[j] for j in tested])
+        found = ColumnResults.of(screen_columns(plan, target.gram), count_nulls(plan))
         results.fill(tested, found)
     return results

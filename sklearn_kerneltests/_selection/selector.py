@@ -22,8 +22,8 @@ from .._estimators.kernel_estimator import (
 from .._estimators.lags import past_lags
 from .._estimators.parameters import DrawParameters, SeriesParameters
 from .._estimators.summaries import HSIC_EFFECT, column_names, lags_in_words
-from .._kernels.parameters import with_ranks
-from .._kernels.ranks import SCREENING_CANDIDATES
+from .._features.choice import with_ranks
+from .._features.ranks import SCREENING_CANDIDATES
 from .._nulls.multiple_testing import adjust
 from .._nulls.sampler import checked_draws, entropy_of
 from .._pipeline.choose_null import named_sampler

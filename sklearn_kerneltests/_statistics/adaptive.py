@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._gram.rank_products import RankProducts
+from .._features.ranks import RankProducts
 from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .base import Statistic, capped_rows

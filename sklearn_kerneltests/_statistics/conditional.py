@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from .._gram.base import Gram
-from .._gram.factored import features_of, gram_from_features
+from .._features.factored import Factored, features_of
+from .._features.gram import Gram
 from .._time.spectrum import CosineProducts
 from .._utils.arrays import Array
 from .._utils.caching import lazy
@@ -123,7 +123,7 @@ class TimeVaryingHSIC(ResidualHSIC):
         links = _products(*map(features_of, self._sides))
         self._sums = self._weights @ links.T
         self._rest = links - (links @ self._axes.T) @ self._axes
-        return gram_from_features(self._rest), gram_from_features(self._weights)
+        return Factored(self._rest), Factored(self._weights)
 
     def _margins(self) -> list[Margin]:
         return [Margin(gram) for gram in super()._factors()]
@@ -151,7 +151,7 @@ class TimeVaryingHSIC(ResidualHSIC):
 def _under(weights: Array, gram: Gram) -> Gram:
     """The centred Gram of each feature times each weight."""
     weighted = _products(features_of(gram), weights)
-    return gram_from_features(weighted - weighted.mean(axis=1, keepdims=True))
+    return Factored(weighted - weighted.mean(axis=1, keepdims=True))
 
 
 def _products(left: Array, right: Array) -> Array:

@@ -15,9 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .._data.layout import rows_of_units
-from .._gram.base import Gram
-from .._gram.factored import features_of, gram_from_features
-from .._gram.shifted_products import lagged_products
+from .._features.factored import Factored, features_of
+from .._features.gram import Gram
+from .._features.shifts import lagged_products
 from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .._utils.memory_limits import require_memory
@@ -52,7 +52,7 @@ class CrossSpectrum:
     @lazy
     def at_lag_zero(self) -> HSIC:
         """HSIC of the same features, which says how rare their events are."""
-        return HSIC(*map(gram_from_features, self._features))
+        return HSIC(*map(Factored, self._features))
 
     def effective_rows(self, null_mean: float) -> float:
         """From the mean of the null over all the frequencies."""

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._gram.base import Gram
-from .._gram.inner_products import inner, is_quick, squared_norm
+from .._features.gram import Gram
+from .._features.products import inner, is_quick, squared_norm
 from .._utils.arrays import Array, random_rows
 from .mmd import squared_differences
 

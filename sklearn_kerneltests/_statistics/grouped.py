@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._gram.base import Gram
-from .._gram.inner_products import block_sums
+from .._features.gram import Gram
+from .._features.products import block_sums
 from .._utils.arrays import Array
 from .._utils.caching import lazy
 from .base import Statistic

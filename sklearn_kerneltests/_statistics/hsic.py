@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .._gram.base import Gram
-from .._gram.factored import with_empty_rows
-from .._gram.inner_products import block_sums, inner, reordered_inner
-from .._gram.shifted_products import shifted_inner, spaced_inner
+from .._features.gram import Gram, with_empty_rows
+from .._features.products import block_sums, inner, reordered_inner
+from .._features.shifts import shifted_inner, spaced_inner
 from .._time.spectrum import CosineProducts
 from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy
@@ -20,9 +19,6 @@ from .rare_events import Margin, coincidence_skewness
 
 #: The lags of autocorrelation for which shifts with gaps are made comparable.
 GAP_MAX_LAG = 64
-
-# The fraction of the traces that the draws of one test may leave out.
-_DROPPED = 3e-6
 
 
 class DegenerateVStatistic(Statistic):
@@ -96,17 +92,6 @@ class HSIC(DegenerateVStatistic):
 
     def _shifts(self) -> Array:
         return shifted_inner(self._fixed, self._moving) / self.n_samples
-
-    def quick_shifts(self) -> Array:
-        """``shifts`` to about five digits, from the heavier pairs of features.
-
-        Those define a statistic of their own, so a rank among them is as valid. All are
-        then raised alike, until the first is the exact value. One shift can hold n
-        times the mean of what is left out, so a long series leaves out less.
-        """
-        n = self.n_samples
-        shifts = shifted_inner(self._fixed, self._moving, min(_DROPPED, 0.3 / n)) / n
-        return np.asarray(shifts + (self.observed - shifts[0]))
 
     def spaced_shifts(self, count: int) -> Array:
         """The value at ``count`` evenly spaced shifts, of which the first is 0."""

@@ -8,9 +8,8 @@ from operator import mul
 
 import numpy as np
 
-from .._gram.base import Gram
-from .._gram.contractions import contractions
-from .._gram.inner_products import inner
+from .._features.gram import Gram
+from .._features.products import Contractions, inner
 from .._time.spectrum import CosineProducts
 from .._utils.arrays import Array
 from .._utils.caching import lazy
@@ -279,7 +278,7 @@ class Streitberg(Statistic):
         """n (|kappa|^2 - |mu_all|^2), with the moving variables in this order."""
         if not self._splits:
             return 0.0
-        sums = contractions(
+        sums = Contractions(
             [
                 g.take(order) if i in self._moving else g
                 for i, g in enumerate(self._grams)

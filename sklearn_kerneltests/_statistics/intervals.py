@@ -15,9 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from .._gram.base import Gram
-from .._gram.inner_products import block_sums
-from .._gram.paired_sums import Side, paired_sums
+from .._features.gram import Gram
+from .._features.products import Side, block_sums, paired_sums
 from .._time.spectrum import (
     MAX_COSINES,
     CosineProducts,

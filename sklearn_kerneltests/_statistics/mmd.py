@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import null_space
 
-from .._gram.base import Gram
-from .._gram.factored import gram_from_features, take_rows
-from .._gram.inner_products import block_sums
+from .._features.factored import Factored
+from .._features.gram import Gram
+from .._features.products import block_sums
 from .._time.spectrum import CosineProducts
 from .._utils.arrays import Array, chunks, slices_of
 from .._utils.caching import lazy, memoised
@@ -32,7 +32,7 @@ def _cosines(gram: Gram, m: int, lengths: tuple[int, ...]) -> tuple[Array, Array
 @memoised
 def _cosines_of_longest(gram: Gram, m: int, sizes: tuple[int, ...]) -> Array:
     rows = np.arange(gram.n)[_longest(sizes)]
-    return np.asarray(take_rows(gram, rows).cosines(m, [len(rows)])[0] / len(rows))
+    return np.asarray(gram.take(rows).cosines(m, [len(rows)])[0] / len(rows))
 
 
 @memoised
@@ -70,7 +70,7 @@ class MMD(HSIC):
     def __init__(self, gram: Gram, sizes: Sequence[int]) -> None:
         self._sizes = np.asarray(sizes)
         self._contrasts = contrasts_of(sizes)
-        super().__init__(gram, gram_from_features(self._contrasts))
+        super().__init__(gram, Factored(self._contrasts))
         self.noise = _rounding(gram)
         # The cosine products give this for free. Alone, it takes a pass over the Gram.
         self._gram_sum: float | None = None

@@ -9,7 +9,7 @@ from typing import Any
 from scipy.optimize import brentq
 from scipy.special import chdtri
 
-from .._kernels.parameters import KernelChoice
+from .._features.choice import KernelChoice
 from .._utils.validation import check_positive
 
 #: Sizes stop here, where two normal samples have long ceased to overlap.

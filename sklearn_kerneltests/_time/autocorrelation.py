@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from .._kernels.functions import Kernel
+from .._features.kernels import Kernel
 from .._utils.arrays import Array, chunks, double_centred, inverse_root, random_rows
 from .._utils.fourier import lagged_sums
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._data.variable import FAR
-from .._kernels.scaling import NumberScale
+from .._features.scales import NumberScale
 from .._utils.arrays import Array, order_statistic
 from .calendar_waves import FOLD_RIDGE, Calendar
 from .harmonic_choice import HarmonicFit

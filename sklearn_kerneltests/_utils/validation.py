@@ -59,6 +59,8 @@ def noting_warnings() -> Iterator[list[str]]:
         yield noted
     finally:
         _noted.reset(token)
+        if (outer := _noted.get()) is not None:
+            outer += noted
 
 
 @contextmanager

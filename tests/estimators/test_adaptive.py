@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binom
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._pipeline import column_blocks
 from sklearn_kerneltests._pipeline.run import run_test
 from sklearn_kerneltests.exceptions import LowPowerWarning, NonStationarityWarning
 
@@ -108,7 +107,7 @@ def test_long_columns_agree_with_batched_ones(rng, monkeypatch):
     X, y = moved(rng)
     test = kt.MMDTest(n_components=64, **ADAPTIVE)
     batched = evidence_of_columns(test, X, y)[1]
-    monkeypatch.setattr(column_blocks, "_BLOCK_VALUES", 100)
+    monkeypatch.setattr("sklearn_kerneltests._pipeline.evaluate.BLOCK_VALUES", 100)
     for a, b in zip(batched, evidence_of_columns(test, X, y)[1]):
         assert b.statistic == pytest.approx(a.statistic, rel=0.03)
 

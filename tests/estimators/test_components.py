@@ -22,7 +22,6 @@ from scipy.stats import binom
 from sklearn import config_context
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram import inner_products
 
 
 @quietly
@@ -126,7 +125,7 @@ def test_bad_values(value):
 def test_many_variables_need_no_whole_matrix(make, rng, monkeypatch):
     X = rng.normal(size=(3000, 4))
     X[:, 3] += X[:, :3].prod(axis=1)
-    monkeypatch.setattr(inner_products, "_by_tiles", None)
+    monkeypatch.setattr("sklearn_kerneltests._features.products._by_tiles", None)
     test = make(n_components=64, n_resamples=19, random_state=0).fit(X)
     assert test.reject_ and test.n_components_ == 64
 

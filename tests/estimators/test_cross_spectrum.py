@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.signal.windows import hann
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram.factored import gram_from_features
+from sklearn_kerneltests._features.factored import Factored
 from sklearn_kerneltests._statistics.cross_spectrum import CrossSpectrum
 from sklearn_kerneltests.datasets import make_autoregression, make_shared_volatility
 from sklearn_kerneltests.exceptions import (
@@ -62,7 +62,7 @@ def test_it_agrees_with_the_dense_formula(n, columns, max_lag, rng):
 
 def test_the_units_shares_agree_with_the_dense_formula(rng):
     features, units = rng.normal(size=(2, 3, 60)), np.arange(60) % 3
-    spectrum = CrossSpectrum([*map(gram_from_features, features)], [None, None], 2)
+    spectrum = CrossSpectrum([*map(Factored, features)], [None, None], 2)
     products = spectrum.unit_products(units)
     for unit in range(3):
         K, L = (formulas.centre(f[:, unit::3].T @ f[:, unit::3]) for f in features)

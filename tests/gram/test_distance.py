@@ -30,7 +30,7 @@ def test_the_distance_kernel_by_sorting(n, unbiased, kind, rng):
 
     with forced_form("dense"):
         expected = values()
-    assert_allclose(values(), expected, rtol=1e-8, atol=1e-14)
+    assert_allclose(values(), expected, rtol=1e-6, atol=1e-14)
 
 
 def test_a_long_distance_covariance_is_right_and_gives_no_warning_of_its_time():

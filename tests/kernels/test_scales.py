@@ -6,18 +6,11 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
 
 from sklearn_kerneltests._data.table import Table
-from sklearn_kerneltests._kernels.bound_kernel import BoundKernel
-from sklearn_kerneltests._kernels.families import families_of
-from sklearn_kerneltests._kernels.parameters import KernelChoice
-from sklearn_kerneltests._kernels.scaling import rescaled
+from sklearn_kerneltests._features.scales import rescaled, whitening_matrix
 
 
 def read(values):
     return Table(values, "X", allow_1d=True).read()
-
-
-def families(values):
-    return families_of(BoundKernel(KernelChoice("adaptive"), read(values)), None)
 
 
 @pytest.mark.parametrize(
@@ -41,19 +34,7 @@ def test_an_outlier_does_not_squeeze_the_bulk(rng):
     assert rescaled(read(x)).values[:-1].std() > 0.5
 
 
-def test_the_ladder_follows_the_distances(rng):
-    own = families(rng.random((300, 2)))
-    ladder = own.ladder([0.4, 0.1, 0.01])  # The first is too near the median.
-    distances = pdist(ladder[0].variable.values)
-    expected = np.quantile(distances, [0.5, 0.1, 0.01])
-    assert_allclose(
-        [kernel.choose_bandwidth() for kernel in ladder], expected, rtol=0.01
-    )
-    median, lowest = families(rng.normal(size=(300, 200))).ladder([0.1, 0.01])
-    assert lowest.choose_bandwidth() == pytest.approx(median.choose_bandwidth() / 3)
-
-
 def test_whitening(rng):
-    (kernel,) = families(rng.normal(size=(500, 3)) @ np.tri(3)).whitened
-    assert_allclose(np.cov(kernel.variable.values.T), np.eye(3), atol=0.1)
-    assert families(rng.normal(size=(20, 10))).whitened == []
+    points = rng.normal(size=(500, 3)) @ np.tri(3)
+    assert_allclose(np.cov((points @ whitening_matrix(points)).T), np.eye(3), atol=0.1)
+    assert whitening_matrix(rng.normal(size=(20, 10))) is None

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, kl_div
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram.factored import gram_from_features
+from sklearn_kerneltests._features.factored import Factored
 from sklearn_kerneltests._statistics.base import Statistic
 from sklearn_kerneltests._statistics.cross_spectrum import CrossSpectrum
 from sklearn_kerneltests._statistics.hsic import HSIC
@@ -118,12 +118,10 @@ def test_the_quick_look_misses_no_sparse_column(n, share, rng):
     bulk, sizes = rng.normal(size=n), rng.lognormal(size=n)
     for values in is_event * 1.0, is_event * sizes, bulk + 1000 * is_event:
         for features in values[None], np.array([np.cos(values), np.sin(values)]):
-            gram = gram_from_features(features)
+            gram = Factored(features)
             assert may_be_sparse(gram) or not is_sparse(gram.centre().diagonal())
     angles = rng.uniform(0, 2 * np.pi, n)
-    assert not may_be_sparse(
-        gram_from_features(np.array([np.cos(angles), np.sin(angles)]))
-    )
+    assert not may_be_sparse(Factored(np.array([np.cos(angles), np.sin(angles)])))
 
 
 def test_level_by_frequency_in_units(rng):
@@ -142,7 +140,7 @@ def test_the_least_power_is_the_mean_over_shifts_within_units(size, rng):
 
     def spectrum(shift):
         moved = np.roll(y.reshape(-1, size), shift, axis=1).reshape(1, N)
-        grams = [gram_from_features(own - own.mean()) for own in (x, moved)]
+        grams = [Factored(own - own.mean()) for own in (x, moved)]
         return CrossSpectrum(grams, [None, None], 3)
 
     products = np.mean([spectrum(k).unit_products(units) for k in range(size)], axis=0)
@@ -242,7 +240,7 @@ def test_continuous_columns_are_left_alone(name, draw, rng, monkeypatch):
 )
 def test_the_variance_from_the_margins_agrees_with_its_formula(units, rng):
     a, b = (own - own.mean() for own in (KINDS["runs"](rng)[:2] * 1.0))
-    statistic = HSIC(gram_from_features(a[None]), gram_from_features(b[None]))
+    statistic = HSIC(Factored(a[None]), Factored(b[None]))
     labels, total = np.zeros(N) if units is None else units, 0
     for lag in range(N):
         series = [np.array([a, b])[:, labels == unit] for unit in np.unique(labels)]

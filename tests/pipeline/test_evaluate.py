@@ -5,24 +5,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._pipeline import build_grams as building
 
 
 @pytest.fixture
 def collider(rng):
     a, b, d, noise = rng.normal(size=(4, 600))
     return pd.DataFrame({"a": a, "c": a * b + noise / 3, "b": b, "d": d})
-
-
-def test_each_gram_is_built_once(collider, monkeypatch):
-    built, make_gram = [], building.make_gram
-    monkeypatch.setattr(
-        building, "make_gram", lambda k, **kw: built.append(k) or make_gram(k, **kw)
-    )
-    kt.DependenceGraph(find_v_structures=True).fit(collider)
-    assert len(built) == 4
-    test = kt.AggregatedTest(kt.HSICTest()).fit(collider[["a"]], collider.b)
-    assert (len(test.params_), len(built)) == (9, 4 + 5 + 5)
 
 
 def test_a_graph_reports_the_draws_of_its_strongest_pair(rng):

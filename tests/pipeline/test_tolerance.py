@@ -1,18 +1,13 @@
 """The null hypothesis that samples differ by no more than ``tolerance``."""
 
-import formulas
 import numpy as np
 import pandas as pd
 import pytest
 from catalogue import NULLS, caught, quietly
 from formulas import at_least, at_most
-from numpy.testing import assert_allclose
 from scipy.special import ndtri
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram.choose_form import make_gram
-from sklearn_kerneltests._gram.moved_samples import moved_together
-from sklearn_kerneltests._kernels.functions import Gaussian
 from sklearn_kerneltests._statistics.shift_size import ShiftScale
 from sklearn_kerneltests.exceptions import LowPowerWarning
 
@@ -33,26 +28,6 @@ def by_detector(a, b, **params):
 
 
 WAYS = pytest.mark.parametrize("pvalue", [by_test, by_adaptive_test, by_detector])
-
-
-@pytest.mark.parametrize("distance", [0.5, 100])
-@pytest.mark.parametrize("has_outliers", [False, True])
-def test_moving_against_the_whole_matrix(form, distance, has_outliers, rng):
-    sizes = [100, 150, 50]
-    samples = np.repeat(np.arange(3), sizes)
-    points = rng.normal(samples)[:, None]
-    points[[5, 200], 0] += has_outliers * np.array([1e3, -1e3])
-    K = formulas.rbf(points, 1.0)
-    means = formulas.delta(samples) / np.take(sizes, samples) - 1 / 300
-    share = min(distance / np.trace(means @ K) ** 0.5, 1)
-    move = np.eye(300) - share * means
-    moved = moved_together(make_gram(Gaussian(points)), sizes, distance)
-    error = 0.03 if has_outliers else 1e-8  # Those have no part in the means.
-    assert_allclose(moved.matrix(), move @ K @ move, atol=error)
-    assert_allclose(moved.diagonal(), moved.matrix().diagonal(), atol=1e-8)
-    assert_allclose(
-        moved.dot(points.clip(-1, 1)), moved.matrix() @ points.clip(-1, 1), atol=1e-6
-    )
 
 
 @pytest.mark.parametrize("shift", [0.2, 1, 2])

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_kerneltests._data.readers import read_three
 from sklearn_kerneltests._data.table import Table
 from sklearn_kerneltests._data.timeline import ReadOptions
-from sklearn_kerneltests._gram.factored import gram_from_features
-from sklearn_kerneltests._gram.nystroem import leading_features
-from sklearn_kerneltests._kernels.bound_kernel import gaussian_kernel
+from sklearn_kerneltests._features.choice import gaussian_kernel
+from sklearn_kerneltests._features.factored import Factored
+from sklearn_kerneltests._features.low_rank import leading_features
 from sklearn_kerneltests._regression.basis import bases_for
 from sklearn_kerneltests._regression.model import Regression, _folds, regress_on
 from sklearn_kerneltests._regression.residuals import link_weights, without_mean
@@ -118,7 +118,7 @@ def test_the_statistic_is_hsic_of_the_residuals_with_a_wider_null(rng):
     a, b = (
         own - own.mean(axis=1, keepdims=True) for own in rng.normal(size=(2, 3, 50))
     )
-    statistic = ResidualHSIC([*map(gram_from_features, (a, b))], np.ones((1, 50)), 1.44)
+    statistic = ResidualHSIC([*map(Factored, (a, b))], np.ones((1, 50)), 1.44)
     core, basis = (a.T @ a) * (b.T @ b), cosines(50, 6) * [1, 1.2, 1.2, 1.2, 1.2, 1.2]
     assert_allclose(statistic.observed, core.sum() / 50)
     assert_allclose(statistic.cosines(6).products, basis.T @ core @ basis / 50)
@@ -127,7 +127,7 @@ def test_the_statistic_is_hsic_of_the_residuals_with_a_wider_null(rng):
 def test_a_drifting_link_agrees_with_explicit_projections(rng):
     a, b = rng.normal(size=(2, 2, 60))
     weights = np.array([np.ones(60), np.linspace(-1, 1, 60)])
-    statistic = TimeVaryingHSIC([*map(gram_from_features, (a, b))], weights, 1.0)
+    statistic = TimeVaryingHSIC([*map(Factored, (a, b))], weights, 1.0)
     links = (a[:, None] * b).reshape(4, 60)
     off_weights = np.eye(60) - np.linalg.pinv(weights) @ weights
     sums = [weights @ links.T]

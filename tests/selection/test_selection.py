@@ -21,7 +21,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._pipeline import preprocess
+from sklearn_kerneltests._pipeline import plan
 from sklearn_kerneltests.datasets import make_autoregression
 
 
@@ -322,7 +322,7 @@ def test_digits_are_screened_with_no_warning():
 
 def test_screening_sees_what_preprocessing_does_to_y(monkeypatch):
     """Its Gram is shared by the blocks, and must not be built from y as it came."""
-    bind = preprocess.bind_kernels
+    bind = plan.bind_kernels
 
     def with_y_reversed(choices, data, learned=None):
         *of_x, of_y = bind(choices, data, learned)
@@ -331,7 +331,7 @@ def test_screening_sees_what_preprocessing_does_to_y(monkeypatch):
 
     X = np.random.default_rng(0).normal(size=(200, 3))
     expected = kt.hsic_scores(X, X[::-1, 0], prewhiten=False)[0]
-    monkeypatch.setattr(preprocess, "bind_kernels", with_y_reversed)
+    monkeypatch.setattr(plan, "bind_kernels", with_y_reversed)
     np.testing.assert_allclose(
         kt.hsic_scores(X, X[:, 0], prewhiten=False)[0], expected, rtol=1e-4
     )

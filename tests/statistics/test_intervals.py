@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import ncx2
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._gram.choose_form import make_gram
-from sklearn_kerneltests._gram.paired_sums import Side, paired_sums
-from sklearn_kerneltests._kernels.functions import Gaussian
+from sklearn_kerneltests._features.kernels import Gaussian
+from sklearn_kerneltests._features.low_rank import make_gram
+from sklearn_kerneltests._features.products import Side, paired_sums
 from sklearn_kerneltests._statistics.intervals import MeanError, norm_interval
 from sklearn_kerneltests.datasets import make_autoregression
 

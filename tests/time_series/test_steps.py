@@ -10,7 +10,7 @@ from sklearn_kerneltests._changes.splits import OwnSplits
 from sklearn_kerneltests._changes.step_fit import _low_cosines
 from sklearn_kerneltests._changes.step_places import RunningSums, to_the_row
 from sklearn_kerneltests._changes.step_spectra import Band, step_cosines, step_shapes
-from sklearn_kerneltests._gram.factored import gram_from_features
+from sklearn_kerneltests._features.factored import Factored
 
 
 def cosines(series, m):
@@ -72,7 +72,7 @@ def test_the_statistic_is_the_largest_mmd_over_the_splits(rng):
     x = rng.normal(size=(40, 1))
     K, centring = rbf_kernel(x), np.eye(40) - 1 / 40
     values, axes = np.linalg.eigh(centring @ K @ centring)
-    statistic = OwnSplits([gram_from_features((axes * values.clip(0) ** 0.5).T)])
+    statistic = OwnSplits([Factored((axes * values.clip(0) ** 0.5).T)])
 
     def largest(K):
         return max(

@@ -1,28 +1,18 @@
-"""The first step: whatever is done to the rows before a kernel sees them.
-
-That is adjusting for a season, putting columns on their own scales, leaving out rows,
-taking whole numbers in y as labels, and regression on the given columns. Any other
-transformation of the rows belongs here too, so that every test and the choice of the
-null see its result.
-"""
+"""A test with given columns: HSIC of what a regression on those leaves of x and y."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from .._data.labels import thins_out
-from .._data.layout import Data, complete_rows, only_rows
 from .._data.variable import Variable
-from .._gram.base import Gram
-from .._gram.factored import gram_from_features
-from .._kernels.bound_kernel import BoundKernel
-from .._kernels.parameters import KernelChoice
-from .._kernels.scaling import rescaled
+from .._features.choice import BoundKernel
+from .._features.factored import Factored
+from .._features.gram import Gram
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler
-from .._regression.model import Regression, regress_on
+from .._regression.model import Regression
 from .._regression.residuals import (
     Role,
     are_slow,
@@ -42,89 +32,11 @@ from .._time.spectrum import (
 )
 from .._utils.arrays import Array
 from .._utils.caching import lazy, memoised
-from .seasons import SampleSeason
-from .specification import Hypothesis, Learned, Question, Specification
+from .specification import Hypothesis, Question
 
 #: The weight of alpha for a link that follows a slow one, whose null is less exact.
 #: More finds such links sooner, and steady ones later.
 TIME_VARYING_WEIGHT = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Preprocessed:
-    """Each kernel of the specification, on the rows that it is to see."""
-
-    data: Data
-    kernels: list[BoundKernel]
-    grid: list[list[BoundKernel]]
-    conditioning: "Conditioning | None"
-    season: SampleSeason | None = None
-
-
-def preprocess(data: Data, specification: Specification) -> Preprocessed:
-    if data.layout.are_units_few:  # They lie end to end, as one series.
-        data = replace(data, layout=replace(data.layout, units=None))
-    if specification.is_adaptive and not specification.question.scan.has_lags:
-        # The adaptive kernel must adapt to the rows under test, and to no others.
-        data = only_rows(data, complete_rows(data.variables, data.layout.n_rows))
-    season = None
-    if data.layout.cycles:
-        season = SampleSeason.of(
-            data.variables[0], data.layout, specification.kernels[0], is_for_test=True
-        )
-        season = replace(season, is_modulated=specification.is_modulated)
-        data = replace(data, variables=[season.adjusted(data.variables[0])])
-    kernels, *grid = (
-        bind_kernels(choices, data, specification.learned)
-        for choices in [specification.kernels, *(specification.grid or ())]
-    )
-    if data.given is None:
-        return Preprocessed(data, kernels, grid, None, season)
-    regression = regress_on(data.given, data.layout.units)
-    conditioning = Conditioning(
-        regression, kernels, is_screening=specification.is_screening
-    )
-    kernels, *grid = map(conditioning.on_residuals, [kernels, *grid])
-    return Preprocessed(data, kernels, grid, conditioning)
-
-
-def bind_kernels(
-    choices: Sequence[KernelChoice], data: Data, learned: Learned | None = None
-) -> list[BoundKernel]:
-    """Each variable with its kernel."""
-    y_is_label, kernels = None if learned is None else learned.y_is_label, []
-    # The adaptive kernel and the regression have scales of their own.
-    keeps_units = data.given is not None or choices[0].name == "adaptive"
-    for choice, variable in zip(choices, data.variables):
-        if choice.finds_classes:
-            variable = _with_classes(variable, choice, y_is_label)
-        if choice.is_free and not is_table(variable, choice):
-            variable = variable.column(int(variable.varies.argmax()))
-        if choice.is_free and len(variable.columns) > 1 and not keeps_units:
-            variable = rescaled(variable)
-        kernels.append(BoundKernel(choice, variable))
-    return kernels
-
-
-def is_table(variable: Variable, choice: KernelChoice) -> bool:
-    """Whether it has several columns. Constants do not keep one off its ranks."""
-    return len(variable.columns) > 1 and not (
-        choice.on_ranks and sum(variable.varies) == 1
-    )
-
-
-def _with_classes(
-    variable: Variable, choice: KernelChoice, were_labels: Array | None
-) -> Variable:
-    """A few whole numbers are class labels, unless they are counts that can be ranked.
-    A fold may hold few distinct numbers by chance, so ``score`` follows ``fit``.
-    """
-    if were_labels is not None and len(were_labels) == len(variable.columns):
-        are_whole = (variable.values % 1 == 0).all(axis=0)
-        return variable.with_labels(were_labels & are_whole)
-    marked = variable.with_classes
-    may_rank = marked is not variable and BoundKernel(choice, variable).is_ranked
-    return variable if may_rank and thins_out(variable.values) else marked
 
 
 class Conditioning:
@@ -202,7 +114,7 @@ class Conditioning:
     def grams(self, kernels: Sequence[BoundKernel]) -> list[Gram]:
         """The Grams of those."""
         return [
-            gram_from_features(np.ascontiguousarray(features.T))
+            Factored(np.ascontiguousarray(features.T))
             for features in self.residuals(kernels)
         ]
 

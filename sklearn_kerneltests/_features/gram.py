@@ -1,7 +1,8 @@
 """The Gram interface, with every operation written in terms of tiles.
 
-That is the streamed form. The dense form only keeps the tiles, and the factored form
-overrides each operation where its rank makes that cheaper."""
+A kernel makes each tile when it is asked for, so its memory is linear in the rows. A
+dense Gram keeps them. A factored one overrides whatever its features make cheaper.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,18 +10,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from .._kernels.functions import Kernel
-from .._utils.arrays import Array, Index, chunks, slices_of
+from .._utils.arrays import Array, Index, chunks, double_centred, slices_of
 from .._utils.caching import lazy
 from .._utils.fourier import cosine_basis
 from .._utils.memory_limits import memory_budget
-from .._utils.parallel import map_batches, sum_batches
-from .feature_maps import BLOCK, FeatureRows
+from .._utils.parallel import sum_batches
 
 # The shape of a tile. Larger has less overhead, until it falls out of the cache.
 HEIGHT, WIDTH = 128, 512
-# An inner product of this many features takes about as long as one entry of a kernel.
-_FEATURES_A_KERNEL = 64
+#: The values in a temporary array, which weighs overhead against the cache.
+BLOCK = 2**20
 
 
 def fits_dense(n: int) -> bool:
@@ -34,8 +33,6 @@ class Gram(ABC):
     n: int
     #: How many kernels are evaluated for one entry.
     depth = 1
-    #: Whether to keep the matrix for work that reads it many times.
-    keep = True
     #: If the matrix stands in for a kernel's own: how many features it was given.
     n_components: int | None = None
 
@@ -47,16 +44,24 @@ class Gram(ABC):
     def diagonal(self) -> Array: ...
 
     def centre(self) -> "Gram":
-        """The Gram of the features less their mean."""
-        return Centred(self, self.means)
+        """The Gram of the features less their mean: H K H."""
+        ones, offsets = np.ones((self.n, 1)), self.means - self.means.mean() / 2
+        return LessFit(self, ones, offsets[:, None])
+
+    def less_fit(self, terms: Array, weights: Array, gain: float = 1.0) -> "Gram":
+        """The Gram of gain (Phi - terms weights' Phi), where Phi holds the features of
+        each row. Both matrices have the shape (n, n_terms).
+        """
+        sums = self.dot(weights)
+        return LessFit(self, terms, sums - terms @ (weights.T @ sums) / 2, gain)
 
     def __mul__(self, other: "Gram") -> "Gram":
         """The entrywise product: the Gram of both variables together."""
         return Product(self, other)
 
     def take(self, order: Array) -> "Gram":
-        """The Gram of the rows in another order."""
-        return Reordered(self, order)
+        """The Gram whose row t is row ``order[t]``, or is 0 where that is -1."""
+        return Taken(self, order)
 
     @lazy
     def means(self) -> Array:
@@ -70,7 +75,7 @@ class Gram(ABC):
 
     @lazy
     def _kept(self) -> "Gram | None":
-        return Dense(self.matrix()) if self.keep and fits_dense(self.n) else None
+        return Dense(self.matrix()) if fits_dense(self.n) else None
 
     def matrix(self) -> Array:
         matrix = np.empty((self.n, self.n))
@@ -169,19 +174,6 @@ def _cosine_strip(
     return parts
 
 
-class Streamed(Gram):
-    """Evaluates the kernel each time that a tile is asked for."""
-
-    def __init__(self, kernel: Kernel, keep: bool = True) -> None:
-        self.n, self.kernel, self.keep = kernel.n, kernel, keep
-
-    def tile(self, rows: Index, cols: Index) -> Array:
-        return self.kernel.tile(rows, cols)
-
-    def diagonal(self) -> Array:
-        return self.kernel.diagonal()
-
-
 class Dense(Gram):
     """Holds the whole matrix."""
 
@@ -203,7 +195,7 @@ class Dense(Gram):
         return self.values.diagonal()
 
     def centre(self) -> Gram:
-        return Dense(Centred(self, self.means).tile(slice(None), slice(None)))
+        return Dense(double_centred(self.values))
 
     @property
     def stored(self) -> Gram:
@@ -216,70 +208,69 @@ class Dense(Gram):
         return self.values @ vectors
 
 
-class Centred(Gram):
-    """H K H, from K and the mean of each of its rows."""
+class LessFit(Gram):
+    """gain^2 (K - terms offsets' - offsets terms'), for factors of shape (n, n_terms)."""
 
-    def __init__(self, gram: Gram, means: Array) -> None:
-        self.n, self.depth, self.keep = gram.n, gram.depth, gram.keep
-        self.gram, self.offsets = gram, means - means.mean() / 2
+    def __init__(
+        self, gram: Gram, terms: Array, offsets: Array, gain: float = 1.0
+    ) -> None:
+        self.n, self.depth, self.gram, self._gain = gram.n, gram.depth, gram, gain
+        self._left, self._right = (
+            np.hstack([terms, offsets]),
+            np.hstack([offsets, terms]),
+        )
 
     def tile(self, rows: Index, cols: Index) -> Array:
-        tile = self.gram.tile(rows, cols) - self.offsets[cols]
-        tile -= self.offsets[rows, None]
-        return tile
+        fit = self._left[rows] @ self._right[cols].T
+        tile = np.subtract(self.gram.tile(rows, cols), fit, out=fit)
+        return np.asarray(tile if self._gain == 1 else tile * self._gain**2)
 
     def diagonal(self) -> Array:
-        return self.gram.diagonal() - 2 * self.offsets
+        fit = np.einsum("ij,ij->i", self._left, self._right)
+        return np.asarray(self._gain**2 * (self.gram.diagonal() - fit))
+
+    def dot(self, vectors: Array) -> Array:
+        fit = self._left @ (self._right.T @ vectors)
+        return np.asarray(self._gain**2 * (self.gram.dot(vectors) - fit))
 
 
 class Product(Gram):
     """The entrywise product of two Grams."""
 
     def __init__(self, a: Gram, b: Gram) -> None:
-        self.n, self.a, self.b = a.n, a, b
-        self.depth, self.keep = a.depth + b.depth, a.keep and b.keep
+        self.n, self.depth, self._a, self._b = a.n, a.depth + b.depth, a, b
 
     def tile(self, rows: Index, cols: Index) -> Array:
-        return self.a.tile(rows, cols) * self.b.tile(rows, cols)
+        return self._a.tile(rows, cols) * self._b.tile(rows, cols)
 
     def diagonal(self) -> Array:
-        return self.a.diagonal() * self.b.diagonal()
+        return self._a.diagonal() * self._b.diagonal()
 
 
-class Reordered(Gram):
-    """``K[order][:, order]``."""
+class Taken(Gram):
+    """``K[order][:, order]``, with zeros where the order is -1."""
 
     def __init__(self, gram: Gram, order: Array) -> None:
-        self.n, self.depth, self.keep = gram.n, gram.depth, gram.keep
-        self.gram, self.order = gram, order
+        self.n, self.depth, self._order = len(order), gram.depth, order.clip(0)
+        self._is_filled = None if order.min() >= 0 else order >= 0
+        # A new order of all the rows is mostly one draw of many.
+        is_draw = self._is_filled is None and self.n == gram.n
+        self._gram = gram.stored if is_draw else gram
 
     def tile(self, rows: Index, cols: Index) -> Array:
-        return self.gram.stored.tile(self.order[rows], self.order[cols])
+        tile, filled = (
+            self._gram.tile(self._order[rows], self._order[cols]),
+            self._is_filled,
+        )
+        return tile if filled is None else tile * filled[cols] * filled[rows, None]
 
     def diagonal(self) -> Array:
-        return self.gram.diagonal()[self.order]
+        filled = 1 if self._is_filled is None else self._is_filled
+        return self._gram.diagonal()[self._order] * filled
 
 
-class FeatureGram(Gram):
-    """F' diag(signs) F, whose tiles are made from the features."""
-
-    def __init__(self, features: FeatureRows) -> None:
-        self.n, self.features = features.n, features
-        self.depth = 1 + len(features) // _FEATURES_A_KERNEL
-
-    def tile(self, rows: Index, cols: Index) -> Array:
-        left = self.features.rows(at=rows) * self.features.signs[:, None]
-        return left.T @ self.features.rows(at=cols)
-
-    def diagonal(self) -> Array:
-        return self._diagonal
-
-    @lazy
-    def _diagonal(self) -> Array:
-        parts = chunks(self.n, BLOCK / max(len(self.features), 1))
-        squares = map_batches(_squares, parts, self.features, label="features")
-        return np.concatenate(list(squares))
-
-
-def _squares(at: slice, features: FeatureRows) -> Array:
-    return features.signs @ np.square(features.rows(at=at))
+def with_empty_rows(gram: Gram, present: Array) -> Gram:
+    """The Gram spread over the rows that are ``present``, and 0 on the others."""
+    if present.all():
+        return gram
+    return gram.take(np.where(present, present.cumsum() - 1, -1))

@@ -1,4 +1,4 @@
-"""The fourth step in screening: each column of a block against one target."""
+"""Each column of a block against one target: its statistic, p-value and scores."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._gram.base import Gram
-from .._gram.choose_form import make_gram
-from .._gram.column_grams import TargetGram
-from .._gram.inner_products import inner, norm_of
-from .._gram.rank_products import can_share_products
+from .._features.gram import Gram
+from .._features.products import inner, norm_of
+from .._features.ranks import can_share_products
 from .._nulls.distributions import EmpiricalDistribution
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import (
@@ -22,15 +20,22 @@ from .._nulls.sampler import (
     statistics_of,
 )
 from .._nulls.shift import Shift
+from .._pipeline.decide import combine
+from .._pipeline.effects import paired_rows, shape_of
+from .._pipeline.evaluate import columns_against
+from .._pipeline.plan import Plan
 from .._scans.bandwidths import test_every_bandwidth
 from .._scans.base import SHARING, Observed
 from .._scans.column_lags import scan_columns
 from .._statistics.effect_sizes import GramScale, hsic_effect
 from .._utils.arrays import Array
-from .column_blocks import columns_against
-from .decide import combine
-from .effects import paired_rows, shape_of
-from .plan import Plan
+
+
+class TargetGram:
+    """The centred Gram of y, made once for all the columns."""
+
+    def __init__(self, gram: Gram) -> None:
+        self.gram, self.norm, self.diagonal = gram, norm_of(gram), gram.diagonal()
 
 
 class _Tested(NamedTuple):
@@ -88,8 +93,7 @@ def _in_batches(plan: Plan, target: TargetGram) -> Iterator[tuple[int, _Tested]]
 
 def _alone(plan: Plan, j: int, target: TargetGram) -> _Tested:
     hypothesis, (null, _) = plan.question.hypotheses[j], plan.null_choices[j]
-    kernel = plan.kernels[j].build(centred=True)
-    gram = make_gram(kernel, many_passes=reads_grams_often(null)).centre()
+    gram = plan.kernels[j].gram(many_passes=reads_grams_often(null)).centre()
     present = [plan.kernels[i].variable.present for i in hypothesis.members]
     grams, units = [gram, target.gram], plan.layout.units
     observed = Observed(hypothesis.statistic, grams, present, units)
@@ -135,7 +139,7 @@ def _scored(
     matched = 0 if result.matched is None else result.matched / 2
     scores = np.maximum(statistics, matched)
     scores = (scores / scale).clip(0, 1) if np.all(scale) else 0 * scores
-    if plan.wants_effects:
+    if plan.specification.wants_effects:
         of_x = GramScale.from_square(norm**2, diagonal)
         if len(lags):
             first, second = paired_rows(plan, j, -1, lags[best])

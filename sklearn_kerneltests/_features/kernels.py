@@ -1,6 +1,5 @@
-"""Kernel functions, each holding its rows."""
+"""Kernel functions. Each holds its rows, and is their Gram matrix, made by tiles."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -8,54 +7,33 @@ from scipy.spatial.distance import cdist
 
 from .._data.variable import FAR
 from .._utils.arrays import Array, Index, chunks
-from .bandwidth import row_keys
-
-# The Gaussian kernel is under 1e-15 beyond this many bandwidths.
-_REACH = 8.5
-
-
-class Kernel(ABC):
-    """The kernel matrix of ``n`` rows, evaluated a tile at a time."""
-
-    n: int
-    #: Known to be positive semi-definite and, for few columns, of low rank.
-    is_factorable = False
-    #: On one column or on labels. The rank is then about the number of classes, or of
-    #: bandwidths in the range, and a Cholesky residual falls slowly and then at once.
-    is_univariate = False
-    #: A tile costs no more than reading it from memory.
-    is_cheap = False
-    #: Comes from the user, so the whole matrix is made at once, and checked.
-    is_user_defined = False
-    #: Each row's distance from the centre, in units of the distance at which the kernel
-    #: is 0 to rounding.
-    radii: Array | None = None
-
-    @abstractmethod
-    def tile(self, rows: Index, cols: Index) -> Array:
-        """The entries at ``rows`` by ``cols``. Callers must not write to them."""
-
-    @abstractmethod
-    def keys(self) -> Array:
-        """A number for each row that depends on its values, and not on its place."""
-
-    def diagonal(self) -> Array:
-        return np.concatenate([self.tile(s, s).diagonal() for s in chunks(self.n, 128)])
+from .._utils.caching import lazy
+from .gram import Dense, Gram
+from .scales import row_keys
 
 
-class _OnPoints(Kernel):
+class Kernel(Gram):
+    """A kernel on some ``points``. Unless a subclass says otherwise, k(x, x) = 1."""
+
     points: Array
+    #: Whether it is known to be positive semi-definite and, on few columns, of low
+    #: rank.
+    is_factorable = False
+    #: Whether it is on one column or on labels. The rank is then about the number of
+    #: classes, or of bandwidths in the range.
+    is_univariate = False
+    #: Whether a tile costs no more than reading it from memory.
+    is_cheap = False
 
-    def keys(self) -> Array:
-        return row_keys(self.points)
-
-
-class _UnitDiagonal(_OnPoints):
     def diagonal(self) -> Array:
         return np.ones(self.n)
 
+    def keys(self) -> Array:
+        """A number for each row that depends on its values, and not on its place."""
+        return row_keys(self.points)
 
-class Gaussian(_UnitDiagonal):
+
+class Gaussian(Kernel):
     """exp(-d^2 / 2), on points that are centred and in units of the bandwidth."""
 
     is_factorable = True
@@ -64,7 +42,6 @@ class Gaussian(_UnitDiagonal):
         self.n, self.is_univariate = len(points), points.shape[1] == 1
         self.points, self.is_cheap = points, points.shape[1] <= 64
         squares = np.einsum("ij,ij->i", points, points)
-        self.radii = np.sqrt(squares) / _REACH
         if not self.is_univariate:
             # One matrix product gives the whole exponent.
             self._left = np.column_stack([points, -squares / 2, np.ones(self.n)])
@@ -88,7 +65,7 @@ class Gaussian(_UnitDiagonal):
         return np.exp(exponent, out=exponent)
 
 
-class LeanGaussian(_UnitDiagonal):
+class LeanGaussian(Kernel):
     """The same for ``scale * points``, with no copy of them: for a large table that
     is read in a few long tiles.
     """
@@ -107,7 +84,7 @@ class LeanGaussian(_UnitDiagonal):
         return scaled.tile(slice(len(first)), slice(len(first), None))
 
 
-class Laplacian(_UnitDiagonal):
+class Laplacian(Kernel):
     """exp(-d_1), on points in units of the bandwidth."""
 
     def __init__(self, points: Array) -> None:
@@ -117,8 +94,67 @@ class Laplacian(_UnitDiagonal):
         return np.exp(-cdist(self.points[rows], self.points[cols], "cityblock"))
 
 
-class Distance(_OnPoints):
-    """(|x| + |x'| - |x - x'|) / 2."""
+class Delta(Kernel):
+    """1 within a class and 0 across, times a Gaussian kernel if one is given."""
+
+    is_factorable = True
+
+    def __init__(self, codes: Array, times: Kernel | None = None) -> None:
+        self.n, self.codes, self.times = len(codes), codes, times
+        self.is_univariate = times is None or times.is_univariate
+        self.is_cheap = times is None or times.is_cheap
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        same = self.codes[rows, None] == self.codes[cols]
+        if self.times is None:
+            return same.astype(float)
+        return self.times.tile(rows, cols) * same
+
+    def keys(self) -> Array:
+        return self.codes + (0.0 if self.times is None else self.times.keys())
+
+
+class Pairwise(Kernel):
+    """Any function of two arrays of rows. Its every tile is checked."""
+
+    def __init__(
+        self, function: Callable[[Array, Array], Array], points: Array, name: str
+    ) -> None:
+        self.n, self.points = len(points), points
+        self._function, self._name = function, name
+        spread = np.unique(np.linspace(0, self.n - 1, 32).astype(int))
+        check_matrix(self.tile(spread, spread), name)
+
+    def tile(self, rows: Index, cols: Index) -> Array:
+        # These are copies, since scikit-learn mirrors one triangle if it is given one
+        # array twice, and a user's function may write to its arguments.
+        a, b = self.points[rows].copy(), self.points[cols].copy()
+        with np.errstate(all="ignore"):
+            values = np.asarray(self._function(a, b), dtype=float)
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"The {self._name} returned NaN or infinity. Rescale the data, or use "
+                "a kernel that is defined on all of these rows."
+            )
+        return values
+
+    def diagonal(self) -> Array:
+        return np.concatenate([self.tile(s, s).diagonal() for s in chunks(self.n, 128)])
+
+    def matrix(self) -> Array:
+        """It is made in one call, so that the symmetry of all of it can be checked."""
+        return check_matrix(self.tile(slice(None), slice(None)), self._name)
+
+
+class Precomputed(Dense, Kernel):
+    """A matrix that is given."""
+
+    def keys(self) -> Array:
+        return np.asarray(self.values.sum(axis=1))
+
+
+class Distance(Kernel):
+    """(|x| + |x'| - |x - x'|) / 2, which gives distance covariance and energy distance."""
 
     def __init__(self, points: Array) -> None:
         self.n, self.points = len(points), points / 2
@@ -133,83 +169,29 @@ class Distance(_OnPoints):
         return 2 * self.norms
 
 
-class Delta(_UnitDiagonal):
-    """1 within a class and 0 across, times a Gaussian kernel if one is given."""
+class SortedDistance(Distance):
+    """The same on one column, whose sums take n log n (Huo and Szekely, 2016)."""
 
-    is_factorable = True
+    is_cheap = True
 
-    def __init__(self, codes: Array, times: Kernel | None = None) -> None:
-        self.n, self.codes, self.times = len(codes), codes, times
-        self.is_univariate = times is None or times.is_univariate
-        self.is_cheap = times is None or times.is_cheap
-        self.radii = None if times is None else times.radii
+    @lazy
+    def order(self) -> Array:
+        return np.argsort(self.points[:, 0])
 
-    def tile(self, rows: Index, cols: Index) -> Array:
-        same = self.codes[rows, None] == self.codes[cols]
-        if self.times is None:
-            return same.astype(float)
-        return self.times.tile(rows, cols) * same
+    def distances_dot(self, vectors: Array) -> Array:
+        """sum_j |x_i - x_j| v_j for vectors of shape (n, k), from cumulative sums."""
+        x, ordered = self.points[self.order], vectors[self.order]
+        below, moments = ordered.cumsum(axis=0), (x * ordered).cumsum(axis=0)
+        result = np.empty(vectors.shape)
+        result[self.order] = x * (2 * below - below[-1]) + moments[-1] - 2 * moments
+        return result
 
-    def keys(self) -> Array:
-        return self.codes + (0.0 if self.times is None else self.times.keys())
+    def dot(self, vectors: Array) -> Array:
+        outer = np.outer(self.norms, vectors.sum(axis=0)) + self.norms @ vectors
+        return np.asarray(outer - self.distances_dot(vectors))
 
-
-class Pairwise(_OnPoints):
-    """Any function of two arrays of rows. Its every tile is checked."""
-
-    def __init__(
-        self,
-        function: Callable[[Array, Array], Array],
-        points: Array,
-        description: str,
-        *,
-        is_factorable: bool,
-        is_user_defined: bool,
-    ) -> None:
-        self.n, self.points = len(points), points
-        self.function, self.description = function, description
-        self.is_factorable, self.is_user_defined = is_factorable, is_user_defined
-        spread = np.unique(np.linspace(0, self.n - 1, 32).astype(int))
-        _check_matrix(self.tile(spread, spread), description)
-
-    def tile(self, rows: Index, cols: Index) -> Array:
-        # Copies: scikit-learn mirrors one triangle if it is given one array twice,
-        # and a user's function may write to its arguments.
-        a, b = self.points[rows].copy(), self.points[cols].copy()
-        with np.errstate(all="ignore"):
-            values = np.asarray(self.function(a, b), dtype=float)
-        if not np.isfinite(values).all():
-            raise ValueError(
-                f"The {self.description} returned NaN or infinity. Rescale the data, "
-                "or use a kernel that is defined on all of these rows."
-            )
-        if self.is_user_defined and values.shape == (self.n, self.n) and (a == b).all():
-            _check_matrix(values, self.description)
-        return values
-
-
-class Precomputed(Kernel):
-    """A matrix that the user gave."""
-
-    is_user_defined = True
-
-    def __init__(self, matrix: Array, name: str) -> None:
-        self.n, self.matrix = len(matrix), matrix
-        if matrix.shape != (self.n, self.n):
-            raise ValueError(
-                f"The precomputed kernel of {name} must be a square matrix, of the "
-                f"rows under test against themselves; got shape {matrix.shape}."
-            )
-        _check_matrix(matrix, f"precomputed kernel of {name}")
-
-    def tile(self, rows: Index, cols: Index) -> Array:
-        return self.matrix[rows][:, cols]
-
-    def diagonal(self) -> Array:
-        return self.matrix.diagonal()
-
-    def keys(self) -> Array:
-        return self.matrix.sum(axis=1)
+    def quadratic(self, weights: Array) -> Array:
+        return np.einsum("kt,tk->k", weights, self.dot(weights.T))
 
 
 def gaussian_between(a: Array, b: Array) -> Array:
@@ -221,13 +203,13 @@ def gaussian_between(a: Array, b: Array) -> Array:
     return np.exp(exponent.clip(-50, out=exponent), out=exponent)
 
 
-def distance_column(kernel: Kernel) -> Array | None:
-    """The points x for which the kernel is |x| + |x'| - |x - x'|, if there are any."""
-    is_one = isinstance(kernel, Distance) and kernel.points.shape[1] == 1
-    return kernel.points[:, 0] if is_one else None  # type: ignore[attr-defined]
-
-
-def _check_matrix(matrix: Array, description: str) -> None:
+def check_matrix(matrix: Array, description: str) -> Array:
+    """The matrix, unless it is no kernel's: not symmetric, or one of distances."""
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(
+            f"The {description} must be a square matrix, of the rows under test "
+            f"against themselves; got shape {matrix.shape}."
+        )
     tolerance = 1e-6 * max(matrix.max(), -matrix.min())  # float32 rounding passes
     for rows in chunks(len(matrix), 128):
         gap = np.abs(matrix[rows] - matrix[:, rows].T).max()
@@ -242,3 +224,4 @@ def _check_matrix(matrix: Array, description: str) -> None:
             "diagonal and positive elsewhere. Pass similarities, such as "
             "np.exp(-D**2 / (2 * np.median(D)**2))."
         )
+    return matrix

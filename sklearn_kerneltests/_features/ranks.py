@@ -10,19 +10,43 @@ neither units, nor logarithms, nor far values change a result.
 
 A cosine is flat at the ends, where a line or a square is steepest. So u and u^2 stand
 in for the first two, and each later one is made orthogonal to those before it.
+
+For the features F of one variable and G of the other, candidate k has the statistic
+
+    T_k(c) = sum_ij W[k, i, j] (sum_t F[i, t] G[j, t + c])^2
+
+at the circular shift c, and likewise under any other order. The sums over t are shared,
+so the candidates cost little more than the narrowest of them does.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from .._data.labels import rounding_twins
-from .._utils.arrays import Array, Index
+from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy
-from .functions import Kernel
-from .parameters import Candidates
+from .factored import Factored, features_of
+from .gram import BLOCK, Gram
+from .shifts import weighted_shifts
 
+#: For each candidate: the cut-off of the first variable, that of the second, and its
+#: weight of alpha. The first is the widest. A cut-off of 0 stands for the plain value.
+Candidates = tuple[tuple[float, float, float], ...]
+
+#: The kernels on the ranks of one column. Each has the cut-off of x's cosines, that of
+#: y's, and its weight of alpha. Most links are smooth, so the widest weighs most. A
+#: fine one may be a wiggly function of either variable, or fine in both.
+PAIR_CANDIDATES = (2, 2, 4), (8, 0.5, 0.5), (0.5, 8, 0.5), (4, 4, 1)
+#: Screening takes fewer cosines, which is three times as fast.
+SCREENING_CANDIDATES = (2, 2, 4), (5, 0.5, 1)
+#: The same between samples. Ranks hardly see a mean that a few large values moved, so
+#: the last is the plain value. It sees a shift as the widest does, so each weighs less.
+SAMPLE_CANDIDATES = (2, 2, 1), (5, 5, 4), (0, 0, 1)
+#: A partner with more features is quicker to meet one candidate at a time.
+MOST_FEATURES = 160
 #: The variance of a normal column's features under the Gaussian kernel at the median
 #: distance. Every candidate gets it too, so that squared MMD keeps its scale.
 USUAL_VARIANCE = 0.44
@@ -168,35 +192,114 @@ def _weights(candidates: Candidates, n_components: int | None) -> Array:
     return np.asarray(weights * USUAL_VARIANCE / weights.sum(axis=2, keepdims=True))
 
 
-class RankKernel(Kernel):
-    """The widest of one column's family. It is centred."""
+class RankGram(Factored):
+    """That of the widest bandwidth, which is centred. It knows its ``family``.
 
-    is_factorable = is_univariate = True
+    ``adjust`` is applied to every Gram of the family, to take out a season.
+    """
 
-    def __init__(self, family: RankFamily) -> None:
-        self.n, self.family = family.ranks.n, family
+    def __init__(
+        self, family: RankFamily, adjust: Callable[[Gram], Gram] | None = None
+    ) -> None:
+        self.family, self.adjust = family, adjust
+        widest, count = self.with_weights(family.weights[0, 0]), family.n_components
+        assert isinstance(widest, Factored)
+        super().__init__(widest.features())
+        if count is not None and count < 2 * np.max(family.candidates):
+            self.n_components = count
 
-    @lazy
-    def _rows(self) -> Array:
-        return self.family.weighted(self.family.weights[0, 0])[:, 0]
+    def centre(self) -> Gram:
+        return self
 
-    def tile(self, rows: Index, cols: Index) -> Array:
-        return self._rows[:, rows].T @ self._rows[:, cols]
-
-    def keys(self) -> Array:
-        return self._rows[0]
-
-
-#: The kernels on the ranks of one column. Each has the cut-off of x's cosines, that of
-#: y's, and its weight of alpha. Most links are smooth, so the widest weighs most. A
-#: fine one may be a wiggly function of either variable, or fine in both.
-PAIR_CANDIDATES = (2, 2, 4), (8, 0.5, 0.5), (0.5, 8, 0.5), (4, 4, 1)
-
-
-#: Screening takes fewer cosines, which is three times as fast.
-SCREENING_CANDIDATES = (2, 2, 4), (5, 0.5, 1)
+    def with_weights(self, weights: Array) -> Gram:
+        rows = self.family.weighted(weights)[:, 0]
+        gram = Factored(rows if rows.any() else rows[:0])
+        return self.adjust(gram) if self.adjust else gram
 
 
-#: The same between samples. Ranks hardly see a mean that a few large values moved, so
-#: the last is the plain value. It sees a shift as the widest does, so each weighs less.
-SAMPLE_CANDIDATES = (2, 2, 1), (5, 5, 4), (0, 0, 1)
+def at_every_scale(gram: Gram) -> Gram:
+    """On ranks, the mean of the candidates' Grams. Any other stays as it is."""
+    if not isinstance(gram, RankGram):
+        return gram
+    return gram.with_weights(gram.family.weights[0].mean(axis=0))
+
+
+def can_share_products(gram: Gram) -> bool:
+    """Whether ``RankProducts`` takes it."""
+    if isinstance(gram, RankGram):
+        return gram.adjust is None
+    return type(gram) is Factored and 0 < gram.rank <= MOST_FEATURES
+
+
+class RankProducts:
+    """Those of some columns with one centred partner, in single precision. Results have
+    the shape (n_candidates, n_columns, n_orders).
+
+    Either side may be the Gram of any other kernel, which all the candidates then
+    share. ``present`` says for each side which rows it has, in time.
+    """
+
+    def __init__(
+        self,
+        fixed: RankFamily | Gram,
+        moving: Gram,
+        present: Sequence[Array | None] = (None, None),
+    ) -> None:
+        sides = [s.family if isinstance(s, RankGram) else s for s in (fixed, moving)]
+        self.shares = next(s.shares for s in sides if isinstance(s, RankFamily))
+        self._left, of_left = _features(sides[0], 0, present[0])
+        right, of_right = _features(sides[1], 1, present[1])
+        self._right, self.n, self._of_widest = right[:, 0], right.shape[2], of_left[0]
+        weights = of_left[:, :, None] * of_right[:, None]
+        #: The values come in this unit, since single precision has a narrow range.
+        self.unit = float(weights.max())
+        #: W, of shape (n_candidates, n_left, n_right).
+        self._weights = (weights / self.unit).astype("f4")
+        #: The diagonals of the widest Grams, of shapes (n_columns, n) and (n,).
+        self.diagonals = _diagonal(self._left, of_left), _diagonal(right, of_right)[0]
+
+    def norms(self) -> Array:
+        """Frobenius' norm of each column's widest Gram."""
+        weights = self._of_widest[self._of_widest > 0]
+        rows = self._left[: len(weights)].transpose(1, 0, 2)
+        squares = np.square(rows @ rows.transpose(0, 2, 1), dtype=float)
+        return np.asarray(np.sqrt(squares @ weights @ weights))
+
+    def shifted(self) -> Array:
+        """The values at every circular shift of the partner."""
+        return weighted_shifts(self._left, self._right, self._weights)
+
+    def reordered(self, orders: Array) -> Array:
+        """With the partner's rows in each of the orders, of shape (n_orders, n)."""
+        (count, width, n), rank = self._left.shape, len(self._right)
+        left, right = self._left.reshape(-1, n), np.ascontiguousarray(self._right.T)
+        # A matrix product needs some width to be fast, however long the rows are.
+        parts = chunks(len(orders), max(BLOCK / 4 / right.size, 16 / rank))
+        moved = (right.take(orders[part].T, axis=0, mode="clip") for part in parts)
+        cross = np.hstack([left @ each.reshape(n, -1) for each in moved])
+        squares = np.square(cross, out=cross).reshape(count, width, -1, rank)
+        return np.tensordot(self._weights, squares, ((1, 2), (0, 3)))
+
+
+def _features(
+    side: RankFamily | Gram, position: int, present: Array | None
+) -> tuple[Array, Array]:
+    """Those of shape (count, n_columns, n), which are 0 in any gaps; and their weights,
+    of shape (n_candidates or 1, count).
+    """
+    if isinstance(side, RankFamily):
+        rows, weights = side.rows, side.weights[position]
+    else:
+        rows = features_of(side)[:, None]
+        unit = np.abs(rows).max() or 1.0
+        rows, weights = (rows / unit).astype("f4"), np.full((1, len(rows)), unit**2)
+    if present is None:
+        return rows, weights
+    spread = np.zeros((*rows.shape[:2], len(present)), "f4")
+    spread[..., present] = rows
+    return spread, weights
+
+
+def _diagonal(rows: Array, weights: Array) -> Array:
+    count = np.count_nonzero(weights[0])
+    return np.tensordot(weights[0, :count], np.square(rows[:count]), 1)

@@ -1,0 +1,292 @@
+"""The checks of how the rows depend on time, where the null does not allow for that.
+
+They all read one ``Course`` of each variable, under the default kernel, for which their
+thresholds are set.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .._data.layout import Design, Layout
+from .._data.row_order import run_starts
+from .._data.units import CALENDAR_NAMES
+from .._data.variable import Variable
+from .._features.choice import BoundKernel
+from .._nulls.rotation import Rotation
+from .._nulls.sampler import NullSampler, assumes_independence
+from .._report.warnings import (
+    warn_of_drift,
+    warn_of_panel,
+    warn_of_serial_dependence,
+    warn_of_short_series,
+)
+from .._report.words import column_in_words, joined_once
+from .._time.autocorrelation import (
+    autocorrelation_time,
+    cosine_power,
+    lag_one_autocorrelation,
+    significant_autocorrelations,
+)
+from .._time.designs import widening
+from .._time.persistence import clipped_levels
+from .._utils.arrays import Array
+from .._utils.caching import lazy, memoised
+from .._utils.fourier import lagged_sums
+from .choose_null import design_of
+from .decide import Outcome
+from .plan import Plan
+
+#: The fraction of a series' variance in its three lowest cosines, where a random walk
+#: has about 0.6: the least that every series of a test needs, and that one needs.
+SOME_TREND, CLEAR_TREND = 0.17, 0.35
+#: One column has a step or a ramp if it has this fraction there, and the lowest cosines
+#: have so many times the power of higher ones.
+LEVEL_CHANGE, LEVEL_CHANGE_RATIO = 0.06, 25
+#: In a panel, a row is nearer to the one in its place on the date before than to the
+#: next one there, by so many standard errors, in one of so many columns.
+PANEL_Z, PANEL_COLUMNS = 4.5, 4
+# Permutations that were asked for get a warning if their null is so much too narrow.
+_TOO_NARROW = 2.5
+
+
+class Course:
+    """How one variable, or one column, goes on in time within each of its series."""
+
+    def __init__(self, kernel: BoundKernel, layout: Layout) -> None:
+        self._kernel = kernel.build_default()
+        self._segments = layout.segments if layout.sizes else [slice(0, self._kernel.n)]
+
+    @lazy
+    def powers(self) -> list[Array]:
+        """The share of the variance in each cosine, for each series of 20 rows or more."""
+        long = (rows for rows in self._segments if rows.stop - rows.start >= 20)
+        return [cosine_power(self._kernel, rows) for rows in long]
+
+    @lazy
+    def trend(self) -> float:
+        return max(map(_trend_beyond_chance, self.powers), default=0.0)
+
+    @lazy
+    def correlations(self) -> Array:
+        """The autocorrelations from lag 1 on, with 0 for any that may be chance."""
+        return significant_autocorrelations(self._kernel, self._segments)
+
+    @lazy
+    def nearest_correlation(self) -> float:
+        """The largest at lag 1, among the series."""
+        return max(lag_one_autocorrelation(self._kernel, s) for s in self._segments)
+
+    def n_independent(self, position: int) -> float:
+        """The effective sample size of that series, or infinity if it is white."""
+        rows = self._segments[position]
+        time = autocorrelation_time(self._kernel, rows)
+        return (rows.stop - rows.start) / time if time > 1 else math.inf
+
+
+@memoised
+def _course(plan: Plan, i: int) -> Course:
+    """That of variable i. A graph asks for it with every pair."""
+    return Course(plan.kernels[i], plan.layout)
+
+
+def names_of(test: Outcome, members: Iterable[int]) -> str:
+    return joined_once(test.plan.variables[i].name for i in members)
+
+
+def _samplers(plan: Plan) -> dict[tuple[int, ...], NullSampler]:
+    """That of each set of variables that is tested together."""
+    return {h.members: null for h, null in zip(plan.question.hypotheses, plan.nulls)}
+
+
+def keeps_season(plan: Plan) -> bool:
+    """Whether the values have a season that the test took out of their features. It
+    would pass for a trend.
+    """
+    return bool(plan.season and plan.season.is_kept_by_values)
+
+
+def check_trend(test: Outcome) -> None:
+    """For samples, for labels, and where the user has turned prewhitening off."""
+    if names := _trending(test):
+        remedy = "Leave prewhiten and null at 'auto', which takes that out."
+        if test.plan.layout.compares_samples:
+            remedy = "Drop any id, and test the differences (returns, not prices)."
+        elif any(v.is_label.any() for v in test.plan.variables if v.name in names):
+            remedy = (
+                "Labels cannot be prewhitened: give the time to ConditionalHSICTest."
+            )
+        warn_of_drift(joined_once(names), remedy)
+
+
+def _trending(test: Outcome) -> list[str]:
+    """The names of the variables that drift, where enough do to spoil a hypothesis. One
+    stationary series is enough for a test of independence to hold.
+    """
+    plan, series, names = test.plan, test.data.series, list[str]()
+    if plan.layout.units is not None or keeps_season(plan):
+        return names  # Within a unit, the rows may do anything.
+    for members, sampler in _samplers(plan).items():
+        is_prewhitened = (
+            plan.specification.prewhiten
+            and series
+            and any(
+                plan.kernels[i].choice.name != "delta"
+                and not series.variables[i].is_label.any()
+                for i in members
+            )
+        )
+        # Independent rows that were sorted look like a trend, and may be permuted.
+        if (
+            is_prewhitened
+            or assumes_independence(sampler)
+            and not _serial(plan, members)
+        ):
+            continue
+        trends = {
+            plan.variables[i].name: _course(plan, i).trend
+            for i in members
+            # Classes in one run each are a design, and no drift.
+            if plan.layout.sizes
+            or not plan.variables[i].is_label.all()
+            or plan.variables[i].arrangement != "sorted"
+        }
+        found = [name for name, trend in trends.items() if trend > SOME_TREND]
+        if (
+            len(found) >= (1 if plan.layout.sizes else 2)
+            and max(trends.values()) > CLEAR_TREND
+        ):
+            names += found
+    if names or not plan.layout.sizes or assumes_independence(plan.nulls[0]):
+        return names
+    # The other columns of samples may hide one from a check on them all.
+    return [
+        column_in_words(plan.variables[0].columns[each.column])
+        for each in plan.candidates
+        if each.column is not None
+        and Course(each.kernels[0], plan.layout).trend > CLEAR_TREND
+    ]
+
+
+def drifts(power: Array) -> bool:
+    """Whether a column's ``cosine_power`` shows a trend, or a step or ramp in noise."""
+    trend, low, high = _trend_beyond_chance(power), power[1:5], power[16:48]
+    is_steep = low.mean() > LEVEL_CHANGE_RATIO * high.mean()
+    return trend > (LEVEL_CHANGE if is_steep else CLEAR_TREND)
+
+
+def _trend_beyond_chance(power: Array) -> float:
+    """The fraction of the variance in cosines 1 to 3, less what short-range dependence
+    would give, which is about 7 / n.
+    """
+    return float(power[1:4].sum() - 7 / len(power))
+
+
+def check_serial_dependence(test: Outcome) -> None:
+    plan = test.plan
+    permuted = (m for m, null in _samplers(plan).items() if assumes_independence(null))
+    if found := [i for members in permuted for i in _serial(plan, members)]:
+        remedy = (
+            "Use null='auto'." if plan.specification.null else "Use longer samples."
+        )
+        warn_of_serial_dependence(names_of(test, found), remedy)
+
+
+def _serial(plan: Plan, members: Sequence[int]) -> list[int]:
+    """Those of one hypothesis's variables whose autocorrelation spoils permutations."""
+    if plan.layout.sizes:
+        return [i for i in members if _course(plan, i).correlations.any()]
+    if plan.specification.null is None:  # The choice of the null has seen to it.
+        return []
+    variables = plan.variables
+    if design := design_of([variables[i] for i in members]):
+        others = (i for i in members if variables[i] is not design)
+        return [i for i in others if widening(design, variables[i]) > _TOO_NARROW]
+    # Permutations miss the null's mean by the factor 1 + 2 sum(rho_x rho_y).
+    return [
+        i
+        for a, b in combinations(members, 2)
+        if _course(plan, b).correlations.any()
+        and _course(plan, a).correlations @ _course(plan, b).correlations > 0.02
+        for i in (a, b)
+    ]
+
+
+def check_short_samples(test: Outcome) -> None:
+    """For a rejection by samples that hold under 10 independent observations. In over
+    250 rows, that much autocorrelation shows as a trend.
+    """
+    sampler, sizes = test.decision.decider.sampler, test.plan.layout.sizes
+    if not (test.rejects and sizes and isinstance(sampler, Rotation)):
+        return
+    least = max(sizes) if sampler.memory == "longest" else 0  # The others are not read.
+    short = (k for k, n in enumerate(sizes) if least <= n <= 250)
+    count = min(
+        (_course(test.plan, 0).n_independent(k) for k in short), default=math.inf
+    )
+    if count < 10 and not _trending(test):
+        warn_of_short_series("a sample", count)
+
+
+def check_panel(test: Outcome) -> None:
+    layout, conditioning = test.data.layout, test.plan.conditioning
+    # Given labels may be the units themselves. Their levels are then gone, but a lag
+    # would still cross from one to the next.
+    has_strata = conditioning is not None and len(conditioning.regression.strata) > 1
+    if layout.units is not None or (has_strata and layout.design is not Design.PAST):
+        return
+    # A test of dependence takes the units' levels out as a season, but MMD cannot.
+    seeks_period, read = (
+        layout.compares_samples and test.rejects,
+        test.data.series or test.plan,
+    )
+    if sign := panel_sign(read.layout, read.variables, seeks_period=seeks_period):
+        warn_of_panel(sign)
+
+
+def panel_sign(
+    layout: Layout, variables: Sequence[Variable], *, seeks_period: bool = False
+) -> str | None:
+    """What says that the rows are a panel, if anything does.
+
+    Events, such as orders, share their dates too. But in a panel, a row is like the one
+    in its place on the date before. If it ``seeks_period``, undated rows count as
+    sorted by date, with as many units as the lag of their highest autocorrelation.
+    """
+    for name, index in layout.indexes.items() if layout.dates is None else ():
+        names = {str(level).lower() for level in index.names}
+        has_units = index.nlevels > 1 and not names <= CALENDAR_NAMES
+        if has_units and any(len(np.unique(c)) < len(index) for c in index.codes):
+            return f"{name} has a MultiIndex"
+    if layout.dates is None and not seeks_period:
+        return None
+    rows, n = layout.segments[0], layout.segments[0].stop
+    for variable in variables:
+        values = variable.values[rows, :PANEL_COLUMNS]
+        if layout.dates is None:
+            levels = clipped_levels(values)
+            sums = lagged_sums(levels - levels.mean(axis=1, keepdims=True), 2 * n)
+            count = 1 + int(sums[1 : n + 1].argmax())
+            count *= count > 2  # Any negative autocorrelation peaks at lag 2.
+        else:
+            starts = run_starts(layout.dates[rows, None])
+            count = int(np.median(np.diff(starts, append=n)))
+        # Units stay alike through the dates, where a seasonal autocorrelation fades.
+        turns = 1 if layout.dates is not None else max(n // (3 * count or n), 1)
+        if 1 < count < n and _repeats(values, count * turns):
+            return f"their values repeat after {count} rows"
+    return None
+
+
+def _repeats(values: Array, lag: int) -> bool:
+    """Whether a column's ranks are far more alike at this lag than at the last two."""
+    ranks = rankdata(values, axis=0, nan_policy="omit")
+    same, *others = (
+        np.nansum(np.square(ranks[k:] - ranks[:-k]), axis=0) / (len(ranks) - k)
+        for k in (lag, lag - 1, max(lag - 2, 1))
+    )
+    margin = PANEL_Z * np.sqrt(2 / len(ranks))
+    return any(same < np.minimum(*others) * (1 - margin))
