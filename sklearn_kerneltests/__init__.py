@@ -16,7 +16,6 @@ from ._estimators.conditional import (
     conditional_hsic_test,
     granger_test,
 )
-from ._estimators.cross_spectrum import CrossSpectrumTest
 from ._estimators.graph import DependenceGraph
 from ._estimators.independence import HSICTest, hsic, hsic_test
 from ._estimators.innovations import innovations
@@ -26,8 +25,12 @@ from ._estimators.interactions import (
     StreitbergTest,
     ThreeWayHSICTest,
 )
-from ._estimators.lags import LagHSICTest
-from ._estimators.serial import SerialIndependenceTest, serial_independence_test
+from ._estimators.lags import (
+    CrossSpectrumTest,
+    LagHSICTest,
+    SerialIndependenceTest,
+    serial_independence_test,
+)
 from ._estimators.two_sample import MMDTest, mmd, mmd_test
 from ._nulls.permutation import Permutation
 from ._nulls.rotation import Rotation

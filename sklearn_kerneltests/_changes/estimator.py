@@ -15,14 +15,14 @@ from .._data.series import read_series, row_names, rows_as_passed
 from .._data.table import as_columns
 from .._estimators.base import with_set_aside
 from .._estimators.docstrings import documented
-from .._estimators.kernel_estimator import (
+from .._estimators.parameters import (
+    DrawParameters,
     KernelEstimator,
     all_or_nothing,
     check_columns,
     column_kernel_choice,
     read_options,
 )
-from .._estimators.parameters import DrawParameters
 from .._estimators.summaries import own_labels
 from .._nulls.multiple_testing import adjust, adjust_columns
 from .._nulls.permutation import Permutation

@@ -10,13 +10,13 @@ from .._data.dates import require_dates
 from .._data.table import Table
 from .._data.timeline import ReadOptions
 from .._estimators.docstrings import documented
-from .._estimators.kernel_estimator import (
+from .._estimators.parameters import (
     KernelEstimator,
+    VerdictParameters,
     all_or_nothing,
     check_columns,
     column_kernel_choice,
 )
-from .._estimators.parameters import VerdictParameters
 from .._features.choice import KernelChoice
 from .._pipeline.parts import MIN_REFERENCE_ROWS
 from .._report.record import Record

@@ -26,8 +26,7 @@ from .base import (
     MultiVariableTest,
     store_decision,
 )
-from .kernel_estimator import all_or_nothing, check_columns
-from .parameters import TargetParameters
+from .parameters import TargetParameters, all_or_nothing, check_columns
 from .summaries import summarise_test
 
 #: AggregatedTest's default multiples of the median bandwidth.

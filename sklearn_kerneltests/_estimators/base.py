@@ -26,8 +26,11 @@ from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive
 from .changes import stored_comparison
-from .kernel_estimator import (
+from .parameters import (
+    DrawParameters,
     KernelEstimator,
+    SeriesParameters,
+    VerdictParameters,
     all_or_nothing,
     check_columns,
     kernel_choice,
@@ -35,7 +38,6 @@ from .kernel_estimator import (
     read_options,
     target_choice,
 )
-from .parameters import DrawParameters, SeriesParameters, VerdictParameters
 from .summaries import (
     column_names,
     independence_claim,

@@ -21,9 +21,8 @@ from .._report.summary import SummaryTable
 from .._statistics.hsic import hsic_statistic
 from .base import KernelTest, KernelTestResult, result_of
 from .docstrings import documented
-from .kernel_estimator import read_options
 from .lags import past_lags, table_by_lag
-from .parameters import SeriesParameters, TargetParameters
+from .parameters import SeriesParameters, TargetParameters, read_options
 from .summaries import lags_in_words
 
 

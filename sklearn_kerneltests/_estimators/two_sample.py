@@ -35,8 +35,7 @@ from .._utils.validation import check_choice, check_flag
 from .base import KernelTest, KernelTestResult, grams_of, result_of
 from .changes import profile_samples
 from .docstrings import documented
-from .kernel_estimator import kernel_choice, read_options
-from .parameters import TargetParameters
+from .parameters import TargetParameters, kernel_choice, read_options
 
 # Enough rows for a smooth curve, and few enough to keep a pickle small.
 _WITNESS_ROWS = 200

@@ -10,11 +10,12 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
+from sklearn.utils import check_scalar
 
 from .._data.variable import FAR, Variable
 from .._utils.arrays import Array
@@ -130,13 +131,16 @@ class KernelChoice:
                 f"kernel_params has {unknown}, but kernel={self.name!r} takes "
                 f"{known or 'no parameters'}."
             )
-        if self.params.get("gamma") is not None:
-            check_positive(self.params["gamma"], "kernel_params['gamma']")
-            if not self.uses_median:
-                raise ValueError(
-                    f"bandwidth={self.bandwidth!r} and kernel_params['gamma'] both set "
-                    "the kernel's width. Pass only one of them."
-                )
+        for key in {"degree", "coef0"} & {*self.params}:
+            check_scalar(self.params[key], f"kernel_params[{key!r}]", Real)
+        if self.params.get("gamma") is None and self.name != "chi2":
+            return
+        check_positive(self.params.get("gamma", 1), "kernel_params['gamma']")
+        if not self.uses_median:
+            raise ValueError(
+                f"bandwidth={self.bandwidth!r} and kernel_params['gamma'] both set "
+                "the kernel's width. Pass only one of them."
+            )
 
 
 def with_ranks(

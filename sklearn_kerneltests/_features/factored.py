@@ -19,7 +19,7 @@ from .gram import BLOCK, Gram, Product
 #: The one tolerance of all factors: the fraction of the centred trace that a factor, or
 #: a sum over pairs of features, may leave out. A statistic's relative error is of this
 #: order.
-TOLERANCE = 1e-7
+TOLERANCE = 1e-6
 
 
 class Factored(Gram):
@@ -73,9 +73,13 @@ class Factored(Gram):
         return np.concatenate([np.einsum("ij,ij->j", rows, rows) for rows in each])
 
     def centre(self) -> Gram:
+        """On their principal axes, the centred features are the fewest, and leave the
+        fewest pairs that matter. Many features on few rows are not worth turning.
+        """
         rows = self._features - self._features.mean(axis=1, keepdims=True)
-        noise = 1e-26 * self.squares.sum()  # That is all that a constant leaves.
-        return Factored(principal_axes(rows, noise), self.n_components)
+        if self.rank**2 < self.n or not rows.any():
+            rows = principal_axes(rows, noise=1e-26 * self.squares.sum())
+        return Factored(rows, self.n_components)
 
     def less_fit(self, terms: Array, weights: Array, gain: float = 1.0) -> Gram:
         read = partial(_read_residuals, self, self.times(weights), terms, gain)
@@ -91,7 +95,8 @@ class Factored(Gram):
         squares = np.outer(self.squares, other.squares) / self.n
         if not isinstance(self, Streamed) and not isinstance(other, Streamed):
             squares = np.square(self.features()) @ np.square(other.features()).T
-        i, j = np.nonzero(are_needed(squares))
+        heaviest = np.argsort(-squares, axis=None)[: are_needed(squares).sum()]
+        i, j = np.unravel_index(heaviest, squares.shape)
         if len(i) > self.n and not count:
             return Product(self, other)
         read = partial(_read_products, self, other, i, j)
@@ -185,8 +190,10 @@ class Streamed(Factored):
         return first
 
     def _all_rows(self, which: slice) -> Array:
+        if len(pieces := self.pieces()) == 1:
+            return self.features()[which]
         rows = np.empty((len(self.squares[which]), self.n))
-        for at in self.pieces():
+        for at in pieces:
             rows[:, at] = self.features(at)[which]
         return rows
 

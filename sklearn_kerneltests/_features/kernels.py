@@ -186,6 +186,15 @@ class SortedDistance(Distance):
         result[self.order] = x * (2 * below - below[-1]) + moments[-1] - 2 * moments
         return result
 
+    @lazy
+    def distance_sums(self) -> Array:
+        """sum_j |x_i - x_j|, for each row i."""
+        return self.distances_dot(np.ones((self.n, 1)))[:, 0]
+
+    @lazy
+    def means(self) -> Array:  # type: ignore[override]
+        return np.asarray(self.norms + self.norms.mean() - self.distance_sums / self.n)
+
     def dot(self, vectors: Array) -> Array:
         outer = np.outer(self.norms, vectors.sum(axis=0)) + self.norms @ vectors
         return np.asarray(outer - self.distances_dot(vectors))

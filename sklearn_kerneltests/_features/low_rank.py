@@ -7,7 +7,7 @@ kernel of their own, so every null stays as valid as it was.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import compress
 
@@ -19,7 +19,7 @@ from .._utils.arrays import Array, inverse_root
 from .._utils.memory_limits import memory_budget, require_installed_memory
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning
-from .factored import TOLERANCE, Factored, Streamed, features_of, principal_axes
+from .factored import TOLERANCE, Factored, Streamed, principal_axes
 from .gram import BLOCK, Gram
 from .kernels import Delta, Kernel, Precomputed, SortedDistance
 from .scales import spread_rows
@@ -28,6 +28,12 @@ from .scales import spread_rows
 _SMALL = 250
 # Nystroem's landmarks come from so many rows. More follows rare rows better.
 _SAMPLE = 768
+# So many features may be held whatever working_memory is, since their memory is linear
+# in the rows. Fewer would send long series to quadratic time.
+_ALWAYS_HELD = 320
+# The products of features that a statistic may have for each of n_components, and the
+# fewest features that a variable is cut to. More sees finer dependence, in more time.
+_PRODUCTS_A_COMPONENT, _FEWEST_FEATURES = 64, 8
 # From so many rows on, a pass over the tiles takes about a minute.
 _SLOW = 100_000
 
@@ -47,7 +53,7 @@ def make_gram(
     if n_components is not None and n_components < kernel.n:
         return _with_few_features(kernel, n_components, many_passes)
     most = rank_that_pays(kernel, many_passes, alone)
-    if most and (exact := _exact_factor(kernel, most)):
+    if most and (exact := _exact_factor(kernel, most, is_patient=kernel.is_univariate)):
         return exact
     if kernel.n >= _SLOW and not isinstance(kernel, SortedDistance):
         warn(
@@ -70,49 +76,35 @@ def rank_that_pays(kernel: Kernel, many_passes: bool, alone: bool) -> int:
     rank = (6 if alone else 3.3) * n**0.5 * (n > _SMALL)
     if many_passes:
         rank = min(n / (5 if alone else 3), 14 * n**0.5)
-    # The memory of so many features grows only as the data do, so they are always held.
-    rank = min(rank, max(320, memory_budget() / (4 * 8 * n)))
+    rank = min(rank, max(_ALWAYS_HELD, memory_budget() / (4 * 8 * n)))
     are_labels = isinstance(kernel, Delta) and kernel.times is None
     return int(max(rank, MAX_CLASSES * are_labels, 1)) * kernel.is_factorable
 
 
 def _cholesky(
-    kernel: Kernel, most: int, tolerance: float, ranked: Array | None = None
-) -> tuple[Array, list[int], bool]:
+    kernel: Kernel, most: int, ranked: Array | None = None
+) -> Iterator[tuple[Array, int, float]]:
     """K ~ F' F by pivoted Cholesky (Harbrecht, Peters and Schneider, 2012).
 
-    The pivot p adds the feature (K[p] - F[:, p] @ F) / sqrt(residual[p]). It goes on
-    until trace(K - F' F) <= tolerance * trace(H K H), or there are ``most``. Returns F,
-    the pivots, and whether the tolerance was met.
+    The pivot p adds the feature (K[p] - F[:, p] @ F) / sqrt(residual[p]). After each of
+    up to ``most`` steps it yields F, the pivot, and the error trace(K - F' F) over
+    trace(H K H). The caller says when that is small enough. It is 0 once the rest is
+    rounding.
 
     The pivot is the row with the largest residual. That spends many on outliers, which
     matters only if the factor stays incomplete. So if the rows come ``ranked`` by their
     values, each is drawn in proportion to its residual instead (Chen, Epperly, Tropp
     and Webber, 2022).
     """
+    n, residual = kernel.n, np.array(kernel.diagonal(), dtype=float)
     require_installed_memory(
-        8 * kernel.n * min(most, 32), f"Factorising {kernel.n:,} rows", "Use fewer"
+        8 * n * min(most, 32), f"Factorising {n:,} rows", "Use fewer"
     )
-    residual = np.array(kernel.diagonal(), dtype=float)
-    rows, pivots, left = np.empty((min(most, 32), kernel.n)), list[int](), []
-    centred_trace, rounding = residual.sum(), 1e-14 * residual.sum()
-    while True:
-        rank, target = len(pivots), max(tolerance * centred_trace, rounding)
-        left.append(residual.sum())
-        # On several columns the residual falls about geometrically, so a factor that
-        # will not be complete can be given up early.
-        may_give_up = ranked is None and not kernel.is_univariate and rank > most / 6
-        if (
-            left[-1] <= target
-            or rank == most
-            or may_give_up
-            and rank >= 12
-            and (
-                left[-1] * (left[-1] / left[rank // 2]) ** (2 * (most / rank - 1))
-                > target
-            )
-        ):
-            return rows[:rank], pivots, left[-1] <= target
+    rows, centred_trace = np.empty((min(most, 32), n)), residual.sum()
+    rounding = 1e-14 * centred_trace
+    if not rounding:  # The kernel is 0 everywhere.
+        yield rows[:0], 0, 0.0
+    for rank in range(most):
         pivot = int(residual.argmax())
         if ranked is not None:
             # Multiples of the golden ratio spread evenly, and serve as uniform draws.
@@ -120,19 +112,40 @@ def _cholesky(
             draw = (0.5 + rank * (1 + 5**0.5) / 2) % 1 * running[-1]
             pivot = int(ranked[running.searchsorted(draw, "right")])
         if rank == len(rows):
-            rows = np.vstack([rows, np.empty((min(rank // 2, most - rank), kernel.n))])
+            rows = np.vstack([rows, np.empty((min(rank // 2, most - rank), n))])
         row = np.dot(rows[:rank, pivot], rows[:rank], out=rows[rank])
         np.subtract(kernel.tile(slice(pivot, pivot + 1), slice(None))[0], row, out=row)
         row /= math.sqrt(residual[pivot])
         residual -= row * row
         residual[pivot] = 0
-        centred_trace -= row.sum() ** 2 / kernel.n
-        pivots.append(pivot)
+        centred_trace -= row.sum() ** 2 / n
+        left = residual.sum()
+        yield (
+            rows[: rank + 1],
+            pivot,
+            left / max(centred_trace, left) if left > rounding else 0.0,
+        )
 
 
-def _exact_factor(kernel: Kernel, most: int) -> Factored | None:
-    rows, _, is_complete = _cholesky(kernel, most, TOLERANCE)
-    return Factored(principal_axes(rows)) if is_complete else None
+def _exact_factor(kernel: Kernel, most: int, *, is_patient: bool) -> Factored | None:
+    """One that meets the tolerance with at most so many features, if there is one.
+
+    On several columns the error falls about geometrically. So unless it ``is_patient``,
+    it gives up as soon as the latest half of the steps shows that they will not do.
+    """
+    errors = []
+    for rows, _, error in _cholesky(kernel, most):
+        if error <= TOLERANCE:
+            return Factored(principal_axes(rows))
+        errors.append(error)
+        fall = (error / errors[len(rows) // 2]) ** (2 * most / len(rows) - 2)
+        if (
+            not is_patient
+            and len(rows) > max(12, most / 6)
+            and error * fall > TOLERANCE
+        ):
+            break
+    return None
 
 
 def _with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
@@ -140,9 +153,10 @@ def _with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
     principal axes of the sample, so that the first have the most variance.
     """
     rows, matrix, chosen, mixing = _landmarks(kernel, count)
-    most = min(count, max(40, int(memory_budget() / (2 * 8 * kernel.n))))
+    affordable = count if kernel.is_univariate else memory_budget() / (2 * 8 * kernel.n)
+    most = int(min(count, affordable))
     may_be_exact = kernel.is_factorable and len(chosen) < most
-    if may_be_exact and (exact := _exact_factor(kernel, most)):
+    if may_be_exact and (exact := _exact_factor(kernel, most, is_patient=True)):
         return exact
     seen = mixing @ matrix[chosen]
     values, axes = np.linalg.eigh(seen @ seen.T * (kernel.n / len(rows)))
@@ -160,8 +174,12 @@ def _landmarks(kernel: Kernel, count: int) -> tuple[Array, Array, Array, Array]:
     matrix, every = kernel.tile(rows, rows), np.arange(len(rows))
     chosen = np.unique(np.arange(1, 2 * count, 2) * len(rows) // (2 * count))
     if kernel.is_factorable:
-        pivots = _cholesky(Precomputed(matrix), count, TOLERANCE, every)[1]
-        chosen = np.array(pivots or [0])
+        pivots = []
+        for _, pivot, error in _cholesky(Precomputed(matrix), count, every):
+            pivots.append(pivot)
+            if error <= TOLERANCE:
+                break
+        chosen = np.array(pivots)
     # Absolute eigenvalues make a true kernel of one that is indefinite.
     mixing = inverse_root(matrix[np.ix_(chosen, chosen)], 1e-10, absolute=True)
     return rows, matrix, chosen, mixing
@@ -179,12 +197,15 @@ def leading_features(kernel: Kernel, count: int, least_fraction: float = 1e-3) -
     rows.
     """
     if kernel.is_factorable:
-        ranked = np.argsort(kernel.keys())
-        rows = _cholesky(kernel, count, least_fraction / 30, ranked)[0]
+        steps = _cholesky(kernel, count, np.argsort(kernel.keys()))
+        rows = next(
+            f for f, _, error in steps if error < least_fraction / 30 or len(f) == count
+        )
     else:
         chosen, mixing = choose_landmarks(kernel, count)
         rows = mixing @ kernel.tile(chosen, slice(None))
-    rows = features_of(Factored(rows).centre())
+    noise = 1e-24 * np.vdot(rows, rows)  # That is all that a constant leaves.
+    rows = principal_axes(rows - rows.mean(axis=1, keepdims=True), noise)
     squares = np.einsum("ij,ij->i", rows, rows)
     return np.asarray(rows[squares > least_fraction * squares.sum()])
 
@@ -193,8 +214,8 @@ def limit_products(
     grams: Sequence[Gram], arity: int, n_components: int | None
 ) -> list[Gram]:
     """The Grams cut to their leading features, so that a product of ``arity`` of them
-    has at most about 64 features for each of ``n_components``. Among up to three, an
-    exact Gram stays whole, and the others keep at least 8.
+    has at most about _PRODUCTS_A_COMPONENT features for each of ``n_components``. Among
+    up to three, an exact Gram stays whole, and the others keep a few.
     """
     factored = [gram for gram in grams if isinstance(gram, Factored)]
     if n_components is None or arity < 2 or len(factored) < len(grams):
@@ -202,8 +223,10 @@ def limit_products(
     is_whole = [arity <= 3 and not gram.n_components for gram in factored]
     ranks = sorted((g.rank for g in compress(factored, is_whole)), reverse=True)
     n_cut = max(min(len(grams) - len(ranks), arity), 1)
-    room = 64 * n_components / max(math.prod(ranks[: arity - n_cut]), 1)
-    most = max(round(room ** (1 / n_cut)), 8 if arity <= 3 else 2)
+    room = (
+        _PRODUCTS_A_COMPONENT * n_components / max(math.prod(ranks[: arity - n_cut]), 1)
+    )
+    most = max(round(room ** (1 / n_cut)), _FEWEST_FEATURES if arity <= 3 else 2)
     return [
         gram if whole or gram.rank <= most else gram.leading(most, n_components)
         for gram, whole in zip(factored, is_whole)

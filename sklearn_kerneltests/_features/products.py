@@ -126,7 +126,7 @@ def _inner_of_distances(a: SortedDistance, b: SortedDistance) -> float:
     b_j).
     """
     n, times = a.n, np.arange(a.n)
-    of_a, of_b = (kernel.distances_dot(np.ones((n, 1)))[:, 0] for kernel in (a, b))
+    of_a, of_b = a.distance_sums, b.distance_sums
     x, y = (kernel.points[:, 0] - kernel.points.mean() for kernel in (a, b))
     ranks = np.empty(n, dtype=np.intp)
     ranks[b.order] = times

@@ -29,7 +29,8 @@ _MMD_QUANTILES, _HSIC_QUANTILES = (0.12, 0.04, 0.012), (0.2, 0.06)
 #: and for them whitened or in their own units.
 JOINT_WEIGHT, RESCALED_WEIGHT = 3, 2
 # Up to so many rows the Grams are exact; fewer if two are permuted for every draw.
-_EXACT_ROWS, _EXACT_ROWS_TO_PERMUTE = 4096, 256
+# Beyond that they have two features for each column, within the last two bounds.
+_EXACT_ROWS, _EXACT_ROWS_TO_PERMUTE, _FEATURES = 4096, 256, (256, 1024)
 
 
 class Candidate(NamedTuple):
@@ -82,13 +83,13 @@ def affordable_components(
     kernels: Sequence[BoundKernel], *, many_passes: bool
 ) -> int | None:
     """``n_components`` for a search over kernels that the package chose. On many rows
-    it is two for each column, from 256 to 1,024, which keeps the time linear.
+    it keeps the time linear.
     """
     most = _EXACT_ROWS_TO_PERMUTE if many_passes and len(kernels) > 1 else _EXACT_ROWS
     count: int | None = kernels[0].choice.n_components
     if count or max(len(kernel.variable) for kernel in kernels) <= most:
         return count
-    return int(np.clip(2 * max(len(k.variable.columns) for k in kernels), 256, 1024))
+    return int(np.clip(2 * max(len(k.variable.columns) for k in kernels), *_FEATURES))
 
 
 def _ladder(

@@ -51,6 +51,9 @@ LEVEL_CHANGE, LEVEL_CHANGE_RATIO = 0.06, 25
 PANEL_Z, PANEL_COLUMNS = 4.5, 4
 # Permutations that were asked for get a warning if their null is so much too narrow.
 _TOO_NARROW = 2.5
+# A series is short if it holds fewer independent observations. Over so many rows it is
+# not checked, since that much autocorrelation then shows as a trend.
+_FEWEST_INDEPENDENT, _SHORT_ROWS = 10, 250
 
 
 class Course:
@@ -216,18 +219,16 @@ def _serial(plan: Plan, members: Sequence[int]) -> list[int]:
 
 
 def check_short_samples(test: Outcome) -> None:
-    """For a rejection by samples that hold under 10 independent observations. In over
-    250 rows, that much autocorrelation shows as a trend.
-    """
+    """For a rejection by samples that are too short to show their own variance."""
     sampler, sizes = test.decision.decider.sampler, test.plan.layout.sizes
     if not (test.rejects and sizes and isinstance(sampler, Rotation)):
         return
     least = max(sizes) if sampler.memory == "longest" else 0  # The others are not read.
-    short = (k for k, n in enumerate(sizes) if least <= n <= 250)
+    short = (k for k, n in enumerate(sizes) if least <= n <= _SHORT_ROWS)
     count = min(
         (_course(test.plan, 0).n_independent(k) for k in short), default=math.inf
     )
-    if count < 10 and not _trending(test):
+    if count < _FEWEST_INDEPENDENT and not _trending(test):
         warn_of_short_series("a sample", count)
 
 

@@ -15,8 +15,7 @@ from .._data.layout import Layout
 from .._data.readers import split_given, target_table
 from .._data.table import Table, as_container, is_one_dimensional
 from .._data.timeline import ReadOptions, read_timeline
-from .._estimators.kernel_estimator import KernelEstimator, check_columns
-from .._estimators.parameters import TargetParameters
+from .._estimators.parameters import KernelEstimator, TargetParameters, check_columns
 from .._estimators.summaries import own_labels
 from .._features.choice import BoundKernel
 from .._features.gram import Gram

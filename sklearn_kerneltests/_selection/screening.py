@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.layout import with_like_gaps
+from .._data.layout import Design, Series, with_like_gaps
 from .._data.past import inner_rows
 from .._data.readers import GIVEN
 from .._data.table import Table
@@ -21,19 +21,24 @@ from .._estimators.summaries import (
     listed_shapes,
     taken_out_in_words,
 )
-from .._pipeline.specification import Specification
+from .._nulls.distributions import PValue
+from .._nulls.multiple_testing import adjust
+from .._nulls.sampler import Result
+from .._pipeline.checks import diagnose, warn_of_nothing_left
+from .._pipeline.checks_of_power import CLEARLY_SIGNIFICANT, warn_undecided
+from .._pipeline.decide import Decision, Outcome, combine
+from .._pipeline.plan import Plan
+from .._pipeline.specification import Specification, Way
 from .._pipeline.strands import strands_of
 from .._pipeline.views import views_in_words
 from .._report.record import Record
-from .._report.words import joined, name_in_words
+from .._report.warnings import warn_of_untested
+from .._report.words import column_in_words, joined, name_in_words
 from .._utils.arrays import Array, chunks
 from .._utils.validation import noting_warnings
 from .base import AT_MOST, Inputs, map_column_blocks, selection_record
-from .both_views import BothViews
-from .columns import screen_columns
-from .diagnostics import diagnose_screening
-from .results import ColumnResults
-from .screen import Screen, Target, scanned_lags
+from .columns import ColumnResults, screen_columns
+from .screen import BothViews, Screen, Target, each_column, scanned_lags
 
 # The columns that share a pass of the regression on given ones, and the most values
 # among them. A pass over many rows costs more than the columns in it do.
@@ -157,3 +162,78 @@ def _screen_columns(whole: Variable, target: Target) -> ColumnResults:
         found = ColumnResults.of(screen_columns(plan, target.gram), count_nulls(plan))
         results.fill(tested, found)
     return results
+
+
+def diagnose_screening(
+    inputs: Inputs, views: BothViews, results: ColumnResults, others: list[Variable]
+) -> None:
+    """Whether anything is kept rests on the strongest columns, among so many. The
+    ``others`` are y and any given columns, as they were read.
+    """
+    screen = views.values
+    specification = screen.target.specification
+    pvalues = adjust(results.pvalues, specification.question.correction)
+    _warn_of_untested(inputs, screen, results)
+    alpha = specification.alpha or 0
+    is_clear = results.unadmitted * len(results) <= alpha * CLEARLY_SIGNIFICANT
+    if undecided := np.flatnonzero(is_clear & (pvalues > alpha)).tolist():
+        names = [column_in_words(inputs.X.columns[inputs.tested[j]]) for j in undecided]
+        warn_undecided(f"y and {joined(names)}")
+    if not results.leading:
+        return
+    top, leading = list(results.leading), list(results.leading.values())
+    corrected = [replace(r, pvalue=PValue(pvalues[j])) for j, r in zip(top, leading)]
+    as_read = inputs.X.take([inputs.tested[j] for j in top]).read(
+        allow_missing=inputs.omits
+    )
+    whole = screen.on_rows(views.strand.of(as_read))
+    strictest = (
+        len(results) if specification.question.correction else 1
+    ) * screen.n_copies
+
+    def check(plan: Plan, part: slice) -> None:
+        series = Series([*each_column(as_read)[part], *others], inputs.layout, True)
+        data = replace(
+            plan.data,
+            series=series,
+            layout=replace(plan.layout, units=screen.target.layout.units),
+        )
+        way = Way(data, plan.specification, np.ones(1))
+        decision = _decision(plan.specification, corrected[part], strictest)
+        diagnose(Outcome(way, plan, [leading[part]], decision), warned=warned)
+
+    warned = {"check_power"} if undecided else set()
+    if screen.target.given is None:
+        check(screen.target.plan(screen.target.split(whole)), slice(None))
+        return
+    # The checks of a regression are for one pair: here each column at its best lag.
+    copies = each_column(whole)
+    for k, best in enumerate(results.best[top].tolist()):
+        column = copies[k * screen.n_copies + best]
+        kept = column.complete
+        target = screen.target.only(kept)
+        if screen.lags.any():
+            target = replace(target, layout=replace(target.layout, design=Design.PAST))
+        check(target.plan([column.take(kept)]), slice(k, k + 1))
+
+
+def _decision(
+    specification: Specification, corrected: list[Result], strictest: int
+) -> Decision:
+    """For results that are corrected already, of which the first is the strongest."""
+    return replace(
+        combine(specification.question, corrected[:1]),
+        pvalue=corrected[0].pvalue,
+        results=corrected,
+        correction=None,
+        strictest=strictest * corrected[0].multiplicity,
+    )
+
+
+def _warn_of_untested(inputs: Inputs, screen: Screen, results: ColumnResults) -> None:
+    if empty := [
+        inputs.tested[j] for j in np.flatnonzero(results.n_effective == 0).tolist()
+    ]:
+        warn_of_untested(joined(column_in_words(inputs.X.columns[j]) for j in empty))
+    if not screen.target.gram.norm and inputs.given:
+        warn_of_nothing_left(GIVEN, "y")

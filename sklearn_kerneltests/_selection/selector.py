@@ -11,7 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.table import Table
 from .._estimators.docstrings import documented
-from .._estimators.kernel_estimator import (
+from .._estimators.lags import past_lags
+from .._estimators.parameters import (
+    DrawParameters,
+    SeriesParameters,
     all_or_nothing,
     check_columns,
     column_kernel_choice,
@@ -19,8 +22,6 @@ from .._estimators.kernel_estimator import (
     read_options,
     target_choice,
 )
-from .._estimators.lags import past_lags
-from .._estimators.parameters import DrawParameters, SeriesParameters
 from .._estimators.summaries import HSIC_EFFECT, column_names, lags_in_words
 from .._features.choice import with_ranks
 from .._features.ranks import SCREENING_CANDIDATES
@@ -35,7 +36,7 @@ from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_integer, check_positive
 from .base import Inputs, KernelSelector, read_inputs
-from .results import ColumnResults
+from .columns import ColumnResults
 from .screening import screen_table
 
 _BY_SCORE = ("k_best", "percentile")

@@ -15,7 +15,7 @@ from .._data.layout import Data
 from .._data.readers import read_three
 from .._data.variable import Variable
 from .._estimators.conditional import ConditionalHSICTest, conditional_hsic_test
-from .._estimators.kernel_estimator import read_options
+from .._estimators.parameters import read_options
 from .._pipeline.run import run_test
 from .._time.spectrum import SpectrumOptions
 from .._utils.arrays import Array

@@ -73,7 +73,8 @@ def test_every_sampler(null, n_components, rng):
 def evidence_of_columns(test, X, y):
     data = test.read_data(X, y)
     outcome = run_test(data, test.specify(data))
-    return outcome.plan, [e for (e,) in outcome.results[len(outcome.plan.candidates) :]]
+    pairs = zip(outcome.plan.candidates, outcome.results)
+    return [(c.kernels[0], own) for c, (own,) in pairs if c.column is not None]
 
 
 @quietly
@@ -85,9 +86,9 @@ def test_batched_columns_are_the_plain_tests_on_the_same_draws(make, null, rng):
     y = y > 0 if make is kt.MMDTest else y
     params = {"null": kt.WildBootstrap(block_length=3) if null == "vb1" else null}
     params["n_resamples"] = 49
-    plan, evidence = evidence_of_columns(make(**params, **ADAPTIVE), X, y)
+    evidence = evidence_of_columns(make(**params, **ADAPTIVE), X, y)
     y = np.sort(y) if make is kt.MMDTest else y
-    for (column, *_), own in zip(plan.columns.values(), evidence):
+    for column, own in evidence:
         x = column.variable.values
         if null in ("shift", "permutation"):
             plain = make(random_state=0, **params).fit(x, y)
@@ -106,9 +107,9 @@ def test_batched_columns_are_the_plain_tests_on_the_same_draws(make, null, rng):
 def test_long_columns_agree_with_batched_ones(rng, monkeypatch):
     X, y = moved(rng)
     test = kt.MMDTest(n_components=64, **ADAPTIVE)
-    batched = evidence_of_columns(test, X, y)[1]
+    batched = [own for _, own in evidence_of_columns(test, X, y)]
     monkeypatch.setattr("sklearn_kerneltests._pipeline.evaluate.BLOCK_VALUES", 100)
-    for a, b in zip(batched, evidence_of_columns(test, X, y)[1]):
+    for a, b in zip(batched, [own for _, own in evidence_of_columns(test, X, y)]):
         assert b.statistic == pytest.approx(a.statistic, rel=0.03)
 
 

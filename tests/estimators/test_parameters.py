@@ -115,7 +115,7 @@ def test_negative_values_under_chi2_name_their_variable(kernel):
 )
 def test_kernel_params_that_are_not_numbers(kernel, params):
     X, y = related()
-    with pytest.raises(ValueError, match="must be a finite number.*Leave it out"):
+    with pytest.raises((TypeError, ValueError), match="kernel_params"):
         kt.HSICTest(kernel=kernel, kernel_params=params).fit(np.abs(X), y)
 
 

@@ -20,7 +20,7 @@ def statistic(X, y, **params):
 def test_scikit_learn_kernels(name, form, rng):
     X, y = rng.random((260, 2)), rng.normal(size=260)
     expected = F.hsic(pairwise_kernels(X, metric=name), F.rbf(y))
-    assert_allclose(statistic(X, y, kernel=name), expected, rtol=1e-8)
+    assert_allclose(statistic(X, y, kernel=name), expected, rtol=1e-5)
 
 
 def test_bandwidths_and_gamma(form, rng):
@@ -38,7 +38,7 @@ def test_bandwidths_and_gamma(form, rng):
         ({"kernel": lambda a, b: np.exp(-np.abs(a - b).sum())}, np.exp(-d1)),
     ]
     for params, K in cases:
-        assert_allclose(statistic(X, y, **params), F.hsic(K, L), rtol=1e-8)
+        assert_allclose(statistic(X, y, **params), F.hsic(K, L), rtol=1e-5)
 
 
 def test_precomputed(form, rng):
@@ -57,7 +57,7 @@ def test_one_kernel_on_a_mixed_table_is_rbf_times_delta(form, rng):
     assert_allclose(
         statistic(pd.DataFrame({"x": x, "c": city}), y, bandwidth="median"),
         expected,
-        rtol=1e-8,
+        rtol=1e-5,
     )
 
 

@@ -80,7 +80,7 @@ def test_include_changes_nothing_where_nothing_is_missing(rng):
 def test_one_outage_rejects_with_a_warning(rng):
     a, b = rng.normal(size=(2, 300, 2))
     a[rng.random(a.shape) < 0.02] = b[120:, 1] = np.nan
-    with pytest.warns(SerialDependenceWarning, match="single run"):
+    with pytest.warns(SerialDependenceWarning, match="few runs"):
         assert fitted(a, b, "include").column_pvalues_[1] < 1e-6
     b[200:210, 1] = 0
     with pytest.warns(LowPowerWarning, match="few long runs"):
@@ -91,7 +91,7 @@ def test_one_outage_rejects_with_a_warning(rng):
 def test_a_column_that_a_sample_lacks_is_named(policy, rng):
     a, b = rng.normal(size=(2, 200, 3))
     b += [1, np.nan, 0]
-    with pytest.warns(KernelTestWarning, match="hardly any value of column 1"):
+    with pytest.warns(KernelTestWarning, match="too few values of column 1"):
         test = fitted(a, b, policy)
     assert test.column_pvalues_[0] < 1e-3 and test.effect_size_ is None
     assert (test.column_pvalues_[1] < 1e-3) == (policy == "include")

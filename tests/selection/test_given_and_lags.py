@@ -177,7 +177,7 @@ def test_all_together_on_a_mixed_table_with_gaps(params, prewhiten, has_groups, 
     assert set(selector.get_feature_names_out()) == kept
     assert selector.best_lags_[1] == 2
     assert np.isfinite([selector.scores_, selector.effect_sizes_]).all()
-    assert "['empty']" in str(selector.summary().warnings)
+    assert "'empty'" in " ".join(selector.summary().warnings)
     pd.testing.assert_frame_equal(frame, before)
 
 

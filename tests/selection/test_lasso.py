@@ -18,7 +18,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._selection.lars import follow_path
+from sklearn_kerneltests._selection.lasso import follow_path
 from sklearn_kerneltests.exceptions import KernelTestWarning
 
 

@@ -114,7 +114,7 @@ def test_a_column_is_named_though_another_rejects(rng):
     test = kt.MMDTest(kernel="adaptive", random_state=0).fit(*kt.pool_samples(a, b))
     summary = test.summary()
     assert summary.table["significant"][::2] == [True, False]
-    assert "inconclusive. The difference in column 2 is" in summary.warnings[-1]
+    assert "inconclusive. The effect in column 2 is" in summary.warnings[-1]
 
 
 def test_few_units(rng):
