@@ -11,7 +11,7 @@ from pathlib import Path
 
 from saved import ROOT, git
 
-# The last release, against which the gates and the times of the defaults are set.
+# Version 0.3.0, from whose power the floors of the gates are set.
 RELEASE = "c8fb76b"
 _folder = tempfile.TemporaryDirectory()
 

@@ -3,7 +3,6 @@
 import argparse
 import sys
 import time
-import tracemalloc
 import warnings
 import zlib
 from pathlib import Path
@@ -23,10 +22,16 @@ PLAIN = {**ONE_KERNEL, "bandwidth_y": "median", "prewhiten": False}
 _tables, _notes = [], []
 
 
-def main(description, *sections, parents=()):
-    """Run the sections named on the command line, or all, and save their results."""
+def main(description, *sections, parent=None, saves=True):
+    """Run the sections named on the command line, or all, and save their results.
+    ``parent`` is a parser of the script's own options.
+    """
     named = {section.__name__: section for section in sections}
-    parser = argparse.ArgumentParser(description=description, parents=parents)
+    parser = argparse.ArgumentParser(
+        description=description,
+        parents=[parent] if parent else [],
+        conflict_handler="resolve",
+    )
     parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(named)}")
     parser.add_argument("--quick", action="store_true", help="few runs, and not saved")
     options = parser.parse_args()
@@ -42,7 +47,7 @@ def main(description, *sections, parents=()):
         _notes.clear()
         named[name](options.quick)
         result |= {"seconds": round(time.monotonic() - start), "notes": _notes}
-        if not options.quick:
+        if saves and not options.quick:
             save(f"{Path(sys.argv[0]).stem}.{name}", {**result, "tables": _tables})
 
 
@@ -89,14 +94,6 @@ def best_times(*functions, repeats=5):
         functions[j]()
         times[i, j] = time.perf_counter() - start
     return times.min(axis=0)
-
-
-def peak(function):
-    tracemalloc.start()
-    function()
-    most = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return f"{most / 1e6:.0f} MB"
 
 
 def rounded(value):

@@ -1,18 +1,20 @@
 """Run benchmarks by name, and then rewrite the manual's tables.
 
-A name is a script, such as "speed", or one of its sections, such as "speed.peers". With
+A name is a script, such as "speed", or one of its sections, such as "speed.usual". With
 no name, all are run, which takes hours. "manual" runs none. Options, such as --quick,
 are passed on, and so is whatever follows "gates", which takes a filter.
 """
 
+import re
 import subprocess
 import sys
 from itertools import takewhile
 from pathlib import Path
 
 HERE = Path(__file__).parent
+_HAS_MAIN = re.compile(r"^    main\(\s*__doc__", re.MULTILINE)
 SCRIPTS = sorted(
-    path.stem for path in HERE.glob("*.py") if "\n    main(__doc__" in path.read_text()
+    path.stem for path in HERE.glob("*.py") if _HAS_MAIN.search(path.read_text())
 )
 
 

@@ -48,60 +48,19 @@ def two_samples(quick):
     """Table 1 of the wild bootstrap paper; 200 runs."""
     target, chain = datasets.make_gibbs_target, datasets.make_gibbs_chain
     header("MCMC", "Permutation", "MMD k,b", "Vb1", "Vb2", "Ours")
-    _show(
-        "i.i.d., i.i.d.",
-        quick,
-        200,
-        _mcmc,
-        target,
-        target,
-        printed=(0.040, 0.025, 0.012, 0.070),
-    )
-    _show(
-        "i.i.d., Gibbs",
-        quick,
-        200,
-        _mcmc,
-        target,
-        chain,
-        printed=(0.528, 0.100, 0.052, 0.105),
-    )
-    _show(
-        "Gibbs, Gibbs",
-        quick,
-        200,
-        _mcmc,
-        chain,
-        chain,
-        printed=(0.680, 0.110, 0.060, 0.100),
-    )
-    _show(
-        "*Power:* mean (2.5, 0)",
-        quick,
-        200,
-        _mcmc,
-        chain,
-        chain,
-        (2.5, 0),
-        printed=[1] * 4,
-    )
+    for label, samples, printed in [
+        ("i.i.d., i.i.d.", (target, target), (0.040, 0.025, 0.012, 0.070)),
+        ("i.i.d., Gibbs", (target, chain), (0.528, 0.100, 0.052, 0.105)),
+        ("Gibbs, Gibbs", (chain, chain), (0.680, 0.110, 0.060, 0.100)),
+        ("*Power:* mean (2.5, 0)", (chain, chain, (2.5, 0)), (1, 1, 1, 1)),
+    ]:
+        _show(label, quick, 200, _mcmc, *samples, printed=printed)
     header("Audio", "Permutation", "MMD k,b", "Ours")
-    for n, printed in {
-        300: (0.970, 0.145),
-        600: (0.965, 0.120),
-        900: (0.995, 0.114),
-    }.items():
+    for n, *printed in (300, 0.970, 0.145), (600, 0.965, 0.120), (900, 0.995, 0.114):
         _show(f"{n} and {2 * n // 3} rows", quick, 200, _audio, n, 0.1, printed=printed)
-    for n, printed in {300: 0.600, 600: 0.898, 900: 0.995}.items():
-        _show(
-            f"*Power:* {n} and {2 * n // 3}",
-            quick,
-            200,
-            _audio,
-            n,
-            0.05,
-            printed=(1, printed),
-        )
+    for n, *printed in (300, 1, 0.600), (600, 1, 0.898), (900, 1, 0.995):
+        label = f"*Power:* {n} and {2 * n // 3}"
+        _show(label, quick, 200, _audio, n, 0.05, printed=printed)
 
 
 def _extinct(rng, extinction, coefficient, independent):
@@ -156,24 +115,12 @@ def lags(quick):
         "Power, ours",
         "Power, spectrum",
     )
-    for n in (300, 600, 1200):
-        _show(
-            f"Shared volatility, n = {n}",
-            quick,
-            200,
-            _lags,
-            datasets.make_shared_volatility,
-            n,
-        )
-    for n in (300, 600, 1200):
-        _show(
-            f"Oscillators, n = {n}",
-            quick,
-            200,
-            _lags,
-            datasets.make_coupled_oscillators,
-            n,
-        )
+    for name, process in [
+        ("Shared volatility", datasets.make_shared_volatility),
+        ("Oscillators", datasets.make_coupled_oscillators),
+    ]:
+        for n in (300, 600, 1200):
+            _show(f"{name}, n = {n}", quick, 200, _lags, process, n)
 
 
 def _holm(pvalues):

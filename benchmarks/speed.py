@@ -1,262 +1,303 @@
-"""Whole fits beside their peers and each other. Every figure is a ratio in one run."""
+"""The time and the peak memory of whole fits, each job once.
 
-from functools import partial
-from itertools import product
+With --commit, every job also runs on the package as it was at that commit. The two take
+turns in one process, so their ratio holds on a busy machine; above 1, the working tree
+is the slower. --only picks jobs by a regular expression, and saves nothing.
+"""
+
+import argparse
+import re
+import tracemalloc
+from functools import cache, partial
 
 import numpy as np
-from commits import RELEASE, released
-from common import (
-    ONE_KERNEL,
-    PLAIN,
-    best_times,
-    duration,
-    header,
-    main,
-    peak,
-    rounded,
-    row,
-)
-from series import ar, filtered, hourly_week
+import pandas as pd
+from commits import released
+from common import PLAIN, best_times, duration, header, main, rounded, row
+from peer_data import by_causal_learn, by_ruptures, post_nonlinear, stepping
+from series import filtered, hourly_week
+from sklearn.feature_selection import mutual_info_regression
 
-import sklearn_kerneltests as kt
+import sklearn_kerneltests
 
-rng = np.random.default_rng(0)
-x, y, z = rng.normal(size=(3, 1200, 1))
-xyz = np.hstack([x, y, z])
+DISTANCE = {"kernel": "distance", "kernel_y": "distance"}
+# A quick run only shows that each job works, so it cuts all data to this many rows.
+QUICK_ROWS = 300
 
 
-def peers(quick):
-    """n = 1,200 and one column each, unless stated. A peer's time at 999 draws is
-    scaled up from the draws in brackets, after taking off its time for one draw.
+@cache
+def drawn(draw, rows, *arguments, seed=0):
+    """``draw(rng, rows, *arguments)``, which is kept so that no job times its data."""
+    rows = min(rows, QUICK_ROWS) if OPTIONS.quick else rows
+    return draw(np.random.default_rng(seed), rows, *arguments)
+
+
+def normal(rng, rows, columns=1):
+    return rng.normal(size=(rows, columns))
+
+
+def pair(rows, *arguments, draw=normal):
+    return [drawn(draw, rows, *arguments, seed=seed) for seed in (0, 1)]
+
+
+def with_target(rows, columns):
+    return drawn(normal, rows, columns), drawn(normal, rows, seed=1)[:, 0]
+
+
+def walk(rng, rows):
+    return filtered(rng, rows).cumsum()
+
+
+def labels(rng, rows):
+    return pd.DataFrame({"label": pd.Categorical(rng.integers(50, size=rows))})
+
+
+def housing(rng, rows):
+    """Cities of 187 months each, one after the other. Each has a size of its own, and
+    all share a trend and a season. Most lack a first stretch of their listings.
     """
+    city, month = np.divmod(np.arange(rows), 187)
+    shared = 0.003 * month + 0.2 * np.sin(month * np.pi / 6)
+    size = rng.normal(size=city[-1] + 1)[city]
+    names = "sales", "volume", "price", "listings", "inventory"
+    table = pd.DataFrame(
+        {
+            name: np.exp(6 + size + shared + filtered(rng, rows, [0.9]) / 20).round()
+            for name in names
+        }
+    )
+    table.loc[month < rng.geometric(0.1, city[-1] + 1)[city] - 1, names[3:]] = np.nan
+    return table, city
+
+
+def bookings(rng, rows):
+    """Bookings in the order of their 113 days: a seasonal price, counts that are often
+    0, labels of which a few are common, and columns that only the day sets.
+    """
+    day = np.sort(rng.integers(113, size=rows))
+    table = {"day": day, "usual price": np.sin(day / 36)}
+    for j, mean in enumerate(np.geomspace(0.005, 80, 16)):
+        table[f"count {j}"] = rng.negative_binomial(1, 1 / (1 + mean), rows)
+    for j, count in enumerate([3, 4, 4, 5, 7, 9, 56, 62, 81]):
+        table[f"label {j}"] = pd.Categorical(rng.zipf(1.6, rows) % count)
+    price = rng.lognormal(4 + table["usual price"] + table["count 11"] / 20, 0.3)
+    return pd.DataFrame(table), price
+
+
+@cache
+def detector(kt):
+    return kt.DriftDetector().fit(drawn(normal, 10_000, 20))
+
+
+def screen_units(kt, units):
+    X, y = with_target(30 * units, 10)
+    kt.HSICSelector(lags=3).fit(X, y, groups=np.arange(len(y)) // 30)
+
+
+def lags_by_city(kt):
+    table, city = drawn(housing, 46 * 187)
+    kt.LagHSICTest().fit(table[["listings"]], table["sales"], groups=city)
+
+
+confounded = partial(drawn, post_nonlinear, 2000, 0, 1)
+
+# Each job takes the package, so that it can run on any version.
+USUAL = {
+    "HSIC": lambda kt: kt.hsic_test(*pair(1200)),
+    "HSIC, permutations": lambda kt: kt.hsic_test(*pair(1200), null="permutation"),
+    "HSIC, 21 lags": lambda kt: kt.LagHSICTest(lags=10).fit(*pair(1200)),
+    "HSIC, random walks": lambda kt: kt.hsic_test(*pair(1200, draw=walk)),
+    "HSIC, 100,000 seasonal hours": lambda kt: kt.hsic_test(
+        *pair(10**5, draw=hourly_week)
+    ),
+    "HSIC, 1,000,000 rows": lambda kt: kt.hsic_test(*pair(10**6)),
+    "Plain HSIC, 20,000 by 50": lambda kt: kt.hsic_test(*pair(20_000, 50), **PLAIN),
+    "Plain HSIC, 100,000 by 50, `n_components=256`": lambda kt: kt.hsic_test(
+        *with_target(10**5, 50), n_components=256, **PLAIN
+    ),
+    "Distance covariance, permutations": lambda kt: kt.hsic_test(
+        *pair(1200), null="permutation", **DISTANCE
+    ),
+    "Joint test, 3 variables": lambda kt: kt.JointIndependenceTest().fit(
+        drawn(normal, 1200, 3)
+    ),
+    "Lancaster": lambda kt: kt.LancasterTest().fit(drawn(normal, 1200, 3)),
+    "Plain conditional test, 2,000 rows": lambda kt: kt.conditional_hsic_test(
+        *confounded(), **PLAIN
+    ),
+    "MMD": lambda kt: kt.MMDTest().fit(*kt.pool_samples(*pair(600))),
+    "Plain MMD, 20 columns, permutations": lambda kt: kt.mmd_test(
+        *pair(600, 20), null="permutation", bandwidth="median"
+    ),
+    "MMD, 2,000 by 30": lambda kt: kt.mmd_test(*pair(1000, 30)),
+    "MMD, 100,000 by 20": lambda kt: kt.mmd_test(*pair(50_000, 20)),
+    "Screening, 1,000 by 5,000": lambda kt: kt.hsic_scores(*with_target(1000, 5000)),
+    "Screening, 100,000 by 50": lambda kt: kt.hsic_scores(*with_target(10**5, 50)),
+    "Screening, 1,000 by 500, 10 lags": lambda kt: kt.hsic_scores(
+        *with_target(1000, 500), lags=10
+    ),
+    "Screening, 1,000 by 500, 2 given": lambda kt: kt.hsic_scores(
+        *with_target(1000, 500), given=[0, 1]
+    ),
+    "Detector's fit, 10,000 by 20": detector.__wrapped__,
+    "Detector's test, 200 by 20": lambda kt: detector(kt).test(drawn(normal, 200, 20)),
+    "Change points, 20,000 rows": lambda kt: kt.ChangePointTest().fit(
+        drawn(stepping, 20_000)
+    ),
+    "Change points, 1,000,000 rows": lambda kt: kt.ChangePointTest().fit(
+        drawn(stepping, 10**6)
+    ),
+}
+DEMANDING = {
+    "Change points, 935 by 5, with gaps": lambda kt: kt.ChangePointTest(
+        nan_policy="omit"
+    ).fit(drawn(housing, 935)[0]),
+    "Change points, 500 by 200": lambda kt: kt.ChangePointTest().fit(
+        drawn(normal, 500, 200)
+    ),
+    "Change points, 1,000 by 20, permutations": lambda kt: kt.ChangePointTest(
+        null="permutation"
+    ).fit(drawn(normal, 1000, 20)),
+    "Aggregated HSIC, 3,000 by 2": lambda kt: kt.AggregatedTest(kt.HSICTest()).fit(
+        *with_target(3000, 2)
+    ),
+    "Aggregated HSIC, 10,000 by 2": lambda kt: kt.AggregatedTest(kt.HSICTest()).fit(
+        *with_target(10_000, 2)
+    ),
+    "Serial test, 10,000 rows": lambda kt: kt.SerialIndependenceTest().fit(
+        drawn(normal, 10_000)
+    ),
+    "Serial test, 5,000 rows, 50 labels": lambda kt: kt.SerialIndependenceTest().fit(
+        drawn(labels, 5000)
+    ),
+    "Screening, 6,000 by 10, 200 units, 3 lags": partial(screen_units, units=200),
+    "Screening, 60,000 by 10, 2,000 units, 3 lags": partial(screen_units, units=2000),
+    "Lags, 46 units of 187 rows": lags_by_city,
+    "Screening, 4,000 by 27, mixed types": lambda kt: kt.HSICSelector().fit(
+        *drawn(bookings, 4000)
+    ),
+    "Joint test, 1,000 by 20": lambda kt: kt.JointIndependenceTest().fit(
+        drawn(normal, 1000, 20)
+    ),
+    "Distance covariance alone, 20,000 rows": lambda kt: kt.hsic(
+        *pair(20_000), **DISTANCE
+    ),
+}
+
+
+def seconds(function, *arguments):
+    return best_times(partial(function, *arguments), repeats=2)[0]
+
+
+def at_999_draws(test, draws):
+    """A resampling test's seconds, extrapolated from those of 1 and of a few draws."""
+    one, several = seconds(test, 1), seconds(test, draws)
+    return one + (several - one) * 998 / (draws - 1)
+
+
+def peers():
+    """For a job, each peer's name and a function that gives its seconds."""
     import dcor
     from causallearn.utils.KCI.KCI import KCI_UInd
     from hyppo.d_variate import dHsic
     from hyppo.independence import Hsic
     from hyppo.time_series import DcorrX
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+    from statsmodels.tsa.stattools import bds
 
-    a, b = rng.normal(size=(2, 600, 20))
-    long = rng.normal(size=(2, 10**4 if quick else 10**6))
-    distance = {"kernel": "distance", "kernel_y": "distance", "null": "permutation"}
+    (x, y), z = pair(1200), drawn(normal, 1200, seed=2)
+    series, other = (column[:, 0] for column in pair(20_000))
+    dcov = dcor.independence.distance_covariance_test
+    energy = dcor.homogeneity.energy_test
 
-    def dcov(draws):
-        dcor.independence.distance_covariance_test(x, y, num_resamples=draws)
+    def once(*call):
+        return partial(seconds, *call)
 
-    def permuted():
-        kt.hsic_test(x, y, null="permutation")
+    def scaled(test, draws):
+        return partial(at_999_draws, test, draws)
 
-    cases = [
-        (
-            "HSIC, default",
-            lambda: kt.hsic_test(x, y),
-            "causal-learn `KCI_UInd`",
-            lambda _: KCI_UInd().compute_pvalue(x, y),
-            0,
-        ),
-        (
-            f"HSIC, default, n = {long.shape[1]:,}",
-            lambda: kt.hsic_test(*long),
-            "Version 0.3.0",
-            lambda _: released(RELEASE).hsic_test(*long),
-            0,
-        ),
-        ("HSIC, 999 permutations", permuted, "dcor", dcov, 100),
-        (
-            "HSIC, 999 permutations",
-            permuted,
-            "hyppo `Hsic`",
-            lambda draws: Hsic().test(x, y, reps=draws, auto=False),
-            11,
-        ),
-        (
-            "MMD, 600 + 600 rows of 20 columns, 999 permutations",
-            lambda: kt.mmd_test(a, b, null="permutation", **ONE_KERNEL),
-            "dcor `energy_test`",
-            lambda draws: dcor.homogeneity.energy_test(a, b, num_resamples=draws),
-            100,
-        ),
-        (
-            "21 lags",
-            lambda: kt.LagHSICTest(lags=10).fit(x, y),
-            "hyppo `DcorrX`",
-            lambda draws: DcorrX(max_lag=20).test(x, y, reps=draws),
-            2,
-        ),
-        (
-            "Joint test of 3, 999 draws",
-            lambda: kt.JointIndependenceTest().fit(xyz),
-            "hyppo `dHsic`",
-            lambda draws: dHsic().test(x, y, z, reps=draws),
-            11,
-        ),
-        (
-            "Distance covariance, 999 permutations",
-            lambda: kt.hsic_test(x, y, **distance),
-            "dcor",
-            dcov,
-            100,
-        ),
-    ]
-    header("Work", "Ours", "Peak", "Peer", "Its time", "Times faster")
-    for work, ours, name, peer, draws in cases:
-        calls = [
-            ours,
-            lambda f=peer: f(1),
-            ours,
-            lambda f=peer, k=draws: f(k or 1),
-            ours,
-        ]
-        times = best_times(*calls, repeats=2 if quick or draws else 5)
-        own, one, several = times[::2].min(), times[1], times[3]
-        theirs = (
-            one + (several - one) * 998 / (draws - 1) if draws else min(one, several)
-        )
-        name += f" ({draws})" if draws else ""
-        row(
-            work,
-            duration(own),
-            peak(ours),
-            name,
-            duration(theirs),
-            rounded(theirs / own),
-        )
-    u, v = rng.normal(size=(2, 5000 if quick else 20_000))
-
-    def statistic():
-        kt.hsic(u, v, kernel="distance", kernel_y="distance")
-
-    own, theirs = best_times(
-        statistic, lambda: dcor.distance_covariance_sqr(u, v), repeats=2
-    )
-    work = f"Distance covariance, no test, n = {len(u):,}"
-    row(
-        work,
-        duration(own),
-        peak(statistic),
-        "dcor",
-        duration(theirs),
-        rounded(theirs / own),
-    )
-
-
-def relative(quick):
-    """Default fits at n = 1,200, against one HSICTest."""
-    pooled = kt.pool_samples(x[:600], y[:600])
-    slow = kt.datasets.make_autoregression(
-        600, n_features=20, coefficient=0.8, random_state=0
-    )
-    autocorrelated = [kt.pool_samples(*pair) for pair in slow.T.reshape(10, 2, -1)]
-    fits = {
-        "HSICTest": lambda: kt.HSICTest().fit(x, y),
-        "HSICTest, permutations": lambda: kt.HSICTest(null="permutation").fit(x, y),
-        "MMDTest": lambda: kt.MMDTest().fit(*pooled),
-        "MMDTest, ten pairs of AR(0.8)": lambda: [
-            kt.MMDTest().fit(*pair) for pair in autocorrelated
-        ],
-        "MMDTest, permutations": lambda: kt.MMDTest(null="permutation").fit(*pooled),
-        "LagHSICTest": lambda: kt.LagHSICTest().fit(x, y),
-        "LancasterTest": lambda: kt.LancasterTest().fit(xyz),
-        "ThreeWayHSICTest": lambda: kt.ThreeWayHSICTest().fit(xyz),
-        "AggregatedTest(HSICTest())": lambda: kt.AggregatedTest(kt.HSICTest()).fit(
-            x, y
-        ),
+    return {
+        "HSIC": {"causal-learn": once(KCI_UInd().compute_pvalue, x, y)},
+        "HSIC, permutations": {
+            "hyppo": scaled(lambda k: Hsic().test(x, y, reps=k, auto=False), 11)
+        },
+        "HSIC, 21 lags": {
+            "hyppo": scaled(lambda k: DcorrX(max_lag=20).test(x, y, reps=k), 2)
+        },
+        "Distance covariance, permutations": {
+            "dcor": scaled(lambda k: dcov(x, y, num_resamples=k), 100)
+        },
+        "Joint test, 3 variables": {
+            "hyppo": scaled(lambda k: dHsic().test(x, y, z, reps=k), 11)
+        },
+        "Plain conditional test, 2,000 rows": {
+            name: once(by_causal_learn, name, *confounded()) for name in ("KCI", "RCIT")
+        },
+        "Plain MMD, 20 columns, permutations": {
+            "dcor": scaled(lambda k: energy(*pair(600, 20), num_resamples=k), 100)
+        },
+        "Screening, 1,000 by 5,000": {
+            "`mutual_info_regression`": lambda: (
+                10 * seconds(mutual_info_regression, *with_target(1000, 500))
+            )
+        },
+        "Change points, 20,000 rows": {
+            "ruptures": once(by_ruptures, drawn(stepping, 20_000))
+        },
+        "Serial test, 10,000 rows": {
+            "Ljung-Box": once(acorr_ljungbox, series[:10_000], [10]),
+            "BDS": once(bds, series[:10_000]),
+        },
+        "Distance covariance alone, 20,000 rows": {
+            "dcor": once(dcor.distance_covariance_sqr, series, other)
+        },
     }
-    repeats = 3 if quick else 20
-    times = best_times(*fits.values(), repeats=repeats)
-    header("Fit", "Time", "Times HSICTest")
-    for name, time in zip(fits, times):
-        row(name, duration(time), rounded(time / times[0]))
 
 
-def _fit(package, x, y, **params):
-    return package.HSICTest(**params).fit(x[:, None], y)
+def peak(function):
+    tracemalloc.start()
+    function()
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{most / 1e6:.0f} MB"
 
 
-def _function(package, x, y, **params):
-    return package.hsic_test(x, y, **params)
+def time_jobs(jobs):
+    commits = [OPTIONS.commit] if OPTIONS.commit else []
+    packages, all_peers = [sklearn_kerneltests, *map(released, commits)], peers()
+    against = [title for commit in commits for title in (commit, "Ratio")]
+    header("Work", "Time", "Peak", "Peer", "Times faster", *against)
+    for name in filter(re.compile(OPTIONS.only, re.I).search, jobs):
+        calls = [partial(jobs[name], package) for package in packages]
+        # The first turn draws the data. Then a quick job gets about 2 seconds of turns.
+        first = best_times(*calls, repeats=1).sum()
+        turns = 1 if OPTIONS.quick else int(np.clip(2 / first, 2, 100))
+        ours, *olds = best_times(*calls, repeats=turns)
+        theirs = all_peers.get(name, {})
+        faster = "; ".join(rounded(time() / ours) for time in theirs.values())
+        ratios = [cell for old in olds for cell in (duration(old), f"{ours / old:.2f}")]
+        row(name, duration(ours), peak(calls[0]), "; ".join(theirs), faster, *ratios)
+        drawn.cache_clear()
 
 
-def defaults(quick):
-    """One column against another with no options, beside commit c8fb76b. On series,
-    that commit runs both its default test and the one with prewhiten=True. A time is
-    the mean over several data sets of the best of a few turns.
+def usual(quick):
+    """1,200 rows of one normal column, unless stated. A time is the best of a few runs,
+    and the peak is what the call allocates.
     """
-    release, both = released(RELEASE), [{}, {"prewhiten": True}]
-    kinds = {
-        "Independent rows": (filtered, [{}], 1.2),
-        "AR(0.8)": (ar(0.8), both, 1),
-        "Random walks": (lambda rng, n: filtered(rng, n).cumsum(), both, 1),
-    }
-    # For each number of rows, the data sets and the turns on each.
-    sizes = {100: (20, 3), 1200: (10, 3), 20_000: (3, 2), 200_000: (1, 2)}
-    header("Data", "Rows", "Fit", "Ratio", "`hsic_test`", "Ratio", "Limit", "Met")
-    for (name, (kind, options, limit)), n in product(kinds.items(), sizes):
-        if quick and n > 1200:
-            continue
-        (count, turns), cells, ratios = sizes[n], [], []
-        pairs = [(kind(rng, n), kind(rng, n)) for _ in range(count)]
-        for call in _fit, _function:
-            times = []
-            for pair in pairs:
-                theirs = [partial(call, release, *pair, **given) for given in options]
-                ours = partial(call, kt, *pair)
-                times.append(best_times(ours, *theirs, repeats=turns))
-            own, *others = np.mean(times, axis=0)
-            ratios.append(own / sum(others))
-            cells += [duration(own), f"{ratios[-1]:.2f}"]
-        row(name, f"{n:,}", *cells, limit, "yes" if max(ratios) <= limit else "**no**")
+    time_jobs(USUAL)
 
 
-def prewhitening(quick):
-    """hsic_test on two independent series of a kind, on one core."""
-    kinds = {
-        "Independent rows": filtered,
-        "Random walks": lambda rng, n: filtered(rng, n).cumsum(),
-        "A season of 12": lambda rng, n: (
-            filtered(rng, n, [0.8]) + 2 * np.sin(np.arange(n) * np.pi / 6)
-        ),
-        "A day and a week of hours": hourly_week,
-    }
-    header("Series", "Rows", "Default", "Prewhitened", "Ratio", "Its peak memory")
-    for name, kind in kinds.items():
-        for n in (1200, 10**4) if quick else (1200, 10**5, 10**6):
-            x, y = (kind(np.random.default_rng(seed), n) for seed in (0, 1))
-            default = partial(kt.hsic_test, x, y)
-            white = partial(default, prewhiten=True)
-            times = best_times(default, white, repeats=max(2, min(30, 400_000 // n)))
-            ratio = rounded(times[1] / times[0])
-            row(name, f"{n:,}", *map(duration, times), ratio, peak(white))
-
-
-def workers(quick):
-    """n_jobs=2 against one worker. Each has one BLAS thread, and the pool is warm."""
-    scale = 2 if quick else 1
-    X = rng.normal(size=(1000, 5000 // scale))
-    A, B = rng.normal(size=(2, 1500 // scale, 50))
-    C, D = rng.normal(size=(2, 8000 // scale, 50))
-    u, v = rng.normal(size=(2, 200_000 // scale))
-    cases = {
-        f"Default screening, {X.shape[1]:,} columns": lambda **p: kt.hsic_scores(
-            X, X[:, 0], **p
-        ),
-        f"999 permutations, n = {len(A):,}, 50 columns each": lambda **p: kt.hsic_test(
-            A, B, null="permutation", **PLAIN, **p
-        ),
-        f"Shifts, n = {len(C):,}, 50 columns each": lambda **p: kt.hsic_test(
-            C, D, **PLAIN, **p
-        ),
-        f"Rotation, {len(C):,} rows a sample, 50 columns": lambda **p: kt.mmd_test(
-            C, D, **ONE_KERNEL, **p
-        ),
-        f"Shifts, n = {len(u):,}, one column each": lambda **p: kt.hsic_test(
-            u, v, **PLAIN, **p
-        ),
-    }
-    header("Work", "One", "Two", "Times faster")
-    for work, call in cases.items():
-        one, two = best_times(call, lambda call=call: call(n_jobs=2), repeats=3)
-        row(work, duration(one), duration(two), rounded(one / two))
+def demanding(quick):
+    """Wide tables, panels, gaps and labels, which are the slowest work for their size.
+    They are measured as the usual jobs are.
+    """
+    time_jobs(DEMANDING)
 
 
 if __name__ == "__main__":
-    main(__doc__, peers, relative, defaults, prewhitening, workers)
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--commit", help="a commit to compare with")
+    parser.add_argument("--only", default="", help="the jobs to run; not saved")
+    parser.add_argument("--quick", action="store_true", help="few rows; not saved")
+    OPTIONS = parser.parse_known_args()[0]
+    main(__doc__, usual, demanding, parent=parser, saves=not OPTIONS.only)

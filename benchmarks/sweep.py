@@ -7,12 +7,11 @@ through one line of ``TESTS`` or ``COLUMNS``.
 """
 
 import itertools
-import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import ONE_KERNEL, PLAIN, header, main, note, row, runs_of
+from common import ONE_KERNEL, PLAIN, header, main, note, row, runs_of, with_warning
 from joblib import Parallel, delayed
 from scipy import special
 from scipy.stats import poisson
@@ -171,26 +170,19 @@ def applies(null, rows):
     return null == "auto" or rows != "units"
 
 
-def p_and_warning(rng, test, null, columns, groups=None):
+def trial(rng, test, null, rows, kinds, n):
     """The p-value, which is NaN if the input is refused, and whether there was a
     warning.
     """
-    null = kt.Rotation(memory="none") if null == "no memory" else null
-    with warnings.catch_warnings(record=True) as seen:
-        warnings.simplefilter("always")
-        try:
-            pvalue = TESTS[test][0](
-                *columns, groups, null=null, n_resamples=199, random_state=rng
-            )
-        except ValueError:
-            pvalue = np.nan
-    return pvalue, bool(seen)
-
-
-def trial(rng, test, null, rows, kinds, n):
     columns = [COLUMNS[kind](rng, special.ndtr(ROWS[rows](rng, n))) for kind in kinds]
     groups = units_of(n) if rows == "units" else None
-    return p_and_warning(rng, test, null, columns, groups)
+    null = kt.Rotation(memory="none") if null == "no memory" else null
+    params = {"null": null, "n_resamples": 199, "random_state": rng}
+    try:
+        pvalue, seen = with_warning(TESTS[test][0], *columns, groups, **params)
+    except ValueError:
+        return np.nan, False
+    return pvalue, bool(seen)
 
 
 def failure(cell, runs):
@@ -223,7 +215,7 @@ def sweep(tests, columns, sizes, runs):
         if applies(null, rows)
     ]
     names = "Test", "Null", "Rows", "Columns", "n"
-    header(*names, "At 5%", "In silence", "At 1%", "Refused")
+    header(*names, "At 5%", "With no warning", "At 1%", "Refused")
     tasks = (delayed(failure)(cell, runs) for cell in cells)
     n_failed = 0
     for cell, rates in zip(cells, Parallel(-1, return_as="generator")(tasks)):

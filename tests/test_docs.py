@@ -125,26 +125,28 @@ def test_tables_show_the_saved_results(page, manual):
 
 def test_a_stale_table_is_noticed(manual, tmp_path):
     page = tmp_path / "page.md"
-    page.write_text("<!-- results: speed.peers -->\n\n| Old |\n|---|\n\nText.\n")
+    page.write_text("<!-- results: peers.tables -->\n\n| Old |\n|---|\n\nText.\n")
     text = manual.rewritten(page)
     assert "Old" not in text
     assert text.endswith("|\n\nText.\n")
-    assert all(row[0] in text for row in manual.table("speed.peers"))
+    assert all(row[0] in text for row in manual.table("peers.tables"))
 
 
 def test_the_gates_show_what_is_missed_or_not_run(manual, monkeypatch):
     cells = [
         ["block", "case", "test", "limit", "rate", "outcome"],
         ["kinds", "Short", "HSIC", 0.075, 0.05, "met"],
+        ["kinds", "Long", "HSIC", 0.075, 0.02, "met"],
         ["kinds", "Short", "MMD", 0.075, 0.2, "missed"],
-        ["kinds", "Long", "HSIC", 0.075, None, None],
-        ["kinds", "Long", "MMD", 0.12, 0.09, "met"],
+        ["kinds", "Long", "MMD", 0.075, 0.03, "met"],
+        ["kinds", "Long", "Lags", 0.075, None, None],
     ]
     monkeypatch.setattr(manual, "table", lambda name: cells)
-    assert manual.gates("kinds")[1:] == [
-        ["Short", "5.0", "**20.0**"],
-        ["Long", "not run", "9.0 (limit 12)"],
-    ]
+    shown = {row[0]: row[1] for row in manual.gates()}
+    assert shown["HSIC"] == "2.0–5.0"
+    assert shown["MMD"] == "**3.0–20.0**"
+    assert shown["Lags"] == "not run"
+    assert shown["Cells within it"] == "3 of 5"
 
 
 def test_a_gate_tells_the_nominal_level_from_twice_it(manual):
@@ -165,3 +167,8 @@ def test_the_files_that_contributors_are_sent_to_exist():
     package = ROOT / "sklearn_kerneltests"
     for name in re.findall(r"`([\w/]+\.py)`", text):
         assert (ROOT / name).exists() or any(package.rglob(name)), name
+
+
+def test_the_manual_stays_short():
+    pages = ROOT / "README.md", *ROOT.glob("docs/*.md")
+    assert sum(len(p.read_text(encoding="utf-8").split()) for p in pages) <= 20_000
