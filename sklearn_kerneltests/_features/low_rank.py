@@ -29,8 +29,9 @@ _SMALL = 250
 # Nystroem's landmarks come from so many rows. More follows rare rows better.
 _SAMPLE = 768
 # So many features may be held whatever working_memory is, since their memory is linear
-# in the rows. Fewer would send long series to quadratic time.
-_ALWAYS_HELD = 320
+# in the rows. Fewer would send long series to quadratic time. With n_components, only
+# the second number are, which is more than one column has.
+_ALWAYS_HELD, _ALWAYS_EXACT = 320, 40
 # The products of features that a statistic may have for each of n_components, and the
 # fewest features that a variable is cut to. More sees finer dependence, in more time.
 _PRODUCTS_A_COMPONENT, _FEWEST_FEATURES = 64, 8
@@ -153,8 +154,7 @@ def _with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
     principal axes of the sample, so that the first have the most variance.
     """
     rows, matrix, chosen, mixing = _landmarks(kernel, count)
-    affordable = count if kernel.is_univariate else memory_budget() / (2 * 8 * kernel.n)
-    most = int(min(count, affordable))
+    most = int(min(count, max(_ALWAYS_EXACT, memory_budget() / (2 * 8 * kernel.n))))
     may_be_exact = kernel.is_factorable and len(chosen) < most
     if may_be_exact and (exact := _exact_factor(kernel, most, is_patient=True)):
         return exact
