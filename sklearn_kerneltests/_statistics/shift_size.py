@@ -1,4 +1,10 @@
-"""Squared MMD in standard deviations: as the shift of a normal column that has it."""
+"""Squared MMD in standard deviations: as the shift of a normal column that has it.
+
+MMD has no natural unit. Sizes, bounds and tolerances are therefore all told as the
+shift of a standard normal column that would give the same MMD under the same kernel.
+For the Gaussian kernel that has a closed form, since its mean over two normals is a
+normal density.
+"""
 
 import math
 from dataclasses import dataclass
