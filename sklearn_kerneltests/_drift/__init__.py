@@ -1,5 +1,13 @@
 """Monitoring: batches of new rows against one fitted reference.
 
-The two samples come at different times and no Gram of both is built, so this is off the
-pipeline. It shares the readers, kernels, spectra and rotation null.
+The detector is MMD on feature maps that the reference fixes. The two samples come at
+different times, so no Gram of both is built. In the order of a fit:
+
+``reading``, ``schema``  read a table as the reference was read;
+``rows``                 says what a row's date and its unit lead one to expect of it;
+``features``             has the feature maps, each with ``fit`` and ``transform``;
+``hypothesis``           has one map's baseline, and the p-value of a batch against it;
+``reference``            lists the hypotheses, and joins their p-values;
+``comparing``            takes later rows, in ``windows``, to the ``results``;
+``detector``             is the estimator.
 """

@@ -1,4 +1,7 @@
-"""The estimator: it reads, hands over to the reference, and reports."""
+"""The drift detector: it reads a table, and fits a ``Reference`` or compares with one.
+
+A fitted detector holds only plain values, so that its pickle names no private class.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -20,33 +23,16 @@ from .._estimators.parameters import VerdictParameters
 from .._kernels.parameters import KernelChoice
 from .._pipeline.parts import MIN_REFERENCE_ROWS
 from .._report.record import Record
-from .._statistics.profiles import Profile
 from .._statistics.shift_size import LARGEST_SHIFT, LARGEST_TOLERANCE, checked_tolerance
 from .._time.table_season import is_automatic, shown_cycles
-from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings
-from .changes import Profiler
-from .compare import BatchResult, compare_batch, samples_of
-from .diagnostics import check_episodes, diagnose_reference
-from .effects import measure_batch
-from .fitting import Training, fit_reference
-from .inconclusive import check_batch
-from .known_units import KnownUnits, fit_known_units
-from .left_out import (
-    check_missing,
-    check_unseen,
-    check_untested,
-    require_batch,
-    require_reference,
-)
+from .comparing import Comparing, profiler
 from .reading import Stream, read_later, read_reference
 from .reference import Reference
 from .results import DriftResult, DriftScan
-from .rows import Rows, Sample
-from .scanning import scan_windows
+from .rows import KnownUnits, ReferenceSeason
 from .schema import DRIFT_FEATURES, Schema
-from .seasons import ReferenceSeason, fit_season
 from .windows import are_counts, calendar_windows, windows_of_rows
 
 
@@ -141,44 +127,27 @@ class DriftDetector(KernelEstimator, VerdictParameters):
         self
         """
         choice = column_kernel_choice(self).as_adaptive
-        check_positive(self.alpha, "alpha", below=1)
-        self._tolerance(choice)
-        options = self._options(groups)
-        by_column, with_gaps = choice.name == "adaptive", options.includes
+        self._check(choice)
+        options, count = self._options(groups), self.n_components or DRIFT_FEATURES
+        settings = choice, count, options.includes
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             X = check_columns(draft, X, reset=True)
-            table = Table(X, "X", min_rows=MIN_REFERENCE_ROWS)
-            stream = read_reference(table, options)
-            require_reference(stream, by_column=by_column)
-            schema, rows = stream.schema, stream.rows
-            season, as_new = None, rows.raw
-            if is_automatic(self.season):
-                cycles = shown_cycles(stream.layout.dates, rows.raw, schema.is_label)
-            else:
-                cycles = read_cycles(self.season)
-            if cycles:
-                dates = require_dates(stream.dates, season_in_words(cycles))
-                season, rows, as_new = fit_season(
-                    cycles, rows, dates, schema.is_label, choice
-                )
-                stream = stream._replace(rows=rows)
-            training = Training(rows, stream.variable(as_new), season)
-            count = self.n_components or DRIFT_FEATURES
-            reference = fit_reference(training, choice, count, with_gaps=with_gaps)
-            draft._known_ = None
-            if fitted := fit_known_units(stream, training):
-                within = fit_reference(fitted[1], choice, count, with_gaps=with_gaps)
-                draft._known_ = [vars(fitted[0]), within.state()]
+            stream = read_reference(Table(X, "X", min_rows=MIN_REFERENCE_ROWS), options)
+            stream = self._without_season(stream, choice)
+            reference, rows = Reference.fit(stream, *settings), stream.rows
+            draft._references_, draft._units_ = [asdict(reference)], None
+            # Units that recur are compared with a second reference, of their own past.
+            if known := KnownUnits.fit(rows, stream.groups, stream.dates):
+                within = Reference.fit(stream._replace(rows=known[1]), *settings)
+                draft._references_.append(asdict(within))
+                draft._units_ = vars(known[0])
             with noting_warnings() as draft._warnings_:
-                check_untested(reference, schema.columns)
-                diagnose_reference(stream, reference)
-            if season:
-                stream = stream._replace(rows=replace(rows, values=as_new))
-            draft._schema_, draft._reference_ = asdict(schema), reference.state()
-            draft._season_ = season.state() if season else None
-            draft._profile_ = vars(Profiler.of(stream, by_column, season).profile())
+                reference.diagnose(stream)
+            draft._schema_ = asdict(stream.schema)
+            draft._season_ = stream.season and asdict(stream.season)
+            draft._profile_ = vars(profiler(stream)(slice(None)))
             draft._has_units_ = rows.units is not None
-            draft.columns_ = schema.columns
+            draft.columns_ = stream.schema.columns
             draft.n_samples_ = int(reference.used(rows).sum())
         return self
 
@@ -197,30 +166,12 @@ class DriftDetector(KernelEstimator, VerdictParameters):
         -------
         DriftResult
         """
-        alpha = check_positive(self.alpha, "alpha", below=1)
-        season = self._season()
         with execution(), noting_warnings() as warnings:
-            stream = self._read(X, groups, season)
-            reference, rows = self._against(stream, [slice(None)])
-            samples, compared = _compare(reference, stream, rows)
-            check_batch(reference, compared, self.columns_, alpha)
-            drifted = [rows] * (compared.pvalue.value <= alpha)
-            check_episodes(reference, drifted, self.columns_, alpha)
-            record = self._record(reference, stream, rows)
-            size, interval = measure_batch(reference, compared, samples, record)
-            profile = Profiler.of(stream, reference.by_column, season).profile()
-        record.warnings = [*self._warnings_, *warnings]
-        pvalues = compared.column_pvalues
-        result = DriftResult(
-            statistic=compared.statistic,
-            pvalue=compared.pvalue.value,
-            reject=bool(compared.pvalue.value <= alpha),
-            column_pvalues=dict(zip(self.columns_, pvalues.tolist())),
-            columns=[self.columns_[j] for j in compared.ranking if pvalues[j] <= alpha],
-            effect_size=size,
-            effect_interval=interval,
-        )
-        result.keep(record, self._profile_ and [self._profile_, vars(profile)])
+            comparing = self._compare(X, groups)
+            result = comparing.result()
+            profiles = comparing.profiles(slice(None))
+        comparing.record.warnings = [*self._warnings_, *warnings]
+        result.keep(comparing.record, profiles)
         return result
 
     def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
@@ -241,10 +192,7 @@ class DriftDetector(KernelEstimator, VerdictParameters):
             -log10 of the p-value.
         """
         with execution():
-            stream = self._read(X, groups, self._season())
-            reference, rows = self._against(stream, [slice(None)])
-            _, compared = _compare(reference, stream, rows)
-        return compared.pvalue.minus_log10
+            return self._compare(X, groups).results[0].pvalue.minus_log10
 
     def scan(
         self, X: Any, window: Any = 200, step: Any = None, groups: Any = None
@@ -268,87 +216,42 @@ class DriftDetector(KernelEstimator, VerdictParameters):
         -------
         DriftScan
         """
-        check_positive(self.alpha, "alpha", below=1)
-        season = self._season()
         with execution(self.n_jobs, self.verbose), noting_warnings() as warnings:
-            stream = self._read(X, groups, season)
-            n_rows = len(stream.rows)
-            if are_counts(window, step):
-                windows = windows_of_rows(n_rows, window, step, stream.dates)
-            else:
-                windows = calendar_windows(window, step, stream.dates)
-            reference, rows = self._against(stream, windows.slices)
-            record = self._record(reference, stream, rows, windows.cover(n_rows))
-            profiler = Profiler.of(stream, reference.by_column, season)
-            scan = scan_windows(
-                reference, stream, rows, windows, window, profiler, record
-            )
-        record.warnings = [*self._warnings_, *warnings]
-        scan.keep(record)
+            comparing = self._compare(X, groups, (window, step))
+            scan = comparing.scan(window)
+        comparing.record.warnings = [*self._warnings_, *warnings]
+        scan.keep(comparing.record)
         return scan
-
-    def _against(self, stream: Stream, windows: list[slice]) -> tuple[Reference, Rows]:
-        """The reference that suits these rows, and the rows as it takes them."""
-        if self._known_:
-            fields, within = self._known_
-            if rows := KnownUnits(**fields).find(stream, windows):
-                return self._reference(within), rows
-        return self._reference(self._reference_), stream.rows
-
-    def _reference(self, state: dict[str, Any]) -> Reference:
-        reference = Reference.from_state(
-            state, profile=Profile(**self._profile_) if self._profile_ else None
-        )
-        if tolerance := self._tolerance(reference.choice):
-            reference = replace(reference, tolerance=tolerance)
-        if tolerance and reference.relative_bandwidth is None:
-            raise ValueError(
-                "This detector was fitted by a version that did not record how its "
-                "bandwidth compares with the data. Fit it again to use tolerance."
-            )
-        return reference
-
-    def _tolerance(self, choice: KernelChoice) -> float:
-        """The adaptive kernel also sees each value itself, and so reaches further."""
-        largest = LARGEST_SHIFT - 1 if choice.name == "adaptive" else LARGEST_TOLERANCE
-        return checked_tolerance(self.tolerance, choice, largest)
-
-    def _season(self) -> ReferenceSeason | None:
-        check_is_fitted(self)
-        return ReferenceSeason.from_state(self._season_) if self._season_ else None
-
-    def _record(
-        self,
-        reference: Reference,
-        stream: Stream,
-        rows: Rows,
-        is_wanted: Array | bool = True,
-    ) -> Record:
-        """For those of the rows that ``is_wanted``."""
-        is_new_unit = is_wanted & stream.rows.is_eligible & ~rows.is_eligible
-        is_used = reference.used(rows) & is_wanted
-        used = stream.layout.only(is_used)
-        return Record(
-            alpha=self.alpha,
-            n_rows=used.n_rows,
-            n_units=used.n_units,
-            notes=list(stream.layout.notes),
-            n_incomplete=int(
-                (is_wanted & ~(is_used | stream.is_unseen | is_new_unit)).sum()
-            ),
-            n_of_new_units=None if rows.known is None else int(is_new_unit.sum()),
-            n_reference=self.n_samples_,
-            n_effective=used.n_rows * reference.independent_share,
-            tolerance=reference.tolerance,
-            cycles=list(self._season_["names"]) if self._season_ else [],
-            by_column=reference.by_column and bool((is_used & ~rows.is_complete).any()),
-        )
 
     def _options(self, groups: Any) -> ReadOptions:
         owner = type(self).__name__
         return ReadOptions(owner, groups, self.nan_policy, may_include=True)
 
-    def _read(self, X: Any, groups: Any, season: ReferenceSeason | None) -> Stream:
+    def _check(self, choice: KernelChoice) -> float:
+        """Check the parameters that may change after a fit, and return the tolerance.
+        The adaptive kernel also sees each value itself, and so can take a larger one.
+        """
+        check_positive(self.alpha, "alpha", below=1)
+        largest = LARGEST_SHIFT - 1 if choice.name == "adaptive" else LARGEST_TOLERANCE
+        return checked_tolerance(self.tolerance, choice, largest)
+
+    def _without_season(self, stream: Stream, choice: KernelChoice) -> Stream:
+        """The reference, with the season that it shows or that was asked for."""
+        rows, is_label = stream.rows, stream.schema.is_label
+        if is_automatic(self.season):
+            cycles = shown_cycles(stream.layout.dates, rows.raw, is_label)
+        else:
+            cycles = read_cycles(self.season)
+        if not cycles:
+            return stream
+        dates = require_dates(stream.dates, season_in_words(cycles))
+        season, rows = ReferenceSeason.fit(cycles, rows, dates, is_label, choice)
+        return stream._replace(rows=rows, season=season)
+
+    def _read(self, X: Any, groups: Any) -> Stream:
+        """Later rows, in the reference's columns and without its season."""
+        check_is_fitted(self)
+        season = self._season_ and ReferenceSeason.from_state(self._season_)
         options = replace(self._options(groups), finds_units=self._has_units_)
         stream = read_later(X, Schema(**self._schema_), options, season)
         if self._has_units_ != (stream.groups is not None):
@@ -359,14 +262,36 @@ class DriftDetector(KernelEstimator, VerdictParameters):
             )
         return stream
 
-
-def _compare(
-    reference: Reference, stream: Stream, rows: Rows
-) -> tuple[list[Sample], BatchResult]:
-    """All of its rows as one batch, with warnings of those that were left out."""
-    require_batch(reference, stream)
-    samples = samples_of(reference, rows)
-    compared = compare_batch(reference, samples)
-    check_unseen(stream)
-    check_missing(reference, stream, [slice(None)])
-    return samples, compared
+    def _compare(self, X: Any, groups: Any, cut: tuple | None = None) -> Comparing:
+        """Read later rows, and cut them by ``(window, step)``, or else take them as one
+        window. Then choose the reference that suits their units.
+        """
+        stream, known = self._read(X, groups), None
+        window, step = cut or (len(stream.rows), None)
+        if are_counts(window, step):
+            windows = windows_of_rows(len(stream.rows), window, step, stream.dates)
+        else:
+            windows = calendar_windows(window, step, stream.dates)
+        parts = {k: at for k, at in enumerate(windows.slices) if at.stop > at.start}
+        if not parts:
+            raise ValueError(
+                "No window holds a row. Pass a longer window, or a shorter step."
+            )
+        if self._units_ and stream.groups:
+            known = KnownUnits(**self._units_).find(
+                stream.rows, stream.groups, parts.values()
+            )
+        reference = Reference.from_state(self._references_[known is not None])
+        tolerance = self._check(KernelChoice(reference.kernel))
+        if tolerance and not reference.has_scale:
+            raise ValueError(
+                "This detector does not know how its bandwidth compares with the data. "
+                "Fit it again to use tolerance."
+            )
+        record = Record(
+            alpha=self.alpha, tolerance=tolerance, n_reference=self.n_samples_
+        )
+        rows = known or stream.rows
+        return Comparing(
+            stream, rows, windows, parts, reference, self._profile_, record
+        )

@@ -1,220 +1,372 @@
-"""A fitted reference: its feature maps, the null of each, and their scales."""
+"""A fitted reference: a flat list of hypotheses, and one p-value for them all.
 
-import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from functools import partial
-from typing import Any
+All the columns together have a few feature maps, which share one half of alpha. The
+columns alone share the other. Each has a hypothesis on its values, and lighter ones on
+whether a value is missing, whether it lies outside the reference, and whether a season
+has moved. A hypothesis with nothing to compare is left out of a batch's list, which
+does not depend on where its events fall, and so keeps the level (Tarone, 1990).
+
+Simes' (1986) weighted rule joins the p-values, of the batch and of each column. Holm's
+rule then corrects the columns for their number.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
+from .._data.layout import most_missing
 from .._kernels.bound_kernel import BOUNDED
 from .._kernels.parameters import KernelChoice
-from .._statistics.profiles import Profile, size_of_change
-from .._statistics.shift_size import (
-    PooledShiftScale,
-    ShiftScale,
-    normal_median_distance,
+from .._nulls.distributions import PValue
+from .._nulls.multiple_testing import adjust, deciding
+from .._pipeline.diagnostics.inconclusive import (
+    is_large,
+    on_usual_scale,
+    would_be_significant,
 )
-from .._utils.arrays import Array
-from .._utils.caching import lazy
-from .feature_summary import Moments, Read
-from .features import ColumnMap, TableMap
-from .gaps import GapScale, NumberGapScale
-from .null import Baseline, independent_share
-from .rows import Map, Rows, Sample
-from .seasons import FeatureSeason
+from .._pipeline.diagnostics.panel import panel_sign
+from .._pipeline.diagnostics.stationarity import drifts
+from .._pipeline.parts import MIN_REFERENCE_ROWS
+from .._report.warnings import (
+    warn_of_drift,
+    warn_of_few_units,
+    warn_of_panel,
+    warn_of_short_series,
+    warn_of_untested,
+)
+from .._report.words import column_in_words, joined_once
+from .._statistics.missing_shares import run_inflation
+from .._statistics.rare_events import is_sparse
+from .._time.autocorrelation import AUTOCORRELATION_ROWS
+from .._time.table_season import SHORT_SERIES
+from .._utils.arrays import Array, random_rows
+from .._utils.parallel import map_batches
+from .features import FLAGS, ColumnMap, TableMap, fit_tables
+from .hypothesis import Baseline, Batch, Hypothesis
+from .reading import Stream
+from .rows import Rows, fingerprints
 
-#: A lone column also gets this narrow bandwidth, in standard deviations,
-DRIFT_FINE_BANDWIDTH = 0.25
+# The weight of each further hypothesis on a column, beside 1 for that on its values.
+_EXTRA_WEIGHT = 1 / 3
+# The part of the reference that gives the landmarks, and not the null, and its most
+# rows. More gives better features, and a wider null.
+_HELD_OUT_SHARE, _MOST_HELD_OUT = 0.2, 2048
+# To show how much it varies by chance, a reference must have so many units. It should
+# have twice as many, and so many independent rows, and so many runs of a rare event.
+_FEWEST_UNITS, _FEWEST_INDEPENDENT, _FEWEST_RUNS = 3, 20, 5
 
-_OF_GAPS = ColumnMap(n_labels=2, is_complete=True)
+
+class BatchResult(NamedTuple):
+    statistic: float
+    pvalue: PValue
+    #: Each column's p-value, corrected; and the columns from the strongest on.
+    column_pvalues: Array
+    ranking: list[int]
+    #: By the position of each hypothesis that was tested, the summary of its rows.
+    batches: dict[int, Batch]
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The names of the fields are stored. Those with a default came after 0.2.0."""
+    """All that later rows are compared with. Detectors store the fields."""
 
-    columns: list[ColumnMap]
-    tables: list[TableMap]
-    #: For each of ``maps``, its null and weight of alpha.
-    baselines: list[Baseline]
-    shares: Array
+    kernel: Any
+    #: Those on all the columns come first. The very first gives the effect size.
+    hypotheses: list[Hypothesis]
     #: The fingerprints of the rows that only the held-out part has.
     held_out: Array
-    #: The first table's bandwidth over its median distance.
-    relative_bandwidth: float | None = None
-    #: Whether each column is tested on the rows that it has, and not the complete ones;
-    #: and the columns that had too few.
-    by_column: bool = False
-    untested: list[int] = field(default_factory=list)
-    #: If the shares of missing values are tested: each column's ``run_inflation``.
-    gap_runs: Array | None = None
-    #: With a season, that of each map's features, or None if they have none.
-    seasons: Sequence[FeatureSeason | None] = ()
-    #: The positions of the maps that are the ``source`` of another.
-    modulated: list[int] = field(default_factory=list)
-    #: If units are compared with themselves: for each map, how far each unit's mean
-    #: features lie from those of all.
-    offsets: Sequence[Array | None] = ()
-    #: The detector stores these itself: its tolerance, and its profile of the rows.
-    tolerance: float = 0.0
-    profile: Profile | None = None
 
-    @lazy
-    def maps(self) -> list[Map]:
-        maps = feature_maps(self.columns, self.tables, self.gap_runs is not None)
-        return maps + [maps[k]._replace(source=k) for k in self.modulated]
+    @staticmethod
+    def fit(
+        stream: Stream, choice: KernelChoice, count: int, with_gaps: bool
+    ) -> "Reference":
+        """Fit the feature maps to the stream's rows, and then each one's baseline.
 
-    def rows_for(self, feature_map: Map, rows: Rows) -> Array:
-        """Whether the map can take each row."""
-        if feature_map.is_of_gaps:
-            return rows.is_eligible
-        if feature_map.column in self.untested:
-            return np.zeros(len(rows), dtype=bool)
-        return rows.have(feature_map.column if self.by_column else None)
-
-    def has_no_gaps(self, k: int, rows: Rows) -> bool:
-        """Whether map k is of a column's gaps, and neither these rows nor the reference
-        have any. The second of its features marks a gap.
+        A table's map gets up to ``count`` landmarks. The shares of missing values are
+        tested if ``with_gaps``. A column with too few values has no hypothesis on them.
         """
-        _, j, is_of_gaps, source = self.maps[k]
-        if not is_of_gaps or source is not None or self.baselines[k].mean[1]:
-            return False
-        return rows.are_all_complete or not rows.is_missing[:, j].any()
+        rows, is_adaptive = stream.rows, choice.name == "adaptive"
+        table, width = stream.variable(rows.values), rows.values.shape[1]
+        have = [rows.have(j) for j in range(width)]
+        _require_rows(stream, have if is_adaptive else [rows.is_complete])
+        tested = {
+            j: ColumnMap.fit(table.column(j).take(kept))
+            for j, kept in enumerate(have)
+            if _are_enough(kept, rows.units)
+        }
+        is_held_out, n = _held_out(rows), int(rows.is_complete.sum())
+        firsts, tables = np.flatnonzero(is_held_out)[:_MOST_HELD_OUT], []
+        if not is_adaptive or (width > 1 and len(firsts) >= MIN_REFERENCE_ROWS):
+            complete = table.take(rows.is_complete) if n < len(rows) else table
+            columns, count = list(tested.values()), min(count, n)
+            tables = fit_tables(complete, rows.values[firsts], columns, choice, count)
+        listed = list(_hypotheses(stream, tables, tested, is_adaptive, with_gaps))
+        shared = rows, ~is_held_out, stream.season
+        fitted = list(map_batches(Hypothesis.fit, listed, *shared, label="kernels"))
+        fitted += [_of_outside(h) for h in fitted if _is_of_values(h)]
+        prints = fingerprints(rows.raw)
+        held_out = np.setdiff1d(prints[firsts if tables else []], prints[~is_held_out])
+        return Reference(choice.kernel, fitted, held_out)
 
-    def used(self, rows: Rows) -> Array:
-        """Whether any map can."""
-        if rows.are_all_complete:
-            return rows.is_complete
-        return np.asarray(np.any([self.rows_for(m, rows) for m in self.maps], axis=0))
-
-    def season_of(self, k: int) -> FeatureSeason | None:
-        return self.seasons[k] if self.seasons else None
-
-    def reader(self, k: int, sample: Sample) -> Read:
-        if sample.held is not None:
-            return sample.held.__getitem__
-        read = reader(self.maps[k], self.season_of(k), sample)
-        return less_offsets(read, sample, self.offsets[k] if self.offsets else None)
+    @staticmethod
+    def from_state(state: dict[str, Any]) -> "Reference":
+        """The inverse of ``asdict``."""
+        hypotheses = list(map(Hypothesis.from_state, state["hypotheses"]))
+        return Reference(state["kernel"], hypotheses, state["held_out"])
 
     @property
-    def independent_share(self) -> float:
-        """The independent rows that a row is worth, under the first of the maps."""
-        return independent_share(self.baselines[0])
-
-    def baseline_of(self, column: int) -> Baseline:
-        return self.baselines[len(self.tables) + column]
-
-    @lazy
-    def choice(self) -> KernelChoice:
-        """The kernel that it was fitted with, by its kind alone."""
-        is_adaptive = self.shares.all()
-        return KernelChoice("adaptive" if is_adaptive else self.tables[0].kernel)
+    def is_adaptive(self) -> bool:
+        return KernelChoice(self.kernel).name == "adaptive"
 
     @property
     def is_bounded(self) -> bool:
-        """Whether the first of the maps has a kernel between 0 and 1."""
-        return self.choice.name in BOUNDED
+        """Whether its kernel lies between 0 and 1."""
+        return KernelChoice(self.kernel).name in BOUNDED
 
-    def scale_of(self, k: int) -> GapScale:
-        """For one of the maps that are ``measured``."""
-        _, j, is_of_gaps, source = self.maps[k]
-        if source is not None:
-            return self.scale_of(source)
-        if j is None and self.tables[0].bandwidth is not None:
-            count = max(sum(column.constant is None for column in self.columns), 1)
-            bandwidth = (self.relative_bandwidth or 1.0) * normal_median_distance(count)
-            return GapScale(ShiftScale(bandwidth, count))
-        if j is not None and not is_of_gaps and self.columns[j].scale is not None:
-            return NumberGapScale()
-        # Labels are unit vectors, so that is the chance of two rows having one label.
-        mean = self.baselines[k].mean
-        return GapScale(PooledShiftScale(alike=float(mean @ mean) or 1.0))
+    @property
+    def has_scale(self) -> bool:
+        """Whether the first hypothesis can tell its gap in standard deviations."""
+        first = self.hypotheses[0].features
+        return isinstance(first, ColumnMap) or first.relative_bandwidth is not None
 
-    def shift_of(self, k: int, batch: Moments) -> float:
-        return self.scale_of(k).shift(float(batch.first @ batch.first))
+    @property
+    def of_values(self) -> dict[int, Hypothesis]:
+        """For each column that is tested, the hypothesis on its values."""
+        return {h.column or 0: h for h in self.hypotheses if _is_of_values(h)}
 
-    def is_made_for_shifts(self, k: int) -> bool:
-        """Whether it is the map of one column of numbers, that a profile can check."""
-        j = self.maps[k].column
-        is_of_numbers = isinstance(self.scale_of(k), NumberGapScale)
-        return j is not None and is_of_numbers and not self.columns[j].keeps_season
+    def used(self, rows: Rows) -> Array:
+        """Whether each row bears on the verdict."""
+        if rows.is_complete.all():
+            return rows.is_complete
+        return np.any([h.takes(rows) for h in self.hypotheses if h.decides], axis=0)
 
-    def shifts_of(self, k: int, batch: Moments, sample: Sample) -> tuple[float, float]:
-        """The batch's gap under map k as a shift; and its size, if that is larger. A
-        column's map is made for shifts, and sees less of a change of spread.
+    def compare(self, rows: Rows, tolerance: float, sizes: list[float]) -> BatchResult:
+        """Test a batch under each hypothesis, and join the p-values.
+
+        ``sizes`` has that of each column's change, or is empty. A column's map is made
+        for shifts, and sees less of a change of spread. So where a size exceeds the
+        tolerance, the gap that is allowed is shortened by as much as the map missed.
         """
-        shift, j = self.shift_of(k, batch), self.maps[k].column
-        if self.profile is None or j is None or not self.is_made_for_shifts(k):
-            return shift, shift
-        later = Profile.of(sample.inputs[:, None], [None]).column(0)
-        return shift, max(size_of_change(self.profile.column(j), later), shift)
+        is_new = np.ones(len(rows), dtype=bool)
+        if len(self.held_out):
+            # A held-out row counts as such only once, since a stuck sensor is drift.
+            prints, firsts = np.unique(fingerprints(rows.raw), return_index=True)
+            is_new[firsts[np.isin(prints, self.held_out)]] = False
+        batches, statistics, of_batch = {}, {}, []
+        of_columns: list[list] = [[] for _ in rows.values.T]
+        for k, h in enumerate(self.hypotheses):
+            if (h.has_size or not tolerance) and (batch := h.measure(rows, is_new)):
+                allowed = h.allowed_gap(tolerance)
+                if sizes and _is_of_values(h) and sizes[h.column or 0] > tolerance:
+                    seen = h.scale.shift(batch.squared_gap)
+                    allowed *= min(seen / sizes[h.column or 0], 1)
+                batches[k], (statistics[k], p) = batch, h.baseline.test(batch, allowed)
+                if h.decides:
+                    of_batch.append((p, h.weight))
+                if h.column is not None:
+                    of_columns[h.column].append((p, h.weight))
+        pvalue, statistic = _simes(of_batch), statistics.get(0, 0.0)
+        if self.is_adaptive:
+            statistic = max((p.minus_log10 for p, _ in of_batch), default=0.0)
+        each = list(map(_simes, of_columns)) if len(of_columns) > 1 else [pvalue]
+        # No column is named unless the batch as a whole has drifted.
+        adjusted = adjust(np.array([p.value for p in each]), "holm").clip(pvalue.value)
+        ranking = np.argsort([p.log for p in each], kind="stable").tolist()
+        return BatchResult(statistic, pvalue, adjusted, ranking, batches)
 
-    @lazy
-    def measured(self) -> list[int]:
-        """The maps that have a scale. The others are there to magnify differences."""
-        start = len(self.tables)
-        extras = [k for k, of in enumerate(self.maps) if of.is_extra]
-        return [*[0] * bool(start), *range(start, start + len(self.columns)), *extras]
+    def inconclusive(
+        self, alpha: float, tolerance: float, result: BatchResult, n_windows: int
+    ) -> list[int | None]:
+        """The columns that have not drifted, although their gap is large and would be
+        significant on independent rows. None stands for all of them together, and is
+        given only if no single column is.
+        """
+        found = []
+        for k, batch in result.batches.items():
+            h = self.hypotheses[k]
+            j, baseline, count = h.column, h.baseline, n_windows
+            pvalue = result.pvalue.value if j is None else result.column_pvalues[j]
+            if not h.has_size or h.sees != "values" or pvalue <= alpha / n_windows:
+                continue
+            count *= 1 if j is None else len(result.ranking)
+            beyond = max(batch.squared_gap**0.5 - h.allowed_gap(tolerance), 0) ** 2
+            # Few rows show little of their variance, so the reference's counts too.
+            error = 1 / baseline.n + 1 / batch.n + batch.leverage
+            bias = max(baseline.bias(batch), baseline.second * error)
+            if bias and would_be_significant(beyond / bias, 1, alpha, count):
+                effect = h.squared_mmd(beyond - bias)
+                if j is None and not self.is_bounded:
+                    effect = on_usual_scale(effect, baseline.second)
+                found += [j] if is_large(effect, count) else []
+        return [j for j in found if j is not None] or found
 
-    def allowed_gap(self, k: int) -> float:
-        """The distance between mean features that the tolerance allows under map k."""
-        if not self.tolerance:
-            return 0.0
-        if k not in self.measured:
-            return math.inf
-        return self.scale_of(k).squared_gap(self.tolerance) ** 0.5
+    def rests_on_runs(self, rows: Rows, j: int) -> bool:
+        """Whether these rows have a few runs of rare events in column j, and the
+        reference has too few such events to show whether they usually come in runs.
+        With units, the events of one unit are a run.
+        """
+        h = self.of_values.get(j)
+        if not h or not (selected := h.select(rows, rows.is_eligible)):
+            return False
+        # For squared distances d from the mean, sum(d)^2 / sum(d^2) rows hold the
+        # variance.
+        usual, (rows, _) = h.baseline, selected
+        if usual.n * usual.second**2 > _FEWEST_RUNS * usual.clustering * usual.fourth:
+            return False
+        distances = np.square(h.read(rows, slice(None)) - usual.mean).sum(axis=1)
+        is_event = (distances > distances.mean()) & is_sparse(distances)
+        runs = np.cumsum(~is_event) if rows.units is None else rows.units
+        return bool(len(np.unique(runs[is_event])) < min(_FEWEST_RUNS, is_event.sum()))
 
-    def state(self) -> dict[str, Any]:
-        """As plain values, so that a pickle names no private class."""
-        state = asdict(self)
-        del state["tolerance"], state["profile"]
-        return state
-
-    @staticmethod
-    def from_state(state: dict[str, Any], **others: Any) -> "Reference":
-        parts: dict[str, Any] = {
-            key: [fields and kind(**fields) for fields in state.get(key, ())]
-            for key, kind in _PARTS.items()
-        }
-        return Reference(**{**state, **parts, **others})
-
-
-_PARTS: dict[str, type] = {
-    "columns": ColumnMap,
-    "tables": TableMap,
-    "baselines": Baseline,
-    "seasons": FeatureSeason,
-}
-
-
-def feature_maps(
-    columns: Sequence[ColumnMap], tables: Sequence[TableMap], with_gaps: bool
-) -> list[Map]:
-    """Those of all the columns together, then of each alone, then of their gaps."""
-    maps = [Map(partial(table.features, columns=columns)) for table in tables]
-    maps += [Map(column.features, j) for j, column in enumerate(columns)]
-    if len(maps) == 1:
-        fine = partial(columns[0].features, bandwidth=DRIFT_FINE_BANDWIDTH)
-        maps.append(Map(fine, 0))
-    of_gaps = range(len(columns) * with_gaps)
-    return maps + [Map(_OF_GAPS.features, j, is_of_gaps=True) for j in of_gaps]
+    def diagnose(self, stream: Stream) -> None:
+        """Warn of whatever makes these, its own rows, a poor guide to later ones."""
+        layout, columns, tested = stream.layout, stream.schema.columns, self.of_values
+        if untested := [j for j in range(len(columns)) if j not in tested]:
+            warn_of_untested(named(untested, columns))
+        used = layout.only(self.used(stream.rows))
+        if layout.units is not None:
+            if used.n_units < 2 * _FEWEST_UNITS:
+                warn_of_few_units(used.n_units, 2 * _FEWEST_UNITS)
+        elif sign := panel_sign(layout, [stream.variable(stream.rows.values)]):
+            warn_of_panel(sign)
+        elif used.n_rows < SHORT_SERIES:
+            warn_of_short_series("the reference", used.n_rows)
+        else:
+            _check_steadiness(tested, stream.rows, columns)
 
 
-def reader(feature_map: Map, season: FeatureSeason | None, sample: Sample) -> Read:
-    """It gives the features of some rows of the sample, less their season."""
+def _hypotheses(
+    stream: Stream,
+    tables: list[TableMap],
+    columns: dict[int, ColumnMap],
+    is_adaptive: bool,
+    with_gaps: bool,
+) -> Iterator[Hypothesis]:
+    """The hypotheses that are to be fitted, each with its weight.
 
-    def read(rows: Any) -> Array:
-        return feature_map.features(sample.inputs[rows])
+    Each starts with the baseline of an unraised flag, which a column without gaps
+    keeps.
+    """
+    rows, season = stream.rows, stream.season
+    n, width = int(rows.is_eligible.sum()), rows.values.shape[1]
+    empty, extra = Baseline.of_unraised_flag(n), _EXTRA_WEIGHT / width
+    # Tables see only the complete rows, and so deserve only that share of their weight.
+    share = rows.is_complete.sum() / np.count_nonzero(~rows.is_missing.all(axis=1))
+    for k, table in enumerate(tables):
+        yield Hypothesis(table, None, share / len(tables), empty, has_size=not k)
+    for j, column in columns.items():
+        yield Hypothesis(column, j, 1 / width, empty, decides=is_adaptive)
+        if is_adaptive and width == 1:
+            yield Hypothesis(column.narrowed(), j, extra, empty, has_size=False)
+        if season and season.columns[j].is_kept_by_values:
+            yield Hypothesis(column, j, extra, empty, is_modulated=True)
+    # A column with few gaps, or none, may have runs as long as the other columns'.
+    for j, runs in enumerate(run_inflation([rows.is_missing]) if with_gaps else ()):
+        baseline = replace(empty, clustering=float(runs))
+        yield Hypothesis(FLAGS, j, extra, baseline, "missing")
+        if season and season.gaps[j].is_kept_by_values:
+            yield Hypothesis(FLAGS, j, extra, baseline, "missing", is_modulated=True)
 
-    if season is None or sample.terms is None:
-        return read
-    return partial(season.residuals, read, sample.terms)
+
+def _is_of_values(h: Hypothesis) -> bool:
+    """Whether it is the main one on a column."""
+    is_plain = h.sees == "values" and h.has_size and not h.is_modulated
+    return is_plain and h.column is not None
 
 
-def less_offsets(read: Read, sample: Sample, offsets: Array | None) -> Read:
-    """It gives the features less those of each row's known unit."""
-    if offsets is None or (known := sample.known) is None:
-        return read
-    return lambda rows: read(rows) - offsets[known[rows]]
+def _of_outside(h: Hypothesis) -> Hypothesis:
+    """From the hypothesis on a column's values, that on those outside the reference.
+
+    A bounded kernel hardly notices a few of them, so they are also tested as flags.
+    They may come in runs as the column's rare events do, or fill a whole unit.
+    """
+    usual, weight = h.baseline, _EXTRA_WEIGHT * h.weight
+    baseline = Baseline.of_unraised_flag(usual.n, usual.unit_size or usual.clustering)
+    found = Hypothesis(h.features, h.column, weight, baseline, "outside")
+    return replace(found, has_size=False, decides=h.decides)
+
+
+def _simes(weighted: Sequence[tuple[PValue, float]]) -> PValue:
+    """One p-value from several, each with its weight of alpha. Of none it is 1."""
+    if len(weighted) < 2:
+        return weighted[0][0] if weighted else PValue(1.0)
+    pvalues, weights = zip(*weighted)
+    best, factor = deciding(pvalues, "simes", np.divide(weights, sum(weights)))
+    return PValue.times(pvalues[best], factor)
+
+
+def _are_enough(kept: Array, units: Array | None) -> bool:
+    """Whether the rows that are ``kept`` can be a reference."""
+    has_units = units is None or len(np.unique(units[kept])) >= _FEWEST_UNITS
+    return bool(has_units and np.count_nonzero(kept) >= MIN_REFERENCE_ROWS)
+
+
+def _require_rows(stream: Stream, choices: list[Array]) -> None:
+    """One of these sets of rows must be enough for a reference."""
+    rows, most = stream.rows, max(choices, key=np.count_nonzero)
+    if any(_are_enough(kept, rows.units) for kept in choices):
+        return
+    if rows.units is None or most.sum() < MIN_REFERENCE_ROWS:
+        raise ValueError(
+            f"Only {most.sum()} rows of X have no missing value, and a reference needs "
+            f"at least {MIN_REFERENCE_ROWS}.{most_missing([stream.variable(rows.raw)])}"
+            " Drop the columns that are mostly missing."
+        )
+    raise ValueError(
+        f"groups has {len(np.unique(rows.units[most]))} unit(s), and it takes at least "
+        f"{_FEWEST_UNITS} to show how much units differ. Fit a detector to each, "
+        "without groups."
+    )
+
+
+def _held_out(rows: Rows) -> Array:
+    """Whether each row is kept for the landmarks: the first of the complete rows, or
+    whole units.
+    """
+    complete = rows.is_complete & _are_enough(rows.is_complete, rows.units)
+    count = min(int(_HELD_OUT_SHARE * complete.sum()), _MOST_HELD_OUT)
+    if rows.units is None or not count:
+        return np.asarray(complete & (complete.cumsum() <= count))
+    units, sizes = np.unique(rows.units[complete], return_counts=True)
+    order = np.random.default_rng(0).permutation(len(sizes))
+    n_units = min(np.searchsorted(sizes[order].cumsum(), count) + 1, len(sizes) - 2)
+    return np.asarray(complete & np.isin(rows.units, units[order[:n_units]]))
+
+
+def _check_steadiness(
+    tested: dict[int, Hypothesis], table: Rows, columns: Sequence
+) -> None:
+    """Warn of the columns that drift, or else of those that are worth too few rows.
+
+    Both show in the share of the features' variance that each cosine has. A change of
+    level shows best in the last feature, which for numbers is their value. A share is
+    1 / n for n independent rows, so the lowest cosines tell how many the rows are
+    worth.
+    """
+    drifting, counts = [], {}
+    table = table.take(random_rows(len(table), AUTOCORRELATION_ROWS))
+    for j, h in tested.items():
+        selected = h.select(table, table.is_eligible)
+        if not selected or len(selected[0]) < SHORT_SERIES or not h.baseline.second:
+            continue
+        features = h.read(selected[0], slice(None))
+        power = np.square(fft.dct((features - features.mean(axis=0)).T))
+        shares = [x / (x.sum() or 1) for x in (power.sum(axis=0), power[-1])]
+        if any(map(drifts, shares)):
+            drifting.append(j)
+        elif _FEWEST_INDEPENDENT * (slow := shares[0][1:9].mean()) > 1:
+            counts[j] = 1 / slow
+    if drifting:
+        remedy = "Fit on a steady stretch, which ChangePointTest can find."
+        warn_of_drift(f"the reference's {named(drifting, columns)}", remedy)
+    elif counts:
+        warn_of_short_series(named(list(counts), columns), min(counts.values()))
+
+
+def named(positions: Sequence[int | None], columns: Sequence) -> str:
+    """The columns at these positions, in words. None is all of them together."""
+    names = [column_in_words(columns[j]) for j in positions if j is not None]
+    return joined_once(names + ["the columns together"] * (None in positions))

@@ -1,5 +1,6 @@
-"""What the detector returns."""
+"""What the detector returns for a batch and for a scan, and their summaries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from importlib import import_module
@@ -8,29 +9,26 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from .._estimators.changes import Comparison
+from .._estimators.changes import Comparison, Profile
 from .._report.record import Record
 from .._report.summary import Summary, SummaryTable
 from .._report.words import counted, format_number, joined, name_in_words
-from .._statistics.profiles import size_of_change
 from .._statistics.shift_size import as_bound
 from .._stored.migrations import upgraded_result
 from .._utils.arrays import Array
-from .changes import drift_comparison
 
-_NULL = (
-    "Rotation: the gap between the new rows and the reference is compared with the "
-    "reference's own low frequencies. Chosen because a change within the new rows then "
-    "counts as drift."
+_NULL = "Rotation: the gap between the new rows and the reference is compared with {}."
+_IN_TIME = (
+    "the reference's own low frequencies. Chosen because a change within the new rows "
+    "then counts as drift"
 )
-_NULL_IN_UNITS = (
-    "Rotation: the gap between the new rows and the reference is compared with how "
-    "much the reference's units differ. Chosen because groups were given, and the "
-    "units count as new ones."
+_IN_UNITS = (
+    "how much the reference's units differ. Chosen because groups were given, and the "
+    "units count as new ones"
 )
-_NULL_IN_SAME_UNITS = (
-    "Rotation: each unit is compared with itself, and the gap with the reference's "
-    "low frequencies in time. Chosen because the reference's units recur."
+_IN_SAME_UNITS = (
+    "the reference's low frequencies in time, and each unit is compared with itself. "
+    "Chosen because the reference's units recur"
 )
 
 
@@ -39,9 +37,11 @@ class _Recorded:
 
     __slots__ = ("_profiles", "_recorded")  # So that vars() gives the fields alone.
 
+    def __post_init__(self) -> None:
+        self.keep(Record())
+
     def __getstate__(self) -> dict[str, Any]:
-        profiles = getattr(self, "_profiles", None)
-        return {**vars(self), "_recorded": vars(self._record()), "_profiles": profiles}
+        return {**vars(self), "_recorded": self._recorded, "_profiles": self._profiles}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in upgraded_result(state).items():
@@ -55,37 +55,33 @@ class _Recorded:
         self._recorded, self._profiles = vars(record), profiles
 
     def comparison(self) -> Comparison | None:
-        """For summaries and plots. None if an older version made the result.
+        """For summaries and plots. It is None if the result has no profiles.
 
         :meta private:
         """
-        profiles = getattr(self, "_profiles", None)
-        return drift_comparison(profiles) if profiles else None
+        return drift_comparison(self._profiles) if self._profiles else None
 
     def _summary(
         self, found: dict[str, str], table: SummaryTable, shown: Array, hypothesis: str
     ) -> Summary:
-        record, comparison = self._record(), self.comparison()
+        record, comparison = Record(**self._recorded), self.comparison()
         within = record.beyond_tolerance()
         within = within and f", or one that does not differ from it{within}"
-        null = _NULL_IN_UNITS if record.n_units else _NULL
+        null = _IN_UNITS if record.n_units else _IN_TIME
         if (count := record.n_of_new_units) is not None:
-            left_out = f" New units are left out: {counted(count, 'row')}."
-            null = _NULL_IN_SAME_UNITS + left_out * bool(count)
+            left_out = f". New units are left out: {counted(count, 'row')}"
+            null = _IN_SAME_UNITS + left_out * bool(count)
         lines = {
             "Null hypothesis": f"{hypothesis}{within}.",
             **found,
             "Rows": record.rows(record.n_effective),
             "Data": " ".join(record.notes),
             "Season": record.season(),
-            "Null used": null,
+            "Null used": _NULL.format(null),
             "Changes": comparison.legend() if comparison else "",
         }
         title = type(self).__name__
         return Summary(title, lines, record.warned(), table, shown.tolist())
-
-    def _record(self) -> Record:
-        return Record(**getattr(self, "_recorded", {}))
 
 
 @dataclass
@@ -161,27 +157,25 @@ class DriftResult(_Recorded):
             "adjusted_pvalue": pvalues,
             "significant": [name in ranks for name in names],
         }
-        record, of_means = self._record(), []
+        record, of_means = Record(**self._recorded), []
         if comparison := self.comparison():
             table |= comparison.table(record.alpha)
             of_means = comparison.largest_mean_shifts(record.alpha)
         if comparison and record.seen_shift is not None and record.largest_shift:
-            size = size_of_change(*(of.column(0) for of in comparison.profiles))
-            missed = max(size - record.seen_shift, 0)
+            # A column's map is made for shifts, and sees less of a change of spread.
+            largest = max(map(comparison.size, range(len(names))))
+            missed = max(largest - record.seen_shift, 0)
             record.largest_shift = as_bound(record.largest_shift + missed)
+        size = self.effect_size if record.alpha else None
         found = {
             "Verdict": record.verdict(self.reject, finding),
             "P-value": format_number(self.pvalue),
-            "Effect size": record.effect(self.effect_size, self.effect_interval)
-            if record.alpha
-            else "",
+            "Effect size": record.effect(size, self.effect_interval),
             "Difference": record.difference(self.reject, of_means),
         }
-        shown = np.argsort(
-            [ranks.get(n, len(ranks) + p) for n, p in zip(names, pvalues)]
-        )
+        places = [ranks.get(name, len(ranks) + p) for name, p in zip(names, pvalues)]
         hypothesis = "the batch comes from the process that made the reference"
-        return self._summary(found, table, shown, hypothesis)
+        return self._summary(found, table, np.argsort(places), hypothesis)
 
 
 @dataclass(eq=False)
@@ -279,15 +273,15 @@ class DriftScan(_Recorded):
             It prints in a terminal, and as HTML in a notebook.
         """
         alarms = self.adjusted_pvalues <= self.alpha
-        record = replace(self._record(), alpha=self.alpha)
+        record = replace(Record(**self._recorded), alpha=self.alpha)
         table: SummaryTable = {"start": self.starts.tolist()}
         if record.dates:
             table["date"] = list(record.dates)
-        is_empty = (
-            np.zeros(len(alarms), bool) if self.n_rows is None else self.n_rows == 0
-        )
-        if self.n_rows is not None and not self._has_full_windows:
-            table["rows"] = self.n_rows.tolist()
+        is_empty = np.zeros(len(alarms), dtype=bool)
+        if self.n_rows is not None:
+            is_empty = self.n_rows == 0
+            if self.periods is not None or np.any(self.n_rows != self.window):
+                table["rows"] = self.n_rows.tolist()
         table |= {
             "pvalue": _unless(is_empty, self.pvalues),
             "adjusted_pvalue": _unless(is_empty, self.adjusted_pvalues),
@@ -322,10 +316,6 @@ class DriftScan(_Recorded):
         hypothesis = "every window comes from the process that made the reference"
         return self._summary(found, table, shown, hypothesis)
 
-    @property
-    def _has_full_windows(self) -> bool:
-        return self.periods is None and bool(np.all(self.n_rows == self.window))
-
     def _drifted_in(self, window: int) -> str:
         pvalues = {
             name: by_window[window] for name, by_window in self.column_pvalues.items()
@@ -336,3 +326,9 @@ class DriftScan(_Recorded):
 
 def _unless(is_empty: Array, values: Array) -> list[float | None]:
     return [None if empty else value for empty, value in zip(is_empty, values.tolist())]
+
+
+def drift_comparison(profiles: Sequence[dict[str, Any]]) -> Comparison:
+    """From the fields of the reference's profile and of a batch's."""
+    names = "the reference", "the batch"
+    return Comparison(names, [Profile(**of) for of in profiles], has_reference=True)

@@ -29,7 +29,7 @@ _LATER_RESULTS = {
     "DependenceGraph": "effect_sizes_",
     "MMDTest": "_profiles_",
     "HSICSelector": "n_effective_ effect_sizes_ best_lags_ lags_ lag_scores_",
-    "DriftDetector": "_profile_ _season_ _known_",
+    "DriftDetector": "_profile_ _season_ _units_",
 }
 
 
@@ -119,9 +119,76 @@ def _of_detector(state: State) -> None:
     schema = state["_schema_"] = dict(state["_schema_"])
     if "codes" in schema:
         schema["labels"] = list(map(_listed, schema.pop("codes"), schema["columns"]))
-    if isinstance(state["bandwidth"], str) and not state["kernel_params"]:
-        relative = {"relative_bandwidth": state["bandwidth_scale"] or 1.0}
-        state["_reference_"] = relative | state["_reference_"]
+    if "_references_" not in state:
+        is_median = isinstance(state["bandwidth"], str) and not state["kernel_params"]
+        relative = (state["bandwidth_scale"] or 1.0) if is_median else None
+        state["_units_"], *within = state.get("_known_") or [None]
+        references = [state["_reference_"], *within]
+        state["_references_"] = [_as_hypotheses(old, relative) for old in references]
+
+
+def _as_hypotheses(old: State, relative_bandwidth: float | None) -> State:
+    """Up to 0.3.0, a detector's reference kept a list for each field of its hypotheses.
+
+    Their order was that of the maps: the tables, the columns, a lone column's narrow
+    bandwidth, each column's gaps, and the seasons that may move. The features
+    themselves are the same. Values outside the reference had no hypothesis of their
+    own.
+    """
+    columns = [_without(column, "keeps_season") for column in old["columns"]]
+    width, runs, is_adaptive = len(columns), old.get("gap_runs"), all(old["shares"])
+    has_scale = is_adaptive or old["tables"][0]["kernel"] in ("auto", "rbf", "delta")
+    relative = old.get("relative_bandwidth", relative_bandwidth) if has_scale else None
+    more = {"columns": columns, "relative_bandwidth": relative}
+    listed: list[State] = [
+        {"features": table | more, "column": None, "has_size": not k}
+        for k, table in enumerate(old["tables"])
+    ]
+    of_values = range(len(listed), len(listed) + width)
+    for j, column in enumerate(columns):
+        listed.append({"features": column, "column": j, "decides": is_adaptive})
+    if len(listed) == 1:
+        narrow = columns[0] | {"bandwidth": 0.25}
+        listed.append({"features": narrow, "column": 0, "has_size": False})
+    flags = {"features": {"n_labels": 2, "is_complete": True}, "sees": "missing"}
+    listed += [flags | {"column": j} for j in range(width * (runs is not None))]
+    moved = {"is_modulated": True, "decides": True}
+    listed += [listed[k] | moved for k in old.get("modulated", ())]
+    for k, found in enumerate(listed):
+        baseline = found["baseline"] = _without(old["baselines"][k], "has_memory")
+        baseline["cosines"] = baseline.pop("oscillations")
+        if found.get("sees") and runs is not None:
+            baseline["clustering"] = max(baseline["clustering"], runs[found["column"]])
+        season = old["seasons"][k] if old.get("seasons") else None
+        unused = "spent", "is_modulated", "covariance", "covariance_slopes"
+        found["season"] = season and _without(season, *unused)
+        found["offsets"] = old["offsets"][k] if old.get("offsets") else None
+        found["weight"] = old["shares"][k] or 1 / width
+    listed += [_of_outside(listed[k]) for k in of_values]
+    untested = old.get("untested", ())
+    return {
+        "kernel": "adaptive" if is_adaptive else old["tables"][0]["kernel"],
+        "hypotheses": [
+            found
+            for found in listed
+            if found["column"] not in untested or found.get("sees") == "missing"
+        ],
+        "held_out": old["held_out"],
+    }
+
+
+def _of_outside(of_values: State) -> State:
+    """The hypothesis on a column's values outside the reference: flags, none raised."""
+    usual = of_values["baseline"]
+    baseline = usual | {"mean": np.eye(3)[0], "second": 0.0, "fourth": 0.0}
+    baseline["cosines"] = np.zeros((len(usual["cosines"]), 3))
+    baseline["clustering"] = usual["unit_size"] or usual.get("clustering", 1.0)
+    plain = {"sees": "outside", "has_size": False, "season": None, "offsets": None}
+    return of_values | plain | {"baseline": baseline, "weight": of_values["weight"] / 3}
+
+
+def _without(fields: State, *keys: str) -> State:
+    return {key: value for key, value in fields.items() if key not in keys}
 
 
 def _listed(codes: dict | None, column: Any) -> list | None:

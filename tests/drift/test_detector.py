@@ -178,6 +178,7 @@ def test_bad_batches(change, message, detector, rng):
         detector.test(change(table(rng, 20)))
 
 
+@quietly
 def test_bad_calls(detector, rng):
     X = table(rng, 50)
     with pytest.raises(NotFittedError):
@@ -204,7 +205,7 @@ def weather(rng, wet):
 @quietly
 def test_a_change_that_a_season_hides_is_not_missed_in_silence(rng):
     def warns(summary):
-        return any("column 'weather' the new rows" in own for own in summary.warnings)
+        return any("column 'weather' is large" in own for own in summary.warnings)
 
     hidden = 0
     for _ in range(10):
@@ -229,7 +230,7 @@ def test_a_change_that_the_kernel_or_the_window_hides_is_blamed_on_those(rng):
     )
     for remedy, call in {
         "kernel='adaptive'": lambda: plain.test(batch),
-        "more rows at once": lambda: adaptive.scan(batch, window=2),
+        "more rows or units at once": lambda: adaptive.scan(batch, window=2),
     }.items():
         with pytest.warns(exceptions.LowPowerWarning, match=f"column 1 .*{remedy}"):
             call()
@@ -242,7 +243,7 @@ def test_a_scan_looks_for_a_hidden_change_in_its_last_rows(rng):
     stream = pd.concat([weather(rng, wet) for wet in (0.5, 0.5, 0.5, 0)])
     for rows, warns in [(stream, True), (stream[:-1], True), (stream[:-365], False)]:
         warnings = detector.scan(rows, window=365).summary().warnings
-        assert any("No drift was found" in own for own in warnings) == warns
+        assert any("is inconclusive" in own for own in warnings) == warns
 
 
 @may_be_inconclusive
@@ -267,7 +268,7 @@ def test_units(rng):
     [
         (lambda t: t.assign(load=t["load"].cumsum()), "NonStationarity", "'load'"),
         (lambda t: t.assign(flag=t.index > 300), "NonStationarity", "'flag'"),
-        (lambda t: t[:20], "SerialDependence", "too short"),
+        (lambda t: t[:20], "SerialDependence", "about 20 independent"),
         (
             lambda t: t.assign(load=np.cos(t.index * np.pi / 100)),
             "SerialDependence",
@@ -374,3 +375,22 @@ def test_testing_for_gaps_costs_nothing_where_there_are_none(kernel, width, rng)
     batch = X[600:].copy()
     batch[::3, 0] = np.nan
     assert include.test(batch).columns == [0]
+
+
+@quietly
+def test_the_level_of_a_scan_whose_spread_comes_in_bursts(rng):
+    def alarms():
+        slow = make_autoregression(2000, coefficient=0.9, random_state=rng)
+        X = rng.normal(size=(2000, 1)) * np.exp(0.15 * slow)
+        scan = DriftDetector().fit(X[:1000]).scan(X[1000:], window=100)
+        return scan.first_alarm is not None
+
+    assert sum(alarms() for _ in range(100)) <= binom.ppf(0.999, 100, 0.05)
+
+
+@pytest.mark.parametrize("n", [100, 9001])  # Held, and read in blocks.
+def test_the_effect_size_of_labels_is_unbiased_mmd(n, rng):
+    a, b = rng.random((n, 1)) < 0.3, rng.random((80, 1)) < 0.6
+    result = DriftDetector().fit(a.astype(str)).test(b.astype(str))
+    expected = 2 * ((a.mean() - b.mean()) ** 2 - a.var() / (n - 1) - b.var() / 79)
+    assert result.effect_size == pytest.approx(expected)

@@ -9,6 +9,7 @@ from catalogue import may_be_inconclusive, quietly
 from dated import hourly, most_alarms, with_gaps
 
 from sklearn_kerneltests import DriftDetector
+from sklearn_kerneltests.datasets import make_autoregression
 from sklearn_kerneltests.exceptions import KernelTestWarning
 
 pytestmark = may_be_inconclusive
@@ -113,3 +114,13 @@ def test_units_with_gaps(rng):
     detector = DriftDetector(nan_policy="include").fit(X, groups=units)
     assert detector.test(*draw(0)).pvalue > 1e-3
     assert detector.test(*draw([0, 2, 0])).columns == [1]
+
+
+@quietly
+def test_gaps_do_not_hide_the_autocorrelation_of_the_reference(rng):
+    def alarms():
+        X = make_autoregression(5300, coefficient=0.9, random_state=rng)
+        X[:5000][rng.random(5000) < 0.9] = np.nan
+        return DriftDetector(nan_policy="omit").fit(X[:5000]).test(X[5000:]).reject
+
+    assert sum(alarms() for _ in range(50)) <= most_alarms(50)

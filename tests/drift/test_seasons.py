@@ -227,3 +227,15 @@ def test_a_reference_whose_zone_has_no_name(rng):
     rows = hourly(rng, 300, dates=dates)
     detector = DriftDetector(season="day").fit(rows.set_axis(dates.astype(str))[:240])
     assert detector.test(rows[240:].tz_convert("UTC")) == detector.test(rows[240:])
+
+
+def test_the_level_at_the_hours_when_labels_vary_most(rng):
+    dates = pd.date_range("2024", periods=144 * 30, freq="10min")
+    is_busy, alarms = (dates.hour >= 2) & (dates.hour < 6), 0
+    for _ in range(5):
+        is_on = is_busy & (rng.random(len(dates)) < 0.5)
+        rows = pd.DataFrame({"x": np.where(is_on, "on", "off")}, dates)
+        detector = DriftDetector(season="day").fit(rows[:1440])
+        nights = (rows[start : start + 24] for start in range(1452, len(rows), 144))
+        alarms += sum(detector.score(night) > 1.301 for night in nights)
+    assert alarms <= most_alarms(100)
