@@ -7,10 +7,9 @@ import numpy as np
 
 from .._data.layout import Data
 from .._data.series import row_names, rows_as_passed
-from .._estimators.changes import Comparison
+from .._estimators.changes import Comparison, Profile
 from .._report.summary import SummaryTable
 from .._report.words import joined, name_in_words
-from .._statistics.profiles import Profile
 from .._utils.arrays import Array
 from .search import Change, ChangePoints
 from .stretch_test import Finding

@@ -14,9 +14,8 @@ from .._pipeline.diagnostics.labels import spelling_warning
 from .._report.words import joined
 from .._utils.arrays import Array
 from .._utils.validation import warn
-from .rows import Rows
+from .rows import ReferenceSeason, Rows
 from .schema import Schema
-from .seasons import ReferenceSeason
 
 
 class Stream(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._report.changes import Labels
+from .._estimators.changes import Labels
 from .._utils.arrays import Array
 
 #: More labels or values would not be legible.
