@@ -147,4 +147,4 @@ def test_a_column_of_a_window_that_drifted_in_another(rng):
     result, scan = detector.test(batch), detector.scan(batch, window=100)
     assert result.columns == [1] and result.effect_interval[1] <= 2
     for summary in result.summary(), scan.summary():
-        assert "yet in column 0 the new rows" in summary.warnings[-1]
+        assert "The effect in column 0 is large" in summary.warnings[-1]
