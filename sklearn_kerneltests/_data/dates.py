@@ -1,28 +1,50 @@
-"""The date of each row of a table, from its index or from a column."""
+"""Dates: those of a table's rows, the steps that they take, and the calendar's cycles.
+
+The dates of a table are in its index or in one of its columns. They are kept by two
+clocks. The local one places a row in its day, week or year. UTC orders the rows, and
+measures steps of under a day, since no change of the clocks repeats or skips an hour.
+"""
 
 import datetime
+import itertools
 import re
-import zoneinfo
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from .._utils.arrays import Array, Index
+from .._utils.arrays import Array, Index, listed, order_statistic
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning
-from .columns import Column, as_objects, contents, without_zones
-from .labels import DATE_IN_TEXT
+from .columns import DATE_IN_TEXT, Column, as_array, clocks, contents
 from .table import Table
 
-# The year comes first, so that no day can be taken for a month.
-_DATE = re.compile(r"\d{4}[-/]\d\d([-/]\d\d([T ]\d\d:\d\d[-+:. \dZUTC]*)?)?")
-_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|([-+])(\d\d):?(\d\d)?)$")
-# Dates with no zone go back by less than this when the clocks do, once a year.
-_CLOCK_CHANGE = np.timedelta64(1, "h")
+#: The days in each cycle of the calendar, shortest first.
+CYCLES = {"day": 1.0, "week": 7.0, "month": 365.2425 / 12, "year": 365.2425}
+#: Dates take even steps if under this share of their distances are no whole number of
+#: steps, and no more than that are 0. Absent ones then become gaps, unless they are so
+#: many for each row that hardly any row has a past.
+UNEVEN_STEPS, ABSENT_DATES_A_ROW = 0.05, 4
 
-HOW_TO_DATE = (
+# Steps that have a name, by their unit in NumPy's calendar and how many of it.
+_STEP_NAMES = {
+    ("M", 12): "year",
+    ("M", 3): "quarter",
+    ("M", 1): "month",
+    ("D", 7): "week",
+    ("D", 1): "day",
+    ("us", 3600 * 10**6): "hour",
+    ("us", 60 * 10**6): "minute",
+    ("us", 10**6): "second",
+}
+_DAY, _HOUR = np.timedelta64(1, "D"), np.timedelta64(1, "h")
+# Most places that have summer time change their clocks with one of these.
+_SUMMER_TIMES = "Europe/Paris", "America/New_York", "Australia/Sydney"
+_HOW_TO_DATE = (
     "Make the dates the index, or the frame's only column of dates, and not "
     "categorical. Text must have the year first, as in '2024-03-31 14:30'; convert "
     "other text with pandas.to_datetime."
@@ -31,12 +53,12 @@ HOW_TO_DATE = (
 
 @dataclass(frozen=True, eq=False)
 class Dates:
-    """In microseconds, with NaT where a row has none."""
+    """The date of each row, in microseconds, with NaT where a row has none."""
 
     #: By the clock on the wall; and in UTC, if they have a zone or an offset.
     local: Array
     utc: Array | None = None
-    #: The name of their zone, if it has one.
+    #: The name of their zone, if the system's database of time zones knows it.
     zone: str | None = None
     #: The position of their column, and that of their level in the index, if any.
     position: int | None = None
@@ -50,17 +72,21 @@ class Dates:
 
     @property
     def instants(self) -> Array:
-        """In which no clock change repeats or skips an hour, if that can be known."""
-        return self.local if self.utc is None else self.utc
+        """The dates in UTC where that is known, and otherwise by the local clock."""
+        utc = self.local if self.utc is None else self.utc
+        return np.where(np.isnat(utc), self.local, utc)
 
     @property
     def are_in_order(self) -> bool:
         instants = self.instants[~np.isnat(self.local)]
-        if not (n_back := np.count_nonzero(instants[1:] < instants[:-1])):
-            return True
-        n_years = np.ptp(instants) / np.timedelta64(365, "D")
-        is_near = np.maximum.accumulate(instants) - instants < _CLOCK_CHANGE
-        return bool(self.utc is None and n_back <= 1 + n_years and is_near.all())
+        return bool((instants[1:] >= instants[:-1]).all())
+
+    def usual_offset(self, rows: Index = slice(None)) -> float | None:
+        """The hours that the clock of those rows is ahead of UTC, if that is known."""
+        if self.utc is None:
+            return None
+        hours = (self.local[rows] - self.utc[rows]) / _HOUR
+        return None if np.isnan(hours).any() else float(np.median(hours))
 
     def on_clock(self, zone: str | None, offset: float | None) -> "Dates":
         """The same instants by another table's clock, which has this zone, or else this
@@ -70,50 +96,33 @@ class Dates:
         own = self.usual_offset()
         if self.utc is None or own is None or offset is None:
             return self
-        if zone is not None:
-            return self if zone == self.zone else self.in_zone(zone)
-        if own == offset or (own and offset and abs(own - offset) <= 1):
-            return self
-        local = self.utc + np.timedelta64(round(60 * offset), "m")
-        return replace(self, local=local, zone=None)
-
-    def in_zone(self, zone: str | None) -> "Dates":
-        """The same instants by the clock of that zone, if both are known."""
-        if self.utc is None or zone is None or zone == self.zone:
+        if zone is None and not (own and offset and abs(own - offset) <= 1):
+            local = self.utc + np.timedelta64(round(60 * offset), "m")
+            return replace(self, local=local, zone=None)
+        if zone is None or zone == self.zone:
             return self
         # Clocks change on the quarter of an hour.
         quarters, positions = np.unique(self.utc.astype("M8[15m]"), return_inverse=True)
-        clock, utc = zoneinfo.ZoneInfo(zone), datetime.timezone.utc
-        offsets = [
-            start.replace(tzinfo=utc).astimezone(clock).utcoffset()
-            for start in quarters.astype("M8[us]").tolist()
-        ]
-        local = self.utc + np.array(offsets, "m8[us]")[positions]
-        return replace(self, local=local, zone=zone)
-
-    def usual_offset(self, rows: Index = slice(None)) -> float | None:
-        """The hours that the clock of those rows is ahead of UTC, if that is known."""
-        if self.utc is None:
-            return None
-        hours = (self.local[rows] - self.utc[rows]) / _CLOCK_CHANGE
-        return None if np.isnan(hours).any() else float(np.median(hours))
+        clock = ZoneInfo(zone)
+        starts = (start.replace(tzinfo=clock) for start in quarters.tolist())
+        offsets = np.array([clock.fromutc(t).utcoffset() for t in starts], "m8[us]")
+        return replace(self, local=self.utc + offsets[positions], zone=zone)
 
     def at(self, row: int) -> datetime.datetime:
         """That row's date, with its zone or offset if it has one."""
-        local: datetime.datetime = self.local[row].item()
-        if self.utc is None:
-            return local
-        offset = (self.local[row] - self.utc[row]).item()
-        date = local.replace(tzinfo=datetime.timezone(offset))
-        return date.astimezone(zoneinfo.ZoneInfo(self.zone)) if self.zone else date
+        date: datetime.datetime = self.local[row].item()
+        if self.utc is not None and not np.isnat(self.utc[row]):
+            offset = (self.local[row] - self.utc[row]).item()
+            date = date.replace(tzinfo=datetime.timezone(offset))
+        return date.astimezone(ZoneInfo(self.zone)) if self.zone else date
 
 
 def find_dates(table: Table) -> Dates | None:
-    """Those of the index, or else of a frame's only column of dates, unless that is all
-    of it.
+    """The dates in the index, or else in a frame's only column of dates, unless that is
+    all of the frame.
     """
-    found = list(_of_columns(table)) if table.n_columns > 1 else []
-    if dates := _of_index(table):
+    found = list(_in_columns(table)) if table.n_columns > 1 else []
+    if dates := _in_index(table):
         # A column that repeats the index is the time too, and no data.
         copies = (d.position for d in found if np.array_equal(d.local, dates.local))
         return replace(dates, position=next(copies, None))
@@ -121,40 +130,105 @@ def find_dates(table: Table) -> Dates | None:
 
 
 def later_dates(table: Table, name: Any = None) -> Dates | None:
-    """The same for a batch or a stream, which may have few rows and extra columns:
-    the column of that name comes first, and of several the first that is in order.
+    """The same for a batch or a stream, which may have extra columns: the column of
+    that name comes first, and of several others the first that is in order.
     """
-    is_named = name is not None and name in table.columns
-    j = list(table.columns).index(name) if is_named else 0
-    dates = _of_column(table, j, table.column(j)) if is_named else None
-    if dates := dates or _of_index(table):
-        return dates
-    found = list(_of_columns(table))
-    ordered = [dates for dates in found if dates.are_in_order or len(found) == 1]
-    return ordered[0] if ordered else None
+    j = table.columns.index(name) if name in table.columns else None
+    named = None if j is None else _parsed(table.column(j), j)
+    ordered = (dates for dates in _in_columns(table) if dates.are_in_order)
+    return named or find_dates(table) or next(ordered, None)
+
+
+def index_levels(table: Table) -> Table:
+    """The index of a pandas table, with a column for each level."""
+    numbered = table.index.set_names(range(table.index.nlevels))  # Names may repeat.
+    frame = numbered.to_frame(index=False).infer_objects()
+    levels = Table(frame, f"the index of {table.name}", min_rows=1)
+    levels.columns = list(table.index.names)
+    return levels
+
+
+def _in_index(table: Table) -> Dates | None:
+    """The first level that holds dates or durations. Text that only looks like dates is
+    refused, since its rows might be in any order.
+    """
+    if table.index is None or table.index.dtype.kind in "biuf":
+        return None
+    levels = index_levels(table)
+    for j in levels.maybe_not_numbers():
+        column = levels.column(j)._replace(categorical=False)
+        if dates := _parsed(column, None):
+            return replace(dates, level=j)
+        if contents(column) == "durations":
+            since = np.datetime64(0, "us") + as_array(column)
+            return Dates(since, level=j, are_durations=True)
+        texts = list(map(str, column.entries[:: levels.n_rows // 50 + 1]))
+        if texts and all(DATE_IN_TEXT.fullmatch(text.lower()) for text in texts):
+            raise ValueError(
+                f"The index of {table.name} looks like dates ({texts[0]!r}, ...), "
+                f"which cannot be read. {_HOW_TO_DATE}"
+            )
+    return None
+
+
+def _in_columns(table: Table) -> Iterator[Dates]:
+    """The dates in each column of a frame that holds some."""
+    positions = table.maybe_not_numbers() if table.library else []
+    return filter(None, (_parsed(table.column(j), j) for j in positions))
+
+
+def _parsed(column: Column, position: int | None) -> Dates | None:
+    """The dates of a column, if it holds only dates, or text that spells them with the
+    year first. A categorical is labels, whatever it spells.
+    """
+    held = "" if column.categorical else contents(column) or ""
+    if not held.startswith(("text", "dates")):
+        return None
+    try:
+        if held == "text":
+            parsed = np.fromiter(map(_from_text, column.entries), object)
+            column = Column(parsed, column.missing)
+        local, utc = np.full((2, len(column.missing)), "NaT", "M8[us]")
+        local[~column.missing], in_utc = clocks(column)
+    except (AttributeError, TypeError, ValueError):  # Not all of it is dates.
+        return None
+    if in_utc is None:
+        return Dates(local, position=position)
+    utc[~column.missing], zone = in_utc, None
+    with suppress(AttributeError, KeyError, OSError, ValueError):  # It has no name.
+        zone = ZoneInfo(column.zoned.dtype.time_zone).key
+    return Dates(local, utc, zone, position)
+
+
+def _from_text(text: str) -> datetime.datetime:
+    """A date in ISO 8601. It may have slashes, end with its month, or end in "UTC". The
+    year comes first, so no day can be taken for a month; and a bare number is no date.
+    """
+    iso = re.sub(r" ?(Z|UTC)$", "+00:00", text.strip().replace("/", "-"))
+    if iso[4:5] != "-" or not iso[5:7].isdigit():
+        raise ValueError(f"{text!r} does not start with a year and a month.")
+    return datetime.datetime.fromisoformat(iso + "-01" * (len(iso) == len("2024-03")))
 
 
 def require_dates(dates: Dates | None, need: str) -> Dates:
-    """``need`` names what asks for them."""
+    """The dates, if every row has one. ``need`` names what asks for them."""
+    start = f"{need} needs the date of every row"
     if dates is None or dates.are_durations:
-        raise ValueError(
-            f"{need} needs the date of every row, and X has no one source of "
-            f"dates. {HOW_TO_DATE}"
-        )
+        raise ValueError(f"{start}, and X has no one source of dates. {_HOW_TO_DATE}")
     if (is_missing := np.isnat(dates.local)).any():
         raise ValueError(
-            f"{need} needs the date of every row, but X lacks {is_missing.sum():,}"
-            f", first at row {is_missing.argmax()}. Drop those rows."
+            f"{start}, but X lacks {is_missing.sum():,}, first at row "
+            f"{is_missing.argmax()}. Drop those rows."
         )
     return dates
 
 
 def check_clocks(offsets: Sequence[float | None], whose: str) -> None:
-    """Warn if only some of these ``usual_offset`` are known."""
+    """Warn if only some of these values of ``usual_offset`` are known."""
     if None in offsets and any(offset is not None for offset in offsets):
-        clocks = ["no zone" if h is None else f"UTC{h:+g}" for h in offsets]
+        names = ["no zone" if h is None else f"UTC{h:+g}" for h in offsets]
         warn(
-            f"{whose} have unlike clocks: {', '.join(dict.fromkeys(clocks))}. Each is "
+            f"{whose} have unlike clocks: {', '.join(dict.fromkeys(names))}. Each is "
             "read by the clock that it shows. If they are of one place, the season is "
             "misplaced: give them all its time zone.",
             KernelTestWarning,
@@ -165,108 +239,158 @@ def date_in_words(date: np.datetime64) -> str:
     return str(np.datetime_as_string(date, unit="auto")).replace("T", " ")
 
 
-def index_levels(table: Table) -> Table:
-    """The index of a pandas table, with a column for each level."""
-    numbered = table.index.set_names(range(table.index.nlevels))  # Names may repeat.
-    levels = numbered.to_frame(index=False).infer_objects()
-    levels.columns = table.index.names
-    return Table(levels, f"the index of {table.name}", min_rows=1)
+def common_ticks(dated: Sequence[Dates]) -> tuple[list[Array], str]:
+    """Each set of dates as whole numbers of one unit, and that unit: "M", "D" or "us".
+
+    It is months, or else days, if no two dates of a set are nearer than about one of
+    those, whichever day of the month or hour of the day they name. Those follow the
+    local clock. Shorter steps follow the time that passes, if all the sets know it.
+    """
+    distinct = [np.unique(dates.local) for dates in dated]
+    for unit, hours in ("M", 26 * 24), ("D", 23):
+        are_apart = all((np.diff(own) >= hours * _HOUR).all() for own in distinct)
+        are_unlike = (np.diff(own.astype(f"M8[{unit}]")).all() for own in distinct)
+        if are_apart and all(are_unlike):
+            return [d.local.astype(f"M8[{unit}]").view("i8") for d in dated], unit
+    in_utc = all(dates.utc is not None for dates in dated)
+    return [(d.instants if in_utc else d.local).view("i8") for d in dated], "us"
 
 
-def _of_index(table: Table) -> Dates | None:
-    if table.index is None or table.index.dtype.kind in "biuf":
+def places_in_time(dates: Dates) -> tuple[Array, str] | None:
+    """For each date, how many steps it lies after the first; and the name of a step,
+    which is "row" if it has none. None if the dates are uneven, as those of events are.
+
+    Weekdays and hours that never occur, as in business days, are no steps: the dates
+    are also counted in a calendar without those, and the shorter count wins.
+    """
+    (ticks,), unit = common_ticks([dates])
+    ticks, firsts, inverse = np.unique(ticks, return_index=True, return_inverse=True)
+    grids = list(_on_grid(ticks, unit))
+    has_holes = not grids or grids[0][0][-1] >= len(ticks)
+    if has_holes and unit != "M" and not dates.are_durations:
+        times = dates.local[firsts].astype(f"M8[{unit}]")
+        days = times.astype("M8[D]")
+        slots, slot = np.unique(times - days, return_inverse=True)
+        if 2 * len(slots) <= len(times):  # The times of day recur.
+            week = np.isin(range(7), cycles_passed("day", days) % 7).tolist()
+            working_days = np.busday_count(days.min(), days, week)
+            grids += _on_grid(working_days * len(slots) + slot, "")
+    if not grids:
         return None
-    levels = index_levels(table)
-    for j in range(levels.n_columns):
-        column = levels.column(j)._replace(categorical=False)
-        if dates := _of_column(levels, j, column):
-            return replace(dates, position=None, level=j)
-        if contents(column) == "durations":
-            since = np.datetime64(0, "us") + as_objects(column).astype("m8[us]")
-            return Dates(since, level=j, are_durations=True)
-        texts = as_objects(column)[:: levels.n_rows // 50 + 1].tolist()
-        if all(isinstance(t, str) and DATE_IN_TEXT.fullmatch(t) for t in texts):
-            raise ValueError(
-                f"The index of {table.name} looks like dates ({texts[0]!r}, ...), "
-                f"which cannot be read. {HOW_TO_DATE}"
-            )
-    return None
+    places, step = min(grids, key=lambda grid: grid[0][-1])
+    return places[inverse], step
 
 
-def _of_columns(table: Table) -> Iterator[Dates]:
-    if table.library:
-        for j in table.library.maybe_dates(table.container):
-            if dates := _of_column(table, j, table.column(j)):
-                yield dates
+def _on_grid(ticks: Array, unit: str) -> Iterator[tuple[Array, str]]:
+    """Yield the places of rising ticks on an even grid, and the name of its step; or
+    nothing, unless nearly all their distances are whole steps.
+    """
+    distances = np.diff(ticks)
+    if len(distances) and distances.min() > 0:
+        # The lowest tenth are single steps even if most of the dates are absent.
+        short = distances[distances < 1.5 * order_statistic(distances, 0.1)]
+        step = int(order_statistic(short, 0.5))
+        counts = np.maximum(np.rint(distances / step), 1).astype(np.int64)
+        if np.mean(np.abs(distances / step - counts) >= 0.2) < UNEVEN_STEPS:
+            yield np.append(0, counts.cumsum()), _STEP_NAMES.get((unit, step), "row")
 
 
-def _of_column(table: Table, j: int, column: Column) -> Dates | None:
-    """From the table's column j. A categorical is labels, whatever it spells."""
-    held = None if column.categorical else contents(column)
-    try:
-        if held == "text":
-            clocks = _from_text(column.entries)
-        elif held == "dates":
-            clocks = _as_dates(column), None
-        elif held == "dates with a time zone":
-            clocks = _zoned(table, j, column)
-        else:
-            return None
-    except (AttributeError, TypeError, ValueError):  # Only its first rows are dates.
-        return None
-    if clocks is None:
-        return None
-    local, utc = (_with_gaps(clock, column.missing) for clock in clocks)
-    return Dates(local, utc, None if utc is None else _zone_name(table, j), j)
+def read_season(season: Any) -> list[str | float]:
+    """The names and periods that ``season`` lists; "auto" is one of the names."""
+
+    def is_allowed(item: Any) -> bool:
+        if isinstance(item, Real):
+            return 2 <= float(item) < np.inf
+        return isinstance(item, str) and item in ("auto", *CYCLES)
+
+    allowed = "'auto', None, 'day', 'week', 'month', 'year', a period of 2 rows or more"
+    items = _listed(season, is_allowed, allowed)
+    return [item if isinstance(item, str) else float(item) for item in items]
 
 
-def _as_dates(column: Column) -> Array:
-    return column.entries.astype("M8[us]")
+def read_cycles(season: Any) -> list[str]:
+    """The same where only the calendar's names will do. The shortest comes first."""
+    allowed = "None, 'day', 'week', 'month' or 'year', which the rows' dates give"
+    items = _listed(season, lambda x: isinstance(x, str) and x in CYCLES, allowed)
+    return [name for name in CYCLES if name in items]
 
 
-def _zoned(table: Table, j: int, column: Column) -> tuple[Array, Array]:
-    if (dates := column.entries).dtype == object:  # Each has an offset of its own.
-        local = without_zones(dates)
-        offsets = [date.utcoffset() for date in dates]
-        return local, local - np.array(offsets, "m8[us]")
-    assert table.library is not None
-    local = table.library.local_dates(table.container, j).astype("M8[us]")
-    return local[~np.isnat(local)], _as_dates(column)
+def _listed(season: Any, is_allowed: Callable[[Any], bool], allowed: str) -> list:
+    """The parameter ``season`` as a list, of which each item must be allowed."""
+    items = [] if season is None else listed(season)
+    for item in itertools.filterfalse(is_allowed, items):
+        kind = ValueError if isinstance(item, str | Real) else TypeError
+        raise kind(f"season must be {allowed}, or a list of those; got {season!r}.")
+    return items
 
 
-def _from_text(texts: Array) -> tuple[Array, Array | None] | None:
-    if not (isinstance(texts[0], str) and _DATE.fullmatch(texts[0])):
-        return None
-    items = [text.replace("/", "-") for text in texts.tolist()]
-    matches = list(map(_OFFSET.search, items))
-    if not any(matches):
-        return np.array(items, "M8[us]"), None
-    clocks, minutes = [], []
-    for text, match in zip(items, matches):
-        if match is None:
-            raise ValueError("Only some of the dates have an offset.")
-        _, _, sign, hours, rest = match.groups("0")
-        clocks.append(text[: match.start(2)].rstrip())
-        minutes.append((60 * int(hours) + int(rest)) * (-1 if sign == "-" else 1))
-    local = np.array(clocks, "M8[us]")
-    return local, local - np.array(minutes, "m8[m]")
+def season_in_words(names: Sequence[str]) -> str:
+    """As the user would pass it."""
+    return f"season={names[0] if len(names) == 1 else list(names)!r}"
 
 
-def _with_gaps(dates: Any, missing: Array | None) -> Any:
-    if dates is None or missing is None:
-        return dates
-    whole = np.full(len(missing), "NaT", "M8[us]")
-    whole[~missing] = dates
-    return whole
+def cycles_passed(
+    name: str, dates: Array, *, by_month: bool = False, by_weekday: bool = False
+) -> Array:
+    """How many cycles have passed at each date, by the local clock. Months differ in
+    length, so monthly dates would not recur exactly unless they count ``by_month``.
+
+    A month has 31 points, one for each day, and its last day is always the last of
+    them. ``by_weekday``, its first and last days are those from Monday to Friday.
+    """
+    if by_month:
+        return dates.astype("M8[M]").astype(int) / (1 if name == "month" else 12)
+    if name == "month":
+        months, day = dates.astype("M8[M]"), dates.astype("M8[D]")
+        week = "1111100" if by_weekday else "1111111"
+        is_first = np.busday_count(months, day, week) == 0
+        is_last = np.busday_count(day + 1, months + 1, week) == 0
+        ends = np.is_busday(day, week) & [is_first, is_last]
+        point = np.select(ends, [0, 30], ((day - months) / _DAY).clip(1, 29))
+        return np.asarray(months.astype(int) + point / 31)
+    days = (dates - np.datetime64("1970-01-05")) / _DAY  # From a Monday.
+    return np.asarray(days / CYCLES[name])
 
 
-def _zone_name(table: Table, j: int) -> str | None:
-    """One that the system's database of time zones knows."""
-    assert table.library is not None
-    kind = table.library.types(table.container)[j]
-    kind = getattr(kind, "pyarrow_dtype", kind)
-    name = str(getattr(kind, "tz", None) or getattr(kind, "time_zone", None))
-    try:
-        return zoneinfo.ZoneInfo(name).key
-    except (KeyError, OSError, ValueError):
-        return None
+def are_monthly(steps: Array) -> bool:
+    """From the days between dates."""
+    return bool(len(steps) and np.median(steps) >= 28)
+
+
+def are_weekdays(dates: Array) -> bool:
+    """Whether they are business days: on each of Monday to Friday, and no other."""
+    return np.unique(cycles_passed("day", dates) // 1 % 7).tolist() == [0, 1, 2, 3, 4]
+
+
+def by_other_clocks(dates: Array) -> Iterator[Array]:
+    """The dates with each summer time that starts or ends among them: put on, as for
+    office hours that are stored in UTC; and taken off, as for sunlight in local time.
+    """
+    days, positions = np.unique(dates.astype("M8[D]"), return_inverse=True)
+    noons = (days + np.timedelta64(12, "h")).tolist()
+    for zone in _SUMMER_TIMES:
+        # A system may lack the zones, and Python's dates end at the year 9999.
+        with suppress(KeyError, TypeError):
+            ahead = np.array(list(map(ZoneInfo(zone).dst, noons)), "m8[s]")[positions]
+            if np.ptp(ahead):
+                yield from (dates + ahead, dates - ahead)
+
+
+def place_in_cycle(
+    name: str, dates: Array, units: Array, *, by_weekday: bool = False
+) -> tuple[float, Array]:
+    """The rows in one cycle, and how far each row is through its own, from 0 to 1.
+
+    ``dates`` are by the local clock. Each unit's rows are together.
+    """
+    if CYCLES[name] <= 7:
+        cycles, turns = np.divmod(cycles_passed(name, dates), 1)
+        is_new = (np.diff(cycles) != 0) | (np.diff(units) != 0)
+        counts = np.diff(np.flatnonzero(is_new), prepend=-1, append=len(dates) - 1)
+        return float(np.median(counts.repeat(counts))), turns
+    steps = np.abs(np.diff(cycles_passed("day", dates)))[np.diff(units) == 0]
+    if not steps.any():
+        return 0.0, np.zeros(len(dates))
+    by_month = are_monthly(steps)
+    turns = cycles_passed(name, dates, by_month=by_month, by_weekday=by_weekday)
+    return float(CYCLES[name] / steps.mean()), turns % 1

@@ -1,4 +1,8 @@
-"""What reading gives: the variables, the design, and how the rows lie in time."""
+"""What reading gives: the variables, the design, and how the rows lie in time.
+
+``Data`` is the checked input of any test, and its ``Layout`` holds all that is known of
+the rows but their values. The functions leave rows out, or lead back to the caller's.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.arrays import Array, renumbered, slices_of
-from .._utils.caching import lazy
+from .._report.words import joined
+from .._utils.arrays import Array, lazy, renumbered, slices_of
+from .dates import date_in_words
 from .variable import Variable
 
 
@@ -64,6 +69,11 @@ class Layout:
     def segments(self) -> list[slice]:
         """The rows of each separate series."""
         return slices_of(self.sizes or [self.n_rows])
+
+    @property
+    def has_unit(self) -> Array:
+        """Whether each row has its unit. If there are no units, every row counts."""
+        return np.ones(self.n_rows, bool) if self.units is None else self.units >= 0
 
     @property
     def n_units(self) -> int:
@@ -128,9 +138,6 @@ class Data:
     includes_gaps: bool = False
 
 
-_NAMED = 10
-
-
 def complete_rows(variables: Sequence[Variable], n_rows: int) -> Array:
     """Whether each row is present in all of the variables."""
     complete = np.ones(n_rows, dtype=bool)
@@ -170,12 +177,11 @@ def most_missing(variables: Sequence[Variable]) -> str:
         for j, count in enumerate(np.isnan(variable.values).sum(axis=0).tolist())
     }
     most = max(counts.values())
-    names = sorted(
-        (n for n in counts if 2 * counts[n] > most), key=lambda n: -counts[n]
-    )
-    parts = [f"{name} lacks {counts[name]:,} values" for name in names[:_NAMED]]
-    parts += [f"{len(names) - _NAMED:,} more lack many"] * (len(names) > _NAMED)
-    return f" {'; '.join(parts)}." if parts else ""
+    ranked = sorted(counts.items(), key=lambda item: -item[1])
+    parts = [
+        f"{name} lacks {count:,} values" for name, count in ranked if 2 * count > most
+    ]
+    return f" {joined(parts)}." if parts else ""
 
 
 def rows_of_units(units: Array) -> list[Array]:
@@ -194,3 +200,27 @@ def with_like_gaps(values: Array) -> Iterator[tuple[list[int], Array]]:
     for positions in alike.values():
         if present[positions[0]].sum() >= 2:
             yield positions, present[positions[0]]
+
+
+def rows_as_passed(layout: Layout, rows: Sequence[int] | Array) -> Array:
+    """The positions that these rows of the series have in the caller's X."""
+    places = np.array(rows, dtype=np.intp)
+    return places if layout.order is None else layout.order[places]
+
+
+def row_names(data: Data, rows: Sequence[int]) -> list[str] | None:
+    """Those rows by their dates, or by an index that is not their positions."""
+    index, dates = data.layout.indexes.get("X"), data.layout.dates
+    if dates is not None and type(index).__name__ != "PeriodIndex":
+        return [
+            f"row {i:,}" if np.isnat(dates[i]) else date_in_words(dates[i])
+            for i in rows
+        ]
+    if (
+        index is None
+        or index.dtype.kind in "iu"
+        and np.array_equal(index, range(len(index)))
+    ):
+        return None
+    labels = index[rows_as_passed(data.layout, rows)].tolist()
+    return [f"{x:.10g}" if isinstance(x, float) else str(x) for x in labels]

@@ -1,14 +1,19 @@
-"""From series to the rows of Granger's test: y beside the past of all."""
+"""From series to the rows of Granger's test: y beside the past of all.
 
-from collections.abc import Iterator, Sequence
+X helps to predict y if its past depends on y, given the past of y and of any other
+columns (Granger, 1969). So lags of the series become the columns of a conditional test.
+No lag crosses from one unit to another.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import accumulate
 
 import numpy as np
 from scipy.stats import rankdata
 
 from .._utils.arrays import Array
-from .._utils.memory_limits import require_installed_memory
+from .._utils.parallel import require_installed_memory
 from .layout import Data, Design, most_missing
 from .variable import Variable
 
@@ -16,18 +21,9 @@ from .variable import Variable
 #: rows for each. With fewer, an effect seems to lead a cause with a curved past.
 GIVEN_INNOVATIONS, ROWS_PER_INNOVATION = 3, 25
 #: Under "auto" it tries so many lags, and the nearest has this share of alpha.
-GRANGER_LAGS, NEAREST_LAG_WEIGHT = 10, 0.75
+_GRANGER_LAGS, _NEAREST_LAG_WEIGHT = 10, 0.75
 #: The deviance that a lag must gain, where a plain autoregression chooses its order.
 PAST_PENALTY = 3.0
-
-
-class _Lagged(NamedTuple):
-    """A variable at one lag."""
-
-    variable: Variable
-    lag: int
-    #: The row to read for each row of the test.
-    rows: Array
 
 
 def with_past(data: Data, asked: Sequence[int]) -> Data:
@@ -43,35 +39,29 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
     few of y are given too, whatever the lags.
     """
     (x, target, *others), layout = data.variables, data.layout
-    scans = not len(asked)
+    scans, units = not len(asked), layout.units
     if scans:
-        length = layout.n_rows if layout.units is None else layout.typical_unit_size
+        length = layout.n_rows if units is None else layout.typical_unit_size
         most = min(layout.n_rows // ROWS_PER_INNOVATION, length // 3)
-        reach = int(np.clip(most, 1, GRANGER_LAGS))
-        asked = range(1, _order_of_past([target, *others], layout.units, reach) + 1)
-    rows, past = rows_with_a_past(layout.n_rows, layout.units, asked)
+        reach = int(np.clip(most, 1, _GRANGER_LAGS))
+        asked = range(1, _order_of_past([target, *others], units, reach) + 1)
+    rows, past = rows_with_a_past(layout.n_rows, units, asked)
     require_installed_memory(
         3 * 8 * past.size * sum(len(variable.columns) for variable in data.variables),
         f"Holding {len(asked)} lags of {layout.n_rows:,} rows",
         "Use fewer lags or columns",
     )
 
-    def at_lags(variable: Variable) -> list[_Lagged]:
-        return [_Lagged(variable, *pair) for pair in zip(asked, past.T)]
-
-    of_x = list(_filled_lags(x, rows, layout.units, reach)) if scans else at_lags(x)
-    given = [part for variable in (target, *others) for part in at_lags(variable)]
+    given = [_at_lags(variable, asked, past) for variable in (target, *others)]
     if data.are_innovations and not target.is_label.all():
         numbers = target.select(np.flatnonzero(~target.is_label).tolist(), target.name)
         rows_a_column = int(numbers.complete[rows].sum()) // len(numbers.columns)
         count = min(GIVEN_INNOVATIONS, rows_a_column // ROWS_PER_INNOVATION)
-        nearest = _filled_lags(numbers, rows, layout.units, count)
-        given += [part for part in nearest if part.lag not in asked]
-    variables = [
-        _joined(of_x, "the past of X"),
-        target.take(rows),
-        _joined(given, "the given past"),
-    ]
+        if more := [lag for lag in range(1, count + 1) if lag not in asked]:
+            given.append(_at_filled_lags(numbers, more, rows, units))
+    lags = range(1, reach + 1) if scans else asked
+    of_x = _at_filled_lags(x, lags, rows, units) if scans else _at_lags(x, lags, past)
+    variables = [replace(of_x, name="the past of X"), target.take(rows), _joined(given)]
     is_complete = np.all([variable.complete for variable in variables], axis=0)
     if np.count_nonzero(is_complete) < 2:
         raise ValueError(
@@ -79,16 +69,53 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
             f"{len(asked)} lag(s).{most_missing(data.variables)} Use fewer lags, or "
             "drop the columns with most gaps."
         )
-    kept = np.zeros(layout.n_rows, dtype=bool)
-    kept[rows] = True
+    kept = np.bincount(rows, minlength=layout.n_rows) > 0
     return replace(
         data,
         variables=variables,
         layout=replace(layout.only(kept), design=Design.PAST, n_read=None),
         sources=[variable.columns for variable in data.variables],
-        past=np.array([part.lag for part in of_x]),
+        past=np.array(lags),
         scans_past=scans,
     )
+
+
+def _at_lags(variable: Variable, lags: Sequence[int], past: Array) -> Variable:
+    """The variable's columns at one lag after another. ``past`` has the row to read at
+    each lag, for each row of the test, in an array of shape (m, n_lags).
+    """
+    columns = tuple(f"{c} at lag {lag}" for lag in lags for c in variable.columns)
+    values = variable.values[past].reshape(len(past), -1)
+    is_label = np.tile(variable.is_label, len(lags))
+    return Variable("", values, is_label, columns, variable.levels * len(lags))
+
+
+def _at_filled_lags(
+    variable: Variable, lags: Sequence[int], rows: Array, units: Array | None
+) -> Variable:
+    """The same at those rows, with each column's median before a unit's start and in a
+    gap, so that no row is lost.
+    """
+    n = len(variable)
+    # Row n stands for every time before a start.
+    values = np.vstack([variable.values, np.full(len(variable.columns), np.nan)])
+    middles = np.count_nonzero(~np.isnan(values), axis=0) // 2
+    medians = np.sort(values, axis=0)[middles, np.arange(len(middles))]
+    filled = replace(variable, values=np.where(np.isnan(values), medians, values))
+    later, earlier = rows_with_a_past(n, units, [1])
+    previous = np.full(n + 1, n)
+    previous[later] = earlier[:, 0]
+    back = list(accumulate(range(lags[-1]), lambda at, _: previous[at], initial=rows))
+    return _at_lags(filled, lags, np.column_stack([back[lag] for lag in lags]))
+
+
+def _joined(parts: Sequence[Variable]) -> Variable:
+    """The given variables side by side, as one."""
+    values = np.hstack([part.values for part in parts])
+    is_label = np.concatenate([part.is_label for part in parts])
+    columns = tuple(column for part in parts for column in part.columns)
+    levels = tuple(level for part in parts for level in part.levels)
+    return Variable("the given past", values, is_label, columns, levels)
 
 
 def _order_of_past(
@@ -176,42 +203,10 @@ def inner_rows(present: Array, units: Array | None) -> Array:
     return np.asarray((first[codes] <= times) & (times <= last[codes]))
 
 
-def _filled_lags(
-    variable: Variable, rows: Array, units: Array | None, count: int
-) -> Iterator[_Lagged]:
-    """Its nearest lags at those rows. Before a unit's start and in a gap, each column
-    has its median, so that no row is lost.
-    """
-    n = len(variable)
-    # Row n stands for every time before a start.
-    values = np.vstack([variable.values, np.full(len(variable.columns), np.nan)])
-    middles = np.count_nonzero(~np.isnan(values), axis=0) // 2
-    medians = np.sort(values, axis=0)[middles, np.arange(len(middles))]
-    filled = replace(variable, values=np.where(np.isnan(values), medians, values))
-    later, earlier = rows_with_a_past(n, units, [1])
-    previous = np.full(n + 1, n)
-    previous[later] = earlier[:, 0]
-    for lag in range(1, count + 1):
-        rows = previous[rows]
-        yield _Lagged(filled, lag, rows)
-
-
-def _joined(parts: Sequence[_Lagged], name: str) -> Variable:
-    return Variable(
-        name,
-        np.hstack([variable.values[rows] for variable, _, rows in parts]),
-        np.concatenate([part.variable.is_label for part in parts]),
-        tuple(
-            f"{c} at lag {part.lag}" for part in parts for c in part.variable.columns
-        ),
-        tuple(level for part in parts for level in part.variable.levels),
-    )
-
-
 def lag_weights(count: int) -> Array:
     """The shares of alpha for the lags from 1 on: most for the nearest, and then
     falling as one over the lag.
     """
     others = 1 / np.arange(2, count + 1)
-    rest = (1 - NEAREST_LAG_WEIGHT) * (count > 1)
+    rest = (1 - _NEAREST_LAG_WEIGHT) * (count > 1)
     return np.append(1 - rest, rest * others / (others.sum() or 1))

@@ -1,4 +1,8 @@
-"""From X, y and ``groups`` to ``Data``: one reader for each design."""
+"""From X, y and ``groups`` to ``Data``: one reader for each design.
+
+Each reader puts its tables on the timeline, reads them into variables that may hold
+NaN, and then settles those gaps. Rows are left out, and never imputed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,14 +10,27 @@ from typing import Any
 
 import numpy as np
 
-from .layout import Data, Design, Layout, Series, complete_rows, only_rows, require_rows
+from .._utils.arrays import Array, listed, slices_of
+from .._utils.parallel import require_memory
+from .dates import Dates
+from .layout import (
+    Data,
+    Design,
+    Layout,
+    Series,
+    complete_rows,
+    most_missing,
+    only_rows,
+    require_rows,
+)
 from .past import with_past
-from .table import Table, positions_of, split_variables
-from .timeline import ReadOptions, read_timeline
-from .variable import Variable
+from .table import Table
+from .timeline import ReadOptions, read_timeline, require_same_rows
+from .variable import MAX_CLASSES, Variable
 
 #: The name of the variable that holds them.
 GIVEN = "the given columns"
+_POOL = "To compare samples a and b, call fit(*pool_samples(a, b)) or mmd_test(a, b)."
 
 
 def read_pair(X: Any, y: Any, options: ReadOptions) -> Data:
@@ -21,35 +38,97 @@ def read_pair(X: Any, y: Any, options: ReadOptions) -> Data:
     return read_given(X, y, None, options)
 
 
-def read_variables(
-    X: Any, y: Any, groups_of_columns: Any, options: ReadOptions
+def read_given(X: Any, y: Any, given: Any, options: ReadOptions) -> Data:
+    """The columns ``given`` of X, the other columns as one variable, and y."""
+    return read_past(X, y, given, None, options)
+
+
+def read_past(
+    X: Any, y: Any, given: Any, asked: Sequence[int] | None, options: ReadOptions
 ) -> Data:
-    """Groups of the columns of X as variables, and y, if given, as the last."""
-    tables = [Table(X, "X"), *([] if y is None else [target_table(y, options.owner)])]
-    (table, *targets), layout, _ = read_timeline(tables, options)
-    variables, names = split_variables(
-        table, groups_of_columns, options.omits, layout.set_aside
-    )
-    data = _read_tables(targets, layout, options)
-    variables, names = variables + data.variables, names + data.names
-    data = replace(data, variables=variables, names=names, has_y=y is not None)
-    return _settled(data, options)
+    """X's past against y's present, given the past of y and of the columns ``given``.
+
+    Rows that lack some of that past, at the start of a series or after a gap, go. The
+    lags that are ``asked`` for come in rising order. If there are none, they are
+    chosen. With None for them, the present of all is read, and no past.
+    """
+    tables = [Table(X, "X"), target_table(y, options.owner)]
+    (table, target), layout, _ = read_timeline(tables, options)
+    others, positions = split_given(table, given, layout.set_aside)
+    x = table.take(others) if positions else table.without(layout.set_aside)
+    data = _read([x, target], layout, options)
+    if positions:
+        z = table.take(positions).read(allow_missing=options.omits)
+        data.variables.append(replace(z, name=GIVEN))
+    return _settled(data, options, asked, has_given=True)
+
+
+def read_three(
+    x: Any, y: Any, z: Any, options: ReadOptions, names: Sequence[str] = ("x", "y", "z")
+) -> Data:
+    """x, y and the given columns z, each in a container of its own. z may be None."""
+    is_empty = z is None or getattr(z, "shape", ())[1:] == (0,)
+    inputs = zip([x, y] if is_empty else [x, y, z], names)
+    tables = [Table(container, name, allow_1d=True) for container, name in inputs]
+    tables, layout, _ = read_timeline(tables, options)
+    tables[0] = tables[0].without(layout.set_aside)
+    return _settled(_read(tables, layout, options), options, has_given=True)
 
 
 def read_one(X: Any, options: ReadOptions) -> Data:
     """All of X as the only variable."""
     (table,), layout, _ = read_timeline([Table(X, "X")], options)
-    data = _read_tables([table.without(layout.set_aside)], layout, options)
-    return _settled(replace(data, has_y=False), options)
+    return _settled(_read([table.without(layout.set_aside)], layout, options), options)
 
 
-def _read_tables(tables: list[Table], layout: Layout, options: ReadOptions) -> Data:
-    """Each table as a variable, which may still hold NaN. The second is y, and a third
-    holds the given columns.
+def read_series(X: Any, options: ReadOptions) -> tuple[Data, Dates | None]:
+    """The same with NaN left in its gaps; and the dates of its rows."""
+    (whole,), layout, dates = read_timeline([Table(X, "X")], options)
+    table = whole.without(layout.set_aside).read(allow_missing=options.omits)
+    return Data([table], ["X"], layout, includes_gaps=options.includes), dates
+
+
+def read_variables(
+    X: Any, y: Any, groups_of_columns: Any, options: ReadOptions
+) -> Data:
+    """Groups of the columns of X as variables, or for None each column; and y, if
+    given, as the last. A variable is named by its column, or by a tuple of them.
     """
-    variables = [table.read(allow_missing=options.omits) for table in tables]
-    names = [table.single_name for table in tables[:2]]
-    return Data(variables, names, layout, has_y=True)
+    tables = [Table(X, "X"), *([] if y is None else [target_table(y, options.owner)])]
+    (table, *targets), layout, _ = read_timeline(tables, options)
+    groups = _groups_of_columns(table, groups_of_columns, layout.set_aside)
+    names: list[Any] = [tuple(table.columns[j] for j in group) for group in groups]
+    names = [name[0] if len(name) == 1 else name for name in names]
+    variables = []
+    if used := [j for group in groups for j in group]:  # The others may hold anything.
+        whole = table.take(used).read(allow_missing=options.omits)
+        for name, own in zip(names, slices_of(list(map(len, groups)))):
+            positions = list(range(own.start, own.stop))
+            variables.append(whole.select(positions, f"variable {name!r}"))
+    last = _read(targets, layout, options)
+    data = Data(variables + last.variables, names + last.names, layout, y is not None)
+    return _settled(data, options)
+
+
+def _groups_of_columns(
+    table: Table, asked: Any, set_aside: Sequence[int]
+) -> list[list[int]]:
+    """The positions of each variable's columns, from the parameter ``variables``."""
+    if asked is None:
+        return [[j] for j in range(table.n_columns) if j not in set_aside]
+    if isinstance(asked, str | dict) or not np.iterable(asked):
+        raise TypeError(
+            "variables must be None or a list of column groups, such as "
+            f"[[0, 1], 'price', slice(3, None)]; got {asked!r}."
+        )
+    groups = [table.positions_of(group, "variables") for group in asked]
+    counts = np.bincount([j for group in groups for j in group], minlength=1)
+    if counts.max() > 1:
+        raise ValueError(
+            f"The variables overlap: column {table.columns[counts.argmax()]!r} is "
+            "listed more than once. Put each column in one variable at most."
+        )
+    return groups
 
 
 def target_table(y: Any, owner: str) -> Table:
@@ -58,60 +137,37 @@ def target_table(y: Any, owner: str) -> Table:
     return Table(y, "y", allow_1d=True)
 
 
-def settle_gaps(data: Data, options: ReadOptions) -> Data:
-    """The data with no NaN left in any variable. Rows are left out, never imputed."""
-    whole, layout = data.variables, data.layout
-    if layout.units is None and not any(np.isnan(v.values).any() for v in whole):
-        return data
-    data = replace(data, variables=[variable.without_gaps() for variable in whole])
-    kept = complete_rows(data.variables, layout.n_rows)
-    has_unit = np.ones_like(kept) if layout.units is None else layout.units >= 0
-    if options.precomputed and not (kept & has_unit).all():
-        raise ValueError(
-            "Rows with missing values cannot be left out of a precomputed kernel. Drop "
-            "them, and the same columns of the matrix, before the test."
-        )
-    if options.keeps_gaps:
-        if empty := [variable for variable in whole if variable.complete.sum() < 2]:
-            require_rows(empty[0].complete, empty)
-        kept[:] = True
-    kept &= has_unit
-    if layout.design is Design.PAIRED_SAMPLES:  # A pair goes as a whole.
-        kept = np.tile(kept.reshape(2, -1).all(axis=0), 2)
-    require_rows(kept, whole)
-    data = only_rows(data, kept)
-    # Even if all rows here stay, a unit may have had only rows with no sample label.
-    return replace(data, layout=data.layout.only(np.ones(data.layout.n_rows, bool)))
-
-
-def read_given(X: Any, y: Any, given: Any, options: ReadOptions) -> Data:
-    """The columns ``given`` of X, the other columns as one variable, and y."""
-    return _arranged(_read_whole(X, y, given, options), options)
-
-
-def read_three(
-    x: Any, y: Any, z: Any, options: ReadOptions, names: Sequence[str] = ("x", "y", "z")
-) -> Data:
-    """x, y and the given columns z, each in a container of its own. z may be None."""
-    is_empty = z is None or getattr(z, "shape", ())[1:] == (0,)
-    tables = [
-        Table(container, name, allow_1d=True)
-        for container, name in zip([x, y] if is_empty else [x, y, z], names)
-    ]
-    tables, layout, _ = read_timeline(tables, options)
-    tables[0] = tables[0].without(layout.set_aside)
-    return _arranged(_read_tables(tables, layout, options), options)
-
-
-def read_past(
-    X: Any, y: Any, given: Any, asked: Sequence[int], options: ReadOptions
-) -> Data:
-    """X's past against y's present, given the past of y and of the columns ``given``.
-
-    Rows that lack some of that past, at the start of a series or after a gap, go. The
-    lags that are ``asked`` for come in rising order; with none, they are chosen.
+def split_given(
+    table: Table, given: Any, set_aside: Sequence[int]
+) -> tuple[list[int], list[int]]:
+    """The positions of the columns to test, and of those that ``given`` names. Those
+    that are ``set_aside`` may be given, and are tested only if nothing else is left.
     """
-    return _arranged(_read_whole(X, y, given, options), options, asked)
+    parts = [] if given is None else listed(given)
+    if len(parts) == table.n_rows > table.n_columns:
+        raise ValueError(
+            "given names columns of X; it got a value for each row. Put those in X as "
+            "a column, or call conditional_hsic_test(x, y, z)."
+        )
+    positions = {j for part in parts for j in table.positions_of(part, "given")}
+    if not (others := [j for j in range(table.n_columns) if j not in positions]):
+        raise ValueError(
+            f"given={given!r} takes all of the {table.n_columns} feature(s) of X, so "
+            "none is left to test. Put the columns to test in X as well."
+        )
+    return [j for j in others if j not in set_aside] or others, sorted(positions)
+
+
+def _read(tables: list[Table], layout: Layout, options: ReadOptions) -> Data:
+    """Each table as a variable, which may still hold NaN. A second one is y, and a
+    third holds the given columns. A table of one named column takes that name.
+    """
+    variables = [table.read(allow_missing=options.omits) for table in tables]
+    names = [
+        t.columns[0] if t.n_columns == 1 and isinstance(t.columns, list) else t.name
+        for t in tables[:2]
+    ]
+    return Data(variables, names, layout, has_y=len(tables) > 1)
 
 
 def with_series(
@@ -121,71 +177,174 @@ def with_series(
     assert data.series is not None
     whole = replace(data, variables=variables, layout=layout, given=None, **fields)
     options = ReadOptions("", keeps_gaps=data.series.keeps_gaps)
-    if data.given is None:
-        return _settled(whole, options)
     lags = None if data.past is None else [] if data.scans_past else data.past.tolist()
-    return _arranged(whole, options, lags)
-
-
-def _arranged(
-    whole: Data, options: ReadOptions, lags: Sequence[int] | None = None
-) -> Data:
-    """From x, y and perhaps z, as variables that may still hold NaN."""
-    data = _settled(whole, options, lags)
-    x, y, *given = data.variables
-    return replace(data, variables=[x, y], given=given[0]) if given else data
+    return _settled(whole, options, lags, has_given=data.given is not None)
 
 
 def _settled(
-    whole: Data, options: ReadOptions, lags: Sequence[int] | None = None
+    whole: Data,
+    options: ReadOptions,
+    lags: Sequence[int] | None = None,
+    has_given: bool = False,
 ) -> Data:
-    """The rows that a test takes, which remember the series that they came from."""
-    series = Series(whole.variables, whole.layout, options.keeps_gaps)
-    data = whole if lags is None else with_past(whole, lags)
-    return replace(settle_gaps(data, options), series=series)
-
-
-def _is_list(given: Any) -> bool:
-    is_single = isinstance(given, str) or getattr(given, "ndim", 1) == 0
-    return hasattr(given, "__len__") and not is_single
-
-
-def _read_whole(X: Any, y: Any, given: Any, options: ReadOptions) -> Data:
-    """x, y and, if there are any, the given columns, as variables."""
-    tables = [Table(X, "X"), target_table(y, options.owner)]
-    (table, target), layout, _ = read_timeline(tables, options)
-    others, positions = split_given(table, given, layout.set_aside)
-    if not positions:
-        return _read_tables([table.without(layout.set_aside), target], layout, options)
-    data = _read_tables(
-        [table.take(others), target, table.take(positions)], layout, options
-    )
-    x, y, z = data.variables
-    return replace(data, variables=[x, y, replace(z, name=GIVEN)])
-
-
-def split_given(
-    table: Table, given: Any, set_aside: Sequence[int]
-) -> tuple[list[int], list[int]]:
-    """The positions of the columns to test, and of those that ``given`` names. Those
-    that are ``set_aside`` may be given, and are tested only if nothing else is left.
+    """The rows that a test takes, which remember the series that they came from. With
+    ``has_given``, a third variable, if there is one, is set apart as the given columns.
     """
-    is_empty = given is None or (_is_list(given) and not len(given))
-    positions = [] if is_empty else _given_positions(given, table)
-    others = np.delete(np.arange(table.n_columns), positions)
-    if not len(others):
-        raise ValueError(
-            f"given={given!r} takes all of the {table.n_columns} feature(s) of X, so "
-            "none is left to test. Put the columns to test in X as well."
-        )
-    return np.setdiff1d(others, set_aside).tolist() or others.tolist(), positions
+    series = Series(whole.variables, whole.layout, options.keeps_gaps)
+    data = _settle_gaps(whole if lags is None else with_past(whole, lags), options)
+    if has_given and len(data.variables) > 2:
+        data = replace(data, variables=data.variables[:2], given=data.variables[2])
+    return replace(data, series=series)
 
 
-def _given_positions(given: Any, table: Table) -> list[int]:
-    if _is_list(given) and len(given) == table.n_rows > table.n_columns:
+def _settle_gaps(data: Data, options: ReadOptions) -> Data:
+    """The data with no NaN left in any variable, and no row that lacks its unit."""
+    whole, layout = data.variables, data.layout
+    if layout.units is None and not any(np.isnan(v.values).any() for v in whole):
+        return data
+    data = replace(data, variables=[variable.without_gaps() for variable in whole])
+    kept = _usable(complete_rows(data.variables, layout.n_rows), layout)
+    if options.precomputed and not kept.all():
         raise ValueError(
-            "given names columns of X; it got a value for each row. Put those in X as "
-            "a column, or call conditional_hsic_test(x, y, z)."
+            "Rows with missing values cannot be left out of a precomputed kernel. Drop "
+            "them, and the same columns of the matrix, before the test."
         )
-    parts = list(given) if _is_list(given) else [np.asarray(given).item()]
-    return sorted({j for part in parts for j in positions_of(part, table, "given")})
+    if options.keeps_gaps:
+        for variable in whole:
+            require_rows(variable.complete, [variable])
+        kept = layout.has_unit
+    require_rows(kept, whole)
+    # Even if all rows here stay, a unit may have had only rows with no sample label.
+    return replace(only_rows(data, kept), layout=layout.only(kept))
+
+
+def _usable(kept: Array, layout: Layout) -> Array:
+    """Those of the ``kept`` rows that have their unit. A pair goes as a whole."""
+    n_together = 2 if layout.design is Design.PAIRED_SAMPLES else 1
+    members = (kept & layout.has_unit).reshape(n_together, -1)
+    return np.tile(members.all(axis=0), n_together)
+
+
+def read_samples(
+    X: Any,
+    y: Any,
+    options: ReadOptions,
+    *,
+    paired: bool = False,
+    by_column: bool = False,
+) -> tuple[Data, Dates | None]:
+    """X as one variable, its rows sorted by the labels in y and then in time; and the
+    dates of those rows. ``by_column`` says that each column is to keep the rows that it
+    has.
+    """
+    whole, labels, codes = _labelled(X, y, options)
+    _, layout, dates = read_timeline([whole], options)
+    rows, sizes = np.flatnonzero(codes >= 0), np.bincount(codes[codes >= 0])
+    # Each row's place in the timeline.
+    places = np.arange(len(codes)) if layout.order is None else np.argsort(layout.order)
+    units = None if layout.units is None else layout.units[places]
+    if paired:  # A pair stays together, at its first row's place.
+        pairs = _pairs(codes, dict(zip(labels.tolist(), sizes.tolist())), units)
+        order = pairs[:, np.argsort(places[pairs[0]])].ravel()
+    else:
+        order = rows[np.argsort(codes[rows] * len(codes) + places[rows], kind="stable")]
+    table = whole.without(layout.set_aside)
+    variable = table.read(allow_missing=options.omits).take(order)
+    if options.precomputed and table.n_columns == table.n_rows:
+        variable = replace(variable, values=variable.values[:, order])
+    layout = replace(
+        layout,
+        design=Design.PAIRED_SAMPLES if paired else Design.SAMPLES,
+        n_rows=len(order),
+        n_read=whole.n_rows,
+        sizes=tuple(sizes.tolist()),
+        labels=labels,
+        order=order,
+        units=None if units is None else units[order],
+    )
+    if dates is not None and layout.dates is not None:  # All take the first's clock.
+        dates = dates.take(places[order])
+        clock = dates.zone, dates.usual_offset(layout.segments[0])
+        each = [dates.take(rows).on_clock(*clock).local for rows in layout.segments]
+        layout = replace(layout, dates=np.concatenate(each))
+    return _settle_samples(Data([variable], ["X"], layout), options, by_column), dates
+
+
+def _labelled(X: Any, y: Any, options: ReadOptions) -> tuple[Table, Array, Array]:
+    """The table of X; the distinct labels in y, as the user wrote them; and each row's
+    position among those, or -1 if it has none.
+    """
+    try:
+        table, target = Table(X, "X"), target_table(y, options.owner)
+        require_same_rows(table, target)
+        if target.n_columns != 1:
+            raise ValueError(f"y must be one column; got {target.n_columns} columns.")
+    except MemoryError:
+        raise
+    except ValueError as error:  # All of these are what fit(a, b) would meet.
+        raise ValueError(f"{error} {_POOL}") from None
+    read = target.read(any_labels=True, allow_missing=options.omits)
+    values, codes = read.values[read.complete, 0], np.full(len(read), -1)
+    distinct, firsts, codes[read.complete] = np.unique(values, True, True)
+    labels = target.column(0).entries[firsts]
+    if read.levels[0] is not None:  # These have text in place of an enumeration.
+        labels = read.levels[0][distinct.astype(int)]
+    if 2 * len(labels) > len(values) > MAX_CLASSES:
+        raise ValueError(
+            f"y has {len(labels)} distinct values in {len(values)} rows, so it holds "
+            f"measurements, not sample labels. To relate X to it, use HSICTest. {_POOL}"
+        )
+    if len(labels) < 2:
+        raise ValueError(
+            f"These rows hold {len(labels)} class, {labels.tolist()}, and a comparison "
+            "needs two samples. If they are a cross-validation fold, build X and y "
+            "with pool_samples, which puts every sample in every fold."
+        )
+    work = f"Comparing {len(labels)} samples"
+    require_memory(3 * 8 * table.n_rows * (len(labels) - 2), work, "Merge some samples")
+    return table, labels, codes
+
+
+def _pairs(codes: Array, sizes: dict[Any, int], units: Array | None) -> Array:
+    """The rows of each pair, of shape (2, n_pairs): the i-th of each sample."""
+    if list(sizes.values()) != [len(codes) / 2] * 2:
+        raise ValueError(
+            "paired=True needs two samples of one size, and no label in y may be "
+            f"missing; of {len(codes)} rows, the samples have {sizes}. Use "
+            "paired=False, or drop the rows that have no partner."
+        )
+    pairs = np.argsort(codes, kind="stable").reshape(2, -1)
+    if units is not None:
+        first, second = units[pairs]
+        if (apart := (first != second) & (first >= 0) & (second >= 0)).any():
+            raise ValueError(
+                "With paired=True both rows of a pair must be in one unit, but groups "
+                f"puts those of pair {apart.argmax()} in two. Give both samples the "
+                "same units, or use paired=False."
+            )
+    return pairs
+
+
+def _settle_samples(whole: Data, options: ReadOptions, by_column: bool) -> Data:
+    """The samples without their incomplete rows; unless those still have something to
+    test, which is their other columns or the gaps themselves. Then it ``has_gaps``.
+    """
+    (variable,), layout = whole.variables, whole.layout
+    is_missing = np.isnan(variable.values)
+    has_use = options.includes | (by_column & ~is_missing.all(axis=1))
+    if (is_missing.any(axis=1) & has_use).any() and not options.precomputed:
+        data = only_rows(whole, _usable(layout.has_unit, layout))
+        data = replace(data, has_gaps=True, includes_gaps=options.includes)
+    else:
+        data = _settle_gaps(whole, options)
+    if 0 in data.layout.sizes:
+        g, labels = data.layout.sizes.index(0), np.asarray(layout.labels).tolist()
+        raise ValueError(
+            f"Every row of sample {labels[g]!r} has a missing value, so nothing is "
+            f"left to compare.{most_missing([variable.take(layout.segments[g])])} Drop "
+            "the columns that are missing in that sample."
+        )
+    if data.has_gaps or data.layout.n_rows == layout.n_rows:
+        return data
+    shares = (is_missing[rows].mean(axis=0) for rows in layout.segments)
+    return replace(data, missing=list(zip(layout.sizes, shares)))

@@ -1,88 +1,110 @@
-"""Any container of rows and columns, read a few columns at a time."""
+"""Any container of rows and columns: read a few columns at a time, and given back.
+
+A ``Table`` holds an array, a sparse matrix, or a frame of pandas, polars or Arrow by
+way of narwhals. None of those three libraries is imported until one of its objects is
+passed in. The end of the module builds containers for the user: pooled samples, and a
+selector's output.
+"""
 
 import copy
 import mmap
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+import sys
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from .._utils.arrays import Array
-from .._utils.memory_limits import require_installed_memory, require_memory
+from .._report.words import joined
+from .._utils.arrays import Array, Index, listed
+from .._utils.parallel import require_installed_memory, require_memory
 from .columns import (
     Column,
-    as_floats,
+    IdentifierError,
+    as_array,
+    as_objects,
     column_from_array,
-    each_column,
+    column_from_series,
+    contents,
     read_column,
-    refuse_complex,
 )
-from .frames import library_of
-from .labels import IdentifierError
 from .variable import Variable
 
+T = TypeVar("T")
+_LIBRARIES = "pandas", "polars", "pyarrow"
+# How to make a table of the data with the name {0}, where to_frame() does not.
+_TO_COLUMNS = {
+    None: "np.reshape({0}, (len({0}), -1))",
+    "pyarrow": "pyarrow.table([{0}], ['x'])",
+}
 # The float64 values that even the leanest test holds for each row at one time.
 _LEAST_VALUES_A_ROW = 12
+
+
+def library_of(data: Any) -> str | None:
+    """The name of the frame library that ``data`` belongs to, or None for arrays, lists
+    and the like.
+    """
+    for cls in type(data).__mro__:
+        if (home := cls.__module__.partition(".")[0]) in _LIBRARIES:
+            return home
+    return None
 
 
 def as_container(data: Any, name: str) -> Any:
     """A frame, a series, a sparse matrix, or an array with no number made text."""
     library = library_of(data)
-    if library:
-        return library.container(data, name)
-    if sparse.issparse(data):
+    if library and not hasattr(data, "__len__"):
+        raise TypeError(f"{name} is a lazy {type(data).__name__}. Collect it first.")
+    if library == "pandas" and hasattr(data, "levels") and not hasattr(data, "iloc"):
+        return data.to_frame(index=False)  # A MultiIndex.
+    if library == "pandas" and not hasattr(data, "iloc"):  # An index or an array.
+        return sys.modules[library].Series(data)
+    if library or sparse.issparse(data):
         return data
-    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+    if np.ma.is_masked(data):
         return np.where(data.mask, None, data.data)  # type: ignore[call-overload]
     try:
-        array = _text_rows(data) if _starts_with_text(data) else np.asarray(data)
+        objects = np.asarray(data if isinstance(data, list | tuple) else (), object)
+        has_text = any(issubclass(c, str | bytes) for c in {*map(type, objects.flat)})
+        return objects if has_text else np.asarray(data)
     except ValueError as error:
         raise ValueError(f"The rows of {name} must all have one length.") from error
-    if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
-        return np.asarray(data, dtype=object)
-    return array
-
-
-def _starts_with_text(data: Any) -> bool:
-    if isinstance(data, list | tuple):
-        return any(map(_starts_with_text, data[:20]))
-    return isinstance(data, str | bytes)
-
-
-def _text_rows(data: Any) -> Array:
-    """As objects at once, since an array of text pads each entry to the longest."""
-    array = np.asarray(data, dtype=object)
-    if array.ndim == 1 and any(isinstance(row, list | tuple) for row in data):
-        raise ValueError("The rows are ragged.")
-    return array
 
 
 def is_one_dimensional(container: Any) -> bool:
-    library = library_of(container)
-    return library.is_series(container) if library else len(container.shape) == 1
+    """Arrow's arrays are the only containers that have no shape."""
+    return not hasattr(container, "shape") or len(container.shape) == 1
 
 
 def as_columns(data: Any, name: str) -> Any:
     """The data in their own kind of container, with one column if they were 1-D."""
     data = as_container(data, name)
-    if not is_one_dimensional(data):
+    library, is_series = library_of(data), is_one_dimensional(data)
+    if library == "pyarrow":  # narwhals takes neither its arrays nor its batches.
+        return sys.modules[library].table({"0": data} if is_series else data)
+    if not is_series:
         return data
-    library = library_of(data)
-    return library.to_frame(data) if library else data.reshape(-1, 1)
+    return data.to_frame() if library else data.reshape(-1, 1)
+
+
+def _as_narwhals(frame: Any, name: str) -> Any:
+    """narwhals finds a column by its name, so it cannot have one name twice."""
+    is_arrow = library_of(frame) == "pyarrow"
+    counts = Counter(frame.column_names if is_arrow else frame.columns)
+    if repeated := [column for column, count in counts.items() if count > 1]:
+        raise ValueError(f"{name} repeats the column(s) {repeated[:10]}. Rename them.")
+    return nw.from_native(frame, eager_only=True)
 
 
 def require_room_for(n_rows: int, n_columns: int = 0) -> None:
     """Refuse at once, before any copy is made, data that no test could hold."""
-    require_installed_memory(
-        8 * n_rows * (_LEAST_VALUES_A_ROW + n_columns),
-        f"A test of {n_rows:,} rows",
-        "Use fewer rows or columns",
-        is_least=True,
-    )
+    n_bytes = 8 * n_rows * (_LEAST_VALUES_A_ROW + n_columns)
+    require_installed_memory(n_bytes, f"A test of {n_rows:,} rows", "Use fewer rows")
 
 
 class Table:
@@ -91,62 +113,51 @@ class Table:
     def __init__(
         self, data: Any, name: str, *, allow_1d: bool = False, min_rows: int = 2
     ) -> None:
-        data = as_container(data, name)
+        given = as_container(data, name)
+        data, is_series = as_columns(given, name), is_one_dimensional(given)
         self.name, self.library = name, library_of(data)
-        if not self.library:
-            refuse_complex(data, name)
-        self.index: Any = self.library.index(data) if self.library else None
+        shape = data.shape[:1] if is_series and not allow_1d else data.shape
+        _check_shape(self, shape, min_rows)
+        self.n_rows, self.n_columns = shape
+        require_room_for(self.n_rows)
+        self.index: Any = data.index if self.library == "pandas" else None
         #: If given, the row that ``read`` puts at each step in time; -1 is a gap.
         self.rows: Array | None = None
-        named = bool(self.library)
-        if is_one_dimensional(data):
-            if not allow_1d:
-                raise _one_dimensional_error(data, name)
-            if self.library:
-                named = self.library.series_name(data) not in (None, "")
-            data = as_columns(data, name)
-        _check_shape(data.shape, name, min_rows)
-        self.n_rows, self.n_columns = data.shape
-        require_room_for(self.n_rows)
         self._data = sparse.csc_matrix(data) if sparse.issparse(data) else data
+        if self.library:
+            self._data = _as_narwhals(data, name)
+        is_named = not is_series or getattr(given, "name", "") not in (None, "")
+        #: A list of the columns' names; or if they have none, a range.
         self.columns: Any = range(self.n_columns)
-        if self.library and named:
-            self.columns = self.library.names(data)
+        if self.library and is_named:
+            self.columns = self._data.columns
+        if not self.library and data.dtype.kind == "c":
+            self.read()  # scikit-learn's checks expect this error before any other.
 
     @property
     def container(self) -> Any:
-        return self._data
-
-    @property
-    def single_name(self) -> Any:
-        """The name of its one column if it has that, or else its own."""
-        named = self.n_columns == 1 and isinstance(self.columns, list)
-        return self.columns[0] if named else self.name
+        """Its rows and columns, as an array, a sparse matrix or the library's frame."""
+        return self._data.to_native() if self.library else self._data
 
     def take(self, columns: slice | Sequence[int]) -> "Table":
         """The table of some columns, which keep their names or positions.
 
         It shares no memory-mapped file with this one, so it can be sent to a worker.
         """
-        part = copy.copy(self)
-        is_slice = isinstance(columns, slice)
-        positions = list(
-            range(self.n_columns)[columns] if isinstance(columns, slice) else columns
-        )
-        if not self.library:
-            part._data = _in_memory(self._data[:, columns if is_slice else positions])
+        part, every = copy.copy(self), range(self.n_columns)
+        positions = list(every[columns] if isinstance(columns, slice) else columns)
+        if self.library:
+            part._data = self._data[:, positions].clone()
         else:
-            part._data = self.library.take(self._data, positions)
-            if self.library.name == "pandas":
-                part._data = part._data.copy()
+            part._data = _in_memory(self._data[:, columns])
         part.columns = [self.columns[j] for j in positions]
         part.n_columns, part.index = len(positions), None
         return part
 
     def without(self, positions: Sequence[int]) -> "Table":
         """The table of all the other columns."""
-        others = [j for j in range(self.n_columns) if j not in positions]
-        return self.take(others) if positions else self
+        others = (j for j in range(self.n_columns) if j not in positions)
+        return self.take(list(others)) if positions else self
 
     def in_time(self, rows: Array | None) -> "Table":
         """The same table, to be read in the order of these ``rows``."""
@@ -155,12 +166,23 @@ class Table:
         return ordered
 
     def column(self, position: int) -> Column:
+        """One column, with its rows in the caller's order."""
         if self.library:
-            return self.library.column(self._data, position)
+            return column_from_series(self._data[:, position].to_native())
         values = self._data[:, position]
-        return column_from_array(
-            values.toarray()[:, 0] if sparse.issparse(values) else values
-        )
+        is_sparse = sparse.issparse(values)
+        return column_from_array(values.toarray()[:, 0] if is_sparse else values)
+
+    def where(self, position: int) -> str:
+        """One of its columns, for the start of a message."""
+        return f"Column {self.columns[position]!r} of {self.name}"
+
+    def maybe_not_numbers(self) -> Sequence[int]:
+        """The columns whose type is not plainly a number's. The rest need no look."""
+        if not self.library:
+            return [] if self._data.dtype.kind in "biuf" else range(self.n_columns)
+        dtypes = self._data.schema.values()
+        return [j for j, dtype in enumerate(dtypes) if not dtype.is_numeric()]
 
     def read(
         self, *, any_labels: bool = False, allow_missing: bool = False
@@ -170,84 +192,119 @@ class Table:
         With ``allow_missing`` the values may hold NaN, until ``without_gaps``.
         """
         levels: list[Array | None] = [None] * self.n_columns
-        if not sparse.issparse(self._data):  # That has a stricter check of its own.
-            require_room_for(self.n_rows, self.n_columns)
-        if self.library or self._data.dtype.kind not in "biuf":
+        if sparse.issparse(self._data):
+            work = f"Making the sparse {self.name} dense"
+            remedy = "Reduce its columns first, with TruncatedSVD or HSICSelector"
+            require_memory(8 * self.n_rows * self.n_columns, work, remedy)
+        require_room_for(self.n_rows, self.n_columns)
+        values = self._plain_numbers(allow_missing)
+        if values is None:
             values = np.empty((self.n_rows, self.n_columns))
             columns = self._each(range(self.n_columns), any_labels, allow_missing)
             for j, column in enumerate(columns):
                 values[:, j], levels[j] = column
-        else:
-            values = _in_memory(as_floats(self._dense(), self.name))
-            is_bad = np.isinf(values) if allow_missing else ~np.isfinite(values)
-            if is_bad.any():
-                self._check(np.flatnonzero(is_bad.any(axis=0)).tolist(), allow_missing)
         if self.rows is not None:
             values = np.where(self.rows[:, None] < 0, np.nan, values[self.rows])
         is_label = np.array([level is not None for level in levels])
         return Variable(self.name, values, is_label, tuple(self.columns), tuple(levels))
 
+    def _plain_numbers(self, allow_missing: bool) -> Array | None:
+        """A matrix of numbers as float64, in one step and with no needless copy. None
+        if any column needs a look of its own: for an error, or since float64 holds
+        whole numbers exactly only up to 2^53.
+        """
+        if self.library or self.maybe_not_numbers():
+            return None
+        data = self._data.toarray() if sparse.issparse(self._data) else self._data
+        largest = np.fmax if allow_missing else np.maximum  # The first skips NaN.
+        is_plain = float(largest.reduce(np.abs(data), axis=None)) < 2**53
+        return _in_memory(np.asarray(data, dtype=float)) if is_plain else None
+
     @contextmanager
     def naming_bad_columns(
         self, positions: Sequence[int], allow_missing: bool
     ) -> Iterator[None]:
-        """For work that reads a few columns at a time, and stops at a bad one."""
+        """For work that reads a few columns at a time, and stops at a bad one: its
+        error gives way to one that names all the bad columns at these positions.
+        """
         try:
             yield
-        except MemoryError:
+        except (TypeError, ValueError):
+            deque(self._each(positions, False, allow_missing), maxlen=0)
             raise
-        except (TypeError, ValueError) as error:
-            failure = error
-        else:
-            return
-        self._check(positions, allow_missing)
-        raise failure
 
     def identifiers(self, positions: Sequence[int]) -> list[int]:
         """Those of these columns whose labels do not repeat."""
-        if self.library:
-            positions = sorted({*positions} & {*self.library.maybe_dates(self._data)})
-        elif self._data.dtype.kind in "biuf":
-            return []
         found = []
-        for j in positions:
+        for j in sorted({*self.maybe_not_numbers()}.intersection(positions)):
             try:
-                self._check([j], allow_missing=True)
-            except IdentifierError:
-                found.append(j)
-            except (TypeError, ValueError):  # Reading will name all such columns.
-                continue
+                read_column(self.column(j), "", any_labels=False, allow_missing=True)
+            except (TypeError, ValueError) as error:  # Reading will name the others.
+                found += [j] * isinstance(error, IdentifierError)
         return found
-
-    def _check(self, positions: Iterable[int], allow_missing: bool) -> None:
-        """Read these columns for their errors alone."""
-        deque(self._each(positions, False, allow_missing), maxlen=0)
 
     def _each(
         self, positions: Iterable[int], any_labels: bool, allow_missing: bool
     ) -> Iterator[tuple[Array, Array | None]]:
-        def read(j: int) -> tuple[Array, Array | None]:
-            return read_column(
-                self.column(j),
-                self.where(j),
-                any_labels=any_labels,
-                allow_missing=allow_missing,
-            )
-
-        return each_column(read, positions, self.columns)
-
-    def _dense(self) -> Array:
-        if not sparse.issparse(self._data):
-            return self._data
-        require_memory(
-            8 * self.n_rows * self.n_columns,
-            f"Making the sparse {self.name} dense",
-            "Reduce its columns first, with TruncatedSVD or HSICSelector",
+        """Yield what ``read_column`` gives for each of these columns."""
+        options = {"any_labels": any_labels, "allow_missing": allow_missing}
+        return self.each_column(
+            lambda j: read_column(self.column(j), self.where(j), **options), positions
         )
-        return self._data.toarray()
 
-    def where(self, position: int) -> str:
-        return f"Column {self.columns[position]!r} of {self.name}"
+    def each_column(
+        self, read: Callable[[int], T], positions: Iterable[int]
+    ) -> Iterator[T]:
+        """Yield ``read(j)`` for each position. If some fail, one error at the end names
+        them all, and gives the cause for the first.
+        """
+        errors: dict[str, Exception] = {}
+        for j in positions:
+            try:
+                yield read(j)
+            except (TypeError, ValueError) as error:
+                errors[repr(self.columns[j])] = error
+        for first in errors.values():
+            names = f"{len(errors):,} columns cannot be read: {joined(errors)}. "
+            kind = TypeError if isinstance(first, TypeError) else ValueError
+            raise kind(names * (len(errors) > 1) + str(first))
+
+    def positions_of(self, group: Any, parameter: str) -> list[int]:
+        """The columns that a name, a position, a slice or a list of those selects.
+        ``parameter`` is the one that held it, for errors.
+        """
+        if isinstance(group, slice):
+            start, stop = group.start, group.stop
+            if isinstance(start, str):
+                start = self._position(start, parameter)
+            if isinstance(stop, str):  # Inclusive, as in pandas.
+                stop = self._position(stop, parameter) + 1
+            positions = list(range(self.n_columns)[start : stop : group.step])
+        else:
+            positions = [self._position(column, parameter) for column in listed(group)]
+        if not positions:
+            raise ValueError(
+                f"The variable {group!r} selects no column of X, which has "
+                f"{self.n_columns} feature(s). Give each variable at least one."
+            )
+        return positions
+
+    def _position(self, column: Any, parameter: str) -> int:
+        """A name comes before a position, even if it is a whole number."""
+        count, names = self.n_columns, [n for n in self.columns if isinstance(n, str)]
+        is_integer = isinstance(column, Integral) and not isinstance(column, bool)
+        if (is_integer or isinstance(column, str)) and column in self.columns:
+            return int(self.columns.index(column))
+        if is_integer and -count <= column < count:
+            return int(column) % count
+        # A ColumnTransformer puts its step's name before each column's own.
+        if len(found := [name for name in names if name.endswith(f"__{column}")]) == 1:
+            return int(self.columns.index(found[0]))
+        hint = "X has none; in a Pipeline, set_output(transform='pandas') keeps them"
+        raise ValueError(
+            f"{parameter} lists the unknown column {column!r}. X has {count} feature(s)"
+            f", so pass positions from 0 to {count - 1}, or names: {names[:20] or hint}"
+        )
 
 
 def _in_memory(array: Any) -> Any:
@@ -262,112 +319,172 @@ def _in_memory(array: Any) -> Any:
     return np.array(array) if isinstance(owner, mmap.mmap) else array
 
 
-def _one_dimensional_error(data: Any, name: str) -> ValueError:
-    library = library_of(data)
-    remedy = f"np.reshape({name}, (-1, 1))"
-    if library:
-        arrow = library.name == "pyarrow"
-        remedy = f"pyarrow.table({{'x': {name}}})" if arrow else f"{name}.to_frame()"
-    return ValueError(
-        f"{name} must be 2-D, a row for each sample; got 1 dimension. Reshape your "
-        f"data, with {remedy} if it is a single column."
-    )
-
-
-def _check_shape(shape: tuple, name: str, min_rows: int) -> None:
+def _check_shape(table: Table, shape: tuple, min_rows: int) -> None:
+    """The wording is the one that scikit-learn's checks of estimators look for."""
     if len(shape) != 2:
-        remedy = f"Reshape your data with np.reshape({name}, (len({name}), -1))"
+        remedy = _TO_COLUMNS.get(table.library, "{0}.to_frame()").format(table.name)
         raise ValueError(
-            f"{name} must be 2-D, a row for each sample; got shape {shape}. "
-            f"{remedy if shape else 'Pass an array or a data frame'}."
+            f"{table.name} must be 2-D, a row for each sample, even if there is only "
+            f"one; got shape {shape}. Reshape your data, for example with {remedy}."
         )
-    if shape[0] < min_rows:
+    for count, least, noun in zip(shape, (min_rows, 1), ("sample", "feature")):
+        if count < least:
+            raise ValueError(
+                f"{table.name} has {count} {noun}(s) (shape={shape}) while a minimum "
+                f"of {least} is required."
+            )
+
+
+def pool_samples(
+    *samples: Any, names: Sequence[Any] | None = None
+) -> tuple[Any, Array]:
+    """Pool two or more samples into the X and y that :class:`MMDTest` takes.
+
+    The samples are interleaved evenly, each in its own order, so that every fold of
+    an unshuffled split holds every sample.
+
+    Parameters
+    ----------
+    *samples : array-like of shape (n_rows,) or (n_rows, n_features)
+        Arrays, sparse matrices, or data frames with the same columns. A column must
+        hold one kind of thing in all of them: numbers, text, dates or durations.
+    names : sequence of str, default=None
+        A name for each sample, which summaries and plots then show.
+
+    Returns
+    -------
+    X : array, sparse matrix or data frame of shape (n_samples, n_features)
+        Pooling the samples' units in the same way gives the ``groups`` for ``fit``.
+    y : ndarray of shape (n_samples,)
+        The name of the sample that each row came from, or else its position.
+
+    See Also
+    --------
+    MMDTest : Whether samples have one distribution.
+    mmd_test : The test of equal distributions, as a function.
+
+    References
+    ----------
+    :doc:`/drift` shows how to compare two samples.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests import pool_samples
+    >>> X, y = pool_samples([1, 2, 3, 4], [10, 20])
+    >>> X.ravel().tolist(), y.tolist()
+    ([1, 10, 2, 3, 20, 4], [0, 1, 0, 0, 1, 0])
+    >>> pool_samples([1, 2], [10], names=["before", "after"])[1].tolist()
+    ['before', 'after', 'before']
+    """
+    if len(samples) < 2:
+        raise ValueError(f"Pass two or more samples to compare; got {len(samples)}.")
+    is_list = np.iterable(names) and not isinstance(names, str | Set | Mapping)
+    texts = [str(name) for name in names] if names is not None and is_list else []
+    if names is not None and not len(texts) == len(set(texts)) == len(samples):
         raise ValueError(
-            f"{name} has {shape[0]} sample(s) (shape={shape}) while a minimum of "
-            f"{min_rows} is required."
+            f"names must list {len(samples)} different names, one for each sample, "
+            f"such as names=['before', 'after']; got {names!r}."
         )
-    if not shape[1]:
+    labels = np.array(texts, dtype=object) if texts else np.arange(len(samples))
+    tables = [
+        Table(sample, f"sample {g}", allow_1d=True, min_rows=1)
+        for g, sample in enumerate(samples)
+    ]
+    sizes = [table.n_rows for table in tables]
+    # A row's place is the share of its own sample that comes before it.
+    places = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes])
+    order = np.argsort(places, kind="stable")
+    return _stacked(tables, order), np.repeat(labels, sizes)[order]
+
+
+def _stacked(tables: list[Table], order: Array) -> Any:
+    """The tables one under the other, and their rows then in this order, in the kind of
+    container of the first that is a frame.
+
+    narwhals stacks only frames of one library and with equal types, so the general way
+    is column by column in NumPy. pandas stacks its own, since the index must stay.
+    """
+    model = next((table for table in tables if table.library), tables[0])
+    tables = [_with_columns_of(model, table) for table in tables]
+    parts = [table.container for table in tables]
+    are_numbers = not (model.library or any(map(Table.maybe_not_numbers, tables)))
+    if are_numbers and any(map(sparse.issparse, parts)):
+        return sparse.vstack(list(map(sparse.csr_matrix, parts)), format="csr")[order]
+    require_room_for(len(order), model.n_columns)
+    if are_numbers:
+        return np.concatenate(parts)[order]
+    pieces = {}
+    for j, name in enumerate(model.columns):
+        pieces[name] = [table.column(j) for table in tables]
+        held = list(map(contents, pieces[name]))
+        if len(set(held) - {None}) > 1:  # Stacking would convert some in silence.
+            listed = ", ".join(f"{h} in sample {g}" for g, h in enumerate(held) if h)
+            raise TypeError(
+                f"Column {name!r} has unlike types: {listed}. Convert it to one of "
+                "them in every sample."
+            )
+    if not all(table.library == "pandas" for table in tables):
+        return _container(pieces, order, model.library)
+    frames = [part.set_axis(model.columns, axis=1) for part in parts]
+    # Categories that differ between the frames would turn back into numbers.
+    labels = {n: "category" for n in pieces if any(c.categorical for c in pieces[n])}
+    return sys.modules["pandas"].concat(frames).iloc[order].astype(labels)
+
+
+def _with_columns_of(model: Table, table: Table) -> Table:
+    """The table with its columns in the model's order. Frames of several columns are
+    matched by name, and all else by position.
+    """
+    by_name = table.library is not None and table.n_columns > 1
+    lacks_names = by_name and set(table.columns) != set(model.columns)
+    if lacks_names or table.n_columns != model.n_columns:
         raise ValueError(
-            f"{name} has 0 feature(s) (shape={shape}) while a minimum of 1 is required."
+            f"The samples have different columns: {model.columns} and {table.columns}. "
+            "Give each the same number of columns, and frames the same names."
         )
+    if not by_name or table.columns == model.columns:
+        return table
+    places = {name: j for j, name in enumerate(table.columns)}
+    return table.take([places[name] for name in model.columns])
 
 
-def split_variables(
-    table: Table, variables: Any, allow_missing: bool, set_aside: Sequence[int]
-) -> tuple[list[Variable], list]:
-    """The variables in a table and their names: a column's own, or a tuple of them."""
-    if variables is None:
-        tested = (j for j in range(table.n_columns) if j not in set_aside)
-        variables = [slice(j, j + 1) for j in tested]
-    if isinstance(variables, str | dict) or not isinstance(variables, Iterable):
-        raise TypeError(
-            "variables must be None or a list of column groups, such as "
-            f"[[0, 1], 'price', slice(3, None)]; got {variables!r}."
-        )
-    groups = [positions_of(group, table, "variables") for group in variables]
-    used = [j for group in groups for j in group]
-    if len(set(used)) < len(used):
-        twice = next(j for j in used if used.count(j) > 1)
-        raise ValueError(
-            f"The variables overlap: column {table.columns[twice]!r} is listed more "
-            "than once. Put each column in one variable at most."
-        )
-    names: list[Any] = [tuple(table.columns[j] for j in group) for group in groups]
-    names = [name[0] if len(name) == 1 else name for name in names]
-    if not used:
-        return [], []
-    # Columns that are not listed may hold anything.
-    whole = table.take(used).read(allow_missing=allow_missing)
-    ends = np.cumsum([len(group) for group in groups])
-    return [
-        whole.select(list(range(end - len(group), end)), f"variable {name!r}")
-        for group, name, end in zip(groups, names, ends)
-    ], names
+def select_columns(frame: Any, library: str, kept: list[int], output: str) -> Any:
+    """Some columns of a frame of that library, in the container that ``set_output``
+    asks for: "default" for an array, or the name of a library.
+    """
+    table = Table(frame, "X", min_rows=0)
+    if not kept:
+        return np.empty((table.n_rows, 0))
+    if output == library:
+        return table.take(kept).container
+    pieces = {table.columns[j]: [table.column(j)] for j in kept}
+    return _container(pieces, slice(None), None if output == "default" else output)
 
 
-def positions_of(group: Any, table: Table, parameter: str) -> list[int]:
-    """The columns that a name, a position, a slice or a list of those selects."""
-    if isinstance(group, slice):
-        start, stop = group.start, group.stop
-        if isinstance(start, str):
-            start = _position(start, table, parameter)
-        if isinstance(stop, str):  # Inclusive, as in pandas.
-            stop = _position(stop, table, parameter) + 1
-        positions = list(range(table.n_columns)[start : stop : group.step])
-    elif isinstance(group, Iterable) and not isinstance(group, str):
-        positions = [_position(column, table, parameter) for column in group]
-    else:
-        positions = [_position(group, table, parameter)]
-    if not positions:
-        raise ValueError(
-            f"The variable {group!r} selects no column of X, which has "
-            f"{table.n_columns} feature(s). Give each variable at least one."
-        )
-    return positions
+def _container(pieces: dict[Any, list[Column]], rows: Index, library: Any) -> Any:
+    """A frame of that library, or for None an array. The pieces under each name lie end
+    to end as one column, of which it takes these rows.
+    """
+    arrays = [np.concatenate(list(map(as_array, of)))[rows] for of in pieces.values()]
+    if library is None:
+        kinds = {array.dtype.kind for array in arrays}
+        are_alike = len(kinds) == 1 or kinds <= set("biuf")
+        return np.column_stack([a if are_alike else a.astype(object) for a in arrays])
+    frame = {}
+    for (name, columns), array in zip(pieces.items(), arrays):
+        series = new_series(array, library)
+        if any(column.categorical for column in columns):
+            # Only pandas has categories that are not text.
+            series = series if library == "pandas" else series.cast(nw.String)
+            series = series.cast(nw.Categorical)
+        frame[name if library == "pandas" else str(name)] = series.to_native()
+    return nw.from_dict(frame, backend=library).to_native()
 
 
-def _position(column: Any, table: Table, parameter: str) -> int:
-    count = table.n_columns
-    is_integer = isinstance(column, Integral) and not isinstance(column, bool)
-    if is_integer and column in table.columns:  # A name comes before a position.
-        return int(table.columns.index(column))
-    if is_integer and -count <= int(column) < count:
-        return int(column) % count
-    names = [name for name in table.columns if isinstance(name, str)]
-    if isinstance(column, str):
-        # A ColumnTransformer puts its step's name before each column's own.
-        found = [name for name in names if name == column] or [
-            name for name in names if name.endswith(f"__{column}")
-        ]
-        if len(found) == 1:
-            return int(table.columns.index(found[0]))
-        names.sort(key=lambda name: column not in name)
-    remedy = f" or names: {names[:20]}." if names else "."
-    if isinstance(column, str) and not names:
-        remedy += (
-            " X has no names; in a Pipeline, set_output(transform='pandas') keeps them."
-        )
-    raise ValueError(
-        f"{parameter} lists the unknown column {column!r}; X has {count} feature(s). "
-        f"Pass positions from 0 to {count - 1}{remedy}"
-    )
+def new_series(values: Array, library: Any) -> Any:
+    """A narwhals series for that library, with its own marker in place of NaN."""
+    column = column_from_array(values)
+    is_plain = values.dtype != object and not column.missing.any()
+    dtype = nw.Float64 if values.dtype == float else None
+    entries = values if is_plain else as_objects(column).tolist()
+    return nw.new_series("", entries, dtype, backend=library)

@@ -1,26 +1,36 @@
 """How the rows of the inputs lie in time and in units: every estimator asks here.
 
 Dates are the time. Rows are put in their order, inputs are aligned by them, and absent
-dates become gaps. Nothing is copied yet: each table learns in which order to be read.
+dates become gaps. Units come from ``groups``, or from the other levels of a dated
+index. Nothing is copied yet: each table learns in which order to be read.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._report.words import column_in_words, counted, joined
-from .._utils.arrays import Array
+from .._utils.arrays import Array, renumbered
 from .._utils.validation import check_choice
-from .dates import Dates, date_in_words, find_dates
+from .columns import contents, label_codes
+from .dates import (
+    ABSENT_DATES_A_ROW,
+    CYCLES,
+    UNEVEN_STEPS,
+    Dates,
+    common_ticks,
+    date_in_words,
+    find_dates,
+    index_levels,
+    places_in_time,
+)
 from .layout import Layout
-from .steps import ABSENT_DATES_A_ROW, coarsest_unit, places_in_time, ticks_of
 from .table import Table
-from .units import unit_codes, unit_table
 
-#: Absent dates are still gaps if this share of the rows repeat the date before.
-REPEATED_DATES = 0.05
+#: Levels of an index that have these names are parts of a date, and no units.
+CALENDAR_NAMES = {*CYCLES, "quarter", "date", "hour", "minute", "time"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +52,10 @@ class ReadOptions:
     precomputed: bool = False
     #: Whether it compares samples, and so can test their shares of missing values.
     may_include: bool = False
-    #: Whether the levels of an index may give the units.
+    #: Whether the levels of an index may give the units; and whether they do so even if
+    #: no date repeats, as in a short batch of rows that are known to be a panel.
     finds_units: bool = True
+    is_panel: bool = False
     #: The units that it takes to resolve alpha. Fewer are tested as series.
     fewest_units: int = 0
 
@@ -56,59 +68,55 @@ class ReadOptions:
 
     @property
     def includes(self) -> bool:
+        """Whether the shares of missing values are tested too."""
         return self.omits and self.may_include and self.nan_policy != "omit"
 
 
-class Timeline(NamedTuple):
-    """The inputs, each ready to be read in time order, and the layout of those rows."""
+def read_timeline(
+    tables: Sequence[Table],
+    options: ReadOptions,
+    find: Callable[[Table], Dates | None] = find_dates,
+) -> tuple[list[Table], Layout, Dates | None]:
+    """The tables, each ready to be read in time order; the layout of those rows; and
+    their dates, where a gap has that of the row before.
 
-    tables: list[Table]
-    layout: Layout
-    #: Those of the same rows. A gap has the date of the row before.
-    dates: Dates | None
-
-
-def read_timeline(tables: Sequence[Table], options: ReadOptions) -> Timeline:
-    """The first table is X, to whose rows ``groups`` belong. A row whose unit is
-    missing has -1 here, until ``settle_gaps`` drops it.
+    The first table is X, to whose rows ``groups`` belong. It keeps its column of dates,
+    so that positions hold, and the others lose theirs. A row whose unit is missing has
+    -1 here, until the reader drops it.
     """
     first, notes = tables[0], []
-    each = [None if options.precomputed else find_dates(table) for table in tables]
-    of_levels = each[0] if options.finds_units else None
-    named, unit_column = unit_table(first, options.groups, of_levels)
+    each = [None if options.precomputed else find(table) for table in tables]
+    named, unit_column = unit_table(first, options, each[0])
     may_lack = options.omits and not options.has_lags
     units = None if named is None else unit_codes(named, allow_missing=may_lack)
-    time_column = each[0].position if each[0] else None
-    set_aside = sorted({j for j in (time_column, unit_column) if j is not None})
+    times = [[] if d is None or d.position is None else [d.position] for d in each]
+    set_aside = sorted({*times[0], *unit_column})
     if len(set_aside) == first.n_columns:
         raise ValueError(
             f"{first.name} holds only the time and the unit of each row. Add the "
             "columns to test."
         )
-    if time_column is not None:
-        notes.append(f"The time is {column_in_words(first.columns[time_column])}.")
+    notes += [f"The time is {column_in_words(first.columns[j])}." for j in times[0]]
     if named is not None and options.groups is None:
         notes.append(f"The units are {joined(map(str, named.columns))}, by the index.")
 
-    rows, dates = _aligned(tables, each, units, notes)
-    dates = dates or next(filter(None, each), None)
+    rows, dates = _aligned(tables, each, units is not None, notes)
     n_units = 0 if units is None else len(np.unique(units[units >= 0]))
-    are_few = 0 < n_units < options.fewest_units
-    if are_few:
+    if are_few := 0 < n_units < options.fewest_units:
         notes.append(
             f"With {counted(n_units, 'unit')} there are too few to speak for others, "
             "so the answer is about these units only."
         )
-    order, step = time_order(dates, units, are_few, notes), "row"
+    order, step = _time_order(dates, units if are_few else None, notes), "row"
     if dates is not None and options.keeps_time:
-        order, step = _with_gaps(order, dates, units, notes)
+        order, step = _with_gaps(dates, units, order, notes)
     if options.keeps_time and units is not None and units.min() < 0:
         order = np.arange(len(units)) if order is None else order
         order = order[(order < 0) | (units[order] >= 0)]
         notes.append(f"{counted(int((units < 0).sum()), 'row')} had no unit.")
     if order is not None:
-        rows = [_composed(own, order) for own in rows]
-        before = order[np.maximum.accumulate((order >= 0) * np.arange(len(order)))]
+        rows = [order if r is None else np.where(order < 0, -1, r[order]) for r in rows]
+        before = order[_last_true(order >= 0)]
         dates = dates and dates.take(before)
         units = None if units is None else units[before]
     layout = Layout(
@@ -122,52 +130,104 @@ def read_timeline(tables: Sequence[Table], options: ReadOptions) -> Timeline:
         set_aside=set_aside,
         notes=notes,
     )
-    tables = [first, *map(_without_time, tables[1:], each[1:])]
-    return Timeline(list(map(Table.in_time, tables, rows)), layout, dates)
+    tables = [first, *map(Table.without, tables[1:], times[1:])]
+    return list(map(Table.in_time, tables, rows)), layout, dates
 
 
-def _without_time(table: Table, dates: Dates | None) -> Table:
-    """X keeps its column of dates, so that positions hold, but the others do not."""
-    j = dates.position if dates else None
-    return table if j is None else table.without([j])
+def unit_table(
+    table: Table, options: ReadOptions, dates: Dates | None
+) -> tuple[Table | None, list[int]]:
+    """The columns that name each row's unit, if any do; and their position in the table
+    if ``groups`` is the name of one. Without ``groups``, they are the other levels of
+    an index in which the ``dates`` repeat.
+    """
+    groups, levels = options.groups, getattr(table.index, "names", ())
+    if isinstance(groups, str) and (groups in table.columns or groups not in levels):
+        positions = table.positions_of(groups, "groups")
+        return table.take(positions), positions
+    if isinstance(groups, str):
+        groups = table.index.get_level_values(groups)
+    if groups is not None:
+        named = Table(groups, "groups", allow_1d=True, min_rows=1)
+        if named.n_rows != table.n_rows:
+            raise ValueError(
+                f"groups has {named.n_rows} entries for {table.n_rows} rows. Pass the "
+                "unit of each row, such as its subject, in the order of the rows."
+            )
+        return named, []
+    if dates is None or len(levels) < 2 or not options.finds_units:
+        return None, []
+    others = [
+        j
+        for j, name in enumerate(levels)
+        if j != dates.level and str(name).lower() not in CALENDAR_NAMES
+        # A level that is an id of the rows, or of their dates, is no unit.
+        if options.is_panel or _repeats(dates.local) and _repeats(table.index.codes[j])
+    ]
+    return (index_levels(table).take(others) if others else None), []
 
 
-def _composed(rows: Array | None, order: Array) -> Array:
-    """The rows of a table at the places ``order``, where -1 is a gap in either."""
-    return order if rows is None else np.where(order < 0, -1, rows[order])
+def unit_codes(table: Table, *, allow_missing: bool) -> Array:
+    """A code for each row's unit, or -1 where that is missing.
+
+    The codes follow the units' labels, so they do not depend on the rows' order.
+    Several columns name a unit together, as a subject and a trial do.
+    """
+    codes, missing = np.zeros(table.n_rows, np.intp), np.zeros(table.n_rows, bool)
+    for column in map(table.column, range(table.n_columns)):
+        if contents(column) in ("list", "ndarray"):
+            raise TypeError(
+                "groups holds lists or arrays. Pass one label for each row."
+            )
+        codes *= table.n_rows
+        codes[~column.missing] += label_codes(column)[1]
+        codes, missing = renumbered(codes), missing | column.missing
+    if missing.any() and not allow_missing:
+        raise ValueError(
+            f"groups has a missing value, first at row {missing.argmax()}. Give every "
+            "row its unit; with lags, also the rows that stand for gaps."
+        )
+    return np.where(missing, -1, codes)
+
+
+def _repeats(values: Array) -> bool:
+    return len(np.unique(values)) < len(values)
+
+
+def _last_true(flags: Array) -> Array:
+    """For each position, the last one up to it that is True; or else the first such."""
+    return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), flags.argmax()))
 
 
 def _aligned(
     tables: Sequence[Table],
     each: Sequence[Dates | None],
-    units: Array | None,
+    has_units: bool,
     notes: list[str],
 ) -> tuple[list[Any], Dates | None]:
     """For each table, its row at each place, or None if rows pair by position; and the
-    dates of those places, if they are not those of any one table.
+    dates of those places. ``each`` has the tables' own dates.
+
+    Tables are aligned if all their rows are dated, unless their dates keep pace: then
+    the user has shifted one against the other on purpose.
     """
-    first, rows = tables[0], [None] * len(tables)
-    dated = [dates for dates in each if dates is not None]
-    are_dated = len(dated) == len(tables) > 1
-    if are_dated and not any(np.isnat(dates.local).any() for dates in dated):
-        unit = min(map(coarsest_unit, dated), key=["us", "D", "M"].index)
-        if any(dates.utc is None for dates in dated):  # Only the local clocks compare.
-            dated = [replace(dates, utc=None) for dates in dated]
-        ticks = [ticks_of(dates, unit) for dates in dated]
-        if units is not None or any(len(np.unique(t)) < len(t) for t in ticks):
-            return _by_labels(tables, ticks, notes), None
+    first, dated = tables[0], [dates for dates in each if dates is not None]
+    has_holes = any(np.isnat(dates.local).any() for dates in dated)
+    if len(dated) == len(tables) > 1 and not has_holes:
+        ticks, _ = common_ticks(dated)
+        if has_units or any(map(_repeats, ticks)):
+            others = zip(tables[1:], ticks[1:])
+            rows = [_by_index(first, ticks[0], *other, notes) for other in others]
+            return [None, *rows], dated[0]
         if not all(_keep_pace(ticks[0], other) for other in ticks[1:]):
             notes.append("The inputs were aligned by their dates.")
-            return _by_dates(ticks, dated)
+            return _outer_join(ticks, dated)
         if any(other[0] != ticks[0][0] for other in ticks):
-            starts = (
-                f"{table.name} starts at {date_in_words(dates.local[0])}"
-                for table, dates in zip(tables, dated)
-            )
-            notes.append(f"Rows are paired by position, not date: {joined(starts)}.")
+            starts = joined(date_in_words(dates.local[0]) for dates in dated)
+            notes.append(f"Rows are paired by position, not date, from {starts}.")
     for table in tables[1:]:
         require_same_rows(first, table)
-    return rows, None
+    return [None] * len(tables), next(iter(dated), None)
 
 
 def require_same_rows(first: Table, other: Table) -> None:
@@ -185,96 +245,86 @@ def _keep_pace(a: Array, b: Array) -> bool:
     """
     if len(a) != len(b):
         return False
-    if 2 * np.ptp(b - a) <= np.median(np.abs(np.diff(a))):
-        return True
-    return any(
+    return 2 * np.ptp(b - a) <= np.median(np.abs(np.diff(a))) or any(
         np.array_equal(u[k:], v[:-k])
         for u, v in [(a, b), (b, a)]
         for k in np.flatnonzero(u[1:-1] == v[0]) + 1
     )
 
 
-def _by_dates(ticks: Sequence[Array], dated: Sequence[Dates]) -> tuple[list, Dates]:
-    """An outer join, in time order."""
+def _outer_join(ticks: Sequence[Array], dated: Sequence[Dates]) -> tuple[list, Dates]:
+    """For each table, its row at each date that any of them has, or -1; and those
+    dates, in order.
+    """
     union, firsts = np.unique(np.concatenate(ticks), return_index=True)
     rows = np.full((len(ticks), len(union)), -1)
     for own, of_table in zip(rows, ticks):
         own[union.searchsorted(of_table)] = np.arange(len(of_table))
     local = np.concatenate([dates.local for dates in dated])
-    utc = np.concatenate([dates.instants for dates in dated])
-    joint = replace(dated[0], local=local, utc=None if dated[0].utc is None else utc)
-    return list(rows), joint.take(firsts)
+    zoned = [dates.utc for dates in dated if dates.utc is not None]
+    utc = np.concatenate(zoned) if len(zoned) == len(dated) else None
+    return list(rows), replace(dated[0], local=local, utc=utc).take(firsts)
 
 
-def _by_labels(
-    tables: Sequence[Table], ticks: Sequence[Array], notes: list[str]
-) -> list:
-    """Where dates repeat, as in a panel, only whole labels tell which rows belong
-    together. Without those, the dates must keep pace.
-    """
-    first, rows = tables[0], [None]
-    for table, own in zip(tables[1:], ticks[1:]):
-        index, other = first.index, table.index
-        has_labels = index is not None and other is not None and other.is_unique
-        if (
-            has_labels
-            and index.nlevels == other.nlevels > 1
-            and not index.equals(other)
-        ):
-            found = other.get_indexer(index)
-            if not _keep_pace(ticks[0], own) or np.array_equal(ticks[0], own):
-                notes.append(
-                    f"{table.name} was aligned with {first.name} by its index."
-                )
-                rows.append(found)
-                continue
-        if not _keep_pace(ticks[0], own):
-            raise ValueError(
-                f"{first.name} and {table.name} have different dates, and some repeat, "
-                "so their rows cannot be matched. Give both an index of the date and "
-                "the unit, or pass arrays to pair them by position."
-            )
-        rows.append(None)
-    return rows
-
-
-def time_order(
-    dates: Dates | None, units: Array | None, by_unit: bool, notes: list[str]
+def _by_index(
+    first: Table, wanted: Array, table: Table, ticks: Array, notes: list[str]
 ) -> Array | None:
-    """The rows in time order, and ``by_unit`` one unit after another; or None if they
-    are so already. A row with no date stays beside the one before it.
+    """The table's row for each of the first's, or None if they pair by position.
+    ``wanted`` and ``ticks`` are their dates.
+
+    Where dates repeat, as in a panel, only whole labels of the index tell which rows
+    belong together. Without those, the dates must keep pace.
     """
-    keys = [units] if by_unit and units is not None else []
+    index, other, keeps_pace = first.index, table.index, _keep_pace(wanted, ticks)
+    has_labels = getattr(index, "nlevels", 0) == getattr(other, "nlevels", 0) > 1
+    is_shifted = keeps_pace and not np.array_equal(wanted, ticks)
+    if has_labels and other.is_unique and not (is_shifted or index.equals(other)):
+        notes.append(f"{table.name} was aligned with {first.name} by its index.")
+        return np.asarray(other.get_indexer(index))
+    if not keeps_pace:
+        raise ValueError(
+            f"{first.name} and {table.name} have different dates, and some repeat, so "
+            "their rows cannot be matched. Give both an index of the date and the "
+            "unit, or pass arrays to pair them by position."
+        )
+    return None
+
+
+def _time_order(
+    dates: Dates | None, units: Array | None, notes: list[str]
+) -> Array | None:
+    """The rows in time order, and one unit after another if ``units`` are given; or
+    None if there is nothing to sort. A row with no date stays beside the one before it.
+    """
+    keys = [] if units is None else [units]
     if dates is not None and not dates.are_in_order:
-        is_dated = ~np.isnat(dates.local)
-        last = np.maximum.accumulate(is_dated * np.arange(len(is_dated)))
-        keys.insert(0, dates.instants[np.maximum(last, is_dated.argmax())])
+        keys.insert(0, dates.instants[_last_true(~np.isnat(dates.local))])
         notes.append("The rows were put in time order.")
     return np.lexsort(keys) if keys else None
 
 
 def _with_gaps(
-    order: Array | None, dates: Dates, units: Array | None, notes: list[str]
+    dates: Dates, units: Array | None, order: Array | None, notes: list[str]
 ) -> tuple[Array | None, str]:
-    """The same with -1 for each date that is absent within a unit; and the name of the
-    step from one row to the next. Units then lie end to end, if any has a gap.
+    """That order of the rows with -1 for each date that is absent within a unit; and
+    the name of the step from one row to the next. Units then lie end to end, if any has
+    a gap. If the dates are uneven, often repeat or are mostly absent, a step is a
+    "row".
     """
     found = None if np.isnat(dates.local).any() else places_in_time(dates)
     if found is None:
         return order, "row"
-    places, step = found
-    codes = np.zeros(len(places), dtype=int) if units is None else units
+    (places, step), n = found, len(dates.local)
+    codes = np.zeros(n, dtype=int) if units is None else units
     by_unit = np.lexsort([places, codes])
     steps = np.where(np.diff(codes[by_unit]), 1, np.diff(places[by_unit]))
-    if np.mean(steps == 0) > REPEATED_DATES:  # A row is no step in time.
-        return order, "row"
     # No lag reaches across a gap that is as long as the data.
-    positions = np.append(0, steps.clip(1, len(places)).cumsum())
-    n_absent = int(positions[-1]) + 1 - len(places)
-    if n_absent > ABSENT_DATES_A_ROW * len(places):
+    positions = np.append(0, steps.clip(1, n).cumsum())
+    n_absent = int(positions[-1]) + 1 - n
+    if np.mean(steps == 0) > UNEVEN_STEPS or n_absent > ABSENT_DATES_A_ROW * n:
         return order, "row"
     if n_absent:
         notes.append(f"Absent dates are gaps: there are {n_absent:,}.")
-        order = np.full(positions[-1] + 1, -1)
+        order = np.full(n + n_absent, -1)
         order[positions] = by_unit
     return order, step

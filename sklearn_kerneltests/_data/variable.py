@@ -1,17 +1,46 @@
-"""The rows of one variable, as numbers and codes of labels."""
+"""The rows of one variable, and what they show by themselves.
 
+A ``Variable`` holds numbers and the codes of labels. It knows which of its columns are
+classes, which values differ only by rounding, and whether its rows were arranged by
+design: sorted, periodic, or in steps. A shift can leave such rows as they are, so they
+call for another null.
+"""
+
+import itertools
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import fft
 
-from .._utils.arrays import Array, Index
-from .._utils.caching import lazy
-from .labels import is_class_like, merge_rounding_twins
-from .row_order import arrangement, maybe_arranged, step_rows
+from .._utils.arrays import Array, Index, chunks, lazy, renumbered
 
-# Far beyond the reach of any bandwidth, and still safe to square and sum.
+#: Far beyond the reach of any bandwidth, and still safe to square and sum.
 FAR = 1e100
+#: Up to this many distinct whole numbers in y are class labels. It is part of the API.
+MAX_CLASSES = 20
+#: The columns of a variable that are searched for a period or for steps.
+ORDER_COLUMNS = 64
+# A column is periodic if its mean squared change over a period is under this fraction
+# of that between unrelated rows. Higher sends smooth series to the weaker rotation.
+# Series of fewer rows than the second repeat by chance, and so must match closer. Fewer
+# spikes than the third line up by chance, and do not count.
+_PERIOD_MISMATCH, _PERIOD_ROWS, _PERIOD_SPIKES = 0.05, 200, 3.9
+# A step under noise is this many median absolute changes: about 5 standard deviations.
+# Between steps, the changes must correlate below the second: -1/2 is noise, 0 a walk.
+_STEP_JUMP, _STEP_NOISE_CORRELATION = 7.5, -0.35
+# More runs of one row mean isolated events. Shared steps must have this z-score.
+_STEP_SINGLE_ROWS, _STEP_Z = 0.4, 4.0
+# A monotone column was sorted if its spacings are this ragged. Those of a sorted sample
+# have 1/2. Lower takes growing totals for sorted rows.
+_RAGGED_SPACINGS = 0.4
+# So many rows are not in order by chance, and most series show within them that they
+# are not sorted.
+_HEAD = 32
+# Values that differ only by rounding are at most so many steps of float64 apart, and so
+# many times closer to each other than to any third.
+_TWIN_ULPS, _TWIN_ISOLATION = 4, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +85,7 @@ class Variable:
     def where(self, position: int) -> str:
         """One of its columns, for the start of a message."""
         column = f"Column {self.columns[position]!r}"
-        return (
-            column
-            if self.name.lower() == column.lower()
-            else f"{column} of {self.name}"
-        )
+        return column + f" of {self.name}" * (self.name.lower() != column.lower())
 
     def take(self, rows: Index) -> "Variable":
         return replace(self, values=self.values[rows])
@@ -85,26 +110,39 @@ class Variable:
         return replace(self, values=self.values[kept[self.present]], present=present)
 
     def select(self, positions: list[int], name: str) -> "Variable":
-        return Variable(
-            name,
-            self.values[:, positions],
-            self.is_label[positions],
-            tuple(self.columns[i] for i in positions),
-            tuple(self.levels[i] for i in positions),
-        )
+        """A new variable of some columns, which inherits nothing else."""
+        columns = tuple(self.columns[j] for j in positions)
+        levels = tuple(self.levels[j] for j in positions)
+        values, is_label = self.values[:, positions], self.is_label[positions]
+        return Variable(name, values, is_label, columns, levels)
 
     def column(self, position: int) -> "Variable":
         """One of its columns, with no copy."""
         if len(self.columns) == 1:  # So that what is known of it is kept.
             return self
+        return replace(self, **self._fields_of(position))
+
+    def split(self, are_exchangeable: Array | None = None) -> list["Variable"]:
+        """Each column as a variable of its own. One search of them all for an
+        arrangement spares most of them their own.
+        """
+        suspects = _maybe_arranged(self.values).tolist()
+        return [
+            Variable(
+                f"column {name!r}",
+                **self._fields_of(j),
+                is_exchangeable=are_exchangeable is not None
+                and bool(are_exchangeable[j]),
+                may_be_arranged=suspects[j],
+            )
+            for j, name in enumerate(self.columns)
+        ]
+
+    def _fields_of(self, position: int) -> dict[str, Any]:
+        """The fields that have an entry for each column, cut to one column."""
         one = slice(position, position + 1)
-        return replace(
-            self,
-            values=self.values[:, one],
-            is_label=self.is_label[one],
-            columns=self.columns[one],
-            levels=self.levels[one],
-        )
+        fields = {f: getattr(self, f)[one] for f in ("is_label", "columns", "levels")}
+        return {"values": self.values[:, one], **fields}
 
     @lazy
     def varies(self) -> Array:
@@ -118,8 +156,7 @@ class Variable:
         """One integer for each distinct row of the given columns."""
         codes = np.zeros(len(self), dtype=np.intp)
         for j in np.flatnonzero(columns & self.varies):
-            distinct, column = np.unique(self.values[:, j], return_inverse=True)
-            codes = np.unique(codes * len(distinct) + column, return_inverse=True)[1]
+            codes = renumbered(codes * len(self) + renumbered(self.values[:, j]))
         return codes
 
     @lazy
@@ -151,10 +188,14 @@ class Variable:
     @lazy
     def arrangement(self) -> str | None:
         """ "sorted" or "periodic" if the rows were arranged by design, or else None."""
-        if not self.may_be_arranged:
+        if not (self.may_be_arranged and self.varies.any()):
             return None
         values = _columns(self.values, self.varies)
-        return arrangement(values, self.is_label[self.varies], self.present)
+        if _is_monotone(values) or _in_runs(values, self.is_label[self.varies]):
+            return "sorted"
+        blocks = chunks(min(values.shape[1], ORDER_COLUMNS), 2**18 / len(values))
+        repeats = (_are_periodic(values[:, b], self.present).any() for b in blocks)
+        return "periodic" if any(repeats) else None
 
     @lazy
     def period(self) -> int:
@@ -171,13 +212,13 @@ class Variable:
 
     @lazy
     def steps(self) -> list[Array]:
-        """For each column that keeps its level for runs of rows, where it changes."""
-        found = step_rows(
-            _columns(self.values, self.varies), self.is_label[self.varies]
-        )
-        if self.present is None:
-            return found
-        return [np.flatnonzero(self.present)[rows] for rows in found]
+        """For each column that keeps a level for runs of rows, as monthly values do
+        when they are filled to days, the rows on which a new level starts.
+        """
+        searched = np.flatnonzero(self.varies)[:ORDER_COLUMNS]
+        found = (_step_rows(self.values[:, j], self.is_label[j]) for j in searched)
+        times = None if self.present is None else np.flatnonzero(self.present)
+        return [rows if times is None else times[rows] for rows in found if len(rows)]
 
     @property
     def without_rounding(self) -> "Variable":
@@ -186,12 +227,11 @@ class Variable:
 
     @lazy
     def _without_rounding(self) -> "Variable | None":
+        """None stands for the variable itself, as a cycle would keep its rows alive."""
         points, unit = self.standardised
         # float32 keeps seven digits, so larger differences are real.
-        if (
-            not points.size
-            or unit > 1e-6 * np.abs(self.values[:: len(self) // 16 + 1]).max()
-        ):
+        size = np.abs(self.values[:: len(self) // 16 + 1]).max()
+        if not points.size or unit > 1e-6 * size:
             return None
         columns = [merge_rounding_twins(column) for column in self.values.T]
         merged = replace(self, values=np.column_stack(columns))
@@ -205,7 +245,7 @@ class Variable:
 
     @lazy
     def _with_classes(self) -> "Variable | None":
-        marked = self.with_labels(np.array([is_class_like(c) for c in self.values.T]))
+        marked = self.with_labels(np.array([_is_class_like(c) for c in self.values.T]))
         return None if marked is self else marked  # A cycle would keep the rows alive.
 
     @property
@@ -223,24 +263,189 @@ class Variable:
             return self
         return replace(self, is_label=self.is_label | is_label)
 
-    def split(self, are_exchangeable: Array | None = None) -> list["Variable"]:
-        """Each column as a variable of its own."""
-        suspects = maybe_arranged(self.values)
-        return [
-            Variable(
-                f"column {name!r}",
-                self.values[:, j : j + 1],
-                self.is_label[j : j + 1],
-                (name,),
-                (self.levels[j],),
-                is_exchangeable=are_exchangeable is not None
-                and bool(are_exchangeable[j]),
-                may_be_arranged=bool(suspects[j]),
-            )
-            for j, name in enumerate(self.columns)
-        ]
-
 
 def _columns(values: Array, kept: Array) -> Array:
     """Those columns, with no copy if they are all."""
     return values if kept.all() else values[:, kept]
+
+
+def _is_class_like(column: Array) -> bool:
+    """Whether a column holds up to 20 distinct whole numbers, some repeated."""
+    head = column[:256]
+    if (head != np.round(head)).any() or len(np.unique(head)) > MAX_CLASSES:
+        return False
+    distinct = np.unique(column)
+    whole = bool((distinct == np.round(distinct)).all())
+    return whole and len(distinct) <= min(MAX_CLASSES, len(column) - 1)
+
+
+def thins_out(column: Array) -> bool:
+    """Whether four or more distinct values get rare towards the highest, as counts do:
+    the highest quarter of them have under a third of an even share of the rows.
+    """
+    sizes = np.unique(column, return_counts=True)[1]
+    return bool(len(sizes) > 3 and 3 * sizes[-len(sizes) // 4 :].mean() < sizes.mean())
+
+
+def merge_rounding_twins(column: Array) -> Array:
+    """The column with each two ``rounding_twins`` made one."""
+    values, codes = np.unique(column, return_inverse=True)
+    twins = rounding_twins(values)
+    values[twins + 1] = values[twins]
+    return values[codes]
+
+
+def rounding_twins(values: Array) -> Array:
+    """Among distinct values in rising order, the position of each that differs from the
+    next only by how it was stored, such as 9.99 in 32 and in 64 bits.
+
+    The one must be the other's rounding to float32, or within the few steps of float64
+    that arithmetic leaves, as between 0.1 + 0.2 and 0.3. And the two must be far closer
+    to each other than to any third value, or they are neighbours on a fine scale.
+    """
+    with np.errstate(over="ignore"):
+        gaps = np.concatenate([[np.inf], np.diff(values), [np.inf]])
+        is_isolated = gaps[1:-1] < np.minimum(gaps[:-2], gaps[2:]) / _TWIN_ISOLATION
+        (places,) = np.nonzero(is_isolated)
+        low, high = values[places], values[places + 1]
+        is_rounded = (low.astype("f4") == high) | (high.astype("f4") == low)
+        is_error = high - low <= _TWIN_ULPS * np.spacing(np.abs(low))
+    # Whole numbers, such as timestamps, are stored exactly and mean what they say.
+    are_whole = (low % 1 == 0) & (high % 1 == 0)
+    return places[(is_rounded | is_error) & ~are_whole]
+
+
+def _maybe_arranged(values: Array) -> Array:
+    """For each column of an (n, d) array, False if it surely has no arrangement."""
+    in_runs = 2 * (values[1:] != values[:-1]).sum(axis=0) < len(values)
+    return _are_monotone(values[:_HEAD]) | in_runs | _are_periodic(values)
+
+
+def _are_monotone(values: Array) -> Array:
+    rises, falls = values[1:] > values[:-1], values[1:] < values[:-1]
+    return np.asarray(~(rises.any(axis=0) & falls.any(axis=0)))
+
+
+def _is_monotone(values: Array) -> bool:
+    """Whether all the columns are; or any that has more than a few events."""
+    found = _are_monotone(values[:_HEAD])
+    found[found] = _are_monotone(values[:, found])
+    moves = values[len(values) // 4] != values[-1 - len(values) // 4]
+    return bool(found.all() or (len(values) >= _HEAD and (found & moves).any()))
+
+
+def is_sorted_sample(column: Array) -> bool:
+    """Whether a monotone column is as ragged as independent rows that were sorted, and
+    not as smooth as a total that grows. Neighbouring spacings d of a sorted sample are
+    independent exponentials, so |d' - d| / (d' + d) is uniform, and ties raise it.
+
+    A grid, such as a geometric one, counts too. Its spacings turn at most twice, where
+    those of a total turn at two rows in three.
+    """
+    spacings = np.abs(np.diff(column / 4))
+    sums = spacings[1:] + spacings[:-1]
+    ratios = np.diff(spacings)[sums > 0] / sums[sums > 0]
+    is_grid = len(ratios) >= _HEAD and np.count_nonzero(np.diff(ratios > 0)) <= 2
+    return bool(is_grid or np.abs(ratios).sum() > _RAGGED_SPACINGS * len(ratios))
+
+
+def run_starts(values: Array) -> Array:
+    """Where each run of equal rows starts."""
+    return np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1)))
+
+
+def _in_runs(values: Array, is_label: Array) -> bool:
+    """Whether each class is one run. Only classes count: a Metropolis chain also
+    never returns to a value.
+    """
+    starts = run_starts(values)
+    if 2 * len(starts) > len(values):
+        return False
+    firsts = values[starts]
+    if len(np.unique(firsts[:_HEAD], axis=0)) < len(firsts[:_HEAD]):
+        return False
+    numeric = values[:, ~is_label]
+    distinct = len(np.unique(firsts, axis=0)) == len(starts)
+    return distinct and all(map(_is_class_like, numeric.T))
+
+
+def _are_periodic(values: Array, present: Array | None = None) -> Array:
+    """Whether each column of an (n, d) array nearly repeats itself at some lag h:
+
+        mean_t (x[t + h] - x[t])^2 < _PERIOD_MISMATCH * 2 var(x),  n / 4 <= h <= n / 2
+
+    Any shorter period has a multiple among those lags, and no series with short-range
+    dependence comes so close. ``present`` says which rows in time the values are, if
+    there are gaps. With m for that mask, the sum over t is that of
+
+        x[t]^2 m[t + h] + m[t] x[t + h]^2 - 2 x[t] x[t + h],
+
+    and each term is a cross-correlation, which the FFT gives at all lags.
+    """
+    n = len(values)
+    present = np.ones(n, dtype=bool) if present is None else present
+    centred = np.ascontiguousarray(values.T) / 2  # No difference can then overflow.
+    centred -= centred[:, :1].copy()
+    centred /= np.abs(centred).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    centred -= centred.mean(axis=1, keepdims=True)
+    # In a long series a repeat need not be exact, and single precision is enough.
+    length = fft.next_fast_len(3 * len(present) // 2 + 1, real=True)
+    series = np.zeros((len(centred) + 1, length), "f4" if n >= _PERIOD_ROWS else "f8")
+    rows = slice(n) if n == len(present) else np.flatnonzero(present)
+    series[0, rows], series[1:, rows] = 1, centred
+    # The first row is the mask, for which the first term alone counts the pairs.
+    squares, plain = fft.rfft(series**2), fft.rfft(series)
+    spectra = (squares * plain[0].conj()).real
+    spectra[1:] -= plain[1:].real ** 2 + plain[1:].imag ** 2
+    sums = fft.irfft(spectra, length)[
+        :, max(len(present) // 4, 2) : len(present) // 2 + 1
+    ]
+    variances = np.square(centred).mean(axis=1, keepdims=True)
+    tolerance = _PERIOD_MISMATCH * min(1, n / _PERIOD_ROWS) ** 3
+    is_close = (sums[1:] < tolerance * variances * sums[0]) & (4 * sums[0] >= n)
+    repeats = is_close.any(axis=1)
+    # For k equal spikes, (sum x^2)^2 / sum x^4 is k.
+    fourth = np.square(np.square(centred[repeats])).sum(axis=1)
+    repeats[repeats] = (n * variances[repeats, 0]) ** 2 > _PERIOD_SPIKES * fourth
+    return np.asarray(repeats)
+
+
+def _step_rows(column: Array, is_label: bool) -> Array:
+    """The rows on which a new level starts, or none if the column does not keep levels.
+
+    Most of its changes must be 0; or else a few must dwarf the others, and between
+    those there must be only noise about a level.
+    """
+    changes = np.diff(column / 2)  # Halved, so that no difference overflows.
+    sizes = np.abs(changes)
+    is_step = sizes > 0
+    if 2 * np.count_nonzero(is_step) >= len(column):
+        if is_label or sizes.max() / _STEP_JUMP <= (sizes / len(sizes)).sum():
+            return np.zeros(0, dtype=int)
+        is_step = sizes / _STEP_JUMP > np.median(sizes)
+        rest = np.where(is_step, 0, changes) / sizes[~is_step].max()
+        is_step &= rest[1:] @ rest[:-1] < _STEP_NOISE_CORRELATION * (rest @ rest)
+    rows = np.flatnonzero(is_step) + 1
+    # Isolated events also leave long runs, but about every second run is a single row.
+    return (
+        rows
+        if np.sum(np.diff(rows) == 1) <= _STEP_SINGLE_ROWS * (len(rows) + 1)
+        else rows[:0]
+    )
+
+
+def step_together(a: list[Array], b: list[Array], n_rows: int) -> bool:
+    """Whether some columns of two variables, whose ``steps`` are given, change level on
+    the same rows.
+
+    The rows that they share must exceed their Poisson expectation, |a| |b| / n, by
+    _STEP_Z standard deviations plus 2. They must also be a third of the fewer: two
+    binary series on one grid share half of their changes.
+    """
+    for first, second in itertools.product(a, b):
+        shared = len(np.intersect1d(first, second, assume_unique=True))
+        by_chance = len(first) * len(second) / n_rows
+        is_common = 3 * shared >= min(len(first), len(second))
+        if is_common and shared > by_chance + _STEP_Z * math.sqrt(by_chance) + 2:
+            return True
+    return False

@@ -1,27 +1,168 @@
-"""From a user's table to the rows of a reference, or of a later batch."""
+"""From a user's table to the rows of a reference, or of a later batch.
 
+Both go on the same timeline as the input of any test. The reference then gives a
+``Schema``: its columns, what they hold, and a code for each label. Later tables are
+read by that schema, whatever their own types and order of columns.
+"""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.columns import (
+    Column,
+    as_objects,
+    contents,
+    first_equals,
+    plain_label,
+    read_column,
+    spelt_alike,
+    without_enum,
+)
 from .._data.dates import Dates, later_dates, require_dates
 from .._data.layout import Layout
-from .._data.table import Table, as_container, is_one_dimensional
-from .._data.timeline import ReadOptions, read_timeline, time_order
-from .._data.units import unit_codes, unit_table
+from .._data.table import Table, require_room_for
+from .._data.timeline import ReadOptions, read_timeline, unit_table
 from .._data.variable import Variable
-from .._pipeline.diagnostics.labels import spelling_warning
+from .._pipeline.diagnostics.labels import SPELLING_RATIO, spelling_warning
 from .._report.words import joined
 from .._utils.arrays import Array
 from .._utils.validation import warn
 from .rows import Rows
-from .schema import Schema
-from .seasons import ReferenceSeason
+
+#: The default number of landmarks.
+DRIFT_FEATURES = 256
+#: A column keeps at most so many labels. Any other gets one of so many negative codes.
+_MOST_LABELS, UNSEEN_CODES = 10_000, 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """The columns of a reference. A fitted detector stores these fields, so they are a
+    format that must not change, and hold plain values only.
+    """
+
+    columns: list
+    #: Whether ``columns`` holds names, and not positions.
+    is_named: bool
+    #: For each column, its labels by falling frequency, which is the order of their
+    #: codes; None for numbers.
+    labels: list[list | None]
+    #: What each column holds, in words.
+    contents: list[str | None]
+    #: The name of the column that gave the dates, which is none of ``columns``.
+    time_column: Any = None
+
+    @staticmethod
+    def of(table: Table, *, allow_missing: bool, time_column: Any) -> "Schema":
+        variable, labels = table.read(allow_missing=allow_missing), list[Any]()
+        held = [contents(table.column(j)) for j in range(table.n_columns)]
+        for j, (codes, levels) in enumerate(zip(variable.values.T, variable.levels)):
+            if str(held[j]).startswith("dates"):
+                raise TypeError(
+                    f"{table.where(j)} holds dates, which would always drift. Keep one "
+                    "source of dates, the index or a column, and drop the others."
+                )
+            labels.append(None if levels is None else _commonest(codes, levels))
+        is_named = isinstance(table.columns, list)
+        return Schema(list(table.columns), is_named, labels, held, time_column)
+
+    @property
+    def is_label(self) -> Array:
+        return np.array([labels is not None for labels in self.labels])
+
+    def matched(self, table: Table, owner: str) -> Table:
+        """The table with the reference's columns: by name if both have names."""
+        if self.is_named and isinstance(table.columns, list):
+            places = {name: j for j, name in enumerate(table.columns)}
+            if lacking := [name for name in self.columns if name not in places]:
+                raise ValueError(
+                    f"{table.name} lacks the reference's column(s) {lacking[:10]}. "
+                    "Pass them, or fit on a reference without them."
+                )
+            return table.take([places[name] for name in self.columns])
+        if table.n_columns != len(self.columns):
+            raise ValueError(
+                f"X has {table.n_columns} features, but {owner} is expecting "
+                f"{len(self.columns)} features as input. Pass the reference's columns."
+            )
+        return table
+
+    def read(self, table: Table, layout: Layout, options: ReadOptions) -> Rows:
+        """The rows of a matched table, in time order, with labels as their codes."""
+
+        def read(j: int) -> Array:
+            column, where, wanted = table.column(j), table.where(j), self.contents[j]
+            if wanted is None:  # Only whether it is missing can be compared.
+                return _coded(column, where, [], options.omits) * 0
+            if contents(column) not in (None, wanted):
+                raise TypeError(
+                    f"{where} holds {contents(column)}, but in the reference it holds "
+                    f"{wanted}. Convert it to the reference's type."
+                )
+            return _coded(column, where, self.labels[j], options.omits)
+
+        require_room_for(table.n_rows, 2 * table.n_columns)
+        values = np.column_stack([*table.each_column(read, range(table.n_columns))])
+        values = values if table.rows is None else values[table.rows]
+        return Rows(values, values, layout.units, layout.has_unit)
+
+    def with_new_labels(
+        self, table: Table, values: Array, owner: str
+    ) -> tuple[Array, list[list | None]]:
+        """For a matched table that was read as ``values``: those, with the labels that
+        the reference lacks coded after its own; and each column's labels.
+        """
+        levels, are_new = list(self.labels), (values < 0) & self.is_label
+        values = values.copy() if are_new.any() else values
+        for j in np.flatnonzero(are_new.any(axis=0)).tolist():
+            rows, known = np.flatnonzero(are_new[:, j]), levels[j] or []
+            _, firsts, codes = np.unique(values[rows, j], True, True)
+            passed = rows[firsts] if table.rows is None else table.rows[rows[firsts]]
+            levels[j] = [*known, *as_objects(table.column(j))[passed]]
+            values[rows, j] = len(known) + codes
+        return values, levels
+
+
+def _commonest(codes: Array, levels: Array) -> list:
+    """The labels that occur, by falling frequency."""
+    counts = np.bincount(codes[~np.isnan(codes)].astype(int))
+    commonest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return list(map(plain_label, levels[commonest[:_MOST_LABELS]]))
+
+
+def _coded(column: Column, where: str, labels: list | None, may_lack: bool) -> Array:
+    """A column as numbers if the reference has no ``labels`` for it, and otherwise as
+    the codes of those, whatever its own type says.
+    """
+    own = column._replace(categorical=True)
+    if (
+        labels is None
+    ):  # Huge integers would otherwise count from this table's smallest.
+        dtype = float if column.entries.dtype.kind in "iu" else column.entries.dtype
+        own = Column(column.entries.astype(dtype), column.missing)
+    values, levels = read_column(own, where, any_labels=True, allow_missing=may_lack)
+    if labels is not None and levels is not None:
+        codes = first_equals([*labels, *levels])[len(labels) :]
+        are_unseen = codes >= len(labels)
+        codes[are_unseen] = list(map(_unseen_code, levels[are_unseen].tolist()))
+        values[~column.missing] = codes[values[~column.missing].astype(int)]
+    return values
+
+
+def _unseen_code(label: Any) -> int:
+    """A negative code from the label's checksum, which is the same in every batch."""
+    return -1 - zlib.crc32(ascii(without_enum(label)).encode()) % UNSEEN_CODES
 
 
 class Stream(NamedTuple):
     """A table as it was read."""
 
+    #: The table with the schema's columns, and the order in which they were read.
     table: Table
     schema: Schema
     layout: Layout
@@ -29,82 +170,62 @@ class Stream(NamedTuple):
     dates: Dates | None
     #: The columns that name each row's unit, in the caller's order.
     groups: Table | None = None
-    #: For later rows, that of the reference.
-    season: ReferenceSeason | None = None
+    #: For later rows, the ``ReferenceSeason`` that was taken out of them, if any.
+    season: Any = None
 
     @property
     def is_unseen(self) -> Array:
         """Whether each row is at a point of the cycle that the reference never had."""
-        units = self.rows.units
-        return np.asarray(~self.rows.is_eligible & (units is None or units >= 0))
+        return np.asarray(self.layout.has_unit & ~self.rows.is_eligible)
 
     def variable(self, values: Array) -> Variable:
         """These values, with the table's columns."""
-        columns = tuple(self.schema.columns)
-        levels = (None,) * len(columns)
-        return Variable("X", values, self.schema.is_label, columns, levels)
+        columns, is_label = tuple(self.schema.columns), self.schema.is_label
+        return Variable("X", values, is_label, columns, (None,) * len(columns))
 
 
 def read_reference(whole: Table, options: ReadOptions) -> Stream:
-    """Any column that gives the time or the units is taken out."""
-    _, layout, dates = read_timeline([whole], options)
-    groups, _ = unit_table(whole, options.groups, dates)
-    table = whole.without(layout.set_aside)
-    j = dates.position if dates else None
+    """The reference, without any column that gives the time or the units."""
+    (whole,), layout, dates = read_timeline([whole], options)
+    table, j = whole.without(layout.set_aside), dates.position if dates else None
     name = None if j is None else whole.columns[j]
     schema = Schema.of(table, allow_missing=options.omits, time_column=name)
-    return _read(table, schema, layout, options, dates)._replace(groups=groups)
+    groups, _ = unit_table(whole, options, dates)
+    rows = schema.read(table, layout, options)
+    return Stream(table, schema, layout, rows, dates, groups)
 
 
-def read_later(
-    X: Any, schema: Schema, options: ReadOptions, season: ReferenceSeason | None
-) -> Stream:
-    if is_one_dimensional(as_container(X, "X")):
-        raise ValueError(
-            "X must be 2-D, a row for each sample; got 1 dimension. Reshape your "
-            "data: one row is X[[i]] or X.iloc[[i]], and one column is X[:, None] "
-            "or X.to_frame()."
-        )
-    table = Table(X, "X", min_rows=1)
-    dates = later_dates(table, schema.time_column)
-    named, position = unit_table(
-        table, options.groups, dates if options.finds_units else None, is_panel=True
-    )
-    units = unit_codes(named, allow_missing=options.omits) if named else None
-    notes: list[str] = []
-    order = time_order(dates, None, False, notes)
-    if dates and order is not None:
-        dates, units = dates.take(order), None if units is None else units[order]
-    layout = Layout(table.n_rows, order=order, units=units, notes=notes)
+def read_later(X: Any, schema: Schema, options: ReadOptions, season: Any) -> Stream:
+    """A batch or a stream, without the reference's season if that has one."""
+    options = replace(options, is_panel=True)
+    find = partial(later_dates, name=schema.time_column)
+    (table,), layout, dates = read_timeline([Table(X, "X", min_rows=1)], options, find)
+    groups, _ = unit_table(table, options, dates)
     if not schema.is_named and table.n_columns > len(schema.columns):
-        table = table.without(
-            [j for j in (position, dates.position if dates else None) if j is not None]
-        )
-    stream = _read(table, schema, layout, options, dates)._replace(groups=named)
-    found = list(schema.misspellings(stream.table, stream.rows.raw, options.owner))
-    if warning := spelling_warning(found):
+        table = table.without(layout.set_aside)
+    table = schema.matched(table, options.owner)
+    rows = schema.read(table, layout, options)
+    if warning := spelling_warning(list(_misspellings(schema, table, rows.raw))):
         warn(str(warning), type(warning))
-    if season is None:
-        return stream
-    dates = require_dates(stream.dates, f"The season of the {joined(season.names)}")
-    return stream._replace(rows=season.adjust(stream.rows, dates), season=season)
+    if season is not None:
+        need = f"The season of the {joined(season.names)}"
+        rows = season.adjust(rows, require_dates(dates, need))
+    return Stream(table, schema, layout, rows, dates, groups, season)
 
 
-def _read(
-    table: Table,
-    schema: Schema,
-    layout: Layout,
-    options: ReadOptions,
-    dates: Dates | None,
-) -> Stream:
-    """``layout`` and the dates are in time order already, and the table is put so."""
-    values = schema.read(table, options.owner, allow_missing=options.omits)
-    if layout.order is not None and table.library:
-        table = Table(
-            table.library.stack([table.container], layout.order), "X", min_rows=1
-        )
-        values = values[layout.order]
-    has_unit = np.ones(len(values), bool) if layout.units is None else layout.units >= 0
-    return Stream(
-        table, schema, layout, Rows(values, values, layout.units, has_unit), dates
-    )
+def _misspellings(schema: Schema, table: Table, values: Array) -> Iterator[Any]:
+    """Yield each label that is spelt like a commoner one of the reference's, and is new
+    or has taken that one's place: its column, the reference's spelling, and its own.
+    """
+    values, levels = schema.with_new_labels(table, values, "")
+    for j in np.flatnonzero(schema.is_label).tolist():
+        labels, n_known = levels[j] or [], len(schema.labels[j] or [])
+        codes = values[values[:, j] >= 0, j].astype(int)
+        counts = np.bincount(codes, minlength=len(labels))
+        if len(labels) == n_known and counts.max(initial=0) <= SPELLING_RATIO:
+            continue  # None can qualify, and comparing many spellings is slow.
+        for usual, *others in spelt_alike(labels):
+            for other in others:
+                has_taken_over = counts[other] > SPELLING_RATIO * (counts[usual] + 1)
+                if usual < n_known and (other >= n_known or has_taken_over):
+                    yield schema.columns[j], labels[usual], plain_label(labels[other])

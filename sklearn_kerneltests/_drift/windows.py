@@ -1,8 +1,13 @@
-"""The windows of a scan: so many rows each, or periods of the calendar."""
+"""The windows of a scan: so many rows each, or periods of the calendar.
 
-import datetime
-import importlib
+Windows of time are cut as pandas' ``resample`` cuts them. Periods such as months come
+from ``pandas.date_range``. A plain duration needs no pandas, which is optional.
+"""
+
 import re
+import sys
+from contextlib import suppress
+from datetime import datetime, timedelta
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -12,17 +17,10 @@ from .._data.dates import Dates, date_in_words, require_dates
 from .._utils.arrays import Array
 from .._utils.validation import check_integer
 
-_DAY = datetime.timedelta(days=1)
-_SHORTEST, _LONGEST = datetime.timedelta(microseconds=1), 36_525 * _DAY
-# The months in a period, by the first letter of its name in pandas.
-_MONTHS = {"M": 1, "Q": 3, "Y": 12, "A": 12}
 # Beyond so many, there may be no more windows than rows.
 _MOST_WINDOWS = 100_000
-# Pandas knows these as periods, but from version 3 on not as offsets.
-_PERIOD = re.compile(r"\d*[MQY](-[A-Z]{3})?")
-_EXAMPLES = (
-    "a number of rows, or a duration or a period such as '6h', '7D', 'W' or 'MS'"
-)
+# The months in a period, by the first letter of its name in pandas.
+_MONTHS = {"M": 1, "Q": 3, "Y": 12, "A": 12}
 
 
 class Windows(NamedTuple):
@@ -52,16 +50,12 @@ class Windows(NamedTuple):
 
 def are_counts(window: Any, step: Any) -> bool:
     """Whether the arguments of ``scan`` count rows."""
-    is_count = [
-        isinstance(size, Number | None) and not isinstance(size, np.timedelta64)
-        for size in (window, window if step is None else step)
-    ]
-    if is_count[0] != is_count[1]:
-        raise TypeError(
-            "window and step must both count rows, or both be durations or periods; "
-            f"got window={window!r} and step={step!r}."
-        )
-    return is_count[0]
+    sizes = [window] if step is None else [window, step]
+    # NumPy's durations are numbers too.
+    found = {isinstance(x, Number) and not isinstance(x, np.timedelta64) for x in sizes}
+    if len(found) > 1:
+        raise TypeError(f"window and step must both count rows, or neither: {sizes}.")
+    return found.pop()
 
 
 def windows_of_rows(
@@ -81,54 +75,54 @@ def windows_of_rows(
 
 
 def calendar_windows(window: Any, step: Any, dates: Dates | None) -> Windows:
-    """As pandas resamples: from the midnight before the first row, or from the start of
-    its period. The last window holds the last row, and so may not be full.
+    """Windows from the midnight before the first row, or from the start of its period.
+    The last window holds the last row, and so may not be full.
 
     Whole days follow the local clock, and shorter durations the time that passes.
     """
     dates = require_dates(dates, f"window={window!r}")
     length = _period(window, "window")
     stride = length if step is None else _period(step, "step")
-    are_days = not any(_is_duration(size) and size % _DAY for size in (length, stride))
-    clock = dates.local if are_days else dates.instants
+    is_timed = any(
+        isinstance(p, timedelta) and p % timedelta(1) for p in (length, stride)
+    )
+    clock = dates.instants if is_timed else dates.local
     times = np.maximum.accumulate(clock) + (dates.local[0] - clock[0])
-    most = max(_MOST_WINDOWS, len(times))
-    if (times[-1] - times[0]).item() / _usual_length(stride) > most:
+    count = (times[-1] - times[0]).item() / _usual_length(stride)
+    if count > max(_MOST_WINDOWS, len(times)):
         raise ValueError(
-            f"There would be over {most:,} windows for {len(times):,} rows, most of "
+            f"There would be {count:,.0f} windows for {len(times):,} rows, most of "
             "them empty. Pass a longer window and step, and look for stray dates."
         )
     edges = _edges(stride, times[0], times[-1])
-    opens = edges[:-1]
-    closes = edges[1:] if stride == length else _after(opens, length)
-    ends = np.array([opens, closes])[:, : np.count_nonzero(closes <= times[-1]) + 1]
-    starts, stops = positions = np.asarray(times.searchsorted(ends))
-    opens, closes = ends + (dates.local - times)[positions.clip(max=len(times) - 1)]
-    return Windows(starts, stops, opens, closes)
+    closes = edges[1:] if stride == length else _after(edges[:-1], length)
+    ends = np.array([edges[:-1], closes])[:, : np.sum(closes <= times[-1]) + 1]
+    rows = np.asarray(times.searchsorted(ends))
+    return Windows(*rows, *(ends + (dates.local - times).take(rows, mode="clip")))
 
 
 def _edges(period: Any, first: Any, last: Any) -> Array:
     """When each period opens, from that of the first date to beyond the last."""
-    if _is_duration(period):
+    if isinstance(period, timedelta):
         step = np.timedelta64(period)
         start = first - (first - first.astype("M8[D]")) % step
-        return np.asarray(start + step * np.arange((last - start) // step + 2))
-    pandas = importlib.import_module("pandas")
+        return np.arange(start, last + 2 * step, step)
+    pandas = sys.modules["pandas"]
     day, end = pandas.Timestamp(first).normalize(), pandas.Timestamp(last) + 2 * period
-    # As resample does. Periods that are named by their last day close a day later.
+    # Periods that are named by their last day close a day later.
     is_plain = type(period) is pandas.DateOffset
     by_end = not is_plain and pandas.Grouper(freq=period).closed == "right"
     start = day - period if by_end else period.rollback(day)
     return np.array(
-        pandas.date_range(start, end, freq=period) + by_end * _DAY, "M8[us]"
+        pandas.date_range(start, end, freq=period) + timedelta(by_end), "M8[us]"
     )
 
 
 def _after(opens: Array, period: Any) -> Array:
     """When windows of that length close, wherever in the period they open."""
-    if _is_duration(period):
+    if isinstance(period, timedelta):
         return np.asarray(opens + np.timedelta64(period))
-    pandas = importlib.import_module("pandas")
+    pandas = sys.modules["pandas"]
     dates = pandas.DatetimeIndex(opens)
     if months := _MONTHS.get(period.freqstr.lstrip("0123456789CB")[:1]):
         return np.array(dates + pandas.DateOffset(months=months * period.n), "M8[us]")
@@ -137,46 +131,42 @@ def _after(opens: Array, period: Any) -> Array:
     return np.array([d + (s + period - s) for d, s in zip(dates, starts)], "M8[us]")
 
 
-def _is_duration(period: Any) -> bool:
-    """Otherwise it is an offset of pandas."""
-    return isinstance(period, datetime.timedelta)
-
-
 def _usual_length(period: Any) -> Any:
-    """That of the second period after some date, as the first may be cut short."""
-    date = datetime.datetime(2000, 1, 1) + period
+    """The length of the second period after some date, as the first may be short."""
+    date = datetime(2000, 1, 1) + period
     return date + period - date
 
 
 def _period(size: Any, name: str) -> Any:
-    """A ``timedelta``, or an offset of pandas."""
-    try:
-        if isinstance(size, np.timedelta64) and np.datetime_data(size)[0] not in "MY":
-            size = _SHORTEST * float(size / np.timedelta64(_SHORTEST))
-        period = size if _is_duration(size) else _from_pandas(size)
-        if _SHORTEST <= _usual_length(period) <= _LONGEST:
+    """The argument of that name as a ``timedelta``, or as an offset of pandas."""
+    with suppress(ArithmeticError, NotImplementedError, TypeError, ValueError):
+        period = size
+        if isinstance(size, np.timedelta64):
+            period = timedelta(seconds=float(size / np.timedelta64(1, "s")))
+        elif not isinstance(size, timedelta):
+            period = _from_pandas(size)
+        if timedelta.resolution <= _usual_length(period) <= timedelta(days=36_525):
             return period
-    except (ArithmeticError, NotImplementedError, TypeError, ValueError):
-        pass
     raise ValueError(
-        f"{name} must be {_EXAMPLES}, from a microsecond to a century; got {size!r}."
+        f"{name} must be a number of rows, or a duration or a period such as '6h', "
+        f"'7D', 'W' or 'MS', from a microsecond to a century; got {size!r}."
     )
 
 
 def _from_pandas(size: Any) -> Any:
+    """Text or an offset as pandas reads it, with a fixed length as a ``timedelta``."""
     try:
-        pandas = importlib.import_module("pandas")
+        import pandas
     except ImportError:
         raise ImportError(
-            f"A window or step of {size!r} is read by pandas. Install it, or pass a "
-            "datetime.timedelta."
+            f"{size!r} needs pandas. Install it, or pass a timedelta."
         ) from None
-    if isinstance(size, str) and _PERIOD.fullmatch(size):
+    # pandas knows these as periods, but from version 3 on not as offsets.
+    if re.fullmatch(r"\d*[MQY](-[A-Z]{3})?", str(size)):
         return pandas.PeriodDtype(size).freq
     try:
         offset = pandas.tseries.frequencies.to_offset(size)
     except ValueError:  # Such as "2 days".
         return pandas.Timedelta(size).to_pytimedelta()
-    if isinstance(offset, pandas.offsets.Day | pandas.offsets.Tick):
-        return offset.nanos // 1000 * _SHORTEST
-    return offset
+    is_fixed = isinstance(offset, pandas.offsets.Day | pandas.offsets.Tick)
+    return timedelta(microseconds=offset.nanos // 1000) if is_fixed else offset

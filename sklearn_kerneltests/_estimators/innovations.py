@@ -2,12 +2,17 @@
 
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._data.columns import Column, contents
-from .._data.frames import library_of
-from .._data.series import rows_as_passed
-from .._data.table import Table, as_columns, as_container, is_one_dimensional
+from .._data.layout import rows_as_passed
+from .._data.table import (
+    Table,
+    as_container,
+    is_one_dimensional,
+    new_series,
+)
 from .._data.timeline import ReadOptions, read_timeline
 from .._pipeline.prewhiten import Prewhitener
 from .._utils.arrays import Array
@@ -82,7 +87,7 @@ def innovations(
             variable = table.take(numeric).read(allow_missing=options.omits)
             found = Prewhitener(layout, season).apply(variable).variable.values
         values[rows_as_passed(layout, range(layout.n_rows))] = found
-    return _like(X, numeric, values[:-1])
+    return _like(X, table, numeric, values[:-1])
 
 
 def _is_measurement(column: Column, groups: Any) -> bool:
@@ -92,16 +97,23 @@ def _is_measurement(column: Column, groups: Any) -> bool:
     return not np.array_equal(column.values, groups)
 
 
-def _like(X: Any, positions: list[int], values: Array) -> Any:
-    """X, with ``values`` in place of the columns at those positions."""
-    library, columns = library_of(X), as_columns(X, "X")
-    if library:
-        frame = library.with_numbers(columns, dict(zip(positions, values.T)))
-        return library.to_series(frame, X) if is_one_dimensional(X) else frame
-    if not positions:
-        return X.copy()
-    if len(positions) < columns.shape[1]:
-        mixed = columns.astype(object)
+def _like(X: Any, table: Table, positions: list[int], values: Array) -> Any:
+    """X, whose table is given, with ``values`` in place of those columns."""
+    if not table.library:
+        if len(positions) == table.n_columns:
+            return values.reshape(X.shape)
+        mixed = table.container.astype(object if positions else X.dtype)
         mixed[:, positions] = values
-        values = mixed
-    return values.reshape(X.shape)
+        return mixed.reshape(X.shape)
+    frame = nw.from_native(table.container, eager_only=True).clone()
+    names = frame.columns
+    frame = frame.with_columns(
+        new_series(column, table.library).alias(names[j])
+        for j, column in zip(positions, values.T)
+    )
+    if not is_one_dimensional(X):
+        return frame.to_native()
+    series = frame[:, 0].to_native()
+    if table.library != "pyarrow":
+        return series.rename(X.name)
+    return series if type(series) is type(X) else series.combine_chunks()

@@ -1,9 +1,12 @@
-"""Type aliases, slices of rows, and small pieces of linear algebra."""
+"""Small general tools: type aliases, slices of rows, pieces of linear algebra, and
+values that are computed on first use.
+"""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, wraps
 from itertools import accumulate
-from typing import Any, TypeAlias
+from typing import Any, Generic, TypeAlias, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,3 +91,48 @@ def class_means(values: Array, codes: Array, n_classes: int = 0) -> Array:
         for table in (np.where(is_known, values, 0), is_known)
     )
     return np.asarray(sums / np.where(counts > 0, counts, np.nan))
+
+
+T = TypeVar("T")
+
+
+class lazy(Generic[T]):
+    """``functools.cached_property`` without its lock.
+
+    Before Python 3.12 that lock is shared by all instances of a class, so a
+    property that waits for worker threads can deadlock.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        return value
+
+
+def memoised(function: Callable[..., T]) -> Callable[..., T]:
+    """Keep each ``function(owner, *arguments)`` for as long as ``owner`` lives.
+
+    It is ``lazy`` for a function, so that a higher layer can keep what it computes from
+    an object without writing into it. The result must not refer to its owner.
+    """
+    kept: WeakKeyDictionary[Any, dict[tuple, T]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembering(owner: Any, *arguments: Any) -> T:
+        results = kept.setdefault(owner, {})
+        if arguments not in results:
+            results[arguments] = function(owner, *arguments)
+        return results[arguments]
+
+    return remembering
+
+
+def listed(value: Any) -> list:
+    """A parameter that holds one item or several, as a list. Text is one item."""
+    is_several = np.iterable(value) and not isinstance(value, str)
+    return list(value) if is_several else [value]

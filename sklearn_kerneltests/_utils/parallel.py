@@ -1,102 +1,134 @@
-"""Batches of work through joblib, with a progress line.
+"""What a fit may use of the machine: its workers, its BLAS threads and its memory.
 
-The bits are the same for any workers and backend: batches are cut from the problem
-alone, each runs on one BLAS thread, and their results are combined in order.
+Work is cut into batches, which go through joblib. The bits are the same for any workers
+and backend: batches are cut from the problem alone, each runs on one BLAS thread, and
+their results are combined in order. The budget for temporary arrays is scikit-learn's
+``working_memory``, which every worker inherits.
 """
 
+import math
+import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache, partial
 from itertools import islice
 from numbers import Integral
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from sklearn import config_context, get_config
+from threadpoolctl import ThreadpoolController
 
-from .blas_threads import OneBlasThread
-from .memory_limits import memory_errors_explained
-from .validation import check_integer
+from .validation import check_integer, setting
 
 T = TypeVar("T")
 
+_MIB = 2**20
 # How often a run is resumed after losing a dask worker, before giving up.
-_MAX_ATTEMPTS = 4
+_MOST_RESTARTS = 3
 
 
+@dataclass(eq=False, repr=False)
 class _Job:
     """A function with the data that all its batches share."""
 
-    def __init__(self, function: Callable[..., Any], shared: tuple) -> None:
-        self.function, self.shared = function, shared
-        self.working_memory = get_config()["working_memory"]
-        self.abandoned = False
+    function: Callable[..., Any]
+    shared: tuple
+    working_memory: float
+    #: Whether its results are not awaited any more, as after Ctrl-C.
+    is_abandoned: bool = False
 
     def __sizeof__(self) -> int:
         # joblib's dask backend sends an argument to the cluster once, instead of
         # with every batch, if it reports more than a kilobyte.
-        return 2**20
+        return _MIB
 
 
-@dataclass(frozen=True)
-class _Settings:
+class _Settings(NamedTuple):
     n_jobs: int | None = 1
     verbose: int = 0
-    job: _Job | None = None
     #: The user's choice of threads or processes, to which our own hints give way.
     prefer: str | None = None
+    #: Inside a batch, the job that it belongs to.
+    job: _Job | None = None
 
 
-_one_blas_thread = OneBlasThread()
-_settings: ContextVar[_Settings | None] = ContextVar("settings", default=None)
+_settings: ContextVar[_Settings] = ContextVar("settings")
+# For each fit or batch that is running: the BLAS threads before the first of them.
+_blas_users: list[list[int]] = []
+_blas_lock = threading.Lock()
 
 
 @contextmanager
 def _using(settings: _Settings) -> Iterator[None]:
-    token = _settings.set(settings)
+    """Hold these settings, and BLAS at one thread: a threaded product adds in another
+    order, so its last bits would depend on the machine.
+
+    That limit is the whole process's, and threads may enter and leave in any order. So
+    the last one out restores what the first one in found.
+    """
+    with _blas_lock:
+        counts = [library.get_num_threads() for library in _blas_libraries()]
+        _blas_users.append(_blas_users[0] if _blas_users else counts)
+        _set_blas_threads([1] * len(counts))
     try:
-        with _one_blas_thread, np.errstate(under="ignore"):
+        with setting(_settings, settings), np.errstate(under="ignore"):
             yield
     finally:
-        _settings.reset(token)
+        with _blas_lock:
+            before = _blas_users.pop()
+            _set_blas_threads([] if _blas_users else before)
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def _set_blas_threads(counts: list[int]) -> None:
+    # In threadpoolctl 3.8, set_num_threads makes the calling thread the owner of
+    # OpenBLAS and ignores every other thread. The thread that restores the limit here
+    # is not always the one that set it, and the user's later calls must still work, so
+    # this takes the setter underneath, which has no owner.
+    for library, count in zip(_blas_libraries(), counts):
+        getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
 
 
 @contextmanager
 def execution(n_jobs: Any = None, verbose: Any = 0) -> Iterator[None]:
-    """Set the workers and the progress display for all batches inside."""
-    if n_jobs is not None:
-        message = f"n_jobs must be None or a non-zero integer; got {n_jobs!r}."
-        if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral):
-            raise TypeError(message)
-        if n_jobs == 0:
-            raise ValueError(message)
+    """Set the workers and the progress display for all batches inside. An allocation
+    that fails there, although no estimate foresaw it, gets a remedy.
+    """
+    if not isinstance(n_jobs, Integral | None) or n_jobs is True or n_jobs == 0:
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
     if not isinstance(verbose, bool):
         check_integer(verbose, "verbose", 0)
-    start = time.monotonic()
-    with _using(_configured(n_jobs, verbose)), memory_errors_explained():
-        yield
-    if verbose:
-        show_finished(time.monotonic() - start)
-
-
-def _configured(n_jobs: int | None, verbose: int) -> _Settings:
-    """The settings, with the gaps filled from the user's ``parallel_config``."""
     with parallel_config() as config:
         # joblib itself forgets this n_jobs when a hint makes it change its backend.
         if n_jobs is None and isinstance(config["n_jobs"], Integral):
-            n_jobs = int(config["n_jobs"])
+            n_jobs = config["n_jobs"]
         prefer = "threads" if config["require"] == "sharedmem" else config["prefer"]
-    if effective_n_jobs(n_jobs) == 1:
-        n_jobs = 1
-    return _Settings(
-        n_jobs, verbose, prefer=prefer if isinstance(prefer, str) else None
-    )
+    n_jobs = 1 if effective_n_jobs(n_jobs) == 1 else n_jobs
+    settings = _Settings(n_jobs, verbose, prefer if isinstance(prefer, str) else None)
+    try:
+        with _using(settings):
+            yield
+    except TooLargeError:
+        raise
+    except MemoryError as error:
+        raise TooLargeError(
+            f"The process ran out of memory ({error}). Use fewer rows or columns, or "
+            "lower sklearn.set_config(working_memory=...)."
+        ) from error
 
 
 def map_batches(
@@ -108,22 +140,18 @@ def map_batches(
 ) -> Iterator[T]:
     """Yield ``function(batch, *shared)`` for each batch, in order.
 
-    Only the outermost call with several batches uses workers and shows progress.
+    Only the outermost call with several batches uses workers, and shows its progress
+    under ``label``. ``prefer`` is joblib's hint, "threads" or "processes".
     """
-    settings = _settings.get() or _Settings()
-    if settings.job is not None:
-        return _nested(function, batches, shared, settings.job)
-    job = _Job(function, shared)
-    if len(batches) == 1:
-        return iter([function(batches[0], *shared)])
-    results: Iterator[T]
-    if settings.n_jobs == 1:
-        results = (_run(job, batch) for batch in batches)
-    else:
-        results = _distributed(job, batches, settings.n_jobs, settings.prefer or prefer)
-    if settings.verbose and batches:
-        return with_progress(results, len(batches), label)
-    return results
+    settings = _settings.get(_Settings())
+    if settings.job is not None or len(batches) < 2:
+        return (function(b, *shared) for b in _while_awaited(batches, settings.job))
+    job = _Job(function, shared, get_config()["working_memory"])
+    results: Iterator[T] = (_run(job, batch) for batch in batches)
+    if settings.n_jobs != 1:
+        pool = partial(Parallel, settings.n_jobs, prefer=settings.prefer or prefer)
+        results = _distributed(job, batches, pool)
+    return _with_progress(results, len(batches), label) if settings.verbose else results
 
 
 def sum_batches(
@@ -137,77 +165,100 @@ def _run(job: _Job, batch: Any) -> Any:
         return job.function(batch, *job.shared)
 
 
-def _nested(
-    function: Callable[..., T], batches: Sequence[Any], shared: tuple, job: _Job
-) -> Iterator[T]:
+def _while_awaited(batches: Sequence[T], job: _Job | None) -> Iterator[T]:
+    """Yield the batches, until the job that they are a part of is abandoned. Ctrl-C
+    reaches the main thread only, so this is how worker threads stop.
+    """
     for batch in batches:
-        # Ctrl-C reaches the main thread only; this is how worker threads stop.
-        if job.abandoned:
+        if job is not None and job.is_abandoned:
             raise CancelledError
-        yield function(batch, *shared)
+        yield batch
 
 
-def _distributed(
-    job: _Job, batches: Sequence[Any], n_jobs: int | None, prefer: str
-) -> Iterator[Any]:
+def _distributed(job: _Job, batches: Sequence, pool: Callable) -> Iterator[Any]:
+    """Yield the results from the workers of a ``pool``, which takes the options of
+    joblib's ``Parallel``. If a dask worker dies with the only copy of the data, the run
+    is cancelled, and resumes from the first result that it lacks.
+    """
+    with suppress(ValueError):  # Some backends can only return lists.
+        pool(return_as="generator")
+        pool = partial(pool, return_as="generator")
     done = 0
     try:
-        for attempt in range(1, _MAX_ATTEMPTS + 1):
-            try:
-                tasks = (
-                    delayed(_run)(job, batch) for batch in islice(batches, done, None)
-                )
-                for result in _pool(n_jobs, prefer)(tasks):
+        for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
+            tasks = (delayed(_run)(job, batch) for batch in islice(batches, done, None))
+            with suppress(CancelledError) if restarts_left else nullcontext():
+                for result in pool()(tasks):
                     done += 1
                     yield result
                 return
-            except CancelledError:
-                # A dask worker died with the only copy of the data: send it again.
-                if attempt == _MAX_ATTEMPTS:
-                    raise
     finally:
-        job.abandoned = True
+        job.is_abandoned = True
 
 
-def _pool(n_jobs: int | None, prefer: str) -> Parallel:
-    try:
-        return Parallel(n_jobs, prefer=prefer, return_as="generator")
-    except ValueError:  # A backend that can only return lists.
-        return Parallel(n_jobs, prefer=prefer)
-
-
-# Often enough to look alive, and seldom enough not to flood a notebook.
-_SECONDS_BETWEEN_UPDATES = 0.2
-
-
-def _clock(seconds: float) -> timedelta:
-    return timedelta(seconds=round(seconds))
-
-
-def with_progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
-    """Yield ``items``, showing the count and the time remaining on stderr. It needs
-    only carriage returns, so it also works in notebooks.
+def _with_progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
+    """Yield ``items``, showing on stderr, for each whole percent, the count and the
+    time remaining. It needs only carriage returns, so it also works in notebooks.
     """
-    start = shown = time.monotonic()
-    _show(f"{label}: 0/{total}")
-    try:
-        for done, item in enumerate(items, 1):
-            now = time.monotonic()
-            if done == total or now - shown > _SECONDS_BETWEEN_UPDATES:
-                shown, elapsed = now, now - start
-                _show(
-                    f"{label}: {done}/{total} ({done / total:.0%}), "
-                    f"{_clock(elapsed)} elapsed, "
-                    f"{_clock(elapsed * (total - done) / done)} remaining"
-                )
-            yield item
-    finally:
-        print(file=sys.stderr, flush=True)
+    start = time.monotonic()
+    print(f"{label}: 0/{total}", end="", file=sys.stderr, flush=True)
+    for done, item in enumerate(items, 1):
+        if 100 * done // total > 100 * (done - 1) // total:
+            seconds = round((time.monotonic() - start) * (total / done - 1))
+            left = timedelta(seconds=seconds)
+            line = f"\r{label}: {done}/{total} ({done / total:.0%}), {left} remaining "
+            print(line, end="\n" * (done == total), file=sys.stderr, flush=True)
+        yield item
 
 
-def show_finished(seconds: float) -> None:
-    print(f"finished: {seconds:.2f} s elapsed, none remaining", file=sys.stderr)
+class TooLargeError(MemoryError, ValueError):
+    """Work refused before it starts, because it would not fit in memory."""
 
 
-def _show(line: str) -> None:
-    print(f"\r{line:<72}", end="", file=sys.stderr, flush=True)
+def memory_budget() -> float:
+    """The bytes that temporary arrays may take."""
+    return get_config()["working_memory"] * _MIB
+
+
+def share_memory(n_parts: float) -> AbstractContextManager[None]:
+    """Cut the budget, for work that holds several things of one size at once."""
+    return config_context(working_memory=memory_budget() / _MIB / max(n_parts, 1))
+
+
+def require_memory(n_bytes: float, work: str, remedy: str) -> None:
+    """Refuse ``work`` if it needs more than the budget."""
+    if n_bytes > memory_budget():
+        raise TooLargeError(
+            f"{work} needs up to {_size(n_bytes)} of memory, more than working_memory "
+            f"allows ({_size(memory_budget())}). {remedy}, or raise the limit with "
+            f"sklearn.set_config(working_memory={math.ceil(n_bytes / _MIB)})."
+        )
+
+
+def require_installed_memory(n_bytes: float, work: str, remedy: str) -> None:
+    """The same for what grows only as the data do, and so is outside the budget.
+    Running out of memory kills the process, so an estimate is enough to refuse.
+    """
+    available = _container_limit()
+    with suppress(AttributeError, ValueError):  # Windows raises MemoryError by itself.
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        available = min(available, installed)
+    if n_bytes > available:
+        raise TooLargeError(
+            f"{work} needs about {_size(n_bytes)} of memory, and this process can have "
+            f"{_size(available)}. {remedy}."
+        )
+
+
+@cache
+def _container_limit() -> float:
+    """The limit of a Linux control group, beyond which the process is killed."""
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):  # No such file, or it says "max".
+            return int(Path("/sys/fs/cgroup", name).read_text())
+    return math.inf
+
+
+def _size(n_bytes: float) -> str:
+    mib = n_bytes / _MIB
+    return f"{mib:,.0f} MiB" if mib < 1024 else f"{mib / 1024:,.1f} GiB"

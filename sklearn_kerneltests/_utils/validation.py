@@ -1,15 +1,21 @@
-"""Checks of single parameters, and warnings that point at the caller."""
+"""Checks of single parameters, and warnings that point at the caller.
+
+scikit-learn's ``check_scalar`` would not spare the checks: it lets NaN and booleans
+pass, and does not show a value of the wrong type.
+"""
 
 import inspect
 import math
 import warnings
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 _LIBRARIES = ("sklearn_kerneltests", "sklearn", "joblib", "contextlib")
 _noted: ContextVar[list[str] | None] = ContextVar("noted_warnings", default=None)
@@ -18,28 +24,27 @@ _is_muted: ContextVar[bool] = ContextVar("is_muted", default=False)
 
 def check_positive(value: Any, name: str, below: float = math.inf) -> float:
     """``value`` as a float in (0, below). Refuses NaN and booleans."""
-    allowed = "a finite number above 0"
-    if below < math.inf:
-        allowed = f"a number above 0 and below {below:g}"
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be {allowed}; got {value!r}.")
-    if not 0 < float(value) < below:
-        raise ValueError(f"{name} must be {allowed}; got {value!r}.")
-    return float(value)
+    allowed = "a finite number above 0" + f" and below {below:g}" * (below < math.inf)
+    return float(_checked(value, name, Real, lambda: 0 < value < below, allowed))
 
 
 def check_integer(value: Any, name: str, minimum: int) -> int:
     """``value`` as an int of at least ``minimum``. Refuses booleans."""
-    message = f"{name} must be an integer of at least {minimum}; got {value!r}."
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(message)
-    if int(value) < minimum:
-        raise ValueError(message)
-    return int(value)
+    allowed = f"an integer of at least {minimum}"
+    return int(_checked(value, name, Integral, lambda: value >= minimum, allowed))
+
+
+def _checked(value: Any, name: str, kind: Any, fits: Callable, allowed: str) -> Any:
+    """The value, if it is a number of that kind and ``fits()`` then holds."""
+    is_of_kind = isinstance(value, kind) and not isinstance(value, bool)
+    if not (is_of_kind and fits()):
+        message = f"{name} must be {allowed}; got {value!r}."
+        raise (ValueError if is_of_kind else TypeError)(message)
+    return value
 
 
 def check_choice(value: Any, name: str, choices: Collection[str | None]) -> None:
-    if not (value is None or isinstance(value, str)) or value not in choices:
+    if not isinstance(value, str | None) or value not in choices:
         allowed = ", ".join(map(repr, choices))
         raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
 
@@ -51,26 +56,25 @@ def check_flag(value: Any, name: str) -> bool:
 
 
 @contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """A list of the warnings given inside, shown or not, for a summary to repeat."""
-    noted: list[str] = []
-    token = _noted.set(noted)
+def setting(variable: ContextVar, value: T) -> Iterator[T]:
+    """Give a context variable this value inside, for this thread alone."""
+    token = variable.set(value)
     try:
-        yield noted
+        yield value
     finally:
-        _noted.reset(token)
+        variable.reset(token)
 
 
-@contextmanager
-def muted() -> Iterator[None]:
+def noting_warnings() -> AbstractContextManager[list[str]]:
+    """A list of the warnings given inside, shown or not, for a summary to repeat."""
+    return setting(_noted, [])
+
+
+def muted() -> AbstractContextManager[bool]:
     """Drop this thread's warnings. ``warnings.catch_warnings`` would change the filters
     of the whole process, and can leave them changed if two threads use it.
     """
-    token = _is_muted.set(True)
-    try:
-        yield
-    finally:
-        _is_muted.reset(token)
+    return setting(_is_muted, True)
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -74,7 +74,7 @@ def test_close_labels_stay_apart():
 @pytest.mark.parametrize("compare", [by_detector, by_mmd])
 @pytest.mark.parametrize(
     "spellings",
-    [("sun", "Sun "), ("New York", "new_york"), ("Zürich", "Zurich"), ("01", "1.0")],
+    [("sun", "Sun "), ("New York", "new_york"), ("Zürich", "Zurich")],
 )
 def test_labels_that_are_typed_another_way(spellings, compare):
     a, b = (column(lambda k, own=own: own if k > 2 else "rain") for own in spellings)

@@ -53,9 +53,7 @@ def test_every_bad_column_is_named_at_once(reader):
 
 
 def test_many_bad_columns_of_an_array():
-    with pytest.raises(
-        ValueError, match=r"(?s)40 columns.*others are 5, 6.*24, \.\.\."
-    ):
+    with pytest.raises(ValueError, match="40 columns.*0, 1, 2, 3 and 36 more.*inf"):
         kt.hsic_test(np.full((10, 40), np.inf), range(10))
 
 

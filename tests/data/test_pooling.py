@@ -85,10 +85,8 @@ def test_a_column_of_nulls_is_called_missing(frame, kind):
 
 def test_rows_are_interleaved_in_order():
     X, y = kt.pool_samples(pl.DataFrame({"v": [1, 2, 3, 4]}), pd.Series([10, 20]))
-    assert (X.ravel().tolist(), y.tolist()) == (
-        [1, 10, 2, 3, 20, 4],
-        [0, 1, 0, 0, 1, 0],
-    )
+    assert X["v"].to_list() == [1, 10, 2, 3, 20, 4]
+    assert y.tolist() == [0, 1, 0, 0, 1, 0]
 
 
 LABELLED = [

@@ -5,7 +5,7 @@ import weakref
 
 import numpy as np
 
-from sklearn_kerneltests._utils.caching import memoised
+from sklearn_kerneltests._utils.arrays import memoised
 
 
 class Owner:

@@ -1,8 +1,6 @@
 """Work stays within its budget, or is refused before it starts."""
 
 import os
-import subprocess
-import sys
 import tracemalloc
 import warnings
 
@@ -14,7 +12,7 @@ from catalogue import (
 from sklearn import config_context, get_config
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._utils import memory_limits
+from sklearn_kerneltests._utils import parallel
 from sklearn_kerneltests.exceptions import KernelTestWarning
 
 
@@ -62,35 +60,26 @@ def test_more_factors_than_the_machine_holds_are_refused(rng, monkeypatch):
         kt.DependenceGraph().fit(rng.normal(size=(10_000, 10)))
 
 
-UNDER_A_LIMIT = """
-import resource, tracemalloc
-import numpy as np, sklearn_kerneltests as kt
-resource.setrlimit(resource.RLIMIT_AS, (12 * 10**9, 12 * 10**9))
-x, wide = np.broadcast_to(1.0, 2 * 10**8), np.broadcast_to(1.0, (10**6, 2000))
-for call in (
-    lambda: kt.hsic_test(x, x),
-    lambda: kt.mmd_test(x, x),
-    lambda: kt.hsic_scores(x[:, None], x),
-    lambda: kt.hsic_test(wide, wide[:, 0]),
-    lambda: kt.mmd_test(wide, wide),
-):
-    tracemalloc.start()
-    try:
-        call()
-    except MemoryError as error:
-        print(tracemalloc.get_traced_memory()[1] < 10**7, "fewer rows" in str(error))
-    tracemalloc.stop()
-"""
+def test_too_many_rows_are_refused_before_they_are_copied(monkeypatch):
+    monkeypatch.setattr(parallel, "_container_limit", lambda: 12 * 10**9)
+    x, wide = np.broadcast_to(1.0, 2 * 10**8), np.broadcast_to(1.0, (10**6, 2000))
 
+    def refused():
+        for call, a, b in [
+            (kt.hsic_test, x, x),
+            (kt.mmd_test, x, x),
+            (kt.hsic_scores, x[:, None], x),
+            (kt.hsic_test, wide, wide[:, 0]),
+            (kt.mmd_test, wide, wide),
+        ]:
+            with pytest.raises(MemoryError, match="fewer rows"):
+                call(a, b)
 
-@pytest.mark.skipif(sys.platform != "linux", reason="sets a limit on the address space")
-def test_too_many_rows_are_refused_before_they_are_copied():
-    command = [sys.executable, "-c", UNDER_A_LIMIT]
-    assert subprocess.check_output(command, text=True).split() == ["True"] * 10
+    assert peak_mib(refused) < 100
 
 
 def test_the_limit_of_a_container_counts(rng, monkeypatch):
-    monkeypatch.setattr(memory_limits, "_container_limit", lambda: 2**20)
+    monkeypatch.setattr(parallel, "_container_limit", lambda: 2**20)
     with pytest.raises(MemoryError, match="can have 1 MiB"):
         kt.hsic_test(*rng.normal(size=(2, 5000)))
 
