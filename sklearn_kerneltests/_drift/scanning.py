@@ -1,11 +1,12 @@
 """A scan: the test of each window of a stream, corrected for their number."""
 
+import sys
 from typing import Any
 
 import numpy as np
 
 from .._data.dates import Dates, date_in_words
-from .._data.series import rows_as_passed
+from .._data.layout import rows_as_passed
 from .._nulls.multiple_testing import adjust
 from .._report.record import Record
 from .._utils.parallel import map_batches
@@ -92,7 +93,5 @@ def _date_of(stream: Stream, dates: Dates, row: int) -> Any:
     """Of the type that the stream's own library has."""
     if np.isnat(dates.local[row]):
         return None
-    library, date = stream.table.library, dates.at(row)
-    return (
-        library.module.Timestamp(date) if library and library.name == "pandas" else date
-    )
+    date, is_pandas = dates.at(row), stream.table.library == "pandas"
+    return sys.modules["pandas"].Timestamp(date) if is_pandas else date

@@ -11,8 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from .._data.frames import library_of
-from .._data.table import as_container, is_one_dimensional
+from .._data.table import Table, as_container, is_one_dimensional, library_of
 from .._data.timeline import ReadOptions
 from .._kernels.parameters import KernelChoice
 from .._pipeline.choose_null import named_sampler
@@ -42,8 +41,8 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
         vars(estimator).pop("feature_names_in_", None)
         return X
     # scikit-learn 1.6 sees the column names of pandas only.
-    library = library_of(X)
-    names = library.names(X) if library and library.name != "pandas" else None
+    is_other = library_of(X) not in (None, "pandas")
+    names = Table(X, "X", min_rows=0).columns if is_other else None
     if names and not reset and hasattr(estimator, "feature_names_in_"):
         if names != list(estimator.feature_names_in_):
             raise ValueError(
