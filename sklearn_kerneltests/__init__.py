@@ -5,7 +5,7 @@ from typing import Any as _Any
 
 from . import causal, datasets, exceptions
 from ._changes.estimator import ChangePointTest
-from ._data.pooling import pool_samples
+from ._data.table import pool_samples
 from ._drift.detector import DriftDetector
 from ._drift.results import DriftResult, DriftScan
 from ._estimators.aggregated import AggregatedTest

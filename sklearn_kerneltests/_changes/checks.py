@@ -19,8 +19,7 @@ from .._pipeline.diagnostics.panel import panel_sign
 from .._pipeline.specification import Specification
 from .._report.words import column_in_words, joined, joined_once
 from .._time.autocorrelation import significant_autocorrelations
-from .._utils.arrays import slices_of
-from .._utils.caching import lazy
+from .._utils.arrays import lazy, slices_of
 from .._utils.validation import warn
 from ..exceptions import (
     KernelTestWarning,

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.calendar import read_cycles, season_in_words
-from .._data.dates import require_dates
-from .._data.frames import library_of
-from .._data.layout import Data
-from .._data.series import read_series, row_names, rows_as_passed
-from .._data.table import as_columns
+from .._data.dates import read_cycles, require_dates, season_in_words
+from .._data.layout import Data, row_names, rows_as_passed
+from .._data.readers import read_series
+from .._data.table import as_columns, library_of
 from .._estimators.base import with_set_aside
 from .._estimators.docstrings import documented
 from .._estimators.kernel_estimator import (

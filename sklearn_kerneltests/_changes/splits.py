@@ -15,8 +15,7 @@ from .._gram.base import Gram
 from .._gram.factored import features_of
 from .._kernels.families import whitening_matrix
 from .._statistics.base import Statistic
-from .._utils.arrays import Array, chunks, inverse_root
-from .._utils.caching import lazy
+from .._utils.arrays import Array, chunks, inverse_root, lazy
 from .._utils.fourier import cosine_transform
 from .step_evidence import FEWEST_STEP_COSINES
 from .step_fit import StepFit, fit_steps

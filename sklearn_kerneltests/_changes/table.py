@@ -5,8 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._data.layout import Data
-from .._data.series import row_names, rows_as_passed
+from .._data.layout import Data, row_names, rows_as_passed
 from .._estimators.changes import Comparison
 from .._report.summary import SummaryTable
 from .._report.words import joined, name_in_words

@@ -5,8 +5,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.calendar import read_cycles, season_in_words
-from .._data.dates import require_dates
+from .._data.dates import read_cycles, require_dates, season_in_words
 from .._data.table import Table
 from .._data.timeline import ReadOptions
 from .._estimators.docstrings import documented
@@ -40,12 +39,11 @@ from .left_out import (
     require_batch,
     require_reference,
 )
-from .reading import Stream, read_later, read_reference
+from .reading import DRIFT_FEATURES, Schema, Stream, read_later, read_reference
 from .reference import Reference
 from .results import DriftResult, DriftScan
 from .rows import Rows, Sample
 from .scanning import scan_windows
-from .schema import DRIFT_FEATURES, Schema
 from .seasons import ReferenceSeason, fit_season
 from .windows import are_counts, calendar_windows, windows_of_rows
 

@@ -17,7 +17,7 @@ from .._kernels.functions import Gaussian, Kernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import NumberScale, label_vectors
 from .._utils.arrays import Array
-from .schema import UNSEEN_CODES
+from .reading import UNSEEN_CODES
 
 #: A number is clipped at so many standard deviations of its arcsinh scale, so that one
 #: wild value cannot widen the null until it hides a shift of all the others.

@@ -14,10 +14,9 @@ import numpy as np
 from scipy.special import stdtr
 from scipy.stats import rankdata
 
-from .._data.columns import as_objects
-from .._data.labels import plain_label
+from .._data.columns import as_objects, plain_label
 from .._data.table import Table
-from .._data.units import unit_codes
+from .._data.timeline import unit_codes
 from .._utils.arrays import Array, class_means
 from .fitting import Training
 from .reading import Stream

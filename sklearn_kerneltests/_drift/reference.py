@@ -16,8 +16,7 @@ from .._statistics.shift_size import (
     ShiftScale,
     normal_median_distance,
 )
-from .._utils.arrays import Array
-from .._utils.caching import lazy
+from .._utils.arrays import Array, lazy
 from .feature_summary import Moments, Read
 from .features import ColumnMap, TableMap
 from .gaps import GapScale, NumberGapScale

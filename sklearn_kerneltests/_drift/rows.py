@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._time.least_squares import Terms
-from .._utils.arrays import Array, Index
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, lazy
 
 
 @dataclass(frozen=True, eq=False)

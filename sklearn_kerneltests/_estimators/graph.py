@@ -24,7 +24,7 @@ from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
 from .._statistics.interactions import pair_against_third
 from .._utils.arrays import Array
-from .._utils.memory_limits import require_installed_memory
+from .._utils.parallel import require_installed_memory
 from .._utils.validation import check_choice, check_flag
 from .base import MultiVariableTest, count_variables
 from .docstrings import documented

@@ -26,7 +26,7 @@ from .._statistics.interactions import (
     pair_against_third,
     streitberg_bytes,
 )
-from .._utils.memory_limits import require_memory
+from .._utils.parallel import require_memory
 from .._utils.validation import check_choice, check_integer
 from .base import MultiVariableTest, count_variables
 from .docstrings import documented

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._data.layout import Data, Layout, only_rows
-from .._data.pooling import pool_samples
-from .._data.samples import read_samples
-from .._data.table import Table
+from .._data.readers import read_samples
+from .._data.table import Table, pool_samples
 from .._data.timeline import ReadOptions
 from .._gram.base import Gram
 from .._gram.rank_products import at_every_scale

@@ -10,11 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from .._kernels.functions import Kernel
-from .._utils.arrays import Array, Index, chunks, slices_of
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, chunks, lazy, slices_of
 from .._utils.fourier import cosine_basis
-from .._utils.memory_limits import memory_budget
-from .._utils.parallel import map_batches, sum_batches
+from .._utils.parallel import map_batches, memory_budget, sum_batches
 from .feature_maps import BLOCK, FeatureRows
 
 # The shape of a tile. Larger has less overhead, until it falls out of the cache.

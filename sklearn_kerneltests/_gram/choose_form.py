@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from .._data.labels import MAX_CLASSES
+from .._data.variable import MAX_CLASSES
 from .._kernels.functions import Delta, Kernel, distance_column
 from .._kernels.ranks import RankKernel
-from .._utils.memory_limits import require_installed_memory
+from .._utils.parallel import require_installed_memory
 from .base import Dense, Gram, Streamed, fits_dense
 from .cholesky import TOLERANCE, factorise, isolated_part
 from .distance import SortedDistances

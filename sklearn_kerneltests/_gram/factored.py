@@ -6,10 +6,9 @@ from typing import TypeGuard
 import numpy as np
 from scipy import sparse
 
-from .._utils.arrays import Array, Index, slices_of
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, lazy, slices_of
 from .._utils.fourier import cosine_basis
-from .._utils.memory_limits import memory_budget
+from .._utils.parallel import memory_budget
 from .base import Centred, FeatureGram, Gram, Product, Reordered
 from .feature_maps import (
     FeatureRows,

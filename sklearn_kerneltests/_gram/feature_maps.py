@@ -11,11 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from .._utils.arrays import Array, Index, chunks
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, chunks, lazy
 from .._utils.fourier import cosine_transform, cosine_transform_by
-from .._utils.memory_limits import memory_budget
-from .._utils.parallel import map_batches, sum_batches
+from .._utils.parallel import map_batches, memory_budget, sum_batches
 
 #: The fraction of the trace, and so of a typical statistic, that pruning may drop.
 #: Looser computes fewer pairs of features, and costs digits.

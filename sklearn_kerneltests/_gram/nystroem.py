@@ -15,7 +15,7 @@ from .._kernels.bandwidth import spread_rows
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.functions import Kernel
 from .._utils.arrays import Array, Index, inverse_root
-from .._utils.memory_limits import memory_budget
+from .._utils.parallel import memory_budget
 from .base import Gram, Streamed
 from .cholesky import TOLERANCE, PivotedCholesky, factorise
 from .factored import Factored

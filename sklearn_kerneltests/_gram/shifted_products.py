@@ -12,8 +12,7 @@ from scipy import fft, sparse
 
 from .._utils.arrays import Array, chunks
 from .._utils.fourier import Correlator
-from .._utils.memory_limits import memory_budget
-from .._utils.parallel import sum_batches
+from .._utils.parallel import memory_budget, sum_batches
 from .base import Gram
 from .factored import (
     Factored,

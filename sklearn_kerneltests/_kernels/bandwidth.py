@@ -11,8 +11,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from .._data.variable import Variable
-from .._utils.arrays import Array, chunks
-from .._utils.caching import memoised
+from .._utils.arrays import Array, chunks, memoised
 from .parameters import KernelChoice
 
 #: Beyond so many rows, the median distance is estimated from so many quantiles of one

@@ -11,8 +11,7 @@ import numpy as np
 from sklearn.metrics.pairwise import pairwise_kernels
 
 from .._data.variable import FAR, Variable
-from .._utils.arrays import Array
-from .._utils.caching import lazy, memoised
+from .._utils.arrays import Array, lazy, memoised
 from .bandwidth import METRICS, median_distance, resolve_bandwidth, spread_sample
 from .functions import (
     Delta,

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.variable import Variable
-from .._utils.arrays import Array
-from .._utils.caching import lazy
+from .._utils.arrays import Array, lazy
 from .bandwidth import distance_quantiles
 from .bound_kernel import BoundKernel
 from .parameters import Candidates, KernelChoice

@@ -17,9 +17,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._data.labels import rounding_twins
-from .._utils.arrays import Array, Index
-from .._utils.caching import lazy
+from .._data.variable import rounding_twins
+from .._utils.arrays import Array, Index, lazy
 from .functions import Kernel
 from .parameters import Candidates
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.variable import FAR, Variable
-from .._utils.arrays import Array
-from .._utils.caching import memoised
+from .._utils.arrays import Array, memoised
 
 #: Beyond so many robust standard deviations a column's scale turns logarithmic. Lower
 #: tames outliers more, and bends the linear relations that whitening relies on.

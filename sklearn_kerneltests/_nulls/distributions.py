@@ -9,8 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._statistics.rare_events import NEARLY_GAUSSIAN
-from .._utils.arrays import Array, deviation_of, poisson_half_deviance
-from .._utils.caching import lazy
+from .._utils.arrays import Array, deviation_of, lazy, poisson_half_deviance
 
 #: Widens the fitted exponential tail, since the upper half of the draws is not yet the
 #: far tail. Higher makes small p-values safer and weaker.

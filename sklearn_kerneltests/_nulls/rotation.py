@@ -22,8 +22,7 @@ from .._time.spectrum import (
     fit_spectrum,
     n_flat_cosines,
 )
-from .._utils.arrays import Array, deviation_of
-from .._utils.caching import lazy
+from .._utils.arrays import Array, deviation_of, lazy
 from .._utils.validation import check_choice
 from .distributions import TIE, NullDistribution, PValue
 from .sampler import (

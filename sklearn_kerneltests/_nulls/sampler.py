@@ -19,8 +19,7 @@ from .._statistics.shapes import Shape
 from .._stored.migrations import StoredEstimator
 from .._time.spectrum import SpectrumOptions
 from .._utils.arrays import Array, Seed, chunks
-from .._utils.memory_limits import require_installed_memory
-from .._utils.parallel import map_batches
+from .._utils.parallel import map_batches, require_installed_memory
 from .._utils.validation import check_choice, check_integer
 from .distributions import EmpiricalDistribution, NullDistribution, PValue
 

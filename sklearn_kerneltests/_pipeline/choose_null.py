@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._data.layout import Design, Layout, complete_rows, require_rows
-from .._data.row_order import run_starts, step_together
-from .._data.variable import Variable
+from .._data.variable import Variable, run_starts, step_together
 from .._kernels.bound_kernel import BoundKernel
 from .._nulls.permutation import Permutation, widened_permutation
 from .._nulls.rotation import Rotation

@@ -7,8 +7,7 @@ from .._gram.base import Gram
 from .._nulls.rotation import Rotation, cosines_for
 from .._nulls.sampler import Result, compute_pvalue, without_draws
 from .._time.spectrum import pool_spectra
-from .._utils.memory_limits import share_memory
-from .._utils.parallel import map_batches
+from .._utils.parallel import map_batches, share_memory
 from .build_grams import build_grams
 from .choose_null import NullChoice
 from .column_blocks import evaluate_single_columns

@@ -12,9 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from .._data.labels import thins_out
 from .._data.layout import Data, complete_rows, only_rows
-from .._data.variable import Variable
+from .._data.variable import Variable, thins_out
 from .._gram.base import Gram
 from .._gram.factored import gram_from_features
 from .._kernels.bound_kernel import BoundKernel
@@ -40,8 +39,7 @@ from .._time.spectrum import (
     options_for_product,
     shapes_for,
 )
-from .._utils.arrays import Array
-from .._utils.caching import lazy, memoised
+from .._utils.arrays import Array, lazy, memoised
 from .seasons import SampleSeason
 from .specification import Hypothesis, Learned, Question, Specification
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.calendar import (
+from .._data.dates import (
     CYCLES,
     are_weekdays,
     by_other_clocks,

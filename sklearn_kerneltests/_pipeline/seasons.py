@@ -9,8 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._data.calendar import read_cycles, season_in_words
-from .._data.dates import Dates, check_clocks, require_dates
+from .._data.dates import (
+    Dates,
+    check_clocks,
+    read_cycles,
+    require_dates,
+    season_in_words,
+)
 from .._data.layout import Data, Layout
 from .._data.variable import Variable
 from .._gram.base import Gram

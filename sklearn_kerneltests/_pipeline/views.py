@@ -13,11 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chisquare
 
-from .._data.labels import MAX_CLASSES
 from .._data.layout import Data, Design, Layout
 from .._data.readers import with_series
-from .._data.row_order import is_sorted_sample, step_together
-from .._data.variable import Variable
+from .._data.variable import MAX_CLASSES, Variable, is_sorted_sample, step_together
 from .._kernels.parameters import KernelChoice
 from .._time.designs import MIN_ROWS_TO_PREWHITEN
 from .._time.innovations import TakenOut

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._data.frames import library_of
-from .._data.series import read_series, rows_as_passed
-from .._data.table import as_columns
+from .._data.layout import rows_as_passed
+from .._data.readers import read_series
+from .._data.table import as_columns, library_of
 from .._data.timeline import ReadOptions
 from .._report.words import counted, name_in_words
 from .._utils.arrays import Array

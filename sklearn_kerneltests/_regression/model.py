@@ -8,10 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._data.variable import Variable
-from .._utils.arrays import Array, slices_of
-from .._utils.caching import lazy, memoised
-from .._utils.memory_limits import memory_budget, require_memory
-from .._utils.parallel import map_batches
+from .._utils.arrays import Array, lazy, memoised, slices_of
+from .._utils.parallel import map_batches, memory_budget, require_memory
 from .basis import (
     Basis,
     bases_for,

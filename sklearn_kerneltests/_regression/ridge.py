@@ -7,8 +7,7 @@ from scipy import sparse
 
 from .._data.variable import Variable
 from .._gram.feature_maps import BLOCK
-from .._utils.arrays import Array, chunks, renumbered
-from .._utils.caching import lazy
+from .._utils.arrays import Array, chunks, lazy, renumbered
 from .basis import Basis
 
 #: A column of numbers splits the strata further if they keep so many rows on average.

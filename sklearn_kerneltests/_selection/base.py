@@ -10,10 +10,15 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from .._data.frames import library_of, select_columns
 from .._data.layout import Layout
 from .._data.readers import split_given, target_table
-from .._data.table import Table, as_container, is_one_dimensional
+from .._data.table import (
+    Table,
+    as_container,
+    is_one_dimensional,
+    library_of,
+    select_columns,
+)
 from .._data.timeline import ReadOptions, read_timeline
 from .._estimators.kernel_estimator import KernelEstimator, check_columns
 from .._estimators.parameters import TargetParameters

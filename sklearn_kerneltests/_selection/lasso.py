@@ -28,8 +28,7 @@ from .._report.record import Record
 from .._report.summary import Summary
 from .._report.words import counted
 from .._utils.arrays import Array
-from .._utils.memory_limits import require_installed_memory
-from .._utils.parallel import execution
+from .._utils.parallel import execution, require_installed_memory
 from .._utils.validation import check_integer, noting_warnings, warn
 from ..exceptions import KernelTestWarning
 from .base import (

@@ -17,7 +17,7 @@ from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
 from .._time.exchangeability import PatternedLabels
 from .._utils.arrays import Array
-from .._utils.memory_limits import require_installed_memory
+from .._utils.parallel import require_installed_memory
 from .base import Inputs
 
 #: The most columns, and values, that stand for the table there.

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._gram.rank_products import RankProducts
-from .._utils.arrays import Array
-from .._utils.caching import lazy
+from .._utils.arrays import Array, lazy
 from .base import Statistic, capped_rows
 from .rare_events import coincidence_skewness
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._time.spectrum import CosineProducts
-from .._utils.arrays import Array, chunks
-from .._utils.caching import lazy, memoised
+from .._utils.arrays import Array, chunks, lazy, memoised
 from .._utils.parallel import map_batches
 from .rare_events import Margin, RareEvents, rare_events
 

@@ -8,8 +8,7 @@ from scipy import fft
 from .._gram.base import Gram
 from .._gram.factored import features_of, gram_from_features
 from .._time.spectrum import CosineProducts
-from .._utils.arrays import Array
-from .._utils.caching import lazy
+from .._utils.arrays import Array, lazy
 from .._utils.fourier import cosine_transform
 from .hsic import HSIC
 from .rare_events import Margin, RareEvents

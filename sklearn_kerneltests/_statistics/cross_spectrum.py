@@ -18,9 +18,8 @@ from .._data.layout import rows_of_units
 from .._gram.base import Gram
 from .._gram.factored import features_of, gram_from_features
 from .._gram.shifted_products import lagged_products
-from .._utils.arrays import Array
-from .._utils.caching import lazy
-from .._utils.memory_limits import require_memory
+from .._utils.arrays import Array, lazy
+from .._utils.parallel import require_memory
 from .hsic import HSIC
 
 

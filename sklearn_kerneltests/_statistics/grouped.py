@@ -12,8 +12,7 @@ import numpy as np
 
 from .._gram.base import Gram
 from .._gram.inner_products import block_sums
-from .._utils.arrays import Array
-from .._utils.caching import lazy
+from .._utils.arrays import Array, lazy
 from .base import Statistic
 from .rare_events import RareEvents
 

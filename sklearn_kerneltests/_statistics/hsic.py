@@ -12,8 +12,7 @@ from .._gram.factored import with_empty_rows
 from .._gram.inner_products import block_sums, inner, reordered_inner
 from .._gram.shifted_products import shifted_inner, spaced_inner
 from .._time.spectrum import CosineProducts
-from .._utils.arrays import Array, chunks
-from .._utils.caching import lazy
+from .._utils.arrays import Array, chunks, lazy
 from .base import Statistic, capped_rows
 from .grouped import centring_effect, created_by_centring
 from .rare_events import Margin, coincidence_skewness

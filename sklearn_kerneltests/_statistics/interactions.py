@@ -12,11 +12,9 @@ from .._gram.base import Gram
 from .._gram.contractions import contractions
 from .._gram.inner_products import inner
 from .._time.spectrum import CosineProducts
-from .._utils.arrays import Array
-from .._utils.caching import lazy
+from .._utils.arrays import Array, lazy
 from .._utils.fourier import cosine_basis
-from .._utils.memory_limits import require_installed_memory
-from .._utils.parallel import map_batches
+from .._utils.parallel import map_batches, require_installed_memory
 from .base import Statistic, capped_rows, rolled
 from .grouped import centring_effect, created_by_centring
 from .hsic import HSIC, DegenerateVStatistic

@@ -10,8 +10,7 @@ from .._gram.base import Gram
 from .._gram.factored import gram_from_features, take_rows
 from .._gram.inner_products import block_sums
 from .._time.spectrum import CosineProducts
-from .._utils.arrays import Array, chunks, slices_of
-from .._utils.caching import lazy, memoised
+from .._utils.arrays import Array, chunks, lazy, memoised, slices_of
 from .._utils.fourier import cosine_transform
 from .base import Statistic, capped_rows
 from .grouped import CENTRING_MARGIN, centring_effect

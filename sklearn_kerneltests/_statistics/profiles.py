@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import ndtri, stdtrit
 
-from .._data.labels import plain_label
+from .._data.columns import plain_label
 from .._report.changes import Labels, Numbers
 from .._time.column_season import ColumnSeason
 from .._time.least_squares import Terms

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.row_order import run_starts
+from .._data.variable import run_starts
 from .._gram.base import Gram
 from .._utils.arrays import Array, inverse_root, poisson_half_deviance, random_rows
 from .._utils.fourier import lagged_sums_in_units

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.arrays import Array, order_statistic
-from .._utils.caching import lazy
+from .._utils.arrays import Array, lazy, order_statistic
 from .clock import Clock
 from .least_squares import LeastSquares, Terms
 from .persistence import CYCLES_FOR_LAG, MAX_ORDER, ROWS_PER_TERM

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.calendar import (
+from .._data.dates import (
     CYCLES,
     are_monthly,
     are_weekdays,

@@ -12,8 +12,7 @@ import numpy as np
 
 from .._data.layout import complete_rows
 from .._data.past import PAST_PENALTY, autoregression
-from .._data.row_order import ORDER_COLUMNS, run_starts
-from .._data.variable import Variable
+from .._data.variable import ORDER_COLUMNS, Variable, run_starts
 from .._utils.arrays import Array
 from .persistence import MAX_ORDER, ROWS_PER_TERM, clipped_levels
 

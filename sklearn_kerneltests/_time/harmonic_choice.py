@@ -6,8 +6,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.signal import lfilter
 from scipy.special import chdtrc
 
-from .._utils.arrays import Array
-from .._utils.caching import lazy
+from .._utils.arrays import Array, lazy
 from .._utils.fourier import lagged_sums
 from .calendar_waves import Calendar
 from .least_squares import Terms

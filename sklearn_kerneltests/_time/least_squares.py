@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .._utils.arrays import Array, Index, slices_of
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, lazy, slices_of
 from .seasons import Season
 
 # On the diagonal of the correlations, so that terms may repeat each other.

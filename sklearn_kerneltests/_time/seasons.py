@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.arrays import Array, Index
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, lazy
 from .periods import FREE_SEASON_ROWS, SEASON_HARMONICS
 
 # The points of a cycle that are told apart, if its period is not a whole number.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.calendar import CYCLES, read_cycles
+from .._data.dates import CYCLES, read_cycles
 from .._kernels.parameters import KernelChoice
 from .._utils.arrays import Array, random_rows, slices_of
 from .calendar_waves import FOLD_RIDGE, Calendar, Cycle

@@ -19,8 +19,7 @@ from .._estimators.kernel_estimator import read_options
 from .._pipeline.run import run_test
 from .._time.spectrum import SpectrumOptions
 from .._utils.arrays import Array
-from .._utils.memory_limits import memory_budget
-from .._utils.parallel import execution
+from .._utils.parallel import execution, memory_budget
 from .._utils.validation import muted
 
 

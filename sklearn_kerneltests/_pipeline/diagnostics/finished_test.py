@@ -6,7 +6,7 @@ from ..._data.layout import Data
 from ..._kernels.functions import Kernel
 from ..._nulls.sampler import Result
 from ..._report.words import joined_once
-from ..._utils.caching import memoised
+from ..._utils.arrays import memoised
 from ..decide import Decision
 from ..outcome import Outcome
 from ..plan import Plan

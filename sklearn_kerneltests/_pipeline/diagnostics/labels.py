@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.labels import plain_label, spelt_alike
+from ..._data.columns import plain_label, spelt_alike
 from ..._report.words import joined_once
 from ...exceptions import KernelTestWarning
 from .finished_test import FinishedTest

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.stats import rankdata
 
 from ..._data.layout import Design, Layout
-from ..._data.row_order import run_starts
-from ..._data.units import CALENDAR_NAMES
-from ..._data.variable import Variable
+from ..._data.timeline import CALENDAR_NAMES
+from ..._data.variable import Variable, run_starts
 from ..._time.persistence import clipped_levels
 from ..._utils.arrays import Array
 from ..._utils.fourier import lagged_sums

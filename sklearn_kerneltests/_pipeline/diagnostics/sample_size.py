@@ -8,7 +8,7 @@ from ..._nulls.rotation import Rotation
 from ..._nulls.sign_flips import SignFlips
 from ..._scans.frequencies import FrequencyScan
 from ..._time.autocorrelation import autocorrelation_time
-from ..._utils.caching import memoised
+from ..._utils.arrays import memoised
 from ...exceptions import ResolutionWarning, SerialDependenceWarning
 from .finished_test import FinishedTest, default_kernel
 from .stationarity import check_trend

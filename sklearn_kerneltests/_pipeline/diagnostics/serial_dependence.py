@@ -9,8 +9,7 @@ from ..._nulls.sampler import assumes_independence
 from ..._scans.lags import LagScan
 from ..._time.autocorrelation import significant_autocorrelations
 from ..._time.designs import widening
-from ..._utils.arrays import Array
-from ..._utils.caching import memoised
+from ..._utils.arrays import Array, memoised
 from ...exceptions import KernelTestWarning, SerialDependenceWarning
 from ..choose_null import design_of
 from .finished_test import FinishedTest, default_kernel

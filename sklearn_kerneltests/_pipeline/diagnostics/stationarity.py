@@ -6,8 +6,7 @@ from ..._kernels.functions import Kernel
 from ..._nulls.sampler import assumes_independence
 from ..._report.words import column_in_words, joined_once
 from ..._time.autocorrelation import cosine_power
-from ..._utils.arrays import Array
-from ..._utils.caching import memoised
+from ..._utils.arrays import Array, memoised
 from ...exceptions import LowPowerWarning, NonStationarityWarning
 from .finished_test import FinishedTest, default_kernel
 from .serial_dependence import serially_dependent
