@@ -70,16 +70,16 @@ class Column(NamedTuple):
 def column_from_array(values: Array) -> Column:
     """The column of a 1-D array, in which NaN, NaT, None and pandas' NA are missing."""
     if values.dtype.kind in "OT":
-        values = values.astype(object, copy=False)
-        missing = np.fromiter(map(_is_missing, values.tolist()), bool, len(values))
+        values, items = values.astype(object, copy=False), values.tolist()
+        missing = np.zeros(len(items), dtype=bool)
+        if set(map(type, items)) != {str}:  # Plain text is common, and needs no look.
+            missing[:] = list(map(_is_missing, items))
     else:
         missing = values != values
     return Column(values[~missing], missing)
 
 
 def _is_missing(item: Any) -> bool:
-    if isinstance(item, str):
-        return False
     if isinstance(item, float | np.generic | Decimal):
         return bool(item != item)
     return item is None or type(item).__name__ in ("NAType", "NaTType")

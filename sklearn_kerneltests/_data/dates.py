@@ -42,6 +42,12 @@ _STEP_NAMES = {
     ("us", 10**6): "second",
 }
 _DAY, _HOUR = np.timedelta64(1, "D"), np.timedelta64(1, "h")
+# A line that is a date, perhaps with a time, and then any offset of that time. The year
+# comes first, so that no day can be taken for a month.
+_ISO = re.compile(
+    r"(?m)^ *(\d{4}-\d\d(?:-\d\d(?:[T ][\d:.]+)?)?)"
+    r"(?:(?<!-\d\d) ?(Z|UTC|[-+][\d:]+))? *$"
+)
 # Most places that have summer time change their clocks with one of these.
 _SUMMER_TIMES = "Europe/Paris", "America/New_York", "Australia/Sydney"
 _HOW_TO_DATE = (
@@ -172,9 +178,10 @@ def _in_index(table: Table) -> Dates | None:
 
 
 def _in_columns(table: Table) -> Iterator[Dates]:
-    """The dates in each column of a frame that holds some."""
-    positions = table.maybe_not_numbers() if table.library else []
-    return filter(None, (_parsed(table.column(j), j) for j in positions))
+    """Yield the dates in each column of a frame that holds some."""
+    for j in table.maybe_not_numbers() if table.library else ():
+        if dates := _parsed(table.column(j), j):
+            yield dates
 
 
 def _parsed(column: Column, position: int | None) -> Dates | None:
@@ -184,12 +191,10 @@ def _parsed(column: Column, position: int | None) -> Dates | None:
     held = "" if column.categorical else contents(column) or ""
     if not held.startswith(("text", "dates")):
         return None
+    local, utc = np.full((2, len(column.missing)), "NaT", "M8[us]")
+    read = _clocks_in_text if held == "text" else clocks
     try:
-        if held == "text":
-            parsed = np.fromiter(map(_from_text, column.entries), object)
-            column = Column(parsed, column.missing)
-        local, utc = np.full((2, len(column.missing)), "NaT", "M8[us]")
-        local[~column.missing], in_utc = clocks(column)
+        local[~column.missing], in_utc = read(column)
     except (AttributeError, TypeError, ValueError):  # Not all of it is dates.
         return None
     if in_utc is None:
@@ -200,14 +205,20 @@ def _parsed(column: Column, position: int | None) -> Dates | None:
     return Dates(local, utc, zone, position)
 
 
-def _from_text(text: str) -> datetime.datetime:
-    """A date in ISO 8601. It may have slashes, end with its month, or end in "UTC". The
-    year comes first, so no day can be taken for a month; and a bare number is no date.
+def _clocks_in_text(column: Column) -> tuple[Array, Array | None]:
+    """What ``clocks`` gives, for text in ISO 8601, which may have slashes. NumPy parses
+    the dates. It would turn an offset into UTC and forget it, so that is split off.
     """
-    iso = re.sub(r" ?(Z|UTC)$", "+00:00", text.strip().replace("/", "-"))
-    if iso[4:5] != "-" or not iso[5:7].isdigit():
-        raise ValueError(f"{text!r} does not start with a year and a month.")
-    return datetime.datetime.fromisoformat(iso + "-01" * (len(iso) == len("2024-03")))
+    found = _ISO.findall("\n".join(column.entries.tolist()).replace("/", "-"))
+    if len(found) != len(column.values):
+        raise ValueError("Not all of the text is dates.")
+    local, offsets = np.array([date for date, _ in found], "M8[us]"), dict[str, Any]()
+    for zone in {zone for _, zone in found if zone}:
+        digits = (zone.strip("ZUTC").replace(":", "") or "+").ljust(5, "0")
+        offsets[zone] = datetime.datetime.strptime(digits, "%z").utcoffset()
+    if not offsets:
+        return local, None
+    return local, local - np.array([offsets.get(zone) for _, zone in found], "m8[us]")
 
 
 def require_dates(dates: Dates | None, need: str) -> Dates:

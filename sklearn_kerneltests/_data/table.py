@@ -11,7 +11,7 @@ import mmap
 import sys
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -59,7 +59,7 @@ def as_container(data: Any, name: str) -> Any:
     """A frame, a series, a sparse matrix, or an array with no number made text."""
     library = library_of(data)
     if library and not hasattr(data, "__len__"):
-        raise TypeError(f"{name} is a lazy {type(data).__name__}. Collect it first.")
+        raise TypeError(f"{name} is a {type(data).__name__}. Collect its rows first.")
     if library == "pandas" and hasattr(data, "levels") and not hasattr(data, "iloc"):
         return data.to_frame(index=False)  # A MultiIndex.
     if library == "pandas" and not hasattr(data, "iloc"):  # An index or an array.
@@ -69,7 +69,7 @@ def as_container(data: Any, name: str) -> Any:
     if np.ma.is_masked(data):
         return np.where(data.mask, None, data.data)  # type: ignore[call-overload]
     try:
-        objects = np.asarray(data if isinstance(data, list | tuple) else (), object)
+        objects = np.asarray(data if isinstance(data, Sequence) else (), object)
         has_text = any(issubclass(c, str | bytes) for c in {*map(type, objects.flat)})
         return objects if has_text else np.asarray(data)
     except ValueError as error:
@@ -146,8 +146,10 @@ class Table:
         """
         part, every = copy.copy(self), range(self.n_columns)
         positions = list(every[columns] if isinstance(columns, slice) else columns)
-        if self.library:
-            part._data = self._data[:, positions].clone()
+        if self.library == "pandas":
+            part._data = nw.from_native(self.container.iloc[:, positions].copy())
+        elif self.library:
+            part._data = self._data[:, positions]
         else:
             part._data = _in_memory(self._data[:, columns])
         part.columns = [self.columns[j] for j in positions]
@@ -167,6 +169,8 @@ class Table:
 
     def column(self, position: int) -> Column:
         """One column, with its rows in the caller's order."""
+        if self.library == "pandas":  # narwhals takes several times as long.
+            return column_from_series(self.container.iloc[:, position])
         if self.library:
             return column_from_series(self._data[:, position].to_native())
         values = self._data[:, position]
@@ -197,7 +201,7 @@ class Table:
             remedy = "Reduce its columns first, with TruncatedSVD or HSICSelector"
             require_memory(8 * self.n_rows * self.n_columns, work, remedy)
         require_room_for(self.n_rows, self.n_columns)
-        values = self._plain_numbers(allow_missing)
+        values = self.plain_numbers(allow_missing)
         if values is None:
             values = np.empty((self.n_rows, self.n_columns))
             columns = self._each(range(self.n_columns), any_labels, allow_missing)
@@ -208,17 +212,19 @@ class Table:
         is_label = np.array([level is not None for level in levels])
         return Variable(self.name, values, is_label, tuple(self.columns), tuple(levels))
 
-    def _plain_numbers(self, allow_missing: bool) -> Array | None:
+    def plain_numbers(self, allow_missing: bool) -> Array | None:
         """A matrix of numbers as float64, in one step and with no needless copy. None
-        if any column needs a look of its own: for an error, or since float64 holds
-        whole numbers exactly only up to 2^53.
+        if any column needs a look of its own: for its type, for an error, or since
+        float64 holds whole numbers exactly only up to 2^53.
         """
-        if self.library or self.maybe_not_numbers():
+        if self.library in ("polars", "pyarrow") or self.maybe_not_numbers():
             return None
-        data = self._data.toarray() if sparse.issparse(self._data) else self._data
+        data = self.container.to_numpy().copy() if self.library else self._data
+        data = data.toarray() if sparse.issparse(data) else data
         largest = np.fmax if allow_missing else np.maximum  # The first skips NaN.
-        is_plain = float(largest.reduce(np.abs(data), axis=None)) < 2**53
-        return _in_memory(np.asarray(data, dtype=float)) if is_plain else None
+        if data.dtype == object or not float(largest.reduce(abs(data), None)) < 2**53:
+            return None
+        return _in_memory(np.asarray(data, dtype=float))
 
     @contextmanager
     def naming_bad_columns(
@@ -401,8 +407,9 @@ def _stacked(tables: list[Table], order: Array) -> Any:
     """The tables one under the other, and their rows then in this order, in the kind of
     container of the first that is a frame.
 
-    narwhals stacks only frames of one library and with equal types, so the general way
-    is column by column in NumPy. pandas stacks its own, since the index must stay.
+    pandas stacks its own frames, since their index must stay. narwhals stacks those of
+    one other library if their types are equal. Any other mix goes through NumPy, a
+    column at a time.
     """
     model = next((table for table in tables if table.library), tables[0])
     tables = [_with_columns_of(model, table) for table in tables]
@@ -413,6 +420,11 @@ def _stacked(tables: list[Table], order: Array) -> Any:
     require_room_for(len(order), model.n_columns)
     if are_numbers:
         return np.concatenate(parts)[order]
+    libraries = {table.library for table in tables}
+    has_schema = libraries in ({"polars"}, {"pyarrow"})
+    if has_schema and all(part.schema == parts[0].schema for part in parts):
+        with suppress(NotImplementedError):  # Arrow cannot reorder every type.
+            return nw.concat(map(nw.from_native, parts))[order].to_native()
     pieces = {}
     for j, name in enumerate(model.columns):
         pieces[name] = [table.column(j) for table in tables]
@@ -423,7 +435,7 @@ def _stacked(tables: list[Table], order: Array) -> Any:
                 f"Column {name!r} has unlike types: {listed}. Convert it to one of "
                 "them in every sample."
             )
-    if not all(table.library == "pandas" for table in tables):
+    if libraries != {"pandas"}:
         return _container(pieces, order, model.library)
     frames = [part.set_axis(model.columns, axis=1) for part in parts]
     # Categories that differ between the frames would turn back into numbers.

@@ -378,35 +378,34 @@ def _are_periodic(values: Array, present: Array | None = None) -> Array:
     dependence comes so close. ``present`` says which rows in time the values are, if
     there are gaps. With m for that mask, the sum over t is that of
 
-        x[t]^2 m[t + h] + m[t] x[t + h]^2 - 2 x[t] x[t + h],
+        x[t]^2 m[t + h] + m[t] x[t + h]^2 - 2 x[t] x[t + h].
 
-    and each term is a cross-correlation, which the FFT gives at all lags.
+    The FFT gives each term at all lags. With no gaps, the first two are running sums.
     """
-    n = len(values)
-    present = np.ones(n, dtype=bool) if present is None else present
-    centred = np.ascontiguousarray(values.T) / 2  # No difference can then overflow.
-    centred -= centred[:, :1].copy()
-    centred /= np.abs(centred).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
-    centred -= centred.mean(axis=1, keepdims=True)
+    n, span = len(values), len(values if present is None else present)
+    x = np.ascontiguousarray(values.T) / 2  # No difference can then overflow.
+    x -= x[:, :1].copy()
+    x /= np.abs(x).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    x -= x.mean(axis=1, keepdims=True)
+    lags = np.arange(max(span // 4, 2), span // 2 + 1)
+    length = fft.next_fast_len(3 * span // 2 + 1, real=True)
+    sums = np.square(x).cumsum(axis=1)
+    if present is None:
+        pairs, squares = n - lags, sums[:, -1 - lags] + sums[:, -1:] - sums[:, lags - 1]
+    else:
+        x = np.where(present, x[:, present.cumsum() - 1], 0)
+        mask = fft.rfft(present, length).conj()
+        pairs = fft.irfft(mask * mask.conj(), length)[lags].round()
+        squares = 2 * fft.irfft((fft.rfft(x * x, length) * mask).real, length)[:, lags]
     # In a long series a repeat need not be exact, and single precision is enough.
-    length = fft.next_fast_len(3 * len(present) // 2 + 1, real=True)
-    series = np.zeros((len(centred) + 1, length), "f4" if n >= _PERIOD_ROWS else "f8")
-    rows = slice(n) if n == len(present) else np.flatnonzero(present)
-    series[0, rows], series[1:, rows] = 1, centred
-    # The first row is the mask, for which the first term alone counts the pairs.
-    squares, plain = fft.rfft(series**2), fft.rfft(series)
-    spectra = (squares * plain[0].conj()).real
-    spectra[1:] -= plain[1:].real ** 2 + plain[1:].imag ** 2
-    sums = fft.irfft(spectra, length)[
-        :, max(len(present) // 4, 2) : len(present) // 2 + 1
-    ]
-    variances = np.square(centred).mean(axis=1, keepdims=True)
+    spectrum = fft.rfft(x.astype("f4") if n >= _PERIOD_ROWS else x, length)
+    changes = squares - 2 * fft.irfft(spectrum * spectrum.conj(), length)[:, lags]
     tolerance = _PERIOD_MISMATCH * min(1, n / _PERIOD_ROWS) ** 3
-    is_close = (sums[1:] < tolerance * variances * sums[0]) & (4 * sums[0] >= n)
-    repeats = is_close.any(axis=1)
+    is_close = changes < tolerance * 2 * sums[:, -1:] / n * pairs
+    repeats = (is_close & (4 * pairs >= n)).any(axis=1)  # Few pairs agree by chance.
     # For k equal spikes, (sum x^2)^2 / sum x^4 is k.
-    fourth = np.square(np.square(centred[repeats])).sum(axis=1)
-    repeats[repeats] = (n * variances[repeats, 0]) ** 2 > _PERIOD_SPIKES * fourth
+    fourth = np.square(np.square(x[repeats])).sum(axis=1)
+    repeats[repeats] = sums[repeats, -1] ** 2 > _PERIOD_SPIKES * fourth
     return np.asarray(repeats)
 
 

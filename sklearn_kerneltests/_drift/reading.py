@@ -107,8 +107,11 @@ class Schema:
             return _coded(column, where, self.labels[j], options.omits)
 
         require_room_for(table.n_rows, 2 * table.n_columns)
-        values = np.column_stack([*table.each_column(read, range(table.n_columns))])
-        values = values if table.rows is None else values[table.rows]
+        are_numbers = set(self.contents) == {"numbers"} and not self.is_label.any()
+        values = table.plain_numbers(options.omits) if are_numbers else None
+        if values is None:
+            values = np.column_stack([*table.each_column(read, range(table.n_columns))])
+        values = values.copy() if table.rows is None else values[table.rows]
         return Rows(values, values, layout.units, layout.has_unit)
 
     def with_new_labels(

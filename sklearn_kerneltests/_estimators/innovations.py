@@ -105,15 +105,17 @@ def _like(X: Any, table: Table, positions: list[int], values: Array) -> Any:
         mixed = table.container.astype(object if positions else X.dtype)
         mixed[:, positions] = values
         return mixed.reshape(X.shape)
-    frame = nw.from_native(table.container, eager_only=True).clone()
-    names = frame.columns
+    if table.library == "pandas":  # Its names need not be text, as narwhals expects.
+        frame = table.container.copy()
+        for j, column in zip(positions, values.T):
+            frame.isetitem(j, column)
+        return frame.iloc[:, 0].rename(X.name) if is_one_dimensional(X) else frame
+    frame = nw.from_native(table.container, eager_only=True)
     frame = frame.with_columns(
-        new_series(column, table.library).alias(names[j])
-        for j, column in zip(positions, values.T)
+        new_series(column, table.library).alias(name)
+        for name, column in zip(frame[:, positions].columns, values.T)
     )
     if not is_one_dimensional(X):
         return frame.to_native()
-    series = frame[:, 0].to_native()
-    if table.library != "pyarrow":
-        return series.rename(X.name)
+    series = frame[:, 0].to_native()  # Arrow's is chunked, and X may not be.
     return series if type(series) is type(X) else series.combine_chunks()

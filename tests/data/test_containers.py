@@ -80,3 +80,11 @@ def test_a_slice_of_runs_in_arrow(labels, rng):
     for call in kt.hsic_test, lambda x, _, **params: kt.mmd_test(x, x[:50], **params):
         expected = call(pa.table({"x": plain})[200:], y, nan_policy="omit")
         assert call(table[200:], y, nan_policy="omit") == expected
+
+
+def test_frames_that_cannot_be_read_as_they_are():
+    X, y = related(60)
+    with pytest.raises(ValueError, match=r"repeats the column.*\['a'\].*Rename"):
+        kt.hsic_test(pd.DataFrame(X, columns=["a", "a"]), y)
+    with pytest.raises(TypeError, match="LazyFrame. Collect"):
+        kt.hsic_test(pl.LazyFrame(X), y)

@@ -134,3 +134,21 @@ def test_samples_take_names():
 def test_bad_names(names):
     with pytest.raises(ValueError, match="2 different names"):
         kt.pool_samples([1, 2], [3, 4], names=names)
+
+
+@pytest.mark.parametrize("frame", [pl.from_pandas, pa.table])
+def test_a_zone_survives_beside_columns_of_unlike_types(frame):
+    dates = pd.date_range("2021-03-20", periods=30, tz="Europe/Oslo")
+    a, b = (frame(pd.DataFrame({"when": dates, "v": v})) for v in (STEPS, STEPS / 2))
+    X, y = kt.pool_samples(a, b)
+    pooled = X.to_pandas()[y == 1]
+    assert pooled.v.tolist() == (STEPS / 2).tolist()
+    assert pooled.when.dt.tz_localize(None).tolist() == dates.tz_localize(None).tolist()
+
+
+def test_categories_give_the_samples_their_order(rng):
+    y = pd.Categorical(rng.choice(["before", "after"], 60), ["before", "after"])
+    assert list(kt.MMDTest().fit(rng.normal(size=(60, 1)), y).groups_) == [
+        "before",
+        "after",
+    ]

@@ -103,9 +103,10 @@ def test_a_lead_keeps_its_direction_with_the_newest_date_first(kind, rng):
     assert "time order" in test.summary().lines["Data"]
 
 
-def test_an_index_of_dates_that_cannot_be_read_is_refused(rng):
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%b %d, %Y", "%A, %d %B %Y", "%d-%b-%y"])
+def test_an_index_of_dates_that_cannot_be_read_is_refused(form, rng):
     with pytest.raises(ValueError, match="looks like dates.*to_datetime"):
-        scan(leading(DAYS.strftime("%d/%m/%Y"), rng))
+        scan(leading(DAYS.strftime(form), rng))
 
 
 @each_index
@@ -242,3 +243,27 @@ def test_one_repeated_date_keeps_the_gaps(rng):
     rows = np.flatnonzero(rng.random(600) > 0.3)
     table = table.iloc[np.sort(np.append(rows, rows[100]))]
     assert kt.LagHSICTest().fit(table[["x"]], table.y).best_lag_ == 5
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y/%m/%d",
+        " %Y-%m-%d ",
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%Y-%m-%d %H:%M:%S UTC",
+        "%Y-%m-%d %H:%M:%S.5+01",
+        "%Y-%m-%d %H:%M-0330",
+    ],
+)
+def test_text_with_the_year_first(form, rng):
+    frame = leading(DAYS.strftime(form), rng, 2).iloc[::-1]
+    assert scan(frame).best_lag_ == scan(frame.reset_index()).best_lag_ == 2
+
+
+def test_an_offset_in_text_gives_the_instant(rng):
+    frame = leading(HOURS[:300].tz_localize("UTC"), rng)
+    text = frame.index.tz_convert("-03:30").strftime("%Y-%m-%d %H:%M%z")
+    assert kt.hsic_test(frame.x[5:], frame.y.set_axis(text)[:-9]) == kt.hsic_test(
+        frame.x[5:], frame.y[:-9]
+    )
