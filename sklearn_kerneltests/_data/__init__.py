@@ -1,4 +1,6 @@
 """From any container to ``Variable`` objects and the ``Layout`` of their rows.
 
-Start with ``readers``. Nothing here knows about kernels or tests.
+Start with ``readers``, which gives the ``Data`` of ``layout``. A ``table`` reads its
+``columns`` into a ``variable``, in the order that the ``timeline`` finds from its
+``dates``. ``past`` makes the lags of Granger's test. Nothing here knows about kernels.
 """

@@ -413,7 +413,9 @@ def _step_rows(column: Array, is_label: bool) -> Array:
     """The rows on which a new level starts, or none if the column does not keep levels.
 
     Most of its changes must be 0; or else a few must dwarf the others, and between
-    those there must be only noise about a level.
+    those there must be only noise about a level. Without that second case, two
+    unrelated series of 36 monthly values, filled to days under noise of 2%, are found
+    dependent at the 5% level in a quarter of all runs.
     """
     changes = np.diff(column / 2)  # Halved, so that no difference overflows.
     sizes = np.abs(changes)

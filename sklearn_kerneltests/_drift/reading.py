@@ -118,7 +118,8 @@ class Schema:
         self, table: Table, values: Array, owner: str
     ) -> tuple[Array, list[list | None]]:
         """For a matched table that was read as ``values``: those, with the labels that
-        the reference lacks coded after its own; and each column's labels.
+        the reference lacks coded after its own; and each column's labels. Matching has
+        raised any error that would name the ``owner``.
         """
         levels, are_new = list(self.labels), (values < 0) & self.is_label
         values = values.copy() if are_new.any() else values
