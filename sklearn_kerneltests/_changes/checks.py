@@ -14,8 +14,7 @@ from .._pipeline.checks_of_power import LARGE_EFFECT, is_large, would_be_signifi
 from .._pipeline.specification import Specification
 from .._report.words import column_in_words, joined, joined_once
 from .._time.autocorrelation import significant_autocorrelations
-from .._utils.arrays import slices_of
-from .._utils.caching import lazy
+from .._utils.arrays import lazy, slices_of
 from .._utils.validation import warn
 from ..exceptions import (
     KernelTestWarning,

@@ -16,8 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._data.dates import date_in_words
-from .._data.layout import most_missing
-from .._data.series import rows_as_passed
+from .._data.layout import most_missing, rows_as_passed
 from .._estimators.changes import Profile
 from .._estimators.summaries import MMD_EFFECT, ONE_KERNEL
 from .._nulls.distributions import PValue
@@ -29,8 +28,7 @@ from .._statistics.intervals import LARGEST_MMD, Interval, around
 from .._statistics.shift_size import as_bound
 from .._time.column_season import ColumnSeason
 from .._time.table_season import described_table
-from .._utils.arrays import Array
-from .._utils.caching import lazy
+from .._utils.arrays import Array, lazy
 from .._utils.parallel import map_batches
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning
@@ -315,6 +313,5 @@ def _date_of(stream: Stream, row: int) -> Any:
     """That row's date, if it has one, in the type of the stream's own library."""
     if not stream.dates or np.isnat(stream.dates.local[row]):
         return None
-    library, date = stream.table.library, stream.dates.at(row)
-    is_of_pandas = library and library.name == "pandas"
+    date, is_of_pandas = stream.dates.at(row), stream.table.library == "pandas"
     return import_module("pandas").Timestamp(date) if is_of_pandas else date

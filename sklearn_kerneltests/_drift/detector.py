@@ -8,8 +8,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.calendar import read_cycles, season_in_words
-from .._data.dates import require_dates
+from .._data.dates import read_cycles, require_dates, season_in_words
 from .._data.table import Table
 from .._data.timeline import ReadOptions
 from .._estimators.docstrings import documented
@@ -28,11 +27,10 @@ from .._time.table_season import is_automatic, shown_cycles
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings
 from .comparing import Comparing, profiler
-from .reading import Stream, read_later, read_reference
+from .reading import DRIFT_FEATURES, Schema, Stream, read_later, read_reference
 from .reference import Reference
 from .results import DriftResult, DriftScan
 from .rows import KnownUnits, ReferenceSeason
-from .schema import DRIFT_FEATURES, Schema
 from .windows import are_counts, calendar_windows, windows_of_rows
 
 

@@ -37,7 +37,7 @@ from .._statistics.shift_size import (
     normal_median_distance,
 )
 from .._utils.arrays import Array
-from .schema import UNSEEN_CODES
+from .reading import UNSEEN_CODES
 
 # A number is clipped at so many standard deviations of its arcsinh scale, so that one
 # wild value cannot widen the null until it hides a shift of all the others.

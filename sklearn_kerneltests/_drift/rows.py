@@ -18,19 +18,17 @@ import numpy as np
 from scipy.special import stdtr
 from scipy.stats import rankdata
 
-from .._data.columns import as_objects
+from .._data.columns import as_objects, plain_label
 from .._data.dates import Dates, check_clocks
-from .._data.labels import plain_label
 from .._data.table import Table
-from .._data.units import unit_codes
+from .._data.timeline import unit_codes
 from .._features.choice import KernelChoice
 from .._time.calendar_waves import Calendar, Cycle, require_cycles
 from .._time.column_season import ColumnSeason, SeasonFitter
 from .._time.least_squares import Terms
 from .._time.table_season import adjusted_table, fit_columns
 from .._time.wave_basis import WaveBasis, carrier_waves
-from .._utils.arrays import Array, Index, chunks, class_means
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, chunks, class_means, lazy
 
 #: A function that gives the features of some rows, a row for each. The features of a
 #: long table are never held at once.

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import ndtri, stdtrit
 
-from .._data.labels import plain_label
+from .._data.columns import plain_label
 from .._data.layout import Layout
 from .._features.choice import KernelChoice
 from .._pipeline.decide import Outcome

@@ -18,8 +18,7 @@ from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
 from sklearn.utils import check_scalar
 
 from .._data.variable import FAR, Variable
-from .._utils.arrays import Array
-from .._utils.caching import lazy, memoised
+from .._utils.arrays import Array, lazy, memoised
 from .._utils.validation import check_integer, check_positive
 from .gram import BLOCK, Gram
 from .kernels import (

@@ -9,11 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from .._utils.arrays import Array, Index, chunks, slices_of
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, chunks, lazy, slices_of
 from .._utils.fourier import cosine_transform, cosine_transform_by
-from .._utils.memory_limits import memory_budget
-from .._utils.parallel import sum_batches
+from .._utils.parallel import memory_budget, sum_batches
 from .gram import BLOCK, Gram, Product
 
 #: The one tolerance of all factors: the fraction of the centred trace that a factor, or

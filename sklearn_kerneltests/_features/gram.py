@@ -10,11 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from .._utils.arrays import Array, Index, chunks, double_centred, slices_of
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, chunks, double_centred, lazy, slices_of
 from .._utils.fourier import cosine_basis
-from .._utils.memory_limits import memory_budget
-from .._utils.parallel import sum_batches
+from .._utils.parallel import memory_budget, sum_batches
 
 # The shape of a tile. Larger has less overhead, until it falls out of the cache.
 HEIGHT, WIDTH = 128, 512

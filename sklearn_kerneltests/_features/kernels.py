@@ -6,8 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._data.variable import FAR
-from .._utils.arrays import Array, Index, chunks
-from .._utils.caching import lazy
+from .._utils.arrays import Array, Index, chunks, lazy
 from .gram import Dense, Gram
 from .scales import row_keys
 

@@ -14,9 +14,9 @@ from itertools import compress
 import numpy as np
 from scipy.linalg import lapack
 
-from .._data.labels import MAX_CLASSES
+from .._data.variable import MAX_CLASSES
 from .._utils.arrays import Array, inverse_root
-from .._utils.memory_limits import memory_budget, require_installed_memory
+from .._utils.parallel import memory_budget, require_installed_memory
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning
 from .factored import TOLERANCE, Factored, Streamed, principal_axes

@@ -12,10 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._utils.arrays import Array, Index, chunks, slices_of
-from .._utils.caching import memoised
-from .._utils.memory_limits import memory_budget
-from .._utils.parallel import sum_batches
+from .._utils.arrays import Array, Index, chunks, memoised, slices_of
+from .._utils.parallel import memory_budget, sum_batches
 from .factored import Factored, Streamed, features_of
 from .gram import BLOCK, HEIGHT, WIDTH, Dense, Gram, LessFit
 from .kernels import SortedDistance

@@ -25,9 +25,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._data.labels import rounding_twins
-from .._utils.arrays import Array, chunks
-from .._utils.caching import lazy
+from .._data.variable import rounding_twins
+from .._utils.arrays import Array, chunks, lazy
 from .factored import Factored, features_of
 from .gram import BLOCK, Gram
 from .shifts import weighted_shifts

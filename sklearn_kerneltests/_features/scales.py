@@ -16,8 +16,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from .._data.variable import FAR, Variable
-from .._utils.arrays import Array, chunks
-from .._utils.caching import memoised
+from .._utils.arrays import Array, chunks, memoised
 
 #: Beyond so many rows, the median distance is estimated from so many quantiles of one
 #: column, or pairs of rows of several. Fewer would miss it by more than 5%.

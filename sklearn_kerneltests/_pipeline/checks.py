@@ -11,7 +11,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from .._data.labels import plain_label, spelt_alike
+from .._data.columns import plain_label, spelt_alike
 from .._nulls.distributions import TIE
 from .._nulls.sign_flips import SignFlips
 from .._report.warnings import (

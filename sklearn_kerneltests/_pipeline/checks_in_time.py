@@ -12,9 +12,8 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._data.layout import Design, Layout
-from .._data.row_order import run_starts
-from .._data.units import CALENDAR_NAMES
-from .._data.variable import Variable
+from .._data.timeline import CALENDAR_NAMES
+from .._data.variable import Variable, run_starts
 from .._features.choice import BoundKernel
 from .._nulls.rotation import Rotation
 from .._nulls.sampler import NullSampler, assumes_independence
@@ -33,8 +32,7 @@ from .._time.autocorrelation import (
 )
 from .._time.designs import widening
 from .._time.persistence import clipped_levels
-from .._utils.arrays import Array
-from .._utils.caching import lazy, memoised
+from .._utils.arrays import Array, lazy, memoised
 from .._utils.fourier import lagged_sums
 from .choose_null import design_of
 from .decide import Outcome

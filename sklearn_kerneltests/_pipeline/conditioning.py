@@ -30,8 +30,7 @@ from .._time.spectrum import (
     options_for_product,
     shapes_for,
 )
-from .._utils.arrays import Array
-from .._utils.caching import lazy, memoised
+from .._utils.arrays import Array, lazy, memoised
 from .specification import Hypothesis, Question
 
 #: The weight of alpha for a link that follows a slow one, whose null is less exact.

@@ -33,8 +33,7 @@ from .._statistics.effect_sizes import mmd_scale
 from .._statistics.mmd import contrasts_of
 from .._time.spectrum import pool_spectra
 from .._utils.arrays import Array, chunks
-from .._utils.memory_limits import share_memory
-from .._utils.parallel import map_batches
+from .._utils.parallel import map_batches, share_memory
 from .adaptive_kernel import Candidate
 from .effects import shift_scale, with_effect_sizes
 from .plan import Plan, on_complete_rows

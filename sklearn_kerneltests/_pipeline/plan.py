@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from .._data.labels import thins_out
 from .._data.layout import Data, Layout, complete_rows, only_rows
-from .._data.variable import Variable
+from .._data.variable import Variable, thins_out
 from .._features.choice import BoundKernel, KernelChoice, kernel_features
 from .._features.factored import Factored
 from .._features.gram import Gram
@@ -17,9 +16,8 @@ from .._features.ranks import RankGram
 from .._features.scales import rescaled
 from .._nulls.sampler import NullSampler, Resampling, entropy_of, reads_grams_often
 from .._regression.model import regress_on
-from .._utils.arrays import Array
-from .._utils.caching import lazy
-from .._utils.memory_limits import share_memory
+from .._utils.arrays import Array, lazy
+from .._utils.parallel import share_memory
 from .adaptive_kernel import Candidate, adaptive_candidates, affordable_components
 from .choose_null import (
     NullChoice,

@@ -299,7 +299,8 @@ def test_a_summary_keeps_the_correction_of_the_fit(make, fitted, later, rng):
     before = str(test.summary())
     assert str(test.set_params(correction=later).summary()) == before
     del test._record_["correction"]  # As in a pickle whose record lacks it.
-    assert str(test.set_params(correction=fitted).summary()) == before
+    stored = pickle.dumps(test.set_params(correction=fitted))
+    assert str(pickle.loads(stored).summary()) == before
 
 
 @pytest.mark.parametrize(("given", "says_given"), [([], False), ([0], True)])
@@ -307,6 +308,7 @@ def test_without_a_record_nothing_given_is_not_said_to_be(given, says_given, rng
     X = rng.normal(size=(100, 3))
     test = kt.ConditionalHSICTest(given=given).fit(X[:, :2], X[:, 2])
     test._record_ = None
+    test = pickle.loads(pickle.dumps(test))
     assert ("given" in test.summary().lines["Null hypothesis"]) == says_given
 
 
