@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 
 from .._data.variable import MAX_CLASSES
 from .._utils.arrays import Array, inverse_root
-from .._utils.parallel import memory_budget, require_installed_memory
+from .._utils.parallel import memory_budget
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning
 from .factored import TOLERANCE, Factored, Streamed, principal_axes
@@ -28,6 +28,8 @@ from .scales import spread_rows
 _SMALL = 250
 # Nystroem's landmarks come from so many rows. More follows rare rows better.
 _SAMPLE = 768
+#: About the most features that one column has, for estimates of memory.
+USUAL_RANK = 32
 # So many features may be held whatever working_memory is, since their memory is linear
 # in the rows. Fewer would send long series to quadratic time. With n_components, only
 # the second number are, which is more than one column has.
@@ -98,10 +100,7 @@ def _cholesky(
     and Webber, 2022).
     """
     n, residual = kernel.n, np.array(kernel.diagonal(), dtype=float)
-    require_installed_memory(
-        8 * n * min(most, 32), f"Factorising {n:,} rows", "Use fewer"
-    )
-    rows, centred_trace = np.empty((min(most, 32), n)), residual.sum()
+    rows, centred_trace = np.empty((min(most, USUAL_RANK), n)), residual.sum()
     rounding = 1e-14 * centred_trace
     if not rounding:  # The kernel is 0 everywhere.
         yield rows[:0], 0, 0.0

@@ -11,13 +11,13 @@ from .._data.variable import Variable, thins_out
 from .._features.choice import BoundKernel, KernelChoice, kernel_features
 from .._features.factored import Factored
 from .._features.gram import Gram
-from .._features.low_rank import limit_products
+from .._features.low_rank import USUAL_RANK, limit_products
 from .._features.ranks import RankGram
 from .._features.scales import rescaled
 from .._nulls.sampler import NullSampler, Resampling, entropy_of, reads_grams_often
 from .._regression.model import regress_on
 from .._utils.arrays import Array, lazy
-from .._utils.parallel import share_memory
+from .._utils.parallel import require_installed_memory, share_memory
 from .adaptive_kernel import Candidate, adaptive_candidates, affordable_components
 from .choose_null import (
     NullChoice,
@@ -107,7 +107,13 @@ class Plan:
     def _build(self, candidate: Candidate) -> list[Gram]:
         if self.conditioning is not None:
             return self.conditioning.grams(candidate.kernels)
-        with share_memory(len(candidate.kernels) / 2):
+        n, count = self.layout.n_rows, len(candidate.kernels)
+        require_installed_memory(
+            8 * n * USUAL_RANK * (count + 2),  # The shifts need two more of that size.
+            f"Holding the features of {count} variable(s) of {n:,} rows",
+            "Use fewer rows, or fewer variables at a time",
+        )
+        with share_memory(count / 2):
             grams = [
                 self.gram(kernel, candidate.column) for kernel in candidate.kernels
             ]

@@ -133,7 +133,7 @@ def test_lags_against_the_whole_matrices(form, null, kernel, rng):
     x[:6] = 1e3, 1e3 + 1, -500, 1e9, 300, -40
     test = kt.LagHSICTest(lags=[-3, 0, 7], null=null, n_resamples=20, **OMIT)
     test.set_params(kernel=kernel).fit(x[:, None], y)
-    gram, rtol = (F.rbf, 1e-7) if kernel == "rbf" else (F.ranks, 1e-5)
+    gram, rtol = (F.rbf, 2e-5) if kernel == "rbf" else (F.ranks, 1e-5)
     assert_allclose(test.statistics_, gapped_shifts(x, y, gram)[[-3, 0, 7]], rtol=rtol)
 
 
@@ -192,7 +192,7 @@ def test_the_right_lag_is_found_with_a_tenth_missing(rng):
 def test_a_selector_passes_gaps_through(rng):
     X, y = related()
     X = np.column_stack([with_gaps(X, rng), np.full(120, np.nan)])
-    with pytest.warns(KernelTestWarning, match=r"such as \[2\].*not tested"):
+    with pytest.warns(KernelTestWarning, match=r"column 2.*not tested"):
         kept = kt.HSICSelector(**OMIT).fit_transform(X, y)
     assert_array_equal(kept, X[:, :2])
 

@@ -70,7 +70,7 @@ def test_a_column_that_one_sample_lacks_is_named():
     samples = table(), table().assign(second=np.nan)
     with pytest.raises(ValueError, match="'second'.* lacks 100"):
         kt.mmd_test(*samples, nan_policy="omit", kernel="rbf")
-    with pytest.warns(KernelTestWarning, match="hardly any value of column 'second'"):
+    with pytest.warns(KernelTestWarning, match="too few values of column 'second'"):
         assert kt.mmd_test(*samples).pvalue < 0.001
 
 

@@ -79,7 +79,7 @@ def test_a_column_of_nulls_is_called_missing(frame, kind):
         kt.mmd_test(*samples, nan_policy="raise")
     with pytest.raises(ValueError, match="'b' of X has a missing"):
         kt.MMDTest(nan_policy="raise").fit(*kt.pool_samples(*samples))
-    with pytest.warns(LowPowerWarning, match="only the shares.*'b' of X lacks 27"):
+    with pytest.warns(LowPowerWarning, match="too few values of column 'b'"):
         assert kt.mmd_test(*samples).pvalue < 0.05
 
 
