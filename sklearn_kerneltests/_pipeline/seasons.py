@@ -18,16 +18,23 @@ from .._gram.factored import gram_from_features
 from .._gram.moved_samples import without_fit
 from .._kernels.parameters import KernelChoice
 from .._statistics.mmd import contrasts_of
-from .._time.calendar_waves import Calendar, require_cycles
-from .._time.column_season import ColumnSeason, SeasonFitter, harmonics_of
+from .._time.clock import Calendar, require_cycles
 from .._time.least_squares import Terms
-from .._time.table_season import adjusted_table, fit_columns, is_automatic, shown_cycles
-from .._time.wave_basis import carrier_waves
+from .._time.seasons import (
+    ColumnSeason,
+    SeasonFitter,
+    adjusted_table,
+    carrier_waves,
+    fit_columns,
+    harmonics_of,
+    is_automatic,
+    shown_cycles,
+)
 from .._utils.arrays import Array, inverse_root
 from .._utils.fourier import cosine_basis
 
-#: Between samples, the null allows for what the season takes of so many cosines.
-SEASON_COSINES = 32
+# Between samples, the null allows for what the season takes of so many cosines.
+_SEASON_COSINES = 32
 #: A sample with fewer rows, or fewer effective ones, cannot show its autocorrelation.
 SHORT_SAMPLE = 30
 #: This share of a batch may be at points of the cycle that the reference lacks.
@@ -39,6 +46,8 @@ _MOST_VALUES = 2**26
 
 @dataclass(frozen=True, eq=False)
 class SampleSeason:
+    """The season of pooled samples, and how their Grams lose it."""
+
     layout: Layout
     #: The harmonics at each row, and what each column has of them.
     terms: Terms
@@ -52,7 +61,7 @@ class SampleSeason:
     def of(
         variable: Variable, layout: Layout, kernel: KernelChoice, *, is_for_test: bool
     ) -> "SampleSeason":
-        """It is fitted beside the samples' contrasts, so that their difference does not
+        """Fit it beside the samples' contrasts, so that their difference does not
         pass for a season. But a test compares a very short sample with stretches of the
         long one, so there its rows must be fitted just as those are.
         """
@@ -75,8 +84,9 @@ class SampleSeason:
         return replace(variable, values=values)
 
     def residuals(self, gram: Gram, column: int | None, *, from_longest: bool) -> Gram:
-        """For the kernel on one column, or on all: the samples' means as they would be
-        over like points of the cycle, with the rows' residuals around them.
+        """Take the Gram of one column, or of all. Return that of the samples' means as
+        they would be over like points of the cycle, with the rows' residuals around
+        them.
 
         The error of the fitted season adds to that of those means, while the residuals
         have lost a part of theirs. So they are widened by a ``_gain``. ``from_longest``
@@ -96,11 +106,19 @@ class SampleSeason:
         root = inverse_root(within.T @ within, 1e-9).T
         waves, within = waves @ root, within @ root
         between = contrasts.T @ waves
-        gain = self._gain(between, within, contrasts, from_longest)
+        longest = np.repeat(np.arange(len(sizes)) == np.argmax(sizes), sizes)
+        reads = longest[None] / np.sqrt(max(sizes)) if from_longest else contrasts.T
+        gain = self._gain(between, within, reads)
         terms, of_means = np.hstack([waves, contrasts]), contrasts - within @ between.T
         if from_longest and any(season.is_kept_by_values for season in seasons):
             errors = without_fit(gram, terms, np.hstack([within, of_means]), 1.0)
-            gain *= self._spread(errors.centre().diagonal(), waves, within) ** 0.5
+            # Counts vary more at their peak, where a short sample may lie.
+            squares = errors.centre().diagonal()
+            fitted = squares.mean() + waves @ (within.T @ squares)
+            most = max(fitted[rows].mean() for rows in self.layout.segments)
+            gain *= (
+                np.sqrt(most / usual) if (usual := fitted[longest].mean()) > 0 else 1
+            )
         weights = np.hstack([within, (1 - 1 / gain) * of_means])
         gram = without_fit(gram, terms, weights, gain)
         if not self.is_modulated:
@@ -108,44 +126,25 @@ class SampleSeason:
         carriers = carrier_waves(self.terms, harmonics)
         return gram.centre() * gram_from_features(np.ascontiguousarray(carriers.T))
 
-    def _spread(self, squares: Array, waves: Array, within: Array) -> float:
-        """How many times as much the residuals vary at another sample's points of the
-        cycle as at those of the longest, if more. ``squares`` are their squared norms.
+    def _gain(self, between: Array, within: Array, reads: Array) -> float:
+        """Return sqrt((1 + |between|^2) / (1 - lost)). ``lost`` is the mean leverage of
+        the low cosines that the null reads: those of each sample, times each of the
+        unit vectors ``reads``, of shape (k, n).
         """
-        fitted = squares.mean() + waves @ (within.T @ squares)
-        means = [fitted[rows].mean() for rows in self.layout.segments]
-        usual = means[int(np.argmax(self.layout.sizes))]
-        return float(max(means) / usual) if usual > 0 else 1.0
-
-    def _gain(
-        self, between: Array, within: Array, contrasts: Array, from_longest: bool
-    ) -> float:
-        """sqrt((1 + |between|^2) / (1 - lost)), where ``lost`` is the mean leverage of
-        the low cosines that the null reads.
-        """
-        sizes, segments = self.layout.sizes, self.layout.segments
-        count = min(SEASON_COSINES, max(sizes) if from_longest else min(sizes))
-        if count < 2:
-            overlaps = np.zeros(1)
-        elif from_longest:
-            rows, length = segments[int(np.argmax(sizes))], max(sizes)
-            overlaps = within[rows].T @ cosine_basis(length, count)[:, 1:] / length**0.5
-        else:
-            cosines = np.vstack(
-                [cosine_basis(length, count)[:, 1:] for length in sizes]
-            )
-            overlaps = np.hstack(
-                [within.T @ (cosines * c[:, None]) for c in contrasts.T]
-            )
+        sizes = np.array(self.layout.sizes)
+        is_read = reads[:, sizes.cumsum() - 1].any(axis=0)
+        count = np.clip(sizes[is_read].min(), 2, _SEASON_COSINES)
+        cosines = np.vstack([cosine_basis(size, count)[:, 1:] for size in sizes])
+        overlaps = np.hstack([within.T @ (cosines * read[:, None]) for read in reads])
         lost = min(float(np.square(overlaps).sum(axis=0).mean()), 0.75)
         error = np.linalg.norm(between, 2) if between.size else 0.0
         return float(np.sqrt((1 + error**2) / (1 - lost)))
 
 
 def with_cycles(data: Data, season: Any, dates: Dates | None) -> Data:
-    """Samples, with the cycles that ``season`` comes to. The dates must allow them to
-    be compared at like points of those. So "auto" takes a cycle that shows within the
-    samples only if it can be told from their difference.
+    """Return the samples with the cycles that ``season`` comes to. The dates must allow
+    them to be compared at like points of those. So "auto" takes a cycle that shows
+    within the samples only if it can be told from their difference.
     """
     (variable,), layout = data.variables, data.layout
     if is_automatic(season):
@@ -155,7 +154,15 @@ def with_cycles(data: Data, season: Any, dates: Dates | None) -> Data:
         )
         cycles = [c for c in shown if sample_apart(replace(layout, cycles=[c])) is None]
     elif cycles := read_cycles(season):
-        _require_season(replace(layout, cycles=cycles), dates)
+        require_dates(dates, season_in_words(cycles))
+        assert layout.dates is not None and layout.labels is not None
+        require_cycles(cycles, layout.dates, "the samples together")
+        if (g := sample_apart(replace(layout, cycles=cycles))) is not None:
+            raise ValueError(
+                f"{season_in_words(cycles)} compares rows at the same point of the "
+                f"cycle, but sample {layout.labels.tolist()[g]!r} is at points that no "
+                "other has. Use samples that overlap in the cycle, or a shorter season."
+            )
     if cycles and dates:
         check_clocks(
             [dates.usual_offset(rows) for rows in layout.segments], "The samples"
@@ -163,21 +170,8 @@ def with_cycles(data: Data, season: Any, dates: Dates | None) -> Data:
     return replace(data, layout=replace(layout, cycles=cycles))
 
 
-def _require_season(layout: Layout, dates: Dates | None) -> None:
-    require_dates(dates, season_in_words(layout.cycles))
-    assert layout.dates is not None and layout.labels is not None
-    require_cycles(layout.cycles, layout.dates, "the samples together")
-    if (g := sample_apart(layout)) is not None:
-        label = layout.labels.tolist()[g]
-        raise ValueError(
-            f"{season_in_words(layout.cycles)} compares rows at the same point of "
-            f"the cycle, but sample {label!r} is at points that no other has. Use "
-            "samples that overlap in the cycle, or a shorter season."
-        )
-
-
 def sample_apart(layout: Layout) -> int | None:
-    """Any that shares hardly a point of the cycle with the others."""
+    """Return any sample that shares hardly a point of the cycle with the others."""
     assert layout.dates is not None
     for g, rows in enumerate(layout.segments):
         own, others = layout.dates[rows], np.delete(layout.dates, rows)

@@ -30,6 +30,7 @@ PATTERNS = {
     "weekends": (DAYS, lambda r: r.normal(100, 10, 730) * IS_WEEKDAY),
     "undated weekends": (None, lambda r: r.poisson(2, 730) * IS_WEEKDAY),
     "undated nights": (None, lambda r: r.poisson(40, 1008) * in_office("UTC")),
+    "undated week": (None, lambda r: r.normal(2.0 * in_office("UTC")[:672])),
     "carried forward": (DAYS, lambda r: (r.normal(size=730) * IS_WEEKDAY).cumsum()),
     "launch": (None, lambda r: r.normal(100, 10, 730) * (STEPS > 300)),
     "month end": (DAYS, lambda r: r.normal(size=730) + 6 * DAYS.is_month_end),
@@ -116,3 +117,14 @@ def test_a_column_that_is_measured_only_on_mondays(rng):
     assert test.fit(rows, STEPS >= 400).pvalue_ > 0.01
     rows.iloc[400:, 1] += 2
     assert test.fit(rows, STEPS >= 400).pvalue_ < 0.01
+
+
+def test_two_cycles_show_no_season_in_the_spread(rng):
+    """Their residuals have one size at each point of the cycle."""
+
+    def alarms():
+        rows = pd.DataFrame(rng.normal(np.tile(rng.normal(0, 3, 168), 6)), SPRING)
+        detector = kt.DriftDetector(season="week").fit(rows[:340])
+        return detector.score(rows[340:840]) > -np.log10(0.05)
+
+    assert sum(alarms() for _ in range(25)) <= 5

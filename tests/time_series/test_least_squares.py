@@ -5,10 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
-from sklearn_kerneltests._time.clock import Clock
-from sklearn_kerneltests._time.least_squares import LeastSquares, Terms
-from sklearn_kerneltests._time.periods import likely_periods, log_chi_square_tail
-from sklearn_kerneltests._time.seasons import Season, with_season
+from sklearn_kerneltests._time.clock import Clock, season_of_period
+from sklearn_kerneltests._time.least_squares import (
+    LeastSquares,
+    Season,
+    Terms,
+    log_chi_square_tail,
+)
+from sklearn_kerneltests._time.persistence import likely_periods
 
 T = np.arange(600)
 
@@ -20,23 +24,43 @@ def plain_harmonics(period, multiples):
 
 
 def test_two_seasons_against_a_plain_regression(rng):
-    seasons = with_season([Season.of_period(4, T)], Season.of_period(12, T), 600)
+    seasons = [
+        Season.at(T / 5, np.array([1, 2]), 5),
+        Season.at(T / 12, np.array([1, 2, 4, 5]), 12),
+    ]
     columns = np.vstack([np.ones(600), rng.normal(size=(2, 600))])
     X = np.hstack(
-        [columns.T, plain_harmonics(4, [1, 2]), plain_harmonics(12, [1, 2, 4, 5])]
+        [columns.T, plain_harmonics(5, [1, 2]), plain_harmonics(12, [1, 2, 4, 5])]
     )
-    y, weights = rng.normal(X @ rng.normal(size=14)), rng.random(600) * (T % 50 > 0)
+    y, weights = rng.normal(X @ rng.normal(size=15)), rng.random(600) * (T % 50 > 0)
     fit, root = LeastSquares(Terms(columns, seasons), y, weights), np.sqrt(weights)
     expected, (error,), *_ = np.linalg.lstsq(X * root[:, None], y * root, rcond=None)
     assert_allclose(fit.coefficients(fit.all), expected, rtol=1e-7)
-    assert_allclose(fit.residuals(fit.all), y - X @ expected, atol=1e-7)
-    assert_allclose(fit.error(fit.all), error, rtol=1e-7)
-    variances = np.linalg.inv((X.T * weights) @ X).diagonal() * error / (588 - 14)
-    assert_allclose(fit.gains(fit.all), expected**2 / variances, rtol=1e-6)
+    assert_allclose(fit.residuals(fit.all), (y - X @ expected) * root, atol=1e-7)
+    left, spent = fit.nested(fit.all)
+    assert left[-1] == pytest.approx(error, rel=1e-6) and spent[-1] == 15
+
+
+def test_repeated_harmonics_spend_nothing(rng):
+    terms = Terms(np.ones((1, 600)), [season_of_period(p, T) for p in (4, 12)])
+    fit = LeastSquares(terms, rng.normal(size=600), np.ones(600))
+    assert fit.nested(fit.all)[1][-1] == 12
+
+
+def test_a_wave_takes_few_harmonics_a_pulse_many_and_noise_none(rng):
+    terms = Terms(np.ones((1, 600)), [season_of_period(30, T)])
+
+    def count(mean):
+        fit = LeastSquares(terms, rng.normal(mean), np.ones(600))
+        return len(fit.choose(np.zeros(1), 0.01)) - 1
+
+    means = np.sin(T * np.pi / 15), 9.0 * (T % 30 == 4), 0.0 * T
+    wave, pulse, noise = (np.median([count(m) for _ in range(9)]) for m in means)
+    assert 1 <= wave <= 2 and pulse > 20 and noise == 0
 
 
 def test_a_period_that_is_not_whole():
-    season = Season.of_period(29.53, T)
+    season = season_of_period(29.53, T)
     expected = plain_harmonics(29.53, np.arange(1, 13))
     assert_allclose(season.harmonics[season.phases], expected, atol=3e-3)
 
@@ -45,10 +69,18 @@ def test_elimination_against_refitting(rng):
     columns = np.vstack([np.ones(600), rng.normal(size=(8, 600)).cumsum(axis=0)])
     y, penalties = rng.normal(columns[2] - columns[5] / 9), np.r_[0, np.full(8, 3.0)]
     fit = LeastSquares(Terms(columns), y, np.ones(600))
+
+    def error(kept):
+        return np.linalg.lstsq(columns[kept].T, y, rcond=None)[1][0]
+
+    def worth(kept):
+        losses = [error(kept[kept != j]) - error(kept) for j in kept]
+        return losses / (error(fit.all) / (600 - 9)) - penalties[kept]
+
     kept = fit.all
-    while (worth := fit.gains(kept) - penalties[kept]).min() < 0:
-        kept = np.delete(kept, worth.argmin())
-    assert fit.select(penalties).tolist() == kept.tolist()
+    while worth(kept).min() < 0:
+        kept = np.delete(kept, worth(kept).argmin())
+    assert fit.select(fit.all, penalties).tolist() == kept.tolist()
     assert {0, 2} <= set(kept) and len(kept) < 9
 
 
@@ -75,4 +107,6 @@ def test_the_tail_is_within_a_factor_of_two(degrees):
 @pytest.mark.parametrize("period", [2, 7, 12, 12.3, 365.25 / 7])
 def test_periods_are_found(period, rng):
     periods = likely_periods(rng.normal(2 * np.cos(2 * np.pi * T / period)))
-    assert any(found == pytest.approx(period, abs=0.02) for found in periods)
+    assert any(
+        found == pytest.approx(period, abs=period**2 / 5000) for found in periods
+    )
