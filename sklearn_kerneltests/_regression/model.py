@@ -1,34 +1,56 @@
-"""The given columns, ready to be regressed on any number of times."""
+"""The regression on the given columns z, ready for any number of targets.
 
-from collections.abc import Iterator
+It has a free mean for each stratum of z's labels, plus a ridge regression on one of
+several bases: lines, products of two columns, and Gaussian radial basis functions of a
+few widths. Each target takes the basis and the penalty that best predict held-out
+blocks of rows. All that depends on z alone is computed once.
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.spatial import KDTree
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from .._data.variable import Variable
-from .._utils.arrays import Array, slices_of
+from .._gram.cholesky import pivots_and_inverse
+from .._gram.feature_maps import BLOCK
+from .._kernels.bandwidth import median_distance, spread_sample
+from .._kernels.functions import gaussian_between
+from .._kernels.scaling import rescaled
+from .._utils.arrays import Array, chunks, renumbered, slices_of
 from .._utils.caching import lazy, memoised
 from .._utils.memory_limits import memory_budget, require_memory
 from .._utils.parallel import map_batches
-from .basis import (
-    Basis,
-    bases_for,
-    joined_bases,
-    label_points,
-    normal_scores,
-    standardise,
-)
-from .ridge import RIDGE_PENALTIES, Ridge, Strata, strata_of
 
-#: A target that many columns share may take all its bases at once, up to so many.
-MAX_JOINED_FUNCTIONS = 1500
-#: Each fold is so many blocks of consecutive rows. Single rows would fit the noise of a
-#: series, and one long block would leave too wide a gap in a trend.
-FOLDS, BLOCKS_PER_FOLD = 4, 5
-#: Nearest neighbours in the given columns are found for so many rows.
-NEIGHBOUR_ROWS = 2000
+# The bias must shrink faster than the noise, so the radial basis functions number this
+# multiple of sqrt(n), up to a cap. The time is cubic in them.
+_CENTRES_PER_ROOT_N, _MAX_CENTRES = 4.5, 800
+# Their bandwidths, in standard deviations along one column or in median distances
+# around several. On a line the centres lie so many bandwidths apart: there is no
+# ripple.
+_WIDE, _MEDIUM, _NARROW, _SPACING = 1.0, 0.7, 0.35, 0.7
+# Standardised columns are nearly collinear if some direction has less variance.
+_COLLINEAR_VARIANCE = 0.1
+# The penalties that are tried, for each row: from no smoothing to nearly all.
+_PENALTIES = np.geomspace(1e-7, 10, 7)
+# The penalty that predicts best would shrink the few terms that matter, and leave the
+# same bias in x and in y. So a polynomial fit takes so many times less, and linear
+# terms are scaled up by so much.
+_UNDERSMOOTHING, _LINEAR_WEIGHT = 100.0, 3.0
+# Each fold is so many blocks of consecutive rows. Single rows would fit the noise of a
+# series, and one long block would leave too wide a gap in a trend.
+_FOLDS, _BLOCKS_PER_FOLD = 4, 5
+# A column of numbers splits the strata further if they keep so many rows on average.
+# It may hold codes, in which no mean is smooth. Each stratum costs one row.
+_ROWS_PER_STRATUM = 5
+# Nearest neighbours in the given columns are found for so many rows.
+_NEIGHBOUR_ROWS = 2000
 
 
 class Residuals(NamedTuple):
@@ -39,30 +61,30 @@ class Residuals(NamedTuple):
     degrees_of_freedom: float
 
 
-class Neighbours(NamedTuple):
-    """Some rows, and the nearest other row to each in the given columns."""
+def regress_on(z: Variable, units: Array | None) -> "Regression":
+    """Return the regression on z. It lives as long as z, which a causal search asks
+    about many times.
+    """
+    return _regression(z, None if units is None else units.astype(np.intp).tobytes())
 
-    rows: Array
-    nearest: Array
 
-    @property
-    def are_next_in_time(self) -> bool:
-        """If so, autocorrelation makes neighbours alike, whatever the fit is."""
-        return bool(np.mean(np.abs(self.rows - self.nearest) <= 2) > 0.25)
+@memoised
+def _regression(z: Variable, units: bytes | None) -> "Regression":
+    codes = None if units is None else np.frombuffer(units, np.intp)
+    return Regression(z.without_rounding, codes)
 
 
 class Regression:
-    """On z: a mean for each stratum, plus the best of several ridge fits."""
+    """A mean for each stratum of z, plus the best of several ridge fits."""
 
     def __init__(self, z: Variable, units: Array | None) -> None:
         self.n, self.name, self.units = len(z), z.name, units
-        self.strata, is_inside = strata_of(z)
-        #: How many columns vary within the strata.
-        self.n_smooth = int(np.count_nonzero(~is_inside))
+        #: The strata, and how many columns vary within them.
+        self.strata, self.n_smooth = _strata_of(z)
         numbers = z.values[:, z.varies & ~z.is_label]
+        scores, codes = normal_scores(numbers), z.codes(z.varies)
         #: Normal scores of the numbers, then a few coordinates for each label.
-        self.points = np.hstack([normal_scores(numbers), label_points(z)])
-        codes = z.codes(z.varies)
+        self.points = np.hstack([scores, label_points(z)])
         #: For each row, the first that has the same given values.
         self.first_alike = np.unique(codes, return_index=True)[1][codes]
         #: For each variable that was regressed on these, what its mean left of it; and
@@ -71,30 +93,37 @@ class Regression:
         self.features: WeakKeyDictionary[Variable, dict] = WeakKeyDictionary()
         #: For a target that many columns share, the weights of its links.
         self.weights: WeakKeyDictionary[Variable, Array] = WeakKeyDictionary()
-        self._bases: list[Basis] = []
-        self._ridges: list[Ridge] = []
-        if self.n_smooth:
-            # A relation may be straight in the values, or only in their ranks.
-            scores = self.points[:, : numbers.shape[1]]
-            linear = np.hstack([scores, standardise(numbers)])
-            require_memory(
-                8 * 20 * FOLDS * linear.shape[1] ** 2,
-                f"Regressing on {numbers.shape[1]:,} given columns",
-                "Give fewer, or their first principal components",
-            )
-            self._bases = bases = bases_for(linear, self.points)
-            held = 8 * self.n * sum(len(b.mixing) for b in bases) < memory_budget() / 2
-            shared = self.strata, _folds(self.strata, units), held
-            self._ridges = list(map_batches(Ridge, bases, *shared, label="regressions"))
+        require_memory(
+            8 * 20 * _FOLDS * (2 * numbers.shape[1]) ** 2,
+            f"Regressing on {numbers.shape[1]:,} given columns",
+            "Give fewer, or their first principal components",
+        )
+        bases = (
+            _bases(scores, standardise(numbers), self.points) if self.n_smooth else []
+        )
+        held = (
+            8 * self.n * sum(len(basis.mixing) for basis in bases) < memory_budget() / 2
+        )
+        shared = self.strata, _folds(self.strata, units), held
+        self._ridges = list(map_batches(Ridge, bases, *shared, label="regressions"))
 
-    def residuals(self, *targets: Array, is_rough: bool = False) -> list[Residuals]:
-        """For each array of shape (n, k). They share the passes over the rows. If the
-        search for each column's fit ``is_rough``, it takes a quarter of the time.
+    def residuals(self, *targets: Array) -> list[Residuals]:
+        """Regress arrays of shape (n, k), which share the passes over the rows. Each
+        column takes the basis and the penalty that predict it best.
         """
         left = self.strata.centre(np.hstack(targets))
         spent = np.zeros(left.shape[1])
         if self._ridges and left.size:
-            spent = self._subtract_fits(left, is_rough)
+            moments = [ridge.moments(left) for ridge in self._ridges]
+            gains = np.vstack([r.gains(m) for r, m in zip(self._ridges, moments)])
+            basis, penalty = np.divmod(gains.argmax(axis=0), len(_PENALTIES))
+            for i in set(basis.tolist()):
+                own = basis == i
+                fitted, spent[own] = self._ridges[i].fit(
+                    moments[i][..., own], penalty[own]
+                )
+                left[:, own] -= fitted
+        # An array's degrees of freedom are its columns', weighted by their variances.
         squares = np.square(left).sum(axis=0) + np.finfo(float).tiny
         return [
             Residuals(
@@ -104,35 +133,26 @@ class Regression:
             for part in slices_of([target.shape[1] for target in targets])
         ]
 
-    def _subtract_fits(self, left: Array, is_rough: bool) -> Array:
-        """Each column takes the basis and the penalty that predict it best. This
-        returns their degrees of freedom.
-        """
-        moments = [ridge.moments(left) for ridge in self._ridges]
-        gains = np.vstack(
-            [r.gains(m, is_rough=is_rough) for r, m in zip(self._ridges, moments)]
-        )
-        basis, penalty = np.divmod(gains.argmax(axis=0), len(RIDGE_PENALTIES))
-        degrees_of_freedom = np.zeros(left.shape[1])
-        for i in set(basis.tolist()):
-            takes_it = basis == i
-            fitted, degrees_of_freedom[takes_it] = self._ridges[i].fit(
-                moments[i][..., takes_it], RIDGE_PENALTIES[penalty[takes_it]]
-            )
-            left[:, takes_it] -= fitted
-        return degrees_of_freedom
-
     def closer_residuals(self, *targets: Array) -> list[Residuals]:
-        """``residuals``; but a column takes all the bases at once if that is better by
-        generalised cross-validation, |r|^2 / (n - degrees of freedom)^2.
+        """Regress them on all the bases at once, with the penalty of generalised
+        cross-validation, if that does better than ``residuals`` by the same measure.
 
         Held-out blocks are judged mostly by their outermost rows, and so favour a fit
-        that misses a little of a strong mean. One test can bear that; many that share a
-        target all get the same bias.
+        that misses a little of a strong mean. One test can bear that. But the columns
+        of a screen all share their target's bias, which can double their false alarms.
+        Neighbours that share their noise, in time or in a unit, rule this fit out.
         """
-        fits, ridge = self.residuals(*targets), self._joint_ridge()
-        if ridge is None:
+        fits, bases = self.residuals(*targets), [ridge.basis for ridge in self._ridges]
+        if not 0 < sum(len(basis.mixing) for basis in bases) <= 2 * _MAX_CENTRES:
             return fits
+        if (
+            self.are_next_in_time(*self.neighbours)
+            or self._share_unit(*self.neighbours).mean() > 0.5
+        ):
+            return fits
+        linear = max((basis.linear for basis in bases), key=np.size)
+        joint = Basis(linear, [part for basis in bases for part in basis.radial])
+        ridge = Ridge(joint, self.strata, np.zeros(self.n, dtype=int), held=False)
         free = self.n - len(self.strata)
         for target, (left, spent) in zip(targets, fits):
             centred = self.strata.centre(target)
@@ -141,44 +161,28 @@ class Regression:
             errors = np.square(centred).sum(axis=0) - falls
             errors /= np.square((free - costs).clip(1e-3))[:, None]
             so_far = np.square(left).sum(axis=0) / max(free - spent, 1) ** 2
-            fitted, _ = ridge.fit(moments, RIDGE_PENALTIES[errors.argmin(axis=0)])
+            fitted, _ = ridge.fit(moments, errors.argmin(axis=0))
             np.copyto(left, centred - fitted, where=errors.min(axis=0) < so_far)
         return fits
 
-    def _joint_ridge(self) -> Ridge | None:
-        """None if it would be too large; or if rows that are near in the given columns
-        may share their noise, which it would then fit.
-        """
-        if not self._bases or self.neighbours.are_next_in_time:
-            return None
-        rows, nearest = self.neighbours
-        if (
-            self.units is not None
-            and np.mean(self.units[rows] == self.units[nearest]) > 0.5
-        ):
-            return None
-        basis = joined_bases(self._bases)
-        if len(basis.mixing) > MAX_JOINED_FUNCTIONS:
-            return None
-        return Ridge(basis, self.strata, np.zeros(self.n, dtype=int), held=False)
-
     def inflation(self, degrees_of_freedom: float) -> float:
-        """m / (m - degrees_of_freedom) for m = n - n_strata, times the strata's own
-        factor.
+        """Return how many times as much a sum of products of residuals varies as its
+        terms show, since x and y lost the same directions.
 
-        x and y lost the same directions, so the sum of their products varies this many
-        times as much as its terms show.
+        For the smooth fit that is m / (m - degrees_of_freedom), with m = n - n_strata.
+        For strata of the sizes n_g it is sum_g (n_g - 1) / sum_g ((n_g - 1)^2 / n_g);
+        but a unit's sum shows all that happened in the strata that it holds whole.
         """
-        free = max(self.n - len(self.strata), 1)
-        smooth = free / max(free - degrees_of_freedom, 1)
-        # A unit's sum shows all that happened in the strata that it holds whole.
-        if self.units is not None and self.strata.are_confined_to(self.units):
-            return smooth
-        return smooth * self.strata.inflation
+        free = self.strata.sizes - 1
+        smooth = max(free.sum(), 1) / max(free.sum() - degrees_of_freedom, 1)
+        if not free.any() or (
+            self.units is not None and self.strata.lie_in(self.units)
+        ):
+            return float(smooth)
+        return float(smooth * free.sum() / (free * free / self.strata.sizes).sum())
 
     def misfit(self, x: Array, y: Array) -> float:
-        """A z-score of sum x_i' (X' Y) y_j over nearest neighbours i, j in the given
-        columns.
+        """Return a z-score of sum x_i' (X' Y) y_j over nearest neighbours i, j in z.
 
         x and y are residual features, of shape (n, k). If both share a mean that the
         fit missed, their link also holds between neighbours. Rows that are near in
@@ -187,54 +191,294 @@ class Regression:
         if not self.n_smooth:
             return 0.0
         rows, nearest = self.neighbours
-        apart = np.abs(rows - nearest) > self.n / 20
-        if self.units is not None:
-            apart = self.units[rows] != self.units[nearest]
+        is_near = (np.abs(rows - nearest) <= self.n / 20) & (self.units is None)
+        apart = ~(is_near | self._share_unit(rows, nearest))
         # Two rows are often each other's nearest, and must count once.
         i, j = np.unique(np.sort([rows[apart], nearest[apart]], axis=0), axis=1)
         link = x.T @ y
-        return _z_score(((x[i] @ link) * y[j] + (x[j] @ link) * y[i]).sum(axis=1))
+        terms = ((x[i] @ link) * y[j] + (x[j] @ link) * y[i]).sum(axis=1)
+        return float(terms.sum() / np.sqrt(terms @ terms + 1e-300))
 
     @lazy
-    def neighbours(self) -> Neighbours:
+    def neighbours(self) -> tuple[Array, Array]:
+        """Some rows, and the nearest other row to each in the given columns."""
         # With many columns a search is nearly quadratic, so it gets only some rows.
-        most = self.n if self.points.shape[1] <= 3 else NEIGHBOUR_ROWS
+        most = self.n if self.points.shape[1] <= 3 else _NEIGHBOUR_ROWS
         pool = np.random.default_rng(0).permutation(self.n)[:most]
-        rows = pool[:NEIGHBOUR_ROWS]
+        rows = pool[:_NEIGHBOUR_ROWS]
         found = pool[KDTree(self.points[pool]).query(self.points[rows], k=2)[1]]
-        return Neighbours(rows, np.where(found[:, 0] == rows, found[:, 1], found[:, 0]))
+        return rows, np.where(found[:, 0] == rows, found[:, 1], found[:, 0])
 
-    def neighbours_by_column(self) -> Iterator[Neighbours]:
-        """For each given column, each row and the next in its order."""
-        shuffled = np.random.default_rng(0).permutation(self.n)  # That breaks ties.
-        for column in self.points.T:
-            order = shuffled[np.argsort(column[shuffled], kind="stable")]
-            yield Neighbours(order[:-1], order[1:])
+    @staticmethod
+    def are_next_in_time(rows: Array, nearest: Array) -> bool:
+        """Tell whether autocorrelation makes these neighbours alike, under any fit."""
+        return bool(np.mean(np.abs(rows - nearest) <= 2) > 0.25)
 
-
-def regress_on(z: Variable, units: Array | None) -> Regression:
-    """It is kept as long as z is, since a causal search asks about one z often."""
-    return _regression(z, None if units is None else units.astype(np.intp).tobytes())
+    def _share_unit(self, rows: Array, others: Array) -> Array:
+        units = np.arange(self.n) if self.units is None else self.units
+        return np.asarray(units[rows] == units[others])
 
 
-@memoised
-def _regression(z: Variable, units: bytes | None) -> Regression:
-    codes = None if units is None else np.frombuffer(units, np.intp)
-    return Regression(z.without_rounding, codes)
+# Strata and folds
+
+
+class Strata:
+    """The sets of rows that share their labels, each of which gets its own mean.
+    ``codes`` numbers each row's stratum from 0 on.
+    """
+
+    def __init__(self, codes: Array) -> None:
+        self.codes, self.sizes = codes, np.bincount(codes)
+        entries = 1 / self.sizes[codes], codes, np.arange(len(codes) + 1)
+        self._averaging = sparse.csc_matrix(entries, shape=(len(self), len(codes)))
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def part_of_means(self, rows: Array | slice, values: Array) -> Array:
+        """Return what ``values``, at these rows, add to each stratum's mean."""
+        if len(self) == 1:
+            return values.sum(axis=0, keepdims=True) / len(self.codes)
+        return np.asarray(self._averaging[:, rows] @ values)
+
+    def centre(self, values: Array) -> Array:
+        return values - self.part_of_means(slice(None), values)[self.codes]
+
+    def lie_in(self, parts: Array) -> bool:
+        """Tell whether a typical row has most of its stratum in its own part."""
+        pairs = renumbered(self.codes * (parts.max() + 1) + parts)
+        return bool(np.mean(np.bincount(pairs)[pairs] / self.sizes[self.codes]) > 0.5)
+
+
+def _strata_of(z: Variable) -> tuple[Strata, int]:
+    """Return the strata, and how many columns vary within them. Columns of numbers
+    split them too, from that with the fewest values on, while they stay large enough.
+    """
+    is_inside = z.is_label | ~z.varies
+    codes = z.codes(is_inside)
+    columns = [renumbered(column) for column in z.values.T[~is_inside]]
+    n_smooth, most = len(columns), max(len(z) / _ROWS_PER_STRATUM, codes.max() + 1)
+    for column in sorted((c for c in columns if c.max() < most), key=np.max):
+        finer = renumbered(codes * (column.max() + 1) + column)
+        if finer.max() + 1 <= most:
+            codes, n_smooth = finer, n_smooth - 1
+    return Strata(codes), n_smooth
 
 
 def _folds(strata: Strata, units: Array | None) -> Array:
-    """Each row's fold: blocks of consecutive rows, or whole units."""
+    """Return each row's fold: blocks of consecutive rows, or whole units."""
     n = len(strata.codes)
-    parts = np.arange(n) * (FOLDS * BLOCKS_PER_FOLD) // n
+    parts = np.arange(n) * (_FOLDS * _BLOCKS_PER_FOLD) // n
     if units is not None and units.max() > 0:
         parts = units
     # What is special to a stratum, such as a subject's own slope, can only be validated
-    # on other rows of that stratum.
-    if len(strata) > 1 and strata.are_confined_to(parts):
-        parts = (strata.positions() * FOLDS).astype(int)
-    return parts % FOLDS
+    # on other rows of that stratum. So each is then cut into as many runs as folds.
+    if len(strata) > 1 and strata.lie_in(parts):
+        places = np.argsort(np.argsort(strata.codes, kind="stable"))
+        places -= (strata.sizes.cumsum() - strata.sizes)[strata.codes]
+        parts = places * _FOLDS // strata.sizes[strata.codes]
+    return parts % _FOLDS
 
 
-def _z_score(terms: Array) -> float:
-    return float(terms.sum() / np.sqrt(np.square(terms).sum() + 1e-300))
+# Bases
+
+
+class Basis:
+    """Linear terms, and sets of radial basis functions exp(-|x - c|^2 / 2). A set is
+    given by the rows x and its centres c, both in units of its bandwidth.
+    """
+
+    def __init__(
+        self, linear: Array, radial: Sequence[tuple[Array, Array]] = ()
+    ) -> None:
+        self.linear, self.radial = linear, []
+        roots = [_LINEAR_WEIGHT * np.eye(linear.shape[1])]
+        for points, centres in radial:
+            # No penalty is small enough to use a function that the others add up to.
+            kept, root = pivots_and_inverse(gaussian_between(centres, centres), 1e-6)
+            self.radial.append((points, centres[kept]))
+            roots.append(root)
+        #: ``values @ mixing`` are features whose ridge penalty is that of the kernel.
+        self.mixing = block_diag(*roots)
+
+    def values(self, rows: Array) -> Array:
+        """Return each function at these rows; shape (len(rows), n_functions)."""
+        radial = [gaussian_between(x[rows], centres) for x, centres in self.radial]
+        return np.hstack([self.linear[rows], *radial])
+
+
+def _bases(scores: Array, values: Array, points: Array) -> list[Basis]:
+    """Return the bases to try, from smooth to flexible.
+
+    They take the numbers' normal scores and standardised values, since a relation may
+    be straight in either. ``points`` holds the scores, then columns for the labels.
+    """
+    n, d = values.shape
+    count = min(int(_CENTRES_PER_ROOT_N * n**0.5), _MAX_CENTRES)
+    if points.shape[1] == 1:
+        # Ranks spread evenly, so that one fine grid suits them all. Seasons need that.
+        fine = _along(rankdata(points, axis=0) / n, 2 / (_SPACING * count))
+        sets = [[_along(points, _WIDE)], [_along(points, _NARROW)], [fine]]
+    else:
+        sets = [[_around(points, count, width)] for width in (_WIDE, _NARROW)]
+        if 6 * d <= count:  # A curve in each column, and a very smooth rest.
+            curves = [_along(scores[:, [j]], _MEDIUM) for j in range(d)]
+            sets.append([_around(points, count // 2, 2 * _MEDIUM), *curves])
+        # Where columns nearly agree, as the lags of one series do, a mean may turn on
+        # their small difference.
+        variances, axes = np.linalg.eigh(values.T @ values / n)
+        if variances[is_real := variances > 1e-12].min(initial=1) < _COLLINEAR_VARIANCE:
+            sets.append(
+                [_around(normal_scores(values @ axes[:, is_real]), count, _MEDIUM)]
+            )
+    linear, (i, j) = np.hstack([scores, values]), np.triu_indices(d)
+    bases = [Basis(linear, radial) for radial in [[], *sets]]
+    # Among many columns, the radial functions are too few to fit a product of two.
+    if 1 < len(i) <= min(3 * count, _MAX_CENTRES / 2):
+        bases.insert(
+            1, Basis(np.hstack([linear, standardise(values[:, i] * values[:, j])]))
+        )
+    return bases
+
+
+def _around(points: Array, count: int, width: float) -> tuple[Array, Array]:
+    """Centre them on so many of the rows, with that width in median distances."""
+    points = points / (width * median_distance(points[spread_sample(points, 200)]))
+    return points, points[spread_sample(points, count)]
+
+
+def _along(column: Array, sigma: float) -> tuple[Array, Array]:
+    """Space them evenly over one column. A rare value of a tied column lies far out,
+    and must not stretch the grid.
+    """
+    low, high = max(column.min(), -5) / sigma, min(column.max(), 5) / sigma
+    return column / sigma, np.linspace(low, high, int((high - low) / _SPACING) + 2)[
+        :, None
+    ]
+
+
+def standardise(columns: Array) -> Array:
+    """Give them mean 0 and variance 1, at any offset and scale. A constant becomes 0."""
+    columns = columns / 2 - columns[0] / 2  # Halves cannot overflow.
+    columns /= np.abs(columns).max(axis=0).clip(np.finfo(float).tiny)
+    columns -= columns.mean(axis=0)
+    spread = np.sqrt(np.square(columns).mean(axis=0))
+    return np.asarray(columns / np.where(spread > 0, spread, 1))
+
+
+def normal_scores(columns: Array) -> Array:
+    """Return van der Waerden's scores, standardised, so that no tail is heavy."""
+    ranks = np.empty(columns.shape)
+    for j, column in enumerate(columns.T):
+        _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
+        ranks[:, j] = (counts.cumsum() - (counts - 1) / 2)[codes]
+    return standardise(ndtri(ranks / (len(columns) + 1)))
+
+
+def label_points(variable: Variable) -> Array:
+    """Return a few columns that stand for the labels, or none if no label varies."""
+    labels = np.flatnonzero(variable.varies & variable.is_label).tolist()
+    if not labels:
+        return np.empty((len(variable), 0))
+    return rescaled(variable.select(labels, variable.name)).values
+
+
+# Ridge regression
+
+
+class Ridge:
+    """beta = (Phi' Phi + n lambda I)^(-1) Phi' y, for the features Phi of one basis.
+
+    Phi' Phi is diagonalised with and without each fold, so that each penalty costs one
+    division. Functions and targets are centred in each stratum, so those means have no
+    penalty. Unless the functions are ``held``, they are evaluated again for each pass.
+    """
+
+    def __init__(self, basis: Basis, strata: Strata, folds: Array, held: bool) -> None:
+        self.basis, self._codes, n, mixing = (
+            basis,
+            strata.codes,
+            len(folds),
+            basis.mixing,
+        )
+        self._n_folds, width = int(folds.max()) + 1, len(mixing)
+        self._blocks = [
+            (fold, rows[part])
+            for fold in range(self._n_folds)
+            for rows in [np.flatnonzero(folds == fold)]
+            for part in chunks(len(rows), BLOCK / width)
+        ]
+        self._means = np.asarray(
+            sum(strata.part_of_means(r, basis.values(r)) for _, r in self._blocks)
+        )
+        self._held: list[tuple[int, Array, Array]] = []
+        self._held = list(self._centred()) if held else []
+        squares = np.zeros((self._n_folds, width, width))
+        for fold, _, values in self._centred():
+            squares[fold] += values.T @ values
+        eigenvalues, axes = np.linalg.eigh(mixing.T @ squares.sum(axis=0) @ mixing)
+        # Any penalty would shrink the others to nothing.
+        kept = eigenvalues > n * _PENALTIES[0]
+        self._eigenvalues, self._mixing = eigenvalues[kept], mixing @ axes[:, kept]
+        penalties = n * _PENALTIES / (1 if basis.radial else _UNDERSMOOTHING)
+        self._shrinkage = 1 / (self._eigenvalues[:, None] + penalties)
+
+        # Without a fold the features have other axes, on which each penalty is again
+        # one division.
+        squares = self._mixing.T @ squares @ self._mixing
+        rest, axes = np.linalg.eigh(np.diag(self._eigenvalues) - squares)
+        self._to_fold = axes.transpose(0, 2, 1)
+        self._fold_squares = self._to_fold @ squares @ axes
+        self._fold_shrinkage = 1 / (rest.clip(0)[:, None] + n * _PENALTIES[:, None])
+
+    def _centred(self) -> Iterator[tuple[int, Array, Array]]:
+        """Yield each block's fold, its rows, and the centred functions there."""
+        yield from self._held
+        for fold, rows in () if self._held else self._blocks:
+            values = self.basis.values(rows)
+            values -= self._means[self._codes[rows] if len(self._means) > 1 else 0]
+            yield fold, rows, values
+
+    def moments(self, targets: Array) -> Array:
+        """Return Phi' y within each fold, for centred targets of shape (n, n_targets);
+        shape (n_folds, n_features, n_targets).
+        """
+        sums = np.zeros((self._n_folds, len(self._mixing), targets.shape[1]))
+        for fold, rows, values in self._centred():
+            sums[fold] += values.T @ targets[rows]
+        return self._mixing.T @ sums
+
+    def gains(self, moments: Array) -> Array:
+        """Return how much the held-out squared error falls, 2 beta' Phi_f' y_f - |Phi_f
+        beta|^2, summed over the folds f; shape (n_penalties, n_targets).
+        """
+        held_out = self._to_fold @ moments
+        rest = self._to_fold @ (moments.sum(axis=0) - moments)
+        gains = np.zeros((len(_PENALTIES), moments.shape[2]))
+        for fold, squares in enumerate(self._fold_squares):
+            # Shape (n_penalties, n_features, n_targets).
+            betas = self._fold_shrinkage[fold][..., None] * rest[fold]
+            errors = squares @ betas
+            errors -= 2 * held_out[fold]
+            gains -= np.einsum("prt,prt->pt", betas, errors)
+        return gains
+
+    def in_sample(self, moments: Array) -> tuple[Array, Array]:
+        """Return, for each penalty, how much the squared error falls on the rows that
+        were fitted, of shape (n_penalties, n_targets); and the degrees of freedom.
+        """
+        kept = self._eigenvalues[:, None] * self._shrinkage
+        falls = (self._shrinkage * (2 - kept)).T @ np.square(moments.sum(axis=0))
+        return falls, kept.sum(axis=0)
+
+    def fit(self, moments: Array, chosen: Array) -> tuple[Array, Array]:
+        """Take the position of each target's penalty. Return the fitted values, of
+        shape (n, n_targets), and their degrees of freedom: sum_j l_j / (l_j + n lambda)
+        over the eigenvalues l of Phi' Phi.
+        """
+        shrinkage = self._shrinkage[:, chosen]
+        weights = self._mixing @ (shrinkage * moments.sum(axis=0))
+        fitted = np.empty((len(self._codes), len(chosen)))
+        for _, rows, values in self._centred():
+            fitted[rows] = values @ weights
+        return fitted, self._eigenvalues @ shrinkage

@@ -1,9 +1,13 @@
-"""What the given columns leave of x or of y, and the weights for their products."""
+"""What the given columns leave of x or of y, and the weights for their products.
+
+Each side is regressed twice: first its columns, and then the kernel features of what is
+left. A side that the given columns determine has nothing left, and becomes 0.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 
@@ -14,29 +18,21 @@ from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import NumberScale
 from .._utils.arrays import Array, slices_of
 from .._utils.fourier import cosine_transform
-from .basis import label_points, normal_scores, standardise
-from .model import Regression, Residuals
+from .model import Regression, Residuals, label_points, normal_scores, standardise
 
-#: A column with up to so many values is kept whole, like labels. So may be one whose
-#: commonest value has this fraction of the rows, since subtracting a mean smears it.
-DISCRETE_VALUES, HEAVY_TIES = 10, 0.2
-#: A column may be a function of the given ones only if its residual has under this
-#: fraction of its variance; for classes more, since no smooth fit follows a jump.
-SMALL_RESIDUAL, SMALL_CLASS_RESIDUAL = 0.02, 0.3
-#: It is one if the variance between neighbours is under this fraction of its own,
-NUGGET, CLASS_NUGGET = 1e-3, 0.02
-#: under this fraction of that of its changes in time,
-NUGGET_OF_CHANGES = 0.1
-#: and under this fraction of the residual's; less if they are neighbours in time too.
-ROUGHNESS, ROUGHNESS_IN_TIME = 0.6, 0.005
-#: The most weight functions, and the least fraction of their variance that one has.
-MAX_LINK_WEIGHTS, MIN_WEIGHT_VARIANCE = 24, 0.02
-#: A weight function is slow if so many of the lowest cosines hold this much of it.
-SLOW_WEIGHT_COSINES, SLOW_WEIGHT_VARIANCE = 12, 0.7
-
-# A residual with under this fraction of a column's variance is rounding, or the trace
-# of the smallest penalty.
-_NOTHING = 1e-13
+# A column with up to so many values is kept whole, like labels. So may be one whose
+# commonest value has this fraction of the rows, since subtracting a mean smears it.
+_DISCRETE_VALUES, _HEAVY_TIES = 10, 0.2
+# A column may be a function of the given ones only if its residual has under this
+# fraction of its variance; for classes more, since no smooth fit follows a jump.
+_SMALL, _SMALL_FOR_CLASSES = 0.02, 0.3
+# It is one if its typical squared difference between neighbours is under the first; and
+# under the second times that between any rows, or the third if they are next in time.
+_NUGGET, _ROUGHNESS, _ROUGHNESS_IN_TIME = 1e-3, 0.6, 0.005
+# The most weight functions, and the least fraction of their variance that one has.
+_MAX_LINK_WEIGHTS, _MIN_WEIGHT_VARIANCE = 24, 0.02
+# A weight function is slow if so many of the lowest cosines hold this much of it.
+_SLOW_COSINES, _SLOW_VARIANCE = 12, 0.7
 
 
 class Role(Enum):
@@ -44,8 +40,7 @@ class Role(Enum):
 
     #: One side of a single test.
     ALONE = auto()
-    #: In screening: one of many columns, whose features need a few digits only; and the
-    #: target that they share.
+    #: In screening: one of many columns; and their target, which needs a closer fit.
     COLUMN = auto()
     TARGET = auto()
 
@@ -67,11 +62,7 @@ class Residualised:
 def without_mean(
     variable: Variable, regression: Regression, role: Role = Role.ALONE
 ) -> Residualised:
-    """The variable less its mean, in the form that depends least on the given columns.
-
-    Noise may add to the values, or only to some function of them, which their ranks
-    then show better.
-    """
+    """Return the variable less its mean. The result is kept with the regression."""
     if variable not in regression.residualised:
         regress_together([variable], regression, role)
     kept: Residualised = regression.residualised[variable]
@@ -81,19 +72,29 @@ def without_mean(
 def regress_together(
     variables: Sequence[Variable], regression: Regression, role: Role
 ) -> None:
-    """Find what ``without_mean`` gives for each, in two passes for them all."""
-    scaled = [_Scaled(variable.without_rounding, regression) for variable in variables]
-    wholes = [w for each in scaled for w in each.wholes]
-    are_columns = role is Role.COLUMN
-    if role is Role.TARGET:
-        of_values = iter(regression.closer_residuals(*wholes))
-    else:
-        of_values = iter(regression.residuals(*wholes))
-    forms = [each.forms(list(islice(of_values, len(each.wholes)))) for each in scaled]
-    kernels = [BoundKernel(KernelChoice(), f.variable) for own in forms for f in own]
+    """Find what ``without_mean`` gives for each, in two passes for them all.
+
+    Noise may add to the values, or only to some function of them, which their ranks
+    then show better. So each variable takes the form whose kernel features depend least
+    on the given columns.
+    """
+    plain = [variable.without_rounding for variable in variables]
+    wholes = [_on_scales(variable) for variable in plain]
+    regress = (
+        regression.closer_residuals if role is Role.TARGET else regression.residuals
+    )
+    of_values = iter(regress(*chain(*wholes)))
+    forms = [
+        _forms(variable, [(whole, next(of_values)) for whole in own], regression)
+        for variable, own in zip(plain, wholes)
+    ]
+    kernels = [BoundKernel(KernelChoice(), form.variable) for form in chain(*forms)]
     features = [kernel_features(kernel).T for kernel in kernels]
-    fits = regression.residuals(*features, is_rough=are_columns)
-    unexplained = list(map(_unexplained_fraction, features, fits))
+    fits = regression.residuals(*features)
+    unexplained = [
+        np.square(fit.values).sum() / (np.square(whole).sum() or 1)
+        for whole, fit in zip(features, fits)
+    ]
     for variable, own, part in zip(variables, forms, slices_of(list(map(len, forms)))):
         best = int(np.argmax(unexplained[part]))
         form, kernel, fit = own[best], kernels[part][best], fits[part][best]
@@ -103,8 +104,8 @@ def regress_together(
 
 
 def residual_features(kernel: BoundKernel, regression: Regression) -> Array:
-    """The kernel's features of what ``without_mean`` left, less their own regression on
-    the given columns; shape (n, n_features).
+    """Return the kernel's features of what ``without_mean`` left, less their own
+    regression on the given columns; shape (n, n_features).
     """
     key, kept = _key(kernel), regression.features.setdefault(kernel.variable, {})
     if key not in kept:
@@ -119,133 +120,109 @@ def _key(kernel: BoundKernel) -> tuple:
     return kernel.choice.identity, kernel.choose_bandwidth()
 
 
-def _unexplained_fraction(features: Array, left: Residuals) -> float:
-    total = np.square(features).sum()
-    return float(np.square(left.values).sum() / total) if total else 0.0
-
-
-class _Scaled:
-    """A variable as normal scores and as plain values, before its mean is taken out."""
-
-    def __init__(self, variable: Variable, regression: Regression) -> None:
-        self._variable, self._regression = variable, regression
-        numbers = variable.values[:, variable.varies & ~variable.is_label]
-        counts = [np.unique(column, return_counts=True)[1] for column in numbers.T]
-        self._has_few = np.array(
-            [len(own) <= DISCRETE_VALUES for own in counts], dtype=bool
-        )
-        commonest = np.array([own.max() for own in counts])
-        self._is_tied = self._has_few | (commonest > HEAVY_TIES * regression.n)
-        classes = standardise(label_points(variable))
-        self._is_discrete = np.append(self._is_tied, np.ones(classes.shape[1], bool))
-        scales = [normal_scores] + [standardise] * (not self._has_few.all())
-        #: Under each scale: a column for each column of numbers, then some for labels.
-        self.wholes = [np.hstack([scale(numbers), classes]) for scale in scales]
-
-    def forms(self, residuals: Sequence[Residuals]) -> list[Residualised]:
-        """The variable less its mean, given the residuals of the ``wholes``."""
-        variable, regression = self._variable, self._regression
-        fits = list(zip(self.wholes, residuals))
-        # A series that only grows has the ranks of its own past, whatever its noise.
-        if len(fits) > 1 and follows_in_time(fits[0][1].values, regression):
-            del fits[0]
-        verdicts = [
-            is_determined(whole, fit.values, self._is_discrete, regression)
-            for whole, fit in fits
-        ]
-        # The closer fit decides, since the error of the other may hide a faint noise.
-        errors = [np.square(fit.values).sum(axis=0) for _, fit in fits]
-        determined = np.choose(np.argmin(errors, axis=0), verdicts)
-        has_few, is_tied = self._has_few, self._is_tied
-        forms = [_residualised(variable, *fit, has_few, determined) for fit in fits]
-        if (is_tied & ~has_few).any():
-            forms.append(_residualised(variable, *fits[0], is_tied, determined))
-        return forms
-
-
-def _residualised(
-    variable: Variable,
-    whole: Array,
-    left: Residuals,
-    stays_whole: Array,
-    determined: Array,
-) -> Residualised:
-    """One form of the variable. ``whole`` and ``left`` have a column for each column of
-    numbers, then some for the labels. A column that the given ones determine becomes 0.
+def _on_scales(variable: Variable) -> list[Array]:
+    """Return the variable as normal scores and as standardised values. Each has a
+    column for each column of numbers, and then some for the labels.
     """
-    values = np.where(variable.is_label, variable.values, 0.0)
-    for i, j in enumerate(np.flatnonzero(variable.varies & ~variable.is_label)):
-        if not determined[i]:
+    numbers = variable.values[:, variable.varies & ~variable.is_label]
+    classes = standardise(label_points(variable))
+    scales = [normal_scores, standardise][: 1 + bool(numbers.size)]
+    return [np.hstack([scale(numbers), classes]) for scale in scales]
+
+
+def _forms(
+    variable: Variable, fits: list[tuple[Array, Residuals]], regression: Regression
+) -> list[Residualised]:
+    """Return the forms of the variable less its mean, given it on each scale with its
+    residuals. There is one more, in which heavily tied columns stay whole, if it has
+    any. A column that the given ones determine becomes 0.
+    """
+    numeric = np.flatnonzero(variable.varies & ~variable.is_label)
+    counts = [np.unique(variable.values[:, j], return_counts=True)[1] for j in numeric]
+    has_few = np.array([len(own) <= _DISCRETE_VALUES for own in counts], dtype=bool)
+    is_tied = has_few | np.greater(
+        [own.max() for own in counts], _HEAVY_TIES * regression.n
+    )
+    # A series that only grows has the ranks of its own past, whatever its noise.
+    if (
+        np.square(fits[0][1].values).mean(axis=0).min(initial=1) < _SMALL
+        and regression.n_smooth
+    ):
+        fits = (
+            fits[-1:] if regression.are_next_in_time(*regression.neighbours) else fits
+        )
+    # The closer fit decides, since the error of the other may hide a faint noise.
+    closest = np.argmin(
+        [np.square(left.values).sum(axis=0) for _, left in fits], axis=0
+    )
+    is_discrete = np.append(is_tied, [True] * (len(closest) - len(numeric)))
+    determined = np.array(
+        [
+            _is_determined(
+                fits[k][0][:, j], fits[k][1].values[:, j], is_discrete[j], regression
+            )
+            for j, k in enumerate(closest)
+        ],
+        dtype=bool,
+    )
+
+    def form(whole: Array, left: Residuals, stays_whole: Array) -> Residualised:
+        has_labels = not determined[len(numeric) :].all()
+        values = np.where(variable.is_label & has_labels, variable.values, 0.0)
+        for i in np.flatnonzero(~determined[: len(numeric)]):
             column = (whole if stays_whole[i] else left.values)[:, i]
-            values[:, j] = NumberScale.of(column).apply(column)[:, 0]
-    if determined[len(stays_whole) :].all():
-        values[:, variable.is_label] = 0
-    rest, means = replace(variable, values=values), standardise(whole - left.values)
-    return Residualised(rest, means, left.degrees_of_freedom, bool(determined.all()))
+            values[:, numeric[i]] = NumberScale.of(column).apply(column)[:, 0]
+        rest, means = replace(variable, values=values), standardise(whole - left.values)
+        return Residualised(
+            rest, means, left.degrees_of_freedom, bool(determined.all())
+        )
+
+    forms = [form(*fit, has_few) for fit in fits[: 1 if has_few.all() else None]]
+    return [*forms, form(*fits[0], is_tied)] if (is_tied & ~has_few).any() else forms
 
 
-def is_determined(
-    columns: Array, residuals: Array, is_discrete: Array, regression: Regression
-) -> Array:
-    """Whether each standardised column is a function of the given ones, with no noise.
+def _is_determined(
+    column: Array, residual: Array, is_discrete: bool, regression: Regression
+) -> bool:
+    """Tell whether a standardised column is a function of z, with no noise.
 
     A regression leaves something even of such a column. But that is smooth in z, so
-    rows that are neighbours in z have nearly the same residual, as noise would not.
+    rows that are neighbours in z have nearly the same residual, as noise would not: the
+    variogram has no nugget. No smooth fit follows a jump, so classes are compared
+    themselves, also along each single column, from which they are often cut.
     """
-    left = np.square(residuals).mean(axis=0)
-    found = left < _NOTHING
-    is_small = left < np.where(is_discrete, SMALL_CLASS_RESIDUAL, SMALL_RESIDUAL)
-    for j in np.flatnonzero(is_small & ~found) if regression.n_smooth else ():
-        if is_discrete[j]:
-            found[j] = _has_sharp_classes(columns[:, j], regression)
-        else:
-            found[j] = _is_smooth(columns[:, j], residuals[:, j], regression)
-    return np.asarray(found)
-
-
-def follows_in_time(residuals: Array, regression: Regression) -> bool:
-    """Whether little is left of some column, and the given ones move with the time."""
-    is_small = bool(np.square(residuals).mean(axis=0).min() < SMALL_RESIDUAL)
-    return (
-        is_small and regression.n_smooth > 0 and regression.neighbours.are_next_in_time
+    left = np.square(residual).mean()
+    if left < 1e-13:  # That is rounding, or the trace of the smallest penalty.
+        return True
+    if not regression.n_smooth or left > (
+        _SMALL_FOR_CLASSES if is_discrete else _SMALL
+    ):
+        return False
+    rows, nearest = regression.neighbours
+    if is_discrete:
+        shuffled = np.random.default_rng(0).permutation(regression.n)  # It breaks ties.
+        orders = shuffled[np.argsort(regression.points[shuffled].T, kind="stable")]
+        return any(
+            np.square(column[i] - column[j]).mean() < 2 * _SMALL
+            for i, j in [(rows, nearest), *zip(orders[:, 1:], orders[:, :-1])]
+            if not regression.are_next_in_time(i, j)  # A lasting class proves nothing.
+        )
+    near, far = (
+        np.square(residual[rows] - residual[j]) for j in (nearest, np.roll(rows, 1))
     )
-
-
-def _has_sharp_classes(column: Array, regression: Regression) -> bool:
-    """Classes are often cut from one column, along which neighbours are nearer."""
-    return any(
-        np.square(column[pairs.rows] - column[pairs.nearest]).mean() < 2 * CLASS_NUGGET
-        for pairs in chain([regression.neighbours], regression.neighbours_by_column())
-        if not pairs.are_next_in_time  # A class that lasts long proves nothing.
+    most = (
+        _ROUGHNESS_IN_TIME if regression.are_next_in_time(rows, nearest) else _ROUGHNESS
     )
-
-
-def _is_smooth(column: Array, residual: Array, regression: Regression) -> bool:
-    """Whether the residual's variogram is near 0 between nearest neighbours in z."""
-    rows, nearest = neighbours = regression.neighbours
-    others = np.roll(rows, 1)
-    noise = _variance(residual[rows] - residual[nearest])
-    spread = _variance(residual[rows] - residual[others])
-    whole = _variance(column[rows] - column[others])
-    most = ROUGHNESS_IN_TIME if neighbours.are_next_in_time else ROUGHNESS
     # All the noise of a persistent series is small beside the series itself, and may
-    # come in a few rows, as rain does to a river.
-    changes = np.square(np.diff(column)).mean()
-    is_faint = (
-        np.square(residual[rows] - residual[nearest]).mean()
-        < NUGGET_OF_CHANGES * changes
-    )
-    return noise < NUGGET * whole and is_faint and noise < most * spread
-
-
-def _variance(differences: Array) -> float:
-    """Up to a constant factor. It ignores the few rows whose neighbour is far away."""
-    return float(np.median(np.square(differences)))
+    # come in a few rows, as rain does to a river. So it is held against the changes.
+    is_faint = near.mean() < _SMALL * np.square(np.diff(column)).mean()
+    # Medians ignore the few rows whose neighbour is far away.
+    return bool(is_faint and np.median(near) < min(most * np.median(far), _NUGGET))
 
 
 def link_weights(sides: Sequence[Residualised], regression: Regression) -> Array:
-    """Functions of z by which the products of residuals are weighted; shape (n_weights,
-    n).
+    """Return the functions of z by which the products of residuals are weighted; shape
+    (n_weights, n).
 
     Without them, a link that is positive for some z and negative for others would
     cancel. The first is 1, and the others together have the variance 1. They are smooth
@@ -262,9 +239,7 @@ def link_weights(sides: Sequence[Residualised], regression: Regression) -> Array
     if not parts:
         return np.ones((1, regression.n))
     weights = leading_features(
-        gaussian_kernel(np.hstack(parts)),
-        MAX_LINK_WEIGHTS,
-        MIN_WEIGHT_VARIANCE,
+        gaussian_kernel(np.hstack(parts)), _MAX_LINK_WEIGHTS, _MIN_WEIGHT_VARIANCE
     )
     squares = np.square(weights).sum(axis=1)
     weights *= np.sqrt(regression.n / max(squares.sum(), 1e-300))
@@ -272,8 +247,8 @@ def link_weights(sides: Sequence[Residualised], regression: Regression) -> Array
 
 
 def are_slow(weights: Array) -> Array:
-    """Whether each weight changes only slowly, as with a trend or a long season."""
+    """Tell whether each weight changes only slowly, as with a trend or a long season."""
     n = weights.shape[1]
-    slow = cosine_transform(weights, min(SLOW_WEIGHT_COSINES, n))[:, 1:]
+    slow = cosine_transform(weights, min(_SLOW_COSINES, n))[:, 1:]
     total = n * np.square(weights).sum(axis=1)
-    return np.asarray(np.square(slow).sum(axis=1) > SLOW_WEIGHT_VARIANCE * total)
+    return np.asarray(np.square(slow).sum(axis=1) > _SLOW_VARIANCE * total)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sklearn
 from formulas import centre, cosines, rbf
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from sklearn_kerneltests._data.readers import read_three
 from sklearn_kerneltests._data.table import Table
@@ -12,15 +12,15 @@ from sklearn_kerneltests._data.timeline import ReadOptions
 from sklearn_kerneltests._gram.factored import gram_from_features
 from sklearn_kerneltests._gram.nystroem import leading_features
 from sklearn_kerneltests._kernels.bound_kernel import gaussian_kernel
-from sklearn_kerneltests._regression.basis import bases_for
-from sklearn_kerneltests._regression.model import Regression, _folds, regress_on
-from sklearn_kerneltests._regression.residuals import link_weights, without_mean
-from sklearn_kerneltests._regression.ridge import (
-    RIDGE_PENALTIES,
+from sklearn_kerneltests._regression import model
+from sklearn_kerneltests._regression.model import (
+    Regression,
     Ridge,
     Strata,
-    strata_of,
+    _folds,
+    regress_on,
 )
+from sklearn_kerneltests._regression.residuals import link_weights, without_mean
 from sklearn_kerneltests._statistics.conditional import ResidualHSIC, TimeVaryingHSIC
 
 
@@ -42,20 +42,20 @@ def test_ridge_agrees_with_refitting_without_each_fold(held, n_cells, columns, r
     dummies = np.eye(n_cells)[codes]
     within = np.eye(n) - dummies @ np.linalg.pinv(dummies)
     targets = within @ (np.sin(2 * z[:, :1]) + rng.normal(size=(n, 2)))
-    for basis in bases_for(np.hstack([z, z**3]), z):
+    for basis in model._bases(z, z**3, z):
         features = within @ basis.values(np.arange(n)) @ basis.mixing
         ridge = Ridge(basis, Strata(codes), folds, held)
         moments = ridge.moments(targets)
-        for k in (6, 9):
-            penalty, errors = n * RIDGE_PENALTIES[k], 0
+        for k in (3, 5):
+            penalty, errors = n * model._PENALTIES[k], 0
             for out in folds == np.arange(5)[:, None]:
                 weights = ridge_weights(features[~out], targets[~out], penalty)
                 errors += np.square(targets[out] - features[out] @ weights).sum(axis=0)
             gains = np.square(targets).sum(axis=0) - errors
             assert_allclose(ridge.gains(moments)[k], gains, atol=1e-2)
-            penalty /= 1 if basis.is_radial else 100
+            penalty /= 1 if basis.radial else 100
             hat = features @ ridge_weights(features, np.eye(n), penalty)
-            fitted, freedom = ridge.fit(moments, RIDGE_PENALTIES[[k, k]])
+            fitted, freedom = ridge.fit(moments, np.array([k, k]))
             assert_allclose(fitted, hat @ targets, atol=1e-3)
             assert_allclose(freedom, hat.trace(), atol=1e-3)
 
@@ -85,7 +85,7 @@ def test_labels_and_codes_get_a_mean_each(rng):
     for z in (codes, np.char.add("s", codes.astype(str))):
         left = Regression(variable(z), None).residuals(values)[0].values
         assert_allclose(left[:, 0], values[:, 0] - means[codes], atol=1e-12)
-    assert len(strata_of(variable(values))[0]) == 1
+    assert len(Regression(variable(values), None).strata) == 1
 
 
 def test_folds_are_whole_units_or_runs_of_rows(rng):
@@ -140,11 +140,12 @@ def test_a_drifting_link_agrees_with_explicit_projections(rng):
 
 
 def test_the_inflation_of_cells_is_the_true_one(rng):
-    cells = Strata(np.repeat(np.arange(30), [2, 3, 10] * 10))
+    codes = np.repeat(np.arange(30), [2, 3, 10] * 10)
+    regression = Regression(variable(np.char.add("s", codes.astype(str))), None)
+    cells = regression.strata
     a, b = (cells.centre(own) for own in rng.normal(size=(2, 150, 20_000)))
     ratio = np.square((a * b).sum(axis=0)).mean() / np.square(a * b).sum(axis=0).mean()
-    assert_allclose(cells.inflation, ratio, rtol=4 * np.sqrt(2 / 20_000))
-    assert_array_equal(cells.positions()[:5], [0, 1 / 2, 0, 1 / 3, 2 / 3])
+    assert_allclose(regression.inflation(0), ratio, rtol=4 * np.sqrt(2 / 20_000))
 
 
 @pytest.mark.parametrize("sizes", [1, np.linspace(1, 2, 300)], ids=["flag", "amounts"])
