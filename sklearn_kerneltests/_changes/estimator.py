@@ -32,8 +32,8 @@ from .._pipeline.specification import Question, Specification
 from .._report.record import Record
 from .._report.summary import Summary
 from .._report.words import columns_in_words, format_number, joined_once
-from .._time.calendar_waves import require_cycles
-from .._time.table_season import is_automatic, names_cycles
+from .._time.clock import require_cycles
+from .._time.seasons import is_automatic, names_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings

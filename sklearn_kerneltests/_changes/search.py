@@ -15,12 +15,13 @@ from .._nulls.sampler import entropy_of
 from .._pipeline.run import run_test
 from .._pipeline.specification import Specification
 from .._statistics.mmd import contrasts_of
-from .._time.calendar_waves import Calendar
-from .._time.column_season import SeasonFitter, harmonics_of
-from .._time.table_season import (
+from .._time.clock import Calendar
+from .._time.seasons import (
+    SeasonFitter,
     adjusted_table,
     described_table,
     fit_columns,
+    harmonics_of,
     shown_cycles,
 )
 from .._utils.arrays import Array

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from .._time.periods import log_chi_square_tail
+from .._time.least_squares import log_chi_square_tail
 from .._utils.arrays import Array
 from .step_spectra import Band, Explained, step_cosines
 

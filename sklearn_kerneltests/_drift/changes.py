@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from .._estimators.changes import Comparison
 from .._report.words import name_in_words
 from .._statistics.profiles import Profile
-from .._time.column_season import ColumnSeason
-from .._time.table_season import described_table
+from .._time.seasons import ColumnSeason, described_table
 from .compare import BatchResult
 from .reading import Stream
 from .rows import Rows

@@ -22,7 +22,7 @@ from .._pipeline.parts import MIN_REFERENCE_ROWS
 from .._report.record import Record
 from .._statistics.profiles import Profile
 from .._statistics.shift_size import LARGEST_SHIFT, LARGEST_TOLERANCE, checked_tolerance
-from .._time.table_season import is_automatic, shown_cycles
+from .._time.seasons import is_automatic, shown_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings

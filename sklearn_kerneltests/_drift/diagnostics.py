@@ -15,7 +15,7 @@ from .._pipeline.diagnostics.stationarity import drifts
 from .._report.words import joined
 from .._statistics.rare_events import is_sparse
 from .._time.autocorrelation import autocorrelation_time, cosine_power
-from .._time.table_season import SHORT_SERIES
+from .._time.seasons import SHORT_SERIES
 from .._utils.arrays import Array
 from .._utils.validation import warn
 from ..exceptions import (

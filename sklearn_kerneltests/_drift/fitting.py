@@ -11,8 +11,8 @@ from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice
 from .._pipeline.parts import MIN_REFERENCE_ROWS, MISSING_WEIGHT
 from .._statistics.missing_shares import run_inflation
+from .._time.seasons import MOVED_SEASON_WEIGHT, WaveBasis
 from .._time.spectrum import MAX_COSINES
-from .._time.wave_basis import MOVED_SEASON_WEIGHT, WaveBasis
 from .._utils.arrays import Array, renumbered
 from .._utils.parallel import map_batches
 from .feature_summary import (

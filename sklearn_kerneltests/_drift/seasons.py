@@ -7,11 +7,17 @@ import numpy as np
 
 from .._data.dates import Dates, check_clocks
 from .._kernels.parameters import KernelChoice
-from .._time.calendar_waves import Calendar, Cycle, require_cycles
-from .._time.column_season import ColumnSeason, SeasonFitter, harmonics_of
+from .._time.clock import Calendar, Cycle, require_cycles
 from .._time.least_squares import Terms
-from .._time.table_season import adjusted_table, fit_columns
-from .._time.wave_basis import WaveBasis, carrier_waves
+from .._time.seasons import (
+    ColumnSeason,
+    SeasonFitter,
+    WaveBasis,
+    adjusted_table,
+    carrier_waves,
+    fit_columns,
+    harmonics_of,
+)
 from .._utils.arrays import Array, Index, chunks, random_rows
 from .feature_summary import BLOCK, Read, Timing
 from .rows import Map, Rows, fingerprints

@@ -15,7 +15,7 @@ from .._pipeline.seasons import SampleSeason
 from .._report.changes import Labels, Numbers, change_in_words, missing_in_words
 from .._report.words import sample_name
 from .._statistics.profiles import Profile, mean_change, size_of_change
-from .._time.table_season import described_table
+from .._time.seasons import described_table
 
 
 class Change(NamedTuple):

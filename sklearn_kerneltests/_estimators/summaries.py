@@ -25,8 +25,8 @@ from .._report.words import (
 )
 from .._scans.lags import LagScan
 from .._scans.own_lags import OwnLagScan
+from .._time.autoregression import MAX_SEASONS
 from .._time.innovations import TakenOut
-from .._time.periods import MAX_SEASONS
 from .._utils.arrays import Array
 from .changes import Comparison
 

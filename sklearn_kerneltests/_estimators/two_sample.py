@@ -29,7 +29,7 @@ from .._statistics.base import Statistic
 from .._statistics.effect_sizes import mmd_estimate
 from .._statistics.mmd import MMD, PairedMMD, witness
 from .._statistics.shift_size import checked_tolerance
-from .._time.table_season import names_cycles
+from .._time.seasons import names_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_flag

@@ -20,8 +20,11 @@ from .._nulls.sampler import NullSampler, checked_copy
 from .._nulls.shift import Shift
 from .._nulls.sign_flips import SignFlips
 from .._nulls.wild_bootstrap import WildBootstrap
-from .._time.autocorrelation import autocorrelation_time, lag_one_autocorrelation
-from .._time.designs import widening
+from .._time.autocorrelation import (
+    autocorrelation_time,
+    lag_one_autocorrelation,
+    widening,
+)
 from .seasons import SHORT_SAMPLE
 from .specification import Hypothesis, Question
 

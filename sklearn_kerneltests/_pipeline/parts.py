@@ -20,9 +20,8 @@ from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust, deciding
 from .._nulls.rotation import Rotation
 from .._report.words import column_in_words, joined
-from .._time.column_season import may_keep_season
+from .._time.seasons import MOVED_SEASON_WEIGHT, may_keep_season
 from .._time.spectrum import SpectrumOptions
-from .._time.wave_basis import MOVED_SEASON_WEIGHT
 from .._utils.arrays import Array
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning, LowPowerWarning

@@ -15,8 +15,7 @@ from scipy.stats import rankdata
 
 from .._data.layout import Layout
 from .._data.variable import Variable
-from .._time.innovations import TIED_SHARE
-from .._time.ties import commonest_share, quantile_mapped
+from .._time.innovations import TIED_SHARE, commonest_share, quantile_mapped
 from .._utils.arrays import Array, class_means, renumbered
 
 #: What units share on their dates is a series if there are so many dates.

@@ -19,12 +19,12 @@ from .._data.readers import with_series
 from .._data.row_order import is_sorted_sample, step_together
 from .._data.variable import Variable
 from .._kernels.parameters import KernelChoice
-from .._time.designs import MIN_ROWS_TO_PREWHITEN
 from .._time.innovations import TakenOut
 from .._time.persistence import hints_in_time, is_flat
 from .._utils.arrays import Array, order_statistic
-from .given_series import GivenSeries
 from .prewhiten import (
+    MIN_ROWS_TO_PREWHITEN,
+    GivenSeries,
     Prewhitened,
     Prewhitener,
     TakenOutOf,

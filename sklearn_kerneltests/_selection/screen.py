@@ -15,7 +15,7 @@ from .._pipeline.strands import Strand
 from .._scans.base import Scan
 from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
-from .._time.exchangeability import PatternedLabels
+from .._time.autocorrelation import PatternedLabels
 from .._utils.arrays import Array
 from .._utils.memory_limits import require_installed_memory
 from .base import Inputs

@@ -15,8 +15,8 @@ from scipy.special import ndtri, stdtrit
 
 from .._data.labels import plain_label
 from .._report.changes import Labels, Numbers
-from .._time.column_season import ColumnSeason
 from .._time.least_squares import Terms
+from .._time.seasons import ColumnSeason
 from .._utils.arrays import Array, chunks, order_statistic, renumbered
 from .shift_size import (
     LARGEST_SHIFT,

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..._nulls.sampler import assumes_independence
 from ..._scans.lags import LagScan
-from ..._time.autocorrelation import significant_autocorrelations
-from ..._time.designs import widening
+from ..._time.autocorrelation import significant_autocorrelations, widening
 from ..._utils.arrays import Array
 from ..._utils.caching import memoised
 from ...exceptions import KernelTestWarning, SerialDependenceWarning
