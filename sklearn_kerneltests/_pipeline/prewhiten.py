@@ -77,8 +77,8 @@ class Prewhitener:
         return found
 
     def apply(self, variable: Variable, *, may_be_empty: bool = False) -> Prewhitened:
-        """``variable`` has all the rows, with NaN in its gaps. A column with too few
-        is refused, or if it ``may_be_empty`` becomes all NaN.
+        """Return the innovations of a variable that has all the rows, with NaN in its
+        gaps. A column with too few is refused, or if it ``may_be_empty`` becomes NaN.
         """
         values, has_past = variable.values.copy(), np.ones(self._n_rows, dtype=bool)
         taken_out: list[list[TakenOut]] = [[] for _ in variable.columns]
@@ -87,12 +87,13 @@ class Prewhitener:
         each = map_batches(_of_column, tasks, self._parts, label="columns")
         for j, (column, column_has_past, found) in zip(numeric, each):
             if not (found or may_be_empty):
+                count = np.count_nonzero(~np.isnan(variable.values[:, j]))
                 raise ValueError(
                     f"{variable.where(j)} has too few consecutive values to prewhiten. "
-                    f"It has {np.sum(~np.isnan(variable.values[:, j])):,} sample(s), and "
-                    f"at least {MIN_ROWS_TO_PREWHITEN - 1} must directly follow another. "
-                    "Use a longer series or a coarser step, or drop the column if it "
-                    "is mostly missing."
+                    f"It has {count:,} sample(s), and at least "
+                    f"{MIN_ROWS_TO_PREWHITEN - 1} must directly follow another. Use a "
+                    "longer series or a coarser step, or drop the column if it is "
+                    "mostly missing."
                 )
             values[:, j], taken_out[j] = column, found or [TakenOut()]
             has_past &= column_has_past
@@ -100,7 +101,7 @@ class Prewhitener:
 
 
 def named_columns(variable: Variable, taken_out: list[list[TakenOut]]) -> TakenOutOf:
-    """An array's only column goes by the array's name."""
+    """Pair each column's name with what it lost. A lone one has its array's name."""
     names = list(map(name_in_words, variable.columns))
     if variable.name in ("X", "y") and not isinstance(variable.columns[0], str):
         alone = len(names) == 1
@@ -117,8 +118,8 @@ def prewhiten_for(
     *,
     may_be_empty: bool = False,
 ) -> Prewhitened:
-    """What that kernel would take as labels stays as it is. So do whole numbers in y,
-    if there is nothing to take out of them.
+    """Return the innovations for one kernel. What that would take as labels stays as it
+    is. So do whole numbers in y, if there is nothing to take out of them.
     """
     if choice.name in NEED_VALUES:
         raise ValueError(
@@ -171,7 +172,7 @@ def _require_cycles(season: str | float, clock: Clock) -> None:
 def _of_column(
     column: Array, parts: Sequence[tuple[Array | slice, Clock]]
 ) -> tuple[Array, Array, list[TakenOut]]:
-    """Return the innovations, whether each row has a past, and what each model found."""
+    """Return the innovations, which rows have a past, and what each model found."""
     values, has_past = np.full(len(column), np.nan), np.ones(len(column), dtype=bool)
     found = []
     for rows, clock in parts:
@@ -184,9 +185,9 @@ def _of_column(
     return values, has_past, found
 
 
-#: Before prewhitening, a screened series loses its regression on the given columns,
-#: unless that multiplies the variance of its changes by more. Higher keeps chance fits.
-ROUGHER_BY_FIT = 1.01
+# Before prewhitening, a screened series loses its regression on the given columns,
+# unless that multiplies the variance of its changes by more. Higher keeps chance fits.
+_ROUGHER_BY_FIT = 1.01
 
 
 class GivenSeries:
@@ -205,8 +206,10 @@ class GivenSeries:
     def without_means(
         self, series: Variable, choice: KernelChoice, waves: Array
     ) -> Variable:
-        """Each column of measurements less its regression on the given ones. ``waves``
-        has the harmonics of their seasons, since to share those is not to follow them.
+        """Return each column of measurements less its regression on the given ones.
+
+        ``waves`` has the harmonics of their seasons, since to share those is not to
+        follow them.
         """
         if choice.name == "delta":
             return series
@@ -225,7 +228,7 @@ class GivenSeries:
     def _regress(
         self, columns: Array, rows: Array, waves: Array
     ) -> tuple[Array, Array]:
-        """The residuals on these rows, and whether each column has a mean to lose.
+        """Return the residuals on these rows, and whether each column has a mean.
 
         Any two series that wander fit each other by chance, so a fit is judged by the
         changes from row to row. It must leave no more of them than a straight line does
@@ -254,7 +257,7 @@ class GivenSeries:
             return np.asarray(values - terms @ slopes)
 
         straight, curved = off_line(columns, terms), off_line(left, terms)
-        is_curved = roughness(curved) <= ROUGHER_BY_FIT * roughness(straight)
+        is_curved = roughness(curved) <= _ROUGHER_BY_FIT * roughness(straight)
         left = np.where(is_curved, curved, straight)
         # Schwarz's criterion. A series that stays as it is may still be put in
         # logarithms.
@@ -265,7 +268,7 @@ class GivenSeries:
         return left + columns - off_season, is_real  # A season is left for the model.
 
     def beside(self, innovations: Prewhitened) -> Variable:
-        """The given columns, and the innovations of those that lost anything."""
+        """Return the given columns, and the innovations of those that lost anything."""
         given = self._given
         changed = [j for j, models in enumerate(innovations.taken_out) if any(models)]
         both = given.select([*range(len(given.columns)), *changed], given.name)

@@ -6,7 +6,7 @@ few widths. Each target takes the basis and the penalty that best predict held-o
 blocks of rows. All that depends on z alone is computed once.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -34,7 +34,7 @@ _CENTRES_PER_ROOT_N, _MAX_CENTRES = 4.5, 800
 # Their bandwidths, in standard deviations along one column or in median distances
 # around several. On a line the centres lie so many bandwidths apart: there is no
 # ripple.
-_WIDE, _MEDIUM, _NARROW, _SPACING = 1.0, 0.7, 0.35, 0.7
+_WIDE, _MEDIUM, _NARROW, _SPACING = 1.0, 0.7, 0.4, 0.7
 # Standardised columns are nearly collinear if some direction has less variance.
 _COLLINEAR_VARIANCE = 0.1
 # The penalties that are tried, for each row: from no smoothing to nearly all.
@@ -358,7 +358,7 @@ def _along(column: Array, sigma: float) -> tuple[Array, Array]:
 
 
 def standardise(columns: Array) -> Array:
-    """Give them mean 0 and variance 1, at any offset and scale. A constant becomes 0."""
+    """Give them mean 0 and variance 1, at any offset and scale. Constants become 0."""
     columns = columns / 2 - columns[0] / 2  # Halves cannot overflow.
     columns /= np.abs(columns).max(axis=0).clip(np.finfo(float).tiny)
     columns -= columns.mean(axis=0)
@@ -408,11 +408,13 @@ class Ridge:
             for rows in [np.flatnonzero(folds == fold)]
             for part in chunks(len(rows), BLOCK / width)
         ]
-        self._means = np.asarray(
-            sum(strata.part_of_means(r, basis.values(r)) for _, r in self._blocks)
-        )
-        self._held: list[tuple[int, Array, Array]] = []
-        self._held = list(self._centred()) if held else []
+        self._means, self._held = np.zeros((len(strata), width)), []
+        for fold, rows in self._blocks:
+            values = basis.values(rows)
+            self._means += strata.part_of_means(rows, values)
+            self._held += [(fold, rows, values)] * held
+        for _, rows, values in self._held:
+            self._centre(rows, values)
         squares = np.zeros((self._n_folds, width, width))
         for fold, _, values in self._centred():
             squares[fold] += values.T @ values
@@ -431,13 +433,16 @@ class Ridge:
         self._fold_squares = self._to_fold @ squares @ axes
         self._fold_shrinkage = 1 / (rest.clip(0)[:, None] + n * _PENALTIES[:, None])
 
-    def _centred(self) -> Iterator[tuple[int, Array, Array]]:
-        """Yield each block's fold, its rows, and the centred functions there."""
-        yield from self._held
-        for fold, rows in () if self._held else self._blocks:
-            values = self.basis.values(rows)
-            values -= self._means[self._codes[rows] if len(self._means) > 1 else 0]
-            yield fold, rows, values
+    def _centre(self, rows: Array, values: Array) -> Array:
+        values -= self._means[self._codes[rows] if len(self._means) > 1 else 0]
+        return values
+
+    def _centred(self) -> Iterable[tuple[int, Array, Array]]:
+        """Return each block's fold, its rows, and the centred functions there."""
+        return self._held or (
+            (fold, rows, self._centre(rows, self.basis.values(rows)))
+            for fold, rows in self._blocks
+        )
 
     def moments(self, targets: Array) -> Array:
         """Return Phi' y within each fold, for centred targets of shape (n, n_targets);

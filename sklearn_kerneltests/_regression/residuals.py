@@ -247,7 +247,7 @@ def link_weights(sides: Sequence[Residualised], regression: Regression) -> Array
 
 
 def are_slow(weights: Array) -> Array:
-    """Tell whether each weight changes only slowly, as with a trend or a long season."""
+    """Tell whether each weight changes only slowly, as with a trend or a season."""
     n = weights.shape[1]
     slow = cosine_transform(weights, min(_SLOW_COSINES, n))[:, 1:]
     total = n * np.square(weights).sum(axis=1)

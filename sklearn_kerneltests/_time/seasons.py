@@ -180,7 +180,7 @@ class SeasonFitter:
     def _fit(
         self, target: Array, weights: Array, harmonics: Array
     ) -> tuple[LeastSquares, Array]:
-        """Return the normal equations, and where the columns and harmonics lie in them."""
+        """Return the normal equations, and the positions of the terms to fit."""
         fit = LeastSquares(self._design, target, weights)
         return fit, np.append(fit.columns, len(fit.columns) + harmonics)
 
