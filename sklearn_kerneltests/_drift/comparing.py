@@ -26,8 +26,7 @@ from .._report.warnings import warn_inconclusive, warn_of_few_runs
 from .._report.words import name_in_words
 from .._statistics.intervals import LARGEST_MMD, Interval, around
 from .._statistics.shift_size import as_bound
-from .._time.column_season import ColumnSeason
-from .._time.table_season import described_table
+from .._time.seasons import ColumnSeason, described_table
 from .._utils.arrays import Array, lazy
 from .._utils.parallel import map_batches
 from .._utils.validation import warn

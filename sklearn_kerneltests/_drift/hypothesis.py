@@ -28,7 +28,7 @@ from .._statistics.intervals import Interval, MeanError, norm_interval
 from .._statistics.rare_events import is_sparse
 from .._statistics.shift_size import PooledShiftScale, ShiftScale
 from .._time.autocorrelation import AUTOCORRELATION_ROWS
-from .._time.column_season import harmonics_of
+from .._time.seasons import harmonics_of
 from .._time.spectrum import (
     MAX_COSINES,
     CosineProducts,

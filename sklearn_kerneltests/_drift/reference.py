@@ -35,7 +35,7 @@ from .._report.words import column_in_words, joined_once
 from .._statistics.missing_shares import run_inflation
 from .._statistics.rare_events import is_sparse
 from .._time.autocorrelation import AUTOCORRELATION_ROWS
-from .._time.table_season import SHORT_SERIES
+from .._time.seasons import SHORT_SERIES
 from .._utils.arrays import Array, random_rows
 from .._utils.parallel import map_batches
 from .features import FLAGS, ColumnMap, TableMap, fit_tables

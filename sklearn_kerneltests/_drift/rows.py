@@ -23,11 +23,16 @@ from .._data.dates import Dates, check_clocks
 from .._data.table import Table
 from .._data.timeline import unit_codes
 from .._features.choice import KernelChoice
-from .._time.calendar_waves import Calendar, Cycle, require_cycles
-from .._time.column_season import ColumnSeason, SeasonFitter
+from .._time.clock import Calendar, Cycle, require_cycles
 from .._time.least_squares import Terms
-from .._time.table_season import adjusted_table, fit_columns
-from .._time.wave_basis import WaveBasis, carrier_waves
+from .._time.seasons import (
+    ColumnSeason,
+    SeasonFitter,
+    WaveBasis,
+    adjusted_table,
+    carrier_waves,
+    fit_columns,
+)
 from .._utils.arrays import Array, Index, chunks, class_means, lazy
 
 #: A function that gives the features of some rows, a row for each. The features of a

@@ -29,9 +29,8 @@ from .._statistics.shift_size import (
     ShiftScale,
     normal_median_distance,
 )
-from .._time.column_season import ColumnSeason
 from .._time.least_squares import Terms
-from .._time.table_season import described_table
+from .._time.seasons import ColumnSeason, described_table
 from .._utils.arrays import Array, chunks, order_statistic, renumbered
 
 # What a profile keeps of a column: so many quantiles, or labels; and the sums of so

@@ -29,8 +29,8 @@ from .._time.autocorrelation import (
     cosine_power,
     lag_one_autocorrelation,
     significant_autocorrelations,
+    widening,
 )
-from .._time.designs import widening
 from .._time.persistence import clipped_levels
 from .._utils.arrays import Array, lazy, memoised
 from .._utils.fourier import lagged_sums

@@ -21,9 +21,8 @@ from .._statistics.missing_shares import (
     run_inflation,
     without_outage,
 )
-from .._time.column_season import may_keep_season
+from .._time.seasons import MOVED_SEASON_WEIGHT, may_keep_season
 from .._time.spectrum import SpectrumOptions
-from .._time.wave_basis import MOVED_SEASON_WEIGHT
 from .._utils.arrays import Array
 from .adaptive_kernel import JOINT_WEIGHT, RESCALED_WEIGHT
 from .decide import Outcome

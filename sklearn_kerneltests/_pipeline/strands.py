@@ -16,8 +16,7 @@ from scipy.stats import rankdata
 from .._data.layout import Layout
 from .._data.readers import with_series
 from .._data.variable import Variable
-from .._time.innovations import TIED_SHARE
-from .._time.ties import commonest_share, quantile_mapped
+from .._time.innovations import TIED_SHARE, commonest_share, quantile_mapped
 from .._utils.arrays import Array, class_means, renumbered
 from .specification import Way
 

@@ -22,7 +22,7 @@ from .._pipeline.views import Examiner, Nature, views_of
 from .._scans.base import Scan
 from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
-from .._time.exchangeability import PatternedLabels
+from .._time.autocorrelation import PatternedLabels
 from .._utils.arrays import Array
 from .._utils.parallel import require_installed_memory
 from .base import Inputs, column_gram
