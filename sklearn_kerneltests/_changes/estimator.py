@@ -1,7 +1,12 @@
-"""The test of whether a series changed, and when."""
+"""The test of whether a series changed, and when: its parameters and its results.
 
+``search.py`` cuts the series into stretches, ``stretch.py`` states the hypotheses about
+one of them, and ``step_fit.py`` weighs the steps in one series against its spectrum.
+"""
+
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +18,9 @@ from .._data.frames import library_of
 from .._data.layout import Data
 from .._data.series import read_series, row_names, rows_as_passed
 from .._data.table import as_columns
+from .._data.variable import Variable
 from .._estimators.base import with_set_aside
+from .._estimators.changes import Comparison
 from .._estimators.docstrings import documented
 from .._estimators.kernel_estimator import (
     KernelEstimator,
@@ -24,22 +31,26 @@ from .._estimators.kernel_estimator import (
 )
 from .._estimators.parameters import DrawParameters
 from .._estimators.summaries import own_labels
-from .._nulls.multiple_testing import adjust, adjust_columns
 from .._nulls.permutation import Permutation
-from .._nulls.sampler import NullSampler, checked_draws, draws_like
+from .._nulls.sampler import NullSampler, checked_draws, draws_like, entropy_of
 from .._pipeline.choose_null import named_sampler
-from .._pipeline.specification import Question, Specification
 from .._report.record import Record
-from .._report.summary import Summary
-from .._report.words import columns_in_words, format_number, joined_once
+from .._report.summary import Summary, SummaryTable
+from .._report.words import (
+    columns_in_words,
+    format_number,
+    joined,
+    joined_once,
+    name_in_words,
+)
+from .._statistics.profiles import Profile
 from .._time.calendar_waves import require_cycles
 from .._time.table_season import is_automatic, names_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings
-from .checks import FinishedSearch, diagnose_changes
-from .search import ChangePoints, find_change_points
-from .table import change_table, changed_columns
+from .search import Search, search_series, warn_of_doubts, warn_of_misses
+from .stretch import Finding, Settings
 
 
 @documented
@@ -135,33 +146,21 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         -------
         self
         """
-        specification, options = self._specify(), read_options(self, None)
-        options = replace(options, may_include=True, finds_units=False)
+        options = replace(read_options(self, None), may_include=True, finds_units=False)
+        settings = self._settings(options.includes)
         X = as_columns(X, "X") if library_of(X) else X
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             data, dates = read_series(check_columns(draft, X, reset=True), options)
             if names_cycles(self.season):
                 cycles = read_cycles(self.season)
-                require_cycles(
-                    cycles, require_dates(dates, season_in_words(cycles)).local, "X"
-                )
+                dates = require_dates(dates, season_in_words(cycles))
+                require_cycles(cycles, dates.local, "X")
                 data = replace(data, layout=replace(data.layout, cycles=cycles))
             with noting_warnings() as warnings:
-                found = find_change_points(
-                    data, specification, is_automatic(self.season)
-                )
-                search = FinishedSearch(
-                    table=found.tested,
-                    specification=specification,
-                    layout=data.layout,
-                    findings=found.whole.findings,
-                    significant=found.whole.significant,
-                    cuts=[change.row for change in found.changes],
-                    row_names=partial(row_names, data),
-                )
-                draft._is_doubtful_ = diagnose_changes(search)
-            draft._possible_ = search.possible[0].rows if search.possible else []
-            draft._store(data, specification, found, warnings)
+                search = search_series(data, settings, is_automatic(self.season))
+                draft._is_doubtful_ = warn_of_doubts(search, data)
+                draft._possible_ = warn_of_misses(search, data)
+            draft._store(data, search, warnings)
         return self
 
     def fit_predict(self, X: Any, y: Any = None) -> Array:
@@ -217,69 +216,111 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         perhaps = " perhaps" * self._is_doubtful_
         return f"it changed{times}{perhaps} at {joined_once(places)}"
 
-    def _specify(self) -> Specification:
-        """Each stretch gets its own question."""
+    def _settings(self, includes_gaps: bool) -> Settings:
         kernel, null = column_kernel_choice(self).as_adaptive, named_sampler(self.null)
         if null is not None and not draws_like(null, Permutation):
             raise ValueError(
                 f"null must be 'auto' or 'permutation' for change points; got "
                 f"{self.null!r}. Use 'auto' for time series."
             )
-        return Specification(
-            Question([]),
-            [kernel],
-            null=null,
-            n_resamples=checked_draws(self.n_resamples),
-            alpha=check_positive(self.alpha, "alpha", below=1),
-            random_state=self.random_state,
-        )
+        alpha = check_positive(self.alpha, "alpha", below=1)
+        draws, seed = checked_draws(self.n_resamples), entropy_of(self.random_state)
+        return Settings(kernel, alpha, includes_gaps, null, draws, seed)
 
-    def _store(
-        self,
-        data: Data,
-        specification: Specification,
-        found: ChangePoints,
-        warnings: list[str],
-    ) -> None:
-        (table,), n, null = data.variables, data.layout.n_rows, specification.null
-        self.pvalue_ = found.whole.pvalue.value
-        self.reject_ = bool(found.whole.significant)
-        cuts = [change.row for change in found.changes]
-        self.change_points_ = rows_as_passed(data.layout, cuts)
-        places = np.argsort(rows_as_passed(data.layout, range(n)))
+    def _store(self, data: Data, search: Search, warnings: list[str]) -> None:
+        (table,), layout, cuts = data.variables, data.layout, list(search.changes)
+        n, is_by_column = len(table), search.settings.kernel.name == "adaptive"
+        self.pvalue_ = search.whole[0].pvalue.value if search.whole else 1.0
+        self.reject_ = bool(search.significant)
+        self.change_points_ = rows_as_passed(layout, cuts)
+        places = np.argsort(rows_as_passed(layout, range(n)))
         self.labels_ = np.searchsorted(cuts, places, "right")
-        self.column_pvalues_ = None
-        if specification.kernels[0].name == "adaptive":
-            self.column_pvalues_ = _column_pvalues(data, found, null is not None)
-        self._changes_ = change_table(data, found)
-        self._changed_columns_ = changed_columns(found)
+        pvalues = np.ones(len(table.columns))
+        for finding in search.whole:
+            if (j := finding.subject.column) is not None:
+                pvalues[j] = min(pvalues[j], finding.pvalue.value)
+        self.column_pvalues_ = with_set_aside(pvalues if is_by_column else None, layout)
+        self._changes_ = _table_of_changes(data, search)
+        self._changed_columns_ = _changed_columns(search)
         self.effect_size_ = max(self._changes_["size"], default=0.0)
-        reason = "it holds for time series and for independent rows alike"
+        null = "Spectra", "it holds for time series and for independent rows alike", 1
+        n_tested = n if is_by_column else int(table.complete.sum())
         record = Record(
             names=[columns_in_words(table.columns, "X")],
-            alpha=specification.alpha,
+            alpha=search.settings.alpha,
             columns=own_labels(table.columns),
-            n_rows=n,
-            nulls=[("Permutation", "", 1) if null else ("Spectra", reason, 1)],
-            cycles=found.cycles,
-            set_aside=list(data.layout.set_aside),
-            notes=list(data.layout.notes),
-            by_column=self.column_pvalues_ is not None and not table.complete.all(),
+            n_rows=n_tested,
+            n_incomplete=n - n_tested,
+            nulls=[("Permutation", "", 1) if search.settings.null else null],
+            cycles=search.cycles,
+            set_aside=list(layout.set_aside),
+            notes=list(layout.notes),
+            by_column=is_by_column and not table.complete.all(),
             warnings=warnings,
         )
-        if self.column_pvalues_ is None:
-            record.n_rows = int(table.complete.sum())
-            record.n_incomplete = n - record.n_rows
         self._record_ = vars(record)
 
 
-def _column_pvalues(data: Data, found: ChangePoints, has_draws: bool) -> Array | None:
-    """1 for a column that was not tested, as that of the dates is not."""
-    own = [f for f in found.whole.findings if f.subject.column is not None]
-    pvalues, results = np.ones(len(data.variables[0].columns)), [f.result for f in own]
-    if has_draws and len(own) > 1:
-        adjusted = adjust_columns(results)
-    else:
-        adjusted = adjust(np.array([each.pvalue.value for each in results]), "holm")
-    np.minimum.at(pvalues, np.array([f.subject.column for f in own], int), adjusted)
-    return with_set_aside(pvalues, data.layout)
+def _changed_columns(search: Search) -> list[int]:
+    """The positions of those that changed, alone or in a relation."""
+    findings = [finding for found in search.changes.values() for finding in found]
+    own = {finding.subject.column for finding in findings}
+    pairs = (finding.pair for finding in findings if own.isdisjoint(finding.pair))
+    return sorted(j for j in own.union(*pairs) if j is not None)
+
+
+def _table_of_changes(data: Data, search: Search) -> SummaryTable:
+    """A row for each change point and each thing that changed there."""
+    table, cuts = search.table, list(search.changes)
+    levels = [of if label else None for of, label in zip(table.levels, table.is_label)]
+    stretches = np.split(search.described, cuts) if cuts else []
+    profiles = [Profile.of(values, levels) for values in stretches]
+    starts, dates = rows_as_passed(data.layout, cuts).tolist(), row_names(data, cuts)
+    lines = []
+    for k, findings in enumerate(search.changes.values()):
+        comparison = Comparison(["before", "after"], profiles[k : k + 2])
+        for line in _what_changed(table, findings, comparison, stretches[k : k + 2]):
+            lines.append((starts[k], dates and dates[k], *line))
+    headings = enumerate(["start", "date", "column", "change", "size"])
+    shown = [(i, name) for i, name in headings if name != "date" or dates is not None]
+    return {name: [line[i] for line in lines] for i, name in shown}
+
+
+def _what_changed(
+    table: Variable, findings: list[Finding], comparison: Comparison, sides: list[Array]
+) -> Iterator[tuple[Any, str, float]]:
+    """For one change point: a column or several, what happened, and the size of that.
+
+    ``sides`` holds the stretches before and after it. A change in a column also moves
+    that column's relations and the table as a whole, so those are then not told.
+    """
+    names, changed = table.columns, dict.fromkeys(f.subject.column for f in findings)
+    own = [(names[j], *comparison.change(j)) for j in changed if j is not None]
+    yield from sorted(own, key=lambda line: -line[2])
+    relations = [f for f in findings if f.pair and changed.keys().isdisjoint(f.pair)]
+    if relations and (own or relations[0] is findings[0]):
+        pair, words = list(relations[0].pair), "how they are related"
+        before, after = (_correlation(values[:, pair]) for values in sides)
+        # A smaller move, by Fisher's z, is not what made the relation change.
+        is_telling = abs(after - before) > (1 - max(before**2, after**2)) / 10
+        if is_telling and not table.is_label[pair].any():
+            words = f"correlation from {before:.2f} to {after:.2f}"
+        # The step in their product, from the share r of the variance that it explains.
+        r, (a, b) = min(relations[0].fit.share, 1 - 1e-6), map(len, sides)
+        size = (a + b) * math.sqrt(r / (1 - r) / (a * b))
+        yield joined(name_in_words(names[j]) for j in pair), words, size
+    elif not own and len(names) == 1:
+        yield names[0], *comparison.change(0)
+    elif not own:
+        sizes = np.array([comparison.change(j).size for j in range(len(names))])
+        largest = np.argsort(-sizes, kind="stable")[:3]
+        most = joined(name_in_words(names[j]) for j in largest)
+        yield "several", f"together; most of all {most}", float(sizes.max())
+
+
+def _correlation(pairs: Array) -> float:
+    """Pearson's, on the complete rows; 0 if a column is constant there."""
+    pairs = pairs[~np.isnan(pairs).any(axis=1)]
+    if len(pairs) < 2 or (pairs == pairs[0]).all(axis=0).any():
+        return 0.0
+    return float(np.corrcoef((pairs / np.abs(pairs).max(axis=0)).T)[0, 1])

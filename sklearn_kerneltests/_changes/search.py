@@ -1,20 +1,36 @@
-"""Change points. The whole series is tested, and then each stretch between them."""
+"""The search for all the changes in a series, and the doubts about what it finds.
+
+The whole series is tested first, which gives the p-value. If that rejects, the series
+is cut at the steps and each stretch is tested in turn, with bandwidths and spectra of
+its own: binary segmentation (Vostrikova, 1981). Last, each change is tested again
+between its neighbours, which places it and says what changed there.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import cast
 
 import numpy as np
 
 from .._data.layout import Data
-from .._data.variable import Variable
-from .._nulls.distributions import PValue
-from .._nulls.sampler import entropy_of
-from .._pipeline.run import run_test
-from .._pipeline.specification import Specification
+from .._data.series import row_names
+from .._kernels.bound_kernel import BoundKernel
+from .._kernels.parameters import KernelChoice
+from .._pipeline.diagnostics.inconclusive import is_large, would_be_significant
+from .._pipeline.diagnostics.panel import panel_sign
+from .._report.warnings import (
+    warn_inconclusive,
+    warn_of_drift,
+    warn_of_few_draws,
+    warn_of_panel,
+    warn_of_serial_dependence,
+    warn_of_short_series,
+    warn_of_untested,
+)
+from .._report.words import column_in_words, joined, joined_once
 from .._statistics.mmd import contrasts_of
+from .._time.autocorrelation import significant_autocorrelations
 from .._time.calendar_waves import Calendar
 from .._time.column_season import SeasonFitter, harmonics_of
 from .._time.table_season import (
@@ -23,210 +39,261 @@ from .._time.table_season import (
     fit_columns,
     shown_cycles,
 )
-from .._utils.arrays import Array
-from .scan import SplitResult
-from .step_evidence import MIN_STRETCH
-from .stretch_test import Finding, Kind, StretchTest, likeliest_cuts
+from .._utils.arrays import Array, slices_of
+from .._utils.memory_limits import memory_budget
+from .._utils.validation import warn
+from ..exceptions import NonStationarityWarning
+from .step_fit import MOST_STEPS
+from .stretch import MIN_STRETCH, Finding, Settings, find_in_stretch
 
-#: A season is fitted beside at most so many steps.
-SEASON_STEPS = 64
+#: Beside its steps, a series that is worth fewer independent rows than the first number
+#: wanders. One with fewer than the second to a stretch is short.
+_WANDERING_ROWS, _SHORT_ROWS = 8, 40
 
-# The values in the waves of a season. Beyond that, the weakest are left out.
-_MOST_VALUES = 2**25
-
-
-@dataclass(frozen=True, eq=False)
-class Tested:
-    """The outcome for one stretch."""
-
-    pvalue: PValue = PValue(1.0)
-    findings: Sequence[Finding] = ()
-    #: Those that are significant. If the stretch is rejected, there is at least one.
-    significant: Sequence[Finding] = ()
-
-    @property
-    def dated(self) -> list[Finding]:
-        """Those of them that are abrupt, from the strongest on."""
-        fits = ((finding, finding.result.fit) for finding in self.significant)
-        abrupt = (finding for finding, fit in fits if fit and not fit.is_gradual)
-        return sorted(abrupt, key=lambda finding: finding.pvalue.log)
+#: For the first row of each new stretch, what changed there, the strongest first.
+Changes = dict[int, list[Finding]]
 
 
-@dataclass(frozen=True, eq=False)
-class Change:
-    row: int
-    #: What changed there, by the stretches on its two sides; the strongest first.
-    findings: Sequence[Finding]
+def search_series(data: Data, settings: Settings, finds_season: bool) -> "Search":
+    """The finished search of the data's one variable, which may hold NaN.
 
-
-@dataclass(frozen=True, eq=False)
-class ChangePoints:
-    whole: Tested
-    changes: list[Change]
-    #: The table without its season, as the test saw it and as a summary tells of it.
-    tested: Variable
-    described: Array
-    #: Those of that season.
-    cycles: list[str]
-
-
-def find_change_points(
-    data: Data, specification: Specification, finds_season: bool
-) -> ChangePoints:
-    """The one variable of the data may hold NaN. With ``finds_season``, it loses each
-    cycle of the calendar that it shows.
+    With ``finds_season``, it loses each cycle of the calendar that it shows. A step
+    hides a season that is fitted without it, or bends it. So the season is fitted again
+    beside the steps of a first search, or else the likeliest ones.
     """
-    seed = entropy_of(specification.random_state)
-    specification = replace(specification, random_state=seed)
-    (table,), layout, n = data.variables, data.layout, data.layout.n_rows
-    finds_season &= layout.dates is not None
-
-    def with_shown(contrasts: Array | None) -> Data:
-        cycles = shown_cycles(layout.dates, table.values, table.is_label, contrasts)
-        return replace(data, layout=replace(layout, cycles=cycles))
-
-    data = with_shown(None) if finds_season else data
-    search = _Search.of(data, specification, [])
-    if finds_season or data.layout.cycles:
-        # A step hides a season that is fitted without it, or bends it.
-        cuts = [change.row for change in search.changes()]
-        cuts = (cuts or likeliest_cuts(search.test(0, n).findings))[:SEASON_STEPS]
-        if cuts and not data.layout.cycles:
-            data = with_shown(contrasts_of(np.diff([0, *cuts, n]).tolist()))
-        search = _Search.of(data, specification, cuts) if data.layout.cycles else search
-    whole, cycles = search.test(0, n), list(data.layout.cycles)
-    return ChangePoints(whole, search.changes(), search.table, search.described, cycles)
+    (table,), dates, cycles = data.variables, data.layout.dates, data.layout.cycles
+    if finds_season := finds_season and dates is not None:
+        cycles = shown_cycles(dates, table.values, table.is_label)
+    first = Search(data, settings, cycles)
+    if not (first.whole and (finds_season or cycles)):
+        return first
+    likeliest = max(first.whole, key=lambda finding: finding.fit.share)
+    cuts = (list(first.changes) or likeliest.rows)[:MOST_STEPS]
+    contrasts = contrasts_of(np.diff([0, *cuts, len(table)]).tolist()) if cuts else None
+    cycles = cycles or shown_cycles(dates, table.values, table.is_label, contrasts)
+    return Search(data, settings, cycles, contrasts) if cycles and cuts else first
 
 
-@dataclass(frozen=True, eq=False)
-class _Search:
-    """Binary segmentation. Each stretch takes bandwidths and spectra of its own."""
+class Search:
+    """The changes in a table, once it has lost these ``cycles`` of the calendar. They
+    are fitted beside the ``contrasts`` between its stretches, if any are known.
+    """
 
-    table: Variable
-    described: Array
-    #: Those of a season that the values still have; shape (n, n_waves).
-    waves: Array | None
-    includes_gaps: bool
-    specification: Specification
-    _tested: dict[tuple[int, int], Tested] = field(default_factory=dict)
+    def __init__(
+        self,
+        data: Data,
+        settings: Settings,
+        cycles: Sequence[str],
+        contrasts: Array | None = None,
+    ) -> None:
+        (table,), dates = data.variables, data.layout.dates
+        self.settings, self.cycles = settings, list(cycles)
+        #: The table as the tests see it, and its values as a summary tells of them.
+        self.table, self.described = table, table.values
+        #: Those of a season that labels and tied numbers keep; shape (n, n_waves).
+        self._waves: Array | None = None
+        if cycles and dates is not None:
+            fitter = SeasonFitter(Calendar.of(cycles, dates), dates, contrasts)
+            values, terms = table.values, fitter.terms
+            seasons = fit_columns(fitter, values, table.is_label, settings.kernel)
+            self.table = replace(table, values=adjusted_table(seasons, values, terms))
+            self.described = described_table(seasons, values, terms)
+            if kept := [season for season in seasons if season.is_kept_by_values]:
+                # The weakest are left out, if all would not fit in memory.
+                most = int(memory_budget() / (4 * 8 * len(table)))
+                self._waves = terms.waves(harmonics_of(kept)[:most])
+        self._tested: dict[tuple[int, int], list[Finding]] = {}
+        #: The findings on the whole series, the most significant first.
+        self.whole = self._test(0, len(table))
+        self.significant = [f for f in self.whole if f.pvalue.value <= settings.alpha]
+        # A retest gives some changes new neighbours, so there are two. Steps that all
+        # fail it may be significant only together.
+        candidates = self._segment()
+        self.changes = self._retest(self._retest(candidates)) or candidates
 
-    @staticmethod
-    def of(data: Data, specification: Specification, cuts: list[int]) -> "_Search":
-        """Any season is fitted beside steps at the ``cuts``."""
-        (table,), layout = data.variables, data.layout
-        if not layout.cycles:
-            return _Search(table, table.values, None, data.includes_gaps, specification)
-        assert layout.dates is not None
-        sizes = np.diff([0, *cuts, layout.n_rows]).tolist()
-        fitter = SeasonFitter(
-            Calendar.of(layout.cycles, layout.dates),
-            layout.dates,
-            contrasts_of(sizes) if cuts else None,
-        )
-        values, terms = table.values, fitter.terms
-        seasons = fit_columns(fitter, values, table.is_label, specification.kernels[0])
-        kept = [season for season in seasons if season.is_kept_by_values]
-        most = _MOST_VALUES // layout.n_rows
-        return _Search(
-            replace(table, values=adjusted_table(seasons, values, terms)),
-            described_table(seasons, values, terms),
-            terms.waves(harmonics_of(kept)[:most]) if kept else None,
-            data.includes_gaps,
-            specification,
-        )
-
-    @property
-    def _floor(self) -> float:
-        """The smallest p-value that the null resolves."""
-        draws = self.specification.n_resamples
-        return 1 / (draws + 1) if self.specification.null else 0.0
-
-    def test(self, start: int, stop: int) -> Tested:
+    def _test(self, start: int, stop: int) -> list[Finding]:
         if (start, stop) not in self._tested:
-            self._tested[start, stop] = self._test(slice(start, stop))
+            waves = None if self._waves is None else self._waves[start:stop]
+            table = self.table.take(slice(start, stop))
+            level = self.settings.alpha if len(table) < len(self.table) else 1.0
+            found = find_in_stretch(table, waves, start, self.settings, level)
+            self._tested[start, stop] = found
         return self._tested[start, stop]
 
-    def _test(self, rows: slice) -> Tested:
-        kernel, alpha = self.specification.kernels[0], self.specification.alpha or 0
-        test = StretchTest.of(self.table.take(rows), kernel, self.includes_gaps)
-        if not test.variables:
-            return Tested()
-        waves = None if self.waves is None else self.waves[rows]
-        data = Data(test.variables, [v.name for v in test.variables], test.layout)
-        outcome = run_test(data, test.specify(self.specification, waves))
-        results = cast(Sequence[SplitResult], outcome.results[0])
-        findings, pvalue = test.findings(results, rows.start), outcome.decision.pvalue
-        if pvalue.value > alpha:
-            return Tested(pvalue, findings)
-        level = max(alpha, min(finding.pvalue.value for finding in findings))
-        return Tested(
-            pvalue, findings, [f for f in findings if f.pvalue.value <= level]
-        )
+    def _abrupt(self, start: int, stop: int) -> list[Finding]:
+        """The significant findings in a stretch that no trend explains as well."""
+        alpha, findings = self.settings.alpha, self._test(start, stop)
+        return [f for f in findings if f.pvalue.value <= alpha and not f.fit.is_gradual]
 
-    def changes(self) -> list[Change]:
-        found = self._candidates()
-        candidates = [Change(row, [found[row]]) for row in sorted(found)]
-        changes = self._retested(candidates)
-        if [change.row for change in changes] != sorted(found):
-            changes = self._retested(changes)  # Some have new neighbours.
-        return changes or candidates  # They may be significant only together.
+    def _segment(self) -> Changes:
+        """The strongest finding cuts a stretch, until none is significant, or it has
+        under sqrt(n) rows. Stretches share alpha by their lengths, so that many do not
+        add false changes.
 
-    def _retested(self, candidates: list[Change]) -> list[Change]:
-        changes: list[Change] = []
-        stops = [*(change.row for change in candidates[1:]), len(self.table)]
-        for old, stop in zip(candidates, stops):
-            start = changes[-1].row if changes else 0
-            if change := self._between(start, stop, old.row, old.findings[0]):
-                changes.append(change)
-        return changes
-
-    def _candidates(self) -> dict[int, Finding]:
-        """Rows, with what found them. The strongest finding cuts a stretch; a weaker
-        one elsewhere in it may be too weak for its part alone, so it is kept too.
+        A weaker finding elsewhere in a stretch may be too weak, or too near the cut, to
+        be found again in its part. So its steps are kept too.
         """
-        found: dict[int, Finding] = {}
-        weaker, stretches = [], [(0, len(self.table))]
+        found: Changes = {}
+        n, weaker, stretches = len(self.table), [], [(0, len(self.table))]
+        floor = 1 / (self.settings.n_resamples + 1) if self.settings.null else 0.0
         while stretches:
             start, stop = stretches.pop()
-            tested = self.test(start, stop)
-            # The stretches share alpha, so that many do not add false changes.
-            level = (self.specification.alpha or 0) * ((stop - start) / len(self.table))
-            dated = tested.dated
-            if dated and tested.pvalue.value <= max(level, self._floor):
-                strongest, *others = dated
-                found |= dict.fromkeys(strongest.rows, strongest)
-                stretches += pairwise([start, *strongest.rows, stop])
-                weaker += [f for f in others if f.subject.kind is not Kind.ALL_COLUMNS]
+            level = max(self.settings.alpha * ((stop - start) / n), floor)
+            abrupt = self._abrupt(start, stop) if stop - start > n**0.5 else []
+            if abrupt and abrupt[0].pvalue.value <= level:
+                found |= dict.fromkeys(abrupt[0].rows, abrupt[:1])
+                stretches += pairwise([start, *abrupt[0].rows, stop])
+                weaker += [f for f in abrupt[1:] if f.subject.kind != "together"]
         for finding in weaker:
             for row in finding.rows:
                 if min(abs(row - other) for other in found) >= MIN_STRETCH:
-                    found[row] = finding
-        return found
+                    found[row] = [finding]
+        return dict(sorted(found.items()))
 
-    def _between(
-        self, start: int, stop: int, row: int, first: Finding
-    ) -> Change | None:
+    def _retest(self, candidates: Changes) -> Changes:
         """A change that was placed while others were unknown may be a little off, or
-        the double of another. So it is tested again between its neighbours.
+        the double of another. So each is tested again between its neighbours.
+
+        One of many may not be significant alone. It stays if its squared z-score, among
+        the independent rows that are left beside it, is over 2 log n, as BIC asks.
         """
-        if stop - start < MIN_STRETCH:
-            return Change(row, [first])
-        tested = self.test(start, stop)
-        reach = max(min(row - start, stop - row) // 4, MIN_STRETCH)
-        near = [
-            finding
-            for finding in tested.dated
-            if finding.subject == first.subject
-            or min(abs(other - row) for other in finding.rows) <= reach
-        ]
-        if near:
-            rows = min(near, key=lambda finding: finding.follows_gap).rows
-            return Change(rows[0] if len(rows) == 1 else row, near)
-        # Alone it is not significant. It stays if it stands out of what it leaves.
-        least = 2 * math.log(stop - start)
-        for again in (f for f in tested.findings if f.subject == first.subject):
-            for fit in again.result.fits:
-                score = fit.naive_score * fit.n_independent / fit.n_cosines
-                if fit.standing > 0 or score > least:
-                    return Change(row, [again])
-        return None
+        changes: Changes = {}
+        stops = [*list(candidates)[1:], len(self.table)]
+        for (row, (first, *_)), stop in zip(candidates.items(), stops):
+            start = max(changes, default=0)
+            reach = max(min(row - start, stop - row) // 4, MIN_STRETCH)
+            near = [
+                finding
+                for finding in self._abrupt(start, stop)
+                if finding.subject == first.subject
+                or min(abs(other - row) for other in finding.rows) <= reach
+            ]
+            again = [f for f in self._test(start, stop) if f.subject == first.subject]
+            score = max((fit.score for f in again for fit in f.fits), default=0)
+            if near:
+                rows = min(near, key=lambda finding: finding.follows_gap).rows
+                changes[rows[0] if len(rows) == 1 else row] = near
+            elif stop - start < MIN_STRETCH or score > 2 * math.log(stop - start):
+                changes[row] = [first]
+        return changes
+
+
+# The warnings
+
+
+def warn_of_doubts(search: Search, data: Data) -> bool:
+    """Give each warning that puts the dates in doubt, and say whether there was one."""
+    permutes = search.settings.null is not None
+    if drifting := [f for f in search.whole if _drifts(search, f)]:
+        remedy = "Drop ids and years, and test the differences (returns, not prices)."
+        warn_of_drift(_names(search, drifting), remedy)
+    if sign := panel_sign(data.layout, [search.table]):
+        warn_of_panel(sign, "Test each unit alone, or give each a column.")
+    if serial := [f for f in search.whole if permutes and _is_serial(search, f)]:
+        warn_of_serial_dependence(_names(search, serial))
+    if not search.changes:
+        return False
+    best, names = search.significant[0], _names(search, search.significant)
+    # Few independent rows cannot rule out a slow swing, unless the evidence is strong.
+    is_modest = not permutes and best.pvalue.value >= search.settings.alpha / 20
+    fewest = _SHORT_ROWS * (len(best.fit.cuts) + 1)
+    if is_short := is_modest and best.fit.n_independent < fewest:
+        warn_of_short_series(names, best.fit.n_independent)
+    # By AIC the steps are better than a trend, but by BIC they may not be.
+    over_trend = max(finding.fit.over_trend() for finding in search.significant)
+    if may_be_gradual := over_trend <= math.log(len(search.table)):
+        warn(
+            f"In {names}, a trend explains the rows nearly as well as a step. The "
+            "change may be gradual, so its date is not sure.",
+            NonStationarityWarning,
+        )
+    return any([drifting, sign, serial, is_short, may_be_gradual])
+
+
+def warn_of_misses(search: Search, data: Data) -> list[int]:
+    """Give each warning that a change may have been missed. Returns the rows at which
+    the likeliest such change would be.
+    """
+    table, settings = search.table, search.settings
+    has_value = ~np.isnan(table.values)
+    if settings.kernel.name != "adaptive":
+        has_value &= table.complete[:, None]
+    if short := np.flatnonzero(has_value.sum(axis=0) < MIN_STRETCH).tolist():
+        warn_of_untested(joined(column_in_words(table.columns[j]) for j in short))
+    floor = 1 / (settings.n_resamples + 1)
+    if settings.null and not settings.null.tail and floor > settings.alpha:
+        warn_of_few_draws(settings.n_resamples, floor, settings.alpha)
+    hidden = [f for f in search.whole if _may_hide_change(search, f)]
+    # The table's axes repeat what its columns show.
+    of_columns = [finding for finding in hidden if finding.subject.column is not None]
+    if not (hidden := of_columns or ([] if search.significant else hidden)):
+        return []
+    rows = hidden[0].rows
+    place = joined(row_names(data, rows) or [f"row {row:,}" for row in rows])
+    remedy = "If the rows are independent, use null='permutation'."
+    if settings.null:
+        remedy = "One split is weak on an episode, so use null='auto'."
+    warn_inconclusive(f"The search near {place}", _names(search, hidden), remedy)
+    return rows
+
+
+def _drifts(search: Search, finding: Finding) -> bool:
+    """Whether a column trends or wanders, in its level or in the axis that its
+    rejection rests on. The table's axes mix those of its columns, so they count only if
+    they give the p-value.
+    """
+    if finding.subject.kind != "values" and finding not in search.significant[:1]:
+        return False
+    level, fit = finding.fits[0], finding.fit
+    if finding not in search.significant:
+        return level.is_trend or level.n_independent < _WANDERING_ROWS
+    return level.is_trend or fit.is_gradual or fit.n_independent < _WANDERING_ROWS
+
+
+def _is_serial(search: Search, finding: Finding) -> bool:
+    """Whether the finding's values are autocorrelated between the change points."""
+    (kind, j), table = finding.subject, search.table
+    if kind != "values":
+        return False
+    variable = table if j is None else table.column(j)
+    rows = np.flatnonzero(variable.complete)
+    sizes = np.diff([0, *rows.searchsorted([*search.changes]), len(rows)])
+    kernel = BoundKernel(KernelChoice(), variable.take(rows)).build_default()
+    wanders = finding.fits[0].n_independent < _WANDERING_ROWS
+    return wanders or bool(significant_autocorrelations(kernel, slices_of(sizes)).any())
+
+
+def _may_hide_change(search: Search, finding: Finding) -> bool:
+    """Whether steps that were not significant are large, and would be significant on
+    independent rows. Their squared MMD is about half their share of the variance.
+
+    Steps that are told as a trend, or lie within 2% of the rows of a change that was
+    found, hide nothing. The axes of "together" were chosen to look like steps.
+    """
+    n, kind = len(search.table), finding.subject.kind
+    if finding in search.significant or kind == "together" or finding.fits[0].is_trend:
+        return False
+    distances = np.abs(np.subtract.outer(finding.rows, [*search.changes]))
+    # A relation is the likeliest of many.
+    count = len(search.whole) ** (2 if kind == "relation" else 1)
+    share, alpha = max(fit.share for fit in finding.fits), search.settings.alpha
+    return (
+        is_large(share / 2, count**2)
+        and would_be_significant(share * n, 1, alpha, int((n * count) ** 0.5))
+        and not (distances <= n / 50).any(axis=1).all()
+    )
+
+
+def _names(search: Search, findings: Iterable[Finding]) -> str:
+    """What the findings are about, in words."""
+    names, words = search.table.columns, []
+    for finding in findings:
+        kind, j = finding.subject
+        if finding.pair:
+            a, b = (column_in_words(names[k]) for k in finding.pair)
+            words.append(f"the relation of {a} to {b}")
+        elif j is None:
+            words.append("the columns together")
+        else:
+            words.append("the gaps of " * (kind == "gaps") + column_in_words(names[j]))
+    return joined_once(words)

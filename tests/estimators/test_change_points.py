@@ -245,7 +245,7 @@ def test_a_counter_hides_no_change(rng):
     with pytest.warns(KernelTestWarning) as records:
         test = fit(X)
     assert test.change_points_.tolist() == [70]
-    assert any("In column 0" in str(record.message) for record in records)
+    assert any("column 0" in str(record.message) for record in records)
 
 
 def test_other_warnings(rng):
@@ -253,7 +253,7 @@ def test_other_warnings(rng):
     assert ResolutionWarning in warned(
         noise(rng, 50), null="permutation", n_resamples=9
     )
-    assert warned(noise(rng, 8)) == {ResolutionWarning}
+    assert warned(noise(rng, 8)) == {KernelTestWarning}
     X = noise(rng, 100, d=2)
     X[5:, 1] = np.nan
     assert KernelTestWarning in warned(X, nan_policy="omit")
@@ -309,3 +309,19 @@ def test_a_ramp_gets_no_place_and_a_missing_date_its_row(rng):
     dates = pd.date_range("2020", periods=200).where(np.arange(200) != 80)
     X = pd.DataFrame(noise(rng, 200) + steps(200, [80], [0, 9]), dates)
     assert "at row 80" in fit(X).summary().lines["Verdict"]
+
+
+def test_permutations_resolve_one_column_among_many(rng):
+    X = noise(rng, 200, d=60)
+    X[120:, 7] += 2
+    test = fit(X, null="permutation", n_resamples=39, alpha=0.025)
+    assert np.flatnonzero(test.column_pvalues_ <= 0.025).tolist() == [7]
+    assert fit(X, null=kt.Permutation("exponential"), n_resamples=39).pvalue_ < 0.01
+
+
+@quietly
+@pytest.mark.parametrize("null", ["auto", "permutation"])
+def test_columns_that_are_constant_on_the_complete_rows(null):
+    X = np.zeros((60, 2))
+    X[:20], X[:10, 1], X[10:20, 0] = 1, np.nan, np.nan
+    assert 0 < fit(X, null=null, nan_policy="omit", n_resamples=99).pvalue_ <= 1
