@@ -1,5 +1,8 @@
-"""Where samples differ."""
+"""Where samples differ: the witness function of MMD (Gretton and others, 2012), or one
+column's distribution in each sample.
+"""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import cycle
@@ -10,30 +13,33 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._estimators.changes import Comparison, stored_comparison
-from .._estimators.summaries import column_names, known_record
+from .._estimators.summaries import column_names
+from .._report.changes import Labels
 from .._report.words import joined, name_in_words, sample_name, shortened
 from .._utils.arrays import Array, class_means
-from .base import (
+from . import (
     LIMIT,
     LITERAL,
+    LONGEST_NAME,
+    MOST_SHOWN,
+    Display,
     axes,
-    fitted_test,
+    fitted,
     format_pvalue,
     legend_above,
-    point_to_warnings,
-    set_title,
+    pyplot,
     short,
+    with_warnings,
 )
-from .column_shares import MOST_LABELS, column_shares
 
-# The width of the running mean, as a share of the rows.
-_SMOOTHING = 0.06
-# More of these would not be legible. Matplotlib has ten colours.
-_MOST_NAMED, _LONGEST_LABEL = 10, 60
+#: How finely a column is drawn: the width of the running mean, as a share of the rows;
+#: and the bins, of which more would show the steps of the quantiles that a profile
+#: keeps.
+_SMOOTHING, _BINS = 0.06, 16
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class WitnessDisplay:
+class WitnessDisplay(Display):
     """The witness function of each sample: above 0 where it has more than its share.
 
     With several columns it is drawn against the one that it follows most closely, as a
@@ -119,65 +125,28 @@ class WitnessDisplay:
             names, summary = list(estimator.column_pvalues), estimator.summary()
             if column is None:
                 column = names[np.argmax(summary.table.get("size", 0))]
-            shown = estimator.comparison(), names, estimator.pvalue, summary.warnings
-            return cls._of_column(column, *shown, ax)
-        test = fitted_test(estimator, "witness_", "an MMDTest")
+            fields = _of_column(estimator.comparison(), names, column)
+            display = cls(**fields, pvalue=estimator.pvalue)
+            return with_warnings(display.plot(ax), summary.warnings)
+        test, record = fitted(estimator, "witness_", "an MMDTest")
         if test.kernel == "precomputed":
             raise ValueError(
                 "A precomputed kernel has no columns to draw the witness against. Fit "
                 "the test on the data themselves."
             )
-        feature = test.witness_feature_
-        record, _ = known_record(test)
         if column is not None:
-            of_test = stored_comparison(test), column_names(test), test.pvalue_
-            return cls._of_column(column, *of_test, record.warnings, ax)
-        display = cls(
-            points=test.witness_points_,
-            witness=test.witness_,
-            groups=test.groups_,
-            feature=feature if isinstance(feature, str) else f"column {feature}",
-            pvalue=test.pvalue_,
-            connect=test.n_features_in_ == 1,
-            alpha=record.alpha,
-        ).plot(ax)
-        point_to_warnings(display.ax_, record.warnings)
-        return display
-
-    @classmethod
-    def _of_column(
-        cls,
-        column: Any,
-        comparison: Comparison | None,
-        names: list,
-        pvalue: float,
-        warnings: Any,
-        ax: Any,
-    ) -> "WitnessDisplay":
-        if comparison is None:
-            raise ValueError(
-                "An older version fitted this estimator, and kept nothing of the "
-                "columns. Fit it again to draw one."
-            )
-        j = _position(column, names)
-        columns = [of.column(j) for of in comparison.profiles]
-        if empty := [name for name, of in zip(comparison.names, columns) if not of.n]:
-            raise ValueError(
-                f"Column {names[j]!r} has no value in {empty[0]}, so there is nothing "
-                "to draw. Pass another column."
-            )
-        points, shares, are_bins = column_shares(columns)
-        display = cls(
-            points=points,
-            witness=shares,
-            groups=comparison.names,
-            feature=name_in_words(names[j]),
-            pvalue=pvalue,
-            connect=are_bins,
-            change=comparison.change(j).words,
-        ).plot(ax)
-        point_to_warnings(display.ax_, warnings)
-        return display
+            fields = _of_column(stored_comparison(test), column_names(test), column)
+        else:
+            fields = {
+                "points": test.witness_points_,
+                "witness": test.witness_,
+                "groups": test.groups_,
+                "feature": name_in_words(test.witness_feature_),
+                "connect": test.n_features_in_ == 1,
+                "alpha": record.alpha,
+            }
+        display = cls(**fields, pvalue=test.pvalue_)
+        return with_warnings(display.plot(ax), record.warnings)
 
     def plot(self, ax: Any = None) -> "WitnessDisplay":
         """Draw one curve for each sample.
@@ -190,51 +159,43 @@ class WitnessDisplay:
         -------
         self
         """
-        ax = axes(ax)
+        ax, values = axes(ax), np.reshape(self.witness, (len(self.points), -1))
         if self.change is not None:
-            self.lines_ = self._plot_shares(ax)
-        elif self.points.dtype.kind == "f":
-            self.lines_ = self._plot_numbers(ax)
+            self.lines_ = self._plot_shares(ax, values)
+            title, meaning = (
+                f"{short(self.feature)}: {self.change}",
+                "share of the rows",
+            )
         else:
-            self.lines_ = self._plot_labels(ax)
+            self.lines_ = self._plot_witness(ax, values)
+            is_found = self.alpha is None or self.pvalue <= self.alpha
+            title = "Where the samples differ" if is_found else "No difference found"
+            title += f", {format_pvalue(self.pvalue)}"
+            meaning = "witness" if self.connect else "mean witness"
+            meaning += "\n(above 0: more than its share)"
         for line, group in zip(self.lines_, self.groups):
             line.set_label(short(sample_name(group)))
         ax.axhline(0, color=LIMIT, linewidth=0.8)
-        ax.set_xlabel(shortened(self.feature, _LONGEST_LABEL), **LITERAL)
-        if self.change is None:
-            finding = "Where the samples differ"
-            if self.alpha is not None and self.pvalue > self.alpha:
-                finding = "No difference found"
-            set_title(ax, f"{finding}, {format_pvalue(self.pvalue)}")
-            meaning = "witness" if self.connect else "mean witness"
-            ax.set_ylabel(f"{meaning}\n(above 0: more than its share)")
-        else:
-            set_title(ax, f"{short(self.feature)}: {self.change}")
-            ax.set_ylabel("share of the rows")
-        named = self._most_telling()
-        legend_above(ax, named, [line.get_label() for line in named])
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
-
-    @property
-    def _values(self) -> Array:
-        return np.reshape(self.witness, (len(self.points), -1))
+        ax.set_xlabel(shortened(self.feature, 2 * LONGEST_NAME), **LITERAL)
+        ax.set_ylabel(meaning)
+        legend_above(ax, self._most_telling())
+        return self._finish(ax, title)
 
     def _most_telling(self) -> list:
-        """The lines for the legend. Of many, the rest turn grey and share one entry."""
-        if len(self.lines_) <= _MOST_NAMED:
+        """The lines for the legend. matplotlib has ten colours, so among more lines all
+        but the nine highest turn grey, and share one entry.
+        """
+        if len(self.lines_) <= 10:
             return self.lines_
         ranked = sorted(self.lines_, key=lambda line: -np.abs(line.get_ydata()).max())
-        named, rest = ranked[: _MOST_NAMED - 1], ranked[_MOST_NAMED - 1 :]
-        for k, line in enumerate(named):
+        for k, line in enumerate(ranked[:9]):
             line.set_color(f"C{k}")
-        for line in rest:
-            line.set(color="0.85", zorder=1, label=f"{len(rest)} more")
-        return [*named, rest[0]]
+        pyplot().setp(ranked[9:], c="0.85", zorder=1, label=f"{len(ranked) - 9} more")
+        return ranked[:10]
 
-    def _plot_shares(self, ax: Any) -> list:
+    def _plot_shares(self, ax: Any, shares: Array) -> list:
         """Steps for bins, and otherwise a stem for each sample, side by side."""
-        shares, lines = self._values, []
+        lines = []
         ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
         if self.connect:
             half = (self.points[1] - self.points[0]) / 2
@@ -256,49 +217,101 @@ class WitnessDisplay:
             ax.vlines(at, 0, of_sample, color=lines[-1].get_color(), linewidth=3)
         return lines
 
-    def _plot_numbers(self, ax: Any) -> list:
-        points, witness = self.points, self._values
+    def _plot_witness(self, ax: Any, witness: Array) -> Any:
+        """Its mean at each label or at each of a few values, or else a curve."""
+        has_labels = self.points.dtype.kind != "f"
+        points = self.points.astype(str) if has_labels else self.points
         distinct, codes = np.unique(points, return_inverse=True)
-        if len(distinct) <= MOST_LABELS:
-            return list(ax.plot(distinct, class_means(witness, codes), "o-"))
+        means = class_means(witness, codes)
+        if has_labels:
+            shown = np.argsort(-np.abs(means).max(axis=1), kind="stable")[:MOST_SHOWN]
+            # Open marks of different kinds, so that none hides another.
+            lines = ax.plot(distinct[shown], means[shown], "o", mfc="none", mew=1.5)
+            for line, marker in zip(lines, cycle("osD^v")):
+                line.set_marker(marker)
+            _name_ticks(ax, distinct[shown])
+            ax.grid(axis="x", alpha=0.3)
+            return lines
+        if len(distinct) <= MOST_SHOWN:
+            return ax.plot(distinct, means, "o-")
         if not self.connect:
             # By rank, so that each mean has as many rows behind it.
             ranks = rankdata(points) / len(points)
             weights = np.exp(-0.5 * ((ranks[:, None] - ranks) / _SMOOTHING) ** 2)
-            weights /= weights.sum(axis=1, keepdims=True)
-            witness = weights @ witness
-        lines = ax.plot(points, witness)
+            witness = weights @ witness / weights.sum(axis=1, keepdims=True)
         low, high = np.quantile(points, [0.02, 0.98])
         if np.ptp(points) > 10 * (high - low) > 0:  # A spike must not squeeze the rest.
             ax.set_xlim(1.5 * low - high / 2, 1.5 * high - low / 2)
-        return list(lines)
-
-    def _plot_labels(self, ax: Any) -> list:
-        labels, codes = np.unique(self.points.astype(str), return_inverse=True)
-        means = class_means(self._values, codes)
-        shown = np.argsort(-np.abs(means).max(axis=1), kind="stable")[:MOST_LABELS]
-        lines = ax.plot(labels[shown], means[shown], "o", fillstyle="none", mew=1.5)
-        for line, marker in zip(lines, cycle("osD^v")):  # So that none hides another.
-            line.set_marker(marker)
-        _name_ticks(ax, labels[shown])
-        ax.grid(axis="x", alpha=0.3)
-        return list(lines)
+        return ax.plot(points, witness)
 
 
 def _name_ticks(ax: Any, labels: Array) -> None:
     names = [short(label) for label in labels]
-    is_crowded = len(names) * max(map(len, names)) > _LONGEST_LABEL
+    is_crowded = len(names) * max(map(len, names)) > 2 * LONGEST_NAME
     slant = {"rotation": 30, "ha": "right"} if is_crowded else {}
     ax.set_xticks(range(len(names)), names, **slant, **LITERAL)
     ax.set_xlim(-0.5, len(names) - 0.5)
 
 
-def _position(column: Any, names: list) -> int:
+def _of_column(comparison: Comparison | None, names: list, column: Any) -> dict:
+    """The fields of a display of one column, which is given by its name or position."""
+    if comparison is None:
+        raise ValueError("This estimator kept nothing of its columns. Fit it again.")
     if isinstance(column, Hashable) and column in names:
-        return names.index(column)
-    if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
-        return int(column) % len(names)
-    raise ValueError(
-        "column must be the name or the position of one of "
-        f"{joined(map(repr, names))}; got {column!r}."
-    )
+        j = names.index(column)
+    elif isinstance(column, Integral) and -len(names) <= int(column) < len(names):
+        j = int(column) % len(names)
+    else:
+        raise ValueError(
+            "column must be the name or the position of one of "
+            f"{joined(map(repr, names))}; got {column!r}."
+        )
+    columns = [of.column(j) for of in comparison.profiles]
+    if empty := [name for name, of in zip(comparison.names, columns) if not of.n]:
+        raise ValueError(
+            f"Column {names[j]!r} has no value in {empty[0]}, so there is nothing to "
+            "draw. Pass another column."
+        )
+    fields = dict(zip(["points", "witness", "connect"], _shares(columns)))
+    words = {"feature": name_in_words(names[j]), "change": comparison.change(j).words}
+    return {**fields, **words, "groups": comparison.names}
+
+
+def _shares(columns: Sequence[Any]) -> tuple[Array, Array, bool]:
+    """From one column's profile in each sample, what to draw of its distribution.
+
+    Returns the points; each sample's share of the rows at each, of shape (n_points,
+    n_samples); and whether the points are the middles of bins.
+    """
+    if isinstance(columns[0], Labels):
+        labels = list(dict.fromkeys(label for of in columns for label in of.shares))
+        shares = np.array([[of.shares.get(k, 0.0) for of in columns] for k in labels])
+        shown = np.argsort(-np.ptp(shares, axis=1), kind="stable")[:MOST_SHOWN]
+        return np.array(labels, dtype=object)[shown], shares[shown], False
+    low, high = min(of.lowest for of in columns), max(of.highest for of in columns)
+    if low < high and all(_is_flag(of, low, high) for of in columns):
+        # The means show a rarer value than the quantiles do.
+        rates = np.array([(of.mean - low) / (high - low) for of in columns])
+        return np.array([low, high]), np.array([1 - rates, rates]), False
+    samples = [of.quantiles for of in columns]
+    values = np.unique(np.concatenate(samples))
+    if len(values) <= MOST_SHOWN:
+        shares = np.array([(of[:, None] == values).mean(axis=0) for of in samples])
+        return values, shares.T, False
+    # A few far values must not squeeze the rest, so they join the outer bins.
+    ends = np.array([np.quantile(of, [0.05, 0.95]) for of in samples])
+    low, high = ends[:, 0].min(), ends[:, 1].max()
+    reach = (high - low) / 2 or np.inf
+    low, high = max(low - reach, values[0]), min(high + reach, values[-1])
+    edges = np.linspace(low, high, _BINS + 1)
+    if (values % 1 == 0).all():  # Each bin must hold as many whole numbers.
+        step = np.ceil((high - low + 1) / _BINS)
+        edges = np.floor(low) - 0.5 + step * np.arange((high - low + 1) // step + 2)
+    bins = [np.histogram(of.clip(low, high), edges)[0] / len(of) for of in samples]
+    return (edges[1:] + edges[:-1]) / 2, np.transpose(bins), True
+
+
+def _is_flag(column: Any, low: float, high: float) -> bool:
+    """Whether it has only these two values, which alone give so large a variance."""
+    rate, spread = (column.mean - low) / (high - low), column.deviation / (high - low)
+    return math.isclose(spread**2, rate * (1 - rate), rel_tol=1e-9)

@@ -38,7 +38,7 @@ def test_a_long_series_keeps_its_extremes(rng):
     pipeline = make_pipeline(StandardScaler(), kt.ChangePointTest(nan_policy="omit"))
     _, ax = plt.subplots()
     line = draw(pipeline.fit(X), X, ax).ax_.lines[0]
-    assert len(line.get_xdata()) <= 4000 and 777 in line.get_xdata()
+    assert line.get_xdata()[np.nanargmax(line.get_ydata())] == 777
 
 
 def test_other_data_are_refused(rng):
