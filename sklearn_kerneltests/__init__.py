@@ -35,14 +35,9 @@ from ._nulls.sampler import NullSampler
 from ._nulls.shift import Shift
 from ._nulls.sign_flips import SignFlips
 from ._nulls.wild_bootstrap import WildBootstrap
-from ._plots.change_points import ChangePointDisplay
-from ._plots.drift import DriftDisplay
-from ._plots.graph import DependenceGraphDisplay
-from ._plots.lags import LagDisplay
-from ._plots.null_distribution import NullDistributionDisplay
-from ._plots.screening import ScreeningDisplay
-from ._plots.shape import ShapeDisplay
-from ._plots.spectrum import SpectrumDisplay
+from ._plots.links import DependenceGraphDisplay, ScreeningDisplay, ShapeDisplay
+from ._plots.over_time import ChangePointDisplay, DriftDisplay
+from ._plots.thresholds import LagDisplay, NullDistributionDisplay, SpectrumDisplay
 from ._plots.witness import WitnessDisplay
 from ._report.summary import Summary
 from ._selection.lasso import HSICLasso
