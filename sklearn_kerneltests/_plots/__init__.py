@@ -110,7 +110,7 @@ def short(name: Any) -> str:
 
 
 def _letters_across(ax: Any) -> int:
-    """Those that fit in the width of the axes, which a layout engine widens a little."""
+    """The letters that fit across the axes, which a layout engine widens a little."""
     return max(int(LETTERS_AN_INCH * ax.bbox.width / ax.figure.dpi), 24)
 
 

@@ -133,7 +133,7 @@ class DependenceGraphDisplay(Display):
         return self._plot_matrix(axes(ax, (side + 1.5, side + 0.6)), edges)
 
     def _plot_circle(self, ax: Any, edges: Array, margin: float) -> Any:
-        """``margin`` is the room for a name, in inches. The radius is about 1.5 inches."""
+        """``margin`` is the room for a name, in inches. The radius is about 1.5."""
 
         def line(points: Any, pvalue: float) -> Any:
             width = np.clip(np.sqrt(-np.log10(pvalue)) / 1.2, 0.7, 5)

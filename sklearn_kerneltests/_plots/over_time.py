@@ -352,7 +352,7 @@ def _as_last_step_sees(estimator: Any, X: Any) -> Any:
 
 
 def _shorten_dates(ax: Any, times: Array) -> None:
-    """If the times are dates, the ticks leave out the year and month that they share."""
+    """If the times are dates, the ticks leave out the year or month they share."""
     from matplotlib.dates import ConciseDateFormatter
 
     if times.dtype.kind == "M":

@@ -5,9 +5,6 @@ as keywords. A search reuses its work on a set of given columns, and gives each 
 warning once in each process. None of the libraries is a dependency.
 """
 
-from ._causal_learn import for_causal_learn
-from ._dowhy import for_dowhy
-from ._pgmpy import for_pgmpy
-from ._tigramite import for_tigramite
+from ._adapters import for_causal_learn, for_dowhy, for_pgmpy, for_tigramite
 
 __all__ = ["for_causal_learn", "for_dowhy", "for_pgmpy", "for_tigramite"]

@@ -49,7 +49,11 @@ class Search:
         if "given" in params:
             raise TypeError("The search chooses the given columns. Leave out given.")
         self._params, self._token, self._cache = params, uuid.uuid4().hex, _Cache()
-        self._try_out()
+        # A wrong parameter is refused here, and not deep inside the search.
+        groups = None if params.get("groups") is None else np.arange(48) // 4
+        trial = {**params, "groups": groups, "n_jobs": None, "verbose": 0}
+        with muted():
+            conditional_hsic_test(*np.random.default_rng(0).random((3, 48)), **trial)
 
     @property
     def alpha(self) -> float:
@@ -61,7 +65,6 @@ class Search:
         y: Any,
         z: Any,
         names: Sequence[Any] = (),
-        *,
         are_labels: Sequence[Array] = (),
         is_own_past: bool = False,
     ) -> Answer:
@@ -78,33 +81,28 @@ class Search:
         with execution(test.n_jobs, test.verbose):
             options = read_options(test, self._params.get("groups"))
             data = read_three(x, y, z, options, called)
-            data = self._recalled(
-                _with_labels(data, are_labels) if are_labels else data
-            )
+            data = self._recalled(data, are_labels)
             asked = test.specify(data)
             asked = replace(asked, spectrum=SpectrumOptions(is_white=is_own_past))
             pvalue = run_test(data, asked, warned=self._cache.warned).decision.pvalue
         score = abs(float(ndtri_exp(pvalue.log - math.log(2))))
         return Answer(pvalue.value, score / math.sqrt(score**2 + data.layout.n_rows))
 
-    def _recalled(self, data: Data) -> Data:
-        # A row takes some hundred numbers in a variable, and a regression adds a dozen
-        # for each root of the rows.
-        n, kept, given = data.layout.n_rows, self._cache, data.given
-        room = memory_budget() / (4 * 8 * n)
-        variables = [
-            _recall(kept.tested, variable, room / 100) for variable in data.variables
-        ]
-        if given is not None:
-            given = _recall(kept.given, given, room / (1000 + 12 * n**0.5))
-        return replace(data, variables=variables, given=given)
+    def _recalled(self, data: Data, are_labels: Sequence[Array]) -> Data:
+        """The data, with each variable replaced by an equal one that was seen lately.
 
-    def _try_out(self) -> None:
-        """A wrong parameter is refused here, and not deep inside the search."""
-        groups = None if self._params.get("groups") is None else np.arange(48) // 4
-        params = {**self._params, "groups": groups, "n_jobs": None, "verbose": 0}
-        with muted():
-            conditional_hsic_test(*np.random.default_rng(0).random((3, 48)), **params)
+        As many are kept as fit in a quarter of the working memory. A row takes some
+        hundred numbers in a variable, and a regression adds a dozen for each root of
+        the rows.
+        """
+        x, y, *z = filter(None, [*data.variables, data.given])
+        if are_labels:
+            x, y, *z = map(Variable.with_labels, [x, y, *z], are_labels)
+        room, kept = memory_budget() / (4 * 8 * len(x)), self._cache
+        variables = [_recall(kept.tested, each, room / 100) for each in (x, y)]
+        most = room / (1000 + 12 * len(x) ** 0.5)
+        given = _recall(kept.given, z[0], most) if z else None
+        return replace(data, variables=variables, given=given)
 
     def _test(self) -> ConditionalHSICTest:
         """Time is left to the host, which may have lagged the rows already."""
@@ -119,12 +117,6 @@ class Search:
         self._cache = _cache_of_copies(self._token)
 
 
-def _with_labels(data: Data, are_labels: Sequence[Array]) -> Data:
-    variables = list(map(Variable.with_labels, data.variables, are_labels))
-    given = None if data.given is None else data.given.with_labels(are_labels[2])
-    return replace(data, variables=variables, given=given)
-
-
 @lru_cache(maxsize=1)
 def _cache_of_copies(token: str) -> _Cache:
     """A worker gets a new copy of the search with each task. They share this."""
@@ -137,8 +129,7 @@ def _recall(kept: dict[bytes, Variable], variable: Variable, most: float) -> Var
     digest = hashlib.blake2b(values.data)
     digest.update(repr((variable.name, variable.is_label.tolist())).encode())
     key = digest.digest()
-    found = kept.pop(key, None) or replace(variable, values=values)
-    kept[key] = found
+    kept[key] = found = kept.pop(key, None) or replace(variable, values=values)
     for stale in list(kept)[: -max(int(most), 1)]:
         kept.pop(stale, None)
     return found

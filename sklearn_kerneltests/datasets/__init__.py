@@ -3,16 +3,18 @@
 Each generator returns an array with a row for each time step, after a burn-in.
 """
 
-from ._series import (
+from ._generators import (
     make_autoregression,
     make_coupled_oscillators,
+    make_dataset_a,
+    make_dataset_b,
     make_extinct_gaussian,
     make_gibbs_chain,
     make_gibbs_target,
+    make_interacting_triple,
     make_pitch_sound,
     make_shared_volatility,
 )
-from ._triples import make_dataset_a, make_dataset_b, make_interacting_triple
 
 __all__ = [
     "make_autoregression",

@@ -1,14 +1,40 @@
-"""Time series, alone and in pairs."""
+"""The generators. Each process starts at 0, and its first rows are left out."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 from .._utils.arrays import Array, Seed
-from .._utils.validation import check_integer, check_positive
-from ._common import BURN_IN, autoregress, burn_in, check_between, start
+from .._utils.validation import check_flag, check_integer, check_positive
 
-_GIBBS_VARIANCE, _GIBBS_COVARIANCE = 15.5, 14.5
+
+def _start(n_samples: int, random_state: Seed) -> np.random.Generator:
+    """The generator of the draws, once the number of rows has been checked."""
+    check_integer(n_samples, "n_samples", 1)
+    if isinstance(random_state, np.random.RandomState):
+        random_state = int(random_state.randint(2**31))
+    return np.random.default_rng(random_state)
+
+
+def _check_between(value: Any, name: str, low: float, high: float) -> None:
+    if not (isinstance(value, Real) and low <= float(value) <= high):
+        raise ValueError(f"{name} must be from {low:g} to {high:g}; got {value!r}.")
+
+
+def _burn_in(coefficient: float) -> int:
+    """The steps until the start is forgotten: ten times the memory, and at least 500.
+
+    A random walk never forgets it, and has none.
+    """
+    _check_between(coefficient, "coefficient", -1, 1)
+    gap = 1 - abs(coefficient)
+    return int(min(max(500, 10 / gap), 1e5)) if gap else 0
+
+
+def _autoregress(innovations: Array, coefficient: float, n_samples: int) -> Array:
+    return lfilter([1], [1, -coefficient], innovations, axis=0)[-n_samples:]
 
 
 def make_autoregression(
@@ -47,12 +73,10 @@ def make_autoregression(
     >>> make_autoregression(100, n_features=2, random_state=0).shape
     (100, 2)
     """
-    rng = start(n_samples, random_state)
-    shape = (
-        n_samples + burn_in(coefficient),
-        check_integer(n_features, "n_features", 1),
-    )
-    return autoregress(rng.standard_normal(shape), coefficient, n_samples)
+    rng = _start(n_samples, random_state)
+    check_integer(n_features, "n_features", 1)
+    shape = n_samples + _burn_in(coefficient), n_features
+    return _autoregress(rng.standard_normal(shape), coefficient, n_samples)
 
 
 def make_extinct_gaussian(
@@ -96,15 +120,15 @@ def make_extinct_gaussian(
     >>> from sklearn_kerneltests.datasets import make_extinct_gaussian
     >>> x, y = make_extinct_gaussian(100, random_state=0).T
     """
-    rng = start(n_samples, random_state)
-    check_between(extinction, "extinction", 0, 1)
-    check_between(radius, "radius", 0, 3)
-    needed, kept = n_samples + burn_in(coefficient), np.empty((0, 2))
+    rng = _start(n_samples, random_state)
+    _check_between(extinction, "extinction", 0, 1)
+    _check_between(radius, "radius", 0, 3)
+    needed, kept = n_samples + _burn_in(coefficient), np.empty((0, 2))
     while len(kept) < needed:
         pairs = rng.standard_normal((2 * needed, 2))
         survives = (np.hypot(*pairs.T) > radius) | (rng.random(len(pairs)) > extinction)
         kept = np.vstack([kept, pairs[survives]])
-    return autoregress(kept[:needed], coefficient, n_samples)
+    return _autoregress(kept[:needed], coefficient, n_samples)
 
 
 def make_gibbs_target(
@@ -138,8 +162,7 @@ def make_gibbs_target(
     >>> make_gibbs_target(100, random_state=0).shape
     (100, 2)
     """
-    covariance = np.where(np.eye(2), _GIBBS_VARIANCE, _GIBBS_COVARIANCE)
-    rng = start(n_samples, random_state)
+    rng, covariance = _start(n_samples, random_state), [[15.5, 14.5], [14.5, 15.5]]
     return rng.multivariate_normal(mean, covariance, n_samples, method="cholesky")
 
 
@@ -175,12 +198,11 @@ def make_gibbs_chain(
     >>> make_gibbs_chain(100, random_state=0).shape
     (100, 2)
     """
-    rng, rho = start(n_samples, random_state), _GIBBS_COVARIANCE / _GIBBS_VARIANCE
+    rng, variance, rho = _start(n_samples, random_state), 15.5, 14.5 / 15.5
     # The two coordinates' updates, taken in turn, form one autoregression.
-    steps = rng.normal(
-        0, np.sqrt(_GIBBS_VARIANCE * (1 - rho**2)), 2 * n_samples + BURN_IN
-    )
-    return autoregress(steps, rho, 2 * n_samples).reshape(n_samples, 2) + mean
+    count, deviation = 2 * n_samples, np.sqrt(variance * (1 - rho**2))
+    steps = rng.normal(0, deviation, count + _burn_in(rho))
+    return _autoregress(steps, rho, count).reshape(n_samples, 2) + mean
 
 
 def make_pitch_sound(
@@ -224,7 +246,7 @@ def make_pitch_sound(
     >>> make_pitch_sound(100, random_state=0).shape
     (100, 20)
     """
-    rng = start(n_samples, random_state)
+    rng = _start(n_samples, random_state)
     pattern = make_autoregression(
         n_samples + 2, n_features=n_features, coefficient=coefficient, random_state=rng
     )
@@ -262,11 +284,12 @@ def make_shared_volatility(n_samples: int = 300, *, random_state: Seed = None) -
     >>> from sklearn_kerneltests.datasets import make_shared_volatility
     >>> x, y = make_shared_volatility(100, random_state=0).T
     """
-    noise = start(n_samples, random_state).standard_normal((n_samples + BURN_IN, 2))
+    rng = _start(n_samples, random_state)
+    noise = rng.standard_normal((n_samples + _burn_in(2 * 0.45), 2))
     variances = [1.0]
     for size in np.square(noise[:-1]).sum(axis=1).tolist():
         variances.append(1 + 0.45 * variances[-1] * size)
-    return (noise * np.sqrt(variances)[:, None])[BURN_IN:]
+    return (noise * np.sqrt(variances)[:, None])[-n_samples:]
 
 
 def make_coupled_oscillators(
@@ -300,8 +323,146 @@ def make_coupled_oscillators(
     >>> from sklearn_kerneltests.datasets import make_coupled_oscillators
     >>> x, y = make_coupled_oscillators(100, random_state=0).T
     """
-    rng = start(n_samples, random_state)
-    check_between(coupling, "coupling", -2, 2)
+    rng = _start(n_samples, random_state)
+    _check_between(coupling, "coupling", -2, 2)
     steps = rng.normal(2 * np.pi * np.array([0.04, 0.2]), 0.1, (n_samples, 2))
     slow, fast = (rng.uniform(0, 2 * np.pi, 2) + steps.cumsum(axis=0)).T
     return np.column_stack([np.cos(slow), (2 + coupling * np.sin(slow)) * np.cos(fast)])
+
+
+def make_interacting_triple(
+    n_samples: int = 300,
+    *,
+    strength: float = 1.0,
+    pairwise: bool = False,
+    coefficient: float = 0.5,
+    random_state: Seed = None,
+) -> Array:
+    """Independent series x and y that drive a third (Rubenstein et al. 2016).
+
+    Parameters
+    ----------
+    n_samples : int, default=300
+    strength : float, default=1.0
+        0 makes all three independent.
+    pairwise : bool, default=False
+        The drive is ``x + y`` if True. Otherwise it is ``sign(x * y)`` times a random
+        size, which leaves every pair independent.
+    coefficient : float, default=0.5
+        The autoregressive coefficient of all three.
+    random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, 3)
+
+    See Also
+    --------
+    sklearn_kerneltests.LancasterTest : Whether three variables interact.
+
+    References
+    ----------
+    P. K. Rubenstein, K. P. Chwialkowski and A. Gretton (2016). A kernel test for
+    three-variable interactions with random processes.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests.datasets import make_interacting_triple
+    >>> x, y, z = make_interacting_triple(100, random_state=0).T
+    """
+    rng, total = _start(n_samples, random_state), n_samples + _burn_in(coefficient)
+    _check_between(strength, "strength", -1e6, 1e6)
+    shocks = rng.standard_normal((total + _burn_in(coefficient), 2))
+    x, y = _autoregress(shocks, coefficient, total).T
+    size, noise = rng.standard_normal((2, total))
+    drive = x + y if check_flag(pairwise, "pairwise") else np.abs(size) * np.sign(x * y)
+    z = _autoregress(strength * drive + noise, coefficient, total)
+    return np.column_stack([x, y, z])[-n_samples:]
+
+
+def make_dataset_a(
+    n_samples: int = 500, *, n_features: int = 1, random_state: Seed = None
+) -> Array:
+    """Three pairwise independent, jointly dependent vectors (Sejdinovic et al. 2013).
+
+    The first coordinate of z has the sign of the product of those of x and y.
+
+    Parameters
+    ----------
+    n_samples : int, default=500
+    n_features : int, default=1
+        The length of each vector. All but the first coordinate are noise.
+    random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, 3 * n_features)
+        x, y and z side by side.
+
+    See Also
+    --------
+    make_dataset_b : A triple whose pairs are dependent.
+    sklearn_kerneltests.LancasterTest : Whether three variables interact.
+
+    References
+    ----------
+    D. Sejdinovic, A. Gretton and W. Bergsma (2013). A kernel test for three-variable
+    interactions.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests.datasets import make_dataset_a
+    >>> make_dataset_a(100, n_features=2, random_state=0).shape
+    (100, 6)
+    """
+    rng = _start(n_samples, random_state)
+    check_integer(n_features, "n_features", 1)
+    x, y, z = rng.standard_normal((3, n_samples, n_features))
+    z[:, 0] = np.sign(x[:, 0] * y[:, 0]) * rng.exponential(np.sqrt(0.5), n_samples)
+    return np.hstack([x, y, z])
+
+
+def make_dataset_b(
+    n_samples: int = 500, *, n_features: int = 1, random_state: Seed = None
+) -> Array:
+    """Three vectors, where z depends most on x and y together (Sejdinovic et al. 2013).
+
+    In the first coordinates, z is x * x, y * y or x * y at random, plus noise.
+
+    Parameters
+    ----------
+    n_samples : int, default=500
+    n_features : int, default=1
+        The length of each vector. All but the first coordinate are noise.
+    random_state : int, Generator or RandomState, default=None
+        None takes fresh randomness, and ignores ``np.random.seed``.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, 3 * n_features)
+        x, y and z side by side.
+
+    See Also
+    --------
+    make_dataset_a : A triple whose pairs are independent.
+    sklearn_kerneltests.LancasterTest : Whether three variables interact.
+
+    References
+    ----------
+    D. Sejdinovic, A. Gretton and W. Bergsma (2013). A kernel test for three-variable
+    interactions.
+
+    Examples
+    --------
+    >>> from sklearn_kerneltests.datasets import make_dataset_b
+    >>> make_dataset_b(100, n_features=2, random_state=0).shape
+    (100, 6)
+    """
+    rng = _start(n_samples, random_state)
+    check_integer(n_features, "n_features", 1)
+    x, y, z = rng.standard_normal((3, n_samples, n_features))
+    a, b, kinds = x[:, 0], y[:, 0], rng.integers(3, size=n_samples)
+    z[:, 0] = 0.1 * z[:, 0] + np.choose(kinds, [a * a, b * b, a * b])
+    return np.hstack([x, y, z])
