@@ -13,11 +13,14 @@ from types import ModuleType
 from typing import Any
 
 from .._estimators.base import KernelTestResult
-from ..causal._causal_learn import RegisteredName, blank_causal_learn_test
-from ..causal._dowhy import DowhyTest
-from ..causal._pgmpy import PgmpyTest
+from ..causal._adapters import (
+    DowhyTest,
+    PgmpyTest,
+    RegisteredName,
+    TigramiteTest,
+    blank_causal_learn_test,
+)
 from ..causal._search import Search
-from ..causal._tigramite import TigramiteTest
 
 # The modules that held the public classes in versions 0.2.0 and 0.3.0, by folder.
 _OLD_MODULES = {
