@@ -154,8 +154,8 @@ class Search:
         """A change that was placed while others were unknown may be a little off, or
         the double of another. So each is tested again between its neighbours.
 
-        One of many may not be significant alone. It stays if its squared z-score, among
-        the independent rows that are left beside it, is over 2 log n, as BIC asks.
+        One of many may not be significant alone. It stays if it stands out of the
+        autocorrelation that it leaves.
         """
         changes: Changes = {}
         stops = [*list(candidates)[1:], len(self.table)]
@@ -169,11 +169,11 @@ class Search:
                 or min(abs(other - row) for other in finding.rows) <= reach
             ]
             again = [f for f in self._test(start, stop) if f.subject == first.subject]
-            score = max((fit.score for f in again for fit in f.fits), default=0)
+            stands_out = any(fit.standing > 0 for f in again for fit in f.fits)
             if near:
                 rows = min(near, key=lambda finding: finding.follows_gap).rows
                 changes[rows[0] if len(rows) == 1 else row] = near
-            elif stop - start < MIN_STRETCH or score > 2 * math.log(stop - start):
+            elif stop - start < MIN_STRETCH or stands_out:
                 changes[row] = [first]
         return changes
 
@@ -264,23 +264,30 @@ def _is_serial(search: Search, finding: Finding) -> bool:
 
 
 def _may_hide_change(search: Search, finding: Finding) -> bool:
-    """Whether steps that were not significant are large, and would be significant on
-    independent rows. Their squared MMD is about half their share of the variance.
+    """Whether steps that were not significant may yet be a large change.
+
+    Either they are large, and would be significant on independent rows; their squared
+    MMD is about half their share of the variance. Or they explain over 3% of it, and
+    stand out of the autocorrelation that they leave, by more than a search gives by
+    chance. Without that, a correlation from 0 to 0.8 among 10 columns is mostly missed
+    with no warning.
 
     Steps that are told as a trend, or lie within 2% of the rows of a change that was
     found, hide nothing. The axes of "together" were chosen to look like steps.
     """
-    n, kind = len(search.table), finding.subject.kind
-    if finding in search.significant or kind == "together" or finding.fits[0].is_trend:
+    n, kind, fits = len(search.table), finding.subject.kind, finding.fits
+    if finding in search.significant or kind == "together" or fits[0].is_trend:
         return False
     distances = np.abs(np.subtract.outer(finding.rows, [*search.changes]))
+    if (distances <= n / 50).any(axis=1).all():
+        return False
     # A relation is the likeliest of many.
     count = len(search.whole) ** (2 if kind == "relation" else 1)
-    share, alpha = max(fit.share for fit in finding.fits), search.settings.alpha
-    return (
+    share, alpha = max(fit.share for fit in fits), search.settings.alpha
+    by_chance = math.log(n) + 2 * math.log(count)
+    return any(fit.standing > by_chance and fit.share > 0.03 for fit in fits) or (
         is_large(share / 2, count**2)
         and would_be_significant(share * n, 1, alpha, int((n * count) ** 0.5))
-        and not (distances <= n / 50).any(axis=1).all()
     )
 
 

@@ -62,11 +62,9 @@ class StepFit(NamedTuple):
     n_independent: float = math.inf
     #: The share of the variance that a step explains: the best one, or each of several.
     share: float = 0.0
-
-    @property
-    def score(self) -> float:
-        """About a step's squared z-score, among the independent rows beside it."""
-        return self.share * min(self.n_independent / self.band.m, 1) * self.band.n
+    #: How far steps stand out of the autocorrelation that they leave: Wald's statistic,
+    #: less BIC's 2 log n for each.
+    standing: float = -math.inf
 
     def over_trend(self) -> float:
         """How much less deviance the steps leave than a polynomial trend does. Each
@@ -121,8 +119,9 @@ def fit_steps(series: Array, level: float = 1.0) -> StepFit:
         moved = to_the_row(series[None], cuts)
         tried.append(moved if np.diff([0, *moved, n]).min() >= 2 * least else cuts)
     share = max(1 - without_steps(series, c).var() ** (1 / len(c)) for c in tried)
-    fits = (fit for cuts in tried for fit in _weigh(band, cuts, share, level))
-    return min(fits, key=lambda fit: fit.log_pvalue)
+    fits = [fit for cuts in tried for fit in _weigh(band, cuts, share, level)]
+    best = min(fits, key=lambda fit: fit.log_pvalue)
+    return best._replace(standing=max(fit.standing for fit in fits))
 
 
 def _weigh(
@@ -144,27 +143,24 @@ def _weigh(
     them each of several stretches must span 5 cells, and a single one 12 rows.
     """
     count, shortest = len(cuts), np.diff([0, *cuts, band.n]).min()
-    deviance, shape, gain, kurtosis = band.regress(cuts)
+    deviance, shape, (gain, wald), kurtosis = band.regress(cuts)
     worth = float((band.inverses[shape, 0] / band.inverses[shape]).sum())
-    fit = StepFit(
-        cuts, band.log_pvalue(gain, count, shape), band, deviance, worth, share
-    )
+    log = full = band.log_pvalue(gain, count, shape)
     slow = max(1.2 * band.corners[shape], 2 + _COSINES_A_STEP * count)
-    if slow > band.m or fit.log_pvalue > math.log(level):
-        yield fit
-    else:
-        part = gain * min(1.5 / kurtosis, 1 / 2)
-        yield fit._replace(log_pvalue=band.log_pvalue(part, count, shape))
+    if slow <= band.m and (full < math.log(level) or wald > 2 * math.log(band.n)):
+        log = band.log_pvalue(gain * min(1.5 / kurtosis, 1 / 2), count, shape)
+        few = _Band(band.cosines[: int(slow) - 1], band.n)
+        _, shape, (gain, slow_wald), _ = few.regress(cuts)
+        wald = min(wald, slow_wald)
         if count == 1 or shortest * slow >= 5 * band.n:
-            few = _Band(band.cosines[: int(slow) - 1], band.n)
-            _, shape, gain, _ = few.regress(cuts)
-            log = max(fit.log_pvalue, few.log_pvalue(gain, count, shape))
-            yield fit._replace(log_pvalue=log)
+            log = min(log, max(full, few.log_pvalue(gain, count, shape)))
+    standing = wald - 2 * count * math.log(band.n)
+    yield StepFit(cuts, log, band, deviance, worth, share, standing)
     for m in _COARSE_COSINES if share > _COARSE_SHARE else ():
         m += _COSINES_A_STEP // 2 * (count - 1)
         if 2 * m < band.m and shortest >= (12 if count == 1 else 5 * band.n / m):
             few = _Band(band.cosines[:m], band.n)
-            deviance, shape, gain, _ = few.regress(cuts)
+            deviance, shape, (gain, _), _ = few.regress(cuts)
             log = few.log_pvalue(_COARSE_WEIGHT * gain, count, shape)
             yield StepFit(cuts, log, few, deviance, worth, share)
 
@@ -180,8 +176,9 @@ class _Band:
         squares = np.square(cosines)
         self._least = (1e-8 * squares.mean() + 1e-200) * self.inverses.sum(axis=1)
         self._totals = self.inverses @ squares + self._least
+        self._without = self.m * np.log(self._totals) + self._costs
         #: The least with no steps.
-        self.deviance = float((self.m * np.log(self._totals) + self._costs).min())
+        self.deviance = float(self._without.min())
 
     def deviances(self, design: Array) -> Array:
         """Under each shape, with the first 1, 2, ... of the design's K rows as
@@ -209,9 +206,10 @@ class _Band:
         deviances = self.deviances(fft.dct(trends)[:, 1 : self.m + 1]).min(axis=0)
         return float((deviances + 4 * np.arange(len(trends))).min())
 
-    def regress(self, cuts: list[int]) -> tuple[float, int, float, float]:
-        """The best fit with these steps: its deviance, its shape's position, its gain,
-        and the kurtosis of its innovations. The gain allows for rows that are not
+    def regress(self, cuts: list[int]) -> tuple[float, int, Array, float]:
+        """The best fit with these steps: its deviance, its shape's position, two gains,
+        and the kurtosis of its innovations. The second gain is Wald's, for which the
+        fit with no steps must keep this shape. Both allow for rows that are not
         Gaussian.
 
         A burst raises the mean of a short stretch by chance. So the steps' squared
@@ -234,16 +232,17 @@ class _Band:
         both[1:, 1:] = np.linalg.qr((design * roots).T)[0].T
         series, basis = (both := fft.idct(both, norm="ortho"))[0], both[1:]
         fitted, leverages = basis @ series @ basis, np.square(basis).sum(axis=0)
-        errors, gain = series - fitted, max(self.deviance - deviance, 0)
+        errors = series - fitted
+        gains = np.maximum([self.deviance, self._without[shape]], deviance) - deviance
         if min(left := errors @ errors, fitted @ fitted) <= self._least[shape]:
-            return deviance, shape, gain, 3.0
+            return deviance, shape, gains, 3.0
         local = leverages @ (errors**2 / (1 - leverages)) / count
-        squares = m * math.expm1(gain / m) / max(local * (m - count) / left, 1)
+        squares = m * np.expm1(gains / m) / max(local * (m - count) / left, 1)
         skew = _skew(errors if count == 1 else series) * m**0.5 * _skew(fitted)
         if skew > 1e-4:
             squares = 2 * poisson_half_deviance(squares**0.5 * skew) / skew**2
         kurtosis = m * np.square(errors**2).sum() / left**2
-        return deviance, shape, m * math.log1p(squares / m), kurtosis
+        return deviance, shape, m * np.log1p(squares / m), kurtosis
 
     def log_pvalue(self, gains: Any, counts: Any, shapes: Any) -> Any:
         """For the best of all ways to place K steps, which has that gain and shape.

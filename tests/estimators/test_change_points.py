@@ -325,3 +325,14 @@ def test_columns_that_are_constant_on_the_complete_rows(null):
     X = np.zeros((60, 2))
     X[:20], X[:10, 1], X[10:20, 0] = 1, np.nan, np.nan
     assert 0 < fit(X, null=null, nan_policy="omit", n_resamples=99).pvalue_ <= 1
+
+
+@quietly
+def test_a_new_relation_among_many_columns_is_found_or_inconclusive(rng):
+    told = 0
+    for _ in range(12):
+        X = noise(rng, 300, d=10)
+        X[150:, 1] = 0.8 * X[150:, 0] + 0.6 * X[150:, 1]
+        test = fit(X)
+        told += test.reject_ or "inconclusive" in test.summary().lines["Verdict"]
+    assert told >= at_least(12, 0.9)
