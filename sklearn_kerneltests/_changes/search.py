@@ -131,7 +131,8 @@ class Search:
         add false changes.
 
         A weaker finding elsewhere in a stretch may be too weak, or too near the cut, to
-        be found again in its part. So its steps are kept too.
+        be found again in its part. So its steps are kept too. Without that, a step of 1
+        that comes 30 rows after a large one in another column is mostly lost.
         """
         found: Changes = {}
         n, weaker, stretches = len(self.table), [], [(0, len(self.table))]

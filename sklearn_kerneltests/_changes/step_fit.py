@@ -110,10 +110,8 @@ def fit_steps(series: Array, level: float = 1.0) -> StepFit:
     if len(cuts) > 1:
         # Of those, as many are taken as have the most evidence.
         deviances = band.deviances(_step_cosines(n, band.m, cuts))[:, 1:]
-        gains, counts = (
-            band.deviance - deviances.min(axis=0),
-            np.arange(2, len(cuts) + 1),
-        )
+        gains = band.deviance - deviances.min(axis=0)
+        counts = np.arange(2, len(cuts) + 1)
         logs = band.log_pvalue(gains, counts, deviances.argmin(axis=0))
         cuts = sorted(cuts[: counts[logs.argmin()]])
         moved = to_the_row(series[None], cuts)
@@ -129,7 +127,7 @@ def _weigh(
 ) -> Iterator[StepFit]:
     """The steps at these cuts, in each way that may give evidence for them.
 
-    If the series is white as far as the band goes, the first way is all that it takes.
+    If the series is white as far as the band goes, the gain on the band counts in full.
     Under autocorrelation a wild innovation looks like a step, and only the *slow*
     cosines, up to about the peak's corner, are near to Gaussian. So there the evidence
     counts as far as those confirm it, or else in part: by half for Gaussian
@@ -147,6 +145,7 @@ def _weigh(
     worth = float((band.inverses[shape, 0] / band.inverses[shape]).sum())
     log = full = band.log_pvalue(gain, count, shape)
     slow = max(1.2 * band.corners[shape], 2 + _COSINES_A_STEP * count)
+    # Steps that are neither significant nor stand out need no confirmation.
     if slow <= band.m and (full < math.log(level) or wald > 2 * math.log(band.n)):
         log = band.log_pvalue(gain * min(1.5 / kurtosis, 1 / 2), count, shape)
         few = _Band(band.cosines[: int(slow) - 1], band.n)
@@ -189,10 +188,9 @@ class _Band:
             explained = scores**2 / (self.inverses @ np.square(design).T)
         else:
             parts = chunks(len(self.inverses), 2**21 / design.size)
-            normal = np.vstack(
-                [self.inverses[k, None] * design @ design.T for k in parts]
-            )
-            roots = np.linalg.cholesky(normal * (1 + 1e-10 * np.eye(len(design))))
+            normal = [self.inverses[k, None] * design @ design.T for k in parts]
+            ridge = 1 + 1e-10 * np.eye(len(design))
+            roots = np.linalg.cholesky(np.vstack(normal) * ridge)
             explained = np.linalg.solve(roots, scores[..., None])[..., 0] ** 2
         left = self._totals[:, None] - explained.cumsum(axis=1)
         left = np.maximum(left, self._least[:, None])
@@ -230,7 +228,8 @@ class _Band:
         roots, both = np.sqrt(self.inverses[shape]), np.zeros((count + 1, m + 1))
         both[0, 1:] = self.cosines * roots
         both[1:, 1:] = np.linalg.qr((design * roots).T)[0].T
-        series, basis = (both := fft.idct(both, norm="ortho"))[0], both[1:]
+        both = fft.idct(both, norm="ortho")
+        series, basis = both[0], both[1:]
         fitted, leverages = basis @ series @ basis, np.square(basis).sum(axis=0)
         errors = series - fitted
         gains = np.maximum([self.deviance, self._without[shape]], deviance) - deviance
@@ -326,9 +325,9 @@ def _count_sharp_jumps(sums: Array) -> int:
 def _greedy_cuts(sums: Array, count: int, least: int, least_gain: float) -> list[int]:
     """Up to ``count`` cuts that are ``least`` rows apart, the strongest first.
 
-    This is wild binary segmentation (Fryzlewicz, 2014). Each cut is that of least
-    squares within the window that has the largest contrast. Even among other steps,
-    that lies at one of them.
+    This is binary segmentation on windows of many widths, much as in Fryzlewicz (2014).
+    Each cut is that of least squares within the window that has the largest contrast.
+    Even among other steps, that lies at one of them.
     """
     cuts: list[int] = []
     best = {(0, len(sums) - 1): _best_window(sums, 0, len(sums) - 1, least)}

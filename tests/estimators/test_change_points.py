@@ -336,3 +336,10 @@ def test_a_new_relation_among_many_columns_is_found_or_inconclusive(rng):
         test = fit(X)
         told += test.reject_ or "inconclusive" in test.summary().lines["Verdict"]
     assert told >= at_least(12, 0.9)
+
+
+@quietly
+def test_a_small_step_soon_after_a_large_one(rng):
+    means = (np.arange(400)[:, None] >= [200, 230]) * [8, 1]
+    tests = (fit(means + noise(rng, 400, d=2)) for _ in range(20))
+    assert sum(len(test.change_points_) == 2 for test in tests) >= at_least(20, 0.75)
