@@ -111,18 +111,21 @@ class Search:
         candidates = self._segment()
         self.changes = self._retest(self._retest(candidates)) or candidates
 
-    def _test(self, start: int, stop: int) -> list[Finding]:
+    def _test(self, start: int, stop: int, several: bool = True) -> list[Finding]:
+        """The findings in a stretch, which is tested only once. Within the series, only
+        those that are significant matter.
+        """
         if (start, stop) not in self._tested:
             waves = None if self._waves is None else self._waves[start:stop]
             table = self.table.take(slice(start, stop))
             level = self.settings.alpha if len(table) < len(self.table) else 1.0
-            found = find_in_stretch(table, waves, start, self.settings, level)
-            self._tested[start, stop] = found
+            settings = self.settings._replace(level=level, several=several)
+            self._tested[start, stop] = find_in_stretch(table, waves, start, settings)
         return self._tested[start, stop]
 
-    def _abrupt(self, start: int, stop: int) -> list[Finding]:
-        """The significant findings in a stretch that no trend explains as well."""
-        alpha, findings = self.settings.alpha, self._test(start, stop)
+    def _abrupt(self, findings: list[Finding]) -> list[Finding]:
+        """Those that are significant, and that no trend explains as well."""
+        alpha = self.settings.alpha
         return [f for f in findings if f.pvalue.value <= alpha and not f.fit.is_gradual]
 
     def _segment(self) -> Changes:
@@ -140,7 +143,8 @@ class Search:
         while stretches:
             start, stop = stretches.pop()
             level = max(self.settings.alpha * ((stop - start) / n), floor)
-            abrupt = self._abrupt(start, stop) if stop - start > n**0.5 else []
+            findings = self._test(start, stop) if stop - start > n**0.5 else []
+            abrupt = self._abrupt(findings)
             if abrupt and abrupt[0].pvalue.value <= level:
                 found |= dict.fromkeys(abrupt[0].rows, abrupt[:1])
                 stretches += pairwise([start, *abrupt[0].rows, stop])
@@ -153,7 +157,8 @@ class Search:
 
     def _retest(self, candidates: Changes) -> Changes:
         """A change that was placed while others were unknown may be a little off, or
-        the double of another. So each is tested again between its neighbours.
+        the double of another. So each is tested again, as the one step between its
+        neighbours.
 
         One of many may not be significant alone. It stays if it stands out of the
         autocorrelation that it leaves.
@@ -162,14 +167,15 @@ class Search:
         stops = [*list(candidates)[1:], len(self.table)]
         for (row, (first, *_)), stop in zip(candidates.items(), stops):
             start = max(changes, default=0)
+            findings = self._test(start, stop, several=False)
             reach = max(min(row - start, stop - row) // 4, MIN_STRETCH)
             near = [
                 finding
-                for finding in self._abrupt(start, stop)
+                for finding in self._abrupt(findings)
                 if finding.subject == first.subject
                 or min(abs(other - row) for other in finding.rows) <= reach
             ]
-            again = [f for f in self._test(start, stop) if f.subject == first.subject]
+            again = [f for f in findings if f.subject == first.subject]
             stands_out = any(fit.standing > 0 for f in again for fit in f.fits)
             if near:
                 rows = min(near, key=lambda finding: finding.follows_gap).rows

@@ -84,11 +84,12 @@ class StepFit(NamedTuple):
         return self.is_gradual and self.band.deviance - self.band.trend_deviance > 12
 
 
-def fit_steps(series: Array, level: float = 1.0) -> StepFit:
+def fit_steps(series: Array, level: float = 1.0, several: bool = True) -> StepFit:
     """The steps with the most evidence, in a series with the mean 0 and the variance 1.
 
     If no step would reach this ``level`` even among independent rows, none is fitted.
-    That spares the work on most axes of a wide table.
+    That spares the work on most axes of a wide table. Unless ``several``, only single
+    steps are tried.
     """
     n, sums = len(series), np.append(0.0, series.cumsum())
     n_jumps = min(2 * _count_sharp_jumps(sums), _MOST_JUMPS)
@@ -105,8 +106,10 @@ def fit_steps(series: Array, level: float = 1.0) -> StepFit:
     rows = np.arange(least, n - least + 1)
     singles = {int(rows[_step_scores(series, rows, rho).argmax()]) for rho in (0, 0.8)}
     tried = [[cut] for cut in sorted(singles)]
-    most = max(min(band.m // _COSINES_A_STEP, MOST_STEPS), n_jumps)
-    cuts = _greedy_cuts(sums, most, 2 * least, 2 * math.log(n) * noise)
+    # Even a few dozen rows can show up to 5 steps, if those are large.
+    most = max(min(band.m // _COSINES_A_STEP, MOST_STEPS), n_jumps, 5)
+    least_gain = 2 * math.log(n) * noise
+    cuts = _greedy_cuts(sums, most, 2 * least, least_gain) if several else []
     if len(cuts) > 1:
         # Of those, as many are taken as have the most evidence.
         deviances = band.deviances(_step_cosines(n, band.m, cuts))[:, 1:]

@@ -69,6 +69,10 @@ class Settings(NamedTuple):
     null: NullSampler | None
     n_resamples: int
     seed: int
+    #: A p-value above this level may be given as 1, which saves time.
+    level: float = 1.0
+    #: Whether a stretch may hold several steps.
+    several: bool = True
 
 
 class Subject(NamedTuple):
@@ -116,20 +120,19 @@ class Finding:
 
 
 def find_in_stretch(
-    table: Variable, waves: Array | None, start: int, settings: Settings, level: float
+    table: Variable, waves: Array | None, start: int, settings: Settings
 ) -> list[Finding]:
     """A finding for each hypothesis about these rows, the most significant first.
 
     ``table`` may hold NaN, and begins at the row ``start`` of the series. ``waves``, of
-    shape (n, n_waves), are those of a season that its features are to lose. A p-value
-    above ``level`` may be given as 1.
+    shape (n, n_waves), are those of a season that its features are to lose.
     """
     own = list(_of_columns(table, waves, settings))
     joint = list(_of_table(own, len(table), permutes=settings.null is not None))
     weights = [(1 - _TABLE_WEIGHT * len(joint)) / len(own) for _ in own]
     hypotheses, weights = own + joint, weights + [_TABLE_WEIGHT] * len(joint)
     permuted = own and settings.null and _min_p(hypotheses, np.array(weights), settings)
-    findings = []
+    findings, level, several = [], settings.level, settings.several
     for k, (subject, rows, features, axes) in enumerate(hypotheses):
         if permuted:
             fits = [fit_steps(axis.series) for axis in axes]
@@ -138,7 +141,9 @@ def find_in_stretch(
             cuts = [int(_splits(len(rows))[in_order.argmax()])]
         else:
             shares = weights[k] * np.array([axis.weight for axis in axes])
-            fits = [fit_steps(axis.series, level * w) for axis, w in zip(axes, shares)]
+            fits = [
+                fit_steps(a.series, level * w, several) for a, w in zip(axes, shares)
+            ]
             logs = [fit.log_pvalue for fit in fits] - np.log(shares)
             best = int(logs.argmin())
             pvalue, cuts = PValue(1.0, min(logs[best], 0.0)), fits[best].cuts

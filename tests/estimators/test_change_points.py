@@ -343,3 +343,10 @@ def test_a_small_step_soon_after_a_large_one(rng):
     means = (np.arange(400)[:, None] >= [200, 230]) * [8, 1]
     tests = (fit(means + noise(rng, 400, d=2)) for _ in range(20))
     assert sum(len(test.change_points_) == 2 for test in tests) >= at_least(20, 0.75)
+
+
+@quietly
+@pytest.mark.parametrize(("n", "length"), [(18, 6), (48, 8)])
+def test_several_large_steps_in_a_few_rows(rng, n, length):
+    X = 30 * (np.arange(n)[:, None] // length % 2) + noise(rng, n)
+    assert fit(X).change_points_.tolist() == list(range(length, n, length))
