@@ -18,6 +18,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .._data.variable import Variable
+from .._features.gram import BLOCK
 from .._features.kernels import gaussian_between
 from .._features.low_rank import pivots_and_inverse
 from .._features.scales import median_distance, rescaled, spread_sample

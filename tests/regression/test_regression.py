@@ -12,6 +12,7 @@ from sklearn_kerneltests._data.timeline import ReadOptions
 from sklearn_kerneltests._features.choice import gaussian_kernel
 from sklearn_kerneltests._features.factored import Factored
 from sklearn_kerneltests._features.low_rank import leading_features
+from sklearn_kerneltests._regression import model
 from sklearn_kerneltests._regression.model import (
     Regression,
     Ridge,
