@@ -1,5 +1,6 @@
-"""From a statistic to its null distribution and p-value, one sampler to a file.
+"""From a statistic to its null distribution and p-value.
 
-``sampler`` is the base class. ``multiple_testing`` has the corrections, except those
-over lags and frequencies, in ``_scans``. Samplers see a ``Statistic``, and no kernel.
+``samplers`` and ``rotation`` make the nulls, and see only a ``Statistic``.
+``distributions`` ranks a value in one. ``scans`` and ``lags`` give one p-value for many
+bandwidths, lags or frequencies, and ``multiple_testing`` one for many hypotheses.
 """

@@ -6,13 +6,21 @@ and Young, 1993) use draws that the candidates share, so those that agree cost l
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.stats import false_discovery_control
 
 from .._utils.arrays import Array
-from .distributions import TIE, EmpiricalDistribution, PValue, log_beyond_largest
-from .sampler import Result, ScanResult
+from .distributions import (
+    TIE,
+    EmpiricalDistribution,
+    PValue,
+    Result,
+    ScanResult,
+    log_beyond_largest,
+)
 
 
 def adjust(pvalues: Array, correction: str | None, count: int | None = None) -> Array:
@@ -66,9 +74,8 @@ def deciding(
 def simes(pvalues: Array, weights: Array | None = None) -> Array:
     """min_k p_(k) / W_k, over the first axis of shape (m, count); see ``deciding``."""
     order = np.argsort(pvalues, axis=0)
-    totals = (np.ones(len(pvalues)) if weights is None else weights)[order].cumsum(
-        axis=0
-    )
+    weights = np.ones(len(pvalues)) if weights is None else weights
+    totals = weights[order].cumsum(axis=0)
     ordered = np.take_along_axis(pvalues, order, axis=0)
     return np.asarray((ordered * totals[-1] / totals).min(axis=0))
 
@@ -87,29 +94,21 @@ def aggregate(candidates: Sequence[Result], weights: Array | None = None) -> Res
     1. Its draws are the same minimum for each shared draw.
     """
     weights = np.ones(len(candidates)) if weights is None else weights / weights.max()
-    values = _minus_log10_ranks(candidates, weights).max(axis=0)
-    k = strongest(candidates, weights)
-    best = candidates[k]
-    distribution = _MinPDistribution(values[1:], best, weights.sum())
-    pvalue = distribution.pvalue(values[0]).times(best.multiplicity)
-    # Below the smallest rank, Bonferroni's bound on the candidates' own tails holds.
-    bound = best.pvalue.times(weights.sum() / weights[k])
-    if bound.value < distribution.floor * best.multiplicity:
-        pvalue = bound
-        weighted = best.pvalue.times(1 / (best.multiplicity * weights[k]))
-        values[0] = max(values[0], weighted.minus_log10)
+    values, k = _minus_log10_ranks(candidates, weights), strongest(candidates, weights)
+    best, value = candidates[k], float(values[:, 0].max())
+    null = _MinPDistribution(values[:, 1:].max(axis=0), best, weights.sum())
+    weighted = best.pvalue.times(1 / weights[k])
+    pvalue = null.corrected(value, weighted, best.multiplicity)
+    if pvalue.value < null.floor * best.multiplicity:
+        value = max(value, weighted.times(1 / best.multiplicity).minus_log10)
+    effect = next((each.effect for each in candidates if each.effect), None)
     result = Result(
-        float(values[0]),
-        pvalue,
-        distribution,
-        best.sampler,
-        best.multiplicity,
-        best.n_effective,
-        effect=next((each.effect for each in candidates if each.effect), None),
+        value, pvalue, null, best.sampler, best.multiplicity, best.n_effective
     )
-    if isinstance(best, ScanResult):
-        return _for_each_lag(result, best.best, candidates, weights)
-    return result
+    result = replace(result, effect=effect)
+    return (
+        _by_lag(result, candidates, weights) if isinstance(best, ScanResult) else result
+    )
 
 
 def strongest(candidates: Sequence[Result], weights: Array) -> int:
@@ -121,14 +120,11 @@ def adjust_columns(columns: Sequence[Result]) -> Array:
     """Each column's p-value, corrected for their number: its rank p-value is compared
     with the smallest of all the columns' in each shared draw.
     """
-    count = len(columns)
-    values = _minus_log10_ranks(columns, np.ones(count))
+    values = _minus_log10_ranks(columns, np.ones(len(columns)))
     draws, adjusted = values[:, 1:].max(axis=0), []
     for column, value in zip(columns, values[:, 0]):
-        distribution = _MinPDistribution(draws, column, count)
-        pvalue = column.pvalue.times(count)
-        if pvalue.value >= distribution.floor * column.multiplicity:
-            pvalue = distribution.pvalue(value).times(column.multiplicity)
+        null = _MinPDistribution(draws, column, len(columns))
+        pvalue = null.corrected(value, column.pvalue, column.multiplicity)
         adjusted.append(max(pvalue.value, column.pvalue.value))
     return np.array(adjusted)
 
@@ -137,51 +133,47 @@ def _minus_log10_ranks(candidates: Sequence[Result], weights: Array) -> Array:
     """-log10 (p_k / w_k), of shape (n_candidates, 1 + n_draws): first for the observed
     value, and then for each draw.
     """
-    candidates = [each.joined or each for each in candidates]
-    logs = [
-        _log_ranks(
-            np.append(each.statistic, each.distribution.draws), each.distribution.noise
-        )
-        for each in candidates
-    ]
+    logs = [_log_ranks(each.joined or each) for each in candidates]
     return (np.log(weights)[:, None] - logs) / math.log(10)
 
 
-def _for_each_lag(
-    result: Result, best: int, candidates: Sequence[Result], weights: Array
-) -> ScanResult:
-    """The result, with each lag taken under the candidate that suits it."""
-    scans = [each for each in candidates if isinstance(each, ScanResult)]
+def _by_lag(result: Result, scans: Sequence[Any], weights: Array) -> ScanResult:
+    """The result of some scans together, with each lag taken under the candidate that
+    suits it. Every lag pays the factor for that choice which the whole test paid.
+    """
     raw = np.min([scan.pvalues / w for scan, w in zip(scans, weights)], axis=0)
     joint = np.min([scan.adjusted / w for scan, w in zip(scans, weights)], axis=0)
-    # The draws are those of the largest over the lags; or under Bonferroni's
-    # correction, which sets a multiplicity, those of one lag.
-    statistics = -np.log10(joint if result.multiplicity == 1 else raw)
-    statistics = statistics.clip(0, result.statistic)
-    by_rank = [
-        result.distribution.pvalue(value).value * result.multiplicity
-        for value in statistics
-    ]
-    adjusted = np.minimum(by_rank, joint * weights.sum()).clip(result.pvalue.value, 1)
-    decider = scans[strongest(scans, weights)]
-    if decider.adjusted[best] <= decider.pvalue.value:  # Otherwise a sum has decided.
-        statistics[best], adjusted[best] = result.statistic, result.pvalue.value
-    pvalues = np.minimum(raw * weights.sum(), adjusted)
+    k = strongest(scans, weights)
+    # The lag that decides has the ratio 1. If a sum of lags decides, each has more.
+    ratios = np.maximum(joint / (scans[k].pvalue.value / weights[k]), 1)
+    adjusted = np.minimum(result.pvalue.value * ratios, 1)
     return ScanResult(
         **vars(result),
-        best=best,
-        statistics=statistics,
-        pvalues=pvalues,
+        best=scans[k].best,
+        statistics=(result.statistic - np.log10(ratios)).clip(0),
+        pvalues=np.minimum(raw * weights.sum(), adjusted),
         adjusted=adjusted,
     )
 
 
 class _MinPDistribution(EmpiricalDistribution):
+    """The distribution of -log10 min_k (p_k / w_k). It resolves no smaller p-value than
+    the ``best`` candidate's own draws do, and has a tail if that one has.
+    """
+
     def __init__(self, draws: Array, best: Result, total_weight: float) -> None:
-        super().__init__(draws)
+        super().__init__(draws, "union" if best.distribution.tail else None)
         self._total_weight = total_weight
         self.floor = max(self.floor, best.distribution.floor)
-        self.tail = "union" if best.distribution.tail else None
+
+    def corrected(self, value: float, weighted: PValue, multiplicity: int) -> PValue:
+        """The p-value of a candidate with this value, and with its own p-value over its
+        weight. Below the smallest rank, Bonferroni's bound on that holds.
+        """
+        bound = weighted.times(self._total_weight)
+        if bound.value < self.floor * multiplicity:
+            return bound
+        return self.pvalue(value).times(multiplicity)
 
     def threshold(self, level: float) -> float:
         if level < self.floor and self.tail:
@@ -189,13 +181,14 @@ class _MinPDistribution(EmpiricalDistribution):
         return super().threshold(level)
 
 
-def _log_ranks(values: Array, noise: float) -> Array:
-    """Each value's log rank p-value among all. One that is alone at the top is refined,
-    which orders the candidates that it would otherwise tie.
+def _log_ranks(result: Result) -> Array:
+    """The log rank p-value of the statistic and of each draw, among them all. One that
+    is alone at the top is refined, which orders the candidates that it would tie.
     """
+    values = np.append(result.statistic, result.distribution.draws)
     order, logs = np.argsort(values), np.empty(len(values))
     ordered = values[order]
-    tolerance = TIE * np.abs(values).mean() + noise
+    tolerance = TIE * np.abs(values).mean() + result.distribution.noise
     tied = ordered - TIE * np.abs(ordered) - tolerance
     logs[order] = np.log1p(-np.searchsorted(ordered, tied) / len(values))
     logs[order[-1]] += log_beyond_largest(ordered[-1], ordered[:-1], 0.0, tolerance)

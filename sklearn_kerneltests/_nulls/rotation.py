@@ -2,12 +2,11 @@
 
 Let c_0, ..., c_(m - 1) be a series' cosine coefficients, with the statistic |c_0|^2.
 Where its spectrum is flat they are about independent and alike, so the statistic is
-distributed as |sum_k u_k c_k|^2 = u' G u for u uniform on the sphere. The (m, m) matrix
-G of their inner products is called the block below.
+distributed as |sum_k u_k c_k|^2 = u' G u for u uniform on the sphere. G is the (m, m)
+matrix of their inner products. ``_time/spectrum.py`` finds where the spectrum is flat.
 """
 
 import math
-from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,24 +15,17 @@ from scipy.special import log_ndtr
 
 from .._statistics.base import Statistic
 from .._time.spectrum import (
-    MAX_COSINES,
     CosineProducts,
     SpectrumOptions,
     fit_spectrum,
     n_flat_cosines,
+    widened,
 )
 from .._utils.arrays import Array, deviation_of
 from .._utils.caching import lazy
 from .._utils.validation import check_choice
-from .distributions import TIE, NullDistribution, PValue
-from .sampler import (
-    NullSampler,
-    Resampling,
-    Result,
-    draws_like,
-    rescaling,
-    without_noise,
-)
+from .distributions import TIE, NullDistribution, PValue, Result
+from .samplers import NullSampler, Resampling, draws_like, rescaling, without_noise
 
 
 class Rotation(NullSampler):
@@ -104,32 +96,29 @@ class Rotation(NullSampler):
             options = SpectrumOptions(is_white=True)
         n, cosines = cosines_for(self, statistic)
         fit = fit_spectrum(n, cosines, options)
-        size = n_flat_cosines(fit, n)
-        scale = fit.power[:size] ** -0.5
-        G = cosines.products[:size, :size] * np.outer(scale, scale)
-        return with_min_mean(G, cosines.min_mean, statistic.noise)
+        flat = slice(n_flat_cosines(fit, n))
+        G = widened(cosines.products[flat, flat], 1 / fit.power[flat][1:])
+        return _with_min_mean(G, cosines.min_mean, statistic.noise)
 
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
         if not draws_like(self, Rotation):
             return super()._test(statistic, resampling)
         G = self._cosine_gram(statistic, resampling)
-        factor = rescaling(
-            self, statistic, resampling, G[0, 0], G.diagonal()[1:].mean()
+        observed, mean = (
+            without_noise(G[0, 0], statistic.noise),
+            G.diagonal()[1:].mean(),
         )
-        G = _widened(G, factor)
-        observed = without_noise(G[0, 0], statistic.noise)
-        distribution = RotationDistribution(G, resampling, statistic.noise)
-        return Result(observed, distribution.pvalue(observed), distribution, self)
+        G = widened(G, rescaling(self, statistic, resampling, observed, mean))
+        null = _RotationDistribution(G, resampling, statistic.noise)
+        return Result(observed, null.pvalue(observed), null, self)
 
 
 def cosines_for(sampler: Rotation, statistic: Statistic) -> tuple[int, CosineProducts]:
     """The length of the series that shows the autocorrelation, and its products."""
-    from_longest = sampler.memory == "longest"
-    n = max(statistic.segments) if from_longest else min(statistic.segments)
-    return n, statistic.projections(min(MAX_COSINES, n), from_longest)
+    return statistic.low_cosines(sampler.memory == "longest")
 
 
-def with_min_mean(G: Array, min_mean: float, noise: float) -> Array:
+def _with_min_mean(G: Array, min_mean: float, noise: float) -> Array:
     """G, with c_1 and on scaled up to a mean power of at least ``min_mean``."""
     observed, power = G[0, 0], G.diagonal()[1:].mean()
     if power >= min_mean or min_mean <= noise:
@@ -138,13 +127,7 @@ def with_min_mean(G: Array, min_mean: float, noise: float) -> Array:
         G[:] = np.sqrt(abs(observed) * min_mean)
         G[0, 0], G[1:, 1:] = observed, min_mean
         return G
-    return _widened(G, min_mean / power)
-
-
-def _widened(G: Array, factor: float) -> Array:
-    """With the power of every coefficient but c_0 multiplied by the factor."""
-    scale = np.append(1, np.full(len(G) - 1, math.sqrt(factor)))
-    return np.asarray(G * np.outer(scale, scale))
+    return widened(G, min_mean / power)
 
 
 def _along(G: Array, directions: Array) -> Array:
@@ -153,8 +136,8 @@ def _along(G: Array, directions: Array) -> Array:
     return np.einsum("ij,ij->j", directions, G @ directions) / squares
 
 
-class RotationDistribution(NullDistribution):
-    """That of u' G u. With G's eigenvalues l, and standard normal z,
+class _RotationDistribution(NullDistribution):
+    """The distribution of u' G u. With G's eigenvalues l, and standard normal z,
 
     P(u' G u >= value) = P(sum_i (l_i - value) z_i^2 >= 0)
     """
@@ -178,9 +161,8 @@ class RotationDistribution(NullDistribution):
 
     @property
     def deviation(self) -> float:
-        return deviation_of(self._eigenvalues) * math.sqrt(
-            2 / (len(self._eigenvalues) + 2)
-        )
+        eigenvalues = self._eigenvalues
+        return deviation_of(eigenvalues) * math.sqrt(2 / (len(eigenvalues) + 2))
 
     @lazy
     def draws(self) -> Array:  # type: ignore[override]
@@ -191,18 +173,13 @@ class RotationDistribution(NullDistribution):
         return np.asarray(np.square(self._factor @ normals).sum(axis=0) / squares)
 
     def pvalue(self, value: float) -> PValue:
-        return _pvalue_of(value, self._eigenvalues, self.noise)
+        eigenvalues = self._eigenvalues
+        if value <= eigenvalues[0] + TIE * np.abs(eigenvalues).mean() + self.noise:
+            return PValue(1.0)
+        return PValue(1.0, _log_positive(eigenvalues - value))
 
     def threshold(self, level: float) -> float:
-        low, high = self._eigenvalues[0], self._eigenvalues[-1]
-
-        @cache  # The search starts by asking again for the ends.
-        def excess(value: float) -> float:
-            return self.pvalue(value).log - math.log(level)
-
-        if excess(high) > 0:
-            return math.inf
-        return float(brentq(excess, low, high, xtol=1e-10 * (high - low)))
+        return self._solve(level, self._eigenvalues[0], np.ptp(self._eigenvalues))
 
 
 def _thin_factor(G: Array) -> Array | None:
@@ -219,24 +196,11 @@ def _thin_factor(G: Array) -> Array | None:
 
 
 def rotation_pvalue(series: Array, min_mean: float) -> PValue:
-    """For the coefficients themselves, a row each, where nothing else of the
-    distribution is needed. With few features, their products have the block's
-    eigenvalues but for zeros, and are smaller.
+    """The p-value from the coefficients themselves, a row each with c_0 first. The
+    others are taken to have a mean power of at least ``min_mean``.
     """
-    (count, width), observed = series.shape, float(series[0] @ series[0])
-    power = float(np.vdot(series[1:], series[1:])) / (count - 1)
-    if width >= count or power <= 1e-9 * min_mean:
-        G = with_min_mean(series @ series.T, min_mean, 0.0)
-        return _pvalue_of(observed, np.linalg.eigvalsh(G), 0.0)
-    others = series[1:].T @ series[1:] * max(min_mean / power, 1)
-    eigenvalues = np.linalg.eigvalsh(others + np.outer(series[0], series[0]))
-    return _pvalue_of(observed, np.append(np.zeros(count - width), eigenvalues), 0.0)
-
-
-def _pvalue_of(value: float, eigenvalues: Array, noise: float) -> PValue:
-    if value <= eigenvalues[0] + TIE * np.abs(eigenvalues).mean() + noise:
-        return PValue(1.0)
-    return PValue(1.0, _log_positive(eigenvalues - value))
+    G = _with_min_mean(series @ series.T, min_mean, 0.0)
+    return _RotationDistribution(G, Resampling(), 0.0).pvalue(G[0, 0])
 
 
 def _log_positive(weights: Array) -> float:

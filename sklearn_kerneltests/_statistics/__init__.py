@@ -1,1 +1,6 @@
-"""Test statistics, as centrings and products of Grams. None uses random_state."""
+"""Test statistics, as formulas in Grams. None uses random_state.
+
+``base`` is what a null sampler sees of one. Most are a ``SumOfProducts``, in
+``products``. ``hsic``, ``mmd``, ``interactions`` and ``lagged`` have the statistics
+themselves, and ``effects`` their effect sizes and intervals.
+"""

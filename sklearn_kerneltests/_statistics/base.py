@@ -1,15 +1,31 @@
-"""What a null sampler may ask of a statistic."""
+"""What a null sampler may ask of a statistic.
+
+A sampler evaluates the statistic on data that it has reordered, shifted or weighted.
+``Statistic`` is that interface, and hides the kernels and Grams behind it. ``ByUnits``
+turns any statistic into one whose weights apply to whole units.
+"""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._time.spectrum import CosineProducts
+from .._time.spectrum import MAX_COSINES, CosineProducts
 from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy, memoised
 from .._utils.parallel import map_batches
-from .rare_events import Margin, RareEvents, rare_events
+
+# With more units, no matrix of their products is made: the rows are weighted directly.
+_MOST_SUMMED_UNITS = 2000
+
+
+class RareEvents(NamedTuple):
+    """What the margins imply for a statistic |sum_t xi_t|^2 / n that few rows carry."""
+
+    #: The mean of the statistic under the null, which is the long-run variance of xi.
+    variance: float
+    #: The skewness of the sum. For a Poisson count it is 1 over the root of its mean.
+    skewness: float
 
 
 class Statistic(ABC):
@@ -61,6 +77,7 @@ class Statistic(ABC):
     has_fast_shifts = False
     #: Values up to this size are rounding errors of 0.
     noise = 0.0
+    _why_not_reordered = "Units can be weighted, but not reordered."
 
     @property
     def segments(self) -> tuple[int, ...]:
@@ -136,39 +153,38 @@ class Statistic(ABC):
             )
         return self._shifts()
 
-    def _shifts(self) -> Array:
-        offsets = np.arange(self.n_samples)[:, None]
-        batches = [offsets[part] for part in chunks(self.n_samples, 32)]
-        values = map_batches(_shifted, batches, self, label="shifts")
-        return np.concatenate(list(values))
-
-    def at_offsets(self, offsets: Array) -> Array:
-        """The value at offsets of shape (n_draws, n_moving)."""
-        return self.at_orders(rolled(offsets, self.n_samples))
-
-    @property
-    def skewness(self) -> Any:
-        """That of the sum behind the statistic; 0 if it is taken as Gaussian."""
-        return 0.0
+    # The rest is for the package's own samplers, and for subclasses to define.
 
     @abstractmethod
     def _observed(self) -> Any: ...
 
     def at_orders(self, orders: Array) -> Array:
-        """``reordered`` without its checks, for orders known to be permutations. Only a
-        sum over units has none.
-        """
-        raise ValueError("Units can be weighted, but not reordered.")
+        """``reordered`` without its checks, for orders known to be permutations."""
+        raise ValueError(self._why_not_reordered)
+
+    def at_offsets(self, offsets: Array) -> Array:
+        """The value at circular shifts, of shape (n_draws, n_moving)."""
+        return self.at_orders(rolled(offsets, self.n_samples))
+
+    def _shifts(self) -> Array:
+        offsets = np.arange(self.n_samples)[:, None]
+        batches = [offsets[part] for part in chunks(self.n_samples, 32)]
+        values = map_batches(self.at_offsets, batches, label="shifts")
+        return np.concatenate(list(values))
+
+    def spaced_shifts(self, count: int) -> Array:
+        """The value at ``count`` evenly spaced shifts, of which the first is 0."""
+        n = self.n_samples
+        return self._shifts()[np.arange(count) * -(-n // count) % n]
 
     def _weighted(self, weights: Array) -> Array:
-        raise ValueError(_NO_CORE)
+        raise ValueError(_NOT_A_SUM)
 
     def cosines(self, m: int) -> CosineProducts:
-        """The statistic is n |mean|^2 for a series in a Hilbert space. These are
-        the inner products of its first m cosine coefficients, which the rotation null
-        uses.
+        """The inner products of the first m cosine coefficients of xi, if the statistic
+        is |sum_t xi_t|^2 / n. The rotation null is made of them.
         """
-        raise ValueError(_NO_CORE)
+        raise ValueError(_NOT_A_SUM)
 
     def cosines_of_longest(self, m: int) -> CosineProducts:
         """The same, with every coefficient but the first from the longest segment."""
@@ -178,51 +194,97 @@ class Statistic(ABC):
         )
 
     @memoised
-    def projections(self, m: int, from_longest: bool) -> CosineProducts:
-        """Either of the two, computed once."""
-        return self.cosines_of_longest(m) if from_longest else self.cosines(m)
+    def low_cosines(self, from_longest: bool) -> tuple[int, CosineProducts]:
+        """The length of the segment that shows the autocorrelation, and the products of
+        as many cosines as a spectrum is fitted to.
+        """
+        n = max(self.segments) if from_longest else min(self.segments)
+        cosines = self.cosines_of_longest if from_longest else self.cosines
+        return n, cosines(min(MAX_COSINES, n))
 
     def unit_products(self, units: Array) -> Array:
-        """The inner products of the units' partial sums, given each row's unit."""
-        raise ValueError(_NO_CORE)
+        """The inner products of the units' sums of xi, over n, given each row's unit.
+        The shape is (n_units, n_units).
+        """
+        raise ValueError(_NOT_A_SUM)
 
-    @abstractmethod
-    def effective_rows(self, null_mean: Any) -> Any:
-        """How many independent rows would give a null with this mean."""
+    def unit_sums(self, units: Array) -> Array | None:
+        """Those sums themselves, over sqrt(n), if they are the smaller array. The shape
+        is (n_units, n_features).
+        """
+        return None
 
     def rare_events(
         self, units: Array | None = None, *, is_serial: bool = True
     ) -> RareEvents | None:
-        """What the margins imply for the null, if few rows carry their products."""
-        return rare_events(self._margins(), units, is_serial=is_serial)
+        """What the margins imply for the null, if few rows carry the statistic."""
+        return None
 
-    def _margins(self) -> list[Margin]:
-        """The series of which the summed terms are products, if they are."""
-        return []
+    @property
+    def skewness(self) -> Any:
+        """The skewness of the sum behind the statistic, for the tail of its null."""
+        return 0.0
 
-    def marginal_cosines(self, m: int) -> list[Array]:
-        """The cosine products of each series of which the terms are products."""
-        return []
+    @property
+    def permutation_mean(self) -> Any:
+        """The statistic's mean over permutations of the rows, or 0 if it is unknown."""
+        return 0.0
+
+    def effective_rows(self, null_mean: Any) -> Any:
+        """How many independent rows would give a null with this mean."""
+        n_rows = self.n_samples * (1 + self.paired)
+        return capped_rows(n_rows, self.permutation_mean, null_mean)
 
 
-_NO_CORE = (
+_NOT_A_SUM = (
     "This statistic is not a sum over the rows, so it cannot be weighted or rotated. "
     "Use null='shift' or null='permutation'."
 )
 
 
+class ByUnits(Statistic):
+    """A statistic in which ``n_samples`` counts units, and a weight applies to all the
+    rows of one.
+    """
+
+    def __init__(self, statistic: Statistic, units: Array) -> None:
+        # The two rows of a pair share a unit, and the statistic has one row for both.
+        self._statistic, self._units = statistic, units[: statistic.n_samples]
+        self.n_samples, self.noise = int(self._units.max()) + 1, statistic.noise
+        self._sums = statistic.unit_sums(self._units)
+
+    def _observed(self) -> float:
+        return self._statistic.observed
+
+    @lazy
+    def _products(self) -> Array:
+        return self._statistic.unit_products(self._units)
+
+    def _weighted(self, weights: Array) -> Array:
+        if self._sums is not None:
+            return np.square(weights @ self._sums).sum(axis=1)
+        if self.n_samples > _MOST_SUMMED_UNITS:
+            return self._statistic.weighted(weights[:, self._units])
+        # w' P w + (observed - 1' P 1): what the products P leave out is in no unit.
+        rest = self.observed - self._products.sum()
+        return rest + ((weights @ self._products) * weights).sum(axis=1)
+
+    def rare_events(
+        self, units: Array | None = None, *, is_serial: bool = True
+    ) -> RareEvents | None:
+        return self._statistic.rare_events(self._units, is_serial=is_serial)
+
+    def effective_rows(self, null_mean: float) -> float:
+        return self._statistic.effective_rows(null_mean)
+
+
 def capped_rows(n: int, permutation_mean: Any, null_mean: Any) -> Any:
     """The effective sample size: n min(permutation_mean / null_mean, 1)."""
     is_wider = (null_mean > permutation_mean) & (permutation_mean > 0)
-    return n * np.where(
-        is_wider, permutation_mean / np.where(is_wider, null_mean, 1), 1
-    )
+    ratio = permutation_mean / np.where(is_wider, null_mean, 1)
+    return n * np.where(is_wider, ratio, 1)
 
 
 def rolled(offsets: Array, n: int) -> Array:
     """The order of the rows under each shift, from shape (...) to (..., n)."""
     return (offsets[..., None] + np.arange(n)) % n
-
-
-def _shifted(offsets: Array, statistic: Statistic) -> Array:
-    return statistic.at_offsets(offsets)

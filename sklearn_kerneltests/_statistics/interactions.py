@@ -1,143 +1,126 @@
-"""Statistics of three or more variables: joint independence, and interactions."""
+"""Statistics of three or more variables: joint independence, and interactions.
 
-from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from functools import reduce
-from itertools import combinations, permutations
-from operator import mul
+They follow Sejdinovic, Gretton and Bergsma (2013), "A kernel test for three-variable
+interactions". Lancaster's and the three-way statistic are ``HSIC`` of one variable with
+a pair. The joint tests move every variable but the first, each on its own. Streitberg's
+is the only statistic that is no sum over the rows.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
 from .._gram.base import Gram
 from .._gram.contractions import contractions
-from .._gram.inner_products import inner
+from .._gram.inner_products import inner, is_quick
 from .._time.spectrum import CosineProducts
-from .._utils.arrays import Array
+from .._utils.arrays import Array, chunks
 from .._utils.caching import lazy
 from .._utils.fourier import cosine_basis
 from .._utils.memory_limits import require_installed_memory
-from .._utils.parallel import map_batches
-from .base import Statistic, capped_rows, rolled
-from .grouped import centring_effect, created_by_centring
-from .hsic import HSIC, DegenerateVStatistic
-from .rare_events import Margin
-
-# Each factor adds a level of recursion, so longer products are made as a tree.
-_LONGEST_CHAIN = 100
+from .._utils.parallel import map_batches, sum_batches
+from .base import Statistic, rolled
+from .hsic import HSIC, hsic_statistic
+from .products import SumOfProducts, entrywise_product, halves
 
 
-def entrywise_product(grams: Sequence[Gram]) -> Gram:
-    """The Gram of several variables taken together."""
-    if len(grams) <= _LONGEST_CHAIN:
-        return reduce(mul, grams)
-    return entrywise_product(grams[::2]) * entrywise_product(grams[1::2])
-
-
-class _Joint(DegenerateVStatistic):
-    """The first variable stays, and each of the others moves on its own."""
-
-    def __init__(self, grams: Sequence[Gram]) -> None:
-        self.n_samples, self.n_moving, self._grams = grams[0].n, len(grams) - 1, grams
-
-    def _make_core(self) -> Gram:
-        return entrywise_product(self._grams)
-
-    def _observed(self) -> float:
-        return self._value(None)
-
-    def at_orders(self, orders: Array) -> Array:
-        return np.array(list(map_batches(self._value, list(orders), label="draws")))
-
-    def _total(self, orders: Array | None) -> float:
-        """The sum of the product of the Grams, over n."""
-        first, *rest = self._grams
-        if orders is not None:
-            rest = [gram.take(order) for gram, order in zip(rest, orders)]
-        half = len(rest) // 2
-        left = entrywise_product([first, *rest[:half]])
-        right = entrywise_product(rest[half:])
-        return inner(left, right) / self.n_samples
-
-    def _unit_products(
-        self, units: Array, centred: Sequence[Gram], offsets: Array | None = None
-    ) -> Array:
-        """Those of the plain product, without what centring alone creates."""
-        sizes = np.bincount(units)
-        effects = [centring_effect(gram, units, sizes) for gram in centred]
-        created = created_by_centring(effects, offsets) * np.outer(sizes, sizes)
-        return super().unit_products(units) - created / self.n_samples
-
-    def _mean_total(self, grand_means: Array) -> float:
-        """The mean of ``_total`` over permutations: prod_i on_i + (n - 1) prod_i off_i,
-        for the mean entries of each Gram on and off its diagonal.
-        """
-        n = self.n_samples
-        on = np.array([gram.diagonal().mean() for gram in self._grams])
-        off = (n * grand_means - on) / (n - 1)
-        return on.prod() + (n - 1) * off.prod()
-
-    @abstractmethod
-    def _value(self, orders: Array | None) -> float: ...
-
-
-class JointLancaster(_Joint):
-    """sum_st prod_i K_i[s, t] / n for centred Grams: n times the squared norm of the
-    joint central moment (Sejdinovic, Gretton and Bergsma, 2013).
+class JointLancaster(SumOfProducts):
+    """The joint central moment of centred Grams, in which each variable but the first
+    moves on its own.
     """
 
-    def _value(self, orders: Array | None) -> float:
-        return self._total(orders)
+    def __init__(self, grams: Sequence[Gram]) -> None:
+        super().__init__(grams)
+        self.n_moving = len(grams) - 1
 
-    def _margins(self) -> list[Margin]:
-        return [Margin(gram) for gram in self._grams]
+    def at_orders(self, orders: Array) -> Array:
+        totals = map_batches(self._total, list(orders), label="draws")
+        return np.array(list(totals)) / self.n_samples + self._rest(orders)
 
-    def unit_products(self, units: Array) -> Array:
-        return self._unit_products(units, self._grams)
+    def _total(self, orders: Array) -> float:
+        """The sum of the Grams' product, for orders of shape (n_moving, n)."""
+        moved = [gram.take(order) for gram, order in zip(self.grams[1:], orders)]
+        return inner(*halves([self.grams[0], *moved]))
 
-    def effective_rows(self, null_mean: float) -> float:
-        mean = self._mean_total(np.zeros(len(self._grams)))
-        return capped_rows(self.n_samples, mean, null_mean)
+    def _rest(self, orders: Array) -> Array | float:
+        """What the statistic has beside the product of the Grams, for each draw."""
+        return 0.0
+
+    @lazy
+    def _has_few_features(self) -> bool:
+        """Whether products of features are quicker than the Grams' entries."""
+        are_cut = any(gram.n_components for gram in self.grams)
+        return are_cut or all(map(is_quick, halves(self.grams)))
+
+    def at_offsets(self, offsets: Array) -> Array:
+        if self._has_few_features:
+            return super().at_offsets(offsets)
+        n = self.n_samples
+        bands = chunks(n // 2 + 1, 2**14 / n)  # Each stays in the cache.
+        totals = sum_batches(_shifted_band, bands, self.grams, offsets, label="draws")
+        return totals / n + self._rest(rolled(offsets, n))
 
 
-class JointHSIC(_Joint):
-    """n times dHSIC (Pfister, Buehlmann, Schoelkopf and Peters, 2018), for d Grams:
+def _shifted_band(band: slice, grams: Sequence[Gram], offsets: Array) -> Array:
+    """The sum of the Grams' product over some circular diagonals, for each draw.
+
+    A shift slides a Gram along its diagonals. So one that is written out twice holds
+    every shift as a slice, and no entry is gathered or evaluated again for a draw.
+    """
+    n, gaps = grams[0].n, np.arange(band.start, band.stop)
+    # Diagonals d and n - d mirror each other, so only the first half is read.
+    counts = np.where(2 * gaps % n, 2.0, 1.0)
+    first = np.ascontiguousarray(grams[0].stored.diagonals(band).T) * counts
+    others = [np.vstack([g.stored.diagonals(band).T] * 2).copy() for g in grams[1:]]
+    totals = np.empty(len(offsets))
+    for k, starts in enumerate(offsets.tolist()):
+        product = first.copy()
+        for twice, start in zip(others, starts):
+            product *= twice[start : start + n]
+        totals[k] = product.sum()
+    return totals
+
+
+class JointHSIC(JointLancaster):
+    """n times dHSIC (Pfister, Buehlmann, Schoelkopf and Peters, 2018), for d Grams that
+    are not centred:
 
         sum_st prod_i K_i[s, t] / n - 2 sum_t prod_i mean_s K_i[s, t]
         + n prod_i mean(K_i)
 
     Its core is the Gram of the part of the joint feature that is degenerate under the
-    null: prod(phi) - sum_i phi_i prod(mu_others) + (d - 1) prod(mu).
+    null: prod(phi) - sum_i phi_i prod(mu_others) + (d - 1) prod(mu). That is held as
+    the plain product of the Grams, and a remainder R.
     """
 
     def __init__(self, grams: Sequence[Gram]) -> None:
         super().__init__(grams)
         self._means = np.array([gram.means for gram in grams])
-        self._grand = self._means.mean(axis=1)
+        self.offsets, self._core = self._means.mean(axis=1), entrywise_product(grams)
         diagonals = np.prod([gram.diagonal() for gram in grams], axis=0)
         self.noise = 1e-12 * float(np.abs(diagonals).sum())
 
-    def _value(self, orders: Array | None) -> float:
-        means = self._means.copy()
-        if orders is not None:
-            means[1:] = np.take_along_axis(means[1:], orders, axis=1)
-        cross = means.prod(axis=0).sum()
-        return self._total(orders) - 2 * cross + self.n_samples * self._grand.prod()
+    @lazy
+    def margins(self) -> Sequence[Gram]:
+        return [gram.centre() for gram in self.grams]
 
-    def _margins(self) -> list[Margin]:
-        return [
-            Margin(gram.centre(), offset=offset)
-            for gram, offset in zip(self._grams, self._grand)
-        ]
+    def _observed(self) -> float:
+        unmoved = rolled(np.zeros((1, self.n_moving), dtype=int), self.n_samples)
+        return super()._observed() + self._rest(unmoved)[0]
+
+    def _rest(self, orders: Array) -> Array:
+        means = np.take_along_axis(self._means[None, 1:], orders, axis=2)
+        cross = means.prod(axis=1) @ self._means[0]
+        return self.n_samples * self.offsets.prod() - 2 * cross
 
     def _weighted(self, weights: Array) -> Array:
-        rest = self._beyond_product(weights.T, lambda a, b: np.einsum("ij,ij->j", a, b))
-        return super()._weighted(weights) + rest / self.n_samples
+        rest = np.einsum("kt,tk->k", weights, self._remainder_times(weights.T))
+        return super()._weighted(weights) + rest
 
     def cosines(self, m: int) -> CosineProducts:
-        rest = self._beyond_product(
-            cosine_basis(self.n_samples, m), lambda a, b: a.T @ b
-        )
-        products = super().cosines(m).products + (rest + rest.T) / (2 * self.n_samples)
+        basis = cosine_basis(self.n_samples, m)
+        products = super().cosines(m).products + self._remainder_on(basis)
         return CosineProducts(products, products)
 
     def unit_products(self, units: Array) -> Array:
@@ -148,36 +131,35 @@ class JointHSIC(_Joint):
             "Use fewer rows, or measure='lancaster'",
         )
         members = np.equal.outer(units, range(count)) * 1.0
-        rest = self._beyond_product(members, lambda a, b: a.T @ b)
-        centred = [gram.centre() for gram in self._grams]
-        plain = self._unit_products(units, centred, self._grand)
-        return plain + (rest + rest.T) / (2 * self.n_samples)
+        return super().unit_products(units) + self._remainder_on(members)
 
-    def effective_rows(self, null_mean: float) -> float:
-        n = self.n_samples
-        mean = self._mean_total(self._grand) - n * self._grand.prod()
-        return capped_rows(n, mean, null_mean)
+    def _remainder_on(self, basis: Array) -> Array:
+        """B' R B / n, for a basis B of shape (n, k)."""
+        products = basis.T @ self._remainder_times(basis)
+        return (products + products.T) / 2
 
-    def _beyond_product(self, w: Array, pair: Callable[[Array, Array], Array]) -> Array:
-        """``pair(w, R @ w)`` up to symmetry, for weights w of shape (n, k). R is the
-        core less the plain product of the Grams, expanded term by term.
+    def _remainder_times(self, w: Array) -> Array:
+        """Q w / n for weights w of shape (n, k), where R is the symmetric part of Q.
+
+        With m_i the row means of K_i, g_i their mean, and a minus sign for the product
+        over all the variables but those named, Q[s, t] is
+
+            sum_i K_i[s, t] (g_-i - 2 m_-i[s]) + sum_(i != j) g_-ij m_i[s] m_j[t]
+            + (d - 1) (2 prod_i m_i[s] - 2 sum_i g_-i m_i[s] + (d - 1) prod_i g_i)
         """
-        means, grand, d = self._means, self._grand, len(self._grams)
+        means, grand, d = self._means, self.offsets, len(self.grams)
 
         def others(values: Array, *left_out: int) -> Array:
             return np.delete(values, left_out, axis=0).prod(axis=0)
 
-        sums, ones = (means @ w)[:, None], w.sum(axis=0, keepdims=True)
-        with_constant = 2 * means.prod(axis=0) @ w + (d - 1) * grand.prod() * ones
-        total = sum(
-            others(grand, i, j) * pair(sums[i], sums[j])
-            for i, j in permutations(range(d), 2)
-        )
-        for i, gram in enumerate(self._grams):
+        between = [[others(grand, i, j) * (i != j) for j in range(d)] for i in range(d)]
+        total = means.T @ (between @ (means @ w))
+        constant = 2 * means.prod(axis=0) + (d - 1) * grand.prod()
+        for i, gram in enumerate(self.grams):
             scale = others(grand, i) - 2 * others(means, i)
-            total = total + pair(w * scale[:, None], gram.stored.dot(w))
-            with_constant -= 2 * others(grand, i) * sums[i]
-        return total + (d - 1) * pair(with_constant, ones)
+            total += scale[:, None] * gram.stored.dot(w)
+            constant -= 2 * others(grand, i) * means[i]
+        return (total + (d - 1) * np.outer(constant, w.sum(axis=0))) / self.n_samples
 
 
 def pair_against_third(
@@ -193,19 +175,25 @@ def pair_against_third(
     return HSIC((K * L).centre(), grams[i])
 
 
-# The n by n matrices that one draw keeps, if no variable has a low rank.
-_MATRICES = {4: 16, 5: 64}
-
-
 def streitberg_bytes(n: int, n_variables: int) -> int:
-    return 8 * n * n * _MATRICES.get(n_variables, 0)
+    """The memory of one draw if no variable has a low rank. It keeps about 16 matrices
+    for four variables, and 64 for five.
+    """
+    return 8 * n * n * 4 ** (n_variables - 2) * (n_variables > 3)
 
 
-class Streitberg(Statistic):
-    """n times the squared norm of the joint cumulant (Streitberg, 1990).
+def streitberg_statistic(grams: Sequence[Gram], moving: Sequence[int]) -> Statistic:
+    """Streitberg's statistic of up to five centred Grams, of which those in ``moving``
+    move together. For two it is HSIC, and for three it is Lancaster's.
+    """
+    if len(grams) > 3:
+        return _Streitberg(grams, moving)
+    return pair_against_third(grams, moving[0]) if grams[2:] else hsic_statistic(grams)
 
-    It takes up to five centred Grams, of which those in ``moving`` move together.
-    Centring removes every partition with a block of one, which leaves
+
+class _Streitberg(Statistic):
+    """n times the squared norm of the joint cumulant (Streitberg, 1990), of four or
+    five variables. Centring removes every partition with a block of one, which leaves
 
         kappa = mu_all - sum_{A | B} mu_A (x) mu_B
 
@@ -216,19 +204,17 @@ class Streitberg(Statistic):
         self.n_samples, self._grams, self._moving = grams[0].n, grams, moving
         everyone = range(len(grams))
         fixed = entrywise_product([grams[i] for i in everyone if i not in moving])
-        if len(moving) == 1:  # Same value; the tail's skewness is then Lancaster's.
-            fixed = fixed.centre()
         self._moment = HSIC(fixed, entrywise_product([grams[i] for i in moving]))
         splits = [
             (pair, tuple(i for i in everyone if i not in pair))
             for pair in combinations(everyone, 2)
         ]
-        self._splits = [s for s in splits if len(s[1]) > 2 or s[1][1:] and s[0] < s[1]]
+        # Among four, a pair and the other pair are the same split.
+        self._splits = [(a, b) for a, b in splits if len(b) > 2 or a < b]
         self._cycles = [
             [tuple(i for i in x if i in y) for x, y in ((a, c), (a, d), (b, d), (b, c))]
             for (a, b), (c, d) in combinations(self._splits, 2)
         ]
-        self.has_fast_shifts = not self._splits
 
     def _observed(self) -> float:
         return self._moment.observed + self._beyond_moment(np.arange(self.n_samples))
@@ -240,10 +226,6 @@ class Streitberg(Statistic):
     def _moment_shifts(self) -> Array:
         return self._moment.shifts()
 
-    def _shifts(self) -> Array:
-        moments = self._moment_shifts  # Once, before the batches that share it.
-        return super()._shifts() if self._splits else moments
-
     def at_offsets(self, offsets: Array) -> Array:
         rest = self._rest(rolled(offsets, self.n_samples))
         return self._moment_shifts[offsets[:, 0]] + rest
@@ -252,24 +234,12 @@ class Streitberg(Statistic):
     def skewness(self) -> float:
         return self._moment.skewness
 
-    def _margins(self) -> list[Margin]:
-        return [Margin(gram) for gram in self._moment.grams]
-
-    def unit_products(self, units: Array) -> Array:
-        if self._splits:
-            return super().unit_products(units)
-        return self._moment.unit_products(units)
-
     def effective_rows(self, null_mean: float) -> float:
-        if not self._splits:
-            return self._moment.effective_rows(null_mean)
-        # The cumulant has no formula for its mean over permutations, so this compares
-        # shifts with permutations for its leading term: HSIC of the two blocks.
-        n, grams = self.n_samples, self._moment.grams
-        grand = np.array([gram.means.mean() for gram in grams])
-        traces = np.array([gram.diagonal().sum() for gram in grams]) - n * grand
-        shifted = self._moment_shifts[1:].mean() - n * grand.prod()
-        return capped_rows(n, traces.prod() / (n * (n - 1)), shifted)
+        """The cumulant has no formula for its mean over permutations, so this compares
+        shifts with permutations for its leading term: HSIC of the two blocks.
+        """
+        leading = hsic_statistic([gram.centre() for gram in self._moment.grams])
+        return leading.effective_rows(leading.shifts()[1:].mean())
 
     def _rest(self, orders: Array) -> Array:
         values = map_batches(self._beyond_moment, list(orders[:, 0]), label="draws")
@@ -277,13 +247,9 @@ class Streitberg(Statistic):
 
     def _beyond_moment(self, order: Array) -> float:
         """n (|kappa|^2 - |mu_all|^2), with the moving variables in this order."""
-        if not self._splits:
-            return 0.0
+        grams = enumerate(self._grams)
         sums = contractions(
-            [
-                g.take(order) if i in self._moving else g
-                for i, g in enumerate(self._grams)
-            ]
+            [g.take(order) if i in self._moving else g for i, g in grams]
         )
         rows = [(sums.row_sums(a), sums.row_sums(b)) for a, b in self._splits]
         with_moment = sum(a @ b for a, b in rows)

@@ -1,4 +1,10 @@
-"""The maximum mean discrepancy (Gretton and others, 2012)."""
+"""The maximum mean discrepancy (Gretton and others, 2012).
+
+The samples lie end to end in one Gram. ``MMD`` takes them as separate series, and
+``PairedMMD`` takes row i of the first with row i of the second. A pass over a Gram that
+is not factored takes quadratic time, so the null, the effect size and its interval
+share theirs, and the Gram is centred only where that cannot be avoided.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -10,141 +16,75 @@ from .._gram.base import Gram
 from .._gram.factored import gram_from_features, take_rows
 from .._gram.inner_products import block_sums
 from .._time.spectrum import CosineProducts
-from .._utils.arrays import Array, chunks, slices_of
+from .._utils.arrays import Array, chunks, random_rows, slices_of
 from .._utils.caching import lazy, memoised
-from .._utils.fourier import cosine_transform
-from .base import Statistic, capped_rows
-from .grouped import CENTRING_MARGIN, centring_effect
+from .._utils.fourier import cosine_transform, lagged_sums_in_units
+from .base import RareEvents, Statistic
 from .hsic import HSIC
-from .rare_events import Margin, RareEvents, coincidence_ratio, may_be_sparse
+from .products import long_run_factor, sketched_features
 
-
-def _rounding(gram: Gram) -> float:
-    return 1e-15 * float(np.abs(gram.diagonal()).sum())
-
-
-@memoised
-def _cosines(gram: Gram, m: int, lengths: tuple[int, ...]) -> tuple[Array, Array]:
-    """The null and the effect's interval share this pass over the Gram."""
-    return gram.cosines(m, lengths)
-
-
-@memoised
-def _cosines_of_longest(gram: Gram, m: int, sizes: tuple[int, ...]) -> Array:
-    rows = np.arange(gram.n)[_longest(sizes)]
-    return np.asarray(take_rows(gram, rows).cosines(m, [len(rows)])[0] / len(rows))
-
-
-@memoised
-def _contrast_sums(gram: Gram, sizes: tuple[int, ...]) -> Array:
-    """The Gram times each contrast, and last times 1; shape (len(sizes), n)."""
-    return gram.dot(np.column_stack([*contrasts_of(sizes), np.ones(gram.n)])).T
-
-
-def _longest(sizes: Sequence[int]) -> slice:
-    return slices_of(sizes)[int(np.argmax(sizes))]
-
-
-def contrasts_of(sizes: Sequence[int]) -> Array:
-    """Orthogonal contrasts of the samples, with mean 0 and variance 1 over the rows;
-    shape (len(sizes) - 1, n).
-    """
-    return np.repeat(sample_contrasts(tuple(sizes)), sizes, axis=1)
-
-
-@lru_cache(maxsize=4)
-def sample_contrasts(sizes: tuple[int, ...]) -> Array:
-    """The same with one column for each sample. Callers must not write to it."""
-    roots = np.sqrt(sizes)
-    return np.asarray(null_space(roots[None]).T * (np.sqrt(sum(sizes)) / roots))
+#: Where a pass over a Gram is slow, a rough look takes so many of its rows. They miss a
+#: class of 2.5% once in 150 samples.
+SAMPLED_ROWS = 200
 
 
 class MMD(HSIC):
-    """sum_g n_g |mu_g - mu|^2, over the mean features of samples that lie end to end.
+    """sum_g n_g |mu_g - mu|^2, over the mean features of the samples.
 
     For two samples that is n_1 n_2 / n times squared MMD. It equals HSIC against
     contrasts of the samples. Those sum to 0, so the Gram itself needs centring only
     under weights.
     """
 
+    skewness = 0.0  # type: ignore[assignment]
+
     def __init__(self, gram: Gram, sizes: Sequence[int]) -> None:
-        self._sizes = np.asarray(sizes)
-        self._contrasts = contrasts_of(sizes)
+        self._sizes, self._contrasts = np.asarray(sizes), contrasts_of(sizes)
         super().__init__(gram, gram_from_features(self._contrasts))
         self.noise = _rounding(gram)
-        # The cosine products give this for free. Alone, it takes a pass over the Gram.
-        self._gram_sum: float | None = None
 
     @property
     def segments(self) -> tuple[int, ...]:
         return tuple(self._sizes.tolist())
 
     @lazy
-    def _centred(self) -> Gram:
-        return self._fixed.centre()
+    def margins(self) -> Sequence[Gram]:
+        return self._fixed.centre(), self._moving
 
-    def _make_core(self) -> Gram:
-        return self._centred * self._moving
+    @property
+    def _random_margins(self) -> Sequence[Gram]:
+        return self.margins[:1]
 
-    def _margins(self) -> list[Margin]:
-        return [
-            Margin(self._centred, sizes=self.segments),
-            Margin(self._moving, is_design=True),
-        ]
+    @lazy
+    def _gram_sum(self) -> float:
+        """The cosine products find this on their way, and then set it."""
+        return self.n_samples * self._fixed.means.sum()
+
+    @property
+    def permutation_mean(self) -> float:  # type: ignore[override]
+        """(len(sizes) - 1) trace(H K H) / (n - 1)."""
+        trace = self._fixed.diagonal().sum() - self._gram_sum / self.n_samples
+        return len(self._contrasts) * trace / (self.n_samples - 1)
 
     def rare_events(
         self, units: Array | None = None, *, is_serial: bool = True
     ) -> RareEvents | None:
-        if units is None:
-            return self._rare_events_in_series(is_serial)
-        return (
-            super().rare_events(units, is_serial=is_serial)
-            if self._may_be_sparse
-            else None
-        )
+        if not _may_be_sparse(self._fixed):
+            return None
+        return super().rare_events(units, is_serial=is_serial)
 
-    @memoised
-    def _rare_events_in_series(self, is_serial: bool) -> RareEvents | None:
-        return super().rare_events(is_serial=is_serial) if self._may_be_sparse else None
-
-    @lazy
-    def _may_be_sparse(self) -> bool:
-        return may_be_sparse(self._fixed)
-
-    def unit_products(self, units: Array) -> Array:
-        # The contrasts are fixed by design, so only the Gram has an effect of centring.
-        effect = centring_effect(self._centred, units, np.bincount(units))
-        created = CENTRING_MARGIN * effect.expected * block_sums(self._moving, units)
-        return (block_sums(self._core, units) - created) / self.n_samples
-
-    def effective_rows(self, null_mean: float) -> float:
-        return capped_rows(self.n_samples, self._permutation_mean(), null_mean)
-
-    def _permutation_mean(self) -> float:
-        """(len(sizes) - 1) trace(H K H) / (n - 1)."""
-        n = self.n_samples
-        if self._gram_sum is None:
-            self._gram_sum = n * self._fixed.means.sum()
-        variance = (self._diagonals[0].sum() - self._gram_sum / n) / (n - 1)
-        return (len(self._sizes) - 1) * variance
-
-    def within_variance(self, statistic: float) -> float:
-        """The features' variance within the samples, pooled, given the statistic."""
-        n, k = self.n_samples, len(self._sizes)
-        total = self._permutation_mean() / (k - 1) * (n - 1)
-        return (total - statistic) / max(n - k, 1)
-
-    def spread_ratio(self) -> float:
-        """How many times as much the witness varies in a sample as in the longest, if
-        more. A sample counts by its part in the error of the contrasts.
+    def _inflation(self, units: Array | None, means: Array, offsets: Array) -> float:
+        """A difference between samples must not pass for autocorrelation, so each is
+        centred. The lagged sums then add up to 0, and are cut at the first that is not
+        positive, as in Geyer (1992) but without pairing the lags.
         """
-        witnesses = _contrast_sums(self._fixed, self.segments)[:-1]
-        spreads = np.array(
-            [witnesses[:, rows].var(axis=1).sum() for rows in slices_of(self._sizes)]
-        )
-        mean = np.average(spreads, weights=self.n_samples - self._sizes)
-        of_longest = spreads[self._sizes.argmax()]
-        return float(mean / of_longest) if mean > of_longest > 0 else 1.0
+        if units is not None:
+            return super()._inflation(units, means, offsets)
+        features = sketched_features(self.margins[0])
+        for rows in slices_of(self._sizes):
+            features[:, rows] -= features[:, rows].mean(axis=1, keepdims=True)
+        sums = lagged_sums_in_units(features, None)
+        return long_run_factor(sums * np.logical_and.accumulate(sums > 0))
 
     def cosines(self, m: int) -> CosineProducts:
         """With c_gk the sum of sample g's features under its own cosine k:
@@ -162,31 +102,35 @@ class MMD(HSIC):
         # the null's mean is kept at least at that of permutations.
         self._gram_sum = total[0, 0]
         products = between - total / self.n_samples
-        return CosineProducts(products, within, self._permutation_mean())
+        return CosineProducts(products, within, self.permutation_mean)
 
     def cosines_of_longest(self, m: int) -> CosineProducts:
         """If all the samples are runs of one process, each contrast of their means
         varies at most as much as the longest sample's low-frequency coefficients do. So
         those, times the number of contrasts, stand for cosines 1 and on.
         """
-        n, rows = self.n_samples, _longest(self.segments)
-        length = rows.stop - rows.start
-        spectrum = _cosines_of_longest(self._fixed, m, self.segments)
-        sums = _contrast_sums(self._fixed, self.segments)
+        n, length = self.n_samples, self._sizes.max()
+        spectrum, sums = _against_longest(self._fixed, m, self.segments)
         self._gram_sum = sums[-1].sum()
-        cross = cosine_transform(sums[:-1, rows], m).sum(axis=0) / np.sqrt(n * length)
+        along = sums[:-1, slices_of(self._sizes)[self._sizes.argmax()]]
+        cross = cosine_transform(along, m).sum(axis=0) / np.sqrt(n * length)
         products = len(self._contrasts) * spectrum
         products[0] = products[:, 0] = cross
         products[0, 0] = np.vdot(self._contrasts, sums[:-1]) / n
-        min_mean = self._permutation_mean()
+        min_mean = self.permutation_mean
         if rare := self.rare_events():
             # The longest sample cannot show that the others have more than their share.
-            min_mean = max(min_mean, rare.variance * coincidence_ratio(self._margins()))
+            min_mean = max(min_mean, rare.variance * self._coincidences)
         return CosineProducts(products, spectrum, min_mean)
 
-    @property
-    def skewness(self) -> float:
-        return 0.0
+    def spread_ratio(self, m: int) -> float:
+        """How many times as much the witness varies in a sample as in the longest, if
+        more. A sample counts by its part in the error of the contrasts.
+        """
+        witnesses = _against_longest(self._fixed, m, self.segments)[1][:-1]
+        spreads = [witnesses[:, at].var(axis=1).sum() for at in slices_of(self._sizes)]
+        mean = np.average(spreads, weights=self.n_samples - self._sizes)
+        return max(mean / (spreads[self._sizes.argmax()] or np.inf), 1.0)
 
 
 class PairedMMD(Statistic):
@@ -196,6 +140,11 @@ class PairedMMD(Statistic):
     """
 
     paired = True
+    _why_not_reordered = (
+        "With paired=True the rows cannot be shifted or reordered, as that would "
+        "break the pairs. Use null='rotation', 'vb1', 'vb2' or 'permutation' "
+        "(which swaps within pairs), or paired=False."
+    )
 
     def __init__(self, gram: Gram) -> None:
         self.n_samples, self._gram, self.noise = gram.n // 2, gram, _rounding(gram)
@@ -206,13 +155,6 @@ class PairedMMD(Statistic):
     def _weighted(self, weights: Array) -> Array:
         signed = np.hstack([weights, -weights])
         return self._gram.stored.quadratic(signed) / self._gram.n
-
-    def at_orders(self, orders: Array) -> Array:
-        raise ValueError(
-            "With paired=True the rows cannot be shifted or reordered, as that would "
-            "break the pairs. Use null='rotation', 'vb1', 'vb2' or 'permutation' "
-            "(which swaps within pairs), or paired=False."
-        )
 
     def cosines(self, m: int) -> CosineProducts:
         total, each = _cosines(self._gram, m, (self.n_samples,) * 2)
@@ -226,40 +168,80 @@ class PairedMMD(Statistic):
         blocks = sums.reshape(2, count, 2, count)
         return np.einsum("a,agbh,b->gh", signs, blocks, signs) / self._gram.n
 
+    @lazy
+    def permutation_mean(self) -> float:  # type: ignore[override]
+        """Swaps within pairs keep only sum_i |phi(a_i) - phi(b_i)|^2 / n."""
+        gram, half = self._gram, self.n_samples
+        across = sum(
+            gram.tile(rows, slice(rows.start + half, rows.stop + half)).trace()
+            for rows in chunks(half, 48)
+        )
+        return float(gram.diagonal().sum() - 2 * across) / gram.n
+
     def rare_events(
         self, units: Array | None = None, *, is_serial: bool = True
     ) -> RareEvents | None:
-        """The differences take their autocorrelation from the samples."""
-        # Flips of units are exact for pairs.
-        if units is not None or not may_be_sparse(self._gram):
-            return None
+        """The differences take their autocorrelation from the samples. They are
+        symmetric under the null, so flips of units need no correction.
+        """
         unpaired = MMD(self._gram, [self.n_samples] * 2)
-        serial = unpaired.rare_events(is_serial=is_serial)
-        if serial is None:
+        rare = unpaired.rare_events(is_serial=is_serial) if units is None else None
+        if rare is None or self.permutation_mean <= self.noise:
             return None
-        inflation = serial.variance / unpaired._centred.diagonal().mean()
-        variance = squared_differences(self._gram) / self._gram.n
-        if variance <= self.noise:
-            return None
-        return serial._replace(variance=variance * inflation)
-
-    def effective_rows(self, null_mean: float) -> float:
-        # Swaps within pairs keep only the squared difference of each pair.
-        n = self._gram.n
-        return capped_rows(n, squared_differences(self._gram) / n, null_mean)
+        inflation = rare.variance / unpaired.permutation_mean
+        return RareEvents(self.permutation_mean * inflation, 0.0)
 
 
-def squared_differences(gram: Gram) -> float:
-    """sum_i |phi(a_i) - phi(b_i)|^2, where row i goes with row i + n / 2."""
-    half = gram.n // 2
-    across = sum(
-        gram.tile(rows, slice(rows.start + half, rows.stop + half)).trace()
-        for rows in chunks(half, 48)
-    )
-    return float(gram.diagonal().sum() - 2 * across)
+def contrasts_of(sizes: Sequence[int]) -> Array:
+    """Orthogonal contrasts of the samples, with mean 0 and variance 1 over the rows;
+    shape (len(sizes) - 1, n).
+    """
+    return np.repeat(sample_contrasts(tuple(sizes)), sizes, axis=1)
+
+
+@lru_cache(maxsize=4)
+def sample_contrasts(sizes: tuple[int, ...]) -> Array:
+    """The same with one column for each sample. Callers must not write to it."""
+    roots = np.sqrt(sizes)
+    return np.asarray(null_space(roots[None]).T * (np.sqrt(sum(sizes)) / roots))
 
 
 def witness(gram: Gram, sizes: Sequence[int], rows: Array) -> Array:
     """The witness function mu_g - mu at these rows; shape (len(rows), len(sizes))."""
     contrasts = np.repeat(np.diag(1 / np.asarray(sizes)), sizes, axis=0) - 1 / gram.n
     return gram.dot_at(rows, contrasts)
+
+
+def _rounding(gram: Gram) -> float:
+    return 1e-15 * float(np.abs(gram.diagonal()).sum())
+
+
+@memoised
+def _cosines(gram: Gram, m: int, lengths: tuple[int, ...]) -> tuple[Array, Array]:
+    """The null and the effect's interval share this pass over the Gram."""
+    return gram.cosines(m, lengths)
+
+
+@memoised
+def _against_longest(gram: Gram, m: int, sizes: tuple[int, ...]) -> tuple[Array, Array]:
+    """The cosine products of the longest sample alone, of shape (m, m); and the Gram
+    times each contrast and last times 1, of shape (len(sizes), n).
+    """
+    rows = np.arange(gram.n)[slices_of(sizes)[np.argmax(sizes)]]
+    products = take_rows(gram, rows).cosines(m, [len(rows)])[0] / len(rows)
+    vectors = np.column_stack([*contrasts_of(sizes), np.ones(gram.n)])
+    return products, gram.dot(vectors).T
+
+
+@memoised
+def _may_be_sparse(gram: Gram) -> bool:
+    """Whether a sample of the rows leaves it open that ``is_sparse`` holds once the
+    Gram is centred. Centring it all would take another pass over it.
+    """
+    rows = random_rows(gram.n, SAMPLED_ROWS)
+    tile, whole = gram.tile(rows, rows), gram.diagonal()
+    centred = tile.diagonal() - 2 * tile.mean(axis=0) + tile.mean()
+    # The sample may miss a fortieth of the rows, each at up to twice the mean diagonal,
+    # and any that have a larger diagonal.
+    unseen = np.abs(whole).mean() / 20 + max(whole.mean() - whole[rows].mean(), 0)
+    return bool(np.mean(centred <= 0.6 * (centred.mean() + unseen)) > 1 / 2)

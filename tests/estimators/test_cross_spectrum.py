@@ -13,7 +13,8 @@ from scipy.signal.windows import hann
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._gram.factored import gram_from_features
-from sklearn_kerneltests._statistics.cross_spectrum import CrossSpectrum
+from sklearn_kerneltests._statistics.hsic import HSIC
+from sklearn_kerneltests._statistics.lagged import CrossSpectrum
 from sklearn_kerneltests.datasets import make_autoregression, make_shared_volatility
 from sklearn_kerneltests.exceptions import (
     ResolutionWarning,
@@ -62,11 +63,11 @@ def test_it_agrees_with_the_dense_formula(n, columns, max_lag, rng):
 
 def test_the_units_shares_agree_with_the_dense_formula(rng):
     features, units = rng.normal(size=(2, 3, 60)), np.arange(60) % 3
-    spectrum = CrossSpectrum([*map(gram_from_features, features)], [None, None], 2)
-    products = spectrum.unit_products(units)
+    spectrum = CrossSpectrum(HSIC(*map(gram_from_features, features)), 2)
+    powers = np.array([own.weighted(np.eye(3)) for own in spectrum.by_units(units)])
     for unit in range(3):
         K, L = (formulas.centre(f[:, unit::3].T @ f[:, unit::3]) for f in features)
-        assert_allclose(3 * products[:, unit, unit], dense_spectra(K, L, 2)[:, 0])
+        assert_allclose(3 * powers[:, unit], dense_spectra(K, L, 2)[:, 0])
 
 
 @quietly

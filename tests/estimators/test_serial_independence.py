@@ -10,7 +10,7 @@ from formulas import assert_level, centre, rbf
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._statistics.serial import SerialHSIC
+from sklearn_kerneltests._statistics.lagged import SerialHSIC
 
 
 def squared_lag(rng, n=400, lag=3):
@@ -40,7 +40,7 @@ def test_gaps_units_and_blocks_against_a_loop(n, rng):
         products = products[~np.isnan(products[:, 0, 0])]
         expected.append(np.square(products.sum(axis=0)).sum() / len(products))
     statistic = SerialHSIC(features, np.ones((1, 3, 3)), lags, present, units)
-    orders = np.vstack([statistic.shuffled(1, rng), np.arange(present.sum())])
+    orders = np.vstack([rng.permutation(present.sum()), np.arange(present.sum())])
     assert_allclose(statistic.at_orders(orders)[1, :, 0], expected)
 
 

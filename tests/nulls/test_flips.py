@@ -28,7 +28,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._statistics.grouped import CENTRING_MARGIN
+from sklearn_kerneltests._statistics.products import CENTRING_MARGIN
 from sklearn_kerneltests.exceptions import ResolutionWarning
 
 UNITS = np.repeat(np.arange(8), [3, 9, 5, 12, 4, 7, 8, 12])
@@ -117,7 +117,7 @@ def test_very_many_units_are_flipped_row_by_row(monkeypatch, rng):
     units = np.arange(400) // 2
     x, y = panel(rng, units), panel(rng, units)
     summed = kt.HSICTest(random_state=0).fit(x, y, units).null_distribution_
-    monkeypatch.setattr("sklearn_kerneltests._statistics.grouped.MAX_SUMMED_UNITS", 100)
+    monkeypatch.setattr("sklearn_kerneltests._statistics.base._MOST_SUMMED_UNITS", 100)
     by_rows = kt.HSICTest(random_state=0).fit(x, y, units).null_distribution_
     assert_allclose(by_rows, summed, atol=0.05 * summed.mean())
 

@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import rankdata
 
 from sklearn_kerneltests import Permutation
-from sklearn_kerneltests._nulls.distributions import EmpiricalDistribution
+from sklearn_kerneltests._nulls.distributions import EmpiricalDistribution, Result
 from sklearn_kerneltests._nulls.multiple_testing import adjust_columns, aggregate
-from sklearn_kerneltests._nulls.sampler import Result
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Nulls that read their variance from the data, where few rows carry the products."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,14 +12,11 @@ from scipy.special import expit, kl_div
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._gram.factored import gram_from_features
-from sklearn_kerneltests._statistics.base import Statistic
-from sklearn_kerneltests._statistics.cross_spectrum import CrossSpectrum
+from sklearn_kerneltests._nulls.samplers import Resampling, rescaling
+from sklearn_kerneltests._statistics.base import RareEvents
 from sklearn_kerneltests._statistics.hsic import HSIC
-from sklearn_kerneltests._statistics.rare_events import (
-    RareEvents,
-    is_sparse,
-    may_be_sparse,
-)
+from sklearn_kerneltests._statistics.lagged import CrossSpectrum
+from sklearn_kerneltests._statistics.products import SumOfProducts
 from sklearn_kerneltests.exceptions import SerialDependenceWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -111,21 +109,6 @@ def test_all_of_a_few_events_in_the_short_sample(n, m, count):
     assert 1 / 4 < pvalue / (m / (n + m)) ** count < 4
 
 
-@pytest.mark.parametrize("n", [60, 5000])
-@pytest.mark.parametrize("share", [0.001, 0.02, 0.25])
-def test_the_quick_look_misses_no_sparse_column(n, share, rng):
-    is_event = rng.permutation(n) < share * n
-    bulk, sizes = rng.normal(size=n), rng.lognormal(size=n)
-    for values in is_event * 1.0, is_event * sizes, bulk + 1000 * is_event:
-        for features in values[None], np.array([np.cos(values), np.sin(values)]):
-            gram = gram_from_features(features)
-            assert may_be_sparse(gram) or not is_sparse(gram.centre().diagonal())
-    angles = rng.uniform(0, 2 * np.pi, n)
-    assert not may_be_sparse(
-        gram_from_features(np.array([np.cos(angles), np.sin(angles)]))
-    )
-
-
 def test_level_by_frequency_in_units(rng):
     def pvalue():
         x, y = rng.random((2, 2000)) < 0.01
@@ -143,10 +126,14 @@ def test_the_least_power_is_the_mean_over_shifts_within_units(size, rng):
     def spectrum(shift):
         moved = np.roll(y.reshape(-1, size), shift, axis=1).reshape(1, N)
         grams = [gram_from_features(own - own.mean()) for own in (x, moved)]
-        return CrossSpectrum(grams, [None, None], 3)
+        return CrossSpectrum(HSIC(*grams), 3)
 
-    products = np.mean([spectrum(k).unit_products(units) for k in range(size)], axis=0)
-    assert_allclose(spectrum(0).least_power(units), products.trace(axis1=1, axis2=2))
+    alone = np.eye(N // size)
+    powers = [
+        [s.weighted(alone).sum() for s in spectrum(k).by_units(units)]
+        for k in range(size)
+    ]
+    assert_allclose(spectrum(0).least_power(units), np.mean(powers, axis=0))
 
 
 def test_a_long_run_of_a_new_label_is_drift_beside_short_runs():
@@ -233,7 +220,7 @@ def test_a_small_sample_that_misses_every_event(params):
 def test_continuous_columns_are_left_alone(name, draw, rng, monkeypatch):
     columns = getattr(rng, draw)(size=(3, N))
     pvalue = TESTS[name](*columns)
-    monkeypatch.setattr(Statistic, "rare_events", lambda *_, **__: None)
+    monkeypatch.setattr(SumOfProducts, "rare_events", lambda *_, **__: None)
     assert TESTS[name](*columns) == pvalue
 
 
@@ -260,13 +247,14 @@ def test_the_variance_from_the_margins_agrees_with_its_formula(units, rng):
 
 @pytest.mark.parametrize(("count", "mean"), [(2, 0.2), (9, 4), (40, 0.5)])
 def test_a_poisson_count_gets_its_deviance_above_the_mean(count, mean):
-    margins, statistic = RareEvents(mean, mean**-0.5), (count - mean) ** 2
-    assert_allclose(
-        statistic / margins.null_variance(statistic, count), 2 * kl_div(count, mean)
-    )
-    assert margins.null_variance(mean**2, 0) == mean
+    counted = SimpleNamespace(rare_events=lambda **_: RareEvents(mean, mean**-0.5))
+    factor = partial(rescaling, kt.Rotation(), counted, Resampling())
+    statistic = (count - mean) ** 2
+    variance = count * factor(statistic, count)
+    assert_allclose(statistic / variance, 2 * kl_div(count, mean))
+    assert_allclose(factor(mean**2, mean / 9), 9)
     # Variance that no effect accounts for stays.
-    assert margins.null_variance(0, count) == count
+    assert factor(0, count) == 1
 
 
 def test_one_run_of_events_at_the_start_keeps_the_level(rng):

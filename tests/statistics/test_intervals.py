@@ -12,7 +12,7 @@ import sklearn_kerneltests as kt
 from sklearn_kerneltests._gram.choose_form import make_gram
 from sklearn_kerneltests._gram.paired_sums import Side, paired_sums
 from sklearn_kerneltests._kernels.functions import Gaussian
-from sklearn_kerneltests._statistics.intervals import MeanError, norm_interval
+from sklearn_kerneltests._statistics.effects import MeanError, norm_interval
 from sklearn_kerneltests.datasets import make_autoregression
 
 pytestmark = quietly
