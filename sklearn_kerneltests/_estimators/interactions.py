@@ -11,7 +11,7 @@ from .._data.layout import Data
 from .._gram.base import Gram
 from .._nulls.multiple_testing import adjust
 from .._nulls.rotation import Rotation
-from .._nulls.wild_bootstrap import WildBootstrap
+from .._nulls.samplers import WildBootstrap
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
@@ -22,9 +22,9 @@ from .._statistics.hsic import HSIC, hsic_statistic
 from .._statistics.interactions import (
     JointHSIC,
     JointLancaster,
-    Streitberg,
     pair_against_third,
     streitberg_bytes,
+    streitberg_statistic,
 )
 from .._utils.memory_limits import require_memory
 from .._utils.validation import check_choice, check_integer
@@ -290,7 +290,12 @@ class StreitbergTest(_FactorisationTest):
             "JointIndependenceTest(measure='lancaster')",
         )
         hypotheses = [
-            _split(data, block, partial(Streitberg, moving=block), sums_rows=False)
+            _split(
+                data,
+                block,
+                partial(streitberg_statistic, moving=block),
+                sums_rows=False,
+            )
             for block in _smaller_sides(count)
         ]
         return Question(hypotheses, correction=self._correction())

@@ -16,33 +16,26 @@ from .._gram.paired_sums import Side
 from .._kernels.bound_kernel import ranks_of
 from .._kernels.families import families_of
 from .._kernels.parameters import KernelChoice
+from .._nulls.distributions import Result, ScanResult
+from .._nulls.lags import later_rows
 from .._nulls.multiple_testing import strongest
-from .._nulls.sampler import (
-    BestOfScan,
-    NullSampler,
-    Result,
-    ScanResult,
-    assumes_independence,
-)
+from .._nulls.samplers import NullSampler, assumes_independence
 from .._report.record import MEAN_COLUMN, WORST_COLUMN
-from .._scans.lags import later_rows
-from .._statistics.effect_sizes import (
+from .._statistics.effects import (
+    LARGEST_MMD,
     EffectSize,
     GramScale,
+    Interval,
+    Shape,
+    around,
     hsic_effect,
+    hsic_interval,
     mmd_effect,
+    mmd_interval,
     mmd_scale,
     paired_effect,
 )
-from .._statistics.intervals import (
-    LARGEST_MMD,
-    Interval,
-    around,
-    hsic_interval,
-    mmd_interval,
-)
 from .._statistics.mmd import MMD
-from .._statistics.shapes import Shape
 from .._statistics.shift_size import as_bound, has_shift_scale
 from .._utils.arrays import Array
 from .build_grams import build_grams
@@ -135,7 +128,7 @@ def shape_of(plan: Plan, hypothesis: Hypothesis, result: Result) -> Shape | None
     variables = plan.kernels[i].variable, plan.kernels[j].variable
     if not all(map(_has_order, variables)):
         return None
-    lag = hypothesis.scan.lags[result.best] if isinstance(result, BestOfScan) else 0
+    lag = hypothesis.scan.lags[result.best] if isinstance(result, ScanResult) else 0
     rows = paired_rows(plan, i, j, lag)
     x, y = (ranks_of(v).shares()[own] for v, own in zip(variables, rows))
     return Shape.of(x, y, result.n_effective, lag) if len(x) else None

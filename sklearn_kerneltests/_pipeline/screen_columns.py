@@ -11,21 +11,22 @@ from .._gram.choose_form import make_gram
 from .._gram.column_grams import TargetGram
 from .._gram.inner_products import inner, norm_of
 from .._gram.rank_products import can_share_products
-from .._nulls.distributions import EmpiricalDistribution
-from .._nulls.rotation import Rotation
-from .._nulls.sampler import (
-    BestOfScan,
+from .._nulls.distributions import (
+    EmpiricalDistribution,
     Result,
-    assumes_independence,
-    compute_adaptive_pvalues,
-    reads_grams_often,
+    ScanResult,
     statistics_of,
 )
-from .._nulls.shift import Shift
-from .._scans.bandwidths import test_every_bandwidth
-from .._scans.base import SHARING, Observed
-from .._scans.column_lags import scan_columns
-from .._statistics.effect_sizes import GramScale, hsic_effect
+from .._nulls.lags import scan_columns
+from .._nulls.rotation import Rotation
+from .._nulls.samplers import Shift, assumes_independence, reads_grams_often
+from .._nulls.scans import (
+    SHARING,
+    Observed,
+    compute_adaptive_pvalues,
+    test_every_bandwidth,
+)
+from .._statistics.effects import GramScale, hsic_effect
 from .._utils.arrays import Array
 from .column_blocks import columns_against
 from .decide import combine
@@ -122,7 +123,7 @@ def _scored(
     """With normalised HSIC at each lag, and the effect size at the best."""
     result, statistics, norm, diagonal = tested
     lags, best, effect, shape = plan.question.scan.lags, 0, None, None
-    if isinstance(result, BestOfScan):
+    if isinstance(result, ScanResult):
         best = result.best
         result = _beside_other_lags(result)
     present = [plan.kernels[i].variable.present for i in (j, -1)]
@@ -146,7 +147,7 @@ def _scored(
     return replace(result, effect=effect, scores=scores, shape=shape)
 
 
-def _beside_other_lags(result: BestOfScan) -> Result:
+def _beside_other_lags(result: ScanResult) -> Result:
     """A column that leads y is often tied to it at other lags too, or follows it. Those
     are among the shifts, and would hold its p-value above what many columns need.
     """

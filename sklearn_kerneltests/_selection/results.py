@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._nulls.distributions import PValue
+from .._nulls.distributions import PValue, Result, ScanResult
 from .._nulls.multiple_testing import simes
-from .._nulls.sampler import BestOfScan, Result
 from .._pipeline.effects import REPORTED_LEVEL
 from .._pipeline.views import Views
 from .._utils.arrays import Array
@@ -64,7 +63,7 @@ class ColumnResults:
         return ColumnResults(
             lag_scores=np.array([each.scores for each in results]),
             best=np.array(
-                [r.best if isinstance(r, BestOfScan) else 0 for r in results]
+                [r.best if isinstance(r, ScanResult) else 0 for r in results]
             ),
             pvalues=np.array([each.pvalue.value for each in results]),
             n_effective=np.array([each.n_effective for each in results]),
