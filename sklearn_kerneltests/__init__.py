@@ -29,12 +29,8 @@ from ._estimators.interactions import (
 from ._estimators.lags import LagHSICTest
 from ._estimators.serial import SerialIndependenceTest, serial_independence_test
 from ._estimators.two_sample import MMDTest, mmd, mmd_test
-from ._nulls.permutation import Permutation
 from ._nulls.rotation import Rotation
-from ._nulls.sampler import NullSampler
-from ._nulls.shift import Shift
-from ._nulls.sign_flips import SignFlips
-from ._nulls.wild_bootstrap import WildBootstrap
+from ._nulls.samplers import NullSampler, Permutation, Shift, SignFlips, WildBootstrap
 from ._plots.change_points import ChangePointDisplay
 from ._plots.drift import DriftDisplay
 from ._plots.graph import DependenceGraphDisplay

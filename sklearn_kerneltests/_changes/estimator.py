@@ -25,8 +25,7 @@ from .._estimators.kernel_estimator import (
 from .._estimators.parameters import DrawParameters
 from .._estimators.summaries import own_labels
 from .._nulls.multiple_testing import adjust, adjust_columns
-from .._nulls.permutation import Permutation
-from .._nulls.sampler import NullSampler, checked_draws, draws_like
+from .._nulls.samplers import NullSampler, Permutation, checked_draws, draws_like
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.specification import Question, Specification
 from .._report.record import Record

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from .._nulls.sampler import NullSampler, Resampling, Result, compute_pvalue
-from .._scans.base import Observed, Scan
+from .._nulls.distributions import Result
+from .._nulls.samplers import NullSampler, Resampling, compute_pvalue
+from .._nulls.scans import Observed, Scan
 from .spectra import Spectra, weighted_log_pvalue
 from .splits import Splits
 from .step_fit import StepFit

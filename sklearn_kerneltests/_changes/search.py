@@ -11,7 +11,7 @@ import numpy as np
 from .._data.layout import Data
 from .._data.variable import Variable
 from .._nulls.distributions import PValue
-from .._nulls.sampler import entropy_of
+from .._nulls.samplers import entropy_of
 from .._pipeline.run import run_test
 from .._pipeline.specification import Specification
 from .._statistics.mmd import contrasts_of

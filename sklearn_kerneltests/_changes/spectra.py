@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._nulls.distributions import NullDistribution, PValue
-from .._nulls.sampler import NullSampler, Resampling, Result
+from .._nulls.distributions import NullDistribution, PValue, Result
+from .._nulls.samplers import NullSampler, Resampling
 from .._statistics.base import Statistic
 from .._utils.arrays import Array
 from .splits import Axis, Splits

@@ -13,7 +13,7 @@ from .._kernels.scaling import scaled_columns
 from .._pipeline.diagnostics.panel import panel_sign, panel_warning
 from .._pipeline.diagnostics.stationarity import drifts
 from .._report.words import joined
-from .._statistics.rare_events import is_sparse
+from .._statistics.products import is_sparse
 from .._time.autocorrelation import autocorrelation_time, cosine_power
 from .._time.table_season import SHORT_SERIES
 from .._utils.arrays import Array

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from .._estimators.summaries import MMD_EFFECT, ONE_KERNEL
 from .._report.record import MEAN_COLUMN, WORST_COLUMN, Record
-from .._statistics.intervals import LARGEST_MMD, Interval, around
+from .._statistics.effects import LARGEST_MMD, Interval, around
 from .._statistics.shift_size import as_bound
 from .compare import BatchResult
 from .feature_summary import Moments

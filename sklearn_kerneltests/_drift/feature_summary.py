@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.sparse import csc_array
 
-from .._statistics.rare_events import is_sparse
+from .._statistics.products import is_sparse
 from .._time.autocorrelation import AUTOCORRELATION_ROWS
 from .._time.spectrum import MAX_COSINES
 from .._utils.arrays import Array, Index, chunks, random_rows

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._data.variable import Variable
-from .._statistics.intervals import Interval, MeanError, norm_interval
+from .._statistics.effects import Interval, MeanError, norm_interval
 from .._statistics.shift_size import LARGEST_SHIFT, PooledShiftScale, ShiftScale
 from .._utils.arrays import Array, chunks
 from .feature_summary import BLOCK, Moments, Read

@@ -13,7 +13,7 @@ from .._data.layout import Data, Layout
 from .._data.readers import read_pair, read_variables
 from .._gram.base import Gram
 from .._kernels.parameters import KernelChoice, with_ranks
-from .._nulls.sampler import NullSampler, checked_draws
+from .._nulls.samplers import NullSampler, checked_draws
 from .._pipeline.build_grams import build_grams
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.outcome import Outcome

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from .._data.layout import Data, Layout
 from .._gram.nystroem import SPECTRUM_FEATURES
 from .._kernels.parameters import KernelChoice
+from .._nulls.lags import FrequencyResult, FrequencyScan
 from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable
 from .._report.words import frequency_in_words
-from .._scans.frequencies import FrequencyResult, FrequencyScan
-from .._statistics.cross_spectrum import frequencies_for
 from .._statistics.hsic import hsic_statistic
+from .._statistics.lagged import frequencies_for
 from .._utils.validation import check_integer
 from .base import KernelTest
 from .docstrings import documented

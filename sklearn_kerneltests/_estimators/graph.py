@@ -11,7 +11,9 @@ import numpy as np
 
 from .._data.layout import Data
 from .._kernels.ranks import PAIR_CANDIDATES
+from .._nulls.lags import LagScan
 from .._nulls.multiple_testing import adjust
+from .._nulls.scans import Scan
 from .._pipeline.evaluate import evaluate
 from .._pipeline.outcome import Outcome
 from .._pipeline.plan import follow_up
@@ -19,8 +21,6 @@ from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import Summary, SummaryTable
 from .._report.words import counted, joined, name_in_words
-from .._scans.base import Scan
-from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
 from .._statistics.interactions import pair_against_third
 from .._utils.arrays import Array

@@ -8,7 +8,7 @@ from .._data.layout import Data
 from .._data.table import as_columns
 from .._kernels.ranks import PAIR_CANDIDATES
 from .._pipeline.specification import Hypothesis, Question
-from .._statistics.effect_sizes import hsic_estimate
+from .._statistics.effects import hsic_estimate
 from .._statistics.hsic import hsic_statistic
 from .._utils.parallel import execution
 from .._utils.validation import check_flag

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._data.layout import Data, Layout
 from .._kernels.ranks import PAIR_CANDIDATES
-from .._nulls.sampler import ScanResult
+from .._nulls.distributions import ScanResult
+from .._nulls.lags import NEAR_LAGS, LagScan
 from .._pipeline.outcome import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable
 from .._report.words import lead_in_words
-from .._scans.lags import NEAR_LAGS, LagScan
 from .._statistics.hsic import hsic_statistic
 from .._utils.arrays import Array
 from .._utils.validation import check_integer

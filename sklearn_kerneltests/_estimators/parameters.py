@@ -8,7 +8,7 @@ them.
 from dataclasses import dataclass
 from typing import Any
 
-from .._nulls.sampler import NullSampler
+from .._nulls.samplers import NullSampler
 from .._utils.arrays import Seed
 
 

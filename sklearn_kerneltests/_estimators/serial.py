@@ -11,10 +11,10 @@ from .._data.layout import Data, Layout
 from .._data.readers import read_one
 from .._data.table import as_columns
 from .._kernels.ranks import PAIR_CANDIDATES
+from .._nulls.lags import OwnLagScan
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.words import counted
-from .._scans.own_lags import OwnLagScan
 from .._statistics.hsic import hsic_statistic
 from .._utils.arrays import Array
 from .base import KernelTestResult, result_of

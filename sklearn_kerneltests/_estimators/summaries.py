@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._data.layout import Data, complete_rows
-from .._nulls.permutation import Permutation
+from .._nulls.distributions import ScanResult
+from .._nulls.lags import LagScan, OwnLagScan
 from .._nulls.rotation import Rotation
-from .._nulls.sampler import NullSampler, ScanResult, assumes_independence
+from .._nulls.samplers import NullSampler, Permutation, assumes_independence
 from .._pipeline.effects import largest_shift
 from .._pipeline.outcome import Outcome
 from .._pipeline.plan import KernelSearch, Plan
@@ -23,8 +24,6 @@ from .._report.words import (
     name_in_words,
     sample_name,
 )
-from .._scans.lags import LagScan
-from .._scans.own_lags import OwnLagScan
 from .._time.innovations import TakenOut
 from .._time.periods import MAX_SEASONS
 from .._utils.arrays import Array

@@ -15,10 +15,7 @@ from .._data.timeline import ReadOptions
 from .._gram.base import Gram
 from .._gram.rank_products import at_every_scale
 from .._kernels.ranks import SAMPLE_CANDIDATES
-from .._nulls.permutation import Permutation
-from .._nulls.sampler import NullSampler
-from .._nulls.shift import Shift
-from .._nulls.sign_flips import SignFlips
+from .._nulls.samplers import NullSampler, Permutation, Shift, SignFlips
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.outcome import Outcome
 from .._pipeline.seasons import with_cycles
@@ -26,7 +23,7 @@ from .._pipeline.specification import Hypothesis, Question, Specification
 from .._report.record import Claim, Record
 from .._report.words import joined
 from .._statistics.base import Statistic
-from .._statistics.effect_sizes import mmd_estimate
+from .._statistics.effects import mmd_estimate
 from .._statistics.mmd import MMD, PairedMMD, witness
 from .._statistics.shift_size import checked_tolerance
 from .._time.table_season import names_cycles

@@ -5,7 +5,7 @@ from .._gram.choose_form import make_gram, require_room
 from .._gram.factored import gram_from_features
 from .._gram.nystroem import kernel_features, limit_products
 from .._kernels.bound_kernel import BoundKernel
-from .._nulls.sampler import reads_grams_often
+from .._nulls.samplers import reads_grams_often
 from .._utils.memory_limits import share_memory
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning

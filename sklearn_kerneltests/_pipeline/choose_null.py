@@ -14,12 +14,16 @@ from .._data.layout import Design, Layout, complete_rows, require_rows
 from .._data.row_order import run_starts, step_together
 from .._data.variable import Variable
 from .._kernels.bound_kernel import BoundKernel
-from .._nulls.permutation import Permutation, widened_permutation
 from .._nulls.rotation import Rotation
-from .._nulls.sampler import NullSampler, checked_copy
-from .._nulls.shift import Shift
-from .._nulls.sign_flips import SignFlips
-from .._nulls.wild_bootstrap import WildBootstrap
+from .._nulls.samplers import (
+    NullSampler,
+    Permutation,
+    Shift,
+    SignFlips,
+    WildBootstrap,
+    checked_copy,
+    widened_permutation,
+)
 from .._time.autocorrelation import autocorrelation_time, lag_one_autocorrelation
 from .._time.designs import widening
 from .seasons import SHORT_SAMPLE

@@ -16,9 +16,10 @@ from .._gram.rank_products import (
 )
 from .._kernels.bound_kernel import BoundKernel
 from .._kernels.ranks import RankFamily, Ranks
-from .._nulls.sampler import Result, compute_adaptive_pvalues, reads_grams_often
-from .._scans.base import SHARING
-from .._statistics.adaptive import AdaptiveHSIC
+from .._nulls.distributions import Result
+from .._nulls.samplers import reads_grams_often
+from .._nulls.scans import SHARING, compute_adaptive_pvalues
+from .._statistics.hsic import AdaptiveHSIC
 from .._statistics.mmd import contrasts_of
 from .._utils.arrays import chunks
 from .._utils.parallel import map_batches

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._kernels.scaling import scaled_columns
-from .._nulls.distributions import PValue
+from .._nulls.distributions import PValue, Result
 from .._nulls.multiple_testing import (
     adjust,
     adjust_columns,
@@ -14,7 +14,6 @@ from .._nulls.multiple_testing import (
     deciding,
     strongest,
 )
-from .._nulls.sampler import Result
 from .._utils.arrays import Array
 from .plan import KernelSearch, Plan
 from .specification import Question

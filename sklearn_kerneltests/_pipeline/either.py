@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._nulls.distributions import Result, ScanResult
 from .._nulls.multiple_testing import simes, simes_factor
-from .._nulls.sampler import Result, ScanResult
 from .._utils.arrays import Array
 from .decide import Decision, combine, decide
 from .evaluate import evaluate

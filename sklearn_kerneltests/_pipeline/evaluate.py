@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from .._gram.base import Gram
+from .._nulls.distributions import Result, without_draws
 from .._nulls.rotation import Rotation, cosines_for
-from .._nulls.sampler import Result, compute_pvalue, without_draws
+from .._nulls.samplers import compute_pvalue
 from .._time.spectrum import pool_spectra
 from .._utils.memory_limits import share_memory
 from .._utils.parallel import map_batches

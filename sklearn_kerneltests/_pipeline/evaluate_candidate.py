@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from .._gram.base import Gram
-from .._nulls.sampler import NullSampler, Resampling, Result
-from .._scans.bandwidths import test_every_bandwidth
-from .._scans.base import Observed
+from .._nulls.distributions import Result
+from .._nulls.samplers import NullSampler, Resampling
+from .._nulls.scans import Observed, test_every_bandwidth
 from .._utils.arrays import Array
 from .._utils.parallel import map_batches
 from .plan import Plan

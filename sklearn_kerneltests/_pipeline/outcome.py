@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from .._data.layout import Data
 from .._gram.base import Gram
-from .._nulls.sampler import Result
-from .._statistics.intervals import Interval
+from .._nulls.distributions import Result
+from .._statistics.effects import Interval
 from .build_grams import build_grams
 from .decide import Decision
 from .plan import Plan

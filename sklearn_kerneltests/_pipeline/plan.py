@@ -11,7 +11,7 @@ from .._gram.base import Gram
 from .._gram.column_grams import TargetGram
 from .._gram.rank_products import RankGram
 from .._kernels.bound_kernel import BoundKernel
-from .._nulls.sampler import NullSampler, Resampling, entropy_of, reads_grams_often
+from .._nulls.samplers import NullSampler, Resampling, entropy_of, reads_grams_often
 from .._utils.arrays import Array
 from .adaptive_kernel import adapt
 from .choose_null import (

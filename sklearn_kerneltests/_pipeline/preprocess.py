@@ -21,7 +21,7 @@ from .._kernels.bound_kernel import BoundKernel
 from .._kernels.parameters import KernelChoice
 from .._kernels.scaling import rescaled
 from .._nulls.rotation import Rotation
-from .._nulls.sampler import NullSampler
+from .._nulls.samplers import NullSampler
 from .._regression.model import Regression, regress_on
 from .._regression.residuals import (
     Role,
@@ -31,7 +31,7 @@ from .._regression.residuals import (
     residual_features,
     without_mean,
 )
-from .._statistics.conditional import ResidualHSIC, ScreenedHSIC, TimeVaryingHSIC
+from .._statistics.hsic import ResidualHSIC, ScreenedHSIC, TimeVaryingHSIC
 from .._time.spectrum import (
     MAX_COSINES,
     SpectrumFit,

@@ -7,8 +7,8 @@ from typing import Literal
 from .._data.layout import Data
 from .._gram.column_grams import TargetGram
 from .._kernels.parameters import Candidates, KernelChoice
-from .._nulls.sampler import NullSampler
-from .._scans.base import MakeStatistic, Scan
+from .._nulls.samplers import NullSampler
+from .._nulls.scans import MakeStatistic, Scan
 from .._time.spectrum import SpectrumOptions
 from .._utils.arrays import Array, Seed
 

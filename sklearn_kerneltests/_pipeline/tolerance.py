@@ -14,7 +14,7 @@ from .._gram.base import Gram
 from .._gram.moved_samples import moved_together
 from .._kernels.bandwidth import median_distance
 from .._kernels.bound_kernel import BoundKernel
-from .._statistics.effect_sizes import mmd_scale
+from .._statistics.effects import mmd_scale
 from .._statistics.shift_size import (
     PooledShiftScale,
     ShiftScale,

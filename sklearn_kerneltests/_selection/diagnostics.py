@@ -7,9 +7,8 @@ import numpy as np
 from .._data.layout import Data, Design, Series
 from .._data.readers import GIVEN
 from .._data.variable import Variable
-from .._nulls.distributions import PValue
+from .._nulls.distributions import PValue, Result
 from .._nulls.multiple_testing import adjust
-from .._nulls.sampler import Result
 from .._pipeline.decide import Decision, combine
 from .._pipeline.diagnostics.diagnose import diagnose
 from .._pipeline.diagnostics.finished_test import FinishedTest

@@ -9,11 +9,11 @@ from .._data.layout import Data, Layout, require_rows
 from .._data.past import inner_rows, rows_with_a_past
 from .._data.variable import Variable
 from .._gram.column_grams import TargetGram, loose_gram
+from .._nulls.lags import LagScan
+from .._nulls.scans import Scan
 from .._pipeline.preprocess import preprocess
 from .._pipeline.specification import Hypothesis, Specification
 from .._pipeline.strands import Strand
-from .._scans.base import Scan
-from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
 from .._time.exchangeability import PatternedLabels
 from .._utils.arrays import Array

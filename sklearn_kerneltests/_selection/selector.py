@@ -25,7 +25,7 @@ from .._estimators.summaries import HSIC_EFFECT, column_names, lags_in_words
 from .._kernels.parameters import with_ranks
 from .._kernels.ranks import SCREENING_CANDIDATES
 from .._nulls.multiple_testing import adjust
-from .._nulls.sampler import checked_draws, entropy_of
+from .._nulls.samplers import checked_draws, entropy_of
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.specification import Question, Specification
 from .._report.record import Record

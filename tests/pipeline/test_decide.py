@@ -5,8 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_kerneltests import Shift
-from sklearn_kerneltests._nulls.distributions import EmpiricalDistribution, PValue
-from sklearn_kerneltests._nulls.sampler import Result
+from sklearn_kerneltests._nulls.distributions import (
+    EmpiricalDistribution,
+    PValue,
+    Result,
+)
 from sklearn_kerneltests._pipeline.decide import combine
 from sklearn_kerneltests._pipeline.specification import Question
 

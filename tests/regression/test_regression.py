@@ -21,7 +21,7 @@ from sklearn_kerneltests._regression.ridge import (
     Strata,
     strata_of,
 )
-from sklearn_kerneltests._statistics.conditional import ResidualHSIC, TimeVaryingHSIC
+from sklearn_kerneltests._statistics.hsic import ResidualHSIC, TimeVaryingHSIC
 
 
 def variable(values):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ..._data.layout import Data
 from ..._kernels.functions import Kernel
-from ..._nulls.sampler import Result
+from ..._nulls.distributions import Result
 from ..._report.words import joined_once
 from ..._utils.caching import memoised
 from ..decide import Decision

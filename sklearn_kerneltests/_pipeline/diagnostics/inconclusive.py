@@ -16,9 +16,9 @@ from ..._data.layout import Layout, complete_rows
 from ..._gram.inner_products import inner
 from ..._kernels.bound_kernel import BoundKernel
 from ..._kernels.ranks import USUAL_VARIANCE
-from ..._nulls.sampler import Result
+from ..._nulls.distributions import Result
 from ..._report.words import column_in_words, joined_once
-from ..._statistics.effect_sizes import GramScale, hsic_effect, mmd_scale
+from ..._statistics.effects import GramScale, hsic_effect, mmd_scale
 from ..._time.autocorrelation import cosine_power, lag_one_autocorrelation
 from ..._utils.arrays import random_rows
 from ..effects import candidate_for_effects

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..._nulls.lags import FrequencyScan
 from ..._nulls.rotation import Rotation
-from ..._nulls.sign_flips import SignFlips
-from ..._scans.frequencies import FrequencyScan
+from ..._nulls.samplers import SignFlips
 from ..._time.autocorrelation import autocorrelation_time
 from ..._utils.caching import memoised
 from ...exceptions import ResolutionWarning, SerialDependenceWarning

@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..._nulls.sampler import assumes_independence
-from ..._scans.lags import LagScan
+from ..._nulls.lags import LagScan
+from ..._nulls.samplers import assumes_independence
 from ..._time.autocorrelation import significant_autocorrelations
 from ..._time.designs import widening
 from ..._utils.arrays import Array

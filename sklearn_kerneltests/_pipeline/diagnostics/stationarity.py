@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ..._kernels.functions import Kernel
-from ..._nulls.sampler import assumes_independence
+from ..._nulls.samplers import assumes_independence
 from ..._report.words import column_in_words, joined_once
 from ..._time.autocorrelation import cosine_power
 from ..._utils.arrays import Array
