@@ -140,7 +140,7 @@ class EmpiricalDistribution(NullDistribution):
         return PValue(self.floor, max(log, self.log_least - math.log(self.floor)))
 
     def pvalues(self, values: Array) -> Array:
-        """The p-value of each, as a number. Those that need no tail are ranked at once."""
+        """The p-value of each, as a number. All but the tail are ranked at once."""
         tied, count = values - TIE * np.abs(values) - self.tolerance, self.n_draws + 1
         pvalues = (count - np.sort(self.draws).searchsorted(tied)) / count
         in_tail = (values >= self._outside.max()) | (self.tail == "pareto")

@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from .._gram.factored import features_of
+from .._gram.factored import features_of, with_empty_rows
 from .._gram.rank_products import RankGram, RankProducts, can_share_products
-from .._statistics.base import ByUnits
+from .._statistics.base import ByUnits, Statistic
 from .._statistics.hsic import (
     HSIC,
     ROUNDING,
     AdaptiveHSIC,
-    hsic_in_time,
     join_candidates,
     skewness_of_joined,
 )
@@ -83,26 +82,20 @@ class LagScan(Scan):
     def test(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling
     ) -> Result:
-        hsic, units = self._hsic(observed), observed.units
+        hsic, units = _in_time(observed, self.lags), observed.units
         if isinstance(sampler, Shift) and draws_like(sampler, Shift):
-            shifts = hsic.shifts()
-            like = EmpiricalDistribution(
-                shifts, resampling.tail_of(sampler), hsic.skewness
-            )
-            return self._by_shifts(hsic, like, sampler)
+            tail = resampling.tail_of(sampler)
+            every = EmpiricalDistribution(hsic.shifts(), tail, hsic.skewness)
+            return self._by_shifts(hsic, every, sampler)
         # The rotation null is conditional on the pairing, and so are flips, and any
         # estimate of the variance from rare events. With gaps each lag has its own
         # pairs. Otherwise every lag has the null distribution of lag 0.
-        is_conditional = isinstance(sampler, Rotation | SignFlips)
-        if not (
-            is_conditional
-            or hsic.present is not None
-            or rare_events_for(sampler, hsic, resampling)
-        ):
-            at_zero = compute_pvalue(hsic, sampler, resampling)
-            return self._by_bonferroni(
-                hsic.shifts()[self.lags], [at_zero] * len(self.lags)
-            )
+        are_unlike = (
+            isinstance(sampler, Rotation | SignFlips) or hsic.present is not None
+        )
+        if not (are_unlike or rare_events_for(sampler, hsic, resampling)):
+            each = [compute_pvalue(hsic, sampler, resampling)] * len(self.lags)
+            return self._by_bonferroni(hsic.shifts()[self.lags], each)
         shared = hsic, units, sampler, resampling
         each = list(map_batches(_at_lag, list(self.lags), *shared, label="lags"))
         values = np.array([result.statistic for result in each])
@@ -114,25 +107,15 @@ class LagScan(Scan):
         _, (x, y), present, _ = observed
         if type(sampler) is not Shift or not all(map(can_share_products, (x, y))):
             return None
-        hsic, adaptive = self._hsic(observed), AdaptiveHSIC(RankProducts(x, y, present))
+        hsic = _in_time(observed, self.lags)
+        adaptive = AdaptiveHSIC(RankProducts(x, y, present))
         shifts = adaptive.shifts()
         if hsic.present is not None:
             shifts = shifts * (hsic.n_samples / hsic.pairs.clip(1))[:, None, None]
-        widest, joined, skewness, noise = (
-            own[0] for own in adaptive.widest_and_joined(shifts)
-        )
+        (widest,), (joined,), (skewness,), (noise,) = adaptive.widest_and_joined(shifts)
         settings = resampling.tail_of(sampler), skewness, noise
         nulls = (EmpiricalDistribution(own, *settings) for own in (widest, joined))
         return with_joined(*(self._by_shifts(hsic, like, sampler) for like in nulls))
-
-    def _hsic(self, observed: Observed) -> HSIC:
-        hsic = hsic_in_time(observed.grams, observed.present)
-        if hsic.present is not None and hsic.pairs[self.lags].max() < 2:
-            raise ValueError(
-                "At none of the lags do the two series have 2 pairs of rows with no "
-                "missing value. Test series that cover the same time, or other lags."
-            )
-        return hsic
 
     def _by_shifts(
         self, hsic: HSIC, every: EmpiricalDistribution, sampler: Shift
@@ -146,9 +129,8 @@ class LagScan(Scan):
         shifts as its draws, and the settings of the null.
         """
         lags, shifts, weights = self.lags, every.draws, self._weights
-        gapped = None if hsic.present is None else hsic.pairs
-        is_window, is_outside = _null_shifts(sampler, len(shifts), lags, gapped)
-        if gapped is not None:  # All are put on the scale of the strongest lag.
+        is_window, is_outside = _null_shifts(sampler, hsic, lags)
+        if hsic.present is not None:  # All are put on the scale of the strongest lag.
             shifts = shifts / hsic.expected_shifts
             shifts *= hsic.expected_shifts[lags[shifts[lags].argmax()]]
         values, single = shifts[lags], replace(every, draws=shifts[is_outside])
@@ -219,7 +201,7 @@ def scan_columns(
     The statistics by lag are those of the widest bandwidth. The one that decides, and
     its distribution, are those that join the bandwidths. No lag gets its own p-value.
     """
-    is_window, is_outside = _null_shifts(sampler, statistic.n_samples, lags)
+    is_window, is_outside = _null_shifts(sampler, statistic, lags)
     widest, shifts, skewnesses, noises = statistic.widest_and_joined(statistic.shifts())
     windows = _window_maxima(shifts, lags).compress(is_window, axis=1)
     means, tail = widest[:, is_outside].mean(axis=1), resampling.tail_of(sampler)
@@ -229,32 +211,48 @@ def scan_columns(
         settings = tail, skewnesses[j], noises[j], shifts[j, is_outside], n_top
         null, value = EmpiricalDistribution(windows[j], *settings), float(values.max())
         result = Result(value, null.pvalue(value), null, sampler, 1, float(rows[j]))
-        fields = vars(result) | {"null_mean": float(means[j]), "matched": values}
+        fields = vars(replace(result, null_mean=float(means[j]), matched=values)).copy()
         fields.update(best=int(values.argmax()), statistics=widest[j, lags])
         results.append(ScanResult(**fields, pvalues=no_pvalues, adjusted=no_pvalues))
     return results
 
 
-def _null_shifts(
-    sampler: Shift, n: int, lags: Array, pairs: Array | None = None
-) -> tuple[Array, Array]:
-    """Whether each of the n shifts starts a window that is a draw; and whether it is a
-    draw for a single lag, and so none of those under test. With gaps, ``pairs`` counts
-    the pairs of rows at each shift.
+def _in_time(observed: Observed, lags: Array) -> HSIC:
+    """HSIC of the two series. If they have gaps, each Gram is spread over the steps of
+    time, with zeros in its gaps.
     """
-    is_window = np.zeros(n, dtype=bool)
-    is_window[allowed_shifts(sampler, n)] = True
+    if all(rows is None for rows in observed.present):
+        return HSIC(*observed.grams)
+    sides = zip(observed.grams, observed.present)
+    present = np.array([np.ones(g.n, bool) if has is None else has for g, has in sides])
+    hsic = HSIC(*map(with_empty_rows, observed.grams, present), present=present)
+    if hsic.pairs[lags].max() < 2:
+        raise ValueError(
+            "At none of the lags do the two series have 2 pairs of rows with no "
+            "missing value. Test series that cover the same time, or pass other lags."
+        )
+    return hsic
+
+
+def _null_shifts(
+    sampler: Shift, statistic: Statistic, lags: Array
+) -> tuple[Array, Array]:
+    """Whether each shift starts a window that is a draw; and whether it is a draw for a
+    single lag, and so none of those under test.
+    """
+    is_window = np.zeros(statistic.n_samples, dtype=bool)
+    is_window[allowed_shifts(sampler, statistic.n_samples)] = True
     is_outside = is_window.copy()
     is_outside[lags] = False
-    if pairs is not None:
-        tested, in_window = pairs[lags], sum(np.roll(pairs, -lag) for lag in lags)
+    if isinstance(statistic, HSIC) and statistic.present is not None:
+        pairs, tested = statistic.pairs, statistic.pairs[lags]
+        in_window = sum(np.roll(pairs, -lag) for lag in lags)
         is_outside &= pairs >= _ENOUGH_PAIRS * np.median(tested[tested > 0])
         is_window &= in_window >= _ENOUGH_PAIRS * tested.sum()
     if not (is_outside.any() and is_window.any()):
         raise ValueError(
-            f"Every shift of {sampler!r} is one of the lags under test, or the gaps "
-            "leave it too few pairs of rows. Allow more shifts, pass fewer lags, or "
-            "use null='rotation'."
+            f"Every shift of {sampler!r} overlaps the lags under test, or the gaps "
+            "leave it too few pairs of rows. Allow more shifts, or test fewer lags."
         )
     return is_window, is_outside
 
@@ -416,13 +414,13 @@ class FrequencyScan(Scan):
     def test(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling
     ) -> Result:
-        hsic, units = hsic_in_time(observed.grams, observed.present), observed.units
-        spectrum = CrossSpectrum(hsic, self.max_lag)
+        hsic, units = _in_time(observed, self.lags), observed.units
+        spectrum, width = CrossSpectrum(hsic, self.max_lag), 2 * self.max_lag
         if units is not None:
-            each = [
-                compute_pvalue(s, sampler, resampling) for s in spectrum.by_units(units)
-            ]
-            power, like = _table_of(each)
+            parts = spectrum.by_units(units)
+            power, like = _table_of(
+                [compute_pvalue(s, sampler, resampling) for s in parts]
+            )
             means = power[:, 1:].mean(axis=1)
             floors = spectrum.least_power(units) / np.where(means > 0, means, np.inf)
             power[:, 1:] *= floors.clip(1)[:, None]
@@ -430,24 +428,18 @@ class FrequencyScan(Scan):
             ratios = _relative(power, usual)
             null = replace(like, draws=ratios[:, 1:].max(axis=0))
         elif isinstance(sampler, Shift):
-            power, (is_draw, is_outside) = (
-                spectrum.shifts(),
-                self._draws(spectrum, sampler),
-            )
+            # Up to ``width``, a shift's window shares lags with the one under test.
+            overlapping = np.arange(-width, width + 1)
+            is_draw, is_outside = _null_shifts(sampler, hsic, overlapping)
+            power = spectrum.shifts()
             usual = np.median(power[:, np.append(True, is_draw[1:])], axis=1)
             ratios, mean = _relative(power, usual), power[:, is_outside].mean()
-            largest, width = ratios.max(axis=0), 2 * self.max_lag
-            # Neighbouring shifts rise and fall together, so the top rank is a window
-            # wide.
+            largest, tail = ratios.max(axis=0), resampling.tail_of(sampler)
+            # Neighbours rise and fall together, so the top rank is a window wide.
             n_above = int(np.count_nonzero(largest[is_draw] >= largest[0]))
             n_top = min(max(n_above, width), 2 * width, int(is_draw.sum())) + 1
-            settings = (
-                resampling.tail_of(sampler),
-                hsic.skewness,
-                0.0,
-                largest[is_outside],
-            )
-            null = EmpiricalDistribution(largest[is_draw], *settings, n_top)
+            draws, outside = largest[is_draw], largest[is_outside]
+            null = EmpiricalDistribution(draws, tail, hsic.skewness, 0, outside, n_top)
         else:
             raise ValueError(
                 f"null={sampler!r} cannot keep the spectrum of each series, with which "
@@ -456,22 +448,6 @@ class FrequencyScan(Scan):
         rows = spectrum.effective_rows(mean)
         scan = scan_result(ratios[:, 0], null, sampler, n_effective=rows, null_mean=1.0)
         return FrequencyResult(**vars(scan), excess=power[:, 0] - usual)
-
-    def _draws(self, spectrum: CrossSpectrum, sampler: Shift) -> tuple[Array, Array]:
-        """Whether each shift is a draw, and whether its window also shares no lag with
-        the one under test.
-        """
-        n, reach, pairs = spectrum.n_samples, 2 * self.max_lag, spectrum.pairs
-        is_draw = np.zeros(n, dtype=bool)
-        is_draw[allowed_shifts(sampler, n)] = True
-        is_draw &= pairs >= _ENOUGH_PAIRS * pairs[0]
-        is_outside = is_draw & (np.minimum(np.arange(n), n - np.arange(n)) > reach)
-        if not is_outside.any():
-            raise ValueError(
-                f"{sampler!r} leaves no shift beyond twice max_lag={self.max_lag} that "
-                "has enough pairs of rows. Lower max_lag, or allow more shifts."
-            )
-        return is_draw, is_outside
 
 
 def _relative(power: Array, usual: Array) -> Array:

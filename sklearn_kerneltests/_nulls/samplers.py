@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
-from scipy.special import ndtri
 from sklearn.base import clone
 
 from .._statistics.base import RareEvents, Statistic
@@ -41,8 +40,11 @@ _BATCH_DRAWS, _BATCH_VALUES = 64, 2**22
 _MOST_DRAWS = 10**8
 # The sign flips of up to so many units are all listed.
 _LISTED_UNITS = 12
-# The wild bootstrap's automatic length gives at least and at most so many blocks. With
-# fewer, Vb1 has no power; more would be shorter than the spectrum resolves.
+# The wild bootstrap's automatic length is this multiple of sqrt(n times the mean lag).
+# More costs Vb1 its power on a few hundred independent rows.
+_BLOCK_FACTOR = 0.75
+# That length gives at least and at most so many blocks. With fewer, Vb1 has no power;
+# more would be shorter than the spectrum resolves.
 _FEWEST_BLOCKS, _MOST_BLOCKS = 10, 200
 
 
@@ -557,7 +559,8 @@ class SignFlips(NullSampler):
         # Where a few units hold all the coincidences, flips give only a few values, and
         # a narrower null would have no tail. Normal weights with those signs have one.
         if factor < 1 and are_listed:
-            draws = statistic.weighted(_with_normal_sizes(_other_flips(n_units)))
+            fixed = np.random.default_rng(0)
+            draws = statistic.weighted(_with_normal_sizes(_other_flips(n_units), fixed))
         elif factor < 1 and is_plain:
             draws = in_batches(_draw_normal, statistic, resampling)
         null = EmpiricalDistribution(
@@ -577,16 +580,13 @@ def _random_flips(n_draws: int, n_units: int, rng: np.random.Generator) -> Array
     return signs
 
 
+def _with_normal_sizes(signs: Array, rng: np.random.Generator) -> Array:
+    return signs * np.abs(rng.standard_normal(signs.shape))
+
+
 def _draw_normal(statistic: Statistic, n_draws: int, rng: np.random.Generator) -> Array:
     signs = _random_flips(n_draws, statistic.n_samples, rng)
-    return statistic.weighted(signs * np.abs(rng.standard_normal(signs.shape)))
-
-
-def _with_normal_sizes(signs: Array) -> Array:
-    """Each unit gets half-normal quantiles as sizes, in a fixed order of its own."""
-    quantiles = ndtri(np.linspace(0.5, 1, 2 * len(signs) + 1)[1::2])
-    sizes = np.tile(quantiles[:, None], signs.shape[1])
-    return np.asarray(signs * np.random.default_rng(0).permuted(sizes, axis=0))
+    return statistic.weighted(_with_normal_sizes(signs, rng))
 
 
 @lru_cache(maxsize=2)
@@ -681,5 +681,5 @@ class WildBootstrap(NullSampler):
             return self.block_length
         n, cosines = statistic.low_cosines(False)
         fit = fit_shape(cosines.products_for_fit, shapes_for(n, long_memory=False))
-        balanced = math.sqrt(fit.mean_lag * n)
+        balanced = _BLOCK_FACTOR * math.sqrt(fit.mean_lag * n)
         return max(1.0, n / _MOST_BLOCKS, min(balanced, n / _FEWEST_BLOCKS))

@@ -186,9 +186,9 @@ def scan_result(
     """
     adjusted, best = largest.pvalues(values), int(values.argmax())
     value = fields.pop("statistic", float(values[best]))
-    found = {"best": best, "statistics": values, "pvalues": np.minimum(raw, adjusted)}
-    pvalue, fields = largest.pvalue(value), found | fields
-    return ScanResult(value, pvalue, largest, sampler, adjusted=adjusted, **fields)
+    found: dict[str, Any] = {"best": best, "statistics": values}
+    found.update(pvalues=np.minimum(raw, adjusted), adjusted=adjusted)
+    return ScanResult(value, largest.pvalue(value), largest, sampler, **found | fields)
 
 
 def scan_table(

@@ -41,9 +41,10 @@ from .products import is_sparse
 Interval = tuple[float, float]
 #: The most squared MMD under a kernel whose values lie between 0 and 1.
 LARGEST_MMD = 2.0
-# An interval sums the rows in so many blocks. Of a series' blocks, HSIC takes at most
-# so many cosines: a slow change in the link is often too faint for a fitted spectrum.
-_BLOCKS, _HSIC_COSINES = 32, 8
+# An interval sums the rows in so many blocks. HSIC's variance is at least what so many
+# of the lowest cosines show, since a slow change in the link is often too faint for a
+# fitted spectrum. Without that, coverage on AR(0.8) is about 2 points lower.
+_BLOCKS, _SLOW_COSINES = 32, 5
 # HSIC's variance is raised by this factor for the error of the median bandwidths, which
 # adds 10% on normal columns, and 35% on Cauchy ones.
 _BANDWIDTH_MARGIN = 1.2
@@ -417,7 +418,8 @@ def hsic_interval(
     # Each replicate along m, less theta times the relative error of the scale.
     of_scale = np.add.reduceat(1 / totals @ squares, sizes.cumsum() - sizes) / 2
     influences = products[0, 1:] - products[0, 0] * (weights[1:] @ of_scale)
-    along = np.square(influences).mean() / (abs(products[0, 0]) or np.inf)
+    powers = np.square(influences) / (abs(products[0, 0]) or np.inf)
+    along = max(powers.mean(), powers[:_SLOW_COSINES].mean() * (units is None))
     along *= _BANDWIDTH_MARGIN if has_medians else 1
     error = error._replace(along=along / (1 - estimate) ** 2)
     # Rare events that never meet show no error, so it is at least that of the margins.
@@ -445,7 +447,6 @@ def _hsic_replicates(
     basis[1:] -= (basis[1:] @ fractions)[:, None]
     products = basis @ sums @ basis.T
     weights = _series_weights(len(sums), CosineProducts(products, products))
-    weights = weights[: _HSIC_COSINES + 1]
     return weights @ basis, len(weights) - 1
 
 

@@ -17,7 +17,6 @@ from .._gram.factored import (
     features_of,
     gram_from_features,
     has_only_features,
-    with_empty_rows,
 )
 from .._gram.inner_products import is_quick, reordered_inner
 from .._gram.rank_products import RankProducts
@@ -136,19 +135,6 @@ class HSIC(SumOfProducts):
 def hsic_statistic(grams: Sequence[Gram]) -> HSIC:
     """HSIC of a pair of centred Grams."""
     return HSIC(*grams)
-
-
-def hsic_in_time(grams: Sequence[Gram], present: Sequence[Array | None]) -> HSIC:
-    """HSIC of two centred Grams of the rows that each series has, given which rows
-    those are in time. None stands for all.
-    """
-    if all(rows is None for rows in present):
-        return hsic_statistic(grams)
-    masks = [
-        np.ones(g.n, bool) if has is None else has for g, has in zip(grams, present)
-    ]
-    fixed, moving = map(with_empty_rows, grams, masks)
-    return HSIC(fixed, moving, present=np.array(masks))
 
 
 def _coinciding(flags: Array) -> Array:

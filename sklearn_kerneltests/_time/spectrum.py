@@ -183,7 +183,7 @@ def fit_spectrum(
         return SpectrumFit(np.ones(m))
     shapes = shapes_for(n, options.long_memory)
     fit = fit_shape(cosines.products_for_fit, shapes, options.may_be_white)
-    bar = options.penalty + _PENALTY * 2 * (1 - m / n)
+    bar = options.penalty + _PENALTY * (1 - m / n)
     if not (options.may_be_white and 0 < fit.gain < bar):
         return fit
     power = cosines.products.diagonal()[1 : m // 2 + 1]

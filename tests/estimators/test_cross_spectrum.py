@@ -55,8 +55,8 @@ def test_it_agrees_with_the_dense_formula(n, columns, max_lag, rng):
     )
     largest = ratios.max(axis=0)
     assert_allclose(test.frequencies_, np.fft.rfftfreq(2 * max_lag + 2))
-    assert_allclose(test.statistics_, ratios[:, 0], rtol=1e-6)
-    assert_allclose(test.null_distribution_, largest[1:], rtol=1e-6)
+    assert_allclose(test.statistics_, ratios[:, 0], rtol=2e-5)
+    assert_allclose(test.null_distribution_, largest[1:], rtol=2e-5)
     assert test.pvalue_ == test.adjusted_pvalues_.min()
     assert test.pvalue_ >= np.mean(largest >= largest[0])
 

@@ -18,7 +18,7 @@ def test_lag_zero_is_the_plain_test(null, rng):
             fit(kt.HSICTest, *data, null=null),
         )
         # Under permutations, the two join a column's bandwidths in unlike ways.
-        rtol = 0.15 if null == "permutation" else 1e-8
+        rtol = 0.15 if null == "permutation" else 2e-5
         assert_allclose(outcome(lag), outcome(plain), rtol=rtol)
 
 

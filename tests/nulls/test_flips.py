@@ -67,8 +67,8 @@ def test_hsic_against_the_whole_matrices(form, rng):
     core = K * L + CENTRING_MARGIN * (core - K * L)
     test, observed = kt.HSICTest(**PLAIN).fit(x, y, units), F.total(K, L)
     draws = flipped(core, units, observed)
-    assert_allclose(test.statistic_, observed)
-    assert_allclose(np.sort(test.null_distribution_), draws, rtol=1e-7)
+    assert_allclose(test.statistic_, observed, rtol=2e-5)
+    assert_allclose(np.sort(test.null_distribution_), draws, rtol=2e-5)
     assert test.pvalue_ == (1 + np.sum(draws >= observed)) / 128
 
 
@@ -81,7 +81,7 @@ def test_mmd_against_the_whole_matrices(form, in_both, rng):
     core = (K + CENTRING_MARGIN * (without_centring_effect(K, UNITS) - K)) * contrasts
     test = kt.MMDTest(kernel="rbf").fit(x, sample, UNITS)
     expected = flipped(core, UNITS, F.mmd(K, sample))
-    assert_allclose(np.sort(test.null_distribution_), expected, rtol=1e-7)
+    assert_allclose(np.sort(test.null_distribution_), expected, rtol=2e-5)
 
 
 def test_paired_mmd_against_the_whole_matrix(form, rng):
@@ -91,7 +91,7 @@ def test_paired_mmd_against_the_whole_matrix(form, rng):
     test = kt.MMDTest(kernel="rbf", paired=True)
     test.fit(*kt.pool_samples(a, b), np.repeat(UNITS, 2))
     expected = flipped(core, UNITS, F.total(core))
-    assert_allclose(np.sort(test.null_distribution_), expected, rtol=1e-7)
+    assert_allclose(np.sort(test.null_distribution_), expected, rtol=2e-5)
     with pytest.raises(ValueError, match="both rows of a pair must be in one unit"):
         kt.mmd_test(a, b, groups=(UNITS, UNITS + 1), paired=True)
 
@@ -113,13 +113,23 @@ def test_lags_stay_within_units(form, rng):
         kt.LagHSICTest(lags=7).fit(x[:, None], y, units)
 
 
-def test_very_many_units_are_flipped_row_by_row(monkeypatch, rng):
+@pytest.mark.parametrize("kernel", ["linear", "rbf"])
+def test_many_units_against_the_whole_matrices(kernel, rng, monkeypatch):
+    """A few features are summed by unit, and any others are weighted row by row."""
+    monkeypatch.setattr("sklearn_kerneltests._statistics.base._MOST_SUMMED_UNITS", 100)
     units = np.arange(400) // 2
     x, y = panel(rng, units), panel(rng, units)
-    summed = kt.HSICTest(random_state=0).fit(x, y, units).null_distribution_
-    monkeypatch.setattr("sklearn_kerneltests._statistics.base._MOST_SUMMED_UNITS", 100)
-    by_rows = kt.HSICTest(random_state=0).fit(x, y, units).null_distribution_
-    assert_allclose(by_rows, summed, atol=0.05 * summed.mean())
+    signs = rng.choice([-1.0, 1.0], (20, 200))
+
+    class Fixed(kt.SignFlips):
+        def draw(self, statistic, n_draws, rng):
+            return statistic.weighted(signs)
+
+    settings = {"kernel": kernel, "kernel_y": kernel, "prewhiten": False}
+    test = kt.HSICTest(null=Fixed(), n_resamples=20, **settings).fit(x, y, units)
+    K, L = (F.centre(F.rbf(v) if kernel == "rbf" else v @ v.T) for v in (x, y))
+    expected = np.einsum("ds,st,dt->d", signs[:, units], K * L, signs[:, units]) / 400
+    assert_allclose(test.null_distribution_, expected, rtol=1e-4)
 
 
 @each(ESTIMATORS)

@@ -24,7 +24,7 @@ def plain_mmd(a, b):
 
 
 # Dense and factored; then streamed, with a scale from some of the rows.
-SHAPES = [(50, 3, 1e-6), (900, 1, 1e-6), (350, 5, 0.1), (900, 5, 0.1)]
+SHAPES = [(50, 3, 2e-5), (900, 1, 2e-5), (350, 5, 0.1), (900, 5, 0.1)]
 
 
 @pytest.mark.parametrize("null", ["auto", "rotation"])

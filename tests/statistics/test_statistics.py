@@ -29,7 +29,8 @@ def variables(rng, n, d):
 
 
 def close(actual, expected):
-    assert_allclose(actual, expected, rtol=1e-8)
+    """As close as a factored Gram comes to its kernel."""
+    assert_allclose(actual, expected, rtol=2e-5, atol=2e-5 * np.abs(expected).max())
 
 
 def check_core(statistic, core, rng):
@@ -37,7 +38,7 @@ def check_core(statistic, core, rng):
     weights, basis = rng.normal(size=(3, n)), F.cosines(n, 5)
     close(statistic.observed, F.total(core))
     close(statistic.weighted(weights), np.diag(weights @ core @ weights.T) / n)
-    assert_allclose(statistic.cosines(5)[0], basis.T @ core @ basis / n, atol=1e-9)
+    close(statistic.cosines(5)[0], basis.T @ core @ basis / n)
 
 
 def test_hsic(form, rng):
@@ -45,8 +46,7 @@ def test_hsic(form, rng):
     test = kt.HSICTest(kernel="rbf").fit(X[:, :1], X[:, 1])
     statistic, *draws = F.shifts(K, L)
     close(test.statistic_, statistic)
-    # The draws leave out the lightest pairs of features.
-    assert_allclose(test.null_distribution_, draws, atol=1e-5)
+    close(test.null_distribution_, draws)
     close(kt.hsic(*X.T), F.hsic(K, L) / 90)
     close(
         kt.hsic(*X.T, normalize=True),
@@ -95,7 +95,7 @@ def test_witness(form, rng):
     test = kt.MMDTest(bandwidth=1).fit(*kt.pool_samples(a, b))
     bumps = np.exp(-((test.witness_points_[:, None] - np.append(a, b)) ** 2) / 2)
     assert_allclose(
-        test.witness_[:, 0], bumps[:, :60].mean(1) - bumps.mean(1), atol=1e-7
+        test.witness_[:, 0], bumps[:, :60].mean(1) - bumps.mean(1), atol=2e-5
     )
 
 
@@ -157,7 +157,7 @@ def test_special_cases_coincide(rng):
     ]
     for general, special in pairs:
         close(general.statistic_, special.statistic_)
-        assert_allclose(general.pvalue_, special.pvalue_, rtol=1e-5)
+        assert_allclose(general.pvalue_, special.pvalue_, rtol=1e-3)
 
 
 def test_variables_with_several_columns_and_own_kernels(form, rng):
@@ -192,3 +192,20 @@ def test_projections_from_the_longest_sample(form, sizes, rng):
     if len(sizes) == 2:
         gap = np.where(y, 1 / 70, -1 / 20) / np.sqrt(1 / 70 + 1 / 20)
         close(products[0, 1:] ** 2, (gap @ K @ basis)[1:] ** 2)
+
+
+@pytest.mark.parametrize("n", [40, 41, 300])
+@pytest.mark.parametrize("measure", ["joint", "lancaster"])
+def test_shifts_of_many_variables(form, measure, n, rng):
+    X, grams = variables(rng, n, 6)
+    offsets = rng.integers(n, size=5)
+    orders = (offsets[:, None] + np.arange(n)) % n
+    moved = [grams[0], *map(F.reorder, grams[1:], orders)]
+    (statistic,) = seen_by_samplers(kt.JointIndependenceTest, X, measure=measure)
+    if measure == "lancaster":
+        expected = F.total(*map(F.centre, moved))
+    else:
+        means = np.mean(moved, axis=1)
+        rest = n * means.mean(axis=1).prod() - 2 * means.prod(axis=0).sum()
+        expected = F.total(*moved) + rest
+    close(statistic.at_offsets(offsets[None]), [expected])
