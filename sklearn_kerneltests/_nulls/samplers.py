@@ -20,7 +20,7 @@ from sklearn.base import clone
 
 from .._statistics.base import RareEvents, Statistic
 from .._stored.migrations import StoredEstimator
-from .._time.spectrum import SpectrumOptions, fit_shape, shapes_for
+from .._time.spectrum import MAX_COSINES, SpectrumOptions, fit_shape, shapes_for
 from .._utils.arrays import Array, Seed, chunks
 from .._utils.memory_limits import require_installed_memory
 from .._utils.parallel import map_batches
@@ -676,10 +676,16 @@ class WildBootstrap(NullSampler):
         """Short blocks lose the fraction mean_lag / length of the long-run variance,
         and long ones leave n / length effective draws. So the automatic length goes
         with sqrt(mean_lag n), for the mean lag of the fitted autocovariance.
+
+        The autocovariances of independent factors multiply, so their rates of decay
+        add.
         """
         if not isinstance(self.block_length, str):
             return self.block_length
-        n, cosines = statistic.low_cosines(False)
-        fit = fit_shape(cosines.products_for_fit, shapes_for(n, long_memory=False))
-        balanced = _BLOCK_FACTOR * math.sqrt(fit.mean_lag * n)
+        n = min(statistic.segments)
+        shapes = shapes_for(n, long_memory=False)
+        factors = statistic.cosines_of_factors(min(MAX_COSINES, n))
+        lags = [fit_shape(products, shapes).mean_lag for products in factors]
+        mean_lag = 1 / sum(1 / lag for lag in lags) if all(lags) else 0
+        balanced = _BLOCK_FACTOR * math.sqrt(mean_lag * n)
         return max(1.0, n / _MOST_BLOCKS, min(balanced, n / _FEWEST_BLOCKS))

@@ -193,6 +193,12 @@ class Statistic(ABC):
             "samples are separate series. Use Rotation()."
         )
 
+    def cosines_of_factors(self, m: int) -> list[Array]:
+        """The cosine products of independent series whose product is xi, or else of xi
+        itself. A weak autocorrelation shows far better in the factors.
+        """
+        return [self.cosines(m).products_for_fit]
+
     @memoised
     def low_cosines(self, from_longest: bool) -> tuple[int, CosineProducts]:
         """The length of the segment that shows the autocorrelation, and the products of

@@ -108,6 +108,11 @@ class HSIC(SumOfProducts):
             reinforced += 2 * rho.clip(-1, 1).prod() * _coinciding(has_later)
         return 1 + (reinforced / self.pairs.clip(1)).clip(-0.5)
 
+    def cosines_of_factors(self, m: int) -> list[Array]:
+        if len(self.segments) > 1:
+            return super().cosines_of_factors(m)
+        return [gram.cosines(m, self.segments)[0] for gram in self.grams]
+
     def unit_sums(self, units: Array) -> Array | None:
         """These make the time linear in the number G of units. They keep the bias of
         centring, which for r features is at most sqrt(r / 2) / G of the null's standard

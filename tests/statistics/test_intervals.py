@@ -139,8 +139,9 @@ def test_it_widens_with_the_confidence_and_the_number_of_lags():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(500, 1))
     y = np.roll(x[:, 0], 2) + rng.normal(size=500)
+    null = kt.Permutation(tail="exponential")  # It has many degrees of freedom.
     one, many, surer = (
-        kt.LagHSICTest(lags=lags, alpha=alpha).fit(x, y).effect_interval_
+        kt.LagHSICTest(lags=lags, alpha=alpha, null=null).fit(x, y).effect_interval_
         for lags, alpha in [([2], 0.05), (10, 0.05), ([2], 0.05 / 21)]
     )
     assert many[0] < one[0] < one[1] < many[1]
