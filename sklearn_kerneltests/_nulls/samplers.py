@@ -477,8 +477,11 @@ class Shift(NullSampler):
         only where the shifts are too many to list, or a subclass overrides it.
         """
         n = statistic.n_samples
-        if not draws_like(self, Shift) or statistic.n_moving > 1:
+        if not draws_like(self, Shift):
             return super()._sample(statistic, resampling)
+        if statistic.n_moving > 1:  # In one batch, they share a pass over the Grams.
+            draws = self.draw(statistic, resampling.n_resamples, resampling.rng(0))
+            return statistic.observed, draws
         allowed = allowed_shifts(self, n)
         count = allowed.stop - allowed.start
         if not statistic.has_fast_shifts and count > resampling.n_resamples:

@@ -6,12 +6,14 @@ column's ranks, and joins them into one statistic. ``ResidualHSIC`` and its subc
 are for what regressions on given columns leave of the features.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from .._data.layout import rows_of_units
 from .._gram.base import Gram
 from .._gram.factored import (
     features_of,
@@ -64,10 +66,15 @@ class HSIC(SumOfProducts):
             self.n_terms = int(present.all(axis=0).sum()) or np.inf
 
     def in_order(self, order: Array) -> "HSIC":
-        """The statistic with the moving variable's rows in this order."""
+        """The statistic with the moving variable's rows in this order, which must keep
+        each row in its unit. The margins' sums over the units are then the same, so all
+        the lags share the passes that find them.
+        """
         has = self.present
-        moved = None if has is None else np.array([has[0], has[1, order]])
-        return HSIC(self._fixed, self._moving.take(order), present=moved)
+        present = None if has is None else np.array([has[0], has[1, order]])
+        moved = HSIC(self._fixed, self._moving.take(order), present=present)
+        moved._created = self._created
+        return moved
 
     def at_orders(self, orders: Array) -> Array:
         values = reordered_inner(self._fixed, self._moving, orders[:, 0])
@@ -118,13 +125,31 @@ class HSIC(SumOfProducts):
         centring, which for r features is at most sqrt(r / 2) / G of the null's standard
         deviation; so they are given only if that is under a fiftieth.
         """
-        core, count = self._core, int(units.max()) + 1
-        if not (has_only_features(core) and is_quick(core)):
+        count = int(units.max()) + 1
+        if not 0 < math.prod(self._ranks) < min(count, 2 * (count / 50) ** 2):
             return None
-        if not 0 < core.rank < min(count, 2 * (count / 50) ** 2):
-            return None
-        sums = [np.bincount(units, feature) for feature in features_of(core)]
-        return np.transpose(sums) / self.n_terms**0.5
+        return self._cross_products(units) / self.n_terms**0.5
+
+    def _core_sums(self, units: Array) -> Array:
+        # The cross products may take up to a few times the memory of the features.
+        if not 0 < min(self._ranks) * units.max() < 4 * self.n_samples:
+            return super()._core_sums(units)
+        sums = self._cross_products(units)
+        return sums @ sums.T
+
+    @property
+    def _ranks(self) -> list[int]:
+        """How many features each margin holds in memory, or 0."""
+        return [
+            g.rank if has_only_features(g) and is_quick(g) else 0 for g in self.margins
+        ]
+
+    def _cross_products(self, units: Array) -> Array:
+        """F G' for each unit's features, as a row. No product of two is ever listed."""
+        f, g = map(features_of, self.margins)
+        return np.array(
+            [(f[:, at] @ g[:, at].T).ravel() for at in rows_of_units(units)]
+        )
 
     @lazy
     def skewness(self) -> Any:  # type: ignore[override]

@@ -35,31 +35,34 @@ class JointLancaster(SumOfProducts):
         self.n_moving = len(grams) - 1
 
     def at_orders(self, orders: Array) -> Array:
-        totals = map_batches(self._total, list(orders), label="draws")
-        return np.array(list(totals)) / self.n_samples + self._rest(orders)
+        return np.array(list(map_batches(self._value, list(orders), label="draws")))
 
-    def _total(self, orders: Array) -> float:
-        """The sum of the Grams' product, for orders of shape (n_moving, n)."""
+    def _value(self, orders: Array) -> float:
+        """The value of one draw, for orders of shape (n_moving, n)."""
         moved = [gram.take(order) for gram, order in zip(self.grams[1:], orders)]
-        return inner(*halves([self.grams[0], *moved]))
+        return inner(*halves([self.grams[0], *moved])) / self.n_samples + self._rest(
+            orders
+        )
 
-    def _rest(self, orders: Array) -> Array | float:
-        """What the statistic has beside the product of the Grams, for each draw."""
+    def _rest(self, orders: Array) -> float:
+        """What that draw has beside the product of the Grams."""
         return 0.0
 
-    @lazy
-    def _has_few_features(self) -> bool:
-        """Whether products of features are quicker than the Grams' entries."""
-        are_cut = any(gram.n_components for gram in self.grams)
-        return are_cut or all(map(is_quick, halves(self.grams)))
-
     def at_offsets(self, offsets: Array) -> Array:
-        if self._has_few_features:
-            return super().at_offsets(offsets)
-        n = self.n_samples
-        bands = chunks(n // 2 + 1, 2**14 / n)  # Each stays in the cache.
+        """Products of a few features are quick. Otherwise the Grams are read once for
+        all the draws, a band of diagonals at a time.
+        """
+        n, are_cut = self.n_samples, any(gram.n_components for gram in self.grams)
+        if are_cut or all(map(is_quick, halves(self.grams))):
+            return np.array(
+                list(map_batches(self._shifted, list(offsets), label="draws"))
+            )
+        bands = chunks(n // 2 + 1, max(2**15 / n, 8))  # Each stays in the cache.
         totals = sum_batches(_shifted_band, bands, self.grams, offsets, label="draws")
-        return totals / n + self._rest(rolled(offsets, n))
+        return totals / n + [self._rest(rolled(own, n)) for own in offsets]
+
+    def _shifted(self, offsets: Array) -> float:
+        return self._value(rolled(offsets, self.n_samples))
 
 
 def _shifted_band(band: slice, grams: Sequence[Gram], offsets: Array) -> Array:
@@ -71,8 +74,8 @@ def _shifted_band(band: slice, grams: Sequence[Gram], offsets: Array) -> Array:
     n, gaps = grams[0].n, np.arange(band.start, band.stop)
     # Diagonals d and n - d mirror each other, so only the first half is read.
     counts = np.where(2 * gaps % n, 2.0, 1.0)
-    first = np.ascontiguousarray(grams[0].stored.diagonals(band).T) * counts
-    others = [np.vstack([g.stored.diagonals(band).T] * 2).copy() for g in grams[1:]]
+    first, *others = (np.ascontiguousarray(g.diagonals(band).T) for g in grams)
+    first, others = first * counts, [np.vstack([own, own]) for own in others]
     totals = np.empty(len(offsets))
     for k, starts in enumerate(offsets.tolist()):
         product = first.copy()
@@ -106,13 +109,14 @@ class JointHSIC(JointLancaster):
         return [gram.centre() for gram in self.grams]
 
     def _observed(self) -> float:
-        unmoved = rolled(np.zeros((1, self.n_moving), dtype=int), self.n_samples)
-        return super()._observed() + self._rest(unmoved)[0]
+        return super()._observed() + self._rest(np.arange(self.n_samples)[None])
 
-    def _rest(self, orders: Array) -> Array:
-        means = np.take_along_axis(self._means[None, 1:], orders, axis=2)
-        cross = means.prod(axis=1) @ self._means[0]
-        return self.n_samples * self.offsets.prod() - 2 * cross
+    def _rest(self, orders: Array) -> float:
+        moved = np.take_along_axis(self._means[1:], orders, axis=1)
+        return (
+            self.n_samples * self.offsets.prod()
+            - 2 * moved.prod(axis=0) @ self._means[0]
+        )
 
     def _weighted(self, weights: Array) -> Array:
         rest = np.einsum("kt,tk->k", weights, self._remainder_times(weights.T))

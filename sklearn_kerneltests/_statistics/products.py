@@ -53,6 +53,7 @@ class SumOfProducts(Statistic):
         self.n_terms: float = self.n_samples
         #: The squared norm of each variable's mean feature, if that is not centred.
         self.offsets = np.zeros(len(grams))
+        self._created: dict[bytes, Array] = {}
 
     @lazy
     def margins(self) -> Sequence[Gram]:
@@ -92,25 +93,32 @@ class SumOfProducts(Statistic):
         return degenerate_part(on, self.offsets) + (n - 1) * off
 
     def unit_products(self, units: Array) -> Array:
-        """The core's sums over each two units, less what centring created there:
+        """The core's sums over each two units, less what centring created there."""
+        has_rows = [diagonal != 0 for diagonal in self._diagonals]  # 0 marks a gap.
+        if (key := units.tobytes()) not in self._created:
+            self._created[key] = self._created_by_centring(units, has_rows)
+        counts = np.bincount(units, np.sum(has_rows, axis=0) > 1)
+        created = self._created[key] * np.outer(counts, counts)
+        return (self._core_sums(units) - created) / self.n_terms
+
+    def _core_sums(self, units: Array) -> Array:
+        return block_sums(self._core, units)
+
+    def _created_by_centring(self, units: Array, has_rows: list[Array]) -> Array:
+        """What centring adds to the core's mean entry between each two units:
 
             CENTRING_MARGIN (prod_i seen_i - prod_i (seen_i - expected_i))
 
-        for each pair of rows. See ``_centring_effect``.
+        ``_centring_effect`` gives the two terms for each margin.
         """
-        has_rows = [diagonal != 0 for diagonal in self._diagonals]  # 0 marks a gap.
-        sizes = [np.bincount(units, has) for has in has_rows]
-        seen, expected = np.swapaxes(
-            [_centring_effect(g, units, own) for g, own in zip(self.margins, sizes)],
-            0,
-            1,
-        )
+        sizes = (np.bincount(units, has) for has in has_rows)
+        effects = [
+            _centring_effect(g, units, own) for g, own in zip(self.margins, sizes)
+        ]
+        seen, expected = np.swapaxes(effects, 0, 1)
         expected[len(self._random_margins) :] = 0
-        created = degenerate_part(seen, self.offsets)
-        created -= degenerate_part(seen - expected, self.offsets)
-        counts = np.bincount(units, np.sum(has_rows, axis=0) > 1)
-        created *= CENTRING_MARGIN * np.outer(counts, counts)
-        return (block_sums(self._core, units) - created) / self.n_terms
+        without = degenerate_part(seen - expected, self.offsets)
+        return CENTRING_MARGIN * (degenerate_part(seen, self.offsets) - without)
 
     def rare_events(
         self, units: Array | None = None, *, is_serial: bool = True
