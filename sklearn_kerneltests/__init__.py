@@ -32,12 +32,8 @@ from ._estimators.lags import (
     serial_independence_test,
 )
 from ._estimators.two_sample import MMDTest, mmd, mmd_test
-from ._nulls.permutation import Permutation
 from ._nulls.rotation import Rotation
-from ._nulls.sampler import NullSampler
-from ._nulls.shift import Shift
-from ._nulls.sign_flips import SignFlips
-from ._nulls.wild_bootstrap import WildBootstrap
+from ._nulls.samplers import NullSampler, Shift, SignFlips, WildBootstrap
 from ._plots.links import DependenceGraphDisplay, ScreeningDisplay, ShapeDisplay
 from ._plots.over_time import ChangePointDisplay, DriftDisplay
 from ._plots.thresholds import LagDisplay, NullDistributionDisplay, SpectrumDisplay

@@ -29,8 +29,13 @@ from .._estimators.parameters import (
     read_options,
 )
 from .._estimators.summaries import own_labels
-from .._nulls.permutation import Permutation
-from .._nulls.sampler import NullSampler, checked_draws, draws_like, entropy_of
+from .._nulls.samplers import (
+    NullSampler,
+    Permutation,
+    checked_draws,
+    draws_like,
+    entropy_of,
+)
 from .._pipeline.choose_null import named_sampler
 from .._report.record import Record
 from .._report.summary import Summary, SummaryTable

@@ -30,8 +30,7 @@ from .._data.variable import Variable
 from .._features.choice import BoundKernel, KernelChoice, kernel_features
 from .._features.scales import whitening_matrix
 from .._nulls.distributions import EmpiricalDistribution, PValue
-from .._nulls.permutation import random_orders
-from .._nulls.sampler import NullSampler
+from .._nulls.samplers import NullSampler, random_orders
 from .._utils.arrays import Array, chunks, inverse_root
 from .._utils.fourier import cosine_transform
 from .._utils.parallel import map_batches

@@ -24,7 +24,7 @@ from .._pipeline.seasons import MAX_UNSEEN
 from .._report.record import MEAN_COLUMN, WORST_COLUMN, Record
 from .._report.warnings import warn_inconclusive, warn_of_few_runs
 from .._report.words import name_in_words
-from .._statistics.intervals import LARGEST_MMD, Interval, around
+from .._statistics.effects import LARGEST_MMD, Interval, around
 from .._statistics.shift_size import as_bound
 from .._time.seasons import ColumnSeason, described_table
 from .._utils.arrays import Array, lazy

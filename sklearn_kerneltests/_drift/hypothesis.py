@@ -24,8 +24,8 @@ from scipy.sparse import csc_array
 
 from .._nulls.distributions import PValue, poisson_deviance
 from .._nulls.rotation import rotation_pvalue
-from .._statistics.intervals import Interval, MeanError, norm_interval
-from .._statistics.rare_events import is_sparse
+from .._statistics.effects import Interval, MeanError, norm_interval
+from .._statistics.products import is_sparse
 from .._statistics.shift_size import PooledShiftScale, ShiftScale
 from .._time.autocorrelation import AUTOCORRELATION_ROWS
 from .._time.seasons import harmonics_of

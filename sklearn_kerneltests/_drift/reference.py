@@ -33,7 +33,7 @@ from .._report.warnings import (
 )
 from .._report.words import column_in_words, joined_once
 from .._statistics.missing_shares import run_inflation
-from .._statistics.rare_events import is_sparse
+from .._statistics.products import is_sparse
 from .._time.autocorrelation import AUTOCORRELATION_ROWS
 from .._time.seasons import SHORT_SERIES
 from .._utils.arrays import Array, random_rows

@@ -13,7 +13,7 @@ from .._data.layout import Data, Layout
 from .._data.readers import read_pair, read_variables
 from .._features.choice import KernelChoice, with_ranks
 from .._features.gram import Gram
-from .._nulls.sampler import NullSampler, checked_draws
+from .._nulls.samplers import NullSampler, checked_draws
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.decide import Outcome
 from .._pipeline.plan import is_table, make_plan

@@ -14,17 +14,15 @@ from .._data.readers import read_one
 from .._data.table import as_columns
 from .._features.choice import KernelChoice
 from .._features.ranks import PAIR_CANDIDATES
-from .._nulls.sampler import ScanResult
+from .._nulls.distributions import ScanResult
+from .._nulls.lags import NEAR_LAGS, FrequencyResult, FrequencyScan, LagScan, OwnLagScan
 from .._pipeline.decide import Outcome
 from .._pipeline.specification import Hypothesis, Question
 from .._report.record import Claim, Record
 from .._report.summary import SummaryTable
 from .._report.words import counted, frequency_in_words, lead_in_words
-from .._scans.frequencies import FrequencyResult, FrequencyScan
-from .._scans.lags import NEAR_LAGS, LagScan
-from .._scans.own_lags import OwnLagScan
-from .._statistics.cross_spectrum import frequencies_for
 from .._statistics.hsic import hsic_statistic
+from .._statistics.lagged import frequencies_for
 from .._utils.arrays import Array
 from .._utils.validation import check_integer
 from .base import KernelTest, KernelTestResult, result_of

@@ -20,7 +20,7 @@ from sklearn.utils.validation import validate_data
 from .._data.table import Table, as_container, is_one_dimensional, library_of
 from .._data.timeline import ReadOptions
 from .._features.choice import KernelChoice
-from .._nulls.sampler import NullSampler
+from .._nulls.samplers import NullSampler
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.prewhiten import NEED_VALUES
 from .._stored.migrations import StoredEstimator

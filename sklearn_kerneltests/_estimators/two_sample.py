@@ -13,10 +13,7 @@ from .._data.table import Table, pool_samples
 from .._data.timeline import ReadOptions
 from .._features.gram import Gram
 from .._features.ranks import SAMPLE_CANDIDATES, at_every_scale
-from .._nulls.permutation import Permutation
-from .._nulls.sampler import NullSampler
-from .._nulls.shift import Shift
-from .._nulls.sign_flips import SignFlips
+from .._nulls.samplers import NullSampler, Permutation, Shift, SignFlips
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.decide import Outcome
 from .._pipeline.seasons import with_cycles
@@ -24,7 +21,7 @@ from .._pipeline.specification import Hypothesis, Question, Specification
 from .._report.record import Claim, Record
 from .._report.words import joined
 from .._statistics.base import Statistic
-from .._statistics.effect_sizes import mmd_estimate
+from .._statistics.effects import mmd_estimate
 from .._statistics.mmd import MMD, PairedMMD, witness
 from .._statistics.shift_size import checked_tolerance
 from .._time.seasons import names_cycles

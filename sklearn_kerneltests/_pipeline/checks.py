@@ -13,7 +13,8 @@ import numpy as np
 
 from .._data.columns import plain_label, spelt_alike
 from .._nulls.distributions import TIE
-from .._nulls.sign_flips import SignFlips
+from .._nulls.lags import FrequencyScan, LagScan
+from .._nulls.samplers import SignFlips
 from .._report.warnings import (
     warn_inconclusive,
     warn_of_few_draws,
@@ -22,8 +23,6 @@ from .._report.warnings import (
     warn_of_untested,
 )
 from .._report.words import column_in_words, joined, joined_once
-from .._scans.frequencies import FrequencyScan
-from .._scans.lags import LagScan
 from .._utils.validation import noting_warnings, warn
 from ..exceptions import KernelTestWarning, ResolutionWarning, SerialDependenceWarning
 from .checks_in_time import (

@@ -16,7 +16,7 @@ from .._data.timeline import CALENDAR_NAMES
 from .._data.variable import Variable, run_starts
 from .._features.choice import BoundKernel
 from .._nulls.rotation import Rotation
-from .._nulls.sampler import NullSampler, assumes_independence
+from .._nulls.samplers import NullSampler, assumes_independence
 from .._report.warnings import (
     warn_of_drift,
     warn_of_panel,

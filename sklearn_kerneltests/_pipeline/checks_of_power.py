@@ -15,10 +15,10 @@ from .._data.layout import complete_rows
 from .._features.choice import BoundKernel
 from .._features.products import inner
 from .._features.ranks import USUAL_VARIANCE
-from .._nulls.sampler import Result
+from .._nulls.distributions import Result
 from .._report.warnings import warn_inconclusive
 from .._report.words import column_in_words, joined, joined_once
-from .._statistics.effect_sizes import GramScale, hsic_effect, mmd_scale
+from .._statistics.effects import GramScale, hsic_effect, mmd_scale
 from .._utils.arrays import random_rows
 from .._utils.validation import warn
 from ..exceptions import LowPowerWarning

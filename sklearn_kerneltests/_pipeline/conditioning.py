@@ -11,7 +11,7 @@ from .._features.choice import BoundKernel
 from .._features.factored import Factored
 from .._features.gram import Gram
 from .._nulls.rotation import Rotation
-from .._nulls.sampler import NullSampler
+from .._nulls.samplers import NullSampler
 from .._regression.model import Regression
 from .._regression.residuals import (
     Role,
@@ -21,7 +21,7 @@ from .._regression.residuals import (
     residual_features,
     without_mean,
 )
-from .._statistics.conditional import ResidualHSIC, ScreenedHSIC, TimeVaryingHSIC
+from .._statistics.hsic import ResidualHSIC, ScreenedHSIC, TimeVaryingHSIC
 from .._time.spectrum import (
     MAX_COSINES,
     SpectrumFit,

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._data.layout import Data
 from .._features.scales import scaled_columns
-from .._nulls.distributions import PValue
+from .._nulls.distributions import PValue, Result, ScanResult
 from .._nulls.multiple_testing import (
     adjust,
     adjust_columns,
@@ -23,8 +23,7 @@ from .._nulls.multiple_testing import (
     simes_factor,
     strongest,
 )
-from .._nulls.sampler import Result, ScanResult
-from .._statistics.intervals import Interval
+from .._statistics.effects import Interval
 from .._utils.arrays import Array
 from .evaluate import evaluate
 from .plan import Plan, follow_up

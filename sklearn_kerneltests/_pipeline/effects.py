@@ -13,33 +13,26 @@ from .._features.choice import BoundKernel, KernelChoice, ranks_of
 from .._features.gram import Gram
 from .._features.products import Side, block_sums, inner
 from .._features.scales import median_distance, scaled_columns
+from .._nulls.distributions import Result, ScanResult
+from .._nulls.lags import later_rows
 from .._nulls.multiple_testing import strongest
-from .._nulls.sampler import (
-    BestOfScan,
-    NullSampler,
-    Result,
-    ScanResult,
-    assumes_independence,
-)
+from .._nulls.samplers import NullSampler, assumes_independence
 from .._report.record import MEAN_COLUMN, WORST_COLUMN
-from .._scans.lags import later_rows
-from .._statistics.effect_sizes import (
+from .._statistics.effects import (
+    LARGEST_MMD,
     EffectSize,
     GramScale,
+    Interval,
+    Shape,
+    around,
     hsic_effect,
+    hsic_interval,
     mmd_effect,
+    mmd_interval,
     mmd_scale,
     paired_effect,
 )
-from .._statistics.intervals import (
-    LARGEST_MMD,
-    Interval,
-    around,
-    hsic_interval,
-    mmd_interval,
-)
 from .._statistics.mmd import MMD
-from .._statistics.shapes import Shape
 from .._statistics.shift_size import (
     PooledShiftScale,
     ShiftScale,
@@ -120,7 +113,7 @@ def shape_of(plan: Plan, hypothesis: Hypothesis, result: Result) -> Shape | None
     variables = plan.kernels[i].variable, plan.kernels[j].variable
     if not all(map(_has_order, variables)):
         return None
-    lag = hypothesis.scan.lags[result.best] if isinstance(result, BestOfScan) else 0
+    lag = hypothesis.scan.lags[result.best] if isinstance(result, ScanResult) else 0
     rows = paired_rows(plan, i, j, lag)
     x, y = (ranks_of(v).shares()[own] for v, own in zip(variables, rows))
     return Shape.of(x, y, result.n_effective, lag) if len(x) else None

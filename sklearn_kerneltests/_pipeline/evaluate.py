@@ -18,18 +18,17 @@ from .._features.ranks import (
     at_every_scale,
     can_share_products,
 )
+from .._nulls.distributions import Result, without_draws
 from .._nulls.rotation import Rotation, cosines_for
-from .._nulls.sampler import (
-    NullSampler,
-    Resampling,
-    Result,
+from .._nulls.samplers import NullSampler, Resampling
+from .._nulls.scans import (
+    SHARING,
+    Observed,
     compute_adaptive_pvalues,
-    without_draws,
+    test_every_bandwidth,
 )
-from .._scans.bandwidths import test_every_bandwidth
-from .._scans.base import SHARING, Observed
-from .._statistics.adaptive import AdaptiveHSIC
-from .._statistics.effect_sizes import mmd_scale
+from .._statistics.effects import mmd_scale
+from .._statistics.hsic import AdaptiveHSIC
 from .._statistics.mmd import contrasts_of
 from .._time.spectrum import pool_spectra
 from .._utils.arrays import Array, chunks

@@ -14,7 +14,7 @@ from .._features.gram import Gram
 from .._features.low_rank import USUAL_RANK, limit_products
 from .._features.ranks import RankGram
 from .._features.scales import rescaled
-from .._nulls.sampler import NullSampler, Resampling, entropy_of, reads_grams_often
+from .._nulls.samplers import NullSampler, Resampling, entropy_of, reads_grams_often
 from .._regression.model import regress_on
 from .._utils.arrays import Array, lazy
 from .._utils.parallel import require_installed_memory, share_memory

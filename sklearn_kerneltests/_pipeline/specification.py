@@ -9,8 +9,8 @@ from .._data.layout import Data
 from .._features.choice import KernelChoice
 from .._features.ranks import Candidates
 from .._nulls.distributions import PValue
-from .._nulls.sampler import NullSampler
-from .._scans.base import MakeStatistic, Scan
+from .._nulls.samplers import NullSampler
+from .._nulls.scans import MakeStatistic, Scan
 from .._time.spectrum import SpectrumOptions
 from .._utils.arrays import Array, Seed
 

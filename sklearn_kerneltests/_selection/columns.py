@@ -10,27 +10,29 @@ import numpy as np
 from .._features.gram import Gram
 from .._features.products import inner, norm_of
 from .._features.ranks import can_share_products
-from .._nulls.distributions import EmpiricalDistribution, PValue
-from .._nulls.multiple_testing import simes
-from .._nulls.rotation import Rotation
-from .._nulls.sampler import (
-    BestOfScan,
+from .._nulls.distributions import (
+    EmpiricalDistribution,
+    PValue,
     Result,
-    assumes_independence,
-    compute_adaptive_pvalues,
-    reads_grams_often,
+    ScanResult,
     statistics_of,
 )
-from .._nulls.shift import Shift
+from .._nulls.lags import scan_columns
+from .._nulls.multiple_testing import simes
+from .._nulls.rotation import Rotation
+from .._nulls.samplers import Shift, assumes_independence, reads_grams_often
+from .._nulls.scans import (
+    SHARING,
+    Observed,
+    compute_adaptive_pvalues,
+    test_every_bandwidth,
+)
 from .._pipeline.decide import combine
 from .._pipeline.effects import REPORTED_LEVEL, paired_rows, shape_of
 from .._pipeline.evaluate import columns_against
 from .._pipeline.plan import Plan
 from .._pipeline.views import Views
-from .._scans.bandwidths import test_every_bandwidth
-from .._scans.base import SHARING, Observed
-from .._scans.column_lags import scan_columns
-from .._statistics.effect_sizes import GramScale, hsic_effect
+from .._statistics.effects import GramScale, hsic_effect
 from .._utils.arrays import Array
 
 #: A false discovery would be among the smallest p-values, so screening checks so many.
@@ -136,7 +138,7 @@ def _scored(
     """With normalised HSIC at each lag, and the effect size at the best."""
     result, statistics, norm, diagonal = tested
     lags, best, effect, shape = plan.question.scan.lags, 0, None, None
-    if isinstance(result, BestOfScan):
+    if isinstance(result, ScanResult):
         best = result.best
         result = _beside_other_lags(result)
     present = [plan.kernels[i].variable.present for i in (j, -1)]
@@ -160,7 +162,7 @@ def _scored(
     return replace(result, effect=effect, scores=scores, shape=shape)
 
 
-def _beside_other_lags(result: BestOfScan) -> Result:
+def _beside_other_lags(result: ScanResult) -> Result:
     """A column that leads y is often tied to it at other lags too, or follows it. Those
     are among the shifts, and would hold its p-value above what many columns need.
     """
@@ -215,7 +217,7 @@ class ColumnResults:
         return ColumnResults(
             lag_scores=np.array([each.scores for each in results]),
             best=np.array(
-                [r.best if isinstance(r, BestOfScan) else 0 for r in results]
+                [r.best if isinstance(r, ScanResult) else 0 for r in results]
             ),
             pvalues=np.array([each.pvalue.value for each in results]),
             n_effective=np.array([each.n_effective for each in results]),

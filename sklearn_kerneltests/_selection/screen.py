@@ -14,13 +14,13 @@ from .._data.layout import Data, Layout, require_rows
 from .._data.past import inner_rows, rows_with_a_past
 from .._data.variable import Variable
 from .._estimators.summaries import taken_out_in_words
+from .._nulls.lags import LagScan
+from .._nulls.scans import Scan
 from .._pipeline.plan import Plan, make_plan
 from .._pipeline.prewhiten import TakenOutOf, named_columns
 from .._pipeline.specification import Hypothesis, Specification
 from .._pipeline.strands import Strand
 from .._pipeline.views import Examiner, Nature, views_of
-from .._scans.base import Scan
-from .._scans.lags import LagScan
 from .._statistics.hsic import hsic_statistic
 from .._time.autocorrelation import PatternedLabels
 from .._utils.arrays import Array

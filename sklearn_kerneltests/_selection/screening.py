@@ -21,9 +21,8 @@ from .._estimators.summaries import (
     listed_shapes,
     taken_out_in_words,
 )
-from .._nulls.distributions import PValue
+from .._nulls.distributions import PValue, Result
 from .._nulls.multiple_testing import adjust
-from .._nulls.sampler import Result
 from .._pipeline.checks import diagnose, warn_of_nothing_left
 from .._pipeline.checks_of_power import CLEARLY_SIGNIFICANT, warn_undecided
 from .._pipeline.decide import Decision, Outcome, combine

@@ -21,7 +21,7 @@ from sklearn_kerneltests._regression.model import (
     regress_on,
 )
 from sklearn_kerneltests._regression.residuals import link_weights, without_mean
-from sklearn_kerneltests._statistics.conditional import ResidualHSIC, TimeVaryingHSIC
+from sklearn_kerneltests._statistics.hsic import ResidualHSIC, TimeVaryingHSIC
 
 
 def variable(values):

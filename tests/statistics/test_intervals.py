@@ -12,7 +12,7 @@ import sklearn_kerneltests as kt
 from sklearn_kerneltests._features.kernels import Gaussian
 from sklearn_kerneltests._features.low_rank import make_gram
 from sklearn_kerneltests._features.products import Side, paired_sums
-from sklearn_kerneltests._statistics.intervals import MeanError, norm_interval
+from sklearn_kerneltests._statistics.effects import MeanError, norm_interval
 from sklearn_kerneltests.datasets import make_autoregression
 
 pytestmark = quietly
@@ -139,8 +139,9 @@ def test_it_widens_with_the_confidence_and_the_number_of_lags():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(500, 1))
     y = np.roll(x[:, 0], 2) + rng.normal(size=500)
+    null = kt.Permutation(tail="exponential")  # It has many degrees of freedom.
     one, many, surer = (
-        kt.LagHSICTest(lags=lags, alpha=alpha).fit(x, y).effect_interval_
+        kt.LagHSICTest(lags=lags, alpha=alpha, null=null).fit(x, y).effect_interval_
         for lags, alpha in [([2], 0.05), (10, 0.05), ([2], 0.05 / 21)]
     )
     assert many[0] < one[0] < one[1] < many[1]
