@@ -33,7 +33,7 @@ from ._estimators.lags import (
 )
 from ._estimators.two_sample import MMDTest, mmd, mmd_test
 from ._nulls.rotation import Rotation
-from ._nulls.samplers import NullSampler, Shift, SignFlips, WildBootstrap
+from ._nulls.samplers import NullSampler, Permutation, Shift, SignFlips, WildBootstrap
 from ._plots.links import DependenceGraphDisplay, ScreeningDisplay, ShapeDisplay
 from ._plots.over_time import ChangePointDisplay, DriftDisplay
 from ._plots.thresholds import LagDisplay, NullDistributionDisplay, SpectrumDisplay
