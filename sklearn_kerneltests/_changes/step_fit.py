@@ -26,7 +26,7 @@ from numpy.polynomial import legendre
 from scipy import fft
 
 from .._time.least_squares import log_chi_square_tail
-from .._utils.arrays import Array, chunks, lazy, poisson_half_deviance
+from .._utils.arrays import BLOCK, Array, chunks, lazy, poisson_half_deviance
 
 #: The cosines that are fitted: at least so many, so many times the root of the rows,
 #: and so many for each step. More find briefer stretches, and need a closer fit of the
@@ -189,7 +189,7 @@ class _Band:
         if len(design) == 1:  # The usual case, and much quicker.
             explained = scores**2 / (self.inverses @ np.square(design).T)
         else:
-            parts = chunks(len(self.inverses), 2**21 / design.size)
+            parts = chunks(len(self.inverses), 2 * BLOCK / design.size)
             normal = [self.inverses[k, None] * design @ design.T for k in parts]
             ridge = 1 + 1e-10 * np.eye(len(design))
             roots = np.linalg.cholesky(np.vstack(normal) * ridge)

@@ -31,7 +31,7 @@ from .._features.choice import BoundKernel, KernelChoice, kernel_features
 from .._features.scales import whitening_matrix
 from .._nulls.distributions import EmpiricalDistribution, PValue
 from .._nulls.samplers import NullSampler, random_orders
-from .._utils.arrays import Array, chunks, inverse_root
+from .._utils.arrays import BLOCK, Array, chunks, inverse_root
 from .._utils.fourier import cosine_transform
 from .._utils.parallel import map_batches
 from .step_fit import (
@@ -163,10 +163,8 @@ def _of_columns(
     """Those about each column's values and gaps, on the rows that it has. What is
     constant or too short has none.
     """
-    columns, kernel = (
-        list(map(table.column, range(len(table.columns)))),
-        settings.kernel,
-    )
+    columns = list(map(table.column, range(len(table.columns))))
+    kernel = settings.kernel
     tested = {Subject("values"): (table, kernel)}
     if kernel.name == "adaptive":
         broad = KernelChoice(scale=_BANDWIDTH * kernel.scale)
@@ -315,7 +313,7 @@ def _min_p(
     weight). Each observed score is then ranked among the draws' highest scores.
     """
     n = max(len(each.rows) for each in hypotheses)
-    batches = chunks(settings.n_resamples + 1, min(64, 2**22 / n))
+    batches = chunks(settings.n_resamples + 1, min(64, 4 * BLOCK / n))
     parts = map_batches(_permuted, batches, hypotheses, settings.seed, label="draws")
     values = np.hstack(list(parts))
     # Values that only rounding has split are ties.

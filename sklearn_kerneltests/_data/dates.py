@@ -385,23 +385,3 @@ def by_other_clocks(dates: Array) -> Iterator[Array]:
             ahead = np.array(list(map(ZoneInfo(zone).dst, noons)), "m8[s]")[positions]
             if np.ptp(ahead):
                 yield from (dates + ahead, dates - ahead)
-
-
-def place_in_cycle(
-    name: str, dates: Array, units: Array, *, by_weekday: bool = False
-) -> tuple[float, Array]:
-    """The rows in one cycle, and how far each row is through its own, from 0 to 1.
-
-    ``dates`` are by the local clock. Each unit's rows are together.
-    """
-    if CYCLES[name] <= 7:
-        cycles, turns = np.divmod(cycles_passed(name, dates), 1)
-        is_new = (np.diff(cycles) != 0) | (np.diff(units) != 0)
-        counts = np.diff(np.flatnonzero(is_new), prepend=-1, append=len(dates) - 1)
-        return float(np.median(counts.repeat(counts))), turns
-    steps = np.abs(np.diff(cycles_passed("day", dates)))[np.diff(units) == 0]
-    if not steps.any():
-        return 0.0, np.zeros(len(dates))
-    by_month = are_monthly(steps)
-    turns = cycles_passed(name, dates, by_month=by_month, by_weekday=by_weekday)
-    return float(CYCLES[name] / steps.mean()), turns % 1

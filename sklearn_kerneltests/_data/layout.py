@@ -224,3 +224,14 @@ def row_names(data: Data, rows: Sequence[int]) -> list[str] | None:
         return None
     labels = index[rows_as_passed(data.layout, rows)].tolist()
     return [f"{x:.10g}" if isinstance(x, float) else str(x) for x in labels]
+
+
+def later_rows(lag: int, n: int, units: Array | None) -> Array:
+    """The row that lies ``lag`` after each one, wrapping around within its unit."""
+    if units is None:
+        return (np.arange(n) + lag) % n
+    by_unit, sizes = np.argsort(units, kind="stable"), np.bincount(units)
+    starts, lengths = np.repeat(sizes.cumsum() - sizes, sizes), np.repeat(sizes, sizes)
+    order = np.empty_like(by_unit)
+    order[by_unit] = by_unit[starts + (np.arange(n) - starts + lag) % lengths]
+    return order

@@ -61,7 +61,8 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
             given.append(_at_filled_lags(numbers, more, rows, units))
     lags = range(1, reach + 1) if scans else asked
     of_x = _at_filled_lags(x, lags, rows, units) if scans else _at_lags(x, lags, past)
-    variables = [replace(of_x, name="the past of X"), target.take(rows), _joined(given)]
+    known = replace(Variable.beside(*given), name="the given past")
+    variables = [replace(of_x, name="the past of X"), target.take(rows), known]
     is_complete = np.all([variable.complete for variable in variables], axis=0)
     if np.count_nonzero(is_complete) < 2:
         raise ValueError(
@@ -107,15 +108,6 @@ def _at_filled_lags(
     previous[later] = earlier[:, 0]
     back = list(accumulate(range(lags[-1]), lambda at, _: previous[at], initial=rows))
     return _at_lags(filled, lags, np.column_stack([back[lag] for lag in lags]))
-
-
-def _joined(parts: Sequence[Variable]) -> Variable:
-    """The given variables side by side, as one."""
-    values = np.hstack([part.values for part in parts])
-    is_label = np.concatenate([part.is_label for part in parts])
-    columns = tuple(column for part in parts for column in part.columns)
-    levels = tuple(level for part in parts for level in part.levels)
-    return Variable("the given past", values, is_label, columns, levels)
 
 
 def _order_of_past(

@@ -33,24 +33,18 @@ GIVEN = "the given columns"
 _POOL = "To compare samples a and b, call fit(*pool_samples(a, b)) or mmd_test(a, b)."
 
 
-def read_pair(X: Any, y: Any, options: ReadOptions) -> Data:
-    """All of X as one variable, and y as another."""
-    return read_given(X, y, None, options)
-
-
-def read_given(X: Any, y: Any, given: Any, options: ReadOptions) -> Data:
-    """The columns ``given`` of X, the other columns as one variable, and y."""
-    return read_past(X, y, given, None, options)
-
-
-def read_past(
-    X: Any, y: Any, given: Any, asked: Sequence[int] | None, options: ReadOptions
+def read_pair(
+    X: Any,
+    y: Any,
+    options: ReadOptions,
+    given: Any = None,
+    lags: Sequence[int] | None = None,
 ) -> Data:
-    """X's past against y's present, given the past of y and of the columns ``given``.
+    """Read X as one variable and y as another, with X's columns ``given`` set apart.
 
-    Rows that lack some of that past, at the start of a series or after a gap, go. The
-    lags that are ``asked`` for come in rising order. If there are none, they are
-    chosen. With None for them, the present of all is read, and no past.
+    With ``lags``, in rising order, it is X's past against y's present, given the past
+    of y and of the given columns. An empty list of them lets the data choose. Rows that
+    lack some of that past, at the start of a series or after a gap, are left out.
     """
     tables = [Table(X, "X"), target_table(y, options.owner)]
     (table, target), layout, _ = read_timeline(tables, options)
@@ -60,7 +54,7 @@ def read_past(
     if positions:
         z = table.take(positions).read(allow_missing=options.omits)
         data.variables.append(replace(z, name=GIVEN))
-    return _settled(data, options, asked, has_given=True)
+    return _settled(data, options, lags, has_given=True)
 
 
 def read_three(

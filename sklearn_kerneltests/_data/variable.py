@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .._utils.arrays import Array, Index, chunks, lazy, renumbered
+from .._utils.arrays import BLOCK, Array, Index, chunks, lazy, renumbered
 
 #: Far beyond the reach of any bandwidth, and still safe to square and sum.
 FAR = 1e100
@@ -65,6 +65,22 @@ class Variable:
     is_standardised: bool = False
     #: False if a search of its whole table showed it neither sorted nor periodic.
     may_be_arranged: bool = True
+
+    @staticmethod
+    def of(values: Array, is_label: Any = False, columns: Any = None) -> "Variable":
+        """Make one named X of an array, whose labels have no text behind their codes."""
+        width = values.shape[1]
+        columns = tuple(range(width) if columns is None else columns)
+        return Variable("X", values, np.full(width, is_label), columns, (None,) * width)
+
+    def beside(self, *others: "Variable") -> "Variable":
+        """Return a new variable with these columns, and then those of the others."""
+        parts = self, *others
+        values = np.hstack([part.values for part in parts])
+        is_label = np.concatenate([part.is_label for part in parts])
+        columns = tuple(column for part in parts for column in part.columns)
+        levels = tuple(level for part in parts for level in part.levels)
+        return Variable(self.name, values, is_label, columns, levels)
 
     def with_points(self, points: Array) -> "Variable":
         """The same rows in other coordinates, which vary, near 0 and of order 1."""
@@ -193,7 +209,7 @@ class Variable:
         values = _columns(self.values, self.varies)
         if _is_monotone(values) or _in_runs(values, self.is_label[self.varies]):
             return "sorted"
-        blocks = chunks(min(values.shape[1], ORDER_COLUMNS), 2**18 / len(values))
+        blocks = chunks(min(values.shape[1], ORDER_COLUMNS), BLOCK / 4 / len(values))
         repeats = (_are_periodic(values[:, b], self.present).any() for b in blocks)
         return "periodic" if any(repeats) else None
 

@@ -254,10 +254,8 @@ class Comparing:
         if found:
             subject = subject.format(self.windows.start_in_words(min(doubts)))
         elif is_quiet and count > 1:  # Each may be too short to show what all do.
-            subject, found = (
-                "The scan",
-                find(_pooled([*results.values()], len(self.rows)), 1),
-            )
+            subject = "The scan"
+            found = find(_pooled([*results.values()], len(self.rows)), 1)
         remedy = "Test more rows or units at once, or fit on a longer reference."
         if not self.reference.is_adaptive and len(columns) > 1:
             remedy = "One kernel on all the columns can miss it: use kernel='adaptive'."

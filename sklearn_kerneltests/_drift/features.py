@@ -218,7 +218,7 @@ class TableMap:
         if self.positions is None and self.bandwidth:  # They are of order 1 already.
             return Gaussian(points / self.bandwidth)
         choice = KernelChoice(self.kernel, params=self.kernel_params)
-        variable = _variable(points, self.is_label)
+        variable = Variable.of(points, self.is_label)
         return BoundKernel(choice, variable, self.bandwidth).build(centred=False)
 
 
@@ -238,7 +238,7 @@ def fit_tables(
     if choice.name != "adaptive":
         whole = BoundKernel(choice, table)
         kernel = BoundKernel(
-            choice, _variable(held_out, table.is_label), whole.choose_bandwidth()
+            choice, Variable.of(held_out, table.is_label), whole.choose_bandwidth()
         )
         found = TableMap.fit(kernel, count, columns, list(range(len(columns))))
         relative = whole.relative_bandwidth if has_shift_scale(choice) else None
@@ -246,7 +246,7 @@ def fit_tables(
 
     def gaussian(points: Array, bandwidth: float, *view: Any) -> TableMap:
         kernel = BoundKernel(
-            KernelChoice(), _variable(points), choice.scale * bandwidth
+            KernelChoice(), Variable.of(points), choice.scale * bandwidth
         )
         return TableMap.fit(kernel, count, columns, *view)
 
@@ -261,7 +261,7 @@ def fit_tables(
         )
     numeric = [j for j, column in enumerate(columns) if column.scale is not None]
     if len(numeric) > 1:
-        raw = BoundKernel(KernelChoice(), _variable(held_out[:, numeric]))
+        raw = BoundKernel(KernelChoice(), Variable.of(held_out[:, numeric]))
         maps.append(
             gaussian(raw.variable.values, raw.choose_bandwidth() or 1.0, numeric)
         )
@@ -274,12 +274,6 @@ def _coordinates(values: Array, columns: Sequence[ColumnMap]) -> Array:
         scales = NumberScale(*np.array([column.scale for column in columns]).T)
         return scales.apply(values)[:, 0].clip(-_CLIP, _CLIP)
     return np.hstack([column.coordinates(x) for column, x in zip(columns, values.T)])
-
-
-def _variable(points: Array, is_label: Array | None = None) -> Variable:
-    width = points.shape[1]
-    is_label = np.zeros(width, dtype=bool) if is_label is None else is_label
-    return Variable("X", points, is_label, tuple(range(width)), (None,) * width)
 
 
 class NumberShiftScale:
@@ -301,7 +295,7 @@ def _normal_gaps() -> tuple[Array, Array]:
     column = ndtri(np.arange(0.5, 400) / 400)
     column /= column.std()
     shifts = LARGEST_SHIFT * np.linspace(0, 1, 51) ** 2
-    transform = ColumnMap.fit(_variable(column[:, None])).transform
+    transform = ColumnMap.fit(Variable.of(column[:, None])).transform
     means = np.array([transform(column + shift).mean(axis=0) for shift in shifts])
     return shifts, np.linalg.norm(means - means[0], axis=1)
 

@@ -40,7 +40,7 @@ from .._time.spectrum import (
 from .._utils.arrays import Array, Index, chunks, renumbered
 from .._utils.fourier import lagged_sums
 from .features import FLAGS, ColumnMap, NumberShiftScale, TableMap, shift_scale_of
-from .rows import BLOCK, FeatureSeason, Read, ReferenceSeason, Rows
+from .rows import ROWS_AT_ONCE, FeatureSeason, Read, ReferenceSeason, Rows
 
 # The cosines that are kept; a test's time is cubic in them. Under autocorrelation
 # fewer are used, since an error of the fit costs much at a scan's small p-values.
@@ -251,7 +251,7 @@ def bin_sums(read: Read, bins: Array, n_bins: int = 0) -> Array:
     """The sum of the features in each bin of rows; shape (n_bins, n_features)."""
     n, n_bins = len(bins), n_bins or bins.max() + 1
     members = csc_array((np.ones(n), (bins, np.arange(n))), shape=(n_bins, n))
-    return np.asarray(sum(members[:, at] @ read(at) for at in chunks(n, BLOCK)))
+    return np.asarray(sum(members[:, at] @ read(at) for at in chunks(n, ROWS_AT_ONCE)))
 
 
 def _with_powers(offsets: Array) -> Array:
@@ -262,7 +262,7 @@ def _with_powers(offsets: Array) -> Array:
 
 def _bins(n: int) -> Array:
     """Consecutive bins of the rows, over which the first cosines hardly change."""
-    return np.arange(n) * min(n, BLOCK) // n
+    return np.arange(n) * min(n, ROWS_AT_ONCE) // n
 
 
 def _in_time(sums: Array, n: int) -> Array:
@@ -440,7 +440,7 @@ class Hypothesis:
         if not (selected := self.select(table, is_new)):
             return None
         (rows, adjacency), mean = selected, self.baseline.mean
-        parts = (self.read(rows, at) - mean for at in chunks(len(rows), BLOCK))
+        parts = (self.read(rows, at) - mean for at in chunks(len(rows), ROWS_AT_ONCE))
         means = np.asarray(sum(_with_powers(x).sum(axis=0) for x in parts)) / len(rows)
         sizes = None if rows.units is None else np.bincount(renumbered(rows.units))
         timing = 0.0, 1.0

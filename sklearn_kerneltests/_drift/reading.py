@@ -28,10 +28,10 @@ from .._data.layout import Layout
 from .._data.table import Table, require_room_for
 from .._data.timeline import ReadOptions, read_timeline, unit_table
 from .._data.variable import Variable
-from .._pipeline.checks import SPELLING_RATIO, spelling_warning
+from .._pipeline.checks import SPELLING_RATIO
+from .._report.warnings import warn_of_spellings
 from .._report.words import joined
 from .._utils.arrays import Array
-from .._utils.validation import warn
 from .rows import Rows
 
 #: The default number of landmarks.
@@ -184,8 +184,7 @@ class Stream(NamedTuple):
 
     def variable(self, values: Array) -> Variable:
         """These values, with the table's columns."""
-        columns, is_label = tuple(self.schema.columns), self.schema.is_label
-        return Variable("X", values, is_label, columns, (None,) * len(columns))
+        return Variable.of(values, self.schema.is_label, self.schema.columns)
 
 
 def read_reference(whole: Table, options: ReadOptions) -> Stream:
@@ -209,8 +208,7 @@ def read_later(X: Any, schema: Schema, options: ReadOptions, season: Any) -> Str
         table = table.without(layout.set_aside)
     table = schema.matched(table, options.owner)
     rows = schema.read(table, layout, options)
-    if warning := spelling_warning(list(_misspellings(schema, table, rows.raw))):
-        warn(str(warning), type(warning))
+    warn_of_spellings(_misspellings(schema, table, rows.raw))
     if season is not None:
         need = f"The season of the {joined(season.names)}"
         rows = season.adjust(rows, require_dates(dates, need))

@@ -20,7 +20,7 @@ from scipy import fft
 from .._data.layout import most_missing
 from .._features.choice import BOUNDED, KernelChoice
 from .._nulls.distributions import PValue
-from .._nulls.multiple_testing import adjust, deciding
+from .._nulls.multiple_testing import adjust, weighted_simes
 from .._pipeline.checks_in_time import drifts, panel_sign
 from .._pipeline.checks_of_power import is_large, on_usual_scale, would_be_significant
 from .._pipeline.parts import MIN_REFERENCE_ROWS
@@ -34,6 +34,7 @@ from .._report.warnings import (
 from .._report.words import column_in_words, joined_once
 from .._statistics.missing_shares import run_inflation
 from .._statistics.products import is_sparse
+from .._statistics.shift_size import LARGEST_TOLERANCE
 from .._time.autocorrelation import AUTOCORRELATION_ROWS
 from .._time.seasons import SHORT_SERIES
 from .._utils.arrays import Array, random_rows
@@ -158,14 +159,19 @@ class Reference:
                     seen = h.scale.shift(batch.squared_gap)
                     allowed *= min(seen / sizes[h.column or 0], 1)
                 batches[k], (statistics[k], p) = batch, h.baseline.test(batch, allowed)
-                if h.decides:
+                # A table's MMD levels off, and cannot be held to a large tolerance.
+                if h.decides and (
+                    h.column is not None or tolerance <= LARGEST_TOLERANCE
+                ):
                     of_batch.append((p, h.weight))
                 if h.column is not None:
                     of_columns[h.column].append((p, h.weight))
-        pvalue, statistic = _simes(of_batch), statistics.get(0, 0.0)
+        pvalue, statistic = weighted_simes(of_batch), statistics.get(0, 0.0)
         if self.is_adaptive:
             statistic = max((p.minus_log10 for p, _ in of_batch), default=0.0)
-        each = list(map(_simes, of_columns)) if len(of_columns) > 1 else [pvalue]
+        each = (
+            list(map(weighted_simes, of_columns)) if len(of_columns) > 1 else [pvalue]
+        )
         # No column is named unless the batch as a whole has drifted.
         adjusted = adjust(np.array([p.value for p in each]), "holm").clip(pvalue.value)
         ranking = np.argsort([p.log for p in each], kind="stable").tolist()
@@ -281,15 +287,6 @@ def _of_outside(h: Hypothesis) -> Hypothesis:
     baseline = Baseline.of_unraised_flag(usual.n, usual.unit_size or usual.clustering)
     found = Hypothesis(h.features, h.column, weight, baseline, "outside")
     return replace(found, has_size=False, decides=h.decides)
-
-
-def _simes(weighted: Sequence[tuple[PValue, float]]) -> PValue:
-    """One p-value from several, each with its weight of alpha. Of none it is 1."""
-    if len(weighted) < 2:
-        return weighted[0][0] if weighted else PValue(1.0)
-    pvalues, weights = zip(*weighted)
-    best, factor = deciding(pvalues, "simes", np.divide(weights, sum(weights)))
-    return PValue.times(pvalues[best], factor)
 
 
 def _are_enough(kept: Array, units: Array | None) -> bool:

@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 from scipy.special import stdtr
-from scipy.stats import rankdata
 
 from .._data.columns import as_objects, plain_label
 from .._data.dates import Dates, check_clocks
@@ -33,13 +32,13 @@ from .._time.seasons import (
     carrier_waves,
     fit_columns,
 )
-from .._utils.arrays import Array, Index, chunks, class_means, lazy
+from .._utils.arrays import Array, Index, chunks, class_means, lazy, places_in_groups
 
 #: A function that gives the features of some rows, a row for each. The features of a
 #: long table are never held at once.
 Read = Callable[[Index], Array]
 #: The rows that are read at once: overhead against memory.
-BLOCK = 1024
+ROWS_AT_ONCE = 1024
 
 # Units are compared with themselves if a batch has this share of the reference's, and
 # as much of it is theirs. That takes at most so many units, whose means the detector
@@ -145,7 +144,7 @@ class ReferenceSeason:
         times = dates.local.astype(np.int64)
         prints = np.unique(fingerprints(np.column_stack([rows.raw, times])))
         clock = dates.usual_offset(), dates.zone
-        seen = prints[:BLOCK].copy(), np.array([times.min(), times.max()])
+        seen = prints[:ROWS_AT_ONCE].copy(), np.array([times.min(), times.max()])
         found = ReferenceSeason(names, calendar, *clock, columns, gaps, gains, *seen)
         return found, replace(rows, values=values, terms=fitter.terms)
 
@@ -198,7 +197,7 @@ class FeatureSeason:
     @staticmethod
     def fit(read: Read, terms: Terms, harmonics: Array) -> "FeatureSeason":
         n = terms.columns.shape[1]
-        basis, parts = WaveBasis.of(terms, harmonics[: n // 2]), chunks(n, BLOCK)
+        basis, parts = WaveBasis.of(terms, harmonics[: n // 2]), chunks(n, ROWS_AT_ONCE)
         designs = (np.insert(basis.centred(terms.take(at)), 0, 1, 1) for at in parts)
         sums = np.asarray(sum(x.T @ read(at) for x, at in zip(designs, parts)))
         slopes = basis.root.T @ (basis.root @ sums[1:])
@@ -275,18 +274,17 @@ class KnownUnits:
         sizes, n = np.bincount(units), len(kept)
         if len(codes) > _MOST_KNOWN_UNITS or sizes.mean() < _FEWEST_KNOWN_ROWS:
             return None
-        ranks = rankdata(units, "ordinal") - rankdata(units, "min")
-        times = dates.instants[kept] if dates else ranks / sizes[units]
+        times = (
+            dates.instants[kept] if dates else places_in_groups(units) / sizes[units]
+        )
         order = np.lexsort([np.random.default_rng(0).random(n), times])
         rows, known = rows.take(kept[order]), units[order]
         means, early, late = (
             class_means(rows.values[part], known[part], len(codes))
             for part in (slice(n), slice(n // 2), slice(n // 2, n))
         )
-        errors, variances = (
-            _variance(early - late) / 4,
-            _variance(rows.values - means[known]),
-        )
+        errors = _variance(early - late) / 4
+        variances = _variance(rows.values - means[known])
         found = KnownUnits([labels[c] for c in codes], means, errors, variances, n)
         return found, replace(rows, units=None, known=known)
 

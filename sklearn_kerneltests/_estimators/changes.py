@@ -31,7 +31,7 @@ from .._statistics.shift_size import (
 )
 from .._time.least_squares import Terms
 from .._time.seasons import ColumnSeason, described_table
-from .._utils.arrays import Array, chunks, order_statistic, renumbered
+from .._utils.arrays import BLOCK, Array, chunks, order_statistic, renumbered
 
 # What a profile keeps of a column: so many quantiles, or labels; and the sums of so
 # many parts of the rows, which show the error of its mean. More would make a larger
@@ -43,8 +43,6 @@ _NOTABLE_SIZE, _NOTABLE_COUNT = 0.2, 5
 # A sample that is so many times as long as the other lends it its autocorrelation.
 _MUCH_LONGER = 4
 _LONGEST_LABEL = 24
-# The values that are sorted at once, which keeps the copies of a long table small.
-_BLOCK = 2**20
 
 
 class Numbers(NamedTuple):
@@ -103,7 +101,7 @@ class Profile:
         n, width = values.shape
         parts = np.arange(n) * min(n, _PARTS) // max(n, 1)
         parts = parts if units is None else renumbered(units) % _PARTS
-        places = chunks(width, _BLOCK / (n + 1))
+        places = chunks(width, BLOCK / (n + 1))
         blocks = [_of_numbers(values[:, at], parts) for at in places]
         counts, quantiles, means, deviations, sums = map(np.concatenate, zip(*blocks))
         label_columns = [j for j, known in enumerate(levels) if known is not None]

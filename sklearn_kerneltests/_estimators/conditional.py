@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.layout import Data
 from .._data.past import lag_weights, one_lag
-from .._data.readers import read_given, read_past, read_three
+from .._data.readers import read_pair, read_three
 from .._data.table import as_columns
 from .._features.ranks import PAIR_CANDIDATES
 from .._nulls.multiple_testing import adjust
@@ -79,7 +79,7 @@ class ConditionalHSICTest(KernelTest, TargetParameters, SeriesParameters):
     given: Any = None
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        return read_given(X, y, self.given, read_options(self, groups))
+        return read_pair(X, y, read_options(self, groups), self.given)
 
     def _question(self, data: Data) -> Question:
         hypotheses = [Hypothesis((0, 1), hsic_statistic, has_effect=True)]
@@ -201,7 +201,7 @@ class GrangerTest(KernelTest, TargetParameters, SeriesParameters):
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
         is_automatic = isinstance(self.lags, str) and self.lags == "auto"
         lags = [] if is_automatic else past_lags(self.lags)
-        return read_past(X, y, self.given, lags, read_options(self, groups))
+        return read_pair(X, y, read_options(self, groups), self.given, lags)
 
     def claim(self, record: Record) -> Claim:
         x, y = record.names

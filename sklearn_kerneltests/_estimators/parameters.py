@@ -5,7 +5,6 @@ constructor stores each one unchanged, as scikit-learn asks. ``docstrings.py`` d
 them.
 """
 
-import copy
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -80,7 +79,8 @@ E = TypeVar("E", bound=BaseEstimator)
 @contextmanager
 def all_or_nothing(estimator: E) -> Iterator[E]:
     """A copy to fit, whose results replace the estimator's if the fit ends well."""
-    draft = copy.copy(estimator)
+    draft = object.__new__(type(estimator))
+    vars(draft).update(vars(estimator))
     yield draft
     estimator.__dict__ = draft.__dict__
 

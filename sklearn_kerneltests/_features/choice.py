@@ -18,9 +18,9 @@ from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
 from sklearn.utils import check_scalar
 
 from .._data.variable import FAR, Variable
-from .._utils.arrays import Array, lazy, memoised
+from .._utils.arrays import BLOCK, Array, lazy, memoised
 from .._utils.validation import check_integer, check_positive
-from .gram import BLOCK, Gram
+from .gram import Gram
 from .kernels import (
     Delta,
     Distance,

@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from .._utils.arrays import Array, Index, chunks, lazy, slices_of
+from .._utils.arrays import BLOCK, IN_CACHE, Array, Index, chunks, lazy, slices_of
 from .._utils.fourier import cosine_transform, cosine_transform_by
 from .._utils.parallel import memory_budget, sum_batches
-from .gram import BLOCK, Gram, Product
+from .gram import Gram, Product
 
 #: The one tolerance of all factors: the fraction of the centred trace that a factor, or
 #: a sum over pairs of features, may leave out. A statistic's relative error is of this
@@ -241,7 +241,7 @@ def principal_axes(rows: Array, noise: float = 0.0) -> Array:
     values, axes = np.linalg.eigh(rows @ rows.T)
     is_kept = values > max(noise, 1e-15 * values.max(initial=0))
     axes = np.ascontiguousarray(axes[:, is_kept][:, ::-1].T)
-    for at in chunks(rows.shape[1], 2**16 / max(len(rows), 1)):
+    for at in chunks(rows.shape[1], 2 * IN_CACHE / max(len(rows), 1)):
         rows[: len(axes), at] = axes @ rows[:, at]
     return rows[: len(axes)]
 

@@ -16,8 +16,6 @@ from .._utils.parallel import memory_budget, sum_batches
 
 # The shape of a tile. Larger has less overhead, until it falls out of the cache.
 HEIGHT, WIDTH = 128, 512
-#: The values in a temporary array, which weighs overhead against the cache.
-BLOCK = 2**20
 
 
 def fits_dense(n: int) -> bool:
@@ -213,10 +211,8 @@ class LessFit(Gram):
         self, gram: Gram, terms: Array, offsets: Array, gain: float = 1.0
     ) -> None:
         self.n, self.depth, self.gram, self._gain = gram.n, gram.depth, gram, gain
-        self._left, self._right = (
-            np.hstack([terms, offsets]),
-            np.hstack([offsets, terms]),
-        )
+        self._left = np.hstack([terms, offsets])
+        self._right = np.hstack([offsets, terms])
 
     def tile(self, rows: Index, cols: Index) -> Array:
         fit = self._left[rows] @ self._right[cols].T
@@ -256,10 +252,8 @@ class Taken(Gram):
         self._gram = gram.stored if is_draw else gram
 
     def tile(self, rows: Index, cols: Index) -> Array:
-        tile, filled = (
-            self._gram.tile(self._order[rows], self._order[cols]),
-            self._is_filled,
-        )
+        tile = self._gram.tile(self._order[rows], self._order[cols])
+        filled = self._is_filled
         return tile if filled is None else tile * filled[cols] * filled[rows, None]
 
     def diagonal(self) -> Array:

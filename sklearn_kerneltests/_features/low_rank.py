@@ -15,12 +15,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._data.variable import MAX_CLASSES
-from .._utils.arrays import Array, inverse_root
+from .._utils.arrays import BLOCK, Array, inverse_root
 from .._utils.parallel import memory_budget
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning
 from .factored import TOLERANCE, Factored, Streamed, principal_axes
-from .gram import BLOCK, Gram
+from .gram import Gram
 from .kernels import Delta, Kernel, Precomputed, SortedDistance
 from .scales import spread_rows
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._utils.arrays import Array, Index, chunks, memoised, slices_of
+from .._utils.arrays import BLOCK, Array, Index, chunks, memoised, slices_of
 from .._utils.parallel import memory_budget, sum_batches
 from .factored import Factored, Streamed, features_of
-from .gram import BLOCK, HEIGHT, WIDTH, Dense, Gram, LessFit
+from .gram import HEIGHT, WIDTH, Dense, Gram, LessFit
 from .kernels import SortedDistance
 
 # The multiply-adds of a matrix product in the time that one entry of a tile takes. It
@@ -98,7 +98,7 @@ def _by_tiles(a: Gram, b: Gram) -> float:
 def _strip_inner(strip: slice, a: Gram, b: Gram) -> float:
     # Wide and low, because a reordered matrix is gathered a whole row at a time.
     total, width = 0.0, 16 * WIDTH
-    for rows in chunks(strip.stop, max(16, 2**18 / a.n), strip.start):
+    for rows in chunks(strip.stop, max(16, BLOCK / 4 / a.n), strip.start):
         for cols in chunks(a.n, width, rows.start):
             left, right = a.tile(rows, cols), b.tile(rows, cols)
             total += 2 * np.einsum("ij,ij", left, right)
@@ -148,10 +148,8 @@ def _sum_of_rises(x: Array, y: Array, order: Array) -> float:
         at_high = np.flatnonzero(is_high)
         low, high = order.take(np.flatnonzero(~is_high)), order.take(at_high)
         # For the k-th high row, the low ones before it in its group are first:last.
-        first, last = (
-            places[: len(low)] >> level << level,
-            at_high - places[: len(high)],
-        )
+        first = places[: len(low)] >> level << level
+        last = at_high - places[: len(high)]
         order[places[: len(low)] + first] = low
         first = first[: len(high)]
         order[places[: len(high)] + first + 2**level] = high

@@ -26,9 +26,9 @@ from functools import lru_cache
 import numpy as np
 
 from .._data.variable import rounding_twins
-from .._utils.arrays import Array, chunks, lazy
+from .._utils.arrays import BLOCK, Array, chunks, lazy, standardise
 from .factored import Factored, features_of
-from .gram import BLOCK, Gram
+from .gram import Gram
 from .shifts import weighted_shifts
 
 #: For each candidate: the cut-off of the first variable, that of the second, and its
@@ -170,13 +170,9 @@ class RankFamily:
         )
 
     def _plain_values(self) -> Array:
-        """The standardised columns; or 0 for one whose ranks are all tied."""
-        columns = self.ranks.columns
-        values = columns / np.abs(columns).max(axis=1, keepdims=True).clip(1e-300)
-        values -= values[:, :1].copy()  # An offset would cost the mean its digits.
-        values -= values.mean(axis=1, keepdims=True)
+        """Return the standardised columns, with 0 for one whose ranks are all tied."""
         varies = self.ranks.features(1)[0].any(axis=1, keepdims=True)
-        return np.asarray(varies * values / values.std(axis=1)[:, None].clip(1e-300))
+        return np.asarray(varies * standardise(self.ranks.columns.T).T)
 
 
 @lru_cache(maxsize=16)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from .._data.variable import FAR, Variable
-from .._utils.arrays import Array, chunks, memoised
+from .._utils.arrays import BLOCK, IN_CACHE, Array, chunks, memoised
 
 #: Beyond so many rows, the median distance is estimated from so many quantiles of one
 #: column, or pairs of rows of several. Fewer would miss it by more than 5%.
@@ -59,7 +59,7 @@ def _median(values: Array) -> float:
 
 def _from_pairs(points: Array, order: int) -> float:
     """The median distance in a fixed sample of pairs, by the norm of that order."""
-    means, blocks = points.mean(axis=0), chunks(len(points), 2**20 / points.shape[1])
+    means, blocks = points.mean(axis=0), chunks(len(points), BLOCK / points.shape[1])
     offsets = (points[rows] - means for rows in blocks)
     ranked = np.argsort(np.concatenate([np.einsum("ij,ij->i", d, d) for d in offsets]))
     # If one row dominates, most pairs are at distance 0. So each pair starts from
@@ -72,7 +72,7 @@ def _from_pairs(points: Array, order: int) -> float:
     first = others[np.arange(MEDIAN_PAIRS) * len(others) // MEDIAN_PAIRS]
     second = ranked[rng.permutation(MEDIAN_PAIRS) * len(ranked) // MEDIAN_PAIRS]
     distances = np.empty(MEDIAN_PAIRS)
-    for part in chunks(MEDIAN_PAIRS, 2**15 / points.shape[1]):
+    for part in chunks(MEDIAN_PAIRS, IN_CACHE / points.shape[1]):
         gaps = points.take(first[part], axis=0)
         gaps -= points.take(second[part], axis=0)
         if order == 2:

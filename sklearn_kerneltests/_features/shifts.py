@@ -12,14 +12,11 @@ from itertools import groupby
 import numpy as np
 from scipy import fft
 
-from .._utils.arrays import Array, chunks
+from .._utils.arrays import IN_CACHE, Array, chunks
 from .._utils.fourier import Correlator
 from .._utils.parallel import memory_budget, sum_batches
 from .factored import Factored, are_needed
 from .gram import Gram
-
-# The values transformed in one call: overhead against the cache.
-_IN_CACHE = 2**16
 
 
 def shifted_inner(a: Gram, b: Gram) -> Array:
@@ -53,7 +50,7 @@ def weighted_shifts(left: Array, right: Array, weights: Array) -> Array:
     for reach, run in groupby(reaches.tolist()):
         stop = start + len(list(run))
         # Even long FFTs go several at a time, as they share vector registers.
-        size = max(_IN_CACHE / n, 16) / (max(reach, 1) * width)
+        size = max(2 * IN_CACHE / n, 16) / (max(reach, 1) * width)
         blocks += [(rows, reach) for rows in chunks(stop, size, start) if reach]
         start = stop
     shared = left, correlator.moving(right), weights, correlator
@@ -91,7 +88,7 @@ def _band(offsets: slice, a: Gram, b: Gram, correlator: Correlator) -> Array:
     # The diagonals d and n - d mirror each other, so only the first half is read.
     weights = np.where(2 * np.arange(offsets.start, offsets.stop) % a.n, 2.0, 1.0)
     total = np.zeros(correlator.size, complex)
-    for part in chunks(len(weights), max(4, _IN_CACHE / a.n)):
+    for part in chunks(len(weights), max(4, 2 * IN_CACHE / a.n)):
         spectra = correlator.fixed(left[part])
         spectra *= correlator.moving(right[part])
         total += (weights[part] @ spectra.view(float)).view(complex)
@@ -141,14 +138,12 @@ def lagged_products(left: Array, right: Array, count: int) -> Array:
     C(c) = sum_t left[:, t] right[:, t + c]' is the circular cross-covariance of two
     sets of features, each of shape (rank, n).
     """
-    n, squares = (
-        left.shape[1],
-        np.outer(Factored(left).squares, Factored(right).squares),
-    )
+    n = left.shape[1]
+    squares = np.outer(Factored(left).squares, Factored(right).squares)
     (i, j), correlator = np.nonzero(are_needed(squares)), Correlator(n)
     left, right = correlator.fixed(left), correlator.moving(right)
     total = np.zeros((count, n))
-    for part in chunks(len(i), max(8, _IN_CACHE / n)):
+    for part in chunks(len(i), max(8, 2 * IN_CACHE / n)):
         cross = correlator.back(left[i[part]] * right[j[part]])
         around = cross.take(np.arange(n + count), axis=1, mode="wrap")
         total += [

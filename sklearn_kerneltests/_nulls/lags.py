@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from .._data.layout import later_rows
 from .._features.factored import features_of
 from .._features.gram import with_empty_rows
 from .._features.ranks import RankGram, RankProducts, can_share_products
@@ -290,17 +291,6 @@ def _at_lag(
     return compute_pvalue(statistic, sampler, resampling)
 
 
-def later_rows(lag: int, n: int, units: Array | None) -> Array:
-    """The row that lies ``lag`` after each one, wrapping around within its unit."""
-    if units is None:
-        return (np.arange(n) + lag) % n
-    by_unit, sizes = np.argsort(units, kind="stable"), np.bincount(units)
-    starts, lengths = np.repeat(sizes.cumsum() - sizes, sizes), np.repeat(sizes, sizes)
-    order = np.empty_like(by_unit)
-    order[by_unit] = by_unit[starts + (np.arange(n) - starts + lag) % lengths]
-    return order
-
-
 def _table_of(each: list[Result]) -> tuple[Array, EmpiricalDistribution]:
     """What ``scan_table`` takes, from results that share their draws."""
     like = each[0].distribution
@@ -361,10 +351,8 @@ class OwnLagScan(Scan):
             return scan_table(widest, like, sampler, n_effective=gram.n)
         joined = join_candidates(values.reshape(len(shares), -1), shares)
         like.skewness = skewness_of_joined(like.skewness, widest.ravel(), joined)
-        like.noise, tables = (
-            ROUNDING * joined.max(),
-            (widest, joined.reshape(widest.shape)),
-        )
+        like.noise = ROUNDING * joined.max()
+        tables = (widest, joined.reshape(widest.shape))
         each = (scan_table(own, like, sampler, n_effective=gram.n) for own in tables)
         return with_joined(*each)
 

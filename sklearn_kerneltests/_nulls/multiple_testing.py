@@ -87,6 +87,13 @@ def simes_factor(pvalues: Sequence[PValue], weights: Array) -> tuple[int, float]
     return best, max(factor * math.exp(pvalues[k].log - pvalues[best].log), 1.0)
 
 
+def weighted_simes(weighted: Sequence[tuple[PValue, float]]) -> PValue:
+    """Return one p-value for several, each with its weight of alpha. Of none it is 1."""
+    pvalues, weights = zip(*weighted or [(PValue(1.0), 1.0)])
+    best, factor = deciding(pvalues, "simes", np.array(weights))
+    return PValue.times(pvalues[best], factor)
+
+
 def aggregate(candidates: Sequence[Result], weights: Array | None = None) -> Result:
     """One result for all the candidates, which have these weights of alpha.
 

@@ -103,10 +103,8 @@ class Rotation(NullSampler):
         if not draws_like(self, Rotation):
             return super()._test(statistic, resampling)
         G = self._cosine_gram(statistic, resampling)
-        observed, mean = (
-            without_noise(G[0, 0], statistic.noise),
-            G.diagonal()[1:].mean(),
-        )
+        observed = without_noise(G[0, 0], statistic.noise)
+        mean = G.diagonal()[1:].mean()
         G = widened(G, rescaling(self, statistic, resampling, observed, mean))
         null = _RotationDistribution(G, resampling, statistic.noise)
         return Result(observed, null.pvalue(observed), null, self)

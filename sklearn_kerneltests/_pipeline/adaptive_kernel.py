@@ -43,7 +43,7 @@ class Candidate(NamedTuple):
 
 
 def adaptive_candidates(
-    kernels: Sequence[BoundKernel], n_components: int | None, *, has_tolerance: bool
+    kernels: Sequence[BoundKernel], n_components: int | None, has_tolerance: bool
 ) -> list[Candidate]:
     """From the kernel of X, which is "adaptive", and that of any y. The first candidate
     has the median bandwidths, and those for single columns come last.

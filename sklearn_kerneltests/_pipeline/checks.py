@@ -20,6 +20,7 @@ from .._report.warnings import (
     warn_of_few_draws,
     warn_of_few_runs,
     warn_of_few_units,
+    warn_of_spellings,
     warn_of_untested,
 )
 from .._report.words import column_in_words, joined, joined_once
@@ -160,45 +161,22 @@ def _check_unique_rows(test: Outcome) -> None:
 
 
 def _check_spellings(test: Outcome) -> None:
-    """For a spelling that is far commoner in one sample than in another."""
+    """Look for a spelling that is far commoner in one sample than in another."""
     if not (test.plan.layout.compares_samples and test.rejects):
         return
-    (variable,), segments, found = test.plan.variables, test.plan.layout.segments, []
-    for name, codes, levels in zip(
-        variable.columns, variable.values.T, variable.levels
-    ):
-        for alike in spelt_alike(() if levels is None else levels):
+    (pooled,), segments, found = test.plan.variables, test.plan.layout.segments, []
+    for name, codes, levels in zip(pooled.columns, pooled.values.T, pooled.levels):
+        labels = [] if levels is None else list(map(plain_label, levels))
+        for alike in spelt_alike(labels):
             # The shape is (n_samples, n_spellings), without the samples that have none.
-            counts = np.array(
-                [(codes[rows, None] == alike).sum(0) for rows in segments]
-            )
-            shares = (
-                counts[counts.any(axis=1)]
-                / counts.sum(axis=1)[counts.any(axis=1), None]
-            )
-            is_uneven = shares.max(axis=0, initial=0) > SPELLING_RATIO * shares.min(
-                axis=0, initial=1
-            )
-            if levels is not None and is_uneven.any():
-                odd, texts = is_uneven.argmax(), list(map(plain_label, levels[alike]))
-                found.append(
-                    (name, texts[shares[shares[:, odd].argmin()].argmax()], texts[odd])
-                )
-    if warning := spelling_warning(found):
-        warn(str(warning), type(warning))
-
-
-def spelling_warning(found: Sequence[tuple]) -> Warning | None:
-    """Each that was ``found`` has a column's name, and two spellings of a label."""
-    if not found:
-        return None
-    pairs = joined_once(f"{a!r} and {b!r} in column {name!r}" for name, a, b in found)
-    return KernelTestWarning(
-        f"Some labels differ only in how they are typed: {pairs}. They count as "
-        "different labels, so that alone can look like a change. If they mean the "
-        "same, spell them alike in all of the data, for example with "
-        "column.str.strip().str.lower()."
-    )
+            counts = np.array([(codes[at, None] == alike).sum(0) for at in segments])
+            shares = np.array([own / own.sum() for own in counts if own.any()] or [0])
+            is_uneven = shares.max(axis=0) > SPELLING_RATIO * shares.min(axis=0)
+            if is_uneven.any():
+                odd = is_uneven.argmax()
+                usual = shares[shares[:, odd].argmin()].argmax()
+                found.append((name, labels[alike[usual]], labels[alike[odd]]))
+    warn_of_spellings(found)
 
 
 def _check_own_past(test: Outcome) -> None:

@@ -202,7 +202,9 @@ def _serial(plan: Plan, members: Sequence[int]) -> list[int]:
         return [i for i in members if _course(plan, i).correlations.any()]
     if plan.specification.null is None:  # The choice of the null has seen to it.
         return []
-    variables = plan.variables
+    variables = (
+        plan.data.variables
+    )  # With given columns, their residuals hide a sorting.
     if design := design_of([variables[i] for i in members]):
         others = (i for i in members if variables[i] is not design)
         return [i for i in others if widening(design, variables[i]) > _TOO_NARROW]
@@ -238,10 +240,8 @@ def check_panel(test: Outcome) -> None:
     if layout.units is not None or (has_strata and layout.design is not Design.PAST):
         return
     # A test of dependence takes the units' levels out as a season, but MMD cannot.
-    seeks_period, read = (
-        layout.compares_samples and test.rejects,
-        test.data.series or test.plan,
-    )
+    seeks_period = layout.compares_samples and test.rejects
+    read = test.data.series or test.plan
     if sign := panel_sign(read.layout, read.variables, seeks_period=seeks_period):
         warn_of_panel(sign)
 

@@ -67,10 +67,8 @@ def would_be_significant(
 
 def check_power(test: Outcome) -> None:
     """Warn if the test, or a hypothesis or a column of it, is inconclusive."""
-    plan, is_part = (
-        test.plan,
-        test.rejects or test.way.weights[0] < 1 and bool(test.plan.layout.sizes),
-    )
+    plan = test.plan
+    is_part = test.rejects or test.way.weights[0] < 1 and bool(test.plan.layout.sizes)
     subject = "Part of the test" if is_part else "The test did not reject, but"
     # Single columns say more than their table does, so they are looked at first.
     names = test.alpha and (
@@ -159,10 +157,8 @@ def _is_hidden(
 ) -> bool:
     """Whether the result under these kernels, as one of so many, is inconclusive."""
     plan, layout, null = test.plan, test.plan.layout, result.distribution
-    variables, count = (
-        [k.variable for k in kernels],
-        count * max(len(plan.question.scan.lags), 1),
-    )
+    variables = [k.variable for k in kernels]
+    count = count * max(len(plan.question.scan.lags), 1)
     n = min(map(len, variables))
     if plan.goes_pair_by_pair:
         n = int(complete_rows(variables, layout.n_rows).sum())

@@ -28,7 +28,7 @@ from .._time.autocorrelation import (
     lag_one_autocorrelation,
     widening,
 )
-from .seasons import SHORT_SAMPLE
+from .._time.seasons import SHORT_SERIES
 from .specification import Hypothesis, Question
 
 #: Nor can one of under so many rows show a weak, slow one, such as that of volatility.
@@ -179,7 +179,7 @@ def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
     # the labels compares the short one with each of them.
     n, others = layout.n_rows, layout.n_rows - max(layout.sizes)
     enough_rows = max(STRETCHES_TO_SHIFT * others, ROWS_TO_SHIFT)
-    if others < SHORT_SAMPLE and n >= enough_rows:
+    if others < SHORT_SERIES and n >= enough_rows:
         reason = "a very short sample is best compared with parts of the long one"
         return Shift(), reason
     if layout.design is Design.SAMPLES and _longest_stands_in(layout, kernel):
@@ -196,7 +196,7 @@ def _longest_stands_in(layout: Layout, kernel: BoundKernel) -> bool:
     """Whether the longest sample shows an autocorrelation that the shortest cannot."""
     sizes, segments, ratio = layout.sizes, layout.segments, LONGER_SAMPLE_RATIO
     shortest, longest = min(sizes), max(sizes)
-    if longest < max(ratio * shortest, 2 * SHORT_SAMPLE):
+    if longest < max(ratio * shortest, 2 * SHORT_SERIES):
         return False
     # One sample stands in for every contrast of the means, which costs too much power
     # among many samples, unless it holds most of the rows.
@@ -205,7 +205,7 @@ def _longest_stands_in(layout: Layout, kernel: BoundKernel) -> bool:
     default, position = kernel.build_default(), sizes.index(longest)
     if shortest >= MODEST_SAMPLE:
         time = autocorrelation_time(default, segments[position])
-        if shortest >= SHORT_SAMPLE * time:
+        if shortest >= SHORT_SERIES * time:
             return False
     # No other sample may be plainly more autocorrelated. On Fisher's scale a
     # correlation has the standard error 1 / sqrt(n), or less.

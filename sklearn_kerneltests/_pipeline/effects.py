@@ -7,14 +7,13 @@ from functools import cache
 
 import numpy as np
 
-from .._data.layout import Design, Layout, complete_rows
+from .._data.layout import Design, Layout, complete_rows, later_rows
 from .._data.variable import Variable
 from .._features.choice import BoundKernel, KernelChoice, ranks_of
 from .._features.gram import Gram
 from .._features.products import Side, block_sums, inner
 from .._features.scales import median_distance, scaled_columns
 from .._nulls.distributions import Result, ScanResult
-from .._nulls.lags import later_rows
 from .._nulls.multiple_testing import strongest
 from .._nulls.samplers import NullSampler, assumes_independence
 from .._report.record import MEAN_COLUMN, WORST_COLUMN
@@ -56,10 +55,8 @@ RESCALED_GAIN = 1.025
 def with_effect_sizes(plan: Plan, results: list[list[Result]]) -> list[list[Result]]:
     """The results, with effect sizes under one candidate. All of them pick the lag."""
     scale = cache(lambda i: GramScale.of(plan.grams[i]))  # A graph asks for each often.
-    weights, measured = (
-        np.array([c.weight for c in plan.candidates]),
-        results[plan.measured],
-    )
+    weights = np.array([c.weight for c in plan.candidates])
+    measured = results[plan.measured]
     for h, under_each in enumerate(zip(*results)):
         if (hypothesis := plan.question.hypotheses[h]).has_effect:
             decider = under_each[
@@ -152,10 +149,8 @@ def effect_interval(
     if plan.goes_pair_by_pair:
         plan, position = on_complete_rows(position, plan), 0
     members = plan.question.hypotheses[position].members
-    (i, j), units = (
-        (members[0], members[-1]),
-        _independent_units(plan.layout, decider.sampler),
-    )
+    (i, j) = (members[0], members[-1])
+    units = _independent_units(plan.layout, decider.sampler)
     x, y = Side(plan.grams[i]), Side(plan.grams[j])
     if question.scan.has_lags:
         assert isinstance(decider, ScanResult)
@@ -206,10 +201,8 @@ def columns_beyond_tolerance(plan: Plan, alpha: float) -> Iterator[int]:
     tolerance, at the level alpha for each column.
     """
     sizes = np.array(plan.layout.sizes)
-    samples, (a, b) = (
-        np.repeat(range(len(sizes)), sizes),
-        np.triu_indices(len(sizes), 1),
-    )
+    samples = np.repeat(range(len(sizes)), sizes)
+    (a, b) = np.triu_indices(len(sizes), 1)
     for j, gram, scale in _each_column(plan):
         means = block_sums(gram, samples) / np.outer(sizes, sizes)
         squares = means[a, a] + means[b, b] - 2 * means[a, b]
@@ -263,10 +256,8 @@ def shift_scale(plan: Plan, candidate: Candidate) -> ShiftScale:
     The standard deviation is that of normal columns whose rows lie as far apart as
     these do within their samples.
     """
-    (kernel,), n_columns = (
-        candidate.kernels,
-        max(int(plan.variables[0].varies.sum()), 1),
-    )
+    (kernel,) = candidate.kernels
+    n_columns = max(int(plan.variables[0].varies.sum()), 1)
     n_columns = n_columns if candidate.column is None else 1
     variable, segments = kernel.variable, plan.layout.segments
     bandwidth = kernel.choose_bandwidth()

@@ -31,16 +31,12 @@ from .._statistics.effects import mmd_scale
 from .._statistics.hsic import AdaptiveHSIC
 from .._statistics.mmd import contrasts_of
 from .._time.spectrum import pool_spectra
-from .._utils.arrays import Array, chunks
+from .._utils.arrays import IN_CACHE, Array, chunks
 from .._utils.parallel import map_batches, share_memory
 from .adaptive_kernel import Candidate
 from .effects import shift_scale, with_effect_sizes
 from .plan import Plan, on_complete_rows
 from .specification import Hypothesis
-
-#: The values in a block of columns. More shares more work, until the features fall out
-#: of the cache.
-BLOCK_VALUES = 2**15
 
 
 def evaluate(plan: Plan) -> list[list[Result]]:
@@ -158,7 +154,7 @@ def _single_columns(
         if not can_share_products(of_y[0]):
             # A single column can tell little of a table beyond its leading features.
             of_y = [Factored(kernel_features(y))]
-    parts = chunks(len(columns), BLOCK_VALUES / plan.layout.n_rows)
+    parts = chunks(len(columns), IN_CACHE / plan.layout.n_rows)
     blocks = [columns[part] for part in parts]
     plan = replace(plan, resampling=resampling)  # Workers get it without its Grams.
     for results in map_batches(_block_of_columns, blocks, plan, of_y, label="columns"):
@@ -170,10 +166,8 @@ def _block_of_columns(
 ) -> list[Result]:
     """Under shifts or permutations, the columns on their ranks are tested at once."""
     sampler, found = plan.nulls[0], dict[Any, Result]()
-    shares, ranked = (
-        type(sampler) in SHARING,
-        [c for c in block if c.kernels[0].is_ranked],
-    )
+    shares = type(sampler) in SHARING
+    ranked = [c for c in block if c.kernels[0].is_ranked]
     is_plain = plan.question.scan.is_plain and not plan.season
     if (
         ranked

@@ -40,8 +40,6 @@ MISSING_WEIGHT = 0.25
 def in_parts(way: Way) -> list[Way]:
     """The parts, with their weights. Each kind has its share of alpha, if it has any."""
     data, specification = way.data, way.specification
-    if not (data.has_gaps or data.layout.cycles):
-        return [way]
     parts = [*_of_values(way), *_of_gaps(way)]
     if not parts or (specification.grid and parts[0].column is not None):
         raise ValueError(
@@ -114,10 +112,8 @@ def _of_gaps(way: Way) -> Iterator[Way]:
         return
     usual = without_outage(is_missing) if layout.units is None else is_missing
     inflations = run_inflation([usual[rows] for rows in layout.segments])
-    levels = (np.array(["present", "missing"], dtype=object),)
     for j in np.flatnonzero(varies).tolist():
-        values, name = is_missing[:, j : j + 1] * 1.0, (variable.columns[j],)
-        flags = Variable("X", values, np.ones(1, dtype=bool), name, levels)
+        flags = Variable.of(is_missing[:, [j]] * 1.0, True, [variable.columns[j]])
         part = replace(way, data=Data([flags], ["X"], layout), kind="gaps", column=j)
         if layout.units is None:
             part = replace(part, least=chance_of_shares(part.data, inflations[j]))

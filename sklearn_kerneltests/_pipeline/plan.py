@@ -118,7 +118,8 @@ class Plan:
                 self.gram(kernel, candidate.column) for kernel in candidate.kernels
             ]
         arity = max(len(hypothesis.members) for hypothesis in self.question.hypotheses)
-        return limit_products(grams, arity, self.n_components)
+        most = self.n_components
+        return limit_products(grams, arity, most) if most else grams
 
     def gram(self, kernel: BoundKernel, column: int | None = None) -> Gram:
         """That of one kernel, on one column of the samples or on a whole variable."""
@@ -165,10 +166,8 @@ def make_plan(data: Data, specification: Specification) -> Plan:
     )
     conditioning = None
     if data.given is not None:
-        regression, is_screening = (
-            regress_on(data.given, data.layout.units),
-            specification.is_screening,
-        )
+        regression = regress_on(data.given, data.layout.units)
+        is_screening = specification.is_screening
         conditioning = Conditioning(regression, kernels, is_screening=is_screening)
         kernels, *grid = map(conditioning.on_residuals, [kernels, *grid])
         null = choose_conditional_null(chosen, data.layout)
@@ -198,12 +197,11 @@ def _candidates(
     """Those of the adaptive kernel, of a grid, or else the estimator's own kernels. For
     ``score`` they keep the bandwidths of the fit.
     """
-    count = affordable_components(kernels, many_passes=many_passes)
     if specification.is_adaptive:
-        return adaptive_candidates(
-            kernels, count, has_tolerance=specification.tolerance > 0
-        )
+        count = affordable_components(kernels, many_passes=many_passes)
+        return adaptive_candidates(kernels, count, specification.tolerance > 0)
     if grid and kernels[0].choice.is_free and not kernels[0].variable.is_label.all():
+        count = affordable_components(kernels, many_passes=many_passes)
         grid = [
             [replace(k, choice=replace(k.choice, n_components=count)) for k in each]
             for each in grid

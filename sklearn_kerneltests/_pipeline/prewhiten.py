@@ -17,12 +17,12 @@ from .._data.dates import (
 from .._data.layout import Layout, rows_of_units, with_like_gaps
 from .._data.variable import Variable
 from .._features.choice import KernelChoice
-from .._regression.model import label_points, regress_on, standardise
+from .._regression.model import label_points, regress_on
 from .._report.words import name_in_words
 from .._time.clock import Clock
 from .._time.innovations import TakenOut, innovations_of
 from .._time.persistence import signs_in_time
-from .._utils.arrays import Array, renumbered
+from .._utils.arrays import Array, renumbered, standardise
 from .._utils.parallel import map_batches
 
 #: Each column by its name in words, with what each of its models found.
@@ -269,8 +269,5 @@ class GivenSeries:
 
     def beside(self, innovations: Prewhitened) -> Variable:
         """Return the given columns, and the innovations of those that lost anything."""
-        given = self._given
         changed = [j for j, models in enumerate(innovations.taken_out) if any(models)]
-        both = given.select([*range(len(given.columns)), *changed], given.name)
-        values = np.hstack([given.values, innovations.variable.values[:, changed]])
-        return replace(both, values=values)
+        return self._given.beside(innovations.variable.select(changed, ""))

@@ -51,11 +51,12 @@ def run_test(
 
 
 def _ways_of(whole: Way) -> list[Way]:
-    """The flat list of them. Independent rows with no gaps have one."""
-    ways = [whole]
-    for split in in_parts, in_strands, in_views, _at_lags:
-        ways = [each for way in ways for each in split(way)]
-    return ways
+    """Return the flat list of the ways. Independent rows with no gaps have one."""
+    layout = whole.data.layout
+    ways = in_parts(whole) if whole.data.has_gaps or layout.cycles else [whole]
+    if layout.units is not None:
+        ways = [each for way in ways for each in in_strands(way)]
+    return [each for way in ways for view in in_views(way) for each in _at_lags(view)]
 
 
 def run_way(way: Way) -> Outcome:

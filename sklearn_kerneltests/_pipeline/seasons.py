@@ -25,6 +25,7 @@ from .._statistics.mmd import contrasts_of
 from .._time.clock import Calendar, require_cycles
 from .._time.least_squares import Terms
 from .._time.seasons import (
+    SHORT_SERIES,
     ColumnSeason,
     SeasonFitter,
     adjusted_table,
@@ -36,16 +37,12 @@ from .._time.seasons import (
 )
 from .._utils.arrays import Array, inverse_root
 from .._utils.fourier import cosine_basis
+from .._utils.parallel import memory_budget
 
 # Between samples, the null allows for what the season takes of so many cosines.
 _SEASON_COSINES = 32
-#: A sample with fewer rows, or fewer effective ones, cannot show its autocorrelation.
-SHORT_SAMPLE = 30
 #: This share of a batch may be at points of the cycle that the reference lacks.
 MAX_UNSEEN = 0.05
-
-# The values in the waves of one regression. Beyond that, the weakest are left out.
-_MOST_VALUES = 2**26
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +67,7 @@ class SampleSeason:
         long one, so there its rows must be fitted just as those are.
         """
         assert layout.dates is not None
-        is_short = layout.n_rows - max(layout.sizes) < SHORT_SAMPLE
+        is_short = layout.n_rows - max(layout.sizes) < SHORT_SERIES
         contrasts = None if is_for_test and is_short else contrasts_of(layout.sizes)
         fitter = SeasonFitter(
             Calendar.of(layout.cycles, layout.dates), layout.dates, contrasts
@@ -98,7 +95,8 @@ class SampleSeason:
         """
         sizes, n = self.layout.sizes, gram.n
         seasons = self.columns if column is None else [self.columns[column]]
-        harmonics = harmonics_of(seasons)[: min(n // 2, _MOST_VALUES // n)]
+        # The weakest harmonics are left out, if all would not fit in memory.
+        harmonics = harmonics_of(seasons)[: int(min(n / 2, memory_budget() / (16 * n)))]
         if not len(harmonics):
             return gram
         # Both have orthonormal columns: the samples' contrasts, and what the waves do

@@ -17,7 +17,7 @@ from .._data.layout import Layout
 from .._data.readers import with_series
 from .._data.variable import Variable
 from .._time.innovations import TIED_SHARE, commonest_share, quantile_mapped
-from .._utils.arrays import Array, class_means, renumbered
+from .._utils.arrays import Array, at_pooled_quantiles, class_means, renumbered
 from .specification import Way
 
 #: What units share on their dates is a series if there are so many dates.
@@ -62,10 +62,8 @@ def in_strands(way: Way) -> list[Way]:
     for strand in strands_of(layout, variables[:count], has_given=has_given):
         of_given = strand.of_given if has_given else strand.of
         series = [*map(strand.of, variables[:count]), *map(of_given, variables[count:])]
-        own, notes = (
-            with_series(data, series, strand.layout),
-            [strand.note] * bool(strand.note),
-        )
+        own = with_series(data, series, strand.layout)
+        notes = [strand.note] * bool(strand.note)
         ways.append(replace(way, data=own, notes=notes))
     return ways
 
@@ -155,21 +153,16 @@ def _less_dates(variable: Variable, codes: Array) -> Variable:
 
 
 def _beside_dates(given: Variable, codes: Array) -> Variable:
-    """A mean by date of what follows the given columns follows their means by date."""
-    numbers = np.flatnonzero(~given.is_label).tolist()
-    both = given.select([*range(len(given.columns)), *numbers], given.name)
-    means = class_means(given.values, codes)[codes][:, numbers]
-    return replace(both, values=np.hstack([given.values, means]))
+    """Add the given numbers' means by date, since the mean by date of a column that
+    follows the given ones follows those.
+    """
+    numbers = given.select(np.flatnonzero(~given.is_label).tolist(), given.name)
+    means = class_means(given.values, codes)[codes][:, ~given.is_label]
+    return given.beside(replace(numbers, values=means))
 
 
 def _beside_units(given: Variable, units: Array) -> Variable:
-    return Variable(
-        given.name,
-        np.column_stack([given.values, units]),
-        np.append(given.is_label, True),
-        (*given.columns, "unit"),
-        (*given.levels, None),
-    )
+    return given.beside(Variable.of(units[:, None], True, ["unit"]))
 
 
 def _within_units(variable: Variable, layout: Layout) -> Variable:
@@ -194,9 +187,5 @@ def _within_units(variable: Variable, layout: Layout) -> Variable:
     for column in values.T:
         known = np.flatnonzero(~np.isnan(column))
         rng = np.random.default_rng(zlib.crc32(column[known].tobytes()))
-        rows = known[np.lexsort([rng.random(len(known)), column[known], units[known]])]
-        sizes = np.bincount(units[known])
-        ranks = np.arange(len(rows)) - np.repeat(sizes.cumsum() - sizes, sizes)
-        quantiles = (ranks + rng.random(len(rows))) / np.repeat(sizes, sizes)
-        column[rows[np.argsort(quantiles)]] = np.sort(column[known])
+        column[known] = at_pooled_quantiles(column[known], units[known], rng)
     return replace(variable, values=values)

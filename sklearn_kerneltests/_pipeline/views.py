@@ -208,10 +208,8 @@ def in_views(way: Way) -> list[Way]:
     data, specification = way.data, way.specification
     if not specification.prewhiten or data.series is None:
         return [way]
-    (variables, layout, _), is_automatic = (
-        data.series,
-        specification.prewhiten == "auto",
-    )
+    (variables, layout, _) = data.series
+    is_automatic = specification.prewhiten == "auto"
     # Granger's given columns are series like any other, with no kernel of their own.
     given = variables[-1] if data.given is not None and data.past is None else None
     examiner = Examiner(layout, given, is_automatic=is_automatic)
@@ -236,10 +234,8 @@ def in_views(way: Way) -> list[Way]:
         pair for each in found for pair in named_columns(each.variable, each.taken_out)
     ]
     if given is not None:
-        series, taken_out = (
-            [*series, examiner.given[0]],
-            [*taken_out, *examiner.given[1]],
-        )
+        series = [*series, examiner.given[0]]
+        taken_out = [*taken_out, *examiner.given[1]]
     kept = np.all([each.has_past for each in found], axis=0)
     series, layout = [each.take(kept) for each in series], layout.only(kept)
     innovations = with_series(

@@ -96,10 +96,8 @@ class NullDistributionDisplay(Display):
             thresholds = test.thresholds_
         else:
             hypotheses, draws = [known_record(test)[1]], [test.null_distribution_]
-            statistics, pvalues = (
-                [max(record.matched, default=test.statistic_)],
-                [test.pvalue_],
-            )
+            statistics = [max(record.matched, default=test.statistic_)]
+            pvalues = [test.pvalue_]
             thresholds = [record.matched_threshold or test.threshold_]
         # Under Holm's correction, no sub-hypothesis falls by its own p-value alone.
         is_judged = len(hypotheses) == 1 or record.correction != "holm"

@@ -161,10 +161,8 @@ class WitnessDisplay(Display):
         ax, values = axes(ax), np.reshape(self.witness, (len(self.points), -1))
         if self.change is not None:
             self.lines_ = self._plot_shares(ax, values)
-            title, meaning = (
-                f"{short(self.feature)}: {self.change}",
-                "share of the rows",
-            )
+            title = f"{short(self.feature)}: {self.change}"
+            meaning = "share of the rows"
         else:
             self.lines_ = self._plot_witness(ax, values)
             is_found = self.alpha is None or self.pvalue <= self.alpha

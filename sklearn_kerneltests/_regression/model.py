@@ -18,11 +18,20 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .._data.variable import Variable
-from .._features.gram import BLOCK
 from .._features.kernels import gaussian_between
 from .._features.low_rank import pivots_and_inverse
 from .._features.scales import median_distance, rescaled, spread_sample
-from .._utils.arrays import Array, chunks, lazy, memoised, renumbered, slices_of
+from .._utils.arrays import (
+    BLOCK,
+    Array,
+    chunks,
+    lazy,
+    memoised,
+    places_in_groups,
+    renumbered,
+    slices_of,
+    standardise,
+)
 from .._utils.parallel import map_batches, memory_budget, require_memory
 
 # The bias must shrink faster than the noise, so the radial basis functions number this
@@ -271,9 +280,7 @@ def _folds(strata: Strata, units: Array | None) -> Array:
     # What is special to a stratum, such as a subject's own slope, can only be validated
     # on other rows of that stratum. So each is then cut into as many runs as folds.
     if len(strata) > 1 and strata.lie_in(parts):
-        places = np.argsort(np.argsort(strata.codes, kind="stable"))
-        places -= (strata.sizes.cumsum() - strata.sizes)[strata.codes]
-        parts = places * _FOLDS // strata.sizes[strata.codes]
+        parts = places_in_groups(strata.codes) * _FOLDS // strata.sizes[strata.codes]
     return parts % _FOLDS
 
 
@@ -354,15 +361,6 @@ def _along(column: Array, sigma: float) -> tuple[Array, Array]:
     ]
 
 
-def standardise(columns: Array) -> Array:
-    """Give them mean 0 and variance 1, at any offset and scale. Constants become 0."""
-    columns = columns / 2 - columns[0] / 2  # Halves cannot overflow.
-    columns /= np.abs(columns).max(axis=0).clip(np.finfo(float).tiny)
-    columns -= columns.mean(axis=0)
-    spread = np.sqrt(np.square(columns).mean(axis=0))
-    return np.asarray(columns / np.where(spread > 0, spread, 1))
-
-
 def normal_scores(columns: Array) -> Array:
     """Return van der Waerden's scores, standardised, so that no tail is heavy."""
     ranks = np.empty(columns.shape)
@@ -392,12 +390,10 @@ class Ridge:
     """
 
     def __init__(self, basis: Basis, strata: Strata, folds: Array, held: bool) -> None:
-        self.basis, self._codes, n, mixing = (
-            basis,
-            strata.codes,
-            len(folds),
-            basis.mixing,
-        )
+        self.basis = basis
+        self._codes = strata.codes
+        n = len(folds)
+        mixing = basis.mixing
         self._n_folds, width = int(folds.max()) + 1, len(mixing)
         self._blocks = [
             (fold, rows[part])

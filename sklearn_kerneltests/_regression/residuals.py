@@ -20,9 +20,9 @@ from .._features.choice import (
 )
 from .._features.low_rank import leading_features
 from .._features.scales import NumberScale
-from .._utils.arrays import Array, slices_of
+from .._utils.arrays import Array, slices_of, standardise
 from .._utils.fourier import cosine_transform
-from .model import Regression, Residuals, label_points, normal_scores, standardise
+from .model import Regression, Residuals, label_points, normal_scores
 
 # A column with up to so many values is kept whole, like labels. So may be one whose
 # commonest value has this fraction of the rows, since subtracting a mean smears it.

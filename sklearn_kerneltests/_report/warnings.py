@@ -4,6 +4,8 @@ Each gives one cause and one remedy. ``names`` says in words which columns or va
 it is about. A warning that only one check can give has its text beside that check.
 """
 
+from collections.abc import Iterable
+
 from .._utils.validation import warn
 from ..exceptions import (
     KernelTestWarning,
@@ -12,6 +14,7 @@ from ..exceptions import (
     ResolutionWarning,
     SerialDependenceWarning,
 )
+from .words import joined_once
 
 
 def warn_of_drift(names: str, remedy: str) -> None:
@@ -89,3 +92,15 @@ def warn_inconclusive(subject: str, names: str, remedy: str) -> None:
         f"rows would not show it by chance, but rows like these could. {remedy}",
         LowPowerWarning,
     )
+
+
+def warn_of_spellings(found: Iterable[tuple]) -> None:
+    """Warn of any that were ``found``: a column's name, and two spellings of a label."""
+    if pairs := joined_once(f"{a!r} and {b!r} in column {c!r}" for c, a, b in found):
+        warn(
+            f"Some labels differ only in how they are typed: {pairs}. They count as "
+            "different labels, so that alone can look like a change. If they mean the "
+            "same, spell them alike in all of the data, for example with "
+            "column.str.strip().str.lower().",
+            KernelTestWarning,
+        )

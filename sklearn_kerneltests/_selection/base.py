@@ -26,7 +26,7 @@ from .._features.choice import BoundKernel
 from .._features.gram import Gram
 from .._report.record import Record
 from .._report.words import column_in_words, columns_in_words, joined
-from .._utils.arrays import chunks
+from .._utils.arrays import IN_CACHE, chunks
 from .._utils.parallel import map_batches
 
 # For a summary's count of rows, where values may be missing.
@@ -35,11 +35,9 @@ AT_MOST = " at most, since each column counts on those that it has"
 
 T = TypeVar("T")
 
-# The values in a block of columns. Wider blocks share more of each step's overhead,
-# until their features fall out of the cache.
-_BLOCK_VALUES, _MAX_BLOCK_COLUMNS = 2**15, 64
-# More blocks in a task mean fewer messages to the workers, and a coarser progress line.
-_BLOCKS_A_TASK = 4
+# The most columns in a block, and the blocks in a worker's task. More of those mean
+# fewer messages to the workers, and a coarser progress line.
+_MAX_BLOCK_COLUMNS, _BLOCKS_A_TASK = 64, 4
 
 
 class KernelSelector(SelectorMixin, KernelEstimator, TargetParameters):
@@ -142,7 +140,7 @@ def map_column_blocks(
 
     The table may be too wide to read at once, so each worker reads its own blocks.
     """
-    width = min(max(_BLOCK_VALUES // table.n_rows, least_width), _MAX_BLOCK_COLUMNS)
+    width = min(max(IN_CACHE // table.n_rows, least_width), _MAX_BLOCK_COLUMNS)
     tasks = _Parts(table, positions, _BLOCKS_A_TASK * width)
     for results in map_batches(
         _each_block, tasks, function, width, shared, label="columns", prefer="processes"

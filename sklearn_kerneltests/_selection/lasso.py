@@ -23,14 +23,14 @@ from .._estimators.parameters import (
 from .._estimators.summaries import column_names
 from .._features.choice import BoundKernel, KernelChoice, with_ranks
 from .._features.factored import Factored, features_of
-from .._features.gram import BLOCK, Dense, Gram, with_empty_rows
+from .._features.gram import Dense, Gram, with_empty_rows
 from .._features.products import inner, norm_of
 from .._features.ranks import SCREENING_CANDIDATES, can_share_products
 from .._pipeline.plan import bind_kernels
 from .._report.record import Record
 from .._report.summary import Summary
 from .._report.words import counted
-from .._utils.arrays import Array, chunks
+from .._utils.arrays import BLOCK, Array, chunks
 from .._utils.parallel import execution, require_installed_memory
 from .._utils.validation import check_integer, noting_warnings, warn
 from ..exceptions import KernelTestWarning

@@ -23,13 +23,13 @@ from .._pipeline.strands import Strand
 from .._pipeline.views import Examiner, Nature, views_of
 from .._statistics.hsic import hsic_statistic
 from .._time.autocorrelation import PatternedLabels
-from .._utils.arrays import Array
+from .._utils.arrays import BLOCK, Array
 from .._utils.parallel import require_installed_memory
 from .base import Inputs, column_gram
 from .columns import ColumnResults, TargetGram
 
-#: The most columns, and values, that stand for the table there.
-EXCHANGEABLE_COLUMNS, EXCHANGEABLE_VALUES = 256, 2**20
+# The most columns that stand for the table, where its autocorrelation is measured.
+_SAMPLED_COLUMNS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,8 +188,8 @@ class Screen:
     def _suits_permutations(self, inputs: Inputs) -> bool:
         """Whether evenly spaced columns, taken together, show no autocorrelation."""
         assert self.target.labels is not None
-        affordable = EXCHANGEABLE_VALUES // inputs.X.n_rows + 1
-        count = min(len(inputs.tested), EXCHANGEABLE_COLUMNS, affordable)
+        affordable = BLOCK // inputs.X.n_rows + 1
+        count = min(len(inputs.tested), _SAMPLED_COLUMNS, affordable)
         spread = np.linspace(0, len(inputs.tested) - 1, count).astype(int)
         sample = inputs.X.take([inputs.tested[j] for j in spread])
         values = self.on_rows(sample.read(allow_missing=inputs.omits)).values

@@ -14,7 +14,7 @@ import numpy as np
 from .._features.gram import Gram
 from .._features.products import Contractions, inner, is_quick
 from .._time.spectrum import CosineProducts
-from .._utils.arrays import Array, chunks, lazy
+from .._utils.arrays import IN_CACHE, Array, chunks, lazy
 from .._utils.fourier import cosine_basis
 from .._utils.parallel import map_batches, require_installed_memory, sum_batches
 from .base import Statistic, rolled
@@ -54,7 +54,7 @@ class JointLancaster(SumOfProducts):
             return np.array(
                 list(map_batches(self._shifted, list(offsets), label="draws"))
             )
-        bands = chunks(n // 2 + 1, max(2**15 / n, 8))  # Each stays in the cache.
+        bands = chunks(n // 2 + 1, max(IN_CACHE / n, 8))  # Each stays in the cache.
         totals = sum_batches(_shifted_band, bands, self.grams, offsets, label="draws")
         return totals / n + [self._rest(rolled(own, n)) for own in offsets]
 

@@ -19,7 +19,7 @@ from scipy import fft
 from .._data.layout import rows_of_units
 from .._features.factored import features_of
 from .._features.shifts import lagged_products
-from .._utils.arrays import Array, chunks, lazy
+from .._utils.arrays import IN_CACHE, Array, chunks, lazy
 from .._utils.fourier import Correlator, lagged_sums
 from .._utils.parallel import require_memory
 from .base import Statistic
@@ -134,10 +134,8 @@ class _SumOfUnits(Statistic):
     def __init__(self, terms: Array) -> None:
         # The triangular factor has the same inner products, in no more columns than
         # there are units.
-        self.n_samples, self._terms = (
-            len(terms),
-            np.transpose(np.linalg.qr(terms.T, "r")),
-        )
+        self.n_samples = len(terms)
+        self._terms = np.transpose(np.linalg.qr(terms.T, "r"))
 
     def _observed(self) -> float:
         return float(np.square(self._terms.sum(axis=0)).sum())
@@ -236,7 +234,7 @@ class SerialHSIC:
         in_time[:, self._places] = orders
         sums, length = [], self._length
         for part in chunks(
-            len(orders), 2**15 / self._rows.size
+            len(orders), IN_CACHE / self._rows.size
         ):  # It stays in the cache.
             rows = self._rows.take(in_time[part], axis=0)
             earlier = rows[:, :length].transpose(0, 2, 1)

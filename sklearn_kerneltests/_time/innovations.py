@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, entr, rel_entr
 
-from .._utils.arrays import Array, order_statistic
+from .._utils.arrays import Array, at_pooled_quantiles, order_statistic
 from .autoregression import (
     MAX_BREAKS,
     PAST_WINDOWS,
@@ -279,7 +279,7 @@ def quantile_mapped(codes: Array, expected: Array) -> Array:
     """
     n, count = len(codes), int(np.sqrt(len(codes)) / 2) + 1
     rng = np.random.default_rng(zlib.crc32(codes.astype("<i8").tobytes()))
-    places, quantiles, strata = np.empty(n), np.empty(n), np.empty(n, dtype=np.intp)
+    places, strata = np.empty(n), np.empty(n, dtype=np.intp)
     # A trend goes on within each stratum, so sharp edges would leave a sawtooth.
     places[np.lexsort([rng.random(n), expected])] = np.arange(n) / n
     strata[np.argsort(places + rng.random(n) / count)] = np.arange(n) * count // n
@@ -287,11 +287,7 @@ def quantile_mapped(codes: Array, expected: Array) -> Array:
     ordered = np.sort(expected)
     gaps = ordered[1:][np.diff(ordered) > _STRATUM_GAP * np.ptp(ordered)]
     strata += count * gaps.searchsorted(expected, side="right")
-    sizes = np.bincount(strata)
-    ranks = np.arange(n) - np.repeat(sizes.cumsum() - sizes, sizes)
-    order = np.lexsort([rng.random(n), codes, strata])
-    quantiles[order] = (ranks + rng.random(n)) / np.repeat(sizes, sizes)
-    return np.sort(codes)[quantiles.argsort().argsort()]
+    return at_pooled_quantiles(codes, strata, rng)
 
 
 # Rows whose value is known beforehand

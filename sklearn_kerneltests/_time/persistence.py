@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import chdtrc, chdtri
 
-from .._utils.arrays import Array, chunks
+from .._utils.arrays import BLOCK, Array, chunks
 from .._utils.fourier import cosine_transform
 from .least_squares import log_chi_square_tail
 
@@ -45,7 +45,7 @@ def signs_in_time(values: Array, calendar: Sequence[Array] = ()) -> Array:
     """
     n, count = values.shape
     log_odds = _SIGN_LOG_ODDS + np.log(count)
-    blocks = (clipped_levels(values[:, block]) for block in chunks(count, 2**20 / n))
+    blocks = (clipped_levels(values[:, block]) for block in chunks(count, BLOCK / n))
     return np.hstack([_signs(levels, calendar, log_odds) for levels in blocks])
 
 

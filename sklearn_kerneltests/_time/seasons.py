@@ -24,7 +24,7 @@ from .autoregression import PAST_WINDOWS
 from .clock import Calendar, Clock, Cycle
 from .least_squares import EXPECTED_SEASON_LEVEL, LeastSquares, Terms, clipped_sizes
 
-#: A column with fewer rows can show neither a trend nor its autocorrelation.
+#: A series with fewer rows, or fewer effective ones, cannot show its autocorrelation.
 SHORT_SERIES = 30
 #: Whether the season of labels and counts has moved is seen on so many harmonics, with
 #: this weight of alpha.

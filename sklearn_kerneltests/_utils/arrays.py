@@ -18,6 +18,11 @@ Index: TypeAlias = slice | Array
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 
+#: The values in a temporary array: where that only has to stay small beside the memory,
+#: and where it should stay in the cache. Larger blocks have less overhead.
+BLOCK, IN_CACHE = 2**20, 2**15
+
+
 def chunks(stop: int, size: float, start: int = 0) -> list[slice]:
     """``start:stop`` cut into slices of at most ``size``, and at least 1."""
     step = max(int(size), 1)
@@ -136,3 +141,33 @@ def listed(value: Any) -> list:
     """A parameter that holds one item or several, as a list. Text is one item."""
     is_several = np.iterable(value) and not isinstance(value, str)
     return list(value) if is_several else [value]
+
+
+def places_in_groups(groups: Array) -> Array:
+    """Return each row's position among the rows of its own group, from 0 on."""
+    sizes, places = np.bincount(groups), np.argsort(np.argsort(groups, kind="stable"))
+    return np.asarray(places - (sizes.cumsum() - sizes)[groups])
+
+
+def at_pooled_quantiles(
+    values: Array, groups: Array, rng: np.random.Generator
+) -> Array:
+    """Return the same values in another order, in which the groups do not differ.
+
+    Each row is ranked within its group, with ties broken at random, and takes the value
+    that has that quantile among all the rows.
+    """
+    n, sizes = len(values), np.bincount(groups)
+    order, quantiles = np.lexsort([rng.random(n), values, groups]), np.empty(n)
+    ranks = np.arange(n) - np.repeat(sizes.cumsum() - sizes, sizes)
+    quantiles[order] = (ranks + rng.random(n)) / np.repeat(sizes, sizes)
+    return np.asarray(np.sort(values)[quantiles.argsort().argsort()])
+
+
+def standardise(columns: Array) -> Array:
+    """Give them mean 0 and variance 1, at any offset and scale. Constants become 0."""
+    columns = columns / 2 - columns[0] / 2  # Halves cannot overflow.
+    columns /= np.abs(columns).max(axis=0).clip(np.finfo(float).tiny)
+    columns -= columns.mean(axis=0)
+    spread = np.sqrt(np.square(columns).mean(axis=0))
+    return np.asarray(columns / np.where(spread > 0, spread, 1))

@@ -163,6 +163,7 @@ def test_the_detector_takes_larger_tolerances(rng):
     assert by_detector(a, b + 1000, tolerance=9) <= 0.01
     assert by_detector(a[:, 0], b[:, 0] + 1000, tolerance=9) <= 0.01
     assert by_detector(a, b + 4, tolerance=9) > 0.5
+    assert by_detector(a, b + 7, tolerance=9) > 0.5
 
 
 @WAYS
