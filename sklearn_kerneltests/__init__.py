@@ -10,14 +10,16 @@ from ._drift.detector import DriftDetector
 from ._drift.results import DriftResult, DriftScan
 from ._estimators.aggregated import AggregatedTest
 from ._estimators.base import KernelTestResult as _KernelTestResult
-from ._estimators.conditional import (
+from ._estimators.graph import DependenceGraph
+from ._estimators.independence import (
     ConditionalHSICTest,
     GrangerTest,
+    HSICTest,
     conditional_hsic_test,
     granger_test,
+    hsic,
+    hsic_test,
 )
-from ._estimators.graph import DependenceGraph
-from ._estimators.independence import HSICTest, hsic, hsic_test
 from ._estimators.innovations import innovations
 from ._estimators.interactions import (
     JointIndependenceTest,

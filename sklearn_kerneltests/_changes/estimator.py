@@ -19,13 +19,13 @@ from .._data.table import as_columns, library_of
 from .._data.variable import Variable
 from .._estimators.base import with_set_aside
 from .._estimators.changes import Comparison, Profile
-from .._estimators.docstrings import documented
 from .._estimators.parameters import (
     DrawParameters,
     KernelEstimator,
     all_or_nothing,
     check_columns,
     column_kernel_choice,
+    documented,
     read_options,
 )
 from .._estimators.summaries import own_labels
@@ -37,8 +37,7 @@ from .._nulls.samplers import (
     entropy_of,
 )
 from .._pipeline.choose_null import named_sampler
-from .._report.record import Record
-from .._report.summary import Summary, SummaryTable
+from .._report.summary import Record, Summary, SummaryTable
 from .._report.words import (
     columns_in_words,
     format_number,

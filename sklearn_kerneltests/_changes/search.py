@@ -15,8 +15,8 @@ import numpy as np
 
 from .._data.layout import Data, row_names
 from .._features.choice import BoundKernel, KernelChoice
+from .._pipeline.checks import is_large, would_be_significant
 from .._pipeline.checks_in_time import panel_sign
-from .._pipeline.checks_of_power import is_large, would_be_significant
 from .._report.warnings import (
     warn_inconclusive,
     warn_of_drift,
@@ -28,8 +28,8 @@ from .._report.warnings import (
 )
 from .._report.words import column_in_words, joined, joined_once
 from .._statistics.mmd import contrasts_of
-from .._time.autocorrelation import significant_autocorrelations
 from .._time.clock import Calendar
+from .._time.persistence import significant_autocorrelations
 from .._time.seasons import (
     SeasonFitter,
     adjusted_table,
@@ -45,8 +45,8 @@ from ..exceptions import NonStationarityWarning
 from .step_fit import MOST_STEPS
 from .stretch import MIN_STRETCH, Finding, Settings, find_in_stretch
 
-#: Beside its steps, a series that is worth fewer independent rows than the first number
-#: wanders. One with fewer than the second to a stretch is short.
+# Beside its steps, a series that is worth fewer independent rows than the first number
+# wanders. One with fewer than the second to a stretch is short.
 _WANDERING_ROWS, _SHORT_ROWS = 8, 40
 
 #: For the first row of each new stretch, what changed there, the strongest first.

@@ -28,9 +28,9 @@ from scipy import fft
 from .._time.least_squares import log_chi_square_tail
 from .._utils.arrays import BLOCK, Array, chunks, lazy, poisson_half_deviance
 
-#: The cosines that are fitted: at least so many, so many times the root of the rows,
-#: and so many for each step. More find briefer stretches, and need a closer fit of the
-#: spectrum.
+# The cosines that are fitted: at least so many, so many times the root of the rows,
+# and so many for each step. More find briefer stretches, and need a closer fit of the
+# spectrum.
 _COSINES, _COSINES_A_ROOT, _COSINES_A_STEP = 256, 4, 10
 #: The most steps that are fitted at once, and the most if they are sharp jumps. The
 #: time is cubic in them.
@@ -38,14 +38,14 @@ MOST_STEPS, _MOST_JUMPS = 64, 256
 #: m cosines tell the time to a cell of n / m rows. A stretch spans so many cells, so
 #: that no spike is one; and twice as many among several steps.
 LEAST_CELLS = 3
-#: The floors under a spectrum's peak, as fractions of it; the deviance that a peak on a
-#: floor pays; and what it pays for each halving of its corner below the third cosine.
-#: More finds smaller steps, and raises false alarms on a faint, slow autocorrelation.
+# The floors under a spectrum's peak, as fractions of it; the deviance that a peak on a
+# floor pays; and what it pays for each halving of its corner below the third cosine.
+# More finds smaller steps, and raises false alarms on a faint, slow autocorrelation.
 _FLOORS, _FLOOR_PENALTY, _SLOW_PENALTY = (0.0, 0.01, 0.05, 0.25), 0.6, 4.0
-#: The coarse bands of cosines; the share of the variance for which steps are weighed on
-#: them; and the weight of the gain there. A higher weight finds steps in more walks.
+# The coarse bands of cosines; the share of the variance for which steps are weighed on
+# them; and the weight of the gain there. A higher weight finds steps in more walks.
 _COARSE_COSINES, _COARSE_SHARE, _COARSE_WEIGHT = (16, 32), 0.075, 0.8
-#: Several steps at once get this weight of alpha, and one step gets the rest.
+# Several steps at once get this weight of alpha, and one step gets the rest.
 _SEVERAL_STEPS_WEIGHT = 0.2
 
 

@@ -43,15 +43,15 @@ from .step_fit import (
 
 #: Fewer rows are not tested.
 MIN_STRETCH = 12
-#: A column's bandwidth, over its median distance, and the axes that it has there. Wider
-#: sees large steps better, and lets heavy tails pass for them.
+# A column's bandwidth, over its median distance, and the axes that it has there. Wider
+# sees large steps better, and lets heavy tails pass for them.
 _BANDWIDTH, _AXES = 2.0, 3
-#: The weight of alpha for all the columns together, and that for their relations.
+# The weight of alpha for all the columns together, and that for their relations.
 _TABLE_WEIGHT = 0.15
-#: Relations are sought among so many columns. So many of their products are searched
-#: for steps, and so many are permuted.
+# Relations are sought among so many columns. So many of their products are searched
+# for steps, and so many are permuted.
 _RELATED_COLUMNS, _SEARCHED, _PERMUTED = 500, 6, 200
-#: A scan over time cuts the rows into so many pieces. More cost time, and gain little.
+# A scan over time cuts the rows into so many pieces. More cost time, and gain little.
 _PIECES = 32
 
 

@@ -19,8 +19,8 @@ from .variable import Variable
 
 #: Granger's test is given at least so many of y's last innovations, if it has so many
 #: rows for each. With fewer, an effect seems to lead a cause with a curved past.
-GIVEN_INNOVATIONS, ROWS_PER_INNOVATION = 3, 25
-#: Under "auto" it tries so many lags, and the nearest has this share of alpha.
+_GIVEN_INNOVATIONS, ROWS_PER_INNOVATION = 3, 25
+# Under "auto" it tries so many lags, and the nearest has this share of alpha.
 _GRANGER_LAGS, _NEAREST_LAG_WEIGHT = 10, 0.75
 #: The deviance that a lag must gain, where a plain autoregression chooses its order.
 PAST_PENALTY = 3.0
@@ -56,7 +56,7 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
     if data.are_innovations and not target.is_label.all():
         numbers = target.select(np.flatnonzero(~target.is_label).tolist(), target.name)
         rows_a_column = int(numbers.complete[rows].sum()) // len(numbers.columns)
-        count = min(GIVEN_INNOVATIONS, rows_a_column // ROWS_PER_INNOVATION)
+        count = min(_GIVEN_INNOVATIONS, rows_a_column // ROWS_PER_INNOVATION)
         if more := [lag for lag in range(1, count + 1) if lag not in asked]:
             given.append(_at_filled_lags(numbers, more, rows, units))
     lags = range(1, reach + 1) if scans else asked

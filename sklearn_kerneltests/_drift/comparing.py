@@ -21,11 +21,11 @@ from .._estimators.changes import Profile
 from .._estimators.summaries import MMD_EFFECT, ONE_KERNEL
 from .._nulls.distributions import PValue
 from .._pipeline.seasons import MAX_UNSEEN
-from .._report.record import MEAN_COLUMN, WORST_COLUMN, Record
+from .._report.summary import MEAN_COLUMN, WORST_COLUMN, Record
 from .._report.warnings import warn_inconclusive, warn_of_few_runs
 from .._report.words import name_in_words
 from .._statistics.effects import LARGEST_MMD, Interval, around
-from .._statistics.shift_size import as_bound
+from .._statistics.mmd import as_bound
 from .._time.seasons import ColumnSeason, described_table
 from .._utils.arrays import Array, lazy
 from .._utils.parallel import map_batches

@@ -11,18 +11,18 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.dates import read_cycles, require_dates, season_in_words
 from .._data.table import Table
 from .._data.timeline import ReadOptions
-from .._estimators.docstrings import documented
 from .._estimators.parameters import (
     KernelEstimator,
     VerdictParameters,
     all_or_nothing,
     check_columns,
     column_kernel_choice,
+    documented,
 )
 from .._features.choice import KernelChoice
 from .._pipeline.parts import MIN_REFERENCE_ROWS
-from .._report.record import Record
-from .._statistics.shift_size import LARGEST_SHIFT, LARGEST_TOLERANCE, checked_tolerance
+from .._report.summary import Record
+from .._statistics.mmd import LARGEST_SHIFT, LARGEST_TOLERANCE, checked_tolerance
 from .._time.seasons import is_automatic, shown_cycles
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings

@@ -29,7 +29,7 @@ from .._features.scales import (
     label_vectors,
     whitening_matrix,
 )
-from .._statistics.shift_size import (
+from .._statistics.mmd import (
     LARGEST_SHIFT,
     PooledShiftScale,
     ShiftScale,

@@ -25,9 +25,9 @@ from scipy.sparse import csc_array
 from .._nulls.distributions import PValue, poisson_deviance
 from .._nulls.rotation import rotation_pvalue
 from .._statistics.effects import Interval, MeanError, norm_interval
+from .._statistics.mmd import PooledShiftScale, ShiftScale
 from .._statistics.products import is_sparse
-from .._statistics.shift_size import PooledShiftScale, ShiftScale
-from .._time.autocorrelation import AUTOCORRELATION_ROWS
+from .._time.persistence import AUTOCORRELATION_ROWS
 from .._time.seasons import harmonics_of
 from .._time.spectrum import (
     MAX_COSINES,

@@ -21,9 +21,9 @@ from .._data.layout import most_missing
 from .._features.choice import BOUNDED, KernelChoice
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust, weighted_simes
+from .._pipeline.checks import is_large, on_usual_scale, would_be_significant
 from .._pipeline.checks_in_time import drifts, panel_sign
-from .._pipeline.checks_of_power import is_large, on_usual_scale, would_be_significant
-from .._pipeline.parts import MIN_REFERENCE_ROWS
+from .._pipeline.parts import MIN_REFERENCE_ROWS, run_inflation
 from .._report.warnings import (
     warn_of_drift,
     warn_of_few_units,
@@ -32,10 +32,9 @@ from .._report.warnings import (
     warn_of_untested,
 )
 from .._report.words import column_in_words, joined_once
-from .._statistics.missing_shares import run_inflation
+from .._statistics.mmd import LARGEST_TOLERANCE
 from .._statistics.products import is_sparse
-from .._statistics.shift_size import LARGEST_TOLERANCE
-from .._time.autocorrelation import AUTOCORRELATION_ROWS
+from .._time.persistence import AUTOCORRELATION_ROWS
 from .._time.seasons import SHORT_SERIES
 from .._utils.arrays import Array, random_rows
 from .._utils.parallel import map_batches

@@ -10,10 +10,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from .._estimators.changes import Comparison, Profile
-from .._report.record import Record
-from .._report.summary import Summary, SummaryTable
+from .._report.summary import Record, Summary, SummaryTable
 from .._report.words import counted, format_number, joined, name_in_words
-from .._statistics.shift_size import as_bound
+from .._statistics.mmd import as_bound
 from .._stored.migrations import upgraded_result
 from .._utils.arrays import Array
 

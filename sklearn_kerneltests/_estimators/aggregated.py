@@ -15,8 +15,7 @@ from .._pipeline.decide import Outcome, combine
 from .._pipeline.plan import bind_kernels
 from .._pipeline.run import run_fit, run_score
 from .._pipeline.specification import Learned, Specification
-from .._report.record import Record
-from .._report.summary import Summary
+from .._report.summary import Record, Summary
 from .._report.words import counted
 from .._utils.parallel import execution
 from .base import (
@@ -29,8 +28,8 @@ from .base import (
 from .parameters import TargetParameters, all_or_nothing, check_columns
 from .summaries import summarise_test
 
-#: AggregatedTest's default multiples of the median bandwidth.
-GRID_SCALES = (1 / 8, 1 / 4, 1 / 2, 1.0, 2.0)
+# AggregatedTest's default multiples of the median bandwidth.
+_GRID_SCALES = (1 / 8, 1 / 4, 1 / 2, 1.0, 2.0)
 
 _SEARCHABLE = *KERNEL_PARAMETERS, *(field.name for field in fields(TargetParameters))
 
@@ -253,8 +252,8 @@ def _default_candidates(test: KernelTest, data: Data) -> list[dict[str, Any]]:
     scales_y = data.has_y and bandwidths.pop() is not None
     scales_X = any(bandwidths)
     if not scales_y:
-        return [{"bandwidth_scale": s} for s in (GRID_SCALES if scales_X else [1.0])]
-    pairs = [(s if scales_X else 1.0, t) for s in GRID_SCALES for t in (s, 1.0)]
+        return [{"bandwidth_scale": s} for s in (_GRID_SCALES if scales_X else [1.0])]
+    pairs = [(s if scales_X else 1.0, t) for s in _GRID_SCALES for t in (s, 1.0)]
     return [
         {"bandwidth_scale": s, "bandwidth_scale_y": t} for s, t in dict.fromkeys(pairs)
     ]

@@ -19,8 +19,7 @@ from .._pipeline.decide import Outcome
 from .._pipeline.plan import is_table, make_plan
 from .._pipeline.run import run_fit, run_score, run_test
 from .._pipeline.specification import Learned, Question, Specification
-from .._report.record import Claim, Record
-from .._report.summary import Summary, SummaryTable
+from .._report.summary import Claim, Record, Summary, SummaryTable
 from .._stored.migrations import StoredEstimator
 from .._utils.arrays import Array
 from .._utils.parallel import execution

@@ -23,7 +23,7 @@ from .._features.choice import KernelChoice
 from .._pipeline.decide import Outcome
 from .._pipeline.seasons import SampleSeason
 from .._report.words import sample_name, shortened
-from .._statistics.shift_size import (
+from .._statistics.mmd import (
     LARGEST_SHIFT,
     PooledShiftScale,
     ShiftScale,

@@ -11,15 +11,13 @@ import numpy as np
 
 from .._data.layout import Data
 from .._features.ranks import PAIR_CANDIDATES
-from .._nulls.lags import LagScan
 from .._nulls.multiple_testing import adjust
-from .._nulls.scans import Scan
+from .._nulls.scans import LagScan, Scan
 from .._pipeline.decide import Outcome
 from .._pipeline.evaluate import evaluate
 from .._pipeline.plan import follow_up
 from .._pipeline.specification import Hypothesis, Question
-from .._report.record import Claim, Record
-from .._report.summary import Summary, SummaryTable
+from .._report.summary import Claim, Record, Summary, SummaryTable
 from .._report.words import counted, joined, name_in_words
 from .._statistics.hsic import hsic_statistic
 from .._statistics.interactions import pair_against_third
@@ -27,8 +25,8 @@ from .._utils.arrays import Array
 from .._utils.parallel import require_installed_memory
 from .._utils.validation import check_choice, check_flag
 from .base import MultiVariableTest, count_variables
-from .docstrings import documented
 from .lags import resolve_lags
+from .parameters import documented
 from .summaries import lags_in_words, with_verdicts
 
 # So many have 12 million pairs, which take hours. It is part of the API.

@@ -1,20 +1,33 @@
-"""HSIC: the test of independence, as an estimator and as functions."""
+"""The tests of independence by HSIC: plain, conditional, and of Granger causality.
 
-from dataclasses import dataclass
+Each is an estimator, and a function that returns only the statistic and the p-value.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._data.layout import Data
+from .._data.past import lag_weights, one_lag
+from .._data.readers import read_pair, read_three
 from .._data.table import as_columns
 from .._features.ranks import PAIR_CANDIDATES
-from .._pipeline.specification import Hypothesis, Question
+from .._nulls.multiple_testing import adjust
+from .._pipeline.decide import Outcome
+from .._pipeline.run import run_way
+from .._pipeline.specification import Hypothesis, Question, Way
+from .._report.summary import Claim, Record, SummaryTable
 from .._statistics.effects import hsic_estimate
 from .._statistics.hsic import hsic_statistic
 from .._utils.parallel import execution
 from .._utils.validation import check_flag
 from .base import KernelTest, KernelTestResult, grams_of, result_of
-from .docstrings import documented
-from .parameters import SeriesParameters, TargetParameters
+from .lags import past_lags, table_by_lag
+from .parameters import SeriesParameters, TargetParameters, documented, read_options
+from .summaries import lags_in_words
 
 
 @documented
@@ -185,3 +198,279 @@ def hsic(
         if check_flag(unbiased, "unbiased") and K.n < 4:
             raise ValueError(f"unbiased=True needs at least 4 rows; got {K.n}.")
         return hsic_estimate(K, L, unbiased=unbiased, normalize=normalize)
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class ConditionalHSICTest(KernelTest, TargetParameters, SeriesParameters):
+    """Test whether X and y are still related, once some columns are allowed for.
+
+    The null hypothesis is that the other columns of X are independent of y, given the
+    columns ``given``. Both sides are regressed on those, and the statistic is HSIC of
+    what is left. It holds for time series and for independent rows, and its time is
+    about linear in the rows. It needs means that are smooth in the given numbers.
+
+    Parameters
+    ----------
+    given : str, int, slice or list of those, default=None
+        The columns of X to allow for, by name or position. They may hold labels. With
+        none, this is :class:`HSICTest`.
+    {prewhiten}
+    {residual_kernels}
+    {alpha}
+    {nan_policy}
+    {running}
+
+    Attributes
+    ----------
+    {results}
+
+    See Also
+    --------
+    conditional_hsic_test : The conditional test, as a function.
+    GrangerTest : Whether X's past adds to y's own.
+    HSICTest : Whether X and y are independent.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import ConditionalHSICTest
+    >>> z, e, f = np.random.default_rng(0).normal(size=(3, 300))
+    >>> X, y = np.column_stack([z**2 + e, z]), z**2 + f
+    >>> ConditionalHSICTest().fit(X[:, :1], y).reject_
+    True
+    >>> ConditionalHSICTest(given=1).fit(X, y).reject_
+    False
+    >>> ConditionalHSICTest(given=1).fit(X, y + e).reject_
+    True
+    """
+
+    given: Any = None
+
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
+        return read_pair(X, y, read_options(self, groups), self.given)
+
+    def _question(self, data: Data) -> Question:
+        hypotheses = [Hypothesis((0, 1), hsic_statistic, has_effect=True)]
+        if data.given is not None:
+            return Question(hypotheses)
+        return Question(hypotheses, may_adapt=True, on_ranks=PAIR_CANDIDATES)
+
+
+def conditional_hsic_test(
+    x: Any, y: Any, z: Any, *, groups: Any = None, **params: Any
+) -> KernelTestResult:
+    """Test whether x and y are independent given z.
+
+    Parameters
+    ----------
+    x, y, z : array-like of shape (n_samples,) or (n_samples, n_features)
+        In time order, if they have one. With ``z=None`` this is :func:`hsic_test`.
+    groups : array-like of shape (n_samples,), default=None
+        Each row's unit, such as a subject; see :meth:`HSICTest.fit`.
+    **params
+        Parameters of :class:`ConditionalHSICTest`, other than ``given``.
+
+    Returns
+    -------
+    result : named tuple
+        With the fields ``statistic`` and ``pvalue``.
+
+    See Also
+    --------
+    ConditionalHSICTest : Dependence that remains once other columns are allowed for.
+    granger_test : Granger's test, as a function.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import conditional_hsic_test
+    >>> z, e, f = np.random.default_rng(0).normal(size=(3, 300))
+    >>> conditional_hsic_test(z + e, z + f, z).pvalue < 0.05
+    False
+    >>> conditional_hsic_test(e, f, e + f + z / 2).pvalue < 0.001
+    True
+    """
+    if "given" in params:
+        raise TypeError("conditional_hsic_test takes the given columns as z.")
+    test = ConditionalHSICTest(**params)
+    return result_of(test, partial(read_three, x, y, z, read_options(test, groups)))
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class GrangerTest(KernelTest, TargetParameters, SeriesParameters):
+    """Test whether the past of X says anything of y that y's own past does not.
+
+    This is Granger causality with no linear model: :class:`ConditionalHSICTest` of X's
+    last values against y's present one, given the same past of y and of the columns
+    ``given``. A common cause that is left out can still make X seem to lead.
+
+    With ``groups``, no lag crosses from one unit to another. Time keeps its steps
+    across gaps, and a row is used if it has all of its given past. Among innovations,
+    y's last three are given even if the lags are fewer, as far as the rows allow.
+
+    Parameters
+    ----------
+    lags : "auto", int or sequence of int, default="auto"
+        "auto" gives as much of y's past as it needs, and tests each of X's lags up to
+        10, with most of alpha on the nearest. Otherwise M for the lags 1, ..., M, or
+        the lags themselves, such as ``[1, 12]``; those are given of y, and tested
+        together.
+    given : str, int, slice or list of those, default=None
+        Columns of X whose past is allowed for too, by name or position.
+    {prewhiten}
+    {residual_kernels}
+    {alpha}
+    {nan_policy}
+    {running}
+
+    Attributes
+    ----------
+    {results}
+    lags_, statistics_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_lags,)
+        The results for each lag of X alone, given the same past of y; before and after
+        the correction for their number. ``pvalue_`` is for all the lags together.
+    best_lag_ : int
+        The lag with the smallest p-value. Unless X is prewhitened, its autocorrelation
+        spreads a link over the neighbouring lags.
+
+    See Also
+    --------
+    granger_test : Granger's test, as a function.
+    LagHSICTest : Dependence at some lag, and which series leads.
+    ConditionalHSICTest : Dependence that remains once other columns are allowed for.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import GrangerTest
+    >>> from sklearn_kerneltests.datasets import make_autoregression
+    >>> x, noise = make_autoregression(401, n_features=2, random_state=0).T
+    >>> x, y = x[1:], x[:-1] ** 2 + noise[1:]
+    >>> GrangerTest().fit(x[:, None], y).reject_
+    True
+    >>> GrangerTest().fit(y[:, None], x).reject_
+    False
+    """
+
+    lags: int | Sequence[int] | str = "auto"
+    given: Any = None
+
+    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
+        is_automatic = isinstance(self.lags, str) and self.lags == "auto"
+        lags = [] if is_automatic else past_lags(self.lags)
+        return read_pair(X, y, read_options(self, groups), self.given, lags)
+
+    def claim(self, record: Record) -> Claim:
+        x, y = record.names
+        lags = lags_in_words(record.lags, record.step)
+        others = f" and of {record.given}" if record.given else ""
+        known = f"beyond the past of {y}{others}"
+        return Claim(
+            f"{x}, at {lags}, says nothing of {y} {known}",
+            f"the past of {x} says something of {y} {known}",
+        )
+
+    def _question(self, data: Data) -> Question:
+        return Question([Hypothesis((0, 1), hsic_statistic)])
+
+    def _finding(self, record: Record) -> str | None:
+        if self.lags_ is None or len(self.lags_) == 1:
+            return None
+        finding = self.claim(record).finding
+        if self.adjusted_pvalues_.min() > record.level:
+            return f"{finding}; no lag shows it on its own"
+        return (
+            f"{finding}, most of all at {lags_in_words([self.best_lag_], record.step)}"
+        )
+
+    def _table(self, record: Record) -> SummaryTable | None:
+        return None if self.lags_ is None else table_by_lag(self, record)
+
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        data = outcome.way.with_all_lags or outcome.plan.data
+        assert data.past is not None
+        each = [own for own in outcome.each if own.way.with_all_lags is data]
+        decisions = [own.decision for own in each or _by_lag(outcome, len(data.past))]
+        self.lags_ = data.past
+        self.statistics_ = np.array([own.decider.statistic for own in decisions])
+        self.pvalues_ = np.array([own.pvalue.value for own in decisions])
+        self.adjusted_pvalues_ = adjust(self.pvalues_, "holm")
+        weights = lag_weights(len(each)) if each else np.ones(len(decisions))
+        if each:
+            self.adjusted_pvalues_ = (self.pvalues_ / weights).clip(self.pvalue_, 1)
+        logs = [own.pvalue.log for own in decisions] - np.log(weights)
+        self.best_lag_ = int(self.lags_[logs.argmin()])
+
+
+def _by_lag(outcome: Outcome, count: int) -> list[Outcome]:
+    """The test of each lag of X alone. They share the fit's regression and draws."""
+    plan = outcome.plan
+    specification = replace(plan.specification, random_state=plan.resampling.entropy)
+    ways = (Way(one_lag(plan.data, k), specification, np.ones(1)) for k in range(count))
+    return [outcome] if count == 1 else list(map(run_way, ways))
+
+
+def granger_test(
+    x: Any,
+    y: Any,
+    lags: int | Sequence[int] | str = "auto",
+    *,
+    groups: Any = None,
+    **params: Any,
+) -> KernelTestResult:
+    """Test whether the past of x says anything of y that y's own past does not.
+
+    Parameters
+    ----------
+    x, y : array-like of shape (n_samples,) or (n_samples, n_features)
+        In time order, oldest first.
+    lags : "auto", int or sequence of int, default="auto"
+        As for :class:`GrangerTest`.
+    groups : array-like of shape (n_samples,), default=None
+        Each row's unit, such as a subject; see :class:`GrangerTest`.
+    **params
+        Parameters of :class:`GrangerTest`.
+
+    Returns
+    -------
+    result : named tuple
+        With the fields ``statistic`` and ``pvalue``.
+
+    See Also
+    --------
+    GrangerTest : Whether X's past adds to y's own.
+    conditional_hsic_test : The conditional test, as a function.
+
+    References
+    ----------
+    :ref:`Methods <given-columns>` describes the test, which was designed for this
+    package.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import granger_test
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> granger_test(x, np.roll(x, 2) ** 2 + noise, lags=2).pvalue < 0.001
+    True
+    """
+    test = GrangerTest(lags, **params)
+    return result_of(test, partial(test.read_data, as_columns(x, "x"), y, groups))

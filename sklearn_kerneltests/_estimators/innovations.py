@@ -14,7 +14,7 @@ from .._data.table import (
     new_series,
 )
 from .._data.timeline import ReadOptions, read_timeline
-from .._pipeline.prewhiten import Prewhitener
+from .._pipeline.views import Prewhitener
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 

@@ -15,8 +15,7 @@ from .._nulls.samplers import WildBootstrap
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.decide import Outcome
 from .._pipeline.specification import Hypothesis, Question
-from .._report.record import Claim, Record
-from .._report.summary import SummaryTable
+from .._report.summary import Claim, Record, SummaryTable
 from .._report.words import joined
 from .._statistics.hsic import HSIC, hsic_statistic
 from .._statistics.interactions import (
@@ -29,8 +28,7 @@ from .._statistics.interactions import (
 from .._utils.parallel import require_memory
 from .._utils.validation import check_choice, check_integer
 from .base import MultiVariableTest, count_variables
-from .docstrings import documented
-from .parameters import TargetParameters
+from .parameters import TargetParameters, documented
 from .summaries import with_verdicts
 
 

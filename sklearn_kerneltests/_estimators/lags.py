@@ -15,19 +15,23 @@ from .._data.table import as_columns
 from .._features.choice import KernelChoice
 from .._features.ranks import PAIR_CANDIDATES
 from .._nulls.distributions import ScanResult
-from .._nulls.lags import NEAR_LAGS, FrequencyResult, FrequencyScan, LagScan, OwnLagScan
+from .._nulls.scans import (
+    NEAR_LAGS,
+    FrequencyResult,
+    FrequencyScan,
+    LagScan,
+    OwnLagScan,
+)
 from .._pipeline.decide import Outcome
 from .._pipeline.specification import Hypothesis, Question
-from .._report.record import Claim, Record
-from .._report.summary import SummaryTable
+from .._report.summary import Claim, Record, SummaryTable
 from .._report.words import counted, frequency_in_words, lead_in_words
 from .._statistics.hsic import hsic_statistic
 from .._statistics.lagged import frequencies_for
 from .._utils.arrays import Array
 from .._utils.validation import check_integer
 from .base import KernelTest, KernelTestResult, result_of
-from .docstrings import documented
-from .parameters import SeriesParameters, TargetParameters, read_options
+from .parameters import SeriesParameters, TargetParameters, documented, read_options
 from .summaries import lags_in_words, with_verdicts
 
 # The cross-spectrum's default number of features. Each pair of them costs an FFT for

@@ -8,14 +8,13 @@ import numpy as np
 
 from .._data.layout import Data, complete_rows
 from .._nulls.distributions import ScanResult
-from .._nulls.lags import LagScan, OwnLagScan
 from .._nulls.rotation import Rotation
 from .._nulls.samplers import NullSampler, Permutation, assumes_independence
+from .._nulls.scans import LagScan, OwnLagScan
 from .._pipeline.decide import Outcome
 from .._pipeline.effects import largest_shift
 from .._pipeline.plan import Plan
-from .._report.record import Claim, PairShape, Record
-from .._report.summary import Summary, SummaryTable
+from .._report.summary import Claim, PairShape, Record, Summary, SummaryTable
 from .._report.words import (
     columns_in_words,
     counted,
@@ -71,7 +70,7 @@ def record_of(outcome: Outcome) -> Record:
     pairs = [[names[i] for i in each.members] for each in question.hypotheses]
     shapes = [result.shape for result in outcome.decision.results]
     record.shapes = listed_shapes(shapes, pairs, outcome.decision.pvalues)
-    level = record.level / outcome.decision.multiplicity
+    level = outcome.alpha / outcome.decision.multiplicity
     if decider.matched is not None and not decider.threshold(level):
         record.matched = decider.matched.tolist()
         record.matched_threshold = decider.distribution.threshold(level)

@@ -18,20 +18,18 @@ from .._pipeline.choose_null import named_sampler
 from .._pipeline.decide import Outcome
 from .._pipeline.seasons import with_cycles
 from .._pipeline.specification import Hypothesis, Question, Specification
-from .._report.record import Claim, Record
+from .._report.summary import Claim, Record
 from .._report.words import joined
 from .._statistics.base import Statistic
 from .._statistics.effects import mmd_estimate
-from .._statistics.mmd import MMD, PairedMMD, witness
-from .._statistics.shift_size import checked_tolerance
+from .._statistics.mmd import MMD, PairedMMD, checked_tolerance, witness
 from .._time.seasons import names_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_flag
 from .base import KernelTest, KernelTestResult, grams_of, result_of
 from .changes import profile_samples
-from .docstrings import documented
-from .parameters import TargetParameters, kernel_choice, read_options
+from .parameters import TargetParameters, documented, kernel_choice, read_options
 
 # Enough rows for a smooth curve, and few enough to keep a pickle small.
 _WITNESS_ROWS = 200

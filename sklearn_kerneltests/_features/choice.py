@@ -37,8 +37,8 @@ from .low_rank import leading_features, make_gram
 from .ranks import Candidates, RankFamily, RankGram, Ranks
 from .scales import median_distance, rescaled, spread_sample
 
-#: The kernels that have a bandwidth, and the distance that each is a function of.
-METRICS = {"auto": "euclidean", "rbf": "euclidean", "laplacian": "cityblock"}
+# The kernels that have a bandwidth, and the distance that each is a function of.
+_METRICS = {"auto": "euclidean", "rbf": "euclidean", "laplacian": "cityblock"}
 _NAMES = sorted(
     {"auto", "adaptive", "delta", "distance", "precomputed", *kernel_metrics()}
 )
@@ -163,7 +163,7 @@ _LARGEST = 1e25
 _LEADING_FEATURES = 40
 
 #: The kernels whose values lie between 0 and 1.
-BOUNDED = (*METRICS, "delta", "adaptive")
+BOUNDED = (*_METRICS, "delta", "adaptive")
 
 _pairwise_lock = threading.RLock()
 
@@ -206,10 +206,10 @@ class BoundKernel:
         if (
             name == "delta"
             or not variable.varies.any()
-            and (centred or name in METRICS)
+            and (centred or name in _METRICS)
         ):
             return Delta(variable.codes(variable.varies))
-        if name in METRICS:  # A bandwidth would magnify rounding errors.
+        if name in _METRICS:  # A bandwidth would magnify rounding errors.
             bandwidth = self.choose_bandwidth()
             return _with_bandwidth(self.choice, variable.without_rounding, bandwidth)
         points = variable.values
@@ -274,7 +274,7 @@ class BoundKernel:
         """Whether the bandwidth is the median that the user left alone."""
         choice = self.choice
         is_free = choice.uses_median and choice.scale == 1 and not choice.params
-        return choice.name in METRICS and is_free
+        return choice.name in _METRICS and is_free
 
 
 @memoised
@@ -377,9 +377,9 @@ def gaussian_kernel(points: Array) -> Kernel:
 
 def resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None:
     """sigma, in the variable's own units, or None for a kernel that has none."""
-    if choice.name not in METRICS or variable.is_label.all():
+    if choice.name not in _METRICS or variable.is_label.all():
         return None
-    metric, gamma = METRICS[choice.name], (choice.params or {}).get("gamma")
+    metric, gamma = _METRICS[choice.name], (choice.params or {}).get("gamma")
     if not choice.uses_median:
         sigma = choice.bandwidth
     elif gamma is not None:

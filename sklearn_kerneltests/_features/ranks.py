@@ -27,9 +27,9 @@ import numpy as np
 
 from .._data.variable import rounding_twins
 from .._utils.arrays import BLOCK, Array, chunks, lazy, standardise
-from .factored import Factored, features_of
 from .gram import Gram
-from .shifts import weighted_shifts
+from .low_rank import Factored, features_of
+from .products import weighted_shifts
 
 #: For each candidate: the cut-off of the first variable, that of the second, and its
 #: weight of alpha. The first is the widest. A cut-off of 0 stands for the plain value.
@@ -44,8 +44,8 @@ SCREENING_CANDIDATES = (2, 2, 4), (5, 0.5, 1)
 #: The same between samples. Ranks hardly see a mean that a few large values moved, so
 #: the last is the plain value. It sees a shift as the widest does, so each weighs less.
 SAMPLE_CANDIDATES = (2, 2, 1), (5, 5, 4), (0, 0, 1)
-#: A partner with more features is quicker to meet one candidate at a time.
-MOST_FEATURES = 160
+# A partner with more features is quicker to meet one candidate at a time.
+_MOST_FEATURES = 160
 #: The variance of a normal column's features under the Gaussian kernel at the median
 #: distance. Every candidate gets it too, so that squared MMD keeps its scale.
 USUAL_VARIANCE = 0.44
@@ -223,7 +223,7 @@ def can_share_products(gram: Gram) -> bool:
     """Whether ``RankProducts`` takes it."""
     if isinstance(gram, RankGram):
         return gram.adjust is None
-    return type(gram) is Factored and 0 < gram.rank <= MOST_FEATURES
+    return type(gram) is Factored and 0 < gram.rank <= _MOST_FEATURES
 
 
 class RankProducts:

@@ -18,11 +18,11 @@ from scipy.spatial.distance import pdist
 from .._data.variable import FAR, Variable
 from .._utils.arrays import BLOCK, IN_CACHE, Array, chunks, memoised
 
-#: Beyond so many rows, the median distance is estimated from so many quantiles of one
-#: column, or pairs of rows of several. Fewer would miss it by more than 5%.
-MEDIAN_EXACT_ROWS, MEDIAN_QUANTILES, MEDIAN_PAIRS = 500, 80, 20_000
-#: The rows behind any other quantile of the distances. More is steadier, and quadratic.
-QUANTILE_ROWS = 400
+# Beyond so many rows, the median distance is estimated from so many quantiles of one
+# column, or pairs of rows of several. Fewer would miss it by more than 5%.
+_MEDIAN_EXACT_ROWS, _MEDIAN_QUANTILES, _MEDIAN_PAIRS = 500, 80, 20_000
+# The rows behind any other quantile of the distances. More is steadier, and quadratic.
+_QUANTILE_ROWS = 400
 
 
 def median_distance(points: Array, metric: str = "euclidean") -> float:
@@ -30,12 +30,12 @@ def median_distance(points: Array, metric: str = "euclidean") -> float:
     differ.
     """
     n, width = points.shape
-    if n <= MEDIAN_EXACT_ROWS:
+    if n <= _MEDIAN_EXACT_ROWS:
         # On one column the two metrics agree, and this one needs no square root.
         distances = pdist(points, "cityblock" if width == 1 else metric)
         return _median(distances if distances.all() else distances[distances > 0])
     if width == 1:
-        q, ordered = MEDIAN_QUANTILES, np.sort(points[:, 0])
+        q, ordered = _MEDIAN_QUANTILES, np.sort(points[:, 0])
         middles = np.arange(1, 2 * q, 2) * n // (2 * q)
         # They count from both ends, so that -x has the bandwidth of x.
         quantiles = (ordered[middles] + ordered[::-1][middles[::-1]]) / 2
@@ -69,10 +69,10 @@ def _from_pairs(points: Array, order: int) -> float:
     if not len(others):
         return 1.0
     rng = np.random.default_rng(0)
-    first = others[np.arange(MEDIAN_PAIRS) * len(others) // MEDIAN_PAIRS]
-    second = ranked[rng.permutation(MEDIAN_PAIRS) * len(ranked) // MEDIAN_PAIRS]
-    distances = np.empty(MEDIAN_PAIRS)
-    for part in chunks(MEDIAN_PAIRS, IN_CACHE / points.shape[1]):
+    first = others[np.arange(_MEDIAN_PAIRS) * len(others) // _MEDIAN_PAIRS]
+    second = ranked[rng.permutation(_MEDIAN_PAIRS) * len(ranked) // _MEDIAN_PAIRS]
+    distances = np.empty(_MEDIAN_PAIRS)
+    for part in chunks(_MEDIAN_PAIRS, IN_CACHE / points.shape[1]):
         gaps = points.take(first[part], axis=0)
         gaps -= points.take(second[part], axis=0)
         if order == 2:
@@ -89,7 +89,7 @@ def distance_quantiles(points: Array, levels: list[float]) -> list[float]:
     They are order statistics of a sample of the rows. So the one at 0.5 is near
     ``median_distance`` but not equal to it, and using either for both moves p-values.
     """
-    distances = pdist(points[spread_sample(points, QUANTILE_ROWS)])
+    distances = pdist(points[spread_sample(points, _QUANTILE_ROWS)])
     distances = np.sort(distances[distances > 1e-9])
     if not len(distances):
         return [1.0] * len(levels)
@@ -120,11 +120,11 @@ def spread_rows(keys: Array, count: int) -> Array:
     return np.asarray(ranked[np.random.default_rng(0).integers(edges[:-1], edges[1:])])
 
 
-#: Beyond so many robust standard deviations a column's scale turns logarithmic. Lower
-#: tames outliers more, and bends the linear relations that whitening relies on.
-SCALE_KNEE = 3.0
-#: Up to so many labels get orthogonal vectors; more get random ones of this length.
-LABEL_DIMENSIONS = 16
+# Beyond so many robust standard deviations a column's scale turns logarithmic. Lower
+# tames outliers more, and bends the linear relations that whitening relies on.
+_SCALE_KNEE = 3.0
+# Up to so many labels get orthogonal vectors; more get random ones of this length.
+_LABEL_DIMENSIONS = 16
 
 
 @dataclass(frozen=True)
@@ -152,8 +152,8 @@ class NumberScale:
         # deviation would jump about for two clusters of one size.
         rank = 4 * len(deviations) // 5
         usual = float(np.partition(deviations, rank)[rank])
-        deviation = min(usual, np.finfo(float).max / SCALE_KNEE) / 1.28
-        knee = deviation * SCALE_KNEE
+        deviation = min(usual, np.finfo(float).max / _SCALE_KNEE) / 1.28
+        knee = deviation * _SCALE_KNEE
         counts = np.diff(np.flatnonzero(np.r_[True, halves[1:] != halves[:-1], True]))
         unequal = 1 - np.square(counts / n).sum()
         variance = NumberScale(centre, knee).apply(2 * halves).var()
@@ -169,8 +169,8 @@ class NumberScale:
 
 def label_vectors(count: int) -> Array:
     """A unit vector for each of that many labels, from the commonest on."""
-    vectors = np.eye(count, min(count, LABEL_DIMENSIONS))
-    rest = vectors[LABEL_DIMENSIONS:]
+    vectors = np.eye(count, min(count, _LABEL_DIMENSIONS))
+    rest = vectors[_LABEL_DIMENSIONS:]
     # Stored detectors rely on these, and only RandomState promises never to change.
     rest[:] = np.random.RandomState(0).normal(size=rest.shape)
     rest /= np.linalg.norm(rest, axis=1, keepdims=True)
@@ -216,13 +216,13 @@ def _scaled(variable: Variable) -> tuple[Variable, dict[int, int]]:
     return variable.with_points(points), dict(zip(parts, starts))
 
 
-#: Added to each unit variance before whitening. Lower shows the breach of a tighter
-#: relation, and magnifies more noise.
-WHITENING_RIDGE = 0.01
+# Added to each unit variance before whitening. Lower shows the breach of a tighter
+# relation, and magnifies more noise.
+_WHITENING_RIDGE = 0.01
 
 
-#: With fewer rows a column, whitening would make all rows equally far apart.
-WHITENING_ROWS_PER_COLUMN = 4
+# With fewer rows a column, whitening would make all rows equally far apart.
+_WHITENING_ROWS_PER_COLUMN = 4
 
 
 def whitening_matrix(points: Array) -> Array | None:
@@ -230,8 +230,8 @@ def whitening_matrix(points: Array) -> Array | None:
     shape (n, d): ZCA whitening. None if the rows are too few.
     """
     (n, width), means = points.shape, points.mean(axis=0)
-    if n < WHITENING_ROWS_PER_COLUMN * width:
+    if n < _WHITENING_ROWS_PER_COLUMN * width:
         return None
     values, axes = np.linalg.eigh(points.T @ points / n - np.outer(means, means))
     # Turning back to the columns' own axes makes the result unique.
-    return np.asarray(axes / np.sqrt(values.clip(0) + WHITENING_RIDGE) @ axes.T)
+    return np.asarray(axes / np.sqrt(values.clip(0) + _WHITENING_RIDGE) @ axes.T)

@@ -24,29 +24,29 @@ from .._report.warnings import (
     warn_of_short_series,
 )
 from .._report.words import column_in_words, joined_once
-from .._time.autocorrelation import (
+from .._time.persistence import (
     autocorrelation_time,
+    clipped_levels,
     cosine_power,
     lag_one_autocorrelation,
     significant_autocorrelations,
     widening,
 )
-from .._time.persistence import clipped_levels
 from .._utils.arrays import Array, lazy, memoised
 from .._utils.fourier import lagged_sums
 from .choose_null import design_of
 from .decide import Outcome
 from .plan import Plan
 
-#: The fraction of a series' variance in its three lowest cosines, where a random walk
-#: has about 0.6: the least that every series of a test needs, and that one needs.
-SOME_TREND, CLEAR_TREND = 0.17, 0.35
-#: One column has a step or a ramp if it has this fraction there, and the lowest cosines
-#: have so many times the power of higher ones.
-LEVEL_CHANGE, LEVEL_CHANGE_RATIO = 0.06, 25
-#: In a panel, a row is nearer to the one in its place on the date before than to the
-#: next one there, by so many standard errors, in one of so many columns.
-PANEL_Z, PANEL_COLUMNS = 4.5, 4
+# The fraction of a series' variance in its three lowest cosines, where a random walk
+# has about 0.6: the least that every series of a test needs, and that one needs.
+_SOME_TREND, _CLEAR_TREND = 0.17, 0.35
+# One column has a step or a ramp if it has this fraction there, and the lowest cosines
+# have so many times the power of higher ones.
+_LEVEL_CHANGE, _LEVEL_CHANGE_RATIO = 0.06, 25
+# In a panel, a row is nearer to the one in its place on the date before than to the
+# next one there, by so many standard errors, in one of so many columns.
+_PANEL_Z, _PANEL_COLUMNS = 4.5, 4
 # Permutations that were asked for get a warning if their null is so much too narrow.
 _TOO_NARROW = 2.5
 # A series is short if it holds fewer independent observations. Over so many rows it is
@@ -155,10 +155,10 @@ def _trending(test: Outcome) -> list[str]:
             or not plan.variables[i].is_label.all()
             or plan.variables[i].arrangement != "sorted"
         }
-        found = [name for name, trend in trends.items() if trend > SOME_TREND]
+        found = [name for name, trend in trends.items() if trend > _SOME_TREND]
         if (
             len(found) >= (1 if plan.layout.sizes else 2)
-            and max(trends.values()) > CLEAR_TREND
+            and max(trends.values()) > _CLEAR_TREND
         ):
             names += found
     if names or not plan.layout.sizes or assumes_independence(plan.nulls[0]):
@@ -168,15 +168,15 @@ def _trending(test: Outcome) -> list[str]:
         column_in_words(plan.variables[0].columns[each.column])
         for each in plan.candidates
         if each.column is not None
-        and Course(each.kernels[0], plan.layout).trend > CLEAR_TREND
+        and Course(each.kernels[0], plan.layout).trend > _CLEAR_TREND
     ]
 
 
 def drifts(power: Array) -> bool:
     """Whether a column's ``cosine_power`` shows a trend, or a step or ramp in noise."""
     trend, low, high = _trend_beyond_chance(power), power[1:5], power[16:48]
-    is_steep = low.mean() > LEVEL_CHANGE_RATIO * high.mean()
-    return trend > (LEVEL_CHANGE if is_steep else CLEAR_TREND)
+    is_steep = low.mean() > _LEVEL_CHANGE_RATIO * high.mean()
+    return trend > (_LEVEL_CHANGE if is_steep else _CLEAR_TREND)
 
 
 def _trend_beyond_chance(power: Array) -> float:
@@ -264,7 +264,7 @@ def panel_sign(
         return None
     rows, n = layout.segments[0], layout.segments[0].stop
     for variable in variables:
-        values = variable.values[rows, :PANEL_COLUMNS]
+        values = variable.values[rows, :_PANEL_COLUMNS]
         if layout.dates is None:
             levels = clipped_levels(values)
             sums = lagged_sums(levels - levels.mean(axis=1, keepdims=True), 2 * n)
@@ -287,5 +287,5 @@ def _repeats(values: Array, lag: int) -> bool:
         np.nansum(np.square(ranks[k:] - ranks[:-k]), axis=0) / (len(ranks) - k)
         for k in (lag, lag - 1, max(lag - 2, 1))
     )
-    margin = PANEL_Z * np.sqrt(2 / len(ranks))
+    margin = _PANEL_Z * np.sqrt(2 / len(ranks))
     return any(same < np.minimum(*others) * (1 - margin))

@@ -23,23 +23,19 @@ from .._nulls.samplers import (
     checked_copy,
     widened_permutation,
 )
-from .._time.autocorrelation import (
-    autocorrelation_time,
-    lag_one_autocorrelation,
-    widening,
-)
+from .._time.persistence import autocorrelation_time, lag_one_autocorrelation, widening
 from .._time.seasons import SHORT_SERIES
 from .specification import Hypothesis, Question
 
-#: Nor can one of under so many rows show a weak, slow one, such as that of volatility.
-#: A sample so many times as long then stands in. Higher relies more on that assumption.
-MODEST_SAMPLE, LONGER_SAMPLE_RATIO = 250, 2
-#: Not among more samples, nor for one whose autocorrelation is this much higher.
-FEW_SAMPLES, AUTOCORRELATION_EXCESS = 4, 0.2
-#: A short sample is shifted along data of so many times its length, and so many rows.
-STRETCHES_TO_SHIFT, ROWS_TO_SHIFT = 10, 100
-#: A sample has as many cosines as rows, and the rotation null needs so many.
-MIN_ROWS_TO_ROTATE = 5
+# Nor can one of under so many rows show a weak, slow one, such as that of volatility.
+# A sample so many times as long then stands in. Higher relies more on that assumption.
+_MODEST_SAMPLE, _LONGER_SAMPLE_RATIO = 250, 2
+# Not among more samples, nor for one whose autocorrelation is this much higher.
+_FEW_SAMPLES, _AUTOCORRELATION_EXCESS = 4, 0.2
+# A short sample is shifted along data of so many times its length, and so many rows.
+_STRETCHES_TO_SHIFT, _ROWS_TO_SHIFT = 10, 100
+# A sample has as many cosines as rows, and the rotation null needs so many.
+_MIN_ROWS_TO_ROTATE = 5
 
 _NAMED = {
     "shift": Shift(),
@@ -178,7 +174,7 @@ def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
     # A far longer sample holds many stretches of the short one's length, and shifting
     # the labels compares the short one with each of them.
     n, others = layout.n_rows, layout.n_rows - max(layout.sizes)
-    enough_rows = max(STRETCHES_TO_SHIFT * others, ROWS_TO_SHIFT)
+    enough_rows = max(_STRETCHES_TO_SHIFT * others, _ROWS_TO_SHIFT)
     if others < SHORT_SERIES and n >= enough_rows:
         reason = "a very short sample is best compared with parts of the long one"
         return Shift(), reason
@@ -187,23 +183,23 @@ def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
             "a sample is too short to show its autocorrelation, so the longest does"
         )
         return Rotation(memory="longest"), reason
-    if min(layout.sizes) < MIN_ROWS_TO_ROTATE:
-        return Permutation(), f"a sample has under {MIN_ROWS_TO_ROTATE} rows"
+    if min(layout.sizes) < _MIN_ROWS_TO_ROTATE:
+        return Permutation(), f"a sample has under {_MIN_ROWS_TO_ROTATE} rows"
     return Rotation(), "each sample may be a time series with its own autocorrelation"
 
 
 def _longest_stands_in(layout: Layout, kernel: BoundKernel) -> bool:
     """Whether the longest sample shows an autocorrelation that the shortest cannot."""
-    sizes, segments, ratio = layout.sizes, layout.segments, LONGER_SAMPLE_RATIO
+    sizes, segments, ratio = layout.sizes, layout.segments, _LONGER_SAMPLE_RATIO
     shortest, longest = min(sizes), max(sizes)
     if longest < max(ratio * shortest, 2 * SHORT_SERIES):
         return False
     # One sample stands in for every contrast of the means, which costs too much power
     # among many samples, unless it holds most of the rows.
-    if len(sizes) > FEW_SAMPLES and longest < ratio * (layout.n_rows - longest):
+    if len(sizes) > _FEW_SAMPLES and longest < ratio * (layout.n_rows - longest):
         return False
     default, position = kernel.build_default(), sizes.index(longest)
-    if shortest >= MODEST_SAMPLE:
+    if shortest >= _MODEST_SAMPLE:
         time = autocorrelation_time(default, segments[position])
         if shortest >= SHORT_SERIES * time:
             return False
@@ -211,5 +207,5 @@ def _longest_stands_in(layout: Layout, kernel: BoundKernel) -> bool:
     # correlation has the standard error 1 / sqrt(n), or less.
     rho = np.array([lag_one_autocorrelation(default, rows) for rows in segments])
     scaled = np.arctanh(rho.clip(0, 0.999))
-    allowed = np.maximum(2 / np.sqrt(sizes), AUTOCORRELATION_EXCESS)
+    allowed = np.maximum(2 / np.sqrt(sizes), _AUTOCORRELATION_EXCESS)
     return bool((scaled - scaled[position] < allowed).all())

@@ -151,6 +151,11 @@ def decide(plan: Plan, results: Sequence[Sequence[Result]]) -> Decision:
 
 def combine(question: Question, results: Sequence[Result]) -> Decision:
     """One decision from the result of each hypothesis."""
+    if len(results) == 1:
+        count = results[0].multiplicity
+        return Decision(
+            results[0].pvalue, results, 0, count, count, question.correction
+        )
     if question.alpha_weights is not None or question.correction == "fdr":
         rule = "simes"
     elif question.needs == "any":

@@ -16,7 +16,7 @@ from .._features.scales import median_distance, scaled_columns
 from .._nulls.distributions import Result, ScanResult
 from .._nulls.multiple_testing import strongest
 from .._nulls.samplers import NullSampler, assumes_independence
-from .._report.record import MEAN_COLUMN, WORST_COLUMN
+from .._report.summary import MEAN_COLUMN, WORST_COLUMN
 from .._statistics.effects import (
     LARGEST_MMD,
     EffectSize,
@@ -31,8 +31,8 @@ from .._statistics.effects import (
     mmd_scale,
     paired_effect,
 )
-from .._statistics.mmd import MMD
-from .._statistics.shift_size import (
+from .._statistics.mmd import (
+    MMD,
     PooledShiftScale,
     ShiftScale,
     as_bound,
@@ -47,9 +47,6 @@ from .specification import Hypothesis
 
 #: In screening, a column's score is the larger of two views if both have this p-value.
 REPORTED_LEVEL = 0.05
-#: That scale draws in the tails, and so gives a normal column's shift the MMD of one
-#: that is so many times as far. A tolerance allows for it.
-RESCALED_GAIN = 1.025
 
 
 def with_effect_sizes(plan: Plan, results: list[list[Result]]) -> list[list[Result]]:
@@ -158,14 +155,8 @@ def effect_interval(
         x, y = Side(x.gram, first), Side(y.gram, second)
         # A series that depends on its own past has no independent rows.
         units = None if units is None or i == j else units[first]
-    has_medians = any(
-        kernel.choice.uses_median and kernel.choose_bandwidth()
-        for kernel in (plan.kernels[i], plan.kernels[j])
-    )
     n_picked = n_pairs * max(len(question.scan.lags), 1)
-    interval = hsic_interval(
-        x, y, units, alpha, has_medians=has_medians, n_picked=n_picked
-    )
+    interval = hsic_interval(x, y, units, alpha, n_picked)
     return around(decider.effect.size, interval, rejects)
 
 
@@ -273,6 +264,5 @@ def shift_scale(plan: Plan, candidate: Candidate) -> ShiftScale:
         return ShiftScale(math.inf)
     medians = [median_distance(rows) for rows in varied]
     within = float(np.average(medians, weights=list(map(len, varied))))
-    gain = RESCALED_GAIN if variable.is_standardised else 1.0
     in_deviations = bandwidth / unit / within * normal_median_distance(n_columns)
-    return ShiftScale(in_deviations, n_columns, gain)
+    return ShiftScale(in_deviations, n_columns)

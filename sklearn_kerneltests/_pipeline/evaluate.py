@@ -8,9 +8,8 @@ import numpy as np
 
 from .._data.layout import Design
 from .._features.choice import BoundKernel, kernel_features
-from .._features.factored import Factored
 from .._features.gram import Gram
-from .._features.low_rank import limit_products
+from .._features.low_rank import Factored, limit_products
 from .._features.ranks import (
     RankFamily,
     RankProducts,

@@ -3,12 +3,16 @@
 The first is all the columns together, on the complete rows. With missing values, the
 adaptive kernel adds each column on the rows that it has, and whether a value is missing
 is one more column. With a season, labels and counts add whether theirs has moved.
+
+Missing values come in runs, for which the test of their shares must allow.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import xlogy
+from scipy.stats import chi2
 
 from .._data.layout import Data, Design, most_missing, only_rows
 from .._data.variable import Variable
@@ -16,11 +20,6 @@ from .._features.choice import KernelChoice
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust
 from .._nulls.rotation import Rotation
-from .._statistics.missing_shares import (
-    log_pvalue_of_shares,
-    run_inflation,
-    without_outage,
-)
 from .._time.seasons import MOVED_SEASON_WEIGHT, may_keep_season
 from .._time.spectrum import SpectrumOptions
 from .._utils.arrays import Array
@@ -29,12 +28,74 @@ from .decide import Outcome
 from .seasons import SampleSeason, sample_apart
 from .specification import Way
 
+# A column shows how long its own gaps are if it has so many.
+_MIN_GAPS = 20
+# Between samples, a gap that is so many times as long as any other is no usual one.
+# Lower finds more outages, and takes more chance gaps for one.
+_OUTAGE_RATIO = 8
+
+
+def _runs(is_missing: Array) -> tuple[Array, Array]:
+    """The first row and the length of each gap in one column."""
+    edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False))
+    return edges[::2], edges[1::2] - edges[::2]
+
+
+def without_outage(is_missing: Array) -> Array:
+    """Which values of a table are missing, but for one outage if it has that: a gap,
+    in one column or in several at once, that is far longer than any other.
+    """
+    gaps = [_runs(column) for column in is_missing.T]
+    longest = [
+        (lengths.max(), starts[lengths.argmax()])
+        for starts, lengths in gaps
+        if len(starts)
+    ]
+    length, start = max(longest, default=(0, 0))
+    usual, rows = is_missing.copy(), slice(start, start + length)
+    usual[rows, 2 * is_missing[rows].sum(axis=0) > length] = False
+    rest = max(_runs(column)[1].max(initial=1) for column in usual.T)
+    return usual if length > _OUTAGE_RATIO * rest else is_missing
+
+
+def run_inflation(samples: Sequence[Array]) -> Array:
+    """For each column, the factor by which runs raise the variance of its count of
+    missing values. Each sample says which are, and has the shape (n_rows, n_columns).
+
+    For a Markov chain in which the share q is missing, and a missing value lies in a
+    run of L on average, that is (L + 1) (1 - q) - 1. A column with few gaps may have
+    longer ones than it has shown, so it gets at least the mean over the columns.
+    """
+    n_runs, counts, totals = np.zeros((3, samples[0].shape[1]))
+    for sample in samples:
+        for j in np.flatnonzero(sample.any(axis=0)):
+            lengths = _runs(sample[:, j])[1] * 1.0
+            count = lengths.sum()
+            factor = (lengths @ lengths / count + 1) * (1 - count / len(sample)) - 1
+            n_runs[j] += len(lengths)
+            counts[j] += count
+            totals[j] += count * max(factor, 1)
+    own = np.maximum(totals / np.maximum(counts, 1), 1)
+    pooled = totals.sum() / max(counts.sum(), 1)
+    return np.where(n_runs < _MIN_GAPS, np.maximum(own, pooled), own)
+
+
+def log_pvalue_of_shares(counts: Array, sizes: Array, inflation: float) -> float:
+    """The G-test of so many missing values among so many rows of each sample, with its
+    statistic divided by the ``run_inflation``.
+    """
+    table = np.array([counts, sizes - counts], dtype=float)
+    expected = np.outer(table.sum(axis=1), sizes) / sizes.sum()
+    deviance = 2 * (xlogy(table, table) - xlogy(table, expected)).sum()
+    return max(float(chi2.logsf(deviance / inflation, len(sizes) - 1)), -deviance)
+
+
 #: The fewest values that a column needs to be tested: in a reference, and in a sample.
-MIN_REFERENCE_ROWS, MIN_SAMPLE_ROWS = 8, 2
-#: All the columns are tested together if each sample has so many complete rows.
-MIN_COMPLETE_ROWS = 40
-#: The weight of alpha that "include" gives to the shares of missing values.
-MISSING_WEIGHT = 0.25
+MIN_REFERENCE_ROWS, _MIN_SAMPLE_ROWS = 8, 2
+# All the columns are tested together if each sample has so many complete rows.
+_MIN_COMPLETE_ROWS = 40
+# The weight of alpha that "include" gives to the shares of missing values.
+_MISSING_WEIGHT = 0.25
 
 
 def in_parts(way: Way) -> list[Way]:
@@ -76,7 +137,7 @@ def in_parts(way: Way) -> list[Way]:
 
 
 def _shares_of_kinds(parts: Sequence[Way]) -> dict[str, float]:
-    extras = {"gaps": MISSING_WEIGHT, "season": MOVED_SEASON_WEIGHT}
+    extras = {"gaps": _MISSING_WEIGHT, "season": MOVED_SEASON_WEIGHT}
     shares = {part.kind: extras.get(part.kind, 0.0) for part in parts}
     return {**shares, "values": 1 - sum(shares.values())}  # type: ignore[dict-item]
 
@@ -86,7 +147,7 @@ def _of_values(way: Way) -> Iterator[Way]:
     by_column = (
         data.has_gaps and way.specification.is_adaptive and len(variable.columns) > 1
     )
-    fewest = np.minimum(MIN_COMPLETE_ROWS, np.divide(layout.sizes, 2)) * by_column
+    fewest = np.minimum(_MIN_COMPLETE_ROWS, np.divide(layout.sizes, 2)) * by_column
     if together := _complete(data, variable, fewest):
         weight = (
             (JOINT_WEIGHT + RESCALED_WEIGHT) * together.layout.n_rows / layout.n_rows
@@ -192,7 +253,7 @@ def _complete(data: Data, variable: Variable, fewest: Array | int = 0) -> Data |
     if layout.design is Design.PAIRED_SAMPLES:  # A pair goes as a whole.
         kept = np.tile(kept.reshape(2, -1).all(axis=0), 2)
     counts = np.array([kept[rows].sum() for rows in layout.segments])
-    least = np.minimum(layout.sizes, MIN_SAMPLE_ROWS)
+    least = np.minimum(layout.sizes, _MIN_SAMPLE_ROWS)
     if (counts < np.maximum(fewest, least)).any():
         return None
     part = only_rows(Data([variable], data.names, layout), kept)

@@ -9,13 +9,12 @@ from functools import cache, partial
 from .._data.layout import Data, Layout, complete_rows, only_rows
 from .._data.variable import Variable, thins_out
 from .._features.choice import BoundKernel, KernelChoice, kernel_features
-from .._features.factored import Factored
 from .._features.gram import Gram
-from .._features.low_rank import USUAL_RANK, limit_products
+from .._features.low_rank import USUAL_RANK, Factored, limit_products
 from .._features.ranks import RankGram
 from .._features.scales import rescaled
 from .._nulls.samplers import NullSampler, Resampling, entropy_of, reads_grams_often
-from .._regression.model import regress_on
+from .._statistics.regression import regress_on
 from .._utils.arrays import Array, lazy
 from .._utils.parallel import require_installed_memory, share_memory
 from .adaptive_kernel import Candidate, adaptive_candidates, affordable_components

@@ -9,8 +9,7 @@ import numpy as np
 from .._data.layout import Data
 from .._data.past import lag_weights, one_lag
 from .._utils.validation import muted, noting_warnings
-from .checks import diagnose
-from .checks_of_power import CLEARLY_SIGNIFICANT
+from .checks import CLEARLY_SIGNIFICANT, diagnose
 from .decide import Outcome, at_least, decide, either
 from .effects import effect_interval
 from .evaluate import evaluate

@@ -19,8 +19,8 @@ from .._data.dates import (
 from .._data.layout import Data, Layout
 from .._data.variable import Variable
 from .._features.choice import KernelChoice
-from .._features.factored import Factored
 from .._features.gram import Gram
+from .._features.low_rank import Factored
 from .._statistics.mmd import contrasts_of
 from .._time.clock import Calendar, require_cycles
 from .._time.least_squares import Terms

@@ -20,8 +20,8 @@ from .._time.innovations import TIED_SHARE, commonest_share, quantile_mapped
 from .._utils.arrays import Array, at_pooled_quantiles, class_means, renumbered
 from .specification import Way
 
-#: What units share on their dates is a series if there are so many dates.
-SHARED_DATES = 12
+# What units share on their dates is a series if there are so many dates.
+_SHARED_DATES = 12
 
 
 class Strand(NamedTuple):
@@ -118,7 +118,7 @@ def _is_shared(variable: Variable, dates: Array, series: Array) -> bool:
     are no series.
     """
     numbers, n_dates = variable.values[:, ~variable.is_label], dates.max() + 1
-    if not numbers.size or not SHARED_DATES <= n_dates <= len(dates) / 2:
+    if not numbers.size or not _SHARED_DATES <= n_dates <= len(dates) / 2:
         return False
     ranks = rankdata(numbers, axis=0, nan_policy="omit")
     ranks -= class_means(ranks, series)[series]

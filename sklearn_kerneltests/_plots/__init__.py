@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._report.record import Record
+from .._report.summary import Record
 from .._report.words import format_level, format_number, printable, shortened
 
 ACCENT, PLAIN, LIMIT = "#c0392b", "#7f9cb8", "#333333"

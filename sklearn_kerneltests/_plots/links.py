@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter
 from sklearn.pipeline import Pipeline
 
 from .._estimators.summaries import column_names
-from .._report.record import PairShape
+from .._report.summary import PairShape
 from .._report.words import counted, name_in_words
 from .._utils.arrays import Array
 from .._utils.validation import check_choice, check_integer

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.conditional import GrangerTest
+from .._estimators.independence import GrangerTest
 from .._estimators.summaries import known_record
 from .._report.words import frequency_in_words, lead_in_words, shortened
 from .._utils.arrays import Array

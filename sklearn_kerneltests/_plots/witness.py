@@ -31,9 +31,9 @@ from . import (
     with_warnings,
 )
 
-#: How finely a column is drawn: the width of the running mean, as a share of the rows;
-#: and the bins, of which more would show the steps of the quantiles that a profile
-#: keeps.
+# How finely a column is drawn: the width of the running mean, as a share of the rows;
+# and the bins, of which more would show the steps of the quantiles that a profile
+# keeps.
 _SMOOTHING, _BINS = 0.06, 16
 
 

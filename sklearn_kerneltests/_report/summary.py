@@ -1,11 +1,285 @@
-"""The summary itself, as text and as HTML."""
+"""The summary: what a fit notes for it, the sentences made of that, and its text and
+HTML.
+"""
 
 import html
+import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from itertools import starmap
+from typing import Any, NamedTuple
 
-from .words import format_number, printable, shortened
+from .words import counted, format_level, format_number, joined, printable, shortened
+
+# What each sampler does, by its class. The keys are stored.
+_NULLS = {
+    "Shift": "Shifts: the series are slid against each other in time.",
+    "Rotation": "Rotation: the statistic is compared with the data's low frequencies.",
+    "Rotation, no memory": "Rotation for white noise: the rows must be independent.",
+    "Permutation": "Permutations: the rows are shuffled, so they must be independent.",
+    "Permutation, widened": "Permutations, widened to allow for autocorrelation.",
+    "Spectra": "Spectra: steps must explain the rows better than autocorrelation can.",
+    "SignFlips": "Sign flips: each unit's part of the statistic gets a random sign.",
+    "WildBootstrap": "Wild bootstrap: the rows get random weights that change slowly.",
+}
+# Under these a real effect widens the null too, and so lowers the effective rows.
+_WIDENED_BY_EFFECTS = {"Rotation", "SignFlips", "WildBootstrap"}
+NOT_RECORDED = "Not recorded. Fit it again, with this version, to see."
+#: For ``Record.shift_of``, if there are several columns.
+WORST_COLUMN, MEAN_COLUMN = "in any one column", "as a mean over the columns"
+
+
+class Claim(NamedTuple):
+    """A test's null hypothesis, and what its rejection shows, each as a clause."""
+
+    hypothesis: str
+    finding: str
+
+
+class PairShape(NamedTuple):
+    """The shape of one link. A record holds these as plain lists."""
+
+    #: That of the pair, or of the screened column among those that were tested.
+    position: int
+    x: str
+    y: str
+    lag: int
+    #: What stands between y and x in a sentence, such as "rises with"; or nothing.
+    words: str
+    #: The pairs of ranks in each cell of a grid. Only the strongest links keep them.
+    counts: list[list[int]] | None
+
+    def sentence(self) -> str:
+        at_lag = f", at lag {self.lag}" * bool(self.lag)
+        return self.words and f"{self.y} {self.words} {self.x}{at_lag}"
+
+
+@dataclass
+class Record:
+    """Estimators store its fields as plain values, so a new one needs a default. Those
+    that were pickled before there were records have little more than the defaults.
+    """
+
+    #: Each variable, in words; the given columns; and the samples of MMD.
+    names: list[str] = field(default_factory=list)
+    given: str = ""
+    samples: list[str] = field(default_factory=list)
+    alpha: float | None = None
+    #: Over the test's hypotheses, if it has several.
+    correction: str | None = None
+    #: The labels of X's columns, if they are neither text nor their positions.
+    columns: list = field(default_factory=list)
+    #: The rows behind the p-value; what to say after that number; and the rows that a
+    #: missing value, in them or in their partners or their past, took away.
+    n_rows: int | None = None
+    rows_of: str = ""
+    n_incomplete: int = 0
+    sizes: list[int] = field(default_factory=list)
+    n_units: int = 0
+    #: For drift: the rows of the reference, and the independent rows of the batch.
+    n_reference: int = 0
+    n_effective: float | None = None
+    #: If its units were compared with themselves: the rows of others, which were not.
+    n_of_new_units: int | None = None
+    #: The first date of each window of a scan, or of each input if those differ.
+    dates: list[str] = field(default_factory=list)
+    #: For each window of a scan: whether it is inconclusive; and if so, or if it has
+    #: drifted, the change in its strongest column, in words and as a size.
+    inconclusive: list[bool] = field(default_factory=list)
+    changes: list = field(default_factory=list)
+    lags: list[int] = field(default_factory=list)
+    #: The time from one row to the next.
+    step: str = "row"
+    #: Each sampler's class, the reason for it, and how many hypotheses it served.
+    nulls: list[tuple[str, str, int]] = field(default_factory=list)
+    #: What the effect size measures, for which pair or lag, and the bias that
+    #: autocorrelation adds.
+    effect_name: str = ""
+    effect_of: str = ""
+    effect_by_memory: float = 0.0
+    #: For samples: the difference that the null allows, and the most that the data
+    #: leave open, both in standard deviations; and of which columns the latter speaks.
+    tolerance: float = 0.0
+    largest_shift: float | None = None
+    shift_of: str = ""
+    #: For one column's drift: the shift that its map saw. A summary adds to the bound
+    #: whatever the column's size has beyond that.
+    seen_shift: float | None = None
+    #: With prewhitening: each column, and what was taken out of it.
+    taken_out: list[tuple[str, str]] = field(default_factory=list)
+    #: The cycles of the calendar at whose points the rows were compared.
+    cycles: list[str] = field(default_factory=list)
+    #: The positions of the columns of X that were not tested, as they gave the time or
+    #: the units.
+    set_aside: list[int] = field(default_factory=list)
+    #: How the rows were read, and which of their views were tested, in sentences.
+    notes: list[str] = field(default_factory=list)
+    #: Whether some rows lack values, and each column was tested on those that it has.
+    by_column: bool = False
+    #: If only a narrower bandwidth rejects: the statistic that the widest would need to
+    #: match it, at each lag; and the widest's threshold. Plots show these.
+    matched: list[float] = field(default_factory=list)
+    matched_threshold: float = 0.0
+    #: The fields of a ``PairShape`` for each link that has one, the strongest first.
+    shapes: list[list] = field(default_factory=list)
+    warnings: list[str] | None = None
+
+    @property
+    def level(self) -> float:
+        """``alpha``, which every test has."""
+        assert self.alpha is not None
+        return self.alpha
+
+    def verdict(self, reject: bool, finding: str) -> str:
+        level = f" at the {format_level(self.alpha)} level" if self.alpha else ""
+        if reject:
+            sentence = f"Rejected{level}: {finding}."
+        elif self.is_inconclusive:
+            sentence = (
+                f"Not rejected{level}, but inconclusive: it could miss a large effect."
+            )
+        else:
+            sentence = f"Not rejected{level}. That is lack of evidence, not proof."
+        return self.with_caution(sentence)
+
+    @property
+    def is_inconclusive(self) -> bool:
+        """Whether the test, or a part of it, could have missed a large effect."""
+        return any(text.startswith("LowPowerWarning") for text in self.warnings or ())
+
+    def with_caution(self, verdict: str) -> str:
+        return f"{verdict} See the warnings." if self.warnings else verdict
+
+    def effect(self, size: float | None, interval: Any = None) -> str:
+        if size is None:
+            return ""
+        words = format_number(size)
+        if interval is not None:
+            low, high = map(format_number, interval)
+            words += f" ({format_level(1 - self.level)} interval: {low} to {high})"
+        words += f", as unbiased {self.effect_name}"
+        if self.effect_of:
+            words += f", {self.effect_of}"
+        if self.effect_by_memory >= max(size / 4, 0.005):
+            chance = format_number(self.effect_by_memory)
+            words += f". As the rows depend on each other, chance gives about {chance}"
+        return f"{words}."
+
+    def shape_cells(self, are_found: Any, rows: Any) -> dict[str, list]:
+        """A table's column with the shape of each link that was found, if any has one.
+        ``rows`` has the row of each hypothesis. A cell has no names, so it needs no
+        preposition.
+        """
+        cells = [""] * len(are_found)
+        for shape in starmap(PairShape, self.shapes):
+            if are_found[row := rows[shape.position]]:
+                cells[row] = shape.words.rpartition(" ")[0].removeprefix("is ")
+        return {"shape": cells} if any(cells) else {}
+
+    def beyond_tolerance(self) -> str:
+        """What to add to a claim of a difference, after a space; or nothing."""
+        return f" by more than {_deviations(self.tolerance)}" if self.tolerance else ""
+
+    def difference(self, reject: bool, of_means: Sequence[float]) -> str:
+        """How large it is at most, which says whether samples agree near enough.
+
+        A bounded kernel hardly sees a mean that a few large values moved. So the bound
+        is at least that of the columns' means, which are in the same terms.
+        """
+        if self.largest_shift is None:
+            return ""
+        of_mean = max(of_means, default=0.0)
+        if of_means and self.shift_of == MEAN_COLUMN:
+            of_mean = sum(of_means) / len(of_means)
+        largest = max(self.largest_shift, of_mean)
+        if largest == math.inf:
+            return "It may be of any size."
+        # Rounded up, so that the bound still holds.
+        step = 10 ** (math.floor(math.log10(largest or 1)) - 1)
+        most = _deviations(math.ceil(largest / step) * step)
+        words = " ".join(filter(None, ["At most", most, self.shift_of]))
+        words += f", with {format_level(1 - self.level)} confidence."
+        is_within = self.tolerance and largest <= self.tolerance
+        if not is_within or reject or self.is_inconclusive:
+            return words
+        subject = (
+            "their complete rows" if self.n_incomplete or self.by_column else "they"
+        )
+        so = "So, column by column," if self.shift_of else "So"
+        return f"{words} {so} {subject} agree within the tolerance."
+
+    def rows(self, n_effective: Any = None, reject: bool = False) -> str:
+        if self.n_rows is None:
+            return NOT_RECORDED
+        words = f"{self.n_rows:,}{self.rows_of}"
+        if self.sizes:
+            each = [f"{name}: {n:,}" for name, n in zip(self.samples, self.sizes)]
+            words += f" ({joined(each)})"
+        if self.n_units:
+            words += f" in {counted(self.n_units, 'unit')}"
+        if n_effective is not None:
+            words += self._worth(n_effective, reject)
+        if self.n_reference:
+            words += f", against a reference of {self.n_reference:,} rows"
+        if self.n_incomplete:
+            words += f". Gaps took away {counted(self.n_incomplete, 'row')}"
+        if self.by_column:
+            words += ". Some lack values, so each column is tested on those that it has"
+        if self.dates and not self.n_reference:
+            words += f". Rows are paired by position, not date: {joined(self.dates)}"
+        return f"{words}."
+
+    def _worth(self, n_effective: float, reject: bool) -> str:
+        samplers = {name for name, _, _ in self.nulls}
+        if samplers in ({"Permutation"}, {"Rotation, no memory"}):
+            # Of one series against its own past, that is the very question.
+            return (
+                ""
+                if self.lags and len(self.names) == 1
+                else ", taken to be independent"
+            )
+        is_bound = reject and bool(samplers & _WIDENED_BY_EFFECTS)
+        rounded = min(float(f"{n_effective:.2g}"), self.n_rows or 0)
+        if n_effective > 0.98 * (self.n_rows or 0):
+            rounded, is_bound = self.n_rows or 0, False
+        about = "at least" if is_bound else "about"
+        return f", worth {about} {counted(max(round(rounded), 1), 'independent one')}"
+
+    def season(self) -> str:
+        if not self.cycles:
+            return ""
+        return (
+            "Rows are compared with those at the same point of the "
+            f"{joined(self.cycles)}. Changes are averages over that cycle."
+        )
+
+    def prewhitening(self, start: int = 0) -> str:
+        """For the columns from ``start`` on. Those that lost the same go together."""
+        alike: dict[str, list[str]] = {}
+        for name, words in self.taken_out[start:]:
+            alike.setdefault(words, []).append(name)
+        return " ".join(
+            f"From {'each of ' * (len(names) > 1)}{joined(names)}: {words}."
+            for words, names in alike.items()
+        )
+
+    def null(self, noun: str = "pair") -> str:
+        """``noun`` is what a hypothesis is about, where there are several."""
+        sentences = []
+        for name, reason, count in self.nulls:
+            sentences.append(_NULLS.get(name, f"{name}."))
+            share = f" for {counted(count, noun)}" if len(self.nulls) > 1 else ""
+            sentences += [f"Chosen{share} because {reason}."] if reason else []
+        return " ".join(sentences)
+
+    def warned(self) -> list[str]:
+        return [NOT_RECORDED] if self.warnings is None else self.warnings
+
+
+def _deviations(count: float) -> str:
+    return f"{count:g} standard deviation{'s' * (count != 1)}"
+
 
 #: Columns of equal length, by their headings.
 SummaryTable = dict[str, list]

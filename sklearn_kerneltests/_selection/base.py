@@ -24,7 +24,7 @@ from .._estimators.parameters import KernelEstimator, TargetParameters, check_co
 from .._estimators.summaries import own_labels
 from .._features.choice import BoundKernel
 from .._features.gram import Gram
-from .._report.record import Record
+from .._report.summary import Record
 from .._report.words import column_in_words, columns_in_words, joined
 from .._utils.arrays import IN_CACHE, chunks
 from .._utils.parallel import map_batches

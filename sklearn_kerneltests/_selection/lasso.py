@@ -12,23 +12,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.layout import Data, Layout, require_rows, with_like_gaps
 from .._data.table import Table
-from .._estimators.docstrings import documented
 from .._estimators.parameters import (
     all_or_nothing,
     check_columns,
     column_kernel_choice,
+    documented,
     read_options,
     target_choice,
 )
 from .._estimators.summaries import column_names
 from .._features.choice import BoundKernel, KernelChoice, with_ranks
-from .._features.factored import Factored, features_of
 from .._features.gram import Dense, Gram, with_empty_rows
+from .._features.low_rank import Factored, features_of
 from .._features.products import inner, norm_of
 from .._features.ranks import SCREENING_CANDIDATES, can_share_products
 from .._pipeline.plan import bind_kernels
-from .._report.record import Record
-from .._report.summary import Summary
+from .._report.summary import Record, Summary
 from .._report.words import counted
 from .._utils.arrays import BLOCK, Array, chunks
 from .._utils.parallel import execution, require_installed_memory
@@ -43,7 +42,7 @@ from .base import (
     read_inputs,
     selection_record,
 )
-from .columns import TargetGram
+from .screen import TargetGram
 
 # A pass over the table costs little more for a few columns than for one, so it also
 # serves those that are likely to enter next.

@@ -1,12 +1,16 @@
-"""What all the blocks of a screening share: y, the given columns and the lags.
+"""Each column of a block against one target, which all the blocks share.
 
-A ``Target`` is y on some rows. A ``Screen`` says how a block of columns is read to meet
-it. ``BothViews`` has one screen for the values and one for the innovations.
+``screen_columns`` tests the columns of a block, and ``ColumnResults`` holds what is
+kept of them. A ``Target`` is y on some rows. A ``Screen`` says how a block of columns
+is read to meet it. ``BothViews`` has one screen for the values and one for the
+innovations.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,19 +18,324 @@ from .._data.layout import Data, Layout, require_rows
 from .._data.past import inner_rows, rows_with_a_past
 from .._data.variable import Variable
 from .._estimators.summaries import taken_out_in_words
-from .._nulls.lags import LagScan
-from .._nulls.scans import Scan
+from .._features.gram import Gram
+from .._features.products import inner, norm_of
+from .._features.ranks import can_share_products
+from .._nulls.distributions import (
+    EmpiricalDistribution,
+    PValue,
+    Result,
+    ScanResult,
+    statistics_of,
+)
+from .._nulls.multiple_testing import simes
+from .._nulls.rotation import Rotation
+from .._nulls.samplers import Shift, assumes_independence, reads_grams_often
+from .._nulls.scans import (
+    SHARING,
+    LagScan,
+    Observed,
+    Scan,
+    compute_adaptive_pvalues,
+    scan_columns,
+    test_every_bandwidth,
+)
+from .._pipeline.decide import combine
+from .._pipeline.effects import REPORTED_LEVEL, paired_rows, shape_of
+from .._pipeline.evaluate import columns_against
 from .._pipeline.plan import Plan, make_plan
-from .._pipeline.prewhiten import TakenOutOf, named_columns
 from .._pipeline.specification import Hypothesis, Specification
 from .._pipeline.strands import Strand
-from .._pipeline.views import Examiner, Nature, views_of
+from .._pipeline.views import (
+    Examiner,
+    Nature,
+    TakenOutOf,
+    Views,
+    named_columns,
+    views_of,
+)
+from .._statistics.effects import GramScale, hsic_effect
 from .._statistics.hsic import hsic_statistic
-from .._time.autocorrelation import PatternedLabels
+from .._time.persistence import PatternedLabels
 from .._utils.arrays import BLOCK, Array
 from .._utils.parallel import require_installed_memory
 from .base import Inputs, column_gram
-from .columns import ColumnResults, TargetGram
+
+# A false discovery would be among the smallest p-values, so screening checks so many.
+_DIAGNOSED_COLUMNS = 8
+
+_OF_A_VIEW = "lag_scores", "best", "n_effective", "effect_sizes", "shapes"
+
+_BY_COLUMN = *_OF_A_VIEW, "pvalues", "unadmitted"
+
+
+class TargetGram:
+    """The centred Gram of y, made once for all the columns."""
+
+    def __init__(self, gram: Gram) -> None:
+        self.gram, self.norm, self.diagonal = gram, norm_of(gram), gram.diagonal()
+
+
+class _Tested(NamedTuple):
+    """A column's result, with what its scores need."""
+
+    result: Result
+    #: HSIC's statistic at each lag, with no weights.
+    statistics: Array
+    #: Those of its centred Gram.
+    norm: float
+    diagonal: Array
+
+
+def screen_columns(plan: Plan, target: TargetGram) -> list[Result]:
+    """The result of each hypothesis. Hypothesis j is about variable j and the last."""
+    count = len(plan.question.hypotheses)
+    if plan.conditioning is not None:
+        tested = [_given_others(plan, j, target) for j in range(count)]
+    else:
+        batched = dict(_in_batches(plan, target))
+        tested = [batched.get(j) or _alone(plan, j, target) for j in range(count)]
+    of_y = GramScale.from_square(target.norm**2, target.diagonal)
+    return [_scored(plan, j, each, target, of_y) for j, each in enumerate(tested)]
+
+
+def _in_batches(plan: Plan, target: TargetGram) -> Iterator[tuple[int, _Tested]]:
+    """Columns on their ranks, with no gaps, that are shifted or permuted together."""
+    nulls, kernels, scan = plan.nulls, plan.kernels, plan.question.scan
+    if kernels[-1].variable.present is not None or not can_share_products(target.gram):
+        return
+    for kind in (Shift,) if scan.has_lags else SHARING:
+        alike = [
+            j
+            for j, null in enumerate(nulls)
+            # A permutation that was widened is that of its own column.
+            if type(null) is kind
+            and (kind is Shift or assumes_independence(null))
+            and not (scan.has_lags and null.tail == "pareto")
+            and kernels[j].is_ranked
+            and kernels[j].variable.present is None
+        ]
+        if not alike:
+            continue
+        null, resampling = nulls[alike[0]], plan.resampling
+        statistic = columns_against([kernels[j] for j in alike], target.gram)
+        results: Sequence[Result]
+        if scan.has_lags and isinstance(null, Shift):
+            results = scan_columns(statistic, scan.lags, null, resampling)
+        else:
+            results = compute_adaptive_pvalues(statistic, null, resampling)
+        scales = zip(statistic.products.norms(), statistic.products.diagonals[0])
+        for j, result, scale in zip(alike, results, scales):
+            yield j, _Tested(result, statistics_of(result), *scale)
+
+
+def _alone(plan: Plan, j: int, target: TargetGram) -> _Tested:
+    hypothesis, (null, _) = plan.question.hypotheses[j], plan.null_choices[j]
+    gram = plan.kernels[j].gram(many_passes=reads_grams_often(null)).centre()
+    present = [plan.kernels[i].variable.present for i in hypothesis.members]
+    grams, units = [gram, target.gram], plan.layout.units
+    observed = Observed(hypothesis.statistic, grams, present, units)
+    result = test_every_bandwidth(hypothesis.scan, observed, null, plan.resampling)
+    return _Tested(result, statistics_of(result), norm_of(gram), gram.diagonal())
+
+
+def _given_others(plan: Plan, j: int, target: TargetGram) -> _Tested:
+    """The conditional test, on the residuals that ``preprocess`` made for the block."""
+    assert plan.conditioning is not None
+    (null, _), resampling = plan.null_choices[j], plan.resampling
+    (gram,) = plan.conditioning.grams([plan.kernels[j]])
+    grams: list[Gram] = [gram, target.gram]
+    if isinstance(null, Rotation):
+        resampling = resampling.with_spectrum(plan.conditioning.spectrum_options(grams))
+    question, units = plan.conditioning.question(null, j), plan.layout.units
+    results = [
+        h.scan.test(Observed(h.statistic, grams, [None, None], units), null, resampling)
+        for h in question.hypotheses
+    ]
+    decision = combine(question, results)
+    result = replace(decision.decider, pvalue=decision.pvalue)
+    statistic = np.array([inner(*grams) / gram.n])
+    return _Tested(result, statistic, norm_of(gram), gram.diagonal())
+
+
+def _scored(
+    plan: Plan, j: int, tested: _Tested, target: TargetGram, of_y: GramScale
+) -> Result:
+    """With normalised HSIC at each lag, and the effect size at the best."""
+    result, statistics, norm, diagonal = tested
+    lags, best, effect, shape = plan.question.scan.lags, 0, None, None
+    if isinstance(result, ScanResult):
+        best = result.best
+        result = _beside_other_lags(result)
+    present = [plan.kernels[i].variable.present for i in (j, -1)]
+    n_pairs: Any = plan.layout.n_rows
+    if any(rows is not None for rows in present):
+        in_both = (paired_rows(plan, j, -1, lag)[0] for lag in lags)
+        n_pairs = np.array([max(len(rows), 1) for rows in in_both])
+    scale = n_pairs * (norm / len(diagonal)) * (target.norm / target.gram.n)
+    # A wiggly link must outscore noise, while a smooth one keeps the widest's value.
+    matched = 0 if result.matched is None else result.matched / 2
+    scores = np.maximum(statistics, matched)
+    scores = (scores / scale).clip(0, 1) if np.all(scale) else 0 * scores
+    if plan.specification.wants_effects:
+        of_x = GramScale.from_square(norm**2, diagonal)
+        if len(lags):
+            first, second = paired_rows(plan, j, -1, lags[best])
+            of_x = GramScale(diagonal[first], of_x.norm)
+            of_y = GramScale(target.diagonal[second], of_y.norm)
+        effect = hsic_effect(float(statistics[best]), of_x, of_y)
+        shape = shape_of(plan, plan.question.hypotheses[j], result)
+    return replace(result, effect=effect, scores=scores, shape=shape)
+
+
+def _beside_other_lags(result: ScanResult) -> Result:
+    """A column that leads y is often tied to it at other lags too, or follows it. Those
+    are among the shifts, and would hold its p-value above what many columns need.
+    """
+    if not (isinstance(result.sampler, Shift) and result.multiplicity == 1):
+        return result
+    tested = result.joined or result
+    assert isinstance(tested.distribution, EmpiricalDistribution)
+    pvalue = tested.distribution.pvalue_beside_effects(tested.statistic, result.pvalue)
+    return result if pvalue is result.pvalue else replace(result, pvalue=pvalue)
+
+
+@dataclass(eq=False)
+class ColumnResults:
+    """Each array has a row for each column. Without lags there is one, the lag 0."""
+
+    #: Normalised HSIC, of shape (n_columns, n_lags); and the position of the best lag.
+    lag_scores: Array
+    best: Array
+    pvalues: Array
+    #: It is 0 for a column that had too few rows to be tested.
+    n_effective: Array
+    effect_sizes: Array
+    #: Objects: a ``Shape``, or None.
+    shapes: Array
+    #: The p-value of the values where those were not admitted, and otherwise 1.
+    unadmitted: Array
+    #: By column, those with the smallest p-values. Only they keep their draws.
+    leading: dict[int, Result] = field(default_factory=dict)
+    #: How many tests took each kind of sampler, for each reason.
+    nulls: Counter[tuple[str, str]] = field(default_factory=Counter)
+    taken_out: list[str] = field(default_factory=list)
+    #: Those of the columns that were tested on their innovations.
+    views: set[Views] = field(default_factory=set)
+    has_gaps: bool = False
+
+    @staticmethod
+    def untested(n_columns: int, n_lags: int, n_rows: int) -> "ColumnResults":
+        return ColumnResults(
+            lag_scores=np.zeros((n_columns, n_lags)),
+            best=np.zeros(n_columns, dtype=int),
+            pvalues=np.ones(n_columns),
+            n_effective=np.full(n_columns, float(n_rows)),
+            effect_sizes=np.zeros(n_columns),
+            shapes=np.full(n_columns, None),
+            unadmitted=np.ones(n_columns),
+        )
+
+    @staticmethod
+    def of(
+        results: Sequence[Result], nulls: Counter[tuple[str, str]]
+    ) -> "ColumnResults":
+        return ColumnResults(
+            lag_scores=np.array([each.scores for each in results]),
+            best=np.array(
+                [r.best if isinstance(r, ScanResult) else 0 for r in results]
+            ),
+            pvalues=np.array([each.pvalue.value for each in results]),
+            n_effective=np.array([each.n_effective for each in results]),
+            effect_sizes=np.array([r.effect.size if r.effect else 0 for r in results]),
+            shapes=np.fromiter((each.shape for each in results), object),
+            unadmitted=np.ones(len(results)),
+            leading=_leading(dict(enumerate(results))),
+            nulls=nulls,
+        )
+
+    def __len__(self) -> int:
+        return len(self.pvalues)
+
+    @property
+    def scores(self) -> Array:
+        """At each column's best lag."""
+        return self.lag_scores[np.arange(len(self)), self.best]
+
+    def fill(self, positions: Any, part: "ColumnResults") -> None:
+        """Take over the results of some columns."""
+        for name in _BY_COLUMN:
+            getattr(self, name)[positions] = getattr(part, name)
+        self.nulls += part.nulls
+        self.taken_out += part.taken_out
+        self.views |= part.views
+        self.has_gaps |= part.has_gaps
+        found = {int(positions[j]): result for j, result in part.leading.items()}
+        self.leading = _leading(self.leading | found)
+
+    def join(self, positions: Array, other: "ColumnResults", counts: Array) -> None:
+        """Take in another test of some columns, by Simes' rule where the present one
+        ``counts``, and otherwise in its place. The one with more evidence is reported;
+        or the stronger, if both show the link.
+        """
+        own, was_tested = self.pvalues[positions], other.n_effective > 0
+        self.unadmitted[positions] = np.minimum(
+            np.where(counts, self.unadmitted[positions], own), other.unadmitted
+        )
+        joint = np.where(counts, simes(np.array([own, other.pvalues])), other.pvalues)
+        self.pvalues[positions] = np.where(was_tested, joint, own)
+        is_better = ~counts | (other.pvalues < own)
+        if self.lag_scores.shape[1] == 1:  # Lags are sharpest where the evidence is.
+            are_clear = np.maximum(own, other.pvalues) <= REPORTED_LEVEL
+            is_better[are_clear] = (other.scores > self.scores[positions])[are_clear]
+        is_better &= was_tested
+        for name in _OF_A_VIEW:
+            getattr(self, name)[positions[is_better]] = getattr(other, name)[is_better]
+        # The checks look at the other test, which holds for any series.
+        for j in self.leading.keys() & set(positions.tolist()):
+            self.leading[j] = replace(self.leading[j], n_effective=np.inf)
+        found = self.leading | {int(positions[j]): r for j, r in other.leading.items()}
+        self.leading = _leading(
+            {j: replace(r, pvalue=PValue(self.pvalues[j])) for j, r in found.items()}
+        )
+
+    def best_of_each(self, n_lags: int) -> "ColumnResults":
+        """If every so many of these are the lags of one column: those columns' results,
+        with Bonferroni's correction. The best lag has the highest score, since tiny
+        p-values rank poorly.
+        """
+        if n_lags == 1:
+            return self
+        scores = self.lag_scores.reshape(-1, n_lags)
+        was_untested = self.n_effective.reshape(-1, n_lags) == 0
+        pvalues = self.pvalues.reshape(-1, n_lags)
+        firsts, smallest = n_lags * np.arange(len(scores)), pvalues.min(axis=1)
+        # Among the lags whose evidence is at least half that of the strongest.
+        is_weak = pvalues > np.sqrt(smallest)[:, None]
+        best = np.lexsort([was_untested, -scores, is_weak])[:, 0]
+        chosen, deciding = firsts + best, firsts + pvalues.argmin(axis=1)
+        return replace(
+            self,
+            lag_scores=scores,
+            best=best,
+            pvalues=np.minimum(smallest * n_lags, 1),
+            n_effective=self.n_effective[chosen],
+            effect_sizes=self.effect_sizes[chosen],
+            shapes=self.shapes[chosen],
+            unadmitted=self.unadmitted[chosen],
+            leading={
+                j // n_lags: replace(result, pvalue=result.pvalue.times(n_lags))
+                for j, result in self.leading.items()
+                if j == deciding[j // n_lags]
+            },
+        )
+
+
+def _leading(results: dict[int, Result]) -> dict[int, Result]:
+    """From the smallest p-value on."""
+    order = sorted(results, key=lambda j: (results[j].pvalue.log, j))
+    return {j: results[j] for j in order[:_DIAGNOSED_COLUMNS]}
+
 
 # The most columns that stand for the table, where its autocorrelation is measured.
 _SAMPLED_COLUMNS = 256

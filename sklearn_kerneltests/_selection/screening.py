@@ -23,21 +23,32 @@ from .._estimators.summaries import (
 )
 from .._nulls.distributions import PValue, Result
 from .._nulls.multiple_testing import adjust
-from .._pipeline.checks import diagnose, warn_of_nothing_left
-from .._pipeline.checks_of_power import CLEARLY_SIGNIFICANT, warn_undecided
+from .._pipeline.checks import (
+    CLEARLY_SIGNIFICANT,
+    diagnose,
+    warn_of_nothing_left,
+    warn_undecided,
+)
 from .._pipeline.decide import Decision, Outcome, combine
 from .._pipeline.plan import Plan
 from .._pipeline.specification import Specification, Way
 from .._pipeline.strands import strands_of
 from .._pipeline.views import views_in_words
-from .._report.record import Record
+from .._report.summary import Record
 from .._report.warnings import warn_of_untested
 from .._report.words import column_in_words, joined, name_in_words
 from .._utils.arrays import Array, chunks
 from .._utils.validation import noting_warnings
 from .base import AT_MOST, Inputs, map_column_blocks, selection_record
-from .columns import ColumnResults, screen_columns
-from .screen import BothViews, Screen, Target, each_column, scanned_lags
+from .screen import (
+    BothViews,
+    ColumnResults,
+    Screen,
+    Target,
+    each_column,
+    scanned_lags,
+    screen_columns,
+)
 
 # The columns that share a pass of the regression on given ones, and the most values
 # among them. A pass over many rows costs more than the columns in it do.

@@ -10,7 +10,6 @@ from sklearn.feature_selection import GenericUnivariateSelect
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.table import Table
-from .._estimators.docstrings import documented
 from .._estimators.lags import past_lags
 from .._estimators.parameters import (
     DrawParameters,
@@ -18,6 +17,7 @@ from .._estimators.parameters import (
     all_or_nothing,
     check_columns,
     column_kernel_choice,
+    documented,
     prewhiten_mode,
     read_options,
     target_choice,
@@ -29,14 +29,13 @@ from .._nulls.multiple_testing import adjust
 from .._nulls.samplers import checked_draws, entropy_of
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.specification import Question, Specification
-from .._report.record import Record
-from .._report.summary import Summary
+from .._report.summary import Record, Summary
 from .._report.words import counted, format_level
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_integer, check_positive
 from .base import Inputs, KernelSelector, read_inputs
-from .columns import ColumnResults
+from .screen import ColumnResults
 from .screening import screen_table
 
 _BY_SCORE = ("k_best", "percentile")

@@ -51,8 +51,8 @@ LARGEST_MMD = 2.0
 # of the lowest cosines show, since a slow change in the link is often too faint for a
 # fitted spectrum. Without that, coverage on AR(0.8) is about 2 points lower.
 _BLOCKS, _SLOW_COSINES = 32, 5
-# HSIC's variance is raised by this factor for the error of the median bandwidths, which
-# adds 10% on normal columns, and 35% on Cauchy ones.
+# HSIC's variance is raised by this factor since the kernels are fitted to the same
+# rows. A median bandwidth adds 10% on normal columns, and 35% on Cauchy ones.
 _BANDWIDTH_MARGIN = 1.2
 # A rise or a fall is clear from the first z-score on, and possible from the second.
 _CLEAR_Z, _POSSIBLE_Z = 3.4, 2.4
@@ -378,21 +378,15 @@ def _mmd_of_units(
 
 
 def hsic_interval(
-    x: Side,
-    y: Side,
-    units: Array | None,
-    alpha: float,
-    *,
-    has_medians: bool,
-    n_picked: int,
+    x: Side, y: Side, units: Array | None, alpha: float, n_picked: int
 ) -> Interval:
     """The interval for normalised HSIC of pairs of rows: in time order, or in
     ``units``.
 
     The error of the scale goes with that of the numerator, and so is taken off it, by
     the delta method. The interval is found for atanh(sqrt(theta))^2, on which the error
-    depends little on theta, as for a correlation. ``has_medians`` says that a bandwidth
-    came from these rows, and so has an error too.
+    depends little on theta, as for a correlation. The pair is the strongest of
+    ``n_picked``.
     """
     n = x.gram.n if x.rows is None else len(x.rows)
     if n <= 3:
@@ -426,8 +420,7 @@ def hsic_interval(
     influences = products[0, 1:] - products[0, 0] * (weights[1:] @ of_scale)
     powers = np.square(influences) / (abs(products[0, 0]) or np.inf)
     along = max(powers.mean(), powers[:_SLOW_COSINES].mean() * (units is None))
-    along *= _BANDWIDTH_MARGIN if has_medians else 1
-    error = error._replace(along=along / (1 - estimate) ** 2)
+    error = error._replace(along=_BANDWIDTH_MARGIN * along / (1 - estimate) ** 2)
     # Rare events that never meet show no error, so it is at least that of the margins.
     by_margins = diagonals[0].sum() * diagonals[1].sum() / n**2
     is_rare = any(map(is_sparse, diagonals))

@@ -14,11 +14,10 @@ import numpy as np
 from scipy import fft
 
 from .._data.layout import rows_of_units
-from .._features.factored import Factored, features_of
 from .._features.gram import Gram
-from .._features.products import is_quick, reordered_inner
+from .._features.low_rank import Factored, features_of
+from .._features.products import is_quick, reordered_inner, shifted_inner, spaced_inner
 from .._features.ranks import RankProducts
-from .._features.shifts import shifted_inner, spaced_inner
 from .._time.spectrum import MAX_COSINES, CosineProducts, widened
 from .._utils.arrays import Array, lazy
 from .._utils.fourier import cosine_transform, lagged_sums

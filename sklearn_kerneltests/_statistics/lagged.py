@@ -7,7 +7,7 @@ Logothetis and Schoelkopf, 2013). With Hann weights w it is
 
 and its statistic is |S(f)|^2 / n, which with no lag but 0 is n times HSIC.
 ``summed_shifts`` adds up C over a set of lags, and ``SerialHSIC`` is |C(m)|^2 / n for
-a series against its own past. The scans in ``_nulls/lags.py`` test them.
+a series against its own past. The scans in ``_nulls/scans.py`` test them.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,8 +17,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .._data.layout import rows_of_units
-from .._features.factored import features_of
-from .._features.shifts import lagged_products
+from .._features.low_rank import features_of
+from .._features.products import lagged_products
 from .._utils.arrays import IN_CACHE, Array, chunks, lazy
 from .._utils.fourier import Correlator, lagged_sums
 from .._utils.parallel import require_memory

@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.columns import plain_label
-from .._report.record import NOT_RECORDED
+from .._report.summary import NOT_RECORDED
 from .._report.words import columns_in_words, name_in_words, sample_name
 from .._utils.validation import warn
 from ..exceptions import KernelTestWarning

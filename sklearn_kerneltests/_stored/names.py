@@ -13,14 +13,14 @@ from types import ModuleType
 from typing import Any
 
 from .._estimators.base import KernelTestResult
-from ..causal._adapters import (
+from ..causal import (
     DowhyTest,
     PgmpyTest,
     RegisteredName,
+    Search,
     TigramiteTest,
     blank_causal_learn_test,
 )
-from ..causal._search import Search
 
 # The modules that held the public classes in versions 0.2.0 and 0.3.0, by folder.
 _OLD_MODULES = {
@@ -79,8 +79,6 @@ def _pickle_by_public_names(package: ModuleType, public: Iterable[Any]) -> None:
             copyreg.pickle(item, reduce)
         elif callable(item):
             item.__module__ = package.__name__
-    for name in package.causal.__all__:
-        getattr(package.causal, name).__module__ = package.causal.__name__
 
 
 def _module(name: str) -> ModuleType:

@@ -7,7 +7,7 @@ There is one model, the regression on trends, harmonics and the past in
   deals with logarithms, ties and closed rows around that.
 - Comparing samples at like points of the calendar: ``seasons``.
 
-The other modules fit no model of the mean. ``persistence`` looks at a periodogram,
-``autocorrelation`` measures what permutations would miss, and ``spectrum`` fits the
+The other modules fit no model of the mean. ``persistence`` looks at periodograms
+and autocorrelations, and ``spectrum`` fits the
 power near frequency 0 for the rotation null.
 """

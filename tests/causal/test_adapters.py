@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests import causal
-from sklearn_kerneltests._regression.model import Regression
+from sklearn_kerneltests._statistics.regression import Regression
 
 # Low enough that a whole search makes no false link, but once in hundreds of seeds.
 LEVEL = 1e-3

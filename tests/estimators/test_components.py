@@ -50,10 +50,10 @@ def test_enough_features_are_exact(make):
 @quietly
 @each(TESTS)
 def test_with_units_and_gaps(make, rng):
-    X, y = related(200)
-    X[rng.integers(200, size=20), 0] = np.nan
+    X, y = related(400)
+    X[rng.integers(400, size=40), 0] = np.nan
     test = make(n_components=10, nan_policy="omit", random_state=0)
-    test.fit(X, y > 0, groups=np.arange(200) // 10)
+    test.fit(X, y > 0, groups=np.arange(400) // 10)
     assert test.reject_ and test.n_components_ == 10
 
 

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.signal.windows import hann
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._features.factored import Factored
+from sklearn_kerneltests._features.low_rank import Factored
 from sklearn_kerneltests._statistics.hsic import HSIC
 from sklearn_kerneltests._statistics.lagged import CrossSpectrum
 from sklearn_kerneltests.datasets import make_autoregression, make_shared_volatility

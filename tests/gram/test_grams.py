@@ -11,11 +11,9 @@ from sklearn import config_context
 
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._features import choice
-from sklearn_kerneltests._features.factored import Factored
 from sklearn_kerneltests._features.kernels import Gaussian
-from sklearn_kerneltests._features.low_rank import make_gram
-from sklearn_kerneltests._features.products import inner, reordered_inner
-from sklearn_kerneltests._features.shifts import shifted_inner
+from sklearn_kerneltests._features.low_rank import Factored, make_gram
+from sklearn_kerneltests._features.products import inner, reordered_inner, shifted_inner
 
 FORMS = ["dense", "factored", "streamed"]
 PAIRS = list(itertools.product(FORMS, repeat=2))

@@ -8,12 +8,16 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
 
-from sklearn_kerneltests._features.factored import Streamed
 from sklearn_kerneltests._features.kernels import Gaussian, LeanGaussian
-from sklearn_kerneltests._features.low_rank import limit_products, make_gram
-from sklearn_kerneltests._features.products import block_sums, inner, reordered_inner
+from sklearn_kerneltests._features.low_rank import Streamed, limit_products, make_gram
+from sklearn_kerneltests._features.products import (
+    block_sums,
+    inner,
+    reordered_inner,
+    shifted_inner,
+    spaced_inner,
+)
 from sklearn_kerneltests._features.scales import spread_rows
-from sklearn_kerneltests._features.shifts import shifted_inner, spaced_inner
 
 N = 230
 FORMS = ["held", "streamed", "exact"]

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, kl_div
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._features.factored import Factored
+from sklearn_kerneltests._features.low_rank import Factored
 from sklearn_kerneltests._nulls.samplers import Resampling, rescaling
 from sklearn_kerneltests._statistics.base import RareEvents
 from sklearn_kerneltests._statistics.hsic import HSIC

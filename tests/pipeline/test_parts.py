@@ -13,7 +13,7 @@ from sklearn_kerneltests import (
     mmd_test,
     pool_samples,
 )
-from sklearn_kerneltests._statistics.missing_shares import run_inflation
+from sklearn_kerneltests._pipeline.parts import run_inflation
 from sklearn_kerneltests.exceptions import (
     KernelTestWarning,
     LowPowerWarning,

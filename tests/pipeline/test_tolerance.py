@@ -8,7 +8,7 @@ from formulas import at_least, at_most
 from scipy.special import ndtri
 
 import sklearn_kerneltests as kt
-from sklearn_kerneltests._statistics.shift_size import ShiftScale
+from sklearn_kerneltests._statistics.mmd import ShiftScale
 from sklearn_kerneltests.exceptions import LowPowerWarning
 
 FEW = {"n_resamples": 99, "random_state": 0}

@@ -10,18 +10,17 @@ from sklearn_kerneltests._data.readers import read_three
 from sklearn_kerneltests._data.table import Table
 from sklearn_kerneltests._data.timeline import ReadOptions
 from sklearn_kerneltests._features.choice import gaussian_kernel
-from sklearn_kerneltests._features.factored import Factored
-from sklearn_kerneltests._features.low_rank import leading_features
-from sklearn_kerneltests._regression import model
-from sklearn_kerneltests._regression.model import (
+from sklearn_kerneltests._features.low_rank import Factored, leading_features
+from sklearn_kerneltests._pipeline.conditioning import link_weights, without_mean
+from sklearn_kerneltests._statistics import regression as model
+from sklearn_kerneltests._statistics.hsic import ResidualHSIC, TimeVaryingHSIC
+from sklearn_kerneltests._statistics.regression import (
     Regression,
     Ridge,
     Strata,
     _folds,
     regress_on,
 )
-from sklearn_kerneltests._regression.residuals import link_weights, without_mean
-from sklearn_kerneltests._statistics.hsic import ResidualHSIC, TimeVaryingHSIC
 
 
 def variable(values):

@@ -20,7 +20,7 @@ import sklearn_kerneltests as kt
 from sklearn_kerneltests._data.past import inner_rows
 from sklearn_kerneltests._data.table import Table
 from sklearn_kerneltests._nulls.distributions import EmpiricalDistribution
-from sklearn_kerneltests._regression.model import regress_on
+from sklearn_kerneltests._statistics.regression import regress_on
 from sklearn_kerneltests.datasets import make_autoregression
 from sklearn_kerneltests.exceptions import (
     KernelTestWarning,
@@ -31,7 +31,7 @@ quiet = pytest.mark.filterwarnings("ignore::UserWarning")
 
 def following(rng, n=300, d=6):
     """Column 0 is z, which all follow. Only column 1 adds to it."""
-    z, noise = rng.normal(size=n), rng.normal(size=(n, d))
+    noise, z = rng.normal(size=(n, d)), rng.normal(size=n)
     X = np.column_stack([z, z[:, None] ** 2 + noise])
     return X, z**2 + noise[:, 0] + rng.normal(size=n)
 

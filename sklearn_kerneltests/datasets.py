@@ -1,4 +1,8 @@
-"""The generators. Each process starts at 0, and its first rows are left out."""
+"""The random processes of the papers' experiments, and plain autoregressions.
+
+Each generator returns an array with a row for each time step, after a burn-in.
+Each process starts at 0.
+"""
 
 from numbers import Real
 from typing import Any
@@ -6,8 +10,21 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from .._utils.arrays import Array, Seed
-from .._utils.validation import check_flag, check_integer, check_positive
+from ._utils.arrays import Array, Seed
+from ._utils.validation import check_flag, check_integer, check_positive
+
+__all__ = [
+    "make_autoregression",
+    "make_coupled_oscillators",
+    "make_dataset_a",
+    "make_dataset_b",
+    "make_extinct_gaussian",
+    "make_gibbs_chain",
+    "make_gibbs_target",
+    "make_interacting_triple",
+    "make_pitch_sound",
+    "make_shared_volatility",
+]
 
 
 def _start(n_samples: int, random_state: Seed) -> np.random.Generator:
