@@ -54,7 +54,10 @@ class _Cache:
 
 
 class Search:
-    """Work on a variable is kept with it, so equal columns are made one variable."""
+    """The conditional tests of one causal search, which share their work.
+
+    Work on a variable is kept with it, so equal columns are made one variable.
+    """
 
     def __init__(self, params: dict[str, Any]) -> None:
         if "given" in params:
@@ -100,7 +103,8 @@ class Search:
         return Answer(pvalue.value, score / math.sqrt(score**2 + data.layout.n_rows))
 
     def _recalled(self, data: Data, are_labels: Sequence[Array]) -> Data:
-        """The data, with each variable replaced by an equal one that was seen lately.
+        """Return the data, with each variable replaced by an equal one that was seen
+        lately.
 
         As many are kept as fit in a quarter of the working memory. A row takes some
         hundred numbers in a variable, and a regression adds a dozen for each root of
@@ -116,7 +120,10 @@ class Search:
         return replace(data, variables=variables, given=given)
 
     def _test(self) -> ConditionalHSICTest:
-        """Time is left to the host, which may have lagged the rows already."""
+        """Return the test with the search's parameters. By default it does not
+        prewhiten: time is left to the host library, which may have lagged the rows
+        already.
+        """
         params = {name: v for name, v in self._params.items() if name != "groups"}
         return ConditionalHSICTest(**{"prewhiten": False, **params})
 
@@ -130,12 +137,16 @@ class Search:
 
 @lru_cache(maxsize=1)
 def _cache_of_copies(token: str) -> _Cache:
-    """A worker gets a new copy of the search with each task. They share this."""
+    """Return the cache that all copies of one search share within a process. A worker
+    gets a new copy of the search with each task.
+    """
     return _Cache()
 
 
 def _recall(kept: dict[bytes, Variable], variable: Variable, most: float) -> Variable:
-    """The equal variable that was seen lately, or else a copy of this one."""
+    """Return the equal variable in ``kept``, or else a copy of this one, which is then
+    kept. Only the ``most`` that were last used stay there.
+    """
     values = np.array(variable.values, order="C")  # The caller may write to its own.
     digest = hashlib.blake2b(values.data)
     digest.update(repr((variable.name, variable.is_label.tolist())).encode())
@@ -188,6 +199,7 @@ def for_causal_learn(**params: Any) -> str:
 
 
 def _digest(params: dict[str, Any]) -> str:
+    """Return a hash of the parameters, or a random one if they cannot be pickled."""
     try:
         return str(joblib.hash(params))
     except pickle.PicklingError:  # A lambda is equal to no other.
@@ -210,7 +222,9 @@ class RegisteredName(str):
 
 
 def _register(name: str, params: dict[str, Any]) -> type:
-    """The class is made here, since its base can only be imported when it is needed."""
+    """Define the test's class for causal-learn, register it under that name, and return
+    it. It is defined here since its base can only be imported when it is needed.
+    """
     try:
         from causallearn.utils.cit import CIT_Base, register_ci_test
     except ImportError as error:
@@ -249,7 +263,7 @@ def _register(name: str, params: dict[str, Any]) -> type:
 
 
 def blank_causal_learn_test(name: str, params: dict[str, Any]) -> Any:
-    """For pickles of causal-learn's graphs to fill in."""
+    """Return an empty test, for a pickle of one of causal-learn's graphs to fill in."""
     return object.__new__(_register(name, params))
 
 
@@ -340,7 +354,10 @@ def for_pgmpy(data: Any, **params: Any) -> Any:
 
 
 class PgmpyTest:
-    """pgmpy's orientation rules read the two attributes after each call."""
+    """The test as pgmpy's PC calls it, which returns whether X and Y pass for
+    independent given Z. pgmpy's orientation rules read ``p_value_`` and
+    ``effect_size_`` after each call.
+    """
 
     def __init__(self, search: Search, data: Any) -> None:
         self._search, self._data = search, data
@@ -458,8 +475,8 @@ class TigramiteTest:
         cut_off: str = "2xtau_max",
         alpha_or_thres: float | None = None,
     ) -> tuple:
-        """The value and the p-value; and, given a level, whether there is a link. X, Y
-        and Z are lists of (column, -lag).
+        """Return the value and the p-value; and, given a level, whether there is a
+        link. X, Y and Z are lists of (column, -lag).
         """
         given = sorted(set(Z or []))  # One set then always looks the same.
         array, roles, is_discrete = self.dataframe.construct_array(
@@ -483,7 +500,7 @@ class TigramiteTest:
         return float(self.run_test(X, Y, Z, tau_max)[0])
 
     def get_confidence(self, *arguments: Any, **options: Any) -> None:
-        """There are no intervals, as ``confidence`` says."""
+        """Return None, since there are no intervals, as ``confidence`` says."""
 
     def get_model_selection_criterion(self, *arguments: Any, **options: Any) -> float:
         raise ValueError(

@@ -28,7 +28,7 @@ __all__ = [
 
 
 def _start(n_samples: int, random_state: Seed) -> np.random.Generator:
-    """The generator of the draws, once the number of rows has been checked."""
+    """Check the number of rows, and return the generator of the draws."""
     check_integer(n_samples, "n_samples", 1)
     if isinstance(random_state, np.random.RandomState):
         random_state = int(random_state.randint(2**31))
@@ -41,7 +41,8 @@ def _check_between(value: Any, name: str, low: float, high: float) -> None:
 
 
 def _burn_in(coefficient: float) -> int:
-    """The steps until the start is forgotten: ten times the memory, and at least 500.
+    """Return the steps until the start is forgotten: ten times the memory, and at least
+    500.
 
     A random walk never forgets it, and has none.
     """
@@ -51,6 +52,9 @@ def _burn_in(coefficient: float) -> int:
 
 
 def _autoregress(innovations: Array, coefficient: float, n_samples: int) -> Array:
+    """Return the last ``n_samples`` rows of x[t] = coefficient x[t - 1] +
+    innovations[t].
+    """
     return lfilter([1], [1, -coefficient], innovations, axis=0)[-n_samples:]
 
 

@@ -209,6 +209,7 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         return Summary(type(self).__name__, lines, record.warned(), table, shown)
 
     def _finding(self) -> str:
+        """Return what a rejection shows, in words: when the series changed."""
         count, table = len(self.change_points_), self._changes_
         if not count:
             return "it changed, but gradually, so there is no date"
@@ -218,6 +219,7 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         return f"it changed{times}{perhaps} at {joined_once(places)}"
 
     def _settings(self, includes_gaps: bool) -> Settings:
+        """Check the parameters, and return them as the settings of a search."""
         kernel, null = column_kernel_choice(self).as_adaptive, named_sampler(self.null)
         if null is not None and not draws_like(null, Permutation):
             raise ValueError(
@@ -229,6 +231,9 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         return Settings(kernel, alpha, includes_gaps, null, draws, seed)
 
     def _store(self, data: Data, search: Search, warnings: list[str]) -> None:
+        """Set the fitted attributes, with rows and columns in the caller's
+        positions.
+        """
         (table,), layout, cuts = data.variables, data.layout, list(search.changes)
         n, is_by_column = len(table), search.settings.kernel.name == "adaptive"
         self.pvalue_ = search.whole[0].pvalue.value if search.whole else 1.0
@@ -263,7 +268,7 @@ class ChangePointTest(KernelEstimator, DrawParameters):
 
 
 def _changed_columns(search: Search) -> list[int]:
-    """The positions of those that changed, alone or in a relation."""
+    """Return the positions of the columns that changed, alone or in a relation."""
     findings = [finding for found in search.changes.values() for finding in found]
     own = {finding.subject.column for finding in findings}
     pairs = (finding.pair for finding in findings if own.isdisjoint(finding.pair))
@@ -271,7 +276,9 @@ def _changed_columns(search: Search) -> list[int]:
 
 
 def _table_of_changes(data: Data, search: Search) -> SummaryTable:
-    """A row for each change point and each thing that changed there."""
+    """Return the summary's table, with a row for each change point and each thing that
+    changed there.
+    """
     table, cuts = search.table, list(search.changes)
     levels = [of if label else None for of, label in zip(table.levels, table.is_label)]
     stretches = np.split(search.described, cuts) if cuts else []
@@ -290,7 +297,8 @@ def _table_of_changes(data: Data, search: Search) -> SummaryTable:
 def _what_changed(
     table: Variable, findings: list[Finding], comparison: Comparison, sides: list[Array]
 ) -> Iterator[tuple[Any, str, float]]:
-    """For one change point: a column or several, what happened, and the size of that.
+    """Yield each thing that changed at one change point: the column or columns, what
+    happened in words, and its size.
 
     ``sides`` holds the stretches before and after it. A change in a column also moves
     that column's relations and the table as a whole, so those are then not told.
@@ -320,7 +328,9 @@ def _what_changed(
 
 
 def _correlation(pairs: Array) -> float:
-    """Pearson's, on the complete rows; 0 if a column is constant there."""
+    """Return Pearson's correlation of two columns on their complete rows, or 0 if
+    either is constant there.
+    """
     pairs = pairs[~np.isnan(pairs).any(axis=1)]
     if len(pairs) < 2 or (pairs == pairs[0]).all(axis=0).any():
         return 0.0

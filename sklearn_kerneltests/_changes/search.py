@@ -54,7 +54,8 @@ Changes = dict[int, list[Finding]]
 
 
 def search_series(data: Data, settings: Settings, finds_season: bool) -> "Search":
-    """The finished search of the data's one variable, which may hold NaN.
+    """Search the data's one variable, which may hold NaN, for changes, and return the
+    finished search.
 
     With ``finds_season``, it loses each cycle of the calendar that it shows. A step
     hides a season that is fitted without it, or bends it. So the season is fitted again
@@ -89,7 +90,7 @@ class Search:
         self.settings, self.cycles = settings, list(cycles)
         #: The table as the tests see it, and its values as a summary tells of them.
         self.table, self.described = table, table.values
-        #: Those of a season that labels and tied numbers keep; shape (n, n_waves).
+        #: The waves of a season that labels and ties keep; shape (n, n_waves).
         self._waves: Array | None = None
         if cycles and dates is not None:
             fitter = SeasonFitter(Calendar.of(cycles, dates), dates, contrasts)
@@ -111,8 +112,8 @@ class Search:
         self.changes = self._retest(self._retest(candidates)) or candidates
 
     def _test(self, start: int, stop: int, several: bool = True) -> list[Finding]:
-        """The findings in a stretch, which is tested only once. Within the series, only
-        those that are significant matter.
+        """Return the findings in a stretch, which is tested only once. Within the
+        series, only those that are significant matter.
         """
         if (start, stop) not in self._tested:
             waves = None if self._waves is None else self._waves[start:stop]
@@ -123,14 +124,18 @@ class Search:
         return self._tested[start, stop]
 
     def _abrupt(self, findings: list[Finding]) -> list[Finding]:
-        """Those that are significant, and that no trend explains as well."""
+        """Return the findings that are significant, and that no trend explains as
+        well.
+        """
         alpha = self.settings.alpha
         return [f for f in findings if f.pvalue.value <= alpha and not f.fit.is_gradual]
 
     def _segment(self) -> Changes:
-        """The strongest finding cuts a stretch, until none is significant, or it has
-        under sqrt(n) rows. Stretches share alpha by their lengths, so that many do not
-        add false changes.
+        """Return the candidate changes, by binary segmentation.
+
+        The strongest finding cuts a stretch, until none is significant, or it has under
+        sqrt(n) rows. Stretches share alpha by their lengths, so that many do not add
+        false changes.
 
         A weaker finding elsewhere in a stretch may be too weak, or too near the cut, to
         be found again in its part. So its steps are kept too. Without that, a step of 1
@@ -155,8 +160,10 @@ class Search:
         return dict(sorted(found.items()))
 
     def _retest(self, candidates: Changes) -> Changes:
-        """A change that was placed while others were unknown may be a little off, or
-        the double of another. So each is tested again, as the one step between its
+        """Return the candidates that survive a second test, at their new places.
+
+        A change that was placed while others were unknown may be a little off, or the
+        double of another. So each is tested again, as the one step between its
         neighbours.
 
         One of many may not be significant alone. It stays if it stands out of the
@@ -244,7 +251,7 @@ def warn_of_misses(search: Search, data: Data) -> list[int]:
 
 
 def _drifts(search: Search, finding: Finding) -> bool:
-    """Whether a column trends or wanders, in its level or in the axis that its
+    """Return whether a column trends or wanders, in its level or in the axis that its
     rejection rests on. The table's axes mix those of its columns, so they count only if
     they give the p-value.
     """
@@ -257,7 +264,9 @@ def _drifts(search: Search, finding: Finding) -> bool:
 
 
 def _is_serial(search: Search, finding: Finding) -> bool:
-    """Whether the finding's values are autocorrelated between the change points."""
+    """Return whether the finding's values are autocorrelated between the change
+    points.
+    """
     (kind, j), table = finding.subject, search.table
     if kind != "values":
         return False
@@ -270,7 +279,7 @@ def _is_serial(search: Search, finding: Finding) -> bool:
 
 
 def _may_hide_change(search: Search, finding: Finding) -> bool:
-    """Whether steps that were not significant may yet be a large change.
+    """Return whether steps that were not significant may yet be a large change.
 
     Either they are large, and would be significant on independent rows; their squared
     MMD is about half their share of the variance. Or they explain over 3% of it, and
@@ -298,7 +307,7 @@ def _may_hide_change(search: Search, finding: Finding) -> bool:
 
 
 def _names(search: Search, findings: Iterable[Finding]) -> str:
-    """What the findings are about, in words."""
+    """Return what the findings are about, in words."""
     names, words = search.table.columns, []
     for finding in findings:
         kind, j = finding.subject

@@ -55,7 +55,7 @@ class StepFit(NamedTuple):
     cuts: list[int]
     log_pvalue: float
     band: "_Band"
-    #: With the steps, on that band.
+    #: Whittle's deviance with the steps, on that band.
     deviance: float
     #: About how many independent rows the series is worth beside them; at most m.
     n_independent: float = math.inf
@@ -66,8 +66,8 @@ class StepFit(NamedTuple):
     standing: float = -math.inf
 
     def over_trend(self) -> float:
-        """How much less deviance the steps leave than a polynomial trend does. Each
-        step beyond the first pays 2 log n, for its size and its place.
+        """Return how much less deviance the steps leave than a polynomial trend does.
+        Each step beyond the first pays 2 log n, for its size and its place.
         """
         cost = 2 * (len(self.cuts) - 1) * math.log(self.band.n)
         return self.band.trend_deviance - self.deviance - cost
@@ -84,7 +84,8 @@ class StepFit(NamedTuple):
 
 
 def fit_steps(series: Array, level: float = 1.0, several: bool = True) -> StepFit:
-    """The steps with the most evidence, in a series with the mean 0 and the variance 1.
+    """Return the steps with the most evidence, in a series with the mean 0 and the
+    variance 1.
 
     If no step would reach this ``level`` even among independent rows, none is fitted.
     That spares the work on most axes of a wide table. Unless ``several``, only single
@@ -127,7 +128,8 @@ def fit_steps(series: Array, level: float = 1.0, several: bool = True) -> StepFi
 def _weigh(
     band: "_Band", cuts: list[int], share: float, level: float
 ) -> Iterator[StepFit]:
-    """The steps at these cuts, in each way that may give evidence for them.
+    """Yield a fit of the steps at these cuts for each way that may give evidence for
+    them.
 
     If the series is white as far as the band goes, the gain on the band counts in full.
     Under autocorrelation a wild innovation looks like a step, and only the *slow*
@@ -178,12 +180,13 @@ class _Band:
         self._least = (1e-8 * squares.mean() + 1e-200) * self.inverses.sum(axis=1)
         self._totals = self.inverses @ squares + self._least
         self._without = self.m * np.log(self._totals) + self._costs
-        #: The least with no steps.
+        #: The least deviance with no steps.
         self.deviance = float(self._without.min())
 
     def deviances(self, design: Array) -> Array:
-        """Under each shape, with the first 1, 2, ... of the design's K rows as
-        regressors; shape (n_shapes, K). Cholesky's factor gives them all at once.
+        """Return Whittle's deviance under each spectral shape, with the first 1, 2, ...
+        of the design's K rows as regressors; shape (n_shapes, K). Cholesky's factor
+        gives them all at once.
         """
         scores = self.inverses @ (design * self.cosines).T
         if len(design) == 1:  # The usual case, and much quicker.
@@ -200,17 +203,19 @@ class _Band:
 
     @lazy
     def trend_deviance(self) -> float:
-        """The least with a polynomial of up to degree 5. Each beyond 1 pays 4."""
+        """The least deviance with a polynomial trend of up to degree 5, and no steps.
+        Each degree beyond 1 adds a penalty of 4.
+        """
         count = min(self.n, 8 * self.m)
         trends = legendre.legvander((2 * np.arange(count) + 1) / count - 1, 5).T[1:]
         deviances = self.deviances(fft.dct(trends)[:, 1 : self.m + 1]).min(axis=0)
         return float((deviances + 4 * np.arange(len(trends))).min())
 
     def regress(self, cuts: list[int]) -> tuple[float, int, Array, float]:
-        """The best fit with these steps: its deviance, its shape's position, two gains,
-        and the kurtosis of its innovations. The second gain is Wald's, for which the
-        fit with no steps must keep this shape. Both allow for rows that are not
-        Gaussian.
+        """Fit these steps under the best spectral shape. Return the fit's deviance, its
+        shape's position, two gains, and the kurtosis of its innovations. The second
+        gain is Wald's, for which the fit with no steps must keep this shape. Both allow
+        for rows that are not Gaussian.
 
         A burst raises the mean of a short stretch by chance. So the steps' squared
         z-score is divided by how much more the innovations vary near the steps than
@@ -246,7 +251,9 @@ class _Band:
         return deviance, shape, m * np.log1p(squares / m), kurtosis
 
     def log_pvalue(self, gains: Any, counts: Any, shapes: Any) -> Any:
-        """For the best of all ways to place K steps, which has that gain and shape.
+        """Return the log p-value of the best of all ways to place K steps, given its
+        gain and the position of its spectral shape. K is ``counts``, and all three may
+        be arrays.
 
         Bartlett's factor 1 - 2 (K + 1) / m makes the gain a chi-square g with K degrees
         of freedom; without it, a tenth of random walks have a step. By Hotelling's
@@ -261,13 +268,16 @@ class _Band:
 
 
 def _skew(values: Array) -> float:
-    """The sum of their cubes, once the sum of their squares is 1."""
+    """Return sum(x^3) / sum(x^2)^1.5. For m centred values, that is their skewness over
+    sqrt(m).
+    """
     return float(values * values @ values / (values @ values) ** 1.5)
 
 
 @lru_cache(maxsize=32)
 def _shapes(n: int, m: int) -> tuple[Array, Array, Array, Array]:
-    """The spectra: white noise, and then AR(1) peaks an octave apart, on each floor.
+    """Return the spectra: white noise, and then AR(1) peaks an octave apart, on each
+    floor.
 
     Returns 1 / s, of shape (n_shapes, m); sum_j log s_j with the penalty; the corner,
     which is the cosine at which the peak has halved; and the length L of the curve that
@@ -289,20 +299,24 @@ def _shapes(n: int, m: int) -> tuple[Array, Array, Array, Array]:
 
 
 def _frequencies(n: int, m: int) -> Array:
-    """f, which is about 1, ..., m: the gain of a first difference, in cosines."""
+    """Return f_j = (2 n / pi) sin(pi j / (2 n)) for j = 1, ..., m. It is about j, and
+    is in proportion to the gain of a first difference at cosine j.
+    """
     return np.asarray(2 * n / np.pi * np.sin(np.pi * np.arange(1, m + 1) / (2 * n)))
 
 
 def _step_cosines(n: int, m: int, cuts: Sequence[int]) -> Array:
-    """Cosines 1 to m of a step at each cut, up to a factor; shape (n_cuts, m)."""
+    """Return cosines 1 to m of a step at each cut, up to a factor; shape (n_cuts,
+    m).
+    """
     angles = np.pi / n * np.outer(cuts, np.arange(1, m + 1))
     return np.asarray(np.sin(angles) / _frequencies(n, m))
 
 
 def _low_cosines(sums: Array, m: int) -> Array:
-    """Cosines 1 to m, from the running sums. They have the variance of the series if
-    that is white. A long series is first summed over about 8 m blocks, which is
-    quicker.
+    """Return the cosine coefficients 1 to m of a series, from its running sums. They
+    have the variance of the series if that is white. A long series is first summed over
+    about 8 m blocks, which is quicker.
     """
     n = len(sums) - 1
     count = min(n, fft.next_fast_len(8 * (m + 1), real=True))
@@ -315,9 +329,9 @@ def _low_cosines(sums: Array, m: int) -> Array:
 
 
 def _count_sharp_jumps(sums: Array) -> int:
-    """Those that Gaussian noise would not give in n rows, and that last as a spike does
-    not: the means of 10 rows on either side differ by as much. If the cosines were too
-    few to fit them all, they would pass for a random walk.
+    """Count the jumps that Gaussian noise would not give in n rows, and that last as a
+    spike does not: the means of 10 rows on either side differ by as much. If the
+    cosines were too few to fit them all, they would pass for a random walk.
     """
     jumps, lasting = np.diff(sums, 2), (sums[20:] - 2 * sums[10:-10] + sums[:-20]) / 10
     bound = 2 * math.log(len(sums)) * (jumps @ jumps) / len(jumps)
@@ -325,7 +339,7 @@ def _count_sharp_jumps(sums: Array) -> int:
 
 
 def _greedy_cuts(sums: Array, count: int, least: int, least_gain: float) -> list[int]:
-    """Up to ``count`` cuts that are ``least`` rows apart, the strongest first.
+    """Return up to ``count`` cuts that are ``least`` rows apart, the strongest first.
 
     This is binary segmentation on windows of many widths, much as in Fryzlewicz (2014).
     Each cut is that of least squares within the window that has the largest contrast.
@@ -347,7 +361,8 @@ def _greedy_cuts(sums: Array, count: int, least: int, least_gain: float) -> list
 def _best_window(
     sums: Array, start: int, stop: int, least: int
 ) -> tuple[float, int, int]:
-    """The largest contrast within ``start:stop``, and the two ends of its window:
+    """Return the largest contrast within ``start:stop``, and the two ends of its
+    window:
 
         (mean after - mean before)^2 / (1 / n_after + 1 / n_before)
 
@@ -370,8 +385,8 @@ def _best_window(
 
 
 def _step_scores(series: Array, rows: Array, rho: float) -> Array:
-    """The squared z-score of a step at each row k, by generalised least squares. The
-    series y has the mean 0 and the running sums S, and its noise is AR(1) with the
+    """Return the squared z-score of a step at each row k, by generalised least squares.
+    The series y has the mean 0 and the running sums S, and its noise is AR(1) with the
     variance 1:
 
         (1 - rho) / (1 + rho) (w (y[k] - y[k - 1]) - S[k])^2 / (w + k (n - k) / n)
@@ -385,7 +400,7 @@ def _step_scores(series: Array, rows: Array, rho: float) -> Array:
 
 
 def to_the_row(series: Array, cuts: Sequence[int]) -> list[int]:
-    """Each cut moved to the likeliest row near it, between its neighbours.
+    """Return the cuts, each moved to the likeliest row near it, between its neighbours.
 
     ``series`` has shape (count, n). All of them step together, and each has AR(1) noise
     of its own, which is estimated around the cut as it was. A move goes at most half
@@ -412,7 +427,9 @@ def to_the_row(series: Array, cuts: Sequence[int]) -> list[int]:
 
 
 def without_steps(series: Array, cuts: Sequence[int]) -> Array:
-    """The series less the mean of each stretch between the cuts, which are in order."""
+    """Return the series less the mean of each stretch between the cuts, which are in
+    order.
+    """
     edges = np.array([0, *cuts, len(series)])
     sizes = edges[1:] - edges[:-1]
     return series - np.repeat(np.add.reduceat(series, edges[:-1]) / sizes, sizes)

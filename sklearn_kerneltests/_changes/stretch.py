@@ -81,6 +81,8 @@ class Subject(NamedTuple):
 
 
 class _Axis(NamedTuple):
+    """One series that is searched for steps."""
+
     #: With the mean 0 and the variance 1; shape (n,).
     series: Array
     #: Its share of the hypothesis's alpha.
@@ -90,6 +92,8 @@ class _Axis(NamedTuple):
 
 
 class _Hypothesis(NamedTuple):
+    """The claim that one subject does not change, with the series that test it."""
+
     subject: Subject
     #: The n rows of the stretch that have its values.
     rows: Array
@@ -119,7 +123,8 @@ class Finding:
 def find_in_stretch(
     table: Variable, waves: Array | None, start: int, settings: Settings
 ) -> list[Finding]:
-    """A finding for each hypothesis about these rows, the most significant first.
+    """Return a finding for each hypothesis about these rows, the most significant
+    first.
 
     ``table`` may hold NaN, and begins at the row ``start`` of the series. ``waves``, of
     shape (n, n_waves), are those of a season that its features are to lose.
@@ -160,8 +165,8 @@ def find_in_stretch(
 def _of_columns(
     table: Variable, waves: Array | None, settings: Settings
 ) -> Iterator[_Hypothesis]:
-    """Those about each column's values and gaps, on the rows that it has. What is
-    constant or too short has none.
+    """Yield the hypotheses about each column's values and gaps, on the rows that it
+    has. A column that is constant or too short has none.
     """
     columns = list(map(table.column, range(len(table.columns))))
     kernel = settings.kernel
@@ -183,8 +188,8 @@ def _of_columns(
 
 
 def _less_waves(features: Array, waves: Array) -> Array:
-    """The features less their regression on the waves, from the strongest on. One of
-    which only rounding errors are left is dropped.
+    """Return the features less their regression on the waves, from the strongest on.
+    One of which only rounding errors are left is dropped.
     """
     waves = waves - waves.mean(axis=0)
     basis = inverse_root(waves.T @ waves, 1e-9) @ waves.T
@@ -195,7 +200,8 @@ def _less_waves(features: Array, waves: Array) -> Array:
 
 
 def _principal_axes(features: Array) -> list[_Axis]:
-    """The first features, each with a weight in proportion to its deviation.
+    """Return the leading features as axes, each with a weight in proportion to its
+    standard deviation. ``features`` has shape (rank, n).
 
     Many labels have as many features of equal strength. So if the others have over a
     fifth of the weight, the slowest sum of all stands for them.
@@ -209,8 +215,11 @@ def _principal_axes(features: Array) -> list[_Axis]:
 
 
 def _of_table(own: list[_Hypothesis], n: int, permutes: bool) -> Iterator[_Hypothesis]:
-    """Those about several columns, on their complete rows among the n. From the fullest
-    column on, each takes part if that keeps half of the first one's rows.
+    """Yield the two hypotheses about several columns, "together" and "relation", on
+    their complete rows among the n.
+
+    ``own`` has the hypotheses of single columns. From the fullest column on, each takes
+    part if that keeps half of the first one's rows.
     """
     columns = [each for each in own if each.subject.kind == "values"]
     columns.sort(key=lambda each: -len(each.rows))
@@ -240,7 +249,7 @@ def _of_table(own: list[_Hypothesis], n: int, permutes: bool) -> Iterator[_Hypot
 def _of_relations(
     rows: Array, factors: Array, owners: Array, shares: Array, permutes: bool
 ) -> _Hypothesis:
-    """The hypothesis that no two columns come to be related otherwise.
+    """Return the hypothesis that the relation between any two columns stays the same.
 
     Each of the ``factors`` is the level or the spread of the column in ``owners``, and
     has that share of its weight. Only the likeliest products are searched for steps,
@@ -262,9 +271,9 @@ def _of_relations(
 
 
 def _product_scores(factors: Array, a: Array, b: Array) -> Array:
-    """For each product of the rows ``a`` and ``b``, about the largest squared z-score
-    of a step. The noise is measured between neighbouring pieces of the series, so that
-    neither a step nor short-range autocorrelation misleads it.
+    """Return about the largest squared z-score of a step in each product
+    ``factors[a] * factors[b]``. The noise is measured between neighbouring pieces of
+    the series, so that neither a step nor short-range autocorrelation misleads it.
     """
     count, places = min(_PIECES, factors.shape[1]), a * len(factors) + b
     pieces = np.array_split(factors.astype(np.float32), count, axis=1)
@@ -276,7 +285,8 @@ def _product_scores(factors: Array, a: Array, b: Array) -> Array:
 
 
 def _slowest(features: Array, count: int) -> Array:
-    """The sums of uncorrelated features with the most power in the lowest cosines.
+    """Return the ``count`` linear combinations of uncorrelated features that have the
+    most power in the lowest cosines, standardised; shape (count, n).
 
     A step in all of them gathers there. The choice favours no pattern among those
     cosines, so by chance it gives what looks like autocorrelation, and not a step.
@@ -288,14 +298,18 @@ def _slowest(features: Array, count: int) -> Array:
 
 
 def _whitened(features: Array) -> Array:
-    """With the variance 1; and with their correlations undone, if the rows suffice."""
+    """Return the features, of shape (count, n), with the variance 1; and with their
+    correlations undone, if the rows suffice.
+    """
     features = _unit(features)
     mixing = whitening_matrix(features.T) if len(features) > 1 else None
     return features if mixing is None else _unit(mixing @ features)
 
 
 def _unit(features: Array) -> Array:
-    """Each row with the mean 0 and the variance 1; or all 0, if it is constant."""
+    """Return each row with the mean 0 and the variance 1; or all 0, if it is
+    constant.
+    """
     centred = features - features.mean(axis=1, keepdims=True)
     deviations = np.sqrt(np.square(centred).mean(axis=1, keepdims=True))
     return np.asarray(centred / np.where(deviations > 1e-12, deviations, np.inf))
@@ -307,7 +321,8 @@ def _unit(features: Array) -> Array:
 def _min_p(
     hypotheses: list[_Hypothesis], weights: Array, settings: Settings
 ) -> list[PValue]:
-    """Each one's p-value, corrected for all by Westfall and Young's (1993) min-p.
+    """Return each hypothesis's permutation p-value, corrected for all of them by
+    Westfall and Young's (1993) min-p.
 
     Every value of a statistic, observed or drawn, is scored by -log(rank p-value /
     weight). Each observed score is then ranked among the draws' highest scores.
@@ -330,8 +345,9 @@ def _min_p(
 
 
 def _permuted(batch: slice, hypotheses: list[_Hypothesis], seed: int) -> Array:
-    """Each statistic in each draw of the batch; shape (n_hypotheses, n_draws). Draw 0
-    leaves the rows in order. Hypotheses with as many rows share their permutations.
+    """Return each statistic in each draw of the batch; shape (n_hypotheses, n_draws).
+    Draw 0 leaves the rows in order. Hypotheses with as many rows share their
+    permutations.
     """
     orders = {}
     for n in {len(each.rows) for each in hypotheses}:
@@ -343,13 +359,16 @@ def _permuted(batch: slice, hypotheses: list[_Hypothesis], seed: int) -> Array:
 
 
 def _splits(n: int) -> Array:
-    """Evenly spaced cuts, which leave a fiftieth of the n rows on either side."""
+    """Return evenly spaced cuts, which leave a fiftieth of the n rows on either
+    side.
+    """
     least = max(LEAST_CELLS, n // 50)
     return np.unique(np.linspace(least, n - least, _PIECES).round().astype(int))
 
 
 def _by_split(hypothesis: _Hypothesis, orders: Array) -> Array:
-    """k (n - k) / n times the squared MMD at each split k; shape (n_orders, n_splits).
+    """Return k (n - k) / n times the squared MMD at each split k; shape (n_orders,
+    n_splits).
 
     For centred features F, that is |sum_{t < k} F[:, t]|^2 n / (k (n - k)). Only one
     relation among many may change, so of those the largest term counts, and not the

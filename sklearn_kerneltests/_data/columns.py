@@ -68,7 +68,9 @@ class Column(NamedTuple):
 
 
 def column_from_array(values: Array) -> Column:
-    """The column of a 1-D array, in which NaN, NaT, None and pandas' NA are missing."""
+    """Return the column of a 1-D array, in which NaN, NaT, None and pandas' NA are
+    missing.
+    """
     if values.dtype.kind in "OT":
         values, items = values.astype(object, copy=False), values.tolist()
         missing = np.zeros(len(items), dtype=bool)
@@ -86,7 +88,7 @@ def _is_missing(item: Any) -> bool:
 
 
 def column_from_series(native: Any) -> Column:
-    """The column of a series of pandas, polars or Arrow.
+    """Return the column of a series of pandas, polars or Arrow.
 
     Four types of pandas go round narwhals. Those of NumPy need no conversion.
     Categories keep their order, which is that of the samples that they label. narwhals
@@ -118,8 +120,8 @@ def column_from_series(native: Any) -> Column:
 
 
 def contents(column: Column) -> str | None:
-    """What a column holds, in words, by its first entry; or None if it is empty. A
-    drift detector stores these words.
+    """Return what a column holds, in words, by its first entry; or None if it is empty.
+    A drift detector stores these words.
     """
     if not len(column.values):
         return None
@@ -129,11 +131,12 @@ def contents(column: Column) -> str | None:
 
 
 def _kind(cls: type) -> str:
+    """Return the kind of entry that a type is, such as "numbers", or else its name."""
     return next((k for k, of in _KINDS.items() if issubclass(cls, of)), cls.__name__)
 
 
 def as_objects(column: Column) -> Array:
-    """Every row as a Python object, with None for a missing one."""
+    """Return every row as a Python object, with None for a missing one."""
     entries = column.entries if column.zoned is None else column.zoned.to_list()
     if column.zoned is None and entries.dtype.kind in "Mm":
         # NumPy would turn nanoseconds into integers.
@@ -144,7 +147,7 @@ def as_objects(column: Column) -> Array:
 
 
 def as_array(column: Column) -> Array:
-    """Every row in the plainest type of NumPy that holds them all."""
+    """Return every row in the plainest type of NumPy that holds them all."""
     if column.entries.dtype.kind in "biuf" and not column.missing.any():
         return column.entries
     if contents(column) == "text":
@@ -153,8 +156,8 @@ def as_array(column: Column) -> Array:
 
 
 def clocks(column: Column) -> tuple[Array, Array | None]:
-    """The dates that are present, in microseconds: by the local clock, and in UTC if
-    any has a zone or an offset. One that has none is then NaT in UTC.
+    """Return the dates that are present, in microseconds: by the local clock, and in
+    UTC if any has a zone or an offset. One that has none is then NaT in UTC.
     """
     dates = column.entries
     if column.zoned is not None:
@@ -169,8 +172,8 @@ def clocks(column: Column) -> tuple[Array, Array | None]:
 def read_column(
     column: Column, where: str, *, any_labels: bool, allow_missing: bool
 ) -> tuple[Array, Array | None]:
-    """Every row as a float, with NaN for a missing one; and if those are the codes of
-    labels, the label of each code.
+    """Return every row as a float, with NaN for a missing one; and if those are the
+    codes of labels, the label of each code.
 
     ``where`` names the column in errors. Unless ``any_labels``, labels must be
     plausible as classes.
@@ -218,7 +221,9 @@ def _require_one_kind(column: Column, where: str) -> None:
 
 
 def _measured(column: Column, where: str) -> Array:
-    """Numbers as they are; dates as seconds since the first; durations as seconds."""
+    """Return a column of measurements as floats: numbers as they are, dates as seconds
+    since the earliest, and durations as seconds.
+    """
     values, held = column.values, contents(column)
     if values.dtype.kind == "c":
         raise ValueError(
@@ -246,7 +251,7 @@ def _measured(column: Column, where: str) -> Array:
 
 
 def label_codes(column: Column) -> tuple[Array, Array]:
-    """The distinct entries in order, and each entry's position among them.
+    """Return the distinct entries in order, and each entry's position among them.
 
     The order is that of the categories, or else a sorted one, so it does not depend on
     that of the rows. Objects stay objects, since an array of text pads each entry to
@@ -298,8 +303,8 @@ def _check_labels(codes: Array, levels: Array, where: str, categorical: bool) ->
 
 
 def without_enum(item: Any) -> Any:
-    """A member of an enumeration as its text, unless it is a number; any subclass of
-    text as plain text; and anything else as it is.
+    """Return a member of an enumeration as its text, unless it is a number; any
+    subclass of text as plain text; and anything else as it is.
     """
     if isinstance(item, Enum) and not isinstance(item, Real):
         return item.value if isinstance(item.value, str) else item.name
@@ -307,8 +312,8 @@ def without_enum(item: Any) -> Any:
 
 
 def plain_label(label: Any) -> Any:
-    """The label as Python's own text or number, which any format can store, and which
-    is the same for all the types that it may come in. A duration is its seconds.
+    """Return the label as Python's own text or number, which any format can store, and
+    which is the same for all the types that it may come in. A duration is its seconds.
     """
     label = without_enum(label)
     if isinstance(label, bytes):
@@ -327,8 +332,8 @@ def plain_label(label: Any) -> Any:
 
 
 def first_equals(labels: Iterable) -> Array:
-    """For each label, the position of the first that is equal to it, whatever their
-    types. A fraction equals its own rounding to 32 bits.
+    """Return, for each label, the position of the first that is equal to it, whatever
+    their types. A fraction equals its own rounding to 32 bits.
     """
     keys = list(map(plain_label, labels))
     fractions = [key for key in keys if isinstance(key, float) and key % 1]
@@ -339,8 +344,8 @@ def first_equals(labels: Iterable) -> Array:
 
 
 def spelt_alike(labels: Iterable) -> list[list[int]]:
-    """The positions of each set of texts that differ only in case, accents, spacing or
-    inner dashes.
+    """Return the positions of each set of texts that differ only in case, accents,
+    spacing or inner dashes.
     """
     alike = defaultdict(list)
     for position, label in enumerate(map(plain_label, labels)):

@@ -88,16 +88,18 @@ class Dates:
         return bool((instants[1:] >= instants[:-1]).all())
 
     def usual_offset(self, rows: Index = slice(None)) -> float | None:
-        """The hours that the clock of those rows is ahead of UTC, if that is known."""
+        """Return the hours that the clock of those rows is ahead of UTC, if that is
+        known.
+        """
         if self.utc is None:
             return None
         hours = (self.local[rows] - self.utc[rows]) / _HOUR
         return None if np.isnan(hours).any() else float(np.median(hours))
 
     def on_clock(self, zone: str | None, offset: float | None) -> "Dates":
-        """The same instants by another table's clock, which has this zone, or else this
-        ``usual_offset``. Two offsets an hour apart may be the summer and the winter of
-        one place, and stay; unless one of them is UTC.
+        """Return the same instants by another table's clock, which has this zone, or
+        else this ``usual_offset``. Two offsets an hour apart may be the summer and the
+        winter of one place, and stay; unless one of them is UTC.
         """
         own = self.usual_offset()
         if self.utc is None or own is None or offset is None:
@@ -115,7 +117,7 @@ class Dates:
         return replace(self, local=self.utc + offsets[positions], zone=zone)
 
     def at(self, row: int) -> datetime.datetime:
-        """That row's date, with its zone or offset if it has one."""
+        """Return that row's date, with its zone or offset if it has one."""
         date: datetime.datetime = self.local[row].item()
         if self.utc is not None and not np.isnat(self.utc[row]):
             offset = (self.local[row] - self.utc[row]).item()
@@ -124,8 +126,8 @@ class Dates:
 
 
 def find_dates(table: Table) -> Dates | None:
-    """The dates in the index, or else in a frame's only column of dates, unless that is
-    all of the frame.
+    """Return the dates in the index, or else in a frame's only column of dates, unless
+    that is all of the frame.
     """
     found = list(_in_columns(table)) if table.n_columns > 1 else []
     if dates := _in_index(table):
@@ -136,8 +138,10 @@ def find_dates(table: Table) -> Dates | None:
 
 
 def later_dates(table: Table, name: Any = None) -> Dates | None:
-    """The same for a batch or a stream, which may have extra columns: the column of
-    that name comes first, and of several others the first that is in order.
+    """Return the dates of a batch or a stream, which may have extra columns.
+
+    The column of that name comes first, then what ``find_dates`` finds, and then the
+    first column of dates that is in order.
     """
     j = table.columns.index(name) if name in table.columns else None
     named = None if j is None else _parsed(table.column(j), j)
@@ -146,7 +150,7 @@ def later_dates(table: Table, name: Any = None) -> Dates | None:
 
 
 def index_levels(table: Table) -> Table:
-    """The index of a pandas table, with a column for each level."""
+    """Return the index of a pandas table, with a column for each level."""
     numbered = table.index.set_names(range(table.index.nlevels))  # Names may repeat.
     frame = numbered.to_frame(index=False).infer_objects()
     levels = Table(frame, f"the index of {table.name}", min_rows=1)
@@ -155,8 +159,8 @@ def index_levels(table: Table) -> Table:
 
 
 def _in_index(table: Table) -> Dates | None:
-    """The first level that holds dates or durations. Text that only looks like dates is
-    refused, since its rows might be in any order.
+    """Return the dates in the first level of the index that holds dates or durations.
+    Text that only looks like dates is refused, since its rows might be in any order.
     """
     if table.index is None or table.index.dtype.kind in "biuf":
         return None
@@ -185,8 +189,8 @@ def _in_columns(table: Table) -> Iterator[Dates]:
 
 
 def _parsed(column: Column, position: int | None) -> Dates | None:
-    """The dates of a column, if it holds only dates, or text that spells them with the
-    year first. A categorical is labels, whatever it spells.
+    """Return the dates of a column, if it holds only dates, or text that spells them
+    with the year first. A categorical is labels, whatever it spells.
     """
     held = "" if column.categorical else contents(column) or ""
     if not held.startswith(("text", "dates")):
@@ -206,8 +210,9 @@ def _parsed(column: Column, position: int | None) -> Dates | None:
 
 
 def _clocks_in_text(column: Column) -> tuple[Array, Array | None]:
-    """What ``clocks`` gives, for text in ISO 8601, which may have slashes. NumPy parses
-    the dates. It would turn an offset into UTC and forget it, so that is split off.
+    """Return the local and UTC dates, as ``clocks`` does, of text in ISO 8601, which
+    may have slashes. NumPy parses the dates. It would turn an offset into UTC and
+    forget it, so that is split off.
     """
     found = _ISO.findall("\n".join(column.entries.tolist()).replace("/", "-"))
     if len(found) != len(column.values):
@@ -222,7 +227,7 @@ def _clocks_in_text(column: Column) -> tuple[Array, Array | None]:
 
 
 def require_dates(dates: Dates | None, need: str) -> Dates:
-    """The dates, if every row has one. ``need`` names what asks for them."""
+    """Return the dates, if every row has one. ``need`` names what asks for them."""
     start = f"{need} needs the date of every row"
     if dates is None or dates.are_durations:
         raise ValueError(f"{start}, and X has no one source of dates. {_HOW_TO_DATE}")
@@ -251,7 +256,8 @@ def date_in_words(date: np.datetime64) -> str:
 
 
 def common_ticks(dated: Sequence[Dates]) -> tuple[list[Array], str]:
-    """Each set of dates as whole numbers of one unit, and that unit: "M", "D" or "us".
+    """Return each set of dates as whole numbers of one unit, and that unit: "M", "D" or
+    "us".
 
     It is months, or else days, if no two dates of a set are nearer than about one of
     those, whichever day of the month or hour of the day they name. Those follow the
@@ -268,8 +274,9 @@ def common_ticks(dated: Sequence[Dates]) -> tuple[list[Array], str]:
 
 
 def places_in_time(dates: Dates) -> tuple[Array, str] | None:
-    """For each date, how many steps it lies after the first; and the name of a step,
-    which is "row" if it has none. None if the dates are uneven, as those of events are.
+    """Return how many steps each date lies after the first, and the name of a step,
+    which is "row" if it has none. Return None if the dates are uneven, as those of
+    events are.
 
     Weekdays and hours that never occur, as in business days, are no steps: the dates
     are also counted in a calendar without those, and the shorter count wins.
@@ -307,7 +314,9 @@ def _on_grid(ticks: Array, unit: str) -> Iterator[tuple[Array, str]]:
 
 
 def read_season(season: Any) -> list[str | float]:
-    """The names and periods that ``season`` lists; "auto" is one of the names."""
+    """Return the names and periods that ``season`` lists; "auto" is one of the
+    names.
+    """
 
     def is_allowed(item: Any) -> bool:
         if isinstance(item, Real):
@@ -320,14 +329,16 @@ def read_season(season: Any) -> list[str | float]:
 
 
 def read_cycles(season: Any) -> list[str]:
-    """The same where only the calendar's names will do. The shortest comes first."""
+    """Return the calendar's cycles that ``season`` lists, the shortest first. Unlike
+    ``read_season``, it takes neither periods nor "auto".
+    """
     allowed = "None, 'day', 'week', 'month' or 'year', which the rows' dates give"
     items = _listed(season, lambda x: isinstance(x, str) and x in CYCLES, allowed)
     return [name for name in CYCLES if name in items]
 
 
 def _listed(season: Any, is_allowed: Callable[[Any], bool], allowed: str) -> list:
-    """The parameter ``season`` as a list, of which each item must be allowed."""
+    """Return the parameter ``season`` as a list, of which each item must be allowed."""
     items = [] if season is None else listed(season)
     for item in itertools.filterfalse(is_allowed, items):
         kind = ValueError if isinstance(item, str | Real) else TypeError
@@ -336,15 +347,16 @@ def _listed(season: Any, is_allowed: Callable[[Any], bool], allowed: str) -> lis
 
 
 def season_in_words(names: Sequence[str]) -> str:
-    """As the user would pass it."""
+    """Return the parameter as the user would pass it, such as "season='week'"."""
     return f"season={names[0] if len(names) == 1 else list(names)!r}"
 
 
 def cycles_passed(
     name: str, dates: Array, *, by_month: bool = False, by_weekday: bool = False
 ) -> Array:
-    """How many cycles have passed at each date, by the local clock. Months differ in
-    length, so monthly dates would not recur exactly unless they count ``by_month``.
+    """Return how many cycles have passed at each date, by the local clock. Months
+    differ in length, so monthly dates would not recur exactly unless they count
+    ``by_month``.
 
     A month has 31 points, one for each day, and its last day is always the last of
     them. ``by_weekday``, its first and last days are those from Monday to Friday.
@@ -364,18 +376,21 @@ def cycles_passed(
 
 
 def are_monthly(steps: Array) -> bool:
-    """From the days between dates."""
+    """Return whether dates are a month or more apart, from the days between them."""
     return bool(len(steps) and np.median(steps) >= 28)
 
 
 def are_weekdays(dates: Array) -> bool:
-    """Whether they are business days: on each of Monday to Friday, and no other."""
+    """Return whether they are business days: on each of Monday to Friday, and no
+    other.
+    """
     return np.unique(cycles_passed("day", dates) // 1 % 7).tolist() == [0, 1, 2, 3, 4]
 
 
 def by_other_clocks(dates: Array) -> Iterator[Array]:
-    """The dates with each summer time that starts or ends among them: put on, as for
-    office hours that are stored in UTC; and taken off, as for sunlight in local time.
+    """Yield the dates with each summer time that starts or ends among them: put on, as
+    for office hours that are stored in UTC; and taken off, as for sunlight in local
+    time.
     """
     days, positions = np.unique(dates.astype("M8[D]"), return_inverse=True)
     noons = (days + np.timedelta64(12, "h")).tolist()

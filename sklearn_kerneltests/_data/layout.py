@@ -86,7 +86,7 @@ class Layout:
         return int(np.median(np.bincount(self.units)[self.units]))
 
     def only(self, kept: Array) -> "Layout":
-        """The layout of the rows for which ``kept`` holds."""
+        """Return the layout of the rows for which ``kept`` holds."""
         sizes = [int(kept[rows].sum()) for rows in self.segments]
         return replace(
             self,
@@ -139,7 +139,7 @@ class Data:
 
 
 def complete_rows(variables: Sequence[Variable], n_rows: int) -> Array:
-    """Whether each row is present in all of the variables."""
+    """Return whether each row is present in all of the variables."""
     complete = np.ones(n_rows, dtype=bool)
     for variable in variables:
         if variable.present is not None:
@@ -148,7 +148,7 @@ def complete_rows(variables: Sequence[Variable], n_rows: int) -> Array:
 
 
 def only_rows(data: Data, kept: Array) -> Data:
-    """The data as if the other rows had never been passed."""
+    """Return the data as if the other rows had never been passed."""
     if kept.all():
         return data
     require_rows(kept, data.variables)
@@ -157,6 +157,9 @@ def only_rows(data: Data, kept: Array) -> Data:
 
 
 def require_rows(kept: Array, variables: Sequence[Variable]) -> None:
+    """Raise an error that names the emptiest columns, unless 2 rows or more are
+    kept.
+    """
     if kept.sum() >= 2:
         return
     names = " and ".join(variable.name for variable in variables)
@@ -168,8 +171,8 @@ def require_rows(kept: Array, variables: Sequence[Variable]) -> None:
 
 
 def most_missing(variables: Sequence[Variable]) -> str:
-    """A sentence, after a space, that names the columns with the most NaN; or nothing
-    if the variables hold none.
+    """Return a sentence, after a space, that names the columns with the most NaN; or
+    nothing if the variables hold none.
     """
     counts = {
         variable.where(j): count
@@ -185,13 +188,13 @@ def most_missing(variables: Sequence[Variable]) -> str:
 
 
 def rows_of_units(units: Array) -> list[Array]:
-    """Each unit's rows, in their order."""
+    """Return each unit's rows, in their order."""
     return np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1])
 
 
 def with_like_gaps(values: Array) -> Iterator[tuple[list[int], Array]]:
-    """The positions of the columns that lack the same rows, and which rows they have.
-    Columns with under 2 rows are left out.
+    """Yield the positions of each set of columns that lack the same rows, and which
+    rows they have. Columns with under 2 rows are left out.
     """
     present = ~np.isnan(values.T)
     alike: dict[bytes, list[int]] = {}
@@ -203,13 +206,15 @@ def with_like_gaps(values: Array) -> Iterator[tuple[list[int], Array]]:
 
 
 def rows_as_passed(layout: Layout, rows: Sequence[int] | Array) -> Array:
-    """The positions that these rows of the series have in the caller's X."""
+    """Return the positions that these rows of the series have in the caller's X."""
     places = np.array(rows, dtype=np.intp)
     return places if layout.order is None else layout.order[places]
 
 
 def row_names(data: Data, rows: Sequence[int]) -> list[str] | None:
-    """Those rows by their dates, or by an index that is not their positions."""
+    """Return the names of these rows: their dates, or their labels in an index that is
+    not just their positions. Return None if they have neither.
+    """
     index, dates = data.layout.indexes.get("X"), data.layout.dates
     if dates is not None and type(index).__name__ != "PeriodIndex":
         return [
@@ -227,7 +232,9 @@ def row_names(data: Data, rows: Sequence[int]) -> list[str] | None:
 
 
 def later_rows(lag: int, n: int, units: Array | None) -> Array:
-    """The row that lies ``lag`` after each one, wrapping around within its unit."""
+    """Return the row that lies ``lag`` after each one, wrapping around within its
+    unit.
+    """
     if units is None:
         return (np.arange(n) + lag) % n
     by_unit, sizes = np.argsort(units, kind="stable"), np.bincount(units)

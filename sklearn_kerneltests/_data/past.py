@@ -1,4 +1,4 @@
-"""From series to the rows of Granger's test: y beside the past of all.
+"""The rows of Granger's test, each of which has y beside the past of every series.
 
 X helps to predict y if its past depends on y, given the past of y and of any other
 columns (Granger, 1969). So lags of the series become the columns of a conditional test.
@@ -27,8 +27,8 @@ PAST_PENALTY = 3.0
 
 
 def with_past(data: Data, asked: Sequence[int]) -> Data:
-    """From x, y and perhaps z: the past of x, y itself, and the past of y and z. They
-    may still hold NaN.
+    """Turn the series x, y and perhaps z into the three variables of Granger's test:
+    the past of x, y itself, and the past of y and z. They may still hold NaN.
 
     If no lags are ``asked`` for, y and z get as many as y's prediction needs, and x
     gets the nearest few. A lag of x that is missing is then its median, which says
@@ -82,8 +82,8 @@ def with_past(data: Data, asked: Sequence[int]) -> Data:
 
 
 def _at_lags(variable: Variable, lags: Sequence[int], past: Array) -> Variable:
-    """The variable's columns at one lag after another. ``past`` has the row to read at
-    each lag, for each row of the test, in an array of shape (m, n_lags).
+    """Return the variable's columns at one lag after another. ``past`` has the row to
+    read at each lag, for each row of the test, in an array of shape (m, n_lags).
     """
     columns = tuple(f"{c} at lag {lag}" for lag in lags for c in variable.columns)
     values = variable.values[past].reshape(len(past), -1)
@@ -94,8 +94,8 @@ def _at_lags(variable: Variable, lags: Sequence[int], past: Array) -> Variable:
 def _at_filled_lags(
     variable: Variable, lags: Sequence[int], rows: Array, units: Array | None
 ) -> Variable:
-    """The same at those rows, with each column's median before a unit's start and in a
-    gap, so that no row is lost.
+    """Return the variable's columns at each lag of those ``rows``. Each column takes
+    its median before a unit's start and in a gap, so that no row is lost.
     """
     n = len(variable)
     # Row n stands for every time before a start.
@@ -113,8 +113,8 @@ def _at_filled_lags(
 def _order_of_past(
     variables: Sequence[Variable], units: Array | None, most: int
 ) -> int:
-    """How many lags of all these variables the first needs, and at least one. Ranks and
-    their distances from the middle let the past act along a curve.
+    """Return how many lags of all these variables the first needs, and at least one.
+    Ranks and their distances from the middle let the past act along a curve.
     """
     values = np.hstack([variable.values for variable in variables])
     ranks = rankdata(values, axis=0, nan_policy="omit")
@@ -128,10 +128,10 @@ def _order_of_past(
 def autoregression(
     target: Array, inputs: Array, units: Array | None, most: int, penalty: float
 ) -> tuple[Array, float]:
-    """Least squares of target[t] on inputs[t - 1], ..., inputs[t - p], which have shape
-    (n, k). The order p <= most minimises m log(squared errors) + penalty k p, on the m
-    rows that have every lag. Gaps, or many inputs, lower ``most`` until those are
-    enough.
+    """Fit by least squares the regression of target[t] on inputs[t - 1], ..., inputs[t
+    - p], which have shape (n, k). The order p <= most minimises m log(squared errors) +
+    penalty k p, on the m rows that have every lag. Gaps, or many inputs, lower ``most``
+    until those are enough.
 
     Returns the coefficients, of shape (p, k), and the variance of the errors.
     """
@@ -155,7 +155,9 @@ def autoregression(
 
 
 def one_lag(data: Data, position: int) -> Data:
-    """The same with only the lag at that position of x. What is given stays whole."""
+    """Return the data with x cut to the lag at that position. What is given stays
+    whole.
+    """
     assert data.sources is not None
     (x, y), width = data.variables, len(data.sources[0])
     columns = list(range(position * width, (position + 1) * width))
@@ -165,8 +167,8 @@ def one_lag(data: Data, position: int) -> Data:
 def rows_with_a_past(
     n: int, units: Array | None, lags: Sequence[int]
 ) -> tuple[Array, Array]:
-    """The rows that have every lag within their unit, of shape (m,), and the row at
-    each of their lags, of shape (m, n_lags).
+    """Return the rows that have every lag within their unit, of shape (m,), and the row
+    at each of their lags, of shape (m, n_lags).
     """
     codes = np.zeros(n, dtype=int) if units is None else units
     order, furthest = np.argsort(codes, kind="stable"), lags[-1]
@@ -184,8 +186,8 @@ def rows_with_a_past(
 
 
 def inner_rows(present: Array, units: Array | None) -> Array:
-    """Whether each row lies between its unit's first and last that are ``present``.
-    Those outside can be cut off, and time still keeps its steps.
+    """Return whether each row lies between its unit's first and last that are
+    ``present``. Those outside can be cut off, and time still keeps its steps.
     """
     times = np.arange(len(present))
     codes = np.zeros_like(times) if units is None else units
@@ -196,7 +198,7 @@ def inner_rows(present: Array, units: Array | None) -> Array:
 
 
 def lag_weights(count: int) -> Array:
-    """The shares of alpha for the lags from 1 on: most for the nearest, and then
+    """Return the shares of alpha for the lags from 1 on: most for the nearest, and then
     falling as one over the lag.
     """
     others = 1 / np.arange(2, count + 1)

@@ -1,4 +1,4 @@
-"""From X, y and ``groups`` to ``Data``: one reader for each design.
+"""The readers that turn X, y and ``groups`` into ``Data``, one for each design.
 
 Each reader puts its tables on the timeline, reads them into variables that may hold
 NaN, and then settles those gaps. Rows are left out, and never imputed.
@@ -28,7 +28,7 @@ from .table import Table
 from .timeline import ReadOptions, read_timeline, require_same_rows
 from .variable import MAX_CLASSES, Variable
 
-#: The name of the variable that holds them.
+#: The name of the variable that holds the given columns.
 GIVEN = "the given columns"
 _POOL = "To compare samples a and b, call fit(*pool_samples(a, b)) or mmd_test(a, b)."
 
@@ -60,7 +60,9 @@ def read_pair(
 def read_three(
     x: Any, y: Any, z: Any, options: ReadOptions, names: Sequence[str] = ("x", "y", "z")
 ) -> Data:
-    """x, y and the given columns z, each in a container of its own. z may be None."""
+    """Read x, y and the given columns z, each from a container of its own. z may be
+    None.
+    """
     is_empty = z is None or getattr(z, "shape", ())[1:] == (0,)
     inputs = zip([x, y] if is_empty else [x, y, z], names)
     tables = [Table(container, name, allow_1d=True) for container, name in inputs]
@@ -70,13 +72,15 @@ def read_three(
 
 
 def read_one(X: Any, options: ReadOptions) -> Data:
-    """All of X as the only variable."""
+    """Read all of X as the only variable."""
     (table,), layout, _ = read_timeline([Table(X, "X")], options)
     return _settled(_read([table.without(layout.set_aside)], layout, options), options)
 
 
 def read_series(X: Any, options: ReadOptions) -> tuple[Data, Dates | None]:
-    """The same with NaN left in its gaps; and the dates of its rows."""
+    """Read all of X as one variable, with NaN left in its gaps. Return the data, and
+    the dates of its rows.
+    """
     (whole,), layout, dates = read_timeline([Table(X, "X")], options)
     table = whole.without(layout.set_aside).read(allow_missing=options.omits)
     return Data([table], ["X"], layout, includes_gaps=options.includes), dates
@@ -85,7 +89,7 @@ def read_series(X: Any, options: ReadOptions) -> tuple[Data, Dates | None]:
 def read_variables(
     X: Any, y: Any, groups_of_columns: Any, options: ReadOptions
 ) -> Data:
-    """Groups of the columns of X as variables, or for None each column; and y, if
+    """Read groups of the columns of X as variables, or for None each column; and y, if
     given, as the last. A variable is named by its column, or by a tuple of them.
     """
     tables = [Table(X, "X"), *([] if y is None else [target_table(y, options.owner)])]
@@ -107,7 +111,9 @@ def read_variables(
 def _groups_of_columns(
     table: Table, asked: Any, set_aside: Sequence[int]
 ) -> list[list[int]]:
-    """The positions of each variable's columns, from the parameter ``variables``."""
+    """Return the positions of each variable's columns, from the parameter
+    ``variables``.
+    """
     if asked is None:
         return [[j] for j in range(table.n_columns) if j not in set_aside]
     if isinstance(asked, str | dict) or not np.iterable(asked):
@@ -134,8 +140,9 @@ def target_table(y: Any, owner: str) -> Table:
 def split_given(
     table: Table, given: Any, set_aside: Sequence[int]
 ) -> tuple[list[int], list[int]]:
-    """The positions of the columns to test, and of those that ``given`` names. Those
-    that are ``set_aside`` may be given, and are tested only if nothing else is left.
+    """Return the positions of the columns to test, and of those that ``given`` names.
+    Those that are ``set_aside`` may be given, and are tested only if nothing else is
+    left.
     """
     parts = [] if given is None else listed(given)
     if len(parts) == table.n_rows > table.n_columns:
@@ -153,7 +160,7 @@ def split_given(
 
 
 def _read(tables: list[Table], layout: Layout, options: ReadOptions) -> Data:
-    """Each table as a variable, which may still hold NaN. A second one is y, and a
+    """Read each table as a variable, which may still hold NaN. A second one is y, and a
     third holds the given columns. A table of one named column takes that name.
     """
     variables = [table.read(allow_missing=options.omits) for table in tables]
@@ -167,7 +174,9 @@ def _read(tables: list[Table], layout: Layout, options: ReadOptions) -> Data:
 def with_series(
     data: Data, variables: list[Variable], layout: Layout, **fields: Any
 ) -> Data:
-    """The data as if these had been its series. ``fields`` are any more to replace."""
+    """Return the data as if these had been its series. ``fields`` are any more to
+    replace.
+    """
     assert data.series is not None
     whole = replace(data, variables=variables, layout=layout, given=None, **fields)
     options = ReadOptions("", keeps_gaps=data.series.keeps_gaps)
@@ -181,8 +190,9 @@ def _settled(
     lags: Sequence[int] | None = None,
     has_given: bool = False,
 ) -> Data:
-    """The rows that a test takes, which remember the series that they came from. With
-    ``has_given``, a third variable, if there is one, is set apart as the given columns.
+    """Return the rows that a test takes, which remember the series that they came from.
+    With ``has_given``, a third variable, if there is one, is set apart as the given
+    columns.
     """
     series = Series(whole.variables, whole.layout, options.keeps_gaps)
     data = _settle_gaps(whole if lags is None else with_past(whole, lags), options)
@@ -192,7 +202,9 @@ def _settled(
 
 
 def _settle_gaps(data: Data, options: ReadOptions) -> Data:
-    """The data with no NaN left in any variable, and no row that lacks its unit."""
+    """Return the data with no NaN left in any variable, and no row that lacks its
+    unit.
+    """
     whole, layout = data.variables, data.layout
     if layout.units is None and not any(np.isnan(v.values).any() for v in whole):
         return data
@@ -213,7 +225,9 @@ def _settle_gaps(data: Data, options: ReadOptions) -> Data:
 
 
 def _usable(kept: Array, layout: Layout) -> Array:
-    """Those of the ``kept`` rows that have their unit. A pair goes as a whole."""
+    """Return a mask of the ``kept`` rows that have their unit. Of paired samples, a
+    pair is kept or dropped as a whole.
+    """
     n_together = 2 if layout.design is Design.PAIRED_SAMPLES else 1
     members = (kept & layout.has_unit).reshape(n_together, -1)
     return np.tile(members.all(axis=0), n_together)
@@ -227,9 +241,9 @@ def read_samples(
     paired: bool = False,
     by_column: bool = False,
 ) -> tuple[Data, Dates | None]:
-    """X as one variable, its rows sorted by the labels in y and then in time; and the
-    dates of those rows. ``by_column`` says that each column is to keep the rows that it
-    has.
+    """Read X as one variable, its rows sorted by the labels in y and then in time.
+    Return the data, and the dates of those rows. ``by_column`` says that each column is
+    to keep the rows that it has.
     """
     whole, labels, codes = _labelled(X, y, options)
     _, layout, dates = read_timeline([whole], options)
@@ -265,8 +279,8 @@ def read_samples(
 
 
 def _labelled(X: Any, y: Any, options: ReadOptions) -> tuple[Table, Array, Array]:
-    """The table of X; the distinct labels in y, as the user wrote them; and each row's
-    position among those, or -1 if it has none.
+    """Return the table of X; the distinct labels in y, as the user wrote them; and each
+    row's position among those, or -1 if it has none.
     """
     try:
         table, target = Table(X, "X"), target_table(y, options.owner)
@@ -300,7 +314,7 @@ def _labelled(X: Any, y: Any, options: ReadOptions) -> tuple[Table, Array, Array
 
 
 def _pairs(codes: Array, sizes: dict[Any, int], units: Array | None) -> Array:
-    """The rows of each pair, of shape (2, n_pairs): the i-th of each sample."""
+    """Return the rows of each pair, of shape (2, n_pairs): the i-th of each sample."""
     if list(sizes.values()) != [len(codes) / 2] * 2:
         raise ValueError(
             "paired=True needs two samples of one size, and no label in y may be "
@@ -320,8 +334,9 @@ def _pairs(codes: Array, sizes: dict[Any, int], units: Array | None) -> Array:
 
 
 def _settle_samples(whole: Data, options: ReadOptions, by_column: bool) -> Data:
-    """The samples without their incomplete rows; unless those still have something to
-    test, which is their other columns or the gaps themselves. Then it ``has_gaps``.
+    """Return the samples without their incomplete rows; unless those still have
+    something to test, which is their other columns or the gaps themselves. Then it
+    ``has_gaps``.
     """
     (variable,), layout = whole.variables, whole.layout
     is_missing = np.isnan(variable.values)

@@ -46,8 +46,8 @@ _LEAST_VALUES_A_ROW = 12
 
 
 def library_of(data: Any) -> str | None:
-    """The name of the frame library that ``data`` belongs to, or None for arrays, lists
-    and the like.
+    """Return the name of the frame library that ``data`` belongs to, or None for
+    arrays, lists and the like.
     """
     for cls in type(data).__mro__:
         if (home := cls.__module__.partition(".")[0]) in _LIBRARIES:
@@ -56,7 +56,9 @@ def library_of(data: Any) -> str | None:
 
 
 def as_container(data: Any, name: str) -> Any:
-    """A frame, a series, a sparse matrix, or an array with no number made text."""
+    """Return the data as a frame, a series, a sparse matrix, or an array with no number
+    made text.
+    """
     library = library_of(data)
     if library and not hasattr(data, "__len__"):
         raise TypeError(f"{name} is a {type(data).__name__}. Collect its rows first.")
@@ -77,12 +79,16 @@ def as_container(data: Any, name: str) -> Any:
 
 
 def is_one_dimensional(container: Any) -> bool:
-    """Arrow's arrays are the only containers that have no shape."""
+    """Return whether a container is 1-D. Arrow's arrays are, and are the only
+    containers that have no shape.
+    """
     return not hasattr(container, "shape") or len(container.shape) == 1
 
 
 def as_columns(data: Any, name: str) -> Any:
-    """The data in their own kind of container, with one column if they were 1-D."""
+    """Return the data in their own kind of container, with one column if they were
+    1-D.
+    """
     data = as_container(data, name)
     library, is_series = library_of(data), is_one_dimensional(data)
     if library == "pyarrow":  # narwhals takes neither its arrays nor its batches.
@@ -93,7 +99,9 @@ def as_columns(data: Any, name: str) -> Any:
 
 
 def _as_narwhals(frame: Any, name: str) -> Any:
-    """narwhals finds a column by its name, so it cannot have one name twice."""
+    """Wrap a frame for narwhals, which finds a column by its name, and so cannot take
+    one name twice.
+    """
     is_arrow = library_of(frame) == "pyarrow"
     counts = Counter(frame.column_names if is_arrow else frame.columns)
     if repeated := [column for column, count in counts.items() if count > 1]:
@@ -108,7 +116,9 @@ def require_room_for(n_rows: int, n_columns: int = 0) -> None:
 
 
 class Table:
-    """Checks the shape at once, and converts values only when they are read."""
+    """A container of rows and columns, whose shape is checked at once, and whose values
+    are converted only when they are read.
+    """
 
     def __init__(
         self, data: Any, name: str, *, allow_1d: bool = False, min_rows: int = 2
@@ -140,7 +150,7 @@ class Table:
         return self._data.to_native() if self.library else self._data
 
     def take(self, columns: slice | Sequence[int]) -> "Table":
-        """The table of some columns, which keep their names or positions.
+        """Return the table of some columns, which keep their names or positions.
 
         It shares no memory-mapped file with this one, so it can be sent to a worker.
         """
@@ -157,18 +167,18 @@ class Table:
         return part
 
     def without(self, positions: Sequence[int]) -> "Table":
-        """The table of all the other columns."""
+        """Return the table of all the other columns."""
         others = (j for j in range(self.n_columns) if j not in positions)
         return self.take(list(others)) if positions else self
 
     def in_time(self, rows: Array | None) -> "Table":
-        """The same table, to be read in the order of these ``rows``."""
+        """Return the same table, to be read in the order of these ``rows``."""
         ordered = copy.copy(self)
         ordered.rows = rows
         return ordered
 
     def column(self, position: int) -> Column:
-        """One column, with its rows in the caller's order."""
+        """Return one column, with its rows in the caller's order."""
         if self.library == "pandas":  # narwhals takes several times as long.
             return column_from_series(self.container.iloc[:, position])
         if self.library:
@@ -178,11 +188,13 @@ class Table:
         return column_from_array(values.toarray()[:, 0] if is_sparse else values)
 
     def where(self, position: int) -> str:
-        """One of its columns, for the start of a message."""
+        """Name one of its columns, for the start of a message."""
         return f"Column {self.columns[position]!r} of {self.name}"
 
     def maybe_not_numbers(self) -> Sequence[int]:
-        """The columns whose type is not plainly a number's. The rest need no look."""
+        """Return the columns whose type is not plainly a number's. The rest need no
+        look.
+        """
         if not self.library:
             return [] if self._data.dtype.kind in "biuf" else range(self.n_columns)
         dtypes = self._data.schema.values()
@@ -191,7 +203,8 @@ class Table:
     def read(
         self, *, any_labels: bool = False, allow_missing: bool = False
     ) -> Variable:
-        """All the columns. Unless ``any_labels``, text must be plausible as classes.
+        """Read all the columns as one variable. Unless ``any_labels``, text must be
+        plausible as classes.
 
         With ``allow_missing`` the values may hold NaN, until ``without_gaps``.
         """
@@ -213,9 +226,9 @@ class Table:
         return Variable(self.name, values, is_label, tuple(self.columns), tuple(levels))
 
     def plain_numbers(self, allow_missing: bool) -> Array | None:
-        """A matrix of numbers as float64, in one step and with no needless copy. None
-        if any column needs a look of its own: for its type, for an error, or since
-        float64 holds whole numbers exactly only up to 2^53.
+        """Return a matrix of numbers as float64, in one step and with no needless copy.
+        Return None if any column needs a look of its own: for its type, for an error,
+        or since float64 holds whole numbers exactly only up to 2^53.
         """
         if self.library in ("polars", "pyarrow") or self.maybe_not_numbers():
             return None
@@ -230,8 +243,9 @@ class Table:
     def naming_bad_columns(
         self, positions: Sequence[int], allow_missing: bool
     ) -> Iterator[None]:
-        """For work that reads a few columns at a time, and stops at a bad one: its
-        error gives way to one that names all the bad columns at these positions.
+        """Wrap work that reads a few columns at a time, and so stops at the first bad
+        one. Its error gives way to one that names all the bad columns at these
+        positions.
         """
         try:
             yield
@@ -240,7 +254,9 @@ class Table:
             raise
 
     def identifiers(self, positions: Sequence[int]) -> list[int]:
-        """Those of these columns whose labels do not repeat."""
+        """Return those of the ``positions`` whose columns hold labels that do not
+        repeat.
+        """
         found = []
         for j in sorted({*self.maybe_not_numbers()}.intersection(positions)):
             try:
@@ -276,8 +292,8 @@ class Table:
             raise kind(names * (len(errors) > 1) + str(first))
 
     def positions_of(self, group: Any, parameter: str) -> list[int]:
-        """The columns that a name, a position, a slice or a list of those selects.
-        ``parameter`` is the one that held it, for errors.
+        """Return the columns that a name, a position, a slice or a list of those
+        selects. ``parameter`` is the one that held it, for errors.
         """
         if isinstance(group, slice):
             start, stop = group.start, group.stop
@@ -296,7 +312,9 @@ class Table:
         return positions
 
     def _position(self, column: Any, parameter: str) -> int:
-        """A name comes before a position, even if it is a whole number."""
+        """Return the position of a column that is given by its name or its position. A
+        name comes first, even if it is a whole number.
+        """
         count, names = self.n_columns, [n for n in self.columns if isinstance(n, str)]
         is_integer = isinstance(column, Integral) and not isinstance(column, bool)
         if (is_integer or isinstance(column, str)) and column in self.columns:
@@ -314,7 +332,7 @@ class Table:
 
 
 def _in_memory(array: Any) -> Any:
-    """A copy of a view of a memory-mapped file; any other array as it is.
+    """Return a copy of a view of a memory-mapped file; any other array as it is.
 
     joblib sends such a view to a worker as a file name and an offset. That loses a
     transposition, a reversal, and any edit that was not written to the file.
@@ -326,7 +344,9 @@ def _in_memory(array: Any) -> Any:
 
 
 def _check_shape(table: Table, shape: tuple, min_rows: int) -> None:
-    """The wording is the one that scikit-learn's checks of estimators look for."""
+    """Refuse a table that is not 2-D or is too small, in the words that scikit-learn's
+    checks of estimators look for.
+    """
     if len(shape) != 2:
         remedy = _TO_COLUMNS.get(table.library, "{0}.to_frame()").format(table.name)
         raise ValueError(
@@ -404,8 +424,8 @@ def pool_samples(
 
 
 def _stacked(tables: list[Table], order: Array) -> Any:
-    """The tables one under the other, and their rows then in this order, in the kind of
-    container of the first that is a frame.
+    """Return the tables one under the other, and their rows then in this order, in the
+    kind of container of the first that is a frame.
 
     pandas stacks its own frames, since their index must stay. narwhals stacks those of
     one other library if their types are equal. Any other mix goes through NumPy, a
@@ -444,8 +464,8 @@ def _stacked(tables: list[Table], order: Array) -> Any:
 
 
 def _with_columns_of(model: Table, table: Table) -> Table:
-    """The table with its columns in the model's order. Frames of several columns are
-    matched by name, and all else by position.
+    """Return the table with its columns in the model's order. Frames of several columns
+    are matched by name, and all else by position.
     """
     by_name = table.library is not None and table.n_columns > 1
     lacks_names = by_name and set(table.columns) != set(model.columns)
@@ -461,8 +481,8 @@ def _with_columns_of(model: Table, table: Table) -> Table:
 
 
 def select_columns(frame: Any, library: str, kept: list[int], output: str) -> Any:
-    """Some columns of a frame of that library, in the container that ``set_output``
-    asks for: "default" for an array, or the name of a library.
+    """Return some columns of a frame of that library, in the container that
+    ``set_output`` asks for: "default" for an array, or the name of a library.
     """
     table = Table(frame, "X", min_rows=0)
     if not kept:
@@ -474,8 +494,8 @@ def select_columns(frame: Any, library: str, kept: list[int], output: str) -> An
 
 
 def _container(pieces: dict[Any, list[Column]], rows: Index, library: Any) -> Any:
-    """A frame of that library, or for None an array. The pieces under each name lie end
-    to end as one column, of which it takes these rows.
+    """Return a frame of that library, or for None an array. The pieces under each name
+    lie end to end as one column, of which it takes these rows.
     """
     arrays = [np.concatenate(list(map(as_array, of)))[rows] for of in pieces.values()]
     if library is None:
@@ -494,7 +514,9 @@ def _container(pieces: dict[Any, list[Column]], rows: Index, library: Any) -> An
 
 
 def new_series(values: Array, library: Any) -> Any:
-    """A narwhals series for that library, with its own marker in place of NaN."""
+    """Return a narwhals series for that library, with its own marker in place of
+    NaN.
+    """
     column = column_from_array(values)
     is_plain = values.dtype != object and not column.missing.any()
     dtype = nw.Float64 if values.dtype == float else None

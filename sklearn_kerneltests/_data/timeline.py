@@ -77,8 +77,8 @@ def read_timeline(
     options: ReadOptions,
     find: Callable[[Table], Dates | None] = find_dates,
 ) -> tuple[list[Table], Layout, Dates | None]:
-    """The tables, each ready to be read in time order; the layout of those rows; and
-    their dates, where a gap has that of the row before.
+    """Return the tables, each ready to be read in time order; the layout of those rows;
+    and their dates, where a gap has that of the row before.
 
     The first table is X, to whose rows ``groups`` belong. It keeps its column of dates,
     so that positions hold, and the others lose theirs. A row whose unit is missing has
@@ -137,9 +137,9 @@ def read_timeline(
 def unit_table(
     table: Table, options: ReadOptions, dates: Dates | None
 ) -> tuple[Table | None, list[int]]:
-    """The columns that name each row's unit, if any do; and their position in the table
-    if ``groups`` is the name of one. Without ``groups``, they are the other levels of
-    an index in which the ``dates`` repeat.
+    """Return the columns that name each row's unit, if any do; and their position in
+    the table if ``groups`` is the name of one. Without ``groups``, they are the other
+    levels of an index in which the ``dates`` repeat.
     """
     groups, levels = options.groups, getattr(table.index, "names", ())
     if isinstance(groups, str) and (groups in table.columns or groups not in levels):
@@ -168,7 +168,7 @@ def unit_table(
 
 
 def unit_codes(table: Table, *, allow_missing: bool) -> Array:
-    """A code for each row's unit, or -1 where that is missing.
+    """Return a code for each row's unit, or -1 where that is missing.
 
     The codes follow the units' labels, so they do not depend on the rows' order.
     Several columns name a unit together, as a subject and a trial do.
@@ -195,7 +195,9 @@ def _repeats(values: Array) -> bool:
 
 
 def _last_true(flags: Array) -> Array:
-    """For each position, the last one up to it that is True; or else the first such."""
+    """Return, for each position, the last one up to it whose flag is True; or if there
+    is none, the first of all that is.
+    """
     return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), flags.argmax()))
 
 
@@ -205,8 +207,9 @@ def _aligned(
     has_units: bool,
     notes: list[str],
 ) -> tuple[list[Any], Dates | None]:
-    """For each table, its row at each place, or None if rows pair by position; and the
-    dates of those places. ``each`` has the tables' own dates.
+    """Match the tables' rows. Return each table's row at each place, or None if its
+    rows pair by position; and the dates of those places. ``each`` has the tables' own
+    dates.
 
     Tables are aligned if all their rows are dated, unless their dates keep pace: then
     the user has shifted one against the other on purpose.
@@ -240,7 +243,7 @@ def require_same_rows(first: Table, other: Table) -> None:
 
 
 def _keep_pace(a: Array, b: Array) -> bool:
-    """Whether two series of ticks are the same but for an offset in time, or are
+    """Return whether two series of ticks are the same but for an offset in time, or are
     ``t[:-k]`` and ``t[k:]`` of one series, however uneven.
     """
     if len(a) != len(b):
@@ -253,7 +256,7 @@ def _keep_pace(a: Array, b: Array) -> bool:
 
 
 def _outer_join(ticks: Sequence[Array], dated: Sequence[Dates]) -> tuple[list, Dates]:
-    """For each table, its row at each date that any of them has, or -1; and those
+    """Return each table's row at each date that any of them has, or -1; and those
     dates, in order.
     """
     union, firsts = np.unique(np.concatenate(ticks), return_index=True)
@@ -269,7 +272,7 @@ def _outer_join(ticks: Sequence[Array], dated: Sequence[Dates]) -> tuple[list, D
 def _by_index(
     first: Table, wanted: Array, table: Table, ticks: Array, notes: list[str]
 ) -> Array | None:
-    """The table's row for each of the first's, or None if they pair by position.
+    """Return the table's row for each of the first's, or None if they pair by position.
     ``wanted`` and ``ticks`` are their dates.
 
     Where dates repeat, as in a panel, only whole labels of the index tell which rows
@@ -293,8 +296,9 @@ def _by_index(
 def _time_order(
     dates: Dates | None, units: Array | None, notes: list[str]
 ) -> Array | None:
-    """The rows in time order, and one unit after another if ``units`` are given; or
-    None if there is nothing to sort. A row with no date stays beside the one before it.
+    """Return the rows in time order, and one unit after another if ``units`` are given;
+    or None if there is nothing to sort. A row with no date stays beside the one before
+    it.
     """
     keys = [] if units is None else [units]
     if dates is not None and not dates.are_in_order:
@@ -306,10 +310,10 @@ def _time_order(
 def _with_gaps(
     dates: Dates, units: Array | None, order: Array | None, notes: list[str]
 ) -> tuple[Array | None, str]:
-    """That order of the rows with -1 for each date that is absent within a unit; and
-    the name of the step from one row to the next. Units then lie end to end, if any has
-    a gap. If the dates are uneven, often repeat or are mostly absent, a step is a
-    "row".
+    """Return the ``order`` of the rows with -1 for each date that is absent within a
+    unit; and the name of the step from one row to the next. Units then lie end to end,
+    if any has a gap. If the dates are uneven, often repeat or are mostly absent, a step
+    is a "row".
     """
     found = None if np.isnat(dates.local).any() else places_in_time(dates)
     if found is None:

@@ -68,7 +68,9 @@ class Variable:
 
     @staticmethod
     def of(values: Array, is_label: Any = False, columns: Any = None) -> "Variable":
-        """Make one named X of an array, whose labels have no text behind their codes."""
+        """Wrap an array as a variable named X. Its labels have no text behind their
+        codes.
+        """
         width = values.shape[1]
         columns = tuple(range(width) if columns is None else columns)
         return Variable("X", values, np.full(width, is_label), columns, (None,) * width)
@@ -83,7 +85,9 @@ class Variable:
         return Variable(self.name, values, is_label, columns, levels)
 
     def with_points(self, points: Array) -> "Variable":
-        """The same rows in other coordinates, which vary, near 0 and of order 1."""
+        """Return the same rows in other coordinates, which vary, near 0 and of order
+        1.
+        """
         count = points.shape[1]
         columns = self.columns if count == len(self.columns) else tuple(range(count))
         return replace(
@@ -99,7 +103,7 @@ class Variable:
         return len(self.values)
 
     def where(self, position: int) -> str:
-        """One of its columns, for the start of a message."""
+        """Name one of its columns, for the start of a message."""
         column = f"Column {self.columns[position]!r}"
         return column + f" of {self.name}" * (self.name.lower() != column.lower())
 
@@ -112,34 +116,36 @@ class Variable:
         return np.asarray(~np.isnan(self.values).any(axis=1))
 
     def without_gaps(self) -> "Variable":
-        """Takes out the rows that hold a NaN, and notes where they were."""
+        """Return the variable without the rows that hold a NaN. ``present`` then says
+        where they were.
+        """
         present = self.complete
         if present.all():
             return self
         return replace(self, values=self.values[present], present=present)
 
     def only(self, kept: Array) -> "Variable":
-        """The variable on those rows of the data for which ``kept`` holds."""
+        """Return the variable on those rows of the data for which ``kept`` holds."""
         if self.present is None:
             return self.take(kept)
         present = None if self.present[kept].all() else self.present[kept]
         return replace(self, values=self.values[kept[self.present]], present=present)
 
     def select(self, positions: list[int], name: str) -> "Variable":
-        """A new variable of some columns, which inherits nothing else."""
+        """Return a new variable of some columns, which inherits nothing else."""
         columns = tuple(self.columns[j] for j in positions)
         levels = tuple(self.levels[j] for j in positions)
         values, is_label = self.values[:, positions], self.is_label[positions]
         return Variable(name, values, is_label, columns, levels)
 
     def column(self, position: int) -> "Variable":
-        """One of its columns, with no copy."""
+        """Return one of its columns as a variable, with no copy."""
         if len(self.columns) == 1:  # So that what is known of it is kept.
             return self
         return replace(self, **self._fields_of(position))
 
     def split(self, are_exchangeable: Array | None = None) -> list["Variable"]:
-        """Each column as a variable of its own. One search of them all for an
+        """Return each column as a variable of its own. One search of them all for an
         arrangement spares most of them their own.
         """
         suspects = _maybe_arranged(self.values).tolist()
@@ -155,7 +161,7 @@ class Variable:
         ]
 
     def _fields_of(self, position: int) -> dict[str, Any]:
-        """The fields that have an entry for each column, cut to one column."""
+        """Return the fields that have an entry for each column, cut to one column."""
         one = slice(position, position + 1)
         fields = {f: getattr(self, f)[one] for f in ("is_label", "columns", "levels")}
         return {"values": self.values[:, one], **fields}
@@ -169,7 +175,7 @@ class Variable:
         return np.asarray((self.values != first).any(axis=0))
 
     def codes(self, columns: Array) -> Array:
-        """One integer for each distinct row of the given columns."""
+        """Return one integer for each distinct row of the given columns."""
         codes = np.zeros(len(self), dtype=np.intp)
         for j in np.flatnonzero(columns & self.varies):
             codes = renumbered(codes * len(self) + renumbered(self.values[:, j]))
@@ -203,7 +209,9 @@ class Variable:
 
     @lazy
     def arrangement(self) -> str | None:
-        """ "sorted" or "periodic" if the rows were arranged by design, or else None."""
+        """How the rows were arranged by design: "sorted", "periodic", or None if
+        not.
+        """
         if not (self.may_be_arranged and self.varies.any()):
             return None
         values = _columns(self.values, self.varies)
@@ -215,8 +223,9 @@ class Variable:
 
     @lazy
     def period(self) -> int:
-        """For a counter, such as the hour, which comes round to each of its values once
-        in a cycle, and does so at least twice: their number. Otherwise 0.
+        """The period of a counter, such as the hour, or 0 for any other variable. A
+        counter comes round to each of its values once in a cycle, and does so at least
+        twice.
         """
         if self.arrangement != "periodic":
             return 0
@@ -228,8 +237,8 @@ class Variable:
 
     @lazy
     def steps(self) -> list[Array]:
-        """For each column that keeps a level for runs of rows, as monthly values do
-        when they are filled to days, the rows on which a new level starts.
+        """The rows on which a new level starts, for each column that keeps a level for
+        runs of rows, as monthly values do when they are filled to days.
         """
         searched = np.flatnonzero(self.varies)[:ORDER_COLUMNS]
         found = (_step_rows(self.values[:, j], self.is_label[j]) for j in searched)
@@ -238,12 +247,16 @@ class Variable:
 
     @property
     def without_rounding(self) -> "Variable":
-        """The same, unless rounding errors are most of what its rows differ by."""
+        """The variable with values that differ only by rounding made equal, if rounding
+        errors are most of what its rows differ by. Otherwise it is the variable itself.
+        """
         return self._without_rounding or self
 
     @lazy
     def _without_rounding(self) -> "Variable | None":
-        """None stands for the variable itself, as a cycle would keep its rows alive."""
+        """The cached ``without_rounding``. None stands for the variable itself, since a
+        reference cycle would keep its rows alive.
+        """
         points, unit = self.standardised
         # float32 keeps seven digits, so larger differences are real.
         size = np.abs(self.values[:: len(self) // 16 + 1]).max()
@@ -256,7 +269,9 @@ class Variable:
 
     @property
     def with_classes(self) -> "Variable":
-        """The same, with each column of a few whole numbers taken as class labels."""
+        """The variable with each column of a few whole numbers taken as class
+        labels.
+        """
         return self._with_classes or self
 
     @lazy
@@ -266,7 +281,7 @@ class Variable:
 
     @property
     def as_labels(self) -> "Variable":
-        """The same, with every column taken as labels."""
+        """The variable with every column taken as labels."""
         return self if self.is_label.all() else self._as_labels
 
     @lazy
@@ -274,19 +289,19 @@ class Variable:
         return replace(self, is_label=np.ones_like(self.is_label))
 
     def with_labels(self, is_label: Array) -> "Variable":
-        """The same, with these columns taken as labels too."""
+        """Return the variable with these columns taken as labels too."""
         if not (is_label & ~self.is_label).any():
             return self
         return replace(self, is_label=self.is_label | is_label)
 
 
 def _columns(values: Array, kept: Array) -> Array:
-    """Those columns, with no copy if they are all."""
+    """Return the columns that are ``kept``, with no copy if all are."""
     return values if kept.all() else values[:, kept]
 
 
 def _is_class_like(column: Array) -> bool:
-    """Whether a column holds up to 20 distinct whole numbers, some repeated."""
+    """Return whether a column holds up to 20 distinct whole numbers, some repeated."""
     head = column[:256]
     if (head != np.round(head)).any() or len(np.unique(head)) > MAX_CLASSES:
         return False
@@ -296,15 +311,16 @@ def _is_class_like(column: Array) -> bool:
 
 
 def thins_out(column: Array) -> bool:
-    """Whether four or more distinct values get rare towards the highest, as counts do:
-    the highest quarter of them have under a third of an even share of the rows.
+    """Return whether four or more distinct values get rare towards the highest, as
+    counts do: the highest quarter of them have under a third of an even share of the
+    rows.
     """
     sizes = np.unique(column, return_counts=True)[1]
     return bool(len(sizes) > 3 and 3 * sizes[-len(sizes) // 4 :].mean() < sizes.mean())
 
 
 def merge_rounding_twins(column: Array) -> Array:
-    """The column with each two ``rounding_twins`` made one."""
+    """Return the column with each two ``rounding_twins`` made one."""
     values, codes = np.unique(column, return_inverse=True)
     twins = rounding_twins(values)
     values[twins + 1] = values[twins]
@@ -312,8 +328,8 @@ def merge_rounding_twins(column: Array) -> Array:
 
 
 def rounding_twins(values: Array) -> Array:
-    """Among distinct values in rising order, the position of each that differs from the
-    next only by how it was stored, such as 9.99 in 32 and in 64 bits.
+    """Return, among distinct values in rising order, the position of each that differs
+    from the next only by how it was stored, such as 9.99 in 32 and in 64 bits.
 
     The one must be the other's rounding to float32, or within the few steps of float64
     that arithmetic leaves, as between 0.1 + 0.2 and 0.3. And the two must be far closer
@@ -332,7 +348,9 @@ def rounding_twins(values: Array) -> Array:
 
 
 def _maybe_arranged(values: Array) -> Array:
-    """For each column of an (n, d) array, False if it surely has no arrangement."""
+    """Return whether each column of an (n, d) array may be sorted or periodic. False
+    means that it surely is not.
+    """
     in_runs = 2 * (values[1:] != values[:-1]).sum(axis=0) < len(values)
     return _are_monotone(values[:_HEAD]) | in_runs | _are_periodic(values)
 
@@ -343,7 +361,9 @@ def _are_monotone(values: Array) -> Array:
 
 
 def _is_monotone(values: Array) -> bool:
-    """Whether all the columns are; or any that has more than a few events."""
+    """Return whether all the columns are monotone, or any one that has more than a few
+    events.
+    """
     found = _are_monotone(values[:_HEAD])
     found[found] = _are_monotone(values[:, found])
     moves = values[len(values) // 4] != values[-1 - len(values) // 4]
@@ -351,9 +371,10 @@ def _is_monotone(values: Array) -> bool:
 
 
 def is_sorted_sample(column: Array) -> bool:
-    """Whether a monotone column is as ragged as independent rows that were sorted, and
-    not as smooth as a total that grows. Neighbouring spacings d of a sorted sample are
-    independent exponentials, so |d' - d| / (d' + d) is uniform, and ties raise it.
+    """Return whether a monotone column is as ragged as independent rows that were
+    sorted, and not as smooth as a total that grows. Neighbouring spacings d of a sorted
+    sample are independent exponentials, so |d' - d| / (d' + d) is uniform, and ties
+    raise it.
 
     A grid, such as a geometric one, counts too. Its spacings turn at most twice, where
     those of a total turn at two rows in three.
@@ -366,12 +387,12 @@ def is_sorted_sample(column: Array) -> bool:
 
 
 def run_starts(values: Array) -> Array:
-    """Where each run of equal rows starts."""
+    """Return the first row of each run of equal rows."""
     return np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1)))
 
 
 def _in_runs(values: Array, is_label: Array) -> bool:
-    """Whether each class is one run. Only classes count: a Metropolis chain also
+    """Return whether each class is one run. Only classes count: a Metropolis chain also
     never returns to a value.
     """
     starts = run_starts(values)
@@ -386,7 +407,8 @@ def _in_runs(values: Array, is_label: Array) -> bool:
 
 
 def _are_periodic(values: Array, present: Array | None = None) -> Array:
-    """Whether each column of an (n, d) array nearly repeats itself at some lag h:
+    """Return whether each column of an (n, d) array nearly repeats itself at some lag
+    h:
 
         mean_t (x[t + h] - x[t])^2 < _PERIOD_MISMATCH * 2 var(x),  n / 4 <= h <= n / 2
 
@@ -426,7 +448,8 @@ def _are_periodic(values: Array, present: Array | None = None) -> Array:
 
 
 def _step_rows(column: Array, is_label: bool) -> Array:
-    """The rows on which a new level starts, or none if the column does not keep levels.
+    """Return the rows on which a new level starts, or none if the column does not keep
+    levels.
 
     Most of its changes must be 0; or else a few must dwarf the others, and between
     those there must be only noise about a level. Without that second case, two
@@ -452,8 +475,8 @@ def _step_rows(column: Array, is_label: bool) -> Array:
 
 
 def step_together(a: list[Array], b: list[Array], n_rows: int) -> bool:
-    """Whether some columns of two variables, whose ``steps`` are given, change level on
-    the same rows.
+    """Return whether some columns of two variables, whose ``steps`` are given, change
+    level on the same rows.
 
     The rows that they share must exceed their Poisson expectation, |a| |b| / n, by
     _STEP_Z standard deviations plus 2. They must also be a third of the fewer: two

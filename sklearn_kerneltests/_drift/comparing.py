@@ -1,4 +1,4 @@
-"""Later rows against a fitted reference: from their windows to a result.
+"""The comparison of later rows with a fitted reference, window by window.
 
 A batch is a scan of one window. Each window is tested by ``Reference.compare``, and
 Bonferroni's rule corrects for their number. The rest is what a user is told beside the
@@ -65,7 +65,7 @@ class Comparing:
         return dict(zip(self.parts, found))
 
     def result(self) -> DriftResult:
-        """The result of a batch, which is the only window."""
+        """Return the result of a batch, which is the only window."""
         found, columns = self.results[0], self.stream.schema.columns
         self._check_runs()
         self._check_inconclusive("The batch")
@@ -85,7 +85,7 @@ class Comparing:
         return result
 
     def scan(self, window: Any) -> DriftScan:
-        """The result of all the windows. ``window`` is the user's argument."""
+        """Return the result of all the windows. ``window`` is the user's argument."""
         windows, results, record = self.windows, self.results, self.record
         columns, count = self.stream.schema.columns, len(windows.starts)
         self._check_runs()
@@ -125,19 +125,23 @@ class Comparing:
         return profiler(self.stream)
 
     def profiles(self, window: slice) -> list[dict[str, Any]]:
-        """The fields of the reference's profile and of the window's; or nothing."""
+        """Return the fields of the reference's profile and of the window's; or
+        nothing.
+        """
         return [self.usual, vars(self._profile(window))] if self.usual else []
 
     def _sizes(self, window: slice) -> list[float]:
-        """The size of each column's change, which only a tolerance needs."""
+        """Return the size of each column's change in the window. Only a tolerance needs
+        them, so without one the list is empty.
+        """
         if not (self.record.tolerance and self.usual):
             return []
         comparison = drift_comparison(self.profiles(window))
         return list(map(comparison.size, range(len(self.stream.schema.columns))))
 
     def _change(self, k: int, j: int | None) -> tuple[str, float]:
-        """That of window k in column j, or else in its strongest: in words, and its
-        size.
+        """Return the words and the size of window k's change in column j, or for None
+        in its most significant column.
         """
         j = self.results[k].ranking[0] if j is None else j
         words, size = drift_comparison(self.profiles(self.parts[k])).change(j)
@@ -164,9 +168,9 @@ class Comparing:
         return np.asarray(is_used)
 
     def _effect(self, found: BatchResult) -> tuple[float, Interval]:
-        """Squared MMD under the first hypothesis, without the bias that independent
-        rows would give, and its interval. What a summary says of them goes into the
-        record.
+        """Return squared MMD under the first hypothesis, without the bias that
+        independent rows would give, and its interval. What a summary says of them goes
+        into the record.
         """
         reference, record, batch = self.reference, self.record, found.batches[0]
         first, is_table = reference.hypotheses[0], len(found.ranking) > 1
@@ -272,8 +276,8 @@ def _compare_window(
 
 
 def _pooled(results: list[BatchResult], n_rows: int) -> BatchResult:
-    """A result with no drift, and with the moments of all the windows' rows together.
-    Windows may overlap, so those count as no more than the ``n_rows`` of the stream.
+    """Pool the windows into one result with the p-value 1, and with the moments of all
+    their rows together. The check for an inconclusive scan reads it.
     """
     pooled = {}
     for k in {k for result in results for k in result.batches}:
@@ -286,8 +290,8 @@ def _pooled(results: list[BatchResult], n_rows: int) -> BatchResult:
 
 
 def profiler(stream: Stream) -> Callable[[slice], Profile]:
-    """A function that gives the profile of a window of the stream, without its season,
-    and with the labels that the reference lacks under their own names.
+    """Return a function that gives the profile of a window of the stream, without its
+    season, and with the labels that the reference lacks under their own names.
     """
     values, terms = stream.rows.values, stream.rows.terms
     values, levels = stream.schema.with_new_labels(stream.table, values, "X")
@@ -307,7 +311,9 @@ def profiler(stream: Stream) -> Callable[[slice], Profile]:
 
 
 def _date_of(stream: Stream, row: int) -> Any:
-    """That row's date, if it has one, in the type of the stream's own library."""
+    """Return that row's date, if it has one, in the type of the stream's own
+    library.
+    """
     if not stream.dates or np.isnat(stream.dates.local[row]):
         return None
     date, is_of_pandas = stream.dates.at(row), stream.table.library == "pandas"

@@ -234,7 +234,9 @@ class DriftDetector(KernelEstimator, VerdictParameters):
         return checked_tolerance(self.tolerance, choice, largest)
 
     def _without_season(self, stream: Stream, choice: KernelChoice) -> Stream:
-        """The reference, with the season that it shows or that was asked for."""
+        """Fit the season that the reference shows or that was asked for, and return the
+        stream with that season taken out of its rows.
+        """
         rows, is_label = stream.rows, stream.schema.is_label
         if is_automatic(self.season):
             cycles = shown_cycles(stream.layout.dates, rows.raw, is_label)
@@ -247,7 +249,9 @@ class DriftDetector(KernelEstimator, VerdictParameters):
         return stream._replace(rows=rows, season=season)
 
     def _read(self, X: Any, groups: Any) -> Stream:
-        """Later rows, in the reference's columns and without its season."""
+        """Read later rows in the reference's columns, and take its season out of
+        them.
+        """
         check_is_fitted(self)
         season = self._season_ and ReferenceSeason.from_state(self._season_)
         options = replace(self._options(groups), finds_units=self._has_units_)

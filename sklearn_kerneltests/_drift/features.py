@@ -68,6 +68,7 @@ class ColumnMap:
 
     @staticmethod
     def fit(column: Variable) -> "ColumnMap":
+        """Fit the map to one column of the reference, which has no missing value."""
         if column.is_label[0]:
             codes = column.values[:, 0].astype(int)
             # As many new labels are to come as have come only once (Good, 1953). A
@@ -87,7 +88,7 @@ class ColumnMap:
         return ColumnMap(scale=astuple(scale), limit=2 * float(furthest))
 
     def transform(self, values: Array) -> Array:
-        """From shape (n,) to (n, n_features).
+        """Map values of shape (n,) to features of shape (n, n_features).
 
         Numbers get the features of a Gaussian kernel, and their own value. Labels and
         constants get their coordinates, which are the features of the delta kernel.
@@ -102,7 +103,9 @@ class ColumnMap:
         return np.vstack([gaussian, _LINEAR_WEIGHT * self.bandwidth**2 * points.T]).T
 
     def coordinates(self, values: Array) -> Array:
-        """The values on a scale that all columns share; shape (n, n_coordinates)."""
+        """Return the values on a scale that all columns share; shape (n,
+        n_coordinates).
+        """
         if self.scale is not None:
             return NumberScale(*self.scale).apply(values).clip(-_CLIP, _CLIP)
         if self.n_labels is not None:
@@ -110,7 +113,7 @@ class ColumnMap:
         return np.asarray(np.sqrt(2) * self.is_outside(values)[:, None])
 
     def is_outside(self, values: Array) -> Array:
-        """Whether each value is of a kind that the reference never had."""
+        """Return whether each value is of a kind that the reference never had."""
         if self.scale is not None:
             return np.abs(NumberScale(*self.scale).apply(values)[:, 0]) > self.limit
         if self.constant is None:
@@ -121,6 +124,7 @@ class ColumnMap:
         return np.asarray(np.abs(values / 2 - self.constant / 2) > tolerance / 2)
 
     def narrowed(self) -> "ColumnMap":
+        """Return the same map at the narrow bandwidth, which sees finer changes."""
         return replace(self, bandwidth=_NARROW_COLUMN)
 
 
@@ -130,7 +134,9 @@ FLAGS = ColumnMap(n_labels=2, is_complete=True)
 
 @lru_cache(maxsize=32)
 def _vectors(n_labels: int, is_complete: bool) -> Array:
-    """A unit vector for each code. The negative ones, of unseen labels, come last."""
+    """Return a unit vector for each code. The negative ones, of unseen labels, come
+    last.
+    """
     if is_complete:  # Unseen labels share a direction of their own.
         vectors = np.pad(label_vectors(n_labels), [(0, UNSEEN_CODES), (0, 1)])
         vectors[n_labels:, -1] = 1
@@ -141,7 +147,9 @@ def _vectors(n_labels: int, is_complete: bool) -> Array:
 
 @cache
 def _grid(bandwidth: float) -> tuple[Array, Array]:
-    """Landmarks a bandwidth apart, and the inverse Cholesky factor of their Gram."""
+    """Return landmarks a bandwidth apart, and the inverse Cholesky factor of their
+    Gram.
+    """
     grid = np.arange(-4, 4 + bandwidth / 2, bandwidth)
     matrix = np.exp(-0.5 * np.square(np.subtract.outer(grid, grid) / bandwidth))
     return grid, np.linalg.inv(np.linalg.cholesky(matrix)).T
@@ -180,7 +188,9 @@ class TableMap:
         positions: list[int] | None = None,
         whitening: Array | None = None,
     ) -> "TableMap":
-        """With up to ``count`` landmarks from the rows to which the kernel is bound."""
+        """Fit Nystroem's map, with up to ``count`` landmarks from the rows to which the
+        kernel is bound.
+        """
         rows, mixing = choose_landmarks(kernel.build(centred=False), count)
         is_triangular = len(mixing) == len(rows)
         return TableMap(
@@ -198,7 +208,7 @@ class TableMap:
         )
 
     def transform(self, values: Array) -> Array:
-        """From shape (n, n_columns) to (n, n_features)."""
+        """Map rows of shape (n, n_columns) to features of shape (n, n_features)."""
         if self.positions is None:
             points = _coordinates(values, self.columns)
             points = points if self.whitening is None else points @ self.whitening
@@ -215,6 +225,7 @@ class TableMap:
         return np.column_stack([features, np.sqrt(np.abs(missed) * (missed > 1e-9))])
 
     def _kernel(self, points: Array) -> Kernel:
+        """Return the fitted kernel, uncentred, on these points."""
         if self.positions is None and self.bandwidth:  # They are of order 1 already.
             return Gaussian(points / self.bandwidth)
         choice = KernelChoice(self.kernel, params=self.kernel_params)
@@ -229,7 +240,8 @@ def fit_tables(
     choice: KernelChoice,
     count: int,
 ) -> list[TableMap]:
-    """The maps of a table of complete rows, with landmarks from those ``held_out``.
+    """Return the maps of a table of complete rows, with landmarks from those
+    ``held_out``.
 
     A kernel that the user chose gives one map. The adaptive kernel gives Gaussian ones:
     on the columns' own scales, at the median bandwidth and at a narrow one; on whitened
@@ -269,7 +281,9 @@ def fit_tables(
 
 
 def _coordinates(values: Array, columns: Sequence[ColumnMap]) -> Array:
-    """Each column's ``coordinates``, side by side. Numbers alone are done at once."""
+    """Return each column's ``coordinates``, side by side. Numbers alone are done at
+    once.
+    """
     if all(column.scale for column in columns):
         scales = NumberScale(*np.array([column.scale for column in columns]).T)
         return scales.apply(values)[:, 0].clip(-_CLIP, _CLIP)
@@ -282,16 +296,22 @@ class NumberShiftScale:
     """
 
     def mmd(self, shift: float) -> float:
+        """Return the squared gap in mean features that a shift of so many standard
+        deviations gives.
+        """
         return float(np.interp(shift, *_normal_gaps())) ** 2
 
     def shift(self, squared_gap: float) -> float:
+        """Return the shift, in standard deviations, that gives this squared gap."""
         shifts, gaps = _normal_gaps()
         return float(np.interp(max(squared_gap, 0) ** 0.5, gaps, shifts))
 
 
 @cache
 def _normal_gaps() -> tuple[Array, Array]:
-    """Shifts of a standard normal column, and how far each moves its mean features."""
+    """Return a grid of shifts of a standard normal column, and how far each moves its
+    mean features.
+    """
     column = ndtri(np.arange(0.5, 400) / 400)
     column /= column.std()
     shifts = LARGEST_SHIFT * np.linspace(0, 1, 51) ** 2
@@ -303,8 +323,8 @@ def _normal_gaps() -> tuple[Array, Array]:
 def shift_scale_of(
     features: ColumnMap | TableMap, mean: Array
 ) -> ShiftScale | NumberShiftScale:
-    """The conversion between a shift in standard deviations and a squared gap between
-    mean features, for a map whose features have this ``mean`` on the reference.
+    """Return the conversion between a shift in standard deviations and a squared gap
+    between mean features, for a map whose features have this ``mean`` on the reference.
     """
     if isinstance(features, TableMap) and features.bandwidth is not None:
         count = max(sum(column.constant is None for column in features.columns), 1)

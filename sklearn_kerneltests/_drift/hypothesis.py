@@ -2,8 +2,8 @@
 
 For a reference of n rows and a batch of m, the statistic is that of MMD,
 
-    T = |gap|^2 n m / (n + m),   gap = mean features of the batch - those of the
-    reference.
+    T = |gap|^2 n m / (n + m),
+    gap = mean features of the batch - those of the reference.
 
 Its null is the rotation null, with the scaled gap in the place of the reference's
 cosine 0. Only the reference's autocorrelation is used, so a step or a ramp within the
@@ -78,8 +78,8 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """All that it needs of them on the reference. Its size does not grow with the rows,
-    and detectors store the fields.
+    """All that the null needs of one map's features on the reference. Its size does not
+    grow with the rows, and detectors store the fields.
     """
 
     n: int
@@ -102,7 +102,7 @@ class Baseline:
 
     @staticmethod
     def of_unraised_flag(n: int, clustering: float = 1.0) -> "Baseline":
-        """That of n flags that are all down, which takes no pass over them."""
+        """Return the baseline of n flags that are all down, with no pass over them."""
         mean, ones = FLAGS.transform(np.zeros(1))[0], np.ones(_COSINES)
         series = np.outer(ones, 0 * mean), ones, np.ones(1)
         return Baseline(n, mean, 0.0, 0.0, *series, clustering=clustering)
@@ -111,7 +111,8 @@ class Baseline:
     def fit(
         read: Read, rows: Rows, season: FeatureSeason | None, options: SpectrumOptions
     ) -> "Baseline":
-        """From the features of these rows, less the ``season``, in one pass.
+        """Compute the baseline in one pass over the features of these rows. ``read``
+        gives those features, with the ``season`` taken out.
 
         The autocorrelations come from the last rows, and the fourth moment is about
         their mean. They are all the rows, unless there are many.
@@ -147,7 +148,9 @@ class Baseline:
 
     @property
     def flat_cosines(self) -> Array:
-        """Those that stand for frequency 0, each scaled to have its power."""
+        """The cosine coefficients that stand for frequency 0, each scaled to have the
+        power at that frequency.
+        """
         power = self.relative_power
         return np.asarray(self.cosines[: len(power)] / np.sqrt(power)[:, None])
 
@@ -158,7 +161,7 @@ class Baseline:
         return long_run / self.second if long_run > self.second > 0 else 1.0
 
     def null(self, batch: Batch) -> tuple[Array, float]:
-        """Vectors that vary as this batch's scaled gap would, and the mean of T.
+        """Return vectors that vary as this batch's scaled gap would, and the mean of T.
 
         That mean is (n v_m + m v) / (n + m). Here v is the long-run variance, which the
         flat cosines show, and v_m is m times the variance of a mean of m rows.
@@ -189,11 +192,13 @@ class Baseline:
         return cosines * math.sqrt(expected / (_mean_square(cosines) or 1)), expected
 
     def _by_season(self, batch: Batch) -> float:
-        """The error of the fitted season adds its leverage to 1 / n + 1 / m."""
+        """Return the factor by which the error of the fitted season widens the null.
+        That error adds the batch's leverage to 1 / n + 1 / m.
+        """
         return 1 + batch.leverage / (1 / self.n + 1 / batch.n)
 
     def test(self, batch: Batch, allowed: float = 0.0) -> tuple[float, PValue]:
-        """T and its p-value, once the gap is shortened by what a tolerance has
+        """Return T and its p-value, once the gap is shortened by what a tolerance has
         ``allowed``. By the triangle inequality, no more than its error is then left.
         """
         total, length = self.n + batch.n, math.sqrt(batch.squared_gap)
@@ -227,14 +232,15 @@ class Baseline:
         return statistic, rotation_pvalue(np.vstack([gap, cosines]), expected)
 
     def bias(self, batch: Batch) -> float:
-        """The mean of the squared gap if the rows were independent."""
+        """Return the mean of the squared gap if the rows were independent."""
         within = max(batch.second - batch.squared_gap, 0)
         # One row shows no variance of its own.
         of_batch = within / (batch.n - 1) if batch.n > 1 else self.second
         return self.second * (1 / (self.n - 1) + batch.leverage) + of_batch
 
     def interval(self, batch: Batch, alpha: float) -> Interval:
-        """For the squared gap, if the batch is as autocorrelated as the reference.
+        """Return the 1 - alpha confidence interval for the squared gap, if the batch is
+        as autocorrelated as the reference.
 
         The error is that of the null. If the batch's rows vary more than the
         reference's, the excess may lie in any one direction.
@@ -248,31 +254,41 @@ class Baseline:
 
 
 def bin_sums(read: Read, bins: Array, n_bins: int = 0) -> Array:
-    """The sum of the features in each bin of rows; shape (n_bins, n_features)."""
+    """Return the sum of the features in each bin of rows; shape (n_bins,
+    n_features).
+    """
     n, n_bins = len(bins), n_bins or bins.max() + 1
     members = csc_array((np.ones(n), (bins, np.arange(n))), shape=(n_bins, n))
     return np.asarray(sum(members[:, at] @ read(at) for at in chunks(n, ROWS_AT_ONCE)))
 
 
 def _with_powers(offsets: Array) -> Array:
-    """Each row d, followed by |d|^2 and |d|^4, so that one sum gives each moment."""
+    """Return each row d, followed by |d|^2 and |d|^4, so that one sum gives each
+    moment.
+    """
     squares = np.einsum("ij,ij->i", offsets, offsets)
     return np.column_stack([offsets, squares, squares * squares])
 
 
 def _bins(n: int) -> Array:
-    """Consecutive bins of the rows, over which the first cosines hardly change."""
+    """Return each row's bin. The bins are consecutive, and so short that over each the
+    first cosines hardly change.
+    """
     return np.arange(n) * min(n, ROWS_AT_ONCE) // n
 
 
 def _in_time(sums: Array, n: int) -> Array:
-    """The cosine coefficients from 1 on of n rows, from their centred sums in bins."""
+    """Return the orthonormal cosine coefficients of n rows of features, from cosine 1
+    on, given their centred sums in consecutive bins; shape (n_cosines, n_features).
+    """
     cosines = fft.dct(sums, axis=0, norm="ortho")[1:MAX_COSINES]
     return np.asarray(cosines * math.sqrt(len(sums) / n))
 
 
 def _across_units(sums: Array, sizes: Array) -> tuple[Array, float]:
-    """The same from the centred sums of units; and the size of a typical row's unit."""
+    """Return cosine coefficients across the units, from the units' centred sums and
+    their sizes; and the size of a typical row's unit.
+    """
     n = int(sizes.sum())
     size = float(sizes @ sizes / n)
     # A unit pulls the mean towards itself, and so looks nearer to it than it is.
@@ -286,7 +302,8 @@ def _across_units(sums: Array, sizes: Array) -> tuple[Array, float]:
 def _relative_power(
     cosines: Array, n: int, variance: float, options: SpectrumOptions
 ) -> Array:
-    """The fitted spectrum of n rows, over the cosines at which it is nearly flat.
+    """Return the fitted spectrum of n rows, over the cosines at which it is nearly
+    flat.
 
     The autocorrelation of one feature, such as one column's level, is diluted by all
     the others. So the spectrum is not white if it is not so along a principal axis.
@@ -309,9 +326,9 @@ def _relative_power(
 
 
 def _autocorrelations(series: Array) -> tuple[Array, float]:
-    """rho(h) from lag 0 on, for centred features of shape (n, n_features); and their
-    clustering. For rare events that is 1 + 2 sum(rho), up to the first rho that may be
-    chance, and otherwise it is 1.
+    """Return the autocorrelations rho(h) from lag 0 on, for centred features of shape
+    (n, n_features); and their clustering. For rare events that is 1 + 2 sum(rho), up to
+    the first rho that may be chance, and otherwise it is 1.
     """
     n = len(series)
     lags = np.arange(max(n // _ROWS_PER_LAG, 1))
@@ -323,6 +340,7 @@ def _autocorrelations(series: Array) -> tuple[Array, float]:
 
 
 def _mean_square(rows: Array) -> float:
+    """Return the mean of the rows' squared norms."""
     return float(np.vdot(rows, rows) / len(rows))
 
 
@@ -354,7 +372,7 @@ class Hypothesis:
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> "Hypothesis":
-        """The inverse of ``asdict``."""
+        """Rebuild a hypothesis from the plain values that ``asdict`` gave."""
         fields, season = state["features"], state["season"]
         parts: dict[str, Any] = {"baseline": Baseline(**state["baseline"])}
         parts["season"] = season and FeatureSeason(**season)
@@ -366,13 +384,14 @@ class Hypothesis:
         return Hypothesis(**state | parts)
 
     def takes(self, rows: Rows) -> Array:
-        """Whether it can take each row."""
+        """Return whether each row has the values that this hypothesis needs."""
         if self.column is None:
             return rows.is_complete
         return rows.is_eligible if self.sees == "missing" else rows.have(self.column)
 
     def select(self, rows: Rows, is_new: Array) -> tuple[Rows, float] | None:
-        """Its rows, whose values are what it sees of them, and their adjacency.
+        """Return the rows that this hypothesis tests, with the values or flags that it
+        sees of them, and the share of them that directly follow another.
 
         A table's features suit the rows that gave its landmarks better than any others,
         so it takes only those that are ``is_new``. It returns None if there is nothing
@@ -393,7 +412,9 @@ class Hypothesis:
         return (rows.take(kept), n_adjacent / max(count - 1, 1)) if count else None
 
     def read(self, rows: Rows, at: Index) -> Array:
-        """The features of some selected rows, less what their date and unit predict."""
+        """Return the features of some selected rows, less what their date and unit
+        predict.
+        """
         features = self.features if self.sees == "values" else FLAGS
         found = features.transform(rows.values[at])
         if self.season and rows.terms:
@@ -406,7 +427,9 @@ class Hypothesis:
     def fit(
         self, table: Rows, is_new: Array, season: ReferenceSeason | None
     ) -> "Hypothesis":
-        """With its regressions and its baseline, from the rows of the reference."""
+        """Return the hypothesis fitted to the rows of the reference: the regressions of
+        its features on the season and on known units, and then its baseline.
+        """
         if not (selected := self.select(table, is_new)):
             return self
         (rows, adjacency), found = selected, self
@@ -430,13 +453,16 @@ class Hypothesis:
         return replace(found, baseline=baseline)
 
     def _reader(self, rows: Rows) -> Read:
-        """For several passes over the rows. Few rows have their features kept."""
+        """Return a function that gives the features of any of these rows, for several
+        passes over them. If the rows are few, their features are computed once and
+        kept.
+        """
         if len(rows) > AUTOCORRELATION_ROWS:
             return partial(self.read, rows)
         return self.read(rows, slice(None)).__getitem__
 
     def measure(self, table: Rows, is_new: Array) -> Batch | None:
-        """The summary of later rows, or None if there is nothing to compare."""
+        """Return the summary of later rows, or None if there is nothing to compare."""
         if not (selected := self.select(table, is_new)):
             return None
         (rows, adjacency), mean = selected, self.baseline.mean
@@ -451,15 +477,21 @@ class Hypothesis:
 
     @property
     def scale(self) -> ShiftScale | NumberShiftScale:
-        """From a shift in standard deviations to its squared gap, and back."""
+        """The conversion between a shift in standard deviations and its squared gap."""
         return shift_scale_of(self.features, (self.season or self.baseline).mean)
 
     def allowed_gap(self, tolerance: float) -> float:
+        """Return the gap in mean features that a shift of ``tolerance`` standard
+        deviations gives.
+        """
         return math.sqrt(self.scale.mmd(tolerance)) if tolerance else 0.0
 
     def squared_mmd(self, squared_gap: float) -> float:
-        """The features of numbers also hold their value. So their squared gap becomes
-        the Gaussian kernel's MMD for the shift that has it.
+        """Convert a squared gap in mean features to squared MMD.
+
+        The two differ only for a column of numbers, whose features also hold the value
+        itself. Its gap becomes the Gaussian kernel's MMD for the shift that has that
+        gap.
         """
         if not isinstance(scale := self.scale, NumberShiftScale):
             return squared_gap

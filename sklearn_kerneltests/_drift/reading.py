@@ -1,4 +1,4 @@
-"""From a user's table to the rows of a reference, or of a later batch.
+"""The reading of a user's table as the rows of a reference, or of a later batch.
 
 Both go on the same timeline as the input of any test. The reference then gives a
 ``Schema``: its columns, what they hold, and a code for each label. Later tables are
@@ -59,6 +59,7 @@ class Schema:
 
     @staticmethod
     def of(table: Table, *, allow_missing: bool, time_column: Any) -> "Schema":
+        """Learn the schema from the reference's table, and refuse a column of dates."""
         variable, labels = table.read(allow_missing=allow_missing), list[Any]()
         held = [contents(table.column(j)) for j in range(table.n_columns)]
         for j, (codes, levels) in enumerate(zip(variable.values.T, variable.levels)):
@@ -76,7 +77,7 @@ class Schema:
         return np.array([labels is not None for labels in self.labels])
 
     def matched(self, table: Table, owner: str) -> Table:
-        """The table with the reference's columns: by name if both have names."""
+        """Return the table with the reference's columns: by name if both have names."""
         if self.is_named and isinstance(table.columns, list):
             places = {name: j for j, name in enumerate(table.columns)}
             if lacking := [name for name in self.columns if name not in places]:
@@ -93,7 +94,9 @@ class Schema:
         return table
 
     def read(self, table: Table, layout: Layout, options: ReadOptions) -> Rows:
-        """The rows of a matched table, in time order, with labels as their codes."""
+        """Return the rows of a matched table, in time order, with labels as their
+        codes.
+        """
 
         def read(j: int) -> Array:
             column, where, wanted = table.column(j), table.where(j), self.contents[j]
@@ -117,9 +120,11 @@ class Schema:
     def with_new_labels(
         self, table: Table, values: Array, owner: str
     ) -> tuple[Array, list[list | None]]:
-        """For a matched table that was read as ``values``: those, with the labels that
-        the reference lacks coded after its own; and each column's labels. Matching has
-        raised any error that would name the ``owner``.
+        """Give the labels that the reference lacks codes of their own, after its codes.
+
+        ``values`` is the matched table as it was read. Return those values recoded, and
+        each column's labels. Matching has raised any error that would name the
+        ``owner``.
         """
         levels, are_new = list(self.labels), (values < 0) & self.is_label
         values = values.copy() if are_new.any() else values
@@ -133,15 +138,15 @@ class Schema:
 
 
 def _commonest(codes: Array, levels: Array) -> list:
-    """The labels that occur, by falling frequency."""
+    """Return the labels that occur, by falling frequency."""
     counts = np.bincount(codes[~np.isnan(codes)].astype(int))
     commonest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     return list(map(plain_label, levels[commonest[:_MOST_LABELS]]))
 
 
 def _coded(column: Column, where: str, labels: list | None, may_lack: bool) -> Array:
-    """A column as numbers if the reference has no ``labels`` for it, and otherwise as
-    the codes of those, whatever its own type says.
+    """Return a column as numbers if the reference has no ``labels`` for it, and
+    otherwise as the codes of those, whatever its own type says.
     """
     own = column._replace(categorical=True)
     if (
@@ -159,7 +164,9 @@ def _coded(column: Column, where: str, labels: list | None, may_lack: bool) -> A
 
 
 def _unseen_code(label: Any) -> int:
-    """A negative code from the label's checksum, which is the same in every batch."""
+    """Return a negative code from the label's checksum, which is the same in every
+    batch.
+    """
     return -1 - zlib.crc32(ascii(without_enum(label)).encode()) % UNSEEN_CODES
 
 
@@ -183,12 +190,12 @@ class Stream(NamedTuple):
         return np.asarray(self.layout.has_unit & ~self.rows.is_eligible)
 
     def variable(self, values: Array) -> Variable:
-        """These values, with the table's columns."""
+        """Return these values as a variable with the schema's columns."""
         return Variable.of(values, self.schema.is_label, self.schema.columns)
 
 
 def read_reference(whole: Table, options: ReadOptions) -> Stream:
-    """The reference, without any column that gives the time or the units."""
+    """Read the reference, without any column that gives the time or the units."""
     (whole,), layout, dates = read_timeline([whole], options)
     table, j = whole.without(layout.set_aside), dates.position if dates else None
     name = None if j is None else whole.columns[j]
@@ -199,7 +206,9 @@ def read_reference(whole: Table, options: ReadOptions) -> Stream:
 
 
 def read_later(X: Any, schema: Schema, options: ReadOptions, season: Any) -> Stream:
-    """A batch or a stream, without the reference's season if that has one."""
+    """Read a batch or a stream by the reference's schema, and take the reference's
+    season out of it, if there is one.
+    """
     options = replace(options, is_panel=True)
     find = partial(later_dates, name=schema.time_column)
     (table,), layout, dates = read_timeline([Table(X, "X", min_rows=1)], options, find)

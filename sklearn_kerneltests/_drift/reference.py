@@ -54,6 +54,8 @@ _FEWEST_UNITS, _FEWEST_INDEPENDENT, _FEWEST_RUNS = 3, 20, 5
 
 
 class BatchResult(NamedTuple):
+    """The test of one batch under all the hypotheses of a reference."""
+
     statistic: float
     pvalue: PValue
     #: Each column's p-value, corrected; and the columns from the strongest on.
@@ -107,7 +109,7 @@ class Reference:
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> "Reference":
-        """The inverse of ``asdict``."""
+        """Rebuild a reference from the plain values that ``asdict`` gave."""
         hypotheses = list(map(Hypothesis.from_state, state["hypotheses"]))
         return Reference(state["kernel"], hypotheses, state["held_out"])
 
@@ -128,11 +130,11 @@ class Reference:
 
     @property
     def of_values(self) -> dict[int, Hypothesis]:
-        """For each column that is tested, the hypothesis on its values."""
+        """The main hypothesis of each tested column, by the column's position."""
         return {h.column or 0: h for h in self.hypotheses if _is_of_values(h)}
 
     def used(self, rows: Rows) -> Array:
-        """Whether each row bears on the verdict."""
+        """Return whether each row bears on the verdict."""
         if rows.is_complete.all():
             return rows.is_complete
         return np.any([h.takes(rows) for h in self.hypotheses if h.decides], axis=0)
@@ -140,7 +142,7 @@ class Reference:
     def compare(self, rows: Rows, tolerance: float, sizes: list[float]) -> BatchResult:
         """Test a batch under each hypothesis, and join the p-values.
 
-        ``sizes`` has that of each column's change, or is empty. A column's map is made
+        ``sizes`` measures each column's change, or is empty. A column's map is made
         for shifts, and sees less of a change of spread. So where a size exceeds the
         tolerance, the gap that is allowed is shortened by as much as the map missed.
         """
@@ -179,9 +181,9 @@ class Reference:
     def inconclusive(
         self, alpha: float, tolerance: float, result: BatchResult, n_windows: int
     ) -> list[int | None]:
-        """The columns that have not drifted, although their gap is large and would be
-        significant on independent rows. None stands for all of them together, and is
-        given only if no single column is.
+        """Return the columns that have not drifted, although their gap is large and
+        would be significant on independent rows. None stands for all of them together,
+        and is given only if no single column is.
         """
         found = []
         for k, batch in result.batches.items():
@@ -203,7 +205,7 @@ class Reference:
         return [j for j in found if j is not None] or found
 
     def rests_on_runs(self, rows: Rows, j: int) -> bool:
-        """Whether these rows have a few runs of rare events in column j, and the
+        """Return whether these rows have a few runs of rare events in column j, and the
         reference has too few such events to show whether they usually come in runs.
         With units, the events of one unit are a run.
         """
@@ -221,7 +223,9 @@ class Reference:
         return bool(len(np.unique(runs[is_event])) < min(_FEWEST_RUNS, is_event.sum()))
 
     def diagnose(self, stream: Stream) -> None:
-        """Warn of whatever makes these, its own rows, a poor guide to later ones."""
+        """Warn of whatever makes the reference's own rows, in ``stream``, a poor guide
+        to later ones.
+        """
         layout, columns, tested = stream.layout, stream.schema.columns, self.of_values
         if untested := [j for j in range(len(columns)) if j not in tested]:
             warn_of_untested(named(untested, columns))
@@ -244,7 +248,7 @@ def _hypotheses(
     is_adaptive: bool,
     with_gaps: bool,
 ) -> Iterator[Hypothesis]:
-    """The hypotheses that are to be fitted, each with its weight.
+    """Yield the hypotheses that are to be fitted, each with its weight.
 
     Each starts with the baseline of an unraised flag, which a column without gaps
     keeps.
@@ -271,13 +275,14 @@ def _hypotheses(
 
 
 def _is_of_values(h: Hypothesis) -> bool:
-    """Whether it is the main one on a column."""
+    """Return whether it is the main hypothesis on one column's values."""
     is_plain = h.sees == "values" and h.has_size and not h.is_modulated
     return is_plain and h.column is not None
 
 
 def _of_outside(h: Hypothesis) -> Hypothesis:
-    """From the hypothesis on a column's values, that on those outside the reference.
+    """Return the hypothesis on a column's values that lie outside the reference, made
+    from the main hypothesis on that column.
 
     A bounded kernel hardly notices a few of them, so they are also tested as flags.
     They may come in runs as the column's rare events do, or fill a whole unit.
@@ -289,13 +294,13 @@ def _of_outside(h: Hypothesis) -> Hypothesis:
 
 
 def _are_enough(kept: Array, units: Array | None) -> bool:
-    """Whether the rows that are ``kept`` can be a reference."""
+    """Return whether the rows that are ``kept`` can be a reference."""
     has_units = units is None or len(np.unique(units[kept])) >= _FEWEST_UNITS
     return bool(has_units and np.count_nonzero(kept) >= MIN_REFERENCE_ROWS)
 
 
 def _require_rows(stream: Stream, choices: list[Array]) -> None:
-    """One of these sets of rows must be enough for a reference."""
+    """Raise an error unless one of these masks keeps enough rows for a reference."""
     rows, most = stream.rows, max(choices, key=np.count_nonzero)
     if any(_are_enough(kept, rows.units) for kept in choices):
         return
@@ -313,8 +318,8 @@ def _require_rows(stream: Stream, choices: list[Array]) -> None:
 
 
 def _held_out(rows: Rows) -> Array:
-    """Whether each row is kept for the landmarks: the first of the complete rows, or
-    whole units.
+    """Return whether each row is kept for the landmarks: the first of the complete
+    rows, or whole units.
     """
     complete = rows.is_complete & _are_enough(rows.is_complete, rows.units)
     count = min(int(_HELD_OUT_SHARE * complete.sum()), _MOST_HELD_OUT)
@@ -357,6 +362,6 @@ def _check_steadiness(
 
 
 def named(positions: Sequence[int | None], columns: Sequence) -> str:
-    """The columns at these positions, in words. None is all of them together."""
+    """Return the columns at these positions, in words. None is all of them together."""
     names = [column_in_words(columns[j]) for j in positions if j is not None]
     return joined_once(names + ["the columns together"] * (None in positions))

@@ -47,14 +47,16 @@ class _Recorded:
             setattr(self, name, value)
 
     def keep(self, record: Record, profiles: Any = None) -> None:
-        """For the detector.
+        """Attach the record and the profiles that a summary needs. The detector calls
+        this.
 
         :meta private:
         """
         self._recorded, self._profiles = vars(record), profiles
 
     def comparison(self) -> Comparison | None:
-        """For summaries and plots. It is None if the result has no profiles.
+        """Return the comparison of the batch with the reference, for summaries and
+        plots, or None if the result has no profiles.
 
         :meta private:
         """
@@ -63,6 +65,9 @@ class _Recorded:
     def _summary(
         self, found: dict[str, str], table: SummaryTable, shown: Array, hypothesis: str
     ) -> Summary:
+        """Return a summary with the lines that were ``found``, among those that a batch
+        and a scan share. ``shown`` is the order in which the table's rows are printed.
+        """
         record, comparison = Record(**self._recorded), self.comparison()
         within = record.beyond_tolerance()
         within = within and f", or one that does not differ from it{within}"
@@ -237,7 +242,9 @@ class DriftScan(_Recorded):
     periods: Array | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """skops cannot load a date with every version, nor a duration of pandas."""
+        """Store the date as text and the window as a ``timedelta``, since skops cannot
+        load a date with every version, nor a duration of pandas.
+        """
         state = super().__getstate__()
         if hasattr(self.window, "to_pytimedelta"):
             state["window"] = self.window.to_pytimedelta()
@@ -316,6 +323,7 @@ class DriftScan(_Recorded):
         return self._summary(found, table, shown, hypothesis)
 
     def _drifted_in(self, window: int) -> str:
+        """Name the columns that drifted in that window, the most significant first."""
         pvalues = {
             name: by_window[window] for name, by_window in self.column_pvalues.items()
         }
@@ -324,10 +332,13 @@ class DriftScan(_Recorded):
 
 
 def _unless(is_empty: Array, values: Array) -> list[float | None]:
+    """Return the values as a list, with None for each empty window."""
     return [None if empty else value for empty, value in zip(is_empty, values.tolist())]
 
 
 def drift_comparison(profiles: Sequence[dict[str, Any]]) -> Comparison:
-    """From the fields of the reference's profile and of a batch's."""
+    """Return the comparison of a batch with the reference, from the fields of the
+    reference's profile and then the batch's.
+    """
     names = "the reference", "the batch"
     return Comparison(names, [Profile(**of) for of in profiles], has_reference=True)

@@ -83,12 +83,14 @@ class Rows:
         return np.asarray(self.is_eligible & ~self.is_missing.any(axis=1))
 
     def have(self, column: int) -> Array:
-        """Whether each row can be tested in that column."""
+        """Return whether each row can be tested in that column."""
         return np.asarray(self.is_eligible & ~self.is_missing[:, column])
 
 
 def fingerprints(values: Array) -> Array:
-    """An integer for each row, which is the same for equal rows on any machine."""
+    """Return an integer for each row, which is the same for equal rows on any
+    machine.
+    """
     prints = np.zeros(len(values), dtype=np.uint64)
     for column in values.T:
         prints = (prints ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
@@ -128,7 +130,9 @@ class ReferenceSeason:
         is_label: Array,
         kernel: KernelChoice,
     ) -> tuple["ReferenceSeason", Rows]:
-        """Returns the season in the cycles of these names, and the rows without it."""
+        """Fit the season in the cycles of these names. Return it, and the rows without
+        it.
+        """
         require_cycles(names, dates.local[rows.is_eligible], "the reference")
         calendar = Calendar.of(names, dates.local[rows.is_eligible])
         fitter = SeasonFitter(calendar, dates.local)
@@ -150,7 +154,7 @@ class ReferenceSeason:
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> "ReferenceSeason":
-        """The inverse of ``asdict``."""
+        """Rebuild a season from the plain values that ``asdict`` gave."""
         cycles = [Cycle(**fields) for fields in state["calendar"]["cycles"]]
         parts: dict[str, Any] = {"calendar": Calendar(cycles)}
         for key in "columns", "gaps":
@@ -158,8 +162,8 @@ class ReferenceSeason:
         return ReferenceSeason(**state | parts)
 
     def adjust(self, rows: Rows, dates: Dates) -> Rows:
-        """Later rows, without the season. None is eligible at a point of the cycle that
-        the reference never had.
+        """Return later rows with the season taken out. A row at a point of the cycle
+        that the reference never had is marked as not eligible.
         """
         dates = dates.on_clock(self.zone, self.offset)
         clocks = [self.offset, dates.usual_offset()]
@@ -196,6 +200,9 @@ class FeatureSeason:
 
     @staticmethod
     def fit(read: Read, terms: Terms, harmonics: Array) -> "FeatureSeason":
+        """Regress the features that ``read`` gives on those harmonics of the ``terms``,
+        and then the squared norms of the residuals, in two passes over the rows.
+        """
         n = terms.columns.shape[1]
         basis, parts = WaveBasis.of(terms, harmonics[: n // 2]), chunks(n, ROWS_AT_ONCE)
         designs = (np.insert(basis.centred(terms.take(at)), 0, 1, 1) for at in parts)
@@ -212,14 +219,14 @@ class FeatureSeason:
         return WaveBasis(**self.basis)
 
     def errors(self, features: Array, terms: Terms) -> Array:
-        """The residuals of the features of some rows, which have these terms."""
+        """Return the residuals of the features of some rows, which have these terms."""
         errors = features - self.waves.centred(terms) @ self.slopes - self.mean
         # Of a column that the calendar fixes, only errors of arithmetic are left.
         errors[np.abs(errors) < 1e-7 * np.abs(self.mean).max()] = 0
         return np.asarray(errors)
 
     def adjust(self, features: Array, terms: Terms, *, is_modulated: bool) -> Array:
-        """The features without their season.
+        """Return the features without their season.
 
         A season that moves leaves residuals that cancel over a cycle. Their products
         with its strongest waves do not, and those are the ``is_modulated`` features.
@@ -231,8 +238,9 @@ class FeatureSeason:
         return (errors[:, :, None] * carriers[:, None]).reshape(len(errors), -1)
 
     def timing(self, terms: Terms, *, is_modulated: bool) -> tuple[float, float]:
-        """For a batch at these points of the cycle: the leverage of its mean in this
-        regression, and how much more than usual its residuals vary, if they do.
+        """Return two numbers for a batch at these points of the cycle: the leverage of
+        its mean in this regression, and the factor, at least 1, by which its residuals
+        vary more than usual.
         """
         m = terms.columns.shape[1]
         place = self.waves.sums(terms, np.full(m, 1 / m))
@@ -261,7 +269,8 @@ class KnownUnits:
     def fit(
         rows: Rows, groups: Table | None, dates: Dates | None
     ) -> tuple["KnownUnits", Rows] | None:
-        """None unless the units have enough rows each to be their own reference.
+        """Learn the reference's units, or return None unless they have enough rows each
+        to be their own reference.
 
         It also returns the rows as one series, so that what the units share on a date
         shows as autocorrelation. They go by date, or else by their place within their
@@ -289,8 +298,8 @@ class KnownUnits:
         return found, replace(rows, units=None, known=known)
 
     def find(self, rows: Rows, groups: Table, windows: Iterable[slice]) -> Rows | None:
-        """The rows, each with its known unit, if the median window holds most of those
-        units and few others. A row of another unit is not eligible.
+        """Return the rows, each with its known unit, if the median window holds most of
+        those units and few others. A row of another unit is not eligible.
         """
         assert rows.units is not None
         labels = _unit_labels(groups)
@@ -306,9 +315,12 @@ class KnownUnits:
 
     @np.errstate(all="ignore")
     def _are_same(self, values: Array, known: Array) -> bool:
-        """Labels may be used again, as for sessions. The units are the same if their
-        means correlate with the reference's in some column, by Student's test; or if in
-        every column they are as near to those as their errors allow.
+        """Return whether the later rows come from the reference's units, and not from
+        others that use their labels again, as sessions may.
+
+        The units are the same if their means correlate with the reference's in some
+        column, by Student's test; or if in every column they are as near to those as
+        their errors allow.
         """
         later = class_means(values, known, len(self.labels))
         moved = _variance(later - self.means)
@@ -322,19 +334,24 @@ class KnownUnits:
 
 
 def _unit_labels(groups: Table) -> dict[int, list]:
-    """For each code that reading gives a unit, its label in each column of groups."""
+    """Map the code that reading gives each unit to its label in each column of
+    groups.
+    """
     codes, firsts = np.unique(unit_codes(groups, allow_missing=True), return_index=True)
     columns = [as_objects(groups.column(j))[firsts] for j in range(groups.n_columns)]
     return {int(code): list(map(_storable, of)) for code, *of in zip(codes, *columns)}
 
 
 def _storable(label: Any) -> Any:
+    """Return the label as a plain number or as text, which any format can store."""
     label = plain_label(label)
     return label if isinstance(label, int | float) else str(label)
 
 
 def _variance(table: Array) -> Array:
-    """That of each column, without its NaN. Unlike ``np.nanvar``, it never warns."""
+    """Return the variance of each column, without its NaN. Unlike ``np.nanvar``, it
+    never warns.
+    """
     counts = np.isfinite(table).sum(axis=0)
     centred = table - np.nansum(table, axis=0) / counts
     return np.asarray(np.nansum(np.square(centred), axis=0) / counts)

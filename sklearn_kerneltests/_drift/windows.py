@@ -24,6 +24,8 @@ _MONTHS = {"M": 1, "Q": 3, "Y": 12, "A": 12}
 
 
 class Windows(NamedTuple):
+    """The windows of a scan, as arrays with an entry for each."""
+
     #: Each has the rows from its start up to its stop, which may be none.
     starts: Array
     stops: Array
@@ -37,7 +39,7 @@ class Windows(NamedTuple):
         return list(map(slice, self.starts.tolist(), self.stops.tolist()))
 
     def cover(self, n_rows: int) -> Array:
-        """Whether each row of the stream is in a window."""
+        """Return whether each row of the stream is in a window."""
         edges = np.bincount(self.starts, minlength=n_rows + 1)
         edges -= np.bincount(self.stops, minlength=n_rows + 1)
         return np.asarray(edges.cumsum()[:-1] > 0)
@@ -49,7 +51,7 @@ class Windows(NamedTuple):
 
 
 def are_counts(window: Any, step: Any) -> bool:
-    """Whether the arguments of ``scan`` count rows."""
+    """Return whether the arguments of ``scan`` count rows."""
     sizes = [window] if step is None else [window, step]
     # NumPy's durations are numbers too.
     found = {isinstance(x, Number) and not isinstance(x, np.timedelta64) for x in sizes}
@@ -61,7 +63,9 @@ def are_counts(window: Any, step: Any) -> bool:
 def windows_of_rows(
     n_rows: int, window: Any, step: Any, dates: Dates | None
 ) -> Windows:
-    """If rows are left after the last full window, a shorter one takes them."""
+    """Return windows of ``window`` rows that start ``step`` rows apart. If rows are
+    left after the last full window, a shorter one takes them.
+    """
     window = check_integer(window, "window", 1)
     step = window if step is None else check_integer(step, "step, if not None,", 1)
     if window > n_rows:
@@ -75,8 +79,8 @@ def windows_of_rows(
 
 
 def calendar_windows(window: Any, step: Any, dates: Dates | None) -> Windows:
-    """Windows from the midnight before the first row, or from the start of its period.
-    The last window holds the last row, and so may not be full.
+    """Return windows of time, from the midnight before the first row, or from the start
+    of its period. The last window holds the last row, and so may not be full.
 
     Whole days follow the local clock, and shorter durations the time that passes.
     """
@@ -102,7 +106,9 @@ def calendar_windows(window: Any, step: Any, dates: Dates | None) -> Windows:
 
 
 def _edges(period: Any, first: Any, last: Any) -> Array:
-    """When each period opens, from that of the first date to beyond the last."""
+    """Return the date at which each period opens, from that of the first date to beyond
+    the last.
+    """
     if isinstance(period, timedelta):
         step = np.timedelta64(period)
         start = first - (first - first.astype("M8[D]")) % step
@@ -119,7 +125,9 @@ def _edges(period: Any, first: Any, last: Any) -> Array:
 
 
 def _after(opens: Array, period: Any) -> Array:
-    """When windows of that length close, wherever in the period they open."""
+    """Return the dates at which windows of that length close, wherever in the period
+    they open.
+    """
     if isinstance(period, timedelta):
         return np.asarray(opens + np.timedelta64(period))
     pandas = sys.modules["pandas"]
@@ -132,13 +140,17 @@ def _after(opens: Array, period: Any) -> Array:
 
 
 def _usual_length(period: Any) -> Any:
-    """The length of the second period after some date, as the first may be short."""
+    """Return the length of the second period after some date, as the first may be
+    short.
+    """
     date = datetime(2000, 1, 1) + period
     return date + period - date
 
 
 def _period(size: Any, name: str) -> Any:
-    """The argument of that name as a ``timedelta``, or as an offset of pandas."""
+    """Return the argument of that name as a ``timedelta``, or as an offset of
+    pandas.
+    """
     with suppress(ArithmeticError, NotImplementedError, TypeError, ValueError):
         period = size
         if isinstance(size, np.timedelta64):
@@ -154,7 +166,9 @@ def _period(size: Any, name: str) -> Any:
 
 
 def _from_pandas(size: Any) -> Any:
-    """Text or an offset as pandas reads it, with a fixed length as a ``timedelta``."""
+    """Parse text or an offset as pandas does. A fixed length becomes a
+    ``timedelta``.
+    """
     try:
         import pandas
     except ImportError:

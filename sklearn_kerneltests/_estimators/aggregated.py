@@ -182,6 +182,9 @@ class AggregatedTest(MetaEstimatorMixin, DecisionResults):
         return self.test
 
     def _store(self, outcome: Outcome, grid: list[dict[str, Any]]) -> None:
+        """Set the joint verdict, each candidate's own p-value, and the parameters and
+        bandwidths of the candidate with the smallest.
+        """
         store_decision(self, outcome)
         plan, has_y = outcome.plan, outcome.data.has_y
         pvalues = [
@@ -205,8 +208,8 @@ class AggregatedTest(MetaEstimatorMixin, DecisionResults):
 def _specify(
     test: KernelTest, grid: list[dict[str, Any]], data: Data, is_default: bool
 ) -> Specification:
-    """The test's own specification, with the kernels of each point of the grid. The
-    default grid leaves the columns on their own scales, if the test has them so.
+    """Return the test's own specification, with the kernels of each point of the grid.
+    The default grid leaves the columns on their own scales, if the test has them so.
     """
     specification = test.specify(data, may_adapt=False)
     variants = (copy.copy(test).set_params(**params) for params in grid)
@@ -228,6 +231,9 @@ def _specify(
 
 
 def _candidates(param_grid: Any, test: KernelTest, data: Data) -> list[dict[str, Any]]:
+    """Return the parameters of each candidate. They must share their draws, so the grid
+    may vary only the kernels.
+    """
     if param_grid is None:
         return _default_candidates(test, data)
     grid = list(ParameterGrid(param_grid))
@@ -242,7 +248,11 @@ def _candidates(param_grid: Any, test: KernelTest, data: Data) -> list[dict[str,
 
 
 def _default_candidates(test: KernelTest, data: Data) -> list[dict[str, Any]]:
-    """Scales for each side that has a bandwidth to scale."""
+    """Return the default grid of multiples of the bandwidths.
+
+    Only a side that has a bandwidth is scaled. If both have one, each scale of X is
+    tried with the same scale of y, and with y unscaled.
+    """
     if data.has_gaps:
         data = only_rows(data, data.variables[0].complete)
     bandwidths = [

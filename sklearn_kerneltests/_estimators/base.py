@@ -60,7 +60,9 @@ class KernelTestResult(NamedTuple):
 
 
 class DecisionResults(StoredEstimator):
-    """What ``store_decision`` sets, on a test or on one that wraps a test."""
+    """The fitted attributes that ``store_decision`` sets, on a test or on an estimator
+    that wraps a test.
+    """
 
     # Unless they are asked for, routed groups are meant for a splitter such as
     # GroupKFold, whose folds hold too few units to test.
@@ -165,21 +167,26 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
         return summarise_test(self, title, record, claim, table, comparison)
 
     def claim(self, record: Record) -> Claim:
-        """The null hypothesis in words. For the package's own meta-estimators.
+        """Return the null hypothesis and its rejection in words. The package's own
+        meta-estimators call this.
 
         :meta private:
         """
         return independence_claim(record)
 
     def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        """X and y as this test's variables. For the package's own meta-estimators.
+        """Read X and y as this test's variables. The package's own meta-estimators call
+        this.
 
         :meta private:
         """
         return read_pair(X, y, read_options(self, groups, keeps_gaps=self._keeps_gaps))
 
     def specify(self, data: Data, *, may_adapt: bool = True) -> Specification:
-        """What to test on the data. For the package's own meta-estimators.
+        """Return the hypotheses, the kernels and the null with which to test the data.
+
+        Unless ``may_adapt``, "auto" stays one kernel, and becomes neither the kernel on
+        ranks nor the adaptive one. The package's own meta-estimators call this.
 
         :meta private:
         """
@@ -206,23 +213,28 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
         raise NotImplementedError
 
     def _kernels(self, data: Data) -> list[KernelChoice]:
-        """The kernel parameters of each variable."""
+        """Return the kernel parameters of each variable."""
         if data.has_y:
             return [kernel_choice(self), target_choice(self)]
         return [kernel_choice(self)]
 
     def _finding(self, record: Record) -> str | None:
-        """What a rejection shows, if the results say more than the claim does."""
+        """Return what a rejection shows, if the results say more than the claim
+        does.
+        """
         return None
 
     def _table(self, record: Record) -> SummaryTable | None:
-        """The summary's table of parts."""
+        """Return the summary's table of parts."""
         if self.column_pvalues_ is None:
             return None
         table = {"column": column_names(self)}
         return with_verdicts(table, tested_pvalues(self, record), record.level)
 
     def _store(self, outcome: Outcome) -> None:
+        """Set the fitted attributes. The bandwidths are those of the deciding
+        candidate.
+        """
         store_decision(self, outcome)
         plan, decision = outcome.plan, outcome.decision
         kernels = plan.candidates[decision.candidate].kernels
@@ -258,6 +270,9 @@ class MultiVariableTest(KernelTest, SeriesParameters):
         return read_variables(X, y, self.variables, options)
 
     def _kernels(self, data: Data) -> list[KernelChoice]:
+        """Return each variable's kernel. A parameter is one value for all of X's
+        variables, or a list with an entry for each, and perhaps one more for y.
+        """
         total = len(data.variables)
         n_of_X = total - data.has_y
         settings: list[list] = [[] for _ in range(total)]
@@ -305,7 +320,9 @@ def count_variables(
     most: float = math.inf,
     why_not_more: str = "",
 ) -> int:
-    """The number of variables, if the test can take that many."""
+    """Return the number of variables, or raise an error if it is not from ``fewest`` to
+    ``most``.
+    """
     count = len(data.variables)
     if fewest <= count <= most:
         return count
@@ -324,13 +341,17 @@ def count_variables(
 
 
 def with_set_aside(pvalues: Array | None, layout: Layout) -> Array | None:
-    """With 1 for each column of X that gave the time or the units."""
+    """Return the tested columns' p-values with a 1 inserted for each column of X that
+    gave the time or the units, so that they line up with X.
+    """
     places = np.array(layout.set_aside, dtype=int) - np.arange(len(layout.set_aside))
     return None if pvalues is None else np.insert(pvalues, places, 1.0)
 
 
 def result_of(test: KernelTest, read: Callable[[], Data]) -> KernelTestResult:
-    """The two numbers alone, which spares the work on a fit's other results."""
+    """Run the test on the data that ``read`` gives, and return only the statistic and
+    the p-value. That spares the work on a fit's other results.
+    """
     with execution(test.n_jobs, test.verbose):
         data = read()
         decision = run_test(data, test.specify(data)).decision
@@ -338,7 +359,9 @@ def result_of(test: KernelTest, read: Callable[[], Data]) -> KernelTestResult:
 
 
 def grams_of(test: KernelTest, data: Data) -> list[Gram]:
-    """Those of one kernel on each variable's values, in their own units."""
+    """Return each variable's Gram under one kernel, on its values in their own units.
+    ``hsic`` and ``mmd`` estimate from these, with no test.
+    """
     specification = test.specify(data, may_adapt=False)
     if specification.kernels[0].name == "adaptive":
         raise ValueError(

@@ -95,7 +95,9 @@ class Profile:
         n_passed: int | None = None,
         units: Array | None = None,
     ) -> "Profile":
-        """``levels`` has the labels behind each column's codes, or None for numbers.
+        """Summarise a sample of shape (n, n_columns), which may hold NaN.
+
+        ``levels`` has the labels behind each column's codes, or None for numbers.
         ``missing`` and ``n_passed`` are for a sample from which rows were left out.
         """
         n, width = values.shape
@@ -122,8 +124,9 @@ class Profile:
         values: Array,
         levels: Sequence[Any],
     ) -> "Profile":
-        """With each label's share less the excess that the season gives it at the rows'
-        dates. ``values`` and ``levels`` are those that the profile was made of.
+        """Return the profile with each label's share less the excess that the season
+        gives it at the rows' dates. ``values`` and ``levels`` are those that the
+        profile was made of.
         """
         if terms is None:
             return self
@@ -148,14 +151,19 @@ class Profile:
         return Numbers(n, self.quantiles[j, 1:-1], *moments, lowest, highest)
 
     def gaps(self, j: int) -> Labels:
-        """Whether each value of column j is missing, as a column of labels."""
+        """Return the shares of missing and present values in column j, as two
+        labels.
+        """
         share = float(self.missing[j])
         return Labels(self.n_passed, {"missing": share, "present": 1 - share})
 
 
 def _of_numbers(values: Array, parts: Array) -> tuple[Array, ...]:
-    """For a table with NaN, and each row's part: the fields ``counts``, ``quantiles``,
-    ``means``, ``deviations`` and ``parts`` of its profile.
+    """Return the fields ``counts``, ``quantiles``, ``means``, ``deviations`` and
+    ``parts`` of a profile.
+
+    ``values`` has shape (n, n_columns) and may hold NaN. ``parts`` gives the part to
+    which each row belongs.
     """
     if not len(values):
         values, parts = np.full((1, values.shape[1]), np.nan), np.zeros(1, dtype=int)
@@ -177,7 +185,7 @@ def _of_numbers(values: Array, parts: Array) -> tuple[Array, ...]:
 
 
 def profile_samples(outcome: Outcome) -> list[tuple[str, dict[str, Any]]]:
-    """Each sample's name and the fields of its profile, for a test to store.
+    """Return each sample's name and the fields of its profile, for a test to store.
 
     They come in the order in which a change is told.
     """
@@ -204,7 +212,9 @@ def profile_samples(outcome: Outcome) -> list[tuple[str, dict[str, Any]]]:
 
 
 def _in_order(layout: Layout) -> list[int]:
-    """Numbers keep their order, also in names that differ in nothing else. Other names
+    """Return the samples' positions in the order in which a change is told.
+
+    Numbers keep their order, also within names that differ in nothing else. Other names
     come as their first rows do.
     """
     assert layout.labels is not None and layout.order is not None
@@ -220,13 +230,15 @@ def _in_order(layout: Layout) -> list[int]:
 
 
 class Change(NamedTuple):
+    """What changed in one column, in words, and by how much."""
+
     words: str
     #: In standard deviations.
     size: float
 
 
 class Comparison(NamedTuple):
-    """Samples in the order in which a change is told."""
+    """The profiles of two or more samples, in the order in which a change is told."""
 
     names: Sequence[str]
     profiles: Sequence[Profile]
@@ -234,16 +246,22 @@ class Comparison(NamedTuple):
     has_reference: bool = False
 
     def size(self, j: int, g: int = 0, h: int = 1) -> float:
-        """That of the change in column j's values, between samples g and h."""
+        """Return the size of the change in column j's values between samples g and h,
+        in standard deviations.
+        """
         return _size(self.profiles[g].column(j), self.profiles[h].column(j))
 
     def change(self, j: int) -> Change:
-        """That in column j, between the two samples that differ most in it."""
+        """Return the change in column j between the two samples that differ most in
+        it.
+        """
         pairs = combinations(self._extremes(j), 2)
         return max((self._between(j, g, h) for g, h in pairs), key=lambda of: of.size)
 
     def _between(self, j: int, g: int, h: int) -> Change:
-        """From sample g to h. The size is that of the gaps, if those changed more."""
+        """Return the change in column j from sample g to sample h. Its size is that of
+        the change in the share of missing values, if that is clear and is the larger.
+        """
         a, b, size = self.profiles[g], self.profiles[h], self.size(j, g, h)
         of_values = _in_words(a.column(j), b.column(j), size, self.has_reference)
         if of_gaps := _gaps_in_words(a.gaps(j), b.gaps(j)):
@@ -254,17 +272,17 @@ class Comparison(NamedTuple):
         return Change(words, size)
 
     def _extremes(self, j: int) -> Sequence[int]:
-        """The samples that may differ most in column j. If there are many, they are the
-        first two, and those at the ends of its share of gaps, its mean and its spread.
-        Labels count as their codes.
+        """Return the samples that may differ most in column j. If there are many, they
+        are the first two, and those at the ends of its share of gaps, its mean and its
+        spread. Labels count as their codes.
         """
         table = [[p.missing[j], p.means[j], p.deviations[j]] for p in self.profiles]
         ends = [*np.argmin(table, axis=0), *np.argmax(table, axis=0)]
         return sorted({0, 1, *ends}) if len(table) > len(ends) else range(len(table))
 
     def _means(self, j: int, alpha: float | None) -> tuple[float, float, float] | None:
-        """The change of a numeric column's mean, and the ends of its interval. Of more
-        than two samples, it is that between the lowest mean and the highest.
+        """Return the change of a numeric column's mean, and the ends of its interval.
+        Of more than two samples, it is that between the lowest mean and the highest.
 
         The error shows in the differences between the samples' parts. Paired rows fall
         in the same parts, so what they share cancels. A sample of m rows may be too
@@ -288,8 +306,8 @@ class Comparison(NamedTuple):
         return change, change - half, change + half
 
     def largest_mean_shifts(self, alpha: float | None) -> list[float]:
-        """For each numeric column, the far end of that interval, in the standard
-        deviations of the first sample.
+        """Return the largest shift of each numeric column's mean that its confidence
+        interval allows, in the standard deviations of the first sample.
         """
         shifts = []
         for j, deviation in enumerate(self.profiles[0].deviations.tolist()):
@@ -298,7 +316,9 @@ class Comparison(NamedTuple):
         return shifts
 
     def table(self, alpha: float | None) -> dict[str, list]:
-        """The columns of a summary's table, with a row for each column of the data."""
+        """Return the columns of a summary's table, with a row for each column of the
+        data.
+        """
         columns = range(len(self.profiles[0].means))
         means = [self._means(j, alpha) or (None,) * 3 for j in columns]
         rows = [(*self.change(j), *means[j]) for j in columns]
@@ -307,7 +327,7 @@ class Comparison(NamedTuple):
         return {name: cells for name, cells in each if set(cells) != {None}}
 
     def legend(self) -> str:
-        """How to read that table."""
+        """Return a sentence that says how to read ``table``."""
         direction = f"From {self.names[0]} to {self.names[1]}"
         if len(self.names) > 2:
             direction = "Between the two samples that differ most"
@@ -315,7 +335,9 @@ class Comparison(NamedTuple):
 
 
 def stored_comparison(test: Any) -> Comparison | None:
-    """That of a fitted test, if it has one."""
+    """Return the comparison of a fitted test's samples, or None if it kept no
+    profiles.
+    """
     if not (samples := vars(test).get("_profiles_")):
         return None
     names = [name for name, _ in samples]
@@ -323,8 +345,8 @@ def stored_comparison(test: Any) -> Comparison | None:
 
 
 def _half_width(sums: Array, count: int, alpha: float) -> float:
-    """That of the interval for a mean, from the centred sums d_k of K = ``count``
-    parts.
+    """Return the half-width of the 1 - alpha interval for a mean, from the centred sums
+    d_k of K = ``count`` parts of the rows.
 
     If their correlation with the next ones is r >= 0, the variance is
     f sum_k d_k^2 K / (K - 1), with f = (1 + r) / (1 - r). Student's t has K / f - 1
@@ -340,9 +362,12 @@ def _half_width(sums: Array, count: int, alpha: float) -> float:
 
 
 def _size(a: Numbers | Labels, b: Numbers | Labels) -> float:
-    """In standard deviations: the shift of a normal column that has the same squared
+    """Return the size of the difference between two samples of one column.
+
+    It is in standard deviations: the shift of a normal column that has the same squared
     MMD, without the bias that independent rows would give. ``aa``, ``bb`` and ``ab``
-    are the mean entries of the kernel within and between the samples.
+    are the mean entries of the kernel within and between the samples, so that squared
+    MMD is aa + bb - 2 ab.
     """
     if not a.n * b.n:
         return 0.0
@@ -371,8 +396,9 @@ def _size(a: Numbers | Labels, b: Numbers | Labels) -> float:
 
 
 def _median_gap(*samples: Array) -> float:
-    """The median distance within each sample of numbers up to 1, among the distances
-    that are more than errors of arithmetic; or 0 if none is.
+    """Return the median of the pairwise distances within the samples, whose numbers are
+    at most 1 in size. Distances that are only errors of arithmetic do not count, and if
+    none is left it is 0.
     """
     gaps = np.concatenate([pdist(values[:, None], "cityblock") for values in samples])
     gaps = gaps[gaps > 1e-15]
@@ -382,7 +408,7 @@ def _median_gap(*samples: Array) -> float:
 def _in_words(
     a: Numbers | Labels, b: Numbers | Labels, size: float, is_reference: bool
 ) -> str:
-    """The change from a to b, which lie ``size`` standard deviations apart."""
+    """Describe the change from a to b, which lie ``size`` standard deviations apart."""
     if not a.n * b.n:
         return ""
     if isinstance(a, Labels):
@@ -405,7 +431,9 @@ def _in_words(
 
 
 def _numbers_in_words(a: Numbers, b: Numbers, size: float) -> str:
-    """The level, the spread or else the shape, whichever accounts for the size."""
+    """Describe a change in a column of numbers by its level, its spread or else its
+    shape, whichever accounts for the ``size``.
+    """
     names = "mean", "spread (s.d.)"
     levels, spreads = [a.mean, b.mean], [a.deviation, b.deviation]
     # These have a value for each sample, and are halved so that nothing overflows.
@@ -436,7 +464,9 @@ def _numbers_in_words(a: Numbers, b: Numbers, size: float) -> str:
 
 
 def _from_to(a: float, b: float, spread: float) -> str:
-    """With the digits that show their difference, or else a hundredth of the spread."""
+    """Return "a to b", with the digits that show their difference, or else a hundredth
+    of the spread.
+    """
     largest, step = max(abs(a), abs(b)), max(abs(b / 2 - a / 2) * 2, spread / 10)
     if not (0 < step < math.inf and 0 < largest < math.inf):
         return f"{a:.6g} to {b:.6g}"
@@ -450,12 +480,15 @@ def _from_to(a: float, b: float, spread: float) -> str:
 
 
 def _labels_in_words(a: Labels, b: Labels) -> str:
-    """The label whose share moved most, by Cohen's arcsine scale; and the new ones,
-    unless chance would bring as many.
+    """Describe a change in a column of labels. It names the label whose share moved
+    most on Cohen's arcsine scale, and the new labels, unless chance would bring as
+    many.
     """
 
     def moved(label: str) -> tuple[float, bool]:
-        """Of two labels that mirror each other, a new one is the news."""
+        """Return a key that ranks the labels by how far their shares moved. Of two that
+        mirror each other, a new one ranks higher.
+        """
         p, q = (math.asin(side.shares.get(label, 0.0) ** 0.5) for side in (a, b))
         return round(abs(p - q), 9), label not in a.shares
 
@@ -476,7 +509,9 @@ def _labels_in_words(a: Labels, b: Labels) -> str:
 
 
 def _gaps_in_words(a: Labels, b: Labels) -> str:
-    """The share of missing values, if it changed by over three standard errors."""
+    """Describe the change in the share of missing values, or return "" unless it is
+    over three standard errors.
+    """
     p, q = a.shares["missing"], b.shares["missing"]
     pooled = (p * a.n + q * b.n) / (a.n + b.n)
     error = math.sqrt(pooled * (1 - pooled) * (1 / a.n + 1 / b.n))
@@ -484,7 +519,9 @@ def _gaps_in_words(a: Labels, b: Labels) -> str:
 
 
 def _percent(share: float) -> str:
-    """Never rounded to none or to all."""
+    """Format a share as a percentage, with enough digits that it is never rounded to 0%
+    or to 100%.
+    """
     nearest = round(min(share, 1 - share), 12)
     digits = 0 if not 0 < nearest < 0.0095 else -math.floor(math.log10(100 * nearest))
     return f"{share:.{digits}%}"

@@ -196,8 +196,14 @@ class DependenceGraph(MultiVariableTest):
         self.v_structures_ = [tuple(names[i] for i in shape) for shape in found]
 
     def _v_structures(self, outcome: Outcome) -> list[tuple]:
+        """Return (end, middle, end) for each v-structure: a triple that Lancaster's
+        test rejects, after the correction, and whose two ends have no edge.
+        """
+
         def shapes(triple: Sequence[int]) -> list[tuple]:
-            """(end, middle, end) for each pair of the triple that has no edge."""
+            """Return (end, middle, end) for each pair of the triple that has no
+            edge.
+            """
             return [
                 (a, sum(triple) - a - b, b)
                 for a, b in combinations(triple, 2)
@@ -212,7 +218,7 @@ class DependenceGraph(MultiVariableTest):
 
 
 def _symmetric(values: Array, size: int) -> Array:
-    """The matrix with these values on each side of a diagonal of ones."""
+    """Return the symmetric matrix with these values above a diagonal of ones."""
     matrix, upper = np.ones((size, size)), np.triu_indices(size, 1)
     matrix[upper] = matrix.T[upper] = values
     return matrix
@@ -221,7 +227,8 @@ def _symmetric(values: Array, size: int) -> Array:
 def _lancaster_pvalues(
     outcome: Outcome, triples: Sequence[tuple], alpha: float
 ) -> Array:
-    """Each triple's Lancaster p-value, or 1 as soon as it is known to be above alpha.
+    """Return each triple's Lancaster p-value, or 1 as soon as it is known to be above
+    alpha.
 
     That p-value is the largest of three, and most triples drop out at the first.
     """

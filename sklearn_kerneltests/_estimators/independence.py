@@ -404,6 +404,11 @@ class GrangerTest(KernelTest, TargetParameters, SeriesParameters):
         return None if self.lags_ is None else table_by_lag(self, record)
 
     def _store(self, outcome: Outcome) -> None:
+        """Set the results, and those of each lag.
+
+        If the fit tested each lag alone, a p-value is adjusted by its lag's weight of
+        alpha. Otherwise the lags are tested alone here, and adjusted by Holm's rule.
+        """
         super()._store(outcome)
         data = outcome.way.with_all_lags or outcome.plan.data
         assert data.past is not None
@@ -421,7 +426,9 @@ class GrangerTest(KernelTest, TargetParameters, SeriesParameters):
 
 
 def _by_lag(outcome: Outcome, count: int) -> list[Outcome]:
-    """The test of each lag of X alone. They share the fit's regression and draws."""
+    """Test each of the ``count`` lags of X alone, and return the outcomes. They share
+    the fit's regression and draws.
+    """
     plan = outcome.plan
     specification = replace(plan.specification, random_state=plan.resampling.entropy)
     ways = (Way(one_lag(plan.data, k), specification, np.ones(1)) for k in range(count))

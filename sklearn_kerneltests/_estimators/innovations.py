@@ -91,14 +91,18 @@ def innovations(
 
 
 def _is_measurement(column: Column, groups: Any) -> bool:
-    """Labels and dates are none, nor is the column that was passed as ``groups``."""
+    """Return whether a column is to be prewhitened. Labels and dates are not, nor is
+    the column that was passed as ``groups``.
+    """
     if column.categorical or (contents(column) or "").startswith(("text", "dates")):
         return False
     return not np.array_equal(column.values, groups)
 
 
 def _like(X: Any, table: Table, positions: list[int], values: Array) -> Any:
-    """X, whose table is given, with ``values`` in place of those columns."""
+    """Return a copy of X, in its own kind of container, with ``values`` in place of the
+    columns at ``positions``. ``table`` is the table of X.
+    """
     if not table.library:
         if len(positions) == table.n_columns:
             return values.reshape(X.shape)

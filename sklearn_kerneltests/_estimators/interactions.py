@@ -34,7 +34,9 @@ from .summaries import with_verdicts
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class _FactorisationTest(MultiVariableTest, TargetParameters):
-    """Rejects if no block of variables is independent of the rest."""
+    """Base class of the tests with a sub-hypothesis for each split of the variables in
+    two. They reject if no block of variables is independent of the rest.
+    """
 
     correction: str = "simple"
 
@@ -73,7 +75,9 @@ class _FactorisationTest(MultiVariableTest, TargetParameters):
 def _split(
     data: Data, block: Sequence[int], statistic: Callable, sums_rows: bool = True
 ) -> Hypothesis:
-    """The hypothesis that a block of the variables is independent of the rest."""
+    """Return the hypothesis that a block of the variables is independent of the
+    rest.
+    """
 
     def in_words(members: Iterable[int]) -> str:
         names = [str(data.names[i]) for i in members]
@@ -300,7 +304,7 @@ class StreitbergTest(_FactorisationTest):
 
 
 def _smaller_sides(count: int) -> list[tuple[int, ...]]:
-    """One side of each way to split up to five variables in two."""
+    """Return the smaller side of each way to split up to five variables in two."""
     if count == 2:
         return [(1,)]
     singles: list[tuple[int, ...]] = [(i,) for i in range(count)]
@@ -376,4 +380,5 @@ class JointIndependenceTest(MultiVariableTest, TargetParameters):
 
 
 def _independence_of_plain_grams(grams: Sequence[Gram]) -> HSIC:
+    """Return HSIC of two uncentred Grams, which is the joint statistic of a pair."""
     return HSIC(*(gram.centre() for gram in grams))

@@ -148,6 +148,7 @@ class LagHSICTest(LagScanTest, TargetParameters, SeriesParameters):
 
 
 def table_by_lag(test: Any, record: Record) -> SummaryTable:
+    """Return the summary's table of a fitted test, with a row for each lag."""
     table = {
         "lag": test.lags_.tolist(),
         "statistic": test.statistics_.tolist(),
@@ -157,7 +158,12 @@ def table_by_lag(test: Any, record: Record) -> SummaryTable:
 
 
 def resolve_lags(lags: Any, layout: Layout) -> Array:
-    """The lags to test."""
+    """Return the lags to test, from the parameter ``lags``, or refuse those that are
+    too long for the rows.
+
+    An integer m gives -m to m. None gives ``NEAR_LAGS`` on each side, or for one series
+    sqrt(n) if that is more, as far as the rows allow.
+    """
     if layout.units is None:  # At least half of the n shifts must remain for the null.
         n, rows = layout.n_rows, f"{layout.n_rows} rows"
         most = n // 2
@@ -191,8 +197,10 @@ def resolve_lags(lags: Any, layout: Layout) -> Array:
 
 
 def past_lags(lags: Any, *, least: int = 1) -> Sequence[int]:
-    """In rising order; a list may go down to ``least``. A range stays one, since it may
-    be far too long to list.
+    """Return the checked lags into the past, in rising order.
+
+    An integer m gives 1 to m, and a list may go down to ``least``. A range stays a
+    range, since it may be far too long to list.
     """
     if getattr(lags, "ndim", None) == 0:
         lags = lags.item()
@@ -329,7 +337,9 @@ def serial_independence_test(
 
 
 def _lags_within(lags: Any, layout: Layout) -> Array:
-    """Those that at least half of a typical unit's rows have."""
+    """Return the lags of a series on itself, which may reach over half of its length,
+    or of a typical unit's. An integer is cut to that, and a longer list is refused.
+    """
     asked = past_lags(lags)
     n = layout.n_rows if layout.units is None else layout.typical_unit_size
     if layout.units is not None and n < 4:
@@ -451,6 +461,7 @@ class CrossSpectrumTest(KernelTest, TargetParameters, SeriesParameters):
         return Question([Hypothesis((0, 1), hsic_statistic, scan=scan)])
 
     def _kernels(self, data: Data) -> list[KernelChoice]:
+        """Return the kernels with a limit on their rank, even if the user set none."""
         default, choices = _FEATURES, super()._kernels(data)
         return [replace(k, n_components=k.n_components or default) for k in choices]
 
@@ -467,7 +478,9 @@ class CrossSpectrumTest(KernelTest, TargetParameters, SeriesParameters):
 
 
 def _reach(max_lag: int, layout: Layout) -> int:
-    """At least half of the shifts must share no lag with the window."""
+    """Return ``max_lag``, cut to what the rows allow. At least half of the shifts must
+    share no lag with the window, and with units the window must fit in a typical one.
+    """
     if layout.units is None:
         return min(max_lag, layout.n_rows // 8)
     return min(max_lag, (layout.typical_unit_size - 1) // 2)

@@ -238,7 +238,7 @@ from .._utils.validation import check_positive
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class CommonParameters:
-    """Every estimator has these."""
+    """The parameters that every estimator has."""
 
     kernel: Any = "auto"
     bandwidth: Any = "auto"
@@ -260,7 +260,7 @@ class TargetParameters:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class DrawParameters:
-    """Those of an estimator that draws from a null."""
+    """The parameters of an estimator that draws from a null."""
 
     n_resamples: int = 999
     random_state: Seed = None
@@ -268,7 +268,7 @@ class DrawParameters:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class VerdictParameters:
-    """Those of one verdict on whole variables, which the selectors lack."""
+    """The parameters of one verdict on whole variables. The selectors lack them."""
 
     alpha: float = 0.05
     n_components: int | None = None
@@ -276,7 +276,7 @@ class VerdictParameters:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class SeriesParameters:
-    """What a test of dependence takes the rows to be."""
+    """The parameters that say how a test of dependence allows for time."""
 
     prewhiten: bool | str = "auto"
     null: NullSampler | str = "auto"
@@ -287,7 +287,9 @@ E = TypeVar("E", bound=BaseEstimator)
 
 @contextmanager
 def all_or_nothing(estimator: E) -> Iterator[E]:
-    """A copy to fit, whose results replace the estimator's if the fit ends well."""
+    """Yield a copy of the estimator to fit. Its attributes replace the estimator's only
+    if the fit raises no error, so a failed fit changes nothing.
+    """
     draft = object.__new__(type(estimator))
     vars(draft).update(vars(estimator))
     yield draft
@@ -295,7 +297,9 @@ def all_or_nothing(estimator: E) -> Iterator[E]:
 
 
 def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
-    """X as a container, with its columns recorded or checked against the fit's."""
+    """Return X as a container. With ``reset``, record the number and the names of its
+    columns on the estimator; otherwise check them against those of the fit.
+    """
     X = as_container(X, "X")
     if is_one_dimensional(X) or len(X.shape) != 2:
         return X  # Reading it gives the better message.
@@ -354,7 +358,7 @@ class KernelEstimator(StoredEstimator, CommonParameters):
 
 
 def kernel_choice(estimator: BaseEstimator) -> KernelChoice:
-    """The estimator's kernel parameters for X."""
+    """Return the estimator's kernel parameters for X."""
     return KernelChoice.of(
         estimator.kernel,
         estimator.bandwidth,
@@ -365,7 +369,9 @@ def kernel_choice(estimator: BaseEstimator) -> KernelChoice:
 
 
 def column_kernel_choice(estimator: BaseEstimator) -> KernelChoice:
-    """The same, if it builds kernels on single columns, on stretches or on new rows."""
+    """Return the kernel parameters for X, and refuse a precomputed kernel. This is for
+    estimators that build kernels on single columns, on stretches or on new rows.
+    """
     choice = kernel_choice(estimator)
     if choice.name == "precomputed":
         raise ValueError(
@@ -376,7 +382,7 @@ def column_kernel_choice(estimator: BaseEstimator) -> KernelChoice:
 
 
 def target_choice(estimator: KernelEstimator) -> KernelChoice:
-    """The estimator's kernel parameters for y."""
+    """Return the estimator's kernel parameters for y."""
     kernel = estimator.kernel_y
     return KernelChoice.of(
         kernel,
@@ -389,7 +395,8 @@ def target_choice(estimator: KernelEstimator) -> KernelChoice:
 
 
 def prewhiten_mode(estimator: KernelEstimator) -> bool | str | None:
-    """True, False or "auto"; or None if the estimator has no such parameter.
+    """Return the checked ``prewhiten``: True, False or "auto"; or None if the estimator
+    has no such parameter.
 
     A null that the user chose says what the rows are, and so turns "auto" off. So does
     a kernel that cannot take innovations.
@@ -407,6 +414,7 @@ def prewhiten_mode(estimator: KernelEstimator) -> bool | str | None:
 
 
 def _kernel_names(estimator: BaseEstimator) -> set[str]:
+    """Return the kernels of X and y that are given by name."""
     kernels = estimator.kernel
     each = kernels if isinstance(kernels, list | tuple) else [kernels]
     of_y = getattr(estimator, "kernel_y", None)
@@ -420,8 +428,8 @@ def read_options(
     keeps_gaps: bool = False,
     level: float | None = None,
 ) -> ReadOptions:
-    """How the estimator wants its rows read. ``level`` is the smallest p-value that it
-    needs, if that is not its alpha.
+    """Return how the estimator wants its rows read. ``level`` is the smallest p-value
+    that it needs, if that is not its alpha.
     """
     lags = getattr(estimator, "lags", getattr(estimator, "max_lag", 0))
     has_lags = not (np.isscalar(lags) and lags == 0)
@@ -455,7 +463,7 @@ def documented(item: T) -> T:
 
 
 def _filled(text: str) -> str:
-    """A section may name another."""
+    """Return the text with its sections filled in, and any that those name in turn."""
     return re.sub(
         r"^( *)\{(\w+)\}$",
         lambda match: textwrap.indent(_filled(_SECTIONS[match[2]]), match[1]),

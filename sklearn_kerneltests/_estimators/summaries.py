@@ -1,4 +1,4 @@
-"""From a finished test to its record, and from a fitted one to its summary."""
+"""The record that a finished test stores, and the summary that is made from it."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -37,6 +37,9 @@ ONE_KERNEL = "at one fixed bandwidth, which may see less than the test did"
 
 
 def record_of(outcome: Outcome) -> Record:
+    """Return all that a summary says of a test beyond its fitted attributes: the names,
+    the rows, the nulls, the warnings, and what the effect size measures.
+    """
     data, plan, decider = outcome.data, outcome.plan, outcome.decision.decider
     layout, question = plan.layout, plan.question
     names, given = _names(data)
@@ -89,8 +92,8 @@ def record_of(outcome: Outcome) -> Record:
 
 
 def listed_shapes(shapes: Any, pairs: Sequence[list], pvalues: Array) -> list[list]:
-    """For a record: the fields of a ``PairShape`` for each of the shapes that is not
-    None, the strongest first. ``pairs`` has the names of each one's x and y.
+    """Return, for a record, the fields of a ``PairShape`` for each of the shapes that
+    is not None, the strongest first. ``pairs`` has the names of each one's x and y.
     """
     listed: list[list] = []
     for k in np.argsort(pvalues, kind="stable").tolist():
@@ -101,7 +104,9 @@ def listed_shapes(shapes: Any, pairs: Sequence[list], pvalues: Array) -> list[li
 
 
 def _note_samples(record: Record, outcome: Outcome) -> None:
-    """The plan knows only of the first part, if the samples were tested in parts."""
+    """Add the columns, cycles and sizes of the samples to the record. They come from
+    the data, since the plan knows only of the first part if the test was made in parts.
+    """
     data, layout = outcome.data, outcome.data.layout
     columns = data.variables[0].columns
     record.cycles, record.columns = list(layout.cycles), _tested_columns(data)
@@ -113,12 +118,17 @@ def _note_samples(record: Record, outcome: Outcome) -> None:
 
 
 def _tested_columns(data: Data) -> list:
+    """Return the labels of X's tested columns, or [] if the estimator knows them
+    anyway.
+    """
     columns = data.variables[0].columns
     return list(columns) if data.layout.set_aside else own_labels(columns)
 
 
 def _deciding_part(outcome: Outcome, names: list[str]) -> tuple[int, str]:
-    """The rows of the strongest pair or lag, and in words which that is."""
+    """Return how many complete rows the strongest pair or lag has, and words that say
+    which it is, such as "for a and b at lag 2".
+    """
     plan, decision = outcome.plan, outcome.decision
     question, decider = plan.question, decision.decider
     members = question.hypotheses[decision.position].members
@@ -135,7 +145,9 @@ def _deciding_part(outcome: Outcome, names: list[str]) -> tuple[int, str]:
 
 
 def taken_out_in_words(models: Sequence[TakenOut]) -> str:
-    """What any of a column's models found. Each long unit has one of its own."""
+    """Describe what prewhitening took out of one column: whatever any of its models
+    found. Each long unit has a model of its own.
+    """
     if not models:
         return "nothing, as it holds labels"
     seasons = dict.fromkeys(season for model in models for season in model.seasons)
@@ -163,18 +175,21 @@ def taken_out_in_words(models: Sequence[TakenOut]) -> str:
 
 
 def own_labels(columns: Sequence[Any]) -> list:
-    """The labels, unless ``feature_names_in_`` or the positions say as much."""
+    """Return the columns' labels for a record, or [] if ``feature_names_in_`` or the
+    positions say as much.
+    """
     labels = list(columns)
     are_known = all(isinstance(label, str) for label in labels)
     return [] if are_known or labels == list(range(len(labels))) else labels
 
 
 def count_nulls(plan: Plan) -> Counter[tuple[str, str]]:
-    """How many hypotheses took each kind of sampler, for each reason."""
+    """Return how many hypotheses took each kind of sampler, for each reason."""
     return Counter((_name_of(null), reason) for null, reason in plan.null_choices)
 
 
 def _name_of(null: NullSampler) -> str:
+    """Return the key under which a record stores this kind of sampler."""
     if type(null) is Rotation and null.memory == "none":
         return "Rotation, no memory"  # A stored key.
     if type(null) is Permutation and not assumes_independence(null):
@@ -183,11 +198,14 @@ def _name_of(null: NullSampler) -> str:
 
 
 def listed_nulls(counts: Counter[tuple[str, str]]) -> list[tuple[str, str, int]]:
+    """Return (sampler, reason, count) for each null that was used, commonest first."""
     return [(name, reason, count) for (name, reason), count in counts.most_common()]
 
 
 def _names(data: Data) -> tuple[list[str], str]:
-    """Each variable in words, and the given columns."""
+    """Return the name of each variable in words, and the names of the given columns as
+    one text.
+    """
     variables = [*data.variables, *([] if data.given is None else [data.given])]
     columns = data.sources or [variable.columns for variable in variables]
     names = []
@@ -213,8 +231,10 @@ def summarise_test(
     table: SummaryTable | None,
     comparison: Comparison | None = None,
 ) -> Summary:
-    """``table`` is None if the test has no parts. A ``comparison`` of samples adds what
-    changed in each column.
+    """Return the summary of a fitted test.
+
+    ``table`` has a row for each of its parts, such as lags or pairs, and is None if it
+    has none. A ``comparison`` of samples adds what changed in each column.
     """
     of_means = comparison.largest_mean_shifts(record.alpha) if comparison else []
     lines = {
@@ -255,6 +275,7 @@ def summarise_test(
 
 
 def _shape_line(record: Record, table: SummaryTable | None) -> str:
+    """Return the summary's line on the shape of the link, or "" if there is none."""
     if table and "first" in table:
         return "In the table: how the second follows the first." * ("shape" in table)
     sentence = record.shapes and PairShape(*record.shapes[0]).sentence()
@@ -262,19 +283,25 @@ def _shape_line(record: Record, table: SummaryTable | None) -> str:
 
 
 def column_names(fitted: Any) -> list:
-    """Those of X, or else their positions."""
+    """Return the names of the columns of a fitted estimator's X, or else their
+    positions.
+    """
     if labels := vars(fitted)["_record_"].get("columns"):
         return list(labels)
     return list(getattr(fitted, "feature_names_in_", range(fitted.n_features_in_)))
 
 
 def tested_pvalues(fitted: Any, record: Record) -> Array:
-    """One for each of the ``column_names``, which lack those that were set aside."""
+    """Return ``column_pvalues_`` without the columns that were set aside, so that there
+    is one for each of the ``column_names``.
+    """
     return np.delete(fitted.column_pvalues_, record.set_aside)
 
 
 def significant_columns(fitted: Any, record: Record) -> str:
-    """Under the adaptive kernel, the columns that show the effect on their own."""
+    """Return a clause for the verdict that names the columns that show the effect on
+    their own. It is empty unless the adaptive kernel tested several columns.
+    """
     names = column_names(fitted)
     if fitted.column_pvalues_ is None or len(names) < 2:
         return ""
@@ -288,7 +315,7 @@ def significant_columns(fitted: Any, record: Record) -> str:
 
 
 def with_verdicts(table: SummaryTable, adjusted: Array, alpha: float) -> SummaryTable:
-    """The table with the corrected p-values, and whether each is significant."""
+    """Return the table with the corrected p-values, and whether each is significant."""
     significant = (adjusted <= alpha).tolist()
     return {**table, "adjusted_pvalue": adjusted.tolist(), "significant": significant}
 
@@ -300,7 +327,7 @@ def independence_claim(record: Record) -> Claim:
 
 
 def lags_in_words(lags: list[int], step: str) -> str:
-    """Such as "every lag from -3 to 3 months"."""
+    """Describe the lags, as in "every lag from -3 to 3 months"."""
     if not lags:  # An old pickle may not say.
         return "the lags tested"
     if len(lags) == 1:
@@ -311,6 +338,8 @@ def lags_in_words(lags: list[int], step: str) -> str:
 
 
 def known_record(test: Any) -> tuple[Record, str]:
-    """The record of a fitted test, or of one that wraps a test; and its hypothesis."""
+    """Return the record of a fitted test, or of one that wraps a test; and its
+    hypothesis.
+    """
     record = Record(**vars(test)["_record_"])
     return record, getattr(test, "test", test).claim(record).hypothesis

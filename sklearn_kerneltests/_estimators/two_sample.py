@@ -153,6 +153,9 @@ class MMDTest(KernelTest, TargetParameters):
         return Question([hypothesis], grams="free", may_adapt=True, on_ranks=on_ranks)
 
     def _store(self, outcome: Outcome) -> None:
+        """Set the results, the samples' profiles, and the witness function on a fixed
+        random subset of the rows, in the order of one column.
+        """
         super()._store(outcome)
         layout, (pooled,) = outcome.plan.layout, outcome.plan.data.variables
         count = min(layout.n_rows, _WITNESS_ROWS)
@@ -181,10 +184,12 @@ def _options(test: MMDTest, groups: Any) -> ReadOptions:
 
 
 def _difference(grams: Sequence[Gram], sizes: Sequence[int], paired: bool) -> Statistic:
+    """Return the MMD statistic on the Gram of the pooled samples."""
     return PairedMMD(grams[0]) if paired else MMD(grams[0], sizes)
 
 
 def _check_sizes(layout: Layout, sampler: NullSampler | None) -> None:
+    """Refuse a sample of one row, if the chosen sampler needs two."""
     sizes = dict(zip(np.asarray(layout.labels).tolist(), layout.sizes))
     if min(layout.sizes) < 2 and not isinstance(
         sampler, Permutation | Shift | SignFlips | None
@@ -313,6 +318,7 @@ def mmd(
 
 
 def _pooled(test: MMDTest, samples: Sequence[Any]) -> tuple[Any, Any]:
+    """Check separate samples, and return them as the X and y that the test takes."""
     options = _options(test, None)
     if options.precomputed:
         raise ValueError(
@@ -327,7 +333,9 @@ def _pooled(test: MMDTest, samples: Sequence[Any]) -> tuple[Any, Any]:
 
 
 def _pooled_units(groups: Any, labels: Array) -> Any:
-    """Each sample's units, in the order of the pooled rows that have these labels."""
+    """Return each sample's units, in the order of the pooled rows that have these
+    labels.
+    """
     sizes = np.bincount(labels).tolist()
     try:
         lengths = [len(units) for units in groups]

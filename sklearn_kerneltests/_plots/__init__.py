@@ -1,4 +1,4 @@
-"""The displays, and here what they share.
+"""The displays. This module holds the styles and the helpers that they share.
 
 Each is a dataclass of plain values, as in scikit-learn: ``from_estimator`` reads them
 from a fitted estimator, and ``plot`` draws them. matplotlib is imported only to draw.
@@ -44,6 +44,7 @@ class Display:
 
 
 def pyplot() -> Any:
+    """Import and return ``matplotlib.pyplot``, or say how to install it."""
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
@@ -54,14 +55,14 @@ def pyplot() -> Any:
 
 
 def axes(ax: Any, size: tuple[float, float] = (6.4, 3.6), **grid: Any) -> Any:
-    """The user's axes, or else those of a new figure of that size in inches."""
+    """Return the user's axes, or else those of a new figure of that size in inches."""
     if ax is None:
         ax = pyplot().subplots(figsize=size, layout="constrained", **grid)[1]
     return ax
 
 
 def divided(ax: Any, rows: int, columns: int, **options: Any) -> Any:
-    """A grid in the place of the axes, which move to its first cell."""
+    """Return a grid in the place of the axes, which move to its first cell."""
     if (cell := ax.get_subplotspec()) is None:  # They were placed by hand.
         edges = zip(["left", "bottom", "right", "top"], ax.get_position().extents)
         cell = ax.figure.add_gridspec(**dict(edges))[0]
@@ -71,7 +72,7 @@ def divided(ax: Any, rows: int, columns: int, **options: Any) -> Any:
 
 
 def fitted(estimator: Any, needs: str, wanted: str) -> tuple[Any, Record]:
-    """The estimator, or the last step of a pipeline, and the record of its fit.
+    """Return the estimator, or the last step of a pipeline, and the record of its fit.
 
     It must have the attribute that the display ``needs``. ``wanted`` says in words
     which estimators do.
@@ -84,7 +85,9 @@ def fitted(estimator: Any, needs: str, wanted: str) -> tuple[Any, Record]:
 
 
 def with_warnings(display: D, warnings: Sequence[str] | None) -> D:
-    """A plot is often seen without the warnings that came with its result."""
+    """Add a line to the title if the result came with warnings, since a plot is often
+    seen without them. Return the display.
+    """
     if warnings:
         title = np.ravel(display.ax_)[0].title
         title.set_text(f"{title.get_text()}\n(see the warnings in the summary)")
@@ -105,26 +108,28 @@ def threshold_line(
 
 
 def short(name: Any) -> str:
-    """A name that fits on an axis."""
+    """Return a name that fits on an axis."""
     return shortened(name, LONGEST_NAME)
 
 
 def _letters_across(ax: Any) -> int:
-    """The letters that fit across the axes, which a layout engine widens a little."""
+    """Return the letters that fit across the axes, which a layout engine widens a
+    little.
+    """
     return max(int(LETTERS_AN_INCH * ax.bbox.width / ax.figure.dpi), 24)
 
 
 def set_title(ax: Any, *lines: str, pad: float | None = None) -> None:
-    """Each line is wrapped here, since matplotlib's own wrapping reads $...$ as maths.
-    ``pad`` is in points.
+    """Give the axes a title of these lines. Each is wrapped here, since matplotlib's
+    own wrapping reads $...$ as maths. ``pad`` is in points.
     """
     wrapped = (textwrap.fill(printable(line), _letters_across(ax)) for line in lines)
     ax.set_title("\n".join(wrapped), fontsize="medium", pad=pad, **LITERAL)
 
 
 def legend_above(ax: Any, handles: Sequence[Any] = ()) -> float:
-    """A legend of the ``handles``, or of all that has a label, in room that is made for
-    it above the data. Returns the share of the height that is left.
+    """Draw a legend of the ``handles``, or of all that has a label, in room that is
+    made for it above the data. Returns the share of the height that is left.
     """
     if not (handles := handles or ax.get_legend_handles_labels()[0]):
         return 1.0

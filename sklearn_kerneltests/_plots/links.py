@@ -1,5 +1,5 @@
-"""Links between columns: which pairs have one, which columns have one to y, and the
-shape of one link.
+"""The displays of links between columns: which pairs have one, which columns have one
+to y, and the shape of one link.
 """
 
 import math
@@ -133,7 +133,9 @@ class DependenceGraphDisplay(Display):
         return self._plot_matrix(axes(ax, (side + 1.5, side + 0.6)), edges)
 
     def _plot_circle(self, ax: Any, edges: Array, margin: float) -> Any:
-        """``margin`` is the room for a name, in inches. The radius is about 1.5."""
+        """Draw the variables on a circle, with a wider edge for a smaller p-value.
+        ``margin`` is the room for a name, in inches. The radius is about 1.5.
+        """
 
         def line(points: Any, pvalue: float) -> Any:
             width = np.clip(np.sqrt(-np.log10(pvalue)) / 1.2, 0.7, 5)
@@ -164,6 +166,9 @@ class DependenceGraphDisplay(Display):
         )
 
     def _plot_matrix(self, ax: Any, edges: Array) -> Any:
+        """Draw the effect sizes, or else the p-values, as a matrix with a dot for each
+        edge.
+        """
         count, values = len(self.names), self.effect_sizes
         meaning = "effect size (normalised HSIC)"
         if values is None:
@@ -357,9 +362,9 @@ class ScreeningDisplay(Display):
 
 
 def _cut(selector: Any, values: Array, n_kept: int) -> float:
-    """The p-value or the score that parts the first ``n_kept`` of the values from the
-    others. Benjamini and Hochberg's rises with the columns that pass, and a cut of the
-    scores is halfway to the next.
+    """Return the p-value or the score that parts the first ``n_kept`` of the values
+    from the others. Benjamini and Hochberg's rises with the columns that pass, and a
+    cut of the scores is halfway to the next.
     """
     counts = {"fpr": len(values), "fwe": 1, "fdr": max(n_kept, 1)}
     if selector.mode in counts:
@@ -472,7 +477,8 @@ class ShapeDisplay(Display):
 
 
 def _frequencies(counts: Array) -> Array:
-    """As multiples of chance, smoothed until that leaves a standard error of about 0.2.
+    """Return a grid of counts of two columns' ranks as multiples of what independence
+    would give, smoothed until the standard error is about 0.2.
 
     Tied rows were counted in one cell, which stands for all the ranks that they have.
     """

@@ -194,7 +194,9 @@ class ChangePointDisplay(Display):
 
 
 def _times(dates: Array | None, index: Any, n: int) -> tuple[Array, str]:
-    """The dates, or an index of rising numbers, or else the rows; and their name."""
+    """Return the dates, or an index of rising numbers, or else the rows; and their
+    name.
+    """
     if dates is not None and not np.isnat(dates).any():
         return dates, ""
     has_numbers = index is not None and index.dtype.kind in "iuf"
@@ -319,7 +321,9 @@ class DriftDisplay(Display):
         return self._finish(ax, title)
 
     def _plot_evidence(self, ax: Any, ends: Array) -> str:
-        """For windows with these ends, of shape (n_windows, 2). Returns the title."""
+        """Draw each window's -log10 p against the corrected threshold, and return the
+        title. ``ends`` has the windows' starts and ends; shape (n_windows, 2).
+        """
         scan, middles = self.scan, ends[:, 0] + (ends[:, 1] - ends[:, 0]) / 2
         evidence, alarms = -np.log10(scan.pvalues), scan.adjusted_pvalues <= scan.alpha
         threshold = -np.log10(scan.alpha / np.isfinite(evidence).sum())
@@ -346,13 +350,15 @@ class DriftDisplay(Display):
 
 
 def _as_last_step_sees(estimator: Any, X: Any) -> Any:
-    """X after the other steps, if the estimator is a pipeline."""
+    """Return X, transformed by all but the last step if the estimator is a pipeline."""
     has_steps = isinstance(estimator, Pipeline) and len(estimator) > 1
     return estimator[:-1].transform(X) if has_steps else X
 
 
 def _shorten_dates(ax: Any, times: Array) -> None:
-    """If the times are dates, the ticks leave out the year or month they share."""
+    """Make the ticks leave out the year or month that they share, if the times are
+    dates.
+    """
     from matplotlib.dates import ConciseDateFormatter
 
     if times.dtype.kind == "M":

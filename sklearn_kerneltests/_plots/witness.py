@@ -179,8 +179,8 @@ class WitnessDisplay(Display):
         return self._finish(ax, title)
 
     def _most_telling(self) -> list:
-        """The lines for the legend. matplotlib has ten colours, so among more lines all
-        but the nine highest turn grey, and share one entry.
+        """Return the lines for the legend. matplotlib has ten colours, so among more
+        lines all but the nine highest turn grey, and share one entry.
         """
         if len(self.lines_) <= 10:
             return self.lines_
@@ -191,7 +191,9 @@ class WitnessDisplay(Display):
         return ranked[:10]
 
     def _plot_shares(self, ax: Any, shares: Array) -> list:
-        """Steps for bins, and otherwise a stem for each sample, side by side."""
+        """Draw each sample's shares of the rows, and return a line for each sample.
+        Bins are drawn as steps, and other points as stems side by side.
+        """
         lines = []
         ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
         if self.connect:
@@ -215,7 +217,9 @@ class WitnessDisplay(Display):
         return lines
 
     def _plot_witness(self, ax: Any, witness: Array) -> Any:
-        """Its mean at each label or at each of a few values, or else a curve."""
+        """Draw the witness function, and return a line for each sample. It is drawn as
+        its mean at each label or at each of a few values, or else as a curve.
+        """
         has_labels = self.points.dtype.kind != "f"
         points = self.points.astype(str) if has_labels else self.points
         distinct, codes = np.unique(points, return_inverse=True)
@@ -243,6 +247,7 @@ class WitnessDisplay(Display):
 
 
 def _name_ticks(ax: Any, labels: Array) -> None:
+    """Put the labels along the x axis, slanted if they are crowded."""
     names = [short(label) for label in labels]
     is_crowded = len(names) * max(map(len, names)) > 2 * LONGEST_NAME
     slant = {"rotation": 30, "ha": "right"} if is_crowded else {}
@@ -251,7 +256,9 @@ def _name_ticks(ax: Any, labels: Array) -> None:
 
 
 def _of_column(comparison: Comparison | None, names: list, column: Any) -> dict:
-    """The fields of a display of one column, which is given by its name or position."""
+    """Return the fields of a display of one column, which is given by its name or
+    position.
+    """
     if comparison is None:
         raise ValueError("This estimator kept nothing of its columns. Fit it again.")
     if isinstance(column, Hashable) and column in names:
@@ -275,7 +282,8 @@ def _of_column(comparison: Comparison | None, names: list, column: Any) -> dict:
 
 
 def _shares(columns: Sequence[Any]) -> tuple[Array, Array, bool]:
-    """From one column's profile in each sample, what to draw of its distribution.
+    """Work out what to draw of one column's distribution, from its profile in each
+    sample.
 
     Returns the points; each sample's share of the rows at each, of shape (n_points,
     n_samples); and whether the points are the middles of bins.
@@ -309,6 +317,8 @@ def _shares(columns: Sequence[Any]) -> tuple[Array, Array, bool]:
 
 
 def _is_flag(column: Any, low: float, high: float) -> bool:
-    """Whether it has only these two values, which alone give so large a variance."""
+    """Return whether a column has only the values ``low`` and ``high``. No other column
+    between them has so large a variance for its mean.
+    """
     rate, spread = (column.mean - low) / (high - low), column.deviation / (high - low)
     return math.isclose(spread**2, rate * (1 - rate), rel_tol=1e-9)

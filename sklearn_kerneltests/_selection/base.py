@@ -1,4 +1,8 @@
-"""What the selectors share, and a wide table a few columns at a time."""
+"""The base class of the selectors, and the reading of their inputs.
+
+A table may be too wide to hold as float64, so ``map_column_blocks`` goes through it a
+few columns at a time.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -102,7 +106,11 @@ def read_inputs(
     given: Any = None,
     lags: Sequence[int] | None = None,
 ) -> Inputs:
-    """The time, the units and any ids among X's columns are not tested."""
+    """Put X and y on one timeline, and split X's columns into the tested and the given.
+
+    Columns that give the time or the units are not tested. Nor are ids, whose labels do
+    not repeat, unless there is nothing else.
+    """
     (X, target), layout, _ = read_timeline([X, target_table(y, options.owner)], options)
     tested, positions = split_given(X, given, layout.set_aside)
     ids = X.identifiers(tested)
@@ -115,7 +123,9 @@ def read_inputs(
 
 
 def selection_record(inputs: Inputs, n_rows: int, warnings: list[str]) -> Record:
-    """What either selector notes. ``n_rows`` are those that y has."""
+    """Return the part of the summary's record that both selectors share. ``n_rows``
+    counts the rows on which y has a value.
+    """
     X, y, layout, tested, given, _, _ = inputs
     return Record(
         names=["X", columns_in_words(y.columns, "y")],
@@ -135,8 +145,8 @@ def map_column_blocks(
     *shared: Any,
     least_width: int = 1,
 ) -> Iterator[T]:
-    """Yield ``function(block, *shared)`` for each block of columns, in order, of those
-    at the ``positions``.
+    """Yield ``function(block, *shared)`` for each block of the columns at
+    ``positions``, in order.
 
     The table may be too wide to read at once, so each worker reads its own blocks.
     """
@@ -151,6 +161,9 @@ def map_column_blocks(
 def _each_block(
     part: Table, function: Callable[..., T], width: int, shared: tuple
 ) -> list[T]:
+    """Run one worker's task: apply the function to each ``width`` columns of its
+    part.
+    """
     return [
         function(part.take(block), *shared) for block in chunks(part.n_columns, width)
     ]
@@ -174,7 +187,7 @@ class _Parts(Sequence):
 
 
 def column_gram(kernel: BoundKernel) -> Gram:
-    """The centred Gram of one column or of y. It meets many others, so it is worth
-    factorising at any length.
+    """Return the centred Gram of one column or of y. It is multiplied with many others,
+    so it is worth factorising at any length.
     """
     return kernel.gram(many_passes=True).centre()

@@ -175,7 +175,10 @@ class HSICLasso(KernelSelector):
 
 
 class _NormalisedGrams:
-    """Centred Grams on some of n rows, and 0 on the others. A constant's stays 0.
+    """The centred Grams of some columns, each scaled to a Frobenius norm of 1.
+
+    Each is n by n, and is 0 on the rows that are not ``present``. The Gram of a
+    constant column stays 0.
 
     Most are held as a few features in single precision. Any other is evaluated anew
     for each product, so the memory stays linear in n.
@@ -201,7 +204,7 @@ class _NormalisedGrams:
             self._rows[:, present] = np.vstack(list(held.values()))
 
     def gram(self, column: int) -> tuple[Gram, float]:
-        """One column's Gram, and the norm to divide it by."""
+        """Return one column's Gram, and the norm to divide it by."""
         rows = self._rows[self._owners == column].astype(float)
         gram = self._others.get(column) or Factored(rows)
         return gram, float(self._norms[column])
@@ -211,7 +214,9 @@ class _NormalisedGrams:
         return self._norms > 0
 
     def inner(self, others: Sequence[Gram]) -> Array:
-        """``(K * other).sum()`` for each K of norm 1, with a row for each other."""
+        """Return ``(K * other).sum()`` for each of the other Grams and each normalised
+        Gram K of these columns; shape (n_others, n_columns).
+        """
         sums = np.zeros((len(others), self.count))
         for row, other in zip(sums, others):
             row += np.bincount(self._owners, self._quadratic(other), self.count)
@@ -220,7 +225,9 @@ class _NormalisedGrams:
         return sums / np.where(self.are_usable, self._norms, 1)
 
     def _quadratic(self, other: Gram) -> Array:
-        """``f @ other @ f`` for each feature f that is held."""
+        """Return ``f @ other @ f`` for each feature f that is held. The sum over one
+        column's features is the inner product of its Gram with ``other``.
+        """
         if can_share_products(other):
             cross = features_of(other).astype("f4") @ self._rows.T
             return np.asarray(np.square(cross, dtype=float).sum(axis=0))
@@ -231,7 +238,9 @@ class _NormalisedGrams:
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    """Some columns, by their positions in the table."""
+    """The normalised Grams of columns that lack the same rows, and the positions of
+    those columns in the table.
+    """
 
     positions: Array
     grams: _NormalisedGrams
@@ -270,12 +279,16 @@ def _select(
     homes = {int(j): (b, k) for b in blocks for k, j in enumerate(b.positions)}
 
     def products(grams: Sequence[Gram], norms: Sequence[float]) -> Array:
+        """Return the inner product of each Gram, over its norm, with every column's
+        normalised Gram; shape (n_grams, n_columns).
+        """
         values = np.zeros((len(grams), table.n_columns))
         for block in blocks:
             values[:, block.positions] = block.grams.inner(grams)
         return values / np.array([[norm or np.inf] for norm in norms])
 
     def products_with(columns: list[int]) -> Array:
+        """Return the normalised HSIC of each of these columns with every column."""
         values = np.zeros((len(columns), table.n_columns))
         found = [homes[j][0].grams.gram(homes[j][1]) for j in columns if j in homes]
         values[[j in homes for j in columns]] = products(*zip(*found))
@@ -296,6 +309,7 @@ def _select(
 
 
 def _check_count(found: int, count: int, *, y_varies: bool) -> None:
+    """Warn if the path ended with fewer columns than were asked for, and say why."""
     if found < count:
         cause = "no other adds anything about y" if y_varies else "y is constant"
         warn(
@@ -308,7 +322,9 @@ def _check_count(found: int, count: int, *, y_varies: bool) -> None:
 def _read_block(
     block: Table, rows: Array, kernel: KernelChoice, omits: bool
 ) -> tuple[int, list[_Block]]:
-    """Its width, and the Grams of each set of its columns that lack the same rows."""
+    """Read a block of columns on the ``rows`` that y has. Return its width, and a
+    ``_Block`` for each set of its varying columns that lack the same rows.
+    """
     whole, parts = block.read(allow_missing=omits).take(rows), []
     for positions, present in with_like_gaps(whole.values):
         columns = whole.select(positions, whole.name).take(present)
@@ -331,8 +347,10 @@ def follow_path(
     noise: float,
     copy_product: float = np.inf,
 ) -> tuple[list[int], Array]:
-    """Up to ``count`` columns in the order of entry, and every column's weight at the
-    point where one more would enter.
+    """Follow the non-negative lasso path by least-angle regression.
+
+    Return up to ``count`` columns in their order of entry, and every column's weight at
+    the point where one more would enter.
 
     The weights w >= 0 minimise |y - X w|^2 / 2 + lambda sum(w), as lambda falls to
     ``noise``. X's columns have norm 1 or 0. ``correlations`` is X' y, of shape (d,),
@@ -383,6 +401,8 @@ def follow_path(
 
 
 def _steps(distances: Array, speeds: Array) -> Array:
-    """How long each takes to arrive, which is for ever unless it comes nearer."""
+    """Return distance / speed, the step along the path at which each gap closes. It is
+    infinite for a gap that does not shrink.
+    """
     never = np.full(len(distances), np.inf)
     return np.divide(distances, speeds, out=never, where=speeds > 1e-12)

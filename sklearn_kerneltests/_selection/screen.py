@@ -1,4 +1,4 @@
-"""Each column of a block against one target, which all the blocks share.
+"""The HSIC tests of a block of columns against one target, which all blocks share.
 
 ``screen_columns`` tests the columns of a block, and ``ColumnResults`` holds what is
 kept of them. A ``Target`` is y on some rows. A ``Screen`` says how a block of columns
@@ -77,18 +77,22 @@ class TargetGram:
 
 
 class _Tested(NamedTuple):
-    """A column's result, with what its scores need."""
+    """The result of one column's test, with what is needed to normalise its HSIC."""
 
     result: Result
     #: HSIC's statistic at each lag, with no weights.
     statistics: Array
-    #: Those of its centred Gram.
+    #: The norm and the diagonal of the column's centred Gram.
     norm: float
     diagonal: Array
 
 
 def screen_columns(plan: Plan, target: TargetGram) -> list[Result]:
-    """The result of each hypothesis. Hypothesis j is about variable j and the last."""
+    """Test each column of the plan against y, and return the results with their scores.
+
+    Hypothesis j is about variable j and the last variable, which is y. Columns that can
+    share their draws are tested together, and the others one by one.
+    """
     count = len(plan.question.hypotheses)
     if plan.conditioning is not None:
         tested = [_given_others(plan, j, target) for j in range(count)]
@@ -100,7 +104,11 @@ def screen_columns(plan: Plan, target: TargetGram) -> list[Result]:
 
 
 def _in_batches(plan: Plan, target: TargetGram) -> Iterator[tuple[int, _Tested]]:
-    """Columns on their ranks, with no gaps, that are shifted or permuted together."""
+    """Yield the position and the test of each column that can be tested in a batch.
+
+    A batch holds columns on their ranks, with no gaps, that take the same kind of null,
+    so that they are shifted or permuted together.
+    """
     nulls, kernels, scan = plan.nulls, plan.kernels, plan.question.scan
     if kernels[-1].variable.present is not None or not can_share_products(target.gram):
         return
@@ -130,6 +138,7 @@ def _in_batches(plan: Plan, target: TargetGram) -> Iterator[tuple[int, _Tested]]
 
 
 def _alone(plan: Plan, j: int, target: TargetGram) -> _Tested:
+    """Test column j against y by itself, under its own null and with its own gaps."""
     hypothesis, (null, _) = plan.question.hypotheses[j], plan.null_choices[j]
     gram = plan.kernels[j].gram(many_passes=reads_grams_often(null)).centre()
     present = [plan.kernels[i].variable.present for i in hypothesis.members]
@@ -140,7 +149,9 @@ def _alone(plan: Plan, j: int, target: TargetGram) -> _Tested:
 
 
 def _given_others(plan: Plan, j: int, target: TargetGram) -> _Tested:
-    """The conditional test, on the residuals that ``preprocess`` made for the block."""
+    """Test column j against y given the other columns, on the residuals that
+    ``preprocess`` made for the block.
+    """
     assert plan.conditioning is not None
     (null, _), resampling = plan.null_choices[j], plan.resampling
     (gram,) = plan.conditioning.grams([plan.kernels[j]])
@@ -161,7 +172,12 @@ def _given_others(plan: Plan, j: int, target: TargetGram) -> _Tested:
 def _scored(
     plan: Plan, j: int, tested: _Tested, target: TargetGram, of_y: GramScale
 ) -> Result:
-    """With normalised HSIC at each lag, and the effect size at the best."""
+    """Return column j's result with its scores and, if wanted, its effect size and
+    shape at the best lag.
+
+    The score at a lag is normalised HSIC, <K, L> / (|K| |L|) for the centred Grams,
+    clipped to [0, 1]. With gaps, it allows for the pairs of rows that the lag has.
+    """
     result, statistics, norm, diagonal = tested
     lags, best, effect, shape = plan.question.scan.lags, 0, None, None
     if isinstance(result, ScanResult):
@@ -189,8 +205,11 @@ def _scored(
 
 
 def _beside_other_lags(result: ScanResult) -> Result:
-    """A column that leads y is often tied to it at other lags too, or follows it. Those
-    are among the shifts, and would hold its p-value above what many columns need.
+    """Return the result with a p-value that sets aside the shifts that hold a link.
+
+    A column that leads y is often tied to it at other lags too, or follows it. Those
+    lags are among the shifts of the null, and would hold its p-value above the level
+    that screening many columns needs.
     """
     if not (isinstance(result.sampler, Shift) and result.multiplicity == 1):
         return result
@@ -202,7 +221,9 @@ def _beside_other_lags(result: ScanResult) -> Result:
 
 @dataclass(eq=False)
 class ColumnResults:
-    """Each array has a row for each column. Without lags there is one, the lag 0."""
+    """The results of screening, as arrays with a row for each column. A test without
+    lags counts as having one, the lag 0.
+    """
 
     #: Normalised HSIC, of shape (n_columns, n_lags); and the position of the best lag.
     lag_scores: Array
@@ -220,12 +241,13 @@ class ColumnResults:
     #: How many tests took each kind of sampler, for each reason.
     nulls: Counter[tuple[str, str]] = field(default_factory=Counter)
     taken_out: list[str] = field(default_factory=list)
-    #: Those of the columns that were tested on their innovations.
+    #: The views of the columns that were tested on their innovations.
     views: set[Views] = field(default_factory=set)
     has_gaps: bool = False
 
     @staticmethod
     def untested(n_columns: int, n_lags: int, n_rows: int) -> "ColumnResults":
+        """Return placeholders with the p-value 1 and the score 0, to be filled in."""
         return ColumnResults(
             lag_scores=np.zeros((n_columns, n_lags)),
             best=np.zeros(n_columns, dtype=int),
@@ -240,6 +262,9 @@ class ColumnResults:
     def of(
         results: Sequence[Result], nulls: Counter[tuple[str, str]]
     ) -> "ColumnResults":
+        """Gather the results of ``screen_columns``, one for each column, into
+        arrays.
+        """
         return ColumnResults(
             lag_scores=np.array([each.scores for each in results]),
             best=np.array(
@@ -259,11 +284,13 @@ class ColumnResults:
 
     @property
     def scores(self) -> Array:
-        """At each column's best lag."""
+        """Each column's normalised HSIC at its best lag."""
         return self.lag_scores[np.arange(len(self)), self.best]
 
     def fill(self, positions: Any, part: "ColumnResults") -> None:
-        """Take over the results of some columns."""
+        """Copy in ``part``, which holds the results of the columns at these
+        positions.
+        """
         for name in _BY_COLUMN:
             getattr(self, name)[positions] = getattr(part, name)
         self.nulls += part.nulls
@@ -274,9 +301,13 @@ class ColumnResults:
         self.leading = _leading(self.leading | found)
 
     def join(self, positions: Array, other: "ColumnResults", counts: Array) -> None:
-        """Take in another test of some columns, by Simes' rule where the present one
-        ``counts``, and otherwise in its place. The one with more evidence is reported;
-        or the stronger, if both show the link.
+        """Merge in a second test of the columns at ``positions``, such as that of their
+        innovations.
+
+        Where ``counts`` is True, the first test is valid, and Simes' rule joins the two
+        p-values. Elsewhere the second replaces it. The scores and effects that are
+        reported come from the test with more evidence; or, if both show the link and
+        there is one lag, from the one with the higher score.
         """
         own, was_tested = self.pvalues[positions], other.n_effective > 0
         self.unadmitted[positions] = np.minimum(
@@ -300,9 +331,10 @@ class ColumnResults:
         )
 
     def best_of_each(self, n_lags: int) -> "ColumnResults":
-        """If every so many of these are the lags of one column: those columns' results,
-        with Bonferroni's correction. The best lag has the highest score, since tiny
-        p-values rank poorly.
+        """Reduce each run of ``n_lags`` results, the lags of one column, to one result.
+
+        Its p-value is the smallest, with Bonferroni's correction. The best lag is the
+        one with the highest score, since tiny p-values rank poorly.
         """
         if n_lags == 1:
             return self
@@ -332,7 +364,7 @@ class ColumnResults:
 
 
 def _leading(results: dict[int, Result]) -> dict[int, Result]:
-    """From the smallest p-value on."""
+    """Return the few results that the warnings check, from the smallest p-value on."""
     order = sorted(results, key=lambda j: (results[j].pvalue.log, j))
     return {j: results[j] for j in order[:_DIAGNOSED_COLUMNS]}
 
@@ -359,7 +391,9 @@ class Target:
     def of(
         specification: Specification, data: Data, scan: Scan, *, finds_labels: bool
     ) -> "Target":
-        """y is the only variable of the data."""
+        """Preprocess y, which is the only variable of the data, and build its centred
+        Gram. With given columns, that is the Gram of its residuals.
+        """
         (y,), of_y = data.variables, specification.kernels[1:]
         plan = make_plan(data, replace(specification, kernels=of_y))
         (kernel,), conditioning = plan.kernels, plan.conditioning
@@ -371,7 +405,7 @@ class Target:
         return Target(specification, y, data.given, data.layout, scan, gram, labels)
 
     def only(self, kept: Array) -> "Target":
-        """The same on some of its rows."""
+        """Return the target on the rows that are ``kept``, with its Gram built anew."""
         if kept.all():
             return self
         given = None if self.given is None else self.given.take(kept)
@@ -380,7 +414,7 @@ class Target:
         return Target.of(self.specification, data, self.scan, finds_labels=finds_labels)
 
     def split(self, whole: Variable) -> list[Variable]:
-        """Each of the columns as a variable, with any gaps of its own."""
+        """Return each of the columns as a variable, with any gaps of its own."""
         if np.isnan(whole.values).any():
             return [column.without_gaps() for column in each_column(whole)]
         if self.labels is None:
@@ -388,7 +422,7 @@ class Target:
         return whole.split(self.labels.are_exchangeable(whole.values))
 
     def plan(self, columns: list[Variable]) -> Plan:
-        """The plan of a test with a hypothesis for each of the columns."""
+        """Return the plan of a test with a hypothesis for each of the columns."""
         count, (of_x, of_y) = len(columns), self.specification.kernels
         hypotheses = [
             Hypothesis((j, count), hsic_statistic, scan=self.scan) for j in range(count)
@@ -404,12 +438,14 @@ class Target:
 
 
 def each_column(whole: Variable) -> list[Variable]:
-    """They may still hold NaN."""
+    """Return each column as a variable of its own, with any NaN left in it."""
     return [whole.select([j], f"column {c!r}") for j, c in enumerate(whole.columns)]
 
 
 def _as_data(variables: list[Variable], given: Variable | None, layout: Layout) -> Data:
-    """It has no ``series``, since each view has been taken already."""
+    """Wrap the variables, of which y is the last, as the input of a test. It gets no
+    ``series``, since the values or the innovations have been chosen already.
+    """
     return Data(variables, [v.name for v in variables], layout, has_y=True, given=given)
 
 
@@ -428,8 +464,10 @@ class Screen:
         y: Variable,
         given: Variable | None,
     ) -> None:
-        """y and the given columns are those of the strand, in one view, with NaN in
-        their gaps.
+        """Choose the rows to test and the lags, and build the target on those rows.
+
+        y and the given columns belong to the strand, hold either values or innovations,
+        and have NaN in their gaps.
         """
         layout = strand.layout
         self._units = layout.units
@@ -465,12 +503,12 @@ class Screen:
 
     @property
     def n_copies(self) -> int:
-        """How many columns ``read`` makes of each."""
+        """How many lagged copies ``on_rows`` makes of each column."""
         return len(self._sources)
 
     def on_rows(self, whole: Variable, at_once: Variable | None = None) -> Variable:
-        """The columns on the target's rows, which may still hold NaN. The copies of a
-        column lie together. ``at_once`` stands for them at lag 0, if it is given.
+        """Return the columns on the target's rows, which may still hold NaN. The copies
+        of a column lie together. ``at_once`` stands for them at lag 0, if it is given.
         """
         values = np.ascontiguousarray(whole.values.T)
         if self._sources.shape != (1, len(whole)):
@@ -484,7 +522,11 @@ class Screen:
         return replace(whole, values=values.T)
 
     def _at_sources(self, columns: Array) -> Array:
-        """From shape (count, n_input_rows) to (count * n_copies, n_rows)."""
+        """Read each column at the target's rows, once for each lagged copy.
+
+        ``columns`` has shape (count, n_input_rows), and the result (count * n_copies,
+        n_rows).
+        """
         values = columns.take(self._sources, axis=1)
         if self.n_copies > 1:
             # A column's lags start and end together, and so share a regression.
@@ -495,7 +537,9 @@ class Screen:
         return values.reshape(-1, values.shape[2])
 
     def _suits_permutations(self, inputs: Inputs) -> bool:
-        """Whether evenly spaced columns, taken together, show no autocorrelation."""
+        """Return whether evenly spaced columns, taken together, show no
+        autocorrelation.
+        """
         assert self.target.labels is not None
         affordable = BLOCK // inputs.X.n_rows + 1
         count = min(len(inputs.tested), _SAMPLED_COLUMNS, affordable)
@@ -507,7 +551,7 @@ class Screen:
 
 
 def scanned_lags(lags: Sequence[int], layout: Layout) -> Array:
-    """The lags as an array, if the rows are enough for a scan of them."""
+    """Return the lags as an array, if the rows are enough for a scan of them."""
     length = layout.n_rows if layout.units is None else layout.typical_unit_size
     if lags[-1] > (length - 1) // 2 or len(lags) > length // 2:
         rows = f"{length:,} rows" if layout.units is None else f"units of {length} rows"
@@ -522,8 +566,8 @@ def scanned_lags(lags: Sequence[int], layout: Layout) -> Array:
 def _lagged_rows(
     kept: Array, units: Array | None, lags: Sequence[int]
 ) -> tuple[Array, Array]:
-    """Those of the rows that have every lag within their unit; and the row at each of
-    their lags, of shape (n_lags, n_kept).
+    """Return a mask of the ``kept`` rows that have every lag within their unit, and the
+    row at each of their lags, of shape (n_lags, n_kept).
     """
     require_installed_memory(
         8 * 4 * len(kept) * min(len(lags), len(kept)),
@@ -541,7 +585,9 @@ Tester = Callable[[Variable, Screen], ColumnResults]
 
 
 class BothViews:
-    """The screens of one strand. Each column takes the views that it calls for."""
+    """The screens of one strand: one for the values, and one for the innovations. Each
+    column is tested in the views that it calls for.
+    """
 
     def __init__(
         self,
@@ -577,7 +623,9 @@ class BothViews:
                 raise
 
     def test(self, block: Variable, tester: Tester) -> ColumnResults:
-        """``block`` has all the rows, with NaN in its gaps."""
+        """Test a block of columns on their values, their innovations or both, and
+        return the joined results. ``block`` has all the rows, with NaN in its gaps.
+        """
         block, screen = self.strand.of(block), self.innovations
         if screen is None:
             return tester(self.values.on_rows(block), self.values)

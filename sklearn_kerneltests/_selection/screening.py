@@ -58,7 +58,9 @@ _REGRESSED_COLUMNS, _REGRESSED_VALUES = 32, 2**21
 def screen_table(
     inputs: Inputs, specification: Specification
 ) -> tuple[ColumnResults, Record]:
-    """The results of the tested columns, in their order; and the record."""
+    """Test each column against y. Return the results of the tested columns, in their
+    order, and the record for the summary.
+    """
     X, target, layout, tested, positions, _, omits = inputs
     with X.naming_bad_columns(sorted([*tested, *positions]), omits):
         y, given = target.read(allow_missing=omits), None
@@ -87,6 +89,9 @@ def screen_table(
 def _record(
     inputs: Inputs, views: BothViews, results: ColumnResults, warnings: list[str]
 ) -> Record:
+    """Return what the summary says of a screening: its rows, nulls, lags and shapes,
+    and what prewhitening took out.
+    """
     screen, X = views.values, inputs.X
     record = selection_record(inputs, len(screen.target.y), warnings)
     record.n_incomplete = screen.n_incomplete
@@ -109,10 +114,14 @@ def _record(
 
 
 def _regressed_at_once(target: Target) -> int:
+    """Return how many columns share one pass of the regression on the given ones."""
     return int(np.clip(_REGRESSED_VALUES // len(target.y), 1, _REGRESSED_COLUMNS))
 
 
 def _screen_block(block: Table, strands: list[BothViews], omits: bool) -> ColumnResults:
+    """Read a block of columns, test it in each strand, and join the strands' p-values
+    by Simes' rule.
+    """
     columns = block.read(allow_missing=omits)
     results, *others = (views.test(columns, _screen_view) for views in strands)
     for other in others:
@@ -122,6 +131,11 @@ def _screen_block(block: Table, strands: list[BothViews], omits: bool) -> Column
 
 
 def _screen_view(whole: Variable, screen: Screen) -> ColumnResults:
+    """Test columns that are on the screen's rows, in one view, and return one result
+    for each column, over all of its lagged copies.
+
+    Columns that lack the same rows are tested together, against y on those rows.
+    """
     target, n_scanned = screen.target, len(screen.lags) // screen.n_copies
     results = ColumnResults.untested(len(whole.columns), n_scanned, 0)
     for positions, kept in _sharing_rows(whole, target):
@@ -137,7 +151,9 @@ def _screen_view(whole: Variable, screen: Screen) -> ColumnResults:
 
 
 def _sharing_rows(whole: Variable, target: Target) -> Iterator[tuple[list[int], Array]]:
-    """The positions of columns that are tested on the same rows, and those rows."""
+    """Yield the positions of each set of columns that are tested on the same rows, and
+    a mask of those rows. Columns with too few rows are left out.
+    """
     if not np.isnan(whole.values).any():
         yield list(range(len(whole.columns))), np.ones(len(whole), dtype=bool)
     elif not target.scan.has_lags:
@@ -150,7 +166,9 @@ def _sharing_rows(whole: Variable, target: Target) -> Iterator[tuple[list[int], 
 
 
 def _allows_scan(target: Target, present: Array, kept: Array) -> bool:
-    """Whether a column with values in these rows can be scanned on those ``kept``."""
+    """Return whether a column with values in these rows can be scanned on those
+    ``kept``.
+    """
     try:
         scanned_lags(target.scan.lags.tolist(), target.layout.only(kept))
     except ValueError:
@@ -161,7 +179,11 @@ def _allows_scan(target: Target, present: Array, kept: Array) -> bool:
 
 
 def _screen_columns(whole: Variable, target: Target) -> ColumnResults:
-    """Columns that lack the same rows. Only in a scan do they still hold NaN."""
+    """Test columns that lack the same rows against the target on those rows.
+
+    Only in a scan of lags do they still hold NaN. A constant column keeps the p-value
+    1, and so do all if y is constant.
+    """
     complete = whole.take(whole.complete) if target.scan.has_lags else whole
     n_lags = max(len(target.scan.lags), 1)
     results = ColumnResults.untested(len(whole.columns), n_lags, len(complete))
@@ -177,8 +199,10 @@ def _screen_columns(whole: Variable, target: Target) -> ColumnResults:
 def diagnose_screening(
     inputs: Inputs, views: BothViews, results: ColumnResults, others: list[Variable]
 ) -> None:
-    """Whether anything is kept rests on the strongest columns, among so many. The
-    ``others`` are y and any given columns, as they were read.
+    """Give the warnings of a screening, from the checks of its strongest columns.
+
+    Whether anything is kept rests on those columns, once their p-values are corrected
+    for the number of all. ``others`` holds y and any given columns, as they were read.
     """
     screen = views.values
     specification = screen.target.specification
@@ -202,6 +226,7 @@ def diagnose_screening(
     ) * screen.n_copies
 
     def check(plan: Plan, part: slice) -> None:
+        """Run the checks of an ordinary test on that part of the strongest columns."""
         series = Series([*each_column(as_read)[part], *others], inputs.layout, True)
         data = replace(
             plan.data,
@@ -230,7 +255,11 @@ def diagnose_screening(
 def _decision(
     specification: Specification, corrected: list[Result], strictest: int
 ) -> Decision:
-    """For results that are corrected already, of which the first is the strongest."""
+    """Return the decision that the checks read, for results whose p-values are
+    corrected already, and of which the first is the strongest.
+
+    ``strictest`` is the largest factor by which that correction multiplies a p-value.
+    """
     return replace(
         combine(specification.question, corrected[:1]),
         pvalue=corrected[0].pvalue,
@@ -241,6 +270,7 @@ def _decision(
 
 
 def _warn_of_untested(inputs: Inputs, screen: Screen, results: ColumnResults) -> None:
+    """Warn of columns with too few rows, and if the given columns explain all of y."""
     if empty := [
         inputs.tested[j] for j in np.flatnonzero(results.n_effective == 0).tolist()
     ]:

@@ -39,7 +39,7 @@ from .screen import ColumnResults
 from .screening import screen_table
 
 _BY_SCORE = ("k_best", "percentile")
-# Those by which scikit-learn keeps columns.
+# The correction by which scikit-learn keeps columns in each mode.
 _CORRECTIONS = {"fdr": "fdr", "fwe": "bonferroni"}
 _RULES = {
     "fdr": "at a false discovery rate of {}",
@@ -165,6 +165,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
     def _fit(
         self, X: Any, y: Any, groups: Any, *, wants_effects: bool
     ) -> "HSICSelector":
+        """Screen the columns. ``hsic_scores`` needs no effect sizes, and skips them."""
         self._check()
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
             table = Table(check_columns(draft, X, reset=True), "X")
@@ -182,12 +183,20 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         return self
 
     def _level(self, n_columns: int) -> float | None:
-        """The p-value at which a column is kept by itself, if p-values decide."""
+        """Return the p-value at which a column is kept by itself, if p-values
+        decide.
+        """
         if self.mode in _BY_SCORE:
             return None
         return float(self.param) / (n_columns if self.mode in _CORRECTIONS else 1)
 
     def _store(self, results: ColumnResults, inputs: Inputs, record: Record) -> None:
+        """Set the fitted attributes, with an entry for every column of X.
+
+        A given column gets the score 1 and the p-value 0. One that was set aside gets
+        the score 0 and the p-value 1.
+        """
+
         def by_column(values: Array, of_given: float, of_others: float = 0) -> Array:
             shape = inputs.X.n_columns, *values.shape[1:]
             whole = np.full(shape, of_others, dtype=values.dtype)
@@ -259,12 +268,14 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
 
     @property
     def _tested(self) -> Array:
-        """Whether each column is none of the given, and was not set aside."""
+        """Whether each column was tested, and so neither given nor set aside."""
         others = [*self.given_, *Record(**self._record_).set_aside]
         return ~np.isin(np.arange(self.n_features_in_), others)
 
     def _specify(self, wants_effects: bool, *, has_given: bool) -> Specification:
-        """For one column and y. The seed is fixed, so all blocks share their draws."""
+        """Return the specification of the test of one column against y. Its seed is
+        fixed here, so that all blocks share their draws.
+        """
         kernels = [column_kernel_choice(self), target_choice(self)]
         if not has_given:
             kernels = with_ranks(kernels, SCREENING_CANDIDATES)
@@ -285,6 +296,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         )
 
     def _table(self) -> dict[str, list]:
+        """Return the summary's table of scores and p-values, a row for each column."""
         table = {"column": column_names(self)}
         if self.best_lags_ is not None:
             table["lag"] = self.best_lags_.tolist()
@@ -298,6 +310,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         return table
 
     def _check(self) -> None:
+        """Refuse an unknown ``mode``, or a ``param`` that does not suit it."""
         check_choice(self.mode, "mode", ("fdr", "fwe", "fpr", "k_best", "percentile"))
         name = f"param, for mode={self.mode!r},"
         if self.mode == "k_best":
@@ -310,6 +323,10 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
             raise ValueError(f"{name} must be a rate of at most 1; got {self.param!r}.")
 
     def _get_support_mask(self) -> Array:
+        """Return whether each column is kept. The given ones always are, and a tested
+        one is if scikit-learn's rule for the ``mode`` picks it and its score is above
+        0.
+        """
         check_is_fitted(self)
         self._check()
         tested, kept = self._tested, np.isin(range(self.n_features_in_), self.given_)
@@ -323,6 +340,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
 
 
 def _effects(record: Record) -> str:
+    """Return the summary's line on what the effect sizes and the scores measure."""
     of = ", of the residuals" * bool(record.given)
     of += ", at the best lag" * bool(record.lags)
     return (

@@ -1,4 +1,5 @@
-"""From the state that an earlier release stored to the one that this release reads.
+"""The migrations from the state that an earlier release stored to the one that this
+release reads.
 
 A result that an earlier release did not compute becomes None. Summaries and plots treat
 that as they treat any result that a test does not have.
@@ -41,7 +42,7 @@ class StoredEstimator(BaseEstimator):
 
 
 def upgraded(kind: type, state: State) -> State:
-    """A copy of the state of an estimator of this class, in the present format.
+    """Return a copy of the state of an estimator of this class, in the present format.
 
     A parameter that it lacks gets its default. If it was fitted, it then takes the
     migrations of its class and of each base class. Those leave a present state alone.
@@ -58,13 +59,17 @@ def upgraded(kind: type, state: State) -> State:
 
 
 def upgraded_result(state: State) -> State:
-    """The same for a result of the drift detector."""
+    """Return a copy of the state of a drift detector's result, in the present
+    format.
+    """
     record = _upgraded_record(state.get("_recorded", {}))
     return {"_profiles": None, **state, "_recorded": record}
 
 
 def _upgraded_record(fields: State) -> State:
-    """Version 0.3.0 could set aside only one column, that of the dates."""
+    """Return a copy of a record's fields in the present format. Version 0.3.0 could set
+    aside only one column, that of the dates.
+    """
     fields = dict(fields)
     if (position := fields.pop("time_column", None)) is not None:
         fields["set_aside"] = [position]
@@ -72,7 +77,9 @@ def _upgraded_record(fields: State) -> State:
 
 
 def _of_test(state: State) -> None:
-    """Version 0.1.0 kept no record for the summary, so one is made of its results."""
+    """Give a test the record that its summary needs. Version 0.1.0 kept none, so one is
+    made of its results.
+    """
     test = vars(state["test"]) if "test" in state else state
     record = state.get("_record_")
     if record is None:
@@ -94,15 +101,19 @@ def _of_test(state: State) -> None:
 
 
 def _of_selector(state: State) -> None:
+    """Give a selector that has no record a minimal one."""
     state["_record_"] = state.get("_record_") or {"names": ["X", "y"]}
 
 
 def _of_screening(state: State) -> None:
+    """Give an ``HSICSelector`` that lacks ``given_`` an empty one."""
     state.setdefault("given_", np.zeros(0, dtype=int))
 
 
 def _of_lasso(state: State) -> None:
-    """Up to 0.3.0, only the selected columns' weights were stored, as they entered."""
+    """Give an ``HSICLasso`` a weight for every column. Up to 0.3.0, only the selected
+    columns' weights were stored, in their order of entry.
+    """
     if "feature_importances_" not in state:
         weights = np.zeros(state["n_features_in_"])
         weights[state["order_"]] = state["coef_"]
@@ -110,7 +121,9 @@ def _of_lasso(state: State) -> None:
 
 
 def _of_detector(state: State) -> None:
-    """Version 0.2.0 kept each column's labels as the keys of a dict, whose types some
+    """Bring a drift detector's schema and references into the present format.
+
+    Version 0.2.0 kept each column's labels as the keys of a dict, whose types some
     formats lose. Nor did it record how its bandwidth compares with the data, which is
     known only if that was a multiple of the median distance.
     """
@@ -128,7 +141,8 @@ def _of_detector(state: State) -> None:
 
 
 def _as_hypotheses(old: State, relative_bandwidth: float | None) -> State:
-    """Up to 0.3.0, a detector's reference kept a list for each field of its hypotheses.
+    """Return the state of a ``Reference``, with its flat list of hypotheses, from a
+    reference of up to 0.3.0, which kept a list for each field of its hypotheses.
 
     Their order was that of the maps: the tables, the columns, a lone column's narrow
     bandwidth, each column's gaps, and the seasons that may move. The features
@@ -178,7 +192,9 @@ def _as_hypotheses(old: State, relative_bandwidth: float | None) -> State:
 
 
 def _of_outside(of_values: State) -> State:
-    """The hypothesis on a column's values outside the reference: flags, none raised."""
+    """Return the hypothesis on a column's values outside the reference: flags, none
+    raised.
+    """
     usual = of_values["baseline"]
     baseline = usual | {"mean": np.eye(3)[0], "second": 0.0, "fourth": 0.0}
     baseline["cosines"] = np.zeros((len(usual["cosines"]), 3))
@@ -192,7 +208,9 @@ def _without(fields: State, *keys: str) -> State:
 
 
 def _listed(codes: dict | None, column: Any) -> list | None:
-    """The labels of such a dict, in the order of their codes."""
+    """Return a column's labels in the order of their codes, from the dict that version
+    0.2.0 stored. Warn if the file lost some.
+    """
     if codes is None:
         return None
     if max(codes.values(), default=-1) >= len(codes):

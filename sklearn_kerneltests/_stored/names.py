@@ -49,7 +49,9 @@ _ADAPTERS: dict[str, Any] = {
 
 
 def keep_stored_names(package: ModuleType) -> None:
-    """Called once, when the package has all of its public names."""
+    """Make every name that a pickle may hold importable. It is called once, when the
+    package has all of its public names.
+    """
     public = {name: getattr(package, name) for name in package.__all__}
     _pickle_by_public_names(package, public.values())
     for folder, modules in _OLD_MODULES.items():
@@ -64,7 +66,9 @@ def keep_stored_names(package: ModuleType) -> None:
 
 
 def _pickle_by_public_names(package: ModuleType, public: Iterable[Any]) -> None:
-    """Functions take the package's name. Classes keep their own module's, which inspect
+    """Make the public objects pickle by their public names.
+
+    Functions take the package's name. Classes keep their own module's, which inspect
     needs to find their source, and their instances are pickled by way of ``_new``.
     """
     new, new_result = vars(package)["_new"], vars(package)["_new_result"]
@@ -82,5 +86,5 @@ def _pickle_by_public_names(package: ModuleType, public: Iterable[Any]) -> None:
 
 
 def _module(name: str) -> ModuleType:
-    """The module of that name, which is made empty if there is none."""
+    """Return the module of that name, which is made empty if there is none."""
     return sys.modules.setdefault(name, ModuleType(name))

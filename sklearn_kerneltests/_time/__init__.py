@@ -8,6 +8,6 @@ There is one model, the regression on trends, harmonics and the past in
 - Comparing samples at like points of the calendar: ``seasons``.
 
 The other modules fit no model of the mean. ``persistence`` looks at periodograms
-and autocorrelations, and ``spectrum`` fits the
-power near frequency 0 for the rotation null.
+and autocorrelations, and ``spectrum`` fits the power near frequency 0 for the rotation
+null.
 """

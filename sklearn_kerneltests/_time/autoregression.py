@@ -125,7 +125,9 @@ class Autoregression:
         return max(lags, default=0) + (self.level is not None)
 
     def _fitted_rows(self, terms: Sequence[Term]) -> Array:
-        """If there are lags, a row's last one must be usual too."""
+        """Return whether each row is fitted: it must be usual, and have the past that
+        these terms need. If there are lags, the row before it must be usual too.
+        """
         rows = self._is_usual & (self.clock.steps >= self.reach(terms))
         has_lags = any(term.kind == "lag" for term in terms)
         return rows & self.clock.lagged(self._is_usual, 1) if has_lags else rows
@@ -134,7 +136,7 @@ class Autoregression:
 
     @lazy
     def _slow_terms(self) -> list[Term]:
-        """All but the lags, as far as the rows can bear them."""
+        """All the terms but the lags, as far as the rows can bear them."""
         n = int(self._is_usual.sum())
         return [
             *(
@@ -148,7 +150,8 @@ class Autoregression:
 
     @lazy
     def _lags(self) -> list[Term]:
-        """The nearest few, and those about one cycle back if there are many cycles.
+        """The lags that may be terms: the nearest few, and those about one cycle back
+        if there are many cycles.
 
         Half of the rows must have all the near ones in an unbroken run, and the rows
         must be twice the terms.

@@ -61,7 +61,11 @@ class Cycle:
 
     @staticmethod
     def of(name: str, dates: Array) -> "Cycle":
-        """Points of the cycle that lie 1 / m apart tell m / 2 harmonics apart."""
+        """Return the named cycle, with the harmonics that these dates can resolve and
+        the holes that they leave in it.
+
+        Points of the cycle that lie 1 / m apart tell m / 2 harmonics apart.
+        """
         days = np.diff(np.unique(cycles_passed("day", dates)))
         by_month = CYCLES[name] > 7 and are_monthly(days)
         time_of_day = None if name == "day" or by_month else _one_time_of_day(dates)
@@ -113,8 +117,10 @@ class Calendar:
 
     @staticmethod
     def of(names: Sequence[str], dates: Array) -> "Calendar":
-        """A week holds the harmonics of the day. They are given to a cycle of their
-        own, so that a smooth day does not need all the harmonics of the week.
+        """Return the calendar of the named cycles, settled on these dates.
+
+        A week holds the harmonics of the day. They are given to a cycle of their own,
+        so that a smooth day does not need all the harmonics of the week.
         """
         if "week" in names and _one_time_of_day(dates) is None:
             names = ["day", *names]
@@ -250,7 +256,10 @@ class Clock:
         return self._of_calendar([n for n in CYCLES if is_open and n not in self.asked])
 
     def _of_calendar(self, names: Sequence[str]) -> list[list[Season]]:
-        """A month has two forms: it may end on its last day or last business day."""
+        """Return the forms of each named season that the rows have enough cycles of.
+
+        A month has two forms: it may end on its last day or last business day.
+        """
         names, found = list(filter(self.has_cycles, names)), []
         if self.dates is None or not names:
             return []

@@ -106,7 +106,8 @@ class Innovations(NamedTuple):
 
 
 def innovations_of(series: Array, clock: Clock) -> Innovations:
-    """Take one column, with NaN in its gaps. Normal innovations have the variance 1.
+    """Return the innovations of one column, which has NaN in its gaps. Normal
+    innovations have the variance 1.
 
     Closed rows have none. The model is of the others, as if they were consecutive.
     """

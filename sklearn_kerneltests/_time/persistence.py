@@ -71,7 +71,12 @@ def hints_in_time(values: Array) -> Array:
 
 
 def _signs(levels: Array, calendar: Sequence[Array], log_odds: float) -> Array:
-    """On independent rows, each of the signs has about the chance exp(-log_odds)."""
+    """Return two flags for each series in ``levels``: whether it or its size shows a
+    sign of depending on time, and whether its periodogram hints at a pattern; shape (2,
+    n_series).
+
+    On independent rows, each of the signs has about the chance exp(-log_odds).
+    """
     series, power = _periodogram(np.array([levels, np.abs(levels)]))
     n, of_pattern = levels.shape[1], _pattern(series, power)
     rho = fft.irfft(power, fft.next_fast_len(2 * n, real=True))[..., :n]

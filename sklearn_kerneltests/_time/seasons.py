@@ -134,7 +134,7 @@ class SeasonFitter:
             )
 
     def fit(self, values: Array, *, is_label: bool) -> ColumnSeason:
-        """Take one column, with NaN in its gaps."""
+        """Fit the season of one column, which has NaN in its gaps."""
         is_present = ~np.isnan(values)
         if not self.terms.seasons or len(np.unique(values[is_present])) < 2:
             return ColumnSeason()
@@ -195,7 +195,9 @@ class SeasonFitter:
         return ColumnSeason(harmonics, codes=codes.astype(int), shares=shares)
 
     def _of_numbers(self, values: Array, is_present: Array) -> ColumnSeason:
-        """Far values count by their logarithm, so that an outlier is no season. If the
+        """Fit the season of the mean and of the spread of a column of numbers.
+
+        Far values count by their logarithm, so that an outlier is no season. If the
         spread has a season too, the mean is fitted again with weights.
         """
         number = NumberScale.of(values[is_present])

@@ -50,7 +50,9 @@ class CosineProducts(NamedTuple):
 
 
 def widened(products: Array, factor: float | Array) -> Array:
-    """Cosine products, with the power of each but cosine 0 multiplied by the factor."""
+    """Return the cosine products, with the power of each but cosine 0 multiplied by the
+    factor.
+    """
     scale = np.append(1, np.sqrt(factor) * np.ones(len(products) - 1))
     return np.asarray(products * np.outer(scale, scale))
 
@@ -94,13 +96,15 @@ class SpectrumOptions:
 
     @staticmethod
     def among(n_columns: int) -> "SpectrumOptions":
-        """For one of so many columns, of which some will show any shape by chance."""
+        """Return the options for one of so many columns, of which some will show any
+        shape by chance.
+        """
         return SpectrumOptions(2 * math.log(max(n_columns, 1)))
 
 
 @lru_cache(maxsize=8)
 def shapes_for(n: int, long_memory: bool) -> SpectralShapes:
-    """The shapes for n rows: white noise; AR(1) peaks beside a fraction w of it,
+    """Return the shapes for n rows: white noise; AR(1) peaks beside a fraction w of it,
 
         power[k] = w + (1 - w) / (1 + (omega_k / width)^2),
         omega_k = (2 n / pi) sin(pi k / (2 n)), which is about k;
@@ -123,8 +127,9 @@ def shapes_for(n: int, long_memory: bool) -> SpectralShapes:
 
 @lru_cache(maxsize=64)
 def _fractional_noise(n: int, order: float) -> Array:
-    """The power in each of n cosines, relative to cosine 0, for the autocorrelations
-    rho(h) = prod_{j <= h} (j - 1 + d) / (j - d) of ARFIMA(0, d, 0) (Hosking, 1981).
+    """Return the power in each of n cosines, relative to cosine 0, for the
+    autocorrelations rho(h) = prod_{j <= h} (j - 1 + d) / (j - d) of ARFIMA(0, d, 0)
+    (Hosking, 1981).
     """
     lags = np.arange(1, n)
     correlations = np.append(1, np.cumprod((lags - 1 + order) / (lags - order)))
@@ -135,7 +140,8 @@ def _fractional_noise(n: int, order: float) -> Array:
 def fit_shape(
     products: Array, shapes: SpectralShapes, may_be_white: bool = True
 ) -> SpectrumFit:
-    """The best shape f for cosine products of shape (m, m), by Whittle's likelihood.
+    """Return the best shape f for cosine products of shape (m, m), by Whittle's
+    likelihood.
 
     With I_j = products[j, j] and the scale profiled out, the deviance of k cosines is
 
@@ -167,7 +173,7 @@ def fit_shape(
 def fit_spectrum(
     n: int, cosines: CosineProducts, options: SpectrumOptions
 ) -> SpectrumFit:
-    """The spectrum of a series of n rows.
+    """Return the spectrum of a series of n rows.
 
     On independent rows some shape beats white noise a little in a quarter of the fits,
     and then leaves too few cosines for a small p-value. But real autocorrelation also
@@ -193,7 +199,7 @@ def fit_spectrum(
 
 
 def n_flat_cosines(fit: SpectrumFit, n: int) -> int:
-    """How many cosines, from 0 on, the fitted shape can be trusted over.
+    """Return how many cosines, from 0 on, the fitted shape can be trusted over.
 
     More estimate the variance better, but reach frequencies at which an error in the
     shape matters. So under autocorrelation at most 0.4 n^(2/3) are used: the rule of
@@ -207,7 +213,8 @@ def n_flat_cosines(fit: SpectrumFit, n: int) -> int:
 
 
 def options_for_product(factors: Iterable[SpectrumFit]) -> SpectrumOptions:
-    """The options for the product of two uncorrelated series, from each one's spectrum.
+    """Return the options for the product of two uncorrelated series, from each one's
+    spectrum.
 
     Their autocovariances multiply. So the product is white if either is, and otherwise
     is not. It has no long memory, unless both nearly trend.
@@ -220,7 +227,8 @@ def options_for_product(factors: Iterable[SpectrumFit]) -> SpectrumOptions:
 def pool_spectra(
     series: Sequence[tuple[int, CosineProducts]], n_columns: int
 ) -> tuple[SpectrumOptions, SpectrumOptions]:
-    """The options for kernels on all the columns of a table, and for each column alone.
+    """Return the options for kernels on all the columns of a table, and for each column
+    alone.
 
     Each fit errs now and then. Among many kernels, one that misses real autocorrelation
     gives the smallest p-value, and so a false alarm; one that invents it loses power.
