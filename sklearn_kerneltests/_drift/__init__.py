@@ -3,7 +3,7 @@
 The detector is MMD on feature maps that the reference fixes. The two samples come at
 different times, so no Gram of both is built. In the order of a fit:
 
-``reading``, ``schema``  read a table as the reference was read;
+``reading``              reads a table as the reference was read;
 ``rows``                 says what a row's date and its unit lead one to expect of it;
 ``features``             has the feature maps, each with ``fit`` and ``transform``;
 ``hypothesis``           has one map's baseline, and the p-value of a batch against it;
