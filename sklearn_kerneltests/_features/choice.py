@@ -67,7 +67,9 @@ class KernelChoice:
     def of(
         kernel: Any, bandwidth: Any, scale: Any, params: Any = None, **more: Any
     ) -> "KernelChoice":
-        """From an estimator's parameters, of which "auto" and None are the defaults."""
+        """Make the choice from an estimator's parameters. Their defaults are "auto" for
+        the kernel and the bandwidth, and None for the scale.
+        """
         is_open = isinstance(bandwidth, str) and bandwidth == "auto"
         is_auto = isinstance(kernel, str) and kernel == "auto"
         return KernelChoice(
@@ -109,12 +111,16 @@ class KernelChoice:
 
     @property
     def as_adaptive(self) -> "KernelChoice":
-        """For a table, in a test that has the adaptive kernel."""
+        """The choice that a table gets in a test that has the adaptive kernel:
+        "adaptive" if the user left the kernel open, and otherwise this one.
+        """
         return replace(self, kernel="adaptive", is_free=False) if self.is_free else self
 
     @property
     def identity(self) -> tuple:
-        """Equal for choices that give one Gram at one bandwidth."""
+        """A key that is equal for choices that give the same Gram at the same
+        bandwidth.
+        """
         kernel = self.name or id(self.kernel)
         return kernel, repr(self.params or None), self.n_components, self.on_ranks
 
@@ -123,6 +129,9 @@ class KernelChoice:
         return isinstance(self.bandwidth, str) and self.bandwidth == "median"
 
     def _check_params(self) -> None:
+        """Refuse ``kernel_params`` that the named kernel does not take, or that set its
+        width a second time.
+        """
         function = kernel_metrics().get("rbf" if self.name == "auto" else self.name)
         known = list(inspect.signature(function).parameters)[2:] if function else []
         if unknown := [key for key in self.params if key not in known]:
@@ -145,8 +154,9 @@ class KernelChoice:
 def with_ranks(
     choices: Sequence[KernelChoice], candidates: Candidates
 ) -> list[KernelChoice]:
-    """The choices, with those that the user left open taking the candidates for a
-    single column. A kernel or a bandwidth that was chosen for X leaves none open.
+    """Return the choices, with each that the user left open set to try the
+    ``candidates`` on the ranks of a single column. A kernel or a bandwidth that was
+    chosen for X leaves none open.
     """
     are_open = [c.as_adaptive.name == "adaptive" and c.scale == 1 for c in choices]
     return [
@@ -178,7 +188,8 @@ class BoundKernel:
     fitted_bandwidth: float | None = None
 
     def choose_bandwidth(self) -> float | None:
-        """The sigma that the choice comes to, or None for a kernel that has none.
+        """Return the sigma that the choice comes to, or None for a kernel that has
+        none.
 
         Ranks need none. There it is the median distance, as a start for a search.
         """
@@ -195,8 +206,8 @@ class BoundKernel:
         return bool(self.choice.on_ranks) and len(is_label) == 1 and not is_label[0]
 
     def build(self, *, centred: bool) -> Kernel:
-        """The kernel on the values. If it is only used ``centred``, it may move them to
-        the origin that is most accurate.
+        """Return the kernel on the values. If it is only used ``centred``, it may move
+        them to the origin that is most accurate.
         """
         variable, name = self.variable, self.choice.name
         _check_suits(self.choice, variable)
@@ -221,9 +232,9 @@ class BoundKernel:
         if name and largest and not 1 / _LARGEST < largest < _LARGEST:
             column = variable.where(int(np.abs(variable.values).max(axis=0).argmax()))
             raise ValueError(
-                f"{column} has values of the order of {largest:.0e}, and products of the "
-                f"{name} kernel would leave the range of float64. Rescale it, for example "
-                "with StandardScaler."
+                f"{column} has values of the order of {largest:.0e}, and products of "
+                f"the {name} kernel would leave the range of float64. Rescale it, for "
+                "example with StandardScaler."
             )
         if name == "distance":
             return SortedDistance(points) if points.shape[1] == 1 else Distance(points)
@@ -232,7 +243,7 @@ class BoundKernel:
     def gram(
         self, *, centred: bool = True, many_passes: bool = False, alone: bool = False
     ) -> Gram:
-        """The Gram in its cheapest form, not yet centred; see ``make_gram``."""
+        """Return the Gram in its cheapest form, not yet centred; see ``make_gram``."""
         count = self.choice.n_components
         if self.is_ranked and self.variable.varies[0]:
             return RankGram(
@@ -244,7 +255,8 @@ class BoundKernel:
         )
 
     def build_default(self) -> Kernel:
-        """The variable under the default kernel, for measuring how it depends on time.
+        """Return the default kernel on the variable, for measuring how it depends on
+        time.
 
         Thresholds on those measurements would not hold at any other bandwidth.
         """
@@ -279,12 +291,14 @@ class BoundKernel:
 
 @memoised
 def ranks_of(variable: Variable) -> Ranks:
-    """For a variable of one column."""
+    """Return the ranks of a variable of one column. They are found only once."""
     return Ranks(variable.values.T)
 
 
 def kernel_features(kernel: BoundKernel) -> Array:
-    """The leading features of a variable, as many as its parameters ask for."""
+    """Return a variable's leading centred kernel features, of shape (rank, n). There
+    are at most ``n_components``, or ``_LEADING_FEATURES`` if that is not set.
+    """
     count = kernel.choice.n_components or _LEADING_FEATURES
     return leading_features(kernel.build(centred=True), count)
 
@@ -316,7 +330,9 @@ def _check_suits(choice: KernelChoice, variable: Variable) -> None:
 def _with_bandwidth(
     choice: KernelChoice, variable: Variable, bandwidth: float | None
 ) -> Kernel:
-    """The Gaussian or Laplacian kernel on the numbers, times that of any labels."""
+    """Return the Gaussian or Laplacian kernel on the numbers, times that of any
+    labels.
+    """
     points, unit = variable.standardised
     if bandwidth is None or not points.size:
         return Delta(variable.codes(variable.is_label))
@@ -333,7 +349,9 @@ def _with_bandwidth(
 
 
 def _pairwise(choice: KernelChoice, points: Array, name: str) -> Kernel:
-    """One of scikit-learn's kernels, or the user's own, on the variable of that name."""
+    """Return one of scikit-learn's kernels, or the user's own, on the points. ``name``
+    is the variable's, for messages.
+    """
     params = dict(choice.params or {})
     # The tiles are small, and already run in parallel. Without n_jobs=1, scikit-learn
     # would start the workers of the user's parallel_config for each of them.
@@ -351,16 +369,17 @@ def _pairwise(choice: KernelChoice, points: Array, name: str) -> Kernel:
 
 
 def _pairwise_in_turn(a: Array, b: Array, **params: Any) -> Any:
-    """scikit-learn checks its input inside ``warnings.catch_warnings``. Two threads in
-    there at once can leave its filters on the whole process, so they take turns.
+    """Call ``pairwise_kernels`` under a lock. scikit-learn checks its input inside
+    ``warnings.catch_warnings``. Two threads in there at once can leave its filters on
+    the whole process, so they take turns.
     """
     with _pairwise_lock:
         return pairwise_kernels(a, b, **params)
 
 
 def _takes_matrices(kernel: Callable[..., Any], points: Array, params: dict) -> bool:
-    """Whether a callable maps two arrays of rows to a matrix, as ``SVC`` wants, and
-    not two rows to a number, as ``pairwise_kernels`` wants.
+    """Return whether a callable maps two arrays of rows to a matrix, as ``SVC`` wants,
+    and not two rows to a number, as ``pairwise_kernels`` wants.
     """
     rows = np.resize(points, (5, points.shape[1]))
     try:
@@ -371,12 +390,17 @@ def _takes_matrices(kernel: Callable[..., Any], points: Array, params: dict) -> 
 
 
 def gaussian_kernel(points: Array) -> Kernel:
-    """On points near the origin, with about their median distance as its bandwidth."""
+    """Return a Gaussian kernel whose bandwidth is about the median distance between the
+    points. They must lie near the origin.
+    """
     return Gaussian(points / median_distance(points[spread_sample(points, 150)]))
 
 
 def resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None:
-    """sigma, in the variable's own units, or None for a kernel that has none."""
+    """Return the bandwidth sigma in the variable's own units, or None for a kernel that
+    has none. It is the number given, the one that ``gamma`` implies, or the median
+    distance; times the choice's scale.
+    """
     if choice.name not in _METRICS or variable.is_label.all():
         return None
     metric, gamma = _METRICS[choice.name], (choice.params or {}).get("gamma")
@@ -397,5 +421,6 @@ def resolve_bandwidth(choice: KernelChoice, variable: Variable) -> float | None:
 
 @memoised
 def _median_heuristic(variable: Variable, metric: str) -> float:
+    """Return the median distance between the rows, in the variable's own units."""
     points, unit = variable.standardised
     return median_distance(points, metric) * unit if points.size else 1.0

@@ -19,7 +19,9 @@ HEIGHT, WIDTH = 128, 512
 
 
 def fits_dense(n: int) -> bool:
-    """Whether the matrix may be kept. A test holds a few of them at once."""
+    """Return whether an n by n matrix may be kept in memory. A test holds a few of them
+    at once.
+    """
     return 8 * n * n <= memory_budget() / 6
 
 
@@ -34,29 +36,31 @@ class Gram(ABC):
 
     @abstractmethod
     def tile(self, rows: Index, cols: Index) -> Array:
-        """The entries at ``rows`` by ``cols``. Callers must not write to them."""
+        """Return the entries at ``rows`` by ``cols``. Callers must not write to
+        them.
+        """
 
     @abstractmethod
     def diagonal(self) -> Array: ...
 
     def centre(self) -> "Gram":
-        """The Gram of the features less their mean: H K H."""
+        """Return the Gram of the features less their mean: H K H."""
         ones, offsets = np.ones((self.n, 1)), self.means - self.means.mean() / 2
         return LessFit(self, ones, offsets[:, None])
 
     def less_fit(self, terms: Array, weights: Array, gain: float = 1.0) -> "Gram":
-        """The Gram of gain (Phi - terms weights' Phi), where Phi holds the features of
-        each row. Both matrices have the shape (n, n_terms).
+        """Return the Gram of gain (Phi - terms weights' Phi), where Phi holds the
+        features of each row. Both matrices have the shape (n, n_terms).
         """
         sums = self.dot(weights)
         return LessFit(self, terms, sums - terms @ (weights.T @ sums) / 2, gain)
 
     def __mul__(self, other: "Gram") -> "Gram":
-        """The entrywise product: the Gram of both variables together."""
+        """Return the entrywise product: the Gram of both variables together."""
         return Product(self, other)
 
     def take(self, order: Array) -> "Gram":
-        """The Gram whose row t is row ``order[t]``, or is 0 where that is -1."""
+        """Return the Gram whose row t is row ``order[t]``, or is 0 where that is -1."""
         return Taken(self, order)
 
     @lazy
@@ -74,6 +78,7 @@ class Gram(ABC):
         return Dense(self.matrix()) if fits_dense(self.n) else None
 
     def matrix(self) -> Array:
+        """Return the whole matrix, of shape (n, n)."""
         matrix = np.empty((self.n, self.n))
         for rows in chunks(self.n, HEIGHT):
             for cols in chunks(self.n, WIDTH, rows.start):
@@ -82,24 +87,25 @@ class Gram(ABC):
         return matrix
 
     def dot(self, vectors: Array) -> Array:
-        """``K @ vectors``."""
+        """Return ``K @ vectors``."""
         strips = chunks(self.n, max(HEIGHT, self.n**0.5))
         return sum_batches(_dot_strip, strips, self, vectors, label="kernel sums")
 
     def dot_at(self, rows: Array, vectors: Array) -> Array:
-        """``(K @ vectors)[rows]``, for a few rows."""
+        """Return ``(K @ vectors)[rows]``, for a few rows."""
         parts = chunks(self.n, WIDTH)
         return np.sum([self.tile(rows, cols) @ vectors[cols] for cols in parts], axis=0)
 
     def quadratic(self, weights: Array) -> Array:
-        """``w @ K @ w`` for each row w of ``weights``, of shape (n_draws, n)."""
+        """Return ``w @ K @ w`` for each row w of ``weights``, of shape (n_draws, n)."""
         strips = chunks(self.n, HEIGHT)
         columns = np.ascontiguousarray(weights.T)
         return sum_batches(_quadratic_strip, strips, self, columns, label="kernel sums")
 
     def cosines(self, m: int, lengths: Sequence[int]) -> tuple[Array, Array]:
-        """B' K B, of shape (m, m), where B stacks the first m cosines of each segment
-        of rows; and the same for each segment alone, of shape (n_segments, m, m).
+        """Return B' K B, of shape (m, m), where B stacks the first m cosines of each
+        segment of rows; and the same for each segment alone, of shape
+        (n_segments, m, m).
         """
         basis = np.vstack([cosine_basis(length, m) for length in lengths])
         strips = [
@@ -114,7 +120,7 @@ class Gram(ABC):
         return parts.sum(axis=0), parts[:-1]
 
     def diagonals(self, offsets: slice) -> Array:
-        """``K[t, (t + d) % n]`` for each offset d; shape (n_offsets, n)."""
+        """Return ``K[t, (t + d) % n]`` for each offset d; shape (n_offsets, n)."""
         width = offsets.stop - offsets.start
         band = np.empty((width, self.n))
         for rows in chunks(self.n, HEIGHT):
@@ -131,8 +137,8 @@ class Gram(ABC):
 
 
 def _upper(gram: Gram, rows: slice, vectors: Array, stop: int) -> Array:
-    """The entries of these rows from the diagonal up to column ``stop``, times the
-    vectors. The square on the diagonal counts half, so that the result and its
+    """Return the entries of these rows from the diagonal up to column ``stop``, times
+    the vectors. The square on the diagonal counts half, so that the result and its
     transpose add up to the whole product.
     """
     total = gram.tile(rows, rows) @ vectors[rows] / 2
@@ -140,6 +146,7 @@ def _upper(gram: Gram, rows: slice, vectors: Array, stop: int) -> Array:
 
 
 def _strip_dot(gram: Gram, rows: slice, vectors: Array, start: int, stop: int) -> Array:
+    """Return ``K[rows, start:stop] @ vectors[start:stop]``, a tile at a time."""
     total = np.zeros((rows.stop - rows.start, vectors.shape[1]))
     for cols in chunks(stop, WIDTH, start):
         total += gram.tile(rows, cols) @ vectors[cols]
@@ -147,6 +154,9 @@ def _strip_dot(gram: Gram, rows: slice, vectors: Array, start: int, stop: int) -
 
 
 def _dot_strip(rows: slice, gram: Gram, vectors: Array) -> Array:
+    """Return the part of ``K @ vectors`` that comes from these rows' tiles on and above
+    the diagonal, and from their mirror images. So each tile is made only once.
+    """
     total = np.zeros(vectors.shape)
     total[rows] = gram.tile(rows, rows) @ vectors[rows]
     for cols in chunks(gram.n, WIDTH, rows.stop):
@@ -157,12 +167,18 @@ def _dot_strip(rows: slice, gram: Gram, vectors: Array) -> Array:
 
 
 def _quadratic_strip(rows: slice, gram: Gram, vectors: Array) -> Array:
+    """Return these rows' part of v' K v, for each column v of ``vectors``."""
     return 2 * np.einsum("ij,ij->j", vectors[rows], _upper(gram, rows, vectors, gram.n))
 
 
 def _cosine_strip(
     strip: tuple[int, slice, int], gram: Gram, basis: Array, n_segments: int
 ) -> Array:
+    """Return one strip's part of the upper half of B' K B; shape (n_segments + 1, m,
+    m). A strip is a segment's position, some of its rows, and its end. Pairs of rows
+    within the segment go to that position, and pairs with later segments go to the
+    last.
+    """
     segment, rows, stop = strip
     parts = np.zeros((n_segments + 1, basis.shape[1], basis.shape[1]))
     parts[segment] = basis[rows].T @ _upper(gram, rows, basis, stop)
@@ -171,7 +187,7 @@ def _cosine_strip(
 
 
 class Dense(Gram):
-    """Holds the whole matrix."""
+    """A Gram whose whole matrix is held in memory."""
 
     def __init__(self, values: Array) -> None:
         self.n, self.values = len(values), values
@@ -205,7 +221,11 @@ class Dense(Gram):
 
 
 class LessFit(Gram):
-    """gain^2 (K - terms offsets' - offsets terms'), for factors of shape (n, n_terms)."""
+    """The Gram of features from which a linear fit, such as their mean, is subtracted.
+
+    It is gain^2 (K - terms offsets' - offsets terms'), where ``terms`` and ``offsets``
+    have the shape (n, n_terms).
+    """
 
     def __init__(
         self, gram: Gram, terms: Array, offsets: Array, gain: float = 1.0
@@ -242,7 +262,9 @@ class Product(Gram):
 
 
 class Taken(Gram):
-    """``K[order][:, order]``, with zeros where the order is -1."""
+    """A Gram with its rows selected or reordered: ``K[order][:, order]``, with zeros
+    where the order is -1.
+    """
 
     def __init__(self, gram: Gram, order: Array) -> None:
         self.n, self.depth, self._order = len(order), gram.depth, order.clip(0)
@@ -262,7 +284,9 @@ class Taken(Gram):
 
 
 def with_empty_rows(gram: Gram, present: Array) -> Gram:
-    """The Gram spread over the rows that are ``present``, and 0 on the others."""
+    """Return the Gram spread over the rows that are ``present``, and 0 on the
+    others.
+    """
     if present.all():
         return gram
     return gram.take(np.where(present, present.cumsum() - 1, -1))

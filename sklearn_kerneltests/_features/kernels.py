@@ -28,12 +28,16 @@ class Kernel(Gram):
         return np.ones(self.n)
 
     def keys(self) -> Array:
-        """A number for each row that depends on its values, and not on its place."""
+        """Return a number for each row that depends on its values, and not on its
+        place.
+        """
         return row_keys(self.points)
 
 
 class Gaussian(Kernel):
-    """exp(-d^2 / 2), on points that are centred and in units of the bandwidth."""
+    """The kernel exp(-d^2 / 2) of the Euclidean distance d, on points that are centred
+    and in units of the bandwidth.
+    """
 
     is_factorable = True
 
@@ -65,8 +69,8 @@ class Gaussian(Kernel):
 
 
 class LeanGaussian(Kernel):
-    """The same for ``scale * points``, with no copy of them: for a large table that
-    is read in a few long tiles.
+    """The Gaussian kernel on ``scale * points``, which keeps no scaled copy of them. It
+    is for a large table that is read in a few long tiles.
     """
 
     is_factorable = True
@@ -84,7 +88,9 @@ class LeanGaussian(Kernel):
 
 
 class Laplacian(Kernel):
-    """exp(-d_1), on points in units of the bandwidth."""
+    """The kernel exp(-d) of the city-block distance d, on points in units of the
+    bandwidth.
+    """
 
     def __init__(self, points: Array) -> None:
         self.n, self.points = len(points), points
@@ -94,7 +100,9 @@ class Laplacian(Kernel):
 
 
 class Delta(Kernel):
-    """1 within a class and 0 across, times a Gaussian kernel if one is given."""
+    """The kernel on labels: 1 within a class and 0 across. If ``times`` is given, it is
+    multiplied by that Gaussian kernel.
+    """
 
     is_factorable = True
 
@@ -114,7 +122,9 @@ class Delta(Kernel):
 
 
 class Pairwise(Kernel):
-    """Any function of two arrays of rows. Its every tile is checked."""
+    """A kernel given by any function of two arrays of rows. Each tile is checked to be
+    finite.
+    """
 
     def __init__(
         self, function: Callable[[Array, Array], Array], points: Array, name: str
@@ -141,19 +151,23 @@ class Pairwise(Kernel):
         return np.concatenate([self.tile(s, s).diagonal() for s in chunks(self.n, 128)])
 
     def matrix(self) -> Array:
-        """It is made in one call, so that the symmetry of all of it can be checked."""
+        """Return the whole matrix. It is made in one call, so that the symmetry of all
+        of it can be checked.
+        """
         return check_matrix(self.tile(slice(None), slice(None)), self._name)
 
 
 class Precomputed(Dense, Kernel):
-    """A matrix that is given."""
+    """A kernel whose Gram matrix is given."""
 
     def keys(self) -> Array:
         return np.asarray(self.values.sum(axis=1))
 
 
 class Distance(Kernel):
-    """(|x| + |x'| - |x - x'|) / 2, which gives distance covariance and energy distance."""
+    """The kernel (|x| + |x'| - |x - x'|) / 2. Under it HSIC is distance covariance, and
+    MMD is energy distance.
+    """
 
     def __init__(self, points: Array) -> None:
         self.n, self.points = len(points), points / 2
@@ -169,7 +183,9 @@ class Distance(Kernel):
 
 
 class SortedDistance(Distance):
-    """The same on one column, whose sums take n log n (Huo and Szekely, 2016)."""
+    """The distance kernel on one column. Sorting gives its sums in time n log n (Huo
+    and Szekely, 2016).
+    """
 
     is_cheap = True
 
@@ -178,7 +194,9 @@ class SortedDistance(Distance):
         return np.argsort(self.points[:, 0])
 
     def distances_dot(self, vectors: Array) -> Array:
-        """sum_j |x_i - x_j| v_j for vectors of shape (n, k), from cumulative sums."""
+        """Return sum_j |x_i - x_j| v_j for vectors of shape (n, k), from cumulative
+        sums.
+        """
         x, ordered = self.points[self.order], vectors[self.order]
         below, moments = ordered.cumsum(axis=0), (x * ordered).cumsum(axis=0)
         result = np.empty(vectors.shape)
@@ -203,7 +221,9 @@ class SortedDistance(Distance):
 
 
 def gaussian_between(a: Array, b: Array) -> Array:
-    """exp(-d^2 / 2) between each row of a and each of b, which lie near the origin."""
+    """Return exp(-d^2 / 2) between each row of a and each of b, which lie near the
+    origin.
+    """
     exponent = a @ b.T
     exponent -= np.einsum("ij,ij->i", a, a)[:, None] / 2
     exponent -= np.einsum("ij,ij->i", b, b) / 2
@@ -212,7 +232,9 @@ def gaussian_between(a: Array, b: Array) -> Array:
 
 
 def check_matrix(matrix: Array, description: str) -> Array:
-    """The matrix, unless it is no kernel's: not symmetric, or one of distances."""
+    """Return the matrix, or raise an error if it cannot be a Gram matrix: if it is not
+    square, is not symmetric, or looks like one of distances.
+    """
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(
             f"The {description} must be a square matrix, of the rows under test "

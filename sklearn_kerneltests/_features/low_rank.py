@@ -1,13 +1,13 @@
-"""The Gram of a few features: K = F' F, for F of shape (rank, n).
+"""Grams of low rank, K = F' F for features F of shape (rank, n), and how to find F.
 
-Every operation is then linear in the rows. Features that are too many to hold are made
-again for each block of rows.
+Every operation on such a Gram is linear in the rows. ``Factored`` holds the features in
+memory. If they are too many, ``Streamed`` makes them again for each block of rows.
 
-``make_gram`` finds such features for a kernel, if it has few.
-On one to three columns, pivoted Cholesky finds features that are exact to the
-tolerance. With ``n_components``, Nystroem's features compare each row with a few
-landmark rows L: phi(x) = K_LL^(-1/2) k(L, x) (Williams and Seeger, 2001). They define a
-kernel of their own, so every null stays as valid as it was.
+``make_gram`` finds the features of a kernel, if it has few, in one of two ways. On one
+to three columns, pivoted Cholesky finds features that are exact to the tolerance. With
+``n_components``, Nystroem's features compare each row with a few landmark rows L:
+phi(x) = K_LL^(-1/2) k(L, x) (Williams and Seeger, 2001). They define a kernel of their
+own, so every null stays as valid as it was.
 """
 
 import math
@@ -44,7 +44,7 @@ _TOLERANCE = 1e-6
 
 
 class Factored(Gram):
-    """Its features are held in memory."""
+    """A Gram K = F' F whose features F, of shape (rank, n), are held in memory."""
 
     def __init__(self, features: Array, n_components: int | None = None) -> None:
         self._features, self.n_components = features, n_components
@@ -56,21 +56,21 @@ class Factored(Gram):
         return 1 + self.rank // 64
 
     def features(self, at: Index = slice(None)) -> Array:
-        """F at some of the rows. Callers must not write to it."""
+        """Return F at some of the rows. Callers must not write to it."""
         if isinstance(at, slice):
             return self._features[:, at]
         return self._features.take(at, axis=1, mode="clip")
 
     def blocks(self) -> Iterator["Factored"]:
-        """Grams that sum to this one, each with its features in memory."""
+        """Yield Grams that sum to this one, each with its features in memory."""
         yield self
 
     def times(self, vectors: Array) -> Array:
-        """``F @ vectors``."""
+        """Return ``F @ vectors``."""
         return self._features @ vectors
 
     def transform(self, segment: slice, m: int) -> Array:
-        """The first m cosine coefficients of each feature on those rows."""
+        """Return the first m cosine coefficients of each feature on those rows."""
         return cosine_transform(self._features[:, segment], m)
 
     @lazy
@@ -79,7 +79,9 @@ class Factored(Gram):
         return np.einsum("ij,ij->i", self._features, self._features)
 
     def pieces(self) -> list[slice]:
-        """The rows, so many at a time that their features make a temporary array."""
+        """Return slices of the rows, each so short that its features fit in a temporary
+        array.
+        """
         return chunks(self.n, max(BLOCK / 4 / max(self.rank, 1), 64))
 
     def tile(self, rows: Index, cols: Index) -> Array:
@@ -94,8 +96,9 @@ class Factored(Gram):
         return np.concatenate([np.einsum("ij,ij->j", rows, rows) for rows in each])
 
     def centre(self) -> Gram:
-        """On their principal axes, the centred features are the fewest, and leave the
-        fewest pairs that matter. Many features on few rows are not worth turning.
+        """Return the Gram of the centred features. On their principal axes, the centred
+        features are the fewest, and leave the fewest pairs that matter. Many features
+        on few rows are not worth turning.
         """
         rows = self._features - self._features.mean(axis=1, keepdims=True)
         if self.rank**2 < self.n or not rows.any():
@@ -107,8 +110,9 @@ class Factored(Gram):
         return Streamed(read, self.n, gain**2 * self.squares, self.n_components).held()
 
     def __mul__(self, other: Gram) -> Gram:
-        """Its features are the products of the two sets, but for the lightest. Tiles
-        are quicker if those are more than the rows.
+        """Return the entrywise product. Its features are the products of one feature
+        from each Gram, without the lightest. If those are more than the rows, tiles are
+        quicker.
         """
         count = self.n_components or other.n_components
         if not isinstance(other, Factored) or self.rank * other.rank > 24 * self.n:
@@ -127,7 +131,9 @@ class Factored(Gram):
         return Factored(_read_in_order(self, order, slice(None)), self.n_components)
 
     def leading(self, count: int, n_components: int) -> "Factored":
-        """The Gram of the first ``count`` features, which stands in for this one."""
+        """Return the Gram of the first ``count`` features, which stands in for this
+        one.
+        """
         return Factored(self._features[:count], n_components)
 
     @property
@@ -151,7 +157,8 @@ class Factored(Gram):
 
 
 class Streamed(Factored):
-    """Its features at some rows are ``mixing @ read(rows) - offsets``.
+    """A factored Gram whose features are made on demand. At some rows they are
+    ``mixing @ read(rows) - offsets``.
 
     A sum over the rows is taken before the mixing, which then costs nothing. ``read``
     is sent to workers, so it must pickle. The ``squares`` may be estimates.
@@ -170,7 +177,9 @@ class Streamed(Factored):
         vars(self)["squares"] = squares
 
     def held(self, most: float = np.inf) -> Factored:
-        """With its features in memory, if they fit, and have at most so many values."""
+        """Return this Gram with its features in memory, if they fit and have at most
+        ``most`` values. Otherwise return it as it is.
+        """
         if self.rank * self.n > min(most, memory_budget() / (4 * 8)):
             return self
         return Factored(self._all_rows(slice(None)), self.n_components)
@@ -211,6 +220,7 @@ class Streamed(Factored):
         return first
 
     def _all_rows(self, which: slice) -> Array:
+        """Return the features ``which`` at all n rows, made a piece at a time."""
         if len(pieces := self.pieces()) == 1:
             return self.features()[which]
         rows = np.empty((len(self.squares[which]), self.n))
@@ -222,20 +232,23 @@ class Streamed(Factored):
         return self._read(at) @ vectors[at]
 
     def _mixed(self, raw: Array, totals: Array | float) -> Array:
-        """From sums of what ``read`` gives to the same sums of the features. The
-        ``totals`` are those sums of a constant 1.
+        """Turn weighted sums of what ``read`` gives into the same sums of the features.
+        ``totals`` holds those sums of a constant 1, by which the offsets are
+        multiplied.
         """
         sums = raw if self._mixing is None else self._mixing @ raw
         return sums - self._offsets[:, None] * totals if self._offsets.any() else sums
 
 
 def _read_products(a: Factored, b: Factored, i: Array, j: Array, at: Index) -> Array:
+    """Return feature i[k] of a times feature j[k] of b, for each k, at these rows."""
     products = a.features(at)[i]
     products *= b.features(at)[j]
     return products
 
 
 def _read_in_order(gram: Factored, order: Array, at: Index) -> Array:
+    """Return the features of the rows ``order[at]``, with 0 where that is -1."""
     rows = gram.features(order[at].clip(0))
     rows[:, order[at] < 0] = 0
     return rows
@@ -244,12 +257,14 @@ def _read_in_order(gram: Factored, order: Array, at: Index) -> Array:
 def _read_residuals(
     gram: Factored, sums: Array, terms: Array, gain: float, at: Index
 ) -> Array:
+    """Return gain (F - sums terms') at these rows: the features less their fit."""
     return np.asarray(gain * (gram.features(at) - sums @ terms[at].T))
 
 
 def are_needed(squares: Array) -> Array:
-    """Whether to keep each of some features, given their squared norms. The lightest
-    go, while they sum to at most the tolerance of all.
+    """Return whether to keep each of some features, given their squared norms. The
+    lightest are dropped, for as long as they sum to at most ``_TOLERANCE`` of the
+    total.
     """
     ordered = np.append(0, np.sort(squares, axis=None))
     running = ordered.cumsum()
@@ -258,8 +273,9 @@ def are_needed(squares: Array) -> Array:
 
 
 def principal_axes(rows: Array, noise: float = 0.0) -> Array:
-    """The same Gram from the orthogonal features U' F, where F F' = U L U', with the
-    largest first. It overwrites F. Eigenvalues up to ``noise`` are dropped.
+    """Rotate features F, of shape (rank, n), to their principal axes. For F F' = U L
+    U', the result U' F has the same Gram, and orthogonal rows with the largest first.
+    It overwrites F. Eigenvalues up to ``noise`` are dropped.
     """
     values, axes = np.linalg.eigh(rows @ rows.T)
     is_kept = values > max(noise, 1e-15 * values.max(initial=0))
@@ -270,7 +286,9 @@ def principal_axes(rows: Array, noise: float = 0.0) -> Array:
 
 
 def features_of(gram: Gram) -> Array:
-    """F with F' F equal to the Gram, which must be factored or small."""
+    """Return F, of shape (rank, n), with F' F equal to the Gram. The Gram must be
+    factored, or small enough to diagonalise.
+    """
     if isinstance(gram, Factored):
         return gram.features()
     values, axes = np.linalg.eigh(gram.matrix())
@@ -302,7 +320,8 @@ def make_gram(
     alone: bool = False,
     n_components: int | None = None,
 ) -> Gram:
-    """The Gram of a kernel, with at most ``n_components`` features if that is given.
+    """Return the Gram of a kernel, with at most ``n_components`` features if that is
+    given.
 
     ``many_passes`` says that it will be read once a draw, and ``alone`` that it meets
     no other Gram of high rank. Either makes a higher rank worth its factorisation.
@@ -314,8 +333,8 @@ def make_gram(
         return exact
     if kernel.n >= _SLOW and not isinstance(kernel, SortedDistance):
         warn(
-            f"The exact computation on {kernel.n:,} rows will be slow, as its time grows "
-            "with their square. With n_components=256 it is linear.",
+            f"The exact computation on {kernel.n:,} rows will be slow, as its time "
+            "grows with their square. With n_components=256 it is linear.",
             KernelTestWarning,
         )
     is_worth_keeping = not kernel.is_cheap or many_passes or kernel.n <= _SMALL
@@ -323,7 +342,7 @@ def make_gram(
 
 
 def rank_that_pays(kernel: Kernel, many_passes: bool, alone: bool) -> int:
-    """The most features that are quicker than tiles, and fit in memory.
+    """Return the most features that are quicker than tiles, and fit in memory.
 
     A factor costs n r^2 and the matrix n^2. Labels are always tried, since the kernel
     on ranks needs its partner's features; and so is a constant, which must give exactly
@@ -341,7 +360,7 @@ def rank_that_pays(kernel: Kernel, many_passes: bool, alone: bool) -> int:
 def _cholesky(
     kernel: Kernel, most: int, ranked: Array | None = None
 ) -> Iterator[tuple[Array, int, float]]:
-    """K ~ F' F by pivoted Cholesky (Harbrecht, Peters and Schneider, 2012).
+    """Factor K ~ F' F by pivoted Cholesky (Harbrecht, Peters and Schneider, 2012).
 
     The pivot p adds the feature (K[p] - F[:, p] @ F) / sqrt(residual[p]). After each of
     up to ``most`` steps it yields F, the pivot, and the error trace(K - F' F) over
@@ -382,7 +401,8 @@ def _cholesky(
 
 
 def _exact_factor(kernel: Kernel, most: int, *, is_patient: bool) -> Factored | None:
-    """One that meets the tolerance with at most so many features, if there is one.
+    """Return a factor that meets the tolerance with at most ``most`` features, or None
+    if none is found.
 
     On several columns the error falls about geometrically. So unless it ``is_patient``,
     it gives up as soon as the latest half of the steps shows that they will not do.
@@ -403,8 +423,9 @@ def _exact_factor(kernel: Kernel, most: int, *, is_patient: bool) -> Factored | 
 
 
 def _with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
-    """An exact factor if one is that small, or else Nystroem's features on the
-    principal axes of the sample, so that the first have the most variance.
+    """Return a Gram of at most ``count`` features. It is an exact factor if one is that
+    small. Otherwise it has Nystroem's features, on the principal axes of the sample, so
+    that the first have the most variance.
     """
     rows, matrix, chosen, mixing = _landmarks(kernel, count)
     most = int(min(count, max(_ALWAYS_EXACT, memory_budget() / (2 * 8 * kernel.n))))
@@ -420,8 +441,9 @@ def _with_few_features(kernel: Kernel, count: int, many_passes: bool) -> Gram:
 
 
 def _landmarks(kernel: Kernel, count: int) -> tuple[Array, Array, Array, Array]:
-    """A sample of the rows; the kernel on it; the positions in it of up to ``count``
-    landmarks L; and K_LL^(-1/2), of shape (rank, len(L)).
+    """Choose up to ``count`` landmarks L for Nystroem's features, among a sample of the
+    rows. Return the sample, the kernel's matrix on it, the positions of L in it, and
+    K_LL^(-1/2), of shape (rank, len(L)).
     """
     rows = spread_rows(kernel.keys(), max(_SAMPLE, 2 * count))
     matrix, every = kernel.tile(rows, rows), np.arange(len(rows))
@@ -439,15 +461,17 @@ def _landmarks(kernel: Kernel, count: int) -> tuple[Array, Array, Array, Array]:
 
 
 def choose_landmarks(kernel: Kernel, count: int) -> tuple[Array, Array]:
-    """Up to ``count`` of the rows L, and K_LL^(-1/2), which also serves for later rows."""
+    """Return up to ``count`` landmark rows L, and K_LL^(-1/2). The features of any row
+    x, also of a later one, are then K_LL^(-1/2) k(L, x).
+    """
     rows, _, chosen, mixing = _landmarks(kernel, count)
     return rows[chosen], mixing
 
 
 def leading_features(kernel: Kernel, count: int, least_fraction: float = 1e-3) -> Array:
-    """Up to ``count`` centred features on their principal axes; shape (rank, n). Each
-    has at least that fraction of their variance. They do not depend on the order of the
-    rows.
+    """Return up to ``count`` centred features on their principal axes; shape (rank, n).
+    Each has at least ``least_fraction`` of their variance. They do not depend on the
+    order of the rows.
     """
     if kernel.is_factorable:
         steps = _cholesky(kernel, count, np.argsort(kernel.keys()))
@@ -466,9 +490,9 @@ def leading_features(kernel: Kernel, count: int, least_fraction: float = 1e-3) -
 def limit_products(
     grams: Sequence[Gram], arity: int, n_components: int | None
 ) -> list[Gram]:
-    """The Grams cut to their leading features, so that a product of ``arity`` of them
-    has at most about _PRODUCTS_A_COMPONENT features for each of ``n_components``. Among
-    up to three, an exact Gram stays whole, and the others keep a few.
+    """Return the Grams cut to their leading features, so that a product of ``arity`` of
+    them has at most about _PRODUCTS_A_COMPONENT features for each of ``n_components``.
+    Among up to three, an exact Gram stays whole, and the others keep a few.
     """
     factored = [gram for gram in grams if isinstance(gram, Factored)]
     if n_components is None or arity < 2 or len(factored) < len(grams):
@@ -487,9 +511,9 @@ def limit_products(
 
 
 def pivots_and_inverse(matrix: Array, tolerance: float) -> tuple[Array, Array]:
-    """LAPACK's pivoted Cholesky of a small matrix, until no residual is above the
-    tolerance: the positions of the r pivots, and the inverse of their (r, r) upper
-    factor.
+    """Run LAPACK's pivoted Cholesky on a small matrix, until no residual is above the
+    tolerance. Return the positions of the r pivots, and the inverse of their (r, r)
+    upper factor.
     """
     factor, order, rank, _ = lapack.dpstrf(matrix, tol=tolerance)
     inverse = lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]

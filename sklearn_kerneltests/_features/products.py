@@ -33,7 +33,7 @@ _FLOPS_AN_ENTRY = 40
 
 
 def inner(a: Gram, b: Gram) -> float:
-    """``(A * B).sum()``."""
+    """Return ``(A * B).sum()``, by the quickest route that the two Grams allow."""
     if (x := _sorted_distance(a)) and (y := _sorted_distance(b)):
         return _inner_of_distances(x, y)
     if isinstance(a, Factored) and isinstance(b, Factored) and _features_pay(a, b):
@@ -48,8 +48,8 @@ def inner(a: Gram, b: Gram) -> float:
 
 
 def reordered_inner(a: Gram, b: Gram, orders: Array) -> Array:
-    """``(A * B[order][:, order]).sum()`` for each row of ``orders``, of shape (n_draws,
-    n). With the features g_k of B, that is sum_k g_k[order]' A g_k[order].
+    """Return ``(A * B[order][:, order]).sum()`` for each row of ``orders``, of shape
+    (n_draws, n). With the features g_k of B, that is sum_k g_k[order]' A g_k[order].
     """
     ranks = [gram.rank if isinstance(gram, Factored) else np.inf for gram in (a, b)]
     if ranks[0] < ranks[1]:  # The one with fewer features is moved.
@@ -72,39 +72,47 @@ def reordered_inner(a: Gram, b: Gram, orders: Array) -> Array:
 
 
 def is_quick(gram: Gram) -> bool:
-    """Whether a sum over it takes little time, as no kernel need be evaluated."""
+    """Return whether a sum over the Gram takes little time, as no kernel need be
+    evaluated.
+    """
     is_held = isinstance(gram, Factored | Dense) and not isinstance(gram, Streamed)
     return is_held or _sorted_distance(gram) is not None
 
 
 def squared_norm(gram: Gram) -> float:
-    """``inner(gram, gram)``, with no copy of a dense matrix."""
+    """Return ``inner(gram, gram)``, with no copy of a dense matrix."""
     if isinstance(gram, Dense):
         return float(np.vdot(gram.values, gram.values))
     return inner(gram, gram)
 
 
 def norm_of(gram: Gram) -> float:
-    """Frobenius' norm."""
+    """Return the Frobenius norm of the Gram."""
     return float(max(squared_norm(gram), 0) ** 0.5)
 
 
 def _features_pay(a: Gram, b: Gram) -> bool:
+    """Return whether both Grams are factored, and |F G'|^2 is quicker than tiles."""
     if not (isinstance(a, Factored) and isinstance(b, Factored)):
         return False
     return a.rank * b.rank < _FLOPS_AN_ENTRY * a.n / 2 * (a.depth + b.depth)
 
 
 def _cross(at: slice, a: Factored, b: Factored) -> Array:
+    """Return F G' over these rows alone; shape (a.rank, b.rank)."""
     return a.features(at) @ b.features(at).T
 
 
 def _by_tiles(a: Gram, b: Gram) -> float:
+    """Return ``(A * B).sum()`` from the tiles, in time quadratic in the rows."""
     strips = chunks(a.n, HEIGHT)
     return float(sum_batches(_strip_inner, strips, a, b, label="kernel sums"))
 
 
 def _strip_inner(strip: slice, a: Gram, b: Gram) -> float:
+    """Return one strip's part of ``(A * B).sum()``. By symmetry, only tiles from the
+    diagonal on are read, and those beyond it count twice.
+    """
     # Wide and low, because a reordered matrix is gathered a whole row at a time.
     total, width = 0.0, 16 * WIDTH
     for rows in chunks(strip.stop, max(16, BLOCK / 4 / a.n), strip.start):
@@ -118,14 +126,16 @@ def _strip_inner(strip: slice, a: Gram, b: Gram) -> float:
 
 
 def _sorted_distance(gram: Gram) -> SortedDistance | None:
-    """The distance kernel on one column, if this is its centred Gram."""
+    """Return the distance kernel on one column if ``gram`` is its centred Gram, and
+    otherwise None.
+    """
     source = gram.gram if isinstance(gram, LessFit) else None
     return source if isinstance(source, SortedDistance) else None
 
 
 def _inner_of_distances(a: SortedDistance, b: SortedDistance) -> float:
-    """``inner`` of their centred Grams. With a = |x_i - x_j|, b = |y_i - y_j| and their
-    row sums a_i and b_i, that is
+    """Return ``inner`` of the centred Grams of two distance kernels, in time n log n.
+    With a = |x_i - x_j|, b = |y_i - y_j| and their row sums a_i and b_i, that is
 
         sum_ij a b - (2 / n) sum_i a_i b_i + (sum_i a_i) (sum_i b_i) / n^2
 
@@ -146,7 +156,8 @@ def _inner_of_distances(a: SortedDistance, b: SortedDistance) -> float:
 
 
 def _sum_of_rises(x: Array, y: Array, order: Array) -> float:
-    """sum x_j (y_j - y_i) over the pairs i < j of which i comes first in ``order`` too.
+    """Return sum x_j (y_j - y_i) over the pairs i < j of which i comes first in
+    ``order`` too.
 
     Each pass halves the groups of consecutive rows, and sums the pairs that it parts.
     The rows of a group lie together in ``order``, in their sequence.
@@ -169,7 +180,9 @@ def _sum_of_rises(x: Array, y: Array, order: Array) -> float:
 
 
 def block_sums(gram: Gram, classes: Array) -> Array:
-    """M K M', of shape (n_classes, n_classes), where M[g, t] marks row t in class g."""
+    """Return M K M', of shape (n_classes, n_classes), where M[g, t] marks row t in
+    class g.
+    """
     n = len(classes)
     members = sparse.csc_matrix((np.ones(n), classes, np.arange(n + 1)))
     if isinstance(gram, Factored):
@@ -181,7 +194,9 @@ def block_sums(gram: Gram, classes: Array) -> Array:
 
 
 def _block_sums_strip(rows: slice, gram: Gram, members: sparse.csc_matrix) -> Array:
-    """The part from these rows' diagonal on. The square on the diagonal counts half."""
+    """Return the part of M K M' from these rows' diagonal on. The square on the
+    diagonal counts half, so that the total and its transpose add up to the whole.
+    """
     total = members[:, rows] @ gram.tile(rows, rows) / 2
     for cols in chunks(gram.n, 4 * WIDTH, rows.stop):
         total += members[:, cols] @ gram.tile(cols, rows)
@@ -189,21 +204,25 @@ def _block_sums_strip(rows: slice, gram: Gram, members: sparse.csc_matrix) -> Ar
 
 
 class Side(NamedTuple):
-    """A Gram, and its rows in the order of the pairs. None is all, as they are."""
+    """One side of some pairs of rows: a Gram, and which of its rows is in each pair.
+    ``rows`` is None if all are, in their own order.
+    """
 
     gram: Gram
     rows: Array | None = None
 
     def at(self, pairs: Index) -> Index:
+        """Return the Gram's rows that are in these pairs."""
         return pairs if self.rows is None else self.rows[pairs]
 
     @property
     def taken(self) -> Gram:
+        """The Gram with one row for each pair."""
         return self.gram if self.rows is None else self.gram.take(self.rows)
 
 
 def paired_sums(x: Side, y: Side, sizes: Array) -> tuple[Array, Array]:
-    """The sums behind normalised HSIC, split by rows so that their errors show.
+    """Return the sums behind normalised HSIC, split by rows so that their errors show.
 
     For the centred Grams K and L, these are the ``block_sums`` of K * L over
     consecutive blocks of these sizes; and the row sums of K * K and L * L, of shape (2,
@@ -219,7 +238,7 @@ def paired_sums(x: Side, y: Side, sizes: Array) -> tuple[Array, Array]:
 
 
 def _row_squares(gram: Gram) -> Array:
-    """The row sums of K * K. With features, that of row t is f_t' (F F') f_t."""
+    """Return the row sums of K * K. With features, that of row t is f_t' (F F') f_t."""
     if not isinstance(gram, Factored):
         return (gram * gram).means * gram.n
     own = sum(_cross(at, gram, gram) for at in gram.pieces())
@@ -240,7 +259,7 @@ class Contractions:
 
     @memoised
     def row_sums(self, subset: tuple[int, ...]) -> Array:
-        """The row sums of K_S, for two or three variables."""
+        """Return the row sums of K_S, for two or three variables."""
         head, last = subset[:-1], subset[-1:]
         if not self._are_thin:
             return np.einsum("ij,ij->i", self._part(head), self._part(last))
@@ -248,7 +267,7 @@ class Contractions:
         return np.einsum("ij,ij->j", mixed, self._part(last))
 
     def cycle(self, *subsets: tuple[int, ...]) -> float:
-        """trace(K_a K_b K_c K_d), for four subsets of up to two variables."""
+        """Return trace(K_a K_b K_c K_d), for four subsets of up to two variables."""
         a, b, c, d = subsets
         if self._are_thin:
             if len(a) == 2 or len(c) == 2:  # The long index is summed over first.
@@ -263,6 +282,9 @@ class Contractions:
 
     @memoised
     def _part(self, subset: tuple[int, ...]) -> Array:
+        """Return K_S as features, of shape (rank, n), if all the Grams have few, and
+        otherwise as a matrix. The empty subset gives one row of ones.
+        """
         if not subset:
             return np.ones((1, self.n))
         if self._are_thin:
@@ -273,11 +295,14 @@ class Contractions:
 
     @memoised
     def _link(self, a: tuple[int, ...], b: tuple[int, ...]) -> Array:
+        """Return P_a P_b', where P is what ``_part`` gives for a subset."""
         return self._link(b, a).T if a > b else self._part(a) @ self._part(b).T
 
 
 def shifted_inner(a: Gram, b: Gram) -> Array:
-    """T(c) for c = 0, ..., n - 1."""
+    """Return T(c) = sum_st A[s, t] B[s + c, t + c] for each circular shift c = 0, ...,
+    n - 1.
+    """
     if any(isinstance(gram, Factored) and not gram.rank for gram in (a, b)):
         return np.zeros(a.n)
     if not (isinstance(a, Factored) and isinstance(b, Factored)):
@@ -295,7 +320,8 @@ def shifted_inner(a: Gram, b: Gram) -> Array:
 
 
 def weighted_shifts(left: Array, right: Array, weights: Array) -> Array:
-    """sum_ij W[k, i, j] (sum_t F[i, column, t] G[j, t + c])^2, in their own precision.
+    """Return sum_ij W[k, i, j] (sum_t F[i, column, t] G[j, t + c])^2, in their own
+    precision.
 
     F has the shape (r, n_columns, n), G (s, n), W (count, r, s), and the result (count,
     n_columns, n). The features come with the heaviest first, so each on the left meets
@@ -322,6 +348,10 @@ def _shifted_block(
     weights: Array,
     correlator: Correlator,
 ) -> Array:
+    """Return one block's part of ``weighted_shifts``. A block is a slice of the left
+    features, and how many of the right ones they meet. ``spectra`` holds the transforms
+    of the right ones.
+    """
     (rows, reach), total = block, 0
     fixed = correlator.fixed(left[rows])
     for cols in chunks(reach, 16):
@@ -332,7 +362,9 @@ def _shifted_block(
 
 
 def _by_diagonals(a: Gram, b: Gram) -> Array:
-    """T(c) for Grams of any rank, in n^2 log n, a band of diagonals at a time."""
+    """Return T(c) for Grams of any rank, in n^2 log n, a band of diagonals at a
+    time.
+    """
     correlator = Correlator(a.n)
     width = min(384, min(memory_budget() / 8, 2**27) / (8 * a.n))
     bands = chunks(a.n // 2 + 1, width)
@@ -341,6 +373,9 @@ def _by_diagonals(a: Gram, b: Gram) -> Array:
 
 
 def _band(offsets: slice, a: Gram, b: Gram, correlator: Correlator) -> Array:
+    """Return the spectrum of the part of T(c) that lies on the circular diagonals at
+    these offsets.
+    """
     left, right = a.diagonals(offsets), b.diagonals(offsets)
     # The diagonals d and n - d mirror each other, so only the first half is read.
     weights = np.where(2 * np.arange(offsets.start, offsets.stop) % a.n, 2.0, 1.0)
@@ -353,7 +388,7 @@ def _band(offsets: slice, a: Gram, b: Gram, correlator: Correlator) -> Array:
 
 
 def spaced_inner(a: Gram, b: Gram, count: int) -> Array:
-    """T(c) at ``count`` evenly spaced shifts from 0 on, for a centred Gram b.
+    """Return T(c) at ``count`` evenly spaced shifts from 0 on, for a centred Gram b.
 
     The rows are cut into that many stretches, so a shift moves whole stretches. That
     takes an FFT for each feature, where all n shifts take one for each pair of them.
@@ -375,8 +410,9 @@ def spaced_inner(a: Gram, b: Gram, count: int) -> Array:
 def _cross_spectra(
     places: slice, a: Factored, which: slice, means: Array, b: Factored, starts: Array
 ) -> Array:
-    """The cross-spectra across the stretches, summed over these places within them, of
-    some of a's features and all of b's; shape (n_frequencies, n_which, b.rank).
+    """Return the cross-spectra across the stretches, summed over these places within
+    them, of some of a's features and all of b's; shape
+    (n_frequencies, n_which, b.rank).
     """
     total = 0
     for part in chunks(places.stop, 16, places.start):
@@ -390,7 +426,7 @@ def _cross_spectra(
 
 
 def lagged_products(left: Array, right: Array, count: int) -> Array:
-    """<C(c), C(c + d)> for d below ``count`` and every c; shape (count, n).
+    """Return <C(c), C(c + d)> for d below ``count`` and every c; shape (count, n).
 
     C(c) = sum_t left[:, t] right[:, t + c]' is the circular cross-covariance of two
     sets of features, each of shape (rank, n).

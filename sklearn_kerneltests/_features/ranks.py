@@ -41,8 +41,9 @@ Candidates = tuple[tuple[float, float, float], ...]
 PAIR_CANDIDATES = (2, 2, 4), (8, 0.5, 0.5), (0.5, 8, 0.5), (4, 4, 1)
 #: Screening takes fewer cosines, which is three times as fast.
 SCREENING_CANDIDATES = (2, 2, 4), (5, 0.5, 1)
-#: The same between samples. Ranks hardly see a mean that a few large values moved, so
-#: the last is the plain value. It sees a shift as the widest does, so each weighs less.
+#: The kernels for comparing samples. Ranks hardly see a mean that a few large values
+#: moved, so the last is the plain value. It sees a shift as the widest does, so each
+#: weighs less.
 SAMPLE_CANDIDATES = (2, 2, 1), (5, 5, 4), (0, 0, 1)
 # A partner with more features is quicker to meet one candidate at a time.
 _MOST_FEATURES = 160
@@ -56,17 +57,20 @@ _KEPT_ROWS = 2**16
 
 @lru_cache(maxsize=8)
 def _kept(n: int, count: int, dtype: type) -> Array:
+    """Return ``_features_at`` the n ranks in rising order, from a cache."""
     return _features_at(np.arange(n), count, dtype)
 
 
 def _table(n: int, count: int, dtype: type) -> Array:
-    """``_features_at`` the n ranks in rising order. Callers must not write to it."""
+    """Return the features of the n ranks in rising order; shape (count, n). Callers
+    must not write to it, as it may be cached.
+    """
     return (_kept if n <= _KEPT_ROWS else _kept.__wrapped__)(n, count, dtype)
 
 
 def _features_at(places: Array, count: int, dtype: type) -> Array:
-    """The first features, with mean 0 and variance 1, at a permutation of 0 to n - 1;
-    shape (count, n). Only n - 1 can be orthogonal, so any others are 0.
+    """Return the first features, with mean 0 and variance 1, at a permutation of 0 to
+    n - 1; shape (count, n). Only n - 1 can be orthogonal, so any others are 0.
     """
     n = len(places)
     ranks: Array = ((places + 0.5) / n).astype(dtype)
@@ -80,7 +84,9 @@ def _features_at(places: Array, count: int, dtype: type) -> Array:
 
 
 class Ranks:
-    """Those of columns of shape (n_columns, n). Tied rows share all their ranks."""
+    """The ranks of some columns, given with the shape (n_columns, n). Tied rows share
+    all their ranks.
+    """
 
     def __init__(self, columns: Array) -> None:
         self.columns, (count, self.n) = columns, columns.shape
@@ -99,13 +105,16 @@ class Ranks:
                 self._starts[int(j)] = starts
 
     def shares(self) -> Array:
-        """The first column's ranks, between 0 and 1. Tied rows have their mean."""
+        """Return the first column's ranks, scaled to lie between 0 and 1. Tied rows get
+        their mean rank.
+        """
         starts = self._starts.get(0, np.arange(self.n))
         sizes = np.diff(starts, append=self.n)
         return np.asarray((starts + sizes / 2).repeat(sizes)[self._places[0]] / self.n)
 
     def features(self, count: int, dtype: type = np.float64) -> Array:
-        """Centred, and of shape (count, n_columns, n).
+        """Return the first ``count`` centred features of each column's ranks; shape
+        (count, n_columns, n).
 
         Tied rows take the mean over their ranks, which is what they would get if the
         ties were broken at random. But no value takes over half of the ranks: amounts
@@ -151,8 +160,8 @@ class RankFamily:
         return self._features(self.weights.sum(axis=(0, 1)) > 0, np.float32)
 
     def weighted(self, weights: Array) -> Array:
-        """The features of the one kernel that has these weights, in full precision;
-        shape (rank, n_columns, n).
+        """Return the features of the one kernel that has these weights, in full
+        precision; shape (rank, n_columns, n).
         """
         roots = np.sqrt(weights[weights > 0])
         return np.asarray(
@@ -160,7 +169,9 @@ class RankFamily:
         )
 
     def _features(self, is_wanted: Array, dtype: type) -> Array:
-        """Those of the ranks that are wanted come first, and any plain value last."""
+        """Return the features that ``is_wanted`` marks; shape (n_wanted, n_columns, n).
+        The features of the ranks come first, and any plain value last.
+        """
         has_value = is_wanted[-1] and not np.all(self.candidates)
         rows = self.ranks.features(int(is_wanted.sum() - has_value), dtype)
         return (
@@ -177,7 +188,12 @@ class RankFamily:
 
 @lru_cache(maxsize=16)
 def _weights(candidates: Candidates, n_components: int | None) -> Array:
-    """exp(-(j / c)^2 / 2) up to j = 2 c. A plain value is one more feature."""
+    """Return each feature's weight; shape (2, n_candidates, n_features).
+
+    Under the cut-off c, feature j weighs exp(-(j / c)^2 / 2) up to j = 2 c, and 0
+    beyond. A plain value is one more feature. Each kernel's weights are scaled to sum
+    to ``USUAL_VARIANCE``.
+    """
     cutoffs = np.array(candidates).T[:2, :, None]
     orders = np.arange(1, min(2 * cutoffs.max(), n_components or np.inf) + 1)
     weights = np.exp(-0.5 * np.square(orders / cutoffs.clip(0.5)))
@@ -188,7 +204,8 @@ def _weights(candidates: Candidates, n_components: int | None) -> Array:
 
 
 class RankGram(Factored):
-    """That of the widest bandwidth, which is centred. It knows its ``family``.
+    """The centred Gram of one column's ranks at the widest bandwidth. Its ``family``
+    gives the other bandwidths.
 
     ``adjust`` is applied to every Gram of the family, to take out a season.
     """
@@ -207,28 +224,36 @@ class RankGram(Factored):
         return self
 
     def with_weights(self, weights: Array) -> Gram:
+        """Return the Gram of the kernel that gives the family's features these
+        weights.
+        """
         rows = self.family.weighted(weights)[:, 0]
         gram = Factored(rows if rows.any() else rows[:0])
         return self.adjust(gram) if self.adjust else gram
 
 
 def at_every_scale(gram: Gram) -> Gram:
-    """On ranks, the mean of the candidates' Grams. Any other stays as it is."""
+    """Return the mean of the candidates' Grams, for a Gram on ranks. Any other Gram is
+    returned as it is.
+    """
     if not isinstance(gram, RankGram):
         return gram
     return gram.with_weights(gram.family.weights[0].mean(axis=0))
 
 
 def can_share_products(gram: Gram) -> bool:
-    """Whether ``RankProducts`` takes it."""
+    """Return whether the Gram can be a side of ``RankProducts``: it is on ranks with no
+    adjustment, or holds a few features in memory.
+    """
     if isinstance(gram, RankGram):
         return gram.adjust is None
     return type(gram) is Factored and 0 < gram.rank <= _MOST_FEATURES
 
 
 class RankProducts:
-    """Those of some columns with one centred partner, in single precision. Results have
-    the shape (n_candidates, n_columns, n_orders).
+    """The sums T_k of some columns with one centred partner, under every candidate k.
+    They share the cross-products of the features, in single precision. Results have the
+    shape (n_candidates, n_columns, n_orders).
 
     Either side may be the Gram of any other kernel, which all the candidates then
     share. ``present`` says for each side which rows it has, in time.
@@ -254,18 +279,20 @@ class RankProducts:
         self.diagonals = _diagonal(self._left, of_left), _diagonal(right, of_right)[0]
 
     def norms(self) -> Array:
-        """Frobenius' norm of each column's widest Gram."""
+        """Return Frobenius' norm of each column's widest Gram."""
         weights = self._of_widest[self._of_widest > 0]
         rows = self._left[: len(weights)].transpose(1, 0, 2)
         squares = np.square(rows @ rows.transpose(0, 2, 1), dtype=float)
         return np.asarray(np.sqrt(squares @ weights @ weights))
 
     def shifted(self) -> Array:
-        """The values at every circular shift of the partner."""
+        """Return the values at every circular shift of the partner."""
         return weighted_shifts(self._left, self._right, self._weights)
 
     def reordered(self, orders: Array) -> Array:
-        """With the partner's rows in each of the orders, of shape (n_orders, n)."""
+        """Return the values with the partner's rows in each of the ``orders``, which
+        have the shape (n_orders, n).
+        """
         (count, width, n), rank = self._left.shape, len(self._right)
         left, right = self._left.reshape(-1, n), np.ascontiguousarray(self._right.T)
         # A matrix product needs some width to be fast, however long the rows are.
@@ -279,8 +306,11 @@ class RankProducts:
 def _features(
     side: RankFamily | Gram, position: int, present: Array | None
 ) -> tuple[Array, Array]:
-    """Those of shape (count, n_columns, n), which are 0 in any gaps; and their weights,
-    of shape (n_candidates or 1, count).
+    """Return one side's features and their weights. ``position`` is 0 for the first
+    variable of the pair, and 1 for the second.
+
+    The features have the shape (count, n_columns, n), and are 0 in any gaps. The
+    weights have the shape (n_candidates or 1, count).
     """
     if isinstance(side, RankFamily):
         rows, weights = side.rows, side.weights[position]
@@ -296,5 +326,6 @@ def _features(
 
 
 def _diagonal(rows: Array, weights: Array) -> Array:
+    """Return the diagonal of each column's widest Gram; shape (n_columns, n)."""
     count = np.count_nonzero(weights[0])
     return np.tensordot(weights[0, :count], np.square(rows[:count]), 1)

@@ -26,8 +26,8 @@ _QUANTILE_ROWS = 400
 
 
 def median_distance(points: Array, metric: str = "euclidean") -> float:
-    """median{ d(x_i, x_j) : i < j, d > 0 } for points of shape (n, d), or 1 if no two
-    differ.
+    """Return median{ d(x_i, x_j) : i < j, d > 0 } for points of shape (n, d), or 1 if
+    no two differ.
     """
     n, width = points.shape
     if n <= _MEDIAN_EXACT_ROWS:
@@ -49,6 +49,7 @@ def median_distance(points: Array, metric: str = "euclidean") -> float:
 
 
 def _median(values: Array) -> float:
+    """Return the median, or 1 if there are no values. It reorders them in place."""
     if not len(values):
         return 1.0
     middle = len(values) // 2
@@ -58,7 +59,9 @@ def _median(values: Array) -> float:
 
 
 def _from_pairs(points: Array, order: int) -> float:
-    """The median distance in a fixed sample of pairs, by the norm of that order."""
+    """Return the median positive distance in a fixed sample of pairs of rows. ``order``
+    is 2 for the Euclidean norm, and 1 for the city-block one.
+    """
     means, blocks = points.mean(axis=0), chunks(len(points), BLOCK / points.shape[1])
     offsets = (points[rows] - means for rows in blocks)
     ranked = np.argsort(np.concatenate([np.einsum("ij,ij->i", d, d) for d in offsets]))
@@ -84,7 +87,7 @@ def _from_pairs(points: Array, order: int) -> float:
 
 
 def distance_quantiles(points: Array, levels: list[float]) -> list[float]:
-    """Quantiles of the distances between rows that differ by more than rounding.
+    """Return quantiles of the distances between rows that differ by more than rounding.
 
     They are order statistics of a sample of the rows. So the one at 0.5 is near
     ``median_distance`` but not equal to it, and using either for both moves p-values.
@@ -97,18 +100,18 @@ def distance_quantiles(points: Array, levels: list[float]) -> list[float]:
 
 
 def spread_sample(points: Array, count: int) -> Array:
-    """The positions of ``count`` rows that represent points of shape (n, d)."""
+    """Return the positions of ``count`` rows that represent points of shape (n, d)."""
     return spread_rows(row_keys(points), count)
 
 
 def row_keys(points: Array) -> Array:
-    """Each row's projection on one fixed direction. Unequal rows seldom tie."""
+    """Return each row's projection on one fixed direction. Unequal rows seldom tie."""
     return points @ np.random.default_rng(0).uniform(1, 2, points.shape[1])
 
 
 def spread_rows(keys: Array, count: int) -> Array:
-    """A stratified sample: one row from each of ``count`` equal parts of the rows,
-    ranked by their keys; or all the rows, if there are no more.
+    """Return a stratified sample: one row from each of ``count`` equal parts of the
+    rows, ranked by their keys; or all the rows, if there are no more.
 
     Rows are chosen by their values, so a season or a sorting cannot alias with them.
     Nor do two variables get the same rows, which would look like dependence.
@@ -129,7 +132,8 @@ _LABEL_DIMENSIONS = 16
 
 @dataclass(frozen=True)
 class NumberScale:
-    """x -> arcsinh((x - median) / knee) / spread, from shape (n,) to (n, 1).
+    """A robust scale for a column of numbers: x ->
+    arcsinh((x - median) / knee) / spread, from shape (n,) to (n, 1).
 
     It is linear in the bulk and logarithmic beyond the knee, so outliers neither drown
     other columns nor squeeze their own. Halves are stored so that nothing overflows.
@@ -141,7 +145,7 @@ class NumberScale:
 
     @staticmethod
     def of(column: Array) -> "NumberScale":
-        """For a column that varies."""
+        """Fit the scale to a column, which must not be constant."""
         halves, n = np.sort(column) / 2, len(column)
         centre = halves[(n - 1) // 2] / 2 + halves[n // 2] / 2
         deviations = np.abs(halves - centre)
@@ -168,7 +172,7 @@ class NumberScale:
 
 
 def label_vectors(count: int) -> Array:
-    """A unit vector for each of that many labels, from the commonest on."""
+    """Return a unit vector for each of that many labels, from the commonest on."""
     vectors = np.eye(count, min(count, _LABEL_DIMENSIONS))
     rest = vectors[_LABEL_DIMENSIONS:]
     # Stored detectors rely on these, and only RandomState promises never to change.
@@ -178,12 +182,16 @@ def label_vectors(count: int) -> Array:
 
 
 def rescaled(variable: Variable) -> Variable:
-    """The variable in those coordinates, without its constant columns."""
+    """Return the variable with its columns rescaled to count alike: numbers by a
+    ``NumberScale``, and labels as ``label_vectors``. Constant columns are dropped.
+    """
     return _scaled(variable)[0]
 
 
 def scaled_columns(variable: Variable) -> dict[int, Variable]:
-    """By position, each column that varies. Labels stay labels."""
+    """Return each column that varies as a rescaled variable of its own, keyed by its
+    position. Labels stay labels.
+    """
     scaled, starts = _scaled(variable)
     columns = {}
     for j, start in starts.items():
@@ -198,7 +206,9 @@ def scaled_columns(variable: Variable) -> dict[int, Variable]:
 
 @memoised
 def _scaled(variable: Variable) -> tuple[Variable, dict[int, int]]:
-    """The rescaled variable, and where in it each of the original columns starts."""
+    """Return the rescaled variable, and where in it each of the original columns
+    starts.
+    """
     parts = {}
     for j in np.flatnonzero(variable.varies).tolist():
         column = variable.column(j).without_rounding
@@ -226,8 +236,8 @@ _WHITENING_ROWS_PER_COLUMN = 4
 
 
 def whitening_matrix(points: Array) -> Array | None:
-    """(C + ridge I)^(-1/2), of shape (d, d), for the covariance C of rescaled points of
-    shape (n, d): ZCA whitening. None if the rows are too few.
+    """Return (C + ridge I)^(-1/2), of shape (d, d), for the covariance C of rescaled
+    points of shape (n, d): ZCA whitening. None if the rows are too few.
     """
     (n, width), means = points.shape, points.mean(axis=0)
     if n < _WHITENING_ROWS_PER_COLUMN * width:

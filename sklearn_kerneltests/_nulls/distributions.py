@@ -37,7 +37,9 @@ _OTHER_EFFECTS, _OTHER_EFFECT_COST = 8, 100.0
 
 
 class PValue(NamedTuple):
-    """``rank * exp(log_tail)``: the empirical p-value, and a fitted tail beyond it."""
+    """A p-value held as ``rank * exp(log_tail)``: the empirical p-value, and the factor
+    from a fitted tail beyond it. Its logarithm so never underflows.
+    """
 
     rank: float
     log_tail: float = 0.0
@@ -55,6 +57,9 @@ class PValue(NamedTuple):
         return abs(self.log) / math.log(10)
 
     def times(self, factor: float) -> "PValue":
+        """Return the p-value multiplied by a factor, as for a multiple-testing
+        correction.
+        """
         return PValue(self.rank * factor, self.log_tail)
 
 
@@ -86,11 +91,11 @@ class NullDistribution(ABC):
 
     @abstractmethod
     def threshold(self, level: float) -> float:
-        """Values above it have a p-value of at most ``level``."""
+        """Return the critical value, above which the p-value is at most ``level``."""
 
     def _solve(self, level: float, low: float, step: float) -> float:
-        """The value above ``low`` that has this p-value, or infinity if none does. The
-        search starts with that step, and widens it.
+        """Return the value above ``low`` that has this p-value, or infinity if none
+        does. The search starts with that step, and widens it.
         """
         excess = cache(lambda value: self.pvalue(value).log - math.log(level))
         for _ in range(40 if self.tail and step > 0 else 0):
@@ -102,11 +107,13 @@ class NullDistribution(ABC):
 
 @dataclass(eq=False)
 class EmpiricalDistribution(NullDistribution):
-    """p = (1 + draws at least as large) / (1 + draws) (Phipson and Smyth, 2010)."""
+    """A null given by its draws, in which p = (1 + draws at least as
+    large) / (1 + draws) (Phipson and Smyth, 2010).
+    """
 
     draws: Array
     tail: str | None = None
-    #: That of the sum behind the statistic, which makes an exponential tail heavier.
+    #: The skewness of the sum behind the statistic. It makes the fitted tail heavier.
     skewness: float = 0.0
     noise: float = 0.0
     #: Where the draws overlap the observed value, as windows of lags do: the values
@@ -139,7 +146,9 @@ class EmpiricalDistribution(NullDistribution):
         return PValue(self.floor, max(log, self.log_least - math.log(self.floor)))
 
     def pvalues(self, values: Array) -> Array:
-        """The p-value of each, as a number. All but the tail are ranked at once."""
+        """Return the p-value of each of the values, as plain numbers. All but those in
+        the tail are ranked at once.
+        """
         tied, count = values - TIE * np.abs(values) - self.tolerance, self.n_draws + 1
         pvalues = (count - np.sort(self.draws).searchsorted(tied)) / count
         in_tail = (values >= self._outside.max()) | (self.tail == "pareto")
@@ -147,7 +156,8 @@ class EmpiricalDistribution(NullDistribution):
         return pvalues
 
     def pvalue_beside_effects(self, value: float, plain: PValue) -> PValue:
-        """The value's ``plain`` p-value, or less if a few draws hold real effects.
+        """Return the value's ``plain`` p-value, or less if a few draws hold real
+        effects.
 
         Suppose that the value and the j largest draws all lie so far beyond the rest
         that the tail gives the nearest of them the chance t. Under the null that has
@@ -180,7 +190,7 @@ class EmpiricalDistribution(NullDistribution):
 def log_beyond_largest(
     value: float, ordered: Array, skewness: float = 0.0, tolerance: float = 0.0
 ) -> float:
-    """log P(T >= value | T > every draw), for draws in rising order.
+    """Return log P(T >= value | T > every draw), for draws in rising order.
 
     The tail is exponential, with a scale estimated from the k = n_draws / 2 largest
     draws. Allowing for the error of that estimate gives the Lomax form
@@ -207,7 +217,8 @@ def log_beyond_largest(
 
 
 def poisson_deviance(squares: Array, skewness: float) -> Array:
-    """The deviance of a Poisson count with this skewness s, from its squared z-score:
+    """Return the deviance of a Poisson count with this skewness s, from its squared
+    z-score:
 
         2 h(s |z|) / s^2,   h(x) = (1 + x) log(1 + x) - x
 
@@ -220,7 +231,8 @@ def poisson_deviance(squares: Array, skewness: float) -> Array:
 
 
 def _log_pareto(value: float, ordered: Array) -> float | None:
-    """log P(T >= value) from a generalised Pareto fit to the k of B draws above u:
+    """Return log P(T >= value) from a generalised Pareto fit to the k of B draws above
+    u:
 
         P = (k + 1) / (B + 1) (1 + shape (value - u) / scale)^(-1 / shape)
 
@@ -270,7 +282,7 @@ class Result:
     shape: Shape | None = None
 
     def threshold(self, level: float) -> float:
-        """The statistic above which the p-value is at most the level, before its
+        """Return the statistic above which the p-value is at most the level, before its
         ``multiplicity``. It is 0 if a narrower bandwidth has rejected by itself.
         """
         threshold = self.distribution.threshold(level)
@@ -296,14 +308,16 @@ class ScanResult(Result):
 
 
 def statistics_of(result: Result) -> Array:
-    """The statistic of each lag, or the only one."""
+    """Return the statistic of each lag, or the only one."""
     if isinstance(result, ScanResult):
         return result.statistics
     return np.array([result.statistic])
 
 
 def without_draws(result: Result) -> Result:
-    """The result with its null's mean and deviation alone, as two draws."""
+    """Return the result with its draws replaced by two that have the same mean and
+    standard deviation, which saves memory.
+    """
     null = result.distribution
     draws = null.mean + null.deviation * np.array([-1, 1])
     return replace(result, distribution=EmpiricalDistribution(draws), joined=None)

@@ -24,7 +24,8 @@ from .distributions import (
 
 
 def adjust(pvalues: Array, correction: str | None, count: int | None = None) -> Array:
-    """Adjusted by "holm", "fdr" (Benjamini and Hochberg), "bonferroni" or None.
+    """Return the p-values adjusted by "holm", "fdr" (Benjamini and Hochberg),
+    "bonferroni" or None.
 
     Bonferroni's ``count`` of tests is their number, unless it is given.
     """
@@ -44,7 +45,7 @@ def adjust(pvalues: Array, correction: str | None, count: int | None = None) -> 
 def deciding(
     pvalues: Sequence[PValue], rule: str, weights: Array | None = None
 ) -> tuple[int, float]:
-    """The hypothesis that decides a joint test, and the factor on its p-value.
+    """Return the hypothesis that decides a joint test, and the factor on its p-value.
 
     With p_(1) <= ... <= p_(m), the joint p-value is
 
@@ -72,7 +73,9 @@ def deciding(
 
 
 def simes(pvalues: Array, weights: Array | None = None) -> Array:
-    """min_k p_(k) / W_k, over the first axis of shape (m, count); see ``deciding``."""
+    """Return Simes' p-value min_k p_(k) / W_k for each column of ``pvalues``, of shape
+    (m, count). ``deciding`` defines W_k.
+    """
     order = np.argsort(pvalues, axis=0)
     weights = np.ones(len(pvalues)) if weights is None else weights
     totals = weights[order].cumsum(axis=0)
@@ -81,21 +84,25 @@ def simes(pvalues: Array, weights: Array | None = None) -> Array:
 
 
 def simes_factor(pvalues: Sequence[PValue], weights: Array) -> tuple[int, float]:
-    """The position of the smallest for its weight, and Simes' p-value over that one."""
+    """Return the position of the p-value that is smallest for its weight, and the
+    factor that raises it to Simes' p-value of them all.
+    """
     k, factor = deciding(pvalues, "simes", weights)
     best = int(np.argmin([p.log for p in pvalues] - np.log(weights)))
     return best, max(factor * math.exp(pvalues[k].log - pvalues[best].log), 1.0)
 
 
 def weighted_simes(weighted: Sequence[tuple[PValue, float]]) -> PValue:
-    """Return one p-value for several, each with its weight of alpha. Of none it is 1."""
+    """Return Simes' p-value for pairs of a p-value and its weight of alpha. With no
+    pairs it is 1.
+    """
     pvalues, weights = zip(*weighted or [(PValue(1.0), 1.0)])
     best, factor = deciding(pvalues, "simes", np.array(weights))
     return PValue.times(pvalues[best], factor)
 
 
 def aggregate(candidates: Sequence[Result], weights: Array | None = None) -> Result:
-    """One result for all the candidates, which have these weights of alpha.
+    """Return one result for all the candidates, which have these weights of alpha.
 
     The statistic is -log10 min_k (p_k / w_k), over rank p-values and weights of at most
     1. Its draws are the same minimum for each shared draw.
@@ -119,13 +126,13 @@ def aggregate(candidates: Sequence[Result], weights: Array | None = None) -> Res
 
 
 def strongest(candidates: Sequence[Result], weights: Array) -> int:
-    """The position of the candidate with the smallest p-value for its weight."""
+    """Return the position of the candidate with the smallest p-value for its weight."""
     return int(np.argmin([each.pvalue.log for each in candidates] - np.log(weights)))
 
 
 def adjust_columns(columns: Sequence[Result]) -> Array:
-    """Each column's p-value, corrected for their number: its rank p-value is compared
-    with the smallest of all the columns' in each shared draw.
+    """Return each column's p-value, corrected for their number: its rank p-value is
+    compared with the smallest of all the columns' in each shared draw.
     """
     values = _minus_log10_ranks(columns, np.ones(len(columns)))
     draws, adjusted = values[:, 1:].max(axis=0), []
@@ -137,16 +144,16 @@ def adjust_columns(columns: Sequence[Result]) -> Array:
 
 
 def _minus_log10_ranks(candidates: Sequence[Result], weights: Array) -> Array:
-    """-log10 (p_k / w_k), of shape (n_candidates, 1 + n_draws): first for the observed
-    value, and then for each draw.
+    """Return -log10 (p_k / w_k), of shape (n_candidates, 1 + n_draws): first for the
+    observed value, and then for each draw.
     """
     logs = [_log_ranks(each.joined or each) for each in candidates]
     return (np.log(weights)[:, None] - logs) / math.log(10)
 
 
 def _by_lag(result: Result, scans: Sequence[Any], weights: Array) -> ScanResult:
-    """The result of some scans together, with each lag taken under the candidate that
-    suits it. Every lag pays the factor for that choice which the whole test paid.
+    """Return the result of some scans together, with each lag taken under the candidate
+    that suits it. Every lag pays the factor for that choice which the whole test paid.
     """
     raw = np.min([scan.pvalues / w for scan, w in zip(scans, weights)], axis=0)
     joint = np.min([scan.adjusted / w for scan, w in zip(scans, weights)], axis=0)
@@ -174,8 +181,10 @@ class _MinPDistribution(EmpiricalDistribution):
         self.floor = max(self.floor, best.distribution.floor)
 
     def corrected(self, value: float, weighted: PValue, multiplicity: int) -> PValue:
-        """The p-value of a candidate with this value, and with its own p-value over its
-        weight. Below the smallest rank, Bonferroni's bound on that holds.
+        """Return a candidate's p-value, corrected for the search over all of them.
+        ``value`` is its -log10 (p_k / w_k) by rank, and ``weighted`` is its own p-value
+        over its weight. Below the smallest rank, Bonferroni's bound on the latter
+        holds.
         """
         bound = weighted.times(self._total_weight)
         if bound.value < self.floor * multiplicity:
@@ -189,8 +198,9 @@ class _MinPDistribution(EmpiricalDistribution):
 
 
 def _log_ranks(result: Result) -> Array:
-    """The log rank p-value of the statistic and of each draw, among them all. One that
-    is alone at the top is refined, which orders the candidates that it would tie.
+    """Return the log rank p-value of the statistic and of each draw, among them all.
+    One that is alone at the top is refined, which orders the candidates that it would
+    tie.
     """
     values = np.append(result.statistic, result.distribution.draws)
     order, logs = np.argsort(values), np.empty(len(values))

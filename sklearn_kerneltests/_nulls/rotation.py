@@ -89,7 +89,9 @@ class Rotation(NullSampler):
         return self.memory == "none"
 
     def _cosine_gram(self, statistic: Statistic, resampling: Resampling) -> Array:
-        """G[j, k] = <c_j, c_k> / sqrt(f_j f_k), where the fitted spectrum f is flat."""
+        """Return G[j, k] = <c_j, c_k> / sqrt(f_j f_k), over the low cosines where the
+        fitted spectrum f is nearly flat.
+        """
         options = resampling.spectrum
         if self._assumes_independence:
             options = SpectrumOptions(is_white=True)
@@ -111,12 +113,14 @@ class Rotation(NullSampler):
 
 
 def cosines_for(sampler: Rotation, statistic: Statistic) -> tuple[int, CosineProducts]:
-    """The length of the series that shows the autocorrelation, and its products."""
+    """Return the length of the series from which this sampler reads the
+    autocorrelation, and the inner products of its cosine coefficients.
+    """
     return statistic.low_cosines(sampler.memory == "longest")
 
 
 def _with_min_mean(G: Array, min_mean: float, noise: float) -> Array:
-    """G, with c_1 and on scaled up to a mean power of at least ``min_mean``."""
+    """Return G, with c_1 and on scaled up to a mean power of at least ``min_mean``."""
     observed, power = G[0, 0], G.diagonal()[1:].mean()
     if power >= min_mean or min_mean <= noise:
         return G
@@ -128,7 +132,7 @@ def _with_min_mean(G: Array, min_mean: float, noise: float) -> Array:
 
 
 def _along(G: Array, directions: Array) -> Array:
-    """``u @ G @ u`` for each column of ``directions``, scaled to length 1."""
+    """Return ``u @ G @ u`` for each column of ``directions``, scaled to length 1."""
     squares = np.einsum("ij,ij->j", directions, directions)
     return np.einsum("ij,ij->j", directions, G @ directions) / squares
 
@@ -180,8 +184,9 @@ class _RotationDistribution(NullDistribution):
 
 
 def _thin_factor(G: Array) -> Array | None:
-    """F with F' F = G, if it has under half as many rows. A single column has so few
-    features, and then the eigenvalues and the draws take a fraction of the time.
+    """Return F with F' F = G if it has under half as many rows as G, and otherwise
+    None. A single column has so few features, and then the eigenvalues and the draws
+    take a fraction of the time.
     """
     trace = float(G.trace())
     upper, order, rank, _ = lapack.dpstrf(G, tol=1e-14 * trace)
@@ -193,15 +198,17 @@ def _thin_factor(G: Array) -> Array | None:
 
 
 def rotation_pvalue(series: Array, min_mean: float) -> PValue:
-    """The p-value from the coefficients themselves, a row each with c_0 first. The
-    others are taken to have a mean power of at least ``min_mean``.
+    """Return the rotation p-value from the cosine coefficients themselves. ``series``
+    has a row for each, with c_0 first. The others are taken to have a mean power of at
+    least ``min_mean``.
     """
     G = _with_min_mean(series @ series.T, min_mean, 0.0)
     return _RotationDistribution(G, Resampling(), 0.0).pvalue(G[0, 0])
 
 
 def _log_positive(weights: Array) -> float:
-    """log P(sum_i w_i z_i^2 >= 0) for standard normal z, by saddlepoint (Kuonen, 1999).
+    """Return log P(sum_i w_i z_i^2 >= 0) for standard normal z, by saddlepoint
+    (Kuonen, 1999).
 
     With K(s) = -sum_i log(1 - 2 s w_i) / 2 and K'(s) = 0, the chance is
 

@@ -1,4 +1,4 @@
-"""The nulls that resample: their base class, and the four that the package has.
+"""The null samplers that resample the statistic, and the base class of all samplers.
 
 ``compute_pvalue`` is the way in. A sampler draws the statistic in seeded batches, and
 the observed value is ranked among the draws. ``Permutation`` and ``Shift`` reorder the
@@ -48,7 +48,7 @@ _FEWEST_BLOCKS, _MOST_BLOCKS = 10, 200
 
 
 def checked_draws(n_resamples: Any) -> int:
-    """``n_resamples`` as an integer, if it is a usable one."""
+    """Return ``n_resamples`` as an integer, if it is a usable one."""
     count = check_integer(n_resamples, "n_resamples", 1)
     if count > _MOST_DRAWS:
         raise ValueError(
@@ -59,7 +59,7 @@ def checked_draws(n_resamples: Any) -> int:
 
 
 def entropy_of(random_state: Seed) -> int:
-    """One integer that seeds all the draws of a fit."""
+    """Return one integer that seeds all the draws of a fit."""
     if random_state is None:
         return secrets.randbits(128)
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
@@ -87,23 +87,25 @@ class Resampling:
         self._normals = np.empty((0, 0))
 
     def with_spectrum(self, options: SpectrumOptions) -> "Resampling":
-        """The same with these options, unless the rows are known to be independent."""
+        """Return these settings with other options for the spectrum, unless the rows
+        are known to be independent.
+        """
         return self if self.spectrum.is_white else replace(self, spectrum=options)
 
     def tail_of(self, sampler: "NullSampler") -> str | None:
-        """How the sampler's smallest p-values are refined."""
+        """Return how the sampler's smallest p-values are refined."""
         return sampler.tail or self.default_tail
 
     def rng(self, batch: int) -> np.random.Generator:
-        """The generator of one batch of draws."""
+        """Return the generator of one batch of draws."""
         # The first key keeps these streams apart from the user's, who may have made
         # the data with the same seed.
         seeds = np.random.SeedSequence(self.entropy, spawn_key=(0x4B54, batch))
         return np.random.default_rng(seeds)
 
     def normals(self, size: int) -> Array:
-        """Standard normal values of shape (size, n_resamples). They come a row at a
-        time, so that every size shares them as far as it goes.
+        """Return standard normal values of shape (size, n_resamples). They come a row
+        at a time, so that every size shares them as far as it goes.
         """
         normals = self._normals
         if len(normals) < size:
@@ -204,7 +206,7 @@ class NullSampler(StoredEstimator, ABC):
     def _sample(
         self, statistic: Statistic, resampling: Resampling
     ) -> tuple[Any, Array]:
-        """The observed value and the draws."""
+        """Return the observed value and the draws."""
         return statistic.observed, in_batches(self.draw, statistic, resampling)
 
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
@@ -220,7 +222,7 @@ class NullSampler(StoredEstimator, ABC):
 def compute_pvalue(
     statistic: Statistic, sampler: NullSampler, resampling: Resampling
 ) -> Result:
-    """The p-value of one statistic under the sampler's null."""
+    """Return the p-value of one statistic under the sampler's null."""
     result = sampler._test(statistic, resampling)
     # For independent rows, a null mean of 0 gives n_effective = n.
     mean = 0.0 if sampler._assumes_independence else result.distribution.mean
@@ -230,18 +232,19 @@ def compute_pvalue(
 def observed_and_draws(
     sampler: NullSampler, statistic: Statistic, resampling: Resampling
 ) -> Array:
-    """The observed value and then its draws, along the first axis."""
+    """Return the observed value and then its draws, along the first axis."""
     observed, draws = sampler._sample(statistic, resampling)
     return np.concatenate([[observed], draws])
 
 
 def _ranked(value: float, null: EmpiricalDistribution, sampler: NullSampler) -> Result:
+    """Return the result for an observed value, ranked among the draws of ``null``."""
     value = without_noise(value, null.tolerance / 1000 + null.noise)
     return Result(value, null.pvalue(value), null, sampler)
 
 
 def without_noise(value: float, noise: float) -> float:
-    """The value, or 0 if it is a rounding error of 0."""
+    """Return the value, or 0 if it is a rounding error of 0."""
     if not np.isfinite(value):
         raise ValueError(
             f"The statistic is {value}: the kernel's values are too large for float64. "
@@ -253,7 +256,9 @@ def without_noise(value: float, noise: float) -> float:
 def in_batches(
     draw: Callable[..., Array], statistic: Any, resampling: Resampling
 ) -> Array:
-    """All the values of ``draw(statistic, n_draws, rng)``, whatever ``n_jobs`` is."""
+    """Return all the values of ``draw(statistic, n_draws, rng)``, whatever ``n_jobs``
+    is.
+    """
     size = min(_BATCH_DRAWS, _BATCH_VALUES / statistic.n_samples)
     batches = list(
         enumerate(s.stop - s.start for s in chunks(resampling.n_resamples, size))
@@ -268,6 +273,9 @@ def _draw(
     statistic: Statistic,
     resampling: Resampling,
 ) -> Array:
+    """Return one batch of draws, after checking what ``draw`` gave. A batch is its
+    position, which picks its generator, and its size.
+    """
     position, count = batch
     values = np.asarray(draw(statistic, count, resampling.rng(position)), dtype=float)
     if values.shape[:1] != (count,) or not np.isfinite(values).all():
@@ -280,30 +288,36 @@ def _draw(
 
 
 def checked_copy(sampler: NullSampler) -> NullSampler:
-    """A copy of the sampler, once its settings are found to be valid."""
+    """Return a copy of the sampler, once its settings are found to be valid."""
     sampler._check()
     return clone(sampler)
 
 
 def draws_like(sampler: NullSampler, kind: type[NullSampler]) -> bool:
-    """Whether the shortcuts for that kind apply: a subclass may have its own draw."""
+    """Return whether the sampler has the ``draw`` of that built-in kind, so that the
+    kind's shortcuts apply. A subclass may have its own.
+    """
     return type(sampler).draw is kind.draw
 
 
 def reads_grams_often(sampler: NullSampler) -> bool:
-    """Whether the sampler reads the Grams once a draw, and not just a few times."""
+    """Return whether the sampler reads the Grams once a draw, and not just a few
+    times.
+    """
     return sampler._many_passes
 
 
 def assumes_independence(sampler: NullSampler) -> bool:
-    """Whether the sampler takes the rows to be independent."""
+    """Return whether the sampler takes the rows to be independent."""
     return sampler._assumes_independence
 
 
 def rare_events_for(
     sampler: NullSampler, statistic: Statistic, resampling: Resampling
 ) -> RareEvents | None:
-    """What the margins imply, if the sampler would read its variance from few rows."""
+    """Return what the margins imply, if the sampler would read its variance from few
+    rows.
+    """
     if not sampler._estimates_variance:
         return None
     is_serial = not (resampling.spectrum.is_white or sampler._assumes_independence)
@@ -320,7 +334,8 @@ def rescaling(
     observed: float,
     mean: float,
 ) -> float:
-    """The factor on a null of this mean that rare events call for; otherwise 1.
+    """Return the factor by which rare events scale a null of this ``mean``, or 1 if
+    there are none.
 
     For a Poisson count K with the mean m, the statistic goes with (K - m)^2, the
     margins give m, and the null's mean gives K. Below m, the margins are the floor.
@@ -391,14 +406,16 @@ class Permutation(NullSampler):
 
 
 def widened_permutation(factor: float) -> Permutation:
-    """A permutation null with a fitted tail, whose draws are so many times as large."""
+    """Return a permutation null with a fitted tail, whose draws are multiplied by
+    ``factor`` to allow for autocorrelation.
+    """
     sampler = Permutation(tail="exponential")
     sampler._widening = factor
     return sampler
 
 
 def random_orders(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Permutations along the last axis.
+    """Return random permutations along the last axis of an array of this shape.
 
     Each row's number goes into the low bits of a random key, and the keys are sorted.
     With vector instructions that is three times as fast as a shuffle.
@@ -472,8 +489,9 @@ class Shift(NullSampler):
     def _sample(
         self, statistic: Statistic, resampling: Resampling
     ) -> tuple[Any, Array]:
-        """Shift 0 is the statistic, and the others are the draws. ``draw`` is called
-        only where the shifts are too many to list, or a subclass overrides it.
+        """Return the statistic at shift 0, and at the other shifts as its draws.
+        ``draw`` is called only where the shifts are too many to list, or a subclass
+        overrides it.
         """
         n = statistic.n_samples
         if not draws_like(self, Shift):
@@ -493,7 +511,7 @@ class Shift(NullSampler):
 
 
 def allowed_shifts(sampler: Shift, n: int) -> slice:
-    """The shifts of n rows that are draws of this sampler."""
+    """Return the shifts of n rows that are draws of this sampler."""
     first = sampler.min_shift
     last = n - first if sampler.max_shift is None else sampler.max_shift
     if not first <= last < n:
@@ -550,6 +568,9 @@ class SignFlips(NullSampler):
         return statistic.weighted(_random_flips(n_draws, statistic.n_samples, rng))
 
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
+        """Rank the statistic among all its flips if the units are few, and otherwise
+        among random ones.
+        """
         n_units, is_plain = statistic.n_samples, draws_like(self, SignFlips)
         most = max(_LISTED_UNITS, 1 + math.log2(resampling.n_resamples + 1))
         are_listed, observed = is_plain and n_units <= most, statistic.observed
@@ -575,6 +596,9 @@ class SignFlips(NullSampler):
 
 
 def _random_flips(n_draws: int, n_units: int, rng: np.random.Generator) -> Array:
+    """Return random signs of shape (n_draws, n_units). A draw whose signs are all alike
+    has its first one flipped.
+    """
     signs = 2.0 * rng.integers(2, size=(n_draws, n_units)) - 1
     # The data's own signs are counted once already. Drawn again, they would tie with
     # any statistic, and put small p-values out of reach.
@@ -583,17 +607,19 @@ def _random_flips(n_draws: int, n_units: int, rng: np.random.Generator) -> Array
 
 
 def _with_normal_sizes(signs: Array, rng: np.random.Generator) -> Array:
+    """Return standard normal weights that have these signs."""
     return signs * np.abs(rng.standard_normal(signs.shape))
 
 
 def _draw_normal(statistic: Statistic, n_draws: int, rng: np.random.Generator) -> Array:
+    """Draw the statistic under normal weights on the units, in place of signs."""
     signs = _random_flips(n_draws, statistic.n_samples, rng)
     return statistic.weighted(_with_normal_sizes(signs, rng))
 
 
 @lru_cache(maxsize=2)
 def _other_flips(n_units: int) -> Array:
-    """All signs except all +1; shape (2^(n_units - 1) - 1, n_units).
+    """Return all signs except all +1; shape (2^(n_units - 1) - 1, n_units).
 
     Flipping all signs changes nothing, so the last unit keeps its own; unless it is the
     only one, which leaves that flip as the only draw.
@@ -670,14 +696,18 @@ class WildBootstrap(NullSampler):
             check_positive(length, "block_length, if not 'auto',")
 
     def _test(self, statistic: Statistic, resampling: Resampling) -> Result:
-        """The result names a copy of the sampler, which holds the length it used."""
+        """Test at the resolved block length. The result names a copy of the sampler,
+        which holds that length.
+        """
         resolved = clone(self).set_params(block_length=self._block_length(statistic))
         return NullSampler._test(resolved, statistic, resampling)
 
     def _block_length(self, statistic: Statistic) -> float:
-        """Short blocks lose the fraction mean_lag / length of the long-run variance,
-        and long ones leave n / length effective draws. So the automatic length goes
-        with sqrt(mean_lag n), for the mean lag of the fitted autocovariance.
+        """Return the block length that was set, or else the automatic one.
+
+        Short blocks lose the fraction mean_lag / length of the long-run variance, and
+        long ones leave n / length effective draws. So the automatic length goes with
+        sqrt(mean_lag n), for the mean lag of the fitted autocovariance.
 
         The autocovariances of independent factors multiply, so their rates of decay
         add.

@@ -1,4 +1,4 @@
-"""What a hypothesis ranges over, and one p-value for all of it.
+"""Scans: one p-value for a hypothesis that ranges over bandwidths, lags or frequencies.
 
 Every hypothesis has a ``Scan``. The plain one has one statistic.
 ``test_every_bandwidth`` is the way in, and also ranges over the bandwidths on a
@@ -95,13 +95,15 @@ class Scan:
         return type(self) is Scan
 
     def required_null(self, has_units: bool) -> tuple[NullSampler, str] | None:
-        """What ``null="auto"`` must take, and why; or None for the usual choice."""
+        """Return what ``null="auto"`` must take, and why; or None for the usual
+        choice.
+        """
         return None
 
     def test(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling
     ) -> Result:
-        """The result under one kernel for each variable."""
+        """Return the result under one kernel for each variable."""
         statistic = observed.make_statistic(observed.grams)
         if observed.units is not None:
             statistic = ByUnits(statistic, observed.units)
@@ -110,7 +112,9 @@ class Scan:
     def test_together(
         self, observed: Observed, sampler: NullSampler, resampling: Resampling
     ) -> Result | None:
-        """``test`` at every bandwidth on the ranks, if they can share their work."""
+        """Return the result joined over every bandwidth on the ranks, or None if the
+        bandwidths cannot share their cross-products under this sampler.
+        """
         statistic = observed.make_statistic(observed.grams)
         if not (isinstance(statistic, HSIC) and type(sampler) in SHARING):
             return None
@@ -126,8 +130,8 @@ class Scan:
 def test_every_bandwidth(
     scan: Scan, observed: Observed, sampler: NullSampler, resampling: Resampling
 ) -> Result:
-    """``scan.test``, joined over the candidates if a variable has any. A statistic of
-    three variables or more takes only the widest.
+    """Return the scan's result, joined over the candidate bandwidths if a variable is
+    on its ranks. A statistic of three variables or more takes only the widest.
     """
     families = [gram.family for gram in observed.grams if isinstance(gram, RankGram)]
     if not families or len(families[0].shares) == 1 or len(observed.grams) > 2:
@@ -145,12 +149,15 @@ def test_every_bandwidth(
 
 
 def _z_scores(result: Result) -> Array:
+    """Return each lag's statistic, standardised by the null's mean and deviation."""
     null = result.distribution
     return (statistics_of(result) - null.mean) / (null.deviation or np.inf)
 
 
 def _under_candidate(observed: Observed, k: int) -> Observed:
-    """The data with the Grams of bandwidth k. They hold those of bandwidth 0."""
+    """Return the data with the Grams of bandwidth k. ``observed`` holds those of
+    bandwidth 0, the widest.
+    """
     grams = list(observed.grams)
     for side, gram in enumerate(grams):
         if k and isinstance(gram, RankGram):
@@ -159,7 +166,9 @@ def _under_candidate(observed: Observed, k: int) -> Observed:
 
 
 def _by_simes(results: Sequence[Any], shares: Array) -> Result:
-    """The rotation null has a formula, so its p-values are joined with no draws."""
+    """Join the bandwidths' results by Simes' rule, with ``shares`` as their weights of
+    alpha. The rotation null has a formula, so its p-values are joined with no draws.
+    """
     k, factor = simes_factor([result.pvalue for result in results], shares)
     joined = replace(results[k], pvalue=results[k].pvalue.times(factor))
     if not isinstance(joined, ScanResult):
@@ -171,7 +180,9 @@ def _by_simes(results: Sequence[Any], shares: Array) -> Result:
 
 
 def with_joined(widest: Result, joined: Result) -> Result:
-    """The widest bandwidth's statistics, with the p-values of all the bandwidths."""
+    """Return the widest bandwidth's statistics, with the p-values of all the
+    bandwidths.
+    """
     fields: dict[str, Any] = {"pvalue": joined.pvalue, "matched": statistics_of(joined)}
     if isinstance(joined, ScanResult):
         fields.update(
@@ -183,8 +194,8 @@ def with_joined(widest: Result, joined: Result) -> Result:
 def compute_adaptive_pvalues(
     statistic: AdaptiveHSIC, sampler: NullSampler, resampling: Resampling
 ) -> list[Result]:
-    """``compute_pvalue`` for each of some columns on their ranks, under shifts or
-    permutations. All the columns and bandwidths share their draws.
+    """Return ``compute_pvalue`` for each of some columns on their ranks, under shifts
+    or permutations. All the columns and bandwidths share their draws.
     """
     values = observed_and_draws(sampler, statistic, resampling)
     widest, joined, skewnesses, noises = statistic.widest_and_joined(values)
@@ -208,7 +219,7 @@ def scan_result(
     raw: Array | float = 1.0,
     **fields: Any,
 ) -> ScanResult:
-    """The result of a scan with these values, given the null of the ``largest``.
+    """Return the result of a scan with these values, given the null of the ``largest``.
 
     ``raw`` holds each value's p-value under its own null, if that is known. The
     ``fields`` of the result take the place of those found here.
@@ -223,9 +234,9 @@ def scan_result(
 def scan_table(
     table: Array, like: EmpiricalDistribution, sampler: NullSampler, **fields: Any
 ) -> ScanResult:
-    """The same from a table with a row for each value: first that value, and then its
-    draws. All the rows share their draws and their scale. The nulls take their tail and
-    other settings from ``like``.
+    """Return the result of a scan from a table of shape (n_values, 1 + n_draws). Each
+    row holds an observed value, and then its draws. All the rows share their draws and
+    their scale. The nulls take their tail and other settings from ``like``.
     """
     raw = np.array([replace(like, draws=row[1:]).pvalue(row[0]).value for row in table])
     largest = replace(like, draws=table[:, 1:].max(axis=0))
@@ -304,7 +315,7 @@ class LagScan(Scan):
     def _by_shifts(
         self, hsic: HSIC, every: EmpiricalDistribution, sampler: Shift
     ) -> Result:
-        """M(0), ranked among M(c) for every other shift c, where
+        """Return M(0), ranked among M(c) for every other shift c, where
 
             M(c) = max_k T_k(c) + scale log(weight_k)
 
@@ -354,8 +365,9 @@ class LagScan(Scan):
         return scan_result(scores, joint, sampler, single.pvalues(values), **fields)
 
     def _by_bonferroni(self, values: Array, each: list[Result]) -> ScanResult:
-        """``each`` holds the null distribution of each lag. If a far one decides, the
-        statistic is the value that a near one would need to match it.
+        """Join the lags' ``values`` by Bonferroni's correction, with their weights of
+        alpha. ``each`` holds the null distribution of each lag. If a far one decides,
+        the statistic is the value that a near one would need to match it.
         """
         raw = [result.distribution.pvalue(value) for result, value in zip(each, values)]
         weighted = [p.times(1 / weight) for p, weight in zip(raw, self._weights)]
@@ -379,8 +391,8 @@ class LagScan(Scan):
 def scan_columns(
     statistic: AdaptiveHSIC, lags: Array, sampler: Shift, resampling: Resampling
 ) -> list[ScanResult]:
-    """What ``LagScan`` decides for each of some columns, if all the lags weigh the
-    same.
+    """Return what ``LagScan`` decides for each of some columns, if all the lags weigh
+    the same.
 
     The statistics by lag are those of the widest bandwidth. The one that decides, and
     its distribution, are those that join the bandwidths. No lag gets its own p-value.
@@ -402,8 +414,8 @@ def scan_columns(
 
 
 def _in_time(observed: Observed, lags: Array) -> HSIC:
-    """HSIC of the two series. If they have gaps, each Gram is spread over the steps of
-    time, with zeros in its gaps.
+    """Return HSIC of the two series. If they have gaps, each Gram is spread over the
+    steps of time, with zeros in its gaps.
     """
     if all(rows is None for rows in observed.present):
         return HSIC(*observed.grams)
@@ -421,8 +433,9 @@ def _in_time(observed: Observed, lags: Array) -> HSIC:
 def _null_shifts(
     sampler: Shift, statistic: Statistic, lags: Array
 ) -> tuple[Array, Array]:
-    """Whether each shift starts a window that is a draw; and whether it is a draw for a
-    single lag, and so none of those under test.
+    """Return two masks over the n shifts. The first marks those whose window of lags is
+    a draw of the maximum. The second marks those that are a draw for a single lag,
+    which leaves out the lags under test.
     """
     is_window = np.zeros(statistic.n_samples, dtype=bool)
     is_window[allowed_shifts(sampler, statistic.n_samples)] = True
@@ -442,14 +455,14 @@ def _null_shifts(
 
 
 def _top_places(values: Array, windows: Array) -> int:
-    """The places in the top rank, for the ``values`` at the lags and the maxima of the
-    other windows. Those that overlap the lags share it.
+    """Return how many places the top rank has, given the ``values`` at the lags and the
+    maxima of the other ``windows``. Windows that overlap the lags share that rank.
     """
     return min(1 + int(np.count_nonzero(windows >= values.max())), len(values))
 
 
 def _window_maxima(shifts: Array, lags: Array) -> Array:
-    """``max(shifts[..., c + lags])`` for each c."""
+    """Return ``max(shifts[..., c + lags])`` for each c."""
     first, width = int(lags.min()), len(lags)
     if lags.max() - first + 1 == width:
         centred = maximum_filter1d(shifts, width, mode="wrap")
@@ -467,21 +480,25 @@ def _at_lag(
     sampler: NullSampler,
     resampling: Resampling,
 ) -> Result:
-    """The test of one lag by itself."""
+    """Return the result for one lag by itself. With units, the lag wraps around in
+    each.
+    """
     hsic = hsic.in_order(later_rows(lag, hsic.n_samples, units)) if lag else hsic
     statistic = hsic if units is None else ByUnits(hsic, units)
     return compute_pvalue(statistic, sampler, resampling)
 
 
 def _table_of(each: list[Result]) -> tuple[Array, EmpiricalDistribution]:
-    """What ``scan_table`` takes, from results that share their draws."""
+    """Return the table and the model null that ``scan_table`` takes, from results that
+    share their draws.
+    """
     like = each[0].distribution
     assert isinstance(like, EmpiricalDistribution)
     return np.array([np.append(r.statistic, r.distribution.draws) for r in each]), like
 
 
 def _by_flips(each: list[Result]) -> ScanResult:
-    """The scan for rows in units, from the result of each lag.
+    """Return the result of a scan for rows in units, from the result of each lag.
 
     The lags share their flips, so the largest z-score among them is ranked against the
     largest under each flip. Bonferroni's correction would need far more units. The
@@ -542,8 +559,8 @@ class OwnLagScan(Scan):
 
 
 def _own_draws(statistic: SerialHSIC, resampling: Resampling) -> Array:
-    """The values on shuffled rows; shape (n_resamples, n_lags, n_candidates). If a
-    shuffle has many windows of lags, each of them is a draw.
+    """Return the values on shuffled rows; shape (n_resamples, n_lags, n_candidates). If
+    a shuffle has many windows of lags, each of them is a draw.
     """
     if not statistic.n_windows:
         return in_batches(SerialHSIC.at_random_orders, statistic, resampling)
@@ -561,7 +578,8 @@ class FrequencyResult(ScanResult):
     excess: Array
 
     def peak(self, alpha: float) -> int:
-        """The significant frequency with the most excess, or else the one that decides.
+        """Return the significant frequency with the most excess, or else the one that
+        decides.
 
         With little noise the ratio is high at every frequency, and has no clear peak.
         """
@@ -622,8 +640,8 @@ class FrequencyScan(Scan):
 
 
 def _relative(power: Array, usual: Array) -> Array:
-    """power / (usual + _LEAST_POWER mean(usual)), of shape (n_frequencies, 1 +
-    n_draws). Rare events may make the usual power 0, and a constant all of it.
+    """Return power / (usual + _LEAST_POWER mean(usual)), of shape (n_frequencies,
+    1 + n_draws). Rare events may make the usual power 0, and a constant all of it.
     """
     scale = usual + _LEAST_POWER * (usual.mean() or power.mean() or 1.0)
     return np.asarray(power / scale[:, None])

@@ -45,8 +45,9 @@ class Candidate(NamedTuple):
 def adaptive_candidates(
     kernels: Sequence[BoundKernel], n_components: int | None, has_tolerance: bool
 ) -> list[Candidate]:
-    """From the kernel of X, which is "adaptive", and that of any y. The first candidate
-    has the median bandwidths, and those for single columns come last.
+    """Return the candidates to try, given the kernel of X, which is "adaptive", and
+    that of any y. The first candidate has the median bandwidths, and those for single
+    columns come last.
 
     A tolerance leaves only the median bandwidths on the columns' own scales, since the
     other kernels are there to magnify small differences.
@@ -82,8 +83,8 @@ def adaptive_candidates(
 def affordable_components(
     kernels: Sequence[BoundKernel], *, many_passes: bool
 ) -> int | None:
-    """``n_components`` for a search over kernels that the package chose. On many rows
-    it keeps the time linear.
+    """Return ``n_components`` for a search over kernels that the package chose. On many
+    rows it keeps the time linear.
     """
     most = _EXACT_ROWS_TO_PERMUTE if many_passes and len(kernels) > 1 else _EXACT_ROWS
     count: int | None = kernels[0].choice.n_components
@@ -95,7 +96,7 @@ def affordable_components(
 def _ladder(
     variable: Variable, choice: KernelChoice, quantiles: Sequence[float]
 ) -> list[BoundKernel]:
-    """Kernels on all the rescaled columns together, with falling bandwidths.
+    """Return kernels on all the rescaled columns together, with falling bandwidths.
 
     The first is the median distance. Then come these quantiles of the distances and a
     third of the median, each if it is under two thirds of the last.
@@ -112,8 +113,8 @@ def _ladder(
 
 
 def _ladder_of_y(y: BoundKernel, n_components: int | None) -> list[BoundKernel]:
-    """y's kernels against all of X. One column of numbers has the widest on its ranks,
-    and a kernel that the user chose stays as it is.
+    """Return the kernels of y to try against all of X. One column of numbers has the
+    widest on its ranks, and a kernel that the user chose stays as it is.
     """
     if y.choice.as_adaptive.name == "adaptive" and not y.is_ranked:
         choice = KernelChoice(scale=y.choice.scale, n_components=n_components)
@@ -125,9 +126,9 @@ def _ladder_of_y(y: BoundKernel, n_components: int | None) -> list[BoundKernel]:
 
 
 def _in_other_units(variable: Variable, choice: KernelChoice) -> list[BoundKernel]:
-    """Kernels on the columns with their correlations undone, which shows a broken one;
-    and on the numbers in their own units, which matter for images and embeddings.
-    Either is left out if it would only repeat the ladder.
+    """Return kernels on the whitened columns, which show a broken correlation; and on
+    the numbers in their own units, which matter for images and embeddings. Either is
+    left out if it would only repeat the ladder.
     """
     scaled, found = rescaled(variable), []
     mixing = whitening_matrix(scaled.values)
@@ -149,8 +150,8 @@ def _in_other_units(variable: Variable, choice: KernelChoice) -> list[BoundKerne
 
 
 def _are_alike(spreads: Array, n: int) -> bool:
-    """Whether chance explains how these spreads of n rows differ, and they differ
-    little.
+    """Return whether chance explains how these spreads of n rows differ, and they
+    differ little.
 
     Along any axes, those of d independent columns lie within 1 +- sqrt(d / n)
     (Marchenko and Pastur, 1967). The 1 below is a margin for few columns.

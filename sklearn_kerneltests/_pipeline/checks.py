@@ -3,11 +3,11 @@
 Each check looks at an ``Outcome``, and gives at most one warning. Those that look at
 the rows in time are in ``checks_in_time``.
 
-A test that did not reject is *inconclusive* if it has shown nothing by that.
-The effect that it sees is large, and would be significant on independent rows. So the
-null was too wide: it took a step, a ramp or a sorting for autocorrelation, or the
-series are too short for theirs. Between samples, a smaller effect counts too if a trend
-within one of them widened the null.
+A test that did not reject is *inconclusive* if that is no evidence for the null. The
+effect that it sees is large, and would be significant on independent rows. So the null
+was too wide: it took a step, a ramp or a sorting for autocorrelation, or the series are
+too short for theirs. Between samples, a smaller effect counts too if a trend within one
+of them widened the null.
 """
 
 import math
@@ -63,8 +63,9 @@ from .plan import Plan
 # deviations, or a correlation of 0.39. Stationary series that are worth 30 independent
 # rows reach it in about exp(-the second) of runs.
 _LARGE_EFFECT, _LARGE_EFFECT_LOG_ODDS = 0.08, 4.0
-#: It must be significant on independent rows at this fraction of alpha, and the null so
-#: many times as wide as theirs. A near miss is no sign of a blind test.
+#: To be inconclusive, an effect must be significant on independent rows at this
+#: fraction of alpha, and the null so many times as wide as theirs. A near miss is no
+#: sign of a blind test.
 CLEARLY_SIGNIFICANT, _WIDE_NULL = 0.2, 1.2
 # A sample changes within itself if the null is so many times as wide as its rows'
 # nearest autocorrelation explains, and its first cosine, or its first four, have so
@@ -73,7 +74,8 @@ _WIDENED_BY_CHANGE, _TREND_RATIO, _EPISODE_RATIO = 4.0, 12.0, 16.0
 
 
 def is_large(effect: float, count: int) -> bool:
-    """Whether squared MMD or normalised HSIC is large, for the largest of so many.
+    """Return whether squared MMD or normalised HSIC is large, for the largest of
+    ``count``.
 
     What chance gives has an exponential tail, so the bound grows with log(count).
     """
@@ -81,14 +83,18 @@ def is_large(effect: float, count: int) -> bool:
 
 
 def on_usual_scale(squared_mmd: float, variance: float) -> float:
-    """For a kernel that has units, and whose features have this variance."""
+    """Return squared MMD as if the features had ``USUAL_VARIANCE`` in place of this
+    ``variance``. The effect under a kernel that has units can then be judged as others
+    are.
+    """
     return squared_mmd * USUAL_VARIANCE / variance if variance > 0 else 0.0
 
 
 def would_be_significant(
     ratio: float, dimension: float, alpha: float, count: int
 ) -> bool:
-    """On independent rows, for a statistic that is ``ratio`` times their null's mean.
+    """Return whether a statistic would be clearly significant on independent rows, as
+    one of ``count``. It is ``ratio`` times the mean of their null.
 
     That null is about chi-square(dimension) / dimension. One dimension is the cautious
     choice (Szekely and Bakirov, 2003).
@@ -119,14 +125,14 @@ def check_power(test: Outcome) -> None:
             warn(
                 f"{subject} is inconclusive. The difference in "
                 f"{joined(column_in_words(columns[j]) for j in found)} is beyond the "
-                "tolerance, but the test takes the mean over the samples. Test them two "
-                "at a time.",
+                "tolerance, but the test takes the mean over the samples. Test them "
+                "two at a time.",
                 LowPowerWarning,
             )
 
 
 def warn_undecided(names: str) -> None:
-    """For a link that only the values show, where those were not admitted."""
+    """Warn of a link that only the values show, where the values were not admitted."""
     warn(
         f"The test is inconclusive for {names}. Their values move together, but only "
         "as unrelated series with a trend, a season or a slow drift often do, and "
@@ -137,6 +143,7 @@ def warn_undecided(names: str) -> None:
 
 
 def _remedy(plan: Plan) -> str:
+    """Return the likely cause of an inconclusive test, and what to do about it."""
     if plan.layout.units is not None:
         return "Units differ that much among themselves: use more units."
     null = "'permutation'" if plan.conditioning is None else "Rotation(memory='none')"
@@ -146,13 +153,13 @@ def _remedy(plan: Plan) -> str:
             "Leave prewhiten and null at 'auto', which tests their innovations too."
         )
     return (
-        "The null takes a step, a ramp, an episode or a sorting for autocorrelation, or "
-        f"else the series are short for their autocorrelation. {remedy}"
+        "The null takes a step, a ramp, an episode or a sorting for autocorrelation, "
+        f"or else the series are short for their autocorrelation. {remedy}"
     )
 
 
 def _hidden_columns(test: Outcome) -> Iterator[str]:
-    """The names of the adaptive kernel's single columns that are inconclusive."""
+    """Yield the names of the adaptive kernel's single columns that are inconclusive."""
     plan, pvalues = test.plan, test.decision.column_pvalues
     count = sum(each.column is not None for each in plan.candidates)
     for (kernels, _, j), results in zip(plan.candidates, test.results):
@@ -164,7 +171,7 @@ def _hidden_columns(test: Outcome) -> Iterator[str]:
 
 
 def _hidden_hypotheses(test: Outcome) -> Iterator[str]:
-    """The same for the hypotheses, by the names of their variables."""
+    """Yield each inconclusive hypothesis, by the names of its variables."""
     plan, question, count = test.plan, test.plan.question, 1
     if question.needs == "any":  # Screening checks only a few of its columns.
         count = max(
@@ -187,7 +194,13 @@ def _hidden_hypotheses(test: Outcome) -> Iterator[str]:
 def _is_hidden(
     test: Outcome, kernels: Sequence[BoundKernel], result: Result, count: int
 ) -> bool:
-    """Whether the result under these kernels, as one of so many, is inconclusive."""
+    """Return whether the result under these kernels, as one of ``count``, is
+    inconclusive.
+
+    Its null must be wider than that of independent rows, on which the statistic would
+    be significant. The effect must also be large, or a change within a sample must have
+    widened the null.
+    """
     plan, layout, null = test.plan, test.plan.layout, result.distribution
     variables = [k.variable for k in kernels]
     count = count * max(len(plan.question.scan.lags), 1)
@@ -226,8 +239,8 @@ def _is_hidden(
 
 
 def _changes_within(course: Course, widening: float) -> bool:
-    """Whether the null is so many times as wide as that of independent rows because of
-    a trend, a step or an episode in a sample.
+    """Return whether a trend, a step or an episode in a sample is why the null is
+    ``widening`` times as wide as that of independent rows.
 
     It must be too wide for the samples' autocorrelation rho at lag 1. An autoregression
     would widen it by (1 + rho) / (1 - rho). But a kernel's features mix slow parts with
@@ -248,7 +261,9 @@ def _changes_within(course: Course, widening: float) -> bool:
 
 
 def _dimension(kernel: BoundKernel) -> float:
-    """trace(K)^2 / |K|^2 for the centred Gram K, on a few dozen of the rows."""
+    """Return the effective number of features, trace(K)^2 / |K|^2 for the centred Gram
+    K. It is estimated on a few dozen of the rows.
+    """
     gram = kernel.gram() if kernel.is_ranked else kernel.build(centred=True)
     rows = random_rows(gram.n, 48)
     diagonal, norm = GramScale.from_matrix(gram.tile(rows, rows))
@@ -292,7 +307,9 @@ def diagnose(
 
 
 def _check_parts(outcome: Outcome) -> None:
-    """For the columns that could not be compared, and those whose gaps come in runs."""
+    """Warn of columns that could not be compared, and of those whose gaps come in
+    runs.
+    """
     columns, first = outcome.data.variables[0].columns, outcome.each[0].way
     if first.column is not None:
         tested = {part.way.column for part in outcome.each if part.way.kind == "values"}
@@ -316,6 +333,9 @@ def _check_parts(outcome: Outcome) -> None:
 
 
 def _check_regression(test: Outcome) -> None:
+    """Warn if the given columns leave nothing of a variable, or if the regression on
+    them has too few rows or has missed a mean that x and y share.
+    """
     if (conditioning := test.plan.conditioning) is None:
         return
     regression, columns = conditioning.regression, conditioning.regression.n_smooth
@@ -331,9 +351,10 @@ def _check_regression(test: Outcome) -> None:
     ):
         warn(
             f"{regression.n} rows are too few to allow for {regression.name}: "
-            f"{names_of(test, [0, 1])} may vary with those faster than a regression can "
-            "follow, and the p-value may be far off. Use more rows, or fewer given "
-            "columns or lags; give a cycle by its sine and cosine, and codes as labels.",
+            f"{names_of(test, [0, 1])} may vary with those faster than a regression "
+            "can follow, and the p-value may be far off. Use more rows, or fewer given "
+            "columns or lags; give a cycle by its sine and cosine, and codes as "
+            "labels.",
             KernelTestWarning,
         )
 
@@ -349,7 +370,9 @@ def warn_of_nothing_left(given: str, names: str) -> None:
 
 
 def _check_alignment(test: Outcome) -> None:
-    """Dated inputs were aligned when read, but ``groups`` goes with X's rows."""
+    """Warn if two inputs have the same index in different orders. Dated inputs were
+    aligned when read, but ``groups`` goes with X's rows.
+    """
     layout = test.plan.layout
     for (a, left), (b, right) in combinations(layout.indexes.items(), 2):
         is_open = layout.dates is None or (a, b) == ("X", "groups")
@@ -364,6 +387,7 @@ def _check_alignment(test: Outcome) -> None:
 
 
 def _check_unique_rows(test: Outcome) -> None:
+    """Warn if the delta kernel is on a variable whose rows all differ."""
     unique = [
         f"{variable.name} (columns {list(variable.columns[:5])})"
         for variable, kernel in zip(test.plan.variables, test.plan.kernels)
@@ -398,21 +422,24 @@ def _check_spellings(test: Outcome) -> None:
 
 
 def _check_own_past(test: Outcome) -> None:
-    """A series is related to itself at shift 0, which is then one of the draws."""
+    """Warn if x and y are the same series in a scan over lags. A series is related to
+    itself at shift 0, which is then one of the draws.
+    """
     series = test.data.series
     if series is None or not isinstance(test.plan.question.scan, LagScan):
         return
     x, *others = (variable.values for variable in series.variables)
     if len(others) == 1 and np.array_equal(x, others[0], equal_nan=True):
         warn(
-            f"{names_of(test, [0, 1])} are the same series, so the p-value says nothing of "
-            "its lags. To test a series against its own past, use SerialIndependenceTest.",
+            f"{names_of(test, [0, 1])} are the same series, so the p-value says "
+            "nothing of its lags. To test a series against its own past, use "
+            "SerialIndependenceTest.",
             KernelTestWarning,
         )
 
 
 def _check_resolution(test: Outcome) -> None:
-    """Whether any p-value of these units or draws could be below alpha."""
+    """Warn if the units or the draws are too few for any p-value to be below alpha."""
     decision, units, alpha = test.decision, test.plan.layout.units, test.alpha
     null, count = decision.decider.distribution, decision.strictest
     if alpha and units is not None and isinstance(decision.decider.sampler, SignFlips):
@@ -436,6 +463,7 @@ def _check_resolution(test: Outcome) -> None:
 
 
 def _check_window(test: Outcome) -> None:
+    """Warn if the series were too short for the ``max_lag`` that was asked for."""
     scan = test.plan.question.scan
     if isinstance(scan, FrequencyScan) and scan.max_lag < scan.max_lag_asked:
         warn(

@@ -55,7 +55,7 @@ _FEWEST_INDEPENDENT, _SHORT_ROWS = 10, 250
 
 
 class Course:
-    """How one variable, or one column, goes on in time within each of its series."""
+    """How one variable, or one column, depends on time within each of its series."""
 
     def __init__(self, kernel: BoundKernel, layout: Layout) -> None:
         self._kernel = kernel.build_default()
@@ -63,12 +63,15 @@ class Course:
 
     @lazy
     def powers(self) -> list[Array]:
-        """The share of the variance in each cosine, for each series of 20 rows or more."""
+        """Each cosine's share of the variance, for each series of 20 rows or more."""
         long = (rows for rows in self._segments if rows.stop - rows.start >= 20)
         return [cosine_power(self._kernel, rows) for rows in long]
 
     @lazy
     def trend(self) -> float:
+        """The largest share of variance that a series has in its slowest cosines,
+        beyond chance.
+        """
         return max(map(_trend_beyond_chance, self.powers), default=0.0)
 
     @lazy
@@ -78,11 +81,13 @@ class Course:
 
     @lazy
     def nearest_correlation(self) -> float:
-        """The largest at lag 1, among the series."""
+        """The largest autocorrelation at lag 1, among the series."""
         return max(lag_one_autocorrelation(self._kernel, s) for s in self._segments)
 
     def n_independent(self, position: int) -> float:
-        """The effective sample size of that series, or infinity if it is white."""
+        """Return the effective sample size of that series, or infinity if it is
+        white.
+        """
         rows = self._segments[position]
         time = autocorrelation_time(self._kernel, rows)
         return (rows.stop - rows.start) / time if time > 1 else math.inf
@@ -90,28 +95,33 @@ class Course:
 
 @memoised
 def _course(plan: Plan, i: int) -> Course:
-    """That of variable i. A graph asks for it with every pair."""
+    """Return the ``Course`` of variable i. It is kept, since a graph asks for it with
+    every pair.
+    """
     return Course(plan.kernels[i], plan.layout)
 
 
 def names_of(test: Outcome, members: Iterable[int]) -> str:
+    """Return the names of the variables at these positions, as a list in a sentence."""
     return joined_once(test.plan.variables[i].name for i in members)
 
 
 def _samplers(plan: Plan) -> dict[tuple[int, ...], NullSampler]:
-    """That of each set of variables that is tested together."""
+    """Return the null sampler of each set of variables that is tested together."""
     return {h.members: null for h, null in zip(plan.question.hypotheses, plan.nulls)}
 
 
 def keeps_season(plan: Plan) -> bool:
-    """Whether the values have a season that the test took out of their features. It
-    would pass for a trend.
+    """Return whether the values have a season that the test took out of their features.
+    It would pass for a trend.
     """
     return bool(plan.season and plan.season.is_kept_by_values)
 
 
 def check_trend(test: Outcome) -> None:
-    """For samples, for labels, and where the user has turned prewhitening off."""
+    """Warn of variables that drift. That can spoil a test of samples, a test of labels,
+    and one in which the user has turned prewhitening off.
+    """
     if names := _trending(test):
         remedy = "Leave prewhiten and null at 'auto', which takes that out."
         if test.plan.layout.compares_samples:
@@ -124,8 +134,8 @@ def check_trend(test: Outcome) -> None:
 
 
 def _trending(test: Outcome) -> list[str]:
-    """The names of the variables that drift, where enough do to spoil a hypothesis. One
-    stationary series is enough for a test of independence to hold.
+    """Return the names of the variables that drift, where enough do to spoil a
+    hypothesis. One stationary series is enough for a test of independence to hold.
     """
     plan, series, names = test.plan, test.data.series, list[str]()
     if plan.layout.units is not None or keeps_season(plan):
@@ -173,20 +183,25 @@ def _trending(test: Outcome) -> list[str]:
 
 
 def drifts(power: Array) -> bool:
-    """Whether a column's ``cosine_power`` shows a trend, or a step or ramp in noise."""
+    """Return whether a column's ``cosine_power`` shows a trend, or a step or ramp in
+    noise.
+    """
     trend, low, high = _trend_beyond_chance(power), power[1:5], power[16:48]
     is_steep = low.mean() > _LEVEL_CHANGE_RATIO * high.mean()
     return trend > (_LEVEL_CHANGE if is_steep else _CLEAR_TREND)
 
 
 def _trend_beyond_chance(power: Array) -> float:
-    """The fraction of the variance in cosines 1 to 3, less what short-range dependence
-    would give, which is about 7 / n.
+    """Return the fraction of the variance in cosines 1 to 3, less what short-range
+    dependence would give, which is about 7 / n.
     """
     return float(power[1:4].sum() - 7 / len(power))
 
 
 def check_serial_dependence(test: Outcome) -> None:
+    """Warn if the null takes the rows to be independent, and they are
+    autocorrelated.
+    """
     plan = test.plan
     permuted = (m for m, null in _samplers(plan).items() if assumes_independence(null))
     if found := [i for members in permuted for i in _serial(plan, members)]:
@@ -197,7 +212,9 @@ def check_serial_dependence(test: Outcome) -> None:
 
 
 def _serial(plan: Plan, members: Sequence[int]) -> list[int]:
-    """Those of one hypothesis's variables whose autocorrelation spoils permutations."""
+    """Return the positions, among one hypothesis's ``members``, of the variables whose
+    autocorrelation spoils permutations.
+    """
     if plan.layout.sizes:
         return [i for i in members if _course(plan, i).correlations.any()]
     if plan.specification.null is None:  # The choice of the null has seen to it.
@@ -219,7 +236,7 @@ def _serial(plan: Plan, members: Sequence[int]) -> list[int]:
 
 
 def check_short_samples(test: Outcome) -> None:
-    """For a rejection by samples that are too short to show their own variance."""
+    """Warn of a rejection by samples that are too short to show their own variance."""
     sampler, sizes = test.decision.decider.sampler, test.plan.layout.sizes
     if not (test.rejects and sizes and isinstance(sampler, Rotation)):
         return
@@ -233,6 +250,7 @@ def check_short_samples(test: Outcome) -> None:
 
 
 def check_panel(test: Outcome) -> None:
+    """Warn if rows that were given no units look like a panel of several."""
     layout, conditioning = test.data.layout, test.plan.conditioning
     # Given labels may be the units themselves. Their levels are then gone, but a lag
     # would still cross from one to the next.
@@ -249,7 +267,7 @@ def check_panel(test: Outcome) -> None:
 def panel_sign(
     layout: Layout, variables: Sequence[Variable], *, seeks_period: bool = False
 ) -> str | None:
-    """What says that the rows are a panel, if anything does.
+    """Return a clause that says why the rows look like a panel, or None if they do not.
 
     Events, such as orders, share their dates too. But in a panel, a row is like the one
     in its place on the date before. If it ``seeks_period``, undated rows count as
@@ -281,7 +299,9 @@ def panel_sign(
 
 
 def _repeats(values: Array, lag: int) -> bool:
-    """Whether a column's ranks are far more alike at this lag than at the last two."""
+    """Return whether some column's ranks are far more alike at this lag than at the two
+    lags just below it.
+    """
     ranks = rankdata(values, axis=0, nan_policy="omit")
     same, *others = (
         np.nansum(np.square(ranks[k:] - ranks[:-k]), axis=0) / (len(ranks) - k)

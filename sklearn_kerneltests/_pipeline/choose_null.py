@@ -27,10 +27,12 @@ from .._time.persistence import autocorrelation_time, lag_one_autocorrelation, w
 from .._time.seasons import SHORT_SERIES
 from .specification import Hypothesis, Question
 
-# Nor can one of under so many rows show a weak, slow one, such as that of volatility.
-# A sample so many times as long then stands in. Higher relies more on that assumption.
+# A sample of under so many rows cannot show a weak, slow autocorrelation, such as that
+# of volatility. A sample so many times as long then stands in. Higher relies more on
+# that assumption.
 _MODEST_SAMPLE, _LONGER_SAMPLE_RATIO = 250, 2
-# Not among more samples, nor for one whose autocorrelation is this much higher.
+# The longest does not stand in among more samples than this, unless it holds most of
+# the rows; nor for a sample whose autocorrelation is this much higher.
 _FEW_SAMPLES, _AUTOCORRELATION_EXCESS = 4, 0.2
 # A short sample is shifted along data of so many times its length, and so many rows.
 _STRETCHES_TO_SHIFT, _ROWS_TO_SHIFT = 10, 100
@@ -53,7 +55,9 @@ _IN_UNITS = "the rows of one unit may depend on each other in any way"
 
 
 def named_sampler(null: Any) -> NullSampler | None:
-    """A checked copy of the sampler that ``null`` stands for, or None for "auto"."""
+    """Return a checked copy of the sampler that ``null`` stands for, or None for
+    "auto".
+    """
     if isinstance(null, str):
         if null.lower() == "auto":
             return None
@@ -72,7 +76,9 @@ def choose_nulls(
     layout: Layout,
     kernels: Sequence[BoundKernel],
 ) -> list[NullChoice]:
-    """One for each hypothesis. Those about the same variables share it."""
+    """Return a sampler and its reason for each hypothesis. ``chosen`` is the user's
+    sampler, or None for "auto". Hypotheses about the same variables share their choice.
+    """
     _check_units(chosen, layout)
     by_members: dict[tuple[int, ...], NullChoice] = {}
     for hypothesis in question.hypotheses:
@@ -92,7 +98,7 @@ def choose_nulls(
 
 
 def choose_conditional_null(chosen: NullSampler | None, layout: Layout) -> NullChoice:
-    """The same with given columns."""
+    """Return the sampler and its reason for a test with given columns."""
     _check_units(chosen, layout)
     if chosen:
         return chosen, _CHOSEN
@@ -102,13 +108,14 @@ def choose_conditional_null(chosen: NullSampler | None, layout: Layout) -> NullC
 
 
 def reads_longest(sampler: NullSampler) -> bool:
-    """Whether the null lets a long sample speak for a short one."""
+    """Return whether the null lets a long sample speak for a short one."""
     return isinstance(sampler, Shift) or (
         isinstance(sampler, Rotation) and sampler.memory == "longest"
     )
 
 
 def _check_units(chosen: NullSampler | None, layout: Layout) -> None:
+    """Refuse sign flips without units, and any other chosen sampler with them."""
     if layout.units is None and isinstance(chosen, SignFlips):
         raise ValueError(
             f"null={chosen!r} needs each row's unit. Pass groups, or use null='auto'."
@@ -123,7 +130,9 @@ def _check_units(chosen: NullSampler | None, layout: Layout) -> None:
 def _automatic_null(
     hypothesis: Hypothesis, layout: Layout, kernels: Sequence[BoundKernel]
 ) -> NullChoice:
-    """The sampler for a hypothesis about the variables of these kernels, and why."""
+    """Return the sampler for a hypothesis about the variables of these kernels, and
+    why.
+    """
     if required := hypothesis.scan.required_null(layout.units is not None):
         return required
     if layout.units is not None:
@@ -159,8 +168,10 @@ def _automatic_null(
 
 
 def design_of(variables: Sequence[Variable]) -> Variable | None:
-    """A counter, or else the sorted variable with the fewest runs; or None. Beside a
-    variable that is periodic in any other way, only a counter is one.
+    """Return the variable that is a fixed design, and so cannot be shifted, or None.
+
+    It is a counter, or else the sorted variable with the fewest runs. Beside a variable
+    that is periodic in any other way, only a counter is a design.
     """
     if counters := [variable for variable in variables if variable.period]:
         return counters[0]
@@ -171,6 +182,7 @@ def design_of(variables: Sequence[Variable]) -> Variable | None:
 
 
 def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
+    """Return the automatic sampler for MMD without units, and its reason."""
     # A far longer sample holds many stretches of the short one's length, and shifting
     # the labels compares the short one with each of them.
     n, others = layout.n_rows, layout.n_rows - max(layout.sizes)
@@ -189,7 +201,9 @@ def _for_samples(layout: Layout, kernel: BoundKernel) -> NullChoice:
 
 
 def _longest_stands_in(layout: Layout, kernel: BoundKernel) -> bool:
-    """Whether the longest sample shows an autocorrelation that the shortest cannot."""
+    """Return whether the longest sample shows an autocorrelation that the shortest
+    cannot.
+    """
     sizes, segments, ratio = layout.sizes, layout.segments, _LONGER_SAMPLE_RATIO
     shortest, longest = min(sizes), max(sizes)
     if longest < max(ratio * shortest, 2 * SHORT_SERIES):

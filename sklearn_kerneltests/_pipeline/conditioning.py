@@ -144,7 +144,9 @@ def residual_features(kernel: BoundKernel, regression: Regression) -> Array:
 
 
 def _key(kernel: BoundKernel) -> tuple:
-    """The variable alone decides a default bandwidth, which so need not be found."""
+    """Return the key under which a kernel's residual features are kept. The variable
+    alone decides a default bandwidth, which so need not be found.
+    """
     if kernel.has_default_bandwidth and kernel.fitted_bandwidth is None:
         return (kernel.choice.identity,)
     return kernel.choice.identity, kernel.choose_bandwidth()
@@ -313,6 +315,9 @@ class Conditioning:
 
     @lazy
     def _weights(self) -> Array:
+        """The ``link_weights``, of shape (n_weights, n). In screening they follow y
+        alone.
+        """
         if not self._is_screening:
             return link_weights(self.sides, self.regression)
         y, kept = self.sides[-1], self.regression.weights
@@ -322,11 +327,15 @@ class Conditioning:
 
     @lazy
     def _is_slow(self) -> Array:
-        """Under a slow weight, even a steady link would pass for autocorrelation."""
+        """Whether each weight changes only slowly in time. Under a slow weight, even a
+        steady link would pass for autocorrelation.
+        """
         return are_slow(self._weights) & (self.regression.units is None)
 
     def on_residuals(self, kernels: Sequence[BoundKernel]) -> list[BoundKernel]:
-        """The same kernels, each on its variable less that one's mean."""
+        """Return the kernels, each bound to its variable less that variable's fitted
+        mean.
+        """
         return [
             replace(
                 kernel, variable=without_mean(_rows(kernel), self.regression).variable
@@ -335,8 +344,8 @@ class Conditioning:
         ]
 
     def question(self, null: NullSampler, x: int = 0) -> Question:
-        """Whether the residuals of the variable at ``x`` and of y are related:
-        steadily, or in a slowly changing way.
+        """Return the question whether the residuals of the variable at ``x`` and of y
+        are related: steadily, or in a slowly changing way.
         """
         weights, is_slow, y = self._weights, self._is_slow, len(self.sides) - 1
         spent = min(self.sides[i].degrees_of_freedom for i in (x, y))
@@ -354,15 +363,17 @@ class Conditioning:
         )
 
     def spectrum_options(self, grams: Sequence[Gram]) -> SpectrumOptions:
-        """What the residuals' Grams, of x and y, say of their products' spectrum."""
+        """Return what the residuals' Grams, of x and y, say of their products'
+        spectrum.
+        """
         return options_for_product(map(_own_spectrum, grams[::-1]))
 
     def residuals(self, kernels: Sequence[BoundKernel]) -> list[Array]:
-        """The residual features under each kernel; shape (n, n_features)."""
+        """Return the residual features under each kernel; shape (n, n_features)."""
         return [residual_features(kernel, self.regression) for kernel in kernels]
 
     def grams(self, kernels: Sequence[BoundKernel]) -> list[Gram]:
-        """The Grams of those."""
+        """Return the Gram of the residual features under each kernel."""
         return [
             Factored(np.ascontiguousarray(features.T))
             for features in self.residuals(kernels)
@@ -371,11 +382,15 @@ class Conditioning:
 
 @memoised
 def _own_spectrum(gram: Gram) -> SpectrumFit:
+    """Return the spectrum fitted to the low cosines of one Gram's features."""
     products, _ = gram.cosines(min(MAX_COSINES, gram.n), (gram.n,))
     return fit_shape(products, shapes_for(gram.n, long_memory=False))
 
 
 def _rows(kernel: BoundKernel) -> Variable:
+    """Return the variable to regress for this kernel, as labels under the delta kernel.
+    Refuse a kernel that cannot take residuals.
+    """
     name, variable = kernel.choice.name, kernel.variable
     if name in ("precomputed", "adaptive", "chi2", "additive_chi2", "sigmoid"):
         raise ValueError(

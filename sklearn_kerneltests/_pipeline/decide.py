@@ -60,11 +60,13 @@ class Decision:
 
     @property
     def adjusted_pvalues(self) -> Array:
-        """Those, corrected for their number."""
+        """The hypotheses' p-values, corrected for their number."""
         return adjust(self.pvalues, self.correction)
 
     def verdicts(self, question: Question, alpha: float) -> Array:
-        """Whether each hypothesis is rejected: alone in a graph, or else with all."""
+        """Return whether each hypothesis is rejected. In a graph each has its own
+        verdict, and otherwise all have that of the test.
+        """
         if question.needs == "any":
             return np.asarray(self.adjusted_pvalues <= alpha)
         return np.full(len(question.hypotheses), self.pvalue.value <= alpha)
@@ -93,7 +95,7 @@ class Outcome:
 
     @property
     def alpha(self) -> float:
-        """0 if no verdict is wanted."""
+        """The level of the test, or 0 if no verdict is wanted."""
         return self.plan.specification.alpha or 0.0
 
     @property
@@ -116,8 +118,8 @@ class Outcome:
 
     @property
     def bandwidths_to_keep(self) -> list[list[float | None]]:
-        """Those of each candidate, for ``score``. It chooses again if they adapt to the
-        rows, or if each pair, view or strand has its own.
+        """Each candidate's bandwidths, for ``score``. They are None, so that it chooses
+        again, if they adapt to the rows, or if each pair, view or strand has its own.
         """
         plan = self.plan
         if plan.specification.is_adaptive:
@@ -130,7 +132,9 @@ class Outcome:
 
 
 def decide(plan: Plan, results: Sequence[Sequence[Result]]) -> Decision:
-    """``results`` holds, for each candidate, the result of each hypothesis."""
+    """Join the candidates of each hypothesis, and then the hypotheses, into one
+    decision. ``results`` holds, for each candidate, the result of each hypothesis.
+    """
     if not plan.is_search:
         return combine(plan.question, results[0])
     weights = np.array([each.weight for each in plan.candidates])
@@ -150,7 +154,9 @@ def decide(plan: Plan, results: Sequence[Sequence[Result]]) -> Decision:
 
 
 def combine(question: Question, results: Sequence[Result]) -> Decision:
-    """One decision from the result of each hypothesis."""
+    """Return one decision from the result of each hypothesis, by the question's
+    rule.
+    """
     if len(results) == 1:
         count = results[0].multiplicity
         return Decision(
@@ -181,8 +187,8 @@ def combine(question: Question, results: Sequence[Result]) -> Decision:
 
 
 def either(outcomes: Sequence[Outcome]) -> Outcome:
-    """The outcome with the most evidence for its weight, with its p-values raised to
-    match Simes' rule over them all.
+    """Join the outcomes of several ways. Return the one with the most evidence for its
+    weight, with its p-values raised to match Simes' rule over them all.
     """
     if len(outcomes) == 1:
         return outcomes[0]
@@ -203,8 +209,9 @@ def either(outcomes: Sequence[Outcome]) -> Outcome:
 
 
 def _pair_by_pair(outcomes: Sequence[Outcome], weights: Array) -> Outcome:
-    """Each pair of a graph is joined over its own ways, and then the pairs are
-    corrected for their number. The weights have the shape (n_ways, n_pairs).
+    """Join the ways of a graph. Each pair of a graph is joined over its own ways, and
+    then the pairs are corrected for their number. The weights have the shape
+    (n_ways, n_pairs).
     """
     question, picks = outcomes[0].plan.question, []
     for own, each in zip(weights.T, zip(*(o.decision.results for o in outcomes))):
@@ -224,7 +231,7 @@ def _pair_by_pair(outcomes: Sequence[Outcome], weights: Array) -> Outcome:
 
 
 def at_least(decision: Decision, pvalue: PValue, by_column: Array | None) -> Decision:
-    """The decision, with p-values that are no smaller than these."""
+    """Return the decision, with p-values that are no smaller than these."""
     if by_column is not None and decision.column_pvalues is not None:
         by_column = np.maximum(decision.column_pvalues, by_column)
         decision = replace(decision, column_pvalues=by_column)
@@ -235,6 +242,9 @@ def at_least(decision: Decision, pvalue: PValue, by_column: Array | None) -> Dec
 
 
 def _raised(result: Result, factor: float) -> Result:
+    """Return the result with its p-value, and any adjusted ones, multiplied by a
+    factor.
+    """
     result = replace(result, pvalue=result.pvalue.times(factor))
     if isinstance(result, ScanResult):
         return replace(result, adjusted=np.minimum(result.adjusted * factor, 1))

@@ -50,7 +50,9 @@ REPORTED_LEVEL = 0.05
 
 
 def with_effect_sizes(plan: Plan, results: list[list[Result]]) -> list[list[Result]]:
-    """The results, with effect sizes under one candidate. All of them pick the lag."""
+    """Add each hypothesis's effect size and shape to the results, in place, and return
+    them. Sizes are measured under one candidate, but all the candidates pick the lag.
+    """
     scale = cache(lambda i: GramScale.of(plan.grams[i]))  # A graph asks for each often.
     weights = np.array([c.weight for c in plan.candidates])
     measured = results[plan.measured]
@@ -72,7 +74,10 @@ def _effect_size(
     decider: Result,
     scale: Callable[[int], GramScale],
 ) -> EffectSize | None:
-    """From the ``result`` under the measured candidate, at the ``decider``'s best lag."""
+    """Return one hypothesis's effect size, or None if it has none. It comes from the
+    ``result`` under the measured candidate, at the ``decider``'s best lag. ``scale(i)``
+    gives the ``GramScale`` of variable i.
+    """
     layout, statistic, grams = plan.layout, result.statistic, plan.grams
     if plan.specification.tolerance:  # The test saw only what exceeds it.
         statistic = MMD(grams[0], layout.sizes).observed
@@ -95,8 +100,9 @@ def _effect_size(
 
 
 def shape_of(plan: Plan, hypothesis: Hypothesis, result: Result) -> Shape | None:
-    """For two single columns of numbers, at their best lag. Among many hypotheses, only
-    those that may be rejected get one.
+    """Return the shape of the link between two single columns of numbers, at their best
+    lag; or None for any other variables. Among many hypotheses, only those that may be
+    rejected get one.
     """
     if len(hypothesis.members) != 2 or plan.conditioning is not None:
         return None
@@ -114,14 +120,16 @@ def shape_of(plan: Plan, hypothesis: Hypothesis, result: Result) -> Shape | None
 
 
 def _has_order(variable: Variable) -> bool:
-    """Whether it is one column of numbers, or of two classes that are numbers."""
+    """Return whether the variable is one column of numbers, or of two classes that are
+    numbers.
+    """
     if len(variable.columns) > 1 or variable.levels[0] is not None:
         return False
     return not variable.is_label[0] or len(np.unique(variable.values)) <= 2
 
 
 def paired_rows(plan: Plan, i: int, j: int, lag: int) -> tuple[Array, Array]:
-    """The rows of variables i and j that meet at the lag, which wraps around."""
+    """Return the rows of variables i and j that meet at the lag, which wraps around."""
     n = plan.layout.n_rows
     has_i, has_j = (complete_rows([plan.kernels[k].variable], n) for k in (i, j))
     later = later_rows(lag, n, plan.layout.units)
@@ -132,8 +140,9 @@ def paired_rows(plan: Plan, i: int, j: int, lag: int) -> tuple[Array, Array]:
 def effect_interval(
     plan: Plan, position: int, decider: Result, rejects: bool
 ) -> Interval | None:
-    """For the effect size of the hypothesis at that position, which decided the test.
-    Its confidence is 1 - alpha, and it allows for having been picked.
+    """Return the confidence interval for the effect size of the hypothesis at that
+    position, which decided the test. Its confidence is 1 - alpha, and it allows for
+    having been picked.
     """
     question, alpha = plan.question, plan.specification.alpha
     if decider.effect is None or alpha is None:
@@ -161,8 +170,9 @@ def effect_interval(
 
 
 def largest_shift(plan: Plan, interval: Interval) -> tuple[float | None, str]:
-    """How far the samples differ at most, in standard deviations, given the interval of
-    their squared MMD; and in words, of which columns that speaks.
+    """Return an upper bound on how far the samples differ, in standard deviations,
+    given the interval of their squared MMD; and a phrase that says of which columns it
+    speaks.
 
     The largest of several takes an interval for each, so only a tolerance asks for it.
     It needs no correction, as it fails only if the worst column's own bound does.
@@ -188,8 +198,8 @@ def largest_shift(plan: Plan, interval: Interval) -> tuple[float | None, str]:
 
 
 def columns_beyond_tolerance(plan: Plan, alpha: float) -> Iterator[int]:
-    """The columns in which the two samples that differ most do so by over the
-    tolerance, at the level alpha for each column.
+    """Yield the positions of the columns in which the two samples that differ most do
+    so by over the tolerance, at the level alpha for each column.
     """
     sizes = np.array(plan.layout.sizes)
     samples = np.repeat(range(len(sizes)), sizes)
@@ -209,7 +219,9 @@ def columns_beyond_tolerance(plan: Plan, alpha: float) -> Iterator[int]:
 
 
 def _each_column(plan: Plan) -> Iterator[tuple[int, Gram, ShiftScale]]:
-    """Each column that varies: its position, its Gaussian Gram, and the scale of that."""
+    """Yield each column that varies: its position, its Gaussian Gram, and the
+    ``ShiftScale`` of that Gram.
+    """
     variable, choice = plan.variables[0], KernelChoice(n_components=plan.n_components)
     variable = (
         variable.as_labels if plan.kernels[0].choice.name == "delta" else variable
@@ -220,7 +232,7 @@ def _each_column(plan: Plan) -> Iterator[tuple[int, Gram, ShiftScale]]:
 
 
 def _for_samples(plan: Plan, gram: Gram, alpha: float) -> Interval:
-    """The interval of squared MMD, on the assumptions of the plan's null."""
+    """Return the interval of squared MMD, on the assumptions of the plan's null."""
     sampler = plan.nulls[0]
     layout, paired = plan.layout, plan.layout.design is Design.PAIRED_SAMPLES
     from_longest = reads_longest(sampler)
@@ -232,8 +244,8 @@ def _for_samples(plan: Plan, gram: Gram, alpha: float) -> Interval:
 
 
 def _independent_units(layout: Layout, sampler: NullSampler) -> Array | None:
-    """Each row's unit. If the null takes the rows to be independent, that is the row
-    itself, or its pair. None is for series.
+    """Return each row's unit. If the null takes the rows to be independent, that is the
+    row itself, or its pair. None is for series.
     """
     if layout.units is not None or not assumes_independence(sampler):
         return layout.units
@@ -242,7 +254,8 @@ def _independent_units(layout: Layout, sampler: NullSampler) -> Array | None:
 
 
 def shift_scale(plan: Plan, candidate: Candidate) -> ShiftScale:
-    """From squared MMD under a candidate to a shift in standard deviations, and back.
+    """Return the scale that converts squared MMD under a candidate to a shift in
+    standard deviations, and back.
 
     The standard deviation is that of normal columns whose rows lie as far apart as
     these do within their samples.

@@ -39,7 +39,9 @@ from .specification import Hypothesis
 
 
 def evaluate(plan: Plan) -> list[list[Result]]:
-    """For each candidate, the result of each hypothesis."""
+    """Return the result of each hypothesis under each candidate, indexed as
+    ``results[candidate][hypothesis]``.
+    """
     if plan.goes_pair_by_pair:
         pairs = range(len(plan.question.hypotheses))
         by_pair = map_batches(_on_own_rows, pairs, plan, label="hypotheses")
@@ -78,14 +80,14 @@ def evaluate(plan: Plan) -> list[list[Result]]:
 
 
 def _on_own_rows(position: int, plan: Plan) -> list[Result]:
-    """One hypothesis under each candidate, on the rows that it has."""
+    """Return one hypothesis's result under each candidate, on its own complete rows."""
     return [result for (result,) in evaluate(on_complete_rows(position, plan))]
 
 
 def _each_hypothesis(
     plan: Plan, grams: Sequence[Gram], resampling: Resampling
 ) -> list[Result]:
-    """The results under one candidate, given its Gram of each variable."""
+    """Return the results under one candidate, given its Gram of each variable."""
     tasks = list(zip(plan.question.hypotheses, plan.nulls))
     present = [variable.present for variable in plan.variables]
     shared = grams, present, plan.layout.units, resampling
@@ -103,6 +105,9 @@ def _one_hypothesis(
     units: Array | None,
     resampling: Resampling,
 ) -> Result:
+    """Return the result of one hypothesis under its sampler. ``grams`` and ``present``
+    have an entry for every variable, of which it takes its members.
+    """
     hypothesis, sampler = task
     grams = [grams[i] for i in hypothesis.members]
     present = [present[i] for i in hypothesis.members]
@@ -113,7 +118,9 @@ def _one_hypothesis(
 
 
 def _with_few_draws(plan: Plan, results: Iterable[Result]) -> list[Result]:
-    """Each pair of a graph may hold n draws, so only the strongest keeps them."""
+    """Return the results as a list. Each pair of a graph may hold n draws, so only the
+    strongest keeps them.
+    """
     kept, best = list[Result](), 0
     for position, result in enumerate(results):
         kept.append(result)
@@ -126,7 +133,8 @@ def _with_few_draws(plan: Plan, results: Iterable[Result]) -> list[Result]:
 def _beyond_tolerance(
     plan: Plan, candidate: Candidate, grams: list[Gram]
 ) -> list[Gram]:
-    """The Gram of the samples, after moving them towards each other by the tolerance.
+    """Return the Gram of the samples, after moving them towards each other by the
+    tolerance.
 
     If the true gap mu is within it, the triangle inequality leaves at most |m - mu| of
     the observed gap m, and that error is what every null describes. Each row's features
@@ -146,7 +154,9 @@ def _beyond_tolerance(
 def _single_columns(
     plan: Plan, columns: Sequence[Candidate], resampling: Resampling
 ) -> Iterator[Result]:
-    """The adaptive kernel's single columns, in blocks that share their work."""
+    """Yield the result for each of the adaptive kernel's single columns. They are
+    tested in blocks that share their work.
+    """
     of_y = []
     for y in columns[0].kernels[1:] if columns else ():
         of_y = [plan.gram(y) if y.is_ranked else plan.grams[1]]
@@ -163,7 +173,10 @@ def _single_columns(
 def _block_of_columns(
     block: Sequence[Candidate], plan: Plan, of_y: Sequence[Gram]
 ) -> list[Result]:
-    """Under shifts or permutations, the columns on their ranks are tested at once."""
+    """Return the result for each single column in a block. ``of_y`` holds y's Gram, or
+    nothing for samples. Under shifts or permutations, the columns on their ranks are
+    tested at once.
+    """
     sampler, found = plan.nulls[0], dict[Any, Result]()
     shares = type(sampler) in SHARING
     ranked = [c for c in block if c.kernels[0].is_ranked]
@@ -190,7 +203,9 @@ def _block_of_columns(
 
 
 def columns_against(kernels: Sequence[BoundKernel], partner: Gram) -> AdaptiveHSIC:
-    """For kernels on the ranks of single columns, which have the same rows."""
+    """Return the statistic of several single columns against one partner. The kernels
+    must be on ranks, and their columns must have the same rows.
+    """
     ranks = Ranks(np.array([kernel.variable.values[:, 0] for kernel in kernels]))
     choice = kernels[0].choice
     family = RankFamily(ranks, choice.on_ranks, choice.n_components)

@@ -1,4 +1,4 @@
-"""Samples that are tested in parts, of which each is a way to test them.
+"""Samples with gaps or a season are tested in parts, each of which is a ``Way``.
 
 The first is all the columns together, on the complete rows. With missing values, the
 adaptive kernel adds each column on the rows that it has, and whether a value is missing
@@ -36,14 +36,15 @@ _OUTAGE_RATIO = 8
 
 
 def _runs(is_missing: Array) -> tuple[Array, Array]:
-    """The first row and the length of each gap in one column."""
+    """Return the first row and the length of each gap in one column."""
     edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False))
     return edges[::2], edges[1::2] - edges[::2]
 
 
 def without_outage(is_missing: Array) -> Array:
-    """Which values of a table are missing, but for one outage if it has that: a gap,
-    in one column or in several at once, that is far longer than any other.
+    """Return the mask of missing values, of shape (n_rows, n_columns), without its
+    outage if it has one. An outage is a gap, in one column or in several at once, that
+    is far longer than any other.
     """
     gaps = [_runs(column) for column in is_missing.T]
     longest = [
@@ -59,8 +60,8 @@ def without_outage(is_missing: Array) -> Array:
 
 
 def run_inflation(samples: Sequence[Array]) -> Array:
-    """For each column, the factor by which runs raise the variance of its count of
-    missing values. Each sample says which are, and has the shape (n_rows, n_columns).
+    """Return, for each column, the factor by which runs raise the variance of its count
+    of missing values. Each sample is a mask of those, of shape (n_rows, n_columns).
 
     For a Markov chain in which the share q is missing, and a missing value lies in a
     run of L on average, that is (L + 1) (1 - q) - 1. A column with few gaps may have
@@ -81,8 +82,9 @@ def run_inflation(samples: Sequence[Array]) -> Array:
 
 
 def log_pvalue_of_shares(counts: Array, sizes: Array, inflation: float) -> float:
-    """The G-test of so many missing values among so many rows of each sample, with its
-    statistic divided by the ``run_inflation``.
+    """Return the log p-value of the G-test that all the samples have the same share of
+    missing values. They have ``counts`` of those among ``sizes`` rows. The statistic is
+    divided by ``inflation``, which comes from ``run_inflation``.
     """
     table = np.array([counts, sizes - counts], dtype=float)
     expected = np.outer(table.sum(axis=1), sizes) / sizes.sum()
@@ -99,7 +101,9 @@ _MISSING_WEIGHT = 0.25
 
 
 def in_parts(way: Way) -> list[Way]:
-    """The parts, with their weights. Each kind has its share of alpha, if it has any."""
+    """Split a way into its parts, with their weights. Each kind of part that occurs has
+    its own share of alpha.
+    """
     data, specification = way.data, way.specification
     parts = [*_of_values(way), *_of_gaps(way)]
     if not parts or (specification.grid and parts[0].column is not None):
@@ -137,12 +141,17 @@ def in_parts(way: Way) -> list[Way]:
 
 
 def _shares_of_kinds(parts: Sequence[Way]) -> dict[str, float]:
+    """Return the share of alpha for each kind of part. The values get what is left."""
     extras = {"gaps": _MISSING_WEIGHT, "season": MOVED_SEASON_WEIGHT}
     shares = {part.kind: extras.get(part.kind, 0.0) for part in parts}
     return {**shares, "values": 1 - sum(shares.values())}  # type: ignore[dict-item]
 
 
 def _of_values(way: Way) -> Iterator[Way]:
+    """Yield the parts that compare values: all the columns on the complete rows, if
+    those are enough; and with gaps under the adaptive kernel, each column on its own
+    rows.
+    """
     data, layout, (variable,) = way.data, way.data.layout, way.data.variables
     by_column = (
         data.has_gaps and way.specification.is_adaptive and len(variable.columns) > 1
@@ -160,7 +169,8 @@ def _of_values(way: Way) -> Iterator[Way]:
 
 
 def _of_gaps(way: Way) -> Iterator[Way]:
-    """Whether each column is missing, as a column of flags.
+    """Yield a part for each column with gaps, which compares its flags of missing
+    values.
 
     A spectrum sees little of runs if they are few, so the p-value is at least what
     their lengths give. One outage that dwarfs the other gaps is no usual run, and is
@@ -185,19 +195,26 @@ def _of_gaps(way: Way) -> Iterator[Way]:
 
 
 def counts_of_flags(data: Data) -> Array:
-    """How many each sample has, for data that are one column of flags."""
+    """Return how many flags are on in each sample, for data that are one column of
+    flags.
+    """
     flags = data.variables[0].values
     return np.array([flags[rows].sum() for rows in data.layout.segments])
 
 
 def chance_of_shares(data: Data, inflation: float) -> PValue:
-    """That of such counts, if runs raise their variance by this factor."""
+    """Return the p-value for equal shares of a flag in all the samples, if runs raise
+    the variance of its counts by the factor ``inflation``.
+    """
     sizes = np.array(data.layout.sizes)
     return PValue(1.0, log_pvalue_of_shares(counts_of_flags(data), sizes, inflation))
 
 
 def _of_seasons(way: Way, of_gaps: list[Way]) -> Iterator[Way]:
-    """For the columns, and the gaps, whose season only their features lose."""
+    """Yield the parts that ask whether a season has moved. There is one for each
+    column, and each column's gaps, whose season is taken out of its features and not
+    its values.
+    """
     if not way.data.layout.cycles:
         return
     columns = [(part.column, part.data) for part in of_gaps]
@@ -215,7 +232,8 @@ def _of_seasons(way: Way, of_gaps: list[Way]) -> Iterator[Way]:
 
 
 def with_first_part(joined: Outcome, parts: Sequence[Outcome], whole: Way) -> Outcome:
-    """The first part's outcome, which has the effect size, with the decision of all.
+    """Return the first part's outcome, which has the effect size, with the decision of
+    all.
 
     The columns are corrected by Holm's rule within each kind of part, and Bonferroni's
     over the kinds. With no gaps, the first part has tested their values itself.
@@ -244,8 +262,8 @@ def with_first_part(joined: Outcome, parts: Sequence[Outcome], whole: Way) -> Ou
 
 
 def _complete(data: Data, variable: Variable, fewest: Array | int = 0) -> Data | None:
-    """The data with this variable alone, on its complete rows, if each sample has the
-    ``fewest`` of them.
+    """Return the data with this variable alone, on its complete rows, if each sample
+    has the ``fewest`` of them.
     """
     layout, kept = data.layout, variable.complete
     if kept.all():

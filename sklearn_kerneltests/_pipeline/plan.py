@@ -95,15 +95,20 @@ class Plan:
 
     @lazy
     def grams(self) -> list[Gram]:
-        """Those of that candidate. The others are not kept."""
+        """Each variable's Gram under the ``measured`` candidate. Those of the other
+        candidates are not kept.
+        """
         return self._build(self.candidates[self.measured])
 
     def grams_of(self, candidate: Candidate) -> list[Gram]:
-        """The Gram of each variable, as the question's statistics take it."""
+        """Return the Gram of each variable, as the question's statistics take it."""
         is_kept = candidate is self.candidates[self.measured]
         return self.grams if is_kept else self._build(candidate)
 
     def _build(self, candidate: Candidate) -> list[Gram]:
+        """Make each variable's Gram under a candidate, within the limits on memory and
+        on products of features.
+        """
         if self.conditioning is not None:
             return self.conditioning.grams(candidate.kernels)
         n, count = self.layout.n_rows, len(candidate.kernels)
@@ -121,7 +126,10 @@ class Plan:
         return limit_products(grams, arity, most) if most else grams
 
     def gram(self, kernel: BoundKernel, column: int | None = None) -> Gram:
-        """That of one kernel, on one column of the samples or on a whole variable."""
+        """Return one kernel's Gram in the form that the question asks for, and without
+        any season. ``column`` is its position among the samples' columns, or None if
+        the kernel is on a whole variable.
+        """
         wanted = self.question.grams
         if wanted == "leading" and not kernel.is_ranked:
             return Factored(kernel_features(kernel))
@@ -145,8 +153,10 @@ class Plan:
 
 
 def make_plan(data: Data, specification: Specification) -> Plan:
-    """Any transformation of the rows belongs here, before the kernels are bound, so
-    that the bandwidths and the choice of the null see its result.
+    """Bind the kernels to the data, and choose the candidates and the nulls.
+
+    Any transformation of the rows belongs here, before the kernels are bound, so that
+    the bandwidths and the choice of the null see its result.
     """
     question, chosen, season = specification.question, specification.null, None
     if data.layout.are_units_few:  # They lie end to end, as one series.
@@ -193,8 +203,8 @@ def _candidates(
     grid: list[list[BoundKernel]],
     many_passes: bool,
 ) -> list[Candidate]:
-    """Those of the adaptive kernel, of a grid, or else the estimator's own kernels. For
-    ``score`` they keep the bandwidths of the fit.
+    """Return the candidates to try: those of the adaptive kernel, those of a grid, or
+    else the estimator's own kernels. For ``score`` they keep the bandwidths of the fit.
     """
     if specification.is_adaptive:
         count = affordable_components(kernels, many_passes=many_passes)
@@ -219,8 +229,9 @@ def _candidates(
 
 
 def _with_spacing(plan: Plan) -> Plan:
-    """Long, approximated data take evenly spaced shifts, and others all of them. With
-    32 rows for each shift, the padding is at most 3% of the rows.
+    """Return the plan, with its choice of shifts. Long, approximated data take evenly
+    spaced shifts, and others all of them. With 32 rows for each shift, the padding is
+    at most 3% of the rows.
     """
     n, count = plan.layout.n_rows, plan.n_components
     if count is None or n <= max(count, 32 * (plan.resampling.n_resamples + 1)):
@@ -229,14 +240,16 @@ def _with_spacing(plan: Plan) -> Plan:
 
 
 def follow_up(plan: Plan, hypotheses: Sequence[Hypothesis]) -> Plan:
-    """A plan for further hypotheses, with the same kernels and draws."""
+    """Return a plan for further hypotheses, with the same kernels and draws."""
     question = replace(plan.question, hypotheses=hypotheses)
     nulls = choose_nulls(plan.specification.null, question, plan.layout, plan.kernels)
     return replace(plan, question=question, null_choices=nulls)
 
 
 def on_complete_rows(position: int, plan: Plan) -> Plan:
-    """A plan for that hypothesis alone, on the rows that its variables all have."""
+    """Return a plan for that hypothesis alone, on the rows that its variables all
+    have.
+    """
     hypothesis = plan.question.hypotheses[position]
     members = hypothesis.members
     kept = complete_rows([plan.variables[i] for i in members], plan.layout.n_rows)
@@ -265,7 +278,9 @@ def on_complete_rows(position: int, plan: Plan) -> Plan:
 def bind_kernels(
     choices: Sequence[KernelChoice], data: Data, learned: Learned | None = None
 ) -> list[BoundKernel]:
-    """Each variable with its kernel."""
+    """Return each variable bound to its kernel. First its class labels are marked, and
+    a table whose kernel was left open is rescaled.
+    """
     y_is_label, kernels = None if learned is None else learned.y_is_label, []
     # The adaptive kernel and the regression have scales of their own.
     keeps_units = data.given is not None or choices[0].name == "adaptive"
@@ -281,7 +296,9 @@ def bind_kernels(
 
 
 def is_table(variable: Variable, choice: KernelChoice) -> bool:
-    """Whether it has several columns. Constants do not keep one off its ranks."""
+    """Return whether the variable counts as several columns. One column beside
+    constants does not, if it can be taken on its ranks.
+    """
     return len(variable.columns) > 1 and not (
         choice.on_ranks and sum(variable.varies) == 1
     )
@@ -290,8 +307,9 @@ def is_table(variable: Variable, choice: KernelChoice) -> bool:
 def _with_classes(
     variable: Variable, choice: KernelChoice, were_labels: Array | None
 ) -> Variable:
-    """A few whole numbers are class labels, unless they are counts that can be ranked.
-    A fold may hold few distinct numbers by chance, so ``score`` follows ``fit``.
+    """Return the variable with its columns of class labels marked. A few whole numbers
+    are class labels, unless they are counts that can be ranked. A fold may hold few
+    distinct numbers by chance, so ``score`` follows ``fit``.
     """
     if were_labels is not None and len(were_labels) == len(variable.columns):
         are_whole = (variable.values % 1 == 0).all(axis=0)

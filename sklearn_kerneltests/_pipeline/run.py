@@ -59,7 +59,9 @@ def _ways_of(whole: Way) -> list[Way]:
 
 
 def run_way(way: Way) -> Outcome:
-    """The steps of one test. Each is a function in the module of its name."""
+    """Plan, evaluate and decide one way. Each step is a function in the module of its
+    name.
+    """
     plan = make_plan(way.data, way.specification)  # The kernels to try, and the nulls.
     results = evaluate(plan)  # Each statistic, and its p-value.
     decision = at_least(decide(plan, results), way.least, None)  # One for them all.
@@ -73,8 +75,9 @@ def run_way(way: Way) -> Outcome:
 
 
 def _at_lags(way: Way) -> list[Way]:
-    """If Granger's test chose its lags, each is tested alone, since one kernel on all
-    of them would hardly see any.
+    """Return a way for each of Granger's lags if the test chose them, and otherwise the
+    way itself. Each is tested alone, since one kernel on all of them would hardly see
+    any.
     """
     if way.data.past is None or not way.data.scans_past:
         return [way]
@@ -90,8 +93,8 @@ def _at_lags(way: Way) -> list[Way]:
 
 
 def _undecided(outcome: Outcome, ways: Sequence[Way]) -> list[int]:
-    """The hypotheses that stand, although their values, which were not admitted,
-    clearly show a link.
+    """Return the positions of the hypotheses that are not rejected although their
+    values, which were not admitted, clearly show a link.
     """
     question, alpha = outcome.plan.specification.question, outcome.alpha
     values = [
@@ -109,7 +112,9 @@ def _undecided(outcome: Outcome, ways: Sequence[Way]) -> list[int]:
 
 
 def run_fit(data: Data, specification: Specification) -> Outcome:
-    """The same, with what a summary needs: effect sizes, an interval, and the warnings."""
+    """Run the test as ``run_test`` does, and add what a summary needs: the effect
+    sizes, an interval, and the warnings that were given.
+    """
     with noting_warnings() as warnings:
         outcome = run_test(data, replace(specification, wants_effects=True))
     decision = outcome.decision
@@ -121,7 +126,7 @@ def run_fit(data: Data, specification: Specification) -> Outcome:
 
 
 def run_score(data: Data, specification: Specification, learned: Learned) -> float:
-    """-log10 of the p-value, with what a fit ``learned``.
+    """Return -log10 of the p-value, with what a fit ``learned``.
 
     A search calls this on every fold. So it does not repeat the fit's warnings, it is
     repeatable, and it leaves a generator as it was. Scores are compared with each

@@ -62,9 +62,9 @@ class SampleSeason:
     def of(
         variable: Variable, layout: Layout, kernel: KernelChoice, *, is_for_test: bool
     ) -> "SampleSeason":
-        """Fit it beside the samples' contrasts, so that their difference does not
-        pass for a season. But a test compares a very short sample with stretches of the
-        long one, so there its rows must be fitted just as those are.
+        """Fit the season beside the samples' contrasts, so that their difference does
+        not pass for a season. But a test compares a very short sample with stretches of
+        the long one, so there its rows must be fitted just as those are.
         """
         assert layout.dates is not None
         is_short = layout.n_rows - max(layout.sizes) < SHORT_SERIES
@@ -81,6 +81,7 @@ class SampleSeason:
         return any(season.is_kept_by_values for season in self.columns)
 
     def adjusted(self, variable: Variable) -> Variable:
+        """Return the variable with the season taken out of its numbers."""
         values = adjusted_table(self.columns, variable.values, self.terms)
         return replace(variable, values=values)
 
@@ -173,7 +174,9 @@ def with_cycles(data: Data, season: Any, dates: Dates | None) -> Data:
 
 
 def sample_apart(layout: Layout) -> int | None:
-    """Return any sample that shares hardly a point of the cycle with the others."""
+    """Return the position of a sample that shares hardly a point of the cycle with the
+    others, or None if there is none.
+    """
     assert layout.dates is not None
     for g, rows in enumerate(layout.segments):
         own, others = layout.dates[rows], np.delete(layout.dates, rows)

@@ -56,7 +56,7 @@ class Question:
 
     @property
     def scan(self) -> Scan:
-        """That of the hypotheses, which all have the same one."""
+        """The scan of the hypotheses, which all have the same one."""
         return self.hypotheses[0].scan if self.hypotheses else _NO_SCAN
 
 
@@ -64,7 +64,7 @@ class Question:
 class Learned:
     """What ``fit`` chose by looking at its rows, and ``score`` keeps for other rows."""
 
-    #: For each candidate, one for each variable.
+    #: For each candidate, the bandwidth of each variable.
     bandwidths: Sequence[Sequence[float | None]]
     #: Which columns of y were labels. None looks again.
     y_is_label: Array | None
@@ -120,7 +120,8 @@ class Way:
 
     data: Data
     specification: Specification
-    #: That for each hypothesis. It is 0 where this way's null is not shown to hold.
+    #: The weight of alpha for each hypothesis. It is 0 where this way's null is not
+    #: shown to hold.
     weights: Array
     #: What was tested, in sentences for the summary; and what prewhitening took out.
     notes: Sequence[str] = ()

@@ -25,8 +25,11 @@ _SHARED_DATES = 12
 
 
 class Strand(NamedTuple):
-    """Its layout; and how it is made of a variable with all the rows and their gaps,
-    and of the given columns. It is sent to workers, so the functions must pickle.
+    """A part of a panel for which some null holds.
+
+    ``of`` makes it from a variable that has all the rows and their gaps, and
+    ``of_given`` from the given columns. It is sent to workers, so those functions must
+    pickle.
     """
 
     layout: Layout
@@ -36,8 +39,8 @@ class Strand(NamedTuple):
 
 
 def in_strands(way: Way) -> list[Way]:
-    """Each strand is a way. But if the units of samples share their dates, the plain
-    test measures the difference, and the strands must confirm it.
+    """Return a way for each strand. But if the units of samples share their dates, the
+    plain test measures the difference, and the strands must confirm it.
     """
     data, specification = way.data, way.specification
     if data.layout.compares_samples:
@@ -71,7 +74,13 @@ def in_strands(way: Way) -> list[Way]:
 def strands_of(
     layout: Layout, variables: Sequence[Variable], *, has_given: bool = False
 ) -> list[Strand]:
-    """Mostly there is one, which is the data as they are."""
+    """Return the strands of a panel. Mostly there is one, which is the data as they
+    are.
+
+    Units that are too few lose what tells them apart, or join the given columns as a
+    label. Units that share something on each date give a strand without the dates'
+    means. Those means are a second strand, unless samples share a date.
+    """
     units = layout.units
     if units is None or (layout.dates is None and not layout.are_units_few):
         return [Strand(layout, _as_it_is, _as_it_is)]
@@ -113,9 +122,9 @@ def _as_it_is(variable: Variable) -> Variable:
 
 
 def _is_shared(variable: Variable, dates: Array, series: Array) -> bool:
-    """Whether some column's means by date vary more than independent series make them,
-    by three standard errors of the F ratio. A few dates, such as the waves of a survey,
-    are no series.
+    """Return whether some column's means by date vary more than independent series make
+    them, by three standard errors of the F ratio. A few dates, such as the waves of a
+    survey, are no series.
     """
     numbers, n_dates = variable.values[:, ~variable.is_label], dates.max() + 1
     if not numbers.size or not _SHARED_DATES <= n_dates <= len(dates) / 2:
@@ -128,15 +137,18 @@ def _is_shared(variable: Variable, dates: Array, series: Array) -> bool:
 
 
 def _date_means(variable: Variable, codes: Array) -> Variable:
-    """Labels have no mean, and so are constant."""
+    """Return the variable's mean on each date, given each row's date as a code. Labels
+    have no mean, and so become constant.
+    """
     return replace(
         variable, values=class_means(variable.values, codes) * ~variable.is_label
     )
 
 
 def _less_dates(variable: Variable, codes: Array) -> Variable:
-    """Each number less its date's mean. That would show through ties, so those are
-    exchanged at random.
+    """Return the variable with each number less its date's mean. In a heavily tied
+    column that mean would show through the ties, so its values are exchanged at random
+    instead.
     """
     means = _date_means(variable, codes).values[codes]
     values = variable.values - means
@@ -162,11 +174,12 @@ def _beside_dates(given: Variable, codes: Array) -> Variable:
 
 
 def _beside_units(given: Variable, units: Array) -> Variable:
+    """Return the given columns, with each row's unit as one more label."""
     return given.beside(Variable.of(units[:, None], True, ["unit"]))
 
 
 def _within_units(variable: Variable, layout: Layout) -> Variable:
-    """Without what tells the units apart.
+    """Return the variable without what tells the units apart.
 
     In a test of dependence, each value is replaced by the one that has its rank in its
     unit among all the rows, with ties broken at random. Samples must keep their

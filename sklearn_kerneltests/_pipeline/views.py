@@ -211,8 +211,9 @@ class Nature(NamedTuple):
 
     @staticmethod
     def of_all(columns: Sequence["Nature"]) -> "Nature":
-        """That of a variable with these columns. One that sorts it, such as an id,
-        makes the null allow for that, so the values hold as if it were steady.
+        """Return the nature of a variable from those of its columns. A column that
+        sorts it, such as an id, makes the null allow for that, so the values hold as if
+        it were steady.
         """
         if len(columns) == 1:
             return columns[0]
@@ -228,14 +229,18 @@ class Nature(NamedTuple):
 
 
 class Views(NamedTuple):
-    """Those in which one hypothesis is tested."""
+    """Whether one hypothesis is tested on the values, and whether on the
+    innovations.
+    """
 
     values: bool
     innovations: bool
 
 
 def views_of(natures: Sequence[Nature], layout: Layout) -> Views:
-    """For a hypothesis about variables of these natures."""
+    """Return the views in which to test a hypothesis about variables of these
+    natures.
+    """
     if not any(nature.is_changed for nature in natures):
         return Views(values=True, innovations=False)
     # Sorting by one variable does not make the other monotone, but growth does.
@@ -296,7 +301,9 @@ class Examiner:
         less_means: bool = True,
         may_be_empty: bool = False,
     ) -> Examined:
-        """``variable`` has all the rows, with NaN in its gaps. With ``less_means`` it
+        """Return a variable's innovations, and the nature of each of its columns.
+
+        ``variable`` has all the rows, with NaN in its gaps. With ``less_means`` it
         first loses its regression on the given columns. ``partners`` are the variables
         that it is tested against.
         """
@@ -337,8 +344,9 @@ class Examiner:
     def _nature(
         self, column: Variable, series: Array, models: list[TakenOut], has_hint: bool
     ) -> Nature:
-        """Of a column, which was modelled as this series, and whose innovations may
-        still hint at a trend or a season. Labels have no model.
+        """Return the nature of one column. ``series`` is what was modelled of it,
+        ``models`` what was found, and ``has_hint`` whether its innovations still hint
+        at a trend or a season. Labels have no model.
         """
         column = column.without_gaps()
         if len(column) < _MIN_ROWS_TO_PREWHITEN or not column.varies[0]:
@@ -366,7 +374,9 @@ class Examiner:
 
 
 def in_views(way: Way) -> list[Way]:
-    """The values, the innovations or both. Values that are not admitted have no weight."""
+    """Return the ways that test the values, the innovations or both. Values that are
+    not admitted for a hypothesis have the weight 0 there.
+    """
     data, specification = way.data, way.specification
     if not specification.prewhiten or data.series is None:
         return [way]
@@ -424,9 +434,9 @@ def in_views(way: Way) -> list[Way]:
 
 
 def _are_balanced_classes(variable: Variable) -> Array:
-    """Whether each column has three classes or more, whose sizes are closer than chance
-    leaves them, by the lower tail of Pearson's chi-square. Such codes were assigned,
-    and are no counts to take a season out of.
+    """Return whether each column has three classes or more, whose sizes are closer than
+    chance leaves them, by the lower tail of Pearson's chi-square. Such codes were
+    assigned, and are no counts to take a season out of.
     """
     variable = variable.take(variable.complete).with_classes
     found = variable.is_label.copy()
@@ -437,8 +447,9 @@ def _are_balanced_classes(variable: Variable) -> Array:
 
 
 def _between_steps(column: Variable, partners: Sequence[Variable]) -> Array:
-    """Whether each row only carries a value forward, on a grid that a partner shares,
-    as monthly figures do when they are filled to days. Such rows have no innovation.
+    """Return whether each row only carries a value forward, on a grid that a partner
+    shares, as monthly figures do when they are filled to days. Such rows have no
+    innovation.
     """
     steps, n = column.without_gaps().steps, len(column)
     if steps and any(step_together(steps, other.steps, n) for other in partners):
@@ -447,7 +458,7 @@ def _between_steps(column: Variable, partners: Sequence[Variable]) -> Array:
 
 
 def _like(series: Array, innovations: Array) -> Array:
-    """The innovations, with about the level and the spread of the series."""
+    """Return the innovations, with about the level and the spread of the series."""
     known = series[~np.isnan(series)]
     middle = order_statistic(known, 0.5)
     distances = np.abs(known / 2 - middle / 2)
@@ -458,7 +469,9 @@ def _like(series: Array, innovations: Array) -> Array:
 
 
 def views_in_words(views: Iterable[Views]) -> str:
-    """For a summary, if any hypothesis was tested on innovations."""
+    """Return a sentence for the summary on which views were tested, or "" if no
+    hypothesis was tested on innovations.
+    """
     admitted = {each.values for each in views if each.innovations}
     if admitted == {True}:
         return "The values and the innovations were both tested, and share alpha."

@@ -1,5 +1,7 @@
-"""The summary: what a fit notes for it, the sentences made of that, and its text and
-HTML.
+"""The summary of a result.
+
+A fit notes its facts in a ``Record``, whose methods put them into sentences. A
+``Summary`` lays those out, with a table, as text or as HTML.
 """
 
 import html
@@ -40,7 +42,7 @@ class Claim(NamedTuple):
 class PairShape(NamedTuple):
     """The shape of one link. A record holds these as plain lists."""
 
-    #: That of the pair, or of the screened column among those that were tested.
+    #: The position of the pair, or of the screened column among those that were tested.
     position: int
     x: str
     y: str
@@ -51,13 +53,18 @@ class PairShape(NamedTuple):
     counts: list[list[int]] | None
 
     def sentence(self) -> str:
+        """Return the shape as a clause such as "y rises with x", or "" if it has
+        none.
+        """
         at_lag = f", at lag {self.lag}" * bool(self.lag)
         return self.words and f"{self.y} {self.words} {self.x}{at_lag}"
 
 
 @dataclass
 class Record:
-    """Estimators store its fields as plain values, so a new one needs a default. Those
+    """The facts that a fit notes for its summary, and the sentences made of them.
+
+    Estimators store its fields as plain values, so a new one needs a default. Those
     that were pickled before there were records have little more than the defaults.
     """
 
@@ -132,6 +139,9 @@ class Record:
         return self.alpha
 
     def verdict(self, reject: bool, finding: str) -> str:
+        """Return the line "Verdict". ``finding`` is the clause that a rejection
+        shows.
+        """
         level = f" at the {format_level(self.alpha)} level" if self.alpha else ""
         if reject:
             sentence = f"Rejected{level}: {finding}."
@@ -149,9 +159,14 @@ class Record:
         return any(text.startswith("LowPowerWarning") for text in self.warnings or ())
 
     def with_caution(self, verdict: str) -> str:
+        """Return the verdict, with a pointer to the warnings if there are any."""
         return f"{verdict} See the warnings." if self.warnings else verdict
 
     def effect(self, size: float | None, interval: Any = None) -> str:
+        """Return the effect size in words, with its interval if it has one. The bias
+        from autocorrelation is mentioned if it is at least a quarter of the size, and
+        0.005.
+        """
         if size is None:
             return ""
         words = format_number(size)
@@ -167,9 +182,9 @@ class Record:
         return f"{words}."
 
     def shape_cells(self, are_found: Any, rows: Any) -> dict[str, list]:
-        """A table's column with the shape of each link that was found, if any has one.
-        ``rows`` has the row of each hypothesis. A cell has no names, so it needs no
-        preposition.
+        """Return a table's column with the shape of each link that was found, if any
+        has one. ``rows`` has the row of each hypothesis. A cell has no names, so it
+        needs no preposition.
         """
         cells = [""] * len(are_found)
         for shape in starmap(PairShape, self.shapes):
@@ -178,11 +193,12 @@ class Record:
         return {"shape": cells} if any(cells) else {}
 
     def beyond_tolerance(self) -> str:
-        """What to add to a claim of a difference, after a space; or nothing."""
+        """Return what to add to a claim of a difference, after a space; or nothing."""
         return f" by more than {_deviations(self.tolerance)}" if self.tolerance else ""
 
     def difference(self, reject: bool, of_means: Sequence[float]) -> str:
-        """How large it is at most, which says whether samples agree near enough.
+        """Return a sentence with the upper confidence bound on the samples' difference,
+        which says whether they agree within the tolerance.
 
         A bounded kernel hardly sees a mean that a few large values moved. So the bound
         is at least that of the columns' means, which are in the same terms.
@@ -210,6 +226,9 @@ class Record:
         return f"{words} {so} {subject} agree within the tolerance."
 
     def rows(self, n_effective: Any = None, reject: bool = False) -> str:
+        """Return a description of the rows that were tested: their number, their
+        samples or units, their effective sample size, and what gaps took away.
+        """
         if self.n_rows is None:
             return NOT_RECORDED
         words = f"{self.n_rows:,}{self.rows_of}"
@@ -231,6 +250,9 @@ class Record:
         return f"{words}."
 
     def _worth(self, n_effective: float, reject: bool) -> str:
+        """Return the clause that gives the effective sample size. It is only a lower
+        bound after a rejection under a null that a real effect widens.
+        """
         samplers = {name for name, _, _ in self.nulls}
         if samplers in ({"Permutation"}, {"Rotation, no memory"}):
             # Of one series against its own past, that is the very question.
@@ -247,6 +269,7 @@ class Record:
         return f", worth {about} {counted(max(round(rounded), 1), 'independent one')}"
 
     def season(self) -> str:
+        """Return the sentences that name the cycles that were allowed for, if any."""
         if not self.cycles:
             return ""
         return (
@@ -255,7 +278,9 @@ class Record:
         )
 
     def prewhitening(self, start: int = 0) -> str:
-        """For the columns from ``start`` on. Those that lost the same go together."""
+        """Return what prewhitening took out of the columns from ``start`` on. Columns
+        that lost the same terms share a sentence.
+        """
         alike: dict[str, list[str]] = {}
         for name, words in self.taken_out[start:]:
             alike.setdefault(words, []).append(name)
@@ -265,7 +290,9 @@ class Record:
         )
 
     def null(self, noun: str = "pair") -> str:
-        """``noun`` is what a hypothesis is about, where there are several."""
+        """Return what each null sampler does, and why it was chosen. ``noun`` is what a
+        hypothesis is about, where there are several.
+        """
         sentences = []
         for name, reason, count in self.nulls:
             sentences.append(_NULLS.get(name, f"{name}."))
@@ -274,6 +301,7 @@ class Record:
         return " ".join(sentences)
 
     def warned(self) -> list[str]:
+        """Return the fit's warnings, or a note that they were not recorded."""
         return [NOT_RECORDED] if self.warnings is None else self.warnings
 
 
@@ -394,6 +422,7 @@ class Summary:
         return _tag("tr", "".join(_cell(tag, text, is_text) for text, is_text in pairs))
 
     def _entries(self) -> list[tuple[str, str]]:
+        """Return the heading and the text of each line, with the warnings last."""
         warnings = [("Warning", text) for text in self.warnings]
         return [*self.lines.items(), *(warnings or [("Warnings", "None.")])]
 
@@ -401,7 +430,7 @@ class Summary:
         return {k: v for k, v in self.table.items() if k not in self._unprinted}
 
     def _cells(self, longest: int) -> list[list[str]]:
-        """The headings, and then the rows to print."""
+        """Return the headings, and then the rows to print."""
         rows = self._shown[:_MOST_ROWS]
         if next(iter(self.table)) in ("lag", "frequency", "start"):
             rows = sorted(rows)  # These have an order of their own.
@@ -415,18 +444,23 @@ class Summary:
         return [list(self._printed()), *body]
 
     def _are_text(self) -> list[bool]:
+        """Return whether each printed column is text, and so is aligned to the left."""
         return [
             isinstance(column[0], str | tuple | bool)
             for column in self._printed().values()
         ]
 
     def _footer(self) -> list[str]:
+        """Return a line that counts the rows that are not printed, if there are any."""
         count = len(next(iter(self.table.values())))
         left = count - min(len(self._shown), _MOST_ROWS)
         return [f"... and {left:,} more, in .table."] if self._shown and left else []
 
 
 def _text(value: Any, heading: str, longest: int) -> str:
+    """Format one cell of the column with this heading. Text is cut to ``longest``
+    characters, or to twice that for a change.
+    """
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float) and heading not in _NAMES:
@@ -438,6 +472,7 @@ def _text(value: Any, heading: str, longest: int) -> str:
 
 
 def _aligned(rows: list[list[str]], are_text: list[bool]) -> list[str]:
+    """Return the rows as lines, with text aligned left and numbers right."""
     widths = [max(map(len, column)) for column in zip(*rows)]
     return [
         "  ".join(

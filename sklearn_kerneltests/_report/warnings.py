@@ -51,7 +51,9 @@ def warn_of_short_series(names: str, n_independent: float) -> None:
 
 
 def warn_of_few_runs(events: str) -> None:
-    """``events`` is such as "missing values in column 'a'"."""
+    """Warn that a rejection rests on a few runs of ``events``, which is a phrase such
+    as "missing values in column 'a'".
+    """
     warn(
         f"The rejection rests on one or a few runs of {events}. If such runs are "
         "usual, it may be chance: use data that are long enough to hold several.",
@@ -60,7 +62,9 @@ def warn_of_few_runs(events: str) -> None:
 
 
 def warn_of_untested(names: str, *, is_all: bool = False) -> None:
-    """If that ``is_all`` of the values, the test is inconclusive."""
+    """Warn that some columns had too few values to be tested. ``is_all`` says that no
+    values were tested at all, which makes the test inconclusive.
+    """
     warn(
         f"There are too few values of {names}, so those were not tested. Restore the "
         "values, or drop the columns.",
@@ -86,7 +90,9 @@ def warn_of_few_draws(n_draws: int, floor: float, alpha: float) -> None:
 
 
 def warn_inconclusive(subject: str, names: str, remedy: str) -> None:
-    """``subject`` is the test, or the part of it, that did not reject."""
+    """Warn that a large effect in ``names`` may have been missed. ``subject`` is the
+    test, or the part of it, that did not reject.
+    """
     warn(
         f"{subject} is inconclusive. The effect in {names} is large, and independent "
         f"rows would not show it by chance, but rows like these could. {remedy}",
@@ -95,7 +101,9 @@ def warn_inconclusive(subject: str, names: str, remedy: str) -> None:
 
 
 def warn_of_spellings(found: Iterable[tuple]) -> None:
-    """Warn of any that were ``found``: a column's name, and two spellings of a label."""
+    """Warn of labels that differ only in how they are typed. Each item of ``found``,
+    which may be empty, is a column's name and two spellings of one label.
+    """
     if pairs := joined_once(f"{a!r} and {b!r} in column {c!r}" for c, a, b in found):
         warn(
             f"Some labels differ only in how they are typed: {pairs}. They count as "

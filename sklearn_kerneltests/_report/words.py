@@ -12,7 +12,9 @@ _NEARLY = 2 / 3
 
 
 def printable(text: str) -> str:
-    """With escapes for whatever would break a line or steer a terminal."""
+    """Return the text with escapes for whatever would break a line or steer a
+    terminal.
+    """
     if text.isprintable():
         return text
     return "".join(
@@ -24,7 +26,9 @@ def printable(text: str) -> str:
 
 
 def shortened(name: Any, longest: int) -> str:
-    """Its middle goes, since names often share a start or an end."""
+    """Return a name cut to ``longest`` characters. Its middle is dropped, since names
+    often share a start or an end.
+    """
     text = printable(str(name))
     if len(text) <= longest:
         return text
@@ -33,12 +37,12 @@ def shortened(name: Any, longest: int) -> str:
 
 
 def name_in_words(name: Any) -> str:
-    """A column's name, or its position."""
+    """Return a column's name as text, or "column 3" if it is only a position."""
     return f"column {name}" if isinstance(name, Integral) else str(name)
 
 
 def column_in_words(name: Any) -> str:
-    """The same for a message, in which it must stand out."""
+    """Return "column 'name'", for a message in which the name must stand out."""
     return f"column {name!r}"
 
 
@@ -47,7 +51,9 @@ def sample_name(label: Any) -> str:
 
 
 def columns_in_words(columns: Sequence[Any], otherwise: str) -> str:
-    """Columns that make one variable: by their names if they have any."""
+    """Return a name for the variable that these columns make: their own names if they
+    have any, and else ``otherwise``.
+    """
     if not len(columns) or all(isinstance(name, Integral) for name in columns[:2]):
         return otherwise
     words = joined([name_in_words(name) for name in columns])
@@ -55,7 +61,7 @@ def columns_in_words(columns: Sequence[Any], otherwise: str) -> str:
 
 
 def joined(names: Iterable[str]) -> str:
-    """The first few, as a list in a sentence."""
+    """Return the names as "a, b and c". A long list ends with a count of the rest."""
     names = list(names)
     if len(names) > _NAMES_LISTED + 1:
         names[_NAMES_LISTED:] = [f"{len(names) - _NAMES_LISTED:,} more"]
@@ -63,7 +69,7 @@ def joined(names: Iterable[str]) -> str:
 
 
 def joined_once(names: Iterable[str]) -> str:
-    """The same, without repeats."""
+    """Return the names as ``joined`` does, with each listed only once."""
     return joined(dict.fromkeys(names))
 
 
@@ -72,11 +78,14 @@ def counted(count: int, noun: str) -> str:
 
 
 def format_level(alpha: float) -> str:
+    """Format a level or a confidence as a percentage."""
     return f"{100 * alpha:.3g}%" if alpha < 0.9 else f"{100 * alpha:.12g}%"
 
 
 def format_number(value: float) -> str:
-    """Two significant digits, which is all that a p-value or an effect size earns."""
+    """Format a number to two significant digits, which is all that a p-value or an
+    effect size earns.
+    """
     if 9.95 <= abs(value) < 1e6 or value in (0, 1):
         return f"{value + 0.0:,.0f}"  # The sum has no negative zero.
     return f"{value:#.2g}"
@@ -85,7 +94,9 @@ def format_number(value: float) -> str:
 def lead_in_words(
     names: Sequence[str], lags: Any, statistics: Any, best_lag: int, step: str
 ) -> str:
-    """Which series leads. The p-value is for any link, so a close rival is named."""
+    """Return a clause that says which series leads, and by how many steps. The p-value
+    is for a link at any lag, so a close rival at 0 or of the other sign is named too.
+    """
     (x, y), by_lag = names, dict(zip(lags, statistics))
     leader, follower = (x, y) if best_lag > 0 else (y, x)
     words = f"{leader} leads {follower} by {counted(abs(best_lag), step)}"
@@ -97,7 +108,9 @@ def lead_in_words(
 
 
 def frequency_in_words(frequency: float, step: str) -> str:
-    """Where something is strongest, from its cycles per step."""
+    """Return a phrase such as "at a period of 7 days", for a frequency in cycles a
+    step.
+    """
     if not frequency:
         return "in the slowest changes"
     return f"at a period of {1 / frequency:.3g} {step}s"

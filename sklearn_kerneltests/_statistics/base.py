@@ -158,11 +158,15 @@ class Statistic(ABC):
     def _observed(self) -> Any: ...
 
     def at_orders(self, orders: Array) -> Array:
-        """``reordered`` without its checks, for orders known to be permutations."""
+        """Return ``reordered`` without its checks, for orders known to be
+        permutations.
+        """
         raise ValueError(self._why_not_reordered)
 
     def at_offsets(self, offsets: Array) -> Array:
-        """The value at circular shifts, of shape (n_draws, n_moving)."""
+        """Return the value at each draw of circular shifts. ``offsets`` has the shape
+        (n_draws, n_moving).
+        """
         return self.at_orders(rolled(offsets, self.n_samples))
 
     def _shifts(self) -> Array:
@@ -172,7 +176,9 @@ class Statistic(ABC):
         return np.concatenate(list(values))
 
     def spaced_shifts(self, count: int) -> Array:
-        """The value at ``count`` evenly spaced shifts, of which the first is 0."""
+        """Return the value at ``count`` evenly spaced shifts, of which the first is
+        0.
+        """
         n = self.n_samples
         return self._shifts()[np.arange(count) * -(-n // count) % n]
 
@@ -180,49 +186,53 @@ class Statistic(ABC):
         raise ValueError(_NOT_A_SUM)
 
     def cosines(self, m: int) -> CosineProducts:
-        """The inner products of the first m cosine coefficients of xi, if the statistic
-        is |sum_t xi_t|^2 / n. The rotation null is made of them.
+        """Return the inner products of the first m cosine coefficients of xi, if the
+        statistic is |sum_t xi_t|^2 / n. The rotation null is made of them.
         """
         raise ValueError(_NOT_A_SUM)
 
     def cosines_of_longest(self, m: int) -> CosineProducts:
-        """The same, with every coefficient but the first from the longest segment."""
+        """Return the products of ``cosines``, but with every coefficient except the
+        first taken from the longest segment.
+        """
         raise ValueError(
             "Rotation(memory='longest') is for MMDTest with paired=False, whose "
             "samples are separate series. Use Rotation()."
         )
 
     def cosines_of_factors(self, m: int) -> list[Array]:
-        """The cosine products of independent series whose product is xi, or else of xi
-        itself. A weak autocorrelation shows far better in the factors.
+        """Return the cosine products of independent series whose product is xi, or else
+        of xi itself. A weak autocorrelation shows far better in the factors.
         """
         return [self.cosines(m).products_for_fit]
 
     @memoised
     def low_cosines(self, from_longest: bool) -> tuple[int, CosineProducts]:
-        """The length of the segment that shows the autocorrelation, and the products of
-        as many cosines as a spectrum is fitted to.
+        """Return the length of the segment that shows the autocorrelation, and the
+        products of as many cosines as a spectrum is fitted to.
         """
         n = max(self.segments) if from_longest else min(self.segments)
         cosines = self.cosines_of_longest if from_longest else self.cosines
         return n, cosines(min(MAX_COSINES, n))
 
     def unit_products(self, units: Array) -> Array:
-        """The inner products of the units' sums of xi, over n, given each row's unit.
-        The shape is (n_units, n_units).
+        """Return the inner products of the units' sums of xi, over n, given each row's
+        unit. The shape is (n_units, n_units).
         """
         raise ValueError(_NOT_A_SUM)
 
     def unit_sums(self, units: Array) -> Array | None:
-        """Those sums themselves, over sqrt(n), if they are the smaller array. The shape
-        is (n_units, n_features).
+        """Return each unit's sum of xi, over sqrt(n); shape (n_units, n_features).
+        Return None unless that is a smaller array than ``unit_products``.
         """
         return None
 
     def rare_events(
         self, units: Array | None = None, *, is_serial: bool = True
     ) -> RareEvents | None:
-        """What the margins imply for the null, if few rows carry the statistic."""
+        """Return what the margins imply for the null, if few rows carry the
+        statistic.
+        """
         return None
 
     @property
@@ -236,7 +246,7 @@ class Statistic(ABC):
         return 0.0
 
     def effective_rows(self, null_mean: Any) -> Any:
-        """How many independent rows would give a null with this mean."""
+        """Return how many independent rows would give a null with this mean."""
         n_rows = self.n_samples * (1 + self.paired)
         return capped_rows(n_rows, self.permutation_mean, null_mean)
 
@@ -284,12 +294,12 @@ class ByUnits(Statistic):
 
 
 def capped_rows(n: int, permutation_mean: Any, null_mean: Any) -> Any:
-    """The effective sample size: n min(permutation_mean / null_mean, 1)."""
+    """Return the effective sample size: n min(permutation_mean / null_mean, 1)."""
     is_wider = (null_mean > permutation_mean) & (permutation_mean > 0)
     ratio = permutation_mean / np.where(is_wider, null_mean, 1)
     return n * np.where(is_wider, ratio, 1)
 
 
 def rolled(offsets: Array, n: int) -> Array:
-    """The order of the rows under each shift, from shape (...) to (..., n)."""
+    """Return the order of the rows under each shift, from shape (...) to (..., n)."""
     return (offsets[..., None] + np.arange(n)) % n

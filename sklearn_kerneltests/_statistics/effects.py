@@ -1,4 +1,4 @@
-"""What a test says of an effect: its size, an interval for that, and its shape.
+"""Effect sizes, their confidence intervals, and the shape of a dependence.
 
 **The size** is the test's statistic, less what rows paired with themselves add to it.
 The statistic covers all the rows. Only the scale that it is put on may be estimated
@@ -71,8 +71,8 @@ _WORDS: dict[tuple, tuple[str, str]] = {
 
 
 def hsic_estimate(a: Gram, b: Gram, *, unbiased: bool, normalize: bool) -> float:
-    """HSIC of two centred Grams: (K * L).sum() / n^2, or the U-statistic. Normalised,
-    it is divided by the root of each variable's HSIC with itself.
+    """Return HSIC of two centred Grams: (K * L).sum() / n^2, or the U-statistic.
+    Normalised, it is divided by the root of each variable's HSIC with itself.
     """
 
     def estimate(x: Gram, y: Gram) -> float:
@@ -87,8 +87,8 @@ def hsic_estimate(a: Gram, b: Gram, *, unbiased: bool, normalize: bool) -> float
 
 
 def _unbiased_hsic(total: float, left: Array, right: Array) -> float:
-    """The U-statistic of Song and others (2012), from ``total`` = (K * L).sum() for
-    centred Grams, and their diagonals k and l:
+    """Return the U-statistic of Song and others (2012), from ``total`` = (K * L).sum()
+    for centred Grams, and their diagonals k and l:
 
         (total + sum(k) sum(l) / ((n - 1) (n - 2)) - n k @ l / (n - 2)) / (n (n - 3))
     """
@@ -100,8 +100,8 @@ def _unbiased_hsic(total: float, left: Array, right: Array) -> float:
 
 
 def mmd_estimate(gram: Gram, n_first: int, *, unbiased: bool) -> float:
-    """|mu_a - mu_b|^2, from the Gram of two samples, one after the other. The unbiased
-    estimate leaves out the diagonal.
+    """Return |mu_a - mu_b|^2, from the Gram of two samples, one after the other. The
+    unbiased estimate leaves out the diagonal.
     """
     sizes = n_first, gram.n - n_first
     plain = float(gram.quadratic(contrasts_of(sizes))[0]) * mmd_scale(sizes) / gram.n
@@ -125,8 +125,9 @@ class GramScale(NamedTuple):
 
     @staticmethod
     def of(gram: Gram) -> "GramScale":
-        """Where a pass over the Gram is slow, the norm comes from a third of its rows,
-        within bounds. Its relative error is about one over their root.
+        """Return the scale of a centred Gram. Where a pass over the Gram is slow, the
+        norm comes from a third of its rows, within bounds. Its relative error is about
+        one over the root of their number.
         """
         if is_quick(gram):
             return GramScale.from_square(squared_norm(gram), gram.diagonal())
@@ -138,13 +139,15 @@ class GramScale(NamedTuple):
 
     @staticmethod
     def from_matrix(K: Array) -> "GramScale":
-        """The same from a kernel's matrix, which need not be centred."""
+        """Return the scale of a kernel's matrix, which need not be centred."""
         K = double_centred(K)
         return GramScale.from_square(float(np.vdot(K, K)), K.diagonal())
 
     @staticmethod
     def from_square(square: float, diagonal: Array) -> "GramScale":
-        """The same from the sum of the Gram's squared entries."""
+        """Return the scale of a centred Gram, from the sum of its squared entries and
+        its diagonal.
+        """
         n = len(diagonal)
         with_itself = _unbiased_hsic(square, diagonal, diagonal) if n > 3 else 0
         is_rounding = with_itself <= 1e-9 * square / n**2  # No two rows are alike.
@@ -152,7 +155,10 @@ class GramScale(NamedTuple):
 
 
 def hsic_effect(statistic: float, x: GramScale, y: GramScale) -> EffectSize | None:
-    """Normalised HSIC. The two diagonals are those of the rows that were paired."""
+    """Return unbiased normalised HSIC, from the ``statistic``, which is n times the
+    biased HSIC; or None for under four rows. The diagonals of x and y must be those of
+    the rows that were paired.
+    """
     n, scale = len(y.diagonal), x.norm * y.norm
     if n <= 3:  # The U-statistic is a mean over sets of four rows.
         return None
@@ -164,7 +170,9 @@ def hsic_effect(statistic: float, x: GramScale, y: GramScale) -> EffectSize | No
 
 
 def mmd_effect(statistic: float, gram: Gram, sizes: Sequence[int]) -> EffectSize | None:
-    """2 n (statistic - sum_g (1 - n_g / n) var_g) / (n^2 - sum_g n_g^2).
+    """Return 2 n (statistic - sum_g (1 - n_g / n) var_g) / (n^2 - sum_g n_g^2), where
+    var_g is the variance of sample g's features; or None if a sample has under two
+    rows.
 
     That is unbiased squared MMD; for more samples, its mean over their pairs, weighted
     by size.
@@ -178,13 +186,17 @@ def mmd_effect(statistic: float, gram: Gram, sizes: Sequence[int]) -> EffectSize
 
 
 def mmd_scale(sizes: Sequence[int]) -> float:
-    """The factor from MMD's statistic to squared MMD: 1 / n_a + 1 / n_b for two."""
+    """Return the factor from MMD's statistic to squared MMD: 1 / n_a + 1 / n_b for
+    two.
+    """
     n = sum(sizes)
     return 2 * n / (n**2 - sum(size**2 for size in sizes))
 
 
 def paired_effect(statistic: float, gram: Gram) -> EffectSize | None:
-    """Squared MMD of m pairs, without the terms of a pair with itself."""
+    """Return squared MMD of m pairs, without the terms of a pair with itself; or None
+    for under two pairs.
+    """
     m, squares = gram.n // 2, gram.n * PairedMMD(gram).permutation_mean
     if m < 2:
         return None
@@ -192,8 +204,9 @@ def paired_effect(statistic: float, gram: Gram) -> EffectSize | None:
 
 
 def _variances(gram: Gram, sizes: Sequence[int], is_exact: bool = True) -> Array:
-    """The unbiased variance of the features within each sample: the mean entry on the
-    diagonal, less that off it. Unless it ``is_exact``, the latter is from a few rows.
+    """Return the unbiased variance of the features within each sample: the mean entry
+    on the diagonal, less that off it. Unless it ``is_exact``, the latter is from a few
+    rows.
     """
     counts = np.asarray(sizes)
     starts = counts.cumsum() - counts
@@ -216,12 +229,15 @@ class MeanError(NamedTuple):
     square: float
     along: float
     degrees_of_freedom: float
-    #: That of the sum behind m, if it counts rare events.
+    #: The skewness of the sum behind m, if it counts rare events.
     skewness: float = 0.0
 
     @staticmethod
     def of(products: Array, degrees_of_freedom: float | None = None) -> "MeanError":
-        """From the inner products of m and the replicates."""
+        """Estimate the error from the inner products of m and the replicates.
+        ``products`` is square, with m in row 0. By default each replicate is one degree
+        of freedom.
+        """
         errors, count = products[1:, 1:], len(products) - 1
         trace = max(float(errors.trace()) / count, 0)
         # The diagonal would add trace^2 / count, where the error of the trace calls for
@@ -236,8 +252,9 @@ class MeanError(NamedTuple):
         return MeanError(trace, square, along, degrees_of_freedom)
 
     def at_least(self, trace: float) -> "MeanError":
-        """With a trace of at least that. What the replicates lack of it may lie in any
-        one direction, as does a rare event that a sample missed.
+        """Return the error with its trace raised to at least ``trace``. What the
+        replicates lack of it may lie in any one direction, as does a rare event that a
+        sample missed.
         """
         lack = max(trace - self.trace, 0)
         share = lack / trace if lack else 0.0
@@ -251,7 +268,8 @@ class MeanError(NamedTuple):
 def norm_interval(
     estimate: float, error: MeanError, alpha: float, n_picked: int = 1
 ) -> Interval:
-    """For theta = |mu|^2, given its unbiased estimate |m|^2 - trace.
+    """Return a 1 - alpha confidence interval for theta = |mu|^2, given its unbiased
+    estimate |m|^2 - trace.
 
     |m| is nearly normal (Patnaik, 1949), with the variance and the mean
 
@@ -287,26 +305,27 @@ def norm_interval(
 
 
 def around(size: float, interval: Interval, rejects: bool) -> Interval:
-    """The interval as it is reported. It holds the effect size, which autocorrelation
-    raises, and it starts at 0 unless the test rejects.
+    """Return the interval as it is reported. It holds the effect size, which
+    autocorrelation raises, and it starts at 0 unless the test rejects.
     """
     (low, high), size = interval, max(size, 0.0)
     return float(min(low, size) if rejects else 0), float(max(high, size))
 
 
 def _series_weights(n: int, cosines: CosineProducts) -> Array:
-    """From the cosine coefficients of n rows to m and the replicates, of shape
-    (1 + n_replicates, n_cosines). Each is scaled to vary as cosine 0 does, for as many
-    as the fitted spectrum can be trusted over.
+    """Return the matrix that maps the cosine coefficients of n rows to m and the
+    replicates, of shape (1 + n_replicates, n_cosines). Each is scaled to vary as cosine
+    0 does, for as many as the fitted spectrum can be trusted over.
     """
     fit = fit_spectrum(n, cosines, SpectrumOptions())
     return np.diag(fit.power**-0.5)[: n_flat_cosines(fit, n)]
 
 
 def _unit_weights(fractions: Array) -> Array:
-    """From the blocks' sums to their total, and then to each replicate: a block's sum
-    less its fraction f of the total, over sqrt(1 - f) for its own pull on that total
-    (Bell and McCaffrey, 2002). The shape is (1 + n_blocks, n_blocks).
+    """Return the matrix that maps the blocks' sums to their total, and then to each
+    replicate. A replicate is a block's sum less its fraction f of the total, over
+    sqrt(1 - f) for its own pull on that total (Bell and McCaffrey, 2002). The shape is
+    (1 + n_blocks, n_blocks).
     """
     count = len(fractions)
     scales = np.sqrt(count / np.maximum(1 - fractions, 1e-12))
@@ -315,8 +334,8 @@ def _unit_weights(fractions: Array) -> Array:
 
 
 def _blocks_of_units(units: Array, count: int) -> Array:
-    """Each row's block. Whole units go to the blocks at random, so that no sorting of
-    them shows.
+    """Return each row's block. Whole units go to the blocks at random, so that no
+    sorting of them shows.
     """
     units = renumbered(units)
     return np.random.default_rng(0).permutation(units.max() + 1)[units] % count
@@ -331,8 +350,8 @@ def mmd_interval(
     paired: bool = False,
     from_longest: bool = False,
 ) -> Interval:
-    """The interval for squared MMD of samples that lie end to end: series, or rows in
-    ``units``.
+    """Return the interval for squared MMD of samples that lie end to end: series, or
+    rows in ``units``.
 
     ``from_longest`` lets the longest series stand in for one that is too short to
     show its autocorrelation.
@@ -360,9 +379,9 @@ def mmd_interval(
 def _mmd_of_units(
     gram: Gram, sizes: Sequence[int], units: Array
 ) -> tuple[Array, float]:
-    """The products of m and the replicates, on the statistic's scale, and their degrees
-    of freedom. A cell holds the rows that one sample has in one block. Many samples get
-    fewer blocks, since a sum is kept for every two cells.
+    """Return the products of m and the replicates, on the statistic's scale, and their
+    degrees of freedom. A cell holds the rows that one sample has in one block. Many
+    samples get fewer blocks, since a sum is kept for every two cells.
     """
     k = len(sizes)
     blocks = _blocks_of_units(units, min(_BLOCKS, max(_BLOCKS**2 // k, 2)))
@@ -380,7 +399,7 @@ def _mmd_of_units(
 def hsic_interval(
     x: Side, y: Side, units: Array | None, alpha: float, n_picked: int
 ) -> Interval:
-    """The interval for normalised HSIC of pairs of rows: in time order, or in
+    """Return the interval for normalised HSIC of pairs of rows: in time order, or in
     ``units``.
 
     The error of the scale goes with that of the numerator, and so is taken off it, by
@@ -434,8 +453,8 @@ def hsic_interval(
 def _hsic_replicates(
     sums: Array, fractions: Array, is_series: bool
 ) -> tuple[Array, float]:
-    """The weights from the blocks' sums to m and the replicates, and their degrees of
-    freedom. The blocks have these ``fractions`` of the rows.
+    """Return the weights from the blocks' sums to m and the replicates, and their
+    degrees of freedom. The blocks have these ``fractions`` of the rows.
     """
     if not is_series:
         # Products have heavy tails, which leaves their variance about half of them.
@@ -460,7 +479,10 @@ class Shape(NamedTuple):
 
     @staticmethod
     def of(x: Array, y: Array, n_effective: float, lag: int) -> "Shape":
-        """From the ranks, between 0 and 1, of the rows that meet at the lag."""
+        """Find the shape from the ranks, between 0 and 1, of the rows that meet at the
+        lag. y's mean rank, and then its spread, are compared among equal parts of x,
+        with standard errors for ``n_effective`` independent rows.
+        """
         count = np.clip(len(x) // _ROWS_A_PART, 3, _PARTS)
         parts = renumbered((x * count).astype(int))
         inflation = max(len(x) / max(n_effective, 1), 1)
@@ -472,9 +494,9 @@ class Shape(NamedTuple):
 
 
 def _turns(parts: Array, values: Array, inflation: float) -> tuple[float, ...]:
-    """The directions in which the mean of the values clearly moves from part to part:
-    1 for a rise and -1 for a fall. One move may take several parts. If a lone move may
-    have a turn beside it, a 0 follows it.
+    """Return the directions in which the mean of the values clearly moves from part to
+    part: 1 for a rise and -1 for a fall. One move may take several parts. If a lone
+    move may have a turn beside it, a 0 follows it.
     """
     sizes = np.bincount(parts)
     means = np.bincount(parts, values) / sizes

@@ -42,7 +42,8 @@ _LEAST_KEPT = 0.1
 
 
 class HSIC(SumOfProducts):
-    """That of two centred Grams. A shift or a permutation reorders the second.
+    """n times the biased HSIC of two centred Grams, sum_st K[s, t] L[s, t] / n. A shift
+    or a permutation reorders the second.
 
     Series with gaps keep their steps in time, and ``present``, of shape (2, n), says
     which rows each has. A missing row has the feature 0, so it adds nothing to any sum,
@@ -60,9 +61,9 @@ class HSIC(SumOfProducts):
             self.n_terms = int(present.all(axis=0).sum()) or np.inf
 
     def in_order(self, order: Array) -> "HSIC":
-        """The statistic with the moving variable's rows in this order, which must keep
-        each row in its unit. The margins' sums over the units are then the same, so all
-        the lags share the passes that find them.
+        """Return the statistic with the moving variable's rows in this order, which
+        must keep each row in its unit. The margins' sums over the units are then the
+        same, so all the lags share the passes that find them.
         """
         has = self.present
         present = None if has is None else np.array([has[0], has[1, order]])
@@ -91,7 +92,8 @@ class HSIC(SumOfProducts):
 
     @lazy
     def expected_shifts(self) -> Array:
-        """With gaps, the mean of each shift under the null, up to a common factor:
+        """The mean of each shift under the null, for series with gaps, up to a common
+        factor:
 
             1 + 2 sum_h rho_x(h) rho_y(h) N_h(c) / N_0(c)
 
@@ -115,7 +117,9 @@ class HSIC(SumOfProducts):
         return [gram.cosines(m, self.segments)[0] for gram in self.grams]
 
     def unit_sums(self, units: Array) -> Array | None:
-        """These make the time linear in the number G of units. They keep the bias of
+        """Return each unit's sum of xi, over sqrt(n), or None.
+
+        The sums make the time linear in the number G of units. They keep the bias of
         centring, which for r features is at most sqrt(r / 2) / G of the null's standard
         deviation; so they are given only if that is under a fiftieth.
         """
@@ -140,7 +144,9 @@ class HSIC(SumOfProducts):
         ]
 
     def _cross_products(self, units: Array) -> Array:
-        """F G' for each unit's features, as a row. No product of two is ever listed."""
+        """Return F G' for each unit's features, as a row. No product of two is ever
+        listed.
+        """
         f, g = map(features_of, self.margins)
         return np.array(
             [(f[:, at] @ g[:, at].T).ravel() for at in rows_of_units(units)]
@@ -158,12 +164,12 @@ class HSIC(SumOfProducts):
 
 
 def hsic_statistic(grams: Sequence[Gram]) -> HSIC:
-    """HSIC of a pair of centred Grams."""
+    """Return HSIC of a pair of centred Grams."""
     return HSIC(*grams)
 
 
 def _coinciding(flags: Array) -> Array:
-    """sum_t flags[0, t] flags[1, t + c], for each circular shift c."""
+    """Return sum_t flags[0, t] flags[1, t + c], for each circular shift c."""
     first, second = fft.rfft(flags)
     return fft.irfft(first.conj() * second, flags.shape[1]).round()
 
@@ -195,9 +201,12 @@ class AdaptiveHSIC(Statistic):
         return np.asarray(a.sum(axis=1) * b.sum() / (n * (n - 1)))
 
     def widest_and_joined(self, values: Array) -> tuple[Array, Array, Array, Array]:
-        """From values of shape (count, n_candidates, n_columns), those of the widest
-        bandwidth and those that join all of them, both of shape (n_columns, count) and
-        on the scale of HSIC. Then each column's skewness, and its rounding error.
+        """Join the candidates in ``values``, of shape (count, n_candidates, n_columns).
+
+        Return four arrays. The first two are the values of the widest bandwidth, and
+        the values that join all the bandwidths; both have the shape (n_columns, count)
+        and the scale of HSIC. The others are each column's skewness, and its rounding
+        error.
         """
         values = np.ascontiguousarray(values.transpose(1, 2, 0))
         unit = self.products.unit / self.n_samples
@@ -209,7 +218,7 @@ class AdaptiveHSIC(Statistic):
 
 
 def join_candidates(values: Array, shares: Array) -> Array:
-    """The largest of the candidates, each put on the scale of the first.
+    """Return the largest of the candidates, each put on the scale of the first.
 
     ``values`` has the shape (n_candidates, ..., n_values), with the observed value and
     its draws along the last axis. The result lacks the first axis, and is
@@ -240,7 +249,7 @@ def join_candidates(values: Array, shares: Array) -> Array:
 
 
 def skewness_of_joined(skewness: Any, widest: Array, joined: Array) -> Any:
-    """The skewness for the tail of the joined values, from that of the widest's.
+    """Return the skewness for the tail of the joined values, from that of the widest's.
 
     A narrower bandwidth sees only the largest of some rare amounts, which coincide more
     rarely still. So it is doubled if such a bandwidth has the largest value; without
@@ -250,7 +259,8 @@ def skewness_of_joined(skewness: Any, widest: Array, joined: Array) -> Any:
 
 
 class ResidualHSIC(SumOfProducts):
-    """sum_k |sum_t w_k(z_t) r_t s_t'|^2 / n, for residual features r of x and s of y.
+    """The conditional statistic sum_k |sum_t w_k(z_t) r_t s_t'|^2 / n, for residual
+    features r of x and s of y.
 
     The weight functions w have shape (n_weights, n). This is the weighted generalised
     covariance measure (Shah and Peters, 2020; Scheidegger, Hoerrmann and Buehlmann,
@@ -270,7 +280,7 @@ class ResidualHSIC(SumOfProducts):
         super().__init__(self._factors())
 
     def _factors(self) -> list[Gram]:
-        """The two Grams whose product is the core."""
+        """Return the two Grams whose product is the core."""
         weighted = _products(features_of(self._sides[0]), self._weights)
         weighted -= weighted.mean(axis=1, keepdims=True)
         return [Factored(weighted), self._sides[1]]
@@ -286,14 +296,17 @@ class ResidualHSIC(SumOfProducts):
         return CosineProducts(products, products, self._widening * terms.mean())
 
     def _cosine_products(self, m: int) -> Array:
+        """Return the (m, m) inner products of xi's cosine coefficients, not yet
+        widened.
+        """
         return super().cosines(m).products
 
     def _weighted(self, weights: Array) -> Array:
         return super()._weighted(weights) * self._widening
 
     def unit_products(self, units: Array) -> Array:
-        """P - e (1 1' - I) / (G (G - 1)), for the products P of G units. That raises
-        the mean over the flips by e = max(inflation - 1 - 1 / n, 0) trace(P).
+        """Return P - e (1 1' - I) / (G (G - 1)), for the products P of G units. That
+        raises the mean over the flips by e = max(inflation - 1 - 1 / n, 0) trace(P).
         """
         products = super().unit_products(units)
         # The products allow for the loss of the overall mean already.
@@ -304,9 +317,11 @@ class ResidualHSIC(SumOfProducts):
     def rare_events(
         self, units: Array | None = None, *, is_serial: bool = True
     ) -> RareEvents | None:
-        """Both kinds of event may be likelier at the same given values, and then
-        coincide more often. So each side's squared norm d is regressed on the weights
-        w, and a term's mean square is the mean of |w|^2 E(d_x | w) E(d_y | w).
+        """Return what the margins imply for the null, allowing for the given columns.
+
+        Both kinds of event may be likelier at the same given values, and then coincide
+        more often. So each side's squared norm d is regressed on the weights w, and a
+        term's mean square is the mean of |w|^2 E(d_x | w) E(d_y | w).
         """
         found = super().rare_events(units, is_serial=is_serial)
         if found is None:
@@ -321,8 +336,8 @@ class ResidualHSIC(SumOfProducts):
 
 
 class ScreenedHSIC(ResidualHSIC):
-    """The same for one column of many, whose cosines need a few digits only. They come
-    from the larger products of features, in single precision.
+    """``ResidualHSIC`` for one column of many, whose cosines need a few digits only.
+    They come from the larger products of features, in single precision.
     """
 
     def _cosine_products(self, m: int) -> Array:
@@ -333,7 +348,7 @@ class ScreenedHSIC(ResidualHSIC):
 
 
 class TimeVaryingHSIC(ResidualHSIC):
-    """The same sum under weights that change slowly, for the rotation null alone.
+    """``ResidualHSIC`` under weights that change slowly, for the rotation null alone.
 
     A link that follows such weights is itself slow, and would pass for autocorrelation.
     So cosines 1 and on are those of the products r s' less their regression on the
@@ -341,6 +356,10 @@ class TimeVaryingHSIC(ResidualHSIC):
     """
 
     def _factors(self) -> list[Gram]:
+        """Return the Grams of the products r s' less their fit on the weights, and of
+        the weights. It also keeps the weighted sums from before that fit, which are the
+        statistic.
+        """
         links = _products(*map(features_of, self._sides))
         self._sums = self._weights @ links.T
         self._rest = links - (links @ self._axes.T) @ self._axes
@@ -367,8 +386,8 @@ class TimeVaryingHSIC(ResidualHSIC):
 
 
 def _products(left: Array, right: Array) -> Array:
-    """Each row of one times each row of the other, but for those of little variance;
-    shape (n_kept, n).
+    """Return each row of one times each row of the other, but for those of little
+    variance; shape (n_kept, n).
     """
     variances = np.square(left) @ np.square(right).T
     i, j = np.nonzero(variances > _MIN_PRODUCT_VARIANCE * variances.sum())

@@ -35,19 +35,22 @@ class JointLancaster(SumOfProducts):
         return np.array(list(map_batches(self._value, list(orders), label="draws")))
 
     def _value(self, orders: Array) -> float:
-        """The value of one draw, for orders of shape (n_moving, n)."""
+        """Return the value of one draw, for orders of shape (n_moving, n)."""
         moved = [gram.take(order) for gram, order in zip(self.grams[1:], orders)]
         return inner(*halves([self.grams[0], *moved])) / self.n_samples + self._rest(
             orders
         )
 
     def _rest(self, orders: Array) -> float:
-        """What that draw has beside the product of the Grams."""
+        """Return the terms of a draw other than the sum of the Grams' product. There
+        are none for centred Grams.
+        """
         return 0.0
 
     def at_offsets(self, offsets: Array) -> Array:
-        """Products of a few features are quick. Otherwise the Grams are read once for
-        all the draws, a band of diagonals at a time.
+        """Return the value at each draw of shifts. Products of a few features are
+        quick. Otherwise the Grams are read once for all the draws, a band of diagonals
+        at a time.
         """
         n, are_cut = self.n_samples, any(gram.n_components for gram in self.grams)
         if are_cut or all(map(is_quick, halves(self.grams))):
@@ -63,7 +66,7 @@ class JointLancaster(SumOfProducts):
 
 
 def _shifted_band(band: slice, grams: Sequence[Gram], offsets: Array) -> Array:
-    """The sum of the Grams' product over some circular diagonals, for each draw.
+    """Return the sum of the Grams' product over some circular diagonals, for each draw.
 
     A shift slides a Gram along its diagonals. So one that is written out twice holds
     every shift as a slice, and no entry is gathered or evaluated again for a draw.
@@ -109,6 +112,9 @@ class JointHSIC(JointLancaster):
         return super()._observed() + self._rest(np.arange(self.n_samples)[None])
 
     def _rest(self, orders: Array) -> float:
+        """Return the second and third terms of n dHSIC, for orders of shape
+        (n_moving, n).
+        """
         moved = np.take_along_axis(self._means[1:], orders, axis=1)
         return (
             self.n_samples * self.offsets.prod()
@@ -135,12 +141,13 @@ class JointHSIC(JointLancaster):
         return super().unit_products(units) + self._remainder_on(members)
 
     def _remainder_on(self, basis: Array) -> Array:
-        """B' R B / n, for a basis B of shape (n, k)."""
+        """Return B' R B / n, for a basis B of shape (n, k)."""
         products = basis.T @ self._remainder_times(basis)
         return (products + products.T) / 2
 
     def _remainder_times(self, w: Array) -> Array:
-        """Q w / n for weights w of shape (n, k), where R is the symmetric part of Q.
+        """Return Q w / n for weights w of shape (n, k), where R is the symmetric part
+        of Q.
 
         With m_i the row means of K_i, g_i their mean, and a minus sign for the product
         over all the variables but those named, Q[s, t] is
@@ -166,7 +173,7 @@ class JointHSIC(JointLancaster):
 def pair_against_third(
     grams: Sequence[Gram], i: int, to_centre: Sequence[int] = ()
 ) -> HSIC:
-    """HSIC of variable i with the other two: (centre(K * L) * M).sum() / n.
+    """Return HSIC of variable i with the other two: (centre(K * L) * M).sum() / n.
 
     Gram i, which is M, must be centred already or listed in ``to_centre``. With all
     three centred this is Lancaster's statistic.
@@ -177,15 +184,15 @@ def pair_against_third(
 
 
 def streitberg_bytes(n: int, n_variables: int) -> int:
-    """The memory of one draw if no variable has a low rank. It keeps about 16 matrices
-    for four variables, and 64 for five.
+    """Return the bytes that one draw of Streitberg's statistic takes if no variable has
+    a low rank. It keeps about 16 matrices for four variables, and 64 for five.
     """
     return 8 * n * n * 4 ** (n_variables - 2) * (n_variables > 3)
 
 
 def streitberg_statistic(grams: Sequence[Gram], moving: Sequence[int]) -> Statistic:
-    """Streitberg's statistic of up to five centred Grams, of which those in ``moving``
-    move together. For two it is HSIC, and for three it is Lancaster's.
+    """Return Streitberg's statistic of up to five centred Grams, of which those in
+    ``moving`` move together. For two it is HSIC, and for three it is Lancaster's.
     """
     if len(grams) > 3:
         return _Streitberg(grams, moving)
@@ -236,18 +243,22 @@ class _Streitberg(Statistic):
         return self._moment.skewness
 
     def effective_rows(self, null_mean: float) -> float:
-        """The cumulant has no formula for its mean over permutations, so this compares
-        shifts with permutations for its leading term: HSIC of the two blocks.
+        """Return the effective sample size. The cumulant has no formula for its mean
+        over permutations, so this compares shifts with permutations for its leading
+        term: HSIC of the two blocks.
         """
         leading = hsic_statistic([gram.centre() for gram in self._moment.grams])
         return leading.effective_rows(leading.shifts()[1:].mean())
 
     def _rest(self, orders: Array) -> Array:
+        """Return ``_beyond_moment`` for each draw's order."""
         values = map_batches(self._beyond_moment, list(orders[:, 0]), label="draws")
         return np.array(list(values))
 
     def _beyond_moment(self, order: Array) -> float:
-        """n (|kappa|^2 - |mu_all|^2), with the moving variables in this order."""
+        """Return n (|kappa|^2 - |mu_all|^2), with the moving variables in this
+        order.
+        """
         grams = enumerate(self._grams)
         sums = Contractions(
             [g.take(order) if i in self._moving else g for i, g in grams]

@@ -33,7 +33,9 @@ _MOST_SKEWED = 0.25
 
 
 def frequencies_for(max_lag: int) -> Array:
-    """In cycles a row, from 0 to a half. The window cannot tell nearer ones apart."""
+    """Return the frequencies to test, in cycles a row from 0 to a half. A window of
+    ``max_lag`` cannot tell nearer ones apart.
+    """
     return np.arange(max_lag + 2) / (2 * max_lag + 2)
 
 
@@ -51,7 +53,9 @@ class CrossSpectrum:
         self._waves = np.exp(phases) * self._window
 
     def effective_rows(self, null_mean: float) -> float:
-        """The effective sample size, from the null's mean over all the frequencies."""
+        """Return the effective sample size, from the null's mean over all the
+        frequencies.
+        """
         return float(self._hsic.effective_rows(null_mean / (self._window**2).sum()))
 
     @lazy
@@ -61,7 +65,7 @@ class CrossSpectrum:
         return np.asarray(self._around(self._hsic.pairs) @ weights)
 
     def shifts(self) -> Array:
-        """The statistic with y shifted circularly; shape (n_frequencies, n).
+        """Return the statistic with y shifted circularly; shape (n_frequencies, n).
 
         One table of inner products gives every shift c:
 
@@ -77,7 +81,7 @@ class CrossSpectrum:
         return np.asarray((cosines @ sums).clip(0) / self.pairs.clip(1))
 
     def by_units(self, units: Array) -> list[Statistic]:
-        """The statistic at each frequency, as a sum over the units. Each unit is
+        """Return the statistic at each frequency, as a sum over the units. Each unit is
         centred on its own means, and its lags wrap around within it.
         """
         n_units, (p, q) = int(units.max()) + 1, map(len, self._features)
@@ -94,8 +98,8 @@ class CrossSpectrum:
         return list(map(_SumOfUnits, parts))
 
     def least_power(self, units: Array) -> Array:
-        """For each frequency, the null's mean that the margins imply if they mark rare
-        events, and otherwise 0.
+        """Return a floor for the null's mean at each frequency: the mean that the
+        margins imply if they mark rare events, and otherwise 0.
 
         It is the mean over the shifts of y within each unit: for m rows with the power
         spectra P, sum_k P_x(k) P_y(k) |W(f - k / m)|^2 / m^2, where W is the transform
@@ -113,7 +117,7 @@ class CrossSpectrum:
         return power / self.n_samples
 
     def _by_unit(self, units: Array) -> Iterator[list[Array]]:
-        """The features of x and of y in each unit, centred on its own means."""
+        """Yield the features of x and of y in each unit, centred on its own means."""
         present = self._hsic.present
         present = np.ones((2, self.n_samples), bool) if present is None else present
         for rows in rows_of_units(units):
@@ -123,7 +127,9 @@ class CrossSpectrum:
             ]
 
     def _around(self, series: Array) -> Array:
-        """The values in the window of lags around each shift; shape (n, n_lags)."""
+        """Return the values in the window of lags around each shift; shape
+        (n, n_lags).
+        """
         places = np.arange(self.lags[0], self.n_samples + self.lags[-1])
         return sliding_window_view(series.take(places, mode="wrap"), len(self.lags))
 
@@ -145,7 +151,7 @@ class _SumOfUnits(Statistic):
 
 
 def summed_shifts(hsic: HSIC, sums: Sequence[Array]) -> tuple[Array, float]:
-    """At each shift c, the largest summed cross-covariance among some sets of lags:
+    """Return, at each shift c, the largest Q(c) among the sets of lags in ``sums``:
 
         Q(c) = |sum_lag C(c + lag)|^2 / its pairs of rows
 
@@ -166,8 +172,9 @@ def summed_shifts(hsic: HSIC, sums: Sequence[Array]) -> tuple[Array, float]:
 
 
 class SerialHSIC:
-    """sum_ij W[k, i, j] (sum_t phi_i[t] phi_j[t + lag])^2 / n_pairs, for centred
-    features phi, at each lag and under the ``weights`` W of each candidate kernel.
+    """HSIC of a series with its own past: sum_ij W[k, i, j] (sum_t phi_i[t]
+    phi_j[t + lag])^2 / n_pairs, for centred features phi, at each lag and under the
+    ``weights`` W of each candidate kernel.
 
     ``features`` has shape (rank, n_samples), for the rows that are ``present``. No pair
     crosses a unit or wraps around, and each unit's features are centred by themselves.
@@ -217,16 +224,20 @@ class SerialHSIC:
         self.n_windows *= is_even and is_smooth and self.n_windows >= _FEWEST_WINDOWS
 
     def _shuffled(self, count: int, rng: np.random.Generator) -> Array:
-        """So many random orders of the rows, in which each stays in its unit."""
+        """Return ``count`` random orders of the rows, in which each stays in its
+        unit.
+        """
         return np.argsort(self._units + rng.random((count, self.n_samples)) / 2)
 
     def at_random_orders(self, count: int, rng: np.random.Generator) -> Array:
-        """``at_orders`` for so many shuffles."""
+        """Return the values of ``at_orders`` for ``count`` shuffles within the
+        units.
+        """
         return self.at_orders(self._shuffled(count, rng))
 
     def at_orders(self, orders: Array) -> Array:
-        """The values for orders of the rows of shape (n_orders, n). They have the shape
-        (n_orders, n_lags, n_candidates).
+        """Return the values for ``orders`` of the rows, of shape (n_orders, n). The
+        result has the shape (n_orders, n_lags, n_candidates).
         """
         in_time = np.full(
             (len(orders), self._length + self._lags.max()), self.n_samples
@@ -245,7 +256,8 @@ class SerialHSIC:
         return np.asarray(squares.swapaxes(0, 1) / self._pairs.clip(1)[:, None])
 
     def at_far_lags(self, rng: np.random.Generator) -> Array:
-        """The same for one shuffle, with the lags moved on to each of ``n_windows``.
+        """Return ``n_windows`` draws from one shuffle, by moving the lags on to each
+        window in turn; shape (n_windows, n_lags, n_candidates).
 
         Among shuffled rows all lags are alike, and they are all but independent. So
         one FFT of each pair of features gives as much as that many permutations.

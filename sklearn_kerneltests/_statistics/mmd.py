@@ -41,7 +41,8 @@ SAMPLED_ROWS = 200
 
 
 class MMD(HSIC):
-    """sum_g n_g |mu_g - mu|^2, over the mean features of the samples.
+    """The statistic sum_g n_g |mu_g - mu|^2, where mu_g is the mean feature of sample g
+    and mu is that of all the rows.
 
     For two samples that is n_1 n_2 / n times squared MMD. It equals HSIC against
     contrasts of the samples. Those sum to 0, so the Gram itself needs centring only
@@ -69,12 +70,14 @@ class MMD(HSIC):
 
     @lazy
     def _gram_sum(self) -> float:
-        """The cosine products find this on their way, and then set it."""
+        """The sum of the Gram's entries. The cosine products find it on their way, and
+        then set it.
+        """
         return self.n_samples * self._fixed.means.sum()
 
     @property
     def permutation_mean(self) -> float:  # type: ignore[override]
-        """(len(sizes) - 1) trace(H K H) / (n - 1)."""
+        """The mean over permutations: (len(sizes) - 1) trace(H K H) / (n - 1)."""
         trace = self._fixed.diagonal().sum() - self._gram_sum / self.n_samples
         return len(self._contrasts) * trace / (self.n_samples - 1)
 
@@ -86,7 +89,9 @@ class MMD(HSIC):
         return super().rare_events(units, is_serial=is_serial)
 
     def _inflation(self, units: Array | None, means: Array, offsets: Array) -> float:
-        """A difference between samples must not pass for autocorrelation, so each is
+        """Return the long-run variance of the features over their variance.
+
+        A difference between samples must not pass for autocorrelation, so each is
         centred. The lagged sums then add up to 0, and are cut at the first that is not
         positive, as in Geyer (1992) but without pairing the lags.
         """
@@ -99,7 +104,8 @@ class MMD(HSIC):
         return long_run_factor(sums * np.logical_and.accumulate(sums > 0))
 
     def cosines(self, m: int) -> CosineProducts:
-        """With c_gk the sum of sample g's features under its own cosine k:
+        """Return the inner products of the first m cosine coefficients. With c_gk the
+        sum of sample g's features under its own cosine k:
 
             products[j, k] = sum_g <c_gj, c_gk> / n_g - <sum_g c_gj, sum_g c_gk> / n
 
@@ -117,9 +123,11 @@ class MMD(HSIC):
         return CosineProducts(products, within, self.permutation_mean)
 
     def cosines_of_longest(self, m: int) -> CosineProducts:
-        """If all the samples are runs of one process, each contrast of their means
-        varies at most as much as the longest sample's low-frequency coefficients do. So
-        those, times the number of contrasts, stand for cosines 1 and on.
+        """Return the cosine products, with the longest sample standing in for all.
+
+        If all the samples are runs of one process, each contrast of their means varies
+        at most as much as the longest sample's low-frequency coefficients do. So those,
+        times the number of contrasts, stand for cosines 1 and on.
         """
         n, length = self.n_samples, self._sizes.max()
         spectrum, sums = _against_longest(self._fixed, m, self.segments)
@@ -136,8 +144,9 @@ class MMD(HSIC):
         return CosineProducts(products, spectrum, min_mean)
 
     def spread_ratio(self, m: int) -> float:
-        """How many times as much the witness varies in a sample as in the longest, if
-        more. A sample counts by its part in the error of the contrasts.
+        """Return the witness function's mean variance within the samples, over its
+        variance in the longest; or 1 if that is more. A sample counts by its part in
+        the error of the contrasts.
         """
         witnesses = _against_longest(self._fixed, m, self.segments)[1][:-1]
         spreads = [witnesses[:, at].var(axis=1).sum() for at in slices_of(self._sizes)]
@@ -146,7 +155,8 @@ class MMD(HSIC):
 
 
 class PairedMMD(Statistic):
-    """|sum_i (phi(a_i) - phi(b_i))|^2 / n, from the Gram of all n rows, a then b.
+    """The statistic |sum_i (phi(a_i) - phi(b_i))|^2 / n, from the Gram of all n rows, a
+    then b.
 
     It equals ``MMD``, but each term is a pair, so a weight of -1 swaps that pair.
     """
@@ -182,7 +192,9 @@ class PairedMMD(Statistic):
 
     @lazy
     def permutation_mean(self) -> float:  # type: ignore[override]
-        """Swaps within pairs keep only sum_i |phi(a_i) - phi(b_i)|^2 / n."""
+        """The mean over swaps within the pairs, which keep only sum_i
+        |phi(a_i) - phi(b_i)|^2 / n.
+        """
         gram, half = self._gram, self.n_samples
         across = sum(
             gram.tile(rows, slice(rows.start + half, rows.stop + half)).trace()
@@ -193,8 +205,9 @@ class PairedMMD(Statistic):
     def rare_events(
         self, units: Array | None = None, *, is_serial: bool = True
     ) -> RareEvents | None:
-        """The differences take their autocorrelation from the samples. They are
-        symmetric under the null, so flips of units need no correction.
+        """Return what the margins imply for the null, if few rows carry the statistic.
+        The differences take their autocorrelation from the samples. They are symmetric
+        under the null, so flips of units need no correction.
         """
         unpaired = MMD(self._gram, [self.n_samples] * 2)
         rare = unpaired.rare_events(is_serial=is_serial) if units is None else None
@@ -205,39 +218,46 @@ class PairedMMD(Statistic):
 
 
 def contrasts_of(sizes: Sequence[int]) -> Array:
-    """Orthogonal contrasts of the samples, with mean 0 and variance 1 over the rows;
-    shape (len(sizes) - 1, n).
+    """Return orthogonal contrasts of the samples, with mean 0 and variance 1 over the
+    rows; shape (len(sizes) - 1, n).
     """
     return np.repeat(sample_contrasts(tuple(sizes)), sizes, axis=1)
 
 
 @lru_cache(maxsize=4)
 def sample_contrasts(sizes: tuple[int, ...]) -> Array:
-    """The same with one column for each sample. Callers must not write to it."""
+    """Return the value that each contrast of ``contrasts_of`` takes in each sample;
+    shape (len(sizes) - 1, len(sizes)). Callers must not write to it.
+    """
     roots = np.sqrt(sizes)
     return np.asarray(null_space(roots[None]).T * (np.sqrt(sum(sizes)) / roots))
 
 
 def witness(gram: Gram, sizes: Sequence[int], rows: Array) -> Array:
-    """The witness function mu_g - mu at these rows; shape (len(rows), len(sizes))."""
+    """Return the witness function mu_g - mu at these rows; shape (len(rows),
+    len(sizes)).
+    """
     contrasts = np.repeat(np.diag(1 / np.asarray(sizes)), sizes, axis=0) - 1 / gram.n
     return gram.dot_at(rows, contrasts)
 
 
 def _rounding(gram: Gram) -> float:
+    """Return the size up to which a statistic of this Gram is a rounding error of 0."""
     return 1e-15 * float(np.abs(gram.diagonal()).sum())
 
 
 @memoised
 def _cosines(gram: Gram, m: int, lengths: tuple[int, ...]) -> tuple[Array, Array]:
-    """The null and the effect's interval share this pass over the Gram."""
+    """Return ``gram.cosines``, which is kept so that the null and the effect's interval
+    share one pass over the Gram.
+    """
     return gram.cosines(m, lengths)
 
 
 @memoised
 def _against_longest(gram: Gram, m: int, sizes: tuple[int, ...]) -> tuple[Array, Array]:
-    """The cosine products of the longest sample alone, of shape (m, m); and the Gram
-    times each contrast and last times 1, of shape (len(sizes), n).
+    """Return the cosine products of the longest sample alone, of shape (m, m); and the
+    Gram times each contrast and last times 1, of shape (len(sizes), n).
     """
     rows = np.arange(gram.n)[slices_of(sizes)[np.argmax(sizes)]]
     products = gram.take(rows).cosines(m, [len(rows)])[0] / len(rows)
@@ -247,8 +267,8 @@ def _against_longest(gram: Gram, m: int, sizes: tuple[int, ...]) -> tuple[Array,
 
 @memoised
 def _may_be_sparse(gram: Gram) -> bool:
-    """Whether a sample of the rows leaves it open that ``is_sparse`` holds once the
-    Gram is centred. Centring it all would take another pass over it.
+    """Return whether a sample of the rows leaves it open that ``is_sparse`` holds once
+    the Gram is centred. Centring it all would take another pass over it.
     """
     rows = random_rows(gram.n, SAMPLED_ROWS)
     tile, whole = gram.tile(rows, rows), gram.diagonal()
@@ -270,13 +290,15 @@ _FEW_LABELS = 10
 
 @lru_cache(maxsize=64)
 def normal_median_distance(n_columns: int = 1) -> float:
-    """That between two rows of standard normal columns. For one it is 0.954."""
+    """Return the median distance between two rows of independent standard normal
+    columns. For one column it is 0.954.
+    """
     return math.sqrt(2 * float(chdtri(n_columns, 0.5)))
 
 
 def mmd_of_shift(shift: float, bandwidth: float, n_columns: int = 1) -> float:
-    """Squared MMD under the Gaussian kernel, if each of p independent standard normal
-    columns moves by the shift d. With the bandwidth s, that is
+    """Return squared MMD under the Gaussian kernel, if each of p independent standard
+    normal columns moves by the shift d. With the bandwidth s, that is
 
         2 (s^2 / (s^2 + 2))^(p / 2) (1 - exp(-p d^2 / (2 (s^2 + 2))))
     """
@@ -289,16 +311,20 @@ def mmd_of_shift(shift: float, bandwidth: float, n_columns: int = 1) -> float:
 
 @dataclass(frozen=True)
 class ShiftScale:
-    """From a shift of every column to squared MMD under one kernel, and back."""
+    """Converts a shift of every column, in standard deviations, to squared MMD under
+    one Gaussian kernel, and back.
+    """
 
     #: In standard deviations.
     bandwidth: float
     n_columns: int = 1
 
     def mmd(self, shift: float) -> float:
+        """Return the squared MMD that this shift gives."""
         return mmd_of_shift(shift, self.bandwidth, self.n_columns)
 
     def shift(self, squared_mmd: float) -> float:
+        """Return the shift that gives this squared MMD, from 0 to ``LARGEST_SHIFT``."""
         if squared_mmd <= 0:
             return 0.0
         if squared_mmd >= self.mmd(LARGEST_SHIFT):
@@ -313,8 +339,9 @@ class ShiftScale:
 
 @dataclass(frozen=True)
 class PooledShiftScale(ShiftScale):
-    """For a kernel that has no such bandwidth, as that of labels: the MMD of one normal
-    column at the median distance of both samples, which the shift widens.
+    """The scale for a kernel that has no bandwidth in standard deviations, as that of
+    labels. It takes the MMD of one normal column at the median distance of both samples
+    pooled, which the shift widens.
 
     ``alike`` is the chance that two rows of a sample have one label. MMD falls with it,
     even if no label is shared, so many labels count as ten would.
@@ -332,14 +359,18 @@ class PooledShiftScale(ShiftScale):
 
 
 def as_bound(shift: float) -> float:
-    """The high end of an interval, which is none if it is where sizes stop."""
+    """Return a shift as the high end of an interval. At ``LARGEST_SHIFT``, where sizes
+    stop, it bounds nothing, and so becomes infinity.
+    """
     return shift if shift < LARGEST_SHIFT else math.inf
 
 
 def checked_tolerance(
     tolerance: Any, choice: KernelChoice, largest: float = LARGEST_TOLERANCE
 ) -> float:
-    """The parameter ``tolerance``, for a kernel whose MMD has such a size."""
+    """Return the parameter ``tolerance`` as a float. Refuse one above ``largest``, and
+    a positive one for a kernel whose MMD cannot be told in standard deviations.
+    """
     is_number = isinstance(tolerance, Real) and not isinstance(tolerance, bool)
     if is_number and not tolerance:
         return 0.0
@@ -361,4 +392,7 @@ def checked_tolerance(
 
 
 def has_shift_scale(choice: KernelChoice) -> bool:
+    """Return whether this kernel's MMD can be told as a shift in standard
+    deviations.
+    """
     return choice.name in ("auto", "rbf", "delta", "adaptive")

@@ -42,8 +42,9 @@ _LANDMARKS = 12
 
 
 class SumOfProducts(Statistic):
-    """The statistic above. For centred Grams it is n times the squared norm of the
-    joint central moment (Sejdinovic, Gretton and Bergsma, 2013).
+    """The statistic sum_st prod_i K_i[s, t] / n of some Grams K_i. For centred Grams it
+    is n times the squared norm of the joint central moment (Sejdinovic, Gretton and
+    Bergsma, 2013).
     """
 
     def __init__(self, grams: Sequence[Gram]) -> None:
@@ -84,15 +85,17 @@ class SumOfProducts(Statistic):
 
     @lazy
     def permutation_mean(self) -> float:  # type: ignore[override]
-        """In random order, a margin has the mean entry v on its diagonal, and
-        -v / (n - 1) off it.
+        """The statistic's mean over permutations. In random order, a margin has the
+        mean entry v on its diagonal, and -v / (n - 1) off it.
         """
         n, on = self.n_samples, np.mean(self._diagonals, axis=1)
         off = degenerate_part(-on / (n - 1), self.offsets)
         return degenerate_part(on, self.offsets) + (n - 1) * off
 
     def unit_products(self, units: Array) -> Array:
-        """The core's sums over each two units, less what centring created there."""
+        """Return the core's sums over each two units, less what centring created
+        there.
+        """
         has_rows = [diagonal != 0 for diagonal in self._diagonals]  # 0 marks a gap.
         if (key := units.tobytes()) not in self._created:
             self._created[key] = self._created_by_centring(units, has_rows)
@@ -101,10 +104,11 @@ class SumOfProducts(Statistic):
         return (self._core_sums(units) - created) / self.n_terms
 
     def _core_sums(self, units: Array) -> Array:
+        """Return the core's sum over each two units; shape (n_units, n_units)."""
         return block_sums(self._core, units)
 
     def _created_by_centring(self, units: Array, has_rows: list[Array]) -> Array:
-        """What centring adds to the core's mean entry between each two units:
+        """Return what centring adds to the core's mean entry between each two units:
 
             CENTRING_MARGIN (prod_i seen_i - prod_i (seen_i - expected_i))
 
@@ -122,7 +126,10 @@ class SumOfProducts(Statistic):
     def rare_events(
         self, units: Array | None = None, *, is_serial: bool = True
     ) -> RareEvents | None:
-        """With d_i the diagonal of margin i, the variance is prod_i mean(d_i) times
+        """Return the variance and the skewness that independent margins imply, or None
+        if no margin marks rare events.
+
+        With d_i the diagonal of margin i, the variance is prod_i mean(d_i) times
         ``_inflation``. The skewness is ``coincidence_skewness`` on the effective rows.
         """
         if not any(map(is_sparse, self._diagonals[: len(self._random_margins)])):
@@ -143,7 +150,8 @@ class SumOfProducts(Statistic):
         return RareEvents(float(variance), float(skewness)) if variance > 0 else None
 
     def _inflation(self, units: Array | None, means: Array, offsets: Array) -> float:
-        """The long-run variance of xi over its variance, for independent margins:
+        """Return the long-run variance of xi over its variance, for independent
+        margins:
 
             sum_h (N_h / N_0) prod_i rho_i(h)
 
@@ -171,21 +179,21 @@ class SumOfProducts(Statistic):
 
 
 def entrywise_product(grams: Sequence[Gram]) -> Gram:
-    """The Gram of several variables taken together. It is made as a tree, since a chain
-    of hundreds would recurse too deeply.
+    """Return the Gram of several variables taken together. It is made as a tree, since
+    a chain of hundreds would recurse too deeply.
     """
     return grams[0] if len(grams) == 1 else mul(*halves(grams))
 
 
 def halves(grams: Sequence[Gram]) -> tuple[Gram, Gram]:
-    """The Gram of the first half of the variables, and that of the others."""
+    """Return the Gram of the first half of the variables, and that of the others."""
     half = (len(grams) + 1) // 2
     return entrywise_product(grams[:half]), entrywise_product(grams[half:])
 
 
 def degenerate_part(values: Iterable, offsets: Array) -> Any:
-    """The terms of prod_i (offset_i + value_i) that hold two values or more. With no
-    offsets, that is the product of the values, which may be numbers or arrays.
+    """Return the terms of prod_i (offset_i + value_i) that hold two values or more.
+    With no offsets, that is the product of the values, which may be numbers or arrays.
     """
     none, one, more = 1.0, 0.0, 0.0
     for value, offset in zip(values, offsets):
@@ -195,8 +203,9 @@ def degenerate_part(values: Iterable, offsets: Array) -> Any:
 
 
 def _centring_effect(centred: Gram, units: Array, sizes: Array) -> tuple[Array, Array]:
-    """For each two units, the mean entry of their block of a centred Gram, and the part
-    of it that is expected from centring alone. ``sizes`` counts the units' rows.
+    """Return, for each two units, the mean entry of their block of a centred Gram, and
+    the part of it that is expected from centring alone. ``sizes`` counts the units'
+    rows.
 
     A unit with the fraction p of the rows pulls the mean towards itself. So between
     units g and h the expected entry is s (sum(p^2) - p_g - p_h) - w / n. Here w is the
@@ -215,7 +224,8 @@ def _centring_effect(centred: Gram, units: Array, sizes: Array) -> tuple[Array, 
 
 
 def is_sparse(diagonal: Array) -> bool:
-    """Whether two thirds of the rows have under half the mean of a margin's diagonal.
+    """Return whether two thirds of the rows have under half the mean of a margin's
+    diagonal.
 
     That holds for a flag that is on in under a third of the rows. No continuous column
     comes near it under a kernel with a median bandwidth.
@@ -225,7 +235,8 @@ def is_sparse(diagonal: Array) -> bool:
 
 
 def coincidence_skewness(*diagonals: Array) -> Any:
-    """For two flags on independent rows, the skewness of the count of coincidences.
+    """Return the skewness of the sum behind the statistic, on independent rows. For two
+    flags, that sum is the count of their coincidences.
 
     It is prod_i cv(d_i) / sqrt(n), where cv is the coefficient of variation of a
     margin's diagonal d_i, of shape (..., n). It is large when few rows carry each
@@ -242,13 +253,15 @@ def coincidence_skewness(*diagonals: Array) -> Any:
 
 
 def long_run_factor(sums: Array) -> float:
-    """The total of lagged sums over the lags of both signs, relative to lag 0."""
+    """Return the total of lagged sums over the lags of both signs, relative to lag
+    0.
+    """
     return float(2 * sums.sum() / sums[0] - 1) if sums[0] > 0 else 0.0
 
 
 def sketched_features(gram: Gram) -> Array:
-    """A few features that nearly give a centred Gram, on their principal axes and with
-    the heaviest first; shape (n_features, n).
+    """Return a few features that nearly give a centred Gram, on their principal axes
+    and with the heaviest first; shape (n_features, n).
 
     They are Nystroem's, with landmarks at the quantiles of the diagonal, so that the
     rarest event is among them. Their autocorrelations stand in for the Gram's own.

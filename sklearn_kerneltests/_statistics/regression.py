@@ -76,6 +76,9 @@ def regress_on(z: Variable, units: Array | None) -> "Regression":
 
 @memoised
 def _regression(z: Variable, units: bytes | None) -> "Regression":
+    """Build the regression for ``regress_on``. The units come as bytes, so that they
+    can be a key of the cache.
+    """
     codes = None if units is None else np.frombuffer(units, np.intp)
     return Regression(z.without_rounding, codes)
 
@@ -140,7 +143,7 @@ class Regression:
         ]
 
     def closer_residuals(self, *targets: Array) -> list[Residuals]:
-        """Regress them on all the bases at once, with the penalty of generalised
+        """Regress the targets on all the bases at once, with the penalty of generalised
         cross-validation, if that does better than ``residuals`` by the same measure.
 
         Held-out blocks are judged mostly by their outermost rows, and so favour a fit
@@ -221,6 +224,9 @@ class Regression:
         return bool(np.mean(np.abs(rows - nearest) <= 2) > 0.25)
 
     def _share_unit(self, rows: Array, others: Array) -> Array:
+        """Return whether each of the rows is in the same unit as its partner in
+        ``others``.
+        """
         units = np.arange(self.n) if self.units is None else self.units
         return np.asarray(units[rows] == units[others])
 
@@ -248,6 +254,7 @@ class Strata:
         return np.asarray(self._averaging[:, rows] @ values)
 
     def centre(self, values: Array) -> Array:
+        """Return the values, of shape (n, k), less their mean in each stratum."""
         return values - self.part_of_means(slice(None), values)[self.codes]
 
     def lie_in(self, parts: Array) -> bool:
@@ -346,14 +353,18 @@ def _bases(scores: Array, values: Array, points: Array) -> list[Basis]:
 
 
 def _around(points: Array, count: int, width: float) -> tuple[Array, Array]:
-    """Centre them on so many of the rows, with that width in median distances."""
+    """Return radial basis functions centred on ``count`` of the rows, with a bandwidth
+    of ``width`` median distances. They come as the points and the centres, both in
+    units of that bandwidth.
+    """
     points = points / (width * median_distance(points[spread_sample(points, 200)]))
     return points, points[spread_sample(points, count)]
 
 
 def _along(column: Array, sigma: float) -> tuple[Array, Array]:
-    """Space them evenly over one column. A rare value of a tied column lies far out,
-    and must not stretch the grid.
+    """Return radial basis functions of bandwidth sigma, spaced evenly over one column.
+    They come as the points and the centres, both in units of sigma. A rare value of a
+    tied column lies far out, and must not stretch the grid.
     """
     low, high = max(column.min(), -5) / sigma, min(column.max(), 5) / sigma
     return column / sigma, np.linspace(low, high, int((high - low) / _SPACING) + 2)[
@@ -382,7 +393,8 @@ def label_points(variable: Variable) -> Array:
 
 
 class Ridge:
-    """beta = (Phi' Phi + n lambda I)^(-1) Phi' y, for the features Phi of one basis.
+    """The ridge regression beta = (Phi' Phi + n lambda I)^(-1) Phi' y, for the features
+    Phi of one basis.
 
     Phi' Phi is diagonalised with and without each fold, so that each penalty costs one
     division. Functions and targets are centred in each stratum, so those means have no
@@ -427,6 +439,7 @@ class Ridge:
         self._fold_shrinkage = 1 / (rest.clip(0)[:, None] + n * _PENALTIES[:, None])
 
     def _centre(self, rows: Array, values: Array) -> Array:
+        """Subtract each stratum's means from the functions at these rows, in place."""
         values -= self._means[self._codes[rows] if len(self._means) > 1 else 0]
         return values
 

@@ -24,39 +24,44 @@ BLOCK, IN_CACHE = 2**20, 2**15
 
 
 def chunks(stop: int, size: float, start: int = 0) -> list[slice]:
-    """``start:stop`` cut into slices of at most ``size``, and at least 1."""
+    """Cut ``start:stop`` into consecutive slices of at most ``size``, and at least
+    1.
+    """
     step = max(int(size), 1)
     return [slice(i, min(i + step, stop)) for i in range(start, stop, step)]
 
 
 def slices_of(lengths: Sequence[int] | Array) -> list[slice]:
-    """Consecutive slices of these lengths, from 0 on."""
+    """Return consecutive slices of these lengths, from 0 on."""
     ends = list(accumulate(map(int, lengths)))
     return list(map(slice, [0, *ends], ends))
 
 
 @lru_cache(maxsize=16)
 def random_rows(n: int, most: int) -> Array:
-    """A fixed, sorted sample of the n rows. Even spacing could alias with a cycle."""
+    """Return a fixed, sorted sample of the n rows. Even spacing could alias with a
+    cycle.
+    """
     rows = np.sort(np.random.default_rng(0).choice(n, min(n, most), replace=False))
     rows.flags.writeable = False
     return rows
 
 
 def renumbered(codes: Array) -> Array:
-    """The same classes as 0, 1, 2 and so on."""
+    """Return the class codes renumbered as 0, 1, 2 and so on, in sorted order."""
     return np.unique(codes, return_inverse=True)[1]
 
 
 def double_centred(matrix: Array) -> Array:
-    """H K H for a symmetric K, where H = I - 1 1' / n."""
+    """Return H K H for a symmetric K, where H = I - 1 1' / n."""
     offsets = matrix.mean(axis=0)
     offsets -= offsets.mean() / 2
     return np.asarray(matrix - offsets - offsets[:, None])
 
 
 def inverse_root(matrix: Array, tolerance: float, *, absolute: bool = False) -> Array:
-    """W = L^(-1/2) U', of shape (rank, m), for the symmetric (m, m) matrix U L U'.
+    """Return W = L^(-1/2) U', of shape (rank, m), for the symmetric (m, m) matrix U L
+    U'.
 
     For the kernel among m landmarks, W k(landmarks, x) are Nystroem's features of x
     (Williams and Seeger, 2001). Eigenvalues under ``tolerance`` times the largest are
@@ -70,25 +75,30 @@ def inverse_root(matrix: Array, tolerance: float, *, absolute: bool = False) -> 
 
 
 def poisson_half_deviance(excess: Any) -> Any:
-    """h(x) = (1 + x) log(1 + x) - x, for a count that is 1 + x times its mean."""
+    """Return h(x) = (1 + x) log(1 + x) - x, for a count that is 1 + x times its
+    mean.
+    """
     return np.maximum(kl_div(1 + excess, 1), 0)
 
 
 def order_statistic(values: Array, fraction: float) -> float:
-    """The value that about this fraction of them is below; quicker than a quantile."""
+    """Return the value below which about this fraction of the values lie. It does not
+    interpolate, and so is quicker than a quantile.
+    """
     rank, values = int(fraction * (len(values) - 1)), values.copy()
     values.partition(rank)
     return float(values[rank])
 
 
 def deviation_of(values: Array) -> float:
-    """The standard deviation. BLAS scales its norm, so no square overflows."""
+    """Return the standard deviation. BLAS scales its norm, so no square overflows."""
     return float(norm(values - values.mean(), check_finite=False) / len(values) ** 0.5)
 
 
 def class_means(values: Array, codes: Array, n_classes: int = 0) -> Array:
-    """Each column's mean in each class, over the values that are not NaN; or NaN if
-    there are none. Its shape is (n_classes, n_columns), with every class that occurs.
+    """Return each column's mean in each class, over the values that are not NaN; or NaN
+    if there are none. Its shape is (n_classes, n_columns), with every class that
+    occurs.
     """
     is_known = ~np.isnan(values)
     sums, counts = (
@@ -138,7 +148,9 @@ def memoised(function: Callable[..., T]) -> Callable[..., T]:
 
 
 def listed(value: Any) -> list:
-    """A parameter that holds one item or several, as a list. Text is one item."""
+    """Return a parameter that holds one item or several, as a list. Text is one
+    item.
+    """
     is_several = np.iterable(value) and not isinstance(value, str)
     return list(value) if is_several else [value]
 
@@ -165,7 +177,9 @@ def at_pooled_quantiles(
 
 
 def standardise(columns: Array) -> Array:
-    """Give them mean 0 and variance 1, at any offset and scale. Constants become 0."""
+    """Return the columns, of shape (n, d), with mean 0 and variance 1. It is accurate
+    at any offset and scale. Constant columns become 0.
+    """
     columns = columns / 2 - columns[0] / 2  # Halves cannot overflow.
     columns /= np.abs(columns).max(axis=0).clip(np.finfo(float).tiny)
     columns -= columns.mean(axis=0)

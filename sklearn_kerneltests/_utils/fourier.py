@@ -39,16 +39,22 @@ class Correlator:
             self.size = self._twiddles.size
 
     def fixed(self, series: Array) -> Array:
+        """Return the conjugated spectrum of f, the series that stays in place."""
         spectrum = self._forward(series)
         return np.conjugate(spectrum, out=spectrum)
 
     def moving(self, series: Array) -> Array:
+        """Return the spectrum of g, the series that is shifted. If the transform is
+        padded, g is written out twice, so that the shifts still wrap around at n.
+        """
         if self._length > self.n:
             series = np.concatenate([series, series], axis=-1)
         return self._forward(series)
 
     def back(self, spectrum: Array) -> Array:
-        """May overwrite ``spectrum``."""
+        """Return the cross-correlation at each of the n shifts, from a product of
+        spectra of shape (..., size). It may overwrite ``spectrum``.
+        """
         if self._folds == 1:
             return fft.irfft(spectrum, self._length)[..., : self.n]
         leading = spectrum.shape[:-1]
@@ -59,6 +65,7 @@ class Correlator:
         return series.reshape(*leading, -1)[..., : self.n]
 
     def _forward(self, series: Array) -> Array:
+        """Return the real FFT along the last axis, padded, and folded if it is long."""
         if self._folds == 1:
             return fft.rfft(series, self._length)
         leading, missing = series.shape[:-1], self._length - series.shape[-1]
@@ -70,16 +77,18 @@ class Correlator:
 
 
 def lagged_sums(series: Array, length: int) -> Array:
-    """sum_t series[:, t] @ series[:, t + h] for each h below ``length``, from shape
-    (count, n). The series are padded with zeros to that length, and then wrap around.
+    """Return sum_t series[:, t] @ series[:, t + h] for each h below ``length``, from
+    shape (count, n). The series are padded with zeros to that length, and then wrap
+    around.
     """
     power = np.square(np.abs(fft.rfft(series, length))).sum(axis=0)
     return np.asarray(fft.irfft(power, length))
 
 
 def lagged_sums_in_units(series: Array, units: Array | None) -> Array:
-    """The same over the pairs of rows in one unit, with no wrap-around. There is a lag
-    for each row of the longest unit.
+    """Return sum_t series[:, t] @ series[:, t + h] over the pairs of rows that share a
+    unit, with no wrap-around. ``series`` has the shape (count, n). There is a lag h for
+    each row of the longest unit. With no ``units``, all the rows are one.
     """
     if units is None:
         units = np.zeros(series.shape[1], dtype=int)
@@ -96,8 +105,9 @@ def lagged_sums_in_units(series: Array, units: Array | None) -> Array:
 
 
 def _padded_units(units: Array) -> Iterator[tuple[Array, Array]]:
-    """Units of about one size together: their rows in order, of shape (n_units,
-    longest), and which of those places are no padding.
+    """Yield the units in groups of about one size, so that a group can share one FFT.
+    Each group comes as its rows in order, of shape (n_units, longest), and a mask of
+    the places that are not padding.
     """
     order, sizes = np.argsort(units, kind="stable"), np.bincount(units)
     starts, octaves = sizes.cumsum() - sizes, np.frexp(sizes)[1]
@@ -117,7 +127,7 @@ _NODES = 16
 
 
 def cosine_basis(n: int, m: int, rows: Array | None = None) -> Array:
-    """B[t, k] = sqrt(2) cos(pi k (t + 1/2) / n) for k >= 1, and B[t, 0] = 1.
+    """Return B[t, k] = sqrt(2) cos(pi k (t + 1/2) / n) for k >= 1, and B[t, 0] = 1.
 
     The shape is (n, m), or (len(rows), m). The columns are orthogonal with mean square
     1. Cosine k has k half waves, so its frequency is k / (2 n) cycles a row.
@@ -130,7 +140,7 @@ def cosine_basis(n: int, m: int, rows: Array | None = None) -> Array:
 
 
 def cosine_transform(series: Array, m: int) -> Array:
-    """``series @ cosine_basis(n, m)``, from shape (count, n) to (count, m)."""
+    """Return ``series @ cosine_basis(n, m)``, from shape (count, n) to (count, m)."""
     count, n = series.shape
     if n < _LONG:
         return fft.dct(series, norm="ortho")[:, :m] * np.sqrt(n)
@@ -143,7 +153,8 @@ def cosine_transform(series: Array, m: int) -> Array:
 def cosine_transform_by(
     times: Callable[[slice, Array], Array], segment: slice, m: int
 ) -> Array:
-    """The same for series that are not held, where ``times(rows, vectors)`` is
+    """Return ``cosine_transform`` of a ``segment`` of series that are not held in
+    memory. They are read through ``times(rows, vectors)``, which must give
     ``series[:, rows] @ vectors``.
     """
     n = segment.stop - segment.start
@@ -159,7 +170,7 @@ def cosine_transform_by(
 
 @lru_cache(maxsize=4)
 def _interpolation(n: int, m: int) -> tuple[Array, Array]:
-    """Chebyshev interpolation of the first m cosines.
+    """Prepare the Chebyshev interpolation of the first m cosines on n rows.
 
     Over an m-th of the series each of them is a polynomial, to rounding, so the rows of
     that piece can be summed onto a few nodes. Returns the weights that do so, of shape

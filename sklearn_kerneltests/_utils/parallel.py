@@ -91,6 +91,7 @@ def _using(settings: _Settings) -> Iterator[None]:
 
 @cache
 def _blas_libraries() -> list[Any]:
+    """Return threadpoolctl's controller of each BLAS library that is loaded."""
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
@@ -157,10 +158,12 @@ def map_batches(
 def sum_batches(
     function: Callable[..., Any], batches: Sequence[Any], *shared: Any, label: str
 ) -> Any:
+    """Return the sum of the results of ``map_batches``, added in the batches' order."""
     return sum(map_batches(function, batches, *shared, label=label))
 
 
 def _run(job: _Job, batch: Any) -> Any:
+    """Run one batch of a job, on one BLAS thread and within the job's memory budget."""
     with config_context(working_memory=job.working_memory), _using(_Settings(job=job)):
         return job.function(batch, *job.shared)
 
@@ -216,7 +219,7 @@ class TooLargeError(MemoryError, ValueError):
 
 
 def memory_budget() -> float:
-    """The bytes that temporary arrays may take."""
+    """Return the bytes that temporary arrays may take."""
     return get_config()["working_memory"] * _MIB
 
 
@@ -236,7 +239,8 @@ def require_memory(n_bytes: float, work: str, remedy: str) -> None:
 
 
 def require_installed_memory(n_bytes: float, work: str, remedy: str) -> None:
-    """The same for what grows only as the data do, and so is outside the budget.
+    """Refuse ``work`` if it needs more memory than the machine or the container has.
+    This is for arrays that grow only as the data do, and so are outside the budget.
     Running out of memory kills the process, so an estimate is enough to refuse.
     """
     available = _container_limit()
@@ -252,7 +256,7 @@ def require_installed_memory(n_bytes: float, work: str, remedy: str) -> None:
 
 @cache
 def _container_limit() -> float:
-    """The limit of a Linux control group, beyond which the process is killed."""
+    """Return the limit of a Linux control group, beyond which the process is killed."""
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):  # No such file, or it says "max".
             return int(Path("/sys/fs/cgroup", name).read_text())

@@ -23,19 +23,21 @@ _is_muted: ContextVar[bool] = ContextVar("is_muted", default=False)
 
 
 def check_positive(value: Any, name: str, below: float = math.inf) -> float:
-    """``value`` as a float in (0, below). Refuses NaN and booleans."""
+    """Return ``value`` as a float in (0, below). Refuses NaN and booleans."""
     allowed = "a finite number above 0" + f" and below {below:g}" * (below < math.inf)
     return float(_checked(value, name, Real, lambda: 0 < value < below, allowed))
 
 
 def check_integer(value: Any, name: str, minimum: int) -> int:
-    """``value`` as an int of at least ``minimum``. Refuses booleans."""
+    """Return ``value`` as an int of at least ``minimum``. Refuses booleans."""
     allowed = f"an integer of at least {minimum}"
     return int(_checked(value, name, Integral, lambda: value >= minimum, allowed))
 
 
 def _checked(value: Any, name: str, kind: Any, fits: Callable, allowed: str) -> Any:
-    """The value, if it is a number of that kind and ``fits()`` then holds."""
+    """Return the value if it is a number of that ``kind`` and ``fits()`` then holds.
+    Otherwise raise an error that says what is ``allowed``.
+    """
     is_of_kind = isinstance(value, kind) and not isinstance(value, bool)
     if not (is_of_kind and fits()):
         message = f"{name} must be {allowed}; got {value!r}."
@@ -67,8 +69,8 @@ def setting(variable: ContextVar, value: T) -> Iterator[T]:
 
 @contextmanager
 def noting_warnings() -> Iterator[list[str]]:
-    """A list of the warnings given inside, shown or not, for a summary to repeat. A
-    list that is being noted further out gets them too.
+    """Yield a list that collects the warnings given inside, shown or not, for a summary
+    to repeat. A list that is being noted further out gets them too.
     """
     outer = _noted.get()
     with setting(_noted, list[str]()) as noted:
