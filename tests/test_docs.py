@@ -27,7 +27,7 @@ CONCLUSIONS = {
     "nile": r"it changed at 1899.*mean 1,098 to 850",
     "forecast_inputs": r"2004Q3: {'realcons': 1.*growth: 3\.7%.*too: 3\.[0-3]%",
     "causal_graph": r"Kernel: heat --> growth, rain --> growth, growth --> harvest\n",
-    "granger_link": r"Linear.*p = 0\.[1-9].*waves: p = (\S+e-|0\.000).*wind: p = 0\.[1-9]",
+    "granger_link": r"Linear.*p = 0\.[1-9].*waves: p = 0\.000.*wind: p = 0\.[1-9]",
     "weather_and_season": r"same day.*p = \S+e-.*other years.*p = 0\.[1-9]",
     "within_subjects": r"mood: overall p = 0\.00.*within 0\.[1-9].*within \S+e-",
     "choosing_a_bandwidth": r"bandwidth: p = 0\.\d.*Default: p = \S+e-.*ed: p = \S+e-",
