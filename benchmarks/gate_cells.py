@@ -317,7 +317,7 @@ POWER = [
         VIEWS,
         1.0,
         "",
-        144,
+        720,  # Its power is about 0.97, which fewer runs cannot tell from the limit.
     ),
     _power(
         "HSIC",

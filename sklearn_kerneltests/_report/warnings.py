@@ -83,8 +83,8 @@ def warn_of_few_units(n_units: int, needed: int) -> None:
 def warn_of_few_draws(n_draws: int, floor: float, alpha: float) -> None:
     warn(
         f"The smallest p-value that {n_draws} draws of these rows resolve is "
-        f"{min(floor, 1):.3g}, above alpha={alpha:g}. Raise n_resamples, use more "
-        "rows, or give the sampler tail='exponential'.",
+        f"{min(floor, 1):.3g}, above alpha={alpha:g}. Use more rows; or if the "
+        "draws are random, a higher n_resamples or a sampler with tail='exponential'.",
         ResolutionWarning,
     )
 
