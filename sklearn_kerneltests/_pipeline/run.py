@@ -50,7 +50,7 @@ def run_test(
 
 
 def _ways_of(whole: Way) -> list[Way]:
-    """Return the flat list of the ways. Independent rows with no gaps mostly have one."""
+    """Return the flat list of the ways. Complete, independent rows mostly have one."""
     layout = whole.data.layout
     ways = in_parts(whole) if whole.data.has_gaps or layout.cycles else [whole]
     if layout.units is not None:

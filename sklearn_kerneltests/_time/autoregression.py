@@ -335,7 +335,19 @@ class Autoregression:
             fit = self._least_squares(terms, factors)
         penalties = np.zeros(len(fit.all))  # The harmonics have been chosen.
         penalties[: len(terms)] = list(map(self._penalty, terms))
-        places = fit.select(fit.all, raised(penalties, errors, n))
+        penalties = raised(penalties, errors, n)
+        places = fit.select(fit.all, penalties)
+        # A curve that is fitted to noise makes the means seem to matter, and then
+        # neither can go alone. So a model with none of them is tried too. Without that,
+        # links in a table that is sorted by class are missed half as often again.
+        slow = [
+            j
+            for j, (k, size) in enumerate(terms)
+            if k == "mean" or k == "trend" and size > 1
+        ]
+        if set(slow) & set(places):
+            simpler = fit.select(np.delete(fit.all, slow), np.delete(penalties, slow))
+            places = min(simpler, places, key=lambda own: fit.criterion(own, penalties))
         kept = [terms[j] for j in places if j < len(terms)]
         fit = self._least_squares(kept, factors)
         return Fit(kept, fit.coefficients(fit.all))

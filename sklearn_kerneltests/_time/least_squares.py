@@ -226,6 +226,12 @@ class LeastSquares:
             inverse = inverse - along[:, None] * inverse[weakest]
             is_out[weakest], costs[weakest] = 1, 0
 
+    def criterion(self, kept: Array, penalties: Array) -> float:
+        """Return n log(squared error) for those terms, plus the penalty of each."""
+        return float(
+            self.n_rows * np.log(self.nested(kept)[0][-1]) + penalties[kept].sum()
+        )
+
     def test_season(
         self, k: int, beside: Array, level: float, means: Sequence[int] = ()
     ) -> tuple[float, int]:
