@@ -7,7 +7,8 @@ from . import causal, datasets, exceptions
 from ._changes.estimator import ChangePointTest
 from ._data.table import pool_samples
 from ._drift.detector import DriftDetector
-from ._drift.results import DriftResult, DriftScan
+from ._drift.monitor import DriftMonitor
+from ._drift.results import DriftAlarm, DriftResult, DriftScan
 from ._estimators.aggregated import AggregatedTest
 from ._estimators.base import KernelTestResult as _KernelTestResult
 from ._estimators.graph import DependenceGraph
@@ -56,8 +57,10 @@ __all__ = [
     "CrossSpectrumTest",
     "DependenceGraph",
     "DependenceGraphDisplay",
+    "DriftAlarm",
     "DriftDetector",
     "DriftDisplay",
+    "DriftMonitor",
     "DriftResult",
     "DriftScan",
     "GrangerTest",

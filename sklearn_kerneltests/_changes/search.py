@@ -93,7 +93,7 @@ class Search:
         #: The waves of a season that labels and ties keep; shape (n, n_waves).
         self._waves: Array | None = None
         if cycles and dates is not None:
-            fitter = SeasonFitter(Calendar.of(cycles, dates), dates, contrasts)
+            fitter = SeasonFitter(Calendar.of(cycles, dates).terms(dates), contrasts)
             values, terms = table.values, fitter.terms
             seasons = fit_columns(fitter, values, table.is_label, settings.kernel)
             self.table = replace(table, values=adjusted_table(seasons, values, terms))

@@ -183,7 +183,8 @@ def _in_index(table: Table) -> Dates | None:
 
 def _in_columns(table: Table) -> Iterator[Dates]:
     """Yield the dates in each column of a frame that holds some."""
-    for j in table.maybe_not_numbers() if table.library else ():
+    is_frame = table.library or isinstance(table.columns, list)
+    for j in table.maybe_not_numbers() if is_frame else ():
         if dates := _parsed(table.column(j), j):
             yield dates
 

@@ -171,6 +171,16 @@ class Table:
         others = (j for j in range(self.n_columns) if j not in positions)
         return self.take(list(others)) if positions else self
 
+    def from_row(self, start: int) -> "Table":
+        """Return the table of the rows from that one on, without its index."""
+        part = copy.copy(self)
+        part._data, part.n_rows, part.index = (
+            self._data[start:],
+            self.n_rows - start,
+            None,
+        )
+        return part
+
     def in_time(self, rows: Array | None) -> "Table":
         """Return the same table, to be read in the order of these ``rows``."""
         ordered = copy.copy(self)

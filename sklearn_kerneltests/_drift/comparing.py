@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.dates import date_in_words
+from .._data.dates import Dates, date_in_words
 from .._data.layout import most_missing, rows_as_passed
+from .._data.table import Table
 from .._estimators.changes import Profile
 from .._estimators.summaries import MMD_EFFECT, ONE_KERNEL
 from .._nulls.distributions import PValue
@@ -113,7 +114,9 @@ class Comparing:
             n_rows=n_used[windows.stops] - n_used[windows.starts],
         )
         if alarms:
-            scan.first_alarm_time = _date_of(self.stream, starts[alarms[0]])
+            scan.first_alarm_time = date_of(
+                self.stream.dates, starts[alarms[0]], self.stream.table
+            )
         if windows.opens is not None:
             record.dates = list(map(date_in_words, windows.opens))
             if windows.closes is not None:
@@ -310,11 +313,9 @@ def profiler(stream: Stream) -> Callable[[slice], Profile]:
     return profile
 
 
-def _date_of(stream: Stream, row: int) -> Any:
-    """Return that row's date, if it has one, in the type of the stream's own
-    library.
-    """
-    if not stream.dates or np.isnat(stream.dates.local[row]):
+def date_of(dates: Dates | None, row: int, table: Table | None) -> Any:
+    """Return that row's date, if it has one, in the type of the table's own library."""
+    if not dates or np.isnat(dates.local[row]):
         return None
-    date, is_of_pandas = stream.dates.at(row), stream.table.library == "pandas"
+    date, is_of_pandas = dates.at(row), table and table.library == "pandas"
     return import_module("pandas").Timestamp(date) if is_of_pandas else date

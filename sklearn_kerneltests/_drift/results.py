@@ -31,6 +31,10 @@ _IN_SAME_UNITS = (
 )
 
 
+#: A result names so many of the rows that show its change most.
+TELLING_ROWS = 5
+
+
 class _Recorded:
     """A result that the detector gives a record, which is none of its fields."""
 
@@ -85,7 +89,7 @@ class _Recorded:
             "Changes": comparison.legend() if comparison else "",
         }
         title = type(self).__name__
-        return Summary(title, lines, record.warned(), table, shown.tolist())
+        return Summary(title, lines, record.warned(), table, shown.tolist(), of=self)
 
 
 @dataclass
@@ -248,21 +252,14 @@ class DriftScan(_Recorded):
         state = super().__getstate__()
         if hasattr(self.window, "to_pytimedelta"):
             state["window"] = self.window.to_pytimedelta()
-        if date := state.pop("first_alarm_time", None):
-            zone = getattr(date.tzinfo, "key", None)
-            state["_alarm"] = [date.isoformat(), zone, type(date) is not datetime]
+        state["_alarm"] = _stored_date(state.pop("first_alarm_time"))
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"first_alarm_time": None, **state}
-        if "_alarm" in state:
-            text, zone, is_of_pandas = state.pop("_alarm")
-            date = datetime.fromisoformat(text)
-            date = date.astimezone(ZoneInfo(zone)) if zone else date
-            state["first_alarm_time"] = (
-                import_module("pandas").Timestamp(date) if is_of_pandas else date
-            )
-        super().__setstate__(state)
+        state = dict(state)
+        super().__setstate__(
+            {"first_alarm_time": _restored_date(state.pop("_alarm", None)), **state}
+        )
 
     @property
     def first_alarm(self) -> int | None:
@@ -329,6 +326,105 @@ class DriftScan(_Recorded):
         }
         names = sorted(pvalues, key=pvalues.__getitem__)
         return ", ".join(name_in_words(n) for n in names if pvalues[n] <= self.alpha)
+
+
+@dataclass
+class DriftAlarm(_Recorded):
+    """The start of an episode of drift, as :meth:`DriftMonitor.update` returns it.
+
+    Attributes
+    ----------
+    row : int
+        The row that raised it. Rows count from 0 at the fit.
+    time : datetime or None
+        That row's date, if it has one.
+    start : int
+        The row at which the change seems to have begun; at most 1,024 rows back.
+    columns : list
+        The columns that changed, alone or in a relation, the strongest first.
+    rows : list of int
+        Up to five rows from ``start`` on that show the change most, the strongest
+        first.
+
+    See Also
+    --------
+    DriftMonitor : What raises it.
+
+    References
+    ----------
+    :ref:`Methods <drift-monitor>` describes how the start and the rows are found.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import DriftMonitor
+    >>> x = np.random.default_rng(0).normal(size=1200)
+    >>> x[1100:] += 4
+    >>> (alarm,) = DriftMonitor().fit(x[:1000]).update(x[1000:])
+    >>> alarm.start, alarm.columns
+    (100, [0])
+    """
+
+    row: int
+    time: Any
+    start: int
+    columns: list
+    rows: list[int]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "time": _stored_date(self.time)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({**state, "time": _restored_date(state["time"])})
+
+    def summary(self) -> Summary:
+        """The alarm in words, with what changed in its first five columns.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal, and as HTML in a notebook.
+        """
+        record, comparison = Record(**self._recorded), self.comparison()
+        assert comparison is not None
+        start, now = (
+            record.dates
+            if len(record.dates) == 2
+            else (f"row {k:,}" for k in (self.start, self.row))
+        )
+        lines = {
+            "Verdict": record.with_caution(
+                f"Drift in {joined(map(name_in_words, self.columns))}, at {now}."
+            ),
+            "Start": f"It seems to have begun at {start}.",
+            "Clearest rows": f"{joined(map(str, self.rows))}.",
+            "Changes": f"From the reference to the {counted(record.n_rows or 0, 'row')} since "
+            "the start, with any season left in; the size is in standard deviations.",
+        }
+        table = {"column": self.columns[:TELLING_ROWS], **comparison.table(None)}
+        return Summary(
+            "DriftAlarm",
+            lines,
+            record.warned(),
+            table,
+            range(len(table["column"])),
+            of=self,
+        )
+
+
+def _stored_date(date: Any) -> list | None:
+    """Return a date as plain values, since skops cannot load one with every version."""
+    zone = date and getattr(date.tzinfo, "key", None)
+    return date and [date.isoformat(), zone, type(date) is not datetime]
+
+
+def _restored_date(stored: Any) -> Any:
+    if not stored:
+        return None
+    text, zone, is_of_pandas = stored
+    date = datetime.fromisoformat(text)
+    date = date.astimezone(ZoneInfo(zone)) if zone else date
+    return import_module("pandas").Timestamp(date) if is_of_pandas else date
 
 
 def _unless(is_empty: Array, values: Array) -> list[float | None]:

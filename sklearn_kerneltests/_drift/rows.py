@@ -135,7 +135,7 @@ class ReferenceSeason:
         """
         require_cycles(names, dates.local[rows.is_eligible], "the reference")
         calendar = Calendar.of(names, dates.local[rows.is_eligible])
-        fitter = SeasonFitter(calendar, dates.local)
+        fitter = SeasonFitter(calendar.terms(dates.local))
         raw = np.where(rows.is_eligible[:, None], rows.raw, np.nan)
         columns = fit_columns(fitter, raw, is_label, kernel)
         gaps = [fitter.fit(column * 1.0, is_label=True) for column in rows.is_missing.T]

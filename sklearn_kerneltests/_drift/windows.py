@@ -85,14 +85,14 @@ def calendar_windows(window: Any, step: Any, dates: Dates | None) -> Windows:
     Whole days follow the local clock, and shorter durations the time that passes.
     """
     dates = require_dates(dates, f"window={window!r}")
-    length = _period(window, "window")
-    stride = length if step is None else _period(step, "step")
+    length = read_period(window, "window")
+    stride = length if step is None else read_period(step, "step")
     is_timed = any(
         isinstance(p, timedelta) and p % timedelta(1) for p in (length, stride)
     )
     clock = dates.instants if is_timed else dates.local
     times = np.maximum.accumulate(clock) + (dates.local[0] - clock[0])
-    count = (times[-1] - times[0]).item() / _usual_length(stride)
+    count = (times[-1] - times[0]).item() / usual_length(stride)
     if count > max(_MOST_WINDOWS, len(times)):
         raise ValueError(
             f"There would be {count:,.0f} windows for {len(times):,} rows, most of "
@@ -139,7 +139,7 @@ def _after(opens: Array, period: Any) -> Array:
     return np.array([d + (s + period - s) for d, s in zip(dates, starts)], "M8[us]")
 
 
-def _usual_length(period: Any) -> Any:
+def usual_length(period: Any) -> Any:
     """Return the length of the second period after some date, as the first may be
     short.
     """
@@ -147,7 +147,7 @@ def _usual_length(period: Any) -> Any:
     return date + period - date
 
 
-def _period(size: Any, name: str) -> Any:
+def read_period(size: Any, name: str) -> Any:
     """Return the argument of that name as a ``timedelta``, or as an offset of
     pandas.
     """
@@ -157,7 +157,7 @@ def _period(size: Any, name: str) -> Any:
             period = timedelta(seconds=float(size / np.timedelta64(1, "s")))
         elif not isinstance(size, timedelta):
             period = _from_pandas(size)
-        if timedelta.resolution <= _usual_length(period) <= timedelta(days=36_525):
+        if timedelta.resolution <= usual_length(period) <= timedelta(days=36_525):
             return period
     raise ValueError(
         f"{name} must be a number of rows, or a duration or a period such as '6h', "

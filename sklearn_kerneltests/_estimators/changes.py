@@ -117,6 +117,20 @@ class Profile:
         numbers, texts = (quantiles, means, deviations), (label_columns, labels, shares)
         return Profile(n, *numbers, *texts, missing, n_passed or n, counts, sums)
 
+    def only(self, columns: list[int]) -> "Profile":
+        """Return the profile of those columns, without what intervals need."""
+        places = [
+            self.label_columns.index(j) for j in columns if j in self.label_columns
+        ]
+        numbers = (
+            own[columns] for own in (self.quantiles, self.means, self.deviations)
+        )
+        labels = [columns.index(self.label_columns[k]) for k in places]
+        texts = ([own[k] for k in places] for own in (self.labels, self.shares))
+        return Profile(
+            self.n, *numbers, labels, *texts, self.missing[columns], self.n_passed
+        )  # type: ignore[call-arg, arg-type]
+
     def over_whole_cycle(
         self,
         seasons: Sequence[ColumnSeason],

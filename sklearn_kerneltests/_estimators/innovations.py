@@ -14,7 +14,7 @@ from .._data.table import (
     new_series,
 )
 from .._data.timeline import ReadOptions, read_timeline
-from .._pipeline.views import Prewhitener
+from .._pipeline.views import TableModel
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 
@@ -85,7 +85,7 @@ def innovations(
     if numeric:
         with execution():
             variable = table.take(numeric).read(allow_missing=options.omits)
-            found = Prewhitener(layout, season).apply(variable).variable.values
+            found = TableModel(layout, season).apply(variable).variable.values
         values[rows_as_passed(layout, range(layout.n_rows))] = found
     return _like(X, table, numeric, values[:-1])
 

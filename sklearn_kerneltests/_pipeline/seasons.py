@@ -70,7 +70,7 @@ class SampleSeason:
         is_short = layout.n_rows - max(layout.sizes) < SHORT_SERIES
         contrasts = None if is_for_test and is_short else contrasts_of(layout.sizes)
         fitter = SeasonFitter(
-            Calendar.of(layout.cycles, layout.dates), layout.dates, contrasts
+            Calendar.of(layout.cycles, layout.dates).terms(layout.dates), contrasts
         )
         columns = fit_columns(fitter, variable.values, variable.is_label, kernel)
         return SampleSeason(layout, fitter.terms, columns, contrasts is not None)

@@ -5,7 +5,7 @@ see a link that is only slow, but hold only if a series is steady. So they are a
 when that is shown. Rows that were sorted, and counters, are no series: their values are
 the question itself.
 
-``Prewhitener`` shares out the rows of a table among the models, and
+``TableModel`` shares out the rows of a table among the models, and
 ``_time/innovations.py`` has the steps for one column. ``Examiner`` finds what each
 column is in time, and ``in_views`` makes a way to test the data of each view.
 """
@@ -52,7 +52,7 @@ class Prewhitened(NamedTuple):
     taken_out: list[list[TakenOut]]
 
 
-class Prewhitener:
+class TableModel:
     """What all the columns of a table share: its units, and the seasons to try."""
 
     def __init__(self, layout: Layout, season: Any = "auto") -> None:
@@ -81,6 +81,21 @@ class Prewhitener:
             if len(clock.steps) >= _MIN_ROWS_TO_PREWHITEN:
                 cycles = [] if clock.dates is None else sum(clock.calendar, [])
                 found |= signs_in_time(values[rows], [s.phases for s in cycles])
+        return found
+
+    def found_in(self, values: Array) -> list[TakenOut]:
+        """Return what the model finds in each column of one series. A column that shows
+        no sign of time is not modelled.
+        """
+        found, serial = [TakenOut()] * values.shape[1], self.look_at(values)[0]
+        columns = np.flatnonzero(
+            serial & (np.fmin.reduce(values) < np.fmax.reduce(values))
+        )
+        variable = Variable.of(values[:, columns])
+        for j, (own,) in zip(
+            columns, self.apply(variable, may_be_empty=True).taken_out
+        ):
+            found[j] = own
         return found
 
     def apply(self, variable: Variable, *, may_be_empty: bool = False) -> Prewhitened:
@@ -121,7 +136,7 @@ def named_columns(variable: Variable, taken_out: list[list[TakenOut]]) -> TakenO
 def prewhiten_for(
     choice: KernelChoice,
     variable: Variable,
-    prewhitener: Prewhitener,
+    model: TableModel,
     *,
     may_be_empty: bool = False,
 ) -> Prewhitened:
@@ -135,7 +150,7 @@ def prewhiten_for(
             "innovations() on the series, and compute your kernel from those."
         )
     seen = variable.as_labels if choice.name == "delta" else variable
-    result = prewhitener.apply(seen, may_be_empty=may_be_empty)
+    result = model.apply(seen, may_be_empty=may_be_empty)
     if choice.finds_classes:
         classes = variable.take(variable.complete).with_classes.is_label
         stays = classes & [not any(found) for found in result.taken_out]
@@ -276,7 +291,7 @@ class Examiner:
     def __init__(
         self, layout: Layout, given: Variable | None, *, is_automatic: bool
     ) -> None:
-        self._prewhitener, self._is_automatic = Prewhitener(layout), is_automatic
+        self._model, self._is_automatic = TableModel(layout), is_automatic
         self._is_dated = layout.dates is not None
         self._series = None if given is None else GivenSeries(given, layout.units)
         if given is None or self._series is None:
@@ -290,7 +305,7 @@ class Examiner:
             seasons = [
                 s for models in found.taken_out for m in models for s in m.seasons
             ]
-            self._prewhitener = Prewhitener(layout, [*seasons, "auto"])
+            self._model = TableModel(layout, [*seasons, "auto"])
 
     def examine(
         self,
@@ -310,7 +325,7 @@ class Examiner:
         count = len(variable.columns)
         is_serial, has_hint = np.ones((2, count), dtype=bool)
         if self._is_automatic:
-            is_serial, has_hint = self._prewhitener.look_at(variable.values)
+            is_serial, has_hint = self._model.look_at(variable.values)
         natures = [Nature(has_hint=hint) for hint in has_hint.tolist()]
         serial = np.flatnonzero(is_serial).tolist()
         taken_out: list[list[TakenOut]] = [[TakenOut()] for _ in range(count)]
@@ -321,11 +336,9 @@ class Examiner:
         if self._is_automatic and choice.finds_classes:
             series = series.with_labels(_are_balanced_classes(series))
         if self._series is not None and less_means:
-            series = self._series.without_means(series, choice, self._prewhitener.waves)
+            series = self._series.without_means(series, choice, self._model.waves)
         may_be_empty |= self._is_automatic
-        found = prewhiten_for(
-            choice, series, self._prewhitener, may_be_empty=may_be_empty
-        )
+        found = prewhiten_for(choice, series, self._model, may_be_empty=may_be_empty)
         if not self._is_automatic:
             return Examined(found, [Nature(is_changed=True)] * count)
         values, has_hint = variable.values.copy(), hints_in_time(found.variable.values)

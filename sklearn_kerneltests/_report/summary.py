@@ -4,12 +4,15 @@ A fit notes its facts in a ``Record``, whose methods put them into sentences. A
 ``Summary`` lays those out, with a table, as text or as HTML.
 """
 
+import copy
 import html
 import math
+import os
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import starmap
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from .words import counted, format_level, format_number, joined, printable, shortened
@@ -362,7 +365,9 @@ class Summary:
     [True]
     """
 
-    _unprinted: Sequence[str] = ()  # For pickles that lack it.
+    # Older pickles lack these.
+    _unprinted: Sequence[str] = ()
+    _of: Any = None
 
     def __init__(
         self,
@@ -372,6 +377,7 @@ class Summary:
         table: SummaryTable,
         shown: Sequence[int] = (),
         unprinted: Sequence[str] = (),
+        of: Any = None,
     ) -> None:
         """``shown`` lists the table's rows to print, the most telling first, and
         ``unprinted`` the headings that only repeat the lines.
@@ -382,6 +388,32 @@ class Summary:
         self.table = table
         self._shown = [int(row) for row in shown]
         self._unprinted = list(unprinted)
+        self._of = copy.copy(of)  # A later fit must not change its plots.
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the words and the table, and not what they are about."""
+        return {**vars(self), "_of": None}
+
+    def to_html(self, path: str | os.PathLike) -> None:
+        """Write one page with the summary and its plots, which needs no other file.
+
+        It has plots if matplotlib is installed, and the summary was not pickled.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        """
+        from .._plots.page import pictures_of
+
+        pictures = "".join(
+            f'<p><img style="max-width: 100%" alt="{name}" src="data:image/png;base64,{data}"></p>'
+            for name, data in pictures_of(self._of)
+        )
+        head = f'<meta charset="utf-8">{_tag("title", html.escape(self.title))}'
+        body = f'<body style="font-family: sans-serif">{self._repr_html_()}{pictures}</body>'
+        page = f'<!DOCTYPE html><html lang="en">{_tag("head", head)}{body}</html>'
+        Path(path).write_text(page, encoding="utf-8")
 
     def __repr__(self) -> str:
         indent = max(len(heading) for heading, _ in self._entries()) + 2

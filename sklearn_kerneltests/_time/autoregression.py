@@ -44,7 +44,7 @@ _BREAK_ROWS, _BREAK_PENALTY = 5, 10.0
 # An outlier is so many times as far from a line as 95% of the rows: 6 deviations.
 _OUTLIER_RATIO = 3.0
 # A row has no error if the squared coefficients of the lags that it lacks exceed this.
-_MISSING_PAST = 0.1
+MISSING_PAST = 0.1
 # Twice the log-likelihood that a term of the spread must gain; and a plain slope.
 _SPREAD_PENALTY, _SPREAD_SLOPE_PENALTY = 7.0, 4.0
 # The rows in each mean of the recent sizes, and its weight against the steady one.
@@ -363,7 +363,7 @@ class Autoregression:
             if kind == "lag":
                 lacking[self.clock.lagged(~self._is_present, lag)] += coefficient**2
         has_past = self.clock.steps >= self.reach(fit.terms)
-        return np.where(has_past & (lacking <= _MISSING_PAST), errors, np.nan)
+        return np.where(has_past & (lacking <= MISSING_PAST), errors, np.nan)
 
     def slow_part(self, fit: Fit) -> Array:
         """Return the fitted mean without what the single lags add to it."""

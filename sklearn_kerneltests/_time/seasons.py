@@ -118,16 +118,15 @@ class ColumnSeason:
 
 
 class SeasonFitter:
-    """Fits the season of any column on these dates. Samples have their ``contrasts``,
-    of shape (n_samples - 1, n), so that their difference does not pass for a season.
+    """Fits the season of any column on these ``terms``. Samples have their
+    ``contrasts``, of shape (n_samples - 1, n), so that their difference does not pass
+    for a season.
     """
 
-    def __init__(
-        self, calendar: Calendar, dates: Array, contrasts: Array | None = None
-    ) -> None:
-        self._clock = Clock(np.arange(len(dates)))
+    def __init__(self, terms: Terms, contrasts: Array | None = None) -> None:
+        self._clock = Clock(np.arange(terms.columns.shape[1]))
         #: The constant and the harmonics, without the contrasts.
-        self.terms = self._design = calendar.terms(dates)
+        self.terms = self._design = terms
         if contrasts is not None:
             self._design = replace(
                 self.terms, columns=np.vstack([self.terms.columns, contrasts])
@@ -325,7 +324,7 @@ def shown_cycles(
     if not calendar.cycles:
         return []
     fitter = SeasonFitter(
-        calendar, dates, None if contrasts is None else contrasts[:, rows]
+        calendar.terms(dates), None if contrasts is None else contrasts[:, rows]
     )
     owners = np.repeat(
         [c.name for c in calendar.cycles],

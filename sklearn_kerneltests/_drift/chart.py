@@ -1,0 +1,236 @@
+"""A monitor's moving averages, and their limits for a given time between false alarms.
+
+Each signal f has an exponential moving average of each of several lengths 1 / s:
+
+    a[t] = (1 - s) a[t - 1] + s f[t]
+
+That is Roberts' (1959) control chart. A Gaussian average crosses z standard deviations
+about s z phi(z) times a row, so z follows from the rate that the average is allowed.
+Those rates add up to 1 / run_length. ``_limits`` has what real signals add to that:
+autocorrelation, skewness, and the errors of a finite reference.
+
+A small change in many columns moves no single average far. So the averages of the
+columns' levels are also squared and summed, and so are those of their spreads.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.signal import lfilter
+from scipy.special import ndtr, ndtri, stdtrit
+
+from .._utils.arrays import Array, renumbered
+from .signals import LEVEL, OUTSIDE, SPREAD, Signals
+
+#: The rows that are averaged at once, and after which an episode may end.
+PERIOD = 32
+# The s of each average. One is used if the reference is four times as long.
+_STEPS = 3.0 ** -np.arange(1, 8)
+# A view's rows depend on each other if some sign of that has this z-score.
+_DEPENDENCE_Z = 3.0
+# The weight of each sum of squares, beside about 1 for all the signals.
+_SUM_WEIGHT = 0.1
+_OVERLAP = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A monitor stores the fields. The last two signals are the sums of squares."""
+
+    #: Of shape (n_lengths, 1, n_signals + 2): one over the low and the high limits,
+    #: with 0 on a side that is not watched.
+    low: Array
+    high: Array
+    #: The weight of each squared average in each sum; shape (n_lengths, n_signals + 2,
+    #: 2). A sum is taken less 1, which is its mean.
+    summing: Array
+    #: The state, which ``advance`` writes to: the averages, shaped as the limits are;
+    #: and whether each signal has crossed a limit, and has not come back since.
+    averages: Array
+    is_up: Array
+
+    @staticmethod
+    def fit(
+        signals: Signals,
+        reference: Array,
+        run_length: float,
+        tolerance: float,
+        signs: Array,
+    ) -> "Chart":
+        """Take the reference's signals, of shape (n, n_signals).
+
+        ``signs`` has 1 or -1 for each column that is watched only up or down, and
+        otherwise 0. An average may go beyond its limits by the ``tolerance``.
+        """
+        steps, kinds = (
+            _STEPS[: max(np.sum(len(reference) * _STEPS >= 4), 2), None],
+            signals.kinds,
+        )
+        sign = signs[signals.owners[0]] * ~signals.of_gaps
+        is_kept = np.isin(kinds, [LEVEL, OUTSIDE]) | ~signs[signals.owners].any(axis=0)
+        members = (
+            np.equal.outer([LEVEL, SPREAD], kinds)
+            & is_kept
+            & (sign == 0)
+            & ~signals.of_gaps
+        )
+        # Few columns need no sum, and a tolerance is for each column by itself.
+        members &= (members.sum(axis=1, keepdims=True) > 3) & (not tolerance)
+        total = signals.weights @ is_kept + _SUM_WEIGHT * members.any(axis=1).sum()
+        rate = _OVERLAP / (total * len(steps) * run_length)
+        rates = rate * signals.weights / (1 + (sign == 0))
+        squares = np.square(
+            [lfilter([s], [1, s - 1], reference, axis=0) for s in steps[:, 0]],
+            dtype="f4",
+        )
+        deviations, *limits = _limits(
+            signals, reference, squares.mean(axis=1), steps, rates
+        )
+        limits += tolerance * (kinds != OUTSIDE) * np.ones((2, 1, 1))
+        low, high = (
+            [[[-1]], [[1]]] * (is_kept & (sign != [[1], [-1]]))[:, None] / limits
+        )
+        summing = (
+            members.T / np.square(deviations)[..., None] / members.sum(axis=1).clip(1)
+        )
+        sums, z = (
+            squares @ summing.astype("f4"),
+            _z_for(rate * _SUM_WEIGHT, 2 * steps[:, 0]),
+        )
+        of_sums = np.zeros((len(steps), 2))
+        for k in np.flatnonzero(members.any(axis=1)):
+            of_sums[:, k] = 1 / _limit_of_sum(reference[:, members[k]], sums[..., k], z)
+        low = np.hstack([low, 0 * of_sums], dtype="f4")[:, None]
+        high = np.hstack([high, of_sums], dtype="f4")[:, None]
+        summing = np.pad(summing, [(0, 0), (0, 2), (0, 0)]).astype("f4")
+        return Chart(low, high, summing, 0 * high, np.zeros(len(kinds) + 2, dtype=bool))
+
+    def advance(self, signals: Array, ends_period: bool) -> tuple[Array, int | None]:
+        """Take in the signals of up to PERIOD rows, with two more columns for the sums.
+
+        Return each signal's evidence at each row, which is its furthest average as a
+        multiple of the limit; and the row at which an episode starts, if one does.
+
+        An episode lasts while any signal is up. One comes down when its evidence is
+        under a third. A long average would take long to forget a large change, and hide
+        the next. So at the end of each period, all are brought back within their
+        limits.
+        """
+        weights, decays = _weights(len(self.high), len(signals))
+        averages = weights @ signals
+        averages += decays * self.averages
+        if self.high[0, 0, -2] or self.high[0, 0, -1]:
+            averages[..., -2:] = np.square(averages) @ self.summing - 1
+        self.averages[:] = averages[:, -1:]
+        evidence = np.maximum(averages * self.low, averages * self.high).max(axis=0)
+        first = None
+        if evidence.max() > 1:
+            first = (
+                None if self.is_up.any() else int((evidence.max(axis=1) > 1).argmax())
+            )
+            self.is_up[(evidence > 1).any(axis=0)] = True
+        if ends_period and self.is_up.any():
+            self.is_up[evidence[-1] < 1 / 3] = False
+            self.averages[:] /= np.maximum(
+                self.averages * self.low, self.averages * self.high
+            ).clip(1)
+        return evidence, first
+
+
+@cache
+def _weights(n_lengths: int, n_rows: int) -> tuple[Array, Array]:
+    """Return W and D, for which the averages at some rows are W f + D a: W[s, t, u] is
+    s (1 - s)^(t - u) for u <= t, and D[s, t] is (1 - s)^(t + 1).
+    """
+    s, t = _STEPS[:n_lengths, None, None], np.arange(n_rows)[:, None]
+    return np.tril(s * (1 - s) ** (t - t.T)).astype("f4"), ((1 - s) ** (t + 1)).astype(
+        "f4"
+    )
+
+
+def _limits(
+    signals: Signals, reference: Array, seen: Array, steps: Array, rates: Array
+) -> tuple[Array, Array, Array]:
+    """Return each average's standard deviation, and how far below and above 0 it goes
+    at these rates; all of shape (n_lengths, n_signals). Its variance in the reference
+    was ``seen``.
+
+    On independent rows its variance is v s / (2 - s) + v / n, where the last term is
+    the error of the reference's mean. If the rows depend on each other, that is
+    multiplied by the most that any average up to its length has shown, and z gets
+    Student's tails for the error of that. Cornish and Fisher's term then allows for the
+    skewness.
+    """
+    n = len(reference)
+    # A flag that the reference never raised is taken to be raised twice in it.
+    is_unraised = ~reference.any(axis=0)
+    variance = np.where(is_unraised, 2 / n, reference.var(axis=0))
+    jumps = np.where(is_unraised, 1, (reference**2 * reference).mean(axis=0) / variance)
+    white = variance * steps / (2 - steps)
+    # The reference's own mean takes a share of a long average's variance.
+    ratios = seen / white / (1 - np.minimum(2 / (n * steps), 0.5))
+    is_dependent = _are_dependent(signals, reference, ratios, steps)
+    inflation = np.maximum.accumulate(ratios.clip(1)) ** is_dependent
+    z = _z_for(rates, steps)
+    degrees = np.maximum(2 * n / (1 / steps + inflation), 3)
+    z = np.where(is_dependent, -stdtrit(degrees, ndtr(-z)), z)
+    deviations = np.sqrt(inflation * (white + variance / n))
+    skew = jumps * steps * inflation * z * z / 6
+    low, high = (
+        z * deviations + own.clip(0)
+        for own in (np.where(is_unraised, skew, -skew), skew)
+    )
+    return deviations, low, high
+
+
+def _z_for(rates: Array | float, steps: Array) -> Array:
+    """Return the z that an average crosses so many times a row, upwards."""
+    z = np.full(np.broadcast(rates, steps).shape, 4.0)
+    for _ in range(4):
+        z = -ndtri(np.clip(rates / np.minimum(steps * z * z, 1), 1e-30, 0.1))
+    return z
+
+
+def _are_dependent(
+    signals: Signals, reference: Array, ratios: Array, steps: Array
+) -> Array:
+    """Tell whether each signal's view shows any dependence between its rows.
+
+    One sign is an average that varies these ``ratios`` times as much as it would on
+    independent rows. The other is a signal that follows the last level or spread of its
+    column, as the innovations of a nonlinear series do. Either makes all the signals of
+    the view suspect, and the relations of its column.
+    """
+    n, views, owners = len(reference), signals.views, signals.owners
+    z = ((ratios - 1) * np.sqrt(n * steps / 2))[n * steps[:, 0] > 8].max(
+        axis=0, initial=0
+    )
+    unit = reference / (reference.std(axis=0) + 1e-9)
+    firsts = np.unique(owners[0], return_index=True)[1][renumbered(owners[0])]
+    for leaders in firsts, np.minimum(firsts + 1, len(views) - 1):
+        z = np.maximum(
+            z, np.abs(np.einsum("tc,tc->c", unit[1:], unit[:-1, leaders])) / n**0.5
+        )
+    is_suspect = np.isin(views, views[(z > _DEPENDENCE_Z) & (views >= 0)]) | (
+        z > _DEPENDENCE_Z
+    )
+    columns = owners[0, signals.scores[is_suspect[signals.scores]]]
+    return np.asarray(is_suspect | (views < 0) & np.isin(owners, columns).any(axis=0))
+
+
+def _limit_of_sum(members: Array, sums: Array, z: Array) -> Array:
+    """Return the limit of a mean of d squared z-scores, less 1, at each length.
+
+    If the scores have the correlations R, it is about (z sqrt(2 trace(R^2)) + z^2
+    max eigenvalue(R)) / d (Laurent and Massart, 2000). A weak autocorrelation that all
+    share, or rare rows that move all at once, show only in the reference's own
+    ``sums``. So those raise it, if they are larger on average or at their peak.
+    """
+    n, d = members.shape
+    unit = members / (members.std(axis=0) + 1e-9)
+    eigenvalues = np.linalg.eigvalsh(unit.T @ unit if d < n else unit @ unit.T) / n
+    squares = max(eigenvalues @ eigenvalues - d * (d - 1) / n, d)
+    limit = (z * np.sqrt(2 * squares) + z * z * eigenvalues[-1]) / d
+    scale = np.maximum.accumulate(sums.mean(axis=1).clip(1))
+    return np.asarray(np.maximum(scale * (1 + limit) - 1, 1.5 * (sums.max(axis=1) - 1)))

@@ -1,0 +1,308 @@
+"""What a monitor watches: bounded features of each row, which it calls *signals*.
+
+Under the reference's process every signal has the mean 0 and about the variance 1, and
+a change moves some of those means. They are made in three steps.
+
+1. A table becomes *series* of numbers: each column of numbers, a flag for each common
+   label, and a flag for whether a value is missing.
+2. Each series has the *view* of its values, without its season. One with a past has
+   that of its innovations too. One that wanders has no steady values, so its change
+   over a few rows stands in for them.
+3. A view's value is ranked in the reference. Its signals are the normal score of that
+   rank, the size of the score, two finer cosines, and whether it lies far outside.
+
+A change in how columns are related moves the products of two columns' scores, and the
+square of what the other columns leave unexplained of one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._data.dates import CYCLES, read_season, require_dates, season_in_words
+from .._data.variable import Variable
+from .._pipeline.views import TableModel
+from .._time.clock import require_cycles
+from .._time.frozen import FITTED_ROWS, Filter
+from .._time.innovations import TakenOut
+from .._time.seasons import shown_cycles
+from .._utils.arrays import Array, lazy
+from .features import ColumnMap
+from .reading import Stream
+
+#: The kinds of signal. The first five are features of one view's rank.
+LEVEL, SPREAD, OUTSIDE, RELATION = 0, 1, 4, 5
+# Their weights of a view's false alarms; and the weight of all the relations, and that
+# of a column's gaps, beside 1 for all the columns' values.
+_WEIGHTS, _EXTRA_WEIGHT = np.array([0.45, 0.35, 0.09, 0.09, 0.02]), 0.2
+# Normal scores are clipped here, so that no single row raises an alarm.
+_CLIP = 2.5
+# The quantiles at which a view is cut into bins, and the labels that get a flag each.
+_BINS, _LABELS = 256, 12
+# The rows over which a wandering series' change is taken. A jump lasts so long in it.
+_SPAN = 16
+# Up to so many columns have a product for each pair, and so many a residual.
+_PAIRED_COLUMNS, _REGRESSED_COLUMNS = 50, 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """The map from coded rows to their signals. A monitor stores the fields."""
+
+    #: For each series: its column; the label that it flags, or NaN; and whether it is
+    #: the column's "values", or flags a "label", a "new" one or a "missing" value.
+    columns: Array
+    codes: Array
+    sees: Array
+    #: The fields of the series' ``Filter``; and the series that have innovations.
+    model: dict[str, Any]
+    serial: Array
+    #: View v has the keys from 4 v - 2 to 4 v + 2. These are the edges of all the bins,
+    #: and each kind of feature in each bin; shape (5, n_bins).
+    edges: Any = None
+    table: Any = None
+    #: For each signal: its kind, its view, the two columns that it is about, and its
+    #: weight. Those of relations come last.
+    kinds: Any = None
+    views: Any = None
+    owners: Any = None
+    weights: Any = None
+    #: Whether each is about missing values.
+    of_gaps: Any = None
+    #: The signals that are each numeric column's score; the positions among those of
+    #: each pair; and the inverse of their covariance, scaled to give unit residuals.
+    scores: Any = None
+    pairs: Any = None
+    precision: Any = None
+    #: The mean and the standard deviation of each relation in the reference.
+    moments: Any = None
+
+    @staticmethod
+    def fit(
+        stream: Stream, season: Any, with_gaps: bool, with_innovations: bool
+    ) -> tuple["Signals", Array]:
+        """Return the map, and the reference's own signals, of shape (n, n_signals)."""
+        raw, dates = stream.rows.raw, stream.layout.dates
+        listed = list(_series_of(raw, stream.schema.is_label, with_gaps))
+        columns, codes, sees = map(np.array, zip(*listed))
+        found = Signals(columns, codes, sees, {}, np.zeros(0, dtype=int))
+        series = found._series(raw)
+        model = Filter.fit(series, _seasons_and_pasts(series, stream, season), dates)
+        has_past = model.taps.any(axis=0) & with_innovations | model.wanders
+        serial = np.flatnonzero(has_past & (sees == "values"))
+        found = replace(found, model=asdict(model), serial=serial)
+        views = found._views(raw, 0, dates, are_fitted=True)[-FITTED_ROWS:]
+        return found._with_bins(views)._with_relations(views)
+
+    @lazy
+    def filter(self) -> Filter:
+        return Filter(**self.model)
+
+    @property
+    def reach(self) -> int:
+        """How many earlier rows the signals of a row need."""
+        return self.filter.reach + _SPAN * bool(self.filter.wanders.any())
+
+    def transform(self, raw: Array, start: int, dates: Array | None) -> Array:
+        """Return the signals of consecutive rows, of which the first is ``start`` rows
+        after the reference's first. The first ``reach`` rows lack some of their past.
+        """
+        own = self._of_views(self._views(raw, start, dates))
+        if self.precision is None:
+            return own
+        related = (self._relations(own) - self.moments[0]) / self.moments[1]
+        return np.hstack([own, related], dtype="f4")
+
+    def _series(self, raw: Array) -> Array:
+        series = raw[:, self.columns]
+        is_gap, flags = np.isnan(series), series == self.codes
+        flags = np.where(self.sees == "new", series < 0, flags)
+        series = np.where(is_gap | (self.sees == "values"), series, flags)
+        return np.where(self.sees == "missing", is_gap, series)
+
+    def _views(
+        self, raw: Array, start: int, dates: Array | None, are_fitted: bool = False
+    ) -> Array:
+        """Return the keys of the views: each series' values, and then any innovations.
+
+        The arctangent keeps their order, and puts each view in a range of its own. So
+        one search finds all their bins. A gap gets the top of that range.
+        """
+        model = self.filter
+        views = model.levels(self._series(raw), start, dates, are_fitted)
+        if model.cycles and dates is not None:
+            views[model.calendar.is_unseen(dates)] = np.nan
+        if len(self.serial):
+            views = np.hstack([views, model.innovations(views)[:, self.serial]])
+        for j in np.flatnonzero(model.wanders):
+            sums = np.convolve(np.nan_to_num(views[:, j]), np.ones(_SPAN) / _SPAN**0.5)
+            views[:, j] = sums[: len(views)] + 0 * views[:, j]
+        return np.fmin(np.arctan(views), 1.9) + 4.0 * np.arange(views.shape[1])
+
+    def _of_views(self, keys: Array) -> Array:
+        count = np.count_nonzero(self.kinds != RELATION)
+        bins = self.edges.searchsorted(keys).take(self.views[:count], axis=1)
+        return np.asarray(
+            self.table.take(bins + self.kinds[:count] * len(self.table[0]))
+        )
+
+    def _with_bins(self, keys: Array) -> "Signals":
+        """Return the map with each view's bins and signals, from the reference's keys."""
+        sources = np.append(np.arange(len(self.columns)), self.serial)
+        edges, tables, listed = [], [], []
+        for v, (own, k) in enumerate(zip(keys.T, sources)):
+            cuts, table = _binned(own[own < 4 * v + 1.8] - 4 * v)
+            edges += [cuts + 4 * v, [4 * v + 1.8, 4 * v + 2]]
+            tables += [table, np.zeros((5, 1))]
+            kinds = [*range(min(len(cuts) - 2, OUTSIDE)), OUTSIDE]
+            listed += [
+                (kind, v, self.columns[k], self.sees[k] == "missing") for kind in kinds
+            ]
+        kinds, views, owners, of_gaps = map(np.array, zip(*listed))
+        # Each column's weight is shared among its signals, and that of its gaps too.
+        parts = 2 * owners + of_gaps
+        weights = _WEIGHTS[kinds] / np.bincount(parts, _WEIGHTS[kinds])[parts]
+        weights *= np.where(of_gaps, _EXTRA_WEIGHT, 1) / (owners.max() + 1)
+        # A column's score is that of its innovations, if it has any.
+        is_score = (kinds == LEVEL) & (self.sees[sources[views]] == "values")
+        scores = dict(zip(owners[is_score].tolist(), np.flatnonzero(is_score).tolist()))
+        return replace(
+            self,
+            edges=np.concatenate(edges),
+            table=np.hstack(tables, dtype="f4"),
+            kinds=kinds,
+            views=views,
+            owners=np.array([owners, owners]),
+            weights=weights,
+            of_gaps=of_gaps,
+            scores=np.array(list(scores.values()), dtype=int),
+        )
+
+    def _with_relations(self, keys: Array) -> tuple["Signals", Array]:
+        """Return the map with the signals of relations, and all those of the reference.
+
+        A residual is from a ridge regression, and the reference's own are divided by 1
+        less their leverage. That gives what a fit without their row would leave.
+        """
+        own = self._of_views(keys)
+        scores = own[:, self.scores].astype(float)
+        n, d = scores.shape
+        if not 1 < d <= _REGRESSED_COLUMNS:
+            return self, own
+        inverse = np.linalg.inv(scores.T @ scores / n + (0.003 + d / n / 4) * np.eye(d))
+        residuals = scores @ inverse
+        left = 1 - (np.einsum("tj,tj->t", residuals, scores)[:, None] + 1) / n
+        precision = inverse / (residuals / left).std(axis=0)
+        pairs = np.array(np.triu_indices(d * (d <= _PAIRED_COLUMNS), 1))
+        found = replace(self, pairs=pairs, precision=precision)
+        related = found._relations(own, left)
+        moments = related.mean(axis=0), related.std(axis=0) + 1e-3
+        owners = self.owners[0, self.scores][np.hstack([[range(d)] * 2, pairs])]
+        count = owners.shape[1]
+        found = replace(
+            found,
+            moments=np.array(moments),
+            kinds=np.append(self.kinds, [RELATION] * count),
+            views=np.append(self.views, [-1] * count),
+            of_gaps=np.append(self.of_gaps, [False] * count),
+            owners=np.hstack([self.owners, owners]),
+            weights=np.append(self.weights, [_EXTRA_WEIGHT / count] * count),
+        )
+        return found, np.hstack([own, (related - moments[0]) / moments[1]])
+
+    def _relations(self, own: Array, left: Array | float = 1.0) -> Array:
+        """Return the size of each score's residual, and each pair's product, clipped."""
+        scores = own[:, self.scores]
+        products = scores[:, self.pairs[0]] * scores[:, self.pairs[1]]
+        sizes = np.abs(scores @ self.precision / left)
+        return np.hstack([sizes, products]).clip(-_CLIP, _CLIP)
+
+
+def _series_of(raw: Array, is_label: Array, with_gaps: bool) -> Iterator[tuple]:
+    """Yield the column, the label's code and the kind of each series.
+
+    New labels are watched only if the reference seems to hold all that there are.
+    """
+    for j, column in enumerate(raw.T):
+        known = Variable.of(column[~np.isnan(column), None], is_label[j])
+        if not is_label[j]:
+            yield j, np.nan, "values"
+        elif len(known):
+            codes = np.unique(known.values)  # They count from the commonest on.
+            yield from (
+                (j, code, "label")
+                for code in codes[: 1 if len(codes) == 2 else _LABELS]
+            )
+            yield from [(j, np.nan, "new")] * ColumnMap.fit(known).is_complete
+        if with_gaps:
+            yield j, np.nan, "missing"
+
+
+def _seasons_and_pasts(series: Array, stream: Stream, season: Any) -> list[TakenOut]:
+    """Return the terms that each series' model is to have.
+
+    Those must hold for far more rows than the reference has. A trend that a search
+    found may be chance, and a period that is no whole number would slip out of phase.
+    So both are left to the series' past, unless the user named the period.
+    """
+    layout, asked = stream.layout, read_season(season)
+    cycles = [name for name in CYCLES if name in asked]
+    if cycles:
+        dates = require_dates(stream.dates, season_in_words(cycles))
+        require_cycles(cycles, dates.local, "the reference")
+    if "auto" in asked:
+        cycles += shown_cycles(layout.dates, stream.rows.raw, stream.schema.is_label)
+    periods = [s for s in asked if not isinstance(s, str)]
+    searched = [*periods, *["auto"] * ("auto" in asked and not cycles)]
+    found = TableModel(replace(layout, dates=None), searched).found_in(series)
+    return [
+        TakenOut(
+            seasons=[
+                *cycles,
+                *{*periods, *(s for s in each.seasons if float(s) % 1 == 0)},
+            ],
+            past=bool(each),
+            is_logged=each.is_logged,
+        )
+        for each in found
+    ]
+
+
+def _binned(keys: Array) -> tuple[Array, Array]:
+    """Return the edges of one view's bins, and the five features of each bin.
+
+    Edges lie midway between distinct values, so a rounding error moves no tie across
+    one. The outermost bins start twice as far out as the reference goes, on a scale
+    that is logarithmic in the tails. They hold no row of it, and are *outside*.
+    """
+    distinct, counts = np.unique(
+        keys.round(9) if len(keys) else [0.0], return_counts=True
+    )
+    totals, n = counts.cumsum(), counts.sum()
+    lasts = np.unique(totals.searchsorted(np.arange(1, _BINS) * n / _BINS))
+    lasts = np.unique(np.append(lasts, [0, len(distinct) - 2]).clip(0))
+    lasts = lasts[lasts < len(distinct) - 1]
+    ends = np.tan(distinct[[0, -1]])
+    reach = (
+        np.abs(ends).max() * 2 * np.hypot(1, np.abs(ends).max() / 3)
+        if len(lasts)
+        else 0
+    )
+    low, high = np.arctan([min(-reach, ends[0] - 1e-6), max(reach, ends[1] + 1e-6)])
+    bounds = np.r_[0, 0, totals[lasts], n, n] / n
+    shares, ranks = np.diff(bounds), (bounds[1:] + bounds[:-1]) / 2
+    score = ndtri(ranks).clip(-_CLIP, _CLIP)
+    table = np.array(
+        [score, np.abs(score) ** 1.5, *np.cos(np.pi * np.outer([3, 4], ranks))]
+    )
+    if len(lasts) == 1:  # A flag's score is the flag itself, whatever lies beyond it.
+        table[0] = [0, 0, 1, 1]
+    table -= table @ shares[:, None]
+    table /= np.sqrt(np.square(table) @ shares[:, None]) + 1e-9
+    outside = np.r_[-1, 0 * shares[2:], 1]
+    return np.r_[low, (distinct[lasts] + distinct[lasts + 1]) / 2, high], np.vstack(
+        [table, outside]
+    )

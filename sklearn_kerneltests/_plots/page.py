@@ -1,0 +1,5 @@
+"""x"""
+
+
+def pictures_of(x: object) -> list:
+    return []
