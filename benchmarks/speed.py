@@ -96,7 +96,9 @@ def screen_units(kt, units):
 
 def lags_by_city(kt):
     table, city = drawn(housing, 46 * 187)
-    kt.LagHSICTest().fit(table[["listings"]], table["sales"], groups=city)
+    kt.LagHSICTest(nan_policy="omit").fit(
+        table[["listings"]], table["sales"], groups=city
+    )
 
 
 confounded = partial(drawn, post_nonlinear, 2000, 0, 1)

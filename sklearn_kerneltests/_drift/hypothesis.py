@@ -267,7 +267,7 @@ def _with_powers(offsets: Array) -> Array:
     moment.
     """
     squares = np.einsum("ij,ij->i", offsets, offsets)
-    return np.column_stack([offsets, squares, squares * squares])
+    return np.vstack([offsets.T, squares, squares * squares]).T
 
 
 def _bins(n: int) -> Array:

@@ -310,12 +310,13 @@ def shifted_inner(a: Gram, b: Gram) -> Array:
     # A diagonal of one kernel costs about as much as two FFTs, and half are needed.
     if are_needed(np.outer(a.squares, b.squares)).sum() > a.n * (a.depth + b.depth):
         return _by_diagonals(a, b)
-    total = np.zeros(a.n)
+    # Features that only stand in for a kernel lose nothing in single precision.
+    total, dtype = np.zeros(a.n), "f4" if a.n_components or b.n_components else "f8"
     for right in b.blocks():
         for left in a.blocks():
-            weights = are_needed(np.outer(left.squares, right.squares))[None] * 1.0
-            rows = left.features()[:, None]
-            total += weighted_shifts(rows, right.features(), weights)[0, 0]
+            needed = are_needed(np.outer(left.squares, right.squares))[None]
+            parts = left.features()[:, None], right.features(), needed
+            total += weighted_shifts(*(np.asarray(x, dtype) for x in parts))[0, 0]
     return total
 
 

@@ -174,10 +174,7 @@ class _RotationDistribution(NullDistribution):
         return np.asarray(np.square(self._factor @ normals).sum(axis=0) / squares)
 
     def pvalue(self, value: float) -> PValue:
-        eigenvalues = self._eigenvalues
-        if value <= eigenvalues[0] + TIE * np.abs(eigenvalues).mean() + self.noise:
-            return PValue(1.0)
-        return PValue(1.0, _log_positive(eigenvalues - value))
+        return _pvalue_of(value, self._eigenvalues, self.noise)
 
     def threshold(self, level: float) -> float:
         return self._solve(level, self._eigenvalues[0], np.ptp(self._eigenvalues))
@@ -202,8 +199,23 @@ def rotation_pvalue(series: Array, min_mean: float) -> PValue:
     has a row for each, with c_0 first. The others are taken to have a mean power of at
     least ``min_mean``.
     """
-    G = _with_min_mean(series @ series.T, min_mean, 0.0)
-    return _RotationDistribution(G, Resampling(), 0.0).pvalue(G[0, 0])
+    observed, (count, width) = series[0] @ series[0], series.shape
+    power = np.vdot(series[1:], series[1:]) / (count - 1)
+    if width < count and power > 1e-9 * min_mean:
+        # The features' products are fewer, and have the same eigenvalues but for zeros.
+        others = series[1:].T @ series[1:] * max(min_mean / power, 1)
+        G = others + np.outer(series[0], series[0])
+    else:
+        G = _with_min_mean(series @ series.T, min_mean, 0.0)
+    eigenvalues = np.append(np.zeros(count - len(G)), np.linalg.eigvalsh(G))
+    return _pvalue_of(observed, eigenvalues, 0.0)
+
+
+def _pvalue_of(value: float, eigenvalues: Array, noise: float) -> PValue:
+    """Return P(u' G u >= value), from G's eigenvalues in rising order."""
+    if value <= eigenvalues[0] + TIE * np.abs(eigenvalues).mean() + noise:
+        return PValue(1.0)
+    return PValue(1.0, _log_positive(eigenvalues - value))
 
 
 def _log_positive(weights: Array) -> float:
