@@ -108,7 +108,7 @@ def test_long_columns_agree_with_batched_ones(rng, monkeypatch):
     X, y = moved(rng)
     test = kt.MMDTest(n_components=64, **ADAPTIVE)
     batched = [own for _, own in evidence_of_columns(test, X, y)]
-    monkeypatch.setattr("sklearn_kerneltests._pipeline.evaluate.BLOCK_VALUES", 100)
+    monkeypatch.setattr("sklearn_kerneltests._pipeline.evaluate.IN_CACHE", 100)
     for a, b in zip(batched, [own for _, own in evidence_of_columns(test, X, y)]):
         assert b.statistic == pytest.approx(a.statistic, rel=0.03)
 

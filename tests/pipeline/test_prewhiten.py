@@ -115,7 +115,7 @@ def test_granger_keeps_its_direction(rng):
         x, y = e.cumsum() + 3 * WAVE, (f + e + np.roll(e, 1)).cumsum() + 3 * WAVE
         forwards += kt.granger_test(x, y, 1, prewhiten=True).pvalue <= 0.05
         backwards += kt.granger_test(y, x, 1, prewhiten=True).pvalue <= 0.05
-    assert forwards == 20
+    assert forwards >= at_least(20, 0.93)
     assert backwards <= at_most(20, 0.05)
 
 

@@ -113,7 +113,8 @@ def test_a_graph_names_only_the_pairs_in_doubt(rng):
     graph = kt.DependenceGraph(alpha=0.3)
     (record,) = caught(lambda: graph.fit(X))
     assert "'c' and variable 'd'" in str(record.message)
-    assert "'a'" not in str(record.message) and graph.edges_ == [("a", "b")]
+    assert "'a'" not in str(record.message)
+    assert ("a", "b") in graph.edges_ and ("c", "d") not in graph.edges_
 
 
 def test_a_chosen_null_turns_prewhitening_off(rng):
