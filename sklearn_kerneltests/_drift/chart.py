@@ -31,7 +31,11 @@ _STEPS = 3.0 ** -np.arange(1, 8)
 _DEPENDENCE_Z = 3.0
 # The weight of each sum of squares, beside about 1 for all the signals.
 _SUM_WEIGHT = 0.1
-_OVERLAP = 1.0
+# The averages overlap, so on independent rows so many crossings make one alarm.
+_OVERLAP = 3.0
+# The averages of the reference are looked at in up to so many rows.
+_SEEN_ROWS = 4096
+_FOR_SUMS = (0, 0), (0, 0), (0, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,51 +62,35 @@ class Chart:
         tolerance: float,
         signs: Array,
     ) -> "Chart":
-        """Take the reference's signals, of shape (n, n_signals).
+        """Set the limits from the reference's signals, of shape (n, n_signals).
 
         ``signs`` has 1 or -1 for each column that is watched only up or down, and
         otherwise 0. An average may go beyond its limits by the ``tolerance``.
         """
-        steps, kinds = (
-            _STEPS[: max(np.sum(len(reference) * _STEPS >= 4), 2), None],
-            signals.kinds,
-        )
+        n, kinds = len(reference), signals.kinds
+        steps = _STEPS[: max(np.sum(n * _STEPS >= 4), 2), None]
         sign = signs[signals.owners[0]] * ~signals.of_gaps
         is_kept = np.isin(kinds, [LEVEL, OUTSIDE]) | ~signs[signals.owners].any(axis=0)
-        members = (
-            np.equal.outer([LEVEL, SPREAD], kinds)
-            & is_kept
-            & (sign == 0)
-            & ~signals.of_gaps
-        )
+        members = np.equal.outer([LEVEL, SPREAD], kinds) & is_kept
+        members &= (sign == 0) & ~signals.of_gaps
         # Few columns need no sum, and a tolerance is for each column by itself.
         members &= (members.sum(axis=1, keepdims=True) > 3) & (not tolerance)
         total = signals.weights @ is_kept + _SUM_WEIGHT * members.any(axis=1).sum()
-        rate = _OVERLAP / (total * len(steps) * run_length)
+        rate = 1 / (total * len(steps) * run_length)
+        every = slice(None, None, 1 + n // _SEEN_ROWS)
+        each = (lfilter([s], [1, s - 1], reference, axis=0) for s in steps[:, 0])
+        seen = np.array([averages[every].astype("f4") for averages in each])
         rates = rate * signals.weights / (1 + (sign == 0))
-        squares = np.square(
-            [lfilter([s], [1, s - 1], reference, axis=0) for s in steps[:, 0]],
-            dtype="f4",
-        )
-        deviations, *limits = _limits(
-            signals, reference, squares.mean(axis=1), steps, rates
-        )
-        limits += tolerance * (kinds != OUTSIDE) * np.ones((2, 1, 1))
-        low, high = (
-            [[[-1]], [[1]]] * (is_kept & (sign != [[1], [-1]]))[:, None] / limits
-        )
-        summing = (
-            members.T / np.square(deviations)[..., None] / members.sum(axis=1).clip(1)
-        )
-        sums, z = (
-            squares @ summing.astype("f4"),
-            _z_for(rate * _SUM_WEIGHT, 2 * steps[:, 0]),
-        )
-        of_sums = np.zeros((len(steps), 2))
+        limits, units = _limits(signals, reference, seen, steps, rates)
+        limits += tolerance * (kinds != OUTSIDE)
+        sides = np.array([-1, 1])[:, None, None]
+        inverses = np.pad(sides * (is_kept & (sign != -sides)) / limits, _FOR_SUMS)
+        summing = members.T / np.square(units)[..., None] / members.sum(axis=1).clip(1)
+        z = _z_for(rate * _SUM_WEIGHT, 2 * steps[:, 0])
         for k in np.flatnonzero(members.any(axis=1)):
-            of_sums[:, k] = 1 / _limit_of_sum(reference[:, members[k]], sums[..., k], z)
-        low = np.hstack([low, 0 * of_sums], dtype="f4")[:, None]
-        high = np.hstack([high, of_sums], dtype="f4")[:, None]
+            sums = np.einsum("stc,stc,sc->st", seen, seen, summing[..., k].astype("f4"))
+            inverses[1, :, k - 2] = 1 / _limit_of_sum(reference[:, members[k]], sums, z)
+        low, high = inverses[:, :, None].astype("f4")
         summing = np.pad(summing, [(0, 0), (0, 2), (0, 0)]).astype("f4")
         return Chart(low, high, summing, 0 * high, np.zeros(len(kinds) + 2, dtype=bool))
 
@@ -151,37 +139,54 @@ def _weights(n_lengths: int, n_rows: int) -> tuple[Array, Array]:
 
 def _limits(
     signals: Signals, reference: Array, seen: Array, steps: Array, rates: Array
-) -> tuple[Array, Array, Array]:
-    """Return each average's standard deviation, and how far below and above 0 it goes
-    at these rates; all of shape (n_lengths, n_signals). Its variance in the reference
-    was ``seen``.
+) -> tuple[Array, Array]:
+    """Return how far below and above 0 each average goes at these rates, of shape
+    (2, n_lengths, n_signals); and the standard deviation of a normal average that goes
+    as far. ``seen`` has the averages in the reference: (n_lengths, n_rows, n_signals).
 
-    On independent rows its variance is v s / (2 - s) + v / n, where the last term is
-    the error of the reference's mean. If the rows depend on each other, that is
-    multiplied by the most that any average up to its length has shown, and z gets
-    Student's tails for the error of that. Cornish and Fisher's term then allows for the
-    skewness.
+    On independent rows an average has the variance v s / (2 - s) + v / n, where the
+    last term is the error of the reference's mean. Cornish and Fisher's term,
+    jump z^2 / 6, allows for its skewness; its jump is 2 s / 3 times the signal's.
+
+    If the rows depend on each other, the variance is multiplied by the most that any
+    average up to that length has shown, and z gets Student's tails for the error of
+    that. The jump is then at least the one that the average itself has shown, since a
+    series such as a queue can feed its own rise.
     """
     n = len(reference)
     # A flag that the reference never raised is taken to be raised twice in it.
     is_unraised = ~reference.any(axis=0)
     variance = np.where(is_unraised, 2 / n, reference.var(axis=0))
-    jumps = np.where(is_unraised, 1, (reference**2 * reference).mean(axis=0) / variance)
     white = variance * steps / (2 - steps)
     # The reference's own mean takes a share of a long average's variance.
-    ratios = seen / white / (1 - np.minimum(2 / (n * steps), 0.5))
+    ratios = np.square(seen).mean(axis=1) / white / (1 - np.minimum(2 / (n * steps), 0.5))
     is_dependent = _are_dependent(signals, reference, ratios, steps)
     inflation = np.maximum.accumulate(ratios.clip(1)) ** is_dependent
-    z = _z_for(rates, steps)
+    has_memory = np.isin(signals.owners, signals.owners[0, is_dependent & (signals.views >= 0)]).any(axis=0)
+    normal = _z_for(rates * np.where(has_memory, 1, _OVERLAP), steps)
     degrees = np.maximum(2 * n / (1 / steps + inflation), 3)
-    z = np.where(is_dependent, -stdtrit(degrees, ndtr(-z)), z)
-    deviations = np.sqrt(inflation * (white + variance / n))
-    skew = jumps * steps * inflation * z * z / 6
-    low, high = (
-        z * deviations + own.clip(0)
-        for own in (np.where(is_unraised, skew, -skew), skew)
-    )
-    return deviations, low, high
+    z = np.where(is_dependent, -stdtrit(degrees, ndtr(-normal)), normal)
+    jumps = np.where(is_unraised, 1, _jumps(reference[None])) * steps * inflation * 2 / 3
+    jumps = np.maximum(jumps, _jumps(seen) * is_dependent)
+    limits = z * np.sqrt(inflation * (white + variance / n)) + jumps * z * z / 6
+    return limits, limits.max(axis=0) / normal
+
+
+def _jumps(series: Array) -> Array:
+    """Return how far series with the mean 0 jump down and up. They have the shape
+    (a, n_rows, b), and the result (2, a, b).
+
+    A jump is the skewness times the standard deviation. Rare jumps either way have no
+    skewness, so it is at least E f^3 / E f^2 on that side, less the value that this has
+    for a normal series.
+    """
+    sides = [(sign * series).clip(0) for sign in (-1, 1)]
+    squares = np.array([np.einsum("atb,atb->ab", f, f) for f in sides]) + 1e-12
+    cubes = np.array([np.einsum("atb,atb,atb->ab", f, f, f) for f in sides])
+    variance = squares.sum(axis=0) / series.shape[1]
+    beyond_normal = cubes / squares - np.sqrt(8 / np.pi * variance)
+    skewed = (cubes - cubes[::-1]) / squares.sum(axis=0)
+    return np.asarray(np.maximum(skewed, beyond_normal).clip(0))
 
 
 def _z_for(rates: Array | float, steps: Array) -> Array:

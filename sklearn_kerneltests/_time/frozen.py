@@ -18,6 +18,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._data.past import autoregression
+from .._data.variable import FAR
 from .._utils.arrays import Array, deviation_of, lazy, order_statistic
 from .autoregression import MISSING_PAST
 from .clock import Calendar, Cycle, season_of_period
