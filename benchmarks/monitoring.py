@@ -1,13 +1,10 @@
-"""The monitor: its time between false alarms, its delays beside peers, and its speed."""
+"""The monitor: its time between false alarms, its delays beside peers, its speed."""
 
-import time
-import tracemalloc
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from commits import released
-from common import best_times, duration, header, main, note, rounded, row, simulate
+from common import header, rounded, row, simulate
 from series import KINDS, ar, filtered, hourly_week, iterate
 
 from sklearn_kerneltests import DriftMonitor
@@ -113,7 +110,14 @@ def run_length(quick):
     for name, draw in STREAMS.items():
         runs, times = 2 if quick else 100, 10 if name in INDEPENDENT else 2
         found = [
-            mean_run(name, runs, draw, n, times * length, partial(first_alarm, run_length=length))
+            mean_run(
+                name,
+                runs,
+                draw,
+                n,
+                times * length,
+                partial(first_alarm, run_length=length),
+            )
             / length
             for length, n in settings[: 1 if quick else None]
         ]

@@ -21,7 +21,7 @@ from ._estimators.independence import (
     hsic,
     hsic_test,
 )
-from ._estimators.innovations import innovations
+from ._estimators.innovations import Prewhitener, innovations
 from ._estimators.interactions import (
     JointIndependenceTest,
     LancasterTest,
@@ -75,6 +75,7 @@ __all__ = [
     "NullDistributionDisplay",
     "NullSampler",
     "Permutation",
+    "Prewhitener",
     "Rotation",
     "ScreeningDisplay",
     "SerialIndependenceTest",

@@ -206,7 +206,9 @@ class ChangePointTest(KernelEstimator, DrawParameters):
             )
         table = {heading: list(cells) for heading, cells in table.items()}
         shown = np.argsort(np.negative(table["size"]), kind="stable").tolist()
-        return Summary(type(self).__name__, lines, record.warned(), table, shown)
+        return Summary(
+            type(self).__name__, lines, record.warned(), table, shown, of=self
+        )
 
     def _finding(self) -> str:
         """Return what a rejection shows, in words: when the series changed."""

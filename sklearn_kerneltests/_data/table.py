@@ -174,11 +174,8 @@ class Table:
     def from_row(self, start: int) -> "Table":
         """Return the table of the rows from that one on, without its index."""
         part = copy.copy(self)
-        part._data, part.n_rows, part.index = (
-            self._data[start:],
-            self.n_rows - start,
-            None,
-        )
+        part._data, part.index = self._data[start:], None
+        part.n_rows -= start
         return part
 
     def in_time(self, rows: Array | None) -> "Table":

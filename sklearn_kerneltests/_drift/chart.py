@@ -35,7 +35,6 @@ _SUM_WEIGHT = 0.1
 _OVERLAP = 3.0
 # The averages of the reference are looked at in up to so many rows.
 _SEEN_ROWS = 4096
-_FOR_SUMS = (0, 0), (0, 0), (0, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Chart:
     #: The weight of each squared average in each sum; shape (n_lengths, n_signals + 2,
     #: 2). A sum is taken less 1, which is its mean.
     summing: Array
-    #: The state, which ``advance`` writes to: the averages, shaped as the limits are;
+    #: The state, which ``run`` writes to: the averages, shaped as the limits are;
     #: and whether each signal has crossed a limit, and has not come back since.
     averages: Array
     is_up: Array
@@ -84,7 +83,8 @@ class Chart:
         limits, units = _limits(signals, reference, seen, steps, rates)
         limits += tolerance * (kinds != OUTSIDE)
         sides = np.array([-1, 1])[:, None, None]
-        inverses = np.pad(sides * (is_kept & (sign != -sides)) / limits, _FOR_SUMS)
+        inverses = np.zeros((2, len(steps), len(kinds) + 2))
+        inverses[..., :-2] = sides * (is_kept & (sign != -sides)) / limits
         summing = members.T / np.square(units)[..., None] / members.sum(axis=1).clip(1)
         z = _z_for(rate * _SUM_WEIGHT, 2 * steps[:, 0])
         for k in np.flatnonzero(members.any(axis=1)):
@@ -94,7 +94,21 @@ class Chart:
         summing = np.pad(summing, [(0, 0), (0, 2), (0, 0)]).astype("f4")
         return Chart(low, high, summing, 0 * high, np.zeros(len(kinds) + 2, dtype=bool))
 
-    def advance(self, signals: Array, ends_period: bool) -> tuple[Array, int | None]:
+    def run(self, signals: Array, start: int) -> tuple[Array, list[tuple[int, Array]]]:
+        """Take in the signals of the rows from ``start`` on. Return the highest
+        evidence at each row; and each row at which an episode starts, with all its
+        evidence.
+        """
+        padded = np.zeros((len(signals), len(self.is_up)), dtype="f4")
+        padded[:, :-2], highest, found = signals, np.empty(len(signals)), []
+        for edge in range(-(start % PERIOD), len(signals), PERIOD):
+            at = slice(max(edge, 0), edge + PERIOD)
+            evidence, first = self._advance(padded[at], at.stop <= len(signals))
+            highest[at] = evidence.max(axis=1)
+            found += [] if first is None else [(at.start + first, evidence[first])]
+        return highest, found
+
+    def _advance(self, signals: Array, ends_period: bool) -> tuple[Array, int | None]:
         """Take in the signals of up to PERIOD rows, with two more columns for the sums.
 
         Return each signal's evidence at each row, which is its furthest average as a
@@ -112,17 +126,14 @@ class Chart:
             averages[..., -2:] = np.square(averages) @ self.summing - 1
         self.averages[:] = averages[:, -1:]
         evidence = np.maximum(averages * self.low, averages * self.high).max(axis=0)
-        first = None
-        if evidence.max() > 1:
-            first = (
-                None if self.is_up.any() else int((evidence.max(axis=1) > 1).argmax())
-            )
-            self.is_up[(evidence > 1).any(axis=0)] = True
+        is_over, first = evidence > 1, None
+        if is_over.any():
+            first = None if self.is_up.any() else int(is_over.any(axis=1).argmax())
+            self.is_up[is_over.any(axis=0)] = True
         if ends_period and self.is_up.any():
             self.is_up[evidence[-1] < 1 / 3] = False
-            self.averages[:] /= np.maximum(
-                self.averages * self.low, self.averages * self.high
-            ).clip(1)
+            last = self.averages
+            last /= np.maximum(last * self.low, last * self.high).clip(1)
         return evidence, first
 
 
@@ -132,9 +143,8 @@ def _weights(n_lengths: int, n_rows: int) -> tuple[Array, Array]:
     s (1 - s)^(t - u) for u <= t, and D[s, t] is (1 - s)^(t + 1).
     """
     s, t = _STEPS[:n_lengths, None, None], np.arange(n_rows)[:, None]
-    return np.tril(s * (1 - s) ** (t - t.T)).astype("f4"), ((1 - s) ** (t + 1)).astype(
-        "f4"
-    )
+    weights, decays = np.tril(s * (1 - s) ** (t - t.T)), (1 - s) ** (t + 1)
+    return weights.astype("f4"), decays.astype("f4")
 
 
 def _limits(
@@ -159,15 +169,17 @@ def _limits(
     variance = np.where(is_unraised, 2 / n, reference.var(axis=0))
     white = variance * steps / (2 - steps)
     # The reference's own mean takes a share of a long average's variance.
-    ratios = np.square(seen).mean(axis=1) / white / (1 - np.minimum(2 / (n * steps), 0.5))
+    left = 1 - np.minimum(2 / (n * steps), 0.5)
+    ratios = np.square(seen).mean(axis=1) / white / left
     is_dependent = _are_dependent(signals, reference, ratios, steps)
     inflation = np.maximum.accumulate(ratios.clip(1)) ** is_dependent
-    has_memory = np.isin(signals.owners, signals.owners[0, is_dependent & (signals.views >= 0)]).any(axis=0)
+    remembering = signals.owners[0, is_dependent & (signals.views >= 0)]
+    has_memory = np.isin(signals.owners, remembering).any(axis=0)
     normal = _z_for(rates * np.where(has_memory, 1, _OVERLAP), steps)
     degrees = np.maximum(2 * n / (1 / steps + inflation), 3)
     z = np.where(is_dependent, -stdtrit(degrees, ndtr(-normal)), normal)
-    jumps = np.where(is_unraised, 1, _jumps(reference[None])) * steps * inflation * 2 / 3
-    jumps = np.maximum(jumps, _jumps(seen) * is_dependent)
+    jumps = np.where(is_unraised, 1, _jumps(reference[None])) * steps * 2 / 3
+    jumps = np.maximum(jumps * inflation, _jumps(seen) * is_dependent)
     limits = z * np.sqrt(inflation * (white + variance / n)) + jumps * z * z / 6
     return limits, limits.max(axis=0) / normal
 
@@ -200,7 +212,7 @@ def _z_for(rates: Array | float, steps: Array) -> Array:
 def _are_dependent(
     signals: Signals, reference: Array, ratios: Array, steps: Array
 ) -> Array:
-    """Tell whether each signal's view shows any dependence between its rows.
+    """Return whether each signal's view shows any dependence between its rows.
 
     One sign is an average that varies these ``ratios`` times as much as it would on
     independent rows. The other is a signal that follows the last level or spread of its
@@ -208,18 +220,15 @@ def _are_dependent(
     the view suspect, and the relations of its column.
     """
     n, views, owners = len(reference), signals.views, signals.owners
-    z = ((ratios - 1) * np.sqrt(n * steps / 2))[n * steps[:, 0] > 8].max(
-        axis=0, initial=0
-    )
+    by_length = (ratios - 1) * np.sqrt(n * steps / 2)
+    z = by_length[n * steps[:, 0] > 8].max(axis=0, initial=0)
     unit = reference / (reference.std(axis=0) + 1e-9)
     firsts = np.unique(owners[0], return_index=True)[1][renumbered(owners[0])]
     for leaders in firsts, np.minimum(firsts + 1, len(views) - 1):
-        z = np.maximum(
-            z, np.abs(np.einsum("tc,tc->c", unit[1:], unit[:-1, leaders])) / n**0.5
-        )
-    is_suspect = np.isin(views, views[(z > _DEPENDENCE_Z) & (views >= 0)]) | (
-        z > _DEPENDENCE_Z
-    )
+        products = np.einsum("tc,tc->c", unit[1:], unit[:-1, leaders])
+        z = np.maximum(z, np.abs(products) / n**0.5)
+    is_suspect = z > _DEPENDENCE_Z
+    is_suspect |= np.isin(views, views[is_suspect & (views >= 0)])
     columns = owners[0, signals.scores[is_suspect[signals.scores]]]
     return np.asarray(is_suspect | (views < 0) & np.isin(owners, columns).any(axis=0))
 
@@ -227,10 +236,12 @@ def _are_dependent(
 def _limit_of_sum(members: Array, sums: Array, z: Array) -> Array:
     """Return the limit of a mean of d squared z-scores, less 1, at each length.
 
-    If the scores have the correlations R, it is about (z sqrt(2 trace(R^2)) + z^2
-    max eigenvalue(R)) / d (Laurent and Massart, 2000). A weak autocorrelation that all
-    share, or rare rows that move all at once, show only in the reference's own
-    ``sums``. So those raise it, if they are larger on average or at their peak.
+    A score is an average over the deviation that ``_limits`` gives, so a rare or
+    dependent signal counts less. If the scores have the correlations R, it is about (z
+    sqrt(2 trace(R^2)) + z^2 max eigenvalue(R)) / d (Laurent and Massart, 2000). A weak
+    autocorrelation that all share, or rare rows that move all at once, show only in the
+    reference's own ``sums``. So those raise it, if they are larger on average or at
+    their peak.
     """
     n, d = members.shape
     unit = members / (members.std(axis=0) + 1e-9)

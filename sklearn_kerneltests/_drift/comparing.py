@@ -35,7 +35,7 @@ from ..exceptions import KernelTestWarning
 from .hypothesis import Batch
 from .reading import Stream
 from .reference import BatchResult, Reference, named
-from .results import DriftResult, DriftScan, drift_comparison
+from .results import TELLING_ROWS, DriftResult, DriftScan, drift_comparison
 from .rows import Rows
 from .windows import Windows
 
@@ -79,6 +79,7 @@ class Comparing:
             column_pvalues=dict(zip(columns, pvalues)),
             columns=[columns[j] for j in found.ranking if pvalues[j] <= alpha],
         )
+        result.rows = self._telling_rows(found) if result.reject else []
         # A very short reference has no map of all the columns, and so no effect size.
         is_of_all = len(columns) == 1 or self.reference.hypotheses[0].column is None
         if is_of_all and 0 in found.batches:
@@ -132,6 +133,17 @@ class Comparing:
         nothing.
         """
         return [self.usual, vars(self._profile(window))] if self.usual else []
+
+    def _telling_rows(self, found: BatchResult) -> list[int]:
+        """Return the positions of the rows with the highest witness, under the
+        hypothesis that has the smallest p-value.
+        """
+        h = self.reference.hypotheses[found.strongest]
+        gap = found.batches[found.strongest].gap
+        witness = h.witness(self.reference.in_both_views(self.rows), gap)
+        rows = np.argsort(-witness, kind="stable")[:TELLING_ROWS]
+        rows = rows[witness[rows] > -np.inf]
+        return list(rows_as_passed(self.stream.layout, rows).tolist())
 
     def _sizes(self, window: slice) -> list[float]:
         """Return the size of each column's change in the window. Only a tolerance needs

@@ -21,7 +21,8 @@ from .._estimators.parameters import (
 )
 from .._features.choice import KernelChoice
 from .._pipeline.parts import MIN_REFERENCE_ROWS
-from .._report.summary import Record
+from .._report.summary import Record, Summary
+from .._report.words import counted
 from .._statistics.mmd import LARGEST_SHIFT, LARGEST_TOLERANCE, checked_tolerance
 from .._time.seasons import is_automatic, shown_cycles
 from .._utils.parallel import execution
@@ -220,6 +221,23 @@ class DriftDetector(KernelEstimator, VerdictParameters):
         comparing.record.warnings = [*self._warnings_, *warnings]
         scan.keep(comparing.record)
         return scan
+
+    def summary(self) -> Summary:
+        """The reference in words, with a table of how each column is tested.
+
+        Returns
+        -------
+        Summary
+            The results of :meth:`test` and :meth:`scan` have summaries of their own.
+        """
+        check_is_fitted(self)
+        seen: list[dict] = [{} for _ in self.columns_]
+        for h in Reference.from_state(self._references_[0]).hypotheses:
+            if h.column is not None:
+                seen[h.column][h.sees] = None
+        lines = {"Reference": f"{counted(self.n_samples_, 'row')}."}
+        table = {"column": self.columns_, "tested": [", ".join(of) for of in seen]}
+        return Summary("DriftDetector", lines, self._warnings_, table, range(len(seen)))
 
     def _options(self, groups: Any) -> ReadOptions:
         owner = type(self).__name__

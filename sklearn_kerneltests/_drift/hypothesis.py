@@ -53,6 +53,7 @@ _AXES = 3
 # The null is widened for a batch's own variance up to this factor. Higher would begin
 # to hide a step within the batch.
 _LARGEST_BURST = 1.5
+_FLAGGED = "missing", "outside"
 
 
 class Batch(NamedTuple):
@@ -355,8 +356,8 @@ class Hypothesis:
     column: int | None
     weight: float
     baseline: Baseline
-    #: What it sees of the column: its "values"; or, as flags, whether each is
-    #: "missing", or "outside" all that the reference had.
+    #: What it sees of the column: its "values" or its "innovations"; or, as flags,
+    #: whether each value is "missing", or "outside" all that the reference had.
     sees: str = "values"
     #: Whether it asks if the season has moved. See ``FeatureSeason.adjust``.
     is_modulated: bool = False
@@ -387,6 +388,8 @@ class Hypothesis:
         """Return whether each row has the values that this hypothesis needs."""
         if self.column is None:
             return rows.is_complete
+        if self.sees == "innovations" and rows.innovations is not None:
+            return np.asarray(~np.isnan(rows.innovations[:, self.column]))
         return rows.is_eligible if self.sees == "missing" else rows.have(self.column)
 
     def select(self, rows: Rows, is_new: Array) -> tuple[Rows, float] | None:
@@ -398,11 +401,12 @@ class Hypothesis:
         to compare: no row, or a flag that neither they nor the reference ever raise.
         """
         j = self.column
-        values = rows.is_missing if self.sees == "missing" else rows.values
+        views = {"missing": rows.is_missing, "innovations": rows.innovations}
+        values: Any = views.get(self.sees, rows.values)
         values = values if j is None else values[:, j]
         if self.sees == "outside" and isinstance(self.features, ColumnMap):
             values = self.features.is_outside(values)
-        if self.sees != "values" and not (self.baseline.mean[1] or values.any()):
+        if self.sees in _FLAGGED and not (self.baseline.mean[1] or values.any()):
             return None
         kept = self.takes(rows) & is_new if j is None else self.takes(rows)
         rows = Rows(values, values, rows.units, kept, rows.terms, rows.known)
@@ -415,7 +419,7 @@ class Hypothesis:
         """Return the features of some selected rows, less what their date and unit
         predict.
         """
-        features = self.features if self.sees == "values" else FLAGS
+        features = FLAGS if self.sees in _FLAGGED else self.features
         found = features.transform(rows.values[at])
         if self.season and rows.terms:
             terms = rows.terms.take(at)
@@ -474,6 +478,17 @@ class Hypothesis:
             timing = self.season.timing(rows.terms, is_modulated=self.is_modulated)
         moments = means[:-2], float(means[-2]), float(means[-1])
         return Batch(len(rows), *moments, sizes, adjacency, *timing)
+
+    def witness(self, table: Rows, gap: Array) -> Array:
+        """Return how far each row's features lie along the gap, or -inf for a row that
+        is not tested.
+        """
+        found = np.full(len(table), -np.inf)
+        if selected := self.select(table, table.is_eligible):
+            parts = chunks(len(selected[0]), ROWS_AT_ONCE)
+            each = [self.read(selected[0], at) @ gap for at in parts]
+            found[self.takes(table)] = np.concatenate(each)
+        return found
 
     @property
     def scale(self) -> ShiftScale | NumberShiftScale:

@@ -6,16 +6,14 @@ read by that schema, whatever their own types and order of columns.
 """
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._data.columns import (
-    DATE_IN_TEXT,
     Column,
     as_objects,
     contents,
@@ -29,9 +27,6 @@ from .._data.dates import Dates, later_dates, require_dates
 from .._data.layout import Layout
 from .._data.table import (
     Table,
-    as_container,
-    is_one_dimensional,
-    library_of,
     require_room_for,
 )
 from .._data.timeline import ReadOptions, read_timeline, unit_table
@@ -250,104 +245,3 @@ def _misspellings(schema: Schema, table: Table, values: Array) -> Iterator[Any]:
                 has_taken_over = counts[other] > SPELLING_RATIO * (counts[usual] + 1)
                 if usual < n_known and (other >= n_known or has_taken_over):
                     yield schema.columns[j], labels[usual], plain_label(labels[other])
-
-
-def plain_row(row: Any, schema: dict[str, Any]) -> Array | None:
-    """Return one row as an array of shape (1, n_columns), if it holds just the schema's
-    columns, as finite numbers or known labels. That is most rows of a stream, and it is
-    many times as quick as reading a table. Otherwise return None.
-    """
-    columns, is_whole = schema["columns"], schema["is_named"] and type(row) is dict
-    if is_whole and len(row) == len(columns):
-        items = list(map(row.get, columns))
-    elif isinstance(row, np.ndarray | float | int) and np.shape(row)[-1:] in (
-        (),
-        (len(columns),),
-    ):
-        items = np.ravel(row).tolist() if np.size(row) == len(columns) else [None]
-    else:
-        return None
-    for j, (item, labels, held) in enumerate(
-        zip(items, schema["labels"], schema["contents"])
-    ):
-        if labels and type(item) is str and item in labels:
-            items[j] = labels.index(item)
-        elif (
-            labels
-            or held != "numbers"
-            or not (isinstance(item, float | int) and abs(item) < 1e300)
-        ):
-            return None
-    return np.array([items], dtype=float)
-
-
-def rows_as_table(
-    rows: Any, width: int, longest: float = 0, schema: Any = None
-) -> Table:
-    """Return the table of a number, a dict, a row, a list of dicts or a table.
-
-    One dimension is a series if the ``width`` is 1. If that is 0, as it is not known
-    yet, it is a series if it has ``longest`` values, or is one of pandas without names.
-    A dict gets None for any column of the ``schema`` that it lacks, unless it lacks
-    them all.
-    """
-    if library_of(rows) == "pandas" and rows.ndim == 1:
-        if rows.index.inferred_type == "string" and not DATE_IN_TEXT.fullmatch(
-            rows.index[0].lower()
-        ):
-            rows = rows.to_dict()
-        elif width < 2:
-            return Table(rows, "X", allow_1d=True, min_rows=0)
-    dicts = [rows] if isinstance(rows, Mapping) else rows
-    if (
-        isinstance(dicts, list | tuple)
-        and dicts
-        and all(isinstance(row, Mapping) for row in dicts)
-    ):
-        names = dict.fromkeys(name for row in dicts for name in row)
-        if (
-            schema
-            and schema["is_named"]
-            and not names.keys().isdisjoint(schema["columns"])
-        ):
-            names |= dict.fromkeys(schema["columns"])
-        items = np.fromiter((row.get(name) for row in dicts for name in names), object)
-        table = Table(items.reshape(len(dicts), -1), "X", min_rows=0)
-        table.columns = list(names)
-        return table
-    rows = as_container(
-        rows
-        if np.iterable(rows) and not isinstance(rows, str) or sparse.issparse(rows)
-        else [rows],
-        "X",
-    )
-    if (
-        is_one_dimensional(rows)
-        and len(rows)
-        and (width > 1 or not width and len(rows) < longest)
-    ):
-        rows = as_container(np.asarray(rows), "X")[None]
-    return Table(rows, "X", allow_1d=True, min_rows=0)
-
-
-def as_dicts(table: Table, dates: Dates | None, count: int, schema: Any) -> list[dict]:
-    """Return a table's first rows as dicts of plain values, with any date last, as
-    text. If there is a ``schema``, they have its columns.
-    """
-    time = (
-        table.columns[dates.position]
-        if dates and dates.position is not None
-        else "time "
-    )
-    if schema:
-        table = Schema(**schema).matched(table, "DriftMonitor", dates)
-    elif dates and dates.position is not None:
-        table = table.without([dates.position])
-    names = schema["columns"] if schema else table.columns
-    columns = (as_objects(table.column(j))[:count] for j in range(table.n_columns))
-    rows = [dict(zip(names, map(plain_label, row))) for row in zip(*columns)]
-    for k, row in enumerate(rows if dates else ()):
-        row[time] = (
-            dates and not np.isnat(dates.local[k]) and dates.at(k).isoformat() or None
-        )
-    return rows

@@ -1,29 +1,32 @@
 """A fitted reference: a flat list of hypotheses, and one p-value for them all.
 
 All the columns together have a few feature maps, which share one half of alpha. The
-columns alone share the other. Each has a hypothesis on its values, and lighter ones on
-whether a value is missing, whether it lies outside the reference, and whether a season
-has moved. A hypothesis with nothing to compare is left out of a batch's list, which
-does not depend on where its events fall, and so keeps the level (Tarone, 1990).
+columns alone share the other. Each has a hypothesis on its values, one on its
+innovations if it has a past, and lighter ones on whether a value is missing, whether it
+lies outside the reference, and whether a season has moved. A hypothesis with nothing to
+compare is left out of a batch's list, which does not depend on where its events fall,
+and so keeps the level (Tarone, 1990).
 
 Simes' (1986) weighted rule joins the p-values, of the batch and of each column. Holm's
 rule then corrects the columns for their number.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from .._data.layout import most_missing
+from .._data.layout import Layout, most_missing
+from .._data.variable import Variable
 from .._features.choice import BOUNDED, KernelChoice
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust, weighted_simes
 from .._pipeline.checks import is_large, on_usual_scale, would_be_significant
 from .._pipeline.checks_in_time import drifts, panel_sign
 from .._pipeline.parts import MIN_REFERENCE_ROWS, run_inflation
+from .._pipeline.views import TableModel
 from .._report.warnings import (
     warn_of_drift,
     warn_of_few_units,
@@ -34,6 +37,8 @@ from .._report.warnings import (
 from .._report.words import column_in_words, joined_once
 from .._statistics.mmd import LARGEST_TOLERANCE
 from .._statistics.products import is_sparse
+from .._time.frozen import FITTED_ROWS, Filter
+from .._time.innovations import TakenOut
 from .._time.persistence import AUTOCORRELATION_ROWS
 from .._time.seasons import SHORT_SERIES
 from .._utils.arrays import Array, random_rows
@@ -63,6 +68,8 @@ class BatchResult(NamedTuple):
     ranking: list[int]
     #: By the position of each hypothesis that was tested, the summary of its rows.
     batches: dict[int, Batch]
+    #: The position of the one with the smallest p-value.
+    strongest: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +81,8 @@ class Reference:
     hypotheses: list[Hypothesis]
     #: The fingerprints of the rows that only the held-out part has.
     held_out: Array
+    #: The fields of the ``Filter`` that gives the innovations, if a column has a past.
+    model: dict[str, Any] | None = None
 
     @staticmethod
     def fit(
@@ -100,18 +109,30 @@ class Reference:
             columns, count = list(tested.values()), min(count, n)
             tables = fit_tables(complete, rows.values[firsts], columns, choice, count)
         listed = list(_hypotheses(stream, tables, tested, is_adaptive, with_gaps))
+        model = _model_of_past(stream) if is_adaptive else None
+        if model is not None:
+            rows = _with_innovations(rows, model, are_fitted=True)
+            listed += _of_innovations(rows, model, listed)
         shared = rows, ~is_held_out, stream.season
         fitted = list(map_batches(Hypothesis.fit, listed, *shared, label="kernels"))
         fitted += [_of_outside(h) for h in fitted if _is_of_values(h)]
         prints = fingerprints(rows.raw)
         held_out = np.setdiff1d(prints[firsts if tables else []], prints[~is_held_out])
-        return Reference(choice.kernel, fitted, held_out)
+        return Reference(
+            choice.kernel, fitted, held_out, asdict(model) if model else None
+        )
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> "Reference":
         """Rebuild a reference from the plain values that ``asdict`` gave."""
         hypotheses = list(map(Hypothesis.from_state, state["hypotheses"]))
-        return Reference(state["kernel"], hypotheses, state["held_out"])
+        return Reference(state["kernel"], hypotheses, state["held_out"], state["model"])
+
+    def in_both_views(self, rows: Rows) -> Rows:
+        """Return later rows with their innovations. A batch need not follow the
+        reference, so its first rows have none.
+        """
+        return _with_innovations(rows, Filter(**self.model)) if self.model else rows
 
     @property
     def is_adaptive(self) -> bool:
@@ -146,12 +167,12 @@ class Reference:
         for shifts, and sees less of a change of spread. So where a size exceeds the
         tolerance, the gap that is allowed is shortened by as much as the map missed.
         """
-        is_new = np.ones(len(rows), dtype=bool)
+        rows, is_new = self.in_both_views(rows), np.ones(len(rows), dtype=bool)
         if len(self.held_out):
             # A held-out row counts as such only once, since a stuck sensor is drift.
             prints, firsts = np.unique(fingerprints(rows.raw), return_index=True)
             is_new[firsts[np.isin(prints, self.held_out)]] = False
-        batches, statistics, of_batch = {}, {}, []
+        batches, statistics, logs, of_batch = {}, {}, {}, []
         of_columns: list[list] = [[] for _ in rows.values.T]
         for k, h in enumerate(self.hypotheses):
             if (h.has_size or not tolerance) and (batch := h.measure(rows, is_new)):
@@ -165,6 +186,7 @@ class Reference:
                     h.column is not None or tolerance <= LARGEST_TOLERANCE
                 ):
                     of_batch.append((p, h.weight))
+                    logs[k] = p.log
                 if h.column is not None:
                     of_columns[h.column].append((p, h.weight))
         pvalue, statistic = weighted_simes(of_batch), statistics.get(0, 0.0)
@@ -176,7 +198,8 @@ class Reference:
         # No column is named unless the batch as a whole has drifted.
         adjusted = adjust(np.array([p.value for p in each]), "holm").clip(pvalue.value)
         ranking = np.argsort([p.log for p in each], kind="stable").tolist()
-        return BatchResult(statistic, pvalue, adjusted, ranking, batches)
+        strongest = min(logs, key=logs.__getitem__, default=0)
+        return BatchResult(statistic, pvalue, adjusted, ranking, batches, strongest)
 
     def inconclusive(
         self, alpha: float, tolerance: float, result: BatchResult, n_windows: int
@@ -272,6 +295,44 @@ def _hypotheses(
         yield Hypothesis(FLAGS, j, extra, baseline, "missing")
         if season and season.gaps[j].is_kept_by_values:
             yield Hypothesis(FLAGS, j, extra, baseline, "missing", is_modulated=True)
+
+
+def _model_of_past(stream: Stream) -> Filter | None:
+    """Return the frozen model of the columns of numbers, or None if none has a past.
+    Units are taken to be independent, and their rows to be in any order.
+    """
+    rows = stream.rows
+    if rows.units is not None or rows.known is not None:
+        return None
+    values = np.where(stream.schema.is_label, np.nan, rows.values)[-FITTED_ROWS:]
+    found = TableModel(Layout(len(values)), None).found_in(values)
+    if not any(found):
+        return None
+    model = Filter.fit(values, [TakenOut(past=bool(each)) for each in found])
+    return model if model.reach else None
+
+
+def _with_innovations(rows: Rows, model: Filter, are_fitted: bool = False) -> Rows:
+    values = np.where(rows.is_eligible[:, None], rows.values, np.nan)
+    found = model.innovations(model.levels(values), are_fitted)
+    return replace(rows, innovations=found)
+
+
+def _of_innovations(
+    rows: Rows, model: Filter, listed: list[Hypothesis]
+) -> list[Hypothesis]:
+    """Return a hypothesis on the innovations of each column that has a past. It has the
+    weight of that on the column's values.
+    """
+    found, innovations = [], np.asarray(rows.innovations)
+    for h in filter(_is_of_values, listed):
+        own = innovations[:, h.column or 0]
+        if model.has_past[h.column] and _are_enough(own == own, None):
+            column = ColumnMap.fit(Variable.of(own[own == own, None]))
+            found.append(
+                replace(h, features=column, sees="innovations", has_size=False)
+            )
+    return found
 
 
 def _is_of_values(h: Hypothesis) -> bool:

@@ -1,4 +1,6 @@
-"""What the detector returns for a batch and for a scan, and their summaries."""
+"""What the detector returns for a batch and for a scan, a monitor's alarm, and their
+summaries.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -119,6 +121,9 @@ class DriftResult(_Recorded):
     effect_interval : tuple of float or None
         ``(low, high)`` for the true effect size, at the confidence ``1 - alpha``, if
         the batch is as autocorrelated as the reference. ``low`` is 0 unless ``reject``.
+    rows : list of int
+        If the batch has drifted, the positions of up to five rows that show it most,
+        the strongest first.
 
     See Also
     --------
@@ -146,6 +151,7 @@ class DriftResult(_Recorded):
     columns: list
     effect_size: float | None = None
     effect_interval: tuple[float, float] | None = None
+    rows: Sequence[int] = ()
 
     def summary(self) -> Summary:
         """The result in words, with a table of the columns.
@@ -180,6 +186,7 @@ class DriftResult(_Recorded):
             "P-value": format_number(self.pvalue),
             "Effect size": record.effect(size, self.effect_interval),
             "Difference": record.difference(self.reject, of_means),
+            "Clearest rows": joined(map(str, self.rows)) if self.rows else "",
         }
         places = [ranks.get(name, len(ranks) + p) for name, p in zip(names, pvalues)]
         hypothesis = "the batch comes from the process that made the reference"
@@ -339,7 +346,7 @@ class DriftAlarm(_Recorded):
     time : datetime or None
         That row's date, if it has one.
     start : int
-        The row at which the change seems to have begun; at most 1,024 rows back.
+        The row at which the change seems to have begun; at most 900 rows back.
     columns : list
         The columns that changed, alone or in a relation, the strongest first.
     rows : list of int
@@ -385,31 +392,20 @@ class DriftAlarm(_Recorded):
         Summary
             It prints in a terminal, and as HTML in a notebook.
         """
-        record, comparison = Record(**self._recorded), self.comparison()
-        assert comparison is not None
-        start, now = (
-            record.dates
-            if len(record.dates) == 2
-            else (f"row {k:,}" for k in (self.start, self.row))
-        )
+        record, comparison = Record(**self._recorded), drift_comparison(self._profiles)
+        places = [f"row {k:,}" for k in (self.start, self.row)]
+        start, now = record.dates if len(record.dates) == 2 else places
+        changed = joined(map(name_in_words, self.columns))
         lines = {
-            "Verdict": record.with_caution(
-                f"Drift in {joined(map(name_in_words, self.columns))}, at {now}."
-            ),
+            "Verdict": record.with_caution(f"Drift in {changed}, at {now}."),
             "Start": f"It seems to have begun at {start}.",
-            "Clearest rows": f"{joined(map(str, self.rows))}.",
-            "Changes": f"From the reference to the {counted(record.n_rows or 0, 'row')} since "
-            "the start, with any season left in; the size is in standard deviations.",
+            "Clearest rows": joined(map(str, self.rows)),
+            "Changes": "From the reference to the rows since the start, with any "
+            "season left in; the size is in standard deviations.",
         }
         table = {"column": self.columns[:TELLING_ROWS], **comparison.table(None)}
-        return Summary(
-            "DriftAlarm",
-            lines,
-            record.warned(),
-            table,
-            range(len(table["column"])),
-            of=self,
-        )
+        shown = range(len(table["column"]))
+        return Summary("DriftAlarm", lines, record.warned(), table, shown, of=self)
 
 
 def _stored_date(date: Any) -> list | None:

@@ -64,15 +64,18 @@ class Rows:
     #: In the place of ``units``, if those are compared with themselves: the position of
     #: each one's among the reference's.
     known: Array | None = None
+    #: The innovations of the values, if the reference has a model of their past.
+    innovations: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def take(self, rows: Index) -> "Rows":
         terms = None if self.terms is None else self.terms.take(rows)
-        units, known = (x if x is None else x[rows] for x in (self.units, self.known))
+        optional = self.units, self.known, self.innovations
+        units, *last = (x if x is None else x[rows] for x in optional)
         eligible = self.is_eligible[rows]
-        return Rows(self.raw[rows], self.values[rows], units, eligible, terms, known)
+        return Rows(self.raw[rows], self.values[rows], units, eligible, terms, *last)
 
     @lazy
     def is_missing(self) -> Array:

@@ -91,7 +91,7 @@ class Signals:
         found = Signals(columns, codes, sees, {}, np.zeros(0, dtype=int))
         series = found._series(raw)
         model = Filter.fit(series, _seasons_and_pasts(series, stream, season), dates)
-        has_past = model.taps.any(axis=0) & with_innovations | model.wanders
+        has_past = model.has_past if with_innovations else model.wanders
         serial = np.flatnonzero(has_past & (sees == "values"))
         found = replace(found, model=asdict(model), serial=serial)
         views = found._views(raw, 0, dates, are_fitted=True)[-FITTED_ROWS:]
@@ -117,6 +117,7 @@ class Signals:
         return np.hstack([own, related], dtype="f4")
 
     def _series(self, raw: Array) -> Array:
+        """Return the series of coded rows; shape (n, n_series)."""
         series = raw[:, self.columns]
         is_gap, flags = np.isnan(series), series == self.codes
         flags = np.where(self.sees == "new", series < 0, flags)
@@ -136,31 +137,33 @@ class Signals:
         if model.cycles and dates is not None:
             views[model.calendar.is_unseen(dates)] = np.nan
         if len(self.serial):
-            views = np.hstack([views, model.innovations(views)[:, self.serial]])
+            views = np.hstack(
+                [views, model.innovations(views, are_fitted)[:, self.serial]]
+            )
         for j in np.flatnonzero(model.wanders):
             sums = np.convolve(np.nan_to_num(views[:, j]), np.ones(_SPAN) / _SPAN**0.5)
             views[:, j] = sums[: len(views)] + 0 * views[:, j]
         return np.fmin(np.arctan(views), 1.9) + 4.0 * np.arange(views.shape[1])
 
     def _of_views(self, keys: Array) -> Array:
+        """Return the signals that are features of one view each."""
         count = np.count_nonzero(self.kinds != RELATION)
-        bins = self.edges.searchsorted(keys).take(self.views[:count], axis=1)
-        return np.asarray(
-            self.table.take(bins + self.kinds[:count] * len(self.table[0]))
-        )
+        # The search is twice as quick if it goes through one view at a time.
+        bins = self.edges.searchsorted(keys.T)[self.views[:count]]
+        bins += self.kinds[:count, None] * self.table.shape[1]
+        return np.asarray(self.table.take(bins).T)
 
     def _with_bins(self, keys: Array) -> "Signals":
-        """Return the map with each view's bins and signals, from the reference's keys."""
+        """Return the map with each view's bins and signals, from these keys."""
         sources = np.append(np.arange(len(self.columns)), self.serial)
-        edges, tables, listed = [], [], []
+        edges, tables, listed = list[Any](), [], []
         for v, (own, k) in enumerate(zip(keys.T, sources)):
             cuts, table = _binned(own[own < 4 * v + 1.8] - 4 * v)
             edges += [cuts + 4 * v, [4 * v + 1.8, 4 * v + 2]]
             tables += [table, np.zeros((5, 1))]
-            kinds = [*range(min(len(cuts) - 2, OUTSIDE)), OUTSIDE]
-            listed += [
-                (kind, v, self.columns[k], self.sees[k] == "missing") for kind in kinds
-            ]
+            # A view with few distinct values has as many features, less one.
+            for kind in *range(min(len(cuts) - 2, OUTSIDE)), OUTSIDE:
+                listed.append((kind, v, self.columns[k], self.sees[k] == "missing"))
         kinds, views, owners, of_gaps = map(np.array, zip(*listed))
         # Each column's weight is shared among its signals, and that of its gaps too.
         parts = 2 * owners + of_gaps
@@ -214,7 +217,7 @@ class Signals:
         return found, np.hstack([own, (related - moments[0]) / moments[1]])
 
     def _relations(self, own: Array, left: Array | float = 1.0) -> Array:
-        """Return the size of each score's residual, and each pair's product, clipped."""
+        """Return the clipped sizes of the residuals, and products of the pairs."""
         scores = own[:, self.scores]
         products = scores[:, self.pairs[0]] * scores[:, self.pairs[1]]
         sizes = np.abs(scores @ self.precision / left)
@@ -232,10 +235,8 @@ def _series_of(raw: Array, is_label: Array, with_gaps: bool) -> Iterator[tuple]:
             yield j, np.nan, "values"
         elif len(known):
             codes = np.unique(known.values)  # They count from the commonest on.
-            yield from (
-                (j, code, "label")
-                for code in codes[: 1 if len(codes) == 2 else _LABELS]
-            )
+            for code in codes[: 1 if len(codes) == 2 else _LABELS]:
+                yield j, code, "label"
             yield from [(j, np.nan, "new")] * ColumnMap.fit(known).is_complete
         if with_gaps:
             yield j, np.nan, "missing"
@@ -258,51 +259,38 @@ def _seasons_and_pasts(series: Array, stream: Stream, season: Any) -> list[Taken
     periods = [s for s in asked if not isinstance(s, str)]
     searched = [*periods, *["auto"] * ("auto" in asked and not cycles)]
     found = TableModel(replace(layout, dates=None), searched).found_in(series)
-    return [
-        TakenOut(
-            seasons=[
-                *cycles,
-                *{*periods, *(s for s in each.seasons if float(s) % 1 == 0)},
-            ],
-            past=bool(each),
-            is_logged=each.is_logged,
-        )
-        for each in found
-    ]
+    for j, each in enumerate(found):
+        whole = {*periods, *(s for s in each.seasons if float(s) % 1 == 0)}
+        seasons = [*cycles, *sorted(whole)]
+        found[j] = TakenOut(seasons=seasons, past=bool(each), is_logged=each.is_logged)
+    return found
 
 
 def _binned(keys: Array) -> tuple[Array, Array]:
     """Return the edges of one view's bins, and the five features of each bin.
 
     Edges lie midway between distinct values, so a rounding error moves no tie across
-    one. The outermost bins start twice as far out as the reference goes, on a scale
-    that is logarithmic in the tails. They hold no row of it, and are *outside*.
+    one. The outermost bins start about twice as far out as the reference goes, on a
+    scale that is logarithmic in the tails. They hold no row of it, and are *outside*.
     """
-    distinct, counts = np.unique(
-        keys.round(9) if len(keys) else [0.0], return_counts=True
-    )
+    distinct, counts = np.unique(keys.round(9) if len(keys) else 0, return_counts=True)
     totals, n = counts.cumsum(), counts.sum()
-    lasts = np.unique(totals.searchsorted(np.arange(1, _BINS) * n / _BINS))
+    # These are the positions of the last value in each bin but the highest.
+    lasts = totals.searchsorted(np.arange(1, _BINS) * n / _BINS)
     lasts = np.unique(np.append(lasts, [0, len(distinct) - 2]).clip(0))
     lasts = lasts[lasts < len(distinct) - 1]
     ends = np.tan(distinct[[0, -1]])
-    reach = (
-        np.abs(ends).max() * 2 * np.hypot(1, np.abs(ends).max() / 3)
-        if len(lasts)
-        else 0
-    )
+    furthest = np.abs(ends).max() * bool(len(lasts))
+    reach = 2 * furthest * np.hypot(1, furthest / 3)
     low, high = np.arctan([min(-reach, ends[0] - 1e-6), max(reach, ends[1] + 1e-6)])
     bounds = np.r_[0, 0, totals[lasts], n, n] / n
     shares, ranks = np.diff(bounds), (bounds[1:] + bounds[:-1]) / 2
     score = ndtri(ranks).clip(-_CLIP, _CLIP)
-    table = np.array(
-        [score, np.abs(score) ** 1.5, *np.cos(np.pi * np.outer([3, 4], ranks))]
-    )
+    cosines = np.cos(np.pi * np.outer([3, 4], ranks))
+    table = np.array([score, np.abs(score) ** 1.5, *cosines])
     if len(lasts) == 1:  # A flag's score is the flag itself, whatever lies beyond it.
         table[0] = [0, 0, 1, 1]
     table -= table @ shares[:, None]
     table /= np.sqrt(np.square(table) @ shares[:, None]) + 1e-9
-    outside = np.r_[-1, 0 * shares[2:], 1]
-    return np.r_[low, (distinct[lasts] + distinct[lasts + 1]) / 2, high], np.vstack(
-        [table, outside]
-    )
+    edges = np.r_[low, (distinct[lasts] + distinct[lasts + 1]) / 2, high]
+    return edges, np.vstack([table, np.r_[-1, 0 * shares[2:], 1]])

@@ -119,17 +119,12 @@ class Profile:
 
     def only(self, columns: list[int]) -> "Profile":
         """Return the profile of those columns, without what intervals need."""
-        places = [
-            self.label_columns.index(j) for j in columns if j in self.label_columns
-        ]
-        numbers = (
-            own[columns] for own in (self.quantiles, self.means, self.deviations)
-        )
-        labels = [columns.index(self.label_columns[k]) for k in places]
-        texts = ([own[k] for k in places] for own in (self.labels, self.shares))
-        return Profile(
-            self.n, *numbers, labels, *texts, self.missing[columns], self.n_passed
-        )  # type: ignore[call-arg, arg-type]
+        labelled = [k for k, j in enumerate(columns) if j in self.label_columns]
+        places = [self.label_columns.index(columns[k]) for k in labelled]
+        numbers = self.quantiles[columns], self.means[columns], self.deviations[columns]
+        texts = [self.labels[k] for k in places], [self.shares[k] for k in places]
+        gaps = self.missing[columns], self.n_passed
+        return Profile(self.n, *numbers, labelled, *texts, *gaps)
 
     def over_whole_cycle(
         self,

@@ -1,12 +1,18 @@
 """The innovations of a table, for the user to see and to pass on."""
 
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
 
+import joblib
 import narwhals.stable.v2 as nw
 import numpy as np
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._data.columns import Column, contents
-from .._data.layout import rows_as_passed
+from .._data.dates import require_dates
+from .._data.layout import Layout, rows_as_passed
 from .._data.table import (
     Table,
     as_container,
@@ -14,9 +20,17 @@ from .._data.table import (
     new_series,
 )
 from .._data.timeline import ReadOptions, read_timeline
-from .._pipeline.views import TableModel
+from .._data.variable import Variable
+from .._pipeline.views import Prewhitened, TableModel
+from .._report.summary import Summary
+from .._stored.migrations import StoredEstimator
+from .._time.frozen import Filter
 from .._utils.arrays import Array
 from .._utils.parallel import execution
+from .parameters import all_or_nothing, check_columns
+from .summaries import taken_out_in_words
+
+_OPTIONS = ReadOptions("Prewhitener", None, "auto", keeps_time=True)
 
 
 def innovations(
@@ -73,21 +87,204 @@ def innovations(
     True
     """
     X = as_container(X, "X")
-    options = ReadOptions("innovations", groups, nan_policy, keeps_time=True)
-    (table,), layout, _ = read_timeline([Table(X, "X", allow_1d=True)], options)
-    numeric = [
-        j
-        for j in range(table.n_columns)
-        if j not in layout.set_aside and _is_measurement(table.column(j), groups)
-    ]
-    # The last row takes the gaps.
-    values = np.full((table.n_rows + 1, len(numeric)), np.nan)
+    series = _read(X, ReadOptions("innovations", groups, nan_policy, keeps_time=True))
+    return series.like(X, _in_sample(series, season).variable.values)
+
+
+class _Series(NamedTuple):
+    """A table as it was read, with the columns that are prewhitened."""
+
+    table: Table
+    layout: Layout
+    numeric: list[int]
+    variable: Variable
+
+    def like(self, X: Any, found: Array) -> Any:
+        """Return a copy of X with these innovations, which are in time order."""
+        # The last row takes the gaps.
+        values = np.full((self.table.n_rows + 1, len(self.numeric)), np.nan)
+        values[rows_as_passed(self.layout, range(self.layout.n_rows))] = found
+        return _like(X, self.table, self.numeric, values[:-1])
+
+
+def _read(X: Any, options: ReadOptions, numeric: list[int] | None = None) -> _Series:
+    """Read a table in time order. ``numeric`` has the columns that a fit prewhitened,
+    and then a single row will do.
+    """
+    whole = Table(X, "X", allow_1d=True, min_rows=2 if numeric is None else 1)
+    (table,), layout, _ = read_timeline([whole], options)
+    if numeric is None:
+        others = (j for j in range(table.n_columns) if j not in layout.set_aside)
+        numeric = [
+            j for j in others if _is_measurement(table.column(j), options.groups)
+        ]
+    variable = Variable.of(np.empty((layout.n_rows, 0)))
     if numeric:
-        with execution():
-            variable = table.take(numeric).read(allow_missing=options.omits)
-            found = TableModel(layout, season).apply(variable).variable.values
-        values[rows_as_passed(layout, range(layout.n_rows))] = found
-    return _like(X, table, numeric, values[:-1])
+        variable = table.take(numeric).read(allow_missing=options.omits)
+    return _Series(table, layout, numeric, variable)
+
+
+def _in_sample(series: _Series, season: Any) -> Prewhitened:
+    with execution():
+        return TableModel(series.layout, season).apply(series.variable)
+
+
+@dataclass(eq=False, repr=False)
+class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
+    """Turn series into their innovations, and carry on with later rows.
+
+    The rows of the fit get what :func:`innovations` gives. Any other rows are taken to
+    follow those, unless their dates say otherwise. They go through a frozen model of
+    each column's seasons and past, so a later change stays in their innovations. A
+    column with a trend or a break is modelled in its changes.
+
+    Parameters
+    ----------
+    season : "auto", None, float, str or list, default="auto"
+        As for :func:`innovations`.
+
+    Attributes
+    ----------
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    See Also
+    --------
+    innovations : The same for one table, which may hold several units.
+    DriftMonitor : It watches such innovations.
+
+    References
+    ----------
+    :ref:`Methods <frozen-model>` describes the model.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kerneltests import Prewhitener
+    >>> shocks = np.random.default_rng(0).normal(size=(600, 1))
+    >>> walk = shocks.cumsum(axis=0)
+    >>> later = Prewhitener().fit(walk[:500]).transform(walk[500:])
+    >>> bool(np.corrcoef(later[:, 0], shocks[500:, 0])[0, 1] > 0.95)
+    True
+    """
+
+    season: Any = "auto"
+
+    def fit(self, X: Any, y: Any = None) -> "Prewhitener":
+        """Fit each column's model.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            One series, as for :func:`innovations`.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        self.fit_transform(X)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and return ``innovations(X)``.
+
+        Parameters
+        ----------
+        X, y
+            As for :meth:`fit`.
+
+        Returns
+        -------
+        array or data frame, like X
+        """
+        with all_or_nothing(self) as draft:
+            X = check_columns(draft, X, reset=True)
+            series = _read(X, _OPTIONS)
+            found = _in_sample(series, self.season)
+            draft._freeze(series, found)
+        return series.like(X, found.variable.values)
+
+    def transform(self, X: Any) -> Any:
+        """Return the innovations of the rows. It does not change the estimator, so
+        every batch follows the end of the fit.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_rows, n_features)
+            One row or more.
+
+        Returns
+        -------
+        array or data frame, like X
+            Missing where a row is, or lacks its past.
+        """
+        check_is_fitted(self)
+        X = check_columns(self, X, reset=False)
+        series = _read(X, _OPTIONS, self._numeric_)
+        values, dates = series.variable.values, series.layout.dates
+        if joblib.hash(values) == self._fingerprint_ or series.layout.units is not None:
+            return series.like(X, _in_sample(series, self.season).variable.values)
+        model, start = Filter(**self._model_), self._n_rows_
+        if model.cycles and dates is None:
+            require_dates(None, "The season that the fit found")
+        row, past = self._last_row_, self._last_levels_
+        if dates is not None and self._pace_ is not None:
+            last, usual, longest = self._pace_
+            if not 0 < dates[0] - last <= longest:
+                start += round((dates[0] - last) / usual) - 1
+                row, past = row * np.nan, past * np.nan
+        # The fit's last row goes first, since a change needs the row before it.
+        values = np.vstack([row, values])
+        dates = None if dates is None else np.append(dates[0], dates)
+        levels = np.vstack([past, model.levels(values, start - 1, dates)[1:]])
+        found = model.innovations(levels)[1 - len(values) :]
+        return series.like(X, found * self._gains_ + self._offsets_)
+
+    def summary(self) -> Summary:
+        """A table of what was taken out of each column.
+
+        Returns
+        -------
+        Summary
+        """
+        check_is_fitted(self)
+        table = {
+            "column": self._names_,
+            "taken_out": self._words_,
+        }
+        lines = {"Rows": f"{self._n_rows_:,}"}
+        return Summary("Prewhitener", lines, [], table, range(len(self._words_)))
+
+    def _freeze(self, series: _Series, found: Prewhitened) -> None:
+        """Store the frozen model, and the end of the series that it carries on from.
+
+        Its innovations get the mean and the spread that those of the fit have.
+        """
+        values, dates = series.variable.values, series.layout.dates
+        model = Filter.fit(values, [own[0] for own in found.taken_out], dates)
+        levels = model.levels(values, 0, dates)
+        frozen, own = model.innovations(levels), found.variable.values
+        frozen, own = (
+            np.ma.masked_invalid(x + 0 * (own + frozen)) for x in (frozen, own)
+        )
+        self._gains_ = (own.std(axis=0) / frozen.std(axis=0)).filled(1)
+        self._offsets_ = (own - self._gains_ * frozen).mean(axis=0).filled(0)
+        self._model_, self._numeric_ = asdict(model), series.numeric
+        self._n_rows_, self._fingerprint_ = len(values), joblib.hash(values)
+        self._last_row_, self._last_levels_ = values[-1], levels[-len(model.taps) - 1 :]
+        self._pace_ = None
+        if dates is not None:
+            self._pace_ = dates[-1], np.diff(dates).mean(), np.diff(dates).max()
+        self._names_ = [series.table.columns[j] for j in series.numeric]
+        self._words_ = list(map(taken_out_in_words, found.taken_out))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.input_tags.sparse = True
+        return tags
 
 
 def _is_measurement(column: Column, groups: Any) -> bool:

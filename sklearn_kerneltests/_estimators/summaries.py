@@ -257,7 +257,7 @@ def summarise_test(
     if table is not None:
         pvalues = table.get("pvalue") or table["adjusted_pvalue"]
         shown = np.argsort(pvalues, kind="stable").tolist()
-        return Summary(title, lines, record.warned(), table | changes, shown)
+        return Summary(title, lines, record.warned(), table | changes, shown, of=fitted)
     whole: SummaryTable = {
         "hypothesis": [claim.hypothesis],
         "statistic": [fitted.statistic_],
@@ -266,12 +266,12 @@ def summarise_test(
         whole["effect_size"] = [fitted.effect_size_]
     whole |= {"pvalue": [fitted.pvalue_], "significant": [fitted.reject_]}
     if not changes:
-        return Summary(title, lines, record.warned(), whole)
+        return Summary(title, lines, record.warned(), whole, of=fitted)
     names = column_names(fitted)
     table = {key: values * len(names) for key, values in whole.items()}
     shown = np.argsort(np.negative(changes["size"]), kind="stable").tolist()
     table |= {"column": names, **changes}
-    return Summary(title, lines, record.warned(), table, shown, unprinted=list(whole))
+    return Summary(title, lines, record.warned(), table, shown, list(whole), fitted)
 
 
 def _shape_line(record: Record, table: SummaryTable | None) -> str:

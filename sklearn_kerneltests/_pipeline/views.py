@@ -87,16 +87,11 @@ class TableModel:
         """Return what the model finds in each column of one series. A column that shows
         no sign of time is not modelled.
         """
-        found, serial = [TakenOut()] * values.shape[1], self.look_at(values)[0]
-        columns = np.flatnonzero(
-            serial & (np.fmin.reduce(values) < np.fmax.reduce(values))
-        )
-        variable = Variable.of(values[:, columns])
-        for j, (own,) in zip(
-            columns, self.apply(variable, may_be_empty=True).taken_out
-        ):
-            found[j] = own
-        return found
+        varies = np.fmin.reduce(values) < np.fmax.reduce(values)
+        columns = np.flatnonzero(self.look_at(values)[0] & varies).tolist()
+        found = self.apply(Variable.of(values[:, columns]), may_be_empty=True).taken_out
+        by_column = {j: own for j, (own,) in zip(columns, found)}
+        return [by_column.get(j, TakenOut()) for j in range(values.shape[1])]
 
     def apply(self, variable: Variable, *, may_be_empty: bool = False) -> Prewhitened:
         """Return the innovations of a variable that has all the rows, with NaN in its

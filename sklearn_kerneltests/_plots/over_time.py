@@ -212,7 +212,8 @@ class DriftDisplay(Display):
 
     Parameters
     ----------
-    scan : DriftScan
+    scan : DriftScan or DriftMonitor
+        A monitor's evidence is a multiple of its limit, and its alarms are marked.
     times : ndarray of shape (n_windows, 2), default=None
         The dates of each window's first and last row. None shows the scan's
         ``periods`` if it has any, or else the rows' positions.
@@ -252,7 +253,7 @@ class DriftDisplay(Display):
     def from_estimator(
         cls,
         estimator: Any,
-        X: Any,
+        X: Any = None,
         window: Any = 200,
         step: Any = None,
         groups: Any = None,
@@ -263,6 +264,7 @@ class DriftDisplay(Display):
         Parameters
         ----------
         estimator : fitted DriftDetector, or a pipeline that ends in one
+            Or a :class:`DriftMonitor`, whose stream so far is plotted, with no X.
         X, window, step, groups
             As for :meth:`DriftDetector.scan`. The dates are those of X's index, or of
             its first column of dates that are in order.
@@ -272,7 +274,10 @@ class DriftDisplay(Display):
         -------
         DriftDisplay
         """
-        detector, _ = fitted(estimator, "scan", "a DriftDetector")
+        if hasattr(estimator, "update"):
+            monitor, record = fitted(estimator, "alarms_", "a DriftMonitor")
+            return with_warnings(cls(scan=monitor).plot(ax), record.warnings)
+        detector, _ = fitted(estimator, "scan", "a DriftDetector or a DriftMonitor")
         dates, times = later_dates(Table(X, "X", allow_1d=True, min_rows=1)), None
         X = _as_last_step_sees(estimator, X)
         scan = detector.scan(X, window=window, step=step, groups=groups)
@@ -294,6 +299,8 @@ class DriftDisplay(Display):
         -------
         self
         """
+        if hasattr(self.scan, "alarms_"):
+            return self._plot_monitor(axes(ax, (7.2, 3.4)))
         scan, pvalues = self.scan, self.scan.column_pvalues
         ends = scan.periods if self.times is None else self.times
         if ends is None:
@@ -318,6 +325,25 @@ class DriftDisplay(Display):
             ax.tick_params(labelbottom=False)
         lowest.set_xlabel("" if ends.dtype.kind == "M" else "row")
         _shorten_dates(lowest, ends)
+        return self._finish(ax, title)
+
+    def _plot_monitor(self, ax: Any) -> "DriftDisplay":
+        """Draw the highest evidence in each stretch of the stream, and each alarm."""
+        memory, alarms = vars(self.scan)["_memory_"], self.scan.alarms_
+        evidence, times, width = memory["evidence"], memory["times"], memory["width"]
+        if np.isnat(times).all():
+            times = np.arange(len(evidence)) * width
+            ax.set_xlabel("row")
+        ax.plot(times, evidence, color=PLAIN, linewidth=0.8)
+        ax.axhline(1, color=LIMIT, linestyle="--", label="limit")
+        at = [alarm.row // width for alarm in alarms]
+        ax.plot(times[at], evidence[at], "o", color=ACCENT, ms=4, label="alarm")
+        ax.set(ylim=(0, None), ylabel="evidence, as a multiple of the limit")
+        ax.legend(loc="upper left", **LEGEND)
+        _shorten_dates(ax, times)
+        title, self.columns_ax_ = counted(len(alarms), "alarm"), None
+        if alarms:
+            title += f", the last in {short(alarms[-1].columns[0])}"
         return self._finish(ax, title)
 
     def _plot_evidence(self, ax: Any, ends: Array) -> str:

@@ -103,8 +103,8 @@ class WitnessDisplay(Display):
         Parameters
         ----------
         estimator : fitted MMDTest, or a pipeline that ends in one
-            Or a :class:`DriftResult`, of which a column is always drawn: by default
-            the one that changed most.
+            Or a :class:`DriftResult` or a :class:`DriftAlarm`, of which a column is
+            always drawn: by default the one that changed most.
         ax : matplotlib Axes, default=None
         column : str or int, default=None
             A column's name or position. Its distribution in each sample is drawn, in
@@ -121,11 +121,12 @@ class WitnessDisplay(Display):
                 "rows of one window."
             )
         if hasattr(estimator, "comparison"):
-            names, summary = list(estimator.column_pvalues), estimator.summary()
+            summary = estimator.summary()
+            names = summary.table["column"]
             if column is None:
                 column = names[np.argmax(summary.table.get("size", 0))]
             fields = _of_column(estimator.comparison(), names, column)
-            display = cls(**fields, pvalue=estimator.pvalue)
+            display = cls(**fields, pvalue=getattr(estimator, "pvalue", np.nan))
             return with_warnings(display.plot(ax), summary.warnings)
         test, record = fitted(estimator, "witness_", "an MMDTest")
         if test.kernel == "precomputed":

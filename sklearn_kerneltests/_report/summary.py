@@ -406,14 +406,13 @@ class Summary:
         """
         from .._plots.page import pictures_of
 
-        pictures = "".join(
-            f'<p><img style="max-width: 100%" alt="{name}" src="data:image/png;base64,{data}"></p>'
-            for name, data in pictures_of(self._of)
+        title = _tag("title", html.escape(self.title))
+        Path(path).write_text(
+            f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">{title}</head>'
+            f'<body style="font-family: sans-serif">{self._repr_html_()}'
+            f"{''.join(pictures_of(self._of, self.table))}</body></html>",
+            encoding="utf-8",
         )
-        head = f'<meta charset="utf-8">{_tag("title", html.escape(self.title))}'
-        body = f'<body style="font-family: sans-serif">{self._repr_html_()}{pictures}</body>'
-        page = f'<!DOCTYPE html><html lang="en">{_tag("head", head)}{body}</html>'
-        Path(path).write_text(page, encoding="utf-8")
 
     def __repr__(self) -> str:
         indent = max(len(heading) for heading, _ in self._entries()) + 2

@@ -167,7 +167,9 @@ class HSICLasso(KernelSelector):
             "column": [names[j] for j in self.order_],
             "weight": self.coef_[self.order_].tolist(),
         }
-        return Summary(type(self).__name__, lines, record.warned(), table, range(count))
+        return Summary(
+            type(self).__name__, lines, record.warned(), table, range(count), of=self
+        )
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)

@@ -257,14 +257,8 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         if record.taken_out:
             table["taken_out"] = [words for _, words in record.taken_out[: len(kept)]]
         shown = [j for j in shown if tested[j]]
-        return Summary(
-            type(self).__name__,
-            lines,
-            record.warned(),
-            table,
-            shown,
-            ["given", "taken_out"],
-        )
+        title, unprinted = type(self).__name__, ["given", "taken_out"]
+        return Summary(title, lines, record.warned(), table, shown, unprinted, self)
 
     @property
     def _tested(self) -> Array:

@@ -138,6 +138,8 @@ def _of_detector(state: State) -> None:
         state["_units_"], *within = state.get("_known_") or [None]
         references = [state["_reference_"], *within]
         state["_references_"] = [_as_hypotheses(old, relative) for old in references]
+    # Up to 0.3.0 a detector had no model of the past, so it tests the values alone.
+    state["_references_"] = [{"model": None} | each for each in state["_references_"]]
 
 
 def _as_hypotheses(old: State, relative_bandwidth: float | None) -> State:

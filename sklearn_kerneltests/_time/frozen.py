@@ -12,7 +12,8 @@ stays in the innovations.
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -43,16 +44,16 @@ class Filter:
     floors: Array
     #: Whether each is taken in its changes.
     wanders: Array
-    #: The levels are given the mean 0 and about the variance 1, by these.
-    centres: Array
-    units: Array
-    #: The a_k from lag 1 on, of shape (n_lags, d); and the errors' standard deviations.
-    taps: Array
-    scales: Array
     #: The fields of each ``Cycle`` of the calendar. For each column that has a season:
     #: its position, its periods in rows, and the fields of its ``ColumnSeason``.
-    cycles: list[dict] = field(default_factory=list)
-    seasons: list[tuple[int, list[float], dict]] = field(default_factory=list)
+    cycles: list[dict]
+    seasons: Sequence[tuple[int, list[float], dict]] = ()
+    #: The levels are given the mean 0 and about the variance 1, by these.
+    centres: Any = 0.0
+    units: Any = 1.0
+    #: The a_k from lag 1 on, of shape (n_lags, d); and the errors' standard deviations.
+    taps: Any = None
+    scales: Any = None
 
     @staticmethod
     def fit(
@@ -64,34 +65,25 @@ class Filter:
         if something was, and its changes are taken if that was a trend or a break.
         """
         names = {s for each in found for s in each.seasons if isinstance(s, str)}
-        calendar = Calendar([]) if dates is None else Calendar.of([*names], dates)
-        floors = [
-            np.nanmin(x) / 1e3 if f.is_logged else 0 for x, f in zip(values.T, found)
-        ]
+        cycles = [] if dates is None else Calendar.of(sorted(names), dates).cycles
+        floors = np.where([f.is_logged for f in found], np.fmin.reduce(values) / 1e3, 0)
         wanders = np.array([each.trend or each.n_breaks > 0 for each in found], bool)
-        zeros, ones = np.zeros(len(found)), np.ones(len(found))
-        bare = Filter(
-            np.array(floors), wanders, zeros, ones, np.empty((0, len(found))), ones
-        )
-        bare = replace(bare, cycles=list(map(asdict, calendar.cycles)))
-        model, n_independent = bare._fitted(values, found, dates)
-        is_slow = (n_independent < _WANDERING_ROWS) & model.taps.any(axis=0)
-        if (is_slow & ~wanders).any():
-            model, _ = replace(bare, wanders=wanders | is_slow)._fitted(
-                values, found, dates
-            )
-        return model
+        bare = Filter(floors, wanders, list(map(asdict, cycles)))
+        model = bare._fitted(values, found, dates)
+        # So many independent rows are the levels worth, as they have the variance 1.
+        worth = len(values) * np.square((1 - model.taps.sum(axis=0)) / model.scales)
+        is_slow = (worth < _WANDERING_ROWS) & model.taps.any(axis=0)
+        if not (is_slow & ~wanders).any():
+            return model
+        return replace(bare, wanders=wanders | is_slow)._fitted(values, found, dates)
 
     def _fitted(
         self, values: Array, found: Sequence[TakenOut], dates: Array | None
-    ) -> tuple["Filter", Array]:
-        """Return this bare model with its seasons and its past; and how many
-        independent rows each column's levels are worth, n var(level) (1 - sum_k a_k)^2
-        / scale^2.
-        """
+    ) -> "Filter":
+        """Return this bare model with its seasons, its scales and its past."""
         levels, steps = self.levels(values, 0, dates), np.arange(len(values))
         taps, seasons = np.zeros((MAX_ORDER, len(found))), []
-        (centres, units), scales = np.zeros((2, len(found))), np.ones(len(found))
+        centres, units, scales = np.ones((3, len(found)))
         for j, (x, each) in enumerate(zip(levels.T, found)):
             if each.seasons:
                 periods = [s for s in each.seasons if not isinstance(s, str)]
@@ -100,32 +92,33 @@ class Filter:
                 x = fitter.held_out(season, x)
                 seasons.append((j, periods, asdict(season)))
             x = x[-FITTED_ROWS:]
+            known = x[x == x] if (x == x).any() else np.zeros(1)
             # A few gross outliers must not set the coefficients.
-            known = x[~np.isnan(x)] if (x == x).any() else np.zeros(1)
-            x = x.clip(*(order_statistic(known, q) for q in (0.002, 0.998)))
-            known = (x[~np.isnan(x)] if (x == x).any() else known) / len(known)
-            centres[j], units[j] = known.sum(), deviation_of(known) * len(known) or 1
+            low, high = (order_statistic(known, share) for share in (0.002, 0.998))
+            known = known.clip(low, high)
+            centres[j], units[j] = known.mean(), deviation_of(known) or 1
             if each:
-                x, most = (
-                    (x - centres[j]) / units[j],
+                x = (x.clip(low, high) - centres[j]) / units[j]
+                most, penalty = (
                     min(MAX_ORDER, len(known) // ROWS_PER_TERM),
+                    np.log(len(x)),
                 )
-                slopes, noise = autoregression(
-                    x, x[:, None], None, most, np.log(len(x))
-                )
+                slopes, noise = autoregression(x, x[:, None], None, most, penalty)
                 taps[: len(slopes), j] = slopes[:, 0]
                 scales[j] = max(noise, 1e-12) ** 0.5 if len(slopes) else 1
-        order = np.flatnonzero(taps.any(axis=1)).max(initial=-1) + 1
-        parts = centres, units, taps[:order], scales, self.cycles, seasons
-        worth = (levels == levels).sum(axis=0) * np.square(
-            (1 - taps.sum(axis=0)) / scales
-        )
-        return Filter(self.floors, self.wanders, *parts), worth
+        taps = taps[: np.flatnonzero(taps.any(axis=1)).max(initial=-1) + 1]
+        fitted = seasons, centres, units, taps, scales
+        return Filter(self.floors, self.wanders, self.cycles, *fitted)
 
     @property
     def reach(self) -> int:
         """How many earlier rows an innovation needs."""
         return len(self.taps) + bool(self.wanders.any())
+
+    @property
+    def has_past(self) -> Array:
+        """Whether each column's innovations are other than its values."""
+        return np.asarray(self.taps.any(axis=0) | self.wanders)
 
     @lazy
     def calendar(self) -> Calendar:
@@ -139,11 +132,7 @@ class Filter:
 
     @np.errstate(over="ignore", invalid="ignore")
     def levels(
-        self,
-        values: Array,
-        start: int,
-        dates: Array | None = None,
-        are_fitted: bool = False,
+        self, values: Array, start: int = 0, dates: Any = None, are_fitted: bool = False
     ) -> Array:
         """Return the levels of consecutive rows, of which the first is ``start`` rows
         after the fit's first. A change is NaN at the first row, and after a gap.
@@ -151,38 +140,40 @@ class Filter:
         If they ``are_fitted`` rows, they are put as far from their season as later ones
         lie.
         """
-        levels = values.copy()
+        levels, wanders = values.copy(), self.wanders
         if (logged := self.floors > 0).any():
-            levels[:, logged] = np.log(
-                np.maximum(values[:, logged], self.floors[logged])
-            )
-        if self.wanders.any():
-            levels[:, self.wanders] = np.diff(
-                levels[:, self.wanders], axis=0, prepend=np.nan
-            )
+            levels[:, logged] = np.log(values[:, logged].clip(self.floors[logged]))
+        if wanders.any():
+            levels[:, wanders] = np.diff(levels[:, wanders], axis=0, prepend=np.nan)
         terms: dict[tuple, Terms] = {}
         for j, periods, fields in self.seasons:
             if (key := tuple(periods)) not in terms:
                 terms[key] = self._terms(periods, start + np.arange(len(values)), dates)
             season, x = ColumnSeason(**fields), levels[:, j]
-            levels[:, j] = (
-                SeasonFitter(terms[key]).held_out(season, x)
-                if are_fitted
-                else season.adjusted(x, terms[key])
-            )
+            if are_fitted:
+                levels[:, j] = SeasonFitter(terms[key]).held_out(season, x)
+            else:
+                levels[:, j] = season.adjusted(x, terms[key])
         return np.asarray(((levels - self.centres) / self.units).clip(-FAR, FAR))
 
-    def innovations(self, levels: Array) -> Array:
+    def innovations(self, levels: Array, are_fitted: bool = False) -> Array:
         """Return the innovations of those levels, with NaN where a row is missing or
         lacks too much of its past, as the first rows do.
+
+        A fit of p lags to n rows leaves later errors (n + p) / (n - p) times the
+        variance of its own (Akaike, 1969). If they ``are_fitted`` rows, they are scaled
+        up by that.
         """
         if not len(self.taps):
-            return levels / self.scales
+            return np.asarray(levels / self.scales)
         past = np.vstack([np.full(self.taps.shape, np.nan), levels[:-1]])
         is_gap = np.isnan(past)
         past[is_gap] = 0
         lacking = _lagged_sums(is_gap * 1.0, np.square(self.taps))
         errors = (levels - _lagged_sums(past, self.taps)) / self.scales
+        if are_fitted:
+            n, p = min(len(levels), FITTED_ROWS), np.count_nonzero(self.taps, axis=0)
+            errors *= np.sqrt((n + p) / (n - p))
         return np.where(lacking <= MISSING_PAST, errors, np.nan)
 
 

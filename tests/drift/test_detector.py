@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from catalogue import caught, may_be_inconclusive, quietly
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 from scipy.stats import binom
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
@@ -394,3 +395,24 @@ def test_the_effect_size_of_labels_is_unbiased_mmd(n, rng):
     result = DriftDetector().fit(a.astype(str)).test(b.astype(str))
     expected = 2 * ((a.mean() - b.mean()) ** 2 - a.var() / (n - 1) - b.var() / 79)
     assert result.effect_size == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda x, rng: rng.permutation(x), lambda x, rng: x + rng.normal(size=x.shape)],
+    ids=["dynamics", "noise"],
+)
+def test_the_innovations_show_what_persistent_values_hide(rng, change):
+    x = lfilter([1], [1, -0.97], rng.normal(size=(1200, 1)), axis=0)
+    detector = DriftDetector().fit(x[:1000])
+    assert detector.test(change(x[1000:], rng)).pvalue < 0.01
+    assert "innovations" in detector.summary().table["tested"][0]
+
+
+def test_a_result_names_the_rows_that_moved(rng):
+    X, moved = rng.normal(size=(1300, 100)), np.arange(1000, 1300, 3)
+    X[moved] += rng.normal(size=100)
+    detector = DriftDetector().fit(X[:1000])
+    result = detector.test(X[1000:])
+    assert len(result.rows) == 5 and set(result.rows) <= set(moved - 1000)
+    assert detector.test(rng.normal(size=(100, 100))).rows == []
