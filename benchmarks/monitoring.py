@@ -25,6 +25,10 @@ def bilinear(rng, n):
     return iterate(lambda x, e: (0.4 + 0.4 * e[1]) * x + e[0], 0.0, pairs, n)
 
 
+def walk_under_noise(step, rng, n):
+    return step * filtered(rng, n).cumsum() + filtered(rng, n)
+
+
 def mixed_table(rng, n):
     amounts = np.where(rng.random(n) < 0.1, np.nan, rng.lognormal(size=n))
     return pd.DataFrame(
@@ -71,6 +75,13 @@ STREAMS = {
     "log-normal AR": lambda rng, n: np.exp(filtered(rng, n, [0.8]) / 2),
     "rare flags": lambda rng, n: (rng.random(n) < 0.01) * 1.0,
     "random walk": lambda rng, n: filtered(rng, n).cumsum(),
+    "walk under noise": partial(walk_under_noise, 0.2),
+    "rounded AR(0.95)": lambda rng, n: (filtered(rng, n, [0.95]) / 6).round(),
+    "rounded walk": lambda rng, n: (filtered(rng, n).cumsum() / 5).round(),
+    "smooth walk": lambda rng, n: filtered(rng, n, [0.95]).cumsum(),
+    "faint slow part": lambda rng, n: filtered(rng, n, [0.98]) / 15 + filtered(rng, n),
+    "rare spikes": lambda rng, n: filtered(rng, n) + 30 * (rng.random(n) < 0.002),
+    "t(2), 5 columns": partial(columns, partial(filtered, degrees=2), 5),
     "AR(0.8), 10 columns": partial(columns, ar(0.8), 10),
     "mixed table": mixed_table,
     "embeddings": embeddings,

@@ -24,7 +24,7 @@ from .._features.choice import BOUNDED, KernelChoice
 from .._nulls.distributions import PValue
 from .._nulls.multiple_testing import adjust, weighted_simes
 from .._pipeline.checks import is_large, on_usual_scale, would_be_significant
-from .._pipeline.checks_in_time import drifts, panel_sign
+from .._pipeline.checks_in_time import panel_sign
 from .._pipeline.parts import MIN_REFERENCE_ROWS, run_inflation
 from .._pipeline.views import TableModel
 from .._report.warnings import (
@@ -39,7 +39,7 @@ from .._statistics.mmd import LARGEST_TOLERANCE
 from .._statistics.products import is_sparse
 from .._time.frozen import FITTED_ROWS, Filter
 from .._time.innovations import TakenOut
-from .._time.persistence import AUTOCORRELATION_ROWS
+from .._time.persistence import AUTOCORRELATION_ROWS, drifts
 from .._time.seasons import SHORT_SERIES
 from .._utils.arrays import Array, random_rows
 from .._utils.parallel import map_batches

@@ -25,11 +25,14 @@ from .._report.warnings import (
 )
 from .._report.words import column_in_words, joined_once
 from .._time.persistence import (
+    CLEAR_TREND,
+    SOME_TREND,
     autocorrelation_time,
     clipped_levels,
     cosine_power,
     lag_one_autocorrelation,
     significant_autocorrelations,
+    trend_beyond_chance,
     widening,
 )
 from .._utils.arrays import Array, lazy, memoised
@@ -38,12 +41,6 @@ from .choose_null import design_of
 from .decide import Outcome
 from .plan import Plan
 
-# The fraction of a series' variance in its three lowest cosines, where a random walk
-# has about 0.6: the least that every series of a test needs, and that one needs.
-_SOME_TREND, _CLEAR_TREND = 0.17, 0.35
-# One column has a step or a ramp if it has this fraction there, and the lowest cosines
-# have so many times the power of higher ones.
-_LEVEL_CHANGE, _LEVEL_CHANGE_RATIO = 0.06, 25
 # In a panel, a row is nearer to the one in its place on the date before than to the
 # next one there, by so many standard errors, in one of so many columns.
 _PANEL_Z, _PANEL_COLUMNS = 4.5, 4
@@ -72,7 +69,7 @@ class Course:
         """The largest share of variance that a series has in its slowest cosines,
         beyond chance.
         """
-        return max(map(_trend_beyond_chance, self.powers), default=0.0)
+        return max(map(trend_beyond_chance, self.powers), default=0.0)
 
     @lazy
     def correlations(self) -> Array:
@@ -165,10 +162,10 @@ def _trending(test: Outcome) -> list[str]:
             or not plan.variables[i].is_label.all()
             or plan.variables[i].arrangement != "sorted"
         }
-        found = [name for name, trend in trends.items() if trend > _SOME_TREND]
+        found = [name for name, trend in trends.items() if trend > SOME_TREND]
         if (
             len(found) >= (1 if plan.layout.sizes else 2)
-            and max(trends.values()) > _CLEAR_TREND
+            and max(trends.values()) > CLEAR_TREND
         ):
             names += found
     if names or not plan.layout.sizes or assumes_independence(plan.nulls[0]):
@@ -178,24 +175,8 @@ def _trending(test: Outcome) -> list[str]:
         column_in_words(plan.variables[0].columns[each.column])
         for each in plan.candidates
         if each.column is not None
-        and Course(each.kernels[0], plan.layout).trend > _CLEAR_TREND
+        and Course(each.kernels[0], plan.layout).trend > CLEAR_TREND
     ]
-
-
-def drifts(power: Array) -> bool:
-    """Return whether a column's ``cosine_power`` shows a trend, or a step or ramp in
-    noise.
-    """
-    trend, low, high = _trend_beyond_chance(power), power[1:5], power[16:48]
-    is_steep = low.mean() > _LEVEL_CHANGE_RATIO * high.mean()
-    return trend > (_LEVEL_CHANGE if is_steep else _CLEAR_TREND)
-
-
-def _trend_beyond_chance(power: Array) -> float:
-    """Return the fraction of the variance in cosines 1 to 3, less what short-range
-    dependence would give, which is about 7 / n.
-    """
-    return float(power[1:4].sum() - 7 / len(power))
 
 
 def check_serial_dependence(test: Outcome) -> None:

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from .._data.past import autoregression
 from .._data.variable import FAR
@@ -25,14 +26,11 @@ from .autoregression import MISSING_PAST
 from .clock import Calendar, Cycle, season_of_period
 from .innovations import TakenOut
 from .least_squares import Terms
-from .persistence import MAX_ORDER, ROWS_PER_TERM
+from .persistence import MAX_ORDER, ROWS_PER_TERM, drifts
 from .seasons import ColumnSeason, SeasonFitter
 
 # The latest rows that are fitted. More would hardly move a coefficient.
 FITTED_ROWS = 20_000
-# A series wanders if it is worth fewer independent rows. For AR(1) that is Dickey and
-# Fuller's test of a unit root at about the 1% level: n (1 - a) < 20.
-_WANDERING_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +60,8 @@ class Filter:
         """Fit a table of shape (n, d), with NaN in its gaps.
 
         ``found`` says what prewhitening found in each column. A column gets a past only
-        if something was, and its changes are taken if that was a trend or a break.
+        if something was, and its changes are taken if that was a trend or a break, or
+        if the column drifts without its season.
         """
         names = {s for each in found for s in each.seasons if isinstance(s, str)}
         cycles = [] if dates is None else Calendar.of(sorted(names), dates).cycles
@@ -70,9 +69,9 @@ class Filter:
         wanders = np.array([each.trend or each.n_breaks > 0 for each in found], bool)
         bare = Filter(floors, wanders, list(map(asdict, cycles)))
         model = bare._fitted(values, found, dates)
-        # So many independent rows are the levels worth, as they have the variance 1.
-        worth = len(values) * np.square((1 - model.taps.sum(axis=0)) / model.scales)
-        is_slow = (worth < _WANDERING_ROWS) & model.taps.any(axis=0)
+        levels = np.nan_to_num(model.levels(values, 0, dates)[-FITTED_ROWS:].T)
+        power = np.square(fft.dct(levels))
+        is_slow = model.has_past & [drifts(own / (own.sum() or 1)) for own in power]
         if not (is_slow & ~wanders).any():
             return model
         return replace(bare, wanders=wanders | is_slow)._fitted(values, found, dates)

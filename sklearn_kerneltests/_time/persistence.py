@@ -309,6 +309,30 @@ def cosine_power(kernel: Kernel, segment: slice) -> Array:
     return power / (power.sum() or 1)
 
 
+# The fraction of a series' variance in its three lowest cosines, where a random walk
+# has about 0.6: the least that every series of a test needs, and that one needs.
+SOME_TREND, CLEAR_TREND = 0.17, 0.35
+# One column has a step or a ramp if it has this fraction there, and the lowest cosines
+# have so many times the power of higher ones.
+_LEVEL_CHANGE, _LEVEL_CHANGE_RATIO = 0.06, 25
+
+
+def drifts(power: Array) -> bool:
+    """Return whether a column's ``cosine_power`` shows a trend, or a step or ramp in
+    noise.
+    """
+    trend, low, high = trend_beyond_chance(power), power[1:5], power[16:48]
+    is_steep = low.mean() > _LEVEL_CHANGE_RATIO * high.mean()
+    return trend > (_LEVEL_CHANGE if is_steep else CLEAR_TREND)
+
+
+def trend_beyond_chance(power: Array) -> float:
+    """Return the fraction of the variance in cosines 1 to 3, less what short-range
+    dependence would give, which is about 7 / n.
+    """
+    return float(power[1:4].sum() - 7 / len(power))
+
+
 # Sorted variables and counters
 
 
