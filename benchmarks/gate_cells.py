@@ -69,6 +69,13 @@ def _detector(kt, table, groups, random_state, **options):
     )
 
 
+def _monitor(kt, table, groups, random_state):
+    """The last fifth is watched. It is a twentieth of the run length, so 5% are due."""
+    cut = len(table) * 4 // 5
+    monitor = kt.DriftMonitor(20 * (len(table) - cut)).fit(table.iloc[:cut])
+    return monitor.update(table.iloc[cut:])
+
+
 # Fewer draws are the one departure from the defaults: 999 take up to a second a run.
 FEW = {"n_resamples": 99}
 TESTS = {
@@ -91,6 +98,8 @@ TESTS = {
     "Detector": Test(_detector, 1, 1200),
     "Detector, long": Test(_detector, 1, 6000),
     "Detector, table": Test(_detector, 4, 1200),
+    "Monitor": Test(_monitor, 1, 2500),
+    "Monitor, table": Test(_monitor, 4, 2500),
     "Change points": Test(_of_columns("ChangePointTest"), 1, 500),
     "Serial": Test(_of_columns("SerialIndependenceTest"), 1),
 }
@@ -128,7 +137,7 @@ MAIN = ["HSIC", "Lags", "Granger", "Graph", "Screening"]
 MOST = [*MAIN, "Conditional", "Spectrum", "Joint", "Lancaster", "Three-way"]
 WIDE = [*MOST, "HSIC, table"]
 ALL = [*WIDE, "Streitberg"]
-SAMPLES = ["MMD", "Detector", "Change points"]
+SAMPLES = ["MMD", "Detector", "Monitor", "Change points"]
 RARE = data.rare_flags, data.flags_in_runs, data.rare_counts, data.rare_amounts
 
 DEPENDENCE = {
@@ -177,10 +186,13 @@ UNCHANGED = {
         SAMPLES,
     ),
     "Rare flags, counts and amounts": (runs(*RARE), SAMPLES),
-    "Every kind, four columns": (runs(), ["MMD, table", "Detector, table"]),
+    "Every kind, four columns": (
+        runs(),
+        ["MMD, table", "Detector, table", "Monitor, table"],
+    ),
     "Real tables, split at random": (
         data.real_table,
-        ["MMD, table", "Detector, table"],
+        ["MMD, table", "Detector, table", "Monitor, table"],
     ),
     "Panel: the same 20 stores, later": (data.stores(20), ["MMD", "Detector"]),
     "Panel: 10 stores against 10 others": (data.stores(20, by_store=True), ["MMD"]),
@@ -529,6 +541,14 @@ POWER = [
         _season("year"),
         0.922,
         "season='year'",
+    ),
+    # The release had no means to see these, so their floors are plain figures.
+    *(
+        Cell("power", case, test, draw, 0.9, 144)
+        for test, case, draw in [
+            ("Detector", "AR(0.95) gains noise", data.gaining_noise),
+            ("Monitor", "A step in AR(0.8)", stepped(runs(ar(0.8)), 2.5, 1 / 10)),
+        ]
     ),
 ]
 

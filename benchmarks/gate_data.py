@@ -352,3 +352,10 @@ def mixed_units(rng, columns, rows):
 
 def two_samples(difference):
     return lambda rng, columns, rows: frame(np.vstack(difference(rng)).T)
+
+
+def gaining_noise(rng, columns, rows):
+    """AR(0.95), whose last sixth has noise that adds a tenth to its variance."""
+    table = runs(ar(0.95))(rng, columns, rows)
+    table.iloc[-rows // 6 :] += rng.normal(size=(rows // 6, columns))
+    return table

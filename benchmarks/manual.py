@@ -41,6 +41,7 @@ _TESTS = {
     "Interactions": "Lancaster|Three-way|Streitberg|Interaction",
     "MMD": "MMD.*",
     "Drift": "Detector.*",
+    "Monitor": "Monitor.*",
     "Change points": "Change points",
 }
 
@@ -104,6 +105,20 @@ def times(which):
     return [["Work", "Time", "Peak"], *(row[:3] for row in rows if not row[3])]
 
 
+def run_lengths():
+    """The range of the monitor's run lengths on independent rows, and on all others."""
+    (_, *settings), *body = table("monitoring.run_length")
+    rows = [["Run length", *settings]]
+    for title, is_independent in {
+        "Independent rows": True,
+        "Other streams": False,
+    }.items():
+        own = [row[1:] for row in body if row[0].startswith("indep") == is_independent]
+        ends = (f"{min(each, key=float)}–{max(each, key=float)}" for each in zip(*own))
+        rows.append([f"{title}, {len(own)} kinds", *ends])
+    return rows
+
+
 def headlines():
     time = {row[0]: row for row in table("speed.usual")}
     real = _span(_cells("dependence", cases="M3.*"))
@@ -123,7 +138,15 @@ def machines():
     return [["Machine"], *([machine] for machine in used)]
 
 
-_MAKERS = gates, chance_of_missing, small_samples, times, headlines, machines
+_MAKERS = (
+    gates,
+    chance_of_missing,
+    small_samples,
+    times,
+    run_lengths,
+    headlines,
+    machines,
+)
 _MADE = {function.__name__: function for function in _MAKERS}
 
 

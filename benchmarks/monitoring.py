@@ -1,10 +1,12 @@
 """The monitor: its time between false alarms, its delays beside peers, its speed."""
 
+import pickle
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import header, rounded, row, simulate
+from commits import released
+from common import best_times, header, main, note, rounded, row, simulate
 from series import KINDS, ar, filtered, hourly_week, iterate
 
 from sklearn_kerneltests import DriftMonitor
@@ -133,3 +135,128 @@ def run_length(quick):
             for length, n in settings[: 1 if quick else None]
         ]
         row(name, *map(rounded, found))
+
+
+def by_river(name, strictness, reference, stream):
+    """The first alarm of one of river's detectors, once it has seen the reference."""
+    from river import drift
+
+    if name == "ADWIN":
+        detector = drift.ADWIN(delta=np.exp(-strictness))
+    else:
+        detector = drift.PageHinkley(threshold=strictness)
+    values = (np.append(reference, stream) - reference.mean()) / reference.std()
+    for k, value in enumerate(values.tolist(), -len(reference)):
+        detector.update(value)
+        if detector.drift_detected and k >= 0:
+            return k
+    return len(stream)
+
+
+def by_cusum(limit, reference, stream):
+    """Page's two-sided CUSUM of AR(1) residuals, for a step of one residual deviation."""
+    x = np.append(reference, stream) - reference.mean()
+    n = len(reference)
+    residuals = x[1:] - np.corrcoef(x[: n - 1], x[1:n])[0, 1] * x[:-1]
+    z = residuals[n - 1 :] / residuals[: n - 1].std()
+    sums = np.cumsum([z - 0.5, -z - 0.5], axis=1)
+    excess = (sums - np.minimum.accumulate(sums, axis=1).clip(max=0)).max(axis=0)
+    return int(np.append(excess > limit, True).argmax())
+
+
+PEERS = {
+    "ADWIN": partial(by_river, "ADWIN"),
+    "Page-Hinkley": partial(by_river, "Page-Hinkley"),
+    "CUSUM of AR residuals": by_cusum,
+}
+CHANGES = {
+    "a step of 1": lambda x, deviation: x + deviation,
+    "a step of 3": lambda x, deviation: x + 3 * deviation,
+    "a doubled spread": lambda x, deviation: 2 * x,
+}
+
+
+def _delay(rng, coefficient, change, watch):
+    x = filtered(rng, 4200, [coefficient])
+    x[2200:] = change(x[2200:], (1 - coefficient**2) ** -0.5)
+    return watch(x[:2000], x[2000:]) - 200
+
+
+def _calibrated(peer, measure, target, steps):
+    """The peer, with the threshold at which its measured run length is the target."""
+    low, high = 0.01, 700
+    for _ in range(steps):
+        middle = (low * high) ** 0.5
+        is_short = measure(partial(peer, middle)) < target
+        low, high = (middle, high) if is_short else (low, middle)
+    return partial(peer, high)
+
+
+def delays(quick):
+    """The median rows from a change to its alarm, of 200 runs and at most 2,000, after
+    a reference of 2,000. The monitor has its defaults. Each peer's threshold is set, on
+    60 unchanged streams of 30,000 rows, to give the monitor's measured run length.
+    """
+    header("Rows", "Method", "Run length", *(words.capitalize() for words in CHANGES))
+    for name, coefficient in {"Independent": 0, "AR(0.8)": 0.8}.items():
+        measure = partial(
+            mean_run, name, 2 if quick else 60, ar(coefficient), 2000, 30_000
+        )
+        target, methods = measure(first_alarm), {"`DriftMonitor`": first_alarm}
+        for title, peer in PEERS.items():
+            methods[title] = _calibrated(peer, measure, target, 2 if quick else 10)
+        for title, watch in methods.items():
+            found = (
+                simulate(name, 2 if quick else 200, _delay, coefficient, change, watch)
+                for change in CHANGES.values()
+            )
+            medians = [f"{np.median(rows[rows >= 0]):,.0f}" for rows in found]
+            row(name, title, rounded(measure(watch)), *medians)
+
+
+def speed(quick):
+    """The time for a row of 10 AR(0.8) columns, as the best of a few turns."""
+    from river.drift import PageHinkley
+
+    rng, count = np.random.default_rng(0), 1000 if quick else 100_000
+    X = columns(ar(0.8), 10, rng, 2000 + count)
+    monitor, stream = DriftMonitor().fit(X[:2000]), X[2000:]
+    detector = released(BEFORE_THE_MONITOR).DriftDetector().fit(X[:2000])
+    peers, lists = [PageHinkley() for _ in X.T], stream.T.tolist()
+
+    def by_peers():
+        for peer, values in zip(peers, lists):
+            for value in values:
+                peer.update(value)
+
+    times = best_times(
+        lambda: [monitor.update(each) for each in stream[:100]],
+        lambda: [detector.test(each[None]) for each in stream[:100]],
+        lambda: monitor.update(stream),
+        by_peers,
+    )
+    single, test, block, ten = times / [100, 100, count, count] * 1e6
+    header("Rows", "Microseconds a row", "Peer", "Times faster")
+    row(
+        "One at a time",
+        rounded(single),
+        "`DriftDetector.test` of 0.3.0",
+        rounded(test / single),
+    )
+    row(
+        "In blocks", rounded(block), "Ten of river's Page-Hinkley", rounded(ten / block)
+    )
+    seconds, sizes = [], []
+    for _ in range(100):
+        block = columns(ar(0.8), 10, rng, count)
+        seconds += [*best_times(partial(monitor.update, block), repeats=1)]
+        sizes.append(len(pickle.dumps(monitor)) / 1e3)
+    note(
+        f"Over {100 * count:,} rows, the last tenth took "
+        f"{sum(seconds[-10:]) / sum(seconds[:10]):.2f} times as long as the first. The "
+        f"pickle had {sizes[49]:,.0f} kB halfway, and {sizes[-1]:,.0f} kB at the end."
+    )
+
+
+if __name__ == "__main__":
+    main(__doc__, run_length, delays, speed)

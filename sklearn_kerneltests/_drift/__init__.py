@@ -1,4 +1,4 @@
-"""Monitoring: batches of new rows against one fitted reference.
+"""Monitoring: new rows against one fitted reference, in batches or one by one.
 
 The detector is MMD on feature maps that the reference fixes. The two samples come at
 different times, so no Gram of both is built. In the order of a fit:
@@ -10,4 +10,12 @@ different times, so no Gram of both is built. In the order of a fit:
 ``reference``            lists the hypotheses, and joins their p-values;
 ``comparing``            takes later rows, in ``windows``, to the ``results``;
 ``detector``             is the estimator.
+
+The monitor reads its rows in the same way, and gives no p-values:
+
+``feeds``                turns numbers, dicts and rows into tables;
+``signals``              maps each row to bounded features with the mean 0;
+``chart``                has their moving averages, and the limits for a run length;
+``memory``               keeps the last rows, and finds where a change began;
+``monitor``              is the estimator.
 """

@@ -21,10 +21,12 @@ from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri, stdtrit
 
 from .._utils.arrays import Array, renumbered
-from .signals import LEVEL, OUTSIDE, SPREAD, Signals
+from .signals import LEVEL, OUTSIDE, RELATION, SPREAD, Signals
 
 #: The rows that are averaged at once, and after which an episode may end.
 PERIOD = 32
+# A column that crosses within so many rows of an alarm is part of the same change.
+_SAME_CHANGE = 256
 # The s of each average. One is used if the reference is four times as long.
 _STEPS = 3.0 ** -np.arange(1, 8)
 # A view's rows depend on each other if some sign of that has this z-score.
@@ -48,10 +50,16 @@ class Chart:
     #: The weight of each squared average in each sum; shape (n_lengths, n_signals + 2,
     #: 2). A sum is taken less 1, which is its mean.
     summing: Array
-    #: The state, which ``run`` writes to: the averages, shaped as the limits are;
-    #: and whether each signal has crossed a limit, and has not come back since.
+    #: The column of each signal, or -1 for a relation or a sum.
+    columns: Array
+    #: The rest is the state, which ``run`` writes to. These are the averages, and
+    #: whether each would start an episode by crossing; both shaped as the limits are.
     averages: Array
+    is_armed: Array
+    #: Whether each signal has crossed a limit, and has not come back since; and, as one
+    #: entry, the rows since the last episode started.
     is_up: Array
+    age: Array
 
     @staticmethod
     def fit(
@@ -92,32 +100,37 @@ class Chart:
             inverses[1, :, k - 2] = 1 / _limit_of_sum(reference[:, members[k]], sums, z)
         low, high = inverses[:, :, None].astype("f4")
         summing = np.pad(summing, [(0, 0), (0, 2), (0, 0)]).astype("f4")
-        return Chart(low, high, summing, 0 * high, np.zeros(len(kinds) + 2, dtype=bool))
+        columns = np.append(
+            np.where(kinds == RELATION, -1, signals.owners[0]), [-1, -1]
+        )
+        state = 0 * high, np.ones(high.shape, bool), columns < -1, np.zeros(1)
+        return Chart(low, high, summing, columns, *state)
 
     def run(self, signals: Array, start: int) -> tuple[Array, list[tuple[int, Array]]]:
         """Take in the signals of the rows from ``start`` on. Return the highest
-        evidence at each row; and each row at which an episode starts, with all its
-        evidence.
+        evidence at each row; and each row at which an episode starts, with the evidence
+        there of each signal that is armed.
         """
         padded = np.zeros((len(signals), len(self.is_up)), dtype="f4")
         padded[:, :-2], highest, found = signals, np.empty(len(signals)), []
         for edge in range(-(start % PERIOD), len(signals), PERIOD):
             at = slice(max(edge, 0), edge + PERIOD)
-            evidence, first = self._advance(padded[at], at.stop <= len(signals))
-            highest[at] = evidence.max(axis=1)
-            found += [] if first is None else [(at.start + first, evidence[first])]
+            evidence = self._advance(padded[at])
+            highest[at] = evidence.max(axis=0).max(axis=1)
+            if highest[at].max() > 1:
+                self.is_up[(evidence > 1).any(axis=(0, 1))] = True
+                armed = (evidence * self.is_armed).max(axis=0)
+                for k in np.flatnonzero(armed.max(axis=1) > 1)[:1].tolist():
+                    found.append((at.start + k, armed[k]))
+                    self.is_armed[:], self.age[:] = False, 0
+            if at.stop <= len(signals) and self.is_up.any():
+                self._settle(evidence[:, -1:])
         return highest, found
 
-    def _advance(self, signals: Array, ends_period: bool) -> tuple[Array, int | None]:
+    def _advance(self, signals: Array) -> Array:
         """Take in the signals of up to PERIOD rows, with two more columns for the sums.
-
-        Return each signal's evidence at each row, which is its furthest average as a
-        multiple of the limit; and the row at which an episode starts, if one does.
-
-        An episode lasts while any signal is up. One comes down when its evidence is
-        under a third. A long average would take long to forget a large change, and hide
-        the next. So at the end of each period, all are brought back within their
-        limits.
+        Return the *evidence*, which is each average as a multiple of its limit; shape
+        (n_lengths, n_rows, n_signals + 2).
         """
         weights, decays = _weights(len(self.high), len(signals))
         averages = weights @ signals
@@ -125,16 +138,24 @@ class Chart:
         if self.high[0, 0, -2] or self.high[0, 0, -1]:
             averages[..., -2:] = np.square(averages) @ self.summing - 1
         self.averages[:] = averages[:, -1:]
-        evidence = np.maximum(averages * self.low, averages * self.high).max(axis=0)
-        is_over, first = evidence > 1, None
-        if is_over.any():
-            first = None if self.is_up.any() else int(is_over.any(axis=1).argmax())
-            self.is_up[is_over.any(axis=0)] = True
-        if ends_period and self.is_up.any():
-            self.is_up[evidence[-1] < 1 / 3] = False
-            last = self.averages
-            last /= np.maximum(last * self.low, last * self.high).clip(1)
-        return evidence, first
+        return np.asarray(np.maximum(averages * self.low, averages * self.high))
+
+    def _settle(self, evidence: Array) -> None:
+        """End a period of an episode, given the evidence at its last row.
+
+        A signal comes down when its evidence is under a third. A long average would
+        take long to forget a large change, and hide the next, so all are brought back
+        within their limits. The episode is over when no signal is up. One that lasts
+        must not hide a later change elsewhere, so the short averages of quiet columns
+        are armed again. Their long ones may still be on the way up from the same
+        change.
+        """
+        self.is_up[evidence.max(axis=(0, 1)) < 1 / 3] = False
+        self.averages[:] /= evidence.clip(1)
+        self.age[:] += PERIOD
+        is_quiet = ~np.isin(self.columns, [-1, *self.columns[self.is_up]])
+        self.is_armed[:] = not self.is_up.any()
+        self.is_armed[:3] |= is_quiet & (self.age >= _SAME_CHANGE)
 
 
 @cache

@@ -131,6 +131,15 @@ def test_two_episodes_give_two_alarms(rng):
     assert [alarm.start for alarm in alarms_of(x)] == pytest.approx([200, 2000], abs=3)
 
 
+def test_a_lasting_change_does_not_hide_one_in_another_column(rng):
+    X = rng.normal(size=(6000, 6))
+    X[2200:, :3] += [2, 0.6, 0.3]
+    X[5000:, 4] *= 3
+    first, second = alarms_of(X)
+    assert first.columns[0] == 0 and second.columns == [4]
+    assert second.start == pytest.approx(3000, abs=10)
+
+
 def test_a_tolerance_lets_a_small_change_pass(rng):
     x = rng.normal(size=6000)
     x[2500:] += 0.4
