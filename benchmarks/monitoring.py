@@ -154,7 +154,7 @@ def by_river(name, strictness, reference, stream):
 
 
 def by_cusum(limit, reference, stream):
-    """Page's two-sided CUSUM of AR(1) residuals, for a step of one residual deviation."""
+    """Page's two-sided CUSUM of AR(1) residuals, for a step of one of their s.d."""
     x = np.append(reference, stream) - reference.mean()
     n = len(reference)
     residuals = x[1:] - np.corrcoef(x[: n - 1], x[1:n])[0, 1] * x[:-1]

@@ -20,7 +20,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .._data.dates import CYCLES, read_season, require_dates, season_in_words
 from .._data.variable import Variable
@@ -40,8 +40,11 @@ LEVEL, SPREAD, OUTSIDE, RELATION = 0, 1, 4, 5
 _WEIGHTS, _EXTRA_WEIGHT = np.array([0.45, 0.35, 0.09, 0.09, 0.02]), 0.2
 # Normal scores are clipped here, so that no single row raises an alarm.
 _CLIP = 2.5
-# The quantiles at which a view is cut into bins, and the labels that get a flag each.
-_BINS, _LABELS = 256, 12
+# The quantiles at which a view is cut into bins. They are evenly spaced in the score,
+# which then loses 0.3% of its variance. More would only slow the search.
+_CUTS = ndtr(np.linspace(-_CLIP, _CLIP, 27))
+# The labels that get a flag each.
+_LABELS = 12
 # The rows over which a wandering series' change is taken. A jump lasts so long in it.
 _SPAN = 16
 # Up to so many columns have a product for each pair, and so many a residual.
@@ -276,7 +279,7 @@ def _binned(keys: Array) -> tuple[Array, Array]:
     distinct, counts = np.unique(keys.round(9) if len(keys) else 0, return_counts=True)
     totals, n = counts.cumsum(), counts.sum()
     # These are the positions of the last value in each bin but the highest.
-    lasts = totals.searchsorted(np.arange(1, _BINS) * n / _BINS)
+    lasts = totals.searchsorted(_CUTS * n)
     lasts = np.unique(np.append(lasts, [0, len(distinct) - 2]).clip(0))
     lasts = lasts[lasts < len(distinct) - 1]
     ends = np.tan(distinct[[0, -1]])

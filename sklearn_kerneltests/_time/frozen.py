@@ -27,7 +27,7 @@ from .clock import Calendar, Cycle, season_of_period
 from .innovations import TakenOut
 from .least_squares import Terms
 from .persistence import MAX_ORDER, ROWS_PER_TERM, drifts
-from .seasons import ColumnSeason, SeasonFitter
+from .seasons import SHORT_SERIES, ColumnSeason, SeasonFitter
 
 # The latest rows that are fitted. More would hardly move a coefficient.
 FITTED_ROWS = 20_000
@@ -71,7 +71,8 @@ class Filter:
         model = bare._fitted(values, found, dates)
         levels = np.nan_to_num(model.levels(values, 0, dates)[-FITTED_ROWS:].T)
         power = np.square(fft.dct(levels))
-        is_slow = model.has_past & [drifts(own / (own.sum() or 1)) for own in power]
+        is_slow = model.has_past & (len(values) >= SHORT_SERIES)
+        is_slow[is_slow] = [drifts(own / (own.sum() or 1)) for own in power[is_slow]]
         if not (is_slow & ~wanders).any():
             return model
         return replace(bare, wanders=wanders | is_slow)._fitted(values, found, dates)

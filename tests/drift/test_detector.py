@@ -397,15 +397,18 @@ def test_the_effect_size_of_labels_is_unbiased_mmd(n, rng):
     assert result.effect_size == pytest.approx(expected)
 
 
+@quietly
 @pytest.mark.parametrize(
     "change",
     [lambda x, rng: rng.permutation(x), lambda x, rng: x + rng.normal(size=x.shape)],
     ids=["dynamics", "noise"],
 )
 def test_the_innovations_show_what_persistent_values_hide(rng, change):
-    x = lfilter([1], [1, -0.97], rng.normal(size=(1200, 1)), axis=0)
-    detector = DriftDetector().fit(x[:1000])
-    assert detector.test(change(x[1000:], rng)).pvalue < 0.01
+    found = 0
+    for x in lfilter([1], [1, -0.97], rng.normal(size=(20, 1200, 1)), axis=1):
+        detector = DriftDetector().fit(x[:1000])
+        found += detector.test(change(x[1000:], rng)).reject
+    assert found >= binom.ppf(0.01, 20, 0.95)
     assert "innovations" in detector.summary().table["tested"][0]
 
 
