@@ -17,6 +17,7 @@ from .._data.table import (
     Table,
     as_container,
     is_one_dimensional,
+    library_of,
     new_series,
 )
 from .._data.timeline import ReadOptions, read_timeline
@@ -111,7 +112,8 @@ def _read(X: Any, options: ReadOptions, numeric: list[int] | None = None) -> _Se
     """Read a table in time order. ``numeric`` has the columns that a fit prewhitened,
     and then a single row will do.
     """
-    whole = Table(X, "X", allow_1d=True, min_rows=2 if numeric is None else 1)
+    allow_1d = options is not _OPTIONS or bool(library_of(X))
+    whole = Table(X, "X", allow_1d=allow_1d, min_rows=2 if numeric is None else 1)
     (table,), layout, _ = read_timeline([whole], options)
     if numeric is None:
         others = (j for j in range(table.n_columns) if j not in layout.set_aside)
@@ -284,6 +286,9 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = True
         tags.input_tags.sparse = True
+        # Nothing is random, but this is scikit-learn's only way to say that a row's
+        # result depends on the rows before it.
+        tags.non_deterministic = True
         return tags
 
 

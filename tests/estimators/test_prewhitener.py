@@ -30,6 +30,7 @@ def test_later_rows_get_their_shocks_in_a_batch_of_any_length(rng, kind):
     X = SERIES[kind](shocks)[:, None]
     model = Prewhitener()
     np.testing.assert_array_equal(model.fit_transform(X[:600]), innovations(X[:600]))
+    np.testing.assert_array_equal(model.transform(X[:600]), innovations(X[:600]))
     later = model.transform(X[600:])
     assert np.corrcoef(later[:, 0], shocks[600:])[0, 1] > 0.9
     assert later.std() == pytest.approx(1, abs=0.2) and abs(later.mean()) < 0.3
