@@ -92,6 +92,8 @@ class Specification:
     grid: Sequence[Sequence[KernelChoice]] | None = None
     #: Whether many columns are tested against y, the last variable.
     is_screening: bool = False
+    #: Whether each pair of them is tested too.
+    wants_pairs: bool = False
     #: What ``score`` keeps of the fit.
     learned: Learned | None = None
     #: How p-values go beyond the smallest rank, if the sampler does not say.

@@ -288,7 +288,11 @@ class ScreeningDisplay(Display):
         title = f"Kept {n_kept:,} of {counted(len(order), 'column')}"
         names, has_lags = column_names(selector), selector.lags_ is not None
         display = cls(
-            names=[name_in_words(names[j]) for j in shown],
+            names=[
+                name_in_words(names[j])
+                + f" (with {name_in_words(names[k])})" * (k >= 0)
+                for j, k in zip(shown, selector.partners_[shown].tolist())
+            ],
             values=values[shown],
             selected=support[shown],
             cut=_cut(selector, values[order], n_kept),

@@ -25,13 +25,14 @@ from .._data.table import (
 )
 from .._data.timeline import ReadOptions, read_timeline
 from .._estimators.parameters import KernelEstimator, TargetParameters, check_columns
-from .._estimators.summaries import own_labels
+from .._estimators.summaries import column_names, own_labels
 from .._features.choice import BoundKernel
 from .._features.gram import Gram
 from .._report.summary import Record
-from .._report.words import column_in_words, columns_in_words, joined
+from .._report.words import column_in_words, columns_in_words, joined, name_in_words
 from .._utils.arrays import IN_CACHE, chunks
-from .._utils.parallel import map_batches
+from .._utils.parallel import map_batches, memory_budget, require_installed_memory
+from .._utils.validation import check_choice
 
 # For a summary's count of rows, where values may be missing.
 AT_MOST = " at most, since each column counts on those that it has"
@@ -42,6 +43,8 @@ T = TypeVar("T")
 # The most columns in a block, and the blocks in a worker's task. More of those mean
 # fewer messages to the workers, and a coarser progress line.
 _MAX_BLOCK_COLUMNS, _BLOCKS_A_TASK = 64, 4
+# Up to so many columns, pairs are sought by default. A value then takes so many bytes.
+_PAIRED_COLUMNS, _BYTES_FOR_PAIRS = 500, 24
 
 
 class KernelSelector(SelectorMixin, KernelEstimator, TargetParameters):
@@ -122,6 +125,29 @@ def read_inputs(
     return Inputs(X, target, layout, tested, positions, lags, options.omits)
 
 
+def seeks_pairs(interactions: Any, inputs: Inputs) -> bool:
+    """Return whether pairs of columns are tested, for that parameter. "auto" takes them
+    where they cost little time and memory.
+    """
+    if not isinstance(interactions, bool | np.bool_):
+        check_choice(interactions, "interactions, if not True or False,", ["auto"])
+    count = len(inputs.tested)
+    size = _BYTES_FOR_PAIRS * count * inputs.X.n_rows * len(inputs.lags or [0])
+    if interactions == "auto":
+        is_plain = not inputs.given and inputs.lags is None
+        return is_plain and 1 < count <= _PAIRED_COLUMNS and size <= 2 * memory_budget()
+    if interactions:
+        remedy = "Use fewer rows or columns, or interactions=False"
+        require_installed_memory(size, f"Pairing {count:,} columns", remedy)
+    return bool(interactions) and count > 1
+
+
+def partner_names(selector: Any) -> list:
+    """Return the name of each column's partner, or None if it has none."""
+    names = column_names(selector)
+    return [None if j < 0 else names[j] for j in selector.partners_]
+
+
 def selection_record(inputs: Inputs, n_rows: int, warnings: list[str]) -> Record:
     """Return the part of the summary's record that both selectors share. ``n_rows``
     counts the rows on which y has a value.
@@ -130,6 +156,7 @@ def selection_record(inputs: Inputs, n_rows: int, warnings: list[str]) -> Record
     return Record(
         names=["X", columns_in_words(y.columns, "y")],
         columns=own_labels(X.columns),
+        given=joined([name_in_words(X.columns[j]) for j in given]),
         set_aside=np.setdiff1d(range(X.n_columns), [*tested, *given]).tolist(),
         notes=list(layout.notes),
         n_rows=n_rows,

@@ -3,15 +3,17 @@
 It follows the non-negative lasso by least-angle regression (Efron and others, 2004).
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.layout import Data, Layout, require_rows, with_like_gaps
+from .._data.readers import GIVEN
 from .._data.table import Table
+from .._data.variable import Variable
 from .._estimators.parameters import (
     all_or_nothing,
     check_columns,
@@ -26,7 +28,11 @@ from .._features.gram import Dense, Gram, with_empty_rows
 from .._features.low_rank import Factored, features_of
 from .._features.products import inner, norm_of
 from .._features.ranks import SCREENING_CANDIDATES, can_share_products
-from .._pipeline.plan import bind_kernels
+from .._nulls.rotation import Rotation
+from .._nulls.samplers import Permutation
+from .._nulls.scans import Scan
+from .._pipeline.effects import REPORTED_LEVEL
+from .._pipeline.specification import Question, Specification
 from .._report.summary import Record, Summary
 from .._report.words import counted
 from .._utils.arrays import BLOCK, Array, chunks
@@ -39,10 +45,13 @@ from .base import (
     KernelSelector,
     column_gram,
     map_column_blocks,
+    partner_names,
     read_inputs,
+    seeks_pairs,
     selection_record,
 )
-from .screen import TargetGram
+from .pairs import Features
+from .screen import Target
 
 # A pass over the table costs little more for a few columns than for one, so it also
 # serves those that are likely to enter next.
@@ -59,6 +68,8 @@ _ERROR_A_ROW, _ERRORS = 5e-2, (2e-7, 5e-5)
 # Two columns are near copies above this normalised HSIC. Normal ones then correlate at
 # about 0.99. Lower would pass over columns that differ in a way that matters.
 _NEAR_COPY = 0.95
+# Two columns follow each other from this correlation on.
+_LINKED = 0.5
 
 
 @documented
@@ -77,6 +88,13 @@ class HSICLasso(KernelSelector):
     n_features_to_select : int, default=10
         If no more columns than this vary, all of those are kept. Otherwise exactly
         this many are, unless no other adds anything, which gives a warning.
+    given : str, int, slice or list of those, default=None
+        Columns of X that you have already. They are always kept, and do not count in
+        that number. The others are chosen for what those leave of y.
+    interactions : bool or "auto", default="auto"
+        Whether significant pairs of columns are candidates too, as
+        :class:`HSICSelector` finds them. Both members enter together and get the
+        pair's weight. "auto" is for up to 500 columns, with no ``given``.
     {rank_kernel}
     {kernel_y}
     nan_policy : {"auto", "omit", "raise"}, default="auto"
@@ -89,7 +107,9 @@ class HSICLasso(KernelSelector):
     Attributes
     ----------
     order_ : ndarray of shape (n_selected,)
-        The positions of the selected columns, as they entered.
+        The positions of the selected columns, as they entered. Given ones come first.
+    partners_ : ndarray of shape (n_features,)
+        For a column that entered as one of a pair, the other's position; otherwise -1.
     coef_ : ndarray of shape (n_features,)
         The weight of every column, in X's order. It is 0 for one that was not selected,
         or was kept only because there were no more to choose from.
@@ -115,6 +135,9 @@ class HSICLasso(KernelSelector):
     """
 
     n_features_to_select: int = 10
+    _: KW_ONLY
+    given: Any = None
+    interactions: bool | str = "auto"
 
     def fit(self, X: Any, y: Any) -> "HSICLasso":
         """Choose the columns.
@@ -136,9 +159,11 @@ class HSICLasso(KernelSelector):
             kernels = with_ranks(kernels, SCREENING_CANDIDATES[:1])
             table = Table(check_columns(draft, X, reset=True), "X")
             options = replace(read_options(self, None), finds_units=False)
-            inputs = read_inputs(table, y, options)
+            inputs = read_inputs(table, y, options, self.given)
+            wants_pairs = seeks_pairs(self.interactions, inputs)
             with table.naming_bad_columns(inputs.tested, inputs.omits):
-                draft.order_, draft.coef_, record = _select(inputs, kernels, count)
+                found = _select(inputs, kernels, count, wants_pairs)
+            draft.order_, draft.coef_, draft.partners_, record = found
             draft.feature_importances_, draft._record_ = draft.coef_, vars(record)
         return self
 
@@ -155,7 +180,8 @@ class HSICLasso(KernelSelector):
         names = column_names(self)
         count = len(self.order_)
         lines = {
-            "Question": f"Which columns each add something about {record.names[1]}?",
+            "Question": f"Which columns each add something about {record.names[1]}"
+            f"{record.given and ', given '}{record.given}?",
             "Verdict": record.with_caution(
                 f"Kept {count:,} of {counted(len(names), 'column')}."
             ),
@@ -167,6 +193,8 @@ class HSICLasso(KernelSelector):
             "column": [names[j] for j in self.order_],
             "weight": self.coef_[self.order_].tolist(),
         }
+        if (self.partners_ >= 0).any():
+            table["partner"] = [partner_names(self)[j] for j in self.order_]
         return Summary(
             type(self).__name__, lines, record.warned(), table, range(count), of=self
         )
@@ -250,64 +278,107 @@ class _Block:
 
 
 def _select(
-    inputs: Inputs, kernels: list[KernelChoice], count: int
-) -> tuple[Array, Array, Record]:
+    inputs: Inputs, kernels: list[KernelChoice], count: int, wants_pairs: bool
+) -> tuple[Array, Array, Array, Record]:
     """Follow the path of min |L - sum_j w_j K_j|^2 / 2 + lambda sum_j w_j, w >= 0, for
     the centred Grams K_j of the columns and L of y, each with norm 1.
 
     It returns the positions of up to ``count`` columns in their order of entry, the
-    weights of all, and the record. ``kernels`` are those of a column and of y.
+    weights and the partners of all, and the record. ``kernels`` are those of a column
+    and of y. A pair is one more candidate, whose position comes after the columns'.
     """
-    table, y, omits, tested = inputs.X, inputs.y, inputs.omits, np.array(inputs.tested)
+    table, omits, tested = inputs.X, inputs.omits, np.array(inputs.tested)
     require_installed_memory(
         _BYTES_A_VALUE * table.n_rows * table.n_columns,
         f"HSIC Lasso on {table.n_rows:,} rows of {table.n_columns:,} columns",
         "Use fewer rows, or screen the columns first with HSICSelector",
     )
-    variable = y.read(allow_missing=omits)
-    rows = variable.complete
-    require_rows(rows, [variable])
-    data = Data([variable.take(rows)], [y.name], Layout(int(rows.sum()), {}))
-    (of_y,) = bind_kernels(kernels[1:], data)
-    target = TargetGram(column_gram(of_y))
-    blocks, start = [], 0
-    for width, parts in map_column_blocks(
-        _read_block, table, inputs.tested, rows, kernels[0], omits
+    rows, target = _target_of(inputs, kernels)
+    blocks, start, seen = [], 0, []
+    for width, parts, features in map_column_blocks(
+        _read_block, table, inputs.tested, rows, kernels[0], omits, wants_pairs
     ):
         blocks += [
             replace(part, positions=tested[start + part.positions]) for part in parts
         ]
+        seen.append(features._replace(owners=tested[start + features.owners]))
         start += width
+    members = [[j] for j in range(table.n_columns)]
+    for pair, product in _pairs(Features.joined(seen), target, table.n_columns):
+        kernel = BoundKernel(kernels[0], Variable.of(product[:, None]))
+        grams = _NormalisedGrams([kernel], np.ones(len(product), dtype=bool))
+        blocks.append(_Block(np.array([len(members)]), grams, False))
+        members.append(pair)
     homes = {int(j): (b, k) for b in blocks for k, j in enumerate(b.positions)}
 
     def products(grams: Sequence[Gram], norms: Sequence[float]) -> Array:
         """Return the inner product of each Gram, over its norm, with every column's
         normalised Gram; shape (n_grams, n_columns).
         """
-        values = np.zeros((len(grams), table.n_columns))
+        values = np.zeros((len(grams), len(members)))
         for block in blocks:
             values[:, block.positions] = block.grams.inner(grams)
         return values / np.array([[norm or np.inf] for norm in norms])
 
     def products_with(columns: list[int]) -> Array:
         """Return the normalised HSIC of each of these columns with every column."""
-        values = np.zeros((len(columns), table.n_columns))
+        values = np.zeros((len(columns), len(members)))
         found = [homes[j][0].grams.gram(homes[j][1]) for j in columns if j in homes]
         values[[j in homes for j in columns]] = products(*zip(*found))
         return values
 
-    (correlations,) = products([target.gram], [target.norm])
-    noise = np.clip(_ERROR_A_ROW / rows.sum(), *_ERRORS)
-    order, weights = follow_path(correlations, products_with, count, noise, _NEAR_COPY)
+    (correlations,) = products([target.gram.gram], [target.gram.norm])
+    noise, y_varies = np.clip(_ERROR_A_ROW / rows.sum(), *_ERRORS), target.gram.norm > 0
+    path = correlations, products_with, count, noise, _NEAR_COPY, members
+    entered, of_candidates = follow_path(*path)
+    order = list(dict.fromkeys(j for k in entered for j in members[k]))[:count]
+    weights, partners = np.zeros(table.n_columns), np.full(table.n_columns, -1)
+    for k in reversed(entered):
+        own = [j for j in members[k] if j in order]
+        weights[own] += of_candidates[k]
+        partners[own] = own[::-1] if len(own) > 1 else partners[own]
     usable = [j for j, (block, k) in homes.items() if block.grams.are_usable[k]]
-    if target.norm and 0 < len(usable) <= count:  # There is nothing to choose.
+    usable = [j for j in usable if j < table.n_columns]
+    if y_varies and 0 < len(usable) <= count:  # There is nothing to choose.
         order += sorted(set(usable) - set(order), key=lambda j: (-correlations[j], j))
         count = len(order)
     with noting_warnings() as warnings:
-        _check_count(len(order), count, y_varies=bool(target.norm))
+        _check_count(len(order), count, y_varies=y_varies)
     record = selection_record(inputs, int(rows.sum()), warnings)
     record.rows_of = AT_MOST * any(part.has_gaps for part in blocks)
-    return np.array(order, dtype=np.intp), weights, record
+    return np.array([*inputs.given, *order], dtype=np.intp), weights, partners, record
+
+
+def _target_of(inputs: Inputs, kernels: list[KernelChoice]) -> tuple[Array, Target]:
+    """Return which rows have y and any given columns, and the target on those rows."""
+    variables = [inputs.y.read(allow_missing=inputs.omits)]
+    if inputs.given:
+        given = inputs.X.take(inputs.given).read(allow_missing=inputs.omits)
+        variables.append(replace(given, name=GIVEN))
+        kernels = [kernels[0], replace(kernels[1], on_ranks=())]
+    rows = np.all([variable.complete for variable in variables], axis=0)
+    require_rows(rows, variables)
+    y, z, *_ = *(variable.take(rows) for variable in variables), None
+    data = Data([y], [y.name], Layout(len(y), {}), has_y=True, given=z)
+    null = Rotation("none") if inputs.given else Permutation()
+    asked = Specification(Question([], needs="any"), kernels, null, is_screening=True)
+    return rows, Target.of(asked, data, Scan(), finds_labels=False)
+
+
+def _pairs(
+    columns: Features, target: Target, n_columns: int
+) -> Iterator[tuple[list[int], Array]]:
+    """Yield each significant pair of columns, and the product of their first features.
+
+    The product of two columns that follow each other is mostly the square of either.
+    Such a pair would bring in a copy, so it is left out.
+    """
+    found = target.search(columns).best(n_columns)
+    are_clear = np.flatnonzero(found.pvalues * n_columns <= REPORTED_LEVEL)
+    for pair in sorted({tuple(sorted([j, found.partners[j]])) for j in are_clear}):
+        a, b = (columns.rows[np.argmax(columns.owners == j)] for j in pair)
+        if abs(np.mean(a * b)) < _LINKED:
+            yield list(map(int, pair)), (a * b).astype(float)
 
 
 def _check_count(found: int, count: int, *, y_varies: bool) -> None:
@@ -322,10 +393,11 @@ def _check_count(found: int, count: int, *, y_varies: bool) -> None:
 
 
 def _read_block(
-    block: Table, rows: Array, kernel: KernelChoice, omits: bool
-) -> tuple[int, list[_Block]]:
-    """Read a block of columns on the ``rows`` that y has. Return its width, and a
-    ``_Block`` for each set of its varying columns that lack the same rows.
+    block: Table, rows: Array, kernel: KernelChoice, omits: bool, wants_pairs: bool
+) -> tuple[int, list[_Block], Features]:
+    """Read a block of columns on the ``rows`` that y has. Return its width; a
+    ``_Block`` for each set of its varying columns that lack the same rows; and their
+    features for pairs, if those are wanted.
     """
     whole, parts = block.read(allow_missing=omits).take(rows), []
     for positions, present in with_like_gaps(whole.values):
@@ -339,7 +411,8 @@ def _read_block(
                 not present.all(),
             )
         )
-    return block.n_columns, parts
+    paired = whole if wants_pairs else whole.select([], whole.name)
+    return block.n_columns, parts, Features.of(paired)
 
 
 def follow_path(
@@ -348,6 +421,7 @@ def follow_path(
     count: int,
     noise: float,
     copy_product: float = np.inf,
+    members: Sequence[list[int]] = (),
 ) -> tuple[list[int], Array]:
     """Follow the non-negative lasso path by least-angle regression.
 
@@ -357,7 +431,8 @@ def follow_path(
     The weights w >= 0 minimise |y - X w|^2 / 2 + lambda sum(w), as lambda falls to
     ``noise``. X's columns have norm 1 or 0. ``correlations`` is X' y, of shape (d,),
     and ``products_with(J)`` is X[:, J]' X, of shape (len(J), d). A column never
-    enters if its product with one that has entered is above ``copy_product``.
+    enters if its product with one that has entered is above ``copy_product``. If a
+    column stands for several ``members``, those are what is counted.
     """
     left, weights = correlations.copy(), np.zeros(len(correlations))
     if not count or left.max() <= noise:
@@ -396,7 +471,9 @@ def follow_path(
         if step == leaves.min():
             leaver = active.pop(int(leaves.argmin()))
             weights[leaver], is_spanned[:] = 0, False
-        elif len(active) == count:
+        elif (
+            len({j for k in active for j in (members[k] if members else [k])}) >= count
+        ):
             return active, weights
         else:
             active.append(int(joins.argmin()))

@@ -18,6 +18,7 @@ from .._data.layout import Data, Layout, require_rows
 from .._data.past import inner_rows, rows_with_a_past
 from .._data.variable import Variable
 from .._estimators.summaries import taken_out_in_words
+from .._features.choice import BoundKernel
 from .._features.gram import Gram
 from .._features.products import inner, norm_of
 from .._features.ranks import can_share_products
@@ -56,10 +57,12 @@ from .._pipeline.views import (
 )
 from .._statistics.effects import GramScale, hsic_effect
 from .._statistics.hsic import hsic_statistic
+from .._statistics.regression import Regression
 from .._time.persistence import PatternedLabels
 from .._utils.arrays import BLOCK, Array
 from .._utils.parallel import require_installed_memory
 from .base import Inputs, column_gram
+from .pairs import Features, PairSearch
 
 # A false discovery would be among the smallest p-values, so screening checks so many.
 _DIAGNOSED_COLUMNS = 8
@@ -244,6 +247,8 @@ class ColumnResults:
     #: The views of the columns that were tested on their innovations.
     views: set[Views] = field(default_factory=set)
     has_gaps: bool = False
+    #: For a search of pairs: a block's features in each view of each strand.
+    seen: list[Features | None] = field(default_factory=list)
 
     @staticmethod
     def untested(n_columns: int, n_lags: int, n_rows: int) -> "ColumnResults":
@@ -386,6 +391,8 @@ class Target:
     gram: TargetGram
     #: If given, a column with no autocorrelation is permuted against these labels.
     labels: PatternedLabels | None
+    #: The regression on the given columns.
+    regression: Regression | None
 
     @staticmethod
     def of(
@@ -402,7 +409,11 @@ class Target:
         )
         gram = TargetGram(centred)
         labels = PatternedLabels.find(kernel.variable) if finds_labels else None
-        return Target(specification, y, data.given, data.layout, scan, gram, labels)
+        rows, regression = (
+            (y, data.given, data.layout),
+            conditioning.regression if conditioning else None,
+        )
+        return Target(specification, *rows, scan, gram, labels, regression)
 
     def only(self, kept: Array) -> "Target":
         """Return the target on the rows that are ``kept``, with its Gram built anew."""
@@ -412,6 +423,25 @@ class Target:
         rows = [self.y.only(kept)], given, self.layout.only(kept)
         data, finds_labels = _as_data(*rows), bool(self.labels)
         return Target.of(self.specification, data, self.scan, finds_labels=finds_labels)
+
+    def search(self, columns: Features) -> PairSearch:
+        """Return the search for pairs among columns on these rows. y's features are
+        taken at each lag, and those all share alpha.
+        """
+        choice, null = self.specification.kernels[1], self.specification.null
+        y = BoundKernel(choice, self.y).variable
+        y = y.with_classes if choice.finds_classes else y
+        rows, _, shares = Features.of(y)
+        if y.present is not None:
+            rows = np.where(y.present, rows[:, y.present.cumsum() - 1], 0)
+        lags = self.scan.lags if self.scan.has_lags else [0]
+        rows = np.vstack([np.roll(rows, -lag, axis=1) for lag in lags])
+        shares = np.tile(shares, len(lags)) / (len(lags) * len(y.columns))
+        order = "arranged" if y.arrangement else ""
+        if null is not None and assumes_independence(null):
+            order = "independent"
+        of_y = Features(rows, 0 * shares, shares)
+        return PairSearch(columns, of_y, self.layout.units, self.regression, order)
 
     def split(self, whole: Variable) -> list[Variable]:
         """Return each of the columns as a variable, with any gaps of its own."""
@@ -521,6 +551,11 @@ class Screen:
             whole = whole.take(slice(0)).select(copies, whole.name)
         return replace(whole, values=values.T)
 
+    def features(self, whole: Variable) -> Features:
+        """Return the features of the columns on the target's rows, for pairs."""
+        rows, owners, shares = Features.of(self.on_rows(whole))
+        return Features(rows, owners // self.n_copies, shares / self.n_copies)
+
     def _at_sources(self, columns: Array) -> Array:
         """Read each column at the target's rows, once for each lagged copy.
 
@@ -599,6 +634,7 @@ class BothViews:
     ) -> None:
         self.strand, (self._kernel, of_y) = strand, specification.kernels
         self._is_automatic = specification.prewhiten == "auto"
+        self._wants_pairs = specification.wants_pairs
         y, given = strand.of(y), given and strand.of_given(given)
         self.values = Screen(inputs, specification, strand, y, given)
         self.innovations: Screen | None = None
@@ -628,7 +664,10 @@ class BothViews:
         """
         block, screen = self.strand.of(block), self.innovations
         if screen is None:
-            return tester(self.values.on_rows(block), self.values)
+            results = tester(self.values.on_rows(block), self.values)
+            if self._wants_pairs:
+                results.seen = [self.values.features(block), None]
+            return results
         # Only at y's time does a column lose its mean in the given ones. At a lag, that
         # would allow for their past.
         examine = partial(
@@ -653,5 +692,14 @@ class BothViews:
                 is_admitted = np.array([views[j].values for j in own])
                 results.join(np.array(own), tester(part, screen), is_admitted)
                 results.views = {views[j] for j in own}
+        if self._wants_pairs and not self._is_automatic:
+            results.seen = [None, screen.features(columns)]
+        elif self._wants_pairs:
+            in_values, in_innovations = np.array(views).T
+            results.seen = [self.values.features(block).of_columns(in_values), None]
+            if screen is not self.values:
+                results.seen[1] = screen.features(columns)
+            elif own:
+                results.seen[1] = screen.features(columns).of_columns(in_innovations)
         results.taken_out = list(map(taken_out_in_words, found))
         return results

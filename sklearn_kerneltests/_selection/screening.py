@@ -7,6 +7,7 @@ the end, when the strongest columns of all are known.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,7 @@ from .._report.words import column_in_words, joined, name_in_words
 from .._utils.arrays import Array, chunks
 from .._utils.validation import noting_warnings
 from .base import AT_MOST, Inputs, map_column_blocks, selection_record
+from .pairs import Features, Pairs, PairSearch
 from .screen import (
     BothViews,
     ColumnResults,
@@ -57,9 +59,9 @@ _REGRESSED_COLUMNS, _REGRESSED_VALUES = 32, 2**21
 
 def screen_table(
     inputs: Inputs, specification: Specification
-) -> tuple[ColumnResults, Record]:
+) -> tuple[ColumnResults, Pairs | None, Record]:
     """Test each column against y. Return the results of the tested columns, in their
-    order, and the record for the summary.
+    order; those of their pairs, if they are wanted; and the record for the summary.
     """
     X, target, layout, tested, positions, _, omits = inputs
     with X.naming_bad_columns(sorted([*tested, *positions]), omits):
@@ -70,7 +72,7 @@ def screen_table(
             BothViews(inputs, specification, strand, y, given)
             for strand in strands_of(layout, [y], has_given=bool(positions))
         ]
-        screen, start = each[0].values, 0
+        screen, start, seen = each[0].values, 0, []
         results = ColumnResults.untested(len(tested), len(screen.lags), 0)
         width = _regressed_at_once(screen.target) // screen.n_copies
         least_width = max(width, 1) if positions else 1
@@ -78,12 +80,36 @@ def screen_table(
             _screen_block, X, tested, each, omits, least_width=least_width
         ):
             results.fill(np.arange(start, start + len(part)), part)
+            seen.append([f and f._replace(owners=f.owners + start) for f in part.seen])
             start += len(part)
     with noting_warnings() as warnings:
         diagnose_screening(
             inputs, each[0], results, [y, *([] if given is None else [given])]
         )
-    return results, _record(inputs, each[0], results, warnings)
+    pairs = _best_pairs(each, seen, len(tested)) if specification.wants_pairs else None
+    return results, pairs, _record(inputs, each[0], results, warnings)
+
+
+def _best_pairs(strands: list[BothViews], seen: list[list[Any]], count: int) -> Pairs:
+    """Return each column's strongest pair in any view of any strand, which share alpha.
+    ``seen`` has the features of each block in each of those, or None.
+    """
+    each = [[part for part in parts if part] for parts in zip(*seen)]
+    whole = [Features.joined(parts) if parts else None for parts in each]
+    searches: list[tuple[PairSearch, int | None]] = []
+    for views, values, new in zip(strands, whole[::2], whole[1::2]):
+        if values:
+            searches.append((views.values.target.search(values), None))
+        if new and views.innovations:
+            n_new = len(new.rows)
+            if values and views.innovations is views.values:
+                # y and the other columns lost nothing, so they are their innovations.
+                rest = values.of_columns(~np.isin(range(count), new.owners))
+                new = Features.joined([new, rest])
+            searches.append((views.innovations.target.search(new), n_new))
+    found = [search.best(count, len(searches), n_new) for search, n_new in searches]
+    best = np.argmin([pairs.pvalues for pairs in found], axis=0)
+    return Pairs(*(np.choose(best, fields) for fields in zip(*found)))
 
 
 def _record(
@@ -98,7 +124,6 @@ def _record(
     record.n_units = screen.target.layout.n_units
     record.nulls = listed_nulls(results.nulls)
     record.notes += filter(None, [views.strand.note, views_in_words(results.views)])
-    record.given = joined([name_in_words(X.columns[j]) for j in inputs.given])
     if inputs.lags is not None:
         record.lags, record.step = screen.lags.tolist(), inputs.layout.step
     if results.views or screen.target.specification.prewhiten is True:
@@ -126,6 +151,7 @@ def _screen_block(block: Table, strands: list[BothViews], omits: bool) -> Column
     results, *others = (views.test(columns, _screen_view) for views in strands)
     for other in others:
         results.join(np.arange(len(other)), other, np.ones(len(other), dtype=bool))
+        results.seen += other.seen
     results.has_gaps = bool(np.isnan(columns.values).any())
     return results
 

@@ -28,13 +28,15 @@ from .._features.ranks import SCREENING_CANDIDATES
 from .._nulls.multiple_testing import adjust
 from .._nulls.samplers import checked_draws, entropy_of
 from .._pipeline.choose_null import named_sampler
+from .._pipeline.effects import REPORTED_LEVEL
 from .._pipeline.specification import Question, Specification
 from .._report.summary import Record, Summary
 from .._report.words import counted, format_level
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_choice, check_integer, check_positive
-from .base import Inputs, KernelSelector, read_inputs
+from .base import Inputs, KernelSelector, partner_names, read_inputs, seeks_pairs
+from .pairs import PAIR_SHARE, Pairs
 from .screen import ColumnResults
 from .screening import screen_table
 
@@ -55,10 +57,10 @@ _RULES = {
 class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
     """Keep the columns that depend on y, in any way, with p-values for time series.
 
-    Each column is tested alone, by a quicker form of :class:`HSICTest`; of
-    :class:`LagHSICTest` with ``lags``; and of :class:`ConditionalHSICTest` with
-    ``given``. Constant columns, ids, and the columns that give the time or the units
-    are never kept, unless they are given. ``transform``
+    Each column is tested alone and in pairs. Alone, it is tested by a quicker form of
+    :class:`HSICTest`; of :class:`LagHSICTest` with ``lags``; and of
+    :class:`ConditionalHSICTest` with ``given``. Constant columns, ids, and the columns
+    that give the time or the units are never kept, unless they are given. ``transform``
     gives the original columns, neither lagged nor prewhitened. A sampler given by name
     gets ``tail="exponential"``, since many columns need p-values far below 1 / n.
 
@@ -78,6 +80,10 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         M for the lags 1, ..., M, or the lags themselves, which may include 0. A column
         is kept if it leads y by any of them. With ``prewhiten=True`` that is the
         forecaster's question. Given columns are taken at y's time, with no lag.
+    interactions : bool or "auto", default="auto"
+        Whether each pair of columns is also tested for an interaction with y, which
+        takes a fifth of each column's alpha. "auto" does so for up to 500 columns, if
+        there is no ``given`` and no ``lags``.
     {prewhiten}
     {rank_kernel}
     {kernel_y}
@@ -94,7 +100,10 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
     effect_sizes_ : ndarray of shape (n_features,)
         That of the widest without its bias, so near 0 for unrelated, independent rows.
     pvalues_ : ndarray of shape (n_features,)
-        Corrected for the lags, but not for the number of columns.
+        Corrected for the lags and the partners, but not for the number of columns.
+    partners_ : ndarray of shape (n_features,)
+        For a column that was kept as one of a pair, the other's position; otherwise -1.
+        Its score is then at least the squared correlation of their product with y.
     best_lags_ : ndarray of shape (n_features,) or None
         The lag with the most evidence, which is 0 for a given column. None without
         ``lags``, like the next two.
@@ -139,6 +148,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
     _: KW_ONLY
     given: Any = None
     lags: int | Sequence[int] | None = None
+    interactions: bool | str = "auto"
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> "HSICSelector":
         """Test each column of X against y.
@@ -178,8 +188,12 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
             )
             inputs = read_inputs(table, y, options, self.given, lags)
             specification = self._specify(wants_effects, has_given=bool(inputs.given))
-            results, record = screen_table(inputs, specification)
+            wants_pairs = seeks_pairs(self.interactions, inputs)
+            specification = replace(specification, wants_pairs=wants_pairs)
+            results, pairs, record = screen_table(inputs, specification)
             draft._store(results, inputs, record)
+            if pairs is not None:
+                draft._join(pairs, np.array(inputs.tested))
         return self
 
     def _level(self, n_columns: int) -> float | None:
@@ -208,11 +222,35 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         self.pvalues_ = by_column(results.pvalues, 0, 1)
         self.effect_sizes_ = by_column(results.effect_sizes, 0)
         self.n_effective_ = by_column(results.n_effective, record.n_rows or 0)
+        self.partners_ = np.full(inputs.X.n_columns, -1)
         self.lags_ = self.best_lags_ = self.lag_scores_ = None
         if inputs.lags is not None:
             self.lags_ = np.array(record.lags)
             self.best_lags_ = by_column(self.lags_[results.best], 0)
             self.lag_scores_ = by_column(results.lag_scores, 0)
+
+    def _join(self, pairs: Pairs, tested: Array) -> None:
+        """Share each tested column's alpha between itself and its pairs.
+
+        A column has a partner if its pair has the more evidence, and it is kept. The
+        best of many pairs always scores well, so where scores decide, the pair must
+        also be significant among all the columns.
+        """
+        alone, paired = (
+            self.pvalues_[tested] / (1 - PAIR_SHARE),
+            pairs.pvalues / PAIR_SHARE,
+        )
+        self.pvalues_[tested] = np.minimum(alone, paired).clip(max=1)
+        is_paired = paired < alone
+        if self.mode in _BY_SCORE:
+            is_paired &= paired * len(tested) <= REPORTED_LEVEL
+        else:
+            is_paired &= self.get_support()[tested]
+        own, others = tested[is_paired], tested[pairs.partners[is_paired]]
+        self.scores_[own] = np.maximum(self.scores_[own], pairs.scores[is_paired])
+        self.partners_[others], self.partners_[own] = own, others
+        self.partners_[~self.get_support()] = -1
+        self._record_["notes"].append("Each pair of columns was tested too.")
 
     def summary(self) -> Summary:
         """The result in words, with each column's effect size, p-value and lag.
@@ -231,7 +269,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         verdict = (
             f"Kept the given, and {verdict}" if record.given else f"Kept {verdict}"
         )
-        hypothesis = f"each column, alone, is independent of {record.names[1]}"
+        hypothesis = f"each column is independent of {record.names[1]}"
         if record.lags:
             hypothesis += f" at {lags_in_words(record.lags, record.step)}"
         if record.given:
@@ -239,10 +277,14 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         rows = None if self.n_effective_ is None else self.n_effective_[tested]
         table = {**self._table(), "selected": kept.tolist()}
         table |= record.shape_cells(kept, np.flatnonzero(tested))
+        if n_paired := np.count_nonzero(self.partners_ >= 0):
+            table["partner"] = partner_names(self)
         of_shapes = f"In the table: how {record.names[1]} follows each column."
         lines = {
             "Null hypothesis": f"{hypothesis}.",
             "Verdict": record.with_caution(verdict),
+            "Pairs": f"{n_paired:,} of those were kept with a partner."
+            * bool(n_paired),
             "Shape": of_shapes * ("shape" in table),
             "Effect size": "" if self.effect_sizes_ is None else _effects(record),
             "Rows": record.rows(None if rows is None else np.median(rows)),
@@ -346,7 +388,8 @@ def _effects(record: Record) -> str:
 def hsic_scores(
     X: Any, y: Any, *, groups: Any = None, **params: Any
 ) -> tuple[Array, Array]:
-    """Score each column of X against y, for ``SelectKBest``, ``SelectFdr`` and kin.
+    """Score each column of X alone against y, for ``SelectKBest``, ``SelectFdr`` and
+    kin.
 
     Parameters
     ----------
@@ -388,6 +431,6 @@ def hsic_scores(
     >>> SelectKBest(hsic_scores, k=2).fit(X, y).get_support().tolist()
     [False, False, True, True]
     """
-    selector = HSICSelector("fpr", **{"random_state": 0, **params})
+    selector = HSICSelector("fpr", interactions=False, **{"random_state": 0, **params})
     selector._fit(X, y, groups, wants_effects=False)
     return selector.scores_, selector.pvalues_

@@ -101,8 +101,9 @@ def _of_test(state: State) -> None:
 
 
 def _of_selector(state: State) -> None:
-    """Give a selector that has no record a minimal one."""
+    """Give a selector a minimal record and no pairs, if it lacks those."""
     state["_record_"] = state.get("_record_") or {"names": ["X", "y"]}
+    state.setdefault("partners_", np.full(state["n_features_in_"], -1))
 
 
 def _of_screening(state: State) -> None:
