@@ -137,6 +137,8 @@ class Table:
         if self.library:
             self._data = _as_narwhals(data, name)
         is_named = not is_series or getattr(given, "name", "") not in (None, "")
+        #: For an array with names: those of the columns that hold labels in any case.
+        self.labelled: Sequence = ()
         #: A list of the columns' names; or if they have none, a range.
         self.columns: Any = range(self.n_columns)
         if self.library and is_named:
@@ -192,7 +194,9 @@ class Table:
             return column_from_series(self._data[:, position].to_native())
         values = self._data[:, position]
         is_sparse = sparse.issparse(values)
-        return column_from_array(values.toarray()[:, 0] if is_sparse else values)
+        found = column_from_array(values.toarray()[:, 0] if is_sparse else values)
+        is_label = self.columns[position] in self.labelled
+        return found._replace(categorical=True) if is_label else found
 
     def where(self, position: int) -> str:
         """Name one of its columns, for the start of a message."""

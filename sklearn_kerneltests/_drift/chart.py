@@ -21,12 +21,12 @@ from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri, stdtrit
 
 from .._utils.arrays import Array, renumbered
-from .signals import LEVEL, OUTSIDE, RELATION, SPREAD, Signals
+from .signals import LEVEL, OUTSIDE, SPREAD, Signals
 
 #: The rows that are averaged at once, and after which an episode may end.
 PERIOD = 32
-# A column that crosses within so many rows of an alarm is part of the same change.
-_SAME_CHANGE = 256
+# Within an episode, a new one starts only after so many rows.
+_SAME_CHANGE = 64
 # The s of each average. One is used if the reference is four times as long.
 _STEPS = 3.0 ** -np.arange(1, 8)
 # A view's rows depend on each other if some sign of that has this z-score.
@@ -50,29 +50,28 @@ class Chart:
     #: The weight of each squared average in each sum; shape (n_lengths, n_signals + 2,
     #: 2). A sum is taken less 1, which is its mean.
     summing: Array
-    #: The column of each signal, or -1 for a relation or a sum.
-    columns: Array
-    #: The rest is the state, which ``run`` writes to. These are the averages, and
-    #: whether each would start an episode by crossing; both shaped as the limits are.
+    #: The rest is the state, which ``run`` writes to. Shaped as the limits are: the
+    #: averages; the evidence at which each starts an episode; and the highest that each
+    #: has had in the present one.
     averages: Array
-    is_armed: Array
-    #: Whether each signal has crossed a limit, and has not come back since; and, as one
-    #: entry, the rows since the last episode started.
+    bars: Array
+    peaks: Array
+    #: Whether each signal has crossed a limit, and has not come back since; and the
+    #: rows since none was up, and since the last alarm, in whole periods.
     is_up: Array
-    age: Array
+    ages: Array
 
     @staticmethod
     def fit(
         signals: Signals,
         reference: Array,
         run_length: float,
-        tolerance: float,
         signs: Array,
     ) -> "Chart":
         """Set the limits from the reference's signals, of shape (n, n_signals).
 
         ``signs`` has 1 or -1 for each column that is watched only up or down, and
-        otherwise 0. An average may go beyond its limits by the ``tolerance``.
+        otherwise 0.
         """
         n, kinds = len(reference), signals.kinds
         steps = _STEPS[: max(np.sum(n * _STEPS >= 4), 2), None]
@@ -81,7 +80,7 @@ class Chart:
         members = np.equal.outer([LEVEL, SPREAD], kinds) & is_kept
         members &= (sign == 0) & ~signals.of_gaps
         # Few columns need no sum, and a tolerance is for each column by itself.
-        members &= (members.sum(axis=1, keepdims=True) > 3) & (not tolerance)
+        members &= (members.sum(axis=1, keepdims=True) > 3) & (signals.allowed is None)
         total = signals.weights @ is_kept + _SUM_WEIGHT * members.any(axis=1).sum()
         rate = 1 / (total * len(steps) * run_length)
         every = slice(None, None, 1 + n // _SEEN_ROWS)
@@ -89,7 +88,8 @@ class Chart:
         seen = np.array([averages[every].astype("f4") for averages in each])
         rates = rate * signals.weights / (1 + (sign == 0))
         limits, units = _limits(signals, reference, seen, steps, rates)
-        limits += tolerance * (kinds != OUTSIDE)
+        if signals.allowed is not None:
+            limits = limits * signals.allowed[2] + signals.allowed[:2, None]
         sides = np.array([-1, 1])[:, None, None]
         inverses = np.zeros((2, len(steps), len(kinds) + 2))
         inverses[..., :-2] = sides * (is_kept & (sign != -sides)) / limits
@@ -100,16 +100,13 @@ class Chart:
             inverses[1, :, k - 2] = 1 / _limit_of_sum(reference[:, members[k]], sums, z)
         low, high = inverses[:, :, None].astype("f4")
         summing = np.pad(summing, [(0, 0), (0, 2), (0, 0)]).astype("f4")
-        columns = np.append(
-            np.where(kinds == RELATION, -1, signals.owners[0]), [-1, -1]
-        )
-        state = 0 * high, np.ones(high.shape, bool), columns < -1, np.zeros(1)
-        return Chart(low, high, summing, columns, *state)
+        state = 0 * high, 1 + 0 * high, 0 * high, high[0, 0] < 0, np.zeros(2)
+        return Chart(low, high, summing, *state)
 
     def run(self, signals: Array, start: int) -> tuple[Array, list[tuple[int, Array]]]:
         """Take in the signals of the rows from ``start`` on. Return the highest
-        evidence at each row; and each row at which an episode starts, with the evidence
-        there of each signal that is armed.
+        evidence at each row; and each row at which an episode starts, with each
+        signal's evidence there as a multiple of its bar.
         """
         padded = np.zeros((len(signals), len(self.is_up)), dtype="f4")
         padded[:, :-2], highest, found = signals, np.empty(len(signals)), []
@@ -119,10 +116,12 @@ class Chart:
             highest[at] = evidence.max(axis=0).max(axis=1)
             if highest[at].max() > 1:
                 self.is_up[(evidence > 1).any(axis=(0, 1))] = True
-                armed = (evidence * self.is_armed).max(axis=0)
-                for k in np.flatnonzero(armed.max(axis=1) > 1)[:1].tolist():
-                    found.append((at.start + k, armed[k]))
-                    self.is_armed[:], self.age[:] = False, 0
+                beyond = (evidence / self.bars).max(axis=0)
+                for k in np.flatnonzero(beyond.max(axis=1) > 1)[:1].tolist():
+                    found.append((at.start + k, beyond[k]))
+                    self.bars[:], self.ages[1] = np.inf, 0
+            if self.ages[0]:
+                np.maximum(self.peaks, evidence.max(axis=1)[:, None], out=self.peaks)
             if at.stop <= len(signals) and self.is_up.any():
                 self._settle(evidence[:, -1:])
         return highest, found
@@ -145,17 +144,20 @@ class Chart:
 
         A signal comes down when its evidence is under a third. A long average would
         take long to forget a large change, and hide the next, so all are brought back
-        within their limits. The episode is over when no signal is up. One that lasts
-        must not hide a later change elsewhere, so the short averages of quiet columns
-        are armed again. Their long ones may still be on the way up from the same
-        change.
+        within their limits. The episode is over when no signal is up.
+
+        One that lasts must not hide a later change. So the three shortest averages can
+        start another, by going a whole limit beyond all that they have shown in this
+        one. The longer ones may still be on the way up from the same change, and the
+        sums vary too much.
         """
         self.is_up[evidence.max(axis=(0, 1)) < 1 / 3] = False
         self.averages[:] /= evidence.clip(1)
-        self.age[:] += PERIOD
-        is_quiet = ~np.isin(self.columns, [-1, *self.columns[self.is_up]])
-        self.is_armed[:] = not self.is_up.any()
-        self.is_armed[:3] |= is_quiet & (self.age >= _SAME_CHANGE)
+        self.ages[:] += PERIOD
+        if not self.is_up.any():
+            self.bars[:], self.peaks[:], self.ages[:] = 1, 0, 0
+        elif self.ages[1] > _SAME_CHANGE:
+            self.bars[:3, :, :-2] = 1 + self.peaks[:3, :, :-2]
 
 
 @cache

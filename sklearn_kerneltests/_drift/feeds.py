@@ -4,7 +4,9 @@ Each becomes a ``Table``, and is then read as any batch is. A plain row skips th
 """
 
 import sys
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from .._utils.arrays import Array
 from .reading import Schema
 
 # The key for the dates of an index, which is unlikely to be a column's name.
-_TIME = "(time)"
+TIME = "(time)"
 
 
 def plain_row(row: Any, schema: dict[str, Any]) -> Array | None:
@@ -45,13 +47,18 @@ def rows_as_table(rows: Any, schema: Any = None, shortest_series: int = 0) -> Ta
 
     One dimension is a series if the ``schema`` has one column, and otherwise a row.
     With no schema it is a series if it has at least ``shortest_series`` values, or is a
-    series of pandas that is not indexed by names.
+    library's series that is not indexed by names.
     """
-    if library_of(rows) == "pandas" and rows.ndim == 1:
-        is_named = rows.index.inferred_type == "string"
+    if hasattr(rows, "_asdict"):
+        rows = rows._asdict()
+    elif isinstance(rows, Iterator | deque):
+        rows = list(rows)
+    elif library_of(rows) and hasattr(rows, "to_frame"):
+        index, shortest_series = getattr(rows, "index", None), 0
+        is_named = index is not None and index.inferred_type == "string"
         if is_named and not DATE_IN_TEXT.fullmatch(rows.index[0].lower()):
-            rows = rows.to_dict()
-        shortest_series = 0
+            is_dated = isinstance(rows.name, datetime)  # As ``iterrows`` gives it.
+            rows = rows.to_dict() | ({TIME: rows.name} if is_dated else {})
     is_single = isinstance(rows, Mapping | str) or not hasattr(rows, "__len__")
     rows = [rows] if is_single else rows
     if isinstance(rows, list | tuple) and rows and isinstance(rows[0], Mapping):
@@ -71,8 +78,8 @@ def _of_dicts(rows: Any, expected: list) -> Table:
     if not all(isinstance(row, Mapping) for row in rows):
         raise TypeError("Some of these rows are dicts, and some not. Pass one kind.")
     names = dict.fromkeys(name for row in rows for name in row)
-    if not names.keys().isdisjoint(expected):
-        names |= dict.fromkeys(expected)
+    if not names or not names.keys().isdisjoint(expected):
+        names = dict.fromkeys(expected) | names
     items = np.fromiter((row.get(name) for row in rows for name in names), object)
     table = Table(items.reshape(len(rows), -1), "X", min_rows=0)
     table.columns = list(names)
@@ -80,11 +87,11 @@ def _of_dicts(rows: Any, expected: list) -> Table:
 
 
 def as_dicts(table: Table, dates: Dates | None, count: int, schema: Any) -> list[dict]:
-    """Return a table's first rows as dicts of plain values, with any date last, as
-    text. If there is a ``schema``, they have its columns.
+    """Return a table's first rows as dicts of plain values, with any date last. If
+    there is a ``schema``, they have its columns.
     """
     position = dates.position if dates else None
-    time = _TIME if position is None else table.columns[position]
+    time = TIME if position is None else table.columns[position]
     if schema:
         table = Schema(**schema).matched(table, "DriftMonitor", dates)
     elif position is not None:
@@ -94,5 +101,5 @@ def as_dicts(table: Table, dates: Dates | None, count: int, schema: Any) -> list
     rows = [dict(zip(names, map(plain_label, row))) for row in zip(*columns)]
     for k, row in enumerate(rows):
         if dates:
-            row[time] = None if np.isnat(dates.local[k]) else dates.at(k).isoformat()
+            row[time] = None if np.isnat(dates.local[k]) else dates.at(k)
     return rows

@@ -89,7 +89,10 @@ def explain(
     signal from there on has its largest z-score. The rows that show it most lie
     furthest along the mean of all the signals whose z-score since then is above 2.
     """
-    squares = np.square(seen.cumsum(axis=0)) / np.arange(1, len(seen) + 1)[:, None]
+    sums, counts = seen.cumsum(axis=0), np.arange(1, len(seen) + 1)[:, None]
+    if signals.allowed is not None:  # Only what lies beyond a tolerance counts.
+        sums -= sums.clip(-counts * signals.allowed[0], counts * signals.allowed[1])
+    squares = np.square(sums) / counts
     strongest, kinds = int(evidence.argmax()), signals.kinds
     members = [strongest] if strongest < len(kinds) else kinds == strongest - len(kinds)
     length = 1 + int(squares[:, members].sum(axis=1).argmax())
@@ -111,7 +114,7 @@ def profiles_of(
     """Return the fields of the reference's profile and of these rows', in a few
     columns. All the labels that the reference lacks count as one.
     """
-    levels = [labels[j] and [*labels[j], "(new)"] for j in columns]
+    levels = [labels[j] and [*labels[j], "any other"] for j in columns]
     codes, values = np.array([len(own or ()) - 1 for own in levels]), raw[:, columns]
     values = np.where((values < 0) & (codes > 0), codes, values)
     return [vars(Profile(**usual).only(columns)), vars(Profile.of(values, levels))]

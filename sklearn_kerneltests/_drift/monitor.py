@@ -6,6 +6,7 @@ restored at any row.
 """
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import KW_ONLY, asdict, dataclass, replace
 from datetime import timedelta
 from itertools import compress
@@ -26,7 +27,8 @@ from .._report.warnings import warn_of_panel, warn_of_untested
 from .._report.words import counted, joined, name_in_words
 from .._statistics.mmd import checked_tolerance
 from .._stored.migrations import StoredEstimator
-from .._time.seasons import SHORT_SERIES
+from .._time.clock import require_cycles
+from .._time.seasons import SHORT_SERIES, names_cycles
 from .._utils.arrays import BLOCK, Array, chunks
 from .._utils.parallel import execution
 from .._utils.validation import (
@@ -38,7 +40,7 @@ from .._utils.validation import (
 )
 from .chart import PERIOD, Chart
 from .comparing import date_of, profiler
-from .feeds import as_dicts, plain_row, rows_as_table
+from .feeds import TIME, as_dicts, plain_row, rows_as_table
 from .memory import NO_DATE, Memory, explain, profiles_of
 from .reading import Schema, read_reference
 from .reference import named
@@ -71,8 +73,8 @@ class DriftMonitor(StoredEstimator):
         list of those. "auto" takes each that the reference shows. A period in rows
         needs a stream that directly follows the reference, and skips no row.
     directions : dict, default=None
-        For some columns of numbers, "up" or "down". Such a column is watched only for a
-        change of level that way, as a model's error should be.
+        For some columns of numbers, "up" or "down". Such a column raises an alarm only
+        if its values go that way, as a model's error should.
     relearn : bool, default=False
         Whether the ``n_reference`` rows after an alarm become the new reference.
     n_reference : int, default=1000
@@ -186,7 +188,9 @@ class DriftMonitor(StoredEstimator):
         Summary
             It prints in a terminal, and as HTML in a notebook.
         """
-        check_is_fitted(self)
+        check_is_fitted(
+            self, msg="The monitor has no reference yet. Give it more rows."
+        )
         record, alarms = Record(**self._record_), self.alarms_
         found = counted(len(alarms), "alarm") + " or more" * (len(alarms) == _ALARMS)
         lines = {
@@ -207,6 +211,11 @@ class DriftMonitor(StoredEstimator):
         printing = range(len(alarms))[::-1], ["time"] * (not any(table["time"]))
         return Summary("DriftMonitor", lines, record.warned(), table, *printing, self)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The state is written to, so neither a copy nor a mapped file may share it."""
+        written = state.keys() & {"_chart_", "_memory_", "_waiting_"}
+        super().__setstate__(state | {name: deepcopy(state[name]) for name in written})
+
     def __sklearn_is_fitted__(self) -> bool:
         return self._schema_ is not None
 
@@ -219,6 +228,8 @@ class DriftMonitor(StoredEstimator):
         check_flag(self.relearn, "relearn")
         check_integer(self.n_reference, "n_reference", SHORT_SERIES)
         checked_tolerance(self.tolerance, KernelChoice())
+        if are_counts(self.run_length, None):
+            _in_rows(self.run_length, None)
         read_season(self.season)
         self.alarms_: list[DriftAlarm] = []
         self.n_rows_, self.drift_detected = 0, False
@@ -239,21 +250,25 @@ class DriftMonitor(StoredEstimator):
             raw, dates, columns = stream.rows.raw, stream.dates, stream.schema.columns
             self._run_length_ = _in_rows(self.run_length, dates)
             signs = _signs(self.directions, stream.schema)
-            found = Signals.fit(stream, self.season, options.includes, not tolerance)
-            signals, chart = (
-                found[0],
-                Chart.fit(*found, self._run_length_, tolerance, signs),
-            )
+            signals, own = Signals.fit(stream, self.season, options.includes, tolerance)
+            chart = Chart.fit(signals, own, self._run_length_, signs)
             if sign := panel_sign(stream.layout, [stream.variable(raw)]):
                 warn_of_panel(sign, "Give each unit a monitor, or a column.")
             if empty := np.flatnonzero(stream.rows.is_missing.all(axis=0)).tolist():
                 warn_of_untested(named(empty, columns))
         record = Record(n_reference=len(raw), warnings=warnings)
-        record.notes = list(stream.layout.notes)
+        record.notes = [note for note in stream.layout.notes if TIME not in note]
         record.cycles = [cycle["name"] for cycle in signals.filter.cycles]
+        if self.relearn and dates and names_cycles(self.season):
+            short = dates.local[: self.n_reference]
+            require_cycles(record.cycles, short, "a reference of n_reference rows")
+        for period in sorted({p for _, own, _ in signals.filter.seasons for p in own}):
+            record.notes += [f"There is a season of {period:g} rows, so skip no row."]
         if wandering := np.unique(signals.columns[signals.filter.wanders]).tolist():
             which = named(wandering, columns)
-            record.notes += [f"Only sudden changes count in what wanders: {which}."]
+            record.notes += [
+                f"What trends or wanders is watched in its changes: {which}."
+            ]
         self.columns_, self.n_features_in_ = columns, table.n_columns
         self._record_, self._schema_ = vars(record), asdict(stream.schema)
         self._profile_ = vars(profiler(stream)(slice(None)))
@@ -314,13 +329,37 @@ class DriftMonitor(StoredEstimator):
         waiting = self._waiting_ or []
         count = min(table.n_rows, max(self.n_reference - len(waiting), 1))
         rows = as_dicts(table, dates, count, self._schema_)
-        # A bad row is refused as it comes, and not when the reference is full.
-        table = rows_as_table(waiting[:1] + rows)
-        table = table.without([] if dates is None else [table.n_columns - 1])
-        table.read(any_labels=True, allow_missing=self._options().omits)
+        if (
+            waiting
+            and isinstance(table.columns, range)
+            and rows[0].keys() != waiting[0].keys()
+        ):
+            raise ValueError(
+                f"Each row must have {len(waiting[0])} values, as the first had."
+            )
+        # A bad row is refused as it comes, beside the last value of each column.
+        known = {
+            k: v for row in waiting[-PERIOD:] for k, v in row.items() if v is not None
+        }
+        probe = rows_as_table([*rows, known] if known else rows)
+        probe = probe.without([] if dates is None else [len(rows[0]) - 1])
+        probe.read(any_labels=True, allow_missing=self._options().omits)
         self._waiting_, self.n_rows_ = waiting + rows, self.n_rows_ + count
-        if len(self._waiting_) >= self.n_reference:
-            self._learn(rows_as_table(self._waiting_))
+        if len(self._waiting_) < self.n_reference:
+            return
+        whole = rows_as_table(self._waiting_)
+        labelled = (j for j in range(table.n_columns) if table.column(j).categorical)
+        whole.labelled = [table.columns[j] for j in labelled]
+        if self._schema_:
+            whole.labelled = list(compress(self.columns_, self._schema_["labels"]))
+        try:
+            self._learn(whole)
+            self._clock_ = dates and (dates.zone, dates.usual_offset())
+        except (TypeError, ValueError) as error:
+            waiting.clear()  # These rows would otherwise block all later ones.
+            raise type(error)(
+                f"{error} The rows for the reference were dropped."
+            ) from None
 
     def _watch(
         self, raw: Array, dates: Dates | None, table: Table | None
@@ -365,7 +404,7 @@ class DriftMonitor(StoredEstimator):
         length, columns, back = explain(signals, evidence, seen)
         names = [self.columns_[j] for j in columns]
         alarm = DriftAlarm(row, None, row + 1 - length, names, (row - back).tolist())
-        record = replace(Record(**self._record_), n_rows=length)
+        record = replace(Record(**self._record_), notes=[signals.in_words(evidence)])
         record.dates = [date_in_words(d) for d in dates[[-length, -1]] if d == d]
         changed = self._schema_["labels"], raw[-length:], columns[:TELLING_ROWS]
         alarm.keep(record, profiles_of(self._profile_, *changed))

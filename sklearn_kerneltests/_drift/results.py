@@ -399,6 +399,7 @@ class DriftAlarm(_Recorded):
         lines = {
             "Verdict": record.with_caution(f"Drift in {changed}, at {now}."),
             "Start": f"It seems to have begun at {start}.",
+            "Seen first": f"In {record.notes[0]}.",
             "Clearest rows": joined(map(str, self.rows)),
             "Changes": "From the reference to the rows since the start, with any "
             "season left in; the size is in standard deviations.",

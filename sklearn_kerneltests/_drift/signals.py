@@ -35,6 +35,7 @@ from .reading import Stream
 
 #: The kinds of signal. The first five are features of one view's rank.
 LEVEL, SPREAD, OUTSIDE, RELATION = 0, 1, 4, 5
+_WORDS = "level", "spread", "shape", "shape", "far values", "relations between columns"
 # Their weights of a view's false alarms; and the weight of all the relations, and that
 # of a column's gaps, beside 1 for all the columns' values.
 _WEIGHTS, _EXTRA_WEIGHT = np.array([0.45, 0.35, 0.09, 0.09, 0.02]), 0.2
@@ -47,6 +48,9 @@ _CUTS = ndtr(np.linspace(-_CLIP, _CLIP, 27))
 _LABELS = 12
 # The rows over which a wandering series' change is taken. A jump lasts so long in it.
 _SPAN = 16
+# A score has relations if it rests on so many rows, which is n over its kurtosis. With
+# fewer, a table with a rare flag has 0.6 of the run length.
+_FEWEST_EVENTS = 15
 # Up to so many columns have a product for each pair, and so many a residual.
 _PAIRED_COLUMNS, _REGRESSED_COLUMNS = 50, 1024
 
@@ -75,17 +79,20 @@ class Signals:
     weights: Any = None
     #: Whether each is about missing values.
     of_gaps: Any = None
-    #: The signals that are each numeric column's score; the positions among those of
+    #: The signals that are each column's score; the positions among those of
     #: each pair; and the inverse of their covariance, scaled to give unit residuals.
     scores: Any = None
     pairs: Any = None
     precision: Any = None
     #: The mean and the standard deviation of each relation in the reference.
     moments: Any = None
+    #: Under a tolerance: how far each signal's mean may fall and rise, and by what
+    #: factor its standard deviation may grow; shape (3, n_signals).
+    allowed: Any = None
 
     @staticmethod
     def fit(
-        stream: Stream, season: Any, with_gaps: bool, with_innovations: bool
+        stream: Stream, season: Any, with_gaps: bool, tolerance: float
     ) -> tuple["Signals", Array]:
         """Return the map, and the reference's own signals, of shape (n, n_signals)."""
         raw, dates = stream.rows.raw, stream.layout.dates
@@ -94,11 +101,12 @@ class Signals:
         found = Signals(columns, codes, sees, {}, np.zeros(0, dtype=int))
         series = found._series(raw)
         model = Filter.fit(series, _seasons_and_pasts(series, stream, season), dates)
-        has_past = model.has_past if with_innovations else model.wanders
+        has_past = model.wanders if tolerance else model.has_past
         serial = np.flatnonzero(has_past & (sees == "values"))
         found = replace(found, model=asdict(model), serial=serial)
         views = found._views(raw, 0, dates, are_fitted=True)[-FITTED_ROWS:]
-        return found._with_bins(views)._with_relations(views)
+        found, own = found._with_bins(views)._with_relations(views)
+        return found._tolerating(views, tolerance) if tolerance else found, own
 
     @lazy
     def filter(self) -> Filter:
@@ -113,7 +121,20 @@ class Signals:
         """Return the signals of consecutive rows, of which the first is ``start`` rows
         after the reference's first. The first ``reach`` rows lack some of their past.
         """
-        own = self._of_views(self._views(raw, start, dates))
+        return self._of_keys(self._views(raw, start, dates))
+
+    def in_words(self, evidence: Array) -> str:
+        """Return what the signal with the most evidence is about."""
+        if (k := int(evidence.argmax())) >= len(self.kinds):
+            return f"the {_WORDS[k - len(self.kinds)]} of many columns"
+        words = "missing values" if self.of_gaps[k] else _WORDS[self.kinds[k]]
+        is_serial = self.views[k] >= len(self.columns)
+        return f"the {words}" + " of the innovations, which follow the dynamics" * bool(
+            is_serial
+        )
+
+    def _of_keys(self, keys: Array) -> Array:
+        own = self._of_views(keys)
         if self.precision is None:
             return own
         related = (self._relations(own) - self.moments[0]) / self.moments[1]
@@ -130,11 +151,7 @@ class Signals:
     def _views(
         self, raw: Array, start: int, dates: Array | None, are_fitted: bool = False
     ) -> Array:
-        """Return the keys of the views: each series' values, and then any innovations.
-
-        The arctangent keeps their order, and puts each view in a range of its own. So
-        one search finds all their bins. A gap gets the top of that range.
-        """
+        """Return the keys of the views: each series' values, then any innovations."""
         model = self.filter
         views = model.levels(self._series(raw), start, dates, are_fitted)
         if model.cycles and dates is not None:
@@ -146,7 +163,7 @@ class Signals:
         for j in np.flatnonzero(model.wanders):
             sums = np.convolve(np.nan_to_num(views[:, j]), np.ones(_SPAN) / _SPAN**0.5)
             views[:, j] = sums[: len(views)] + 0 * views[:, j]
-        return np.fmin(np.arctan(views), 1.9) + 4.0 * np.arange(views.shape[1])
+        return _keys_of(views)
 
     def _of_views(self, keys: Array) -> Array:
         """Return the signals that are features of one view each."""
@@ -172,8 +189,9 @@ class Signals:
         parts = 2 * owners + of_gaps
         weights = _WEIGHTS[kinds] / np.bincount(parts, _WEIGHTS[kinds])[parts]
         weights *= np.where(of_gaps, _EXTRA_WEIGHT, 1) / (owners.max() + 1)
-        # A column's score is that of its innovations, if it has any.
-        is_score = (kinds == LEVEL) & (self.sees[sources[views]] == "values")
+        # A column's score is that of its commonest label, or of any innovations.
+        is_first = (self.sees == "values") | (self.codes == 0)
+        is_score = (kinds == LEVEL) & is_first[sources[views]]
         scores = dict(zip(owners[is_score].tolist(), np.flatnonzero(is_score).tolist()))
         return replace(
             self,
@@ -195,6 +213,8 @@ class Signals:
         """
         own = self._of_views(keys)
         scores = own[:, self.scores].astype(float)
+        are_common = np.square(scores * scores).mean(axis=0) < len(own) / _FEWEST_EVENTS
+        scores = scores[:, are_common]
         n, d = scores.shape
         if not 1 < d <= _REGRESSED_COLUMNS:
             return self, own
@@ -203,10 +223,12 @@ class Signals:
         left = 1 - (np.einsum("tj,tj->t", residuals, scores)[:, None] + 1) / n
         precision = inverse / (residuals / left).std(axis=0)
         pairs = np.array(np.triu_indices(d * (d <= _PAIRED_COLUMNS), 1))
-        found = replace(self, pairs=pairs, precision=precision)
+        found = replace(
+            self, scores=self.scores[are_common], pairs=pairs, precision=precision
+        )
         related = found._relations(own, left)
         moments = related.mean(axis=0), related.std(axis=0) + 1e-3
-        owners = self.owners[0, self.scores][np.hstack([[range(d)] * 2, pairs])]
+        owners = self.owners[0, found.scores][np.hstack([[range(d)] * 2, pairs])]
         count = owners.shape[1]
         found = replace(
             found,
@@ -219,12 +241,35 @@ class Signals:
         )
         return found, np.hstack([own, (related - moments[0]) / moments[1]])
 
+    def _tolerating(self, keys: Array, tolerance: float) -> "Signals":
+        """Return the map with what shifts within the tolerance do to each signal. A
+        small shift moves the ranks of a skewed column far, so that is tried on the
+        reference. Any signal but that of far values may move by the tolerance itself.
+        """
+        offsets = 4.0 * np.arange(keys.shape[1])
+        values = np.where(keys - offsets < 1.8, np.tan(keys - offsets), np.nan)
+        is_number = np.append(self.sees, self.sees[self.serial]) == "values"
+        least = tolerance * (self.kinds != OUTSIDE)
+        allowed = np.array([least, least, np.ones(len(least))])
+        for shift in np.array([-1, -0.5, 0.5, 1]) * tolerance:
+            moved = self._of_keys(_keys_of(values + shift * is_number))
+            means = moved.mean(axis=0)
+            allowed = np.maximum(allowed, [-means, means, moved.std(axis=0)])
+        return replace(self, allowed=allowed)
+
     def _relations(self, own: Array, left: Array | float = 1.0) -> Array:
         """Return the clipped sizes of the residuals, and products of the pairs."""
         scores = own[:, self.scores]
         products = scores[:, self.pairs[0]] * scores[:, self.pairs[1]]
         sizes = np.abs(scores @ self.precision / left)
         return np.hstack([sizes, products]).clip(-_CLIP, _CLIP)
+
+
+def _keys_of(views: Array) -> Array:
+    """Return keys that keep the order of each view, and put it in a range of its own.
+    So one search finds the bins of all. A gap gets the top of that range.
+    """
+    return np.asarray(np.fmin(np.arctan(views), 1.9) + 4.0 * np.arange(views.shape[1]))
 
 
 def _series_of(raw: Array, is_label: Array, with_gaps: bool) -> Iterator[tuple]:

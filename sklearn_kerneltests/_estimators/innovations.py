@@ -1,7 +1,7 @@
 """The innovations of a table, for the user to see and to pass on."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import joblib
 import narwhals.stable.v2 as nw
@@ -11,10 +11,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.columns import Column, contents
-from .._data.dates import require_dates
+from .._data.dates import Dates, require_dates
 from .._data.layout import Layout, rows_as_passed
 from .._data.table import (
     Table,
+    as_columns,
     as_container,
     is_one_dimensional,
     library_of,
@@ -99,6 +100,7 @@ class _Series(NamedTuple):
     layout: Layout
     numeric: list[int]
     variable: Variable
+    dates: Dates | None
 
     def like(self, X: Any, found: Array) -> Any:
         """Return a copy of X with these innovations, which are in time order."""
@@ -112,9 +114,8 @@ def _read(X: Any, options: ReadOptions, numeric: list[int] | None = None) -> _Se
     """Read a table in time order. ``numeric`` has the columns that a fit prewhitened,
     and then a single row will do.
     """
-    allow_1d = options is not _OPTIONS or bool(library_of(X))
-    whole = Table(X, "X", allow_1d=allow_1d, min_rows=2 if numeric is None else 1)
-    (table,), layout, _ = read_timeline([whole], options)
+    whole = Table(X, "X", allow_1d=True, min_rows=2 if numeric is None else 1)
+    (table,), layout, dates = read_timeline([whole], options)
     if numeric is None:
         others = (j for j in range(table.n_columns) if j not in layout.set_aside)
         numeric = [
@@ -123,7 +124,10 @@ def _read(X: Any, options: ReadOptions, numeric: list[int] | None = None) -> _Se
     variable = Variable.of(np.empty((layout.n_rows, 0)))
     if numeric:
         variable = table.take(numeric).read(allow_missing=options.omits)
-    return _Series(table, layout, numeric, variable)
+    for j in np.flatnonzero(variable.is_label).tolist():
+        if options is _OPTIONS and variable.levels[j] is not None:
+            raise TypeError(f"{variable.where(j)} must hold numbers, as in the fit.")
+    return _Series(table, layout, numeric, variable, dates)
 
 
 def _in_sample(series: _Series, season: Any) -> Prewhitened:
@@ -139,6 +143,9 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     follow those, unless their dates say otherwise. They go through a frozen model of
     each column's seasons and past, so a later change stays in their innovations. A
     column with a trend or a break is modelled in its changes.
+
+    The first rows of the fit lack their past, and so are NaN. The next step of a
+    pipeline must take that, as this package's tests and ``SimpleImputer`` do.
 
     Parameters
     ----------
@@ -178,7 +185,7 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
-            One series, as for :func:`innovations`.
+            One series, as for :func:`innovations`; an array must have two dimensions.
         y : None
             Ignored.
 
@@ -202,7 +209,7 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         array or data frame, like X
         """
         with all_or_nothing(self) as draft:
-            X = check_columns(draft, X, reset=True)
+            X = draft._checked(X, reset=True)
             series = _read(X, _OPTIONS)
             found = _in_sample(series, self.season)
             draft._freeze(series, found)
@@ -210,7 +217,7 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
 
     def transform(self, X: Any) -> Any:
         """Return the innovations of the rows. It does not change the estimator, so
-        every batch follows the end of the fit.
+        every batch follows the end of the fit. To go on, pass all the rows since then.
 
         Parameters
         ----------
@@ -223,25 +230,31 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
             Missing where a row is, or lacks its past.
         """
         check_is_fitted(self)
-        X = check_columns(self, X, reset=False)
+        X = self._checked(X, reset=False)
         series = _read(X, _OPTIONS, self._numeric_)
-        values, dates = series.variable.values, series.layout.dates
+        values, dates = series.variable.values, cast(Any, series.layout.dates)
         if joblib.hash(values) == self._fingerprint_ or series.layout.units is not None:
             return series.like(X, _in_sample(series, self.season).variable.values)
         model, start = Filter(**self._model_), self._n_rows_
         if model.cycles and dates is None:
             require_dates(None, "The season that the fit found")
-        row, past = self._last_row_, self._last_levels_
-        if dates is not None and self._pace_ is not None:
-            last, usual, longest = self._pace_
-            if not 0 < dates[0] - last <= longest:
-                start += round((dates[0] - last) / usual) - 1
-                row, past = row * np.nan, past * np.nan
-        # The fit's last row goes first, since a change needs the row before it.
-        values = np.vstack([row, values])
-        dates = None if dates is None else np.append(dates[0], dates)
-        levels = np.vstack([past, model.levels(values, start - 1, dates)[1:]])
-        found = model.innovations(levels)[1 - len(values) :]
+        past = self._last_rows_
+        if series.dates and self._pace_ is not None:
+            (last, usual, longest, zone, offset), times = (
+                self._pace_,
+                series.dates.instants,
+            )
+            if len(times) > 1 and np.diff(dates).min() > 2 * longest:
+                raise ValueError("X's rows lie further apart than the fit's. Pass all.")
+            dates = series.dates.on_clock(zone, offset).local
+            if not 0 < times[0] - last <= longest:
+                start, past = (
+                    start + round((times[0] - last) / usual) - 1,
+                    past * np.nan,
+                )
+        dates = np.append(self._last_dates_, dates) if model.cycles else None
+        levels = model.levels(np.vstack([past, values]), start - len(past), dates)
+        found = model.innovations(levels)[len(past) :]
         return series.like(X, found * self._gains_ + self._offsets_)
 
     def summary(self) -> Summary:
@@ -259,6 +272,13 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         lines = {"Rows": f"{self._n_rows_:,}"}
         return Summary("Prewhitener", lines, [], table, range(len(self._words_)))
 
+    def _checked(self, X: Any, *, reset: bool) -> Any:
+        """Return X as a container. A flat array is refused, as in scikit-learn."""
+        X = as_container(X, "X")
+        table = as_columns(X, "X") if library_of(X) else X
+        Table(check_columns(self, table, reset=reset), "X", min_rows=1)
+        return X
+
     def _freeze(self, series: _Series, found: Prewhitened) -> None:
         """Store the frozen model, and the end of the series that it carries on from.
 
@@ -275,10 +295,11 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         self._offsets_ = (own - self._gains_ * frozen).mean(axis=0).filled(0)
         self._model_, self._numeric_ = asdict(model), series.numeric
         self._n_rows_, self._fingerprint_ = len(values), joblib.hash(values)
-        self._last_row_, self._last_levels_ = values[-1], levels[-len(model.taps) - 1 :]
-        self._pace_ = None
-        if dates is not None:
-            self._pace_ = dates[-1], np.diff(dates).mean(), np.diff(dates).max()
+        self._last_rows_, self._pace_ = values[-model.reach - 1 :].copy(), None
+        if series.dates and dates is not None:
+            steps, self._last_dates_ = np.diff(dates), dates[-model.reach - 1 :].copy()
+            clock = series.dates.zone, series.dates.usual_offset()
+            self._pace_ = series.dates.instants[-1], steps.mean(), steps.max(), *clock
         self._names_ = [series.table.columns[j] for j in series.numeric]
         self._words_ = list(map(taken_out_in_words, found.taken_out))
 

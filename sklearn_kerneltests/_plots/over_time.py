@@ -14,7 +14,7 @@ from .._data.readers import read_series
 from .._data.table import Table, as_columns, library_of
 from .._data.timeline import ReadOptions
 from .._estimators.summaries import tested_pvalues
-from .._report.words import counted, name_in_words
+from .._report.words import column_in_words, counted, name_in_words
 from .._utils.arrays import Array
 from .._utils.validation import check_integer
 from . import (
@@ -30,6 +30,7 @@ from . import (
     divided,
     fitted,
     format_pvalue,
+    legend_above,
     short,
     threshold_line,
     with_warnings,
@@ -331,19 +332,19 @@ class DriftDisplay(Display):
         """Draw the highest evidence in each stretch of the stream, and each alarm."""
         memory, alarms = vars(self.scan)["_memory_"], self.scan.alarms_
         evidence, times, width = memory["evidence"], memory["times"], memory["width"]
-        if np.isnat(times).all():
+        if np.isnat(times[evidence == evidence]).any():
             times = np.arange(len(evidence)) * width
             ax.set_xlabel("row")
         ax.plot(times, evidence, color=PLAIN, linewidth=0.8)
         ax.axhline(1, color=LIMIT, linestyle="--", label="limit")
         at = [alarm.row // width for alarm in alarms]
         ax.plot(times[at], evidence[at], "o", color=ACCENT, ms=4, label="alarm")
+        legend_above(ax)
         ax.set(ylim=(0, None), ylabel="evidence, as a multiple of the limit")
-        ax.legend(loc="upper left", **LEGEND)
         _shorten_dates(ax, times)
         title, self.columns_ax_ = counted(len(alarms), "alarm"), None
         if alarms:
-            title += f", the last in {short(alarms[-1].columns[0])}"
+            title += f", the last in {short(column_in_words(alarms[-1].columns[0]))}"
         return self._finish(ax, title)
 
     def _plot_evidence(self, ax: Any, ends: Array) -> str:

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._report.summary import SummaryTable
-from . import LITERAL, MOST_SHOWN, PLAIN, axes, pyplot, short
+from . import INCHES_A_LINE, LITERAL, MOST_SHOWN, PLAIN, axes, pyplot, short
 from .links import DependenceGraphDisplay, ScreeningDisplay, ShapeDisplay
 from .over_time import DriftDisplay
 from .thresholds import LagDisplay, NullDistributionDisplay, SpectrumDisplay
 from .witness import WitnessDisplay
 
+_BARS = {"size": "size of the change, in standard deviations", "weight": "weight"}
 _DISPLAYS: list[Any] = [DependenceGraphDisplay, ScreeningDisplay, LagDisplay]
 _DISPLAYS += [SpectrumDisplay, WitnessDisplay, ShapeDisplay, NullDistributionDisplay]
 
@@ -29,7 +30,7 @@ def pictures_of(fitted: Any, table: SummaryTable) -> Iterator[str]:
         return
     with pyplot().ioff():
         for ax in _plots(fitted, table):
-            file, text = io.BytesIO(), html.escape(ax.get_title())
+            file, text = io.BytesIO(), html.escape(ax.get_title() or ax.get_xlabel())
             ax.figure.savefig(file, format="png", dpi=110)
             pyplot().close(ax.figure)
             source = (
@@ -48,12 +49,14 @@ def _plots(fitted: Any, table: SummaryTable) -> Iterator[Any]:
     for display in _DISPLAYS:
         with suppress(TypeError, ValueError):
             yield np.ravel(display.from_estimator(fitted).ax_)[0]
-    for name in {"size", "weight"}.intersection(table):
+    for name in _BARS.keys() & table.keys():
         if values := [value or 0 for value in table[name]]:
-            ax, rows = axes(None), np.argsort(values)[-MOST_SHOWN:]
-            when = table.get("date") or table.get("start") or [""] * len(values)
+            rows = np.argsort(values)[-MOST_SHOWN:]
+            ax = axes(None, (6.4, 1.2 + INCHES_A_LINE * len(rows)))
+            starts = [f"from row {row}" for row in table.get("start", ())]
+            when = table.get("date") or starts or [""] * len(values)
             labels = [f"{short(table['column'][k])} {when[k]}" for k in rows]
             ax.barh(range(len(rows)), np.take(values, rows), color=PLAIN)
             ax.set_yticks(range(len(rows)), labels, **LITERAL)
-            ax.set_title(f"The largest {name}s")
+            ax.set_xlabel(_BARS[name])
             yield ax

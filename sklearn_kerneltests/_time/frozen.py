@@ -31,6 +31,8 @@ from .seasons import SHORT_SERIES, ColumnSeason, SeasonFitter
 
 # The latest rows that are fitted. More would hardly move a coefficient.
 FITTED_ROWS = 20_000
+#: A change is taken over up to so many rows, so that a short gap hides no jump.
+BRIDGED_ROWS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +98,12 @@ class Filter:
             # A few gross outliers must not set the coefficients.
             low, high = (order_statistic(known, share) for share in (0.002, 0.998))
             known = known.clip(low, high)
-            centres[j], units[j] = known.mean(), deviation_of(known) or 1
-            if each:
+            centres[j], units[j] = known.mean(), deviation_of(known)
+            # The changes of a counter vary only by the rounding of its values.
+            size = abs(centres[j]) * (len(values) if self.wanders[j] else 1e-3)
+            if units[j] <= 1e-11 * size:
+                units[j] = abs(centres[j]) or 1
+            elif each:
                 x = (x.clip(low, high) - centres[j]) / units[j]
                 most, penalty = (
                     min(MAX_ORDER, len(known) // ROWS_PER_TERM),
@@ -113,7 +119,7 @@ class Filter:
     @property
     def reach(self) -> int:
         """How many earlier rows an innovation needs."""
-        return len(self.taps) + bool(self.wanders.any())
+        return len(self.taps) + BRIDGED_ROWS * bool(self.wanders.any())
 
     @property
     def has_past(self) -> Array:
@@ -130,12 +136,12 @@ class Filter:
         own = (season_of_period(period, steps) for period in periods)
         return Terms(np.ones((1, len(steps))), [*seasons, *own])
 
-    @np.errstate(over="ignore", invalid="ignore")
+    @np.errstate(all="ignore")
     def levels(
         self, values: Array, start: int = 0, dates: Any = None, are_fitted: bool = False
     ) -> Array:
         """Return the levels of consecutive rows, of which the first is ``start`` rows
-        after the fit's first. A change is NaN at the first row, and after a gap.
+        after the fit's first. A change is NaN at the first row, and after a long gap.
 
         If they ``are_fitted`` rows, they are put as far from their season as later ones
         lie.
@@ -144,7 +150,7 @@ class Filter:
         if (logged := self.floors > 0).any():
             levels[:, logged] = np.log(values[:, logged].clip(self.floors[logged]))
         if wanders.any():
-            levels[:, wanders] = np.diff(levels[:, wanders], axis=0, prepend=np.nan)
+            levels[:, wanders] = _changes(levels[:, wanders])
         terms: dict[tuple, Terms] = {}
         for j, periods, fields in self.seasons:
             if (key := tuple(periods)) not in terms:
@@ -175,6 +181,15 @@ class Filter:
             n, p = min(len(levels), FITTED_ROWS), np.count_nonzero(self.taps, axis=0)
             errors *= np.sqrt((n + p) / (n - p))
         return np.where(lacking <= MISSING_PAST, errors, np.nan)
+
+
+def _changes(values: Array) -> Array:
+    """Return each column's change for each row since its last value."""
+    times = np.arange(len(values))[:, None]
+    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, times))
+    before = np.vstack([latest[:1], latest[:-1]])
+    steps = np.where(times - before <= BRIDGED_ROWS, times - before, np.nan)
+    return np.asarray((values - np.take_along_axis(values, before, 0)) / steps)
 
 
 def _lagged_sums(past: Array, taps: Array) -> Array:

@@ -149,6 +149,70 @@ def test_a_tolerance_lets_a_small_change_pass(rng):
     assert 3000 <= alarm.row < 3050
 
 
+def test_a_tolerance_holds_for_a_skewed_column(rng):
+    x = rng.exponential(size=5000)
+    x[2200:] -= 0.3
+    x[4000:] += 3
+    assert alarms_of(x, tolerance=0.5)[0].start == pytest.approx(2000, abs=10)
+
+
+def test_a_false_alarm_does_not_hide_a_large_change(rng):
+    found = 0
+    for X in rng.normal(size=(20, 3100, 2)):
+        X[3000:, 0] += 5
+        found += any(1000 <= alarm.row < 1050 for alarm in alarms_of(X, run_length=500))
+    assert found >= 15
+
+
+@pytest.mark.parametrize("shift", [0.4, 0.8, 2])
+def test_one_lasting_change_gives_one_alarm(rng, shift):
+    streams = rng.normal(size=(10, 5000, 2))
+    streams[:, 2200:, 0] += shift
+    assert sum(len(alarms_of(X)) == 1 for X in streams) >= 8
+
+
+def test_a_walk_shows_a_jump_across_a_gap_and_a_counter_shows_nothing(rng):
+    X = np.column_stack([rng.normal(size=9000).cumsum(), np.arange(9000) / 3])
+    X[8000:, 0] += 500
+    X[8000] = np.nan
+    assert [(a.start // 10, a.columns) for a in alarms_of(X)] == [(600, [0])]
+
+
+def test_a_label_that_stops_following_a_number_is_seen(rng):
+    x = rng.normal(size=2600)
+    X = pd.DataFrame(
+        {"x": x, "side": np.where((x > 0) ^ (np.arange(2600) > 2300), "a", "b")}
+    )
+    (alarm,) = alarms_of(X)
+    assert 300 < alarm.row < 330 and "relations" in str(alarm.summary())
+
+
+def test_a_collected_reference_is_as_a_fitted_one(rng):
+    X = hours(rng, 2600, tz="Europe/Berlin").assign(kind=rng.integers(3, size=2600))
+    X = X.astype({"kind": "category"})
+    fitted, collected = DriftMonitor().fit(X[:1000]), DriftMonitor()
+    collected.update(X[:1000])
+    X.iloc[2500:, 0] += 5
+    first, second = (m.update(X[1000:].tz_convert("UTC")) for m in (fitted, collected))
+    assert first and [a.row + 1000 for a in first] == [a.row for a in second]
+
+
+def test_bad_rows_do_not_block_a_reference(rng):
+    monitor = DriftMonitor(n_reference=100)
+    monitor.update([{"a": None}, {"a": 1.0}])
+    with pytest.raises((TypeError, ValueError)):
+        monitor.update({"a": "n/a"})
+    monitor.update([{"a": value} for value in rng.normal(size=120)])
+    assert monitor.columns_ == ["a"] and monitor.n_rows_ == 122
+
+
+def test_a_copy_has_a_state_of_its_own(rng):
+    monitor = DriftMonitor().fit(rng.normal(size=500))
+    twin = copy.copy(monitor)
+    assert plainly(monitor.update(np.full(50, 9.0))) == plainly(twin.update([9.0] * 50))
+    assert twin.drift_detected
+
+
 def test_a_direction_is_watched_one_way_only(rng):
     X = pd.DataFrame({"error": rng.normal(size=4000)})
     X[2200:3000] -= 2
@@ -181,6 +245,7 @@ def test_the_cuts_between_calls_and_a_pickle_change_nothing(rng, draw, relearn):
         lambda X: [X.to_dict("records")],
         lambda X: [{"id": 7, **row} for row in X[X.columns[::-1]].to_dict("records")],
         lambda X: (row for _, row in X.iterrows()),
+        lambda X: X.itertuples(index=False),
         lambda X: X.to_numpy(),
         lambda X: X.to_numpy().tolist(),
         lambda X: [pl.DataFrame(X.to_dict("list"))],

@@ -58,3 +58,16 @@ def test_in_a_pipeline(rng):
     X, y = shocks.cumsum(axis=0), shocks[:, 0] + rng.normal(size=600)
     pipeline = make_pipeline(Prewhitener(), HSICTest()).fit(X[:400], y[:400])
     assert pipeline[-1].reject_ and pipeline.score(X[400:], y[400:]) > 5
+
+
+def test_a_batch_is_read_as_the_fit_was(rng):
+    dates = pd.date_range("2024", periods=900, freq="h", tz="Europe/Berlin")
+    x = pd.Series(rng.normal(size=900) + 5 * np.sin(T * np.pi / 12), dates, name="x")
+    model = Prewhitener().fit(x[:600])
+    in_tokyo = model.transform(x[600:].tz_convert("Asia/Tokyo"))
+    assert in_tokyo.to_numpy() == pytest.approx(model.transform(x[600:]).to_numpy())
+    assert model.get_feature_names_out().tolist() == ["x"]
+    with pytest.raises(ValueError, match="further apart"):
+        model.transform(x[600::20])
+    with pytest.raises(TypeError, match="numbers"):
+        model.transform(pd.DataFrame({"x": list("abab")}))
