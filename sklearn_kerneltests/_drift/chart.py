@@ -34,7 +34,7 @@ _DEPENDENCE_Z = 3.0
 # The weight of each sum of squares, beside about 1 for all the signals.
 _SUM_WEIGHT = 0.1
 # The averages overlap, so on independent rows so many crossings make one alarm.
-_OVERLAP = 3.0
+_OVERLAP = 4.0
 # The averages of the reference are looked at in up to so many rows.
 _SEEN_ROWS = 4096
 
