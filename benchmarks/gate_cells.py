@@ -85,6 +85,7 @@ TESTS = {
     "Granger": Test(_of_x_and_y("GrangerTest"), 2),
     "Graph": Test(_of_columns("DependenceGraph"), 3),
     "Screening": Test(_of_x_and_y("HSICSelector"), 4),
+    "Screening, wide": Test(_of_x_and_y("HSICSelector"), 30),
     "Conditional": Test(_of_x_and_y("ConditionalHSICTest", given=["v2"]), 3),
     "Spectrum": Test(_of_x_and_y("CrossSpectrumTest"), 2),
     "Joint": Test(_of_columns("JointIndependenceTest", **FEW), 3),
@@ -164,6 +165,9 @@ DEPENDENCE = {
     "Panel: 12 stores, by (date, store)": (data.stores(12), [*MAIN, "Conditional"]),
     "Panel: 4 stores": (data.stores(4), QUICK),
     "Panel: 10 units share a walk": (data.shared_walks, QUICK),
+    "Pairs of every kind": (runs(), ["Screening, wide"]),
+    "Pairs of rare events": (runs(*RARE), ["Screening, wide"]),
+    "Pairs under a season": (runs(pattern=data.with_season), ["Screening, wide"]),
     "x mirrors an AR(2) y": (data.mirror, ["Granger"]),
 }
 CALENDAR = {
@@ -547,6 +551,7 @@ POWER = [
         Cell("power", case, test, draw, 0.9, 144)
         for test, case, draw in [
             ("Detector", "AR(0.95) gains noise", data.gaining_noise),
+            ("Screening, wide", "XOR of two columns", data.exclusive_or),
             ("Monitor", "A step in AR(0.8)", stepped(runs(ar(0.8)), 2.5, 1 / 10)),
         ]
     ),

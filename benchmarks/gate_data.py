@@ -359,3 +359,11 @@ def gaining_noise(rng, columns, rows):
     table = runs(ar(0.95))(rng, columns, rows)
     table.iloc[-rows // 6 :] += rng.normal(size=(rows // 6, columns))
     return table
+
+
+def exclusive_or(rng, columns, rows):
+    """y is the sign of the product of two columns, and wrong in a fifth of the rows."""
+    table = runs(filtered)(rng, columns, rows)
+    is_alike = table.iloc[:, 1] * table.iloc[:, 2] > 0
+    table.iloc[:, 0] = (is_alike ^ (rng.random(rows) < 0.2)) * 1.0
+    return table

@@ -37,7 +37,8 @@ _BLOCKS = {
 _TESTS = {
     "HSIC": "HSIC.*",
     **{name: name for name in ("Lags", "Granger", "Conditional", "Spectrum", "Serial")},
-    **{name: name for name in ("Graph", "Screening", "Joint")},
+    "Screening": "Screening.*",
+    **{name: name for name in ("Graph", "Joint")},
     "Interactions": "Lancaster|Three-way|Streitberg|Interaction",
     "MMD": "MMD.*",
     "Drift": "Detector.*",
@@ -119,6 +120,14 @@ def run_lengths():
     return rows
 
 
+def pair_rates():
+    """The mean and the highest rate over the kinds of table."""
+    (_, *settings), *body = table("pairs.false_discoveries")
+    each = list(zip(*body))[1:]
+    means = ["Mean", *(sum(rates) / len(rates) for rates in each)]
+    return [["Over the kinds", *settings], means, ["Highest", *map(max, each)]]
+
+
 def headlines():
     time = {row[0]: row for row in table("speed.usual")}
     real = _span(_cells("dependence", cases="M3.*"))
@@ -144,6 +153,7 @@ _MAKERS = (
     small_samples,
     times,
     run_lengths,
+    pair_rates,
     headlines,
     machines,
 )

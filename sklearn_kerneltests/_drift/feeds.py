@@ -49,8 +49,8 @@ def rows_as_table(rows: Any, schema: Any = None, shortest_series: int = 0) -> Ta
     With no schema it is a series if it has at least ``shortest_series`` values, or is a
     library's series that is not indexed by names.
     """
-    if hasattr(rows, "_asdict"):
-        rows = rows._asdict()
+    if fields := getattr(type(rows), "_fields", None):  # A named tuple.
+        rows = dict(zip(fields, rows))
     elif isinstance(rows, Iterator | deque):
         rows = list(rows)
     elif library_of(rows) and hasattr(rows, "to_frame"):

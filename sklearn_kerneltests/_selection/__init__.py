@@ -1,1 +1,1 @@
-"""Feature selection: each column against one target."""
+"""Feature selection: each column against one target, alone and in pairs."""

@@ -57,7 +57,7 @@ from .._pipeline.views import (
 )
 from .._statistics.effects import GramScale, hsic_effect
 from .._statistics.hsic import hsic_statistic
-from .._statistics.regression import Regression
+from .._statistics.regression import regress_on
 from .._time.persistence import PatternedLabels
 from .._utils.arrays import BLOCK, Array
 from .._utils.parallel import require_installed_memory
@@ -391,8 +391,6 @@ class Target:
     gram: TargetGram
     #: If given, a column with no autocorrelation is permuted against these labels.
     labels: PatternedLabels | None
-    #: The regression on the given columns.
-    regression: Regression | None
 
     @staticmethod
     def of(
@@ -409,11 +407,7 @@ class Target:
         )
         gram = TargetGram(centred)
         labels = PatternedLabels.find(kernel.variable) if finds_labels else None
-        rows, regression = (
-            (y, data.given, data.layout),
-            conditioning.regression if conditioning else None,
-        )
-        return Target(specification, *rows, scan, gram, labels, regression)
+        return Target(specification, y, data.given, data.layout, scan, gram, labels)
 
     def only(self, kept: Array) -> "Target":
         """Return the target on the rows that are ``kept``, with its Gram built anew."""
@@ -441,7 +435,9 @@ class Target:
         if null is not None and assumes_independence(null):
             order = "independent"
         of_y = Features(rows, 0 * shares, shares)
-        return PairSearch(columns, of_y, self.layout.units, self.regression, order)
+        units = self.layout.units
+        regression = None if self.given is None else regress_on(self.given, units)
+        return PairSearch(columns, of_y, units, regression, order)
 
     def split(self, whole: Variable) -> list[Variable]:
         """Return each of the columns as a variable, with any gaps of its own."""
