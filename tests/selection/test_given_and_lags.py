@@ -104,7 +104,9 @@ def test_the_scores_by_lag_are_normalised_hsic(rng):
 
 def test_lag_zero_alone_is_plain_screening(rng):
     X, y = leading(rng)
-    plain, zero = (kt.HSICSelector(lags=lags).fit(X, y) for lags in (None, [0]))
+    plain, zero = (
+        kt.HSICSelector(lags=lags, interactions=False).fit(X, y) for lags in (None, [0])
+    )
     assert_array_equal(plain.pvalues_, zero.pvalues_)
     assert plain.best_lags_ is None
     assert not zero.best_lags_.any()
