@@ -136,7 +136,7 @@ def _found(rng, draw, count):
 
 
 def power(quick):
-    """The share of 2,000 runs that keep the columns that matter, among 50 of 500 rows."""
+    """The share of 2,000 runs that keep what matters, among 50 columns of 500 rows."""
     header("Effect", "With pairs", "Without")
     for name, effect in EFFECTS.items():
         row(name, *simulate(name, 2 if quick else 2000, _found, *effect).mean(axis=0))

@@ -21,12 +21,13 @@ from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri, stdtrit
 
 from .._utils.arrays import Array, renumbered
-from .signals import LEVEL, OUTSIDE, SPREAD, Signals
+from .signals import LEVEL, OUTSIDE, RELATION, SPREAD, Signals
 
 #: The rows that are averaged at once, and after which an episode may end.
 PERIOD = 32
-# Within an episode, a new one starts only after so many rows.
-_SAME_CHANGE = 64
+# Within an episode, a new one starts only after so many rows. After the second number,
+# a column that is not up has had no part in it, and gets its usual limits back.
+_SAME_CHANGE, _SETTLED = 64, 256
 # The s of each average. One is used if the reference is four times as long.
 _STEPS = 3.0 ** -np.arange(1, 8)
 # A view's rows depend on each other if some sign of that has this z-score.
@@ -50,6 +51,8 @@ class Chart:
     #: The weight of each squared average in each sum; shape (n_lengths, n_signals + 2,
     #: 2). A sum is taken less 1, which is its mean.
     summing: Array
+    #: The column of each signal, or -1 for a relation or a sum.
+    columns: Array
     #: The rest is the state, which ``run`` writes to. Shaped as the limits are: the
     #: averages; the evidence at which each starts an episode; and the highest that each
     #: has had in the present one.
@@ -101,7 +104,10 @@ class Chart:
         low, high = inverses[:, :, None].astype("f4")
         summing = np.pad(summing, [(0, 0), (0, 2), (0, 0)]).astype("f4")
         state = 0 * high, 1 + 0 * high, 0 * high, high[0, 0] < 0, np.zeros(2)
-        return Chart(low, high, summing, *state)
+        columns = np.append(
+            np.where(kinds == RELATION, -1, signals.owners[0]), [-1, -1]
+        )
+        return Chart(low, high, summing, columns, *state)
 
     def run(self, signals: Array, start: int) -> tuple[Array, list[tuple[int, Array]]]:
         """Take in the signals of the rows from ``start`` on. Return the highest
@@ -157,7 +163,10 @@ class Chart:
         if not self.is_up.any():
             self.bars[:], self.peaks[:], self.ages[:] = 1, 0, 0
         elif self.ages[1] > _SAME_CHANGE:
-            self.bars[:3, :, :-2] = 1 + self.peaks[:3, :, :-2]
+            is_quiet = ~np.isin(self.columns, [-1, *self.columns[self.is_up]])
+            is_summed = self.summing[0] @ self.is_up[-2:] > 0  # In a sum that is up.
+            is_quiet &= ~is_summed & (self.ages[1] > _SETTLED)
+            self.bars[:3, :, :-2] = (1 + self.peaks * ~is_quiet)[:3, :, :-2]
 
 
 @cache

@@ -85,16 +85,20 @@ def explain(
     how many rows back those lie that show it most.
 
     ``evidence`` is each signal's at the alarm, and ``seen`` has the signals of the rows
-    up to it, with the latest first. The change began where the sum of the strongest
-    signal from there on has its largest z-score. The rows that show it most lie
-    furthest along the mean of all the signals whose z-score since then is above 2.
+    up to it, with the latest first. The change began where the sums from there on, of
+    the signals of the strongest view, have the largest squared z-scores. The rows that
+    show it most lie furthest along the mean of all the signals whose z-score since then
+    is above 2.
     """
     sums, counts = seen.cumsum(axis=0), np.arange(1, len(seen) + 1)[:, None]
     if signals.allowed is not None:  # Only what lies beyond a tolerance counts.
         sums -= sums.clip(-counts * signals.allowed[0], counts * signals.allowed[1])
     squares = np.square(sums) / counts
     strongest, kinds = int(evidence.argmax()), signals.kinds
-    members = [strongest] if strongest < len(kinds) else kinds == strongest - len(kinds)
+    members = kinds == strongest - len(kinds)
+    if strongest < len(kinds):
+        is_of_view = (signals.views == signals.views[strongest]) & (kinds != RELATION)
+        members = is_of_view | (np.arange(len(kinds)) == strongest)
     length = 1 + int(squares[:, members].sum(axis=1).argmax())
     shift = seen[:length].mean(axis=0) * (squares[length - 1] > 4)
     # A change in one column also moves its relations, which then name no other.

@@ -132,11 +132,12 @@ def seeks_pairs(interactions: Any, inputs: Inputs) -> bool:
     if not isinstance(interactions, bool | np.bool_):
         check_choice(interactions, "interactions, if not True or False,", ["auto"])
     count = len(inputs.tested)
-    size = _BYTES_FOR_PAIRS * count * inputs.X.n_rows * len(inputs.lags or [0])
+    size = _BYTES_FOR_PAIRS * count * inputs.X.n_rows
     if interactions == "auto":
         is_plain = not inputs.given and inputs.lags is None
         return is_plain and 1 < count <= _PAIRED_COLUMNS and size <= 2 * memory_budget()
     if interactions:
+        size *= len((inputs.lags or [0])[: inputs.X.n_rows]) if inputs.given else 1
         remedy = "Use fewer rows or columns, or interactions=False"
         require_installed_memory(size, f"Pairing {count:,} columns", remedy)
     return bool(interactions) and count > 1

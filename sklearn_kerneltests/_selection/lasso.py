@@ -28,8 +28,6 @@ from .._features.gram import Dense, Gram, with_empty_rows
 from .._features.low_rank import Factored, features_of
 from .._features.products import inner, norm_of
 from .._features.ranks import SCREENING_CANDIDATES, can_share_products
-from .._nulls.rotation import Rotation
-from .._nulls.samplers import Permutation
 from .._nulls.scans import Scan
 from .._pipeline.effects import REPORTED_LEVEL
 from .._pipeline.specification import Question, Specification
@@ -68,8 +66,6 @@ _ERROR_A_ROW, _ERRORS = 5e-2, (2e-7, 5e-5)
 # Two columns are near copies above this normalised HSIC. Normal ones then correlate at
 # about 0.99. Lower would pass over columns that differ in a way that matters.
 _NEAR_COPY = 0.95
-# Two columns follow each other from this correlation on.
-_LINKED = 0.5
 
 
 @documented
@@ -81,7 +77,8 @@ class HSICLasso(KernelSelector):
     the columns', with weights that are not negative and mostly 0 (Yamada and others
     2014), so a copy adds nothing. A near copy of a chosen column, whose normalised HSIC
     with it is above 0.95, is passed over too. It uses every pair of rows, in memory
-    linear in them. There are no p-values, and the order of the rows does not matter.
+    linear in them. There are no p-values. The order of the rows matters only to the
+    test of pairs.
 
     Parameters
     ----------
@@ -329,12 +326,22 @@ def _select(
 
     (correlations,) = products([target.gram.gram], [target.gram.norm])
     noise, y_varies = np.clip(_ERROR_A_ROW / rows.sum(), *_ERRORS), target.gram.norm > 0
+    # A pair must say more than its weaker member does alone.
+    for k, own in enumerate(members[table.n_columns :], table.n_columns):
+        if correlations[k] < correlations[own].min():
+            correlations[k] = -1
     path = correlations, products_with, count, noise, _NEAR_COPY, members
-    entered, of_candidates = follow_path(*path)
-    order = list(dict.fromkeys(j for k in entered for j in members[k]))[:count]
+    while True:
+        entered, of_candidates = follow_path(*path)
+        order = list(dict.fromkeys(j for k in entered for j in members[k]))
+        if len(order) <= count:
+            break
+        correlations[
+            entered[-1]
+        ] = -1  # There is no room for both members of that pair.
     weights, partners = np.zeros(table.n_columns), np.full(table.n_columns, -1)
     for k in reversed(entered):
-        own = [j for j in members[k] if j in order]
+        own = members[k]
         weights[own] += of_candidates[k]
         partners[own] = own[::-1] if len(own) > 1 else partners[own]
     usable = [j for j, (block, k) in homes.items() if block.grams.are_usable[k]]
@@ -360,25 +367,20 @@ def _target_of(inputs: Inputs, kernels: list[KernelChoice]) -> tuple[Array, Targ
     require_rows(rows, variables)
     y, z, *_ = *(variable.take(rows) for variable in variables), None
     data = Data([y], [y.name], Layout(len(y), {}), has_y=True, given=z)
-    null = Rotation("none") if inputs.given else Permutation()
-    asked = Specification(Question([], needs="any"), kernels, null, is_screening=True)
+    asked = Specification(Question([], needs="any"), kernels, is_screening=True)
     return rows, Target.of(asked, data, Scan(), finds_labels=False)
 
 
 def _pairs(
     columns: Features, target: Target, n_columns: int
 ) -> Iterator[tuple[list[int], Array]]:
-    """Yield each significant pair of columns, and the product of their first features.
-
-    The product of two columns that follow each other is mostly the square of either.
-    Such a pair would bring in a copy, so it is left out.
-    """
-    found = target.search(columns).best(n_columns)
-    are_clear = np.flatnonzero(found.pvalues * n_columns <= REPORTED_LEVEL)
-    for pair in sorted({tuple(sorted([j, found.partners[j]])) for j in are_clear}):
-        a, b = (columns.rows[np.argmax(columns.owners == j)] for j in pair)
-        if abs(np.mean(a * b)) < _LINKED:
-            yield list(map(int, pair)), (a * b).astype(float)
+    """Yield each significant pair of columns, and the product of its features."""
+    search = target.search(columns)
+    found = search.best(n_columns)
+    for a, b in np.unique(
+        found.features[found.pvalues * n_columns <= REPORTED_LEVEL], axis=0
+    ):
+        yield columns.owners[[a, b]].tolist(), search.product(a, b)
 
 
 def _check_count(found: int, count: int, *, y_varies: bool) -> None:

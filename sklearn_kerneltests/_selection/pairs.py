@@ -13,7 +13,7 @@ but cannot raise a false alarm.
 """
 
 from collections.abc import Sequence
-from itertools import chain, permutations
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,9 +36,13 @@ _WIDTH = 128
 # Autocorrelation counts so many times what shifts show of it. Series that step at the
 # same rows, as monthly figures do when filled to days, reach that.
 _IN_STEP = 1.5
-# Against a sorted y, a series counts as white if its lowest frequencies, so many, have
-# under so many times its mean power.
+# A series counts as white if its lowest frequencies, so many, have under so many times
+# its mean power.
 _LOW_FREQUENCIES, _NEARLY_WHITE = 16, 2.0
+# Two series have no memory between them if their autocorrelations' product is less.
+_FAINT_MEMORY = 0.05
+# Two columns are near copies, and no pair, from this correlation on.
+_COPIES = 0.9
 
 
 class Features(NamedTuple):
@@ -46,9 +50,10 @@ class Features(NamedTuple):
 
     #: Of shape (n_features, n), with the mean 0 and the variance 1.
     rows: Array
-    #: Each one's column, and its share of that column's alpha.
+    #: Each one's column; its share of that column's alpha; and its lag's position.
     owners: Array
     shares: Array
+    lags: Array
 
     @staticmethod
     def of(variable: Variable) -> "Features":
@@ -57,13 +62,13 @@ class Features(NamedTuple):
         Two values need only the line. More labels get their flags in its place.
         """
         n, none = len(variable), np.zeros(0, dtype=int)
-        found = [Features(np.zeros((0, n), "f4"), none, none * 1.0)]
+        found = [Features(np.zeros((0, n), "f4"), none, none * 1.0, none)]
 
         def add(rows: Array, owners: Any, share: float) -> None:
             if not present.all():
                 rows = np.where(present, rows[:, present.cumsum() - 1], 0)
             owners, shares = np.broadcast_arrays(owners, np.full(len(rows), share))
-            found.append(Features(_unit(rows), owners, shares))
+            found.append(Features(_unit(rows), owners, shares, 0 * owners))
 
         for places, present in with_like_gaps(variable.values):
             positions, values = (
@@ -115,17 +120,16 @@ class Pairs(NamedTuple):
     partners: Array
     #: The squared correlation of the pair's product with y's feature.
     scores: Array
-
-    @staticmethod
-    def none(count: int) -> "Pairs":
-        return Pairs(np.ones(count), np.full(count, -1), np.zeros(count))
+    #: The position of the column's lag; and those of the pair's features, shape (d, 2).
+    lags: Array
+    features: Array
 
 
 class PairSearch:
     """The search for pairs on some rows.
 
-    ``regression`` is that on any given columns. ``order`` says what is known of the
-    rows: "independent"; "arranged" if y was sorted or laid out by design; or nothing.
+    ``regression`` is that on any given columns. Unless the rows ``are_independent``,
+    they are in time order within any ``units``.
     """
 
     def __init__(
@@ -134,9 +138,10 @@ class PairSearch:
         of_y: Features,
         units: Array | None = None,
         regression: Regression | None = None,
-        order: str = "",
+        are_independent: bool = False,
     ) -> None:
-        self._regression, self._order, self._units = regression, order, units
+        self._regression, self._units = regression, units
+        self._is_serial = not are_independent
         self._x, self._y = (
             f._replace(rows=self._left(f.rows)) for f in (columns, of_y)
         )
@@ -149,18 +154,32 @@ class PairSearch:
         searches. If only the first ``n_new`` features are new, a pair needs one of
         them.
         """
-        found, x, y = Pairs.none(n_columns), self._x, self._y
+        x, y, zeros = self._x, self._y, np.zeros((n_columns, 4), dtype=int)
+        found = Pairs(
+            1.0 + zeros[:, 0],
+            zeros[:, 0] - 1,
+            0.0 * zeros[:, 0],
+            zeros[:, 1],
+            zeros[:, 2:],
+        )
         count = 2 * n_tries * max(n_columns - 1, 1)  # The 2 is for both signs.
         blocks = chunks(len(x.rows) if n_new is None else n_new, _WIDTH)
         each = map_batches(PairSearch._promising, blocks, self, count, label="pairs")
         for a, b, g in sorted(set(chain(*each))):
-            z, score = self._z_score(x.rows[a], x.rows[b], y.rows[g])
+            first, second = (x.rows[np.argmax(x.owners == j)] for j in x.owners[[a, b]])
+            if abs(first @ second) > _COPIES * len(first):
+                continue
+            z, score = self._z_score(
+                x.rows[a], x.rows[b], y.rows[g], self.product(a, b)
+            )
             share = x.shares[a] * x.shares[b] * y.shares[g]
             pvalue = max(np.exp(log_ndtr(-z)) * count / share, 1e-300)
-            for i, j in permutations(x.owners[[a, b]]):
-                if pvalue < found.pvalues[i]:
-                    found.pvalues[i], found.partners[i] = pvalue, j
-                    found.scores[i] = score
+            for own, other in (a, b), (b, a):
+                if pvalue < found.pvalues[j := x.owners[own]]:
+                    lag = x.lags[own] + y.lags[g]
+                    entries = pvalue, x.owners[other], score, lag, (a, b)
+                    for field, entry in zip(found, entries):
+                        field[j] = entry
         return found
 
     @staticmethod
@@ -194,34 +213,56 @@ class PairSearch:
                 found.append((*sorted([block.start + a[k], block.start + b[k]]), g))
         return found
 
-    def _z_score(self, a: Array, b: Array, g: Array) -> tuple[float, float]:
-        """Return the z-score of S, and the squared correlation of a b with g.
+    def product(self, a: int, b: int) -> Array:
+        """Return the product of two features, less what each column explains of it
+        alone.
+
+        Columns that follow each other would otherwise pass for a pair, since their
+        product holds the square of either; and so would columns with the same gaps.
+        """
+        rows, owners = self._x[:2]
+        product = rows[a] * rows[b].astype(float)
+        own = np.vstack([rows[np.isin(owners, owners[[a, b]])], np.ones(len(product))])
+        own *= product != 0
+        return np.asarray(
+            product - np.linalg.lstsq(own @ own.T, own @ product, 1e-9)[0] @ own
+        )
+
+    def _z_score(self, a: Array, b: Array, g: Array, ab: Array) -> tuple[float, float]:
+        """Return the z-score of S, and the share of g that the ``product`` ab explains.
 
         Any one series v may be independent of the product u of the other two, so the
         least of three z-scores counts. The variance of S is that under permutations of
         v, or sum (u v)^2 if that is larger, as it is when rare events meet. It is then
         raised by how much more S varies over the circular shifts of v. Given the power
         at each frequency S is a sum of bounded terms, so its tail is at most normal.
+
+        If v is slow, as a sorted column is, a true effect makes u slow too, and passes
+        for autocorrelation. So the shifts count little where the effect leaves a white
+        series; or where v is sorted, and the other two have no memory between them.
         """
-        v = np.array([g, a, b], dtype=float)
-        u = self._left(np.array([a * b, b * g, a * g])).astype(float)
+        v, n = np.array([g, a, b], dtype=float), len(g)
+        u = self._left(np.array([ab, b * g, a * g])).astype(float)
         u -= u.mean(axis=1, keepdims=True)
-        sums, n = (u * v).sum(axis=1), len(g)
-        permuted = np.square(u).sum(axis=1) * np.square(v).mean(axis=1) + 1e-20
+        sums = (u * v).sum(axis=1)
+        permuted = np.square(u).sum(axis=1) + 1e-6
         variance = np.maximum(permuted, np.square(u * v).sum(axis=1))
-        if self._order != "independent":
-            power = np.square(
-                np.abs(fft.rfft([u[:, self._in_time], v[:, self._in_time]]))
-            )
-            shifted = 2 * power.prod(axis=0).sum(axis=1) / n**2 / permuted
+        if self._is_serial:
+            series = np.array([u, v, u - v * sums[:, None] / n])[..., self._in_time]
+            of_u, of_v, left = np.square(np.abs(fft.rfft(series)[..., 1:])) + 1e-12
+            shifted = 2 * (of_u * of_v).sum(axis=1) / n**2 / permuted
             inflation = 1 + _IN_STEP * (shifted - 1).clip(0)
+            peaks = left[:, :_LOW_FREQUENCIES].mean(axis=1), np.average(left, 1, of_v)
+            is_white = np.maximum(*peaks) < _NEARLY_WHITE * left.mean(axis=1)
+            memories = self._traits(v)[0]
+            is_sorted = (np.diff(v) >= 0).all(axis=1) | (np.diff(v) <= 0).all(axis=1)
+            is_white |= is_sorted & (memories.prod() < _FAINT_MEMORY * memories)
+            inflation[is_white] = inflation[is_white].clip(max=_NEARLY_WHITE)
             if self._units is not None:  # Shifts would pair large units with small.
                 sizes = np.bincount(self._units).clip(1)
                 totals = [np.bincount(self._units, each) for each in (*u, *v)]
                 between = np.square(np.multiply(totals[:3], totals[3:]) / sizes)
                 inflation = np.maximum(inflation, between.sum(axis=1) / permuted)
-            elif self._order == "arranged" and _is_white(u[0] - g * (sums[0] / n)):
-                inflation[0] = min(inflation[0], _NEARLY_WHITE)
             variance *= inflation
         z = np.abs(sums) / np.sqrt(variance)
         return float(z.min()), float(sums[0] ** 2 / permuted[0] / n)
@@ -238,16 +279,6 @@ class PairSearch:
         """
         rows, squares = rows[:, self._in_time], np.square(rows)
         memory = np.einsum("kt,kt->k", rows[:, 1:], rows[:, :-1])
-        memory *= self._order != "independent"
+        memory *= self._is_serial
         jumps = np.sqrt(np.einsum("kt,kt->k", squares, squares) * rows.shape[1])
         return np.array([memory, jumps]) / np.float32(rows.shape[1])
-
-
-def _is_white(series: Array) -> bool:
-    """Return whether a series has little excess power at its lowest frequencies.
-
-    An effect on a sorted y is itself slow, and would pass for autocorrelation. So what
-    the effect leaves is looked at.
-    """
-    power = np.square(np.abs(fft.rfft(series)))[1:]
-    return bool(power[:_LOW_FREQUENCIES].mean() < _NEARLY_WHITE * power.mean())

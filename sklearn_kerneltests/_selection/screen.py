@@ -425,19 +425,17 @@ class Target:
         choice, null = self.specification.kernels[1], self.specification.null
         y = BoundKernel(choice, self.y).variable
         y = y.with_classes if choice.finds_classes else y
-        rows, _, shares = Features.of(y)
+        rows, _, shares, _ = Features.of(y)
         if y.present is not None:
             rows = np.where(y.present, rows[:, y.present.cumsum() - 1], 0)
         lags = self.scan.lags if self.scan.has_lags else [0]
+        places = np.repeat(range(len(lags)), len(rows))
         rows = np.vstack([np.roll(rows, -lag, axis=1) for lag in lags])
         shares = np.tile(shares, len(lags)) / (len(lags) * len(y.columns))
-        order = "arranged" if y.arrangement else ""
-        if null is not None and assumes_independence(null):
-            order = "independent"
-        of_y = Features(rows, 0 * shares, shares)
-        units = self.layout.units
+        of_y, units = Features(rows, 0 * places, shares, places), self.layout.units
         regression = None if self.given is None else regress_on(self.given, units)
-        return PairSearch(columns, of_y, units, regression, order)
+        is_free = null is not None and assumes_independence(null)
+        return PairSearch(columns, of_y, units, regression, is_free)
 
     def split(self, whole: Variable) -> list[Variable]:
         """Return each of the columns as a variable, with any gaps of its own."""
@@ -549,8 +547,9 @@ class Screen:
 
     def features(self, whole: Variable) -> Features:
         """Return the features of the columns on the target's rows, for pairs."""
-        rows, owners, shares = Features.of(self.on_rows(whole))
-        return Features(rows, owners // self.n_copies, shares / self.n_copies)
+        rows, copies, shares, _ = Features.of(self.on_rows(whole))
+        owners, lags = np.divmod(copies, self.n_copies)
+        return Features(rows, owners, shares / self.n_copies, lags)
 
     def _at_sources(self, columns: Array) -> Array:
         """Read each column at the target's rows, once for each lagged copy.

@@ -109,7 +109,7 @@ def _best_pairs(strands: list[BothViews], seen: list[list[Any]], count: int) -> 
             searches.append((views.innovations.target.search(new), n_new))
     found = [search.best(count, len(searches), n_new) for search, n_new in searches]
     best = np.argmin([pairs.pvalues for pairs in found], axis=0)
-    return Pairs(*(np.choose(best, fields) for fields in zip(*found)))
+    return Pairs(*(np.array(fields)[best, range(count)] for fields in zip(*found)))
 
 
 def _record(

@@ -232,24 +232,24 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
     def _join(self, pairs: Pairs, tested: Array) -> None:
         """Share each tested column's alpha between itself and its pairs.
 
-        A column has a partner if its pair has the more evidence, and it is kept. The
-        best of many pairs always scores well, so where scores decide, the pair must
-        also be significant among all the columns.
+        A column has a partner if its pair has the more evidence; and is significant, by
+        the mode's own rule or among all the columns. The best of many pairs would
+        otherwise outscore a weak column.
         """
         alone, paired = (
             self.pvalues_[tested] / (1 - PAIR_SHARE),
             pairs.pvalues / PAIR_SHARE,
         )
         self.pvalues_[tested] = np.minimum(alone, paired).clip(max=1)
-        is_paired = paired < alone
-        if self.mode in _BY_SCORE:
-            is_paired &= paired * len(tested) <= REPORTED_LEVEL
-        else:
-            is_paired &= self.get_support()[tested]
+        is_kept = self.get_support()[tested] & (self.mode not in _BY_SCORE)
+        is_paired = (paired < alone) & (
+            is_kept | (paired * len(tested) <= REPORTED_LEVEL)
+        )
         own, others = tested[is_paired], tested[pairs.partners[is_paired]]
         self.scores_[own] = np.maximum(self.scores_[own], pairs.scores[is_paired])
         self.partners_[others], self.partners_[own] = own, others
-        self.partners_[~self.get_support()] = -1
+        if self.lags_ is not None and self.best_lags_ is not None:
+            self.best_lags_[own] = self.lags_[pairs.lags[is_paired]]
         self._record_["notes"].append("Each pair of columns was tested too.")
 
     def summary(self) -> Summary:
@@ -277,7 +277,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         rows = None if self.n_effective_ is None else self.n_effective_[tested]
         table = {**self._table(), "selected": kept.tolist()}
         table |= record.shape_cells(kept, np.flatnonzero(tested))
-        if n_paired := np.count_nonzero(self.partners_ >= 0):
+        if n_paired := np.count_nonzero(kept & (self.partners_ >= 0)):
             table["partner"] = partner_names(self)
         of_shapes = f"In the table: how {record.names[1]} follows each column."
         lines = {

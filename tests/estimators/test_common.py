@@ -93,6 +93,7 @@ def test_threshold_agrees_with_the_pvalue(make, null, rng):
 @pytest.mark.parametrize("seed", [np.random.default_rng, np.random.RandomState])
 def test_generators_seed_the_draws(make, seed, rng):
     X, y = rng.normal(size=(60, 2)), rng.normal(size=60)
+    X = X[:, :1] if make is kt.HSICSelector else X  # A pair's p-value has no draws.
     a, b, c = (
         fit(make, X, y, null="permutation", random_state=seed(s)) for s in (1, 1, 2)
     )

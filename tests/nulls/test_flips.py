@@ -140,9 +140,9 @@ def test_every_estimator_takes_groups_in_any_order(make, rng):
     if make is not kt.HSICSelector:
         assert type(fitted.null_) is kt.SignFlips
         assert_allclose(fitted.score(X, y, groups=units), -np.log10(fitted.pvalue_))
-    # Lags need the order within each unit.
-    order = np.argsort(units, kind="stable")
-    order = order if make in (kt.LagHSICTest, spectrum) else rng.permutation(300)
+    # Lags and pairs need the order within each unit.
+    needs_order = make in (kt.LagHSICTest, spectrum, kt.HSICSelector)
+    order = np.argsort(units, kind="stable") if needs_order else rng.permutation(300)
     moved = make(random_state=0).fit(X[order], y[order], groups=units[order])
     assert_allclose(outcome(moved), outcome(fitted), rtol=1e-3)
 
@@ -306,6 +306,7 @@ def test_routing():
         assert nulls(kt.HSICTest()) == {kt.Shift}  # They were meant for the splitter.
         asking = kt.HSICTest().set_fit_request(groups=True)
         assert nulls(asking) == nulls(kt.AggregatedTest(asking)) == {kt.SignFlips}
-        selector = kt.HSICSelector(random_state=0).set_fit_request(groups=True)
+        selector = kt.HSICSelector(interactions=False, random_state=0)
+        selector.set_fit_request(groups=True)
         make_pipeline(selector, kt.HSICTest()).fit(X, y, groups=units)
     assert_array_equal(selector.pvalues_, kt.hsic_scores(X, y, groups=units)[1])

@@ -203,7 +203,8 @@ def test_a_selector_keeps_the_original_columns(rng):
     )
     pd.testing.assert_frame_equal(selector.fit_transform(X, y), X[["c"]])
     assert all("own past" in words for words in selector.summary().table["taken_out"])
-    assert_allclose(kt.hsic_scores(X, y, prewhiten=True)[1], selector.pvalues_)
+    alone = kt.hsic_scores(X, y, prewhiten=True)[1]
+    assert_allclose((alone / 0.8).clip(max=1), selector.pvalues_)
 
 
 def test_a_selector_passes_over_an_empty_column(walks):

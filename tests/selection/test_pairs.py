@@ -48,6 +48,11 @@ def sorted_by_class(rng):
     return X[np.argsort(y)], np.sort(y)
 
 
+def sorted_by_a_member(rng):
+    X, y = xor(rng)
+    return X[X[:, 3].argsort()], y[X[:, 3].argsort()]
+
+
 def sparse_flags(rng):
     X, y = flags(rng)
     return sparse.csr_matrix(X), y
@@ -73,6 +78,7 @@ def paired(selector):
         walks,
         persistent,
         sorted_by_class,
+        sorted_by_a_member,
         sparse_flags,
         with_a_line,
     ],
@@ -127,6 +133,7 @@ def test_a_pair_that_leads_y(rng, given):
     X, y = xor(rng, p=8)
     selector = HSICSelector(param=1e-3, lags=3, given=given, interactions=True)
     assert paired(selector.fit(X, np.roll(y, 2))) == {3: 7, 7: 3}
+    assert selector.best_lags_[[3, 7]].tolist() == [2, 2]
 
 
 def test_workers_change_nothing(rng):
@@ -169,7 +176,7 @@ def test_a_bad_choice_is_refused(rng, kind):
         kind(interactions="yes").fit(*xor(rng))
 
 
-@pytest.mark.parametrize("draw", [xor, flags, labels, gaps])
+@pytest.mark.parametrize("draw", [xor, flags, labels, gaps, with_a_line])
 def test_the_lasso_takes_both_members(rng, draw):
     lasso = HSICLasso(2).fit(*draw(rng))
     assert sorted(lasso.order_) == [3, 7] and paired(lasso) == {3: 7, 7: 3}
@@ -188,3 +195,24 @@ def test_the_lasso_chooses_what_adds_to_the_given_columns(rng):
     y = 3 * X.a**2 + np.sin(2 * X.e) + rng.normal(size=500) / 3
     lasso = HSICLasso(1, given="a").fit(X, y)
     assert lasso.get_feature_names_out().tolist() == ["a", "e"]
+
+
+@pytest.mark.parametrize("selector", [HSICSelector("k_best", 2), HSICLasso(2)])
+def test_a_proxy_is_no_partner(rng, selector):
+    X = rng.normal(size=(1000, 8))
+    X[:, 2] += X[:, 0] / 2
+    y = X[:, 0] ** 2 + 0.4 * X[:, 1] + 0.3 * rng.normal(size=1000)
+    assert selector.fit(X, y).get_support(indices=True).tolist() == [0, 1]
+
+
+def test_shared_gaps_make_no_pair(rng):
+    X, is_missing = rng.normal(size=(500, 8)), rng.random(500) < 0.5
+    X[:, 1] = X[:, 0] + 0.3 * X[:, 1]
+    X[is_missing, :2] = np.nan
+    assert not paired(HSICSelector().fit(X, is_missing + rng.normal(size=500) / 2))
+
+
+def test_the_lasso_takes_no_half_of_a_pair(rng):
+    X = rng.normal(size=(500, 8))
+    y = (X[:, 0] * X[:, 1] > 0) + 0.9 * X[:, 2] + 0.3 * X[:, 3]
+    assert HSICLasso(2).fit(X, y).order_.tolist() == [2, 3]
