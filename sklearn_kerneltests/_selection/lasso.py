@@ -326,9 +326,10 @@ def _select(
 
     (correlations,) = products([target.gram.gram], [target.gram.norm])
     noise, y_varies = np.clip(_ERROR_A_ROW / rows.sum(), *_ERRORS), target.gram.norm > 0
-    # A pair must say more than its weaker member does alone.
+    # Two effects that add up also interact a little. So a pair must say twice as much
+    # as its weaker member does alone, or it would bring in copies of chosen columns.
     for k, own in enumerate(members[table.n_columns :], table.n_columns):
-        if correlations[k] < correlations[own].min():
+        if correlations[k] < 2 * correlations[own].min():
             correlations[k] = -1
     path = correlations, products_with, count, noise, _NEAR_COPY, members
     while True:
