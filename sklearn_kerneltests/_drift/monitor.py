@@ -266,17 +266,12 @@ class DriftMonitor(StoredEstimator):
             record.notes += [f"There is a season of {period:g} rows, so skip no row."]
         if wandering := np.unique(signals.columns[signals.filter.wanders]).tolist():
             which = named(wandering, columns)
-            record.notes += [
-                f"What trends or wanders is watched in its changes: {which}."
-            ]
+            record.notes += [f"What wanders is watched in its changes: {which}."]
         self.columns_, self.n_features_in_ = columns, table.n_columns
         self._record_, self._schema_ = vars(record), asdict(stream.schema)
         self._profile_ = vars(profiler(stream)(slice(None)))
-        self._signals_, self._chart_, self._waiting_ = (
-            asdict(signals),
-            vars(chart),
-            None,
-        )
+        self._signals_, self._chart_ = asdict(signals), vars(chart)
+        self._waiting_ = None
         self._clock_ = dates and (dates.zone, dates.usual_offset())
         memory = Memory(**self._memory_)
         memory.start_from(raw, dates.local if dates else np.full(len(raw), NO_DATE))
@@ -299,10 +294,8 @@ class DriftMonitor(StoredEstimator):
             else:
                 self._collect(table, dates)
             count = self.n_rows_ - before
-            table, dates = (
-                table.from_row(count),
-                dates and dates.take(slice(count, None)),
-            )
+            table = table.from_row(count)
+            dates = dates and dates.take(slice(count, None))
         return alarms
 
     def _dates_of(self, table: Table) -> Dates | None:
@@ -329,18 +322,12 @@ class DriftMonitor(StoredEstimator):
         waiting = self._waiting_ or []
         count = min(table.n_rows, max(self.n_reference - len(waiting), 1))
         rows = as_dicts(table, dates, count, self._schema_)
-        if (
-            waiting
-            and isinstance(table.columns, range)
-            and rows[0].keys() != waiting[0].keys()
-        ):
-            raise ValueError(
-                f"Each row must have {len(waiting[0])} values, as the first had."
-            )
+        width = len(waiting[0] if waiting else rows[0])
+        if isinstance(table.columns, range) and len(rows[0]) != width:
+            raise ValueError(f"Each row must have {width} values, as the first had.")
         # A bad row is refused as it comes, beside the last value of each column.
-        known = {
-            k: v for row in waiting[-PERIOD:] for k, v in row.items() if v is not None
-        }
+        recent = (item for row in waiting[-PERIOD:] for item in row.items())
+        known = {name: value for name, value in recent if value is not None}
         probe = rows_as_table([*rows, known] if known else rows)
         probe = probe.without([] if dates is None else [len(rows[0]) - 1])
         probe.read(any_labels=True, allow_missing=self._options().omits)
@@ -357,9 +344,8 @@ class DriftMonitor(StoredEstimator):
             self._clock_ = dates and (dates.zone, dates.usual_offset())
         except (TypeError, ValueError) as error:
             waiting.clear()  # These rows would otherwise block all later ones.
-            raise type(error)(
-                f"{error} The rows for the reference were dropped."
-            ) from None
+            message = f"{error} The rows for the reference were dropped."
+            raise type(error)(message) from None
 
     def _watch(
         self, raw: Array, dates: Dates | None, table: Table | None

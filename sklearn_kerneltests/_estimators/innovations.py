@@ -240,18 +240,16 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
             require_dates(None, "The season that the fit found")
         past = self._last_rows_
         if series.dates and self._pace_ is not None:
-            (last, usual, longest, zone, offset), times = (
-                self._pace_,
-                series.dates.instants,
-            )
+            last, usual, longest, zone, offset = self._pace_
+            times = series.dates.instants
             if len(times) > 1 and np.diff(dates).min() > 2 * longest:
-                raise ValueError("X's rows lie further apart than the fit's. Pass all.")
+                raise ValueError(
+                    "X's rows lie further apart than the fit's. Pass every row, or fit again."
+                )
             dates = series.dates.on_clock(zone, offset).local
             if not 0 < times[0] - last <= longest:
-                start, past = (
-                    start + round((times[0] - last) / usual) - 1,
-                    past * np.nan,
-                )
+                start += round((times[0] - last) / usual) - 1
+                past = past * np.nan
         dates = np.append(self._last_dates_, dates) if model.cycles else None
         levels = model.levels(np.vstack([past, values]), start - len(past), dates)
         found = model.innovations(levels)[len(past) :]
@@ -265,10 +263,7 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         Summary
         """
         check_is_fitted(self)
-        table = {
-            "column": self._names_,
-            "taken_out": self._words_,
-        }
+        table = {"column": self._names_, "taken_out": self._words_}
         lines = {"Rows": f"{self._n_rows_:,}"}
         return Summary("Prewhitener", lines, [], table, range(len(self._words_)))
 
@@ -287,10 +282,8 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         values, dates = series.variable.values, series.layout.dates
         model = Filter.fit(values, [own[0] for own in found.taken_out], dates)
         levels = model.levels(values, 0, dates)
-        frozen, own = model.innovations(levels), found.variable.values
-        frozen, own = (
-            np.ma.masked_invalid(x + 0 * (own + frozen)) for x in (frozen, own)
-        )
+        both = np.array([model.innovations(levels), found.variable.values])
+        frozen, own = np.ma.masked_invalid(both + 0 * both.sum(axis=0))
         self._gains_ = (own.std(axis=0) / frozen.std(axis=0)).filled(1)
         self._offsets_ = (own - self._gains_ * frozen).mean(axis=0).filled(0)
         self._model_, self._numeric_ = asdict(model), series.numeric

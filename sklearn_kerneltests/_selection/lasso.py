@@ -330,16 +330,14 @@ def _select(
     # as its weaker member does alone, or it would bring in copies of chosen columns.
     for k, own in enumerate(members[table.n_columns :], table.n_columns):
         if correlations[k] < 2 * correlations[own].min():
-            correlations[k] = -1
+            correlations[k] = -np.inf
     path = correlations, products_with, count, noise, _NEAR_COPY, members
     while True:
         entered, of_candidates = follow_path(*path)
         order = list(dict.fromkeys(j for k in entered for j in members[k]))
         if len(order) <= count:
             break
-        correlations[
-            entered[-1]
-        ] = -1  # There is no room for both members of that pair.
+        correlations[entered[-1]] = -np.inf  # There is no room for both its members.
     weights, partners = np.zeros(table.n_columns), np.full(table.n_columns, -1)
     for k in reversed(entered):
         own = members[k]
@@ -378,9 +376,8 @@ def _pairs(
     """Yield each significant pair of columns, and the product of its features."""
     search = target.search(columns)
     found = search.best(n_columns)
-    for a, b in np.unique(
-        found.features[found.pvalues * n_columns <= REPORTED_LEVEL], axis=0
-    ):
+    are_clear = found.pvalues * n_columns <= REPORTED_LEVEL
+    for a, b in np.unique(found.features[are_clear], axis=0):
         yield columns.owners[[a, b]].tolist(), search.product(a, b)
 
 
@@ -438,6 +435,7 @@ def follow_path(
     column stands for several ``members``, those are what is counted.
     """
     left, weights = correlations.copy(), np.zeros(len(correlations))
+    members = members or [[k] for k in range(len(left))]
     if not count or left.max() <= noise:
         return [], weights
     active, is_spanned = [int(left.argmax())], np.zeros(len(left), dtype=bool)
@@ -474,9 +472,7 @@ def follow_path(
         if step == leaves.min():
             leaver = active.pop(int(leaves.argmin()))
             weights[leaver], is_spanned[:] = 0, False
-        elif (
-            len({j for k in active for j in (members[k] if members else [k])}) >= count
-        ):
+        elif len({j for k in active for j in members[k]}) >= count:
             return active, weights
         else:
             active.append(int(joins.argmin()))

@@ -71,10 +71,8 @@ class Features(NamedTuple):
             found.append(Features(_unit(rows), owners, shares, 0 * owners))
 
         for places, present in with_like_gaps(variable.values):
-            positions, values = (
-                np.array(places),
-                variable.values.T[places].compress(present, 1),
-            )
+            positions = np.array(places)
+            values = variable.values.T[places].compress(present, axis=1)
             line, square = Ranks(values).features(2, np.float32)
             ends = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
             has_more = ((values > ends[0]) & (values < ends[1])).any(axis=1)
@@ -85,15 +83,9 @@ class Features(NamedTuple):
                 add(rows[is_ranked], positions[is_ranked], share)
             for k in np.flatnonzero(has_more & is_label):
                 labels, counts = np.unique(values[k], return_counts=True)
-                flags = (
-                    values[k]
-                    == labels[np.argsort(-counts, kind="stable")[:_LABELS], None]
-                )
-                add(
-                    flags - flags.mean(axis=1, keepdims=True),
-                    positions[k],
-                    1 / len(flags),
-                )
+                commonest = labels[np.argsort(-counts, kind="stable")[:_LABELS]]
+                flags = values[k] == commonest[:, None]
+                add(flags - flags.mean(axis=1)[:, None], positions[k], 1 / len(flags))
         return Features.joined(found)
 
     def of_columns(self, are_wanted: Array) -> "Features":
@@ -142,9 +134,8 @@ class PairSearch:
     ) -> None:
         self._regression, self._units = regression, units
         self._is_serial = not are_independent
-        self._x, self._y = (
-            f._replace(rows=self._left(f.rows)) for f in (columns, of_y)
-        )
+        self._x = columns._replace(rows=self._left(columns.rows))
+        self._y = of_y._replace(rows=self._left(of_y.rows))
         # A unit's rows are put together, so that its effect shows as autocorrelation.
         self._in_time = slice(None) if units is None else units.argsort(kind="stable")
         self._of_x, self._of_y = map(self._traits, (self._x.rows, self._y.rows))
@@ -154,14 +145,8 @@ class PairSearch:
         searches. If only the first ``n_new`` features are new, a pair needs one of
         them.
         """
-        x, y, zeros = self._x, self._y, np.zeros((n_columns, 4), dtype=int)
-        found = Pairs(
-            1.0 + zeros[:, 0],
-            zeros[:, 0] - 1,
-            0.0 * zeros[:, 0],
-            zeros[:, 1],
-            zeros[:, 2:],
-        )
+        x, y, ones = self._x, self._y, np.ones(n_columns, dtype=int)
+        found = Pairs(1.0 * ones, -ones, 0.0 * ones, 0 * ones, np.outer(ones, [0, 0]))
         count = 2 * n_tries * max(n_columns - 1, 1)  # The 2 is for both signs.
         blocks = chunks(len(x.rows) if n_new is None else n_new, _WIDTH)
         each = map_batches(PairSearch._promising, blocks, self, count, label="pairs")
@@ -169,9 +154,8 @@ class PairSearch:
             first, second = (x.rows[np.argmax(x.owners == j)] for j in x.owners[[a, b]])
             if abs(first @ second) > _COPIES * len(first):
                 continue
-            z, score = self._z_score(
-                x.rows[a], x.rows[b], y.rows[g], self.product(a, b)
-            )
+            ab = self.product(a, b)
+            z, score = self._z_score(x.rows[a], x.rows[b], y.rows[g], ab)
             share = x.shares[a] * x.shares[b] * y.shares[g]
             pvalue = max(np.exp(log_ndtr(-z)) * count / share, 1e-300)
             for own, other in (a, b), (b, a):
@@ -198,13 +182,9 @@ class PairSearch:
         memories, jumps = (np.outer(of[block], of[later]) for of in search._of_x)
         for g, (of_y, memory, jump) in enumerate(zip(y.rows, *search._of_y)):
             sums = np.abs((x.rows[block] * of_y) @ x.rows[later].T)
-            r = (memories * memory).clip(0)
-            z2 = (
-                sums
-                * sums
-                * (1 - r)
-                / ((sums * jumps * jump).clip(len(of_y)) * (1 + r))
-            )
+            r = (memories * memory).clip(0, 0.999)
+            variances = (sums * jumps * jump).clip(len(of_y)) * (1 + r) / (1 - r)
+            z2 = sums * sums / variances
             merits, (rows, cols) = z2 + bonuses, map(np.arange, z2.shape)
             a = np.append(rows, merits.argmax(axis=0))
             b = np.append(merits.argmax(axis=1), cols)
@@ -224,9 +204,8 @@ class PairSearch:
         product = rows[a] * rows[b].astype(float)
         own = np.vstack([rows[np.isin(owners, owners[[a, b]])], np.ones(len(product))])
         own *= product != 0
-        return np.asarray(
-            product - np.linalg.lstsq(own @ own.T, own @ product, 1e-9)[0] @ own
-        )
+        slopes = np.linalg.lstsq(own @ own.T, own @ product, rcond=1e-9)[0]
+        return np.asarray(product - slopes @ own)
 
     def _z_score(self, a: Array, b: Array, g: Array, ab: Array) -> tuple[float, float]:
         """Return the z-score of S, and the share of g that the ``product`` ab explains.

@@ -236,15 +236,12 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         the mode's own rule or among all the columns. The best of many pairs would
         otherwise outscore a weak column.
         """
-        alone, paired = (
-            self.pvalues_[tested] / (1 - PAIR_SHARE),
-            pairs.pvalues / PAIR_SHARE,
-        )
+        alone = self.pvalues_[tested] / (1 - PAIR_SHARE)
+        paired = pairs.pvalues / PAIR_SHARE
         self.pvalues_[tested] = np.minimum(alone, paired).clip(max=1)
         is_kept = self.get_support()[tested] & (self.mode not in _BY_SCORE)
-        is_paired = (paired < alone) & (
-            is_kept | (paired * len(tested) <= REPORTED_LEVEL)
-        )
+        is_clear = paired * len(tested) <= REPORTED_LEVEL
+        is_paired = (paired < alone) & (is_kept | is_clear)
         own, others = tested[is_paired], tested[pairs.partners[is_paired]]
         self.scores_[own] = np.maximum(self.scores_[own], pairs.scores[is_paired])
         self.partners_[others], self.partners_[own] = own, others
@@ -283,8 +280,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
         lines = {
             "Null hypothesis": f"{hypothesis}.",
             "Verdict": record.with_caution(verdict),
-            "Pairs": f"{n_paired:,} of those were kept with a partner."
-            * bool(n_paired),
+            "Pairs": f"{n_paired:,} were kept with a partner." * bool(n_paired),
             "Shape": of_shapes * ("shape" in table),
             "Effect size": "" if self.effect_sizes_ is None else _effects(record),
             "Rows": record.rows(None if rows is None else np.median(rows)),
@@ -388,8 +384,7 @@ def _effects(record: Record) -> str:
 def hsic_scores(
     X: Any, y: Any, *, groups: Any = None, **params: Any
 ) -> tuple[Array, Array]:
-    """Score each column of X alone against y, for ``SelectKBest``, ``SelectFdr`` and
-    kin.
+    """Score each column of X alone against y, for ``SelectKBest`` and its kin.
 
     Parameters
     ----------
