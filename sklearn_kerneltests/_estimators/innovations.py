@@ -244,7 +244,8 @@ class Prewhitener(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
             times = series.dates.instants
             if len(times) > 1 and np.diff(dates).min() > 2 * longest:
                 raise ValueError(
-                    "X's rows lie further apart than the fit's. Pass every row, or fit again."
+                    "X's rows lie further apart than those of the fit. Pass every "
+                    "row, or fit again."
                 )
             dates = series.dates.on_clock(zone, offset).local
             if not 0 < times[0] - last <= longest:
