@@ -31,6 +31,8 @@ from .._utils.parallel import map_batches
 PAIR_SHARE = 0.2
 # The shares of the line and the square; and the most labels that get a flag each.
 _OF_RANKS, _LABELS = (0.8, 0.2), 8
+# A pair is promising if its rough p-value is less, which is a column's alpha of 0.2.
+_PROMISING = 0.2 * PAIR_SHARE
 # The features that meet all the others at once.
 _WIDTH = 128
 # Autocorrelation counts so many times what shifts show of it. Series that step at the
@@ -188,7 +190,7 @@ class PairSearch:
             merits, (rows, cols) = z2 + bonuses, map(np.arange, z2.shape)
             a = np.append(rows, merits.argmax(axis=0))
             b = np.append(merits.argmax(axis=1), cols)
-            logs = bonuses[a, b] / 2 + np.log(y.shares[g] * PAIR_SHARE / count)
+            logs = bonuses[a, b] / 2 + np.log(y.shares[g] * _PROMISING / count)
             for k in np.flatnonzero(log_ndtr(-np.sqrt(z2[a, b])) < logs).tolist():
                 found.append((*sorted([block.start + a[k], block.start + b[k]]), g))
         return found
