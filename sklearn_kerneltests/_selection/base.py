@@ -178,7 +178,7 @@ def map_column_blocks(
 
     The table may be too wide to read at once, so each worker reads its own blocks.
     """
-    width = min(max(2 * IN_CACHE // table.n_rows, least_width), _MAX_BLOCK_COLUMNS)
+    width = min(max(IN_CACHE // table.n_rows, least_width), _MAX_BLOCK_COLUMNS)
     tasks = _Parts(table, positions, _BLOCKS_A_TASK * width)
     for results in map_batches(
         _each_block, tasks, function, width, shared, label="columns", prefer="processes"

@@ -145,6 +145,11 @@ def test_every_estimator_takes_groups_in_any_order(make, rng):
     order = np.argsort(units, kind="stable") if needs_order else rng.permutation(300)
     moved = make(random_state=0).fit(X[order], y[order], groups=units[order])
     assert_allclose(outcome(moved), outcome(fitted), rtol=1e-3)
+    if make is kt.HSICSelector:  # Its columns alone do not.
+        alone, order = make(interactions=False, random_state=0), rng.permutation(300)
+        expected = outcome(alone.fit(X, y, groups=units))
+        alone.fit(X[order], y[order], groups=units[order])
+        assert_allclose(outcome(alone), expected, rtol=1e-3)
 
 
 @each(ESTIMATORS)

@@ -212,7 +212,12 @@ def test_drift_counts_effective_rows_and_keeps_its_fields():
     result = kt.DriftDetector().fit(X[:4000]).test(X[4000:])
     worth = result.summary().lines["Rows"].split()[3]
     assert 1000 / 20 < int(worth) < 1000 / 3  # A mean of this series has 1 in 9.
-    assert list(asdict(result))[4:7] == ["columns", "effect_size", "effect_interval"]
+    assert list(asdict(result))[4:] == [
+        "columns",
+        "effect_size",
+        "effect_interval",
+        "rows",
+    ]
     assert kt.DriftResult(**vars(result)) == result
     rebuilt = kt.DriftResult(**asdict(result)).summary().table
     assert rebuilt.items() <= result.summary().table.items()

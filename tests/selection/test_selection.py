@@ -129,7 +129,7 @@ def test_sparse_columns_are_never_dense_all_at_once(rng):
     scores = kt.hsic_scores(X, y)[0]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 30 * 2**20
+    assert peak < 20 * 2**20
     assert_allclose(scores[:20], kt.hsic_scores(X[:, :20].toarray(), y)[0], rtol=1e-4)
 
 
