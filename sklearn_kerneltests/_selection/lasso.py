@@ -49,7 +49,7 @@ from .base import (
     selection_record,
 )
 from .pairs import Features
-from .screen import Target
+from .targets import Target
 
 # A pass over the table costs little more for a few columns than for one, so it also
 # serves those that are likely to enter next.

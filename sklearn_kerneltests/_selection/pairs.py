@@ -67,8 +67,7 @@ class Features(NamedTuple):
         found = [Features(np.zeros((0, n), "f4"), none, none * 1.0, none)]
 
         def add(rows: Array, owners: Any, share: float) -> None:
-            if not present.all():
-                rows = np.where(present, rows[:, present.cumsum() - 1], 0)
+            rows = with_zeros(rows, present)
             owners, shares = np.broadcast_arrays(owners, np.full(len(rows), share))
             found.append(Features(_unit(rows), owners, shares, 0 * owners))
 
@@ -98,6 +97,13 @@ class Features(NamedTuple):
     @staticmethod
     def joined(parts: Sequence["Features"]) -> "Features":
         return Features(*map(np.concatenate, zip(*parts)))
+
+
+def with_zeros(rows: Array, present: Array) -> Array:
+    """Spread features over the rows that are ``present``, with 0 on the others."""
+    if present.all():
+        return rows
+    return np.where(present, rows[:, present.cumsum() - 1], 0)
 
 
 def _unit(rows: Array) -> Array:

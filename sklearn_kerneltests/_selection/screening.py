@@ -42,15 +42,8 @@ from .._utils.arrays import Array, chunks
 from .._utils.validation import noting_warnings
 from .base import AT_MOST, Inputs, map_column_blocks, selection_record
 from .pairs import Features, Pairs, PairSearch
-from .screen import (
-    BothViews,
-    ColumnResults,
-    Screen,
-    Target,
-    each_column,
-    scanned_lags,
-    screen_columns,
-)
+from .screen import ColumnResults, screen_columns
+from .targets import BothViews, Screen, Target, each_column, scanned_lags
 
 # The columns that share a pass of the regression on given ones, and the most values
 # among them. A pass over many rows costs more than the columns in it do.

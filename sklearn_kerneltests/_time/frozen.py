@@ -71,11 +71,12 @@ class Filter:
         wanders = np.array([each.trend or each.n_breaks > 0 for each in found], bool)
         bare = Filter(floors, wanders, list(map(asdict, cycles)))
         model = bare._fitted(values, found, dates)
-        levels = np.nan_to_num(model.levels(values, 0, dates)[-FITTED_ROWS:].T)
-        power = np.square(fft.dct(levels))
-        is_slow = model.has_past & (len(values) >= SHORT_SERIES)
-        is_slow[is_slow] = [drifts(own / (own.sum() or 1)) for own in power[is_slow]]
-        if not (is_slow & ~wanders).any():
+        is_slow = model.has_past & ~wanders & (len(values) >= SHORT_SERIES)
+        if is_slow.any():
+            levels = model.levels(values, 0, dates)[-FITTED_ROWS:, is_slow]
+            power = np.square(fft.dct(np.nan_to_num(levels.T)))
+            is_slow[is_slow] = [drifts(own / (own.sum() or 1)) for own in power]
+        if not is_slow.any():
             return model
         return replace(bare, wanders=wanders | is_slow)._fitted(values, found, dates)
 
