@@ -102,6 +102,7 @@ TESTS = {
     "Monitor": Test(_monitor, 1, 2500),
     "Monitor, table": Test(_monitor, 4, 2500),
     "Change points": Test(_of_columns("ChangePointTest"), 1, 500),
+    "Change points, known date": Test(_of_columns("ChangePointTest", at=250), 1, 500),
     "Serial": Test(_of_columns("SerialIndependenceTest"), 1),
 }
 
@@ -190,6 +191,11 @@ UNCHANGED = {
         SAMPLES,
     ),
     "Rare flags, counts and amounts": (runs(*RARE), SAMPLES),
+    "Every kind": (runs(), ["Change points, known date"]),
+    "Every kind, on a straight trend": (
+        runs(pattern=data.with_trend),
+        ["Change points", "Change points, known date"],
+    ),
     "Every kind, four columns": (
         runs(),
         ["MMD, table", "Detector, table", "Monitor, table"],
@@ -198,7 +204,10 @@ UNCHANGED = {
         data.real_table,
         ["MMD, table", "Detector, table", "Monitor, table"],
     ),
-    "Panel: the same 20 stores, later": (data.stores(20), ["MMD", "Detector"]),
+    "Panel: the same 20 stores, later": (
+        data.stores(20),
+        ["MMD", "Detector", "Change points"],
+    ),
     "Panel: 10 stores against 10 others": (data.stores(20, by_store=True), ["MMD"]),
     "Independent rows, with a date column": (data.independent_rows, ["Serial"]),
 }

@@ -43,7 +43,7 @@ _TESTS = {
     "MMD": "MMD.*",
     "Drift": "Detector.*",
     "Monitor": "Monitor.*",
-    "Change points": "Change points",
+    "Change points": "Change points.*",
 }
 
 
@@ -106,6 +106,17 @@ def times(which):
     return [["Work", "Time", "Peak"], *(row[:3] for row in rows if not row[3])]
 
 
+def change_levels():
+    """The median and the highest rate over the kinds, for each rise of the trend."""
+    _, *body = table("peers.change_levels")
+    rates = [sorted(map(float, column)) for column in list(zip(*body))[1:]]
+    cells = [f"{each[len(each) // 2]:.3f}; {each[-1]:.3f}" for each in rates]
+    return [
+        ["Rise of the trend", "Search", "With `at`", "Its interval misses"],
+        *([2 * k, *cells[3 * k : 3 * k + 3]] for k in range(3)),
+    ]
+
+
 def run_lengths():
     """The range of the monitor's run lengths on independent rows, and on all others."""
     (_, *settings), *body = table("monitoring.run_length")
@@ -152,6 +163,7 @@ _MAKERS = (
     chance_of_missing,
     small_samples,
     times,
+    change_levels,
     run_lengths,
     pair_rates,
     headlines,

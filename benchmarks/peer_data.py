@@ -212,10 +212,29 @@ def _related(rng, n):
     return np.transpose([a, np.where(_after(n), 0.8 * a + 0.6 * b, b)])
 
 
+def _on_trend(draw, rise):
+    """With a straight trend, which rises by so many standard deviations."""
+
+    def with_trend(rng, n):
+        x = np.ravel(draw(rng, n))
+        return x + rise * x.std() * np.arange(n) / n
+
+    return with_trend
+
+
+def _wave(rng, n):
+    return np.sin((np.pi / 10 * (1 + _after(n))).cumsum()) + _ar(rng, n) / 2
+
+
+def on_trends(kind):
+    return [_on_trend(kind, rise) for rise in (0, 2, 4)]
+
+
 stepping = _step(2, 0.5, [0.2, 0.5, 0.7])
 UNCHANGED = {
     **{name: KINDS[name] for name in ("independent", "AR(0.8)", "GARCH")},
     "mixed table": _mixed,
+    "a straight trend": _on_trend(_ar, 4),
 }
 CHANGED = {
     "A step of 0.5": _step(0.5),
@@ -226,4 +245,20 @@ CHANGED = {
     "1.4 in one column of a mixed table": _in_one,
     "A step of 2 in AR(0.8)": _step(2, 0.8),
     "A step of 1.5 in AR(0.95)": _step(1.5, 0.95),
+    "A step of 2 on a trend": lambda rng, n: (
+        _ar(rng, n) + 2 * _after(n) + np.arange(n) / 30
+    ),
+    "A slope from 0 to 0.05": lambda rng, n: _ar(rng, n) + 0.05 * _after(n).cumsum(),
+    "A doubled frequency": _wave,
+    "110 rows: a step of 1": lambda rng, n: _step(1)(rng, 110),
+    "110 counts: a rate from 3 to 1": lambda rng, n: rng.poisson(3 - 2 * _after(110)),
+    "110 counts: a rate from 1 to 2": lambda rng, n: rng.poisson(1 + _after(110)),
 }
+
+
+def by_skchange(X):
+    """Its default detector of changes in the mean, on standardised columns."""
+    from skchange.detectors import PELT
+
+    X = pd.get_dummies(X, dtype=float).to_numpy(float)
+    return list(PELT().fit(X := X / X.std(axis=0).clip(1e-9)).predict(X))

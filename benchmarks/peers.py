@@ -26,6 +26,7 @@ from common import (
 from differences import DIFFERENCES
 from scipy.spatial.distance import pdist
 from scipy.stats import chatterjeexi, false_discovery_control, ks_2samp
+from series import KINDS
 from sklearn.feature_selection import f_regression, mutual_info_regression
 
 import sklearn_kerneltests as kt
@@ -298,22 +299,53 @@ def serial(quick):
 
 
 def _changes(rng, draw, n):
+    """Whether each package finds a change; whether ours finds just one; and whether its
+    interval then holds the middle row.
+    """
     X = pd.DataFrame(draw(rng, n))
-    return kt.ChangePointTest(random_state=0).fit(X).reject_, bool(data.by_ruptures(X))
+    ours = kt.ChangePointTest(random_state=0).fit(X)
+    ends, peers = ours.change_intervals_, [data.by_ruptures(X), data.by_skchange(X)]
+    is_held = len(ends) == 1 and ends[0, 0] <= len(X) // 2 <= ends[0, 1]
+    return ours.reject_, *map(bool, peers), len(ends) == 1, is_held
 
 
 def changes(quick):
     """The share of 500 runs that find a change in 500 stationary rows; then of 300 runs
-    on 300 rows that change. ruptures is `KernelCPD` with the penalty log n.
+    on 300 rows that change; and of those that find one change, the share whose interval
+    holds it. ruptures is `KernelCPD` with the penalty log n, and skchange is `PELT`.
     """
-    header("Series", "Ours", "ruptures")
+    header("Series", "Ours", "ruptures", "skchange", "Our interval holds")
     for name, draw in data.UNCHANGED.items():
         found = simulate(f"{name} 500", runs_of(quick, 500), _changes, draw, 500)
-        row(f"*No change:* {name}", *found.mean(axis=0))
+        row(f"*No change:* {name}", *found.mean(axis=0)[:3], "")
     for name, draw in data.CHANGED.items():
-        row(
-            name, *simulate(name, runs_of(quick, 300), _changes, draw, 300).mean(axis=0)
-        )
+        found = simulate(name, runs_of(quick, 300), _changes, draw, 300).mean(axis=0)
+        held = found[4] / found[3] if found[3] and "episode" not in name else ""
+        row(name, *found[:3], held)
+
+
+def _false_changes(rng, draw):
+    """Whether the search rejects; whether the test of the middle row does; and whether
+    that row's interval for the change of the mean misses 0.
+    """
+    X = draw(rng, 500)[:, None]
+    known = kt.ChangePointTest(at=250).fit(X)
+    table = known.summary().table
+    misses = not table["mean_low"][0] <= 0 <= table["mean_high"][0]
+    return kt.ChangePointTest().fit(X).reject_, known.reject_, misses
+
+
+def change_levels(quick):
+    """False alarms in 300 runs on 500 rows of each short-range kind, with a straight
+    trend that rises by 0, 2 or 4 standard deviations.
+    """
+    results = ["search", "`at`", "interval misses"]
+    header("Kind", *(f"{rise}: {name}" for rise in (0, 2, 4) for name in results))
+    for name, kind in KINDS.items():
+        if "not mixing" not in name:
+            runs, draws = runs_of(quick, 300), data.on_trends(kind)
+            found = [simulate(name, runs, _false_changes, draw) for draw in draws]
+            row(name, *np.mean(found, axis=1).ravel())
 
 
 if __name__ == "__main__":
@@ -329,4 +361,5 @@ if __name__ == "__main__":
         lasso_weights,
         serial,
         changes,
+        change_levels,
     )

@@ -47,7 +47,7 @@ from ._selection.selector import HSICSelector, hsic_scores
 from ._statistics.base import Statistic
 from ._stored.names import keep_stored_names as _keep_stored_names
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AggregatedTest",

@@ -1,1 +1,15 @@
-"""Change points: whether a series changed, and when."""
+"""Change points: whether a series changed, and when. From the top down:
+
+=================  ==================================================================
+``estimator.py``   The parameters and the results
+``account.py``     What changed at each change point, in words and sizes
+``search.py``      The cutting of the series into stretches, and the warnings
+``stretch.py``     The test of one stretch
+``hypotheses.py``  Its hypotheses, and the series that test each
+``views.py``       A column's trend and its dynamics
+``step_fit.py``    The evidence for the likeliest cuts in one such series
+``whittle.py``     The likelihood behind that evidence
+``places.py``      The search for cuts
+``timing.py``      The rows' times and units
+=================  ==================================================================
+"""

@@ -1,24 +1,17 @@
-"""The test of whether a series changed, and when: its parameters and its results.
+"""The test of whether a series changed, and when: its parameters and its results."""
 
-``search.py`` cuts the series into stretches, ``stretch.py`` states the hypotheses about
-one of them, and ``step_fit.py`` weighs the steps in one series against its spectrum.
-"""
-
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.dates import read_cycles, require_dates, season_in_words
-from .._data.layout import Data, row_names, rows_as_passed
+from .._data.layout import Data, rows_as_passed
 from .._data.readers import read_series
 from .._data.table import as_columns, library_of
-from .._data.variable import Variable
+from .._data.timeline import ReadOptions
 from .._estimators.base import with_set_aside
-from .._estimators.changes import Comparison, Profile
 from .._estimators.parameters import (
     DrawParameters,
     KernelEstimator,
@@ -26,7 +19,6 @@ from .._estimators.parameters import (
     check_columns,
     column_kernel_choice,
     documented,
-    read_options,
 )
 from .._estimators.summaries import own_labels
 from .._nulls.samplers import (
@@ -37,21 +29,22 @@ from .._nulls.samplers import (
     entropy_of,
 )
 from .._pipeline.choose_null import named_sampler
-from .._report.summary import Record, Summary, SummaryTable
+from .._report.summary import Record, Summary
 from .._report.words import (
     columns_in_words,
+    format_level,
     format_number,
-    joined,
     joined_once,
-    name_in_words,
 )
 from .._time.clock import require_cycles
 from .._time.seasons import is_automatic, names_cycles
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings
+from .account import changed_columns, likely_rows, notes_of, table_of_changes
+from .hypotheses import Settings
 from .search import Search, search_series, warn_of_doubts, warn_of_misses
-from .stretch import Finding, Settings
+from .timing import in_time_order, known_row
 
 
 @documented
@@ -59,11 +52,11 @@ from .stretch import Finding, Settings
 class ChangePointTest(KernelEstimator, DrawParameters):
     """Test whether a series changed, and find where.
 
-    The null hypothesis is that X is one stationary series with short-range dependence.
-    Steps in its kernel features must explain it better than autocorrelation can. It
-    sees a change in one column's level, spread or labels, a small one in all the
-    columns, and one in how two are related. The p-value is for any change; the places
-    are estimates.
+    The null hypothesis is that X is one stationary series with short-range dependence,
+    perhaps about a trend. Changes must explain it better than autocorrelation or a
+    smooth trend can. It sees a change in one column's level, spread, labels, slope or
+    dynamics; a small one in all the columns; and one in how two are related. The
+    p-value is for any change; the places are estimates.
 
     Parameters
     ----------
@@ -72,9 +65,16 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         :class:`HSICTest` but "precomputed" is one kernel on all the columns.
     null : {"auto", "permutation"} or Permutation, default="auto"
         "auto" holds for time series. "permutation" ranks the largest MMD over the
-        splits: it is exact for independent rows, and far stronger there.
+        splits: it is exact for independent rows, and stronger there, but allows for no
+        trend and sees no dynamics.
     {season}
     {alpha}
+    at : int or date, default=None
+        The first row after a change that was known beforehand, such as a new law: its
+        position in X, its date, or its label in the index. A whole number is a
+        position, unless the index has a name and holds it. Only that change is tested,
+        and the summary gives each column's change of the mean with an interval. A date
+        that was picked from a plot of X raises false alarms.
     bandwidth, bandwidth_scale, kernel_params
         As for :class:`HSICTest`.
     n_resamples : int, default=999
@@ -96,7 +96,10 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         columns.
     change_points_ : ndarray of int, of shape (n_changes,)
         The earliest row of each new stretch, by its position in X. It is empty unless
-        the test rejects, and for a change that a trend explains as well.
+        the test rejects.
+    change_intervals_ : ndarray of int, of shape (n_changes, 2)
+        The earliest and the latest likely row of each, with about 95% confidence. They
+        are positions in X too, so they fall if the newest row comes first.
     labels_ : ndarray of int, of shape (n_samples,)
         Each row's stretch, from 0 on.
     effect_size_ : float
@@ -105,7 +108,7 @@ class ChangePointTest(KernelEstimator, DrawParameters):
     See Also
     --------
     ChangePointDisplay : Plots the series with its stretches.
-    MMDTest : Whether samples differ, if the split is known.
+    MMDTest : Whether separate samples differ.
     DriftDetector : New batches against a reference.
 
     References
@@ -125,14 +128,21 @@ class ChangePointTest(KernelEstimator, DrawParameters):
     >>> X[300:, 1] += 4
     >>> ChangePointTest().fit(X).change_points_.tolist()
     [300]
+    >>> table = ChangePointTest(at=300).fit(X).summary().table
+    >>> table["column"][0], round(table["mean_change"][0])
+    (1, 4)
     """
 
     kernel: Any = "adaptive"
     null: NullSampler | str = "auto"
     season: Any = "auto"
     alpha: float = 0.05
+    at: Any = field(default=None, kw_only=True)
 
-    def fit(self, X: Any, y: Any = None) -> "ChangePointTest":
+    __metadata_request__fit = {"groups": False}
+    __metadata_request__score = {"groups": False, "sample_weight": None}
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> "ChangePointTest":
         """Run the test, and place the changes.
 
         Parameters
@@ -142,29 +152,54 @@ class ChangePointTest(KernelEstimator, DrawParameters):
             the only column of dates. Undated rows must be in time order.
         y : None
             Ignored.
+        groups : array-like of shape (n_samples,) or str, default=None
+            Each row's unit, such as a store; or the name of that column of X. None
+            takes the other levels of a dated index. The test is then of a change that
+            the units share. Undated units are taken to start together.
 
         Returns
         -------
         self
         """
-        options = replace(read_options(self, None), may_include=True, finds_units=False)
-        settings = self._settings(options.includes)
-        X = as_columns(X, "X") if library_of(X) else X
         with all_or_nothing(self) as draft, execution(self.n_jobs, self.verbose):
-            data, dates = read_series(check_columns(draft, X, reset=True), options)
-            if names_cycles(self.season):
-                cycles = read_cycles(self.season)
-                dates = require_dates(dates, season_in_words(cycles))
-                require_cycles(cycles, dates.local, "X")
-                data = replace(data, layout=replace(data.layout, cycles=cycles))
+            data, search = draft._search(X, groups, reset=True)
             with noting_warnings() as warnings:
-                search = search_series(data, settings, is_automatic(self.season))
                 draft._is_doubtful_ = warn_of_doubts(search, data)
                 draft._possible_ = warn_of_misses(search, data)
             draft._store(data, search, warnings)
+            # A plot reads X again, with the name of the units' column or their codes.
+            draft._groups_, units = groups, data.layout.units
+            if units is not None and not isinstance(groups, str):
+                draft._groups_ = units[
+                    rows_as_passed(data.layout, range(len(units))).argsort()
+                ]
         return self
 
-    def fit_predict(self, X: Any, y: Any = None) -> Array:
+    def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
+        """The evidence that these rows changed.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            As for :meth:`fit`.
+        y : None
+            Ignored.
+        groups : array-like of shape (n_samples,) or str, default=None
+            As for :meth:`fit`. A column that was named there still gives the units.
+
+        Returns
+        -------
+        float
+            -log10 of the p-value.
+        """
+        check_is_fitted(self)
+        with execution(self.n_jobs, self.verbose):
+            if groups is None and isinstance(self._groups_, str):
+                groups = self._groups_
+            _, search = self._search(X, groups, reset=False)
+        return search.whole[0].pvalue.minus_log10 if search.whole else 0.0
+
+    def fit_predict(self, X: Any, y: Any = None, groups: Any = None) -> Array:
         """Fit, and return ``labels_``.
 
         Parameters
@@ -173,12 +208,14 @@ class ChangePointTest(KernelEstimator, DrawParameters):
             As for :meth:`fit`.
         y : None
             Ignored.
+        groups : array-like of shape (n_samples,) or str, default=None
+            As for :meth:`fit`.
 
         Returns
         -------
         ndarray of int, of shape (n_samples,)
         """
-        return self.fit(X).labels_
+        return self.fit(X, groups=groups).labels_
 
     def summary(self) -> Summary:
         """The result in words, with the date of each change and what changed.
@@ -187,38 +224,71 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         -------
         Summary
             Its table has a row for each change point and each thing that changed there.
+            With ``at``, every column has one, and those of numbers have
+            ``mean_change``, ``mean_low`` and ``mean_high``.
         """
         check_is_fitted(self)
         record, table = Record(**self._record_), self._changes_
+        places = table.get("date") or [f"row {row:,}" for row in table["start"]]
+        claim = "is stationary, but for any trend"
+        legend = "From the stretch before to the one that starts there"
+        if "significant" in table:
+            claim, level = (
+                f"did not change at {places[0]}",
+                format_level(1 - record.level),
+            )
+            legend += (
+                f". The change of the mean is net of any trend, with a {level} interval"
+            )
         lines = {
-            "Null hypothesis": f"the series {record.names[0]} is stationary.",
-            "Verdict": record.verdict(self.reject_, self._finding()),
+            "Null hypothesis": f"the series {record.names[0]} {claim}.",
+            "Verdict": record.verdict(self.reject_, self._finding(places)),
             "P-value": format_number(self.pvalue_),
             "Rows": record.rows(),
             "Data": " ".join(record.notes),
             "Season": record.season(),
             "Null used": record.null(),
+            "Changes": f"{legend}; the size is in standard deviations." * bool(places),
         }
-        if len(self.change_points_):
-            lines["Changes"] = (
-                "From the stretch before to the one that starts there; the size is in "
-                "standard deviations."
-            )
         table = {heading: list(cells) for heading, cells in table.items()}
         shown = np.argsort(np.negative(table["size"]), kind="stable").tolist()
         return Summary(
             type(self).__name__, lines, record.warned(), table, shown, of=self
         )
 
-    def _finding(self) -> str:
+    def _finding(self, places: list[str]) -> str:
         """Return what a rejection shows, in words: when the series changed."""
-        count, table = len(self.change_points_), self._changes_
-        if not count:
+        if not (count := len(self.change_points_)):
             return "it changed, but gradually, so there is no date"
-        places = table.get("date") or [f"row {row:,}" for row in table["start"]]
         times = "" if count == 1 else f" {count:,} times,"
-        perhaps = " perhaps" * self._is_doubtful_
+        perhaps = " perhaps" * (
+            self._is_doubtful_ and "significant" not in self._changes_
+        )
         return f"it changed{times}{perhaps} at {joined_once(places)}"
+
+    def _search(self, X: Any, groups: Any, *, reset: bool) -> tuple[Data, Search]:
+        """Read X, and test all of it. With ``reset``, its columns are recorded."""
+        options = ReadOptions(
+            type(self).__name__,
+            groups,
+            self.nan_policy,
+            has_lags=True,
+            may_include=True,
+        )
+        settings = self._settings(options.includes)
+        X = as_columns(X, "X") if library_of(X) else X
+        data, dates = read_series(check_columns(self, X, reset=reset), options)
+        if names_cycles(self.season):
+            cycles = read_cycles(self.season)
+            dates = require_dates(dates, season_in_words(cycles))
+            require_cycles(cycles, dates.local, "X")
+            data = replace(data, layout=replace(data.layout, cycles=cycles))
+        data, timing = in_time_order(data, dates)
+        if self.at is not None:
+            settings = settings._replace(
+                at=known_row(self.at, data.layout, timing, dates)
+            )
+        return data, search_series(data, timing, settings, is_automatic(self.season))
 
     def _settings(self, includes_gaps: bool) -> Settings:
         """Check the parameters, and return them as the settings of a search."""
@@ -241,6 +311,7 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         self.pvalue_ = search.whole[0].pvalue.value if search.whole else 1.0
         self.reject_ = bool(search.significant)
         self.change_points_ = rows_as_passed(layout, cuts)
+        self.change_intervals_ = rows_as_passed(layout, likely_rows(search))
         places = np.argsort(rows_as_passed(layout, range(n)))
         self.labels_ = np.searchsorted(cuts, places, "right")
         pvalues = np.ones(len(table.columns))
@@ -248,9 +319,10 @@ class ChangePointTest(KernelEstimator, DrawParameters):
             if (j := finding.subject.column) is not None:
                 pvalues[j] = min(pvalues[j], finding.pvalue.value)
         self.column_pvalues_ = with_set_aside(pvalues if is_by_column else None, layout)
-        self._changes_ = _table_of_changes(data, search)
-        self._changed_columns_ = _changed_columns(search)
-        self.effect_size_ = max(self._changes_["size"], default=0.0)
+        self._changes_ = table_of_changes(data, search)
+        self._changed_columns_ = changed_columns(search)
+        self._trending_ = search.lasting_trends
+        self.effect_size_ = max(self._changes_["size"], default=0.0) * self.reject_
         null = "Spectra", "it holds for time series and for independent rows alike", 1
         n_tested = n if is_by_column else int(table.complete.sum())
         record = Record(
@@ -262,78 +334,9 @@ class ChangePointTest(KernelEstimator, DrawParameters):
             nulls=[("Permutation", "", 1) if search.settings.null else null],
             cycles=search.cycles,
             set_aside=list(layout.set_aside),
-            notes=list(layout.notes),
+            n_units=layout.n_units,
+            notes=[*layout.notes, *notes_of(search)],
             by_column=is_by_column and not table.complete.all(),
             warnings=warnings,
         )
         self._record_ = vars(record)
-
-
-def _changed_columns(search: Search) -> list[int]:
-    """Return the positions of the columns that changed, alone or in a relation."""
-    findings = [finding for found in search.changes.values() for finding in found]
-    own = {finding.subject.column for finding in findings}
-    pairs = (finding.pair for finding in findings if own.isdisjoint(finding.pair))
-    return sorted(j for j in own.union(*pairs) if j is not None)
-
-
-def _table_of_changes(data: Data, search: Search) -> SummaryTable:
-    """Return the summary's table, with a row for each change point and each thing that
-    changed there.
-    """
-    table, cuts = search.table, list(search.changes)
-    levels = [of if label else None for of, label in zip(table.levels, table.is_label)]
-    stretches = np.split(search.described, cuts) if cuts else []
-    profiles = [Profile.of(values, levels) for values in stretches]
-    starts, dates = rows_as_passed(data.layout, cuts).tolist(), row_names(data, cuts)
-    lines = []
-    for k, findings in enumerate(search.changes.values()):
-        comparison = Comparison(["before", "after"], profiles[k : k + 2])
-        for line in _what_changed(table, findings, comparison, stretches[k : k + 2]):
-            lines.append((starts[k], dates and dates[k], *line))
-    headings = enumerate(["start", "date", "column", "change", "size"])
-    shown = [(i, name) for i, name in headings if name != "date" or dates is not None]
-    return {name: [line[i] for line in lines] for i, name in shown}
-
-
-def _what_changed(
-    table: Variable, findings: list[Finding], comparison: Comparison, sides: list[Array]
-) -> Iterator[tuple[Any, str, float]]:
-    """Yield each thing that changed at one change point: the column or columns, what
-    happened in words, and its size.
-
-    ``sides`` holds the stretches before and after it. A change in a column also moves
-    that column's relations and the table as a whole, so those are then not told.
-    """
-    names, changed = table.columns, dict.fromkeys(f.subject.column for f in findings)
-    own = [(names[j], *comparison.change(j)) for j in changed if j is not None]
-    yield from sorted(own, key=lambda line: -line[2])
-    relations = [f for f in findings if f.pair and changed.keys().isdisjoint(f.pair)]
-    if relations and (own or relations[0] is findings[0]):
-        pair, words = list(relations[0].pair), "how they are related"
-        before, after = (_correlation(values[:, pair]) for values in sides)
-        # A smaller move, by Fisher's z, is not what made the relation change.
-        is_telling = abs(after - before) > (1 - max(before**2, after**2)) / 10
-        if is_telling and not table.is_label[pair].any():
-            words = f"correlation from {before:.2f} to {after:.2f}"
-        # The step in their product, from the share r of the variance that it explains.
-        r, (a, b) = min(relations[0].fit.share, 1 - 1e-6), map(len, sides)
-        size = (a + b) * math.sqrt(r / (1 - r) / (a * b))
-        yield joined(name_in_words(names[j]) for j in pair), words, size
-    elif not own and len(names) == 1:
-        yield names[0], *comparison.change(0)
-    elif not own:
-        sizes = np.array([comparison.change(j).size for j in range(len(names))])
-        largest = np.argsort(-sizes, kind="stable")[:3]
-        most = joined(name_in_words(names[j]) for j in largest)
-        yield "several", f"together; most of all {most}", float(sizes.max())
-
-
-def _correlation(pairs: Array) -> float:
-    """Return Pearson's correlation of two columns on their complete rows, or 0 if
-    either is constant there.
-    """
-    pairs = pairs[~np.isnan(pairs).any(axis=1)]
-    if len(pairs) < 2 or (pairs == pairs[0]).all(axis=0).any():
-        return 0.0
-    return float(np.corrcoef((pairs / np.abs(pairs).max(axis=0)).T)[0, 1])

@@ -10,10 +10,11 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from .._data.layout import Data, row_names
+from .._data.layout import Data, row_names, rows_as_passed
 from .._features.choice import BoundKernel, KernelChoice
 from .._pipeline.checks import is_large, would_be_significant
 from .._pipeline.checks_in_time import panel_sign
@@ -27,7 +28,6 @@ from .._report.warnings import (
     warn_of_untested,
 )
 from .._report.words import column_in_words, joined, joined_once
-from .._statistics.mmd import contrasts_of
 from .._time.clock import Calendar
 from .._time.persistence import significant_autocorrelations
 from .._time.seasons import (
@@ -38,12 +38,15 @@ from .._time.seasons import (
     harmonics_of,
     shown_cycles,
 )
-from .._utils.arrays import Array, slices_of
+from .._utils.arrays import Array, lazy, slices_of
 from .._utils.parallel import memory_budget
 from .._utils.validation import warn
-from ..exceptions import NonStationarityWarning
+from ..exceptions import LowPowerWarning, NonStationarityWarning
+from .hypotheses import MIN_STRETCH, Settings
+from .places import LEAST_CELLS, Cut, trend_columns
 from .step_fit import MOST_STEPS
-from .stretch import MIN_STRETCH, Finding, Settings, find_in_stretch
+from .stretch import Finding, find_in_stretch
+from .timing import Timing
 
 # Beside its steps, a series that is worth fewer independent rows than the first number
 # wanders. One with fewer than the second to a stretch is short.
@@ -53,51 +56,69 @@ _WANDERING_ROWS, _SHORT_ROWS = 8, 40
 Changes = dict[int, list[Finding]]
 
 
-def search_series(data: Data, settings: Settings, finds_season: bool) -> "Search":
+def search_series(
+    data: Data, timing: Timing, settings: Settings, finds_season: bool
+) -> "Search":
     """Search the data's one variable, which may hold NaN, for changes, and return the
     finished search.
 
-    With ``finds_season``, it loses each cycle of the calendar that it shows. A step
-    hides a season that is fitted without it, or bends it. So the season is fitted again
-    beside the steps of a first search, or else the likeliest ones.
+    With ``finds_season``, it loses each cycle of the calendar that it shows. A step or
+    a trend hides a season that is fitted without it, or bends it. So the season is
+    fitted again beside the cuts of a first search, or else the likeliest ones.
     """
     (table,), dates, cycles = data.variables, data.layout.dates, data.layout.cycles
     if finds_season := finds_season and dates is not None:
         cycles = shown_cycles(dates, table.values, table.is_label)
-    first = Search(data, settings, cycles)
+    first = Search(data, timing, settings, cycles)
     if not (first.whole and (finds_season or cycles)):
         return first
     likeliest = max(first.whole, key=lambda finding: finding.fit.share)
-    cuts = (list(first.changes) or likeliest.rows)[:MOST_STEPS]
-    contrasts = contrasts_of(np.diff([0, *cuts, len(table)]).tolist()) if cuts else None
-    cycles = cycles or shown_cycles(dates, table.values, table.is_label, contrasts)
-    return Search(data, settings, cycles, contrasts) if cycles and cuts else first
+    rows = list(first.changes) or likeliest.rows
+    cuts = [Cut(row, bends) for row in rows for bends in {False, bool(first.trending)}]
+    beside = trend_columns(len(table), cuts[:MOST_STEPS])[2 - bool(first.trending) :]
+    if not len(beside):
+        return first
+    beside -= beside.mean(axis=1, keepdims=True)
+    trends = np.zeros(table.values.shape)
+    for j in first.trending:
+        rows = ~np.isnan(x := table.values[:, j])
+        terms = np.vstack([beside, np.ones(len(x))]).T
+        trends[:, j] = beside.T @ np.linalg.lstsq(terms[rows], x[rows], None)[0][:-1]
+    if finds_season and (first.trending or not cycles):
+        cycles = shown_cycles(dates, table.values - trends, table.is_label, beside)
+    if not (cycles or first.cycles):
+        return first
+    return Search(data, timing, settings, cycles, beside, trends)
 
 
 class Search:
     """The changes in a table, once it has lost these ``cycles`` of the calendar. They
-    are fitted beside the ``contrasts`` between its stretches, if any are known.
+    are fitted beside the ``contrasts`` between its stretches, if any are known, and to
+    what its ``trends`` leave.
     """
 
     def __init__(
         self,
         data: Data,
+        timing: Timing,
         settings: Settings,
         cycles: Sequence[str],
         contrasts: Array | None = None,
+        trends: Array | float = 0.0,
     ) -> None:
         (table,), dates = data.variables, data.layout.dates
-        self.settings, self.cycles = settings, list(cycles)
+        self.timing, self.settings, self.cycles = timing, settings, list(cycles)
         #: The table as the tests see it, and its values as a summary tells of them.
         self.table, self.described = table, table.values
         #: The waves of a season that labels and ties keep; shape (n, n_waves).
         self._waves: Array | None = None
         if cycles and dates is not None:
             fitter = SeasonFitter(Calendar.of(cycles, dates).terms(dates), contrasts)
-            values, terms = table.values, fitter.terms
+            values, terms = table.values - trends, fitter.terms
             seasons = fit_columns(fitter, values, table.is_label, settings.kernel)
-            self.table = replace(table, values=adjusted_table(seasons, values, terms))
-            self.described = described_table(seasons, values, terms)
+            adjusted = adjusted_table(seasons, values, terms) + trends
+            self.table = replace(table, values=adjusted)
+            self.described = described_table(seasons, values, terms) + trends
             if kept := [season for season in seasons if season.is_kept_by_values]:
                 # The weakest are left out, if all would not fit in memory.
                 most = int(memory_budget() / (4 * 8 * len(table)))
@@ -106,21 +127,45 @@ class Search:
         #: The findings on the whole series, the most significant first.
         self.whole = self._test(0, len(table))
         self.significant = [f for f in self.whole if f.pvalue.value <= settings.alpha]
-        # A retest gives some changes new neighbours, so there are two. Steps that all
-        # fail it may be significant only together.
-        candidates = self._segment()
-        self.changes = self._retest(self._retest(candidates)) or candidates
+        #: The positions of the columns that have a straight trend.
+        subjects, width = {f.subject for f in self.whole}, len(table.columns)
+        self.trending = [j for j in range(width) if ("trend", j) in subjects]
 
-    def _test(self, start: int, stop: int, several: bool = True) -> list[Finding]:
+    @lazy
+    def changes(self) -> Changes:
+        """The changes, in time order.
+
+        A retest gives some of them new neighbours, so there are two. Steps that all
+        fail it may be significant only together.
+        """
+        if self.settings.at is not None:
+            return {self.settings.at: self.significant} if self.significant else {}
+        candidates = self._segment()
+        return self._retest(self._retest(candidates)) or candidates
+
+    @lazy
+    def lasting_trends(self) -> list[int]:
+        """The columns that have a straight trend between the changes too."""
+        stretches = pairwise([0, *self.changes, len(self.table)])
+        if self.settings.at is not None or not self.trending:
+            return self.trending
+        subjects = {f.subject for stretch in stretches for f in self._test(*stretch)}
+        return [j for j in self.trending if ("trend", j) in subjects]
+
+    def _test(self, start: int, stop: int, **changed: Any) -> list[Finding]:
         """Return the findings in a stretch, which is tested only once. Within the
-        series, only those that are significant matter.
+        series, only those that are significant matter. Some settings may be
+        ``changed``.
         """
         if (start, stop) not in self._tested:
             waves = None if self._waves is None else self._waves[start:stop]
             table = self.table.take(slice(start, stop))
+            timing = self.timing.take(slice(start, stop))
             level = self.settings.alpha if len(table) < len(self.table) else 1.0
-            settings = self.settings._replace(level=level, several=several)
-            self._tested[start, stop] = find_in_stretch(table, waves, start, settings)
+            settings = self.settings._replace(level=level, **changed)
+            self._tested[start, stop] = find_in_stretch(
+                table, timing, waves, start, settings
+            )
         return self._tested[start, stop]
 
     def _abrupt(self, findings: list[Finding]) -> list[Finding]:
@@ -152,7 +197,7 @@ class Search:
             if abrupt and abrupt[0].pvalue.value <= level:
                 found |= dict.fromkeys(abrupt[0].rows, abrupt[:1])
                 stretches += pairwise([start, *abrupt[0].rows, stop])
-                weaker += [f for f in abrupt[1:] if f.subject.kind != "together"]
+                weaker += [f for f in abrupt[1:] if _is_apart(f, abrupt)]
         for finding in weaker:
             for row in finding.rows:
                 if min(abs(row - other) for other in found) >= MIN_STRETCH:
@@ -173,7 +218,8 @@ class Search:
         stops = [*list(candidates)[1:], len(self.table)]
         for (row, (first, *_)), stop in zip(candidates.items(), stops):
             start = max(changes, default=0)
-            findings = self._test(start, stop, several=False)
+            moves = first.subject.kind == "dynamics"
+            findings = self._test(start, stop, several=False, has_dynamics=moves)
             reach = max(min(row - start, stop - row) // 4, MIN_STRETCH)
             near = [
                 finding
@@ -182,13 +228,23 @@ class Search:
                 or min(abs(other - row) for other in finding.rows) <= reach
             ]
             again = [f for f in findings if f.subject == first.subject]
-            stands_out = any(fit.standing > 0 for f in again for fit in f.fits)
+            stands_out = any(fit.standing > 0 for f in again for fit in f.telling)
             if near:
-                rows = min(near, key=lambda finding: finding.follows_gap).rows
+                sharp = [near[0], *(f for f in near if f.subject.kind != "dynamics")]
+                rows = min(sharp, key=lambda finding: finding.follows_gap).rows
                 changes[rows[0] if len(rows) == 1 else row] = near
             elif stop - start < MIN_STRETCH or stands_out:
                 changes[row] = [first]
         return changes
+
+
+def _is_apart(finding: Finding, findings: list[Finding]) -> bool:
+    """Return whether a finding is more than an echo of the others. A change in one
+    column shows in the columns together, and a step in its level in its dynamics.
+    """
+    kind, j = finding.subject
+    n_of_column = sum(other.subject.column == j for other in findings)
+    return kind != "together" and (kind != "dynamics" or n_of_column == 1)
 
 
 # The warnings
@@ -198,10 +254,10 @@ def warn_of_doubts(search: Search, data: Data) -> bool:
     """Give each warning that puts the dates in doubt, and say whether there was one."""
     permutes = search.settings.null is not None
     if drifting := [f for f in search.whole if _drifts(search, f)]:
-        remedy = "Drop ids and years, and test the differences (returns, not prices)."
+        remedy = "Use a longer series; or if the date was known beforehand, pass at=."
         warn_of_drift(_names(search, drifting), remedy)
-    if sign := panel_sign(data.layout, [search.table]):
-        warn_of_panel(sign, "Test each unit alone, or give each a column.")
+    if sign := data.layout.units is None and panel_sign(data.layout, [search.table]):
+        warn_of_panel(sign)
     if serial := [f for f in search.whole if permutes and _is_serial(search, f)]:
         warn_of_serial_dependence(_names(search, serial))
     if not search.changes:
@@ -214,13 +270,14 @@ def warn_of_doubts(search: Search, data: Data) -> bool:
         warn_of_short_series(names, best.fit.n_independent)
     # By AIC the steps are better than a trend, but by BIC they may not be.
     over_trend = max(finding.fit.over_trend() for finding in search.significant)
-    if may_be_gradual := over_trend <= math.log(len(search.table)):
+    price = math.log(len(search.table)) if search.settings.at is None else 0
+    if may_be_gradual := over_trend <= price:
         warn(
             f"In {names}, a trend explains the rows nearly as well as a step. The "
             "change may be gradual, so its date is not sure.",
             NonStationarityWarning,
         )
-    return any([drifting, sign, serial, is_short, may_be_gradual])
+    return any([best in drifting, sign, serial, is_short, may_be_gradual])
 
 
 def warn_of_misses(search: Search, data: Data) -> list[int]:
@@ -231,7 +288,16 @@ def warn_of_misses(search: Search, data: Data) -> list[int]:
     has_value = ~np.isnan(table.values)
     if settings.kernel.name != "adaptive":
         has_value &= table.complete[:, None]
-    if short := np.flatnonzero(has_value.sum(axis=0) < MIN_STRETCH).tolist():
+    if (n_times := len(search.timing.starts)) < min(MIN_STRETCH, len(table)):
+        warn(
+            f"The units have only {n_times} times, too few to date a change, so "
+            "nothing was tested. Compare the times with MMDTest and the same groups.",
+            LowPowerWarning,
+        )
+    is_short = has_value.sum(axis=0) < MIN_STRETCH
+    for side in np.split(has_value, [settings.at]) if settings.at else ():
+        is_short |= side.sum(axis=0) < LEAST_CELLS
+    if short := np.flatnonzero(is_short).tolist():
         warn_of_untested(joined(column_in_words(table.columns[j]) for j in short))
     floor = 1 / (settings.n_resamples + 1)
     if settings.null and not settings.null.tail and floor > settings.alpha:
@@ -241,12 +307,13 @@ def warn_of_misses(search: Search, data: Data) -> list[int]:
     of_columns = [finding for finding in hidden if finding.subject.column is not None]
     if not (hidden := of_columns or ([] if search.significant else hidden)):
         return []
-    rows = hidden[0].rows
-    place = joined(row_names(data, rows) or [f"row {row:,}" for row in rows])
+    rows = max(hidden, key=lambda finding: finding.fit.standing).rows
+    passed = rows_as_passed(data.layout, rows)
+    place = joined(row_names(data, rows) or [f"row {row:,}" for row in passed])
     remedy = "If the rows are independent, use null='permutation'."
     if settings.null:
         remedy = "One split is weak on an episode, so use null='auto'."
-    warn_inconclusive(f"The search near {place}", _names(search, hidden), remedy)
+    warn_inconclusive(f"The test near {place}", _names(search, hidden), remedy)
     return rows
 
 
@@ -255,12 +322,13 @@ def _drifts(search: Search, finding: Finding) -> bool:
     rejection rests on. The table's axes mix those of its columns, so they count only if
     they give the p-value.
     """
-    if finding.subject.kind != "values" and finding not in search.significant[:1]:
+    is_of_level = finding.subject.kind in ("values", "trend")
+    if not is_of_level and finding not in search.significant[:1]:
         return False
     level, fit = finding.fits[0], finding.fit
     if finding not in search.significant:
-        return level.is_trend or level.n_independent < _WANDERING_ROWS
-    return level.is_trend or fit.is_gradual or fit.n_independent < _WANDERING_ROWS
+        return level.is_curve or level.n_independent < _WANDERING_ROWS
+    return level.is_curve or fit.is_gradual or fit.n_independent < _WANDERING_ROWS
 
 
 def _is_serial(search: Search, finding: Finding) -> bool:
@@ -288,16 +356,22 @@ def _may_hide_change(search: Search, finding: Finding) -> bool:
     with no warning.
 
     Steps that are told as a trend, or lie within 2% of the rows of a change that was
-    found, hide nothing. The axes of "together" were chosen to look like steps.
+    found, hide nothing; nor within 10%, if that was in their own column. The axes of
+    "together" were chosen to look like steps.
     """
-    n, kind, fits = len(search.table), finding.subject.kind, finding.fits
-    if finding in search.significant or kind == "together" or fits[0].is_trend:
+    n, kind, fits = len(search.timing.starts), finding.subject.kind, finding.telling
+    if finding in search.significant or kind == "together" or fits[0].is_curve:
         return False
     distances = np.abs(np.subtract.outer(finding.rows, [*search.changes]))
-    if (distances <= n / 50).any(axis=1).all():
+    is_told = any(
+        f.subject.column == finding.subject.column for f in search.significant
+    )
+    if (distances <= len(search.table) / (10 if is_told else 50)).any(axis=1).all():
         return False
     # A relation is the likeliest of many.
-    count = len(search.whole) ** (2 if kind == "relation" else 1)
+    count = sum(f.subject.kind != "dynamics" for f in search.whole) ** (
+        1 + (kind == "relation")
+    )
     share, alpha = max(fit.share for fit in fits), search.settings.alpha
     by_chance = math.log(n) + 2 * math.log(count)
     return any(fit.standing > by_chance and fit.share > 0.03 for fit in fits) or (

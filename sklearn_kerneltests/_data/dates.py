@@ -25,6 +25,8 @@ from .table import Table
 
 #: The days in each cycle of the calendar, shortest first.
 CYCLES = {"day": 1.0, "week": 7.0, "month": 365.2425 / 12, "year": 365.2425}
+#: Levels of an index that have these names are parts of a date, and no units.
+CALENDAR_NAMES = {*CYCLES, "quarter", "date", "hour", "minute", "time"}
 #: Dates take even steps if under this share of their distances are no whole number of
 #: steps, and no more than that are 0. Absent ones then become gaps, unless they are so
 #: many for each row that hardly any row has a past.
@@ -149,6 +151,15 @@ def later_dates(table: Table, name: Any = None) -> Dates | None:
     return named or find_dates(table) or next(ordered, None)
 
 
+def one_date(value: Any) -> Dates | None:
+    """Return the date that a parameter gives, in any form that a column may hold. A
+    year alone stands for its first day.
+    """
+    value = getattr(value, "start_time", value)  # That of a pandas period.
+    value = f"{value}-01" if re.fullmatch(r"\d{4}", str(value)) else value
+    return _parsed(Table([[value]], "a date", min_rows=1).column(0), None)
+
+
 def index_levels(table: Table) -> Table:
     """Return the index of a pandas table, with a column for each level."""
     numbered = table.index.set_names(range(table.index.nlevels))  # Names may repeat.
@@ -159,7 +170,8 @@ def index_levels(table: Table) -> Table:
 
 
 def _in_index(table: Table) -> Dates | None:
-    """Return the dates in the first level of the index that holds dates or durations.
+    """Return the dates in the first level of the index that holds dates or durations,
+    or else the years of a panel.
     Text that only looks like dates is refused, since its rows might be in any order.
     """
     if table.index is None or table.index.dtype.kind in "biuf":
@@ -178,6 +190,14 @@ def _in_index(table: Table) -> Dates | None:
                 f"The index of {table.name} looks like dates ({texts[0]!r}, ...), "
                 f"which cannot be read. {_HOW_TO_DATE}"
             )
+    # An index of (firm, year) dates its rows; one of (year, month) has no one such
+    # level.
+    names = [str(name).lower() for name in levels.columns]
+    if len(names) > 1 and CALENDAR_NAMES.intersection(names) == {"year"}:
+        years = table.index.get_level_values(j := names.index("year"))
+        if years.dtype.kind in "iu" and years.min() > 0 and years.max() < 10_000:
+            starts = (np.asarray(years, np.int64) - 1970).astype("M8[Y]")
+            return Dates(starts.astype("M8[us]"), level=j)
     return None
 
 

@@ -17,7 +17,7 @@ from .._utils.validation import check_choice
 from .columns import contents, label_codes
 from .dates import (
     ABSENT_DATES_A_ROW,
-    CYCLES,
+    CALENDAR_NAMES,
     UNEVEN_STEPS,
     Dates,
     common_ticks,
@@ -28,9 +28,6 @@ from .dates import (
 )
 from .layout import Layout
 from .table import Table
-
-#: Levels of an index that have these names are parts of a date, and no units.
-CALENDAR_NAMES = {*CYCLES, "quarter", "date", "hour", "minute", "time"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,6 +67,7 @@ def record_of(outcome: Outcome) -> Record:
         ],
         warnings=list(outcome.warnings),
         tolerance=plan.specification.tolerance,
+        of_innovations=plan.data.are_innovations,
     )
     if layout.compares_samples:
         _note_samples(record, outcome)
@@ -279,7 +280,8 @@ def _shape_line(record: Record, table: SummaryTable | None) -> str:
     if table and "first" in table:
         return "In the table: how the second follows the first." * ("shape" in table)
     sentence = record.shapes and PairShape(*record.shapes[0]).sentence()
-    return f"{sentence}." if sentence else ""
+    view = ", in their innovations" * record.of_innovations
+    return f"{sentence}{view}." if sentence else ""
 
 
 def column_names(fitted: Any) -> list:

@@ -51,7 +51,6 @@ from .checks_in_time import (
     check_serial_dependence,
     check_short_samples,
     check_trend,
-    keeps_season,
     names_of,
 )
 from .decide import Outcome
@@ -231,7 +230,7 @@ def _is_hidden(
         result.statistic / by_chance, dimension, test.alpha, count
     ):
         return False
-    are_series = bool(layout.sizes) and layout.units is None and not keeps_season(plan)
+    are_series = bool(layout.sizes) and layout.units is None
     return is_large(effect, count) or (
         are_series
         and _changes_within(Course(kernels[0], layout), n / result.n_effective)

@@ -11,8 +11,8 @@ from itertools import combinations
 import numpy as np
 from scipy.stats import rankdata
 
+from .._data.dates import CALENDAR_NAMES
 from .._data.layout import Design, Layout
-from .._data.timeline import CALENDAR_NAMES
 from .._data.variable import Variable, run_starts
 from .._features.choice import BoundKernel
 from .._nulls.rotation import Rotation
@@ -108,7 +108,7 @@ def _samplers(plan: Plan) -> dict[tuple[int, ...], NullSampler]:
     return {h.members: null for h, null in zip(plan.question.hypotheses, plan.nulls)}
 
 
-def keeps_season(plan: Plan) -> bool:
+def _keeps_season(plan: Plan) -> bool:
     """Return whether the values have a season that the test took out of their features.
     It would pass for a trend.
     """
@@ -135,7 +135,7 @@ def _trending(test: Outcome) -> list[str]:
     hypothesis. One stationary series is enough for a test of independence to hold.
     """
     plan, series, names = test.plan, test.data.series, list[str]()
-    if plan.layout.units is not None or keeps_season(plan):
+    if plan.layout.units is not None or _keeps_season(plan):
         return names  # Within a unit, the rows may do anything.
     for members, sampler in _samplers(plan).items():
         is_prewhitened = (
@@ -186,9 +186,7 @@ def check_serial_dependence(test: Outcome) -> None:
     plan = test.plan
     permuted = (m for m, null in _samplers(plan).items() if assumes_independence(null))
     if found := [i for members in permuted for i in _serial(plan, members)]:
-        remedy = (
-            "Use null='auto'." if plan.specification.null else "Use longer samples."
-        )
+        remedy = None if plan.specification.null else "Use longer samples."
         warn_of_serial_dependence(names_of(test, found), remedy)
 
 

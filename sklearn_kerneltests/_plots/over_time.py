@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from .._changes.timing import in_time_order
 from .._data.dates import date_in_words, later_dates
 from .._data.layout import rows_as_passed
 from .._data.readers import read_series
@@ -15,7 +16,7 @@ from .._data.table import Table, as_columns, library_of
 from .._data.timeline import ReadOptions
 from .._estimators.summaries import tested_pvalues
 from .._report.words import column_in_words, counted, name_in_words
-from .._utils.arrays import Array
+from .._utils.arrays import Array, class_means
 from .._utils.validation import check_integer
 from . import (
     ACCENT,
@@ -41,7 +42,8 @@ from . import (
 class ChangePointDisplay(Display):
     """The columns of a series over time, with a line at each change point.
 
-    The median of each stretch is drawn over a column of numbers.
+    Its likely rows are shaded. A column of numbers has each stretch's median, or its
+    trend.
 
     Parameters
     ----------
@@ -60,6 +62,10 @@ class ChangePointDisplay(Display):
         Rows at which an inconclusive test may have missed a change. They are dotted.
     shows_medians : bool, default=True
         False for a test with a season, which the values still have.
+    intervals : sequence of pairs of int, default=()
+        The first and the last likely row of each change. They are shaded.
+    trending : sequence of int, default=()
+        The columns whose stretches get a straight line, in place of a median.
 
     Attributes
     ----------
@@ -94,12 +100,14 @@ class ChangePointDisplay(Display):
     xlabel: str = "row"
     possible: Sequence[int] = ()
     shows_medians: bool = True
+    intervals: Any = ()
+    trending: Sequence[int] = ()
 
     @classmethod
     def from_estimator(
         cls, estimator: Any, X: Any, ax: Any = None, *, max_columns: int = 4
     ) -> "ChangePointDisplay":
-        """Plot the series that a test was fitted on.
+        """Plot the series that a test was fitted on; of a panel, the units' mean.
 
         Parameters
         ----------
@@ -119,7 +127,9 @@ class ChangePointDisplay(Display):
         test, record = fitted(estimator, "change_points_", "a fitted ChangePointTest")
         X = _as_last_step_sees(estimator, X)
         X = as_columns(X, "X") if library_of(X) else X
-        data, _ = read_series(X, ReadOptions("", finds_units=False))
+        stored = vars(test)
+        options = ReadOptions("", stored["_groups_"], finds_units=False)
+        data, timing = in_time_order(*read_series(X, options))
         (table,), layout = data.variables, data.layout
         n, width = table.values.shape
         shape = n, width + len(layout.set_aside)
@@ -129,26 +139,45 @@ class ChangePointDisplay(Display):
                 "same X, since the change points are positions in it."
             )
         # The columns that the summary names come first, and then by their p-values.
-        keys = [~np.isin(range(width), vars(test)["_changed_columns_"])]
+        keys = [~np.isin(range(width), stored["_changed_columns_"])]
         if test.column_pvalues_ is not None:
             keys.insert(0, tested_pvalues(test, record))
         count = check_integer(max_columns, "max_columns", 1)
         shown = np.lexsort(keys)[: count if ax is None else np.size(ax)]
-        times, xlabel = _times(layout.dates, layout.indexes.get("X"), n)
+        times, xlabel = _times(
+            layout.dates, None if record.n_units else layout.indexes.get("X"), n
+        )
         found = counted(len(test.change_points_), "change point")
-        if possible := vars(test)["_possible_"]:
+        if possible := stored["_possible_"]:
             found += f", and {len(possible):,} possible"
-        in_time = rows_as_passed(layout, range(n)).argsort()
+        values, levels = (
+            table.values[:, shown],
+            [table.levels[j] if table.is_label[j] else None for j in shown],
+        )
+        if record.n_units:  # Labels have no mean, so they are those of one unit a time.
+            means = class_means(values, timing.times)
+            values = np.where(table.is_label[shown], values[timing.starts], means)
+            times = (
+                times[timing.starts]
+                if times.dtype.kind == "M"
+                else timing.clock[timing.starts]
+            )
+        in_time = timing.times[rows_as_passed(layout, range(n)).argsort()]
+        intervals = test.change_intervals_
         display = cls(
             times=times,
-            values=table.values[:, shown],
+            values=values,
             names=[name_in_words(table.columns[j]) for j in shown],
             change_points=in_time[test.change_points_],
             title=f"{found} ({format_pvalue(test.pvalue_)})",
-            levels=[table.levels[j] if table.is_label[j] else None for j in shown],
+            levels=levels,
             xlabel=xlabel,
-            possible=possible,
+            possible=timing.times[possible].tolist(),
             shows_medians=not record.cycles,
+            intervals=() if intervals is None else in_time[intervals],
+            trending=np.flatnonzero(
+                np.isin(shown, stored["_trending_"] or ())
+            ).tolist(),
         )
         return with_warnings(display.plot(ax), record.warnings)
 
@@ -177,15 +206,23 @@ class ChangePointDisplay(Display):
         if self.levels is None or self.levels[j] is None:
             ax.plot(times, values, color=PLAIN, linewidth=0.8)
             for a, b in pairwise([0, *self.change_points, len(values)]):
-                if self.shows_medians and not np.isnan(values[a:b]).all():
-                    median = np.nanmedian(values[a:b])
-                    ax.plot(times[[a, b - 1]], [median] * 2, color=LIMIT)
+                rows = a + np.flatnonzero(~np.isnan(values[a:b]))
+                if self.shows_medians and len(rows) > 1:
+                    ends = [np.median(values[rows])] * 2
+                    if j in self.trending and times[rows[-1]] > times[rows[0]]:
+                        t = (times[rows] - times[a]).astype(float)
+                        ends = np.polynomial.Polynomial.fit(t, values[rows], 1)(
+                            t[[0, -1]]
+                        )
+                    ax.plot(times[rows[[0, -1]]], ends, color=LIMIT)
         else:  # More marks than a figure has pixels would only be slow.
             ax.plot(times, values, "|", color=PLAIN, markevery=len(values) // 4000 + 1)
             counts = np.bincount(values[~np.isnan(values)].astype(int))
             codes = np.argsort(-counts, kind="stable")[: MOST_SHOWN * 2 // 3]
             ax.set_yticks(codes, [short(self.levels[j][k]) for k in codes], **LITERAL)
             ax.margins(y=0.2)
+        for first, last in self.intervals:
+            ax.axvspan(times[first], times[last], color=ACCENT, alpha=0.15, lw=0)
         for row in self.possible:
             ax.axvline(times[row], color=LIMIT, linestyle=":")
         for row in self.change_points:

@@ -118,6 +118,8 @@ class Record:
     seen_shift: float | None = None
     #: With prewhitening: each column, and what was taken out of it.
     taken_out: list[tuple[str, str]] = field(default_factory=list)
+    #: Whether the deciding result is that of the innovations.
+    of_innovations: bool = False
     #: The cycles of the calendar at whose points the rows were compared.
     cycles: list[str] = field(default_factory=list)
     #: The positions of the columns of X that were not tested, as they gave the time or

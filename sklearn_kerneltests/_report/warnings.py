@@ -25,7 +25,8 @@ def warn_of_drift(names: str, remedy: str) -> None:
     )
 
 
-def warn_of_serial_dependence(names: str, remedy: str = "Use null='auto'.") -> None:
+def warn_of_serial_dependence(names: str, remedy: str | None = None) -> None:
+    remedy = remedy or "Use null='auto', unless they are independent and only sorted."
     warn(
         f"The rows of {names} are serially dependent, so permuting them, or taking "
         f"them as independent, gives too small a p-value. {remedy}",

@@ -30,6 +30,7 @@ _LATER_RESULTS = {
     "DependenceGraph": "effect_sizes_",
     "MMDTest": "_profiles_",
     "HSICSelector": "n_effective_ effect_sizes_ best_lags_ lags_ lag_scores_",
+    "ChangePointTest": "change_intervals_ _groups_ _trending_",
     "DriftDetector": "_profile_ _season_ _units_",
 }
 

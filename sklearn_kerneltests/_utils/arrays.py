@@ -42,7 +42,8 @@ def random_rows(n: int, most: int) -> Array:
     """Return a fixed, sorted sample of the n rows. Even spacing could alias with a
     cycle.
     """
-    rows = np.sort(np.random.default_rng(0).choice(n, min(n, most), replace=False))
+    rng = np.random.default_rng(0)
+    rows = np.arange(n) if n <= most else np.sort(rng.choice(n, most, replace=False))
     rows.flags.writeable = False
     return rows
 
@@ -185,3 +186,12 @@ def standardise(columns: Array) -> Array:
     columns -= columns.mean(axis=0)
     spread = np.sqrt(np.square(columns).mean(axis=0))
     return np.asarray(columns / np.where(spread > 0, spread, 1))
+
+
+def standardised(features: Array) -> Array:
+    """Return each row with the mean 0 and the variance 1; or all 0, if it is
+    constant.
+    """
+    centred = features - features.mean(axis=1, keepdims=True)
+    deviations = np.sqrt(np.square(centred).mean(axis=1, keepdims=True))
+    return np.asarray(centred / np.where(deviations > 1e-12, deviations, np.inf))

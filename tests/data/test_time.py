@@ -267,3 +267,14 @@ def test_an_offset_in_text_gives_the_instant(rng):
     assert kt.hsic_test(frame.x[5:], frame.y.set_axis(text)[:-9]) == kt.hsic_test(
         frame.x[5:], frame.y[:-9]
     )
+
+
+def test_an_index_of_units_and_years_is_a_panel(rng):
+    index = pd.MultiIndex.from_product(
+        [range(12), range(1990, 2010)], names=["firm", "Year"]
+    )
+    X = pd.DataFrame(
+        rng.normal(size=(240, 2)) + np.repeat(range(12), 20)[:, None], index
+    )
+    test = kt.HSICTest().fit(X[[0]], X[1])
+    assert "12 units" in test.summary().lines["Rows"]

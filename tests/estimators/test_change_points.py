@@ -93,7 +93,8 @@ def test_permutations_are_exact(rng, d):
 
 @quietly
 @pytest.mark.parametrize(
-    ("null", "size", "power"), [("auto", 1, 0.9), ("permutation", 0.5, 0.8)]
+    ("null", "size", "power"),
+    [("auto", 1, 0.97), ("auto", 0.5, 0.75), ("permutation", 0.5, 0.8)],
 )
 def test_power(rng, null, size, power):
     draws = (noise(rng, 300) + steps(300, [150], [0, size]) for _ in range(50))
@@ -217,11 +218,10 @@ def test_a_season_is_taken_out(rng, holds):
 
 
 @quietly
-def test_a_trend_or_a_walk_has_no_silent_date(rng):
+def test_a_curve_or_a_walk_has_no_silent_date(rng):
     t = np.linspace(0, 1, 500)[:, None]
     kinds = [
         lambda: noise(rng, 500).cumsum(axis=0),
-        lambda: 3 * t + noise(rng, 500),
         lambda: np.exp(3 * t + noise(rng, 500) / 10),
     ]
     for draw in kinds:
@@ -242,10 +242,9 @@ def test_a_large_step_is_found_or_inconclusive(rng):
 
 def test_a_counter_hides_no_change(rng):
     X = np.hstack([np.arange(300)[:, None], noise(rng, 300) + steps(300, [70], [0, 6])])
-    with pytest.warns(KernelTestWarning) as records:
-        test = fit(X)
+    test = fit(X)
     assert test.change_points_.tolist() == [70]
-    assert any("column 0" in str(record.message) for record in records)
+    assert "trend in column 0" in test.summary().lines["Data"]
 
 
 def test_other_warnings(rng):
@@ -305,7 +304,7 @@ def test_a_gap_at_the_change_loses_neither_the_row_nor_the_column(rng, gap):
 
 
 def test_a_ramp_gets_no_place_and_a_missing_date_its_row(rng):
-    assert warned(np.arange(300.0)[:, None]) == {NonStationarityWarning}
+    assert fit(np.arange(300.0)[:, None]).pvalue_ == 1
     dates = pd.date_range("2020", periods=200).where(np.arange(200) != 80)
     X = pd.DataFrame(noise(rng, 200) + steps(200, [80], [0, 9]), dates)
     assert "at row 80" in fit(X).summary().lines["Verdict"]

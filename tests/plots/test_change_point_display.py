@@ -47,3 +47,24 @@ def test_other_data_are_refused(rng):
         draw(kt.ChangePointTest().fit(X), X[:50])
     with pytest.raises(TypeError, match="ChangePointTest"):
         draw(kt.HSICTest().fit(X, X[:, 0]), X)
+
+
+def test_a_trend_has_its_lines_and_each_date_its_interval(rng):
+    t = np.arange(400)
+    X = (0.1 * np.abs(t - 200) + rng.normal(size=400))[:, None]
+    test = kt.ChangePointTest(alpha=0.01).fit(X)
+    ax = draw(test, X).ax_
+    assert ax.lines[1].get_ydata() == pytest.approx([20, 0], abs=1)
+    assert len(ax.patches) == len(test.change_intervals_) == 1
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_a_panel_is_drawn_as_its_mean(rng, is_dated):
+    values = rng.normal(10, size=(8, 60)) + 3 * (np.arange(60) >= 25)
+    X = pd.DataFrame({"x": values.ravel()})
+    if is_dated:
+        X.index = np.tile(pd.date_range("2020", periods=60), 8)
+    test = kt.ChangePointTest(alpha=0.001).fit(X, groups=np.repeat(range(8), 60))
+    display = draw(test, X)
+    assert display.values[:, 0] == pytest.approx(values.mean(axis=0))
+    assert display.change_points.tolist() == [25]

@@ -48,6 +48,14 @@ def test_a_change_inside_a_sample(change, rng):
     assert kt.mmd_test(a, (b + change)[-50:]).pvalue < 0.05
 
 
+def test_a_trend_inside_a_sample_of_seasonal_counts(rng):
+    hours = pd.date_range("2024", periods=4032, freq="h")
+    ramp = np.clip(np.arange(4032) / 2016 - 1, 0, 1)
+    counts = rng.poisson(0.5 + 0.6 * (hours.hour > 11) + 0.8 * ramp)
+    X, y = pd.DataFrame({"requests": counts}, hours), np.arange(4032) >= 2016
+    assert blind_spot(lambda: kt.MMDTest(alpha=0.01).fit(X, y))
+
+
 def test_rows_stored_class_by_class():
     X, y = load_digits(return_X_y=True)
     a, b = np.split(X[np.argsort(y, kind="stable")], [np.sum(y < 5)])

@@ -1,0 +1,336 @@
+"""The hypotheses about one stretch of a series, and the series that test them.
+
+A kernel's features are series in time, and a change in distribution is a step in their
+means. Each hypothesis has a few such series, its *axes*, and a weight of alpha.
+
+==========  ==========================================================================
+Subject     Axes
+==========  ==========================================================================
+"values"    The principal features of one column, which are about its level, its
+            spread and its skew; or those of one kernel on all the columns.
+"trend"     In their place, if a column has a straight trend: what that leaves.
+"dynamics"  The size of one column's innovations, their product with the row before,
+            and the slowest sums of many features of how it moves.
+"gaps"      Whether one column is missing.
+"together"  The slowest sums of all the columns' levels, and of their spreads.
+"relation"  Products of the levels and spreads of two columns, as in HSIC.
+==========  ==========================================================================
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._data.variable import Variable
+from .._features.choice import BoundKernel, KernelChoice, kernel_features
+from .._features.scales import whitening_matrix
+from .._nulls.samplers import NullSampler
+from .._utils.arrays import Array, inverse_root, standardised
+from .._utils.fourier import cosine_transform
+from .places import LEAST_CELLS
+from .timing import Timing
+from .views import by_schedule, dynamics, lags_of, less_trend, less_waves
+
+#: Fewer rows are not tested.
+MIN_STRETCH = 12
+# A column's bandwidth, over its median distance, and the axes that it has there. Wider
+# sees large steps better, and lets heavy tails pass for them.
+_BANDWIDTH, N_AXES = 2.0, 3
+# The weight of alpha for all the columns together, and that for their relations.
+_TABLE_WEIGHT = 0.15
+# The weight of a column's dynamics, where its values have 1.
+_DYNAMICS_WEIGHT = 0.2
+# Relations are sought among so many columns. So many of their products are searched
+# for steps, and so many are permuted.
+_RELATED_COLUMNS, _SEARCHED, _PERMUTED = 500, 6, 200
+# A scan over time cuts the rows into so many pieces. More cost time, and gain little.
+PIECES = 32
+
+
+class Settings(NamedTuple):
+    """The checked parameters of a search."""
+
+    kernel: KernelChoice
+    alpha: float
+    #: Whether a change in how often a column is missing counts.
+    includes_gaps: bool
+    #: None, unless the rows are permuted.
+    null: NullSampler | None
+    n_resamples: int
+    seed: int
+    #: A p-value above this level may be given as 1, which saves time.
+    level: float = 1.0
+    #: Whether a stretch may hold several steps.
+    several: bool = True
+    #: Whether the dynamics are tested.
+    has_dynamics: bool = True
+    #: The row of the change, if that was known beforehand.
+    at: int | None = None
+
+
+class Subject(NamedTuple):
+    """What is said not to change; see the table above."""
+
+    kind: str
+    #: The position of its column, if it is about one.
+    column: int | None = None
+
+
+class Axis(NamedTuple):
+    """One series that is searched for steps."""
+
+    #: With the mean 0 and the variance 1; shape (n,).
+    series: Array
+    #: Its share of the hypothesis's alpha.
+    weight: float
+    #: For a product: the positions of its two columns.
+    pair: Sequence[int] = ()
+    #: As for ``Asked``.
+    is_strict: bool = False
+    #: By how many rows it may misplace a change, as it is made of rows that lie apart.
+    blur: int = 0
+
+
+class NoChange(NamedTuple):
+    """The claim that one subject does not change, with the series that test it."""
+
+    subject: Subject
+    #: The n rows of the stretch that have its values.
+    rows: Array
+    #: Centred, and chosen with no regard to the order of the rows; shape (rank, n).
+    features: Array
+    axes: list[Axis]
+    #: Its weight of alpha, in proportion to those of the others.
+    weight: float = 1.0
+
+
+def hypotheses_of(
+    table: Variable, timing: Timing, waves: Array | None, settings: Settings
+) -> list[NoChange]:
+    """Return the hypotheses about these rows, whose weights sum to 1.
+
+    ``table`` may hold NaN. ``waves``, of shape (n, n_waves), are those of a season that
+    its features are to lose.
+    """
+    own = list(_of_columns(table, timing, waves, settings))
+    joint = list(_of_table(own, len(table), permutes=settings.null is not None))
+    scale = (1 - _TABLE_WEIGHT * len(joint)) / (sum(h.weight for h in own) or 1)
+    own = [each._replace(weight=each.weight * scale) for each in own]
+    return own + [each._replace(weight=_TABLE_WEIGHT) for each in joint]
+
+
+def _of_columns(
+    table: Variable, timing: Timing, waves: Array | None, settings: Settings
+) -> Iterator[NoChange]:
+    """Yield the hypotheses about each column, on the rows that it has. A column that is
+    constant or too short has none.
+    """
+    columns = list(map(table.column, range(len(table.columns))))
+    kernel = settings.kernel
+    tested = {Subject("values"): (table, kernel)}
+    if kernel.name == "adaptive":
+        broad = KernelChoice(scale=_BANDWIDTH * kernel.scale)
+        tested = {Subject("values", j): (x, broad) for j, x in enumerate(columns)}
+    for j, x in enumerate(columns if settings.includes_gaps else ()):
+        if np.count_nonzero(~x.complete) >= LEAST_CELLS:
+            flags = replace(x, values=np.isnan(x.values) * 1.0).as_labels
+            tested[Subject("gaps", j)] = flags, KernelChoice()
+    for subject, (variable, kernel) in tested.items():
+        for rows in by_schedule(variable, waves):
+            x, own = variable.take(rows), timing.take(rows)
+            if len(own.starts) >= MIN_STRETCH and x.varies.any():
+                season = None if waves is None else waves[rows]
+                yield from _in_views(
+                    subject, BoundKernel(kernel, x), rows, own, season, settings
+                )
+
+
+def _in_views(
+    subject: Subject,
+    kernel: BoundKernel,
+    rows: Array,
+    timing: Timing,
+    waves: Array | None,
+    settings: Settings,
+) -> Iterator[NoChange]:
+    """Yield the hypotheses about one variable on these rows: its values or its trend,
+    and its dynamics. Gaps, and a kernel on all the columns, have only their values. So
+    have permutations, which take the rows as independent.
+    """
+    (kind, j), x, left = subject, kernel.variable, None
+    has_views = kind == "values" and j is not None and not settings.null
+    is_label = bool(x.is_label[0])
+    values = x.values[:, 0] if is_label or not has_views else x.standardised[0][:, 0]
+    if has_views and not is_label:
+        left = less_trend(
+            values, timing, waves, position_of(settings.at, rows[timing.starts])
+        )
+    if left is not None:
+        # Other columns meet its moves from row to row, which have no trend.
+        later, earlier = timing.around([0, -1], len(rows))
+        moves = np.bincount(later, left[later] - left[earlier], len(rows))
+        series, features = standardised(np.array([left, moves]))
+        yield NoChange(Subject("trend", j), rows, features[None], [Axis(series, 1.0)])
+    elif len(features := less_waves(kernel_features(kernel), waves, is_sorted=True)):
+        yield NoChange(subject, rows, features, _principal_axes(features))
+    if not (has_views and settings.has_dynamics):
+        return
+    values, on_trend = values if left is None else left, left is not None
+    inner, features = dynamics(values, timing, is_label=is_label, on_trend=on_trend)
+    features = less_waves(features, None if waves is None else waves[inner])
+    if len(inner) >= MIN_STRETCH and np.ptp(features, axis=1).any():
+        axes = _moving_axes(features, int(lags_of(len(timing.starts))[-1]), on_trend)
+        subject = Subject("dynamics", j)
+        yield NoChange(subject, rows[inner], features[:0], axes, _DYNAMICS_WEIGHT)
+
+
+def position_of(at: int | None, rows: Array) -> int | None:
+    """Return how many of these rows come before a known change; or None if there is
+    none, or if it leaves too few of them on one side.
+    """
+    position = 0 if at is None else int(rows.searchsorted(at))
+    return position if LEAST_CELLS <= position <= len(rows) - LEAST_CELLS else None
+
+
+def _moving_axes(features: Array, longest_lag: int, on_trend: bool) -> list[Axis]:
+    """Return the axes of a column's dynamics: its first two features, and two sums of
+    all.
+
+    The sums have the most power in the lowest cosines, against that in the next 500:
+    they are Fisher's discriminants. So they cancel what the features share from one
+    cycle of a pattern to the next. For p features, chance gives a ratio of about
+    (sqrt(p) + sqrt(7))^2 / 7, and a sum that is not well above it is left out.
+    """
+    width = (
+        features.shape[1] // 2048 + 1
+    )  # The sums of blocks have the same low cosines.
+    sums = np.add.reduceat(features, np.arange(0, features.shape[1], width), axis=1)
+    sums = sums[:, : features.shape[1] // width].astype(float)
+    spreads = sums.std(axis=1, keepdims=True)
+    scales = 1 / np.where(spreads > 1e-5, spreads, np.inf)
+    low, others = np.split(fft.dct(sums * scales)[:, 1:512], [7], axis=1)
+    whitening = inverse_root(others @ others.T * (1 + 1e-3 * np.eye(len(sums))), 1e-9)
+    directions, sizes, _ = np.linalg.svd(whitening @ low, full_matrices=False)
+    by_chance = (len(whitening) ** 0.5 + 7**0.5) ** 2 / others.shape[1]
+    mixing = directions.T[sizes**2 > 1.4 * by_chance][:2] @ whitening * scales.T
+    slow = mixing.astype(features.dtype) @ features
+    series = standardised(np.vstack([features[:2], slow], dtype=float))
+    each = zip(series, (0.4, 0.2, 0.2, 0.2), np.array([0, 0, 1, 1]) * longest_lag // 4)
+    first, *rest = (Axis(y, weight, (), True, blur) for y, weight, blur in each)
+    # On a trend, nothing else sees the spread.
+    return [first._replace(is_strict=not on_trend), *rest]
+
+
+def _principal_axes(features: Array) -> list[Axis]:
+    """Return the leading features as axes, each with a weight in proportion to its
+    variance to the power 3/4. A higher power favours the level over the spread.
+    ``features`` has shape (rank, n).
+
+    Many labels have as many features of equal strength. So if the others have over a
+    fifth of the weight, the slowest sum of all stands for them.
+    """
+    sizes = np.sqrt(np.einsum("it,it->i", features, features) / features.shape[1])
+    series, weights = list(features[:N_AXES] / sizes[:N_AXES, None]), sizes**1.5
+    if sizes[N_AXES:].sum() > sizes.sum() / 5:
+        series += list(_slowest(features / sizes[:, None], 1))
+    weights = np.append(weights[:N_AXES], weights[N_AXES:].sum())[: len(series)]
+    each = enumerate(zip(series, weights / weights.sum()))
+    return [Axis(y, weight, is_strict=k == N_AXES) for k, (y, weight) in each]
+
+
+def _of_table(own: list[NoChange], n: int, permutes: bool) -> Iterator[NoChange]:
+    """Yield the two hypotheses about several columns, "together" and "relation", on
+    their complete rows among the n.
+
+    ``own`` has the hypotheses of single columns. From the fullest column on, each takes
+    part if that keeps half of the first one's rows.
+    """
+    columns = [each for each in own if each.subject.kind in ("values", "trend")]
+    columns.sort(key=lambda each: -len(each.rows))
+    is_kept, members = np.ones(n, dtype=bool), list[NoChange]()
+    for each in columns:
+        both = is_kept & (np.bincount(each.rows, minlength=n) > 0)
+        if both.sum() >= max(len(columns[0].rows) / 2, MIN_STRETCH):
+            is_kept, members = both, [*members, each]
+    if len(members) < 2:
+        return
+    # Their leading features, each with its rank within its column, and its weight
+    # there.
+    leading = [(h, k) for h in members for k in range(min(len(h.axes), N_AXES))]
+    features = np.array([h.features[k, is_kept[h.rows]] for h, k in leading])
+    features -= features.mean(axis=1, keepdims=True)
+    rows, ranks = np.flatnonzero(is_kept), np.array([k for _, k in leading])
+    levels, spreads = (_whitened(features[ranks == k]) for k in (0, 1))
+    slow = [*_slowest(levels, 2), *_slowest(spreads, 1)]
+    axes = [Axis(y, 1 / len(slow), is_strict=True) for y in slow]
+    yield NoChange(Subject("together"), rows, features, axes)
+    used = (ranks < 2) & (np.cumsum(ranks == 0) <= _RELATED_COLUMNS)
+    owners = np.array([h.subject.column for h, _ in leading])[used]
+    shares = np.array([h.axes[k].weight for h, k in leading])[used]
+    yield _of_relations(rows, _whitened(features[used]), owners, shares, permutes)
+
+
+def _of_relations(
+    rows: Array, factors: Array, owners: Array, shares: Array, permutes: bool
+) -> NoChange:
+    """Return the hypothesis that the relation between any two columns stays the same.
+
+    Each of the ``factors`` is the level or the spread of the column in ``owners``, and
+    has that share of its weight. Only the likeliest products are searched for steps,
+    but they pay for all, since their weights are those that they have among all.
+    Permutations take the products with the most weight, whatever the order of the rows.
+    """
+    a, b = np.nonzero(owners[:, None] < owners)
+    weights, pairs = np.square(shares[a] * shares[b]), np.c_[owners[a], owners[b]]
+    scores = _product_scores(factors, a, b) + 2 * np.log(weights)
+    likeliest = np.argpartition(-scores, min(_SEARCHED, len(a) - 1))[:_SEARCHED]
+    heaviest = np.argsort(-weights, kind="stable")[: _PERMUTED * permutes]
+    # Products have heavy tails, so they are softly clipped at 2.
+    searched, permuted = (
+        standardised(np.tanh(factors[a[k]] * factors[b[k]] / 2))
+        for k in (likeliest, heaviest)
+    )
+    weights = weights[likeliest] / weights.sum()
+    axes = list(map(Axis, searched, weights, pairs[likeliest].tolist()))
+    return NoChange(Subject("relation"), rows, permuted, axes)
+
+
+def _product_scores(factors: Array, a: Array, b: Array) -> Array:
+    """Return about the largest squared z-score of a step in each product
+    ``factors[a] * factors[b]``. The noise is measured between neighbouring pieces of
+    the series, so that neither a step nor short-range autocorrelation misleads it.
+    """
+    count, places = min(PIECES, factors.shape[1]), a * len(factors) + b
+    pieces = np.array_split(factors.astype(np.float32), count, axis=1)
+    means = np.array([(f @ (f.T / f.shape[1])).take(places) for f in pieces])
+    means -= means.mean(axis=0)
+    k = np.arange(1, count, dtype=np.float32)[:, None]
+    largest = (means[:-1].cumsum(axis=0) ** 2 / (k * (1 - k / count))).max(axis=0)
+    return np.asarray(largest / (np.square(np.diff(means, axis=0)).mean(0) / 2 + 1e-9))
+
+
+def _slowest(features: Array, count: int) -> Array:
+    """Return the ``count`` linear combinations of uncorrelated features that have the
+    most power in the lowest cosines, standardised; shape (count, n).
+
+    A step in all of them gathers there. The choice favours no pattern among those
+    cosines, so by chance it gives what looks like autocorrelation, and not a step.
+    """
+    if not len(features):
+        return features
+    cosines = cosine_transform(features, MIN_STRETCH)
+    return standardised(
+        np.linalg.svd(cosines, full_matrices=False)[0].T[:count] @ features
+    )
+
+
+def _whitened(features: Array) -> Array:
+    """Return the features, of shape (count, n), with the variance 1; and with their
+    correlations undone, if the rows suffice.
+    """
+    features = standardised(features)
+    mixing = whitening_matrix(features.T) if len(features) > 1 else None
+    return features if mixing is None else standardised(mixing @ features)

@@ -1,0 +1,259 @@
+"""Where a series changes: the search for likely cuts, and their placing to the row.
+
+A *cut* is the first row after a step, or the row at which a trend bends. Nothing here
+says that a change is real. The search reads only running sums, so its time is linear in
+the rows.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.arrays import Array
+
+#: m cosines tell the time to a cell of n / m rows. A stretch spans so many cells, so
+#: that no spike is one; and twice as many among several steps.
+LEAST_CELLS = 3
+
+
+class Cut(NamedTuple):
+    """The place of one change in a series."""
+
+    row: int
+    #: Whether the slope changes there, and not the level.
+    bends: bool = False
+
+
+#: A straight trend is a bend at the start.
+LINE = Cut(0, bends=True)
+
+
+# Steps in a level
+
+
+def count_sharp_jumps(sums: Array) -> int:
+    """Count the jumps that Gaussian noise would not give in n rows, and that last as a
+    spike does not: the means of 10 rows on either side differ by as much. If the
+    cosines were too few to fit them all, they would pass for a random walk.
+    """
+    jumps, lasting = np.diff(sums, 2), (sums[20:] - 2 * sums[10:-10] + sums[:-20]) / 10
+    bound = 2 * math.log(len(sums)) * (jumps @ jumps) / len(jumps)
+    return int(np.count_nonzero((jumps[9:-9] ** 2 > bound) & (lasting**2 > bound)))
+
+
+def likeliest_steps(sums: Array, least: int) -> list[list[Cut]]:
+    """Return the best single step for white noise; and that for AR(0.8), which seeks a
+    jump, if it is another. They leave ``least`` rows on either side.
+    """
+    each = (
+        _step_scores(sums, rho)[least - 1 : len(sums) - 1 - least] for rho in (0, 0.8)
+    )
+    best = (least + int(scores.argmax()) for scores in each)
+    return [[Cut(row)] for row in dict.fromkeys(best)]
+
+
+def greedy_steps(sums: Array, count: int, least: int, least_gain: float) -> list[Cut]:
+    """Return up to ``count`` cuts that are ``least`` rows apart, the strongest first.
+
+    This is binary segmentation on windows of many widths, much as in Fryzlewicz (2014).
+    Each cut is that of least squares within the window that has the largest contrast.
+    Even among other steps, that lies at one of them.
+    """
+    cuts: list[Cut] = []
+    best = {(0, len(sums) - 1): best_window(sums, 0, len(sums) - 1, least)}
+    while len(cuts) < count and max(best.values())[0] > least_gain:
+        start, stop = max(best, key=best.__getitem__)
+        _, low, high = best.pop((start, stop))
+        rows = np.arange(max(start + least - low, 1), min(stop - least + 1, high) - low)
+        cut = low + int(rows[_step_scores(sums[low : high + 1], 0)[rows - 1].argmax()])
+        cuts.append(Cut(cut))
+        best |= {p: best_window(sums, *p, least) for p in [(start, cut), (cut, stop)]}
+    return cuts
+
+
+def best_window(
+    sums: Array, start: int, stop: int, least: int
+) -> tuple[float, int, int]:
+    """Return the largest contrast within ``start:stop``, and the two ends of its
+    window:
+
+        (mean after - mean before)^2 / (1 / n_after + 1 / n_before)
+
+    The middles are about a cell apart, and the two sides have every width from
+    ``least`` on, by doubling. So a brief episode is found too, which would hardly move
+    the mean of all that follows it.
+    """
+    rows = np.arange(start + least, stop - least + 1, max(least // LEAST_CELLS, 1))
+    if not len(rows):
+        return 0.0, start, stop
+    widths = least << np.arange(((stop - start) // least).bit_length() + 1)[:, None]
+    low, high = np.maximum(rows - widths, start), np.minimum(rows + widths, stop)
+    before, after = rows - low, high - rows
+    gaps = (sums[high] - sums[rows]) / after - (sums[rows] - sums[low]) / before
+    contrasts = gaps * gaps * (before * after / (high - low))
+    k = contrasts.argmax()
+    return float(contrasts.flat[k]), int(low.flat[k]), int(high.flat[k])
+
+
+def _step_scores(sums: Array, rho: float) -> Array:
+    """Return the squared z-score of a step at each row k but the first, by generalised
+    least squares. S are the running sums of the series y less its mean, and ``sums``
+    those of y itself. Its noise is AR(1) with the variance 1:
+
+        (1 - rho) / (1 + rho) (w (y[k] - y[k - 1]) - S[k])^2 / (w + k (n - k) / n)
+
+    The jump has the weight w = rho / (1 - rho)^2.
+    """
+    n, weight = len(sums) - 1, rho / (1 - rho) ** 2
+    k = np.arange(1.0, n)
+    scores = sums[1:-1] - (sums[0] + (sums[-1] - sums[0]) / n * k)
+    if rho:
+        scores -= weight * np.diff(sums, 2)
+    return np.asarray(
+        scores * scores * ((1 - rho) / (1 + rho)) / (weight + k - k * k / n)
+    )
+
+
+# Steps and bends on a trend
+
+
+def stepwise_cuts(series: Array, most: int, least: int) -> list[list[Cut]]:
+    """Return the best 1, 2, ... cuts in a trend, up to ``most``, and for as long as
+    each gains 2 log n. Those of one kind are ``least`` rows apart.
+
+    One bend that stands for two lies between them. So after each new cut, the others
+    are placed again. A long series is searched in the means of its blocks.
+    """
+    width = len(series) // 512 + 1
+    means = series[: len(series) // width * width].reshape(-1, width).mean(axis=1)
+    found, cuts, least = list[list[Cut]](), list[Cut](), -(-least // width)
+    while len(cuts) < most:
+        cut, gain = _best_cut(means, cuts, least)
+        if found and gain < 2 * math.log(len(series)):
+            break
+        cuts = [*cuts, cut]
+        for _ in cuts[1:]:
+            cuts = [*cuts[1:], _best_cut(means, cuts[1:], least)[0]]
+        found.append(sorted(Cut(row * width, bends) for row, bends in cuts))
+    if width > 1:
+        found[-1], _ = to_the_row(series[None], found[-1], on_trend=True)
+    return found
+
+
+def _best_cut(series: Array, cuts: list[Cut], least: int) -> tuple[Cut, float]:
+    """Return the best cut to add to these, and its likelihood ratio.
+
+    A change that is not yet fitted looks like autocorrelation. So the autocorrelation
+    is first taken without the new cut, and then again with it.
+    """
+    n, new = len(series), list[Cut]()
+    for _ in range(2):
+        rho = _autocorrelation(residuals(series, cuts + new, on_trend=True))
+        gains = _gains_on_trend(series, cuts, rho)
+        gains[:, :least] = gains[:, n - least + 1 :] = -1
+        for row, bends in cuts:
+            gains[int(bends), max(row - 2 * least + 1, 0) : row + 2 * least] = -1
+        kind, row = divmod(int(gains.argmax()), n)
+        new = [Cut(row, bool(kind))]
+    return new[0], float(gains.max())
+
+
+def _gains_on_trend(series: Array, cuts: Sequence[Cut], rho: float) -> Array:
+    """Return the likelihood ratio of one more step at each row, and that of one more
+    bend; shape (2, n). The noise is AR(1), and the trend has these cuts already.
+
+    Let B be an orthonormal basis of the whitened trend, e the unit residual, and d the
+    whitened new column. That explains the share (e'd)^2 / (d'd - |B'd|^2). A bend is a
+    running sum of steps, so the products with d at every row are running sums too.
+    """
+    n, both = len(series), np.vstack([trend_columns(len(series), cuts), series])
+    both[:, 1:] -= rho * both[:, :-1]
+    both[:, 0] *= math.sqrt(1 - rho**2)
+    # From here on, the last row comes first.
+    products = np.linalg.qr(both.T)[0].T[:, ::-1].copy()
+    products[:, 1:] -= rho * products[:, :-1]
+    column, gains = np.append(1, np.full(n - 1, 1 - rho)), np.zeros((2, n + 1))
+    for kind in (0, 1):
+        products, norms = products.cumsum(axis=1), np.square(column).cumsum()
+        left = norms * (1 + 1e-12) - np.square(products[:-1]).sum(axis=0)
+        shares = np.square(products[-1]) / np.maximum(left, 1e-12 * norms)
+        gains[kind, kind : n + kind] = -n * np.log1p(-shares.clip(0, 1 - 1e-9))
+        column = column.cumsum()
+    return gains[:, n - 1 :: -1]
+
+
+def trend_columns(n: int, cuts: Sequence[Cut]) -> Array:
+    """Return a constant, a straight line, and each step or bend; shape (2 + K, n)."""
+    t = np.arange(n)
+    each = (np.maximum(t - row, 0) / n if bends else t >= row for row, bends in cuts)
+    return np.array([np.ones(n), t / n - 0.5, *each])
+
+
+# Either kind
+
+
+def residuals(series: Array, cuts: Sequence[Cut], on_trend: bool = False) -> Array:
+    """Return what least squares leaves of the series, beside these cuts."""
+    n, steps = len(series), [cut for cut in cuts if not cut.bends]
+    if on_trend:  # The slopes are fitted to what the steps leave of everything.
+        slopes = trend_columns(n, [cut for cut in cuts if cut.bends])[1:]
+        left, design = residuals(series, steps), residuals(slopes.T, steps).T
+        normal = design @ design.T + 1e-12 * np.eye(len(design))
+        return np.asarray(left - np.linalg.solve(normal, design @ left) @ design)
+    edges = np.array([0, *sorted({row for row, _ in steps}), n])
+    sizes = edges[1:] - edges[:-1]
+    means = (np.add.reduceat(series, edges[:-1]).T / sizes).T
+    return series - np.repeat(means, sizes, axis=0)
+
+
+def _autocorrelation(errors: Array) -> float:
+    """Return the correlation of neighbouring errors, held within 0 and 0.999."""
+    return min(max(errors[1:] @ errors[:-1] / (errors @ errors + 1e-200), 0), 0.999)
+
+
+def to_the_row(
+    series: Array, cuts: Sequence[Cut], on_trend: bool = False
+) -> tuple[list[Cut], list[Array]]:
+    """Return the cuts, each moved to the likeliest row near it; and for each, the
+    likelihood ratio of every row as its place, which is 0 beyond its neighbours.
+
+    ``series`` has shape (count, n), and all of them change together. A move goes at
+    most half the way to a neighbour. After a long one, a better row may lie beyond, so
+    it is repeated.
+    """
+    n, cuts, profiles = series.shape[1], sorted(cuts), []
+    for k, (row, bends) in enumerate(cuts):
+        # A step and a bend may be one change, so those pass each other.
+        start = max([0, *(c.row for c in cuts[:k] if c.bends == bends)])
+        stop = min([n, *(c.row for c in cuts[k + 1 :] if c.bends == bends)])
+        inside = (c for c in cuts if c.bends != bends and start < c.row < stop - 1)
+        others = [Cut(c.row - start, c.bends) for c in inside]
+        gains = np.zeros(n)
+        for _ in range(6):
+            cut, pieces = Cut(row - start, bends), series[:, start:stop]
+            gains[start + 1 : stop] = sum(
+                _profile(y, cut, others, on_trend) for y in pieces
+            )
+            gains[row] += 1e-9  # With no evidence, it stays.
+            room = min(row - start, stop - row)
+            reach = max(room // 2, min(room - 1, LEAST_CELLS))
+            row += (move := int(gains[row - reach : row + reach + 1].argmax()) - reach)
+            if 2 * abs(move) <= reach:
+                break
+        cuts[k] = Cut(row, bends)
+        profiles.append(gains)
+    return cuts, profiles
+
+
+def _profile(y: Array, cut: Cut, others: list[Cut], on_trend: bool) -> Array:
+    """Return the likelihood ratio of the cut at each row but the first. The noise is
+    AR(1), and is estimated around the cut as it is.
+    """
+    errors = residuals(y, [*others, cut], on_trend)
+    rho, n = _autocorrelation(errors), len(y)
+    if on_trend:
+        return _gains_on_trend(y, others, rho)[int(cut.bends), 1:]
+    variance = (errors @ errors + 1e-12 * (y @ y) + 1e-200) / n
+    return _step_scores(np.append(0, y.cumsum()), rho) / variance
