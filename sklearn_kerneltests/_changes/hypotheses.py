@@ -182,7 +182,7 @@ def _in_views(
     inner, features = dynamics(values, timing, is_label=is_label, on_trend=on_trend)
     features = less_waves(features, None if waves is None else waves[inner])
     if len(inner) >= MIN_STRETCH and np.ptp(features, axis=1).any():
-        axes = _moving_axes(features, int(lags_of(len(timing.starts))[-1]), on_trend)
+        axes = _moving_axes(features, lags_of(len(timing.starts)), on_trend)
         subject = Subject("dynamics", j)
         yield NoChange(subject, rows[inner], features[:0], axes, _DYNAMICS_WEIGHT)
 
@@ -195,20 +195,33 @@ def position_of(at: int | None, rows: Array) -> int | None:
     return position if LEAST_CELLS <= position <= len(rows) - LEAST_CELLS else None
 
 
-def _moving_axes(features: Array, longest_lag: int, on_trend: bool) -> list[Axis]:
-    """Return the axes of a column's dynamics: its first two features, and two sums of
-    all.
-
-    The sums have the most power in the lowest cosines, against that in the next 500:
-    they are Fisher's discriminants. So they cancel what the features share from one
-    cycle of a pattern to the next. For p features, chance gives a ratio of about
-    (sqrt(p) + sqrt(7))^2 / 7, and a sum that is not well above it is left out.
+def _moving_axes(features: Array, lags: Array, on_trend: bool) -> list[Axis]:
+    """Return the axes of a column's dynamics: its first two features, the slowest sum
+    of the sizes of its differences, and the two slowest sums of all. Among the sizes
+    alone there is less to fit by chance, which counts in a short series.
     """
-    width = (
-        features.shape[1] // 2048 + 1
-    )  # The sums of blocks have the same low cosines.
-    sums = np.add.reduceat(features, np.arange(0, features.shape[1], width), axis=1)
-    sums = sums[:, : features.shape[1] // width].astype(float)
+    of_sizes = features[2 : 2 + len(lags)]
+    slow = [*_discriminants(of_sizes)[:1], *_discriminants(features)[:2]]
+    first, *rest = standardised(np.vstack([features[:2], *slow], dtype=float))
+    blurs = [0] * (len(rest) - len(slow)) + [int(lags[-1]) // 4] * len(slow)
+    axes = [Axis(y, 0.15, is_strict=True, blur=blur) for y, blur in zip(rest, blurs)]
+    # On a trend, nothing else sees the spread.
+    return [Axis(first, 0.4, is_strict=not on_trend), *axes]
+
+
+def _discriminants(features: Array) -> Array:
+    """Return up to two sums of the features, with the most power in the 7 lowest
+    cosines against that in the next 500: Fisher's discriminants.
+
+    They cancel what the features share from one cycle of a pattern to the next. For p
+    features, chance gives a ratio of about (sqrt(p) + sqrt(7))^2 / 7, and a sum that is
+    not well above it is left out.
+    """
+    width = features.shape[1] // 2048 + 1  # Blocks have the same low cosines.
+    count = features.shape[1] // width
+    sums = np.sum(
+        [features[:, k : count * width : width] for k in range(width)], 0, float
+    )
     spreads = sums.std(axis=1, keepdims=True)
     scales = 1 / np.where(spreads > 1e-5, spreads, np.inf)
     low, others = np.split(fft.dct(sums * scales)[:, 1:512], [7], axis=1)
@@ -216,12 +229,7 @@ def _moving_axes(features: Array, longest_lag: int, on_trend: bool) -> list[Axis
     directions, sizes, _ = np.linalg.svd(whitening @ low, full_matrices=False)
     by_chance = (len(whitening) ** 0.5 + 7**0.5) ** 2 / others.shape[1]
     mixing = directions.T[sizes**2 > 1.4 * by_chance][:2] @ whitening * scales.T
-    slow = mixing.astype(features.dtype) @ features
-    series = standardised(np.vstack([features[:2], slow], dtype=float))
-    each = zip(series, (0.4, 0.2, 0.2, 0.2), np.array([0, 0, 1, 1]) * longest_lag // 4)
-    first, *rest = (Axis(y, weight, (), True, blur) for y, weight, blur in each)
-    # On a trend, nothing else sees the spread.
-    return [first._replace(is_strict=not on_trend), *rest]
+    return np.asarray(mixing.astype(features.dtype) @ features)
 
 
 def _principal_axes(features: Array) -> list[Axis]:

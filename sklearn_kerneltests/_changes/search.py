@@ -81,9 +81,9 @@ def search_series(
     beside -= beside.mean(axis=1, keepdims=True)
     trends = np.zeros(table.values.shape)
     for j in first.trending:
-        rows = ~np.isnan(x := table.values[:, j])
+        known = ~np.isnan(x := table.values[:, j])
         terms = np.vstack([beside, np.ones(len(x))]).T
-        trends[:, j] = beside.T @ np.linalg.lstsq(terms[rows], x[rows], None)[0][:-1]
+        trends[:, j] = beside.T @ np.linalg.lstsq(terms[known], x[known], None)[0][:-1]
     if finds_season and (first.trending or not cycles):
         cycles = shown_cycles(dates, table.values - trends, table.is_label, beside)
     if not (cycles or first.cycles):

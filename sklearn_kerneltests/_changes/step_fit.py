@@ -112,9 +112,10 @@ def has_trend(series: Array, at: int | None) -> bool:
     better than a level with one step does.
 
     The first cut pays log n, or 2 at a known place, and each other twice that. The
-    trend pays its cost. But a bare line pays the less, the more of the variance it
-    explains, and nothing from a third on. Without that, a rise of 3 standard deviations
-    in AR(0.8) passes for a step twice as often.
+    trend pays its cost. But beside at most one step, which then pays 3 more, it pays
+    the less, the more of the variance its line explains, and nothing from a third on.
+    Without that, a rise of 3 standard deviations in AR(0.8) passes for a step twice as
+    often.
     """
 
     def least(tried: list[list[Cut]], *line: Cut) -> tuple[float, int]:

@@ -33,11 +33,10 @@ _SLOW_PENALTY = 4.0
 # on a floor the second. Without them, such rows spend a tenth of alpha.
 _WHITE_PENALTIES = 3, 14
 # A small step looks like a faint trend, so a free trend would leave a quarter of its
-# evidence. A trend pays the first deviance instead. That is a little under the gain
-# that is needed, so a step must also fit better than the trend does. At a known place
-# less is needed, and it pays one of the second, the higher among independent rows. Each
-# degree beyond 1 pays the third.
-_TREND_COST, _KNOWN_TREND_COSTS, _DEGREE_COST = 10.0, (4.5, 7.0), 4.0
+# evidence. A trend pays the first deviance instead, or the second among independent
+# rows. That is a little under the gain that is needed, so a step must also fit better
+# than the trend does. Less is needed at a known place. Each degree beyond 1 pays more.
+_TREND_COSTS, _KNOWN_TREND_COSTS, _DEGREE_COST = (12.0, 10.0), (4.5, 7.0), 4.0
 # Several cuts at once get this weight of alpha, and one gets the rest.
 _SEVERAL_CUTS_WEIGHT = 0.2
 
@@ -56,7 +55,7 @@ class Model(NamedTuple):
 
     @property
     def trend_cost(self) -> float:
-        return _KNOWN_TREND_COSTS[self.is_white] if self.is_known else _TREND_COST
+        return (_KNOWN_TREND_COSTS if self.is_known else _TREND_COSTS)[self.is_white]
 
 
 class Regression(NamedTuple):
