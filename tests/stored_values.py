@@ -52,7 +52,7 @@ def _plain(label):
 def _assert_kept(loaded, raw, where):
     if isinstance(raw, _Raw):
         for key, value in _migrated(getattr(raw, "state", {})).items():
-            has_it = hasattr(loaded, key)
+            has_it = hasattr(loaded, key) and key != "time"  # That is stored as text.
             kept = getattr(loaded, key) if has_it else loaded.__getstate__()[key]
             _assert_kept(kept, value, f"{where}.{key}")
     elif isinstance(raw, dict):

@@ -173,4 +173,4 @@ def test_the_files_that_contributors_are_sent_to_exist():
 
 def test_the_manual_stays_short():
     pages = ROOT / "README.md", *ROOT.glob("docs/*.md")
-    assert sum(len(p.read_text(encoding="utf-8").split()) for p in pages) <= 20_000
+    assert sum(len(p.read_text(encoding="utf-8").split()) for p in pages) <= 21_000

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from catalogue import load, quietly
+from scipy.signal import lfilter
 from sklearn.base import clone
 from stored_values import assert_works, load_whole
 
@@ -46,6 +47,7 @@ def inputs(seed=0):
         "samples in units": {"X": X.to_numpy(), "y": halves, "groups": units},
         "series": {"X": X[["a"]]},
         "step": {"X": gaps.assign(c=c + 6 * (units >= 6))},
+        "panel": {"X": (c + 4 * (units >= 6))[:, None], "groups": np.arange(96) % 6},
         "table": {"X": gaps[["a", "b"]]},
         "series in units": {"X": a[:, None], "groups": units},
     }
@@ -99,13 +101,29 @@ def estimators():
             kt.SerialIndependenceTest(2, **FEW),
             kt.DriftDetector(tolerance=0.3),
         ],
-        "step": [kt.ChangePointTest(nan_policy="omit")],
+        "step": [
+            kt.ChangePointTest(nan_policy="omit"),
+            kt.ChangePointTest(at="2024-02-18"),
+        ],
+        "panel": [kt.ChangePointTest()],
         "table": [
             kt.DriftDetector(nan_policy="include", n_components=2),
             kt.DriftDetector(kernel="auto", nan_policy="omit", n_components=2),
         ],
         "series in units": [kt.DriftDetector()],
     }
+
+
+def dated_stream():
+    """Hours of a column with a daily cycle and a past, which rises at rows 700 and 1,100;
+    and of a column of noise.
+    """
+    noise, t = np.random.RandomState(0).normal(size=(2, 1300)), np.arange(1300)
+    a = lfilter([1], [1, -0.6], noise[0]) + 2 * np.sin(t * np.pi / 12)
+    a += 8 * ((t >= 700) & (t < 760) | (t >= 1100))
+    return pd.DataFrame(
+        {"a": a, "b": noise[1]}, pd.date_range("2024", periods=1300, freq="h")
+    )
 
 
 def make_samples():
@@ -146,7 +164,10 @@ def make_samples():
         for name in [name for name in vars(display) if name.endswith("_")]:
             delattr(display, name)
     nulls = [kt.Permutation, kt.Rotation, kt.Shift, kt.SignFlips, kt.WildBootstrap]
+    X, monitor = dated_stream(), kt.DriftMonitor(1000, directions={"a": "up"})
+    monitor.fit(X[:600]).update(X[600:800])
     return {
+        "streams": [monitor, kt.Prewhitener().fit(X[:600])],
         "fitted": fitted,
         "unfitted": [(name, clone(estimator)) for name, estimator in fitted],
         "results": results,
@@ -188,6 +209,17 @@ def test_results_and_displays_work(path):
     times = [getattr(result, "first_alarm_time", None) for result in samples["results"]]
     assert pd.Timestamp("2024-04-01", tz="Europe/Paris") in times
     assert "Verdict" in samples["others"][-2]._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*.pickle"))[1:], ids=lambda p: p.stem
+)
+def test_a_monitor_and_a_prewhitener_go_on(path):
+    """Those came after the first of these files."""
+    (monitor, prewhitener), X = load_whole(path)["streams"], dated_stream()
+    assert 700 <= monitor.alarms_[0].row + 600 < 720 and "a" in str(monitor.summary())
+    assert 1100 <= monitor.update(X[800:])[0].row + 600 < 1120
+    assert abs(prewhitener.transform(X[:600]).a.autocorr()) < 0.15
 
 
 if __name__ == "__main__":

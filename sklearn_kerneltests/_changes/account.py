@@ -117,10 +117,8 @@ def _with_means(sides: _Sides, changed: list[tuple]) -> Iterator[tuple]:
                     unit * x for x in mean_change(series, at, alpha, on_trend, bends)
                 )
         # One kernel on all the columns says nothing of a single one.
-        is_tested = (
-            k < len(changed) or search.settings.kernel.name == "adaptive" or not changed
-        )
-        yield *line, (k < len(changed)) if is_tested else None, *means
+        is_open = changed and search.settings.kernel.name != "adaptive"
+        yield *line, k < len(changed) or (None if is_open else False), *means
 
 
 def _of_column(sides: _Sides, j: int, findings: list[Finding]) -> Change:
@@ -250,7 +248,6 @@ def notes_of(search: Search) -> Iterator[str]:
         names = joined(column_in_words(search.table.columns[j]) for j in trending)
         yield f"A straight trend in {names} was allowed for, and is no change."
     if search.timing.units is not None:
-        few = ", so the answer is about these units only" * (
-            not search.timing.has_many_units
-        )
-        yield f"The series is the units' mean at each time{few}."
+        yield "The series is the units' mean at each time."
+        if not search.timing.has_many_units:
+            yield "They are few, so the answer is about these units only."

@@ -127,8 +127,8 @@ class Search:
         #: The findings on the whole series, the most significant first.
         self.whole = self._test(0, len(table))
         self.significant = [f for f in self.whole if f.pvalue.value <= settings.alpha]
-        #: The positions of the columns that have a straight trend.
         subjects, width = {f.subject for f in self.whole}, len(table.columns)
+        #: The positions of the columns that have a straight trend.
         self.trending = [j for j in range(width) if ("trend", j) in subjects]
 
     @lazy
@@ -254,7 +254,7 @@ def warn_of_doubts(search: Search, data: Data) -> bool:
     """Give each warning that puts the dates in doubt, and say whether there was one."""
     permutes = search.settings.null is not None
     if drifting := [f for f in search.whole if _drifts(search, f)]:
-        remedy = "Use a longer series; or if the date was known beforehand, pass at=."
+        remedy = "Take logarithms if it grows by a factor; or else use a longer series."
         warn_of_drift(_names(search, drifting), remedy)
     if sign := data.layout.units is None and panel_sign(data.layout, [search.table]):
         warn_of_panel(sign)
@@ -369,9 +369,8 @@ def _may_hide_change(search: Search, finding: Finding) -> bool:
     if (distances <= len(search.table) / (10 if is_told else 50)).any(axis=1).all():
         return False
     # A relation is the likeliest of many.
-    count = sum(f.subject.kind != "dynamics" for f in search.whole) ** (
-        1 + (kind == "relation")
-    )
+    count = sum(f.subject.kind != "dynamics" for f in search.whole)
+    count **= 2 if kind == "relation" else 1
     share, alpha = max(fit.share for fit in fits), search.settings.alpha
     by_chance = math.log(n) + 2 * math.log(count)
     return any(fit.standing > by_chance and fit.share > 0.03 for fit in fits) or (
