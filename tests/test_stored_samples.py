@@ -115,9 +115,7 @@ def estimators():
 
 
 def dated_stream():
-    """Hours of a column with a daily cycle and a past, which rises at rows 700 and 1,100;
-    and of a column of noise.
-    """
+    """Hours of noise, and of a seasonal series that rises at rows 700 and 1,100."""
     noise, t = np.random.RandomState(0).normal(size=(2, 1300)), np.arange(1300)
     a = lfilter([1], [1, -0.6], noise[0]) + 2 * np.sin(t * np.pi / 12)
     a += 8 * ((t >= 700) & (t < 760) | (t >= 1100))
