@@ -1,5 +1,6 @@
 import importlib
 import os
+import sys
 import tempfile
 from unittest import mock
 
@@ -46,3 +47,11 @@ def form(request):
 
     with forced_form(request.param):
         yield request.param
+
+
+@pytest.fixture(autouse=True)
+def no_figure_left_open():
+    """A later test would take such a figure for the current one."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -84,7 +84,11 @@ class Timing:
         normal.setdiag(
             normal.diagonal() + 1e-10 * (np.arange(normal.shape[0]) >= n_units)
         )
-        effects = splu(sparse.csc_matrix(normal)).solve(design.T @ series.T)
+        # SciPy 1.11 takes only indices of 32 bits, which this constructor gives.
+        parts = normal.data, normal.indices, normal.indptr
+        effects = splu(sparse.csc_matrix(parts, normal.shape)).solve(
+            design.T @ series.T
+        )
         return np.asarray(series - effects[self.units].T)
 
     def without_units(self, values: Array) -> Array:
