@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft
 
 from .._utils.arrays import Array
+from .._utils.fourier import lagged_sums
 from .places import (
     LEAST_CELLS,
     LINE,
@@ -172,25 +173,23 @@ def _likely_cuts(series: Array, asked: Asked) -> tuple[Band, list[list[Cut]]]:
     n_jumps = min(2 * count_sharp_jumps(sums), _MOST_JUMPS)
     m = min(max(_COSINES, int(_COSINES_A_ROOT * n**0.5), _COSINES_A_STEP * n_jumps), n)
     cosines, least, at = low_cosines(sums, m - 1), LEAST_CELLS * n // m, asked.at
+    if at is not None:
+        step, bend = Cut(at), Cut(at - 1, bends=True)
+        tried = [[step], [bend, step]][: 1 + asked.on_trend]
+        return _band_for(series, cosines, tried, asked), tried
     # Steps hardly move the median square, which for chi-square(1) is 0.455.
     noise = np.sort(cosines**2)[(m - 1) // 2] / 0.455 + 1e-12
     # The best step's g under white noise. Its p-value is about 0.4 sqrt(m) exp(-g / 2).
     g = (m - 5) * math.log1p(best_window(sums, 0, n, least)[0] / noise / (m - 1))
-    if at is not None:
-        step, bend = Cut(at), Cut(at - 1, bends=True)
-        tried = [[step], [bend, step]][: 1 + asked.on_trend]
-    elif g < math.log(0.16 * m / asked.level**2):
+    if g < math.log(0.16 * m / asked.level**2):
         tried = []
     elif asked.on_trend:
         most = min(n // _COSINES_A_STEP, _MOST_ON_TREND if asked.several else 2)
         tried = stepwise_cuts(series, most, least)
     else:
         tried = likeliest_steps(sums, least)
-    model = Model(asked.on_trend, at is not None)
-    if tried and not asked.is_strict:
-        model = _with_memory(model, residuals(series, tried[0], asked.on_trend))
-    band = Band(cosines, n, model)
-    if not (tried and asked.several) or at is not None:
+    band = _band_for(series, cosines, tried, asked)
+    if not (tried and asked.several):
         return band, tried
     # Even a few dozen rows can show up to 5 steps, if those are large.
     most = max(min(band.m // _COSINES_A_STEP, MOST_STEPS), n_jumps, 5)
@@ -206,6 +205,16 @@ def _likely_cuts(series: Array, asked: Asked) -> tuple[Band, list[list[Cut]]]:
     return band, tried
 
 
+def _band_for(
+    series: Array, cosines: Array, tried: list[list[Cut]], asked: Asked
+) -> Band:
+    """Return the band of these cosines, under the model that the first cuts leave."""
+    model = Model(asked.on_trend, asked.at is not None)
+    if tried and not asked.is_strict:
+        model = _with_memory(model, residuals(series, tried[0], asked.on_trend))
+    return Band(cosines, len(series), model)
+
+
 def _with_memory(model: Model, errors: Array) -> Model:
     """Return the model with what the errors' autocorrelations show, up to the lag n /
     4.
@@ -218,8 +227,7 @@ def _with_memory(model: Model, errors: Array) -> Model:
     fast one. The evidence there then needs no confirmation.
     """
     n = len(errors := errors[:2048])
-    spectrum = np.abs(fft.rfft(errors, 2 * fft.next_fast_len(n))) ** 2
-    sums = fft.irfft(spectrum)[: n // 4 + 3]
+    sums = lagged_sums(errors[None], 2 * fft.next_fast_len(n))[: n // 4 + 3]
     r, count = sums / (sums[0] + 1e-200), math.isqrt(n)
     first = r[1 : count + 1].cumsum() / np.sqrt(np.arange(1, count + 1) / n)
     if first.max() < 2.5 and r[1:].max() * n**0.5 < 4:

@@ -155,13 +155,13 @@ def in_time_order(data: Data, dates: Dates | None) -> tuple[Data, Timing]:
     their units apart.
     """
     (table,), layout = data.variables, data.layout
-    index: Any = layout.indexes.get("X")
     units, clock, step = layout.units, np.arange(layout.n_rows), "row"
+    counted = _times_in_index(layout)
     if dates is not None and not np.isnat(dates.local).any():
         since = dates.instants - dates.instants[0]
         clock, step = places_in_time(dates) or (since / np.timedelta64(1, "D"), "day")
-    elif units is not None and _counts_time(index, units, layout):
-        clock = np.asarray(index)[rows_as_passed(layout, clock)]
+    elif counted is not None:
+        clock = counted
     elif units is not None:
         for rows in rows_of_units(units):
             clock[rows] = np.arange(len(rows))
@@ -172,7 +172,7 @@ def in_time_order(data: Data, dates: Dates | None) -> tuple[Data, Timing]:
     within = timing.without_units(values)
     table = replace(table, values=np.where(table.is_label, values, within))
     # Labels that are no times would pass for dates in the summary.
-    is_timed = dates is not None or _counts_time(index, units, layout)
+    is_timed = dates is not None or counted is not None
     layout = replace(
         layout,
         indexes=layout.indexes if is_timed else {},
@@ -184,16 +184,17 @@ def in_time_order(data: Data, dates: Dates | None) -> tuple[Data, Timing]:
     return replace(data, variables=[table], layout=layout), timing
 
 
-def _counts_time(index: Any, units: Array, layout: Layout) -> bool:
-    """Return whether a named index of whole numbers, such as years, is a panel's time:
-    units share its values, and none repeats one.
+def _times_in_index(layout: Layout) -> Array | None:
+    """Return each row's time in a panel, if a named index of whole numbers gives it, as
+    years do: units share its values, and none repeats one. Otherwise return None.
     """
-    if index is None or index.name is None or index.dtype.kind not in "iu":
-        return False
-    codes = renumbered(np.asarray(index)[rows_as_passed(layout, range(len(units)))])
-    return not index.is_unique and len(np.unique(codes * len(units) + units)) == len(
-        units
-    )
+    index, units, n = layout.indexes.get("X"), layout.units, layout.n_rows
+    if units is None or index is None or index.name is None:
+        return None
+    if index.dtype.kind not in "iu" or index.is_unique:
+        return None
+    times = np.asarray(index)[rows_as_passed(layout, range(n))]
+    return times if len(np.unique(renumbered(times) * n + units)) == n else None
 
 
 def known_row(at: Any, layout: Layout, timing: Timing, dates: Dates | None) -> int:

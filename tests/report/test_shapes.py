@@ -86,7 +86,9 @@ def test_a_rise_in_one_corner_is_no_curve_and_no_spread(link, rng):
         return kt.HSICTest().fit(x, 5 * link(x) + noise).summary().lines.get("Shape")
 
     found = {shape() for _ in range(10)} - {None}
-    assert {words[:14] for words in found} == {"y rises with X"}
+    assert {words.replace(", in their innovations", "") for words in found} == {
+        "y rises with X."
+    }
 
 
 def test_many_classes_have_no_order(rng):
