@@ -56,7 +56,7 @@ class Layout:
     cycles: Sequence[str] = ()
     #: The time from one row to the next, such as "month", if the test counts steps.
     step: str = "row"
-    #: The positions of X's columns that gave the time or the units, and are not tested.
+    #: The positions of X's columns that are not tested: the time, the units and ids.
     set_aside: Sequence[int] = ()
     #: What reading did to the rows, in sentences for the summary.
     notes: Sequence[str] = ()

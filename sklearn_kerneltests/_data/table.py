@@ -8,6 +8,7 @@ selector's output.
 
 import copy
 import mmap
+import re
 import sys
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
@@ -36,6 +37,8 @@ from .variable import Variable
 
 T = TypeVar("T")
 _LIBRARIES = "pandas", "polars", "pyarrow"
+# The names that people give an id, and those that pandas, polars and R give an index.
+_NAME_OF_ID = re.compile(r"(?i:(.*[\W_])?id|index|rownames|unnamed: 0|)|.*[a-z]I[dD]")
 # How to make a table of the data with the name {0}, where to_frame() does not.
 _TO_COLUMNS = {
     None: "np.reshape({0}, (len({0}), -1))",
@@ -264,17 +267,34 @@ class Table:
             deque(self._each(positions, False, allow_missing), maxlen=0)
             raise
 
-    def identifiers(self, positions: Sequence[int]) -> list[int]:
-        """Return those of the ``positions`` whose columns hold labels that do not
-        repeat.
+    def identifiers(self, any_name: bool) -> Iterator[int]:
+        """Yield the positions of the columns that only name their rows.
+
+        Such a column has an id's name, and holds text or whole numbers of which none
+        comes more than twice, as in two samples. With ``any_name``, all labels that
+        hardly repeat count too, although they may be a misread measurement.
         """
-        found = []
-        for j in sorted({*self.maybe_not_numbers()}.intersection(positions)):
-            try:
-                read_column(self.column(j), "", any_labels=False, allow_missing=True)
-            except (TypeError, ValueError) as error:  # Reading will name the others.
-                found += [j] * isinstance(error, IdentifierError)
-        return found
+        may_be_labels = set(self.maybe_not_numbers() if any_name else ())
+        for j, name in enumerate(self.columns):
+            is_named = isinstance(name, str) and _NAME_OF_ID.fullmatch(name)
+            if is_named or j in may_be_labels:
+                try:
+                    codes, _ = read_column(
+                        self.column(j),
+                        "",
+                        any_labels=bool(is_named),
+                        allow_missing=True,
+                    )
+                except (TypeError, ValueError) as error:  # Reading names the others.
+                    yield from [j] * isinstance(error, IdentifierError)
+                    continue
+                values, counts = np.unique(codes[codes == codes], return_counts=True)
+                if (
+                    is_named
+                    and not (values % 1).any()
+                    and 0 < counts.max(initial=0) <= 2
+                ):
+                    yield j
 
     def _each(
         self, positions: Iterable[int], any_labels: bool, allow_missing: bool

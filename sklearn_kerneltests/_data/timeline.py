@@ -7,7 +7,7 @@ index. Nothing is copied yet: each table learns in which order to be read.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -53,6 +53,8 @@ class ReadOptions:
     #: no date repeats, as in a short batch of rows that are known to be a panel.
     finds_units: bool = True
     is_panel: bool = False
+    #: Which columns are set aside as ids: "none", those "named" so, or "any".
+    ids: Literal["none", "named", "any"] = "named"
     #: The units that it takes to resolve alpha. Fewer are tested as series.
     fewest_units: int = 0
 
@@ -94,6 +96,12 @@ def read_timeline(
             "columns to test."
         )
     notes += [f"The time is {column_in_words(first.columns[j])}." for j in times[0]]
+    ids = first.identifiers(options.ids == "any") if options.ids != "none" else ()
+    ids = [j for j in ids if j not in set_aside]
+    if 0 < len(ids) < first.n_columns - len(set_aside):
+        names = joined(column_in_words(first.columns[j]) for j in ids)
+        notes.append(f"Dropped as an id, since its values do not repeat: {names}.")
+        set_aside = sorted([*set_aside, *ids])
     if named is not None and options.groups is None:
         notes.append(f"The units are {joined(map(str, named.columns))}, by the index.")
 

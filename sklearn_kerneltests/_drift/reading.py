@@ -214,7 +214,7 @@ def read_later(X: Any, schema: Schema, options: ReadOptions, season: Any) -> Str
     """Read a batch or a stream by the reference's schema, and take the reference's
     season out of it, if there is one.
     """
-    options = replace(options, is_panel=True)
+    options = replace(options, is_panel=True, ids="none")
     find = partial(later_dates, name=schema.time_column)
     (table,), layout, dates = read_timeline([Table(X, "X", min_rows=1)], options, find)
     groups, _ = unit_table(table, options, dates)

@@ -29,7 +29,7 @@ from .._estimators.summaries import column_names, own_labels
 from .._features.choice import BoundKernel
 from .._features.gram import Gram
 from .._report.summary import Record
-from .._report.words import column_in_words, columns_in_words, joined, name_in_words
+from .._report.words import columns_in_words, joined, name_in_words
 from .._utils.arrays import IN_CACHE, chunks
 from .._utils.parallel import map_batches, memory_budget, require_installed_memory
 from .._utils.validation import check_choice
@@ -114,14 +114,9 @@ def read_inputs(
     Columns that give the time or the units are not tested. Nor are ids, whose labels do
     not repeat, unless there is nothing else.
     """
+    options = replace(options, ids="any")
     (X, target), layout, _ = read_timeline([X, target_table(y, options.owner)], options)
     tested, positions = split_given(X, given, layout.set_aside)
-    ids = X.identifiers(tested)
-    if 0 < len(ids) < len(tested):
-        names = joined([column_in_words(X.columns[j]) for j in ids])
-        note = f"Dropped as an id, since its labels do not repeat: {names}."
-        layout = replace(layout, notes=[*layout.notes, note])
-        tested = np.setdiff1d(tested, ids).tolist()
     return Inputs(X, target, layout, tested, positions, lags, options.omits)
 
 

@@ -19,7 +19,7 @@ from .._data.dates import CYCLES, read_cycles
 from .._data.variable import FAR
 from .._features.choice import KernelChoice
 from .._features.scales import NumberScale
-from .._utils.arrays import Array, random_rows
+from .._utils.arrays import Array, class_means, random_rows
 from .autoregression import PAST_WINDOWS
 from .clock import Calendar, Clock, Cycle
 from .least_squares import EXPECTED_SEASON_LEVEL, LeastSquares, Terms, clipped_sizes
@@ -314,25 +314,27 @@ def shown_cycles(
 
     A column is seen through the indicators of its labels, or of its quantiles and its
     two tails. The tails show a season in the spread, and a peak on one day of a month.
+
+    The rows of one day share their weather. So a month or a year must also show in the
+    days' means. Without that, a fifth of hourly weather series have a monthly season.
     """
     if dates is None or len(dates) < SHORT_SERIES or np.isnat(dates).any():
         return []
     rows = random_rows(len(dates), _SEASON_ROWS)
-    dates = dates[rows]
+    dates, values = dates[rows], values[rows]
+    contrasts = None if contrasts is None else contrasts[:, rows]
     names = [name for name in CYCLES if Cycle.of(name, dates).repeats_in(dates)]
     calendar = Calendar.of(names, dates)
     if not calendar.cycles:
         return []
-    fitter = SeasonFitter(
-        calendar.terms(dates), None if contrasts is None else contrasts[:, rows]
-    )
+    fitter = SeasonFitter(calendar.terms(dates), contrasts)
     owners = np.repeat(
         [c.name for c in calendar.cycles],
         [2 * len(c.multiples) for c in calendar.cycles],
     )
     found: list[str] = []
     level = _SHOWN_SEASON_LEVEL / values.shape[1]
-    for x, label in zip(values[rows].T, is_label):
+    for x, label in zip(values.T, is_label):
         if np.count_nonzero(x == x) < SHORT_SERIES:
             continue
         if label:
@@ -342,6 +344,12 @@ def shown_cycles(
             low, high = cuts[..., None]
             series = np.vstack([_above_quantiles(x), (x < low) | (x > high)])
         found.extend(owners[fitter.choose(series, (x == x) * 1.0, level)])
+    days, codes = np.unique(dates.astype("M8[D]"), return_inverse=True)
+    if len(days) < len(dates) and (slow := {"month", "year"}.intersection(found)):
+        by_day = None if contrasts is None else class_means(contrasts.T, codes).T
+        means = class_means(values, codes), np.zeros_like(is_label), by_day
+        slow.difference_update(shown_cycles(days.astype(dates.dtype), *means))
+        found = [name for name in found if name not in slow]
     return [name for name in names if name in found]
 
 
