@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
+from scipy.stats import rankdata
 
 from .._data.dates import CYCLES, read_season, require_dates, season_in_words
 from .._data.variable import Variable
@@ -44,6 +45,10 @@ _CLIP = 2.5
 # The quantiles at which a view is cut into bins. They are evenly spaced in the score,
 # which then loses 0.3% of its variance. More would only slow the search.
 _CUTS = ndtr(np.linspace(-_CLIP, _CLIP, 27))
+# Spells of volatility widen the limits to beyond the clip. So among those, a row beyond
+# all of the reference counts more in the spread: twice, from so many rows on. Without
+# that, the Dow's crashes of 1987 and 2020 raise no alarm. Fewer break the run length.
+_STORM_ROWS = 2500
 # The labels that get a flag each.
 _LABELS = 12
 # The rows over which a wandering series' change is taken. A jump lasts so long in it.
@@ -178,11 +183,15 @@ class Signals:
         sources = np.append(np.arange(len(self.columns)), self.serial)
         edges, tables, listed = list[Any](), [], []
         for v, (own, k) in enumerate(zip(keys.T, sources)):
-            cuts, table = _binned(own[own < 4 * v + 1.8] - 4 * v)
+            known = own[own < 4 * v + 1.8] - 4 * v
+            cuts, table = _binned(known)
+            is_white = v >= len(self.columns) or not self.filter.has_past[k]
+            if is_white and _has_spells(known):
+                table[SPREAD, [0, 1, -2, -1]] *= 1 + min(len(known) / _STORM_ROWS, 1)
             edges += [cuts + 4 * v, [4 * v + 1.8, 4 * v + 2]]
             tables += [table, np.zeros((5, 1))]
             # A view with few distinct values has as many features, less one.
-            for kind in *range(min(len(cuts) - 2, OUTSIDE)), OUTSIDE:
+            for kind in *range(min(len(cuts) - 4, OUTSIDE)), OUTSIDE:
                 listed.append((kind, v, self.columns[k], self.sees[k] == "missing"))
         kinds, views, owners, of_gaps = map(np.array, zip(*listed))
         # Each column's weight is shared among its signals, and that of its gaps too.
@@ -318,8 +327,9 @@ def _binned(keys: Array) -> tuple[Array, Array]:
     """Return the edges of one view's bins, and the five features of each bin.
 
     Edges lie midway between distinct values, so a rounding error moves no tie across
-    one. The outermost bins start about twice as far out as the reference goes, on a
-    scale that is logarithmic in the tails. They hold no row of it, and are *outside*.
+    one. Two bins on each side hold no row of the reference. The outer ones start about
+    twice as far out as it goes, on a scale that is logarithmic in the tails, and are
+    *outside*.
     """
     distinct, counts = np.unique(keys.round(9) if len(keys) else 0, return_counts=True)
     totals, n = counts.cumsum(), counts.sum()
@@ -331,14 +341,26 @@ def _binned(keys: Array) -> tuple[Array, Array]:
     furthest = np.abs(ends).max() * bool(len(lasts))
     reach = 2 * furthest * np.hypot(1, furthest / 3)
     low, high = np.arctan([min(-reach, ends[0] - 1e-6), max(reach, ends[1] + 1e-6)])
-    bounds = np.r_[0, 0, totals[lasts], n, n] / n
+    bounds = np.r_[0, 0, 0, totals[lasts], n, n, n] / n
     shares, ranks = np.diff(bounds), (bounds[1:] + bounds[:-1]) / 2
     score = ndtri(ranks).clip(-_CLIP, _CLIP)
     cosines = np.cos(np.pi * np.outer([3, 4], ranks))
     table = np.array([score, np.abs(score) ** 1.5, *cosines])
     if len(lasts) == 1:  # A flag's score is the flag itself, whatever lies beyond it.
-        table[0] = [0, 0, 1, 1]
+        table[0] = [0, 0, 0, 1, 1, 1]
     table -= table @ shares[:, None]
     table /= np.sqrt(np.square(table) @ shares[:, None]) + 1e-9
-    edges = np.r_[low, (distinct[lasts] + distinct[lasts + 1]) / 2, high]
+    first, last = 0.99 * distinct[[0, -1]] + 0.01 * np.array([low, high])
+    edges = np.r_[low, first, (distinct[lasts] + distinct[lasts + 1]) / 2, last, high]
     return edges, np.vstack([table, np.r_[-1, 0 * shares[2:], 1]])
+
+
+def _has_spells(keys: Array) -> bool:
+    """Return whether large values come in spells: whether sums of _SPAN sizes vary
+    three standard errors more than they would on independent rows.
+    """
+    n, sizes = len(keys), np.abs(rankdata(keys) - (len(keys) + 1) / 2)
+    if n < 4 * _SPAN:
+        return False
+    sums = np.convolve(sizes, np.ones(_SPAN), "valid")
+    return bool(sums.var() > _SPAN * sizes.var() * (1 + 3 * (_SPAN / 0.75 / n) ** 0.5))
