@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._report.words import column_in_words
 from .._utils.arrays import Array, listed, slices_of
 from .._utils.parallel import require_memory
 from .dates import Dates
@@ -26,7 +27,7 @@ from .layout import (
 from .past import with_past
 from .table import Table
 from .timeline import ReadOptions, read_timeline, require_same_rows
-from .variable import MAX_CLASSES, Variable
+from .variable import MAX_CLASSES, Variable, sorting_column
 
 #: The name of the variable that holds the given columns.
 GIVEN = "the given columns"
@@ -260,6 +261,20 @@ def read_samples(
     variable = table.read(allow_missing=options.omits).take(order)
     if options.precomputed and table.n_columns == table.n_rows:
         variable = replace(variable, values=variable.values[:, order])
+    # A null that the user chose says what the rows are, as dates and units do.
+    is_open = options.finds_units and not (dates or paired or options.precomputed)
+    j = (
+        sorting_column(variable, slices_of(sizes))
+        if is_open and units is None
+        else None
+    )
+    if j is not None:
+        shuffle = np.lexsort(
+            [np.random.default_rng(0).random(len(order)), codes[order]]
+        )
+        variable, order = variable.take(shuffle), order[shuffle]
+        note = f"The rows are sorted by {column_in_words(variable.columns[j])}"
+        layout = replace(layout, notes=[*layout.notes, f"{note}, and so no series."])
     layout = replace(
         layout,
         design=Design.PAIRED_SAMPLES if paired else Design.SAMPLES,

@@ -8,6 +8,7 @@ call for another null.
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -370,20 +371,43 @@ def _is_monotone(values: Array) -> bool:
     return bool(found.all() or (len(values) >= _HEAD and (found & moves).any()))
 
 
-def is_sorted_sample(column: Array) -> bool:
+def is_sorted_sample(column: Array, *, or_grid: bool = True) -> bool:
     """Return whether a monotone column is as ragged as independent rows that were
     sorted, and not as smooth as a total that grows. Neighbouring spacings d of a sorted
     sample are independent exponentials, so |d' - d| / (d' + d) is uniform, and ties
     raise it.
 
-    A grid, such as a geometric one, counts too. Its spacings turn at most twice, where
-    those of a total turn at two rows in three.
+    With ``or_grid`` a grid, such as a geometric one, counts too. Its spacings turn at
+    most twice, where those of a total turn at two rows in three.
     """
     spacings = np.abs(np.diff(column / 4))
     sums = spacings[1:] + spacings[:-1]
     ratios = np.diff(spacings)[sums > 0] / sums[sums > 0]
     is_grid = len(ratios) >= _HEAD and np.count_nonzero(np.diff(ratios > 0)) <= 2
-    return bool(is_grid or np.abs(ratios).sum() > _RAGGED_SPACINGS * len(ratios))
+    is_ragged = np.abs(ratios).sum() > _RAGGED_SPACINGS * len(ratios)
+    return bool(is_ragged or (or_grid and is_grid))
+
+
+def sorting_column(variable: Variable, samples: Sequence[slice]) -> int | None:
+    """Return the position of a measurement by which each of the samples is sorted, or
+    None if there is none.
+
+    A column that may be the time does not count: one of a few values or of even steps,
+    or one in which a sample starts where another ends.
+    """
+    heads = (_are_monotone(variable.values[rows][:_HEAD]) for rows in samples)
+    for j in np.flatnonzero(np.all([*heads, ~variable.is_label], axis=0)).tolist():
+        columns = [variable.values[rows, j] for rows in samples]
+        columns = [column[~np.isnan(column)] for column in columns]
+        each = list(map(np.unique, columns))
+        if (
+            all(len(values) > MAX_CLASSES for values in each)
+            and max(values[0] for values in each) < min(values[-1] for values in each)
+            and all(map(_are_monotone, columns))
+            and all(is_sorted_sample(values, or_grid=False) for values in each)
+        ):
+            return j
+    return None
 
 
 def run_starts(values: Array) -> Array:

@@ -234,7 +234,7 @@ def _in_order(layout: Layout) -> list[int]:
         return sorted(
             samples, key=lambda g: [(len(k), k) for k in re.findall(r"\d+", labels[g])]
         )
-    firsts = layout.order[[rows.start for rows in layout.segments]]
+    firsts = [layout.order[rows].min() for rows in layout.segments]
     return sorted(samples, key=lambda g: firsts[g])
 
 

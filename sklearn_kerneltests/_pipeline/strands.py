@@ -113,6 +113,7 @@ def strands_of(
             dates=dates[keys % len(dates)],
         )
         by_date = partial(_date_means, codes=codes)
+        note += " It has the strongest link, and a row for each date."
         strands.append(Strand(common, by_date, by_date, note))
     return strands
 
