@@ -3,7 +3,8 @@
 =================  ==================================================================
 ``estimator.py``   The parameters and the results
 ``account.py``     What changed at each change point, in words and sizes
-``search.py``      The cutting of the series into stretches, and the warnings
+``doubts.py``      The warnings
+``search.py``      The cutting of the series into stretches
 ``stretch.py``     The test of one stretch
 ``hypotheses.py``  Its hypotheses, and the series that test each
 ``views.py``       A column's trend and its dynamics

@@ -11,7 +11,7 @@ from .._estimators.changes import Change, Comparison, Profile
 from .._report.summary import SummaryTable
 from .._report.words import column_in_words, format_number, joined, name_in_words
 from .._statistics.mmd import LARGEST_SHIFT
-from .._utils.arrays import Array, standardised
+from .._utils.arrays import Array, unit_rows
 from .hypotheses import MIN_STRETCH
 from .places import LEAST_CELLS, Cut
 from .search import Search
@@ -176,7 +176,7 @@ def _dynamics_in_words(values: Array, timing: Timing, at: int, unit: float) -> s
     ]
     if min(side.shape[1] for side in sides) < 2:
         return "its pattern"
-    scores = [standardised(side) for side in sides]
+    scores = [unit_rows(side) for side in sides]
     old, new = (z[1:] @ z[0] / z.shape[1] for z in scores)
     moves = [float(np.std(side[0] - side[1])) * unit for side in sides]
     ratio = (max(moves) + 1e-200) / (min(moves) + 1e-200)

@@ -42,8 +42,9 @@ from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive, noting_warnings
 from .account import changed_columns, likely_rows, notes_of, table_of_changes
+from .doubts import warn_of_doubts, warn_of_misses
 from .hypotheses import Settings
-from .search import Search, search_series, warn_of_doubts, warn_of_misses
+from .search import Search, search_series
 from .timing import in_time_order, known_row
 
 
@@ -268,13 +269,8 @@ class ChangePointTest(KernelEstimator, DrawParameters):
 
     def _search(self, X: Any, groups: Any, *, reset: bool) -> tuple[Data, Search]:
         """Read X, and test all of it. With ``reset``, its columns are recorded."""
-        options = ReadOptions(
-            type(self).__name__,
-            groups,
-            self.nan_policy,
-            has_lags=True,
-            may_include=True,
-        )
+        options = ReadOptions(type(self).__name__, groups, self.nan_policy)
+        options = replace(options, needs_units=True, may_include=True)
         settings = self._settings(options.includes)
         X = as_columns(X, "X") if library_of(X) else X
         data, dates = read_series(check_columns(self, X, reset=reset), options)

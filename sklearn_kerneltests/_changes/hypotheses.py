@@ -28,7 +28,7 @@ from .._data.variable import Variable
 from .._features.choice import BoundKernel, KernelChoice, kernel_features
 from .._features.scales import whitening_matrix
 from .._nulls.samplers import NullSampler
-from .._utils.arrays import Array, inverse_root, standardised
+from .._utils.arrays import Array, inverse_root, unit_rows
 from .._utils.fourier import cosine_transform
 from .places import LEAST_CELLS
 from .timing import Timing
@@ -172,7 +172,7 @@ def _in_views(
         # Other columns meet its moves from row to row, which have no trend.
         later, earlier = timing.around([0, -1], len(rows))
         moves = np.bincount(later, left[later] - left[earlier], len(rows))
-        series, features = standardised(np.array([left, moves]))
+        series, features = unit_rows(np.array([left, moves]))
         yield NoChange(Subject("trend", j), rows, features[None], [Axis(series, 1.0)])
     elif len(features := less_waves(kernel_features(kernel), waves, is_sorted=True)):
         yield NoChange(subject, rows, features, _principal_axes(features))
@@ -202,7 +202,7 @@ def _moving_axes(features: Array, lags: Array, on_trend: bool) -> list[Axis]:
     """
     of_sizes = features[2 : 2 + len(lags)]
     slow = [*_discriminants(of_sizes)[:1], *_discriminants(features)[:2]]
-    first, *rest = standardised(np.vstack([features[:2], *slow], dtype=float))
+    first, *rest = unit_rows(np.vstack([features[:2], *slow], dtype=float))
     blurs = [0] * (len(rest) - len(slow)) + [int(lags[-1]) // 4] * len(slow)
     axes = [Axis(y, 0.15, is_strict=True, blur=blur) for y, blur in zip(rest, blurs)]
     # On a trend, nothing else sees the spread.
@@ -298,7 +298,7 @@ def _of_relations(
     heaviest = np.argsort(-weights, kind="stable")[: _PERMUTED * permutes]
     # Products have heavy tails, so they are softly clipped at 2.
     searched, permuted = (
-        standardised(np.tanh(factors[a[k]] * factors[b[k]] / 2))
+        unit_rows(np.tanh(factors[a[k]] * factors[b[k]] / 2))
         for k in (likeliest, heaviest)
     )
     weights = weights[likeliest] / weights.sum()
@@ -330,7 +330,7 @@ def _slowest(features: Array, count: int) -> Array:
     if not len(features):
         return features
     cosines = cosine_transform(features, MIN_STRETCH)
-    return standardised(
+    return unit_rows(
         np.linalg.svd(cosines, full_matrices=False)[0].T[:count] @ features
     )
 
@@ -339,6 +339,6 @@ def _whitened(features: Array) -> Array:
     """Return the features, of shape (count, n), with the variance 1; and with their
     correlations undone, if the rows suffice.
     """
-    features = standardised(features)
+    features = unit_rows(features)
     mixing = whitening_matrix(features.T) if len(features) > 1 else None
-    return features if mixing is None else standardised(mixing @ features)
+    return features if mixing is None else unit_rows(mixing @ features)

@@ -16,7 +16,7 @@ from scipy.stats import rankdata
 from .._data.variable import Variable
 from .._nulls.distributions import EmpiricalDistribution, PValue
 from .._nulls.samplers import random_orders
-from .._utils.arrays import BLOCK, Array, chunks, standardised
+from .._utils.arrays import BLOCK, Array, chunks, unit_rows
 from .._utils.parallel import map_batches
 from .hypotheses import (
     MIN_STRETCH,
@@ -142,7 +142,7 @@ def _pooled(hypothesis: NoChange, timing: Timing) -> NoChange:
     subject, rows, features, axes, weight = hypothesis
     own = timing.take(rows)
     features = own.pooled(features)
-    shared = standardised(own.pooled(np.array([axis.series for axis in axes])))
+    shared = unit_rows(own.pooled(np.array([axis.series for axis in axes])))
     axes = [axis._replace(series=series) for axis, series in zip(axes, shared)]
     rows, means = timing.starts[timing.times[rows[own.starts]]], features.mean(axis=1)
     return NoChange(subject, rows, features - means[:, None], axes, weight)

@@ -24,7 +24,7 @@ from .._utils.arrays import (
     lazy,
     random_rows,
     renumbered,
-    standardised,
+    unit_rows,
 )
 from .places import LEAST_CELLS
 
@@ -60,7 +60,7 @@ class Timing:
 
     def less_line(self, series: Array) -> Array:
         """Return a series, with an entry for each time, less its least-squares line."""
-        (t,) = standardised(self.clock[None, self.starts] * 1.0)
+        (t,) = unit_rows(self.clock[None, self.starts] * 1.0)
         return np.asarray(series - series.mean() - series @ t / len(t) * t)
 
     def within_units(self, series: Array) -> Array:
@@ -200,29 +200,10 @@ def _times_in_index(layout: Layout) -> Array | None:
 def known_row(at: Any, layout: Layout, timing: Timing, dates: Dates | None) -> int:
     """Return the first row after the change that the parameter ``at`` names, in time
     order.
-
-    A whole number is a label if the index has a name, such as "year", and holds it. Or
-    else it is a position in X, if it can be. Anything else is a date, or a label.
     """
     if isinstance(at, bool) or np.ndim(at):
         raise TypeError(f"at must be one row or one date; got {at!r}.")
-    passed, index = (
-        rows_as_passed(layout, range(layout.n_rows)),
-        layout.indexes.get("X"),
-    )
-    is_later, is_named = np.zeros(layout.n_rows, dtype=bool), False
-    if index is not None and index.dtype.kind != "M" and not (dates and one_date(at)):
-        is_later = np.asarray(index == at, dtype=bool)[passed]
-        is_named = index.name is not None and bool(is_later.any())
-    elif dates and layout.units is not None:
-        is_named = True  # A year is meant, though a panel has so many rows.
-    if not is_named and isinstance(at, Integral) and 0 <= int(at) < layout.n_rows:
-        is_later = passed == at
-    elif dates and (date := one_date(at)):
-        has_zones = date.utc is not None and dates.utc is not None
-        is_later = (
-            dates.instants >= date.utc if has_zones else dates.local >= date.local
-        )
+    is_later = _rows_named(at, layout, dates)
     if not is_later.any():
         raise ValueError(
             f"at={at!r} is not within X. Pass the position of the first row after the "
@@ -235,3 +216,23 @@ def known_row(at: Any, layout: Layout, timing: Timing, dates: Dates | None) -> i
             f"after it. Use data that have at least {LEAST_CELLS} on either side."
         )
     return int(timing.starts[time])
+
+
+def _rows_named(at: Any, layout: Layout, dates: Dates | None) -> Array:
+    """Return a mask of the rows whose first True is the row that ``at`` names: as a
+    date, as a label of the index, or as a position in X.
+
+    A whole number may be all three. It is a year in a dated panel, and a label if the
+    index has a name and holds it. Otherwise it is a position, if X has so many rows.
+    """
+    passed = rows_as_passed(layout, range(layout.n_rows))
+    index, date = layout.indexes.get("X"), dates and one_date(at)
+    is_position = isinstance(at, Integral) and 0 <= int(at) < layout.n_rows
+    if dates and date and (layout.units is not None or not is_position):
+        if date.utc is not None and dates.utc is not None:
+            return dates.instants >= date.utc
+        return dates.local >= date.local
+    may_be_label = index is not None and (index.name is not None or not is_position)
+    if index is not None and may_be_label and at in index:
+        return np.asarray(index == at, dtype=bool)[passed]
+    return passed == at if is_position else np.zeros(layout.n_rows, dtype=bool)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from .._data.variable import Variable
-from .._utils.arrays import Array, inverse_root, order_statistic, standardised
+from .._utils.arrays import Array, inverse_root, order_statistic, unit_rows
 from .step_fit import has_trend
 from .timing import Timing
 
@@ -79,7 +79,7 @@ def dynamics(
 def _scores(pair: Array) -> Array:
     """Return two like series, clipped about their median and then standardised."""
     middle = order_statistic(pair[0, :: pair.shape[1] // 1000 + 1], 0.5)
-    return standardised(_clipped(pair - middle))
+    return unit_rows(_clipped(pair - middle))
 
 
 def lags_of(n: int) -> Array:

@@ -190,15 +190,22 @@ def _in_index(table: Table) -> Dates | None:
                 f"The index of {table.name} looks like dates ({texts[0]!r}, ...), "
                 f"which cannot be read. {_HOW_TO_DATE}"
             )
-    # An index of (firm, year) dates its rows; one of (year, month) has no one such
-    # level.
-    names = [str(name).lower() for name in levels.columns]
-    if len(names) > 1 and CALENDAR_NAMES.intersection(names) == {"year"}:
-        years = table.index.get_level_values(j := names.index("year"))
-        if years.dtype.kind in "iu" and years.min() > 0 and years.max() < 10_000:
-            starts = (np.asarray(years, np.int64) - 1970).astype("M8[Y]")
-            return Dates(starts.astype("M8[us]"), level=j)
-    return None
+    years = years_in(levels)
+    return years and replace(years, position=None, level=years.position)
+
+
+def years_in(table: Table) -> Dates | None:
+    """Return the dates that a column of whole numbers named "year" gives beside others,
+    as in (firm, year). In (year, month) it is only a part of the date.
+    """
+    names = [str(name).lower() for name in table.columns]
+    if len(names) < 2 or CALENDAR_NAMES.intersection(names) != {"year"}:
+        return None
+    years = as_array(table.column(j := names.index("year")))
+    if years.dtype.kind not in "iu" or not 0 < years.min() <= years.max() < 10_000:
+        return None
+    starts = (years.astype(np.int64) - 1970).astype("M8[Y]")
+    return Dates(starts.astype("M8[us]"), position=j)
 
 
 def _in_columns(table: Table) -> Iterator[Dates]:

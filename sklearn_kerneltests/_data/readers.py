@@ -13,7 +13,7 @@ import numpy as np
 from .._report.words import column_in_words
 from .._utils.arrays import Array, listed, slices_of
 from .._utils.parallel import require_memory
-from .dates import Dates
+from .dates import Dates, find_dates, years_in
 from .layout import (
     Data,
     Design,
@@ -80,9 +80,11 @@ def read_one(X: Any, options: ReadOptions) -> Data:
 
 def read_series(X: Any, options: ReadOptions) -> tuple[Data, Dates | None]:
     """Read all of X as one variable, with NaN left in its gaps. Return the data, and
-    the dates of its rows.
+    the dates of its rows. All of X is a series, so a column of years is its time.
     """
-    (whole,), layout, dates = read_timeline([Table(X, "X")], options)
+    (whole,), layout, dates = read_timeline(
+        [Table(X, "X")], options, lambda table: find_dates(table) or years_in(table)
+    )
     table = whole.without(layout.set_aside).read(allow_missing=options.omits)
     return Data([table], ["X"], layout, includes_gaps=options.includes), dates
 

@@ -41,10 +41,11 @@ class ReadOptions:
     #: Whether each variable keeps its own gaps, for lags or for a test of every pair.
     #: Otherwise a row that is missing in one variable is dropped from all.
     keeps_gaps: bool = False
-    #: Whether a row's past is used, so that absent dates must become gaps; and whether
-    #: that is for lags, so that no row may lose its place for lack of a unit.
+    #: Whether a row's past is used, so that absent dates must become gaps.
     keeps_time: bool = False
-    has_lags: bool = False
+    #: Whether a row that lacks its unit is refused, since to leave it out would move
+    #: the lags or the dates of the others.
+    needs_units: bool = False
     #: Whether a kernel is precomputed, so that the columns stand for rows as well.
     precomputed: bool = False
     #: Whether it compares samples, and so can test their shares of missing values.
@@ -86,7 +87,7 @@ def read_timeline(
     first, notes = tables[0], []
     each = [None if options.precomputed else find(table) for table in tables]
     named, unit_column = unit_table(first, options, each[0])
-    may_lack = options.omits and not options.has_lags
+    may_lack = options.omits and not options.needs_units
     units = None if named is None else unit_codes(named, allow_missing=may_lack)
     times = [[] if d is None or d.position is None else [d.position] for d in each]
     set_aside = sorted({*times[0], *unit_column})
@@ -96,8 +97,8 @@ def read_timeline(
             "columns to test."
         )
     notes += [f"The time is {column_in_words(first.columns[j])}." for j in times[0]]
-    ids = first.identifiers(options.ids == "any") if options.ids != "none" else ()
-    ids = [j for j in ids if j not in set_aside]
+    found = first.identifiers(options.ids == "any") if options.ids != "none" else ()
+    ids = [j for j in found if j not in set_aside]
     if 0 < len(ids) < first.n_columns - len(set_aside):
         names = joined(column_in_words(first.columns[j]) for j in ids)
         notes.append(f"Dropped as an id, since its values do not repeat: {names}.")
@@ -190,7 +191,7 @@ def unit_codes(table: Table, *, allow_missing: bool) -> Array:
     if missing.any() and not allow_missing:
         raise ValueError(
             f"groups has a missing value, first at row {missing.argmax()}. Give every "
-            "row its unit; with lags, also the rows that stand for gaps."
+            "row its unit, also any row that stands for a gap."
         )
     return np.where(missing, -1, codes)
 

@@ -3,7 +3,7 @@
 The detector is MMD on feature maps that the reference fixes. The two samples come at
 different times, so no Gram of both is built. In the order of a fit:
 
-``reading``              reads a table as the reference was read;
+``reading``              reads a table, or a stream's rows, as the reference was read;
 ``rows``                 says what a row's date and its unit lead one to expect of it;
 ``features``             has the feature maps, each with ``fit`` and ``transform``;
 ``hypothesis``           has one map's baseline, and the p-value of a batch against it;
@@ -13,7 +13,6 @@ different times, so no Gram of both is built. In the order of a fit:
 
 The monitor reads its rows in the same way, and gives no p-values:
 
-``feeds``                turns numbers, dicts and rows into tables;
 ``signals``              maps each row to bounded features with the mean 0;
 ``chart``                has their moving averages, and the limits for a run length;
 ``memory``               keeps the last rows, and finds where a change began;

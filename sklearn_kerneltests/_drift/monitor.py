@@ -40,9 +40,8 @@ from .._utils.validation import (
 )
 from .chart import PERIOD, Chart
 from .comparing import date_of, profiler
-from .feeds import TIME, as_dicts, plain_row, rows_as_table
 from .memory import NO_DATE, Memory, explain, profiles_of
-from .reading import Schema, read_reference
+from .reading import TIME, Schema, as_dicts, plain_row, read_reference, rows_as_table
 from .reference import named
 from .results import TELLING_ROWS, DriftAlarm
 from .signals import Signals

@@ -261,11 +261,15 @@ class Comparison(NamedTuple):
         return _size(self.profiles[g].column(j), self.profiles[h].column(j))
 
     def change(self, j: int) -> Change:
-        """Return the change in column j between the two samples that differ most in
-        it.
-        """
+        """Return the change in column j between the two samples that differ most."""
+        return self._between(j, *self._pair(j))
+
+    def _pair(self, j: int) -> tuple[int, int]:
+        """Return the positions of the two samples that differ most in column j."""
+        if len(self.profiles) == 2:
+            return 0, 1
         pairs = combinations(self._extremes(j), 2)
-        return max((self._between(j, g, h) for g, h in pairs), key=lambda of: of.size)
+        return max(pairs, key=lambda pair: self._between(j, *pair).size)
 
     def _between(self, j: int, g: int, h: int) -> Change:
         """Return the change in column j from sample g to sample h. Its size is that of
@@ -329,8 +333,11 @@ class Comparison(NamedTuple):
         data.
         """
         columns = range(len(self.profiles[0].means))
-        means = [self._means(j, alpha) or (None,) * 3 for j in columns]
-        rows = [(*self.change(j), *means[j]) for j in columns]
+        rows = []
+        for j, pair in zip(columns, map(self._pair, columns)):
+            two = self._replace(profiles=[self.profiles[g] for g in pair])
+            means = two._means(j, alpha) or (None,) * 3
+            rows.append((*self._between(j, *pair), *means))
         headings = "change", "size", "mean_change", "mean_low", "mean_high"
         each = zip(headings, map(list, zip(*rows)))
         return {name: cells for name, cells in each if set(cells) != {None}}

@@ -442,7 +442,7 @@ def read_options(
         estimator.nan_policy,
         keeps_gaps=keeps_gaps,
         keeps_time=has_lags or bool(prewhiten_mode(estimator)),
-        has_lags=has_lags,
+        needs_units=has_lags,
         precomputed="precomputed" in _kernel_names(estimator),
         finds_units=is_automatic,
         fewest_units=math.ceil(1 - math.log2(level)) * is_automatic,

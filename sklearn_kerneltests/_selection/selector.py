@@ -184,7 +184,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
             options = replace(
                 read_options(self, groups, level=self._level(table.n_columns)),
                 keeps_time=has_lags or bool(prewhiten_mode(self)),
-                has_lags=has_lags,
+                needs_units=has_lags,
             )
             inputs = read_inputs(table, y, options, self.given, lags)
             specification = self._specify(wants_effects, has_given=bool(inputs.given))

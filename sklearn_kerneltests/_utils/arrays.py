@@ -183,15 +183,13 @@ def standardise(columns: Array) -> Array:
     """
     columns = columns / 2 - columns[0] / 2  # Halves cannot overflow.
     columns /= np.abs(columns).max(axis=0).clip(np.finfo(float).tiny)
-    columns -= columns.mean(axis=0)
-    spread = np.sqrt(np.square(columns).mean(axis=0))
-    return np.asarray(columns / np.where(spread > 0, spread, 1))
+    return unit_rows(columns.T).T
 
 
-def standardised(features: Array) -> Array:
-    """Return each row with the mean 0 and the variance 1; or all 0, if it is
-    constant.
+def unit_rows(rows: Array) -> Array:
+    """Return each row with the mean 0 and the variance 1. The rows must be of order 1,
+    since one that varies only by rounding becomes 0.
     """
-    centred = features - features.mean(axis=1, keepdims=True)
+    centred = rows - rows.mean(axis=1, keepdims=True)
     deviations = np.sqrt(np.square(centred).mean(axis=1, keepdims=True))
     return np.asarray(centred / np.where(deviations > 1e-12, deviations, np.inf))
