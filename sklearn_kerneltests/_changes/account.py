@@ -113,9 +113,8 @@ def _with_means(sides: _Sides, changed: list[tuple]) -> Iterator[tuple]:
                 series = timing.less_line(series) if on_trend else series
                 own = (f for f in search.significant if f.subject == ("trend", j))
                 bends = any(cut.bends for finding in own for cut in finding.fit.cuts)
-                means = (
-                    unit * x for x in mean_change(series, at, alpha, on_trend, bends)
-                )
+                in_units = mean_change(series, at, alpha, on_trend, bends)
+                means = (unit * x for x in in_units)
         # One kernel on all the columns says nothing of a single one.
         is_open = changed and search.settings.kernel.name != "adaptive"
         yield *line, k < len(changed) or (None if is_open else False), *means
@@ -170,10 +169,8 @@ def _dynamics_in_words(values: Array, timing: Timing, at: int, unit: float) -> s
     """
     lags = lags_of(len(timing.starts))
     near = timing.around([0, *-lags], len(values))
-    sides = [
-        values[near[:, part]]
-        for part in (timing.times[near[0]] < at, timing.times[near[-1]] >= at)
-    ]
+    masks = timing.times[near[0]] < at, timing.times[near[-1]] >= at
+    sides = [values[near[:, part]] for part in masks]
     if min(side.shape[1] for side in sides) < 2:
         return "its pattern"
     scores = [unit_rows(side) for side in sides]
@@ -214,9 +211,8 @@ def _what_changed(
     relations = [f for f in findings if f.pair and changed.keys().isdisjoint(f.pair)]
     if relations and (own or relations[0] is findings[0]):
         pair, words = list(relations[0].pair), "how they are related"
-        before, after = (
-            _correlation(values[:, pair]) for values in (sides.before, sides.after)
-        )
+        before = _correlation(sides.before[:, pair])
+        after = _correlation(sides.after[:, pair])
         # A smaller move, by Fisher's z, is not what made the relation change.
         is_telling = abs(after - before) > (1 - max(before**2, after**2)) / 10
         if is_telling and not table.is_label[pair].any():

@@ -148,9 +148,7 @@ def _may_hide_change(search: Search, finding: Finding) -> bool:
     if finding in search.significant or kind == "together" or fits[0].is_curve:
         return False
     distances = np.abs(np.subtract.outer(finding.rows, [*search.changes]))
-    is_told = any(
-        f.subject.column == finding.subject.column for f in search.significant
-    )
+    is_told = finding.subject.column in {f.subject.column for f in search.significant}
     if (distances <= len(search.table) / (10 if is_told else 50)).any(axis=1).all():
         return False
     # A relation is the likeliest of many.

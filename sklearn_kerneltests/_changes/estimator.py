@@ -171,9 +171,8 @@ class ChangePointTest(KernelEstimator, DrawParameters):
             # A plot reads X again, with the name of the units' column or their codes.
             draft._groups_, units = groups, data.layout.units
             if units is not None and not isinstance(groups, str):
-                draft._groups_ = units[
-                    rows_as_passed(data.layout, range(len(units))).argsort()
-                ]
+                passed = rows_as_passed(data.layout, range(len(units)))
+                draft._groups_ = units[passed.argsort()]
         return self
 
     def score(self, X: Any, y: Any = None, groups: Any = None) -> float:
@@ -234,13 +233,9 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         claim = "is stationary, but for any trend"
         legend = "From the stretch before to the one that starts there"
         if "significant" in table:
-            claim, level = (
-                f"did not change at {places[0]}",
-                format_level(1 - record.level),
-            )
-            legend += (
-                f". The change of the mean is net of any trend, with a {level} interval"
-            )
+            claim = f"did not change at {places[0]}"
+            interval = f"a {format_level(1 - record.level)} interval"
+            legend += f". The change of the mean is net of any trend, with {interval}"
         lines = {
             "Null hypothesis": f"the series {record.names[0]} {claim}.",
             "Verdict": record.verdict(self.reject_, self._finding(places)),
@@ -253,18 +248,16 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         }
         table = {heading: list(cells) for heading, cells in table.items()}
         shown = np.argsort(np.negative(table["size"]), kind="stable").tolist()
-        return Summary(
-            type(self).__name__, lines, record.warned(), table, shown, of=self
-        )
+        title = type(self).__name__
+        return Summary(title, lines, record.warned(), table, shown, of=self)
 
     def _finding(self, places: list[str]) -> str:
         """Return what a rejection shows, in words: when the series changed."""
         if not (count := len(self.change_points_)):
             return "it changed, but gradually, so there is no date"
         times = "" if count == 1 else f" {count:,} times,"
-        perhaps = " perhaps" * (
-            self._is_doubtful_ and "significant" not in self._changes_
-        )
+        is_sought = "significant" not in self._changes_
+        perhaps = " perhaps" if self._is_doubtful_ and is_sought else ""
         return f"it changed{times}{perhaps} at {joined_once(places)}"
 
     def _search(self, X: Any, groups: Any, *, reset: bool) -> tuple[Data, Search]:
@@ -281,9 +274,8 @@ class ChangePointTest(KernelEstimator, DrawParameters):
             data = replace(data, layout=replace(data.layout, cycles=cycles))
         data, timing = in_time_order(data, dates)
         if self.at is not None:
-            settings = settings._replace(
-                at=known_row(self.at, data.layout, timing, dates)
-            )
+            row = known_row(self.at, data.layout, timing, dates)
+            settings = settings._replace(at=row)
         return data, search_series(data, timing, settings, is_automatic(self.season))
 
     def _settings(self, includes_gaps: bool) -> Settings:

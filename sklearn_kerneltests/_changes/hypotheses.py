@@ -143,9 +143,8 @@ def _of_columns(
             x, own = variable.take(rows), timing.take(rows)
             if len(own.starts) >= MIN_STRETCH and x.varies.any():
                 season = None if waves is None else waves[rows]
-                yield from _in_views(
-                    subject, BoundKernel(kernel, x), rows, own, season, settings
-                )
+                bound = BoundKernel(kernel, x)
+                yield from _in_views(subject, bound, rows, own, season, settings)
 
 
 def _in_views(
@@ -165,9 +164,8 @@ def _in_views(
     is_label = bool(x.is_label[0])
     values = x.values[:, 0] if is_label or not has_views else x.standardised[0][:, 0]
     if has_views and not is_label:
-        left = less_trend(
-            values, timing, waves, position_of(settings.at, rows[timing.starts])
-        )
+        at = position_of(settings.at, rows[timing.starts])
+        left = less_trend(values, timing, waves, at)
     if left is not None:
         # Other columns meet its moves from row to row, which have no trend.
         later, earlier = timing.around([0, -1], len(rows))
@@ -219,9 +217,8 @@ def _discriminants(features: Array) -> Array:
     """
     width = features.shape[1] // 2048 + 1  # Blocks have the same low cosines.
     count = features.shape[1] // width
-    sums = np.sum(
-        [features[:, k : count * width : width] for k in range(width)], 0, float
-    )
+    strides = [features[:, k : count * width : width] for k in range(width)]
+    sums = np.sum(strides, axis=0, dtype=float)
     spreads = sums.std(axis=1, keepdims=True)
     scales = 1 / np.where(spreads > 1e-5, spreads, np.inf)
     low, others = np.split(fft.dct(sums * scales)[:, 1:512], [7], axis=1)
@@ -330,9 +327,8 @@ def _slowest(features: Array, count: int) -> Array:
     if not len(features):
         return features
     cosines = cosine_transform(features, MIN_STRETCH)
-    return unit_rows(
-        np.linalg.svd(cosines, full_matrices=False)[0].T[:count] @ features
-    )
+    directions = np.linalg.svd(cosines, full_matrices=False)[0].T
+    return unit_rows(directions[:count] @ features)
 
 
 def _whitened(features: Array) -> Array:

@@ -47,9 +47,8 @@ def likeliest_steps(sums: Array, least: int) -> list[list[Cut]]:
     """Return the best single step for white noise; and that for AR(0.8), which seeks a
     jump, if it is another. They leave ``least`` rows on either side.
     """
-    each = (
-        _step_scores(sums, rho)[least - 1 : len(sums) - 1 - least] for rho in (0, 0.8)
-    )
+    allowed = slice(least - 1, len(sums) - 1 - least)
+    each = (_step_scores(sums, rho)[allowed] for rho in (0, 0.8))
     best = (least + int(scores.argmax()) for scores in each)
     return [[Cut(row)] for row in dict.fromkeys(best)]
 
@@ -111,9 +110,8 @@ def _step_scores(sums: Array, rho: float) -> Array:
     scores = sums[1:-1] - (sums[0] + (sums[-1] - sums[0]) / n * k)
     if rho:
         scores -= weight * np.diff(sums, 2)
-    return np.asarray(
-        scores * scores * ((1 - rho) / (1 + rho)) / (weight + k - k * k / n)
-    )
+    precision = (1 - rho) / (1 + rho)
+    return np.asarray(scores * scores * precision / (weight + k - k * k / n))
 
 
 # Steps and bends on a trend
@@ -233,9 +231,8 @@ def to_the_row(
         gains = np.zeros(n)
         for _ in range(6):
             cut, pieces = Cut(row - start, bends), series[:, start:stop]
-            gains[start + 1 : stop] = sum(
-                _profile(y, cut, others, on_trend) for y in pieces
-            )
+            each = (_profile(y, cut, others, on_trend) for y in pieces)
+            gains[start + 1 : stop] = sum(each)
             gains[row] += 1e-9  # With no evidence, it stays.
             room = min(row - start, stop - row)
             reach = max(room // 2, min(room - 1, LEAST_CELLS))

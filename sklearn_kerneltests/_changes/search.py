@@ -142,9 +142,8 @@ class Search:
             timing = self.timing.take(slice(start, stop))
             level = self.settings.alpha if len(table) < len(self.table) else 1.0
             settings = self.settings._replace(level=level, **changed)
-            self._tested[start, stop] = find_in_stretch(
-                table, timing, waves, start, settings
-            )
+            findings = find_in_stretch(table, timing, waves, start, settings)
+            self._tested[start, stop] = findings
         return self._tested[start, stop]
 
     def _abrupt(self, findings: list[Finding]) -> list[Finding]:

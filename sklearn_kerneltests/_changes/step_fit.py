@@ -274,16 +274,10 @@ def _weigh(
     log = full = band.log_pvalue(gain, count, 0 if is_bend else shape)
     slow = max(1.2 * band.corners[shape], 2 + _COSINES_A_STEP * count)
     # Steps that are neither significant nor stand out need no confirmation.
-    if (
-        not (is_bend or band.model.is_known)
-        and slow <= band.m
-        and (full < math.log(asked.level) or wald > 2 * math.log(band.n))
-    ):
-        log = band.log_pvalue(
-            min(plain * min(1.5 / kurtosis, 1 / 2), gain),
-            count,
-            shape,
-        )
+    matters = full < math.log(asked.level) or wald > 2 * math.log(band.n)
+    if matters and slow <= band.m and not (is_bend or band.model.is_known):
+        unconfirmed = min(plain * min(1.5 / kurtosis, 1 / 2), gain)
+        log = band.log_pvalue(unconfirmed, count, shape)
         few = band.first(int(slow) - 1)
         _, shape, gain, slow_wald, *_ = few.regress(cuts)
         wald = min(wald, slow_wald)

@@ -84,9 +84,8 @@ def find_in_stretch(
     findings = []
     for k, (by_row, hypothesis) in enumerate(pairs):
         subject, rows, features, axes, weight = hypothesis
-        pvalue, fits, best, cuts = _test_axes(
-            hypothesis, permuted[k] if permuted else None, settings
-        )
+        known = permuted[k] if permuted else None
+        pvalue, fits, best, cuts = _test_axes(hypothesis, known, settings)
         axis, fit, profiles = axes[best], fits[best], None
         if timing.has_many_units and fit.cuts:
             of_units = timing.take(by_row.rows), by_row.axes[best].series
@@ -104,9 +103,8 @@ def find_in_stretch(
         spans = _spans(cuts, profiles, axis.blur, start + rows, start + timing.starts)
         times = timing.times[rows]
         follows_gap = any(times[row] - times[row - 1] > 1 for row, _ in cuts)
-        findings.append(
-            Finding(subject, pvalue, fit, fits, spans, follows_gap, axis.pair)
-        )
+        finding = Finding(subject, pvalue, fit, fits, spans, follows_gap, axis.pair)
+        findings.append(finding)
     return sorted(findings, key=lambda finding: finding.pvalue.log)
 
 
@@ -126,9 +124,8 @@ def _test_axes(
         return permuted, fits, int(np.argmax([fit.share for fit in fits])), [cut]
     fits, shares = [], weight * np.array([axis.weight for axis in axes])
     for axis, level in zip(axes, settings.level * shares):
-        asked = Asked(
-            level, settings.several, at, subject.kind == "trend", axis.is_strict
-        )
+        on_trend = subject.kind == "trend"
+        asked = Asked(level, settings.several, at, on_trend, axis.is_strict)
         fits.append(fit_steps(axis.series, asked))
     logs = [fit.log_pvalue for fit in fits] - np.log(shares)
     best = int(logs.argmin())

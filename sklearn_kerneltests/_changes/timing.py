@@ -73,22 +73,18 @@ class Timing:
         if self.units is None:
             return series
         n_units, n = int(self.units.max()) + 1, len(self.units)
-        if (
-            n == n_units * len(self.starts)
-            and np.bincount(self.times * n_units + self.units).all()
-        ):
+        may_be_full = n == n_units * len(self.starts)
+        if may_be_full and np.bincount(self.times * n_units + self.units).all():
             return np.asarray(series - class_means(series.T, self.units)[self.units].T)
         codes = np.column_stack([self.units, n_units + self.times]).ravel()
         design = sparse.csr_array((np.ones(2 * n), codes, 2 * np.arange(n + 1)))
         normal = design.T @ design
-        normal.setdiag(
-            normal.diagonal() + 1e-10 * (np.arange(normal.shape[0]) >= n_units)
-        )
+        is_time = np.arange(normal.shape[0]) >= n_units
+        normal.setdiag(normal.diagonal() + 1e-10 * is_time)
         # SciPy 1.11 takes only indices of 32 bits, which this constructor gives.
         parts = normal.data, normal.indices, normal.indptr
-        effects = splu(sparse.csc_matrix(parts, normal.shape)).solve(
-            design.T @ series.T
-        )
+        factor = splu(sparse.csc_matrix(parts, normal.shape))
+        effects = factor.solve(design.T @ series.T)
         return np.asarray(series - effects[self.units].T)
 
     def without_units(self, values: Array) -> Array:

@@ -171,10 +171,8 @@ class Band:
         series = both[0] - line @ both[0] @ line
         fitted, leverages = basis @ series @ basis, np.square(basis).sum(axis=0)
         errors = series - fitted
-        gains = (
-            np.maximum([without.min(), self.plain[shape], self.plain.min()], deviance)
-            - deviance
-        )
+        rivals = [without.min(), self.plain[shape], self.plain.min()]
+        gains = np.maximum(rivals, deviance) - deviance
         if min(left := errors @ errors, fitted @ fitted) <= self._least[shape]:
             return Regression(deviance, shape, *gains)
         local = leverages @ (errors**2 / (1 - leverages)) / count
@@ -225,20 +223,16 @@ class Band:
         many, since its places are discrete. On a trend, the curve is twice as long, and
         a bend has one too. Bonferroni's bound is over N^K ways.
         """
-        (on_trend, is_known, is_white, _), g = (
-            self.model,
-            gains * self._bartlett(counts),
-        )
+        on_trend, is_known, is_white, _ = self.model
+        g = gains * self._bartlett(counts)
         if is_known:  # On a trend, it tries a step without a bend and with one.
             return log_chi_square_tail(g, counts) + on_trend * math.log(2)
-        places = self._lengths[shapes] * np.sqrt(
-            np.maximum(g / counts, 1) / (2 * np.pi)
-        )
+        of_each = np.maximum(g / counts, 1)
+        places = self._lengths[shapes] * np.sqrt(of_each / (2 * np.pi))
         places = np.minimum(places, self.n) * (1 + 3 * on_trend) / (1 + is_white)
         weights = np.where(counts > 1, _SEVERAL_CUTS_WEIGHT, 1 - _SEVERAL_CUTS_WEIGHT)
-        return (
-            log_chi_square_tail(g, counts) + counts * np.log(places) - np.log(weights)
-        )
+        at_one_place = log_chi_square_tail(g, counts)
+        return at_one_place + counts * np.log(places) - np.log(weights)
 
 
 def _skew(values: Array) -> float:

@@ -44,7 +44,7 @@ _IGNORED = re.compile(r"[\s\u0300-\u036f\u200b\ufeff]|(?<=\w)[-_](?=\w)")
 
 
 class IdentifierError(ValueError):
-    """A column's labels do not repeat. A selector drops it, and a test refuses it."""
+    """A column's labels do not repeat. A selector drops it, whatever its name."""
 
 
 class Column(NamedTuple):

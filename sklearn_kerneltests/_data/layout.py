@@ -221,11 +221,8 @@ def row_names(data: Data, rows: Sequence[int]) -> list[str] | None:
             f"row {i:,}" if np.isnat(dates[i]) else date_in_words(dates[i])
             for i in rows
         ]
-    if (
-        index is None
-        or index.dtype.kind in "iu"
-        and np.array_equal(index, range(len(index)))
-    ):
+    has_numbers = index is not None and index.dtype.kind in "iu"
+    if index is None or (has_numbers and np.array_equal(index, range(len(index)))):
         return None
     labels = index[rows_as_passed(data.layout, rows)].tolist()
     return [f"{x:.10g}" if isinstance(x, float) else str(x) for x in labels]

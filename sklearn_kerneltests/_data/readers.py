@@ -265,15 +265,11 @@ def read_samples(
         variable = replace(variable, values=variable.values[:, order])
     # A null that the user chose says what the rows are, as dates and units do.
     is_open = options.finds_units and not (dates or paired or options.precomputed)
-    j = (
-        sorting_column(variable, slices_of(sizes))
-        if is_open and units is None
-        else None
-    )
+    is_open &= units is None
+    j = sorting_column(variable, slices_of(sizes)) if is_open else None
     if j is not None:
-        shuffle = np.lexsort(
-            [np.random.default_rng(0).random(len(order)), codes[order]]
-        )
+        keys = np.random.default_rng(0).random(len(order))
+        shuffle = np.lexsort([keys, codes[order]])
         variable, order = variable.take(shuffle), order[shuffle]
         note = f"The rows are sorted by {column_in_words(variable.columns[j])}"
         layout = replace(layout, notes=[*layout.notes, f"{note}, and so no series."])

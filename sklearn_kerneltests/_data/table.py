@@ -13,6 +13,7 @@ import sys
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager, suppress
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -274,27 +275,24 @@ class Table:
         comes more than twice, as in two samples. With ``any_name``, all labels that
         hardly repeat count too, although they may be a misread measurement.
         """
+        read = partial(read_column, where="", allow_missing=True)
         may_be_labels = set(self.maybe_not_numbers() if any_name else ())
         for j, name in enumerate(self.columns):
-            is_named = isinstance(name, str) and _NAME_OF_ID.fullmatch(name)
-            if is_named or j in may_be_labels:
-                try:
-                    codes, _ = read_column(
-                        self.column(j),
-                        "",
-                        any_labels=bool(is_named),
-                        allow_missing=True,
+            try:
+                if isinstance(name, str) and _NAME_OF_ID.fullmatch(name):
+                    codes, _ = read(self.column(j), any_labels=True)
+                    values, counts = np.unique(
+                        codes[codes == codes], return_counts=True
                     )
-                except (TypeError, ValueError) as error:  # Reading names the others.
-                    yield from [j] * isinstance(error, IdentifierError)
-                    continue
-                values, counts = np.unique(codes[codes == codes], return_counts=True)
-                if (
-                    is_named
-                    and not (values % 1).any()
-                    and 0 < counts.max(initial=0) <= 2
-                ):
-                    yield j
+                    if counts.max(initial=0) in (1, 2) and not (values % 1).any():
+                        yield j
+                        continue
+                if j in may_be_labels:
+                    read(self.column(j), any_labels=False)
+            except IdentifierError:
+                yield j
+            except (TypeError, ValueError):  # Reading will name that column.
+                pass
 
     def _each(
         self, positions: Iterable[int], any_labels: bool, allow_missing: bool

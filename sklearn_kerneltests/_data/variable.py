@@ -491,11 +491,8 @@ def _step_rows(column: Array, is_label: bool) -> Array:
         is_step &= rest[1:] @ rest[:-1] < _STEP_NOISE_CORRELATION * (rest @ rest)
     rows = np.flatnonzero(is_step) + 1
     # Isolated events also leave long runs, but about every second run is a single row.
-    return (
-        rows
-        if np.sum(np.diff(rows) == 1) <= _STEP_SINGLE_ROWS * (len(rows) + 1)
-        else rows[:0]
-    )
+    n_single = np.sum(np.diff(rows) == 1)
+    return rows if n_single <= _STEP_SINGLE_ROWS * (len(rows) + 1) else rows[:0]
 
 
 def step_together(a: list[Array], b: list[Array], n_rows: int) -> bool:

@@ -104,9 +104,8 @@ class Chart:
         low, high = inverses[:, :, None].astype("f4")
         summing = np.pad(summing, [(0, 0), (0, 2), (0, 0)]).astype("f4")
         state = 0 * high, 1 + 0 * high, 0 * high, high[0, 0] < 0, np.zeros(2)
-        columns = np.append(
-            np.where(kinds == RELATION, -1, signals.owners[0]), [-1, -1]
-        )
+        owners = np.where(kinds == RELATION, -1, signals.owners[0])
+        columns = np.append(owners, [-1, -1])
         return Chart(low, high, summing, columns, *state)
 
     def run(self, signals: Array, start: int) -> tuple[Array, list[tuple[int, Array]]]:

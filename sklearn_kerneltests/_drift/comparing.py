@@ -115,9 +115,8 @@ class Comparing:
             n_rows=n_used[windows.stops] - n_used[windows.starts],
         )
         if alarms:
-            scan.first_alarm_time = date_of(
-                self.stream.dates, starts[alarms[0]], self.stream.table
-            )
+            dates, table = self.stream.dates, self.stream.table
+            scan.first_alarm_time = date_of(dates, starts[alarms[0]], table)
         if windows.opens is not None:
             record.dates = list(map(date_in_words, windows.opens))
             if windows.closes is not None:
@@ -201,9 +200,8 @@ class Comparing:
             record.seen_shift = max(h.scale.shift(of.squared_gap) for h, of in each)
         elif reference.has_scale and (reference.is_adaptive or not is_table):
             record.largest_shift = as_bound(first.scale.shift(ends[1]))
-            record.seen_shift = (
-                None if is_table else first.scale.shift(batch.squared_gap)
-            )
+            if not is_table:
+                record.seen_shift = first.scale.shift(batch.squared_gap)
         if is_table:
             record.shift_of = WORST_COLUMN if record.tolerance else MEAN_COLUMN
         bias, inflation = first.baseline.bias(batch), first.baseline.inflation

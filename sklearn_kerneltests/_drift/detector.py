@@ -298,9 +298,8 @@ class DriftDetector(KernelEstimator, VerdictParameters):
                 "No window holds a row. Pass a longer window, or a shorter step."
             )
         if self._units_ and stream.groups:
-            known = KnownUnits(**self._units_).find(
-                stream.rows, stream.groups, parts.values()
-            )
+            units = KnownUnits(**self._units_)
+            known = units.find(stream.rows, stream.groups, parts.values())
         reference = Reference.from_state(self._references_[known is not None])
         tolerance = self._check(KernelChoice(reference.kernel))
         if tolerance and not reference.has_scale:

@@ -249,17 +249,15 @@ def fit_tables(
     """
     if choice.name != "adaptive":
         whole = BoundKernel(choice, table)
-        kernel = BoundKernel(
-            choice, Variable.of(held_out, table.is_label), whole.choose_bandwidth()
-        )
+        landmarks = Variable.of(held_out, table.is_label)
+        kernel = BoundKernel(choice, landmarks, whole.choose_bandwidth())
         found = TableMap.fit(kernel, count, columns, list(range(len(columns))))
         relative = whole.relative_bandwidth if has_shift_scale(choice) else None
         return [replace(found, relative_bandwidth=relative)]
 
     def gaussian(points: Array, bandwidth: float, *view: Any) -> TableMap:
-        kernel = BoundKernel(
-            KernelChoice(), Variable.of(points), choice.scale * bandwidth
-        )
+        sigma = choice.scale * bandwidth
+        kernel = BoundKernel(KernelChoice(), Variable.of(points), sigma)
         return TableMap.fit(kernel, count, columns, *view)
 
     scaled = _coordinates(held_out, columns)
@@ -268,15 +266,13 @@ def fit_tables(
     maps.append(gaussian(scaled, min(narrow, median / 2)))
     if (whitening := whitening_matrix(scaled)) is not None:
         white = scaled @ whitening
-        maps.append(
-            gaussian(white, distance_quantiles(white, [0.5])[0] / 2, None, whitening)
-        )
+        (of_white,) = distance_quantiles(white, [0.5])
+        maps.append(gaussian(white, of_white / 2, None, whitening))
     numeric = [j for j, column in enumerate(columns) if column.scale is not None]
     if len(numeric) > 1:
         raw = BoundKernel(KernelChoice(), Variable.of(held_out[:, numeric]))
-        maps.append(
-            gaussian(raw.variable.values, raw.choose_bandwidth() or 1.0, numeric)
-        )
+        of_raw = raw.choose_bandwidth() or 1.0
+        maps.append(gaussian(raw.variable.values, of_raw, numeric))
     return maps
 
 

@@ -102,9 +102,8 @@ def explain(
     length = 1 + int(squares[:, members].sum(axis=1).argmax())
     shift = seen[:length].mean(axis=0) * (squares[length - 1] > 4)
     # A change in one column also moves its relations, which then name no other.
-    evidence = evidence[:-2] * (
-        (kinds != RELATION) | (kinds[members] == RELATION).any()
-    )
+    is_relational = (kinds[members] == RELATION).any()
+    evidence = evidence[:-2] * ((kinds != RELATION) | is_relational)
     order = np.argsort(-evidence, kind="stable")
     order = order[: max(np.sum(evidence >= _NAMED_EVIDENCE), 1)]
     columns = list(dict.fromkeys(signals.owners[:, order].T.ravel().tolist()))

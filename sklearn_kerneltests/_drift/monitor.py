@@ -187,9 +187,7 @@ class DriftMonitor(StoredEstimator):
         Summary
             It prints in a terminal, and as HTML in a notebook.
         """
-        check_is_fitted(
-            self, msg="The monitor has no reference yet. Give it more rows."
-        )
+        check_is_fitted(self, msg="There is no reference yet. Give it more rows.")
         record, alarms = Record(**self._record_), self.alarms_
         found = counted(len(alarms), "alarm") + " or more" * (len(alarms) == _ALARMS)
         lines = {

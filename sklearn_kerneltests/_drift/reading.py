@@ -164,9 +164,7 @@ def _coded(column: Column, where: str, labels: list | None, may_lack: bool) -> A
     otherwise as the codes of those, whatever its own type says.
     """
     own = column._replace(categorical=True)
-    if (
-        labels is None
-    ):  # Huge integers would otherwise count from this table's smallest.
+    if labels is None:  # Huge integers would count from this table's smallest.
         dtype = float if column.entries.dtype.kind in "iu" else column.entries.dtype
         own = Column(column.entries.astype(dtype), column.missing)
     values, levels = read_column(own, where, any_labels=True, allow_missing=may_lack)

@@ -118,9 +118,8 @@ class Reference:
         fitted += [_of_outside(h) for h in fitted if _is_of_values(h)]
         prints = fingerprints(rows.raw)
         held_out = np.setdiff1d(prints[firsts if tables else []], prints[~is_held_out])
-        return Reference(
-            choice.kernel, fitted, held_out, asdict(model) if model else None
-        )
+        stored = asdict(model) if model else None
+        return Reference(choice.kernel, fitted, held_out, stored)
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> "Reference":
@@ -182,9 +181,8 @@ class Reference:
                     allowed *= min(seen / sizes[h.column or 0], 1)
                 batches[k], (statistics[k], p) = batch, h.baseline.test(batch, allowed)
                 # A table's MMD levels off, and cannot be held to a large tolerance.
-                if h.decides and (
-                    h.column is not None or tolerance <= LARGEST_TOLERANCE
-                ):
+                can_be_held = h.column is not None or tolerance <= LARGEST_TOLERANCE
+                if h.decides and can_be_held:
                     of_batch.append((p, h.weight))
                     logs[k] = p.log
                 if h.column is not None:
@@ -192,9 +190,8 @@ class Reference:
         pvalue, statistic = weighted_simes(of_batch), statistics.get(0, 0.0)
         if self.is_adaptive:
             statistic = max((p.minus_log10 for p, _ in of_batch), default=0.0)
-        each = (
-            list(map(weighted_simes, of_columns)) if len(of_columns) > 1 else [pvalue]
-        )
+        is_table = len(of_columns) > 1
+        each = list(map(weighted_simes, of_columns)) if is_table else [pvalue]
         # No column is named unless the batch as a whole has drifted.
         adjusted = adjust(np.array([p.value for p in each]), "holm").clip(pvalue.value)
         ranking = np.argsort([p.log for p in each], kind="stable").tolist()
@@ -329,9 +326,8 @@ def _of_innovations(
         own = innovations[:, h.column or 0]
         if model.has_past[h.column] and _are_enough(own == own, None):
             column = ColumnMap.fit(Variable.of(own[own == own, None]))
-            found.append(
-                replace(h, features=column, sees="innovations", has_size=False)
-            )
+            of_past = replace(h, features=column, sees="innovations", has_size=False)
+            found.append(of_past)
     return found
 
 

@@ -264,9 +264,8 @@ class DriftScan(_Recorded):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
-        super().__setstate__(
-            {"first_alarm_time": _restored_date(state.pop("_alarm", None)), **state}
-        )
+        time = _restored_date(state.pop("_alarm", None))
+        super().__setstate__({"first_alarm_time": time, **state})
 
     @property
     def first_alarm(self) -> int | None:
@@ -328,9 +327,7 @@ class DriftScan(_Recorded):
 
     def _drifted_in(self, window: int) -> str:
         """Name the columns that drifted in that window, the most significant first."""
-        pvalues = {
-            name: by_window[window] for name, by_window in self.column_pvalues.items()
-        }
+        pvalues = {name: each[window] for name, each in self.column_pvalues.items()}
         names = sorted(pvalues, key=pvalues.__getitem__)
         return ", ".join(name_in_words(n) for n in names if pvalues[n] <= self.alpha)
 

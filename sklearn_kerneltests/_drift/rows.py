@@ -286,9 +286,8 @@ class KnownUnits:
         sizes, n = np.bincount(units), len(kept)
         if len(codes) > _MOST_KNOWN_UNITS or sizes.mean() < _FEWEST_KNOWN_ROWS:
             return None
-        times = (
-            dates.instants[kept] if dates else places_in_groups(units) / sizes[units]
-        )
+        places = places_in_groups(units) / sizes[units]
+        times = dates.instants[kept] if dates else places
         order = np.lexsort([np.random.default_rng(0).random(n), times])
         rows, known = rows.take(kept[order]), units[order]
         means, early, late = (

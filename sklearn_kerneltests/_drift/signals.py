@@ -134,9 +134,8 @@ class Signals:
             return f"the {_WORDS[k - len(self.kinds)]} of many columns"
         words = "missing values" if self.of_gaps[k] else _WORDS[self.kinds[k]]
         is_serial = self.views[k] >= len(self.columns)
-        return f"the {words}" + " of the innovations, which follow the dynamics" * bool(
-            is_serial
-        )
+        view = " of the innovations, which follow the dynamics" if is_serial else ""
+        return f"the {words}{view}"
 
     def _of_keys(self, keys: Array) -> Array:
         own = self._of_views(keys)
@@ -162,9 +161,8 @@ class Signals:
         if model.cycles and dates is not None:
             views[model.calendar.is_unseen(dates)] = np.nan
         if len(self.serial):
-            views = np.hstack(
-                [views, model.innovations(views, are_fitted)[:, self.serial]]
-            )
+            innovations = model.innovations(views, are_fitted)
+            views = np.hstack([views, innovations[:, self.serial]])
         for j in np.flatnonzero(model.wanders):
             sums = np.convolve(np.nan_to_num(views[:, j]), np.ones(_SPAN) / _SPAN**0.5)
             views[:, j] = sums[: len(views)] + 0 * views[:, j]
@@ -232,9 +230,8 @@ class Signals:
         left = 1 - (np.einsum("tj,tj->t", residuals, scores)[:, None] + 1) / n
         precision = inverse / (residuals / left).std(axis=0)
         pairs = np.array(np.triu_indices(d * (d <= _PAIRED_COLUMNS), 1))
-        found = replace(
-            self, scores=self.scores[are_common], pairs=pairs, precision=precision
-        )
+        common = self.scores[are_common]
+        found = replace(self, scores=common, pairs=pairs, precision=precision)
         related = found._relations(own, left)
         moments = related.mean(axis=0), related.std(axis=0) + 1e-3
         owners = self.owners[0, found.scores][np.hstack([[range(d)] * 2, pairs])]

@@ -87,9 +87,8 @@ def calendar_windows(window: Any, step: Any, dates: Dates | None) -> Windows:
     dates = require_dates(dates, f"window={window!r}")
     length = read_period(window, "window")
     stride = length if step is None else read_period(step, "step")
-    is_timed = any(
-        isinstance(p, timedelta) and p % timedelta(1) for p in (length, stride)
-    )
+    durations = [p for p in (length, stride) if isinstance(p, timedelta)]
+    is_timed = any(duration % timedelta(1) for duration in durations)
     clock = dates.instants if is_timed else dates.local
     times = np.maximum.accumulate(clock) + (dates.local[0] - clock[0])
     count = (times[-1] - times[0]).item() / usual_length(stride)
@@ -119,9 +118,8 @@ def _edges(period: Any, first: Any, last: Any) -> Array:
     is_plain = type(period) is pandas.DateOffset
     by_end = not is_plain and pandas.Grouper(freq=period).closed == "right"
     start = day - period if by_end else period.rollback(day)
-    return np.array(
-        pandas.date_range(start, end, freq=period) + timedelta(by_end), "M8[us]"
-    )
+    names = pandas.date_range(start, end, freq=period)
+    return np.array(names + timedelta(by_end), "M8[us]")
 
 
 def _after(opens: Array, period: Any) -> Array:

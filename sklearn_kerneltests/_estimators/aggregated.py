@@ -187,9 +187,7 @@ class AggregatedTest(MetaEstimatorMixin, DecisionResults):
         """
         store_decision(self, outcome)
         plan, has_y = outcome.plan, outcome.data.has_y
-        pvalues = [
-            combine(plan.question, results).pvalue for results in outcome.results
-        ]
+        pvalues = [combine(plan.question, each).pvalue for each in outcome.results]
         best = min(range(len(grid)), key=lambda i: pvalues[i].log)
         self.params_, self.best_params_ = grid, grid[best]
         self.pvalues_ = np.array([p.value for p in pvalues])
@@ -213,13 +211,8 @@ def _specify(
     """
     specification = test.specify(data, may_adapt=False)
     variants = (copy.copy(test).set_params(**params) for params in grid)
-    candidates = [
-        variant.specify(data, may_adapt=False).kernels for variant in variants
-    ]
-    if any(
-        kernels[0].name == "adaptive"
-        for kernels in [specification.kernels, *candidates]
-    ):
+    candidates = [each.specify(data, may_adapt=False).kernels for each in variants]
+    if "adaptive" in [of_X.name for of_X, *_ in [specification.kernels, *candidates]]:
         raise ValueError(
             "kernel='adaptive' already aggregates many kernels, so AggregatedTest "
             "cannot take it. Fit that test on its own, or use kernel='auto' here."
@@ -255,10 +248,8 @@ def _default_candidates(test: KernelTest, data: Data) -> list[dict[str, Any]]:
     """
     if data.has_gaps:
         data = only_rows(data, data.variables[0].complete)
-    bandwidths = [
-        k.choose_bandwidth()
-        for k in bind_kernels(test.specify(data, may_adapt=False).kernels, data)
-    ]
+    kernels = bind_kernels(test.specify(data, may_adapt=False).kernels, data)
+    bandwidths = [kernel.choose_bandwidth() for kernel in kernels]
     scales_y = data.has_y and bandwidths.pop() is not None
     scales_X = any(bandwidths)
     if not scales_y:

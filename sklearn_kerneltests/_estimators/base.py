@@ -251,9 +251,8 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.pairwise = (
-            isinstance(self.kernel, str) and self.kernel == "precomputed"
-        )
+        is_named = isinstance(self.kernel, str)
+        tags.input_tags.pairwise = is_named and self.kernel == "precomputed"
         return tags
 
 
@@ -286,19 +285,16 @@ class MultiVariableTest(KernelTest, SeriesParameters):
                     "Pass one value, or one for each variable."
                 )
             # Unless the list has an entry for y, that has its own parameter, or none.
-            for setting, value in zip(
-                settings, [*values, getattr(self, f"{name}_y", None)]
-            ):
+            of_y = getattr(self, f"{name}_y", None)
+            for setting, value in zip(settings, [*values, of_y]):
                 setting.append(value)
         count = self.n_components
-        choices = [
-            KernelChoice.of(*each, n_components=count) for each in settings[:n_of_X]
-        ]
+        of_X = settings[:n_of_X]
+        choices = [KernelChoice.of(*each, n_components=count) for each in of_X]
         if data.has_y:
             choice = KernelChoice.of(*settings[-1], suffix="_y", n_components=count)
-            choices.append(
-                replace(choice, finds_classes=choice.name in ("auto", "delta"))
-            )
+            finds_classes = choice.name in ("auto", "delta")
+            choices.append(replace(choice, finds_classes=finds_classes))
         return choices
 
     def _store(self, outcome: Outcome) -> None:

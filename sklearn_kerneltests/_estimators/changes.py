@@ -231,9 +231,8 @@ def _in_order(layout: Layout) -> list[int]:
     if not all(isinstance(label, str) for label in labels):
         return list(samples)
     if len({re.sub(r"\d+", "", label) for label in labels}) == 1:
-        return sorted(
-            samples, key=lambda g: [(len(k), k) for k in re.findall(r"\d+", labels[g])]
-        )
+        numbers = [re.findall(r"\d+", label) for label in labels]
+        return sorted(samples, key=lambda g: [(len(k), k) for k in numbers[g]])
     firsts = [layout.order[rows].min() for rows in layout.segments]
     return sorted(samples, key=lambda g: firsts[g])
 
@@ -459,9 +458,8 @@ def _numbers_in_words(a: Numbers, b: Numbers, size: float) -> str:
     # half of that, a few far values set the moments.
     if np.any((first < third) & (high - low < np.multiply(spreads, 2.56 / 4))):
         names = "median", "spread (IQR)"
-        levels, spreads = (
-            [2 * x for x in of.tolist()] for of in (median, third - first)
-        )
+        levels = [2 * x for x in median.tolist()]
+        spreads = [2 * x for x in (third - first).tolist()]
     usual = max(spreads)
     moved = abs(levels[1] / 2 - levels[0] / 2) / (usual / 2) if usual / 2 else math.inf
     # A ratio of spreads has about the MMD of a shift by its logarithm.
@@ -488,9 +486,8 @@ def _from_to(a: float, b: float, spread: float) -> str:
         return f"{a:.6g} to {b:.6g}"
     last = math.floor(math.log10(step)) - 1
     if last >= -6 and largest < 1e12:
-        return " to ".join(
-            f"{round(v, max(-last, 0)) + 0:,.{max(-last, 0)}f}" for v in (a, b)
-        )
+        decimals = max(-last, 0)
+        return " to ".join(f"{round(v, decimals) + 0:,.{decimals}f}" for v in (a, b))
     digits = min(max(math.floor(math.log10(largest)) - last + 1, 1), 17)
     return f"{a:.{digits}g} to {b:.{digits}g}"
 
@@ -518,9 +515,8 @@ def _labels_in_words(a: Labels, b: Labels) -> str:
     n_single = sum(of_label * a.n < 1.5 for of_label in a.shares.values())
     if most in new or share * a.n > _NOTABLE_COUNT + 2 * n_single:
         which = "new label" if len(new) == 1 else f"{len(new):,} new labels, such as"
-        parts.append(
-            f"{which} '{shortened(new[0], _LONGEST_LABEL)}', {_percent(min(share, 1))}"
-        )
+        example = shortened(new[0], _LONGEST_LABEL)
+        parts.append(f"{which} '{example}', {_percent(min(share, 1))}")
     return "; ".join(parts)
 
 

@@ -145,10 +145,8 @@ class DependenceGraph(MultiVariableTest):
 
     def _table(self, record: Record) -> SummaryTable:
         names, pairs = self.variable_names_, np.triu_indices(len(self.adjacency_), 1)
-        table = {
-            "first": [names[i] for i in pairs[0]],
-            "second": [names[i] for i in pairs[1]],
-        }
+        first, second = ([names[i] for i in side] for side in pairs)
+        table = {"first": first, "second": second}
         if self.effect_sizes_ is not None:
             table["effect_size"] = self.effect_sizes_[pairs].tolist()
         table["pvalue"] = self.pvalues_[pairs].tolist()
@@ -186,9 +184,7 @@ class DependenceGraph(MultiVariableTest):
         self.adjusted_pvalues_ = _symmetric(decision.adjusted_pvalues, len(names))
         sizes = [result.effect.size for result in decision.results if result.effect]
         has_all = len(sizes) == len(decision.results)
-        self.effect_sizes_ = (
-            _symmetric(np.array(sizes), len(names)) if has_all else None
-        )
+        self.effect_sizes_ = _symmetric(sizes, len(names)) if has_all else None
         self.adjacency_ = self.adjusted_pvalues_ <= self.alpha
         edges = np.argwhere(np.triu(self.adjacency_))
         self.edges_ = [(names[a], names[b]) for a, b in edges]
@@ -217,7 +213,7 @@ class DependenceGraph(MultiVariableTest):
         return [shape for t in rejected for shape in shapes(triples[t])]
 
 
-def _symmetric(values: Array, size: int) -> Array:
+def _symmetric(values: Any, size: int) -> Array:
     """Return the symmetric matrix with these values above a diagonal of ones."""
     matrix, upper = np.ones((size, size)), np.triu_indices(size, 1)
     matrix[upper] = matrix.T[upper] = values
@@ -236,9 +232,8 @@ def _lancaster_pvalues(
     for i in range(3):
         left = np.flatnonzero(pvalues <= alpha).tolist()
         statistic = partial(pair_against_third, i=i)
-        plan = follow_up(
-            outcome.plan, [Hypothesis(triples[t], statistic) for t in left]
-        )
+        hypotheses = [Hypothesis(triples[t], statistic) for t in left]
+        plan = follow_up(outcome.plan, hypotheses)
         (results,) = evaluate(plan) if left else [[]]
         pvalues[left] = np.maximum(pvalues[left], [e.pvalue.value for e in results])
     return np.where(pvalues <= alpha, pvalues, 1.0)

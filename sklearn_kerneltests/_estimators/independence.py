@@ -396,9 +396,8 @@ class GrangerTest(KernelTest, TargetParameters, SeriesParameters):
         finding = self.claim(record).finding
         if self.adjusted_pvalues_.min() > record.level:
             return f"{finding}; no lag shows it on its own"
-        return (
-            f"{finding}, most of all at {lags_in_words([self.best_lag_], record.step)}"
-        )
+        best = lags_in_words([self.best_lag_], record.step)
+        return f"{finding}, most of all at {best}"
 
     def _table(self, record: Record) -> SummaryTable | None:
         return None if self.lags_ is None else table_by_lag(self, record)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -66,10 +67,9 @@ class _FactorisationTest(MultiVariableTest, TargetParameters):
         self.hypotheses_ = [h.name for h in outcome.plan.question.hypotheses]
         self.statistics_ = np.array([result.statistic for result in results])
         self.pvalues_ = outcome.decision.pvalues
-        self.thresholds_ = np.array(
-            [result.distribution.threshold(self.alpha) for result in results]
-        )
-        self.null_distributions_ = [result.distribution.draws for result in results]
+        nulls = [result.distribution for result in results]
+        self.thresholds_ = np.array([null.threshold(self.alpha) for null in nulls])
+        self.null_distributions_ = [null.draws for null in nulls]
 
 
 def _split(
@@ -158,11 +158,8 @@ class LancasterTest(_FactorisationTest):
             _split(data, [i], partial(pair_against_third, i=i, to_centre=to_centre))
             for i in centred
         ]
-        return Question(
-            hypotheses,
-            correction=self._correction(),
-            grams="centred" if left_out is None else "plain",
-        )
+        grams: Any = "centred" if left_out is None else "plain"
+        return Question(hypotheses, correction=self._correction(), grams=grams)
 
 
 @documented
@@ -281,25 +278,18 @@ class StreitbergTest(_FactorisationTest):
                 "joint cumulant is not a sum over the units. Use "
                 "JointIndependenceTest, or group the variables into three."
             )
-        cut = (
-            self.n_components is not None
-            and check_integer(self.n_components, "n_components", 1) < n
-        )
+        most = n if self.n_components is None else self.n_components
+        cut = check_integer(most, "n_components", 1) < n
         require_memory(
             0 if cut else streitberg_bytes(n, count),
             f"StreitbergTest on {count} variables and {n:,} rows",
             "Use n_components, fewer rows, or "
             "JointIndependenceTest(measure='lancaster')",
         )
-        hypotheses = [
-            _split(
-                data,
-                block,
-                partial(streitberg_statistic, moving=block),
-                sums_rows=False,
-            )
-            for block in _smaller_sides(count)
-        ]
+        hypotheses = []
+        for block in _smaller_sides(count):
+            statistic = partial(streitberg_statistic, moving=block)
+            hypotheses.append(_split(data, block, statistic, sums_rows=False))
         return Question(hypotheses, correction=self._correction())
 
 

@@ -179,11 +179,8 @@ def resolve_lags(lags: Any, layout: Layout) -> Array:
         values = np.arange(-reach, reach + 1)
     else:
         values = np.array(list(islice(lags, n + 1)))  # A longer list is refused too.
-    if (
-        values.ndim != 1
-        or values.dtype.kind not in "iu"
-        or len(set(values)) < len(values)
-    ):
+    are_integers = values.ndim == 1 and values.dtype.kind in "iu"
+    if not are_integers or len(set(values)) < len(values):
         raise ValueError(
             f"lags must be an integer or a sequence of distinct integers; got {lags!r}."
         )

@@ -170,9 +170,8 @@ def taken_out_in_words(models: Sequence[TakenOut]) -> str:
     if all(model.is_everything for model in models):
         return "everything, as it is exactly predictable"
     words += ", in logarithms" * any(model.is_logged for model in models)
-    return words + ", with ties broken at random" * any(
-        model.is_randomised for model in models
-    )
+    is_random = any(model.is_randomised for model in models)
+    return words + ", with ties broken at random" * is_random
 
 
 def own_labels(columns: Sequence[Any]) -> list:
@@ -218,9 +217,7 @@ def _names(data: Data) -> tuple[list[str], str]:
             names.append(words if len(members) == 1 else f"({words})")
     if data.has_y and names[-1] in names[:-1]:
         names[-1] += " (the target)"
-    given = [
-        name_in_words(column) for members in columns[len(names) :] for column in members
-    ]
+    given = [name_in_words(c) for members in columns[len(names) :] for c in members]
     return names, joined(given)
 
 
@@ -308,9 +305,8 @@ def significant_columns(fitted: Any, record: Record) -> str:
     if fitted.column_pvalues_ is None or len(names) < 2:
         return ""
     pvalues = tested_pvalues(fitted, record)
-    found = [
-        j for j in np.argsort(pvalues, kind="stable") if pvalues[j] <= record.level
-    ]
+    order = np.argsort(pvalues, kind="stable")
+    found = order[pvalues[order] <= record.level].tolist()
     if not found:
         return "; no column shows it on its own"
     return f"; it shows in {joined([name_in_words(names[j]) for j in found])}"

@@ -160,9 +160,8 @@ class MMDTest(KernelTest, TargetParameters):
         layout, (pooled,) = outcome.plan.layout, outcome.plan.data.variables
         count = min(layout.n_rows, _WITNESS_ROWS)
         rows = np.random.default_rng(0).choice(layout.n_rows, count, replace=False)
-        (gram,) = outcome.plan.grams_of(
-            outcome.plan.candidates[outcome.decision.candidate]
-        )
+        deciding = outcome.plan.candidates[outcome.decision.candidate]
+        (gram,) = outcome.plan.grams_of(deciding)
         values = witness(at_every_scale(gram), layout.sizes, rows)
         points = pooled.values[rows]
         # The column to draw against is the one along which the witness is smoothest.
@@ -191,9 +190,8 @@ def _difference(grams: Sequence[Gram], sizes: Sequence[int], paired: bool) -> St
 def _check_sizes(layout: Layout, sampler: NullSampler | None) -> None:
     """Refuse a sample of one row, if the chosen sampler needs two."""
     sizes = dict(zip(np.asarray(layout.labels).tolist(), layout.sizes))
-    if min(layout.sizes) < 2 and not isinstance(
-        sampler, Permutation | Shift | SignFlips | None
-    ):
+    takes_one_row = isinstance(sampler, Permutation | Shift | SignFlips | None)
+    if min(layout.sizes) < 2 and not takes_one_row:
         raise ValueError(
             f"Sample {min(sizes, key=sizes.__getitem__)!r} has 1 row (n_samples=1), "
             f"and {sampler!r} needs at least 2. Use null='auto'."

@@ -214,11 +214,8 @@ class BoundKernel:
         if name == "precomputed":
             description = f"precomputed kernel of {variable.name}"
             return Precomputed(check_matrix(variable.values, description))
-        if (
-            name == "delta"
-            or not variable.varies.any()
-            and (centred or name in _METRICS)
-        ):
+        is_constant = not variable.varies.any()
+        if name == "delta" or (is_constant and (centred or name in _METRICS)):
             return Delta(variable.codes(variable.varies))
         if name in _METRICS:  # A bandwidth would magnify rounding errors.
             bandwidth = self.choose_bandwidth()
@@ -246,9 +243,8 @@ class BoundKernel:
         """Return the Gram in its cheapest form, not yet centred; see ``make_gram``."""
         count = self.choice.n_components
         if self.is_ranked and self.variable.varies[0]:
-            return RankGram(
-                RankFamily(ranks_of(self.variable), self.choice.on_ranks, count)
-            )
+            ranks = ranks_of(self.variable)
+            return RankGram(RankFamily(ranks, self.choice.on_ranks, count))
         kernel = self.build(centred=centred)
         return make_gram(
             kernel, many_passes=many_passes, alone=alone, n_components=count

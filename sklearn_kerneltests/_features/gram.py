@@ -196,11 +196,10 @@ class Dense(Gram):
         if isinstance(cols, slice):
             return self.values[rows, cols]
         # take() lets other threads run, where indexing by an array would not.
-        strip = (
-            self.values[rows]
-            if isinstance(rows, slice)
-            else self.values.take(rows, axis=0, mode="clip")
-        )
+        if isinstance(rows, slice):
+            strip = self.values[rows]
+        else:
+            strip = self.values.take(rows, axis=0, mode="clip")
         return strip.take(cols, axis=1, mode="clip")
 
     def diagonal(self) -> Array:

@@ -204,9 +204,8 @@ class Streamed(Factored):
         centred = Streamed(
             self._read, self.n, self.squares, self.n_components, self._mixing
         )
-        centred._offsets = (
-            self._offsets + self.times(np.ones((self.n, 1)))[:, 0] / self.n
-        )
+        means = self.times(np.ones((self.n, 1)))[:, 0] / self.n
+        centred._offsets = self._offsets + means
         return centred
 
     def take(self, order: Array) -> Gram:
@@ -393,11 +392,8 @@ def _cholesky(
         residual[pivot] = 0
         centred_trace -= row.sum() ** 2 / n
         left = residual.sum()
-        yield (
-            rows[: rank + 1],
-            pivot,
-            left / max(centred_trace, left) if left > rounding else 0.0,
-        )
+        error = left / max(centred_trace, left) if left > rounding else 0.0
+        yield rows[: rank + 1], pivot, error
 
 
 def _exact_factor(kernel: Kernel, most: int, *, is_patient: bool) -> Factored | None:
@@ -413,11 +409,8 @@ def _exact_factor(kernel: Kernel, most: int, *, is_patient: bool) -> Factored | 
             return Factored(principal_axes(rows))
         errors.append(error)
         fall = (error / errors[len(rows) // 2]) ** (2 * most / len(rows) - 2)
-        if (
-            not is_patient
-            and len(rows) > max(12, most / 6)
-            and error * fall > _TOLERANCE
-        ):
+        may_stop = not is_patient and len(rows) > max(12, most / 6)
+        if may_stop and error * fall > _TOLERANCE:
             break
     return None
 
@@ -475,9 +468,8 @@ def leading_features(kernel: Kernel, count: int, least_fraction: float = 1e-3) -
     """
     if kernel.is_factorable:
         steps = _cholesky(kernel, count, np.argsort(kernel.keys()))
-        rows = next(
-            f for f, _, error in steps if error < least_fraction / 30 or len(f) == count
-        )
+        enough = least_fraction / 30
+        rows = next(f for f, _, error in steps if error < enough or len(f) == count)
     else:
         chosen, mixing = choose_landmarks(kernel, count)
         rows = mixing @ kernel.tile(chosen, slice(None))
@@ -500,9 +492,8 @@ def limit_products(
     is_whole = [arity <= 3 and not gram.n_components for gram in factored]
     ranks = sorted((g.rank for g in compress(factored, is_whole)), reverse=True)
     n_cut = max(min(len(grams) - len(ranks), arity), 1)
-    room = (
-        _PRODUCTS_A_COMPONENT * n_components / max(math.prod(ranks[: arity - n_cut]), 1)
-    )
+    of_whole = max(math.prod(ranks[: arity - n_cut]), 1)
+    room = _PRODUCTS_A_COMPONENT * n_components / of_whole
     most = max(round(room ** (1 / n_cut)), _FEWEST_FEATURES if arity <= 3 else 2)
     return [
         gram if whole or gram.rank <= most else gram.leading(most, n_components)

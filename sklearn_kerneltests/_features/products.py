@@ -65,9 +65,8 @@ def reordered_inner(a: Gram, b: Gram, orders: Array) -> Array:
         columns = np.ascontiguousarray(block.features().T)
         for part in chunks(len(orders), room / columns.size):
             moved = columns.take(orders[part].T, axis=0, mode="clip").reshape(a.n, -1)
-            values[part] += (
-                a.stored.quadratic(moved.T).reshape(-1, block.rank).sum(axis=1)
-            )
+            of_features = a.stored.quadratic(moved.T).reshape(-1, block.rank)
+            values[part] += of_features.sum(axis=1)
     return values
 
 

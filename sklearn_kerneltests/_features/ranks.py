@@ -164,9 +164,8 @@ class RankFamily:
         precision; shape (rank, n_columns, n).
         """
         roots = np.sqrt(weights[weights > 0])
-        return np.asarray(
-            self._features(weights > 0, np.float64) * roots[:, None, None]
-        )
+        features = self._features(weights > 0, np.float64)
+        return np.asarray(features * roots[:, None, None])
 
     def _features(self, is_wanted: Array, dtype: type) -> Array:
         """Return the features that ``is_wanted`` marks; shape (n_wanted, n_columns, n).
@@ -174,11 +173,9 @@ class RankFamily:
         """
         has_value = is_wanted[-1] and not np.all(self.candidates)
         rows = self.ranks.features(int(is_wanted.sum() - has_value), dtype)
-        return (
-            np.vstack([rows, [self._plain_values()]], dtype=dtype)
-            if has_value
-            else rows
-        )
+        if has_value:
+            return np.vstack([rows, [self._plain_values()]], dtype=dtype)
+        return rows
 
     def _plain_values(self) -> Array:
         """Return the standardised columns, with 0 for one whose ranks are all tied."""

@@ -161,9 +161,8 @@ class NumberScale:
         counts = np.diff(np.flatnonzero(np.r_[True, halves[1:] != halves[:-1], True]))
         unequal = 1 - np.square(counts / n).sum()
         variance = NumberScale(centre, knee).apply(2 * halves).var()
-        return NumberScale(
-            float(centre), float(knee), float(np.sqrt(variance / unequal))
-        )
+        spread = float(np.sqrt(variance / unequal))
+        return NumberScale(float(centre), float(knee), spread)
 
     def apply(self, column: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -196,11 +195,9 @@ def scaled_columns(variable: Variable) -> dict[int, Variable]:
     columns = {}
     for j, start in starts.items():
         one = slice(start, start + 1)
-        columns[j] = (
-            variable.column(j)
-            if variable.is_label[j]
-            else variable.column(j).with_points(scaled.values[:, one])
-        )
+        columns[j] = variable.column(j)
+        if not variable.is_label[j]:
+            columns[j] = columns[j].with_points(scaled.values[:, one])
     return columns
 
 

@@ -120,9 +120,9 @@ def aggregate(candidates: Sequence[Result], weights: Array | None = None) -> Res
         value, pvalue, null, best.sampler, best.multiplicity, best.n_effective
     )
     result = replace(result, effect=effect)
-    return (
-        _by_lag(result, candidates, weights) if isinstance(best, ScanResult) else result
-    )
+    if isinstance(best, ScanResult):
+        return _by_lag(result, candidates, weights)
+    return result
 
 
 def strongest(candidates: Sequence[Result], weights: Array) -> int:

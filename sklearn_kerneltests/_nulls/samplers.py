@@ -260,9 +260,8 @@ def in_batches(
     is.
     """
     size = min(_BATCH_DRAWS, _BATCH_VALUES / statistic.n_samples)
-    batches = list(
-        enumerate(s.stop - s.start for s in chunks(resampling.n_resamples, size))
-    )
+    parts = chunks(resampling.n_resamples, size)
+    batches = list(enumerate(part.stop - part.start for part in parts))
     draws = map_batches(_draw, batches, draw, statistic, resampling, label="draws")
     return np.concatenate(list(draws))
 

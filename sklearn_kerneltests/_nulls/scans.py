@@ -173,9 +173,8 @@ def _by_simes(results: Sequence[Any], shares: Array) -> Result:
     joined = replace(results[k], pvalue=results[k].pvalue.times(factor))
     if not isinstance(joined, ScanResult):
         return joined
-    raw, adjusted = np.swapaxes(
-        [(each.pvalues, each.adjusted) for each in results], 0, 1
-    )
+    raw = np.array([each.pvalues for each in results])
+    adjusted = np.array([each.adjusted for each in results])
     return replace(joined, pvalues=simes(raw, shares), adjusted=simes(adjusted, shares))
 
 
@@ -185,9 +184,7 @@ def with_joined(widest: Result, joined: Result) -> Result:
     """
     fields: dict[str, Any] = {"pvalue": joined.pvalue, "matched": statistics_of(joined)}
     if isinstance(joined, ScanResult):
-        fields.update(
-            best=joined.best, pvalues=joined.pvalues, adjusted=joined.adjusted
-        )
+        fields |= {k: getattr(joined, k) for k in ("best", "pvalues", "adjusted")}
     return replace(widest, joined=joined, **fields)
 
 
@@ -203,9 +200,8 @@ def compute_adaptive_pvalues(
     tail, results = resampling.tail_of(sampler), []
     for j, rows in enumerate(statistic.effective_rows(means).tolist()):
         settings = tail, skewnesses[j], noises[j]
-        own, of_all = (
-            EmpiricalDistribution(v[j, 1:], *settings) for v in (widest, joined)
-        )
+        own = EmpiricalDistribution(widest[j, 1:], *settings)
+        of_all = EmpiricalDistribution(joined[j, 1:], *settings)
         pvalue = of_all.pvalue(value := float(joined[j, 0]))
         result = Result(float(widest[j, 0]), pvalue, own, sampler, n_effective=rows)
         results.append(with_joined(result, Result(value, pvalue, of_all, sampler)))
@@ -285,9 +281,8 @@ class LagScan(Scan):
         # The rotation null is conditional on the pairing, and so are flips, and any
         # estimate of the variance from rare events. With gaps each lag has its own
         # pairs. Otherwise every lag has the null distribution of lag 0.
-        are_unlike = (
-            isinstance(sampler, Rotation | SignFlips) or hsic.present is not None
-        )
+        has_gaps = hsic.present is not None
+        are_unlike = isinstance(sampler, Rotation | SignFlips) or has_gaps
         if not (are_unlike or rare_events_for(sampler, hsic, resampling)):
             each = [compute_pvalue(hsic, sampler, resampling)] * len(self.lags)
             return self._by_bonferroni(hsic.shifts()[self.lags], each)
@@ -350,12 +345,9 @@ class LagScan(Scan):
             largest = np.maximum(largest, sums)
         # The top rank has a place for each near lag, and for the others by weight.
         share = (weights.sum() + of_sum * len(self._sums)) / is_near.sum()
-        n_top = round(
-            share * _top_places(values[is_near] - every.noise, near[is_window])
-        )
-        joint = replace(
-            single, draws=largest[is_window], outside=single.draws, n_top=n_top
-        )
+        n_near = _top_places(values[is_near] - every.noise, near[is_window])
+        n_top, draws = round(share * n_near), largest[is_window]
+        joint = replace(single, draws=draws, outside=single.draws, n_top=n_top)
         scores = values + scale * np.log(weights)
         # Among lags that all stand out, the weights do not say which is the strongest.
         best = np.where(scores >= min(scores.max(), top[-1]), values, -np.inf).argmax()
@@ -376,9 +368,8 @@ class LagScan(Scan):
         if self._weights[best] < 1:
             level = min(weighted[best].value, 0.5)
             value = min(each[best].distribution.threshold(level), value)
-        decider = replace(
-            each[best], statistic=value, pvalue=weighted[best].times(count)
-        )
+        pvalue = weighted[best].times(count)
+        decider = replace(each[best], statistic=value, pvalue=pvalue)
         return ScanResult(
             **vars(replace(decider, multiplicity=count)),
             best=best,
@@ -607,9 +598,8 @@ class FrequencyScan(Scan):
         spectrum, width = CrossSpectrum(hsic, self.max_lag), 2 * self.max_lag
         if units is not None:
             parts = spectrum.by_units(units)
-            power, like = _table_of(
-                [compute_pvalue(s, sampler, resampling) for s in parts]
-            )
+            each = [compute_pvalue(part, sampler, resampling) for part in parts]
+            power, like = _table_of(each)
             means = power[:, 1:].mean(axis=1)
             floors = spectrum.least_power(units) / np.where(means > 0, means, np.inf)
             power[:, 1:] *= floors.clip(1)[:, None]

@@ -73,9 +73,8 @@ def adaptive_candidates(
     partner = of_y if of_y and of_y[0].is_ranked else partner
     choice = replace(choice, on_ranks=x.choice.on_ranks)
     for j, scaled in columns.items():
-        kernel = BoundKernel(
-            choice, x.variable.column(j) if choice.on_ranks else scaled
-        )
+        column = x.variable.column(j) if choice.on_ranks else scaled
+        kernel = BoundKernel(choice, column)
         found.append(Candidate([kernel, *partner], 1 / len(columns), j))
     return found
 
@@ -119,9 +118,8 @@ def _ladder_of_y(y: BoundKernel, n_components: int | None) -> list[BoundKernel]:
     if y.choice.as_adaptive.name == "adaptive" and not y.is_ranked:
         choice = KernelChoice(scale=y.choice.scale, n_components=n_components)
         return _ladder(y.variable, choice, _HSIC_QUANTILES)
-    choice = replace(
-        y.choice, n_components=n_components, on_ranks=y.choice.on_ranks[:1]
-    )
+    widest = y.choice.on_ranks[:1]
+    choice = replace(y.choice, n_components=n_components, on_ranks=widest)
     return [replace(y, choice=choice)]
 
 
@@ -142,9 +140,8 @@ def _in_other_units(variable: Variable, choice: KernelChoice) -> list[BoundKerne
     if len(numeric) > 1:
         points, unit = variable.without_rounding.standardised
         if has_labels or not _are_alike(points.std(axis=0), len(points)):
-            median = min(
-                distance_quantiles(points, [0.5])[0] * unit, sys.float_info.max
-            )
+            (distance,) = distance_quantiles(points, [0.5])
+            median = min(distance * unit, sys.float_info.max)
             found += [(median, variable), (median / 3, variable)]
     return [BoundKernel(replace(choice, bandwidth=b), rows) for b, rows in found]
 

@@ -148,9 +148,7 @@ def _remedy(plan: Plan) -> str:
     null = "'permutation'" if plan.conditioning is None else "Rotation(memory='none')"
     remedy = f"If the rows are independent and were only sorted, use null={null}."
     if plan.specification.prewhiten is False and plan.conditioning is None:
-        remedy = (
-            "Leave prewhiten and null at 'auto', which tests their innovations too."
-        )
+        remedy = "Leave prewhiten and null at 'auto', to test their innovations too."
     return (
         "The null takes a step, a ramp, an episode or a sorting for autocorrelation, "
         f"or else the series are short for their autocorrelation. {remedy}"
@@ -159,35 +157,30 @@ def _remedy(plan: Plan) -> str:
 
 def _hidden_columns(test: Outcome) -> Iterator[str]:
     """Yield the names of the adaptive kernel's single columns that are inconclusive."""
-    plan, pvalues = test.plan, test.decision.column_pvalues
+    plan, pvalues, alpha = test.plan, test.decision.column_pvalues, test.alpha
     count = sum(each.column is not None for each in plan.candidates)
     for (kernels, _, j), results in zip(plan.candidates, test.results):
-        is_open = j is not None and not (
-            test.rejects and pvalues is not None and pvalues[j] <= test.alpha
-        )
-        if is_open and _is_hidden(test, kernels, results[0], count):
-            yield column_in_words(plan.variables[0].columns[j or 0])
+        if j is None or (test.rejects and pvalues is not None and pvalues[j] <= alpha):
+            continue
+        if _is_hidden(test, kernels, results[0], count):
+            yield column_in_words(plan.variables[0].columns[j])
 
 
 def _hidden_hypotheses(test: Outcome) -> Iterator[str]:
     """Yield each inconclusive hypothesis, by the names of its variables."""
     plan, question, count = test.plan, test.plan.question, 1
+    hypotheses = question.hypotheses
     if question.needs == "any":  # Screening checks only a few of its columns.
-        count = max(
-            len(question.hypotheses),
-            int(test.decision.strictest) * plan.specification.is_screening,
-        )
+        n_screened = int(test.decision.strictest) * plan.specification.is_screening
+        count = max(len(hypotheses), n_screened)
     are_rejected = test.decision.verdicts(question, test.alpha)
-    for hypothesis, result, is_rejected in zip(
-        question.hypotheses, test.results[plan.measured], are_rejected
-    ):
-        kernels = [
-            plan.candidates[plan.measured].kernels[i] for i in hypothesis.members
-        ]
+    results = test.results[plan.measured]
+    measured = plan.candidates[plan.measured].kernels
+    for hypothesis, result, is_rejected in zip(hypotheses, results, are_rejected):
+        kernels = [measured[i] for i in hypothesis.members]
         if not is_rejected and _is_hidden(test, kernels, result, count):
-            yield "the link of " * (len(kernels) > 1) + " with ".join(
-                k.variable.name for k in kernels
-            )
+            names = " with ".join(kernel.variable.name for kernel in kernels)
+            yield f"the link of {names}" if len(kernels) > 1 else names
 
 
 def _is_hidden(
@@ -226,9 +219,8 @@ def _is_hidden(
         # The null has the variance 2 mean^2 / dimension, and normalised HSIC 2 / n^2.
         dimension = _dimension(kernels[0]) * _dimension(kernels[-1])
         effect = excess / by_chance * dimension**0.5 / n
-    if not would_be_significant(
-        result.statistic / by_chance, dimension, test.alpha, count
-    ):
+    ratio = result.statistic / by_chance
+    if not would_be_significant(ratio, dimension, test.alpha, count):
         return False
     are_series = bool(layout.sizes) and layout.units is None
     return is_large(effect, count) or (
@@ -249,9 +241,8 @@ def _changes_within(course: Course, widening: float) -> bool:
     about the same power, whereas a trend has most of it in the first, and an episode in
     the first few.
     """
-    is_wide = (
-        widening * min(1 - course.nearest_correlation, 1) ** 3 > _WIDENED_BY_CHANGE
-    )
+    whiteness = min(1 - course.nearest_correlation, 1)
+    is_wide = widening * whiteness**3 > _WIDENED_BY_CHANGE
     return is_wide and any(
         power[1] > _TREND_RATIO * power[2:13].mean()
         or power[1:5].mean() > _EPISODE_RATIO * power[16:48].mean()
@@ -323,9 +314,8 @@ def _check_parts(outcome: Outcome) -> None:
         if outcome.rejects and part is best and has_outage and shares.max() < 1:
             warn_of_few_runs(name)
         if_independent = chance_of_shares(part.data, 1.0).value * len(columns)
-        far += [name] * bool(
-            np.ptp(shares) > 1 / 2 and if_independent < CLEARLY_SIGNIFICANT
-        )
+        if np.ptp(shares) > 1 / 2 and if_independent < CLEARLY_SIGNIFICANT:
+            far.append(name)
     if far and not outcome.rejects:
         remedy = "They come in a few long runs: fit DriftDetector on a steady sample."
         warn_inconclusive("The test did not reject, but", f"the {joined(far)}", remedy)
@@ -341,9 +331,8 @@ def _check_regression(test: Outcome) -> None:
     needed = max(_REGRESSION_ROWS + _ROWS_A_GIVEN_COLUMN * columns, columns**2)
     needed += len(regression.strata) - 1
     residuals = partial(conditioning.residuals, test.plan.candidates[0].kernels)
-    if names := [
-        side.variable.name for side in conditioning.sides if side.is_determined
-    ]:
+    determined = [side for side in conditioning.sides if side.is_determined]
+    if names := [side.variable.name for side in determined]:
         warn_of_nothing_left(regression.name, joined_once(names))
     elif regression.n < needed or (
         test.rejects and regression.misfit(*residuals()) >= _MISFIT_Z
@@ -454,9 +443,8 @@ def _check_resolution(test: Outcome) -> None:
     if null.tail is None and np.ptp(null.draws):
         # Few rows have few orders, so even many draws repeat the largest value.
         repeats = np.count_nonzero(null.draws >= null.draws.max() * (1 - TIE))
-        floor = max(
-            floor, repeats / null.n_draws * (repeats > max(3, null.n_draws / 20))
-        )
+        if repeats > max(3, null.n_draws / 20):
+            floor = max(floor, repeats / null.n_draws)
     if floor * count > alpha:
         warn_of_few_draws(null.n_draws, floor * count, alpha)
 

@@ -148,11 +148,8 @@ def _trending(test: Outcome) -> list[str]:
             )
         )
         # Independent rows that were sorted look like a trend, and may be permuted.
-        if (
-            is_prewhitened
-            or assumes_independence(sampler)
-            and not _serial(plan, members)
-        ):
+        may_be_sorted = assumes_independence(sampler) and not is_prewhitened
+        if is_prewhitened or (may_be_sorted and not _serial(plan, members)):
             continue
         trends = {
             plan.variables[i].name: _course(plan, i).trend
@@ -163,10 +160,8 @@ def _trending(test: Outcome) -> list[str]:
             or plan.variables[i].arrangement != "sorted"
         }
         found = [name for name, trend in trends.items() if trend > SOME_TREND]
-        if (
-            len(found) >= (1 if plan.layout.sizes else 2)
-            and max(trends.values()) > CLEAR_TREND
-        ):
+        needed = 1 if plan.layout.sizes else 2
+        if len(found) >= needed and max(trends.values()) > CLEAR_TREND:
             names += found
     if names or not plan.layout.sizes or assumes_independence(plan.nulls[0]):
         return names
@@ -198,9 +193,8 @@ def _serial(plan: Plan, members: Sequence[int]) -> list[int]:
         return [i for i in members if _course(plan, i).correlations.any()]
     if plan.specification.null is None:  # The choice of the null has seen to it.
         return []
-    variables = (
-        plan.data.variables
-    )  # With given columns, their residuals hide a sorting.
+    # With given columns, the residuals would hide a sorting.
+    variables = plan.data.variables
     if design := design_of([variables[i] for i in members]):
         others = (i for i in members if variables[i] is not design)
         return [i for i in others if widening(design, variables[i]) > _TOO_NARROW]
@@ -221,9 +215,8 @@ def check_short_samples(test: Outcome) -> None:
         return
     least = max(sizes) if sampler.memory == "longest" else 0  # The others are not read.
     short = (k for k, n in enumerate(sizes) if least <= n <= _SHORT_ROWS)
-    count = min(
-        (_course(test.plan, 0).n_independent(k) for k in short), default=math.inf
-    )
+    course = _course(test.plan, 0)
+    count = min(map(course.n_independent, short), default=math.inf)
     if count < _FEWEST_INDEPENDENT and not _trending(test):
         warn_of_short_series("a sample", count)
 

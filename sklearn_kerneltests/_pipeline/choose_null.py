@@ -109,9 +109,8 @@ def choose_conditional_null(chosen: NullSampler | None, layout: Layout) -> NullC
 
 def reads_longest(sampler: NullSampler) -> bool:
     """Return whether the null lets a long sample speak for a short one."""
-    return isinstance(sampler, Shift) or (
-        isinstance(sampler, Rotation) and sampler.memory == "longest"
-    )
+    is_rotated = isinstance(sampler, Rotation) and sampler.memory == "longest"
+    return is_rotated or isinstance(sampler, Shift)
 
 
 def _check_units(chosen: NullSampler | None, layout: Layout) -> None:
@@ -144,9 +143,7 @@ def _automatic_null(
     arrangements = {variable.arrangement for variable in variables}
     permutation = Permutation(tail="exponential")
     if design := design_of(variables):
-        factor = max(
-            widening(design, other) for other in variables if other is not design
-        )
+        factor = max(widening(design, v) for v in variables if v is not design)
         reason = "a variable is sorted or repeats, so a shift could leave it as it is"
         return widened_permutation(factor), reason
     if "periodic" in arrangements:

@@ -110,9 +110,8 @@ def regress_together(
     """
     plain = [variable.without_rounding for variable in variables]
     wholes = [_on_scales(variable) for variable in plain]
-    regress = (
-        regression.closer_residuals if role is Role.TARGET else regression.residuals
-    )
+    is_target = role is Role.TARGET
+    regress = regression.closer_residuals if is_target else regression.residuals
     of_values = iter(regress(*chain(*wholes)))
     forms = [
         _forms(variable, [(whole, next(of_values)) for whole in own], regression)
@@ -172,21 +171,16 @@ def _forms(
     numeric = np.flatnonzero(variable.varies & ~variable.is_label)
     counts = [np.unique(variable.values[:, j], return_counts=True)[1] for j in numeric]
     has_few = np.array([len(own) <= _DISCRETE_VALUES for own in counts], dtype=bool)
-    is_tied = has_few | np.greater(
-        [own.max() for own in counts], _HEAVY_TIES * regression.n
-    )
+    commonest = np.array([own.max() for own in counts])
+    is_tied = has_few | (commonest > _HEAVY_TIES * regression.n)
     # A series that only grows has the ranks of its own past, whatever its noise.
-    if (
-        np.square(fits[0][1].values).mean(axis=0).min(initial=1) < _SMALL
-        and regression.n_smooth
-    ):
-        fits = (
-            fits[-1:] if regression.are_next_in_time(*regression.neighbours) else fits
-        )
+    least = np.square(fits[0][1].values).mean(axis=0).min(initial=1)
+    is_close = least < _SMALL and regression.n_smooth
+    if is_close and regression.are_next_in_time(*regression.neighbours):
+        fits = fits[-1:]
     # The closer fit decides, since the error of the other may hide a faint noise.
-    closest = np.argmin(
-        [np.square(left.values).sum(axis=0) for _, left in fits], axis=0
-    )
+    squares = [np.square(left.values).sum(axis=0) for _, left in fits]
+    closest = np.argmin(squares, axis=0)
     is_discrete = np.append(is_tied, [True] * (len(closest) - len(numeric)))
     determined = np.array(
         [
@@ -205,9 +199,8 @@ def _forms(
             column = (whole if stays_whole[i] else left.values)[:, i]
             values[:, numeric[i]] = NumberScale.of(column).apply(column)[:, 0]
         rest, means = replace(variable, values=values), standardise(whole - left.values)
-        return Residualised(
-            rest, means, left.degrees_of_freedom, bool(determined.all())
-        )
+        is_determined = bool(determined.all())
+        return Residualised(rest, means, left.degrees_of_freedom, is_determined)
 
     forms = [form(*fit, has_few) for fit in fits[: 1 if has_few.all() else None]]
     return [*forms, form(*fits[0], is_tied)] if (is_tied & ~has_few).any() else forms
@@ -226,9 +219,8 @@ def _is_determined(
     left = np.square(residual).mean()
     if left < 1e-13:  # That is rounding, or the trace of the smallest penalty.
         return True
-    if not regression.n_smooth or left > (
-        _SMALL_FOR_CLASSES if is_discrete else _SMALL
-    ):
+    small = _SMALL_FOR_CLASSES if is_discrete else _SMALL
+    if not regression.n_smooth or left > small:
         return False
     rows, nearest = regression.neighbours
     if is_discrete:
@@ -239,12 +231,10 @@ def _is_determined(
             for i, j in [(rows, nearest), *zip(orders[:, 1:], orders[:, :-1])]
             if not regression.are_next_in_time(i, j)  # A lasting class proves nothing.
         )
-    near, far = (
-        np.square(residual[rows] - residual[j]) for j in (nearest, np.roll(rows, 1))
-    )
-    most = (
-        _ROUGHNESS_IN_TIME if regression.are_next_in_time(rows, nearest) else _ROUGHNESS
-    )
+    near = np.square(residual[rows] - residual[nearest])
+    far = np.square(residual[rows] - residual[np.roll(rows, 1)])
+    are_next = regression.are_next_in_time(rows, nearest)
+    most = _ROUGHNESS_IN_TIME if are_next else _ROUGHNESS
     # All the noise of a persistent series is small beside the series itself, and may
     # come in a few rows, as rain does to a river. So it is held against the changes.
     is_faint = near.mean() < _SMALL * np.square(np.diff(column)).mean()
@@ -270,9 +260,8 @@ def link_weights(sides: Sequence[Residualised], regression: Regression) -> Array
     ]
     if not parts:
         return np.ones((1, regression.n))
-    weights = leading_features(
-        gaussian_kernel(np.hstack(parts)), _MAX_LINK_WEIGHTS, _MIN_WEIGHT_VARIANCE
-    )
+    kernel = gaussian_kernel(np.hstack(parts))
+    weights = leading_features(kernel, _MAX_LINK_WEIGHTS, _MIN_WEIGHT_VARIANCE)
     squares = np.square(weights).sum(axis=1)
     weights *= np.sqrt(regression.n / max(squares.sum(), 1e-300))
     return np.vstack([np.ones(regression.n), weights])
@@ -336,12 +325,8 @@ class Conditioning:
         """Return the kernels, each bound to its variable less that variable's fitted
         mean.
         """
-        return [
-            replace(
-                kernel, variable=without_mean(_rows(kernel), self.regression).variable
-            )
-            for kernel in kernels
-        ]
+        sides = (without_mean(_rows(kernel), self.regression) for kernel in kernels)
+        return [replace(k, variable=side.variable) for k, side in zip(kernels, sides)]
 
     def question(self, null: NullSampler, x: int = 0) -> Question:
         """Return the question whether the residuals of the variable at ``x`` and of y
@@ -357,10 +342,8 @@ class Conditioning:
             return Question([first])
         varying = partial(TimeVaryingHSIC, weights=weights, inflation=inflation)
         weight = _TIME_VARYING_WEIGHT
-        return Question(
-            [first, replace(first, statistic=varying)],
-            alpha_weights=np.array([1 - weight, weight]),
-        )
+        hypotheses = [first, replace(first, statistic=varying)]
+        return Question(hypotheses, alpha_weights=np.array([1 - weight, weight]))
 
     def spectrum_options(self, grams: Sequence[Gram]) -> SpectrumOptions:
         """Return what the residuals' Grams, of x and y, say of their products'
@@ -374,10 +357,8 @@ class Conditioning:
 
     def grams(self, kernels: Sequence[BoundKernel]) -> list[Gram]:
         """Return the Gram of the residual features under each kernel."""
-        return [
-            Factored(np.ascontiguousarray(features.T))
-            for features in self.residuals(kernels)
-        ]
+        each = self.residuals(kernels)
+        return [Factored(np.ascontiguousarray(features.T)) for features in each]
 
 
 @memoised

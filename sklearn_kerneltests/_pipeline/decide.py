@@ -138,18 +138,15 @@ def decide(plan: Plan, results: Sequence[Sequence[Result]]) -> Decision:
     if not plan.is_search:
         return combine(plan.question, results[0])
     weights = np.array([each.weight for each in plan.candidates])
-    decision = combine(
-        plan.question, [aggregate(each, weights) for each in zip(*results)]
-    )
+    by_hypothesis = [aggregate(each, weights) for each in zip(*results)]
+    decision = combine(plan.question, by_hypothesis)
     if not plan.specification.is_adaptive:
         return decision
     flat, columns = [result for (result,) in results], scaled_columns(plan.variables[0])
     pvalues = np.ones(len(plan.variables[0].columns))
-    pvalues[list(columns)] = (
-        adjust_columns(flat[-len(columns) :])
-        if len(columns) > 1
-        else decision.pvalue.value
-    )
+    pvalues[list(columns)] = decision.pvalue.value
+    if len(columns) > 1:
+        pvalues[list(columns)] = adjust_columns(flat[-len(columns) :])
     return replace(decision, candidate=strongest(flat, weights), column_pvalues=pvalues)
 
 

@@ -58,9 +58,8 @@ def with_effect_sizes(plan: Plan, results: list[list[Result]]) -> list[list[Resu
     measured = results[plan.measured]
     for h, under_each in enumerate(zip(*results)):
         if (hypothesis := plan.question.hypotheses[h]).has_effect:
-            decider = under_each[
-                strongest(under_each, weights) if plan.is_search else 0
-            ]
+            best = strongest(under_each, weights) if plan.is_search else 0
+            decider = under_each[best]
             effect = _effect_size(plan, hypothesis, measured[h], decider, scale)
             shape = shape_of(plan, hypothesis, decider)
             measured[h] = replace(measured[h], effect=effect, shape=shape)
@@ -148,9 +147,8 @@ def effect_interval(
     if decider.effect is None or alpha is None:
         return None
     if plan.layout.compares_samples:
-        return around(
-            decider.effect.size, _for_samples(plan, plan.grams[0], alpha), rejects
-        )
+        interval = _for_samples(plan, plan.grams[0], alpha)
+        return around(decider.effect.size, interval, rejects)
     n_pairs = len(question.hypotheses) if question.needs == "any" else 1
     if plan.goes_pair_by_pair:
         plan, position = on_complete_rows(position, plan), 0
@@ -209,9 +207,8 @@ def columns_beyond_tolerance(plan: Plan, alpha: float) -> Iterator[int]:
         squares = means[a, a] + means[b, b] - 2 * means[a, b]
         k = np.argmax(squares / (1 / sizes[a] + 1 / sizes[b]))
         kept = np.isin(samples, [a[k], b[k]])
-        layout = replace(
-            plan.layout.only(kept), sizes=tuple(sizes[[a[k], b[k]]].tolist())
-        )
+        of_two = tuple(sizes[[a[k], b[k]]].tolist())
+        layout = replace(plan.layout.only(kept), sizes=of_two)
         two = replace(plan, data=replace(plan.data, layout=layout))
         low, _ = _for_samples(two, gram.take(np.flatnonzero(kept)), alpha / len(a))
         if scale.shift(low) > plan.specification.tolerance:
@@ -223,9 +220,8 @@ def _each_column(plan: Plan) -> Iterator[tuple[int, Gram, ShiftScale]]:
     ``ShiftScale`` of that Gram.
     """
     variable, choice = plan.variables[0], KernelChoice(n_components=plan.n_components)
-    variable = (
-        variable.as_labels if plan.kernels[0].choice.name == "delta" else variable
-    )
+    if plan.kernels[0].choice.name == "delta":
+        variable = variable.as_labels
     for j, column in scaled_columns(variable).items():
         kernel = BoundKernel(choice, column)
         yield j, plan.gram(kernel, j), shift_scale(plan, Candidate([kernel], column=j))
@@ -270,9 +266,8 @@ def shift_scale(plan: Plan, candidate: Candidate) -> ShiftScale:
         shares = (np.bincount(codes[rows]) / len(codes[rows]) for rows in segments)
         return PooledShiftScale(alike=max(float(p @ p) for p in shares))
     points, unit = variable.without_rounding.standardised
-    varied = [
-        points[rows] for rows in segments if (points[rows] != points[rows.start]).any()
-    ]
+    samples = (points[rows] for rows in segments)
+    varied = [sample for sample in samples if (sample != sample[0]).any()]
     if not varied:  # Any gap between constants is beyond all sizes.
         return ShiftScale(math.inf)
     medians = [median_distance(rows) for rows in varied]

@@ -55,9 +55,8 @@ def evaluate(plan: Plan) -> list[list[Result]]:
     # The rotation null can learn of the autocorrelation from the other series at hand.
     if isinstance(sampler, Rotation) and plan.conditioning is not None:
         of_residuals = plan.conditioning.grams(plan.kernels)
-        together = together.with_spectrum(
-            plan.conditioning.spectrum_options(of_residuals)
-        )
+        options = plan.conditioning.spectrum_options(of_residuals)
+        together = together.with_spectrum(options)
     elif (
         isinstance(sampler, Rotation)
         and plan.specification.is_adaptive
@@ -67,16 +66,13 @@ def evaluate(plan: Plan) -> list[list[Result]]:
             grams = list(grams)
         statistics = map(plan.question.hypotheses[0].statistic, grams)
         series = [cosines_for(sampler, statistic) for statistic in statistics]
-        together, alone = map(
-            together.with_spectrum, pool_spectra(series, len(columns))
-        )
+        pooled = pool_spectra(series, len(columns))
+        together, alone = map(together.with_spectrum, pooled)
     results = [_each_hypothesis(plan, each, together) for each in grams]
     results += [[result] for result in _single_columns(plan, columns, alone)]
-    return (
-        with_effect_sizes(plan, results)
-        if plan.specification.wants_effects
-        else results
-    )
+    if plan.specification.wants_effects:
+        return with_effect_sizes(plan, results)
+    return results
 
 
 def _on_own_rows(position: int, plan: Plan) -> list[Result]:
@@ -181,12 +177,8 @@ def _block_of_columns(
     shares = type(sampler) in SHARING
     ranked = [c for c in block if c.kernels[0].is_ranked]
     is_plain = plan.question.scan.is_plain and not plan.season
-    if (
-        ranked
-        and shares
-        and is_plain
-        and plan.layout.design is not Design.PAIRED_SAMPLES
-    ):
+    is_paired = plan.layout.design is Design.PAIRED_SAMPLES
+    if ranked and shares and is_plain and not is_paired:
         (partner,) = of_y or [Factored(contrasts_of(plan.layout.sizes))]
         if can_share_products(partner):
             statistic = columns_against([each.kernels[0] for each in ranked], partner)

@@ -117,9 +117,8 @@ def in_parts(way: Way) -> list[Way]:
     assert specification.question_for is not None
     for part in parts:
         weights = part.weights * shares[part.kind] / totals[part.kind]
-        own = replace(
-            part.specification, question=specification.question_for(part.data)
-        )
+        question = specification.question_for(part.data)
+        own = replace(part.specification, question=question)
         if part.column is not None:
             choice = specification.kernels[0]
             on_ranks = choice.on_ranks if part.kind == "values" else ()
@@ -153,14 +152,12 @@ def _of_values(way: Way) -> Iterator[Way]:
     rows.
     """
     data, layout, (variable,) = way.data, way.data.layout, way.data.variables
-    by_column = (
-        data.has_gaps and way.specification.is_adaptive and len(variable.columns) > 1
-    )
+    is_table = way.specification.is_adaptive and len(variable.columns) > 1
+    by_column = data.has_gaps and is_table
     fewest = np.minimum(_MIN_COMPLETE_ROWS, np.divide(layout.sizes, 2)) * by_column
     if together := _complete(data, variable, fewest):
-        weight = (
-            (JOINT_WEIGHT + RESCALED_WEIGHT) * together.layout.n_rows / layout.n_rows
-        )
+        of_table = JOINT_WEIGHT + RESCALED_WEIGHT
+        weight = of_table * together.layout.n_rows / layout.n_rows
         yield replace(way, data=together, weights=way.weights * weight)
     for j, column in enumerate(variable.split() if by_column else ()):
         if own := _complete(data, column):
@@ -224,9 +221,8 @@ def _of_seasons(way: Way, of_gaps: list[Way]) -> Iterator[Way]:
         if may_keep_season(column.values[:, 0], is_label=bool(column.is_label[0])):
             columns += [(j, own) for own in [_complete(way.data, column)] if own]
     for position, own in columns:
-        season = SampleSeason.of(
-            own.variables[0], own.layout, KernelChoice(), is_for_test=True
-        )
+        (variable,) = own.variables
+        season = SampleSeason.of(variable, own.layout, KernelChoice(), is_for_test=True)
         if season.is_kept_by_values:
             yield replace(way, data=own, kind="season", column=position)
 
@@ -245,12 +241,9 @@ def with_first_part(joined: Outcome, parts: Sequence[Outcome], whole: Way) -> Ou
         found = np.minimum(first.column_pvalues / shares["values"], 1)
     for kind, share in shares.items():
         own = [p for p in parts if p.way.kind == kind and p.way.column is not None]
-        adjusted = adjust(
-            np.array([part.decision.pvalue.value for part in own]), "holm"
-        )
-        np.minimum.at(
-            found, np.array([p.way.column for p in own], int), adjusted / share
-        )
+        pvalues = np.array([part.decision.pvalue.value for part in own])
+        columns = np.array([part.way.column for part in own], dtype=int)
+        np.minimum.at(found, columns, adjust(pvalues, "holm") / share)
     found = found if len(found) > 1 else np.array([joined.decision.pvalue.value])
     decision = replace(
         joined.decision,

@@ -118,9 +118,7 @@ class Plan:
             "Use fewer rows, or fewer variables at a time",
         )
         with share_memory(count / 2):
-            grams = [
-                self.gram(kernel, candidate.column) for kernel in candidate.kernels
-            ]
+            grams = [self.gram(each, candidate.column) for each in candidate.kernels]
         arity = max(len(hypothesis.members) for hypothesis in self.question.hypotheses)
         most = self.n_components
         return limit_products(grams, arity, most) if most else grams
@@ -139,16 +137,11 @@ class Plan:
             alone=len(self.kernels) == 1,
         )
         if self.season is not None:
-            adjust = partial(
-                self.season.residuals,
-                column=column,
-                from_longest=reads_longest(self.nulls[0]),
-            )
-            gram = (
-                RankGram(gram.family, adjust)
-                if isinstance(gram, RankGram)
-                else adjust(gram)
-            )
+            longest = reads_longest(self.nulls[0])
+            adjust = partial(self.season.residuals, column=column, from_longest=longest)
+            if isinstance(gram, RankGram):  # It is centred already.
+                return RankGram(gram.family, adjust)
+            gram = adjust(gram)
         return gram.centre() if wanted == "centred" else gram
 
 
@@ -258,10 +251,8 @@ def on_complete_rows(position: int, plan: Plan) -> Plan:
     only_kept = cache(lambda variable: variable.only(kept))
 
     def cut(kernels: Sequence[BoundKernel]) -> list[BoundKernel]:
-        return [
-            replace(kernels[i], variable=only_kept(kernels[i].variable))
-            for i in members
-        ]
+        own = (kernels[i] for i in members)
+        return [replace(kernel, variable=only_kept(kernel.variable)) for kernel in own]
 
     plan = replace(
         plan,
@@ -299,9 +290,8 @@ def is_table(variable: Variable, choice: KernelChoice) -> bool:
     """Return whether the variable counts as several columns. One column beside
     constants does not, if it can be taken on its ranks.
     """
-    return len(variable.columns) > 1 and not (
-        choice.on_ranks and sum(variable.varies) == 1
-    )
+    is_lone = choice.on_ranks and sum(variable.varies) == 1
+    return len(variable.columns) > 1 and not is_lone
 
 
 def _with_classes(

@@ -36,9 +36,8 @@ def run_test(
         if specification.prewhiten != "auto":
             raise
         note = "Too few rows have a past, so only the values were tested."
-        ways = _ways_of(
-            replace(whole, specification=replace(specification, prewhiten=False))
-        )
+        plain = replace(specification, prewhiten=False)
+        ways = _ways_of(replace(whole, specification=plain))
         each = [run_way(replace(way, notes=[*way.notes, note])) for way in ways]
     outcome = either(each)
     if data.has_gaps or data.layout.cycles:
@@ -69,9 +68,8 @@ def run_way(way: Way) -> Outcome:
         other = either(list(map(run_way, way.confirmations))).decision
         decision = at_least(decision, other.pvalue, other.column_pvalues)
     # A table may have many columns, so a copy of the plan is kept, which has no Grams.
-    return Outcome(
-        way, plan if way.column is None else replace(plan), results, decision
-    )
+    kept = plan if way.column is None else replace(plan)
+    return Outcome(way, kept, results, decision)
 
 
 def _at_lags(way: Way) -> list[Way]:
@@ -97,9 +95,7 @@ def _undecided(outcome: Outcome, ways: Sequence[Way]) -> list[int]:
     values, which were not admitted, clearly show a link.
     """
     question, alpha = outcome.plan.specification.question, outcome.alpha
-    values = [
-        way for way in ways if not (way.weights.all() or way.data.are_innovations)
-    ]
+    values = [w for w in ways if not (w.weights.all() or w.data.are_innovations)]
     if not values:
         return []
     is_open = np.any([way.weights == 0 for way in values], axis=0)

@@ -69,9 +69,8 @@ class SampleSeason:
         assert layout.dates is not None
         is_short = layout.n_rows - max(layout.sizes) < SHORT_SERIES
         contrasts = None if is_for_test and is_short else contrasts_of(layout.sizes)
-        fitter = SeasonFitter(
-            Calendar.of(layout.cycles, layout.dates).terms(layout.dates), contrasts
-        )
+        calendar = Calendar.of(layout.cycles, layout.dates)
+        fitter = SeasonFitter(calendar.terms(layout.dates), contrasts)
         columns = fit_columns(fitter, variable.values, variable.is_label, kernel)
         return SampleSeason(layout, fitter.terms, columns, contrasts is not None)
 
@@ -119,9 +118,8 @@ class SampleSeason:
             squares = errors.centre().diagonal()
             fitted = squares.mean() + waves @ (within.T @ squares)
             most = max(fitted[rows].mean() for rows in self.layout.segments)
-            gain *= (
-                np.sqrt(most / usual) if (usual := fitted[longest].mean()) > 0 else 1
-            )
+            if (usual := fitted[longest].mean()) > 0:
+                gain *= np.sqrt(most / usual)
         weights = np.hstack([within, (1 - 1 / gain) * of_means])
         gram = gram.less_fit(terms, weights, gain)
         if not self.is_modulated:
@@ -167,9 +165,8 @@ def with_cycles(data: Data, season: Any, dates: Dates | None) -> Data:
                 "other has. Use samples that overlap in the cycle, or a shorter season."
             )
     if cycles and dates:
-        check_clocks(
-            [dates.usual_offset(rows) for rows in layout.segments], "The samples"
-        )
+        offsets = [dates.usual_offset(rows) for rows in layout.segments]
+        check_clocks(offsets, "The samples")
     return replace(data, layout=replace(layout, cycles=cycles))
 
 

@@ -47,9 +47,8 @@ def in_strands(way: Way) -> list[Way]:
         assert specification.question_for is not None
         strands, each = strands_of(data.layout, data.variables), []
         for strand in strands:
-            own = replace(
-                data, variables=[strand.of(data.variables[0])], layout=strand.layout
-            )
+            pooled = strand.of(data.variables[0])
+            own = replace(data, variables=[pooled], layout=strand.layout)
             if not strand.note:
                 return [replace(way, data=own)]
             question = specification.question_for(own)
@@ -141,9 +140,8 @@ def _date_means(variable: Variable, codes: Array) -> Variable:
     """Return the variable's mean on each date, given each row's date as a code. Labels
     have no mean, and so become constant.
     """
-    return replace(
-        variable, values=class_means(variable.values, codes) * ~variable.is_label
-    )
+    means = class_means(variable.values, codes)
+    return replace(variable, values=means * ~variable.is_label)
 
 
 def _less_dates(variable: Variable, codes: Array) -> Variable:
@@ -155,11 +153,8 @@ def _less_dates(variable: Variable, codes: Array) -> Variable:
     values = variable.values - means
     for j, column in enumerate(variable.values.T):
         known = ~np.isnan(column)
-        if (
-            known.any()
-            and not variable.is_label[j]
-            and commonest_share(column) > TIED_SHARE
-        ):
+        has_numbers = known.any() and not variable.is_label[j]
+        if has_numbers and commonest_share(column) > TIED_SHARE:
             distinct, ranks = np.unique(column[known], return_inverse=True)
             values[known, j] = distinct[quantile_mapped(ranks, means[known, j])]
     return replace(variable, values=values)
@@ -190,10 +185,8 @@ def _within_units(variable: Variable, layout: Layout) -> Variable:
     units, values = layout.units, variable.values.copy()
     assert units is not None
     if layout.compares_samples:
-        is_in = [
-            np.bincount(units[rows], minlength=layout.n_units) > 0
-            for rows in layout.segments
-        ]
+        count = layout.n_units
+        is_in = [np.bincount(units[at], minlength=count) > 0 for at in layout.segments]
         if (np.sum(is_in, axis=0) > 1).all():
             offsets = class_means(values, units)[units] - class_means(values, 0 * units)
             values -= offsets * ~variable.is_label

@@ -122,9 +122,7 @@ def named_columns(variable: Variable, taken_out: list[list[TakenOut]]) -> TakenO
     names = list(map(name_in_words, variable.columns))
     if variable.name in ("X", "y") and not isinstance(variable.columns[0], str):
         alone = len(names) == 1
-        names = [
-            variable.name if alone else f"{name} of {variable.name}" for name in names
-        ]
+        names = [variable.name if alone else f"{n} of {variable.name}" for n in names]
     return list(zip(names, taken_out))
 
 
@@ -297,9 +295,8 @@ class Examiner:
         self.given = both, named_columns(given, found.taken_out)
         if layout.units is None:
             # A series may share the given columns' seasons without following them.
-            seasons = [
-                s for models in found.taken_out for m in models for s in m.seasons
-            ]
+            models = [model for of_column in found.taken_out for model in of_column]
+            seasons = [season for model in models for season in model.seasons]
             self._model = TableModel(layout, [*seasons, "auto"])
 
     def examine(
@@ -339,12 +336,11 @@ class Examiner:
         values, has_hint = variable.values.copy(), hints_in_time(found.variable.values)
         for k, j in enumerate(serial):
             own, innovations = series.values[:, k], found.variable.values[:, k]
-            natures[j] = self._nature(
-                variable.column(j), own, found.taken_out[k], has_hint[k]
-            )
+            column, models = variable.column(j), found.taken_out[k]
+            natures[j] = self._nature(column, own, models, has_hint[k])
             if natures[j].is_changed:
-                values[:, j], taken_out[j] = _like(own, innovations), found.taken_out[k]
-                values[_between_steps(variable.column(j), partners), j] = np.nan
+                values[:, j], taken_out[j] = _like(own, innovations), models
+                values[_between_steps(column, partners), j] = np.nan
         are_errors = all(nature.is_changed for nature in natures)
         variable = replace(variable, values=values, may_be_arranged=not are_errors)
         return Examined(Prewhitened(variable, found.has_past, taken_out), natures)
@@ -367,9 +363,8 @@ class Examiner:
             # A counter is steady, so a table that holds one is tested in its values.
             is_counter = column.period > 0
             return Nature(is_steady=is_counter, is_design=True, is_monotone=is_monotone)
-        is_sorted = (
-            is_monotone and not self._is_dated and is_sorted_sample(column.values[:, 0])
-        )
+        may_be_sorted = is_monotone and not self._is_dated
+        is_sorted = may_be_sorted and is_sorted_sample(column.values[:, 0])
         has_season = any(model.seasons for model in models) or (has_hint and not models)
         return Nature(
             is_changed=any(models),
@@ -410,25 +405,22 @@ def in_views(way: Way) -> list[Way]:
         return [way]
     found = [each.prewhitened for each in examined]
     series = [each.variable for each in found]
-    taken_out = [
-        pair for each in found for pair in named_columns(each.variable, each.taken_out)
-    ]
+    named = (named_columns(each.variable, each.taken_out) for each in found)
+    taken_out = [pair for pairs in named for pair in pairs]
     if given is not None:
         series = [*series, examiner.given[0]]
         taken_out = [*taken_out, *examiner.given[1]]
     kept = np.all([each.has_past for each in found], axis=0)
     series, layout = [each.take(kept) for each in series], layout.only(kept)
-    innovations = with_series(
-        data, series, replace(layout, n_read=None), are_innovations=True
-    )
+    layout = replace(layout, n_read=None)
+    innovations = with_series(data, series, layout, are_innovations=True)
     if not is_automatic:
         return [replace(way, data=innovations, taken_out=taken_out)]
     way = replace(way, notes=[*way.notes, views_in_words(views)], taken_out=taken_out)
     if learned := specification.learned:  # Those bandwidths are the values'.
         blank = [[None] * len(each) for each in learned.bandwidths]
-        specification = replace(
-            specification, learned=replace(learned, bandwidths=blank)
-        )
+        learned = replace(learned, bandwidths=blank)
+        specification = replace(specification, learned=learned)
     shares = np.array(views).T / np.sum(views, axis=1)
     return [
         replace(way, weights=way.weights * shares[0]),

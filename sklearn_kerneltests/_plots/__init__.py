@@ -142,8 +142,7 @@ def legend_above(ax: Any, handles: Sequence[Any] = ()) -> float:
     ax.autoscale_view(scalex=False)
     # A legend leaves out a label that starts with "_", so the texts are set after.
     style = {"loc": "upper center", "ncols": columns, **LEGEND}
-    for text, label in zip(
-        ax.legend(handles, ["x"] * len(labels), **style).texts, labels
-    ):
+    legend = ax.legend(handles, ["x"] * len(labels), **style)
+    for text, label in zip(legend.texts, labels):
         text.set(text=label, **LITERAL)
     return float(left)

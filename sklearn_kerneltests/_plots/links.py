@@ -161,9 +161,8 @@ class DependenceGraphDisplay(Display):
         ax.set(xlim=(-reach, reach), ylim=(-1.65, 1.35), aspect="equal")
         ax.set_axis_off()
         title = "Dependent pairs" if len(edges) else "No dependent pairs found"
-        return self._finish(
-            ax, title + ", v-structures as arrows" * bool(self.v_structures)
-        )
+        arrows = ", v-structures as arrows" if self.v_structures else ""
+        return self._finish(ax, title + arrows)
 
     def _plot_matrix(self, ax: Any, edges: Array) -> Any:
         """Draw the effect sizes, or else the p-values, as a matrix with a dot for each

@@ -144,24 +144,17 @@ class ChangePointDisplay(Display):
             keys.insert(0, tested_pvalues(test, record))
         count = check_integer(max_columns, "max_columns", 1)
         shown = np.lexsort(keys)[: count if ax is None else np.size(ax)]
-        times, xlabel = _times(
-            layout.dates, None if record.n_units else layout.indexes.get("X"), n
-        )
+        index = None if record.n_units else layout.indexes.get("X")
+        times, xlabel = _times(layout.dates, index, n)
         found = counted(len(test.change_points_), "change point")
         if possible := stored["_possible_"]:
             found += f", and {len(possible):,} possible"
-        values, levels = (
-            table.values[:, shown],
-            [table.levels[j] if table.is_label[j] else None for j in shown],
-        )
+        values = table.values[:, shown]
+        levels = [table.levels[j] if table.is_label[j] else None for j in shown]
         if record.n_units:  # Labels have no mean, so they are those of one unit a time.
             means = class_means(values, timing.times)
             values = np.where(table.is_label[shown], values[timing.starts], means)
-            times = (
-                times[timing.starts]
-                if times.dtype.kind == "M"
-                else timing.clock[timing.starts]
-            )
+            times = (times if times.dtype.kind == "M" else timing.clock)[timing.starts]
         in_time = timing.times[rows_as_passed(layout, range(n)).argsort()]
         intervals = test.change_intervals_
         display = cls(
@@ -211,9 +204,8 @@ class ChangePointDisplay(Display):
                     ends = [np.median(values[rows])] * 2
                     if j in self.trending and times[rows[-1]] > times[rows[0]]:
                         t = (times[rows] - times[a]).astype(float)
-                        ends = np.polynomial.Polynomial.fit(t, values[rows], 1)(
-                            t[[0, -1]]
-                        )
+                        line = np.polynomial.Polynomial.fit(t, values[rows], 1)
+                        ends = line(t[[0, -1]])
                     ax.plot(times[rows[[0, -1]]], ends, color=LIMIT)
         else:  # More marks than a figure has pixels would only be slow.
             ax.plot(times, values, "|", color=PLAIN, markevery=len(values) // 4000 + 1)

@@ -33,9 +33,8 @@ def pictures_of(fitted: Any, table: SummaryTable) -> Iterator[str]:
             file, text = io.BytesIO(), html.escape(ax.get_title() or ax.get_xlabel())
             ax.figure.savefig(file, format="png", dpi=110)
             pyplot().close(ax.figure)
-            source = (
-                f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
-            )
+            encoded = base64.b64encode(file.getvalue()).decode()
+            source = f"data:image/png;base64,{encoded}"
             yield f'<p><img style="max-width: 100%" alt="{text}" src="{source}"></p>'
 
 

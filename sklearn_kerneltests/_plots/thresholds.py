@@ -288,9 +288,9 @@ class LagDisplay(_ScanDisplay):
         if len(self.names) == 1:
             return f"{x} depends on its past, most at lag {self.best_lag}"
         results = self.lags, self.statistics, self.best_lag, self.unit
-        return (
-            lead_in_words((x, y), *results) if self.best_lag else "Strongest at lag 0"
-        )
+        if not self.best_lag:
+            return "Strongest at lag 0"
+        return lead_in_words((x, y), *results)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -224,9 +224,8 @@ class Record:
         is_within = self.tolerance and largest <= self.tolerance
         if not is_within or reject or self.is_inconclusive:
             return words
-        subject = (
-            "their complete rows" if self.n_incomplete or self.by_column else "they"
-        )
+        has_gaps = self.n_incomplete or self.by_column
+        subject = "their complete rows" if has_gaps else "they"
         so = "So, column by column," if self.shift_of else "So"
         return f"{words} {so} {subject} agree within the tolerance."
 
@@ -261,11 +260,8 @@ class Record:
         samplers = {name for name, _, _ in self.nulls}
         if samplers in ({"Permutation"}, {"Rotation, no memory"}):
             # Of one series against its own past, that is the very question.
-            return (
-                ""
-                if self.lags and len(self.names) == 1
-                else ", taken to be independent"
-            )
+            is_serial = self.lags and len(self.names) == 1
+            return "" if is_serial else ", taken to be independent"
         is_bound = reject and bool(samplers & _WIDENED_BY_EFFECTS)
         rounded = min(float(f"{n_effective:.2g}"), self.n_rows or 0)
         if n_effective > 0.98 * (self.n_rows or 0):
@@ -440,13 +436,9 @@ class Summary:
         parts = [_tag("strong", html.escape(self.title)), _tag("table", "".join(rows))]
         if self._shown:
             head, *body = self._cells(10 * _LONGEST_CELL)
-            rows = [
-                self._html_row("th", head),
-                *(self._html_row("td", r) for r in body),
-            ]
-            parts.append(
-                _tag("table", _tag("thead", rows[0]) + _tag("tbody", "".join(rows[1:])))
-            )
+            top = _tag("thead", self._html_row("th", head))
+            rest = _tag("tbody", "".join(self._html_row("td", row) for row in body))
+            parts.append(_tag("table", top + rest))
         parts += [_tag("p", html.escape(line)) for line in self._footer()]
         return f'<div class="{_NO_MATHS}">{"".join(parts)}</div>'
 
@@ -467,21 +459,14 @@ class Summary:
         rows = self._shown[:_MOST_ROWS]
         if next(iter(self.table)) in ("lag", "frequency", "start"):
             rows = sorted(rows)  # These have an order of their own.
-        body = [
-            [
-                _text(column[row], heading, longest)
-                for heading, column in self._printed().items()
-            ]
-            for row in rows
-        ]
+        columns = self._printed().items()
+        body = [[_text(of[row], name, longest) for name, of in columns] for row in rows]
         return [list(self._printed()), *body]
 
     def _are_text(self) -> list[bool]:
         """Return whether each printed column is text, and so is aligned to the left."""
-        return [
-            isinstance(column[0], str | tuple | bool)
-            for column in self._printed().values()
-        ]
+        columns = self._printed().values()
+        return [isinstance(column[0], str | tuple | bool) for column in columns]
 
     def _footer(self) -> list[str]:
         """Return a line that counts the rows that are not printed, if there are any."""
@@ -499,9 +484,8 @@ def _text(value: Any, heading: str, longest: int) -> str:
     if isinstance(value, float) and heading not in _NAMES:
         return f"{value:.3g}" if heading in _ON_A_GRID else format_number(value)
     # A change is a phrase, whose names are short already.
-    return (
-        "" if value is None else shortened(value, longest * (1 + (heading == "change")))
-    )
+    width = 2 * longest if heading == "change" else longest
+    return "" if value is None else shortened(value, width)
 
 
 def _aligned(rows: list[list[str]], are_text: list[bool]) -> list[str]:

@@ -17,12 +17,9 @@ def printable(text: str) -> str:
     """
     if text.isprintable():
         return text
-    return "".join(
-        repr(char)[1:-1]
-        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp")
-        else char
-        for char in text
-    )
+    unsafe = "Cc", "Cs", "Zl", "Zp"
+    each = (repr(c)[1:-1] if unicodedata.category(c) in unsafe else c for c in text)
+    return "".join(each)
 
 
 def shortened(name: Any, longest: int) -> str:

@@ -66,14 +66,8 @@ class KernelSelector(SelectorMixin, KernelEstimator, TargetParameters):
         X = as_container(X, "X")
         library = library_of(X)
         if not library or is_one_dimensional(X):
-            X = validate_data(
-                self,
-                X,
-                dtype=None,
-                accept_sparse="csr",
-                ensure_all_finite=False,
-                reset=False,
-            )
+            anything = {"dtype": None, "ensure_all_finite": False}
+            X = validate_data(self, X, accept_sparse="csr", reset=False, **anything)
             return self._transform(X)
         # Cut the frame itself, since mixed columns have no common dtype.
         kept = self.get_support(indices=True).tolist()
@@ -187,9 +181,8 @@ def _each_block(
     """Run one worker's task: apply the function to each ``width`` columns of its
     part.
     """
-    return [
-        function(part.take(block), *shared) for block in chunks(part.n_columns, width)
-    ]
+    blocks = chunks(part.n_columns, width)
+    return [function(part.take(block), *shared) for block in blocks]
 
 
 class _Parts(Sequence):

@@ -295,9 +295,7 @@ def _select(
     for width, parts, features in map_column_blocks(
         _read_block, table, inputs.tested, rows, kernels[0], omits, wants_pairs
     ):
-        blocks += [
-            replace(part, positions=tested[start + part.positions]) for part in parts
-        ]
+        blocks += [replace(p, positions=tested[start + p.positions]) for p in parts]
         seen.append(features._replace(owners=tested[start + features.owners]))
         start += width
     members = [[j] for j in range(table.n_columns)]
@@ -404,13 +402,8 @@ def _read_block(
         columns = whole.select(positions, whole.name).take(present)
         varying = np.flatnonzero(columns.varies).tolist()
         kernels = [BoundKernel(kernel, columns.column(j)) for j in varying]
-        parts.append(
-            _Block(
-                np.array(positions)[varying],
-                _NormalisedGrams(kernels, present),
-                not present.all(),
-            )
-        )
+        grams = _NormalisedGrams(kernels, present)
+        parts.append(_Block(np.array(positions)[varying], grams, not present.all()))
     paired = whole if wants_pairs else whole.select([], whole.name)
     return block.n_columns, parts, Features.of(paired)
 

@@ -293,9 +293,8 @@ class ColumnResults:
         there is one lag, from the one with the higher score.
         """
         own, was_tested = self.pvalues[positions], other.n_effective > 0
-        self.unadmitted[positions] = np.minimum(
-            np.where(counts, self.unadmitted[positions], own), other.unadmitted
-        )
+        of_values = np.where(counts, self.unadmitted[positions], own)
+        self.unadmitted[positions] = np.minimum(of_values, other.unadmitted)
         joint = np.where(counts, simes(np.array([own, other.pvalues])), other.pvalues)
         self.pvalues[positions] = np.where(was_tested, joint, own)
         is_better = ~counts | (other.pvalues < own)
@@ -309,9 +308,9 @@ class ColumnResults:
         for j in self.leading.keys() & set(positions.tolist()):
             self.leading[j] = replace(self.leading[j], n_effective=np.inf)
         found = self.leading | {int(positions[j]): r for j, r in other.leading.items()}
-        self.leading = _leading(
-            {j: replace(r, pvalue=PValue(self.pvalues[j])) for j, r in found.items()}
-        )
+        for j, result in found.items():
+            found[j] = replace(result, pvalue=PValue(self.pvalues[j]))
+        self.leading = _leading(found)
 
     def best_of_each(self, n_lags: int) -> "ColumnResults":
         """Reduce each run of ``n_lags`` results, the lags of one column, to one result.

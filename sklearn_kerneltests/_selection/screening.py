@@ -61,10 +61,8 @@ def screen_table(
         y, given = target.read(allow_missing=omits), None
         if positions:
             given = replace(X.take(positions).read(allow_missing=omits), name=GIVEN)
-        each = [
-            BothViews(inputs, specification, strand, y, given)
-            for strand in strands_of(layout, [y], has_given=bool(positions))
-        ]
+        strands = strands_of(layout, [y], has_given=bool(positions))
+        each = [BothViews(inputs, specification, own, y, given) for own in strands]
         screen, start, seen = each[0].values, 0, []
         results = ColumnResults.untested(len(tested), len(screen.lags), 0)
         width = _regressed_at_once(screen.target) // screen.n_copies
@@ -76,9 +74,8 @@ def screen_table(
             seen.append([f and f._replace(owners=f.owners + start) for f in part.seen])
             start += len(part)
     with noting_warnings() as warnings:
-        diagnose_screening(
-            inputs, each[0], results, [y, *([] if given is None else [given])]
-        )
+        others = [y] if given is None else [y, given]
+        diagnose_screening(inputs, each[0], results, others)
     pairs = _best_pairs(each, seen, len(tested)) if specification.wants_pairs else None
     return results, pairs, _record(inputs, each[0], results, warnings)
 
@@ -236,22 +233,17 @@ def diagnose_screening(
         return
     top, leading = list(results.leading), list(results.leading.values())
     corrected = [replace(r, pvalue=PValue(pvalues[j])) for j, r in zip(top, leading)]
-    as_read = inputs.X.take([inputs.tested[j] for j in top]).read(
-        allow_missing=inputs.omits
-    )
+    strongest = inputs.X.take([inputs.tested[j] for j in top])
+    as_read = strongest.read(allow_missing=inputs.omits)
     whole = screen.on_rows(views.strand.of(as_read))
-    strictest = (
-        len(results) if specification.question.correction else 1
-    ) * screen.n_copies
+    n_corrected = len(results) if specification.question.correction else 1
+    strictest = n_corrected * screen.n_copies
 
     def check(plan: Plan, part: slice) -> None:
         """Run the checks of an ordinary test on that part of the strongest columns."""
         series = Series([*each_column(as_read)[part], *others], inputs.layout, True)
-        data = replace(
-            plan.data,
-            series=series,
-            layout=replace(plan.layout, units=screen.target.layout.units),
-        )
+        layout = replace(plan.layout, units=screen.target.layout.units)
+        data = replace(plan.data, series=series, layout=layout)
         way = Way(data, plan.specification, np.ones(1))
         decision = _decision(plan.specification, corrected[part], strictest)
         diagnose(Outcome(way, plan, [leading[part]], decision), warned=warned)
@@ -290,9 +282,8 @@ def _decision(
 
 def _warn_of_untested(inputs: Inputs, screen: Screen, results: ColumnResults) -> None:
     """Warn of columns with too few rows, and if the given columns explain all of y."""
-    if empty := [
-        inputs.tested[j] for j in np.flatnonzero(results.n_effective == 0).tolist()
-    ]:
+    untested = np.flatnonzero(results.n_effective == 0).tolist()
+    if empty := [inputs.tested[j] for j in untested]:
         warn_of_untested(joined(column_in_words(inputs.X.columns[j]) for j in empty))
     if not screen.target.gram.norm and inputs.given:
         warn_of_nothing_left(GIVEN, "y")

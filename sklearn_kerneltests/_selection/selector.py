@@ -263,9 +263,7 @@ class HSICSelector(KernelSelector, DrawParameters, SeriesParameters):
             rule = rule.format(format_level(float(self.param)))
         noun = "other column" if record.given else "column"
         verdict = f"{kept[tested].sum():,} of {counted(tested.sum(), noun)}, {rule}."
-        verdict = (
-            f"Kept the given, and {verdict}" if record.given else f"Kept {verdict}"
-        )
+        verdict = f"Kept {'the given, and ' if record.given else ''}{verdict}"
         hypothesis = f"each column is independent of {record.names[1]}"
         if record.lags:
             hypothesis += f" at {lags_in_words(record.lags, record.step)}"

@@ -67,10 +67,8 @@ class Target:
         (y,), of_y = data.variables, specification.kernels[1:]
         plan = make_plan(data, replace(specification, kernels=of_y))
         (kernel,), conditioning = plan.kernels, plan.conditioning
-        (centred,) = (
-            conditioning.grams([kernel]) if conditioning else [column_gram(kernel)]
-        )
-        gram = TargetGram(centred)
+        grams = conditioning.grams([kernel]) if conditioning else [column_gram(kernel)]
+        gram = TargetGram(*grams)
         labels = PatternedLabels.find(kernel.variable) if finds_labels else None
         return Target(specification, y, data.given, data.layout, scan, gram, labels)
 
@@ -121,9 +119,8 @@ class Target:
             question=replace(self.specification.question, hypotheses=hypotheses),
             kernels=[of_x] * count + [of_y],
         )
-        return make_plan(
-            _as_data([*columns, self.y], self.given, self.layout), specification
-        )
+        data = _as_data([*columns, self.y], self.given, self.layout)
+        return make_plan(data, specification)
 
 
 def each_column(whole: Variable) -> list[Variable]:

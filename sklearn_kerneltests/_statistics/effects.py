@@ -133,9 +133,8 @@ class GramScale(NamedTuple):
             return GramScale.from_square(squared_norm(gram), gram.diagonal())
         count = int(np.clip(gram.n // 3, SAMPLED_ROWS, 5 * SAMPLED_ROWS))
         rows = random_rows(gram.n, count)
-        return GramScale(
-            gram.diagonal(), GramScale.from_matrix(gram.tile(rows, rows)).norm
-        )
+        sampled = GramScale.from_matrix(gram.tile(rows, rows))
+        return GramScale(gram.diagonal(), sampled.norm)
 
     @staticmethod
     def from_matrix(K: Array) -> "GramScale":

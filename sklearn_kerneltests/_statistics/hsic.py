@@ -148,9 +148,8 @@ class HSIC(SumOfProducts):
         listed.
         """
         f, g = map(features_of, self.margins)
-        return np.array(
-            [(f[:, at] @ g[:, at].T).ravel() for at in rows_of_units(units)]
-        )
+        each = (f[:, at] @ g[:, at].T for at in rows_of_units(units))
+        return np.array([cross.ravel() for cross in each])
 
     @lazy
     def skewness(self) -> Any:  # type: ignore[override]

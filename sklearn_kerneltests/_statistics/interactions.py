@@ -37,9 +37,8 @@ class JointLancaster(SumOfProducts):
     def _value(self, orders: Array) -> float:
         """Return the value of one draw, for orders of shape (n_moving, n)."""
         moved = [gram.take(order) for gram, order in zip(self.grams[1:], orders)]
-        return inner(*halves([self.grams[0], *moved])) / self.n_samples + self._rest(
-            orders
-        )
+        product = inner(*halves([self.grams[0], *moved]))
+        return product / self.n_samples + self._rest(orders)
 
     def _rest(self, orders: Array) -> float:
         """Return the terms of a draw other than the sum of the Grams' product. There
@@ -54,9 +53,8 @@ class JointLancaster(SumOfProducts):
         """
         n, are_cut = self.n_samples, any(gram.n_components for gram in self.grams)
         if are_cut or all(map(is_quick, halves(self.grams))):
-            return np.array(
-                list(map_batches(self._shifted, list(offsets), label="draws"))
-            )
+            values = map_batches(self._shifted, list(offsets), label="draws")
+            return np.array(list(values))
         bands = chunks(n // 2 + 1, max(IN_CACHE / n, 8))  # Each stays in the cache.
         totals = sum_batches(_shifted_band, bands, self.grams, offsets, label="draws")
         return totals / n + [self._rest(rolled(own, n)) for own in offsets]
@@ -116,10 +114,8 @@ class JointHSIC(JointLancaster):
         (n_moving, n).
         """
         moved = np.take_along_axis(self._means[1:], orders, axis=1)
-        return (
-            self.n_samples * self.offsets.prod()
-            - 2 * moved.prod(axis=0) @ self._means[0]
-        )
+        cross = moved.prod(axis=0) @ self._means[0]
+        return self.n_samples * self.offsets.prod() - 2 * cross
 
     def _weighted(self, weights: Array) -> Array:
         rest = np.einsum("kt,tk->k", weights, self._remainder_times(weights.T))
@@ -260,9 +256,8 @@ class _Streitberg(Statistic):
         order.
         """
         grams = enumerate(self._grams)
-        sums = Contractions(
-            [g.take(order) if i in self._moving else g for i, g in grams]
-        )
+        moved = [gram.take(order) if i in self._moving else gram for i, gram in grams]
+        sums = Contractions(moved)
         rows = [(sums.row_sums(a), sums.row_sums(b)) for a, b in self._splits]
         with_moment = sum(a @ b for a, b in rows)
         among = sum(a.sum() * b.sum() for a, b in rows)

@@ -239,20 +239,16 @@ class SerialHSIC:
         """Return the values for ``orders`` of the rows, of shape (n_orders, n). The
         result has the shape (n_orders, n_lags, n_candidates).
         """
-        in_time = np.full(
-            (len(orders), self._length + self._lags.max()), self.n_samples
-        )
+        shape = len(orders), self._length + self._lags.max()
+        in_time = np.full(shape, self.n_samples)
         in_time[:, self._places] = orders
         sums, length = [], self._length
-        for part in chunks(
-            len(orders), IN_CACHE / self._rows.size
-        ):  # It stays in the cache.
+        for part in chunks(len(orders), IN_CACHE / self._rows.size):
             rows = self._rows.take(in_time[part], axis=0)
             earlier = rows[:, :length].transpose(0, 2, 1)
             sums.append([earlier @ rows[:, lag : lag + length] for lag in self._lags])
-        squares = np.tensordot(
-            np.square(np.hstack(sums)), self._weights, ((2, 3), (1, 2))
-        )
+        squares = np.square(np.hstack(sums))
+        squares = np.tensordot(squares, self._weights, ((2, 3), (1, 2)))
         return np.asarray(squares.swapaxes(0, 1) / self._pairs.clip(1)[:, None])
 
     def at_far_lags(self, rng: np.random.Generator) -> Array:

@@ -107,12 +107,10 @@ class Regression:
             f"Regressing on {numbers.shape[1]:,} given columns",
             "Give fewer, or their first principal components",
         )
-        bases = (
-            _bases(scores, standardise(numbers), self.points) if self.n_smooth else []
-        )
-        held = (
-            8 * self.n * sum(len(basis.mixing) for basis in bases) < memory_budget() / 2
-        )
+        values = standardise(numbers)
+        bases = _bases(scores, values, self.points) if self.n_smooth else []
+        n_functions = sum(len(basis.mixing) for basis in bases)
+        held = 8 * self.n * n_functions < memory_budget() / 2
         shared = self.strata, _folds(self.strata, units), held
         self._ridges = list(map_batches(Ridge, bases, *shared, label="regressions"))
 
@@ -128,9 +126,8 @@ class Regression:
             basis, penalty = np.divmod(gains.argmax(axis=0), len(_PENALTIES))
             for i in set(basis.tolist()):
                 own = basis == i
-                fitted, spent[own] = self._ridges[i].fit(
-                    moments[i][..., own], penalty[own]
-                )
+                ridge = self._ridges[i]
+                fitted, spent[own] = ridge.fit(moments[i][..., own], penalty[own])
                 left[:, own] -= fitted
         # An array's degrees of freedom are its columns', weighted by their variances.
         squares = np.square(left).sum(axis=0) + np.finfo(float).tiny
@@ -154,10 +151,8 @@ class Regression:
         fits, bases = self.residuals(*targets), [ridge.basis for ridge in self._ridges]
         if not 0 < sum(len(basis.mixing) for basis in bases) <= 2 * _MAX_CENTRES:
             return fits
-        if (
-            self.are_next_in_time(*self.neighbours)
-            or self._share_unit(*self.neighbours).mean() > 0.5
-        ):
+        are_in_units = self._share_unit(*self.neighbours).mean() > 0.5
+        if are_in_units or self.are_next_in_time(*self.neighbours):
             return fits
         linear = max((basis.linear for basis in bases), key=np.size)
         joint = Basis(linear, [part for basis in bases for part in basis.radial])
@@ -184,9 +179,8 @@ class Regression:
         """
         free = self.strata.sizes - 1
         smooth = max(free.sum(), 1) / max(free.sum() - degrees_of_freedom, 1)
-        if not free.any() or (
-            self.units is not None and self.strata.lie_in(self.units)
-        ):
+        are_in_units = self.units is not None and self.strata.lie_in(self.units)
+        if are_in_units or not free.any():
             return float(smooth)
         return float(smooth * free.sum() / (free * free / self.strata.sizes).sum())
 
@@ -339,16 +333,14 @@ def _bases(scores: Array, values: Array, points: Array) -> list[Basis]:
         # their small difference.
         variances, axes = np.linalg.eigh(values.T @ values / n)
         if variances[is_real := variances > 1e-12].min(initial=1) < _COLLINEAR_VARIANCE:
-            sets.append(
-                [_around(normal_scores(values @ axes[:, is_real]), count, _MEDIUM)]
-            )
+            turned = normal_scores(values @ axes[:, is_real])
+            sets.append([_around(turned, count, _MEDIUM)])
     linear, (i, j) = np.hstack([scores, values]), np.triu_indices(d)
     bases = [Basis(linear, radial) for radial in [[], *sets]]
     # Among many columns, the radial functions are too few to fit a product of two.
     if 1 < len(i) <= min(3 * count, _MAX_CENTRES / 2):
-        bases.insert(
-            1, Basis(np.hstack([linear, standardise(values[:, i] * values[:, j])]))
-        )
+        products = standardise(values[:, i] * values[:, j])
+        bases.insert(1, Basis(np.hstack([linear, products])))
     return bases
 
 
@@ -367,9 +359,8 @@ def _along(column: Array, sigma: float) -> tuple[Array, Array]:
     tied column lies far out, and must not stretch the grid.
     """
     low, high = max(column.min(), -5) / sigma, min(column.max(), 5) / sigma
-    return column / sigma, np.linspace(low, high, int((high - low) / _SPACING) + 2)[
-        :, None
-    ]
+    centres = np.linspace(low, high, int((high - low) / _SPACING) + 2)
+    return column / sigma, centres[:, None]
 
 
 def normal_scores(columns: Array) -> Array:

@@ -102,9 +102,8 @@ class Autoregression:
         usual = order_statistic(distances[self._is_present], 0.95)
         is_far = distances > (_OUTLIER_RATIO * usual or np.inf)
         for season in self.seasons if is_far.any() else ():
-            far, rows = (
-                np.bincount(season.phases, v) for v in (is_far, self._is_present)
-            )
+            far = np.bincount(season.phases, is_far)
+            rows = np.bincount(season.phases, self._is_present)
             is_far &= (far <= np.maximum(rows / 2, 1))[season.phases]
         return np.asarray(self._is_present & ~is_far)
 
@@ -159,17 +158,15 @@ class Autoregression:
         length, places = self.clock.typical_length, np.arange(len(self.series))
         last_gap = np.maximum.accumulate(np.where(self._is_usual, -1, places))
         runs = np.minimum(places - last_gap - 1, self.clock.steps)[self._is_usual]
-        nearest = min(
-            MAX_ORDER, length // ROWS_PER_TERM or 1, order_statistic(runs, 0.5)
-        )
+        most = min(MAX_ORDER, length // ROWS_PER_TERM or 1)
+        nearest = min(most, order_statistic(runs, 0.5))
         sizes = set(range(1, int(nearest) + 1))
         for season in self.seasons if nearest else ():
             if 2 <= season.period <= length / (2 * MIN_CYCLES):
                 sizes |= {int(season.period), int(season.period) + 1}
         lags = [Term("lag", size) for size in sorted(sizes)]
-        n_others = len(self._slow_terms) + sum(
-            s.harmonics.shape[1] for s in self.seasons
-        )
+        n_harmonics = sum(season.harmonics.shape[1] for season in self.seasons)
+        n_others = len(self._slow_terms) + n_harmonics
         while lags and 2 * (n_others + len(lags)) > self._fitted_rows(lags).sum():
             lags.pop()
         # A model of the values would have no past at all without the first lag.
@@ -203,9 +200,8 @@ class Autoregression:
             return [0, schwarz, schwarz + 2, schwarz + 2][term.size]
         if term.kind == "lag":
             return schwarz + 2 * float(np.log(term.size))
-        return {"break": 2 * schwarz + _BREAK_PENALTY, "mean": schwarz + 2, "level": 2}[
-            term.kind
-        ]
+        of_break = 2 * schwarz + _BREAK_PENALTY
+        return {"break": of_break, "mean": schwarz + 2, "level": 2}[term.kind]
 
     def _least_squares(
         self, terms: Sequence[Term], weights: Array | float = 1.0
@@ -252,9 +248,8 @@ class Autoregression:
         larger = replace(self, seasons=[*self.seasons, season])
         fit, level = larger._short, SOUGHT_SEASON_LEVEL / trials
         beside = fit.all[: fit.terms.parts[-1].start]
-        margin, n_used = fit.test_season(
-            len(self.seasons), beside, level, larger._places_of_means
-        )
+        position, means = len(self.seasons), larger._places_of_means
+        margin, n_used = fit.test_season(position, beside, level, means)
         used = replace(season, n_used=n_used)
         return margin, replace(self, seasons=[*self.seasons, used])
 
@@ -283,11 +278,8 @@ class Autoregression:
         # A week of undated hours spreads over too many harmonics to stand out, so it is
         # tried after a day of hours, or of parts of hours.
         for day in (s.period for s in self.seasons[-1:] if "auto" in self.clock.asked):
-            if (
-                day % 24 == 0
-                and day % 7
-                and 7 * day * MIN_CYCLES <= self.clock.typical_length
-            ):
+            has_weeks = 7 * day * MIN_CYCLES <= self.clock.typical_length
+            if day % 24 == 0 and day % 7 and has_weeks:
                 found.append((season_of_period(7 * day, self.clock.steps), 1))
         return found
 
@@ -340,11 +332,8 @@ class Autoregression:
         # A curve that is fitted to noise makes the means seem to matter, and then
         # neither can go alone. So a model with none of them is tried too. Without that,
         # links in a table that is sorted by class are missed half as often again.
-        slow = [
-            j
-            for j, (k, size) in enumerate(terms)
-            if k == "mean" or k == "trend" and size > 1
-        ]
+        is_slow = [k == "mean" or (k == "trend" and size > 1) for k, size in terms]
+        slow = np.flatnonzero(is_slow)
         if set(slow) & set(places):
             simpler = fit.select(np.delete(fit.all, slow), np.delete(penalties, slow))
             places = min(simpler, places, key=lambda own: fit.criterion(own, penalties))

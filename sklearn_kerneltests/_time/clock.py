@@ -278,9 +278,8 @@ class Clock:
         periods: dict[float, float] = {}
         for values in series if "auto" in self.asked else ():
             if not self.is_single:  # This sum over the units is as noisy as one is.
-                values = (
-                    np.bincount(self.steps, values) / np.bincount(self.steps) ** 0.5
-                )
+                sums = np.bincount(self.steps, values)
+                values = sums / np.bincount(self.steps) ** 0.5
             periods |= likely_periods(values)
         return [(season_of_period(p, self.steps), periods[p]) for p in sorted(periods)]
 

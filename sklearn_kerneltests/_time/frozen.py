@@ -106,10 +106,8 @@ class Filter:
                 units[j] = abs(centres[j]) or 1
             elif each:
                 x = (x.clip(low, high) - centres[j]) / units[j]
-                most, penalty = (
-                    min(MAX_ORDER, len(known) // ROWS_PER_TERM),
-                    np.log(len(x)),
-                )
+                most = min(MAX_ORDER, len(known) // ROWS_PER_TERM)
+                penalty = np.log(len(x))
                 slopes, noise = autoregression(x, x[:, None], None, most, penalty)
                 taps[: len(slopes), j] = slopes[:, 0]
                 scales[j] = max(noise, 1e-12) ** 0.5 if len(slopes) else 1

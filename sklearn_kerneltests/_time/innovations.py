@@ -343,9 +343,8 @@ def _schedule(
         phases = season.phases[is_open]
         rows = np.bincount(phases, minlength=len(season.table))
         busy = np.bincount(phases, ~idle, len(rows)) / np.maximum(rows, 1)
-        is_closed = (rows > 1) & (
-            busy <= _OPEN_BY_EXCEPTION * (busy @ busy) / busy.sum()
-        )
+        most = _OPEN_BY_EXCEPTION * (busy @ busy) / busy.sum()
+        is_closed = (rows > 1) & (busy <= most)
         parts = idle[is_closed[phases]], idle[~is_closed[phases]]
         length = sum(map(_entropy, parts)) + _log_ways(is_closed)
         counts = np.bincount(season.phases, starts), rate * rows

@@ -228,9 +228,8 @@ class LeastSquares:
 
     def criterion(self, kept: Array, penalties: Array) -> float:
         """Return n log(squared error) for those terms, plus the penalty of each."""
-        return float(
-            self.n_rows * np.log(self.nested(kept)[0][-1]) + penalties[kept].sum()
-        )
+        error = self.nested(kept)[0][-1]
+        return float(self.n_rows * np.log(error) + penalties[kept].sum())
 
     def test_season(
         self, k: int, beside: Array, level: float, means: Sequence[int] = ()
@@ -272,9 +271,8 @@ class LeastSquares:
         while count + 1 < len(left):
             added = np.maximum(spent[count + 1 :] - spent[count], 1)
             free = (self.n_rows - spent[count] - added / (1 if is_slow else 2)).clip(0)
-            logs = log_chi_square_tail(
-                free * np.log(left[count] / left[count + 1 :]), added
-            )
+            ratios = free * np.log(left[count] / left[count + 1 :])
+            logs = log_chi_square_tail(ratios, added)
             if is_slow or not count:  # Long runs are many, and so count as more trials.
                 logs += np.log(added / 2) / 2
             if count and logs.min() > np.log(EXPECTED_SEASON_LEVEL):

@@ -155,9 +155,8 @@ def likely_periods(series: Array) -> dict[float, float]:
         return np.asarray((degrees / 2 - n) * np.log1p(-np.minimum(share, 1 - 1e-6)))
 
     periods = _whole_periods(n)
-    ratios = likelihood_ratio(
-        _between_phases(fft.irfft(power, length)[:n]) / n, periods
-    )
+    shares = _between_phases(fft.irfft(power, length)[:n]) / n
+    ratios = likelihood_ratio(shares, periods)
     # Short periods are the likelier, so they count as fewer trials.
     trials = np.minimum(periods**2, 2 * len(periods))
     logs = log_chi_square_tail(ratios, periods - 1) + np.log(trials)
@@ -397,9 +396,8 @@ def _at_zero(left: Array, classes: Array, penalty: float) -> float:
         return 0.0
     # A smooth curve has next to no second differences, and so no innovations.
     bends = np.diff(left, 2)[is_within[1:] & is_within[:-1]]
-    noise = min(
-        np.square(later - r * earlier).mean(), bends @ bends / max(2 * len(bends), 1)
-    )
+    of_bends = bends @ bends / max(2 * len(bends), 1)
+    noise = min(np.square(later - r * earlier).mean(), of_bends)
     return float(noise / max(1 - rho, np.pi / n) ** 2)
 
 

@@ -128,9 +128,7 @@ class SeasonFitter:
         #: The constant and the harmonics, without the contrasts.
         self.terms = self._design = terms
         if contrasts is not None:
-            self._design = replace(
-                self.terms, columns=np.vstack([self.terms.columns, contrasts])
-            )
+            self._design = replace(terms, columns=np.vstack([terms.columns, contrasts]))
 
     def fit(self, values: Array, *, is_label: bool) -> ColumnSeason:
         """Fit the season of one column, which has NaN in its gaps."""
@@ -159,15 +157,13 @@ class SeasonFitter:
             y = (y - y @ weights / weights.sum()) * (weights > 0)
             past = self._clock.lagged(y, 1), self._clock.past_mean(y, PAST_WINDOWS[1])
             columns = np.vstack([self._design.columns, *past])
-            fit = LeastSquares(
-                replace(self._design, columns=columns), y, weights, n_spent
-            )
+            design = replace(self._design, columns=columns)
+            fit = LeastSquares(design, y, weights, n_spent)
             count = len(columns)
             kept = fit.choose(np.zeros(count), level / len(series), [count - 1])
             found.append(kept[kept >= count] - count)
-            strength += (
-                np.square(self.terms.sums(y * weights)[1:]).reshape(-1, 2).sum(axis=1)
-            )
+            sums = self.terms.sums(y * weights)[1:]
+            strength += np.square(sums).reshape(-1, 2).sum(axis=1)
         harmonics = np.sort(_union(found))
         return harmonics[np.argsort(-np.take(strength, harmonics // 2), kind="stable")]
 
@@ -233,11 +229,8 @@ class SeasonFitter:
         prediction error. The terms of the spread count too.
         """
         n = int(np.sum(~np.isnan(values)))
-        p = sum(
-            np.count_nonzero(c[1:])
-            for c in (season.mean, season.spread)
-            if c is not None
-        )
+        parts = [each for each in (season.mean, season.spread) if each is not None]
+        p = sum(np.count_nonzero(coefficients[1:]) for coefficients in parts)
         gain = np.sqrt((n + p) / max(n - p, 1))
         return season.stretched(season.adjusted(values, self.terms), gain)
 
@@ -328,10 +321,7 @@ def shown_cycles(
     if not calendar.cycles:
         return []
     fitter = SeasonFitter(calendar.terms(dates), contrasts)
-    owners = np.repeat(
-        [c.name for c in calendar.cycles],
-        [2 * len(c.multiples) for c in calendar.cycles],
-    )
+    owners = np.array([c.name for c in calendar.cycles for _ in c.multiples]).repeat(2)
     found: list[str] = []
     level = _SHOWN_SEASON_LEVEL / values.shape[1]
     for x, label in zip(values.T, is_label):
@@ -400,9 +390,8 @@ class WaveBasis:
     def sums(self, terms: Terms, values: Array) -> Array:
         """Return U' values."""
         sums = terms.sums(values)
-        return np.asarray(
-            self.root @ (sums[1 + self.harmonics] - sums[0] * self.centre)
-        )
+        centred = sums[1 + self.harmonics] - sums[0] * self.centre
+        return np.asarray(self.root @ centred)
 
 
 def carrier_waves(terms: Terms, harmonics: Array) -> Array:

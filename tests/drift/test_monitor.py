@@ -13,6 +13,7 @@ from scipy.stats import poisson
 from sklearn.base import clone
 
 from sklearn_kerneltests import DriftDisplay, DriftMonitor
+from sklearn_kerneltests.datasets import make_shared_volatility
 
 
 def ar(rng, n, a=0.8, columns=1):
@@ -122,6 +123,16 @@ def test_a_step_under_a_season_is_found_and_dated(rng):
     (alarm,) = alarms_of(X, run_length="3000D")
     assert 500 <= alarm.row < 560 and alarm.time == X.index[2000 + alarm.row]
     assert pickle.loads(pickle.dumps(alarm)).time == alarm.time
+
+
+def test_a_brief_storm_beyond_a_volatile_reference_is_seen(rng):
+    found = 0
+    for _ in range(10):
+        x = make_shared_volatility(2600, random_state=rng)[:, 0]
+        monitor, wildest = DriftMonitor().fit(x[:2500]), np.abs(x[:2500]).max()
+        x[2550:2562] = 1.3 * wildest * rng.choice([-1, 1], 12)
+        found += any(50 <= alarm.row < 62 for alarm in monitor.update(x[2500:]))
+    assert found >= 8
 
 
 def test_two_episodes_give_two_alarms(rng):

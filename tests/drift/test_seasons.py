@@ -10,6 +10,7 @@ import pytest
 import skops.io
 from catalogue import caught, may_be_inconclusive, quietly
 from dated import KINDS, hourly, most_alarms
+from scipy.signal import lfilter
 
 from sklearn_kerneltests import DriftDetector
 from sklearn_kerneltests.exceptions import KernelTestWarning
@@ -69,6 +70,19 @@ def test_no_season_is_seen_in_noise(rng):
         return "Season" in DriftDetector().fit(noise).test(noise[:9]).summary().lines
 
     assert sum(has_season() for _ in range(40)) <= 2
+
+
+@quietly
+def test_hourly_weather_has_no_monthly_season(rng):
+    """Its fronts pass in a few days, and two or three months can seem to share them."""
+    hours, found = pd.date_range("2024", periods=2000, freq="h"), 0
+    pole = 0.985 * np.exp(2j * np.pi / 150)
+    for _ in range(12):
+        x = lfilter([1], np.poly([pole, pole.conjugate()]).real, rng.normal(size=2500))
+        X = pd.DataFrame({"pressure": x[500:]}, hours).mask(rng.random((2000, 1)) < 0.1)
+        result = DriftDetector().fit(X).test(X[-200:])
+        found += "month" in result.summary().lines.get("Season", "")
+    assert found <= 2
 
 
 def test_the_local_clock_counts_across_a_clock_change(rng):

@@ -259,6 +259,14 @@ def test_the_years_of_a_panel_are_its_time(rng, index):
         assert first_line(fit(X, groups, at=at, alpha=0.001))["date"][:4] == "1960"
 
 
+def test_a_column_of_years_is_the_time(rng):
+    flow = nile.load_pandas().data.astype({"year": int})[::-1]
+    assert first_line(fit(flow))["date"][:4] == "1899"
+    X = panel(rng, step=2, n_units=40)
+    X = X.assign(year=1899 + X.day.dt.day_of_year).drop(columns="day")
+    assert first_line(fit(X, "unit", at=1960))["date"][:4] == "1960"
+
+
 def test_a_few_units_that_span_the_change_show_it(rng):
     X = panel(rng, step=4, n_units=8)
     X = X[(X.unit < 5) | (X.index % 100 >= 85)]

@@ -82,3 +82,11 @@ def test_labels_constants_and_huge_numbers(summarise, rng):
     assert np.isfinite(interval(summary)).all()
     assert summary.table["mean_change"][1:] == [0, None]
     assert "agree" in summary.lines["Difference"]
+
+
+def test_of_three_samples_the_mean_is_told_of_the_two_that_differ_most(rng):
+    a, wide, higher = rng.normal([[0], [0], [0.4]], [[1], [6], [1]], (3, 2000))
+    test = kt.MMDTest().fit(*kt.pool_samples(a, wide, higher, names=["a", "w", "h"]))
+    (words,), (change,) = map(test.summary().table.get, ["change", "mean_change"])
+    first, second = {"(a to w)": (a, wide), "(w to h)": (wide, higher)}[words[-8:]]
+    assert change == pytest.approx(second.mean() - first.mean())

@@ -1,0 +1,102 @@
+"""Ids and a sorting are no data: a table with them gives a clean one's result."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from catalogue import quietly
+from formulas import at_most
+
+import sklearn_kerneltests as kt
+from sklearn_kerneltests.datasets import make_autoregression
+
+IDS = {
+    "rownames": np.arange(1, 201),
+    "Unnamed: 0": np.arange(200) * 3.0,
+    "PassengerId": np.arange(200) % 100,
+    "user_id": [f"u{k}" for k in range(200)],
+}
+HALVES = np.arange(200) >= 100
+
+
+def table(rng, n=200):
+    return pd.DataFrame(rng.normal(size=(n, 2)), columns=["a", "b"])
+
+
+@pytest.mark.parametrize("name", IDS)
+@pytest.mark.parametrize(
+    "test",
+    [
+        kt.HSICTest(random_state=0),
+        kt.MMDTest(),
+        kt.DependenceGraph(),
+        kt.ChangePointTest(),
+    ],
+    ids=lambda test: type(test).__name__,
+)
+def test_an_id_is_not_tested(name, test, rng):
+    X = table(rng)
+    clean = test.fit(X, HALVES).pvalue_
+    X.insert(0, name, IDS[name])
+    assert test.fit(X, HALVES).pvalue_ == clean
+    assert repr(name) in test.summary().lines["Data"]
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_screening_keeps_no_row_counter(frame, rng):
+    X = frame({"id": np.arange(200), "a": HALVES + rng.normal(size=200)})
+    for selector in kt.HSICSelector(random_state=0), kt.HSICLasso(1):
+        assert selector.fit(X, HALVES).get_support().tolist() == [False, True]
+
+
+def test_later_ids_are_no_drift(rng):
+    X = table(rng, 1200).reset_index()
+    detector = kt.DriftDetector().fit(X[:1000])
+    assert detector.columns_ == ["a", "b"] and not detector.test(X[1000:]).reject
+    assert not kt.DriftMonitor().fit(X[:1000]).update(X[1000:])
+
+
+@pytest.mark.parametrize(
+    "name, values",
+    [
+        ("paid", np.arange(200)),
+        ("store_id", HALVES * 1),
+        ("index", np.arange(200) + 0.5),
+    ],
+)
+def test_a_column_that_only_resembles_an_id_is_tested(name, values, rng):
+    X = table(rng).assign(**{name: values})
+    assert kt.HSICSelector(random_state=0).fit(X, HALVES).get_support()[-1]
+
+
+def test_an_id_alone_is_the_question():
+    assert kt.hsic_test(pd.DataFrame({"id": range(200)}), HALVES).pvalue < 1e-6
+
+
+def sorted_samples(rng, shift):
+    a, b = (table(rng).eval("b = a + b") for _ in range(2))
+    return a.sort_values("a"), (b + [0, shift]).sort_values("a", ascending=False)
+
+
+def test_samples_that_are_sorted_by_a_measurement_keep_their_power(rng):
+    test = kt.MMDTest().fit(*kt.pool_samples(*sorted_samples(rng, 0.8)))
+    assert test.pvalue_ < 1e-3 and test.summary().table["significant"] == [False, True]
+
+
+@quietly
+def test_sorted_samples_keep_their_level(rng):
+    pvalues = [kt.mmd_test(*sorted_samples(rng, 0)).pvalue for _ in range(60)]
+    assert np.sum(np.less(pvalues, 0.05)) <= at_most(60, 0.05)
+
+
+@quietly
+@pytest.mark.parametrize("clock", ["even", "by day", "one after the other"])
+def test_a_time_in_numbers_is_no_sorting(clock, rng):
+    times = {
+        "even": np.arange(600) % 300,
+        "by day": np.arange(600) % 300 // 6,
+        "one after the other": rng.exponential(size=600).cumsum(),
+    }
+    x = make_autoregression(600, coefficient=0.9, random_state=rng)
+    X = np.column_stack([times[clock], x])
+    assert kt.MMDTest().fit(X, np.arange(600) >= 300).n_effective_ < 200
