@@ -10,7 +10,7 @@ Subject     Axes
             spread and its skew; or those of one kernel on all the columns.
 "trend"     In their place, if a column has a straight trend: what that leaves.
 "dynamics"  The size of one column's innovations, their product with the row before,
-            and the slowest sums of many features of how it moves.
+            the slowest sums of many features of how it moves, and its echoes.
 "gaps"      Whether one column is missing.
 "together"  The slowest sums of all the columns' levels, and of their spreads.
 "relation"  Products of the levels and spreads of two columns, as in HSIC.
@@ -32,7 +32,7 @@ from .._utils.arrays import Array, inverse_root, unit_rows
 from .._utils.fourier import cosine_transform
 from .places import LEAST_CELLS
 from .timing import Timing
-from .views import by_schedule, dynamics, lags_of, less_trend, less_waves
+from .views import by_schedule, dynamics, echoes, lags_of, less_trend, less_waves
 
 #: Fewer rows are not tested.
 MIN_STRETCH = 12
@@ -41,8 +41,10 @@ MIN_STRETCH = 12
 _BANDWIDTH, N_AXES = 2.0, 3
 # The weight of alpha for all the columns together, and that for their relations.
 _TABLE_WEIGHT = 0.15
-# The weight of a column's dynamics, where its values have 1.
-_DYNAMICS_WEIGHT = 0.2
+# The weight of a column's dynamics, where its values have 1; and that of each echo
+# among the dynamics. An echo's evidence is overstated, since two windows often name
+# each other.
+_DYNAMICS_WEIGHT, _ECHO_WEIGHT = 0.2, 0.05
 # Relations are sought among so many columns. So many of their products are searched
 # for steps, and so many are permuted.
 _RELATED_COLUMNS, _SEARCHED, _PERMUTED = 500, 6, 200
@@ -181,6 +183,10 @@ def _in_views(
     features = less_waves(features, None if waves is None else waves[inner])
     if len(inner) >= MIN_STRETCH and np.ptp(features, axis=1).any():
         axes = _moving_axes(features, lags_of(len(timing.starts)), on_trend)
+        has_shapes = timing.units is None and not is_label
+        for times, width in echoes(values, inner) if has_shapes else ():
+            (y,) = unit_rows(times[None])
+            axes.append(Axis(y, _ECHO_WEIGHT, is_strict=True, blur=width // 2))
         subject = Subject("dynamics", j)
         yield NoChange(subject, rows[inner], features[:0], axes, _DYNAMICS_WEIGHT)
 

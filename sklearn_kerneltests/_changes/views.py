@@ -4,7 +4,11 @@ Its *trend* is its level less a straight line, if it has one. A kernel would ben
 line. Its *dynamics* are features of how it moves: the size of its innovations, and of
 its differences at lags of 1, 2, 3, 5 and so on. Their means change with its
 autocorrelation, its frequency or its waveform. Neither a trend nor a walk moves them.
+Its *echoes* tell when each of its shapes recurs, and so see a change in a long pattern,
+such as a gait or a heartbeat, that those short differences miss.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -18,6 +22,12 @@ from .timing import Timing
 _LAGS, _ROWS_A_LAG = (1, 2, 3, 5, 8, 13, 21, 34, 55, 89), 20
 # The dynamics are taken at so many rows. More place a change closer, and cost time.
 _MOVING_ROWS = 2**13
+# The widths of the windows whose shapes are compared. One is used if the series is so
+# many times as long. At most so many windows are taken, each as the means of so many
+# parts; more cost time and gain little.
+_WIDTHS, _ROWS_A_WIDTH, _WINDOWS, _POINTS = (16, 48, 144, 432), 10, 1024, 16
+# The log ratio from which shapes recur. Lower searches more noise, in vain.
+_RECURRING = 0.2
 
 
 def less_trend(
@@ -74,6 +84,39 @@ def dynamics(
     scores = np.abs(shocks), np.tanh(shocks * z / (shocks.std() + 1e-200))
     each = *scores, sizes, moves * sizes, sizes * x, x, np.abs(x), x * x, x * x * x
     return near[0], np.vstack(each, dtype="f4")
+
+
+def echoes(values: Array, rows: Array) -> Iterator[tuple[Array, int]]:
+    """Yield a series and a width, for each width at which the column's shapes recur.
+
+    At each of the ``rows``, the series has the time of the window that correlates most
+    with the one around that row. If the pattern changes, that time steps from the one
+    stretch to the other, as the arcs of Gharghabi and others (2017) do.
+
+    Gaussian noise has the opposite of a shape as often as the shape itself. So shapes
+    *recur* if the highest correlation is nearer to 1 than the lowest is to -1. A few
+    windows show that, which spares most columns the search.
+    """
+    n, sums = len(values), np.append(0, values.cumsum())
+    for width in (w for w in _WIDTHS if _ROWS_A_WIDTH * w <= n):
+        step = width // _POINTS
+        starts = np.linspace(0, n - width, min(2 * n // step, _WINDOWS), dtype=np.int32)
+        means = np.diff(sums[starts[:, None] + step * np.arange(_POINTS + 1)])
+        shapes = unit_rows(means).astype("f4")
+        few = _correlations(shapes, starts, width, len(starts) // 32)
+        ratios = (1.001 + few.min(axis=1)) / (1.001 - few.max(axis=1))
+        if np.log(ratios).mean() > _RECURRING:
+            times = starts[_correlations(shapes, starts, width, 2).argmax(axis=1)]
+            yield np.interp(rows, starts[::2] + width / 2, times), width
+
+
+def _correlations(shapes: Array, starts: Array, width: int, stride: int) -> Array:
+    """Return the correlation of every ``stride``-th window with each window. It is 0
+    for those that overlap or adjoin, which are alike in any smooth series.
+    """
+    correlations = shapes[::stride] / _POINTS @ shapes.T
+    correlations[np.abs(starts[::stride, None] - starts) < 3 * width // 2] = 0
+    return np.asarray(correlations)
 
 
 def _scores(pair: Array) -> Array:
