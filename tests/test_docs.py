@@ -25,7 +25,7 @@ CONCLUSIONS = {
     "beyond_age_and_sex": r"given age and\s+sex.*\ns5 .*too: age sex bmi bp s3 s5",
     "burn_in": r"Whole chain: p = \S+e-.*After \d+ draws: p = (0\.(0[5-9]|[1-9])|1)",
     "columns_in_pairs": r"HSIC: accuracy 0\.8.*information: accuracy 0\.[45]",
-    "live_model": r"2007-08-\d+: .*JPY.*2008-10-\d+: .*error",
+    "live_model": r"2007-08-\d+: .*JPY.*2008-10-\d+: AUD",
     "nile": r"it changed at 1899.*mean 1,098 to 850",
     "forecast_inputs": r"2004Q3: {'realcons': 1.*growth: 3\.7%.*too: 3\.[0-3]%",
     "causal_graph": r"Kernel: heat --> growth, rain --> growth, growth --> harvest\n",

@@ -11,10 +11,12 @@ such as a gait or a heartbeat, that those short differences miss.
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import fft
 from scipy.ndimage import median_filter
 
 from .._data.variable import Variable
 from .._utils.arrays import Array, inverse_root, order_statistic, unit_rows
+from .._utils.fourier import lagged_sums
 from .step_fit import has_trend
 from .timing import Timing
 
@@ -24,10 +26,11 @@ _LAGS, _ROWS_A_LAG = (1, 2, 3, 5, 8, 13, 21, 34, 55, 89), 20
 _MOVING_ROWS = 2**13
 # The widths of the windows whose shapes are compared. One is used if the series is so
 # many times as long. At most so many windows are taken, each as the means of so many
-# parts; more cost time and gain little.
-_WIDTHS, _ROWS_A_WIDTH, _WINDOWS, _POINTS = (16, 48, 144, 432), 10, 1024, 16
-# The log ratio from which shapes recur. Lower searches more noise, in vain.
-_RECURRING = 0.2
+# parts. Fewer miss fine patterns, and more cost time.
+_WIDTHS, _ROWS_A_WIDTH, _WINDOWS, _POINTS = (16, 48, 144, 432), 10, 2048, 48
+# An autocorrelation shows a rhythm from so many standard errors of white noise on.
+# Lower searches more noise, in vain.
+_RHYTHM_Z = 5.0
 
 
 def less_trend(
@@ -87,36 +90,37 @@ def dynamics(
 
 
 def echoes(values: Array, rows: Array) -> Iterator[tuple[Array, int]]:
-    """Yield a series and a width, for each width at which the column's shapes recur.
+    """Yield a series and a width, for each width of window, if the column has a rhythm.
 
     At each of the ``rows``, the series has the time of the window that correlates most
     with the one around that row. If the pattern changes, that time steps from the one
-    stretch to the other, as the arcs of Gharghabi and others (2017) do.
-
-    Gaussian noise has the opposite of a shape as often as the shape itself. So shapes
-    *recur* if the highest correlation is nearer to 1 than the lowest is to -1. A few
-    windows show that, which spares most columns the search.
+    stretch to the other, as the arcs of Gharghabi and others (2017) do. Windows that
+    overlap or adjoin do not count, since those are alike in any smooth series.
     """
     n, sums = len(values), np.append(0, values.cumsum())
-    for width in (w for w in _WIDTHS if _ROWS_A_WIDTH * w <= n):
-        step = width // _POINTS
-        starts = np.linspace(0, n - width, min(2 * n // step, _WINDOWS), dtype=np.int32)
-        means = np.diff(sums[starts[:, None] + step * np.arange(_POINTS + 1)])
-        shapes = unit_rows(means).astype("f4")
-        few = _correlations(shapes, starts, width, len(starts) // 32)
-        ratios = (1.001 + few.min(axis=1)) / (1.001 - few.max(axis=1))
-        if np.log(ratios).mean() > _RECURRING:
-            times = starts[_correlations(shapes, starts, width, 2).argmax(axis=1)]
-            yield np.interp(rows, starts[::2] + width / 2, times), width
+    widths = [width for width in _WIDTHS if _ROWS_A_WIDTH * width <= n]
+    if not any(_has_rhythm(sums[:: width // 16]) for width in widths):
+        return
+    for width in widths:
+        starts = np.linspace(0, n - width, min(n - width, _WINDOWS), dtype=int)
+        edges = np.arange(0, width + 1, max(width // _POINTS, 1))
+        shapes = unit_rows(np.diff(sums[starts[:, None] + edges])).astype("f4")
+        likeness, near = shapes[::2] @ shapes.T, starts.searchsorted(1.5 * width)
+        for k, of_window in enumerate(likeness):
+            of_window[max(2 * k + 1 - near, 0) : 2 * k + near] = -np.inf
+        times = starts[likeness.argmax(axis=1)]
+        yield np.interp(rows, starts[::2] + width / 2, times), width
 
 
-def _correlations(shapes: Array, starts: Array, width: int, stride: int) -> Array:
-    """Return the correlation of every ``stride``-th window with each window. It is 0
-    for those that overlap or adjoin, which are alike in any smooth series.
+def _has_rhythm(sums: Array) -> bool:
+    """Return whether the changes from block to block correlate clearly at some lag,
+    given the running sums at the blocks' edges. That spares noise the search for
+    echoes.
     """
-    correlations = shapes[::stride] / _POINTS @ shapes.T
-    correlations[np.abs(starts[::stride, None] - starts) < 3 * width // 2] = 0
-    return np.asarray(correlations)
+    (changes,) = unit_rows(_clipped(np.diff(sums[:_WINDOWS], 2))[None])
+    n = len(changes)
+    products = lagged_sums(changes[None], fft.next_fast_len(2 * n, real=True))
+    return bool(products[4 : n // 2].max() > _RHYTHM_Z * n**0.5)
 
 
 def _scores(pair: Array) -> Array:

@@ -338,7 +338,7 @@ def count_variables(
 
 def with_set_aside(pvalues: Array | None, layout: Layout) -> Array | None:
     """Return the tested columns' p-values with a 1 inserted for each column of X that
-    gave the time or the units, so that they line up with X.
+    was set aside, so that they line up with X.
     """
     places = np.array(layout.set_aside, dtype=int) - np.arange(len(layout.set_aside))
     return None if pvalues is None else np.insert(pvalues, places, 1.0)

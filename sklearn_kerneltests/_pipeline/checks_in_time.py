@@ -122,7 +122,7 @@ def check_trend(test: Outcome) -> None:
     if names := _trending(test):
         remedy = "Leave prewhiten and null at 'auto', which takes that out."
         if test.plan.layout.compares_samples:
-            remedy = "Drop any id, and test the differences (returns, not prices)."
+            remedy = "Drop any counter, and test differences (returns, not prices)."
         elif any(v.is_label.any() for v in test.plan.variables if v.name in names):
             remedy = (
                 "Labels cannot be prewhitened: give the time to ConditionalHSICTest."

@@ -122,8 +122,8 @@ class Record:
     of_innovations: bool = False
     #: The cycles of the calendar at whose points the rows were compared.
     cycles: list[str] = field(default_factory=list)
-    #: The positions of the columns of X that were not tested, as they gave the time or
-    #: the units.
+    #: The positions of the columns of X that were not tested: the time, the units and
+    #: ids.
     set_aside: list[int] = field(default_factory=list)
     #: How the rows were read, and which of their views were tested, in sentences.
     notes: list[str] = field(default_factory=list)

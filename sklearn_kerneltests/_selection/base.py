@@ -105,8 +105,8 @@ def read_inputs(
 ) -> Inputs:
     """Put X and y on one timeline, and split X's columns into the tested and the given.
 
-    Columns that give the time or the units are not tested. Nor are ids, whose labels do
-    not repeat, unless there is nothing else.
+    Columns that give the time or the units are not tested. Nor are ids, whatever their
+    names, unless there is nothing else.
     """
     options = replace(options, ids="any")
     (X, target), layout, _ = read_timeline([X, target_table(y, options.owner)], options)

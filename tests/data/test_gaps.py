@@ -228,7 +228,7 @@ def test_what_gives_rows_their_place_may_not_be_missing(rng):
         related(),
         np.where(np.arange(120) == 7, np.nan, np.arange(120) // 12),
     )
-    with pytest.raises(ValueError, match="also the rows that stand for gaps"):
+    with pytest.raises(ValueError, match="Give every row its unit"):
         kt.LagHSICTest(**OMIT).fit(X, y, units)
     assert kt.DependenceGraph(**OMIT).fit(X, groups=units).reject_
     with pytest.raises(ValueError, match="precomputed"):

@@ -247,10 +247,10 @@ def test_a_column_that_is_constant_but_for_rounding_is_not_named(rng):
 
 
 def test_one_drifting_column_among_many_is_named_in_a_warning(rng):
-    X = pd.DataFrame(rng.normal(size=(400, 20))).add_prefix("x").assign(id=range(400))
+    X = pd.DataFrame(rng.normal(size=(400, 20))).add_prefix("x").assign(wear=range(400))
     records = caught(lambda: kt.mmd_test(X[:200], X[200:], **ADAPTIVE))
     assert [r.category for r in records] == [NonStationarityWarning, LowPowerWarning]
-    assert all("'id'" in str(record.message) for record in records)
+    assert all("'wear'" in str(record.message) for record in records)
     assert not caught(lambda: kt.hsic_test(X, rng.normal(size=400), **ADAPTIVE))
 
 

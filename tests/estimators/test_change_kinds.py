@@ -299,3 +299,26 @@ def test_a_spike_or_a_trend_does_not_change_the_words(rng):
     x = 0.2 * T + noise(rng) * (1 + 3 * (T >= 300))
     assert "moves" in first_line(fit(x))["change"]
     assert fit(np.abs(T - 120.0)).change_points_ == pytest.approx([120], abs=1)
+
+
+def beats(rng, counts):
+    """Runs of beats of 100 rows. Each run has its own shape, with the same spectrum."""
+
+    def wiggle():
+        phases = rng.uniform(0, 2 * np.pi, (6, 1))
+        waves = np.cos(np.outer(np.arange(3, 9), np.arange(100)) * np.pi / 50 + phases)
+        return waves.sum(axis=0) / 3**0.5
+
+    shapes = np.repeat([wiggle() for _ in counts], counts, axis=0)
+    x = np.concatenate([shape + 0.4 * wiggle() for shape in shapes])
+    return x + 0.2 * rng.normal(size=len(x))
+
+
+def test_a_change_in_a_long_pattern_is_dated(rng):
+    found = [fit(beats(rng, [12, 14, 10])).change_points_ for _ in range(12)]
+    errors = [np.abs(rows - [1200, 2600]).max() for rows in found if len(rows) == 2]
+    assert np.sum(np.less(errors, 100)) >= at_least(12, 0.95)
+
+
+def test_a_long_pattern_that_stays_is_no_change(rng):
+    assert sum(fit(beats(rng, [30])).reject_ for _ in range(40)) <= at_most(40, 0.05)
