@@ -31,6 +31,10 @@ _WIDTHS, _ROWS_A_WIDTH, _WINDOWS, _POINTS = (16, 48, 144, 432), 10, 2048, 48
 # An autocorrelation shows a rhythm from so many standard errors of white noise on.
 # Lower searches more noise, in vain.
 _RHYTHM_Z = 5.0
+# The noise that is added to each window, in its standard deviations. Without it,
+# rounding picks among the equal windows of an exact cycle, and a third of those seem to
+# change.
+_JITTER = 0.2
 
 
 def less_trend(
@@ -105,6 +109,7 @@ def echoes(values: Array, rows: Array) -> Iterator[tuple[Array, int]]:
         starts = np.linspace(0, n - width, min(n - width, _WINDOWS), dtype=int)
         edges = np.arange(0, width + 1, max(width // _POINTS, 1))
         shapes = unit_rows(np.diff(sums[starts[:, None] + edges])).astype("f4")
+        shapes += _JITTER * np.random.default_rng(0).standard_normal(shapes.shape, "f4")
         likeness, near = shapes[::2] @ shapes.T, starts.searchsorted(1.5 * width)
         for k, of_window in enumerate(likeness):
             of_window[max(2 * k + 1 - near, 0) : 2 * k + near] = -np.inf

@@ -322,3 +322,8 @@ def test_a_change_in_a_long_pattern_is_dated(rng):
 
 def test_a_long_pattern_that_stays_is_no_change(rng):
     assert sum(fit(beats(rng, [30])).reject_ for _ in range(40)) <= at_most(40, 0.05)
+
+
+def test_an_exact_cycle_is_no_change(rng):
+    cycles = (np.sin(np.arange(2000) / rng.uniform(1, 12)) for _ in range(20))
+    assert sum(fit(x).reject_ for x in cycles) <= at_most(20, 0.05)
