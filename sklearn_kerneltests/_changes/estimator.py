@@ -264,6 +264,8 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         """Read X, and test all of it. With ``reset``, its columns are recorded."""
         options = ReadOptions(type(self).__name__, groups, self.nan_policy)
         options = replace(options, needs_units=True, may_include=True)
+        if not reset:
+            options = replace(options, ids=Record(**self._record_).set_aside)
         settings = self._settings(options.includes)
         X = as_columns(X, "X") if library_of(X) else X
         data, dates = read_series(check_columns(self, X, reset=reset), options)

@@ -218,13 +218,15 @@ def _rows_named(at: Any, layout: Layout, dates: Dates | None) -> Array:
     """Return a mask of the rows whose first True is the row that ``at`` names: as a
     date, as a label of the index, or as a position in X.
 
-    A whole number may be all three. It is a year in a dated panel, and a label if the
-    index has a name and holds it. Otherwise it is a position, if X has so many rows.
+    A whole number may be all three. It is a year if the dates are years or a panel's,
+    and a label if the index has a name and holds it. Otherwise it is a position, if X
+    has so many rows.
     """
     passed = rows_as_passed(layout, range(layout.n_rows))
     index, date = layout.indexes.get("X"), dates and one_date(at)
     is_position = isinstance(at, Integral) and 0 <= int(at) < layout.n_rows
-    if dates and date and (layout.units is not None or not is_position):
+    are_years = dates and (dates.local == dates.local.astype("M8[Y]")).all()
+    if dates and date and (are_years or layout.units is not None or not is_position):
         if date.utc is not None and dates.utc is not None:
             return dates.instants >= date.utc
         return dates.local >= date.local

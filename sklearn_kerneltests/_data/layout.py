@@ -58,6 +58,8 @@ class Layout:
     step: str = "row"
     #: The positions of X's columns that are not tested: the time, the units and ids.
     set_aside: Sequence[int] = ()
+    #: The ids among those.
+    ids: Sequence[int] = ()
     #: What reading did to the rows, in sentences for the summary.
     notes: Sequence[str] = ()
 

@@ -26,7 +26,13 @@ from .layout import (
 )
 from .past import with_past
 from .table import Table
-from .timeline import ReadOptions, read_timeline, require_same_rows
+from .timeline import (
+    ReadOptions,
+    read_timeline,
+    require_same_rows,
+    unit_codes,
+    unit_table,
+)
 from .variable import MAX_CLASSES, Variable, sorting_column
 
 #: The name of the variable that holds the given columns.
@@ -80,11 +86,25 @@ def read_one(X: Any, options: ReadOptions) -> Data:
 
 def read_series(X: Any, options: ReadOptions) -> tuple[Data, Dates | None]:
     """Read all of X as one variable, with NaN left in its gaps. Return the data, and
-    the dates of its rows. All of X is a series, so a column of years is its time.
+    the dates of its rows.
+
+    All of X is a series, so a column of years is its time if no unit has a year twice.
+    Otherwise it may be anything, such as a car's model year.
     """
-    (whole,), layout, dates = read_timeline(
-        [Table(X, "X")], options, lambda table: find_dates(table) or years_in(table)
-    )
+
+    def find(table: Table) -> Dates | None:
+        if (dates := find_dates(table)) or not (years := years_in(table)):
+            return dates
+        named, _ = unit_table(table, options, None)
+        units = (
+            np.zeros(table.n_rows)
+            if named is None
+            else unit_codes(named, allow_missing=True)
+        )
+        pairs = np.column_stack([units, years.local.astype(float)])
+        return years if len(np.unique(pairs, axis=0)) == len(pairs) else None
+
+    (whole,), layout, dates = read_timeline([Table(X, "X")], options, find)
     table = whole.without(layout.set_aside).read(allow_missing=options.omits)
     return Data([table], ["X"], layout, includes_gaps=options.includes), dates
 

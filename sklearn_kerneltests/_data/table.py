@@ -272,8 +272,9 @@ class Table:
         """Yield the positions of the columns that only name their rows.
 
         Such a column has an id's name, and holds text or whole numbers of which none
-        comes more than twice, as in two samples. With ``any_name``, all labels that
-        hardly repeat count too, although they may be a misread measurement.
+        comes more than twice, as in two samples. An "index" may be one of prices, so
+        its numbers must also lie close, as those of rows do. With ``any_name``, all
+        labels that hardly repeat count too, although they may be a misread measurement.
         """
         read = partial(read_column, where="", allow_missing=True)
         may_be_labels = set(self.maybe_not_numbers() if any_name else ())
@@ -284,7 +285,10 @@ class Table:
                     values, counts = np.unique(
                         codes[codes == codes], return_counts=True
                     )
-                    if counts.max(initial=0) in (1, 2) and not (values % 1).any():
+                    is_id = counts.max(initial=0) in (1, 2) and not (values % 1).any()
+                    if is_id and (
+                        name.lower() != "index" or np.ptp(values) < 2 * len(values)
+                    ):
                         yield j
                         continue
                 if j in may_be_labels:

@@ -29,6 +29,10 @@ from .dates import (
 from .layout import Layout
 from .table import Table
 
+#: Which columns are set aside as ids: those that are "named" so; "any" labels that
+#: hardly repeat too; or those at some positions, such as a fit set aside.
+Ids = Literal["named", "any"] | list[int]
+
 
 @dataclass(frozen=True, eq=False)
 class ReadOptions:
@@ -54,8 +58,7 @@ class ReadOptions:
     #: no date repeats, as in a short batch of rows that are known to be a panel.
     finds_units: bool = True
     is_panel: bool = False
-    #: Which columns are set aside as ids: "none", those "named" so, or "any".
-    ids: Literal["none", "named", "any"] = "named"
+    ids: Ids = "named"
     #: The units that it takes to resolve alpha. Fewer are tested as series.
     fewest_units: int = 0
 
@@ -97,12 +100,9 @@ def read_timeline(
             "columns to test."
         )
     notes += [f"The time is {column_in_words(first.columns[j])}." for j in times[0]]
-    found = first.identifiers(options.ids == "any") if options.ids != "none" else ()
-    ids = [j for j in found if j not in set_aside]
-    if 0 < len(ids) < first.n_columns - len(set_aside):
+    if ids := _ids(first, options.ids, set_aside):
         names = joined(column_in_words(first.columns[j]) for j in ids)
-        notes.append(f"Dropped as an id, since its values do not repeat: {names}.")
-        set_aside = sorted([*set_aside, *ids])
+        notes.append(f"Taken for an id, and not tested unless asked for: {names}.")
     if named is not None and options.groups is None:
         notes.append(f"The units are {joined(map(str, named.columns))}, by the index.")
 
@@ -133,11 +133,21 @@ def read_timeline(
         are_units_few=are_few,
         dates=None if dates is None or dates.are_durations else dates.local,
         step=step,
-        set_aside=set_aside,
+        set_aside=sorted([*set_aside, *ids]),
+        ids=ids,
         notes=notes,
     )
     tables = [first, *map(Table.without, tables[1:], times[1:])]
     return list(map(Table.in_time, tables, rows)), layout, dates
+
+
+def _ids(table: Table, wanted: Ids, set_aside: list[int]) -> list[int]:
+    """Return the positions of the ids among the columns that are not yet ``set_aside``,
+    unless they are all of those.
+    """
+    found = table.identifiers(wanted == "any") if isinstance(wanted, str) else wanted
+    ids = [j for j in found if j not in set_aside]
+    return ids if len(ids) + len(set_aside) < table.n_columns else []
 
 
 def unit_table(

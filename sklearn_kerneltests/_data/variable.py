@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 from scipy import fft
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from .._utils.arrays import BLOCK, Array, Index, chunks, lazy, renumbered
 
@@ -21,6 +23,9 @@ from .._utils.arrays import BLOCK, Array, Index, chunks, lazy, renumbered
 FAR = 1e100
 #: Up to this many distinct whole numbers in y are class labels. It is part of the API.
 MAX_CLASSES = 20
+# So often a sorted sample is taken for a series, which costs it power but not its
+# level.
+_SERIES_LEVEL = 0.01
 #: The columns of a variable that are searched for a period or for steps.
 ORDER_COLUMNS = 64
 # A column is periodic if its mean squared change over a period is under this fraction
@@ -392,22 +397,46 @@ def sorting_column(variable: Variable, samples: Sequence[slice]) -> int | None:
     """Return the position of a measurement by which each of the samples is sorted, or
     None if there is none.
 
-    A column that may be the time does not count: one of a few values or of even steps,
-    or one in which a sample starts where another ends.
+    A column that may be the time does not count: one in which a sample starts where
+    another ends; or, beside other columns, one that ``_may_be_time`` in any sample.
     """
     heads = (_are_monotone(variable.values[rows][:_HEAD]) for rows in samples)
     for j in np.flatnonzero(np.all([*heads, ~variable.is_label], axis=0)).tolist():
-        columns = [variable.values[rows, j] for rows in samples]
-        columns = [column[~np.isnan(column)] for column in columns]
-        each = list(map(np.unique, columns))
+        tables = [variable.values[rows] for rows in samples]
+        tables = [table[~np.isnan(table[:, j])] for table in tables]
+        columns = [table[:, j] for table in tables]
         if (
-            all(len(values) > MAX_CLASSES for values in each)
-            and max(values[0] for values in each) < min(values[-1] for values in each)
-            and all(map(_are_monotone, columns))
-            and all(is_sorted_sample(values, or_grid=False) for values in each)
+            all(len(np.unique(x)) > 2 and _are_monotone(x) for x in columns)
+            and max(map(np.min, columns)) < min(map(np.max, columns))
+            and all(is_sorted_sample(x, or_grid=False) for x in columns)
+            and not (
+                len(variable.columns) > 1 and any(_may_be_time(t, j) for t in tables)
+            )
         ):
             return j
     return None
+
+
+def _may_be_time(table: Array, j: int) -> bool:
+    """Return whether the monotone column j has few values or even steps, or another
+    column is a series along it, as along the times of events.
+
+    Along a sorting, the other columns follow a smooth curve with independent errors.
+    Here that is a cubic in their ranks, and the errors' autocorrelation at lag 1 is
+    about normal with the variance 1 / n. Ties count once, since another column may
+    break them.
+    """
+    table = table[run_starts(table[:, [j]])]
+    n, width = table.shape
+    if n <= MAX_CLASSES or not is_sorted_sample(table[:, j], or_grid=False):
+        return True
+    ranks = rankdata(np.delete(table, j, axis=1), axis=0, nan_policy="omit")
+    ranks = np.nan_to_num(ranks - (n + 1) / 2)
+    curve = np.linalg.qr(np.vander(np.linspace(-1, 1, n), 4))[0]
+    errors = (ranks - curve @ (curve.T @ ranks)).round(6)
+    products = (errors[1:] * errors[:-1]).sum(axis=0)
+    bound = -ndtri(_SERIES_LEVEL / (width - 1)) / n**0.5
+    return bool((products > bound * np.square(errors).sum(axis=0)).any())
 
 
 def run_starts(values: Array) -> Array:

@@ -336,8 +336,11 @@ class DriftMonitor(StoredEstimator):
         whole.labelled = [table.columns[j] for j in labelled]
         if self._schema_:
             whole.labelled = list(compress(self.columns_, self._schema_["labels"]))
+        # Only the first reference is collected with its ids.
+        ids = {"ids": self._schema_.get("ids", ())} if self._schema_ else {}
         try:
             self._learn(whole)
+            self._schema_ |= ids
             self._clock_ = dates and (dates.zone, dates.usual_offset())
         except (TypeError, ValueError) as error:
             waiting.clear()  # These rows would otherwise block all later ones.

@@ -11,7 +11,7 @@ is then read as any batch is. A plain row skips that.
 import sys
 import zlib
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
@@ -69,6 +69,9 @@ class Schema:
     contents: list[str | None]
     #: The name of the column that gave the dates, which is none of ``columns``.
     time_column: Any = None
+    #: Where the reference had ids, if they are counted among ``columns``. Rows with no
+    #: names may hold them there.
+    ids: Sequence[int] = ()
 
     @staticmethod
     def of(table: Table, *, allow_missing: bool, time_column: Any) -> "Schema":
@@ -101,6 +104,8 @@ class Schema:
             return table.take([places[name] for name in self.columns])
         if dates and dates.position is not None and table.n_columns > len(self.columns):
             table = table.without([dates.position])
+        if self.ids and table.n_columns == len(self.columns) + len(self.ids):
+            table = table.without(self.ids)
         if table.n_columns != len(self.columns):
             raise ValueError(
                 f"X has {table.n_columns} features, but {owner} is expecting "
@@ -213,6 +218,12 @@ def read_reference(whole: Table, options: ReadOptions) -> Stream:
     table, j = whole.without(layout.set_aside), dates.position if dates else None
     name = None if j is None else whole.columns[j]
     schema = Schema.of(table, allow_missing=options.omits, time_column=name)
+    read = [
+        k
+        for k in range(whole.n_columns)
+        if k in layout.ids or k not in layout.set_aside
+    ]
+    schema = replace(schema, ids=list(map(read.index, layout.ids)))
     groups, _ = unit_table(whole, options, dates)
     rows = schema.read(table, layout, options)
     return Stream(table, schema, layout, rows, dates, groups)
@@ -222,7 +233,7 @@ def read_later(X: Any, schema: Schema, options: ReadOptions, season: Any) -> Str
     """Read a batch or a stream by the reference's schema, and take the reference's
     season out of it, if there is one.
     """
-    options = replace(options, is_panel=True, ids="none")
+    options = replace(options, is_panel=True, ids=[])
     find = partial(later_dates, name=schema.time_column)
     (table,), layout, dates = read_timeline([Table(X, "X", min_rows=1)], options, find)
     groups, _ = unit_table(table, options, dates)
@@ -302,7 +313,8 @@ def rows_as_table(rows: Any, schema: Any = None, shortest_series: int = 0) -> Ta
         return _of_dicts(rows, schema["columns"] if schema else [])
     rows = as_container(rows, "X")
     if schema:
-        shortest_series = 0 if len(schema["columns"]) == 1 else sys.maxsize
+        is_single = len(schema["columns"]) == 1 and not schema.get("ids")
+        shortest_series = 0 if is_single else sys.maxsize
     if is_one_dimensional(rows) and 0 < len(rows) < shortest_series:
         rows = np.asarray(rows)[None]
     return Table(rows, "X", allow_1d=True, min_rows=0)

@@ -136,7 +136,11 @@ class AggregatedTest(MetaEstimatorMixin, DecisionResults):
         one_reading = not any("kernel_y" in params for params in self.params_)
         learned = Learned(self._bandwidths_, self._y_is_label_ if one_reading else None)
         with execution(test.n_jobs, test.verbose):
-            data = test.read_data(check_columns(self, X, reset=False), y, groups)
+            X, ids = (
+                check_columns(self, X, reset=False),
+                Record(**self._record_).set_aside,
+            )
+            data = test.read_data(X, y, groups, ids)
             specification = _specify(test, self.params_, data, self.param_grid is None)
             return run_score(data, specification, learned)
 

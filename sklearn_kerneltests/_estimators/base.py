@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.layout import Data, Layout
 from .._data.readers import read_pair, read_variables
+from .._data.timeline import Ids
 from .._features.choice import KernelChoice, with_ranks
 from .._features.gram import Gram
 from .._nulls.samplers import NullSampler, checked_draws
@@ -146,7 +147,11 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
         check_is_fitted(self)
         learned = Learned([self._bandwidths_], self._y_is_label_)
         with execution(self.n_jobs, self.verbose):
-            data = self.read_data(check_columns(self, X, reset=False), y, groups)
+            X, ids = (
+                check_columns(self, X, reset=False),
+                Record(**self._record_).set_aside,
+            )
+            data = self.read_data(X, y, groups, ids)
             return run_score(data, self.specify(data), learned)
 
     def summary(self) -> Summary:
@@ -174,13 +179,13 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
         """
         return independence_claim(record)
 
-    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
+    def read_data(self, X: Any, y: Any, groups: Any = None, ids: Ids = "named") -> Data:
         """Read X and y as this test's variables. The package's own meta-estimators call
         this.
 
         :meta private:
         """
-        return read_pair(X, y, read_options(self, groups, keeps_gaps=self._keeps_gaps))
+        return read_pair(X, y, read_options(self, groups, ids))
 
     def specify(self, data: Data, *, may_adapt: bool = True) -> Specification:
         """Return the hypotheses, the kernels and the null with which to test the data.
@@ -264,8 +269,8 @@ class MultiVariableTest(KernelTest, SeriesParameters):
 
     variables: Sequence[Any] | None = None
 
-    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        options = read_options(self, groups, keeps_gaps=self._keeps_gaps)
+    def read_data(self, X: Any, y: Any, groups: Any = None, ids: Ids = "named") -> Data:
+        options = read_options(self, groups, ids)
         return read_variables(X, y, self.variables, options)
 
     def _kernels(self, data: Data) -> list[KernelChoice]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._data.layout import Data
+from .._data.timeline import Ids
 from .._features.ranks import PAIR_CANDIDATES
 from .._nulls.multiple_testing import adjust
 from .._nulls.scans import LagScan, Scan
@@ -109,8 +110,8 @@ class DependenceGraph(MultiVariableTest):
     correction: str | None = "holm"
     find_v_structures: bool = False
 
-    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        return super().read_data(X, None, groups)
+    def read_data(self, X: Any, y: Any, groups: Any = None, ids: Ids = "named") -> Data:
+        return super().read_data(X, None, groups, ids)
 
     def summary(self) -> Summary:
         """The result in words, with a table of the pairs.

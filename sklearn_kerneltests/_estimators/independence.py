@@ -14,6 +14,7 @@ from .._data.layout import Data
 from .._data.past import lag_weights, one_lag
 from .._data.readers import read_pair, read_three
 from .._data.table import as_columns
+from .._data.timeline import Ids
 from .._features.ranks import PAIR_CANDIDATES
 from .._nulls.multiple_testing import adjust
 from .._pipeline.decide import Outcome
@@ -252,8 +253,8 @@ class ConditionalHSICTest(KernelTest, TargetParameters, SeriesParameters):
 
     given: Any = None
 
-    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        return read_pair(X, y, read_options(self, groups), self.given)
+    def read_data(self, X: Any, y: Any, groups: Any = None, ids: Ids = "named") -> Data:
+        return read_pair(X, y, read_options(self, groups, ids), self.given)
 
     def _question(self, data: Data) -> Question:
         hypotheses = [Hypothesis((0, 1), hsic_statistic, has_effect=True)]
@@ -372,10 +373,10 @@ class GrangerTest(KernelTest, TargetParameters, SeriesParameters):
     lags: int | Sequence[int] | str = "auto"
     given: Any = None
 
-    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
+    def read_data(self, X: Any, y: Any, groups: Any = None, ids: Ids = "named") -> Data:
         is_automatic = isinstance(self.lags, str) and self.lags == "auto"
         lags = [] if is_automatic else past_lags(self.lags)
-        return read_pair(X, y, read_options(self, groups), self.given, lags)
+        return read_pair(X, y, read_options(self, groups, ids), self.given, lags)
 
     def claim(self, record: Record) -> Claim:
         x, y = record.names

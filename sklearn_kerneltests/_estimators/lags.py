@@ -12,6 +12,7 @@ import numpy as np
 from .._data.layout import Data, Layout
 from .._data.readers import read_one
 from .._data.table import as_columns
+from .._data.timeline import Ids
 from .._features.choice import KernelChoice
 from .._features.ranks import PAIR_CANDIDATES
 from .._nulls.distributions import ScanResult
@@ -41,6 +42,8 @@ _FEATURES = 64
 
 class LagScanTest(KernelTest):
     """Base class of the tests that scan lags, and have a result for each."""
+
+    _keeps_gaps = True
 
     def _table(self, record: Record) -> SummaryTable:
         return table_by_lag(self, record)
@@ -118,8 +121,6 @@ class LagHSICTest(LagScanTest, TargetParameters, SeriesParameters):
     >>> test.reject_, test.best_lag_
     (True, 3)
     """
-
-    _keeps_gaps = True
 
     lags: int | Sequence[int] | None = None
 
@@ -271,8 +272,8 @@ class SerialIndependenceTest(LagScanTest):
 
     lags: int | Sequence[int] = 10
 
-    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        options = read_options(self, groups, keeps_gaps=True)
+    def read_data(self, X: Any, y: Any, groups: Any = None, ids: Ids = "named") -> Data:
+        options = read_options(self, groups, ids)
         return read_one(X, replace(options, fewest_units=0))  # It flips no units.
 
     def claim(self, record: Record) -> Claim:

@@ -226,7 +226,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from .._data.table import Table, as_container, is_one_dimensional, library_of
-from .._data.timeline import ReadOptions
+from .._data.timeline import Ids, ReadOptions
 from .._features.choice import KernelChoice
 from .._nulls.samplers import NullSampler
 from .._pipeline.choose_null import named_sampler
@@ -424,8 +424,8 @@ def _kernel_names(estimator: BaseEstimator) -> set[str]:
 def read_options(
     estimator: KernelEstimator,
     groups: Any,
+    ids: Ids = "named",
     *,
-    keeps_gaps: bool = False,
     level: float | None = None,
 ) -> ReadOptions:
     """Return how the estimator wants its rows read. ``level`` is the smallest p-value
@@ -440,11 +440,12 @@ def read_options(
         type(estimator).__name__,
         groups,
         estimator.nan_policy,
-        keeps_gaps=keeps_gaps,
+        keeps_gaps=getattr(estimator, "_keeps_gaps", False),
         keeps_time=has_lags or bool(prewhiten_mode(estimator)),
         needs_units=has_lags,
         precomputed="precomputed" in _kernel_names(estimator),
         finds_units=is_automatic,
+        ids=ids,
         fewest_units=math.ceil(1 - math.log2(level)) * is_automatic,
     )
 

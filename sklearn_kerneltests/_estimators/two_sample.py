@@ -10,7 +10,7 @@ import numpy as np
 from .._data.layout import Data, Layout, only_rows
 from .._data.readers import read_samples
 from .._data.table import Table, pool_samples
-from .._data.timeline import ReadOptions
+from .._data.timeline import Ids, ReadOptions
 from .._features.gram import Gram
 from .._features.ranks import SAMPLE_CANDIDATES, at_every_scale
 from .._nulls.samplers import NullSampler, Permutation, Shift, SignFlips
@@ -116,8 +116,9 @@ class MMDTest(KernelTest, TargetParameters):
     season: Any = "auto"
     null: NullSampler | str = "auto"
 
-    def read_data(self, X: Any, y: Any, groups: Any = None) -> Data:
-        paired, options = check_flag(self.paired, "paired"), _options(self, groups)
+    def read_data(self, X: Any, y: Any, groups: Any = None, ids: Ids = "named") -> Data:
+        paired = check_flag(self.paired, "paired")
+        options = replace(_options(self, groups), ids=ids)
         if names_cycles(self.season) and options.precomputed:
             raise ValueError(
                 "season is fitted to the columns, and a precomputed kernel has none. "

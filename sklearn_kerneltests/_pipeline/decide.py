@@ -96,7 +96,7 @@ class Outcome:
     @property
     def alpha(self) -> float:
         """The level of the test, or 0 if no verdict is wanted."""
-        return self.plan.specification.alpha or 0.0
+        return self.way.specification.alpha or 0.0
 
     @property
     def rejects(self) -> bool:

@@ -251,7 +251,10 @@ def with_first_part(joined: Outcome, parts: Sequence[Outcome], whole: Way) -> Ou
         candidate=first.candidate,
         column_pvalues=found if whole.specification.is_adaptive else None,
     )
-    return replace(parts[0], decision=decision)
+    # If the first part is one column, its level is only a share of alpha.
+    specification = replace(parts[0].way.specification, alpha=whole.specification.alpha)
+    way = replace(parts[0].way, specification=specification)
+    return replace(parts[0], way=way, decision=decision)
 
 
 def _complete(data: Data, variable: Variable, fewest: Array | int = 0) -> Data | None:

@@ -128,7 +128,9 @@ class ChangePointDisplay(Display):
         X = _as_last_step_sees(estimator, X)
         X = as_columns(X, "X") if library_of(X) else X
         stored = vars(test)
-        options = ReadOptions("", stored["_groups_"], finds_units=False)
+        options = ReadOptions(
+            "", stored["_groups_"], finds_units=False, ids=record.set_aside
+        )
         data, timing = in_time_order(*read_series(X, options))
         (table,), layout = data.variables, data.layout
         n, width = table.values.shape

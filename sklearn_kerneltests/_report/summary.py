@@ -246,7 +246,8 @@ class Record:
         if self.n_reference:
             words += f", against a reference of {self.n_reference:,} rows"
         if self.n_incomplete:
-            words += f". Gaps took away {counted(self.n_incomplete, 'row')}"
+            gaps = "Gaps or idle times" if self.taken_out else "Gaps"
+            words += f". {gaps} took away {counted(self.n_incomplete, 'row')}"
         if self.by_column:
             words += ". Some lack values, so each column is tested on those that it has"
         if self.dates and not self.n_reference:

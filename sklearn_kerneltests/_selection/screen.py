@@ -31,6 +31,7 @@ from .._nulls.scans import (
     scan_columns,
     test_every_bandwidth,
 )
+from .._pipeline.checks import is_large
 from .._pipeline.decide import combine
 from .._pipeline.effects import REPORTED_LEVEL, paired_rows, shape_of
 from .._pipeline.evaluate import columns_against
@@ -42,7 +43,7 @@ from .._statistics.effects import GramScale, hsic_effect
 from .._utils.arrays import Array
 from .pairs import Features
 
-# A false discovery would be among the smallest p-values, so screening checks so many.
+# Screening checks so many of the smallest p-values.
 _DIAGNOSED_COLUMNS = 8
 
 _OF_A_VIEW = "lag_scores", "best", "n_effective", "effect_sizes", "shapes"
@@ -217,7 +218,7 @@ class ColumnResults:
     shapes: Array
     #: The p-value of the values where those were not admitted, and otherwise 1.
     unadmitted: Array
-    #: By column, those with the smallest p-values. Only they keep their draws.
+    #: By column, those that the warnings check. Only they keep their draws.
     leading: dict[int, Result] = field(default_factory=dict)
     #: How many tests took each kind of sampler, for each reason.
     nulls: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -346,6 +347,18 @@ class ColumnResults:
 
 
 def _leading(results: dict[int, Result]) -> dict[int, Result]:
-    """Return the few results that the warnings check, from the smallest p-value on."""
+    """Return the few results that the warnings check, from the smallest p-value on.
+
+    A false discovery would be among the smallest p-values. A missed one would have a
+    large score and yet not be significant, so the likeliest of those is added.
+    """
     order = sorted(results, key=lambda j: (results[j].pvalue.log, j))
-    return {j: results[j] for j in order[:_DIAGNOSED_COLUMNS]}
+    kept, others = order[:_DIAGNOSED_COLUMNS], order[_DIAGNOSED_COLUMNS:]
+    scores = {
+        j: np.array(results[j].scores).max()
+        for j in others
+        if results[j].pvalue.value > REPORTED_LEVEL
+    }
+    if scores and is_large(max(scores.values()), 1):
+        kept.append(max(scores, key=scores.__getitem__))
+    return {j: results[j] for j in kept}

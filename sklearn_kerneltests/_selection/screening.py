@@ -222,10 +222,12 @@ def diagnose_screening(
     """
     screen = views.values
     specification = screen.target.specification
-    pvalues = adjust(results.pvalues, specification.question.correction)
+    correction = specification.question.correction
+    pvalues = adjust(results.pvalues, correction)
     _warn_of_untested(inputs, screen, results)
     alpha = specification.alpha or 0
-    is_clear = results.unadmitted * len(results) <= alpha * CLEARLY_SIGNIFICANT
+    if_admitted = adjust(np.minimum(results.unadmitted, results.pvalues), correction)
+    is_clear = if_admitted <= alpha * CLEARLY_SIGNIFICANT
     if undecided := np.flatnonzero(is_clear & (pvalues > alpha)).tolist():
         names = [column_in_words(inputs.X.columns[inputs.tested[j]]) for j in undecided]
         warn_undecided(f"y and {joined(names)}")
@@ -236,7 +238,7 @@ def diagnose_screening(
     strongest = inputs.X.take([inputs.tested[j] for j in top])
     as_read = strongest.read(allow_missing=inputs.omits)
     whole = screen.on_rows(views.strand.of(as_read))
-    n_corrected = len(results) if specification.question.correction else 1
+    n_corrected = len(results) if correction else 1
     strictest = n_corrected * screen.n_copies
 
     def check(plan: Plan, part: slice) -> None:

@@ -309,13 +309,49 @@ def shown_cycles(
     two tails. The tails show a season in the spread, and a peak on one day of a month.
 
     The rows of one day share their weather. So a month or a year must also show in the
-    days' means. Without that, a fifth of hourly weather series have a monthly season.
+    days' means of those indicators. Without that, a fifth of hourly weather series have
+    a monthly season.
     """
     if dates is None or len(dates) < SHORT_SERIES or np.isnat(dates).any():
         return []
     rows = random_rows(len(dates), _SEASON_ROWS)
     dates, values = dates[rows], values[rows]
     contrasts = None if contrasts is None else contrasts[:, rows]
+    level, count = (
+        _SHOWN_SEASON_LEVEL / values.shape[1],
+        np.sum(values == values, axis=0),
+    )
+    long = np.flatnonzero(count >= SHORT_SERIES).tolist()
+    each = (_indicators(values[:, j], is_label[j]) for j in long)
+    found = _cycles_of(each, dates, contrasts, level)
+    days, codes = np.unique(dates.astype("M8[D]"), return_inverse=True)
+    if len(days) < len(dates) and (slow := {"month", "year"}.intersection(found)):
+        each = (
+            class_means(_indicators(values[:, j], is_label[j]).T, codes).T for j in long
+        )
+        by_day = None if contrasts is None else class_means(contrasts.T, codes).T
+        slow.difference_update(
+            _cycles_of(each, days.astype(dates.dtype), by_day, level)
+        )
+        found = [name for name in found if name not in slow]
+    return found
+
+
+def _indicators(x: Array, is_label: bool) -> Array:
+    """Return a column's indicators, of shape (n_indicators, n), with NaN in its gaps."""
+    if is_label:
+        series = x == _commonest(x)[:, None]
+    else:
+        cuts = np.nanquantile(x, [[0.25, 0.025], [0.75, 0.975]], method="nearest")
+        low, high = cuts[..., None]
+        series = np.vstack([_above_quantiles(x), (x < low) | (x > high)])
+    return np.where(x == x, series, np.nan)
+
+
+def _cycles_of(
+    each: Iterable[Array], dates: Array, contrasts: Array | None, level: float
+) -> list[str]:
+    """Return the cycles that any column shows at this level, from the series of each."""
     names = [name for name in CYCLES if Cycle.of(name, dates).repeats_in(dates)]
     calendar = Calendar.of(names, dates)
     if not calendar.cycles:
@@ -323,23 +359,9 @@ def shown_cycles(
     fitter = SeasonFitter(calendar.terms(dates), contrasts)
     owners = np.array([c.name for c in calendar.cycles for _ in c.multiples]).repeat(2)
     found: list[str] = []
-    level = _SHOWN_SEASON_LEVEL / values.shape[1]
-    for x, label in zip(values.T, is_label):
-        if np.count_nonzero(x == x) < SHORT_SERIES:
-            continue
-        if label:
-            series = x == _commonest(x)[:, None]
-        else:
-            cuts = np.nanquantile(x, [[0.25, 0.025], [0.75, 0.975]], method="nearest")
-            low, high = cuts[..., None]
-            series = np.vstack([_above_quantiles(x), (x < low) | (x > high)])
-        found.extend(owners[fitter.choose(series, (x == x) * 1.0, level)])
-    days, codes = np.unique(dates.astype("M8[D]"), return_inverse=True)
-    if len(days) < len(dates) and (slow := {"month", "year"}.intersection(found)):
-        by_day = None if contrasts is None else class_means(contrasts.T, codes).T
-        means = class_means(values, codes), np.zeros_like(is_label), by_day
-        slow.difference_update(shown_cycles(days.astype(dates.dtype), *means))
-        found = [name for name in found if name not in slow]
+    for series in each:
+        weights = ~np.isnan(series[0]) * 1.0
+        found.extend(owners[fitter.choose(np.nan_to_num(series), weights, level)])
     return [name for name in names if name in found]
 
 
