@@ -12,13 +12,12 @@ from .._report.summary import SummaryTable
 from .._report.words import column_in_words, format_number, joined, name_in_words
 from .._statistics.mmd import LARGEST_SHIFT
 from .._utils.arrays import Array, unit_rows
-from .hypotheses import MIN_STRETCH
 from .places import LEAST_CELLS, Cut
 from .search import Search
 from .step_fit import mean_change
 from .stretch import Finding
 from .timing import Timing
-from .views import lags_of, without_spikes
+from .views import MIN_STRETCH, lags_of, without_spikes
 
 
 def changed_columns(search: Search) -> list[int]:

@@ -25,10 +25,10 @@ from .._time.persistence import significant_autocorrelations
 from .._utils.arrays import slices_of
 from .._utils.validation import warn
 from ..exceptions import LowPowerWarning, NonStationarityWarning
-from .hypotheses import MIN_STRETCH
 from .places import LEAST_CELLS
 from .search import Search
 from .stretch import Finding
+from .views import MIN_STRETCH
 
 # Beside its steps, a series that is worth fewer independent rows than the first number
 # wanders. One with fewer than the second to a stretch is short.

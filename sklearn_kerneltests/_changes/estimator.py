@@ -69,6 +69,7 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         splits: it is exact for independent rows, and stronger there, but allows for no
         trend and sees no dynamics.
     {season}
+        With no such cycle, it takes any season that a column repeats five times.
     {alpha}
     at : int or date, default=None
         The first row after a change that was known beforehand, such as a new law: its
@@ -278,7 +279,8 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         if self.at is not None:
             row = known_row(self.at, data.layout, timing, dates)
             settings = settings._replace(at=row)
-        return data, search_series(data, timing, settings, is_automatic(self.season))
+        settings = settings._replace(finds_season=is_automatic(self.season))
+        return data, search_series(data, timing, settings)
 
     def _settings(self, includes_gaps: bool) -> Settings:
         """Check the parameters, and return them as the settings of a search."""

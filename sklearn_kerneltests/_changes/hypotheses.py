@@ -32,10 +32,17 @@ from .._utils.arrays import Array, inverse_root, unit_rows
 from .._utils.fourier import cosine_transform
 from .places import LEAST_CELLS
 from .timing import Timing
-from .views import by_schedule, dynamics, echoes, lags_of, less_trend, less_waves
+from .views import (
+    MIN_STRETCH,
+    by_schedule,
+    dynamics,
+    echoes,
+    lags_of,
+    less_own_season,
+    less_trend,
+    less_waves,
+)
 
-#: Fewer rows are not tested.
-MIN_STRETCH = 12
 # A column's bandwidth, over its median distance, and the axes that it has there. Wider
 # sees large steps better, and lets heavy tails pass for them.
 _BANDWIDTH, N_AXES = 2.0, 3
@@ -71,6 +78,8 @@ class Settings(NamedTuple):
     has_dynamics: bool = True
     #: The row of the change, if that was known beforehand.
     at: int | None = None
+    #: Whether a season is sought that was not asked for.
+    finds_season: bool = False
 
 
 class Subject(NamedTuple):
@@ -161,13 +170,15 @@ def _in_views(
     and its dynamics. Gaps, and a kernel on all the columns, have only their values. So
     have permutations, which take the rows as independent.
     """
-    (kind, j), x, left = subject, kernel.variable, None
+    (kind, j), x, level, left = subject, kernel.variable, None, None
     has_views = kind == "values" and j is not None and not settings.null
     is_label = bool(x.is_label[0])
     values = x.values[:, 0] if is_label or not has_views else x.standardised[0][:, 0]
     if has_views and not is_label:
+        if settings.finds_season and timing.units is None:
+            level = less_own_season(values, rows)
         at = position_of(settings.at, rows[timing.starts])
-        left = less_trend(values, timing, waves, at)
+        left = less_trend(values if level is None else level, timing, waves, at)
     if left is not None:
         # Other columns meet its moves from row to row, which have no trend.
         later, earlier = timing.around([0, -1], len(rows))
@@ -175,10 +186,15 @@ def _in_views(
         series, features = unit_rows(np.array([left, moves]))
         yield NoChange(Subject("trend", j), rows, features[None], [Axis(series, 1.0)])
     elif len(features := less_waves(kernel_features(kernel), waves, is_sorted=True)):
+        if level is not None:
+            steady = BoundKernel(kernel.choice, Variable.of(level[:, None]))
+            features[0] = unit_rows(kernel_features(steady)[:1]) * features[0].std()
         yield NoChange(subject, rows, features, _principal_axes(features))
     if not (has_views and settings.has_dynamics):
         return
-    values, on_trend = values if left is None else left, left is not None
+    if left is not None:
+        values = left if level is None else left + values - level
+    on_trend = left is not None
     inner, features = dynamics(values, timing, is_label=is_label, on_trend=on_trend)
     features = less_waves(features, None if waves is None else waves[inner])
     if len(inner) >= MIN_STRETCH and np.ptp(features, axis=1).any():

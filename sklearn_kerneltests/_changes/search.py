@@ -25,28 +25,27 @@ from .._time.seasons import (
 )
 from .._utils.arrays import Array, lazy
 from .._utils.parallel import memory_budget
-from .hypotheses import MIN_STRETCH, Settings
+from .hypotheses import Settings
 from .places import Cut, trend_columns
 from .step_fit import MOST_STEPS
 from .stretch import Finding, find_in_stretch
 from .timing import Timing
+from .views import MIN_STRETCH
 
 #: For the first row of each new stretch, what changed there, the strongest first.
 Changes = dict[int, list[Finding]]
 
 
-def search_series(
-    data: Data, timing: Timing, settings: Settings, finds_season: bool
-) -> "Search":
+def search_series(data: Data, timing: Timing, settings: Settings) -> "Search":
     """Search the data's one variable, which may hold NaN, for changes, and return the
     finished search.
 
-    With ``finds_season``, it loses each cycle of the calendar that it shows. A step or
+    If it ``finds_season``, it loses each cycle of the calendar that it shows. A step or
     a trend hides a season that is fitted without it, or bends it. So the season is
     fitted again beside the cuts of a first search, or else the likeliest ones.
     """
     (table,), dates, cycles = data.variables, data.layout.dates, data.layout.cycles
-    if finds_season := finds_season and dates is not None:
+    if finds_season := settings.finds_season and dates is not None:
         cycles = shown_cycles(dates, table.values, table.is_label)
     first = Search(data, timing, settings, cycles)
     if not (first.whole and (finds_season or cycles)):
@@ -86,6 +85,8 @@ class Search:
         trends: Array | float = 0.0,
     ) -> None:
         (table,), dates = data.variables, data.layout.dates
+        # Only if the calendar has no season is one sought in the rows themselves.
+        settings = settings._replace(finds_season=settings.finds_season and not cycles)
         self.timing, self.settings, self.cycles = timing, settings, list(cycles)
         #: The table as the tests see it, and its values as a summary tells of them.
         self.table, self.described = table, table.values

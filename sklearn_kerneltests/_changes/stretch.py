@@ -19,7 +19,6 @@ from .._nulls.samplers import random_orders
 from .._utils.arrays import BLOCK, Array, chunks, unit_rows
 from .._utils.parallel import map_batches
 from .hypotheses import (
-    MIN_STRETCH,
     N_AXES,
     PIECES,
     Axis,
@@ -32,6 +31,7 @@ from .hypotheses import (
 from .places import LEAST_CELLS, Cut, residuals, to_the_row
 from .step_fit import Asked, StepFit, fit_steps
 from .timing import Timing
+from .views import MIN_STRETCH
 
 # A row is a likely place if its likelihood ratio is within this much of the best. For a
 # small step in Gaussian rows, 7.35 would give 95% (Siegmund, 1988); others need more.

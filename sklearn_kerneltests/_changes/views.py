@@ -1,25 +1,36 @@
 """What one column shows over time, beside the kernel features of its values.
 
-Its *trend* is its level less a straight line, if it has one. A kernel would bend that
-line. Its *dynamics* are features of how it moves: the size of its innovations, and of
-its differences at lags of 1, 2, 3, 5 and so on. Their means change with its
-autocorrelation, its frequency or its waveform. Neither a trend nor a walk moves them.
-Its *echoes* tell when each of its shapes recurs, and so see a change in a long pattern,
-such as a gait or a heartbeat, that those short differences miss.
+Its *level* is its values less any season of their own. Its *trend* is that level less a
+straight line, if it has one. A kernel would bend that line. Its *dynamics* are features
+of how it moves: the size of its innovations, and of its differences at lags of 1, 2, 3,
+5 and so on. Their means change with its autocorrelation, its frequency or its waveform.
+Neither a trend nor a walk moves them. Its *echoes* tell when each of its shapes recurs,
+and so see a change in a long pattern, such as a gait or a heartbeat, that those short
+differences miss.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from .._data.variable import Variable
+from .._time.clock import season_of_period
+from .._time.least_squares import Terms
+from .._time.persistence import likely_periods
+from .._time.seasons import SeasonFitter
 from .._utils.arrays import Array, inverse_root, order_statistic, unit_rows
 from .._utils.fourier import lagged_sums
 from .step_fit import has_trend
 from .timing import Timing
 
+#: Fewer rows are not tested.
+MIN_STRETCH = 12
+# A period is sought in so many rows, and must come so many times. A slower wave would
+# take a part of any step.
+_SEASON_ROWS, _FEWEST_CYCLES = 4096, 5
 # The lags of the differences. A lag is used if the series is so many times as long.
 _LAGS, _ROWS_A_LAG = (1, 2, 3, 5, 8, 13, 21, 34, 55, 89), 20
 # The dynamics are taken at so many rows. More place a change closer, and cost time.
@@ -35,6 +46,42 @@ _RHYTHM_Z = 5.0
 # rounding picks among the equal windows of an exact cycle, and a third of those seem to
 # change.
 _JITTER = 0.2
+
+
+def less_own_season(values: Array, rows: Array) -> Array | None:
+    """Return a column of numbers less a season that repeats in its ``rows``, or None if
+    it has none. No dates are needed. Left in, a season that is three times as large as
+    the noise hides most steps.
+
+    The period is sought in what an AR(1) filter leaves. The season is fitted about the
+    running mean over one period, so that neither a step nor a trend bends it.
+    """
+    x, steps = values - values.mean(), rows - rows[0]
+    errors = np.zeros(steps[-1] + 1)
+    errors[steps[1:]] = _clipped(x[1:] - x[:-1] * (x[1:] @ x[:-1] / (x @ x)), 0.99)
+    periods = likely_periods(unit_rows(errors[None, :_SEASON_ROWS])[0])
+    if _FEWEST_CYCLES * (period := next(iter(periods), len(x))) > len(x):
+        return None
+    x = x - uniform_filter1d(x, round(period))
+    x[: round(period / 2)] = x[-round(period / 2) :] = np.nan
+    terms = Terms(np.ones((1, len(x))), [season_of_period(period, steps)])
+    fitted = replace(SeasonFitter(terms).fit(x, is_label=False), spread=None)
+    season = -fitted.adjusted(np.zeros(len(x)), terms)
+    is_all = (values - season).std() < 1e-6 * values.std()
+    return (
+        None if is_all or not np.ptp(season) or _are_steps(season) else values - season
+    )
+
+
+def _are_steps(season: Array) -> bool:
+    """Return whether a season switches between two levels, which both last. Those are
+    changes, even if they are evenly spaced. Two levels explain 81% of a sine.
+    """
+    is_high = season > season.mean()
+    length = (
+        2 * min(is_high.sum(), (~is_high).sum()) / np.count_nonzero(np.diff(is_high))
+    )
+    return bool(length > MIN_STRETCH and np.corrcoef(season, is_high)[0, 1] ** 2 > 0.88)
 
 
 def less_trend(

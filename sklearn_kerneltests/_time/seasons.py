@@ -338,7 +338,7 @@ def shown_cycles(
 
 
 def _indicators(x: Array, is_label: bool) -> Array:
-    """Return a column's indicators, of shape (n_indicators, n), with NaN in its gaps."""
+    """Return a column's indicators, of shape (count, n), with NaN in its gaps."""
     if is_label:
         series = x == _commonest(x)[:, None]
     else:
@@ -351,7 +351,7 @@ def _indicators(x: Array, is_label: bool) -> Array:
 def _cycles_of(
     each: Iterable[Array], dates: Array, contrasts: Array | None, level: float
 ) -> list[str]:
-    """Return the cycles that any column shows at this level, from the series of each."""
+    """Return the cycles that any column shows, given the series of each."""
     names = [name for name in CYCLES if Cycle.of(name, dates).repeats_in(dates)]
     calendar = Calendar.of(names, dates)
     if not calendar.cycles:

@@ -56,12 +56,36 @@ def test_later_ids_are_no_drift(rng):
     assert not kt.DriftMonitor().fit(X[:1000]).update(X[1000:])
 
 
+def test_later_rows_with_no_names_may_hold_their_ids(rng):
+    X = table(rng, 1400)[["a"]].reset_index()
+    detector = kt.DriftDetector().fit(X[:1000])
+    assert detector.test(X[1000:].values).pvalue == detector.test(X[1000:]).pvalue
+    monitor = kt.DriftMonitor(relearn=True, n_reference=100).fit(X[:1000])
+    X.loc[1100:, "a"] += 5
+    for row in X[1000:].values:
+        monitor.update(row)
+    assert monitor.n_rows_ == 400 and [a.row // 100 for a in monitor.alarms_] == [1]
+
+
+@quietly
+@pytest.mark.parametrize("test", [kt.JointIndependenceTest(), kt.ChangePointTest()])
+def test_a_score_takes_the_columns_of_the_fit(test, rng):
+    X = table(rng).assign(store_id=np.arange(200) % 50)
+    renamed = X.rename(columns={"store_id": "store"})
+    test.set_params(random_state=0)
+    assert test.fit(X).score(X[:80]) == test.fit(renamed).score(renamed[:80])
+    assert test.fit(X[:80]).score(X) == test.fit(X[["a", "b"]][:80]).score(
+        X[["a", "b"]]
+    )
+
+
 @pytest.mark.parametrize(
     "name, values",
     [
         ("paid", np.arange(200)),
         ("store_id", HALVES * 1),
         ("index", np.arange(200) + 0.5),
+        ("index", 20_000 + 7 * np.arange(200)),
     ],
 )
 def test_a_column_that_only_resembles_an_id_is_tested(name, values, rng):
@@ -90,13 +114,19 @@ def test_sorted_samples_keep_their_level(rng):
 
 
 @quietly
-@pytest.mark.parametrize("clock", ["even", "by day", "one after the other"])
+@pytest.mark.parametrize("clock", ["even", "by day", "events", "one after the other"])
 def test_a_time_in_numbers_is_no_sorting(clock, rng):
     times = {
         "even": np.arange(600) % 300,
         "by day": np.arange(600) % 300 // 6,
+        "events": rng.exponential(size=(2, 300)).cumsum(axis=1).ravel(),
         "one after the other": rng.exponential(size=600).cumsum(),
     }
     x = make_autoregression(600, coefficient=0.9, random_state=rng)
     X = np.column_stack([times[clock], x])
     assert kt.MMDTest().fit(X, np.arange(600) >= 300).n_effective_ < 200
+
+
+def test_one_sorted_column_with_ties_keeps_its_power(rng):
+    a, b = np.sort(rng.normal(size=(2, 100)) + [[0], [1]]).round()
+    assert kt.mmd_test(a, b).pvalue < 1e-3

@@ -85,6 +85,12 @@ def test_hourly_weather_has_no_monthly_season(rng):
     assert found <= 2
 
 
+def test_hourly_rows_show_a_peak_at_the_end_of_the_month(rng):
+    hours = pd.date_range("2023", "2023-07-31 23:00", freq="h")
+    X = pd.DataFrame({"x": rng.normal(size=len(hours)) + 3 * hours.is_month_end}, hours)
+    assert DriftDetector().fit(X[:"2023-06-30"]).test(X[-24:]).pvalue > 0.01
+
+
 def test_the_local_clock_counts_across_a_clock_change(rng):
     dates = pd.date_range("2021-03-01", periods=1200, freq="h", tz="Europe/Berlin")
     rows = hourly(rng, 1200, dates=dates)

@@ -327,3 +327,42 @@ def test_a_long_pattern_that_stays_is_no_change(rng):
 def test_an_exact_cycle_is_no_change(rng):
     cycles = (np.sin(np.arange(2000) / rng.uniform(1, 12)) for _ in range(20))
     assert sum(fit(x).reject_ for x in cycles) <= at_most(20, 0.05)
+
+
+@pytest.mark.parametrize("kind", ["model year", "constant"])
+def test_years_that_repeat_are_no_time(kind, rng):
+    X = pd.DataFrame({"x": noise(rng, 400) + 2 * (T[:400] >= 200), "year": 2020})
+    if kind == "model year":
+        X["year"] = rng.integers(2000, 2020, 400)
+    test = fit(X, alpha=0.001)
+    assert abs(test.change_points_[0] - 200) <= 5 and "date" not in first_line(test)
+
+
+def test_a_year_names_its_row_in_a_long_record(rng):
+    years = np.arange(500, 2001)
+    X = pd.DataFrame({"year": years, "x": noise(rng, 1501) + (years >= 1200)})
+    assert fit(X, at=1200).change_points_.tolist() == [700]
+
+
+# Seasons with no dates
+
+
+def with_season(rng, period):
+    shape = rng.normal(size=period)
+    return noise(rng, memory=0.4) + (3 * shape / shape.std())[T % period]
+
+
+@pytest.mark.parametrize("period", [7, 12, 24])
+def test_an_undated_season_hides_no_step(period, rng):
+    found = [fit(with_season(rng, period) + 1.5 * (T >= 350)) for _ in range(10)]
+    assert sum(test.reject_ for test in found) >= at_least(10, 0.95)
+
+
+def test_an_undated_season_is_no_change(rng):
+    found = [fit(with_season(rng, period)).reject_ for period in range(4, 44)]
+    assert sum(found) <= at_most(40, 0.05)
+
+
+def test_evenly_spaced_steps_are_no_season(rng):
+    test = fit(noise(rng, 600) + 5 * (np.arange(600) // 50 % 2))
+    assert np.abs(test.change_points_ - np.arange(50, 600, 50)).max() <= 2

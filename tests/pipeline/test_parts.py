@@ -118,3 +118,13 @@ def test_only_tests_of_samples_take_include(rng):
         mmd(X, X, nan_policy="include")
     with pytest.raises(ValueError, match="No column has 2 values in every sample"):
         fitted(X.repeat(2, 1) * [1, np.nan], X.repeat(2, 1) * [np.nan, 1])
+
+
+@quietly
+def test_the_verdict_is_at_alpha_if_hardly_a_row_is_complete(rng):
+    X, y = rng.normal(size=(400, 8)), np.arange(400) % 2
+    X[rng.random(X.shape) < 0.5] = np.nan
+    X[:, 0] += 0.6 * y
+    pvalue = MMDTest().fit(X, y).pvalue_
+    test = MMDTest(alpha=2 * pvalue).fit(X, y)
+    assert test.reject_ and test.summary().table["significant"][0]

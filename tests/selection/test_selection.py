@@ -23,6 +23,7 @@ from sklearn.preprocessing import StandardScaler
 import sklearn_kerneltests as kt
 from sklearn_kerneltests._pipeline import plan
 from sklearn_kerneltests.datasets import make_autoregression
+from sklearn_kerneltests.exceptions import LowPowerWarning
 
 
 def problem(seed=0, n=600, d=40):
@@ -341,3 +342,12 @@ def test_the_best_score_is_that_of_a_wiggly_link(rng):
     X = rng.normal(size=(400, 50))
     y = np.sin(6 * X[:, 7]) + rng.normal(size=400) / 2
     assert kt.HSICSelector("k_best", 1).fit(X, y).get_support(indices=True) == [7]
+
+
+def test_an_inconclusive_column_is_named_among_many_that_are_kept(rng):
+    y = np.arange(300) // 150
+    X = rng.normal(size=(300, 13)) + y[:, None]
+    X[:, -1] = np.arange(300) + rng.normal(size=300).cumsum() * 5
+    with pytest.warns(LowPowerWarning, match="column 12"):
+        selector = kt.HSICSelector(random_state=0).fit(X, y)
+    assert selector.get_support().tolist() == [True] * 12 + [False]
