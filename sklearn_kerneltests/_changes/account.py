@@ -49,7 +49,12 @@ def table_of_changes(data: Data, search: Search) -> SummaryTable:
     changes = search.changes if at is None else {at: search.significant}
     cuts, spans = list(changes), likely_rows(search).tolist()
     levels = [of if label else None for of, label in zip(table.levels, table.is_label)]
-    stretches = np.split(search.described, cuts) if cuts else []
+    described = (
+        search.described.copy() if search.without_own_season else search.described
+    )
+    for j, values in search.without_own_season.items():
+        described[:, j] = values
+    stretches = np.split(described, cuts) if cuts else []
     profiles = [Profile.of(values, levels) for values in stretches]
     starts, dates = rows_as_passed(data.layout, cuts).tolist(), row_names(data, cuts)
     headings = ["start", "date", "likely", "column", "change", "size"]
@@ -242,6 +247,9 @@ def notes_of(search: Search) -> Iterator[str]:
     if trending := search.lasting_trends:
         names = joined(column_in_words(search.table.columns[j]) for j in trending)
         yield f"A straight trend in {names} was allowed for, and is no change."
+    if seasonal := search.without_own_season:
+        names = joined(column_in_words(search.table.columns[j]) for j in seasonal)
+        yield f"Changes in {names} are net of a season."
     if search.timing.units is not None:
         yield "The series is the units' mean at each time."
         if not search.timing.has_many_units:

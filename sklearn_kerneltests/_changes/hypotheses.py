@@ -175,7 +175,7 @@ def _in_views(
     is_label = bool(x.is_label[0])
     values = x.values[:, 0] if is_label or not has_views else x.standardised[0][:, 0]
     if has_views and not is_label:
-        if settings.finds_season and timing.units is None:
+        if settings.finds_season:
             level = less_own_season(values, rows)
         at = position_of(settings.at, rows[timing.starts])
         left = less_trend(values if level is None else level, timing, waves, at)

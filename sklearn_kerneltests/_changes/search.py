@@ -30,7 +30,7 @@ from .places import Cut, trend_columns
 from .step_fit import MOST_STEPS
 from .stretch import Finding, find_in_stretch
 from .timing import Timing
-from .views import MIN_STRETCH
+from .views import MIN_STRETCH, less_own_season
 
 #: For the first row of each new stretch, what changed there, the strongest first.
 Changes = dict[int, list[Finding]]
@@ -85,8 +85,9 @@ class Search:
         trends: Array | float = 0.0,
     ) -> None:
         (table,), dates = data.variables, data.layout.dates
-        # Only if the calendar has no season is one sought in the rows themselves.
-        settings = settings._replace(finds_season=settings.finds_season and not cycles)
+        # A season is sought in the rows of one series, if the calendar has none.
+        if cycles or timing.units is not None or settings.null:
+            settings = settings._replace(finds_season=False)
         self.timing, self.settings, self.cycles = timing, settings, list(cycles)
         #: The table as the tests see it, and its values as a summary tells of them.
         self.table, self.described = table, table.values
@@ -131,6 +132,30 @@ class Search:
             return self.trending
         subjects = {f.subject for stretch in stretches for f in self._test(*stretch)}
         return [j for j in self.trending if ("trend", j) in subjects]
+
+    @lazy
+    def without_own_season(self) -> dict[int, Array]:
+        """By column, the values that a summary tells of, if they have a season of their
+        own. It stays in a column whose strongest change is not of its level, since that
+        may be a change of the season.
+        """
+        found: dict[int, Array] = {}
+        is_told = self.significant or self.settings.at is not None
+        if not (is_told and self.settings.finds_season):
+            return found
+        strongest = {f.subject.column: f for f in reversed(self.significant)}
+        for j in np.flatnonzero(~self.table.is_label).tolist():
+            values, best = self.described[:, j].copy(), strongest.get(j)
+            rows = np.flatnonzero(~np.isnan(values))
+            is_of_level = not best or (
+                best.subject.kind != "dynamics" and best.fit is best.fits[0]
+            )
+            if is_of_level and len(np.unique(values[rows])) > 1:
+                unit = np.abs(values[rows]).max()
+                if (level := less_own_season(values[rows] / unit, rows)) is not None:
+                    values[rows] = unit * level
+                    found[j] = values
+        return found
 
     def _test(self, start: int, stop: int, **changed: Any) -> list[Finding]:
         """Return the findings in a stretch, which is tested only once. Within the

@@ -77,7 +77,7 @@ def _are_steps(season: Array) -> bool:
     """Return whether a season switches between two levels, which both last. Those are
     changes, even if they are evenly spaced. Two levels explain 81% of a sine.
     """
-    is_high = season > season.mean()
+    is_high = season > (season.min() + season.max()) / 2
     length = (
         2 * min(is_high.sum(), (~is_high).sum()) / np.count_nonzero(np.diff(is_high))
     )

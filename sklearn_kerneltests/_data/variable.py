@@ -398,7 +398,7 @@ def sorting_column(variable: Variable, samples: Sequence[slice]) -> int | None:
     None if there is none.
 
     A column that may be the time does not count: one in which a sample starts where
-    another ends; or, beside other columns, one that ``_may_be_time`` in any sample.
+    another ends, or one that ``_may_be_time`` in any sample.
     """
     heads = (_are_monotone(variable.values[rows][:_HEAD]) for rows in samples)
     for j in np.flatnonzero(np.all([*heads, ~variable.is_label], axis=0)).tolist():
@@ -406,12 +406,9 @@ def sorting_column(variable: Variable, samples: Sequence[slice]) -> int | None:
         tables = [table[~np.isnan(table[:, j])] for table in tables]
         columns = [table[:, j] for table in tables]
         if (
-            all(len(np.unique(x)) > 2 and _are_monotone(x) for x in columns)
+            all(map(_are_monotone, columns))
+            and not any(_may_be_time(table, j) for table in tables)
             and max(map(np.min, columns)) < min(map(np.max, columns))
-            and all(is_sorted_sample(x, or_grid=False) for x in columns)
-            and not (
-                len(variable.columns) > 1 and any(_may_be_time(t, j) for t in tables)
-            )
         ):
             return j
     return None
@@ -424,18 +421,18 @@ def _may_be_time(table: Array, j: int) -> bool:
     Along a sorting, the other columns follow a smooth curve with independent errors.
     Here that is a cubic in their ranks, and the errors' autocorrelation at lag 1 is
     about normal with the variance 1 / n. Ties count once, since another column may
-    break them.
+    break them. A monotone column, such as a band of column j, does not count.
     """
-    table = table[run_starts(table[:, [j]])]
+    table = table[np.unique(table[:, j], return_index=True)[1]]
     n, width = table.shape
     if n <= MAX_CLASSES or not is_sorted_sample(table[:, j], or_grid=False):
         return True
-    ranks = rankdata(np.delete(table, j, axis=1), axis=0, nan_policy="omit")
-    ranks = np.nan_to_num(ranks - (n + 1) / 2)
+    ranks = np.nan_to_num(rankdata(table, axis=0, nan_policy="omit") - (n + 1) / 2)
+    ranks = ranks[:, ~_are_monotone(ranks)]
     curve = np.linalg.qr(np.vander(np.linspace(-1, 1, n), 4))[0]
     errors = (ranks - curve @ (curve.T @ ranks)).round(6)
     products = (errors[1:] * errors[:-1]).sum(axis=0)
-    bound = -ndtri(_SERIES_LEVEL / (width - 1)) / n**0.5
+    bound = -ndtri(_SERIES_LEVEL / width) / n**0.5
     return bool((products > bound * np.square(errors).sum(axis=0)).any())
 
 

@@ -313,8 +313,11 @@ def rows_as_table(rows: Any, schema: Any = None, shortest_series: int = 0) -> Ta
         return _of_dicts(rows, schema["columns"] if schema else [])
     rows = as_container(rows, "X")
     if schema:
-        is_single = len(schema["columns"]) == 1 and not schema.get("ids")
-        shortest_series = 0 if is_single else sys.maxsize
+        # One value beside its ids is a row too.
+        shortest_series = min(shortest_series, 2 + len(schema.get("ids", ())))
+        shortest_series = (
+            shortest_series if len(schema["columns"]) == 1 else sys.maxsize
+        )
     if is_one_dimensional(rows) and 0 < len(rows) < shortest_series:
         rows = np.asarray(rows)[None]
     return Table(rows, "X", allow_1d=True, min_rows=0)

@@ -65,6 +65,10 @@ def test_later_rows_with_no_names_may_hold_their_ids(rng):
     for row in X[1000:].values:
         monitor.update(row)
     assert monitor.n_rows_ == 400 and [a.row // 100 for a in monitor.alarms_] == [1]
+    monitor = kt.DriftMonitor().fit(X[:1000])
+    for series in X.a[1000:1002], X.a.values[1002:1010]:
+        monitor.update(series)
+    assert monitor.n_rows_ == 10
 
 
 @quietly
@@ -127,6 +131,12 @@ def test_a_time_in_numbers_is_no_sorting(clock, rng):
     assert kt.MMDTest().fit(X, np.arange(600) >= 300).n_effective_ < 200
 
 
-def test_one_sorted_column_with_ties_keeps_its_power(rng):
-    a, b = np.sort(rng.normal(size=(2, 100)) + [[0], [1]]).round()
+def test_a_band_of_the_sorting_column_is_no_series(rng):
+    a, b = (np.c_[x, x > 0] for x in np.sort(rng.normal(size=(2, 200))) + [[0], [0.8]])
     assert kt.mmd_test(a, b).pvalue < 1e-3
+
+
+@quietly
+def test_a_running_count_is_no_sorting(rng):
+    stocks = (rng.random((20, 2, 300)) < 0.05).cumsum(axis=2)
+    assert sum(kt.mmd_test(a, b).pvalue < 0.05 for a, b in stocks) <= at_most(20, 0.05)

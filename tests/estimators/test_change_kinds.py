@@ -363,6 +363,14 @@ def test_an_undated_season_is_no_change(rng):
     assert sum(found) <= at_most(40, 0.05)
 
 
-def test_evenly_spaced_steps_are_no_season(rng):
-    test = fit(noise(rng, 600) + 5 * (np.arange(600) // 50 % 2))
-    assert np.abs(test.change_points_ - np.arange(50, 600, 50)).max() <= 2
+def test_the_change_of_the_mean_is_net_of_an_undated_season(rng):
+    x = 10 * np.sin(2 * np.pi * T / 24) + noise(rng) + 1.5 * (T >= 468)
+    line = first_line(fit(x, at=468))
+    assert 0.5 < line["mean_low"] < 1.5 < line["mean_high"] < 2.5
+
+
+@pytest.mark.parametrize("rise", [50, 75])
+def test_evenly_spaced_steps_are_no_season(rise, rng):
+    is_high = np.arange(600) % 100 >= rise
+    test = fit(noise(rng, 600) + 5 * is_high)
+    assert np.abs(test.change_points_ - np.flatnonzero(np.diff(is_high)) - 1).max() <= 2
