@@ -17,6 +17,7 @@ from scipy.special import stdtr
 
 from .._data.dates import Dates, one_date, places_in_time
 from .._data.layout import Data, Layout, rows_as_passed, rows_of_units, with_like_gaps
+from .._data.timeline import once_in_each_unit
 from .._utils.arrays import (
     Array,
     Index,
@@ -190,7 +191,7 @@ def _times_in_index(layout: Layout) -> Array | None:
     if index.dtype.kind not in "iu" or index.is_unique:
         return None
     times = np.asarray(index)[rows_as_passed(layout, range(n))]
-    return times if len(np.unique(renumbered(times) * n + units)) == n else None
+    return times if once_in_each_unit(times, units) else None
 
 
 def known_row(at: Any, layout: Layout, timing: Timing, dates: Dates | None) -> int:

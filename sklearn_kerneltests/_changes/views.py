@@ -67,10 +67,9 @@ def less_own_season(values: Array, rows: Array) -> Array | None:
     terms = Terms(np.ones((1, len(x))), [season_of_period(period, steps)])
     fitted = replace(SeasonFitter(terms).fit(x, is_label=False), spread=None)
     season = -fitted.adjusted(np.zeros(len(x)), terms)
-    is_all = (values - season).std() < 1e-6 * values.std()
-    return (
-        None if is_all or not np.ptp(season) or _are_steps(season) else values - season
-    )
+    level = values - season
+    is_all = level.std() < 1e-6 * values.std()
+    return None if is_all or not np.ptp(season) or _are_steps(season) else level
 
 
 def _are_steps(season: Array) -> bool:

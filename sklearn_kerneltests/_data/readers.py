@@ -28,6 +28,7 @@ from .past import with_past
 from .table import Table
 from .timeline import (
     ReadOptions,
+    once_in_each_unit,
     read_timeline,
     require_same_rows,
     unit_codes,
@@ -96,13 +97,10 @@ def read_series(X: Any, options: ReadOptions) -> tuple[Data, Dates | None]:
         if (dates := find_dates(table)) or not (years := years_in(table)):
             return dates
         named, _ = unit_table(table, options, None)
-        units = (
-            np.zeros(table.n_rows)
-            if named is None
-            else unit_codes(named, allow_missing=True)
-        )
-        pairs = np.column_stack([units, years.local.astype(float)])
-        return years if len(np.unique(pairs, axis=0)) == len(pairs) else None
+        units = np.zeros(table.n_rows, np.intp)
+        if named is not None:
+            units = unit_codes(named, allow_missing=True)
+        return years if once_in_each_unit(years.local.view(np.int64), units) else None
 
     (whole,), layout, dates = read_timeline([Table(X, "X")], options, find)
     table = whole.without(layout.set_aside).read(allow_missing=options.omits)

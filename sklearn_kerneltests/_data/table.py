@@ -271,27 +271,20 @@ class Table:
     def identifiers(self, any_name: bool) -> Iterator[int]:
         """Yield the positions of the columns that only name their rows.
 
-        Such a column has an id's name, and holds text or whole numbers of which none
-        comes more than twice, as in two samples. An "index" may be one of prices, so
-        its numbers must also lie close, as those of rows do. With ``any_name``, all
-        labels that hardly repeat count too, although they may be a misread measurement.
+        Such a column has an id's name, and values that ``_are_ids``. With ``any_name``,
+        all labels that hardly repeat count too, although they may be a misread
+        measurement.
         """
         read = partial(read_column, where="", allow_missing=True)
         may_be_labels = set(self.maybe_not_numbers() if any_name else ())
         for j, name in enumerate(self.columns):
+            is_named = isinstance(name, str) and _NAME_OF_ID.fullmatch(name)
             try:
-                if isinstance(name, str) and _NAME_OF_ID.fullmatch(name):
-                    codes, _ = read(self.column(j), any_labels=True)
-                    values, counts = np.unique(
-                        codes[codes == codes], return_counts=True
-                    )
-                    is_id = counts.max(initial=0) in (1, 2) and not (values % 1).any()
-                    if is_id and (
-                        name.lower() != "index" or np.ptp(values) < 2 * len(values)
-                    ):
-                        yield j
-                        continue
-                if j in may_be_labels:
+                if is_named and _are_ids(
+                    read(self.column(j), any_labels=True)[0], name
+                ):
+                    yield j
+                elif j in may_be_labels:
                     read(self.column(j), any_labels=False)
             except IdentifierError:
                 yield j
@@ -555,3 +548,14 @@ def new_series(values: Array, library: Any) -> Any:
     dtype = nw.Float64 if values.dtype == float else None
     entries = values if is_plain else as_objects(column).tolist()
     return nw.new_series("", entries, dtype, backend=library)
+
+
+def _are_ids(codes: Array, name: str) -> bool:
+    """Return whether a column holds text or whole numbers of which none comes more than
+    twice, as in two samples. An "index" may be one of prices, so its numbers must also
+    lie close, as those of rows do.
+    """
+    values, counts = np.unique(codes[~np.isnan(codes)], return_counts=True)
+    if counts.max(initial=0) not in (1, 2) or (values % 1).any():
+        return False
+    return name.lower() != "index" or bool(np.ptp(values) < 2 * len(values))

@@ -206,6 +206,11 @@ def unit_codes(table: Table, *, allow_missing: bool) -> Array:
     return np.where(missing, -1, codes)
 
 
+def once_in_each_unit(times: Array, units: Array) -> bool:
+    """Return whether no unit has any of the times twice."""
+    return not _repeats(renumbered(times) * len(units) + units)
+
+
 def _repeats(values: Array) -> bool:
     return len(np.unique(values)) < len(values)
 

@@ -312,12 +312,10 @@ def rows_as_table(rows: Any, schema: Any = None, shortest_series: int = 0) -> Ta
     if isinstance(rows, list | tuple) and rows and isinstance(rows[0], Mapping):
         return _of_dicts(rows, schema["columns"] if schema else [])
     rows = as_container(rows, "X")
-    if schema:
-        # One value beside its ids is a row too.
+    if schema and len(schema["columns"]) > 1:
+        shortest_series = sys.maxsize
+    elif schema:  # One value beside its ids is a row too.
         shortest_series = min(shortest_series, 2 + len(schema.get("ids", ())))
-        shortest_series = (
-            shortest_series if len(schema["columns"]) == 1 else sys.maxsize
-        )
     if is_one_dimensional(rows) and 0 < len(rows) < shortest_series:
         rows = np.asarray(rows)[None]
     return Table(rows, "X", allow_1d=True, min_rows=0)

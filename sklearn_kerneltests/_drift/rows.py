@@ -286,8 +286,10 @@ class KnownUnits:
         sizes, n = np.bincount(units), len(kept)
         if len(codes) > _MOST_KNOWN_UNITS or sizes.mean() < _FEWEST_KNOWN_ROWS:
             return None
-        places = places_in_groups(units) / sizes[units]
-        times = dates.instants[kept] if dates else places
+        if dates:
+            times = dates.instants[kept]
+        else:
+            times = places_in_groups(units) / sizes[units]
         order = np.lexsort([np.random.default_rng(0).random(n), times])
         rows, known = rows.take(kept[order]), units[order]
         means, early, late = (

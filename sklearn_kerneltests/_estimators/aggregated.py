@@ -136,10 +136,8 @@ class AggregatedTest(MetaEstimatorMixin, DecisionResults):
         one_reading = not any("kernel_y" in params for params in self.params_)
         learned = Learned(self._bandwidths_, self._y_is_label_ if one_reading else None)
         with execution(test.n_jobs, test.verbose):
-            X, ids = (
-                check_columns(self, X, reset=False),
-                Record(**self._record_).set_aside,
-            )
+            X = check_columns(self, X, reset=False)
+            ids = Record(**self._record_).set_aside
             data = test.read_data(X, y, groups, ids)
             specification = _specify(test, self.params_, data, self.param_grid is None)
             return run_score(data, specification, learned)

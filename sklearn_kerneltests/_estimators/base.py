@@ -147,10 +147,8 @@ class KernelTest(KernelEstimator, DecisionResults, DrawParameters, VerdictParame
         check_is_fitted(self)
         learned = Learned([self._bandwidths_], self._y_is_label_)
         with execution(self.n_jobs, self.verbose):
-            X, ids = (
-                check_columns(self, X, reset=False),
-                Record(**self._record_).set_aside,
-            )
+            X = check_columns(self, X, reset=False)
+            ids = Record(**self._record_).set_aside
             data = self.read_data(X, y, groups, ids)
             return run_score(data, self.specify(data), learned)
 

@@ -317,24 +317,19 @@ def shown_cycles(
     rows = random_rows(len(dates), _SEASON_ROWS)
     dates, values = dates[rows], values[rows]
     contrasts = None if contrasts is None else contrasts[:, rows]
-    level, count = (
-        _SHOWN_SEASON_LEVEL / values.shape[1],
-        np.sum(values == values, axis=0),
-    )
-    long = np.flatnonzero(count >= SHORT_SERIES).tolist()
-    each = (_indicators(values[:, j], is_label[j]) for j in long)
-    found = _cycles_of(each, dates, contrasts, level)
+    level = _SHOWN_SEASON_LEVEL / values.shape[1]
+    is_long = np.sum(values == values, axis=0) >= SHORT_SERIES
+    columns = values[:, is_long].T, is_label[is_long]
+    found = _cycles_of(map(_indicators, *columns), dates, contrasts, level)
+    if not (slow := {"month", "year"}.intersection(found)):
+        return found
     days, codes = np.unique(dates.astype("M8[D]"), return_inverse=True)
-    if len(days) < len(dates) and (slow := {"month", "year"}.intersection(found)):
-        each = (
-            class_means(_indicators(values[:, j], is_label[j]).T, codes).T for j in long
-        )
-        by_day = None if contrasts is None else class_means(contrasts.T, codes).T
-        slow.difference_update(
-            _cycles_of(each, days.astype(dates.dtype), by_day, level)
-        )
-        found = [name for name in found if name not in slow]
-    return found
+    if len(days) == len(dates):
+        return found
+    means = (class_means(series.T, codes).T for series in map(_indicators, *columns))
+    by_day = None if contrasts is None else class_means(contrasts.T, codes).T
+    confirmed = _cycles_of(means, days.astype(dates.dtype), by_day, level)
+    return [name for name in found if name not in slow or name in confirmed]
 
 
 def _indicators(x: Array, is_label: bool) -> Array:
