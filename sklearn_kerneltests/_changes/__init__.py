@@ -7,6 +7,7 @@
 ``search.py``      The cutting of the series into stretches
 ``stretch.py``     The test of one stretch
 ``hypotheses.py``  Its hypotheses, and the series that test each
+``cycles.py``      Seasons, beside the changes
 ``views.py``       A column's trend, its dynamics and its echoes
 ``step_fit.py``    The evidence for the likeliest cuts in one such series
 ``whittle.py``     The likelihood behind that evidence

@@ -9,7 +9,13 @@ import numpy as np
 from .._data.layout import Data, row_names, rows_as_passed
 from .._estimators.changes import Change, Comparison, Profile
 from .._report.summary import SummaryTable
-from .._report.words import column_in_words, format_number, joined, name_in_words
+from .._report.words import (
+    column_in_words,
+    format_number,
+    joined,
+    joined_once,
+    name_in_words,
+)
 from .._statistics.mmd import LARGEST_SHIFT
 from .._utils.arrays import Array, unit_rows
 from .places import LEAST_CELLS, Cut
@@ -23,6 +29,7 @@ from .views import MIN_STRETCH, lags_of, without_spikes
 def changed_columns(search: Search) -> list[int]:
     """Return the positions of the columns that changed, alone or in a relation."""
     findings = [finding for found in search.changes.values() for finding in found]
+    findings += search.gradual
     own = {finding.subject.column for finding in findings}
     pairs = (finding.pair for finding in findings if own.isdisjoint(finding.pair))
     return sorted(j for j in own.union(*pairs) if j is not None)
@@ -132,6 +139,8 @@ def _of_column(sides: _Sides, j: int, findings: list[Finding]) -> Change:
         return _of_trend(sides, j, by_kind["trend"].fit.cuts)
     if not by_kind and j in sides.search.trending:
         return _of_trend(sides, j, [Cut(sides.cut)])
+    if list(by_kind)[:1] == ["season"] and "values" not in by_kind:
+        return Change("its season", _size_of(by_kind["season"], sides))
     if "dynamics" not in by_kind:
         return plain
     size = _size_of(by_kind["dynamics"], sides)
@@ -163,6 +172,9 @@ def _of_trend(sides: _Sides, j: int, cuts: list[Cut]) -> Change:
     numbers = (format_number(unit * float(x)) for x in (old[0], new[0], (new - old)[1]))
     words = ["a step of {2} on a trend", "slope {0} to {1} per " + timing.step]
     kinds = sorted({cut.bends for cut in cuts})
+    error = 2 * errors.std() * (1 / at + 1 / (len(clock) - at)) ** 0.5
+    if abs(new[1] - old[1]) < 2 * error:  # The step that was fitted is another change.
+        kinds = kinds[-1:]
     text = "; ".join(words[bends] for bends in kinds).format(*numbers)
     return Change(text, min(float(gap), LARGEST_SHIFT))
 
@@ -171,7 +183,8 @@ def _dynamics_in_words(values: Array, timing: Timing, at: int, unit: float) -> s
     """Describe a change in how a column moves: by the autocorrelation that moved most,
     or by the size of its moves from row to row, or else as one of pattern.
     """
-    lags = lags_of(len(timing.starts))
+    lags = lags_of(n := len(timing.starts))
+    lags = lags[lags <= max(min(at, n - at) / 4, 1)]  # Either side must hold them.
     near = timing.around([0, *-lags], len(values))
     masks = timing.times[near[0]] < at, timing.times[near[-1]] >= at
     sides = [values[near[:, part]] for part in masks]
@@ -242,8 +255,36 @@ def _correlation(pairs: Array) -> float:
     return float(np.corrcoef((pairs / np.abs(pairs).max(axis=0)).T)[0, 1])
 
 
+def subjects_in_words(
+    search: Search, findings: Iterable[Finding], *, with_dynamics: bool = False
+) -> str:
+    """Return what the findings are about. A column's dynamics go by its name alone,
+    unless ``with_dynamics``.
+    """
+    names, words = search.table.columns, []
+    of = {
+        "gaps": "the gaps of ",
+        "dynamics": "the spread or dynamics of " * with_dynamics,
+    }
+    for finding in findings:
+        kind, j = finding.subject
+        if finding.pair:
+            a, b = (column_in_words(names[k]) for k in finding.pair)
+            words.append(f"the relation of {a} to {b}")
+        elif j is None:
+            words.append("the columns together")
+        else:
+            words.append(of.get(kind, "") + column_in_words(names[j]))
+    return joined_once(words)
+
+
 def notes_of(search: Search) -> Iterator[str]:
-    """Yield the sentences that say what the test allowed for."""
+    """Yield the sentences that say what changed gradually, and what the test allowed
+    for.
+    """
+    if search.gradual:
+        names = subjects_in_words(search, search.gradual, with_dynamics=True)
+        yield f"There is a gradual change in {names}."
     if trending := search.lasting_trends:
         names = joined(column_in_words(search.table.columns[j]) for j in trending)
         yield f"A straight trend in {names} was allowed for, and is no change."

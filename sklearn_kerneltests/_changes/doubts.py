@@ -3,7 +3,6 @@ have missed one.
 """
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -20,11 +19,12 @@ from .._report.warnings import (
     warn_of_short_series,
     warn_of_untested,
 )
-from .._report.words import column_in_words, joined, joined_once
+from .._report.words import column_in_words, joined
 from .._time.persistence import significant_autocorrelations
 from .._utils.arrays import slices_of
 from .._utils.validation import warn
 from ..exceptions import LowPowerWarning, NonStationarityWarning
+from .account import subjects_in_words
 from .places import LEAST_CELLS
 from .search import Search
 from .stretch import Finding
@@ -40,14 +40,14 @@ def warn_of_doubts(search: Search, data: Data) -> bool:
     permutes = search.settings.null is not None
     if drifting := [f for f in search.whole if _drifts(search, f)]:
         remedy = "Take logarithms if it grows by a factor; or else use a longer series."
-        warn_of_drift(_names(search, drifting), remedy)
+        warn_of_drift(subjects_in_words(search, drifting), remedy)
     if sign := data.layout.units is None and panel_sign(data.layout, [search.table]):
         warn_of_panel(sign)
     if serial := [f for f in search.whole if permutes and _is_serial(search, f)]:
-        warn_of_serial_dependence(_names(search, serial))
+        warn_of_serial_dependence(subjects_in_words(search, serial))
     if not search.changes:
         return False
-    best, names = search.significant[0], _names(search, search.significant)
+    best, names = search.significant[0], subjects_in_words(search, search.significant)
     # Few independent rows cannot rule out a slow swing, unless the evidence is strong.
     is_modest = not permutes and best.pvalue.value >= search.settings.alpha / 20
     fewest = _SHORT_ROWS * (len(best.fit.cuts) + 1)
@@ -98,7 +98,9 @@ def warn_of_misses(search: Search, data: Data) -> list[int]:
     remedy = "If the rows are independent, use null='permutation'."
     if settings.null:
         remedy = "One split is weak on an episode, so use null='auto'."
-    warn_inconclusive(f"The test near {place}", _names(search, hidden), remedy)
+    warn_inconclusive(
+        f"The test near {place}", subjects_in_words(search, hidden), remedy
+    )
     return rows
 
 
@@ -107,10 +109,11 @@ def _drifts(search: Search, finding: Finding) -> bool:
     rejection rests on. The table's axes mix those of its columns, so they count only if
     they give the p-value.
     """
-    is_of_level = finding.subject.kind in ("values", "trend")
-    if not is_of_level and finding not in search.significant[:1]:
+    kind, level, fit = finding.subject.kind, finding.fits[0], finding.fit
+    if kind not in ("values", "trend") and finding not in search.significant[:1]:
+        return kind == "gaps" and level.is_curve
+    if finding.is_gradual:
         return False
-    level, fit = finding.fits[0], finding.fit
     if finding not in search.significant:
         return level.is_curve or level.n_independent < _WANDERING_ROWS
     return level.is_curve or fit.is_gradual or fit.n_independent < _WANDERING_ROWS
@@ -140,19 +143,24 @@ def _may_hide_change(search: Search, finding: Finding) -> bool:
     chance. Without that, a correlation from 0 to 0.8 among 10 columns is mostly missed
     with no warning.
 
-    Steps that are told as a trend, or lie within 2% of the rows of a change that was
-    found, hide nothing; nor within 10%, if that was in their own column. The axes of
-    "together" were chosen to look like steps.
+    Steps that are told as a trend or a gradual change, or lie within 2% of the rows of
+    a change that was found, hide nothing; nor within 10%, if that was in their own
+    column. The axes of "together" were chosen to look like steps, and those of a season
+    swing with any step in the level, or any error in the period.
     """
     n, kind, fits = len(search.timing.starts), finding.subject.kind, finding.telling
-    if finding in search.significant or kind == "together" or fits[0].is_curve:
+    if finding in search.significant or kind in ("together", "season"):
+        return False
+    is_trend = fits[0].is_curve and not finding.counts_curves
+    gradual = {f.subject.column for f in search.gradual}
+    if is_trend or finding.subject.column in gradual:
         return False
     distances = np.abs(np.subtract.outer(finding.rows, [*search.changes]))
     is_told = finding.subject.column in {f.subject.column for f in search.significant}
     if (distances <= len(search.table) / (10 if is_told else 50)).any(axis=1).all():
         return False
     # A relation is the likeliest of many.
-    count = sum(f.subject.kind != "dynamics" for f in search.whole)
+    count = sum(f.subject.kind not in ("dynamics", "season") for f in search.whole)
     count **= 2 if kind == "relation" else 1
     share, alpha = max(fit.share for fit in fits), search.settings.alpha
     by_chance = math.log(n) + 2 * math.log(count)
@@ -160,18 +168,3 @@ def _may_hide_change(search: Search, finding: Finding) -> bool:
         is_large(share / 2, count**2)
         and would_be_significant(share * n, 1, alpha, int((n * count) ** 0.5))
     )
-
-
-def _names(search: Search, findings: Iterable[Finding]) -> str:
-    """Return what the findings are about, in words."""
-    names, words = search.table.columns, []
-    for finding in findings:
-        kind, j = finding.subject
-        if finding.pair:
-            a, b = (column_in_words(names[k]) for k in finding.pair)
-            words.append(f"the relation of {a} to {b}")
-        elif j is None:
-            words.append("the columns together")
-        else:
-            words.append("the gaps of " * (kind == "gaps") + column_in_words(names[j]))
-    return joined_once(words)

@@ -55,9 +55,9 @@ class ChangePointTest(KernelEstimator, DrawParameters):
 
     The null hypothesis is that X is one stationary series with short-range dependence,
     perhaps about a trend. Changes must explain it better than autocorrelation or a
-    smooth trend can. It sees a change in one column's level, spread, labels, slope or
-    dynamics; a small one in all the columns; and one in how two are related. The
-    p-value is for any change; the places are estimates.
+    smooth trend can. It sees a change in one column's level, spread, labels, slope,
+    season or dynamics; a small one in all the columns; and one in how two are related.
+    The p-value is for any change; the places are estimates.
 
     Parameters
     ----------
@@ -98,7 +98,7 @@ class ChangePointTest(KernelEstimator, DrawParameters):
         columns.
     change_points_ : ndarray of int, of shape (n_changes,)
         The earliest row of each new stretch, by its position in X. It is empty unless
-        the test rejects.
+        the test rejects, and a gradual change has none.
     change_intervals_ : ndarray of int, of shape (n_changes, 2)
         The earliest and the latest likely row of each, with about 95% confidence. They
         are positions in X too, so they fall if the newest row comes first.

@@ -11,6 +11,8 @@ Subject     Axes
 "trend"     In their place, if a column has a straight trend: what that leaves.
 "dynamics"  The size of one column's innovations, their product with the row before,
             the slowest sums of many features of how it moves, and its echoes.
+"season"    The products of those innovations with the season that the column has lost,
+            and with its slope. They step if its amplitude or its phase does.
 "gaps"      Whether one column is missing.
 "together"  The slowest sums of all the columns' levels, and of their spreads.
 "relation"  Products of the levels and spreads of two columns, as in HSIC.
@@ -19,6 +21,7 @@ Subject     Axes
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,15 +33,14 @@ from .._features.scales import whitening_matrix
 from .._nulls.samplers import NullSampler
 from .._utils.arrays import Array, inverse_root, unit_rows
 from .._utils.fourier import cosine_transform
+from .cycles import LostSeason, by_schedule, less_own_season, seasonal_products
 from .places import LEAST_CELLS
 from .timing import Timing
 from .views import (
     MIN_STRETCH,
-    by_schedule,
     dynamics,
     echoes,
     lags_of,
-    less_own_season,
     less_trend,
     less_waves,
 )
@@ -48,10 +50,10 @@ from .views import (
 _BANDWIDTH, N_AXES = 2.0, 3
 # The weight of alpha for all the columns together, and that for their relations.
 _TABLE_WEIGHT = 0.15
-# The weight of a column's dynamics, where its values have 1; and that of each echo
-# among the dynamics. An echo's evidence is overstated, since two windows often name
-# each other.
-_DYNAMICS_WEIGHT, _ECHO_WEIGHT = 0.2, 0.05
+# The weights of a column's dynamics and of its season, where its values have 1; and
+# that of each echo among the dynamics. An echo's evidence is overstated, since two
+# windows often name each other.
+_DYNAMICS_WEIGHT, _SEASON_WEIGHT, _ECHO_WEIGHT = 0.2, 0.1, 0.05
 # Relations are sought among so many columns. So many of their products are searched
 # for steps, and so many are permuted.
 _RELATED_COLUMNS, _SEARCHED, _PERMUTED = 500, 6, 200
@@ -103,6 +105,8 @@ class Axis(NamedTuple):
     is_strict: bool = False
     #: By how many rows it may misplace a change, as it is made of rows that lie apart.
     blur: int = 0
+    #: As for ``Asked``. A curve in a column's level is a trend, and so has 0.
+    curve_degrees: int = 0
 
 
 class NoChange(NamedTuple):
@@ -119,14 +123,12 @@ class NoChange(NamedTuple):
 
 
 def hypotheses_of(
-    table: Variable, timing: Timing, waves: Array | None, settings: Settings
+    table: Variable, timing: Timing, season: LostSeason, settings: Settings
 ) -> list[NoChange]:
-    """Return the hypotheses about these rows, whose weights sum to 1.
-
-    ``table`` may hold NaN. ``waves``, of shape (n, n_waves), are those of a season that
-    its features are to lose.
+    """Return the hypotheses about these rows, whose weights sum to 1. ``table`` may
+    hold NaN.
     """
-    own = list(_of_columns(table, timing, waves, settings))
+    own = list(_of_columns(table, timing, season, settings))
     joint = list(_of_table(own, len(table), permutes=settings.null is not None))
     scale = (1 - _TABLE_WEIGHT * len(joint)) / (sum(h.weight for h in own) or 1)
     own = [each._replace(weight=each.weight * scale) for each in own]
@@ -134,7 +136,7 @@ def hypotheses_of(
 
 
 def _of_columns(
-    table: Variable, timing: Timing, waves: Array | None, settings: Settings
+    table: Variable, timing: Timing, season: LostSeason, settings: Settings
 ) -> Iterator[NoChange]:
     """Yield the hypotheses about each column, on the rows that it has. A column that is
     constant or too short has none.
@@ -150,12 +152,11 @@ def _of_columns(
             flags = replace(x, values=np.isnan(x.values) * 1.0).as_labels
             tested[Subject("gaps", j)] = flags, KernelChoice()
     for subject, (variable, kernel) in tested.items():
-        for rows in by_schedule(variable, waves):
+        for rows in by_schedule(variable, season.waves):
             x, own = variable.take(rows), timing.take(rows)
             if len(own.starts) >= MIN_STRETCH and x.varies.any():
-                season = None if waves is None else waves[rows]
-                bound = BoundKernel(kernel, x)
-                yield from _in_views(subject, bound, rows, own, season, settings)
+                bound, cycles = BoundKernel(kernel, x), season.take(rows)
+                yield from _in_views(subject, bound, rows, own, cycles, settings)
 
 
 def _in_views(
@@ -163,16 +164,16 @@ def _in_views(
     kernel: BoundKernel,
     rows: Array,
     timing: Timing,
-    waves: Array | None,
+    season: LostSeason,
     settings: Settings,
 ) -> Iterator[NoChange]:
     """Yield the hypotheses about one variable on these rows: its values or its trend,
-    and its dynamics. Gaps, and a kernel on all the columns, have only their values. So
-    have permutations, which take the rows as independent.
+    its season and its dynamics. Gaps, and a kernel on all the columns, have only their
+    values. So have permutations, which take the rows as independent.
     """
     (kind, j), x, level, left = subject, kernel.variable, None, None
     has_views = kind == "values" and j is not None and not settings.null
-    is_label = bool(x.is_label[0])
+    is_label, waves = bool(x.is_label[0]), season.waves
     values = x.values[:, 0] if is_label or not has_views else x.standardised[0][:, 0]
     if has_views and not is_label:
         if settings.finds_season:
@@ -190,13 +191,23 @@ def _in_views(
             steady = BoundKernel(kernel.choice, Variable.of(level[:, None]))
             features[0] = unit_rows(kernel_features(steady)[:1]) * features[0].std()
         yield NoChange(subject, rows, features, _principal_axes(features))
-    if not (has_views and settings.has_dynamics):
+    if not has_views:
+        return
+    lost = season.lost[:, j] if level is None else values - level
+    if np.ptp(lost):
+        plain = next(y for y in (left, level, values) if y is not None)
+        inner, products = seasonal_products(plain, lost, timing)
+        axes = [Axis(y, 0.5) for y in products]
+        yield NoChange(
+            Subject("season", j), rows[inner], products[:0], axes, _SEASON_WEIGHT
+        )
+    if not settings.has_dynamics:
         return
     if left is not None:
         values = left if level is None else left + values - level
     on_trend = left is not None
     inner, features = dynamics(values, timing, is_label=is_label, on_trend=on_trend)
-    features = less_waves(features, None if waves is None else waves[inner])
+    features = less_waves(features, waves and waves.take(inner))
     if len(inner) >= MIN_STRETCH and np.ptp(features, axis=1).any():
         axes = _moving_axes(features, lags_of(len(timing.starts)), on_trend)
         has_shapes = timing.units is None and not is_label
@@ -218,15 +229,22 @@ def position_of(at: int | None, rows: Array) -> int | None:
 def _moving_axes(features: Array, lags: Array, on_trend: bool) -> list[Axis]:
     """Return the axes of a column's dynamics: its first two features, the slowest sum
     of the sizes of its differences, and the two slowest sums of all. Among the sizes
-    alone there is less to fit by chance, which counts in a short series.
+    alone there is less to fit by chance, which counts in a short series. The sums of
+    all hold the column's level too, and so may follow its trend.
     """
-    of_sizes = features[2 : 2 + len(lags)]
-    slow = [*_discriminants(of_sizes)[:1], *_discriminants(features)[:2]]
-    first, *rest = unit_rows(np.vstack([features[:2], *slow], dtype=float))
-    blurs = [0] * (len(rest) - len(slow)) + [int(lags[-1]) // 4] * len(slow)
-    axes = [Axis(y, 0.15, is_strict=True, blur=blur) for y, blur in zip(rest, blurs)]
-    # On a trend, nothing else sees the spread.
-    return [Axis(first, 0.4, is_strict=not on_trend), *axes]
+    first, *second = unit_rows(features[:2].astype(float))
+    of_sizes, of_all = (
+        unit_rows(_discriminants(each).astype(float))
+        for each in (features[2 : 2 + len(lags)], features)
+    )
+    strict, blur = partial(Axis, weight=0.15, is_strict=True), int(lags[-1]) // 4
+    return [
+        # On a trend, nothing else sees the spread.
+        Axis(first, 0.4, is_strict=not on_trend, curve_degrees=1),
+        *(strict(y, curve_degrees=1) for y in second),
+        *(strict(y, blur=blur, curve_degrees=len(lags)) for y in of_sizes[:1]),
+        *(strict(y, blur=blur) for y in of_all),
+    ]
 
 
 def _discriminants(features: Array) -> Array:
@@ -321,7 +339,8 @@ def _of_relations(
         for k in (likeliest, heaviest)
     )
     weights = weights[likeliest] / weights.sum()
-    axes = list(map(Axis, searched, weights, pairs[likeliest].tolist()))
+    each = zip(searched, weights, pairs[likeliest].tolist())
+    axes = [Axis(*fields, curve_degrees=1) for fields in each]
     return NoChange(Subject("relation"), rows, permuted, axes)
 
 

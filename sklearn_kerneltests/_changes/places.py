@@ -16,6 +16,9 @@ from .._utils.arrays import Array
 #: m cosines tell the time to a cell of n / m rows. A stretch spans so many cells, so
 #: that no spike is one; and twice as many among several steps.
 LEAST_CELLS = 3
+# Beside a slow season, a cut must gain so many times log n. Less lets chance steps bend
+# the season, and more lets two real ones hide each other.
+_GAIN_BESIDE_SEASON = 2.5
 
 
 class Cut(NamedTuple):
@@ -128,45 +131,97 @@ def stepwise_cuts(series: Array, most: int, least: int) -> list[list[Cut]]:
     means = series[: len(series) // width * width].reshape(-1, width).mean(axis=1)
     found, cuts, least = list[list[Cut]](), list[Cut](), -(-least // width)
     while len(cuts) < most:
-        cut, gain = _best_cut(means, cuts, least)
+        cut, gain = _best_on_trend(means, cuts, least)
         if found and gain < 2 * math.log(len(series)):
             break
         cuts = [*cuts, cut]
         for _ in cuts[1:]:
-            cuts = [*cuts[1:], _best_cut(means, cuts[1:], least)[0]]
+            cuts = [*cuts[1:], _best_on_trend(means, cuts[1:], least)[0]]
         found.append(sorted(Cut(row * width, bends) for row, bends in cuts))
     if width > 1:
         found[-1], _ = to_the_row(series[None], found[-1], on_trend=True)
     return found
 
 
-def _best_cut(series: Array, cuts: list[Cut], least: int) -> tuple[Cut, float]:
-    """Return the best cut to add to these, and its likelihood ratio.
+def cuts_beside_season(series: Array, phases: Array) -> list[Cut]:
+    """Return the steps, and perhaps the ``LINE``, that stand out of any season. Each of
+    the ``phases``, from 0 to 1, has a level of its own. The likelihood ratio of a cut
+    loses the share of the rows that those levels spend.
+
+    Beside such a season, a line looks like steps that are a cycle apart. So among the
+    cuts that gain half as much as the best, a smooth season decides.
+    """
+    levels, n = np.unique(phases)[1:, None] == phases, len(series)
+    seasons, cuts = (levels, smooth_season(phases)), list[Cut]()
+    while (free := n - len(levels) - len(cuts) - 1) > LEAST_CELLS * (len(cuts) + 1):
+        own = np.delete(trend_columns(n, cuts), 1, axis=0)
+        is_allowed = _allowed(n, cuts, 2) & [[True], [False]]
+        is_allowed[1, 0] = LINE not in cuts
+        gains, if_smooth = (
+            _gains_of_cuts(series, np.vstack([own, s]), is_allowed) for s in seasons
+        )
+        if gains.max() * free / n < _GAIN_BESIDE_SEASON * math.log(n):
+            break
+        cuts.append(_best((gains > gains.max() / 2) * (1 + if_smooth)))
+    return cuts
+
+
+def smooth_season(turns: Array) -> Array:
+    """Return the first two harmonics of a cycle, after so many turns; shape (4, n)."""
+    angles = 2 * np.pi * np.outer([1, 2], turns)
+    return np.vstack([np.cos(angles), np.sin(angles)])
+
+
+def _best_on_trend(series: Array, cuts: list[Cut], least: int) -> tuple[Cut, float]:
+    """Return the best cut to add to these on a trend, and its likelihood ratio."""
+    n = len(series)
+    gains = _gains_of_cuts(series, trend_columns(n, cuts), _allowed(n, cuts, least))
+    return _best(gains), float(gains.max())
+
+
+def _allowed(n: int, cuts: list[Cut], least: int) -> Array:
+    """Return whether one more step may come at each row, and one more bend; shape (2,
+    n). It must be ``least`` rows from either end, and twice that from its own kind.
+    """
+    found = np.zeros((2, n), dtype=bool)
+    found[:, least : n - least + 1] = True
+    for row, bends in cuts:
+        found[int(bends), max(row - 2 * least + 1, 0) : row + 2 * least] = False
+    return found
+
+
+def _gains_of_cuts(series: Array, design: Array, is_allowed: Array) -> Array:
+    """Return the likelihood ratio of adding each allowed cut to the rows of the
+    ``design``, and -1 for the others; shape (2, n).
 
     A change that is not yet fitted looks like autocorrelation. So the autocorrelation
-    is first taken without the new cut, and then again with it.
+    is first taken without the best new cut, and then again with it.
     """
-    n, new = len(series), list[Cut]()
+    new = list[Cut]()
     for _ in range(2):
-        rho = _autocorrelation(residuals(series, cuts + new, on_trend=True))
-        gains = _gains_on_trend(series, cuts, rho)
-        gains[:, :least] = gains[:, n - least + 1 :] = -1
-        for row, bends in cuts:
-            gains[int(bends), max(row - 2 * least + 1, 0) : row + 2 * least] = -1
-        kind, row = divmod(int(gains.argmax()), n)
-        new = [Cut(row, bool(kind))]
-    return new[0], float(gains.max())
+        both = np.vstack([design, trend_columns(len(series), new)[2:]])
+        errors = series - np.linalg.lstsq(both.T, series, None)[0] @ both
+        gains = _gains_on_trend(series, design, _autocorrelation(errors))
+        gains[~is_allowed] = -1
+        new = [_best(gains)]
+    return gains
 
 
-def _gains_on_trend(series: Array, cuts: Sequence[Cut], rho: float) -> Array:
+def _best(gains: Array) -> Cut:
+    """Return the cut with the most of these gains."""
+    kind, row = divmod(int(gains.argmax()), gains.shape[1])
+    return Cut(row, bool(kind))
+
+
+def _gains_on_trend(series: Array, design: Array, rho: float) -> Array:
     """Return the likelihood ratio of one more step at each row, and that of one more
-    bend; shape (2, n). The noise is AR(1), and the trend has these cuts already.
+    bend; shape (2, n). The noise is AR(1), and the trend has the rows of ``design``.
 
     Let B be an orthonormal basis of the whitened trend, e the unit residual, and d the
     whitened new column. That explains the share (e'd)^2 / (d'd - |B'd|^2). A bend is a
     running sum of steps, so the products with d at every row are running sums too.
     """
-    n, both = len(series), np.vstack([trend_columns(len(series), cuts), series])
+    n, both = len(series), np.vstack([design, series])
     both[:, 1:] -= rho * both[:, :-1]
     both[:, 0] *= math.sqrt(1 - rho**2)
     # From here on, the last row comes first.
@@ -251,6 +306,6 @@ def _profile(y: Array, cut: Cut, others: list[Cut], on_trend: bool) -> Array:
     errors = residuals(y, [*others, cut], on_trend)
     rho, n = _autocorrelation(errors), len(y)
     if on_trend:
-        return _gains_on_trend(y, others, rho)[int(cut.bends), 1:]
+        return _gains_on_trend(y, trend_columns(n, others), rho)[int(cut.bends), 1:]
     variance = (errors @ errors + 1e-12 * (y @ y) + 1e-200) / n
     return _step_scores(np.append(0, y.cumsum()), rho) / variance

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.dates import CYCLES
 from .._data.layout import Data
 from .._time.clock import Calendar
 from .._time.seasons import (
@@ -25,12 +26,19 @@ from .._time.seasons import (
 )
 from .._utils.arrays import Array, lazy
 from .._utils.parallel import memory_budget
+from .cycles import (
+    LostSeason,
+    cuts_under,
+    less_own_season,
+    part_of_contrasts,
+    slow_turns,
+)
 from .hypotheses import Settings
-from .places import Cut, trend_columns
+from .places import LINE, Cut, trend_columns
 from .step_fit import MOST_STEPS
 from .stretch import Finding, find_in_stretch
 from .timing import Timing
-from .views import MIN_STRETCH, less_own_season
+from .views import MIN_STRETCH, Waves
 
 #: For the first row of each new stretch, what changed there, the strongest first.
 Changes = dict[int, list[Finding]]
@@ -43,30 +51,45 @@ def search_series(data: Data, timing: Timing, settings: Settings) -> "Search":
     If it ``finds_season``, it loses each cycle of the calendar that it shows. A step or
     a trend hides a season that is fitted without it, or bends it. So the season is
     fitted again beside the cuts of a first search, or else the likeliest ones.
+
+    A cycle that comes only a few times can take most of a step, which a first search
+    would then miss. So under such a slow cycle, the clear cuts are found beforehand.
+    They also replace the likeliest ones, since a slow season that is fitted beside a
+    chance step makes it look real.
     """
     (table,), dates, cycles = data.variables, data.layout.dates, data.layout.cycles
-    if finds_season := settings.finds_season and dates is not None:
-        cycles = shown_cycles(dates, table.values, table.is_label)
-    first = Search(data, timing, settings, cycles)
+    finds_season = settings.finds_season and dates is not None
+    turns = slow_turns(dates, CYCLES if finds_season else cycles)
+    clear = [] if turns is None else cuts_under(turns, table)
+    if turns is not None and settings.at is not None:
+        clear = sorted({*clear, Cut(settings.at)})
+    beside = _contrasts(len(table), clear)
+    if finds_season:
+        numbers = np.flatnonzero(~table.is_label)
+        left = table.values - part_of_contrasts(table.values, numbers, beside, turns)
+        cycles = shown_cycles(dates, left, table.is_label, beside)
+    first = Search(data, timing, settings, cycles, beside)
     if not (first.whole and (finds_season or cycles)):
         return first
-    likeliest = max(first.whole, key=lambda finding: finding.fit.share)
-    rows = list(first.changes) or likeliest.rows
+    rows = list(first.changes) or max(first.whole, key=lambda f: f.fit.share).rows
     cuts = [Cut(row, bends) for row in rows for bends in {False, bool(first.trending)}]
-    beside = trend_columns(len(table), cuts[:MOST_STEPS])[2 - bool(first.trending) :]
-    if not len(beside):
+    if turns is not None and not first.changes:
+        cuts = clear * bool(first.trending)
+    cuts = list(dict.fromkeys([LINE] * bool(first.trending) + cuts))
+    if (beside := _contrasts(len(table), cuts)) is None:
         return first
-    beside -= beside.mean(axis=1, keepdims=True)
-    trends = np.zeros(table.values.shape)
-    for j in first.trending:
-        known = ~np.isnan(x := table.values[:, j])
-        terms = np.vstack([beside, np.ones(len(x))]).T
-        trends[:, j] = beside.T @ np.linalg.lstsq(terms[known], x[known], None)[0][:-1]
+    trends = part_of_contrasts(table.values, first.trending, beside, turns)
     if finds_season and (first.trending or not cycles):
         cycles = shown_cycles(dates, table.values - trends, table.is_label, beside)
     if not (cycles or first.cycles):
         return first
     return Search(data, timing, settings, cycles, beside, trends)
+
+
+def _contrasts(n: int, cuts: list[Cut]) -> Array | None:
+    """Return the centred regressors of these cuts, or None if there are none."""
+    columns = trend_columns(n, cuts[:MOST_STEPS])[2:]
+    return columns - columns.mean(axis=1, keepdims=True) if len(columns) else None
 
 
 class Search:
@@ -91,8 +114,7 @@ class Search:
         self.timing, self.settings, self.cycles = timing, settings, list(cycles)
         #: The table as the tests see it, and its values as a summary tells of them.
         self.table, self.described = table, table.values
-        #: The waves of a season that labels and ties keep; shape (n, n_waves).
-        self._waves: Array | None = None
+        self._season = LostSeason(np.broadcast_to(0.0, table.values.shape), None)
         if cycles and dates is not None:
             fitter = SeasonFitter(Calendar.of(cycles, dates).terms(dates), contrasts)
             values, terms = table.values - trends, fitter.terms
@@ -100,10 +122,14 @@ class Search:
             adjusted = adjusted_table(seasons, values, terms) + trends
             self.table = replace(table, values=adjusted)
             self.described = described_table(seasons, values, terms) + trends
+            waves = None
             if kept := [season for season in seasons if season.is_kept_by_values]:
                 # The weakest are left out, if all would not fit in memory.
                 most = int(memory_budget() / (4 * 8 * len(table)))
-                self._waves = terms.waves(harmonics_of(kept)[:most])
+                harmonics = terms.waves(harmonics_of(kept)[:most])
+                beside = harmonics[:, :0] if contrasts is None else contrasts.T
+                waves = Waves(harmonics, beside)
+            self._season = LostSeason(table.values / 2 - self.described / 2, waves)
         self._tested: dict[tuple[int, int], list[Finding]] = {}
         #: The findings on the whole series, the most significant first.
         self.whole = self._test(0, len(table))
@@ -123,6 +149,15 @@ class Search:
             return {self.settings.at: self.significant} if self.significant else {}
         candidates = self._segment()
         return self._retest(self._retest(candidates)) or candidates
+
+    @lazy
+    def gradual(self) -> list[Finding]:
+        """The significant changes that have no date, in a column's spread or dynamics
+        or in a relation. One in a column also moves that column's relations.
+        """
+        found = [f for f in self.significant if f.is_gradual]
+        own = {finding.subject.column for finding in found}
+        return [finding for finding in found if own.isdisjoint(finding.pair)]
 
     @lazy
     def lasting_trends(self) -> list[int]:
@@ -148,7 +183,8 @@ class Search:
             values, best = self.described[:, j].copy(), strongest.get(j)
             rows = np.flatnonzero(~np.isnan(values))
             is_of_level = not best or (
-                best.subject.kind != "dynamics" and best.fit is best.fits[0]
+                best.subject.kind not in ("dynamics", "season")
+                and best.fit is best.fits[0]
             )
             if is_of_level and len(np.unique(values[rows])) > 1:
                 unit = np.abs(values[rows]).max()
@@ -163,12 +199,12 @@ class Search:
         ``changed``.
         """
         if (start, stop) not in self._tested:
-            waves = None if self._waves is None else self._waves[start:stop]
+            season = self._season.take(slice(start, stop))
             table = self.table.take(slice(start, stop))
             timing = self.timing.take(slice(start, stop))
             level = self.settings.alpha if len(table) < len(self.table) else 1.0
             settings = self.settings._replace(level=level, **changed)
-            findings = find_in_stretch(table, timing, waves, start, settings)
+            findings = find_in_stretch(table, timing, season, start, settings)
             self._tested[start, stop] = findings
         return self._tested[start, stop]
 
@@ -244,8 +280,9 @@ class Search:
 
 def _is_apart(finding: Finding, findings: list[Finding]) -> bool:
     """Return whether a finding is more than an echo of the others. A change in one
-    column shows in the columns together, and a step in its level in its dynamics.
+    column shows in the columns together, and a step in its level in its dynamics and
+    its season.
     """
     kind, j = finding.subject
     n_of_column = sum(other.subject.column == j for other in findings)
-    return kind != "together" and (kind != "dynamics" or n_of_column == 1)
+    return n_of_column == 1 if kind in ("dynamics", "season") else kind != "together"

@@ -89,6 +89,9 @@ class Asked(NamedTuple):
     #: raise false alarms in a series that was chosen for looking as if it changed, and
     #: in dynamics, which come in spells.
     is_strict: bool = False
+    #: If a smooth curve is a change too: the degrees of freedom of its gain, which are
+    #: as many as the features that the series was chosen from. Otherwise 0.
+    curve_degrees: int = 0
 
 
 def fit_steps(series: Array, asked: Asked) -> StepFit:
@@ -103,6 +106,10 @@ def fit_steps(series: Array, asked: Asked) -> StepFit:
     fits = [fit for cuts in tried for fit in _weigh(band, cuts, share, asked)]
     best = min(fits, key=lambda fit: fit.log_pvalue)
     boldest = max(fits, key=lambda fit: fit.standing)
+    if asked.curve_degrees:
+        # Spells of volatility can look white beside a step, so that is not assumed.
+        of_curve = band.first(band.m).log_pvalue_of_curve(asked.curve_degrees)
+        best = best._replace(log_pvalue=min(best.log_pvalue, of_curve))
     if best.log_pvalue > math.log(0.05) and boldest.standing > 0:
         return boldest._replace(log_pvalue=best.log_pvalue)  # A warning names its cuts.
     return best._replace(standing=boldest.standing)
@@ -220,10 +227,10 @@ def _with_memory(model: Model, errors: Array) -> Model:
     4.
 
     They are white if none of those lies 4 standard errors above 0, and no sum of the
-    first ones 2.5. They have an echo if one does so even after an AR(1) filter. Without
+    first ones 2.5. They recur if one does so even after an AR(1) filter. Without
     that, a seasonal autoregression has twice as many false alarms as it should.
 
-    At a known place the echo is otherwise at lag 1, so that a slow peak may stand on a
+    At a known place they otherwise recur at lag 1, so that a slow peak may stand on a
     fast one. The evidence there then needs no confirmation.
     """
     n = len(errors := errors[:2048])
@@ -236,8 +243,8 @@ def _with_memory(model: Model, errors: Array) -> Model:
     filtered /= 1 - r[1] ** 2 + 1e-12
     lag = int(filtered.argmax())
     if filtered[lag] * n**0.5 < 4 or filtered[0] > filtered[lag] / 2:
-        return model._replace(echo=(1, float(r[1]) * model.is_known))
-    return model._replace(echo=(lag + 2, min(float(filtered[lag]), 0.9)))
+        return model._replace(recurrence=(1, float(r[1]) * model.is_known))
+    return model._replace(recurrence=(lag + 2, min(float(filtered[lag]), 0.9)))
 
 
 def _shortest(cuts: list[Cut], n: int) -> int:

@@ -18,6 +18,7 @@ from .._nulls.distributions import EmpiricalDistribution, PValue
 from .._nulls.samplers import random_orders
 from .._utils.arrays import BLOCK, Array, chunks, unit_rows
 from .._utils.parallel import map_batches
+from .cycles import LostSeason
 from .hypotheses import (
     N_AXES,
     PIECES,
@@ -55,6 +56,13 @@ class Finding:
     follows_gap: bool
     #: For a relation: the positions of its two columns.
     pair: Sequence[int]
+    #: Whether a smooth curve in its axes is a change, and no trend.
+    counts_curves: bool
+
+    @property
+    def is_gradual(self) -> bool:
+        """Whether it is of such a change."""
+        return self.counts_curves and self.fit.is_gradual
 
     @property
     def telling(self) -> list[StepFit]:
@@ -69,23 +77,26 @@ class Finding:
 
 
 def find_in_stretch(
-    table: Variable, timing: Timing, waves: Array | None, start: int, settings: Settings
+    table: Variable, timing: Timing, season: LostSeason, start: int, settings: Settings
 ) -> list[Finding]:
     """Return a finding for each hypothesis about these rows, the most significant
     first. They begin at the row ``start`` of the series.
     """
     pairs = []
-    for by_row in hypotheses_of(table, timing, waves, settings):
+    for by_row in hypotheses_of(table, timing, season, settings):
         pooled = _pooled(by_row, timing)
         has_sides = settings.at is None or position_of(settings.at, pooled.rows)
         if has_sides and len(pooled.rows) >= MIN_STRETCH:
             pairs.append((by_row, pooled))
     permuted = pairs and settings.null and _min_p([h for _, h in pairs], settings)
-    findings = []
+    findings, trending = [], set[int | None]()
     for k, (by_row, hypothesis) in enumerate(pairs):
+        hypothesis = _without_curves(hypothesis, trending, settings)
         subject, rows, features, axes, weight = hypothesis
         known = permuted[k] if permuted else None
         pvalue, fits, best, cuts = _test_axes(hypothesis, known, settings)
+        if subject.kind == "trend" or (subject.kind == "values" and fits[0].is_curve):
+            trending.add(subject.column)  # Its dynamics and relations come later.
         axis, fit, profiles = axes[best], fits[best], None
         if timing.has_many_units and fit.cuts:
             of_units = timing.take(by_row.rows), by_row.axes[best].series
@@ -103,9 +114,24 @@ def find_in_stretch(
         spans = _spans(cuts, profiles, axis.blur, start + rows, start + timing.starts)
         times = timing.times[rows]
         follows_gap = any(times[row] - times[row - 1] > 1 for row, _ in cuts)
-        finding = Finding(subject, pvalue, fit, fits, spans, follows_gap, axis.pair)
-        findings.append(finding)
+        counts_curves = any(a.curve_degrees for a in axes if a.pair == axis.pair)
+        found = spans, follows_gap, axis.pair, counts_curves
+        findings.append(Finding(subject, pvalue, fit, fits, *found))
     return sorted(findings, key=lambda finding: finding.pvalue.log)
+
+
+def _without_curves(
+    hypothesis: NoChange, trending: set[int | None], settings: Settings
+) -> NoChange:
+    """Return the hypothesis with only abrupt changes sought in the columns that are
+    ``trending``. A trend takes all else along, as the spread of counts grows with their
+    rate. A known date, and permutations, seek no other changes anyway.
+    """
+    column, axes = hypothesis.subject.column, list(hypothesis.axes)
+    for k, axis in enumerate(axes):
+        if settings.at or settings.null or trending.intersection([column, *axis.pair]):
+            axes[k] = axis._replace(curve_degrees=0)
+    return hypothesis._replace(axes=axes)
 
 
 def _test_axes(
@@ -113,7 +139,7 @@ def _test_axes(
 ) -> tuple[PValue, list[StepFit], int, list[Cut]]:
     """Return the p-value of a hypothesis, the fit of each axis, the position of the
     best one, and the likeliest cuts. ``permuted`` is the p-value if permutations gave
-    it.
+    it. Of the significant axes, the best is one that has a date, if any has.
     """
     subject, rows, _, axes, weight = hypothesis
     at = position_of(settings.at, rows)
@@ -125,11 +151,14 @@ def _test_axes(
     fits, shares = [], weight * np.array([axis.weight for axis in axes])
     for axis, level in zip(axes, settings.level * shares):
         on_trend = subject.kind == "trend"
-        asked = Asked(level, settings.several, at, on_trend, axis.is_strict)
+        of_axis = axis.is_strict, axis.curve_degrees
+        asked = Asked(level, settings.several, at, on_trend, *of_axis)
         fits.append(fit_steps(axis.series, asked))
     logs = [fit.log_pvalue for fit in fits] - np.log(shares)
-    best = int(logs.argmin())
-    return PValue(1.0, min(logs[best], 0.0)), fits, best, fits[best].cuts
+    order, bound = logs.argsort(kind="stable").tolist(), math.log(settings.alpha)
+    dated = (k for k in order if logs[k] <= bound and not fits[k].is_gradual)
+    best = next(dated, order[0])
+    return PValue(1.0, min(logs.min(), 0.0)), fits, best, fits[best].cuts
 
 
 def _pooled(hypothesis: NoChange, timing: Timing) -> NoChange:

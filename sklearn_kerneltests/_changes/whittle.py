@@ -51,7 +51,7 @@ class Model(NamedTuple):
     #: Whether its rows look independent, beside the likeliest step.
     is_white: bool = False
     #: A lag at which they repeat themselves, as in a season, and the correlation there.
-    echo: tuple[int, float] = (0, 0.0)
+    recurrence: tuple[int, float] = (0, 0.0)
 
     @property
     def trend_cost(self) -> float:
@@ -81,7 +81,7 @@ class Band:
         self.cosines, self.n, self.m, self.model = cosines, n, len(cosines), model
         shapes = _shapes(n, self.m, model.on_trend or model.is_known)
         self.inverses, costs, self.corners, self._lengths, of_white, self._line = shapes
-        lag, r = model.echo
+        lag, r = model.recurrence
         if r:  # Every spectrum is multiplied by that of x[t] = r x[t - lag] + noise.
             angles = np.pi * lag / n * np.arange(1, self.m + 1)
             self.inverses = self.inverses * (1 + r * r - 2 * r * np.cos(angles))
@@ -233,6 +233,14 @@ class Band:
         weights = np.where(counts > 1, _SEVERAL_CUTS_WEIGHT, 1 - _SEVERAL_CUTS_WEIGHT)
         at_one_place = log_chi_square_tail(g, counts)
         return at_one_place + counts * np.log(places) - np.log(weights)
+
+    def log_pvalue_of_curve(self, degrees: int) -> float:
+        """Return the log p-value of the gain of a smooth trend. That of a straight one
+        is a chi-square with these ``degrees`` of freedom, and the higher polynomials
+        together add about as much to its tail.
+        """
+        gain = max(self.plain.min() - self.smooth.min(), 0) * self._bartlett(1)
+        return float(log_chi_square_tail(gain, degrees) + math.log(2))
 
 
 def _skew(values: Array) -> float:

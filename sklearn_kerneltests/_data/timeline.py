@@ -104,7 +104,10 @@ def read_timeline(
         names = joined(column_in_words(first.columns[j]) for j in ids)
         notes.append(f"Taken for an id, and not tested unless asked for: {names}.")
     if named is not None and options.groups is None:
-        notes.append(f"The units are {joined(map(str, named.columns))}, by the index.")
+        names = joined(
+            "an unnamed level" if c is None else str(c) for c in named.columns
+        )
+        notes.append(f"The units are {names}, by the index.")
 
     rows, dates = _aligned(tables, each, units is not None, notes)
     n_units = 0 if units is None else len(np.unique(units[units >= 0]))

@@ -26,7 +26,7 @@ from .._report.summary import Record, Summary, SummaryTable
 from .._report.warnings import warn_of_panel, warn_of_untested
 from .._report.words import counted, joined, name_in_words
 from .._statistics.mmd import checked_tolerance
-from .._stored.migrations import StoredEstimator
+from .._stored import StoredEstimator
 from .._time.clock import require_cycles
 from .._time.seasons import SHORT_SERIES, names_cycles
 from .._utils.arrays import BLOCK, Array, chunks

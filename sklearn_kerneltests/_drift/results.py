@@ -15,7 +15,7 @@ from .._estimators.changes import Comparison, Profile
 from .._report.summary import Record, Summary, SummaryTable
 from .._report.words import counted, format_number, joined, name_in_words
 from .._statistics.mmd import as_bound
-from .._stored.migrations import upgraded_result
+from .._stored import upgraded_result
 from .._utils.arrays import Array
 
 _NULL = "Rotation: the gap between the new rows and the reference is compared with {}."

@@ -21,7 +21,7 @@ from .._pipeline.plan import is_table, make_plan
 from .._pipeline.run import run_fit, run_score, run_test
 from .._pipeline.specification import Learned, Question, Specification
 from .._report.summary import Claim, Record, Summary, SummaryTable
-from .._stored.migrations import StoredEstimator
+from .._stored import StoredEstimator
 from .._utils.arrays import Array
 from .._utils.parallel import execution
 from .._utils.validation import check_positive
@@ -331,10 +331,12 @@ def count_variables(
     elif most == math.inf:
         wanted = f"at least {fewest}"
     columns = sum(len(v.columns) for v in data.variables[: count - data.has_y])
+    cause = (
+        why_not_more if count > most else "".join(f"{s} " for s in data.layout.notes)
+    )
     raise ValueError(
         f"{type(test).__name__} needs {wanted} variables; got {count}, from {columns} "
-        f"feature(s) of X{' and y' if data.has_y else ''}. "
-        f"{why_not_more if count > most else ''}"
+        f"feature(s) of X{' and y' if data.has_y else ''}. {cause}"
         "Pass that many columns, or group them: variables=[[0, 1], [2], ...]."
     )
 

@@ -25,7 +25,7 @@ from .._data.timeline import ReadOptions, read_timeline
 from .._data.variable import Variable
 from .._pipeline.views import Prewhitened, TableModel
 from .._report.summary import Summary
-from .._stored.migrations import StoredEstimator
+from .._stored import StoredEstimator
 from .._time.frozen import Filter
 from .._utils.arrays import Array
 from .._utils.parallel import execution

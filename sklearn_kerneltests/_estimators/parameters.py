@@ -231,7 +231,7 @@ from .._features.choice import KernelChoice
 from .._nulls.samplers import NullSampler
 from .._pipeline.choose_null import named_sampler
 from .._pipeline.views import NEED_VALUES
-from .._stored.migrations import StoredEstimator
+from .._stored import StoredEstimator
 from .._utils.arrays import Seed
 from .._utils.validation import check_positive
 

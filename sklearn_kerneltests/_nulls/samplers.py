@@ -19,7 +19,7 @@ from scipy.signal import lfilter
 from sklearn.base import clone
 
 from .._statistics.base import RareEvents, Statistic
-from .._stored.migrations import StoredEstimator
+from .._stored import StoredEstimator
 from .._time.spectrum import MAX_COSINES, SpectrumOptions, fit_shape, shapes_for
 from .._utils.arrays import Array, Seed, chunks
 from .._utils.parallel import map_batches, require_installed_memory

@@ -374,3 +374,111 @@ def test_evenly_spaced_steps_are_no_season(rise, rng):
     is_high = np.arange(600) % 100 >= rise
     test = fit(noise(rng, 600) + 5 * is_high)
     assert np.abs(test.change_points_ - np.flatnonzero(np.diff(is_high)) - 1).max() <= 2
+
+
+# Gradual changes
+
+
+def drifting_pair(rng):
+    r, (a, b) = np.linspace(-0.9, 0.9, 500), rng.normal(size=(2, 500))
+    return pd.DataFrame({"a": a, "b": r * a + np.sqrt(1 - r * r) * b})
+
+
+def chirp(rng):
+    t = np.arange(1000)
+    return np.sin(t / 5 + t * t / 5000) + 0.3 * noise(rng, 1000)
+
+
+GRADUAL = {
+    "spread": lambda rng: noise(rng) * (1 + 4 * T / 500),
+    "spread of a series": lambda rng: noise(rng, memory=0.8) * (1 + 4 * T / 500),
+    "frequency": chirp,
+    "relation": drifting_pair,
+}
+
+
+@pytest.mark.parametrize("kind", GRADUAL)
+def test_a_gradual_change_is_found_and_mostly_has_no_date(kind, rng):
+    tests = [fit(GRADUAL[kind](rng)) for _ in range(20)]
+    assert sum(test.reject_ for test in tests) >= at_least(20, 0.95)
+    undated = [test for test in tests if test.reject_ and not len(test.change_points_)]
+    assert len(undated) >= at_least(20, 0.75)
+    assert "gradual" in undated[0].summary().lines["Data"]
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.poisson(2 + T / 12) * 1.0,
+        lambda rng: np.exp(3 * T / 500) + 0.01 * noise(rng),
+    ],
+    ids=["counts", "a curve with little noise"],
+)
+def test_what_a_trend_takes_along_is_no_change(draw, rng):
+    assert sum(fit(draw(rng)).reject_ for _ in range(40)) <= at_most(40, 0.05)
+
+
+def test_gaps_that_grow_steadily_are_told(rng):
+    x = np.where(rng.random(500) < 0.8 * T / 500, np.nan, noise(rng))
+    test = fit(x)
+    assert test.reject_ or any("gaps" in text for text in test.summary().warnings)
+
+
+# Seasons
+
+
+def two_years(rng, memory):
+    days = pd.date_range("2021", periods=730)
+    year = 5 * np.sin(2 * np.pi * np.arange(730) / 365.25)
+    return pd.Series(year + noise(rng, 730, memory), days)
+
+
+@pytest.mark.parametrize("row", [300, 600])
+@pytest.mark.parametrize("memory", [0, 0.8])
+def test_two_years_of_a_season_hide_no_large_step(row, memory, rng):
+    step = 4 * (np.arange(730) >= row)
+    found = [fit(two_years(rng, memory) + step).change_points_ for _ in range(10)]
+    hits = sum(len(rows) == 1 and abs(rows[0] - row) <= 2 for rows in found)
+    assert hits >= at_least(10, 0.9)
+
+
+@pytest.mark.parametrize("rise", [0, 10])
+def test_level_under_two_years_of_a_season(rise, rng):
+    line = np.linspace(0, rise, 730)
+    count = sum(fit(two_years(rng, 0.8) + line).reject_ for _ in range(50))
+    assert count <= at_most(50, 0.05)
+
+
+def test_labels_with_short_stretches_between_their_changes(rng):
+    """A stretch of under 40 rows has only one feature of its labels' dynamics."""
+    labels = np.repeat(["a", "b", "c"], [200, 35, 265])
+    labels[rng.random(500) < 0.1] = "d"
+    assert np.allclose(fit(pd.Series(labels)).change_points_, [200, 235], atol=3)
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_a_season_whose_amplitude_steps(is_dated, rng):
+    k = np.arange(240)
+    x = 3 * np.sin(np.pi * k / 6) * (1 + 2 * (k >= 130)) + noise(rng, 240)
+    months = pd.date_range("2000", periods=240, freq="MS")
+    test = fit(pd.Series(x, months if is_dated else None))
+    assert len(test.change_points_) == 1
+    assert abs(test.change_points_[0] - 130) <= 6
+
+
+@pytest.mark.parametrize("shape", [10 * (T >= 300), T / 50 + 4 * (T >= 300)])
+def test_a_step_passes_for_no_season(shape, rng):
+    notes = [fit(shape + noise(rng)).summary().lines.get("Data", "") for _ in range(40)]
+    assert sum("season" in note for note in notes) <= at_most(40, 0.02)
+
+
+def test_a_slow_undated_season_hides_no_step(rng):
+    x = 3 * np.sin(2 * np.pi * T / 50) + 10 * (T >= 310)
+    found = [fit(x + noise(rng)).change_points_.tolist() for _ in range(20)]
+    assert found.count([310]) >= at_least(20, 0.9)
+
+
+def test_an_unnamed_level_of_the_index_has_words(rng):
+    index = pd.MultiIndex.from_product([range(8), pd.date_range("2020", periods=40)])
+    test = fit(pd.DataFrame({"x": rng.normal(size=320)}, index))
+    assert "None" not in test.summary().lines["Data"]
