@@ -43,7 +43,7 @@ _PARTS = 52
 class LostSeason(NamedTuple):
     """The cycles of the calendar in some rows of a table."""
 
-    #: What each column's values have lost, halved so as not to overflow; shape (n, n_columns).
+    #: What each column's values have lost, on any scale; shape (n, n_columns).
     lost: Array
     #: What is left for the features to lose, if anything is.
     waves: Waves | None

@@ -157,8 +157,12 @@ def cuts_beside_season(series: Array, phases: Array) -> list[Cut]:
         own = np.delete(trend_columns(n, cuts), 1, axis=0)
         is_allowed = _allowed(n, cuts, 2) & [[True], [False]]
         is_allowed[1, 0] = LINE not in cuts
+        # In the moves from row to row, such a season takes all of a line. So the first
+        # guess is the best cut among independent rows.
+        designs = [np.vstack([own, season]) for season in seasons]
+        guess = _best(is_allowed * _gains_on_trend(series, designs[0], 0))
         gains, if_smooth = (
-            _gains_of_cuts(series, np.vstack([own, s]), is_allowed) for s in seasons
+            _gains_of_cuts(series, d, is_allowed, [guess]) for d in designs
         )
         if gains.max() * free / n < _GAIN_BESIDE_SEASON * math.log(n):
             break
@@ -190,14 +194,15 @@ def _allowed(n: int, cuts: list[Cut], least: int) -> Array:
     return found
 
 
-def _gains_of_cuts(series: Array, design: Array, is_allowed: Array) -> Array:
+def _gains_of_cuts(
+    series: Array, design: Array, is_allowed: Array, new: Sequence[Cut] = ()
+) -> Array:
     """Return the likelihood ratio of adding each allowed cut to the rows of the
     ``design``, and -1 for the others; shape (2, n).
 
     A change that is not yet fitted looks like autocorrelation. So the autocorrelation
-    is first taken without the best new cut, and then again with it.
+    is first taken with any guess at the ``new`` cut, and then again with the best one.
     """
-    new = list[Cut]()
     for _ in range(2):
         both = np.vstack([design, trend_columns(len(series), new)[2:]])
         errors = series - np.linalg.lstsq(both.T, series, None)[0] @ both

@@ -449,6 +449,12 @@ def test_level_under_two_years_of_a_season(rise, rng):
     assert count <= at_most(50, 0.05)
 
 
+def test_a_trend_under_two_years_of_a_season_is_told(rng):
+    tests = [fit(two_years(rng, 0.5) + np.linspace(0, 10, 730)) for _ in range(20)]
+    told = sum("straight trend" in t.summary().lines.get("Data", "") for t in tests)
+    assert told >= at_least(20, 0.97)
+
+
 def test_labels_with_short_stretches_between_their_changes(rng):
     """A stretch of under 40 rows has only one feature of its labels' dynamics."""
     labels = np.repeat(["a", "b", "c"], [200, 35, 265])
