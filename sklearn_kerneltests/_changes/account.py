@@ -173,7 +173,7 @@ def _of_trend(sides: _Sides, j: int, cuts: list[Cut]) -> Change:
     words = ["a step of {2} on a trend", "slope {0} to {1} per " + timing.step]
     kinds = sorted({cut.bends for cut in cuts})
     error = 2 * errors.std() * (1 / at + 1 / (len(clock) - at)) ** 0.5
-    if abs(new[1] - old[1]) < 2 * error:  # The step that was fitted is another change.
+    if abs(new[1] - old[1]) < 2 * error:  # Beside a bend, so small a step is not told.
         kinds = kinds[-1:]
     text = "; ".join(words[bends] for bends in kinds).format(*numbers)
     return Change(text, min(float(gap), LARGEST_SHIFT))

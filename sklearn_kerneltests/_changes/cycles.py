@@ -53,7 +53,7 @@ class LostSeason(NamedTuple):
 
 
 def slow_turns(dates: Array | None, names: Iterable[str]) -> Array | None:
-    """Return how many turns each date has made of the longest of the named cycles that
+    """Return how many turns each date has made of the named cycle that
     comes only a few times, or None if none does. They are rounded down to its parts.
     """
     if dates is None or np.isnat(dates).any():
@@ -86,7 +86,7 @@ def cuts_under(turns: Array, table: Variable) -> list[Cut]:
             x = without_spikes(x / np.abs(x).max())
         parts, firsts, members = np.unique(turns[rows], True, True)
         means = class_means(x[:, None] - x.mean(), members)[:, 0]
-        cuts = cuts_beside_season(means, (parts % 1).round(6))
+        cuts = cuts_beside_season(means, (parts % 1).round(6), len(table.columns))
         found |= {
             cut if cut == LINE else Cut(int(rows[firsts[cut.row]])) for cut in cuts
         }
@@ -176,7 +176,7 @@ def seasonal_products(
 
     One season was fitted to all the rows. So if it changed, x holds a wave that is in
     step with s, or with its slope, on one side and against it on the other. A level
-    that may wander gives way to its moves.
+    that may wander is differenced first.
     """
     near = timing.around([0, -1], len(level))
     if (count := near.shape[1]) < MIN_STRETCH:

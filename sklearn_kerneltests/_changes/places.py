@@ -16,8 +16,8 @@ from .._utils.arrays import Array
 #: m cosines tell the time to a cell of n / m rows. A stretch spans so many cells, so
 #: that no spike is one; and twice as many among several steps.
 LEAST_CELLS = 3
-# Beside a slow season, a cut must gain so many times log n. Less lets chance steps bend
-# the season, and more lets two real ones hide each other.
+# Beside a slow season, a cut must gain so many times the log of the places tried. Less
+# lets chance steps bend the season, and more lets two real ones hide each other.
 _GAIN_BESIDE_SEASON = 2.5
 
 
@@ -143,10 +143,11 @@ def stepwise_cuts(series: Array, most: int, least: int) -> list[list[Cut]]:
     return found
 
 
-def cuts_beside_season(series: Array, phases: Array) -> list[Cut]:
+def cuts_beside_season(series: Array, phases: Array, n_series: int) -> list[Cut]:
     """Return the steps, and perhaps the ``LINE``, that stand out of any season. Each of
-    the ``phases``, from 0 to 1, has a level of its own. The likelihood ratio of a cut
-    loses the share of the rows that those levels spend.
+    the ``phases``, from 0 to 1, has a level of its own. So the likelihood ratio of a
+    cut is scaled by the residual degrees of freedom over n. The series is one of
+    ``n_series`` that are searched.
 
     Beside such a season, a line looks like steps that are a cycle apart. So among the
     cuts that gain half as much as the best, a smooth season decides.
@@ -157,14 +158,14 @@ def cuts_beside_season(series: Array, phases: Array) -> list[Cut]:
         own = np.delete(trend_columns(n, cuts), 1, axis=0)
         is_allowed = _allowed(n, cuts, 2) & [[True], [False]]
         is_allowed[1, 0] = LINE not in cuts
-        # In the moves from row to row, such a season takes all of a line. So the first
-        # guess is the best cut among independent rows.
+        # A line that is not yet fitted passes for a walk, and then gains nothing. So
+        # the first guess is the cut that would be best among independent rows.
         designs = [np.vstack([own, season]) for season in seasons]
         guess = _best(is_allowed * _gains_on_trend(series, designs[0], 0))
         gains, if_smooth = (
             _gains_of_cuts(series, d, is_allowed, [guess]) for d in designs
         )
-        if gains.max() * free / n < _GAIN_BESIDE_SEASON * math.log(n):
+        if gains.max() * free / n < _GAIN_BESIDE_SEASON * math.log(n * n_series):
             break
         cuts.append(_best((gains > gains.max() / 2) * (1 + if_smooth)))
     return cuts

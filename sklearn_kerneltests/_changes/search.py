@@ -23,6 +23,7 @@ from .._time.seasons import (
     fit_columns,
     harmonics_of,
     shown_cycles,
+    with_whole_shifts,
 )
 from .._utils.arrays import Array, lazy
 from .._utils.parallel import memory_budget
@@ -53,28 +54,28 @@ def search_series(data: Data, timing: Timing, settings: Settings) -> "Search":
     fitted again beside the cuts of a first search, or else the likeliest ones.
 
     A cycle that comes only a few times can take most of a step, which a first search
-    would then miss. So under such a slow cycle, the clear cuts are found beforehand.
+    would then miss. So under such a slow cycle, the large cuts are found beforehand.
     They also replace the likeliest ones, since a slow season that is fitted beside a
     chance step makes it look real.
     """
     (table,), dates, cycles = data.variables, data.layout.dates, data.layout.cycles
     finds_season = settings.finds_season and dates is not None
     turns = slow_turns(dates, CYCLES if finds_season else cycles)
-    clear = [] if turns is None else cuts_under(turns, table)
+    large = [] if turns is None else cuts_under(turns, table)
     if turns is not None and settings.at is not None:
-        clear = sorted({*clear, Cut(settings.at)})
-    beside = _contrasts(len(table), clear)
+        large = sorted({*large, Cut(settings.at)})
+    beside = _contrasts(len(table), large)
     if finds_season:
         numbers = np.flatnonzero(~table.is_label)
         left = table.values - part_of_contrasts(table.values, numbers, beside, turns)
         cycles = shown_cycles(dates, left, table.is_label, beside)
-    first = Search(data, timing, settings, cycles, beside)
+    first = Search(data, timing, settings, cycles, large)
     if not (first.whole and (finds_season or cycles)):
         return first
     rows = list(first.changes) or max(first.whole, key=lambda f: f.fit.share).rows
     cuts = [Cut(row, bends) for row in rows for bends in {False, bool(first.trending)}]
     if turns is not None and not first.changes:
-        cuts = clear * bool(first.trending)
+        cuts = large * bool(first.trending)
     cuts = list(dict.fromkeys([LINE] * bool(first.trending) + cuts))
     if (beside := _contrasts(len(table), cuts)) is None:
         return first
@@ -83,10 +84,10 @@ def search_series(data: Data, timing: Timing, settings: Settings) -> "Search":
         cycles = shown_cycles(dates, table.values - trends, table.is_label, beside)
     if not (cycles or first.cycles):
         return first
-    return Search(data, timing, settings, cycles, beside, trends)
+    return Search(data, timing, settings, cycles, cuts, trends)
 
 
-def _contrasts(n: int, cuts: list[Cut]) -> Array | None:
+def _contrasts(n: int, cuts: Sequence[Cut]) -> Array | None:
     """Return the centred regressors of these cuts, or None if there are none."""
     columns = trend_columns(n, cuts[:MOST_STEPS])[2:]
     return columns - columns.mean(axis=1, keepdims=True) if len(columns) else None
@@ -94,8 +95,7 @@ def _contrasts(n: int, cuts: list[Cut]) -> Array | None:
 
 class Search:
     """The changes in a table, once it has lost these ``cycles`` of the calendar. They
-    are fitted beside the ``contrasts`` between its stretches, if any are known, and to
-    what its ``trends`` leave.
+    are fitted beside any ``cuts``, and to what its ``trends`` leave.
     """
 
     def __init__(
@@ -104,7 +104,7 @@ class Search:
         timing: Timing,
         settings: Settings,
         cycles: Sequence[str],
-        contrasts: Array | None = None,
+        cuts: Sequence[Cut],
         trends: Array | float = 0.0,
     ) -> None:
         (table,), dates = data.variables, data.layout.dates
@@ -116,12 +116,19 @@ class Search:
         self.table, self.described = table, table.values
         self._season = LostSeason(np.broadcast_to(0.0, table.values.shape), None)
         if cycles and dates is not None:
+            contrasts = _contrasts(len(table), cuts)
             fitter = SeasonFitter(Calendar.of(cycles, dates).terms(dates), contrasts)
             values, terms = table.values - trends, fitter.terms
             seasons = fit_columns(fitter, values, table.is_label, settings.kernel)
-            adjusted = adjusted_table(seasons, values, terms) + trends
+            edges = sorted({0, *(cut.row for cut in cuts), len(table)})
+            adjusted, self.described = (
+                with_whole_shifts(
+                    seasons, each(seasons, values, terms), terms, np.diff(edges)
+                )
+                + trends
+                for each in (adjusted_table, described_table)
+            )
             self.table = replace(table, values=adjusted)
-            self.described = described_table(seasons, values, terms) + trends
             waves = None
             if kept := [season for season in seasons if season.is_kept_by_values]:
                 # The weakest are left out, if all would not fit in memory.

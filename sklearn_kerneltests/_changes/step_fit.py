@@ -107,7 +107,7 @@ def fit_steps(series: Array, asked: Asked) -> StepFit:
     best = min(fits, key=lambda fit: fit.log_pvalue)
     boldest = max(fits, key=lambda fit: fit.standing)
     if asked.curve_degrees:
-        # Spells of volatility can look white beside a step, so that is not assumed.
+        # A new band does not take the rows as independent, as GARCH may seem to be.
         of_curve = band.first(band.m).log_pvalue_of_curve(asked.curve_degrees)
         best = best._replace(log_pvalue=min(best.log_pvalue, of_curve))
     if best.log_pvalue > math.log(0.05) and boldest.standing > 0:
@@ -230,8 +230,8 @@ def _with_memory(model: Model, errors: Array) -> Model:
     first ones 2.5. They recur if one does so even after an AR(1) filter. Without
     that, a seasonal autoregression has twice as many false alarms as it should.
 
-    At a known place they otherwise recur at lag 1, so that a slow peak may stand on a
-    fast one. The evidence there then needs no confirmation.
+    At a known place, the lag is 1 if there is no other, so that a slow peak may stand
+    on a fast one. The evidence there then needs no confirmation.
     """
     n = len(errors := errors[:2048])
     sums = lagged_sums(errors[None], 2 * fft.next_fast_len(n))[: n // 4 + 3]

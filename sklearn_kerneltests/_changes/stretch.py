@@ -125,7 +125,7 @@ def _without_curves(
 ) -> NoChange:
     """Return the hypothesis with only abrupt changes sought in the columns that are
     ``trending``. A trend takes all else along, as the spread of counts grows with their
-    rate. A known date, and permutations, seek no other changes anyway.
+    rate. With a known date, or under permutations, that holds for every column.
     """
     column, axes = hypothesis.subject.column, list(hypothesis.axes)
     for k, axis in enumerate(axes):

@@ -27,7 +27,7 @@ from .._report.warnings import warn_inconclusive, warn_of_few_runs
 from .._report.words import name_in_words
 from .._statistics.effects import LARGEST_MMD, Interval, around
 from .._statistics.mmd import as_bound
-from .._time.seasons import ColumnSeason, described_table
+from .._time.seasons import ColumnSeason, described_table, with_whole_shifts
 from .._utils.arrays import Array, lazy
 from .._utils.parallel import map_batches
 from .._utils.validation import warn
@@ -317,7 +317,10 @@ def profiler(stream: Stream) -> Callable[[slice], Profile]:
         rows = replace(stream.rows, values=values).take(window)
         missing, n_passed = rows.is_missing.mean(axis=0), len(rows)
         rows = rows if rows.is_eligible.all() else rows.take(rows.is_eligible)
-        found = Profile.of(rows.values, levels, missing, n_passed, rows.units)
+        told = rows.values
+        if rows.terms:
+            told = with_whole_shifts(seasons, told, rows.terms, [len(rows)])
+        found = Profile.of(told, levels, missing, n_passed, rows.units)
         return found.over_whole_cycle(seasons, rows.terms, rows.values, levels)
 
     return profile

@@ -30,7 +30,7 @@ from .._statistics.mmd import (
     normal_median_distance,
 )
 from .._time.least_squares import Terms
-from .._time.seasons import ColumnSeason, described_table
+from .._time.seasons import ColumnSeason, described_table, with_whole_shifts
 from .._utils.arrays import BLOCK, Array, chunks, order_statistic, renumbered
 
 # What a profile keeps of a column: so many quantiles, or labels; and the sums of so
@@ -205,6 +205,7 @@ def profile_samples(outcome: Outcome) -> list[tuple[str, dict[str, Any]]]:
     values = pooled.values
     if season:
         values = described_table(season.columns, values, season.terms)
+        values = with_whole_shifts(season.columns, values, season.terms, layout.sizes)
     assert layout.labels is not None
     levels = [x if label else None for x, label in zip(pooled.levels, pooled.is_label)]
     names, samples = list(map(sample_name, layout.labels.tolist())), []

@@ -158,8 +158,8 @@ def require_cycles(names: Sequence[str], dates: Array, whose: str) -> None:
             span = np.ptp(cycle.passed(dates)) + cycle.step
             raise ValueError(
                 f"{asked} needs at least 2 cycles, and better 3, so that each point of "
-                f"the {name} is seen again; the dates of {whose} span {span:.2g}, "
-                "gaps included. Use more rows, a shorter season, or None."
+                f"the {name} is seen again. The dates of {whose} span {span:.2g}, and "
+                "many points come once. Use more rows, a shorter season, or None."
             )
 
 

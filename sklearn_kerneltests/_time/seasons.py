@@ -14,12 +14,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from .._data.dates import CYCLES, read_cycles
 from .._data.variable import FAR
 from .._features.choice import KernelChoice
 from .._features.scales import NumberScale
-from .._utils.arrays import Array, class_means, random_rows
+from .._utils.arrays import Array, class_means, random_rows, slices_of
 from .autoregression import PAST_WINDOWS
 from .clock import Calendar, Clock, Cycle
 from .least_squares import EXPECTED_SEASON_LEVEL, LeastSquares, Terms, clipped_sizes
@@ -38,6 +39,8 @@ _TIED_PAIRS = 0.1
 _SEASON_LABELS, _SEASON_BINS = 12, 4
 # Errors under this many knees are those of arithmetic.
 _ROUNDING = 1e-7
+# A fit of the spread whose logarithm has a wider range than this has diverged.
+_WIDEST_LOG_SPREAD = 30
 _LARGEST = np.finfo(float).max
 
 
@@ -90,6 +93,17 @@ class ColumnSeason:
         if self.spread is not None:
             errors *= np.exp(-terms.predict(self.spread).clip(-30, 30))
         return self._in_units(errors)
+
+    def with_whole_shift(self, adjusted: Array, terms: Terms) -> Array:
+        """Return adjusted values with only their scatter divided by spread(t), and not
+        the shift that they share, which is the median of x - mean(t). A step would
+        otherwise seem larger than it is, and most of all at quiet times.
+        """
+        if self.scale is None or self.spread is None or np.isnan(adjusted).all():
+            return adjusted
+        spread = np.exp(terms.predict(self.spread).clip(-30, 30))
+        errors = _in_knees(adjusted, self.scale) - self.level
+        return self._in_units(errors + np.nanmedian(errors * spread) * (1 - 1 / spread))
 
     def typical_error(self, adjusted: Array) -> float:
         """Return their mean distance from the level, with far ones by its logarithm."""
@@ -213,12 +227,18 @@ class SeasonFitter:
                 break
             fit, kept = self._fit(sizes, present, of_spread)
             spread = self._own(fit.log_linear(kept, sizes))
-            spread[0] -= np.log(np.exp(self.terms.predict(spread)[is_present]).mean())
+            logs = self.terms.predict(spread)[is_present]
+            if np.ptp(logs) > _WIDEST_LOG_SPREAD:
+                of_spread, spread = _none(), None
+                break
+            spread[0] -= logsumexp(logs) - np.log(len(logs))
             weights = np.exp(-2 * self.terms.predict(spread).clip(-30, 30)) * present
         harmonics, mean = _union([of_mean, of_spread]), self._own(mean)
         if not len(harmonics):
             return ColumnSeason()
-        level = float(np.sinh(self.terms.predict(mean)[is_present]).mean())
+        level = float(
+            np.sinh(self.terms.predict(mean)[is_present].clip(-200, 200)).mean()
+        )
         return ColumnSeason(harmonics, scale, level, mean, spread, is_tied)
 
     def held_out(self, season: ColumnSeason, values: Array) -> Array:
@@ -291,6 +311,18 @@ def described_table(
 ) -> Array:
     """Return what a summary tells of them, for which tied numbers are adjusted too."""
     return np.column_stack([s.adjusted(x, terms) for s, x in zip(seasons, values.T)])
+
+
+def with_whole_shifts(
+    seasons: Sequence[ColumnSeason], adjusted: Array, terms: Terms, sizes: Any
+) -> Array:
+    """Return an adjusted table, ``with_whole_shift`` in each stretch of these sizes."""
+    found = adjusted.copy()
+    for rows in slices_of(sizes):
+        own = terms.take(rows)
+        for j, season in enumerate(seasons):
+            found[rows, j] = season.with_whole_shift(adjusted[rows, j], own)
+    return found
 
 
 def harmonics_of(seasons: list[ColumnSeason]) -> Array:

@@ -140,3 +140,9 @@ def test_a_band_of_the_sorting_column_is_no_series(rng):
 def test_a_running_count_is_no_sorting(rng):
     stocks = (rng.random((20, 2, 300)) < 0.05).cumsum(axis=2)
     assert sum(kt.mmd_test(a, b).pvalue < 0.05 for a, b in stocks) <= at_most(20, 0.05)
+
+
+def test_an_id_that_leaves_too_few_columns_is_named(rng):
+    X = pd.DataFrame({"id": range(100), "a": rng.normal(size=100)})
+    with pytest.raises(ValueError, match="'id'"):
+        kt.DependenceGraph().fit(X)

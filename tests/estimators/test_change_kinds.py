@@ -449,6 +449,13 @@ def test_level_under_two_years_of_a_season(rise, rng):
     assert count <= at_most(50, 0.05)
 
 
+def test_level_of_several_columns_under_two_years_of_a_season(rng):
+    tables = (
+        pd.DataFrame({k: two_years(rng, 0.8) for k in range(5)}) for _ in range(30)
+    )
+    assert sum(fit(X).reject_ for X in tables) <= at_most(30, 0.05)
+
+
 def test_a_trend_under_two_years_of_a_season_is_told(rng):
     tests = [fit(two_years(rng, 0.5) + np.linspace(0, 10, 730)) for _ in range(20)]
     told = sum("straight trend" in t.summary().lines.get("Data", "") for t in tests)

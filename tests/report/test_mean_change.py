@@ -90,3 +90,17 @@ def test_of_three_samples_the_mean_is_told_of_the_two_that_differ_most(rng):
     (words,), (change,) = map(test.summary().table.get, ["change", "mean_change"])
     first, second = {"(a to w)": (a, wide), "(w to h)": (wide, higher)}[words[-8:]]
     assert change == pytest.approx(second.mean() - first.mean())
+
+
+@pytest.mark.parametrize("how", ["samples", "detector", "known date"])
+def test_a_season_in_the_spread_does_not_scale_the_change(how, rng):
+    days, is_later = pd.date_range("2020", periods=2200), np.arange(2200) >= 880
+    mean, spread = np.where(days.day_of_week > 4, [[5], [0.4]], [[16], [1.2]])
+    X = pd.DataFrame({"x": rng.normal(mean + 2 * is_later, spread)}, days)
+    result = {
+        "samples": lambda: kt.MMDTest().fit(X, is_later),
+        "detector": lambda: kt.DriftDetector().fit(X[:880]).test(X[880:]),
+        "known date": lambda: kt.ChangePointTest(at=880).fit(X),
+    }[how]()
+    # The standard error is 0.045.
+    assert result.summary().table["mean_change"][0] == pytest.approx(2, abs=0.15)
