@@ -440,7 +440,7 @@ def _check_resolution(test: Outcome) -> None:
     if not alpha or (null.tail is not None and null.n_draws >= 19):
         return None
     floor = null.floor
-    if null.tail is None and np.ptp(null.draws):
+    if null.tail is None and np.ptp(null.draws) > null.noise:
         # Few rows have few orders, so even many draws repeat the largest value.
         repeats = np.count_nonzero(null.draws >= null.draws.max() * (1 - TIE))
         if repeats > max(3, null.n_draws / 20):

@@ -413,7 +413,13 @@ def in_views(way: Way) -> list[Way]:
     kept = np.all([each.has_past for each in found], axis=0)
     series, layout = [each.take(kept) for each in series], layout.only(kept)
     layout = replace(layout, n_read=None)
-    innovations = with_series(data, series, layout, are_innovations=True)
+    try:
+        innovations = with_series(data, series, layout, are_innovations=True)
+    except ValueError as error:
+        raise ValueError(
+            f"{error} Prewhitening also leaves out the rows that it predicts exactly, "
+            "such as a long run of zeros; prewhiten='auto' then tests the values."
+        ) from None
     if not is_automatic:
         return [replace(way, data=innovations, taken_out=taken_out)]
     way = replace(way, notes=[*way.notes, views_in_words(views)], taken_out=taken_out)

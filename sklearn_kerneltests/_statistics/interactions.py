@@ -119,7 +119,9 @@ class JointHSIC(JointLancaster):
 
     def _weighted(self, weights: Array) -> Array:
         rest = np.einsum("kt,tk->k", weights, self._remainder_times(weights.T))
-        return super()._weighted(weights) + rest
+        # Each is a squared norm. If only one variable varies, the two parts cancel, and
+        # the errors of its factor would put every draw below the observed 0.
+        return np.maximum(super()._weighted(weights) + rest, 0)
 
     def cosines(self, m: int) -> CosineProducts:
         basis = cosine_basis(self.n_samples, m)

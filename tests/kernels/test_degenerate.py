@@ -101,3 +101,20 @@ def test_spikes(make):
 def test_distances_from_a_callable():
     with pytest.raises(ValueError, match="looks like a matrix of distances"):
         kt.HSICTest(kernel=pairwise_distances).fit(*related())
+
+
+@pytest.mark.parametrize("null", NULLS)
+def test_a_joint_test_of_one_variable_beside_constants(null, rng):
+    for _ in range(10):
+        X = np.zeros((100, 3))
+        X[20:45, 1] = rng.lognormal(size=25)
+        test = kt.JointIndependenceTest(null=null, bandwidth="median", random_state=0)
+        assert test.fit(X).pvalue_ == 1
+
+
+def test_bursts_at_different_times_have_no_innovations_in_common(rng):
+    x, y = np.zeros((2, 300))
+    x[20:45], y[200:225] = rng.lognormal(size=(2, 25))
+    assert kt.hsic_test(x, y).pvalue > 0.05
+    with pytest.raises(ValueError, match="prewhiten='auto'"):
+        kt.hsic_test(x, y, prewhiten=True)
