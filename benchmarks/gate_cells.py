@@ -182,7 +182,9 @@ CALENDAR = {
         ),
     }.items()
 }
+TWO_YEARS = dated(data.days, data.weather, 730)
 UNCHANGED = {
+    "Two years of days with a yearly cycle": (TWO_YEARS, ["Change points"]),
     "Hours with a daily cycle": (dated(data.hours, data.daily_cycle), SAMPLES),
     "Days with weekends": (dated(data.days, data.weekends), SAMPLES),
     "Months with a yearly cycle": (dated(data.months, data.yearly_cycle), SAMPLES),
@@ -561,6 +563,12 @@ POWER = [
         for test, case, draw in [
             ("Detector", "AR(0.95) gains noise", data.gaining_noise),
             ("Screening, wide", "XOR of two columns", data.exclusive_or),
+            ("Change points", "A spread that grows", data.widening),
+            (
+                "Change points",
+                "A step in two years of days",
+                stepped(TWO_YEARS, 3, 0.6),
+            ),
             ("Monitor", "A step in AR(0.8)", stepped(runs(ar(0.8)), 2.5, 1 / 10)),
         ]
     ),

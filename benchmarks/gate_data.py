@@ -202,6 +202,12 @@ def yearly_cycle(rng, index):
     return rng.normal(5 * np.sin(index.month * np.pi / 6))
 
 
+def weather(rng, index):
+    """A yearly wave under AR(0.8) noise, whose standard deviation is 1."""
+    wave = 5 * np.sin(2 * np.pi * index.day_of_year / 365)
+    return wave + 0.6 * filtered(rng, len(index), [0.8])
+
+
 def office_counts(rng, index):
     is_open = (index.hour >= 9) & (index.hour < 17) & (index.day_of_week < 5)
     return rng.poisson(40 * is_open)
@@ -339,7 +345,8 @@ def stepped(draw, size, last=0.5):
 
     def with_step(rng, columns, rows):
         table = draw(rng, columns, rows)
-        return table.assign(v0=table.v0 + size * (np.arange(rows) >= rows * (1 - last)))
+        is_later = np.arange(len(table)) >= len(table) * (1 - last)
+        return table.assign(v0=table.v0 + size * is_later)
 
     return with_step
 
@@ -359,6 +366,11 @@ def gaining_noise(rng, columns, rows):
     table = runs(ar(0.95))(rng, columns, rows)
     table.iloc[-rows // 6 :] += rng.normal(size=(rows // 6, columns))
     return table
+
+
+def widening(rng, columns, rows):
+    """Independent rows, whose spread grows steadily from 1 to 4."""
+    return runs(filtered)(rng, columns, rows).mul(np.linspace(1, 4, rows), axis=0)
 
 
 def exclusive_or(rng, columns, rows):
