@@ -101,5 +101,6 @@ def test_gains_on_a_trend_are_those_of_generalised_least_squares(rng, cut):
         terms = whitening @ trend_columns(100, cuts).T
         return np.linalg.lstsq(terms, whitening @ series, rcond=None)[1][0]
 
-    gain = _gains_on_trend(series, known, 0.7)[int(cut.bends), cut.row]
+    design = trend_columns(100, known)
+    gain = _gains_on_trend(series, design, 0.7)[int(cut.bends), cut.row]
     assert gain == pytest.approx(100 * np.log(left(known) / left([*known, cut])))
