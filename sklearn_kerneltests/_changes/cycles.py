@@ -43,18 +43,22 @@ _PARTS = 52
 class LostSeason(NamedTuple):
     """The cycles of the calendar in some rows of a table."""
 
-    #: What each column's values have lost, on any scale; shape (n, n_columns).
+    #: What each column's values have lost, on any scale; shape (n, n_columns). That of
+    #: one ``column`` has the shape (n,).
     lost: Array
     #: What is left for the features to lose, if anything is.
     waves: Waves | None
+
+    def column(self, j: int) -> "LostSeason":
+        return self._replace(lost=self.lost[:, j])
 
     def take(self, rows: Index) -> "LostSeason":
         return LostSeason(self.lost[rows], self.waves and self.waves.take(rows))
 
 
 def slow_turns(dates: Array | None, names: Iterable[str]) -> Array | None:
-    """Return how many turns each date has made of the named cycle that
-    comes only a few times, or None if none does. They are rounded down to its parts.
+    """Return how many turns each date has made of the named cycle that comes only a
+    few times, or None if none does. They are rounded down to its parts.
     """
     if dates is None or np.isnat(dates).any():
         return None

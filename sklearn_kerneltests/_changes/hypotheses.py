@@ -11,8 +11,8 @@ Subject     Axes
 "trend"     In their place, if a column has a straight trend: what that leaves.
 "dynamics"  The size of one column's innovations, their product with the row before,
             the slowest sums of many features of how it moves, and its echoes.
-"season"    The products of those innovations with the season that the column has lost,
-            and with its slope. They step if its amplitude or its phase does.
+"season"    The products of one column's level with the season that it has lost, and
+            with that season's slope. They step if its amplitude or its phase does.
 "gaps"      Whether one column is missing.
 "together"  The slowest sums of all the columns' levels, and of their spreads.
 "relation"  Products of the levels and spreads of two columns, as in HSIC.
@@ -155,7 +155,8 @@ def _of_columns(
         for rows in by_schedule(variable, season.waves):
             x, own = variable.take(rows), timing.take(rows)
             if len(own.starts) >= MIN_STRETCH and x.varies.any():
-                bound, cycles = BoundKernel(kernel, x), season.take(rows)
+                bound = BoundKernel(kernel, x)
+                cycles = season.column(subject.column or 0).take(rows)
                 yield from _in_views(subject, bound, rows, own, cycles, settings)
 
 
@@ -193,7 +194,7 @@ def _in_views(
         yield NoChange(subject, rows, features, _principal_axes(features))
     if not has_views:
         return
-    lost = season.lost[:, j] if level is None else values - level
+    lost = season.lost if level is None else values - level
     if np.ptp(lost):
         plain = next(y for y in (left, level, values) if y is not None)
         inner, products = seasonal_products(plain, lost, timing)

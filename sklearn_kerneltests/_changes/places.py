@@ -162,11 +162,10 @@ def cuts_beside_season(series: Array, phases: Array, n_series: int) -> list[Cut]
         # the first guess is the cut that would be best among independent rows.
         designs = [np.vstack([own, season]) for season in seasons]
         guess = _best(is_allowed * _gains_on_trend(series, designs[0], 0))
-        gains, if_smooth = (
-            _gains_of_cuts(series, d, is_allowed, [guess]) for d in designs
-        )
+        gains = _gains_of_cuts(series, designs[0], is_allowed, [guess])
         if gains.max() * free / n < _GAIN_BESIDE_SEASON * math.log(n * n_series):
             break
+        if_smooth = _gains_of_cuts(series, designs[1], is_allowed, [guess])
         cuts.append(_best((gains > gains.max() / 2) * (1 + if_smooth)))
     return cuts
 
